@@ -1,0 +1,35 @@
+"""Every exception that Fleetline raises on purpose."""
+
+
+class FleetlineError(Exception):
+    """The base of Fleetline's exceptions. Its text is meant for the user."""
+
+
+class InputError(FleetlineError):
+    """The input is at fault. Each of `problems` names a place and a remedy."""
+
+    def __init__(self, *problems: str) -> None:
+        super().__init__(*problems)
+        self.problems = problems
+
+    def __str__(self) -> str:
+        return "\n".join(self.problems)
+
+
+class InfeasibleError(FleetlineError):
+    """No plan meets all the constraints. The text names those that bind."""
+
+
+class MissingExtraError(FleetlineError):
+    """A feature needs an optional dependency that is not installed."""
+
+    def __init__(self, feature: str, extra: str, package: str) -> None:
+        super().__init__(feature, extra, package)
+
+    def __str__(self) -> str:
+        feature, extra, package = self.args
+        return (
+            f"{feature} needs Fleetline's `{extra}` extra. Install it with "
+            f'`python -m pip install ".[{extra}]"` in the Fleetline folder, '
+            f"or with `python -m pip install {package}` anywhere."
+        )

@@ -1,0 +1,1 @@
+"""Frozen data that the other layers share. Nothing here reads, writes or solves."""

@@ -1,0 +1,34 @@
+"""Times of day, as minutes after the midnight that starts the service day."""
+
+import re
+
+DAY_MIN = 1440
+
+_CLOCK = re.compile(
+    r"(?P<hour>\d{1,3})(?:[:hu](?P<minute>\d\d)?(?::(?P<second>\d\d(?:[.,]\d+)?))?)?"
+    r"\s*(?:(?P<half>[ap])\.?\s?m?\.?|uhr|h)?",
+    re.IGNORECASE,
+)
+
+
+def parse_clock(text: str) -> float | None:
+    """Read `8`, `8:00`, `08:00:00`, `8h30`, `8:00 AM` or `25:30`; None for anything else."""
+    match = _CLOCK.fullmatch(text.strip())
+    if not match:
+        return None
+    hour, minute = int(match["hour"]), int(match["minute"] or 0)
+    second = float((match["second"] or "0").replace(",", "."))
+    if minute > 59 or second >= 60 or (hour > 48 and not match["minute"]):
+        return None
+    if match["half"]:
+        if not 1 <= hour <= 12:
+            return None
+        hour = hour % 12 + (12 if match["half"].lower() == "p" else 0)
+    return hour * 60 + minute + second / 60
+
+
+def format_clock(minutes: float, *, seconds: bool = False) -> str:
+    """`08:00`, or `08:00:30` where there are seconds to show. Hours run past 24."""
+    hours, rest = divmod(round(minutes * 60), 3600)
+    text = f"{hours:02}:{rest // 60:02}"
+    return f"{text}:{rest % 60:02}" if seconds or rest % 60 else text

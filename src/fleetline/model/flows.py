@@ -1,0 +1,85 @@
+"""What the lower level hands to the upper level."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from fleetline.model.arrays import Floats, Ints
+from fleetline.model.compiled import compiled
+from fleetline.model.network import Segments
+
+
+@dataclass(frozen=True, eq=False)
+class Legs:
+    """Rides by their first and last segment, sorted by the first.
+
+    On a loop, `last` comes before `first` for a ride through the terminus.
+    """
+
+    first: Ints
+    last: Ints
+    per_hour: Floats  # [cohort, leg]
+
+    def __len__(self) -> int:
+        return len(self.first)
+
+    def segment_flows(self, segments: Segments, per_hour: Floats | None = None) -> Floats:
+        """The flow over each segment, of all riders or of `per_hour` on each leg."""
+        riders = self.per_hour.sum(axis=0) if per_hour is None else per_hour
+        return _ride_along(segments.pattern_start, segments.pattern, self.first, self.last, riders)
+
+
+@compiled
+def _ride_along(start: Ints, pattern: Ints, first: Ints, last: Ints, riders: Floats) -> Floats:
+    """Riders are also counted by the leg, so that an empty segment gets exactly 0."""
+    change, legs = np.zeros(len(pattern) + 1), np.zeros(len(pattern) + 1, np.int64)
+    for leg in range(len(first)):
+        if riders[leg] > 0:
+            on, off, own = first[leg], last[leg] + 1, pattern[first[leg]]
+            for _ in range(1 + (off <= on)):
+                change[on] += riders[leg]
+                change[off] -= riders[leg]
+                legs[on] += 1
+                legs[off] -= 1
+                on, off = start[own], start[own + 1]
+    flow, riding = 0.0, 0
+    for segment in range(len(pattern)):
+        riding += legs[segment]
+        flow = max(flow + change[segment], 0.0) if riding else 0.0
+        change[segment] = flow
+    return change[:-1]
+
+
+@dataclass(frozen=True, eq=False)
+class Flows:
+    """Where one slice's passengers go. Every quantity is for one hour."""
+
+    legs: Legs
+    segment: Floats  # all who want to ride each segment
+    frequency: Floats  # departures a minute, as those who wait find them
+    perceived_ride_min: Floats  # of one passenger on each segment
+    line_wait_minutes: Floats  # the wait of those who board each line
+    ride_minutes: float
+    walk_minutes: float
+    perceived_minutes: float
+    unreachable: float
+    gaps: tuple[float, ...]  # after each strategy pass that measured one
+    passes: int
+    stranded: float = 0.0  # boardings that wait the longest that `queue` allows
+
+    @property
+    def boardings(self) -> float:
+        return float(self.legs.per_hour.sum())
+
+    @property
+    def gap(self) -> float:
+        return self.gaps[-1] if self.gaps else 0.0
+
+
+def hours_by_flows(flows: Sequence[Flows], hours: Sequence[float]) -> dict[Flows, float]:
+    """Slices with the same rates share their flows, which then need only one visit."""
+    merged = dict.fromkeys(flows, 0.0)
+    for piece, weight in zip(flows, hours, strict=True):
+        merged[piece] += weight
+    return merged

@@ -1,0 +1,134 @@
+"""Places, lines, their patterns, and walks."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from fleetline.model.arrays import Bools, Floats, Ints, starts_of
+
+
+@dataclass(frozen=True, eq=False)
+class Places:
+    """Stops, and other places where trips start and end. Nobody walks through a zone."""
+
+    id: tuple[str, ...]
+    name: tuple[str, ...]
+    lat: Floats  # NaN where unknown
+    lon: Floats
+    is_zone: Bools
+
+    def __len__(self) -> int:
+        return len(self.id)
+
+    @cached_property
+    def index(self) -> dict[str, int]:
+        """Zones are numbered apart from stops, and come last. Where both have an id, the stop."""
+        return {place: i for i, place in reversed(list(enumerate(self.id)))}
+
+
+@dataclass(frozen=True, eq=False)
+class Walks:
+    """One-way walks between places."""
+
+    start: Ints
+    end: Ints
+    minutes: Floats
+
+
+@dataclass(frozen=True)
+class Line:
+    """What owns vehicles and has one headway."""
+
+    id: str
+    name: str
+    round_trip_min: float
+    headway_min: float | None  # today's
+    min_headway_min: float
+    max_headway_min: float
+    capacity: float  # of today's vehicle
+    limit: float
+    fixed: bool = False
+    mode: str = ""
+    fleet: str = ""
+    vehicle_type: str = ""  # today's
+    vehicle_types: tuple[str, ...] = ()  # allowed in a plan
+
+
+@dataclass(frozen=True, eq=False)
+class Pattern:
+    """A stop sequence that departs `share` times in each of its line's headways."""
+
+    line: int
+    id: str
+    direction: str
+    share: float
+    stops: Ints
+    minutes: Floats  # one for each segment
+    km: Floats
+    pickup: Bools  # one for each stop
+    drop_off: Bools
+    loop: bool  # passengers may stay on through the terminus
+
+
+@dataclass(frozen=True, eq=False)
+class Segments:
+    """Every ride from one stop to the next, pattern after pattern in running order."""
+
+    pattern_start: Ints
+    pattern: Ints
+    line: Ints
+    from_stop: Ints
+    to_stop: Ints
+    minutes: Floats
+    km: Floats
+    share: Floats
+    pickup: Bools
+    drop_off: Bools
+    loop: Bools  # one for each pattern
+
+    def __len__(self) -> int:
+        return len(self.pattern)
+
+    def along(self, values: Floats, first: Ints, last: Ints) -> Floats:
+        """The sum of `values` from each `first` segment to its `last`, around a loop if need be."""
+        before = np.concatenate(([0.0], np.cumsum(values)))
+        lap = np.diff(before[self.pattern_start])
+        sums: Floats = before[last + 1] - before[first] + (last < first) * lap[self.pattern[first]]
+        return sums
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """Everything is sorted by id, so that the order of the input's rows cannot matter."""
+
+    places: Places
+    lines: tuple[Line, ...]
+    patterns: tuple[Pattern, ...]  # line after line
+    walks: Walks
+    zoned: bool = False  # demand runs between zones, not stops
+
+    @cached_property
+    def segments(self) -> Segments:
+        patterns = self.patterns
+        counts = [len(pattern.minutes) for pattern in patterns]
+        return Segments(
+            pattern_start=starts_of(counts),
+            pattern=np.repeat(np.arange(len(patterns)), counts),
+            line=np.repeat([p.line for p in patterns], counts),
+            from_stop=np.concatenate([p.stops[:-1] for p in patterns]),
+            to_stop=np.concatenate([p.stops[1:] for p in patterns]),
+            minutes=np.concatenate([p.minutes for p in patterns]),
+            km=np.concatenate([p.km for p in patterns]),
+            share=np.repeat([p.share for p in patterns], counts),
+            pickup=np.concatenate([p.pickup[:-1] for p in patterns]),
+            drop_off=np.concatenate([p.drop_off[1:] for p in patterns]),
+            loop=np.array([p.loop for p in patterns]),
+        )
+
+    def segments_between(self, from_stop: str, to_stop: str) -> Bools:
+        """The segments that run from one stop straight to the other."""
+        index, segments = self.places.index, self.segments
+        found: Bools = segments.from_stop == index.get(from_stop, -1)
+        found &= segments.to_stop == index.get(to_stop, -1)
+        return found

@@ -1,0 +1,142 @@
+"""What happens under a plan, and what planning has to say about it."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from enum import StrEnum
+from functools import reduce
+from operator import add
+from typing import TypeAlias, TypeVar
+
+from fleetline.model.arrays import Floats
+from fleetline.model.flows import Flows
+from fleetline.model.plan import Plan
+from fleetline.model.scenario import Scenario
+
+Quantity = TypeVar("Quantity", float, Floats)
+
+# Fewer refused boardings than this are rounding, and nobody is left behind.
+NOBODY = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Refusals:
+    """Who is turned away in one slice. Quantities are for one hour."""
+
+    share: Floats  # [group, leg], or a single row where all groups fare alike
+    unserved: Floats  # [group, line]
+    lost_revenue: Floats  # [group, line]
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """A plan after passengers have responded. Totals are for the period, on a mean day."""
+
+    scenario: Scenario
+    plan: Plan
+    flows: Sequence[Flows]  # for each slice
+    refusals: Sequence[Refusals]
+    hours: Sequence[float]  # the weight of each slice in a total
+
+    def total(self, quantity: Callable[[Flows, Refusals], Quantity]) -> Quantity:
+        slices = zip(self.flows, self.refusals, self.hours, strict=True)
+        return reduce(add, (quantity(flows, refusals) * hours for flows, refusals, hours in slices))
+
+    @property
+    def unserved(self) -> Floats:
+        """Refused boardings by `[group, line]`."""
+        return self.total(lambda _, refusals: refusals.unserved)
+
+    @property
+    def lost_revenue(self) -> Floats:
+        return self.total(lambda _, refusals: refusals.lost_revenue)
+
+    @property
+    def perceived_minutes(self) -> float:
+        return self.total(lambda flows, _: flows.perceived_minutes)
+
+    @property
+    def gap(self) -> float:
+        return max(flows.gap for flows in self.flows)
+
+    @property
+    def cost(self) -> float:
+        costs = self.scenario.settings.costs
+        return float(
+            (self.plan.vehicles * self.plan.vehicle_cost).sum()
+            + self.lost_revenue.sum()
+            + costs.refusal * self.unserved.sum()
+            + costs.passenger_hour * self.perceived_minutes / 60
+        )
+
+
+class Reason(StrEnum):
+    """Why planning stopped."""
+
+    OPTIMAL = "optimal"
+    SETTLED = "settled"
+    CYCLE = "cycle"
+    STALLED = "stalled"
+    ROUND_LIMIT = "round-limit"
+    LOCAL_OPTIMUM = "local-optimum"
+    EVALUATION_LIMIT = "evaluation-limit"
+    TIME_LIMIT = "time-limit"
+    INTERRUPTED = "interrupted"
+
+
+@dataclass(frozen=True)
+class Status:
+    method: str
+    reason: Reason
+    proven: bool
+    message: str
+    costs: tuple[float, ...]  # of the best plan so far, after each evaluation
+
+
+@dataclass(frozen=True, eq=False)
+class Allowance:
+    """A constraint, and how much of it a plan takes."""
+
+    name: str
+    used: float
+    limit: float
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """An outcome with its explanation."""
+
+    outcome: Outcome
+    today: Outcome | None  # None where the outcome is today's, or there is no service today
+    status: Status | None  # None where the plan was given
+    held_by: Sequence[str]  # for each line
+    gain: Floats  # the estimated fall in cost from one more vehicle; NaN where none can be added
+    allowances: Sequence[Allowance]
+    verdict: str  # one sentence on who is left behind, and why
+    warnings: Sequence[str]
+
+
+# A whole day's solutions by period, or a single period's under the name "".
+Solutions: TypeAlias = Mapping[str, Solution]
+
+
+@dataclass(frozen=True, eq=False)
+class FrontierPoint:
+    fleet: int
+    plan: Plan
+    cost: float
+    unserved: float
+    lost_revenue: float
+    perceived_minutes: float
+
+
+@dataclass(frozen=True, eq=False)
+class FleetCurve:
+    """The best plan found for each of several fleet sizes, from the smallest up."""
+
+    scenario: Scenario
+    points: Sequence[FrontierPoint]
+    today: FrontierPoint | None
+    enough: int | None  # the smallest fleet found that leaves nobody behind
+    verdict: str
+    evaluations: int
+    warnings: Sequence[str]

@@ -1,0 +1,88 @@
+"""Ways to run lines."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, fields
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from fleetline.model.arrays import Floats, Ints
+from fleetline.model.network import Line, Network
+from fleetline.model.settings import Settings
+
+NO_TYPE = -1
+
+
+def vehicles_for(round_trip_min: float, headway_min: float) -> int:
+    """The vehicles that a headway needs, forgiving the last bits of floating point."""
+    return max(1, math.ceil(round_trip_min / headway_min - 1e-9))
+
+
+class Service(NamedTuple):
+    """One way to run one line."""
+
+    vehicles: int
+    headway_min: float
+    vehicle_type: int
+    capacity: float
+    limit: float
+    vehicle_cost: float
+
+
+def service(
+    line: Line, settings: Settings, headway_min: float, type_name: str, vehicles: int | None = None
+) -> Service:
+    """`line` at a headway, on the fewest vehicles that run it unless `vehicles` is given."""
+    vehicles = vehicles or vehicles_for(line.round_trip_min, headway_min)
+    cost = settings.costs.vehicle
+    for i, kind in enumerate(settings.vehicle_types):
+        if kind.name == type_name:
+            cost = cost if kind.cost is None else kind.cost
+            limit = kind.limit or kind.capacity
+            return Service(vehicles, headway_min, i, kind.capacity, limit, cost)
+    return Service(vehicles, headway_min, NO_TYPE, line.capacity, line.limit, cost)
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """Services as columns: a whole plan has one for each line, in the network's order."""
+
+    vehicles: Ints
+    headway_min: Floats
+    vehicle_type: Ints
+    capacity: Floats
+    limit: Floats
+    vehicle_cost: Floats
+
+    @classmethod
+    def of(cls, services: Iterable[Service]) -> Self:
+        return cls(*(np.array(column) for column in zip(*services, strict=True)))
+
+    def take(self, rows: Ints) -> Self:
+        return type(self)(*(getattr(self, field.name)[rows] for field in fields(self)))
+
+    @property
+    def departures_per_hour(self) -> Floats:
+        """Of a pattern whose share is 1."""
+        return 60 / self.headway_min
+
+    @property
+    def carried_per_hour(self) -> Floats:
+        """The most that a pattern whose share is 1 carries over a segment."""
+        return self.departures_per_hour * self.limit
+
+    def departures(self, network: Network) -> Floats:
+        """Departures an hour over each segment."""
+        segments = network.segments
+        return self.departures_per_hour[segments.line] * segments.share
+
+
+def todays_plan(network: Network, settings: Settings) -> Plan | None:
+    """Today's service, if every line has a headway."""
+    if any(line.headway_min is None for line in network.lines):
+        return None
+    return Plan.of(
+        service(line, settings, line.headway_min or 0.0, line.vehicle_type)
+        for line in network.lines
+    )

@@ -1,0 +1,292 @@
+"""The scenario file's keys, with their defaults and their bounds."""
+
+import datetime as dt
+import math
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+from fleetline.model.clock import DAY_MIN, format_clock, parse_clock
+
+MAX_SLICES = 2_000
+MAX_VEHICLES = 1_000_000
+MAX_MINUTES = 10_000
+MIN_HEADWAY_MIN = 0.1
+
+
+def _clock_text(value: object) -> str:
+    minutes = parse_clock(str(value))
+    if minutes is None or minutes > 2 * DAY_MIN:
+        raise ValueError(f'{value!r} is not a time of day; write it like "08:00"')
+    return format_clock(minutes)
+
+
+def _date(value: object) -> object:
+    """Take GTFS's 20181016 as a date, where pydantic would see a count of seconds."""
+    text = str(value)
+    return f"{text[:4]}-{text[4:6]}-{text[6:]}" if text.isdigit() else value
+
+
+def _listed(value: object) -> object:
+    return value if isinstance(value, list | tuple) else [value]
+
+
+def _not_boolean(value: object) -> object:
+    if isinstance(value, bool):
+        raise ValueError("needs a number, not true or false")
+    return value
+
+
+Clock = Annotated[str, BeforeValidator(_clock_text)]
+Date = Annotated[dt.date, BeforeValidator(_date)]
+Texts = Annotated[tuple[str, ...], BeforeValidator(_listed)]
+Number = Annotated[float, BeforeValidator(_not_boolean), Field(ge=0, le=1e12)]
+Positive = Annotated[Number, Field(gt=0)]
+Count = Annotated[int, BeforeValidator(_not_boolean), Field(ge=0)]
+Vehicles = Annotated[Count, Field(le=MAX_VEHICLES)]
+Minutes = Annotated[Number, Field(le=MAX_MINUTES)]
+Headway = Annotated[Minutes, Field(ge=MIN_HEADWAY_MIN)]
+Headways = Annotated[tuple[Headway, ...], BeforeValidator(_listed)]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(
+        extra="forbid",
+        frozen=True,
+        allow_inf_nan=False,
+        coerce_numbers_to_str=True,
+        populate_by_name=True,
+    )
+
+
+class Routes(Section):
+    """Picks the routes of a feed that match any of these."""
+
+    routes: Texts = ()
+    agencies: Texts = ()
+    modes: Texts = ()
+
+
+class NetworkSettings(Section):
+    lines: str | None = None
+    line_stops: str | None = None
+    stops: str | None = None
+    walks: str | None = None
+    gtfs: Texts = ()
+    source_gtfs: Texts = ()
+    date: Date | None = None
+    layover_min: Minutes = 5
+    walk_radius_m: Annotated[Number, Field(le=5_000)] = 200
+    exclude: Routes = Routes()
+    fixed: Routes = Routes()
+    join: tuple[Texts, ...] = ()
+
+    @property
+    def feeds(self) -> tuple[str, ...]:
+        """Those that the network comes from, directly or by way of tables."""
+        return self.gtfs or self.source_gtfs
+
+
+class ZoneSettings(Section):
+    file: str | None = None
+    connectors: str | None = None
+    radius_m: Annotated[Positive, Field(le=20_000)] = 800
+
+
+class Period(Section):
+    start: Clock
+    end: Clock
+    slice_min: Annotated[Number, Field(ge=1)] = 60
+
+    @property
+    def start_min(self) -> float:
+        return parse_clock(self.start) or 0.0
+
+    @property
+    def end_min(self) -> float:
+        return parse_clock(self.end) or 0.0
+
+    @property
+    def minutes(self) -> float:
+        return self.end_min - self.start_min
+
+    @property
+    def edges_min(self) -> list[float]:
+        """When each slice starts, then when the last one ends. The last may be short."""
+        count = math.ceil(self.minutes / self.slice_min - 1e-9)
+        return [*(self.start_min + i * self.slice_min for i in range(count)), self.end_min]
+
+    @model_validator(mode="after")
+    def _runs_forward(self) -> Self:
+        if self.minutes <= 0:
+            raise ValueError(
+                f'end ({self.end}) must come after start ({self.start}); 1 at night is "25:00"'
+            )
+        if self.minutes > DAY_MIN:
+            raise ValueError("a period lasts 24 hours at most; bring end forward")
+        return self
+
+
+class NamedPeriod(Section):
+    """One period of a whole day. `set` holds any other settings that differ in it."""
+
+    name: Annotated[str, Field(min_length=1)]
+    start: Clock
+    end: Clock
+    vehicles: Vehicles | None = None
+    headways_min: Headways | None = None
+    set: dict[str, Any] = {}
+
+
+class DemandSettings(Section):
+    file: str | None = None
+    form: Literal["auto", "pairs", "matrix", "journeys", "counts"] = "auto"
+    scale: Number = 1
+    date: Date | None = None
+    dates: Annotated[tuple[Date, ...], BeforeValidator(_listed)] = ()
+    mean: bool = False
+    columns: dict[str, str] = {}
+    rows: Literal["origins", "destinations"] | None = None
+    sheet: str | None = None
+    matrix: str | None = None
+    mapping: str | None = None
+    places: Literal["auto", "id", "code", "name"] = "auto"
+    aliases: str | None = None
+    unknown: Literal["error", "skip"] = "error"
+    interval_min: Annotated[Number, Field(ge=1, le=DAY_MIN)] | None = None
+    shares: Annotated[tuple[Number, ...], BeforeValidator(_listed)] = ()
+    synthetic: bool = False
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.date and self.dates:
+            raise ValueError("give date or dates, not both")
+        if sum(self.shares) > 1 + 1e-6:
+            raise ValueError(f"shares add up to {sum(self.shares):g}; make them 1 at most")
+        return self
+
+
+class FileSettings(Section):
+    encoding: str | None = None
+    decimal: Literal[".", ","] | None = None
+    date_order: Literal["day-first", "month-first"] | None = None
+
+
+class FleetSettings(Section):
+    vehicles: Vehicles | None = None
+    capacity: Positive | None = None
+    limit: Positive | None = None
+    min_headway_min: Headway = 1
+    max_headway_min: Headway | None = None
+    headways_min: Headways = ()
+
+
+class NamedFleet(Section):
+    name: str
+    vehicles: Vehicles | None = None
+    modes: Texts = ()
+
+
+class VehicleType(Section):
+    name: str
+    capacity: Positive
+    limit: Positive | None = None
+    vehicles: Vehicles | None = None
+    cost: Number | None = None
+
+
+class Ceiling(Section):
+    name: str | None = None
+    from_stop: str = Field(alias="from")
+    to_stop: str = Field(alias="to")
+    departures_per_hour: Number
+
+    @property
+    def label(self) -> str:
+        return self.name or f"{self.from_stop} to {self.to_stop}"
+
+
+class Costs(Section):
+    vehicle: Number = 0.001
+    refusal: Number = 0
+    passenger_hour: Number = 0
+
+
+class AssignmentSettings(Section):
+    wait_factor: Annotated[Number, Field(le=10)] = 0.5
+    boarding_penalty_min: Minutes = 5
+    crowding: Literal["none", "bpr", "conical", "bpr-integral", "queue"] = "bpr"
+    alpha: Number = 1
+    beta: Annotated[Positive, Field(le=50)] = 2
+    gap: Annotated[Positive, Field(lt=1)] = 1e-4
+    max_passes: Annotated[Count, Field(ge=2)] = 1_000
+
+    @model_validator(mode="after")
+    def _rises_with_load(self) -> Self:
+        if self.crowding in ("conical", "bpr-integral") and self.beta <= 1:
+            raise ValueError(f'crowding = "{self.crowding}" needs a beta above 1')
+        return self
+
+
+class PlanningSettings(Section):
+    method: Literal["search", "alternate", "exact"] = "search"
+    boarding: Literal["first-come", "proportional", "revenue"] = "first-come"
+    max_rounds: Annotated[Count, Field(ge=1)] = 25
+    max_evaluations: Count | None = None
+    max_plans: Count | None = None
+    time_limit_s: Positive | None = None
+
+
+class RunSettings(Section):
+    threads: Annotated[Count, Field(le=1_024)] = 0
+
+
+class ExportSettings(Section):
+    """What a new GTFS feed must say, and tables do not."""
+
+    agency_name: str = "Fleetline plan"
+    agency_url: str = "https://example.com"
+    timezone: str = "Etc/UTC"
+
+
+class Group(Section):
+    name: str
+    base_fare: Number = 0
+    fare_per_km: Number = 0
+    share: Annotated[Number, Field(le=1)] | None = None
+
+
+EVERYONE = Group(name="all", base_fare=1, share=1)
+
+
+class Settings(Section):
+    """A whole scenario file."""
+
+    network: NetworkSettings = NetworkSettings()
+    zones: ZoneSettings = ZoneSettings()
+    period: Period
+    demand: DemandSettings = DemandSettings()
+    files: FileSettings = FileSettings()
+    fleet: FleetSettings = FleetSettings()
+    costs: Costs = Costs()
+    assignment: AssignmentSettings = AssignmentSettings()
+    planning: PlanningSettings = PlanningSettings()
+    run: RunSettings = RunSettings()
+    export: ExportSettings = ExportSettings()
+    groups: tuple[Group, ...] = ()
+    fleets: tuple[NamedFleet, ...] = ()
+    vehicle_types: tuple[VehicleType, ...] = ()
+    ceilings: tuple[Ceiling, ...] = ()
+
+    @property
+    def fare_groups(self) -> tuple[Group, ...]:
+        """The groups, or else one group whose refused boardings each lose 1."""
+        return self.groups or (EVERYONE,)
+
+    @model_validator(mode="after")
+    def _names_differ(self) -> Self:
+        for key in ("groups", "fleets", "vehicle_types"):
+            names = [item.name for item in getattr(self, key)]
+            if twice := sorted({name for name in names if names.count(name) > 1}):
+                raise ValueError(f"[[{key}]] has the name {twice[0]!r} twice; rename one")
+        return self

@@ -1,0 +1,36 @@
+"""How ids are ordered, and how things are counted in messages."""
+
+import re
+from collections.abc import Iterable
+
+_DIGITS = re.compile(r"([0-9]{1,18})")
+
+
+def natural_order(ids: Iterable[str]) -> list[str]:
+    """Sorted as people would: line 2 before line 10."""
+
+    def key(text: str) -> tuple[list[str | int], str]:
+        return [int(p) if i % 2 else p for i, p in enumerate(_DIGITS.split(text))], text
+
+    return sorted(ids, key=key)
+
+
+def amount(number: float) -> str:
+    """With thousands separated, and one decimal only where it says something."""
+    if 0 < abs(number) < 0.05:
+        return f"{number:.1g}"
+    return f"{number:,.0f}" if abs(number) >= 1000 else f"{number:,.1f}".removesuffix(".0")
+
+
+def counted(number: float, noun: str) -> str:
+    """`1 row`, `3 rows`."""
+    text = amount(number)
+    return f"{text} {noun}{'' if text == '1' else 'es' if noun.endswith('ss') else 's'}"
+
+
+def listed(items: Iterable[str], most: int = 6) -> str:
+    """`a, b and c`, or `a, b and 12 more`."""
+    names = list(items)
+    if len(names) > most:
+        names = [*names[:most], f"{len(names) - most:,} more"]
+    return " and ".join(filter(None, (", ".join(names[:-1]), *names[-1:])))
