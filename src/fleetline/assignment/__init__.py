@@ -1,0 +1,1 @@
+"""The lower level: where passengers ride, for given headways."""

@@ -1,0 +1,128 @@
+"""The lower level's front door: a plan in, the flows of every slice out."""
+
+from collections.abc import Callable, Sequence
+from typing import TypeAlias
+
+import numpy as np
+
+from fleetline.assignment.blocks import cut_into_blocks, neighbourly_rank
+from fleetline.assignment.crew import Crew
+from fleetline.assignment.crowding import plan_curve, ride_minutes
+from fleetline.assignment.equilibrium import equilibrate
+from fleetline.assignment.graph import build_graph, leg_ends
+from fleetline.assignment.mixture import Habits
+from fleetline.assignment.queueing import LONGEST_HEADWAY_MIN, Queues, settle_queues
+from fleetline.assignment.router import Router, Tally
+from fleetline.assignment.strategies import Supply
+from fleetline.model.arrays import sum_by
+from fleetline.model.flows import Flows, Legs
+from fleetline.model.plan import Plan
+from fleetline.model.scenario import Scenario
+
+WarmStart: TypeAlias = Sequence[Habits | Queues | None]
+
+
+class Assigner:
+    """Assigns one scenario's demand to plan after plan. Slices with equal rates go once."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._network, self._settings = scenario.network, scenario.settings.assignment
+        self._graph = graph = build_graph(scenario.network)
+        crew = Crew(graph, scenario.settings.run.threads)
+        rank, cohorts = neighbourly_rank(scenario.network), len(scenario.demand.group_shares)
+        self._slices = [piece.trips for piece in scenario.demand.slices]
+        self._routers = {
+            trips: Router(graph, cut_into_blocks(trips, graph, rank), cohorts, crew)
+            for trips in dict.fromkeys(self._slices)
+        }
+
+    @property
+    def work(self) -> int:
+        """Blocks times segments in one pass over every slice: a measure of its time."""
+        return sum(len(r.blocks) for r in self._routers.values()) * len(self._graph.pattern)
+
+    def assign(
+        self,
+        plan: Plan,
+        gap: float | None = None,
+        start: WarmStart | None = None,
+        on_pass: Callable[[float], None] = lambda _gap: None,
+    ) -> tuple[list[Flows], WarmStart]:
+        """Flows for each slice, to `gap` or the scenario's, and a start for a similar plan.
+
+        `on_pass` is told each gap as it is measured.
+        """
+        gap = gap or self._settings.gap
+        solved = {
+            trips: self._assign_slice(router, plan, gap, start[i] if start else None, on_pass)
+            for i, (trips, router) in enumerate(self._routers.items())
+        }
+        return [solved[trips][0] for trips in self._slices], [end for _, end in solved.values()]
+
+    def _assign_slice(
+        self,
+        router: Router,
+        plan: Plan,
+        target: float,
+        start: Habits | Queues | None,
+        on_pass: Callable[[float], None],
+    ) -> tuple[Flows, Habits | Queues | None]:
+        network, settings, segments = self._network, self._settings, self._network.segments
+        supply = Supply(
+            frequency=plan.departures(network) / 60,
+            ride_min=segments.minutes,
+            wait_factor=float(settings.wait_factor),
+            penalty_min=float(settings.boarding_penalty_min),
+        )
+        gaps: list[float] = []
+        opening_passes = int(start is None)
+
+        def enough(gap: float) -> bool:
+            gaps.append(gap)
+            on_pass(gap)
+            return gap <= target or opening_passes + len(gaps) >= settings.max_passes
+
+        end: Habits | Queues | None = None
+        if settings.crowding == "none" or not router.blocks:
+            tally = router.tally(supply, router.best(supply))
+        elif settings.crowding == "queue":
+            assert not isinstance(start, Habits)
+            room = plan.carried_per_hour[segments.line] * segments.share
+            end, tally, supply = settle_queues(
+                router, segments, supply, room, settings.beta, start, enough
+            )
+        else:
+            assert not isinstance(start, Queues)
+            curve = plan_curve(network, plan, settings)
+            mixture = equilibrate(router, supply, curve, start, target, enough)
+            supply = supply._replace(ride_min=ride_minutes(curve, mixture.flow, np.inf)[0])
+            end, tally = mixture.habits(), router.tally(supply, mixture.shares)
+        return self._flows(router, supply, tally, gaps, opening_passes + len(gaps)), end
+
+    def _flows(
+        self, router: Router, supply: Supply, tally: Tally, gaps: list[float], passes: int
+    ) -> Flows:
+        segments = self._network.segments
+        legs = Legs(*leg_ends(self._graph, tally.legs), tally.per_hour)
+        flow = legs.segment_flows(segments)
+        lines = segments.line[segments.pattern_start[:-1]]
+        waits = sum_by(lines, tally.headways_waited * supply.wait_factor, len(self._network.lines))
+        off_board = waits.sum() + tally.walk_minutes + legs.per_hour.sum() * supply.penalty_min
+        stranded = 0.0
+        if self._settings.crowding == "queue":
+            full = supply.frequency[legs.first] <= 1 / LONGEST_HEADWAY_MIN
+            stranded = float(legs.per_hour[:, full].sum())
+        return Flows(
+            legs=legs,
+            segment=flow,
+            frequency=supply.frequency,
+            perceived_ride_min=supply.ride_min,
+            line_wait_minutes=waits,
+            ride_minutes=float((flow * segments.minutes).sum()),
+            walk_minutes=tally.walk_minutes,
+            perceived_minutes=float(off_board + (flow * supply.ride_min).sum()),
+            unreachable=router.unreachable,
+            gaps=tuple(gaps),
+            passes=passes,
+            stranded=stranded,
+        )

@@ -1,0 +1,53 @@
+"""Threads that share out blocks of destinations."""
+
+import os
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor, wait
+from typing import TypeAlias
+
+from fleetline.assignment.graph import Graph
+from fleetline.assignment.workspace import Workspace, new_workspace
+
+Job: TypeAlias = Callable[[int, int, Workspace], None]  # task, thread, that thread's workspace
+
+# Below this many segments a block takes less time than waking a thread does.
+_WORTH_THREADS = 500
+
+
+def core_count() -> int:
+    """The cores that this process may use."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+class Crew:
+    """The kernels release the GIL, so plain threads run them side by side."""
+
+    def __init__(self, graph: Graph, threads: int) -> None:
+        size = min(threads or core_count(), core_count())
+        self.size = size if len(graph.pattern) >= _WORTH_THREADS else 1
+        self._workspaces = [new_workspace(graph) for _ in range(self.size)]
+        self._pool = ThreadPoolExecutor(self.size) if self.size > 1 else None
+
+    def run(self, job: Job, tasks: int) -> None:
+        """Call `job` for each task number below `tasks`, in any order."""
+        pending = iter(range(tasks))
+        helpers = [
+            self._pool.submit(self._work, job, pending, thread)
+            for thread in range(1, min(self.size, tasks))
+            if self._pool
+        ]
+        try:
+            self._work(job, pending, 0)
+        finally:
+            wait(helpers)
+        for helper in helpers:
+            helper.result()
+
+    def _work(self, job: Job, pending: Iterator[int], thread: int) -> None:
+        try:
+            for task in pending:
+                job(task, thread, self._workspaces[thread])
+        finally:
+            list(pending)  # After an error or Ctrl-C, leave the other threads nothing to start.

@@ -1,0 +1,64 @@
+"""How much longer a ride feels when the vehicle is full."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from fleetline.model.arrays import Floats
+from fleetline.model.compiled import compiled, inlined
+from fleetline.model.network import Network
+from fleetline.model.plan import Plan
+from fleetline.model.settings import AssignmentSettings
+
+# In route choice no segment feels longer than this, or a wait would vanish in its rounding.
+LONGEST_RIDE_MIN = 1e5
+
+
+class Curve(NamedTuple):
+    """A segment feels like `minutes * (1 + scale * shape(flow / room))`."""
+
+    minutes: Floats
+    room: Floats  # nominal capacity an hour
+    scale: Floats
+    power: float
+    conical: bool
+
+
+def crowding_curve(minutes: Floats, room: Floats, settings: AssignmentSettings) -> Curve:
+    beta = float(settings.beta)
+    if settings.crowding == "bpr-integral":
+        return Curve(minutes, room, beta / room, beta - 1, False)
+    alpha = float(settings.alpha) if settings.crowding in ("bpr", "conical") else 0.0
+    return Curve(minutes, room, np.full(len(room), alpha), beta, settings.crowding == "conical")
+
+
+def plan_curve(network: Network, plan: Plan, settings: AssignmentSettings) -> Curve:
+    segments = network.segments
+    room = plan.departures(network) * plan.capacity[segments.line]
+    return crowding_curve(segments.minutes, room, settings)
+
+
+@compiled
+def ride_minutes(curve: Curve, flow: Floats, longest: float) -> tuple[Floats, Floats]:
+    """Each segment's perceived minutes, up to `longest`, and their slope by its flow."""
+    minutes, slope = np.empty_like(flow), np.empty_like(flow)
+    for i in range(len(flow)):
+        shape, rise = _shape(curve, max(flow[i], 0.0) / curve.room[i])
+        minutes[i] = min(curve.minutes[i] * (1 + curve.scale[i] * shape), longest)
+        slope[i] = min(curve.minutes[i] * curve.scale[i] * rise / curve.room[i], longest)
+    return minutes, slope
+
+
+@inlined
+def _shape(curve: Curve, load: float) -> tuple[float, float]:
+    """The curve and its slope at a load factor."""
+    power = curve.power
+    if curve.conical:  # Spiess (1990), less 1.
+        bend, spare = (2 * power - 1) / (2 * power - 2), power * (1 - load)
+        root = math.sqrt(spare * spare + bend * bend)
+        return 1 + root - spare - bend, power * (1 - spare / root)
+    if power == 2.0:  # The default, and many times faster than a general power.
+        return load * load, 2 * load
+    value = load**power
+    return value, power * value / max(load, 1e-12)

@@ -1,0 +1,177 @@
+"""Send a block's passengers along given strategies, and count where they went.
+
+Loading mirrors the search for strategies. Each round moves the pending passengers of every node
+onto a walk or a departure, then sweeps forward along the boarded patterns and sets them down
+where they alight. It needs only the choices, so a strategy found for one plan loads on another.
+"""
+
+import numpy as np
+
+from fleetline.assignment.graph import Graph
+from fleetline.assignment.lanes import Lanes, every, first_lane, get, put, total, where
+from fleetline.assignment.workspace import BOARDED, WAITED, WALKED, Workspace, any_queued, pop, push
+from fleetline.model.arrays import Floats, Ints
+from fleetline.model.compiled import compiled, inlined
+
+
+@compiled
+def load(
+    graph: Graph,
+    frequency: Floats,
+    choices: Ints,
+    origins: Ints,
+    lanes: Ints,
+    trips: Floats,
+    work: Workspace,
+) -> None:
+    """Fill `work.gathered` and `work.totals`. Trips with no path have no choice, and stay."""
+    work.gathered[:] = 0.0
+    work.totals[:] = 0.0
+    for i, node in enumerate(origins):
+        if trips[i] > 0.0:
+            work.pending[node, lanes[i]] += trips[i]
+            push(work, node)
+    while any_queued(work):
+        while any_queued(work):
+            _leave_stop(graph, frequency, choices, work, pop(work))
+        for pattern in range(len(graph.loop)):
+            if work.high[pattern] >= 0:
+                _ride_pattern(graph, frequency, choices, work, pattern)
+        work.fresh[:] = 0.0
+
+
+@inlined
+def _leave_stop(graph: Graph, frequency: Floats, choices: Ints, work: Workspace, node: int) -> None:
+    passengers = get(work.pending, node)
+    put(work.pending, node, 0.0)
+    present = passengers > 0.0
+    for walk in range(graph.walks_start[node], graph.walks_start[node + 1]):
+        walks = present & choices[2 * len(frequency) + walk]
+        if walks:
+            walking, end = where(walks, passengers, 0.0), graph.walk_to[walk]
+            _add(work.pending, end, walking)
+            _add(work.totals, WALKED, walking * graph.walk_minutes[walk])
+            push(work, end)
+    together = every(0.0)
+    for i in range(graph.departures_start[node], graph.departures_start[node + 1]):
+        segment = graph.departures[i]
+        together += where(choices[segment], frequency[segment], 0.0)
+        if present & choices[segment]:
+            pattern = graph.pattern[segment]
+            work.high[pattern] = max(work.high[pattern], segment)
+            work.low[pattern] = min(work.low[pattern], segment)
+    each = where(together > 0.0, passengers / together, 0.0)
+    put(work.frequency, node, together)
+    _add(work.fresh, node, each)
+    _add(work.gathered, node, each)
+    _add(work.totals, WAITED, each)
+    _add(work.totals, BOARDED, each * together)
+
+
+@inlined
+def _add(table: Floats, row: int, value: Lanes) -> None:
+    put(table, row, get(table, row) + value)
+
+
+@inlined
+def _boarding(graph: Graph, frequency: Floats, choices: Ints, each: Floats, segment: int) -> Lanes:
+    return where(choices[segment], get(each, graph.from_node[segment]) * frequency[segment], 0.0)
+
+
+@inlined
+def _ride_pattern(
+    graph: Graph, frequency: Floats, choices: Ints, work: Workspace, pattern: int
+) -> None:
+    start, end = graph.pattern_start[pattern], graph.pattern_start[pattern + 1]
+    segment, last_boarding = work.low[pattern], work.high[pattern]
+    work.high[pattern], work.low[pattern] = -1, end
+    aboard = every(0.0)
+    while segment <= last_boarding or aboard > 0.0:
+        if segment == end:  # Only on a loop is anyone still aboard here.
+            segment, last_boarding = start, -1
+        if segment <= last_boarding:
+            aboard += _boarding(graph, frequency, choices, work.fresh, segment)
+        alights = (aboard > 0.0) & choices[len(frequency) + segment]
+        if alights:
+            node = graph.to_node[segment]
+            _add(work.pending, node, where(alights, aboard, 0.0))
+            aboard = where(alights, 0.0, aboard)
+            push(work, node)
+        segment += 1
+
+
+@compiled
+def count_flows(
+    graph: Graph, frequency: Floats, choices: Ints, work: Workspace, flows: Floats
+) -> None:
+    """Add the flows to `flows[lane, segment]`, or all of them to its only row."""
+    segments = len(frequency)
+    for pattern in range(len(graph.loop)):
+        aboard = every(0.0)
+        for lap in range(
+            graph.loop[pattern], -1, -1
+        ):  # A loop's first lap finds who rides through.
+            for segment in range(graph.pattern_start[pattern], graph.pattern_start[pattern + 1]):
+                aboard += _boarding(graph, frequency, choices, work.gathered, segment)
+                if lap == 0:
+                    _add_flow(aboard, work, flows, segment)
+                aboard = where(choices[segments + segment], 0.0, aboard)
+
+
+@inlined
+def _add_flow(aboard: Lanes, work: Workspace, flows: Floats, segment: int) -> None:
+    if len(flows) == 1:
+        flows[0, segment] += total(aboard)
+        return
+    put(work.spill, 0, aboard)
+    riding = aboard > 0.0
+    while riding:
+        lane = first_lane(riding)
+        flows[lane, segment] += work.spill[0, lane]
+        riding &= riding - 1
+
+
+@compiled
+def count_legs(
+    graph: Graph,
+    frequency: Floats,
+    choices: Ints,
+    work: Workspace,
+    unit: float,
+    legs: Ints,
+    waits: Floats,
+) -> None:
+    """Add the legs to `legs`, and the headways that each pattern's boarders waited to `waits`.
+
+    Legs are whole multiples of `unit`, so that their sum cannot depend on the order of the blocks.
+    """
+    segments = len(frequency)
+    for pattern in range(len(graph.loop)):
+        start, end = graph.pattern_start[pattern], graph.pattern_start[pattern + 1]
+        exits, waited = every(0.0), every(0.0)
+        if graph.loop[pattern]:
+            for segment in range(end - 1, start - 1, -1):
+                exits = where(choices[segments + segment], segment + end - start, exits)
+        for segment in range(end - 1, start - 1, -1):
+            exits = where(choices[segments + segment], segment, exits)
+            boarding = _boarding(graph, frequency, choices, work.gathered, segment)
+            boards = boarding > 0.0
+            if boards:
+                together = get(work.frequency, graph.from_node[segment])
+                waited += where(boards, boarding / together, 0.0)
+                put(work.spill, 0, boarding * (1 / unit) + 0.5)
+                put(work.spill, 1, exits + (graph.leg_start[segment] - segment))
+                while boards:
+                    lane = first_lane(boards)
+                    legs[np.uint64(work.spill[1, lane])] += np.int64(work.spill[0, lane])
+                    boards &= boards - 1
+        waits[pattern] += total(waited)
+
+
+@compiled
+def count_boardings(
+    graph: Graph, frequency: Floats, choices: Ints, work: Workspace, boardings: Floats
+) -> None:
+    """Add the boardings to `boardings[segment, lane]`."""
+    for segment in range(len(frequency)):
+        _add(boardings, segment, _boarding(graph, frequency, choices, work.gathered, segment))

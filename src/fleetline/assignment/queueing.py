@@ -1,0 +1,110 @@
+"""Equilibrium where full vehicles lengthen waits (Cepeda, Cominetti and Florian, 2006).
+
+No program has this equilibrium as its optimum, so the flows are averaged toward the best
+response. The step shrinks when two responses in a row pull opposite ways, and grows otherwise.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from fleetline.assignment.graph import Graph, leg_ends
+from fleetline.assignment.lanes import WIDTH, every, get, total, where
+from fleetline.assignment.router import Router, Tally
+from fleetline.assignment.strategies import Supply
+from fleetline.model.arrays import Floats, sum_by
+from fleetline.model.compiled import compiled
+from fleetline.model.flows import Legs
+from fleetline.model.network import Segments
+
+# A full pattern still comes this often, so that waits stay finite when nothing has room.
+LONGEST_HEADWAY_MIN = 999.0
+
+
+@dataclass(frozen=True, eq=False)
+class Queues:
+    """Averaged flows. They are feasible on any plan, so they also start the next one."""
+
+    legs: Floats  # [cohort, leg number]
+    boardings: Floats  # [block, segment, lane]
+    boarding: Floats  # by segment
+    flow: Floats
+    walk_minutes: float
+
+    def toward(self, other: "Queues", step: float) -> "Queues":
+        return Queues(
+            *(mine + step * (vars(other)[name] - mine) for name, mine in vars(self).items())
+        )
+
+
+def settle_queues(
+    router: Router,
+    segments: Segments,
+    supply: Supply,
+    room: Floats,
+    beta: float,
+    start: Queues | None,
+    enough: Callable[[float], bool],
+) -> tuple[Queues, Tally, Supply]:
+    """Average until `enough` says to stop. Also returns the supply that passengers then find."""
+    present = start or _respond(router, segments, supply)[0]
+    step, last_pull, count = (0.1 if start else 0.5), np.zeros(len(room)), 0
+    while True:
+        found = supply._replace(frequency=_effective(supply.frequency, present, room, beta))
+        response, least_waited = _respond(router, segments, found)
+        waited = _headways_waited(router.graph, found.frequency, present.boardings)
+        spent = _minutes(present, found, float(waited.sum()))
+        best = _minutes(response, found, least_waited)
+        if enough(max(1 - best / spent, 0.0) if spent else 0.0):
+            break
+        count += 1
+        pull = response.boarding - present.boarding
+        step *= 0.5 if (pull * last_pull).sum() < 0 else 1.2 if count > 1 else 1.0
+        step = min(max(step, 0.05 / count), 0.5)
+        present, last_pull = present.toward(response, step), pull
+    ridden = np.flatnonzero(present.legs.any(axis=0))
+    by_pattern = sum_by(segments.pattern, waited, len(segments.loop))
+    return present, Tally(ridden, present.legs[:, ridden], by_pattern, present.walk_minutes), found
+
+
+def _effective(frequency: Floats, queues: Queues, room: Floats, beta: float) -> Floats:
+    free = room - queues.flow + queues.boarding
+    taken = np.divide(queues.boarding, free, out=np.ones(len(room)), where=free > queues.boarding)
+    return np.maximum(frequency * (1 - taken**beta), np.minimum(frequency, 1 / LONGEST_HEADWAY_MIN))
+
+
+def _respond(router: Router, segments: Segments, supply: Supply) -> tuple[Queues, float]:
+    """Everyone on their best strategy, and the headways that they wait."""
+    boardings = np.zeros((len(router.blocks), len(segments), WIDTH))
+    tally = router.tally(supply, router.best(supply), boardings)
+    legs = np.zeros((router.cohorts, router.graph.leg_start[-1]))
+    legs[:, tally.legs] = tally.per_hour
+    first, last = leg_ends(router.graph, tally.legs)
+    boarding = sum_by(first, tally.per_hour.sum(axis=0), len(segments))
+    flow = Legs(first, last, tally.per_hour).segment_flows(segments)
+    queues = Queues(legs, boardings, boarding, flow, tally.walk_minutes)
+    return queues, float(tally.headways_waited.sum())
+
+
+def _minutes(queues: Queues, supply: Supply, headways_waited: float) -> float:
+    moving = (queues.flow * supply.ride_min).sum() + queues.boarding.sum() * supply.penalty_min
+    return float(moving + queues.walk_minutes + headways_waited * supply.wait_factor)
+
+
+@compiled
+def _headways_waited(graph: Graph, frequency: Floats, boardings: Floats) -> Floats:
+    """By the segment boarded. The wait at a stop is the least that constraint (37) allows."""
+    waited = np.zeros(len(frequency))
+    for block in boardings:
+        for node in range(len(graph.departures_start) - 1):
+            first, last = graph.departures_start[node], graph.departures_start[node + 1]
+            leaving = graph.departures[first:last]
+            wait, passengers = every(0.0), every(1e-300)
+            for segment in leaving:
+                needed = get(block, segment) / frequency[segment]
+                wait = where(needed > wait, needed, wait)
+                passengers += get(block, segment)
+            for segment in leaving:
+                waited[segment] += total(wait * (get(block, segment) / passengers))
+    return waited

@@ -1,0 +1,168 @@
+"""Optimal strategies (Spiess and Florian, 1989), found by sweeping lines.
+
+The textbook algorithm pops arcs off a heap, one destination at a time. This one has no heap, so
+it can carry a block of destinations through the same steps, one to a SIMD lane. It keeps two
+labels, each the expected minutes to the destination:
+
+    aboard[segment] = ride + min(aboard[next segment], waiting[next stop])
+    waiting[stop]   = min(best walk, (wait_factor + sum of f * c) / (sum of f))
+
+The sums run over the attractive departures, those whose c = penalty + aboard is below `waiting`.
+Labels start infinite and only fall. Each round settles the stops that a change has reached, then
+sweeps backward along the patterns that those stops can improve, until nothing changes.
+
+What is kept is the choices: one bit for each lane, for each boarding, alighting and walk.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fleetline.assignment.graph import INSTANT_MIN, Graph
+from fleetline.assignment.lanes import Lanes, every, get, least, put, where
+from fleetline.assignment.workspace import Workspace, any_queued, pop, push
+from fleetline.model.arrays import Floats, Ints
+from fleetline.model.compiled import compiled, inlined
+
+
+class Supply(NamedTuple):
+    """What passengers face on each segment."""
+
+    frequency: Floats  # departures a minute
+    ride_min: Floats  # as perceived
+    wait_factor: float
+    penalty_min: float
+
+
+def choice_count(graph: Graph) -> int:
+    """Choices are laid out as every segment's boarding, every segment's alighting, every walk."""
+    return 2 * len(graph.pattern) + len(graph.walk_to)
+
+
+@compiled
+def find_strategies(
+    graph: Graph, supply: Supply, destinations: Ints, work: Workspace, choices: Ints
+) -> None:
+    """Fill `choices` with the best way from every node to each of `destinations`."""
+    work.waiting[:] = np.inf
+    work.aboard[:] = np.inf
+    for lane, node in enumerate(destinations):
+        work.waiting[node, lane] = 0.0
+        _announce(graph, work, node)
+    swept = True
+    while swept:
+        while any_queued(work):
+            node = pop(work)
+            if _settle_stop(graph, supply, work, node):
+                _announce(graph, work, node)
+        swept = False
+        for pattern in range(len(graph.loop)):
+            if work.high[pattern] >= 0:
+                _sweep_pattern(graph, supply, work, pattern)
+                swept = True
+    _record_choices(graph, supply, work, choices)
+
+
+@inlined
+def _staying(graph: Graph, work: Workspace, segment: int) -> Lanes:
+    """The label of staying on board at the end of a segment."""
+    pattern = graph.pattern[segment]
+    if segment + 1 < graph.pattern_start[pattern + 1]:
+        return get(work.aboard, segment + 1)
+    return get(work.aboard, graph.pattern_start[pattern]) if graph.loop[pattern] else every(np.inf)
+
+
+@inlined
+def _announce(graph: Graph, work: Workspace, node: int) -> None:
+    """A node's label fell: mark the rides and walks to it that can gain."""
+    label = get(work.waiting, node)
+    for i in range(graph.arrivals_start[node], graph.arrivals_start[node + 1]):
+        segment = graph.arrivals[i]
+        if label < _staying(graph, work, segment):
+            pattern = graph.pattern[segment]
+            work.high[pattern] = max(work.high[pattern], segment)
+            work.low[pattern] = min(work.low[pattern], segment)
+    for i in range(graph.walkers_start[node], graph.walkers_start[node + 1]):
+        push(work, graph.walkers[i])
+
+
+@inlined
+def _sweep_pattern(graph: Graph, supply: Supply, work: Workspace, pattern: int) -> None:
+    """Lower the on-board labels, backward from the last marked segment."""
+    start, end = graph.pattern_start[pattern], graph.pattern_start[pattern + 1]
+    high, low = work.high[pattern], work.low[pattern]
+    work.high[pattern], work.low[pattern] = -1, end
+    label = _staying(graph, work, high)
+    for segment in range(high, start - 1, -1):
+        if graph.drop_off[segment]:
+            label = least(label, get(work.waiting, graph.to_node[segment]))
+        label += supply.ride_min[segment]
+        fell = label < get(work.aboard, segment)
+        if not fell and segment <= low:
+            return
+        put(work.aboard, segment, label)
+        node = graph.from_node[segment]
+        if fell & (label + supply.penalty_min < get(work.waiting, node)):
+            push(work, node)
+    if graph.loop[pattern]:
+        work.high[pattern] = work.low[pattern] = end - 1
+
+
+@inlined
+def _settle_stop(graph: Graph, supply: Supply, work: Workspace, node: int) -> int:
+    """Lower a node's label to what its walks and departures now offer; the lanes that fell."""
+    before = label = get(work.waiting, node)
+    for walk in range(graph.walks_start[node], graph.walks_start[node + 1]):
+        label = least(label, _walking(graph, work, walk))
+    # Newton's method on a piecewise linear function: it ends in a few steps, and needs no sort.
+    while True:
+        minutes, frequency = every(max(supply.wait_factor, INSTANT_MIN)), every(0.0)
+        slowest = every(0.0)
+        for i in range(graph.departures_start[node], graph.departures_start[node + 1]):
+            segment = graph.departures[i]
+            boarding = get(work.aboard, segment) + supply.penalty_min
+            attractive = boarding < label
+            boarding = where(attractive, boarding, 0.0)
+            minutes += boarding * supply.frequency[segment]
+            frequency += where(attractive, supply.frequency[segment], 0.0)
+            slowest = where(slowest < boarding, boarding, slowest)
+        offer = minutes / frequency
+        outdated = (offer < label) & (offer < slowest)
+        label = least(offer, label)
+        if not outdated:
+            break
+    put(work.waiting, node, label)
+    return int(label < before)
+
+
+@inlined
+def _walking(graph: Graph, work: Workspace, walk: int) -> Lanes:
+    return get(work.waiting, graph.walk_to[walk]) + max(graph.walk_minutes[walk], INSTANT_MIN)
+
+
+@inlined
+def _record_choices(graph: Graph, supply: Supply, work: Workspace, choices: Ints) -> None:
+    """On a tie, a passenger stays on board, and walks rather than waits."""
+    segments = len(graph.pattern)
+    choices[:] = 0
+    for segment in range(segments):
+        if graph.drop_off[segment]:
+            leaving = get(work.waiting, graph.to_node[segment])
+            choices[segments + segment] = _beats(leaving, _staying(graph, work, segment))
+    for node in range(len(graph.walks_start) - 1):
+        label = get(work.waiting, node)
+        undecided = label < np.inf
+        for walk in range(graph.walks_start[node], graph.walks_start[node + 1]):
+            walks = undecided & ~_beats(label, _walking(graph, work, walk))
+            choices[2 * segments + walk] = walks
+            undecided &= ~walks
+        for i in range(graph.departures_start[node], graph.departures_start[node + 1]):
+            segment = graph.departures[i]
+            boarding = get(work.aboard, segment) + supply.penalty_min
+            choices[segment] = undecided & _beats(boarding, label)
+
+
+@inlined
+def _beats(label: Lanes, other: Lanes) -> int:
+    """The lanes where `label` is lower by more than rounding."""
+    return int(label * (1 + 2e-15) + 1e-9 < other)
