@@ -1,0 +1,1 @@
+"""The upper level: how many vehicles each line gets, for given legs."""

@@ -1,0 +1,112 @@
+"""Choose one option for each line, at the least total cost within the constraints. Exact."""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from fleetline.errors import InfeasibleError
+from fleetline.frequencies.constraints import SLACK, Constraints
+from fleetline.frequencies.options import Options
+from fleetline.model.arrays import Floats, Ints
+from fleetline.model.text import amount, listed
+
+_LARGEST_TABLE = 10**8  # lines times spare vehicles
+
+
+def allocate(options: Options, constraints: Constraints, costs: Floats) -> Ints | None:
+    """None if nothing is feasible. An infinite cost rules an option out."""
+    wish = options.cheapest(costs)
+    if constraints.allow(wish):
+        return wish
+    most = np.maximum.reduceat(constraints.usage, options.line_start[:-1], axis=1).sum(axis=1)
+    binding = np.flatnonzero(constraints.broken(most))
+    usage, limits = constraints.usage[binding], constraints.limits[binding]
+    rows = [_undominated(options.of(line), costs, usage) for line in range(len(wish))]
+    if binding.tolist() == [0] and len(wish) * limits[0] < _LARGEST_TABLE:
+        return _knapsack(rows, costs, options.services.vehicles * (usage[0] > 0), int(limits[0]))
+    return _integer_program(rows, costs - costs[wish][options.line], usage, limits)
+
+
+def minimum_service(options: Options, constraints: Constraints) -> Ints:
+    """The feasible choice with the fewest vehicles. If there is none, the error says why."""
+    vehicles = options.services.vehicles.astype(np.float64)
+    if (choice := allocate(options, constraints, vehicles)) is not None:
+        return choice
+    needs = np.minimum.reduceat(constraints.usage, options.line_start[:-1], axis=1).sum(axis=1)
+    if short := [
+        f"{constraints.names[i]} allows {amount(constraints.limits[i])} {constraints.units[i]}, "
+        f"but minimum service needs {amount(needs[i])}"
+        for i in np.flatnonzero(constraints.broken(needs))
+    ]:
+        raise InfeasibleError(
+            f"No plan is feasible: the {'; the '.join(short)}. Raise that or max_headway_min."
+        )
+    limits = constraints.limits.copy()
+    for i, limit in enumerate(constraints.limits):  # Keep only those that the conflict needs.
+        limits[i] = np.inf
+        if allocate(options, replace(constraints, limits=limits), vehicles) is not None:
+            limits[i] = limit
+    names = [
+        f"{constraints.names[i]} ({amount(limits[i])})" for i in np.flatnonzero(limits < np.inf)
+    ]
+    raise InfeasibleError(
+        f"No plan is feasible: {listed(names)} cannot all be met. Minimum service needs "
+        f"{amount(needs[0])} vehicles. Raise one of them."
+    )
+
+
+def _undominated(rows: Ints, costs: Floats, usage: Floats) -> Ints:
+    """Those of a line's options that no cheaper one matches on every constraint."""
+    rows = rows[np.argsort(costs[rows], kind="stable")]
+    rows = rows[np.isfinite(costs[rows])]
+    kept = []
+    while len(rows):
+        kept.append(rows[0])
+        rows = rows[(usage[:, rows] < usage[:, rows[:1]]).any(axis=0)]
+    return np.array(kept[::-1])
+
+
+def _knapsack(rows: list[Ints], costs: Floats, vehicles: Ints, fleet: int) -> Ints | None:
+    """With the fleet as the only tie, dynamic programming is many times quicker than HiGHS."""
+    extras = [vehicles[own] - vehicles[own].min() for own in rows]
+    spare = fleet - sum(int(vehicles[own].min()) for own in rows)
+    if spare < 0:
+        return None
+    best = np.zeros(spare + 1)  # the least cost so far, with at most this many spare vehicles
+    picks = np.zeros((len(rows), spare + 1), np.int32)
+    for line, (own, extra) in enumerate(zip(rows, extras, strict=True)):
+        padded = np.concatenate((np.full(extra.max(), np.inf), best))
+        offers = sliding_window_view(padded, spare + 1)[extra.max() - extra] + costs[own, None]
+        picks[line], best = offers.argmin(axis=0), offers.min(axis=0)
+    choice = np.empty(len(rows), np.int64)
+    for line in reversed(range(len(rows))):
+        pick = picks[line, spare]
+        choice[line], spare = rows[line][pick], spare - extras[line][pick]
+    return choice
+
+
+def _integer_program(rows: list[Ints], costs: Floats, usage: Floats, limits: Floats) -> Ints | None:
+    import highspy
+    from scipy import sparse
+
+    from fleetline.frequencies.highs import new_program
+
+    columns, lines = np.concatenate(rows), len(rows)
+    line = np.repeat(np.arange(lines), [len(own) for own in rows])
+    one_each = sparse.coo_array((np.ones(len(line)), (line, np.arange(len(line)))))
+    program = new_program(
+        cost=costs[columns],
+        upper=np.ones(len(columns)),
+        matrix=sparse.csc_array(sparse.vstack((one_each, sparse.coo_array(usage[:, columns])))),
+        row_lower=np.concatenate((np.ones(lines), np.full(len(limits), -np.inf))),
+        row_upper=np.concatenate((np.ones(lines), limits)),
+        integer=True,
+    )
+    program.setOptionValue("mip_feasibility_tolerance", SLACK)
+    program.run()
+    if program.getModelStatus() == highspy.HighsModelStatus.kInfeasible:
+        return None
+    if program.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+        raise ArithmeticError(f"HiGHS ended an allocation with {program.getModelStatus()}")
+    return columns[np.array(program.getSolution().col_value) > 0.5]

@@ -1,0 +1,102 @@
+"""Who is refused in one slice, under the scenario's boarding rule."""
+
+from functools import cached_property
+
+import numpy as np
+
+from fleetline.frequencies.first_come import refused_shares
+from fleetline.model.arrays import Floats, Ints
+from fleetline.model.flows import Flows
+from fleetline.model.outcome import Refusals
+from fleetline.model.plan import Plan
+from fleetline.model.scenario import Scenario
+
+
+class Doors:
+    """One slice's legs, tried against the room that plans offer them.
+
+    Room is in passengers an hour, for a pattern whose share is 1.
+    """
+
+    def __init__(self, scenario: Scenario, flows: Flows) -> None:
+        self._scenario, self._flows = scenario, flows
+        self._segments = segments = scenario.network.segments
+        starts = segments.pattern_start
+        self._line, self._share = segments.line[starts[:-1]], segments.share[starts[:-1]]
+        self._room_needed = (
+            np.maximum.reduceat(flows.segment, starts[:-1]) / self._share / (1 + 1e-12)
+        )
+        self._leg_start = np.searchsorted(flows.legs.first, starts)
+
+    def refusals(self, plan: Plan) -> Refusals:
+        groups, rooms = self._scenario.settings.fare_groups, plan.carried_per_hour[self._line]
+        by_group = self._scenario.settings.planning.boarding == "revenue"
+        share = np.zeros((len(groups) if by_group else 1, len(self._flows.legs)))
+        unserved, lost = np.zeros((2, len(groups), len(plan.vehicles)))
+        for pattern in np.flatnonzero(rooms < self._room_needed):
+            riders, fares = self._riders_and_fares(pattern)
+            refused = self._refused(pattern, riders, fares, rooms[pattern : pattern + 1])[0]
+            share[:, self._legs(pattern)] = refused
+            unserved[:, self._line[pattern]] += (refused * riders).sum(axis=1)
+            lost[:, self._line[pattern]] += (refused * riders * fares).sum(axis=1)
+        return Refusals(share, unserved, lost)
+
+    def losses(self, line_start: Ints, rooms: Floats) -> Floats:
+        """What refusals cost an hour under each of `rooms`, which `line_start` cuts by line."""
+        losses = np.zeros(len(rooms))
+        tightest = np.minimum.reduceat(rooms, line_start[:-1])[self._line]
+        for pattern in np.flatnonzero(tightest < self._room_needed):
+            start, end = line_start[self._line[pattern] : self._line[pattern] + 2]
+            tight = start + np.flatnonzero(rooms[start:end] < self._room_needed[pattern])
+            riders, fares = self._riders_and_fares(pattern)
+            refused = self._refused(pattern, riders, fares, rooms[tight])
+            value = riders * (fares + self._scenario.settings.costs.refusal)
+            if refused.shape[1] == 1:
+                value = value.sum(axis=0, keepdims=True)
+            losses[tight] += np.einsum("rgl,gl->r", refused, value)
+        return losses
+
+    def _legs(self, pattern: int | np.integer) -> slice:
+        return slice(self._leg_start[pattern], self._leg_start[pattern + 1])
+
+    @cached_property
+    def _tariff(self) -> Floats:
+        return np.array([(g.base_fare, g.fare_per_km) for g in self._scenario.settings.fare_groups])
+
+    @cached_property
+    def _km(self) -> Floats:
+        legs = self._flows.legs
+        return self._segments.along(self._segments.km, legs.first, legs.last)
+
+    def _riders_and_fares(self, pattern: int | np.integer) -> tuple[Floats, Floats]:
+        """Both by `[group, leg]`."""
+        legs = self._legs(pattern)
+        riders = self._scenario.demand.by_group(self._flows.legs.per_hour[:, legs])
+        return riders, self._tariff[:, :1] + self._tariff[:, 1:] * self._km[legs]
+
+    def _refused(
+        self, pattern: int | np.integer, riders: Floats, fares: Floats, rooms: Floats
+    ) -> Floats:
+        """Shares by `[room, group, leg]`, with one row of groups where they all fare alike."""
+        settings, legs = self._scenario.settings, self._legs(pattern)
+        start, end = self._segments.pattern_start[pattern : pattern + 2]
+        first, last = self._flows.legs.first[legs] - start, self._flows.legs.last[legs] - start
+        rooms, everyone = rooms * self._share[pattern], riders.sum(axis=0)
+        if settings.planning.boarding == "first-come":
+            return refused_shares(first, last, everyone, end - start, rooms)[:, None, first]
+
+        from fleetline.frequencies.least_loss import refused_riders  # Loads HiGHS.
+
+        loss = fares + settings.costs.refusal
+        if settings.planning.boarding == "proportional":
+            riders, loss = everyone[None], (riders * loss).sum(axis=0, keepdims=True) / everyone
+        flow = self._flows.segment[start:end]
+        over = np.concatenate(([0], np.cumsum(flow > rooms.min())))
+        at_risk = over[last + 1] - over[first] + (last < first) * over[-1] > 0
+        group, leg = np.nonzero((riders > 0) & at_risk)
+        refused = np.zeros((len(rooms), *riders.shape))
+        wanted = riders[group, leg]
+        refused[:, group, leg] = (
+            refused_riders(first[leg], last[leg], wanted, loss[group, leg], flow, rooms) / wanted
+        )
+        return refused

@@ -1,0 +1,1 @@
+"""The two levels joined: evaluate a plan, or look for the best one."""

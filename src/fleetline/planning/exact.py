@@ -1,0 +1,111 @@
+"""Prove the best plan, by enumeration with a lower bound.
+
+A partial plan costs at least its vehicles, plus the passengers' time with no crowding and with
+every open line at its shortest affordable headway. That is valid because more departures never
+lengthen the best strategy, and because crowding, queues and refusals only add.
+"""
+
+import math
+
+import numpy as np
+
+from fleetline.assignment.assigner import Assigner, WarmStart
+from fleetline.errors import InputError
+from fleetline.model.arrays import Bools, Floats, Ints
+from fleetline.model.outcome import Reason
+from fleetline.planning.judge import Judge, rounding
+from fleetline.planning.search import fine_gaps
+
+_MOST_PLANS = 200_000
+_MOST_WORK = 2 * 10**8
+
+
+def refuse_if_too_many(judge: Judge) -> None:
+    most = judge.scenario.settings.planning.max_plans
+    if most is None:
+        most = min(_MOST_PLANS, _MOST_WORK // (judge.evaluate.assigner.work + 1))
+    if (log_count := log10_plans(judge)) > math.log10(most + 0.5):
+        mantissa, exponent = 10 ** (log_count % 1), int(log_count)
+        count = f"{10**log_count:,.0f}" if exponent < 12 else f"{mantissa:.1f}e+{exponent}"
+        raise InputError(
+            f'planning.method = "exact" would face {count} plans within the fleet. Its '
+            f'limit here is {most:,}. Use "search", or raise planning.max_plans.'
+        )
+
+
+def log10_plans(judge: Judge) -> float:
+    """Of the number of choices within the whole fleet. Other constraints may rule some out."""
+    options, vehicles = judge.options, judge.constraints.usage[0].astype(np.int64)
+    extra = vehicles - np.minimum.reduceat(vehicles, options.line_start[:-1])[options.line]
+    spare = judge.constraints.limits[0] - (vehicles - extra)[options.line_start[:-1]].sum()
+    ways, scale = np.ones(1), 0.0  # by spare vehicles taken, over 10 ** scale
+    for line in range(len(options.line_start) - 1):
+        ways = np.convolve(ways, np.bincount(extra[options.of(line)]))
+        ways = ways[: int(min(spare + 1, len(ways)))]
+        ways, scale = ways / ways.sum(), scale + math.log10(ways.sum())
+    return scale
+
+
+class Enumeration:
+    def __init__(self, judge: Judge) -> None:
+        self._judge, self._options = judge, judge.options
+        self._gap = fine_gaps(judge.evaluate)[1]
+        self.widest_gap = 0.0  # that any evaluation ended at
+        services, scenario = judge.options.services, judge.scenario
+        self._vehicle_costs = services.vehicles * services.vehicle_cost
+        sizes = np.diff(judge.options.line_start)
+        self._open = np.flatnonzero(sizes > 1)
+        self._start: WarmStart | None = None
+        self._uncrowded = Assigner(scenario.uncrowded())
+
+    def run(self) -> Reason:
+        judge = self._judge
+        judge.stage = "Enumerating"
+        assert judge.best is not None
+        judge.crown(judge.trial(judge.best.choice, self._gap, judge.best.start))
+        self.widest_gap, self._start = judge.best.outcome.gap, judge.best.start
+        self._branch(np.ones(len(self._options), np.bool_), 0)
+        return Reason.OPTIMAL
+
+    def _branch(self, allowed: Bools, depth: int) -> None:
+        judge, options = self._judge, self._options
+        judge.watch.check()
+        allowed = allowed & self._affordable(allowed)
+        if not np.logical_or.reduceat(allowed, options.line_start[:-1]).all():
+            return
+        assert judge.best is not None
+        if self._bound(allowed, depth) >= judge.best.cost - rounding(judge.best.cost):
+            return
+        if depth == len(self._open):
+            trial = judge.trial(np.flatnonzero(allowed), self._gap, self._start)
+            self.widest_gap, self._start = max(self.widest_gap, trial.outcome.gap), trial.start
+            judge.keep_if_best(trial)
+            return
+        own = options.of(self._open[depth])
+        for row in own[allowed[own]]:
+            narrowed = allowed.copy()
+            narrowed[own] = own == row
+            self._branch(narrowed, depth + 1)
+
+    def _affordable(self, allowed: Bools) -> Bools:
+        """The options that fit with every other line at its least."""
+        constraints, options = self._judge.constraints, self._options
+        usage = np.where(allowed, constraints.usage, np.inf)
+        least: Floats = np.minimum.reduceat(usage, options.line_start[:-1], axis=1)
+        used = least.sum(axis=1) + (usage - least[:, options.line]).T
+        return np.asarray(~constraints.broken(used).any(axis=1))
+
+    def _bound(self, allowed: Bools, depth: int) -> float:
+        options, settings = self._options, self._judge.scenario.settings
+        cheapest: Ints = options.cheapest(np.where(allowed, self._vehicle_costs, np.inf))
+        bound = float(self._vehicle_costs[cheapest].sum())
+        evaluation_is_as_cheap = depth == len(self._open) and settings.assignment.crowding == "none"
+        if settings.costs.passenger_hour and not evaluation_is_as_cheap:
+            most_frequent = options.cheapest(
+                np.where(allowed, options.services.headway_min, np.inf)
+            )
+            flows, _ = self._uncrowded.assign(options.services.take(most_frequent))
+            hours = self._judge.scenario.demand.hours
+            minutes = sum(own.perceived_minutes * h for own, h in zip(flows, hours, strict=True))
+            bound += settings.costs.passenger_hour * minutes / 60
+        return bound

@@ -1,0 +1,82 @@
+"""Choices near a given one, the most promising first."""
+
+import itertools
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from fleetline.frequencies.options import Options
+from fleetline.model.arrays import Floats, Ints
+from fleetline.planning.judge import Judge, rounding
+
+_MOST_COMBINATIONS = 50_000
+
+
+def moved(options: Options, choice: Ints, rows: Ints) -> Ints:
+    """`choice` with the lines of `rows` switched to them."""
+    new = choice.copy()
+    new[options.line[rows]] = rows
+    return new
+
+
+def steps(options: Options, choice: Ints, stride: float, reach: int = 1) -> Ints:
+    """Options that change one line by `stride` of its service, or by 1 to `reach` options.
+
+    Each other vehicle type is offered at the same vehicles, and at the same room.
+    """
+    services, rows = options.services, []
+    for line, now in enumerate(choice):
+        own = options.of(line)
+        for kind in np.unique(services.vehicle_type[own]):
+            ladder = own[services.vehicle_type[own] == kind]
+            ladder = ladder[np.argsort(-services.headway_min[ladder], kind="stable")]
+            frequency = np.log(services.headway_min[now] / services.headway_min[ladder])
+            at = int(np.abs(frequency).argmin())
+            rungs = {at + step for step in range(-reach, reach + 1)}
+            if stride:
+                up, down = (
+                    int(np.abs(frequency - s * math.log1p(stride)).argmin()) for s in (1, -1)
+                )
+                rungs = {at, max(up, at + 1), min(down, at - 1)}
+            room = frequency + np.log(services.limit[ladder] / services.limit[now])
+            rungs.add(int(np.abs(room).argmin()))
+            rows += [ladder[r] for r in sorted(rungs) if 0 <= r < len(ladder) and ladder[r] != now]
+    return np.array(rows, np.int64)
+
+
+def reallocations(judge: Judge, choice: Ints, changes: Floats) -> Iterator[Ints]:
+    """The best choice if `changes` in cost added up over the lines, then ever more timid ones."""
+    options = judge.options
+    headways = options.services.headway_min
+    distance = np.log(headways / headways[choice][options.line]) ** 2 + 1e-3
+    distance *= options.services.vehicles[choice][options.line]
+    distance[choice] = toll = 0.0
+    while (new := judge.allocate(changes + toll * distance)) is not None:
+        gain = -float(changes[new].sum())
+        if gain <= rounding(judge.best.cost if judge.best else 0.0):
+            return
+        yield new
+        toll = 1.001 * gain / distance[new].sum()  # Just enough to rule this one out.
+
+
+def combinations(
+    judge: Judge, choice: Ints, rows: Ints, changes: Floats, size: int
+) -> Iterator[Ints]:
+    """Feasible choices that take `size` of `rows` on different lines, by their summed changes."""
+    options, constraints = judge.options, judge.constraints
+    extra = constraints.usage[:, rows] - constraints.usage[:, choice[options.line[rows]]]
+    # The best givers and the best takers of vehicles in turn, since a full fleet needs both.
+    rank = np.empty(len(rows))
+    for side in (extra[0] > 0, extra[0] <= 0):
+        rank[side] = np.argsort(np.argsort(changes[rows[side]], kind="stable"))
+    count = len(rows)
+    while math.comb(count, size) > _MOST_COMBINATIONS:
+        count -= 1
+    shortlist = np.sort(np.argsort(rank, kind="stable")[:count])
+    sets = np.array(list(itertools.combinations(shortlist, size)), np.int64).reshape(-1, size)
+    sets = sets[(np.diff(options.line[rows[sets]], axis=1) != 0).all(axis=1)]
+    used = constraints.used(choice) + extra.T[sets].sum(axis=1)
+    sets = rows[sets[~constraints.broken(used).any(axis=1)]]
+    for i in np.argsort(changes[sets].sum(axis=1), kind="stable"):
+        yield moved(options, choice, sets[i])
