@@ -1,0 +1,1 @@
+"""Demand in its several forms, turned into trips by slice."""

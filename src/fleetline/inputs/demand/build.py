@@ -1,0 +1,169 @@
+"""Records to the period's demand, with every trip that is left out accounted for."""
+
+import itertools
+from collections.abc import Mapping
+
+import numpy as np
+import polars as pl
+
+from fleetline.errors import InputError
+from fleetline.inputs.demand.places import Gazetteer, read_aliases
+from fleetline.inputs.demand.records import Records
+from fleetline.inputs.demand.timing import EVERY_SLICE, Timed, sort_into_slices
+from fleetline.inputs.findings import Findings, suggest
+from fleetline.inputs.network import indices
+from fleetline.inputs.tables.grid import Source
+from fleetline.inputs.tables.header import TOTAL
+from fleetline.model.arrays import Floats
+from fleetline.model.clock import format_clock
+from fleetline.model.demand import Demand, LeftOut, Slice, Trips
+from fleetline.model.network import Network
+from fleetline.model.settings import Settings
+from fleetline.model.text import counted, listed
+
+_ENDS = ("origin", "destination")
+_UNKNOWN_SHOWN = 20
+
+
+def build_demand(
+    records: Records,
+    network: Network,
+    stops: pl.DataFrame,
+    aliases: Source | None,
+    settings: Settings,
+    findings: Findings,
+) -> tuple[Demand, Network]:
+    """The network comes back with a zone for each station or shared name that the demand uses."""
+    timed = sort_into_slices(records, settings, findings)
+    frame, days = timed.frame.filter(pl.col("trips") > 0), len(timed.dates)
+    gazetteer = Gazetteer(network, stops, findings)
+    renames = {} if aliases is None else read_aliases(aliases, gazetteer.known, findings)
+    labels = {label for end in _ENDS for label in frame[end].unique()}
+    found = gazetteer.find(labels, settings.demand.places, renames)
+    network, index = gazetteer.settle(found, renames)
+
+    known = pl.all_horizontal(
+        pl.col(_ENDS).is_in(pl.Series(index.keys(), dtype=pl.String).implode())
+    )
+    unknown = _report_unknown(
+        records, frame.filter(~known), index, [*gazetteer.known, *renames], settings, findings
+    )
+    frame = frame.filter(known)
+    frame = frame.with_columns(indices(frame[end], index) for end in _ENDS)
+    same = pl.col("origin") == pl.col("destination")
+    left_out = LeftOut(
+        same_place=float(frame.filter(same)["trips"].sum()) / days,
+        outside_period=timed.outside_period,
+        other_dates=timed.other_dates,
+        unknown_place=unknown / days,
+    )
+    frame, shares = _with_cohorts(frame.filter(~same), settings, findings)
+    findings.stop_on_problems()
+    demand = Demand(_slices(frame, timed, settings), shares, left_out, records.estimated)
+    _tell_what_is_left_out(demand, findings)
+    return demand, network
+
+
+def _report_unknown(
+    records: Records,
+    rows: pl.DataFrame,
+    index: Mapping[str, int],
+    known: list[str],
+    settings: Settings,
+    findings: Findings,
+) -> float:
+    """Returns the trips that are skipped."""
+    subtotal = pl.any_horizontal(pl.col(_ENDS).str.contains(TOTAL))
+    if subtotals := rows.filter(subtotal)["row"].n_unique():
+        findings.warn(f"{records.name}: {counted(subtotals, 'row')} of totals left out.")
+    rows = rows.filter(~subtotal)
+    if rows.is_empty():
+        return 0.0
+    titles = dict(zip(_ENDS, records.titles, strict=True))
+    places = (
+        rows.with_row_index()
+        .unpivot(_ENDS, index=["index", "row", "trips"], variable_name="end", value_name="label")
+        .filter(~pl.col("label").is_in(pl.Series(index.keys(), dtype=pl.String).implode()))
+        .sort("row", maintain_order=True)
+        .unique(["index", "label"], keep="first", maintain_order=True)
+        .group_by("label")
+        .agg(pl.sum("trips"), pl.first("row", "end"))
+        .sort(-pl.col("trips"), "label")
+    )
+    trips = float(rows["trips"].sum())
+    total = f"{counted(trips, 'trip')} at {counted(len(places), 'unknown place')}"
+    if settings.demand.unknown == "skip":
+        findings.warn(f"{records.name}: skipped {total}: {listed(map(repr, places['label']))}.")
+        return trips
+    for label, own, row, end in places.head(_UNKNOWN_SHOWN).iter_rows():
+        findings.problem(
+            f"{records.name}, row {row}, column {titles[end]}: {label!r} is not a known place "
+            f"({counted(own, 'trip')}).{suggest(label, known) if label else ''}"
+        )
+    findings.problem(
+        f"{records.name} has {total}. Correct them, map them in demand.aliases, or set "
+        'demand.unknown = "skip".'
+    )
+    return trips
+
+
+def _with_cohorts(
+    frame: pl.DataFrame, settings: Settings, findings: Findings
+) -> tuple[pl.DataFrame, Floats]:
+    """Each named group is a cohort, and so are the rows with no group, which split by share."""
+    groups = settings.fare_groups
+    names = [group.name for group in groups]
+    used = [name for name in (*names, None) if frame["group"].eq_missing(name).any()] or [None]
+    shares = [group.share or 0.0 for group in groups]
+    if len(groups) == 1 and groups[0].share is None:
+        shares = [1.0]
+    if None in used and abs(sum(shares) - 1) > 1e-6:
+        raise InputError(
+            *findings.problems,
+            f"[[groups]]: the shares add up to {sum(shares):g}. Make them add up to 1, or give "
+            "every row of the demand a group.",
+        )
+    mix = [np.divide(shares, sum(shares)) if u is None else np.equal(names, u) for u in used]
+    cohort = pl.col("group").replace_strict(
+        {u: i for i, u in enumerate(used)}, return_dtype=pl.Int64
+    )
+    return frame.with_columns(cohort=cohort), np.array(mix, np.float64)
+
+
+def _slices(frame: pl.DataFrame, timed: Timed, settings: Settings) -> tuple[Slice, ...]:
+    keys = ["day", "slice", "destination", "origin", "cohort"]
+    # Sorted before they are summed, so that the order of the rows cannot reach even the rounding.
+    pairs = frame.sort(*keys, "trips").group_by(keys, maintain_order=True).agg(pl.sum("trips"))
+    parts = pairs.partition_by("day", "slice", as_dict=True)
+
+    def trips(day: int, piece: int, minutes: float) -> Trips:
+        rows = parts.get((day, piece), pairs.clear())
+        places = (rows[c].cast(pl.Int32).to_numpy(writable=True) for c in (*_ENDS, "cohort"))
+        origin, destination, cohort = places
+        return Trips(origin, destination, cohort, rows["trips"].to_numpy() * (60 / minutes))
+
+    slices = []
+    for day, date in enumerate(timed.dates):
+        even = trips(day, EVERY_SLICE, settings.period.minutes)
+        for piece, (start, end) in enumerate(itertools.pairwise(settings.period.edges_min)):
+            own = trips(day, piece, end - start) if (day, piece) in parts else even
+            slices.append(Slice(date, start, end - start, own))
+    return tuple(slices)
+
+
+def _tell_what_is_left_out(demand: Demand, findings: Findings) -> None:
+    left_out = demand.left_out
+    for trips, why in (
+        (left_out.same_place, "ending where they start"),
+        (left_out.outside_period, "outside the period"),
+        (left_out.other_dates, "on other dates"),
+    ):
+        if trips:
+            findings.warn(f"Left out: {counted(trips, 'trip')} {why}.")
+    empty = dict.fromkeys(
+        format_clock(s.start_min) for s in demand.slices if not len(s.trips.origin)
+    )
+    if not demand.trips:
+        findings.warn("The demand has no trips in the period. Check its times and the period.")
+    elif empty:
+        findings.warn(f"The demand has no trips in the slice from {listed(empty)}.")

@@ -1,0 +1,61 @@
+"""Tell which form a demand file has, and read it."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from fleetline.errors import InputError
+from fleetline.inputs.demand import matrix, omx
+from fleetline.inputs.demand.counts import COUNTS, read_counts
+from fleetline.inputs.demand.pairs import PAIRS, read_pairs
+from fleetline.inputs.demand.records import Records
+from fleetline.inputs.findings import Findings, suggest
+from fleetline.inputs.tables.grid import Source, read_grid
+from fleetline.inputs.tables.header import Layout, table_from
+from fleetline.model.network import Network
+from fleetline.model.settings import Settings
+
+
+def read_records(
+    source: Source, network: Network | None, settings: Settings, findings: Findings
+) -> Records:
+    demand = settings.demand
+    if isinstance(source, str | Path) and omx.is_omx(path := findings.locate(source)):
+        return omx.read_omx(path, str(source), demand)
+    pairs, counts = _renamed(demand.columns)
+    grid = read_grid(
+        source,
+        "demand",
+        findings,
+        lambda row: max(pairs.score(row), counts.score(row), matrix.header_score(row)),
+        demand.sheet,
+    )
+    form: str = demand.form
+    if form == "auto" and not pairs.fits(grid):
+        if counts.fits(grid) or grid.score(counts.score) >= 2:
+            form = "counts"
+        elif demand.rows or (not demand.columns and matrix.find_matrix(grid)):
+            form = "matrix"
+    if form == "matrix":
+        return matrix.read_matrix(grid, demand, findings)
+    if form == "counts":
+        if network is None:  # Counts are fitted along its lines.
+            raise InputError(*findings.problems)
+        return read_counts(table_from(grid, counts, findings), network, settings)
+    return read_pairs(table_from(grid, pairs, findings), settings)
+
+
+def _renamed(columns: dict[str, str]) -> list[Layout]:
+    known = [(*layout.required, *layout.optional) for layout in (PAIRS, COUNTS)]
+    names = list(dict.fromkeys((*known[0], *known[1])))
+    if unknown := [column for column in columns if column not in names]:
+        raise InputError(
+            *(
+                f'demand.columns.{column} is not a setting. Write it as origin = "Your title".'
+                + suggest(column, names)
+                for column in unknown
+            )
+        )
+    return [
+        replace(layout, renamed={c: title for c, title in columns.items() if c in own})
+        for layout, own in zip((PAIRS, COUNTS), known, strict=True)
+    ]

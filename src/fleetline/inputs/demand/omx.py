@@ -1,0 +1,88 @@
+"""Open Matrix files, which are HDF5 with the matrices in /data and the zone ids in /lookup."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from fleetline.errors import InputError, MissingExtraError
+from fleetline.inputs import limits
+from fleetline.inputs.demand.matrix import oriented
+from fleetline.inputs.demand.records import Records, records_frame
+from fleetline.model.settings import DemandSettings
+from fleetline.model.text import listed
+
+_ROWS_AT_ONCE = 256
+
+
+def is_omx(path: Path) -> bool:
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return file.read(4) == b"\x89HDF"
+
+
+def read_omx(path: Path, name: str, settings: DemandSettings) -> Records:
+    try:
+        import h5py
+    except ImportError:
+        raise MissingExtraError("Reading OMX", "omx", "h5py") from None
+    try:
+        with h5py.File(path, "r") as file:
+            matrix = _pick(file.get("data", {}), settings.matrix, name, "matrix")
+            lookup = _pick(file.get("lookup", {}), settings.mapping, name, "mapping")
+            limits.check_size(name, max(matrix.size, lookup.size), limits.MAX_CELLS, "cells")
+            ids = [_id(value) for value in lookup[:].ravel().tolist()]
+            if matrix.shape != (len(ids), len(ids)) or len(set(ids)) < len(ids) or not ids:
+                raise InputError(
+                    f"{name}: the matrix is {matrix.shape}, but the mapping has "
+                    f"{len(set(ids))} different ids. Give each row and column its own id."
+                )
+            parts = [
+                _nonzero(name, matrix[first : first + _ROWS_AT_ONCE], ids, first)
+                for first in range(0, len(ids), _ROWS_AT_ONCE)
+            ]
+    except OSError as error:
+        raise InputError(
+            f"{name} is not an OMX file that opens ({error}). Export it again."
+        ) from None
+    return oriented(Records(name, pl.concat(parts)), settings.rows or "origins")
+
+
+def _pick(group: Mapping[str, Any], chosen: str | None, name: str, kind: str) -> Any:
+    if not len(group):
+        raise InputError(
+            f"{name} has no {kind}. Export it with a matrix and a mapping of zone ids: zones are "
+            "never matched by position."
+        )
+    if chosen is None and len(group) == 1:
+        return next(iter(group.values()))
+    if chosen is None or chosen not in list(group):
+        raise InputError(f"{name}: set demand.{kind} to one of {listed(map(repr, group), 20)}.")
+    return group[chosen]
+
+
+def _id(value: bytes | str | float) -> str:
+    if isinstance(value, bytes):
+        return value.decode(errors="replace").strip()
+    return str(value).removesuffix(".0") if isinstance(value, float) else str(value).strip()
+
+
+def _nonzero(name: str, values: np.ndarray, ids: list[str], first_row: int) -> pl.DataFrame:
+    for row, column in np.argwhere(~(np.isfinite(values) & (values >= 0)))[:1]:
+        raise InputError(
+            f"{name}, row {ids[row + first_row]}, column {ids[column]}: {values[row, column]} is "
+            "not a number of trips. Give 0 or more."
+        )
+    down, across = np.nonzero(values)
+    labels = pl.Series(ids, dtype=pl.String)
+    return records_frame(
+        {
+            "origin": labels[down + first_row],
+            "destination": labels[across],
+            "trips": pl.Series(values[down, across].astype(np.float64)),
+            "row": pl.Series(down + first_row + 1),
+        }
+    )

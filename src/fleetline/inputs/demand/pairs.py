@@ -1,0 +1,83 @@
+"""Long tables: a row for each pair of places, or for each journey."""
+
+import polars as pl
+
+from fleetline.errors import InputError
+from fleetline.inputs.demand.records import Records, records_frame
+from fleetline.inputs.tables.header import Layout, warn_of_unused
+from fleetline.inputs.tables.table import Table
+from fleetline.model.settings import Settings
+from fleetline.model.text import counted, listed
+
+WHEN = {
+    "time": ("timestamp", "datetime", "hour", "start_time", "departure_time", "entry_time"),
+    "date": ("service_date",),
+}
+PAIRS = Layout(
+    "demand",
+    ("origin", "destination"),
+    ("trips", "time", "date", "group"),
+    {
+        "origin": ("from", "origin_stop", "origin_id", "origin_station", "origin_zone"),
+        "destination": (
+            *("to", "destination_stop", "destination_id"),
+            *("destination_station", "destination_zone"),
+        ),
+        "trips": ("passengers", "ridership", "count", "demand"),
+        **WHEN,
+    },
+)
+
+
+def read_when(table: Table) -> dict[str, pl.Series]:
+    """Each row's date and time. The date may stand in either column."""
+    stamped, time = table.moment("time", required=table.has("time"))
+    date = table.date("date").fill_null(stamped)
+    if date.null_count() < len(date):
+        column = "date" if table.has("date") else "time"
+        undated = date.is_null() & table.raw("date").is_null()
+        table.report(undated, column, "has no date, unlike other rows. Add it.")
+    return {"date": date, "time": time}
+
+
+def read_pairs(table: Table, settings: Settings) -> Records:
+    form, when = settings.demand.form, read_when(table)
+    counted_rows = "trips" in table.titles
+    journeys = form == "journeys" or (not counted_rows and _look_like_journeys(table, when["time"]))
+    if not counted_rows and (form == "pairs" or not journeys):
+        raise InputError(
+            f"{table.name}: there is no column 'trips'"
+            + (f" (it has {listed(map(repr, table.unused))})" if table.unused else "")
+            + '. Add it, name it in [demand.columns], or set demand.form = "journeys" if each row '
+            "is one journey."
+        )
+    if journeys and form == "auto":
+        table.findings.warn(
+            f"{table.name} has no column 'trips', so each of its {counted(len(table), 'row')} "
+            "counts as one journey."
+        )
+    if not journeys:
+        warn_of_unused(table, PAIRS)
+    # Fare gates miss some exits. Those are unknown places, which a setting can skip.
+    ends = {end: table.text(end, required=not journeys).fill_null("") for end in PAIRS.required}
+    trips = table.number("trips", required=counted_rows).fill_null(1)
+    frame = records_frame(
+        {**ends, **when, "trips": trips, "group": _groups(table, settings), "row": table.rows}
+    )
+    titles = table.titles["origin"], table.titles["destination"]
+    return Records(table.name, frame, instants=journeys, titles=titles)
+
+
+def _look_like_journeys(table: Table, time: pl.Series) -> bool:
+    """Round times beside a column that we do not know are more likely counts by the hour."""
+    return table.has("time") and (not table.unused or bool((time % 15 != 0).any()))
+
+
+def _groups(table: Table, settings: Settings) -> pl.Series:
+    if table.has("group") and not settings.groups:
+        table.findings.warn(
+            f"{table.name} has groups, but the scenario has no [[groups]] for them."
+        )
+        return table.raw("")
+    names = [group.name for group in settings.groups]
+    return table.reference("group", names, "[[groups]]", required=False)

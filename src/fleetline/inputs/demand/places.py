@@ -1,0 +1,144 @@
+"""Match the demand's names for places to the network's stops and zones."""
+
+from collections import defaultdict
+from collections.abc import Collection, Mapping
+from typing import TypeAlias
+
+import numpy as np
+import polars as pl
+
+from fleetline.errors import InputError
+from fleetline.inputs import geometry
+from fleetline.inputs.findings import Findings
+from fleetline.inputs.tables.grid import Source, read_grid
+from fleetline.inputs.tables.header import Layout, table_from
+from fleetline.inputs.zones import with_zones
+from fleetline.model.network import Network
+from fleetline.model.text import listed, natural_order
+
+Directory: TypeAlias = dict[str, frozenset[int]]
+
+_SAME_PLACE_M = 1_000  # Stops of one name that lie further apart are different places.
+
+
+def _folded(name: str) -> str:
+    return " ".join(name.casefold().split())
+
+
+class Gazetteer:
+    """Every way to name a place. With zones, only zones count: their ids may be stops' too."""
+
+    def __init__(self, network: Network, stops: pl.DataFrame, findings: Findings) -> None:
+        self._network, self._findings, places = network, findings, network.places
+        self._stations: dict[frozenset[int], tuple[str, str]] = {}
+        named = [int(i) for i in np.flatnonzero(places.is_zone == network.zoned)]
+        rows = [(places.id[i], None, places.name[i], frozenset([i])) for i in named]
+        if not network.zoned:
+            rows += self._stop_rows(stops)
+        self._by: dict[str, Directory] = {
+            kind: defaultdict(frozenset) for kind in ("id", "code", "name")
+        }
+        for place, code, name, members in rows:
+            for kind, key in (("id", place), ("code", code), ("name", name and _folded(name))):
+                if key and members:
+                    self._by[kind][key] |= members
+        self.known = list(dict.fromkeys(n for row in rows for n in row[:3] if n))
+
+    def _stop_rows(self, stops: pl.DataFrame) -> list[tuple[str, None, str, frozenset[int]]]:
+        index = self._network.places.index
+        platforms: dict[str, set[int]] = defaultdict(set)
+        for stop, parent in stops.select("stop", "parent").drop_nulls().iter_rows():
+            platforms[parent].update([index[stop]] if stop in index else [])
+        described = {row[0]: row for row in stops.select("stop", "code", "name").iter_rows()}
+        rows = []
+        for place in described | dict.fromkeys(platforms):
+            _, code, name = described.get(place, (place, None, None))
+            members = frozenset([index[place]] if place in index else platforms[place])
+            if place in platforms:
+                self._stations[members] = (place, name or place)
+            rows.append((place, code, name, members))
+        return rows
+
+    def find(
+        self, labels: Collection[str], kind: str, aliases: Mapping[str, list[str]]
+    ) -> Directory:
+        """The stops, or the zone, that each label stands for. Unknown labels are left out."""
+        targets = {label: aliases.get(label, [label]) for label in labels}
+        names = {name for own in targets.values() for name in own}
+        hits = {k: {n: m for n in names if (m := self._look_up(k, n))} for k in self._by}
+        # One kind of name is tried first for the whole file, since a code may be another's id.
+        kinds = sorted(hits, key=lambda k: -len(hits[k])) if kind == "auto" else [kind]
+        first, second = (hits[k] for k in ("id", "code"))
+        if kind == "auto" and first.keys() == second.keys() and first != second:
+            self._findings.problem(
+                "The demand's places are both stop ids and the codes of other stops. Set "
+                'demand.places to "id" or "code".'
+            )
+        found = {name: members for k in reversed(kinds) for name, members in hits[k].items()}
+        return {
+            label: frozenset().union(*(found[name] for name in own))
+            for label, own in targets.items()
+            if all(name in found for name in own)
+        }
+
+    def _look_up(self, kind: str, name: str) -> frozenset[int] | None:
+        return self._by[kind].get(_folded(name) if kind == "name" else name)
+
+    def settle(self, found: Directory, aliased: Collection[str]) -> tuple[Network, dict[str, int]]:
+        """One place for each label. Several stops become a zone that reaches each at once."""
+        places = self._network.places
+        hubs: dict[frozenset[int], tuple[str, str]] = {}
+        for label in natural_order(found):
+            members = found[label]
+            if len(members) > 1 and members not in hubs:
+                hubs[members] = self._stations.get(members, (label, label))
+                if members not in self._stations and label not in aliased:
+                    self._check_together(label, members)
+        network, index = self._network, {}
+        if hubs:
+            centres = [
+                (hub, name, places.lat[list(members)].mean(), places.lon[list(members)].mean())
+                for members, (hub, name) in hubs.items()
+            ]
+            links = [(hub, stop, 0.0) for members, (hub, _) in hubs.items() for stop in members]
+            network = with_zones(
+                network,
+                pl.DataFrame(centres, ["zone", "name", "lat", "lon"], orient="row"),
+                pl.DataFrame(links, ["zone", "stop", "minutes"], orient="row"),
+            )
+            index = {hub: i for i, hub in enumerate(network.places.id) if i >= len(places)}
+        return network, {
+            label: index[hubs[members][0]] if members in hubs else min(members)
+            for label, members in found.items()
+        }
+
+    def _check_together(self, label: str, members: frozenset[int]) -> None:
+        places, stops = self._network.places, sorted(members)
+        where = geometry.points(places.lat[stops], places.lon[stops])
+        if not geometry.metres(where, where[0]).max() <= _SAME_PLACE_M or places.is_zone[stops[0]]:
+            self._findings.problem(
+                f"The demand's place {label!r} fits {listed(repr(places.id[i]) for i in stops)}, "
+                "which are not known to lie together. Say which it is in demand.aliases."
+            )
+
+
+def read_aliases(
+    source: Source, known: Collection[str], findings: Findings
+) -> dict[str, list[str]]:
+    """Two columns under any titles. Unless one is `alias`, the places are the one that we know."""
+    grid = read_grid(source, "aliases", findings, lambda row: sum(map(bool, row)))
+    header = next((titles for row in grid.head() if len(titles := [c for c in row if c]) > 1), None)
+    if header is None:
+        raise InputError(f"{grid.name} needs two columns, alias and stop. Add them.")
+    named = Layout("aliases", ("alias", "stop"), (), {"stop": ("stop_id", "zone")})
+    layout = (
+        named
+        if named.fits(grid)
+        else Layout("aliases", named.required, renamed={"alias": header[0], "stop": header[1]})
+    )
+    table = table_from(grid, layout, findings)
+    alias, place = (table.text(column, required=True) for column in layout.required)
+    if layout is not named and alias.is_in(list(known)).sum() > place.is_in(list(known)).sum():
+        alias, place = place, alias
+    pairs = pl.DataFrame({"alias": alias, "place": place}).drop_nulls()
+    return dict(pairs.group_by("alias").agg("place").iter_rows())

@@ -1,0 +1,143 @@
+"""Sort records into the scenario's days and slices."""
+
+import datetime as dt
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from fleetline.errors import InputError
+from fleetline.inputs.demand.records import Records
+from fleetline.inputs.findings import Findings
+from fleetline.model.clock import DAY_MIN
+from fleetline.model.settings import MAX_SLICES, Period, Settings
+from fleetline.model.text import amount, listed
+
+EVERY_SLICE = -1
+
+
+@dataclass(frozen=True, eq=False)
+class Timed:
+    """Records in the period, with a `day` and a `slice`. Totals left out are for a mean day."""
+
+    frame: pl.DataFrame
+    dates: list[dt.date | None]
+    outside_period: float
+    other_dates: float
+
+
+def sort_into_slices(records: Records, settings: Settings, findings: Findings) -> Timed:
+    demand, period = settings.demand, settings.period
+    frame = records.frame.with_columns(pl.col("trips") * demand.scale)
+    timed = frame["time"].null_count() < len(frame)
+    if timed and demand.shares:
+        raise InputError(
+            f"demand.shares is for demand without times, and {records.name} has them. Remove it."
+        )
+    interval = _interval(records, settings, findings) if timed else 0.0
+    frame = _around_midnight(frame, period, interval)
+    dates = _dates(records, frame, settings)
+    kept = frame.filter(pl.col("date").is_in(dates)) if dates != [None] else frame
+    other_dates = float(frame["trips"].sum()) - float(kept["trips"].sum())
+    days = len(dates)
+    if demand.mean:
+        kept, dates, days = kept.with_columns(pl.col("trips") / days), [None], 1
+    if days * (len(period.edges_min) - 1) > MAX_SLICES:
+        raise InputError(
+            f"The days and slices come to more than the limit of {MAX_SLICES:,} slices. Raise "
+            "period.slice_min, or take fewer dates."
+        )
+    day = pl.col("date").replace_strict(dates, range(days)) if days > 1 else pl.lit(0)
+    kept = kept.with_columns(day=day.cast(pl.Int64))
+    parts = _parts_by_time(kept, period, interval) if timed else _parts_by_share(settings)
+    placed = kept.join(parts, "time") if timed else kept.join(parts, how="cross")
+    placed = placed.with_columns(pl.col("trips") * pl.col("part"))
+    outside = float(kept["trips"].sum()) - float(placed["trips"].sum())
+    noise = 1e-9 * float(frame["trips"].sum())
+    return Timed(
+        placed,
+        dates,
+        outside / days if outside > noise else 0.0,
+        other_dates * (other_dates > noise),
+    )
+
+
+def _interval(records: Records, settings: Settings, findings: Findings) -> float:
+    """The minutes that each row covers: 0 for journeys, else as set, else as the times show."""
+    if records.instants or settings.demand.interval_min:
+        return 0.0 if records.instants else settings.demand.interval_min or 0.0
+    period, times = settings.period, records.frame["time"].unique().drop_nulls().sort().to_numpy()
+    spacing = math.gcd(*np.round(np.diff(times) * 60).astype(int).tolist()) / 60
+    if np.isin(times, period.edges_min[:-1]).all() and not period.slice_min < spacing <= 60:
+        return 0.0  # Each row names its slice.
+    interval = math.gcd(round(spacing * 60), 3600) / 60 if spacing else period.slice_min
+    if (
+        interval > period.slice_min
+        or (times[0] - period.start_min) % interval
+        or period.minutes % interval
+    ):
+        findings.warn(
+            f"Each row of {records.name} was spread over {amount(interval)} minutes from its time, "
+            "which cuts across the slices. Set demand.interval_min if that is wrong."
+        )
+    return interval
+
+
+def _around_midnight(frame: pl.DataFrame, period: Period, interval: float) -> pl.DataFrame:
+    """00:30 on Tuesday is 24:30 on Monday, if that puts it in the period; and the other way."""
+
+    def inside(days: int) -> pl.Expr:
+        time = pl.col("time") + days * DAY_MIN
+        return (time < period.end_min) & (time + max(interval, 1e-9) > period.start_min)
+
+    days = pl.when(inside(0)).then(0).when(inside(1)).then(1).when(inside(-1)).then(-1).otherwise(0)
+    return frame.with_columns(
+        pl.col("time") + days * DAY_MIN, pl.col("date") - pl.duration(days=days)
+    )
+
+
+def _dates(records: Records, frame: pl.DataFrame, settings: Settings) -> list[dt.date | None]:
+    demand = settings.demand
+    present, written = (set(f["date"].drop_nulls().unique()) for f in (frame, records.frame))
+    asked = sorted({demand.date} if demand.date else set(demand.dates))
+    if asked and not present:
+        raise InputError(
+            f"demand.date: {records.name} has no dates. Remove it, or name the column in "
+            "[demand.columns]."
+        )
+    if not present:
+        return [None]
+    held = f"{records.name} holds {len(present)} days, from {min(present)} to {max(present)}"
+    if missing := [str(date) for date in asked if date not in present]:
+        raise InputError(f"{held}, but not {listed(missing)}. Change demand.date or demand.dates.")
+    whole = sorted(present & written or present)
+    if not asked and len(whole) > 1 and not demand.mean:
+        raise InputError(
+            f"{held}. Set demand.date for one, demand.dates to plan for several, or demand.mean = "
+            "true for their mean."
+        )
+    return list(asked or whole)
+
+
+def _parts_by_time(frame: pl.DataFrame, period: Period, interval: float) -> pl.DataFrame:
+    """The part of a row at each time that falls in each slice."""
+    times, edges = frame["time"].unique().drop_nulls().to_numpy(), np.array(period.edges_min)
+    if interval:
+        parts = np.diff(np.clip(edges - times[:, None], 0, interval), axis=1) / interval
+        row, piece = np.nonzero(parts > 1e-12)
+        return pl.DataFrame({"time": times[row], "slice": piece, "part": parts[row, piece]})
+    piece = np.searchsorted(edges, times + 1e-9, "right") - 1
+    inside = (piece >= 0) & (piece < len(edges) - 1)
+    return pl.DataFrame({"time": times[inside], "slice": piece[inside]}).with_columns(part=1.0)
+
+
+def _parts_by_share(settings: Settings) -> pl.DataFrame:
+    shares, slices = settings.demand.shares, len(settings.period.edges_min) - 1
+    if not shares:
+        return pl.DataFrame({"slice": [EVERY_SLICE], "part": [1.0]})
+    if len(shares) != slices:
+        raise InputError(
+            f"demand.shares has {len(shares)} numbers for {slices} slices. Give one for each."
+        )
+    return pl.DataFrame({"slice": range(slices), "part": [float(share) for share in shares]})

@@ -1,0 +1,88 @@
+"""What reading turns up: problems, warnings, and the files that were opened."""
+
+import copy
+import difflib
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from fleetline.errors import InputError
+from fleetline.inputs.limits import MAX_BYTES, check_size
+from fleetline.model.settings import FileSettings
+from fleetline.model.text import listed
+
+
+@dataclass
+class Findings:
+    """Problems are gathered, so that one run reports all that it can."""
+
+    folder: Path = Path()
+    files: FileSettings = field(default_factory=FileSettings)
+    problems: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    sources: list[Path] = field(default_factory=list)
+
+    def fork(self) -> "Findings":
+        """A copy that goes its own way from here."""
+        return copy.deepcopy(self)
+
+    def problem(self, message: str) -> None:
+        if message not in self.problems:
+            self.problems.append(message)
+
+    def warn(self, message: str) -> None:
+        if message not in self.warnings:
+            self.warnings.append(message)
+
+    def stop_on_problems(self) -> None:
+        if self.problems:
+            raise InputError(*self.problems)
+
+    @contextmanager
+    def gathering(self) -> Iterator[None]:
+        """Note an error that ends one file's reading, and go on to the next file."""
+        try:
+            yield
+        except InputError as error:
+            for message in error.problems:
+                self.problem(message)
+
+    def locate(self, name: str | Path) -> Path:
+        """The path of an input, which is remembered so that no result replaces it."""
+        path = self.folder / name
+        if "\\" in str(name) and not path.exists():  # A scenario written on Windows.
+            path = self.folder / str(name).replace("\\", "/")
+        try:
+            size = path.stat().st_size
+        except (OSError, ValueError):
+            raise InputError(
+                f"{path}: there is no such file. Correct the path; one in a scenario is relative "
+                "to the scenario file."
+            ) from None
+        check_size(str(name), size, MAX_BYTES, "bytes")
+        self.sources.append(path.resolve())
+        return path
+
+
+def read_bytes(path: Path) -> bytes:
+    try:
+        return path.read_bytes()
+    except OSError as error:
+        reason = "it is a folder" if path.is_dir() else error.strerror
+        raise InputError(f"{path}: cannot be read ({reason}). Name a file that opens.") from None
+
+
+def suggest(name: str, known: Collection[str]) -> str:
+    """A sentence on what an unknown name may have been, with a space before it; or nothing."""
+    number = name.removesuffix(".0").lstrip("0")
+    if number.isdigit() or not number:
+        for other in known:
+            if other != name and other.lstrip("0") == number:
+                return (
+                    f" There is {other!r}: ids are text, and a spreadsheet turns 01 into 1 unless "
+                    "the column is formatted as text."
+                )
+    folded = {other.casefold(): other for other in known}
+    nearest = difflib.get_close_matches(name.casefold()[:100], folded, 3, 0.55)
+    return f" Nearest: {listed(repr(folded[n]) for n in nearest)}." if nearest else ""

@@ -1,0 +1,1 @@
+"""GTFS feeds, turned into the same tables that a planner could write."""

@@ -1,0 +1,158 @@
+"""A feed's files, from a zip or a folder. An archive is read in memory, never unpacked."""
+
+import zipfile
+import zlib
+from collections.abc import Iterator
+from functools import cached_property
+from pathlib import Path, PurePosixPath
+
+import polars as pl
+
+from fleetline.errors import InputError
+from fleetline.inputs import limits
+from fleetline.inputs.findings import Findings, read_bytes
+from fleetline.inputs.tables.grid import Grid, from_text
+from fleetline.inputs.tables.header import Layout, table_from
+from fleetline.inputs.tables.table import Table
+from fleetline.model.text import counted, listed
+
+WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+
+_NEEDED = ("routes", "stops", "trips", "stop_times")
+LAYOUTS = {
+    layout.role: layout
+    for layout in (
+        Layout("agency", (), ("agency_id", "agency_name", "agency_timezone")),
+        Layout(
+            "routes",
+            ("route_id",),
+            ("agency_id", "route_short_name", "route_long_name", "route_type"),
+        ),
+        Layout(
+            "stops",
+            ("stop_id",),
+            ("stop_name", "stop_lat", "stop_lon", "stop_code", "parent_station", "location_type"),
+        ),
+        Layout("trips", ("route_id", "service_id", "trip_id"), ("direction_id",)),
+        Layout(
+            "stop_times",
+            ("trip_id", "stop_id", "stop_sequence"),
+            (
+                *("arrival_time", "departure_time"),
+                *("pickup_type", "drop_off_type", "shape_dist_traveled"),
+            ),
+        ),
+        Layout("calendar", ("service_id", "start_date", "end_date", *WEEKDAYS)),
+        Layout("calendar_dates", ("service_id", "date", "exception_type")),
+        Layout("frequencies", ("trip_id", "start_time", "end_time", "headway_secs")),
+        Layout(
+            "transfers",
+            (),
+            (
+                *("from_stop_id", "to_stop_id", "transfer_type", "min_transfer_time"),
+                *("from_route_id", "to_route_id", "from_trip_id", "to_trip_id"),
+            ),
+        ),
+    )
+}
+
+
+class Feed:
+    def __init__(self, name: str, findings: Findings) -> None:
+        self.name, self.findings = name, findings
+        self.path = findings.locate(name)
+        self._tables: dict[str, Table] = {}
+        if missing := [f"{role}.txt" for role in _NEEDED if f"{role}.txt" not in self.members]:
+            raise InputError(f"{name} has no {listed(missing)}. Name a whole GTFS feed.")
+        if not {"calendar.txt", "calendar_dates.txt"} & self.members.keys():
+            raise InputError(f"{name} has neither calendar.txt nor calendar_dates.txt. Add one.")
+
+    @property
+    def label(self) -> str:
+        """What tells this feed's ids from another's."""
+        return self.path.resolve().stem
+
+    @cached_property
+    def members(self) -> dict[str, str]:
+        """Each file beside stop_times.txt, by its name in lower case."""
+        paths = [
+            path
+            for path in map(PurePosixPath, self._paths())
+            if not any(part.startswith((".", "__MACOSX")) for part in path.parts[-2:])
+        ]
+        homes = sorted({p.parent for p in paths if p.name.lower() == "stop_times.txt"})
+        if len(homes) > 1 and PurePosixPath() not in homes:
+            raise InputError(
+                f"{self.name} holds several feeds ({listed(map(str, homes))}). Unpack it, and list "
+                "the folders in network.gtfs."
+            )
+        home = min(homes, key=lambda path: len(path.parts), default=PurePosixPath())
+        return {path.name.lower(): str(path) for path in paths if path.parent == home}
+
+    def _paths(self) -> Iterator[str]:
+        if self.path.is_dir():
+            for path in (*self.path.glob("*"), *self.path.glob("*/*")):
+                if path.is_file() and path.suffix.lower() in (".txt", ".geojson"):
+                    yield path.relative_to(self.path).as_posix()
+        else:
+            with self._archive() as archive:
+                limits.check_archive(self.name, archive)
+                yield from (
+                    m.filename.replace("\\", "/") for m in archive.infolist() if not m.is_dir()
+                )
+
+    def _archive(self) -> zipfile.ZipFile:
+        try:
+            return zipfile.ZipFile(self.path)
+        except (zipfile.BadZipFile, OSError):
+            raise InputError(f"{self.name} is not a zip that opens. Get a new copy.") from None
+
+    def read(self, file: str) -> bytes:
+        member = self.members[file]
+        if self.path.is_dir():
+            return read_bytes(self.findings.locate(Path(self.name, member)))
+        with self._archive() as archive:
+            names = {str(PurePosixPath(n.replace("\\", "/"))): n for n in archive.namelist()}
+            try:
+                return archive.read(names[member])
+            except (zipfile.BadZipFile, zlib.error, RuntimeError, EOFError) as error:
+                raise InputError(
+                    f"{self.name}, {file}: cannot be unpacked ({error}). Get a new copy, or zip it "
+                    "again with no password."
+                ) from None
+
+    def grid(self, role: str) -> Grid | None:
+        """None for a file that is absent or blank."""
+        file = f"{role}.txt"
+        data = self.read(file) if file in self.members else b""
+        if not data[:4096].strip(b"\xef\xbb\xbf \r\n"):
+            return None
+        return from_text(data, f"{self.name}, {file}", self.findings, LAYOUTS[role].score)
+
+    def table(self, role: str) -> Table:
+        """With no rows where the file is absent."""
+        if role not in self._tables:
+            layout = LAYOUTS[role]
+            titles = (*layout.required, *layout.optional)
+            blank = Grid(f"{self.name}, {role}.txt", pl.DataFrame({t: [t] for t in titles}))
+            self._tables[role] = table_from(self.grid(role) or blank, layout, self.findings)
+        return self._tables[role]
+
+    def pointing_at(self, table: Table, column: str, known: pl.Series, file: str) -> Table:
+        """The rows whose `column` is among `known`. The others are counted in a warning."""
+        found = table.raw(column).is_in(known.implode()).fill_null(False)
+        self.skipped(table, ~found, f"whose {column} is not in {file}")
+        return table.filter(found)
+
+    def distinct(self, table: Table, column: str) -> Table:
+        """The first row for each id."""
+        first = table.raw(column).is_first_distinct() & table.raw(column).is_not_null()
+        self.skipped(table, ~first, f"whose {column} is empty or stands twice")
+        return table.filter(first)
+
+    def skipped(self, table: Table, rows: pl.Series, why: str) -> None:
+        if rows.any():
+            self.findings.warn(
+                f"{table.name}: skipped {counted(int(rows.sum()), 'row')} {why}, first row "
+                f"{table.rows.filter(rows)[0]}."
+            )

@@ -1,0 +1,34 @@
+"""What is too large to read. Each is checked before the memory is spent."""
+
+import zipfile
+
+from fleetline.errors import InputError
+
+MAX_BYTES = 16 * 10**9
+MAX_ROWS = 200_000_000
+MAX_CELLS = 400_000_000  # of a sheet or a matrix
+MAX_WALKS = 50_000_000
+
+# Timetables pack to a tenth or a twentieth. Only a file made to exhaust memory packs this well.
+_MAX_PACKING = 300
+
+
+def check_size(name: str, size: float, limit: int, unit: str) -> None:
+    if size > limit:
+        raise InputError(
+            f"{name}: {size:,.0f} {unit} is past the limit of {limit:,}. "
+            "Cut it down to the area and the days that you plan."
+        )
+
+
+def check_archive(name: str, archive: zipfile.ZipFile) -> None:
+    """Reading a member stops at its stated size, so the stated sizes can be trusted."""
+    members = archive.infolist()
+    unpacked = sum(member.file_size for member in members)
+    check_size(name, unpacked, MAX_BYTES, "bytes unpacked")
+    allowed = max(10**8, _MAX_PACKING * sum(member.compress_size for member in members))
+    if unpacked > allowed:
+        raise InputError(
+            f"{name}: it unpacks to {unpacked:,} bytes, past the limit of {_MAX_PACKING} times its "
+            "size. No real table does that; get a new copy."
+        )

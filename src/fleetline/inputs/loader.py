@@ -1,0 +1,95 @@
+"""Read everything that a scenario's settings name."""
+
+from collections.abc import Mapping
+
+from fleetline.errors import InputError
+from fleetline.inputs.demand.build import build_demand
+from fleetline.inputs.demand.forms import read_records
+from fleetline.inputs.findings import Findings
+from fleetline.inputs.gtfs.network import feed_tables
+from fleetline.inputs.gtfs.service import read_service
+from fleetline.inputs.network import build_network
+from fleetline.inputs.network_tables import NetworkTables, read_network_tables
+from fleetline.inputs.tables.grid import Source
+from fleetline.inputs.zones import read_zones
+from fleetline.model.network import Network
+from fleetline.model.scenario import Scenario
+from fleetline.model.settings import Settings
+
+
+def load_scenario(settings: Settings, frames: Mapping[str, Source], findings: Findings) -> Scenario:
+    """`frames` stand in for the files of the same role. Raises with every problem found."""
+    findings.files = settings.files
+    sources = _files(settings) | {role: f for role, f in frames.items() if f is not None}
+    if settings.demand.synthetic:
+        findings.warn("The demand is synthetic: it was generated, not observed.")
+    network: Network | None = None
+    with findings.gathering():
+        settings, tables = _network_tables(settings, sources, findings)
+        findings.stop_on_problems()
+        stops_only = build_network(tables, settings, findings)
+        zoned = "zones" in sources or "connectors" in sources
+        network = read_zones(stops_only, sources, settings.zones, findings) if zoned else stops_only
+    if "demand" not in sources:
+        raise InputError(
+            *findings.problems, "demand.file is missing. Set it to your table of trips."
+        )
+    with findings.gathering():
+        # Faults in the demand's cells can be listed even where the network cannot be built.
+        records = read_records(sources["demand"], network, settings, findings)
+        if network:
+            demand, network = build_demand(
+                records, network, tables.stops, sources.get("aliases"), settings, findings
+            )
+            warnings, read = (
+                tuple(findings.warnings),
+                tuple(dict.fromkeys(map(str, findings.sources))),
+            )
+            return Scenario(
+                settings, network, demand, warnings, str(findings.folder.resolve()), read
+            )
+    raise InputError(*findings.problems)
+
+
+def _files(settings: Settings) -> dict[str, Source]:
+    named = {
+        **{
+            role: getattr(settings.network, role)
+            for role in ("lines", "line_stops", "stops", "walks")
+        },
+        "zones": settings.zones.file,
+        "connectors": settings.zones.connectors,
+        "demand": settings.demand.file,
+        "aliases": settings.demand.aliases,
+    }
+    return {role: name for role, name in named.items() if name}
+
+
+def _network_tables(
+    settings: Settings, sources: Mapping[str, Source], findings: Findings
+) -> tuple[Settings, NetworkTables]:
+    """The settings come back with the date filled in, where one had to be picked."""
+    network = settings.network
+    if not network.gtfs:
+        if missing := [
+            f"network.{role}" for role in ("lines", "line_stops") if role not in sources
+        ]:
+            raise InputError(
+                f"{missing[0]} is missing. Name the tables, or a feed in network.gtfs."
+            )
+        tables = read_network_tables(sources, settings, findings)
+        unjoined = {"+".join(routes) for routes in network.join} - set(tables.lines["line"])
+        for key in ("exclude", "fixed", "join"):
+            if key in network.model_fields_set and (key != "join" or unjoined):
+                findings.problem(
+                    f"network.{key} applies to a feed, and these are tables. Edit them, or make "
+                    f"them again with `fleetline init --set network.{key}...`."
+                )
+        findings.sources += [(findings.folder / name).resolve() for name in network.source_gtfs]
+        return settings, tables
+    if clash := [role for role in ("line_stops", "stops") if role in sources]:
+        raise InputError(f"network.{clash[0]} and network.gtfs are both set. Keep one of them.")
+    service = read_service(network.gtfs, network, settings.period, findings)
+    dated = network.model_copy(update={"date": service.date})
+    settings = settings.model_copy(update={"network": dated})
+    return settings, feed_tables(service, sources, settings, findings)

@@ -1,0 +1,176 @@
+"""Checked tables to a network, with the scenario's defaults filled in."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from fleetline.inputs.findings import Findings, suggest
+from fleetline.inputs.network_tables import PATTERN, NetworkTables
+from fleetline.model.arrays import Ints, starts_of
+from fleetline.model.network import Line, Network, Pattern, Places, Walks
+from fleetline.model.settings import MAX_VEHICLES, Settings
+from fleetline.model.text import listed, natural_order
+
+DEFAULT_MAX_HEADWAY_MIN = 60.0
+
+
+def build_network(tables: NetworkTables, settings: Settings, findings: Findings) -> Network:
+    places = _places(tables, findings)
+    rows = {row["line"]: row for row in tables.lines.iter_rows(named=True)}
+    ids = natural_order(rows)
+    patterns = _patterns(tables.line_stops, {line: i for i, line in enumerate(ids)}, places)
+    round_trips = np.zeros(len(ids))
+    for pattern in patterns:
+        minutes = pattern.minutes.sum() + settings.network.layover_min
+        round_trips[pattern.line] += pattern.share * minutes
+    lines = [_line(rows[i], float(t), settings) for i, t in zip(ids, round_trips, strict=True)]
+    walks = tables.walks.select(
+        indices(tables.walks["from"], places.index),
+        indices(tables.walks["to"], places.index),
+        "minutes",
+    )
+    network = Network(places, tuple(lines), patterns, sorted_walks(walks))
+    _check_lines(network, settings, findings)
+    _check_ceilings(network, settings, findings)
+    return network
+
+
+def indices(ids: pl.Series, index: Mapping[str, int]) -> pl.Series:
+    return ids.replace_strict(index, return_dtype=pl.Int64).cast(pl.Int64)
+
+
+def sorted_walks(walks: pl.DataFrame) -> Walks:
+    """From a frame of `from` and `to` indices and `minutes`; of twins, the quicker."""
+    quickest = walks.group_by("from", "to").agg(pl.col("minutes").min()).sort("from", "to")
+    quickest = quickest.filter(pl.col("from") != pl.col("to"))
+    return Walks(*(column.to_numpy(writable=True) for column in quickest))
+
+
+def _places(tables: NetworkTables, findings: Findings) -> Places:
+    """Every stop and end of a walk. A station joins them only when demand names it."""
+    served = set(tables.line_stops["stop"])
+    walked = set(tables.walks["from"]) | set(tables.walks["to"])
+    listed_stops = set(tables.stops["stop"]) - set(tables.stops["parent"])
+    ids = natural_order(served | walked | listed_stops)
+    for place in natural_order(walked - served - listed_stops):
+        if "spreadsheet" in (hint := suggest(place, served) if place.isdigit() else ""):
+            findings.warn(f"The walks name {place!r}, where no line stops.{hint}")
+            break
+    known = pl.DataFrame({"stop": ids}).join(tables.stops, "stop", "left", maintain_order="left")
+    return Places(
+        id=tuple(ids),
+        name=tuple(known["name"].fill_null(known["stop"])),
+        lat=known["lat"].to_numpy(),
+        lon=known["lon"].to_numpy(),
+        is_zone=np.zeros(len(ids), np.bool_),
+    )
+
+
+def _patterns(
+    line_stops: pl.DataFrame, lines: Mapping[str, int], places: Places
+) -> tuple[Pattern, ...]:
+    order = {name: i for i, name in enumerate(natural_order(set(line_stops["pattern"])))}
+    rows = line_stops.with_columns(
+        indices(line_stops["line"], lines), indices(line_stops["stop"], places.index)
+    ).sort("line", pl.col("pattern").replace_strict(order), maintain_order=True)
+    heads = rows.group_by(PATTERN, maintain_order=True).agg(
+        pl.len(), pl.col("share", "direction", "loop").drop_nulls().first()
+    )
+    starts = starts_of(heads["len"].to_numpy())
+    stops = rows["stop"].to_numpy()
+    minutes, km = (rows[column].fill_null(0).to_numpy() for column in ("minutes", "km"))
+    pickup, drop_off = (rows[c].fill_null(True).to_numpy() for c in ("pickup", "drop_off"))
+    patterns = []
+    for head, start, end in zip(heads.iter_rows(named=True), starts, starts[1:], strict=False):
+        loop = _is_loop(stops[start:end]) if head["loop"] is None else head["loop"]
+        patterns.append(
+            Pattern(
+                line=head["line"],
+                id=head["pattern"],
+                direction=head["direction"] or head["pattern"],
+                share=head["share"] or 1.0,
+                stops=stops[start:end],
+                minutes=minutes[start + 1 : end],
+                km=km[start + 1 : end],
+                pickup=pickup[start:end],
+                drop_off=drop_off[start:end],
+                loop=bool(loop and minutes[start:end].sum() > 1e-3),
+            )
+        )
+    return tuple(patterns)
+
+
+def _is_loop(stops: Ints) -> bool:
+    """It ends where it starts, and not by coming back the way that it went."""
+    return bool(stops[0] == stops[-1] and (stops != stops[::-1]).any())
+
+
+def _line(row: Mapping[str, Any], round_trip_min: float, settings: Settings) -> Line:
+    fleet, types = settings.fleet, {kind.name: kind for kind in settings.vehicle_types}
+    allowed = tuple(dict.fromkeys(filter(None, row["vehicle_types"] or ()))) or tuple(types)
+    kind = types.get(row["vehicle_type"] or next(iter(allowed), ""))
+    if row["fixed"] and not row["vehicle_type"] and row["capacity"]:
+        kind = None  # A fixed line that states its own capacity need not be of any type.
+    capacity = kind.capacity if kind else row["capacity"] or fleet.capacity or np.nan
+    limit = kind.limit if kind else row["limit"] or fleet.limit
+    longest = max(DEFAULT_MAX_HEADWAY_MIN, row["headway_min"] or 0)
+    by_mode = (named.name for named in settings.fleets if row["mode"] in named.modes)
+    only_fleet = settings.fleets[0].name if len(settings.fleets) == 1 else ""
+    return Line(
+        id=row["line"],
+        name=row["name"] or row["line"],
+        round_trip_min=row["round_trip_min"] or round_trip_min,
+        headway_min=row["headway_min"],
+        min_headway_min=float(row["min_headway_min"] or fleet.min_headway_min),
+        max_headway_min=float(row["max_headway_min"] or fleet.max_headway_min or longest),
+        capacity=float(capacity),
+        limit=float(limit or capacity),
+        fixed=bool(row["fixed"]),
+        mode=row["mode"] or "",
+        fleet=row["fleet"] or next(by_mode, only_fleet),
+        vehicle_type=kind.name if kind else "",
+        vehicle_types=allowed,
+    )
+
+
+def _check_lines(network: Network, settings: Settings, findings: Findings) -> None:
+    faults: dict[str, list[str]] = {}
+    for line in network.lines:
+        shortest = min(line.max_headway_min, line.headway_min or np.inf)
+        for wrong, fault in (
+            (np.isnan(line.capacity), "no capacity. Set fleet.capacity, or the column capacity."),
+            (line.round_trip_min <= 0, "the round trip takes no time. Give round_trip_min."),
+            (line.fixed and not line.headway_min, "fixed, but no headway. Give headway_min."),
+            (
+                not line.fixed and line.min_headway_min > line.max_headway_min,
+                "min_headway_min is above max_headway_min. Change one.",
+            ),
+            (
+                settings.fleets and not line.fleet and not line.fixed,
+                "no fleet. Name one in the column fleet, or give a fleet the line's mode.",
+            ),
+            (
+                line.round_trip_min / shortest > MAX_VEHICLES,
+                f"it needs more than the limit of {MAX_VEHICLES:,} vehicles. Check its minutes.",
+            ),
+        ):
+            if wrong:
+                faults.setdefault(fault, []).append(line.id)
+    table = settings.network.lines or "the lines table"
+    for fault, lines in faults.items():
+        findings.problem(f"{table}, line {listed(lines)}: {fault}")
+    if any(g.fare_per_km for g in settings.groups) and not network.segments.km.any():
+        findings.warn("The groups have a fare_per_km, but line_stops has no km, so it counts as 0.")
+
+
+def _check_ceilings(network: Network, settings: Settings, findings: Findings) -> None:
+    for ceiling in settings.ceilings:
+        if not network.segments_between(ceiling.from_stop, ceiling.to_stop).any():
+            unknown = {ceiling.from_stop, ceiling.to_stop} - set(network.places.id)
+            findings.problem(
+                f"[[ceilings]] {ceiling.label}: no line runs straight from {ceiling.from_stop!r} "
+                f"to {ceiling.to_stop!r}. Give the ids of two stops that follow each other."
+                + "".join(suggest(stop, network.places.id) for stop in sorted(unknown))
+            )

@@ -1,0 +1,157 @@
+"""The scenario file and its overrides, to checked settings."""
+
+import os
+import re
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, TypeAlias, TypeVar, get_args
+
+import numpy as np
+from pydantic import BaseModel, ValidationError
+from pydantic_core import ErrorDetails
+
+from fleetline.errors import InputError
+from fleetline.inputs.findings import Findings, read_bytes, suggest
+from fleetline.inputs.tables.encoding import to_utf8
+from fleetline.model.clock import DAY_MIN
+from fleetline.model.settings import NamedPeriod, Section, Settings
+
+Document: TypeAlias = dict[str, Any]
+Model = TypeVar("Model", bound=BaseModel)
+
+
+class _Periods(Section):
+    periods: tuple[NamedPeriod, ...]
+
+
+def read_document(path: Path, findings: Findings) -> Document:
+    text = to_utf8(read_bytes(findings.locate(path.name)), path.name, findings).decode()
+    try:
+        return tomllib.loads(re.sub(r"\r\n?", "\n", text))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(
+            f"{path.name}: {error}. Correct the TOML there: text and times go in straight quotes, "
+            "decimals take a point, and paths take / between folders."
+        ) from None
+
+
+def parse_value(text: str) -> Any:
+    """A TOML value, or else the bare text."""
+    try:
+        (value,) = tomllib.loads(f"value = {text}").values()
+    except ValueError:
+        return text.strip()
+    return value
+
+
+def overridden(document: Mapping[str, Any], overrides: Mapping[str, Any]) -> Document:
+    """A copy with each dotted key set. An entry of a list is picked by its name or its number."""
+    result: Document = plain(document)
+    for key, value in overrides.items():
+        *sections, last = key.strip().split(".")
+        place: Any = result
+        for section in sections:
+            place = (
+                _entry(place, section, key)
+                if isinstance(place, list)
+                else place.setdefault(section, {})
+            )
+            if not isinstance(place, dict | list):
+                raise InputError(f"{key}: {section} is a value, not a section. Shorten the key.")
+        if isinstance(place, list):
+            raise InputError(f"{key}: name the entry as well, as in {sections[-1]}.NAME.{last}.")
+        if isinstance(value, Mapping) and isinstance(place.get(last), dict):
+            place[last] = overridden(place[last], value)
+        elif value is None:
+            place.pop(last, None)
+        else:
+            place[last] = plain(value)
+    return result
+
+
+def _entry(entries: list[Any], name: str, key: str) -> Any:
+    for number, entry in enumerate(entries, 1):
+        if isinstance(entry, dict) and name == str(entry.get("name", number)):
+            return entry
+    raise InputError(f"{key}: no entry is named {name!r}. Use the name that the scenario gives it.")
+
+
+def plain(value: Any) -> Any:
+    """A copy made of the types that TOML has."""
+    if isinstance(value, Mapping):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | np.ndarray):
+        return [plain(item) for item in value]
+    if isinstance(value, np.generic):
+        return value.item()
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
+def settings_from(document: Document, name: str) -> Settings:
+    return _validated(Settings, document, name)
+
+
+def settings_by_period(document: Document, name: str) -> dict[str, Settings]:
+    """For each of a day's [[periods]] in the order of the clock, or for one period named ""."""
+    if "periods" not in document:
+        return {"": settings_from(document, name)}
+    shared = {key: value for key, value in document.items() if key != "periods"}
+    periods = _validated(_Periods, {"periods": document.get("periods", [])}, name).periods
+    if not periods:
+        raise InputError(f"{name} has an empty list of periods. Add some, or give one [period].")
+    day: dict[str, Settings] = {}
+    for period in periods:
+        own: Document = {"period.start": period.start, "period.end": period.end}
+        for key in ("vehicles", "headways_min"):
+            if (value := getattr(period, key)) is not None:
+                own[f"fleet.{key}"] = value
+        if period.name in day:
+            raise InputError(f"{name}: [[periods]] has the name {period.name!r} twice; rename one.")
+        own_document = overridden(overridden(shared, own), period.set)
+        day[period.name] = settings_from(own_document, f"{name}, period {period.name}")
+    ordered = sorted(day, key=lambda period: day[period].period.start_min)
+    for i, earlier in enumerate(ordered):
+        later = ordered[(i + 1) % len(ordered)]
+        next_start = day[later].period.start_min + (DAY_MIN if i + 1 == len(ordered) else 0)
+        if day[earlier].period.end_min > next_start:
+            raise InputError(f"{name}: the periods {earlier} and {later} overlap. Move an edge.")
+    return {period: day[period] for period in ordered}
+
+
+def _validated(model: type[Model], document: Document, name: str) -> Model:
+    try:
+        return model.model_validate(document)
+    except ValidationError as error:
+        raise InputError(*(f"{name}: {_explain(model, e)}" for e in error.errors())) from None
+
+
+def _explain(model: type[BaseModel], error: ErrorDetails) -> str:
+    location = error["loc"]
+    key = ".".join(str(part + 1 if isinstance(part, int) else part) for part in location)
+    if error["type"] == "extra_forbidden":
+        section = ".".join(part for part in location[:-1] if isinstance(part, str))
+        keys, name = setting_keys(model), str(location[-1])
+        beside = [k.rpartition(".")[2] for k in keys if k.rpartition(".")[0] == section]
+        hint = suggest(name, beside) or suggest(name, [k for k in keys if k.endswith(f".{name}")])
+        return f"{key} is not a setting. Correct or remove it.{hint or suggest(key, keys)}"
+    if error["type"] == "missing":
+        return f"{key} is missing. Add it."
+    if error["type"] == "value_error":
+        return f"{key}{': ' if key else ''}{error['msg'].removeprefix('Value error, ')}."
+    if error["type"] in ("model_type", "tuple_type"):
+        header = f"[{key}]" if error["type"] == "model_type" else f"[[{key}]]"
+        return f"{key} has the wrong shape. Write it as {header} with its keys below, or as a list."
+    return f"{key} is {error['input']!r}, but {error['msg'].replace('Input', 'it', 1)}."
+
+
+def setting_keys(model: type[BaseModel] = Settings, prefix: str = "") -> list[str]:
+    """Every section and setting, as a dotted key."""
+    keys = []
+    for name, field in model.model_fields.items():
+        key = prefix + (field.alias or name)
+        keys.append(key)
+        for kind in (field.annotation, *get_args(field.annotation)):
+            if isinstance(kind, type) and issubclass(kind, BaseModel):
+                keys += setting_keys(kind, f"{key}.")
+    return keys

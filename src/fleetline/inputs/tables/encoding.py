@@ -1,0 +1,73 @@
+"""Bytes in whatever encoding, to UTF-8."""
+
+import codecs
+import re
+
+from fleetline.errors import InputError
+from fleetline.inputs.findings import Findings
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_CODE_PAGES = [f"cp{page}" for page in (*range(1250, 1259), 874, 932, 936, 949, 950)]
+
+
+def to_utf8(data: bytes, name: str, findings: Findings) -> bytes:
+    """UTF-8 with no byte-order mark. A guess at a code page is reported."""
+    encoding = _marked_encoding(data)
+    if encoding is None and _is_utf8(data):
+        while data.startswith(codecs.BOM_UTF8):
+            data = data[3:]
+        return data.rstrip(b"\x1a\x00")
+    encoding = encoding or findings.files.encoding
+    if encoding is None:
+        encoding = _guess_code_page(data)
+        findings.warn(
+            f"{name} is not UTF-8, and was read as {encoding}. If names look wrong, set "
+            "files.encoding."
+        )
+    try:
+        return data.decode(encoding).lstrip("\ufeff").encode()
+    except LookupError:
+        raise InputError(
+            f'files.encoding: {encoding!r} is unknown. Use one like "cp1252".'
+        ) from None
+    except UnicodeError:
+        raise InputError(
+            f"{name} is not {encoding} text. Save it as UTF-8, or set files.encoding."
+        ) from None
+
+
+def _marked_encoding(data: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    head = data[:400]
+    if head.count(0) > len(head) // 4:  # UTF-16 with no mark: half of its ASCII bytes are zero.
+        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    return None
+
+
+def _is_utf8(data: bytes) -> bool:
+    decoder, step = codecs.getincrementaldecoder("utf-8")(), 1 << 24
+    try:
+        for start in range(0, len(data), step):
+            decoder.decode(data[start : start + step], final=start + step >= len(data))
+    except UnicodeDecodeError:
+        return False
+    return True
+
+
+def _guess_code_page(data: bytes) -> str:
+    """Western, unless its letters come out as runs of accents or as signs inside words."""
+    lines = b"\n".join([line for line in data[: 1 << 22].splitlines() if not line.isascii()][:500])
+    western = lines.decode("cp1252", "replace")
+    if not re.search(r"[^\x00-\x7f]{4}|\ufffd|[a-z][£¥³¹¼¾¿¯][a-z]", western):
+        return "cp1252"
+    import charset_normalizer
+
+    best = charset_normalizer.from_bytes(lines, cp_isolation=_CODE_PAGES).best()
+    return best.encoding if best else "cp1252"

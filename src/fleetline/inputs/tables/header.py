@@ -1,0 +1,146 @@
+"""Find a grid's header, name its columns, and set aside the rows that hold no data."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import polars as pl
+
+from fleetline.errors import InputError
+from fleetline.inputs.findings import Findings, suggest
+from fleetline.inputs.tables.grid import Grid, Source, read_grid
+from fleetline.inputs.tables.table import Table
+from fleetline.model.text import counted, listed
+
+TOTAL = r"(?i)^(grand |sub-?)?(totals?|totaal|totale|sum|summe|gesamt|som|somme)\s*:?$"
+
+
+def normalised(title: str | None) -> str:
+    """`Headway (min)` and `headway_min` are one name."""
+    return re.sub(r"[\W_]+", "", (title or "").casefold())
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The columns that a table may have. `synonyms` count only where the proper name is absent."""
+
+    role: str
+    required: tuple[str, ...]
+    optional: tuple[str, ...] = ()
+    synonyms: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    renamed: Mapping[str, str] = field(default_factory=dict)  # by the user
+
+    def positions(self, row: Sequence[str | None]) -> dict[str, int]:
+        """Where this row, as a header, has each column."""
+        names = [normalised(cell) for cell in row]
+        found: dict[str, int] = {}
+        columns = sorted((*self.required, *self.optional), key=lambda c: c not in self.renamed)
+        for column in columns:
+            spellings = (column, *self.synonyms.get(column, ()))
+            for spelling in [self.renamed[column]] if column in self.renamed else spellings:
+                name = normalised(spelling)
+                if name in names and names.index(name) not in found.values():
+                    found.setdefault(column, names.index(name))
+        return found
+
+    def score(self, row: Sequence[str | None]) -> float:
+        found = self.positions(row)
+        return sum(column in found for column in self.required) + len(found) / 100
+
+    def fits(self, grid: Grid) -> bool:
+        return grid.score(self.score) >= len(self.required)
+
+
+def read_table(source: Source, layout: Layout, findings: Findings) -> Table:
+    """One of the user's own tables, where a column that goes unused is worth a warning."""
+    table = table_from(read_grid(source, layout.role, findings, layout.score), layout, findings)
+    warn_of_unused(table, layout)
+    return table
+
+
+def warn_of_unused(table: Table, layout: Layout) -> None:
+    absent = [column for column in layout.optional if column not in table.titles]
+    if unused := [title for title in table.unused if normalised(title) != "note"]:
+        hints = "".join(dict.fromkeys(suggest(title, absent) for title in unused))
+        table.findings.warn(f"{table.name}: not used: column {listed(map(repr, unused))}.{hints}")
+
+
+def table_from(grid: Grid, layout: Layout, findings: Findings) -> Table:
+    head = grid.head()
+    if not any(any(row) for row in head):
+        raise InputError(f"{grid.name} is empty. It needs the columns {listed(layout.required)}.")
+    at = max(range(len(head)), key=lambda i: (layout.score(head[i]), any(head[i])))
+    header, found = head[at], layout.positions(head[at])
+    _check_header(f"{grid.name}, row {at + grid.first_row}", header, found, layout)
+
+    body = grid.cells.slice(at + 1)
+    table = Table(
+        grid,
+        body.select(pl.nth(position).alias(column) for column, position in found.items()),
+        pl.int_range(len(body), eager=True) + (at + 1 + grid.first_row),
+        {column: header[position] or column for column, position in found.items()},
+        findings,
+        tuple(title for i, title in enumerate(header) if title and i not in found.values()),
+    )
+    filled = body.select(pl.sum_horizontal(pl.all().is_not_null())).to_series()
+    aside = _not_data(body, filled, header, table, layout)
+    if aside.any():
+        rows = listed(map(str, table.rows.filter(aside)))
+        findings.warn(
+            f"{grid.name}: {counted(int(aside.sum()), 'row')} of totals, notes or headers left "
+            f"out (row {rows})."
+        )
+    data = (filled > 0) & ~aside
+    width = max(i for i, title in enumerate(header) if title) + 1
+    if grid.delimiter and body.width > width:
+        beyond = body[:, width:].select(pl.any_horizontal(pl.all().is_not_null())).to_series()
+        for row in table.rows.filter(beyond & data)[:3]:
+            findings.problem(
+                f"{grid.name}, row {row}: there are more cells than the header has. Put quotes "
+                f"around a value with {grid.delimiter!r} in it, or name the extra column."
+            )
+    return table.filter(data)
+
+
+def _check_header(
+    place: str, header: Sequence[str | None], found: Mapping[str, int], layout: Layout
+) -> None:
+    titles = [title for title in header if title]
+    names = [normalised(title) for title in titles]
+    remedy = ", or name it in [demand.columns]" if layout.role == "demand" else ""
+    problems = [
+        f"{place}: there is no column {layout.renamed.get(column, column)!r} among "
+        f"{listed(map(repr, titles), 12)}. Add it{remedy}."
+        for column in dict.fromkeys((*layout.required, *layout.renamed))
+        if column not in found
+    ] + [
+        f"{place}: the column {header[position]!r} stands twice. Remove or rename one."
+        for position in found.values()
+        if names.count(normalised(header[position])) > 1
+    ]
+    if problems:
+        raise InputError(*problems)
+
+
+def _not_data(
+    body: pl.DataFrame,
+    filled: pl.Series,
+    header: Sequence[str | None],
+    table: Table,
+    layout: Layout,
+) -> pl.Series:
+    """Total rows, the header over again, and notes under the table."""
+    required = table.cells.select(layout.required)
+    incomplete = required.select(pl.any_horizontal(pl.all().is_null())).to_series()
+    opening = body.select(pl.coalesce(pl.all())).to_series()
+    # With one required column a total row lacks nothing, and only its place gives it away.
+    last = (filled > 0).cum_sum(reverse=True) == 1
+    totals = opening.str.contains(TOTAL) & (incomplete | (last & (required.width == 1)))
+    again = body.select(
+        pl.all_horizontal(pl.nth(i).eq_missing(title) for i, title in enumerate(header) if title)
+    ).to_series()
+    below = (filled > 1).cum_sum(reverse=True) == 0
+    apart = ((filled == 0) & below).cum_sum() > 0
+    prose = opening.str.contains(r"\s") & (apart | incomplete) & below
+    notes = (filled == 1) & (prose | opening.str.starts_with("#")) & (sum(map(bool, header)) > 1)
+    return (totals | again | notes).fill_null(False)

@@ -1,0 +1,41 @@
+"""Numbers, with either decimal mark and any thousands separator."""
+
+from typing import Literal, TypeAlias
+
+import polars as pl
+
+Mark: TypeAlias = Literal[".", ","]
+
+BLANKS = ["na", "n/a", "nan", "null", "none", "#n/a"]
+
+# 1.234 and 1,234 read as a number with either decimal mark.
+_EITHER = r"^[+-]?[1-9]\d{0,2}[.,]\d{3}$"
+_FORM = {
+    ".": r"^[+-]?(\d+|[1-9]\d{0,2}(,\d{2,3})*,\d{3})?(\.\d*)?([eE][+-]?\d+)?$",
+    ",": r"^[+-]?(\d+|[1-9]\d{0,2}(\.\d{3})+)?(,\d*)?([eE][+-]?\d+)?$",
+}
+
+
+def tidy(cells: pl.Series) -> pl.Series:
+    """Drop spaces and apostrophes between thousands; a lone dash is a spreadsheet's zero."""
+    for _ in range(2):  # Matches cannot overlap, so each pass takes every other group.
+        cells = cells.str.replace_all(r"(\d)[\s'\u2019](\d{3})\b", "${1}${2}")
+    return cells.str.replace(r"^[-\u2013\u2014]$", "0").str.replace("^\u2212", "-")
+
+
+def decimal_marks(cells: pl.Series) -> set[Mark]:
+    """The marks that some cell shows beyond doubt."""
+    point, comma = (cells.str.contains(_FORM[mark]) for mark in ".,")
+    shown: dict[Mark, pl.Series] = {".": point & ~comma, ",": comma & ~point}
+    return {mark for mark, cell in shown.items() if cell.any()}
+
+
+def doubtful(cells: pl.Series) -> pl.Series:
+    return cells.str.contains(_EITHER).fill_null(False)
+
+
+def parse_numbers(cells: pl.Series, mark: Mark) -> pl.Series:
+    """Null where a cell is no number with this decimal mark."""
+    plain = cells.str.replace_all("," if mark == "." else ".", "", literal=True)
+    numbers = plain.str.replace(",", ".", literal=True).cast(pl.Float64, strict=False)
+    return pl.select(pl.when(cells.str.contains(_FORM[mark])).then(numbers)).to_series()
