@@ -1,0 +1,59 @@
+"""Set vehicles and headways for a public transport network, and see who is left behind.
+
+>>> scenario = fleetline.load("scenario.toml", {"fleet.vehicles": 18})
+>>> fleetline.plan(scenario).write("results")
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from fleetline.errors import FleetlineError, InfeasibleError, InputError, MissingExtraError
+from fleetline.version import __version__
+
+if TYPE_CHECKING:
+    from fleetline.api.frontier import Frontier, frontier
+    from fleetline.api.loading import from_frames, load
+    from fleetline.api.result import Result
+    from fleetline.api.solving import evaluate, plan
+    from fleetline.api.sweep import Sweep, sweep
+    from fleetline.model.scenario import Day, Scenario
+
+__all__ = [
+    "Day",
+    "FleetlineError",
+    "Frontier",
+    "InfeasibleError",
+    "InputError",
+    "MissingExtraError",
+    "Result",
+    "Scenario",
+    "Sweep",
+    "__version__",
+    "evaluate",
+    "from_frames",
+    "frontier",
+    "load",
+    "plan",
+    "sweep",
+]
+
+_HOMES = {
+    "api.frontier": ("Frontier", "frontier"),
+    "api.loading": ("from_frames", "load"),
+    "api.result": ("Result",),
+    "api.solving": ("evaluate", "plan"),
+    "api.sweep": ("Sweep", "sweep"),
+    "model.scenario": ("Day", "Scenario"),
+}
+
+
+def __getattr__(name: str) -> Any:
+    """Import on first use, so that `fleetline --help` waits for no compiler and no solver."""
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"{__name__}.{module}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,1 @@
+"""What users call. Each function wires inputs, planning and outputs together."""

@@ -1,0 +1,74 @@
+"""Cost and refusals against the size of the fleet."""
+
+import os
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from fleetline.errors import InputError
+from fleetline.model.outcome import FleetCurve
+from fleetline.model.progress import Progress, silent
+from fleetline.model.scenario import Day, Scenario
+from fleetline.outputs import frontier as tables
+from fleetline.outputs.folder import staged
+from fleetline.outputs.pages.studies import frontier_chart, frontier_page
+from fleetline.outputs.plain_files import write_csv, write_json
+from fleetline.planning.frontier import trace_frontier
+
+FILES = ("frontier.json", "frontier.csv", "frontier_lines.csv", "frontier.html")
+
+
+class Frontier:
+    """The best plan found for each fleet size. None is proven optimal."""
+
+    def __init__(self, curve: FleetCurve) -> None:
+        self._curve = curve
+
+    @cached_property
+    def summary(self) -> dict[str, Any]:
+        """The content of `frontier.json`."""
+        return tables.summary(self._curve)
+
+    @cached_property
+    def points(self) -> pl.DataFrame:
+        """Cost and refusals for each fleet size."""
+        return tables.points(self._curve)
+
+    @cached_property
+    def lines(self) -> pl.DataFrame:
+        """Each point's plan. The rows of one `fleet` can be given to `evaluate`."""
+        return tables.lines(self._curve)
+
+    def chart(self) -> Any:
+        """A Plotly figure of refusals against fleet size."""
+        from plotly.graph_objects import Figure
+
+        return Figure(frontier_chart(self.points, "unserved", self.summary["today"]))
+
+    def write(self, folder: str | os.PathLike[str]) -> None:
+        scenario = self._curve.scenario
+        with staged(Path(folder), scenario.sources) as stage:
+            summary, points, lines, page = (stage / name for name in FILES)
+            write_json(self.summary, summary)
+            write_csv(self.points, points)
+            write_csv(self.lines, lines)
+            page.write_text(frontier_page(scenario, self.points, self.summary), encoding="utf-8")
+
+    def __repr__(self) -> str:
+        return f"<Frontier: {self._curve.verdict}>"
+
+
+def frontier(
+    scenario: Scenario | Day, *, step: int | None = None, progress: Progress = silent
+) -> Frontier:
+    """Plan from minimum service up to the smallest fleet found that leaves nobody behind.
+
+    `step` is the vehicles between points; by default there are about twenty points.
+    """
+    if isinstance(scenario, Day):
+        raise InputError("A frontier is for one period. Give a scenario with a single [period].")
+    if step is not None and step < 1:
+        raise InputError(f"step is {step}. Give 1 or more.")
+    return Frontier(trace_frontier(scenario, step, progress))

@@ -1,0 +1,70 @@
+"""Scenarios from files and from frames."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from fleetline.inputs.findings import Findings
+from fleetline.inputs.loader import load_scenario
+from fleetline.inputs.scenario_file import (
+    Document,
+    overridden,
+    read_document,
+    settings_by_period,
+)
+from fleetline.model.scenario import Day, Scenario
+
+
+def load(
+    path: str | os.PathLike[str], overrides: Mapping[str, Any] | None = None
+) -> Scenario | Day:
+    """Read a scenario file and all that it names. One with `[[periods]]` gives a `Day`.
+
+    `overrides` replace settings by dotted key, as in `{"fleet.vehicles": 18}`.
+    Raises `InputError` with every problem found.
+    """
+    file = scenario_file(path)
+    findings = Findings(file.parent)
+    document = overridden(read_document(file, findings), overrides or {})
+    return _build(document, file.name, {}, findings)
+
+
+def from_frames(
+    settings: Mapping[str, Any],
+    *,
+    lines: Any = None,
+    line_stops: Any = None,
+    demand: Any = None,
+    stops: Any = None,
+    walks: Any = None,
+    zones: Any = None,
+    connectors: Any = None,
+    aliases: Any = None,
+) -> Scenario | Day:
+    """Build a scenario from pandas or Polars frames, which have the columns of the files.
+
+    `settings` are those of a scenario file, by section or by dotted key.
+    """
+    frames = {"lines": lines, "line_stops": line_stops, "stops": stops, "walks": walks}
+    frames |= {"demand": demand, "aliases": aliases, "zones": zones, "connectors": connectors}
+    return _build(overridden({}, settings), "settings", frames, Findings())
+
+
+def scenario_file(path: str | os.PathLike[str]) -> Path:
+    """A folder stands for the `scenario.toml` in it."""
+    return Path(path, "scenario.toml") if Path(path).is_dir() else Path(path)
+
+
+def periods_of(scenario: Scenario | Day) -> Mapping[str, Scenario]:
+    return scenario.periods if isinstance(scenario, Day) else {"": scenario}
+
+
+def _build(
+    document: Document, name: str, frames: Mapping[str, Any], findings: Findings
+) -> Scenario | Day:
+    periods = {
+        period: load_scenario(settings, frames, findings.fork())
+        for period, settings in settings_by_period(document, name).items()
+    }
+    return periods.get("") or Day(periods)

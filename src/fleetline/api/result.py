@@ -1,0 +1,150 @@
+"""What `evaluate` and `plan` return."""
+
+import json
+import os
+import re
+from collections.abc import Collection, Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from fleetline.api.skims import check_skims, write_skims
+from fleetline.errors import InputError
+from fleetline.model.outcome import Solutions
+from fleetline.model.scenario import Scenario
+from fleetline.model.text import amount, listed
+from fleetline.outputs.folder import check_destination, staged
+from fleetline.outputs.gtfs.export import check_exportable, feed_names, write_feeds
+from fleetline.outputs.headline import headlines
+from fleetline.outputs.pages.profiles import Profiles
+from fleetline.outputs.pages.render import render
+from fleetline.outputs.pages.report import report_page
+from fleetline.outputs.plain_files import write_csv, write_json
+from fleetline.outputs.summary import summarise
+from fleetline.outputs.tables import Tables, stacked
+from fleetline.outputs.workbook import write_workbook
+
+_ALWAYS = ("summary.json", "lines.csv", "segments.csv", "legs.csv", "report.html")
+_SOMETIMES = r"days\.csv|results\.xlsx|skims\.omx|gtfs(-\d+)?\.zip"
+
+
+class Result:
+    """A plan and what happens under it. The tables are Polars frames, made when first used."""
+
+    def __init__(self, solutions: Solutions) -> None:
+        self._solutions = solutions
+        self._tables = {name: Tables(solution) for name, solution in solutions.items()}
+
+    @cached_property
+    def summary(self) -> dict[str, Any]:
+        """The content of `summary.json`."""
+        return summarise(self._solutions)
+
+    @cached_property
+    def lines(self) -> pl.DataFrame:
+        """Vehicles, headway and peak load of each line, and what holds it there."""
+        return stacked(self._solutions, lambda name: self._tables[name].lines())
+
+    @cached_property
+    def segments(self) -> pl.DataFrame:
+        """The flow and the load per vehicle on each segment, in each slice."""
+        return stacked(self._solutions, lambda name: self._tables[name].segments())
+
+    @cached_property
+    def legs(self) -> pl.DataFrame:
+        """Trips and refusals by slice, pattern, boarding stop, alighting stop and group."""
+        return stacked(self._solutions, lambda name: self._tables[name].legs())
+
+    @cached_property
+    def days(self) -> pl.DataFrame:
+        """The summary's figures on each day of demand."""
+        return stacked(self._solutions, lambda name: self._tables[name].days())
+
+    @cached_property
+    def periods(self) -> dict[str, "Result"]:
+        """A whole day's results by period. Empty for a single period."""
+        return {name: Result({"": own}) for name, own in self._solutions.items() if name}
+
+    def load_profile(
+        self, line: str, *, pattern: str | None = None, time: str | None = None
+    ) -> Any:
+        """A Plotly figure of the load along a line: by default its busiest pattern and slice."""
+        from plotly.graph_objects import Figure
+
+        if self.periods:
+            raise InputError(f"Pick one of the day's periods first: {listed(self.periods)}.")
+        return Figure(Profiles(self._solutions[""]).chart(str(line), pattern, time))
+
+    def write(
+        self,
+        folder: str | os.PathLike[str],
+        *,
+        gtfs: bool = False,
+        xlsx: bool = False,
+        skims: bool = False,
+    ) -> None:
+        """Write the summary, the tables, the report and any extra files, all or none."""
+        folder, outcomes = Path(folder), [own.outcome for own in self._solutions.values()]
+        scenarios = [outcome.scenario for outcome in outcomes]
+        names = check_outputs(scenarios, folder, (), gtfs=gtfs, xlsx=xlsx, skims=skims)
+        tables = {
+            n: getattr(self, n)
+            for n in ("lines", "segments", "legs", "days")
+            if f"{n}.csv" in names
+        }
+        with staged(folder, _sources(scenarios), _earlier_files(folder)) as stage:
+            write_json(self.summary | {"files": names}, stage / "summary.json")
+            for name, frame in tables.items():
+                write_csv(frame, stage / f"{name}.csv")
+            page = report_page(self._solutions, self.summary)
+            (stage / "report.html").write_text(page, encoding="utf-8")
+            if xlsx:
+                write_workbook(self.summary, tables, stage / "results.xlsx")
+            if gtfs:
+                write_feeds(outcomes, stage)
+            if skims:
+                write_skims(self._solutions, stage / "skims.omx")
+
+    def __repr__(self) -> str:
+        figures = (f"{h.label.lower()}: {amount(h.now)}" for h in headlines(self.summary))
+        return f"<Result, {'; '.join(figures)}>"
+
+    def _repr_html_(self) -> str:
+        return render("notebook.html", summary=self.summary, headlines=headlines(self.summary))
+
+
+def check_outputs(
+    scenarios: Sequence[Scenario],
+    folder: Path,
+    other_inputs: Collection[str],
+    *,
+    gtfs: bool,
+    xlsx: bool,
+    skims: bool,
+) -> list[str]:
+    """The files that would be written. Raises if any cannot be, so that it is known early."""
+    names = list(_ALWAYS)
+    names += ["days.csv"] * any(len(scenario.demand.dates) > 1 for scenario in scenarios)
+    names += ["results.xlsx"] * xlsx + ["skims.omx"] * skims
+    names += feed_names(scenarios[0]) * gtfs
+    check_destination(folder, names, [*_sources(scenarios), *other_inputs])
+    for scenario in scenarios if gtfs else ():
+        check_exportable(scenario)
+    if skims:
+        check_skims(scenarios)
+    return names
+
+
+def _sources(scenarios: Sequence[Scenario]) -> list[str]:
+    return [source for scenario in scenarios for source in scenario.sources]
+
+
+def _earlier_files(folder: Path) -> list[str]:
+    """Extra files of the last result here, which must not pass for the new one's."""
+    try:
+        names = json.loads((folder / "summary.json").read_bytes())["files"]
+        return [name for name in names if re.fullmatch(_SOMETIMES, name)]
+    except (OSError, ValueError, KeyError, TypeError):
+        return []

@@ -1,0 +1,85 @@
+"""Scenarios to start from: one made from a feed, and the built-in example."""
+
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from fleetline.errors import InputError
+from fleetline.examples import TWENTE
+from fleetline.inputs.findings import Findings
+from fleetline.inputs.gtfs.service import read_service
+from fleetline.inputs.scenario_file import overridden, settings_from
+from fleetline.outputs.folder import staged
+from fleetline.outputs.starter import GUESS, write_starter
+
+
+def start_from_feeds(
+    feeds: Sequence[Path],
+    demand: Path | None,
+    overrides: Mapping[str, Any],
+    folder: Path,
+    *,
+    force: bool,
+) -> dict[str, Any]:
+    """Write `scenario.toml` and its tables to `folder`, and say what was written."""
+    document = overridden({}, overrides)
+    settings = settings_from(document, "init")
+    findings = Findings(files=settings.files)
+    if demand:
+        findings.locate(demand)
+        document = overridden(document, {"demand.file": _seen_from(folder, demand)})
+    service = read_service(
+        [str(feed) for feed in feeds], settings.network, settings.period, findings
+    )
+    spent = dict.fromkeys(("network.exclude", "network.fixed", "network.walk_radius_m"))
+    document = overridden(
+        document,
+        spent
+        | {
+            "network.source_gtfs": [_seen_from(folder, feed) for feed in feeds],
+            "network.date": service.date,
+            "period.start": settings.period.start,
+            "period.end": settings.period.end,
+        },
+    )
+    with staged(folder, [str(source) for source in findings.sources]) as stage:
+        write_starter(service.tables, document, stage)
+        if not force:
+            _keep_edits(stage, folder, "Choose another folder, or add --force to replace it.")
+        if "file" not in document.get("demand", {}) and not (folder / "demand.csv").exists():
+            (stage / "demand.csv").write_text("origin,destination,trips\n", encoding="utf-8")
+    if settings.fleet.capacity is None:
+        findings.warn(f"fleet.capacity is {GUESS}.")
+    return {
+        "scenario": str(folder / "scenario.toml"),
+        "date": service.date.isoformat(),
+        "lines": len(service.tables["lines"]),
+        "warnings": findings.warnings,
+    }
+
+
+def copy_example(folder: Path) -> Path:
+    """Put the Twente example in `folder`, and return its scenario file."""
+    with staged(folder) as stage:
+        for path in TWENTE.rglob("*.*"):  # By content, since it may be read-only.
+            (copy := stage / path.relative_to(TWENTE)).parent.mkdir(exist_ok=True)
+            copy.write_bytes(path.read_bytes())
+        _keep_edits(stage, folder, "Plan it with `fleetline plan`, or choose another folder.")
+    return folder / "scenario.toml"
+
+
+def _keep_edits(stage: Path, folder: Path, remedy: str) -> None:
+    for new in sorted(stage.rglob("*.*")):
+        old = folder / new.relative_to(stage)
+        if old.is_file() and old.read_bytes() != new.read_bytes():
+            raise InputError(f"{old} exists and differs, so it may hold your edits. {remedy}")
+
+
+def _seen_from(folder: Path, path: Path) -> str:
+    """Relative, if the two lie close enough to be moved together."""
+    try:
+        relative = Path(os.path.relpath(path.resolve(), folder.resolve()))
+    except ValueError:  # On another drive.
+        return path.resolve().as_posix()
+    return (relative if relative.parts.count("..") <= 2 else path.resolve()).as_posix()

@@ -1,0 +1,155 @@
+"""Plan every combination of some settings."""
+
+import itertools
+import json
+import math
+import os
+from collections.abc import Iterable, Mapping
+from contextlib import closing
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from fleetline.api import workers
+from fleetline.api.loading import load, periods_of, scenario_file
+from fleetline.errors import FleetlineError, InputError
+from fleetline.inputs.findings import Findings
+from fleetline.inputs.scenario_file import (
+    Document,
+    overridden,
+    plain,
+    read_document,
+    settings_by_period,
+)
+from fleetline.model.progress import Progress, silent
+from fleetline.model.settings import Settings
+from fleetline.outputs.folder import check_destination, staged
+from fleetline.outputs.pages.studies import sweep_page
+from fleetline.outputs.plain_files import write_csv
+from fleetline.outputs.saved_runs import SavedRuns
+from fleetline.outputs.summary import FIGURES
+
+MAX_COMBINATIONS = 100_000
+_FILES = ("sweep.csv", "sweep.html")
+_RUNS = "runs"
+
+
+@dataclass(frozen=True, eq=False)
+class Sweep:
+    """`rows` has one row for each combination. `reused` of them were found saved."""
+
+    rows: pl.DataFrame
+    reused: int
+    warnings: tuple[str, ...]
+
+
+def sweep(
+    path: str | os.PathLike[str],
+    vary: Mapping[str, Iterable[Any]],
+    *,
+    out: str | os.PathLike[str],
+    overrides: Mapping[str, Any] | None = None,
+    scheduler: str | None = None,
+    progress: Progress = silent,
+) -> Sweep:
+    """Plan a scenario file under every combination of `vary`, and write the comparison to `out`.
+
+    Each result is saved there as it ends, and is not planned again unless its inputs change.
+    `scheduler` is the address of a Dask cluster; by default this machine's cores are used.
+    """
+    file, folder = scenario_file(path), Path(out)
+    base = overridden(read_document(file, Findings(file.parent)), overrides or {})
+    combinations = _combinations(vary)
+    documents = [overridden(base, combination) for combination in combinations]
+    threads = _first_valid(documents, file.name).run.threads
+    check_destination(folder, _FILES, ())
+    saved, names = SavedRuns(folder / _RUNS, file.parent), [SavedRuns.name(d) for d in documents]
+    records = {i: record for i, name in enumerate(names) if (record := saved.find(name))}
+    reused, missing = len(records), [i for i in range(len(names)) if i not in records]
+    inputs = {i: record["inputs"] for i, record in records.items()}
+
+    def jobs() -> workers.Jobs:
+        for i in missing:
+            try:
+                scenario = load(file, {**(overrides or {}), **combinations[i]})
+            except FleetlineError as error:
+                records[i] = workers.failure(error)
+                continue
+            # The scenario file itself is judged by its settings, so a new comment changes nothing.
+            sources = {s for own in periods_of(scenario).values() for s in own.sources}
+            check_destination(folder, _FILES, sources)
+            inputs[i] = saved.fingerprints(sorted(sources - {str(file.resolve())}))
+            yield i, scenario
+
+    progress(f"Sweeping: {reused:,} of {len(names):,} done")
+    if scheduler and missing:
+        results = workers.on_cluster(jobs(), scheduler, progress)
+    else:
+        results = workers.on_this_machine(jobs(), len(missing), threads)
+    with closing(results):
+        for i, record in results:
+            if record["status"] != workers.FAILED:  # A failure is tried again next time.
+                saved.save(names[i], inputs[i], record)
+            records[i] = record
+            progress(f"Sweeping: {len(records):,} of {len(names):,} done")
+
+    ordered = [records[i] for i in range(len(names))]
+    rows = _rows(combinations, ordered, names)
+    warnings = tuple(
+        dict.fromkeys(w for r in ordered for w in r.get("summary", {}).get("warnings", ()))
+    )
+    with staged(
+        folder, [str(file.parent / name) for own in inputs.values() for name in own]
+    ) as stage:
+        write_csv(rows, stage / _FILES[0])
+        (stage / _FILES[1]).write_text(sweep_page(rows, list(vary), warnings), encoding="utf-8")
+    return Sweep(rows, reused, warnings)
+
+
+def _combinations(vary: Mapping[str, Iterable[Any]]) -> list[dict[str, Any]]:
+    values = {key: [plain(value) for value in own] for key, own in vary.items()}
+    count = math.prod(map(len, values.values())) if values else 0
+    if not 0 < count <= MAX_COMBINATIONS:
+        raise InputError(
+            f"The sweep has {count:,} combinations. Give from 1 to {MAX_COMBINATIONS:,}."
+        )
+    return [dict(zip(values, own, strict=True)) for own in itertools.product(*values.values())]
+
+
+def _first_valid(documents: list[Document], name: str) -> Settings:
+    """One bad value makes a row. A fault in all, such as an unknown key, is an error."""
+    errors = []
+    for document in documents:
+        try:
+            return next(iter(settings_by_period(document, name).values()))
+        except InputError as error:
+            errors.append(error)
+    raise errors[0]
+
+
+def _rows(
+    combinations: list[dict[str, Any]], records: list[workers.Record], names: list[str]
+) -> pl.DataFrame:
+    columns = {key: _column([own[key] for own in combinations]) for key in combinations[0]}
+    for figure in FIGURES:
+        values = [record.get("summary", {}).get(figure) for record in records]
+        columns[figure] = pl.Series(values, dtype=pl.Int64 if figure == "vehicles" else pl.Float64)
+    columns |= {key: pl.Series([record[key] for record in records]) for key in ("status", "reason")}
+    kept = [
+        f"{_RUNS}/{n}" if r["status"] != workers.FAILED else None
+        for r, n in zip(records, names, strict=True)
+    ]
+    return pl.DataFrame(columns | {"saved": pl.Series(kept, dtype=pl.String)})
+
+
+def _column(values: list[Any]) -> pl.Series:
+    if all(type(value) in (int, float) and abs(value) < 1e15 for value in values):
+        return pl.Series(values, strict=False)
+    return pl.Series(
+        [
+            json.dumps(v, default=str) if isinstance(v, list | dict | bool) else str(v)
+            for v in values
+        ]
+    )

@@ -1,0 +1,251 @@
+"""The commands."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+import fleetline
+from fleetline.cli.options import (
+    Gtfs,
+    Json,
+    Out,
+    Overrides,
+    Quiet,
+    ScenarioFile,
+    Skims,
+    Xlsx,
+    read_overrides,
+    read_variations,
+)
+from fleetline.cli.terminal import Terminal, terminal
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"fleetline {fleetline.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _fleetline(
+    _version: Annotated[
+        bool, Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """Set vehicles and headways for a public transport network, and see who is left behind."""
+
+
+@app.command()
+def demo(
+    overrides: Overrides = None,
+    out: Out = Path("results/demo"),
+    gtfs: Gtfs = False,
+    xlsx: Xlsx = False,
+    skims: Skims = False,
+    as_json: Json = False,
+    quiet: Quiet = False,
+) -> None:
+    """Plan the built-in Twente example, on synthetic demand."""
+    with terminal(as_json=as_json, quiet=quiet) as screen:
+        from fleetline.api.starting import copy_example
+
+        _solve(
+            screen, copy_example(out), overrides, out, {"gtfs": gtfs, "xlsx": xlsx, "skims": skims}
+        )
+        screen.note(f"Its scenario is {out / 'scenario.toml'}, to copy from.")
+
+
+@app.command()
+def init(
+    feeds: Annotated[list[Path], Argument(metavar="FEED...", help="GTFS feeds: zips or folders.")],
+    out: Out,
+    date: Annotated[
+        str | None, Option(metavar="YYYY-MM-DD", help="By default a typical weekday.")
+    ] = None,
+    start: Annotated[str, Option(metavar="HH:MM", help="When the period starts.")] = "07:00",
+    end: Annotated[str, Option(metavar="HH:MM", help="When it ends.")] = "09:00",
+    demand: Annotated[Path | None, Option(metavar="FILE", help="The demand, in any form.")] = None,
+    force: Annotated[bool, Option("--force", help="Replace a scenario that is there.")] = False,
+    overrides: Overrides = None,
+    as_json: Json = False,
+    quiet: Quiet = False,
+) -> None:
+    """Turn a GTFS feed into a scenario and tables to edit."""
+    with terminal(as_json=as_json, quiet=quiet) as screen:
+        from fleetline.api.starting import start_from_feeds
+
+        screen.progress("Reading the feed")
+        when = {"network.date": date, "period.start": start, "period.end": end}
+        summary = start_from_feeds(
+            feeds, demand, when | read_overrides(overrides), out, force=force
+        )
+        screen.warn(summary["warnings"])
+        first = "" if demand else f"Put your trips in {out / 'demand.csv'}. "
+        screen.show(
+            summary,
+            f"Wrote {summary['scenario']}, with {summary['lines']:,} lines on {summary['date']}.",
+            f"{first}Look over the fleet and the costs, then run: fleetline check {out}",
+        )
+
+
+@app.command()
+def check(
+    scenario: ScenarioFile, overrides: Overrides = None, as_json: Json = False, quiet: Quiet = False
+) -> None:
+    """List every problem, and summarise what was understood."""
+    with terminal(as_json=as_json, quiet=quiet) as screen:
+        from fleetline.api.checking import describe
+        from fleetline.cli.views import check_view
+
+        summary = describe(_load(screen, scenario, overrides))
+        screen.warn(summary["warnings"])
+        screen.show(summary, *check_view(summary))
+
+
+@app.command()
+def evaluate(
+    scenario: ScenarioFile,
+    plan: Annotated[
+        Path | None, Option(metavar="FILE", help="A lines.csv to use in place of today's headways.")
+    ] = None,
+    overrides: Overrides = None,
+    out: Out = Path("results/evaluate"),
+    gtfs: Gtfs = False,
+    xlsx: Xlsx = False,
+    skims: Skims = False,
+    as_json: Json = False,
+    quiet: Quiet = False,
+) -> None:
+    """Show loads and refusals, today or under a given plan."""
+    with terminal(as_json=as_json, quiet=quiet) as screen:
+        extras = {"gtfs": gtfs, "xlsx": xlsx, "skims": skims}
+        _solve(screen, scenario, overrides, out, extras, search=False, given=plan)
+
+
+@app.command()
+def plan(
+    scenario: ScenarioFile,
+    overrides: Overrides = None,
+    out: Out = Path("results/plan"),
+    gtfs: Gtfs = False,
+    xlsx: Xlsx = False,
+    skims: Skims = False,
+    as_json: Json = False,
+    quiet: Quiet = False,
+) -> None:
+    """Set vehicles and headways, and compare them with today's.
+
+    Ctrl-C ends the search and writes the best plan so far.
+    """
+    with terminal(as_json=as_json, quiet=quiet) as screen:
+        _solve(screen, scenario, overrides, out, {"gtfs": gtfs, "xlsx": xlsx, "skims": skims})
+
+
+@app.command()
+def frontier(
+    scenario: ScenarioFile,
+    step: Annotated[
+        int | None,
+        Option(metavar="N", help="Vehicles between points; by default about twenty points."),
+    ] = None,
+    overrides: Overrides = None,
+    out: Out = Path("results/frontier"),
+    as_json: Json = False,
+    quiet: Quiet = False,
+) -> None:
+    """Chart cost and refusals against the size of the fleet."""
+    with terminal(as_json=as_json, quiet=quiet) as screen:
+        from fleetline.api.frontier import FILES
+        from fleetline.cli.views import frontier_view
+        from fleetline.outputs.folder import check_destination
+
+        check_destination(out, FILES, ())
+        curve = fleetline.frontier(
+            _load(screen, scenario, overrides), step=step, progress=screen.progress
+        )
+        curve.write(out)
+        screen.warn(curve.summary["warnings"])
+        screen.show(curve.summary, *frontier_view(curve.summary), f"Open {out / 'frontier.html'}")
+
+
+@app.command()
+def sweep(
+    scenario: ScenarioFile,
+    vary: Annotated[
+        list[str], Option(metavar="KEY=a,b,c", help="A setting and its values. Repeatable.")
+    ],
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="A Dask scheduler; by default this machine.")
+    ] = None,
+    overrides: Overrides = None,
+    out: Out = Path("results/sweep"),
+    as_json: Json = False,
+    quiet: Quiet = False,
+) -> None:
+    """Plan every combination of some settings.
+
+    Run it again with the same --out to resume.
+    """
+    with terminal(as_json=as_json, quiet=quiet) as screen:
+        from fleetline.cli.views import sweep_view
+
+        varied = read_variations(vary)
+        done = fleetline.sweep(
+            scenario,
+            varied,
+            out=out,
+            overrides=read_overrides(overrides),
+            scheduler=scheduler,
+            progress=screen.progress,
+        )
+        screen.warn(done.warnings)
+        if done.reused:
+            screen.note(f"{done.reused:,} of {len(done.rows):,} results were already saved.")
+        summary = {"rows": done.rows.to_dicts(), "reused": done.reused, "warnings": done.warnings}
+        screen.show(summary, *sweep_view(done.rows, list(varied)), f"Open {out / 'sweep.html'}")
+
+
+def _load(
+    screen: Terminal, path: Path, overrides: list[str] | None
+) -> "fleetline.Scenario | fleetline.Day":
+    screen.progress("Reading the scenario")
+    scenario = fleetline.load(path, read_overrides(overrides))
+    if isinstance(scenario, fleetline.Scenario):  # A day's are told once they can be merged.
+        screen.warn(scenario.warnings)
+    return scenario
+
+
+def _solve(
+    screen: Terminal,
+    path: Path,
+    overrides: list[str] | None,
+    out: Path,
+    extras: dict[str, bool],
+    *,
+    search: bool = True,
+    given: Path | None = None,
+) -> None:
+    from fleetline.api.loading import periods_of
+    from fleetline.api.result import check_outputs
+    from fleetline.cli.views import result_view
+
+    scenario = _load(screen, path, overrides)
+    check_outputs(list(periods_of(scenario).values()), out, [str(given)] if given else [], **extras)
+    if search:
+        result = fleetline.plan(scenario, progress=screen.progress)
+    else:
+        result = fleetline.evaluate(scenario, given, progress=screen.progress)
+    screen.progress("Writing the results")
+    result.write(out, **extras)
+    screen.warn(result.summary["warnings"])
+    view = result_view(result, is_today=not search and not given)
+    screen.show(result.summary, *view, f"Open {out / 'report.html'}")

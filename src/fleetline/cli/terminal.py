@@ -1,0 +1,100 @@
+"""Progress, warnings and errors on standard error, and results on standard output."""
+
+import io
+import json
+import re
+import sys
+import time
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import typer
+from rich.console import Console, RenderableType
+from rich.status import Status
+from rich.text import Text
+
+from fleetline.errors import FleetlineError, InfeasibleError
+
+INPUT_AT_FAULT, INFEASIBLE, INTERRUPTED = 2, 3, 130
+_LOG_EVERY_S = 5
+
+
+def text(words: object, style: str = "") -> Text:
+    """Never read as markup, and with no control character left to steer the terminal."""
+    return Text(re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", "\ufffd", str(words)), style)
+
+
+class Terminal:
+    def __init__(self, *, as_json: bool, quiet: bool) -> None:
+        for stream in (sys.stdout, sys.stderr):
+            if isinstance(stream, io.TextIOWrapper):  # A Windows code page lacks most letters.
+                stream.reconfigure(errors="backslashreplace")
+        self._as_json, self._quiet = as_json, quiet
+        self._out = Console(width=None if sys.stdout.isatty() else 120)
+        self._err = Console(stderr=True, soft_wrap=True)
+        self._status: Status | None = None
+        self._logged = time.monotonic()
+        self._said: set[str] = set()
+
+    def progress(self, message: str) -> None:
+        if self._quiet:
+            return
+        if self._err.is_terminal:
+            self._status = self._status or self._err.status("")
+            self._status.update(text(message))
+            self._status.start()
+        elif time.monotonic() > self._logged + _LOG_EVERY_S:
+            self._err.print(text(message))
+            self._logged = time.monotonic()
+
+    def note(self, message: str, style: str = "") -> None:
+        """Once, however often it comes up."""
+        if not self._quiet and message not in self._said:
+            self._said.add(message)
+            self._err.print(text(message, style))
+
+    def warn(self, warnings: Iterable[str]) -> None:
+        for warning in warnings:
+            self.note(f"Warning: {warning}", "yellow")
+
+    def show(self, summary: Any, *parts: RenderableType) -> None:
+        self.stop()
+        if self._as_json:
+            print(json.dumps(summary, indent=2, default=str))
+        elif not self._quiet:
+            for part in parts:
+                is_words = isinstance(part, str)
+                self._out.print(text(part) if is_words else part, soft_wrap=is_words)
+
+    def fail(self, problems: Iterable[str], status: int) -> typer.Exit:
+        self.stop()
+        for problem in problems:
+            self._err.print(text("Error: ", "bold red") + text(problem))
+        return typer.Exit(status)
+
+    def stop(self) -> None:
+        if self._status:
+            self._status.stop()
+
+
+@contextmanager
+def terminal(*, as_json: bool, quiet: bool) -> Iterator[Terminal]:
+    """Turns Fleetline's errors into messages and exit statuses."""
+    from fleetline.model.compiled import on_compiling
+
+    screen = Terminal(as_json=as_json, quiet=quiet)
+    notice = "Compiling the kernels. This takes some seconds, on the first run only."
+    try:
+        with on_compiling(lambda: screen.note(notice)):
+            yield screen
+    except FleetlineError as error:
+        status = INFEASIBLE if isinstance(error, InfeasibleError) else INPUT_AT_FAULT
+        raise screen.fail(getattr(error, "problems", [str(error)]), status) from None
+    except MemoryError:
+        remedy = "There is not enough memory. Plan a smaller area, or fewer slices."
+        raise screen.fail([remedy], INPUT_AT_FAULT) from None
+    except KeyboardInterrupt:
+        raise screen.fail(["Interrupted. Earlier results are as they were."], INTERRUPTED) from None
+    finally:
+        screen.stop()

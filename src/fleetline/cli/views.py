@@ -1,0 +1,125 @@
+"""Results as tables for the terminal."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any
+
+import polars as pl
+from rich import box
+from rich.console import RenderableType
+from rich.table import Table
+
+from fleetline.api.result import Result
+from fleetline.cli.terminal import text
+from fleetline.model.text import amount, counted
+from fleetline.outputs.headline import headlines, what_to_change
+
+_MOST_LINES = 15
+_FIGURES = {
+    "vehicles": "Vehicles",
+    "unserved": "Refused",
+    "lost_revenue": "Revenue lost",
+    "cost": "Cost",
+}
+
+
+def table(
+    titles: Sequence[str], rows: Iterable[Sequence[Any]], left: Sequence[int] = (0,)
+) -> Table:
+    shown = Table(box=box.SIMPLE_HEAD, pad_edge=False)
+    for i, title in enumerate(titles):
+        shown.add_column(text(title), justify="left" if i in left else "right", overflow="fold")
+    for row in rows:
+        shown.add_row(*(text(amount(c) if isinstance(c, int | float) else c or "") for c in row))
+    return shown
+
+
+def result_view(result: Result, *, is_today: bool) -> Iterator[RenderableType]:
+    summary = result.summary
+    rows = headlines(summary)
+    if summary.get("today"):
+        yield table(["", "Today", "Plan"], rows)
+    else:
+        yield table(["", "Today" if is_today else "Plan"], [(row.label, row.now) for row in rows])
+    if result.periods:
+        yield _compared("Period", summary["periods"].items())
+    else:
+        yield from _lines(result.lines)
+        if result.days.height > 1:
+            days = result.days.to_dicts()
+            yield _compared("Date", ((str(d["date"]), d | {"today": _today_of(d)}) for d in days))
+        if not is_today:
+            yield what_to_change(result.lines)
+    yield summary["verdict"]
+    if "status" in summary:
+        yield summary["status"]["message"]
+
+
+def _today_of(row: Mapping[str, Any]) -> dict[str, Any]:
+    return {
+        key.removeprefix("today_"): value for key, value in row.items() if key.startswith("today_")
+    }
+
+
+def _compared(title: str, rows: Iterable[tuple[str, Mapping[str, Any]]]) -> Table:
+    cells = (
+        (name, row["trips"], *(_change((row.get("today") or {}).get(k), row[k]) for k in _FIGURES))
+        for name, row in rows
+    )
+    return table([title, "Trips", *_FIGURES.values()], cells)
+
+
+def _lines(lines: pl.DataFrame) -> Iterator[RenderableType]:
+    shown = lines
+    if len(lines) > _MOST_LINES:
+        change = (pl.col("vehicles") - pl.col("today_vehicles")).abs()
+        shown = lines.sort("unserved", change, descending=True, maintain_order=True).head(
+            _MOST_LINES
+        )
+    keys = ("vehicles", "headway_min", "peak_load", "unserved")
+    yield table(
+        ["Line", "Vehicles", "Headway, min", "Peak load", "Refused", "Held by"],
+        (
+            (row["line"], *(_change(row[f"today_{key}"], row[key]) for key in keys), row["held_by"])
+            for row in shown.iter_rows(named=True)
+        ),
+        left=(0, 5),
+    )
+    if len(shown) < len(lines):
+        yield f"These refuse or change the most; lines.csv has all {len(lines):,}."
+
+
+def _change(today: float | None, now: float) -> str:
+    same = today is None or amount(today) == amount(now)
+    return amount(now) if same else f"{amount(today or 0)} > {amount(now)}"
+
+
+def check_view(summary: Mapping[str, Any]) -> Iterator[RenderableType]:
+    for name, own in summary.get("periods", {"": summary}).items():
+        yield (
+            f"{f'{name}, ' if name else ''}{own['start']} to {own['end']} in "
+            f"{counted(own['slices'], 'slice')}, on {counted(own['days'], 'day')} of demand"
+        )
+        rows = [(key.replace("_", " ").capitalize(), own[key]) for key in own if key not in _TOLD]
+        yield table(["Understood", ""], [row for row in rows if row[1] is not None])
+    yield "No problems found."
+
+
+_TOLD = ("start", "end", "slices", "days", "left_out", "warnings")
+
+
+def frontier_view(summary: Mapping[str, Any]) -> Iterator[RenderableType]:
+    keys = ["fleet", *_FIGURES]
+    yield table(
+        ["Fleet", *_FIGURES.values()], ([p[key] for key in keys] for p in summary["points"]), ()
+    )
+    yield f"{summary['verdict']} No point is proven optimal."
+
+
+def sweep_view(rows: pl.DataFrame, keys: Sequence[str]) -> Iterator[RenderableType]:
+    shown = rows.select(pl.col(keys).cast(pl.String), *_FIGURES, "status")
+    yield table(
+        [*keys, *_FIGURES.values(), "Status"],
+        shown.iter_rows(),
+        (*range(len(keys)), shown.width - 1),
+    )
+    yield from rows.filter(pl.col("cost").is_null())["reason"].unique(maintain_order=True).head(10)

@@ -1,0 +1,1 @@
+"""Solutions as tables, pages and files for other tools."""

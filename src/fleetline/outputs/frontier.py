@@ -1,0 +1,43 @@
+"""A fleet frontier's summary and tables."""
+
+from typing import Any
+
+import polars as pl
+
+from fleetline.model.outcome import FleetCurve, FrontierPoint
+from fleetline.outputs.summary import FORMAT
+from fleetline.outputs.tables import plan_columns
+from fleetline.version import __version__
+
+
+def summary(curve: FleetCurve) -> dict[str, Any]:
+    return {
+        "format": FORMAT,
+        "version": __version__,
+        "enough": curve.enough,
+        "verdict": curve.verdict,
+        "evaluations": curve.evaluations,
+        "points": [_figures(point) for point in curve.points],
+        "today": _figures(curve.today) if curve.today else None,
+        "warnings": list(curve.warnings),
+        "settings": curve.scenario.settings.model_dump(mode="json", by_alias=True),
+    }
+
+
+def points(curve: FleetCurve) -> pl.DataFrame:
+    return pl.DataFrame([_figures(point) for point in curve.points])
+
+
+def lines(curve: FleetCurve) -> pl.DataFrame:
+    return pl.concat(
+        pl.DataFrame({"fleet": point.fleet, **plan_columns(curve.scenario, point.plan)})
+        for point in curve.points
+    )
+
+
+def _figures(point: FrontierPoint) -> dict[str, Any]:
+    return {
+        "fleet": point.fleet,
+        "vehicles": int(point.plan.vehicles.sum()),
+        **{n: getattr(point, n) for n in ("cost", "unserved", "lost_revenue", "perceived_minutes")},
+    }

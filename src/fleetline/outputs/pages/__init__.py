@@ -1,0 +1,1 @@
+"""Pages that open offline: the report, the frontier and the comparison of a sweep."""

@@ -1,0 +1,47 @@
+// What every page has: charts that fit their box, and tables that sort.
+"use strict";
+
+const STILL = { displayModeBar: false, responsive: true };
+
+function drawCharts() {
+  for (const box of document.querySelectorAll(".chart:not(.js-plotly-plot)")) {
+    if (!box.offsetParent) continue; // Hidden boxes have no width to fit.
+    const chart = JSON.parse(box.firstElementChild.textContent);
+    Plotly.newPlot(box, chart.data, chart.layout, STILL);
+  }
+}
+
+function sortBy(heading) {
+  const isText = heading.classList.contains("text");
+  const current = heading.getAttribute("aria-sort");
+  const ascending = current ? current === "descending" : isText;
+  const body = heading.closest("table").tBodies[0];
+  const collator = new Intl.Collator(undefined, { numeric: true });
+  const number = (cell) => (cell.dataset.value === "" ? -Number.MAX_VALUE : +cell.dataset.value);
+  const rows = [...body.rows].sort((...pair) => {
+    const [a, b] = pair.map((row) => row.cells[heading.cellIndex]);
+    const order = isText ? collator.compare(a.textContent, b.textContent) : number(a) - number(b);
+    return ascending ? order : -order;
+  });
+  body.append(...rows);
+  for (const other of heading.parentElement.cells) other.removeAttribute("aria-sort");
+  heading.setAttribute("aria-sort", ascending ? "ascending" : "descending");
+}
+
+// Plotly reads a few HTML tags in labels, and a user's text must not be read so.
+function asText(label) {
+  return label.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
+}
+
+function fitCharts() {
+  drawCharts();
+  for (const plot of document.querySelectorAll(".js-plotly-plot")) {
+    if (plot.offsetParent) Plotly.relayout(plot, { autosize: true });
+  }
+}
+
+for (const heading of document.querySelectorAll(".sortable thead th")) {
+  heading.addEventListener("click", () => sortBy(heading));
+}
+matchMedia("print").addEventListener("change", fitCharts);
+addEventListener("DOMContentLoaded", drawCharts);

@@ -1,0 +1,111 @@
+// The report's controls, and its load profile. Loads arrive as whole tenths.
+"use strict";
+
+const periods = JSON.parse(document.getElementById("data").textContent);
+const [periodMenu, lineMenu, patternMenu, sliceMenu, profileBox, mapBox, mapSwitch] =
+  ["period", "line", "pattern", "slice", "profile", "map", "switch"].map((id) => document.getElementById(id));
+const period = () => periods[periodMenu.selectedIndex];
+
+function fillMenu(menu, entries, chosen) {
+  menu.replaceChildren(...entries.map(([value, label]) => new Option(label, value)));
+  menu.value = chosen;
+}
+
+function along(values, pattern) {
+  return values.slice(pattern.start, pattern.start + pattern.stops.length - 1).map((n) => n / 10);
+}
+
+// Where a reader should look first: the most refusals left, then the most today, then the fullest.
+function worst(isCandidate) {
+  const { patterns, services, slices } = period();
+  const sum = (values) => values.reduce((a, b) => a + b, 0);
+  let best;
+  patterns.forEach((own, pattern) => {
+    if (!isCandidate(own)) return;
+    slices.forEach((_, slice) => {
+      const [today, latest] = [services[0], services.at(-1)];
+      const score =
+        1e12 * sum(along(latest.refused[slice], own)) +
+        1e3 * sum(along(today.refused[slice], own)) +
+        Math.max(...along(latest.load[slice], own)) / latest.limit[own.line];
+      if (!best || score > best.score) best = { pattern, slice, score };
+    });
+  });
+  return best;
+}
+
+function show({ pattern, slice }) {
+  const { patterns, stops } = period();
+  const line = patterns[pattern].line;
+  const own = [...patterns.entries()].filter(([, p]) => p.line === line);
+  const label = (p) => `${stops[p.stops[0]]} to ${stops[p.stops.at(-1)]} (${p.id})`;
+  lineMenu.value = line;
+  sliceMenu.value = slice;
+  fillMenu(patternMenu, own.map(([i, p]) => [i, label(p)]), pattern);
+  drawProfile();
+}
+
+function showLine(line) {
+  show(worst((pattern) => pattern.line === line));
+}
+
+function drawProfile() {
+  const { patterns, services, stops, profile } = period();
+  const pattern = patterns[patternMenu.value];
+  const [today, latest] = [services[0], services.at(-1)];
+  const level = (values) => pattern.stops.map(() => values[pattern.line]);
+  const series = { Limit: level(latest.limit), Capacity: level(latest.capacity) };
+  if (today.limit[pattern.line] !== latest.limit[pattern.line]) series["Limit today"] = level(today.limit);
+  for (const service of services) {
+    for (const key of ["load", "refused"]) {
+      series[`${service.name} ${key}`] = [...along(service[key][sliceMenu.value], pattern), 0];
+    }
+  }
+  const x = pattern.stops.map((stop, i) => `${i + 1} ${asText(stops[stop])}`);
+  const traces = profile.data.filter((t) => t.meta in series).map((t) => ({ ...t, x, y: series[t.meta] }));
+  const layout = structuredClone(profile.layout);
+  const every = Math.ceil(x.length / (profileBox.clientWidth / 24));
+  const short = (name) => (name.length > 22 ? `${name.slice(0, 21)}…` : name);
+  const ticked = [...x.keys()].filter((i) => i % every === 0);
+  layout.xaxis.tickvals = ticked.map((i) => x[i]);
+  layout.xaxis.ticktext = ticked.map((i) => asText(short(stops[pattern.stops[i]])));
+  if (!traces.some((t) => t.type === "bar" && t.y.some(Boolean))) layout.yaxis2.range = [0, 1];
+  Plotly.react(profileBox, traces, layout, STILL);
+}
+
+function showOnMap(index) {
+  const buttons = period().services.map(({ name }, i) => {
+    const button = document.createElement("button");
+    button.textContent = name;
+    button.setAttribute("aria-pressed", i === index);
+    button.addEventListener("click", () => showOnMap(i).then(() => mapSwitch.children[i].focus()));
+    return button;
+  });
+  mapSwitch.replaceChildren(...buttons);
+  return drawMap(mapBox, period(), period().services[index]);
+}
+
+function showPeriod() {
+  for (const section of document.querySelectorAll("[data-period]")) {
+    section.hidden = +section.dataset.period !== periodMenu.selectedIndex;
+  }
+  const { lines, slices, services } = period();
+  const label = ({ id, name }) => (name.startsWith(id) ? name : `${id}: ${name}`);
+  fillMenu(lineMenu, lines.map((line, i) => [i, label(line)]));
+  fillMenu(sliceMenu, [...slices.entries()]);
+  show(worst(() => true));
+  drawCharts();
+  if (mapBox) showOnMap(services.length - 1);
+}
+
+periodMenu.addEventListener("change", showPeriod);
+lineMenu.addEventListener("change", () => showLine(+lineMenu.value));
+for (const menu of [patternMenu, sliceMenu]) menu.addEventListener("change", drawProfile);
+for (const link of document.querySelectorAll("a[data-line]")) {
+  link.addEventListener("click", () => showLine(+link.dataset.line));
+}
+showPeriod();
+mapBox?.on("plotly_click", ({ points }) => {
+  show(points[0].customdata);
+  document.getElementById("loads").scrollIntoView();
+});

@@ -1,0 +1,150 @@
+"""Charts, as Plotly's JSON. The colours are Okabe and Ito's, and never the only cue."""
+
+import html
+from collections.abc import Mapping, Sequence
+from typing import Any, TypeAlias
+
+Chart: TypeAlias = dict[str, Any]
+
+INK, GREY, BLUE, ORANGE, VERMILION = "#1b2733", "#7b8794", "#0072b2", "#e69f00", "#d55e00"
+
+
+def as_text(label: object) -> str:
+    """Plotly reads a few HTML tags in labels, and a user's text must not be read so."""
+    return html.escape(str(label), quote=False)
+
+
+def _axis(title: str, **more: Any) -> dict[str, Any]:
+    style = {"gridcolor": "#e8ecef", "zerolinecolor": "#c5ccd3", "automargin": True}
+    return {"title": {"text": title, "standoff": 8}, "fixedrange": True, **style, **more}
+
+
+def _chart(traces: list[dict[str, Any]], height: int, **layout: Any) -> Chart:
+    base = {
+        "height": height,
+        "font": {"family": "system-ui, sans-serif", "size": 12, "color": INK},
+        "margin": {"l": 10, "r": 16, "t": 10, "b": 10},
+        "legend": {"orientation": "h", "x": 0, "y": 1.01, "yanchor": "bottom"},
+        "plot_bgcolor": "white",
+        "separators": ".,",
+    }
+    return {"data": traces, "layout": base | layout}
+
+
+def blank_profile(services: Sequence[str]) -> Chart:
+    """The load along a pattern, with no data. Each trace's `meta` names what goes in it."""
+    traces: list[dict[str, Any]] = []
+    for name in services:
+        latest = name == services[-1]
+        colour = BLUE if latest else ORANGE
+        line = {"color": colour, "shape": "hv", "width": 2.5 if latest else 1.8}
+        fill = {"fill": "tozeroy", "fillcolor": "rgba(0,114,178,0.12)"} if latest else {}
+        common = {"name": name, "legendgroup": name, "yhoverformat": ",.1f"}
+        bars = {"color": colour, "pattern": {"shape": "" if latest else "/"}}
+        traces += [
+            {
+                "type": "scatter",
+                "meta": f"{name} load",
+                "mode": "lines",
+                "line": line,
+                **fill,
+                **common,
+            },
+            {"type": "bar", "meta": f"{name} refused", "yaxis": "y2", "marker": bars, **common}
+            | {"name": f"{name}, refused", "showlegend": False},
+        ]
+    for name, colour, dash in (
+        ("Limit", INK, "dash"),
+        ("Capacity", GREY, "dot"),
+        ("Limit today", ORANGE, "dash"),
+    ):
+        line = {"color": colour, "dash": dash, "width": 1.3}
+        traces.append(
+            {"type": "scatter", "meta": name, "name": name, "mode": "lines", "line": line}
+        )
+    return _chart(
+        traces,
+        540,
+        hovermode="x unified",
+        xaxis=_axis(
+            "Stop, in running order", anchor="y2", type="category", showgrid=False, tickangle=-45
+        ),
+        yaxis=_axis("Passengers per vehicle", domain=[0.32, 1], rangemode="tozero"),
+        yaxis2=_axis("Refused", domain=[0, 0.25], rangemode="nonnegative", nticks=4),
+    )
+
+
+def profile(
+    services: Sequence[str], stops: Sequence[str], series: Mapping[str, Sequence[float]]
+) -> Chart:
+    chart = blank_profile(services)
+    labels = [f"{i} {as_text(stop)}" for i, stop in enumerate(stops, 1)]
+    chart["data"] = [
+        t | {"x": labels, "y": series[t["meta"]]} for t in chart["data"] if t["meta"] in series
+    ]
+    return chart
+
+
+def curves(
+    series: Mapping[str, Sequence[float]], x_title: str, y_title: str, *, log: bool = False
+) -> Chart:
+    """Lines against a count from 1."""
+    traces = [
+        {"name": as_text(name), "x": list(range(1, len(y) + 1)), "y": list(y)}
+        | {"mode": "lines+markers" if len(y) < 40 else "lines"}
+        for name, y in series.items()
+    ]
+    longest = max(map(len, series.values()))
+    return _chart(
+        traces,
+        260,
+        colorway=[BLUE, ORANGE, "#009e73", "#cc79a7", VERMILION, "#56b4e9", INK],
+        showlegend=1 < len(traces) <= 7,
+        xaxis=_axis(x_title, **({"dtick": 1} if longest < 12 else {})),
+        yaxis=_axis(
+            y_title, **({"type": "log", "exponentformat": "power", "dtick": 1} if log else {})
+        ),
+    )
+
+
+def against_fleet(
+    fleets: Sequence[int], values: Sequence[float], title: str, today: tuple[int, float] | None
+) -> Chart:
+    traces = [
+        {
+            "name": "Best plan found",
+            "x": list(fleets),
+            "y": list(values),
+            "mode": "lines+markers",
+            "line": {"color": BLUE},
+        }
+    ]
+    if today:
+        marker = {
+            "color": ORANGE,
+            "symbol": "diamond",
+            "size": 11,
+            "line": {"color": INK, "width": 1},
+        }
+        traces.append(
+            {"name": "Today", "x": [today[0]], "y": [today[1]], "mode": "markers", "marker": marker}
+        )
+    ticks = {"dtick": 1} if fleets and fleets[-1] - fleets[0] < 15 else {}
+    return _chart(
+        traces, 340, xaxis=_axis("Fleet, vehicles", **ticks), yaxis=_axis(title, rangemode="tozero")
+    )
+
+
+def bars(labels: Sequence[str], values: Sequence[float | None], title: str) -> Chart:
+    trace = {
+        "type": "bar",
+        "orientation": "h",
+        "y": [as_text(label) for label in labels],
+        "x": list(values),
+    }
+    return _chart(
+        [trace | {"marker": {"color": BLUE}}],
+        min(110 + 24 * len(labels), 1_200),
+        xaxis=_axis(title),
+        yaxis=_axis("", type="category", autorange="reversed"),
+    )

@@ -1,0 +1,101 @@
+"""The report: the answer at the top, and the reasons below it."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from fleetline.model.clock import format_clock
+from fleetline.model.outcome import Solution, Solutions
+from fleetline.model.scenario import Scenario
+from fleetline.model.text import amount, counted, listed
+from fleetline.outputs.headline import headlines, what_to_change
+from fleetline.outputs.pages import charts
+from fleetline.outputs.pages.profiles import Profiles
+from fleetline.outputs.pages.render import render
+from fleetline.outputs.tables import Tables
+
+_BOARDING = {
+    "first-come": "all who wait at a stop have the same chance to board",
+    "proportional": "the legs that lose least revenue are refused, all groups alike",
+    "revenue": "the legs and groups that lose least revenue are refused, which is a best case",
+}
+
+
+def report_page(solutions: Solutions, summary: Mapping[str, Any]) -> str:
+    periods = [
+        _period(name, solution, summary["periods"][name] if name else summary)
+        for name, solution in solutions.items()
+    ]
+    first, *_, last = (s.outcome.scenario for s in (*solutions.values(), *solutions.values()))
+    dates = [d for d in first.demand.dates if d] or [d for d in [first.settings.network.date] if d]
+    return render(
+        "report.html",
+        summary=summary,
+        headlines=headlines(summary),
+        periods=periods,
+        is_today=periods[0]["services"] == ["Today"],
+        when=f"{first.settings.period.start} to {last.settings.period.end}",
+        dates=listed(f"{date:%a} {date.day} {date:%b %Y}" for date in dates),
+        synthetic=first.settings.demand.synthetic,
+        has_map=any(
+            np.isfinite(s.outcome.scenario.network.places.lat).any() for s in solutions.values()
+        ),
+        data=[period["data"] for period in periods],
+    )
+
+
+def _period(name: str, solution: Solution, summary: Mapping[str, Any]) -> dict[str, Any]:
+    outcome, tables, profiles = solution.outcome, Tables(solution), Profiles(solution)
+    scenario, lines = outcome.scenario, tables.lines()
+    places = scenario.network.places
+    gaps = {
+        f"{piece.date or ''} {format_clock(piece.start_min)}".strip(): [
+            max(g, 1e-12) for g in flows.gaps
+        ]
+        for piece, flows in zip(scenario.demand.slices, outcome.flows, strict=True)
+        if flows.gaps
+    }
+    progress = [charts.curves(gaps, "Pass", "Equilibrium gap", log=True)] if gaps else []
+    if solution.status and len(solution.status.costs) > 1:
+        progress.append(
+            charts.curves({"": solution.status.costs}, "Plans evaluated", "Best cost so far")
+        )
+    return {
+        "name": name,
+        "period": scenario.settings.period,
+        "summary": summary,
+        "change": what_to_change(lines),
+        "services": list(profiles.services),
+        "lines": lines.to_dicts(),
+        "stop_names": {stop: places.name[i] for stop, i in places.index.items()},
+        "days": tables.days().to_dicts() if len(scenario.demand.dates) > 1 else [],
+        "assumptions": assumptions(scenario),
+        "charts": progress,
+        "data": profiles.data(),
+    }
+
+
+def assumptions(scenario: Scenario) -> list[str]:
+    settings = scenario.settings
+    costs, assignment = settings.costs, settings.assignment
+    limits = [k.limit or k.capacity for k in settings.vehicle_types]
+    limits = limits or [line.limit for line in scenario.network.lines]
+    limit = " to ".join(dict.fromkeys((amount(min(limits)), amount(max(limits)))))
+    fares = "its group's fare" if settings.groups else "1, since no fares are given"
+    time = (
+        f"{costs.passenger_hour:g} an hour"
+        if costs.passenger_hour
+        else "nothing, so the plan does not try to save it"
+    )
+    extra = f", plus {costs.refusal:g}" if costs.refusal else ""
+    typed = ", unless its type says otherwise" if settings.vehicle_types else ""
+    rule = _BOARDING[settings.planning.boarding]
+    return [
+        f"Nobody boards above {limit} passengers a vehicle; {rule}.",
+        f"A refused boarding loses {fares}{extra}. Someone who transfers can be refused twice.",
+        f"A vehicle costs {costs.vehicle:g}{typed}. Passengers' time costs {time}.",
+        f"Passengers wait {assignment.wait_factor:g} of the headway, and count each boarding as "
+        f"{counted(assignment.boarding_penalty_min, 'minute')}. Crowding: {assignment.crowding}. "
+        "They change routes with the service, but their number stays the same.",
+    ]

@@ -1,0 +1,46 @@
+"""The pages of a fleet frontier and of a sweep."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import polars as pl
+
+from fleetline.model.scenario import Scenario
+from fleetline.outputs.pages import charts
+from fleetline.outputs.pages.render import render
+from fleetline.outputs.pages.report import assumptions
+
+_TITLES = {"unserved": "Boardings refused", "cost": "Cost", "vehicles": "Vehicles"}
+
+
+def frontier_chart(
+    points: pl.DataFrame, column: str, today: Mapping[str, Any] | None
+) -> charts.Chart:
+    now = (today["fleet"], today[column]) if today else None
+    return charts.against_fleet(
+        points["fleet"].to_list(), points[column].to_list(), _TITLES[column], now
+    )
+
+
+def frontier_page(scenario: Scenario, points: pl.DataFrame, summary: Mapping[str, Any]) -> str:
+    return render(
+        "frontier.html",
+        summary=summary,
+        assumptions=assumptions(scenario),
+        charts=[
+            frontier_chart(points, column, summary["today"]) for column in ("unserved", "cost")
+        ],
+    )
+
+
+def sweep_page(rows: pl.DataFrame, keys: Sequence[str], warnings: Sequence[str]) -> str:
+    planned = rows.filter(pl.col("cost").is_not_null())
+    labels = [" / ".join(map(str, values)) for values in planned.select(keys).iter_rows()]
+    return render(
+        "sweep.html",
+        keys=keys,
+        rows=rows.to_dicts(),
+        planned=len(planned),
+        warnings=warnings,
+        charts=[charts.bars(labels, planned[c].to_list(), t) for c, t in _TITLES.items() if labels],
+    )

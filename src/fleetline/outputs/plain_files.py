@@ -1,0 +1,26 @@
+"""CSV and JSON."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+
+def write_csv(frame: pl.DataFrame, path: Path) -> None:
+    """Text that a spreadsheet would run gets an apostrophe first, which we take off again."""
+    risky = [name for name, dtype in frame.schema.items() if dtype == pl.String]
+    frame.with_columns(
+        pl.when(pl.col(name).str.contains(r"^[+-]?\d+(\.\d+)?$"))
+        .then(name)
+        .otherwise(pl.col(name).str.replace(r"^('*[-=+@\t\r])", "'${1}"))
+        for name in risky
+    ).write_csv(path)
+
+
+def to_json(data: Any) -> str:
+    return json.dumps(data, indent=2, allow_nan=False)
+
+
+def write_json(data: Any, path: Path) -> None:
+    path.write_text(to_json(data) + "\n", encoding="utf-8")

@@ -1,0 +1,71 @@
+"""A sweep's results, each saved as it ends, and found again only while its inputs are the same."""
+
+import hashlib
+import json
+import os
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from fleetline.outputs.folder import staged
+from fleetline.outputs.plain_files import write_json
+from fleetline.version import __version__
+
+FORMAT = 1
+
+
+class SavedRuns:
+    def __init__(self, folder: Path, scenario_folder: Path) -> None:
+        self._folder, self._home = folder, scenario_folder.resolve()
+        self._digests: dict[str, str | None] = {}
+
+    @staticmethod
+    def name(document: Mapping[str, Any]) -> str:
+        """For a scenario's settings. The number of threads cannot change a result."""
+        settings = {section: values for section, values in document.items() if section != "run"}
+        text = json.dumps(settings, sort_keys=True, default=str)
+        return f"{hashlib.sha256(text.encode()).hexdigest()[:20]}.json"
+
+    def find(self, name: str) -> dict[str, Any] | None:
+        try:
+            saved: dict[str, Any] = json.loads((self._folder / name).read_bytes())
+            unchanged = all(
+                self._digest(file) == digest for file, digest in saved["inputs"].items()
+            )
+            return saved if saved["format"] == FORMAT and saved["status"] and unchanged else None
+        except (OSError, ValueError, KeyError, TypeError, AttributeError):
+            return None
+
+    def fingerprints(self, sources: Iterable[str]) -> dict[str, str | None]:
+        """Of input files, by a path that survives a move of the whole study."""
+        files = [self._relative(source) for source in sources]
+        return {file: self._digest(file) for file in files}
+
+    def save(self, name: str, inputs: Mapping[str, str | None], record: Mapping[str, Any]) -> None:
+        with staged(self._folder) as stage:
+            write_json(
+                {"format": FORMAT, "version": __version__, "inputs": inputs, **record}, stage / name
+            )
+
+    def _relative(self, source: str) -> str:
+        try:
+            return Path(os.path.relpath(source, self._home)).as_posix()
+        except ValueError:  # On another drive.
+            return source
+
+    def _digest(self, file: str) -> str | None:
+        if file not in self._digests:
+            self._digests[file] = _digest(self._home / file)
+        return self._digests[file]
+
+
+def _digest(path: Path) -> str | None:
+    """A folder is a feed, whose files are inputs of their own: here only their names count."""
+    if path.is_dir():
+        names = sorted(own.name for pattern in ("*.txt", "*/*.txt") for own in path.glob(pattern))
+        return hashlib.sha256("\n".join(names).encode()).hexdigest()
+    try:
+        with path.open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
+    except OSError:
+        return None

@@ -1,0 +1,121 @@
+"""The figures of `summary.json`."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict, replace
+from typing import Any
+
+from fleetline.model.outcome import NOBODY, Outcome, Solution, Solutions
+from fleetline.model.text import counted, listed
+from fleetline.version import __version__
+
+FORMAT = 1
+FIGURES = (
+    *("cost", "vehicles", "lost_revenue", "unserved", "trips", "unreachable", "boardings"),
+    *("perceived_minutes", "wait_minutes", "ride_minutes", "walk_minutes", "gap", "vehicle_hours"),
+)
+
+
+def figures(outcome: Outcome) -> dict[str, Any]:
+    slices, vehicles = outcome.scenario.demand.slices, int(outcome.plan.vehicles.sum())
+    trips = (float(s.trips.per_hour.sum()) * h for s, h in zip(slices, outcome.hours, strict=True))
+    return {
+        "cost": outcome.cost,
+        "vehicles": vehicles,
+        "lost_revenue": float(outcome.lost_revenue.sum()),
+        "unserved": float(outcome.unserved.sum()),
+        "trips": sum(trips),
+        "unreachable": outcome.total(lambda flows, _: flows.unreachable),
+        "boardings": outcome.total(lambda flows, _: flows.boardings),
+        "perceived_minutes": outcome.perceived_minutes,
+        "wait_minutes": outcome.total(lambda flows, _: float(flows.line_wait_minutes.sum())),
+        "ride_minutes": outcome.total(lambda flows, _: flows.ride_minutes),
+        "walk_minutes": outcome.total(lambda flows, _: flows.walk_minutes),
+        "gap": outcome.gap,
+        "vehicle_hours": vehicles * outcome.scenario.settings.period.minutes / 60,
+    }
+
+
+def on_each_day(outcome: Outcome) -> Iterator[Outcome]:
+    demand = outcome.scenario.demand
+    for date in demand.dates:
+        yield replace(outcome, hours=[s.minutes / 60 * (s.date == date) for s in demand.slices])
+
+
+def summarise(solutions: Solutions) -> dict[str, Any]:
+    body = _period(solutions[""]) if "" in solutions else _day(solutions)
+    return {"format": FORMAT, "version": __version__, **body}
+
+
+def _period(solution: Solution) -> dict[str, Any]:
+    outcome, status = solution.outcome, solution.status
+    scenario = outcome.scenario
+    summary = figures(outcome) | {
+        "verdict": solution.verdict,
+        "constraints": [asdict(allowance) for allowance in solution.allowances],
+        "groups": _groups(outcome),
+        "left_out": asdict(scenario.demand.left_out),
+        "demand_estimated": scenario.demand.estimated,
+    }
+    if status:
+        summary["status"] = {
+            "method": status.method,
+            "reason": status.reason.value,
+            "proven": status.proven,
+            "evaluations": len(status.costs),
+            "message": status.message,
+        }
+    if solution.today:
+        summary["today"] = figures(solution.today) | {"groups": _groups(solution.today)}
+    elif status:
+        summary["today"] = None
+    settings = scenario.settings.model_dump(mode="json", by_alias=True)
+    return summary | {"warnings": list(solution.warnings), "settings": settings}
+
+
+def _groups(outcome: Outcome) -> list[dict[str, Any]]:
+    demand = outcome.scenario.demand
+    columns = {
+        "boardings": outcome.total(lambda f, _: f.legs.per_hour.sum(axis=1)) @ demand.group_shares,
+        "unserved": outcome.unserved.sum(axis=1),
+        "lost_revenue": outcome.lost_revenue.sum(axis=1),
+    }
+    return [
+        {"name": group.name} | {name: float(values[i]) for name, values in columns.items()}
+        for i, group in enumerate(outcome.scenario.settings.fare_groups)
+    ]
+
+
+def _day(solutions: Solutions) -> dict[str, Any]:
+    periods = {name: _period(solution) for name, solution in solutions.items()}
+    own = list(periods.values())
+    summary = _added(own)
+    crowded = [name for name, period in periods.items() if period["unserved"] > NOBODY]
+    refused = f"There are {counted(summary['unserved'], 'boarding')} refused, in {listed(crowded)}."
+    summary["verdict"] = refused if crowded else own[0]["verdict"]
+    summary["demand_estimated"] = any(period["demand_estimated"] for period in own)
+    if statuses := {name: p["status"] for name, p in periods.items() if "status" in p}:
+        weakest = min(statuses.values(), key=lambda s: (s["reason"] != "interrupted", s["proven"]))
+        evaluations = sum(status["evaluations"] for status in statuses.values())
+        claim = (
+            "every period is proven optimal"
+            if weakest["proven"]
+            else "not every period is proven optimal"
+        )
+        summary["status"] = weakest | {
+            "evaluations": evaluations,
+            "message": f"Each period was planned by itself; {claim}.",
+        }
+        summary["today"] = None
+    if all(period.get("today") for period in own):
+        summary["today"] = _added([period["today"] for period in own])
+    shared = [w for w in own[0]["warnings"] if all(w in period["warnings"] for period in own)]
+    apart = [f"{n}: {w}" for n, p in periods.items() for w in p["warnings"] if w not in shared]
+    return summary | {"warnings": shared + apart, "periods": periods}
+
+
+def _added(periods: Sequence[dict[str, Any]]) -> dict[str, Any]:
+    """A day needs the vehicles of its peak, and has the gap of its roughest period."""
+    return {
+        name: (max if name in ("vehicles", "gap") else sum)([period[name] for period in periods])
+        for name in FIGURES
+    }

@@ -1,0 +1,153 @@
+"""A solution's tables."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from fleetline.model.arrays import Floats, Ints, sum_by
+from fleetline.model.clock import format_clock
+from fleetline.model.outcome import Outcome, Solution, Solutions
+from fleetline.model.plan import Plan
+from fleetline.model.scenario import Scenario
+from fleetline.outputs.loads import loads_of, peaks
+from fleetline.outputs.summary import figures, on_each_day
+
+
+class Tables:
+    def __init__(self, solution: Solution) -> None:
+        self._solution, self._outcome = solution, solution.outcome
+        self._network = solution.outcome.scenario.network
+        self._demand = solution.outcome.scenario.demand
+
+    @cached_property
+    def _stops(self) -> pl.Series:
+        return pl.Series(self._network.places.id, dtype=pl.String)
+
+    @cached_property
+    def _segment_ids(self) -> pl.DataFrame:
+        segments, patterns = self._network.segments, self._network.patterns
+        return pl.DataFrame(
+            {
+                "line": pl.Series([line.id for line in self._network.lines]).gather(segments.line),
+                "pattern": pl.Series([p.id for p in patterns]).gather(segments.pattern),
+                "from": self._stops.gather(segments.from_stop),
+                "to": self._stops.gather(segments.to_stop),
+            }
+        )
+
+    def _when(self, slices: Ints) -> dict[str, pl.Series]:
+        """The columns that name slices. There is a date only where there are several."""
+        pieces = self._demand.slices
+        columns = {"time": pl.Series([format_clock(piece.start_min) for piece in pieces])}
+        if len(self._demand.dates) > 1:
+            columns = {"date": pl.Series([piece.date for piece in pieces]), **columns}
+        return {name: values.gather(slices) for name, values in columns.items()}
+
+    def lines(self) -> pl.DataFrame:
+        solution, outcome, lines = self._solution, self._outcome, self._network.lines
+        segments, plan = self._network.segments, outcome.plan
+        peak, piece, busiest = peaks(outcome)
+        today = solution.today or (outcome if plan is outcome.scenario.today else None)
+        unknown = pl.Series([None] * len(lines), dtype=pl.Float64)
+        boardings: Floats = outcome.total(
+            lambda f, _: sum_by(
+                segments.line[f.legs.first], f.legs.per_hour.sum(axis=0), len(lines)
+            )
+        )
+        return pl.DataFrame(
+            {
+                **plan_columns(outcome.scenario, plan),
+                "round_trip_min": [line.round_trip_min for line in lines],
+                "capacity": plan.capacity,
+                "limit": plan.limit,
+                "peak_load": peak,
+                "busiest_from": self._stops.gather(segments.from_stop[busiest]),
+                "busiest_to": self._stops.gather(segments.to_stop[busiest]),
+                "busiest_time": self._when(piece)["time"],
+                "boardings": boardings,
+                "unserved": outcome.unserved.sum(axis=0),
+                "lost_revenue": outcome.lost_revenue.sum(axis=0),
+                "held_by": solution.held_by,
+                "gain_per_vehicle": pl.Series(solution.gain, nan_to_null=True),
+                "today_vehicles": today.plan.vehicles if today else unknown.cast(pl.Int64),
+                "today_headway_min": today.plan.headway_min if today else unknown,
+                "today_peak_load": (peak if today is outcome else peaks(today)[0])
+                if today
+                else unknown,
+                "today_unserved": today.unserved.sum(axis=0) if today else unknown,
+            }
+        )
+
+    def segments(self) -> pl.DataFrame:
+        loads, outcome = loads_of(self._outcome), self._outcome
+        slices, count = loads.wanted.shape
+        return pl.DataFrame(
+            {
+                **self._when(np.repeat(np.arange(slices), count)),
+                **pl.concat([self._segment_ids] * slices).to_dict(),
+                "flow_per_hour": np.concatenate([flows.segment for flows in outcome.flows]),
+                "load_wanted": loads.wanted.ravel(),
+                "load_carried": loads.carried.ravel(),
+                "limit": np.tile(outcome.plan.limit[self._network.segments.line], slices),
+                "unserved": loads.unserved.ravel(),
+            }
+        )
+
+    def legs(self) -> pl.DataFrame:
+        outcome, ids = self._outcome, self._segment_ids
+        groups = pl.Series([group.name for group in outcome.scenario.settings.fare_groups])
+        parts = []
+        for i, (flows, refusals) in enumerate(zip(outcome.flows, outcome.refusals, strict=True)):
+            trips = self._demand.by_group(flows.legs.per_hour) * (
+                self._demand.slices[i].minutes / 60
+            )
+            cells = np.flatnonzero(trips.T > 0)
+            leg, group = np.divmod(cells.astype(np.uint32), np.uint32(len(groups)))
+            first, last = pl.Series(flows.legs.first[leg]), flows.legs.last[leg]
+            columns: dict[str, Any] = {
+                **{
+                    name: at.new_from_index(0, len(leg))
+                    for name, at in self._when(np.array([i])).items()
+                },
+                **{name: ids[name].gather(first) for name in ("line", "pattern", "from")},
+                "to": ids["to"].gather(last),
+                "group": groups.gather(group),
+                "trips": trips.T.ravel()[cells],
+                "unserved": (trips * refusals.share).T.ravel()[cells],
+            }
+            parts.append(pl.DataFrame(columns))
+        return pl.concat(parts)
+
+    def days(self) -> pl.DataFrame:
+        outcomes: dict[str, Outcome | None] = {"": self._outcome, "today_": self._solution.today}
+        columns = {"date": pl.Series(self._demand.dates, dtype=pl.Date)}
+        for prefix, outcome in outcomes.items():
+            if outcome:
+                rows = pl.DataFrame([figures(day) for day in on_each_day(outcome)])
+                columns |= {prefix + series.name: series for series in rows}
+        return pl.DataFrame(columns)
+
+
+def plan_columns(scenario: Scenario, plan: Plan) -> dict[str, Any]:
+    """The columns from which a plan can be read back."""
+    types = {i: kind.name for i, kind in enumerate(scenario.settings.vehicle_types)}
+    return {
+        "line": [line.id for line in scenario.network.lines],
+        "name": [line.name for line in scenario.network.lines],
+        "vehicles": plan.vehicles,
+        "headway_min": plan.headway_min,
+        "vehicle_type": pl.Series(
+            [types.get(i) for i in plan.vehicle_type.tolist()], dtype=pl.String
+        ),
+    }
+
+
+def stacked(solutions: Solutions, table: Callable[[str], pl.DataFrame]) -> pl.DataFrame:
+    """One period's table as it is, or a day's tables under a column `period`."""
+    if "" in solutions:
+        return table("")
+    frames = [table(name).select(pl.lit(name).alias("period"), pl.all()) for name in solutions]
+    return pl.concat(frames, how="diagonal_relaxed")

@@ -1,0 +1,60 @@
+"""The summary and the tables as one formatted workbook."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+import xlsxwriter
+
+from fleetline.outputs.summary import FIGURES
+
+_ROWS_A_SHEET = 1_048_575  # Excel's limit, less the header
+
+
+def write_workbook(
+    summary: Mapping[str, Any], tables: Mapping[str, pl.DataFrame], path: Path
+) -> None:
+    columns = {"figure": list(FIGURES)}
+    for title, figures in (("today", summary.get("today")), ("result", summary)):
+        if figures:
+            columns[title] = [figures[name] for name in FIGURES]
+    status = [summary["status"]["message"]] if "status" in summary else []
+    sheets = {
+        "summary": pl.DataFrame(columns, strict=False),
+        "notes": pl.DataFrame({"note": [summary["verdict"], *status, *summary["warnings"]]}),
+        **tables,
+    }
+    with path.open("wb") as file, xlsxwriter.Workbook(file, {"constant_memory": True}) as book:
+        for name, frame in sheets.items():
+            for part, start in enumerate(range(0, max(len(frame), 1), _ROWS_A_SHEET)):
+                title = f"{name} {part + 1}" if part else name
+                _write_sheet(book, title, frame.slice(start, _ROWS_A_SHEET))
+
+
+def _write_sheet(book: Any, title: str, frame: pl.DataFrame) -> None:
+    """Each cell is written by its type, so that no text is ever taken for a formula or a link."""
+    sheet = book.add_worksheet(title)
+    header = book.add_format({"bold": True, "font_color": "white", "bg_color": "#1c3a52"})
+    writers = []
+    for column, series in enumerate(frame):
+        width = max(len(series.name), 9)
+        if series.dtype.is_numeric():
+            style, write = "#,##0.00" if series.dtype.is_float() else "#,##0", sheet.write_number
+            width = max(width, 13)
+        elif series.dtype == pl.Date:
+            style, write = "yyyy-mm-dd", sheet.write_datetime
+        else:
+            style, write = "@", sheet.write_string
+            width = max([width, *series.head(1_000).str.len_chars().drop_nulls()])
+        sheet.set_column(
+            column, column, min(width + 3, 120), book.add_format({"num_format": style})
+        )
+        sheet.write_string(0, column, series.name, header)
+        writers.append(write)
+    for row, values in enumerate(frame.iter_rows(), 1):
+        for column, (write, value) in enumerate(zip(writers, values, strict=True)):
+            if value is not None:
+                write(row, column, value)
+    sheet.freeze_panes(1, 0)
+    sheet.autofilter(0, 0, len(frame), frame.width - 1)
