@@ -12,7 +12,7 @@ from fleetline.assignment.router import Router
 from fleetline.assignment.strategies import Supply
 
 # Weights are balanced to this part of the last gap: finer would be undone by the next pass.
-_FINENESS = 0.05
+_FINENESS = 0.1
 
 
 def equilibrate(

@@ -11,12 +11,14 @@ import operator
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 WIDTH = 16
+BITS = np.uint16  # holds one bit for each lane
 
 Lanes: TypeAlias = Any
 
@@ -69,13 +71,13 @@ def every(context: Any, builder: Any, kinds: Any, number: Any) -> Any:
 
 @_primitive(_LANES)
 def get(context: Any, builder: Any, kinds: Any, table: Any, row: Any) -> Any:
-    """One row of a C-ordered `[row, lane]` table."""
+    """One row of a contiguous array, taken as `[row, lane]`."""
     return builder.load(_row(context, builder, kinds, table, row), align=8)
 
 
 @_primitive(types.none)
 def put(context: Any, builder: Any, kinds: Any, table: Any, row: Any, value: Any) -> Any:
-    """Replace one row of a C-ordered `[row, lane]` table."""
+    """Replace one row of a contiguous array, taken as `[row, lane]`."""
     lanes = _spread(context, builder, kinds[2], value)
     builder.store(lanes, _row(context, builder, kinds, table, row), align=8)
     return context.get_dummy_value()

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fleetline.assignment.crowding import Curve
-from fleetline.assignment.lanes import WIDTH
+from fleetline.assignment.lanes import BITS, WIDTH
 from fleetline.assignment.rebalance import rebalance
 from fleetline.assignment.router import Router
 from fleetline.assignment.strategies import Supply
@@ -16,6 +16,8 @@ from fleetline.assignment.workspace import Workspace
 from fleetline.model.arrays import Bools, Floats, Ints
 
 _LANE_BITS = 1 << np.arange(WIDTH)
+_EMPTY = -1
+_IDLE_PASSES = 2  # A strategy that nobody has followed for longer than this is forgotten.
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,26 +29,27 @@ class Habits:
 
 
 class Mixture:
-    """Each bundle has a few slots, and a strategy that nobody follows gives up its slot."""
+    """A bundle's strategies sit in slots, and a slot's choices hold one strategy of each bundle.
+
+    Most bundles need few slots, so the flows, which are large, lie in a pool of rows instead.
+    """
 
     def __init__(self, router: Router, supply: Supply, habits: Habits | None) -> None:
         """Load `habits` on this supply, or else put everyone on their best strategy."""
         self._router = router
-        if habits is None:
-            self._choices = [router.new_choices()]
-            self._weight = np.ones((1, router.bundles))
-            loaded = [router.flows(supply, self._choices[0], find=True)]
-        else:
-            self._choices = list(habits.choices)
-            self._weight = habits.weight.copy()
-            loaded = [
-                router.flows(supply, choices, find=False, only=weight > 0)
-                for choices, weight in zip(self._choices, self._weight, strict=True)
-            ]
-        self._flows = np.array([flows for flows, _ in loaded])
-        self._off_board = np.array([minutes for _, minutes in loaded])
-        self._live = self._weight > 0
-        self.flow: Floats = np.einsum("kb,kbs->s", self._weight, self._flows)
+        self._choices = list(habits.choices) if habits else [router.new_choices()]
+        self._weight = habits.weight.copy() if habits else np.ones((1, router.bundles))
+        self._row = np.full(self._weight.shape, _EMPTY)
+        self._idle = np.zeros(self._weight.shape, np.int64)
+        self._off_board = np.zeros(self._weight.shape)
+        self._pool = np.empty((0, len(supply.frequency)))
+        self.flow = np.zeros(len(supply.frequency))
+        for slot, (choices, weight) in enumerate(zip(self._choices, self._weight, strict=True)):
+            used = weight > 0
+            flows, off_board = router.flows(supply, choices, find=habits is None, only=used)
+            flows = flows[used]
+            self._store(slot, used, flows, off_board)
+            self.flow += np.einsum("b,bs->s", weight[used], flows)
 
     def minutes(self, ride_min: Floats) -> float:
         """Everyone's perceived minutes, at these riding times."""
@@ -54,25 +57,25 @@ class Mixture:
 
     def admit(self, choices: Ints, flows: Floats, off_board: Floats, ride_min: Floats) -> None:
         """Give a slot to each new strategy that beats all that its bundle has."""
-        held = self._off_board + np.einsum("kbs,s->kb", self._flows, ride_min)
-        offered = off_board + np.einsum("bs,s->b", flows, ride_min)
-        better = offered < np.where(self._live, held, np.inf).min(axis=0) * (1 - 1e-14)
-        if (better & (self._weight > 0).all(axis=0)).any():
+        self._idle = np.where(self._weight > 0, 0, self._idle + 1)
+        self._row[self._idle > _IDLE_PASSES] = _EMPTY
+        riding = np.einsum("rs,s->r", self._pool[: self._row.max() + 1], ride_min)
+        held = np.where(self._row == _EMPTY, np.inf, self._off_board + riding[self._row])
+        better = off_board + np.einsum("bs,s->b", flows, ride_min) < held.min(axis=0) * (1 - 1e-13)
+        if (better & (self._row != _EMPTY).all(axis=0)).any():
             self._add_slot()
-        free = np.argmax(self._weight == 0, axis=0)
+        free = np.argmax(self._row == _EMPTY, axis=0)
         for slot in np.unique(free[better]):
             bundles = better & (free == slot)
-            self._flows[slot, bundles] = flows[bundles]
-            self._off_board[slot, bundles] = off_board[bundles]
-            self._live[slot, bundles] = True
-            bits = self._bits(bundles)
+            self._store(slot, bundles, flows[bundles], off_board)
+            bits = (self._router.by_lane(bundles) * _LANE_BITS).sum(axis=1).astype(BITS)[:, None]
             # A new array, since habits that were handed out share the old one.
             self._choices[slot] = self._choices[slot] & ~bits | choices & bits
 
     def rebalance(self, curve: Curve, tolerance_min: float) -> None:
         """Shift weight until shifting more would save under `tolerance_min`."""
         rebalance(
-            self._flows, self._off_board, self._weight, self._live, curve, self.flow, tolerance_min
+            self._pool, self._row, self._off_board, self._weight, curve, self.flow, tolerance_min
         )
 
     def shares(self, block: int, _work: Workspace) -> Iterator[tuple[Ints, Floats]]:
@@ -84,16 +87,23 @@ class Mixture:
         used = np.flatnonzero(self._weight.any(axis=1))
         return Habits(tuple(self._choices[slot] for slot in used), self._weight[used])
 
-    def _bits(self, bundles: Bools) -> Ints:
-        lanes = self._router.by_lane(bundles) * _LANE_BITS
-        bits: Ints = lanes.sum(axis=1, keepdims=True).astype(np.uint16)
-        return bits
+    def _store(self, slot: int, bundles: Bools, flows: Floats, off_board: Floats) -> None:
+        """`flows` has a row for each of `bundles` only."""
+        taken = self._row[self._row != _EMPTY]
+        needed = len(taken) + len(flows)
+        if needed > len(self._pool):
+            pool = np.empty((needed + 4 * len(bundles), flows.shape[1]))
+            pool[: len(self._pool)] = self._pool
+            self._pool = pool
+        rows = np.flatnonzero(np.bincount(taken, minlength=needed) == 0)[: len(flows)]
+        self._pool[rows], self._row[slot, bundles], self._idle[slot, bundles] = flows, rows, 0
+        self._off_board[slot, bundles] = off_board[bundles]
 
     def _add_slot(self) -> None:
         self._choices.append(self._router.new_choices())
-        self._flows, self._off_board = _one_more(self._flows), _one_more(self._off_board)
-        self._weight, self._live = _one_more(self._weight), _one_more(self._live)
+        self._row, self._idle = _one_more(self._row, _EMPTY), _one_more(self._idle, 0)
+        self._weight, self._off_board = _one_more(self._weight, 0), _one_more(self._off_board, 0)
 
 
-def _one_more(slots: NDArray[Any]) -> NDArray[Any]:
-    return np.concatenate((slots, np.zeros_like(slots[:1])))
+def _one_more(slots: NDArray[Any], value: int) -> NDArray[Any]:
+    return np.concatenate((slots, np.full_like(slots[:1], value)))

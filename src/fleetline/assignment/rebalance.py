@@ -11,11 +11,12 @@ from typing import NamedTuple
 import numpy as np
 
 from fleetline.assignment.crowding import LONGEST_RIDE_MIN, Curve, ride_minutes
-from fleetline.model.arrays import Bools, Floats, Ints
+from fleetline.assignment.lanes import WIDTH, every, get, total
+from fleetline.model.arrays import Floats, Ints
 from fleetline.model.compiled import compiled, inlined
 
-_ROUNDS = 12
-_TURNS = 12
+_ROUNDS = 2
+_TURNS = 8
 
 
 class Contest(NamedTuple):
@@ -33,19 +34,19 @@ class Contest(NamedTuple):
 
 @compiled
 def rebalance(
-    flows: Floats,
+    pool: Floats,
+    row: Ints,
     off_board: Floats,
     weight: Floats,
-    live: Bools,
     curve: Curve,
     flow: Floats,
     tolerance_min: float,
 ) -> None:
-    """Update `weight[slot, bundle]` and the total `flow` that it gives."""
+    """Update `weight[slot, bundle]` and the total `flow`. `row` finds a slot's flows in `pool`."""
     contests = [
-        _contest(flows, off_board, weight, live, bundle)
+        _contest(pool, row, off_board, weight, bundle)
         for bundle in range(weight.shape[1])
-        if live[:, bundle].sum() > 1
+        if (row[:, bundle] >= 0).sum() > 1
     ]
     scratch = np.empty((3, len(weight)))
     gathered = np.empty(len(flow))
@@ -74,19 +75,20 @@ def rebalance(
 
 
 @compiled
-def _contest(flows: Floats, off_board: Floats, weight: Floats, live: Bools, bundle: int) -> Contest:
-    slots = np.flatnonzero(live[:, bundle])
-    count, base = len(slots), flows[slots[0], bundle]
+def _contest(pool: Floats, row: Ints, off_board: Floats, weight: Floats, bundle: int) -> Contest:
+    slots = np.flatnonzero(row[:, bundle] >= 0)
+    count, base = len(slots), pool[row[slots[0], bundle]]
     differs = np.zeros(len(base), np.bool_)
     for slot in slots[1:]:
-        other = flows[slot, bundle]
+        other = pool[row[slot, bundle]]
         for segment in range(len(base)):
             differs[segment] |= abs(other[segment] - base[segment]) > 1e-13 * base[segment]
     segments = np.flatnonzero(differs).astype(np.uint32)
     change, minutes, shares = np.empty((count, len(segments))), np.empty(count), np.empty(count)
     for i, slot in enumerate(slots):
+        other = pool[row[slot, bundle]]
         for j, at in enumerate(segments):
-            change[i, j] = flows[slot, bundle, at] - base[at]
+            change[i, j] = other[at] - base[at]
         minutes[i] = off_board[slot, bundle] - off_board[slots[0], bundle]
         shares[i] = weight[slot, bundle]
     return Contest(
@@ -189,14 +191,11 @@ def _cheapest(cost: Floats) -> int:
 
 @inlined
 def _dot(a: Floats, b: Floats) -> float:
-    """Over the length of `a`. Four running sums, so that no addition waits for the last."""
-    s0 = s1 = s2 = s3 = 0.0
-    whole = len(a) // 4 * 4
-    for i in range(0, whole, 4):
-        s0 += a[i] * b[i]
-        s1 += a[i + 1] * b[i + 1]
-        s2 += a[i + 2] * b[i + 2]
-        s3 += a[i + 3] * b[i + 3]
-    for i in range(whole, len(a)):
-        s0 += a[i] * b[i]
-    return (s0 + s1) + (s2 + s3)
+    """Over the length of `a`, a row of lanes at a time."""
+    rows, sums = len(a) // WIDTH, every(0.0)
+    for row in range(rows):
+        sums += get(a, row) * get(b, row)
+    product: float = total(sums)
+    for i in range(rows * WIDTH, len(a)):
+        product += a[i] * b[i]
+    return product

@@ -10,7 +10,7 @@ from fleetline.assignment import loading
 from fleetline.assignment.blocks import Block
 from fleetline.assignment.crew import Crew
 from fleetline.assignment.graph import Graph
-from fleetline.assignment.lanes import WIDTH
+from fleetline.assignment.lanes import BITS, WIDTH
 from fleetline.assignment.strategies import Supply, choice_count, find_strategies
 from fleetline.assignment.workspace import BOARDED, WAITED, WALKED, Workspace
 from fleetline.model.arrays import Bools, Floats, Ints
@@ -19,7 +19,7 @@ from fleetline.model.arrays import Bools, Floats, Ints
 Shares: TypeAlias = Callable[[int, Workspace], Iterable[tuple[Ints, Floats | None]]]
 
 # The most numbers in one set of flows by bundle. Past it, destinations share bundles.
-_BUNDLED_FLOWS = 2_000_000
+_BUNDLED_FLOWS = 4_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +61,7 @@ class Router:
         return lanes[..., : len(self.blocks) * WIDTH].reshape(shape).astype(np.float64)
 
     def new_choices(self) -> Ints:
-        return np.zeros((len(self.blocks), choice_count(self.graph)), np.uint16)
+        return np.zeros((len(self.blocks), choice_count(self.graph)), BITS)
 
     def find(self, supply: Supply, block: int, work: Workspace, choices: Ints) -> None:
         """Fill `choices` with one block's best strategies."""
@@ -110,7 +110,7 @@ class Router:
         """Everyone on their best strategy, found when it is asked for."""
 
         def shares(block: int, work: Workspace) -> Iterable[tuple[Ints, None]]:
-            choices = np.empty(choice_count(self.graph), np.uint16)
+            choices = np.empty(choice_count(self.graph), BITS)
             self.find(supply, block, work, choices)
             return [(choices, None)]
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from fleetline.assignment.crowding import LONGEST_RIDE_MIN
 from fleetline.assignment.graph import Graph, build_graph
-from fleetline.assignment.lanes import WIDTH, every, get, put, where
+from fleetline.assignment.lanes import BITS, WIDTH, every, get, put, where
 from fleetline.assignment.strategies import Supply, choice_count, find_strategies
 from fleetline.assignment.workspace import Workspace, new_workspace
 from fleetline.model.arrays import Floats, Ints
@@ -14,7 +14,7 @@ from fleetline.model.compiled import compiled
 from fleetline.model.flows import Flows, hours_by_flows
 from fleetline.model.scenario import Scenario
 
-_COLUMNS_AT_ONCE = 16 * WIDTH
+_COLUMNS_AT_ONCE = 8 * WIDTH
 
 
 def skim_columns(
@@ -25,7 +25,7 @@ def skim_columns(
     A pair with no path is NaN, and a place to itself is 0.
     """
     graph, settings = build_graph(scenario.network), scenario.settings.assignment
-    work, choices = new_workspace(graph), np.empty(choice_count(graph), np.uint16)
+    work, choices = new_workspace(graph), np.empty(choice_count(graph), BITS)
     hours = scenario.demand.hours
     weights = hours_by_flows(flows, [own / sum(hours) for own in hours])
     theta, penalty = float(settings.wait_factor), float(settings.boarding_penalty_min)

@@ -138,21 +138,24 @@ class Feed:
             self._tables[role] = table_from(self.grid(role) or blank, layout, self.findings)
         return self._tables[role]
 
-    def pointing_at(self, table: Table, column: str, known: pl.Series, file: str) -> Table:
-        """The rows whose `column` is among `known`. The others are counted in a warning."""
-        found = table.raw(column).is_in(known.implode()).fill_null(False)
-        self.skipped(table, ~found, f"whose {column} is not in {file}")
-        return table.filter(found)
 
-    def distinct(self, table: Table, column: str) -> Table:
-        """The first row for each id."""
-        first = table.raw(column).is_first_distinct() & table.raw(column).is_not_null()
-        self.skipped(table, ~first, f"whose {column} is empty or stands twice")
-        return table.filter(first)
+def pointing_at(table: Table, column: str, known: pl.Series, file: str) -> Table:
+    """The rows whose `column` is among `known`. The others are counted in a warning."""
+    found = table.raw(column).is_in(known.implode()).fill_null(False)
+    skipped(table, ~found, f"whose {column} is not in {file}")
+    return table.filter(found)
 
-    def skipped(self, table: Table, rows: pl.Series, why: str) -> None:
-        if rows.any():
-            self.findings.warn(
-                f"{table.name}: skipped {counted(int(rows.sum()), 'row')} {why}, first row "
-                f"{table.rows.filter(rows)[0]}."
-            )
+
+def distinct(table: Table, column: str) -> Table:
+    """The first row for each id."""
+    first = table.raw(column).is_first_distinct() & table.raw(column).is_not_null()
+    skipped(table, ~first, f"whose {column} is empty or stands twice")
+    return table.filter(first)
+
+
+def skipped(table: Table, rows: pl.Series, why: str) -> None:
+    if rows.any():
+        table.findings.warn(
+            f"{table.name}: skipped {counted(int(rows.sum()), 'row')} {why}, first row "
+            f"{table.rows.filter(rows)[0]}."
+        )

@@ -3,13 +3,13 @@
 import polars as pl
 
 from fleetline.inputs.findings import Findings, suggest
-from fleetline.inputs.gtfs.feed import Feed
+from fleetline.inputs.gtfs.feed import Feed, distinct
 from fleetline.inputs.gtfs.modes import GUESSED_CAPACITY, mode_of
 from fleetline.model.settings import NetworkSettings, Routes
 
 
 def read_routes(feed: Feed) -> pl.DataFrame:
-    table, agency = feed.distinct(feed.table("routes"), "route_id"), feed.table("agency")
+    table, agency = distinct(feed.table("routes"), "route_id"), feed.table("agency")
     names = dict(zip(agency.raw("agency_id"), agency.raw("agency_name"), strict=True))
     only = next(iter(names)) if len(names) == 1 else None
     agencies = [agency_id or only for agency_id in table.raw("agency_id")]

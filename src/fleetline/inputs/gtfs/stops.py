@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 
 from fleetline.inputs import geometry
-from fleetline.inputs.gtfs.feed import Feed
+from fleetline.inputs.gtfs.feed import Feed, distinct, pointing_at
 from fleetline.model.arrays import Floats
 from fleetline.model.text import counted
 
@@ -14,7 +14,7 @@ _FORBIDDEN = 3
 
 def read_stops(feed: Feed) -> pl.DataFrame:
     """Stops and stations, with the columns of the stops table."""
-    table = feed.distinct(feed.table("stops"), "stop_id")
+    table = distinct(feed.table("stops"), "stop_id")
     table = table.filter(table.raw("location_type").fill_null("0").is_in(["0", "1"]))
     stops = pl.DataFrame(
         {
@@ -53,7 +53,7 @@ def read_transfers(feed: Feed, stops: pl.DataFrame) -> pl.DataFrame:
     table = table.filter((kinds < _FORBIDDEN) | ((kinds == _FORBIDDEN) & ~specific))
     known = pl.concat([stops["stop"], stops["parent"].drop_nulls()])
     for column in ("from_stop_id", "to_stop_id"):
-        table = feed.pointing_at(table, column, known, "stops.txt")
+        table = pointing_at(table, column, known, "stops.txt")
     rules = pl.DataFrame(
         {
             "from": table.raw("from_stop_id"),

@@ -9,7 +9,7 @@ import polars as pl
 
 from fleetline.inputs import geometry, limits
 from fleetline.inputs.gtfs.calendar import Calendar
-from fleetline.inputs.gtfs.feed import Feed
+from fleetline.inputs.gtfs.feed import Feed, distinct, pointing_at, skipped
 from fleetline.inputs.gtfs.stops import stop_points
 from fleetline.inputs.tables.table import Table
 from fleetline.model.settings import Period
@@ -32,13 +32,11 @@ class Timetable:
 
 def read_timetable(feed: Feed, stops: pl.DataFrame, date: dt.date, period: Period) -> Timetable:
     calendar = Calendar(feed)
-    table = feed.distinct(feed.table("trips"), "trip_id")
-    times = feed.pointing_at(feed.table("stop_times"), "trip_id", table.raw("trip_id"), "trips.txt")
-    windows = feed.pointing_at(
-        feed.table("frequencies"), "trip_id", table.raw("trip_id"), "trips.txt"
-    )
-    table = feed.pointing_at(table, "route_id", feed.table("routes").raw("route_id"), "routes.txt")
-    table = feed.pointing_at(table, "service_id", calendar.service_ids, "a calendar")
+    table = distinct(feed.table("trips"), "trip_id")
+    times = pointing_at(feed.table("stop_times"), "trip_id", table.raw("trip_id"), "trips.txt")
+    windows = pointing_at(feed.table("frequencies"), "trip_id", table.raw("trip_id"), "trips.txt")
+    table = pointing_at(table, "route_id", feed.table("routes").raw("route_id"), "routes.txt")
+    table = pointing_at(table, "service_id", calendar.service_ids, "a calendar")
     active = [
         (service, day)
         for day in _SERVICE_DAYS
@@ -51,15 +49,15 @@ def read_timetable(feed: Feed, stops: pl.DataFrame, date: dt.date, period: Perio
     )
 
     times = times.filter(times.raw("trip_id").is_in(trips["trip_id"].implode()))
-    calls = read_calls(feed.pointing_at(times, "stop_id", stops["stop"], "stops.txt"))
+    calls = read_calls(pointing_at(times, "stop_id", stops["stop"], "stops.txt"))
     spans = _spans(feed, calls, trips["trip_id"].n_unique())
     middle = pl.col("start_s") + pl.col("duration_s") / 2 + pl.col("day") * DAY_S
     runs = (
         trips.join(spans, "trip_id")
         .join(departures(windows).drop("row"), "trip_id", "left")
-        .with_columns(
-            by_frequency=pl.col("start_s").is_not_null(), start_s=pl.coalesce("start_s", "first_s")
-        )
+        .with_columns(by_frequency=pl.col("trip_id").is_in(windows.raw("trip_id").implode()))
+        .with_columns(start_s=pl.when("by_frequency").then("start_s").otherwise("first_s"))
+        .drop_nulls("start_s")
         .with_columns(
             in_period=middle.is_between(
                 round(period.start_min * 60), round(period.end_min * 60), "left"
@@ -125,10 +123,13 @@ def departures(windows: Table) -> pl.DataFrame:
             "row": windows.rows,
             "start": seconds(windows, "start_time", required=True),
             "end": seconds(windows, "end_time", required=True),
-            "headway": windows.number("headway_secs", required=True, low=1),
+            "headway": windows.number("headway_secs"),
         }
     )
     windows.findings.stop_on_problems()
+    unusable = frame["headway"].fill_null(0) < 1
+    skipped(windows, unusable, "with no headway_secs above 0")
+    frame = frame.filter(~unusable)
     end = pl.col("end") + DAY_S * (pl.col("end") < pl.col("start"))
     frame = frame.with_columns(
         count=((end - pl.col("start")) / pl.col("headway")).ceil().cast(pl.Int64)

@@ -1,0 +1,46 @@
+"""Scenarios on the real networks in ../shared/data, some with synthetic demand."""
+
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+import fleetline
+
+DATA = Path(__file__).parents[2] / "shared" / "data"
+
+
+def city(name, overrides=None):
+    if name == "singapore":
+        return feed_scenario("singapore-bus", 1_000_000, 250_000, overrides)
+    return fleetline.load(DATA / name / "scenario.toml", overrides)
+
+
+def feed_scenario(feed, pairs, trips, overrides=None):
+    """A feed from 07:00 to 09:00 on a typical weekday, with synthetic demand."""
+    settings = {
+        "network.gtfs": str(DATA / "feeds" / f"{feed}.zip"),
+        "period": {"start": "07:00", "end": "09:00"},
+        "fleet": {"capacity": 90, "limit": 80, "min_headway_min": 2},
+        "demand.synthetic": True,
+    }
+    nobody = pl.DataFrame(schema=["origin", "destination", "trips"])
+    network = fleetline.from_frames(settings, demand=nobody).network
+    demand = synthetic_demand(network, pairs, trips)
+    return fleetline.from_frames(settings | (overrides or {}), demand=demand)
+
+
+def synthetic_demand(network, pairs, trips, seed=1):
+    """Distinct pairs of served stops, drawn evenly, with more trips between near ones."""
+    rng, places, segments = np.random.default_rng(seed), network.places, network.segments
+    served = np.union1d(segments.from_stop, segments.to_stop)
+    count = len(served)
+    drawn = rng.choice(count * (count - 1), min(pairs, count * (count - 1)), replace=False)
+    origin, step = np.divmod(drawn, count - 1)
+    origin, destination = served[origin], served[(origin + step + 1) % count]
+    north = places.lat[origin] - places.lat[destination]
+    east = (places.lon[origin] - places.lon[destination]) * np.cos(np.radians(places.lat[origin]))
+    weight = rng.gamma(2, size=len(drawn)) * np.exp(-np.nan_to_num(111 * np.hypot(north, east)) / 4)
+    ids = pl.Series(places.id)
+    columns = {"origin": ids[origin], "destination": ids[destination]}
+    return pl.DataFrame({**columns, "trips": weight * trips / weight.sum()})
