@@ -1,11 +1,13 @@
 """Scenarios on the real networks in ../shared/data, some with synthetic demand."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import polars as pl
 
 import fleetline
+from fleetline.inputs.scenario_file import overridden, settings_from
 
 DATA = Path(__file__).parents[2] / "shared" / "data"
 
@@ -14,6 +16,12 @@ def city(name, overrides=None):
     if name == "singapore":
         return feed_scenario("singapore-bus", 1_000_000, 250_000, overrides)
     return fleetline.load(DATA / name / "scenario.toml", overrides)
+
+
+def with_settings(scenario, overrides):
+    """Without reading the files again, so only for settings that reading does not use."""
+    document = overridden(scenario.settings.model_dump(by_alias=True), overrides)
+    return replace(scenario, settings=settings_from(document, "settings"))
 
 
 def feed_scenario(feed, pairs, trips, overrides=None):

@@ -19,7 +19,11 @@ class Hyperpaths:
         starts, ends = segments.pattern_start[:-1], segments.pattern_start[1:] - 1
         following = every + 1
         following[ends] = np.where(segments.loop, starts, -1)
-        board, stay, alight = every[segments.pickup], every[following >= 0], every[segments.drop_off]
+        board, stay, alight = (
+            every[segments.pickup],
+            every[following >= 0],
+            every[segments.drop_off],
+        )
         # AequilibraE waits one whole headway, so the wait factor goes into the frequencies.
         frequency = scenario.today.departures(network) / 60 / settings.wait_factor
         first_ride = segments.minutes[board] + settings.boarding_penalty_min
@@ -30,7 +34,9 @@ class Hyperpaths:
             (walks.start, walks.end, walks.minutes, np.inf),
         ]
         titles = ("tail", "head", "trav_time", "freq")
-        self._edges = pd.concat([pd.DataFrame(dict(zip(titles, part, strict=True))) for part in parts])
+        self._edges = pd.concat(
+            [pd.DataFrame(dict(zip(titles, part, strict=True))) for part in parts]
+        )
         self._ridden, self._segments = np.concatenate((board, following[stay])), len(segments)
         self._trips = scenario.demand.slices[0].trips
         self._solver = HyperpathGenerating(
@@ -48,10 +54,6 @@ class Hyperpaths:
     def segment_flows(self):
         volume = self._solver._edges["volume"].to_numpy()
         return np.bincount(self._ridden, volume[: len(self._ridden)], self._segments)
-
-    def perceived_minutes(self):
-        """An hour, from the volumes: time on the edges, which leaves out the waits."""
-        return float(self._solver._edges["volume"].to_numpy() @ self._edges["trav_time"].to_numpy())
 
     def skim(self):
         return self._solver.skim_matrix.matrices[:, :, 0]

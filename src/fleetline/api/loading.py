@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from fleetline.inputs.day import whole_day
 from fleetline.inputs.findings import Findings
 from fleetline.inputs.loader import load_scenario
 from fleetline.inputs.scenario_file import (
@@ -67,4 +68,4 @@ def _build(
         period: load_scenario(settings, frames, findings.fork())
         for period, settings in settings_by_period(document, name).items()
     }
-    return periods.get("") or Day(periods)
+    return periods.get("") or whole_day(periods)

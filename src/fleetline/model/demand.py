@@ -48,6 +48,7 @@ class Demand:
     group_shares: Floats  # [cohort, group]
     left_out: LeftOut = LeftOut()
     estimated: bool = False  # fitted to boarding and alighting counts
+    timed: bool = True  # False where all of the input was spread evenly over the period
 
     def by_group(self, by_cohort: Floats) -> Floats:
         """Turn rows for the cohorts into rows for the fare groups."""

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
-from fleetline.model.demand import Demand
+from fleetline.model.demand import Demand, LeftOut
 from fleetline.model.network import Network
 from fleetline.model.plan import Plan, todays_plan
 from fleetline.model.settings import Settings
@@ -43,3 +43,22 @@ class Day:
     """Several named periods that do not overlap, in the order of the clock."""
 
     periods: Mapping[str, Scenario]
+
+    @property
+    def left_out(self) -> LeftOut:
+        """Of the whole day: what one period takes from a file is not outside the others."""
+        outside: dict[str, float] = {}
+        other_dates, same_place, unknown_place = {}, 0.0, 0.0
+        for scenario in self.periods.values():
+            own, file = (
+                scenario.demand.left_out,
+                scenario.settings.demand.model_dump_json(exclude={"shares"}),
+            )
+            taken = scenario.demand.trips + own.same_place + own.unknown_place
+            rest = outside[file] - taken if file in outside else own.outside_period
+            outside[file], other_dates[file] = rest if rest > 1e-9 * taken else 0.0, own.other_dates
+            same_place, unknown_place = (
+                same_place + own.same_place,
+                unknown_place + own.unknown_place,
+            )
+        return LeftOut(same_place, sum(outside.values()), sum(other_dates.values()), unknown_place)

@@ -5,6 +5,7 @@ from dataclasses import asdict, replace
 from typing import Any
 
 from fleetline.model.outcome import NOBODY, Outcome, Solution, Solutions
+from fleetline.model.scenario import Day
 from fleetline.model.text import counted, listed
 from fleetline.version import __version__
 
@@ -92,6 +93,8 @@ def _day(solutions: Solutions) -> dict[str, Any]:
     crowded = [name for name, period in periods.items() if period["unserved"] > NOBODY]
     refused = f"There are {counted(summary['unserved'], 'boarding')} refused, in {listed(crowded)}."
     summary["verdict"] = refused if crowded else own[0]["verdict"]
+    day = Day({name: solution.outcome.scenario for name, solution in solutions.items()})
+    summary["left_out"] = asdict(day.left_out)
     summary["demand_estimated"] = any(period["demand_estimated"] for period in own)
     if statuses := {name: p["status"] for name, p in periods.items() if "status" in p}:
         weakest = min(statuses.values(), key=lambda s: (s["reason"] != "interrupted", s["proven"]))

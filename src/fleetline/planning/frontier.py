@@ -19,6 +19,7 @@ from fleetline.planning.search import Search, default_budget
 from fleetline.planning.watch import Stop, Watch
 
 _POINTS = 20
+_TRIES = (8, 24)  # Few, since a neighbour's plan leaves little to find.
 
 
 def trace_frontier(
@@ -53,7 +54,7 @@ def _point(fleet: int, outcome: Outcome) -> FrontierPoint:
 
 class _Tracer:
     def __init__(self, judge: Judge) -> None:
-        self.judge, self._search = judge, Search(judge)
+        self.judge, self._search = judge, Search(judge, _TRIES)
         self._points: dict[int, FrontierPoint] = {}
         self.warnings: list[str] = []
         budget = judge.scenario.settings.planning.max_evaluations

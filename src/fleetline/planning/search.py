@@ -9,7 +9,7 @@ Three kinds of move are tried, from the cheapest to find to the dearest:
 """
 
 import itertools
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -21,7 +21,7 @@ from fleetline.planning.evaluator import Evaluator
 from fleetline.planning.judge import Judge, Trial, rounding
 
 _STRIDES = (0.6, 0.25, 0.0)
-_TRIES = {1: 300, 2: 300, 3: 200, 4: 100}  # for each number of lines that change together
+_TRIES = (300, 300, 200, 100)  # tries at changing one line, two together, three and four
 _LARGE_WORK = 1_000_000
 
 
@@ -43,8 +43,8 @@ def fine_gaps(evaluate: Evaluator) -> tuple[float, float]:
 class Search:
     """What it has measured stays valid when the fleet changes, so one search serves a frontier."""
 
-    def __init__(self, judge: Judge) -> None:
-        self._judge, self._options = judge, judge.options
+    def __init__(self, judge: Judge, tries: Sequence[int] = _TRIES) -> None:
+        self._judge, self._options, self._tries = judge, judge.options, tries
         self._screening_gap, self._confirming_gap = fine_gaps(judge.evaluate)
         self._screened: dict[bytes, float] = {}
         self._refuted: set[bytes] = set()
@@ -137,7 +137,7 @@ class Search:
                     moves.combinations(self._judge, choice, rows, changes, size), tries
                 )
             )
-            for size, tries in _TRIES.items()
+            for size, tries in enumerate(self._tries, 1)
         )
 
     def _first_better(self, choices: Iterable[Ints]) -> bool:

@@ -59,7 +59,13 @@ def build_demand(
     )
     frame, shares = _with_cohorts(frame.filter(~same), settings, findings)
     findings.stop_on_problems()
-    demand = Demand(_slices(frame, timed, settings), shares, left_out, records.estimated)
+    demand = Demand(
+        _slices(frame, timed, settings),
+        shares,
+        left_out,
+        records.estimated,
+        timed=not (timed.frame["slice"] == EVERY_SLICE).any(),
+    )
     _tell_what_is_left_out(demand, findings)
     return demand, network
 
@@ -151,6 +157,10 @@ def _slices(frame: pl.DataFrame, timed: Timed, settings: Settings) -> tuple[Slic
     return tuple(slices)
 
 
+def left_out_warning(trips: float, why: str) -> str:
+    return f"Left out: {counted(trips, 'trip')} {why}."
+
+
 def _tell_what_is_left_out(demand: Demand, findings: Findings) -> None:
     left_out = demand.left_out
     for trips, why in (
@@ -159,7 +169,7 @@ def _tell_what_is_left_out(demand: Demand, findings: Findings) -> None:
         (left_out.other_dates, "on other dates"),
     ):
         if trips:
-            findings.warn(f"Left out: {counted(trips, 'trip')} {why}.")
+            findings.warn(left_out_warning(trips, why))
     empty = dict.fromkeys(
         format_clock(s.start_min) for s in demand.slices if not len(s.trips.origin)
     )

@@ -1,0 +1,43 @@
+"""The textbook method for program L2, on Fleetline's own strategy pass."""
+
+import numpy as np
+from scipy.optimize import brentq
+
+from fleetline.assignment.blocks import cut_into_blocks, neighbourly_rank
+from fleetline.assignment.crew import Crew
+from fleetline.assignment.graph import build_graph
+from fleetline.assignment.router import Router
+from fleetline.assignment.strategies import Supply
+
+
+def frank_wolfe(scenario, target_gap, most_passes):
+    """For `bpr` and the first slice: the passes taken, the gap reached and the perceived minutes."""
+    network, settings, plan = scenario.network, scenario.settings.assignment, scenario.today
+    graph, segments = build_graph(network), network.segments
+    blocks = cut_into_blocks(scenario.demand.slices[0].trips, graph, neighbourly_rank(network))
+    router = Router(graph, blocks, 1, Crew(graph, 0))
+    room = plan.departures(network) * plan.capacity[segments.line]
+
+    def prices(state):
+        """A state is the segments' flows, then the minutes spent off board."""
+        return np.append(
+            segments.minutes * (1 + settings.alpha * (state[:-1] / room) ** settings.beta), 1
+        )
+
+    def respond(state):
+        terms = float(settings.wait_factor), float(settings.boarding_penalty_min)
+        supply = Supply(plan.departures(network) / 60, prices(state)[:-1], *terms)
+        flows, off_board = router.flows(supply, router.new_choices(), find=True)
+        return np.append(flows.sum(axis=0), off_board.sum())
+
+    def slope(step, state, pull):
+        return prices(state + step * pull) @ pull
+
+    state = respond(np.zeros(len(segments) + 1))
+    for passes in range(2, most_passes + 1):
+        pull = respond(state) - state
+        gap = -slope(0, state, pull) / (prices(state) @ state)
+        if gap <= target_gap or passes == most_passes:
+            break
+        state += pull * (1 if slope(1, state, pull) < 0 else brentq(slope, 0, 1, (state, pull)))
+    return passes, gap, prices(state) @ state

@@ -1,0 +1,274 @@
+"""GTFS quirks, each on a feed of our own. The period is 08:00 to 09:00."""
+
+import zipfile
+from pathlib import Path
+
+import pytest
+
+import fleetline
+from tests.support.feeds import (
+    CALENDAR,
+    EVERY_20,
+    FILES,
+    STOP_TIMES,
+    STOPS,
+    TRIPS,
+    feed_settings,
+    feed_study,
+    headways,
+    patterns,
+    timetable,
+    walks,
+    write_feed,
+)
+from tests.support.studies import study, warned
+
+ONE_TRIP = TRIPS + "R,week,t,0\n"
+
+
+def refusal(settings=None, **files):
+    with pytest.raises(fleetline.InputError) as caught:
+        feed_study(settings, **files)
+    return str(caught.value)
+
+
+def test_a_route_is_a_line_with_the_headway_of_its_busier_direction():
+    runs = [
+        ("R", 0, "ABC", 480),
+        ("R", 0, "AB", 490),
+        ("R", 0, "ABD", 500),
+        ("R", 0, "ABC", 510),
+        ("R", 1, "CBA", 480),
+    ]
+    scenario = feed_study(**timetable(*runs))
+    assert headways(scenario) == {"R": 15}
+    assert patterns(scenario) == {
+        ("R", "ABC"): 0.5,
+        ("R", "AB"): 0.25,
+        ("R", "ABD"): 0.25,
+        ("R", "CBA"): 0.25,
+    }
+    assert scenario.network.lines[0].round_trip_min == 15 + 0.25 * 10
+
+
+def test_a_trip_belongs_to_the_period_by_its_halfway_moment():
+    starts = {474: False, 475: True, 534: True, 535: False}
+    assert headways(feed_study(**timetable(*(("R", 0, "ABC", start) for start in starts)))) == {
+        "R": 30
+    }
+
+
+def test_either_calendar_will_do_and_exceptions_count():
+    dates = "service_id,date,exception_type\nweek,20250304,{}\n"
+    assert headways(feed_study(calendar=None, calendar_dates=dates.format(1))) == {"R": 20}
+    assert "no service on Tuesday 2025-03-04" in refusal(calendar_dates=dates.format(2))
+
+
+def test_a_date_with_no_service_gets_one_that_has_some():
+    message = refusal({"network.date": "2026-01-06"})
+    assert (
+        "run from 2025-01-01 to 2025-12-31. Set network.date to a day with service, such as 2025-01-01"
+        in message
+    )
+    assert "has no trips from 15:00 to 16:00" in refusal(
+        {"period": {"start": "15:00", "end": "16:00"}}
+    )
+
+
+def test_with_no_date_a_typical_weekday_is_picked_and_told():
+    holiday = "service_id,date,exception_type\nweek,20250101,2\n"
+    assert warned(feed_study({"network.date": None}, calendar_dates=holiday), "Thursday 2025-01-02")
+
+
+@pytest.mark.parametrize(
+    ("date", "start", "end"), [("2025-03-07", "24:00", "26:00"), ("2025-03-08", "00:00", "02:00")]
+)
+def test_fridays_night_trips_run_on_saturday(date, start, end):
+    settings = {"network.date": date, "period": {"start": start, "end": end}}
+    assert headways(
+        feed_study(settings, **timetable(("R", 0, "ABC", 1450), ("R", 0, "ABC", 1500)))
+    ) == {"R": 60}
+
+
+def test_frequencies_stand_for_departures_up_to_but_not_at_their_end():
+    frequencies = "trip_id,start_time,end_time,headway_secs\nt0,8:00:00,8:30:00,600\nt0,8:30:00,12:00:00,900\nt1,8:00:00,9:00:00,0\n"
+    scenario = feed_study(
+        frequencies=frequencies, **timetable(("R", 0, "ABC", 0), ("R", 0, "AB", 490))
+    )
+    assert headways(scenario) == {"R": 60 / 5}
+    assert warned(scenario, "skipped 1 row with no headway_secs")
+
+
+def test_blank_times_are_filled_in_by_distance_and_rows_may_come_in_any_order():
+    calls = STOP_TIMES + "t,8:09:00,8:09:00,C,30\nt,,,B,20\nt,8:00:00,8:00:00,A,4\n"
+    (pattern,) = feed_study(trips=ONE_TRIP, stop_times=calls).network.patterns
+    assert pattern.minutes == pytest.approx([3, 6], abs=1e-4)
+
+
+def test_dwell_counts_and_a_clock_that_wraps_at_midnight_goes_on():
+    calls = (
+        STOP_TIMES + "t,23:50:00,23:55:00,A,1\nt,23:59:00,00:01:00,B,2\nt,00:04:00,00:30:00,C,3\n"
+    )
+    scenario = feed_study(
+        {"period": {"start": "23:00", "end": "25:00"}}, trips=ONE_TRIP, stop_times=calls
+    )
+    assert scenario.network.patterns[0].minutes.tolist() == [6, 3]
+
+
+@pytest.mark.parametrize("per_km", [1, 1000, 1 / 1.609344, 1 / 0.0003048, None])
+def test_distances_come_in_any_unit_or_none(per_km):
+    along = [f"{km * per_km:.6f}" if per_km else "" for km in (0, 1.3, 4)]
+    calls = STOP_TIMES.replace("\n", ",shape_dist_traveled\n")
+    calls += "".join(
+        f"t,8:0{i}:00,8:0{i}:00,{stop},{i},{along[i]}\n" for i, stop in enumerate("ABC")
+    )
+    (pattern,) = feed_study(trips=ONE_TRIP, stop_times=calls).network.patterns
+    assert pattern.km == pytest.approx([1.3, 2.7] if per_km else [1.112, 2.224], abs=1e-3)
+
+
+def test_pick_up_and_drop_off_rules_hold():
+    calls = STOP_TIMES.replace("\n", ",pickup_type,drop_off_type\n")
+    calls += "t,8:00:00,8:00:00,A,1,2,1\nt,8:05:00,8:05:00,B,2,1,0\nt,8:10:00,8:10:00,C,3,1,3\n"
+    assert (
+        fleetline.evaluate(feed_study(trips=ONE_TRIP, stop_times=calls)).summary["unreachable"]
+        == 12.5
+    )
+
+
+def test_directions_are_worked_out_where_the_feed_has_none():
+    runs = [
+        ("R", "", stops, 480 + i) for i, stops in enumerate(("ABCD", "ABCD", "BC", "DCBA", "DC"))
+    ]
+    assert headways(feed_study(**timetable(*runs))) == {"R": 20}
+
+
+def test_a_loop_takes_no_false_transfer():
+    scenario = feed_study(
+        tables={"demand": "origin,destination,trips\nC,B,7\n"}, **timetable(("R", 0, "ABCA", 480))
+    )
+    assert fleetline.evaluate(scenario).summary["boardings"] == 7
+
+
+def test_walks_join_near_stops_and_platforms_and_obey_transfers():
+    stops = STOPS.replace("lon\n", "lon,parent_station,location_type\n").replace(
+        "50.03,5", "50.03,5,P"
+    )
+    stops += "A2,Ash,50.001,5\nC2,Cedar,50.033,5,P\nP,Cedar,50.03,5,,1\nE,Way in,50.03,5,P,2\n"
+    transfers = "from_stop_id,to_stop_id,transfer_type,min_transfer_time\nA2,A,3,\nB,P,2,600\nB,C2,2,900\nB,gone,0,\n"
+    scenario = feed_study(stops=stops, transfers=transfers)
+    expected = {
+        ("A", "A2"): 111.195 / 80,
+        ("C", "C2"): 333.585 / 80,
+        ("C2", "C"): 333.585 / 80,
+        ("B", "C"): 10,
+        ("B", "C2"): 15,
+    }
+    assert walks(scenario) == pytest.approx(expected, abs=1e-3)
+    assert warned(scenario, "transfers.txt: skipped 1 row")
+
+
+def test_rows_that_point_at_nothing_are_skipped_and_counted():
+    scenario = feed_study(
+        trips=FILES["trips"] + "gone,week,x,0\nR,gone,y,0\nR,week,empty,0\n",
+        stop_times=FILES["stop_times"]
+        + "gone,8:00:00,8:00:00,A,1\ngone,8:05:00,8:05:00,B,2\nt3,8:15:00,8:15:00,gone,9\n",
+    )
+    assert patterns(scenario) == {("R", "ABC"): 1, ("R", "CBA"): 1}
+    for words in (
+        "2 rows whose trip_id",
+        "1 row whose stop_id",
+        "1 row whose route_id",
+        "1 row whose service_id",
+        "1 trip with fewer",
+    ):
+        assert warned(scenario, words)
+
+
+@pytest.mark.parametrize("feed", ["nested.zip", "folder", "folder/inner"])
+def test_a_feed_may_be_a_folder_or_lie_in_one(feed):
+    with zipfile.ZipFile(write_feed("nested.zip", "inner/"), "a") as archive:
+        archive.extractall("folder")
+        archive.writestr("__MACOSX/inner/._stop_times.txt", "\0")
+    assert headways(study(feed_settings({"network.gtfs": feed}))) == {"R": 20}
+
+
+def test_an_archive_is_never_unpacked_by_its_own_paths(tmp_path):
+    with zipfile.ZipFile(write_feed(), "a") as archive:
+        archive.writestr("../escaped.txt", "x")
+    fleetline.plan(study(feed_settings())).write("out", gtfs=True)
+    assert not list(tmp_path.parent.glob("escaped.txt"))
+    assert "../escaped.txt" not in zipfile.ZipFile("out/gtfs.zip").namelist()
+
+
+def test_an_archive_that_unpacks_beyond_reason_is_refused():
+    assert "past the limit" in refusal(shapes=b" " * 101_000_000)
+
+
+def test_what_is_no_feed_is_refused():
+    assert "feed.zip has no stops.txt" in refusal(stops=None)
+    assert "feed.zip, stop_times.txt, row 2, column arrival_time" in refusal(
+        trips=ONE_TRIP, stop_times=STOP_TIMES + "t,soon,,A,1\n"
+    )
+    Path("feed.zip").write_text("<html>")
+    with pytest.raises(fleetline.InputError, match="not a zip"):
+        study(feed_settings())
+
+
+def test_several_feeds_make_one_network_with_walks_between_them():
+    stops = "stop_id,stop_name,stop_lat,stop_lon\nA,Far,51,5\nX,Cedar,50.0301,5\n"
+    write_feed(
+        "rail.zip",
+        stops=stops,
+        calendar=CALENDAR + "week,1,1,1,1,1,1,1,20250301,20250331\n",
+        **timetable(("R", 0, "XA", 480)),
+    )
+    scenario = feed_study(
+        {"network.gtfs": ["feed.zip", "rail.zip"]},
+        {"demand": "origin,destination,trips\nfeed:A,rail:A,3\n"},
+    )
+    assert headways(scenario) == {"feed:R": 20, "rail:R": 60}
+    assert fleetline.evaluate(scenario).summary["boardings"] == 6
+
+
+WITH_TRAM = timetable(*EVERY_20, ("S", 0, "CD", 490))
+
+
+@pytest.mark.parametrize(
+    "picks", [{"routes": "S"}, {"modes": ["tram"]}, {"modes": [0]}, {"agencies": "Trams"}]
+)
+def test_routes_are_left_out_or_fixed_by_id_mode_or_agency(picks):
+    files = WITH_TRAM | {
+        "agency": FILES["agency"] + "t,Trams,,\n",
+        "routes": FILES["routes"].replace("S,op", "S,t"),
+    }
+    assert headways(feed_study({"network.exclude": picks}, **files)) == {"R": 20}
+    assert [line.fixed for line in feed_study({"network.fixed": picks}, **files).network.lines] == [
+        False,
+        True,
+    ]
+
+
+def test_a_lines_table_overrides_the_feed_cell_by_cell():
+    scenario = feed_study(
+        {"network.lines": "lines.csv"},
+        {"lines": "route_id,capacity,headway_min\nS,200,\nR,,12\n"},
+        **WITH_TRAM,
+    )
+    assert [(line.capacity, line.headway_min) for line in scenario.network.lines] == [
+        (40, 12),
+        (200, 60),
+    ]
+
+
+def test_capacities_that_nobody_gave_are_guessed_by_mode_and_told():
+    assert warned(feed_study({"fleet": None}, **WITH_TRAM), "guesses (bus 70 and tram 200)")
+
+
+def test_two_routes_that_mirror_each_other_are_pointed_out_and_can_share_vehicles():
+    files = timetable(
+        ("R", 0, "ABC", 480), ("R", 0, "ABC", 510), ("S", 0, "CBA", 480), ("S", 0, "CBA", 510)
+    )
+    apart, joined = feed_study(**files), feed_study({"network.join": [["R", "S"]]}, **files)
+    assert warned(apart, 'network.join = [["R", "S"]]')
+    assert headways(joined) == {"R+S": 30}
+    assert (apart.today.vehicles.sum(), joined.today.vehicles.sum()) == (2, 1)

@@ -1,0 +1,120 @@
+import itertools
+import os
+import signal
+
+import polars as pl
+import pytest
+
+import fleetline
+from benchmarks.generated import corridor, tangle
+from benchmarks.quality import excess_over_exact
+from tests.support.studies import study
+
+TIME = {"costs.passenger_hour": 8, "costs.vehicle": 60}
+
+
+@pytest.mark.parametrize("seed", [0, 1, 2, 3, 4, 5, 7, 11, 18, 19, 21, 22])
+def test_search_finds_the_optimum_of_small_networks_and_never_trails_alternate(seed):
+    (search, _), (alternate, _), _ = excess_over_exact(seed)
+    assert search == pytest.approx(0, abs=1e-6)
+    assert search <= alternate + 1e-12
+
+
+@pytest.mark.parametrize(
+    "terms", [{}, TIME, TIME | {"assignment.crowding": "bpr", "assignment.gap": 1e-9}]
+)
+def test_exact_prunes_no_plan_that_is_better(terms):
+    scenario = corridor(5, lines=3, spare=4).scenario(terms | {"planning.method": "exact"})
+    fewest = scenario.today.vehicles
+    costs = [
+        fleetline.evaluate(
+            scenario, pl.DataFrame({"line": ["L0", "L1", "L2"], "vehicles": fewest + extra})
+        ).summary["cost"]
+        for extra in itertools.product(range(5), repeat=3)
+        if sum(extra) <= 4
+    ]
+    summary = fleetline.plan(scenario).summary
+    assert summary["cost"] == pytest.approx(min(costs))
+    assert summary["status"]["proven"]
+
+
+def test_exact_refuses_at_once_and_gives_the_count_of_plans():
+    scenario = corridor(0, lines=4, spare=6).scenario(
+        {"planning.method": "exact", "planning.max_plans": 100}
+    )
+    with pytest.raises(fleetline.InputError, match="210 plans"):  # 6 + 4 choose 4
+        fleetline.plan(scenario, progress=pytest.fail)
+
+
+@pytest.mark.parametrize(
+    "terms",
+    [
+        {"planning.method": "search"},
+        {"planning.method": "alternate"},
+        {"planning.method": "exact", "assignment.crowding": "queue"},
+    ],
+)
+def test_nothing_is_called_proven_that_was_not(terms):
+    status = fleetline.plan(study(terms)).summary["status"]
+    assert not status["proven"]
+    assert "not proven" in status["message"]
+
+
+def test_alternate_notices_a_cycle_and_returns_the_best_plan_that_it_visited():
+    statuses = {}
+    for seed in range(40):
+        result = fleetline.plan(tangle(seed).scenario({"planning.method": "alternate"}))
+        status = result._solutions[""].status
+        statuses[status.reason] = status
+        assert result.summary["cost"] == pytest.approx(min(status.costs))
+        if {"cycle", "settled"} <= statuses.keys():
+            break
+    assert "cycle" in statuses["cycle"].message
+
+
+def test_with_no_binding_limit_vehicles_follow_the_square_root_rule():
+    """Waits cost 10 x trips x 30 / vehicles / 60, so the best number is sqrt(5 x trips / 5)."""
+    result = fleetline.plan(
+        study(
+            {
+                "costs": {"vehicle": 5, "passenger_hour": 10},
+                "fleet": {"vehicles": 100, "limit": 1000},
+            },
+            lines="line,round_trip_min\n1,60\n2,60\n",
+            line_stops="line,pattern,stop,minutes\n1,p,A,0\n1,p,B,9\n2,p,C,0\n2,p,D,9\n",
+            demand="origin,destination,trips\nA,B,400\nC,D,25\n",
+        )
+    )
+    assert result.lines["vehicles"].to_list() == [20, 5]
+    assert result.summary["today"] is None
+
+
+CROWDED = {"assignment.crowding": "bpr", "fleet.capacity": 12, "fleet.vehicles": 90}
+
+
+def test_the_budget_is_in_evaluations_so_the_same_input_gives_the_same_plan():
+    scenario = tangle(2, stops=30, lines=14).scenario(CROWDED | {"planning.max_evaluations": 30})
+    first, second = fleetline.plan(scenario), fleetline.plan(scenario)
+    assert first.summary["status"]["reason"] == "evaluation-limit"
+    assert first.summary == second.summary
+    assert fleetline.evaluate(scenario, first).summary["cost"] == first.summary["cost"]
+
+
+@pytest.mark.parametrize("method", ["search", "alternate", "exact"])
+def test_a_time_limit_still_gives_a_feasible_plan(method):
+    scenario = corridor(0).scenario({"planning.time_limit_s": 1e-9, "planning.method": method})
+    summary = fleetline.plan(scenario).summary
+    assert (summary["status"]["reason"], summary["status"]["proven"]) == ("time-limit", False)
+    assert summary["vehicles"] <= scenario.settings.fleet.vehicles
+
+
+@pytest.mark.skipif(os.name == "nt", reason="Windows cannot send Ctrl-C to one process")
+def test_ctrl_c_ends_the_search_with_the_best_plan_so_far():
+    def press(message):
+        if message.startswith("Searching: plan 20,"):
+            signal.raise_signal(signal.SIGINT)
+
+    summary = fleetline.plan(corridor(1).scenario(), progress=press).summary
+    assert summary["status"]["reason"] == "interrupted"
+    assert summary["cost"] < summary["today"]["cost"]
+    assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
