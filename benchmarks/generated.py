@@ -63,11 +63,15 @@ def tangle(seed, stops=12, lines=6, loops=False):
 
 
 def separate_lines(seed, lines, stops, spare, trips):
-    """Lines that share nothing, each one long pattern as in the paper. Legs are then the demand."""
+    """Lines that share nothing, so that the legs are the demand.
+
+    As in the paper, a line is one long pattern: half of its stops out, and the other half back.
+    """
     routes = {f"L{line}": [[f"L{line}S{i}" for i in range(stops)]] for line in range(lines)}
-    pairs = [pair for (calls,) in routes.values() for pair in itertools.combinations(calls, 2)]
+    ways = [way for (c,) in routes.values() for way in (c[: stops // 2], c[stops // 2 :])]
+    pairs = [pair for way in ways for pair in itertools.combinations(way, 2)]
     return _assemble(
-        np.random.default_rng(seed), routes, [], spare, trips, pairs=pairs, km=6 / stops
+        np.random.default_rng(seed), routes, [], spare, trips, pairs=pairs, km=12 / stops
     )
 
 

@@ -8,7 +8,7 @@ import subprocess
 import sys
 import time
 
-TIME_LIMIT_S = 300
+TIME_LIMIT_S = 600
 
 
 def solve_printed(generated, proportional=False):
@@ -37,8 +37,8 @@ def _solve(problem):
         calls = [call for call in problem["line_stops"] if call["line"] == row["line"]]
         position = {call["stop"]: i for i, call in enumerate(calls)}
         x[row["line"]] = vehicles = model.addVar(vtype="I")
-        h = model.addVar(lb=1 / 60, ub=fleet["max_headway_min"] / 60)  # (18), in hours
-        model.addCons(h * vehicles >= row["round_trip_min"] / 60)  # (17)
+        h = model.addVar(lb=1, ub=fleet["max_headway_min"])  # (18)
+        model.addCons(h * vehicles >= row["round_trip_min"])  # (17)
         for hour in sorted({trip["time"] for trip in problem["demand"]}):
             served = {}
             for trip in problem["demand"]:
@@ -60,7 +60,7 @@ def _solve(problem):
                 load = model.addVar(ub=fleet["limit"])  # (19)
                 on = quicksum(b for (s, _), b in served.items() if s == stop)
                 off = quicksum(b for (_, y), b in served.items() if y == stop)
-                model.addCons(load == before - off * h + on * h)  # (20) and (21)
+                model.addCons(load == before - (off - on) * h / 60)  # (20) and (21)
                 before = load
     model.addCons(quicksum(x.values()) <= fleet["vehicles"])  # (16)
     model.setObjective(0.001 * quicksum(x.values()) + quicksum(lost))  # (15)

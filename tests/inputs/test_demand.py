@@ -108,6 +108,13 @@ def test_a_matrix_is_matched_by_its_labels_and_can_run_either_way():
     }
 
 
+def test_a_matrix_tells_of_missing_cells_and_of_remarks_beside_it():
+    scenario = study(demand=",A,B,C,Remark\nA,0,n/a,3,rain\nB,0,0,1,\nC,0,0,0,\n")
+    assert trips(scenario) == {(0, "A", "C"): 3, (0, "B", "C"): 1}
+    assert warned(scenario, "1 cell marked as missing")
+    assert warned(scenario, "not used: column 'Remark'")
+
+
 def test_a_fault_in_a_matrix_is_placed():
     assert "row 3, column B: 'two' is not a number" in problems(
         demand=MATRIX.replace("3,2", "3,two")

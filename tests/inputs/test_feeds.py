@@ -105,6 +105,15 @@ def test_blank_times_are_filled_in_by_distance_and_rows_may_come_in_any_order():
     assert pattern.minutes == pytest.approx([3, 6], abs=1e-4)
 
 
+@pytest.mark.parametrize("stray", ["23:55:00", "00:01:00"])
+def test_a_time_out_of_order_is_worked_out_again(stray):
+    calls = f"t,00:20:00,00:20:00,A,1\nt,{stray},{stray},B,2\nt,00:29:00,00:29:00,C,3\n"
+    night = {"period": {"start": "00:00", "end": "01:00"}}
+    scenario = feed_study(night, trips=ONE_TRIP, stop_times=STOP_TIMES + calls)
+    assert scenario.network.patterns[0].minutes == pytest.approx([3, 6], abs=1e-4)
+    assert warned(scenario, "times run backward in 1 trip")
+
+
 def test_dwell_counts_and_a_clock_that_wraps_at_midnight_goes_on():
     calls = (
         STOP_TIMES + "t,23:50:00,23:55:00,A,1\nt,23:59:00,00:01:00,B,2\nt,00:04:00,00:30:00,C,3\n"

@@ -72,6 +72,10 @@ def test_a_wrong_table_is_named_with_its_row_and_column(tables, message):
     assert message in problems(**tables)
 
 
+def test_a_walk_to_a_place_that_the_stops_lack_is_told():
+    assert warned(study(stops="stop\nA\nB\nC\n", walks="from,to,minutes\nA,c,4\n"), "Nearest: 'C'")
+
+
 def test_problems_in_several_files_are_listed_at_once():
     message = problems(
         lines="line,headway_min\n1,soon\n", demand="origin,destination,trips\nA,B,-1\n"

@@ -91,6 +91,15 @@ def test_a_windows_code_page_is_read_and_the_guess_is_told(name, encoding):
     assert warned(own.findings, "files.encoding")
 
 
+def test_one_stray_byte_does_not_garble_a_file():
+    with pytest.raises(fleetline.InputError, match="row 3: the file is UTF-8, but"):
+        table("id,value\néöü,1\n".encode() + b"\xe9,2\n")
+
+
+def test_an_accent_is_the_same_whether_composed_or_not():
+    assert table("id,value\ne\u0301,1\n").text("id")[0] == "é"
+
+
 def test_a_code_page_can_be_set():
     assert table("id,value\nŁódź,1\n".encode("cp1250"), encoding="cp1250").text("id")[0] == "Łódź"
 
@@ -138,8 +147,13 @@ def test_a_date_that_could_be_either_names_the_setting():
 
 
 def test_a_timestamp_is_taken_by_its_own_clock():
-    cells = ["2025-08-13T08:30:00+02:00", "8/13/2025 8:30 AM", "2025-08-13 08:30:00.000"]
-    assert column("moment", cells) == [[dt.date(2025, 8, 13)] * 3, [510] * 3]
+    cells = [
+        "2025-08-13T08:30:00+02:00",
+        "8/13/2025 8:30 AM",
+        "2025-08-13 08:30:00.000",
+        "45882.354167",
+    ]
+    assert column("moment", cells) == [[dt.date(2025, 8, 13)] * 4, [510] * 4]
 
 
 def test_the_usual_spellings_of_yes_and_no():

@@ -61,15 +61,17 @@ def test_nothing_is_called_proven_that_was_not(terms):
 
 
 def test_alternate_notices_a_cycle_and_returns_the_best_plan_that_it_visited():
-    statuses = {}
-    for seed in range(40):
-        result = fleetline.plan(tangle(seed).scenario({"planning.method": "alternate"}))
-        status = result._solutions[""].status
-        statuses[status.reason] = status
-        assert result.summary["cost"] == pytest.approx(min(status.costs))
-        if {"cycle", "settled"} <= statuses.keys():
-            break
-    assert "cycle" in statuses["cycle"].message
+    generated, terms = (
+        tangle(0, stops=10, lines=7),
+        {"planning.method": "alternate", "fleet.vehicles": 200},
+    )
+    summary = fleetline.plan(generated.scenario(terms)).summary
+    assert summary["status"]["reason"] == "cycle"
+    cut_short = [
+        fleetline.plan(generated.scenario(terms | {"planning.max_rounds": rounds})).summary["cost"]
+        for rounds in range(1, summary["status"]["evaluations"] + 1)
+    ]
+    assert summary["cost"] == min(cut_short) < cut_short[0]
 
 
 def test_with_no_binding_limit_vehicles_follow_the_square_root_rule():

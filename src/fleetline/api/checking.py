@@ -44,7 +44,7 @@ def _describe(scenario: Scenario) -> dict[str, Any]:
         "zones_and_stations": int(network.places.is_zone.sum()),
         "walks": len(network.walks.minutes),
         "trips": demand.trips,
-        "unreachable": outcome.total(lambda flows, _: flows.unreachable),
+        "unreachable": outcome.unreachable,
         "fleet": fleet,
         "fleet_needed_today": todays_need(scenario),
         "fleet_for_minimum_service": None if minimum is None else int(minimum),

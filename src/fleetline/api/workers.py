@@ -5,6 +5,7 @@ import json
 from collections.abc import Generator, Iterator
 from concurrent.futures import FIRST_COMPLETED, wait
 from dataclasses import replace
+from functools import partial
 from typing import Any, TypeAlias
 
 from fleetline.api.loading import periods_of
@@ -59,8 +60,10 @@ def on_this_machine(jobs: Jobs, count: int, threads: int) -> Results:
     from loky import ProcessPoolExecutor
 
     cores = min(threads or core_count(), core_count())
-    # One process to a pool, so that one that dies takes no other job with it.
-    idle = [ProcessPoolExecutor(1, timeout=60) for _ in range(min(cores, count))]
+    # One process to a pool, so that one that dies takes no other job with it. Workers leave
+    # when idle, so that none outlives a sweep that was killed.
+    new_pool = partial(ProcessPoolExecutor, 1, timeout=10)
+    idle = [new_pool() for _ in range(min(cores, count))]
     each, running = cores // max(len(idle), 1), {}
     try:
         while True:
@@ -74,7 +77,7 @@ def on_this_machine(jobs: Jobs, count: int, threads: int) -> Results:
                 error = future.exception()
                 if error:
                     pool.shutdown(kill_workers=True)
-                idle.append(ProcessPoolExecutor(1, timeout=60) if error else pool)
+                idle.append(new_pool() if error else pool)
                 yield number, failure(error) if error else future.result()
     finally:
         for pool in (*idle, *(pool for _, pool in running.values())):

@@ -76,11 +76,13 @@ class Assigner:
         )
         gaps: list[float] = []
         opening_passes = int(start is None)
+        # An overloaded queue seldom reaches its gap, and a search cannot wait for it each time.
+        most_passes = settings.max_passes / (5 if isinstance(start, Queues) else 1)
 
         def enough(gap: float) -> bool:
             gaps.append(gap)
             on_pass(gap)
-            return gap <= target or opening_passes + len(gaps) >= settings.max_passes
+            return gap <= target or opening_passes + len(gaps) >= most_passes
 
         end: Habits | Queues | None = None
         if settings.crowding == "none" or not router.blocks:

@@ -1,7 +1,7 @@
 """Equilibrium where full vehicles lengthen waits (Cepeda, Cominetti and Florian, 2006).
 
 No program has this equilibrium as its optimum, so the flows are averaged toward the best
-response. The step shrinks when two responses in a row pull opposite ways, and grows otherwise.
+response. Steps of 2 / n forget the first, wild responses much sooner than the usual 1 / n.
 """
 
 from collections.abc import Callable
@@ -20,6 +20,8 @@ from fleetline.model.network import Segments
 
 # A full pattern still comes this often, so that waits stay finite when nothing has room.
 LONGEST_HEADWAY_MIN = 999.0
+
+_WARM_COUNT = 10  # A warm start is trusted as much as this many responses.
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +51,7 @@ def settle_queues(
 ) -> tuple[Queues, Tally, Supply]:
     """Average until `enough` says to stop. Also returns the supply that passengers then find."""
     present = start or _respond(router, segments, supply)[0]
-    step, last_pull, count = (0.1 if start else 0.5), np.zeros(len(room)), 0
+    count = _WARM_COUNT if start else 3
     while True:
         found = supply._replace(frequency=_effective(supply.frequency, present, room, beta))
         response, least_waited = _respond(router, segments, found)
@@ -59,10 +61,7 @@ def settle_queues(
         if enough(max(1 - best / spent, 0.0) if spent else 0.0):
             break
         count += 1
-        pull = response.boarding - present.boarding
-        step *= 0.5 if (pull * last_pull).sum() < 0 else 1.2 if count > 1 else 1.0
-        step = min(max(step, 0.05 / count), 0.5)
-        present, last_pull = present.toward(response, step), pull
+        present = present.toward(response, 2 / count)
     ridden = np.flatnonzero(present.legs.any(axis=0))
     by_pattern = sum_by(segments.pattern, waited, len(segments.loop))
     return present, Tally(ridden, present.legs[:, ridden], by_pattern, present.walk_minutes), found

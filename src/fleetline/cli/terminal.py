@@ -84,7 +84,7 @@ def terminal(*, as_json: bool, quiet: bool) -> Iterator[Terminal]:
     from fleetline.model.compiled import on_compiling
 
     screen = Terminal(as_json=as_json, quiet=quiet)
-    notice = "Compiling the kernels. This takes some seconds, on the first run only."
+    notice = "Compiling the kernels. This takes up to a minute, on the first run only."
     try:
         with on_compiling(lambda: screen.note(notice)):
             yield screen

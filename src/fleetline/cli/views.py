@@ -11,9 +11,8 @@ from rich.table import Table
 from fleetline.api.result import Result
 from fleetline.cli.terminal import text
 from fleetline.model.text import amount, counted
-from fleetline.outputs.headline import headlines, what_to_change
+from fleetline.outputs.headline import AT_A_GLANCE, headlines, most_notable_first, what_to_change
 
-_MOST_LINES = 15
 _FIGURES = {
     "vehicles": "Vehicles",
     "unserved": "Refused",
@@ -69,12 +68,7 @@ def _compared(title: str, rows: Iterable[tuple[str, Mapping[str, Any]]]) -> Tabl
 
 
 def _lines(lines: pl.DataFrame) -> Iterator[RenderableType]:
-    shown = lines
-    if len(lines) > _MOST_LINES:
-        change = (pl.col("vehicles") - pl.col("today_vehicles")).abs()
-        shown = lines.sort("unserved", change, descending=True, maintain_order=True).head(
-            _MOST_LINES
-        )
+    shown = most_notable_first(lines).head(AT_A_GLANCE)
     keys = ("vehicles", "headway_min", "peak_load", "unserved")
     yield table(
         ["Line", "Vehicles", "Headway, min", "Peak load", "Refused", "Held by"],

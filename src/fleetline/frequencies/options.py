@@ -39,10 +39,11 @@ class Options:
         return rows[np.searchsorted(rows, self.line_start[:-1])]
 
     def nearest(self, plan: Plan) -> Ints:
-        """The choice most like a plan: in vehicle type, then in vehicles, then in headway."""
+        """The choice most like a plan: in its vehicles' kind, then their number, then in headway."""
         own, other = self.services, plan.take(self.line)
         return self.cheapest(
             (own.vehicle_type != other.vehicle_type) * 1e9
+            + np.abs(np.log(own.limit / other.limit)) * 1e6
             + np.abs(own.vehicles - other.vehicles)
             + 0.1 * (own.vehicles > other.vehicles)
             + 1e-3 * np.abs(np.log(own.headway_min / other.headway_min))

@@ -54,10 +54,18 @@ def _places(tables: NetworkTables, findings: Findings) -> Places:
     walked = set(tables.walks["from"]) | set(tables.walks["to"])
     listed_stops = set(tables.stops["stop"]) - set(tables.stops["parent"])
     ids = natural_order(served | walked | listed_stops)
-    for place in natural_order(walked - served - listed_stops):
-        if "spreadsheet" in (hint := suggest(place, served) if place.isdigit() else ""):
-            findings.warn(f"The walks name {place!r}, where no line stops.{hint}")
-            break
+    strangers = natural_order(walked - served - listed_stops)
+    unpadded = {stop.lstrip("0") for stop in served if stop.startswith("0")}
+    # Only walks reach some real places, so without a list of stops only a lost zero is suspect.
+    if (
+        suspects := strangers
+        if listed_stops
+        else [place for place in strangers if place in unpadded]
+    ):
+        findings.warn(
+            f"The walks name {listed(map(repr, suspects))}, which no other table has."
+            + suggest(suspects[0], served)
+        )
     known = pl.DataFrame({"stop": ids}).join(tables.stops, "stop", "left", maintain_order="left")
     return Places(
         id=tuple(ids),
@@ -110,9 +118,8 @@ def _is_loop(stops: Ints) -> bool:
 def _line(row: Mapping[str, Any], round_trip_min: float, settings: Settings) -> Line:
     fleet, types = settings.fleet, {kind.name: kind for kind in settings.vehicle_types}
     allowed = tuple(dict.fromkeys(filter(None, row["vehicle_types"] or ()))) or tuple(types)
-    kind = types.get(row["vehicle_type"] or next(iter(allowed), ""))
-    if row["fixed"] and not row["vehicle_type"] and row["capacity"]:
-        kind = None  # A fixed line that states its own capacity need not be of any type.
+    fallback = "" if row["capacity"] or fleet.capacity else next(iter(allowed), "")
+    kind = types.get(row["vehicle_type"] or fallback)  # of today's vehicles
     capacity = kind.capacity if kind else row["capacity"] or fleet.capacity or np.nan
     limit = kind.limit if kind else row["limit"] or fleet.limit
     longest = max(DEFAULT_MAX_HEADWAY_MIN, row["headway_min"] or 0)

@@ -11,11 +11,18 @@ from fleetline.model.arrays import Floats
 from fleetline.model.flows import Flows
 from fleetline.model.plan import Plan
 from fleetline.model.scenario import Scenario
+from fleetline.model.text import counted
 
 Quantity = TypeVar("Quantity", float, Floats)
 
 # Fewer refused boardings than this are rounding, and nobody is left behind.
 NOBODY = 1e-6
+
+
+def nobody_refused(unreachable: float) -> str:
+    if unreachable:
+        return f"No boarding is refused, but there is no path for {counted(unreachable, 'trip')}."
+    return "Nobody is left behind."
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +60,14 @@ class Outcome:
     @property
     def perceived_minutes(self) -> float:
         return self.total(lambda flows, _: flows.perceived_minutes)
+
+    @property
+    def wait_minutes(self) -> float:
+        return self.total(lambda flows, _: float(flows.line_wait_minutes.sum()))
+
+    @property
+    def unreachable(self) -> float:
+        return self.total(lambda flows, _: flows.unreachable)
 
     @property
     def gap(self) -> float:

@@ -2,7 +2,7 @@
 
 import os
 import shutil
-import tempfile
+import uuid
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -35,7 +35,8 @@ def staged(
     """Yield an empty folder, whose files then move into `folder` as `outdated` ones leave."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        stage = Path(tempfile.mkdtemp(prefix=".fleetline-", dir=folder))
+        # Not mkdtemp: on Windows, files made in its folder stay private after they are moved.
+        (stage := folder / f".fleetline-{uuid.uuid4().hex[:12]}").mkdir()
         try:
             (new := stage / "new").mkdir()
             yield new

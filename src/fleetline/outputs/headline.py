@@ -8,6 +8,9 @@ import polars as pl
 from fleetline.model.text import amount, counted, listed
 
 
+AT_A_GLANCE = 15
+
+
 class Headline(NamedTuple):
     label: str
     today: float | None
@@ -29,6 +32,13 @@ def headlines(summary: Mapping[str, Any]) -> list[Headline]:
 
     today = shown(summary["today"]) if summary.get("today") else {}
     return [Headline(label, today.get(label), value) for label, value in shown(summary).items()]
+
+
+def most_notable_first(lines: pl.DataFrame) -> pl.DataFrame:
+    """By refusals and then by change, where there are too many lines to take in at a glance."""
+    change = (pl.col("vehicles") - pl.col("today_vehicles")).abs()
+    ranked = lines.sort("unserved", change, descending=True, maintain_order=True)
+    return ranked if len(lines) > AT_A_GLANCE else lines
 
 
 def what_to_change(lines: pl.DataFrame) -> str:

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import asdict, replace
 from typing import Any
 
-from fleetline.model.outcome import NOBODY, Outcome, Solution, Solutions
+from fleetline.model.outcome import NOBODY, Outcome, Solution, Solutions, nobody_refused
 from fleetline.model.scenario import Day
 from fleetline.model.text import counted, listed
 from fleetline.version import __version__
@@ -25,10 +25,10 @@ def figures(outcome: Outcome) -> dict[str, Any]:
         "lost_revenue": float(outcome.lost_revenue.sum()),
         "unserved": float(outcome.unserved.sum()),
         "trips": sum(trips),
-        "unreachable": outcome.total(lambda flows, _: flows.unreachable),
+        "unreachable": outcome.unreachable,
         "boardings": outcome.total(lambda flows, _: flows.boardings),
         "perceived_minutes": outcome.perceived_minutes,
-        "wait_minutes": outcome.total(lambda flows, _: float(flows.line_wait_minutes.sum())),
+        "wait_minutes": outcome.wait_minutes,
         "ride_minutes": outcome.total(lambda flows, _: flows.ride_minutes),
         "walk_minutes": outcome.total(lambda flows, _: flows.walk_minutes),
         "gap": outcome.gap,
@@ -51,6 +51,9 @@ def _period(solution: Solution) -> dict[str, Any]:
     outcome, status = solution.outcome, solution.status
     scenario = outcome.scenario
     summary = figures(outcome) | {
+        "fixed_vehicles": int(
+            outcome.plan.vehicles[[n.fixed for n in scenario.network.lines]].sum()
+        ),
         "verdict": solution.verdict,
         "constraints": [asdict(allowance) for allowance in solution.allowances],
         "groups": _groups(outcome),
@@ -92,7 +95,7 @@ def _day(solutions: Solutions) -> dict[str, Any]:
     summary = _added(own)
     crowded = [name for name, period in periods.items() if period["unserved"] > NOBODY]
     refused = f"There are {counted(summary['unserved'], 'boarding')} refused, in {listed(crowded)}."
-    summary["verdict"] = refused if crowded else own[0]["verdict"]
+    summary["verdict"] = refused if crowded else nobody_refused(summary["unreachable"])
     day = Day({name: solution.outcome.scenario for name, solution in solutions.items()})
     summary["left_out"] = asdict(day.left_out)
     summary["demand_estimated"] = any(period["demand_estimated"] for period in own)

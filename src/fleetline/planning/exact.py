@@ -53,8 +53,6 @@ class Enumeration:
         self.widest_gap = 0.0  # that any evaluation ended at
         services, scenario = judge.options.services, judge.scenario
         self._vehicle_costs = services.vehicles * services.vehicle_cost
-        sizes = np.diff(judge.options.line_start)
-        self._open = np.flatnonzero(sizes > 1)
         self._start: WarmStart | None = None
         self._uncrowded = Assigner(scenario.uncrowded())
 
@@ -64,28 +62,29 @@ class Enumeration:
         assert judge.best is not None
         judge.crown(judge.trial(judge.best.choice, self._gap, judge.best.start))
         self.widest_gap, self._start = judge.best.outcome.gap, judge.best.start
-        self._branch(np.ones(len(self._options), np.bool_), 0)
+        unexplored = [np.ones(len(self._options), np.bool_)]
+        while unexplored:
+            judge.watch.check()
+            unexplored += self._explore(unexplored.pop())
         return Reason.OPTIMAL
 
-    def _branch(self, allowed: Bools, depth: int) -> None:
+    def _explore(self, allowed: Bools) -> list[Bools]:
+        """Rule out or evaluate the plans made of `allowed` options, or else split them."""
         judge, options = self._judge, self._options
-        judge.watch.check()
         allowed = allowed & self._affordable(allowed)
-        if not np.logical_or.reduceat(allowed, options.line_start[:-1]).all():
-            return
+        counts = np.bincount(options.line[allowed], minlength=len(options.line_start) - 1)
         assert judge.best is not None
-        if self._bound(allowed, depth) >= judge.best.cost - rounding(judge.best.cost):
-            return
-        if depth == len(self._open):
-            trial = judge.trial(np.flatnonzero(allowed), self._gap, self._start)
+        if not counts.all() or self._bound(allowed) >= judge.best.cost - rounding(judge.best.cost):
+            return []
+        if counts.max() > 1:
+            own = options.line == np.argmax(counts > 1)
+            rows = np.arange(len(options))
+            return [allowed & (~own | (rows == row)) for row in np.flatnonzero(allowed & own)]
+        if judge.constraints.allow(choice := np.flatnonzero(allowed)):
+            trial = judge.trial(choice, self._gap, self._start)
             self.widest_gap, self._start = max(self.widest_gap, trial.outcome.gap), trial.start
             judge.keep_if_best(trial)
-            return
-        own = options.of(self._open[depth])
-        for row in own[allowed[own]]:
-            narrowed = allowed.copy()
-            narrowed[own] = own == row
-            self._branch(narrowed, depth + 1)
+        return []
 
     def _affordable(self, allowed: Bools) -> Bools:
         """The options that fit with every other line at its least."""
@@ -95,11 +94,13 @@ class Enumeration:
         used = least.sum(axis=1) + (usage - least[:, options.line]).T
         return np.asarray(~constraints.broken(used).any(axis=1))
 
-    def _bound(self, allowed: Bools, depth: int) -> float:
+    def _bound(self, allowed: Bools) -> float:
         options, settings = self._options, self._judge.scenario.settings
         cheapest: Ints = options.cheapest(np.where(allowed, self._vehicle_costs, np.inf))
         bound = float(self._vehicle_costs[cheapest].sum())
-        evaluation_is_as_cheap = depth == len(self._open) and settings.assignment.crowding == "none"
+        evaluation_is_as_cheap = (
+            allowed.sum() == len(cheapest) and settings.assignment.crowding == "none"
+        )
         if settings.costs.passenger_hour and not evaluation_is_as_cheap:
             most_frequent = options.cheapest(
                 np.where(allowed, options.services.headway_min, np.inf)

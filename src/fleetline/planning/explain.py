@@ -5,7 +5,7 @@ import numpy as np
 from fleetline.frequencies.constraints import SLACK, constraints_on
 from fleetline.frequencies.options import Options, fewest_vehicles, next_up
 from fleetline.model.arrays import Floats
-from fleetline.model.outcome import NOBODY, Allowance, Outcome, Solution, Status
+from fleetline.model.outcome import NOBODY, Allowance, Outcome, Solution, Status, nobody_refused
 from fleetline.model.plan import Plan
 from fleetline.model.text import amount, counted, listed
 from fleetline.planning.estimates import estimate_costs
@@ -61,6 +61,12 @@ def explain(
         for a in allowances
         if a.used > a.limit + SLACK
     ]
+    ignores_time = planned and not scenario.settings.costs.passenger_hour
+    if ignores_time and today and outcome.wait_minutes > 1.05 * today.wait_minutes:
+        warnings.append(
+            f"Passengers wait {outcome.wait_minutes / today.wait_minutes - 1:.0%} longer than today, "
+            "since their time has no cost here. To weigh it, set costs.passenger_hour."
+        )
     return Solution(outcome, today, status, held_by, gain, allowances, verdict, warnings)
 
 
@@ -81,7 +87,7 @@ def _verdict(
 ) -> str:
     unserved, lines = outcome.unserved.sum(axis=0), outcome.scenario.network.lines
     if unserved.sum() <= NOBODY:
-        return "Nobody is left behind."
+        return nobody_refused(outcome.unreachable)
     causes: dict[str, list[str]] = {}
     refusing = [i for i in np.argsort(-unserved, kind="stable") if unserved[i] > 0]
     for i in refusing:
@@ -111,7 +117,7 @@ def _lines(ids: list[str]) -> str:
 
 def outcome_warnings(outcome: Outcome) -> list[str]:
     settings, warnings = outcome.scenario.settings.assignment, list(outcome.scenario.warnings)
-    if unreachable := outcome.total(lambda flows, _: flows.unreachable):
+    if unreachable := outcome.unreachable:
         warnings.append(f"No path: {counted(unreachable, 'trip')}, counted as unreachable.")
     if outcome.gap > settings.gap:
         warnings.append(

@@ -27,7 +27,7 @@ _LARGE_WORK = 1_000_000
 
 def default_budget(evaluate: Evaluator) -> int:
     """Evaluations that take a few minutes, counted from the size of the job and not by a clock."""
-    slowness = 20 if evaluate.scenario.settings.assignment.crowding == "queue" else 1
+    slowness = 100 if evaluate.scenario.settings.assignment.crowding == "queue" else 1
     return int(np.clip(10**8 // (slowness * evaluate.assigner.work + 1), 30, 5_000))
 
 

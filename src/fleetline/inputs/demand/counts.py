@@ -16,7 +16,7 @@ from fleetline.inputs.tables.table import Table
 from fleetline.model.arrays import Bools, Floats, sum_by
 from fleetline.model.network import Network
 from fleetline.model.settings import Settings
-from fleetline.model.text import amount, listed
+from fleetline.model.text import amount, counted, listed
 
 COUNTS = Layout(
     "demand",
@@ -44,7 +44,7 @@ def read_counts(table: Table, network: Network, settings: Settings) -> Records:
     if by_trip:
         table = table.filter(table.raw("record_use").ne_missing("1"))  # 1: a row with no counts
     runs = _by_trip(table, settings) if by_trip else _by_line(table, network)
-    parts, counted, misfit = [pl.DataFrame(schema=SCHEMA)], 0.0, 0.0
+    parts, boarded, misfit = [pl.DataFrame(schema=SCHEMA)], 0.0, 0.0
     for sequences, counts in runs:
         stops = list(dict.fromkeys(stop for sequence in sequences for stop in sequence))
         index = counts["stop"].replace_strict(stops, range(len(stops))).to_numpy()
@@ -52,7 +52,7 @@ def read_counts(table: Table, network: Network, settings: Settings) -> Records:
             sum_by(index, counts[c].to_numpy(), len(stops)) for c in ("boardings", "alightings")
         )
         trips = fit_trips(on, off, _onward(sequences, stops))
-        counted, misfit = counted + on.sum(), misfit + np.abs(trips.sum(axis=0) - off).sum()
+        boarded, misfit = boarded + on.sum(), misfit + np.abs(trips.sum(axis=0) - off).sum()
         origin, destination = np.nonzero(trips > 1e-9)
         names = pl.Series(stops)
         ends = {"origin": names[origin], "destination": names[destination]}
@@ -64,8 +64,8 @@ def read_counts(table: Table, network: Network, settings: Settings) -> Records:
         )
     table.findings.warn(
         f"Trips are estimated from the counts in {table.name}, and carry no transfers: each "
-        f"boarding is a trip. The fit keeps all {amount(counted)} boardings"
-        + (f", and misses the alightings by {amount(misfit)}." if misfit > 1e-3 * counted else ".")
+        f"boarding is a trip. The fit keeps all {amount(boarded)} boardings"
+        + (f", and misses the alightings by {amount(misfit)}." if misfit > 1e-3 * boarded else ".")
     )
     return Records(table.name, pl.concat(parts), by_trip, estimated=True, titles=("stop", "stop"))
 
@@ -103,11 +103,11 @@ def _onward(sequences: Sequence[Sequence[str]], stops: list[str]) -> Bools:
 
 
 def _counts(table: Table) -> dict[str, Any]:
-    return {
-        "stop": table.text("stop", required=True),
-        **{c: table.number(c).fill_null(0) for c in ("boardings", "alightings")},
-        "row": table.rows,
-    }
+    counts = {column: table.number(column) for column in ("boardings", "alightings")}
+    if blanks := sum(values.null_count() for values in counts.values()):
+        table.findings.warn(f"{table.name}: {counted(blanks, 'count')} missing, taken as 0.")
+    filled = {column: values.fill_null(0) for column, values in counts.items()}
+    return {"stop": table.text("stop", required=True), **filled, "row": table.rows}
 
 
 def _by_line(table: Table, network: Network) -> Iterator[Run]:

@@ -12,7 +12,7 @@ from fleetline.inputs.tables.grid import Grid
 from fleetline.inputs.tables.header import TOTAL
 from fleetline.inputs.tables.table import Table
 from fleetline.model.settings import DemandSettings
-from fleetline.model.text import amount, listed
+from fleetline.model.text import amount, counted, listed
 
 _MARGIN = rf"{TOTAL}|^(entries|exits|boardings|alightings|all)$"
 _ROWS_ARE = {
@@ -65,6 +65,12 @@ def read_matrix(grid: Grid, settings: DemandSettings, findings: Findings) -> Rec
         for end in ("down", "across")
     ]
     cells = cells.filter(~pl.any_horizontal(is_margin).fill_null(False))
+    wordy = ~pl.col("trips").str.contains(r"\d|^\W$").any().over("across") & ~pl.col(
+        "across"
+    ).is_in(body[label].implode())
+    if remarks := cells.filter(wordy)["across"].unique().sort().to_list():
+        findings.warn(f"{grid.name}: not used: column {listed(map(repr, remarks))}.")
+    cells = cells.filter(~wordy.fill_null(False))
     for titles, edge in ((list(top.values()), "top"), (body[label].to_list(), "side")):
         names = pl.Series(titles, dtype=pl.String).drop_nulls()
         if twice := set(names.filter(names.is_duplicated())) & set(cells["down"]):
@@ -74,6 +80,10 @@ def read_matrix(grid: Grid, settings: DemandSettings, findings: Findings) -> Rec
 
     table = Table(grid, cells.with_columns(title="across"), cells["row"], {}, findings)
     trips = table.number("trips")
+    if blanks := trips.null_count():
+        findings.warn(
+            f"{grid.name}: {counted(blanks, 'cell')} marked as missing, taken as 0 trips."
+        )
     unlabelled = cells["down"].is_null() | cells["across"].is_null()
     if stray := float(trips.filter(unlabelled).sum()):
         rows = listed(map(str, cells.filter(unlabelled)["row"].unique().sort()))

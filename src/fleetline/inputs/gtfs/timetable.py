@@ -67,7 +67,7 @@ def read_timetable(feed: Feed, stops: pl.DataFrame, date: dt.date, period: Perio
     )
     wanted = runs.filter("in_period")["trip_id"]
     calls = calls.filter(pl.col("trip_id").is_in(wanted.implode()))
-    return Timetable(runs, _with_minutes(feed, _with_km(calls, stops)))
+    return Timetable(runs, _with_minutes(_with_km(_in_order(feed, calls), stops)))
 
 
 def seconds(table: Table, column: str, *, required: bool = False) -> pl.Series:
@@ -161,24 +161,33 @@ def _with_km(calls: pl.DataFrame, stops: pl.DataFrame) -> pl.DataFrame:
     return calls.with_columns(km=pl.coalesce(stated, "straight", 0.0))
 
 
-def _with_minutes(feed: Feed, calls: pl.DataFrame) -> pl.DataFrame:
+def _in_order(feed: Feed, calls: pl.DataFrame) -> pl.DataFrame:
+    """Blank the times that lie outside their trip's span, or before an earlier stop's."""
+    first, last = pl.col("departure").first(), pl.col("arrival").last()
+    ends = pl.col("trip_id").is_first_distinct() | pl.col("trip_id").is_last_distinct()
+    inside = pl.col("departure").is_between(first, last)
+    reached = pl.when(inside).then("departure").cum_max().forward_fill().shift()
+    sound = ends | (inside & pl.col("arrival").is_between(reached, "departure")).over("trip_id")
+    if backward := calls.filter(~sound)["trip_id"].n_unique():
+        feed.findings.warn(
+            f"{feed.name}, stop_times.txt: times run backward in {counted(backward, 'trip')}. "
+            "Those times were worked out again from the distances."
+        )
+    return calls.with_columns(pl.when(sound).then(pl.col("arrival", "departure")))
+
+
+def _with_minutes(calls: pl.DataFrame) -> pl.DataFrame:
     """Blank times are filled in by distance. A segment includes the dwell at its end."""
     along = (pl.col("km") + 1e-6).cum_sum().over("trip_id")
-    known = pl.when(pl.col("arrival").is_not_null()).then(along)
-    calls = calls.with_columns(along=along, known=known)
-    part = (pl.col("along") - pl.col("known").forward_fill()) / (
-        pl.col("known").backward_fill() - pl.col("known").forward_fill()
+    calls = calls.with_columns(
+        along=along, known=pl.when(pl.col("arrival").is_not_null()).then(along)
     )
-    left = pl.col("departure").forward_fill()
-    between = left + part * (pl.col("arrival").backward_fill() - left)
+    behind, ahead = pl.col("known").forward_fill(), pl.col("known").backward_fill()
+    left, right = pl.col("departure").forward_fill(), pl.col("arrival").backward_fill()
+    between = left + (pl.col("along") - behind) / (ahead - behind) * (right - left)
     last = pl.col("trip_id").is_last_distinct()
     calls = calls.with_columns(
         clock=pl.when(last).then("arrival").otherwise(pl.col("departure").fill_null(between))
     )
-    if backward := calls.filter(pl.col("clock").diff().over("trip_id") < 0)["trip_id"].n_unique():
-        feed.findings.warn(
-            f"{feed.name}, stop_times.txt: times run backward in {counted(backward, 'trip')}. "
-            "Those steps count as 0 minutes."
-        )
-    minutes = pl.col("clock").cum_max().diff().over("trip_id").fill_null(0) / 60
+    minutes = pl.col("clock").diff().over("trip_id").fill_null(0).clip(0) / 60
     return calls.select("trip_id", "stop", "pickup", "drop_off", "km", minutes=minutes)

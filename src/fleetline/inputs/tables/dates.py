@@ -17,6 +17,12 @@ _SPREADSHEET_EPOCH = dt.date(1899, 12, 30)
 
 def split_moments(cells: pl.Series) -> tuple[pl.Series, pl.Series]:
     """The date and the clock of each cell. Clocks are taken as written, whatever their zone."""
+    serial = cells.str.extract(r"^([2-6]\d{4}(?:[.,]\d+)?)$").str.replace(",", ".").cast(pl.Float64)
+    if serial.null_count() < len(serial):  # A spreadsheet's count of days, with its format lost.
+        moment = pl.lit(_SPREADSHEET_EPOCH, pl.Datetime) + pl.duration(
+            seconds=(serial * 86_400).round()
+        )
+        cells = pl.select(moment.dt.to_string("%Y-%m-%d %H:%M:%S").fill_null(cells)).to_series()
     parts = (
         cells.str.replace(_WEEKDAY, "")
         .str.extract_groups(rf"(?is)^(?:(?<date>{_DATE})(?:[T,]|\s|$)\s*)?(?<clock>.+)?$")
@@ -28,9 +34,6 @@ def split_moments(cells: pl.Series) -> tuple[pl.Series, pl.Series]:
 
 def readings(text: str) -> tuple[dt.date | None, dt.date | None]:
     """The date if the day comes first, and if the month does. They differ only for 01/02/2025."""
-    if re.fullmatch(r"[2-6]\d{4}", text):
-        date: dt.date | None = _SPREADSHEET_EPOCH + dt.timedelta(int(text))
-        return date, date
     numbers = [int(n) for n in re.findall(r"\d+", text)]
     month = re.search("|".join(_MONTHS), text.lower())
     if month and len(numbers) == 2:

@@ -24,6 +24,7 @@ def to_utf8(data: bytes, name: str, findings: Findings) -> bytes:
         return data.rstrip(b"\x1a\x00")
     encoding = encoding or findings.files.encoding
     if encoding is None:
+        _refuse_mixed(data, name)
         encoding = _guess_code_page(data)
         findings.warn(
             f"{name} is not UTF-8, and was read as {encoding}. If names look wrong, set "
@@ -59,6 +60,18 @@ def _is_utf8(data: bytes) -> bool:
     except UnicodeDecodeError:
         return False
     return True
+
+
+def _refuse_mixed(data: bytes, name: str) -> None:
+    """Reading UTF-8 with a stray byte as a code page would garble every other accent in it."""
+    text = data[: 1 << 24].decode(errors="replace")
+    strays = text.count("\ufffd")
+    if len(re.findall(r"[^\x00-\x7f]", text)) - strays > 2 * strays > 0:
+        row = text.count("\n", 0, text.index("\ufffd")) + 1
+        raise InputError(
+            f"{name}, row {row}: the file is UTF-8, but a character here is not. Type it again, "
+            "or set files.encoding."
+        )
 
 
 def _guess_code_page(data: bytes) -> str:

@@ -197,6 +197,7 @@ def _as_text(series: pl.Series) -> pl.Series:
 
 
 def _trimmed(cells: pl.DataFrame) -> pl.DataFrame:
-    trimmed = pl.all().cast(pl.String).str.strip_chars(_PADDING)
+    """Accents are composed too, since a Mac writes them apart from their letters."""
+    trimmed = pl.all().cast(pl.String).str.strip_chars(_PADDING).str.normalize("NFC")
     cells = cells.select(trimmed).select(pl.when(pl.all() != "").then(pl.all()))
     return cells.rename({old: f"cell {i}" for i, old in enumerate(cells.columns)})

@@ -9,7 +9,7 @@ from fleetline.model.clock import format_clock
 from fleetline.model.outcome import Solution, Solutions
 from fleetline.model.scenario import Scenario
 from fleetline.model.text import amount, counted, listed
-from fleetline.outputs.headline import headlines, what_to_change
+from fleetline.outputs.headline import AT_A_GLANCE, headlines, most_notable_first, what_to_change
 from fleetline.outputs.pages import charts
 from fleetline.outputs.pages.profiles import Profiles
 from fleetline.outputs.pages.render import render
@@ -34,6 +34,7 @@ def report_page(solutions: Solutions, summary: Mapping[str, Any]) -> str:
         summary=summary,
         headlines=headlines(summary),
         periods=periods,
+        at_a_glance=AT_A_GLANCE,
         is_today=periods[0]["services"] == ["Today"],
         when=f"{first.settings.period.start} to {last.settings.period.end}",
         dates=listed(f"{date:%a} {date.day} {date:%b %Y}" for date in dates),
@@ -54,10 +55,10 @@ def _period(name: str, solution: Solution, summary: Mapping[str, Any]) -> dict[s
             max(g, 1e-12) for g in flows.gaps
         ]
         for piece, flows in zip(scenario.demand.slices, outcome.flows, strict=True)
-        if flows.gaps
+        if len(flows.gaps) > 1
     }
     progress = [charts.curves(gaps, "Pass", "Equilibrium gap", log=True)] if gaps else []
-    if solution.status and len(solution.status.costs) > 1:
+    if solution.status and len(set(solution.status.costs)) > 2:
         progress.append(
             charts.curves({"": solution.status.costs}, "Plans evaluated", "Best cost so far")
         )
@@ -67,7 +68,7 @@ def _period(name: str, solution: Solution, summary: Mapping[str, Any]) -> dict[s
         "summary": summary,
         "change": what_to_change(lines),
         "services": list(profiles.services),
-        "lines": lines.to_dicts(),
+        "lines": most_notable_first(lines.with_row_index()).to_dicts(),
         "stop_names": {stop: places.name[i] for stop, i in places.index.items()},
         "days": tables.days().to_dicts() if len(scenario.demand.dates) > 1 else [],
         "assumptions": assumptions(scenario),

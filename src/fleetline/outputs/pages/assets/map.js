@@ -54,12 +54,12 @@ function bandTraces(period, links) {
 }
 
 // With no base map, the names of the termini tell the reader where they are.
-function terminusTrace(period) {
+function terminusTrace(period, room) {
   const ends = period.patterns.flatMap(({ stops }) => [stops[0], stops.at(-1)]);
   const byName = new Map(ends.filter((s) => period.where[s]).map((s) => [period.stops[s], period.where[s]]));
-  const shown = byName.size <= 24 ? [...byName] : [];
+  const shown = byName.size <= room ? [...byName] : [];
   return {
-    mode: "markers+text", textposition: "top center", showlegend: false, hoverinfo: "skip", cliponaxis: false,
+    mode: "markers+text", textposition: "top center", showlegend: false, hoverinfo: "skip",
     marker: { color: "white", size: 7, line: { color: "#1b2733", width: 1.5 } }, textfont: { size: 11 },
     x: shown.map(([, at]) => at[0]), y: shown.map(([, at]) => at[1]), text: shown.map(([name]) => asText(name)),
   };
@@ -69,9 +69,9 @@ function drawMap(box, period, service) {
   const latitude = period.where.find(Boolean)?.[1] ?? 0;
   const layout = {
     height: Math.min(640, Math.max(420, box.clientWidth)),
-    margin: { l: 0, r: 0, t: 0, b: 0 },
+    margin: { l: 0, r: 0, t: 0, b: 28 },
     font: period.profile.layout.font,
-    legend: { x: 0, y: 1, bgcolor: "rgba(255,255,255,0.85)", itemclick: false, itemdoubleclick: false },
+    legend: { orientation: "h", x: 0, y: 0, yanchor: "top", itemclick: false, itemdoubleclick: false },
     xaxis: { visible: false },
     yaxis: { visible: false, scaleanchor: "x", scaleratio: 1 / Math.cos((latitude * Math.PI) / 180) },
     dragmode: "pan",
@@ -82,6 +82,6 @@ function drawMap(box, period, service) {
     responsive: true, scrollZoom: true, displaylogo: false, displayModeBar: true,
     modeBarButtons: [["zoomIn2d", "zoomOut2d", "autoScale2d"]],
   };
-  const traces = [...bandTraces(period, fullestLinks(period, service)), terminusTrace(period)];
+  const traces = [...bandTraces(period, fullestLinks(period, service)), terminusTrace(period, box.clientWidth / 45)];
   return Plotly.react(box, traces, layout, config);
 }
