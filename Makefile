@@ -1,7 +1,8 @@
 PYTHON ?= python3
-BIN := .venv/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
+SCRIPTS := $(if $(filter Windows_NT,$(OS)),Scripts,bin)
+BIN := .venv/$(SCRIPTS)
 
-.PHONY: demo test test-all lint bench bench-plans
+.PHONY: demo test test-all lint oldest bench bench-plans clean
 
 demo: .venv/.installed
 	$(BIN)/fleetline demo
@@ -17,6 +18,15 @@ lint: .venv/.installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+oldest:
+	$(PYTHON) -m venv --clear build/oldest
+	$(PYTHON) .ci/oldest.py > build/oldest/pins.txt
+	build/oldest/$(SCRIPTS)/python -m pip install --quiet --constraint build/oldest/pins.txt ".[dev]"
+	build/oldest/$(SCRIPTS)/pytest -n auto -m "not slow"
+
+clean:
+	$(PYTHON) -c "import pathlib; [p.unlink() for p in pathlib.Path('src').rglob('*.nb[ci]')]"
 
 bench: .venv/.installed-bench
 	$(BIN)/python -m benchmarks.speed

@@ -8,7 +8,7 @@ import subprocess
 import sys
 import time
 
-TIME_LIMIT_S = 600
+TIME_LIMIT_S = 300
 
 
 def solve_printed(generated, proportional=False):

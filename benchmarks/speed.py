@@ -117,8 +117,8 @@ def equilibrium():
 
 def upper_level():
     """6 lines of 60 stops, 6 groups, 2 hours, `revenue`, beside SCIP on U2 as printed"""
-    for seed in range(3):
-        generated = separate_lines(seed, lines=6, stops=60, spare=12, trips=0.12)
+    for seed in range(2):
+        generated = separate_lines(seed, lines=6, stops=60, spare=4, trips=0.2)
         generated = replace(generated, settings=generated.settings | {"groups": SIX_GROUPS})
         evaluate = Evaluator(generated.scenario({"planning.boarding": "revenue", "run.threads": 1}))
         outcome = evaluate(evaluate.scenario.today)[0]
