@@ -11,7 +11,7 @@ from fleetline.assignment.strategies import Supply
 
 
 def frank_wolfe(scenario, target_gap, most_passes):
-    """For `bpr` and the first slice: the passes taken, the gap reached and the perceived minutes."""
+    """For `bpr` and the first slice: the passes, the gap and the perceived minutes."""
     network, settings, plan = scenario.network, scenario.settings.assignment, scenario.today
     graph, segments = build_graph(network), network.segments
     blocks = cut_into_blocks(scenario.demand.slices[0].trips, graph, neighbourly_rank(network))

@@ -152,7 +152,7 @@ def _plan_singapore():
 
 
 def whole_city():
-    """a crowded `alternate` plan of Singapore, beside one uncrowded AequilibraE pass; two threads"""
+    """a crowded `alternate` plan of Singapore, beside one AequilibraE pass; two threads each"""
     from benchmarks.hyperpaths import Hyperpaths
 
     (ours, (summary, lines, *_)), memory = in_own_process(_plan_singapore)

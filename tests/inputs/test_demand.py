@@ -73,7 +73,10 @@ def test_several_days_are_never_added_up_in_silence():
 
 
 def test_the_small_hours_belong_to_a_period_that_runs_past_midnight():
-    demand = "origin,destination,time\nA,C,2025-03-03 23:10\nA,C,2025-03-04 00:20\nA,C,2025-03-03 00:20\n"
+    demand = (
+        "origin,destination,time\nA,C,2025-03-03 23:10\nA,C,2025-03-04 00:20\n"
+        "A,C,2025-03-03 00:20\n"
+    )
     scenario = study(
         {"period": {"start": "23:00", "end": "25:00"}, "demand.date": "2025-03-03"}, demand=demand
     )
@@ -130,7 +133,8 @@ def test_parquet_keeps_its_types():
 
 
 STOPS = (
-    "stop,name,code,parent,lat,lon\nA,Ash Road,11,,50,5\nB,Market,12,M,50.01,5\nB2,Market,13,M,50.0101,5\n"
+    "stop,name,code,parent,lat,lon\nA,Ash Road,11,,50,5\nB,Market,12,M,50.01,5\n"
+    "B2,Market,13,M,50.0101,5\n"
     "M,Market Hall,,,50.01,5\nC,Church,14,,50.03,5\nC2,Church,15,,50.0301,5\n"
 )
 
@@ -215,7 +219,10 @@ FOUR_STOPS = "line,pattern,stop,minutes\n" + "".join(
 
 def test_counts_are_fitted_so_that_all_on_board_are_equally_likely_to_alight():
     """Of the 30 who reach C, two in three came from A."""
-    demand = "line,direction,stop,boardings,alightings\n1,out,A,30,0\n1,out,B,10,10\n1,out,C,0,15\n1,out,D,0,15\n"
+    demand = (
+        "line,direction,stop,boardings,alightings\n1,out,A,30,0\n1,out,B,10,10\n"
+        "1,out,C,0,15\n1,out,D,0,15\n"
+    )
     scenario = study(line_stops=FOUR_STOPS, demand=demand)
     assert trips(scenario) == {
         (0, *pair): n for pair, n in {"AB": 10, "AC": 10, "AD": 10, "BC": 5, "BD": 5}.items()
@@ -234,9 +241,21 @@ def test_counts_that_do_not_balance_keep_every_boarding():
     assert warned(scenario, "misses the alightings")
 
 
+def test_counts_may_name_their_stops_and_those_off_the_network_can_be_skipped():
+    demand = "line,stop,boardings,alightings\n1,Ash Road,5,0\n1,Church,0,5\n9,Church,2,0\n"
+    message = problems(stops=STOPS, demand=demand)
+    assert "row 4, column stop: 'Church on line 9' is not a known place (2 trips)" in message
+    scenario = study({"demand.unknown": "skip"}, stops=STOPS, demand=demand)
+    assert trips(scenario) == {(0, "A", "C"): 5}
+    assert scenario.demand.left_out.unknown_place == 2
+
+
 def test_gtfs_ride_counts_take_their_times_from_the_feed():
     """Trips t3 and t4 leave at 08:00 and 08:20, and t0 at 07:00."""
-    rows = "t3,A,1,0,6,0\nt3,B,2,0,0,2\nt3,C,3,0,0,4\nt4,A,1,0,1,0\nt4,C,3,0,0,1\nt5,A,1,1,,\nt0,A,1,0,9,0\nt0,C,3,0,0,9\n"
+    rows = (
+        "t3,A,1,0,6,0\nt3,B,2,0,0,2\nt3,C,3,0,0,4\nt4,A,1,0,1,0\nt4,C,3,0,0,1\n"
+        "t5,A,1,1,,\nt0,A,1,0,9,0\nt0,C,3,0,0,9\n"
+    )
     scenario = feed_study(
         tables={"demand": "trip_id,stop_id,stop_sequence,record_use,boardings,alightings\n" + rows}
     )

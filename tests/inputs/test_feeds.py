@@ -66,10 +66,7 @@ def test_either_calendar_will_do_and_exceptions_count():
 
 def test_a_date_with_no_service_gets_one_that_has_some():
     message = refusal({"network.date": "2026-01-06"})
-    assert (
-        "run from 2025-01-01 to 2025-12-31. Set network.date to a day with service, such as 2025-01-01"
-        in message
-    )
+    assert "to 2025-12-31. Set network.date to a day with service, such as 2025-01-01" in message
     assert "has no trips from 15:00 to 16:00" in refusal(
         {"period": {"start": "15:00", "end": "16:00"}}
     )
@@ -91,7 +88,10 @@ def test_fridays_night_trips_run_on_saturday(date, start, end):
 
 
 def test_frequencies_stand_for_departures_up_to_but_not_at_their_end():
-    frequencies = "trip_id,start_time,end_time,headway_secs\nt0,8:00:00,8:30:00,600\nt0,8:30:00,12:00:00,900\nt1,8:00:00,9:00:00,0\n"
+    frequencies = (
+        "trip_id,start_time,end_time,headway_secs\nt0,8:00:00,8:30:00,600\n"
+        "t0,8:30:00,12:00:00,900\nt1,8:00:00,9:00:00,0\n"
+    )
     scenario = feed_study(
         frequencies=frequencies, **timetable(("R", 0, "ABC", 0), ("R", 0, "AB", 490))
     )
@@ -163,7 +163,10 @@ def test_walks_join_near_stops_and_platforms_and_obey_transfers():
         "50.03,5", "50.03,5,P"
     )
     stops += "A2,Ash,50.001,5\nC2,Cedar,50.033,5,P\nP,Cedar,50.03,5,,1\nE,Way in,50.03,5,P,2\n"
-    transfers = "from_stop_id,to_stop_id,transfer_type,min_transfer_time\nA2,A,3,\nB,P,2,600\nB,C2,2,900\nB,gone,0,\n"
+    transfers = (
+        "from_stop_id,to_stop_id,transfer_type,min_transfer_time\nA2,A,3,\n"
+        "B,P,2,600\nB,C2,2,900\nB,gone,0,\n"
+    )
     scenario = feed_study(stops=stops, transfers=transfers)
     expected = {
         ("A", "A2"): 111.195 / 80,

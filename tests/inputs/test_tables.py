@@ -185,7 +185,10 @@ def test_a_table_that_would_be_misread_is_refused(demand, message):
 
 
 def test_totals_notes_and_repeated_headers_are_left_out_and_told():
-    demand = "origin,destination,trips\nA,B,1\nA,Total,1\norigin,destination,trips\nB,C,2\nTotal,,3\n\nSource: a survey\n"
+    demand = (
+        "origin,destination,trips\nA,B,1\nA,Total,1\norigin,destination,trips\n"
+        "B,C,2\nTotal,,3\n\nSource: a survey\n"
+    )
     scenario = study(demand=demand)
     assert trips(scenario) == {(0, "A", "B"): 1, (0, "B", "C"): 2}
     assert warned(scenario, "row 4, 6 and 8")

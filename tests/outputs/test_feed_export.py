@@ -43,7 +43,10 @@ def outside_period(trips):
             "calendar_dates": "service_id,date,exception_type\nweek,20250304,1\nweek,20250305,1\n",
         },
         {
-            "frequencies": "trip_id,start_time,end_time,headway_secs,exact_times\nt0,06:00:00,12:00:00,420,1\nt9,07:50:00,08:30:00,600,0\n"
+            "frequencies": (
+                "trip_id,start_time,end_time,headway_secs,exact_times\n"
+                "t0,06:00:00,12:00:00,420,1\nt9,07:50:00,08:30:00,600,0\n"
+            )
         },
     ],
 )

@@ -5,7 +5,10 @@ import pytest
 import fleetline
 from tests.support.studies import study, warned
 
-LINE_STOPS = "line,pattern,stop,minutes\n1,p,A,0\n1,p,X,5\n1,p,Y,5\n1,p,B,5\n2,p,C,0\n2,p,X,5\n2,p,Y,5\n2,p,D,5\n"
+LINE_STOPS = (
+    "line,pattern,stop,minutes\n1,p,A,0\n1,p,X,5\n1,p,Y,5\n1,p,B,5\n2,p,C,0\n"
+    "2,p,X,5\n2,p,Y,5\n2,p,D,5\n"
+)
 DEMAND = "origin,destination,trips\nA,B,200\nC,D,100\n"
 TUNNEL = {"name": "tunnel", "from": "X", "to": "Y", "departures_per_hour": 12}
 

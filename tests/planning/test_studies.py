@@ -110,7 +110,10 @@ def test_periods_may_not_overlap():
 
 def test_a_plan_for_many_days_minimises_the_mean_cost_and_not_the_cost_of_the_mean_day():
     """Past five vehicles, each saves 20 on one day in two, which is worth more than 8."""
-    demand = "date,origin,destination,trips\n2025-03-03,A,C,100\n2025-03-04,A,C,200\n2025-03-05,A,C,900\n"
+    demand = (
+        "date,origin,destination,trips\n2025-03-03,A,C,100\n2025-03-04,A,C,200\n"
+        "2025-03-05,A,C,900\n"
+    )
     settings = {
         "demand.dates": ["2025-03-03", "2025-03-04"],
         "fleet.vehicles": 9,

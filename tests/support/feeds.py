@@ -12,7 +12,10 @@ CALENDAR = (
 STOP_TIMES = "trip_id,arrival_time,departure_time,stop_id,stop_sequence\n"
 TRIPS = "route_id,service_id,trip_id,direction_id\n"
 # A, B, C and D lie on a meridian: A to B is 1.112 km, and B to C twice that.
-STOPS = "stop_id,stop_name,stop_lat,stop_lon\nA,Ash,50.00,5\nB,Birch,50.01,5\nC,Cedar,50.03,5\nD,Dune,50.04,5\n"
+STOPS = (
+    "stop_id,stop_name,stop_lat,stop_lon\nA,Ash,50.00,5\nB,Birch,50.01,5\n"
+    "C,Cedar,50.03,5\nD,Dune,50.04,5\n"
+)
 
 
 def clock(minutes):

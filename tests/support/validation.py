@@ -9,7 +9,7 @@ def errors(path):
 
 
 def departures(path, date):
-    """By gtfs-kit: the route, direction, first departure and last arrival of each trip, in minutes."""
+    """By gtfs-kit: the route, direction, start and end of each trip, in minutes."""
     feed = gtfs_kit.read_feed(path, dist_units="km")
     trips = feed.get_trips(date.replace("-", ""))
     calls = feed.stop_times[feed.stop_times["trip_id"].isin(trips["trip_id"])].sort_values(

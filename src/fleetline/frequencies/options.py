@@ -39,7 +39,7 @@ class Options:
         return rows[np.searchsorted(rows, self.line_start[:-1])]
 
     def nearest(self, plan: Plan) -> Ints:
-        """The choice most like a plan: in its vehicles' kind, then their number, then in headway."""
+        """The choice most like a plan: in its vehicles' kind, then number, then headway."""
         own, other = self.services, plan.take(self.line)
         return self.cheapest(
             (own.vehicle_type != other.vehicle_type) * 1e9

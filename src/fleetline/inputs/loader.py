@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from fleetline.errors import InputError
 from fleetline.inputs.demand.build import build_demand
 from fleetline.inputs.demand.forms import read_records
+from fleetline.inputs.demand.places import Gazetteer
 from fleetline.inputs.findings import Findings
 from fleetline.inputs.gtfs.network import feed_tables
 from fleetline.inputs.gtfs.service import read_service
@@ -12,7 +13,6 @@ from fleetline.inputs.network import build_network
 from fleetline.inputs.network_tables import NetworkTables, read_network_tables
 from fleetline.inputs.tables.grid import Source
 from fleetline.inputs.zones import read_zones
-from fleetline.model.network import Network
 from fleetline.model.scenario import Scenario
 from fleetline.model.settings import Settings
 
@@ -23,40 +23,31 @@ def load_scenario(settings: Settings, frames: Mapping[str, Source], findings: Fi
     sources = _files(settings) | {role: f for role, f in frames.items() if f is not None}
     if settings.demand.synthetic:
         findings.warn("The demand is synthetic: it was generated, not observed.")
-    network: Network | None = None
+    places: Gazetteer | None = None
     with findings.gathering():
         settings, tables = _network_tables(settings, sources, findings)
         findings.stop_on_problems()
-        stops_only = build_network(tables, settings, findings)
-        zoned = "zones" in sources or "connectors" in sources
-        network = read_zones(stops_only, sources, settings.zones, findings) if zoned else stops_only
-    if "demand" not in sources:
-        raise InputError(
-            *findings.problems, "demand.file is missing. Set it to your table of trips."
-        )
+        network = build_network(tables, settings, findings)
+        if "zones" in sources or "connectors" in sources:
+            network = read_zones(network, sources, settings.zones, findings)
+        aliases = sources.get("aliases")
+        places = Gazetteer(network, tables.stops, settings.demand.places, aliases, findings)
     with findings.gathering():
+        if "demand" not in sources:
+            raise InputError("demand.file is missing. Set it to your table of trips.")
         # Faults in the demand's cells can be listed even where the network cannot be built.
-        records = read_records(sources["demand"], network, settings, findings)
-        if network:
-            demand, network = build_demand(
-                records, network, tables.stops, sources.get("aliases"), settings, findings
-            )
-            warnings, read = (
-                tuple(findings.warnings),
-                tuple(dict.fromkeys(map(str, findings.sources))),
-            )
-            return Scenario(
-                settings, network, demand, warnings, str(findings.folder.resolve()), read
-            )
+        records = read_records(sources["demand"], places, settings, findings)
+        if places:
+            demand, network = build_demand(records, places, settings, findings)
+            read = tuple(dict.fromkeys(map(str, findings.sources)))
+            folder = str(findings.folder.resolve())
+            return Scenario(settings, network, demand, tuple(findings.warnings), folder, read)
     raise InputError(*findings.problems)
 
 
 def _files(settings: Settings) -> dict[str, Source]:
-    named = {
-        **{
-            role: getattr(settings.network, role)
-            for role in ("lines", "line_stops", "stops", "walks")
-        },
+    roles = ("lines", "line_stops", "stops", "walks")
+    named = {role: getattr(settings.network, role) for role in roles} | {
         "zones": settings.zones.file,
         "connectors": settings.zones.connectors,
         "demand": settings.demand.file,

@@ -77,7 +77,7 @@ class Outcome:
     def cost(self) -> float:
         costs = self.scenario.settings.costs
         return float(
-            (self.plan.vehicles * self.plan.vehicle_cost).sum()
+            self.plan.vehicle_costs.sum()
             + self.lost_revenue.sum()
             + costs.refusal * self.unserved.sum()
             + costs.passenger_hour * self.perceived_minutes / 60

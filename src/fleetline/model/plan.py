@@ -63,6 +63,10 @@ class Plan:
         return type(self)(*(getattr(self, field.name)[rows] for field in fields(self)))
 
     @property
+    def vehicle_costs(self) -> Floats:
+        return self.vehicles * self.vehicle_cost
+
+    @property
     def departures_per_hour(self) -> Floats:
         """Of a pattern whose share is 1."""
         return 60 / self.headway_min

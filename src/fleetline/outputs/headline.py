@@ -7,7 +7,6 @@ import polars as pl
 
 from fleetline.model.text import amount, counted, listed
 
-
 AT_A_GLANCE = 15
 
 

@@ -15,7 +15,7 @@ _OPTIONS_AT_ONCE = 10_000
 def estimate_costs(outcome: Outcome, options: Options) -> Floats:
     """The upper level's objective, option by option. Only differences within a line mean much."""
     scenario, services = outcome.scenario, options.services
-    costs = services.vehicles * services.vehicle_cost
+    costs = services.vehicle_costs
     for flows, weight in hours_by_flows(outcome.flows, outcome.hours).items():
         hourly = Doors(scenario, flows).losses(options.line_start, services.carried_per_hour)
         if value := scenario.settings.costs.passenger_hour:

@@ -51,10 +51,9 @@ class Enumeration:
         self._judge, self._options = judge, judge.options
         self._gap = fine_gaps(judge.evaluate)[1]
         self.widest_gap = 0.0  # that any evaluation ended at
-        services, scenario = judge.options.services, judge.scenario
-        self._vehicle_costs = services.vehicles * services.vehicle_cost
+        self._vehicle_costs = judge.options.services.vehicle_costs
         self._start: WarmStart | None = None
-        self._uncrowded = Assigner(scenario.uncrowded())
+        self._uncrowded = Assigner(judge.scenario.uncrowded())
 
     def run(self) -> Reason:
         judge = self._judge

@@ -1,10 +1,13 @@
 """Why a plan is as it is: what holds each line, and why anyone is left behind."""
 
+from itertools import compress
+
 import numpy as np
 
 from fleetline.frequencies.constraints import SLACK, constraints_on
 from fleetline.frequencies.options import Options, fewest_vehicles, next_up
 from fleetline.model.arrays import Floats
+from fleetline.model.network import Line
 from fleetline.model.outcome import NOBODY, Allowance, Outcome, Solution, Status, nobody_refused
 from fleetline.model.plan import Plan
 from fleetline.model.text import amount, counted, listed
@@ -14,60 +17,58 @@ FIXED, SHORTEST, LONGEST, NO_GAIN = "fixed", "shortest headway", "longest headwa
 RESPONSE, NOTHING = "passengers' response", "nothing"
 
 
-def explain(
-    outcome: Outcome, today: Outcome | None, status: Status | None, *, fleet: float | None = None
-) -> Solution:
-    """A plan with a `status` was searched for, and so was one with a `fleet` other than its own."""
-    planned = status is not None or fleet is not None
-    scenario, plan = outcome.scenario, outcome.plan
-    options = _now_and_next(outcome)
-    costs = estimate_costs(outcome, options)
-    extra = np.diff(options.services.vehicles)[::2]
-    gain: Floats = np.where(extra > 0, -np.diff(costs)[::2] / np.maximum(extra, 1), np.nan)
-
-    constraints = constraints_on(scenario, options.line, options.services)
-    constraints = constraints if fleet is None else constraints.with_fleet(fleet)
-    used, growth = constraints.used(options.line_start[:-1]), np.diff(constraints.usage)[:, ::2].T
-    blocks = constraints.broken(used + growth) & (growth > 0)
-    last_block = len(used) - 1 - blocks[:, ::-1].argmax(axis=1)  # The most specific is listed last.
-    held_by = []
-    for line, vehicles, gains, blocked, block in zip(
-        scenario.network.lines,
-        plan.vehicles,
-        gain.tolist(),
-        blocks.sum(axis=1),
-        last_block,
-        strict=True,
-    ):
-        if line.fixed:
-            held_by.append(FIXED)
-        elif np.isnan(gains):
-            held_by.append(SHORTEST)
-        elif gains <= 0:
-            at_floor = vehicles <= fewest_vehicles(line, scenario.settings)
-            held_by.append(LONGEST if at_floor else NO_GAIN)
-        elif blocked:
-            held_by.append(constraints.names[block])
-        else:
-            held_by.append(RESPONSE if planned else NOTHING)
-    allowances = [
-        Allowance(name, float(own), float(limit))
-        for name, own, limit in zip(constraints.names, used, constraints.limits, strict=True)
-        if limit < np.inf
-    ]
-    verdict = _verdict(outcome, held_by, allowances, planned=planned)
+def explain(outcome: Outcome, today: Outcome | None, status: Status | None) -> Solution:
+    held_by, gain, allowances = _what_holds(outcome, planned=status is not None)
+    verdict = _verdict(outcome, held_by, allowances, planned=status is not None)
     warnings = outcome_warnings(outcome) + [
         f"This service is over the {a.name}: {amount(a.used)} against {amount(a.limit)}."
         for a in allowances
         if a.used > a.limit + SLACK
     ]
-    ignores_time = planned and not scenario.settings.costs.passenger_hour
-    if ignores_time and today and outcome.wait_minutes > 1.05 * today.wait_minutes:
+    ignores_time = status and not outcome.scenario.settings.costs.passenger_hour
+    if ignores_time and today and outcome.wait_minutes > 1.05 * today.wait_minutes > 0:
+        longer = outcome.wait_minutes / today.wait_minutes - 1
         warnings.append(
-            f"Passengers wait {outcome.wait_minutes / today.wait_minutes - 1:.0%} longer than today, "
-            "since their time has no cost here. To weigh it, set costs.passenger_hour."
+            f"Passengers wait {longer:.0%} longer than today, since their time has no cost here. "
+            "To weigh it, set costs.passenger_hour."
         )
     return Solution(outcome, today, status, held_by, gain, allowances, verdict, warnings)
+
+
+def why_any_fleet_refuses(outcome: Outcome) -> str:
+    """The verdict on a plan that had vehicles to spare."""
+    held_by, _, allowances = _what_holds(outcome, planned=True, fleet=np.inf)
+    return _verdict(outcome, held_by, allowances, planned=True)
+
+
+def _what_holds(
+    outcome: Outcome, *, planned: bool, fleet: float | None = None
+) -> tuple[list[str], Floats, list[Allowance]]:
+    """Try each line one step up: what it would gain, and which constraint it would break."""
+    scenario, options = outcome.scenario, _now_and_next(outcome)
+    extra = np.diff(options.services.vehicles)[::2]
+    saving = -np.diff(estimate_costs(outcome, options))[::2]
+    gain: Floats = np.where(extra > 0, saving / np.maximum(extra, 1), np.nan)
+    constraints = constraints_on(scenario, options.line, options.services)
+    constraints = constraints if fleet is None else constraints.with_fleet(fleet)
+    used, growth = constraints.used(options.line_start[:-1]), np.diff(constraints.usage)[:, ::2].T
+    blocks = (constraints.broken(used + growth) & (growth > 0)).tolist()
+
+    def holder(i: int, line: Line) -> str:
+        if line.fixed or not extra[i]:
+            return FIXED if line.fixed else SHORTEST
+        if gain[i] <= 0:
+            at_floor = outcome.plan.vehicles[i] <= fewest_vehicles(line, scenario.settings)
+            return LONGEST if at_floor else NO_GAIN
+        broken = list(compress(constraints.names, blocks[i]))  # The most specific comes last.
+        return broken[-1] if broken else RESPONSE if planned else NOTHING
+
+    allowances = [
+        Allowance(name, float(own), float(limit))
+        for name, own, limit in zip(constraints.names, used, constraints.limits, strict=True)
+        if limit < np.inf
+    ]
+    return [holder(i, line) for i, line in enumerate(scenario.network.lines)], gain, allowances
 
 
 def _now_and_next(outcome: Outcome) -> Options:

@@ -7,13 +7,14 @@ import numpy as np
 
 from fleetline.frequencies.constraints import todays_need
 from fleetline.model.arrays import Ints
-from fleetline.model.outcome import NOBODY, FleetCurve, FrontierPoint, Outcome, Reason
+from fleetline.model.outcome import NOBODY, FleetCurve, FrontierPoint, Reason
+from fleetline.model.plan import Plan
 from fleetline.model.progress import Progress, silent
 from fleetline.model.scenario import Scenario
 from fleetline.model.text import counted
 from fleetline.planning.alternate import alternate
 from fleetline.planning.evaluator import Evaluator
-from fleetline.planning.explain import explain, outcome_warnings
+from fleetline.planning.explain import outcome_warnings, why_any_fleet_refuses
 from fleetline.planning.judge import Judge, Trial
 from fleetline.planning.search import Search, default_budget
 from fleetline.planning.watch import Stop, Watch
@@ -34,84 +35,89 @@ def trace_frontier(
             verdict = tracer.trace(step)
         except Stop as stop:
             verdict = f"The frontier is incomplete ({stop.reason})."
-    if not (points := tracer.points()):
-        outcome, _ = judge.evaluate.afresh(
-            judge.options.services.take(judge.minimum), "minimum service"
-        )
-        points = [_point(int(judge.constraints.used(judge.minimum)[0]), outcome)]
-    enough = next((point.fleet for point in points if point.unserved <= NOBODY), None)
-    today = None
-    if scenario.today:
-        outcome, _ = judge.evaluate.afresh(scenario.today, "today's service")
-        today = _point(todays_need(scenario) or 0, outcome)
-    return FleetCurve(scenario, points, today, enough, verdict, len(judge.costs), tracer.warnings)
-
-
-def _point(fleet: int, outcome: Outcome) -> FrontierPoint:
-    losses = float(outcome.unserved.sum()), float(outcome.lost_revenue.sum())
-    return FrontierPoint(fleet, outcome.plan, outcome.cost, *losses, outcome.perceived_minutes)
+    points, today = tracer.points(), scenario.today
+    return FleetCurve(
+        scenario=scenario,
+        points=points,
+        today=tracer.measure(todays_need(scenario) or 0, today) if today else None,
+        enough=points[-1].fleet if points[-1].unserved <= NOBODY else None,
+        verdict=verdict,
+        evaluations=len(judge.costs),
+        warnings=list(tracer.warnings),
+    )
 
 
 class _Tracer:
     def __init__(self, judge: Judge) -> None:
-        self.judge, self._search = judge, Search(judge, _TRIES)
-        self._points: dict[int, FrontierPoint] = {}
-        self.warnings: list[str] = []
+        self._judge, self._search = judge, Search(judge, _TRIES)
+        self.warnings: dict[str, None] = {}
         budget = judge.scenario.settings.planning.max_evaluations
-        self._budget = (
-            max(default_budget(judge.evaluate) // _POINTS, 8) if budget is None else budget
-        )
+        share = max(default_budget(judge.evaluate) // _POINTS, 8)
+        self._budget = share if budget is None else budget
+        self._least = self._drawn(judge.minimum)
+        minimum = self.measure(self._least, judge.options.services.take(judge.minimum))
+        self._found = {self._least: minimum}
 
     def trace(self, step: int | None) -> str:
-        judge = self.judge
-        fleet = self._drawn(judge.minimum)
+        """Step up until nobody is refused, close in on the smallest such fleet, and fill gaps."""
+        judge = self._judge
         alternate(judge, None)  # With no limit on the fleet, to see about where the curve ends.
         assert judge.best is not None
-        ample = judge.best
-        step = step or max(1, math.ceil((self._drawn(ample.choice) - fleet) / _POINTS))
-        below, (trial, outcome) = None, self._plan(fleet, judge.trial(judge.minimum, None, None))
-        while outcome.unserved.sum() > NOBODY:
-            if fleet >= self._drawn(ample.choice) and fleet - self._drawn(trial.choice) >= step:
-                why = explain(outcome, None, None, fleet=np.inf).verdict
+        ample, most = judge.best, self._drawn(judge.best.choice)
+        stride = step or max(1, math.ceil((most - self._least) / _POINTS))
+        fleet = self._least
+        while True:
+            self._plan(fleet, ample)
+            *_, last = points = self.points()
+            fleets = [point.fleet for point in points]
+            gaps = np.diff(fleets, prepend=fleets[0] - 1)
+            idle = last.fleet - self._drawn(judge.options.nearest(last.plan))
+            if last.unserved > NOBODY and last.fleet >= most and idle >= stride:
+                why = why_any_fleet_refuses(judge.evaluate.afresh(last.plan, "the plan")[0])
                 return f"No fleet was found that leaves nobody behind. {why}"
-            below, fleet = (fleet, trial), fleet + step
-            start = (
-                ample if self._drawn(ample.choice) <= fleet and ample.cost < trial.cost else trial
-            )
-            trial, outcome = self._plan(fleet, start)
-        while below and fleet - below[0] > 1:  # Close in on the smallest.
-            middle = (fleet + below[0]) // 2
-            trial, outcome = self._plan(middle, below[1])
-            if outcome.unserved.sum() > NOBODY:
-                below = middle, trial
+            if last.unserved > NOBODY:
+                fleet = last.fleet + stride
+            elif gaps[-1] > 1:
+                fleet = last.fleet - int(gaps[-1]) // 2
+            elif step is None and gaps.max() > max(1, 2 * (last.fleet - self._least) / _POINTS):
+                fleet = fleets[gaps.argmax()] - int(gaps.max()) // 2
             else:
-                fleet = middle
-        return f"The smallest fleet found that leaves nobody behind is {counted(fleet, 'vehicle')}."
+                enough = counted(last.fleet, "vehicle")
+                return f"The smallest fleet found that leaves nobody behind is {enough}."
 
     def points(self) -> list[FrontierPoint]:
         """A larger fleet can always run a smaller one's plan, so it takes that if it is cheaper."""
         points: list[FrontierPoint] = []
-        for fleet, point in sorted(self._points.items()):
-            if points and points[-1].unserved <= NOBODY:
+        for fleet, point in sorted(self._found.items()):
+            cheapest = min([point, *points[-1:]], key=lambda own: own.cost)
+            points.append(replace(cheapest, fleet=fleet))
+            if cheapest.unserved <= NOBODY:
                 break
-            if points and points[-1].cost < point.cost:
-                point = points[-1]
-            points.append(replace(point, fleet=fleet))
         return points
 
-    def _drawn(self, choice: Ints) -> int:
-        return int(self.judge.constraints.used(choice)[0])
+    def measure(self, fleet: int, plan: Plan) -> FrontierPoint:
+        outcome, _ = self._judge.evaluate.afresh(plan, f"a fleet of {fleet:,}")
+        self.warnings |= dict.fromkeys(outcome_warnings(outcome))
+        losses = float(outcome.unserved.sum()), float(outcome.lost_revenue.sum())
+        return FrontierPoint(fleet, plan, outcome.cost, *losses, outcome.perceived_minutes)
 
-    def _plan(self, fleet: int, start: Trial) -> tuple[Trial, Outcome]:
-        judge = self.judge
-        judge.constraints, judge.best = judge.constraints.with_fleet(fleet), start
+    def _drawn(self, choice: Ints) -> int:
+        return int(self._judge.constraints.used(choice)[0])
+
+    def _plan(self, fleet: int, ample: Trial) -> None:
+        """Search from the next smaller fleet's plan, or from `ample` if that fits and is better."""
+        judge = self._judge
+        neighbour = [point for point in self.points() if point.fleet <= fleet][-1]
+        judge.constraints, judge.budget = judge.constraints.with_fleet(fleet), math.inf
+        if self._drawn(ample.choice) <= fleet and ample.cost < neighbour.cost:
+            judge.best = ample
+        else:
+            start = (judge.best or ample).start
+            judge.best = judge.trial(judge.options.nearest(neighbour.plan), None, start)
         judge.budget = len(judge.costs) + self._budget
         try:
             self._search.run(f"Fleet of {fleet:,}")
         except Stop as stop:
             if stop.reason is not Reason.EVALUATION_LIMIT:
                 raise
-        outcome, _ = judge.evaluate.afresh(judge.best.outcome.plan, f"a fleet of {fleet:,}")
-        self._points[fleet] = _point(fleet, outcome)
-        self.warnings = list(dict.fromkeys((*self.warnings, *outcome_warnings(outcome))))
-        return judge.best, outcome
+        self._found[fleet] = self.measure(fleet, judge.best.outcome.plan)

@@ -1,15 +1,17 @@
 """Judges choices after passengers have responded, and keeps the best."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 from fleetline.assignment.assigner import WarmStart
 from fleetline.errors import InputError
 from fleetline.frequencies.allocation import allocate, minimum_service
 from fleetline.frequencies.constraints import constraints_on, fleet_size, todays_need
-from fleetline.frequencies.options import line_options
+from fleetline.frequencies.options import Options, line_options
 from fleetline.model.arrays import Floats, Ints
 from fleetline.model.outcome import Outcome, Reason
 from fleetline.model.scenario import Scenario
+from fleetline.planning.estimates import estimate_costs
 from fleetline.planning.evaluator import Evaluator
 from fleetline.planning.watch import Stop, Watch
 
@@ -20,6 +22,13 @@ class Trial:
     cost: float
     outcome: Outcome
     start: WarmStart
+    options: Options
+
+    @cached_property
+    def estimates(self) -> Floats:
+        """The change in cost from each option, if passengers kept their legs."""
+        costs = estimate_costs(self.outcome, self.options)
+        return costs - costs[self.choice][self.options.line]
 
 
 class Judge:
@@ -52,7 +61,7 @@ class Judge:
         plan = self.options.services.take(choice)
         outcome, end = self.evaluate(plan, gap, start, lambda _gap: self.watch.check())
         self.costs.append(self.best.cost if self.best else outcome.cost)
-        return Trial(choice, outcome.cost, outcome, end)
+        return Trial(choice, outcome.cost, outcome, end, self.options)
 
     def crown(self, trial: Trial) -> None:
         self.best = trial

@@ -7,8 +7,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from fleetline.frequencies.options import Options
-from fleetline.model.arrays import Floats, Ints
-from fleetline.planning.judge import Judge, rounding
+from fleetline.model.arrays import Bools, Floats, Ints
+from fleetline.planning.estimates import relief
+from fleetline.planning.judge import Judge, Trial, rounding
 
 _MOST_COMBINATIONS = 50_000
 
@@ -45,6 +46,25 @@ def steps(options: Options, choice: Ints, stride: float, reach: int = 1) -> Ints
     return np.array(rows, np.int64)
 
 
+def promising_first(trial: Trial, rows: Ints) -> Ints:
+    """Steps up and down in turn, each by its estimate and by the refusals near its line."""
+    options, line = trial.options, trial.options.line[rows]
+    vehicles = options.services.vehicles[trial.choice[line]]
+    extra = options.services.vehicles[rows] - vehicles
+    rank = _rank_by_side(trial.estimates[rows] / np.maximum(np.abs(extra), 1), extra > 0)
+    if (nearby := relief(trial.outcome)[line] / vehicles).any():
+        rank = np.minimum(rank, _rank_by_side(-nearby, extra > 0))
+    return rows[np.argsort(rank, kind="stable")]
+
+
+def _rank_by_side(keys: Floats, takes_vehicles: Bools) -> Ints:
+    """Takers and givers of vehicles are ranked apart, since a full fleet needs both."""
+    rank = np.empty(len(keys), np.int64)
+    for side in (takes_vehicles, ~takes_vehicles):
+        rank[side] = np.argsort(np.argsort(keys[side], kind="stable"))
+    return rank
+
+
 def reallocations(judge: Judge, choice: Ints, changes: Floats) -> Iterator[Ints]:
     """The best choice if `changes` in cost added up over the lines, then ever more timid ones."""
     options = judge.options
@@ -66,10 +86,7 @@ def combinations(
     """Feasible choices that take `size` of `rows` on different lines, by their summed changes."""
     options, constraints = judge.options, judge.constraints
     extra = constraints.usage[:, rows] - constraints.usage[:, choice[options.line[rows]]]
-    # The best givers and the best takers of vehicles in turn, since a full fleet needs both.
-    rank = np.empty(len(rows))
-    for side in (extra[0] > 0, extra[0] <= 0):
-        rank[side] = np.argsort(np.argsort(changes[rows[side]], kind="stable"))
+    rank = _rank_by_side(changes[rows], extra[0] > 0)
     count = len(rows)
     while math.comb(count, size) > _MOST_COMBINATIONS:
         count -= 1

@@ -16,7 +16,6 @@ import numpy as np
 from fleetline.model.arrays import Floats, Ints
 from fleetline.model.outcome import Reason
 from fleetline.planning import moves
-from fleetline.planning.estimates import estimate_costs, relief
 from fleetline.planning.evaluator import Evaluator
 from fleetline.planning.judge import Judge, Trial, rounding
 
@@ -48,6 +47,7 @@ class Search:
         self._screening_gap, self._confirming_gap = fine_gaps(judge.evaluate)
         self._screened: dict[bytes, float] = {}
         self._refuted: set[bytes] = set()
+        self._latest: Trial | None = None  # screened, and a head start for its own confirmation
 
     @property
     def _best(self) -> Trial:
@@ -56,111 +56,89 @@ class Search:
 
     def run(self, stage: str = "Searching") -> Reason:
         """Improve the judge's best plan until no move helps, or the judge says to stop."""
-        self._judge.stage = stage
+        judge = self._judge
+        judge.stage = stage
         if self._best.outcome.gap > self._confirming_gap:
-            self._judge.crown(
-                self._judge.trial(self._best.choice, self._confirming_gap, self._best.start)
-            )
+            judge.crown(judge.trial(self._best.choice, self._confirming_gap, self._best.start))
         while True:
             before = self._best
             for stride in _STRIDES:
-                while self._first_better(
-                    moves.reallocations(self._judge, self._best.choice, self._estimates())
-                ):
+                while self._reallocate(self._best.estimates):
                     pass
-                self._probe(stride)
+                self._combine(self._probe(stride), stride)
             if self._best is before and not self._change_together():
                 return Reason.LOCAL_OPTIMUM
 
-    def _estimates(self) -> Floats:
-        """The change in cost from each option, if passengers kept their legs."""
-        choice = self._best.choice
-        costs = estimate_costs(self._best.outcome, self._options)
-        return costs - costs[choice][self._options.line]
+    def _reallocate(self, changes: Floats) -> bool:
+        return self._first_better(moves.reallocations(self._judge, self._best.choice, changes))
 
-    def _probe(self, stride: float) -> None:
+    def _probe(self, stride: float) -> Floats:
+        """Try single lines, keeping each gain. Returns the changes measured; elsewhere infinity."""
         judge, options = self._judge, self._options
-        changes = self._estimates()
-        rows = self._ranked(moves.steps(options, self._best.choice, stride), changes)
+        rows = moves.promising_first(self._best, moves.steps(options, self._best.choice, stride))
         # On a large network the budget does not reach every line, and the other moves need some.
-        rows = rows[: int(min(len(rows), max((judge.budget - len(judge.costs)) / 3, 8)))]
-        measured = np.full(len(options), np.inf)
-        for row in rows:
-            line, before = options.line[row], self._best
-            if measured[before.choice[line]] == 0.0:
-                continue  # This line has just moved.
-            choice = moves.moved(options, before.choice, row)
-            if self._improves(choice):
-                measured[options.of(line)], measured[row] = np.inf, 0.0
-            else:
-                measured[row] = (
-                    self._screened[choice.tobytes()] - before.cost or np.finfo(float).tiny
-                )
-        self._combine(measured, moves.steps(options, self._best.choice, stride))
+        affordable = max((judge.budget - len(judge.costs)) / 3, 8)
+        measured, first = np.full(len(options), np.inf), self._best.choice
+        for row in rows[: int(min(len(rows), affordable))]:
+            line = options.line[row]
+            if self._best.choice[line] == first[line]:
+                choice = moves.moved(options, self._best.choice, row)
+                measured[row] = self._screen(choice) - self._best.cost
+                self._improves(choice)
+        return self._of_unmoved_lines(measured, first)
 
-    def _combine(self, measured: Floats, rows: Ints) -> None:
-        """Reallocate by what was measured, with estimates for those of `rows` that were not."""
+    def _combine(self, measured: Floats, stride: float) -> None:
+        """Reallocate by what was measured, with estimates for the steps that were not."""
+        rows = moves.steps(self._options, self._best.choice, stride)
         changes = measured.copy()
-        unprobed = rows[np.isinf(measured[rows])]
-        changes[unprobed] = self._estimates()[unprobed]
-        while True:
-            before = self._best.choice
-            changes[before] = 0.0
-            if not self._first_better(moves.reallocations(self._judge, before, changes)):
-                return
-            changes[(self._best.choice != before)[self._options.line]] = np.inf
+        changes[rows] = np.where(np.isinf(measured), self._best.estimates, measured)[rows]
+        before = self._best.choice
+        while self._reallocate(changes := self._of_unmoved_lines(changes, before)):
+            pass
 
-    def _ranked(self, rows: Ints, changes: Floats) -> Ints:
-        """Steps up and down in turn, each by its estimate and by the refusals near its line."""
-        services, line = self._options.services, self._options.line[rows]
-        extra = services.vehicles[rows] - services.vehicles[self._best.choice[line]]
-        each = np.maximum(np.abs(extra), 1)
-        nearby = relief(self._best.outcome)[line] / services.vehicles[self._best.choice[line]]
-        rank = np.empty(len(rows))
-        for side in (extra > 0, extra <= 0):
-            by_estimate, by_relief = (
-                np.argsort(np.argsort(key[side], kind="stable"))
-                for key in (changes[rows] / each, -nearby)
-            )
-            rank[side] = np.minimum(by_estimate, by_relief) if nearby.any() else by_estimate
-        return rows[np.argsort(rank, kind="stable")]
+    def _of_unmoved_lines(self, changes: Floats, before: Ints) -> Floats:
+        """What was measured for a line no longer holds once that line has moved."""
+        now = self._best.choice
+        kept = np.where((now == before)[self._options.line], changes, np.inf)
+        kept[now] = 0.0
+        return kept
 
     def _change_together(self) -> bool:
-        choice, changes = self._best.choice, self._estimates()
-        rows = moves.steps(self._options, choice, 0.0, reach=3)
+        best, changes = self._best, self._best.estimates.copy()
+        rows = moves.steps(self._options, best.choice, 0.0, reach=3)
         for row in rows:
-            cost = self._screened.get(moves.moved(self._options, choice, row).tobytes())
-            changes[row] = changes[row] if cost is None else cost - self._best.cost
-        return any(
-            self._first_better(
-                itertools.islice(
-                    moves.combinations(self._judge, choice, rows, changes, size), tries
-                )
-            )
-            for size, tries in enumerate(self._tries, 1)
-        )
+            if cost := self._screened.get(moves.moved(self._options, best.choice, row).tobytes()):
+                changes[row] = cost - best.cost
+        for size, tries in enumerate(self._tries, 1):
+            choices = moves.combinations(self._judge, best.choice, rows, changes, size)
+            if self._first_better(itertools.islice(choices, tries)):
+                return True
+        return False
 
     def _first_better(self, choices: Iterable[Ints]) -> bool:
         return any(self._improves(choice) for choice in choices)
 
+    def _screen(self, choice: Ints) -> float:
+        """A choice's cost, roughly; or that of its vehicles, if they alone lose to the best."""
+        key, vehicles = choice.tobytes(), self._options.services.take(choice).vehicle_costs.sum()
+        if key not in self._screened and vehicles < self._best.cost:
+            self._latest = self._judge.trial(choice, self._screening_gap, self._best.start)
+            self._screened[key] = self._latest.cost
+        return self._screened.get(key, float(vehicles))
+
     def _improves(self, choice: Ints) -> bool:
-        """Measure a choice, and adopt it if it is feasible and better by more than the error."""
+        """Adopt a choice if it is feasible, and better by more than the equilibrium's error."""
         judge, best, key = self._judge, self._best, choice.tobytes()
-        trial = None
-        if key not in self._screened:
-            trial = judge.trial(choice, self._screening_gap, best.start)
-            self._screened[key] = trial.cost
-        screened = self._screened[key]
-        if screened >= best.cost - rounding(best.cost) or key in self._refuted:
+        screened, to_beat = self._screen(choice), best.cost - rounding(best.cost)
+        if screened >= to_beat or key in self._refuted or not judge.constraints.allow(choice):
             return False
-        if not judge.constraints.allow(choice):
-            return False
+        trial = self._latest if self._latest and self._latest.choice is choice else None
         if trial is None or trial.outcome.gap > self._confirming_gap:
             trial = judge.trial(choice, self._confirming_gap, (trial or best).start)
         # How far the cost moved as the gap closed tells how far it may still be off.
         error = abs(trial.cost - screened) + max(trial.outcome.gap, best.outcome.gap) * best.cost
         self._screened[key] = trial.cost
-        if trial.cost + error >= best.cost - rounding(best.cost):
+        if trial.cost + error >= to_beat:
             self._refuted.add(key)
             return False
         judge.crown(trial)

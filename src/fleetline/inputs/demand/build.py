@@ -7,12 +7,11 @@ import numpy as np
 import polars as pl
 
 from fleetline.errors import InputError
-from fleetline.inputs.demand.places import Gazetteer, read_aliases
+from fleetline.inputs.demand.places import Gazetteer
 from fleetline.inputs.demand.records import Records
 from fleetline.inputs.demand.timing import EVERY_SLICE, Timed, sort_into_slices
 from fleetline.inputs.findings import Findings, suggest
 from fleetline.inputs.network import indices
-from fleetline.inputs.tables.grid import Source
 from fleetline.inputs.tables.header import TOTAL
 from fleetline.model.arrays import Floats
 from fleetline.model.clock import format_clock
@@ -26,27 +25,19 @@ _UNKNOWN_SHOWN = 20
 
 
 def build_demand(
-    records: Records,
-    network: Network,
-    stops: pl.DataFrame,
-    aliases: Source | None,
-    settings: Settings,
-    findings: Findings,
+    records: Records, places: Gazetteer, settings: Settings, findings: Findings
 ) -> tuple[Demand, Network]:
     """The network comes back with a zone for each station or shared name that the demand uses."""
     timed = sort_into_slices(records, settings, findings)
     frame, days = timed.frame.filter(pl.col("trips") > 0), len(timed.dates)
-    gazetteer = Gazetteer(network, stops, findings)
-    renames = {} if aliases is None else read_aliases(aliases, gazetteer.known, findings)
     labels = {label for end in _ENDS for label in frame[end].unique()}
-    found = gazetteer.find(labels, settings.demand.places, renames)
-    network, index = gazetteer.settle(found, renames)
+    network, index = places.settle(places.find(labels, are_ids=records.estimated))
 
     known = pl.all_horizontal(
         pl.col(_ENDS).is_in(pl.Series(index.keys(), dtype=pl.String).implode())
     )
     unknown = _report_unknown(
-        records, frame.filter(~known), index, [*gazetteer.known, *renames], settings, findings
+        records, frame.filter(~known), index, places.known, settings, findings
     )
     frame = frame.filter(known)
     frame = frame.with_columns(indices(frame[end], index) for end in _ENDS)

@@ -7,16 +7,16 @@ from fleetline.errors import InputError
 from fleetline.inputs.demand import matrix, omx
 from fleetline.inputs.demand.counts import COUNTS, read_counts
 from fleetline.inputs.demand.pairs import PAIRS, read_pairs
+from fleetline.inputs.demand.places import Gazetteer
 from fleetline.inputs.demand.records import Records
 from fleetline.inputs.findings import Findings, suggest
 from fleetline.inputs.tables.grid import Source, read_grid
 from fleetline.inputs.tables.header import Layout, table_from
-from fleetline.model.network import Network
 from fleetline.model.settings import Settings
 
 
 def read_records(
-    source: Source, network: Network | None, settings: Settings, findings: Findings
+    source: Source, places: Gazetteer | None, settings: Settings, findings: Findings
 ) -> Records:
     demand = settings.demand
     if isinstance(source, str | Path) and omx.is_omx(path := findings.locate(source)):
@@ -38,9 +38,9 @@ def read_records(
     if form == "matrix":
         return matrix.read_matrix(grid, demand, findings)
     if form == "counts":
-        if network is None:  # Counts are fitted along its lines.
+        if places is None:  # Counts are fitted along the network's lines.
             raise InputError(*findings.problems)
-        return read_counts(table_from(grid, counts, findings), network, settings)
+        return read_counts(table_from(grid, counts, findings), places, settings)
     return read_pairs(table_from(grid, pairs, findings), settings)
 
 

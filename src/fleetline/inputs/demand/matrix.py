@@ -12,7 +12,7 @@ from fleetline.inputs.tables.grid import Grid
 from fleetline.inputs.tables.header import TOTAL
 from fleetline.inputs.tables.table import Table
 from fleetline.model.settings import DemandSettings
-from fleetline.model.text import amount, counted, listed
+from fleetline.model.text import counted, listed
 
 _MARGIN = rf"{TOTAL}|^(entries|exits|boardings|alightings|all)$"
 _ROWS_ARE = {
@@ -46,62 +46,54 @@ def read_matrix(grid: Grid, settings: DemandSettings, findings: Findings) -> Rec
     if widest is None or grid.cells.width < 2:
         raise InputError(f"{grid.name} has no matrix. Put places along the top and down the side.")
     at, side = find_matrix(grid) or (widest, 0)
-    body = grid.cells.slice(at + 1).with_row_index("row", at + 1 + grid.first_row)
-    label = body.columns[side + 1]
-    top = dict(zip(body.columns[side + 2 :], head[at][side + 1 :], strict=True))
-    cells = body.unpivot(
-        list(top), index=["row", label], variable_name="column", value_name="trips"
-    )
-    cells = cells.drop_nulls("trips").select(
-        "row",
-        "trips",
-        down=label,
-        across=pl.col("column").replace_strict(top, return_dtype=pl.String),
-    )
-    places = set(top.values()) & set(body[label])
-    is_margin = [
-        pl.col(end).str.contains(_MARGIN)
-        & (pl.col(end).str.contains(TOTAL) | ~pl.col(end).is_in([p for p in places if p]))
-        for end in ("down", "across")
-    ]
-    cells = cells.filter(~pl.any_horizontal(is_margin).fill_null(False))
-    wordy = ~pl.col("trips").str.contains(r"\d|^\W$").any().over("across") & ~pl.col(
-        "across"
-    ).is_in(body[label].implode())
-    if remarks := cells.filter(wordy)["across"].unique().sort().to_list():
-        findings.warn(f"{grid.name}: not used: column {listed(map(repr, remarks))}.")
-    cells = cells.filter(~wordy.fill_null(False))
-    for titles, edge in ((list(top.values()), "top"), (body[label].to_list(), "side")):
-        names = pl.Series(titles, dtype=pl.String).drop_nulls()
-        if twice := set(names.filter(names.is_duplicated())) & set(cells["down"]):
-            raise InputError(
-                f"{grid.name}: {min(twice)!r} stands twice along the {edge}. Keep one."
-            )
-
+    cells = _without_margins(_cells(grid, at, side), grid.name, findings)
     table = Table(grid, cells.with_columns(title="across"), cells["row"], {}, findings)
     trips = table.number("trips")
     if blanks := trips.null_count():
-        findings.warn(
-            f"{grid.name}: {counted(blanks, 'cell')} marked as missing, taken as 0 trips."
-        )
-    unlabelled = cells["down"].is_null() | cells["across"].is_null()
-    if stray := float(trips.filter(unlabelled).sum()):
-        rows = listed(map(str, cells.filter(unlabelled)["row"].unique().sort()))
-        findings.warn(
-            f"{grid.name}: cells with no place at their top or side add up to {amount(stray)} and "
-            f"are left out as totals (row {rows})."
-        )
+        findings.warn(f"{grid.name}: {counted(blanks, 'cell')} marked as missing, taken as 0.")
+    ends = {"origin": table.text("down"), "destination": table.text("across")}
+    frame = records_frame({**ends, "trips": trips, "row": table.rows}).drop_nulls("trips")
     corner = [row[side] for row in reversed(head[: at + 1])]
-    frame = records_frame(
-        {
-            "origin": table.text("down"),
-            "destination": table.text("across"),
-            "trips": trips,
-            "row": cells["row"],
-        }
-    )
-    frame = frame.filter(~unlabelled, pl.col("trips").is_not_null())
     return oriented(Records(grid.name, frame), settings.rows or _direction(grid, corner, findings))
+
+
+def _cells(grid: Grid, at: int, side: int) -> pl.DataFrame:
+    """Each filled cell, with its row, its column, and the labels `down` and `across`."""
+    body = grid.cells[at + 1 :, side:]
+    label, *columns = body.columns
+    top = dict(zip(columns, grid.cells.row(at)[side + 1 :], strict=True))
+    return (
+        body.with_row_index("row", at + 1 + grid.first_row)
+        .unpivot(columns, index=["row", label], variable_name="column", value_name="trips")
+        .drop_nulls("trips")
+        .rename({label: "down"})
+        .with_columns(across=pl.col("column").replace_strict(top, return_dtype=pl.String))
+    )
+
+
+def _without_margins(cells: pl.DataFrame, name: str, findings: Findings) -> pl.DataFrame:
+    """Leave out totals, remarks, and cells with no place at their top or side."""
+    down, across = pl.col("down"), pl.col("across")
+    for end, other in ((down, across), (across, down)):
+        # A stop may be called Exits, but then it stands along both edges.
+        one_edge = ~end.is_in(other.implode())
+        margin = end.str.contains(TOTAL) | (end.str.contains(_MARGIN) & one_edge)
+        cells = cells.filter(~margin.fill_null(False))
+    has_numbers = pl.col("trips").str.contains(r"\d|^\W$").any().over("column")
+    remarks = (~has_numbers & ~across.is_in(down.implode())).fill_null(False)
+    if titles := cells.filter(remarks)["across"].unique().sort().to_list():
+        findings.warn(f"{name}: not used: column {listed(map(repr, titles))}.")
+    unlabelled = down.is_null() | across.is_null()
+    if rows := cells.filter(unlabelled)["row"].unique().sort().to_list():
+        findings.warn(
+            f"{name}: cells with no place at their top or side are left out, as totals or notes "
+            f"(row {listed(map(str, rows))})."
+        )
+    cells = cells.filter(~remarks, ~unlabelled)
+    for end, line, edge in ((down, "row", "side"), (across, "column", "top")):
+        if twice := cells.filter(pl.col(line).n_unique().over(end) > 1).select(end).rows():
+            raise InputError(f"{name}: {twice[0][0]!r} stands twice along the {edge}. Keep one.")
+    return cells
 
 
 def oriented(records: Records, rows: str) -> Records:

@@ -1,7 +1,7 @@
 """Match the demand's names for places to the network's stops and zones."""
 
 from collections import defaultdict
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 from typing import TypeAlias
 
 import numpy as np
@@ -28,8 +28,15 @@ def _folded(name: str) -> str:
 class Gazetteer:
     """Every way to name a place. With zones, only zones count: their ids may be stops' too."""
 
-    def __init__(self, network: Network, stops: pl.DataFrame, findings: Findings) -> None:
-        self._network, self._findings, places = network, findings, network.places
+    def __init__(
+        self,
+        network: Network,
+        stops: pl.DataFrame,
+        kind: str,
+        aliases: Source | None,
+        findings: Findings,
+    ) -> None:
+        self.network, self._kind, self._findings, places = network, kind, findings, network.places
         self._stations: dict[frozenset[int], tuple[str, str]] = {}
         named = [int(i) for i in np.flatnonzero(places.is_zone == network.zoned)]
         rows = [(places.id[i], None, places.name[i], frozenset([i])) for i in named]
@@ -39,13 +46,15 @@ class Gazetteer:
             kind: defaultdict(frozenset) for kind in ("id", "code", "name")
         }
         for place, code, name, members in rows:
-            for kind, key in (("id", place), ("code", code), ("name", name and _folded(name))):
+            for by, key in (("id", place), ("code", code), ("name", name and _folded(name))):
                 if key and members:
-                    self._by[kind][key] |= members
+                    self._by[by][key] |= members
         self.known = list(dict.fromkeys(n for row in rows for n in row[:3] if n))
+        self._aliases = {} if aliases is None else read_aliases(aliases, self.known, findings)
+        self.known += self._aliases
 
     def _stop_rows(self, stops: pl.DataFrame) -> list[tuple[str, None, str, frozenset[int]]]:
-        index = self._network.places.index
+        index = self.network.places.index
         platforms: dict[str, set[int]] = defaultdict(set)
         for stop, parent in stops.select("stop", "parent").drop_nulls().iter_rows():
             platforms[parent].update([index[stop]] if stop in index else [])
@@ -59,10 +68,9 @@ class Gazetteer:
             rows.append((place, code, name, members))
         return rows
 
-    def find(
-        self, labels: Collection[str], kind: str, aliases: Mapping[str, list[str]]
-    ) -> Directory:
+    def find(self, labels: Collection[str], *, are_ids: bool = False) -> Directory:
         """The stops, or the zone, that each label stands for. Unknown labels are left out."""
+        kind, aliases = ("id", {}) if are_ids else (self._kind, self._aliases)
         targets = {label: aliases.get(label, [label]) for label in labels}
         names = {name for own in targets.values() for name in own}
         hits = {k: {n: m for n in names if (m := self._look_up(k, n))} for k in self._by}
@@ -84,17 +92,17 @@ class Gazetteer:
     def _look_up(self, kind: str, name: str) -> frozenset[int] | None:
         return self._by[kind].get(_folded(name) if kind == "name" else name)
 
-    def settle(self, found: Directory, aliased: Collection[str]) -> tuple[Network, dict[str, int]]:
+    def settle(self, found: Directory) -> tuple[Network, dict[str, int]]:
         """One place for each label. Several stops become a zone that reaches each at once."""
-        places = self._network.places
+        places = self.network.places
         hubs: dict[frozenset[int], tuple[str, str]] = {}
         for label in natural_order(found):
             members = found[label]
             if len(members) > 1 and members not in hubs:
                 hubs[members] = self._stations.get(members, (label, label))
-                if members not in self._stations and label not in aliased:
+                if members not in self._stations and label not in self._aliases:
                     self._check_together(label, members)
-        network, index = self._network, {}
+        network, index = self.network, {}
         if hubs:
             centres = [
                 (hub, name, places.lat[list(members)].mean(), places.lon[list(members)].mean())
@@ -113,7 +121,7 @@ class Gazetteer:
         }
 
     def _check_together(self, label: str, members: frozenset[int]) -> None:
-        places, stops = self._network.places, sorted(members)
+        places, stops = self.network.places, sorted(members)
         where = geometry.points(places.lat[stops], places.lon[stops])
         if not geometry.metres(where, where[0]).max() <= _SAME_PLACE_M or places.is_zone[stops[0]]:
             self._findings.problem(

@@ -12,13 +12,17 @@ from fleetline.inputs.findings import Findings
 from fleetline.inputs.gtfs.calendar import Calendar, typical_weekday
 from fleetline.inputs.gtfs.directions import Compass
 from fleetline.inputs.gtfs.feed import Feed
+from fleetline.inputs.gtfs.patterns import (
+    find_patterns,
+    line_stops_table,
+    lines_table,
+    point_out_pairs,
+)
 from fleetline.inputs.gtfs.routes import assign_lines, read_routes
 from fleetline.inputs.gtfs.stops import read_stops, read_transfers, walks_between
 from fleetline.inputs.gtfs.timetable import read_timetable
 from fleetline.model.settings import NetworkSettings, Period
-from fleetline.model.text import counted, listed, natural_order
-
-_SHAPE = ["stop", "pickup", "drop_off"]
+from fleetline.model.text import counted, natural_order
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,29 +40,7 @@ def read_service(
 ) -> FeedService:
     feeds = [Feed(name, findings) for name in names]
     date = settings.date or _pick_date(feeds, findings)
-    own_stops, own_routes = [read_stops(f) for f in feeds], [read_routes(f) for f in feeds]
-    stop_ids = _unique_ids(
-        feeds, [[*s["stop"], *s["parent"].drop_nulls()] for s in own_stops], "stop"
-    )
-    route_ids = _unique_ids(feeds, [routes["route_id"].to_list() for routes in own_routes], "route")
-    parts: dict[str, list[pl.DataFrame]] = {}
-    for i, feed in enumerate(feeds):
-        timetable = read_timetable(feed, own_stops[i], date, period)
-        if not timetable.runs["in_period"].any():
-            message = _no_service(feed, date, period)
-            (findings.warn if len(feeds) > 1 else findings.problem)(message)
-        route_id = pl.col("route_id").replace(route_ids[i])
-        for name, frame in {
-            "stops": own_stops[i].with_columns(pl.col("stop", "parent").replace(stop_ids[i])),
-            "rules": read_transfers(feed, own_stops[i]).with_columns(
-                pl.col("from", "to").replace(stop_ids[i])
-            ),
-            "routes": own_routes[i].with_columns(route_id),
-            "runs": timetable.runs.with_columns(route_id, feed=i, feed_route_id="route_id"),
-            "calls": timetable.calls.with_columns(pl.col("stop").replace(stop_ids[i]), feed=i),
-        }.items():
-            parts.setdefault(name, []).append(frame)
-    stops, rules, all_routes, runs, calls = (pl.concat(frames) for frames in parts.values())
+    (stops, rules, all_routes, runs, calls), stop_ids = _merged(feeds, date, period, findings)
     routes = assign_lines(all_routes, settings, findings)
     findings.stop_on_problems()
     runs = runs.join(routes.select("route_id", "line"), "route_id", maintain_order="left")
@@ -69,15 +51,15 @@ def read_service(
         )
 
     compass = Compass(stops)
-    patterns = _patterns(runs.filter("in_period"), calls, compass)
-    _point_out_pairs(patterns, compass, findings)
+    patterns = find_patterns(runs.filter("in_period"), calls, compass)
+    point_out_pairs(patterns, compass, findings)
     members = patterns.select("pattern", "feed", "trip_id").explode("feed", "trip_id").unique()
-    lines = _lines(patterns, routes, period)
+    lines = lines_table(patterns, routes, period)
     return FeedService(
         date=date,
         tables={
             "lines": lines,
-            "line_stops": _line_stops(patterns, members, runs, calls),
+            "line_stops": line_stops_table(patterns, members, runs, calls),
             "stops": stops,
             "walks": walks_between(stops, rules, settings.walk_radius_m),
         },
@@ -86,6 +68,33 @@ def read_service(
         runs=runs.join(members, ["feed", "trip_id"], "left", maintain_order="left"),
         stop_ids=stop_ids,
     )
+
+
+def _merged(
+    feeds: list[Feed], date: dt.date, period: Period, findings: Findings
+) -> tuple[list[pl.DataFrame], list[dict[str, str]]]:
+    """Stops, transfers, routes, runs and calls under unique ids; and the stops' ids."""
+    stops, routes = [read_stops(f) for f in feeds], [read_routes(f) for f in feeds]
+    stop_ids = _unique_ids(feeds, [[*s["stop"], *s["parent"].drop_nulls()] for s in stops], "stop")
+    route_ids = _unique_ids(feeds, [own["route_id"].to_list() for own in routes], "route")
+    parts = []
+    for i, feed in enumerate(feeds):
+        timetable = read_timetable(feed, stops[i], date, period)
+        if not timetable.runs["in_period"].any():
+            tell = findings.warn if len(feeds) > 1 else findings.problem
+            tell(_no_service(feed, date, period))
+        stop = pl.col("^(stop|parent|from|to)$").replace(stop_ids[i])
+        route = pl.col("route_id").replace(route_ids[i])
+        parts.append(
+            (
+                stops[i].with_columns(stop),
+                read_transfers(feed, stops[i]).with_columns(stop),
+                routes[i].with_columns(route),
+                timetable.runs.with_columns(route, feed=i),
+                timetable.calls.with_columns(stop, feed=i),
+            )
+        )
+    return [pl.concat(frames) for frames in zip(*parts, strict=True)], stop_ids
 
 
 def _pick_date(feeds: list[Feed], findings: Findings) -> dt.date:
@@ -127,84 +136,3 @@ def _unique_ids(feeds: list[Feed], ids: list[list[str]], noun: str) -> list[dict
         {one: f"{label}:{one}" if uses[one] > 1 else one for one in own}
         for label, own in zip(labels, ids, strict=True)
     ]
-
-
-def _patterns(runs: pl.DataFrame, calls: pl.DataFrame, compass: Compass) -> pl.DataFrame:
-    """A row for each stop sequence of a line, the most run first, with its trips as lists."""
-    shapes = calls.group_by("feed", "trip_id").agg(_SHAPE)
-    # Direction ids of different routes cannot be compared, and a missing one spoils the rest.
-    stated = pl.col("direction_id").is_in(["0", "1"]).fill_null(False).all() & (
-        pl.col("route_id").n_unique() == 1
-    )
-    patterns = (
-        runs.with_columns(direction=pl.when(stated.over("line")).then("direction_id"))
-        .join(shapes, ["feed", "trip_id"], maintain_order="left")
-        .group_by("line", "direction", *_SHAPE)
-        .agg("feed", "trip_id", trips=pl.len(), earliest=pl.min("start_s"), tie=pl.min("trip_id"))
-        .sort("line", -pl.col("trips").cast(pl.Int64), "earliest", "tie")
-    )
-    directions = [
-        direction
-        for _, own in patterns.group_by("line", maintain_order=True)
-        for direction in (
-            own["direction"] if own["direction"][0] else compass.directions(own["stop"].to_list())
-        )
-    ]
-    way = pl.col("direction").replace({"0": "out", "1": "back"})
-    return (
-        patterns.with_columns(direction=pl.Series(directions))
-        .with_columns(
-            pattern=pl.format("{}{}", way, pl.int_range(1, pl.len() + 1).over("line", "direction")),
-            each_way=pl.col("trips").sum().over("line", "direction"),
-        )
-        .with_columns(busier=pl.col("each_way").max().over("line"))
-    )
-
-
-def _lines(patterns: pl.DataFrame, routes: pl.DataFrame, period: Period) -> pl.DataFrame:
-    headways = patterns.group_by("line").agg(headway_min=period.minutes / pl.first("busier"))
-    described = routes.group_by("line").agg(
-        pl.col("name").drop_nulls().unique(maintain_order=True).str.join(" / "),
-        pl.first("mode"),
-        pl.any("fixed"),
-    )
-    order = {line: i for i, line in enumerate(natural_order(headways["line"]))}
-    return described.join(headways, "line").sort(pl.col("line").replace_strict(order))
-
-
-def _line_stops(
-    patterns: pl.DataFrame, members: pl.DataFrame, runs: pl.DataFrame, calls: pl.DataFrame
-) -> pl.DataFrame:
-    """Minutes and km are means over the period's departures."""
-    weights = runs.filter("in_period").group_by("line", "feed", "trip_id").len()
-    means = (
-        calls.with_columns(position=pl.int_range(pl.len()).over("feed", "trip_id"))
-        .join(
-            weights.join(members, ["feed", "trip_id"]), ["feed", "trip_id"], maintain_order="left"
-        )
-        .group_by("line", "pattern", "position")
-        .agg(
-            pl.first(*_SHAPE),
-            ((pl.col("minutes", "km") * pl.col("len")).sum() / pl.sum("len")).round(6),
-        )
-    )
-    shares = patterns.select(
-        "line", "pattern", "direction", share=pl.col("trips") / pl.col("busier")
-    )
-    order = {line: i for i, line in enumerate(natural_order(set(patterns["line"])))}
-    return (
-        means.join(shares, ["line", "pattern"])
-        .sort(pl.col("line").replace_strict(order), "direction", "pattern", "position")
-        .select("line", "pattern", "stop", "minutes", "km", "share", "direction", *_SHAPE[1:])
-    )
-
-
-def _point_out_pairs(patterns: pl.DataFrame, compass: Compass, findings: Findings) -> None:
-    one_way = patterns.filter(pl.col("direction").n_unique().over("line") == 1)
-    busiest = one_way.unique("line", keep="first", maintain_order=True)
-    if pairs := compass.mirrored(dict(busiest.select("line", "stop").iter_rows())):
-        setting = ", ".join(f'["{a}", "{b}"]' for a, b in pairs)
-        findings.warn(
-            f"Routes {listed(f'{a}/{b}' for a, b in pairs)} look like two directions of one line. "
-            f"To let them share vehicles, set network.join = [{setting}]."
-        )
