@@ -99,6 +99,14 @@ def test_frequencies_stand_for_departures_up_to_but_not_at_their_end():
     assert warned(scenario, "skipped 1 row with no headway_secs")
 
 
+def test_a_window_that_ends_before_it_starts_wraps_only_if_that_is_past_midnight():
+    windows = "trip_id,start_time,end_time,headway_secs\nt0,06:00,00:30,600\nt0,19:00,18:00,60\n"
+    night = {"period": {"start": "00:00", "end": "01:00"}}
+    scenario = feed_study(night, frequencies=windows, **timetable(("R", 0, "ABC", 0)))
+    assert headways(scenario) == {"R": 20}
+    assert warned(scenario, "skipped 1 row ending before")
+
+
 def test_blank_times_are_filled_in_by_distance_and_rows_may_come_in_any_order():
     calls = STOP_TIMES + "t,8:09:00,8:09:00,C,30\nt,,,B,20\nt,8:00:00,8:00:00,A,4\n"
     (pattern,) = feed_study(trips=ONE_TRIP, stop_times=calls).network.patterns
@@ -112,6 +120,19 @@ def test_a_time_out_of_order_is_worked_out_again(stray):
     scenario = feed_study(night, trips=ONE_TRIP, stop_times=STOP_TIMES + calls)
     assert scenario.network.patterns[0].minutes == pytest.approx([3, 6], abs=1e-4)
     assert warned(scenario, "times run backward in 1 trip")
+
+
+def test_a_clock_that_jumps_back_for_good_costs_one_step_at_the_trips_pace():
+    calls = "t,8:30,8:30,A,1\nt,8:33,8:33,B,2\nt,8:10,8:10,C,3\nt,8:13,8:13,D,4\n"
+    (pattern,) = feed_study(trips=ONE_TRIP, stop_times=STOP_TIMES + calls).network.patterns
+    assert pattern.minutes == pytest.approx([3, 6, 3], abs=1e-4)
+
+
+def test_a_trip_with_no_time_at_an_end_keeps_its_timed_part():
+    calls = "t,,,D,1\nt,8:00:00,8:00:00,C,2\nt,,,B,3\nt,8:09:00,8:09:00,A,4\n"
+    scenario = feed_study(trips=ONE_TRIP, stop_times=STOP_TIMES + calls)
+    assert patterns(scenario) == {("R", "CBA"): 1}
+    assert warned(scenario, "skipped 1 row before a trip's first time")
 
 
 def test_dwell_counts_and_a_clock_that_wraps_at_midnight_goes_on():

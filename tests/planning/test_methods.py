@@ -91,7 +91,7 @@ def test_with_no_binding_limit_vehicles_follow_the_square_root_rule():
     assert result.summary["today"] is None
 
 
-CROWDED = {"assignment.crowding": "bpr", "fleet.capacity": 12, "fleet.vehicles": 90}
+CROWDED = TIME | {"assignment.crowding": "bpr", "fleet.capacity": 12, "fleet.vehicles": 90}
 
 
 def test_the_budget_is_in_evaluations_so_the_same_input_gives_the_same_plan():

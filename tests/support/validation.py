@@ -15,6 +15,8 @@ def departures(path, date):
     calls = feed.stop_times[feed.stop_times["trip_id"].isin(trips["trip_id"])].sort_values(
         "stop_sequence"
     )
+    calls = calls.dropna(subset="arrival_time")
+    calls = calls[calls.duplicated("trip_id", keep=False)]  # One stop makes no trip.
     ends = calls.groupby("trip_id").agg(
         start=("departure_time", "first"), end=("arrival_time", "last")
     )
@@ -22,6 +24,7 @@ def departures(path, date):
     found = []
     for trip in trips.join(ends, on="trip_id", how="inner").itertuples():
         start, end = _seconds(trip.start), _seconds(trip.end)
+        end += 86_400 * (end < start - 43_200)  # a clock that wraps at midnight
         starts = {start}
         if trip.trip_id in windows:
             rows = (row for row in windows[trip.trip_id].itertuples() if row.headway_secs > 0)

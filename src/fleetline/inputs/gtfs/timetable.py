@@ -4,20 +4,19 @@ import datetime as dt
 import math
 from dataclasses import dataclass
 
-import numpy as np
 import polars as pl
 
-from fleetline.inputs import geometry, limits
+from fleetline.inputs import limits
 from fleetline.inputs.gtfs.calendar import Calendar
 from fleetline.inputs.gtfs.feed import Feed, distinct, pointing_at, skipped
-from fleetline.inputs.gtfs.stops import stop_points
+from fleetline.inputs.gtfs.running import running_times
 from fleetline.inputs.tables.table import Table
 from fleetline.model.settings import Period
 from fleetline.model.text import counted
 
 DAY_S = 86_400
+_SMALL_HOURS_S = 5 * 3_600
 _SERVICE_DAYS = (-2, -1, 0, 1)  # relative to the date; night trips belong to the day before
-_KM_PER_UNIT = (1.0, 1e-3, 1.609344, 0.0003048)
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +66,7 @@ def read_timetable(feed: Feed, stops: pl.DataFrame, date: dt.date, period: Perio
     )
     wanted = runs.filter("in_period")["trip_id"]
     calls = calls.filter(pl.col("trip_id").is_in(wanted.implode()))
-    return Timetable(runs, _with_minutes(_with_km(_in_order(feed, calls), stops)))
+    return Timetable(runs, running_times(feed, calls, stops))
 
 
 def seconds(table: Table, column: str, *, required: bool = False) -> pl.Series:
@@ -93,11 +92,18 @@ def read_calls(times: Table) -> pl.DataFrame:
     calls = calls.unique(["trip_id", "sequence", "stop"], keep="first").sort(
         "trip_id", "sequence", "stop"
     )
-    start = pl.col("arrival").drop_nulls().first().over("trip_id")
-    return calls.with_columns(
-        pl.col(column) + DAY_S * (pl.col(column) < start - DAY_S / 2)
-        for column in ("arrival", "departure")
-    )
+    timed = pl.col("arrival").is_not_null()
+    within = timed.cum_max() & timed.cum_max(reverse=True)
+    kept = calls.filter(within.over("trip_id"))
+    if untimed := len(calls) - len(kept):
+        times.findings.warn(
+            f"{times.name}: skipped {counted(untimed, 'row')} before a trip's first time or after "
+            "its last."
+        )
+    clocks = pl.col("arrival", "departure")
+    start, end = pl.col("arrival").first().over("trip_id"), pl.col("arrival").last().over("trip_id")
+    kept = kept.with_columns(clocks + DAY_S * (clocks < start - DAY_S / 2))
+    return kept.with_columns(clocks - DAY_S * (clocks > pl.max_horizontal(start, end) + DAY_S / 2))
 
 
 def _spans(feed: Feed, calls: pl.DataFrame, trip_count: int) -> pl.DataFrame:
@@ -106,11 +112,11 @@ def _spans(feed: Feed, calls: pl.DataFrame, trip_count: int) -> pl.DataFrame:
         first_s=pl.col("departure").first(),
         duration_s=pl.col("arrival").last() - pl.col("departure").first(),
     )
-    spans = spans.filter(pl.col("len") > 1, pl.col("duration_s") >= 0).drop("len")
+    spans = spans.filter(pl.col("len") > 1).drop("len")
     if unusable := trip_count - len(spans):
         feed.findings.warn(
             f"{feed.name}, stop_times.txt: skipped {counted(unusable, 'trip')} with fewer than two "
-            "stops, or without a first and a later last time."
+            "timed stops."
         )
     return spans
 
@@ -129,8 +135,10 @@ def departures(windows: Table) -> pl.DataFrame:
     windows.findings.stop_on_problems()
     unusable = frame["headway"].fill_null(0) < 1
     skipped(windows, unusable, "with no headway_secs above 0")
+    wraps = pl.col("end") < pl.min_horizontal("start", _SMALL_HOURS_S)
+    end = pl.col("end") + DAY_S * wraps
+    skipped(windows, frame.select(end < pl.col("start")).to_series(), "ending before start_time")
     frame = frame.filter(~unusable)
-    end = pl.col("end") + DAY_S * (pl.col("end") < pl.col("start"))
     frame = frame.with_columns(
         count=((end - pl.col("start")) / pl.col("headway")).ceil().cast(pl.Int64)
     )
@@ -142,52 +150,3 @@ def departures(windows: Table) -> pl.DataFrame:
         .select("trip_id", "row", start_s=pl.col("start") + pl.col("step") * pl.col("headway"))
         .unique(["trip_id", "start_s"], keep="first", maintain_order=True)
     )
-
-
-def _with_km(calls: pl.DataFrame, stops: pl.DataFrame) -> pl.DataFrame:
-    """The feed's distances, in whichever unit fits the map; straight lines where it has none."""
-    where = stop_points(calls.join(stops, "stop", "left", maintain_order="left"))
-    straight = pl.Series(geometry.metres(where, np.roll(where, 1, axis=0)) / 1000).fill_nan(None)
-    first = pl.col("trip_id").is_first_distinct()
-    step = pl.when(first).then(pl.col("distance").fill_null(0)).otherwise("distance").diff()
-    calls = calls.with_columns(
-        straight=pl.when(~first).then(straight), stated=pl.when(~first & (step >= 0)).then(step)
-    )
-    both = calls.select("straight", "stated").drop_nulls()
-    ratio = float(both["stated"].sum()) / max(float(both["straight"].sum()), 1e-12)
-    # No route is shorter than the straight line, so the right unit is the least that is not.
-    unit = min((unit for unit in _KM_PER_UNIT if 0.95 <= ratio * unit <= 3), default=None)
-    stated = pl.col("stated") * unit if unit else pl.lit(None)
-    return calls.with_columns(km=pl.coalesce(stated, "straight", 0.0))
-
-
-def _in_order(feed: Feed, calls: pl.DataFrame) -> pl.DataFrame:
-    """Blank the times that lie outside their trip's span, or before an earlier stop's."""
-    first, last = pl.col("departure").first(), pl.col("arrival").last()
-    ends = pl.col("trip_id").is_first_distinct() | pl.col("trip_id").is_last_distinct()
-    inside = pl.col("departure").is_between(first, last)
-    reached = pl.when(inside).then("departure").cum_max().forward_fill().shift()
-    sound = ends | (inside & pl.col("arrival").is_between(reached, "departure")).over("trip_id")
-    if backward := calls.filter(~sound)["trip_id"].n_unique():
-        feed.findings.warn(
-            f"{feed.name}, stop_times.txt: times run backward in {counted(backward, 'trip')}. "
-            "Those times were worked out again from the distances."
-        )
-    return calls.with_columns(pl.when(sound).then(pl.col("arrival", "departure")))
-
-
-def _with_minutes(calls: pl.DataFrame) -> pl.DataFrame:
-    """Blank times are filled in by distance. A segment includes the dwell at its end."""
-    along = (pl.col("km") + 1e-6).cum_sum().over("trip_id")
-    calls = calls.with_columns(
-        along=along, known=pl.when(pl.col("arrival").is_not_null()).then(along)
-    )
-    behind, ahead = pl.col("known").forward_fill(), pl.col("known").backward_fill()
-    left, right = pl.col("departure").forward_fill(), pl.col("arrival").backward_fill()
-    between = left + (pl.col("along") - behind) / (ahead - behind) * (right - left)
-    last = pl.col("trip_id").is_last_distinct()
-    calls = calls.with_columns(
-        clock=pl.when(last).then("arrival").otherwise(pl.col("departure").fill_null(between))
-    )
-    minutes = pl.col("clock").diff().over("trip_id").fill_null(0).clip(0) / 60
-    return calls.select("trip_id", "stop", "pickup", "drop_off", "km", minutes=minutes)

@@ -20,7 +20,7 @@ def split_moments(cells: pl.Series) -> tuple[pl.Series, pl.Series]:
     serial = cells.str.extract(r"^([2-6]\d{4}(?:[.,]\d+)?)$").str.replace(",", ".").cast(pl.Float64)
     if serial.null_count() < len(serial):  # A spreadsheet's count of days, with its format lost.
         moment = pl.lit(_SPREADSHEET_EPOCH, pl.Datetime) + pl.duration(
-            seconds=(serial * 86_400).round()
+            seconds=pl.lit(serial * 86_400).round()
         )
         cells = pl.select(moment.dt.to_string("%Y-%m-%d %H:%M:%S").fill_null(cells)).to_series()
     parts = (

@@ -1,0 +1,68 @@
+"""The distance and the minutes from each stop of a trip to the next."""
+
+import numpy as np
+import polars as pl
+
+from fleetline.inputs import geometry
+from fleetline.inputs.gtfs.feed import Feed
+from fleetline.inputs.gtfs.stops import stop_points
+from fleetline.model.text import counted
+
+_KM_PER_UNIT = (1.0, 1e-3, 1.609344, 0.0003048)
+
+
+def running_times(feed: Feed, calls: pl.DataFrame, stops: pl.DataFrame) -> pl.DataFrame:
+    """For calls in running order, whose trips have a time at both ends."""
+    backward = pl.col("departure").drop_nulls().diff().lt(0).any()
+    if trips := calls.group_by("trip_id").agg(backward)["departure"].sum():
+        feed.findings.warn(
+            f"{feed.name}, stop_times.txt: times run backward in {counted(int(trips), 'trip')}. "
+            "Those steps were worked out again from the distances."
+        )
+    calls = _with_minutes(_without_strays(_with_km(calls, stops)))
+    return calls.select("trip_id", "stop", "pickup", "drop_off", "km", "minutes")
+
+
+def _with_km(calls: pl.DataFrame, stops: pl.DataFrame) -> pl.DataFrame:
+    """The feed's distances, in whichever unit fits the map; straight lines where it has none."""
+    where = stop_points(calls.join(stops, "stop", "left", maintain_order="left"))
+    straight = pl.Series(geometry.metres(where, np.roll(where, 1, axis=0)) / 1000).fill_nan(None)
+    first = pl.col("trip_id").is_first_distinct()
+    step = pl.when(first).then(pl.col("distance").fill_null(0)).otherwise("distance").diff()
+    calls = calls.with_columns(
+        straight=pl.when(~first).then(straight), stated=pl.when(~first & (step >= 0)).then(step)
+    )
+    both = calls.select("straight", "stated").drop_nulls()
+    ratio = float(both["stated"].sum()) / max(float(both["straight"].sum()), 1e-12)
+    # No route is shorter than the straight line, so the right unit is the least that is not.
+    unit = min((unit for unit in _KM_PER_UNIT if 0.95 <= ratio * unit <= 3), default=None)
+    stated = pl.col("stated") * unit if unit else pl.lit(None)
+    return calls.with_columns(km=pl.coalesce(stated, "straight", 0.0))
+
+
+def _without_strays(calls: pl.DataFrame) -> pl.DataFrame:
+    """Blank a time that is out of order between two that are in order."""
+    time = pl.col("departure")
+    before, after = time.forward_fill().shift(), time.backward_fill().shift(-1)
+    stray = ((before <= after) & ~time.is_between(before, after)).over("trip_id").fill_null(False)
+    return calls.with_columns(pl.when(~stray).then(pl.col("arrival", "departure")))
+
+
+def _with_minutes(calls: pl.DataFrame) -> pl.DataFrame:
+    """Blank times are filled in by distance. A segment includes the dwell at its end."""
+    along = (pl.col("km") + 1e-6).cum_sum().over("trip_id")
+    known = pl.when(pl.col("arrival").is_not_null()).then(along)
+    calls = calls.with_columns(along=along, known=known)
+    behind, ahead = pl.col("known").forward_fill(), pl.col("known").backward_fill()
+    left, right = pl.col("departure").forward_fill(), pl.col("arrival").backward_fill()
+    between = left + (pl.col("along") - behind) / (ahead - behind) * (right - left)
+    last = pl.col("trip_id").is_last_distinct()
+    clock = pl.when(last).then("arrival").otherwise(pl.col("departure").fill_null(between))
+    calls = calls.with_columns(clock=clock).with_columns(
+        minutes=pl.col("clock").diff().over("trip_id").fill_null(0) / 60
+    )
+    # A step that still runs backward takes the pace of the trip's other steps.
+    sound = pl.col("minutes") >= 0
+    pace = pl.col("minutes").filter(sound).sum() / (pl.col("km").filter(sound).sum() + 1e-9)
+    estimate = (pl.col("km") * pace).over("trip_id")
+    return calls.with_columns(minutes=pl.when(sound).then("minutes").otherwise(estimate))
