@@ -22,7 +22,7 @@ lint: .venv/.installed-dev
 oldest:
 	$(PYTHON) -m venv --clear build/oldest
 	$(PYTHON) .ci/oldest.py > build/oldest/pins.txt
-	build/oldest/$(SCRIPTS)/python -m pip install --quiet --constraint build/oldest/pins.txt ".[dev]"
+	build/oldest/$(SCRIPTS)/python -m pip install --quiet --constraint build/oldest/pins.txt ".[test]"
 	build/oldest/$(SCRIPTS)/pytest -n auto -m "not slow"
 
 clean:
