@@ -97,6 +97,6 @@ def assumptions(scenario: Scenario) -> list[str]:
         f"A refused boarding loses {fares}{extra}. Someone who transfers can be refused twice.",
         f"A vehicle costs {costs.vehicle:g}{typed}. Passengers' time costs {time}.",
         f"Passengers wait {assignment.wait_factor:g} of the headway, and count each boarding as "
-        f"{counted(assignment.boarding_penalty_min, 'minute')}. Crowding: {assignment.crowding}. "
-        "They change routes with the service, but their number stays the same.",
+        f"{counted(assignment.boarding_penalty_min, 'minute')}. They change routes with the "
+        f"service, but their number stays the same. Crowding: {assignment.crowding}.",
     ]
