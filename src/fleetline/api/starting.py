@@ -8,6 +8,7 @@ from typing import Any
 from fleetline.errors import InputError
 from fleetline.examples import TWENTE
 from fleetline.inputs.findings import Findings
+from fleetline.inputs.gtfs.directions import point_out_pairs
 from fleetline.inputs.gtfs.service import read_service
 from fleetline.inputs.scenario_file import overridden, settings_from
 from fleetline.outputs.folder import staged
@@ -32,6 +33,7 @@ def start_from_feeds(
     service = read_service(
         [str(feed) for feed in feeds], settings.network, settings.period, findings
     )
+    point_out_pairs(service.tables["line_stops"], service.tables["stops"], findings)
     spent = dict.fromkeys(("network.exclude", "network.fixed", "network.walk_radius_m"))
     document = overridden(
         document,

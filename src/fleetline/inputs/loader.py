@@ -7,6 +7,7 @@ from fleetline.inputs.demand.build import build_demand
 from fleetline.inputs.demand.forms import read_records
 from fleetline.inputs.demand.places import Gazetteer
 from fleetline.inputs.findings import Findings
+from fleetline.inputs.gtfs.directions import point_out_pairs
 from fleetline.inputs.gtfs.network import feed_tables
 from fleetline.inputs.gtfs.service import read_service
 from fleetline.inputs.network import build_network
@@ -28,6 +29,8 @@ def load_scenario(settings: Settings, frames: Mapping[str, Source], findings: Fi
         settings, tables = _network_tables(settings, sources, findings)
         findings.stop_on_problems()
         network = build_network(tables, settings, findings)
+        if settings.network.feeds and len(tables.stops):
+            point_out_pairs(tables.line_stops, tables.stops, findings)
         if "zones" in sources or "connectors" in sources:
             network = read_zones(network, sources, settings.zones, findings)
         aliases = sources.get("aliases")

@@ -6,7 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 
+from fleetline.inputs.findings import Findings
 from fleetline.inputs.gtfs.stops import stop_points
+from fleetline.model.text import listed
 
 
 class Compass:
@@ -52,3 +54,20 @@ class Compass:
 
     def _heading(self, stops: Sequence[str]) -> np.ndarray:
         return np.asarray(self._point[stops[-1]] - self._point[stops[0]])
+
+
+def point_out_pairs(line_stops: pl.DataFrame, stops: pl.DataFrame, findings: Findings) -> None:
+    """Warn of one-way lines that look like the two directions of one."""
+    one_way = line_stops.filter(pl.col("direction").n_unique().over("line") == 1)
+    patterns = one_way.group_by("line", "pattern", maintain_order=True).agg(
+        "stop", pl.first("share")
+    )
+    busiest = patterns.group_by("line", maintain_order=True).agg(
+        pl.col("stop").sort_by("share").last()
+    )
+    if pairs := Compass(stops).mirrored(dict(busiest.iter_rows())):
+        setting = ", ".join(f'["{a}", "{b}"]' for a, b in pairs)
+        findings.warn(
+            f"Routes {listed(f'{a}/{b}' for a, b in pairs)} look like two directions of one line. "
+            f"To let them share vehicles, read the feed with network.join = [{setting}]."
+        )

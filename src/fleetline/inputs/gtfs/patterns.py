@@ -2,10 +2,9 @@
 
 import polars as pl
 
-from fleetline.inputs.findings import Findings
 from fleetline.inputs.gtfs.directions import Compass
 from fleetline.model.settings import Period
-from fleetline.model.text import listed, natural_order
+from fleetline.model.text import natural_order
 
 _SHAPE = ["stop", "pickup", "drop_off"]
 
@@ -76,17 +75,6 @@ def line_stops_table(
         .sort(_line_order(patterns), "direction", "pattern", "position")
         .select("line", "pattern", "stop", "minutes", "km", "share", "direction", *_SHAPE[1:])
     )
-
-
-def point_out_pairs(patterns: pl.DataFrame, compass: Compass, findings: Findings) -> None:
-    one_way = patterns.filter(pl.col("direction").n_unique().over("line") == 1)
-    busiest = one_way.unique("line", keep="first", maintain_order=True)
-    if pairs := compass.mirrored(dict(busiest.select("line", "stop").iter_rows())):
-        setting = ", ".join(f'["{a}", "{b}"]' for a, b in pairs)
-        findings.warn(
-            f"Routes {listed(f'{a}/{b}' for a, b in pairs)} look like two directions of one line. "
-            f"To let them share vehicles, set network.join = [{setting}]."
-        )
 
 
 def _line_order(patterns: pl.DataFrame) -> pl.Expr:

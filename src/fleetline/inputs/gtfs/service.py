@@ -16,7 +16,6 @@ from fleetline.inputs.gtfs.patterns import (
     find_patterns,
     line_stops_table,
     lines_table,
-    point_out_pairs,
 )
 from fleetline.inputs.gtfs.routes import assign_lines, read_routes
 from fleetline.inputs.gtfs.stops import read_stops, read_transfers, walks_between
@@ -50,9 +49,7 @@ def read_service(
             "network.date, the period or network.exclude."
         )
 
-    compass = Compass(stops)
-    patterns = find_patterns(runs.filter("in_period"), calls, compass)
-    point_out_pairs(patterns, compass, findings)
+    patterns = find_patterns(runs.filter("in_period"), calls, Compass(stops))
     members = patterns.select("pattern", "feed", "trip_id").explode("feed", "trip_id").unique()
     lines = lines_table(patterns, routes, period)
     return FeedService(
