@@ -124,6 +124,16 @@ def test_a_fault_in_a_matrix_is_placed():
     )
 
 
+def test_a_matrix_in_parquet_may_have_its_labels_last():
+    pl.DataFrame({"A": [0, 0], "B": [2.5, 0], "index": ["A", "B"]}).write_parquet("demand.parquet")
+    assert trips(study({"demand.file": "demand.parquet"})) == {(0, "A", "B"): 2.5}
+
+
+def test_a_time_in_the_date_column_is_not_overlooked():
+    demand = "date,origin,destination,trips\n2025-03-04 08:00,A,C,1\n2025-03-04 17:00,A,C,9\n"
+    assert trips(study(demand=demand)) == {(0, "A", "C"): 1}
+
+
 def test_parquet_keeps_its_types():
     frame = pl.DataFrame(
         {"origin": ["A"], "destination": ["C"], "time": [dt.time(8)], "trips": [1.234]}

@@ -104,6 +104,10 @@ def test_a_code_page_can_be_set():
     assert table("id,value\nŁódź,1\n".encode("cp1250"), encoding="cp1250").text("id")[0] == "Łódź"
 
 
+def test_the_rest_of_a_file_settles_what_a_point_means():
+    assert table("id\tvalue\tkm\na\t1.234\t2,5\n").number("value")[0] == 1234
+
+
 def test_a_number_that_could_be_either_names_the_setting():
     with pytest.raises(fleetline.InputError, match=r"row 2, column value: '1.234'.*files.decimal"):
         column("number", ["1.234"], ";")

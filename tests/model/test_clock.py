@@ -9,6 +9,7 @@ from fleetline.model.clock import format_clock, parse_clock
     ("text", "minutes"),
     [
         ("8", 480),
+        ("8.0", 480),
         ("8:00", 480),
         ("08:00:00", 480),
         ("8:00 AM", 480),

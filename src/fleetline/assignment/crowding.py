@@ -60,5 +60,5 @@ def _shape(curve: Curve, load: float) -> tuple[float, float]:
         return 1 + root - spare - bend, power * (1 - spare / root)
     if power == 2.0:  # The default, and many times faster than a general power.
         return load * load, 2 * load
-    value = load**power
+    value = min(load, 1e4) ** power  # No steepness can overflow.
     return value, power * value / max(load, 1e-12)

@@ -13,7 +13,7 @@ _CLOCK = re.compile(
 
 def parse_clock(text: str) -> float | None:
     """Read `8`, `8:00`, `08:00:00`, `8h30`, `8:00 AM` or `25:30`; None for anything else."""
-    match = _CLOCK.fullmatch(text.strip())
+    match = _CLOCK.fullmatch(re.sub(r"^(\d+)[.,]0+$", r"\1", text.strip()))
     if not match:
         return None
     hour, minute = int(match["hour"]), int(match["minute"] or 0)

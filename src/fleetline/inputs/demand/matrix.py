@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 
 import polars as pl
 
@@ -38,6 +39,13 @@ def find_matrix(grid: Grid) -> tuple[int, int] | None:
             if len(set(top)) == len(top) and shared >= max(2, len(top) / 2) and shared > most:
                 best, most = (at, side), shared
     return best
+
+
+def labels_first(grid: Grid) -> Grid:
+    """pandas writes a frame's index to Parquet as the last column."""
+    columns = grid.cells.columns
+    turned = replace(grid, cells=grid.cells.select(columns[-1:] + columns[:-1]))
+    return turned if not find_matrix(grid) and find_matrix(turned) else grid
 
 
 def read_matrix(grid: Grid, settings: DemandSettings, findings: Findings) -> Records:

@@ -30,8 +30,11 @@ PAIRS = Layout(
 
 
 def read_when(table: Table) -> dict[str, pl.Series]:
-    """Each row's date and time. The date may stand in either column."""
+    """Each row's date and time. Both may stand in either column."""
     stamped, time = table.moment("time", required=table.has("time"))
+    if not table.has("time") and table.raw("date").str.contains(":").any():
+        clock = table.moment("date")[1]
+        time = clock if (clock > 0).any() else time
     date = table.date("date").fill_null(stamped)
     if date.null_count() < len(date):
         column = "date" if table.has("date") else "time"
@@ -70,7 +73,7 @@ def read_pairs(table: Table, settings: Settings) -> Records:
 
 def _look_like_journeys(table: Table, time: pl.Series) -> bool:
     """Round times beside a column that we do not know are more likely counts by the hour."""
-    return table.has("time") and (not table.unused or bool((time % 15 != 0).any()))
+    return time.null_count() < len(time) and (not table.unused or bool((time % 15 != 0).any()))
 
 
 def _groups(table: Table, settings: Settings) -> pl.Series:

@@ -14,39 +14,8 @@ from fleetline.model.clock import DAY_MIN, parse_clock
 from fleetline.model.text import counted
 
 _SHOWN = 5
-_YES = (
-    "true",
-    "yes",
-    "y",
-    "t",
-    "1",
-    "1.0",
-    "x",
-    "on",
-    "ja",
-    "oui",
-    "si",
-    "sí",
-    "wahr",
-    "vrai",
-    "waar",
-)
-_NO = (
-    "false",
-    "no",
-    "n",
-    "f",
-    "0",
-    "0.0",
-    "-",
-    "off",
-    "nein",
-    "nee",
-    "non",
-    "falsch",
-    "faux",
-    "onwaar",
-)
+_YES = r"(?i)^(y|yes|t|true|1|1\.0|x|on|ja|wahr|waar|oui|vrai|si|sí)$"
+_NO = r"(?i)^(n|no|f|false|0|0\.0|-|off|nein|falsch|nee|onwaar|non|faux)$"
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,6 +50,8 @@ class Table:
 
     def report(self, wrong: pl.Series, column: str, fault: str | Callable[[str], str]) -> None:
         """Make a problem of the first few `wrong` rows. `fault` follows the cell's text."""
+        if not wrong.any():
+            return
         wrong, title = wrong.fill_null(False), self.titles.get(column, column)
         rows, cells = self.rows.filter(wrong), self.raw(column).filter(wrong)
         titles = self.raw("title").filter(wrong).fill_null(title)  # A matrix's cells bring theirs.
@@ -129,7 +100,10 @@ class Table:
         cells = self.raw(column)
         values = cells.cast(pl.Float64, strict=False)
         plain = values.null_count() == cells.null_count() and values.is_finite().all()
-        if not plain or self.grid.delimiter == ";" or self.findings.files.decimal == ",":
+        may_group_by_points = (
+            self.grid.delimiter not in ("", ",") or self.findings.files.decimal == ","
+        )
+        if not plain or may_group_by_points:
             cells = cells.set(cells.str.to_lowercase().is_in(numbers.BLANKS).fill_null(False), None)
             values = self._written_numbers(column, numbers.tidy(cells))
             self.report(
@@ -149,11 +123,9 @@ class Table:
         return values.alias(column)
 
     def flag(self, column: str) -> pl.Series:
-        cells = self.raw(column).str.to_lowercase()
-        meanings = dict.fromkeys(_YES, True) | dict.fromkeys(_NO, False)
-        flags = cells.replace_strict(meanings, default=None, return_dtype=pl.Boolean)
-        self.report(flags.is_null() & cells.is_not_null(), column, "is not yes or no. Write one.")
-        return flags
+        yes, no = (self.raw(column).str.contains(words) for words in (_YES, _NO))
+        self.report(~yes & ~no, column, "is not yes or no. Write one.")
+        return yes
 
     def date(self, column: str, *, required: bool = False) -> pl.Series:
         cells = self.raw(column)
