@@ -175,7 +175,7 @@ def _scaled(what, times):
     else:
         scenario = _shenzhen_times(what, times, settings)
     whole_evaluation(city("bart"))
-    return seconds(partial(whole_evaluation, scenario))[0]
+    return seconds(partial(whole_evaluation, scenario), repeats=3)[0]
 
 
 def _shenzhen_times(what, times, settings):
