@@ -111,6 +111,11 @@ def test_a_matrix_is_matched_by_its_labels_and_can_run_either_way():
     }
 
 
+def test_the_top_of_a_matrix_may_be_in_another_letter_case():
+    scenario = study(demand=",a,b,c\nA,0,2,3\nB,0,0,1\nC,0,0,0\n")
+    assert trips(scenario) == {(0, "A", "C"): 3, (0, "A", "B"): 2, (0, "B", "C"): 1}
+
+
 def test_a_matrix_tells_of_missing_cells_and_of_remarks_beside_it():
     scenario = study(demand=",A,B,C,Remark\nA,0,n/a,3,rain\nB,0,0,1,\nC,0,0,0,\n")
     assert trips(scenario) == {(0, "A", "C"): 3, (0, "B", "C"): 1}

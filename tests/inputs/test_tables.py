@@ -108,6 +108,14 @@ def test_the_rest_of_a_file_settles_what_a_point_means():
     assert table("id\tvalue\tkm\na\t1.234\t2,5\n").number("value")[0] == 1234
 
 
+@pytest.mark.parametrize("delimiter", ";,\t")
+@pytest.mark.parametrize("cell", ["-52,211", "-52.211"])
+def test_a_columns_range_settles_what_a_mark_means(cell, delimiter):
+    own = table(f'id{delimiter}value\na{delimiter}"{cell}"\n')
+    assert own.number("value", low=-90, high=90)[0] == -52.211
+    own.findings.stop_on_problems()
+
+
 def test_a_number_that_could_be_either_names_the_setting():
     with pytest.raises(fleetline.InputError, match=r"row 2, column value: '1.234'.*files.decimal"):
         column("number", ["1.234"], ";")
@@ -231,6 +239,17 @@ def test_a_workbook_is_read_from_the_sheet_that_has_the_table():
     sheet["E4"] = -1
     book.save("demand.xlsx")
     assert "sheet counts, row 4, column Trips" in problems(**own)
+
+
+def test_a_failed_formula_in_a_workbook_is_not_passed_over():
+    book = openpyxl.Workbook()
+    book.active.append(["Notes", "#N/A"])
+    sheet = book.create_sheet("counts")
+    for row in (["", "A", "B", "C"], ["A", 0, 2, "#REF!"], ["B", 0, 0, 1], ["C", 0, 0, 0]):
+        sheet.append(row)
+    book.save("demand.xlsx")
+    scenario = study({"demand.file": "demand.xlsx"})
+    assert warned(scenario, "sheet counts: 1 cell with a spreadsheet error, taken as empty (D2)")
 
 
 @pytest.mark.parametrize("library", [pl, pd])

@@ -1,6 +1,7 @@
 """Square matrices: places along the top and down the side."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -31,11 +32,11 @@ def find_matrix(grid: Grid) -> tuple[int, int] | None:
     """The header's row and the labels' column: where most of the top stands again at the side."""
     best, most = None, 0.0
     for side in range(min(3, grid.cells.width)):
-        labels = grid.cells.to_series(side)
+        labels = grid.cells.to_series(side).head(20_000).str.to_lowercase()
         for at, row in enumerate(grid.head()):
             top = [cell for cell in row[side + 1 :] if cell and not re.match(_MARGIN, cell)]
-            below = set(labels[at + 1 : at + 20_000].drop_nulls())
-            shared = len(below.intersection(top))
+            below = set(labels[at + 1 :].drop_nulls())
+            shared = sum(cell.lower() in below for cell in top)
             if len(set(top)) == len(top) and shared >= max(2, len(top) / 2) and shared > most:
                 best, most = (at, side), shared
     return best
@@ -69,7 +70,8 @@ def _cells(grid: Grid, at: int, side: int) -> pl.DataFrame:
     """Each filled cell, with its row, its column, and the labels `down` and `across`."""
     body = grid.cells[at + 1 :, side:]
     label, *columns = body.columns
-    top = dict(zip(columns, grid.cells.row(at)[side + 1 :], strict=True))
+    titles = _spelled_as(body[label].drop_nulls().to_list(), grid.cells.row(at)[side + 1 :])
+    top = dict(zip(columns, titles, strict=True))
     return (
         body.with_row_index("row", at + 1 + grid.first_row)
         .unpivot(columns, index=["row", label], variable_name="column", value_name="trips")
@@ -77,6 +79,15 @@ def _cells(grid: Grid, at: int, side: int) -> pl.DataFrame:
         .rename({label: "down"})
         .with_columns(across=pl.col("column").replace_strict(top, return_dtype=pl.String))
     )
+
+
+def _spelled_as(labels: list[str], titles: Sequence[str | None]) -> list[str | None]:
+    """The top is a header, in any letter case. The side shows how its places are written."""
+    lower = Counter(label.lower() for label in labels)
+    by_lower = {label.lower(): label for label in labels if lower[label.lower()] == 1}
+    taken = set(titles)
+    matches = (by_lower.get((title or "").lower()) for title in titles)
+    return [m if m and m not in taken else t for m, t in zip(matches, titles, strict=True)]
 
 
 def _without_margins(cells: pl.DataFrame, name: str, findings: Findings) -> pl.DataFrame:

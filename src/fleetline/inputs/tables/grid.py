@@ -15,7 +15,9 @@ import polars as pl
 from fleetline.errors import InputError
 from fleetline.inputs import limits
 from fleetline.inputs.findings import Findings, read_bytes, suggest
+from fleetline.inputs.tables import xlsx
 from fleetline.inputs.tables.encoding import to_utf8
+from fleetline.model.text import counted, listed
 
 Source: TypeAlias = Any  # a path, or a Polars or pandas frame
 HeaderScore: TypeAlias = Callable[[Sequence[str | None]], float]
@@ -121,36 +123,30 @@ def _from_workbook(
     import fastexcel
 
     try:
-        if data.startswith(b"PK"):
-            _check_workbook(data, name)
+        archive = zipfile.ZipFile(io.BytesIO(data)) if data.startswith(b"PK") else None
+        if archive:
+            xlsx.check_extent(archive, name)
         book = fastexcel.read_excel(data)
         if sheet is not None and sheet not in book.sheet_names:
             raise InputError(
                 f"{name} has no sheet {sheet!r}. Set demand.sheet to one of {book.sheet_names}."
                 + suggest(sheet, book.sheet_names)
             )
-        grids = []
+        grids = {}
         for title in book.sheet_names if sheet is None else [sheet]:
             page = book.load_sheet(title, header_row=None, skip_rows=0, dtypes="string")
-            grids.append(Grid(f"{name}, sheet {title}", _trimmed(page.to_polars())))
+            grids[title] = Grid(f"{name}, sheet {title}", _trimmed(page.to_polars()))
     except (fastexcel.FastExcelError, zipfile.BadZipFile):
         raise InputError(f"{name} is not a workbook that opens. Save it again as xlsx.") from None
-    best = max(grids, key=lambda grid: grid.score(score))
-    if sum(grid.score(score) == best.score(score) for grid in grids) > 1:
+    title, best = max(grids.items(), key=lambda item: item[1].score(score))
+    if sum(grid.score(score) == best.score(score) for grid in grids.values()) > 1:
         findings.warn(f"{best.name} was read, and not the other sheets like it (see demand.sheet).")
+    if archive and (failed := xlsx.failed_cells(archive, title)):
+        findings.warn(
+            f"{best.name}: {counted(len(failed), 'cell')} with a spreadsheet error, taken as empty "
+            f"({listed(failed)}). Mend the formulas."
+        )
     return best
-
-
-def _check_workbook(data: bytes, name: str) -> None:
-    """One stray cell in a far corner makes the reader set aside the whole rectangle."""
-    archive = zipfile.ZipFile(io.BytesIO(data))
-    limits.check_archive(name, archive)
-    for member in archive.namelist():
-        with archive.open(member) as part:
-            corner = re.search(rb'<dimension ref="\w+:([A-Z]+)(\d+)"', part.read(4096))
-        if corner:
-            width = sum((c - 64) * 26**i for i, c in enumerate(reversed(corner[1])))
-            limits.check_size(name, width * int(corner[2]), limits.MAX_CELLS, "cells")
 
 
 def _from_frame(frame: Any, name: str) -> Grid:

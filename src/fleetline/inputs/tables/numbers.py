@@ -10,7 +10,7 @@ BLANKS = ["na", "n/a", "nan", "null", "none", "#n/a"]
 
 # 1.234 and 1,234 read as a number with either decimal mark.
 _EITHER = r"^[+-]?[1-9]\d{0,2}[.,]\d{3}$"
-_FORM = {
+_FORM: dict[Mark, str] = {
     ".": r"^[+-]?(\d+|[1-9]\d{0,2}(,\d{2,3})*,\d{3})?(\.\d*)?([eE][+-]?\d+)?$",
     ",": r"^[+-]?(\d+|[1-9]\d{0,2}(\.\d{3})+)?(,\d*)?([eE][+-]?\d+)?$",
 }
@@ -25,13 +25,19 @@ def tidy(cells: pl.Series) -> pl.Series:
 
 def decimal_marks(cells: pl.Series) -> set[Mark]:
     """The marks that some cell shows beyond doubt."""
-    point, comma = (cells.str.contains(_FORM[mark]) for mark in ".,")
+    point, comma = (cells.str.contains(_FORM[mark]) for mark in _FORM)
     shown: dict[Mark, pl.Series] = {".": point & ~comma, ",": comma & ~point}
     return {mark for mark, cell in shown.items() if cell.any()}
 
 
 def doubtful(cells: pl.Series) -> pl.Series:
     return cells.str.contains(_EITHER).fill_null(False)
+
+
+def marks_by_size(doubtful: pl.Series, high: float) -> set[Mark]:
+    """The marks that cannot separate thousands, since 52,211 is too much for a latitude."""
+    too_large = doubtful.filter(doubtful.str.replace(r"[.,]", "").cast(pl.Float64).abs() > high)
+    return {mark for mark in _FORM if too_large.str.contains(mark, literal=True).any()}
 
 
 def parse_numbers(cells: pl.Series, mark: Mark) -> pl.Series:

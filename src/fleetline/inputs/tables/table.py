@@ -105,7 +105,7 @@ class Table:
         )
         if not plain or may_group_by_points:
             cells = cells.set(cells.str.to_lowercase().is_in(numbers.BLANKS).fill_null(False), None)
-            values = self._written_numbers(column, numbers.tidy(cells))
+            values = self._written_numbers(column, numbers.tidy(cells), high)
             self.report(
                 values.is_null() & cells.is_not_null(),
                 column,
@@ -154,20 +154,22 @@ class Table:
     def _require(self, cells: pl.Series, column: str) -> None:
         self.report(cells.is_null(), column, "is empty. Fill it in, or remove the row.")
 
-    def _written_numbers(self, column: str, cells: pl.Series) -> pl.Series:
+    def _written_numbers(self, column: str, cells: pl.Series, high: float) -> pl.Series:
         if not self.grid.delimiter:  # Stored numbers have a point; only text cells need more.
             stored = cells.cast(pl.Float64, strict=False).fill_nan(None)
             written = cells.set(stored.is_not_null(), None)
-            return stored.fill_null(numbers.parse_numbers(written, self._mark(column, written)))
-        return numbers.parse_numbers(cells, self._mark(column, cells))
+            mark = self._mark(column, written, high)
+            return stored.fill_null(numbers.parse_numbers(written, mark))
+        return numbers.parse_numbers(cells, self._mark(column, cells, high))
 
-    def _mark(self, column: str, cells: pl.Series) -> numbers.Mark:
+    def _mark(self, column: str, cells: pl.Series, high: float) -> numbers.Mark:
         """The decimal mark: as set, or as the column shows it, or as the whole file does."""
         if self.findings.files.decimal:
             return self.findings.files.decimal
         marks, doubtful = numbers.decimal_marks(cells), numbers.doubtful(cells)
         if not marks and doubtful.any() and self.grid.delimiter:
             marks = numbers.decimal_marks(numbers.tidy(pl.concat(self.grid.cells.get_columns())))
+        marks = marks or numbers.marks_by_size(cells.filter(doubtful), high)
         if len(marks) == 1:
             return marks.pop()
         has_comma = cells.filter(doubtful).str.contains(",").any()
