@@ -40,8 +40,7 @@ def feed_scenario(feed, pairs, trips, overrides=None):
 
 def synthetic_demand(network, pairs, trips, seed=1):
     """Distinct pairs of served stops, drawn evenly, with more trips between near ones."""
-    rng, places, segments = np.random.default_rng(seed), network.places, network.segments
-    served = np.union1d(segments.from_stop, segments.to_stop)
+    rng, places, served = np.random.default_rng(seed), network.places, network.served_stops
     count = len(served)
     drawn = rng.choice(count * (count - 1), min(pairs, count * (count - 1)), replace=False)
     origin, step = np.divmod(drawn, count - 1)

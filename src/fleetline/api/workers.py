@@ -10,8 +10,9 @@ from typing import Any, TypeAlias
 
 from fleetline.api.loading import periods_of
 from fleetline.api.solving import plan
-from fleetline.assignment.crew import core_count
-from fleetline.errors import InfeasibleError, InputError, MissingExtraError
+from fleetline.assignment.crew import usable_threads
+from fleetline.errors import InfeasibleError, InputError
+from fleetline.extras import import_extra
 from fleetline.model.progress import Progress
 from fleetline.model.scenario import Day, Scenario
 from fleetline.model.settings import RunSettings
@@ -59,7 +60,7 @@ def on_this_machine(jobs: Jobs, count: int, threads: int) -> Results:
     """`count` jobs on at most `threads` threads in all, or on all cores if that is 0."""
     from loky import ProcessPoolExecutor
 
-    cores = min(threads or core_count(), core_count())
+    cores = usable_threads(threads)
     # One process to a pool, so that one that dies takes no other job with it. Workers leave
     # when idle, so that none outlives a sweep that was killed.
     new_pool = partial(ProcessPoolExecutor, 1, timeout=10)
@@ -86,10 +87,7 @@ def on_this_machine(jobs: Jobs, count: int, threads: int) -> Results:
 
 def on_cluster(jobs: Jobs, address: str, progress: Progress) -> Results:
     """Dask places the jobs and runs again those of a worker that dies. Each takes one thread."""
-    try:
-        import distributed
-    except ImportError:
-        raise MissingExtraError("A sweep on a cluster", "cluster", "distributed") from None
+    distributed = import_extra("distributed", "A sweep on a cluster")
     try:
         client = distributed.Client(address, timeout=15, set_as_default=False)
     except (OSError, ValueError) as error:

@@ -21,11 +21,17 @@ def core_count() -> int:
     return os.cpu_count() or 1
 
 
+def usable_threads(asked: int) -> int:
+    """Never more than the cores, and all of them for 0."""
+    cores = core_count()
+    return min(asked or cores, cores)
+
+
 class Crew:
     """The kernels release the GIL, so plain threads run them side by side."""
 
     def __init__(self, graph: Graph, threads: int) -> None:
-        size = min(threads or core_count(), core_count())
+        size = usable_threads(threads)
         self.size = size if len(graph.pattern) >= _WORTH_THREADS else 1
         self._workspaces = [new_workspace(graph) for _ in range(self.size)]
         self._pool = ThreadPoolExecutor(self.size) if self.size > 1 else None

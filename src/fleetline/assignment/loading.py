@@ -108,9 +108,8 @@ def count_flows(
     segments = len(frequency)
     for pattern in range(len(graph.loop)):
         aboard = every(0.0)
-        for lap in range(
-            graph.loop[pattern], -1, -1
-        ):  # A loop's first lap finds who rides through.
+        # A loop's first lap finds who rides through.
+        for lap in range(graph.loop[pattern], -1, -1):
             for segment in range(graph.pattern_start[pattern], graph.pattern_start[pattern + 1]):
                 aboard += _boarding(graph, frequency, choices, work.gathered, segment)
                 if lap == 0:

@@ -8,7 +8,7 @@ import numpy as np
 from fleetline.errors import InfeasibleError, InputError
 from fleetline.model.arrays import Floats, Ints, starts_of
 from fleetline.model.network import Line
-from fleetline.model.plan import Plan, Service, service, vehicles_for
+from fleetline.model.plan import Plan, Service, headway_for, service, vehicles_for
 from fleetline.model.scenario import Scenario
 from fleetline.model.settings import Settings
 
@@ -99,7 +99,7 @@ def next_up(line: Line, settings: Settings, vehicles: int) -> tuple[int, float] 
         return next(more, None)
     if vehicles >= vehicles_for(line.round_trip_min, line.min_headway_min):
         return None
-    return vehicles + 1, _headway(line, vehicles + 1)
+    return vehicles + 1, headway_for(line, vehicles + 1)
 
 
 def _headways(line: Line, settings: Settings, spare: float) -> list[tuple[int, float]]:
@@ -107,7 +107,7 @@ def _headways(line: Line, settings: Settings, spare: float) -> list[tuple[int, f
     most = int(min(vehicles_for(line.round_trip_min, line.min_headway_min), fewest + spare))
     if not settings.fleet.headways_min:
         return [
-            (count, _headway(line, count))
+            (count, headway_for(line, count))
             for count in range(fewest, min(most, fewest + MAX_OPTIONS) + 1)
         ]
     if not menu(line, settings):
@@ -121,7 +121,3 @@ def _headways(line: Line, settings: Settings, spare: float) -> list[tuple[int, f
 
 def _menu_vehicles(line: Line, settings: Settings) -> list[tuple[int, float]]:
     return sorted((vehicles_for(line.round_trip_min, h), h) for h in menu(line, settings))
-
-
-def _headway(line: Line, vehicles: int) -> float:
-    return max(line.round_trip_min / vehicles, line.min_headway_min)

@@ -8,7 +8,7 @@ from fleetline.inputs.findings import Findings
 from fleetline.inputs.tables.grid import Source, read_grid
 from fleetline.inputs.tables.header import Layout, table_from
 from fleetline.model.network import Line
-from fleetline.model.plan import Plan, Service, service, vehicles_for
+from fleetline.model.plan import Plan, Service, headway_for, service, vehicles_for
 from fleetline.model.scenario import Scenario
 from fleetline.model.settings import MAX_MINUTES, MAX_VEHICLES, MIN_HEADWAY_MIN, Settings
 from fleetline.model.text import counted, listed
@@ -69,7 +69,7 @@ def _service(
 ) -> Service:
     vehicles = int(count) if count else None
     if vehicles:
-        full_use = max(line.round_trip_min / vehicles, line.min_headway_min)
+        full_use = headway_for(line, vehicles)
         # A spreadsheet that saves 14.33 for 86 / 6 means the headway that these vehicles run.
         if headway is None or (
             headway < full_use and math.isclose(headway, full_use, rel_tol=4e-3)

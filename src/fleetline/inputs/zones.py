@@ -55,7 +55,7 @@ def read_zones(
 
 
 def _connectors_within(network: Network, zones: pl.DataFrame, radius_m: float) -> pl.DataFrame:
-    served = np.union1d(network.segments.from_stop, network.segments.to_stop)
+    served = network.served_stops
     stops = geometry.points(network.places.lat[served], network.places.lon[served])
     centres = geometry.points(zones["lat"].to_numpy(), zones["lon"].to_numpy())
     zone, stop = geometry.pairs_within(centres, stops, radius_m, "zones.radius_m")

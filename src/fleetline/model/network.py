@@ -126,6 +126,11 @@ class Network:
             loop=np.array([p.loop for p in patterns]),
         )
 
+    @cached_property
+    def served_stops(self) -> Ints:
+        """The places where some line calls."""
+        return np.union1d(self.segments.from_stop, self.segments.to_stop)
+
     def segments_between(self, from_stop: str, to_stop: str) -> Bools:
         """The segments that run from one stop straight to the other."""
         index, segments = self.places.index, self.segments

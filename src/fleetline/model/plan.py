@@ -19,6 +19,11 @@ def vehicles_for(round_trip_min: float, headway_min: float) -> int:
     return max(1, math.ceil(round_trip_min / headway_min - 1e-9))
 
 
+def headway_for(line: Line, vehicles: int) -> float:
+    """The shortest headway that these vehicles may run on a line."""
+    return max(line.round_trip_min / vehicles, line.min_headway_min)
+
+
 class Service(NamedTuple):
     """One way to run one line."""
 

@@ -50,15 +50,11 @@ class Day:
         outside: dict[str, float] = {}
         other_dates, same_place, unknown_place = {}, 0.0, 0.0
         for scenario in self.periods.values():
-            own, file = (
-                scenario.demand.left_out,
-                scenario.settings.demand.model_dump_json(exclude={"shares"}),
-            )
+            own = scenario.demand.left_out
+            file = scenario.settings.demand.model_dump_json(exclude={"shares"})
             taken = scenario.demand.trips + own.same_place + own.unknown_place
             rest = outside[file] - taken if file in outside else own.outside_period
             outside[file], other_dates[file] = rest if rest > 1e-9 * taken else 0.0, own.other_dates
-            same_place, unknown_place = (
-                same_place + own.same_place,
-                unknown_place + own.unknown_place,
-            )
+            same_place += own.same_place
+            unknown_place += own.unknown_place
         return LeftOut(same_place, sum(outside.values()), sum(other_dates.values()), unknown_place)

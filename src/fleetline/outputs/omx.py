@@ -7,16 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from fleetline.errors import MissingExtraError
+from fleetline.extras import import_extra
 from fleetline.model.arrays import Floats
 
 
 def h5py_module() -> Any:
-    try:
-        import h5py
-    except ImportError:
-        raise MissingExtraError("Writing skims", "omx", "h5py") from None
-    return h5py
+    return import_extra("h5py", "Writing skims")
 
 
 def write_omx(ids: Sequence[str], parts: Iterable[tuple[str, slice, Floats]], path: Path) -> None:

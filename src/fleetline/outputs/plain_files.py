@@ -18,9 +18,5 @@ def write_csv(frame: pl.DataFrame, path: Path) -> None:
     ).write_csv(path)
 
 
-def to_json(data: Any) -> str:
-    return json.dumps(data, indent=2, allow_nan=False)
-
-
 def write_json(data: Any, path: Path) -> None:
-    path.write_text(to_json(data) + "\n", encoding="utf-8")
+    path.write_text(json.dumps(data, indent=2, allow_nan=False) + "\n", encoding="utf-8")

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from fleetline.errors import InputError, MissingExtraError
+from fleetline.errors import InputError
+from fleetline.extras import import_extra
 from fleetline.inputs import limits
 from fleetline.inputs.demand.matrix import oriented
 from fleetline.inputs.demand.records import Records, records_frame
@@ -25,10 +26,7 @@ def is_omx(path: Path) -> bool:
 
 
 def read_omx(path: Path, name: str, settings: DemandSettings) -> Records:
-    try:
-        import h5py
-    except ImportError:
-        raise MissingExtraError("Reading OMX", "omx", "h5py") from None
+    h5py = import_extra("h5py", "Reading OMX")
     try:
         with h5py.File(path, "r") as file:
             matrix = _pick(file.get("data", {}), settings.matrix, name, "matrix")

@@ -16,10 +16,8 @@ from fleetline.outputs.gtfs.timetable import gtfs_date, planned_trips
 
 
 def check_coordinates(scenario: Scenario) -> None:
-    places = scenario.network.places
-    if lacking := [
-        places.id[i] for i in _served(scenario) if np.isnan(places.lat[i] + places.lon[i])
-    ]:
+    places, served = scenario.network.places, scenario.network.served_stops.tolist()
+    if lacking := [places.id[i] for i in served if np.isnan(places.lat[i] + places.lon[i])]:
         raise InputError(
             f"A GTFS feed needs coordinates, and has none for {counted(len(lacking), 'stop')} "
             f"({listed(lacking)}). Give lat and lon in the table network.stops."
@@ -53,13 +51,9 @@ def write_new_feed(outcomes: Sequence[Outcome], path: Path) -> None:
     write_zip(frames, path)
 
 
-def _served(scenario: Scenario) -> list[int]:
-    segments = scenario.network.segments
-    return [int(stop) for stop in np.union1d(segments.from_stop, segments.to_stop)]
-
-
 def _network_rows(scenario: Scenario) -> Iterator[tuple[str, Row]]:
-    places, walks, served = scenario.network.places, scenario.network.walks, _served(scenario)
+    places, walks = scenario.network.places, scenario.network.walks
+    served = scenario.network.served_stops.tolist()
     for i in served:
         where = {"stop_lat": f"{places.lat[i]:.7f}", "stop_lon": f"{places.lon[i]:.7f}"}
         yield "stops", {"stop_id": places.id[i], "stop_name": places.name[i], **where}

@@ -27,7 +27,8 @@ def report_page(solutions: Solutions, summary: Mapping[str, Any]) -> str:
         _period(name, solution, summary["periods"][name] if name else summary)
         for name, solution in solutions.items()
     ]
-    first, *_, last = (s.outcome.scenario for s in (*solutions.values(), *solutions.values()))
+    scenarios = [solution.outcome.scenario for solution in solutions.values()]
+    first, last = scenarios[0], scenarios[-1]
     dates = [d for d in first.demand.dates if d] or [d for d in [first.settings.network.date] if d]
     return render(
         "report.html",
@@ -39,9 +40,7 @@ def report_page(solutions: Solutions, summary: Mapping[str, Any]) -> str:
         when=f"{first.settings.period.start} to {last.settings.period.end}",
         dates=listed(f"{date:%a} {date.day} {date:%b %Y}" for date in dates),
         synthetic=first.settings.demand.synthetic,
-        has_map=any(
-            np.isfinite(s.outcome.scenario.network.places.lat).any() for s in solutions.values()
-        ),
+        has_map=any(np.isfinite(scenario.network.places.lat).any() for scenario in scenarios),
         data=[period["data"] for period in periods],
     )
 
