@@ -16,7 +16,7 @@ from fleetline.model.outcome import Solutions
 from fleetline.model.scenario import Scenario
 from fleetline.model.text import amount, listed
 from fleetline.outputs.folder import check_destination, staged
-from fleetline.outputs.gtfs.export import check_exportable, feed_names, write_feeds
+from fleetline.outputs.gtfs.export import feed_names, source_of, write_feeds
 from fleetline.outputs.headline import headlines
 from fleetline.outputs.pages.profiles import Profiles
 from fleetline.outputs.pages.render import render
@@ -89,6 +89,7 @@ class Result:
         folder, outcomes = Path(folder), [own.outcome for own in self._solutions.values()]
         scenarios = [outcome.scenario for outcome in outcomes]
         names = check_outputs(scenarios, folder, (), gtfs=gtfs, xlsx=xlsx, skims=skims)
+        feeds = [source_of(scenario) for scenario in scenarios if gtfs]
         tables = {
             n: getattr(self, n)
             for n in ("lines", "segments", "legs", "days")
@@ -103,7 +104,7 @@ class Result:
             if xlsx:
                 write_workbook(self.summary, tables, stage / "results.xlsx")
             if gtfs:
-                write_feeds(outcomes, stage)
+                write_feeds(outcomes, feeds, stage)
             if skims:
                 write_skims(self._solutions, stage / "skims.omx")
 
@@ -124,14 +125,12 @@ def check_outputs(
     xlsx: bool,
     skims: bool,
 ) -> list[str]:
-    """The files that would be written. Raises if any cannot be, so that it is known early."""
+    """The files that would be written. Raises if one has no place there, or lacks an extra."""
     names = list(_ALWAYS)
     names += ["days.csv"] * any(len(scenario.demand.dates) > 1 for scenario in scenarios)
     names += ["results.xlsx"] * xlsx + ["skims.omx"] * skims
     names += feed_names(scenarios[0]) * gtfs
     check_destination(folder, names, [*_sources(scenarios), *other_inputs])
-    for scenario in scenarios if gtfs else ():
-        check_exportable(scenario)
     if skims:
         check_skims(scenarios)
     return names

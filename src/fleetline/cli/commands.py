@@ -237,9 +237,14 @@ def _solve(
     from fleetline.api.loading import periods_of
     from fleetline.api.result import check_outputs
     from fleetline.cli.views import result_view
+    from fleetline.outputs.gtfs.export import check_exportable
 
     scenario = _load(screen, path, overrides)
-    check_outputs(list(periods_of(scenario).values()), out, [str(given)] if given else [], **extras)
+    # What cannot be written is told now, and not after a long search.
+    periods = list(periods_of(scenario).values())
+    check_outputs(periods, out, [str(given)] if given else [], **extras)
+    for period in periods if extras["gtfs"] else ():
+        check_exportable(period)
     if search:
         result = fleetline.plan(scenario, progress=screen.progress)
     else:

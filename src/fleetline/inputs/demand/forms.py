@@ -33,10 +33,12 @@ def read_records(
     if form == "auto" and not pairs.fits(grid):
         if counts.fits(grid) or grid.score(counts.score) >= 2:
             form = "counts"
-        elif demand.rows or (not demand.columns and matrix.find_matrix(matrix.labels_first(grid))):
+        elif demand.rows:
             form = "matrix"
+        elif not demand.columns and (corner := matrix.find_matrix(grid)):
+            return matrix.read_matrix(corner, demand, findings)
     if form == "matrix":
-        return matrix.read_matrix(matrix.labels_first(grid), demand, findings)
+        return matrix.read_matrix(matrix.assume_matrix(grid), demand, findings)
     if form == "counts":
         if places is None:  # Counts are fitted along the network's lines.
             raise InputError(*findings.problems)

@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import polars as pl
 
@@ -28,8 +29,23 @@ def header_score(row: Sequence[str | None]) -> float:
     return 1e-3 * (1 - 1 / (1 + sum(map(bool, row))))
 
 
-def find_matrix(grid: Grid) -> tuple[int, int] | None:
-    """The header's row and the labels' column: where most of the top stands again at the side."""
+class Corner(NamedTuple):
+    """Where a matrix starts: its header's row, and its labels' column."""
+
+    grid: Grid
+    row: int
+    column: int
+
+
+def find_matrix(grid: Grid) -> Corner | None:
+    """The labels may stand last, since that is where pandas writes an index to Parquet."""
+    columns = grid.cells.columns
+    turned = replace(grid, cells=grid.cells.select(columns[-1:] + columns[:-1]))
+    return _corner(grid) or _corner(turned)
+
+
+def _corner(grid: Grid) -> Corner | None:
+    """Where most of the top stands again at the side."""
     best, most = None, 0.0
     for side in range(min(3, grid.cells.width)):
         labels = grid.cells.to_series(side).head(20_000).str.to_lowercase()
@@ -38,23 +54,23 @@ def find_matrix(grid: Grid) -> tuple[int, int] | None:
             below = set(labels[at + 1 :].drop_nulls())
             shared = sum(cell.lower() in below for cell in top)
             if len(set(top)) == len(top) and shared >= max(2, len(top) / 2) and shared > most:
-                best, most = (at, side), shared
+                best, most = Corner(grid, at, side), shared
     return best
 
 
-def labels_first(grid: Grid) -> Grid:
-    """pandas writes a frame's index to Parquet as the last column."""
-    columns = grid.cells.columns
-    turned = replace(grid, cells=grid.cells.select(columns[-1:] + columns[:-1]))
-    return turned if not find_matrix(grid) and find_matrix(turned) else grid
-
-
-def read_matrix(grid: Grid, settings: DemandSettings, findings: Findings) -> Records:
+def assume_matrix(grid: Grid) -> Corner:
+    """For a file that the settings call a matrix, whether or not its edges agree."""
+    if found := find_matrix(grid):
+        return found
     head = grid.head()
     widest = max(range(len(head)), key=lambda i: sum(map(bool, head[i][1:])), default=None)
     if widest is None or grid.cells.width < 2:
         raise InputError(f"{grid.name} has no matrix. Put places along the top and down the side.")
-    at, side = find_matrix(grid) or (widest, 0)
+    return Corner(grid, widest, 0)
+
+
+def read_matrix(start: Corner, settings: DemandSettings, findings: Findings) -> Records:
+    grid, at, side = start
     cells = _without_margins(_cells(grid, at, side), grid.name, findings)
     table = Table(grid, cells.with_columns(title="across"), cells["row"], {}, findings)
     trips = table.number("trips")
@@ -62,7 +78,7 @@ def read_matrix(grid: Grid, settings: DemandSettings, findings: Findings) -> Rec
         findings.warn(f"{grid.name}: {counted(blanks, 'cell')} marked as missing, taken as 0.")
     ends = {"origin": table.text("down"), "destination": table.text("across")}
     frame = records_frame({**ends, "trips": trips, "row": table.rows}).drop_nulls("trips")
-    corner = [row[side] for row in reversed(head[: at + 1])]
+    corner = [row[side] for row in reversed(grid.head()[: at + 1])]
     return oriented(Records(grid.name, frame), settings.rows or _direction(grid, corner, findings))
 
 

@@ -23,22 +23,30 @@ def feed_names(scenario: Scenario) -> list[str]:
 
 
 def check_exportable(scenario: Scenario) -> None:
-    network = scenario.settings.network
-    if not network.feeds:
-        check_coordinates(scenario)
-    elif not network.gtfs:
-        _source(scenario)
+    """A network that was read straight from its feeds always is."""
+    if not scenario.settings.network.gtfs:
+        source_of(scenario)
 
 
-def write_feeds(outcomes: Sequence[Outcome], folder: Path) -> None:
-    """`outcomes` are the periods of one day."""
+def source_of(scenario: Scenario) -> FeedService | None:
+    """The service to edit, or None where a new feed is due. Raises if neither can be done."""
+    if scenario.settings.network.feeds:
+        return _read_source(scenario)
+    check_coordinates(scenario)
+    return None
+
+
+def write_feeds(
+    outcomes: Sequence[Outcome], sources: Sequence[FeedService | None], folder: Path
+) -> None:
+    """`outcomes` are the periods of one day, and `sources` the `source_of` each."""
     first = outcomes[0].scenario
     paths = [folder / name for name in feed_names(first)]
     if not first.settings.network.feeds:
         write_new_feed(outcomes, paths[0])
         return
-    services = [_source(outcome.scenario) for outcome in outcomes]
-    if len({(s.date, *(feed.path for feed in s.feeds)) for s in services}) > 1:
+    services = [source for source in sources if source]
+    if len({s and (s.date, *(feed.path for feed in s.feeds)) for s in sources}) > 1:
         raise InputError("The periods use different feeds or dates. Export them one at a time.")
     edits = [EditedFeed(feed, services[0].date) for feed in services[0].feeds]
     replaced = []
@@ -67,7 +75,7 @@ def _add_trips(
             edits[feed].add(trip, like, own_ids[feed])
 
 
-def _source(scenario: Scenario) -> FeedService:
+def _read_source(scenario: Scenario) -> FeedService:
     """The feeds' service, which must have every line and stop of the scenario."""
     settings, network = scenario.settings, scenario.network
     findings = Findings(Path(scenario.folder), settings.files)
