@@ -16,7 +16,7 @@ def frank_wolfe(scenario, target_gap, most_passes):
     graph, segments = build_graph(network), network.segments
     blocks = cut_into_blocks(scenario.demand.slices[0].trips, graph, neighbourly_rank(network))
     router = Router(graph, blocks, 1, ThreadPool(graph, 0))
-    room = plan.departures(network) * plan.capacity[segments.line]
+    room = scenario.departures.vehicles(plan, None) * plan.capacity[segments.line]
 
     def prices(state):
         """A state is the segments' flows, then the minutes spent off board."""
@@ -26,7 +26,7 @@ def frank_wolfe(scenario, target_gap, most_passes):
 
     def respond(state):
         terms = float(settings.wait_factor), float(settings.boarding_penalty_min)
-        supply = Supply(plan.departures(network) / 60, prices(state)[:-1], *terms)
+        supply = Supply(scenario.departures.vehicles(plan, None) / 60, prices(state)[:-1], *terms)
         flows, off_board = router.flows(supply, router.new_choices(), find=True)
         return np.append(flows.sum(axis=0), off_board.sum())
 

@@ -17,10 +17,12 @@ from benchmarks.measure import in_own_process, row, run, seconds
 from benchmarks.printed_u2 import solve_printed
 from benchmarks.timetables import bart_timetables, timetable_time
 from fleetline.assignment.assigner import Assigner
+from fleetline.model.progress import silent
 from fleetline.planning.estimates import estimate_costs
 from fleetline.planning.evaluator import Evaluator
 from fleetline.planning.judge import Judge
 from fleetline.planning.stopping import StopCondition
+from fleetline.planning.study import Study
 
 PLAIN = {"assignment.crowding": "none", "run.threads": 1}
 SIX_GROUPS = [
@@ -104,7 +106,7 @@ def equilibrium():
     assert abs(minutes / cold.perceived_minutes - 1) < 1e-3
     row("Cold to 1e-6", f"{cold.passes} passes", f"Frank-Wolfe: {gap:.1e} after {count}")
 
-    options = Judge(evaluate, StopCondition()).options
+    options = Judge(Study([scenario]), 0, silent, StopCondition()).options
     choice, rng = options.nearest(scenario.today), np.random.default_rng(0)
     movable = np.flatnonzero(
         (choice > options.line_start[:-1]) & (choice < options.line_start[1:] - 1)
@@ -136,7 +138,7 @@ def upper_level():
         outcome = evaluate(evaluate.scenario.today)[0]
 
         def ours(evaluate=evaluate, outcome=outcome):
-            judge = Judge(evaluate, StopCondition())
+            judge = Judge(Study([evaluate.scenario]), 0, silent, StopCondition())
             costs = estimate_costs(outcome, judge.options)
             return costs[judge.allocate(costs)].sum()
 

@@ -102,7 +102,8 @@ def test_a_window_that_ends_before_it_starts_wraps_only_if_that_is_past_midnight
     windows = "trip_id,start_time,end_time,headway_secs\nt0,06:00,00:30,600\nt0,19:00,18:00,60\n"
     night = {"period": {"start": "00:00", "end": "01:00"}}
     scenario = feed_study(night, frequencies=windows, **timetable(("R", 0, "ABC", 0)))
-    assert headways(scenario) == {"R": 20}
+    lines = fleetline.evaluate(scenario).lines
+    assert lines.select("headway_min", "departures", "last").rows() == [(10, 3, "00:20")]
     assert warned(scenario, "skipped 1 row ending before")
 
 

@@ -69,16 +69,19 @@ def test_a_road_that_both_directions_take_one_way_does_not_halve_the_headway():
     assert headways(service(*every(30, "ABXCD"), *every(30, "DEBXA", first=370))) == {"R": 30}
 
 
-def test_a_segment_that_is_served_only_at_the_periods_edge_is_kept():
-    scenario = service(*every(20, "AB"), trip("YABCD", 422, step=20))
+def test_a_trip_at_the_periods_edge_serves_the_stops_that_it_leaves_in_the_period():
+    trips = [*every(20, "AB"), trip("YABCD", 422, step=20)]
+    scenario = service(*trips, tables=demand("C,D,5", "A,C,7"))
     assert set(patterns(scenario)) == {("R", "AB"), ("R", "YABCD")}
-    assert fleetline.evaluate(scenario).summary["unreachable"] == 0
+    result = fleetline.evaluate(scenario)
+    assert result.summary["unreachable"] == 7
+    assert result.lines["peak_load"].item() == 5
 
 
 def test_a_loaded_segment_whose_departures_are_off_is_named():
-    trips = [*every(20, "AB"), trip("YABCD", 422, step=20)]
-    result = fleetline.evaluate(service(*trips, tables=demand("C,D,5")))
-    assert warned(result, "line R from Cedar to Dune has 0.2 against 1")
+    # Trips take ever longer, so fewer leave Birch in the hour than Ash.
+    trips = [trip("ABC", at, step=[5 + max(at - 470, 0), 5]) for at in range(360, 660, 10)]
+    assert warned(fleetline.evaluate(service(*trips, tables=demand("B,C,5"))), "Birch to Cedar has")
     assert not warned(fleetline.evaluate(service(*trips, tables=demand("A,B,5"))), "a quarter")
 
 

@@ -18,7 +18,7 @@ from tests.support.feeds import (
     trip_files,
     write_feed,
 )
-from tests.support.studies import first_choices, run, run_json, study, warned
+from tests.support.studies import first_choices, run_json, study, warned
 
 HEADER = "line,pattern,stop,minutes,share\n"
 
@@ -127,7 +127,6 @@ def test_layovers_come_from_the_blocks(layover):
     result = fleetline.evaluate(service(*trips))
     assert result.lines.select("vehicles", "round_trip_min").rows() == [(2, 40 + 2 * layover)]
     assert result.summary["feed_vehicles"] == 2
-    assert not warned(result, "Line by line")
     told = service(*trips, settings={"network.layover_min": 3})
     assert shown(told, "round_trip_min") == [(46,)]
 
@@ -149,20 +148,16 @@ def interlined(riders):
     return service(*trips, settings={"period.end": "10:06"}, tables=demand(riders))
 
 
-def test_interlining_shows_both_counts():
-    summary = fleetline.evaluate(interlined("A,C,5")).summary
-    assert (summary["vehicles"], summary["feed_vehicles"]) == (3, 2)
-    assert any(
-        "takes 3 vehicles, but the feed's own trips need 2" in w for w in summary["warnings"]
-    )
+def test_lines_that_share_vehicles_are_counted_by_their_blocks():
+    result = fleetline.evaluate(interlined("A,C,5"))
+    assert (result.summary["vehicles"], result.summary["feed_vehicles"]) == (2, 2)
+    assert result.summary["vehicle_hours"] == pytest.approx(2 * 2.1)
+    assert result.lines["vehicles"].to_list() == [1, 1, 1]
 
 
-def test_a_plan_that_spends_vehicles_which_the_feed_lacks_says_so():
-    interlined("A,C,500")
-    done = run("plan", ".")
-    assert "That takes 1 vehicle more than the 2 that today's feed needs." in done.stdout
-    assert "Keep today's number" not in done.stdout
-    assert "1 more than today's feed needs" in done.stderr
+def test_a_plan_does_not_spend_vehicles_that_the_operator_lacks():
+    summary = fleetline.plan(interlined("A,C,500")).summary
+    assert summary["vehicles"] == summary["constraints"][0]["limit"] == 2
 
 
 def test_inits_tables_give_what_the_feed_gives():

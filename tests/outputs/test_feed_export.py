@@ -130,9 +130,9 @@ def test_a_whole_day_gives_one_feed_with_each_periods_running_times():
     )
     plan = pl.DataFrame({"period": ["early", "peak"], "line": "R", "headway_min": [30, 15]})
     fleetline.evaluate(day, plan).write("out", gtfs=True)
-    halfway = {(start + end) / 2: end - start for *_, start, end in departures(EXPORT, DATE)}
-    assert [own for time, own in halfway.items() if 420 <= time < 480] == [10] * 2
-    assert [own for time, own in halfway.items() if 480 <= time < 540] == [25] * 4
+    minutes = {start: end - start for *_, start, end in departures(EXPORT, DATE)}
+    assert [own for start, own in minutes.items() if 420 <= start < 480] == [10] * 2
+    assert [own for start, own in minutes.items() if 480 <= start < 540] == [25] * 4
 
 
 def test_tables_with_coordinates_get_a_new_feed():

@@ -87,7 +87,7 @@ def test_the_report_speaks_to_someone_who_never_saw_the_scenario(visit):
     assert page.locator(".answer h2").all_text_contents() == [
         *("What changes", "What it costs", "Who gains", "Who loses")
     ]
-    assert "Add 2 vehicles to line Harbour" in top
+    assert "Run line Harbour (every 7.5) more often" in top
     assert "4 come from the fleet, and 1 run fixed lines outside it" in top
     assert "Birch" in words
     assert not re.search(r"bpr|Revenue lost|Who is refused|\bline R\b|200\.4|140\.4", words)

@@ -11,10 +11,14 @@ from benchmarks.generated import corridor, tangle
 from benchmarks.quality import excess_over_exact
 from fleetline.planning import effort, restarts
 from fleetline.planning.judge import Judge
-from fleetline.planning.solve import find_plan
+from fleetline.planning.solve import find_plans
 from tests.support.studies import study
 
 TIME = {"costs.passenger_hour": 8, "costs.vehicle": 60}
+
+
+def find_plan(scenario):
+    return find_plans({"": scenario})[""]
 
 
 @pytest.mark.parametrize("seed", [0, 1, 2, 3, 4, 5, 7, 11, 18, 19, 21, 22])

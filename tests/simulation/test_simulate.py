@@ -132,7 +132,7 @@ def test_a_job_past_the_limit_is_refused_before_any_search(monkeypatch):
     steps = []
     with pytest.raises(fleetline.InputError, match="past the limit of 10"):
         fleetline.plan(study(), simulate=True, progress=steps.append)
-    assert steps == ["Reading the timetable"]
+    assert steps == []
 
 
 def test_the_command_writes_its_tables_by_the_folders_rules():

@@ -1,11 +1,16 @@
 """What a scheduler would check of an exported feed, from its files alone."""
 
+import json
 import re
-from collections import Counter, defaultdict
+from collections import defaultdict
 from itertools import pairwise
+from pathlib import Path
+from statistics import median
 from typing import NamedTuple
 
 import numpy as np
+import polars as pl
+import pytest
 
 from tests.support.validation import runs
 
@@ -28,34 +33,34 @@ def trips_of(path, date):
     return sorted(found, key=lambda trip: trip.times[0])
 
 
-def new_blocks(trips):
+def starts(trips, stops, first=-1, last=9_999):
+    """When the trips with these stops leave, from one minute until another."""
+    return [t.times[0] for t in trips if t.stops == tuple(stops) and first <= t.times[0] < last]
+
+
+def blocks_of(trips):
+    """A trip with no block is one by itself, and so is each departure of frequencies.txt."""
     blocks = defaultdict(list)
-    for trip in trips:
-        if trip.is_new:
-            blocks[trip.block].append(trip)
+    for number, trip in enumerate(trips):
+        blocks[trip.block or number].append(trip)
     return blocks
 
 
 def shortest_turn(trips):
-    """The least minutes between two trips of a new block; below 0 if it is in two places."""
-    blocks = new_blocks(trips).values()
+    """The least minutes between two trips of a block with new ones; below 0 if it is in two
+    places."""
+    blocks = [own for own in blocks_of(trips).values() if any(trip.is_new for trip in own)]
     return min((b.times[0] - a.times[-1] for own in blocks for a, b in pairwise(own)), default=99)
 
 
-def vehicles_out(trips, start, end):
-    """The most at once: new blocks from their first trip to their last, less any visit to a depot,
-    and the other trips while they run."""
-    spans = list({(t.stops, t.times[0], t.times[-1]) for t in trips if not t.is_new})
-    spans = [span[1:] for span in spans]
-    for own in new_blocks(trips).values():
-        spans += [(trip.times[0], trip.times[-1]) for trip in own]
-        waits = ((a.times[-1], b.times[0]) for a, b in pairwise(own))
-        spans += [(a, b) for a, b in waits if b - a < 10]
-    first, last = np.sort(np.array(spans), axis=0).T
-    moments = first[(first >= start) & (first < end)]
-    return (
-        np.searchsorted(first, moments, "right") - np.searchsorted(last, moments, "right")
-    ).max()
+def vehicles_out(trips, minutes):
+    """In the middle of each minute. A vehicle with over an hour between trips is at its depot."""
+    out = np.zeros(len(minutes), int)
+    for block in blocks_of(trips).values():
+        spans = [(trip.times[0], trip.times[-1]) for trip in block]
+        spans += [(a, b) for (_, a), (b, _) in pairwise(spans) if b - a <= 60 + 1e-6]
+        out += np.any([(a <= minutes + 0.5) & (minutes + 0.5 < b) for a, b in spans], axis=0)
+    return out
 
 
 def by_segment(trips, key=lambda trip: trip.route):
@@ -68,22 +73,11 @@ def by_segment(trips, key=lambda trip: trip.route):
     return {segment: sorted(own) for segment, own in found.items()}
 
 
-def edge_gaps(before, after):
-    """At each route's busiest segment in each direction, each gap between an old trip and a new
-    one, with the two headways: the new trips', and today's longest gap about then."""
-    was, now = (by_segment(own, lambda trip: (trip.route, trip.way)) for own in (before, after))
-    busiest = {}
-    for trip in (trip for trip in after if trip.is_new):
-        for segment in pairwise(trip.stops):
-            busiest.setdefault((trip.route, trip.way), Counter())[segment] += 1
-    for line, counts in busiest.items():
-        key = line, *counts.most_common(1)[0][0]
-        new = [time for time, is_new in now[key] if is_new]
-        today = [time for time, _ in was.get(key, ())]
-        for (a, a_new), (b, b_new) in pairwise(now[key]):
-            about = [y - x for x, y in pairwise(today) if y > a and x < b]
-            if a_new != b_new and new[1:] and about:
-                yield key, b - a, np.diff(new).max(), max(about)
+def usual_gaps(trips, start, end):
+    """The median gap on each segment that three or more of some trips pass in a period."""
+    passing = by_segment(trips, lambda trip: trip.way).values()
+    within = ([time for time, _ in own if start <= time < end] for own in passing)
+    return [median(np.diff(times)) for times in within if len(times) >= 3]
 
 
 def smallest_gaps(trips):
@@ -93,3 +87,52 @@ def smallest_gaps(trips):
         for (_, *segment), own in by_segment(trips, lambda _: "").items()
         if (gaps := [b - a for (a, x), (b, y) in pairwise(own) if x or y])
     }
+
+
+def runs_what_it_reports(source, folder, date):
+    """Asserts that a result's feed has the headways, the spans, the vehicles and the hours of its
+    tables. Returns the trips before and after."""
+    summary = json.loads(Path(folder, "summary.json").read_text())
+    lines = pl.read_csv(Path(folder, "lines.csv"), schema_overrides={"line": pl.String})
+    periods = {
+        name: [60 * int(clock[:2]) + int(clock[3:]) for clock in (own["start"], own["end"])]
+        for name, part in summary.get("periods", {"": summary}).items()
+        for own in [part["settings"]["period"]]
+    }
+    listed = set(lines["line"])
+    before, after = (
+        [trip for trip in trips_of(feed, date) if trip.route in listed]
+        for feed in (source, Path(folder, "gtfs.zip"))
+    )
+    for row in lines.iter_rows(named=True):
+        was, now = ([t for t in trips if t.route == row["line"]] for trips in (before, after))
+        _line_runs_as_reported(row, was, now, *periods[row.get("period", "")])
+    minutes = np.concatenate([np.arange(*period) for period in periods.values()])
+    is_blocked = all(
+        t.block for t in before if t.times[0] < minutes[-1] and t.times[-1] > minutes[0]
+    )
+    for stated, trips in ((summary["today"], before), (summary, after)):
+        out = vehicles_out(trips, minutes)
+        running = vehicles_out([trip._replace(block=None) for trip in trips], minutes)
+        assert stated["running_hours"] == pytest.approx(running.sum() / 60, rel=0.02)
+        # Where the feed has no blocks, its trips only show a floor.
+        assert out.max() <= stated["vehicles"]
+        assert out.sum() / 60 <= 1.02 * stated["vehicle_hours"]
+        if is_blocked:
+            assert stated["vehicles"] == out.max()
+            assert stated["vehicle_hours"] == pytest.approx(out.sum() / 60, rel=0.02)
+    assert shortest_turn(after) >= min(shortest_turn([t._replace(is_new=True) for t in before]), 0)
+    blocks = pl.read_csv(Path(folder, "blocks.csv"), schema_overrides={"block_id": pl.String})
+    vehicles = blocks.drop_nulls("block_id").group_by("block_id").agg(pl.n_unique("vehicle"))
+    assert (vehicles["vehicle"] == 1).all()
+    return before, after
+
+
+def _line_runs_as_reported(row, was, now, start, end):
+    headway = row["headway_min"]
+    if headway != row["today_headway_min"] and (gaps := usual_gaps(now, start, end)):
+        assert min(abs(gap - headway) for gap in gaps) <= 0.04 * headway + 0.25, row["line"]
+    if was:
+        for end_of_day in (0, -1):  # Trains may move a little.
+            assert abs(was[end_of_day].times[0] - now[end_of_day].times[0]) <= 2, row["line"]
+    assert {stop for t in was for stop in t.stops} == {stop for t in now for stop in t.stops}

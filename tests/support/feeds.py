@@ -1,6 +1,7 @@
 """Small GTFS feeds of our own."""
 
 import itertools
+import math
 import zipfile
 from pathlib import Path
 
@@ -54,6 +55,34 @@ def trip_files(*trips):
 def every(headway, stops, *, first=360, last=660, **options):
     count = int((last - first) / headway) + 1
     return [trip(stops, first + i * headway, **options) for i in range(count)]
+
+
+def both_ways(headway, stops, *, first=300, turn=5, **options):
+    """For eight hours, with `turn` minutes at the far end."""
+    back = first + options.get("step", 5) * (len(stops) - 1) + turn
+    ways = (stops, first), (stops[::-1], back)
+    return [
+        trip
+        for way, (own, start) in enumerate(ways)
+        for trip in every(headway, own, first=start, last=start + 480, way=way, **options)
+    ]
+
+
+def in_blocks(headway, stops, *, first=300, turn=5, **options):
+    """The same, with each vehicle taking the first departure that it is back for."""
+    vehicles = math.ceil(2 * (options.get("step", 5) * (len(stops) - 1) + turn) / headway)
+    return [
+        trip
+        for vehicle in range(vehicles)
+        for trip in both_ways(
+            vehicles * headway,
+            stops,
+            first=first + vehicle * headway,
+            turn=turn,
+            block=f"{options.get('route', 'R')}{vehicle}",
+            **options,
+        )
+    ]
 
 
 def demand(*rows):

@@ -101,5 +101,8 @@ def start(*words, **options):
 def first_choices(folder):
     """What `init` chose for a first plan, to lay over a scenario that names the feed itself."""
     document = tomlkit.loads(Path(folder, "scenario.toml").read_text()).unwrap()
-    growth = {"fleet.max_headway_growth": document["fleet"]["max_headway_growth"]}
-    return growth | {key: document[key] for key in ("costs", "assignment", "planning")}
+    fleet = {
+        f"fleet.{key}": document["fleet"][key] for key in ("max_headway_growth", "headways_min")
+    }
+    sections = ("budget", "costs", "assignment", "planning", "simulation")
+    return fleet | {key: document[key] for key in sections}

@@ -136,7 +136,8 @@ def test_a_locked_line_stays_and_its_vehicles_come_from_the_fleet(fleet):
         client.edit("fleet", "4")
         client.press("plan")
         state = client.settled()
-        assert "The locked lines take 5 vehicles, and the fleet has 4" in state["fault"]
+        assert "the fleet allows 4 vehicles, but minimum service needs 6" in state["fault"]
+        assert "includes the locked lines" in state["fault"]
         assert state["answer"]["settled"]
 
 

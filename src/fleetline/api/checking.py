@@ -10,16 +10,17 @@ import polars as pl
 
 from fleetline.api.loading import periods_of, scenario_file
 from fleetline.errors import InfeasibleError, InputError, UnknownPlacesError
-from fleetline.frequencies.constraints import todays_need
+from fleetline.frequencies.constraints import FLEET, pools, todays_need
 from fleetline.model.plan import stand_in_plan
+from fleetline.model.progress import silent
 from fleetline.model.scenario import Day, Scenario
 from fleetline.outputs.folder import staged
 from fleetline.outputs.plain_files import write_csv
 from fleetline.planning.doubts import outcome_warnings
 from fleetline.planning.evaluator import Evaluator
 from fleetline.planning.judge import Judge
-from fleetline.planning.mirrors import Paired
 from fleetline.planning.stopping import StopCondition
+from fleetline.planning.study import Study
 
 
 def describe(scenario: Scenario | Day) -> dict[str, Any]:
@@ -35,8 +36,10 @@ def _describe(scenario: Scenario) -> dict[str, Any]:
     outcome, _ = Evaluator(scenario.uncrowded())(stand_in_plan(network, settings))
     warnings, fleet, minimum = outcome_warnings(outcome), None, None
     try:
-        judge = Judge(Evaluator(Paired(scenario).scenario), StopCondition())
-        minimum, limit = judge.constraints.used(judge.minimum)[0], judge.constraints.limits[0]
+        # A budget is for all periods together, and says nothing of one period's fleet.
+        study = Study([scenario.changing("budget", of_today=None, vehicle_hours=None)])
+        limits = (judge := Judge(study, 0, silent, StopCondition())).limits
+        minimum, limit = limits.fleet_needed(judge.minimum), pools(scenario)[FLEET]
         fleet = int(limit) if limit < float("inf") else None
     except (InfeasibleError, InputError) as error:  # It can still be evaluated.
         warnings.append(str(error))
@@ -56,6 +59,7 @@ def _describe(scenario: Scenario) -> dict[str, Any]:
         "unreachable": outcome.unreachable,
         "fleet": fleet,
         "fleet_needed_today": todays_need(scenario),
+        "vehicle_hours_today": scenario.todays_use and scenario.todays_use.hours,
         "feed_vehicles": settings.network.feed_vehicles,
         "fleet_for_minimum_service": None if minimum is None else int(minimum),
         "left_out": asdict(demand.left_out),

@@ -1,100 +1,105 @@
 """From scenarios and plans to timetables, and passengers followed through them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 
+import numpy as np
+
 from fleetline.assignment.thread_pool import usable_threads
 from fleetline.errors import InputError
-from fleetline.inputs.gtfs.source import read_source
+from fleetline.model.demand import Trips
 from fleetline.model.followed import Followed
-from fleetline.model.outcome import Outcome
+from fleetline.model.impacts import Journeys
+from fleetline.model.outcome import Solution
 from fleetline.model.plan import Plan
 from fleetline.model.progress import Progress
-from fleetline.model.scenario import Scenario
+from fleetline.model.scenario import Scenario, sharing_a_feed
 from fleetline.model.schedule import Schedule
-from fleetline.model.source import Source
 from fleetline.model.text import counted
 from fleetline.model.timetable import Timetable
+from fleetline.planning.explain import with_journeys
 from fleetline.simulation.follow import follow
-from fleetline.simulation.referee import affordable_tries, minutes_lost
-from fleetline.timetabling.coordination import Referee
-from fleetline.timetabling.ground import demand_among, on_common_ground
-from fleetline.timetabling.layout import lay_out
+from fleetline.timetabling.ground import demand_among, on_common_ground, place_numbers
 from fleetline.timetabling.limits import trip_limits
-from fleetline.timetabling.schedule import even_timetable, make_schedule
+from fleetline.timetabling.offsets import coordinated
+from fleetline.timetabling.schedule import make_schedule
+from fleetline.timetabling.scheduler import Scheduler
+
+
+def check_one_feed(periods: Sequence[Scenario]) -> None:
+    if len(sharing_a_feed({str(k): period for k, period in enumerate(periods)})) > 1:
+        raise InputError("The periods use different feeds or dates. Take them one at a time.")
+
+
+def schedule_of(solutions: Sequence[Solution], progress: Progress) -> Schedule:
+    """The timetable of some periods' solutions. On a feed, it is the one that they were counted
+    from. Tables keep the paper's count, so their trips are timed only now."""
+    progress("Making the timetable")
+    if timing := solutions[0].timing:
+        return make_schedule(Scheduler(timing.periods), timing.changes)
+    outcomes = [solution.outcome for solution in solutions]
+    scheduler = Scheduler([outcome.scenario for outcome in outcomes])
+    changes = scheduler.changes([outcome.plan for outcome in outcomes])
+    if outcomes[0].scenario.settings.timetable.coordinate:
+        changes = coordinated(scheduler, changes, outcomes, np.inf)
+    schedule = make_schedule(scheduler, changes)
+    if schedule.vehicles <= (planned := max(outcome.resources.vehicles for outcome in outcomes)):
+        return schedule
+    told = (
+        f"The timetable takes {counted(schedule.vehicles, 'vehicle')}, where the plan counts "
+        f"{planned:,}. That count allows no time for a vehicle to wait for its next trip."
+    )
+    return replace(schedule, warnings=[*schedule.warnings, told])
 
 
 class Follower:
     """For one period or a whole day, which is followed in one go: a vehicle that fills up in one
     period is still full in the next."""
 
-    def __init__(
-        self, periods: Sequence[Scenario], progress: Progress, source: Source | None = None
-    ) -> None:
-        """`source` is given where the periods' feeds have been read already."""
-        self._periods, self._progress, self._read = periods, progress, source
-
-    @cached_property
-    def source(self) -> Source | None:
-        self._progress("Reading the timetable")
-        return self._read or read_source(self._periods)
+    def __init__(self, periods: Sequence[Scenario], progress: Progress, *, compared: bool) -> None:
+        """Where a feed is to be `compared` with another timetable, each pair's journeys are
+        timed."""
+        check_one_feed(periods)
+        self._periods, self._progress = periods, progress
+        self._by_pair = compared and periods[0].published is not None
 
     @cached_property
     def today(self) -> Followed | None:
         """The feed as published, with even trips for lines that it lacks or that were edited."""
-        if any(period.unchanged for period in self._periods):
-            unchanged = [period.baseline for period in self._periods]
-            return Follower(unchanged, self._progress, self.source).today
-        plans = [period.today for period in self._periods if period.today]
-        if len(plans) < len(self._periods):
+        baselines = [period.baseline for period in self._periods]
+        plans = [period.today for period in baselines]
+        if not all(plans):
             return None
+        scheduler = Scheduler(baselines)
         return self._through(
-            even_timetable(lay_out(self._periods, self.source, plans, replanned=False)), plans
+            baselines, make_schedule(scheduler, scheduler.changes(plans)).going_on, plans
         )
 
-    def with_periods(self, periods: Sequence[Scenario]) -> "Follower":
-        """For the same scenario with lines added, whose today has been followed already."""
-        new = Follower(periods, self._progress, self.source)
-        new.today = self.today
-        return new
-
-    def plan(self, outcomes: Sequence[Outcome]) -> tuple[Followed, Schedule]:
-        schedule = self.schedule(outcomes)
-        followed = self._through(schedule.going_on, [outcome.plan for outcome in outcomes])
+    def plan(self, solutions: Sequence[Solution]) -> tuple[Followed, Schedule]:
+        periods = [solution.outcome.scenario for solution in solutions]
+        schedule = schedule_of(solutions, self._progress)
+        followed = self._through(periods, schedule.going_on, [s.outcome.plan for s in solutions])
         warnings = [*schedule.warnings, *followed.warnings]
-        if not self.source and self._periods[0].settings.timetable.coordinate and self.today:
+        if not periods[0].published and periods[0].settings.timetable.coordinate and self.today:
             warnings.append(
                 "Tables do not say when today's vehicles depart, so those are not timed to each "
                 "other as the plan's are. Some of the gain that is followed may come from that."
             )
         return replace(followed, warnings=warnings), schedule
 
-    def schedule(self, outcomes: Sequence[Outcome]) -> Schedule:
-        """The timetable of a plan."""
-        self._progress("Making the timetable")
-        plans = [outcome.plan for outcome in outcomes]
-        # With changes alone, the lines that they leave alone keep their trips.
-        replanned = any(
-            o.plan is not o.scenario.today or not o.scenario.unchanged for o in outcomes
-        )
-        layout = lay_out(self._periods, self.source, plans, replanned=replanned)
-        return make_schedule(layout, outcomes, self._referee(even_timetable(layout), plans))
-
-    def _referee(self, timetable: Timetable, plans: Sequence[Plan]) -> Referee | None:
-        """What judges timetables by following passengers; None where that would be too slow."""
-        settings, (slices, cohorts) = (
-            self._periods[0].settings,
-            demand_among(self._periods, timetable.places),
-        )
-
-        def minutes(own: Timetable) -> float:
-            return minutes_lost(
-                own, trip_limits(self._periods, own, plans)[0], slices, cohorts, settings
-            )
-
-        tries = affordable_tries(timetable, slices)
-        return Referee(minutes, tries) if tries else None
+    def compared(self, solutions: Sequence[Solution], followed: Followed) -> Iterator[Solution]:
+        """On a feed, with their winners and losers by the journeys that were followed."""
+        first = 0
+        for solution in solutions:
+            scenario = solution.outcome.scenario
+            if solution.today and self.today and self._by_pair:
+                was, now = (_journeys(own, scenario, first) for own in (self.today, followed))
+                solution = with_journeys(
+                    solution, {trips: (was[trips], now[trips]) for trips in now}
+                )
+            first += len(scenario.demand.slices)
+            yield solution
 
     def other(self, feed: Timetable) -> Followed:
         networks = [period.network for period in self._periods]
@@ -105,16 +110,43 @@ class Follower:
                 f"The given timetable has none of the scenario's stops: it has {min(theirs)!r} "
                 f"where that has {min(known)!r}. Give a feed with the same stop ids."
             )
-        followed = self._through(on_common_ground(networks, feed), [p.today for p in self._periods])
+        followed = self._through(
+            self._periods, on_common_ground(networks, feed), [p.today for p in self._periods]
+        )
         if (new := theirs - known) and networks[0].zoned:
             told = f"No connector leads to the given timetable's {counted(len(new), 'new stop')}."
             return replace(followed, warnings=[*followed.warnings, told])
         return followed
 
-    def _through(self, timetable: Timetable, plans: Sequence[Plan | None]) -> Followed:
-        settings = self._periods[0].settings
-        slices, cohorts = demand_among(self._periods, timetable.places)
-        limit, warnings = trip_limits(self._periods, timetable, plans)
+    def _through(
+        self, periods: Sequence[Scenario], timetable: Timetable, plans: Sequence[Plan | None]
+    ) -> Followed:
+        settings = periods[0].settings
+        slices, cohorts = demand_among(periods, timetable.places)
+        limit, warnings = trip_limits(periods, timetable, plans)
         threads = usable_threads(settings.run.threads)
-        followed = follow(timetable, limit, slices, cohorts, settings, threads, self._progress)
+        followed = follow(
+            timetable,
+            limit,
+            slices,
+            cohorts,
+            settings,
+            threads,
+            self._progress,
+            by_pair=self._by_pair,
+        )
         return replace(followed, warnings=[*warnings, *followed.warnings])
+
+
+def _journeys(followed: Followed, period: Scenario, first: int) -> dict[Trips, Journeys]:
+    """For a period whose slices are the followed ones from the `first` on."""
+    assert followed.journeys
+    (keys, minutes, made), places = followed.journeys, followed.timetable.places
+    at, slices, found = place_numbers(period.network.places, places), period.demand.slices, {}
+    for trips in period.demand.hours_by_trips:
+        rows = [first + i for i, piece in enumerate(slices) if piece.trips is trips]
+        pairs = np.searchsorted(keys, at[trips.origin] * len(places) + at[trips.destination])
+        shares = made[rows][:, pairs]
+        total = (minutes[rows][:, pairs] * shares).sum(axis=0)
+        found[trips] = Journeys(total / np.maximum(shares.sum(axis=0), 1e-12), shares.mean(axis=0))
+    return found

@@ -22,6 +22,7 @@ from fleetline.inputs.scenario_file import (
 from fleetline.model.plan import Plan
 from fleetline.model.progress import Progress, silent
 from fleetline.model.scenario import Day, Scenario
+from fleetline.timetabling.baseline import with_spans, with_todays_blocks
 
 
 def load(
@@ -100,11 +101,12 @@ def build(
 ) -> Scenario | Day:
     by_period = settings_by_period(document, name)
     findings = replace(findings, kept={} if len(by_period) > 1 else None)
-    periods = {
-        period: with_estimates(load_scenario(settings, frames, findings.fork()), progress)
-        for period, settings in by_period.items()
-    }
-    periods = periods if "" in periods else dict(whole_day(periods).periods)
+    spans_s = [settings.period.span_s for settings in by_period.values()]
+    span_s, periods = (spans_s[0][0], spans_s[-1][1]), {}
+    for period, settings in by_period.items():
+        scenario = load_scenario(settings, frames, span_s, findings.fork())
+        periods[period] = with_spans(with_estimates(scenario, progress))
+    periods = with_todays_blocks(periods if "" in periods else whole_day(periods).periods)
     for period, own in periods.items():
         place = f"{name}{f', period {period}' * bool(period)}: [[changes]]"
         periods[period] = with_changes(own, own.settings.changes, place)

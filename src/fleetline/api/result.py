@@ -8,7 +8,7 @@ from typing import Any
 
 import polars as pl
 
-from fleetline.api.following import Follower
+from fleetline.api.following import check_one_feed, schedule_of
 from fleetline.api.simulation import Simulation
 from fleetline.api.skims import check_skims, write_skims
 from fleetline.errors import InputError
@@ -24,7 +24,7 @@ from fleetline.outputs.folder import Destination
 from fleetline.outputs.following import FOLLOWED_FIGURES, FOLLOWED_TABLES
 from fleetline.outputs.geojson import GEOJSON, check_geojson, write_geojson
 from fleetline.outputs.gtfs.export import check_exportable, feed_names, write_feeds
-from fleetline.outputs.headline import headlines
+from fleetline.outputs.headline import headlines, if_worse_when_followed
 from fleetline.outputs.pages.profiles import Profiles
 from fleetline.outputs.pages.render import render
 from fleetline.outputs.pages.report import report_page
@@ -49,58 +49,59 @@ class Result:
     ) -> None:
         self.simulation, self._schedule = simulation, schedule
         self._solutions = solutions
-        self._tables = {name: Tables(solution) for name, solution in solutions.items()}
+        self.tables = {name: Tables(solution) for name, solution in solutions.items()}
 
     @classmethod
     def of_tables(cls, tables: Tables) -> "Result":
         """One period's result, which shares the tables that have been built for it."""
         result = cls({"": tables.services.solution})
-        result._tables = {"": tables}
+        result.tables = {"": tables}
         return result
 
     @cached_property
     def summary(self) -> dict[str, Any]:
         """The content of `summary.json`."""
-        summary = summarise(self._solutions, lambda name: self._tables[name].fit)
+        summary = summarise(self._solutions, lambda name: self.tables[name].fit)
         if self.simulation:
             warnings = [*summary["warnings"], *self.simulation.warnings]
             summary |= {"simulation": self.simulation.figures, "warnings": warnings}
+            summary["verdict"] = f"{if_worse_when_followed(summary)} {summary['verdict']}".strip()
         return summary
 
     @cached_property
     def lines(self) -> pl.DataFrame:
         """Vehicles, headway and peak load of each line, and what holds it there."""
-        return stacked(self._solutions, lambda name: self._tables[name].lines)
+        return stacked(self._solutions, lambda name: self.tables[name].lines)
 
     @cached_property
     def segments(self) -> pl.DataFrame:
         """The flow and the load per vehicle on each segment, in each slice."""
-        return stacked(self._solutions, lambda name: self._tables[name].segments)
+        return stacked(self._solutions, lambda name: self.tables[name].segments)
 
     @cached_property
     def legs(self) -> pl.DataFrame:
         """Trips and refusals by slice, pattern, boarding stop, alighting stop and group."""
-        return stacked(self._solutions, lambda name: self._tables[name].legs)
+        return stacked(self._solutions, lambda name: self.tables[name].legs)
 
     @cached_property
     def days(self) -> pl.DataFrame:
         """The summary's figures on each day of demand."""
-        return stacked(self._solutions, lambda name: self._tables[name].days)
+        return stacked(self._solutions, lambda name: self.tables[name].days)
 
     @cached_property
     def impacts(self) -> pl.DataFrame:
         """Trips that are better and worse off than today, by origin, by line and by group."""
-        return stacked(self._solutions, lambda name: self._tables[name].impacts)
+        return stacked(self._solutions, lambda name: self.tables[name].impacts)
 
     @cached_property
     def fit(self) -> pl.DataFrame:
         """Today's modelled passengers beside each count of `observed.file`."""
-        return stacked(self._solutions, lambda name: self._tables[name].fit)
+        return stacked(self._solutions, lambda name: self.tables[name].fit)
 
     @cached_property
     def periods(self) -> dict[str, "Result"]:
         """A whole day's results by period. Empty for a single period."""
-        return {name: Result.of_tables(own) for name, own in self._tables.items() if name}
+        return {name: Result.of_tables(own) for name, own in self.tables.items() if name}
 
     def load_profile(
         self, line: str, *, pattern: str | None = None, time: str | None = None
@@ -110,7 +111,7 @@ class Result:
 
         if self.periods:
             raise InputError(f"Pick one of the day's periods first: {listed(self.periods)}.")
-        return Figure(Profiles(self._tables[""].services).chart(str(line), pattern, time))
+        return Figure(Profiles(self.tables[""].services).chart(str(line), pattern, time))
 
     def write(
         self,
@@ -152,35 +153,38 @@ class Result:
         self._warn(warning for drawing in drawings.values() for warning in drawing.warnings)
         with out.staged() as stage:
             if gtfs:
-                schedule = self._export(stage, progress)
-                tables["blocks"], departures = blocks_table(schedule), list(printed(schedule))
+                schedule, tables["blocks"] = self._export(stage, progress)
+                departures = list(printed(schedule))
                 sheets["departures"] = departures_table(departures)
             write_json(self.summary | {"files": out.names}, stage / "summary.json")
             for name, frame in tables.items():
                 write_csv(frame, stage / f"{name}.csv")
-            page = report_page(self._tables, drawings, self.summary, following, departures)
+            page = report_page(self.tables, drawings, self.summary, following, departures)
             (stage / "report.html").write_text(page, encoding="utf-8")
             if xlsx:
                 networks = [scenario.network for scenario in scenarios]
                 named = {n: with_names(own, networks) for n, own in (tables | sheets).items()}
                 write_workbook(self.summary, FIGURES, named, stage / "results.xlsx")
             if geojson:
-                write_geojson(self._tables, drawings, stage)
+                write_geojson(self.tables, drawings, stage)
             if skims:
                 write_skims(self._solutions, stage / "skims.omx")
         return out.warnings
 
-    def _export(self, folder: Path, progress: Progress) -> Schedule:
-        """Write the feeds, and add what is known of their timetable to the summary."""
-        outcomes = [solution.outcome for solution in self._solutions.values()]
-        periods = [outcome.scenario for outcome in outcomes]
+    def _export(self, folder: Path, progress: Progress) -> tuple[Schedule, pl.DataFrame]:
+        """Write the feeds, and add what is known of their timetable to the summary. Returns that,
+        and its blocks."""
+        solutions = [*self._solutions.values()]
+        periods = [solution.outcome.scenario for solution in solutions]
         source = source_of(periods)
-        if not self._schedule:
-            self._schedule = Follower(periods, progress, source).schedule(outcomes)
-        told = [*self._schedule.warnings, *write_feeds(periods, self._schedule, source, folder)]
-        self.summary["timetable"] = schedule_summary(self._schedule)
-        self._warn(told)
-        return self._schedule
+        self._schedule = schedule = self._schedule or schedule_of(solutions, progress)
+        timing = solutions[0].timing
+        block_ids, warnings = write_feeds(
+            timing.periods if timing else periods, schedule, source, folder
+        )
+        self.summary["timetable"] = schedule_summary(schedule, self.summary)
+        self._warn([*schedule.warnings, *warnings])
+        return schedule, blocks_table(schedule, block_ids)
 
     def _warn(self, warnings: Iterable[str]) -> None:
         self.summary["warnings"] = list(dict.fromkeys([*self.summary["warnings"], *warnings]))
@@ -226,6 +230,7 @@ def check_outputs(
 
 def source_of(periods: Sequence[Scenario]) -> Source | None:
     """The feeds to edit, or None where a new one is due. Raises if neither can be done."""
-    source = read_source(periods, whole=True)
+    check_one_feed(periods)
+    source = read_source(periods[0])
     check_exportable(periods, source)
     return source

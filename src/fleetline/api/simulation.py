@@ -16,7 +16,6 @@ from fleetline.inputs.findings import Findings
 from fleetline.inputs.gtfs.source import read_other
 from fleetline.model.followed import Followed
 from fleetline.model.outcome import Outcome
-from fleetline.model.plan import Plan
 from fleetline.model.progress import Progress, silent
 from fleetline.model.scenario import Day, Scenario
 from fleetline.outputs.folder import Destination
@@ -27,6 +26,7 @@ from fleetline.outputs.summary import FORMAT
 from fleetline.outputs.tables import with_names
 from fleetline.outputs.workbook import write_workbook
 from fleetline.planning.evaluator import Evaluator
+from fleetline.planning.solve import evaluate_plans
 from fleetline.version import __version__
 
 Feeds = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
@@ -134,19 +134,19 @@ def simulate(
         raise InputError("Give a plan or a timetable, not both.")
     periods, plans = with_plans(periods_of(scenario), plan)
     scenarios = list(periods.values())
-    follower, findings = Follower(scenarios, progress), Findings(files=scenarios[0].settings.files)
+    follower = Follower(scenarios, progress, compared=False)
+    findings = Findings(files=scenarios[0].settings.files)
     asked: dict[str, Followed] = {}
     today = follower.today  # First, so that a job which is too large is refused at once.
     name = "Plan" if plans else "Changed"
-    if not plans and timetable is None and any(own.unchanged for own in scenarios):
-        plans = [own.today for own in scenarios if today and own.today]
-    outcomes = _outcomes(scenarios, plans, progress)
+    is_changed = bool(today) and timetable is None and any(own.unchanged for own in scenarios)
+    solutions = [*evaluate_plans(periods, plans, progress).values()] if plans or is_changed else []
     if timetable is not None:
         paths = [timetable] if isinstance(timetable, str | os.PathLike) else timetable
         feed = read_other([os.fspath(path) for path in paths], scenarios, findings)
         asked["Given"] = follower.other(feed)
-    elif plans:
-        asked[name], _ = follower.plan(outcomes)
+    elif solutions:
+        asked[name], _ = follower.plan(solutions)
     if not today and not asked:
         raise InputError(
             "Not every line has a headway_min, so there is no timetable today. Fill them in, or "
@@ -154,9 +154,10 @@ def simulate(
         )
 
     def mean_load() -> dict[str, float]:
-        unchanged = [own.baseline for own in scenarios]
-        todays = [own.today for own in unchanged if today and own.today]
-        services = {"Today": _outcomes(unchanged, todays, progress), name: outcomes}
+        todays = [solution.today for solution in solutions if solution.today]
+        if today and not todays:
+            todays = [_todays_flows(own.baseline, progress) for own in scenarios]
+        services = {"Today": todays, name: [solution.outcome for solution in solutions]}
         return {n: sum(float(o.unserved.sum()) for o in own) for n, own in services.items() if own}
 
     return Simulation(periods, ({"Today": today} if today else {}) | asked, mean_load, findings)
@@ -170,11 +171,6 @@ def destination(
     return Destination(folder, names + ["results.xlsx"] * xlsx, [*sources, *inputs], force)
 
 
-def _outcomes(
-    periods: Sequence[Scenario], plans: Sequence[Plan], progress: Progress
-) -> list[Outcome]:
-    """Each period's outcome by mean loads; an empty list if there are no plans."""
-    return [
-        Evaluator(period, progress).afresh(plan, "by mean loads")[0]
-        for period, plan in zip(periods, plans, strict=False)
-    ]
+def _todays_flows(period: Scenario, progress: Progress) -> Outcome:
+    assert period.today
+    return Evaluator(period, progress).afresh(period.today, "by mean loads")[0]

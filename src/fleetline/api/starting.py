@@ -4,19 +4,28 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from fleetline.errors import InputError
 from fleetline.examples import TWENTE
 from fleetline.inputs.findings import Findings
+from fleetline.inputs.gtfs.matching import with_published
 from fleetline.inputs.gtfs.network import FeedNetwork, feed_network, feed_tables
-from fleetline.inputs.gtfs.service import read_service
+from fleetline.inputs.gtfs.service import FeedService, read_service
 from fleetline.inputs.network import build_network, mirror_advice
 from fleetline.inputs.scenario_file import overridden, settings_from
+from fleetline.model.demand import Demand
 from fleetline.model.modes import GUESSED_CAPACITY
+from fleetline.model.scenario import Scenario
+from fleetline.model.schedule import Published
 from fleetline.model.settings import Settings
 from fleetline.model.text import natural_order
 from fleetline.outputs.folder import staged
 from fleetline.outputs.scenario_copy import seen_from
 from fleetline.outputs.starter import GUESS, write_starter
+from fleetline.planning.study import Study
+from fleetline.simulation.follow import is_quick_to_follow
+from fleetline.version import __version__
 
 
 def start_from_feeds(
@@ -45,7 +54,7 @@ def start_from_feeds(
         | {
             "network.source_gtfs": [seen_from(folder, feed) for feed in feeds],
             "network.date": service.date,
-            "network.feed_vehicles": feed.vehicles,
+            "network.made_by": __version__,
             "network.source_excluded": natural_order(
                 service.route_ids - set(service.routes["route_id"])
             )
@@ -56,7 +65,14 @@ def start_from_feeds(
             "period.end": settings.period.end,
         },
     )
-    _point_out_mirrors(feed, settings_from(document, "init"), findings)
+    today = _todays_service(service, feed, settings_from(document, "init"))
+    if advice := mirror_advice(today.network.lines, today.settings):
+        findings.warn(advice)  # Now is the time to join them.
+    assert today.today
+    found = {"network.feed_vehicles": Study([today]).resources(0, today.today).vehicles}
+    if "follow" not in document.get("simulation", {}):
+        found["simulation.follow"] = is_quick_to_follow(service.timetable, settings.period.span_s)
+    document = overridden(document, found)
     with staged(folder, [str(source) for source in findings.sources]) as stage:
         write_starter(feed.tables, document, stage)
         if not force:
@@ -73,12 +89,13 @@ def start_from_feeds(
     }
 
 
-def _point_out_mirrors(feed: FeedNetwork, settings: Settings, findings: Findings) -> None:
-    """Now is the time to join them. What else the tables lack is for `check` to say."""
-    trial = Findings()
-    network = build_network(feed_tables(feed, {}, settings, trial), settings, trial)
-    if advice := mirror_advice(network.lines, settings):
-        findings.warn(advice)
+def _todays_service(service: FeedService, feed: FeedNetwork, settings: Settings) -> Scenario:
+    """As the tables will be read, but with no demand. What they lack is for `check` to say."""
+    aside, timetable = Findings(), service.timetable
+    network = build_network(feed_tables(feed, {}, settings, aside), settings, aside)
+    network = with_published(network, feed.lines, timetable.places, settings.network)
+    published = Published(timetable, settings.period.span_s)
+    return Scenario(settings, network, Demand((), np.ones((1, 1))), published=published)
 
 
 def copy_example(folder: Path, *, force: bool = False) -> Path:

@@ -11,7 +11,7 @@ from fleetline.api.loading import build, periods_of, scenario_file
 from fleetline.assignment.assigner import Assigner, WarmStart
 from fleetline.changes.apply import with_changes
 from fleetline.changes.edits import Edits
-from fleetline.errors import InputError
+from fleetline.errors import InfeasibleError, InputError
 from fleetline.inputs.findings import Findings
 from fleetline.inputs.gtfs.shapes import read_drawings
 from fleetline.inputs.scenario_file import (
@@ -30,11 +30,11 @@ from fleetline.model.text import listed
 from fleetline.outputs.geography import Stations
 from fleetline.outputs.pages.maps import Map
 from fleetline.outputs.scenario_copy import save_scenario
-from fleetline.planning.evaluator import Evaluator
 from fleetline.planning.explain import explain, what_holds
 from fleetline.planning.locks import with_locked
-from fleetline.planning.solve import find_plan, todays_outcome
+from fleetline.planning.solve import find_plans, todays_outcome
 from fleetline.planning.stopping import StopCondition
+from fleetline.planning.study import Study
 
 _ROUGH_GAP = 3e-2  # a few passes, even where a cut line leaves no strategies to start from
 _KEPT = 2  # so that an undo is quick
@@ -118,22 +118,26 @@ class Workbench:
         scenario, routes, plan = draft.scenario, draft.routes, draft.scenario.today
         if plan is None:
             raise InputError("Some lines have no headway. Give each one, or press Plan.")
-        evaluate = Evaluator(scenario, progress, routes.assigner)
+        study = Study([scenario], [plan])
+        evaluate = study.evaluator(0, progress, routes.assigner)
         today = self._todays_outcome(draft.today, progress) if scenario.unchanged else None
         if scenario.unchanged and scenario.settings.assignment.gap < _ROUGH_GAP:
             rough, _ = evaluate(plan, _ROUGH_GAP, routes.start, lambda _gap: progress("Assigning"))
             # Only the settled answer can fall short of the gap that was asked for.
             rough = replace(rough, flows=[replace(own, gaps=()) for own in rough.flows])
-            holds = what_holds(rough, planned=False)
-            yield replace(explain(rough, None, None, holds), today=today), False
-            yield explain(rough, today, None, holds), False
+            holds = what_holds(study, 0, rough, planned=False)
+            yield replace(explain(study, 0, rough, None, None, holds), today=today), False
+            yield explain(study, 0, rough, today, None, holds), False
         outcome, routes.start = evaluate.afresh(plan, "passengers")
         if not scenario.unchanged:
             draft.today.outcome = outcome
-        yield explain(outcome, today, None), True
+        else:
+            study.coordinate([outcome])
+            outcome = replace(outcome, resources=study.resources(0, plan))
+        yield explain(study, 0, outcome, today), True
 
     def _todays_outcome(self, today: _Today, progress: Progress) -> Outcome | None:
-        today.outcome = today.outcome or todays_outcome(Evaluator(today.scenario, progress))
+        today.outcome = today.outcome or todays_outcome(today.scenario, progress)
         return today.outcome
 
     def plan(self, draft: Draft, progress: Progress, stopping: StopCondition) -> tuple[Edits, str]:
@@ -142,7 +146,14 @@ class Workbench:
         turns = scenario.settings.planning.short_turns - sum(t.proposed for t in edits.short_turns)
         scenario = scenario.changing("planning", short_turns=max(turns, 0))
         locked = [line for line, own in edits.lines.items() if own.locked]
-        solution = find_plan(with_locked(scenario, locked), progress, stopping)
+        try:
+            solution = find_plans({"": with_locked(scenario, locked)}, progress, stopping)[""]
+        except InfeasibleError as error:
+            if not locked:
+                raise
+            raise InfeasibleError(
+                f"{error} That includes the locked lines, so unlocking one may do."
+            ) from None
         assert solution.status
         return edits.as_planned(solution.outcome), solution.status.message
 

@@ -8,11 +8,11 @@ import numpy as np
 
 from fleetline.assignment.blocks import cut_into_blocks
 from fleetline.assignment.captives import Captives
-from fleetline.assignment.crowding import plan_curve, ride_minutes
+from fleetline.assignment.crowding import Curve, crowding_curve, ride_minutes
 from fleetline.assignment.equilibrium import equilibrate
 from fleetline.assignment.graph import leg_ends
 from fleetline.assignment.mixture import StoredMixture
-from fleetline.assignment.paths import Routing
+from fleetline.assignment.paths import routings
 from fleetline.assignment.queueing import Queues, settle_queues, when_full
 from fleetline.assignment.response import headway_slopes
 from fleetline.assignment.router import Router, Tally
@@ -20,6 +20,7 @@ from fleetline.assignment.settling import Settling
 from fleetline.assignment.strategies import Supply
 from fleetline.model.arrays import Floats, sum_by
 from fleetline.model.demand import Trips
+from fleetline.model.departures import divisors
 from fleetline.model.flows import Flows, Legs
 from fleetline.model.lanes import WIDTH
 from fleetline.model.plan import Plan
@@ -38,18 +39,15 @@ class Routes:
     """The demand on the lines that a plan runs. Slices with equal rates go once."""
 
     def __init__(self, scenario: Scenario, plan: Plan) -> None:
-        self.routing = routing = Routing(scenario, plan)
-        graph, cohorts = routing.graph, len(scenario.demand.group_shares)
-        self.captives = {
-            trips: Captives(routing.network, graph, trips, cohorts)
-            for trips in scenario.demand.hours_by_trips
-        }
-        self.routers = {
-            trips: Router(
-                graph, cut_into_blocks(own.free, graph, routing.rank), cohorts, routing.pool
-            )
-            for trips, own in self.captives.items()
-        }
+        parts, cohorts = scenario.demand.parts, len(scenario.demand.group_shares)
+        by_part = routings(scenario, plan, parts.values())
+        self.routings = {trips: by_part[part] for trips, part in parts.items()}
+        self.captives: dict[Trips, Captives] = {}
+        self.routers: dict[Trips, Router] = {}
+        for trips, routing in self.routings.items():
+            self.captives[trips] = Captives(routing.network, routing.graph, trips, cohorts)
+            blocks = cut_into_blocks(self.captives[trips].free, routing.graph, routing.rank)
+            self.routers[trips] = Router(routing.graph, blocks, cohorts, routing.pool)
 
 
 class Assigner:
@@ -59,6 +57,7 @@ class Assigner:
         self._scenario, self._network = scenario, scenario.network
         self._settings = scenario.settings.assignment
         self._slices = [piece.trips for piece in scenario.demand.slices]
+        self._departures, self._parts = scenario.departures, scenario.demand.parts
         self._routes: dict[bytes, Routes] = {}
 
     @cached_property
@@ -67,8 +66,13 @@ class Assigner:
         ends = (np.count_nonzero(np.bincount(own.destination)) for own in {*self._slices})
         return sum(-(-int(count) // WIDTH) for count in ends) * len(self._network.segments)
 
+    def _running(self, plan: Plan) -> bytes:
+        """Which segments can be boarded in each part of the period."""
+        parts = dict.fromkeys(self._parts.values())
+        return b"".join((self._departures.boarded(plan, part) > 0).tobytes() for part in parts)
+
     def routes(self, plan: Plan) -> Routes:
-        key = plan.running.tobytes()
+        key = self._running(plan)
         self._routes[key] = (
             self._routes.pop(key) if key in self._routes else Routes(self._scenario, plan)
         )
@@ -90,7 +94,7 @@ class Assigner:
         the gap until its loads hold steady, unless that gap is rougher than the default.
         """
         settle = settle and self._settings.gap <= AssignmentSettings().gap
-        gap, routes, running = gap or self._settings.gap, self.routes(plan), plan.running.tobytes()
+        gap, routes, running = gap or self._settings.gap, self.routes(plan), self._running(plan)
         starts = (
             start.slices if start and start.running == running else [None] * len(routes.routers)
         )
@@ -106,17 +110,23 @@ class Assigner:
     ) -> list[Floats]:
         """For each distinct slice and line, `headway_slopes` at the equilibrium that left `end`."""
         routes, line, found = self.routes(plan), self._network.segments.line, []
-        supply, curve = routes.routing.empty(plan), plan_curve(self._network, plan, self._settings)
         for (trips, router), start, price in zip(
             routes.routers.items(), end.slices, prices, strict=True
         ):
             assert not isinstance(start, Queues)
-            captives = routes.captives[trips]
-            own = curve._replace(captive=captives.flow)
-            slopes = headway_slopes(router, supply, own, start, minute, price)
+            captives, part = routes.captives[trips], self._parts[trips]
+            supply = routes.routings[trips].empty(self._departures.boarded(plan, part))
+            curve = self._curve(plan, self._departures.vehicles(plan, part), captives)
+            slopes = headway_slopes(router, supply, curve, start, minute, price)
             slopes += minute * supply.wait_factor * captives.headways_waited(supply.frequency)
             found.append(sum_by(line, slopes, len(plan.vehicles)))
         return found
+
+    def _curve(self, plan: Plan, vehicles: Floats, captives: Captives) -> Curve:
+        segments = self._network.segments
+        room = divisors(vehicles) * plan.capacity[segments.line]
+        curve = crowding_curve(segments.minutes, room, self._settings)
+        return curve._replace(captive=captives.flow)
 
     def _assign_slice(
         self,
@@ -128,15 +138,16 @@ class Assigner:
         on_pass: Callable[[float], None],
         settle: bool,
     ) -> tuple[Flows, StoredMixture | Queues | None]:
-        network, settings, segments = self._network, self._settings, self._network.segments
+        settings, segments, part = self._settings, self._network.segments, self._parts[trips]
         router, captives = routes.routers[trips], routes.captives[trips]
-        supply = routes.routing.empty(plan)
+        supply = routes.routings[trips].empty(self._departures.boarded(plan, part))
+        vehicles = self._departures.vehicles(plan, part)
         gaps: list[float] = []
         opening_passes = int(start is None)
         # An overloaded queue seldom reaches its gap, and a search cannot wait for it each time.
         most_passes = settings.max_passes / (5 if isinstance(start, Queues) else 1)
 
-        settling = Settling(segments, plan) if settle else None
+        settling = Settling(segments, vehicles * plan.limit[segments.line]) if settle else None
 
         def enough(gap: float, flow: Floats | None = None) -> bool:
             gaps.append(gap)
@@ -152,23 +163,25 @@ class Assigner:
             tally = router.tally(supply, router.best(supply))
         elif settings.crowding == "queue":
             assert not isinstance(start, StoredMixture)
-            room = plan.limit[segments.line] * plan.divisors(network)
+            room = plan.limit[segments.line] * divisors(vehicles)
             end, tally, supply = settle_queues(
                 router, captives, segments, supply, room, settings.beta, start, enough
             )
         else:
             assert not isinstance(start, Queues)
-            curve = plan_curve(network, plan, settings)._replace(captive=captives.flow)
+            curve = self._curve(plan, vehicles, captives)
             mixture = equilibrate(router, supply, curve, start, target, enough)
             supply = supply._replace(ride_min=ride_minutes(curve, mixture.flow, np.inf)[0])
             end, tally = mixture.stored(), router.tally(supply, mixture.shares)
         tally = captives.added_to(tally, supply.frequency)
-        return self._flows(router, plan, supply, tally, gaps, opening_passes + len(gaps)), end
+        passes = opening_passes + len(gaps)
+        return self._flows(router, plan, part, supply, tally, gaps, passes), end
 
     def _flows(
         self,
         router: Router,
         plan: Plan,
+        part: int | None,
         supply: Supply,
         tally: Tally,
         gaps: list[float],
@@ -183,11 +196,15 @@ class Assigner:
         off_board += legs.per_hour.sum() * supply.penalty_min
         stranded = 0.0
         if self._settings.crowding == "queue":
-            full = supply.frequency <= when_full(plan.divisors(self._network) / 60)
+            full = supply.frequency <= when_full(
+                divisors(self._departures.boarded(plan, part)) / 60
+            )
             stranded = float(legs.per_hour[:, full[legs.first]].sum())
         return Flows(
             legs=legs,
             segment=flow,
+            part=part,
+            departures=self._departures.vehicles(plan, part),
             frequency=supply.frequency,
             perceived_ride_min=supply.ride_min,
             line_wait_minutes=headways * self._settings.wait_factor,

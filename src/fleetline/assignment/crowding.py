@@ -7,8 +7,6 @@ import numpy as np
 
 from fleetline.model.arrays import Floats
 from fleetline.model.compiled import compiled, inlined
-from fleetline.model.network import Network
-from fleetline.model.plan import Plan
 from fleetline.model.settings import AssignmentSettings
 
 # In route choice no segment feels longer than this, or a wait would vanish in its rounding.
@@ -33,12 +31,6 @@ def crowding_curve(minutes: Floats, room: Floats, settings: AssignmentSettings) 
     alpha = float(settings.alpha) if settings.crowding in ("bpr", "conical") else 0.0
     conical = settings.crowding == "conical"
     return Curve(minutes, room, np.full(len(room), alpha), beta, conical, nobody)
-
-
-def plan_curve(network: Network, plan: Plan, settings: AssignmentSettings) -> Curve:
-    segments = network.segments
-    room = plan.divisors(network) * plan.capacity[segments.line]
-    return crowding_curve(segments.minutes, room, settings)
 
 
 def ride_minutes(curve: Curve, flow: Floats, longest: float) -> tuple[Floats, Floats]:

@@ -1,6 +1,6 @@
 """The best strategies under one supply, held fixed: to add prices up along, and to load again."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import TypeVar
 
 import numpy as np
@@ -14,8 +14,9 @@ from fleetline.assignment.strategies import Supply, choice_count, find_strategie
 from fleetline.assignment.sums import Prices, sum_along
 from fleetline.assignment.thread_pool import ThreadPool
 from fleetline.assignment.workspace import Workspace
-from fleetline.model.arrays import Floats, Ints, runs_from, sum_by
+from fleetline.model.arrays import Bools, Floats, Ints, runs_from, sum_by
 from fleetline.model.demand import Trips
+from fleetline.model.departures import divisors
 from fleetline.model.flows import Flows
 from fleetline.model.lanes import BITS, WIDTH
 from fleetline.model.plan import Plan
@@ -25,18 +26,18 @@ Found = TypeVar("Found")
 
 
 class Routing:
-    """A scenario's network as passengers see it, under any plan that runs the same lines."""
+    """A scenario's network as passengers see it, where they can board the `is_open` segments."""
 
-    def __init__(self, scenario: Scenario, plan: Plan) -> None:
+    def __init__(self, scenario: Scenario, is_open: Bools) -> None:
         self._network, self._settings = scenario.network, scenario.settings.assignment
-        self.network = scenario.network.running(plan.running)
+        self.network = scenario.network.boarded_at(is_open)
         self.graph = build_graph(self.network, self._settings.walk_weight)
         self.pool = ThreadPool(self.graph, scenario.settings.run.threads)
         self.rank = neighbourly_rank(scenario.network)
 
-    def empty(self, plan: Plan) -> Supply:
-        """The plan's frequencies, and riding times with nobody on board."""
-        return self._supply(plan.divisors(self._network) / 60, self._network.segments.minutes)
+    def empty(self, departures: Floats) -> Supply:
+        """Frequencies from departures an hour, and riding times with nobody on board."""
+        return self._supply(divisors(departures) / 60, self._network.segments.minutes)
 
     def loaded(self, flows: Flows) -> Supply:
         return self._supply(flows.frequency, np.minimum(flows.perceived_ride_min, LONGEST_RIDE_MIN))
@@ -69,6 +70,20 @@ class Routing:
 
         self.pool.run(job, -(-len(destinations) // WIDTH))
         return [found[block] for block in sorted(found)]
+
+
+def routings(
+    scenario: Scenario, plan: Plan, parts: Iterable[int | None]
+) -> dict[int | None, Routing]:
+    """For some parts of the period. Those in which the same lines run share one."""
+    shared: dict[bytes, Routing] = {}
+    by_part = {}
+    for part in dict.fromkeys(parts):
+        is_open = scenario.departures.boarded(plan, part) > 0
+        if is_open.tobytes() not in shared:
+            shared[is_open.tobytes()] = Routing(scenario, is_open)
+        by_part[part] = shared[is_open.tobytes()]
+    return by_part
 
 
 class Paths:

@@ -5,7 +5,6 @@ import numpy as np
 
 from fleetline.model.arrays import Floats, sum_by
 from fleetline.model.network import Segments
-from fleetline.model.plan import Plan
 
 _STEADY = 0.005  # of the overload
 _FEW = 0.02  # passengers an hour
@@ -18,8 +17,8 @@ class Settling:
     """Follows, pass by pass, each line's mean flow and the overload, which is the sum over
     patterns of the peak flow above the limit."""
 
-    def __init__(self, segments: Segments, plan: Plan) -> None:
-        self._room = plan.carried_per_hour[segments.line] * segments.share
+    def __init__(self, segments: Segments, room: Floats) -> None:
+        self._room = room
         self._starts, self._line = segments.pattern_start[:-1], segments.line
         self._lengths = np.bincount(segments.line)
         self._overloads: list[tuple[float, float]] = []

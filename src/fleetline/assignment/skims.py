@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from fleetline.assignment.paths import Routing
+from fleetline.assignment.paths import Routing, routings
 from fleetline.assignment.sums import Prices, prices
 from fleetline.model.arrays import Floats, Ints, hours_by
 from fleetline.model.flows import Flows
@@ -18,10 +18,10 @@ _COLUMNS_AT_ONCE = 8 * WIDTH
 def skim_columns(outcome: Outcome, places: Ints) -> Iterator[tuple[slice, dict[str, Floats]]]:
     """Matrices among `places`, some destinations at a time: means over the slices.
 
-    A pair with no path is NaN, and a place to itself is 0.
+    A pair that has no path in some slice is NaN, and a place to itself is 0.
     """
     scenario, hours = outcome.scenario, outcome.hours
-    routing = Routing(scenario, outcome.plan)
+    by_part = routings(scenario, outcome.plan, (flows.part for flows in outcome.flows))
     weights = hours_by(outcome.flows, [own / sum(hours) for own in hours])
 
     def among_places(destinations: Ints, tables: list[Floats]) -> Floats:
@@ -33,6 +33,7 @@ def skim_columns(outcome: Outcome, places: Ints) -> Iterator[tuple[slice, dict[s
         columns = slice(first, min(first + _COLUMNS_AT_ONCE, len(places)))
         skims: dict[str, Floats] = {}
         for piece, weight in weights.items():
+            routing = by_part[piece.part]
             named, supply = _skimmed(scenario, routing, piece), routing.loaded(piece)
             blocks = routing.towards(places[columns], supply, [*named.values()], among_places)
             for name, values in zip(named, np.concatenate(blocks, axis=2), strict=True):

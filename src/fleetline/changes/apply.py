@@ -18,7 +18,7 @@ from fleetline.model.plan import headway_for, line_faults
 from fleetline.model.scenario import Scenario
 from fleetline.model.settings import Change
 from fleetline.model.text import listed
-from fleetline.timetabling.round_trips import held_by_mirrors, with_round_trips
+from fleetline.vehicles.round_trips import held_by_mirrors, with_round_trips
 
 # These leave every round trip and every pair of mirrors as it is.
 _QUICK = {
@@ -30,16 +30,6 @@ _QUICK = {
     "vehicle_type",
     "capacity",
     "limit",
-}
-_FOR_PLANNING = {
-    "line",
-    "name",
-    "min_headway_min",
-    "max_headway_min",
-    "fixed",
-    "optional",
-    "fleet",
-    "vehicle_types",
 }
 
 
@@ -87,7 +77,7 @@ def _remove_line(scenario: Scenario, change: Change) -> Scenario:
     lines = list(scenario.network.lines)
     number = line_named(scenario.network, change.remove_line or "")
     lines[number] = _cut(lines[number])
-    return _with_lines(scenario, lines, scenario.network.patterns, [lines[number].id])
+    return _with_lines(scenario, lines, scenario.network.patterns)
 
 
 def _cut(line: Line) -> Line:
@@ -106,6 +96,9 @@ def _close_stop(scenario: Scenario, change: Change) -> Scenario:
     for number, line in enumerate(lines):
         own = [p for p in network.patterns if p.line == number]
         left = [*filter(None, (without_stops(p, stops) for p in own))] if number in calling else own
+        if number in calling and line.published:
+            closed_stop = line.published._replace(has_closed_stop=True)
+            line = replace(line, published=closed_stop if all(p.published for p in left) else None)
         lines[number] = line if left else _cut(line)
         patterns += left or own
     station = {places.station[stop] for stop in stops}
@@ -119,7 +112,7 @@ def _close_stop(scenario: Scenario, change: Change) -> Scenario:
         f"open. To close all, name {places.station[stops[0]]!r}."
     )
     closed = {own.close_stop for own in scenario.settings.changes}
-    changed = _with_lines(scenario, lines, patterns, [lines[number].id for number in calling])
+    changed = _with_lines(scenario, lines, patterns)
     return changed.told(told * bool({*twins} - closed))
 
 
@@ -127,14 +120,10 @@ def _alter_line(scenario: Scenario, change: Change) -> Scenario:
     network, number = scenario.network, line_named(scenario.network, change.line or "")
     lines, keys = list(network.lines), change.given.keys()
     lines[number] = altered(lines[number], change, scenario.settings)
-    runs_otherwise = [lines[number].id] * (not keys <= _FOR_PLANNING)
     if keys <= _QUICK and network.lines[number].headway_min != NOT_RUN:
-        network = network.with_lines(lines)
-        scenario = replace(
-            scenario, network=network, altered=scenario.altered.union(runs_otherwise)
-        )
+        scenario = replace(scenario, network=network.with_lines(lines))
     else:
-        scenario = _with_lines(scenario, lines, network.patterns, runs_otherwise)
+        scenario = _with_lines(scenario, lines, network.patterns)
     return _with_vehicles(scenario, number, change)
 
 
@@ -169,7 +158,7 @@ def _add_line(scenario: Scenario, change: Change) -> Scenario:
         (replace(p, line=number, signed_as=number) for p in patterns), key=lambda p: p.id
     )
     return _with_vehicles(
-        _with_lines(scenario, lines, [*network.patterns, *patterns], [name]), number, change
+        _with_lines(scenario, lines, [*network.patterns, *patterns]), number, change
     )
 
 
@@ -185,18 +174,11 @@ def _usual_line(scenario: Scenario, stops: list[int]) -> Line:
     )
 
 
-def _with_lines(
-    scenario: Scenario,
-    lines: Sequence[Line],
-    patterns: Sequence[Pattern],
-    altered_ids: Sequence[str],
-) -> Scenario:
+def _with_lines(scenario: Scenario, lines: Sequence[Line], patterns: Sequence[Pattern]) -> Scenario:
     network = scenario.network
     worked_out, told = held_by_mirrors(with_round_trips(lines, patterns, network.places))
     network = replace(network, lines=worked_out, patterns=tuple(patterns))
-    return replace(scenario, network=network, altered=scenario.altered.union(altered_ids)).told(
-        told
-    )
+    return replace(scenario, network=network).told(told)
 
 
 def _with_vehicles(scenario: Scenario, number: int, change: Change) -> Scenario:

@@ -62,13 +62,19 @@ def _stretches(
         if rides:
             length, first = min(rides)
             part = _between(pattern, first, first + length)
-            yield replace(part, share=1.0, coupled=(), timetabled=np.full(length, np.nan))
+            unknown = np.full(length, np.nan)
+            yield replace(part, share=1.0, coupled=(), timetabled=unknown, published=None)
 
 
 def _between(pattern: Pattern, first: int, last: int) -> Pattern:
     calls, rides = slice(first, last + 1), slice(first, last)
+    if published := pattern.published:
+        published = published._replace(
+            per_hour=published.per_hour[:, rides], first_call=published.first_call + first
+        )
     return replace(
         pattern,
+        published=published,
         **{name: getattr(pattern, name)[calls] for name in ("stops", "pickup", "drop_off")},
         **{
             name: getattr(pattern, name)[rides]
@@ -155,4 +161,4 @@ def without_stops(pattern: Pattern, stops: Collection[int]) -> Pattern | None:
     calls = np.roll(np.arange(len(pattern.minutes)), -kept[0])
     rides = {name: getattr(pattern, name)[calls] for name in ("minutes", "km", "timetabled")}
     around = {n: getattr(pattern, n)[[*calls, calls[0]]] for n in ("stops", "pickup", "drop_off")}
-    return replace(pattern, coupled=(), **rides, **around) if kept[0] else pattern
+    return replace(pattern, coupled=(), published=None, **rides, **around) if kept[0] else pattern

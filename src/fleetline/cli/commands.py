@@ -382,11 +382,13 @@ def _solve(
 ) -> None:
     from fleetline.api.loading import periods_of
     from fleetline.api.result import check_outputs, source_of
+    from fleetline.api.solving import follows
     from fleetline.cli.views import result_view
 
     scenario = _load(screen, path, overrides)
     # What cannot be written is told now, and not after a long search.
     periods = list(periods_of(scenario).values())
+    simulate = simulate or follows(periods_of(scenario))
     check_outputs(
         periods, out, [str(given)] if given else [], simulate=simulate, force=force, **extras
     )

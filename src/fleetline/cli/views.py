@@ -72,11 +72,10 @@ def result_view(result: Result) -> Iterator[RenderableType]:
     if "fit" in summary:
         yield fit_sentence(summary["fit"])
     if made := summary.get("timetable"):
-        today = (
-            "" if made["today_vehicles"] is None else f", against {made['today_vehicles']:,} today"
+        yield (
+            f"The timetable has {counted(made['new_trips'], 'new trip')}, and takes "
+            f"{counted(made['vehicles'], 'vehicle')}."
         )
-        vehicles = counted(made["vehicles"], "vehicle")
-        yield f"From {made['start']} to {made['end']} the timetable needs {vehicles}{today}."
     if "simulation" in summary:
         yield from simulation_view(summary["simulation"], name)
 

@@ -63,11 +63,13 @@ class _Step:
     def __init__(
         self, routes: Routes, demand: Demand, flows: Sequence[Flows], counts: Observed
     ) -> None:
-        routing, self._counts, self._hours = routes.routing, counts, demand.hours_by_trips
+        self._routings, self._counts, self._hours = routes.routings, counts, demand.hours_by_trips
         found = dict(zip((piece.trips for piece in demand.slices), flows, strict=True))
-        self._paths = {t: Paths(routing, routing.loaded(own), t) for t, own in found.items()}
+        self._paths = {
+            trips: Paths(routing, routing.loaded(found[trips]), trips)
+            for trips, routing in routes.routings.items()
+        }
         self._captive = {trips: own.rows for trips, own in routes.captives.items()}
-        self._graph = routing.graph
 
     def meeting(self, lacking: Floats, size: Floats, doubt: float) -> dict[Trips, Trips]:
         """The trips that add what is `lacking` at each count."""
@@ -84,8 +86,9 @@ class _Step:
         return {own: replace(own, per_hour=self._grown(own, best.x / scale)) for own in self._paths}
 
     def _grown(self, trips: Trips, multipliers: Floats) -> Floats:
-        ride, board = self._counts.spread(multipliers, len(self._graph.pattern))
-        sums = self._paths[trips].sums(prices(self._graph, ride=ride, board=board))
+        graph = self._routings[trips].graph
+        ride, board = self._counts.spread(multipliers, len(graph.pattern))
+        sums = self._paths[trips].sums(prices(graph, ride=ride, board=board))
         sums[self._captive[trips]] = 0.0
         grown: Floats = trips.per_hour * np.exp(np.clip(sums, -30, 30))
         return grown

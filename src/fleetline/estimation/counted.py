@@ -45,7 +45,11 @@ def with_choice_where_counts_allow(scenario: Scenario) -> Scenario:
 
 
 def _freed(scenario: Scenario, routes: Routes, trips: Trips, flows: Flows) -> Trips:
-    routing, network, pair = routes.routing, scenario.network, ["destination", "origin", "cohort"]
+    routing, network, pair = (
+        routes.routings[trips],
+        scenario.network,
+        ["destination", "origin", "cohort"],
+    )
     is_captive = np.isin(np.arange(len(trips.origin)), routes.captives[trips].rows)
     if trips.line is None or not is_captive.any():
         return replace(trips, line=None)

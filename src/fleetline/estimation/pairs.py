@@ -30,7 +30,8 @@ class Pairs(NamedTuple):
 def ridden_pairs(scenario: Scenario, entries: Floats, exits: Floats, most: int) -> Pairs:
     """About the `most`, from places with entries to those with exits, on which someone boards."""
     network, plan = scenario.network, stand_in_plan(scenario.network, scenario.settings)
-    routing = Routing(scenario, plan)
+    departures = scenario.departures.boarded(plan, None)
+    routing = Routing(scenario, departures > 0)
     origins, destinations = np.flatnonzero(entries), np.flatnonzero(exits)
     destinations = destinations[np.argsort(routing.rank[destinations], kind="stable")]
     sending, drawing = _importance(entries)[origins, None], _importance(exits)
@@ -57,7 +58,7 @@ def ridden_pairs(scenario: Scenario, entries: Floats, exits: Floats, most: int) 
         row, column = np.nonzero(taken)
         return pairs(row, column, 1 / chance[taken]), nearest
 
-    supply = routing.empty(plan)
+    supply = routing.empty(departures)
     priced = prices(routing.graph, board=1), prices(routing.graph, ride=network.segments.km)
     found = routing.towards(destinations, supply, priced, sample)
     sampled, nearest = (_joined(own) for own in zip(*found, strict=True))

@@ -14,8 +14,13 @@ from fleetline.model.text import amount, listed
 _LARGEST_TABLE = 10**8  # lines times spare vehicles
 
 
-def allocate(options: Options, constraints: Constraints, costs: Floats) -> Ints | None:
-    """The cheapest feasible choice, or None. An infinite cost rules an option out."""
+def allocate(
+    options: Options, constraints: Constraints, costs: Floats, gap: float = 0.0
+) -> Ints | None:
+    """The cheapest feasible choice, or None. An infinite cost rules an option out.
+
+    What the constraints add to the cost may be missed by the share `gap`.
+    """
     wish = options.cheapest(costs)
     if np.isinf(costs[wish]).any():
         return None
@@ -26,9 +31,10 @@ def allocate(options: Options, constraints: Constraints, costs: Floats) -> Ints 
     binding = np.flatnonzero(constraints.broken(most))
     usage, limits = constraints.usage[binding], constraints.limits[binding]
     rows = [_undominated(options.of(line), costs, usage) for line in range(len(wish))]
-    if binding.tolist() == [0] and len(wish) * limits[0] < _LARGEST_TABLE:
-        return _knapsack(rows, costs, options.services.vehicles * (usage[0] > 0), int(limits[0]))
-    return _integer_program(rows, costs - costs[wish][options.line], usage, limits)
+    is_one_fleet = len(binding) == 1 and constraints.units[binding[0]] == "vehicles"
+    if is_one_fleet and len(wish) * limits[0] < _LARGEST_TABLE:
+        return _knapsack(rows, costs, usage[0].astype(np.int64), int(limits[0]))
+    return _integer_program(rows, costs - costs[wish][options.line], usage, limits, gap)
 
 
 def minimum_service(options: Options, constraints: Constraints, needed: Bools) -> Ints:
@@ -96,7 +102,9 @@ def _knapsack(rows: list[Ints], costs: Floats, vehicles: Ints, fleet: int) -> In
     return choice
 
 
-def _integer_program(rows: list[Ints], costs: Floats, usage: Floats, limits: Floats) -> Ints | None:
+def _integer_program(
+    rows: list[Ints], costs: Floats, usage: Floats, limits: Floats, gap: float
+) -> Ints | None:
     import highspy
     from scipy import sparse
 
@@ -114,6 +122,7 @@ def _integer_program(rows: list[Ints], costs: Floats, usage: Floats, limits: Flo
         integer=True,
     )
     program.setOptionValue("mip_feasibility_tolerance", SLACK)
+    program.setOptionValue("mip_rel_gap", gap)
     program.run()
     if program.getModelStatus() == highspy.HighsModelStatus.kInfeasible:
         return None

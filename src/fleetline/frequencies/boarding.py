@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from fleetline.frequencies.first_come import refused_shares
-from fleetline.model.arrays import Floats, Ints, sum_by
+from fleetline.model.arrays import Floats, Ints, runs_from, starts_of, sum_by
 from fleetline.model.flows import Flows
 from fleetline.model.outcome import Refusals
 from fleetline.model.plan import Plan
@@ -17,21 +17,20 @@ _SOFTNESS = 0.03  # of the limit
 class BoardingRule:
     """One slice's legs, tried against the room that plans offer them.
 
-    Room is in passengers an hour, for a pattern whose share is 1.
+    A pattern's room is the passengers an hour that it can carry over a segment.
     """
 
     def __init__(self, scenario: Scenario, flows: Flows) -> None:
         self._scenario, self._flows = scenario, flows
         self._segments = segments = scenario.network.segments
         starts = segments.pattern_start
-        self._line, self._share = segments.line[starts[:-1]], segments.share[starts[:-1]]
-        self._room_needed = (
-            np.maximum.reduceat(flows.segment, starts[:-1]) / self._share / (1 + 1e-12)
-        )
+        self._line = segments.line[starts[:-1]]
+        self._room_needed = np.maximum.reduceat(flows.segment, starts[:-1]) / (1 + 1e-12)
         self._leg_start = np.searchsorted(flows.legs.first, starts)
 
     def refusals(self, plan: Plan) -> Refusals:
-        groups, rooms = self._scenario.settings.fare_groups, plan.carried_per_hour[self._line]
+        groups = self._scenario.settings.fare_groups
+        rooms = self._flows.departures[self._segments.pattern_start[:-1]] * plan.limit[self._line]
         by_group = self._scenario.settings.planning.boarding == "revenue"
         share = np.zeros((len(groups) if by_group else 1, len(self._flows.legs)))
         unserved, lost = np.zeros((2, len(groups), len(plan.vehicles)))
@@ -43,26 +42,33 @@ class BoardingRule:
             lost[:, self._line[pattern]] += (refused * riders * fares).sum(axis=1)
         return Refusals(share, unserved, lost)
 
-    def losses(self, line_start: Ints, rooms: Floats) -> Floats:
-        """What refusals cost an hour under each of `rooms`, which `line_start` cuts by line."""
-        losses = np.zeros(len(rooms))
-        tightest = np.minimum.reduceat(rooms, line_start[:-1])[self._line]
-        for pattern in np.flatnonzero(tightest < self._room_needed):
-            start, end = line_start[self._line[pattern] : self._line[pattern] + 2]
-            tight = start + np.flatnonzero(rooms[start:end] < self._room_needed[pattern])
+    def losses(self, line_start: Ints, services: Plan) -> Floats:
+        """What refusals cost an hour under each of `services`, which `line_start` cuts by line.
+        One that does not run refuses nobody."""
+        losses, counts = np.zeros(len(services.limit)), np.diff(line_start)[self._line]
+        patterns = np.repeat(np.arange(len(counts)), counts)
+        options = runs_from(line_start[self._line], counts)
+        rooms = services.limit[options] * self._scenario.departures.of_patterns(
+            patterns, services.headway_min[options], self._flows.part
+        )
+        is_tight = (rooms < self._room_needed[patterns]) & services.running[options]
+        first_row = starts_of(counts)
+        for pattern in np.unique(patterns[is_tight]):
+            start, end = first_row[pattern : pattern + 2]
+            tight = start + np.flatnonzero(is_tight[start:end])
             riders, fares = self._riders_and_fares(pattern)
             refused = self._refused(pattern, riders, fares, rooms[tight])
             value = riders * (fares + self._scenario.settings.costs.refusal)
             if refused.shape[1] == 1:
                 value = value.sum(axis=0, keepdims=True)
-            losses[tight] += np.einsum("rgl,gl->r", refused, value)
+            losses[options[tight]] += np.einsum("rgl,gl->r", refused, value)
         return losses
 
     def prices(self, plan: Plan) -> Floats:
         """By segment, about what one more rider would cost in refusals. It rises smoothly through
         the limit, so that a line which is nearly full is not taken for an empty one."""
         segments, flows = self._segments, self._flows
-        room = plan.carried_per_hour[segments.line] * segments.share
+        room = flows.departures * plan.limit[segments.line]
         load = np.divide(flows.segment, room, out=np.zeros(len(room)), where=room > 0)
         peak = np.maximum.reduceat(load, segments.pattern_start[:-1])
         weight = np.exp((load - peak[segments.pattern]) / _SOFTNESS)
@@ -100,7 +106,7 @@ class BoardingRule:
         settings, legs = self._scenario.settings, self._legs(pattern)
         start, end = self._segments.pattern_start[pattern : pattern + 2]
         first, last = self._flows.legs.first[legs] - start, self._flows.legs.last[legs] - start
-        rooms, everyone = rooms * self._share[pattern], riders.sum(axis=0)
+        everyone = riders.sum(axis=0)
         if settings.planning.boarding == "first-come":
             return refused_shares(first, last, everyone, end - start, rooms)[:, None, first]
 

@@ -1,16 +1,16 @@
 """What ties the lines together: fleets, vehicle types and ceilings on shared segments."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
-from fleetline.model.arrays import Bools, Floats, Ints, sum_by
+from fleetline.model.arrays import Bools, Floats, Ints
 from fleetline.model.plan import Plan, fleet_for
 from fleetline.model.scenario import Scenario
 
-FLEET, SHORT_TURNS = "fleet", "number of short turns"
+FLEET, BUDGET, SHORT_TURNS = "fleet", "budget", "number of short turns"
 SLACK = 1e-9  # Departures an hour are sums of fractions.
 
 
@@ -34,6 +34,14 @@ class Constraints:
     def allow(self, choice: Ints) -> bool:
         return not self.broken(self.used(choice)).any()
 
+    def plus(self, names: Sequence[str], unit: str, limits: Floats, usage: Floats | Ints) -> Self:
+        return type(self)(
+            (*self.names, *names),
+            (*self.units, *[unit] * len(names)),
+            np.concatenate((self.limits, limits)),
+            np.vstack((self.usage, usage)),
+        )
+
     def with_fleet(self, vehicles: float) -> Self:
         return replace(self, limits=np.concatenate(([vehicles], self.limits[1:])))
 
@@ -55,34 +63,41 @@ def todays_need(scenario: Scenario, fleet: str | None = None) -> int | None:
     own = [i for i, n in enumerate(network.lines) if not now[i].fixed and fleet in (None, n.fleet)]
     if any(network.lines[i].headway_min is None for i in own):
         return None
+    if scenario.todays_use:
+        # The feed's lines that the period lacks draw on the whole fleet too.
+        rows = own if fleet else [*own, -1]
+        return int(scenario.todays_use.vehicles[rows].sum(axis=0).max(initial=0))
     needs = fleet_for(network, np.array([n.headway_min or 1.0 for n in network.lines]))
     return sum(needs[i] for i in own)
+
+
+def pools(scenario: Scenario) -> dict[str, float]:
+    """The vehicles of the whole fleet, of each named one and of each type; infinite if unknown."""
+    settings, sizes = scenario.settings, {FLEET: fleet_size(scenario)}
+    for fleet in settings.fleets:
+        size = todays_need(scenario, fleet.name) if fleet.vehicles is None else fleet.vehicles
+        sizes[f"fleet {fleet.name}"] = size
+    sizes |= {f"vehicle type {kind.name}": kind.vehicles for kind in settings.vehicle_types}
+    return {name: np.inf if size is None else size for name, size in sizes.items()}
 
 
 def constraints_on(scenario: Scenario, line: Ints, services: Plan) -> Constraints:
     """`line` says whose each service is."""
     names, units, limits, usage = zip(*_rows(scenario, line, services), strict=True)
-    bounds = [np.inf if limit is None else limit for limit in limits]
-    return Constraints(names, units, np.array(bounds, np.float64), np.array(usage, np.float64))
+    return Constraints(names, units, np.array(limits, np.float64), np.array(usage, np.float64))
 
 
 def _rows(
     scenario: Scenario, line: Ints, services: Plan
-) -> Iterator[tuple[str, str, float | None, Floats | Ints]]:
+) -> Iterator[tuple[str, str, float, Floats | Ints]]:
     settings, network = scenario.settings, scenario.network
     drawn = services.vehicles * np.array([not own.fixed for own in network.lines])[line]
-    yield FLEET, "vehicles", fleet_size(scenario), drawn
+    members = [np.ones(len(line), np.bool_)]
     for fleet in settings.fleets:
-        size = todays_need(scenario, fleet.name) if fleet.vehicles is None else fleet.vehicles
-        members = np.array([own.fleet == fleet.name for own in network.lines])
-        yield f"fleet {fleet.name}", "vehicles", size, drawn * members[line]
-    for i, kind in enumerate(settings.vehicle_types):
-        yield (
-            f"vehicle type {kind.name}",
-            "vehicles",
-            kind.vehicles,
-            drawn * (services.vehicle_type == i),
-        )
+        members.append(np.array([own.fleet == fleet.name for own in network.lines])[line])
+    members += [services.vehicle_type == i for i in range(len(settings.vehicle_types))]
+    for (name, size), is_member in zip(pools(scenario).items(), members, strict=True):
+        yield name, "vehicles", size, drawn * is_member
     if most := settings.planning.short_turns:
         proposed = np.array([own.id in scenario.proposed for own in network.lines])
         if proposed.any():
@@ -90,8 +105,10 @@ def _rows(
     for ceiling in settings.ceilings:
         segments = network.segments
         shared = network.segments_between(ceiling.from_stop, ceiling.to_stop)
-        shares = sum_by(segments.line[shared], segments.share[shared], len(network.lines))
-        departures = shares[line] * services.departures_per_hour
+        departures = np.zeros(len(line))
+        for pattern in segments.pattern[shared].tolist():
+            rows = np.flatnonzero(line == network.patterns[pattern].line)
+            departures[rows] += scenario.departures.busiest(pattern, services.headway_min[rows])
         yield (
             f"ceiling {ceiling.label}",
             "departures an hour",

@@ -1,21 +1,25 @@
 """The ways in which each line may be run."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Self
 
 import numpy as np
 
 from fleetline.errors import InfeasibleError, InputError
 from fleetline.model.arrays import Bools, Floats, Ints, starts_of
-from fleetline.model.costs import service_costs
-from fleetline.model.network import NOT_RUN, Line
+from fleetline.model.network import NOT_RUN, SAME_HEADWAY, Line
 from fleetline.model.plan import Plan, Service, headway_for, line_vehicles, service
+from fleetline.model.resources import change_costs, running_costs
 from fleetline.model.scenario import Scenario
 from fleetline.model.settings import Settings
 
 MAX_OPTIONS = 1_000_000
+# On a feed each option is made into trips and blocks. Without a menu, a line has no more options
+# than its share of the first number, or else than the second.
+_FEED_OPTIONS, _LINE_OPTIONS = 4_000, 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +34,24 @@ class Options:
     @classmethod
     def priced(cls, scenario: Scenario, line_start: Ints, services: Plan, is_todays: Bools) -> Self:
         line = np.repeat(np.arange(len(line_start) - 1), np.diff(line_start))
-        return cls(line_start, services, service_costs(scenario, line, services), is_todays)
+        costs = running_costs(scenario, line, services) + change_costs(scenario, line, services)
+        return cls(line_start, services, costs, is_todays)
+
+    @classmethod
+    def together(cls, periods: Sequence[Self]) -> Self:
+        """Each period's lines after the last one's."""
+        counts = np.concatenate([np.diff(options.line_start) for options in periods])
+        return cls(
+            starts_of(counts),
+            reduce(Plan.followed_by, (options.services for options in periods)),
+            np.concatenate([options.costs for options in periods]),
+            np.concatenate([options.is_todays for options in periods]),
+        )
+
+    def only(self, rows: Ints) -> Self:
+        counts = np.bincount(self.line[rows], minlength=len(self.line_start) - 1)
+        columns = self.services.take(rows), self.costs[rows], self.is_todays[rows]
+        return type(self)(starts_of(counts), *columns)
 
     def __len__(self) -> int:
         return int(self.line_start[-1])
@@ -77,19 +98,19 @@ def line_options(scenario: Scenario, fleet: float) -> Options:
         scenario.settings,
         [bounded(n, scenario.settings) for n in scenario.network.lines],
     )
-    needed = (n for n in lines if not (n.fixed or n.optional or n.is_cut))
+    needed = (n for n in lines if not (n.fixed or n.locked or n.optional or n.is_cut))
     spare = max(fleet - sum(fewest_vehicles(line, settings) for line in needed), 0)
     rows: list[Service] = []
     counts, is_todays = [], []
     for line in lines:
-        own = (
-            [service(line, settings, line.headway_min or 0.0, line.vehicle_type)]
-            if line.fixed or line.is_cut
-            else []
-        )
-        if not own:
-            usual = _headways(line, settings, spare)
-            headways = _with_todays(line, settings, usual)
+        if line.fixed or line.locked or line.is_cut:
+            own = [service(line, settings, line.headway_min or 0.0, line.vehicle_type)]
+        else:
+            if scenario.published:
+                usual = headways = _on_a_feed(line, settings, fleet, _FEED_OPTIONS // len(lines))
+            else:
+                usual = _headways(line, settings, spare)
+                headways = _with_todays(line, settings, usual)
             own = [service(line, settings, NOT_RUN, line.vehicle_type)] * line.optional + [
                 service(line, settings, headway, kind, vehicles)
                 for kind in line.vehicle_types or [""]
@@ -123,6 +144,36 @@ def bounded(line: Line, settings: Settings) -> Line:
     return replace(line, max_headway_min=min(line.max_headway_min, longest))
 
 
+def is_unsteady(line: Line) -> bool:
+    """Whether it runs a feed's trips that are too few or too uneven for a plan to change."""
+    if line.published is None or line.published.is_steady:
+        return False
+    return line.keeps_trips(line.headway_min or NOT_RUN)
+
+
+def _on_a_feed(line: Line, settings: Settings, fleet: float, most: int) -> list[tuple[int, float]]:
+    """Today's trips are an option whatever the menu, and so is a headway that the line is given."""
+    given = line.headway_min or NOT_RUN
+    if is_unsteady(line):
+        return [(line_vehicles(line, given), given)]
+    todays = [given]
+    if line.published and not line.keeps_trips(given):
+        todays.append(line.published.headway_min)
+    todays = [
+        h for h in todays if line.min_headway_min <= h * (1 + 1e-9) and h <= line.max_headway_min
+    ]
+    others = []
+    if not settings.fleet.headways_min or menu(line, settings) or not todays:
+        # A line that shares its vehicles with others may get by on fewer than its round trip says.
+        others = _headways(line, settings, fleet)
+    if not settings.fleet.headways_min and len(others) > (most := max(most, _LINE_OPTIONS)):
+        wanted = np.geomspace(others[0][0], others[-1][0], most).round()
+        others = [others[i] for i in np.unique(np.searchsorted([n for n, _ in others], wanted))]
+    new = [(n, h) for n, h in others if all(abs(h / own - 1) > SAME_HEADWAY for own in todays)]
+    both = [*((line_vehicles(line, h), h) for h in todays), *new]
+    return sorted(both, key=lambda option: option[0])
+
+
 def _with_todays(
     line: Line, settings: Settings, usual: list[tuple[int, float]]
 ) -> list[tuple[int, float]]:
@@ -149,8 +200,14 @@ def fewest_vehicles(line: Line, settings: Settings) -> int:
     return line_vehicles(line, max(menu(line, settings), default=line.max_headway_min))
 
 
-def next_up(line: Line, settings: Settings, vehicles: int) -> tuple[int, float] | None:
-    """The next larger number of vehicles that the line can use, and their headway."""
+def next_up(
+    line: Line, settings: Settings, vehicles: int, headway_min: float
+) -> tuple[int, float] | None:
+    """The next larger number of vehicles that the line can use, and their headway. On a feed a
+    shorter headway may take more hours on no more vehicles, so there it is the next of the menu."""
+    if settings.fleet.headways_min and line.published:
+        shorter = [h for h in menu(line, settings) if h < headway_min * (1 - SAME_HEADWAY)]
+        return (line_vehicles(line, shorter[-1]), shorter[-1]) if shorter else None
     if settings.fleet.headways_min:
         more = (pair for pair in _menu_vehicles(line, settings) if pair[0] > vehicles)
         return next(more, None)

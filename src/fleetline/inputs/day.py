@@ -25,6 +25,11 @@ def whole_day(periods: Mapping[str, Scenario]) -> Day:
                 "or "
                 'give each its own "observed.file" under set.'
             )
+    if len({scenario.settings.budget for scenario in periods.values()}) > 1:
+        raise InputError(
+            "The periods have different budgets, but [budget] is for all of them together. Take it "
+            "out of each period's set."
+        )
     outside = Day(periods).left_out.outside_period
 
     def retold(scenario: Scenario) -> Scenario:

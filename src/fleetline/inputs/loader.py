@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import NamedTuple
 
 from fleetline.errors import InputError
 from fleetline.inputs.demand.build import build_demand
@@ -10,19 +11,32 @@ from fleetline.inputs.demand.margins import build_margins
 from fleetline.inputs.demand.places import Gazetteer
 from fleetline.inputs.demand.records import TotalRecords
 from fleetline.inputs.findings import Findings
+from fleetline.inputs.gtfs.matching import with_published
 from fleetline.inputs.gtfs.network import feed_network, feed_tables
-from fleetline.inputs.gtfs.service import read_service
+from fleetline.inputs.gtfs.source import study_service
+from fleetline.inputs.lines.tables import FeedLine, lines_of
 from fleetline.inputs.network import build_network, point_out_many_walks
 from fleetline.inputs.network_tables import NetworkTables, read_network_tables
 from fleetline.inputs.observed import read_observed
 from fleetline.inputs.tables.grid import Source
 from fleetline.inputs.zones import read_zones
 from fleetline.model.scenario import ADJUSTED, Scenario
+from fleetline.model.schedule import Published
 from fleetline.model.settings import Settings
+from fleetline.model.text import listed, natural_order
+from fleetline.model.timetable import Timetable
 
 
-def load_scenario(settings: Settings, frames: Mapping[str, Source], findings: Findings) -> Scenario:
-    """`frames` stand in for the files of the same role. Raises with every problem found."""
+class _Feed(NamedTuple):
+    timetable: Timetable
+    lines: Mapping[str, FeedLine]
+
+
+def load_scenario(
+    settings: Settings, frames: Mapping[str, Source], span_s: tuple[int, int], findings: Findings
+) -> Scenario:
+    """`frames` stand in for the files of the same role, and `span_s` takes in all periods of the
+    study. Raises with every problem found."""
     findings.files = settings.files
     sources = _files(settings) | {role: f for role, f in frames.items() if f is not None}
     if settings.demand.synthetic:
@@ -34,9 +48,11 @@ def load_scenario(settings: Settings, frames: Mapping[str, Source], findings: Fi
     places: Gazetteer | None = None
     observed = None
     with findings.gathering():
-        settings, tables = _network_tables(settings, sources, findings)
+        settings, tables, feed = _network_tables(settings, sources, span_s, findings)
         findings.stop_on_problems()
         network = build_network(tables, settings, findings)
+        if feed:
+            network = with_published(network, feed.lines, feed.timetable.places, settings.network)
         if "zones" in sources or "connectors" in sources:
             network = read_zones(network, sources, settings.zones, findings)
         point_out_many_walks(network, settings, findings)
@@ -66,10 +82,26 @@ def load_scenario(settings: Settings, frames: Mapping[str, Source], findings: Fi
             read = tuple(dict.fromkeys(map(str, findings.sources)))
             folder = str(findings.folder.resolve())
             told, doubts = tuple(findings.warnings), tuple(findings.doubts)
-            return Scenario(
+            scenario = Scenario(
                 settings, network, demand, told, folder, read, observed, places.aliases, doubts
             )
+            return _with_feed(scenario, feed, span_s) if feed else scenario
     raise findings.error()
+
+
+def _with_feed(scenario: Scenario, feed: _Feed, span_s: tuple[int, int]) -> Scenario:
+    """In tables from 0.1.0, a line that was cut cannot be told from one that was left out."""
+    settings, absent = (
+        scenario.settings.network,
+        {*feed.lines} - {n.id for n in scenario.network.lines},
+    )
+    scenario = replace(scenario, published=Published(feed.timetable, span_s))
+    if absent and settings.feed_vehicles is None and not settings.made_by:
+        return scenario.told(
+            f"The tables have no line {listed(natural_order(absent))}, but its trips are counted "
+            "and exported. To cut it, run init again and take it out of those tables."
+        )
+    return replace(scenario, dropped=frozenset(absent))
 
 
 def _files(settings: Settings) -> dict[str, Source]:
@@ -85,9 +117,9 @@ def _files(settings: Settings) -> dict[str, Source]:
 
 
 def _network_tables(
-    settings: Settings, sources: Mapping[str, Source], findings: Findings
-) -> tuple[Settings, NetworkTables]:
-    """The settings come back with a feed's date and its vehicles filled in."""
+    settings: Settings, sources: Mapping[str, Source], span_s: tuple[int, int], findings: Findings
+) -> tuple[Settings, NetworkTables, _Feed | None]:
+    """The settings come back with a feed's date filled in."""
     network = settings.network
     if not network.gtfs:
         if missing := [
@@ -104,18 +136,36 @@ def _network_tables(
                     f"network.{key} applies to a feed, and these are tables. Edit them, or make "
                     f"them again with `fleetline init --set network.{key}...`."
                 )
-        if network.source_gtfs and network.feed_vehicles is None:
+        if network.source_gtfs and network.feed_vehicles is None and not network.made_by:
             findings.warn(
                 "These tables were made from a feed by Fleetline 0.1.0, which could misread its "
                 "headways and its fleet. Make them again with `fleetline init`, or set "
                 "network.feed_vehicles once you have checked them."
             )
         findings.sources += [(findings.folder / name).resolve() for name in network.source_gtfs]
-        return settings, tables
+        return settings, tables, _source_feed(settings, span_s, findings)
     if clash := [role for role in ("line_stops", "stops") if role in sources]:
         raise InputError(f"network.{clash[0]} and network.gtfs are both set. Keep one of them.")
-    service = read_service(network.gtfs, network, settings.period.span_s, findings)
+    service = study_service(settings, span_s, findings)
     feed = feed_network(service, settings, findings)
-    found = {"date": service.date, "feed_vehicles": network.feed_vehicles or feed.vehicles}
-    settings = settings.changing("network", **found)
-    return settings, feed_tables(feed, sources, settings, findings)
+    settings = settings.changing("network", date=service.date)
+    tables = feed_tables(feed, sources, settings, findings)
+    return settings, tables, _Feed(service.timetable, feed.lines)
+
+
+def _source_feed(settings: Settings, span_s: tuple[int, int], findings: Findings) -> _Feed | None:
+    """The one that `init` made the tables of, which told then what is amiss in it."""
+    if not settings.network.source_gtfs:
+        return None
+    aside = Findings(findings.folder, findings.files, kept=findings.kept)
+    try:
+        timetable = study_service(settings, span_s, aside).timetable
+    except InputError as error:
+        findings.doubt(
+            f"network.source_gtfs cannot be read ({error.problems[0]}) Without its trips, vehicles "
+            "are counted line by line, and no feed can be exported."
+        )
+        return None
+    return _Feed(
+        timetable, lines_of(timetable, settings.period, settings.network.layover_min).by_id
+    )

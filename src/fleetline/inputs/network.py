@@ -23,7 +23,7 @@ from fleetline.model.network import (
 from fleetline.model.plan import line_faults
 from fleetline.model.settings import DEFAULT_MAX_HEADWAY_MIN, Settings
 from fleetline.model.text import listed, natural_order, suggest
-from fleetline.timetabling.round_trips import held_by_mirrors, with_round_trips
+from fleetline.vehicles.round_trips import held_by_mirrors, with_round_trips
 
 _WALKING_KMH, _LONG_MIN = 4.0, 30.0
 _MANY_WALKS, _MANY_WALKS_A_PLACE = 100_000, 50

@@ -1,5 +1,7 @@
 """A plan from a `lines.csv`: one that Fleetline wrote, or one that a planner edited."""
 
+import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +13,7 @@ from fleetline.inputs.tables.grid import Source
 from fleetline.inputs.tables.header import Layout, table_from
 from fleetline.inputs.tables.sources import read_grid
 from fleetline.inputs.tables.table import Table
-from fleetline.model.network import NOT_RUN, Line, Network
+from fleetline.model.network import NOT_RUN, SAME_HEADWAY, Line, Network
 from fleetline.model.plan import Plan, fleet_for, headway_for, service
 from fleetline.model.scenario import Scenario
 from fleetline.model.settings import MAX_MINUTES, MAX_VEHICLES, MIN_HEADWAY_MIN
@@ -20,15 +22,25 @@ from fleetline.model.text import amount, counted, listed
 PLAN = Layout(
     "plan",
     ("line",),
-    ("vehicles", "headway_min", "vehicle_type", "period", "round_trip_min", "along", "from", "to"),
+    (
+        "vehicles",
+        "headway_min",
+        "vehicle_type",
+        "period",
+        "round_trip_min",
+        "along",
+        "from",
+        "to",
+        "today_headway_min",
+    ),
 )
-_SAVED = 4e-3  # A spreadsheet that saves 14.33 for 86 / 6 means the headway that 6 vehicles run.
 
 
 class _Row(NamedTuple):
     vehicles: float | None = None
     headway_min: float | None = None
     vehicle_type: str | None = None
+    is_as_today: bool = False  # by the table's own column for today
 
 
 def read_plan(
@@ -69,8 +81,11 @@ def read_plan(
         service(line, settings, h, row.vehicle_type or line.vehicle_type, int(row.vehicles or need))
         for line, row, h, need in zip(network.lines, rows, headways, needs, strict=True)
     )
-    _check_vehicles(table, network, plan, needs)
-    return scenario, plan
+    if not scenario.published:
+        _check_vehicles(table, network, plan, needs)
+        return scenario, plan
+    stated = tuple((line, int(row.vehicles)) for line, row in given.items() if row.vehicles)
+    return replace(scenario, stated_vehicles=stated), replace(plan, vehicles=np.array(needs))
 
 
 def _with_short_turns(scenario: Scenario, table: Table) -> Scenario:
@@ -114,11 +129,16 @@ def _read_rows(table: Table, scenario: Scenario) -> dict[str, _Row]:
     runs = rows["line"].is_in(cut or [""]) & rows["vehicles"].ne_missing(0)
     table.report(runs, "line", "is removed by [[changes]]. Give it 0 vehicles, or drop the change.")
     table.findings.stop_on_problems()
-    return {line: _Row(*rest) for line, *rest in rows.iter_rows()}
+    as_today = (table.raw("headway_min") == table.raw("today_headway_min")).fill_null(False)
+    return {line: _Row(*rest) for line, *rest in rows.with_columns(as_today=as_today).iter_rows()}
 
 
 def _headway(line: Line, row: _Row, mirrors_min: float = 0.0) -> float:
     """As given, or as the vehicles run it. Those that a mirror has no trip for return empty."""
+    if line.published and row.headway_min and row.vehicles != 0:
+        # Up to 0.2.0, today's headway was the period over the line's departures.
+        is_counted = math.isclose(row.headway_min, line.published.counted_min, rel_tol=SAME_HEADWAY)
+        return line.published.headway_min if row.is_as_today and is_counted else row.headway_min
     if not row.vehicles:
         return NOT_RUN if row.vehicles == 0 else row.headway_min or 0.0
     full_use = headway_for(line, int(row.vehicles))
@@ -127,7 +147,7 @@ def _headway(line: Line, row: _Row, mirrors_min: float = 0.0) -> float:
         full_use = max(
             full_use, (line.round_trip_min + empty) / (row.vehicles + empty / mirrors_min)
         )
-    if row.headway_min is None or full_use * (1 - _SAVED) <= row.headway_min < full_use:
+    if row.headway_min is None or full_use * (1 - SAME_HEADWAY) <= row.headway_min < full_use:
         return full_use
     return row.headway_min
 
@@ -141,7 +161,9 @@ def _check_vehicles(table: Table, network: Network, plan: Plan, needs: list[int]
         table.raw("round_trip_min").str.replace(",", ".").cast(pl.Float64, strict=False).to_numpy()
     )
     given_whole = np.array([network.lines[i].empty_min is None for i in own], np.bool_)
-    never_enough = np.where(np.isnan(then), given_whole, vehicles < then * (1 - _SAVED) / headways)
+    never_enough = np.where(
+        np.isnan(then), given_whole, vehicles < then * (1 - SAME_HEADWAY) / headways
+    )
     table.report(
         pl.Series((vehicles < need) & never_enough),
         "vehicles",

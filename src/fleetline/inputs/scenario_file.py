@@ -63,6 +63,10 @@ def overridden(document: Mapping[str, Any], overrides: Mapping[str, Any]) -> Doc
                 raise InputError(f"{key}: {section} is a value, not a section. Shorten the key.")
         if isinstance(place, list):
             raise InputError(f"{key}: name the entry as well, as in {sections[-1]}.NAME.{last}.")
+        if sections == ["budget"] and value is not None:
+            place.clear()  # Either way to give a budget takes the place of the other.
+        if key.strip() == "budget":
+            place.pop(last, None)
         if isinstance(value, Mapping) and isinstance(place.get(last), dict):
             place[last] = overridden(place[last], value)
         elif value is None:

@@ -47,6 +47,9 @@ class Slice:
     start_min: float
     minutes: float
     trips: Trips
+    # Its number in the day, where lines run a feed's trips. Slices then share their
+    # `Trips` only if they share their service too.
+    part: int | None = None
 
 
 @dataclass(frozen=True)
@@ -77,6 +80,11 @@ class Demand:
     def hours_by_trips(self) -> dict[Trips, float]:
         """Each different set of rates, with what turns it into its part of a mean day's total."""
         return hours_by((piece.trips for piece in self.slices), self.hours)
+
+    @property
+    def parts(self) -> dict[Trips, int | None]:
+        """Each different set of rates, with the part of the period whose service it meets."""
+        return {piece.trips: piece.part for piece in self.slices}
 
     def by_group(self, by_cohort: Floats) -> Floats:
         """Turn rows for the cohorts into rows for the fare groups."""

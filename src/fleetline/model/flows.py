@@ -60,6 +60,8 @@ class Flows:
 
     legs: Legs
     segment: Floats  # all who want to ride each segment
+    part: int | None  # of the period, as in `Slice`
+    departures: Floats  # the vehicles that they are spread over; 0 where none runs
     frequency: Floats  # departures a minute, as those who wait find them
     perceived_ride_min: Floats  # of one passenger on each segment
     line_wait_minutes: Floats  # the wait of those who board each line

@@ -36,6 +36,14 @@ class Ledger(NamedTuple):
     last_arrival_s: Floats  # one number
 
 
+class PairJourneys(NamedTuple):
+    """By `[slice, pair]`, for the slices of all periods in turn."""
+
+    keys: Ints  # of the pairs, in order: origin * places + destination
+    minutes: Floats  # the mean of those who have a journey
+    made: Floats  # their share
+
+
 @dataclass(frozen=True, eq=False)
 class Followed:
     timetable: Timetable
@@ -43,3 +51,4 @@ class Followed:
     rides: Rides
     days: dict[dt.date | None, Ledger]
     warnings: Sequence[str]
+    journeys: PairJourneys | None = None

@@ -1,11 +1,19 @@
 """Who is better off than today, and who is worse off."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from fleetline.model.arrays import Floats
 
 # Trips that lose their path are among the losers. They and those that gain one add no minutes.
 IMPACTS = ("trips", "winners", "losers", "lost_paths", "minutes_gained", "minutes_lost")
+
+
+class Journeys(NamedTuple):
+    """For each row of some trips."""
+
+    minutes: Floats  # the mean of those that have a journey
+    made: Floats  # their share
 
 
 @dataclass(frozen=True, eq=False)

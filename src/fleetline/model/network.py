@@ -18,6 +18,8 @@ from fleetline.model.tracks import Segment, passed_stops
 
 ANY_LINE = -1
 NOT_RUN = math.inf  # as a headway
+# Headways that differ by no more than this share are the same: a spreadsheet saves 86 / 6 as 14.33.
+SAME_HEADWAY = 4e-3
 
 _ACROSS_THE_STREET_M = 250
 _ONE_STATION_M = 1_000  # Stops of one name that lie further apart are different places.
@@ -90,6 +92,29 @@ class Mirror(NamedTuple):
     empty_km: float = 0.0
 
 
+class PublishedLine(NamedTuple):
+    """How a feed runs a line in the period."""
+
+    headway_min: float  # A plan that gives the line this headway keeps the feed's trips.
+    counted_min: float  # the period over its departures, which is longer if it runs only in part
+    layover_min: float
+    has_series: bool  # whether it runs often enough to have a span and a usual gap
+    is_steady: bool  # whether its gaps are also even enough for a plan to change them
+    has_closed_stop: bool = False
+
+
+class PublishedPattern(NamedTuple):
+    """How a feed runs a pattern in the period."""
+
+    trips: Ints  # of the feed's timetable, for some hours around the period too
+    per_hour: Floats  # departures by [slice, segment]
+    # The line's headway that would run it as often as the feed does. None for one-off trips, such
+    # as a school run, which stay as they are under any headway.
+    headway_min: float | None
+    multiple: int  # of a new headway, that its series runs on
+    first_call: int = 0  # of those trips' calls in service, where stops before it are closed
+
+
 @dataclass(frozen=True)
 class Line:
     """What owns vehicles and has one headway."""
@@ -117,6 +142,14 @@ class Line:
     # The headway today, before any change, of each line that it stands for; none if unknown.
     todays_min: tuple[float, ...] = ()
     part_of: tuple[str, str, str] | None = None  # for a short turn: a line, and two of its stops
+    locked: bool = False  # A plan leaves it as it runs, and yet it draws on the fleet.
+    published: PublishedLine | None = None  # where all of its patterns are a feed's
+
+    def keeps_trips(self, headway_min: float) -> bool:
+        """Whether the line runs the feed's own trips at this headway."""
+        if self.published is None:
+            return False
+        return abs(headway_min / self.published.headway_min - 1) <= SAME_HEADWAY
 
     @property
     def is_cut(self) -> bool:
@@ -141,6 +174,7 @@ class Pattern:
     loop: bool  # passengers may stay on through the terminus
     coupled: tuple[str, ...]  # for each segment, a name shared with the train's other portions
     timetabled: Floats  # a feed's departures an hour of the line over each segment, or NaN
+    published: PublishedPattern | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -234,14 +268,15 @@ class Network:
         vars(new)["segments"] = self.segments
         return new
 
-    def running(self, lines: Bools) -> "Network":
-        """The same segments, but nobody can board or leave the other lines."""
-        if lines.all():
+    def boarded_at(self, is_open: Bools) -> "Network":
+        """The same segments, but passengers can board only those that are open."""
+        if is_open.all():
             return self
-        patterns = (
-            p if lines[p.line] else replace(p, pickup=p.pickup & False, drop_off=p.drop_off & False)
-            for p in self.patterns
-        )
+        starts = self.segments.pattern_start
+        patterns = []
+        for pattern, doors in zip(self.patterns, np.split(is_open, starts[1:-1]), strict=True):
+            pickup, drop_off = pattern.pickup & np.append(doors, True), pattern.drop_off
+            patterns.append(replace(pattern, pickup=pickup, drop_off=drop_off & doors.any()))
         return replace(self, patterns=tuple(patterns))
 
     def segments_between(self, from_stop: str, to_stop: str) -> Bools:

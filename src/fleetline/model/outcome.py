@@ -10,11 +10,12 @@ from typing import TypeAlias, TypeVar
 import numpy as np
 
 from fleetline.model.arrays import Floats
-from fleetline.model.costs import change_costs, running_costs
 from fleetline.model.flows import Flows
 from fleetline.model.impacts import Impacts
 from fleetline.model.plan import Plan
+from fleetline.model.resources import Resources, change_costs
 from fleetline.model.scenario import Scenario
+from fleetline.model.schedule import Changes
 from fleetline.model.text import counted
 
 Quantity = TypeVar("Quantity", float, Floats)
@@ -48,6 +49,7 @@ class Outcome:
 
     scenario: Scenario
     plan: Plan
+    resources: Resources
     flows: Sequence[Flows]  # for each slice
     refusals: Sequence[Refusals]
     hours: Sequence[float]  # the weight of each slice in a total
@@ -93,10 +95,8 @@ class Outcome:
     def cost(self) -> float:
         costs, lines = self.scenario.settings.costs, np.arange(len(self.plan.vehicles))
         return float(
-            (
-                running_costs(self.scenario, self.plan)
-                + change_costs(self.scenario, lines, self.plan)
-            ).sum()
+            self.resources.running_cost
+            + change_costs(self.scenario, lines, self.plan).sum()
             + sum(own * hours for own, hours in zip(self.lost_paths, self.hours, strict=False))
             + self.cost_of_refusals
             + costs.passenger_hour * self.perceived_minutes / 60
@@ -138,6 +138,14 @@ class Allowance:
 
 
 @dataclass(frozen=True, eq=False)
+class Timing:
+    """What a result on a feed was counted from. Its timetable is made from the same."""
+
+    periods: Sequence[Scenario]
+    changes: Sequence[Changes]
+
+
+@dataclass(frozen=True, eq=False)
 class Solution:
     """An outcome with its explanation."""
 
@@ -150,6 +158,7 @@ class Solution:
     verdict: str  # one sentence on who is left behind, and why
     warnings: Sequence[str]
     impacts: Impacts | None  # against today
+    timing: Timing | None = None
 
     @property
     def name(self) -> str:
@@ -168,6 +177,7 @@ Solutions: TypeAlias = Mapping[str, Solution]
 class FrontierPoint:
     fleet: int
     plan: Plan
+    resources: Resources
     cost: float
     unserved: float
     lost_revenue: float

@@ -158,22 +158,6 @@ class Plan:
         """Of a pattern whose share is 1."""
         return 60 / self.headway_min
 
-    @property
-    def carried_per_hour(self) -> Floats:
-        """The most that a pattern whose share is 1 carries over a segment."""
-        return self.departures_per_hour * self.limit
-
-    def departures(self, network: Network) -> Floats:
-        """Departures an hour over each segment."""
-        segments = network.segments
-        return self.departures_per_hour[segments.line] * segments.share
-
-    def divisors(self, network: Network) -> Floats:
-        """The same, but 1 where a line does not run. Nobody is there, so what is divided stays
-        0."""
-        departures = self.departures(network)
-        return np.where(departures > 0, departures, 1.0)
-
 
 def stand_in_plan(network: Network, settings: Settings) -> Plan:
     """Today's headways, with a usual one where a line has none: enough to tell who can go where."""

@@ -3,15 +3,27 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Self
+from itertools import groupby
+from typing import Any, NamedTuple, Self
 
+from fleetline.model.arrays import Ints
 from fleetline.model.demand import Demand, LeftOut
+from fleetline.model.departures import Departures
 from fleetline.model.network import Network
 from fleetline.model.observed import Observed
 from fleetline.model.plan import Plan, todays_plan
+from fleetline.model.schedule import Published
 from fleetline.model.settings import Settings
 
 ADJUSTED = "The trips are adjusted to counts, so they are estimates, and fit those by design."
+
+
+class TodaysUse(NamedTuple):
+    """What today's blocks take, which sets the default fleet and a budget's share of today."""
+
+    # By [line, minute], in the periods that share one fleet. A last row has the feed's other lines.
+    vehicles: Ints
+    hours: float  # in the period
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -28,8 +40,15 @@ class Scenario:
     aliases: tuple[tuple[str, str], ...] = ()  # the stop ids for each name that is not one
     doubts: tuple[str, ...] = ()  # the warnings that most likely show a mistake
     unchanged: "Scenario | None" = None  # where changes were made, or lines added
-    altered: frozenset[str] = frozenset()  # the lines that no longer run as they do in that
     proposed: frozenset[str] = frozenset()  # the short turns that Fleetline itself added
+    published: Published | None = None  # the feed that it came from, which a day's periods share
+    dropped: frozenset[str] = frozenset()  # the feed's lines that the scenario's tables lack
+    todays_use: TodaysUse | None = None  # where there is a feed
+    stated_vehicles: tuple[tuple[str, int], ...] = ()  # by line, in a plan that was given
+
+    @cached_property
+    def departures(self) -> Departures:
+        return Departures(self.network)
 
     @cached_property
     def today(self) -> Plan | None:
@@ -94,3 +113,9 @@ class Day:
             same_place += own.same_place
             unknown_place += own.unknown_place
         return LeftOut(same_place, sum(outside.values()), sum(other_dates.values()), unknown_place)
+
+
+def sharing_a_feed(periods: Mapping[str, Scenario]) -> list[dict[str, Scenario]]:
+    """The periods in runs that come from one feed on one date, or from tables alone."""
+    runs = groupby(periods.items(), lambda item: item[1].published and item[1].published.timetable)
+    return [dict(run) for _, run in runs]

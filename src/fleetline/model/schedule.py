@@ -1,35 +1,52 @@
-"""A plan as trips, and the vehicles that run them."""
+"""A service as trips, and the vehicles that run them."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple, TypeAlias
 
-from fleetline.model.arrays import Floats, Ints
+from fleetline.model.arrays import Bools, Floats, Ints
 from fleetline.model.timetable import Timetable
 
-NO_VEHICLE = -1
+
+class LineChange(NamedTuple):
+    """How a line runs in one period, where that is not as published."""
+
+    period: int
+    line: int  # of the timetable
+    headway_min: float
+    vehicle_type: int
+    phases: int = 0  # which of the ways to time its series; the first is the anchored one
+
+
+# The changes to one line, or to two that mirror each other, period after period.
+Changes: TypeAlias = tuple[LineChange, ...]
 
 
 @dataclass(frozen=True, eq=False)
 class Blocks:
-    """By trip, for those that are under way in some span of time."""
+    """By trip: what its vehicle does next."""
 
-    vehicle: Ints  # numbered in the order of their first trips; NO_VEHICLE for the other trips
-    empty_s: Floats  # that the vehicle runs before the trip
+    next_trip: Ints  # -1 where it goes to the depot
+    deadhead_s: Floats  # on its way there; 0 where the operator's block does not say
 
-    def name(self, trip: int) -> str:
-        return f"plan-block-{self.vehicle[trip] + 1}"
 
-    @property
-    def vehicles(self) -> int:
-        return int(self.vehicle.max(initial=NO_VEHICLE)) + 1
+@dataclass(frozen=True, eq=False)
+class Published:
+    """A feed's trips from some hours before a study's periods to the end of the day's service."""
+
+    timetable: Timetable
+    span_s: tuple[int, int]  # of those periods
+    blocks: Blocks | None = None  # once the trips that have no block have been chained
 
 
 @dataclass(frozen=True, eq=False)
 class Schedule:
-    timetable: Timetable  # the trips that stay, and the new ones
+    timetable: Timetable  # the trips that stay and the new ones, each with its vehicle as `block`
+    deadhead_s: Floats  # by trip: before it
+    model: Ints  # by trip: the `published` number of the one that it is or copies; or NEW
+    reblocked: Bools  # the published trips that no longer run in the operator's block
     going_on: Timetable  # the same; but where no feed says what runs afterwards, its headways go on
     replaced: Ints  # the `published` numbers of the trips that gave way
-    span_s: tuple[int, int]  # in which anything changes
-    blocks: Blocks  # for that span
-    today_vehicles: int | None  # by the same method
+    vehicles: int  # the most that are out at once in the periods
+    span_s: tuple[int, int]  # of the periods
     warnings: Sequence[str]

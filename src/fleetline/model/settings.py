@@ -90,6 +90,7 @@ class NetworkSettings(Section):
     date: Date | None = None
     layover_min: Minutes = 5
     feed_vehicles: Vehicles | None = None
+    made_by: str | None = None
     walk_radius_m: Annotated[Number, Field(le=5_000)] = 200
     exclude: Routes = Routes()
     fixed: Routes = Routes()
@@ -238,6 +239,23 @@ class Ceiling(Section):
         return self.name or f"{self.from_stop} to {self.to_stop}"
 
 
+class Budget(Section):
+    """Of vehicle-hours, over all periods together."""
+
+    of_today: Annotated[Positive, Field(le=100)] | None = None
+    vehicle_hours: Positive | None = None
+
+    @property
+    def is_set(self) -> bool:
+        return bool(self.of_today or self.vehicle_hours)
+
+    @model_validator(mode="after")
+    def _one_way_to_give_it(self) -> Self:
+        if self.of_today and self.vehicle_hours:
+            raise ValueError("give of_today or vehicle_hours, not both")
+        return self
+
+
 class Costs(Section):
     vehicle: Number = 0.001
     refusal: Number = 0
@@ -279,6 +297,7 @@ class PlanningSettings(Section):
 
 class SimulationSettings(Section):
     walk_min: Annotated[Number, Field(le=120)] = 10
+    follow: bool = False
 
 
 class TimetableSettings(Section):
@@ -440,6 +459,7 @@ class Settings(Section):
     observed: ObservedSettings = ObservedSettings()
     files: FileSettings = FileSettings()
     fleet: FleetSettings = FleetSettings()
+    budget: Budget = Budget()
     costs: Costs = Costs()
     assignment: AssignmentSettings = AssignmentSettings()
     planning: PlanningSettings = PlanningSettings()

@@ -31,6 +31,4 @@ class Source:
     # The feeds' own departures: feed, trip_id, service_id, day, start_s, by_frequency, at_s on the
     # scenario's clock, their own line and calls, and the trip that they are, are in, or repeat.
     runs: pl.DataFrame
-    # For each period, the lines that the scenario's tables have added, cut or changed.
-    edited: tuple[frozenset[str], ...]
-    feeds: tuple[SourceFeed, ...]  # where they were read whole
+    feeds: tuple[SourceFeed, ...]

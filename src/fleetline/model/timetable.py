@@ -12,6 +12,7 @@ from fleetline.model.network import Places, Transfer, Walks
 
 NO_BLOCK = -1
 NEW = -1
+BY_CALL = ("stops", "arrival_s", "departure_s", "km", "pickup", "drop_off")
 _NONE = np.zeros(0, np.int64)
 
 
@@ -25,6 +26,7 @@ class Calls:
     km: Floats  # from the previous stop
     pickup: Bools
     drop_off: Bools
+    idle_s: float = 0.0  # between two of a feed's trips, where a ride is made of several
 
     def __len__(self) -> int:
         return len(self.stops)
@@ -40,7 +42,7 @@ class Calls:
         first, last = int(self.pickup.argmax()), len(self) - 1 - int(self.drop_off[::-1].argmax())
         if first >= last or not self.pickup[first] or not self.drop_off[last]:
             return None
-        return type(self)(*(getattr(self, f.name)[first : last + 1] for f in fields(self)))
+        return type(self)(*(getattr(self, name)[first : last + 1] for name in BY_CALL))
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 
 from fleetline.model.arrays import Floats
+from fleetline.model.departures import divisors
 from fleetline.model.observed import Observed
 from fleetline.model.outcome import Outcome, Solution
 from fleetline.model.text import counted
@@ -56,9 +57,9 @@ def fit_sentence(fit: dict[str, Any]) -> str:
 
 def observed_loads(today: Outcome) -> dict[int, float]:
     """By segment, the passengers to a vehicle that were counted over it, as the period's mean."""
-    observed, scenario = today.scenario.observed, today.scenario
+    observed = today.scenario.observed
     assert observed
-    departures = today.plan.divisors(scenario.network) * scenario.settings.period.minutes / 60
+    departures = divisors(today.total(lambda flows, _: flows.departures))
     loads = (observed.passengers / observed.summed(departures, departures))[observed.count]
     riders = observed.of_riders[observed.count]
     return dict(

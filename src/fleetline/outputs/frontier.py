@@ -31,7 +31,9 @@ def points(curve: FleetCurve) -> pl.DataFrame:
 def lines(curve: FleetCurve) -> pl.DataFrame:
     """Short turns that were proposed stand only where they run."""
     plans = pl.concat(
-        pl.DataFrame({"fleet": point.fleet, **plan_columns(curve.scenario, point.plan)})
+        pl.DataFrame(
+            {"fleet": point.fleet, **plan_columns(curve.scenario, point.plan, point.resources)}
+        )
         for point in curve.points
     )
     return plans.filter(
@@ -42,6 +44,6 @@ def lines(curve: FleetCurve) -> pl.DataFrame:
 def _figures(point: FrontierPoint) -> dict[str, Any]:
     return {
         "fleet": point.fleet,
-        "vehicles": int(point.plan.vehicles.sum()),
+        "vehicles": point.resources.vehicles,
         **{n: getattr(point, n) for n in ("cost", "unserved", "lost_revenue", "perceived_minutes")},
     }

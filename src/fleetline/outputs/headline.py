@@ -1,16 +1,19 @@
 """The answer in a few figures and one sentence, for the terminal, the report and notebooks."""
 
+import math
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import polars as pl
 
+from fleetline.model.network import SAME_HEADWAY
 from fleetline.model.outcome import NOBODY
 from fleetline.model.settings import Costs
 from fleetline.model.text import amount, counted, listed, people
 
 AT_A_GLANCE = 15
 _NOTICED = 1.2  # times a headway
+_WORSE = 5e-4  # Anything less would read as 0.0% longer.
 
 
 class Headline(NamedTuple):
@@ -33,27 +36,65 @@ def has_fares(summary: Mapping[str, Any]) -> bool:
 
 
 def headlines(summary: Mapping[str, Any]) -> list[Headline]:
-    def shown(figures: Mapping[str, Any]) -> dict[str, float]:
-        day = "periods" in summary
+    is_day, followed = "periods" in summary, _followed_on_a_feed(summary)
+    has_hours = is_day or _has_feed(summary) or any(settings_of(summary).get("budget", {}).values())
+
+    def shown(figures: Mapping[str, Any], journeys: Mapping[str, Any] | None) -> dict[str, float]:
+        waiting = figures["wait_minutes"] / (figures["trips"] - figures["unreachable"] or 1)
         return {
-            "Vehicles at the peak" if day else "Vehicles": figures["vehicles"],
-            **({"Vehicle-hours": figures["vehicle_hours"]} if day else {}),
+            "Vehicles at the peak" if is_day else "Vehicles": figures["vehicles"],
+            **({"Vehicle-hours": figures["vehicle_hours"]} if has_hours else {}),
             **({"Vehicle-km": round(figures["vehicle_km"])} if figures.get("vehicle_km") else {}),
             "Boardings refused": figures["unserved"],
             **({"Revenue lost": figures["lost_revenue"]} if has_fares(summary) else {}),
-            "Waiting, minutes a trip": figures["wait_minutes"]
-            / (figures["trips"] - figures["unreachable"] or 1),
+            **(
+                {"Minutes a trip, followed": _minutes_a_trip(journeys)}
+                if journeys
+                else {"Waiting, minutes a trip": waiting}
+            ),
             "Cost": figures["cost"],
         }
 
-    today = shown(summary["today"]) if summary.get("today") else {}
+    today = shown(summary["today"], followed.get("today")) if summary.get("today") else {}
     rows = [
         Headline(label, today.get(label), value, people if label == "Boardings refused" else amount)
-        for label, value in shown(summary).items()
+        for label, value in shown(summary, followed).items()
     ]
     if summary.get("lost_paths", 0) > NOBODY:
         rows.insert(1, Headline("Trips that lose their path", 0, summary["lost_paths"], people))
     return rows
+
+
+def _has_feed(summary: Mapping[str, Any]) -> bool:
+    network = settings_of(summary)["network"]
+    return bool(network["gtfs"] or network["source_gtfs"])
+
+
+def _followed_on_a_feed(summary: Mapping[str, Any]) -> Mapping[str, Any]:
+    """Tables have no timetable of today's, so following them settles nothing."""
+    followed: Mapping[str, Any] = summary.get("simulation", {})
+    return followed if _has_feed(summary) else {}
+
+
+def _minutes_a_trip(followed: Mapping[str, float]) -> float:
+    return followed["journey_minutes"] / (followed["arrived"] or 1)
+
+
+def if_worse_when_followed(summary: Mapping[str, Any]) -> str:
+    """A sentence to stand first in the verdict; empty if the service is no worse than today's."""
+    now = _followed_on_a_feed(summary)
+    if not (today := now.get("today")):
+        return ""
+    was_min, now_min, faults = _minutes_a_trip(today), _minutes_a_trip(now), []
+    if now_min > was_min * (1 + _WORSE) > 0:
+        longer = f"{now_min / was_min - 1:.1%} longer"
+        faults.append(f"trips take {longer} ({now_min:.1f} minutes against {was_min:.1f})")
+    if (fewer := now["trips"] * today["arrived"] / (today["trips"] or 1) - now["arrived"]) >= 0.5:
+        faults.append(f"{people(fewer)} fewer arrive")
+    if not faults:
+        return ""
+    what = "plan" if summary["service"] == "plan" else "service"
+    return f"Followed through its timetable, this {what} is worse than today: {listed(faults)}."
 
 
 def who_is_affected(summary: Mapping[str, Any]) -> str:
@@ -125,7 +166,10 @@ def what_it_costs(summary: Mapping[str, Any]) -> str:
 def most_notable_first(lines: pl.DataFrame) -> pl.DataFrame:
     """By refusals and then by change, where there are too many lines to take in at a glance."""
     change = (pl.col("vehicles") - pl.col("today_vehicles")).abs()
-    ranked = lines.sort("unserved", change, descending=True, maintain_order=True)
+    retimed = (pl.col("headway_min") / pl.col("today_headway_min") - 1).abs() > SAME_HEADWAY
+    ranked = lines.sort(
+        "unserved", retimed.fill_null(True), change, descending=True, maintain_order=True
+    )
     return ranked if len(lines) > AT_A_GLANCE else lines
 
 
@@ -133,16 +177,27 @@ def what_to_change(lines: pl.DataFrame, summary: Mapping[str, Any]) -> str:
     """For one period's table of lines and its summary. Empty where there is no demand."""
     if not summary["trips"]:
         return ""
-    sentence, in_feed = (
-        f"{_moves(lines)} {_longest_stretch(lines)}".strip(),
-        summary["feed_vehicles"],
-    )
-    changed = lines["headway_min"].round(6).ne_missing(lines["today_headway_min"].round(6)).any()
-    if changed and in_feed and summary["vehicles"] > in_feed:
-        more = counted(summary["vehicles"] - in_feed, "vehicle")
-        sentence = sentence or "Change the headways as the table shows."
-        sentence += f" That takes {more} more than the {in_feed:,} that today's feed needs."
-    return sentence or "Keep today's number of vehicles on every line."
+    if _has_feed(summary):
+        moves, keep = _new_headways(lines), "Keep today's trips on every line."
+    else:
+        moves, keep = _moves(lines), "Keep today's number of vehicles on every line."
+    return f"{moves} {_longest_stretch(lines)}".strip() or keep
+
+
+def _new_headways(lines: pl.DataFrame) -> str:
+    """Lines share vehicles on a feed, so it is told by headways."""
+    was, now = pl.col("today_headway_min").fill_null(math.inf), pl.col("headway_min")
+    ranked, steps = lines.drop_nulls("headway_min").sort(now / was, maintain_order=True), []
+    for how, changed in (
+        ("more", ranked.filter(now < was * (1 - SAME_HEADWAY))),
+        ("less", ranked.filter(now > was * (1 + SAME_HEADWAY)).reverse()),
+    ):
+        if len(changed):
+            named = (
+                f"{line} (every {amount(h)})" for line, h in changed.select("line", now).rows()
+            )
+            steps.append(f"line{'s' * (len(changed) > 1)} {listed(named, 3)} {how} often")
+    return f"Run {'; and '.join(steps)}." if steps else ""
 
 
 def _longest_stretch(lines: pl.DataFrame) -> str:

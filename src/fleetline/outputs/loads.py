@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fleetline.model.arrays import Floats, Ints, sum_by
+from fleetline.model.departures import divisors
 from fleetline.model.flows import Flows
 from fleetline.model.outcome import Outcome
 
@@ -27,7 +28,8 @@ class Loads:
 
 def loads_of(outcome: Outcome) -> Loads:
     network, slices = outcome.scenario.network, outcome.scenario.demand.slices
-    segments, departures = network.segments, outcome.plan.divisors(network)
+    segments = network.segments
+    departures = divisors(np.array([flows.departures for flows in outcome.flows]))
     by_flows: dict[Flows, tuple[Floats, Floats]] = {}
     for flows, refusals in dict(zip(outcome.flows, outcome.refusals, strict=True)).items():
         legs = flows.legs
@@ -47,10 +49,10 @@ def loads_of(outcome: Outcome) -> Loads:
 def peaks(outcome: Outcome) -> tuple[Floats, Ints, Ints]:
     """Each line's highest wanted load, with its slice and its segment."""
     network = outcome.scenario.network
-    line, flows = network.segments.line, np.array([own.segment for own in outcome.flows])
-    highest = flows.max(axis=0) / outcome.plan.divisors(network)
+    loads = np.array([flows.segment / divisors(flows.departures) for flows in outcome.flows])
+    line, highest = network.segments.line, loads.max(axis=0)
     starts = np.searchsorted(line, np.arange(len(network.lines)))
     peak = np.maximum.reduceat(highest, starts)
     at_peak = np.flatnonzero(highest >= peak[line] * (1 - 1e-12))
     segment = at_peak[np.searchsorted(at_peak, starts)]
-    return peak, flows[:, segment].argmax(axis=0), segment
+    return peak, loads[:, segment].argmax(axis=0), segment

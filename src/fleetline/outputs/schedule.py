@@ -1,7 +1,7 @@
 """A plan's timetable as something to read: its figures, its blocks, and printed departures."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,7 +10,7 @@ import polars as pl
 from fleetline.model.arrays import Ints
 from fleetline.model.clock import DAY_S, format_clock
 from fleetline.model.compass import places_along
-from fleetline.model.schedule import NO_VEHICLE, Schedule
+from fleetline.model.schedule import Schedule
 from fleetline.model.timetable import NEW, Timetable
 
 _MAIN_STOPS = 8
@@ -25,11 +25,13 @@ class Printed(NamedTuple):
     trips: list[tuple[bool, str, list[str]]]
 
 
-def schedule_summary(schedule: Schedule) -> dict[str, Any]:
+def schedule_summary(schedule: Schedule, summary: Mapping[str, Any]) -> dict[str, Any]:
+    """`summary` is the result's."""
     start, end = map(_clock, schedule.span_s)
+    today = summary.get("today") or (summary if summary["service"] == "today" else {})
     return {
-        "vehicles": schedule.blocks.vehicles,
-        "today_vehicles": schedule.today_vehicles,
+        "vehicles": schedule.vehicles,
+        "today_vehicles": today.get("vehicles"),
         "start": start,
         "end": end,
         "new_trips": int((schedule.timetable.trips.published == NEW).sum()),
@@ -37,18 +39,23 @@ def schedule_summary(schedule: Schedule) -> dict[str, Any]:
     }
 
 
-def blocks_table(schedule: Schedule) -> pl.DataFrame:
-    timetable, blocks = schedule.timetable, schedule.blocks
-    rows = np.flatnonzero(blocks.vehicle != NO_VEHICLE)
-    rows = rows[np.argsort(blocks.vehicle[rows], kind="stable")]
+def blocks_table(schedule: Schedule, block_ids: Sequence[str | None]) -> pl.DataFrame:
+    """The trips that run in the periods, and the others that change, with those between them."""
+    timetable, block = schedule.timetable, schedule.timetable.trips.block
+    changed = (timetable.trips.published == NEW) | schedule.reblocked
+    from_s = timetable.trips.start_s[changed].min(initial=schedule.span_s[0])
+    rows = np.flatnonzero(
+        timetable.under_way(from_s, timetable.end_s[changed].max(initial=schedule.span_s[1]))
+    )
+    _, first, number = np.unique(block[rows], return_index=True, return_inverse=True)
+    vehicle = np.argsort(np.argsort(first))[number] + 1
+    rows, vehicle = rows[np.argsort(vehicle, kind="stable")], np.sort(vehicle)
     trips, stops = timetable.trips.take(rows), pl.Series(timetable.places.id)
-    new, end_s = trips.published == NEW, timetable.end_s[rows]
-    standing_s = trips.start_s - np.roll(end_s, 1) - blocks.empty_s[rows]
-    standing_s[np.diff(blocks.vehicle[rows], prepend=-1) > 0] = np.nan
+    end_s, deadhead_s = timetable.end_s[rows], schedule.deadhead_s[rows]
+    standing_s = trips.start_s - np.roll(end_s, 1) - deadhead_s
+    standing_s[np.diff(vehicle, prepend=0) > 0] = np.nan
     columns = {
-        "block_id": [
-            blocks.name(trip) if own else None for trip, own in zip(rows.tolist(), new, strict=True)
-        ],
+        "block_id": [block_ids[trip] for trip in rows.tolist()],
         "trip": trips.id.tolist(),
         "line": [timetable.lines[line] for line in trips.line],
         "from": stops.gather(timetable.first_stop[rows]),
@@ -57,9 +64,9 @@ def blocks_table(schedule: Schedule) -> pl.DataFrame:
         "arrival": [_clock(s, seconds=True) for s in end_s.tolist()],
     }
     return pl.DataFrame(columns, dict.fromkeys(columns, pl.String)).select(
-        pl.Series("vehicle", blocks.vehicle[rows] + 1),
+        pl.Series("vehicle", vehicle),
         pl.all(),
-        empty_min=pl.Series(blocks.empty_s[rows] / 60),
+        empty_min=pl.Series(deadhead_s / 60),
         standing_min=pl.Series(standing_s / 60).fill_nan(None),
     )
 

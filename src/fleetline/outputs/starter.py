@@ -21,7 +21,7 @@ def write_starter(
     template = files(__package__).joinpath("starter.toml").read_text(encoding="utf-8")
     document: Any = tomlkit.parse(template)
     for section, entries in values.items():
-        if section in document:
+        if section in document and section != "budget":  # Its two keys exclude each other.
             document[section].update(entries)
         else:
             document[section] = entries

@@ -7,7 +7,6 @@ from typing import Any
 
 import polars as pl
 
-from fleetline.model.costs import running_costs, vehicle_km
 from fleetline.model.impacts import IMPACTS, Impacts
 from fleetline.model.network import Places
 from fleetline.model.outcome import NOBODY, Outcome, Solution, Solutions, nobody_refused
@@ -20,16 +19,16 @@ FORMAT = 1
 FIGURES = (
     *("cost", "vehicles", "lost_revenue", "unserved", "trips", "unreachable", "boardings"),
     *("perceived_minutes", "wait_minutes", "ride_minutes", "walk_minutes", "gap", "vehicle_hours"),
-    *("vehicle_km", "running_cost"),
+    *("vehicle_km", "running_cost", "running_hours"),
 )
 
 
 def figures(outcome: Outcome) -> dict[str, Any]:
-    slices, vehicles = outcome.scenario.demand.slices, int(outcome.plan.vehicles.sum())
+    slices, resources = outcome.scenario.demand.slices, outcome.resources
     trips = (float(s.trips.per_hour.sum()) * h for s, h in zip(slices, outcome.hours, strict=True))
     return {
         "cost": outcome.cost,
-        "vehicles": vehicles,
+        "vehicles": resources.vehicles,
         "lost_revenue": float(outcome.lost_revenue.sum()),
         "unserved": float(outcome.unserved.sum()),
         "trips": sum(trips),
@@ -40,9 +39,10 @@ def figures(outcome: Outcome) -> dict[str, Any]:
         "ride_minutes": outcome.total(lambda flows, _: flows.ride_minutes),
         "walk_minutes": outcome.total(lambda flows, _: flows.walk_minutes),
         "gap": outcome.gap,
-        "vehicle_hours": vehicles * outcome.scenario.settings.period.minutes / 60,
-        "vehicle_km": float(vehicle_km(outcome.scenario, outcome.plan).sum()),
-        "running_cost": float(running_costs(outcome.scenario, outcome.plan).sum()),
+        "vehicle_hours": resources.vehicle_hours,
+        "vehicle_km": resources.vehicle_km,
+        "running_cost": resources.running_cost,
+        "running_hours": resources.running_hours,
     }
 
 
@@ -63,10 +63,10 @@ def _period(solution: Solution, fit: Callable[[], pl.DataFrame]) -> dict[str, An
     outcome, status = solution.outcome, solution.status
     scenario = outcome.scenario
     summary = figures(outcome) | {
-        "fixed_vehicles": int(
-            outcome.plan.vehicles[[n.fixed for n in scenario.network.lines]].sum()
-        ),
-        "feed_vehicles": scenario.settings.network.feed_vehicles,
+        "fixed_vehicles": outcome.resources.fixed_vehicles,
+        "feed_vehicles": (solution.today or outcome).resources.vehicles
+        if scenario.published
+        else scenario.settings.network.feed_vehicles,
         "verdict": solution.verdict,
         "constraints": [asdict(allowance) for allowance in solution.allowances],
         "groups": _groups(outcome),
@@ -152,10 +152,14 @@ def _day(
             if weakest["proven"]
             else "not every period is proven optimal"
         )
-        summary["status"] = weakest | {
-            "evaluations": evaluations,
-            "message": f"Each period was planned by itself; {claim}.",
-        }
+        first = next(iter(day.periods.values()))
+        is_shared = first.published or first.settings.budget.is_set
+        how = (
+            "The periods were planned together"
+            if is_shared
+            else "Each period was planned by itself"
+        )
+        summary["status"] = weakest | {"evaluations": evaluations, "message": f"{how}; {claim}."}
         summary["today"] = None
     if all(period.get("today") for period in own):
         summary["today"] = _added([period["today"] for period in own])

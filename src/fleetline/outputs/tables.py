@@ -9,11 +9,11 @@ import polars as pl
 
 from fleetline.model.arrays import Floats, Ints, sum_by
 from fleetline.model.clock import format_clock
-from fleetline.model.costs import vehicle_km
 from fleetline.model.impacts import IMPACTS
 from fleetline.model.network import Network
 from fleetline.model.outcome import Outcome, Solution, Solutions
 from fleetline.model.plan import Plan, round_trips_min, unmirrored_min
+from fleetline.model.resources import Resources
 from fleetline.model.scenario import Scenario
 from fleetline.outputs.fit import fit_of
 from fleetline.outputs.loads import peaks
@@ -59,7 +59,7 @@ class Tables:
     @cached_property
     def lines(self) -> pl.DataFrame:
         solution, outcome, lines = self._solution, self._outcome, self._network.lines
-        segments, plan = self._network.segments, outcome.plan
+        segments, plan, taken = self._network.segments, outcome.plan, outcome.resources.lines
         peak, piece, busiest = self.peaks
         today = solution.today or (outcome if solution.name == "Today" else None)
         boardings = sum_by(
@@ -67,7 +67,7 @@ class Tables:
         )
         return pl.DataFrame(
             {
-                **plan_columns(outcome.scenario, plan),
+                **plan_columns(outcome.scenario, plan, outcome.resources),
                 "round_trip_min": round_trips_min(self._network, plan.headway_min),
                 "empty_min": pl.Series([line.empty_min for line in lines], dtype=pl.Float64)
                 + pl.Series(unmirrored_min(self._network, plan.headway_min)),
@@ -83,8 +83,12 @@ class Tables:
                 "held_by": solution.held_by,
                 "gain_per_vehicle": pl.Series(solution.gain, nan_to_null=True),
                 **_todays_columns(today, len(lines)),
-                "vehicle_km": vehicle_km(outcome.scenario, plan),
-                "vehicle_hours": plan.vehicles * outcome.scenario.settings.period.minutes / 60,
+                "vehicle_km": taken.vehicle_km,
+                "vehicle_hours": taken.vehicle_hours,
+                "running_hours": taken.running_hours,
+                "departures": taken.departures,
+                "first": _clocks(taken.first_s),
+                "last": _clocks(taken.last_s),
             }
         ).select(pl.exclude(_ROUTE), *_ROUTE)
 
@@ -192,13 +196,13 @@ def with_names(table: pl.DataFrame, networks: Sequence[Network]) -> pl.DataFrame
     )
 
 
-def plan_columns(scenario: Scenario, plan: Plan) -> dict[str, Any]:
+def plan_columns(scenario: Scenario, plan: Plan, resources: Resources) -> dict[str, Any]:
     """The columns from which a plan can be read back."""
     types = {i: kind.name for i, kind in enumerate(scenario.settings.vehicle_types)}
     return {
         "line": [line.id for line in scenario.network.lines],
         "name": [line.name for line in scenario.network.lines],
-        "vehicles": plan.vehicles,
+        "vehicles": resources.lines.vehicles.astype(np.int64),
         "headway_min": _headways(plan),
         "vehicle_type": pl.Series(
             [types.get(i) for i in plan.vehicle_type.tolist()], dtype=pl.String
@@ -210,6 +214,11 @@ def plan_columns(scenario: Scenario, plan: Plan) -> dict[str, Any]:
             for i, column in enumerate(_ROUTE)
         },
     }
+
+
+def _clocks(times_s: Floats) -> pl.Series:
+    clocks = [None if np.isnan(at_s) else format_clock(at_s // 60) for at_s in times_s.tolist()]
+    return pl.Series(clocks, dtype=pl.String)
 
 
 def _headways(plan: Plan) -> pl.Series:
@@ -226,7 +235,7 @@ def _todays_columns(today: Outcome | None, lines: int) -> dict[str, pl.Series]:
             for i, n in enumerate(names)
         }
     columns: tuple[Any, ...] = (
-        today.plan.vehicles,
+        today.resources.lines.vehicles.astype(np.int64),
         _headways(today.plan),
         peaks(today)[0],
         today.unserved.sum(axis=0),

@@ -15,14 +15,14 @@ _HASTY_PATIENCE = 3
 def alternate(
     judge: Judge, today: tuple[Outcome, WarmStart] | None, *, hasty: bool = False
 ) -> Reason:
-    """Start from today's service, or else from minimum service. The judge keeps the best plan.
+    """Start from today's service, or else from a choice that fits. The judge keeps the best plan.
 
     `hasty` is for the start of a search: longer strides, a single pass for each, and an early end.
     """
     judge.stage = "Alternating"
     visited: list[bytes] = []
     if today is None:
-        trial = judge.trial(judge.minimum, None, None)
+        trial = judge.trial(judge.feasible, None, None)
         judge.keep_if_best(trial)
         visited.append(trial.choice.tobytes())
     outcome, start = today or (trial.outcome, trial.start)
@@ -33,7 +33,7 @@ def alternate(
         choice = judge.allocate(
             costs + estimate_leaving(outcome, judge.options) if hasty else costs
         )
-        choice = judge.minimum if choice is None else choice  # Today's lines may be too many.
+        choice = judge.feasible if choice is None else choice  # Today's lines may be too many.
         if (key := choice.tobytes()) in visited:
             reason = Reason.SETTLED if key == visited[-1] else Reason.CYCLE
             break
@@ -47,10 +47,10 @@ def alternate(
             reason = Reason.STALLED
             break
     if judge.best is None:  # Every plan so far lacks a line that some trips need.
-        judge.keep_if_best(judge.trial(judge.minimum, None, None))
+        judge.keep_if_best(judge.trial(judge.feasible, None, None))
         return alternate(judge, None) if today else reason
     if today and today[0].cost < judge.best.cost:
         as_today = judge.options.nearest(today[0].plan)
-        if judge.constraints.allow(as_today):
+        if judge.limits.allow(as_today):
             judge.keep_if_best(judge.trial(as_today, None, today[1]))
     return reason

@@ -10,7 +10,6 @@ from fleetline.model.outcome import Allowance, Outcome, Status
 from fleetline.model.scenario import Scenario
 from fleetline.model.text import amount, counted, listed, people
 
-_FLEETS_AGREE = 0.05
 _DEPARTURES_AGREE = 0.25
 _FAR_MIN, _FAR_PART = 10.0, 0.25  # beyond the last stop with demand: in minutes, or of the pattern
 
@@ -31,7 +30,7 @@ def outcome_warnings(outcome: Outcome) -> list[str]:
         )
     if outcome.scenario.baseline.observed and not outcome.scenario.before:
         warnings.append("observed.file is not used, since not every line has today's headway_min.")
-    checks = (_walkers, _ends_without_demand, _against_the_timetable, _against_the_feeds_fleet)
+    checks = (_walkers, _ends_without_demand, _against_the_timetable, _stated_vehicles)
     return warnings + [warning for check in checks for warning in check(outcome)]
 
 
@@ -52,14 +51,6 @@ def plan_warnings(
         warnings.append(
             f"Passengers wait {longer:.0%} longer than today, since their time has no cost here. "
             "To weigh it, set costs.passenger_hour."
-        )
-    vehicles, in_feed = int(outcome.plan.vehicles.sum()), settings.network.feed_vehicles
-    before = today.plan.extended_to(outcome.scenario.network, settings)
-    changed = not np.allclose(outcome.plan.headway_min, before.headway_min)
-    if changed and in_feed and in_feed < vehicles and settings.fleet.vehicles is None:
-        warnings.append(
-            f"The plan takes {counted(vehicles, 'vehicle')}, {vehicles - in_feed:,} more than "
-            "today's feed needs. Set fleet.vehicles to what the operator has."
         )
     return warnings
 
@@ -124,8 +115,12 @@ def _against_the_timetable(outcome: Outcome) -> Iterator[str]:
     keys = np.column_stack((segments.line, segments.from_stop, segments.to_stop))
     _, first, link = np.unique(keys, axis=0, return_index=True, return_inverse=True)
     hours = scenario.settings.period.minutes / 60
-    modelled = sum_by(link.ravel(), scenario.before.departures(network), len(first)) * hours
+    parts = range(len(scenario.departures.published))
+    departures = np.mean([scenario.departures.boarded(scenario.before, n) for n in parts], axis=0)
+    modelled = sum_by(link.ravel(), departures, len(first)) * hours
     riders = sum_by(link.ravel(), outcome.total(lambda flows, _: flows.segment), len(first))
+    # A pattern that runs in only part of the period has the timetable's departures in each slice.
+    riders[link.ravel()[np.ptp(scenario.departures.published, axis=0) > 0]] = 0
     actual = timetabled[first] * hours
     off = np.flatnonzero(
         (riders > 0) & (abs(modelled - actual) > _DEPARTURES_AGREE * actual + 1e-4)
@@ -143,11 +138,15 @@ def _against_the_timetable(outcome: Outcome) -> Iterator[str]:
         )
 
 
-def _against_the_feeds_fleet(outcome: Outcome) -> Iterator[str]:
-    today, in_feed = outcome.scenario.before, outcome.scenario.settings.network.feed_vehicles
-    if today and in_feed and abs(today.vehicles.sum() - in_feed) > _FLEETS_AGREE * in_feed:
+def _stated_vehicles(outcome: Outcome) -> Iterator[str]:
+    """On a feed, a given plan runs its headways on as many vehicles as their trips take."""
+    stated, lines = dict(outcome.scenario.stated_vehicles), outcome.scenario.network.lines
+    if differing := [
+        f"line {line.id} has {stated[line.id]:,} and takes {count:,}"
+        for line, count in zip(lines, outcome.resources.lines.vehicles.tolist(), strict=True)
+        if stated.get(line.id, count) != count
+    ]:
         yield (
-            f"Line by line, today's service takes {counted(int(today.vehicles.sum()), 'vehicle')}, "
-            f"but the feed's own trips need {in_feed:,}. Lines that share vehicles, or change "
-            "within the period, make the difference. Plans are counted line by line."
+            f"The plan's vehicles are not those that its trips take: {listed(differing)}. The "
+            "figures are for the trips. To let a headway follow the vehicles, empty headway_min."
         )

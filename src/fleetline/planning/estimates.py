@@ -7,6 +7,7 @@ from fleetline.assignment.crowding import crowding_curve, ride_minutes
 from fleetline.frequencies.boarding import BoardingRule
 from fleetline.frequencies.options import Options
 from fleetline.model.arrays import Floats, hours_by, starts_of, sum_by
+from fleetline.model.departures import divisors
 from fleetline.model.flows import Flows
 from fleetline.model.outcome import Outcome
 
@@ -23,9 +24,7 @@ def estimate_costs(outcome: Outcome, options: Options) -> Floats:
     scenario, services = outcome.scenario, options.services
     costs, running = options.costs, services.running
     for flows, weight in hours_by(outcome.flows, outcome.hours).items():
-        hourly = BoardingRule(scenario, flows).losses(
-            options.line_start, np.where(running, services.carried_per_hour, np.inf)
-        )
+        hourly = BoardingRule(scenario, flows).losses(options.line_start, services)
         if value := scenario.settings.costs.passenger_hour:
             stretch = options.spacing_min / outcome.plan.headway_min[options.line]
             waiting = flows.line_wait_minutes[options.line] * stretch
@@ -73,18 +72,18 @@ def _riding(outcome: Outcome, flows: Flows, options: Options) -> Floats:
     """Perceived minutes on board under each option."""
     segments, settings = outcome.scenario.network.segments, outcome.scenario.settings.assignment
     first = np.searchsorted(segments.line, np.arange(len(options.line_start)))
-    room = 60 / options.spacing_min * options.services.capacity
     minutes = []
     for start in range(0, len(options), _OPTIONS_AT_ONCE):
         line = options.line[start : start + _OPTIONS_AT_ONCE]
         counts = np.diff(first)[line]
         option = np.repeat(np.arange(len(line)), counts)
         segment = np.arange(len(option)) + (first[line] - starts_of(counts)[:-1])[option]
-        own_room = room[start + option] * segments.share[segment]
-        curve, flow = (
-            crowding_curve(segments.minutes[segment], own_room, settings),
-            flows.segment[segment],
+        departures = outcome.scenario.departures.of_patterns(
+            segments.pattern[segment], options.spacing_min[start + option], flows.part
         )
+        room = divisors(departures) * options.services.capacity[start + option]
+        curve = crowding_curve(segments.minutes[segment], room, settings)
+        flow = flows.segment[segment]
         minutes.append(sum_by(option, flow * ride_minutes(curve, flow, np.inf)[0], len(line)))
     return np.concatenate(minutes)
 

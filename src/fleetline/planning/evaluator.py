@@ -2,20 +2,28 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 
 from fleetline.assignment.assigner import Assigner, WarmStart
 from fleetline.frequencies.boarding import BoardingRule
 from fleetline.model.outcome import Outcome
 from fleetline.model.plan import Plan
 from fleetline.model.progress import Progress, Step, silent
+from fleetline.model.resources import Resources, by_round_trips
 from fleetline.model.scenario import Scenario
 
 
 class Evaluator:
     def __init__(
-        self, scenario: Scenario, progress: Progress = silent, assigner: Assigner | None = None
+        self,
+        scenario: Scenario,
+        progress: Progress = silent,
+        assigner: Assigner | None = None,
+        count: Callable[[Plan], Resources] | None = None,
     ) -> None:
-        """An `assigner` serves every scenario with the same patterns and demand."""
+        """An `assigner` serves every scenario with the same patterns and demand. By default a plan
+        is counted by its round trips; a `Study` gives the `count` for a scenario with a feed."""
+        self._count = count or partial(by_round_trips, scenario)
         self.scenario, self.progress = scenario, progress
         self.assigner = assigner or Assigner(scenario)
 
@@ -32,8 +40,8 @@ class Evaluator:
         refusals = {
             own: BoardingRule(self.scenario, own).refusals(plan) for own in dict.fromkeys(flows)
         }
-        hours = self.scenario.demand.hours
-        return Outcome(self.scenario, plan, flows, [refusals[own] for own in flows], hours), end
+        by_slice, hours = [refusals[own] for own in flows], self.scenario.demand.hours
+        return Outcome(self.scenario, plan, self._count(plan), flows, by_slice, hours), end
 
     def afresh(self, plan: Plan, what: str) -> tuple[Outcome, WarmStart]:
         """For reported figures: from a cold start, so that they depend on the plan alone."""

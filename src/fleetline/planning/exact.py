@@ -2,7 +2,8 @@
 
 A partial plan costs at least its vehicles, plus the passengers' time with no crowding and with
 every open line at its shortest affordable headway. That is valid because more departures never
-lengthen the best strategy, and because crowding, queues and refusals only add.
+lengthen the best strategy, and because crowding, queues and refusals only add. On a feed, no
+estimate rules a plan out: each is blocked, to see whether it fits.
 """
 
 import math
@@ -35,9 +36,11 @@ def refuse_if_too_many(judge: Judge) -> None:
 
 def log10_plans(judge: Judge) -> float:
     """Of the number of choices within the whole fleet. Other constraints may rule some out."""
-    options, vehicles = judge.options, judge.constraints.usage[0].astype(np.int64)
+    options, vehicles = judge.options, judge.limits.constraints.usage[0].astype(np.int64)
     extra = vehicles - np.minimum.reduceat(vehicles, options.line_start[:-1])[options.line]
-    spare = judge.constraints.limits[0] - (vehicles - extra)[options.line_start[:-1]].sum()
+    spare = judge.limits.constraints.limits[0] - (vehicles - extra)[options.line_start[:-1]].sum()
+    if spare < 0:
+        return 0.0
     ways, scale = np.ones(1), 0.0  # by spare vehicles taken, over 10 ** scale
     for line in range(len(options.line_start) - 1):
         ways = np.convolve(
@@ -54,7 +57,7 @@ class Enumeration:
         self._judge, self._options = judge, judge.options
         self._gap = effort_for(judge.evaluate).confirming_gap
         self.widest_gap = 0.0  # that any evaluation ended at
-        self._vehicle_costs = judge.options.costs
+        self._vehicle_costs = judge.least_cost(np.arange(len(judge.options)))
         self._start: WarmStart | None = None
         self._uncrowded = Assigner(judge.scenario.uncrowded())
 
@@ -82,7 +85,7 @@ class Enumeration:
             own = options.line == np.argmax(counts > 1)
             rows = np.arange(len(options))
             return [allowed & (~own | (rows == row)) for row in np.flatnonzero(allowed & own)]
-        if judge.constraints.allow(choice := np.flatnonzero(allowed)):
+        if judge.limits.allow(choice := np.flatnonzero(allowed)):
             trial = judge.trial(choice, self._gap, self._start)
             self.widest_gap, self._start = max(self.widest_gap, trial.outcome.gap), trial.start
             judge.keep_if_best(trial)
@@ -90,7 +93,7 @@ class Enumeration:
 
     def _affordable(self, allowed: Bools) -> Bools:
         """The options that fit with every other line at its least."""
-        constraints, options = self._judge.constraints, self._options
+        constraints, options = self._judge.limits.constraints, self._options
         usage = np.where(allowed, constraints.usage, np.inf)
         least: Floats = np.minimum.reduceat(usage, options.line_start[:-1], axis=1)
         used = least.sum(axis=1) + (usage - least[:, options.line]).T

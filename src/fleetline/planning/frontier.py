@@ -17,14 +17,15 @@ from fleetline.planning.doubts import outcome_warnings
 from fleetline.planning.effort import effort_for
 from fleetline.planning.evaluator import Evaluator
 from fleetline.planning.explain import why_any_fleet_refuses
+from fleetline.planning.fitting import Fitting
 from fleetline.planning.impacts import against_today
 from fleetline.planning.judge import Judge, Trial
-from fleetline.planning.mirrors import Paired
 from fleetline.planning.optional import choose_lines
 from fleetline.planning.search import Search
 from fleetline.planning.short_turns import with_candidates
 from fleetline.planning.solve import todays_outcome
 from fleetline.planning.stopping import Stop, StopCondition
+from fleetline.planning.study import Study
 
 _POINTS = 20
 _TRIES = (8, 24)  # Few, since a neighbour's plan leaves little to find.
@@ -39,9 +40,9 @@ def trace_frontier(
         if scenario.settings.planning.short_turns and scenario.demand.trips:
             given = scenario.today or stand_in_plan(scenario.network, scenario.settings)
             scenario = with_candidates(scenario, Evaluator(scenario)(given)[0])
-        paired = Paired(scenario)
-        judge = Judge(Evaluator(paired.scenario, progress), stopping, fleet=np.inf)
-        tracer = _Tracer(judge, paired, Evaluator(scenario, progress))
+        study = Study([scenario])
+        judge = Judge(study, 0, progress, stopping, fleet=np.inf)
+        tracer, paired = _Tracer(judge, study.evaluator(0, progress)), judge.menu.paired
         try:
             verdict = tracer.trace(step) if scenario.demand.trips else NO_DEMAND
         except Stop as stop:
@@ -61,16 +62,18 @@ def trace_frontier(
 
 def _point_of(fleet: int, outcome: Outcome) -> FrontierPoint:
     losses = float(outcome.unserved.sum()), float(outcome.lost_revenue.sum())
-    return FrontierPoint(fleet, outcome.plan, outcome.cost, *losses, outcome.perceived_minutes)
+    return FrontierPoint(
+        fleet, outcome.plan, outcome.resources, outcome.cost, *losses, outcome.perceived_minutes
+    )
 
 
 class _Tracer:
-    def __init__(self, judge: Judge, paired: Paired, evaluate: Evaluator) -> None:
+    def __init__(self, judge: Judge, evaluate: Evaluator) -> None:
         """The judge's plans are for the paired lines, and `evaluate` is for the given ones."""
-        self._paired, self._evaluate = paired, evaluate
+        self._paired, self._evaluate = judge.menu.paired, evaluate
         self._judge = judge
         self.warnings: dict[str, None] = {}
-        self.today = todays_outcome(evaluate)
+        self.today = todays_outcome(evaluate.scenario, evaluate.progress)
         budget = judge.scenario.settings.planning.max_evaluations
         effort = effort_for(judge.evaluate)
         self._budget = max(effort.budget // _POINTS, 8) if budget is None else budget
@@ -94,7 +97,8 @@ class _Tracer:
             gaps = np.diff(fleets, prepend=fleets[0] - 1)
             idle = last.fleet - self._drawn(judge.options.nearest(last.plan))
             if last.unserved > NOBODY and last.fleet >= most and idle >= stride:
-                why = why_any_fleet_refuses(judge.evaluate.afresh(last.plan, "the plan")[0])
+                outcome, _ = judge.evaluate.afresh(last.plan, "the plan")
+                why = why_any_fleet_refuses(judge.limits.study, outcome, self._paired)
                 return f"No fleet was found that leaves nobody behind. {why}"
             if last.unserved > NOBODY:
                 fleet = last.fleet + stride
@@ -127,13 +131,13 @@ class _Tracer:
         return replace(self.measure(fleet, self._paired.apart(plan)), plan=plan)
 
     def _drawn(self, choice: Ints) -> int:
-        return int(self._judge.constraints.used(choice)[0])
+        return self._judge.limits.fleet_needed(choice)
 
     def _plan(self, fleet: int, ample: Trial) -> None:
         """Search from the next smaller fleet's plan, or from `ample` if that fits and is better."""
         judge = self._judge
         neighbour = [point for point in self.points() if point.fleet <= fleet][-1]
-        judge.constraints = judge.constraints.with_fleet(fleet)
+        judge.limits = Fitting(judge.limits.study, [judge.menu], fleet)
         judge.allow(math.inf)
         if self._drawn(ample.choice) <= fleet and ample.cost < neighbour.cost:
             judge.best = ample

@@ -7,17 +7,21 @@ from functools import cached_property
 
 from fleetline.assignment.assigner import Assigner, WarmStart
 from fleetline.errors import InputError
-from fleetline.frequencies.allocation import allocate, minimum_service
-from fleetline.frequencies.constraints import constraints_on, fleet_size, todays_need
-from fleetline.frequencies.options import Options, line_options
+from fleetline.frequencies.constraints import fleet_size, todays_need
+from fleetline.frequencies.options import Options
 from fleetline.model.arrays import Floats, Ints
 from fleetline.model.outcome import NOBODY, Outcome, Reason
-from fleetline.model.progress import Step
+from fleetline.model.plan import Plan
+from fleetline.model.progress import Progress, Step
+from fleetline.model.resources import Resources, by_round_trips, change_costs
 from fleetline.model.scenario import Scenario
 from fleetline.planning.estimates import estimate_costs, estimate_responses
 from fleetline.planning.evaluator import Evaluator
+from fleetline.planning.fitting import Fitting
+from fleetline.planning.menus import menu_of
 from fleetline.planning.stopping import Stop, StopCondition
 from fleetline.planning.stranding import lines_needed
+from fleetline.planning.study import Study
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,29 +72,62 @@ class Judge:
     """Holds what the methods share: the options, the constraints, the budget and the best plan."""
 
     def __init__(
-        self, evaluate: Evaluator, stopping: StopCondition, fleet: float | None = None
+        self,
+        study: Study,
+        period: int,
+        progress: Progress,
+        stopping: StopCondition,
+        fleet: float | None = None,
     ) -> None:
-        scenario = evaluate.scenario
-        self.scenario, self.evaluate, self.stopping = scenario, evaluate, stopping
-        fleet = _known_fleet(scenario) if fleet is None else fleet
-        self.options = options = line_options(scenario, fleet)
-        self.constraints = constraints_on(scenario, options.line, options.services).with_fleet(
-            fleet
-        )
-        self._no_path, needed = lines_needed(evaluate, options)
-        self.minimum = minimum_service(options, self.constraints, needed)
+        """`fleet` takes the place of the scenario's."""
+        size = _known_fleet(study.periods[period]) if fleet is None else fleet
+        self.menu = menu = menu_of(study, period, size, progress)
+        self.scenario, self.options, self.stopping = menu.paired.scenario, menu.options, stopping
+        self.evaluate = Evaluator(self.scenario, progress, count=self._resources)
+        self.limits = Fitting(study, [menu], fleet)
+        self._no_path, self.needed = lines_needed(self.evaluate, self.options)
         self.today: Outcome | None = None  # whose mean wait is to be kept
         self.best: Trial | None = None
         self.costs: list[float] = []  # of the best plan so far, after each evaluation
         self._first, self._last = 0, math.inf  # the counts of evaluations that a budget spans
         self.stage = "Planning"
 
+    def _resources(self, plan: Plan) -> Resources:
+        if not self.limits.study.scheduler:
+            return by_round_trips(self.scenario, plan)
+        return self.limits.study.resources(self.menu.period, self.menu.paired.apart(plan))
+
+    @cached_property
+    def minimum(self) -> Ints:
+        """Minimum service. Raises `InfeasibleError` if not even that fits."""
+        return self.limits.minimum(self.needed)
+
+    @cached_property
+    def feasible(self) -> Ints:
+        """A choice that is known to fit: on a feed today's if it does, and else minimum service."""
+        today = self.scenario.today
+        if (
+            self.scenario.published
+            and today
+            and self.limits.allow(own := self.options.nearest(today))
+        ):
+            return own
+        return self.minimum
+
     def allow(self, evaluations: float) -> None:
         """Stop after this many more."""
         self._first, self._last = len(self.costs), len(self.costs) + evaluations
 
     def allocate(self, costs: Floats) -> Ints | None:
-        return allocate(self.options, self.constraints, costs)
+        return self.limits.allocate(costs)
+
+    def least_cost(self, rows: Ints) -> Floats:
+        """What some options cost at least. On a feed, what their trips cost is only an estimate."""
+        if not self.scenario.published:
+            return self.options.costs[rows]
+        return change_costs(
+            self.scenario, self.options.line[rows], self.options.services.take(rows)
+        )
 
     def trial(
         self, choice: Ints, gap: float | None, start: WarmStart | None, *, settle: bool = False

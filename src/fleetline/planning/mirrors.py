@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from fleetline.frequencies.constraints import fleet_size, todays_need
+from fleetline.model.arrays import Ints
 from fleetline.model.network import Line
 from fleetline.model.plan import Plan, fleet_for
 from fleetline.model.scenario import Scenario
@@ -14,45 +15,72 @@ from fleetline.model.settings import Settings
 class Paired:
     """`scenario` has a line for each pair of mirrors, and `unit` maps given lines to those."""
 
-    def __init__(self, given: Scenario) -> None:
+    def __init__(self, given: Scenario, *, joined: bool = True) -> None:
+        """Where lines are not to be `joined`, each stands for itself."""
         self._given, lines = given, given.network.lines
         first = [
-            min(i, line.mirror.line) if line.mirror and not line.fixed else i
+            min(i, line.mirror.line)
+            if joined and line.mirror and not (line.fixed or line.locked)
+            else i
             for i, line in enumerate(lines)
         ]
         firsts, self.unit = np.unique(first, return_inverse=True)
         self.scenario = given
         if len(firsts) < len(lines):
-            joined = [
+            pairs = [
                 _one([lines[i] for i in np.flatnonzero(self.unit == u)]) for u in range(len(firsts))
             ]
             patterns = (replace(p, line=int(self.unit[p.line])) for p in given.network.patterns)
             network = replace(
                 given.network,
-                lines=tuple(joined),
+                lines=tuple(pairs),
                 patterns=tuple(sorted(patterns, key=lambda pattern: pattern.line)),
             )
             self.scenario = replace(
-                given, network=network, settings=_with_fleets_sized(given), unchanged=None
+                given,
+                network=network,
+                settings=_with_fleets_sized(given),
+                unchanged=None,
+                todays_use=None,
             )
 
     def together(self, plan: Plan) -> Plan:
         """A plan that came of `apart`, as it was."""
-        own = plan.take(np.unique(self.unit, return_index=True)[1])
+        order = np.lexsort((plan.headway_min, self.unit))
+        own = plan.take(order[np.unique(self.unit[order], return_index=True)[1]])
         return replace(own, vehicles=np.bincount(self.unit, plan.vehicles).astype(np.int64))
 
     def apart(self, plan: Plan) -> Plan:
         """A plan for the joined lines, as one for the given lines."""
         if self.scenario is self._given:
             return plan
-        own = plan.take(self.unit)
+        own = self._as_published(np.arange(len(self.unit)), plan.take(self.unit))
         return replace(own, vehicles=np.array(fleet_for(self._given.network, own.headway_min)))
+
+    def halves(self, line: int, services: Plan) -> Plan:
+        """`services` has a joined line's for each of its given lines."""
+        return self._as_published(np.flatnonzero(self.unit == line), services)
+
+    def _as_published(self, given: Ints, services: Plan) -> Plan:
+        """Where a pair keeps today's trips, each of its lines has its own headway again."""
+        headway_min = services.headway_min.copy()
+        for row, i in enumerate(given.tolist()):
+            half, pair = self._given.network.lines[i], self.scenario.network.lines[self.unit[i]]
+            if pair.halves_min and half.published and pair.keeps_trips(headway_min[row]):
+                headway_min[row] = half.published.headway_min
+        return replace(services, headway_min=headway_min)
 
 
 def _one(halves: list[Line]) -> Line:
     if len(halves) == 1:
         return replace(halves[0], mirror=None)
     out, back = halves
+    published = None
+    if out.published and back.published:
+        published = min(out.published, back.published)._replace(
+            has_series=out.published.has_series and back.published.has_series,
+            is_steady=out.published.is_steady and back.published.is_steady,
+        )
     return replace(
         out,
         id=f"{out.id}+{back.id}",
@@ -63,6 +91,7 @@ def _one(halves: list[Line]) -> Line:
         optional=out.optional and back.optional,
         round_trip_km=out.round_trip_km + back.round_trip_km,
         todays_min=out.todays_min + back.todays_min,
+        published=published,
         mirror=None,
         halves_min=(out.round_trip_min, back.round_trip_min),
     )

@@ -81,7 +81,10 @@ def reallocations(judge: Judge, choice: Ints, changes: Floats) -> Iterator[Ints]
     distance[choice] = toll = 0.0
     while (new := judge.allocate(changes + toll * distance)) is not None:
         gain = -float(changes[new].sum())
-        if gain <= rounding(judge.best.cost if judge.best else 0.0):
+        # On a feed the allocation is not exact, and may offer one that the toll has ruled out.
+        if gain <= max(
+            rounding(judge.best.cost if judge.best else 0.0), toll * distance[new].sum()
+        ):
             return
         yield new
         toll = 1.001 * gain / distance[new].sum()  # Just enough to rule this one out.
@@ -91,7 +94,7 @@ def combinations(
     judge: Judge, choice: Ints, rows: Ints, changes: Floats, size: int
 ) -> Iterator[Ints]:
     """Feasible choices that take `size` of `rows` on different lines, by their summed changes."""
-    options, constraints = judge.options, judge.constraints
+    options, constraints = judge.options, judge.limits.estimates
     extra = constraints.usage[:, rows] - constraints.usage[:, choice[options.line[rows]]]
     rank = _rank_by_side(changes[rows], extra[0] > 0)
     count = len(rows)

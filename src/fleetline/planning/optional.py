@@ -71,7 +71,7 @@ def _best_with(judge: Judge, near: Trial, running: Bools) -> Trial | None:
         return None
     trial, tried = judge.trial(_seed(judge, near, ruled_out == 0), None, None), dict[bytes, Trial]()
     while trial.cost < np.inf and len(tried) < _ROUNDS:
-        if judge.constraints.allow(trial.choice):
+        if judge.limits.allow(trial.choice):
             tried[trial.choice.tobytes()] = trial
             judge.keep_if_best(trial)
         choice = judge.allocate(estimate_costs(trial.outcome, options) + ruled_out)

@@ -119,7 +119,7 @@ class Search:
 
     def _screen(self, choice: Ints) -> float:
         """A choice's cost, roughly; or that of its vehicles, if they alone lose to the best."""
-        key, vehicles = choice.tobytes(), self._options.costs[choice].sum()
+        key, vehicles = choice.tobytes(), self._judge.least_cost(choice).sum()
         if key not in self._screened and vehicles < self._best.cost:
             self._costs.append(self._best.cost)
             if has_stalled(self._costs, self._patience):
@@ -136,7 +136,7 @@ class Search:
         """Make a choice the best if it is feasible, and gains more than the equilibrium's error."""
         judge, key, gap = self._judge, choice.tobytes(), self._effort.confirming_gap
         screened = self._screen(choice)
-        if screened >= self._to_beat or key in self._refuted or not judge.constraints.allow(choice):
+        if screened >= self._to_beat or key in self._refuted or not judge.limits.allow(choice):
             return False
         trial = self._latest if self._latest and self._latest.choice is choice else None
         if trial and trial.clearly_beats(self._best):

@@ -9,6 +9,7 @@ from fleetline.changes.apply import short_turn_id, with_short_turns
 from fleetline.changes.lookup import turn_back_stops
 from fleetline.changes.routes import part_of_line
 from fleetline.model.arrays import Bools, Floats
+from fleetline.model.departures import divisors
 from fleetline.model.modes import ON_RAILS
 from fleetline.model.network import Pattern
 from fleetline.model.outcome import Outcome
@@ -74,7 +75,8 @@ def _stretches(scenario: Scenario, outcome: Outcome) -> Iterator[tuple[Turn, flo
     runs."""
     network, segments, plan = scenario.network, scenario.network.segments, outcome.plan
     flow = np.max([own.segment for own in outcome.flows], axis=0)
-    fullness = flow / plan.divisors(network) / plan.limit[segments.line]
+    loads = np.max([own.segment / divisors(own.departures) for own in outcome.flows], axis=0)
+    fullness = loads / plan.limit[segments.line]
     pressure = flow * fullness**2 * (1 + (fullness > 1))
     allowed = turn_back_stops(scenario)
     for pattern, first in zip(network.patterns, segments.pattern_start.tolist(), strict=False):

@@ -21,8 +21,12 @@ class StopCondition:
     """A time limit, and Ctrl-C."""
 
     def __init__(self, time_limit_s: float | None = None) -> None:
-        self._deadline = time.monotonic() + (time_limit_s or float("inf"))
         self.interrupted = False
+        self.allow(time_limit_s)
+
+    def allow(self, time_limit_s: float | None) -> None:
+        """So much time from now."""
+        self._deadline = time.monotonic() + (time_limit_s or float("inf"))
 
     def check(self) -> None:
         if self.interrupted:

@@ -61,14 +61,7 @@ def find_choices(
     first_moves: Ints,
 ) -> None:
     """Fill `bits[row, part]` and `first_moves[moment, place in blocks]` for one block."""
-    put(values.waiting, len(events.queue), np.inf)
-    for spot in range(len(ways.own)):
-        put(values.to_the_end_s, spot, np.inf)
-        values.is_near[spot] = False
-        for end in range(ways.end_start[spot], ways.end_start[spot + 1]):
-            if ways.column[end] // WIDTH == block:
-                values.to_the_end_s[spot, ways.column[end] % WIDTH] = ways.end_walk_s[end]
-                values.is_near[spot] = True
+    find_ends(events, ways, block, values)
     ride = len(events.spot) - 1
     for moment in range(len(events.set_out_s) - 1, -1, -1):
         while ride >= 0 and events.departure_s[ride] >= events.set_out_s[moment] - 1:
@@ -77,6 +70,19 @@ def find_choices(
         for i in range(pairs.block_start[block], pairs.block_start[block + 1]):
             origin, lane = pairs.block_origin[i], pairs.block_lane[i]
             first_moves[moment, i] = _first_move(events, values, moment, origin, lane)
+
+
+@inlined
+def find_ends(events: Events, ways: Ways, block: int, values: Values) -> None:
+    """Start a scan: the walks to a block's destinations, and no journey after the last chance."""
+    put(values.waiting, len(events.queue), np.inf)
+    for spot in range(len(ways.own)):
+        put(values.to_the_end_s, spot, np.inf)
+        values.is_near[spot] = False
+        for end in range(ways.end_start[spot], ways.end_start[spot + 1]):
+            if ways.column[end] // WIDTH == block:
+                values.to_the_end_s[spot, ways.column[end] % WIDTH] = ways.end_walk_s[end]
+                values.is_near[spot] = True
 
 
 @inlined

@@ -1,8 +1,10 @@
 """Follow every passenger through a timetable: find their choices backward, then move forward."""
 
+import datetime as dt
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from queue import SimpleQueue
 
 import numpy as np
@@ -12,7 +14,7 @@ from fleetline.model import followed
 from fleetline.model.arrays import Floats, Ints, starts_of
 from fleetline.model.clock import format_clock
 from fleetline.model.demand import Slice
-from fleetline.model.followed import Followed, Ledger
+from fleetline.model.followed import Followed, Ledger, PairJourneys
 from fleetline.model.lanes import BITS, WIDTH, lane_table
 from fleetline.model.progress import Progress, Step, silent
 from fleetline.model.settings import Settings
@@ -28,6 +30,7 @@ from fleetline.simulation.crowds import (
     with_more_room,
 )
 from fleetline.simulation.events import Events, build_events
+from fleetline.simulation.journeys import Sums, add_journeys
 from fleetline.simulation.rides import rides_between
 from fleetline.simulation.setting_out import SettingOut
 from fleetline.simulation.ways import Ways
@@ -49,13 +52,17 @@ def follow(
     settings: Settings,
     threads: int,
     progress: Progress = silent,
+    *,
+    by_pair: bool = False,
 ) -> Followed:
-    """`limit` is by trip, and the slices' places are the timetable's."""
+    """`limit` is by trip, and the slices' places are the timetable's. With `by_pair`, each pair's
+    journeys are timed too."""
     demand = SettingOut.of(slices, cohorts, _rank(timetable))
     start_s = 60 * min(piece.start_min for piece in slices)
     end_s = 60 * max(piece.start_min + piece.minutes for piece in slices)
     last_s = _furthest_s(timetable, demand, start_s, end_s)
     penalty_s = 60 * settings.assignment.boarding_penalty_min
+    journeys = None
     for until_s in _horizons_s(timetable, start_s, end_s + _FIRST_AFTER_S, last_s):
         rides, open_ends = rides_between(timetable, start_s, until_s)
         events, ways = build_events(
@@ -73,11 +80,14 @@ def follow(
         for date in demand.dates:
             arrivals = _arrivals(events, ways, first_moves, *demand.on(date))
             days[date] = _move(events, ways, demand, arrivals, bits, limit[rides.trip], progress)
-        del bits, first_moves
         # A later trip can only help someone who arrives near the end, or not at all.
         latest_s = max(float(day.last_arrival_s[0]) for day in days.values())
-        if not _unfinished(days.values()) and latest_s + max(8 * penalty_s, 1_800) <= until_s:
+        is_done = not _unfinished(days.values()) and latest_s + max(8 * penalty_s, 1_800) <= until_s
+        if is_done or until_s == last_s:
+            if by_pair:
+                journeys = _time(events, ways, demand, bits, first_moves, days, threads, progress)
             break
+        del bits, first_moves
     warnings = []
     if (cut_off := _unfinished(days.values())) and (timetable.end_s > until_s + 1).any():
         warnings.append(
@@ -85,7 +95,14 @@ def follow(
             f"{format_clock(until_s / 60)}. Of the {counted(cut_off / len(days), 'trip')} "
             "unreachable or stranded by then, some might arrive later."
         )
-    return Followed(timetable, limit, rides, days, warnings)
+    return Followed(timetable, limit, rides, days, warnings, journeys)
+
+
+def is_quick_to_follow(timetable: Timetable, span_s: tuple[int, int]) -> bool:
+    """Even if passengers go to every stop."""
+    kinds = timetable.trips.calls[timetable.under_way(span_s[0], span_s[1] + _FIRST_AFTER_S)]
+    rides = np.array([len(calls) - 1 for calls in timetable.calls])[kinds].sum()
+    return bool(rides * len(timetable.places) <= _EASY_CHOICES)
 
 
 def _unfinished(days: Iterable[Ledger]) -> float:
@@ -147,33 +164,76 @@ def _choose(
     threads: int,
     progress: Progress,
 ) -> tuple[Ints, Ints]:
-    """The bits, and the first moves. Each thread takes whole words, so none writes another's."""
-    words, blocks = -(-demand.destinations // WORD), -(-demand.destinations // WIDTH)
-    bits = np.zeros((words, events.plane_start[-1]), np.int64)
+    """The bits, and the first moves."""
+    bits = np.zeros((-(-demand.destinations // WORD), events.plane_start[-1]), np.int64)
     moves = FIRST_WAY + np.diff(events.first_start).max(initial=0)
     first_moves = np.zeros((len(demand.moments_s), len(demand.keys)), np.min_scalar_type(moves))
+
+    def choose(block: int, values: Values, own: Ints, part: int) -> None:
+        find_choices(events, ways, demand.pairs, penalty_s, block, values, own, part, first_moves)
+
+    for done in _scan(events, ways, demand, bits, threads, choose):
+        progress(Step("Finding journeys", f"{done:.0%}", done))
+    for moves_then in first_moves:
+        moves_then[:] = moves_then[demand.pairs.in_blocks]
+    return bits, first_moves
+
+
+def _time(
+    events: Events,
+    ways: Ways,
+    demand: SettingOut,
+    bits: Ints,
+    first_moves: Ints,
+    days: Mapping[dt.date | None, Ledger],
+    threads: int,
+    progress: Progress,
+) -> PairJourneys:
+    seconds, journeys = np.zeros((2, len(demand.slices), len(demand.keys)))
+    moments = np.zeros(len(demand.slices))
+
+    def time(share: Floats, sums: Sums, block: int, values: Values, own: Ints, part: int) -> None:
+        add_journeys(events, ways, demand.pairs, share, block, values, own, part, first_moves, sums)
+
+    for date, day in days.items():
+        wanting = day.boardings + day.refused[:, :, followed.REFUSALS].sum(axis=1)
+        share = np.divide(day.boardings, wanting, out=np.ones(len(wanting)), where=wanting > 0)
+        sums = Sums(seconds, journeys, demand.slices_on(date), np.argsort(demand.pairs.in_blocks))
+        moments += np.bincount(sums.slice[sums.slice >= 0], minlength=len(moments))
+        for done in _scan(events, ways, demand, bits, threads, partial(time, share, sums)):
+            progress(Step("Timing journeys", f"{done:.0%}", done))
+    minutes = seconds / np.maximum(journeys, 1) / 60
+    return PairJourneys(demand.keys, minutes, journeys / moments[:, None])
+
+
+def _scan(
+    events: Events,
+    ways: Ways,
+    demand: SettingOut,
+    bits: Ints,
+    threads: int,
+    job: Callable[[int, Values, Ints, int], None],
+) -> Iterator[float]:
+    """Run `job` on each block of destinations, with its part of a word of the bits, and yield the
+    share that is done. Each thread takes whole words, so none writes another's."""
+    words, blocks = len(bits), -(-demand.destinations // WIDTH)
     vehicles, scratch = int(events.vehicle.max(initial=0)) + 1, SimpleQueue[Values]()
     for _ in range(min(threads, words)):
         waiting, aboard, ends = map(lane_table, (len(events.queue) + 1, vehicles, len(ways.own)))
         scratch.put(Values(waiting, aboard, ends, np.zeros(len(ends), np.bool_)))
 
-    def choose(word: int) -> None:
+    def scan_word(word: int) -> None:
         values, own = scratch.get(), bits[word].view(BITS).reshape(-1, WORD // WIDTH)
         for part, block in enumerate(range(word * WORD // WIDTH, blocks)[: WORD // WIDTH]):
-            find_choices(
-                events, ways, demand.pairs, penalty_s, block, values, own, part, first_moves
-            )
+            job(block, values, own, part)
         scratch.put(values)
 
     pool = ThreadPoolExecutor(threads)
     try:
-        for word, _ in enumerate(pool.map(choose, range(words))):
-            progress(Step("Finding journeys", f"{word / words:.0%}", word / words))
+        for word, _ in enumerate(pool.map(scan_word, range(words))):
+            yield word / words
     finally:
         pool.shutdown(cancel_futures=True)
-    for moves_then in first_moves:
-        moves_then[:] = moves_then[demand.pairs.in_blocks]
-    return bits, first_moves
 
 
 def _arrivals(

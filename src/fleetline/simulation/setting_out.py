@@ -74,6 +74,14 @@ class SettingOut:
             table[moments], hours[moments] = numbers[piece.trips], piece.minutes / 60 / len(moments)
         return rates, table, hours
 
+    def slices_on(self, date: dt.date | None) -> Ints:
+        """Each moment's slice on a date, or -1."""
+        numbers = np.full(len(self.moments_s), -1)
+        for number, piece in enumerate(self.slices):
+            if piece.date == date:
+                numbers[np.searchsorted(self.moments_s, _moments_s(piece))] = number
+        return numbers
+
 
 def _keys(trips: Trips, places: int) -> Ints:
     keys: Ints = trips.origin.astype(np.int64) * places + trips.destination

@@ -17,7 +17,7 @@ def trip_limits(
     periods: Sequence[Scenario], timetable: Timetable, plans: Sequence[Plan | None]
 ) -> tuple[Floats, list[str]]:
     """Each trip's limit, and warnings. A trip has its line's in the nearest period that has the
-    line: today's if it was published, and the plan's if it is new."""
+    line: the plan's if it is new or runs in that period, and otherwise today's."""
     settings, trips = periods[0].settings, timetable.trips
     general = settings.fleet.limit or settings.fleet.capacity
     general = general or next((k.limit or k.capacity for k in settings.vehicle_types), None)
@@ -32,7 +32,8 @@ def trip_limits(
         numbers = line_numbers([line.id for line in lines], timetable.lines)
         for row, its in enumerate((period.before or plan, plan)):
             own[row, numbers] = its.limit if its else [line.limit for line in lines]
-        own = own[1 * (trips.published == NEW), trips.line]
+        is_planned = (trips.published == NEW) | timetable.under_way(start_s, end_s)
+        own = own[is_planned.astype(np.int64), trips.line]
         away = np.maximum(start_s - middle_s, middle_s - end_s + 1e-6)
         closer = (away < nearest) & ~np.isnan(own)
         limit[closer], nearest[closer] = own[closer], away[closer]

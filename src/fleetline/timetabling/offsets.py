@@ -1,175 +1,116 @@
-"""Choose when in its headway each series departs.
+"""Time new series to each other, so that lines take turns and changes are short. A heuristic.
 
-Whole lines, and then single series, are moved one at a time to where they cost least. Where
-following passengers is cheap, that has the last word among the moves that keep the rules.
+One line at a time takes, of the phases that it may have, those at which the assignment's passengers
+wait least. A move stands only if it takes no vehicle more, and no hours beyond the budget.
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Sequence
 
 import numpy as np
 
-from fleetline.model.arrays import Floats, Ints
-from fleetline.timetabling.cadence import Cadence
-from fleetline.timetabling.costs import GAPS, VEHICLES, Conflicts, Costs, Term
-from fleetline.timetabling.draft import Draft
-from fleetline.timetabling.edges import Opening
+from fleetline.model.arrays import Floats
+from fleetline.model.outcome import Outcome
+from fleetline.model.schedule import Changes
+from fleetline.timetabling.scheduler import Scheduler
+from fleetline.timetabling.series import passing_s
+from fleetline.timetabling.waits import Ride, Wait, waits_of
+from fleetline.vehicles.count import Usage
+from fleetline.vehicles.work import Work, joined
 
-# In passenger-minutes, for the kinds of term; and for a series that leaves between whole minutes.
-_WEIGHTS = np.array([1, 1, 1e3, 2, 1e8])
-_OFF_THE_MINUTE = 1e6
-_BETTER = 1 - 1e-6
-_MOVES, _SWEEPS = 20, 6
-_MOST_WORK = 6 * 10**8  # events visited, after which no new sweep starts
-
-
-def reach_s(cadences: Sequence[Cadence]) -> list[float]:
-    """How far each may move: past a few of its turns, or a gap of its line's commonest series."""
-    shortest: dict[int, float] = defaultdict(lambda: np.inf)
-    for own in cadences:
-        shortest[own.line] = min(shortest[own.line], own.gap_s)
-    return [_span_s(own) + shortest[own.line] for own in cadences]
+_SWEEPS = 2  # A third hardly ever moves a line.
+_TRIES = 4  # of a line's best moves, to find one that fits
+_NEAR_S = 4 * 3_600  # Trips further from a period than this do not serve it.
 
 
-def _span_s(cadence: Cadence) -> float:
-    """Where patterns take turns, a move by a whole gap makes a difference too."""
-    return (
-        cadence.gap_s / 2
-        if len(cadence.trains) == 1
-        else min(4 * cadence.gap_s, 1_800 + cadence.gap_s / 2)
-    )
-
-
-def edge_terms(draft: Draft, opening: Opening, cadences: Sequence[Cadence]) -> Iterator[Term]:
-    """Running times differ from today's, so a good join at one end may be a hole at the other."""
-    stayed = np.flatnonzero(draft.origin["period"] != opening.period)
-    for number, (cadence, joins) in enumerate(zip(cadences, opening.joins, strict=True)):
-        for segment in dict.fromkeys(cadence.trunk):
-            passes = draft.over(cadence.line, segment)
-            own = draft.in_series(passes, opening.period, number)
-            for join in (join for join in joins if join.trip >= 0):
-                kept = passes.where(own | (passes.trip == stayed[join.trip]))
-                yield Term(GAPS, 1, 0.8 * join.shortest_s, join.longest_s, kept)
-
-
-class Offsets:
-    def __init__(
-        self,
-        draft: Draft,
-        period: int,
-        cadences: Sequence[Cadence],
-        cycle: Ints,
-        terms: Iterable[Term],
-        conflicts: Conflicts,
-    ) -> None:
-        """`draft` has spare trips as far as `reach_s`, and `cycle` is by line. Only the series
-        with a term for their vehicles are moved."""
-        self._terms = list(terms)
-        self._costs, self._cadences = Costs(draft, self._terms, conflicts), cadences
-        self._moved_s, self._reach_s = np.zeros(len(cadences)), np.array(reach_s(cadences))
-        series = np.where(draft.origin["period"] == period, draft.origin["series"], -1)
-        self._trips = [np.flatnonzero(series == number) for number in range(len(cadences))]
-        cycles = defaultdict(list)
-        for number, own in enumerate(cadences):
-            cycles[cycle[own.line]].append(number)
-        self._groups = [
-            group
-            for own in cycles.values()
-            for group in ([[n] for n in reversed(own)] if own[1:] else []) + [own]
-        ]
-        self._turning = {
-            n: term
-            for term in reversed(self._terms)
-            if term.kind == VEHICLES
-            for n in set(series[term.passes.trip].tolist())
+def coordinated(
+    scheduler: Scheduler, changes: Sequence[Changes], outcomes: Sequence[Outcome], hours: float
+) -> list[Changes]:
+    """`outcomes` are by period, and `hours` is the budget."""
+    changes, offsets = list(changes), _Offsets(scheduler, changes, hours)
+    for period, outcome in enumerate(outcomes):
+        ways = {
+            i: count for i, own in enumerate(changes) if (count := offsets.ways(own, period)) > 1
         }
-        self._series = series
-        self._groups = [group for group in self._groups if group[0] in self._turning]
-
-    @property
-    def cadences(self) -> list[Cadence]:
-        moved = zip(self._cadences, self._moved_s.tolist(), strict=True)
-        return [replace(own, phase_s=own.phase_s + seconds) for own, seconds in moved]
-
-    def descend(self) -> None:
+        by_line = defaultdict(list)
+        for wait in waits_of(outcome, scheduler.today.timetable) if ways else ():
+            for line in wait.lines:
+                by_line[line].append(wait)
         for _ in range(_SWEEPS):
-            before = self._moved_s.copy()
-            for group in self._groups:
-                moves_s, costs = self._options(group)
-                self._move(group, moves_s[costs.sum(axis=1).round(3).argmin()])
-            if (before == self._moved_s).all() or self._costs.work > _MOST_WORK:
-                return
+            for i, count in ways.items():
+                waits = list(
+                    dict.fromkeys(w for change in changes[i] for w in by_line[change.line])
+                )
+                if waits:
+                    changes[i] = offsets.best(changes, i, period, count, waits)
+    return changes
 
-    def ask(self, minutes: Callable[[list[Cadence]], float], tries: int) -> list[list[Cadence]]:
-        """Each group in turn tries its most promising moves that break no more rules. Returns all
-        that were better than the first, the best first."""
-        tried = {self._key: (minutes(self.cadences), self.cadences)}
-        first = best = tried[self._key][0]
-        each, known = max(tries // (5 * len(self._groups)), 2), 0
-        while known < len(tried):
-            known = len(tried)
-            for group in self._groups[::-1]:
-                moves_s, costs = self._options(group)
-                broken = costs[:, [GAPS, VEHICLES]].sum(axis=1)
-                order = np.argsort(costs.sum(axis=1).round(3), kind="stable")
-                choice, most = 0.0, min(len(tried) + each, tries)
-                for move_s in moves_s[order[broken[order] <= broken[0]]].tolist():
-                    self._move(group, move_s)
-                    if len(tried) < most and self._key not in tried:
-                        tried[self._key] = (own := minutes(self.cadences)), self.cadences
-                        best, choice = (own, move_s) if own < best * _BETTER else (best, choice)
-                    self._move(group, -move_s)
-                self._move(group, choice)
-        ranked = sorted(tried.values(), key=lambda pair: pair[0])
-        return [cadences for own, cadences in ranked if own < first * _BETTER]
 
-    @property
-    def _key(self) -> bytes:
-        return (self._moved_s.round(3) + 0.0).tobytes()
+class _Offsets:
+    def __init__(self, scheduler: Scheduler, changes: Sequence[Changes], hours: float) -> None:
+        self._scheduler, self._anchored = scheduler, scheduler.usage(changes)
+        self._of_line = {change.line: own for own in changes for change in own}
+        self._hours = max(hours, self._anchored.hours)
+        self._times_s: dict[tuple[Changes | None, Ride, bool], Floats] = {}
+        self._trips: dict[tuple[Changes | None, int], Work] = {}
+        anchored, published = self._anchored.vehicles, scheduler.published_usage.vehicles
+        peaks = np.column_stack([anchored[:, own].max(axis=1) for own in scheduler.count.minutes])
+        self._most = np.maximum(scheduler.count.most(peaks, published), anchored)
 
-    def _move(self, group: list[int], move_s: float) -> None:
-        self._moved_s[group] += move_s
-        for number in group:
-            self._costs.start_s[self._trips[number]] += move_s
+    def ways(self, changes: Changes, period: int) -> int:
+        return len(self._scheduler.phases(tuple(c for c in changes if c.period == period)))
 
-    def _options(self, group: list[int]) -> tuple[Floats, Floats]:
-        """Moves, the smallest first, and their costs by kind."""
-        cadences, moved_s = [self._cadences[n] for n in group], self._moved_s[group]
-        span_s = min(map(_span_s, cadences))
-        past_s = np.array([own.phase_s - own.main.lead_s for own in cadences]) + moved_s
-        step_s = 60 * max(round(min(own.gap_s for own in cadences) / _MOVES / 60), 1)
-        steps_s = np.append(np.arange(0, span_s + step_s, step_s), [60, 120])
-        whole = np.array([own.on_the_minute for own in cadences])
-        steps_s = steps_s if whole.any() else np.append(steps_s, 30)
-        moves_s = np.append(steps_s, -steps_s) - (past_s[0] % 60 if whole[0] else 0)
-        exact_s = self._turn_backs_s(group[0], span_s) if len(group) == 1 else []
-        if whole[0]:
-            exact_s += [s + (-past_s[0] - s) % 60 - back for s in exact_s for back in (0, 60)]
-        moves_s = np.unique([0, -moved_s[0], *moves_s, *exact_s])
-        moves_s = moves_s[(np.abs(moves_s[:, None] + moved_s) <= self._reach_s[group]).all(axis=1)]
-        moves_s = moves_s[np.argsort(np.abs(moves_s), kind="stable")]
-        trips = np.concatenate([self._trips[n] for n in group])
-        costs = self._costs.of_moves(trips, moves_s, _WEIGHTS)
-        costs[:, GAPS] += _OFF_THE_MINUTE * ((moves_s[:, None] + past_s + 1e-7) % 60 > 1e-6)[
-            :, whole
-        ].sum(axis=1)
-        return moves_s, costs
-
-    def _turn_backs_s(self, number: int, span_s: float) -> list[float]:
-        """The moves after which a series leaves the moment that another's vehicle is free, or
-        frees its own the moment that it is needed. With no time to spare, only these will do."""
-        term = self._turning[number]
-        start_s, own = (
-            self._costs.start_s[term.passes.trip],
-            self._series[term.passes.trip] == number,
+    def best(
+        self, changes: list[Changes], i: int, period: int, ways: int, waits: Sequence[Wait]
+    ) -> Changes:
+        """For the `i`th of the changes, with all the others as they are."""
+        span_s = self._scheduler.periods[period].settings.period.span_s
+        minutes = {}
+        for phases in range(ways):
+            moved = tuple(
+                c._replace(phases=phases) if c.period == period else c for c in changes[i]
+            )
+            self._use(moved)
+            minutes[moved] = round(sum(wait.minutes(self._times, span_s) for wait in waits), 3)
+        better = sorted(
+            (m for m in minutes if minutes[m] < minutes[changes[i]]), key=minutes.__getitem__
         )
-        empty_s = term.empty_s[np.ix_(term.there, term.here)]
-        late_s = (start_s + term.until_s)[:, None] + empty_s - start_s  # by [before, after]
-        into, out = late_s[np.ix_(~own, own)].ravel(), -late_s[np.ix_(own, ~own)].ravel()
-        found = []
-        for moves_s, sign in ((into, 1), (out, -1)):
-            moves_s = np.unique(sign * moves_s[np.abs(moves_s) <= span_s + 60])
-            moves_s = moves_s[np.diff(moves_s, append=np.inf) > 1e-7]
-            found += (sign * moves_s[np.argsort(np.abs(moves_s), kind="stable")[:24]]).tolist()
-        return found
+        fitting = (
+            moved
+            for moved in better[:_TRIES]
+            if self._fits(self._scheduler.usage([*changes[:i], moved, *changes[i + 1 :]]))
+        )
+        self._use(best := next(fitting, changes[i]))
+        return best
+
+    def _fits(self, usage: Usage) -> bool:
+        within = (usage.vehicles <= self._most).all() and usage.hours <= self._hours
+        is_clear = (
+            usage.conflicts <= self._anchored.conflicts and usage.unclear <= self._anchored.unclear
+        )
+        return bool(within and is_clear)
+
+    def _use(self, changes: Changes) -> None:
+        self._of_line |= {change.line: changes for change in changes}
+
+    def _times(self, ride: Ride, arriving: bool) -> Floats:
+        key = self._of_line.get(ride.line), ride, arriving
+        if key not in self._times_s:
+            trips, calls = self._trips_of(ride.line), self._scheduler.today.calls
+            after_s = passing_s(calls, trips["calls"], ride.start, ride.end, arriving=arriving)
+            self._times_s[key] = (trips["start_s"] + after_s)[~np.isnan(after_s)]
+        return self._times_s[key]
+
+    def _trips_of(self, line: int) -> Work:
+        scheduler, changes = self._scheduler, self._of_line.get(line)
+        if (changes, line) not in self._trips:
+            published, revised = scheduler.today.trips_of[line], []
+            if changes:
+                revision = scheduler.revision(changes)
+                published = np.setdiff1d(published, revision.released)
+                revised = [revision.trips[revision.trips["line"] == line]]
+            trips = joined([scheduler.today.work[published], *revised])
+            start_s, end_s = scheduler.span_s
+            is_near = (trips["end_s"] > start_s - _NEAR_S) & (trips["start_s"] < end_s + _NEAR_S)
+            self._trips[changes, line] = trips[is_near]
+        return self._trips[changes, line]

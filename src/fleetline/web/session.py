@@ -14,7 +14,7 @@ from typing import Any
 from zipfile import ZipFile
 
 from fleetline.api.result import Result
-from fleetline.api.solving import with_followed
+from fleetline.api.solving import follows, with_followed
 from fleetline.api.workbench import Draft, Workbench
 from fleetline.changes.edits import Edit, Edits
 from fleetline.errors import FleetlineError, InputError
@@ -88,7 +88,7 @@ class Session:
     def simulate(self) -> None:
         def work(job: Job) -> None:
             followed = with_followed({"": answer.tables.services.solution}, job.progress)
-            self._publish(job, answer.draft, answer.tables, followed)
+            self._publish(job, answer.draft, followed.tables[""], followed)
 
         with self._lock:
             answer = self._settled()
@@ -190,6 +190,9 @@ class Session:
         for solution, settled in self.bench.answers(draft, job.progress):
             tables = Tables(solution)
             self._publish(job, draft, tables, Result.of_tables(tables) if settled else None)
+        if follows({"": draft.scenario}):
+            followed = with_followed({"": solution}, job.progress)
+            self._publish(job, draft, followed.tables[""], followed)
 
     def _publish(self, job: Job, draft: Draft, tables: Tables, result: Result | None) -> None:
         summary = (result or Result.of_tables(tables)).summary

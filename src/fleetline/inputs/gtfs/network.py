@@ -10,7 +10,7 @@ from fleetline.inputs.findings import Findings
 from fleetline.inputs.gtfs.service import FeedService, no_service
 from fleetline.inputs.gtfs.stops import walks_between
 from fleetline.inputs.gtfs.transfers import BINDS_EVERYONE, transfers_table
-from fleetline.inputs.lines.tables import lines_of
+from fleetline.inputs.lines.tables import FeedLine, lines_of
 from fleetline.inputs.network_tables import (
     LINES,
     TRANSFERS,
@@ -27,7 +27,6 @@ from fleetline.inputs.tables.header import read_table
 from fleetline.model.modes import GUESSED_CAPACITY
 from fleetline.model.settings import Settings
 from fleetline.model.text import listed
-from fleetline.timetabling.blocks import vehicles_needed
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,13 +34,13 @@ class FeedNetwork:
     """What `init` writes, and what a scenario that names a feed is built from."""
 
     tables: dict[str, pl.DataFrame]  # lines, line_stops, stops, walks and transfers
-    vehicles: int  # that the feed's own trips need at once
+    lines: dict[str, FeedLine]
     idle_lines: frozenset[str]  # routes that make no line here
 
 
 def feed_network(service: FeedService, settings: Settings, findings: Findings) -> FeedNetwork:
     network, period, timetable = settings.network, settings.period, service.timetable
-    headways, line_stops = lines_of(timetable, period, network.layover_min)
+    headways, line_stops, by_id = lines_of(timetable, period, network.layover_min)
     _check_feeds_run(service, set(headways["line"]), settings, findings)
     if "layover_min" in network.model_fields_set:
         headways = headways.with_columns(layover_min=pl.lit(None, pl.Float64))
@@ -61,7 +60,7 @@ def feed_network(service: FeedService, settings: Settings, findings: Findings) -
             "walks": walks_between(stops, rules.filter(BINDS_EVERYONE), network.walk_radius_m),
             "transfers": transfers.filter(pl.all_horizontal(running)),
         },
-        vehicles_needed(timetable, period.span_s, network.layover_min),
+        by_id,
         frozenset({*service.route_ids, *timetable.lines} - set(headways["line"])),
     )
 

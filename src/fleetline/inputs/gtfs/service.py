@@ -17,13 +17,12 @@ from fleetline.inputs.gtfs.runs import clocks_ahead_s, read_runs
 from fleetline.inputs.gtfs.stops import read_stops
 from fleetline.inputs.gtfs.timetable import build_timetable
 from fleetline.inputs.gtfs.transfers import read_links, read_rules
+from fleetline.inputs.lines.tables import AROUND_S
 from fleetline.inputs.network import places_from
 from fleetline.model.clock import DAY_S
 from fleetline.model.settings import NetworkSettings, Period
 from fleetline.model.text import counted, natural_order
 from fleetline.model.timetable import Timetable
-
-AROUND_S = 6 * 3_600  # on either side of the period: enough to tell a sparse line's headway
 
 
 @dataclass(frozen=True, eq=False)

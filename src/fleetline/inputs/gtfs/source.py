@@ -1,4 +1,4 @@
-"""A scenario's feeds read again: for their trips, and whole for an export to edit."""
+"""A scenario's feeds read for their trips, and whole for an export to edit."""
 
 import datetime as dt
 import math
@@ -14,10 +14,9 @@ from fleetline.errors import InputError
 from fleetline.inputs.findings import Findings
 from fleetline.inputs.gtfs.calendar import Calendar
 from fleetline.inputs.gtfs.frequencies import departures
-from fleetline.inputs.gtfs.service import AROUND_S, FeedService, read_service
+from fleetline.inputs.gtfs.service import FeedService, read_service
 from fleetline.inputs.gtfs.stops import walks_between
 from fleetline.inputs.gtfs.transfers import BINDS_EVERYONE, transfers_table
-from fleetline.inputs.lines.tables import lines_of
 from fleetline.inputs.network import indices, sorted_walks, transfers_from
 from fleetline.inputs.tables.encoding import spelling_of
 from fleetline.model.clock import DAY_S
@@ -29,21 +28,30 @@ from fleetline.model.timetable import Timetable
 _DAYS_AROUND = 731
 
 
-def read_source(periods: Sequence[Scenario], *, whole: bool = False) -> Source | None:
-    """For a scenario or a day. None for a network that came from no feed."""
-    settings = periods[0].settings
-    if len({(p.settings.network.feeds, p.settings.network.date) for p in periods}) > 1 and any(
-        period.settings.network.feeds for period in periods
-    ):
-        raise InputError("The periods use different feeds or dates. Take them one at a time.")
-    if not settings.network.feeds:
+def study_service(settings: Settings, span_s: tuple[int, int], findings: Findings) -> FeedService:
+    """A scenario's feeds from before a study's periods to the end of the day, which those share."""
+    network = _choosing_routes(settings)
+    key = network.feeds, network.date, network.exclude, network.fixed, network.join, span_s
+    return findings.once(
+        key, lambda own: read_service(network.feeds, network, span_s, own, to_the_end=True)
+    )
+
+
+def read_source(scenario: Scenario) -> Source | None:
+    """With the feeds' files. None for a network that came from no feed."""
+    if not scenario.settings.network.feeds:
         return None
-    findings = Findings(Path(periods[0].folder), settings.files)
-    network, span_s = _choosing_routes(periods[0].settings), _span_s(periods)
-    service = read_service(network.feeds, network, span_s, findings, to_the_end=True)
-    feeds = tuple(_whole(service, number) for number in range(len(service.feeds)) if whole)
-    edited = tuple(_edited_lines(period.baseline, service.timetable) for period in periods)
-    return Source(service.date, service.timetable, service.runs, edited, feeds)
+    findings = Findings(Path(scenario.folder), scenario.settings.files)
+    span_s = scenario.published.span_s if scenario.published else scenario.settings.period.span_s
+    service = study_service(scenario.settings, span_s, findings)
+    trips = service.timetable.trips
+    if not (scenario.published and np.array_equal(trips.id, scenario.published.timetable.trips.id)):
+        raise InputError(
+            f"{scenario.settings.network.feeds[0]} has changed since the scenario was read. Read "
+            "and plan it again."
+        )
+    feeds = tuple(_whole(service, number) for number in range(len(service.feeds)))
+    return Source(service.date, service.timetable, service.runs, feeds)
 
 
 def read_other(names: Sequence[str], periods: Sequence[Scenario], findings: Findings) -> Timetable:
@@ -89,43 +97,6 @@ def _choosing_routes(settings: Settings) -> NetworkSettings:
     if network.gtfs:
         return network
     return network.model_copy(update={"exclude": Routes(routes=network.source_excluded)})
-
-
-def _edited_lines(scenario: Scenario, timetable: Timetable) -> frozenset[str]:
-    """Those whose headway or patterns are not as the feed gives them."""
-    settings, network = scenario.settings, scenario.network
-    if settings.network.gtfs and not settings.network.lines:
-        return frozenset()
-    start_s, end_s = settings.period.span_s
-    around = (timetable.end_s >= start_s - AROUND_S) & (timetable.trips.start_s < end_s + AROUND_S)
-    near = replace(timetable, trips=timetable.trips.take(around))
-    lines, line_stops = lines_of(near, settings.period, settings.network.layover_min)
-    headways = dict(lines.select("line", "headway_min").iter_rows())
-    if settings.network.feed_vehicles is None:  # In 0.1.0's tables, edits cannot be told apart.
-        return frozenset({line.id for line in network.lines} - set(timetable.lines))
-    patterns = line_stops.group_by("line", "pattern").agg(
-        "stop", "minutes", "pickup", "drop_off", pl.first("share")
-    )
-    read = {
-        (line, tuple(stops), _rounded([*minutes[1:], *pickup, *drop_off, share / headways[line]]))
-        for line, _, stops, minutes, pickup, drop_off, share in patterns.iter_rows()
-    }
-    now = {
-        (
-            (line := network.lines[p.line]).id,
-            tuple(network.places.id[stop] for stop in p.stops),
-            _rounded(
-                [*p.minutes, *p.pickup, *p.drop_off, p.share / (line.headway_min or math.inf)]
-            ),
-        )
-        for p in network.patterns
-    }
-    return frozenset(line for line, *_ in read ^ now)
-
-
-def _rounded(values: Sequence[float]) -> tuple[float, ...]:
-    """A spreadsheet may have saved them with fewer digits."""
-    return tuple(np.round(np.array(values, np.float64) + 1e-7, 3).tolist())
 
 
 def _whole(service: FeedService, number: int) -> SourceFeed:

@@ -3,14 +3,14 @@
 import itertools
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import fields
+from typing import Any
 
 import numpy as np
 import polars as pl
 
 from fleetline.model.compass import goes_on
 from fleetline.model.network import Places
-from fleetline.model.timetable import Calls
+from fleetline.model.timetable import BY_CALL, Calls
 
 # The longest stand between two trips of one ride, by what shows that they are one.
 _STATED_S, _IN_A_BLOCK_S, _BY_TIMES_S = 3_600, 900, 120
@@ -55,7 +55,7 @@ def chains(
 
 def joined(parts: Sequence[Calls], starts_s: Sequence[float]) -> Calls:
     """The calls of trips that set out at these times after the first, as one."""
-    columns = {f.name: [getattr(part, f.name).copy() for part in parts] for f in fields(Calls)}
+    columns = {name: [getattr(part, name).copy() for part in parts] for name in BY_CALL}
     for i, start in enumerate(starts_s[1:], 1):
         start = max(start, columns["departure_s"][i - 1][-1])
         columns["arrival_s"][i] += start
@@ -65,7 +65,9 @@ def joined(parts: Sequence[Calls], starts_s: Sequence[float]) -> Calls:
                 columns[name][i][0] = columns[name][i - 1][-1]
             for own in columns.values():
                 own[i - 1] = own[i - 1][:-1]
-    return Calls(*map(np.concatenate, columns.values()))
+    whole: dict[str, Any] = {name: np.concatenate(own) for name, own in columns.items()}
+    running_s = sum(part.arrival_s[-1] for part in parts)
+    return Calls(**whole, idle_s=whole["arrival_s"][-1] - running_s)
 
 
 def _is_new(places: Places, so_far: Sequence[Calls], following: Calls) -> bool:

@@ -1,7 +1,8 @@
 """The one way from a timetable to lines: the same tables that a planner could write."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,12 +10,16 @@ import polars as pl
 
 from fleetline.inputs.lines.headways import count_departures
 from fleetline.inputs.lines.patterns import Working, workings_of
+from fleetline.inputs.lines.published import as_published
 from fleetline.inputs.lines.turnarounds import Turnarounds
 from fleetline.model.arrays import Floats, Ints
 from fleetline.model.compass import directions
+from fleetline.model.network import Pattern, PublishedLine
 from fleetline.model.settings import Period
 from fleetline.model.timetable import Timetable
 from fleetline.model.tracks import Segment
+
+AROUND_S = 6 * 3_600  # on either side of the period: enough to tell a sparse line's headway
 
 _LINES = {"line": pl.String} | dict.fromkeys(
     ("headway_min", "layover_min", "empty_min"), pl.Float64
@@ -38,25 +43,44 @@ class _Pattern(NamedTuple):
     first_s: float  # when the first of them sets out
 
 
-def lines_of(
-    timetable: Timetable, period: Period, layover_min: float
-) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """The tables `lines` and `line_stops`, for the lines that run in a period."""
+class FeedLine(NamedTuple):
+    published: PublishedLine
+    patterns: list[Pattern]  # at the timetable's places
+
+
+class FeedLines(NamedTuple):
+    """The lines that run in a period: as the tables `lines` and `line_stops`, and by their ids."""
+
+    lines: pl.DataFrame
+    line_stops: pl.DataFrame
+    by_id: dict[str, FeedLine]
+
+
+def lines_of(timetable: Timetable, period: Period, layover_min: float) -> FeedLines:
+    start_s, end_s = period.span_s
+    around = (timetable.end_s >= start_s - AROUND_S) & (timetable.trips.start_s < end_s + AROUND_S)
+    timetable = replace(timetable, trips=timetable.trips.take(around))
     by_line: dict[int, list[Working]] = defaultdict(list)
     for own in workings_of(timetable):
         by_line[own.line].append(own)
-    turnarounds, lines = Turnarounds(timetable, period.span_s, layover_min), []
-    rows: list[dict[str, list[Any]]] = []
+    turnarounds, lines, by_id = Turnarounds(timetable, period.span_s, layover_min), [], {}
     for line, workings in by_line.items():
         busiest, counts = count_departures(workings, timetable, period.span_s)
         if busiest:
-            headway_min = round(period.minutes / busiest, 12)
-            patterns = [_pattern(own, count / busiest, period) for own, count in counts.items()]
-            between_trips = turnarounds.of(line, headway_min, patterns)
-            lines.append((timetable.lines[line], headway_min, *between_trips))
-            rows += _rows(patterns, timetable, period)
+            counted_min = round(period.minutes / busiest, 12)
+            means = [_pattern(own, count / busiest, period) for own, count in counts.items()]
+            seen_min, empty_min = turnarounds.of(line, counted_min, means)
+            patterns = _named(means, timetable, period)
+            turn_min = layover_min if seen_min is None else seen_min
+            published, runs = as_published(timetable, patterns, counted_min, turn_min, period)
+            with_runs = [replace(p, published=own) for p, own in zip(patterns, runs, strict=True)]
+            by_id[timetable.lines[line]] = FeedLine(published, with_runs)
+            lines.append((timetable.lines[line], published.headway_min, seen_min, empty_min))
+    rows = [_rows(pattern, timetable) for line in by_id.values() for pattern in line.patterns]
     columns = {name: [cell for own in rows for cell in own[name]] for name in _LINE_STOPS}
-    return pl.DataFrame(lines, _LINES, orient="row"), pl.DataFrame(columns, _LINE_STOPS)
+    return FeedLines(
+        pl.DataFrame(lines, _LINES, orient="row"), pl.DataFrame(columns, _LINE_STOPS), by_id
+    )
 
 
 def _pattern(own: Working, share: float, period: Period) -> _Pattern:
@@ -75,10 +99,10 @@ def _pattern(own: Working, share: float, period: Period) -> _Pattern:
     )
 
 
-def _rows(
+def _named(
     patterns: Sequence[_Pattern], timetable: Timetable, period: Period
-) -> Iterator[dict[str, list[Any]]]:
-    """One line's, pattern by pattern: `out1` is the most run in direction 0."""
+) -> dict[Pattern, Working]:
+    """One line's, each with its trips: `out1` is the most run in direction 0."""
     ranked = sorted(patterns, key=lambda pattern: (-pattern.share, pattern.first_s))
     labels = [_label(pattern.working, timetable) for pattern in ranked]
     ways = directions(timetable.places, [pattern.stops for pattern in ranked], labels)
@@ -86,25 +110,45 @@ def _rows(
     for own in (pattern.working for pattern in ranked):
         for segment, count in zip(own.segments, own.within(period.span_s).sum(axis=0), strict=True):
             per_hour[segment] += count * 60 / period.minutes
-    numbers: Counter[str] = Counter()
-    for pattern, way in sorted(zip(ranked, ways, strict=True), key=lambda pair: pair[1]):
-        own = pattern.working
+    numbers, named = Counter[str](), {}
+    for means, way in sorted(zip(ranked, ways, strict=True), key=lambda pair: pair[1]):
+        own = means.working
         numbers[way] += 1
-        of_the_pattern = {
-            "line": timetable.lines[own.line],
-            "pattern": f"{'out' if way == '0' else 'back'}{numbers[way]}",
-            "share": pattern.share,
-            "direction": way,
-        }
-        yield {name: [value] * len(own.stops) for name, value in of_the_pattern.items()} | {
-            "stop": [timetable.places.id[stop] for stop in own.stops],
-            "minutes": [0.0, *pattern.minutes.tolist()],
-            "km": [0.0, *pattern.km.tolist()],
-            "pickup": own.calls[0].pickup.tolist(),
-            "drop_off": own.calls[0].drop_off.tolist(),
-            "coupled": [None, *(f"train{n + 1}" if n >= 0 else None for n in own.train)],
-            "timetabled_per_hour": [None, *(round(per_hour[s], 6) for s in own.segments)],
-        }
+        pattern = Pattern(
+            line=own.line,
+            signed_as=own.line,
+            id=f"{'out' if way == '0' else 'back'}{numbers[way]}",
+            direction=way,
+            share=means.share,
+            stops=own.stops,
+            minutes=means.minutes,
+            km=means.km,
+            pickup=own.calls[0].pickup,
+            drop_off=own.calls[0].drop_off,
+            loop=False,  # The reader of the tables tells.
+            coupled=tuple(f"train{n + 1}" if n >= 0 else "" for n in own.train),
+            timetabled=np.array([round(per_hour[s], 6) for s in own.segments]),
+        )
+        named[pattern] = own
+    return named
+
+
+def _rows(pattern: Pattern, timetable: Timetable) -> dict[str, list[Any]]:
+    of_the_pattern = {
+        "line": timetable.lines[pattern.line],
+        "pattern": pattern.id,
+        "share": pattern.share,
+        "direction": pattern.direction,
+    }
+    return {name: [value] * len(pattern.stops) for name, value in of_the_pattern.items()} | {
+        "stop": [timetable.places.id[stop] for stop in pattern.stops],
+        "minutes": [0.0, *pattern.minutes.tolist()],
+        "km": [0.0, *pattern.km.tolist()],
+        "pickup": pattern.pickup.tolist(),
+        "drop_off": pattern.drop_off.tolist(),
+        "coupled": [None, *(name or None for name in pattern.coupled)],
+        "timetabled_per_hour": [None, *pattern.timetabled.tolist()],
+    }
 
 
 def _label(own: Working, timetable: Timetable) -> str | None:

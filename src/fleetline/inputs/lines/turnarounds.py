@@ -6,9 +6,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from fleetline.model.arrays import Bools
 from fleetline.model.timetable import NO_BLOCK, Timetable
-from fleetline.timetabling.blocks import blocks_out_at_once, gaps_s
-from fleetline.timetabling.empty_runs import Way, empty_minutes
+from fleetline.vehicles.deadheads import Way, empty_minutes
+from fleetline.vehicles.work import operators_gaps_s
 
 _HAIR_MIN = 0.05
 
@@ -18,7 +19,8 @@ class Turnarounds:
         self._timetable, self._span_s = timetable, span_s
         self._layover_min = layover_min  # where no block shows one
         self._running = timetable.under_way(*span_s)
-        gaps, following = gaps_s(timetable), timetable.next_in_block
+        gaps, following = operators_gaps_s(timetable), timetable.next_in_block
+        self._free_s = timetable.end_s + np.nan_to_num(gaps)
         shown = self._running & ~np.isnan(gaps)
         shown &= timetable.in_service & timetable.in_service[following]
         self._seen: dict[int, dict[int, list[float]]] = defaultdict(lambda: defaultdict(list))
@@ -45,7 +47,7 @@ class Turnarounds:
         running = sum(p.share * float(p.minutes.sum()) for p in patterns)
         shares = sum(p.share for p in patterns)
         empty = empty_minutes(timetable.places, timetable.modes[line], patterns)
-        spare = blocks_out_at_once(timetable, own, self._span_s) * headway_min - running
+        spare = self._out_at_once(own) * headway_min - running
         spare -= (
             empty if empty <= spare else 0.0
         )  # Otherwise they return on another line, or later.
@@ -56,6 +58,14 @@ class Turnarounds:
         enough = math.ceil((running + standing + empty - _HAIR_MIN) / headway_min)
         left = min(len(blocks), enough) * headway_min - running - standing
         return seen, _rounded_down(left) if 0 <= left < empty else None
+
+    def _out_at_once(self, trips: Bools) -> int:
+        """The most vehicles that are on one of some trips, or laying over after it."""
+        start_s, free_s = self._timetable.trips.start_s, self._free_s
+        trips = trips & (start_s < self._span_s[1]) & (free_s > self._span_s[0])
+        start_s, free_s = start_s[trips], np.sort(free_s[trips])
+        out = np.searchsorted(start_s, start_s, "right") - np.searchsorted(free_s, start_s, "right")
+        return int(out.max(initial=0))
 
 
 def _rounded_down(minutes: float) -> float:

@@ -2,7 +2,7 @@
 
 A trip that gives way still runs on its other days: it moves to a copy of its service that leaves
 out those dates. What of it stays on those dates runs as a copy: the other departures of a trip in
-frequencies.txt, or a whole trip that is linked to one that gives way.
+frequencies.txt, or a whole trip that is linked to one that gives way or that changes its block.
 """
 
 import datetime as dt
@@ -18,8 +18,8 @@ from fleetline.outputs.gtfs.files import Row, TextFile, gtfs_date, gtfs_time, ke
 
 Dates = frozenset[dt.date]
 Gone = dict[dt.date, set[float]]  # a trip's starts, by the day of its service
-_LINKED = ("4", "5")
-_ENDS = ("from_trip_id", "to_trip_id")
+LINKED = ("4", "5")
+ENDS = ("from_trip_id", "to_trip_id")
 
 
 class EditedFeed:
@@ -28,6 +28,7 @@ class EditedFeed:
         self._files: dict[str, TextFile] = {}
         self._services: dict[object, str] = {}
         self._numbers: dict[str, itertools.count[int]] = defaultdict(lambda: itertools.count(1))
+        self._copies: dict[str, dict[Dates, str]] = {}
         self.unlinked = 0  # trips that stay, but have lost a link to one that does not
 
     def __getitem__(self, role: str) -> TextFile:
@@ -71,15 +72,21 @@ class EditedFeed:
                 row["attribution_id"] += f"-{copy}"
             self["attributions"].added.append(row | {"trip_id": copy})
 
-    def remove(self, runs: pl.DataFrame) -> None:
-        """Take out these departures: trip_id, day and start_s."""
+    def remove(self, runs: pl.DataFrame, new_blocks: Mapping[tuple[str, int], str]) -> None:
+        """Take out these departures: trip_id, day and start_s. Trips that stay, but on another
+        vehicle, have their `new_blocks` by their id and day."""
         gone: dict[str, Gone] = defaultdict(lambda: defaultdict(set))
         for trip, day, start_s in runs.select("trip_id", "day", "start_s").iter_rows():
             for date in self._dates:
                 gone[trip][date + dt.timedelta(day)].add(start_s)
-        self._add_linked(gone)
+        removed, blocks = set(gone), {}
+        for (trip, day), block in new_blocks.items():
+            for date in self._dates:
+                gone[trip].setdefault(date + dt.timedelta(day), set())
+                blocks[trip, date + dt.timedelta(day)] = block
+        self._add_linked(gone, removed)
         repeats = self.feed.repeats.partition_by("trip_id", as_dict=True)
-        copies: dict[str, dict[Dates, str]] = {}
+        copies = self._copies
         for trip, own in gone.items():
             number = self["trips"].numbers("trip_id")[trip][0]
             service = self["trips"].row(number)["service_id"]
@@ -92,23 +99,31 @@ class EditedFeed:
                 windows = self._windows(trip, repeats[trip,], starts) if (trip,) in repeats else []
                 if windows or not starts:
                     copies[trip][frozenset(dates)] = self._copy(trip, frozenset(dates), windows)
+                    if (trip, min(dates)) in blocks:
+                        self["trips"].added[-1]["block_id"] = blocks[trip, min(dates)]
         self._copy_transfers(copies)
 
-    def _add_linked(self, gone: dict[str, Gone]) -> None:
+    def names_of(self, trip: str) -> list[str]:
+        """The ids under which a trip that stays runs on the timetable's dates."""
+        if trip in self._copies:
+            return list(self._copies[trip].values())
+        return [row["trip_id"] for row in self["trips"].rows("trip_id", trip)[:1]]
+
+    def _add_linked(self, gone: dict[str, Gone], removed: Collection[str]) -> None:
         """Linked trips must share their days, so those that stay are set apart on the dates too."""
         linked = defaultdict(list)
-        for trip in self["transfers"].numbers(_ENDS[0]):
-            for row in self["transfers"].rows(_ENDS[0], trip):
-                if key(row.get("transfer_type", "")) in _LINKED:
-                    linked[trip].append(other := key(row.get(_ENDS[1], "")))
+        for trip in self["transfers"].numbers(ENDS[0]):
+            for row in self["transfers"].rows(ENDS[0], trip):
+                if key(row.get("transfer_type", "")) in LINKED:
+                    linked[trip].append(other := key(row.get(ENDS[1], "")))
                     linked[other].append(trip)
         reached = [(trip, date) for trip, own in gone.items() for date in own]
         self.unlinked = len(
             {
                 o
-                for trip in gone
+                for trip in removed
                 for o in linked[trip]
-                if o not in gone and self._runs(o, gone[trip])
+                if o not in removed and self._runs(o, gone[trip])
             }
         )
         while reached:
@@ -151,13 +166,13 @@ class EditedFeed:
         """Rules that name a trip hold for its copies, unless the other trip is gone."""
         transfers = self["transfers"]
         numbers = {
-            n for end in _ENDS for trip in copies for n in transfers.numbers(end).get(trip, ())
+            n for end in ENDS for trip in copies for n in transfers.numbers(end).get(trip, ())
         }
         for row in map(transfers.row, sorted(numbers)):
-            cells = [row.get(end, "") for end in _ENDS]
+            cells = [row.get(end, "") for end in ENDS]
             ends = (copies[key(c)].values() if key(c) in copies else [c] for c in cells)
             for pair in itertools.product(*ends):
-                transfers.added.append(row | {e: c for e, c in zip(_ENDS, pair, strict=True) if c})
+                transfers.added.append(row | {e: c for e, c in zip(ENDS, pair, strict=True) if c})
 
     def _service_of(self, dates: Dates) -> str:
         if dates not in self._services:

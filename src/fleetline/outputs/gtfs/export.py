@@ -1,7 +1,7 @@
 """Choose between editing the source feeds and writing a new one."""
 
 import datetime as dt
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -12,10 +12,12 @@ from fleetline.model.scenario import Scenario
 from fleetline.model.schedule import Schedule
 from fleetline.model.source import Source
 from fleetline.model.text import counted, listed
+from fleetline.outputs.gtfs.block_ids import BlockIds
 from fleetline.outputs.gtfs.dates import dates_of
 from fleetline.outputs.gtfs.edited_feed import EditedFeed
 from fleetline.outputs.gtfs.new_feed import write_new_feed
 from fleetline.outputs.gtfs.new_trips import NewTrips
+from fleetline.outputs.gtfs.transfer_rules import carry_over_rules
 
 
 def feed_names(scenario: Scenario) -> list[str]:
@@ -43,19 +45,33 @@ def check_exportable(periods: Sequence[Scenario], source: Source | None) -> None
 
 def write_feeds(
     periods: Sequence[Scenario], schedule: Schedule, source: Source | None, folder: Path
-) -> list[str]:
-    """`periods` are those of one day. Returns warnings."""
+) -> tuple[list[str | None], list[str]]:
+    """`periods` are those of one day. Returns each trip's block_id, and warnings."""
     paths = [folder / name for name in feed_names(periods[0])]
     if source is None:
-        write_new_feed(periods, schedule, paths[0])
-        return []
-    dates = _dates(periods, source)
+        write_new_feed(periods, schedule, blocks := BlockIds(schedule, None, ()), paths[0])
+        return blocks.by_trip, []
+    timetable, today = schedule.timetable, source.timetable
+    changed = {timetable.lines[line] for line in timetable.trips.line[schedule.reblocked]}
+    dates = _dates(
+        periods, source, changed | {today.lines[n] for n in today.trips.line[schedule.replaced]}
+    )
     edits = [EditedFeed(feed, dates) for feed in source.feeds]
+    blocks = BlockIds(schedule, source, edits)
     lines = {line.id: line for period in periods for line in period.network.lines}
-    NewTrips(schedule, source, edits, lines).write()
+    names = NewTrips(schedule, source, edits, lines, blocks).write()
     replaced = source.runs.filter(pl.col("trip").is_in(schedule.replaced.tolist()))
+    rows = {
+        int(timetable.trips.published[i]): i for i in np.flatnonzero(schedule.reblocked).tolist()
+    }
+    reblocked, lost = source.runs.filter("original", pl.col("trip").is_in(list(rows))), 0
     for number, (edit, path) in enumerate(zip(edits, paths, strict=True)):
-        edit.remove(replaced.filter(feed=number))
+        moved = reblocked.filter(feed=number).select("trip", "trip_id", "day").iter_rows()
+        new_blocks = {
+            (name, day): blocks.name(rows[trip], number, day) for trip, name, day in moved
+        }
+        edit.remove(replaced.filter(feed=number), new_blocks)
+        lost += carry_over_rules(edit, number, schedule, source, names)
         edit.write(path)
     warnings = []
     if unlinked := sum(edit.unlinked for edit in edits):
@@ -63,29 +79,17 @@ def write_feeds(
             f"In the exported feed, {counted(unlinked, 'trip')} that the plan keeps lost a link in "
             "transfers.txt to one that it replaces. Link them to new trips if they should go on."
         )
-    if absent := _not_in_tables(periods, source):
+    if lost:
         warnings.append(
-            f"The tables have no line {listed(absent)}, and the exported feed keeps its trips: "
-            "without network.feed_vehicles, which init writes, a line that was cut cannot be told "
-            "from one that was left out. To cut it, run init again and take it out of those tables."
+            f"The exported transfers.txt lacks {counted(lost, 'rule')} between two trips, since "
+            "those in their place do not meet. Give their lines headways that keep in step."
         )
-    return warnings
+    return blocks.by_trip, warnings
 
 
-def _dates(periods: Sequence[Scenario], source: Source) -> list[dt.date]:
+def _dates(
+    periods: Sequence[Scenario], source: Source, changed: Collection[str] = ()
+) -> list[dt.date]:
     lines = {line.id for period in periods for line in period.network.lines if not line.fixed}
-    lines = lines.union(*(period.altered for period in periods))
     settings = periods[0].settings
-    return dates_of(
-        source, settings.timetable, lines.union(*source.edited), settings.period.span_s[0]
-    )
-
-
-def _not_in_tables(periods: Sequence[Scenario], source: Source) -> list[str]:
-    timetable, absent = source.timetable, set[str]()
-    for period, edited in zip(periods, source.edited, strict=True):
-        if period.settings.network.feed_vehicles is None:
-            running = timetable.under_way(*period.settings.period.span_s) & timetable.in_service
-            known = edited.union(line.id for line in period.network.lines)
-            absent |= {timetable.lines[line] for line in timetable.trips.line[running]} - known
-    return sorted(absent)
+    return dates_of(source, settings.timetable, lines.union(changed), settings.period.span_s[0])

@@ -11,11 +11,14 @@ from fleetline.model.clock import WEEKDAYS
 from fleetline.model.scenario import Scenario
 from fleetline.model.schedule import Schedule
 from fleetline.model.settings import Settings
+from fleetline.outputs.gtfs.block_ids import BlockIds
 from fleetline.outputs.gtfs.files import Row, TextFile, gtfs_date, write_zip
 from fleetline.outputs.gtfs.rows import call_rows, on_its_day, route_row, stop_row
 
 
-def write_new_feed(periods: Sequence[Scenario], schedule: Schedule, path: Path) -> None:
+def write_new_feed(
+    periods: Sequence[Scenario], schedule: Schedule, blocks: BlockIds, path: Path
+) -> None:
     settings, timetable = periods[0].settings, schedule.timetable
     export, trips, places = settings.export, timetable.trips, timetable.places
     files: dict[str, TextFile] = defaultdict(TextFile)
@@ -31,7 +34,7 @@ def write_new_feed(periods: Sequence[Scenario], schedule: Schedule, path: Path) 
                 "trip_id": name,
                 "trip_headsign": places.name[calls.stops[-1]],
                 "direction_id": str(trips.direction[trip]),
-                "block_id": schedule.blocks.name(trip),
+                "block_id": blocks.name(trip),
             }
         )
         rows = call_rows(calls, start_s, [places.id[stop] for stop in calls.stops])

@@ -13,6 +13,7 @@ from fleetline.model.network import Line
 from fleetline.model.schedule import Schedule
 from fleetline.model.source import Source
 from fleetline.model.timetable import NEW, Calls
+from fleetline.outputs.gtfs.block_ids import BlockIds
 from fleetline.outputs.gtfs.edited_feed import EditedFeed
 from fleetline.outputs.gtfs.files import Row, gtfs_time, key
 from fleetline.outputs.gtfs.rows import call_rows, on_its_day, route_row, stop_row
@@ -27,6 +28,7 @@ class _Model(NamedTuple):
     feed: int
     parts: tuple[str, ...]
     start_s: float
+    day: int  # of its service, after the scenario's
 
 
 class NewTrips:
@@ -36,7 +38,9 @@ class NewTrips:
         source: Source,
         edits: Sequence[EditedFeed],
         lines: Mapping[str, Line],
+        blocks: BlockIds,
     ) -> None:
+        self._blocks, self._published = blocks, dict[int, _Model]()
         self._schedule, self._edits, self._lines = schedule, edits, lines
         self._timetable, today = schedule.timetable, source.timetable
         self._models: dict[str, dict[tuple[int, ...], list[_Model]]] = defaultdict(dict)
@@ -46,9 +50,10 @@ class NewTrips:
             for own in (c.in_service for c in today.calls)
         ]
         rides = source.runs.filter("original").group_by("trip", maintain_order=True)
-        for trip, feeds, parts in rides.agg("feed", "trip_id").iter_rows():
+        for trip, feeds, parts, days in rides.agg("feed", "trip_id", "day").iter_rows():
             if stops := ways[today.trips.calls[trip]]:
-                model = _Model(feeds[0], tuple(parts), today.trips.start_s[trip])
+                model = _Model(feeds[0], tuple(parts), today.trips.start_s[trip], days[0])
+                self._published[trip] = model
                 self._models[today.lines[today.trips.line[trip]]].setdefault(stops, []).append(
                     model
                 )
@@ -56,27 +61,27 @@ class NewTrips:
         self._rows, self._route = cache(self._read_rows), cache(self._added_route)
         self._stop, self._like = cache(self._stop_id), cache(self._most_like)
 
-    def write(self) -> None:
-        trips = self._timetable.trips
+    def write(self) -> dict[int, list[str]]:
+        """Returns the ids that each copy of a published ride has, part by part."""
+        trips, names = self._timetable.trips, {}
         for trip in np.flatnonzero(trips.published == NEW).tolist():
-            line, calls = (
-                self._timetable.lines[trips.line[trip]],
-                self._timetable.calls[trips.calls[trip]],
-            )
-            if models := self._models[line].get(tuple(calls.stops.tolist())):
-                self._as(
-                    min(models, key=lambda m: abs(m.start_s - trips.start_s[trip])), trip, calls
-                )
+            line = self._timetable.lines[trips.line[trip]]
+            calls = self._timetable.calls[trips.calls[trip]]
+            if model := self._published.get(int(self._schedule.model[trip])):
+                names[trip] = self._as(model, trip, calls)
+            elif models := self._models[line].get(tuple(calls.stops.tolist())):
+                nearest = min(models, key=lambda own: abs(own.start_s - trips.start_s[trip]))
+                self._as(nearest, trip, calls)
             else:
                 self._afresh(line, trip, calls)
+        return names
 
     def _add(
-        self, edit: EditedFeed, trip: int, row: Row, calls: Sequence[Row], part: int = 0
+        self, feed: int, trip: int, day: int, row: Row, calls: Sequence[Row], part: int = 0
     ) -> str:
-        trips = self._timetable.trips
-        day, _ = on_its_day(trips.start_s[trip] + edit.feed.ahead_s)
+        trips, edit = self._timetable.trips, self._edits[feed]
         name = edit.free_id(trips.id[trip] + (f".{part}" if part else ""), "trip_id")
-        block = edit.free_id(self._schedule.blocks.name(trip), "block_id")
+        block = self._blocks.name(trip, feed, day)
         row = {title: cell for title, cell in row.items() if title != "trip_short_name"}
         edit["trips"].added.append(
             row | {"trip_id": name, "service_id": edit.service_on(day), "block_id": block}
@@ -86,10 +91,12 @@ class NewTrips:
         edit["stop_times"].added += calls
         return name
 
-    def _as(self, model: _Model, trip: int, calls: Calls) -> None:
+    def _as(self, model: _Model, trip: int, calls: Calls) -> list[str]:
         """Part for part, with the links between those. Portions of a train share their trunk."""
         edit, names = self._edits[model.feed], []
-        _, start_s = on_its_day(self._timetable.trips.start_s[trip] + edit.feed.ahead_s)
+        day, start_s = on_its_day(
+            self._timetable.trips.start_s[trip] + edit.feed.ahead_s, model.day
+        )
         stops = [
             edit.feed.stop_ids[self._timetable.places.id[stop]] for stop in calls.stops.tolist()
         ]
@@ -102,7 +109,7 @@ class NewTrips:
             if len(model.parts) > 1 and same in self._written:
                 names.append(self._written[same])
                 continue
-            names.append(self._add(edit, trip, row, rows, number))
+            names.append(self._add(model.feed, trip, day, row, rows, number))
             edit.copy_mentions(part, names[-1])
             if len(model.parts) > 1:
                 self._written[same] = names[-1]
@@ -112,6 +119,7 @@ class NewTrips:
                     edit["transfers"].added.append(
                         row | {"from_trip_id": names[i], "to_trip_id": names[i + 1]}
                     )
+        return names
 
     def _afresh(self, line: str, trip: int, calls: Calls) -> None:
         """For stops that no trip of the line has."""
@@ -122,9 +130,9 @@ class NewTrips:
             feed, route = self._route(line, self._home(line))
             row = {"route_id": route, "direction_id": str(self._timetable.trips.direction[trip])}
         edit = self._edits[feed]
-        _, start_s = on_its_day(self._timetable.trips.start_s[trip] + edit.feed.ahead_s)
+        day, start_s = on_its_day(self._timetable.trips.start_s[trip] + edit.feed.ahead_s)
         self._add(
-            edit, trip, row, [*call_rows(calls, start_s, [self._stop(feed, s) for s in stops])]
+            feed, trip, day, row, [*call_rows(calls, start_s, [self._stop(feed, s) for s in stops])]
         )
 
     def _most_like(self, line: str, stops: tuple[int, ...]) -> tuple[int, Row]:

@@ -23,9 +23,10 @@ def route_row(line: Line) -> Row:
     }
 
 
-def on_its_day(start_s: float) -> tuple[int, float]:
-    """The service day, -1 for a trip that sets out before midnight; and the start on that day."""
-    day = min(int(start_s // DAY_S), 0)
+def on_its_day(start_s: float, day: int = 0) -> tuple[int, float]:
+    """The service day, which is `day` unless the trip sets out before that begins; and the start on
+    that day. The scenario's own day is 0."""
+    day = min(int(start_s // DAY_S), day)
     return day, start_s - day * DAY_S
 
 

@@ -60,7 +60,7 @@ def fields_data(
                 "id": line.id,
                 "name": network.public_names[i],
                 "colour": colours[i],
-                "vehicles": int(plan.vehicles[i]) if plan else None,
+                "vehicles": int(plan.vehicles[i]) if plan and not scenario.published else None,
                 "headway_min": None if line.headway_min == NOT_RUN else line.headway_min,
                 "vehicle_type": line.vehicle_type,
                 "limit": line.limit,

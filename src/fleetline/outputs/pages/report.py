@@ -16,6 +16,7 @@ from fleetline.outputs.headline import (
     AT_A_GLANCE,
     has_fares,
     headlines,
+    if_worse_when_followed,
     most_notable_first,
     what_it_costs,
     what_to_change,
@@ -76,6 +77,7 @@ def answer(summary: Mapping[str, Any]) -> dict[str, Any]:
     return {
         "summary": summary,
         "headlines": headlines(summary),
+        "worse": if_worse_when_followed(summary),
         "is_today": summary["service"] == "today",
         "has_fares": has_fares(summary),
         "costs": what_it_costs(summary),

@@ -1,4 +1,4 @@
-"""The runs without passengers that take a line's vehicles to where they are needed next."""
+"""Deadheads: the runs without passengers that take vehicles to where they are needed next."""
 
 import heapq
 import itertools
@@ -12,7 +12,6 @@ import numpy as np
 from fleetline.model.arrays import Floats, Ints
 from fleetline.model.modes import ON_RAILS
 from fleetline.model.network import Places
-from fleetline.model.timetable import Timetable
 
 DETOUR = 1.3  # of streets over a straight line
 
@@ -80,30 +79,29 @@ class EmptyRuns:
         return self._known[start]
 
 
-def empty_runs_of(timetable: Timetable, trips: Ints) -> dict[int, EmptyRuns]:
-    """For each line that some trips are on, by the ways that those take."""
-    ways: dict[int, list[tuple[Ints, Floats]]] = defaultdict(list)
-    pairs = np.column_stack((timetable.trips.line[trips], timetable.trips.calls[trips]))
-    for line, kind in np.unique(pairs, axis=0).tolist():
-        ways[line].append((timetable.calls[kind].stops, timetable.calls[kind].minutes))
-    return {n: EmptyRuns(timetable.places, timetable.modes[n], own) for n, own in ways.items()}
+class Termini:
+    """Stops that lie together are one terminus, which has the number of the first that is met."""
 
+    def __init__(self, places: Places) -> None:
+        self._places = places
+        self._firsts: list[int] = []
+        self._of_stop: dict[int, int] = {}
 
-def terminus_of(places: Places, stops: Iterable[int]) -> dict[int, int]:
-    """For each stop, the first of those that lie together with it."""
-    termini: dict[int, int] = {}
-    firsts: list[int] = []
-    for stop in sorted(set(stops)):
-        termini[stop] = next((first for first in firsts if places.together(first, stop)), stop)
-        firsts += [stop] * (termini[stop] == stop)
-    return termini
+    def of(self, stop: int) -> int:
+        if stop not in self._of_stop:
+            near = (first for first in self._firsts if self._places.together(first, stop))
+            self._of_stop[stop] = next(near, stop)
+            if self._of_stop[stop] == stop:
+                self._firsts.append(stop)
+        return self._of_stop[stop]
 
 
 def empty_minutes(places: Places, mode: str, patterns: Sequence[Way]) -> float:
     """The least empty running, in each headway, that lets as many vehicles leave each terminus as
     arrive there."""
     ends = [(int(p.stops[0]), int(p.stops[-1]), p.share) for p in patterns]
-    terminus = terminus_of(places, (stop for *both, _ in ends for stop in both))
+    termini = Termini(places)
+    terminus = {stop: termini.of(stop) for stop in sorted({s for *both, _ in ends for s in both})}
     surplus: dict[int, float] = defaultdict(float)
     for start, end, share in ends:
         surplus[terminus[start]] -= share

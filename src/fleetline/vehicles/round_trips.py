@@ -1,5 +1,6 @@
 """How long it takes each of a line's vehicles to come back, for each departure that it runs."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -8,7 +9,7 @@ from operator import attrgetter
 from fleetline.model.compass import agreement
 from fleetline.model.network import NOT_RUN, Line, Mirror, Pattern, Places
 from fleetline.model.text import listed
-from fleetline.timetabling.empty_runs import empty_minutes
+from fleetline.vehicles.deadheads import empty_minutes
 
 _LENGTHS = attrgetter("km"), attrgetter("minutes")
 
@@ -35,6 +36,20 @@ def with_round_trips(
             empty[one] = left_over * alone[one] / (alone[a] + alone[b] or 1)
             mirrors[one] = Mirror(other, max(alone[one] - empty[one], 0.0))
     return tuple(_completed(line, own[i], empty[i], mirrors.get(i)) for i, line in enumerate(lines))
+
+
+def between_trips(places: Places, line: Line, patterns: Sequence[Pattern]) -> tuple[float, float]:
+    """The seconds of layover that a line's round trip leaves after each trip, and the time that
+    its deadheads take as a share of the same run in service."""
+    standing = max(line.round_trip_min - sum(p.share * p.minutes.sum() for p in patterns), 0.0)
+    empty_min, pace = line.empty_min, 1.0
+    if empty_min is None or line.given_empty_min is not None:
+        # What was given stands, however fast that makes the return.
+        needed = empty_minutes(places, line.mode, patterns)
+        empty_min = min(needed, standing) if empty_min is None else empty_min
+        pace = empty_min / needed if needed else 1.0
+    shares = sum(p.share for p in patterns)
+    return math.floor(60 * max(standing - empty_min, 0.0) / shares + 1e-3), pace
 
 
 def held_by_mirrors(lines: Sequence[Line]) -> tuple[tuple[Line, ...], str]:

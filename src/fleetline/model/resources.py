@@ -1,0 +1,93 @@
+"""The vehicles, hours and kilometres that a service takes in one period, and what they cost."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fleetline.model.arrays import Floats, Ints, sum_by
+from fleetline.model.network import SAME_HEADWAY
+from fleetline.model.plan import NO_TYPE, Plan, round_trips_km
+from fleetline.model.scenario import Scenario
+
+
+@dataclass(frozen=True, eq=False)
+class LineResources:
+    """The columns of `lines.csv` that have these names."""
+
+    vehicles: Ints  # They may add up to more than the service's, where lines share vehicles.
+    vehicle_km: Floats
+    vehicle_hours: Floats
+    running_hours: Floats
+    departures: Floats
+    first_s: Floats  # NaN where there is no timetable
+    last_s: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Resources:
+    vehicles: int
+    fixed_vehicles: int  # those of them that come from outside the fleet
+    vehicle_km: float
+    vehicle_hours: float
+    running_hours: float
+    running_cost: float
+    lines: LineResources
+
+
+def by_round_trips(scenario: Scenario, plan: Plan) -> Resources:
+    """The paper's count, for a network with no trips of its own: each line keeps its round trip
+    over its headway in vehicles, all through the period."""
+    network, minutes = scenario.network, scenario.settings.period.minutes
+    trips, count = minutes / plan.headway_min, len(network.lines)
+    segments, unknown = network.segments, np.full(count, np.nan)
+    shares = segments.share[segments.pattern_start[:-1]]
+    lines = LineResources(
+        vehicles=plan.vehicles,
+        vehicle_km=trips * round_trips_km(network, plan.headway_min),
+        vehicle_hours=plan.vehicles * minutes / 60,
+        running_hours=trips * sum_by(segments.line, segments.share * segments.minutes, count) / 60,
+        departures=trips * sum_by(segments.line[segments.pattern_start[:-1]], shares, count),
+        first_s=unknown,
+        last_s=unknown,
+    )
+    costs = (
+        plan.vehicles * plan.vehicle_cost + scenario.settings.costs.vehicle_km * lines.vehicle_km
+    )
+    return Resources(
+        vehicles=int(plan.vehicles.sum()),
+        fixed_vehicles=int(plan.vehicles[[line.fixed for line in network.lines]].sum()),
+        vehicle_km=float(lines.vehicle_km.sum()),
+        vehicle_hours=int(plan.vehicles.sum()) * minutes / 60,
+        running_hours=float(lines.running_hours.sum()),
+        running_cost=float(costs.sum()),
+        lines=lines,
+    )
+
+
+def running_costs(scenario: Scenario, line: Ints, services: Plan) -> Floats:
+    """By the paper's count. `line` says whose each service is; none has a mirror."""
+    km = np.array([own.round_trip_km for own in scenario.network.lines])[line]
+    km *= scenario.settings.period.minutes / services.headway_min
+    costs: Floats = (
+        services.vehicles * services.vehicle_cost + scenario.settings.costs.vehicle_km * km
+    )
+    return costs
+
+
+def change_costs(scenario: Scenario, line: Ints, services: Plan) -> Floats:
+    """Of each service that has another headway or vehicle type than its line has today."""
+    settings, lines = scenario.settings, scenario.network.lines
+    if not settings.costs.change:
+        return np.zeros(len(line))
+    types = {kind.name: i for i, kind in enumerate(settings.vehicle_types)}
+    kind = np.array([types.get(own.vehicle_type, NO_TYPE) for own in lines])[line]
+    retyped = (kind != NO_TYPE) & (kind != services.vehicle_type) & services.running
+    todays = np.array([(*own.todays_min, np.nan, np.nan)[:2] for own in lines])[line].T
+    tolerance = SAME_HEADWAY if scenario.published else 1e-6
+    retimed = ~np.isclose(todays, services.headway_min, rtol=tolerance)
+    # Two mirrors that keep today's trips may have different headways.
+    is_pair = np.array([bool(own.halves_min and own.published) for own in lines])[line]
+    retimed &= ~(is_pair & np.isclose(np.fmin(*todays), services.headway_min, rtol=tolerance))
+    altered = ~np.isnan(todays) & (retyped | retimed)
+    counts: Floats = altered.sum(axis=0)
+    return settings.costs.change * counts
