@@ -156,6 +156,16 @@ def test_every_method_keeps_to_the_fleet_and_the_budget(method, settings, expect
     assert all(own["used"] <= own["limit"] for own in result.summary["constraints"])
 
 
+def test_new_headways_hold_outside_the_period_only_to_change_over_on_the_same_vehicles():
+    """R needs its third bus at 07:20, so S must have given one up by then."""
+    (result := fleetline.plan(two_lines())).write("out", gtfs=True)
+    trips = trips_of("out/gtfs.zip", DATE)
+    assert vehicles_out(trips, np.arange(240, 900)).max() == 4
+    assert starts(trips, "AB", 400, 490) == [420, 440, 460, 480]
+    assert starts(trips, "AY", 380, 490) == [390, 420, 480]
+    assert warned(result, "new headways of lines R and S hold from 07:00")
+
+
 def test_a_budget_that_holds_a_line_is_named_and_one_that_cannot_be_met_says_what_can():
     result = fleetline.plan(two_lines({"fleet.vehicles": 9, "budget.of_today": 1}))
     assert result.lines["held_by"][0] == "budget"

@@ -101,12 +101,14 @@ def test_a_new_trip_has_the_running_time_of_the_nearest_published_one():
 
 
 def pulse(**headways):
-    """Lines that come in to A three minutes before the hour and the half, and leave on it."""
+    """Lines that come in to A at 27 past, and leave at half past."""
     ways = {"R": "AB", "S": "AY", "T": "AX"}
     return [
         trip
         for route, headway in headways.items()
-        for trip in in_blocks(headway, ways[route], route=route, first=330, step=12, turn=3)
+        for trip in in_blocks(
+            headway, ways[route], route=route, first=330, step=headway // 2 - 3, turn=3
+        )
     ]
 
 
@@ -116,7 +118,7 @@ def test_new_trips_stay_in_the_pulse(headway):
     scenario = service(*pulse(R=30, S=60, T=60), settings=TWO_HOURS, tables=demand("B,Y,50"))
     _, trips = exported(scenario, R=headway)
     assert {510, 570} <= {*starts(trips, "AB")}
-    assert {537, 597} <= {at + 12 for at in starts(trips, "BA")} or headway == 20
+    assert {507, 567} <= {at + 12 for at in starts(trips, "BA")}
     assert set(np.diff(starts(trips, "AB", 480, 600))) == {headway}
 
 
@@ -283,6 +285,7 @@ def test_lines_share_vehicles_only_where_that_is_allowed(interlining, vehicles):
 def test_new_trips_share_vehicles_where_todays_blocks_do(interlining, vehicles):
     lines = [*both_ways(80, "AB", block="b"), *both_ways(80, "AY", route="S", first=320, block="b")]
     settings = {"timetable.interlining": interlining, "period": {"start": 7, "end": 11}}
+    settings["network.layover_min"] = 5
     result, _ = exported(service(*lines, settings=settings), R=40, S=40)
     assert result.summary["vehicles"] == vehicles
 

@@ -16,6 +16,8 @@ class LineChange(NamedTuple):
     headway_min: float
     vehicle_type: int
     phases: int = 0  # which of the ways to time its series; the first is the anchored one
+    before_s: int = 0  # for which the headway holds before the period, to ease the change-over
+    after_s: int = 0
 
 
 # The changes to one line, or to two that mirror each other, period after period.

@@ -9,6 +9,7 @@ import numpy as np
 from fleetline.frequencies.constraints import SLACK
 from fleetline.frequencies.options import Options, fewest_vehicles, is_unsteady, next_up
 from fleetline.model.arrays import Floats, Ints
+from fleetline.model.clock import format_clock
 from fleetline.model.demand import Trips
 from fleetline.model.impacts import Journeys
 from fleetline.model.network import NOT_RUN, Line
@@ -59,7 +60,7 @@ def explain(
     if status and today and outcome.cost > today.cost * (1 + _WORSE):
         verdict += f" {_why_worse(study, period, outcome, today)}"
     warnings = outcome_warnings(outcome) + plan_warnings(outcome, today, allowances, status)
-    warnings += limits.at_the_edges(choice)
+    warnings += limits.at_the_edges(choice) + _margins(study, period)
     return Solution(
         outcome, today, status, held_by, gain, allowances, verdict, warnings, impacts, study.timing
     )
@@ -205,3 +206,22 @@ def _because(cause: str, limits: dict[str, float]) -> str:
 
 def _lines(ids: list[str]) -> str:
     return f"line{'s' * (len(ids) > 1)} {listed(ids, 4)}"
+
+
+def _margins(study: Study, period: int) -> list[str]:
+    if not study.scheduler:
+        return []
+    changes = [change for own in study.changes(study.plans) for change in own]
+    widened = [c for c in changes if c.period == period and (c.before_s or c.after_s)]
+    if not widened:
+        return []
+    start_s, end_s = study.periods[period].settings.period.span_s
+    first = format_clock((start_s - max(c.before_s for c in widened)) / 60 % 1_440)
+    last = format_clock((end_s + max(c.after_s for c in widened)) / 60 % 1_440)
+    names = [study.scheduler.today.timetable.lines[change.line] for change in widened]
+    lines = f"line{'s' * (len(names) > 1)} {listed(names)}"
+    return [
+        f"To change over on the vehicles that there are, the new headways of {lines} hold from "
+        f"{first} until {last} at most. Passengers outside the period are not counted; widen it to "
+        "count them."
+    ]

@@ -37,12 +37,14 @@ def menu_of(study: Study, period: int, fleet: float, progress: Progress) -> Menu
     not show in those, as on a line whose span is too short for it."""
     paired = Paired(study.periods[period])
     options, scheduler = line_options(paired.scenario, fleet), study.scheduler
-    if not scheduler:
+    if not (scheduler and study.edges):
         return Menu(period, paired, options)
     scenario, services, count = paired.scenario, options.services, scheduler.count
     vehicles = np.zeros((len(options), *scheduler.published_usage.vehicles.shape), np.int16)
     hours, km, more = np.zeros((3, len(options)))
     is_published, is_offered = np.ones((2, len(options)), np.bool_)
+    is_outside = np.ones(count.size, np.bool_)
+    is_outside[count.minutes[period]] = False
     for i, line in enumerate(scenario.network.lines):
         progress(Step("Blocking each line's options", line.id, i / len(scenario.network.lines)))
         halves = np.flatnonzero(paired.unit == i)
@@ -51,6 +53,9 @@ def menu_of(study: Study, period: int, fleet: float, progress: Progress) -> Menu
             if changes := tuple(scheduler.changes_in(period, halves.tolist(), own)):
                 difference, shows_headway = scheduler.difference(changes)
                 vehicles[row], hours[row], *_ = count.usage(difference)
+                if (widest := study.edges.widest(changes)) != changes:
+                    eased = count.usage(scheduler.difference(widest)[0]).vehicles
+                    vehicles[row, :, is_outside] = np.minimum(vehicles[row], eased).T[is_outside]
                 km[row] = count.km(difference, period)
                 more[row] = vehicles[row, 0, count.minutes[period]].mean()
                 is_published[row] = False

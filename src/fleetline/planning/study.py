@@ -15,6 +15,7 @@ from fleetline.model.resources import Resources, by_round_trips
 from fleetline.model.scenario import Scenario
 from fleetline.model.schedule import Changes
 from fleetline.planning.evaluator import Evaluator
+from fleetline.timetabling.edges import Edges
 from fleetline.timetabling.offsets import coordinated
 from fleetline.timetabling.scheduler import Scheduler
 
@@ -26,6 +27,7 @@ class Study:
         self.periods = list(periods)
         self.plans: list[Plan | None] = list(plans) or [None] * len(periods)
         self.scheduler = Scheduler(self.periods) if periods[0].published else None
+        self.edges = Edges(self.scheduler) if self.scheduler else None
         self._coordinated: dict[Changes, Changes] = {}
 
     @classmethod
@@ -51,8 +53,12 @@ class Study:
         return budget.vehicle_hours or math.inf
 
     def changes(self, plans: Sequence[Plan | None]) -> list[Changes]:
+        return [self._coordinated.get(own, own) for own in self._anchored(plans)]
+
+    def _anchored(self, plans: Sequence[Plan | None]) -> list[Changes]:
         assert self.scheduler
-        return [self._coordinated.get(own, own) for own in self.scheduler.changes(plans)]
+        assert self.edges
+        return self.edges.eased(tuple(self.scheduler.changes(plans)))
 
     def resources(self, period: int, plan: Plan) -> Resources:
         """What a plan takes in its period, with the other periods' plans as they are."""
@@ -69,7 +75,7 @@ class Study:
     def coordinate(self, outcomes: Sequence[Outcome]) -> None:
         """Time the new trips of a feed's plans to each other. They are counted so from here on."""
         if self.scheduler and self.periods[0].settings.timetable.coordinate:
-            anchored = self.scheduler.changes(self.plans)
+            anchored = self._anchored(self.plans)
             timed = coordinated(self.scheduler, anchored, outcomes, self.budget)
             self._coordinated = dict(zip(anchored, timed, strict=True))
 

@@ -32,6 +32,7 @@ class Window(NamedTuple):
     earliest_s: float
     start_s: int
     end_s: int
+    period_s: tuple[int, int]  # the same two, unless the window is widened
 
     def trips(self, work: Work, among: Ints) -> Ints:
         start_s, free_s = work["start_s"][among], work["end_s"][among] + work["layover_s"][among]
@@ -56,10 +57,21 @@ class LineTimes:
     ) -> None:
         self.today, self.line, self.window = today, line, window
         self.number, self.at = ground.lines[line.id], ground.stops
-        self._places, self._patterns = ground.places, patterns
+        self._ground, self._patterns = ground, patterns
+        self._widened = {(0, 0): self}
         self.layover_s, self.pace = between_trips(ground.places, line, patterns)
         self.ways = [(self.at[pattern.stops], pattern.minutes) for pattern in patterns]
         self.keeps_span = bool(line.published and line.published.has_series)
+
+    def widened(self, before_s: int, after_s: int) -> "LineTimes":
+        """With a new headway that holds for so long on either side of the period."""
+        if (key := (before_s, after_s)) not in self._widened:
+            start_s, end_s = self.window.period_s
+            window = self.window._replace(start_s=start_s - before_s, end_s=end_s + after_s)
+            self._widened[key] = LineTimes(
+                self.today, self._ground, self.line, self._patterns, window
+            )
+        return self._widened[key]
 
     @cached_property
     def released(self) -> Ints:
@@ -89,15 +101,21 @@ class LineTimes:
         # These call nowhere in the period, or only at stops that are now closed.
         others = self.today.work[np.setdiff1d(self.released, models["model"])]
         if self.line.published and self.line.published.has_closed_stop:
-            others = others[others["end_s"] <= self.window.start_s]
+            others = others[~self._is_in_period(others)]
         return joined([*trips, others])
+
+    def _is_in_period(self, trips: Work) -> Bools:
+        start_s, end_s = self.window.period_s
+        return (trips["end_s"] > start_s) & (trips["start_s"] < end_s)
 
     @cached_property
     def series(self) -> list["TimedSeries"]:
         regular = [p for p in self._patterns if not self.keeps_span or _is_regular(p)]
         one_offs = [p.published.trips for p in self._patterns if p.published and p not in regular]
         others = np.concatenate([np.zeros(0, np.int64), *one_offs])
-        return [TimedSeries(self, series, others) for series in series_of(self._places, regular)]
+        return [
+            TimedSeries(self, series, others) for series in series_of(self._ground.places, regular)
+        ]
 
     @cached_property
     def replaced(self) -> Ints:
@@ -123,7 +141,7 @@ class TimedSeries:
 
     def __init__(self, line: LineTimes, series: Series, one_offs: Ints) -> None:
         self._line, self._series, window = line, series, line.window
-        self._span_s = window.start_s, window.end_s
+        self._span_s = window.period_s
         self._models = [[line.models(p.pattern, -p.lead_s) for p in t] for t in series.trains]
         self._turns_s = [
             models[0]["start_s"] + train[0].lead_s
@@ -187,6 +205,12 @@ class TimedSeries:
             multiple = published.multiple
         gap_s = 60 * headway_min * multiple
         return round(gap_s) if is_whole(gap_s) else gap_s
+
+    def is_thinned(self, headway_min: float, from_s: float, until_s: float) -> bool:
+        """Whether a headway is longer than all of today's gaps between two times."""
+        first, after = np.searchsorted(self.times_s, (from_s, until_s)).tolist()
+        gaps_s = np.diff(self.times_s[max(first - 1, 0) : after + 1])
+        return bool(len(gaps_s) and gaps_s.max() < self.gap_s(headway_min))
 
     def departures(
         self, gap_s: float, phase_s: float, gone: Ints, earlier: Work

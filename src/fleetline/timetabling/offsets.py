@@ -53,12 +53,11 @@ class _Offsets:
         self._hours = max(hours, self._anchored.hours)
         self._times_s: dict[tuple[Changes | None, Ride, bool], Floats] = {}
         self._trips: dict[tuple[Changes | None, int], Work] = {}
-        anchored, published = self._anchored.vehicles, scheduler.published_usage.vehicles
-        peaks = np.column_stack([anchored[:, own].max(axis=1) for own in scheduler.count.minutes])
-        self._most = np.maximum(scheduler.count.most(peaks, published), anchored)
+        anchored = self._anchored.vehicles
+        self._most = np.maximum(scheduler.own_most(anchored), anchored)
 
     def ways(self, changes: Changes, period: int) -> int:
-        return len(self._scheduler.phases(tuple(c for c in changes if c.period == period)))
+        return len(self._scheduler.reviser.phases(tuple(c for c in changes if c.period == period)))
 
     def best(
         self, changes: list[Changes], i: int, period: int, ways: int, waits: Sequence[Wait]
@@ -106,7 +105,7 @@ class _Offsets:
         if (changes, line) not in self._trips:
             published, revised = scheduler.today.trips_of[line], []
             if changes:
-                revision = scheduler.revision(changes)
+                revision = scheduler.reviser.revision(changes)
                 published = np.setdiff1d(published, revision.released)
                 revised = [revision.trips[revision.trips["line"] == line]]
             trips = joined([scheduler.today.work[published], *revised])

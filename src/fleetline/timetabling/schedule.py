@@ -23,7 +23,7 @@ def make_schedule(scheduler: Scheduler, changes: Sequence[Changes]) -> Schedule:
         today, calls=scheduler.today.calls, trips=_trips(today, work, "plan", vehicle)
     )
     if not scheduler.periods[0].published:
-        later = scheduler.going_on(changes, GOING_ON_S)
+        later = scheduler.reviser.going_on(changes, GOING_ON_S)
         trips = timetable.trips.followed_by(
             _trips(today, later, "later", np.full(len(later), NO_BLOCK))
         )

@@ -7,39 +7,28 @@ today's. Nothing here alters a headway: planning asks what a plan takes, and kee
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from functools import cache, cached_property, lru_cache
-from typing import NamedTuple
+from functools import cached_property, lru_cache
 
 import numpy as np
 
-from fleetline.model.arrays import Floats, Ints
+from fleetline.model.arrays import Ints
 from fleetline.model.modes import ON_RAILS
-from fleetline.model.network import NOT_RUN, Line, Pattern
+from fleetline.model.network import NOT_RUN, Line
 from fleetline.model.plan import NO_TYPE, Plan
 from fleetline.model.scenario import Scenario
 from fleetline.model.schedule import Changes, LineChange
 from fleetline.model.timetable import NEW
-from fleetline.timetabling.departures import Ground, LineTimes, TimedSeries, Window
-from fleetline.timetabling.ground import line_numbers, on_common_ground, place_numbers
-from fleetline.timetabling.phases import phases_of
-from fleetline.timetabling.reading import Reader
+from fleetline.timetabling.ground import line_numbers, on_common_ground
+from fleetline.timetabling.revisions import KEPT, Reviser, Revision
 from fleetline.timetabling.separation import Separation
 from fleetline.timetabling.today import Today
 from fleetline.vehicles.blocks import Blocking, Duties
-from fleetline.vehicles.chaining import Deadheads
 from fleetline.vehicles.count import Count, Usage
-from fleetline.vehicles.sharing import LineDeadheads, Sharing
+from fleetline.vehicles.sharing import Sharing
 from fleetline.vehicles.work import Work, copied, joined, operators_gaps_s
 
-_KEPT = 4  # times the number of lines: as many revisions are remembered
 _PUBLISHED_LEEWAY_S = 120  # by which a train that the plan leaves alone may move, to make room
 _TRAINS_AROUND_S = 4 * 3_600  # No new train is under way further than this from the periods.
-
-
-class Revision(NamedTuple):
-    released: Ints  # the published trips that are taken out of their blocks
-    trips: Work  # what runs in their place, which may be some of them again
-    unclear: int = 0  # the changes whose trips do not show their headway, or leave a branch out
 
 
 class Scheduler:
@@ -55,27 +44,22 @@ class Scheduler:
             line_numbers([n.id for n in p.network.lines], timetable.lines) for p in periods
         ]
         self.span_s = periods[0].settings.period.span_s[0], periods[-1].settings.period.span_s[1]
-        self._times: dict[tuple[int, int], LineTimes] = {}
-        self._lay_out_lines()
+        self.reviser = Reviser(periods, self.today)
         self._set_layovers_and_types()
         self._sharing = sharing = Sharing(periods, self.numbers, timetable)
-        self.deadheads = self._deadheads()
         self.blocking = Blocking(
             timetable,
             self.today.work,
             sharing.group,
-            self.deadheads,
+            self.reviser.deadheads,
             published.blocks if published else None,
         )
         self._tied = sharing.tied(self.blocking.blocks)
         self._on_rails = np.isin(timetable.modes, ON_RAILS)
         self._is_fixed = np.ones(count, np.bool_)
-        self._is_fixed[[t.number for t in self._times.values() if not t.line.fixed]] = False
-        self._reader = Reader(self.today.calls)
+        self._is_fixed[[t.number for t in self.reviser.times.values() if not t.line.fixed]] = False
         self.count = Count(periods, self.numbers, count)
-        self.revision = lru_cache(_KEPT * count)(self._revise)
-        self.phases = lru_cache(_KEPT * count)(self._find_phases)
-        self._effect = lru_cache(_KEPT * count)(self._find_effect)
+        self._effect = lru_cache(KEPT * count)(self._find_effect)
 
     def changes(self, plans: Sequence[Plan | None]) -> list[Changes]:
         """`plans` are by period; None leaves a period as published."""
@@ -111,18 +95,24 @@ class Scheduler:
             usage = usage.plus(self._effect(tied)[1])
         return usage
 
+    def own_most(self, vehicles: Ints) -> Ints:
+        """By pool and minute, the nearest period's peak of `vehicles`, or outside the periods as
+        many as today has out then."""
+        peaks = np.column_stack([vehicles[:, own].max(axis=1) for own in self.count.minutes])
+        return self.count.most(peaks, self.published_usage.vehicles).astype(np.int64)
+
     def duties(self, changes: Sequence[Changes]) -> Duties:
         differences = (self._effect(tied)[0] for tied in self._tied_together(changes))
         return Duties.together([self.blocking.duties, *differences])
 
     def difference(self, changes: Changes) -> tuple[Duties, bool]:
         """What one line's changes add to today's duties, and whether they show their headway."""
-        revision = self._revise(changes)
+        revision = self.reviser.revision(changes)
         return self.blocking.difference(revision.released, revision.trips), not revision.unclear
 
     def revised(self, changes: Sequence[Changes]) -> tuple[Revision, Work]:
         """All the changes as one revision, with trains kept apart; and those that could not be."""
-        revisions = [self.revision(own) for own in changes]
+        revisions = [self.reviser.revision(own) for own in changes]
         released = np.concatenate([np.zeros(0, np.int64), *(own.released for own in revisions)])
         trips = joined([own.trips for own in revisions])
         unclear = sum(own.unclear for own in revisions)
@@ -140,29 +130,17 @@ class Scheduler:
         released = np.concatenate((released, work["published"][(moves_s != 0) & ~is_revised]))
         work[moves_s != 0] = copied(work[moves_s != 0], moves_s[moves_s != 0])
         trips = work[is_revised | (moves_s != 0)]
-        unclear = max(unclear, self._unclear([c for own in changes for c in own], released, trips))
+        unclear = max(
+            unclear, self.reviser.unclear([c for own in changes for c in own], released, trips)
+        )
         return Revision(released, trips, unclear), work[stuck]
-
-    def going_on(self, changes: Sequence[Changes], after_s: float) -> Work:
-        """Trips that carry each period's headways on until the next, and so long after the last."""
-        spans_s = [period.settings.period.span_s for period in self.periods]
-        trips = []
-        for own in changes:
-            for period, together in _by_period(own).items():
-                later = spans_s[period + 1 :]
-                until_s = later[0][0] if later else spans_s[period][1] + after_s
-                for _, series, gap_s, phase_s in self._timed(together):
-                    more = series.going_on(gap_s, phase_s, until_s)
-                    free_s = more["end_s"] + more["layover_s"]
-                    trips.append(more[free_s <= until_s] if later else more)
-        return joined(trips)
 
     @cached_property
     def separation(self) -> Separation:
         work, settings = self.today.work, self.periods[0].settings.timetable
         trains = work[self._on_rails[work["line"]] & work["in_service"]]
         kinds = set(trains["calls"].tolist())
-        for times in self._times.values():
+        for times in self.reviser.times.values():
             if self._on_rails[times.number]:
                 kinds.update(int(series.main["calls"][0]) for series in times.series)
         return Separation(self.today.calls, kinds, trains, settings.min_gap_min)
@@ -180,108 +158,16 @@ class Scheduler:
             by_tie[self._tied[own[0].line]].append(own)
         return [tuple(own) for own in by_tie.values()]
 
-    def _revise(self, changes: Changes) -> Revision:
-        released, gone = [], []
-        for change in changes:
-            times = self._times.get((change.period, change.line))
-            if times is None:  # The tables have dropped the line.
-                window, trips = self._windows[change.period], self.today.trips_of[change.line]
-                released.append(window.trips(self.today.work, trips))
-            else:
-                released.append(times.released)
-            if times is None or change.headway_min == NOT_RUN:
-                gone.append(released[-1])
-            elif self._is_retimed(change):
-                gone.append(times.replaced)
-        all_gone, unserved = np.concatenate([np.zeros(0, np.int64), *gone]), set()
-        parts: list[Work] = []
-        for together in _by_period(changes).values():
-            earlier, by_line = joined(parts), defaultdict(list)
-            for change, series, gap_s, phase_s in self._timed(together):
-                before = earlier[earlier["line"] == change.line]
-                trips, is_served = series.departures(gap_s, phase_s, all_gone, before)
-                by_line[change.line].append(trips)
-                if not is_served and self._is_chosen(change):
-                    unserved.add(change)
-            for change in (own for own in together if own.headway_min != NOT_RUN):
-                times = self._times[change.period, change.line]
-                stay = times.kept if self._is_retimed(change) else times.as_published
-                parts.append(joined([stay, *by_line[change.line]]))
-                parts[-1]["vehicle_type"] = change.vehicle_type
-        every, trips = np.concatenate(released), joined(parts)
-        return Revision(every, trips, len(unserved) + self._unclear(changes, every, trips))
-
-    def _unclear(self, changes: Iterable[LineChange], released: Ints, trips: Work) -> int:
-        count = 0
-        for change in filter(self._is_chosen, changes):
-            staying = self.today.work[np.setdiff1d(self.today.trips_of[change.line], released)]
-            running = joined([staying, trips[trips["line"] == change.line]])
-            span_s = self.periods[change.period].settings.period.span_s
-            count += not self._reader.sees(running, span_s, change.headway_min)
-        return count
-
-    def _is_chosen(self, change: LineChange) -> bool:
-        """Whether it gives a feed's series a headway that the scenario did not ask for."""
-        if not self._is_retimed(change):
-            return False
-        times = self._times[change.period, change.line]
-        return times.keeps_span and change.headway_min != times.line.headway_min
-
-    def _is_retimed(self, change: LineChange) -> bool:
-        if change.headway_min == NOT_RUN:
-            return False
-        return not self._times[change.period, change.line].line.keeps_trips(change.headway_min)
-
-    def _series(self, changes: Changes) -> list[tuple[LineChange, TimedSeries, float]]:
-        """Those that get new trips, each with its gap."""
-        return [
-            (change, series, series.gap_s(change.headway_min))
-            for change in filter(self._is_retimed, changes)
-            for series in self._times[change.period, change.line].series
-        ]
-
-    def _timed(self, changes: Changes) -> list[tuple[LineChange, TimedSeries, float, float]]:
-        """For changes in one period, the same with each one's phase."""
-        ways = self.phases(tuple(change._replace(phases=0) for change in changes))
-        return [
-            (*own, at)
-            for own, at in zip(self._series(changes), ways[changes[0].phases], strict=True)
-        ]
-
-    def _find_phases(self, changes: Changes) -> list[tuple[float, ...]]:
-        if not (timed := self._series(changes)):
-            return [()]
-        _, series, gaps_s = zip(*timed, strict=True)
-        return phases_of(series, gaps_s, self.today.connections, self.deadheads, changes[0].line)
-
-    @cached_property
-    def _windows(self) -> list[Window]:
-        spans_s = [period.settings.period.span_s for period in self.periods]
-        earliest_s = [-math.inf, *(end_s for _, end_s in spans_s)]
-        return [Window(s, *span_s) for s, span_s in zip(earliest_s, spans_s, strict=False)]
-
-    def _lay_out_lines(self) -> None:
-        timetable = self.today.timetable
-        lines = {line: number for number, line in enumerate(timetable.lines)}
-        for k, network in enumerate(period.network for period in self.periods):
-            ground = Ground(network.places, place_numbers(network.places, timetable.places), lines)
-            patterns = defaultdict[int, list[Pattern]](list)
-            for pattern in network.patterns:
-                patterns[pattern.line].append(pattern)
-            for i, line in enumerate(network.lines):
-                times = LineTimes(self.today, ground, line, patterns[i], self._windows[k])
-                self._times[k, times.number] = times
-
     def _set_layovers_and_types(self) -> None:
         """A published trip has its line's in the last period that starts before it ends, or else
         in the first. Where its block turns it sooner than that, so may any copy of it."""
         work, settings = self.today.work, self.periods[0].settings
         work["layover_s"] = math.floor(60 * settings.network.layover_min) * work["in_service"]
         seen: set[int] = set()
-        for (period, number), times in self._times.items():
+        for (period, number), times in self.reviser.times.items():
             trips = self.today.trips_of[number]
             if number in seen:
-                trips = trips[work["start_s"][trips] >= self._windows[period].earliest_s]
+                trips = trips[work["start_s"][trips] >= self.reviser.windows[period].earliest_s]
             seen.add(number)
             work["layover_s"][trips] = times.layover_s
             work["vehicle_type"][trips] = self._todays_type(period, times.line)
@@ -311,17 +197,3 @@ class Scheduler:
                 is_altered |= line.empty_min is None and line.round_trip_min != was.round_trip_min
                 types[k].append(None if is_altered else self._todays_type(k, line))
         return types
-
-    def _deadheads(self) -> Deadheads:
-        ways, paces = defaultdict[int, list[tuple[Ints, Floats]]](list), {}
-        for times in self._times.values():
-            ways[times.number] += times.ways
-            paces[times.number] = times.pace
-        return cache(
-            LineDeadheads(self.today.timetable, self.today.termini, self.today.work, ways, paces)
-        )
-
-
-def _by_period(changes: Changes) -> dict[int, Changes]:
-    periods = dict.fromkeys(change.period for change in changes)
-    return {period: tuple(c for c in changes if c.period == period) for period in periods}
