@@ -51,3 +51,17 @@ def synthetic_demand(network, pairs, trips, seed=1):
     ids = pl.Series(places.id)
     columns = {"origin": ids[origin], "destination": ids[destination]}
     return pl.DataFrame({**columns, "trips": weight * trips / weight.sum()})
+
+
+def lopsided_demand(network, trips, seed=1):
+    """Rides along single lines, of which some have many times the riders of others."""
+    rng, rows = np.random.default_rng(seed), []
+    weights = rng.lognormal(size=len(network.lines))
+    for pattern in network.patterns:
+        ends = np.sort(rng.choice(len(pattern.stops), (40, 2)), axis=1)
+        for origin, destination in pattern.stops[ends].tolist():
+            if origin != destination:
+                ids = network.places.id[origin], network.places.id[destination]
+                rows.append((*ids, weights[pattern.line] * pattern.share))
+    rides = pl.DataFrame(rows, ["origin", "destination", "trips"], orient="row")
+    return rides.with_columns(pl.col("trips") * trips / pl.sum("trips"))

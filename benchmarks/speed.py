@@ -15,7 +15,7 @@ from benchmarks.generated import separate_lines
 from benchmarks.live import large_map, live_edits
 from benchmarks.measure import in_own_process, row, run, seconds
 from benchmarks.printed_u2 import solve_printed
-from benchmarks.timetables import bart_timetables, timetable_time
+from benchmarks.timetables import bart_timetables, bus_plans
 from fleetline.assignment.assigner import Assigner
 from fleetline.model.progress import silent
 from fleetline.planning.estimates import estimate_costs
@@ -232,5 +232,5 @@ def growth():
 
 if __name__ == "__main__":
     assigning = [passes, equilibrium, upper_level, whole_city, growth, city_from_totals]
-    timetables = [following, following_growth, against_sumo, timetable_time, bart_timetables]
+    timetables = [following, following_growth, against_sumo, bart_timetables, bus_plans]
     run([*assigning, *timetables, live_edits, large_map])

@@ -1,32 +1,64 @@
 """The parts of `make bench` that make timetables."""
 
+import polars as pl
+
 import fleetline
-from benchmarks.cities import city
-from benchmarks.measure import row, seconds
-from fleetline.api.following import Follower
-
-
-def timetable_time():
-    """Singapore's timetable, from reading the feed to its blocks, beside its `alternate` plan"""
-    settings = {"planning.method": "alternate", "assignment.gap": 1e-3, "run.threads": 2}
-    scenario, made = city("singapore", settings), []
-    fleetline.plan(city("bart", settings | {"timetable.coordinate": False}), simulate=True)
-    (planning,) = seconds(lambda: made.append(fleetline.plan(scenario)))
-    outcomes = [made[0]._solutions[""].outcome]
-    (ours,) = seconds(lambda: made.append(Follower([scenario], len).schedule(outcomes)))
-    vehicles = f"{made[1].blocks.vehicles:,} vehicles, today {made[1].today_vehicles:,}"
-    row(vehicles, f"{ours:.0f} s", f"{ours / planning:.2f} of the plan's {planning:.0f} s")
+from benchmarks.cities import DATA, city, lopsided_demand
+from benchmarks.measure import row
 
 
 def bart_timetables():
     """BART's plan, followed passenger by passenger"""
-    plan = fleetline.plan(city("bart"))
-    row("Timetable", "Left behind", "Minutes a trip")
-    services = {"Today's": fleetline.simulate(city("bart"))}
+    row("Timetable", "Trains", "Left behind", "Minutes a trip")
     for name, coordinate in (("The plan's, not coordinated", False), ("The plan's", True)):
-        services[name] = fleetline.simulate(
-            city("bart", {"timetable.coordinate": coordinate}), plan
-        )
-    for name, done in services.items():
-        own = done.summary
-        row(name, f"{own['left_behind']:,.0f}", f"{own['journey_minutes'] / own['arrived']:.2f}")
+        scenario = city("bart", {"timetable.coordinate": coordinate})
+        summary = fleetline.plan(scenario, simulate=True).summary
+        services = {name: (summary, summary["simulation"])}
+        if not coordinate:
+            services = {"Today's": (summary["today"], summary["simulation"]["today"])} | services
+        for title, (own, followed) in services.items():
+            left_behind = f"{followed['left_behind']:,.0f}"
+            row(title, str(own["vehicles"]), left_behind, f"{_minutes(followed):.2f}")
+
+
+def bus_plans():
+    """Plans on a budget of hours, followed passenger by passenger; Tampa's demand is synthetic"""
+    row("Study", "Budget", "Vehicles", "Vehicle-hours", "Minutes a trip")
+    studies = [("burlington", 1), *(("santa-cruz", share) for share in (0.9, 1, 1.05))]
+    for name, share in studies:
+        _bus_plan(name, city(name, {"budget.of_today": share}))
+    _bus_plan("hart-tampa", _tampa())
+
+
+def _tampa():
+    settings = {
+        "network.gtfs": str(DATA / "feeds" / "hart-tampa.zip"),
+        "period": {"start": "10:00", "end": "15:00"},
+        "fleet": {
+            "capacity": 60,
+            "headways_min": [10, 12, 15, 20, 30, 60],
+            "max_headway_growth": 2,
+        },
+        "budget.of_today": 1,
+        "costs.passenger_hour": 10,
+        "demand.synthetic": True,
+    }
+    nobody = pl.DataFrame(schema=["origin", "destination", "trips"])
+    network = fleetline.from_frames(settings, demand=nobody).network
+    return fleetline.from_frames(settings, demand=lopsided_demand(network, 10_000))
+
+
+def _bus_plan(name, scenario):
+    plan = fleetline.plan(scenario, simulate=True).summary
+    today, followed = plan["today"], plan["simulation"]
+    row(
+        name,
+        f"{plan['settings']['budget']['of_today']:.0%}",
+        f"{plan['vehicles']} of {today['vehicles']}",
+        f"{plan['vehicle_hours'] / today['vehicle_hours'] - 1:+.1%}",
+        f"{_minutes(followed) / _minutes(followed['today']) - 1:+.1%}",
+    )
+
+
+def _minutes(followed):
+    return followed["journey_minutes"] / followed["arrived"]
