@@ -121,6 +121,18 @@ def test_a_line_serves_only_the_slices_in_which_it_runs():
     assert result.lines.select("headway_min", "peak_load").row(0) == pytest.approx((15, 15))
 
 
+def test_a_ceiling_counts_the_departures_of_the_busiest_slice():
+    """Four an hour all day. R has two more in the first hour, and S three more in the second."""
+    extra = [trip("ABC", at) for at in (490, 520)]
+    extra += [trip("ABX", at, route="S") for at in (555, 570, 585)]
+    settings = {
+        "period.end": "10:00",
+        "ceilings": [{"from": "A", "to": "B", "departures_per_hour": 9}],
+    }
+    result = fleetline.evaluate(service(*every(15, "AB"), *extra, settings=settings))
+    assert result.summary["constraints"][-1]["used"] == pytest.approx(7)
+
+
 def test_todays_trips_are_an_option_whatever_the_menu():
     scenario = service(*in_blocks(25, "AB", step=20), settings=PRICED, tables=demand("A,B,100"))
     (result := fleetline.plan(scenario)).write("out", gtfs=True)

@@ -122,7 +122,7 @@ def runs_what_it_reports(source, folder, date):
             assert stated["vehicles"] == out.max()
             assert stated["vehicle_hours"] == pytest.approx(out.sum() / 60, rel=0.02)
     assert shortest_turn(after) >= min(shortest_turn([t._replace(is_new=True) for t in before]), 0)
-    blocks = pl.read_csv(Path(folder, "blocks.csv"), schema_overrides={"block_id": pl.String})
+    blocks = pl.read_csv(Path(folder, "blocks.csv"), infer_schema=False)
     vehicles = blocks.drop_nulls("block_id").group_by("block_id").agg(pl.n_unique("vehicle"))
     assert (vehicles["vehicle"] == 1).all()
     return before, after

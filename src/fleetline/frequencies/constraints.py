@@ -105,13 +105,10 @@ def _rows(
     for ceiling in settings.ceilings:
         segments = network.segments
         shared = network.segments_between(ceiling.from_stop, ceiling.to_stop)
-        departures = np.zeros(len(line))
-        for pattern in segments.pattern[shared].tolist():
-            rows = np.flatnonzero(line == network.patterns[pattern].line)
-            departures[rows] += scenario.departures.busiest(pattern, services.headway_min[rows])
-        yield (
-            f"ceiling {ceiling.label}",
-            "departures an hour",
-            ceiling.departures_per_hour,
-            departures,
-        )
+        departures = np.zeros((len(scenario.departures.published), len(line)))
+        for segment in np.arange(len(segments))[shared].tolist():
+            rows = np.flatnonzero(line == segments.line[segment])
+            departures[:, rows] += scenario.departures.along(segment, services.headway_min[rows])
+        name, most_per_hour = f"ceiling {ceiling.label}", ceiling.departures_per_hour
+        for in_a_slice in np.unique(departures, axis=0):
+            yield name, "departures an hour", most_per_hour, in_a_slice

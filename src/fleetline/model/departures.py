@@ -42,11 +42,11 @@ class Departures:
         evenly = 60 / headway_min * self._share[patterns]
         return np.asarray(np.where(np.isnan(scale), evenly, most[patterns] * scale))
 
-    def busiest(self, pattern: int, headway_min: Floats) -> Floats:
-        """The vehicles that run one pattern in its busiest slice, under each of some headways."""
-        patterns, parts = np.full(len(headway_min), pattern), range(len(self._most))
-        most: Floats = np.max([self.of_patterns(patterns, headway_min, n) for n in parts], axis=0)
-        return most
+    def along(self, segment: int, headway_min: Floats) -> Floats:
+        """By `[slice, headway]`, the vehicles that run one segment under each of some headways."""
+        patterns = np.full(len(headway_min), self._segments.pattern[segment])
+        scale, evenly = self._scale(patterns, headway_min), 60 / headway_min * self._share[patterns]
+        return np.where(np.isnan(scale), evenly, self.published[:, [segment]] * scale)
 
     def vehicles(self, plan: Plan, part: int | None) -> Floats:
         """By segment, the vehicles that its passengers are spread over."""

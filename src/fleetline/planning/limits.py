@@ -83,7 +83,9 @@ class Limits:
     def allowances(self, choice: Ints) -> list[Allowance]:
         """The limits that are set, for a choice from one menu."""
         rules = self.constraints
-        used = dict(zip(rules.names, rules.used(choice).tolist(), strict=True))
+        used: dict[str, float] = {}
+        for name, own in zip(rules.names, rules.used(choice).tolist(), strict=True):
+            used[name] = max(used.get(name, own), own)  # A ceiling has a row for each slice.
         limits = dict(zip(rules.names, rules.limits.tolist(), strict=True))
         used[BUDGET], limits[BUDGET] = used.get(BUDGET, 0.0) + self._hours_elsewhere, self._budget
         if scheduler := self.study.scheduler:

@@ -38,11 +38,13 @@ def phases_of(
     `connections` are by published trip. Lines with no trips to go by are staggered by their
     `number`, lest all that have one headway run in a bunch.
     """
-    first = _candidates(series[0], gaps_s[0], connections, number * _GOLDEN % 1)
+    staggers = [number * _GOLDEN % 1] + [0.0] * (len(series) - 1)
+    first, *later = _with_the_pulse_fixed(
+        [_candidates(*own, connections) for own in zip(series, gaps_s, staggers, strict=True)]
+    )
     chosen, kept, waits = [first.phases_s], first.kept, np.zeros(len(first.kept))
     turns = _turns_s(series, deadheads)
-    for b in range(1, len(series)):
-        others = _candidates(series[b], gaps_s[b], connections, 0.0)
+    for b, others in enumerate(later, 1):
         phases_s = np.tile(others.phases_s, (len(kept), 1))
         keeps = np.tile(others.kept, (len(kept), 1))
         if others.is_free:  # With no time to spare, only leaving as a vehicle comes free will do.
@@ -69,11 +71,24 @@ def phases_of(
         chosen.append(phases_s[best])
         kept, waits = kept + keeps[best], waits + wait[best]
     order = np.lexsort((-kept, _vehicles(waits - waits.min())))
+    if not first.is_free:
+        order = order[kept[order] >= kept[order[0]]]
     return [tuple(row) for row in np.column_stack(chosen)[order].tolist()]
 
 
+def _with_the_pulse_fixed(candidates: Sequence[_Candidates]) -> list[_Candidates]:
+    """The series with most connections keeps as many as it can, even if that takes a vehicle."""
+    timed = [own for own in candidates if not own.is_free]
+    if not timed:
+        return list(candidates)
+    pulse = max(timed, key=lambda own: own.kept.max())
+    best = pulse.kept == pulse.kept.max()
+    fixed = _Candidates(pulse.phases_s[best], pulse.kept[best], is_free=False)
+    return [fixed if own is pulse else own for own in candidates]
+
+
 def _candidates(
-    series: TimedSeries, gap_s: float, connections: Floats, stagger: float
+    series: TimedSeries, gap_s: float, stagger: float, connections: Floats
 ) -> _Candidates:
     unit_s = 60 if is_whole(gap_s) else 1
     today_s, met = series.times_s[series.within], connections[series.trips[series.within]]
@@ -82,9 +97,11 @@ def _candidates(
     off_s = np.abs((today_s - anchors_s[:, None] + gap_s / 2) % gap_s - gap_s / 2)
     coincides = off_s <= _SAME_TIME_S
     kept = coincides @ (1 + met)
-    best = np.argsort(-kept, kind="stable")[:_STEPS]
-    # One connection by itself is chance, or is lost under this headway in any case.
-    if (coincides @ (met > 0).astype(np.int64)).max(initial=0) >= 2:
+    # Of equals, all lines prefer one that departs on the hour, and so still meet each other.
+    on_the_hour = (coincides & (today_s % 3_600 <= _SAME_TIME_S)).any(axis=1)
+    best = np.lexsort((~on_the_hour, -kept))[:_STEPS]
+    # One connection by itself is chance, and so is any under a headway of odd seconds.
+    if is_whole(2 * gap_s) and (coincides @ (met > 0).astype(np.int64)).max(initial=0) >= 2:
         return _Candidates(anchors_s[best], kept[best], False)
     step_s = unit_s * math.ceil(gap_s / _STEPS / unit_s)
     start_s = anchors_s[best[0]] if len(best) else unit_s * round(stagger * gap_s / unit_s)

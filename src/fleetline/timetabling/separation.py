@@ -1,7 +1,8 @@
 """Keep trains apart on each stretch of track, by moving them as little as will do.
 
-Each two trains keep the order that they are nearest to, and a linear program finds the least moves
-that open every gap. It leaves each train its layover if it can, so that no turn takes a train more.
+One new train after another takes the nearest free path, which settles the order of the trains. A
+linear program then finds the least moves that open every gap. It leaves each train its layover if
+it can, so that no turn takes a train more.
 """
 
 import math
@@ -112,17 +113,24 @@ class Separation:
             found += [np.array([train[i], train[j], *span]) for span in zip(low, high, strict=True)]
         first, second, low, high = _merged(np.hstack(found))
         a, b = work[first], work[second]
-        are_published = (a["published"] != NEW) & (b["published"] != NEW)
+        are_published = self._leaves_as_today(a) & self._leaves_as_today(b)
         # Portions of one train move as one, and so do two that are too close today.
         is_one = ((a["train"] == b["train"]) & (a["train"] > 0)) | (
             are_published & (low < 0) & (high > 0)
         )
         low, high = low * ~is_one, high * ~is_one
-        is_later, is_earlier = (low + high <= 0) | is_one, (low + high > 0) | is_one
+        paths_s = _paths_s(work, first, second, low, high)
+        follows = paths_s[second] - paths_s[first] >= (low + high) / 2
+        is_later, is_earlier = follows | is_one, ~follows | is_one
         both = zip((first, second, high), (second, first, -low), strict=True)
         gaps = _Orders._make(np.concatenate((x[is_later], y[is_earlier])) for x, y in both)
         can_bind = gaps.least_s > -(leeway_s[gaps.earlier] + leeway_s[gaps.later])
         return _Orders._make(column[can_bind] for column in gaps)
+
+    def _leaves_as_today(self, trains: Work) -> Bools:
+        today_s = self._today["model"] + 1j * self._today["start_s"]
+        same: Bools = np.isin(trains["model"] + 1j * trains["start_s"], today_s)
+        return same
 
     def _rule(self, track: Segment) -> _Rule:
         return self._todays_rules.get(track, _Rule(self._usual_s, self._usual_s, False))
@@ -182,6 +190,28 @@ def _merged(spans: Floats) -> tuple[Ints, Ints, Floats, Floats]:
     starts = np.flatnonzero(low + apart >= reached)
     highest = np.maximum.reduceat(high, starts) if len(starts) else high
     return first[starts].astype(np.int64), second[starts].astype(np.int64), low[starts], highest
+
+
+def _paths_s(work: Work, first: Ints, second: Ints, low: Floats, high: Floats) -> Floats:
+    """A rough move for each new train, clear of the published ones and of those before it. A
+    `second` train's move, less the `first` one's, should not lie between `low` and `high`."""
+    train, other = np.concatenate((second, first)), np.concatenate((first, second))
+    low, high = np.concatenate((low, -high)), np.concatenate((high, -low))
+    leeway_s, paths_s = work["leeway_s"], np.zeros(len(work))
+    is_new = (work["published"] == NEW) & (leeway_s > 0)
+    rows = np.flatnonzero(is_new[train] & (~is_new[other] | (other < train)))
+    rows = rows[np.argsort(train[rows], kind="stable")]
+    trains, starts = np.unique(train[rows], return_index=True)
+    for own, near in zip(trains.tolist(), np.split(rows, starts[1:]), strict=False):
+        from_s, until_s = low[near] + paths_s[other[near]], high[near] + paths_s[other[near]]
+        if len(coupled := from_s[from_s == until_s]):
+            paths_s[own] = coupled[0]
+            continue
+        tried_s = np.concatenate(([0], from_s, until_s)).clip(-leeway_s[own], leeway_s[own])
+        short_s = np.minimum(tried_s[:, None] - from_s, until_s - tried_s[:, None]).clip(0)
+        weights = np.where(leeway_s[other[near]] > 0, _PUBLISHED_MOVE, _SHORT_GAP)
+        paths_s[own] = tried_s[(np.abs(tried_s) + short_s @ weights).argmin()]
+    return paths_s
 
 
 def _least_moves_s(work: Work, gaps: _Orders, turns: _Orders) -> Floats:

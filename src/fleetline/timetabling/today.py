@@ -13,6 +13,7 @@ from fleetline.vehicles.work import WORK, Work, work_of
 
 # Two lines connect where one leaves within this time of the other's arrival.
 _CONNECTION_S = 600
+_PULSE_S = 60  # Departures so close are at one time.
 # A trip that stands so long at a stop on its way is waiting there for others.
 _HELD_S = 60
 
@@ -74,7 +75,8 @@ class Today:
 
     @cached_property
     def connections(self) -> Floats:
-        """For each trip, how many of other lines it meets where it starts, ends or is held."""
+        """For each trip, how many of other lines it meets where it starts, ends or is held. Those
+        that leave together with it count again, since that is a pulse."""
         calls = self.timetable.calls
         held = [np.flatnonzero(own.departure_s - own.arrival_s >= _HELD_S) for own in calls]
         place = np.full(len(self.timetable.places), -1)
@@ -104,7 +106,8 @@ class Today:
             arrivals, departures = key * 1e6 + arrives_s, key * 1e6 + leaves_s
             feeding = _between(arrivals[~is_first], departures - _CONNECTION_S, departures)
             onward = _between(departures[~is_last], arrivals, arrivals + _CONNECTION_S)
-            met += sign * (feeding * ~is_last + onward * ~is_first)
+            together = _between(departures[~is_last], departures - _PULSE_S, departures + _PULSE_S)
+            met += sign * ((feeding + together) * ~is_last + onward * ~is_first)
         return np.bincount(trip, met * waits, len(self.work)).astype(np.float64)
 
 
