@@ -131,7 +131,8 @@ def test_the_diagram_draws_each_ride_by_its_load_and_marks_where_people_are_left
     crowded = service(*buses, settings={"fleet.limit": 40}, tables=demand("A,B,300"))
     fleetline.simulate(crowded, pl.DataFrame({"line": ["R"], "headway_min": [2]})).write("out")
     page = visit("out/report.html")
-    assert "Neither mean loads nor particular vehicles" in page.inner_text("#followed")
+    # The line still starts at 08:10, when 50 are waiting.
+    assert "following gives 10 passengers left behind" in page.inner_text("#followed")
     page.select_option("#diagram-service", label="Today")
     assert plot(page, "diagram", "plot.data[3].x.length") == 7 * 4
     assert plot(page, "diagram", "plot.data[4].text")[0] == "Ash, 08:10: 10 refused"

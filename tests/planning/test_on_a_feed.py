@@ -121,6 +121,13 @@ def test_a_line_serves_only_the_slices_in_which_it_runs():
     assert result.lines.select("headway_min", "peak_load").row(0) == pytest.approx((15, 15))
 
 
+def test_a_lines_total_of_boardings_is_met_in_the_slices_in_which_it_runs():
+    lines = [*every(15, "AB", last=720), *every(15, "AY", route="S", first=420, last=540)]
+    totals = {"demand": "line,boardings\nR,80\nS,40\n"}
+    result = fleetline.evaluate(service(*lines, settings={"period.end": "10:00"}, tables=totals))
+    assert result.lines["boardings"].to_list() == pytest.approx([80, 40], rel=0.02)
+
+
 def test_a_ceiling_counts_the_departures_of_the_busiest_slice():
     """Four an hour all day. R has two more in the first hour, and S three more in the second."""
     extra = [trip("ABC", at) for at in (490, 520)]
@@ -140,7 +147,7 @@ def test_todays_trips_are_an_option_whatever_the_menu():
     assert result.summary["timetable"]["new_trips"] == 0
 
 
-@pytest.mark.parametrize("times", [(490, 560), (485, 500, 515, 600, 615, 630)])
+@pytest.mark.parametrize("times", [(490, 560), (490, 492, 494), (485, 500, 515, 600, 615, 630)])
 def test_a_line_with_no_steady_service_stays_as_published(times):
     trips = [trip("AB", at) for at in times]
     scenario = service(*trips, settings=PRICED | {"fleet.vehicles": 9}, tables=demand("A,B,500"))

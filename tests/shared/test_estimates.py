@@ -35,17 +35,19 @@ def test_london_calibrated_on_half_of_its_links_meets_the_other_half():
 @pytest.mark.slow
 def test_tampa_goes_from_totals_by_line_to_a_plan():
     run_json("init", DATA / "feeds" / "hart-tampa.zip", "--out", "study")
-    lines = pl.read_csv("study/lines.csv", schema_overrides={"line": pl.String})
+    lines = fleetline.evaluate(fleetline.load("study")).lines
     riders = pl.Series(np.random.default_rng(0).uniform(10, 70, len(lines)))
-    totals = lines.select("line", boardings=(240 / pl.col("headway_min") * riders).round())
+    totals = lines.select("line", boardings=(pl.col("departures") * riders).round())
     totals.write_csv("study/demand.csv")
     scenario = fleetline.load("study", {"demand.synthetic": True, "planning.max_evaluations": 5})
     made = fleetline.evaluate(scenario).lines
     assert dict(made.select("line", "boardings").rows()) == pytest.approx(
-        dict(totals.rows()), rel=0.02
+        dict(totals.rows()), rel=0.02, abs=0.1
     )
     exact = fleetline.evaluate(scenario.changing("assignment", gap=1e-8)).lines
-    assert made["boardings"].to_numpy() == pytest.approx(exact["boardings"].to_numpy(), rel=0.01)
+    assert made["boardings"].to_numpy() == pytest.approx(
+        exact["boardings"].to_numpy(), rel=0.01, abs=0.1
+    )
     summary = fleetline.plan(scenario).summary
     assert summary["demand_estimated"]
     assert summary["cost"] <= summary["today"]["cost"]

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import reduce
 from operator import add
+from typing import TypeAlias
 
 import numpy as np
 
@@ -20,6 +21,8 @@ from fleetline.model.text import amount, counted, listed
 
 _MOST_PAIRS, _IN_ALL_SLICES, _FEWEST_PAIRS = 1_500_000, 12_000_000, 100_000
 _TOLD = 0.02  # the share by which a total may be missed without a word
+
+_Key: TypeAlias = tuple[Totals, int | None]  # with the part of the period whose service they meet
 
 
 def with_trips_from_totals(scenario: Scenario, progress: Progress) -> Scenario:
@@ -45,10 +48,16 @@ def with_trips_from_totals(scenario: Scenario, progress: Progress) -> Scenario:
     whole = reduce(add, (fitted[own] * weight for own, weight in hours.items()))
     trips = {own: _trips(pairs, fitted.pop(own), own, exits) for own in hours}
     warnings = [*_exits_missed(pairs, whole, exits)]
+    keys = [
+        (totals, piece.part) for totals, piece in zip(demand.totals, demand.slices, strict=True)
+    ]
+    by_part = {key: replace(trips[key[0]]) for key in keys}
     if demand.totals[0].counted:
-        trips, warnings = _meeting_boardings(scenario, trips, hours, progress)
+        by_part, warnings = _meeting_boardings(
+            scenario, by_part, hours_by(keys, demand.hours), progress
+        )
     warnings += _of_the_mean_trip(float(np.average(pairs.km, weights=whole)), mean_km)
-    slices = (replace(s, trips=trips[t]) for s, t in zip(demand.slices, demand.totals, strict=True))
+    slices = (replace(s, trips=by_part[key]) for s, key in zip(demand.slices, keys, strict=True))
     return replace(scenario, demand=replace(scenario.demand, slices=(*slices,))).told(*warnings)
 
 
@@ -86,22 +95,22 @@ def _of_the_mean_trip(km: float, wanted_km: float | None) -> Iterator[str]:
 
 def _meeting_boardings(
     scenario: Scenario,
-    trips: Mapping[Totals, Trips],
-    hours: Mapping[Totals, float],
+    trips: Mapping[_Key, Trips],
+    hours: Mapping[_Key, float],
     progress: Progress,
-) -> tuple[dict[Totals, Trips], list[str]]:
-    """Each slice by itself."""
-    met, wanted, modelled = {}, [], []
-    for totals, own in trips.items():
-        counts = totals.counted
+) -> tuple[dict[_Key, Trips], list[str]]:
+    """Slices that share their totals meet them together, each with the lines that run in it."""
+    met, wanted, modelled = dict[_Key, Trips](), [], []
+    for totals in dict.fromkeys(totals for totals, _ in trips):
+        keys, counts = [key for key in trips if key[0] is totals], totals.counted
         assert counts
-        hour = replace(scenario.demand, slices=(Slice(None, 0, 60, own),))
-        hour, found = adjusted(
-            replace(scenario, demand=hour), counts, progress, doubt=0.01, rounds=10
-        )
-        met[totals] = hour.slices[0].trips
-        wanted.append(counts.passengers * hours[totals])
-        modelled.append(found * hours[totals])
+        all_hours = sum(hours[key] for key in keys)
+        slices = (Slice(None, 0, 60 * hours[key] / all_hours, trips[key], key[1]) for key in keys)
+        hour = replace(scenario, demand=replace(scenario.demand, slices=(*slices,)))
+        demand, found = adjusted(hour, counts, progress, doubt=0.01, rounds=10)
+        met |= zip(keys, (piece.trips for piece in demand.slices), strict=True)
+        wanted.append(counts.passengers * all_hours)
+        modelled.append(found * all_hours)
     assert counts
     whole = replace(counts, passengers=np.sum(wanted, axis=0))
     return met, list(_unmet(whole, np.sum(modelled, axis=0)))

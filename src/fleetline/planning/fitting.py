@@ -30,7 +30,6 @@ class Fitting(Limits):
         super().__init__(study, menus, fleet)
         known = [menu.differences for menu in menus if menu.differences]
         self._watched: dict[tuple[int, int], None] = {}  # the pools and minutes with a constraint
-        self._struck = np.zeros(len(self.options), np.bool_)
         if known:
             self._vehicles = np.concatenate([own.vehicles for own in known])
             self._hours = np.concatenate([own.hours for own in known])
@@ -58,10 +57,11 @@ class Fitting(Limits):
         if not self.study.scheduler:
             return allocate(self.options, self.constraints, costs)
         lowered: dict[int, float] = {}  # by row of the estimates
+        costs = costs.copy()  # An option is struck out only among these other choices.
         for _ in range(_ROUNDS):
             rules = self.estimates
             rules.limits[list(lowered)] -= list(lowered.values())
-            choice = allocate(self.options, rules, np.where(self._struck, np.inf, costs), _GAP)
+            choice = allocate(self.options, rules, costs, _GAP)
             if choice is None:
                 return None
             if self._watch(self._rest.vehicles + self._vehicles[choice].sum(axis=0)):
@@ -128,7 +128,7 @@ class Fitting(Limits):
         """Find the change of least gain that takes more in this choice than it did by itself.
 
         It counts for that much from now on. If its trains have no room, or its trips no longer show
-        their headway, it is struck out. Returns whether there was one.
+        their headway, it gets an infinite cost. Returns whether there was one.
         """
         options, is_over = self.options, usage.vehicles > self.most
         todays = options.cheapest(np.where(self._is_published, 0.0, 1.0))
@@ -142,7 +142,7 @@ class Fitting(Limits):
                 usage.conflicts > max(rest.conflicts, self._todays.conflicts)
                 or usage.unclear > rest.unclear
             ):
-                self._struck[option] = True
+                costs[option] = np.inf
                 return True
             takes = usage.vehicles - rest.vehicles
             if (takes > self._vehicles[option])[is_over].any():

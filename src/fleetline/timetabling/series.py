@@ -22,6 +22,9 @@ from fleetline.model.tracks import Segment
 _SHORTEST_BREAK_S = 3_600
 # Trips that are usually further apart than this are single trips, and have no headway.
 LONGEST_USUAL_S = 7_200
+_SHORTEST_RUN_S = (
+    1_800  # A few buses within minutes of each other, as from a school, are no service.
+)
 
 
 class Portion(NamedTuple):
@@ -87,7 +90,11 @@ class Rhythm(NamedTuple):
 
     @property
     def is_steady(self) -> bool:
-        return self.has_series and bool(self.gaps_s.max() < 2 * self.usual_s)
+        if not self.has_series or self.gaps_s.max() >= 2 * self.usual_s:
+            return False
+        starts_s, ends_s = self.breaks_s[:-1, 1], self.breaks_s[1:, 0]
+        in_period = (starts_s < self.span_s[1]) & (ends_s >= self.span_s[0])
+        return not (in_period.any() and (ends_s - starts_s)[in_period].max() < _SHORTEST_RUN_S)
 
     @property
     def breaks_s(self) -> Floats:

@@ -19,21 +19,25 @@ from fleetline.vehicles.work import Work
 class Sharing:
     """`pair` and `group` have a number for each of the timetable's lines. A pair is a line with its
     mirror. An interlining group is the lines that share vehicles: by default where today's blocks
-    do, and never across modes or fleets."""
+    do, and a short turn with its line; never across modes or fleets."""
 
     def __init__(
         self, periods: Sequence[Scenario], numbers: Sequence[Ints], timetable: Timetable
     ) -> None:
         self._timetable, mirrors, fleets = timetable, [], [""] * len(timetable.lines)
+        short_turns = []
         for period, places in zip(periods, numbers, strict=True):
             for line, place in zip(period.network.lines, places.tolist(), strict=True):
                 fleets[place] = line.fleet
                 if line.mirror:
                     mirrors.append((place, int(places[line.mirror.line])))
+                if line.part_of:
+                    short_turns.append((place, timetable.lines.index(line.part_of[0])))
         self.pair = shared = self._connected(mirrors)
         interlining = periods[0].settings.timetable.interlining
         if interlining is None:
-            shared = self._connected(mirrors + self._interlined(operators_blocks(timetable)))
+            todays = self._interlined(operators_blocks(timetable))
+            shared = self._connected(mirrors + short_turns + todays)
         elif interlining:
             shared = np.zeros(len(fleets), np.int64)
         keys = [*zip(shared.tolist(), timetable.modes, fleets, strict=True)]
