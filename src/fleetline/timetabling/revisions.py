@@ -141,7 +141,10 @@ class Reviser:
         if not (timed := self._series(changes)):
             return [()]
         _, series, gaps_s = zip(*timed, strict=True)
-        return phases_of(series, gaps_s, self.today.connections, self.deadheads, changes[0].line)
+        times = self._times_of(timed[0][0])
+        # A short turn's own number depends on which others are proposed, and its times must not.
+        number = int(times.ways[0][0].sum()) if times.line.part_of else times.number
+        return phases_of(series, gaps_s, self.today.connections, self.deadheads, number)
 
     @cached_property
     def windows(self) -> list[Window]:
