@@ -26,8 +26,8 @@ def bus_plans():
     row("Study", "Budget", "Vehicles", "Vehicle-hours", "Minutes a trip")
     studies = [("burlington", 1), *(("santa-cruz", share) for share in (0.9, 1, 1.05))]
     for name, share in studies:
-        _bus_plan(name, city(name, {"budget.of_today": share}))
-    _bus_plan("hart-tampa", _tampa())
+        _bus_plan(name, share, city(name, {"budget.of_today": share}))
+    _bus_plan("hart-tampa", 1, _tampa())
 
 
 def _tampa():
@@ -48,12 +48,12 @@ def _tampa():
     return fleetline.from_frames(settings, demand=lopsided_demand(network, 10_000))
 
 
-def _bus_plan(name, scenario):
+def _bus_plan(name, share, scenario):
     plan = fleetline.plan(scenario, simulate=True).summary
     today, followed = plan["today"], plan["simulation"]
     row(
         name,
-        f"{plan['settings']['budget']['of_today']:.0%}",
+        f"{share:.0%}",
         f"{plan['vehicles']} of {today['vehicles']}",
         f"{plan['vehicle_hours'] / today['vehicle_hours'] - 1:+.1%}",
         f"{_minutes(followed) / _minutes(followed['today']) - 1:+.1%}",

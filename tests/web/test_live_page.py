@@ -10,6 +10,7 @@ from playwright.sync_api import expect
 from fleetline.examples import TWENTE
 from fleetline.planning.judge import Judge
 from tests.support.browser import browsing, needs_browser, overflows, point_on_map
+from tests.support.feeds import demand, in_blocks, service
 from tests.support.live import served
 from tests.support.studies import run_json, write
 
@@ -128,3 +129,15 @@ def test_names_that_hold_markup_stay_text_through_every_kind_of_edit():
         assert page.evaluate("document.documentElement.scrollWidth") == 400
         press(page, f"Reopen {name}")
         expect(page.locator("#reset")).to_be_disabled()
+
+
+def test_on_a_feed_a_lines_vehicles_are_those_of_its_blocks():
+    """It takes an hour there and back."""
+    service(*in_blocks(30, "AB", step=25), tables=demand("A,B,30"))
+    with served(".") as client, browsing() as visit:
+        page = visit(client.address, width=1280)
+        settles_at(page, 2)
+        expect(page.get_by_label("Vehicles on").first).to_have_value("2")
+        put(page, "Headway of", "15")
+        settles_at(page, 4)
+        expect(page.get_by_label("Vehicles on").first).to_have_value("4")

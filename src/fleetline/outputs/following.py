@@ -207,7 +207,10 @@ def _figures(day: Ledger, cohorts: Floats) -> dict[str, float]:
 def _verdict(figures: Mapping[str, float]) -> str:
     left, stranded = figures["left_behind"], figures["stranded"]
     if left <= NOBODY:
-        return nobody_refused(figures["trips"], figures["unreachable"])
+        if figures["unreachable"]:
+            without = counted(figures["unreachable"], "trip")
+            return f"The timetable leaves nobody behind, but has no journey for {without}."
+        return nobody_refused(figures["trips"], 0)
     people = max(round(left), 1)
     return (
         f"Followed through the timetable, {counted(people, 'passenger')} "

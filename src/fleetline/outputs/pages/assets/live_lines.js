@@ -26,7 +26,8 @@ function showLines(lines) {
     row.className = line.cut ? "edited cut" : line.edited ? "edited" : "";
     for (const control of row.querySelectorAll("[data-key]")) {
       const { key } = control.dataset;
-      fill(control, key === "locked" ? line.locked || line.fixed : line[key]);
+      // On a feed, a line's vehicles are known only once its trips are blocked, so they come with the answer.
+      if (key !== "vehicles" || line.vehicles !== null) fill(control, key === "locked" ? line.locked || line.fixed : line[key]);
       control.disabled = (line.cut && key !== "cut") || (line.fixed && key === "locked");
       control.parentElement.dataset.value = line[key] ?? "";
     }
@@ -39,8 +40,13 @@ function showLineFigures(figures, lines) {
   const before = (today, now, text) => (today === null || text(today) === text(now ?? NaN) ? "" : `${text(today)} → `);
   figures.forEach((own, i) => {
     const row = rows.get(own.line);
+    const now = { vehicles: lines[i].vehicles ?? own.vehicles, headway_min: lines[i].headway_min };
     for (const key of ["vehicles", "headway_min"]) {
-      row.querySelector(`[data-key=${key}]`).previousSibling.textContent = before(own[`today_${key}`], lines[i][key], (n) => +n.toFixed(1));
+      row.querySelector(`[data-key=${key}]`).previousSibling.textContent = before(own[`today_${key}`], now[key], (n) => +n.toFixed(1));
+    }
+    if (lines[i].vehicles === null) {
+      const control = row.querySelector("[data-key=vehicles]");
+      fill(control, (control.parentElement.dataset.value = own.vehicles));
     }
     for (const cell of row.querySelectorAll("[data-figure]")) {
       const key = cell.dataset.figure;
