@@ -138,7 +138,7 @@ def test_the_diagram_draws_each_ride_by_its_load_and_marks_where_people_are_left
     assert plot(page, "diagram", "plot.data[4].text")[0] == "Ash, 08:10: 10 refused"
     page.select_option("#diagram-way", label="Birch to Ash")
     assert plot(page, "diagram", "plot.data[3].x") == []
-    assert page.locator(".chart.js-plotly-plot").count() == 1
+    assert page.locator(".chart.js-plotly-plot").count() == 2  # the diagram, and their queue
 
 
 @pytest.mark.slow

@@ -65,9 +65,9 @@ class Limits:
         return self.constraints.allow(choice) and max(self.excess(choice).values()) <= SLACK
 
     def excess(self, choice: Ints) -> dict[str, float]:
-        """By how much it passes each limit, from the most general to the most specific."""
+        """By how much it passes each limit, with the one that would tell a planner most last."""
         over = self.constraints.used(choice) - self.constraints.limits
-        excess = dict.fromkeys((BUDGET, *self.constraints.names), -np.inf)
+        excess = dict.fromkeys((SPAN, TRACKS, BUDGET, *self.constraints.names), -np.inf)
         for name, own in zip(self.constraints.names, over.tolist(), strict=True):
             excess[name] = max(excess[name], own)
         if self.study.scheduler:
