@@ -105,6 +105,7 @@ def build(
     span_s, periods = (spans_s[0][0], spans_s[-1][1]), {}
     for period, settings in by_period.items():
         scenario = load_scenario(settings, frames, span_s, findings.fork())
+        # Estimating needs each slice's service, and gives new trips that must be told theirs.
         periods[period] = with_spans(with_estimates(with_spans(scenario), progress))
     periods = with_todays_blocks(periods if "" in periods else whole_day(periods).periods)
     for period, own in periods.items():

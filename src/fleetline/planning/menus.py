@@ -54,7 +54,7 @@ def menu_of(study: Study, period: int, fleet: float, progress: Progress) -> Menu
                 difference, shows_headway = scheduler.difference(changes)
                 vehicles[row], hours[row], *_ = count.usage(difference)
                 if (widest := study.edges.widest(changes)) != changes:
-                    eased = count.usage(scheduler.difference(widest)[0]).vehicles
+                    eased = scheduler.vehicles_added(widest)
                     vehicles[row, :, is_outside] = np.minimum(vehicles[row], eased).T[is_outside]
                 km[row] = count.km(difference, period)
                 more[row] = vehicles[row, 0, count.minutes[period]].mean()

@@ -42,7 +42,7 @@ class Edges:
             if k + 1 == len(spans_s) or spans_s[k + 1][0] - end_s >= _APART_S:
                 self._edges.append(_Edge(k, "after_s", (end_s, end_s + _MARGINS_S[-1])))
         kept = KEPT * len(scheduler.today.timetable.lines) * len(_MARGINS_S) * len(self._edges)
-        self._takes = lru_cache(kept)(self._by_itself)
+        self._takes = lru_cache(kept)(scheduler.vehicles_added)
         self.eased = lru_cache(KEPT)(self._ease)
 
     def widest(self, changes: Changes) -> Changes:
@@ -92,9 +92,6 @@ class Edges:
         """The vehicle-minutes beyond those of today and of the nearest period's peak."""
         out = self._scheduler.usage(changes).vehicles
         return int(np.maximum(out - self._scheduler.own_most(out), 0).sum())
-
-    def _by_itself(self, changes: Changes) -> Ints:
-        return self._scheduler.count.usage(self._scheduler.difference(changes)[0]).vehicles
 
     def _all_with(self, plain: Sequence[Changes], margins: _Margins) -> list[Changes]:
         changes = list(plain)

@@ -110,6 +110,10 @@ class Scheduler:
         revision = self.reviser.revision(changes)
         return self.blocking.difference(revision.released, revision.trips), not revision.unclear
 
+    def vehicles_added(self, changes: Changes) -> Ints:
+        """By pool and minute, by one line's changes with all other lines as published."""
+        return self.count.usage(self.difference(changes)[0]).vehicles
+
     def revised(self, changes: Sequence[Changes]) -> tuple[Revision, Work]:
         """All the changes as one revision, with trains kept apart; and those that could not be."""
         revisions = [self.reviser.revision(own) for own in changes]
@@ -159,8 +163,9 @@ class Scheduler:
         return [tuple(own) for own in by_tie.values()]
 
     def _set_layovers_and_types(self) -> None:
-        """A published trip has its line's in the last period that starts before it ends, or else
-        in the first. Where its block turns it sooner than that, so may any copy of it."""
+        """A published trip takes its line's layover and vehicle type from the period in which it
+        starts, or else the next, or else the last. Where its block turns it sooner than that
+        layover, so may any copy of it."""
         work, settings = self.today.work, self.periods[0].settings
         work["layover_s"] = math.floor(60 * settings.network.layover_min) * work["in_service"]
         seen: set[int] = set()
