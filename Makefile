@@ -1,8 +1,9 @@
 PYTHON ?= python3
 SCRIPTS := $(if $(filter Windows_NT,$(OS)),Scripts,bin)
 BIN := .venv/$(SCRIPTS)
+OLDEST := build/oldest/$(SCRIPTS)
 
-.PHONY: demo test test-all lint oldest bench bench-plans bench-waits
+.PHONY: demo test test-all lint oldest oldest-demo bench bench-plans bench-waits
 
 demo: .venv/.installed
 	$(BIN)/fleetline demo
@@ -19,11 +20,15 @@ lint: .venv/.installed-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-oldest:
+oldest: oldest-demo
+	$(OLDEST)/python -m pip install --quiet --constraint build/oldest/pins.txt ".[test]"
+	$(OLDEST)/pytest -n auto -m "not slow"
+
+oldest-demo:
 	$(PYTHON) -m venv --clear build/oldest
 	$(PYTHON) .ci/oldest.py > build/oldest/pins.txt
-	build/oldest/$(SCRIPTS)/python -m pip install --quiet --constraint build/oldest/pins.txt ".[test]"
-	build/oldest/$(SCRIPTS)/pytest -n auto -m "not slow"
+	$(OLDEST)/python -m pip install --quiet --no-compile --constraint build/oldest/pins.txt .
+	cd build/oldest && $(SCRIPTS)/fleetline demo
 
 bench: .venv/.installed-bench .venv/.installed-sumo
 	$(BIN)/python -m benchmarks.speed

@@ -18,11 +18,11 @@ from fleetline.assignment.response import headway_slopes
 from fleetline.assignment.router import Router, Tally
 from fleetline.assignment.settling import Settling
 from fleetline.assignment.strategies import Supply
+from fleetline.jit.lanes import WIDTH
 from fleetline.model.arrays import Floats, sum_by
 from fleetline.model.demand import Trips
 from fleetline.model.departures import divisors
 from fleetline.model.flows import Flows, Legs
-from fleetline.model.lanes import WIDTH
 from fleetline.model.plan import Plan
 from fleetline.model.scenario import Scenario
 from fleetline.model.settings import AssignmentSettings

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from fleetline.assignment.graph import Graph
+from fleetline.jit.lanes import WIDTH
 from fleetline.model.arrays import Floats, Ints, starts_of
 from fleetline.model.demand import Trips
-from fleetline.model.lanes import WIDTH
 from fleetline.model.network import Network
 
 

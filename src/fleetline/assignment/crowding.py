@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fleetline.jit.compiled import compiled, inlined
 from fleetline.model.arrays import Floats
-from fleetline.model.compiled import compiled, inlined
 from fleetline.model.settings import AssignmentSettings
 
 # In route choice no segment feels longer than this, or a wait would vanish in its rounding.

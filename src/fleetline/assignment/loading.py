@@ -19,9 +19,9 @@ from fleetline.assignment.workspace import (
     pop,
     push,
 )
+from fleetline.jit.compiled import compiled, inlined
+from fleetline.jit.lanes import Lanes, every, first_lane, get, put, total, where
 from fleetline.model.arrays import Floats, Ints
-from fleetline.model.compiled import compiled, inlined
-from fleetline.model.lanes import Lanes, every, first_lane, get, put, total, where
 
 
 @compiled

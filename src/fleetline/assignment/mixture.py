@@ -13,8 +13,8 @@ from fleetline.assignment.rebalance import rebalance
 from fleetline.assignment.router import Router
 from fleetline.assignment.strategies import Supply
 from fleetline.assignment.workspace import Workspace
+from fleetline.jit.lanes import BITS, WIDTH
 from fleetline.model.arrays import Bools, Floats, Ints
-from fleetline.model.lanes import BITS, WIDTH
 
 _LANE_BITS = 1 << np.arange(WIDTH)
 _EMPTY = -1

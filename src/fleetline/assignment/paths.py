@@ -14,11 +14,11 @@ from fleetline.assignment.strategies import Supply, choice_count, find_strategie
 from fleetline.assignment.sums import Prices, sum_along
 from fleetline.assignment.thread_pool import ThreadPool
 from fleetline.assignment.workspace import Workspace
+from fleetline.jit.lanes import BITS, WIDTH
 from fleetline.model.arrays import Bools, Floats, Ints, runs_from, sum_by
 from fleetline.model.demand import Trips
 from fleetline.model.departures import divisors
 from fleetline.model.flows import Flows
-from fleetline.model.lanes import BITS, WIDTH
 from fleetline.model.plan import Plan
 from fleetline.model.scenario import Scenario
 

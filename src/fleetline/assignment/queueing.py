@@ -13,10 +13,10 @@ from fleetline.assignment.captives import Captives
 from fleetline.assignment.graph import Graph, leg_ends
 from fleetline.assignment.router import Router, Tally
 from fleetline.assignment.strategies import Supply
+from fleetline.jit.compiled import compiled
+from fleetline.jit.lanes import WIDTH, every, get, total, where
 from fleetline.model.arrays import Floats, sum_by
-from fleetline.model.compiled import compiled
 from fleetline.model.flows import Legs
-from fleetline.model.lanes import WIDTH, every, get, total, where
 from fleetline.model.network import Segments
 
 # A full pattern still comes this often, so that waits stay finite when nothing has room.

@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from fleetline.assignment.crowding import LONGEST_RIDE_MIN, Curve, ride_minutes
+from fleetline.jit.compiled import compiled, inlined
+from fleetline.jit.lanes import WIDTH, every, get, total
 from fleetline.model.arrays import Floats, Ints
-from fleetline.model.compiled import compiled, inlined
-from fleetline.model.lanes import WIDTH, every, get, total
 
 _ROUNDS = 2
 _TURNS = 8

@@ -13,8 +13,8 @@ from fleetline.assignment.strategies import Supply, choice_count, find_strategie
 from fleetline.assignment.sums import prices, sum_along
 from fleetline.assignment.thread_pool import ThreadPool
 from fleetline.assignment.workspace import BOARDED, RODE, WAITED, WALKED, Workspace
+from fleetline.jit.lanes import BITS, WIDTH
 from fleetline.model.arrays import Bools, Floats, Ints
-from fleetline.model.lanes import BITS, WIDTH
 
 # A block's strategies, each with the share of every lane's trips that follow it (None for all).
 Shares: TypeAlias = Callable[[int, Workspace], Iterable[tuple[Ints, Floats | None]]]

@@ -6,9 +6,9 @@ import numpy as np
 
 from fleetline.assignment.paths import Routing, routings
 from fleetline.assignment.sums import Prices, prices
+from fleetline.jit.lanes import WIDTH
 from fleetline.model.arrays import Floats, Ints, hours_by
 from fleetline.model.flows import Flows
-from fleetline.model.lanes import WIDTH
 from fleetline.model.outcome import Outcome
 from fleetline.model.scenario import Scenario
 

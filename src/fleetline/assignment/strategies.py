@@ -21,9 +21,9 @@ import numpy as np
 
 from fleetline.assignment.graph import INSTANT_MIN, Graph
 from fleetline.assignment.workspace import Workspace, any_queued, pop, push
+from fleetline.jit.compiled import compiled, inlined
+from fleetline.jit.lanes import Lanes, every, get, least, put, where
 from fleetline.model.arrays import Floats, Ints
-from fleetline.model.compiled import compiled, inlined
-from fleetline.model.lanes import Lanes, every, get, least, put, where
 
 _FAR_MIN = 1e12  # stands in for an infinite label, where two must be compared
 

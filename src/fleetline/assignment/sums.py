@@ -7,9 +7,9 @@ import numpy as np
 from fleetline.assignment.graph import Graph
 from fleetline.assignment.strategies import alighting, walking
 from fleetline.assignment.workspace import Workspace
+from fleetline.jit.compiled import compiled
+from fleetline.jit.lanes import every, get, put, where
 from fleetline.model.arrays import Floats, Ints
-from fleetline.model.compiled import compiled
-from fleetline.model.lanes import every, get, put, where
 
 
 class Prices(NamedTuple):

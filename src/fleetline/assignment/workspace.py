@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from fleetline.assignment.graph import Graph, node_count
+from fleetline.jit.compiled import inlined
+from fleetline.jit.lanes import lane_table
 from fleetline.model.arrays import Bools, Floats, Ints
-from fleetline.model.compiled import inlined
-from fleetline.model.lanes import lane_table
 
 WALKED, WAITED, BOARDED, RODE = range(4)
 

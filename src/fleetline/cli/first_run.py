@@ -1,4 +1,4 @@
-"""The first run compiles kernels. A second process compiles the assignment's meanwhile."""
+"""Announce that the first run compiles kernels, and shorten the wait with a second process."""
 
 import gc
 import subprocess
@@ -9,29 +9,35 @@ from functools import cache
 
 from fleetline.assignment.strategies import find_strategies
 from fleetline.assignment.thread_pool import core_count
-from fleetline.model.compiled import is_stored, on_compiling
+from fleetline.jit.compiled import awaits_storing, on_compiling
 
 _NOTICE = "Compiling the kernels. This takes up to a minute, on the first run only."
-_YOUNG_OBJECTS = 100_000  # Compiling makes millions, and collecting them took a sixth of its time.
+# Compiling makes millions of objects. Collecting them at the usual rate took a sixth of its time.
+_GC_THRESHOLD = 100_000
 
 
 @contextmanager
 def compiling(note: Callable[[str], None], *, with_help: bool) -> Iterator[None]:
-    """`with_help` is for work that follows passengers before it assigns them."""
+    """Pass a notice to `note` if any kernel has to be compiled within this context.
+
+    With `with_help`, a second process plans the demo meanwhile, which compiles and stores the
+    assignment's kernels. That pays for work that follows passengers before it assigns them.
+    """
     with ExitStack() as stack:
 
         @cache
-        def begin() -> None:
+        def announce_once() -> None:
             note(_NOTICE)
             stack.callback(gc.set_threshold, *gc.get_threshold())
-            gc.set_threshold(_YOUNG_OBJECTS)
+            gc.set_threshold(_GC_THRESHOLD)
 
-        if with_help and core_count() > 1 and not is_stored(find_strategies):
-            words, quiet = [sys.executable, "-P", "-m", __name__], subprocess.DEVNULL
+        if with_help and core_count() > 1 and awaits_storing(find_strategies):
+            command = [sys.executable, "-P", "-m", __name__]
+            quiet = subprocess.DEVNULL
             with suppress(OSError):
-                helper = subprocess.Popen(words, stdin=quiet, stdout=quiet, stderr=quiet)
-                stack.callback(stack.enter_context(helper).kill)
-        with on_compiling(begin):
+                process = subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=quiet)
+                stack.callback(stack.enter_context(process).kill)
+        with on_compiling(announce_once):
             yield
 
 
@@ -39,5 +45,5 @@ if __name__ == "__main__":
     import fleetline
     from fleetline.examples import TWENTE
 
-    gc.set_threshold(_YOUNG_OBJECTS)
+    gc.set_threshold(_GC_THRESHOLD)
     fleetline.plan(fleetline.load(TWENTE))

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from fleetline.jit.compiled import compiled, inlined
 from fleetline.model.arrays import Floats, Ints
-from fleetline.model.compiled import compiled, inlined
 
 _MOST_LAPS = 2_000
 

@@ -1,19 +1,19 @@
-"""What the lower level hands to the upper level."""
+"""The result of an assignment: the legs that passengers ride, and their totals."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from fleetline.model.arrays import Floats, Ints, sum_by
-from fleetline.model.compiled import compiled
 from fleetline.model.network import Segments
 
 
 @dataclass(frozen=True, eq=False)
 class Legs:
-    """Rides by their first and last segment, sorted by the first.
+    """A leg is a ride on one pattern, given by its first and last segment.
 
-    On a loop, `last` comes before `first` for a ride through the terminus.
+    Legs are sorted by `first`. On a loop, `last` comes before `first` for a ride through the
+    terminus.
     """
 
     first: Ints
@@ -24,34 +24,25 @@ class Legs:
         return len(self.first)
 
     def segment_flows(self, segments: Segments, per_hour: Floats | None = None) -> Floats:
-        """The flow over each segment, of all riders or of `per_hour` on each leg."""
+        """Sum the flow over each segment, of all riders or of the given `per_hour` on each leg."""
         riders = self.per_hour.sum(axis=0) if per_hour is None else per_hour
-        flow, legs = np.zeros(len(segments) + 1), np.zeros(len(segments) + 1, np.int64)
-        _ride_along(
-            segments.pattern_start, segments.pattern, self.first, self.last, riders, flow, legs
-        )
-        return flow[:-1]
-
-
-@compiled
-def _ride_along(
-    start: Ints, pattern: Ints, first: Ints, last: Ints, riders: Floats, change: Floats, legs: Ints
-) -> None:
-    """Leave the flows in `change`. `legs` are counted too, so that an empty segment gets 0."""
-    for leg in range(len(first)):
-        if riders[leg] > 0:
-            on, off, own = first[leg], last[leg] + 1, pattern[first[leg]]
-            for _ in range(1 + (off <= on)):
-                change[on] += riders[leg]
-                change[off] -= riders[leg]
-                legs[on] += 1
-                legs[off] -= 1
-                on, off = start[own], start[own + 1]
-    flow, riding = 0.0, 0
-    for segment in range(len(pattern)):
-        riding += legs[segment]
-        flow = max(flow + change[segment], 0.0) if riding else 0.0
-        change[segment] = flow
+        ridden = np.flatnonzero(riders > 0)
+        on, off, riders = self.first[ridden], self.last[ridden] + 1, riders[ridden]
+        if len(through := np.flatnonzero(off <= on)):
+            # A ride through a loop's terminus is the whole loop, less the part that is not ridden.
+            pattern = segments.pattern[on[through]]
+            on = np.insert(on, through + 1, segments.pattern_start[pattern])
+            off = np.insert(off, through + 1, segments.pattern_start[pattern + 1])
+            riders = np.insert(riders, through + 1, riders[through])
+        size = len(segments) + 1
+        ends = np.column_stack((on, off)).ravel()
+        change = sum_by(ends, np.column_stack((riders, -riders)).ravel(), size)
+        # Each stretch in use is summed alone, so that no rounding is left on an empty segment.
+        in_use = np.cumsum(np.bincount(on, minlength=size) - np.bincount(off, minlength=size)) > 0
+        flow = np.zeros(len(segments))
+        for start, end in np.flatnonzero(np.diff(in_use, prepend=False)).reshape(-1, 2).tolist():
+            flow[start:end] = change[start:end].cumsum()
+        return np.maximum(flow, 0.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,11 +59,11 @@ class Flows:
     ride_minutes: float
     walk_minutes: float
     perceived_minutes: float
-    unreachable: float
-    riders: float  # trips that board at all
-    gaps: tuple[float, ...]  # after each strategy pass that measured one
-    passes: int
-    stranded: float = 0.0  # boardings that wait the longest that `queue` allows
+    unreachable: float  # trips with no path
+    riders: float  # trips that board at least once
+    gaps: tuple[float, ...]  # the relative gap after each pass that measured it
+    passes: int  # searches for the best strategies
+    stranded: float = 0.0  # boardings that wait the longest that the `queue` model allows
 
     @property
     def boardings(self) -> float:
@@ -80,7 +71,7 @@ class Flows:
 
     @property
     def boarding(self) -> Floats:
-        """All who want to board each segment."""
+        """The passengers who want to board each segment."""
         return sum_by(self.legs.first, self.legs.per_hour.sum(axis=0), len(self.segment))
 
     @property

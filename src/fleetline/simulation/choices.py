@@ -15,9 +15,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fleetline.jit.compiled import compiled, inlined
+from fleetline.jit.lanes import WIDTH, Lanes, every, get, least, put, where
 from fleetline.model.arrays import Bools, Floats, Ints
-from fleetline.model.compiled import compiled, inlined
-from fleetline.model.lanes import WIDTH, Lanes, every, get, least, put, where
 from fleetline.simulation.events import Events
 from fleetline.simulation.ways import Ways
 

@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fleetline.jit.compiled import compiled, inlined
+from fleetline.jit.lanes import first_lane
 from fleetline.model import followed
 from fleetline.model.arrays import Floats, Ints
-from fleetline.model.compiled import compiled, inlined
 from fleetline.model.followed import Ledger
-from fleetline.model.lanes import first_lane
 from fleetline.simulation.choices import FINISH, FIRST_WAY, STAY, WORD, Pairs
 from fleetline.simulation.events import Events
 from fleetline.simulation.ways import Ways

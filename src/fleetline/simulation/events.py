@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fleetline.jit.compiled import compiled
 from fleetline.model.arrays import Bools, Floats, Ints, runs_from, starts_of
-from fleetline.model.compiled import compiled
 from fleetline.model.followed import Rides
 from fleetline.model.timetable import Timetable
 from fleetline.simulation.ways import Ways, find_ways

@@ -10,12 +10,12 @@ from queue import SimpleQueue
 import numpy as np
 
 from fleetline.errors import InputError
+from fleetline.jit.lanes import BITS, WIDTH, lane_table
 from fleetline.model import followed
 from fleetline.model.arrays import Floats, Ints, starts_of
 from fleetline.model.clock import format_clock
 from fleetline.model.demand import Slice
 from fleetline.model.followed import Followed, Ledger, PairJourneys
-from fleetline.model.lanes import BITS, WIDTH, lane_table
 from fleetline.model.progress import Progress, Step, silent
 from fleetline.model.settings import Settings
 from fleetline.model.text import counted

@@ -13,9 +13,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fleetline.jit.compiled import compiled, inlined
+from fleetline.jit.lanes import WIDTH, every, get, put, where
 from fleetline.model.arrays import Floats, Ints
-from fleetline.model.compiled import compiled, inlined
-from fleetline.model.lanes import WIDTH, every, get, put, where
 from fleetline.simulation.choices import FINISH, FIRST_WAY, STAY, Pairs, Values, find_ends
 from fleetline.simulation.events import Events
 from fleetline.simulation.ways import Ways

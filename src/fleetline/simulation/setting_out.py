@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fleetline.jit.lanes import WIDTH
 from fleetline.model.arrays import Floats, Ints, starts_of
 from fleetline.model.demand import Slice, Trips
-from fleetline.model.lanes import WIDTH
 from fleetline.simulation.choices import Pairs
 
 

@@ -4,7 +4,8 @@ The kernels solve `WIDTH` destinations at once, one to a lane. `Lanes` is an LLV
 lives in registers and each operation is a few SIMD instructions on whatever processor runs it.
 Comparing two gives an integer with one bit for each lane.
 
-But for `lane_table`, these functions exist only inside compiled code, and check no bounds.
+Except for `lane_table`, these functions exist only inside compiled code, and check no bounds.
+They are built on `numba.extending`, the public way to add a type.
 """
 
 import operator
@@ -14,10 +15,8 @@ from typing import Any, TypeAlias
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
-
-from fleetline.model.arrays import Floats
+from numpy.typing import NDArray
 
 WIDTH = 16
 BITS = np.uint16  # holds one bit for each lane
@@ -35,8 +34,8 @@ _LANES = _LanesType("Lanes")
 register_model(_LanesType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
 
 
-def lane_table(rows: int) -> Floats:
-    """Zeros by `[row, lane]`, placed so that no vector straddles two cache lines."""
+def lane_table(rows: int) -> NDArray[np.float64]:
+    """Make zeros by `[row, lane]`, aligned so that every row starts on a cache line."""
     memory = np.zeros(rows * WIDTH + _CACHE_LINE // 8)
     skip = -memory.ctypes.data % _CACHE_LINE // 8
     return memory[skip : skip + rows * WIDTH].reshape(rows, WIDTH)
@@ -47,7 +46,7 @@ def _primitive(result: Any) -> Callable[[Callable[..., Any]], Any]:
 
     def define(emit: Callable[..., Any]) -> Any:
         def generate(context: Any, builder: Any, signature: Any, packed: Any) -> Any:
-            arguments = cgutils.unpack_tuple(builder, packed[0])
+            arguments = [builder.extract_value(packed[0], i) for i in range(len(signature.args[0]))]
             return emit(context, builder, signature.args[0].types, *arguments)
 
         def resolve(_context: Any, *kinds: Any) -> Any:
@@ -58,8 +57,8 @@ def _primitive(result: Any) -> Callable[[Callable[..., Any]], Any]:
     return define
 
 
-def _spread(context: Any, builder: Any, kind: Any, value: Any) -> Any:
-    """`value` itself if it is lanes, or else that number in every lane."""
+def _broadcast(context: Any, builder: Any, kind: Any, value: Any) -> Any:
+    """Return `value` itself if it is lanes, or else that number in every lane."""
     if kind == _LANES:
         return value
     number = context.cast(builder, value, kind, types.float64)
@@ -67,7 +66,7 @@ def _spread(context: Any, builder: Any, kind: Any, value: Any) -> Any:
     return builder.shuffle_vector(first, first, _INDICES(None))
 
 
-def _row(context: Any, builder: Any, kinds: Any, table: Any, row: Any) -> Any:
+def _row_pointer(context: Any, builder: Any, kinds: Any, table: Any, row: Any) -> Any:
     data = context.make_array(kinds[0])(context, builder, table).data
     index = context.cast(builder, row, kinds[1], types.intp)
     return builder.gep(builder.bitcast(data, _VECTOR.as_pointer()), [index])
@@ -75,44 +74,44 @@ def _row(context: Any, builder: Any, kinds: Any, table: Any, row: Any) -> Any:
 
 @_primitive(_LANES)
 def every(context: Any, builder: Any, kinds: Any, number: Any) -> Any:
-    """`number` in every lane."""
-    return _spread(context, builder, kinds[0], number)
+    """Put `number` in every lane."""
+    return _broadcast(context, builder, kinds[0], number)
 
 
 @_primitive(_LANES)
 def get(context: Any, builder: Any, kinds: Any, table: Any, row: Any) -> Any:
-    """One row of a contiguous array, taken as `[row, lane]`."""
-    return builder.load(_row(context, builder, kinds, table, row), align=8)
+    """Read one row of a contiguous array, taken as `[row, lane]`."""
+    return builder.load(_row_pointer(context, builder, kinds, table, row), align=8)
 
 
 @_primitive(types.none)
 def put(context: Any, builder: Any, kinds: Any, table: Any, row: Any, value: Any) -> Any:
     """Replace one row of a contiguous array, taken as `[row, lane]`."""
-    lanes = _spread(context, builder, kinds[2], value)
-    builder.store(lanes, _row(context, builder, kinds, table, row), align=8)
+    lanes = _broadcast(context, builder, kinds[2], value)
+    builder.store(lanes, _row_pointer(context, builder, kinds, table, row), align=8)
     return context.get_dummy_value()
 
 
 @_primitive(_LANES)
 def where(context: Any, builder: Any, kinds: Any, bits: Any, yes: Any, no: Any) -> Any:
-    """`yes` in the lanes whose bit is set, and `no` in the others."""
+    """Take `yes` in the lanes whose bit is set, and `no` in the others."""
     narrow = builder.trunc(context.cast(builder, bits, kinds[0], types.int64), _BITS)
     return builder.select(
         builder.bitcast(narrow, _FLAGS),
-        _spread(context, builder, kinds[1], yes),
-        _spread(context, builder, kinds[2], no),
+        _broadcast(context, builder, kinds[1], yes),
+        _broadcast(context, builder, kinds[2], no),
     )
 
 
 @_primitive(_LANES)
 def least(_context: Any, builder: Any, _kinds: Any, a: Any, b: Any) -> Any:
-    """The smaller in each lane."""
+    """Take the smaller of two values in each lane."""
     return builder.select(builder.fcmp_ordered("<", a, b), a, b)
 
 
 @_primitive(types.float64)
 def total(_context: Any, builder: Any, _kinds: Any, lanes: Any) -> Any:
-    """The sum of the lanes, folded in a fixed order so that every processor agrees."""
+    """Sum the lanes, in a fixed order so that every processor agrees."""
     half = WIDTH // 2
     while half:
         shifted = _INDICES([(lane + half) % WIDTH for lane in range(WIDTH)])
@@ -123,17 +122,19 @@ def total(_context: Any, builder: Any, _kinds: Any, lanes: Any) -> Any:
 
 @_primitive(types.int64)
 def first_lane(context: Any, builder: Any, kinds: Any, bits: Any) -> Any:
-    """The lowest lane whose bit is set."""
+    """Find the lowest lane whose bit is set."""
     return builder.cttz(context.cast(builder, bits, kinds[0], types.int64), ir.IntType(1)(0))
 
 
 def _define_operator(symbols: tuple[Any, ...], result: Any, emit: Callable[..., Any]) -> None:
+    """Define binary operators between two lanes, and between lanes and a number."""
+
     def typer(a: Any, b: Any) -> Any:
         return result if _LANES in (a, b) else None
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         pairs = zip(signature.args, arguments, strict=True)
-        return emit(builder, *(_spread(context, builder, kind, value) for kind, value in pairs))
+        return emit(builder, *(_broadcast(context, builder, kind, value) for kind, value in pairs))
 
     for symbol in symbols:
         type_callable(symbol)(lambda _context: typer)
@@ -142,6 +143,8 @@ def _define_operator(symbols: tuple[Any, ...], result: Any, emit: Callable[..., 
 
 
 def _comparison(relation: str) -> Callable[..., Any]:
+    """Make the emitter of a comparison, whose result has one bit for each lane."""
+
     def emit(builder: Any, a: Any, b: Any) -> Any:
         bits = builder.bitcast(builder.fcmp_ordered(relation, a, b), _BITS)
         return builder.zext(bits, ir.IntType(64))

@@ -1,4 +1,4 @@
-"""Stored machine code is used while its sources stand, and never after."""
+"""Stored machine code is used only while its sources stand, and no private hook is essential."""
 
 import os
 import subprocess
@@ -13,7 +13,7 @@ FILES = {
     "parts/__init__.py": "",
     "parts/constants.py": "SCALE = 2\n",
     "parts/steps.py": """
-from fleetline.model.compiled import inlined
+from fleetline.jit.compiled import inlined
 from .constants import SCALE
 
 @inlined
@@ -23,7 +23,7 @@ def step(x):
     "tuples.py": "import collections\nPair = collections.namedtuple('Pair', 'a b')\n",
     "unrelated.py": "NAME = 1\n",
     "kernel.py": """
-from fleetline.model.compiled import compiled
+from fleetline.jit.compiled import compiled
 from toy.parts import steps
 
 @compiled
@@ -83,3 +83,56 @@ def test_code_that_finds_no_room_on_disk_runs_and_leaves_no_old_code_in_its_plac
 def test_of_two_processes_that_need_a_kernel_one_compiles_it_and_the_other_waits():
     with ThreadPoolExecutor(2) as pool:
         assert sorted(pool.map(answer, ["", ""])) == ["21 compiled", "21 stored"]
+
+
+# Numba needs its own hooks, so they are hidden only while Fleetline looks for them.
+HIDING = """
+import numba.core.{module} as module
+owner = eval("module.{name}".rpartition(".")[0])
+attribute = "{name}".rpartition(".")[2]
+hook = vars(owner)[attribute]
+delattr(owner, attribute)
+import toy.kernel
+from fleetline.jit.compiled import awaits_storing, on_compiling
+with on_compiling(print):
+    print(awaits_storing(toy.kernel.kernel))
+setattr(owner, attribute, hook)
+"""
+
+
+@pytest.mark.parametrize(
+    ("module", "name", "can_store"),
+    [
+        ("caching", "CompileResultCacheImpl", False),
+        ("caching", "Cache._index_key", False),
+        ("codegen", "JITCodeLibrary", True),
+        ("event", "install_listener", True),
+    ],
+)
+def test_a_kernel_gives_the_same_answer_without_a_private_hook(module, name, can_store):
+    hiding = HIDING.format(module=module, name=name)
+    assert answer(hiding).splitlines() == [str(can_store), "21 compiled"]
+    assert any(Path("toy").rglob("*.nbc")) == can_store
+
+
+@pytest.mark.slow
+def test_the_demo_gives_the_same_figures_without_any_private_hook():
+    program = """
+import fleetline
+from fleetline.examples import TWENTE
+result = fleetline.evaluate(fleetline.load(TWENTE), simulate=True)
+print(result.summary["perceived_minutes"], result.segments.write_csv(), result.lines.write_csv())
+"""
+    no_hooks = """
+import pkgutil
+resolve = pkgutil.resolve_name
+pkgutil.resolve_name = lambda name: resolve(name + "_gone")
+from fleetline.jit import compiled
+pkgutil.resolve_name = resolve
+assert not (compiled._HAS_CACHE_HOOKS or compiled._HAS_STEP_HOOKS or compiled._HAS_EVENTS)
+"""
+    plain, usual = (
+        subprocess.check_output([sys.executable, "-c", first + program], text=True)
+        for first in (no_hooks, "")
+    )
+    assert plain == usual

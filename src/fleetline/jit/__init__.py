@@ -1,0 +1,1 @@
+"""Compile kernels with Numba. No other package imports Numba or llvmlite."""
