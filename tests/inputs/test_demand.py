@@ -212,17 +212,17 @@ def test_connectors_are_made_from_coordinates():
 
 
 def test_an_omx_file_is_matched_by_zone_id_and_never_by_position():
-    own = {"connectors": "zone,stop,minutes\n10,A,1\n20,C,1\n"}
+    files = {"connectors": "zone,stop,minutes\n10,A,1\n20,C,1\n"}
     with openmatrix.open_file("demand.omx", "w") as file:
         file["am"], file["pm"] = np.array([[0.0, 2], [7, 0]]), np.ones((2, 2))
     assert "set demand.matrix to one of 'am' and 'pm'" in problems(
-        {"demand.file": "demand.omx"}, **own
+        {"demand.file": "demand.omx"}, **files
     )
     settings = {"demand.file": "demand.omx", "demand.matrix": "am"}
-    assert "never matched by position" in problems(settings, **own)
+    assert "never matched by position" in problems(settings, **files)
     with openmatrix.open_file("demand.omx", "a") as file:
         file.create_mapping("taz", [20, 10])
-    assert trips(study(settings, **own)) == {(0, "10", "20"): 7, (0, "20", "10"): 2}
+    assert trips(study(settings, **files)) == {(0, "10", "20"): 7, (0, "20", "10"): 2}
 
 
 FOUR_STOPS = "line,pattern,stop,minutes\n" + "".join(

@@ -29,9 +29,9 @@ def table(content, **files):
 
 def column(kind, cells, delimiter=",", **files):
     rows = "".join(f'x{delimiter}"{cell}"\n' for cell in cells)
-    own = table(f"id{delimiter}value\n{rows}", **files)
-    values = getattr(own, kind)("value")
-    own.findings.stop_on_problems()
+    parsed = table(f"id{delimiter}value\n{rows}", **files)
+    values = getattr(parsed, kind)("value")
+    parsed.findings.stop_on_problems()
     return [list(part) for part in values] if kind == "moment" else values.to_list()
 
 
@@ -62,23 +62,23 @@ def test_however_a_table_is_saved_it_reads_the_same(
         )
         writer.writerows([["", ""]] * ("empty" in extras))
     writer.writerows([["Total", ""]] * ("total" in extras))
-    own = table(text.getvalue().encode(encoding))
-    assert list(zip(own.text("id"), own.number("value"), strict=True)) == [
+    parsed = table(text.getvalue().encode(encoding))
+    assert list(zip(parsed.text("id"), parsed.number("value"), strict=True)) == [
         (n, c / 100) for n, c in rows
     ]
-    assert not own.findings.problems
+    assert not parsed.findings.problems
 
 
 @settings(max_examples=100)
 @given(st.binary(max_size=40) | st.text('idvalue,;"\n\r\t 1.', max_size=40).map(str.encode))
 def test_no_file_ends_in_a_traceback(content):
     try:
-        own = table(b"id,value\n" * (len(content) % 2) + content)
+        parsed = table(b"id,value\n" * (len(content) % 2) + content)
     except fleetline.InputError as error:
         message = str(error)
     else:
-        own.text("id"), own.number("value"), own.moment("value"), own.date("value")
-        message = own.name
+        parsed.text("id"), parsed.number("value"), parsed.moment("value"), parsed.date("value")
+        message = parsed.name
     assert "sample.csv" in message
 
 
@@ -86,9 +86,9 @@ def test_no_file_ends_in_a_traceback(content):
     ("name", "encoding"), [("Straße é", "cp1252"), ("Площадь Революции, северный вход", "cp1251")]
 )
 def test_a_windows_code_page_is_read_and_the_guess_is_told(name, encoding):
-    own = table(f'id,value\n"{name}",1\n'.encode(encoding))
-    assert own.text("id").to_list() == [name]
-    assert warned(own.findings, "files.encoding")
+    parsed = table(f'id,value\n"{name}",1\n'.encode(encoding))
+    assert parsed.text("id").to_list() == [name]
+    assert warned(parsed.findings, "files.encoding")
 
 
 def test_one_stray_byte_does_not_garble_a_file():
@@ -111,9 +111,9 @@ def test_the_rest_of_a_file_settles_what_a_point_means():
 @pytest.mark.parametrize("delimiter", ";,\t")
 @pytest.mark.parametrize("cell", ["-52,211", "-52.211"])
 def test_a_columns_range_settles_what_a_mark_means(cell, delimiter):
-    own = table(f'id{delimiter}value\na{delimiter}"{cell}"\n')
-    assert own.number("value", low=-90, high=90)[0] == -52.211
-    own.findings.stop_on_problems()
+    parsed = table(f'id{delimiter}value\na{delimiter}"{cell}"\n')
+    assert parsed.number("value", low=-90, high=90)[0] == -52.211
+    parsed.findings.stop_on_problems()
 
 
 def test_a_number_that_could_be_either_names_the_setting():
@@ -223,14 +223,14 @@ def test_a_workbook_is_read_from_the_sheet_that_has_the_table():
     for row in rows:
         sheet.append(row)
     book.save("demand.xlsx")
-    own = {
+    files = {
         "settings": {"demand.file": "demand.xlsx"},
         "line_stops": TABLES["line_stops"].replace("A", "1"),
     }
-    assert trips(study(**own)) == {(0, "1", "C"): 1.234, (0, "B", "C"): 2.5}
+    assert trips(study(**files)) == {(0, "1", "C"): 1.234, (0, "B", "C"): 2.5}
     sheet["E4"] = -1
     book.save("demand.xlsx")
-    assert "sheet counts, row 4, column Trips" in problems(**own)
+    assert "sheet counts, row 4, column Trips" in problems(**files)
 
 
 def test_a_failed_formula_in_a_workbook_is_not_passed_over():

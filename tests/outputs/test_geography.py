@@ -38,14 +38,14 @@ def test_a_shape_is_cut_at_the_stops_and_each_segment_has_its_figures():
     assert line["properties"]["colour"] == "#00aa55"
     figures = {"from_name": "Ash", "line_name": "7 Harbour", "passengers": 90, "peak_load": 30}
     assert (figures | {"unserved": 30}).items() <= {
-        key: round(own, 6) if isinstance(own, float) else own
-        for key, own in first["properties"].items()
+        key: round(value, 6) if isinstance(value, float) else value
+        for key, value in first["properties"].items()
     }.items()
 
 
 def test_a_loop_that_passes_a_stop_twice_is_not_cut_short():
     points = [(50, 5), (50.01, 5), (50.03, 5), (50.02, 5.02), (50.01, 5), (50, 5)]
-    ways = [own["geometry"]["coordinates"] for own in layers(shaped("ABCBA", points))[1]]
+    ways = [feature["geometry"]["coordinates"] for feature in layers(shaped("ABCBA", points))[1]]
     assert ways[2:] == [[[5, 50.03], [5.02, 50.02], [5, 50.01]], [[5, 50.01], [5, 50]]]
 
 
@@ -68,7 +68,10 @@ def test_platforms_make_one_station_under_its_own_name():
     )
     trips = [*every(20, "AC"), *every(20, "BD", route="S")]
     *_, stations = layers(service(*trips, tables=demand("A,C,10", "B,D,5"), stops=stops))
-    found = [[own["properties"][key] for key in ("name", "stops", "boardings")] for own in stations]
+    found = [
+        [feature["properties"][key] for key in ("name", "stops", "boardings")]
+        for feature in stations
+    ]
     assert found == [["Central", "A, B", pytest.approx(15)], ["Cedar", "C", 0], ["Cedar", "D", 0]]
 
 
@@ -80,7 +83,7 @@ def test_geojson_without_coordinates_is_refused_before_the_work():
 
 def test_a_stop_without_coordinates_keeps_its_figures():
     _, segments, stops = layers(study(stops="stop,lat,lon\nA,50,5\nB,50.01,5\nC,,\n"))
-    assert [bool(own["geometry"]) for own in (*segments, *stops)] == [
+    assert [bool(feature["geometry"]) for feature in (*segments, *stops)] == [
         True,
         False,
         True,

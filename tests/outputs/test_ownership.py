@@ -116,10 +116,10 @@ def test_commands_share_a_folder_and_each_replaces_only_its_own_result(has_ledge
 
 
 def test_a_file_that_two_results_write_belongs_to_the_later():
-    for own in (["a.json", "a.txt", "feed.zip"], ["b.json", "feed.zip"], ["a.json"]):
-        with Destination(Path("out"), own).staged() as stage:
-            for name in own:
-                (stage / name).write_text(own[0])
+    for files in (["a.json", "a.txt", "feed.zip"], ["b.json", "feed.zip"], ["a.json"]):
+        with Destination(Path("out"), files).staged() as stage:
+            for name in files:
+                (stage / name).write_text(files[0])
     assert names() == {"a.json", "b.json", "feed.zip", LEDGER.name}
 
 

@@ -115,7 +115,7 @@ def test_a_live_runs_stage_is_left_alone():
 
 def test_runs_side_by_side_leave_one_whole_set():
     sets = [dict.fromkeys((*OLD, f"{n}.zip"), str(n)) for n in range(4)]
-    processes = [forked(lambda own=own: [write(own) for _ in range(15)]) for own in sets]
+    processes = [forked(lambda files=files: [write(files) for _ in range(15)]) for files in sets]
     for process in processes:
         process.join()
     assert [process.exitcode for process in processes] == [0] * 4

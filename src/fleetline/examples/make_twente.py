@@ -20,16 +20,19 @@ import polars as pl
 from fleetline.examples import TWENTE
 
 SEED = 2022
+# The corridor in the town centre that both lines run along, and the coordinates of its ends.
 SHARED_STOPS, SHARED_KM, SHARED_MIN = 7, 2.0, 6.0
 CORRIDOR = (52.212, 6.878), (52.227, 6.895)
 LAYOVER_MIN = 10
 
 
-class Line(NamedTuple):
+class ExampleLine(NamedTuple):
+    """One of the example's two lines, and the size and shape of its demand."""
+
     id: str
     name: str
     stops: int
-    first_shared: int
+    first_shared: int  # the number of its first stop in the shared corridor
     km: float
     round_trip_min: float
     headway_min: float  # today's, which is also the longest allowed
@@ -39,7 +42,7 @@ class Line(NamedTuple):
 
 
 LINES = (
-    Line(
+    ExampleLine(
         "2",
         "Enschede city",
         40,
@@ -51,7 +54,7 @@ LINES = (
         {"08:00": 190, "09:00": 110},
         range(1, 15),
     ),
-    Line(
+    ExampleLine(
         "62",
         "Borculo - Denekamp",
         74,
@@ -64,18 +67,24 @@ LINES = (
         range(12, 26),
     ),
 )
-TRANSFERRING = 0.08
+# The share of journeys that end on the other line.
+TRANSFER_SHARE = 0.08
+# The share of rides that the door counters miss.
 MISSED_AT_DOORS = 0.1
-SURVEY_EVERY = 5  # stops
+# The survey counts the load after every fifth stop.
+SURVEY_EVERY_STOPS = 5
 
 
-def stop_id(line: Line, number: int) -> str:
+def stop_id(line: ExampleLine, number: int) -> str:
+    """Return the id of a line's stop, counted from 1. The shared stops are T1 to T7."""
     shared = number - line.first_shared + 1
     return f"T{shared}" if 1 <= shared <= SHARED_STOPS else f"{line.id}_{number}"
 
 
 def network() -> dict[str, pl.DataFrame]:
-    stops, calls = {}, []
+    """Build the tables of lines, line stops and stops, with evenly spaced stops."""
+    stops = {}
+    calls = []
     for line in LINES:
         numbers = range(1, line.stops + 1)
         knots = (1, line.first_shared, line.first_shared + SHARED_STOPS - 1, line.stops)
@@ -85,16 +94,16 @@ def network() -> dict[str, pl.DataFrame]:
             name = {"62_1": "Borculo", "62_74": "Denekamp"}.get(stop, stop)
             where = (round(float(np.interp(number, knots, axis)), 5) for axis in (lats, lons))
             stops[stop] = (stop, name, *where)
-        own = line.stops - SHARED_STOPS
-        apart = (
-            ((line.round_trip_min - LAYOVER_MIN) / 2 - SHARED_MIN) / own,
-            (line.km - SHARED_KM) / own,
+        unshared_stops = line.stops - SHARED_STOPS
+        outside_corridor = (
+            ((line.round_trip_min - LAYOVER_MIN) / 2 - SHARED_MIN) / unshared_stops,
+            (line.km - SHARED_KM) / unshared_stops,
         )
-        together = SHARED_MIN / (SHARED_STOPS - 1), SHARED_KM / (SHARED_STOPS - 1)
+        in_corridor = SHARED_MIN / (SHARED_STOPS - 1), SHARED_KM / (SHARED_STOPS - 1)
         for pattern, order in (("out", ids), ("back", ids[::-1])):
             calls.append((line.id, pattern, order[0], 0.0, 0.0))
             for before, stop in itertools.pairwise(order):
-                minutes, km = together if before[0] == stop[0] == "T" else apart
+                minutes, km = in_corridor if before[0] == stop[0] == "T" else outside_corridor
                 calls.append((line.id, pattern, stop, round(minutes, 4), round(km, 4)))
     rows = [(n.id, n.name, n.headway_min, n.round_trip_min, n.headway_min) for n in LINES]
     return {
@@ -108,61 +117,68 @@ def network() -> dict[str, pl.DataFrame]:
     }
 
 
-class Trip(NamedTuple):
+class Journey(NamedTuple):
+    """One passenger's journey, from stop number `start` of `line` to `end` of `onto`."""
+
     time: str
-    line: Line
+    line: ExampleLine
     start: int
-    onto: Line
+    onto: ExampleLine
     end: int
 
 
-def synthetic_trips() -> Iterator[Trip]:
-    """Trips start mostly among a line's homes, and end mostly in the shared town centre."""
-    chance = random.Random(SEED)
+def synthetic_journeys() -> Iterator[Journey]:
+    """Draw journeys that mostly start among a line's homes and end in the town centre."""
+    rng = random.Random(SEED)
     for line, other in (LINES, LINES[::-1]):
         numbers = range(1, line.stops + 1)
         for time, count in line.trips.items():
-            for start in chance.choices(
+            for start in rng.choices(
                 numbers, [4 if n in line.homes else 1 for n in numbers], k=count
             ):
-                onto = other if chance.random() < TRANSFERRING else line
+                onto = other if rng.random() < TRANSFER_SHARE else line
                 near = start if onto is line else onto.first_shared
                 ends = {n: stop_id(onto, n) for n in range(1, onto.stops + 1)}
-                pull = [
-                    (end != stop_id(line, start))
-                    * (5 if end[0] == "T" else 1)
-                    * math.exp(-abs(n - near) / 14)
+                weights = [
+                    0.0
+                    if end == stop_id(line, start)
+                    else (5 if end[0] == "T" else 1) * math.exp(-abs(n - near) / 14)
                     for n, end in ends.items()
                 ]
-                yield Trip(time, line, start, onto, chance.choices(list(ends), pull)[0])
+                yield Journey(time, line, start, onto, rng.choices(list(ends), weights)[0])
 
 
 def synthetic_demand() -> pl.DataFrame:
+    """Count the journeys by hour, origin and destination."""
     trips = Counter(
         (trip.time, stop_id(trip.line, trip.start), stop_id(trip.onto, trip.end))
-        for trip in synthetic_trips()
+        for trip in synthetic_journeys()
     )
     rows = [(*key, count) for key, count in sorted(trips.items())]
     return pl.DataFrame(rows, ["time", "origin", "destination", "trips"], orient="row")
 
 
-def rides() -> Iterator[tuple[str, Line, int, int]]:
-    """Each trip's rides, from one stop's number to another's. Lines are changed in the middle of
-    the shared stops, or at the first or last stop of the trip if that is one of them."""
-    for time, line, start, onto, end in synthetic_trips():
+def rides() -> Iterator[tuple[str, ExampleLine, int, int]]:
+    """Yield each journey's legs, as its hour, a line, and the numbers of two stops.
+
+    Passengers change at their last or first stop if that is shared, and otherwise in the middle of
+    the corridor.
+    """
+    for time, line, start, onto, end in synthetic_journeys():
         legs = [(line, start, end)]
         if onto is not line:
             shared = (end - onto.first_shared, start - line.first_shared, SHARED_STOPS // 2)
-            at = next(own for own in shared if 0 <= own < SHARED_STOPS)
+            at = next(position for position in shared if 0 <= position < SHARED_STOPS)
             legs = [(line, start, line.first_shared + at), (onto, onto.first_shared + at, end)]
         yield from ((time, *leg) for leg in legs if leg[1] != leg[2])
 
 
 def synthetic_counts() -> pl.DataFrame:
-    """What door counters would record of those trips, if they missed some passengers."""
-    chance, rows = random.Random(SEED), []
+    """Return what door counters would record of the journeys, if they missed some passengers."""
+    rng = random.Random(SEED)
+    rows = []
     for time, line, start, end in rides():
-        if chance.random() > MISSED_AT_DOORS:
+        if rng.random() > MISSED_AT_DOORS:
             where = time, line.id, int(end > start)  # as the demo's feed numbers them
             rows += [(*where, stop_id(line, start), 1, 0), (*where, stop_id(line, end), 0, 1)]
     keys = ["time", "line", "direction", "stop"]
@@ -171,12 +187,12 @@ def synthetic_counts() -> pl.DataFrame:
 
 
 def synthetic_observed() -> pl.DataFrame:
-    """What a survey of some outward links would find, where it missed nobody."""
+    """Return the exact loads that a survey would find on some outbound links."""
     passing = Counter(
         (line.id, stop_id(line, number), stop_id(line, number + 1))
         for _, line, start, end in rides()
         for number in range(start, end)
-        if number % SURVEY_EVERY == 0
+        if number % SURVEY_EVERY_STOPS == 0
     )
     rows = [(*link, count) for link, count in sorted(passing.items())]
     return pl.DataFrame(rows, ["line", "from", "to", "passengers"], orient="row")

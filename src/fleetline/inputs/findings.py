@@ -17,7 +17,11 @@ Read = TypeVar("Read")
 
 @dataclass
 class Findings:
-    """Problems are gathered, so that one run reports all that it can."""
+    """The problems and warnings of one read, gathered so that a run reports all that it can.
+
+    It also holds what every reader needs: the folder that paths are relative to, and the settings
+    for files.
+    """
 
     folder: Path = Path()
     files: FileSettings = field(default_factory=FileSettings)
@@ -25,25 +29,29 @@ class Findings:
     warnings: list[str] = field(default_factory=list)
     sources: list[Path] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)  # the warnings that most likely show a mistake
+    # Rows of alias, stop and note, which `fleetline check` offers for places that are unknown.
     alias_draft: list[tuple[str, str | None, str]] = field(default_factory=list)
-    kept: dict[Hashable, tuple[object, "Findings"]] | None = None  # for a day's periods to share
+    kept: dict[Hashable, tuple[object, "Findings"]] | None = None  # the cache of `once`, if any
 
     def fork(self) -> "Findings":
-        """A copy that goes its own way from here, but shares what has been read."""
+        """Return a copy that gathers its findings separately, but shares the cache of reads."""
         return replace(copy.deepcopy(replace(self, kept=None)), kept=self.kept)
 
     def once(self, key: Hashable, read: Callable[["Findings"], Read]) -> Read:
-        """What `read` gives. Where reads are kept, a later call only hears its warnings again."""
+        """Call `read`, or reuse its cached result for `key` and repeat its warnings.
+
+        This lets a day's periods share the files that they have in common.
+        """
         if self.kept is None:
             return read(self)
         if (key := (key, self.folder, repr(self.files))) not in self.kept:
-            own = Findings(self.folder, self.files)
-            self.kept[key] = read(own), own
-        found, own = self.kept[key]
-        self.sources += own.sources
-        for message in own.warnings:
+            of_read = Findings(self.folder, self.files)
+            self.kept[key] = read(of_read), of_read
+        result, of_read = self.kept[key]
+        self.sources += of_read.sources
+        for message in of_read.warnings:
             self.warn(message)
-        return cast(Read, found)
+        return cast(Read, result)
 
     def problem(self, message: str) -> None:
         if message not in self.problems:
@@ -54,6 +62,7 @@ class Findings:
             self.warnings.append(message)
 
     def doubt(self, message: str) -> None:
+        """Warn of something that most likely is a mistake in the input."""
         self.warn(message)
         self.doubts.append(message)
 
@@ -62,6 +71,7 @@ class Findings:
             raise self.error()
 
     def error(self) -> InputError:
+        """Return the error that reports all the problems so far."""
         if not self.alias_draft:
             return InputError(*self.problems)
         error = UnknownPlacesError(*self.problems)
@@ -78,7 +88,10 @@ class Findings:
                 self.problem(message)
 
     def locate(self, name: str | Path) -> Path:
-        """The path of an input, which is remembered so that no result replaces it."""
+        """Find an input file and check its size.
+
+        Its path is noted, so that no result replaces it.
+        """
         path = self.folder / name
         if "\\" in str(name) and not path.exists():  # A scenario written on Windows.
             path = self.folder / str(name).replace("\\", "/")
@@ -96,15 +109,17 @@ class Findings:
 
 
 def _as_spelled_on_disk(path: Path) -> Path:
-    """A name's accents may be composed there, or written apart from their letters."""
+    """Find a file whose name differs only in whether accents are composed with their letters."""
     if str(path).isascii() or path.exists() or path == path.parent:
         return path
-    folder, name = _as_spelled_on_disk(path.parent), unicodedata.normalize("NFC", path.name)
-    alike = (own for own in folder.iterdir() if unicodedata.normalize("NFC", own.name) == name)
+    folder = _as_spelled_on_disk(path.parent)
+    name = unicodedata.normalize("NFC", path.name)
+    alike = (file for file in folder.iterdir() if unicodedata.normalize("NFC", file.name) == name)
     return next(alike, folder / path.name)
 
 
 def read_bytes(path: Path) -> bytes:
+    """Read a file, and turn a failure into a message for the user."""
     try:
         return path.read_bytes()
     except OSError as error:

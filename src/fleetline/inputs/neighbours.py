@@ -1,4 +1,4 @@
-"""Which points lie near which."""
+"""Find the pairs of points that are within walking distance of each other."""
 
 import numpy as np
 
@@ -7,7 +7,11 @@ from fleetline.model.arrays import Floats, Ints
 
 
 def pairs_within(a: Floats, b: Floats, radius_m: float, setting: str) -> tuple[Ints, Ints]:
-    """The rows of `a` and of `b` that lie within a radius. Unknown points are near nothing."""
+    """Return the row in `a` and the row in `b` of each pair of points within `radius_m`.
+
+    A point with no coordinates is near nothing. If there are too many pairs, the error names
+    `setting`.
+    """
     from scipy.spatial import KDTree
 
     known_a, known_b = (np.flatnonzero(np.isfinite(side).all(axis=1)) for side in (a, b))

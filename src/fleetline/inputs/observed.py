@@ -1,4 +1,4 @@
-"""The table of observed passengers: over links, boarding at stops, or boarding whole lines."""
+"""Read observed passenger counts: loads on links, and boardings at stops or on whole lines."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -19,6 +19,9 @@ from fleetline.model.observed import Observed, Spot
 from fleetline.model.settings import Period, Settings
 from fleetline.model.text import counted, suggest
 
+# Rows that match nothing in the network are listed up to this many, and the rest are counted.
+_FAULTS_SHOWN = 20
+
 OBSERVED = Layout(
     "observed",
     (),
@@ -38,7 +41,10 @@ OBSERVED = Layout(
 def read_observed(
     source: Source, places: Gazetteer, settings: Settings, findings: Findings
 ) -> Observed:
-    """`places` know the stops, even where the demand is by zone."""
+    """Read the counts that fall in the period, and match each to the segments that it covers.
+
+    `places` must know the stops, even where the demand is by zone.
+    """
     table = read_table(source, OBSERVED, findings)
     is_link = table.raw("from").is_not_null() | table.raw("to").is_not_null()
     if not table.has("passengers" if is_link.any() else "boardings"):
@@ -49,8 +55,8 @@ def read_observed(
     links, others = table.filter(is_link), table.filter(~is_link)
     for column in ("from", "to"):
         links.text(column, required=True)
-    for own, column in ((links, "passengers"), (others, "boardings")):
-        own.count(column, settings.demand.suppressed, required=True)
+    for part, column in ((links, "passengers"), (others, "boardings")):
+        part.count(column, settings.demand.suppressed, required=True)
     others.filter(others.raw("stop").is_null()).text("line", required=True)
     riders, boarders = (
         table.count(c, settings.demand.suppressed) for c in ("passengers", "boardings")
@@ -82,11 +88,14 @@ def read_observed(
     if not rows["passengers"].sum():
         raise InputError(f"{table.name} counts nobody. Correct it, or remove observed.file.")
     return Observed.of(
-        [s for s, _ in located], rows["passengers"].to_numpy(), [n for _, n in located]
+        [spot for spot, _ in located],
+        rows["passengers"].to_numpy(),
+        [segments for _, segments in located],
     )
 
 
 def _parts_in_period(table: Table, period: Period) -> pl.Series:
+    """Return the fraction of each row's time band that lies in the period; 1 with no times."""
     if not table.has("time"):
         return pl.Series(np.ones(len(table)))
     _, start, minutes = table.band("time", required=True)
@@ -96,51 +105,45 @@ def _parts_in_period(table: Table, period: Period) -> pl.Series:
 
 
 def _located(rows: pl.DataFrame, table: Table, places: Gazetteer) -> Iterator[tuple[Spot, Ints]]:
-    """Each row's spot by ids, and its segments."""
-    network, segments, faults = places.network, places.network.segments, []
+    """Yield where each count was made and the segments that it covers, and report the others."""
+    network = places.network
+    segments, stop_ids = network.segments, network.places.id
     lines = line_numbers(set(rows["line"].drop_nulls()), network, table.name, table.findings)
     stops = places.find({*rows["stop"].drop_nulls(), *rows["end"].drop_nulls()})
-    leaving, ids = defaultdict(list), network.places.id
+    leaving = defaultdict(list)
     for segment, stop in enumerate(segments.from_stop.tolist()):
         leaving[stop].append(segment)
+    # Each fault has its row, its text, any unknown name, and the names to suggest in its place.
+    faults: list[tuple[int, str, str, list[str]]] = []
     for line, stop, end, _, row in rows.iter_rows():
-        if strangers := [own for own in (stop, end) if own and own not in stops]:
-            faults.append(
-                (row, f"{strangers[0]!r} is not a known stop.", strangers[0], places.known)
-            )
-        elif line and line not in lines:
-            faults.append(
-                (
-                    row,
-                    f"{line!r} is not a line of this period.",
-                    line,
-                    [n.id for n in network.lines],
-                )
-            )
+        if unknown := [label for label in (stop, end) if label and label not in stops]:
+            faults.append((row, f"{unknown[0]!r} is not a known stop.", unknown[0], places.known))
+            continue
+        if line and line not in lines:
+            line_ids = [known.id for known in network.lines]
+            faults.append((row, f"{line!r} is not a line of this period.", line, line_ids))
+            continue
+        if stop:
+            covered = np.array([n for s in sorted(stops[stop]) for n in leaving[s]], np.int64)
         else:
-            own = np.array(
-                [n for s in sorted(stops[stop]) for n in leaving[s]]
-                if stop
-                else range(len(segments)),
-                np.int64,
-            )
-            own = own[segments.line[own] == lines[line]] if line else own
-            own = own[np.isin(segments.to_stop[own], [*stops[end]])] if end else own
-            if not len(own):
-                way = f"runs straight from {stop!r} to {end!r}" if end else f"leaves from {stop!r}"
-                faults.append((row, f"nothing {f'on line {line} ' * bool(line)}{way}.", "", []))
-                continue
-            first = own[0]
-            yield (
-                Spot(
-                    line and network.lines[lines[line]].id,
-                    stop and ids[segments.from_stop[first]],
-                    end and ids[segments.to_stop[first]],
-                ),
-                own,
-            )
-    for row, fault, label, known in faults[:20]:
-        hint = suggest(label, known) if label else ""
+            covered = np.arange(len(segments), dtype=np.int64)
+        if line:
+            covered = covered[segments.line[covered] == lines[line]]
+        if end:
+            covered = covered[np.isin(segments.to_stop[covered], [*stops[end]])]
+        if not len(covered):
+            subject = f"nothing on line {line}" if line else "nothing"
+            runs = f"runs straight from {stop!r} to {end!r}" if end else f"leaves from {stop!r}"
+            faults.append((row, f"{subject} {runs}.", "", []))
+            continue
+        spot = Spot(
+            network.lines[lines[line]].id if line else line,
+            stop_ids[segments.from_stop[covered[0]]] if stop else stop,
+            stop_ids[segments.to_stop[covered[0]]] if end else end,
+        )
+        yield spot, covered
+    for row, fault, label, known_names in faults[:_FAULTS_SHOWN]:
+        hint = suggest(label, known_names) if label else ""
         table.findings.problem(f"{table.name}, row {row}: {fault} Correct or remove the row.{hint}")
-    if faults[20:]:
-        table.findings.problem(f"{table.name}: {counted(len(faults) - 20, 'more row')} like those.")
+    if more := len(faults[_FAULTS_SHOWN:]):
+        table.findings.problem(f"{table.name}: {counted(more, 'more row')} like those.")

@@ -1,4 +1,4 @@
-"""A result's folder, read back."""
+"""Read a saved result back from its folder, for comparison with another."""
 
 import json
 from pathlib import Path
@@ -15,7 +15,10 @@ _LINES = Layout("lines", ("line",), ("period", "name", *LINE_FIGURES))
 
 
 def read_result(path: Path, findings: Findings) -> Stored:
-    """`path` is a folder that `evaluate`, `plan` or `simulate` wrote, or its summary."""
+    """Read a result's summary, and its table of lines if it has one.
+
+    `path` is a folder that `evaluate`, `plan` or `simulate` wrote, or the summary in it.
+    """
     file = path / "summary.json" if path.is_dir() else path
     if not file.is_file():
         raise InputError(
@@ -28,7 +31,8 @@ def read_result(path: Path, findings: Findings) -> Stored:
         raise InputError(f"{file} is not a summary that Fleetline wrote. Name another.") from None
     if not is_known:
         raise InputError(f"{file} is from a later Fleetline. Upgrade to read it.")
-    lines, table_file = None, file.with_name("lines.csv")
+    lines = None
+    table_file = file.with_name("lines.csv")
     if "lines.csv" in summary.get("files", ["lines.csv"]) and table_file.is_file():
         table = table_from(read_grid(table_file, "lines", findings, _LINES.score), _LINES, findings)
         texts = [table.text(column) for column in ("period", "line", "name")]

@@ -30,9 +30,12 @@ CONNECTORS = Layout("connectors", ("zone", "stop", "minutes"), (), _ZONE | {"sto
 def read_zones(
     network: Network, sources: Mapping[str, Source], settings: ZoneSettings, findings: Findings
 ) -> Network:
-    """The network with the scenario's zones. One with no given connector gets the stops near it."""
-    nothing = pl.DataFrame(schema=dict.fromkeys(CONNECTORS.required, pl.String))
-    given = read_table(sources.get("connectors", nothing), CONNECTORS, findings)
+    """Add the scenario's zones to the network.
+
+    A zone for which no connector is given is connected to the stops near it.
+    """
+    no_connectors = pl.DataFrame(schema=dict.fromkeys(CONNECTORS.required, pl.String))
+    given = read_table(sources.get("connectors", no_connectors), CONNECTORS, findings)
     named = pl.DataFrame({"zone": given.text("zone").drop_nulls().unique()})
     table = read_table(sources.get("zones", named), ZONES, findings)
     zones = pl.DataFrame([table.key("zone"), table.text("name"), *read_coordinates(table)])
@@ -45,8 +48,10 @@ def read_zones(
     )
     findings.stop_on_problems()
     connectors = connectors.with_columns(indices(connectors["stop"], network.places.index))
-    loose = zones.filter(~pl.col("zone").is_in(connectors["zone"].implode()))
-    connectors = pl.concat([connectors, _connectors_within(network, loose, settings.radius_m)])
+    unconnected = zones.filter(~pl.col("zone").is_in(connectors["zone"].implode()))
+    connectors = pl.concat(
+        [connectors, _connectors_within(network, unconnected, settings.radius_m)]
+    )
     if cut_off := natural_order(set(zones["zone"]) - set(connectors["zone"])):
         findings.warn(
             f"{counted(len(cut_off), 'zone')} with no connector, so that their trips have no path: "
@@ -56,6 +61,7 @@ def read_zones(
 
 
 def _connectors_within(network: Network, zones: pl.DataFrame, radius_m: float) -> pl.DataFrame:
+    """Connect each zone to the served stops within `radius_m`, by a straight walk."""
     served = network.served_stops
     stops = geometry.points(network.places.lat[served], network.places.lon[served])
     centres = geometry.points(zones["lat"].to_numpy(), zones["lon"].to_numpy())
@@ -66,7 +72,8 @@ def _connectors_within(network: Network, zones: pl.DataFrame, radius_m: float) -
 
 def with_zones(network: Network, zones: pl.DataFrame, connectors: pl.DataFrame) -> Network:
     """Append `zones` (zone, name, lat, lon), with `connectors` (zone, stop index, minutes)."""
-    old, ids = network.places, natural_order(zones["zone"])
+    old = network.places
+    ids = natural_order(zones["zone"])
     index = {zone: len(old) + i for i, zone in enumerate(ids)}
     zones = zones.sort(indices(zones["zone"], index))
     places = Places(

@@ -30,7 +30,7 @@ def parse_clock(text: str) -> float | None:
 
 
 def format_clock(minutes: float, *, seconds: bool = False) -> str:
-    """`08:00`, or `08:00:30` where there are seconds to show. Hours run past 24."""
+    """Write minutes as `08:00`, or as `08:00:30` if there are seconds. Hours run past 24."""
     hours, rest = divmod(round(minutes * 60), 3600)
     text = f"{hours:02}:{rest // 60:02}"
     return f"{text}:{rest % 60:02}" if seconds or rest % 60 else text

@@ -8,7 +8,9 @@ from fleetline.model.arrays import Floats
 
 @dataclass(frozen=True, eq=False)
 class Drawing:
+    """The colours of lines and the shapes of segments, where a feed gives them."""
+
     colours: Mapping[str, str] = field(default_factory=dict)  # "#rrggbb" by line id
-    # The way from one stop to the next, as rows of latitude and longitude, by the places' numbers.
+    # Each segment's shape as rows of latitude and longitude, by the numbers of its two stops.
     ways: Mapping[tuple[int, int], Floats] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()

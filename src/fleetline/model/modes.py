@@ -1,4 +1,4 @@
-"""GTFS route types as words, and what a vehicle of each might hold."""
+"""The mode of each GTFS route type, and a default vehicle capacity for each mode."""
 
 _BASIC = {
     **dict(enumerate(("tram", "metro", "rail", "bus", "ferry", "cable-tram", "lift", "funicular"))),
@@ -41,10 +41,11 @@ GUESSED_CAPACITY = {
 
 
 def mode_of(route_type: str | None) -> str:
+    """Return the mode of a basic or extended GTFS `route_type`, or "other"."""
     number = int(route_type) if route_type and route_type.isdecimal() else -1
     return _BASIC.get(number) or _EXTENDED_HUNDREDS.get(number // 100, "other")
 
 
 def route_type_of(mode: str) -> str:
-    """A bus, for a mode that GTFS does not know."""
+    """Return a mode's GTFS `route_type`. A mode that GTFS does not know counts as a bus."""
     return str(next((number for number, name in _BASIC.items() if name == mode), 3))

@@ -7,7 +7,7 @@ Progress: TypeAlias = Callable[[str], None]
 
 
 class Step(str):
-    """A line of progress that also knows how far its `task` has come. Callers may take it as text.
+    """A progress message that also says how far its `task` has come. It can be used as text.
 
     `done` runs from 0 to 1. With `at_most`, the task may well end before 1.
     """
@@ -18,7 +18,9 @@ class Step(str):
 
     def __new__(cls, task: str, detail: str = "", done: float = 0.0, at_most: bool = False) -> Self:
         step = super().__new__(cls, f"{task}: {detail}" if detail else task)
-        step.task, step.done, step.at_most = task, min(max(done, 0.0), 1.0), at_most
+        step.task = task
+        step.done = min(max(done, 0.0), 1.0)
+        step.at_most = at_most
         return step
 
 
@@ -27,7 +29,7 @@ def silent(_message: str) -> None:
 
 
 def under(heading: str, progress: Progress) -> Progress:
-    """Reports to `progress`, with `heading` in front if there is one."""
+    """Wrap `progress` so that each message starts with `heading`, if there is one."""
 
     def report(message: str) -> None:
         if isinstance(message, Step):

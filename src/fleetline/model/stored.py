@@ -1,4 +1,4 @@
-"""A result as it lies in its folder."""
+"""A saved result, as it is read back from its folder."""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -9,5 +9,7 @@ LINE_FIGURES = ("vehicles", "headway_min", "peak_load", "unserved")
 
 
 class Stored(NamedTuple):
+    """The contents of a result's summary.json, and of its lines.csv if it has one."""
+
     summary: Mapping[str, Any]
     lines: pl.DataFrame | None

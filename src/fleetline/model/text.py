@@ -6,11 +6,12 @@ from collections.abc import Collection, Iterable
 from rapidfuzz import fuzz, process
 
 _DIGITS = re.compile(r"([0-9]{1,18})")
+# These nouns count people, so messages show them as whole numbers.
 _PEOPLE = ("trip", "boarding", "passenger")
 
 
 def natural_order(ids: Iterable[str]) -> list[str]:
-    """Sorted as people would: line 2 before line 10."""
+    """Sort ids as people would, with line 2 before line 10."""
 
     def key(text: str) -> tuple[list[str | int], str]:
         return [int(p) if i % 2 else p for i, p in enumerate(_DIGITS.split(text))], text
@@ -19,27 +20,27 @@ def natural_order(ids: Iterable[str]) -> list[str]:
 
 
 def amount(number: float) -> str:
-    """With thousands separated, and one decimal only where it says something."""
+    """Write a number with thousands separated, and with a decimal only where it matters."""
     if 0 < abs(number) < 0.05:
         return f"{number:.1g}"
     return f"{number:,.0f}" if abs(number) >= 1000 else f"{number:,.1f}".removesuffix(".0")
 
 
 def people(number: float) -> str:
-    """A whole number, though a model has fractions; and never 0 for somebody."""
+    """Write a modelled number of people as a whole number, but a fraction of one never as 0."""
     return "under 1" if 1e-6 < number <= 0.5 else f"{round(number):,}"
 
 
 def counted(number: float, noun: str) -> str:
-    """`1 row`, `3 rows`."""
+    """Write a number with its noun, as in `1 row` or `3 rows`."""
     text = people(number) if noun.endswith(_PEOPLE) else amount(number)
-    return (
-        f"{text} {noun}{'' if text in ('1', 'under 1') else 'es' if noun.endswith('ss') else 's'}"
-    )
+    if text in ("1", "under 1"):
+        return f"{text} {noun}"
+    return f"{text} {noun}es" if noun.endswith("ss") else f"{text} {noun}s"
 
 
 def listed(items: Iterable[str], most: int = 6) -> str:
-    """`a, b and c`, or `a, b and 12 more`."""
+    """Join items as `a, b and c`, or as `a, b and 12 more` if there are more than `most`."""
     names = list(items)
     if len(names) > most:
         names = [*names[:most], f"{len(names) - most:,} more"]
@@ -47,7 +48,10 @@ def listed(items: Iterable[str], most: int = 6) -> str:
 
 
 def suggest(name: str, known: Collection[str]) -> str:
-    """A sentence on what an unknown name may have been, with a space before it; or nothing."""
+    """Suggest what an unknown name may have meant, to be appended to a message.
+
+    The result is a sentence with a space before it, or "" if no `known` name is close.
+    """
     number = name.removesuffix(".0").lstrip("0")
     if number.isdigit() or not number:
         for other in known:
@@ -59,5 +63,5 @@ def suggest(name: str, known: Collection[str]) -> str:
     folded = {other.casefold(): other for other in known}
     nearest = process.extract(name.casefold()[:100], [*folded], scorer=fuzz.ratio, score_cutoff=55)
     longer = [other for other in folded if other.startswith(f"{name.casefold()} ")]
-    best = [*dict.fromkeys([*longer, *(own[0] for own in nearest)])][:3]
+    best = [*dict.fromkeys([*longer, *(match[0] for match in nearest)])][:3]
     return f" Nearest: {listed(repr(folded[other]) for other in best)}." if best else ""

@@ -6,7 +6,7 @@ from dataclasses import replace
 import polars as pl
 
 from fleetline.errors import InputError
-from fleetline.inputs.tables.dates import split_moments
+from fleetline.inputs.tables.dates import split_date_and_time
 from fleetline.inputs.tables.table import Table
 from fleetline.inputs.tables.times import read_times
 from fleetline.model.clock import format_clock
@@ -51,7 +51,7 @@ def _times(table: Table) -> dict[int, str]:
     """The time or the band that each unused column is named for, where it is."""
     bare = (re.sub(_BEFORE_A_TIME, "", title) for title in table.unused)
     titles = {i: title for i, title in enumerate(bare) if title[:1].isdigit()}
-    clocks = split_moments(pl.Series(titles.values(), dtype=pl.String))[1].fill_null("")
+    clocks = split_date_and_time(pl.Series(titles.values(), dtype=pl.String))[1].fill_null("")
     starts, lengths, _ = read_times(clocks.to_list())
     return {
         i: format_clock(start) + (f"-{format_clock(start + length)}" if length else "")

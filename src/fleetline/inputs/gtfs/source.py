@@ -18,7 +18,7 @@ from fleetline.inputs.gtfs.service import FeedService, read_service
 from fleetline.inputs.gtfs.stops import walks_between
 from fleetline.inputs.gtfs.transfers import BINDS_EVERYONE, transfers_table
 from fleetline.inputs.network import indices, sorted_walks, transfers_from
-from fleetline.inputs.tables.encoding import spelling_of
+from fleetline.inputs.tables.encoding import round_trip_encoding
 from fleetline.model.clock import DAY_S
 from fleetline.model.scenario import Scenario
 from fleetline.model.settings import NetworkSettings, Routes, Settings
@@ -110,7 +110,9 @@ def _whole(service: FeedService, number: int) -> SourceFeed:
     near = (service.date + dt.timedelta(n) for n in range(-_DAYS_AROUND, _DAYS_AROUND + 1))
     return SourceFeed(
         files=files,
-        encodings={n: spelling_of(data, stated) for n, data in files.items() if n.endswith(".txt")},
+        encodings={
+            n: round_trip_encoding(data, stated) for n, data in files.items() if n.endswith(".txt")
+        },
         repeats=departures(windows).join(indices, "row", maintain_order="left"),
         stop_ids={ours: theirs for theirs, ours in service.stop_ids.get(number, {}).items()},
         ahead_s=service.ahead_s.get(number, 0),

@@ -1,4 +1,4 @@
-"""Dates, alone or before a time of day."""
+"""Read dates that stand alone in a cell, or before a time of day."""
 
 import datetime as dt
 import re
@@ -15,10 +15,11 @@ _DATE = (
 _SPREADSHEET_EPOCH = dt.date(1899, 12, 30)
 
 
-def split_moments(cells: pl.Series) -> tuple[pl.Series, pl.Series]:
-    """The date and the clock of each cell. Clocks are taken as written, whatever their zone."""
+def split_date_and_time(cells: pl.Series) -> tuple[pl.Series, pl.Series]:
+    """Split each cell into the text of its date and of its time. Time zones are dropped."""
     serial = cells.str.extract(r"^([2-6]\d{4}(?:[.,]\d+)?)$").str.replace(",", ".").cast(pl.Float64)
-    if serial.null_count() < len(serial):  # A spreadsheet's count of days, with its format lost.
+    # A spreadsheet saves a date that has lost its format as a count of days.
+    if serial.null_count() < len(serial):
         moment = pl.lit(_SPREADSHEET_EPOCH, pl.Datetime) + pl.duration(
             seconds=pl.lit(serial * 86_400).round()
         )
@@ -29,22 +30,28 @@ def split_moments(cells: pl.Series) -> tuple[pl.Series, pl.Series]:
         .struct.unnest()
     )
     clock = parts["clock"].str.replace(r"(:\d\d)(?:[.,]\d+)?\s?(Z|UTC|\+\d\d(:?\d\d)?)?$", "${1}")
-    return parts["date"], _without_western_zones(clock, cells)
+    return parts["date"], _without_negative_utc_offsets(clock, cells)
 
 
-def _without_western_zones(clocks: pl.Series, cells: pl.Series) -> pl.Series:
-    """08:30-05:00 may be a time in New York, or a band. A zone follows seconds or a T, or is the
-    same after different times."""
+def _without_negative_utc_offsets(clocks: pl.Series, cells: pl.Series) -> pl.Series:
+    """Drop UTC offsets such as -05:00 from times.
+
+    08:30-05:00 may be a time in New York or a time band. It is taken for an offset if it follows
+    seconds or an ISO `T`, or if many different times end in the same one or two.
+    """
     parts = clocks.str.extract_groups(r"^(\d+:\d\d)(:\d\d)?(?:[.,]\d+)?\s?-([01]\d(?::?\d\d)?)$")
     time, seconds, zone = parts.struct.unnest()
-    shared = time.drop_nulls().n_unique() > max(zone.drop_nulls().n_unique(), 2)
-    shared = shared and zone.drop_nulls().n_unique() <= 2 and not zone.has_nulls()
+    shared = zone.drop_nulls().n_unique() <= 2 < time.drop_nulls().n_unique()
+    shared = shared and not zone.has_nulls()
     zoned = zone.is_not_null() & (seconds.is_not_null() | cells.str.contains(r"\dT\d") | shared)
     return (time + seconds.fill_null("")).zip_with(zoned, clocks)
 
 
-def readings(text: str) -> tuple[dt.date | None, dt.date | None]:
-    """The date if the day comes first, and if the month does. They differ only for 01/02/2025."""
+def parse_date(text: str) -> tuple[dt.date | None, dt.date | None]:
+    """Return the date read day first, and read month first; None where that is no date.
+
+    The two differ only for dates written like 01/02/2025.
+    """
     numbers = [int(n) for n in re.findall(r"\d+", text)]
     if sorted(numbers) in ([0, 1, 1900], [0, 0, 1]):  # A spreadsheet's day 0 is 0 January 1900.
         return (_SPREADSHEET_EPOCH,) * 2
@@ -65,8 +72,11 @@ def readings(text: str) -> tuple[dt.date | None, dt.date | None]:
     return date, date
 
 
-def days_in_disguise(date: dt.date) -> int | None:
-    """A spreadsheet stores a bare time on its first day, and 25:00 on its second."""
+def days_past_midnight(date: dt.date) -> int | None:
+    """Return the whole days in a time that a spreadsheet stored as a date; None for a real date.
+
+    A spreadsheet stores a bare time on the first day of its calendar, and 25:00 on the second.
+    """
     return max((date - dt.date(1899, 12, 31)).days, 0) if date < dt.date(1900, 1, 9) else None
 
 

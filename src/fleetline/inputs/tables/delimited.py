@@ -1,4 +1,7 @@
-"""Text with a delimiter, as a grid. Polars reads what is tidy, and Python's own reader the rest."""
+"""Read CSV and other delimited text into a grid.
+
+Polars is fast but misreads ragged rows and stray quotes, so such files go to Python's `csv`.
+"""
 
 import csv
 import io
@@ -15,10 +18,12 @@ from fleetline.inputs.tables.encoding import to_utf8
 from fleetline.inputs.tables.grid import HEADER_SEARCH_ROWS, Grid, HeaderScore, trimmed
 
 _DELIMITERS = ",;\t|"
+# Python's lists take much memory, so untidy files become frames a batch at a time.
 _ROWS_AT_ONCE = 50_000
 
 
 def from_text(data: bytes, name: str, findings: Findings, score: HeaderScore) -> Grid:
+    """Read delimited text, split by whichever delimiter gives the best header `score`."""
     data = to_utf8(data, name, findings)
     start = data[: 1 << 16].rstrip()
     if b"\n" not in start or re.match(rb'(?:[^"\r\n]|"[^"]*")*+\r+[^\r\n]', start):
@@ -38,6 +43,7 @@ def from_text(data: bytes, name: str, findings: Findings, score: HeaderScore) ->
 
 
 def _sample(head: str, delimiter: str) -> list[list[str]]:
+    """Split the first rows of a file by a candidate delimiter."""
     records = csv.reader(io.StringIO(head, newline=""), delimiter=delimiter, skipinitialspace=True)
     try:
         return list(itertools.islice(records, HEADER_SEARCH_ROWS))
@@ -46,9 +52,9 @@ def _sample(head: str, delimiter: str) -> list[list[str]]:
 
 
 def _read_tidy(data: bytes, head: str, name: str, delimiter: str) -> list[pl.DataFrame]:
-    """Polars takes its width from the first row, so the titles above the widest are read apart.
+    """Read a file with Polars, or return no frames if it has quotes that Polars would misread.
 
-    Nothing where it would misread: at a quote after padding, or one inside a cell.
+    Polars takes its width from the first row, so any titles above the widest row are read apart.
     """
     records = _records(io.StringIO(head, newline=""), name, delimiter)
     first = list(itertools.islice(records, HEADER_SEARCH_ROWS))
@@ -75,7 +81,7 @@ def _quoted_well(data: memoryview, delimiter: str) -> bool:
 
 
 def _read_untidy(data: bytes, name: str, delimiter: str) -> Iterator[pl.DataFrame]:
-    """Rows of uneven length and stray quotes, some at a time: Python's lists are large."""
+    """Yield a file's rows in batches, allowing for ragged rows and stray quotes."""
     lines = io.TextIOWrapper(io.BytesIO(data), encoding="utf-8", newline="")
     records, height, width = _records(lines, name, delimiter), 0, 0
     while rows := [row for row, _ in itertools.islice(records, _ROWS_AT_ONCE)]:
@@ -85,23 +91,23 @@ def _read_untidy(data: bytes, name: str, delimiter: str) -> Iterator[pl.DataFram
 
 
 def _records(lines: Iterable[str], name: str, delimiter: str) -> Iterator[tuple[list[str], str]]:
-    """Each row, and the text that it came from."""
-    taken: list[str] = []
+    """Yield each row's cells together with the text that they were parsed from."""
+    consumed: list[str] = []
 
-    def noted() -> Iterator[str]:
+    def recording_lines() -> Iterator[str]:
         for line in lines:
-            taken.append(line)
+            consumed.append(line)
             yield line
 
     number = 1
     try:
-        for row in csv.reader(noted(), delimiter=delimiter, skipinitialspace=True):
-            text = "".join(taken)
+        for row in csv.reader(recording_lines(), delimiter=delimiter, skipinitialspace=True):
+            text = "".join(consumed)
             # A cell may hold a line break. But where its quotes do not pair up, it swallowed rows.
-            if len(taken) > 1 and not _pairs_up(text, delimiter):
+            if len(consumed) > 1 and not _quotes_pair_up(text, delimiter):
                 raise csv.Error
             yield row, text
-            taken.clear()
+            consumed.clear()
             number += 1
     except csv.Error:
         raise InputError(
@@ -110,7 +116,7 @@ def _records(lines: Iterable[str], name: str, delimiter: str) -> Iterator[tuple[
         ) from None
 
 
-def _pairs_up(record: str, delimiter: str) -> bool:
+def _quotes_pair_up(record: str, delimiter: str) -> bool:
     mark = re.escape(delimiter)
     cell = rf'(?: *+"(?:[^"]++|"")*+" *+| *+(?!")[^{mark}\r\n]*+)'
     return re.fullmatch(rf"{cell}(?:{mark}{cell})*+[\r\n]*", record) is not None

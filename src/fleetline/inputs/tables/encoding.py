@@ -1,4 +1,4 @@
-"""Bytes in whatever encoding, to UTF-8."""
+"""Detect the encoding of a text file, and convert it to UTF-8."""
 
 import codecs
 import re
@@ -6,7 +6,7 @@ import re
 from fleetline.errors import InputError
 from fleetline.inputs.findings import Findings
 
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -16,7 +16,7 @@ _CODE_PAGES = [f"cp{page}" for page in (*range(1250, 1259), 874, 932, 936, 949, 
 
 
 def to_utf8(data: bytes, name: str, findings: Findings) -> bytes:
-    """UTF-8 with no byte-order mark. A guess at a code page is reported."""
+    """Convert text to UTF-8 with no byte-order mark. Warn if its code page had to be guessed."""
     encoding = _marked_encoding(data)
     if encoding is None and _is_utf8(data):
         while data.startswith(codecs.BOM_UTF8):
@@ -42,8 +42,11 @@ def to_utf8(data: bytes, name: str, findings: Findings) -> bytes:
         ) from None
 
 
-def spelling_of(data: bytes, stated: str | None) -> str:
-    """A codec under which a file comes back byte for byte, with any byte-order mark as text."""
+def round_trip_encoding(data: bytes, stated: str | None) -> str:
+    """Return a codec that decodes a file and encodes it again to the same bytes.
+
+    Any byte-order mark stays in the decoded text. `stated` is the user's `files.encoding`.
+    """
     encoding = _marked_encoding(data)
     if encoding in ("utf-16", "utf-32"):
         return f"{encoding}-{'le' if data[0] == 0xFF else 'be'}"
@@ -51,7 +54,8 @@ def spelling_of(data: bytes, stated: str | None) -> str:
 
 
 def _marked_encoding(data: bytes) -> str | None:
-    for mark, encoding in _MARKS:
+    """Return UTF-16 or UTF-32 if a byte-order mark or zero bytes show it, and otherwise None."""
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if data.startswith(mark):
             return encoding
     head = data[:400]
@@ -71,7 +75,10 @@ def _is_utf8(data: bytes) -> bool:
 
 
 def _refuse_mixed(data: bytes, name: str) -> None:
-    """Reading UTF-8 with a stray byte as a code page would garble every other accent in it."""
+    """Raise an error for a file that is UTF-8 but for a few bytes.
+
+    Reading it as a code page would garble every other accent in it.
+    """
     text = data[: 1 << 24].decode(errors="replace")
     strays = text.count("\ufffd")
     if len(re.findall(r"[^\x00-\x7f]", text)) - strays > 2 * strays > 0:
@@ -83,7 +90,7 @@ def _refuse_mixed(data: bytes, name: str) -> None:
 
 
 def _guess_code_page(data: bytes) -> str:
-    """Western, unless its letters come out as runs of accents or as signs inside words."""
+    """Guess cp1252, unless that gives runs of accents or symbols inside words; then detect one."""
     lines = b"\n".join([line for line in data[: 1 << 22].splitlines() if not line.isascii()][:500])
     western = lines.decode("cp1252", "replace")
     if not re.search(r"[^\x00-\x7f]{4}|\ufffd|[a-z][£¥³¹¼¾¿¯][a-z]", western):

@@ -1,4 +1,4 @@
-"""Polars and pandas frames, and Parquet, as grids."""
+"""Read Polars frames, pandas frames and Parquet files into grids."""
 
 import io
 from typing import Any
@@ -20,10 +20,11 @@ def from_parquet(data: bytes, name: str) -> Grid:
 
 
 def from_frame(frame: Any, name: str) -> Grid:
+    """Turn a Polars or pandas frame into a grid whose first row has the column names."""
     if isinstance(frame, pl.LazyFrame):
         frame = frame.collect()
     if isinstance(frame, pl.DataFrame):
-        columns = [(own.name, _as_text(own), _numbers(own)) for own in frame]
+        columns = [(series.name, _as_text(series), _numeric_mask(series)) for series in frame]
     elif hasattr(frame, "iloc"):
         if any(frame.index.names) or frame.index.equals(frame.columns):
             frame = frame.reset_index()
@@ -31,27 +32,32 @@ def from_frame(frame: Any, name: str) -> Grid:
     else:
         raise InputError(f"{name} is a {type(frame).__name__}. Give a path or a data frame.")
     cells, stored = {}, {}
-    for i, (label, text, numbers) in enumerate(columns):
+    for i, (label, text, is_number) in enumerate(columns):
         cells[f"cell {i}"] = pl.concat([pl.Series([label]), text.alias("")])
-        stored[f"cell {i}"] = pl.concat([pl.Series([False]), numbers.alias("")])
+        stored[f"cell {i}"] = pl.concat([pl.Series([False]), is_number.alias("")])
     return Grid(name, trimmed(pl.DataFrame(cells)), first_row=0, stored=pl.DataFrame(stored))
 
 
 def _from_pandas(series: Any) -> tuple[pl.Series, pl.Series]:
-    """By way of NumPy or Python values, so that pyarrow is not needed."""
+    """Return a pandas column as text, and which of its cells were numbers.
+
+    It goes by way of NumPy or Python values, so that pyarrow is not needed.
+    """
     values = series.to_numpy()
     if values.dtype.kind in "biufmM":
-        return _as_text(own := pl.Series(values)), _numbers(own)
+        converted = pl.Series(values)
+        return _as_text(converted), _numeric_mask(converted)
     cells = zip(series.tolist(), series.isna().tolist(), strict=True)
     text = pl.Series([None if missing else str(cell) for cell, missing in cells], dtype=pl.String)
     return text, pl.Series([not isinstance(cell, str) for cell in values], dtype=pl.Boolean)
 
 
-def _numbers(series: pl.Series) -> pl.Series:
+def _numeric_mask(series: pl.Series) -> pl.Series:
     return pl.repeat(series.dtype.is_numeric(), len(series), dtype=pl.Boolean, eager=True)
 
 
 def _as_text(series: pl.Series) -> pl.Series:
+    """Write a column's values as they would stand in a CSV file."""
     if series.dtype.is_float():  # A column of ids turns to floats when one is missing.
         return series.fill_nan(None).cast(pl.String).str.strip_suffix(".0")
     if series.dtype == pl.Datetime:

@@ -10,14 +10,16 @@ Source: TypeAlias = Any  # a path, a Polars or pandas frame, or a grid
 Row: TypeAlias = Sequence[str | None]
 HeaderScore: TypeAlias = Callable[[Row], float]
 
+# Titles and notes may stand above a header, but hardly more than a page of them.
 HEADER_SEARCH_ROWS = 50
+# The label of a row or column of totals, in English, Dutch, German or French.
 TOTAL = r"(?i)^(grand |sub-?)?(totals?|totaal|totale|sum|summe|gesamt|som|somme)\s*:?$"
 _PADDING = " \t\r\n\xa0\u2007\u202f\u200b\ufeff\u3000"
 
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """Trimmed cells, null where empty."""
+    """The cells of a file, sheet or frame as trimmed text, with null for an empty cell."""
 
     name: str
     cells: pl.DataFrame
@@ -25,17 +27,22 @@ class Grid:
     delimiter: str = ""  # none for a workbook or a frame
     stored: pl.DataFrame | None = None  # which cells were stored as numbers, and not typed as text
     has_merges: bool = False
-    exact: bool = False  # written by a program to a standard, so that nothing in it is guessed at
+    exact: bool = False  # True for files that follow a standard, such as GTFS: no guessing
 
     def head(self) -> list[tuple[str | None, ...]]:
+        """Return the first rows, among which the header must be."""
         return self.cells.head(HEADER_SEARCH_ROWS).rows()
 
     def score(self, header_score: HeaderScore) -> float:
+        """Return the score of the row that looks most like a header."""
         return max(map(header_score, self.head()), default=-1)
 
 
 def trimmed(cells: pl.DataFrame) -> pl.DataFrame:
-    """Accents are composed too, since a Mac writes them apart from their letters."""
+    """Strip padding from cells, make empty ones null, and number the columns.
+
+    Accents are composed too, since a Mac writes them apart from their letters.
+    """
     text = pl.all().cast(pl.String).str.strip_chars(_PADDING).str.normalize("NFC")
     cells = cells.select(text).select(pl.when(pl.all() != "").then(pl.all()))
     return cells.rename({old: f"cell {i}" for i, old in enumerate(cells.columns)})

@@ -17,23 +17,29 @@ from fleetline.model.text import counted, listed, suggest
 
 @lru_cache(4096)
 def normalised(title: str | None) -> str:
-    """`Headway (min)` and `headway_min` are one name."""
+    """Reduce a column title to lower-case letters and digits, so that spellings compare equal.
+
+    `Headway (min)` and `headway_min` both become `headwaymin`.
+    """
     return re.sub(r"[\W_]+", "", (title or "").casefold())
 
 
 @dataclass(frozen=True)
 class Layout:
-    """The columns that a table may have. `synonyms` count only where the proper name is absent."""
+    """The columns that one kind of table must and may have, and the titles that they go by.
 
-    role: str
+    A synonym counts only where the column's proper name is absent.
+    """
+
+    role: str  # what the table is for, such as "lines" or "demand"
     required: tuple[str, ...]
     optional: tuple[str, ...] = ()
     synonyms: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
-    renamed: Mapping[str, str] = field(default_factory=dict)  # by the user
+    renamed: Mapping[str, str] = field(default_factory=dict)  # the user's titles for columns
     wide: bool = False  # whether columns that it does not name may hold data too
 
     def positions(self, row: Sequence[str | None]) -> dict[str, int]:
-        """Where this row, as a header, has each column."""
+        """Return the position of each known column, if `row` is taken as the header."""
         names = [normalised(cell) for cell in row]
         found: dict[str, int] = {}
         columns = sorted((*self.required, *self.optional), key=lambda c: c not in self.renamed)
@@ -46,48 +52,59 @@ class Layout:
         return found
 
     def score(self, row: Sequence[str | None]) -> float:
+        """Rate a row as the header: 1 for each required column, and a little for each known one."""
         found = self.positions(row)
         return sum(column in found for column in self.required) + len(found) / 100
 
     def fits(self, grid: Grid) -> bool:
+        """Whether the grid has all the required columns."""
         return self.score(self.header(grid)[1]) >= len(self.required)
 
     def header(self, grid: Grid) -> tuple[int, Row]:
-        """The header's last row, and its titles, which may be written over two rows."""
-        head = [_once(row) if grid.has_merges else row for row in grid.head()] or [()]
+        """Find the header, and return the index of its last row and its titles.
+
+        The titles may be written over two rows.
+        """
+        head = [
+            _without_merged_repeats(row) if grid.has_merges else row for row in grid.head()
+        ] or [()]
         at = max(range(len(head)), key=lambda i: (self.score(head[i]), any(head[i])))
         found = at, head[at]
         for upper in range(0 if grid.exact else len(head) - 1):
-            titles = self._stacked(head[upper], head[upper + 1])
+            titles = self._two_row_titles(head[upper], head[upper + 1])
             # Titles that are merged down stand in both rows.
-            both = upper == at and any(
+            merged_down = upper == at and any(
                 head[at][i] == head[at + 1][i] for i in self.positions(head[at]).values()
             )
-            if self.score(titles) > self.score(found[1]) or (both and grid.has_merges):
+            if self.score(titles) > self.score(found[1]) or (merged_down and grid.has_merges):
                 found = upper + 1, titles
         return found
 
-    def _stacked(self, upper: Row, lower: Row) -> Row:
-        """A title above reaches to the right until the next. Below may stand a unit, or a part."""
+    def _two_row_titles(self, upper: Row, lower: Row) -> Row:
+        """Combine two header rows into one title for each column.
+
+        An upper title spans the columns up to the next one. The cell below it may be a unit, the
+        rest of the title, or a title in itself.
+        """
         titles, above = [], None
-        for own, below, following in zip(upper, lower, [*upper[1:], "end"], strict=False):
-            above = own or above
-            alone = own if following or not below else None
-            offers = [below, f"{above} {below}" if above and below else None, alone]
-            known = (title for title in offers if title and self.positions([title]))
-            titles.append(next(known, below or own))
+        for top, below, following in zip(upper, lower, [*upper[1:], "end"], strict=False):
+            above = top or above
+            alone = top if following or not below else None
+            candidates = [below, f"{above} {below}" if above and below else None, alone]
+            known = (title for title in candidates if title and self.positions([title]))
+            titles.append(next(known, below or top))
         return titles
 
 
-def _once(row: Row) -> Row:
-    """A title that is merged across stands over the first of its columns."""
+def _without_merged_repeats(row: Row) -> Row:
+    """Keep a title that is merged across several columns only over the first of them."""
     return [None if i and cell == row[i - 1] else cell for i, cell in enumerate(row)]
 
 
 def read_table(
     source: Source, layout: Layout, findings: Findings, ids: Collection[str] = ()
 ) -> Table:
-    """One of the user's own tables, where a column that goes unused is worth a warning."""
+    """Read one of the user's tables, and warn of any column that goes unused."""
     table = table_from(
         read_grid(source, layout.role, findings, layout.score), layout, findings, ids
     )
@@ -96,6 +113,7 @@ def read_table(
 
 
 def warn_of_unused(table: Table, layout: Layout) -> None:
+    """Warn of columns that the layout does not know, except one called `note`."""
     absent = [column for column in layout.optional if column not in table.titles]
     if unused := [title for title in table.unused if normalised(title) != "note"]:
         hints = "".join(dict.fromkeys(suggest(title, absent) for title in unused))
@@ -103,7 +121,10 @@ def warn_of_unused(table: Table, layout: Layout) -> None:
 
 
 def table_from(grid: Grid, layout: Layout, findings: Findings, ids: Collection[str] = ()) -> Table:
-    """A row that starts with one of `ids` is data, however much it looks like a total or a note."""
+    """Turn a grid into a table of named columns, without blank rows, totals and notes.
+
+    A row that starts with one of `ids` is data, however much it looks like a total or a note.
+    """
     if not any(any(row) for row in grid.head()):
         raise InputError(
             f"{grid.name} is empty. It needs the columns "
@@ -128,36 +149,38 @@ def table_from(grid: Grid, layout: Layout, findings: Findings, ids: Collection[s
         header,
     )
     filled = body.select(pl.sum_horizontal(pl.all().is_not_null())).to_series()
-    aside = body.select(
+    not_data = body.select(
         pl.all_horizontal(pl.nth(i).eq_missing(title) for i, title in enumerate(header) if title)
     ).to_series()
     if not grid.exact:
-        aside |= _totals_and_notes(body, filled, header, table, layout, ids)
-    if aside.any():
-        rows = listed(map(str, table.rows.filter(aside)))
+        not_data |= _totals_and_notes(body, filled, header, table, layout, ids)
+    if not_data.any():
+        rows = listed(map(str, table.rows.filter(not_data)))
         findings.warn(
-            f"{grid.name}: {counted(int(aside.sum()), 'row')} of totals, notes or headers left "
+            f"{grid.name}: {counted(int(not_data.sum()), 'row')} of totals, notes or headers left "
             f"out (row {rows})."
         )
-    data = (filled > 0) & ~aside
+    is_data = (filled > 0) & ~not_data
     width = max(i for i, title in enumerate(header) if title) + 1
     if grid.delimiter and body.width > width:
         beyond = body[:, width:].select(pl.any_horizontal(pl.all().is_not_null())).to_series()
-        for row in table.rows.filter(beyond & data)[:3]:
+        for row in table.rows.filter(beyond & is_data)[:3]:
             findings.problem(
                 f"{grid.name}, row {row}: there are more cells than the header has. Put quotes "
                 f"around a value with {grid.delimiter!r} in it, or name the extra column."
             )
     if not grid.exact:
         titles = header[:width] if grid.delimiter else header
-        _warn_of_untitled(body, data, titles, f"{grid.name}, row {at + grid.first_row}", findings)
-    return table.filter(data)
+        _warn_of_untitled(
+            body, is_data, titles, f"{grid.name}, row {at + grid.first_row}", findings
+        )
+    return table.filter(is_data)
 
 
 def _warn_of_untitled(
     body: pl.DataFrame, data: pl.Series, header: Row, place: str, findings: Findings
 ) -> None:
-    """But not of the row numbers that pandas and R write first."""
+    """Warn of filled columns with no title, except the row numbers that pandas and R write."""
     for i, title in enumerate(header):
         cells = [] if title else body[:, i].filter(data).drop_nulls().head(100).to_list()
         numbered = not i and all(map(str.isdecimal, cells)) and len({*cells}) == len(cells)
@@ -171,6 +194,7 @@ def _warn_of_untitled(
 def _check_header(
     place: str, header: Sequence[str | None], found: Mapping[str, int], layout: Layout
 ) -> None:
+    """Raise an error if a required column is missing, or a known one stands twice."""
     titles = [title for title in header if title]
     names = [normalised(title) for title in titles]
     remedy = ", or name it in [demand.columns]" if layout.role == "demand" else ""
@@ -196,16 +220,20 @@ def _totals_and_notes(
     layout: Layout,
     ids: Collection[str],
 ) -> pl.Series:
+    """Mark the rows of `body` that are totals, footnotes or comments.
+
+    `filled` is the number of filled cells in each row.
+    """
     required = table.cells.select(layout.required)
     named = required.drop("minutes", strict=False)  # A pattern's first stop may have none.
     incomplete = named.select(pl.any_horizontal(pl.all().is_null())).to_series()
-    opening = body.select(pl.coalesce(pl.all())).to_series()
+    first_cell = body.select(pl.coalesce(pl.all())).to_series()
     # With one required column a total row lacks nothing, and only its place gives it away.
     last = (filled > 0).cum_sum(reverse=True) == 1
     last &= table.raw("name").is_null() & (required.width == 1)
-    totals = opening.str.contains(TOTAL) & (incomplete | last)
-    below = (filled > 1).cum_sum(reverse=True) == 0
-    apart = ((filled == 0) & below).cum_sum() > 0
-    prose = opening.str.contains(r"\s") & (apart | incomplete) & below
-    notes = (filled == 1) & (prose | opening.str.starts_with("#")) & (sum(map(bool, header)) > 1)
-    return ((totals | notes) & ~opening.is_in(list(ids) or [""])).fill_null(False)
+    totals = first_cell.str.contains(TOTAL) & (incomplete | last)
+    below_data = (filled > 1).cum_sum(reverse=True) == 0
+    after_blank_row = ((filled == 0) & below_data).cum_sum() > 0
+    prose = first_cell.str.contains(r"\s") & (after_blank_row | incomplete) & below_data
+    notes = (filled == 1) & (prose | first_cell.str.starts_with("#")) & (sum(map(bool, header)) > 1)
+    return ((totals | notes) & ~first_cell.is_in(list(ids) or [""])).fill_null(False)

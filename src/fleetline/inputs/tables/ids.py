@@ -1,4 +1,4 @@
-"""Ids that a spreadsheet took for numbers."""
+"""Match ids whose leading zeros a spreadsheet dropped, since it took them for numbers."""
 
 import re
 from collections import defaultdict
@@ -8,30 +8,31 @@ from fleetline.model.text import counted
 
 
 def as_number(text: str) -> str | None:
-    """The digits that a spreadsheet leaves of an id such as 0101; None for any other id."""
+    """Return the number that a spreadsheet makes of an id such as 0101; None for other ids."""
     match = re.fullmatch(r"0*([0-9]+)(?:\.0)?", text)
     return match[1] if match else None
 
 
 def by_number(ids: Iterable[str]) -> dict[str | None, list[str]]:
+    """Group the numeric ids by the number that they are without leading zeros."""
     found: dict[str | None, list[str]] = defaultdict(list)
-    for own in ids:
-        if number := as_number(own):
-            found[number].append(own)
+    for written in ids:
+        if number := as_number(written):
+            found[number].append(written)
     return found
 
 
 def same_but_for_zeros(ids: Iterable[str], known: Collection[str]) -> dict[str, str]:
-    """For each of `ids` that is not known, the one known id that is the same number."""
+    """Map each unknown id to the known id that is the same number, if there is just one."""
     exact = set(known)
-    strangers = [own for own in ids if own not in exact]
-    numbers = by_number(exact if strangers else ())
-    return {own: fits[0] for own in strangers if len(fits := numbers[as_number(own)]) == 1}
+    unknown = [label for label in ids if label not in exact]
+    numbers = by_number(exact if unknown else ())
+    return {label: fits[0] for label in unknown if len(fits := numbers[as_number(label)]) == 1}
 
 
-def zeros_warning(name: str, mended: Mapping[str, str]) -> str:
-    old, new = next(iter(mended.items()))
+def zeros_warning(name: str, corrected: Mapping[str, str]) -> str:
+    old, new = next(iter(corrected.items()))
     return (
-        f"{name}: {counted(len(mended), 'id')} matched in spite of leading zeros, as {old!r} for "
-        f"{new!r}. A spreadsheet drops them unless the column is formatted as text."
+        f"{name}: {counted(len(corrected), 'id')} matched in spite of leading zeros, as {old!r} "
+        f"for {new!r}. A spreadsheet drops them unless the column is formatted as text."
     )

@@ -1,4 +1,4 @@
-"""Numbers, with either decimal mark and any thousands separator."""
+"""Read numbers that are written with either decimal mark and any thousands separator."""
 
 from typing import Literal, TypeAlias
 
@@ -9,7 +9,7 @@ Mark: TypeAlias = Literal[".", ","]
 BLANKS = ["na", "n/a", "nan", "null", "none", "#n/a"]
 
 # 1.234 and 1,234 read as a number with either decimal mark.
-_EITHER = r"^[+-]?[1-9]\d{0,2}[.,]\d{3}$"
+_AMBIGUOUS = r"^[+-]?[1-9]\d{0,2}[.,]\d{3}$"
 _FORM: dict[Mark, str] = {
     ".": r"^[+-]?(\d+|[1-9]\d{0,2}(,\d{2,3})*,\d{3})?(\.\d*)?([eE][+-]?\d+)?$",
     ",": r"^[+-]?(\d+|[1-9]\d{0,2}(\.\d{3})+)?(,\d*)?([eE][+-]?\d+)?$",
@@ -24,24 +24,28 @@ def tidy(cells: pl.Series) -> pl.Series:
 
 
 def decimal_marks(cells: pl.Series) -> set[Mark]:
-    """The marks that some cell shows beyond doubt."""
+    """Return the decimal marks that at least one cell shows beyond doubt."""
     point, comma = (cells.str.contains(_FORM[mark]) for mark in _FORM)
     shown: dict[Mark, pl.Series] = {".": point & ~comma, ",": comma & ~point}
     return {mark for mark, cell in shown.items() if cell.any()}
 
 
-def doubtful(cells: pl.Series) -> pl.Series:
-    return cells.str.contains(_EITHER).fill_null(False)
+def ambiguous(cells: pl.Series) -> pl.Series:
+    """Mark the cells, such as 1,234, whose mark may be decimal or separate thousands."""
+    return cells.str.contains(_AMBIGUOUS).fill_null(False)
 
 
-def marks_by_size(doubtful: pl.Series, high: float) -> set[Mark]:
-    """The marks that cannot separate thousands, since 52,211 is too much for a latitude."""
-    too_large = doubtful.filter(doubtful.str.replace(r"[.,]", "").cast(pl.Float64).abs() > high)
+def marks_by_size(cells: pl.Series, high: float) -> set[Mark]:
+    """Return the marks that must be decimal, since a number would otherwise exceed `high`.
+
+    A latitude of 52,211, for example, can only be 52.211.
+    """
+    too_large = cells.filter(cells.str.replace(r"[.,]", "").cast(pl.Float64).abs() > high)
     return {mark for mark in _FORM if too_large.str.contains(mark, literal=True).any()}
 
 
 def parse_numbers(cells: pl.Series, mark: Mark) -> pl.Series:
-    """Null where a cell is no number with this decimal mark."""
+    """Parse numbers with this decimal mark. A cell that is no such number becomes null."""
     plain = cells.str.replace_all("," if mark == "." else ".", "", literal=True)
     numbers = plain.str.replace(",", ".", literal=True).cast(pl.Float64, strict=False)
     return pl.select(pl.when(cells.str.contains(_FORM[mark])).then(numbers)).to_series()

@@ -1,4 +1,4 @@
-"""OpenDocument spreadsheets. Calamine shows neither their merged cells nor their errors."""
+"""Read OpenDocument spreadsheets from their XML, as Calamine hides merged cells and errors."""
 
 import datetime as dt
 import re
@@ -14,8 +14,11 @@ _DURATION = re.compile(r"P(?:(\d+)D)?T?(?:(\d+)H)?(?:(\d+)M)?(?:([\d.]+)S)?")
 
 
 def read_sheets(book: zipfile.ZipFile, name: str) -> dict[str, Sheet]:
+    """Read every sheet of a spreadsheet, by its title."""
     sheets: dict[str, Sheet] = {}
-    sheet, values, row = Sheet(), dict[Cell, object](), 0
+    sheet = Sheet()
+    values: dict[Cell, object] = {}
+    row = 0
     with book.open("content.xml") as content:
         for _, element in ElementTree.iterparse(content):
             if element.tag.endswith("}table-row"):
@@ -23,7 +26,7 @@ def read_sheets(book: zipfile.ZipFile, name: str) -> dict[str, Sheet]:
                 element.clear()
             elif element.tag.endswith("}table"):
                 title = _attributes(element).get("name", "")
-                sheets[title] = _laid_out(sheet, values, f"{name}, sheet {title}")
+                sheets[title] = _with_rows(sheet, values, f"{name}, sheet {title}")
                 sheet, values, row = Sheet(), {}, 0
     return sheets
 
@@ -31,37 +34,45 @@ def read_sheets(book: zipfile.ZipFile, name: str) -> dict[str, Sheet]:
 def _read_row(
     element: ElementTree.Element, row: int, sheet: Sheet, values: dict[Cell, object], name: str
 ) -> int:
-    """Returns how many rows it stands for."""
-    height, column = int(_attributes(element).get("number-rows-repeated", 1)), 0
+    """Add a row's cells to `values`, and its merges and faults to `sheet`.
+
+    Returns how many rows the element stands for, since equal rows are stored once.
+    """
+    height = int(_attributes(element).get("number-rows-repeated", 1))
+    column = 0
     for cell in element:
-        own = _attributes(cell)
-        width, value = int(own.get("number-columns-repeated", 1)), _value(cell, own)
+        attributes = _attributes(cell)
+        width = int(attributes.get("number-columns-repeated", 1))
+        value = _value(cell, attributes)
         if "error" in (kind for key, kind in cell.items() if key.endswith("}value-type")):
             sheet.failed.append(cell_name(row, column))
         elif value != "":
             limits.check_size(name, len(values) + height * width, limits.MAX_ROWS // 10, "cells")
             values |= {(row + i, column + j): value for i in range(height) for j in range(width)}
-        elif "formula" in own and not len(cell):
+        elif "formula" in attributes and not len(cell):
             sheet.never_computed.append(cell_name(row, column))
-        down, across = (int(own.get(f"number-{way}-spanned", 1)) - 1 for way in ("rows", "columns"))
+        down, across = (
+            int(attributes.get(f"number-{way}-spanned", 1)) - 1 for way in ("rows", "columns")
+        )
         if down or across:
             sheet.merged.append(((row, column), (row + down, column + across)))
         column += width
     return height
 
 
-def _value(cell: ElementTree.Element, own: dict[str, str]) -> object:
-    if "value" in own:
-        return float(own["value"])
-    if match := _DURATION.fullmatch(own.get("time-value", "")):
+def _value(cell: ElementTree.Element, attributes: dict[str, str]) -> object:
+    """Return a cell's number, duration or text, and "" if it is empty."""
+    if "value" in attributes:
+        return float(attributes["value"])
+    if match := _DURATION.fullmatch(attributes.get("time-value", "")):
         days, hours, minutes, seconds = (float(part or 0) for part in match.groups())
         return dt.timedelta(days, seconds, minutes=minutes, hours=hours)
-    stated = own.get("date-value") or own.get("boolean-value")
+    stated = attributes.get("date-value") or attributes.get("boolean-value")
     return stated or "\n".join(_text(paragraph) for paragraph in cell.iterfind("{*}p"))
 
 
 def _text(element: ElementTree.Element) -> str:
-    """Runs of spaces, tabs and line breaks are elements of their own."""
+    """Return an element's text. Runs of spaces, tabs and line breaks are child elements."""
     blank = {
         "s": " " * min(int(_attributes(element).get("c", 1)), 100),
         "tab": "\t",
@@ -75,7 +86,8 @@ def _attributes(element: ElementTree.Element) -> dict[str, str]:
     return {key.rpartition("}")[2]: value for key, value in element.items()}
 
 
-def _laid_out(sheet: Sheet, values: dict[Cell, object], name: str) -> Sheet:
+def _with_rows(sheet: Sheet, values: dict[Cell, object], name: str) -> Sheet:
+    """Fill in the sheet's rows from its filled cells, leaving out any strays."""
     cells = np.array(list(values), np.int64).reshape(-1, 2)
     strays = find_strays(name, *cells.T)
     sheet.strays = [cell_name(*cell) for cell in cells[strays].tolist()]

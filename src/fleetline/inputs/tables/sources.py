@@ -18,13 +18,13 @@ from fleetline.inputs.tables.grid import Grid, HeaderScore, Source
 from fleetline.inputs.tables.workbook import from_workbook
 from fleetline.model.text import listed
 
-_STREAMS: dict[bytes, Callable[[io.BytesIO], io.BufferedIOBase]] = {
+_DECOMPRESSORS: dict[bytes, Callable[[io.BytesIO], io.BufferedIOBase]] = {
     b"\x1f\x8b": gzip.open,
     b"BZh91AY": bz2.open,
     b"\xfd7zXZ": lzma.open,
 }
 _ZIP, _OLD_WORKBOOK = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
-_TABLES = (".csv", ".tsv", ".xlsx", ".xls", ".ods", ".parquet")
+_TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx", ".xls", ".ods", ".parquet")
 
 
 def read_grid(
@@ -35,14 +35,17 @@ def read_grid(
     sheet: str | None = None,
     titles: Iterable[str] = (),
 ) -> Grid:
-    """`score` rates a row as a header, which picks the delimiter or the sheet. `titles` are any
-    of the user's own that it goes by."""
+    """Read a path or a data frame into a grid.
+
+    `score` rates a row as a header, which picks the delimiter or the sheet. `titles` are the user's
+    column titles that `score` depends on: a cached read is reused only if they are the same.
+    """
     if isinstance(source, Grid):
         return source
     if not isinstance(source, str | Path):
         return from_frame(source, f"the {role} frame")
     key = source, role, sheet, *titles
-    return findings.once(key, lambda own: _from_file(source, own, score, sheet))
+    return findings.once(key, lambda file_findings: _from_file(source, file_findings, score, sheet))
 
 
 def _from_file(
@@ -58,9 +61,9 @@ def _from_file(
 
 
 def _unpacked(data: bytes, name: str) -> bytes:
-    """The one table in a compressed file. Anything else comes back as it is."""
+    """Unpack the table in a compressed file. Any other file, or a workbook, is returned as is."""
     try:
-        for magic, opener in _STREAMS.items():
+        for magic, opener in _DECOMPRESSORS.items():
             if data.startswith(magic):
                 with opener(io.BytesIO(data)) as stream:
                     return limits.read_unpacking(name, stream, len(data))
@@ -84,13 +87,14 @@ def _unpacked(data: bytes, name: str) -> bytes:
 
 
 def _only_table(archive: zipfile.ZipFile, name: str) -> str:
+    """Return the name of the one table in a zip, or raise an error if there is not just one."""
     files = [
         member.filename
         for member in archive.infolist()
         if not member.is_dir()
         and not any(p.startswith((".", "__MACOSX")) for p in PurePosixPath(member.filename).parts)
     ]
-    tables = [file for file in files if file.lower().endswith(_TABLES)] or files
+    tables = [file for file in files if file.lower().endswith(_TABLE_SUFFIXES)] or files
     if len(tables) != 1:
         held = f"several files ({listed(tables)})" if tables else "no file"
         raise InputError(f"{name} holds {held}. Unpack it, and name the table that you mean.")

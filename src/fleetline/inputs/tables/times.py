@@ -1,4 +1,4 @@
-"""Times of day and bands of time. What 30 or 0.375 means, only the whole column shows."""
+"""Read times of day and time bands. Only the whole column shows what 830 or 0.375 means."""
 
 import re
 from collections.abc import Callable, Sequence
@@ -6,37 +6,49 @@ from typing import NamedTuple
 
 from fleetline.model.clock import DAY_MIN, format_clock, parse_clock
 
-_BETWEEN = re.compile(
+_BAND_SEPARATOR = re.compile(
     r"\s*(?:[-\u2010-\u2015\u2212~]|\.\.|\b(?:to|till?|until|bis|tot|\u00e0)\b)\s*", re.I
 )
-_HALF = re.compile(r"\s*([ap])\.?\s?m?\.?$", re.IGNORECASE)
+_AM_PM = re.compile(r"\s*([ap])\.?\s?m?\.?$", re.IGNORECASE)
 _NUMBER = re.compile(r"([0-9]+)(?:[.,]([0-9]+))?")
 
-Clock = Callable[[str], float | None]
+TimeParser = Callable[[str], float | None]
 
 
 class Times(NamedTuple):
+    """A column of times or time bands, with an entry for each cell."""
+
     starts: list[float | None]  # minutes after midnight; None where a cell is no time
     lengths: list[float | None]  # of the bands
     guess: str  # how the cells were read, where they might have meant something else
 
 
 def read_times(cells: Sequence[str], *, guess: bool = True) -> Times:
-    ends = [_BETWEEN.split(cell, maxsplit=1) for cell in cells]
-    clock, doubt = _notation([end for own in ends for end in own]) if guess else (parse_clock, "")
+    """Read a column of times or bands. With `guess`, 830, 8.30 and 0.375 may be times too."""
+    split = [_BAND_SEPARATOR.split(cell, maxsplit=1) for cell in cells]
+    parse: TimeParser = parse_clock
+    warning = ""
+    if guess:
+        parse, warning = _notation([end for ends in split for end in ends])
     bands = [
-        (clock(own[0]), None) if len(own) == 1 else _band(own[0], own[1], clock) for own in ends
+        (parse(ends[0]), None) if len(ends) == 1 else _band(ends[0], ends[1], parse)
+        for ends in split
     ]
-    return Times([start for start, _ in bands], [length for _, length in bands], doubt)
+    return Times([start for start, _ in bands], [length for _, length in bands], warning)
 
 
-def _notation(cells: Sequence[str]) -> tuple[Clock, str]:
+def _notation(cells: Sequence[str]) -> tuple[TimeParser, str]:
+    """Work out how a column writes its times. Returns a parser, and a warning if it is unsure.
+
+    The notations are fractions of a day (0.375), a point for the colon (8.30), no colon (0830), and
+    those of `parse_clock`.
+    """
     numbers = [match for cell in cells if (match := _NUMBER.fullmatch(cell))]
     fractions = [match for match in numbers if int(match[2] or 0)]
     if fractions and all(int(match[1]) < 2 for match in numbers):
-        return _part_of_a_day, ""
+        return _day_fraction, ""
     minutes = {match[2] for match in fractions}
-    if all(len(own) == 2 for own in minutes) and minutes & {"10", "15", "20", "30", "40", "45"}:
+    if all(len(text) == 2 for text in minutes) and minutes & {"10", "15", "20", "30", "40", "45"}:
         return lambda cell: parse_clock(re.sub(r"^(\d+)\.(\d\d)\b", r"\1:\2", cell)), ""
     digits = [match[1] for match in numbers if not int(match[2] or 0)]
     if (width := max(map(len, digits), default=0)) < 3:
@@ -49,7 +61,7 @@ def _notation(cells: Sequence[str]) -> tuple[Clock, str]:
         return parse_clock(":".join(re.findall("..", padded))) if int(padded[:2]) <= 48 else None
 
     example = max(digits, key=len)
-    sure = any(own[0] == "0" and len(own) > 2 for own in digits) or not without_colons(example)
+    sure = any(text[0] == "0" and len(text) > 2 for text in digits) or not without_colons(example)
     meaning = format_clock(without_colons(example) or 0)
     return (
         without_colons,
@@ -57,8 +69,8 @@ def _notation(cells: Sequence[str]) -> tuple[Clock, str]:
     )
 
 
-def _part_of_a_day(cell: str) -> float | None:
-    """The roundest time that a spreadsheet would show with these digits."""
+def _day_fraction(cell: str) -> float | None:
+    """Read a fraction of a day as the roundest time that a spreadsheet would show that way."""
     if not (match := _NUMBER.fullmatch(cell)):
         return parse_clock(cell)
     minutes = float(cell.replace(",", ".")) * DAY_MIN
@@ -67,14 +79,15 @@ def _part_of_a_day(cell: str) -> float | None:
     return next(time for time in steps if abs(time - minutes) <= slack)
 
 
-def _band(first: str, last: str, clock: Clock) -> tuple[float | None, float | None]:
-    start, end = clock(first), clock(last)
+def _band(first: str, last: str, parse: TimeParser) -> tuple[float | None, float | None]:
+    """Return the start and the length of a band in minutes, or two Nones if it is unclear."""
+    start, end = parse(first), parse(last)
     if start is None or end is None:
         return None, None
-    if _HALF.search(last) and not _HALF.search(first) and start < 13 * 60:  # 7-9 AM, 11-1 PM
+    if _AM_PM.search(last) and not _AM_PM.search(first) and start < 13 * 60:  # 7-9 AM, 11-1 PM
         start = end - ((end - start) % 720 or 720)
-    elif 0 < end < start < 13 * 60 and start - end > 4 * 60 and not _HALF.search(last):
-        return None, None  # 11-1 is two hours on one clock, and fourteen on the other.
+    elif 0 < end < start < 13 * 60 and start - end > 4 * 60 and not _AM_PM.search(last):
+        return None, None  # 11-1 is two hours on a 12-hour clock, and fourteen on a 24-hour one.
     length = (end - start) % DAY_MIN or (DAY_MIN if end != start or not start else 0)
     for step in (1 / 60, 1):  # 07:00-07:59 takes in its last minute.
         if not start % 5 and abs((length + step) / 5 - round((length + step) / 5)) < 1e-9:

@@ -1,4 +1,4 @@
-"""The sheet of a workbook that has the table, as a grid."""
+"""Find the sheet of a workbook that has the table, and read it into a grid."""
 
 import datetime as dt
 import io
@@ -7,6 +7,7 @@ import unicodedata
 import zipfile
 import zlib
 from collections.abc import Sequence
+from contextlib import suppress
 from itertools import islice
 from xml.etree import ElementTree
 
@@ -24,7 +25,8 @@ from fleetline.model.text import counted, listed, suggest
 def from_workbook(
     data: bytes, name: str, findings: Findings, score: HeaderScore, title: str | None
 ) -> Grid:
-    sheets = {unicodedata.normalize("NFC", own): s for own, s in _read_sheets(data, name).items()}
+    """Read the sheet called `title`, or else the one with the best header `score`."""
+    sheets = {unicodedata.normalize("NFC", tab): s for tab, s in _read_sheets(data, name).items()}
     if title is not None and title not in sheets:
         raise InputError(
             f"{name} has no sheet {title!r}. Set demand.sheet to one of {list(sheets)}."
@@ -32,8 +34,8 @@ def from_workbook(
         )
     if title is None:
         scores = {
-            own: _grid(name, list(islice(sheet.rows, HEADER_SEARCH_ROWS))).score(score)
-            for own, sheet in sheets.items()
+            tab: _grid(name, list(islice(sheet.rows, HEADER_SEARCH_ROWS))).score(score)
+            for tab, sheet in sheets.items()
         }
         title = max(scores, key=scores.__getitem__)
         if list(scores.values()).count(scores[title]) > 1:
@@ -42,7 +44,7 @@ def from_workbook(
                 "(see demand.sheet)."
             )
     name, sheet = f"{name}, sheet {title}", sheets[title]
-    rows, repeated = _unmerged(sheet)
+    rows, merged_numbers = _unmerged(sheet)
     for cells, noun, what in (
         (sheet.failed, "cell", "with a spreadsheet error, taken as empty ({}). Mend the formulas"),
         (
@@ -51,7 +53,7 @@ def from_workbook(
             "never computed, taken as empty or 0 ({}). Open the file in a spreadsheet, and save it",
         ),
         (sheet.strays, "cell", "far from the rest, left out ({})"),
-        (repeated, "merged number", "taken to hold for each of the cells covered ({})"),
+        (merged_numbers, "merged number", "taken to hold for each of the cells covered ({})"),
     ):
         if cells:
             findings.warn(f"{name}: {counted(len(cells), noun)} {what.format(listed(cells))}.")
@@ -59,33 +61,33 @@ def from_workbook(
 
 
 def _read_sheets(data: bytes, name: str) -> dict[str, Sheet]:
+    """Read every sheet of an xlsx, xls or ods file, by its title."""
     from python_calamine import CalamineError
 
     from fleetline.inputs.tables import ods, xlsx
 
     damage = (CalamineError, zipfile.BadZipFile, zlib.error, ElementTree.ParseError)
-    try:
+    with suppress(*damage, KeyError, ValueError):
         book = zipfile.ZipFile(io.BytesIO(data)) if data.startswith(b"PK") else None
         if book:
             limits.check_archive(name, book)
-        is_ods = book and "content.xml" in book.namelist()
-        if (
-            sheets := ods.read_sheets(book, name)
-            if book and is_ods
-            else xlsx.read_sheets(data, name)
-        ):
+        if book and "content.xml" in book.namelist():
+            sheets = ods.read_sheets(book, name)
+        else:
+            sheets = xlsx.read_sheets(data, name)
+        if sheets:
             return sheets
-    except (*damage, KeyError, ValueError):
-        pass
     raise InputError(f"{name} is not a workbook that opens. Save it again as xlsx.")
 
 
 def _unmerged(sheet: Sheet) -> tuple[Sequence[Sequence[object]], list[str]]:
-    """The rows, with a merged cell's value in all that it covers; and where that was a number.
+    """Copy each merged cell's value to all the cells that it covers.
 
-    A title or a note has its rows to itself, and a total's label is no place. Those stay one cell.
+    Returns the rows, and the names of the merged cells that held numbers. A title or a note, which
+    has its rows to itself, stays one cell, and so does the label of a total.
     """
-    rows, repeated = list(sheet.rows), []
+    rows = list(sheet.rows)
+    merged_numbers = []
     for (top, left), (bottom, right) in sheet.merged:
         if top >= len(rows) or left >= len(rows[top]) or (value := rows[top][left]) == "":
             continue
@@ -93,10 +95,11 @@ def _unmerged(sheet: Sheet) -> tuple[Sequence[Sequence[object]], list[str]]:
         alone = sum(cell != "" for row in covered for cell in sheet.rows[row]) == 1
         if not alone and not re.match(TOTAL, str(value)):
             for row in covered:
-                own = rows[row]
-                rows[row] = [value if left <= i <= right else cell for i, cell in enumerate(own)]
-            repeated += [cell_name(top, left)] * isinstance(value, int | float)
-    return rows, repeated
+                old = rows[row]
+                rows[row] = [value if left <= i <= right else cell for i, cell in enumerate(old)]
+            if isinstance(value, int | float):
+                merged_numbers.append(cell_name(top, left))
+    return rows, merged_numbers
 
 
 def _grid(name: str, rows: Sequence[Sequence[object]], *, has_merges: bool = False) -> Grid:
@@ -110,6 +113,7 @@ def _grid(name: str, rows: Sequence[Sequence[object]], *, has_merges: bool = Fal
 
 
 def _text(cell: object) -> str:
+    """Write a cell's value as it would stand in a CSV file."""
     if isinstance(cell, str):
         return cell
     if isinstance(cell, float):
