@@ -7,8 +7,8 @@ import numpy as np
 import polars as pl
 
 from fleetline.errors import InputError
-from fleetline.inputs.demand.line_names import line_numbers
-from fleetline.inputs.demand.pairs import WHEN
+from fleetline.inputs.demand.names import line_numbers
+from fleetline.inputs.demand.pairs import TIME_SYNONYMS
 from fleetline.inputs.demand.places import Gazetteer
 from fleetline.inputs.findings import Findings
 from fleetline.inputs.tables.grid import Source
@@ -33,7 +33,7 @@ OBSERVED = Layout(
         "passengers": ("load", "flow"),
         "stop": ("stop_id",),
         "boardings": ("ons",),
-        "time": WHEN["time"],
+        "time": TIME_SYNONYMS["time"],
     },
 )
 

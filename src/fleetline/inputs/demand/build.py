@@ -1,4 +1,4 @@
-"""Records to the period's demand, with every trip that is left out accounted for."""
+"""Turn demand records into the period's demand, and account for every trip that is left out."""
 
 import datetime as dt
 import itertools
@@ -11,7 +11,7 @@ import polars as pl
 from fleetline.errors import InputError
 from fleetline.inputs.demand.places import Gazetteer
 from fleetline.inputs.demand.records import ON_LINE, Records
-from fleetline.inputs.demand.timing import EVERY_SLICE, Timed, sort_into_slices
+from fleetline.inputs.demand.timing import EVERY_SLICE, SlicedRecords, sort_into_slices
 from fleetline.inputs.findings import Findings
 from fleetline.inputs.network import indices
 from fleetline.inputs.tables.grid import TOTAL
@@ -23,6 +23,7 @@ from fleetline.model.settings import Settings
 from fleetline.model.text import counted, listed, suggest
 
 _ENDS = ("origin", "destination")
+# The unknown places with the most trips are listed, up to this many.
 _UNKNOWN_SHOWN = 20
 
 Rates = TypeVar("Rates")
@@ -31,34 +32,39 @@ Rates = TypeVar("Rates")
 def build_demand(
     records: Records, places: Gazetteer, settings: Settings, findings: Findings
 ) -> tuple[Demand, Network]:
-    """The network comes back with a zone for each station or shared name that the demand uses."""
-    timed = sort_into_slices(records, settings, findings)
-    frame, days = timed.frame.filter(pl.col("trips") > 0), len(timed.dates)
+    """Sort trips into slices and fare cohorts, between the network's numbered places.
+
+    The network is returned too, with a zone added for each station or shared name that the demand
+    uses.
+    """
+    sliced = sort_into_slices(records, settings, findings)
+    frame = sliced.frame.filter(pl.col("trips") > 0)
+    days = len(sliced.dates)
     labels = {label for end in _ENDS for label in frame[end].unique()}
-    network, index = places.settle(places.find(labels, are_ids=records.estimated))
-    frame, unknown = placed(records, frame, index, places, settings, findings)
+    network, index = places.merge_stops(places.find(labels, are_ids=records.estimated))
+    frame, unknown = number_places(records, frame, index, places, settings, findings)
     same = pl.col("origin") == pl.col("destination")
     left_out = LeftOut(
         same_place=float(frame.filter(same)["trips"].sum()) / days,
-        outside_period=timed.outside_period,
-        other_dates=timed.other_dates,
+        outside_period=sliced.outside_period,
+        other_dates=sliced.other_dates,
         unknown_place=unknown / days,
     )
     frame, shares = with_cohorts(frame.filter(~same), settings, findings)
     findings.stop_on_problems()
     demand = Demand(
-        _slices(frame, timed, settings),
+        _slices(frame, sliced, settings),
         shares,
         left_out,
         records.estimated or settings.demand.adjusted,
-        timed=not (timed.frame["slice"] == EVERY_SLICE).any(),
+        timed=not (sliced.frame["slice"] == EVERY_SLICE).any(),
         counted=records.estimated,
     )
-    tell_what_is_left_out(demand, [len(s.trips.origin) > 0 for s in demand.slices], findings)
+    warn_of_left_out(demand, [len(s.trips.origin) > 0 for s in demand.slices], findings)
     return demand, network
 
 
-def placed(
+def number_places(
     records: Records,
     frame: pl.DataFrame,
     index: Mapping[str, int],
@@ -66,7 +72,10 @@ def placed(
     settings: Settings,
     findings: Findings,
 ) -> tuple[pl.DataFrame, float]:
-    """Some of the records, with numbers for their places; and the trips that are skipped."""
+    """Replace the place names in `frame` by their numbers in `index`.
+
+    Returns the rows whose places are known, and the number of trips in the others.
+    """
     known = pl.all_horizontal(
         pl.col(_ENDS).is_in(pl.Series(index.keys(), dtype=pl.String).implode())
     )
@@ -83,7 +92,7 @@ def _report_unknown(
     settings: Settings,
     findings: Findings,
 ) -> float:
-    """Returns the trips that are skipped."""
+    """Report rows with unknown places, as a warning or as problems, and return their trips."""
     subtotal = pl.any_horizontal(pl.col(_ENDS).str.contains(TOTAL))
     if subtotals := rows.filter(subtotal)["row"].n_unique():
         findings.warn(f"{records.name}: {counted(subtotals, 'row')} of totals left out.")
@@ -106,16 +115,20 @@ def _report_unknown(
     if settings.demand.unknown == "skip":
         findings.warn(f"{records.name}: skipped {total}: {listed(map(repr, places['label']))}.")
         return trips
-    for label, own, row, end in places.head(_UNKNOWN_SHOWN).iter_rows():
+    for label, place_trips, row, end in places.head(_UNKNOWN_SHOWN).iter_rows():
         findings.problem(
             f"{records.name}, row {row}, column {titles[end]}: {label!r} is not a known place "
-            f"({counted(own, 'trip')}).{suggest(label, gazetteer.known) if label else ''}"
+            f"({counted(place_trips, 'trip')}).{suggest(label, gazetteer.known) if label else ''}"
         )
     findings.problem(
         f"{records.name} has {total}. Correct them, map them in demand.aliases, or set "
         'demand.unknown = "skip". `fleetline check` drafts the aliases.'
     )
-    unknown = {label.partition(ON_LINE)[0]: own for label, own, *_ in places.iter_rows() if label}
+    unknown = {
+        label.partition(ON_LINE)[0]: place_trips
+        for label, place_trips, *_ in places.iter_rows()
+        if label
+    }
     findings.alias_draft = findings.alias_draft or list(gazetteer.alias_draft(unknown))
     return trips
 
@@ -123,7 +136,11 @@ def _report_unknown(
 def with_cohorts(
     frame: pl.DataFrame, settings: Settings, findings: Findings
 ) -> tuple[pl.DataFrame, Floats]:
-    """Each named group is a cohort, and so are the rows with no group, which split by share."""
+    """Give each row its cohort, and return each cohort's shares of the fare groups.
+
+    The rows of one named group are a cohort. So are those with no group, which are split by the
+    shares in the settings.
+    """
     groups = settings.fare_groups
     names = [group.name for group in groups]
     used = [name for name in (*names, None) if frame["group"].eq_missing(name).any()] or [None]
@@ -136,50 +153,58 @@ def with_cohorts(
             f"[[groups]]: the shares add up to {sum(shares):g}. Make them add up to 1, or give "
             "every row of the demand a group.",
         )
-    mix = [np.divide(shares, sum(shares)) if u is None else np.equal(names, u) for u in used]
+    mix = [
+        np.divide(shares, sum(shares)) if cohort_name is None else np.equal(names, cohort_name)
+        for cohort_name in used
+    ]
     cohort = pl.col("group").replace_strict(
-        {u: i for i, u in enumerate(used)}, return_dtype=pl.Int64
+        {cohort_name: i for i, cohort_name in enumerate(used)}, return_dtype=pl.Int64
     )
     return frame.with_columns(cohort=cohort), np.array(mix, np.float64)
 
 
-def _slices(frame: pl.DataFrame, timed: Timed, settings: Settings) -> tuple[Slice, ...]:
-    columns = [*_ENDS, "cohort", *["line"] * ("line" in frame.columns)]
+def _slices(frame: pl.DataFrame, sliced: SlicedRecords, settings: Settings) -> tuple[Slice, ...]:
+    """Sum the rows into trips an hour for each day, slice, pair of places and cohort."""
+    columns = [*_ENDS, "cohort"]
+    if "line" in frame.columns:
+        columns.append("line")
     keys = ["day", "slice", "destination", "origin", *columns[2:]]
     # Sorted before they are summed, so that the order of the rows cannot reach even the rounding.
     pairs = frame.sort(*keys, "trips").group_by(keys, maintain_order=True).agg(pl.sum("trips"))
 
     def trips(rows: pl.DataFrame, minutes: float) -> Trips:
-        own = {name: rows[name].cast(pl.Int32).to_numpy(writable=True) for name in columns}
-        return Trips(**own, per_hour=rows["trips"].to_numpy() * (60 / minutes))
+        arrays = {name: rows[name].cast(pl.Int32).to_numpy(writable=True) for name in columns}
+        return Trips(**arrays, per_hour=rows["trips"].to_numpy() * (60 / minutes))
 
-    return tuple(Slice(*own) for own in by_slice(pairs, timed, settings, trips))
+    return tuple(Slice(*fields) for fields in by_slice(pairs, sliced, settings, trips))
 
 
 def by_slice(
     frame: pl.DataFrame,
-    timed: Timed,
+    sliced: SlicedRecords,
     settings: Settings,
     rates: Callable[[pl.DataFrame, float], Rates],
 ) -> Iterator[tuple[dt.date | None, float, float, Rates]]:
-    """Each slice's date, start and minutes, and what `rates` makes of rows that last so long.
+    """Yield each slice's date, start, length in minutes, and `rates(rows, minutes)` of its rows.
 
-    Rows with no time are for the whole period, so that a day's slices share one result.
+    Rows with no time hold for the whole period, so a day's slices share one result for them.
     """
     parts = frame.partition_by("day", "slice", as_dict=True)
-    for day, date in enumerate(timed.dates):
-        even = rates(parts.get((day, EVERY_SLICE), frame.clear()), settings.period.minutes)
-        for piece, (start, end) in enumerate(itertools.pairwise(settings.period.edges_min)):
-            own = rates(parts[day, piece], end - start) if (day, piece) in parts else even
-            yield date, start, end - start, own
+    for day, date in enumerate(sliced.dates):
+        whole_period = rates(parts.get((day, EVERY_SLICE), frame.clear()), settings.period.minutes)
+        for number, (start, end) in enumerate(itertools.pairwise(settings.period.edges_min)):
+            slice_rates = (
+                rates(parts[day, number], end - start) if (day, number) in parts else whole_period
+            )
+            yield date, start, end - start, slice_rates
 
 
 def left_out_warning(trips: float, why: str) -> str:
     return f"Left out: {counted(trips, 'trip')} {why}."
 
 
-def tell_what_is_left_out(demand: Demand, travelled: Sequence[bool], findings: Findings) -> None:
-    """`travelled` says of each slice whether it has any trips."""
+def warn_of_left_out(demand: Demand, has_trips: Sequence[bool], findings: Findings) -> None:
+    """Warn of trips that are left out, and of slices for which `has_trips` is false."""
     left_out = demand.left_out
     for trips, why in (
         (left_out.same_place, "ending where they start"),
@@ -189,11 +214,11 @@ def tell_what_is_left_out(demand: Demand, travelled: Sequence[bool], findings: F
         if trips:
             findings.warn(left_out_warning(trips, why))
     empty = dict.fromkeys(
-        format_clock(s.start_min)
-        for s, own in zip(demand.slices, travelled, strict=True)
-        if not own
+        format_clock(time_slice.start_min)
+        for time_slice, is_used in zip(demand.slices, has_trips, strict=True)
+        if not is_used
     )
-    if not any(travelled):
+    if not any(has_trips):
         findings.warn("The demand has no trips in the period. Check its times and the period.")
     elif empty:
         findings.warn(f"The demand has no trips in the slice from {listed(empty)}.")

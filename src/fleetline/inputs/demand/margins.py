@@ -1,4 +1,7 @@
-"""Totals to what each slice's trips must add up to. Estimation makes the trips."""
+"""Turn totals by stop or by line into the entries and exits that each slice must have.
+
+These are the margins of a trip matrix. The `estimation` package fills the matrix in.
+"""
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
@@ -6,8 +9,8 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from fleetline.inputs.demand.build import by_slice, placed, tell_what_is_left_out, with_cohorts
-from fleetline.inputs.demand.line_names import line_numbers
+from fleetline.inputs.demand.build import by_slice, number_places, warn_of_left_out, with_cohorts
+from fleetline.inputs.demand.names import line_numbers
 from fleetline.inputs.demand.places import Gazetteer
 from fleetline.inputs.demand.records import Records, TotalRecords
 from fleetline.inputs.demand.timing import EVERY_SLICE, sort_into_slices
@@ -21,16 +24,22 @@ from fleetline.model.observed import Observed, Spot
 from fleetline.model.settings import Settings
 from fleetline.model.text import counted, listed, natural_order, suggest
 
-_NEXT_DOOR_MIN = 3.0
-Margins = Callable[[pl.DataFrame, float], Totals]  # of some rows, which last so many minutes
+# Stops within this walk of each other are taken to be the two sides of one street.
+_OPPOSITE_STOP_MIN = 3.0
+# A function that makes the totals of some rows, given the minutes that those rows cover.
+Margins = Callable[[pl.DataFrame, float], Totals]
 
 
 def build_margins(
     totals: TotalRecords, places: Gazetteer, settings: Settings, findings: Findings
 ) -> tuple[Demand, Network]:
-    """The demand has no trips yet. The network has a zone for each station that it names."""
-    timed = sort_into_slices(totals.entries, settings, findings)
-    frame, network = timed.frame.with_columns(exit=False), places.network
+    """Build a demand that has totals for each slice, but no trips yet.
+
+    The network is returned too, with a zone added for each station that the totals name.
+    """
+    sliced = sort_into_slices(totals.entries, settings, findings)
+    frame = sliced.frame.with_columns(exit=False)
+    network = places.network
     if totals.by_line:
         frame, unknown, margins = _by_line(totals.entries, frame, places, settings, findings)
     else:
@@ -41,35 +50,39 @@ def build_margins(
             )
             frame = pl.concat([frame, leaving])
         found = places.find(set(totals.entries.frame["origin"].drop_nulls()))
-        network, index = places.settle(found)
-        _, unknown = placed(totals.entries, entering, index, places, settings, findings)
-        only_left = leaving.filter(pl.col("trips") > 0).join(entering, "origin", "anti")
-        placed(totals.entries, only_left, index, places, settings, findings)
+        network, index = places.merge_stops(found)
+        _, unknown = number_places(totals.entries, entering, index, places, settings, findings)
+        only_exits = leaving.filter(pl.col("trips") > 0).join(entering, "origin", "anti")
+        number_places(totals.entries, only_exits, index, places, settings, findings)
         frame = frame.filter(
             pl.col("origin").is_in(pl.Series(index.keys(), dtype=pl.String).implode())
         )
         frame = frame.with_columns(indices(frame["origin"], index))
-        stops = {index[label]: np.array(sorted(own)) for label, own in found.items()}
+        stops = {index[label]: np.array(sorted(members)) for label, members in found.items()}
         margins = _by_stop(totals, network, index, stops, findings)
     shares = with_cohorts(frame.clear(), settings, findings)[1]
     findings.stop_on_problems()
-    pieces, none = (
-        list(by_slice(frame.sort("origin", "trips"), timed, settings, margins)),
-        np.zeros(0, np.int32),
-    )
+    slices = list(by_slice(frame.sort("origin", "trips"), sliced, settings, margins))
+    none = np.zeros(0, np.int32)
     demand = Demand(
-        tuple(Slice(*own[:3], Trips(none, none, none, np.zeros(0))) for own in pieces),
+        tuple(
+            Slice(date, start, minutes, Trips(none, none, none, np.zeros(0)))
+            for date, start, minutes, _ in slices
+        ),
         shares,
-        LeftOut(0.0, timed.outside_period, timed.other_dates, unknown / len(timed.dates)),
+        LeftOut(0.0, sliced.outside_period, sliced.other_dates, unknown / len(sliced.dates)),
         estimated=True,
-        timed=not (timed.frame["slice"] == EVERY_SLICE).any(),
-        totals=tuple(own[3] for own in pieces),
+        timed=not (sliced.frame["slice"] == EVERY_SLICE).any(),
+        totals=tuple(slice_totals for *_, slice_totals in slices),
     )
-    tell_what_is_left_out(demand, [bool(own.entries.any()) for own in demand.totals], findings)
+    warn_of_left_out(
+        demand, [bool(slice_totals.entries.any()) for slice_totals in demand.totals], findings
+    )
     return demand, network
 
 
-def _sums(rows: pl.DataFrame, minutes: float, size: int) -> Floats:
+def _hourly_sums(rows: pl.DataFrame, minutes: float, size: int) -> Floats:
+    """Sum the rows' trips by `origin`, as a rate an hour."""
     return sum_by(rows["origin"].to_numpy(), rows["trips"].to_numpy() * (60 / minutes), size)
 
 
@@ -80,19 +93,25 @@ def _by_stop(
     stops: Mapping[int, Ints],
     findings: Findings,
 ) -> Margins:
-    size, name = len(network.places), totals.entries.name
+    """Return the function that makes a slice's totals from rows by stop.
+
+    Where a slice has no exits, they are spread like the entries of the whole file.
+    """
+    size = len(network.places)
+    name = totals.entries.name
     findings.warn(
         f"Trips are estimated from the totals by stop in {name}, with a gravity model: nothing "
         "says who goes where, so single lines' loads may be well off."
     )
     whole = totals.entries.frame.filter(pl.col("origin").is_in(list(index) or [""]))
-    all_day = _sums(whole.with_columns(indices(whole["origin"], index)), 60, size)
+    all_day = _hourly_sums(whole.with_columns(indices(whole["origin"], index)), 60, size)
     if not totals.exits:
         findings.warn(
             f"{name} has no exits, so people are taken to leave where they enter, over all of its "
             "times. In a peak, that understates the loads in the busier direction."
         )
-    counted_at, counts = sorted(stops), None
+    counted_at = sorted(stops)
+    counts = None
     if totals.are_boardings and not network.zoned:
         leaving = [
             np.flatnonzero(np.isin(network.segments.from_stop, stops[p])) for p in counted_at
@@ -101,18 +120,25 @@ def _by_stop(
         counts = Observed.of(spots, np.zeros(len(spots)), leaving)
 
     def margins(rows: pl.DataFrame, minutes: float) -> Totals:
-        entries, exits = (_sums(rows.filter(exit=own), minutes, size) for own in (False, True))
+        entries, exits = (
+            _hourly_sums(rows.filter(exit=is_exit), minutes, size) for is_exit in (False, True)
+        )
         if not exits.any():
             exits = _shared_with_neighbours(all_day, network) * entries.sum() / (all_day.sum() or 1)
-        return Totals(entries, exits, counts and replace(counts, passengers=entries[counted_at]))
+        observed = replace(counts, passengers=entries[counted_at]) if counts else None
+        return Totals(entries, exits, observed)
 
     return margins
 
 
 def _shared_with_neighbours(entries: Floats, network: Network) -> Floats:
-    """Those who board on one side of a street come back on the other."""
-    walks, is_stop = network.walks, ~network.places.is_zone
-    near = (walks.minutes <= _NEXT_DOOR_MIN) & is_stop[walks.start] & is_stop[walks.end]
+    """Share each stop's entries with the stops next to it, as an estimate of exits.
+
+    Those who board on one side of a street come back on the other.
+    """
+    walks = network.walks
+    is_stop = ~network.places.is_zone
+    near = (walks.minutes <= _OPPOSITE_STOP_MIN) & is_stop[walks.start] & is_stop[walks.end]
     each = entries / (1 + np.bincount(walks.start[near], minlength=len(entries)))
     shared: Floats = each + sum_by(walks.end[near], each[walks.start[near]], len(entries))
     return shared
@@ -121,7 +147,11 @@ def _shared_with_neighbours(entries: Floats, network: Network) -> Floats:
 def _by_line(
     records: Records, frame: pl.DataFrame, places: Gazetteer, settings: Settings, findings: Findings
 ) -> tuple[pl.DataFrame, float, Margins]:
-    """The rows of known lines, the boardings of the others, and the margins."""
+    """Spread each line's boardings over its stops, by their weights.
+
+    Returns the rows of known lines, the boardings of unknown lines, and the function that makes a
+    slice's totals.
+    """
     network, segments = places.network, places.network.segments
     lines = line_numbers(set(frame["origin"]), network, records.name, findings)
     known = pl.col("origin").is_in(list(lines) or [""])
@@ -141,8 +171,8 @@ def _by_line(
     ends = (segments.from_stop, segments.pickup), (segments.to_stop, segments.drop_off)
     parts = [(weight[stop] + 1e-9) * segments.share * is_open for stop, is_open in ends]
     parts = [
-        own / (sum_by(segments.line, own, len(network.lines)) + 1e-300)[segments.line]
-        for own in parts
+        part / (sum_by(segments.line, part, len(network.lines)) + 1e-300)[segments.line]
+        for part in parts
     ]
     spots = [Spot(network.lines[line].id) for line in given]
     counts = Observed.of(
@@ -150,7 +180,7 @@ def _by_line(
     )
 
     def margins(rows: pl.DataFrame, minutes: float) -> Totals:
-        boardings = _sums(rows, minutes, len(network.lines))
+        boardings = _hourly_sums(rows, minutes, len(network.lines))
         entries, exits = (
             sum_by(stop, boardings[segments.line] * part, len(network.places))
             for (stop, _), part in zip(ends, parts, strict=True)
@@ -162,7 +192,7 @@ def _by_line(
 
 
 def _stop_weights(places: Gazetteer) -> Floats:
-    """A stop with none has the mean."""
+    """Return each place's `weight` from the stops table, or the mean where it has none."""
     weights = dict(places.stops.select("stop", "weight").drop_nulls().iter_rows())
     usual = np.mean([*weights.values()] or 1)
     return np.array([weights.get(stop, usual) for stop in places.network.places.id], np.float64)
@@ -171,26 +201,25 @@ def _stop_weights(places: Gazetteer) -> Floats:
 def _report_unknown_lines(
     records: Records, rows: pl.DataFrame, network: Network, settings: Settings, findings: Findings
 ) -> float:
+    """Report the rows whose line is not in the period, and return their boardings."""
     if len(sums := rows.filter(pl.col("origin").str.contains(TOTAL))):
         findings.warn(
             f"{records.name}: {counted(sums['row'].n_unique(), 'row')} of totals left out."
         )
     rows = rows.filter(~pl.col("origin").str.contains(TOTAL), pl.col("trips") > 0)
-    labels, boardings = (
-        dict(rows.group_by("origin").agg(pl.min("row")).iter_rows()),
-        float(rows["trips"].sum()),
-    )
+    first_rows = dict(rows.group_by("origin").agg(pl.min("row")).iter_rows())
+    boardings = float(rows["trips"].sum())
     ids = [line.id for line in network.lines]
-    for label in natural_order(labels):
+    for label in natural_order(first_rows):
         if settings.demand.unknown != "skip" and label not in network.idle_lines:
             findings.problem(
-                f"{records.name}, row {labels[label]}, column {records.titles[0]}: {label!r} is "
-                'not a line of this period. Correct it, or set demand.unknown = "skip".'
+                f"{records.name}, row {first_rows[label]}, column {records.titles[0]}: {label!r} "
+                'is not a line of this period. Correct it, or set demand.unknown = "skip".'
                 + suggest(label, ids)
             )
-    if labels:
+    if first_rows:
         findings.warn(
             f"{records.name}: skipped {counted(boardings, 'boarding')} on line "
-            f"{listed(natural_order(labels))}, which the period does not have."
+            f"{listed(natural_order(first_rows))}, which the period does not have."
         )
     return boardings

@@ -1,4 +1,4 @@
-"""Square matrices: places along the top and down the side."""
+"""Read demand from a square matrix, which has places along the top and down the side."""
 
 import re
 from collections import Counter
@@ -17,14 +17,17 @@ from fleetline.model.settings import DemandSettings
 from fleetline.model.text import counted, listed
 
 _MARGIN = rf"{TOTAL}|^(entries|exits|boardings|alightings|all)$"
-_ROWS_ARE = {
+_AXIS_TITLES = {
     "destinations": r"(?i)^(exit|dest|to\b|alight)",
     "origins": r"(?i)^(entr|orig|from\b|board|o\s?[/\\]\s?d)",
 }
 
 
 def header_score(row: Sequence[str | None]) -> float:
-    """Below the score of any named column, and higher for the delimiter that splits the most."""
+    """Rate a row as a matrix's header, by how many cells it has.
+
+    The score stays below that of any named column, so it decides only where there is none.
+    """
     return 1e-3 * (1 - 1 / (1 + sum(map(bool, row))))
 
 
@@ -37,7 +40,10 @@ class Corner(NamedTuple):
 
 
 def find_matrix(grid: Grid) -> Corner | None:
-    """The labels may stand last, since that is where pandas writes an index to Parquet."""
+    """Return where a matrix starts in the grid, or None if it has none.
+
+    The labels may be in the last column, since that is where pandas writes an index to Parquet.
+    """
     columns = grid.cells.columns
     order = columns[-1:] + columns[:-1]
     stored = None if grid.stored is None else grid.stored.select(order)
@@ -46,8 +52,9 @@ def find_matrix(grid: Grid) -> Corner | None:
 
 
 def _corner(grid: Grid) -> Corner | None:
-    """Where most of the top stands again at the side."""
-    best, most = None, 0.0
+    """Find the row and the column that share the most labels, if they share at least half."""
+    best = None
+    most = 0
     for side in range(min(3, grid.cells.width)):
         labels = grid.cells.to_series(side).head(20_000).str.to_lowercase()
         for at, row in enumerate(grid.head()):
@@ -55,12 +62,13 @@ def _corner(grid: Grid) -> Corner | None:
             below = set(labels[at + 1 :].drop_nulls())
             shared = sum(cell.lower() in below for cell in top)
             if len(set(top)) == len(top) and shared >= max(2, len(top) / 2) and shared > most:
-                best, most = Corner(grid, at, side), shared
+                best = Corner(grid, at, side)
+                most = shared
     return best
 
 
 def assume_matrix(grid: Grid) -> Corner:
-    """For a file that the settings call a matrix, whether or not its edges agree."""
+    """Return where the matrix starts in a file said to be one, even if its edges differ."""
     if found := find_matrix(grid):
         return found
     head = grid.head()
@@ -73,7 +81,7 @@ def assume_matrix(grid: Grid) -> Corner:
 def read_matrix(
     start: Corner, places: Collection[str], settings: DemandSettings, findings: Findings
 ) -> Records:
-    """A label that is one of `places` is no total, whatever it is called."""
+    """Read a matrix into records. A label in `places` is a place, even if it is called Total."""
     grid, at, side = start
     cells = _without_margins(_cells(grid, at, side), places, grid.name, findings)
     stored = cells.select(trips="stored")
@@ -83,11 +91,11 @@ def read_matrix(
         findings.warn(f"{grid.name}: {counted(blanks, 'cell')} marked as missing, taken as 0.")
     ends = {"origin": table.text("down"), "destination": table.text("across")}
     frame = records_frame({**ends, "trips": trips, "row": table.rows}).drop_nulls("trips")
-    return oriented(Records(grid.name, frame), settings.rows or _direction(start, findings))
+    return oriented(Records(grid.name, frame), settings.rows or _guess_rows(start, findings))
 
 
 def _cells(grid: Grid, at: int, side: int) -> pl.DataFrame:
-    """Each filled cell, with its row, its column, and the labels `down` and `across`."""
+    """Return a row for each filled cell, with its position and its labels `down` and `across`."""
     body = grid.cells[at + 1 :, side:]
     label, *columns = body.columns
     titles = _spelled_as(body[label].drop_nulls().to_list(), grid.cells.row(at)[side + 1 :])
@@ -104,12 +112,15 @@ def _cells(grid: Grid, at: int, side: int) -> pl.DataFrame:
 
 
 def _spelled_as(labels: list[str], titles: Sequence[str | None]) -> list[str | None]:
-    """The top is a header, in any letter case. The side shows how its places are written."""
+    """Respell the titles along the top as the side's labels, where only the case differs."""
     lower = Counter(label.lower() for label in labels)
     by_lower = {label.lower(): label for label in labels if lower[label.lower()] == 1}
     taken = set(titles)
     matches = (by_lower.get((title or "").lower()) for title in titles)
-    return [m if m and m not in taken else t for m, t in zip(matches, titles, strict=True)]
+    return [
+        match if match and match not in taken else title
+        for match, title in zip(matches, titles, strict=True)
+    ]
 
 
 def _without_margins(
@@ -141,28 +152,35 @@ def _without_margins(
 
 
 def oriented(records: Records, rows: str) -> Records:
-    """`records` took the rows for origins; turn them around if they are destinations."""
+    """Swap the ends of records that were read with rows as origins, if `rows` says otherwise."""
     if rows == "origins":
         return records
     frame = records.frame.with_columns(origin="destination", destination="origin")
     return Records(records.name, frame)
 
 
-def _direction(start: Corner, findings: Findings) -> str:
-    """By a title in the corner or beside the rows; or else by one above the columns."""
+def _axis_named_in(cells: Sequence[str | None]) -> str | None:
+    """Return "origins" or "destinations", by the first of the cells that names either."""
+    for cell in cells:
+        for axis, words in _AXIS_TITLES.items():
+            if re.match(words, cell or ""):
+                return axis
+    return None
+
+
+def _guess_rows(start: Corner, findings: Findings) -> str:
+    """Guess whether the rows are "origins" or "destinations", and warn of the guess.
+
+    A title beside the rows or in the corner decides, and otherwise one above the columns.
+    """
     grid, at, side = start
     head = grid.head()
     corner = [row[side] for row in reversed(head[: at + 1])]
     beside = [cell for row in head[at:] for cell in row[:side]]
     above = [cell for row in head[max(at - 1, 0) : at] for cell in row[side + 1 :]]
-    shown = (
-        rows if cells is not above else "origins" if rows == "destinations" else "destinations"
-        for cells in (beside, corner, above)
-        for cell in cells
-        for rows, words in _ROWS_ARE.items()
-        if re.match(words, cell or "")
-    )
-    rows = next(shown, "origins")
+    rows = _axis_named_in([*beside, *corner])
+    if rows is None:
+        rows = "destinations" if _axis_named_in(above) == "origins" else "origins"
     findings.warn(
         f"{grid.name} was read as a matrix whose rows are {rows}. Set demand.rows to be sure."
     )

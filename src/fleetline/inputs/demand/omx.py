@@ -16,7 +16,9 @@ from fleetline.inputs.findings import Findings
 from fleetline.model.settings import DemandSettings
 from fleetline.model.text import counted, listed
 
+# A large matrix is mostly zeros, so it is read a band of rows at a time to save memory.
 _ROWS_AT_ONCE = 256
+# The names of HDF5's compression plug-ins, by their registered codes.
 _FILTERS = {305: "lzo", 307: "bzip2", 32001: "blosc", 32004: "lz4", 32015: "zstd", 32026: "blosc2"}
 
 
@@ -28,6 +30,7 @@ def is_omx(path: Path) -> bool:
 
 
 def read_omx(path: Path, name: str, settings: DemandSettings, findings: Findings) -> Records:
+    """Read the matrix that the settings name, with the zone ids of its mapping."""
     h5py = import_extra("h5py", "Reading OMX")
     try:
         with h5py.File(path, "r") as file:
@@ -42,7 +45,8 @@ def read_omx(path: Path, name: str, settings: DemandSettings, findings: Findings
                     f"{name}: the matrix is {matrix.shape}, but the mapping has "
                     f"{len(set(ids))} different ids. Give each row and column its own id."
                 )
-            parts, missing = [], 0
+            parts = []
+            missing = 0
             for first in range(0, len(ids), _ROWS_AT_ONCE):
                 values = matrix[first : first + _ROWS_AT_ONCE]
                 absent = _absent(values, matrix.attrs.get("NA"))
@@ -58,6 +62,7 @@ def read_omx(path: Path, name: str, settings: DemandSettings, findings: Findings
 
 
 def _pick(group: Mapping[str, Any], chosen: str | None, name: str, kind: str) -> Any:
+    """Return the `chosen` matrix or mapping of a file, or its only one."""
     if not len(group):
         raise InputError(
             f"{name} has no {kind}. Export it with a matrix and a mapping of zone ids: zones are "
@@ -71,6 +76,7 @@ def _pick(group: Mapping[str, Any], chosen: str | None, name: str, kind: str) ->
 
 
 def _check_compression(h5py: Any, dataset: Any, name: str) -> None:
+    """Raise an error if the dataset needs a compression plug-in that is not installed."""
     properties = dataset.id.get_create_plist()
     for code, _, _, label in map(properties.get_filter, range(properties.get_nfilters())):
         if not h5py.h5z.filter_avail(code):
@@ -82,7 +88,7 @@ def _check_compression(h5py: Any, dataset: Any, name: str) -> None:
 
 
 def _absent(values: np.ndarray, marker: Any) -> np.ndarray:
-    """The cells that hold the matrix's own mark for no value."""
+    """Mark the cells that hold `marker`, the matrix's value for missing data."""
     try:
         (number,) = np.asarray(marker if marker is not None else [], np.float64).ravel()
     except ValueError:  # There is none, or it is no number.
@@ -98,6 +104,7 @@ def _id(value: bytes | str | float) -> str:
 
 
 def _nonzero(name: str, values: np.ndarray, ids: list[str], first_row: int) -> pl.DataFrame:
+    """Return the non-zero cells of a band of rows as records, and refuse invalid ones."""
     for row, column in np.argwhere(~(np.isfinite(values) & (values >= 0)))[:1]:
         raise InputError(
             f"{name}, row {ids[row + first_row]}, column {ids[column]}: {values[row, column]} is "

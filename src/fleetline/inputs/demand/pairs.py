@@ -1,18 +1,18 @@
-"""Long tables: a row for each pair of places, or for each journey."""
+"""Read demand from a long table, with a row for each pair of places or for each journey."""
 
 import polars as pl
 
 from fleetline.errors import InputError
 from fleetline.inputs.demand.records import Records, records_frame
-from fleetline.inputs.demand.selection import point_out_repeats
-from fleetline.inputs.demand.wide import one_row_a_time
+from fleetline.inputs.demand.selection import warn_of_repeats
+from fleetline.inputs.demand.wide import unpivot_times
 from fleetline.inputs.tables.header import Layout, warn_of_unused
 from fleetline.inputs.tables.table import Table
 from fleetline.model.network import ANY_LINE, Network
 from fleetline.model.settings import Settings
 from fleetline.model.text import counted, listed
 
-WHEN = {
+TIME_SYNONYMS = {
     "time": ("timestamp", "datetime", "hour", "start_time", "departure_time", "entry_time"),
     "date": ("service_date",),
 }
@@ -27,14 +27,17 @@ PAIRS = Layout(
             *("destination_station", "destination_zone"),
         ),
         "trips": ("passengers", "ridership", "count", "demand"),
-        **WHEN,
+        **TIME_SYNONYMS,
     },
     wide=True,
 )
 
 
-def read_when(table: Table) -> dict[str, pl.Series]:
-    """Each row's date, time and the minutes of any band. All may stand in either column."""
+def read_date_and_time(table: Table) -> dict[str, pl.Series]:
+    """Read each row's `date`, `time`, and the `minutes` of its time band if it has one.
+
+    The time column may hold the date too, and the date column the time.
+    """
     stamped, time, minutes = table.band("time", required=table.has("time"))
     if "time" in table.titles and len(table) and not table.has("time"):
         table.findings.warn(
@@ -43,7 +46,8 @@ def read_when(table: Table) -> dict[str, pl.Series]:
         )
     if not table.has("time") and table.raw("date").str.contains(":").any():
         _, clock, lengths = table.band("date")
-        time, minutes = (clock, lengths) if (clock > 0).any() else (time, minutes)
+        if (clock > 0).any():
+            time, minutes = clock, lengths
     date = table.date("date").fill_null(stamped)
     if date.null_count() < len(date):
         column = "date" if table.has("date") else "time"
@@ -53,11 +57,13 @@ def read_when(table: Table) -> dict[str, pl.Series]:
 
 
 def read_pairs(table: Table, network: Network | None, settings: Settings) -> Records:
-    table = one_row_a_time(table)
-    form, when = settings.demand.form, read_when(table)
-    counted_rows = "trips" in table.titles
-    journeys = form == "journeys" or (not counted_rows and _look_like_journeys(table, when["time"]))
-    if not counted_rows and (form == "pairs" or not journeys):
+    """Read a long table into records. With no column of trips, each row is one journey."""
+    table = unpivot_times(table)
+    form = settings.demand.form
+    when = read_date_and_time(table)
+    has_trips = "trips" in table.titles
+    journeys = form == "journeys" or (not has_trips and _look_like_journeys(table, when["time"]))
+    if not has_trips and (form == "pairs" or not journeys):
         raise InputError(
             f"{table.name}: there is no column 'trips'"
             + (f" (it has {listed(map(repr, table.unused))})" if table.unused else "")
@@ -71,10 +77,10 @@ def read_pairs(table: Table, network: Network | None, settings: Settings) -> Rec
         )
     if not journeys:
         warn_of_unused(table, PAIRS)
-        point_out_repeats(table, ["trips"], "pairs")
+        warn_of_repeats(table, ["trips"], "pairs")
     # Fare gates miss some exits. Those are unknown places, which a setting can skip.
     ends = {end: table.text(end, required=not journeys).fill_null("") for end in PAIRS.required}
-    trips = table.count("trips", settings.demand.suppressed, required=counted_rows).fill_null(1)
+    trips = table.count("trips", settings.demand.suppressed, required=has_trips).fill_null(1)
     frame = records_frame(
         {**ends, **when, "trips": trips, "group": _groups(table, settings), "row": table.rows}
     )
@@ -87,11 +93,15 @@ def read_pairs(table: Table, network: Network | None, settings: Settings) -> Rec
 
 
 def _look_like_journeys(table: Table, time: pl.Series) -> bool:
-    """Round times beside a column that we do not know are more likely counts by the hour."""
+    """Whether the rows of a table with no column of trips are single journeys.
+
+    They need times. Round times beside an unknown column are more likely counts by the hour.
+    """
     return time.null_count() < len(time) and (not table.unused or bool((time % 15 != 0).any()))
 
 
 def _groups(table: Table, settings: Settings) -> pl.Series:
+    """Read each row's fare group, which must be one of the scenario's."""
     if table.has("group") and not settings.groups:
         table.findings.warn(
             f"{table.name} has groups, but the scenario has no [[groups]] for them."

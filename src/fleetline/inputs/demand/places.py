@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from fleetline.errors import InputError
-from fleetline.inputs.demand.names import alike, nearest
+from fleetline.inputs.demand.names import match_by_spelling, nearest_names
 from fleetline.inputs.findings import Findings
 from fleetline.inputs.tables.grid import Source
 from fleetline.inputs.tables.header import Layout, table_from
@@ -19,6 +19,7 @@ from fleetline.model import geometry
 from fleetline.model.network import Network
 from fleetline.model.text import counted, listed, natural_order
 
+# The numbers of the stops, or of the one zone, that each label stands for.
 Directory: TypeAlias = dict[str, frozenset[int]]
 
 _SAME_PLACE_M = 1_000  # Stops of one name that lie further apart are different places.
@@ -29,7 +30,10 @@ def _folded(name: str) -> str:
 
 
 class Gazetteer:
-    """Every way to name a place. With zones, only zones count: their ids may be stops' too."""
+    """Looks places up by id, stop code, name, station or alias.
+
+    In a network with zones it knows only the zones, since their ids may also be those of stops.
+    """
 
     def __init__(
         self,
@@ -39,30 +43,37 @@ class Gazetteer:
         aliases: Source | None,
         findings: Findings,
     ) -> None:
-        self.network, self._kind, self._findings, places = network, kind, findings, network.places
-        self.stops, self._found = stops, Directory()
+        self.network = network
+        self.stops = stops
+        self._kind = kind  # of label: "id", "code", "name" or "auto"
+        self._findings = findings
+        self._found = Directory()  # the labels looked up so far that are not plain ids
+        places = network.places
         self._stations: dict[frozenset[int], tuple[str, str]] = {}
         named = [int(i) for i in np.flatnonzero(places.is_zone == network.zoned)]
         rows = [(places.id[i], None, places.name[i], frozenset([i])) for i in named]
         if not network.zoned:
             rows += self._stop_rows(stops)
-        self._by: dict[str, Directory] = {
+        self._directories: dict[str, Directory] = {
             kind: defaultdict(frozenset) for kind in ("id", "code", "name")
         }
         for place, code, name, members in rows:
             for by, key in (("id", place), ("code", code), ("name", name and _folded(name))):
                 if key and members:
-                    self._by[by][key] |= members
+                    self._directories[by][key] |= members
         self._spelled = {_folded(name): name for _, _, name, members in rows if name and members}
         self.known = list(dict.fromkeys(n for row in rows for n in row[:3] if n))
         self._aliases = {} if aliases is None else read_aliases(aliases, self.known, findings)
         self.known += self._aliases
 
     def _stop_rows(self, stops: pl.DataFrame) -> list[tuple[str, None, str, frozenset[int]]]:
+        """Return the id, code, name and member stops of each stop and station."""
         index = self.network.places.index
         platforms: dict[str, set[int]] = defaultdict(set)
         for stop, parent in stops.select("stop", "parent").drop_nulls().iter_rows():
-            platforms[parent].update([index[stop]] if stop in index else [])
+            served = platforms[parent]  # A station is listed even if none of its stops is served.
+            if stop in index:
+                served.add(index[stop])
         described = {row[0]: row for row in stops.select("stop", "code", "name").iter_rows()}
         rows = []
         for place in described | dict.fromkeys(platforms):
@@ -74,51 +85,75 @@ class Gazetteer:
         return rows
 
     def find(self, labels: Collection[str], *, are_ids: bool = False) -> Directory:
-        """The stops, or the zone, that each label stands for. Unknown labels are left out."""
-        kind, aliases = ("id", {}) if are_ids else (self._kind, self._aliases)
-        mended = self._with_zeros(labels, kind, aliases)
-        targets = {label: aliases.get(own := mended.get(label, label), [own]) for label in labels}
-        mended = self._with_zeros({name for own in targets.values() for name in own}, kind, {})
-        targets = {
-            label: [mended.get(name, name) for name in own] for label, own in targets.items()
+        """Return the stops, or the zone, that each label stands for; unknown ones are left out.
+
+        With `are_ids`, labels are taken only as ids, and aliases do not apply.
+        """
+        kind = "id" if are_ids else self._kind
+        targets = self._resolve_aliases(labels, kind, {} if are_ids else self._aliases)
+        names = {name for target in targets.values() for name in target}
+        hits = {
+            by: {name: members for name in names if (members := self._look_up(by, name))}
+            for by in self._directories
         }
-        names = {name for own in targets.values() for name in own}
-        hits = {k: {n: m for n in names if (m := self._look_up(k, n))} for k in self._by}
         # One kind of name is tried first for the whole file, since a code may be another's id.
-        kinds = sorted(hits, key=lambda k: -len(hits[k])) if kind == "auto" else [kind]
-        first, second = (hits[k] for k in ("id", "code"))
-        if kind == "auto" and first.keys() == second.keys() and first != second:
+        kinds = sorted(hits, key=lambda by: -len(hits[by])) if kind == "auto" else [kind]
+        by_id, by_code = hits["id"], hits["code"]
+        if kind == "auto" and by_id.keys() == by_code.keys() and by_id != by_code:
             self._findings.problem(
                 "The demand's places are both stop ids and the codes of other stops. Set "
                 'demand.places to "id" or "code".'
             )
-        found = {name: members for k in reversed(kinds) for name, members in hits[k].items()}
-        if "name" in kinds and (strangers := natural_order(names - found.keys())):
-            found |= self._by_spelling(strangers, names)
+        found = {name: members for by in reversed(kinds) for name, members in hits[by].items()}
+        if "name" in kinds and (unknown := natural_order(names - found.keys())):
+            found |= self._by_spelling(unknown, names)
         places = {
-            label: frozenset().union(*(found[name] for name in own))
-            for label, own in targets.items()
-            if all(name in found for name in own)
+            label: frozenset().union(*(found[name] for name in target))
+            for label, target in targets.items()
+            if all(name in found for name in target)
         }
         self._found |= {
-            n: places[n] for n in natural_order(places) if self._by["id"].get(n) != places[n]
+            label: places[label]
+            for label in natural_order(places)
+            if self._directories["id"].get(label) != places[label]
         }
         return places
 
+    def _resolve_aliases(
+        self, labels: Collection[str], kind: str, aliases: Mapping[str, list[str]]
+    ) -> dict[str, list[str]]:
+        """Return the names that each label stands for: its alias's stops, or else itself."""
+        corrected = self._correct_zeros(labels, kind, aliases)
+        names = {label: corrected.get(label, label) for label in labels}
+        targets = {label: aliases.get(name, [name]) for label, name in names.items()}
+        # The table of aliases may have lost leading zeros too.
+        corrected = self._correct_zeros(
+            {n for target in targets.values() for n in target}, kind, {}
+        )
+        return {
+            label: [corrected.get(name, name) for name in target]
+            for label, target in targets.items()
+        }
+
     def _by_spelling(self, labels: list[str], every_label: Collection[str]) -> Directory:
-        matched = alike(labels, self._by["name"], every_label)
-        for label, name in list(matched.items())[:1]:
+        """Look up labels that differ from a name in punctuation, spacing or a suffix."""
+        matched = match_by_spelling(labels, self._directories["name"], every_label)
+        if matched:
+            label, name = next(iter(matched.items()))
             self._findings.warn(
                 f"{counted(len(matched), 'name')} matched in spite of punctuation, spacing or a "
                 f"suffix, as {label!r} for {self._spelled[name]!r}."
             )
-        return {label: self._by["name"][name] for label, name in matched.items()}
+        return {label: self._directories["name"][name] for label, name in matched.items()}
 
     def alias_draft(self, trips: Mapping[str, float]) -> Iterator[tuple[str, str | None, str]]:
-        """The aliases that there are, and a row to confirm for each unknown label."""
+        """Yield the rows of a draft table of aliases: alias, stop and note.
+
+        It has the existing aliases, and the likeliest stop for each unknown label in `trips`.
+        """
         for alias, stops in self._aliases.items():
             yield from ((alias, stop, "") for stop in stops if alias not in trips)
-        near = nearest(trips, list(self._spelled.values()))
+        near = nearest_names(trips, list(self._spelled.values()))
         for (label, count), (names, is_clear) in zip(trips.items(), near, strict=True):
             advice = "Confirm" if is_clear else "Choose"
             offers = f" Nearest: {'; '.join(names)}" if names else ""
@@ -128,16 +163,19 @@ class Gazetteer:
                 f"{advice}: {counted(count, 'trip')}.{offers}",
             )
 
-    def _with_zeros(
+    def _correct_zeros(
         self, labels: Collection[str], kind: str, aliases: Collection[str]
     ) -> dict[str, str]:
-        """The id, code or alias of each label that names nothing, but for its leading zeros."""
-        kinds = [own for own in self._by if kind in ("auto", own)]
-        known = {*aliases, *(name for own in kinds for name in self._by[own])}
-        mended = same_but_for_zeros(natural_order(labels), known)
-        if mended:
-            self._findings.warn(zeros_warning("The demand", mended))
-        if any(len(new) > len(old) for old, new in mended.items()):
+        """Map unknown labels to the id, code or alias that differs only in leading zeros.
+
+        Once zeros are known to be lost, a label that fits several ids is reported as a problem.
+        """
+        kinds = [by for by in self._directories if kind in ("auto", by)]
+        known = {*aliases, *(name for by in kinds for name in self._directories[by])}
+        corrected = same_but_for_zeros(natural_order(labels), known)
+        if corrected:
+            self._findings.warn(zeros_warning("The demand", corrected))
+        if any(len(new) > len(old) for old, new in corrected.items()):
             numbers = by_number(known)
             for label in natural_order(labels):
                 if label == as_number(label) and len(numbers[label]) > 1 and label in known:
@@ -145,13 +183,16 @@ class Gazetteer:
                         f"The demand has lost leading zeros, so its place {label!r} may be "
                         f"{listed(map(repr, sorted(numbers[label])))}. Save its ids as text."
                     )
-        return mended
+        return corrected
 
     def _look_up(self, kind: str, name: str) -> frozenset[int] | None:
-        return self._by[kind].get(_folded(name) if kind == "name" else name)
+        return self._directories[kind].get(_folded(name) if kind == "name" else name)
 
-    def settle(self, found: Directory) -> tuple[Network, dict[str, int]]:
-        """One place for each label. Several stops become a zone that reaches each at once."""
+    def merge_stops(self, found: Directory) -> tuple[Network, dict[str, int]]:
+        """Give each label one place number, by adding a zone for each group of stops.
+
+        Such a zone reaches each of its stops in no time. The network is returned with those zones.
+        """
         places = self.network.places
         hubs: dict[frozenset[int], tuple[str, str]] = {}
         for label in natural_order(found):
@@ -160,7 +201,8 @@ class Gazetteer:
                 hubs[members] = self._stations.get(members, (label, label))
                 if members not in self._stations and label not in self._aliases:
                     self._check_together(label, members)
-        network, index = self.network, {}
+        network = self.network
+        index = {}
         if hubs:
             centres = [
                 (hub, name, places.lat[list(members)].mean(), places.lon[list(members)].mean())
@@ -180,12 +222,16 @@ class Gazetteer:
 
     @property
     def aliases(self) -> tuple[tuple[str, str], ...]:
-        """What would let ids alone name every place that was looked for, a stop to a row."""
+        """Pairs of a label and a stop id, for each label looked up that is not a plain id."""
         ids = self.network.places.id
-        return tuple((name, ids[stop]) for name, own in self._found.items() for stop in sorted(own))
+        return tuple(
+            (name, ids[stop]) for name, members in self._found.items() for stop in sorted(members)
+        )
 
     def _check_together(self, label: str, members: frozenset[int]) -> None:
-        places, stops = self.network.places, sorted(members)
+        """Report a name that is shared by zones, or by stops that lie far apart."""
+        places = self.network.places
+        stops = sorted(members)
         where = geometry.points(places.lat[stops], places.lon[stops])
         if not geometry.metres(where, where[0]).max() <= _SAME_PLACE_M or places.is_zone[stops[0]]:
             self._findings.problem(
@@ -197,7 +243,10 @@ class Gazetteer:
 def read_aliases(
     source: Source, known: Collection[str], findings: Findings
 ) -> dict[str, list[str]]:
-    """Two columns under any titles. Unless one is `alias`, the places are the one that we know."""
+    """Read the places that each alias stands for, from a table of two columns.
+
+    Under titles other than `alias` and `stop`, the places are the column with more `known` names.
+    """
     grid = read_grid(source, "aliases", findings, lambda row: sum(map(bool, row)))
     header = next((titles for row in grid.head() if len(titles := [c for c in row if c]) > 1), None)
     if header is None:

@@ -1,4 +1,4 @@
-"""GTFS-ride's ridership.txt: totals over spans of days, at any mix of levels."""
+"""Read GTFS-ride's ridership.txt, which has totals over spans of days by route, stop or trip."""
 
 import datetime as dt
 from collections.abc import Iterator
@@ -28,20 +28,22 @@ RIDERSHIP = Layout(
     ),
     {"total_boardings": ("ridership_count",)},
 )
-_LONGEST_DAYS = 3_660
+# Days are counted one by one, so a span with an open end such as 9999 is cut at ten years.
+_MAX_SPAN_DAYS = 3_660
 
 
 def read_ridership(table: Table, settings: Settings) -> TotalRecords:
-    """For the mean day of those that are like the scenario's."""
+    """Read totals by route, or else by stop, as those of a mean day like the scenario's."""
     key = "route_id" if table.has("route_id") else "stop_id"
     if not table.has(key):
         raise InputError(f"{table.name} has totals for no route and no stop. Fill in route_id.")
-    service, whole = whole_day_service(settings, table.findings), len(table)
+    service = whole_day_service(settings, table.findings)
+    all_rows = len(table)
     table = table.filter(table.raw(key).is_not_null())
-    table = table.filter(pl.Series([days > 0 for days in _days(table, service, settings)]))
+    table = table.filter(pl.Series([days > 0 for days in _day_counts(table, service, settings)]))
     timed = table.raw("ridership_start_time").is_not_null()
     table = table.filter(timed) if timed.any() else table
-    # A total and its parts may stand side by side.
+    # A total and its parts may both be given, so only the least detailed rows are kept.
     detail = pl.sum_horizontal(table.raw(part).is_not_null() for part in _PARTS)
     levels = pl.DataFrame({"key": table.raw(key)}).with_columns(detail=detail)
     table = table.filter(
@@ -51,12 +53,11 @@ def read_ridership(table: Table, settings: Settings) -> TotalRecords:
         raise InputError(
             f"{table.name} has no totals for a day like the scenario's. Change the date."
         )
-    days = pl.Series(_days(table, service, settings))
-    table.findings.warn(
-        f"{table.name}: each total is divided by its days ({days.min()!s} to {days.max()!s})."
-        + f" Left out: {counted(whole - len(table), 'row')} of other days or levels."
-        * (len(table) < whole)
-    )
+    days = pl.Series(_day_counts(table, service, settings))
+    warning = f"{table.name}: each total is divided by its days ({days.min()!s} to {days.max()!s})."
+    if len(table) < all_rows:
+        warning += f" Left out: {counted(all_rows - len(table), 'row')} of other days or levels."
+    table.findings.warn(warning)
     start = table.moment("ridership_start_time")[1]
     end = table.moment("ridership_end_time", required=bool(timed.any()))[1]
     when = {"time": start, "minutes": (end - start - 1e-9) % DAY_MIN + 1e-9}
@@ -67,10 +68,10 @@ def read_ridership(table: Table, settings: Settings) -> TotalRecords:
 
     def records(column: str) -> Records:
         values = counts_or_zero(table, column, settings, required=False) / spans
-        own = total_records(table, key, {**when, "trips": values}, table.text(key))
+        totals = total_records(table, key, {**when, "trips": values}, table.text(key))
         if timed.any() or settings.demand.shares:
-            return own
-        return _by_the_timetable(own, service if key == "route_id" else None, settings, table)
+            return totals
+        return _spread_over_trips(totals, service if key == "route_id" else None, settings, table)
 
     exits = (
         records("total_alightings") if key == "stop_id" and table.has("total_alightings") else None
@@ -78,18 +79,19 @@ def read_ridership(table: Table, settings: Settings) -> TotalRecords:
     return TotalRecords(records("total_boardings"), exits, key == "route_id", are_boardings=True)
 
 
-def _days(table: Table, service: FeedService | None, settings: Settings) -> Iterator[int]:
-    """Of each row; 0 if it is for another kind of day than the scenario's."""
-    date, calendars = (
-        settings.network.date,
-        [Calendar(feed) for feed in (service.feeds if service else ())],
-    )
+def _day_counts(table: Table, service: FeedService | None, settings: Settings) -> Iterator[int]:
+    """Yield how many days each row covers, or 0 if they are not like the scenario's date.
+
+    The kinds of day are weekday, Saturday and Sunday.
+    """
+    date = settings.network.date
+    calendars = [Calendar(feed) for feed in service.feeds] if service else []
     running: dict[dt.date, set[str]] = {}
 
-    def runs(name: str | None, day: dt.date) -> bool:
-        if name is not None and calendars and day not in running:
-            running[day] = set().union(*(own.services_on(day) for own in calendars))
-        return name is None or not calendars or name in running[day]
+    def runs(service_id: str | None, day: dt.date) -> bool:
+        if service_id is not None and calendars and day not in running:
+            running[day] = set().union(*(calendar.services_on(day) for calendar in calendars))
+        return service_id is None or not calendars or service_id in running[day]
 
     first, last = (table.date(f"ridership_{end}_date", required=True) for end in ("start", "end"))
     table.report(last < first, "ridership_end_date", "comes before the start. Correct one.")
@@ -99,19 +101,26 @@ def _days(table: Table, service: FeedService | None, settings: Settings) -> Iter
         raise InputError(
             f"{table.name} has totals for different days of the week. Set network.date."
         )
-    for start, end, name, own in zip(first, last, table.raw("service_id"), flags, strict=True):
-        span = [start + dt.timedelta(n) for n in range(min((end - start).days + 1, _LONGEST_DAYS))]
-        days = [day for day in span if (own[day.weekday()] or not any(own)) and runs(name, day)]
+    routes = table.raw("route_id").n_unique()
+    for start, end, service_id, weekdays in zip(
+        first, last, table.raw("service_id"), flags, strict=True
+    ):
+        span = [start + dt.timedelta(n) for n in range(min((end - start).days + 1, _MAX_SPAN_DAYS))]
+        days = [
+            day
+            for day in span
+            if (weekdays[day.weekday()] or not any(weekdays)) and runs(service_id, day)
+        ]
         alike = not date or any(max(day.weekday(), 4) == max(date.weekday(), 4) for day in days)
-        yield len(days) * (
-            alike or not (name or any(own) or len(table) > table.raw("route_id").n_unique())
-        )
+        # A route's only total is used for any date, unless it names a service or weekdays.
+        is_general = not (service_id or any(weekdays) or len(table) > routes)
+        yield len(days) if alike or is_general else 0
 
 
-def _by_the_timetable(
+def _spread_over_trips(
     records: Records, service: FeedService | None, settings: Settings, table: Table
 ) -> Records:
-    """A day's total is spread evenly over its route's trips."""
+    """Spread each route's total for a whole day evenly over its scheduled trips."""
     remedy = "demand.shares to the part of a day's boardings that each slice has"
     if not service:
         raise InputError(f"{table.name} has totals for whole days. Set {remedy}.")

@@ -7,11 +7,12 @@ from typing import NamedTuple
 
 from fleetline.model.text import counted, listed, natural_order
 
-_NEAREST = 3  # trips outside the period that stand in, where none in it was counted
+# If no like trip was counted in the period, so many of the nearest outside it stand in.
+_NEAREST_TRIPS = 3
 
 
-class Ran(NamedTuple):
-    """A trip of the timetable."""
+class ScheduledTrip(NamedTuple):
+    """A trip of the timetable, with what decides which other trips are like it."""
 
     line: str
     direction: Hashable
@@ -22,48 +23,65 @@ class Ran(NamedTuple):
 
 @dataclass
 class Sample:
-    """`visits` has the numbers of the times that each trip was counted."""
+    """The trips that ran, and the numbers of the observations in which each was counted."""
 
-    trips: Sequence[Ran]
-    visits: Sequence[Sequence[int]]
+    trips: Sequence[ScheduledTrip]
+    observations: Sequence[Sequence[int]]
+    # `weights` tallies the trips with stand-ins from outside the period, and those with none.
     from_outside: int = 0
-    unknown: Counter[str] = field(default_factory=Counter)
+    uncovered: Counter[str] = field(default_factory=Counter)
 
     def weights(self) -> Iterator[tuple[int, int, float]]:
-        """Each trip of the timetable, with the visits that stand for it and their weights.
+        """Yield a trip's number, an observation that stands for it, and that one's weight.
 
-        One that was not counted is the mean of the counted ones that are most like it.
+        A trip of the period that was not counted gets the mean of the counted trips most like it.
         """
-        kinds: dict[Hashable, list[int]] = defaultdict(list)
-        for number, (trip, own) in enumerate(zip(self.trips, self.visits, strict=True)):
-            for key in _likenesses(trip) if own else ():
-                kinds[key].append(number)
-        for number, (trip, own) in enumerate(zip(self.trips, self.visits, strict=True)):
-            like = [number] if own else [] if trip.slice is None else self._like(trip, kinds)
-            for other in like:
-                visits = self.visits[other]
-                yield from ((number, visit, 1 / len(like) / len(visits)) for visit in visits)
+        by_stratum: dict[Hashable, list[int]] = defaultdict(list)
+        for number, (trip, seen) in enumerate(zip(self.trips, self.observations, strict=True)):
+            if seen:
+                for key in _strata(trip):
+                    by_stratum[key].append(number)
+        for number, (trip, seen) in enumerate(zip(self.trips, self.observations, strict=True)):
+            if not seen and trip.slice is None:
+                continue
+            stand_ins = [number] if seen else self._stand_ins(trip, by_stratum)
+            for other in stand_ins:
+                observations = self.observations[other]
+                yield from (
+                    (number, observation, 1 / len(stand_ins) / len(observations))
+                    for observation in observations
+                )
 
-    def _like(self, trip: Ran, kinds: dict[Hashable, list[int]]) -> list[int]:
-        like = next((kinds[key] for key in _likenesses(trip) if key in kinds), [])
-        self.unknown[trip.line] += not like
+    def _stand_ins(self, trip: ScheduledTrip, by_stratum: dict[Hashable, list[int]]) -> list[int]:
+        """Return the counted trips in the narrowest stratum of an uncounted one that has any."""
+        like = next((by_stratum[key] for key in _strata(trip) if key in by_stratum), [])
+        if not like:
+            self.uncovered[trip.line] += 1
         if any(self.trips[n].slice is None for n in like):
             self.from_outside += 1
             like = sorted(like, key=lambda n: abs(self.trips[n].middle_min - trip.middle_min))
-            return like[:_NEAREST]
+            return like[:_NEAREST_TRIPS]
         return like
 
     def coverage(self) -> Iterator[str]:
-        """Once the weights have been taken."""
+        """Yield warnings on how much of the service was counted. Call it after `weights`."""
         rows = [
-            (t.line, bool(v))
-            for t, v in zip(self.trips, self.visits, strict=True)
-            if t.slice is not None
+            (trip.line, bool(observations))
+            for trip, observations in zip(self.trips, self.observations, strict=True)
+            if trip.slice is not None
         ]
-        ran, seen = Counter(line for line, _ in rows), Counter(line for line, own in rows if own)
+        ran = Counter(line for line, _ in rows)
+        seen = Counter(line for line, was_counted in rows if was_counted)
         if seen.total() < ran.total():
             least = sorted(natural_order(ran), key=lambda line: seen[line] / ran[line])
-            lines = listed((f"{n} ({seen[n]} of {ran[n]})" for n in least if seen[n] < ran[n]), 4)
+            lines = listed(
+                (
+                    f"{line} ({seen[line]} of {ran[line]})"
+                    for line in least
+                    if seen[line] < ran[line]
+                ),
+                4,
+            )
             yield (
                 f"The counts cover {seen.total():,} of the {counted(ran.total(), 'trip')} that ran "
                 f"in the period ({seen.total() / ran.total():.0%}), and were expanded to the rest. "
@@ -74,16 +92,19 @@ class Sample:
                 f"For {counted(self.from_outside, 'trip')}, the nearest counts are from outside "
                 "the period, which may be quieter."
             )
-        if unknown := +self.unknown:
+        if uncovered := self.uncovered:
             yield (
                 f"No trip at all was counted in one or both directions of line "
-                f"{listed(natural_order(unknown))}, so {counted(unknown.total(), 'trip')} there "
-                "carry nobody, and a plan may cut them."
+                f"{listed(natural_order(uncovered))}, so {counted(uncovered.total(), 'trip')} "
+                "there carry nobody, and a plan may cut them."
             )
 
 
-def _likenesses(trip: Ran) -> Iterator[Hashable]:
-    """From the closest to the loosest."""
+def _strata(trip: ScheduledTrip) -> Iterator[Hashable]:
+    """Yield the keys of the groups of like trips that a trip is in, narrowest first.
+
+    Trips are alike by pattern, or else by direction: in the slice, the period, or the whole day.
+    """
     kinds = ("pattern", trip.line, trip.pattern), ("direction", trip.line, trip.direction)
     if trip.slice is not None:
         for kind in kinds:

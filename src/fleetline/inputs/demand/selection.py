@@ -1,4 +1,4 @@
-"""Published tables hold more than a scenario needs: keep some rows, and notice repeats."""
+"""Pick the rows of a demand table that `demand.where` asks for, and warn of repeated rows."""
 
 from collections.abc import Collection, Mapping, Sequence
 
@@ -9,32 +9,38 @@ from fleetline.inputs.tables.header import normalised
 from fleetline.inputs.tables.table import Table
 from fleetline.model.text import counted, listed, suggest
 
-_MOST_KINDS = 100  # A column with more values describes rows, and does not sort them into kinds.
+# A column with more distinct numbers than this is a measurement, and not a category.
+_MAX_CATEGORIES = 100
 
 
-def keeping(table: Table, where: Mapping[str, Sequence[str]]) -> Table:
-    """The rows that have one of the given values in each of some columns."""
-    whole = len(table)
+def select_rows(table: Table, where: Mapping[str, Sequence[str]]) -> Table:
+    """Keep the rows that have one of the wanted values in each column of `where`."""
+    all_rows = len(table)
     for title, values in where.items():
         cells = _column(table, title)
-        held = {cell: _value(cell) for cell in cells.drop_nulls().unique(maintain_order=True)}
-        if absent := [value for value in values if _value(value) not in held.values()]:
+        held = {cell: _comparable(cell) for cell in cells.drop_nulls().unique(maintain_order=True)}
+        if absent := [value for value in values if _comparable(value) not in held.values()]:
+            which = " that is left" if len(table) < all_rows else ""
             raise InputError(
-                f"demand.where: no row of {table.name}{' that is left' * (len(table) < whole)} has "
+                f"demand.where: no row of {table.name}{which} has "
                 f"{absent[0]!r} in the column {title!r}. Use {listed(map(repr, held), 12)}."
             )
-        wanted = {_value(value) for value in values}
-        kept = pl.Series([cell for cell, own in held.items() if own in wanted], dtype=pl.String)
+        wanted = {_comparable(value) for value in values}
+        kept = pl.Series([cell for cell, value in held.items() if value in wanted], dtype=pl.String)
         table = table.filter(cells.is_in(kept.implode()).fill_null(False))
     if where:
         table.findings.warn(
-            f"{table.name}: demand.where keeps {len(table):,} of {counted(whole, 'row')}."
+            f"{table.name}: demand.where keeps {len(table):,} of {counted(all_rows, 'row')}."
         )
     return table
 
 
-def point_out_repeats(table: Table, amounts: Collection[str], what: str, remedy: str = "") -> None:
-    """Rows that differ only in a column that is not used are added up, which may not be meant."""
+def warn_of_repeats(table: Table, amounts: Collection[str], what: str) -> None:
+    """Warn if rows differ only in an unused column, since they will be added up.
+
+    That is often a mistake, such as weekdays added to weekends. `amounts` are the columns to be
+    summed, and `what` is the message's word for a row.
+    """
     keys = table.cells.select(
         name for name in table.titles if name not in amounts and table.has(name)
     )
@@ -42,20 +48,25 @@ def point_out_repeats(table: Table, amounts: Collection[str], what: str, remedy:
         return
     for title in (title for title in table.unused if normalised(title) != "note"):
         cells = _column(table, title).alias("unused")
-        kinds = cells.drop_nulls().unique(maintain_order=True)
-        measures = kinds.cast(pl.Float64, strict=False).count() == len(kinds) > _MOST_KINDS
-        if not measures and keys.with_columns(cells).n_unique() > distinct:
-            example = f'Keep some with demand.where = {{ "{title}" = "{kinds[0]}" }}.'
+        categories = cells.drop_nulls().unique(maintain_order=True)
+        is_measurement = (
+            categories.cast(pl.Float64, strict=False).count() == len(categories) > _MAX_CATEGORIES
+        )
+        if not is_measurement and keys.with_columns(cells).n_unique() > distinct:
+            remedy = f'Keep some with demand.where = {{ "{title}" = "{categories[0]}" }}.'
             table.findings.doubt(
                 f"{table.name}: {what} repeat with different values in the column {title!r} "
-                f"({listed(map(repr, kinds), 4)}), and are being added up. {remedy or example}"
+                f"({listed(map(repr, categories), 4)}), and are being added up. {remedy}"
             )
 
 
 def _column(table: Table, title: str) -> pl.Series:
-    titles = {normalised(own): i for i, own in reversed(list(enumerate(table.header))) if own}
+    """Return the cells of a column by its title in the file, whether or not it is used."""
+    titles = {
+        normalised(written): i for i, written in reversed(list(enumerate(table.header))) if written
+    }
     if (position := titles.get(normalised(title))) is None:
-        known = [own for own in table.header if own]
+        known = [written for written in table.header if written]
         raise InputError(
             f"demand.where: {table.name} has no column {title!r} among "
             f"{listed(map(repr, known), 12)}. Correct it.{suggest(title, known)}"
@@ -63,7 +74,8 @@ def _column(table: Table, title: str) -> pl.Series:
     return table.grid.cells.to_series(position).gather(table.rows - table.grid.first_row)
 
 
-def _value(cell: str) -> str | float:
+def _comparable(cell: str) -> str | float:
+    """Return a cell as a number or as lower-case text, so that 1.0 matches 1."""
     try:
         return float(cell) if cell.strip()[-1:].isdecimal() else " ".join(cell.casefold().split())
     except ValueError:

@@ -14,20 +14,22 @@ from fleetline.model.clock import DAY_MIN
 from fleetline.model.settings import MAX_SLICES, Period, Settings
 from fleetline.model.text import amount, listed
 
+# The slice of a row that has no time, and so is spread over the whole period.
 EVERY_SLICE = -1
 
 
 @dataclass(frozen=True, eq=False)
-class Timed:
-    """Records in the period, with a `day` and a `slice`. Totals left out are for a mean day."""
+class SlicedRecords:
+    """The records in the period, with a `day` and a `slice`, and the trips that are left out."""
 
     frame: pl.DataFrame
     dates: list[dt.date | None]
-    outside_period: float
+    outside_period: float  # trips on a mean day
     other_dates: float
 
 
-def sort_into_slices(records: Records, settings: Settings, findings: Findings) -> Timed:
+def sort_into_slices(records: Records, settings: Settings, findings: Findings) -> SlicedRecords:
+    """Scale the records, keep the scenario's dates, and split each row over its slices."""
     demand, period = settings.demand, settings.period
     frame = records.frame.with_columns(pl.col("trips") * demand.scale)
     timed = frame["time"].null_count() < len(frame)
@@ -42,7 +44,9 @@ def sort_into_slices(records: Records, settings: Settings, findings: Findings) -
     other_dates = float(frame["trips"].sum()) - float(kept["trips"].sum())
     days = len(dates)
     if demand.mean:
-        kept, dates, days = kept.with_columns(pl.col("trips") / days), [None], 1
+        kept = kept.with_columns(pl.col("trips") / days)
+        dates = [None]
+        days = 1
     if days * (len(period.edges_min) - 1) > MAX_SLICES:
         raise InputError(
             f"The days and slices come to more than the limit of {MAX_SLICES:,} slices. Raise "
@@ -55,22 +59,25 @@ def sort_into_slices(records: Records, settings: Settings, findings: Findings) -
     placed = placed.with_columns(pl.col("trips") * pl.col("part"))
     outside = float(kept["trips"].sum()) - float(placed["trips"].sum())
     noise = 1e-9 * float(frame["trips"].sum())
-    return Timed(
+    return SlicedRecords(
         placed,
         dates,
         outside / days if outside > noise else 0.0,
-        other_dates * (other_dates > noise) + records.other_dates * demand.scale,
+        (other_dates if other_dates > noise else 0.0) + records.other_dates * demand.scale,
     )
 
 
 def _interval(records: Records, settings: Settings, findings: Findings) -> float:
-    """The minutes of a row with no band: 0 for journeys, else as set, else as the times show."""
-    if records.instants or settings.demand.interval_min:
-        return 0.0 if records.instants else settings.demand.interval_min or 0.0
-    period, bandless = (
-        settings.period,
-        records.frame["time"].filter(records.frame["minutes"].is_null()),
-    )
+    """Return how many minutes a row covers if it has a time but no band; 0 for an instant.
+
+    Unless `demand.interval_min` says, this is inferred from the spacing of the times.
+    """
+    if records.instants:
+        return 0.0
+    if settings.demand.interval_min:
+        return settings.demand.interval_min
+    period = settings.period
+    bandless = records.frame["time"].filter(records.frame["minutes"].is_null())
     times = bandless.unique().drop_nulls().sort().to_numpy()
     spacing = math.gcd(*np.round(np.diff(times) * 60).astype(int).tolist()) / 60
     if np.isin(times, period.edges_min[:-1]).all() and not period.slice_min < spacing <= 60:
@@ -89,7 +96,10 @@ def _interval(records: Records, settings: Settings, findings: Findings) -> float
 
 
 def _around_midnight(frame: pl.DataFrame, period: Period) -> pl.DataFrame:
-    """00:30 on Tuesday is 24:30 on Monday, if that puts it in the period; and the other way."""
+    """Move rows to the service day before or after, if that puts them in the period.
+
+    For example, 00:30 on Tuesday becomes 24:30 on Monday.
+    """
 
     def inside(days: int) -> pl.Expr:
         time = pl.col("time") + days * DAY_MIN
@@ -102,6 +112,7 @@ def _around_midnight(frame: pl.DataFrame, period: Period) -> pl.DataFrame:
 
 
 def _dates(records: Records, frame: pl.DataFrame, settings: Settings) -> list[dt.date | None]:
+    """Return the dates of the demand that the scenario uses, or `[None]` if it has no dates."""
     demand = settings.demand
     present, written = (set(f["date"].drop_nulls().unique()) for f in (frame, records.frame))
     asked = sorted({demand.date} if demand.date else set(demand.dates))
@@ -125,28 +136,34 @@ def _dates(records: Records, frame: pl.DataFrame, settings: Settings) -> list[dt
 
 
 def _parts_by_time(frame: pl.DataFrame, period: Period) -> pl.DataFrame:
-    """The part of a row at each time, and of each length, that falls in each slice."""
-    kinds, edges = frame.select("time", "minutes").unique().drop_nulls(), np.array(period.edges_min)
-    instants, bands = kinds.filter(pl.col("minutes") == 0), kinds.filter(pl.col("minutes") > 0)
-    piece = np.searchsorted(edges, instants["time"].to_numpy() + 1e-9, "right") - 1
-    instants = instants.with_columns(slice=piece, part=1.0)
+    """For each distinct time and length, return the `part` that falls in each `slice`."""
+    distinct = frame.select("time", "minutes").unique().drop_nulls()
+    edges = np.array(period.edges_min)
+    instants, bands = (
+        distinct.filter(pl.col("minutes") == 0),
+        distinct.filter(pl.col("minutes") > 0),
+    )
+    slices = np.searchsorted(edges, instants["time"].to_numpy() + 1e-9, "right") - 1
+    instants = instants.with_columns(slice=slices, part=1.0)
     times, minutes = (column.to_numpy()[:, None] for column in bands)
     # With no dates, a band that runs through the night reaches the period from both of its ends.
     shifts = [0] if frame["date"].count() else [-DAY_MIN, 0, DAY_MIN]
     parts = (
         np.sum([np.diff(np.clip(edges - times - s, 0, minutes)) for s in shifts], axis=0) / minutes
     )
-    row, piece = np.nonzero(parts > 1e-12)
+    row, slices = np.nonzero(parts > 1e-12)
     return pl.concat(
         [
             instants.filter(pl.col("slice").is_between(0, len(edges) - 2)),
-            bands[row].with_columns(slice=piece, part=parts[row, piece]),
+            bands[row].with_columns(slice=slices, part=parts[row, slices]),
         ]
     )
 
 
 def _parts_by_share(settings: Settings) -> pl.DataFrame:
-    shares, slices = settings.demand.shares, len(settings.period.edges_min) - 1
+    """For demand with no times, return the `part` that `demand.shares` gives each `slice`."""
+    shares = settings.demand.shares
+    slices = len(settings.period.edges_min) - 1
     if not shares:
         return pl.DataFrame({"slice": [EVERY_SLICE], "part": [1.0]})
     if len(shares) != slices:

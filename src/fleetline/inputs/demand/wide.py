@@ -1,4 +1,4 @@
-"""Tables with a column of trips for each hour."""
+"""Read wide tables, which have a column of trips for each time of day."""
 
 import re
 from dataclasses import replace
@@ -15,8 +15,8 @@ from fleetline.model.text import listed
 _BEFORE_A_TIME = r"(?i)^(trips|passengers|hour|hr|h|t|x)[\s_.]*(?=\d)"
 
 
-def one_row_a_time(table: Table) -> Table:
-    """The table with its columns for times turned into rows; or as it is, if it has none."""
+def unpivot_times(table: Table) -> Table:
+    """Turn columns that are titled with times into rows. Any other table is returned as is."""
     times = {} if table.has("time") else _times(table)
     if not times:
         return table
@@ -48,7 +48,7 @@ def one_row_a_time(table: Table) -> Table:
 
 
 def _times(table: Table) -> dict[int, str]:
-    """The time or the band that each unused column is named for, where it is."""
+    """Return the time or time band that each unused column's title names, if it names one."""
     bare = (re.sub(_BEFORE_A_TIME, "", title) for title in table.unused)
     titles = {i: title for i, title in enumerate(bare) if title[:1].isdigit()}
     clocks = split_date_and_time(pl.Series(titles.values(), dtype=pl.String))[1].fill_null("")
