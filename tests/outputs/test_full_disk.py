@@ -84,8 +84,8 @@ import numpy as np
 from fleetline.outputs import omx
 
 signal.signal(signal.SIGINT, signal.default_int_handler)
-write = omx._Patient.write
-omx._Patient.write = lambda *args: signal.raise_signal(signal.SIGINT) or write(*args)
+write = omx._DeferredErrorFile.write
+omx._DeferredErrorFile.write = lambda *args: signal.raise_signal(signal.SIGINT) or write(*args)
 try:
     omx.write_omx(["a"], [("m", slice(1), np.ones((1, 1)))], Path("skims.omx"))
 except KeyboardInterrupt:

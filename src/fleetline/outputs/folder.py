@@ -1,4 +1,4 @@
-"""Write a set of files to a folder: all or none, and never at the cost of the user's own."""
+"""Write a set of files to a folder: all or none, and never over the user's own files."""
 
 import errno
 import os
@@ -9,7 +9,7 @@ from pathlib import Path
 
 from fleetline.errors import InputError
 from fleetline.model.text import listed
-from fleetline.outputs.ledger import LEDGER, Entry, entry_for, read_ledger, write_ledger
+from fleetline.outputs.ledger import LEDGER, LedgerEntry, entry_for, read_ledger, write_ledger
 from fleetline.outputs.swap import locked, new_files, spare_name, swap
 
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
@@ -57,7 +57,8 @@ class Destination:
                 swap(new, [LEDGER, *names], leaving)
         self.warnings = warnings
 
-    def _check(self, names: Sequence[str], earlier: Mapping[str, Entry]) -> None:
+    def _check(self, names: Sequence[str], earlier: Mapping[str, LedgerEntry]) -> None:
+        """Refuse to replace an input, or without `force` a file that no earlier result wrote."""
         _check_targets(self.folder, names, self.inputs)
         others = [name for name in _present(self.folder, names) if name not in earlier]
         if others and not self.force:
@@ -68,12 +69,17 @@ class Destination:
             )
 
     def _leaving(
-        self, names: Sequence[str], earlier: Mapping[str, Entry]
+        self, names: Sequence[str], earlier: Mapping[str, LedgerEntry]
     ) -> tuple[dict[str, str | None], list[str]]:
-        """The files that make way, each with the name under which it is kept, if it is."""
-        leaving, warnings = dict[str, str | None](), []
+        """Decide which existing files make way for `names`, and return them with any warnings.
+
+        Each maps to the name under which it is kept if the user edited it, and otherwise to None.
+        """
+        leaving: dict[str, str | None] = {}
+        warnings = []
         for name in _present(self.folder, names):
-            path, leaving[name] = self.folder / name, None
+            path = self.folder / name
+            leaving[name] = None
             if not self.force and not earlier[name].is_unedited(path):
                 leaving[name] = kept = spare_name(self.folder, name, "edited")
                 warnings.append(f"{path} {_edited(earlier[name])}, so it is kept as {kept}.")
@@ -114,6 +120,7 @@ def prepare(folder: Path) -> None:
 
 @contextmanager
 def _plain_errors(folder: Path) -> Iterator[None]:
+    """Turn an `OSError` into a message that tells the user what to do."""
     try:
         yield
     except OSError as error:
@@ -138,6 +145,7 @@ def _check_writable(folder: Path) -> None:
 
 
 def _check_targets(folder: Path, names: Iterable[str], inputs: Collection[str]) -> None:
+    """Refuse to write a file in place of a folder or of an input."""
     for target in (folder / name for name in names):
         if target.is_dir():
             raise InputError(
@@ -159,5 +167,5 @@ def _present(folder: Path, names: Iterable[str]) -> list[str]:
     return [name for name in names if os.path.lexists(folder / name)]
 
 
-def _edited(entry: Entry) -> str:
+def _edited(entry: LedgerEntry) -> str:
     return "was edited" if entry.sha256 else "may have been edited"

@@ -1,4 +1,4 @@
-"""Stations, the links between them, and a solution's figures on both."""
+"""Group stops into stations and segments into links, for maps and GeoJSON."""
 
 from collections.abc import Sequence
 from functools import cached_property
@@ -14,7 +14,7 @@ from fleetline.outputs.loads import Loads
 
 
 class Stations:
-    """Places as the public knows them: the platforms and the poles of one name are one."""
+    """Places as the public knows them: nearby stops with the same name are one station."""
 
     def __init__(self, places: Places) -> None:
         self.members: list[list[int]] = []
@@ -28,12 +28,12 @@ class Stations:
                 alike.append(number)
                 self.members.append([])
             self.members[number].append(place)
-        self.names = [places.public_name[own[0]] for own in self.members]
+        self.names = [places.public_name[members[0]] for members in self.members]
         where = np.column_stack((places.lat, places.lon))
         known = np.isfinite(where).all(axis=1)
-        sums = [self.sums(np.where(known, own, 0.0)) for own in (*where.T, 1.0)]
-        self.located = sums[2] > 0
-        self.where = np.column_stack(sums[:2]) / np.maximum(sums[2], 1)[:, None]
+        lat, lon, count = (self.sums(np.where(known, values, 0.0)) for values in (*where.T, 1.0))
+        self.located = count > 0
+        self.where = np.column_stack((lat, lon)) / np.maximum(count, 1)[:, None]
 
     def __len__(self) -> int:
         return len(self.members)
@@ -42,6 +42,7 @@ class Stations:
         return sum_by(self.of_place, by_place, len(self))
 
     def figures(self, outcome: Outcome, loads: Loads) -> dict[str, Floats]:
+        """Return each station's boardings and unserved passengers."""
         station = self.of_place[outcome.scenario.network.segments.from_stop]
         boardings = outcome.total(lambda flows, _: flows.boarding)
         return {
@@ -50,15 +51,17 @@ class Stations:
         }
 
     def impacts(self, impacts: Impacts) -> dict[str, Floats]:
-        """Of the trips that set out from each."""
+        """Sum the impacts by the station from which the trips set out."""
         return dict(zip(IMPACTS, map(self.sums, impacts.by_origin), strict=True))
 
 
 class Links:
-    """Each pair of stations between which a line of some networks runs, either way."""
+    """The pairs of stations between which a line runs, either way, in any of some networks."""
 
     def __init__(self, stations: Stations, networks: Sequence[Network], drawing: Drawing) -> None:
-        self._stations, self._networks, self._drawing = stations, networks, drawing
+        self._stations = stations
+        self._networks = networks
+        self._drawing = drawing
         keys = np.unique(np.concatenate([self._key(network) for network in networks]))
         self._keys = keys[keys >= 0]
         self.ends = np.column_stack(np.divmod(self._keys, len(stations)))
@@ -67,23 +70,27 @@ class Links:
         return len(self._keys)
 
     def _key(self, network: Network) -> Ints:
-        stations, segments = self._stations, network.segments
+        """Return a number for each segment's pair of stations, or -1 if it cannot be drawn."""
+        stations = self._stations
+        segments = network.segments
         a, b = stations.of_place[segments.from_stop], stations.of_place[segments.to_stop]
         drawn = (a != b) & stations.located[a] & stations.located[b]
         return np.where(drawn, np.minimum(a, b) * len(stations) + np.maximum(a, b), -1)
 
     def of_segments(self, network: Network) -> Ints:
-        """One past the last for those that cannot be drawn."""
+        """Return each segment's link, or one past the last link if it cannot be drawn."""
         keys = self._key(network)
         return np.where(keys < 0, len(self), np.searchsorted(self._keys, keys))
 
     @cached_property
     def ways(self) -> list[Floats]:
-        """By the shape of any of its segments, or else straight."""
+        """The coordinates of each link: the shape of one of its segments, or a straight line."""
         shaped: dict[int, Floats] = {}
         for network in self._networks:
-            own = network.segments
-            rows = np.column_stack((self.of_segments(network), own.from_stop, own.to_stop))
+            segments = network.segments
+            rows = np.column_stack(
+                (self.of_segments(network), segments.from_stop, segments.to_stop)
+            )
             for link, start, end in rows.tolist() if self._drawing.ways else ():
                 if (way := self._drawing.ways.get((start, end))) is not None:
                     shaped.setdefault(link, way)

@@ -1,4 +1,4 @@
-"""Which files in a folder a result put there, and whether they have been edited since."""
+"""Record which files in a folder a result wrote, so that the user's edits can be detected."""
 
 import json
 import re
@@ -15,7 +15,9 @@ FORMAT = 1
 
 
 @dataclass(frozen=True)
-class Entry:
+class LedgerEntry:
+    """What the ledger knows of one file that a result wrote."""
+
     result: str  # the main file of the result that it belongs to
     sha256: str | None  # None where it is not known what was written
     columns: Sequence[str]  # of a CSV file
@@ -24,22 +26,26 @@ class Entry:
         return self.sha256 is not None and digest(path) == self.sha256
 
     def describes(self, path: Path) -> bool:
-        """An edited table keeps most of its columns. One that does not was put in its place."""
+        """Whether the file is still the one that was written, even if it has been edited.
+
+        An edited table keeps most of its columns. One that does not is another file of the same
+        name.
+        """
         return not self.columns or 2 * len({*self.columns} & {*_header(path)}) > len(self.columns)
 
 
-def entry_for(path: Path, result: str) -> Entry:
-    return Entry(result, digest(path), _header(path) if path.suffix == ".csv" else [])
+def entry_for(path: Path, result: str) -> LedgerEntry:
+    return LedgerEntry(result, digest(path), _header(path) if path.suffix == ".csv" else [])
 
 
-def read_ledger(folder: Path) -> dict[str, Entry]:
-    """The results' files that are still there, by name."""
+def read_ledger(folder: Path) -> dict[str, LedgerEntry]:
+    """Return the entries of the results' files that are still in the folder, by name."""
     entries = _recorded(folder)
     # This also serves a result that was copied without its hidden ledger.
     for name, result, unedited in first_release.results(folder):
         if name not in entries:
             sha256 = digest(folder / name) if unedited else None
-            entries[name] = Entry(result, sha256, first_release.COLUMNS.get(name, ()))
+            entries[name] = LedgerEntry(result, sha256, first_release.COLUMNS.get(name, ()))
     return {
         name: entry
         for name, entry in entries.items()
@@ -47,20 +53,21 @@ def read_ledger(folder: Path) -> dict[str, Entry]:
     }
 
 
-def write_ledger(entries: Mapping[str, Entry], folder: Path) -> None:
+def write_ledger(entries: Mapping[str, LedgerEntry], folder: Path) -> None:
     files = {name: asdict(entries[name]) for name in sorted(entries)}
     write_json({"format": FORMAT, "files": files}, folder / LEDGER)
 
 
-def _recorded(folder: Path) -> dict[str, Entry]:
+def _recorded(folder: Path) -> dict[str, LedgerEntry]:
+    """Read the ledger file. One that is missing or damaged has no entries."""
     try:
         files = json.loads((folder / LEDGER).read_bytes())["files"]
-        return {n: Entry(e["result"], e["sha256"], [*e["columns"]]) for n, e in files.items()}
+        return {n: LedgerEntry(e["result"], e["sha256"], [*e["columns"]]) for n, e in files.items()}
     except (OSError, ValueError, KeyError, TypeError, AttributeError):
         return {}
 
 
 def _header(path: Path) -> list[str]:
-    """The words of the first line, whichever separator and quotes a spreadsheet saved it with."""
+    """Return the words of a file's first line, whichever separator and quotes it has."""
     with path.open(encoding="utf-8", errors="replace") as file:
         return list(dict.fromkeys(re.findall(r"\w+", file.readline(10_000))))

@@ -1,4 +1,4 @@
-"""Skims as an Open Matrix file."""
+"""Write skims as an Open Matrix (OMX) file."""
 
 import io
 import re
@@ -15,13 +15,17 @@ from fleetline.model.arrays import Floats
 
 
 def h5py_module() -> Any:
+    """Import h5py, or raise an error that says which extra to install."""
     return import_extra("h5py", "Writing skims")
 
 
 def write_omx(ids: Sequence[str], parts: Iterable[tuple[str, slice, Floats]], path: Path) -> None:
-    """Each part is some columns of a named matrix. Rows are origins."""
+    """Write matrices whose rows are origins.
+
+    Each of `parts` is a name, some columns and their values.
+    """
     size = len(ids)
-    with _Patient(path, "w+") as disk, h5py_module().File(disk, "w") as file:
+    with _DeferredErrorFile(path, "w+") as disk, h5py_module().File(disk, "w") as file:
         file.attrs["OMX_VERSION"] = np.bytes_("0.2")
         file.attrs["SHAPE"] = np.array([size, size], np.int32)
         # Most modelling packages want whole numbers, but 01 must not become 1.
@@ -40,8 +44,11 @@ def write_omx(ids: Sequence[str], parts: Iterable[tuple[str, slice, Floats]], pa
                 break
 
 
-class _Patient(io.FileIO):
-    """Holds back a failed write, or Ctrl-C, until the end. HDF5 crashes if a write raises."""
+class _DeferredErrorFile(io.FileIO):
+    """A file that raises a failed write, or Ctrl-C, only as it closes.
+
+    HDF5 crashes if a write raises an exception.
+    """
 
     failure: BaseException | None = None
 
@@ -75,5 +82,6 @@ class _Patient(io.FileIO):
         if self._takes_ctrl_c:
             signal.signal(signal.SIGINT, signal.default_int_handler)
         self.close()
-        if self.failure:  # Also in place of what HDF5 made of reading back what was never written.
+        # This also replaces any error that HDF5 raised on reading back what was never written.
+        if self.failure:
             raise self.failure

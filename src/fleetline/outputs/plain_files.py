@@ -1,4 +1,4 @@
-"""CSV and JSON."""
+"""Write CSV and JSON files."""
 
 import json
 from pathlib import Path
@@ -6,11 +6,16 @@ from typing import Any
 
 import polars as pl
 
+# A large table is written in batches, so that its whole text is never in memory.
 _ROWS_A_WRITE = 100_000
 
 
 def write_csv(frame: pl.DataFrame, path: Path) -> None:
-    """Text that a spreadsheet would run gets an apostrophe first, which we take off again."""
+    """Write a frame as CSV.
+
+    Text that a spreadsheet would run as a formula gets an apostrophe first, which Fleetline's
+    reader takes off again.
+    """
     risky = [name for name, dtype in frame.schema.items() if dtype == pl.String]
     safe = frame.with_columns(
         pl.when(pl.col(name).str.contains(r"^[+-]?\d+(\.\d+)?$"))
@@ -18,7 +23,7 @@ def write_csv(frame: pl.DataFrame, path: Path) -> None:
         .otherwise(pl.col(name).str.replace(r"^('*[-=+@\t\r])", "'${1}"))
         for name in risky
     )
-    # Through Python's own file, since Polars drops the number that says why a write failed.
+    # Python writes the file, since Polars drops the errno that says why a write failed.
     with path.open("w", encoding="utf-8", newline="") as file:
         file.write(safe.clear().write_csv())
         for rows in safe.iter_slices(_ROWS_A_WRITE):

@@ -1,4 +1,4 @@
-"""A sweep's results, each saved as it ends, and found again only while its inputs are the same."""
+"""Save each run of a sweep as it ends, so that a later sweep can reuse it."""
 
 import hashlib
 import json
@@ -16,19 +16,26 @@ FORMAT = 1
 
 
 class SavedRuns:
+    """A folder of saved runs. A run is reused only while its settings and inputs are unchanged."""
+
     def __init__(self, folder: Path, scenario_folder: Path) -> None:
         prepare(folder)
-        self._folder, self._home = folder, scenario_folder.resolve()
+        self._folder = folder
+        self._scenario_folder = scenario_folder.resolve()
         self._digests: dict[str, str | None] = {}
 
     @staticmethod
     def name(document: Mapping[str, Any]) -> str:
-        """For a scenario's settings. The number of threads cannot change a result."""
+        """Return the file name for a run's settings.
+
+        `[run]` is ignored, as it changes no result.
+        """
         settings = {section: values for section, values in document.items() if section != "run"}
         text = json.dumps(settings, sort_keys=True, default=str)
         return f"{hashlib.sha256(text.encode()).hexdigest()[:20]}.json"
 
     def find(self, name: str) -> dict[str, Any] | None:
+        """Return a saved run, or None if it is missing or damaged, or its inputs have changed."""
         try:
             saved: dict[str, Any] = json.loads((self._folder / name).read_bytes())
             unchanged = all(self._digest(file) == then for file, then in saved["inputs"].items())
@@ -37,7 +44,7 @@ class SavedRuns:
             return None
 
     def fingerprints(self, sources: Iterable[str]) -> dict[str, str | None]:
-        """Of input files, by a path that survives a move of the whole study."""
+        """Return the digest of each input, by a relative path so that the study can be moved."""
         files = [self._relative(source) for source in sources]
         return {file: self._digest(file) for file in files}
 
@@ -49,19 +56,22 @@ class SavedRuns:
 
     def _relative(self, source: str) -> str:
         try:
-            return Path(os.path.relpath(source, self._home)).as_posix()
-        except ValueError:  # On another drive.
+            return Path(os.path.relpath(source, self._scenario_folder)).as_posix()
+        except ValueError:  # The file is on another drive.
             return source
 
     def _digest(self, file: str) -> str | None:
         if file not in self._digests:
-            self._digests[file] = _digest(self._home / file)
+            self._digests[file] = _digest(self._scenario_folder / file)
         return self._digests[file]
 
 
 def _digest(path: Path) -> str | None:
-    """A folder is a feed, whose files are inputs of their own: here only their names count."""
+    """Return a file's digest.
+
+    Of a feed's folder only the names count, as its files are inputs too.
+    """
     if path.is_dir():
-        names = sorted(own.name for pattern in ("*.txt", "*/*.txt") for own in path.glob(pattern))
+        names = sorted(file.name for pattern in ("*.txt", "*/*.txt") for file in path.glob(pattern))
         return hashlib.sha256("\n".join(names).encode()).hexdigest()
     return digest(path)

@@ -26,7 +26,7 @@ _JOURNAL = "journal.json"
 
 @contextmanager
 def locked(folder: Path) -> Iterator[None]:
-    """Keep other runs from changing `folder`, once what killed runs left in it is repaired."""
+    """Lock `folder` against other runs, and first repair what killed runs left in it."""
     with FileLock(lock := folder / ".fleetline-lock"):
         try:
             clear_stages(folder)
@@ -82,6 +82,7 @@ def swap(new: Path, arriving: Sequence[str], leaving: Mapping[str, str | None]) 
 
 
 def digest(path: Path) -> str | None:
+    """Return a file's SHA-256, or None if it cannot be read."""
     try:
         with path.open("rb") as file:
             return hashlib.file_digest(file, "sha256").hexdigest()
@@ -90,18 +91,20 @@ def digest(path: Path) -> str | None:
 
 
 def spare_name(folder: Path, name: str, mark: str) -> str:
-    """`lines.edited.csv`, or `lines.edited-2.csv` if that is taken."""
-    path, marks = Path(name), itertools.chain([mark], (f"{mark}-{n}" for n in itertools.count(2)))
-    names = (path.with_stem(f"{path.stem}.{own}").as_posix() for own in marks)
-    return next(own for own in names if not os.path.lexists(folder / own))
+    """Return an unused name such as `lines.edited.csv`, or else `lines.edited-2.csv`."""
+    path = Path(name)
+    marks = itertools.chain([mark], (f"{mark}-{n}" for n in itertools.count(2)))
+    names = (path.with_stem(f"{path.stem}.{suffix}").as_posix() for suffix in marks)
+    return next(spare for spare in names if not os.path.lexists(folder / spare))
 
 
 def stays_inside(name: str) -> bool:
-    """Names are read from files, and none of them may lead out of the folder."""
+    """Whether a name, read from a journal or a ledger, is a path inside the folder."""
     return bool(Path(name).name) and not Path(name).anchor and ".." not in Path(name).parts
 
 
 def _is_abandoned(stage: Path) -> bool:
+    """Whether the run that made a stage has ended, so that its lock is free."""
     try:
         with FileLock(stage / "lock", timeout=0):
             return True
@@ -110,10 +113,14 @@ def _is_abandoned(stage: Path) -> bool:
 
 
 def _undo(stage: Path) -> None:
-    """Safe to repeat, since it may be killed too. What the user has changed meanwhile stays."""
+    """Undo the moves in a stage's journal, but keep whatever the user has changed since.
+
+    It is safe to repeat, since this run may be killed too.
+    """
     if not (stage / _JOURNAL).exists():
         return
-    journal, folder = json.loads((stage / _JOURNAL).read_bytes()), stage.parent
+    journal = json.loads((stage / _JOURNAL).read_bytes())
+    folder = stage.parent
     for name, written in reversed(journal["arriving"].items()):
         source = stage / "new" / name
         if stays_inside(name) and not source.exists() and digest(folder / name) == written:

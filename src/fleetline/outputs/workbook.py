@@ -1,4 +1,4 @@
-"""The summary and the tables as one formatted workbook."""
+"""Write a result's summary and tables as one formatted Excel workbook."""
 
 import io
 import traceback
@@ -12,6 +12,7 @@ import xlsxwriter
 from xlsxwriter.exceptions import FileCreateError
 
 _ROWS_A_SHEET = 1_048_575  # Excel's limit, less the header
+# These columns and figures count people.
 _PEOPLE = {
     *("trips", "boardings", "alightings", "unserved", "unreachable", "winners", "losers"),
     *("lost_paths", "left_behind", "refusals", "refused", "stranded", "arrived", "flow_per_hour"),
@@ -20,7 +21,7 @@ _PEOPLE = {
 
 
 def figures_table(summary: Mapping[str, Any], names: Sequence[str]) -> pl.DataFrame:
-    """Some of a summary's figures, with today's beside them."""
+    """Return the named figures of a summary as a table, with today's beside them."""
     columns = {"figure": list(names)}
     for title, figures in (("today", summary.get("today")), ("result", summary)):
         if figures:
@@ -34,6 +35,7 @@ def write_workbook(
     tables: Mapping[str, pl.DataFrame],
     path: Path,
 ) -> None:
+    """Write sheets for the summary, the notes and each table. A long table takes several."""
     status = [summary["status"]["message"]] if "status" in summary else []
     sheets = {
         "summary": figures_table(summary, figures),
@@ -59,12 +61,12 @@ def write_workbook(
 
 
 def _counts_people(name: str) -> bool:
-    """Such figures are shown whole. Their cells keep the fractions, so that sums stay right."""
+    """Whether a figure is shown as a whole number. Its cell keeps the fraction, for sums."""
     return name.removeprefix("today_") in _PEOPLE
 
 
 def _write_sheet(book: Any, title: str, frame: pl.DataFrame) -> None:
-    """Each cell is written by its type, so that no text is ever taken for a formula or a link."""
+    """Write a frame as a sheet, each cell by its type so that no text becomes a formula."""
     sheet = book.add_worksheet(title)
     header = book.add_format({"bold": True, "font_color": "white", "bg_color": "#1c3a52"})
     writers = []
@@ -72,23 +74,27 @@ def _write_sheet(book: Any, title: str, frame: pl.DataFrame) -> None:
         width = max(len(series.name), 9)
         if series.dtype.is_numeric():
             whole = series.dtype.is_integer() or _counts_people(series.name)
-            style, write = "#,##0" if whole else "#,##0.00", sheet.write_number
+            style = "#,##0" if whole else "#,##0.00"
+            write = sheet.write_number
             width = max(width, 13)
         elif series.dtype == pl.Date:
-            style, write = "yyyy-mm-dd", sheet.write_datetime
+            style = "yyyy-mm-dd"
+            write = sheet.write_datetime
         else:
-            style, write = "@", sheet.write_string
+            style = "@"
+            write = sheet.write_string
             width = max([width, *series.head(1_000).str.len_chars().drop_nulls()])
         sheet.set_column(
             column, column, min(width + 3, 120), book.add_format({"num_format": style})
         )
         sheet.write_string(0, column, series.name, header)
         writers.append(write)
-    of_people, of_figures = book.add_format({"num_format": "#,##0"}), frame.columns[0] == "figure"
+    whole_number = book.add_format({"num_format": "#,##0"})
+    has_figure_rows = frame.columns[0] == "figure"
     for row, values in enumerate(frame.iter_rows(), 1):
-        own = of_people if of_figures and _counts_people(values[0]) else None
+        row_format = whole_number if has_figure_rows and _counts_people(values[0]) else None
         for column, (write, value) in enumerate(zip(writers, values, strict=True)):
             if value is not None:
-                write(row, column, value, own)
+                write(row, column, value, row_format)
     sheet.freeze_panes(1, 0)
     sheet.autofilter(0, 0, len(frame), frame.width - 1)

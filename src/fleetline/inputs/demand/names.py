@@ -12,11 +12,10 @@ from fleetline.inputs.tables.ids import same_but_for_zeros, zeros_warning
 from fleetline.model.network import Network
 from fleetline.model.text import natural_order
 
-# Similarities are out of 100. A name is suggested from the first, and filled in from the second if
-# it also leads the next best by the third.
-_MIN_SIMILARITY = 45
-_LIKELY_SIMILARITY = 70
-_CLEAR_LEAD = 5
+# These similarities, out of 100, decide what a draft of aliases offers for an unknown label.
+_MIN_SIMILARITY = 45  # to be mentioned as a near name
+_LIKELY_SIMILARITY = 70  # to be filled in for the user to confirm
+_CLEAR_LEAD = 5  # by which a name that is filled in must beat the next best
 
 
 def match_by_spelling(

@@ -1,4 +1,4 @@
-"""Which services run on which day."""
+"""Read which services run on which dates, and pick a typical weekday."""
 
 import datetime as dt
 from collections import Counter, defaultdict
@@ -9,11 +9,20 @@ import polars as pl
 from fleetline.inputs.gtfs.feed import Feed
 from fleetline.model.clock import WEEKDAYS
 
+# Some calendars run for decades, so only the latest years are searched for a typical day.
 _YEARS_SEARCHED = 2
-_A_FORTNIGHT = 6  # of Tuesdays, Wednesdays and Thursdays
+# Full service is that of the sixth busiest day, a fortnight of Tuesdays to Thursdays, so that a few
+# days with special events do not set the standard.
+_FULL_SERVICE_DAYS = 6
+# A day with less than this share of the full service's trips is not typical. The bar is higher for
+# a day that runs only a part of the full service than for one with a timetable of its own.
+_MIN_SHARE_IF_SUBSET = 0.45
+_MIN_SHARE = 0.2
 
 
 class Calendar:
+    """A feed's calendar.txt and calendar_dates.txt, and the trips that each service has."""
+
     def __init__(self, feed: Feed) -> None:
         weekly, dated = feed.table("calendar"), feed.table("calendar_dates")
         self._weekly = pl.DataFrame(
@@ -42,6 +51,7 @@ class Calendar:
         return pl.concat([self._weekly["service_id"], self._dated["service_id"]])
 
     def services_on(self, date: dt.date) -> set[str]:
+        """Return the ids of the services that run on a date."""
         weekly = self._weekly.filter(
             pl.col(WEEKDAYS[date.weekday()]),
             pl.col("start_date") <= date,
@@ -59,6 +69,7 @@ class Calendar:
         return trips
 
     def span(self) -> tuple[dt.date, dt.date] | None:
+        """Return the first and the last date of any service, or None if there is none."""
         days = [
             *self._weekly["start_date"],
             *self._weekly["end_date"],
@@ -67,7 +78,7 @@ class Calendar:
         return (min(days), max(days)) if days else None
 
     def days(self) -> list[dt.date]:
-        """Days on which to look for typical service: a year of each calendar, at most."""
+        """Return the dates on which to look for typical service: up to a year of each calendar."""
         spans = self._weekly.select("start_date", "end_date").unique().iter_rows()
         days = {
             first + dt.timedelta(n)
@@ -78,38 +89,46 @@ class Calendar:
 
 
 def typical_weekday(calendars: list[Calendar]) -> dt.date | None:
-    """The first day with the commonest service: from Tuesday to Thursday, if any of those runs."""
+    """Return the first date with the most common service, or None if nothing ever runs.
+
+    Tuesday to Thursday are preferred, then Monday and Friday, then the weekend. Of several feeds,
+    as many as possible must run on the date.
+    """
     days = sorted({day for calendar in calendars for day in calendar.days()})
     for weekdays in ((1, 2, 3), (0, 4), (5, 6)):
-        by_feed = {
-            day: [calendar.trips_on(day) for calendar in calendars]
-            for day in days
-            if day.weekday() in weekdays
-        }
-        if feeds := max((sum(map(bool, own)) for own in by_feed.values()), default=0):
-            return _commonest(
-                {
-                    day: Counter(
-                        {(i, r): n for i, trips in enumerate(own) for r, n in trips.items()}
-                    )
-                    for day, own in by_feed.items()
-                    if sum(map(bool, own)) == feeds
-                }
-            )
+        trips = {day: _trips_by_route(calendars, day) for day in days if day.weekday() in weekdays}
+        feeds_running = {day: len({feed for feed, _ in trips[day]}) for day in trips}
+        if most := max(feeds_running.values(), default=0):
+            return _most_typical({day: trips[day] for day in trips if feeds_running[day] == most})
     return None
 
 
-def _commonest(trips: Mapping[dt.date, Counter[tuple[int, str]]]) -> dt.date:
-    """Days are alike if each route has as many trips. Of equally common kinds, the middle one.
+def _trips_by_route(calendars: list[Calendar], date: dt.date) -> Counter[tuple[int, str]]:
+    """Count a date's trips by the feed's number and the route."""
+    return Counter(
+        {
+            (feed, route): trips
+            for feed, calendar in enumerate(calendars)
+            for route, trips in calendar.trips_on(date).items()
+        }
+    )
 
-    A few stray services may outlast the timetable by years, so days with only those are no kind.
+
+def _most_typical(trips: Mapping[dt.date, Counter[tuple[int, str]]]) -> dt.date:
+    """Return the first date of the most common kind of day, given the trips by route on each.
+
+    Days are of one kind if each route has as many trips. Of equally common kinds, the one with the
+    median number of trips wins. Days with very few trips are ignored, since a few stray services
+    may outlast the timetable by years.
     """
     fullest = sorted(trips.values(), key=Counter.total, reverse=True)
-    full = fullest[min(_A_FORTNIGHT - 1, len(fullest) // 2)]
+    full = fullest[min(_FULL_SERVICE_DAYS - 1, len(fullest) // 2)]
     kinds: dict[frozenset[object], list[dt.date]] = defaultdict(list)
-    for day, own in trips.items():
-        if own.total() >= full.total() * (0.45 if own <= full else 0.2):
-            kinds[frozenset(own.items())].append(day)
+    for day, by_route in trips.items():
+        if by_route.total() >= full.total() * (
+            _MIN_SHARE_IF_SUBSET if by_route <= full else _MIN_SHARE
+        ):
+            kinds[frozenset(by_route.items())].append(day)
     most = max(map(len, kinds.values()))
     firsts = [days[0] for days in kinds.values() if len(days) == most]
     return sorted(firsts, key=lambda day: trips[day].total())[(len(firsts) - 1) // 2]

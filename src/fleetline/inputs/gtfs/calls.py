@@ -1,12 +1,12 @@
-"""stop_times.txt, read into the calls of each trip."""
+"""Read stop_times.txt into the calls of each trip."""
 
 import math
 
 import numpy as np
 import polars as pl
 
-from fleetline.inputs.gtfs.feed import Feed, pointing_at
-from fleetline.inputs.gtfs.running import running_times
+from fleetline.inputs.gtfs.feed import Feed, known_references
+from fleetline.inputs.gtfs.running_times import running_times
 from fleetline.inputs.tables.table import Table
 from fleetline.model.arrays import starts_of
 from fleetline.model.clock import DAY_S
@@ -17,8 +17,12 @@ _COLUMNS = ("stop", "arrival_s", "departure_s", "km", "pickup", "drop_off")
 
 
 def timed_calls(feed: Feed, trips: pl.DataFrame, stops: pl.DataFrame) -> pl.DataFrame:
-    """The calls of `trips` that have two or more, in running order."""
-    times, wanted = feed.table("stop_times"), trips.unique("trip_id")
+    """Return the calls of `trips` in running order, with km and times from each trip's start.
+
+    On-demand rows, and trips with fewer than two timed stops, are skipped with a warning.
+    """
+    times = feed.table("stop_times")
+    wanted = trips.unique("trip_id")
     if rows := int(feed.on_demand.sum()):
         feed.findings.warn(
             f"{times.name}: passed over {counted(rows, 'row')} of on-demand service, which has no "
@@ -26,9 +30,11 @@ def timed_calls(feed: Feed, trips: pl.DataFrame, stops: pl.DataFrame) -> pl.Data
         )
     on_demand = times.raw("trip_id").filter(feed.on_demand)
     times = times.filter(~feed.on_demand)
-    times = pointing_at(times, "trip_id", feed.table("trips").raw("trip_id"), "trips.txt")
+    times = known_references(times, "trip_id", feed.table("trips").raw("trip_id"), "trips.txt")
     times = times.filter(times.raw("trip_id").is_in(wanted["trip_id"].implode()))
-    calls = _once_at_a_stop(read_calls(pointing_at(times, "stop_id", stops["stop"], "stops.txt")))
+    calls = _once_at_a_stop(
+        read_calls(known_references(times, "stop_id", stops["stop"], "stops.txt"))
+    )
     calls = calls.filter(pl.len().over("trip_id") > 1)
     if unusable := len(set(wanted["trip_id"]) - set(calls["trip_id"].unique()) - set(on_demand)):
         feed.findings.warn(
@@ -39,28 +45,32 @@ def timed_calls(feed: Feed, trips: pl.DataFrame, stops: pl.DataFrame) -> pl.Data
 
 
 def distinct_calls(calls: pl.DataFrame) -> tuple[list[Calls], pl.DataFrame]:
-    """Each different run of `calls`, whose stops are numbers; and which one each trip has."""
-    kinds = (
+    """Find the distinct lists of calls, which trips with the same stops and run times share.
+
+    Returns those lists, and a frame with the number of each trip's. Stops must be numbers already.
+    """
+    distinct = (
         calls.group_by("feed", "trip_id", maintain_order=True)
         .agg(_COLUMNS)
         .group_by(_COLUMNS, maintain_order=True)
         .agg("feed", "trip_id")
         .with_row_index("calls")
     )
-    edges = starts_of(kinds["stop"].list.len().to_numpy())[1:-1]
-    rows = kinds.select(_COLUMNS).explode(_COLUMNS)
+    edges = starts_of(distinct["stop"].list.len().to_numpy())[1:-1]
+    rows = distinct.select(_COLUMNS).explode(_COLUMNS)
     columns = (np.split(column.to_numpy(writable=True), edges) for column in rows)
-    found = [Calls(*own) for own in zip(*columns, strict=True)] if len(kinds) else []
-    numbers = kinds.select(pl.col("calls").cast(pl.Int64), "feed", "trip_id")
+    found = [Calls(*arrays) for arrays in zip(*columns, strict=True)] if len(distinct) else []
+    numbers = distinct.select(pl.col("calls").cast(pl.Int64), "feed", "trip_id")
     return found, numbers.explode("feed", "trip_id")
 
 
 def seconds(table: Table, column: str, *, required: bool = False) -> pl.Series:
+    """Read a column of GTFS times as seconds after midnight."""
     return (table.moment(column, required=required)[1] * 60).round()
 
 
 def read_calls(times: Table) -> pl.DataFrame:
-    """Rows of stop_times.txt in running order, with clocks that go on past midnight."""
+    """Read rows of stop_times.txt in running order, with times that run on past midnight."""
     arrival, departure = seconds(times, "arrival_time"), seconds(times, "departure_time")
     calls = pl.DataFrame(
         {
@@ -93,7 +103,7 @@ def read_calls(times: Table) -> pl.DataFrame:
 
 
 def _once_at_a_stop(calls: pl.DataFrame) -> pl.DataFrame:
-    """Two rows in a row for one stop are a vehicle that is held there."""
+    """Merge consecutive rows for the same stop, which mean that the vehicle is held there."""
     return (
         calls.group_by(visit=pl.struct("trip_id", "stop").rle_id(), maintain_order=True)
         .agg(

@@ -1,4 +1,4 @@
-"""A feed's files, from a zip or a folder. An archive is read in memory, never unpacked."""
+"""Open a GTFS feed, as a zip or a folder, and read its files as tables."""
 
 import zipfile
 import zlib
@@ -63,11 +63,16 @@ LAYOUTS = {
 
 
 class Feed:
+    """One GTFS feed, whose files are read on demand. A zip is read in memory, never unpacked."""
+
     def __init__(self, name: str, findings: Findings) -> None:
-        self.name, self.findings = name, findings
+        self.name = name
+        self.findings = findings
         self.path = findings.locate(name)
         self._tables: dict[str, Table] = {}
-        files = {*self.members, *["stops.txt"] * ("locations.geojson" in self.members)}
+        files = set(self.members)
+        if "locations.geojson" in files:  # A feed of on-demand areas need have no stops.
+            files.add("stops.txt")
         if missing := [f"{role}.txt" for role in _NEEDED if f"{role}.txt" not in files]:
             raise InputError(f"{name} has no {listed(missing)}. Name a whole GTFS feed.")
         if not {"calendar.txt", "calendar_dates.txt"} & self.members.keys():
@@ -75,34 +80,35 @@ class Feed:
 
     @property
     def label(self) -> str:
-        """What tells this feed's ids from another's."""
+        """The feed's short name, which is put before ids that it shares with another feed."""
         return self.path.resolve().stem
 
     @cached_property
     def on_demand(self) -> pl.Series:
-        """Which rows of stop_times.txt offer an area or a window of time, and no call."""
+        """Which rows of stop_times.txt offer an area or a time window in place of a call."""
         times = self.table("stop_times")
         rows = pl.DataFrame([times.raw(column) for column in ON_DEMAND])
         return rows.select(pl.any_horizontal(pl.all().is_not_null())).to_series()
 
     @cached_property
     def members(self) -> dict[str, str]:
-        """Each file beside stop_times.txt, by its name in lower case."""
+        """The path of each file in the folder of stop_times.txt, by its name in lower case."""
         paths = [
             path
             for path in map(PurePosixPath, self._paths())
             if not any(part.startswith((".", "__MACOSX")) for part in path.parts[-2:])
         ]
-        homes = sorted({p.parent for p in paths if p.name.lower() == "stop_times.txt"})
-        if len(homes) > 1 and PurePosixPath() not in homes:
+        folders = sorted({p.parent for p in paths if p.name.lower() == "stop_times.txt"})
+        if len(folders) > 1 and PurePosixPath() not in folders:
             raise InputError(
-                f"{self.name} holds several feeds ({listed(map(str, homes))}). Unpack it, and list "
-                "the folders in network.gtfs."
+                f"{self.name} holds several feeds ({listed(map(str, folders))}). Unpack it, and "
+                "list the folders in network.gtfs."
             )
-        home = min(homes, key=lambda path: len(path.parts), default=PurePosixPath())
-        return {path.name.lower(): str(path) for path in paths if path.parent == home}
+        folder = min(folders, key=lambda path: len(path.parts), default=PurePosixPath())
+        return {path.name.lower(): str(path) for path in paths if path.parent == folder}
 
     def _paths(self) -> Iterator[str]:
+        """Yield the paths of the files in the zip, or in the folder and one level below."""
         if self.path.is_dir():
             for path in (*self.path.glob("*"), *self.path.glob("*/*")):
                 if path.is_file() and path.suffix.lower() in (".txt", ".geojson"):
@@ -121,6 +127,7 @@ class Feed:
             raise InputError(f"{self.name} is not a zip that opens. Get a new copy.") from None
 
     def read(self, file: str, findings: Findings | None = None) -> bytes:
+        """Return the bytes of one of the `members`."""
         member = self.members[file]
         if self.path.is_dir():
             return read_bytes((findings or self.findings).locate(Path(self.name, member)))
@@ -135,8 +142,10 @@ class Feed:
                 ) from None
 
     def grid(self, role: str) -> Grid | None:
-        """The cells of one file, or None if it is absent or blank."""
-        return self.findings.once((self.name, role), lambda own: self._read_grid(role, own))
+        """Return the cells of one file, or None if it is absent or blank."""
+        return self.findings.once(
+            (self.name, role), lambda findings: self._read_grid(role, findings)
+        )
 
     def _read_grid(self, role: str, findings: Findings) -> Grid | None:
         file = f"{role}.txt"
@@ -147,7 +156,7 @@ class Feed:
         return replace(grid, exact=True)
 
     def table(self, role: str) -> Table:
-        """One file as a table, which has no rows if the file is absent."""
+        """Return a file such as "stops" as a table, which has no rows if the file is absent."""
         if role not in self._tables:
             layout = LAYOUTS[role]
             titles = (*layout.required, *layout.optional)
@@ -156,12 +165,12 @@ class Feed:
         return self._tables[role]
 
 
-def pointing_at(
+def known_references(
     table: Table, column: str, known: pl.Series, file: str, *, needed: bool = True
 ) -> Table:
-    """The rows whose `column` is among `known`. The others are counted in a warning.
+    """Keep the rows whose `column` is among the `known` ids of `file`, and warn of the others.
 
-    If there are no such rows in a file that is `needed`, that is an error.
+    If the table is `needed` and no row is left, that is an error.
     """
     found = table.raw(column).is_in(known.implode()).fill_null(False)
     if needed and len(table) and not found.any():
@@ -171,18 +180,19 @@ def pointing_at(
         raise InputError(
             f"{table.name}: no {column} is in {file} ({named}). Make them agree.{hint}"
         )
-    skipped(table, ~found, f"whose {column} is not in {file}")
+    warn_of_skipped(table, ~found, f"whose {column} is not in {file}")
     return table.filter(found)
 
 
-def distinct(table: Table, column: str) -> Table:
-    """The first row for each id."""
+def first_of_each_id(table: Table, column: str) -> Table:
+    """Keep the first row for each id, and warn of repeated and empty ones."""
     first = table.raw(column).is_first_distinct() & table.raw(column).is_not_null()
-    skipped(table, ~first, f"whose {column} is empty or stands twice")
+    warn_of_skipped(table, ~first, f"whose {column} is empty or stands twice")
     return table.filter(first)
 
 
-def skipped(table: Table, rows: pl.Series, why: str) -> None:
+def warn_of_skipped(table: Table, rows: pl.Series, why: str) -> None:
+    """Warn that the marked rows are skipped, if there are any."""
     if rows.any():
         table.findings.warn(
             f"{table.name}: skipped {counted(int(rows.sum()), 'row')} {why}, first row "

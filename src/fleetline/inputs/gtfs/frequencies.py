@@ -1,21 +1,24 @@
-"""frequencies.txt: windows of time in which a trip repeats."""
+"""Expand frequencies.txt, whose rows repeat a trip at a headway, into single departures."""
 
 import polars as pl
 
 from fleetline.inputs import limits
 from fleetline.inputs.gtfs.calls import seconds
-from fleetline.inputs.gtfs.feed import skipped
+from fleetline.inputs.gtfs.feed import warn_of_skipped
 from fleetline.inputs.tables.table import Table
 from fleetline.model.clock import DAY_S
 
+# A window that ends before it starts, and before 05:00, is taken to end after midnight.
 _SMALL_HOURS_S = 5 * 3_600
-_SEAM_S = 60  # Feeds end a window at 07:59 when the next starts at 08:00.
+# Windows this close together are continuous, since feeds end one at 07:59 and start the next at
+# 08:00.
+_SEAM_S = 60
 
 
 def departures(windows: Table) -> pl.DataFrame:
-    """Each departure that rows of frequencies.txt stand for: trip_id, row and start_s.
+    """Return a row for each departure, with its trip_id, start_s, and `row` in frequencies.txt.
 
-    With it go its headway_s, and the window_start_s and window_end_s between which that holds.
+    Each also has its headway_s, and the window_start_s and window_end_s between which that holds.
     """
     frame = pl.DataFrame(
         {
@@ -28,10 +31,12 @@ def departures(windows: Table) -> pl.DataFrame:
     )
     windows.findings.stop_on_problems()
     unusable = frame["headway"].fill_null(0) < 1
-    skipped(windows, unusable, "with no headway_secs above 0")
+    warn_of_skipped(windows, unusable, "with no headway_secs above 0")
     wraps = pl.col("end") < pl.min_horizontal("start", _SMALL_HOURS_S)
     end = pl.col("end") + DAY_S * wraps
-    skipped(windows, frame.select(end < pl.col("start")).to_series(), "ending before start_time")
+    warn_of_skipped(
+        windows, frame.select(end < pl.col("start")).to_series(), "ending before start_time"
+    )
     frame = frame.filter(~unusable)
     frame = frame.with_columns(
         end=end, count=((end - pl.col("start")) / pl.col("headway")).ceil().cast(pl.Int64)
@@ -51,7 +56,7 @@ def departures(windows: Table) -> pl.DataFrame:
 
 
 def _with_spans(windows: pl.DataFrame) -> pl.DataFrame:
-    """Windows that follow each other at one headway are one span."""
+    """Add the start and end of each unbroken run of a trip's windows with the same headway."""
     goes_on = (pl.col("start") <= pl.col("end").shift() + _SEAM_S) & pl.all_horizontal(
         pl.col("trip_id", "headway") == pl.col("trip_id", "headway").shift()
     )

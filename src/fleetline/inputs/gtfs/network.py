@@ -1,4 +1,4 @@
-"""A scenario's feeds as network tables, with the planner's overrides applied."""
+"""Turn a scenario's feeds into network tables, and apply the planner's overrides."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -31,7 +31,7 @@ from fleetline.model.text import listed
 
 @dataclass(frozen=True, eq=False)
 class FeedNetwork:
-    """What `init` writes, and what a scenario that names a feed is built from."""
+    """A feed's service in one period as network tables, which `init` writes and scenarios read."""
 
     tables: dict[str, pl.DataFrame]  # lines, line_stops, stops, walks and transfers
     lines: dict[str, FeedLine]
@@ -39,7 +39,9 @@ class FeedNetwork:
 
 
 def feed_network(service: FeedService, settings: Settings, findings: Findings) -> FeedNetwork:
-    network, period, timetable = settings.network, settings.period, service.timetable
+    """Summarise a feed's timetable in the period as lines, stops, walks and transfers."""
+    network, period = settings.network, settings.period
+    timetable = service.timetable
     headways, line_stops, by_id = lines_of(timetable, period, network.layover_min)
     _check_feeds_run(service, set(headways["line"]), settings, findings)
     if "layover_min" in network.model_fields_set:
@@ -68,13 +70,15 @@ def feed_network(service: FeedService, settings: Settings, findings: Findings) -
 def _check_feeds_run(
     service: FeedService, lines: set[str], settings: Settings, findings: Findings
 ) -> None:
-    period, date = settings.period, service.date
+    """Raise an error if no line runs in the period, and warn of each feed that has none."""
+    period = settings.period
+    date = service.date
     running = set(service.routes.filter(pl.col("line").is_in(lines))["feed"])
-    whole = len(service.routes) == len(service.route_ids)
+    all_routes_kept = len(service.routes) == len(service.route_ids)
     # Where nothing is left to run, rows that were skipped are the likelier cause.
     if not lines and (skips := [w for w in findings.warnings if ": skipped " in w]):
         findings.problems += skips
-    if not lines and not (whole and len(service.stop_ids) == 1):
+    if not lines and not (all_routes_kept and len(service.stop_ids) == 1):
         raise InputError(
             *findings.problems,
             f"No route that is kept runs from {period.start} to {period.end} on {date}. Change "
@@ -90,7 +94,11 @@ def _check_feeds_run(
 def feed_tables(
     feed: FeedNetwork, sources: Mapping[str, Source], settings: Settings, findings: Findings
 ) -> NetworkTables:
-    """The user's `lines` replace the feed's values cell by cell; `walks` and `transfers` add."""
+    """Combine a feed's tables with the user's.
+
+    The user's `lines` replace the feed's values cell by cell. Their `walks` and `transfers` are
+    added.
+    """
     exact = {
         role: replace(from_frame(frame, f"the feed's {role}"), exact=True)
         for role, frame in feed.tables.items()
@@ -108,14 +116,15 @@ def feed_tables(
             )
         lines = lines.update(read_lines(table, settings).unique("line"), on="line")
     if "walks" in sources:
-        own = read_walks(read_table(sources["walks"], WALKS, findings), set(tables.stops["stop"]))
-        walks, same_stop = pl.concat([walks, own]), pl.col("from") == pl.col("to")
-        transfers = transfers.join(own.filter(~same_stop), ["from", "to"], "anti")
+        added = read_walks(read_table(sources["walks"], WALKS, findings), set(tables.stops["stop"]))
+        walks = pl.concat([walks, added])
+        same_stop = pl.col("from") == pl.col("to")
+        transfers = transfers.join(added.filter(~same_stop), ["from", "to"], "anti")
     if "transfers" in sources:
         table = read_table(sources["transfers"], TRANSFERS, findings)
-        own = read_transfers(table, set(tables.stops["stop"]), {*lines["line"], *feed.idle_lines})
+        added = read_transfers(table, set(tables.stops["stop"]), {*lines["line"], *feed.idle_lines})
         key = ["from", "to", "from_line", "to_line"]
-        transfers = pl.concat([transfers.join(own, key, "anti", nulls_equal=True), own])
+        transfers = pl.concat([transfers.join(added, key, "anti", nulls_equal=True), added])
     if settings.fleet.capacity is None and not settings.vehicle_types:
         modes = sorted(set(lines.filter(pl.col("capacity").is_null())["mode"]))
         guess = pl.col("mode").replace_strict(GUESSED_CAPACITY, default=None)

@@ -3,14 +3,16 @@
 import polars as pl
 
 from fleetline.inputs.findings import Findings
-from fleetline.inputs.gtfs.feed import Feed, distinct
+from fleetline.inputs.gtfs.feed import Feed, first_of_each_id
 from fleetline.model.modes import GUESSED_CAPACITY, mode_of
 from fleetline.model.settings import NetworkSettings, Routes
 from fleetline.model.text import suggest
 
 
 def read_routes(feed: Feed) -> pl.DataFrame:
-    table, agency = distinct(feed.table("routes"), "route_id"), feed.table("agency")
+    """Read each route's id, name, type, mode and agency."""
+    table = first_of_each_id(feed.table("routes"), "route_id")
+    agency = feed.table("agency")
     names = dict(zip(agency.raw("agency_id"), agency.raw("agency_name"), strict=True))
     only = next(iter(names)) if len(names) == 1 else None
     agencies = [agency_id or only for agency_id in table.raw("agency_id")]
@@ -34,8 +36,9 @@ def read_routes(feed: Feed) -> pl.DataFrame:
 def assign_lines(
     routes: pl.DataFrame, settings: NetworkSettings, findings: Findings
 ) -> pl.DataFrame:
-    """The routes that stay, each with its `line` and whether that is `fixed`."""
-    known, joined = routes["route_id"].to_list(), {}
+    """Drop the excluded routes, and give each other its `line` and whether that is `fixed`."""
+    known = routes["route_id"].to_list()
+    joined = {}
     for group in settings.join:
         for route in group:
             if route not in known or route in joined:
@@ -53,6 +56,7 @@ def assign_lines(
 
 
 def _picked(routes: pl.DataFrame, picks: Routes, key: str, findings: Findings) -> pl.Series:
+    """Mark the routes that the setting `key` picks, by id, agency or mode."""
     picked = routes["route_id"].is_null()
     for part, columns in {
         "routes": ["route_id"],
@@ -60,7 +64,8 @@ def _picked(routes: pl.DataFrame, picks: Routes, key: str, findings: Findings) -
         "modes": ["mode", "route_type"],
     }.items():
         known = {value for column in columns for value in routes[column].drop_nulls()}
-        known |= set(GUESSED_CAPACITY) if part == "modes" else set()
+        if part == "modes":  # A mode is valid even if the feed has no such route.
+            known |= set(GUESSED_CAPACITY)
         for value in getattr(picks, part):
             if value not in known:
                 findings.problem(

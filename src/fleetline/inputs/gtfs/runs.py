@@ -1,4 +1,7 @@
-"""One feed's departures around a period, on the scenario's clock."""
+"""Read one feed's runs around a period, on the scenario's clock.
+
+A run is one departure of a trip on one service day. A trip in frequencies.txt has many runs a day.
+"""
 
 import datetime as dt
 from zoneinfo import ZoneInfo
@@ -7,12 +10,14 @@ import polars as pl
 
 from fleetline.inputs.gtfs.calendar import Calendar
 from fleetline.inputs.gtfs.calls import timed_calls
-from fleetline.inputs.gtfs.feed import Feed, distinct, pointing_at
+from fleetline.inputs.gtfs.feed import Feed, first_of_each_id, known_references
 from fleetline.inputs.gtfs.frequencies import departures
 from fleetline.model.clock import DAY_S
 
-_SERVICE_DAYS = (-2, -1, 0, 1)  # relative to the date; night trips belong to the day before
-_OF_A_TRIP = ("trip_id", "route_id", "service_id", "direction_id", "block_id", "shape_id")
+# The service days, relative to the date, whose trips may be under way. Night trips belong to the
+# day before, and a long-distance trip may be on its third day.
+_SERVICE_DAYS = (-2, -1, 0, 1)
+_TRIP_COLUMNS = ("trip_id", "route_id", "service_id", "direction_id", "block_id", "shape_id")
 
 
 def read_runs(
@@ -23,26 +28,26 @@ def read_runs(
     next_day_s: int,
     ahead_s: int,
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """The departures that are under way in a span of time, and their trips' calls.
+    """Return the runs that are under way in `span_s`, and the calls of their trips.
 
-    Those of the next service day stop at `next_day_s`, so that nobody waits out the night for one.
+    Runs of the next service day stop at `next_day_s`, so that nobody waits out the night for one.
 
     `start_s` is on the trip's own service `day`. `at_s` and the windows are on the scenario's
-    clock, which the feed's is `ahead_s` ahead of.
+    clock, which is `ahead_s` behind the feed's.
     """
     calendar = Calendar(feed)
-    table = distinct(feed.table("trips"), "trip_id")
-    windows = pointing_at(
+    table = first_of_each_id(feed.table("trips"), "trip_id")
+    windows = known_references(
         feed.table("frequencies"), "trip_id", table.raw("trip_id"), "trips.txt", needed=False
     )
-    table = pointing_at(table, "route_id", feed.table("routes").raw("route_id"), "routes.txt")
-    table = pointing_at(table, "service_id", calendar.service_ids, "a calendar")
+    table = known_references(table, "route_id", feed.table("routes").raw("route_id"), "routes.txt")
+    table = known_references(table, "service_id", calendar.service_ids, "a calendar")
     active = [
         (service, day)
         for day in _SERVICE_DAYS
         for service in calendar.services_on(date + dt.timedelta(day))
     ]
-    trips = pl.DataFrame([table.raw(column) for column in _OF_A_TRIP]).join(
+    trips = pl.DataFrame([table.raw(column) for column in _TRIP_COLUMNS]).join(
         pl.DataFrame(active, {"service_id": pl.String, "day": pl.Int64}, orient="row"), "service_id"
     )
     calls = timed_calls(feed, trips, stops)
@@ -64,7 +69,7 @@ def read_runs(
 
 
 def clocks_ahead_s(feeds: list[Feed], date: dt.date) -> list[int]:
-    """How far each feed's clock is ahead of the first one's, at noon on a date."""
+    """Return how far each feed's time zone is ahead of the first one's, at noon on a date."""
     zones = [next(iter(f.table("agency").raw("agency_timezone").drop_nulls()), "") for f in feeds]
     if len(set(zones)) == 1:
         return [0] * len(feeds)
@@ -81,10 +86,10 @@ def clocks_ahead_s(feeds: list[Feed], date: dt.date) -> list[int]:
             )
     base = next((offset for offset in offsets if offset is not None), 0)
     ahead = [0 if offset is None else offset - base for offset in offsets]
-    for feed, own in zip(feeds, ahead, strict=True):
-        if own:
+    for feed, ahead_s in zip(feeds, ahead, strict=True):
+        if ahead_s:
             feed.findings.warn(
                 f"The period is on the clock of {feeds[0].name}, so the times of {feed.name} were "
-                f"moved by {-own / 3600:+g} hours."
+                f"moved by {-ahead_s / 3600:+g} hours."
             )
     return ahead

@@ -1,4 +1,4 @@
-"""One or more feeds' service around a period, as a timetable."""
+"""Read the service of one or more feeds around a period into a timetable."""
 
 import datetime as dt
 from collections import Counter
@@ -27,7 +27,10 @@ from fleetline.model.timetable import Timetable
 
 @dataclass(frozen=True, eq=False)
 class FeedService:
-    """Stops and routes have ids that no two feeds share. A `feed` is a place in `feeds`."""
+    """What a scenario's feeds run on one date, merged so that no two share a stop or route id.
+
+    A `feed` column or key is an index into `feeds`.
+    """
 
     date: dt.date
     timetable: Timetable
@@ -38,7 +41,7 @@ class FeedService:
     runs: pl.DataFrame  # the feeds' own departures, each with its `trip` in the timetable
     feeds: list[Feed]
     stop_ids: dict[int, dict[str, str]]  # by feed: a stop's id here, for its id in the feed
-    ahead_s: dict[int, int]  # by feed: its clock against the period's
+    ahead_s: dict[int, int]  # by feed: how far its clock is ahead of the period's
 
 
 def read_service(
@@ -50,24 +53,28 @@ def read_service(
     to_the_end: bool = False,
     in_place_of: Sequence[str] = (),
 ) -> FeedService:
-    """The trips around a period, or from then `to_the_end` of the day's service.
+    """Read the trips around `span_s`, or with `to_the_end` on to the end of the day's service.
 
-    Feeds that stand `in_place_of` as many others take those names for the ids that they share,
-    and need not have the routes that the settings name.
+    To compare other feeds with a scenario's, pass the scenario's as `in_place_of`. Shared ids then
+    get the same prefixes, and the settings may name routes that these feeds lack.
     """
     feeds = [Feed(name, findings) for name in names]
-    used = _timetabled(feeds, findings)
-    own = list(used.values())
-    date = settings.date or _pick_date(own, findings)
-    stops, routes = [read_stops(feed) for feed in own], [read_routes(feed) for feed in own]
-    labels = [feed.label for feed in own]
+    used = _feeds_with_timetables(feeds, findings)
+    timetabled = list(used.values())
+    date = settings.date or _pick_date(timetabled, findings)
+    stops = [read_stops(feed) for feed in timetabled]
+    routes = [read_routes(feed) for feed in timetabled]
+    labels = [feed.label for feed in timetabled]
     if len(in_place_of) == len(feeds):
         labels = [Path(in_place_of[number]).stem for number in used]
     stop_ids = _unique_ids(
-        own, labels, [[*s["stop"], *s["parent"].drop_nulls()] for s in stops], "stop"
+        timetabled, labels, [[*s["stop"], *s["parent"].drop_nulls()] for s in stops], "stop"
     )
-    route_ids = _unique_ids(own, labels, [frame["route_id"].to_list() for frame in routes], "route")
-    ahead_s, parts = clocks_ahead_s(own, date), []
+    route_ids = _unique_ids(
+        timetabled, labels, [frame["route_id"].to_list() for frame in routes], "route"
+    )
+    ahead_s = clocks_ahead_s(timetabled, date)
+    parts = []
     around_s = span_s[0] - AROUND_S, span_s[1] + (3 * DAY_S if to_the_end else AROUND_S)
     for i, (number, feed) in enumerate(used.items()):
         runs, calls = read_runs(
@@ -96,8 +103,8 @@ def read_service(
     )
 
 
-def _timetabled(feeds: list[Feed], findings: Findings) -> dict[int, Feed]:
-    """By their numbers, the feeds that have more than on-demand service."""
+def _feeds_with_timetables(feeds: list[Feed], findings: Findings) -> dict[int, Feed]:
+    """Return the feeds that have more than on-demand service, by their numbers."""
     used = {i: f for i, f in enumerate(feeds) if f.on_demand.is_empty() or not f.on_demand.all()}
     for feed in (feed for i, feed in enumerate(feeds) if i not in used):
         what = f"{feed.name} has only on-demand service, with no timetable"
@@ -116,13 +123,15 @@ def _pick_date(feeds: list[Feed], findings: Findings) -> dt.date:
 
 
 def no_service(feed: Feed, date: dt.date, period: Period) -> str:
+    """Return the message for a feed that runs nothing in the period, with what to change."""
     calendar = Calendar(feed)
     if calendar.trips_on(date):
         return (
             f"{feed.name} has no trips from {period.start} to {period.end} on {date}. "
             "Change period.start and period.end."
         )
-    span, typical = calendar.span(), typical_weekday([calendar])
+    span = calendar.span()
+    typical = typical_weekday([calendar])
     covered = f" Its calendars run from {span[0]} to {span[1]}." if span else ""
     example = f", such as {typical}" if typical else ""
     return (
@@ -134,16 +143,16 @@ def no_service(feed: Feed, date: dt.date, period: Period) -> str:
 def _unique_ids(
     feeds: list[Feed], labels: list[str], ids: list[list[str]], noun: str
 ) -> list[dict[str, str]]:
-    """An id that several feeds use gets its feed's name before it."""
-    uses = Counter(one for own in ids for one in set(own))
+    """Map each feed's ids to unique ones: an id that feeds share gets its feed's label first."""
+    uses = Counter(name for feed_ids in ids for name in set(feed_ids))
     if len(set(labels)) < len(labels):
         labels = [f"{label}{i}" for i, label in enumerate(labels, 1)]
-    if shared := natural_order(one for one, count in uses.items() if count > 1):
+    if shared := natural_order(name for name, count in uses.items() if count > 1):
         feeds[0].findings.warn(
             f"The feeds share {counted(len(shared), f'{noun} id')}, so each of those has its "
             f"feed's name before it, as in {labels[0]}:{shared[0]}."
         )
     return [
-        {one: f"{label}:{one}" if uses[one] > 1 else one for one in own}
-        for label, own in zip(labels, ids, strict=True)
+        {name: f"{label}:{name}" if uses[name] > 1 else name for name in feed_ids}
+        for label, feed_ids in zip(labels, ids, strict=True)
     ]

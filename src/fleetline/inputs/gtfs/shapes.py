@@ -1,4 +1,4 @@
-"""A feed's route colours, and its shapes cut at the stops. No figure depends on them."""
+"""Read a feed's route colours, and cut its shapes at the stops. These serve only the maps."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -18,17 +18,23 @@ from fleetline.model.scenario import Scenario
 
 _OFF_SHAPE_M = 300  # A stop that lies further from a shape is not on it.
 _STEP_M = 20  # Points closer than this along a shape add nothing to a map.
+# Only a route's most used shapes are tried, since fitting each to each pattern is slow.
 _SHAPES_A_ROUTE = 12
 
 
 def read_drawings(periods: Sequence[Scenario]) -> list[Drawing]:
-    """Where a feed cannot be read for this, its lines are drawn straight, with a warning."""
+    """Read the colours and the shapes of each period's lines.
+
+    If a feed's shapes cannot be read, its lines are drawn straight, with a warning.
+    """
     shared = Findings(Path(periods[0].folder), periods[0].settings.files, kept={})
     return [_drawing(period, shared.fork()) for period in periods]
 
 
 def _drawing(scenario: Scenario, findings: Findings) -> Drawing:
-    colours, shapes = dict[str, str](), defaultdict[str, list[Floats]](list)
+    """Give each line its route's colour, and each segment its part of the best-fitting shape."""
+    colours: dict[str, str] = {}
+    shapes: dict[str, list[Floats]] = defaultdict(list)
     warnings = []
     for name in scenario.settings.network.feeds:
         try:
@@ -41,20 +47,25 @@ def _drawing(scenario: Scenario, findings: Findings) -> Drawing:
                     shapes[prefix + route].append(shape)
         except InputError as error:
             warnings.append(f"The map has straight lines in place of shapes. {error.problems[0]}")
-    network, ways = scenario.baseline.network, dict[tuple[int, int], Floats]()
+    network = scenario.baseline.network
+    ways: dict[tuple[int, int], Floats] = {}
     routes = [[line.id, *line.id.split("+")] for line in network.lines]
     where = np.column_stack((network.places.lat, network.places.lon))
     for pattern in network.patterns:
-        own = [shape for route in dict.fromkeys(routes[pattern.line]) for shape in shapes[route]]
+        candidates = [
+            shape for route in dict.fromkeys(routes[pattern.line]) for shape in shapes[route]
+        ]
         ends = list(pairwise(pattern.stops.tolist()))
-        if own and not ways.keys() >= {*ends} and np.isfinite(where[pattern.stops]).all():
-            ways = {ends[i]: way for i, way in _cut(own, where[pattern.stops])} | ways
+        if candidates and not ways.keys() >= {*ends} and np.isfinite(where[pattern.stops]).all():
+            ways = {
+                ends[i]: way for i, way in _cut_at_stops(candidates, where[pattern.stops])
+            } | ways
     by_line = {ids[0]: colours[r] for ids in routes for r in ids[::-1] if r in colours}
     return Drawing(by_line, ways, tuple(warnings))
 
 
 def _colours(feed: Feed) -> Iterator[tuple[str, str]]:
-    """White is the format's default, and could not be seen."""
+    """Yield each route's colour, except white, which is the GTFS default and would not show."""
     routes = feed.table("routes")
     colours = routes.raw("route_color").str.to_lowercase().str.extract("^#?([0-9a-f]{6})$")
     for route, colour in zip(routes.raw("route_id"), colours, strict=True):
@@ -63,7 +74,7 @@ def _colours(feed: Feed) -> Iterator[tuple[str, str]]:
 
 
 def _shapes(feed: Feed) -> Iterator[tuple[str, Floats]]:
-    """Each route's commonest."""
+    """Yield each route's most used shapes, as its id and rows of latitude and longitude."""
     table = feed.table("shapes")
     if not len(table):
         return
@@ -77,9 +88,9 @@ def _shapes(feed: Feed) -> Iterator[tuple[str, Floats]]:
     )
     feed.findings.stop_on_problems()
     shapes = {
-        shape: own.select("lat", "lon").to_numpy()
-        for (shape,), own in points.sort("order").partition_by("shape", as_dict=True).items()
-        if len(own) > 1
+        shape: rows.select("lat", "lon").to_numpy()
+        for (shape,), rows in points.sort("order").partition_by("shape", as_dict=True).items()
+        if len(rows) > 1
     }
     trips = feed.table("trips")
     used = pl.DataFrame([trips.raw("route_id"), trips.raw("shape_id")]).drop_nulls()
@@ -89,11 +100,15 @@ def _shapes(feed: Feed) -> Iterator[tuple[str, Floats]]:
             yield route, shapes[shape]
 
 
-def _cut(shapes: Sequence[Floats], stops: Floats) -> Iterator[tuple[int, Floats]]:
-    """Each ride's number and its part of the shape that fits best, if both its stops are on it."""
-    fits = ((shape, *_placed(shape, stops)) for shape in shapes)
+def _cut_at_stops(shapes: Sequence[Floats], stops: Floats) -> Iterator[tuple[int, Floats]]:
+    """Cut the shape that best fits `stops`, and yield each segment's number and its part.
+
+    A segment is skipped if one of its stops is off the shape.
+    """
+    fits = ((shape, *_snap_stops(shape, stops)) for shape in shapes)
     shape, at, off_m = min(fits, key=lambda fit: np.minimum(fit[2], _OFF_SHAPE_M).sum())
-    space, index = geometry.points(*shape.T), np.arange(len(shape))
+    space = geometry.points(*shape.T)
+    index = np.arange(len(shape))
     steps = np.concatenate(([0], np.cumsum(geometry.metres(space[:-1], space[1:])))) // _STEP_M
     kept = index[np.diff(steps, prepend=-1) > 0]
     cuts = np.column_stack([np.interp(at, index, axis) for axis in shape.T])
@@ -102,22 +117,26 @@ def _cut(shapes: Sequence[Floats], stops: Floats) -> Iterator[tuple[int, Floats]
             yield i, np.vstack((cuts[i], shape[kept[(start < kept) & (kept < end)]], cuts[i + 1]))
 
 
-def _placed(shape: Floats, stops: Floats) -> tuple[Floats, Floats]:
-    """Where the stops lie along a shape, counted in its points, and their metres from it.
+def _snap_stops(shape: Floats, stops: Floats) -> tuple[Floats, Floats]:
+    """Return where each stop lies along a shape, counted in its points, and its metres from it.
 
-    They keep their order, so that a shape which passes a place twice is not cut short.
+    Dynamic programming finds the nearest positions that keep the stops in order, so that a shape
+    which passes a place twice is not cut short.
     """
     space = geometry.points(*shape.T)
-    along, apart = np.diff(space, axis=0), geometry.points(*stops.T)[:, None] - space[:-1]
+    along = np.diff(space, axis=0)
+    apart = geometry.points(*stops.T)[:, None] - space[:-1]
     share = ((apart * along).sum(axis=2) / np.maximum((along**2).sum(axis=1), 1e-9)).clip(0, 1)
     metres = geometry.metres(apart, share[:, :, None] * along)
-    least = np.minimum(metres, 2 * _OFF_SHAPE_M)  # by the piece on which the latest stop lies
-    same = np.where(share[1:] >= share[:-1], 0.0, 4 * _OFF_SHAPE_M)  # for two stops on one piece
+    # least[i, piece] is the least total distance of the stops up to i, with i on that piece.
+    least = np.minimum(metres, 2 * _OFF_SHAPE_M)
+    # Two stops may share a piece of the shape, but are penalised if they lie in the wrong order.
+    order_penalty = np.where(share[1:] >= share[:-1], 0.0, 4 * _OFF_SHAPE_M)
     for i in range(1, len(stops)):
         earlier = np.concatenate(([np.inf], np.minimum.accumulate(least[i - 1])[:-1]))
-        least[i] += np.minimum(earlier, least[i - 1] + same[i - 1])
+        least[i] += np.minimum(earlier, least[i - 1] + order_penalty[i - 1])
     piece = [int(least[-1].argmin())]
-    for row, extra in zip(least[-2::-1], same[::-1], strict=True):
+    for row, extra in zip(least[-2::-1], order_penalty[::-1], strict=True):
         last = piece[-1]
         piece.append(int(np.append(row[:last], row[last] + extra[last]).argmin()))
     at = np.arange(len(stops)), np.array(piece[::-1])

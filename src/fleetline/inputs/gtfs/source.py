@@ -1,4 +1,4 @@
-"""A scenario's feeds read for their trips, and whole for an export to edit."""
+"""Read a scenario's feeds for a study's trips, or in full for an export to edit."""
 
 import datetime as dt
 import math
@@ -25,20 +25,24 @@ from fleetline.model.settings import NetworkSettings, Routes, Settings
 from fleetline.model.source import Source, SourceFeed
 from fleetline.model.timetable import Timetable
 
+# An export looks for like days within two years of the scenario's date.
 _DAYS_AROUND = 731
 
 
 def study_service(settings: Settings, span_s: tuple[int, int], findings: Findings) -> FeedService:
-    """A scenario's feeds from before a study's periods to the end of the day, which those share."""
-    network = _choosing_routes(settings)
+    """Read the service from before `span_s` to the end of the day, once for all periods."""
+    network = _feed_settings(settings)
     key = network.feeds, network.date, network.exclude, network.fixed, network.join, span_s
     return findings.once(
-        key, lambda own: read_service(network.feeds, network, span_s, own, to_the_end=True)
+        key,
+        lambda feed_findings: read_service(
+            network.feeds, network, span_s, feed_findings, to_the_end=True
+        ),
     )
 
 
 def read_source(scenario: Scenario) -> Source | None:
-    """With the feeds' files. None for a network that came from no feed."""
+    """Read the scenario's feeds with all their files, or return None if it has no feed."""
     if not scenario.settings.network.feeds:
         return None
     findings = Findings(Path(scenario.folder), scenario.settings.files)
@@ -50,13 +54,14 @@ def read_source(scenario: Scenario) -> Source | None:
             f"{scenario.settings.network.feeds[0]} has changed since the scenario was read. Read "
             "and plan it again."
         )
-    feeds = tuple(_whole(service, number) for number in range(len(service.feeds)))
+    feeds = tuple(_source_feed(service, number) for number in range(len(service.feeds)))
     return Source(service.date, service.timetable, service.runs, feeds)
 
 
 def read_other(names: Sequence[str], periods: Sequence[Scenario], findings: Findings) -> Timetable:
-    """Feeds that the scenario does not name, on its date, with their own walks and transfers."""
-    network, span_s = _choosing_routes(periods[0].settings), _span_s(periods)
+    """Read feeds that the scenario does not name, on its date, with their walks and transfers."""
+    network = _feed_settings(periods[0].settings)
+    span_s = _span_s(periods)
     others = network.feeds or names
     service = read_service(names, network, span_s, findings, to_the_end=True, in_place_of=others)
     timetable, stops, rules = service.timetable, service.stops, service.rules
@@ -77,44 +82,50 @@ def read_other(names: Sequence[str], periods: Sequence[Scenario], findings: Find
 
 
 def whole_day_service(settings: Settings, findings: Findings) -> FeedService | None:
-    """All that the scenario's feeds run on its date. What is amiss in them has been told."""
+    """Read all that the scenario's feeds run on its date, or return None if it has no feed.
+
+    Warnings are dropped, since reading the network has given them already.
+    """
     if not settings.network.feeds:
         return None
-    span_s, aside = (
-        (0, max(DAY_S, settings.period.span_s[1])),
-        Findings(findings.folder, findings.files),
-    )
-    return read_service(settings.network.feeds, _choosing_routes(settings), span_s, aside)
+    span_s = 0, max(DAY_S, settings.period.span_s[1])
+    unreported = Findings(findings.folder, findings.files)
+    return read_service(settings.network.feeds, _feed_settings(settings), span_s, unreported)
 
 
 def _span_s(periods: Sequence[Scenario]) -> tuple[int, int]:
     return periods[0].settings.period.span_s[0], periods[-1].settings.period.span_s[1]
 
 
-def _choosing_routes(settings: Settings) -> NetworkSettings:
-    """The settings with which the feed was read, or with which `init` made the tables of it."""
+def _feed_settings(settings: Settings) -> NetworkSettings:
+    """Return the network settings with which the feed was read, by the scenario or by `init`."""
     network = settings.network
     if network.gtfs:
         return network
     return network.model_copy(update={"exclude": Routes(routes=network.source_excluded)})
 
 
-def _whole(service: FeedService, number: int) -> SourceFeed:
+def _source_feed(service: FeedService, number: int) -> SourceFeed:
+    """Gather what an export needs of one feed: its files, departures, ids and calendar."""
     feed = service.feeds[number]
-    windows, calendar = feed.table("frequencies"), Calendar(feed)
-    indices = pl.DataFrame({"row": windows.rows, "trip": windows.raw("trip_id")}).select(
+    windows = feed.table("frequencies")
+    calendar = Calendar(feed)
+    window_numbers = pl.DataFrame({"row": windows.rows, "trip": windows.raw("trip_id")}).select(
         "row", index=pl.int_range(pl.len()).over("trip")
     )
     files = {file: feed.read(file) for file in feed.members}
-    stated, (first, last) = feed.findings.files.encoding, calendar.span() or (service.date,) * 2
+    stated = feed.findings.files.encoding
+    first, last = calendar.span() or (service.date, service.date)
     near = (service.date + dt.timedelta(n) for n in range(-_DAYS_AROUND, _DAYS_AROUND + 1))
     return SourceFeed(
         files=files,
         encodings={
             n: round_trip_encoding(data, stated) for n, data in files.items() if n.endswith(".txt")
         },
-        repeats=departures(windows).join(indices, "row", maintain_order="left"),
-        stop_ids={ours: theirs for theirs, ours in service.stop_ids.get(number, {}).items()},
+        repeats=departures(windows).join(window_numbers, "row", maintain_order="left"),
+        stop_ids={
+            network_id: feed_id for feed_id, network_id in service.stop_ids.get(number, {}).items()
+        },
         ahead_s=service.ahead_s.get(number, 0),
         services_on=cache(calendar.services_on),
         route_services=_route_services(service, number),
@@ -123,10 +134,17 @@ def _whole(service: FeedService, number: int) -> SourceFeed:
 
 
 def _route_services(service: FeedService, number: int) -> dict[str, set[str]]:
+    """Return the service ids that each running route has on any date, by its id in the network."""
     trips = service.feeds[number].table("trips")
     table = pl.DataFrame([trips.raw(column) for column in ("trip_id", "route_id", "service_id")])
-    ours = (
-        service.runs.filter(feed=number).select("trip_id", ours="route_id").join(table, "trip_id")
+    running = service.runs.filter(feed=number).select("trip_id", network_id="route_id")
+    route_trips = (
+        running.join(table, "trip_id")
+        .select("network_id", "route_id")
+        .unique()
+        .join(table, "route_id")
     )
-    both = ours.select("ours", "route_id").unique().join(table, "route_id")
-    return {own: set(ids) for own, ids in both.group_by("ours").agg("service_id").iter_rows()}
+    return {
+        route: set(ids)
+        for route, ids in route_trips.group_by("network_id").agg("service_id").iter_rows()
+    }

@@ -3,18 +3,19 @@
 import numpy as np
 import polars as pl
 
-from fleetline.inputs.gtfs.feed import Feed, distinct
+from fleetline.inputs.gtfs.feed import Feed, first_of_each_id
 from fleetline.inputs.neighbours import pairs_within
 from fleetline.model import geometry
 from fleetline.model.arrays import Floats
 from fleetline.model.text import counted
 
-_PLATFORM_CHANGE_MIN = 2.0  # between platforms of a station that have no coordinates
+# A walk between platforms that have no coordinates is taken to last this long.
+_PLATFORM_CHANGE_MIN = 2.0
 
 
 def read_stops(feed: Feed) -> pl.DataFrame:
-    """Stops and stations, with the columns of the stops table."""
-    table = distinct(feed.table("stops"), "stop_id")
+    """Read a feed's stops and stations, with the columns of the stops table."""
+    table = first_of_each_id(feed.table("stops"), "stop_id")
     table = table.filter(table.raw("location_type").fill_null("0").is_in(["0", "1"]))
     stops = pl.DataFrame(
         {
@@ -43,11 +44,13 @@ def stop_points(stops: pl.DataFrame) -> Floats:
 
 
 def walks_between(stops: pl.DataFrame, rules: pl.DataFrame, radius_m: float) -> pl.DataFrame:
-    """Walks between near stops, within stations, and by the rules that bind everyone."""
+    """Return the walks between near stops, within stations, and by the general `rules`."""
     stops = stops.filter(~pl.col("stop").is_in(stops["parent"].drop_nulls().implode()))
     where, ids = stop_points(stops), stops["stop"]
     a, b = pairs_within(where, where, radius_m, "network.walk_radius_m")
-    near = pl.DataFrame({"from": ids[a], "to": ids[b]}).head(len(a) if radius_m else 0)
+    near = pl.DataFrame({"from": ids[a], "to": ids[b]})
+    if not radius_m:  # A radius of 0 means no walks, even between stops at the same point.
+        near = near.clear()
     platforms = stops.select("parent", "stop").drop_nulls()
     within = platforms.join(platforms, "parent").select(pl.nth(1).alias("from"), to=pl.nth(2))
     pairs = (
@@ -65,7 +68,7 @@ def walks_between(stops: pl.DataFrame, rules: pl.DataFrame, radius_m: float) -> 
 
 
 def minutes_on_foot(stops: pl.DataFrame, pairs: pl.DataFrame) -> pl.Series:
-    """In a straight line between each pair's stops, `from` and `to`."""
+    """Return the minutes of a straight walk between each pair's stops, `from` and `to`."""
     where, ids = stop_points(stops), stops["stop"]
     start, end = (
         pairs[column].replace_strict(ids, np.arange(len(ids))).cast(pl.Int64).to_numpy()

@@ -1,4 +1,4 @@
-"""The feeds' departures as a `Timetable`, in which one vehicle's run is one trip."""
+"""Build a `Timetable` from the feeds' runs, without duplicates and with through rides joined."""
 
 from collections.abc import Sequence
 
@@ -7,13 +7,14 @@ import polars as pl
 
 from fleetline.inputs.findings import Findings
 from fleetline.inputs.gtfs.calls import distinct_calls
-from fleetline.inputs.gtfs.through import Chain, chains, joined
+from fleetline.inputs.gtfs.through_running import Chain, join_calls, through_rides
 from fleetline.inputs.network import indices
 from fleetline.model.network import Places
 from fleetline.model.text import counted, listed, natural_order
 from fleetline.model.timetable import NO_BLOCK, Calls, Timetable, Trips
 
-_ROUNDING_S = 60  # by which two trips of one vehicle may seem to overlap
+# Feeds round their times, so two trips of one vehicle may seem to overlap by this much.
+_ROUNDING_S = 60
 
 
 def build_timetable(
@@ -25,13 +26,13 @@ def build_timetable(
     span_s: tuple[int, int],
     findings: Findings,
 ) -> tuple[Timetable, pl.DataFrame]:
-    """Also returns `runs`, each with the number of the `trip` that it is, is part of, or repeats.
+    """Build the timetable, and return `runs` with the `trip` that each is, is part of, or repeats.
 
-    Warnings are about what runs within `span_s`.
+    Warnings are only about what runs within `span_s`.
     """
     lines = natural_order(set(routes["line"]))
     number = pl.col("line").replace_strict(lines, range(len(lines)), return_dtype=pl.Int64)
-    kinds, numbers = distinct_calls(calls.with_columns(indices(calls["stop"], places.index)))
+    call_lists, numbers = distinct_calls(calls.with_columns(indices(calls["stop"], places.index)))
     runs = (
         runs.join(numbers, ["feed", "trip_id"])
         .join(
@@ -39,21 +40,26 @@ def build_timetable(
         )
         .with_columns(
             number=number,
-            told=(pl.col("at_s") < span_s[1]) & (pl.col("at_s") + pl.col("duration_s") > span_s[0]),
+            in_period=(pl.col("at_s") < span_s[1])
+            & (pl.col("at_s") + pl.col("duration_s") > span_s[0]),
         )
         .sort("at_s", "number", "service_id", "trip_id", "day")
     )
-    runs = _with_originals(runs, kinds, findings)
+    runs = _mark_duplicates(runs, call_lists, findings)
     originals = _with_blocks(runs.filter("original"), findings)
-    links = _between_plannable_lines(links, runs, findings)
-    rides = list(chains(originals, kinds, places, links))
-    trips = _as_rides(originals, rides, kinds, findings).sort("at_s", "row").with_row_index("trip")
+    links = _without_mixed_links(links, runs, findings)
+    rides = list(through_rides(originals, call_lists, places, links))
+    trips = (
+        _join_rides(originals, rides, call_lists, findings)
+        .sort("at_s", "row")
+        .with_row_index("trip")
+    )
     labels = {"0": 0, "1": 1}
     timetable = Timetable(
         places,
         tuple(lines),
         tuple(routes.unique("line", keep="first").sort(number)["mode"]),
-        kinds,
+        call_lists,
         Trips(
             id=trips["trip_id"].to_numpy(),
             line=trips["number"].to_numpy(),
@@ -71,19 +77,26 @@ def build_timetable(
     return timetable, runs.join(parts, "row", maintain_order="left")
 
 
-def _with_originals(runs: pl.DataFrame, kinds: Sequence[Calls], findings: Findings) -> pl.DataFrame:
-    """Of runs with the same stops and times, the first is the `original`. All get its `row`."""
+def _mark_duplicates(
+    runs: pl.DataFrame, call_lists: Sequence[Calls], findings: Findings
+) -> pl.DataFrame:
+    """Mark the first of the runs with the same stops and times as `original`.
+
+    Its duplicates get the same `row`.
+    """
     seen: dict[object, int] = {}
     alike = [
-        seen.setdefault((own.stops.tobytes(), own.departure_s.tobytes(), not own.in_service), i)
-        for i, own in enumerate(kinds)
+        seen.setdefault(
+            (calls.stops.tobytes(), calls.departure_s.tobytes(), not calls.in_service), i
+        )
+        for i, calls in enumerate(call_lists)
     ]
     runs = runs.with_columns(alike=pl.Series(alike, dtype=pl.Int64).gather(runs["calls"]))
     runs = runs.with_columns(original=pl.struct("alike", "at_s").is_first_distinct())
     runs = runs.with_columns(row=pl.col("original").cum_sum().cast(pl.Int64) - 1).with_columns(
         pl.first("row").over("alike", "at_s"), like=pl.first("trip_id").over("alike", "at_s")
     )
-    if len(copies := runs.filter(~pl.col("original"), "told")):
+    if len(copies := runs.filter(~pl.col("original"), "in_period")):
         findings.warn(
             f"The feed repeats {counted(len(copies), 'trip')} of the period, stop for stop and "
             f"time for time, on route {listed(natural_order(set(copies['route_id'])))}. Each "
@@ -93,15 +106,17 @@ def _with_originals(runs: pl.DataFrame, kinds: Sequence[Calls], findings: Findin
 
 
 def _with_blocks(runs: pl.DataFrame, findings: Findings) -> pl.DataFrame:
-    """Number the blocks. One that is in two places at once shows no vehicle, and nor do those of
-    a feed in which no block has two trips."""
+    """Give each run the number of its `block`, if that shows which vehicle runs it.
+
+    A block whose trips overlap does not. Nor do those of a feed in which no block has two trips.
+    """
     block = ["feed", "day", "block_id"]
     named = pl.col("block_id").is_not_null() & ~pl.col("by_frequency")
     free_s = (pl.col("at_s") + pl.col("duration_s")).shift()
     runs = runs.with_columns(
         overlaps=(named & (pl.col("at_s") < free_s - _ROUNDING_S)).any().over(block)
     )
-    if len(broken := runs.filter("overlaps", "told")["block_id"].unique(maintain_order=True)):
+    if len(broken := runs.filter("overlaps", "in_period")["block_id"].unique(maintain_order=True)):
         findings.warn(
             f"Block {listed(map(repr, broken), 3)} has trips that run at the same time, so it "
             "says nothing of vehicles or layovers."
@@ -111,56 +126,58 @@ def _with_blocks(runs: pl.DataFrame, findings: Findings) -> pl.DataFrame:
     return runs.with_columns(block=pl.when(usable).then(pl.first("row").over(block)))
 
 
-def _between_plannable_lines(
+def _without_mixed_links(
     links: pl.DataFrame, runs: pl.DataFrame, findings: Findings
 ) -> pl.DataFrame:
-    """A ride has one line, so none may run from a fixed line onto one that is planned."""
-    trips = runs.group_by("feed", "trip_id").agg(pl.first("line", "fixed"), pl.any("told"))
+    """Drop in-seat links between a fixed line and a planned one, since a ride has one line."""
+    trips = runs.group_by("feed", "trip_id").agg(pl.first("line", "fixed"), pl.any("in_period"))
     for end in ("from", "to"):
-        own = trips.select("feed", pl.exclude("feed").name.prefix(f"{end}_"))
+        at_end = trips.select("feed", pl.exclude("feed").name.prefix(f"{end}_"))
         links = links.join(
-            own, left_on=["feed", f"{end}_trip"], right_on=["feed", f"{end}_trip_id"]
+            at_end, left_on=["feed", f"{end}_trip"], right_on=["feed", f"{end}_trip_id"]
         )
     mixed = pl.col("in_seat") & (pl.col("from_fixed") != pl.col("to_fixed"))
-    if pairs := links.filter(mixed, "from_told").select("from_line", "to_line").rows():
+    if pairs := links.filter(mixed, "from_in_period").select("from_line", "to_line").rows():
         findings.warn(
-            f"Passengers stay in their seats between {_pairs(pairs)}, of which only one is fixed. "
-            "They are counted as changing."
+            f"Passengers stay in their seats between {_line_pairs(pairs)}, of which only one is "
+            "fixed. They are counted as changing."
         )
     return links.filter(~mixed).select("feed", "from_trip", "to_trip", "in_seat")
 
 
-def _as_rides(
-    runs: pl.DataFrame, rides: Sequence[Chain], kinds: list[Calls], findings: Findings
+def _join_rides(
+    runs: pl.DataFrame, rides: Sequence[Chain], call_lists: list[Calls], findings: Findings
 ) -> pl.DataFrame:
-    """Put a row for each ride in place of its `parts`, and add its calls to `kinds`.
+    """Replace the runs of each through ride by one row with their `parts`, and extend `call_lists`.
 
     A ride over several lines belongs to the first of them in the order of their ids.
     """
     runs = runs.with_columns(parts=pl.concat_list("row"))
     if not rides:
         return runs
-    kind, at_s, line, number, told = (
-        runs[name].to_list() for name in ("calls", "at_s", "line", "number", "told")
+    calls, at_s, line, number, in_period = (
+        runs[name].to_list() for name in ("calls", "at_s", "line", "number", "in_period")
     )
     known: dict[tuple[tuple[int, float], ...], int] = {}
     numbers = []
     for ride in rides:
-        key = tuple((kind[row], at_s[row] - at_s[ride[0]]) for row in ride)
+        key = tuple((calls[row], at_s[row] - at_s[ride[0]]) for row in ride)
         if key not in known:
-            known[key] = len(kinds)
-            kinds.append(joined([kinds[i] for i, _ in key], [start for _, start in key]))
+            known[key] = len(call_lists)
+            call_lists.append(
+                join_calls([call_lists[i] for i, _ in key], [start for _, start in key])
+            )
         numbers.append(known[key])
     owners = [min(ride, key=number.__getitem__) for ride in rides]
     if moved := [
         (line[row], line[owner])
         for ride, owner in zip(rides, owners, strict=True)
         for row in ride
-        if told[row] and line[row] != line[owner]
+        if in_period[row] and line[row] != line[owner]
     ]:
         findings.warn(
-            f"Passengers stay in their seats between {_pairs(moved)}. Each such ride counts as a "
-            "trip of the second line."
+            f"Passengers stay in their seats between {_line_pairs(moved)}. Each such ride counts "
+            "as a trip of the second line."
         )
     whole = runs[[ride[0] for ride in rides]].with_columns(
         calls=pl.Series(numbers),
@@ -172,9 +189,9 @@ def _as_rides(
 
 
 def _one_to_a_block(rides: pl.DataFrame) -> pl.DataFrame:
-    """Where a train splits, one portion keeps the block of the trip that both began on."""
+    """Where a train splits, leave the block of the shared first trip to only one portion."""
     return rides.with_columns(block=pl.when(pl.col("row").is_first_distinct()).then("block"))
 
 
-def _pairs(pairs: Sequence[tuple[str, str]]) -> str:
+def _line_pairs(pairs: Sequence[tuple[str, str]]) -> str:
     return "lines " + listed(natural_order({f"{a}/{b}" for a, b in pairs}), 3)

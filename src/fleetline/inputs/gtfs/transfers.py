@@ -1,4 +1,4 @@
-"""transfers.txt: rules for changing vehicles, and the trips on which passengers may stay aboard."""
+"""Read transfers.txt: the rules for changing vehicles, and the links between trips."""
 
 from collections import Counter
 
@@ -6,21 +6,23 @@ import numpy as np
 import polars as pl
 
 from fleetline.inputs.findings import Findings
-from fleetline.inputs.gtfs.feed import Feed, pointing_at
+from fleetline.inputs.gtfs.feed import Feed, known_references
 from fleetline.inputs.gtfs.stops import minutes_on_foot
 from fleetline.model.text import counted
 from fleetline.model.timetable import Timetable
 
+# These are values of transfer_type.
 _FORBIDDEN, _IN_SEAT = 3, 4
 _ENDS = ("from", "to")
 _NARROWED_BY = ("from_route", "to_route", "from_trip", "to_trip")
 _KEY = ("from", "to", "from_line", "to_line")
 
+# This selects the rules that name no route and no trip.
 BINDS_EVERYONE = pl.all_horizontal(pl.col(_NARROWED_BY).is_null())
 
 
 def read_links(feed: Feed) -> pl.DataFrame:
-    """Pairs of trips, and whether passengers may stay `in_seat` from the one to the other."""
+    """Return the linked pairs of trips, and whether passengers may stay `in_seat` between them."""
     table = feed.table("transfers")
     kinds = table.number("transfer_type", high=5)
     trips = {f"{end}_trip": table.raw(f"{end}_trip_id") for end in _ENDS}
@@ -28,12 +30,16 @@ def read_links(feed: Feed) -> pl.DataFrame:
 
 
 def read_rules(feed: Feed, stops: pl.DataFrame) -> pl.DataFrame:
-    """`from` and `to`, any routes and trips that they bind, `minutes` if stated, `forbidden`."""
+    """Return the rules between stops, with any routes and trips that they are limited to.
+
+    Each has its `minutes` if stated, and whether it is `forbidden`. A rule for a stop overrides one
+    for its station.
+    """
     table = feed.table("transfers")
     table = table.filter(table.number("transfer_type", high=5).fill_null(0) < _IN_SEAT)
     known = pl.concat([stops["stop"], stops["parent"].drop_nulls()])
     for column in ("from_stop_id", "to_stop_id"):
-        table = pointing_at(table, column, known, "stops.txt", needed=False)
+        table = known_references(table, column, known, "stops.txt", needed=False)
     rules = pl.DataFrame(
         {
             **{end: table.raw(f"{end}_stop_id") for end in _ENDS},
@@ -61,7 +67,7 @@ def transfers_table(
     span_s: tuple[int, int],
     findings: Findings,
 ) -> pl.DataFrame:
-    """The rules that the walks do not hold, by line. `runs` lead from the feed's ids to trips."""
+    """Return the rules that say more than the walks do, with lines in place of routes and trips."""
     on_foot = minutes_on_foot(stops, rules)
     rules = rules.with_columns(pl.col("minutes").fill_null(on_foot)).filter(
         ~BINDS_EVERYONE | pl.col("forbidden") | (pl.col("minutes") > on_foot)
@@ -72,10 +78,10 @@ def transfers_table(
     for end in _ENDS:
         rules = _with_line(rules, running, end)
     for_trips = pl.any_horizontal(pl.col("from_trip", "to_trip").is_not_null())
-    usual = _usual(rules.filter(for_trips), timetable, span_s, findings)
-    others = rules.filter(~for_trips).join(usual, _KEY, "anti", nulls_equal=True)
+    by_trips = _line_rules_from_trips(rules.filter(for_trips), timetable, span_s, findings)
+    others = rules.filter(~for_trips).join(by_trips, _KEY, "anti", nulls_equal=True)
     return (
-        pl.concat([own.select(*_KEY, "minutes", "forbidden") for own in (usual, others)])
+        pl.concat([part.select(*_KEY, "minutes", "forbidden") for part in (by_trips, others)])
         .group_by(_KEY)
         .agg(pl.max("minutes").round(4), pl.any("forbidden"))
         .with_columns(pl.when(~pl.col("forbidden")).then("minutes"))
@@ -84,7 +90,7 @@ def transfers_table(
 
 
 def _with_line(rules: pl.DataFrame, running: pl.DataFrame, end: str) -> pl.DataFrame:
-    """Rules for a route or a trip that does not run in the period bind nobody."""
+    """Add the line at one `end` of each rule, and drop rules whose route or trip is not running."""
     route, trip = pl.col(f"{end}_route"), pl.col(f"{end}_trip")
     line = pl.col("line").alias(f"{end}_line")
     by_trip = running.group_by("feed", pl.col("trip_id").alias(f"{end}_trip")).agg(
@@ -99,17 +105,17 @@ def _with_line(rules: pl.DataFrame, running: pl.DataFrame, end: str) -> pl.DataF
     return pl.concat(named, how="diagonal")
 
 
-def _usual(
+def _line_rules_from_trips(
     rules: pl.DataFrame, timetable: Timetable, span_s: tuple[int, int], findings: Findings
 ) -> pl.DataFrame:
-    """Lines know no single trips, so rules for trips count where most of a line's have one."""
+    """Turn rules for single trips into rules for lines, where most of a line's trips have one."""
     bound = rules.group_by(_KEY).agg(
         pl.len(),
         pl.median("minutes"),
         pl.mean("forbidden") > 0.5,
         pl.col("from_trips", "to_trips").explode().drop_nulls().n_unique(),
     )
-    calling = _calling(timetable, span_s) if len(bound) else Counter()
+    calling = _trips_calling(timetable, span_s) if len(bound) else Counter()
     most = [
         all(
             not row[f"{end}_trips"] or 2 * row[f"{end}_trips"] > calling[end, row[end], row[line]]
@@ -126,15 +132,16 @@ def _usual(
     return bound.filter(usual)
 
 
-def _calling(timetable: Timetable, span_s: tuple[int, int]) -> Counter[tuple[str, str, str]]:
-    """The trips that passengers can change `from` and `to`, by stop and line."""
-    trips, ids = timetable.trips.take(timetable.under_way(*span_s)), timetable.places.id
+def _trips_calling(timetable: Timetable, span_s: tuple[int, int]) -> Counter[tuple[str, str, str]]:
+    """Count the trips that passengers can change `from` and `to`, by stop and line."""
+    trips = timetable.trips.take(timetable.under_way(*span_s))
+    ids = timetable.places.id
     calling: Counter[tuple[str, str, str]] = Counter()
-    kinds, counts = np.unique(
+    distinct, counts = np.unique(
         np.column_stack((trips.line, trips.calls)), axis=0, return_counts=True
     )
-    for (line, kind), count in zip(kinds.tolist(), counts.tolist(), strict=True):
-        stops = timetable.calls[kind].stops.tolist()
-        for end, own in zip(_ENDS, (stops[1:], stops[:-1]), strict=True):
-            calling.update({(end, ids[stop], timetable.lines[line]): count for stop in own})
+    for (line, calls), count in zip(distinct.tolist(), counts.tolist(), strict=True):
+        stops = timetable.calls[calls].stops.tolist()
+        for end, open_stops in zip(_ENDS, (stops[1:], stops[:-1]), strict=True):
+            calling.update({(end, ids[stop], timetable.lines[line]): count for stop in open_stops})
     return calling

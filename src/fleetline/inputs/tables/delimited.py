@@ -83,7 +83,8 @@ def _quoted_well(data: memoryview, delimiter: str) -> bool:
 def _read_untidy(data: bytes, name: str, delimiter: str) -> Iterator[pl.DataFrame]:
     """Yield a file's rows in batches, allowing for ragged rows and stray quotes."""
     lines = io.TextIOWrapper(io.BytesIO(data), encoding="utf-8", newline="")
-    records, height, width = _records(lines, name, delimiter), 0, 0
+    records = _records(lines, name, delimiter)
+    height = width = 0
     while rows := [row for row, _ in itertools.islice(records, _ROWS_AT_ONCE)]:
         height, width = height + len(rows), max(width, *map(len, rows))
         limits.check_size(name, height * width, limits.MAX_CELLS, "cells")

@@ -65,7 +65,9 @@ def _marked_encoding(data: bytes) -> str | None:
 
 
 def _is_utf8(data: bytes) -> bool:
-    decoder, step = codecs.getincrementaldecoder("utf-8")(), 1 << 24
+    """Whether the bytes are valid UTF-8. They are decoded in pieces, to save memory."""
+    decoder = codecs.getincrementaldecoder("utf-8")()
+    step = 1 << 24
     try:
         for start in range(0, len(data), step):
             decoder.decode(data[start : start + step], final=start + step >= len(data))

@@ -86,7 +86,8 @@ class Layout:
         An upper title spans the columns up to the next one. The cell below it may be a unit, the
         rest of the title, or a title in itself.
         """
-        titles, above = [], None
+        titles = []
+        above = None
         for top, below, following in zip(upper, lower, [*upper[1:], "end"], strict=False):
             above = top or above
             alone = top if following or not below else None

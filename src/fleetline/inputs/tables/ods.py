@@ -27,7 +27,9 @@ def read_sheets(book: zipfile.ZipFile, name: str) -> dict[str, Sheet]:
             elif element.tag.endswith("}table"):
                 title = _attributes(element).get("name", "")
                 sheets[title] = _with_rows(sheet, values, f"{name}, sheet {title}")
-                sheet, values, row = Sheet(), {}, 0
+                sheet = Sheet()
+                values = {}
+                row = 0
     return sheets
 
 

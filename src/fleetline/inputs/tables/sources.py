@@ -51,6 +51,7 @@ def read_grid(
 def _from_file(
     source: str | Path, findings: Findings, score: HeaderScore, sheet: str | None
 ) -> Grid:
+    """Read a file as Parquet, a workbook or text, according to its first bytes."""
     name = str(source)
     data = _unpacked(read_bytes(findings.locate(source)), name)
     if data.startswith(b"PAR1"):

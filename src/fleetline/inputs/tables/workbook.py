@@ -43,7 +43,8 @@ def from_workbook(
                 f"{name}, sheet {title} was read, and not the other sheets like it "
                 "(see demand.sheet)."
             )
-    name, sheet = f"{name}, sheet {title}", sheets[title]
+    name = f"{name}, sheet {title}"
+    sheet = sheets[title]
     rows, merged_numbers = _unmerged(sheet)
     for cells, noun, what in (
         (sheet.failed, "cell", "with a spreadsheet error, taken as empty ({}). Mend the formulas"),
@@ -103,6 +104,7 @@ def _unmerged(sheet: Sheet) -> tuple[Sequence[Sequence[object]], list[str]]:
 
 
 def _grid(name: str, rows: Sequence[Sequence[object]], *, has_merges: bool = False) -> Grid:
+    """Turn a sheet's rows into a grid, and note which cells were stored as numbers."""
     cells, stored = {}, {}
     for i, column in enumerate(zip(*rows, strict=True)):
         cells[f"cell {i}"] = pl.Series(list(map(_text, column)), dtype=pl.String)

@@ -15,9 +15,10 @@ from fleetline.model.text import listed
 def dates_of(
     source: Source, settings: TimetableSettings, lines: Collection[str], start_s: float
 ) -> list[dt.date]:
-    """A day is like the scenario's if the planned `lines` run the same services on it.
+    """Return the dates on which the new timetable runs, and refuse any unlike the scenario's.
 
-    So must the day before be, if trips of that are still about at `start_s`.
+    A date is alike if the planned `lines` run the same services on it. So must the day before be,
+    if its trips are still under way at `start_s`.
     """
     if not settings.dates and not settings.days_alike:
         return [source.date]
@@ -26,21 +27,21 @@ def dates_of(
         pl.col("at_s") + pl.col("duration_s") > start_s, pl.col("at_s") < start_s + DAY_S
     )
     days = {0, *late.filter(pl.col("day") < 0)["day"]}
-    services = [
-        {service for route in routes for service in feed.route_services.get(route, ())}
-        for feed, routes in ((own, _routes(runs, i)) for i, own in enumerate(source.feeds))
-    ]
+    services = []
+    for number, feed in enumerate(source.feeds):
+        routes = set(runs.filter(feed=number)["route_id"])
+        services.append({name for route in routes for name in feed.route_services.get(route, ())})
 
     def running(date: dt.date) -> list[object]:
         pairs = zip(source.feeds, services, strict=True)
         return [
-            own & feed.services_on(date + dt.timedelta(day)) for feed, own in pairs for day in days
+            planned & feed.services_on(date + dt.timedelta(day))
+            for feed, planned in pairs
+            for day in days
         ]
 
-    wanted, usual = (
-        settings.dates or {day for f in source.feeds for day in f.days},
-        running(source.date),
-    )
+    wanted = settings.dates or {day for feed in source.feeds for day in feed.days}
+    usual = running(source.date)
     alike = sorted(date for date in set(wanted) if running(date) == usual)
     if others := sorted(set(settings.dates) - set(alike)):
         raise InputError(
@@ -48,7 +49,3 @@ def dates_of(
             f"services as on {source.date}. Leave that out, and plan it with network.date."
         )
     return alike
-
-
-def _routes(runs: pl.DataFrame, feed: int) -> set[str]:
-    return set(runs.filter(feed=feed)["route_id"])

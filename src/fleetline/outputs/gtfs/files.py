@@ -1,4 +1,4 @@
-"""A feed's files as text, edited so that all else keeps its bytes."""
+"""Edit a feed's files as text, so that rows which do not change keep their bytes."""
 
 import csv
 import datetime as dt
@@ -16,11 +16,12 @@ from fleetline.model.clock import format_clock
 
 Row: TypeAlias = dict[str, str]
 
+# A header is the first line that has the title of one of these columns.
 _TITLES = re.compile(r"(?i)(trip|stop|route|service|agency|record)[\W_]*id|table[\W_]*name")
 
 
 def key(cell: str) -> str:
-    """An id as Fleetline reads it."""
+    """Return a cell as Fleetline's reader sees it: trimmed, and with its accents composed."""
     return unicodedata.normalize("NFC", cell.strip().strip("\u200b\ufeff"))
 
 
@@ -34,27 +35,36 @@ def gtfs_date(date: dt.date) -> str:
 
 
 class TextFile:
-    """Rows are by their columns' names in lower case, and their cells are as written."""
+    """One file of a feed, in which rows can be looked up, changed, and `added`.
+
+    A row maps each column's name, in lower case, to its cell as written.
+    """
 
     def __init__(self, data: bytes = b"", encoding: str = "utf-8") -> None:
-        self._data, self._encoding, self._delimiter = data, encoding, ","
+        self._data = data
+        self._encoding = encoding
+        self._delimiter = ","
         self._changed: dict[int, Row] = {}
         self._indices: dict[str, dict[str, list[int]]] = {}
         self.added: list[Row] = []
 
     @cached_property
     def _lines(self) -> list[str]:
-        """Each record's text, with its line's end. The first has the header, and all above it."""
+        """The text of each row, with its line ending. The first is the header and all above it."""
         text = self._data.decode(self._encoding, "surrogateescape").rstrip("\x1a\x00")
         lines = io.StringIO(text, newline="").readlines()
         header = next((i for i, line in enumerate(lines) if _TITLES.search(line)), None)
         if header is None:
             return [""]
         self._delimiter = max(",;\t|", key=lines[header].count)
-        head, body = "".join(lines[: header + 1]), lines[header + 1 :]
+        head = "".join(lines[: header + 1])
+        body = lines[header + 1 :]
         if '"' not in text:
             return [head, *body]
-        reader, records, done = self._reader(body), [head], 0
+        # A quoted cell may span lines, so only a CSV reader can tell where a row ends.
+        reader = self._reader(body)
+        records = [head]
+        done = 0
         for _ in reader:
             records.append("".join(body[done : reader.line_num]))
             done = reader.line_num
@@ -65,6 +75,7 @@ class TextFile:
 
     @cached_property
     def titles(self) -> list[str]:
+        """The column names, spelled as in the GTFS reference."""
         header = self._lines[0].lstrip("\ufeff").splitlines()[-1:]
         words = (
             re.sub(r"([a-z])([A-Z])", r"\1 \2", t) for row in self._reader(header) for t in row
@@ -75,48 +86,54 @@ class TextFile:
         return dict(zip(self.titles, next(self._reader([self._lines[number]])), strict=False))
 
     def numbers(self, column: str) -> Mapping[str, list[int]]:
-        """Of the rows, by their ids in a column."""
+        """Return the numbers of the rows that have each id in a column."""
         if column not in self._indices:
-            cells: dict[str, list[int]] = defaultdict(list)
-            at = self.titles.index(column) if column in self.titles else None
-            for number, row in enumerate(
-                self._reader(self._lines[1:] if at is not None else ()), 1
-            ):
-                if at is not None and at < len(row):
-                    cells[row[at]].append(number)
-            found = self._indices.setdefault(column, {})
-            for cell, own in cells.items():
-                found.setdefault(key(cell), []).extend(own)
-            found.pop("", None)
+            self._indices[column] = self._index(column) if column in self.titles else {}
         return self._indices[column]
 
+    def _index(self, column: str) -> dict[str, list[int]]:
+        position = self.titles.index(column)
+        by_cell: dict[str, list[int]] = defaultdict(list)
+        for number, row in enumerate(self._reader(self._lines[1:]), 1):
+            if position < len(row):
+                by_cell[row[position]].append(number)
+        by_id: dict[str, list[int]] = {}
+        for cell, numbers in by_cell.items():
+            by_id.setdefault(key(cell), []).extend(numbers)
+        by_id.pop("", None)
+        return by_id
+
     def rows(self, column: str, wanted: str) -> list[Row]:
+        """Return the rows that have the `wanted` id in a column."""
         return [self.row(number) for number in self.numbers(column).get(wanted, ())]
 
     def change(self, number: int, cells: Row) -> None:
         self._changed[number] = self.row(number) | cells
 
     def __bytes__(self) -> bytes:
+        """Return the edited file in its original encoding, or in UTF-8 if that cannot hold it."""
         if not self.added and not self._changed:
             return self._data
         used = dict.fromkeys(title for row in self.added for title in row)
-        more = [title for title in used if title not in self.titles]
-        text = "".join(self._written(more))
+        new_columns = [title for title in used if title not in self.titles]
+        text = "".join(self._written(new_columns))
         try:
             return text.encode(self._encoding, "surrogateescape")
         except UnicodeError:  # A new name has a letter that the file's code page lacks.
             return text.encode(errors="surrogateescape")
 
-    def _written(self, more: Collection[str]) -> Iterator[str]:
+    def _written(self, new_columns: Collection[str]) -> Iterator[str]:
+        """Yield the file's text with its changed and added rows, and any `new_columns`."""
         head = self._lines[0].rstrip("\r\n")
-        end, titles = self._lines[0][len(head) :] or "\n", [*self.titles, *more]
-        yield self._delimiter.join([*filter(None, [head]), *more]) + end
+        end = self._lines[0][len(head) :] or "\n"
+        titles = [*self.titles, *new_columns]
+        yield self._delimiter.join([*filter(None, [head]), *new_columns]) + end
         text = io.StringIO()
         writer = csv.writer(text, delimiter=self._delimiter, lineterminator=end)
         for number, line in enumerate(self._lines[1:], 1):
             if number in self._changed:
                 writer.writerow([self._changed[number].get(title, "") for title in titles])
-            elif more and line.strip():
+            elif new_columns and line.strip():
                 lacking = max(len(titles) - len(next(self._reader([line]))), 0)
                 text.write(line.rstrip("\r\n") + self._delimiter * lacking + end)
             else:
@@ -126,7 +143,7 @@ class TextFile:
 
 
 def write_zip(files: Iterable[tuple[str, bytes | TextFile]], path: Path) -> None:
-    """With no dates in it, so that the same feed has the same bytes."""
+    """Write a zip with no timestamps, so that the same feed always has the same bytes."""
     with zipfile.ZipFile(path, "w") as archive:
         for name, content in files:
             archive.writestr(zipfile.ZipInfo(name), bytes(content), zipfile.ZIP_DEFLATED, 3)

@@ -1,4 +1,4 @@
-"""A feed for a network that came as tables."""
+"""Write a whole GTFS feed for a network that came from tables."""
 
 import datetime as dt
 from collections import defaultdict
@@ -19,14 +19,18 @@ from fleetline.outputs.gtfs.rows import call_rows, on_its_day, route_row, stop_r
 def write_new_feed(
     periods: Sequence[Scenario], schedule: Schedule, blocks: BlockIds, path: Path
 ) -> None:
-    settings, timetable = periods[0].settings, schedule.timetable
-    export, trips, places = settings.export, timetable.trips, timetable.places
+    """Write the schedule's trips, with the stops, routes and walks of all the periods."""
+    settings = periods[0].settings
+    export = settings.export
+    timetable = schedule.timetable
+    trips, places = timetable.trips, timetable.places
     files: dict[str, TextFile] = defaultdict(TextFile)
     agency = {"agency_id": "1", "agency_name": export.agency_name, "agency_url": export.agency_url}
     files["agency"].added.append(agency | {"agency_timezone": export.timezone})
     services: dict[int, str] = {}
     for trip, name in enumerate(trips.id):
-        (day, start_s), calls = on_its_day(trips.start_s[trip]), timetable.calls[trips.calls[trip]]
+        day, start_s = on_its_day(trips.start_s[trip])
+        calls = timetable.calls[trips.calls[trip]]
         files["trips"].added.append(
             {
                 "route_id": timetable.lines[trips.line[trip]],
@@ -43,33 +47,37 @@ def write_new_feed(
         for role, row in _calendar_rows(settings, day):
             files[role].added.append({"service_id": service} | row)
     firsts: dict[tuple[str, str], Row] = {}
-    for role, name, row in (own for period in periods for own in _network_rows(period)):
-        firsts.setdefault((role, name), row)
+    for period in periods:
+        for role, name, row in _network_rows(period):
+            firsts.setdefault((role, name), row)
     for (role, _), row in firsts.items():
         files[role].added.append(row)
     write_zip(((f"{role}.txt", file) for role, file in files.items()), path)
 
 
 def _calendar_rows(settings: Settings, day: int) -> Iterator[tuple[str, Row]]:
-    """The days like a weekday, or like no date, are Monday to Friday."""
+    """Yield the file and the row of each entry for a service `day` days after the scenario's.
+
+    With `timetable.days_alike` it runs Monday to Friday, unless the date is in a weekend. Otherwise
+    it runs on the given dates, or daily if there are none.
+    """
     date = settings.network.date or settings.demand.date
-    if not settings.timetable.days_alike and (
-        dates := settings.timetable.dates or [*filter(None, [date])]
-    ):
-        for own in sorted(set(dates)):
-            yield (
-                "calendar_dates",
-                {"date": gtfs_date(own + dt.timedelta(day)), "exception_type": "1"},
-            )
+    dates = settings.timetable.dates or ([date] if date else [])
+    if dates and not settings.timetable.days_alike:
+        for service_date in sorted(set(dates)):
+            text = gtfs_date(service_date + dt.timedelta(day))
+            yield "calendar_dates", {"date": text, "exception_type": "1"}
         return
-    alike = [date.weekday()] if date and date.weekday() > 4 else range(5)
-    running = {(own + day) % 7 for own in (alike if settings.timetable.days_alike else range(7))}
+    weekdays: Sequence[int] = range(7)
+    if settings.timetable.days_alike:
+        weekdays = [date.weekday()] if date and date.weekday() > 4 else range(5)
+    running = {(weekday + day) % 7 for weekday in weekdays}
     weekly = {name: str(int(i in running)) for i, name in enumerate(WEEKDAYS)}
     yield "calendar", weekly | {"start_date": "20000101", "end_date": "20991231"}
 
 
 def _network_rows(scenario: Scenario) -> Iterator[tuple[str, str, Row]]:
-    """Each with its file, and what tells it from the others there."""
+    """Yield the file, a unique key and the row of each stop, route and walk."""
     places, walks = scenario.network.places, scenario.network.walks
     served = scenario.network.served_stops.tolist()
     for stop in served:

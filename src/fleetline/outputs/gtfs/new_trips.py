@@ -1,4 +1,8 @@
-"""A plan's trips written into the source feeds, each like the one that it replaces."""
+"""Write a plan's new trips into the source feeds.
+
+A new trip copies the rows of a published one with its stops, so that headsigns, shapes and other
+columns survive. Only a trip on a new pattern is written from scratch.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
@@ -19,11 +23,12 @@ from fleetline.outputs.gtfs.files import Row, gtfs_time, key
 from fleetline.outputs.gtfs.rows import call_rows, on_its_day, route_row, stop_row
 
 _WINDOW = ("start_pickup_drop_off_window", "end_pickup_drop_off_window")
-_OF_THE_LINE = ("route_id", "wheelchair_accessible", "bikes_allowed", "cars_allowed")
+# These columns of trips.txt hold for any trip of a line, whatever its pattern.
+_LINE_COLUMNS = ("route_id", "wheelchair_accessible", "bikes_allowed", "cars_allowed")
 
 
-class _Model(NamedTuple):
-    """A published ride, which may be several of its feed's trips."""
+class _Template(NamedTuple):
+    """A published ride for new trips to copy. With through running it has several trip_ids."""
 
     feed: int
     parts: tuple[str, ...]
@@ -32,6 +37,8 @@ class _Model(NamedTuple):
 
 
 class NewTrips:
+    """Adds the schedule's new trips to `edits`, which has an edited feed for each source feed."""
+
     def __init__(
         self,
         schedule: Schedule,
@@ -40,46 +47,57 @@ class NewTrips:
         lines: Mapping[str, Line],
         blocks: BlockIds,
     ) -> None:
-        self._blocks, self._published = blocks, dict[int, _Model]()
-        self._schedule, self._edits, self._lines = schedule, edits, lines
-        self._timetable, today = schedule.timetable, source.timetable
-        self._models: dict[str, dict[tuple[int, ...], list[_Model]]] = defaultdict(dict)
+        self._schedule = schedule
+        self._timetable = schedule.timetable
+        self._edits = edits
+        self._lines = lines
+        self._blocks = blocks
+        # The templates by their published trip, and by their line and stops.
+        self._published: dict[int, _Template] = {}
+        self._templates: dict[str, dict[tuple[int, ...], list[_Template]]] = defaultdict(dict)
+        today = source.timetable
         number = [self._timetable.places.index[stop] for stop in today.places.id]
-        ways = [
-            own and tuple(number[s] for s in own.stops.tolist())
-            for own in (c.in_service for c in today.calls)
+        patterns = [
+            tuple(number[stop] for stop in calls.in_service.stops.tolist())
+            if calls.in_service
+            else ()
+            for calls in today.calls
         ]
         rides = source.runs.filter("original").group_by("trip", maintain_order=True)
         for trip, feeds, parts, days in rides.agg("feed", "trip_id", "day").iter_rows():
-            if stops := ways[today.trips.calls[trip]]:
-                model = _Model(feeds[0], tuple(parts), today.trips.start_s[trip], days[0])
-                self._published[trip] = model
-                self._models[today.lines[today.trips.line[trip]]].setdefault(stops, []).append(
-                    model
-                )
+            if stops := patterns[today.trips.calls[trip]]:
+                template = _Template(feeds[0], tuple(parts), today.trips.start_s[trip], days[0])
+                self._published[trip] = template
+                line = today.lines[today.trips.line[trip]]
+                self._templates[line].setdefault(stops, []).append(template)
         self._written: dict[object, str] = {}
-        self._rows, self._route = cache(self._read_rows), cache(self._added_route)
-        self._stop, self._like = cache(self._stop_id), cache(self._most_like)
+        self._rows = cache(self._read_rows)
+        self._route = cache(self._find_or_add_route)
+        self._stop = cache(self._find_or_add_stop)
+        self._like = cache(self._find_like_trip)
 
     def write(self) -> dict[int, list[str]]:
-        """Returns the ids that each copy of a published ride has, part by part."""
-        trips, names = self._timetable.trips, {}
+        """Add all new trips. Returns the trip_ids of each whose template the schedule names."""
+        trips = self._timetable.trips
+        names = {}
         for trip in np.flatnonzero(trips.published == NEW).tolist():
             line = self._timetable.lines[trips.line[trip]]
             calls = self._timetable.calls[trips.calls[trip]]
-            if model := self._published.get(int(self._schedule.model[trip])):
-                names[trip] = self._as(model, trip, calls)
-            elif models := self._models[line].get(tuple(calls.stops.tolist())):
-                nearest = min(models, key=lambda own: abs(own.start_s - trips.start_s[trip]))
-                self._as(nearest, trip, calls)
+            if template := self._published.get(int(self._schedule.model[trip])):
+                names[trip] = self._copy(template, trip, calls)
+            elif templates := self._templates[line].get(tuple(calls.stops.tolist())):
+                nearest = min(templates, key=lambda other: abs(other.start_s - trips.start_s[trip]))
+                self._copy(nearest, trip, calls)
             else:
-                self._afresh(line, trip, calls)
+                self._write_new_pattern(line, trip, calls)
         return names
 
     def _add(
         self, feed: int, trip: int, day: int, row: Row, calls: Sequence[Row], part: int = 0
     ) -> str:
-        trips, edit = self._timetable.trips, self._edits[feed]
+        """Add a row of trips.txt and its calls, with a new id, service and block; return the id."""
+        trips = self._timetable.trips
+        edit = self._edits[feed]
         name = edit.free_id(trips.id[trip] + (f".{part}" if part else ""), "trip_id")
         block = self._blocks.name(trip, feed, day)
         row = {title: cell for title, cell in row.items() if title != "trip_short_name"}
@@ -91,43 +109,51 @@ class NewTrips:
         edit["stop_times"].added += calls
         return name
 
-    def _as(self, model: _Model, trip: int, calls: Calls) -> list[str]:
-        """Part for part, with the links between those. Portions of a train share their trunk."""
-        edit, names = self._edits[model.feed], []
+    def _copy(self, template: _Template, trip: int, calls: Calls) -> list[str]:
+        """Write a trip as a retimed copy of each part of a template, and return the new ids.
+
+        The parts are linked as the template's are. Portions of a train share the part that they run
+        together.
+        """
+        edit = self._edits[template.feed]
+        names = []
         day, start_s = on_its_day(
-            self._timetable.trips.start_s[trip] + edit.feed.ahead_s, model.day
+            self._timetable.trips.start_s[trip] + edit.feed.ahead_s, template.day
         )
         stops = [
             edit.feed.stop_ids[self._timetable.places.id[stop]] for stop in calls.stops.tolist()
         ]
         parts = _retimed(
-            [self._rows(model.feed, part) for part in model.parts], stops, calls, start_s
+            [self._rows(template.feed, part) for part in template.parts], stops, calls, start_s
         )
-        for number, (part, rows) in enumerate(zip(model.parts, parts, strict=True)):
+        for number, (part, rows) in enumerate(zip(template.parts, parts, strict=True)):
             row = edit["trips"].rows("trip_id", part)[0]
-            same = (model.feed, *((r.get("stop_id"), r.get("departure_time")) for r in rows[:-1]))
-            if len(model.parts) > 1 and same in self._written:
+            same = (
+                template.feed,
+                *((r.get("stop_id"), r.get("departure_time")) for r in rows[:-1]),
+            )
+            if len(template.parts) > 1 and same in self._written:
                 names.append(self._written[same])
                 continue
-            names.append(self._add(model.feed, trip, day, row, rows, number))
+            names.append(self._add(template.feed, trip, day, row, rows, number))
             edit.copy_mentions(part, names[-1])
-            if len(model.parts) > 1:
+            if len(template.parts) > 1:
                 self._written[same] = names[-1]
-        for i, part in enumerate(model.parts[:-1]):
+        for i, part in enumerate(template.parts[:-1]):
             for row in edit["transfers"].rows("from_trip_id", part):
-                if key(row.get("to_trip_id", "")) == model.parts[i + 1]:
+                if key(row.get("to_trip_id", "")) == template.parts[i + 1]:
                     edit["transfers"].added.append(
                         row | {"from_trip_id": names[i], "to_trip_id": names[i + 1]}
                     )
         return names
 
-    def _afresh(self, line: str, trip: int, calls: Calls) -> None:
-        """For stops that no trip of the line has."""
+    def _write_new_pattern(self, line: str, trip: int, calls: Calls) -> None:
+        """Write a trip whose stops no published trip of its line has."""
         stops = tuple(calls.stops.tolist())
-        if self._models[line]:
+        if self._templates[line]:
             feed, row = self._like(line, stops)
         else:
-            feed, route = self._route(line, self._home(line))
+            feed, route = self._route(line, self._feed_for(line))
             row = {"route_id": route, "direction_id": str(self._timetable.trips.direction[trip])}
         edit = self._edits[feed]
         day, start_s = on_its_day(self._timetable.trips.start_s[trip] + edit.feed.ahead_s)
@@ -135,56 +161,63 @@ class NewTrips:
             feed, trip, day, row, [*call_rows(calls, start_s, [self._stop(feed, s) for s in stops])]
         )
 
-    def _most_like(self, line: str, stops: tuple[int, ...]) -> tuple[int, Row]:
-        """The feed, and a row after the line's trip that most runs this way, or against it."""
+    def _find_like_trip(self, line: str, stops: tuple[int, ...]) -> tuple[int, Row]:
+        """Return a feed, and a row of trips.txt, for a new pattern of a published line.
+
+        The row follows the trip that best agrees with these stops, or else most runs against them.
+        """
         places = self._timetable.places
         fits = {
-            way: agreement(places, np.array(stops), np.array(way)) for way in self._models[line]
+            pattern: agreement(places, np.array(stops), np.array(pattern))
+            for pattern in self._templates[line]
         }
-        way = max(fits, key=lambda own: (fits[own] > 0, abs(fits[own])))
-        model = self._models[line][way][0]
-        like = self._edits[model.feed]["trips"].rows("trip_id", model.parts[0])[0]
-        row = {title: like[title] for title in _OF_THE_LINE if title in like}
+        pattern = max(fits, key=lambda other: (fits[other] > 0, abs(fits[other])))
+        template = self._templates[line][pattern][0]
+        like = self._edits[template.feed]["trips"].rows("trip_id", template.parts[0])[0]
+        row = {title: like[title] for title in _LINE_COLUMNS if title in like}
         if (label := key(like.get("direction_id", ""))) in ("0", "1"):
-            row["direction_id"] = label if fits[way] >= 0 else str(1 - int(label))
+            row["direction_id"] = label if fits[pattern] >= 0 else str(1 - int(label))
         if "trip_headsign" in like:
             row["trip_headsign"] = (
-                like["trip_headsign"] if way[-1] == stops[-1] else places.name[stops[-1]]
+                like["trip_headsign"] if pattern[-1] == stops[-1] else places.name[stops[-1]]
             )
-        return model.feed, row
+        return template.feed, row
 
-    def _home(self, line: str) -> int:
-        """The feed that has most of a new line's stops."""
+    def _feed_for(self, line: str) -> int:
+        """Return the number of the feed that has most of a new line's stops."""
         timetable = self._timetable
-        kinds = np.unique(
+        call_lists = np.unique(
             timetable.trips.calls[timetable.trips.line == timetable.lines.index(line)]
         )
         stops = {
-            timetable.places.id[stop] for kind in kinds for stop in timetable.calls[kind].stops
+            timetable.places.id[stop]
+            for calls in call_lists
+            for stop in timetable.calls[calls].stops
         }
         return int(np.argmax([len(stops & edit.feed.stop_ids.keys()) for edit in self._edits]))
 
-    def _added_route(self, line: str, feed: int) -> tuple[int, str]:
-        """A route that the feed has, but does not run that day, is taken up again."""
+    def _find_or_add_route(self, line: str, feed: int) -> tuple[int, str]:
+        """Return a new line's feed and route_id, and add the route if the feed lacks it."""
         routes, agencies = (self._edits[feed][role] for role in ("routes", "agency"))
         if known := routes.rows("route_id", line):
             return feed, known[0]["route_id"]
         row = route_row(self._lines[line])
-        for numbers in [*agencies.numbers("agency_id").values()][:1]:
+        if numbers := next(iter(agencies.numbers("agency_id").values()), None):
             row["agency_id"] = agencies.row(numbers[0])["agency_id"]
         routes.added.append(row)
         return feed, line
 
-    def _stop_id(self, feed: int, stop: int) -> str:
-        """As the feed spells it. One that it lacks is added."""
-        edit, ours = self._edits[feed], self._timetable.places.id[stop]
-        if known := edit["stops"].rows("stop_id", edit.feed.stop_ids.get(ours, "")):
+    def _find_or_add_stop(self, feed: int, stop: int) -> str:
+        """Return a stop's id as the feed spells it, and add the stop if the feed lacks it."""
+        edit = self._edits[feed]
+        network_id = self._timetable.places.id[stop]
+        if known := edit["stops"].rows("stop_id", edit.feed.stop_ids.get(network_id, "")):
             return known[0]["stop_id"]
         edit["stops"].added.append(stop_row(self._timetable.places, stop))
-        return ours
+        return network_id
 
     def _read_rows(self, feed: int, trip: str) -> list[tuple[str, Row]]:
-        """A trip's rows of stop_times.txt in order, each with its stop."""
+        """Return a trip's rows of stop_times.txt in order, each with its stop; "" if on demand."""
         rows = self._edits[feed]["stop_times"].rows("trip_id", trip)
         rows.sort(key=lambda row: float(row.get("stop_sequence") or 0))
         return [
@@ -196,51 +229,53 @@ class NewTrips:
 def _retimed(
     parts: Sequence[Sequence[tuple[str, Row]]], stops: Sequence[str], calls: Calls, start_s: float
 ) -> Iterator[list[Row]]:
-    """Rows at stops that the ride does not serve are left out. An on-demand row's window moves
-    with the call before it, or else with the first."""
+    """Yield the rows of stop_times.txt of each part of a template, with a new trip's times.
+
+    Rows at stops that the new trip does not serve are left out.
+    """
     arrivals, departures = (
-        [gtfs_time(s) for s in (start_s + own).tolist()]
-        for own in (calls.arrival_s, calls.departure_s)
+        [gtfs_time(time_s) for time_s in (start_s + offsets_s).tolist()]
+        for offsets_s in (calls.arrival_s, calls.departure_s)
     )
+    rules = {"pickup_type": calls.pickup, "drop_off_type": calls.drop_off}
     call = -1
     for part in parts:
         rows: list[Row] = []
-        for i, (stop, model) in enumerate(part):
+        for i, (stop, template) in enumerate(part):
             if not stop:
-                was = [
-                    r for s, r in (*part[i::-1], *part) if s and key(r.get("departure_time", ""))
-                ]
-                by_s = (
-                    start_s + calls.departure_s[max(call, 0)] - _seconds(was[0]["departure_time"])
-                )
-                rows.append(
-                    model
-                    | {
-                        t: gtfs_time(max(_seconds(model[t]) + by_s, 0))
-                        for t in _WINDOW
-                        if key(model.get(t, ""))
-                    }
-                )
+                rows.append(_moved_window(part, i, start_s + calls.departure_s[max(call, 0)]))
                 continue
-            onward = call + 1 < len(stops) and stop == stops[call + 1]
-            if onward or (call >= 0 and stop == stops[call]):
-                call += onward
-                leaves = i + 1 < len(part) and part[i + 1][0] != stop
-                row = model | {"arrival_time": (arrivals if onward else departures)[call]}
-                row["departure_time"] = departures[call] if leaves else row["arrival_time"]
-                for rule, is_open in (
-                    ("pickup_type", calls.pickup),
-                    ("drop_off_type", calls.drop_off),
-                ):
-                    if (
-                        0 < call < len(stops) - 1
-                        and onward
-                        and leaves
-                        and (key(row.get(rule, "")) != "1") != is_open[call]
-                    ):
-                        row[rule] = "0" if is_open[call] else "1"
-                rows.append(row)
+            # One call may have several rows: where a vehicle is held, or where two parts meet.
+            arrives = call + 1 < len(stops) and stop == stops[call + 1]
+            if arrives:
+                call += 1
+            elif call < 0 or stop != stops[call]:
+                continue
+            leaves = i + 1 < len(part) and part[i + 1][0] != stop
+            row = template | {"arrival_time": arrivals[call] if arrives else departures[call]}
+            row["departure_time"] = departures[call] if leaves else row["arrival_time"]
+            if arrives and leaves and 0 < call < len(stops) - 1:
+                for column, is_open in rules.items():
+                    if (key(row.get(column, "")) != "1") != is_open[call]:
+                        row[column] = "0" if is_open[call] else "1"
+            rows.append(row)
         yield rows
+
+
+def _moved_window(part: Sequence[tuple[str, Row]], index: int, departure_s: float) -> Row:
+    """Move an on-demand row's time window by as much as the timed call before it has moved.
+
+    That call, or the first if none comes before, now leaves at `departure_s`.
+    """
+    nearest_first = (*part[index::-1], *part)
+    timed = [row for stop, row in nearest_first if stop and key(row.get("departure_time", ""))]
+    shift_s = departure_s - _seconds(timed[0]["departure_time"])
+    row = part[index][1]
+    return row | {
+        column: gtfs_time(max(_seconds(row[column]) + shift_s, 0))
+        for column in _WINDOW
+        if key(row.get(column, ""))
+    }
 
 
 def _seconds(cell: str) -> float:

@@ -1,4 +1,4 @@
-"""The rows of a feed for what no feed has yet: stops, routes and calls."""
+"""Build GTFS rows for stops, routes and calls that no source feed has."""
 
 from collections.abc import Iterator, Sequence
 
@@ -24,19 +24,25 @@ def route_row(line: Line) -> Row:
 
 
 def on_its_day(start_s: float, day: int = 0) -> tuple[int, float]:
-    """The service day, which is `day` unless the trip sets out before that begins; and the start on
-    that day. The scenario's own day is 0."""
+    """Return a trip's service day, where the scenario's is 0, and its start on that day's clock.
+
+    The service day is `day`, unless the trip sets out before that begins.
+    """
     day = min(int(start_s // DAY_S), day)
     return day, start_s - day * DAY_S
 
 
 def call_rows(calls: Calls, start_s: float, stop_ids: Sequence[str]) -> Iterator[Row]:
+    """Yield a trip's rows of stop_times.txt, without their trip_id."""
     for i, stop in enumerate(stop_ids):
-        yield {
+        row = {
             "arrival_time": gtfs_time(start_s + calls.arrival_s[i]),
             "departure_time": gtfs_time(start_s + calls.departure_s[i]),
             "stop_id": stop,
             "stop_sequence": str(i + 1),
-            **({} if calls.pickup[i] else {"pickup_type": "1"}),
-            **({} if calls.drop_off[i] else {"drop_off_type": "1"}),
         }
+        if not calls.pickup[i]:
+            row["pickup_type"] = "1"
+        if not calls.drop_off[i]:
+            row["drop_off_type"] = "1"
+        yield row

@@ -1,7 +1,7 @@
-"""Rules of transfers.txt that name a trip, such as timed transfers, carried over to new trips.
+"""Carry the rules of transfers.txt that name a trip, such as timed transfers, over to new trips.
 
 A rule for one trip holds for each of its copies. A rule between two trips holds for a copy of
-either, with the trip of the other's pattern that it meets as closely as they did.
+either, with any trip of the other's pattern that it meets at least as closely as they did.
 """
 
 from collections import defaultdict
@@ -28,9 +28,12 @@ def carry_over_rules(
     source: Source,
     names: Mapping[int, Sequence[str]],
 ) -> int:
-    """`names` are those of the copies' parts. Returns how many rules between two trips are lost."""
+    """Add a feed's rules for its new trips, and return how many between two trips are lost.
+
+    `names` has the trip_ids of each new trip's parts.
+    """
     transfers = edit["transfers"]
-    numbers = sorted({n for end in ENDS for own in transfers.numbers(end).values() for n in own})
+    numbers = sorted({n for end in ENDS for rows in transfers.numbers(end).values() for n in rows})
     rules = [
         row
         for row in map(transfers.row, numbers)
@@ -38,28 +41,36 @@ def carry_over_rules(
     ]
     if not rules or not len(schedule.replaced) + len(names):
         return 0
-    running, lost = _Running(edit, feed, schedule, source, names), 0
+    scheduled = _ScheduledTrips(edit, feed, schedule, source, names)
+    lost = 0
     added: dict[tuple[tuple[str, str], ...], Row] = {}
     for rule in rules:
         ends = {end: key(rule[end]) for end in ENDS if key(rule.get(end, ""))}
-        if not all(trip in running.published for trip in ends.values()):
+        if not all(trip in scheduled.published for trip in ends.values()):
             continue
-        found = list(running.meeting(rule) if len(ends) == 2 else running.copies(*ends.values()))
-        is_replaced = any(running.published[trip][0] in running.replaced for trip in ends.values())
-        lost += len(ends) == 2 and is_replaced and not found and running.goes_on(ends.values())
+        found = list(
+            scheduled.meeting(rule) if len(ends) == 2 else scheduled.copies(*ends.values())
+        )
+        is_replaced = any(
+            scheduled.published[trip][0] in scheduled.replaced for trip in ends.values()
+        )
+        if len(ends) == 2 and is_replaced and not found and scheduled.still_run(ends.values()):
+            lost += 1
         for trips in found:
+            if not any(trip in names for trip in trips):
+                continue
             ids = (
-                running.names(trip, like) for trip, like in zip(trips, ends.values(), strict=True)
+                scheduled.names(trip, like) for trip, like in zip(trips, ends.values(), strict=True)
             )
-            for pair in product(*ids) if any(trip in names for trip in trips) else ():
+            for pair in product(*ids):
                 row = rule | dict(zip(ends, pair, strict=True))
                 added.setdefault(tuple((c, row.get(c, "")) for c in _KEY), row)
     transfers.added += added.values()
     return lost
 
 
-class _Running:
-    """The schedule's trips, by the published ones that they are like."""
+class _ScheduledTrips:
+    """Finds the schedule's trips by the published trips that they are or copy."""
 
     def __init__(
         self,
@@ -69,13 +80,12 @@ class _Running:
         source: Source,
         names: Mapping[int, Sequence[str]],
     ) -> None:
-        self._edit, self._now, self._today, self._names = (
-            edit,
-            schedule.timetable,
-            source.timetable,
-            names,
-        )
-        self._model, self.replaced = schedule.model, set(schedule.replaced.tolist())
+        self._edit = edit
+        self._planned = schedule.timetable
+        self._today = source.timetable
+        self._names = names
+        self._model = schedule.model
+        self.replaced = set(schedule.replaced.tolist())
         self._parts: dict[int, list[str]] = defaultdict(list)
         self.published: dict[str, tuple[int, int]] = {}  # by id, its ride and its part in that
         runs = source.runs.filter("original", feed=feed)
@@ -85,72 +95,74 @@ class _Running:
             self.published.setdefault(name, (trip, len(self._parts[trip])))
             self._parts[trip].append(name)
         self._times_s = cache(self._find_times_s)
-        self._copies, self._alike = defaultdict(list), defaultdict(list)
+        self._copies, self._by_pattern = defaultdict(list), defaultdict(list)
         for trip, model in enumerate(self._model.tolist()):
             if model in self._parts:
                 self._copies[model].append(trip)
-                self._alike[self._pattern(model)].append(trip)
+                self._by_pattern[self._pattern(model)].append(trip)
 
     def names(self, trip: int, like: str) -> list[str]:
-        """Of a trip's part that is like a published one."""
+        """Return the trip_ids of the part of `trip` that matches the published trip_id `like`."""
         part = self.published[like][1]
         if trip in self._names:
             return list(self._names[trip][part : part + 1])
         return [
-            n
-            for own in self._parts[self._model[trip]][part : part + 1]
-            for n in self._edit.names_of(own)
+            name
+            for published in self._parts[self._model[trip]][part : part + 1]
+            for name in self._edit.names_of(published)
         ]
 
     def copies(self, name: str) -> Iterator[tuple[int, ...]]:
+        """Yield each trip that is or copies a published trip_id, as a tuple of one."""
         return ((trip,) for trip in self._copies[self.published[name][0]])
 
-    def goes_on(self, names: Iterable[str]) -> bool:
+    def still_run(self, names: Iterable[str]) -> bool:
         """Whether each of some published trips still runs, itself or as a copy."""
         return all(self._copies[self.published[name][0]] for name in names)
 
     def meeting(self, rule: Row) -> Iterator[tuple[int, ...]]:
-        """Pairs of trips that meet as the rule's two do."""
+        """Yield the pairs of trips that connect with no longer a wait than the rule's two did."""
         first, second = (self.published[key(rule[end])][0] for end in ENDS)
         stops = key(rule.get("from_stop_id", "")), key(rule.get("to_stop_id", ""))
-        was_s = self._at_s(self._today, second, stops[1], False) - self._at_s(
-            self._today, first, stops[0], True
-        )
+        arrived_s = self._at_s(self._today, first, stops[0], arriving=True)
+        published_wait_s = self._at_s(self._today, second, stops[1], arriving=False) - arrived_s
         arriving, leaving = (
-            np.array(self._alike[self._pattern(t)], np.int64) for t in (first, second)
+            np.array(self._by_pattern[self._pattern(t)], np.int64) for t in (first, second)
         )
         arrive_s = self._times_s(self._pattern(first), stops[0], True)
         leave_s = self._times_s(self._pattern(second), stops[1], False)
         waits_s = leave_s - arrive_s[:, None]
-        meets = (min(was_s, 0) <= waits_s) & (waits_s <= was_s)
+        meets = (min(published_wait_s, 0) <= waits_s) & (waits_s <= published_wait_s)
         meets &= (self._model[arriving] == first)[:, None] | (self._model[leaving] == second)
         for i, j in zip(*np.nonzero(meets), strict=True):
             yield int(arriving[i]), int(leaving[j])
 
     def _find_times_s(self, pattern: tuple[int, bytes], stop: str, arriving: bool) -> Floats:
+        """Return when each scheduled trip of a pattern arrives at a stop, or leaves it."""
         return np.array(
-            [self._at_s(self._now, trip, stop, arriving) for trip in self._alike[pattern]]
+            [self._at_s(self._planned, trip, stop, arriving) for trip in self._by_pattern[pattern]]
         )
 
     def _pattern(self, published: int) -> tuple[int, bytes]:
+        """Return a published trip's line and stops, as a key."""
         trips = self._today.trips
         return int(trips.line[published]), self._today.calls[trips.calls[published]].stops.tobytes()
 
     def _at_s(self, timetable: Timetable, trip: int, stop: str, arriving: bool) -> float:
-        """When a trip is at a stop or station of the feed; failing that, at its end or start."""
-        calls, places = timetable.calls[timetable.trips.calls[trip]], timetable.places
+        """Return a trip's last arrival at a stop or station of the feed, or its first departure.
+
+        If it does not call there, the trip's end or start is taken.
+        """
+        calls = timetable.calls[timetable.trips.calls[trip]]
+        places = timetable.places
+        feed_id = self._edit.feed.stop_ids.get
         there = [
             call
             for call, place in enumerate(calls.stops.tolist())
-            if stop
-            in (
-                self._edit.feed.stop_ids.get(own)
-                for own in (places.id[place], places.station[place])
-            )
+            if stop in (feed_id(places.id[place]), feed_id(places.station[place]))
         ]
-        after_s = (
-            calls.arrival_s[(there or [-1])[-1]]
-            if arriving
-            else calls.departure_s[(there or [0])[0]]
-        )
+        if arriving:
+            after_s = calls.arrival_s[there[-1] if there else -1]
+        else:
+            after_s = calls.departure_s[there[0] if there else 0]
         return float(timetable.trips.start_s[trip] + after_s)

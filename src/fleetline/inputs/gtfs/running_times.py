@@ -1,4 +1,4 @@
-"""The distance and the minutes from each stop of a trip to the next."""
+"""Work out the distance and the running time from each stop of a trip to the next."""
 
 import numpy as np
 import polars as pl
@@ -8,13 +8,19 @@ from fleetline.inputs.gtfs.stops import stop_points
 from fleetline.model import geometry
 from fleetline.model.text import counted
 
+# GTFS does not fix the unit of shape_dist_traveled. It may be feet, metres, km or miles.
 _KM_PER_UNIT = (0.0003048, 1e-3, 1.0, 1.609344)
 
 
-def running_times(feed: Feed, calls: pl.DataFrame, stops: pl.DataFrame) -> pl.DataFrame:
-    """For calls in running order, whose trips have a time at both ends.
+# The plausible range of a route's length over the straight line, allowing for rounding.
+_DETOUR_RANGE = (0.9, 3)
 
-    `first_s` is when the trip sets out, and `arrival_s` and `departure_s` count from then.
+
+def running_times(feed: Feed, calls: pl.DataFrame, stops: pl.DataFrame) -> pl.DataFrame:
+    """Give each call its km from the stop before, and its times from the start of its trip.
+
+    The calls must be in running order, with a time at both ends of each trip. `first_s` is when the
+    trip sets out, and `arrival_s` and `departure_s` count from then.
     """
     backward = pl.col("departure").drop_nulls().diff().lt(0).any()
     if trips := calls.group_by("trip_id").agg(backward)["departure"].sum():
@@ -22,8 +28,9 @@ def running_times(feed: Feed, calls: pl.DataFrame, stops: pl.DataFrame) -> pl.Da
             f"{feed.name}, stop_times.txt: times run backward in {counted(int(trips), 'trip')}. "
             "Those steps were worked out again from the distances."
         )
-    calls = _with_minutes(_without_strays(_with_km(calls, stops)))
-    step, last = pl.col("minutes") * 60, pl.col("trip_id").is_last_distinct()
+    calls = _with_minutes(_without_stray_times(_with_km(calls, stops)))
+    step = pl.col("minutes") * 60
+    last = pl.col("trip_id").is_last_distinct()
     dwell = (pl.col("departure") - pl.col("arrival")).fill_null(0).clip(0, step) * ~last
     leaves = step.cum_sum().over("trip_id")
     return calls.select(
@@ -35,7 +42,7 @@ def running_times(feed: Feed, calls: pl.DataFrame, stops: pl.DataFrame) -> pl.Da
 
 
 def _with_km(calls: pl.DataFrame, stops: pl.DataFrame) -> pl.DataFrame:
-    """The feed's distances, in the unit that fits each shape; straight lines where it has none."""
+    """Add `km` from shape_dist_traveled, or as the crow flies where there is none."""
     where = stop_points(calls.join(stops, "stop", "left", maintain_order="left"))
     straight = pl.Series(geometry.metres(where, np.roll(where, 1, axis=0)) / 1000).fill_nan(None)
     first = pl.col("trip_id").is_first_distinct()
@@ -47,12 +54,13 @@ def _with_km(calls: pl.DataFrame, stops: pl.DataFrame) -> pl.DataFrame:
     calls = calls.with_columns(ratio=ratio.over("shape").fill_null(ratio))
     # No route is shorter than the straight line, so the right unit is the least that is not.
     unit = pl.coalesce(
-        pl.when((pl.col("ratio") * unit).is_between(0.9, 3)).then(unit) for unit in _KM_PER_UNIT
+        pl.when((pl.col("ratio") * unit).is_between(*_DETOUR_RANGE)).then(unit)
+        for unit in _KM_PER_UNIT
     )
     return calls.with_columns(km=pl.coalesce(pl.col("stated") * unit, "straight", 0.0))
 
 
-def _without_strays(calls: pl.DataFrame) -> pl.DataFrame:
+def _without_stray_times(calls: pl.DataFrame) -> pl.DataFrame:
     """Blank a time that is out of order between two that are in order."""
     time = pl.col("departure")
     before, after = time.forward_fill().shift(), time.backward_fill().shift(-1)
@@ -61,7 +69,10 @@ def _without_strays(calls: pl.DataFrame) -> pl.DataFrame:
 
 
 def _with_minutes(calls: pl.DataFrame) -> pl.DataFrame:
-    """Blank times are filled in by distance. A segment includes the dwell at its end."""
+    """Add the `minutes` of each segment, including the dwell at its end.
+
+    Blank times are interpolated by distance.
+    """
     along = (pl.col("km") + 1e-6).cum_sum().over("trip_id")
     known = pl.when(pl.col("arrival").is_not_null()).then(along)
     calls = calls.with_columns(along=along, known=known)
@@ -74,7 +85,7 @@ def _with_minutes(calls: pl.DataFrame) -> pl.DataFrame:
         minutes=pl.col("clock").diff().over("trip_id").fill_null(0) / 60
     )
     # A step that still runs backward takes the pace of the trip's other steps.
-    sound = pl.col("minutes") >= 0
-    pace = pl.col("minutes").filter(sound).sum() / (pl.col("km").filter(sound).sum() + 1e-9)
+    forward = pl.col("minutes") >= 0
+    pace = pl.col("minutes").filter(forward).sum() / (pl.col("km").filter(forward).sum() + 1e-9)
     estimate = (pl.col("km") * pace).over("trip_id")
-    return calls.with_columns(minutes=pl.when(sound).then("minutes").otherwise(estimate))
+    return calls.with_columns(minutes=pl.when(forward).then("minutes").otherwise(estimate))
