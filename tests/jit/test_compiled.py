@@ -105,7 +105,7 @@ setattr(owner, attribute, hook)
     [
         ("caching", "CompileResultCacheImpl", False),
         ("caching", "Cache._index_key", False),
-        ("codegen", "JITCodeLibrary", True),
+        ("cpu", "CPUTargetOptions", True),
         ("event", "install_listener", True),
     ],
 )
@@ -129,7 +129,7 @@ resolve = pkgutil.resolve_name
 pkgutil.resolve_name = lambda name: resolve(name + "_gone")
 from fleetline.jit import compiled
 pkgutil.resolve_name = resolve
-assert not (compiled._HAS_CACHE_HOOKS or compiled._HAS_STEP_HOOKS or compiled._HAS_EVENTS)
+assert not (compiled._HAS_CACHE_HOOKS or compiled._HAS_EVENTS)
 """
     plain, usual = (
         subprocess.check_output([sys.executable, "-c", first + program], text=True)

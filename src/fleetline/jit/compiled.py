@@ -1,8 +1,7 @@
 """The decorators that compile kernels and their steps.
 
-Private parts of Numba keep the stored code fresh (`cache.py`) and shorten the first run
-(`steps.py`). Neither changes a result, so where Numba lacks one of those parts, kernels are
-compiled in the plain way.
+Private parts of Numba keep the stored code fresh (see `cache.py`) and shorten the first run. They
+change no result, so where Numba lacks one of them, kernels are compiled in the plain way.
 """
 
 from collections.abc import Callable, Iterator
@@ -33,20 +32,6 @@ _HAS_CACHE_HOOKS = _numba_has(
     "caching:FunctionCache.cache_path",
     "caching:FunctionCache.load_overload",
     "caching:FunctionCache.save_overload",
-)
-_HAS_STEP_HOOKS = _numba_has(
-    "codegen:JITCodeLibrary._optimize_final_module",
-    "codegen:JITCodeLibrary._finalize_final_module",
-    "compiler:compile_extra",
-    "compiler:Flags.no_compile",
-    "compiler:Flags.no_cpython_wrapper",
-    "compiler:Flags.no_cfunc_wrapper",
-    "compiler:Flags.forceinline",
-    "compiler:Flags.nrt",
-    "compiler:Flags.error_model",
-    "registry:cpu_target.target_context.add_linking_libs",
-    "registry:cpu_target.target_context.call_internal",
-    "registry:cpu_target.typing_context",
 )
 _HAS_EVENTS = _numba_has("event:Listener", "event:install_listener")
 
@@ -79,10 +64,6 @@ def compiled(function: Function) -> Function:
 
 def inlined(function: Function) -> Function:
     """Make a step: a function that is inlined into kernels, and that Python must not call."""
-    if _HAS_STEP_HOOKS:
-        from fleetline.jit.steps import step
-
-        return cast(Function, step(function))
     return cast(Function, _njit(function, forceinline=True, no_cpython_wrapper=True))
 
 
