@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.optimize import brentq
 
-from fleetline.assignment.blocks import cut_into_blocks, neighbourly_rank
+from fleetline.assignment.batches import cut_into_batches, locality_rank
 from fleetline.assignment.graph import build_graph
 from fleetline.assignment.router import Router
 from fleetline.assignment.strategies import Supply
@@ -14,8 +14,8 @@ def frank_wolfe(scenario, target_gap, most_passes):
     """For `bpr` and the first slice: the passes, the gap and the perceived minutes."""
     network, settings, plan = scenario.network, scenario.settings.assignment, scenario.today
     graph, segments = build_graph(network), network.segments
-    blocks = cut_into_blocks(scenario.demand.slices[0].trips, graph, neighbourly_rank(network))
-    router = Router(graph, blocks, 1, ThreadPool(graph, 0))
+    batches = cut_into_batches(scenario.demand.slices[0].trips, graph, locality_rank(network))
+    router = Router(graph, batches, 1, ThreadPool(graph, 0))
     room = scenario.departures.vehicles(plan, None) * plan.capacity[segments.line]
 
     def prices(state):

@@ -44,7 +44,7 @@ def test_riders_leave_a_crowded_line_until_walking_is_no_quicker(crowding, beta,
 @pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize("bundled_flows", [4_000_000, 300, 10])
 def test_the_stated_gap_is_the_one_that_a_linear_program_finds(seed, bundled_flows, monkeypatch):
-    monkeypatch.setattr(router, "_BUNDLED_FLOWS", bundled_flows)
+    monkeypatch.setattr(router, "MAX_BUNDLED_FLOWS", bundled_flows)
     generated = tangle(seed, stops=24, lines=9, loops=True)
     terms = {
         "assignment.crowding": "bpr",

@@ -94,7 +94,7 @@ def test_the_order_of_rows_changes_nothing(seed, crowding):
 @given(SEEDS, CROWDING)
 def test_the_number_of_threads_changes_nothing(monkeypatch, seed, crowding):
     monkeypatch.setattr(thread_pool, "core_count", lambda: 3)
-    monkeypatch.setattr(thread_pool, "_WORTH_THREADS", 0)
+    monkeypatch.setattr(thread_pool, "MIN_SEGMENTS_FOR_THREADS", 0)
     terms = QUICK | {"assignment.crowding": crowding, "fleet.capacity": 8}
     generated = tangle(seed, stops=70, lines=20, loops=True)
     one, three = (

@@ -1,4 +1,4 @@
-"""The lower level's front door: a plan in, the flows of every slice out."""
+"""Assign a scenario's demand to a plan, which gives the flows of every slice."""
 
 from collections.abc import Callable, Sequence
 from functools import cached_property
@@ -6,18 +6,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fleetline.assignment.blocks import cut_into_blocks
+from fleetline.assignment.batches import cut_into_batches
 from fleetline.assignment.captives import Captives
-from fleetline.assignment.crowding import Curve, crowding_curve, ride_minutes
-from fleetline.assignment.equilibrium import equilibrate
+from fleetline.assignment.crowding import CrowdingCurve, crowding_curve, ride_minutes
+from fleetline.assignment.equilibrium import LoadStability, equilibrate
 from fleetline.assignment.graph import leg_ends
 from fleetline.assignment.mixture import StoredMixture
 from fleetline.assignment.paths import routings
-from fleetline.assignment.queueing import Queues, settle_queues, when_full
+from fleetline.assignment.queueing import AveragedFlows, equilibrate_queues, frequency_when_full
 from fleetline.assignment.response import headway_slopes
 from fleetline.assignment.router import Router, Tally
-from fleetline.assignment.settling import Settling
 from fleetline.assignment.strategies import Supply
+from fleetline.assignment.tuning import CACHED_GRAPHS, WARM_START_PASS_DIVISOR
 from fleetline.jit.lanes import WIDTH
 from fleetline.model.arrays import Floats, sum_by
 from fleetline.model.demand import Trips
@@ -27,57 +27,68 @@ from fleetline.model.plan import Plan
 from fleetline.model.scenario import Scenario
 from fleetline.model.settings import AssignmentSettings
 
-_KEPT = 3  # sets of running lines that stay laid out
-
 
 class WarmStart(NamedTuple):
-    running: bytes  # Strategies hold only for the lines that they were found on.
-    slices: Sequence[StoredMixture | Queues | None]
+    """The equilibrium of each distinct slice, from which a similar plan's is found sooner."""
+
+    running: (
+        bytes  # the open segments, since strategies hold only for those that they were found on
+    )
+    slices: Sequence[StoredMixture | AveragedFlows | None]
 
 
-class Routes:
-    """The demand on the lines that a plan runs. Slices with equal rates go once."""
+class RouteChoice:
+    """The demand, prepared for routing on the lines that a plan runs.
+
+    Everything is keyed by a slice's trips, so slices with equal trips are routed once.
+    """
 
     def __init__(self, scenario: Scenario, plan: Plan) -> None:
-        parts, cohorts = scenario.demand.parts, len(scenario.demand.group_shares)
+        parts = scenario.demand.parts
+        cohorts = len(scenario.demand.group_shares)
         by_part = routings(scenario, plan, parts.values())
         self.routings = {trips: by_part[part] for trips, part in parts.items()}
         self.captives: dict[Trips, Captives] = {}
         self.routers: dict[Trips, Router] = {}
         for trips, routing in self.routings.items():
             self.captives[trips] = Captives(routing.network, routing.graph, trips, cohorts)
-            blocks = cut_into_blocks(self.captives[trips].free, routing.graph, routing.rank)
-            self.routers[trips] = Router(routing.graph, blocks, cohorts, routing.pool)
+            batches = cut_into_batches(self.captives[trips].free, routing.graph, routing.rank)
+            self.routers[trips] = Router(routing.graph, batches, cohorts, routing.pool)
 
 
 class Assigner:
     """Assigns one scenario's demand to plan after plan."""
 
     def __init__(self, scenario: Scenario) -> None:
-        self._scenario, self._network = scenario, scenario.network
+        self._scenario = scenario
+        self._network = scenario.network
         self._settings = scenario.settings.assignment
         self._slices = [piece.trips for piece in scenario.demand.slices]
-        self._departures, self._parts = scenario.departures, scenario.demand.parts
-        self._routes: dict[bytes, Routes] = {}
+        self._departures = scenario.departures
+        self._parts = scenario.demand.parts
+        self._routes: dict[bytes, RouteChoice] = {}
 
     @cached_property
     def work(self) -> int:
-        """Blocks times segments in one pass over every slice: a measure of its time."""
-        ends = (np.count_nonzero(np.bincount(own.destination)) for own in {*self._slices})
-        return sum(-(-int(count) // WIDTH) for count in ends) * len(self._network.segments)
+        """A measure of the time of one pass over all slices: batches times segments."""
+        destinations = (
+            np.count_nonzero(np.bincount(trips.destination)) for trips in {*self._slices}
+        )
+        return sum(-(-int(count) // WIDTH) for count in destinations) * len(self._network.segments)
 
     def _running(self, plan: Plan) -> bytes:
-        """Which segments can be boarded in each part of the period."""
+        """Make a key that says which segments can be boarded in each part of the period."""
         parts = dict.fromkeys(self._parts.values())
         return b"".join((self._departures.boarded(plan, part) > 0).tobytes() for part in parts)
 
-    def routes(self, plan: Plan) -> Routes:
+    def routes(self, plan: Plan) -> RouteChoice:
+        """Prepare the route choice for the lines that `plan` runs, or reuse a recent one."""
         key = self._running(plan)
-        self._routes[key] = (
-            self._routes.pop(key) if key in self._routes else Routes(self._scenario, plan)
-        )
-        self._routes = dict(list(self._routes.items())[-_KEPT:])
-        return self._routes[key]
+        routes = self._routes.pop(key, None) or RouteChoice(self._scenario, plan)
+        self._routes[key] = routes
+        if len(self._routes) > CACHED_GRAPHS:
+            del self._routes[next(iter(self._routes))]
+        return routes
 
     def assign(
         self,
@@ -88,19 +99,22 @@ class Assigner:
         *,
         settle: bool = False,
     ) -> tuple[list[Flows], WarmStart]:
-        """Flows for each slice, to `gap` or the scenario's, and a start for a similar plan.
+        """Return each slice's flows, and a warm start for a similar plan.
 
-        `on_pass` is told each gap as it is measured. With `settle`, an equilibrium goes on past
-        the gap until its loads hold steady, unless that gap is rougher than the default.
+        The equilibrium is found to `gap`, or else to the scenario's, and `on_pass` is told each gap
+        as it is measured. With `settle`, it goes on until the loads are stable too, unless the
+        scenario's gap is rougher than the default.
         """
         settle = settle and self._settings.gap <= AssignmentSettings().gap
-        gap, routes, running = gap or self._settings.gap, self.routes(plan), self._running(plan)
+        gap = gap or self._settings.gap
+        routes = self.routes(plan)
+        running = self._running(plan)
         starts = (
             start.slices if start and start.running == running else [None] * len(routes.routers)
         )
         solved = {
-            trips: self._assign_slice(routes, trips, plan, gap, own, on_pass, settle)
-            for trips, own in zip(routes.routers, starts, strict=True)
+            trips: self._assign_slice(routes, trips, plan, gap, slice_start, on_pass, settle)
+            for trips, slice_start in zip(routes.routers, starts, strict=True)
         }
         ends = WarmStart(running, [end for _, end in solved.values()])
         return [solved[trips][0] for trips in self._slices], ends
@@ -108,21 +122,28 @@ class Assigner:
     def slopes(
         self, plan: Plan, end: WarmStart, minute: float, prices: Sequence[Floats]
     ) -> list[Floats]:
-        """For each distinct slice and line, `headway_slopes` at the equilibrium that left `end`."""
-        routes, line, found = self.routes(plan), self._network.segments.line, []
+        """For each distinct slice, differentiate a cost by the logarithm of each line's headway.
+
+        `end` is the warm start that assigning `plan` returned. The cost is `minute` for each
+        perceived minute, plus the slice's `prices` for each rider of a segment.
+        """
+        routes = self.routes(plan)
+        line = self._network.segments.line
+        by_slice = []
         for (trips, router), start, price in zip(
             routes.routers.items(), end.slices, prices, strict=True
         ):
-            assert not isinstance(start, Queues)
-            captives, part = routes.captives[trips], self._parts[trips]
+            assert not isinstance(start, AveragedFlows)
+            captives = routes.captives[trips]
+            part = self._parts[trips]
             supply = routes.routings[trips].empty(self._departures.boarded(plan, part))
             curve = self._curve(plan, self._departures.vehicles(plan, part), captives)
             slopes = headway_slopes(router, supply, curve, start, minute, price)
             slopes += minute * supply.wait_factor * captives.headways_waited(supply.frequency)
-            found.append(sum_by(line, slopes, len(plan.vehicles)))
-        return found
+            by_slice.append(sum_by(line, slopes, len(plan.vehicles)))
+        return by_slice
 
-    def _curve(self, plan: Plan, vehicles: Floats, captives: Captives) -> Curve:
+    def _curve(self, plan: Plan, vehicles: Floats, captives: Captives) -> CrowdingCurve:
         segments = self._network.segments
         room = divisors(vehicles) * plan.capacity[segments.line]
         curve = crowding_curve(segments.minutes, room, self._settings)
@@ -130,49 +151,56 @@ class Assigner:
 
     def _assign_slice(
         self,
-        routes: Routes,
+        routes: RouteChoice,
         trips: Trips,
         plan: Plan,
-        target: float,
-        start: StoredMixture | Queues | None,
+        target_gap: float,
+        start: StoredMixture | AveragedFlows | None,
         on_pass: Callable[[float], None],
         settle: bool,
-    ) -> tuple[Flows, StoredMixture | Queues | None]:
-        settings, segments, part = self._settings, self._network.segments, self._parts[trips]
-        router, captives = routes.routers[trips], routes.captives[trips]
+    ) -> tuple[Flows, StoredMixture | AveragedFlows | None]:
+        """Assign one slice under the scenario's crowding model. Return its flows and warm start."""
+        settings = self._settings
+        segments = self._network.segments
+        part = self._parts[trips]
+        router = routes.routers[trips]
+        captives = routes.captives[trips]
         supply = routes.routings[trips].empty(self._departures.boarded(plan, part))
         vehicles = self._departures.vehicles(plan, part)
         gaps: list[float] = []
-        opening_passes = int(start is None)
-        # An overloaded queue seldom reaches its gap, and a search cannot wait for it each time.
-        most_passes = settings.max_passes / (5 if isinstance(start, Queues) else 1)
+        opening_passes = 1 if start is None else 0
+        max_passes: float = settings.max_passes
+        if isinstance(start, AveragedFlows):
+            max_passes /= WARM_START_PASS_DIVISOR
+        stability = (
+            LoadStability(segments, vehicles * plan.limit[segments.line]) if settle else None
+        )
 
-        settling = Settling(segments, vehicles * plan.limit[segments.line]) if settle else None
-
-        def enough(gap: float, flow: Floats | None = None) -> bool:
+        def should_stop(gap: float, flow: Floats | None = None) -> bool:
             gaps.append(gap)
             on_pass(gap)
-            reached = gap <= target
-            if settling and flow is not None:
-                settling.record(gap, flow + captives.flow)
-                reached = reached and settling.settled
-            return reached or opening_passes + len(gaps) >= most_passes
+            reached = gap <= target_gap
+            if stability and flow is not None:
+                stability.record(gap, flow + captives.flow)
+                reached = reached and stability.is_stable
+            return reached or opening_passes + len(gaps) >= max_passes
 
-        end: StoredMixture | Queues | None = None
+        end: StoredMixture | AveragedFlows | None = None
         if settings.crowding == "none" or not len(trips.origin):
             tally = router.tally(supply, router.best(supply))
         elif settings.crowding == "queue":
             assert not isinstance(start, StoredMixture)
             room = plan.limit[segments.line] * divisors(vehicles)
-            end, tally, supply = settle_queues(
-                router, captives, segments, supply, room, settings.beta, start, enough
+            end, tally, supply = equilibrate_queues(
+                router, captives, segments, supply, room, settings.beta, start, should_stop
             )
         else:
-            assert not isinstance(start, Queues)
+            assert not isinstance(start, AveragedFlows)
             curve = self._curve(plan, vehicles, captives)
-            mixture = equilibrate(router, supply, curve, start, target, enough)
+            mixture = equilibrate(router, supply, curve, start, target_gap, should_stop)
             supply = supply._replace(ride_min=ride_minutes(curve, mixture.flow, np.inf)[0])
-            end, tally = mixture.stored(), router.tally(supply, mixture.shares)
+            end = mixture.stored()
+            tally = router.tally(supply, mixture.shares)
         tally = captives.added_to(tally, supply.frequency)
         passes = opening_passes + len(gaps)
         return self._flows(router, plan, part, supply, tally, gaps, passes), end
@@ -187,6 +215,7 @@ class Assigner:
         gaps: list[float],
         passes: int,
     ) -> Flows:
+        """Turn a slice's loaded passengers into flows by segment and totals of minutes."""
         segments = self._network.segments
         legs = Legs(*leg_ends(router.graph, tally.legs), tally.per_hour)
         flow = legs.segment_flows(segments)
@@ -196,7 +225,7 @@ class Assigner:
         off_board += legs.per_hour.sum() * supply.penalty_min
         stranded = 0.0
         if self._settings.crowding == "queue":
-            full = supply.frequency <= when_full(
+            full = supply.frequency <= frequency_when_full(
                 divisors(self._departures.boarded(plan, part)) / 60
             )
             stranded = float(legs.per_hour[:, full[legs.first]].sum())

@@ -1,4 +1,4 @@
-"""Cut a slice's trips into blocks of destinations, one destination to a lane."""
+"""Cut a slice's trips into batches of destinations, one destination to a lane."""
 
 from typing import NamedTuple
 
@@ -11,19 +11,21 @@ from fleetline.model.demand import Trips
 from fleetline.model.network import Network
 
 
-class Block(NamedTuple):
+class Batch(NamedTuple):
+    """Up to `WIDTH` destinations, which the kernels solve together, and the trips to them."""
+
     destinations: Ints  # the node in each lane
     origins: Ints  # these five have an entry for each row of demand
     lanes: Ints
     cohorts: Ints
     per_hour: Floats
-    rows: Ints  # among the trips
+    rows: Ints  # the row's number among the slice's trips
 
 
-def neighbourly_rank(network: Network) -> Ints:
-    """A rank for each place that keeps neighbours together.
+def locality_rank(network: Network) -> Ints:
+    """Rank the places so that neighbours come together.
 
-    The labels of nearby destinations fall in the same rounds, so a block of them ends sooner.
+    The labels of nearby destinations fall in the same rounds, so a batch of them ends sooner.
     """
     segments, walks = network.segments, network.walks
     rank = np.full(len(network.places), len(segments))
@@ -32,19 +34,23 @@ def neighbourly_rank(network: Network) -> Ints:
     return rank
 
 
-def cut_into_blocks(trips: Trips, graph: Graph, rank: Ints) -> list[Block]:
+def cut_into_batches(trips: Trips, graph: Graph, rank: Ints) -> list[Batch]:
+    """Group trips, which are sorted by destination, into batches in the order of `rank`."""
     counts = np.bincount(trips.destination, minlength=len(rank))
     order = np.flatnonzero(counts)
     order = order[np.argsort(rank[order], kind="stable")]
     starts = starts_of(counts[order])
     rows = np.repeat(starts_of(counts)[order] - starts[:-1], counts[order]) + np.arange(starts[-1])
     lanes = np.repeat(np.arange(len(order)) % WIDTH, counts[order]).astype(np.uint8)
-    origins, cohorts = trips.origin[rows].astype(np.uint32), trips.cohort[rows]
-    per_hour, rows, blocks = trips.per_hour[rows], rows.astype(np.uint32), []
+    origins = trips.origin[rows].astype(np.uint32)
+    cohorts = trips.cohort[rows]
+    per_hour = trips.per_hour[rows]
+    rows = rows.astype(np.uint32)
+    batches = []
     for first in range(0, len(order), WIDTH):
         nodes = graph.end_node[order[first : first + WIDTH]]
-        own = slice(starts[first], starts[first + len(nodes)])
-        blocks.append(
-            Block(nodes, origins[own], lanes[own], cohorts[own], per_hour[own], rows[own])
+        span = slice(starts[first], starts[first + len(nodes)])
+        batches.append(
+            Batch(nodes, origins[span], lanes[span], cohorts[span], per_hour[span], rows[span])
         )
-    return blocks
+    return batches

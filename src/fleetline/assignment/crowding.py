@@ -13,7 +13,7 @@ from fleetline.model.settings import AssignmentSettings
 LONGEST_RIDE_MIN = 1e5
 
 
-class Curve(NamedTuple):
+class CrowdingCurve(NamedTuple):
     """A segment feels like `minutes * (1 + scale * shape((flow + captive) / room))`."""
 
     minutes: Floats
@@ -24,39 +24,44 @@ class Curve(NamedTuple):
     captive: Floats  # riders an hour who have no choice
 
 
-def crowding_curve(minutes: Floats, room: Floats, settings: AssignmentSettings) -> Curve:
-    beta, nobody = float(settings.beta), np.zeros(len(room))
+def crowding_curve(minutes: Floats, room: Floats, settings: AssignmentSettings) -> CrowdingCurve:
+    """Build the curve that the settings ask for, with no captive riders."""
+    beta = float(settings.beta)
+    nobody = np.zeros(len(room))
     if settings.crowding == "bpr-integral":
-        return Curve(minutes, room, beta / room, beta - 1, False, nobody)
+        return CrowdingCurve(minutes, room, beta / room, beta - 1, False, nobody)
     alpha = float(settings.alpha) if settings.crowding in ("bpr", "conical") else 0.0
     conical = settings.crowding == "conical"
-    return Curve(minutes, room, np.full(len(room), alpha), beta, conical, nobody)
+    return CrowdingCurve(minutes, room, np.full(len(room), alpha), beta, conical, nobody)
 
 
-def ride_minutes(curve: Curve, flow: Floats, longest: float) -> tuple[Floats, Floats]:
-    """Each segment's perceived minutes, up to `longest`, and their slope by its flow."""
+def ride_minutes(curve: CrowdingCurve, flow: Floats, max_min: float) -> tuple[Floats, Floats]:
+    """Return each segment's perceived minutes and their derivative by flow, capped at `max_min`."""
     minutes, slope = np.empty((2, len(flow)))
-    _fill(curve, flow, longest, minutes, slope)
+    _fill_ride_minutes(curve, flow, max_min, minutes, slope)
     return minutes, slope
 
 
 @compiled
-def _fill(curve: Curve, flow: Floats, longest: float, minutes: Floats, slope: Floats) -> None:
+def _fill_ride_minutes(
+    curve: CrowdingCurve, flow: Floats, max_min: float, minutes: Floats, slope: Floats
+) -> None:
     for i in range(len(flow)):
         shape, rise = _shape(curve, (max(flow[i], 0.0) + curve.captive[i]) / curve.room[i])
-        minutes[i] = min(curve.minutes[i] * (1 + curve.scale[i] * shape), longest)
-        slope[i] = min(curve.minutes[i] * curve.scale[i] * rise / curve.room[i], longest)
+        minutes[i] = min(curve.minutes[i] * (1 + curve.scale[i] * shape), max_min)
+        slope[i] = min(curve.minutes[i] * curve.scale[i] * rise / curve.room[i], max_min)
 
 
 @inlined
-def _shape(curve: Curve, load: float) -> tuple[float, float]:
-    """The curve and its slope at a load factor."""
+def _shape(curve: CrowdingCurve, load: float) -> tuple[float, float]:
+    """Return the curve's value and slope at a load factor."""
     power = curve.power
-    if curve.conical:  # Spiess (1990), less 1.
-        bend, spare = (2 * power - 1) / (2 * power - 2), power * (1 - load)
+    if curve.conical:  # This is the function of Spiess (1990), less 1.
+        bend = (2 * power - 1) / (2 * power - 2)
+        spare = power * (1 - load)
         root = math.sqrt(spare * spare + bend * bend)
         return 1 + root - spare - bend, power * (1 - spare / root)
-    if power == 2.0:  # The default, and many times faster than a general power.
+    if power == 2.0:  # This is the default, and many times faster than a general power.
         return load * load, 2 * load
-    value = min(load, 1e4) ** power  # No steepness can overflow.
+    value = min(load, 1e4) ** power  # The cap keeps a steep curve from overflowing.
     return value, power * value / max(load, 1e-12)

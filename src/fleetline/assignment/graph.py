@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fleetline.assignment.changing import Interchanges
+from fleetline.assignment.interchanges import Interchanges
 from fleetline.model.arrays import Bools, Floats, Ints, starts_of
 from fleetline.model.network import Network
 
@@ -17,6 +17,7 @@ class Graph(NamedTuple):
 
     A departure is a segment as boarded from one node. Each segment's departure from its own stop
     has the segment's number, and the few that rules for transfers add come after those.
+    Twins are departures from one node that are one vehicle, such as two portions of a train.
     Each `x_start` array cuts `x` into one run for each node.
     """
 
@@ -28,11 +29,11 @@ class Graph(NamedTuple):
     leg_start: Ints  # a segment's legs, from the shortest to the longest
     departures_start: Ints
     departures: Ints  # those that can be boarded at a node
-    has_twins: Bools  # of each node: whether two of them are one vehicle
+    has_twins: Bools  # of each node: whether any of its departures are twins
     segment: Ints  # of each departure
     from_node: Ints
-    twin: Ints  # a ring of the departures from one node that are one vehicle
-    elsewhere: Ints  # a ring of the departures onto one segment
+    next_twin: Ints  # links each departure's twins in a ring
+    next_on_segment: Ints  # links the departures onto one segment in a ring
     arrivals_start: Ints
     arrivals: Ints  # segments that can be left at a node
     walks_start: Ints
@@ -48,54 +49,57 @@ def node_count(graph: Graph) -> int:
 
 
 def build_graph(network: Network, walk_weight: float = 1.0) -> Graph:
-    segments, layout = network.segments, Interchanges(network)
-    walk_from, walk_to, minutes = (np.concatenate(c) for c in zip(*layout.walks, strict=True))
-    from_node, boarded = (np.concatenate(c) for c in zip(*layout.departures, strict=True))
-    open_ones = np.flatnonzero(segments.pickup[boarded])
-    departures_start, departures = _runs(from_node[open_ones], layout.nodes)
-    vehicle = from_node.astype(np.int64) * 2 * len(segments) + _vehicles(network)[boarded]
-    own = np.arange(len(boarded))
-    twin = _rings(np.where(segments.pickup[boarded], vehicle, -1 - own))
-    left = np.flatnonzero(segments.drop_off)
-    arrivals_start, arrivals = _runs(layout.to_node[left], layout.nodes)
-    walks_start, outward = _runs(walk_from, layout.nodes)
-    walkers_start, inward = _runs(walk_to, layout.nodes)
+    """Lay out a network for the kernels, with its walks' minutes multiplied by `walk_weight`."""
+    segments = network.segments
+    interchanges = Interchanges(network)
+    walk_from, walk_to, minutes = (np.concatenate(c) for c in zip(*interchanges.walks, strict=True))
+    from_node, boarded = (np.concatenate(c) for c in zip(*interchanges.departures, strict=True))
+    boardable = np.flatnonzero(segments.pickup[boarded])
+    departures_start, departures = _group_by(from_node[boardable], interchanges.nodes)
+    vehicle = from_node.astype(np.int64) * 2 * len(segments) + _vehicle_numbers(network)[boarded]
+    numbers = np.arange(len(boarded))
+    twin = _rings(np.where(segments.pickup[boarded], vehicle, -1 - numbers))
+    alightable = np.flatnonzero(segments.drop_off)
+    arrivals_start, arrivals = _group_by(interchanges.to_node[alightable], interchanges.nodes)
+    walks_start, outward = _group_by(walk_from, interchanges.nodes)
+    walkers_start, inward = _group_by(walk_to, interchanges.nodes)
     lengths = np.diff(segments.pattern_start)[segments.pattern]
     ahead = segments.pattern_start[segments.pattern + 1] - np.arange(len(segments))
     return Graph(
         segments.pattern_start,
         segments.loop,
         _unsigned(segments.pattern),
-        _unsigned(layout.to_node),
+        _unsigned(interchanges.to_node),
         segments.drop_off,
         starts_of(np.where(segments.loop[segments.pattern], lengths, ahead)),
         departures_start,
-        _unsigned(open_ones[departures]),
-        np.bincount(from_node[twin != own], minlength=layout.nodes) > 0,
+        _unsigned(boardable[departures]),
+        np.bincount(from_node[twin != numbers], minlength=interchanges.nodes) > 0,
         _unsigned(boarded),
         _unsigned(from_node),
         twin,
         _rings(boarded),
         arrivals_start,
-        _unsigned(left[arrivals]),
+        _unsigned(alightable[arrivals]),
         walks_start,
         _unsigned(walk_to[outward]),
         minutes[outward] * walk_weight,
         walkers_start,
         _unsigned(walk_from[inward]),
-        layout.end_node,
+        interchanges.end_node,
     )
 
 
-def _runs(keys: Ints, size: int) -> tuple[Ints, Ints]:
-    """Where each key's run starts, and the positions of `keys` in such runs."""
+def _group_by(keys: Ints, size: int) -> tuple[Ints, Ints]:
+    """Sort positions by their key. Return where each key's run starts, and the positions."""
     start = starts_of(np.bincount(keys, minlength=size))
     return _unsigned(start), _unsigned(np.argsort(keys, kind="stable"))
 
 
-def _vehicles(network: Network) -> Ints:
-    """A number for each segment, the same along a pattern, and across portions that are coupled."""
-    segments, trains = network.segments, dict[str, int]()
+def _vehicle_numbers(network: Network) -> Ints:
+    """Number the segments, alike along one pattern and across portions that are coupled."""
+    segments = network.segments
+    trains: dict[str, int] = {}
     numbers = segments.pattern.copy()
     for pattern, start in zip(network.patterns, segments.pattern_start, strict=False):
         for segment, name in enumerate(pattern.coupled, start):
@@ -105,9 +109,10 @@ def _vehicles(network: Network) -> Ints:
 
 
 def _rings(keys: Ints) -> Ints:
-    """The position of the next equal key, or of the first one after the last."""
+    """Link each position to the next with an equal key, and the last such to the first."""
     order = np.argsort(keys, kind="stable")
-    following, ranked = np.arange(1, len(keys) + 1), keys[order]
+    ranked = keys[order]
+    following = np.arange(1, len(keys) + 1)
     last = np.searchsorted(ranked, ranked, "right") == following
     following[last] = np.searchsorted(ranked, ranked[last])
     rings = np.empty(len(keys), np.uint32)
@@ -116,7 +121,7 @@ def _rings(keys: Ints) -> Ints:
 
 
 def leg_ends(graph: Graph, legs: Ints) -> tuple[Ints, Ints]:
-    """The first and last segment of each of the sorted leg numbers."""
+    """Return the first and the last segment of each leg, given the legs' sorted numbers."""
     counts = np.diff(np.searchsorted(legs, graph.leg_start))
     first = np.repeat(np.arange(len(counts)), counts)
     last = legs + np.repeat(np.arange(len(counts)) - graph.leg_start[:-1], counts)
@@ -128,5 +133,5 @@ def leg_ends(graph: Graph, legs: Ints) -> tuple[Ints, Ints]:
 
 
 def _unsigned(values: Ints) -> Ints:
-    """Numba skips its test for a negative index where the index has no sign."""
+    """Make indices unsigned, so that Numba skips its test for a negative index."""
     return values.astype(np.uint32)

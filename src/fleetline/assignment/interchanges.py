@@ -12,10 +12,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from fleetline.assignment.tuning import TRANSFER_BAN_REACH_MIN
 from fleetline.model.network import ANY_LINE, Network, Transfer
 from fleetline.model.transfers import change_minutes, on_foot
-
-_BAN_HOLDS_MIN = 15.0  # of walking; nobody goes further than this to get round a ban
 
 
 class Interchanges:
@@ -25,8 +24,10 @@ class Interchanges:
     """
 
     def __init__(self, network: Network) -> None:
-        segments, walks, is_zone = network.segments, network.walks, network.places.is_zone
-        self._network, places = network, len(is_zone)
+        self._network = network
+        segments, walks = network.segments, network.walks
+        is_zone = network.places.is_zone
+        places = len(is_zone)
         self._line = np.array([p.signed_as for p in network.patterns])[segments.pattern]
         self.nodes = places + int(is_zone.sum())
         self.end_node = np.where(is_zone, places + np.cumsum(is_zone) - 1, np.arange(places))
@@ -38,59 +39,67 @@ class Interchanges:
         for rule in network.transfers:
             rules[rule.from_stop].append(rule)
         self._leaving: dict[int, list[int]] = defaultdict(list)
-        for segment in np.flatnonzero(segments.pickup).tolist() if rules else ():
+        if not rules:
+            return
+        for segment in np.flatnonzero(segments.pickup).tolist():
             self._leaving[int(segments.from_stop[segment])].append(segment)
         arrivals: dict[tuple[Transfer, ...], list[int]] = defaultdict(list)
         for segment in np.flatnonzero(np.isin(segments.to_stop, list(rules))).tolist():
             lines = (ANY_LINE, self._line[segment])
             binding = (r for r in rules[int(segments.to_stop[segment])] if r.from_line in lines)
             arrivals[tuple(binding)].append(segment)
-        for own, arriving in arrivals.items():
-            if own:
-                self.to_node[arriving] = self._arrival_node(own)
+        for their_rules, arriving in arrivals.items():
+            if their_rules:
+                self.to_node[arriving] = self._arrival_node(their_rules)
 
     def _arrival_node(self, rules: Sequence[Transfer]) -> int:
-        """For those whom `rules` bind, which all start at one stop."""
-        stop, network = rules[0].from_stop, self._network
-        reach = max(r.minutes if r.minutes < math.inf else _BAN_HOLDS_MIN for r in rules)
+        """Return the node for arrivals under `rules`, which all start at one stop.
+
+        That is a new node with its own walks, unless the rules change nothing.
+        """
+        stop = rules[0].from_stop
+        network = self._network
+        reach = max(r.minutes if r.minutes < math.inf else TRANSFER_BAN_REACH_MIN for r in rules)
         walks = on_foot(network.places, network.walks, stop, reach)
-        ready = {
+        ready_min = {
             place: {
                 segment: change_minutes(rules, place, int(self._line[segment]), walk)
                 for segment in self._leaving[place]
             }
             for place, walk in (dict.fromkeys((r.to_stop for r in rules), math.inf) | walks).items()
         }
-        if all(set(own.values()) <= {walks.get(p, math.inf)} for p, own in ready.items()):
+        if all(set(times.values()) <= {walks.get(p, math.inf)} for p, times in ready_min.items()):
             return stop  # The rules ask for nothing but the walks.
         node = self._new_node()
-        for place, minutes in ready.items():
+        for place, minutes in ready_min.items():
             walk = walks.get(place, math.inf)
             if network.places.is_zone[place]:
-                self._walk(node, int(self.end_node[place]), walk)
+                self._add_walk(node, int(self.end_node[place]), walk)
                 continue
             rejoin = max(walk, *minutes.values()) if minutes else walk
-            rejoin = rejoin if rejoin >= reach else math.inf
-            self._walk(node, place, rejoin)
+            if rejoin < reach:
+                rejoin = math.inf
+            self._add_walk(node, place, rejoin)
             if walk < rejoin:
-                self._walk(node, self._own_end(place), walk)
-            for after in sorted({own for own in minutes.values() if own < rejoin}):
-                offered = np.array([segment for segment, own in minutes.items() if own <= after])
-                self._walk(node, platform := self._new_node(), after)
+                self._add_walk(node, self._separate_end(place), walk)
+            for after in sorted({time for time in minutes.values() if time < rejoin}):
+                offered = np.array([segment for segment, time in minutes.items() if time <= after])
+                platform = self._new_node()
+                self._add_walk(node, platform, after)
                 self.departures.append((np.full(len(offered), platform), offered))
         return node
 
-    def _own_end(self, place: int) -> int:
-        """A node at which trips to a stop end, and from which nothing leaves."""
+    def _separate_end(self, place: int) -> int:
+        """Return the node at which trips to a stop end, made so that nothing leaves it."""
         if self.end_node[place] == place:
             self.end_node[place] = self._new_node()
-            self._walk(place, int(self.end_node[place]), 0.0)
+            self._add_walk(place, int(self.end_node[place]), 0.0)
         return int(self.end_node[place])
 
     def _new_node(self) -> int:
         self.nodes += 1
         return self.nodes - 1
 
-    def _walk(self, start: int, end: int, minutes: float) -> None:
+    def _add_walk(self, start: int, end: int, minutes: float) -> None:
         if minutes < math.inf:
             self.walks.append((np.array([start]), np.array([end]), np.array([minutes])))

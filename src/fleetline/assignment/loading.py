@@ -1,4 +1,4 @@
-"""Send a block's passengers along given strategies, and count where they went.
+"""Send a batch's passengers along given strategies, and count where they went.
 
 Loading mirrors the search for strategies. Each round moves the pending passengers of every node
 onto a walk or a departure, then sweeps forward along the boarded patterns and sets them down
@@ -11,7 +11,7 @@ from fleetline.assignment.graph import Graph
 from fleetline.assignment.strategies import alighting, walking
 from fleetline.assignment.workspace import (
     BOARDED,
-    RODE,
+    FIRST_BOARDED,
     WAITED,
     WALKED,
     Workspace,
@@ -34,8 +34,11 @@ def load(
     trips: Floats,
     work: Workspace,
 ) -> None:
-    """Fill `work.gathered` and `work.totals`. Trips with no path have no choice, and stay."""
-    work.gathered[:] = 0.0
+    """Load trips, and leave the result in `work.total_wait` and `work.totals`.
+
+    The `count_` kernels read it from there. Trips with no path stay at their origin.
+    """
+    work.total_wait[:] = 0.0
     work.totals[:] = 0.0
     for i, node in enumerate(origins):
         if trips[i] > 0.0:
@@ -46,40 +49,43 @@ def load(
         while any_queued(work):
             _leave_stop(graph, frequency, choices, work, pop(work))
         if setting_out:
-            put(work.totals, RODE, get(work.totals, BOARDED))
+            put(work.totals, FIRST_BOARDED, get(work.totals, BOARDED))
             setting_out = False
         for pattern in range(len(graph.loop)):
-            if work.high[pattern] >= 0:
+            if work.last_marked[pattern] >= 0:
                 _ride_pattern(graph, frequency, choices, work, pattern)
-        work.fresh[:] = 0.0
+        work.round_wait[:] = 0.0
 
 
 @inlined
 def _leave_stop(graph: Graph, frequency: Floats, choices: Ints, work: Workspace, node: int) -> None:
+    """Move a node's pending passengers onto their walk, or let them wait for their departures."""
     passengers = get(work.pending, node)
     put(work.pending, node, 0.0)
     present = passengers > 0.0
     for walk in range(graph.walks_start[node], graph.walks_start[node + 1]):
         walks = present & choices[walking(graph, walk)]
         if walks:
-            walkers, end = where(walks, passengers, 0.0), graph.walk_to[walk]
+            walkers = where(walks, passengers, 0.0)
+            end = graph.walk_to[walk]
             _add(work.pending, end, walkers)
             _add(work.totals, WALKED, walkers * graph.walk_minutes[walk])
             push(work, end)
-    together = every(0.0)
+    combined_frequency = every(0.0)
     for i in range(graph.departures_start[node], graph.departures_start[node + 1]):
-        boards, segment = choices[graph.departures[i]], graph.segment[graph.departures[i]]
-        together += where(boards, frequency[segment], 0.0)
+        boards = choices[graph.departures[i]]
+        segment = graph.segment[graph.departures[i]]
+        combined_frequency += where(boards, frequency[segment], 0.0)
         if present & boards:
             pattern = graph.pattern[segment]
-            work.high[pattern] = max(work.high[pattern], segment)
-            work.low[pattern] = min(work.low[pattern], segment)
-    each = where(together > 0.0, passengers / together, 0.0)
-    put(work.frequency, node, together)
-    _add(work.fresh, node, each)
-    _add(work.gathered, node, each)
-    _add(work.totals, WAITED, each)
-    _add(work.totals, BOARDED, each * together)
+            work.last_marked[pattern] = max(work.last_marked[pattern], segment)
+            work.first_marked[pattern] = min(work.first_marked[pattern], segment)
+    wait = where(combined_frequency > 0.0, passengers / combined_frequency, 0.0)
+    put(work.frequency, node, combined_frequency)
+    _add(work.round_wait, node, wait)
+    _add(work.total_wait, node, wait)
+    _add(work.totals, WAITED, wait)
+    _add(work.totals, BOARDED, wait * combined_frequency)
 
 
 @inlined
@@ -88,21 +94,25 @@ def _add(table: Floats, row: int, value: Lanes) -> None:
 
 
 @inlined
-def _departing(graph: Graph, frequency: Floats, choices: Ints, each: Floats, i: int) -> Lanes:
-    """The passengers who take one departure."""
-    return where(choices[i], get(each, graph.from_node[i]) * frequency[graph.segment[i]], 0.0)
+def _departing(
+    graph: Graph, frequency: Floats, choices: Ints, wait: Floats, departure: int
+) -> Lanes:
+    """Count the passengers who take one departure, given the headways waited at each node."""
+    return where(
+        choices[departure],
+        get(wait, graph.from_node[departure]) * frequency[graph.segment[departure]],
+        0.0,
+    )
 
 
 @inlined
-def _boarding(graph: Graph, frequency: Floats, choices: Ints, each: Floats, segment: int) -> Lanes:
-    """The passengers who board a segment, by any of its departures."""
-    passengers, other = (
-        _departing(graph, frequency, choices, each, segment),
-        graph.elsewhere[segment],
-    )
+def _boarding(graph: Graph, frequency: Floats, choices: Ints, wait: Floats, segment: int) -> Lanes:
+    """Count the passengers who board a segment, by any of its departures."""
+    passengers = _departing(graph, frequency, choices, wait, segment)
+    other = graph.next_on_segment[segment]
     while other != segment:
-        passengers += _departing(graph, frequency, choices, each, other)
-        other = graph.elsewhere[other]
+        passengers += _departing(graph, frequency, choices, wait, other)
+        other = graph.next_on_segment[other]
     return passengers
 
 
@@ -110,15 +120,16 @@ def _boarding(graph: Graph, frequency: Floats, choices: Ints, each: Floats, segm
 def _ride_pattern(
     graph: Graph, frequency: Floats, choices: Ints, work: Workspace, pattern: int
 ) -> None:
+    """Carry this round's boarders along a pattern, and set them down where they alight."""
     start, end = graph.pattern_start[pattern], graph.pattern_start[pattern + 1]
-    segment, last_boarding = work.low[pattern], work.high[pattern]
-    work.high[pattern], work.low[pattern] = -1, end
+    segment, last_boarding = work.first_marked[pattern], work.last_marked[pattern]
+    work.last_marked[pattern], work.first_marked[pattern] = -1, end
     aboard = every(0.0)
     while segment <= last_boarding or aboard > 0.0:
         if segment == end:  # Only on a loop is anyone still aboard here.
             segment, last_boarding = start, -1
         if segment <= last_boarding:
-            aboard += _boarding(graph, frequency, choices, work.fresh, segment)
+            aboard += _boarding(graph, frequency, choices, work.round_wait, segment)
         alights = (aboard > 0.0) & choices[alighting(graph, segment)]
         if alights:
             node = graph.to_node[segment]
@@ -138,7 +149,7 @@ def count_flows(
         # A loop's first lap finds who rides through.
         for lap in range(graph.loop[pattern], -1, -1):
             for segment in range(graph.pattern_start[pattern], graph.pattern_start[pattern + 1]):
-                aboard += _boarding(graph, frequency, choices, work.gathered, segment)
+                aboard += _boarding(graph, frequency, choices, work.total_wait, segment)
                 if lap == 0:
                     _add_flow(aboard, work, flows, segment)
                 aboard = where(choices[alighting(graph, segment)], 0.0, aboard)
@@ -169,7 +180,7 @@ def count_legs(
 ) -> None:
     """Add the legs to `legs`, and the headways that each pattern's boarders waited to `waits`.
 
-    Legs are whole multiples of `unit`, so that their sum cannot depend on the order of the blocks.
+    Legs are whole multiples of `unit`, so that their sum cannot depend on the order of the batches.
     """
     for pattern in range(len(graph.loop)):
         start, end = graph.pattern_start[pattern], graph.pattern_start[pattern + 1]
@@ -181,13 +192,13 @@ def count_legs(
             exits = where(choices[alighting(graph, segment)], segment, exits)
             departure = segment
             while True:
-                boarding = _departing(graph, frequency, choices, work.gathered, departure)
+                boarding = _departing(graph, frequency, choices, work.total_wait, departure)
                 if boarding > 0.0:
-                    together = get(work.frequency, graph.from_node[departure])
-                    waited += where(boarding > 0.0, boarding / together, 0.0)
+                    combined_frequency = get(work.frequency, graph.from_node[departure])
+                    waited += where(boarding > 0.0, boarding / combined_frequency, 0.0)
                     numbers = exits + (graph.leg_start[segment] - segment)
                     _add_legs(boarding, numbers, unit, work, legs)
-                departure = graph.elsewhere[departure]
+                departure = graph.next_on_segment[departure]
                 if departure == segment:
                     break
         waits[pattern] += total(waited)
@@ -195,6 +206,7 @@ def count_legs(
 
 @inlined
 def _add_legs(boarding: Lanes, numbers: Lanes, unit: float, work: Workspace, legs: Ints) -> None:
+    """Add each lane's boarders, in whole units, to the leg whose number is in that lane."""
     put(work.spill, 0, boarding * (1 / unit) + 0.5)
     put(work.spill, 1, numbers)
     boards = boarding > 0.0
@@ -210,7 +222,7 @@ def count_boardings(
 ) -> None:
     """Add the boardings to `boardings[departure, lane]`."""
     for i in range(len(graph.segment)):
-        _add(boardings, i, _departing(graph, frequency, choices, work.gathered, i))
+        _add(boardings, i, _departing(graph, frequency, choices, work.total_wait, i))
 
 
 @compiled
@@ -219,10 +231,10 @@ def count_savings(
 ) -> None:
     """Add to `saved[segment]` what its boarders gain when it is their departure that comes.
 
-    `work` holds the labels of these choices, and their load.
+    `work` must hold both the labels and the load of these choices.
     """
     for i, segment in enumerate(graph.segment):
-        boarding = _departing(graph, frequency, choices, work.gathered, i)
+        boarding = _departing(graph, frequency, choices, work.total_wait, i)
         if boarding > 0.0:
             gain = get(work.waiting, graph.from_node[i]) - get(work.aboard, segment) - penalty
             saved[segment] += total(where(boarding > 0.0, boarding * gain, 0.0))

@@ -8,31 +8,32 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fleetline.assignment.crowding import Curve
+from fleetline.assignment.crowding import CrowdingCurve
 from fleetline.assignment.rebalance import rebalance
 from fleetline.assignment.router import Router
 from fleetline.assignment.strategies import Supply
+from fleetline.assignment.tuning import MAX_IDLE_PASSES
 from fleetline.assignment.workspace import Workspace
 from fleetline.jit.lanes import BITS, WIDTH
 from fleetline.model.arrays import Bools, Floats, Ints
 
 _LANE_BITS = 1 << np.arange(WIDTH)
 _EMPTY = -1
-_IDLE_PASSES = 2  # A strategy that nobody has followed for longer than this is forgotten.
 
 
 @dataclass(frozen=True, eq=False)
 class StoredMixture:
-    """What a mixture leaves behind to start the equilibrium of another plan."""
+    """A mixture's strategies and weights, kept as a warm start for another plan."""
 
-    choices: tuple[Ints, ...]  # [slot][block, choice]
+    choices: tuple[Ints, ...]  # [slot][batch, choice]
     weight: Floats  # [slot, bundle]
 
 
 class Mixture:
-    """A bundle's strategies sit in slots, and a slot's choices hold one strategy of each bundle.
+    """The weighted strategies of every bundle, and the total `flow` that they give.
 
-    Most bundles need few slots, so the flows, which are large, lie in a pool of rows instead.
+    A bundle's strategies sit in slots, and a slot's choices hold one strategy of each bundle. Most
+    bundles need few slots, so the flows, which are large, lie in a pool of rows instead.
     """
 
     def __init__(self, router: Router, supply: Supply, start: StoredMixture | None) -> None:
@@ -53,16 +54,18 @@ class Mixture:
             self.flow += np.einsum("b,bs->s", weight[used], flows)
 
     def minutes(self, ride_min: Floats) -> float:
-        """Everyone's perceived minutes, at these riding times."""
+        """Sum everyone's perceived minutes at these riding times."""
         return float((self._weight * self._off_board).sum() + (self.flow * ride_min).sum())
 
     def admit(self, choices: Ints, flows: Floats, off_board: Floats, ride_min: Floats) -> None:
-        """Give a slot to each new strategy that beats all that its bundle has."""
+        """Drop idle strategies, and give a slot to each new one that beats all of its bundle's."""
         self._idle = np.where(self._weight > 0, 0, self._idle + 1)
-        self._row[self._idle > _IDLE_PASSES] = _EMPTY
+        self._row[self._idle > MAX_IDLE_PASSES] = _EMPTY
         riding = np.einsum("rs,s->r", self._pool[: self._row.max() + 1], ride_min)
-        held = np.where(self._row == _EMPTY, np.inf, self._off_board + riding[self._row])
-        better = off_board + np.einsum("bs,s->b", flows, ride_min) < held.min(axis=0) * (1 - 1e-13)
+        held_min = np.where(self._row == _EMPTY, np.inf, self._off_board + riding[self._row])
+        better = off_board + np.einsum("bs,s->b", flows, ride_min) < held_min.min(axis=0) * (
+            1 - 1e-13
+        )
         if (better & (self._row != _EMPTY).all(axis=0)).any():
             self._add_slot()
         free = np.argmax(self._row == _EMPTY, axis=0)
@@ -70,34 +73,36 @@ class Mixture:
             bundles = better & (free == slot)
             self._store(slot, bundles, flows[bundles], off_board)
             bits = (self._router.by_lane(bundles) * _LANE_BITS).sum(axis=1).astype(BITS)[:, None]
-            # A new array, since stored mixtures share the old one.
+            # This makes a new array, since stored mixtures share the old one.
             self._choices[slot] = self._choices[slot] & ~bits | choices & bits
 
-    def rebalance(self, curve: Curve, tolerance_min: float) -> None:
+    def rebalance(self, curve: CrowdingCurve, tolerance_min: float) -> None:
         """Shift weight until shifting more would save under `tolerance_min`."""
         rebalance(
             self._pool, self._row, self._off_board, self._weight, curve, self.flow, tolerance_min
         )
 
     def tolled(self, toll_min: Floats) -> "Mixture":
-        """A copy whose strategies pay a toll on each segment. It can only be rebalanced."""
+        """Make a copy whose strategies pay a toll on each segment. It must admit no new ones."""
         other = copy(self)
         paid = np.einsum("rs,s->r", self._pool[: self._row.max() + 1], toll_min)
         other._off_board = self._off_board + np.where(self._row == _EMPTY, 0.0, paid[self._row])
-        other._weight, other.flow = self._weight.copy(), self.flow.copy()
+        other._weight = self._weight.copy()
+        other.flow = self.flow.copy()
         return other
 
-    def shares(self, block: int, _work: Workspace) -> Iterator[tuple[Ints, Floats]]:
-        weights = self._router.by_lane(self._weight)[:, block]
+    def shares(self, batch: int, _work: Workspace) -> Iterator[tuple[Ints, Floats]]:
+        """Yield each of a batch's strategies, with the share of every lane that follows it."""
+        weights = self._router.by_lane(self._weight)[:, batch]
         for choices, weight in zip(self._choices, weights, strict=True):
-            yield choices[block], weight
+            yield choices[batch], weight
 
     def stored(self) -> StoredMixture:
         used = np.flatnonzero(self._weight.any(axis=1))
         return StoredMixture(tuple(self._choices[slot] for slot in used), self._weight[used])
 
     def _store(self, slot: int, bundles: Bools, flows: Floats, off_board: Floats) -> None:
-        """`flows` has a row for each of `bundles` only."""
+        """Put the chosen bundles' strategies in a slot. `flows` has rows for those bundles only."""
         taken = self._row[self._row != _EMPTY]
         needed = len(taken) + len(flows)
         if needed > len(self._pool):
@@ -105,14 +110,18 @@ class Mixture:
             pool[: len(self._pool)] = self._pool
             self._pool = pool
         rows = np.flatnonzero(np.bincount(taken, minlength=needed) == 0)[: len(flows)]
-        self._pool[rows], self._row[slot, bundles], self._idle[slot, bundles] = flows, rows, 0
+        self._pool[rows] = flows
+        self._row[slot, bundles] = rows
+        self._idle[slot, bundles] = 0
         self._off_board[slot, bundles] = off_board[bundles]
 
     def _add_slot(self) -> None:
         self._choices.append(self._router.new_choices())
-        self._row, self._idle = _one_more(self._row, _EMPTY), _one_more(self._idle, 0)
-        self._weight, self._off_board = _one_more(self._weight, 0), _one_more(self._off_board, 0)
+        self._row = _with_slot(self._row, _EMPTY)
+        self._idle = _with_slot(self._idle, 0)
+        self._weight = _with_slot(self._weight, 0)
+        self._off_board = _with_slot(self._off_board, 0)
 
 
-def _one_more(slots: NDArray[Any], value: int) -> NDArray[Any]:
+def _with_slot(slots: NDArray[Any], value: int) -> NDArray[Any]:
     return np.concatenate((slots, np.full_like(slots[:1], value)))

@@ -1,4 +1,4 @@
-"""The best strategies under one supply, held fixed: to add prices up along, and to load again."""
+"""Find the best strategies under one supply, then sum prices or load other trips along them."""
 
 from collections.abc import Callable, Iterable, Sequence
 from typing import TypeVar
@@ -6,13 +6,13 @@ from typing import TypeVar
 import numpy as np
 
 from fleetline.assignment import loading
-from fleetline.assignment.blocks import cut_into_blocks, neighbourly_rank
+from fleetline.assignment.batches import cut_into_batches, locality_rank
 from fleetline.assignment.crowding import LONGEST_RIDE_MIN
 from fleetline.assignment.graph import build_graph
-from fleetline.assignment.router import PARTS
 from fleetline.assignment.strategies import Supply, choice_count, find_strategies
 from fleetline.assignment.sums import Prices, sum_along
 from fleetline.assignment.thread_pool import ThreadPool
+from fleetline.assignment.tuning import SUM_PARTS
 from fleetline.assignment.workspace import Workspace
 from fleetline.jit.lanes import BITS, WIDTH
 from fleetline.model.arrays import Bools, Floats, Ints, runs_from, sum_by
@@ -22,24 +22,26 @@ from fleetline.model.flows import Flows
 from fleetline.model.plan import Plan
 from fleetline.model.scenario import Scenario
 
-Found = TypeVar("Found")
+Summary = TypeVar("Summary")
 
 
 class Routing:
-    """A scenario's network as passengers see it, where they can board the `is_open` segments."""
+    """A scenario's graph with only the `is_open` segments boardable, and threads to search it."""
 
     def __init__(self, scenario: Scenario, is_open: Bools) -> None:
-        self._network, self._settings = scenario.network, scenario.settings.assignment
+        self._network = scenario.network
+        self._settings = scenario.settings.assignment
         self.network = scenario.network.boarded_at(is_open)
         self.graph = build_graph(self.network, self._settings.walk_weight)
         self.pool = ThreadPool(self.graph, scenario.settings.run.threads)
-        self.rank = neighbourly_rank(scenario.network)
+        self.rank = locality_rank(scenario.network)
 
     def empty(self, departures: Floats) -> Supply:
-        """Frequencies from departures an hour, and riding times with nobody on board."""
+        """Return the supply of these departures an hour, with nobody on board."""
         return self._supply(divisors(departures) / 60, self._network.segments.minutes)
 
     def loaded(self, flows: Flows) -> Supply:
+        """Return the supply that passengers find at an equilibrium."""
         return self._supply(flows.frequency, np.minimum(flows.perceived_ride_min, LONGEST_RIDE_MIN))
 
     def _supply(self, frequency: Floats, ride_min: Floats) -> Supply:
@@ -52,30 +54,35 @@ class Routing:
         destinations: Ints,
         supply: Supply,
         prices: Sequence[Prices],
-        use: Callable[[Ints, list[Floats]], Found],
-    ) -> list[Found]:
-        """What `use` makes of each block of destinations. It is given, by `[place, destination]`,
-        the perceived minutes, which are infinite for no path, and then the sum of each price."""
-        graph, places, found = self.graph, len(self._network.places), dict[int, Found]()
+        summarise: Callable[[Ints, list[Floats]], Summary],
+    ) -> list[Summary]:
+        """Find strategies from every place to `destinations`, and summarise each batch of them.
 
-        def job(block: int, _thread: int, work: Workspace) -> None:
-            own = destinations[block * WIDTH :][:WIDTH]
+        `summarise` gets a batch's destinations and tables by `[place, destination]`. The first
+        holds perceived minutes, infinite for no path, and the others the sums of each of `prices`.
+        """
+        graph = self.graph
+        places = len(self._network.places)
+        found: dict[int, Summary] = {}
+
+        def job(batch: int, _thread: int, work: Workspace) -> None:
+            targets = destinations[batch * WIDTH :][:WIDTH]
             choices = np.empty(choice_count(graph), BITS)
-            find_strategies(graph, supply, graph.end_node[own], work, choices)
-            tables = [work.waiting[:places, : len(own)].copy()]
+            find_strategies(graph, supply, graph.end_node[targets], work, choices)
+            tables = [work.waiting[:places, : len(targets)].copy()]
             for price in prices:
                 sum_along(graph, supply.frequency, price, choices, work)
-                tables.append(work.waiting[:places, : len(own)].copy())
-            found[block] = use(own, tables)
+                tables.append(work.waiting[:places, : len(targets)].copy())
+            found[batch] = summarise(targets, tables)
 
         self.pool.run(job, -(-len(destinations) // WIDTH))
-        return [found[block] for block in sorted(found)]
+        return [found[batch] for batch in sorted(found)]
 
 
 def routings(
     scenario: Scenario, plan: Plan, parts: Iterable[int | None]
 ) -> dict[int | None, Routing]:
-    """For some parts of the period. Those in which the same lines run share one."""
+    """Build a routing for each of some parts of the period, shared where the same lines run."""
     shared: dict[bytes, Routing] = {}
     by_part = {}
     for part in dict.fromkeys(parts):
@@ -87,70 +94,75 @@ def routings(
 
 
 class Paths:
-    """For some trips. `minutes` are each row's, as perceived, and infinite for no path."""
+    """The best strategies of some trips, held fixed.
+
+    `minutes` holds each row's perceived minutes, which are infinite where it has no path.
+    """
 
     def __init__(self, routing: Routing, supply: Supply, trips: Trips) -> None:
-        self._graph, self._pool, self._frequency = routing.graph, routing.pool, supply.frequency
-        self._blocks = cut_into_blocks(trips, routing.graph, routing.rank)
-        self._choices = np.empty((len(self._blocks), choice_count(routing.graph)), BITS)
+        self._graph, self._pool = routing.graph, routing.pool
+        self._frequency = supply.frequency
+        self._batches = cut_into_batches(trips, routing.graph, routing.rank)
+        self._choices = np.empty((len(self._batches), choice_count(routing.graph)), BITS)
         self._rows = len(trips.origin)
         self.minutes = self._labels(
-            lambda block, work: find_strategies(
-                self._graph, supply, self._blocks[block].destinations, work, self._choices[block]
+            lambda batch, work: find_strategies(
+                self._graph, supply, self._batches[batch].destinations, work, self._choices[batch]
             )
         )
 
     def sums(self, prices: Prices) -> Floats:
-        """The expected sum of `prices` on the journey of each row of trips."""
+        """Return the expected sum of `prices` on the journey of each row of trips."""
         return self._labels(
-            lambda block, work: sum_along(
-                self._graph, self._frequency, prices, self._choices[block], work
+            lambda batch, work: sum_along(
+                self._graph, self._frequency, prices, self._choices[batch], work
             )
         )
 
     def _labels(self, fill: Callable[[int, Workspace], None]) -> Floats:
+        """Let `fill` label the nodes for each batch, and return the label of each row's origin."""
         values = np.empty(self._rows)
 
-        def job(block: int, _thread: int, work: Workspace) -> None:
-            fill(block, work)
-            own = self._blocks[block]
-            values[own.rows] = work.waiting[own.origins, own.lanes]
+        def job(batch: int, _thread: int, work: Workspace) -> None:
+            fill(batch, work)
+            trips = self._batches[batch]
+            values[trips.rows] = work.waiting[trips.origins, trips.lanes]
 
-        self._pool.run(job, len(self._blocks))
+        self._pool.run(job, len(self._batches))
         return values
 
     def load(self, per_hour: Floats) -> tuple[Floats, Floats]:
-        """By segment, the riders and the boarders if the rows had these trips."""
-        graph, frequency = self._graph, self._frequency
-        riding, boarding = (
-            np.zeros((PARTS, 1, len(frequency))),
-            np.zeros((PARTS, len(graph.segment))),
-        )
+        """Count the riders and the boarders of each segment, if the rows had `per_hour` trips."""
+        graph = self._graph
+        frequency = self._frequency
+        riding = np.zeros((SUM_PARTS, 1, len(frequency)))
+        boarding = np.zeros((SUM_PARTS, len(graph.segment)))
 
         def job(part: int, _thread: int, work: Workspace) -> None:
             by_lane = np.zeros((len(graph.segment), WIDTH))
-            for own, choices in zip(
-                self._blocks[part::PARTS], self._choices[part::PARTS], strict=True
+            for batch, choices in zip(
+                self._batches[part::SUM_PARTS], self._choices[part::SUM_PARTS], strict=True
             ):
-                trips = per_hour[own.rows]
-                loading.load(graph, frequency, choices, own.origins, own.lanes, trips, work)
+                trips = per_hour[batch.rows]
+                loading.load(graph, frequency, choices, batch.origins, batch.lanes, trips, work)
                 loading.count_flows(graph, frequency, choices, work, riding[part])
                 loading.count_boardings(graph, frequency, choices, work, by_lane)
             boarding[part] = by_lane.sum(axis=1)
 
-        self._pool.run(job, PARTS)
+        self._pool.run(job, SUM_PARTS)
         return riding.sum(axis=(0, 1)), sum_by(graph.segment, boarding.sum(axis=0), len(frequency))
 
     def first_boardings(self) -> tuple[Ints, Ints, Floats]:
-        """Rows, the segments that they board at their origins, and the share who take each."""
-        graph, found = self._graph, list[tuple[Ints, Ints]]()
+        """List what is boarded at the origins, as rows, segments and shares of each row's trips."""
+        graph = self._graph
+        found: list[tuple[Ints, Ints]] = []
         starts = graph.departures_start.astype(np.int64)
-        for own, choices in zip(self._blocks, self._choices, strict=True):
-            counts = np.diff(starts)[own.origins]
+        for batch, choices in zip(self._batches, self._choices, strict=True):
+            counts = np.diff(starts)[batch.origins]
             row = np.repeat(np.arange(len(counts)), counts)
-            at = runs_from(starts[own.origins], counts)
-            taken = (choices[graph.departures[at]] >> own.lanes[row]) & 1 > 0
-            found.append((own.rows[row[taken]], graph.segment[graph.departures[at[taken]]]))
+            at = runs_from(starts[batch.origins], counts)
+            taken = (choices[graph.departures[at]] >> batch.lanes[row]) & 1 > 0
+            found.append((batch.rows[row[taken]], graph.segment[graph.departures[at[taken]]]))
         rows, segments = map(np.concatenate, zip(*found, strict=True))
         frequency = self._frequency[segments]
         return rows, segments, frequency / sum_by(rows, frequency, self._rows)[rows]

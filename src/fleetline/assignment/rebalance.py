@@ -1,4 +1,4 @@
-"""The best weights for a given set of strategies.
+"""Find the best weights for a given set of strategies.
 
 This minimises program L2 over the weights alone. A bundle's strategies differ on few segments,
 so only those are visited. Each Newton round treats riding times as linear in the flows, lets the
@@ -10,13 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fleetline.assignment.crowding import LONGEST_RIDE_MIN, Curve, ride_minutes
+from fleetline.assignment.crowding import LONGEST_RIDE_MIN, CrowdingCurve, ride_minutes
+from fleetline.assignment.tuning import NEWTON_ROUNDS, STEP_TOLERANCE, SWEEPS_PER_ROUND
 from fleetline.jit.compiled import compiled, inlined
 from fleetline.jit.lanes import WIDTH, every, get, total
 from fleetline.model.arrays import Floats, Ints
-
-_ROUNDS = 2
-_TURNS = 8
 
 
 class Alternatives(NamedTuple):
@@ -35,10 +33,12 @@ class Alternatives(NamedTuple):
 
 
 class Scratch(NamedTuple):
+    """Working arrays for the kernels, which cannot make their own."""
+
     ride_min: Floats  # these are by segment
     slope: Floats
     moved: Floats  # the flow that has shifted in this round
-    gathered: Floats
+    gathered: Floats  # values on the segments of one bundle
     cost: Floats  # these are by strategy of one bundle
     share: Floats
     change: Floats
@@ -49,20 +49,23 @@ def rebalance(
     row: Ints,
     off_board: Floats,
     weight: Floats,
-    curve: Curve,
+    curve: CrowdingCurve,
     flow: Floats,
     tolerance_min: float,
 ) -> None:
-    """Update `weight[slot, bundle]` and the total `flow`. `row` finds a slot's flows in `pool`."""
+    """Shift weight to cheaper strategies, updating `weight[slot, bundle]` and the total `flow`.
+
+    `row[slot, bundle]` says which row of `pool` holds a strategy's flows, and is negative for none.
+    """
     counts = np.count_nonzero(row >= 0, axis=0)
     bundle, slot = np.nonzero(((row >= 0) & (counts > 1)).T)
     counts = counts[counts > 1]
     start = np.zeros((len(counts) + 1, 3), np.int64)
     start[1:, 0] = counts.cumsum()
     minutes = off_board[slot, bundle]
-    own = Alternatives(
+    strategies = Alternatives(
         start,
-        # Room for the worst case, of which little is touched.
+        # These two have room for the worst case, but little of that memory is touched.
         np.empty(len(counts) * len(flow) + 1, np.uint32),
         np.empty((len(slot) - len(counts)) * len(flow)),
         minutes - np.repeat(minutes[start[:-1, 0]], counts),
@@ -71,116 +74,135 @@ def rebalance(
         np.zeros((len(slot), len(weight))),
     )
     scratch = Scratch(*np.empty((4, len(flow))), *np.empty((3, len(weight))))
-    _find_differences(pool, row[slot, bundle], own, scratch.gathered)
-    for _ in range(_ROUNDS):
+    _find_differences(pool, row[slot, bundle], strategies, scratch.gathered)
+    for _ in range(NEWTON_ROUNDS):
         scratch.ride_min[:], scratch.slope[:] = ride_minutes(curve, flow, LONGEST_RIDE_MIN)
-        scratch.moved[:], own.shift[:] = 0.0, 0.0
-        turns = _take_turns(own, scratch, tolerance_min)
-        step = _step_length(curve, flow, scratch.moved, float((own.shift * own.off_board).sum()))
+        scratch.moved[:], strategies.shift[:] = 0.0, 0.0
+        sweeps = _sweep_bundles(strategies, scratch, tolerance_min)
+        step = _step_length(
+            curve, flow, scratch.moved, float((strategies.shift * strategies.off_board).sum())
+        )
         flow += step * scratch.moved
-        own.weight[:] = np.maximum(own.weight + step * own.shift, 0.0)
-        if turns == 1:
+        strategies.weight[:] = np.maximum(strategies.weight + step * strategies.shift, 0.0)
+        if sweeps == 1:
             break
-    weight[slot, bundle] = own.weight
+    weight[slot, bundle] = strategies.weight
 
 
-def _step_length(curve: Curve, flow: Floats, moved: Floats, off_board_change: float) -> float:
-    """The part of a shift that minimises L2, by Newton's method kept inside a bracket."""
-    low, high, step = 0.0, 1.0, 1.0
+def _step_length(
+    curve: CrowdingCurve, flow: Floats, moved: Floats, off_board_change: float
+) -> float:
+    """Find how much of a shift minimises L2, by Newton's method kept inside a bracket."""
+    low, high = 0.0, 1.0
+    step = 1.0
     for _ in range(30):
         ride_min, slope = ride_minutes(curve, flow + step * moved, LONGEST_RIDE_MIN)
-        rise = off_board_change + float((moved * ride_min).sum())
-        bend = float((moved * moved * slope).sum())
-        # A whole step is what frees slots, so it is worth a slight overshoot.
-        if abs(rise) <= 0.1 * step * bend or (step == 1.0 and rise <= 0.0):
+        derivative = off_board_change + float((moved * ride_min).sum())
+        second_derivative = float((moved * moved * slope).sum())
+        if abs(derivative) <= STEP_TOLERANCE * step * second_derivative or (
+            step == 1.0 and derivative <= 0.0
+        ):
             break
-        low, high = (low, step) if rise > 0 else (step, high)
-        step -= rise / max(bend, 1e-300)
+        if derivative > 0:
+            high = step
+        else:
+            low = step
+        step -= derivative / max(second_derivative, 1e-300)
         if not low < step < high:
             step = (low + high) / 2
     return step
 
 
 @compiled
-def _find_differences(pool: Floats, rows: Ints, own: Alternatives, apart: Floats) -> None:
-    """Fill in `segments`, `flows` and their starts."""
+def _find_differences(
+    pool: Floats, rows: Ints, strategies: Alternatives, difference: Floats
+) -> None:
+    """Record the segments on which each bundle's strategies differ, and by how much flow."""
     segments = flows = 0
-    for bundle in range(len(own.start) - 1):
-        first, end, base = (
-            own.start[bundle, 0],
-            own.start[bundle + 1, 0],
-            pool[rows[own.start[bundle, 0]]],
-        )
+    for bundle in range(len(strategies.start) - 1):
+        first, end = strategies.start[bundle, 0], strategies.start[bundle + 1, 0]
+        base = pool[rows[first]]
         for i in range(first + 1, end):
             other = pool[rows[i]]
             for at in range(len(base)):
-                apart[at] = max(abs(other[at] - base[at]), apart[at] if i > first + 1 else 0.0)
+                difference[at] = max(
+                    abs(other[at] - base[at]), difference[at] if i > first + 1 else 0.0
+                )
         for at in range(len(base)):
-            own.segments[segments] = at
-            segments += apart[at] > 1e-13 * base[at]
+            strategies.segments[segments] = at
+            segments += difference[at] > 1e-13 * base[at]
         for i in range(first + 1, end):
             other = pool[rows[i]]
-            for at in own.segments[own.start[bundle, 1] : segments]:
-                own.flows[flows] = other[at] - base[at]
+            for at in strategies.segments[strategies.start[bundle, 1] : segments]:
+                strategies.flows[flows] = other[at] - base[at]
                 flows += 1
-        own.start[bundle + 1, 1], own.start[bundle + 1, 2] = segments, flows
+        strategies.start[bundle + 1, 1], strategies.start[bundle + 1, 2] = segments, flows
 
 
 @compiled
-def _take_turns(own: Alternatives, scratch: Scratch, tolerance_min: float) -> int:
-    """Let every bundle respond, over and over. Returns how often."""
-    for bundle in range(len(own.start) - 1):
-        _find_curvature(own, bundle, scratch)
-    for turns in range(1, _TURNS + 1):
+def _sweep_bundles(strategies: Alternatives, scratch: Scratch, tolerance_min: float) -> int:
+    """Let each bundle in turn shift its weight, until little is gained. Return the sweeps made."""
+    for bundle in range(len(strategies.start) - 1):
+        _find_curvature(strategies, bundle, scratch)
+    for sweeps in range(1, SWEEPS_PER_ROUND + 1):
         excess = 0.0
-        for bundle in range(len(own.start) - 1):
-            excess += _take_turn(own, bundle, scratch)
+        for bundle in range(len(strategies.start) - 1):
+            excess += _shift_bundle(strategies, bundle, scratch)
         if excess <= tolerance_min:
-            return turns
-    return _TURNS
+            return sweeps
+    return SWEEPS_PER_ROUND
 
 
 @inlined
-def _find_curvature(own: Alternatives, bundle: int, scratch: Scratch) -> None:
-    first, count, low, size, at = _part(own.start, bundle)
-    segments, gathered = own.segments[low : low + size], scratch.gathered[:size]
+def _find_curvature(strategies: Alternatives, bundle: int, scratch: Scratch) -> None:
+    """Fill in the second derivatives of L2 by the weights of one bundle's strategies."""
+    first, count, low, size, at = _bundle_extent(strategies.start, bundle)
+    segments = strategies.segments[low : low + size]
+    gathered = scratch.gathered[:size]
     for i in range(1, count):
-        flows = own.flows[at + i * size :]
+        flows = strategies.flows[at + i * size :]
         for n, segment in enumerate(segments):
             gathered[n] = scratch.slope[segment] * flows[n]
         for j in range(1, i + 1):
-            bend = _dot(gathered, own.flows[at + j * size :])
-            own.curvature[first + i, j] = own.curvature[first + j, i] = bend
+            second_derivative = _dot(gathered, strategies.flows[at + j * size :])
+            strategies.curvature[first + i, j] = strategies.curvature[first + j, i] = (
+                second_derivative
+            )
 
 
 @inlined
-def _take_turn(own: Alternatives, bundle: int, scratch: Scratch) -> float:
-    """Let one bundle respond. Returns the minutes that it spent above its cheapest strategy."""
-    first, count, low, size, at = _part(own.start, bundle)
-    segments, gathered = own.segments[low : low + size], scratch.gathered[:size]
+def _shift_bundle(strategies: Alternatives, bundle: int, scratch: Scratch) -> float:
+    """Shift one bundle's weight. Return the minutes that it spent above its cheapest strategy."""
+    first, count, low, size, at = _bundle_extent(strategies.start, bundle)
+    segments = strategies.segments[low : low + size]
+    gathered = scratch.gathered[:size]
     cost, share, change, moved = scratch.cost[:count], scratch.share, scratch.change, scratch.moved
     for n, segment in enumerate(segments):
         gathered[n] = scratch.ride_min[segment] + scratch.slope[segment] * moved[segment]
     for i in range(count):
-        riding = _dot(gathered, own.flows[at + i * size :]) if i else 0.0
-        cost[i] = own.off_board[first + i] + riding
-        share[i], change[i] = own.weight[first + i] + own.shift[first + i], 0.0
+        riding = _dot(gathered, strategies.flows[at + i * size :]) if i else 0.0
+        cost[i] = strategies.off_board[first + i] + riding
+        share[i] = strategies.weight[first + i] + strategies.shift[first + i]
+        change[i] = 0.0
     excess: float = _dot(cost, share) - cost[_cheapest(cost)]
-    _equalise(cost, share, change, own.curvature[first:])
+    _equalise(cost, share, change, strategies.curvature[first:])
     for i in range(count):
         if change[i] != 0.0:
-            own.shift[first + i] = share[i] - own.weight[first + i]
+            strategies.shift[first + i] = share[i] - strategies.weight[first + i]
             if i:
-                flows = own.flows[at + i * size :]
+                flows = strategies.flows[at + i * size :]
                 for n, segment in enumerate(segments):
                     moved[segment] += change[i] * flows[n]
     return excess
 
 
 @inlined
-def _part(start: Ints, bundle: int) -> tuple[int, int, int, int, int]:
-    """A bundle's first strategy and their count, its first segment and their count, and where the
-    flows of its first strategy would begin."""
+def _bundle_extent(start: Ints, bundle: int) -> tuple[int, int, int, int, int]:
+    """Locate a bundle's data in `Alternatives`.
+
+    Return its first strategy and their count, its first segment and their count, and where the
+    flows of its first strategy would begin if they were stored.
+    """
     first, low = start[bundle, 0], start[bundle, 1]
     size = start[bundle + 1, 1] - low
     return first, start[bundle + 1, 0] - first, low, size, start[bundle, 2] - size
@@ -190,20 +212,26 @@ def _part(start: Ints, bundle: int) -> tuple[int, int, int, int, int]:
 def _equalise(cost: Floats, share: Floats, change: Floats, curvature: Floats) -> None:
     """Move weight from the dearest strategy in use to the cheapest, a few times over."""
     for _ in range(2 * len(cost) - 3):
-        to = dear = _cheapest(cost)
+        cheapest = dearest = _cheapest(cost)
         for i in range(len(cost)):
-            if share[i] > 0.0 and cost[i] > cost[dear]:
-                dear = i
-        if dear == to:
+            if share[i] > 0.0 and cost[i] > cost[dearest]:
+                dearest = i
+        if dearest == cheapest:
             return
-        bend = curvature[to, to] + curvature[dear, dear] - 2 * curvature[to, dear]
-        amount = min(share[dear], (cost[dear] - cost[to]) / max(bend, 1e-300))
-        share[dear] -= amount
-        share[to] += amount
-        change[dear] -= amount
-        change[to] += amount
+        second_derivative = (
+            curvature[cheapest, cheapest]
+            + curvature[dearest, dearest]
+            - 2 * curvature[cheapest, dearest]
+        )
+        amount = min(
+            share[dearest], (cost[dearest] - cost[cheapest]) / max(second_derivative, 1e-300)
+        )
+        share[dearest] -= amount
+        share[cheapest] += amount
+        change[dearest] -= amount
+        change[cheapest] += amount
         for i in range(len(cost)):
-            cost[i] += amount * (curvature[i, to] - curvature[i, dear])
+            cost[i] += amount * (curvature[i, cheapest] - curvature[i, dearest])
 
 
 @inlined
@@ -217,8 +245,9 @@ def _cheapest(cost: Floats) -> int:
 
 @inlined
 def _dot(a: Floats, b: Floats) -> float:
-    """Over the length of `a`, a row of lanes at a time."""
-    rows, sums = len(a) // WIDTH, every(0.0)
+    """Take the dot product over the length of `a`, a row of lanes at a time."""
+    rows = len(a) // WIDTH
+    sums = every(0.0)
     for row in range(rows):
         sums += get(a, row) * get(b, row)
     product: float = total(sums)

@@ -8,27 +8,28 @@ a trial of every line.
 
 import numpy as np
 
-from fleetline.assignment.crowding import LONGEST_RIDE_MIN, Curve, ride_minutes
+from fleetline.assignment.crowding import LONGEST_RIDE_MIN, CrowdingCurve, ride_minutes
 from fleetline.assignment.mixture import Mixture, StoredMixture
 from fleetline.assignment.router import Router
 from fleetline.assignment.strategies import Supply
+from fleetline.assignment.tuning import TOLL_BALANCINGS
+from fleetline.assignment.tuning import TOLL_SHARE as _TOLL
 from fleetline.model.arrays import Floats
-
-_TOLL = 0.03  # of the delay that one more rider causes the others
-_BALANCINGS = 3
 
 
 def headway_slopes(
     router: Router,
     supply: Supply,
-    curve: Curve,
+    curve: CrowdingCurve,
     start: StoredMixture | None,
     minute: float,
     price: Floats,
 ) -> Floats:
-    """By segment, the derivative of a cost by the logarithm of its headway, but for the effect of
-    less room on those who stay. The cost is `minute` for each perceived minute, and `price` for
-    each rider of a segment."""
+    """Differentiate a cost by the logarithm of each segment's headway.
+
+    The cost is `minute` for each perceived minute, plus `price` for each rider of a segment. The
+    caller must add the effect of less room on the passengers who stay.
+    """
     if start is None:  # Without crowding, a small change keeps everyone on their strategy.
         return router.savings(supply, router.best(supply), minute, price)
     mixture = Mixture(router, supply, start)
@@ -37,13 +38,16 @@ def headway_slopes(
     price = price + minute * delay
     if not (flow * price).any() or not delay.any():
         return router.savings(supply, mixture.shares, minute, price)
-    size = _TOLL * (delay * price * flow).sum() / (price * price * flow).sum()
-    found = []
-    for own, toll in ((mixture, 0 * price), (mixture.tolled(size * price), size * price)):
-        for _ in range(_BALANCINGS):
-            own.rebalance(curve, 0.0)
-        ride_min = ride_minutes(curve, own.flow, LONGEST_RIDE_MIN)[0] + toll
-        saved = router.savings(supply._replace(ride_min=ride_min), own.shares, 1.0, 0.0)
-        found.append((saved, saved + delay * own.flow))
-    (saved, before), (_, after) = found
-    return np.asarray(minute * saved + (after - before) / size)
+    toll_scale = _TOLL * (delay * price * flow).sum() / (price * price * flow).sum()
+    results = []
+    for balanced, toll in (
+        (mixture, 0 * price),
+        (mixture.tolled(toll_scale * price), toll_scale * price),
+    ):
+        for _ in range(TOLL_BALANCINGS):
+            balanced.rebalance(curve, 0.0)
+        ride_min = ride_minutes(curve, balanced.flow, LONGEST_RIDE_MIN)[0] + toll
+        saved = router.savings(supply._replace(ride_min=ride_min), balanced.shares, 1.0, 0.0)
+        results.append((saved, saved + delay * balanced.flow))
+    (saved, before), (_, after) = results
+    return np.asarray(minute * saved + (after - before) / toll_scale)

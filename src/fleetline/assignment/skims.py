@@ -6,23 +6,24 @@ import numpy as np
 
 from fleetline.assignment.paths import Routing, routings
 from fleetline.assignment.sums import Prices, prices
+from fleetline.assignment.tuning import SKIM_BATCHES
 from fleetline.jit.lanes import WIDTH
 from fleetline.model.arrays import Floats, Ints, hours_by
 from fleetline.model.flows import Flows
 from fleetline.model.outcome import Outcome
 from fleetline.model.scenario import Scenario
 
-_COLUMNS_AT_ONCE = 8 * WIDTH
+_COLUMNS_AT_ONCE = SKIM_BATCHES * WIDTH
 
 
 def skim_columns(outcome: Outcome, places: Ints) -> Iterator[tuple[slice, dict[str, Floats]]]:
-    """Matrices among `places`, some destinations at a time: means over the slices.
+    """Yield the skim matrices among `places`, some columns at a time, as means over the slices.
 
     A pair that has no path in some slice is NaN, and a place to itself is 0.
     """
     scenario, hours = outcome.scenario, outcome.hours
     by_part = routings(scenario, outcome.plan, (flows.part for flows in outcome.flows))
-    weights = hours_by(outcome.flows, [own / sum(hours) for own in hours])
+    weights = hours_by(outcome.flows, [length / sum(hours) for length in hours])
 
     def among_places(destinations: Ints, tables: list[Floats]) -> Floats:
         minutes, *sums = (table[places] for table in tables)
@@ -32,17 +33,23 @@ def skim_columns(outcome: Outcome, places: Ints) -> Iterator[tuple[slice, dict[s
     for first in range(0, len(places), _COLUMNS_AT_ONCE):
         columns = slice(first, min(first + _COLUMNS_AT_ONCE, len(places)))
         skims: dict[str, Floats] = {}
-        for piece, weight in weights.items():
-            routing = by_part[piece.part]
-            named, supply = _skimmed(scenario, routing, piece), routing.loaded(piece)
-            blocks = routing.towards(places[columns], supply, [*named.values()], among_places)
-            for name, values in zip(named, np.concatenate(blocks, axis=2), strict=True):
+        for slice_flows, weight in weights.items():
+            routing = by_part[slice_flows.part]
+            skim_prices = _skim_prices(scenario, routing, slice_flows)
+            supply = routing.loaded(slice_flows)
+            batches = routing.towards(
+                places[columns], supply, [*skim_prices.values()], among_places
+            )
+            for name, values in zip(skim_prices, np.concatenate(batches, axis=2), strict=True):
                 skims[name] = skims.get(name, 0.0) + weight * values
         yield columns, skims
 
 
-def _skimmed(scenario: Scenario, routing: Routing, flows: Flows) -> dict[str, Prices]:
-    graph, settings, supply = routing.graph, scenario.settings.assignment, routing.loaded(flows)
+def _skim_prices(scenario: Scenario, routing: Routing, flows: Flows) -> dict[str, Prices]:
+    """Give, for each skim's name, the prices whose sum along a strategy is that skim."""
+    graph = routing.graph
+    settings = scenario.settings.assignment
+    supply = routing.loaded(flows)
     return {
         "wait_minutes": prices(graph, wait=settings.wait_factor),
         "ride_minutes": prices(graph, ride=scenario.network.segments.minutes),

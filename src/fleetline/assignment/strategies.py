@@ -1,7 +1,7 @@
 """Optimal strategies (Spiess and Florian, 1989), found by sweeping lines.
 
 The textbook algorithm pops arcs off a heap, one destination at a time. This one has no heap, so
-it can carry a block of destinations through the same steps, one to a SIMD lane. It keeps two
+it can carry a batch of destinations through the same steps, one to a SIMD lane. It keeps two
 labels, each the expected minutes to the destination:
 
     aboard[segment] = ride + min(aboard[next segment], waiting[next stop])
@@ -38,19 +38,19 @@ class Supply(NamedTuple):
 
 
 def choice_count(graph: Graph) -> int:
-    """Choices are laid out as every departure, every segment's alighting, every walk."""
+    """Count the choices, which are laid out as departures, then alightings, then walks."""
     return len(graph.segment) + len(graph.pattern) + len(graph.walk_to)
 
 
 @inlined
 def alighting(graph: Graph, segment: int) -> int:
-    """Where the choice to alight at the end of a segment lies."""
+    """Return the index of the choice to alight at the end of a segment."""
     return len(graph.segment) + segment
 
 
 @inlined
 def walking(graph: Graph, walk: int) -> int:
-    """Where the choice to take a walk lies."""
+    """Return the index of the choice to take a walk."""
     return len(graph.segment) + len(graph.pattern) + walk
 
 
@@ -63,16 +63,16 @@ def find_strategies(
     work.aboard[:] = np.inf
     for lane, node in enumerate(destinations):
         work.waiting[node, lane] = 0.0
-        _announce(graph, work, node)
+        _propagate(graph, work, node)
     swept = True
     while swept:
         while any_queued(work):
             node = pop(work)
             if _settle_stop(graph, supply, work, node):
-                _announce(graph, work, node)
+                _propagate(graph, work, node)
         swept = False
         for pattern in range(len(graph.loop)):
-            if work.high[pattern] >= 0:
+            if work.last_marked[pattern] >= 0:
                 _sweep_pattern(graph, supply, work, pattern)
                 swept = True
     _record_choices(graph, supply, work, choices)
@@ -80,7 +80,7 @@ def find_strategies(
 
 @inlined
 def _staying(graph: Graph, work: Workspace, segment: int) -> Lanes:
-    """The label of staying on board at the end of a segment."""
+    """Return the label of staying on board at the end of a segment."""
     pattern = graph.pattern[segment]
     if segment + 1 < graph.pattern_start[pattern + 1]:
         return get(work.aboard, segment + 1)
@@ -88,15 +88,15 @@ def _staying(graph: Graph, work: Workspace, segment: int) -> Lanes:
 
 
 @inlined
-def _announce(graph: Graph, work: Workspace, node: int) -> None:
-    """A node's label fell: mark the rides and walks to it that can gain."""
+def _propagate(graph: Graph, work: Workspace, node: int) -> None:
+    """After a node's label has fallen, mark the rides and walks to it that can gain."""
     label = get(work.waiting, node)
     for i in range(graph.arrivals_start[node], graph.arrivals_start[node + 1]):
         segment = graph.arrivals[i]
         if label < _staying(graph, work, segment):
             pattern = graph.pattern[segment]
-            work.high[pattern] = max(work.high[pattern], segment)
-            work.low[pattern] = min(work.low[pattern], segment)
+            work.last_marked[pattern] = max(work.last_marked[pattern], segment)
+            work.first_marked[pattern] = min(work.first_marked[pattern], segment)
     for i in range(graph.walkers_start[node], graph.walkers_start[node + 1]):
         push(work, graph.walkers[i])
 
@@ -105,8 +105,8 @@ def _announce(graph: Graph, work: Workspace, node: int) -> None:
 def _sweep_pattern(graph: Graph, supply: Supply, work: Workspace, pattern: int) -> None:
     """Lower the on-board labels, backward from the last marked segment."""
     start, end = graph.pattern_start[pattern], graph.pattern_start[pattern + 1]
-    high, low = work.high[pattern], work.low[pattern]
-    work.high[pattern], work.low[pattern] = -1, end
+    high, low = work.last_marked[pattern], work.first_marked[pattern]
+    work.last_marked[pattern], work.first_marked[pattern] = -1, end
     label = _staying(graph, work, high)
     for segment in range(high, start - 1, -1):
         if graph.drop_off[segment]:
@@ -117,12 +117,12 @@ def _sweep_pattern(graph: Graph, supply: Supply, work: Workspace, pattern: int) 
             return
         put(work.aboard, segment, label)
         _offer(graph, work, segment, fell, label + supply.penalty_min)
-        other = graph.elsewhere[segment]
+        other = graph.next_on_segment[segment]
         while other != segment:
             _offer(graph, work, other, fell, label + supply.penalty_min)
-            other = graph.elsewhere[other]
+            other = graph.next_on_segment[other]
     if graph.loop[pattern]:
-        work.high[pattern] = work.low[pattern] = end - 1
+        work.last_marked[pattern] = work.first_marked[pattern] = end - 1
 
 
 @inlined
@@ -135,36 +135,37 @@ def _offer(graph: Graph, work: Workspace, departure: int, fell: int, boarding: L
 
 @inlined
 def _settle_stop(graph: Graph, supply: Supply, work: Workspace, node: int) -> int:
-    """Lower a node's label to what its walks and departures now offer; the lanes that fell."""
+    """Lower a node's label to what its walks and departures offer. Return the lanes that fell."""
     before = label = get(work.waiting, node)
     for walk in range(graph.walks_start[node], graph.walks_start[node + 1]):
         label = least(label, _on_foot(graph, work, walk))
-    # Written out twice, so that the usual stop is compiled with no thought of twins.
+    # The call is written twice, so that the usual stop is compiled without the tests for twins.
     if graph.has_twins[node]:
-        label = _waiting(graph, supply, work, node, label, True)
+        label = _label_of_waiting(graph, supply, work, node, label, True)
     else:
-        label = _waiting(graph, supply, work, node, label, False)
+        label = _label_of_waiting(graph, supply, work, node, label, False)
     put(work.waiting, node, label)
     return int(label < before)
 
 
 @inlined
-def _waiting(
+def _label_of_waiting(
     graph: Graph, supply: Supply, work: Workspace, node: int, label: Lanes, twins: bool
 ) -> Lanes:
-    """The lower of `label` and the best that waiting gives.
+    """Return the lower of `label` and the best that waiting at a node gives.
 
-    Newton's method on a piecewise linear function: it ends in a few steps, and needs no sort.
+    This is Newton's method on a piecewise linear function: it ends in a few steps, with no sort.
     """
     while True:
-        minutes, frequency = every(max(supply.wait_factor, INSTANT_MIN)), every(0.0)
+        minutes = every(max(supply.wait_factor, INSTANT_MIN))
+        frequency = every(0.0)
         slowest = every(np.inf if twins else 0.0)  # Under a lower label, another twin may win.
         for i in range(graph.departures_start[node], graph.departures_start[node + 1]):
             segment = graph.segment[graph.departures[i]]
             boarding = get(work.aboard, segment) + supply.penalty_min
             attractive = boarding < label
             if twins:
-                attractive &= ~_outdone(graph, supply, work, graph.departures[i], label)
+                attractive &= ~_beaten_by_twin(graph, supply, work, graph.departures[i], label)
             boarding = where(attractive, boarding, 0.0)
             minutes += boarding * supply.frequency[segment]
             frequency += where(attractive, supply.frequency[segment], 0.0)
@@ -177,16 +178,20 @@ def _waiting(
 
 
 @inlined
-def _outdone(graph: Graph, supply: Supply, work: Workspace, departure: int, label: Lanes) -> int:
-    """The lanes in which another departure of the same vehicle saves more; on a tie, the first."""
+def _beaten_by_twin(
+    graph: Graph, supply: Supply, work: Workspace, departure: int, label: Lanes
+) -> int:
+    """Find the lanes in which a twin of this departure saves more. On a tie, the first wins."""
     waiting = least(label, every(_FAR_MIN)) - supply.penalty_min
-    segment, twin, lanes = graph.segment[departure], graph.twin[departure], 0
-    own = (waiting - get(work.aboard, segment)) * supply.frequency[segment]
+    segment = graph.segment[departure]
+    twin = graph.next_twin[departure]
+    lanes = 0
+    saving = (waiting - get(work.aboard, segment)) * supply.frequency[segment]
     while twin != departure:
         segment = graph.segment[twin]
-        other = (waiting - get(work.aboard, segment)) * supply.frequency[segment]
-        lanes |= own < other if departure < twin else ~(other < own)
-        twin = graph.twin[twin]
+        twin_saving = (waiting - get(work.aboard, segment)) * supply.frequency[segment]
+        lanes |= saving < twin_saving if departure < twin else ~(twin_saving < saving)
+        twin = graph.next_twin[twin]
     return lanes
 
 
@@ -197,7 +202,7 @@ def _on_foot(graph: Graph, work: Workspace, walk: int) -> Lanes:
 
 @inlined
 def _record_choices(graph: Graph, supply: Supply, work: Workspace, choices: Ints) -> None:
-    """On a tie, a passenger stays on board, and walks rather than waits."""
+    """Turn the final labels into choices. On a tie, staying on board and walking win."""
     choices[:] = 0
     for segment in range(len(graph.pattern)):
         if graph.drop_off[segment]:
@@ -217,10 +222,10 @@ def _record_choices(graph: Graph, supply: Supply, work: Workspace, choices: Ints
         if graph.has_twins[node]:
             for i in range(graph.departures_start[node], graph.departures_start[node + 1]):
                 departure = graph.departures[i]
-                choices[departure] &= ~_outdone(graph, supply, work, departure, label)
+                choices[departure] &= ~_beaten_by_twin(graph, supply, work, departure, label)
 
 
 @inlined
 def _beats(label: Lanes, other: Lanes) -> int:
-    """The lanes where `label` is lower by more than rounding."""
+    """Find the lanes in which `label` is below `other` by more than rounding."""
     return int(label * (1 + 2e-15) + 1e-9 < other)

@@ -13,12 +13,12 @@ from fleetline.model.arrays import Floats, Ints
 
 
 class Prices(NamedTuple):
-    """Any of them may be negative."""
+    """What each part of a journey adds to a sum. Any price may be negative."""
 
-    ride: Floats  # of each segment
-    board: Floats
-    wait: float  # of a headway
-    walk: float  # of a perceived minute
+    ride: Floats  # of riding each segment
+    board: Floats  # of boarding each segment
+    wait: float  # of waiting for a headway
+    walk: float  # of a perceived minute on foot
 
 
 def prices(
@@ -29,6 +29,7 @@ def prices(
     wait: float = 0.0,
     walk: float = 0.0,
 ) -> Prices:
+    """Make prices from the parts that are given, with a single number standing for all segments."""
     zeros = np.zeros(len(graph.pattern))
     return Prices(zeros + ride, zeros + board, float(wait), float(walk))
 
@@ -47,7 +48,8 @@ def sum_along(
     while changed:
         changed = 0
         for pattern in range(len(graph.loop)):
-            start, value = graph.pattern_start[pattern], every(0.0)
+            start = graph.pattern_start[pattern]
+            value = every(0.0)
             for _ in range(1 + graph.loop[pattern]):  # A loop's first lap prices riding through.
                 for segment in range(graph.pattern_start[pattern + 1] - 1, start - 1, -1):
                     leaving = get(work.waiting, graph.to_node[segment])
@@ -55,13 +57,14 @@ def sum_along(
                     value += costs.ride[segment]
                     put(work.aboard, segment, value)
         for node in range(len(graph.walks_start) - 1):
-            summed, together = every(costs.wait), every(0.0)
+            summed = every(costs.wait)
+            combined_frequency = every(0.0)
             for i in range(graph.departures_start[node], graph.departures_start[node + 1]):
                 segment = graph.segment[graph.departures[i]]
                 taken = where(choices[graph.departures[i]], frequency[segment], 0.0)
                 summed += taken * (get(work.aboard, segment) + costs.board[segment])
-                together += taken
-            value = where(together > 0.0, summed / together, 0.0)
+                combined_frequency += taken
+            value = where(combined_frequency > 0.0, summed / combined_frequency, 0.0)
             for walk in range(graph.walks_start[node], graph.walks_start[node + 1]):
                 onward = get(work.waiting, graph.walk_to[walk])
                 on_foot = onward + costs.walk * graph.walk_minutes[walk]

@@ -1,4 +1,4 @@
-"""Threads that share out blocks of destinations."""
+"""Threads that share out batches of destinations."""
 
 import os
 from collections.abc import Callable, Iterator
@@ -6,40 +6,38 @@ from concurrent.futures import ThreadPoolExecutor, wait
 from typing import TypeAlias
 
 from fleetline.assignment.graph import Graph
+from fleetline.assignment.tuning import MIN_SEGMENTS_FOR_THREADS
 from fleetline.assignment.workspace import Workspace, new_workspace
 
 Job: TypeAlias = Callable[[int, int, Workspace], None]  # task, thread, that thread's workspace
 
-# Below this many segments a block takes less time than waking a thread does.
-_WORTH_THREADS = 500
-
 
 def core_count() -> int:
-    """The cores that this process may use."""
+    """Count the cores that this process may use."""
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
 
 
 def usable_threads(asked: int) -> int:
-    """Never more than the cores, and all of them for 0."""
+    """Limit the threads asked for to the cores. Asking for 0 gives all the cores."""
     cores = core_count()
     return min(asked or cores, cores)
 
 
 class ThreadPool:
-    """The kernels release the GIL, so plain threads run them side by side."""
+    """Threads with a workspace each. The kernels release the GIL, so they run side by side."""
 
     def __init__(self, graph: Graph, threads: int) -> None:
         size = usable_threads(threads)
-        self.size = size if len(graph.pattern) >= _WORTH_THREADS else 1
+        self.size = size if len(graph.pattern) >= MIN_SEGMENTS_FOR_THREADS else 1
         self._workspaces = [new_workspace(graph) for _ in range(self.size)]
         self._pool = ThreadPoolExecutor(self.size) if self.size > 1 else None
 
     def run(self, job: Job, tasks: int) -> None:
         """Call `job` for each task number below `tasks`, in any order."""
         pending = iter(range(tasks))
-        helpers = [
+        futures = [
             self._pool.submit(self._work, job, pending, thread)
             for thread in range(1, min(self.size, tasks))
             if self._pool
@@ -47,9 +45,9 @@ class ThreadPool:
         try:
             self._work(job, pending, 0)
         finally:
-            wait(helpers)
-        for helper in helpers:
-            helper.result()
+            wait(futures)
+        for future in futures:
+            future.result()
 
     def _work(self, job: Job, pending: Iterator[int], thread: int) -> None:
         try:

@@ -11,9 +11,15 @@ from dataclasses import replace
 import numpy as np
 from scipy.optimize import minimize
 
-from fleetline.assignment.assigner import Assigner, Routes
+from fleetline.assignment.assigner import Assigner, RouteChoice
 from fleetline.assignment.paths import Paths
 from fleetline.assignment.sums import prices
+from fleetline.estimation.tuning import (
+    COUNT_FLOOR_SHARE,
+    COUNT_TOLERANCE,
+    MAX_DUAL_ITERATIONS,
+    OVERSHOOT_SHARE,
+)
 from fleetline.model.arrays import Floats
 from fleetline.model.demand import Demand, Trips
 from fleetline.model.flows import Flows
@@ -22,70 +28,83 @@ from fleetline.model.plan import stand_in_plan
 from fleetline.model.progress import Progress, Step
 from fleetline.model.scenario import Scenario
 
-_CLOSE = 0.005  # of each count
-_STEPS = 30
-_SWING = 0.5  # of the last miss
-_SMALL = 0.01  # of the mean count: one below that need not be met so closely
-
 
 def adjusted(
-    scenario: Scenario, counts: Observed, progress: Progress, *, doubt: float, rounds: int
+    scenario: Scenario, counts: Observed, progress: Progress, *, regularisation: float, rounds: int
 ) -> tuple[Demand, Floats]:
-    """The demand, and what the model then says at the counts.
+    """Fit the demand to `counts` in up to `rounds` rounds. Return the best, and its modelled
+    counts.
 
-    In each round, a count whose multiplier is 1 may stay missed by the share `doubt`.
+    In each round, a count whose multiplier is 1 may stay missed by the share `regularisation`.
     """
     plan = scenario.today or stand_in_plan(scenario.network, scenario.settings)
-    size = counts.passengers + _SMALL * (counts.passengers.mean() or 1)
-    demand, tried, stride, lacked = scenario.demand, [], 1.0, 0 * size
+    size = counts.passengers + COUNT_FLOOR_SHARE * (counts.passengers.mean() or 1)
+    demand = scenario.demand
+    tried = []
+    step_size = 1.0
+    last_residual = np.zeros(len(size))
     for done in range(rounds + 1):
         assigner = Assigner(replace(scenario, demand=demand))
-        flows, _ = assigner.assign(plan, settle=True)  # as a result will report them
+        flows, _ = assigner.assign(plan, settle=True)  # Results report settled flows too.
         modelled = counts.modelled(flows, demand.hours)
         missed = np.abs(modelled - counts.passengers) / size
         tried.append((float(missed**2 @ size), demand, modelled))
         off = f"{counts.error(modelled):.1%} off"
         progress(Step("Fitting trips to the counts", off, (done + 1) / (rounds + 1), at_most=True))
-        if missed.max() <= _CLOSE or done == rounds:
+        if missed.max() <= COUNT_TOLERANCE or done == rounds:
             break
-        lacking = counts.passengers - modelled
-        if lacking @ (lacked / size) < -_SWING * lacked @ (lacked / size):
-            stride /= 2  # Passengers' response has carried the last step as far past the counts.
-        lacked = lacking
-        step = _Step(assigner.routes(plan), demand, flows, counts)
-        demand = demand.with_trips(step.meeting(stride * lacking, size, doubt))
-    return min(tried, key=lambda own: own[0])[1:]
+        residual = counts.passengers - modelled
+        if residual @ (last_residual / size) < -OVERSHOOT_SHARE * last_residual @ (
+            last_residual / size
+        ):
+            step_size /= 2  # Passengers' response has carried the last step as far past the counts.
+        last_residual = residual
+        fit = _EntropyFit(assigner.routes(plan), demand, flows, counts)
+        demand = demand.with_trips(fit.trips_adding(step_size * residual, size, regularisation))
+    return min(tried, key=lambda attempt: attempt[0])[1:]
 
 
-class _Step:
-    """Captive riders stay as they are."""
+class _EntropyFit:
+    """One round of the adjustment, with strategies held fixed. Captive riders stay as they are."""
 
     def __init__(
-        self, routes: Routes, demand: Demand, flows: Sequence[Flows], counts: Observed
+        self, routes: RouteChoice, demand: Demand, flows: Sequence[Flows], counts: Observed
     ) -> None:
-        self._routings, self._counts, self._hours = routes.routings, counts, demand.hours_by_trips
-        found = dict(zip((piece.trips for piece in demand.slices), flows, strict=True))
+        self._routings = routes.routings
+        self._counts = counts
+        self._hours = demand.hours_by_trips
+        flows_of = dict(zip((piece.trips for piece in demand.slices), flows, strict=True))
         self._paths = {
-            trips: Paths(routing, routing.loaded(found[trips]), trips)
+            trips: Paths(routing, routing.loaded(flows_of[trips]), trips)
             for trips, routing in routes.routings.items()
         }
-        self._captive = {trips: own.rows for trips, own in routes.captives.items()}
+        self._captive = {trips: captives.rows for trips, captives in routes.captives.items()}
 
-    def meeting(self, lacking: Floats, size: Floats, doubt: float) -> dict[Trips, Trips]:
-        """The trips that add what is `lacking` at each count."""
+    def trips_adding(
+        self, residual: Floats, size: Floats, regularisation: float
+    ) -> dict[Trips, Trips]:
+        """Map each table of trips to a new one, so that they add `residual` to the counts."""
         scale = np.sqrt(size)
-        wanted = np.maximum(self._totals(0 * size)[1] + lacking, 0)
+        wanted = np.maximum(self._trips_and_counts(np.zeros(len(size)))[1] + residual, 0)
 
         def dual(scaled: Floats) -> tuple[float, Floats]:
-            trips, counted = self._totals(scaled / scale)
-            value = trips - wanted @ (scaled / scale) + doubt * (scaled @ scaled) / 2
-            return float(value), (counted - wanted) / scale + doubt * scaled
+            trips, counted = self._trips_and_counts(scaled / scale)
+            value = trips - wanted @ (scaled / scale) + regularisation * (scaled @ scaled) / 2
+            return float(value), (counted - wanted) / scale + regularisation * scaled
 
-        options = {"maxiter": _STEPS, "gtol": _CLOSE / 4 * float(scale.min()), "ftol": 1e-9}
-        best = minimize(dual, 0 * size, jac=True, method="L-BFGS-B", options=options)  # type: ignore[call-overload]
-        return {own: replace(own, per_hour=self._grown(own, best.x / scale)) for own in self._paths}
+        options = {
+            "maxiter": MAX_DUAL_ITERATIONS,
+            "gtol": COUNT_TOLERANCE / 4 * float(scale.min()),
+            "ftol": 1e-9,
+        }
+        best = minimize(dual, np.zeros(len(size)), jac=True, method="L-BFGS-B", options=options)  # type: ignore[call-overload]
+        return {
+            old: replace(old, per_hour=self._scaled_trips(old, best.x / scale))
+            for old in self._paths
+        }
 
-    def _grown(self, trips: Trips, multipliers: Floats) -> Floats:
+    def _scaled_trips(self, trips: Trips, multipliers: Floats) -> Floats:
+        """Scale each row's trips by the exponential of the multipliers along its strategy."""
         graph = self._routings[trips].graph
         ride, board = self._counts.spread(multipliers, len(graph.pattern))
         sums = self._paths[trips].sums(prices(graph, ride=ride, board=board))
@@ -93,11 +112,12 @@ class _Step:
         grown: Floats = trips.per_hour * np.exp(np.clip(sums, -30, 30))
         return grown
 
-    def _totals(self, multipliers: Floats) -> tuple[float, Floats]:
-        """The free trips, and how many of them each count sees."""
-        total, counted = 0.0, np.zeros(len(multipliers))
+    def _trips_and_counts(self, multipliers: Floats) -> tuple[float, Floats]:
+        """Total the free trips under these multipliers, and how many of them each count sees."""
+        total = 0.0
+        counted = np.zeros(len(multipliers))
         for trips, hours in self._hours.items():
-            per_hour = self._grown(trips, multipliers)
+            per_hour = self._scaled_trips(trips, multipliers)
             per_hour[self._captive[trips]] = 0.0
             total += hours * per_hour.sum()
             counted += hours * self._counts.summed(*self._paths[trips].load(per_hour))

@@ -45,7 +45,7 @@ def calibrated(scenario: Scenario, progress: Progress) -> Calibrated:
 
     def fitted_to(counts: Observed) -> tuple[Scenario, Scenario]:
         tuned = exact.changing("assignment", **_Search(exact, counts, budget, progress).best())
-        demand, _ = adjusted(tuned, counts, progress, doubt=_DOUBT, rounds=_ROUNDS)
+        demand, _ = adjusted(tuned, counts, progress, regularisation=_DOUBT, rounds=_ROUNDS)
         tuned = tuned.changing("assignment", gap=given.gap)
         return tuned, replace(tuned, demand=demand)
 
@@ -72,7 +72,7 @@ class _Spent(Exception):
 
 
 class _Search:
-    """Routes flip as settings change, so the error has steps and many dips. The ranges are sampled
+    """RouteChoice flip as settings change, so the error has steps and many dips. The ranges are sampled
     evenly, and the best few points are then improved. A point has each setting from 0 to 1."""
 
     def __init__(

@@ -5,7 +5,10 @@ from fleetline.model.scenario import Scenario
 
 
 def with_estimates(scenario: Scenario, progress: Progress) -> Scenario:
-    """Each way is imported when it is needed, since most demand needs neither."""
+    """Turn totals or counted trips into trips that can be assigned. Leave other demand alone.
+
+    Each method is imported only when it is needed, since most demand needs neither.
+    """
     demand = scenario.demand
     if demand.totals:
         from fleetline.estimation.totals import with_trips_from_totals

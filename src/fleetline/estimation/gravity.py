@@ -4,16 +4,22 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.sparse import csr_array
 
-from fleetline.estimation.pairs import Pairs
+from fleetline.estimation.pairs import SampledPairs
+from fleetline.estimation.tuning import (
+    BALANCING_TOLERANCE,
+    MAX_BALANCING_ROUNDS,
+    MAX_DECAY_FACTOR,
+    MIN_DECAY_FACTOR,
+)
 from fleetline.model.arrays import Floats, starts_of
-
-_ROUNDS, _CLOSE = 500, 1e-6
-_FLATTEST, _STEEPEST = -2.0, 30.0  # times the usual decay
 
 
 class Gravity:
-    def __init__(self, pairs: Pairs, places: int) -> None:
-        self._pairs, self._places = pairs, places
+    """Distributes each place's entries and exits over a fixed set of pairs."""
+
+    def __init__(self, pairs: SampledPairs, places: int) -> None:
+        self._pairs = pairs
+        self._places = places
         self._starts = starts_of(np.bincount(pairs.destination, minlength=places))
         nearest = np.full(places, np.inf)
         np.minimum.at(nearest, pairs.origin, pairs.minutes)
@@ -21,39 +27,52 @@ class Gravity:
         self._beyond_min = pairs.minutes - nearest[pairs.origin]
 
     def trips(self, entries: Floats, exits: Floats, decay: float) -> Floats:
-        """By pair. Totals seldom balance, so the entries have the last word."""
-        pairs, shape = self._pairs, (self._places, self._places)
-        appeal = pairs.weight * np.exp(np.clip(-decay * self._beyond_min, -100, 100))
-        matrix = csr_array((appeal, pairs.origin, self._starts), shape)
+        """Find each pair's trips by balancing the origins and the destinations in turn.
+
+        Totals seldom agree, so the entries are met exactly and the exits as nearly as possible.
+        """
+        pairs = self._pairs
+        shape = (self._places, self._places)
+        deterrence = pairs.weight * np.exp(np.clip(-decay * self._beyond_min, -100, 100))
+        matrix = csr_array((deterrence, pairs.origin, self._starts), shape)
         wanted = (exits + 1e-9 * (exits.sum() or 1)) * (np.diff(self._starts) > 0)
-        pull, before = wanted.copy(), np.inf
-        for _ in range(_ROUNDS):
-            push = entries / np.maximum(pull @ matrix, 1e-280)
-            reached = matrix @ push * pull
+        destination_factor = wanted.copy()
+        last_missed = np.inf
+        for _ in range(MAX_BALANCING_ROUNDS):
+            origin_factor = entries / np.maximum(destination_factor @ matrix, 1e-280)
+            reached = matrix @ origin_factor * destination_factor
             wanted *= reached.sum() / wanted.sum() or 1
             missed = np.abs(reached - wanted).sum()
-            if before - missed <= _CLOSE * entries.sum():
+            if last_missed - missed <= BALANCING_TOLERANCE * entries.sum():
                 break
-            pull *= np.divide(wanted, reached, out=np.ones_like(pull), where=reached > 0)
-            pull, before = np.maximum(pull / pull.max(), 1e-100), missed
-        push = entries / np.maximum(pull @ matrix, 1e-280)
-        trips: Floats = push[pairs.origin] * appeal * pull[pairs.destination]
+            destination_factor *= np.divide(
+                wanted, reached, out=np.ones_like(destination_factor), where=reached > 0
+            )
+            destination_factor = np.maximum(destination_factor / destination_factor.max(), 1e-100)
+            last_missed = missed
+        origin_factor = entries / np.maximum(destination_factor @ matrix, 1e-280)
+        trips: Floats = (
+            origin_factor[pairs.origin] * deterrence * destination_factor[pairs.destination]
+        )
         return trips
 
     def decay(self, entries: Floats, exits: Floats, mean_km: float | None) -> float:
-        """One over the mean minutes of a fit with no decay; or what comes nearest to `mean_km`."""
+        """Find the decay whose mean trip is nearest to `mean_km`.
+
+        Without `mean_km`, it is one over the mean minutes of a fit with no decay.
+        """
 
         def mean(values: Floats, decay: float) -> float:
             return float(np.average(values, weights=self.trips(entries, exits, decay)))
 
-        usual = 1 / max(mean(self._pairs.minutes, 0.0), 1e-6)
+        default = 1 / max(mean(self._pairs.minutes, 0.0), 1e-6)
         if mean_km is None:
-            return usual
+            return default
 
-        def too_long(times: float) -> float:
-            return mean(self._pairs.km, times * usual) - mean_km
+        def excess_km(factor: float) -> float:
+            return mean(self._pairs.km, factor * default) - mean_km
 
-        far = _STEEPEST if too_long(1) > 0 else _FLATTEST
-        if too_long(far) * (far - 1) > 0:
-            return far * usual
-        return float(brentq(too_long, 1, far, xtol=1e-3)) * usual
+        bound = MAX_DECAY_FACTOR if excess_km(1) > 0 else MIN_DECAY_FACTOR
+        if excess_km(bound) * (bound - 1) > 0:
+            return bound * default
+        return float(brentq(excess_km, 1, bound, xtol=1e-3)) * default

@@ -11,17 +11,20 @@ from fleetline.model.outcome import Refusals
 from fleetline.model.plan import Plan
 from fleetline.model.scenario import Scenario
 
-_SOFTNESS = 0.03  # of the limit
+# The price of a rider rises over about this share of the limit. A sharp step would make a line
+# that is nearly full look as free as an empty one.
+_SOFTNESS = 0.03
 
 
 class BoardingRule:
-    """One slice's legs, tried against the room that plans offer them.
+    """Works out which of one slice's legs are refused, given the room that a plan offers.
 
     A pattern's room is the passengers an hour that it can carry over a segment.
     """
 
     def __init__(self, scenario: Scenario, flows: Flows) -> None:
-        self._scenario, self._flows = scenario, flows
+        self._scenario = scenario
+        self._flows = flows
         self._segments = segments = scenario.network.segments
         starts = segments.pattern_start
         self._line = segments.line[starts[:-1]]
@@ -29,6 +32,7 @@ class BoardingRule:
         self._leg_start = np.searchsorted(flows.legs.first, starts)
 
     def refusals(self, plan: Plan) -> Refusals:
+        """Find the share refused of each leg, and each line's unserved riders and lost fares."""
         groups = self._scenario.settings.fare_groups
         rooms = self._flows.departures[self._segments.pattern_start[:-1]] * plan.limit[self._line]
         by_group = self._scenario.settings.planning.boarding == "revenue"
@@ -43,9 +47,13 @@ class BoardingRule:
         return Refusals(share, unserved, lost)
 
     def losses(self, line_start: Ints, services: Plan) -> Floats:
-        """What refusals cost an hour under each of `services`, which `line_start` cuts by line.
-        One that does not run refuses nobody."""
-        losses, counts = np.zeros(len(services.limit)), np.diff(line_start)[self._line]
+        """Return the cost an hour of the refusals under each of `services`.
+
+        They are options for the lines, and `line_start` says where each line's begin. An option
+        that does not run refuses nobody.
+        """
+        losses = np.zeros(len(services.limit))
+        counts = np.diff(line_start)[self._line]
         patterns = np.repeat(np.arange(len(counts)), counts)
         options = runs_from(line_start[self._line], counts)
         rooms = services.limit[options] * self._scenario.departures.of_patterns(
@@ -65,9 +73,9 @@ class BoardingRule:
         return losses
 
     def prices(self, plan: Plan) -> Floats:
-        """By segment, about what one more rider would cost in refusals. It rises smoothly through
-        the limit, so that a line which is nearly full is not taken for an empty one."""
-        segments, flows = self._segments, self._flows
+        """Estimate, by segment, what one more rider would cost in refusals."""
+        segments = self._segments
+        flows = self._flows
         room = flows.departures * plan.limit[segments.line]
         load = np.divide(flows.segment, room, out=np.zeros(len(room)), where=room > 0)
         peak = np.maximum.reduceat(load, segments.pattern_start[:-1])
@@ -94,7 +102,7 @@ class BoardingRule:
         return self._segments.along(self._segments.km, legs.first, legs.last)
 
     def _riders_and_fares(self, pattern: int | np.integer) -> tuple[Floats, Floats]:
-        """A pattern's riders an hour and the fare of each, as `[group, leg]`."""
+        """Return a pattern's riders an hour and the fare of each, by `[group, leg]`."""
         legs = self._legs(pattern)
         riders = self._scenario.demand.by_group(self._flows.legs.per_hour[:, legs])
         return riders, self._tariff[:, :1] + self._tariff[:, 1:] * self._km[legs]
@@ -102,22 +110,29 @@ class BoardingRule:
     def _refused(
         self, pattern: int | np.integer, riders: Floats, fares: Floats, rooms: Floats
     ) -> Floats:
-        """Shares by `[room, group, leg]`, with one row of groups where they all fare alike."""
-        settings, legs = self._scenario.settings, self._legs(pattern)
+        """Return a pattern's refused shares by `[room, group, leg]`.
+
+        Where the rule treats all groups alike, there is one row for all of them.
+        """
+        settings = self._scenario.settings
+        legs = self._legs(pattern)
         start, end = self._segments.pattern_start[pattern : pattern + 2]
         first, last = self._flows.legs.first[legs] - start, self._flows.legs.last[legs] - start
         everyone = riders.sum(axis=0)
         if settings.planning.boarding == "first-come":
             return refused_shares(first, last, everyone, end - start, rooms)[:, None, first]
 
-        from fleetline.frequencies.least_loss import refused_riders  # Loads HiGHS.
+        # This loads HiGHS, which first-come boarding does not need.
+        from fleetline.frequencies.least_loss import refused_riders
 
         loss = fares + settings.costs.refusal
         if settings.planning.boarding == "proportional":
-            riders, loss = everyone[None], (riders * loss).sum(axis=0, keepdims=True) / everyone
+            loss = (riders * loss).sum(axis=0, keepdims=True) / everyone
+            riders = everyone[None]
         flow = self._flows.segment[start:end]
         over = np.concatenate(([0], np.cumsum(flow > rooms.min())))
-        at_risk = over[last + 1] - over[first] + (last < first) * over[-1] > 0
+        # Only a leg over an overloaded segment can be refused. On a loop it may wrap round.
+        at_risk = over[last + 1] - over[first] + np.where(last < first, over[-1], 0) > 0
         group, leg = np.nonzero((riders > 0) & at_risk)
         refused = np.zeros((len(rooms), *riders.shape))
         wanted = riders[group, leg]

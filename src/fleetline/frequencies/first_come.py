@@ -1,15 +1,16 @@
-"""Boarding as it happens at the door: those on board stay, and all who wait have one chance."""
+"""First-come boarding: those on board stay, and all who wait are equally likely to get on."""
 
 import numpy as np
 
 from fleetline.jit.compiled import compiled, inlined
 from fleetline.model.arrays import Floats, Ints
 
-_MOST_LAPS = 2_000
+# A loop's through riders are found by repeating laps. This ends that if they never quite settle.
+_MAX_LAPS = 2_000
 
 
 def refused_shares(first: Ints, last: Ints, riders: Floats, segments: int, rooms: Floats) -> Floats:
-    """By `[room, segment]`, the share refused of those who would board one pattern there.
+    """Return the share refused of those who would board one pattern, by `[room, segment]`.
 
     Legs are sorted by `first`, and segments are counted from the pattern's start.
     """
@@ -22,15 +23,17 @@ def refused_shares(first: Ints, last: Ints, riders: Floats, segments: int, rooms
 def _run_laps(
     first: Ints, last: Ints, riders: Floats, rooms: Floats, scratch: Floats, refused: Floats
 ) -> None:
+    """Fill `refused` for each room, repeating laps until a loop's through riders settle."""
     segments = refused.shape[1]
     through, leaving = scratch[:segments], scratch[segments:]
     for i, room in enumerate(rooms):
         through[:] = 0.0
         # On a loop, each lap starts with the last one's riders. Averaging stops a see-saw.
-        for _ in range(_MOST_LAPS):
+        for _ in range(_MAX_LAPS):
             for segment in range(segments):
-                leaving[segment], leaving[segments + segment] = through[segment], 0.0
-            _run(first, last, riders, room, leaving, refused[i])
+                leaving[segment] = through[segment]
+                leaving[segments + segment] = 0.0
+            _run_lap(first, last, riders, room, leaving, refused[i])
             moved = 0.0
             for segment in range(segments):
                 change = leaving[segments + segment] - through[segment]
@@ -41,20 +44,27 @@ def _run_laps(
 
 
 @inlined
-def _run(
+def _run_lap(
     first: Ints, last: Ints, riders: Floats, room: float, leaving: Floats, refused: Floats
 ) -> None:
-    """One lap. `leaving` holds who alights after each segment, of this lap and then the next."""
-    segments, aboard, leg = len(refused), 0.0, 0
+    """Board passengers along one lap, and record the share refused at each segment.
+
+    `leaving` holds who alights after each segment of this lap, and then of the next.
+    """
+    segments = len(refused)
+    aboard = 0.0
+    leg = 0
     for passengers in leaving:
         aboard += passengers
     for segment in range(segments):
-        queue_start, waiting = leg, 0.0
+        queue_start = leg
+        waiting = 0.0
         while leg < len(first) and first[leg] == segment:
             waiting += riders[leg]
             leg += 1
-        chance = min(1.0, max(room - aboard, 0.0) / waiting) if waiting else 1.0
-        refused[segment] = 1.0 - chance
+        boarding_share = min(1.0, max(room - aboard, 0.0) / waiting) if waiting else 1.0
+        refused[segment] = 1.0 - boarding_share
         for i in range(queue_start, leg):
-            leaving[last[i] + segments * (last[i] < segment)] += chance * riders[i]
-        aboard += chance * waiting - leaving[segment]
+            exit_at = last[i] + segments if last[i] < segment else last[i]
+            leaving[exit_at] += boarding_share * riders[i]
+        aboard += boarding_share * waiting - leaving[segment]

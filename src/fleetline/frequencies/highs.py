@@ -18,7 +18,7 @@ def new_program(
     row_upper: Floats,
     integer: bool = False,
 ) -> Any:
-    """Minimise `cost` over variables from 0 to `upper`, quietly and to a gap of 0."""
+    """Set up HiGHS to minimise `cost` over variables from 0 to `upper`, quietly and exactly."""
     program = highspy.Highs()
     program.setOptionValue("output_flag", False)
     program.setOptionValue("parallel", "off")

@@ -19,9 +19,14 @@ _TIE_BREAK = 1e-8
 def refused_riders(
     first: Ints, last: Ints, riders: Floats, loss: Floats, flow: Floats, rooms: Floats
 ) -> Floats:
-    """By `[room, leg]`, who is refused on one pattern. A leg may stand once for each group."""
-    segments, legs = len(flow), np.arange(len(first))
-    wraps, ends_inside = last < first, last + 1 < segments
+    """Return the riders refused on one pattern at the least total `loss`, by `[room, leg]`.
+
+    A leg may be listed once for each fare group. `flow` is by segment, before any refusal.
+    """
+    segments = len(flow)
+    legs = np.arange(len(first))
+    wraps = last < first
+    ends_inside = last + 1 < segments
     rows = np.concatenate((first, np.zeros(wraps.sum(), np.int64), last[ends_inside] + 1))
     columns = np.concatenate((legs, legs[wraps], legs[ends_inside]))
     signs = np.where(np.arange(len(rows)) < len(legs) + wraps.sum(), 1.0, -1.0)

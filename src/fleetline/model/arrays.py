@@ -13,31 +13,31 @@ Key = TypeVar("Key", bound=Hashable)
 
 
 def starts_of(counts: Ints | list[int]) -> Ints:
-    """Where each of a row of consecutive runs begins, followed by where the last one ends."""
+    """Return where each consecutive run starts, and where the last ends: [2, 3] gives [0, 2, 5]."""
     return np.concatenate(([0], np.cumsum(counts))).astype(np.int64)
 
 
 def runs_from(starts: Ints, sizes: Ints) -> Ints:
-    """The numbers of some runs, one run after the other."""
+    """Concatenate ranges of integers: starts [5, 0] and sizes [2, 3] give [5, 6, 0, 1, 2]."""
     numbers: Ints = np.repeat(starts - starts_of(sizes)[:-1], sizes) + np.arange(sizes.sum())
     return numbers
 
 
 def sum_by(keys: Ints, values: Floats, size: int) -> Floats:
-    """The sum of `values` for each key below `size`."""
+    """Sum `values` for each key below `size`."""
     return np.bincount(keys, values, size).astype(np.float64, copy=False)
 
 
 def hours_by(keys: Iterable[Key], hours: Iterable[float]) -> dict[Key, float]:
-    """Slices that are alike share one key, which then needs only one visit."""
+    """Sum the hours of slices by key, so that slices which are alike need only one visit."""
     merged: dict[Key, float] = {}
-    for key, own in zip(keys, hours, strict=True):
-        merged[key] = merged.get(key, 0.0) + own
+    for key, slice_hours in zip(keys, hours, strict=True):
+        merged[key] = merged.get(key, 0.0) + slice_hours
     return merged
 
 
 def components(start: Ints, end: Ints, nodes: int, connection: Literal["weak", "strong"]) -> Ints:
-    """A number for each node, the same for those that arcs connect: if `strong`, both ways."""
+    """Label each node with its connected component, given the arcs from `start` to `end`."""
     from scipy.sparse import csr_array
     from scipy.sparse.csgraph import connected_components
 

@@ -8,16 +8,16 @@ from typing import NamedTuple
 from fleetline.model.arrays import Floats, Ints
 from fleetline.model.timetable import Timetable
 
-# The columns of `Ledger.by_cohort` and of `Ledger.refused`.
+# These are the columns of `Ledger.by_cohort` and of `Ledger.refused`.
 UNREACHABLE, ARRIVED, STRANDED, BOARDINGS, JOURNEY_MINUTES, WALKED_ONLY = range(6)
 LEFT_BEHIND, REFUSALS, LOST_MINUTES = range(3)
 
 
-class Rides(NamedTuple):
+class VehicleRides(NamedTuple):
     """Each run of a vehicle from one stop to the next, in an order in which they can happen."""
 
     trip: Ints
-    call: Ints  # the number of the first of the two among the trip's calls
+    call: Ints  # the index, among the trip's calls, of the one that it leaves
     from_stop: Ints
     to_stop: Ints
     departure_s: Floats
@@ -25,30 +25,32 @@ class Rides(NamedTuple):
 
 
 class Ledger(NamedTuple):
-    """One day's passengers. A cohort is one period's passengers with a matrix of their own."""
+    """What became of one day's passengers. A cohort is those who share a matrix of trips."""
 
     by_cohort: Floats  # [cohort, figure]
-    boardings: Floats  # these are by ride
+    boardings: Floats  # these four are by ride
     load: Floats
     alightings: Floats
     queue: Floats  # who has been refused and is still at the stop, once the vehicle has left
     refused: Floats  # [ride, cohort, figure]
-    last_arrival_s: Floats  # one number
+    last_arrival_s: Floats  # a single number, in an array so that a kernel can set it
 
 
 class PairJourneys(NamedTuple):
-    """By `[slice, pair]`, for the slices of all periods in turn."""
+    """Journey times by `[slice, pair of places]`, for the slices of all periods in turn."""
 
     keys: Ints  # of the pairs, in order: origin * places + destination
-    minutes: Floats  # the mean of those who have a journey
-    made: Floats  # their share
+    minutes: Floats  # the mean journey time of those who have a journey
+    made: Floats  # the share of the passengers who have one
 
 
 @dataclass(frozen=True, eq=False)
 class Followed:
+    """The result of following passengers: the timetable's rides, and each day's counts on them."""
+
     timetable: Timetable
-    limit: Floats  # of each trip
-    rides: Rides
+    limit: Floats  # each trip's passenger limit
+    rides: VehicleRides
     days: dict[dt.date | None, Ledger]
     warnings: Sequence[str]
     journeys: PairJourneys | None = None

@@ -1,14 +1,14 @@
 """The best journey from everywhere at every moment, found by one scan backward through the rides.
 
 This is the profile form of the connection scan (Dibbelt, Pajor, Strasser and Wagner, 2018), for a
-block of destinations at once, one to a SIMD lane. A value is the time of arrival plus the penalty
-for each boarding still to come:
+batch of destinations at once, one to a SIMD lane. A label is the time of arrival plus the penalty
+for each boarding still to come. An event is a boarding event, as `events.py` defines it.
 
-    aboard[ride]    = min(aboard[trip's next ride], walk to the end, waiting[a way's first chance])
-    waiting[chance] = min(penalty + aboard[its ride], waiting[the queue's next chance])
+    aboard[ride]   = min(aboard[trip's next ride], walk to the end, waiting[a path's first event])
+    waiting[event] = min(penalty + aboard[its ride], waiting[the queue's next event])
 
-What is kept is the choices, as bits by `[word of 64 destinations, row]`. A chance has one row:
-whether to board. A ride has a few, which spell a number: STAY, FINISH, or FIRST_WAY and up.
+What is kept is the choices, as bits by `[word of 64 destinations, row]`. An event has one row:
+whether to board. A ride has a few, which spell a number: STAY, FINISH, or FIRST_PATH and up.
 """
 
 from typing import NamedTuple
@@ -19,117 +19,136 @@ from fleetline.jit.compiled import compiled, inlined
 from fleetline.jit.lanes import WIDTH, Lanes, every, get, least, put, where
 from fleetline.model.arrays import Bools, Floats, Ints
 from fleetline.simulation.events import Events
-from fleetline.simulation.ways import Ways
+from fleetline.simulation.footpaths import Footpaths
 
-STAY, FINISH, FIRST_WAY = range(3)  # For one who sets out, STAY means that there is no journey.
+STAY, FINISH, FIRST_PATH = range(3)  # For one who sets out, STAY means that there is no journey.
 WORD = 64
 
 _TIE_S = 1e-6
 
 
-class Pairs(NamedTuple):
-    """Origins and destinations, sorted by the origin."""
+class DemandPairs(NamedTuple):
+    """The pairs of origin and destination that have trips, sorted by origin."""
 
     start: Ints  # one run for each of the events' origins
-    origin: Ints  # its place among those
-    column: Ints
-    block_start: Ints
-    block_origin: Ints  # these are in one run for each block of destinations
-    block_lane: Ints
-    in_blocks: Ints  # each pair's place in those
+    origin: Ints  # each pair's index among those origins
+    column: Ints  # the number of each pair's destination
+    batch_start: Ints
+    batch_origin: Ints  # these two list the pairs again, in one run for each batch
+    batch_lane: Ints
+    batch_position: Ints  # each pair's index in that list
 
 
-class Values(NamedTuple):
+class Labels(NamedTuple):
     """One thread's scratch memory, by `[row, lane]`."""
 
-    waiting: Floats  # by chance
+    waiting: Floats  # by boarding event
     aboard: Floats  # by vehicle
-    to_the_end_s: Floats  # by spot
+    egress_s: Floats  # by node: the walk to each lane's destination
     is_near: Bools  # whether any of those is finite
 
 
 @compiled
 def find_choices(
     events: Events,
-    ways: Ways,
-    pairs: Pairs,
+    footpaths: Footpaths,
+    pairs: DemandPairs,
     penalty_s: float,
-    block: int,
-    values: Values,
+    batch: int,
+    labels: Labels,
     bits: Ints,
     part: int,
     first_moves: Ints,
 ) -> None:
-    """Fill `bits[row, part]` and `first_moves[moment, place in blocks]` for one block."""
-    find_ends(events, ways, block, values)
-    ride = len(events.spot) - 1
+    """Fill `bits[row, part]` and `first_moves[moment, batch position]` for one batch.
+
+    A word of bits holds several batches, and `part` says which of them this is.
+    """
+    start_scan(events, footpaths, batch, labels)
+    ride = len(events.node) - 1
     for moment in range(len(events.set_out_s) - 1, -1, -1):
         while ride >= 0 and events.departure_s[ride] >= events.set_out_s[moment] - 1:
-            _weigh_ride(events, ways, penalty_s, values, bits, part, ride)
+            _scan_ride(events, footpaths, penalty_s, labels, bits, part, ride)
             ride -= 1
-        for i in range(pairs.block_start[block], pairs.block_start[block + 1]):
-            origin, lane = pairs.block_origin[i], pairs.block_lane[i]
-            first_moves[moment, i] = _first_move(events, values, moment, origin, lane)
+        for i in range(pairs.batch_start[batch], pairs.batch_start[batch + 1]):
+            origin, lane = pairs.batch_origin[i], pairs.batch_lane[i]
+            first_moves[moment, i] = _first_move(events, labels, moment, origin, lane)
 
 
 @inlined
-def find_ends(events: Events, ways: Ways, block: int, values: Values) -> None:
-    """Start a scan: the walks to a block's destinations, and no journey after the last chance."""
-    put(values.waiting, len(events.queue), np.inf)
-    for spot in range(len(ways.own)):
-        put(values.to_the_end_s, spot, np.inf)
-        values.is_near[spot] = False
-        for end in range(ways.end_start[spot], ways.end_start[spot + 1]):
-            if ways.column[end] // WIDTH == block:
-                values.to_the_end_s[spot, ways.column[end] % WIDTH] = ways.end_walk_s[end]
-                values.is_near[spot] = True
+def start_scan(events: Events, footpaths: Footpaths, batch: int, labels: Labels) -> None:
+    """Reset the labels to the walks to a batch's destinations, with no journey after the end."""
+    put(labels.waiting, len(events.queue), np.inf)
+    for node in range(len(footpaths.at_stop)):
+        put(labels.egress_s, node, np.inf)
+        labels.is_near[node] = False
+        for egress in range(footpaths.egress_start[node], footpaths.egress_start[node + 1]):
+            if footpaths.column[egress] // WIDTH == batch:
+                labels.egress_s[node, footpaths.column[egress] % WIDTH] = footpaths.egress_walk_s[
+                    egress
+                ]
+                labels.is_near[node] = True
 
 
 @inlined
-def _weigh_ride(
-    events: Events, ways: Ways, penalty_s: float, values: Values, bits: Ints, part: int, ride: int
+def _scan_ride(
+    events: Events,
+    footpaths: Footpaths,
+    penalty_s: float,
+    labels: Labels,
+    bits: Ints,
+    part: int,
+    ride: int,
 ) -> None:
-    """On a tie, passengers stay on board, do not walk, and board the earlier vehicle."""
-    vehicle, spot = events.vehicle[ride], events.spot[ride]
-    best = every(np.inf) if events.is_last[ride] else get(values.aboard, vehicle)
-    if spot >= 0:
-        move, first = every(STAY), events.onward_start[ride]
-        for way in range(ways.own[spot]):
-            offer = get(values.waiting, events.onward[first + way])
-            best, move = _better(best, move, offer, FIRST_WAY + way)
-        if values.is_near[spot]:
-            offer = get(values.to_the_end_s, spot) + events.arrival_s[ride]
+    """Label one ride and its boarding events, and record the choices made there.
+
+    On a tie, passengers stay on board, do not walk, and board the earlier vehicle.
+    """
+    vehicle, node = events.vehicle[ride], events.node[ride]
+    best = every(np.inf) if events.is_last[ride] else get(labels.aboard, vehicle)
+    if node >= 0:
+        move = every(STAY)
+        first = events.onward_start[ride]
+        for path in range(footpaths.at_stop[node]):
+            offer = get(labels.waiting, events.onward[first + path])
+            best, move = _better(best, move, offer, FIRST_PATH + path)
+        if labels.is_near[node]:
+            offer = get(labels.egress_s, node) + events.arrival_s[ride]
             best, move = _better(best, move, offer, FINISH)
-        for way in range(ways.own[spot], events.onward_start[ride + 1] - first):
-            offer = get(values.waiting, events.onward[first + way])
-            best, move = _better(best, move, offer, FIRST_WAY + way)
-        for row in range(events.plane_start[ride + 1] - 1, events.plane_start[ride] - 1, -1):
-            digit = 1 << (row - events.plane_start[ride])
+        for path in range(footpaths.at_stop[node], events.onward_start[ride + 1] - first):
+            offer = get(labels.waiting, events.onward[first + path])
+            best, move = _better(best, move, offer, FIRST_PATH + path)
+        # Write the moves in binary, one row to a digit, from the highest digit down.
+        for row in range(events.move_row_start[ride + 1] - 1, events.move_row_start[ride] - 1, -1):
+            digit = 1 << (row - events.move_row_start[ride])
             lanes = move > digit - 0.5
-            bits[row, part], move = lanes, move - where(lanes, digit, 0.0)
-    put(values.aboard, vehicle, best)
+            bits[row, part] = lanes
+            move = move - where(lanes, digit, 0.0)
+    put(labels.aboard, vehicle, best)
     boarding = best + penalty_s
-    for chance in range(events.chance_start[ride], events.chance_start[ride + 1]):
-        later = get(values.waiting, events.later[chance])
-        bits[chance, part] = boarding < later + _TIE_S
-        put(values.waiting, chance, least(boarding, later))
+    for event in range(events.event_start[ride], events.event_start[ride + 1]):
+        later = get(labels.waiting, events.later[event])
+        bits[event, part] = boarding < later + _TIE_S
+        put(labels.waiting, event, least(boarding, later))
 
 
 @inlined
-def _better(best: Lanes, move: Lanes, offer: Lanes, its_move: int) -> tuple[Lanes, Lanes]:
+def _better(best: Lanes, move: Lanes, offer: Lanes, offered_move: int) -> tuple[Lanes, Lanes]:
+    """Take the offered label and its move in the lanes where it beats the best so far."""
     lanes = offer + _TIE_S < best
-    return where(lanes, offer, best), where(lanes, its_move, move)
+    return where(lanes, offer, best), where(lanes, offered_move, move)
 
 
 @inlined
-def _first_move(events: Events, values: Values, moment: int, origin: int, lane: int) -> int:
-    spot, first = events.origins[origin], events.first_start[origin]
+def _first_move(events: Events, labels: Labels, moment: int, origin: int, lane: int) -> int:
+    """Choose the move of someone who sets out: a footpath, a walk all the way, or no journey."""
+    node, first = events.origins[origin], events.first_start[origin]
     best, move = np.inf, STAY
-    for way in range(events.first_start[origin + 1] - first):
-        offer = values.waiting[events.first[moment, first + way], lane]
+    for path in range(events.first_start[origin + 1] - first):
+        offer = labels.waiting[events.first[moment, first + path], lane]
         if offer + _TIE_S < best:
-            best, move = offer, FIRST_WAY + way
-    if not values.is_near[spot]:
+            best, move = offer, FIRST_PATH + path
+    if not labels.is_near[node]:
         return move
-    on_foot = events.set_out_s[moment] + values.to_the_end_s[spot, lane]
+    on_foot = events.set_out_s[moment] + labels.egress_s[node, lane]
     return FINISH if on_foot + _TIE_S < best else move

@@ -1,4 +1,4 @@
-"""The timetable as the kernels read it: chances to board, and the next one down every way."""
+"""The timetable as the kernels read it: rides, their boarding events, and the links between."""
 
 from typing import NamedTuple
 
@@ -6,18 +6,18 @@ import numpy as np
 
 from fleetline.jit.compiled import compiled
 from fleetline.model.arrays import Bools, Floats, Ints, runs_from, starts_of
-from fleetline.model.followed import Rides
+from fleetline.model.followed import VehicleRides
 from fleetline.model.timetable import Timetable
-from fleetline.simulation.ways import Ways, find_ways
+from fleetline.simulation.footpaths import Footpaths, find_footpaths
 
 # A connection is made in spite of this much, which is the rounding of a walk's minutes.
 _IN_TIME_S = 0.01
 
 
 class Events(NamedTuple):
-    """A chance is a ride as it can be boarded from one queue. They are numbered in the order of
-    their rides, and the number after the last stands for none.
+    """A boarding event is a ride as it can be boarded from one queue.
 
+    Events are numbered in the order of their rides, and the number after the last stands for none.
     Each `x_start` cuts the array after it into one run for each ride, unless it says otherwise.
     """
 
@@ -26,140 +26,173 @@ class Events(NamedTuple):
     from_stop: Ints
     vehicle: Ints  # a number that no two trips have at once
     is_last: Bools  # of its trip
-    spot: Ints  # where those who alight find themselves; -1 where nobody may
-    chance_start: Ints
-    queue: Ints  # these are by chance
+    node: Ints  # where those who alight find themselves; -1 where nobody may
+    event_start: Ints
+    queue: Ints  # these are by event
     ride: Ints
-    later: Ints  # the next chance in the same queue
+    later: Ints  # the next event in the same queue
     onward_start: Ints
-    onward: Ints  # the first chance down each way of the ride's spot
-    plane_start: Ints  # the rows of choices for those on board; those for chances come before
+    onward: Ints  # the first event along each footpath of the ride's node
+    move_row_start: Ints  # the rows of bits that spell a ride's move; the events' rows come first
     origins: Ints  # the places where anyone sets out
     set_out_s: Floats  # the moments at which they do
     first_start: Ints  # one run for each origin
-    first: Ints  # [moment, way]: the first chance down each way of each origin
+    first: Ints  # [moment, path]: the first event along each footpath of each origin
 
 
 def build_events(
     timetable: Timetable,
-    rides: Rides,
+    rides: VehicleRides,
     open_ends: tuple[Bools, Bools],
     origins: Ints,
     set_out_s: Floats,
     column: Ints,
     reach_min: float,
-) -> tuple[Events, Ways]:
-    (pickup, drop_off), lines = open_ends, max(len(timetable.lines), 1)
-    line, count = timetable.trips.line[rides.trip], len(rides.trip)
+) -> tuple[Events, Footpaths]:
+    """Lay out rides and footpaths for the kernels.
+
+    `open_ends` says whether each ride may be boarded, and whether it may be left. Passengers set
+    out from `origins` at the moments `set_out_s`. `column` and `reach_min` are for
+    `find_footpaths`.
+    """
+    pickup, drop_off = open_ends
+    lines = max(len(timetable.lines), 1)
+    line = timetable.trips.line[rides.trip]
+    count = len(rides.trip)
     leaving, boarded = np.unique((rides.from_stop * lines + line)[pickup], return_inverse=True)
     arriving, left = np.unique((rides.to_stop * lines + line)[drop_off], return_inverse=True)
     departures, arrivals = (
-        [divmod(key, lines) for key in own.tolist()] for own in (leaving, arriving)
+        [divmod(key, lines) for key in keys.tolist()] for keys in (leaving, arriving)
     )
-    ways, queues, spots = find_ways(timetable, departures, arrivals, origins, column, reach_min)
-    spot = np.full(count, -1, np.int32)
-    spot[drop_off] = spots[left]
+    footpaths, queues, nodes = find_footpaths(
+        timetable, departures, arrivals, origins, column, reach_min
+    )
+    node = np.full(count, -1, np.int32)
+    node[drop_off] = nodes[left]
 
+    # A ride has one event for each queue at its stop that may board its line.
     by_stop: dict[int, list[int]] = {}
     for number, (stop, _) in enumerate(queues):
         by_stop.setdefault(stop, []).append(number)
     open_to = [
-        [q for q in by_stop.get(stop, ()) if own not in queues[q][1]] for stop, own in departures
+        [q for q in by_stop.get(stop, ()) if of_line not in queues[q][1]]
+        for stop, of_line in departures
     ]
-    sizes, chances = np.array([len(own) for own in open_to], np.int64), np.zeros(count, np.int64)
-    chances[pickup] = sizes[boarded]
-    queue = np.array([q for own in open_to for q in own], np.int32)
+    sizes = np.array([len(numbers) for numbers in open_to], np.int64)
+    event_count = np.zeros(count, np.int64)
+    event_count[pickup] = sizes[boarded]
+    queue = np.array([q for numbers in open_to for q in numbers], np.int32)
     queue = queue[runs_from(starts_of(sizes)[boarded], sizes[boarded])]
-    ride = np.repeat(np.arange(count, dtype=np.int32), chances)
+    ride = np.repeat(np.arange(count, dtype=np.int32), event_count)
 
     in_queue = np.argsort(queue, kind="stable").astype(np.int32)
     later = np.full(len(queue), len(queue), np.int32)
     same = queue[in_queue[1:]] == queue[in_queue[:-1]]
     later[in_queue[:-1][same]] = in_queue[1:][same]
-    by_queue = _ByQueue(
+    by_queue = _EventsByQueue(
         starts_of(np.bincount(queue, minlength=len(queues))),
         in_queue,
         ride[in_queue],
         rides.departure_s[ride[in_queue]] + _IN_TIME_S,
     )
-    options = np.where(spot >= 0, np.diff(ways.way_start)[spot], 0)
-    first_start = starts_of(np.diff(ways.way_start)[origins])
+    path_count = np.where(node >= 0, np.diff(footpaths.path_start)[node], 0)
+    first_start = starts_of(np.diff(footpaths.path_start)[origins])
     moments = len(set_out_s)
-    doorsteps = np.tile(origins, moments).astype(np.int32), np.repeat(set_out_s, len(origins))
-    planes = np.where(spot >= 0, np.ceil(np.log2(options + 2)), 0).astype(np.int64)
+    setting_out = np.tile(origins, moments).astype(np.int32), np.repeat(set_out_s, len(origins))
+    digits = np.where(node >= 0, np.ceil(np.log2(path_count + 2)), 0).astype(np.int64)
     is_last = np.zeros(count, np.bool_)
     is_last[count - 1 - np.unique(rides.trip[::-1], return_index=True)[1]] = True
     events = Events(
         rides.departure_s,
         rides.arrival_s,
         rides.from_stop,
-        _vehicles(rides.trip, is_last),
+        _vehicle_numbers(rides.trip, is_last),
         is_last,
-        spot,
-        starts_of(chances),
+        node,
+        starts_of(event_count),
         queue,
         ride,
         later,
-        starts_of(options),
-        _next_chances(ways, by_queue, spot, rides.arrival_s, True),
-        len(queue) + starts_of(planes),
+        starts_of(path_count),
+        _next_events(footpaths, by_queue, node, rides.arrival_s, True),
+        len(queue) + starts_of(digits),
         origins,
         set_out_s,
         first_start,
-        _next_chances(ways, by_queue, *doorsteps, False).reshape(moments, first_start[-1]),
+        _next_events(footpaths, by_queue, *setting_out, False).reshape(moments, first_start[-1]),
     )
-    return events, ways
+    return events, footpaths
 
 
-class _ByQueue(NamedTuple):
+class _EventsByQueue(NamedTuple):
+    """The boarding events in one run for each queue, in order of time."""
+
     start: Ints
-    chance: Ints
+    event: Ints
     ride: Ints
     until_s: Floats  # by when one must be in the queue
 
 
-def _next_chances(ways: Ways, queues: _ByQueue, spots: Ints, at_s: Floats, are_rides: bool) -> Ints:
-    """Down each way of each of `spots`. From a ride, only a later ride will do."""
-    found = np.empty(np.diff(ways.way_start)[spots[spots >= 0]].sum(), np.int32)
-    _search(ways, queues, spots, at_s, are_rides, found)
+def _next_events(
+    footpaths: Footpaths, queues: _EventsByQueue, nodes: Ints, at_s: Floats, are_rides: bool
+) -> Ints:
+    """Find the first event that can be caught along each footpath, leaving `nodes` at `at_s`.
+
+    With `are_rides`, the nodes are the ends of the rides, and only a later ride can be caught.
+    """
+    found = np.empty(np.diff(footpaths.path_start)[nodes[nodes >= 0]].sum(), np.int32)
+    _search_queues(footpaths, queues, nodes, at_s, are_rides, found)
     return found
 
 
 @compiled
-def _search(
-    ways: Ways, queues: _ByQueue, spots: Ints, at_s: Floats, are_rides: bool, found: Ints
+def _search_queues(
+    footpaths: Footpaths,
+    queues: _EventsByQueue,
+    nodes: Ints,
+    at_s: Floats,
+    are_rides: bool,
+    found: Ints,
 ) -> None:
     i = 0
-    for number, spot in enumerate(spots):
-        for way in range(ways.way_start[spot], ways.way_start[spot + 1] if spot >= 0 else 0):
-            low, end = queues.start[ways.queue[way]], queues.start[ways.queue[way] + 1]
+    for number, node in enumerate(nodes):
+        if node < 0:
+            continue
+        for path in range(footpaths.path_start[node], footpaths.path_start[node + 1]):
+            low, end = queues.start[footpaths.queue[path]], queues.start[footpaths.queue[path] + 1]
             high = end
             while low < high:
                 middle = (low + high) // 2
                 gone = are_rides and queues.ride[middle] <= number
-                if gone or queues.until_s[middle] < at_s[number] + ways.walk_s[way]:
+                if gone or queues.until_s[middle] < at_s[number] + footpaths.walk_s[path]:
                     low = middle + 1
                 else:
                     high = middle
-            found[i] = queues.chance[low] if low < end else len(queues.chance)
+            found[i] = queues.event[low] if low < end else len(queues.event)
             i += 1
 
 
-def _vehicles(trips: Ints, is_last: Bools) -> Ints:
-    """As few numbers as will do, so that the tables of those on board stay small."""
+def _vehicle_numbers(trips: Ints, is_last: Bools) -> Ints:
+    """Number each ride's vehicle, reusing numbers to keep the tables of those on board small."""
     of_trip, free = np.full((2, trips.max(initial=-1) + 1), -1, np.int32)
     numbers = np.empty(len(trips), np.int32)
-    _number(trips, is_last, of_trip, free, numbers)
+    _fill_vehicle_numbers(trips, is_last, of_trip, free, numbers)
     return numbers
 
 
 @compiled
-def _number(trips: Ints, is_last: Bools, of_trip: Ints, free: Ints, numbers: Ints) -> None:
+def _fill_vehicle_numbers(
+    trips: Ints, is_last: Bools, of_trip: Ints, free: Ints, numbers: Ints
+) -> None:
     spare = used = 0
     for ride, trip in enumerate(trips):
         if of_trip[trip] < 0:
-            of_trip[trip] = free[spare - 1] if spare else used
-            used, spare = used + (spare == 0), max(spare - 1, 0)
+            if spare:
+                spare -= 1
+                of_trip[trip] = free[spare]
+            else:
+                of_trip[trip] = used
+                used += 1
         numbers[ride] = of_trip[trip]
         if is_last[ride]:
             free[spare] = of_trip[trip]

@@ -20,28 +20,30 @@ from fleetline.model.progress import Progress, Step, silent
 from fleetline.model.settings import Settings
 from fleetline.model.text import counted
 from fleetline.model.timetable import Timetable
-from fleetline.simulation.choices import FIRST_WAY, WORD, Values, find_choices
+from fleetline.simulation.choices import FIRST_PATH, WORD, Labels, find_choices
 from fleetline.simulation.crowds import (
-    PARTS,
-    Arrivals,
+    FIELDS,
+    Inflow,
     count_those_who_never_ride,
     empty_crowds,
     move_crowds,
-    with_more_room,
+    with_room_for_walkers,
 )
 from fleetline.simulation.events import Events, build_events
-from fleetline.simulation.journeys import Sums, add_journeys
+from fleetline.simulation.footpaths import Footpaths
+from fleetline.simulation.journeys import JourneySums, add_journeys
 from fleetline.simulation.rides import rides_between
-from fleetline.simulation.setting_out import SettingOut
-from fleetline.simulation.ways import Ways
-
-MAX_CHOICES = 4 * 10**10  # rides times destinations, up to two hours after the period
-MAX_BYTES = 16 * 10**9
-# Passengers are followed for the first of these past the period; and if that is not long enough
-# for some, to the end of the service, or as far as the second allows.
-_LEAST_AFTER_S, _FIRST_AFTER_S = 2 * 3_600, 3 * 3_600
-_EASY_CHOICES = 4 * 10**9
-_RIDES_AT_ONCE = 50_000
+from fleetline.simulation.timed_demand import TimedDemand
+from fleetline.simulation.tuning import (
+    FIRST_OVERRUN_S,
+    MARGIN_PENALTIES,
+    MAX_BYTES,
+    MAX_CHOICES,
+    MIN_MARGIN_S,
+    MIN_OVERRUN_S,
+    QUICK_CHOICES,
+    RIDES_AT_ONCE,
+)
 
 
 def follow(
@@ -55,17 +57,20 @@ def follow(
     *,
     by_pair: bool = False,
 ) -> Followed:
-    """`limit` is by trip, and the slices' places are the timetable's. With `by_pair`, each pair's
-    journeys are timed too."""
-    demand = SettingOut.of(slices, cohorts, _rank(timetable))
+    """Follow the demand of `slices` through a timetable, on each of their dates.
+
+    `limit` is each trip's passenger limit, and the slices must number places as the timetable does.
+    With `by_pair`, the journeys between each pair of places are timed too.
+    """
+    demand = TimedDemand.of(slices, cohorts, _locality_rank(timetable))
     start_s = 60 * min(piece.start_min for piece in slices)
     end_s = 60 * max(piece.start_min + piece.minutes for piece in slices)
     last_s = _furthest_s(timetable, demand, start_s, end_s)
     penalty_s = 60 * settings.assignment.boarding_penalty_min
     journeys = None
-    for until_s in _horizons_s(timetable, start_s, end_s + _FIRST_AFTER_S, last_s):
+    for until_s in _horizons_s(timetable, start_s, end_s + FIRST_OVERRUN_S, last_s):
         rides, open_ends = rides_between(timetable, start_s, until_s)
-        events, ways = build_events(
+        events, footpaths = build_events(
             timetable,
             rides,
             open_ends,
@@ -74,22 +79,29 @@ def follow(
             demand.column,
             settings.simulation.walk_min,
         )
-        _check_memory(events, ways, demand)
-        bits, first_moves = _choose(events, ways, demand, penalty_s, threads, progress)
+        _check_memory(events, footpaths, demand)
+        bits, first_moves = _find_all_choices(
+            events, footpaths, demand, penalty_s, threads, progress
+        )
         days = {}
         for date in demand.dates:
-            arrivals = _arrivals(events, ways, first_moves, *demand.on(date))
-            days[date] = _move(events, ways, demand, arrivals, bits, limit[rides.trip], progress)
+            inflow = _inflow(events, footpaths, first_moves, *demand.on(date))
+            days[date] = _follow_day(
+                events, footpaths, demand, inflow, bits, limit[rides.trip], progress
+            )
         # A later trip can only help someone who arrives near the end, or not at all.
         latest_s = max(float(day.last_arrival_s[0]) for day in days.values())
-        is_done = not _unfinished(days.values()) and latest_s + max(8 * penalty_s, 1_800) <= until_s
+        margin_s = max(MARGIN_PENALTIES * penalty_s, MIN_MARGIN_S)
+        is_done = not _count_unfinished(days.values()) and latest_s + margin_s <= until_s
         if is_done or until_s == last_s:
             if by_pair:
-                journeys = _time(events, ways, demand, bits, first_moves, days, threads, progress)
+                journeys = _time_journeys(
+                    events, footpaths, demand, bits, first_moves, days, threads, progress
+                )
             break
         del bits, first_moves
     warnings = []
-    if (cut_off := _unfinished(days.values())) and (timetable.end_s > until_s + 1).any():
+    if (cut_off := _count_unfinished(days.values())) and (timetable.end_s > until_s + 1).any():
         warnings.append(
             f"On a network of this size passengers are followed until "
             f"{format_clock(until_s / 60)}. Of the {counted(cut_off / len(days), 'trip')} "
@@ -99,19 +111,20 @@ def follow(
 
 
 def is_quick_to_follow(timetable: Timetable, span_s: tuple[int, int]) -> bool:
-    """Even if passengers go to every stop."""
-    kinds = timetable.trips.calls[timetable.under_way(span_s[0], span_s[1] + _FIRST_AFTER_S)]
-    rides = np.array([len(calls) - 1 for calls in timetable.calls])[kinds].sum()
-    return bool(rides * len(timetable.places) <= _EASY_CHOICES)
+    """Tell whether following a period takes little time, even if passengers go to every stop."""
+    call_lists = timetable.trips.calls[timetable.under_way(span_s[0], span_s[1] + FIRST_OVERRUN_S)]
+    rides = np.array([len(calls) - 1 for calls in timetable.calls])[call_lists].sum()
+    return bool(rides * len(timetable.places) <= QUICK_CHOICES)
 
 
-def _unfinished(days: Iterable[Ledger]) -> float:
+def _count_unfinished(days: Iterable[Ledger]) -> float:
+    """Count the passengers who are unreachable or stranded, ignoring mere rounding."""
     people = sum(day.by_cohort[:, [followed.UNREACHABLE, followed.STRANDED]].sum() for day in days)
-    return float(people) * (people > 1e-6)
+    return float(people) if people > 1e-6 else 0.0
 
 
-def _rank(timetable: Timetable) -> Ints:
-    """Stops along one line are kept together, so that a vehicle's passengers lie in few words."""
+def _locality_rank(timetable: Timetable) -> Ints:
+    """Rank places along the lines, so that a vehicle's destinations lie in few words of bits."""
     stops = np.concatenate([np.zeros(0, np.int64), *(calls.stops for calls in timetable.calls)])
     rank = np.full(len(timetable.places), len(stops))
     np.minimum.at(rank, stops, np.arange(len(stops)))
@@ -119,34 +132,35 @@ def _rank(timetable: Timetable) -> Ints:
     return rank
 
 
-def _furthest_s(timetable: Timetable, demand: SettingOut, start_s: float, end_s: float) -> float:
-    """How long passengers can be followed. Raises if the period itself is too much."""
+def _furthest_s(timetable: Timetable, demand: TimedDemand, start_s: float, end_s: float) -> float:
+    """Find the latest time to which passengers can be followed, or refuse too large a study."""
     later = timetable.end_s >= start_s
     starts_s = timetable.trips.start_s[later]
     rides = np.array([len(calls) - 1 for calls in timetable.calls])[timetable.trips.calls[later]]
     choices = np.cumsum(rides) * max(demand.destinations, 1)
-    if (needed := int(choices[starts_s < end_s + _LEAST_AFTER_S].max(initial=0))) > MAX_CHOICES:
+    if (needed := int(choices[starts_s < end_s + MIN_OVERRUN_S].max(initial=0))) > MAX_CHOICES:
         raise InputError(
             f"Following passengers takes {needed:,} rides times destinations, past the limit of "
             f"{MAX_CHOICES:,}. Take a shorter period, a smaller area, or zones."
         )
-    beyond = starts_s[choices > _EASY_CHOICES]
+    beyond = starts_s[choices > QUICK_CHOICES]
     if len(beyond):
-        return max(60 * math.floor(beyond[0] / 60), end_s + _LEAST_AFTER_S)
+        return max(60 * math.floor(beyond[0] / 60), end_s + MIN_OVERRUN_S)
     return float(timetable.end_s.max(initial=end_s)) + 1
 
 
 def _horizons_s(timetable: Timetable, start_s: float, first_s: float, last_s: float) -> list[float]:
-    """A shorter try is worth making only where it would save most of the work."""
+    """List the end times to try. The earlier is tried only where it saves most of the work."""
     short, long = (timetable.under_way(start_s, until_s).sum() for until_s in (first_s, last_s))
     return [first_s, last_s] if 2 * short < long else [last_s]
 
 
-def _check_memory(events: Events, ways: Ways, demand: SettingOut) -> None:
-    holders = int(ways.queue.max(initial=0)) + int(events.vehicle.max(initial=0))
+def _check_memory(events: Events, footpaths: Footpaths, demand: TimedDemand) -> None:
+    """Refuse a study whose choices and crowds would not fit in `MAX_BYTES`."""
+    holders = int(footpaths.queue.max(initial=0)) + int(events.vehicle.max(initial=0))
     size = (
-        int(events.plane_start[-1]) * demand.destinations // 8
-        + holders * demand.destinations * demand.cohorts * PARTS * 8
+        int(events.move_row_start[-1]) * demand.destinations // 8
+        + holders * demand.destinations * demand.cohorts * FIELDS * 8
         + len(demand.moments_s) * len(demand.keys)
     )
     if size > MAX_BYTES:
@@ -156,77 +170,104 @@ def _check_memory(events: Events, ways: Ways, demand: SettingOut) -> None:
         )
 
 
-def _choose(
+def _find_all_choices(
     events: Events,
-    ways: Ways,
-    demand: SettingOut,
+    footpaths: Footpaths,
+    demand: TimedDemand,
     penalty_s: float,
     threads: int,
     progress: Progress,
 ) -> tuple[Ints, Ints]:
-    """The bits, and the first moves."""
-    bits = np.zeros((-(-demand.destinations // WORD), events.plane_start[-1]), np.int64)
-    moves = FIRST_WAY + np.diff(events.first_start).max(initial=0)
+    """Scan backward for all destinations. Return the bits of choices, and the first moves."""
+    bits = np.zeros((-(-demand.destinations // WORD), events.move_row_start[-1]), np.int64)
+    moves = FIRST_PATH + np.diff(events.first_start).max(initial=0)
     first_moves = np.zeros((len(demand.moments_s), len(demand.keys)), np.min_scalar_type(moves))
 
-    def choose(block: int, values: Values, own: Ints, part: int) -> None:
-        find_choices(events, ways, demand.pairs, penalty_s, block, values, own, part, first_moves)
+    def choose(batch: int, labels: Labels, word_bits: Ints, part: int) -> None:
+        find_choices(
+            events, footpaths, demand.pairs, penalty_s, batch, labels, word_bits, part, first_moves
+        )
 
-    for done in _scan(events, ways, demand, bits, threads, choose):
+    for done in _scan_batches(events, footpaths, demand, bits, threads, choose):
         progress(Step("Finding journeys", f"{done:.0%}", done))
     for moves_then in first_moves:
-        moves_then[:] = moves_then[demand.pairs.in_blocks]
+        moves_then[:] = moves_then[demand.pairs.batch_position]
     return bits, first_moves
 
 
-def _time(
+def _time_journeys(
     events: Events,
-    ways: Ways,
-    demand: SettingOut,
+    footpaths: Footpaths,
+    demand: TimedDemand,
     bits: Ints,
     first_moves: Ints,
     days: Mapping[dt.date | None, Ledger],
     threads: int,
     progress: Progress,
 ) -> PairJourneys:
+    """Find each pair's mean journey time in each slice, given who was refused on each day."""
     seconds, journeys = np.zeros((2, len(demand.slices), len(demand.keys)))
     moments = np.zeros(len(demand.slices))
 
-    def time(share: Floats, sums: Sums, block: int, values: Values, own: Ints, part: int) -> None:
-        add_journeys(events, ways, demand.pairs, share, block, values, own, part, first_moves, sums)
+    def time(
+        share: Floats, sums: JourneySums, batch: int, labels: Labels, word_bits: Ints, part: int
+    ) -> None:
+        add_journeys(
+            events,
+            footpaths,
+            demand.pairs,
+            share,
+            batch,
+            labels,
+            word_bits,
+            part,
+            first_moves,
+            sums,
+        )
 
     for date, day in days.items():
         wanting = day.boardings + day.refused[:, :, followed.REFUSALS].sum(axis=1)
         share = np.divide(day.boardings, wanting, out=np.ones(len(wanting)), where=wanting > 0)
-        sums = Sums(seconds, journeys, demand.slices_on(date), np.argsort(demand.pairs.in_blocks))
+        sums = JourneySums(
+            seconds, journeys, demand.slices_on(date), np.argsort(demand.pairs.batch_position)
+        )
         moments += np.bincount(sums.slice[sums.slice >= 0], minlength=len(moments))
-        for done in _scan(events, ways, demand, bits, threads, partial(time, share, sums)):
+        for done in _scan_batches(
+            events, footpaths, demand, bits, threads, partial(time, share, sums)
+        ):
             progress(Step("Timing journeys", f"{done:.0%}", done))
     minutes = seconds / np.maximum(journeys, 1) / 60
     return PairJourneys(demand.keys, minutes, journeys / moments[:, None])
 
 
-def _scan(
+def _scan_batches(
     events: Events,
-    ways: Ways,
-    demand: SettingOut,
+    footpaths: Footpaths,
+    demand: TimedDemand,
     bits: Ints,
     threads: int,
-    job: Callable[[int, Values, Ints, int], None],
+    job: Callable[[int, Labels, Ints, int], None],
 ) -> Iterator[float]:
-    """Run `job` on each block of destinations, with its part of a word of the bits, and yield the
-    share that is done. Each thread takes whole words, so none writes another's."""
-    words, blocks = len(bits), -(-demand.destinations // WIDTH)
-    vehicles, scratch = int(events.vehicle.max(initial=0)) + 1, SimpleQueue[Values]()
+    """Run `job` on each batch of destinations, and yield the share of the work that is done.
+
+    A job gets the batch, its thread's labels, the bits of the batch's word, and its part of that
+    word. Each thread takes whole words, so none writes another's.
+    """
+    words, batches = len(bits), -(-demand.destinations // WIDTH)
+    vehicles = int(events.vehicle.max(initial=0)) + 1
+    scratch = SimpleQueue[Labels]()
     for _ in range(min(threads, words)):
-        waiting, aboard, ends = map(lane_table, (len(events.queue) + 1, vehicles, len(ways.own)))
-        scratch.put(Values(waiting, aboard, ends, np.zeros(len(ends), np.bool_)))
+        waiting, aboard, ends = map(
+            lane_table, (len(events.queue) + 1, vehicles, len(footpaths.at_stop))
+        )
+        scratch.put(Labels(waiting, aboard, ends, np.zeros(len(ends), np.bool_)))
 
     def scan_word(word: int) -> None:
-        values, own = scratch.get(), bits[word].view(BITS).reshape(-1, WORD // WIDTH)
-        for part, block in enumerate(range(word * WORD // WIDTH, blocks)[: WORD // WIDTH]):
-            job(block, values, own, part)
-        scratch.put(values)
+        labels = scratch.get()
+        word_bits = bits[word].view(BITS).reshape(-1, WORD // WIDTH)
+        for part, batch in enumerate(range(word * WORD // WIDTH, batches)[: WORD // WIDTH]):
+            job(batch, labels, word_bits, part)
+        scratch.put(labels)
 
     pool = ThreadPoolExecutor(threads)
     try:
@@ -236,42 +277,49 @@ def _scan(
         pool.shutdown(cancel_futures=True)
 
 
-def _arrivals(
-    events: Events, ways: Ways, first_moves: Ints, rates: Floats, table: Ints, hours: Floats
-) -> Arrivals:
-    """Each way from an origin feeds one queue."""
-    origin = np.repeat(np.arange(len(events.origins)), np.diff(events.first_start))
-    way = np.arange(len(origin)) - events.first_start[origin]
-    queue = ways.queue[ways.way_start[events.origins[origin]] + way]
-    order = np.argsort(queue, kind="stable")
-    start = starts_of(np.bincount(queue, minlength=ways.queue.max(initial=-1) + 1))
-    fed = np.zeros(len(order), np.int64)
-    return Arrivals(first_moves, rates, table, hours, start, origin[order], way[order], fed)
-
-
-def _move(
+def _inflow(
     events: Events,
-    ways: Ways,
-    demand: SettingOut,
-    arrivals: Arrivals,
+    footpaths: Footpaths,
+    first_moves: Ints,
+    rates: Floats,
+    table: Ints,
+    hours: Floats,
+) -> Inflow:
+    """Group the footpaths from origins by the queue that they feed, for one day's demand."""
+    origin = np.repeat(np.arange(len(events.origins)), np.diff(events.first_start))
+    path = np.arange(len(origin)) - events.first_start[origin]
+    queue = footpaths.queue[footpaths.path_start[events.origins[origin]] + path]
+    order = np.argsort(queue, kind="stable")
+    start = starts_of(np.bincount(queue, minlength=footpaths.queue.max(initial=-1) + 1))
+    fed = np.zeros(len(order), np.int64)
+    return Inflow(first_moves, rates, table, hours, start, origin[order], path[order], fed)
+
+
+def _follow_day(
+    events: Events,
+    footpaths: Footpaths,
+    demand: TimedDemand,
+    inflow: Inflow,
     bits: Ints,
     limit: Floats,
     progress: Progress,
 ) -> Ledger:
-    rides, cohorts = len(events.spot), demand.cohorts
+    """Scan forward through all rides, and return what became of one day's passengers."""
+    rides = len(events.node)
+    cohorts = demand.cohorts
     boardings, load, alightings, queue = np.zeros((4, rides))
     refused = np.zeros((rides, cohorts, 3))
-    ledger = Ledger(
-        np.zeros((cohorts, 6)), boardings, load, alightings, queue, refused, np.zeros(1)
-    )
-    count_those_who_never_ride(events, ways, demand.pairs, arrivals, ledger)
-    crowds, ride = empty_crowds(events, ways, demand.places, demand.destinations, cohorts), 0
+    day = Ledger(np.zeros((cohorts, 6)), boardings, load, alightings, queue, refused, np.zeros(1))
+    count_those_who_never_ride(events, footpaths, demand.pairs, inflow, day)
+    crowds = empty_crowds(events, footpaths, demand.places, demand.destinations, cohorts)
+    ride = 0
     while ride < rides:
         clock = format_clock(events.departure_s[ride] // 60)
         progress(Step("Following passengers", clock, ride / rides))
-        end = min(ride + _RIDES_AT_ONCE, rides)
+        end = min(ride + RIDES_AT_ONCE, rides)
         ride = move_crowds(
-            events, ways, demand.pairs, arrivals, bits, limit, crowds, ledger, ride, end
+            events, footpaths, demand.pairs, inflow, bits, limit, crowds, day, ride, end
         )
-        crowds = with_more_room(crowds) if ride < end else crowds
-    return ledger
+        if ride < end:
+            crowds = with_room_for_walkers(crowds)
+    return day

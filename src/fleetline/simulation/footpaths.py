@@ -1,4 +1,4 @@
-"""Where passengers can go on foot from a vehicle or a doorstep, and the queues that they join."""
+"""Where passengers can walk from a vehicle or an origin, and the queues that they can join."""
 
 import math
 from collections import defaultdict
@@ -16,33 +16,43 @@ from fleetline.model.transfers import change_minutes, on_foot
 Queue = tuple[int, frozenset[int]]  # a stop, and the lines that those in it may not board
 
 
-class Ways(NamedTuple):
-    """A spot is a place, or a stop as those see it whom some rules bind. Places come first.
+class Footpaths(NamedTuple):
+    """The footpaths from each node to queues, and its egress walks to destinations.
 
-    Each `x_start` cuts the arrays after it into one run for each spot.
+    The first nodes are the places. Each later one is a stop as seen by passengers who arrive under
+    certain transfer rules. Each `x_start` cuts the arrays after it into one run for each node.
     """
 
-    way_start: Ints
-    queue: Ints  # those at the spot's own stop first, and then the nearest
+    path_start: Ints
+    queue: Ints  # those at the node's own stop first, and then the nearest
     walk_s: Floats
-    own: Ints  # of each spot: how many of its ways need no walk
-    end_start: Ints
-    column: Ints  # a destination that can be walked to
-    end_walk_s: Floats
+    at_stop: Ints  # of each node: how many of its footpaths need no walk
+    egress_start: Ints
+    column: Ints  # the number of a destination that can be walked to
+    egress_walk_s: Floats
 
 
-def find_ways(
+class _Path(NamedTuple):
+    """One footpath, with its fields in the order by which passengers prefer it."""
+
+    leaves_stop: bool
+    walk_s: float
+    stop: int
+    queue: int
+
+
+def find_footpaths(
     timetable: Timetable,
     leaving: Iterable[tuple[int, int]],
     arriving: Sequence[tuple[int, int]],
     origins: Ints,
     column: Ints,
     reach_min: float,
-) -> tuple[Ways, list[Queue], Ints]:
-    """The ways, the queues, and the spot of each of `arriving`.
+) -> tuple[Footpaths, list[Queue], Ints]:
+    """Return the footpaths within `reach_min`, their queues, and the node of each of `arriving`.
 
-    `leaving` and `arriving` are the stops and lines where passengers can board and alight.
-    `column` numbers the places that are destinations, and is -1 elsewhere.
+    `leaving` and `arriving` are the stops and lines where passengers can board and alight. `column`
+    numbers the places that are destinations, and is -1 elsewhere.
     """
     lines_at: dict[int, set[int]] = defaultdict(set)
     for stop, line in leaving:
@@ -51,37 +61,41 @@ def find_ways(
     for rule in timetable.transfers:
         rules_at[rule.from_stop].append(rule)
     places = len(timetable.places)
-    spots: dict[tuple[int, tuple[Transfer, ...]], int] = {(p, ()): p for p in range(places)}
-    spot_of = [
-        spots.setdefault(
-            (stop, tuple(r for r in rules_at[stop] if r.from_line in (ANY_LINE, line))), len(spots)
+    nodes: dict[tuple[int, tuple[Transfer, ...]], int] = {(p, ()): p for p in range(places)}
+    node_of = [
+        nodes.setdefault(
+            (stop, tuple(r for r in rules_at[stop] if r.from_line in (ANY_LINE, line))), len(nodes)
         )
         for stop, line in arriving
     ]
-    used, queues = {*spot_of, *origins.tolist()}, dict[Queue, int]()
+    used = {*node_of, *origins.tolist()}
+    queues: dict[Queue, int] = {}
     near = cache(lambda place: on_foot(timetable.places, timetable.walks, place, reach_min))
-    ways: list[list[tuple[bool, float, int, int]]] = []
-    ends: list[list[tuple[int, float]]] = []
-    for (place, rules), spot in spots.items():
-        walks = near(place) if spot in used else {}
+    paths: list[list[_Path]] = []
+    egresses: list[list[tuple[int, float]]] = []
+    for (place, rules), node in nodes.items():
+        walks = near(place) if node in used else {}
         offers = []
         for stop, walk in (dict.fromkeys((r.to_stop for r in rules), math.inf) | walks).items():
-            ready = (
-                {n: change_minutes(rules, stop, n, walk) for n in lines_at[stop]} if rules else {}
-            )
-            for minutes in set(ready.values() or [walk] * bool(lines_at[stop])) - {math.inf}:
-                key = stop, frozenset(line for line, own in ready.items() if own > minutes)
-                queue = queues.setdefault(key, len(queues))
-                offers.append((stop != place, 60 * minutes, stop, queue))
-        ways.append(sorted(offers))
-        ends.append([(column[p], 60 * minutes) for p, minutes in walks.items() if column[p] >= 0])
-    found = Ways(
-        starts_of([len(own) for own in ways]),
-        np.array([queue for own in ways for *_, queue in own], np.int32),
-        np.array([walk_s for own in ways for _, walk_s, *_ in own], np.float64),
-        np.array([sum(not walks for walks, *_ in own) for own in ways], np.int32),
-        starts_of([len(own) for own in ends]),
-        np.array([place for own in ends for place, _ in own], np.int32),
-        np.array([walk_s for own in ends for _, walk_s in own], np.float64),
+            if not lines_at[stop]:
+                continue
+            # Rules can make lines ready at different times, and each such time has its own queue.
+            ready = {}
+            if rules:
+                ready = {line: change_minutes(rules, stop, line, walk) for line in lines_at[stop]}
+            for minutes in set(ready.values() or [walk]) - {math.inf}:
+                barred = frozenset(line for line, ready_min in ready.items() if ready_min > minutes)
+                queue = queues.setdefault((stop, barred), len(queues))
+                offers.append(_Path(stop != place, 60 * minutes, stop, queue))
+        paths.append(sorted(offers))
+        egresses.append([(column[p], 60 * walk) for p, walk in walks.items() if column[p] >= 0])
+    footpaths = Footpaths(
+        starts_of([len(run) for run in paths]),
+        np.array([path.queue for run in paths for path in run], np.int32),
+        np.array([path.walk_s for run in paths for path in run], np.float64),
+        np.array([sum(not path.leaves_stop for path in run) for run in paths], np.int32),
+        starts_of([len(run) for run in egresses]),
+        np.array([number for run in egresses for number, _ in run], np.int32),
+        np.array([walk_s for run in egresses for _, walk_s in run], np.float64),
     )
-    return found, list(queues), np.array(spot_of, np.int32)
+    return footpaths, list(queues), np.array(node_of, np.int32)

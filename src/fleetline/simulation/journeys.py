@@ -3,8 +3,8 @@
 The scan forward pools passengers by destination, and so forgets where they set out. But with their
 choices known, and the share who get on at each ride, the time at which they can expect to arrive is
 
-    aboard[ride]    = aboard[trip's next ride], the walk to the end, or waiting[the chosen way]
-    waiting[chance] = share * aboard[its ride] + (1 - share) * waiting[the queue's next chance]
+    aboard[ride]   = aboard[trip's next ride], the walk to the end, or waiting[the chosen path]
+    waiting[event] = share * aboard[its ride] + (1 - share) * waiting[the queue's next event]
 
 Those who are refused with no later journey left count as if they had got on.
 """
@@ -16,73 +16,88 @@ import numpy as np
 from fleetline.jit.compiled import compiled, inlined
 from fleetline.jit.lanes import WIDTH, every, get, put, where
 from fleetline.model.arrays import Floats, Ints
-from fleetline.simulation.choices import FINISH, FIRST_WAY, STAY, Pairs, Values, find_ends
+from fleetline.simulation.choices import FINISH, FIRST_PATH, STAY, DemandPairs, Labels, start_scan
 from fleetline.simulation.events import Events
-from fleetline.simulation.ways import Ways
+from fleetline.simulation.footpaths import Footpaths
 
 
-class Sums(NamedTuple):
-    """Over the moments of each slice, by `[slice, pair]`."""
+class JourneySums(NamedTuple):
+    """Journeys and their seconds, by `[slice, pair]`, summed over the moments of setting out."""
 
     seconds: Floats
     journeys: Floats
     slice: Ints  # of each moment; -1 for one that is not on this day
-    pair: Ints  # for each place in the blocks
+    pair: Ints  # the pair at each batch position
 
 
 @compiled
 def add_journeys(
     events: Events,
-    ways: Ways,
-    pairs: Pairs,
+    footpaths: Footpaths,
+    pairs: DemandPairs,
     share: Floats,
-    block: int,
-    values: Values,
+    batch: int,
+    labels: Labels,
     bits: Ints,
     part: int,
     first_moves: Ints,
-    sums: Sums,
+    sums: JourneySums,
 ) -> None:
-    """For one block of destinations. `share` is by ride."""
-    find_ends(events, ways, block, values)
-    for ride in range(len(events.spot) - 1, -1, -1):
-        _expect(events, share[ride], values, bits, part, ride)
-    for moment, piece in enumerate(sums.slice):
-        for i in range(pairs.block_start[block], pairs.block_start[block + 1] if piece >= 0 else 0):
-            pair, origin, lane = sums.pair[i], pairs.block_origin[i], pairs.block_lane[i]
+    """Add the journeys to one batch of destinations to `sums`.
+
+    `share` gives, for each ride, the share of those who want to board that get on.
+    """
+    start_scan(events, footpaths, batch, labels)
+    for ride in range(len(events.node) - 1, -1, -1):
+        _expect_arrival(events, share[ride], labels, bits, part, ride)
+    for moment, in_slice in enumerate(sums.slice):
+        if in_slice < 0:
+            continue
+        for i in range(pairs.batch_start[batch], pairs.batch_start[batch + 1]):
+            pair, origin, lane = sums.pair[i], pairs.batch_origin[i], pairs.batch_lane[i]
             move = np.int64(first_moves[moment, pair])
             if move == FINISH:
-                sums.seconds[piece, pair] += values.to_the_end_s[events.origins[origin], lane]
+                sums.seconds[in_slice, pair] += labels.egress_s[events.origins[origin], lane]
             elif move != STAY:
-                chance = events.first[moment, events.first_start[origin] + move - FIRST_WAY]
-                sums.seconds[piece, pair] += values.waiting[chance, lane] - events.set_out_s[moment]
-            sums.journeys[piece, pair] += move != STAY
+                event = events.first[moment, events.first_start[origin] + move - FIRST_PATH]
+                sums.seconds[in_slice, pair] += (
+                    labels.waiting[event, lane] - events.set_out_s[moment]
+                )
+            if move != STAY:
+                sums.journeys[in_slice, pair] += 1
 
 
 @inlined
-def _expect(events: Events, share: float, values: Values, bits: Ints, part: int, ride: int) -> None:
-    vehicle, spot, first = events.vehicle[ride], events.spot[ride], events.onward_start[ride]
-    arrival_s = every(np.inf) if events.is_last[ride] else get(values.aboard, vehicle)
-    if spot >= 0:
-        on_foot = get(values.to_the_end_s, spot) + events.arrival_s[ride]
-        arrival_s = where(_choosing(events, bits, part, ride, FINISH), on_foot, arrival_s)
-        for way in range(events.onward_start[ride + 1] - first):
-            lanes = _choosing(events, bits, part, ride, FIRST_WAY + way)
+def _expect_arrival(
+    events: Events, share: float, labels: Labels, bits: Ints, part: int, ride: int
+) -> None:
+    """Label a ride and its boarding events with the expected time of arrival."""
+    vehicle, node, first = events.vehicle[ride], events.node[ride], events.onward_start[ride]
+    arrival_s = every(np.inf) if events.is_last[ride] else get(labels.aboard, vehicle)
+    if node >= 0:
+        on_foot = get(labels.egress_s, node) + events.arrival_s[ride]
+        arrival_s = where(_lanes_choosing(events, bits, part, ride, FINISH), on_foot, arrival_s)
+        for path in range(events.onward_start[ride + 1] - first):
+            lanes = _lanes_choosing(events, bits, part, ride, FIRST_PATH + path)
             if lanes:
-                arrival_s = where(lanes, get(values.waiting, events.onward[first + way]), arrival_s)
-    put(values.aboard, vehicle, arrival_s)
-    for chance in range(events.chance_start[ride], events.chance_start[ride + 1]):
-        later_s, trying_s = get(values.waiting, events.later[chance]), arrival_s
+                arrival_s = where(
+                    lanes, get(labels.waiting, events.onward[first + path]), arrival_s
+                )
+    put(labels.aboard, vehicle, arrival_s)
+    for event in range(events.event_start[ride], events.event_start[ride + 1]):
+        later_s = get(labels.waiting, events.later[event])
+        trying_s = arrival_s
         if share < 1:
             trying_s = where(later_s < np.inf, arrival_s * share + later_s * (1 - share), arrival_s)
-        put(values.waiting, chance, where(bits[chance, part], trying_s, later_s))
+        put(labels.waiting, event, where(bits[event, part], trying_s, later_s))
 
 
 @inlined
-def _choosing(events: Events, bits: Ints, part: int, ride: int, move: int) -> int:
-    """The lanes in which those on board make this move."""
-    lanes, first = (1 << WIDTH) - 1, events.plane_start[ride]
-    for plane in range(events.plane_start[ride + 1] - first):
-        digit = int(bits[first + plane, part])
-        lanes &= digit if move >> plane & 1 else ~digit
+def _lanes_choosing(events: Events, bits: Ints, part: int, ride: int, move: int) -> int:
+    """Find the lanes in which those on board make this move at the end of a ride."""
+    lanes = (1 << WIDTH) - 1
+    first = events.move_row_start[ride]
+    for digit in range(events.move_row_start[ride + 1] - first):
+        ones = int(bits[first + digit, part])
+        lanes &= ones if move >> digit & 1 else ~ones
     return lanes

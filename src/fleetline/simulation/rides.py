@@ -3,20 +3,20 @@
 import numpy as np
 
 from fleetline.model.arrays import Bools, Ints, components, runs_from, starts_of
-from fleetline.model.followed import Rides
+from fleetline.model.followed import VehicleRides
 from fleetline.model.timetable import Timetable
 
 
 def rides_between(
     timetable: Timetable, start_s: float, end_s: float
-) -> tuple[Rides, tuple[Bools, Bools]]:
-    """Those that depart between two times, and whether each may be boarded and left."""
+) -> tuple[VehicleRides, tuple[Bools, Bools]]:
+    """List the rides that depart between two times, and whether each may be boarded and left."""
     trips = np.flatnonzero(timetable.under_way(start_s - 1, end_s) & timetable.in_service)
     first = starts_of([len(calls) for calls in timetable.calls])
-    kind = timetable.trips.calls[trips]
-    counts = np.diff(first)[kind] - 1
+    call_list = timetable.trips.calls[trips]
+    counts = np.diff(first)[call_list] - 1
     trip = np.repeat(trips, counts)
-    call, row = runs_from(0 * counts, counts), runs_from(first[kind], counts)
+    call, row = runs_from(0 * counts, counts), runs_from(first[call_list], counts)
 
     def column(name: str, rows: Ints) -> np.ndarray:
         parts = [getattr(calls, name) for calls in timetable.calls]
@@ -26,34 +26,39 @@ def rides_between(
     kept = (departure_s >= start_s) & (departure_s < end_s)
     trip, call, row, departure_s = trip[kept], call[kept], row[kept], departure_s[kept]
     arrival_s = timetable.trips.start_s[trip] + column("arrival_s", row + 1)
-    rides = Rides(
+    rides = VehicleRides(
         trip, call, column("stops", row), column("stops", row + 1), departure_s, arrival_s
     )
-    order = np.lexsort((trip, call, *_steps(rides, timetable)[::-1], arrival_s, departure_s))
+    order = np.lexsort(
+        (trip, call, *_instant_depths(rides, timetable)[::-1], arrival_s, departure_s)
+    )
     open_ends = column("pickup", row[order]), column("drop_off", row[order] + 1)
-    return Rides._make(own[order] for own in rides), open_ends
+    return VehicleRides._make(field[order] for field in rides), open_ends
 
 
-def _steps(rides: Rides, timetable: Timetable) -> Ints:
-    """For rides that take no time: how many such rides and walks can lead to each one's ends.
+def _instant_depths(rides: VehicleRides, timetable: Timetable) -> Ints:
+    """Order the rides that take no time, which their clock times cannot do.
 
-    In that order, each comes after all that bring passengers to it. Where some close a circle,
-    its stops are at one step, and only the order within each trip is kept.
+    Return a depth for each ride's start and end: the longest chain of such rides and walks that
+    leads there. Sorted by it, a ride comes after all that bring passengers to it. Stops on a circle
+    have one depth, so there only the order within each trip is kept.
     """
-    steps = np.zeros((2, len(rides.trip)), np.int64)
+    depths = np.zeros((2, len(rides.trip)), np.int64)
     instant = np.flatnonzero(rides.arrival_s <= rides.departure_s)
     if len(instant) < 2:
-        return steps
-    walks, places = timetable.walks, len(timetable.places)
+        return depths
+    walks = timetable.walks
+    places = len(timetable.places)
     is_zone = timetable.places.is_zone
     free = (walks.minutes == 0) & ~is_zone[walks.start] & ~is_zone[walks.end]
-    spot = components(walks.start[free], walks.end[free], places, "strong")
-    one_way = free & (spot[walks.start] != spot[walks.end])
+    # Places that are no time apart, both ways, count as one site.
+    site = components(walks.start[free], walks.end[free], places, "strong")
+    one_way = free & (site[walks.start] != site[walks.end])
     moment = np.unique(rides.departure_s[instant], return_inverse=True)[1]
     every_moment = np.arange(moment.max() + 1)[:, None]
     ends = [
         np.append(
-            moment * places + spot[ridden[instant]], every_moment * places + spot[walked[one_way]]
+            moment * places + site[ridden[instant]], every_moment * places + site[walked[one_way]]
         )
         for ridden, walked in ((rides.from_stop, walks.start), (rides.to_stop, walks.end))
     ]
@@ -61,9 +66,10 @@ def _steps(rides: Rides, timetable: Timetable) -> Ints:
     start: Ints
     end: Ints
     start, end = numbers.reshape(2, -1)
-    circle = components(start, end, len(nodes), "strong")
-    start, end, depth = circle[start], circle[end], np.zeros(len(nodes), np.int64)
+    component = components(start, end, len(nodes), "strong")
+    start, end = component[start], component[end]
+    depth = np.zeros(len(nodes), np.int64)
     while (short := (start != end) & (depth[end] <= depth[start])).any():
         np.maximum.at(depth, end[short], depth[start[short]] + 1)
-    steps[:, instant] = depth[start[: len(instant)]], depth[end[: len(instant)]]
-    return steps
+    depths[:, instant] = depth[start[: len(instant)]], depth[end[: len(instant)]]
+    return depths

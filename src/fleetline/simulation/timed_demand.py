@@ -1,4 +1,4 @@
-"""Who sets out from where, for where, and when."""
+"""The demand as the simulation needs it: who sets out from where, for where, and when."""
 
 import datetime as dt
 import math
@@ -10,11 +10,11 @@ import numpy as np
 from fleetline.jit.lanes import WIDTH
 from fleetline.model.arrays import Floats, Ints, starts_of
 from fleetline.model.demand import Slice, Trips
-from fleetline.simulation.choices import Pairs
+from fleetline.simulation.choices import DemandPairs
 
 
 @dataclass(frozen=True, eq=False)
-class SettingOut:
+class TimedDemand:
     """Each slice's passengers set out in equal parts, one at the middle of each of its minutes."""
 
     slices: Sequence[Slice]
@@ -22,14 +22,15 @@ class SettingOut:
     places: int
     moments_s: Floats
     origins: Ints
-    column: Ints  # of each place that is a destination; -1 elsewhere
+    column: Ints  # each place's number as a destination, or -1
     keys: Ints  # of the pairs: origin * places + destination
-    pairs: Pairs
+    pairs: DemandPairs
 
     @classmethod
-    def of(cls, slices: Sequence[Slice], cohorts: int, rank: Ints) -> "SettingOut":
-        """Destinations are numbered by the `rank` of their places."""
-        places, tables = len(rank), dict.fromkeys(piece.trips for piece in slices)
+    def of(cls, slices: Sequence[Slice], cohorts: int, rank: Ints) -> "TimedDemand":
+        """Gather the slices' pairs and moments, numbering destinations by their places' `rank`."""
+        places = len(rank)
+        tables = dict.fromkeys(piece.trips for piece in slices)
         keys = np.sort(np.concatenate([_keys(trips, places) for trips in tables]))
         keys = keys[np.diff(keys, prepend=-1) > 0]
         origins, origin = np.unique(keys // places, return_inverse=True)
@@ -38,13 +39,13 @@ class SettingOut:
         column[destinations[np.argsort(rank[destinations], kind="stable")]] = np.arange(
             len(destinations)
         )
-        block, lane = np.divmod(column[keys % places], WIDTH)
-        order = np.argsort(block, kind="stable")
-        pairs = Pairs(
+        batch, lane = np.divmod(column[keys % places], WIDTH)
+        order = np.argsort(batch, kind="stable")
+        pairs = DemandPairs(
             starts_of(np.bincount(origin)),
             origin.astype(np.int32),
             column[keys % places].astype(np.int32),
-            starts_of(np.bincount(block)),
+            starts_of(np.bincount(batch)),
             origin[order].astype(np.int32),
             lane[order].astype(np.int8),
             np.argsort(order),
@@ -61,21 +62,29 @@ class SettingOut:
         return list(dict.fromkeys(piece.date for piece in self.slices))
 
     def on(self, date: dt.date | None) -> tuple[Floats, Ints, Floats]:
-        """Trips an hour by `[table, pair, cohort]`; and each moment's table and hours."""
-        own = [piece for piece in self.slices if piece.date == date]
-        numbers = {trips: i for i, trips in enumerate(dict.fromkeys(piece.trips for piece in own))}
+        """Return a date's trips an hour by `[table, pair, cohort]`, and each moment's table and
+        hours.
+
+        A table is a distinct matrix of trips. A moment's hours are the time that it stands for.
+        """
+        slices = [piece for piece in self.slices if piece.date == date]
+        numbers = {
+            trips: i for i, trips in enumerate(dict.fromkeys(piece.trips for piece in slices))
+        }
         rates = np.zeros((len(numbers), len(self.keys), self.cohorts))
         for trips, i in numbers.items():
             pair = np.searchsorted(self.keys, _keys(trips, self.places))
             rates[i, pair, trips.cohort] = trips.per_hour
-        table, hours = np.zeros(len(self.moments_s), np.int64), np.zeros(len(self.moments_s))
-        for piece in own:
+        table = np.zeros(len(self.moments_s), np.int64)
+        hours = np.zeros(len(self.moments_s))
+        for piece in slices:
             moments = np.searchsorted(self.moments_s, _moments_s(piece))
-            table[moments], hours[moments] = numbers[piece.trips], piece.minutes / 60 / len(moments)
+            table[moments] = numbers[piece.trips]
+            hours[moments] = piece.minutes / 60 / len(moments)
         return rates, table, hours
 
     def slices_on(self, date: dt.date | None) -> Ints:
-        """Each moment's slice on a date, or -1."""
+        """Return the slice that each moment belongs to on a date, or -1 for none."""
         numbers = np.full(len(self.moments_s), -1)
         for number, piece in enumerate(self.slices):
             if piece.date == date:

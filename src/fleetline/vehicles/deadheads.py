@@ -13,11 +13,12 @@ from fleetline.model.arrays import Floats, Ints
 from fleetline.model.modes import ON_RAILS
 from fleetline.model.network import Places
 
-DETOUR = 1.3  # of streets over a straight line
+# Streets are not known, so a road is taken to be this many times as long as the straight line.
+DETOUR = 1.3
 
 
 class Way(Protocol):
-    """What matters here of a pattern."""
+    """The parts of a pattern that deadheads depend on."""
 
     @property
     def stops(self) -> Ints: ...
@@ -28,77 +29,84 @@ class Way(Protocol):
 
 
 class EmptyRuns:
-    """Times between one line's stops: along it either way, or by road across a corner.
+    """Deadhead times between one line's stops: along the line either way, or by a shorter road.
 
     They are at the line's own pace, since nothing says how much faster an empty vehicle is.
     """
 
-    def __init__(self, places: Places, mode: str, ways: Iterable[tuple[Ints, Floats]]) -> None:
-        """`ways` are the line's stop sequences, each with the minutes of its segments. Where
-        those differ, the last one's stand."""
-        self._places, self._on_rails = places, mode in ON_RAILS
+    def __init__(self, places: Places, mode: str, patterns: Iterable[tuple[Ints, Floats]]) -> None:
+        """Take each pattern's stops and segment minutes. Where patterns differ, the last holds."""
+        self._places = places
+        self._on_rails = mode in ON_RAILS
         self._onward: dict[int, dict[int, float]] = defaultdict(dict)
-        self._longest_min, self._metres, self._minutes = 0.0, 0.0, 0.0
-        self._known: dict[int, dict[int, tuple[float, float]]] = {}
-        for stops, minutes in ways:
-            for (a, b), own in zip(
+        self._searched: dict[int, dict[int, tuple[float, float]]] = {}
+        self._longest_min = 0.0
+        self._metres = 0.0
+        self._minutes = 0.0
+        for stops, minutes in patterns:
+            for (a, b), run_min in zip(
                 itertools.pairwise(stops.tolist()), minutes.tolist(), strict=True
             ):
-                self._onward[a][b] = own
+                self._onward[a][b] = run_min
             self._longest_min = max(self._longest_min, float(minutes.sum()))
             self._metres += np.linalg.norm(np.diff(places.points[stops], axis=0), axis=1).sum()
             self._minutes += float(minutes.sum())
-        for a, b, own in [(a, b, m) for a, to in self._onward.items() for b, m in to.items()]:
-            self._onward[b].setdefault(a, own)
+        # A segment that is served one way only takes as long in reverse.
+        for a, b, run_min in [(a, b, m) for a, to in self._onward.items() for b, m in to.items()]:
+            self._onward[b].setdefault(a, run_min)
 
     def minutes(self, start: int, end: int) -> float:
+        """Return the minutes of a deadhead between two stops.
+
+        If the line does not join them and their distance is unknown, it takes as long as the line's
+        longest pattern.
+        """
         places = self._places
         if places.together(start, end):
             return 0.0
         by_road = DETOUR * places.metres(start, end)
-        if end in (reached := self._from(start)):
+        if end in (reached := self._along_line_from(start)):
             minutes, metres = reached[end]
-            return (
-                minutes * by_road / metres if by_road < metres and not self._on_rails else minutes
-            )
+            if by_road < metres and not self._on_rails:
+                return minutes * by_road / metres
+            return minutes
         minutes = by_road * self._minutes / (self._metres or math.nan)
         return self._longest_min if math.isnan(minutes) else float(minutes)
 
-    def _from(self, start: int) -> dict[int, tuple[float, float]]:
-        """The minutes and the metres along the line to each stop."""
-        if start not in self._known:
-            self._known[start] = reached = {}
+    def _along_line_from(self, start: int) -> dict[int, tuple[float, float]]:
+        """Find the minutes and the metres of the quickest path along the line to each stop."""
+        if start not in self._searched:
+            self._searched[start] = reached = {}
             heap = [(0.0, start, 0.0)]
             while heap:
                 minutes, stop, metres = heapq.heappop(heap)
                 if stop not in reached:
                     reached[stop] = minutes, metres
-                    for onward, own in self._onward[stop].items():
+                    for onward, run_min in self._onward[stop].items():
                         further = metres + self._places.metres(stop, onward)
-                        heapq.heappush(heap, (minutes + own, onward, further))
-        return self._known[start]
+                        heapq.heappush(heap, (minutes + run_min, onward, further))
+        return self._searched[start]
 
 
 class Termini:
-    """Stops that lie together are one terminus, which has the number of the first that is met."""
+    """Groups stops that lie together into termini, each numbered as the first of its stops seen."""
 
     def __init__(self, places: Places) -> None:
         self._places = places
-        self._firsts: list[int] = []
+        self._first_stops: list[int] = []
         self._of_stop: dict[int, int] = {}
 
     def of(self, stop: int) -> int:
         if stop not in self._of_stop:
-            near = (first for first in self._firsts if self._places.together(first, stop))
+            near = (first for first in self._first_stops if self._places.together(first, stop))
             self._of_stop[stop] = next(near, stop)
             if self._of_stop[stop] == stop:
-                self._firsts.append(stop)
+                self._first_stops.append(stop)
         return self._of_stop[stop]
 
 
 def empty_minutes(places: Places, mode: str, patterns: Sequence[Way]) -> float:
-    """The least empty running, in each headway, that lets as many vehicles leave each terminus as
-    arrive there."""
+    """Find the least deadhead minutes in a headway that balance the vehicles at every terminus."""
     ends = [(int(p.stops[0]), int(p.stops[-1]), p.share) for p in patterns]
     termini = Termini(places)
     terminus = {stop: termini.of(stop) for stop in sorted({s for *both, _ in ends for s in both})}
@@ -116,6 +124,7 @@ def empty_minutes(places: Places, mode: str, patterns: Sequence[Way]) -> float:
 
 
 def _cheapest_transport(cost: Floats, supply: Floats, need: Floats) -> float:
+    """Return the least cost of the transportation problem from `supply` to `need`."""
     if min(cost.shape) == 1:
         return float(supply @ cost @ need / need.sum())
     from scipy.optimize import linprog
