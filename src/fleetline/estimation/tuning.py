@@ -57,9 +57,13 @@ MIN_ERROR_GAIN = 0.02
 MIN_COUNTS_TO_HOLD_OUT = 5
 # The search makes as many assignments as fit in this much `Assigner.work`, within these bounds.
 # Counting work and not seconds gives the same answer on every machine.
-SEARCH_WORK = 10**7
+SEARCH_WORK = 7_500_000
 MIN_ASSIGNMENTS = 24
-MAX_ASSIGNMENTS = 1_600
+MAX_ASSIGNMENTS = 1_000
+# A small population converges on few assignments, and a larger one misses fewer dips. It has one
+# member for each setting and each so many assignments, and at least this many for each setting.
+ASSIGNMENTS_PER_MEMBER = 150
+MIN_MEMBERS_PER_SETTING = 2
 # The `queue` model takes many more passes, so its work counts this many times.
 QUEUE_WORK_FACTOR = 30
 # An equilibrium's own error could be taken for a misfit. Below this much work it is cheap to

@@ -74,7 +74,11 @@ class EmptyRuns:
         return self._longest_min if math.isnan(minutes) else float(minutes)
 
     def _along_line_from(self, start: int) -> dict[int, tuple[float, float]]:
-        """Find the minutes and the metres of the quickest path along the line to each stop."""
+        """Find the minutes and the metres of the quickest path along the line to each stop.
+
+        Paths often tie in minutes and differ in metres. This search breaks ties by a fixed rule,
+        which SciPy's does not promise.
+        """
         if start not in self._searched:
             self._searched[start] = reached = {}
             heap = [(0.0, start, 0.0)]
