@@ -17,8 +17,8 @@ def totals_of(scenario):
     for piece in scenario.demand.slices:
         trips, hours = piece.trips, piece.minutes / 60
         sums = [
-            np.bincount(own, trips.per_hour * hours, len(ids))
-            for own in (trips.origin, trips.destination)
+            np.bincount(ends, trips.per_hour * hours, len(ids))
+            for ends in (trips.origin, trips.destination)
         ]
         time = f"{piece.start_min // 60:.0f}:{piece.start_min % 60:02.0f}"
         parts.append(
@@ -33,11 +33,11 @@ def with_demand(scenario, table, demand=None):
         "demand": demand or {}
     }
     paths = {
-        f"network.{key}": [f"{scenario.folder}/{n}" for n in own]
+        f"network.{key}": [f"{scenario.folder}/{n}" for n in given]
         if key == "gtfs"
-        else f"{scenario.folder}/{own}"
+        else f"{scenario.folder}/{given}"
         for key in ("lines", "line_stops", "stops", "walks", "gtfs")
-        if (own := getattr(scenario.settings.network, key))
+        if (given := getattr(scenario.settings.network, key))
     }
     return fleetline.from_frames(overridden(settings, paths), demand=table)
 
@@ -73,7 +73,7 @@ def london_on_half(seed):
         )
         other = {"observed.file": f"{folder}/other.csv"}
         both = city("london", other), fleetline.load(f"{folder}/new", other)
-    before, after = (fleetline.evaluate(own).summary for own in both)
+    before, after = (fleetline.evaluate(scenario).summary for scenario in both)
     return before["fit"]["error"], after["fit"]["error"], after["trips"] / before["trips"] - 1
 
 

@@ -43,14 +43,18 @@ def _timed_edit(client, key, value, line):
     start, times = time.perf_counter(), []
     assert not client.edit(key, value, line)
     answers = []
-    for holds in (bool, lambda own: "winners" in own["summary"], lambda own: own["settled"]):
+    for holds in (
+        bool,
+        lambda answer: "winners" in answer["summary"],
+        lambda answer: answer["settled"],
+    ):
         if not (answers and holds(answers[-1])):
             state = client.until(
                 lambda state, holds=holds: state["answer"] and holds(state["answer"])
             )
         answers.append(state["answer"])
         times.append(time.perf_counter() - start)
-    first, last = (own["summary"]["unserved"] for own in (answers[0], answers[-1]))
+    first, last = (answer["summary"]["unserved"] for answer in (answers[0], answers[-1]))
     client.press("undo")
     client.settled()
     return *times, abs(first / last - 1)
@@ -74,11 +78,17 @@ def live_edits():
                         else Change(line=line, vehicles=vehicles + 3)
                     )
                     changed = with_changes(scenario, [change])
-                    (cold,) = seconds(lambda own=changed: fleetline.evaluate(own).lines)
+                    (cold,) = seconds(lambda scenario=changed: fleetline.evaluate(scenario).lines)
                     *times, error = _timed_edit(client, key, cut or str(vehicles + 3), line)
-                    found.append((cold, *(own / cold for own in times), error))
+                    found.append((cold, *(taken / cold for taken in times), error))
                 cold, *shares, error = map(statistics.median, zip(*found, strict=True))
-                row(name, key, f"{cold:.2f} s", *(f"{own:.2f}" for own in shares), f"{error:.1%}")
+                row(
+                    name,
+                    key,
+                    f"{cold:.2f} s",
+                    *(f"{share:.2f}" for share in shares),
+                    f"{error:.1%}",
+                )
 
 
 def large_map():

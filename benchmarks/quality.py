@@ -56,7 +56,8 @@ def excess_over_exact(seed, network=small_network, must_prove=True):
         assert not must_prove
         print(f"Seed {seed}: an equilibrium of `exact` stopped short of the gap.")
     return [
-        (own["cost"] / exact["cost"] - 1, own["status"]["evaluations"]) for own in (*others, exact)
+        (summary["cost"] / exact["cost"] - 1, summary["status"]["evaluations"])
+        for summary in (*others, exact)
     ]
 
 
@@ -74,13 +75,15 @@ def _against_exact(network, count):
     results = np.array([excess_over_exact(n, network, must_prove=False) for n in range(count)])
     assert results[:, :, 0].min() > -1e-6
     row("Method", "Optimal", "Worst excess", "Mean evaluations")
-    for name, own in zip(("search", "alternate", "exact"), results.transpose(1, 2, 0), strict=True):
-        optimal = own[0] <= 1e-6
+    for name, figures in zip(
+        ("search", "alternate", "exact"), results.transpose(1, 2, 0), strict=True
+    ):
+        optimal = figures[0] <= 1e-6
         row(
             name,
             f"{optimal.sum()} ({optimal.mean():.1%})",
-            f"{own[0].max():.2%}",
-            f"{own[1].mean():.0f}",
+            f"{figures[0].max():.2%}",
+            f"{figures[1].mean():.0f}",
         )
 
 
@@ -95,7 +98,7 @@ def short_turns():
             fleetline.plan(city("bart", settings | {"planning.short_turns": n})) for n in (0, 2)
         )
         added = "; ".join(short.lines.drop_nulls("along")["name"])
-        row(name, *(f"{own.summary['unserved']:,.0f}" for own in (plain, short)), added)
+        row(name, *(f"{result.summary['unserved']:,.0f}" for result in (plain, short)), added)
 
 
 def _fine(overrides, plan=None):
@@ -184,12 +187,12 @@ def bengaluru_weekday():
     periods = [{"name": name, "start": start, "end": end} for name, (start, end) in edges.items()]
     day = fleetline.plan(fleetline.load(DATA / "bengaluru", {"periods": periods})).summary
     row("Period", "Trips", "Vehicles", "Vehicle-hours", "Refused")
-    for name, own in {**day["periods"], "day": day}.items():
+    for name, period in {**day["periods"], "day": day}.items():
         changes = (
-            f"{own['today'][k]:,.0f} to {own[k]:,.0f}"
+            f"{period['today'][k]:,.0f} to {period[k]:,.0f}"
             for k in ("vehicles", "vehicle_hours", "unserved")
         )
-        row(name, f"{own['trips']:,.0f}", *changes)
+        row(name, f"{period['trips']:,.0f}", *changes)
 
 
 if __name__ == "__main__":

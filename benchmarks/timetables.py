@@ -16,9 +16,9 @@ def bart_timetables():
         services = {name: (summary, summary["simulation"])}
         if not coordinate:
             services = {"Today's": (summary["today"], summary["simulation"]["today"])} | services
-        for title, (own, followed) in services.items():
+        for title, (figures, followed) in services.items():
             left_behind = f"{followed['left_behind']:,.0f}"
-            row(title, str(own["vehicles"]), left_behind, f"{_minutes(followed):.2f}")
+            row(title, str(figures["vehicles"]), left_behind, f"{_minutes(followed):.2f}")
 
 
 def bus_plans():

@@ -65,8 +65,8 @@ def first_demo():
     times = {}
     for _ in range(3):
         with versions(warm=False) as (both, _):
-            for name, own in both.items():
-                twice = [own.run("demo", "--out", own.out) for _ in range(2)]
+            for name, release in both.items():
+                twice = [release.run("demo", "--out", release.out) for _ in range(2)]
                 times[name] = list(map(min, zip(twice, times.get(name, twice), strict=True)))
     for name, (first, second) in times.items():
         row(name, f"{first:.1f} s", f"{first / times['0.1.0'][0]:.2f}", f"then {second:.1f} s")
@@ -76,13 +76,13 @@ def _race(both, scenario, settings, gap):
     """Both plans are judged by the present version, at `gap`."""
     row("Version", "Time", "Evaluations", "Cost", "Refused", "Time ratio", "Cost ratio")
     judged, found = fleetline.load(scenario, settings | {"assignment.gap": gap}), []
-    for name, own in both.items():
-        taken = own.plan(scenario, settings)
-        summary = fleetline.evaluate(judged, own.out / "lines.csv").summary
+    for name, release in both.items():
+        taken = release.plan(scenario, settings)
+        summary = fleetline.evaluate(judged, release.out / "lines.csv").summary
         found.append((taken, summary["cost"]))
         ratios = (f"{new / old:.4f}" for old, new in zip(found[0], found[-1], strict=True))
         figures = (f"{summary[key]:,.0f}" for key in ("cost", "unserved"))
-        row(name, f"{taken:.0f} s", own.evaluations(), *figures, *ratios)
+        row(name, f"{taken:.0f} s", release.evaluations(), *figures, *ratios)
 
 
 def shenzhen_plan():
@@ -102,7 +102,7 @@ def singapore_tables(old, folder):
     feed = DATA / "feeds" / "singapore-bus.zip"
     old.run("init", feed, "--start", "07:00", "--end", "09:00", "--out", folder)
     old.run("evaluate", folder, "--out", old.out)
-    lines, today = (pl.read_csv(own / "lines.csv", infer_schema=False) for own in (folder, old.out))
+    lines, today = (pl.read_csv(out / "lines.csv", infer_schema=False) for out in (folder, old.out))
     lines = lines.drop("round_trip_min").join(today.select("line", "round_trip_min"), on="line")
     lines.write_csv(folder / "lines.csv")
     demand = synthetic_demand(fleetline.load(folder).network, 1_000_000, 250_000)
@@ -117,14 +117,18 @@ def winnipeg_budgets():
     """Winnipeg's boardings refused at a gap of 1e-6, by planning.max_evaluations"""
     judged = fleetline.load(DATA / "winnipeg", {"assignment.gap": 1e-6})
     with versions() as (both, _):
-        for name, own in both.items():
+        for name, release in both.items():
             for budget in (None, 15_000):
-                taken = own.plan(
+                taken = release.plan(
                     DATA / "winnipeg", {"planning.max_evaluations": budget} if budget else {}
                 )
-                refused = fleetline.evaluate(judged, own.out / "lines.csv").summary["unserved"]
+                refused = fleetline.evaluate(judged, release.out / "lines.csv").summary["unserved"]
                 row(
-                    name, budget or "default", f"{refused:.0f}", own.evaluations(), f"{taken:.0f} s"
+                    name,
+                    budget or "default",
+                    f"{refused:.0f}",
+                    release.evaluations(),
+                    f"{taken:.0f} s",
                 )
 
 

@@ -85,7 +85,7 @@ def test_the_order_of_rows_changes_nothing(seed, crowding):
         },
     )
     terms = QUICK | {"assignment.crowding": crowding, "planning.max_evaluations": 10}
-    first, second = (fleetline.plan(own.scenario(terms)) for own in (whole_minutes, shuffled))
+    first, second = (fleetline.plan(tables.scenario(terms)) for tables in (whole_minutes, shuffled))
     assert first.summary == second.summary
     assert_frame_equal(first.legs, second.legs, check_exact=True)
 

@@ -78,7 +78,9 @@ def test_calibration_recovers_the_settings_that_made_the_observations(seed):
         "walk_weight": (1, 2.5),
         "alpha": (0.5, 2),
     }
-    truth = {f"assignment.{name}": round(rng.uniform(*own), 1) for name, own in ranges.items()}
+    truth = {
+        f"assignment.{name}": round(rng.uniform(*bounds), 1) for name, bounds in ranges.items()
+    }
     crowded = {"assignment.crowding": "bpr", "demand.scale": 3, "period.end": "09:00"}
     made = fleetline.evaluate(
         generated.scenario(crowded | truth | {"assignment.gap": 1e-7})
@@ -89,7 +91,7 @@ def test_calibration_recovers_the_settings_that_made_the_observations(seed):
     summary = fleetline.calibrate(
         generated.with_tables(observed=observed).scenario(crowded | {"assignment.gap": 1e-5})
     ).summary
-    found = {key: own["after"] for key, own in summary["settings"].items()}
+    found = {key: setting["after"] for key, setting in summary["settings"].items()}
     assert found == pytest.approx(truth, rel=0.1)
     assert summary["errors"]["held_out"]["trips"] < 0.01
     assert summary["trips_moved"] < 0.01
@@ -100,7 +102,9 @@ def test_only_the_trips_that_a_count_sees_are_changed():
     assert trips(done.scenario).expected == pytest.approx(
         {(0, "A", "C"): 60, (0, "B", "C"): 12.5}, rel=0.01
     )
-    assert all(own["before"] == own["after"] for own in done.summary["settings"].values())
+    assert all(
+        setting["before"] == setting["after"] for setting in done.summary["settings"].values()
+    )
     assert "No count was held out" in done.summary["verdict"]
     assert fleetline.evaluate(done.scenario).summary["demand_estimated"]
 

@@ -41,8 +41,8 @@ def test_the_matrix_is_that_of_a_gravity_model_worked_out_densely():
         expected *= (entries / expected.sum(axis=1))[:, None]
     scenario = study(**NETWORK, demand="stop,entries,exits\nA,30,0\nB,70,0\nC,0,60\nD,0,40\n")
     found = trips(scenario).expected
-    own = [[found[0, a, b] for b in "CD"] for a in "AB"]
-    assert own == pytest.approx(expected, rel=1e-4)
+    matrix = [[found[0, a, b] for b in "CD"] for a in "AB"]
+    assert matrix == pytest.approx(expected, rel=1e-4)
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -74,9 +74,9 @@ def test_a_sample_of_the_pairs_loads_the_lines_as_all_of_them_do(monkeypatch):
     monkeypatch.setattr("fleetline.estimation.totals.MAX_PAIRS", 4_000)
     monkeypatch.setattr("fleetline.estimation.totals.MIN_PAIRS", 1)
     sampled = generated.scenario()
-    sizes = [len(own.demand.slices[0].trips.origin) for own in (sampled, whole)]
+    sizes = [len(scenario.demand.slices[0].trips.origin) for scenario in (sampled, whole)]
     assert sizes[0] < 4_400 < sizes[1] / 3
-    a, b = (fleetline.evaluate(own) for own in (sampled, whole))
+    a, b = (fleetline.evaluate(scenario) for scenario in (sampled, whole))
     assert a.summary["trips"] == pytest.approx(b.summary["trips"])
     assert (a.lines["boardings"] - b.lines["boardings"]).abs().sum() < 0.04 * b.summary["boardings"]
 

@@ -37,11 +37,11 @@ def test_every_figure_and_every_ride_is_as_with_one_packet_at_a_time(seed):
     assert ours == pytest.approx(by_ride, abs=1e-7)
     assert "lost on board" not in figures
     for name in ("unreachable", "arrived", "stranded", "journey_minutes"):
-        own = day.by_cohort[0, getattr(columns, name.upper())]
-        assert own == pytest.approx(figures[name], abs=1e-6), name
+        total = day.by_cohort[0, getattr(columns, name.upper())]
+        assert total == pytest.approx(figures[name], abs=1e-6), name
     for name in ("left_behind", "lost_minutes"):
-        own = refused[:, getattr(columns, name.upper())].sum()
-        assert own == pytest.approx(figures[name], abs=1e-6), name
+        total = refused[:, getattr(columns, name.upper())].sum()
+        assert total == pytest.approx(figures[name], abs=1e-6), name
 
 
 @pytest.mark.parametrize("seed", range(20))
@@ -67,5 +67,5 @@ def test_everyone_is_accounted_for_within_the_limits_on_any_number_of_threads(se
     assert (day.load <= limit[rides.trip] + 1e-8).all()
     refusing = day.refused[:, 0, columns.REFUSALS] > 0
     assert day.load[refusing] == pytest.approx(limit[rides.trip][refusing])
-    for own, threaded in zip(day, followed(timetable, slices, limit, 2, 3)[1], strict=True):
-        assert (own == threaded).all()
+    for single, threaded in zip(day, followed(timetable, slices, limit, 2, 3)[1], strict=True):
+        assert (single == threaded).all()

@@ -68,7 +68,9 @@ def test_a_queue_lasts_from_one_period_of_a_day_into_the_next():
     rows = "time,origin,destination,trips\n8:00,A,B,150\n8:30,A,B,150\n"
     done = fleetline.simulate(queue({"periods": periods}, {"demand": rows}))
     assert figures(done, "refusals", "journey_minutes") == [230, 9_800]
-    assert [own["trips"] for own in done.summary["periods"].values()] == pytest.approx([150, 150])
+    assert [period["trips"] for period in done.summary["periods"].values()] == pytest.approx(
+        [150, 150]
+    )
 
 
 def test_zones_are_reached_by_their_connectors():

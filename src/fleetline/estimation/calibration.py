@@ -116,9 +116,12 @@ def _best_settings(
         values: Floats = (low + point * (high - low)).round(2)
         return values
 
+    def error_at(point: Floats) -> float:
+        return error(values_at(point))
+
     members = max(MIN_MEMBERS_PER_SETTING, budget // ASSIGNMENTS_PER_MEMBER)
     result = differential_evolution(
-        lambda point: error(values_at(point)),
+        error_at,
         Bounds(np.zeros(len(names)), np.ones(len(names))),
         x0=(given - low) / (high - low),
         popsize=members,

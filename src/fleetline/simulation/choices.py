@@ -22,9 +22,9 @@ from fleetline.simulation.events import Events
 from fleetline.simulation.footpaths import Footpaths
 
 STAY, FINISH, FIRST_PATH = range(3)  # For one who sets out, STAY means that there is no journey.
-WORD = 64
+WORD = 64  # destinations to a word of bits
 
-_TIE_S = 1e-6
+_TIE_S = 1e-6  # Labels that differ by less than this differ only by rounding.
 
 
 class DemandPairs(NamedTuple):
@@ -84,9 +84,8 @@ def start_scan(events: Events, footpaths: Footpaths, batch: int, labels: Labels)
         labels.is_near[node] = False
         for egress in range(footpaths.egress_start[node], footpaths.egress_start[node + 1]):
             if footpaths.column[egress] // WIDTH == batch:
-                labels.egress_s[node, footpaths.column[egress] % WIDTH] = footpaths.egress_walk_s[
-                    egress
-                ]
+                lane = footpaths.column[egress] % WIDTH
+                labels.egress_s[node, lane] = footpaths.egress_walk_s[egress]
                 labels.is_near[node] = True
 
 

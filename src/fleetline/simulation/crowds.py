@@ -19,6 +19,7 @@ from fleetline.simulation.choices import FINISH, FIRST_PATH, STAY, WORD, DemandP
 from fleetline.simulation.events import Events
 from fleetline.simulation.footpaths import Footpaths
 
+# These are the three fields that are kept for each destination and cohort.
 UNREFUSED, REFUSED, SET_OUT = range(3)
 FIELDS = 3
 NOBODY = -1
