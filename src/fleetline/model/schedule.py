@@ -1,4 +1,4 @@
-"""A service as trips, and the vehicles that run them."""
+"""A plan as trips: which lines get new trips, the trips themselves, and their vehicles' blocks."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,46 +9,50 @@ from fleetline.model.timetable import Timetable
 
 
 class LineChange(NamedTuple):
-    """How a line runs in one period, where that is not as published."""
+    """How a line runs in one period, where that differs from its published trips."""
 
     period: int
-    line: int  # of the timetable
+    line: int  # its number in the timetable
     headway_min: float
     vehicle_type: int
-    phases: int = 0  # which of the ways to time its series; the first is the anchored one
-    before_s: int = 0  # for which the headway holds before the period, to ease the change-over
-    after_s: int = 0
+    offset_choice: int = 0  # an index into the line's possible offsets; 0 is the anchored one
+    before_s: int = 0  # the margin for which the headway also holds before the period
+    after_s: int = 0  # and the margin after it
 
 
-# The changes to one line, or to two that mirror each other, period after period.
+# All retimings of one two-way line, in the order of their periods.
 Changes: TypeAlias = tuple[LineChange, ...]
 
 
 @dataclass(frozen=True, eq=False)
 class Blocks:
-    """By trip: what its vehicle does next."""
+    """Vehicle blocks, stored as a link from each trip to the one that its vehicle runs next."""
 
-    next_trip: Ints  # -1 where it goes to the depot
-    deadhead_s: Floats  # on its way there; 0 where the operator's block does not say
+    next_trip: Ints  # -1 where the vehicle goes to the depot
+    deadhead_s: Floats  # on the way to the next trip; 0 in an operator's block, which does not say
 
 
 @dataclass(frozen=True, eq=False)
 class Published:
-    """A feed's trips from some hours before a study's periods to the end of the day's service."""
+    """A feed's trips, from some hours before a study's periods to the end of the day's service."""
 
     timetable: Timetable
-    span_s: tuple[int, int]  # of those periods
-    blocks: Blocks | None = None  # once the trips that have no block have been chained
+    span_s: tuple[int, int]  # from the start of the first period to the end of the last
+    blocks: Blocks | None = None  # set once the trips that have no block have been chained
 
 
 @dataclass(frozen=True, eq=False)
 class Schedule:
+    """A plan's finished timetable and blocks, to export and to follow passengers through."""
+
     timetable: Timetable  # the trips that stay and the new ones, each with its vehicle as `block`
-    deadhead_s: Floats  # by trip: before it
-    model: Ints  # by trip: the `published` number of the one that it is or copies; or NEW
+    deadhead_s: Floats  # by trip: the deadhead before it
+    model: Ints  # by trip: the `published` number of its template trip, or NEW if it has none
     reblocked: Bools  # the published trips that no longer run in the operator's block
-    going_on: Timetable  # the same; but where no feed says what runs afterwards, its headways go on
-    replaced: Ints  # the `published` numbers of the trips that gave way
+    # The timetable again. Where no feed says what runs after the periods, their headways continue
+    # in it, so that passengers who set out late can finish their journeys.
+    going_on: Timetable
+    replaced: Ints  # the `published` numbers of the trips that no longer run
     vehicles: int  # the most that are out at once in the periods
-    span_s: tuple[int, int]  # of the periods
+    span_s: tuple[int, int]  # from the start of the first period to the end of the last
     warnings: Sequence[str]

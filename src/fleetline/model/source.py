@@ -1,4 +1,4 @@
-"""The feeds that a network came from, as the data that an export edits."""
+"""The GTFS feeds that a network came from, kept so that an export can edit a copy of them."""
 
 import datetime as dt
 from collections.abc import Callable, Mapping, Sequence, Set
@@ -11,24 +11,31 @@ from fleetline.model.timetable import Timetable
 
 @dataclass(frozen=True, eq=False)
 class SourceFeed:
+    """One feed's files, with what an export must know of its ids, its clock and its calendar."""
+
     files: Mapping[str, bytes]
     encodings: Mapping[str, str]  # of the text files
-    # Each departure of frequencies.txt: trip_id, start_s, headway_s, its row's index in the trip's.
+    # A row for each departure that frequencies.txt gives: trip_id, start_s, headway_s, and which
+    # of the trip's rows in that file it comes from.
     repeats: pl.DataFrame
-    stop_ids: Mapping[str, str]  # a stop's id in the feed, for its id in the network
-    ahead_s: int  # its clock against the scenario's
-    services_on: Callable[[dt.date], Set[str]]
-    route_services: Mapping[str, Set[str]]  # by the routes' ids in the network
-    days: Sequence[dt.date]  # that its calendars cover
+    stop_ids: Mapping[str, str]  # from a stop's id in the network to its id in the feed
+    ahead_s: int  # how far the feed's clock is ahead of the scenario's
+    services_on: Callable[[dt.date], Set[str]]  # the service_ids that run on a date
+    route_services: Mapping[str, Set[str]]  # the service_ids of each route, by its network id
+    days: Sequence[dt.date]  # the dates that its calendars cover
 
 
 @dataclass(frozen=True, eq=False)
 class Source:
-    """Its timetable runs from before the scenario's periods to the end of the day's service."""
+    """All of a scenario's feeds, and how their trips map to the timetable that was read from them.
+
+    The timetable runs from before the scenario's periods to the end of the day's service.
+    """
 
     date: dt.date
     timetable: Timetable
-    # The feeds' own departures: feed, trip_id, service_id, day, start_s, by_frequency, at_s on the
-    # scenario's clock, their own line and calls, and the trip that they are, are in, or repeat.
+    # A row for each departure in the feeds. It has the feed, trip_id, service_id, day, start_s and
+    # by_frequency; at_s, which is the start on the scenario's clock; the departure's own line and
+    # calls; and the trip of the timetable that it is, is a part of, or duplicates.
     runs: pl.DataFrame
     feeds: tuple[SourceFeed, ...]

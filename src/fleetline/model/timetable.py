@@ -1,4 +1,4 @@
-"""Particular trips at particular times, as against headways."""
+"""A timetable: individual trips with their times, where a network has only headways."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
@@ -11,35 +11,37 @@ from fleetline.model.arrays import Bools, Floats, Ints
 from fleetline.model.network import Places, Transfer, Walks
 
 NO_BLOCK = -1
-NEW = -1
+NEW = -1  # in place of a published trip's number, for a trip that a plan made
+# The fields of `Calls` that have a value for each stop.
 BY_CALL = ("stops", "arrival_s", "departure_s", "km", "pickup", "drop_off")
-_NONE = np.zeros(0, np.int64)
+_EMPTY = np.zeros(0, np.int64)
 
 
 @dataclass(frozen=True, eq=False)
 class Calls:
-    """The stops of a trip, shared by all trips that take the same times between them."""
+    """A trip's stops and its times at them. Trips that differ only in their start share one."""
 
     stops: Ints
-    arrival_s: Floats  # after the trip sets out
+    arrival_s: Floats  # counted from the start of the trip
     departure_s: Floats
     km: Floats  # from the previous stop
     pickup: Bools
     drop_off: Bools
-    idle_s: float = 0.0  # between two of a feed's trips, where a ride is made of several
+    idle_s: float = 0.0  # spent standing between a feed's trips, where several are joined as one
 
     def __len__(self) -> int:
         return len(self.stops)
 
     @property
     def minutes(self) -> Floats:
-        """Of each segment, with the dwell at its end."""
+        """The running time of each segment, including the dwell at its end."""
         return np.diff(np.append(self.departure_s[:-1], self.arrival_s[-1])) / 60
 
     @cached_property
     def in_service(self) -> Self | None:
-        """From the first pick-up to the last drop-off; None where nobody can ride."""
-        first, last = int(self.pickup.argmax()), len(self) - 1 - int(self.drop_off[::-1].argmax())
+        """The calls from the first pick-up to the last drop-off, or None if nobody can ride."""
+        first = int(self.pickup.argmax())
+        last = len(self) - 1 - int(self.drop_off[::-1].argmax())
         if first >= last or not self.pickup[first] or not self.drop_off[last]:
             return None
         return type(self)(*(getattr(self, name)[first : last + 1] for name in BY_CALL))
@@ -47,15 +49,15 @@ class Calls:
 
 @dataclass(frozen=True, eq=False)
 class Trips:
-    """A row for each run of a vehicle from one terminus to the next."""
+    """A table with a row for each run of a vehicle from one terminus to the next."""
 
     id: np.ndarray  # of text
     line: Ints
-    calls: Ints  # which of the timetable's
+    calls: Ints  # an index into the timetable's `calls`
     start_s: Floats  # after the midnight that starts the scenario's day
     block: Ints  # the same for trips that one vehicle runs; or NO_BLOCK
     direction: Ints  # as labelled: 0, 1, or -1 for no label
-    # Where a feed gives a headway in place of trips, that and its window; elsewhere NaN.
+    # A trip from frequencies.txt has that row's headway and window. Other trips have NaN.
     headway_s: Floats
     window_start_s: Floats
     window_end_s: Floats
@@ -71,25 +73,28 @@ class Trips:
     def planned(
         cls, ids: Sequence[str], line: Ints, calls: Ints, start_s: Floats, direction: Ints
     ) -> Self:
-        block, unstated = np.full(len(line), NO_BLOCK), np.full(len(line), np.nan)
+        """Make rows for new trips, which have no block yet."""
+        block = np.full(len(line), NO_BLOCK)
+        unstated = np.full(len(line), np.nan)
         columns = (line, calls, start_s, block, direction, unstated, unstated, unstated)
         return cls(np.array(ids, object), *columns, np.full(len(line), NEW))
 
     def followed_by(self, other: Self) -> Self:
-        both = ([getattr(own, f.name) for own in (self, other)] for f in fields(self))
+        """Return these rows with the rows of `other` appended."""
+        both = ([getattr(trips, f.name) for trips in (self, other)] for f in fields(self))
         return type(self)(*map(np.concatenate, both))
 
 
 @dataclass(frozen=True, eq=False)
 class Timetable:
-    """Trips are in the order of their starts. Those that nobody may board are here too."""
+    """All trips in the order of their starts, including those that nobody may board."""
 
     places: Places
     lines: tuple[str, ...]
     modes: tuple[str, ...]  # of each line
     calls: Sequence[Calls]
     trips: Trips
-    walks: Walks = field(default_factory=lambda: Walks(_NONE, _NONE, np.zeros(0)))
+    walks: Walks = field(default_factory=lambda: Walks(_EMPTY, _EMPTY, np.zeros(0)))
     transfers: tuple[Transfer, ...] = ()
 
     @cached_property
@@ -102,8 +107,8 @@ class Timetable:
 
     @cached_property
     def end_s(self) -> Floats:
-        lasts: Floats = np.array([calls.arrival_s[-1] for calls in self.calls])[self.trips.calls]
-        return self.trips.start_s + lasts
+        running_s: Floats = np.array([calls.arrival_s[-1] for calls in self.calls])
+        return self.trips.start_s + running_s[self.trips.calls]
 
     @cached_property
     def in_service(self) -> Bools:
@@ -113,13 +118,14 @@ class Timetable:
 
     @cached_property
     def next_in_block(self) -> Ints:
-        """The trip that each one's vehicle runs next, or -1."""
-        block, following = self.trips.block, np.full(len(self.trips), -1)
+        """For each trip, the one that its vehicle runs next, or -1 at the end of a block."""
+        block = self.trips.block
+        following = np.full(len(self.trips), -1)
         order = np.argsort(block, kind="stable")
         linked = (block[order[1:]] == block[order[:-1]]) & (block[order[1:]] != NO_BLOCK)
         following[order[:-1][linked]] = order[1:][linked]
         return following
 
     def under_way(self, start_s: float, end_s: float) -> Bools:
-        """The trips that run at some moment between two times."""
+        """Whether each trip is running at some moment between two times."""
         return (self.trips.start_s < end_s) & (self.end_s > start_s)

@@ -1,1 +1,1 @@
-"""What vehicles do: a plan's departures, their empty runs and blocks. Start at `schedule.py`."""
+"""Turns a plan's headways into trips, and never alters a headway. Start at `scheduler.py`."""

@@ -1,4 +1,4 @@
-"""What a study needs to know of today's feed before it plans: its blocks, and its spans."""
+"""Add to a freshly read study what planning must know of its feed: its blocks and its spans."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -11,7 +11,10 @@ from fleetline.timetabling.scheduler import Scheduler
 
 
 def with_todays_blocks(periods: Mapping[str, Scenario]) -> dict[str, Scenario]:
-    """Trips that have no block are chained once, and today's vehicles and hours are counted."""
+    """Return the periods with their feed's blocks, and with today's vehicles and hours.
+
+    Published trips that have no block are chained here once, so that later schedulers need not.
+    """
     counted: dict[str, Scenario] = {}
     for group in sharing_a_feed(periods):
         scenarios = list(group.values())
@@ -19,29 +22,36 @@ def with_todays_blocks(periods: Mapping[str, Scenario]) -> dict[str, Scenario]:
             counted |= group
             continue
         scheduler = Scheduler(scenarios)
-        published = replace(scenarios[0].published, blocks=scheduler.blocking.blocks)
-        duties = scheduler.duties(scheduler.changes([period.today for period in scenarios]))
-        for k, (name, period) in enumerate(group.items()):
-            settings, use = period.settings, scheduler.count.todays_use(duties, k)
+        published = replace(scenarios[0].published, blocks=scheduler.block_builder.published_blocks)
+        trips = scheduler.duties(scheduler.changes([scenario.today for scenario in scenarios]))
+        for period, (name, scenario) in enumerate(group.items()):
+            settings = scenario.settings
             if settings.network.gtfs:
-                vehicles = scheduler.count.peak(scheduler.blocking.duties, k)
+                vehicles = scheduler.count.peak(scheduler.block_builder.as_published, period)
                 settings = settings.changing("network", feed_vehicles=vehicles)
-            counted[name] = replace(period, settings=settings, published=published, todays_use=use)
+            use = scheduler.count.todays_use(trips, period)
+            counted[name] = replace(
+                scenario, settings=settings, published=published, todays_use=use
+            )
     return counted
 
 
 def with_spans(scenario: Scenario) -> Scenario:
-    """Each slice of the demand is told which part of the period it meets, where some line runs in
-    only some of them."""
-    by_part, slices = scenario.departures.published, scenario.demand.slices
+    """Tell each slice of the demand which time slice of the feed's departures it meets.
+
+    That matters where a line runs in only a part of the period. Slices with the same trips and the
+    same departures still share one `Trips`, so that they are assigned once.
+    """
     if not any(line.published for line in scenario.network.lines):
         return scenario
-    _, first, alike = np.unique(by_part, axis=0, return_index=True, return_inverse=True)
+    departures = scenario.departures.published
+    _, first, which = np.unique(departures, axis=0, return_index=True, return_inverse=True)
+    first_alike = first[which.ravel()]
     starts_min = scenario.settings.period.edges_min[:-1]
     copies: dict[tuple[Trips, int], Trips] = {}
-    parted = []
-    for piece in slices:
-        part = int(first[alike.ravel()[starts_min.index(piece.start_min)]])
-        trips = copies.setdefault((piece.trips, part), replace(piece.trips))
-        parted.append(replace(piece, trips=trips, part=part))
-    return replace(scenario, demand=replace(scenario.demand, slices=tuple(parted)))
+    slices = []
+    for demand_slice in scenario.demand.slices:
+        part = int(first_alike[starts_min.index(demand_slice.start_min)])
+        trips = copies.setdefault((demand_slice.trips, part), replace(demand_slice.trips))
+        slices.append(replace(demand_slice, trips=trips, part=part))
+    return replace(scenario, demand=replace(scenario.demand, slices=tuple(slices)))

@@ -1,10 +1,11 @@
-"""Change over to a plan and back again without a vehicle more. A heuristic.
+"""Make the transitions into and out of a plan without an extra vehicle. This is a heuristic.
 
 A line that gains vehicles needs them a trip's length before its period starts, when the line that
-gives them up still runs today's trips. And where new trips join old ones, two may leave so close
-together that they take an extra vehicle. So a new headway may hold for a margin on either side of
-its period, but only where the edges would otherwise need more vehicles than both today's service
-and the period itself. The fleet plays no part, so a stored plan gets the same trips again.
+gives them up still runs its published trips. And where new trips join old ones, two may leave so
+close together that they take an extra vehicle. So a new headway may hold for a margin on either
+side of its period, but only where the transition would otherwise need more vehicles than both the
+published service and the period itself. The fleet's size plays no part, so a stored plan gets the
+same trips again.
 """
 
 from collections.abc import Sequence
@@ -15,103 +16,129 @@ import numpy as np
 
 from fleetline.model.arrays import Ints
 from fleetline.model.schedule import Changes, LineChange
-from fleetline.timetabling.revisions import KEPT
 from fleetline.timetabling.scheduler import Scheduler
+from fleetline.timetabling.tuning import CACHED_PER_LINE, MARGINS_S, MIN_GAP_FOR_MARGINS_S
 
-_MARGINS_S = (0, 900, 1_800, 3_600)  # Passengers are not counted there, so an hour is the most.
-_APART_S = 6 * 3_600  # Periods that are closer than this could claim the same trips.
+_WIDEST_S = MARGINS_S[-1]
 
 
-class _Edge(NamedTuple):
+class _Boundary(NamedTuple):
+    """The start or the end of a period, where there is room for a margin."""
+
     period: int
-    margin: str  # the field of a LineChange
-    outside_s: tuple[int, int]  # the widest margin
+    field: str  # of a `LineChange`, which holds the margin
+    widest_span_s: tuple[int, int]
 
 
-_Key: TypeAlias = tuple[int, _Edge]  # with the place of a line's changes among the plan's
-_Margins: TypeAlias = dict[_Key, int]
+# A two-way line, as its index among the plan's retimed lines, at one boundary.
+_LineBoundary: TypeAlias = tuple[int, _Boundary]
+_Margins: TypeAlias = dict[_LineBoundary, int]
 
 
 class Edges:
+    """Chooses margins. `eased` returns a plan's retimings with them, and caches the answer."""
+
     def __init__(self, scheduler: Scheduler) -> None:
-        self._scheduler, self._edges = scheduler, []
-        spans_s = [period.settings.period.span_s for period in scheduler.periods]
-        for k, (start_s, end_s) in enumerate(spans_s):
-            if k == 0 or start_s - spans_s[k - 1][1] >= _APART_S:
-                self._edges.append(_Edge(k, "before_s", (start_s - _MARGINS_S[-1], start_s)))
-            if k + 1 == len(spans_s) or spans_s[k + 1][0] - end_s >= _APART_S:
-                self._edges.append(_Edge(k, "after_s", (end_s, end_s + _MARGINS_S[-1])))
-        kept = KEPT * len(scheduler.today.timetable.lines) * len(_MARGINS_S) * len(self._edges)
-        self._takes = lru_cache(kept)(scheduler.vehicles_added)
-        self.eased = lru_cache(KEPT)(self._ease)
+        self._scheduler = scheduler
+        self._boundaries = _boundaries([p.settings.period.span_s for p in scheduler.periods])
+        options = CACHED_PER_LINE * len(scheduler.today.timetable.lines)
+        cache_size = options * len(MARGINS_S) * len(self._boundaries)
+        self._vehicles_added = lru_cache(cache_size)(scheduler.vehicles_added)
+        self.eased = lru_cache(CACHED_PER_LINE)(self._add_margins)
 
-    def widest(self, changes: Changes) -> Changes:
-        for edge in self._edges:
-            changes = self._with(changes, edge, _MARGINS_S[-1])
-        return changes
+    def widest(self, retimings: Changes) -> Changes:
+        """Return one line's retimings with the widest margin at every boundary."""
+        for boundary in self._boundaries:
+            retimings = self._with_margin(retimings, boundary, _WIDEST_S)
+        return retimings
 
-    def _ease(self, plain: tuple[Changes, ...]) -> list[Changes]:
-        """Thinned lines start with the widest margins, and the others take those that suit them.
-        The thinned ones then give back what is not needed."""
-        scheduler = self._scheduler
-        if not self._wanted(plain):
-            return list(plain)
+    def _add_margins(self, by_line: tuple[Changes, ...]) -> list[Changes]:
+        """Return the retimings with the margins that leave the least excess of vehicles.
+
+        Lines that the plan thins start with the widest margins, which frees their vehicles longest.
+        The other lines then choose theirs, and the thinned ones give back what is not needed.
+        """
+        if not self._excess(by_line):
+            return list(by_line)
         margins = {
-            (i, edge): _MARGINS_S[-1] * self._is_thinned(own, edge)
-            for i, own in enumerate(plain)
-            for edge in self._edges
-            if self._with(own, edge, _MARGINS_S[-1]) != own
+            (line, boundary): _WIDEST_S if self._is_thinned(retimings, boundary) else 0
+            for line, retimings in enumerate(by_line)
+            for boundary in self._boundaries
+            if self._with_margin(retimings, boundary, _WIDEST_S) != retimings
         }
-        thinned = [key for key in margins if margins[key]]
-        out = scheduler.published_usage.vehicles + sum(
-            map(self._takes, self._all_with(plain, margins))
-        )
-        self._choose(plain, margins, [key for key in margins if not margins[key]], out)
-        wide = self._all_with(plain, margins)
-        self._choose(plain, margins, thinned, scheduler.usage(wide).vehicles)
-        # Lines share vehicles, so what each takes by itself was only an estimate.
-        return min([list(plain), self._all_with(plain, margins), wide], key=self._wanted)
+        thinned = [key for key, margin_s in margins.items() if margin_s]
+        others = [key for key, margin_s in margins.items() if not margin_s]
+        added = sum(map(self._vehicles_added, self._applied(by_line, margins)))
+        self._choose(by_line, margins, others, self._scheduler.published_usage.vehicles + added)
+        wide = self._applied(by_line, margins)
+        self._choose(by_line, margins, thinned, self._scheduler.usage(wide).vehicles)
+        narrowed = self._applied(by_line, margins)
+        # Lines share vehicles, so what each one adds by itself was only an estimate.
+        return min([list(by_line), narrowed, wide], key=self._excess)
 
     def _choose(
-        self, plain: Sequence[Changes], margins: _Margins, keys: Sequence[_Key], out: Ints
+        self,
+        by_line: Sequence[Changes],
+        margins: _Margins,
+        keys: Sequence[_LineBoundary],
+        vehicles: Ints,
     ) -> None:
-        """Give one after another the narrowest margin at which the fewest vehicles are wanted.
-        `out` are the vehicles by pool and minute, with the `margins` as they are."""
-        over: np.ndarray = out - self._scheduler.own_most(out)
-        for i, edge in keys:
-            rest = over - self._takes(self._with(plain[i], edge, margins[i, edge]))
+        """Set each of `keys` in turn to the narrowest margin that leaves the least excess.
+
+        `vehicles` are those out by `[pool, minute]` under the `margins` as they stand.
+        """
+        over: np.ndarray = vehicles - self._scheduler.implied_fleet(vehicles)
+        for line, boundary in keys:
+            present = self._with_margin(by_line[line], boundary, margins[line, boundary])
+            without_line = over - self._vehicles_added(present)
             tried = []
-            for margin_s in _MARGINS_S:
-                after = rest + self._takes(self._with(plain[i], edge, margin_s))
-                tried.append((wanted := int(np.maximum(after, 0).sum()), margin_s, after))
-                if not wanted:
+            for margin_s in MARGINS_S:
+                candidate = self._with_margin(by_line[line], boundary, margin_s)
+                with_line = without_line + self._vehicles_added(candidate)
+                excess = int(np.maximum(with_line, 0).sum())
+                tried.append((excess, margin_s, with_line))
+                if not excess:
                     break
-            _, margins[i, edge], over = min(tried)
+            _, margins[line, boundary], over = min(tried)
 
-    def _wanted(self, changes: Sequence[Changes]) -> int:
-        """The vehicle-minutes beyond those of today and of the nearest period's peak."""
-        out = self._scheduler.usage(changes).vehicles
-        return int(np.maximum(out - self._scheduler.own_most(out), 0).sum())
+    def _excess(self, by_line: Sequence[Changes]) -> int:
+        """Return the vehicle-minutes above both the published service and the period's peak."""
+        vehicles = self._scheduler.usage(by_line).vehicles
+        return int(np.maximum(vehicles - self._scheduler.implied_fleet(vehicles), 0).sum())
 
-    def _all_with(self, plain: Sequence[Changes], margins: _Margins) -> list[Changes]:
-        changes = list(plain)
-        for (i, edge), margin_s in margins.items():
-            changes[i] = self._with(changes[i], edge, margin_s)
-        return changes
+    def _applied(self, by_line: Sequence[Changes], margins: _Margins) -> list[Changes]:
+        applied = list(by_line)
+        for (line, boundary), margin_s in margins.items():
+            applied[line] = self._with_margin(applied[line], boundary, margin_s)
+        return applied
 
-    def _with(self, changes: Changes, edge: _Edge, margin_s: int) -> Changes:
+    def _with_margin(self, retimings: Changes, boundary: _Boundary, margin_s: int) -> Changes:
         return tuple(
-            change._replace(**{edge.margin: margin_s}) if self._may_widen(change, edge) else change
-            for change in changes
+            r._replace(**{boundary.field: margin_s}) if self._may_have_margin(r, boundary) else r
+            for r in retimings
         )
 
-    def _may_widen(self, change: LineChange, edge: _Edge) -> bool:
-        return change.period == edge.period and self._scheduler.reviser.is_chosen(change)
+    def _may_have_margin(self, retiming: LineChange, boundary: _Boundary) -> bool:
+        """A headway that the scenario itself asks for holds in its period only."""
+        reviser = self._scheduler.reviser
+        return retiming.period == boundary.period and reviser.is_planned_headway(retiming)
 
-    def _is_thinned(self, changes: Changes, edge: _Edge) -> bool:
+    def _is_thinned(self, retimings: Changes, boundary: _Boundary) -> bool:
+        """Whether the line's new headway is longer than every published gap beyond a boundary."""
         return all(
-            series.is_thinned(change.headway_min, *edge.outside_s)
-            for change in changes
-            if self._may_widen(change, edge)
-            for series in self._scheduler.reviser.times[change.period, change.line].series
+            series.is_thinned(retiming.headway_min, *boundary.widest_span_s)
+            for retiming in retimings
+            if self._may_have_margin(retiming, boundary)
+            for series in self._scheduler.reviser.lines[retiming.period, retiming.line].series
         )
+
+
+def _boundaries(spans_s: Sequence[tuple[int, int]]) -> list[_Boundary]:
+    """List the starts and ends of periods that are far enough from any other period."""
+    boundaries = []
+    for period, (start_s, end_s) in enumerate(spans_s):
+        if period == 0 or start_s - spans_s[period - 1][1] >= MIN_GAP_FOR_MARGINS_S:
+            boundaries.append(_Boundary(period, "before_s", (start_s - _WIDEST_S, start_s)))
+        if period + 1 == len(spans_s) or spans_s[period + 1][0] - end_s >= MIN_GAP_FOR_MARGINS_S:
+            boundaries.append(_Boundary(period, "after_s", (end_s, end_s + _WIDEST_S)))
+    return boundaries

@@ -1,4 +1,8 @@
-"""One set of places, lines, walks, rules and demand for a day's periods and a feed's timetable."""
+"""Merge the networks of a study's periods, and its feed, into one numbering of places and lines.
+
+Each period has only the stops and lines that run in it, but vehicles and passengers cross from one
+period into the next.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -15,89 +19,86 @@ from fleetline.model.timetable import Timetable, Trips
 
 
 def on_common_ground(networks: Sequence[Network], feed: Timetable | None) -> Timetable:
-    """The feed's trips, or none, among the places and the lines of all.
-
-    The networks' walks stand. The feed adds its rules, and its walks at stops that they lack.
-    """
-    places = _all_places([own.places for own in networks] + ([feed.places] if feed else []))
-    modes = {line.id: line.mode for network in networks for line in network.lines}
-    modes = (dict(zip(feed.lines, feed.modes, strict=True)) if feed else {}) | modes
+    """Return a timetable with all the places and lines, and the feed's trips if there is a feed."""
+    sources: list[Network | Timetable] = list(networks)
+    modes: dict[str, str] = {}
+    if feed:
+        sources.append(feed)
+        modes |= zip(feed.lines, feed.modes, strict=True)
+    modes |= {line.id: line.mode for network in networks for line in network.lines}
     lines = tuple(natural_order(modes))
-    known = len(_all_places([network.places for network in networks]))
-    walks: dict[tuple[int, int], float] = {}
-    rules: dict[tuple[int, ...], float] = {}
-    parts = [(n.places, [line.id for line in n.lines], n.walks, n.transfers, 0) for n in networks]
+    places = _merged_places([source.places for source in sources])
     if feed:
-        parts.append((feed.places, list(feed.lines), feed.walks, feed.transfers, known))
-    for own, ids, on_foot, transfers, first_new in parts:
-        at, line = place_numbers(own, places), [*line_numbers(ids, lines).tolist(), ANY_LINE]
-        ends = zip(at[on_foot.start].tolist(), at[on_foot.end].tolist(), strict=True)
-        walks |= {
-            e: m for e, m in zip(ends, on_foot.minutes.tolist(), strict=True) if max(e) >= first_new
-        }
-        rules |= {(int(at[a]), int(at[b]), line[c], line[d]): m for a, b, c, d, m in transfers}
-    pairs = np.array(sorted(walks), np.int64).reshape(-1, 2)
-    none = np.zeros(0, np.int64)
-    calls, trips = [], Trips.planned([], none, none, np.zeros(0), none)
-    if feed:
-        at = place_numbers(feed.places, places)
-        calls = [replace(own, stops=at[own.stops]) for own in feed.calls]
+        numbers = place_numbers(feed.places, places)
+        all_calls = [replace(calls, stops=numbers[calls.stops]) for calls in feed.calls]
         trips = replace(feed.trips, line=line_numbers(feed.lines, lines)[feed.trips.line])
+    else:
+        empty = np.zeros(0, np.int64)
+        all_calls = []
+        trips = Trips.planned([], empty, empty, np.zeros(0), empty)
     return Timetable(
-        places,
-        lines,
-        tuple(modes[line] for line in lines),
-        calls,
-        trips,
-        Walks(
-            pairs[:, 0].copy(), pairs[:, 1].copy(), np.array([walks[key] for key in sorted(walks)])
-        ),
-        tuple(Transfer(a, b, c, d, minutes) for (a, b, c, d), minutes in sorted(rules.items())),
+        places=places,
+        lines=lines,
+        modes=tuple(modes[line] for line in lines),
+        calls=all_calls,
+        trips=trips,
+        walks=_merged_walks(networks, feed, places),
+        transfers=_merged_transfers(sources, places, lines),
     )
 
 
 def demand_among(periods: Sequence[Scenario], places: Places) -> tuple[list[demand.Slice], int]:
-    """The periods' slices, renumbered to `places`, and the count of their cohorts. Each period's
-    cohorts come after the last one's."""
-    slices, cohorts, dates = [], 0, periods[0].demand.dates
+    """Return all periods' demand slices renumbered to `places`, and the number of their cohorts.
+
+    Each period's cohorts are numbered after the previous one's, and all take the first one's dates.
+    """
+    dates = periods[0].demand.dates
+    slices = []
+    cohorts = 0
     for period in periods:
         if len(period.demand.dates) != len(dates):
             raise InputError("The periods' demand is for different days. Give all the same dates.")
-        at, day = (
-            place_numbers(period.network.places, places),
-            dict(zip(period.demand.dates, dates, strict=True)),
-        )
-        moved = {
-            own: demand.Trips(
-                at[own.origin], at[own.destination], own.cohort + cohorts, own.per_hour
+        numbers = place_numbers(period.network.places, places)
+        common_date = dict(zip(period.demand.dates, dates, strict=True))
+        renumbered = {
+            trips: demand.Trips(
+                numbers[trips.origin],
+                numbers[trips.destination],
+                trips.cohort + cohorts,
+                trips.per_hour,
             )
-            for own in period.demand.hours_by_trips
+            for trips in period.demand.hours_by_trips
         }
-        slices += [replace(s, date=day[s.date], trips=moved[s.trips]) for s in period.demand.slices]
+        slices += [
+            replace(s, date=common_date[s.date], trips=renumbered[s.trips])
+            for s in period.demand.slices
+        ]
         cohorts += len(period.demand.group_shares)
     return slices, cohorts
 
 
-def place_numbers(own: Places, among: Places) -> Ints:
-    numbers = {key: i for i, key in enumerate(_keys(among))}
-    return np.array([numbers[key] for key in _keys(own)], np.int64)
+def place_numbers(places: Places, among: Places) -> Ints:
+    """Return the number that each of `places` has in `among`."""
+    numbers = {key: i for i, key in enumerate(_place_keys(among))}
+    return np.array([numbers[key] for key in _place_keys(places)], np.int64)
 
 
-def line_numbers(own: Sequence[str], among: Sequence[str]) -> Ints:
+def line_numbers(ids: Sequence[str], among: Sequence[str]) -> Ints:
+    """Return the position of each of `ids` in `among`."""
     numbers = {line: i for i, line in enumerate(among)}
-    return np.array([numbers[line] for line in own], np.int64)
+    return np.array([numbers[line] for line in ids], np.int64)
 
 
-def _keys(places: Places) -> list[tuple[str, bool]]:
-    """A zone may have a stop's id."""
+def _place_keys(places: Places) -> list[tuple[str, bool]]:
+    """An id alone does not identify a place, since a zone may have the id of a stop."""
     return list(zip(places.id, places.is_zone.tolist(), strict=True))
 
 
-def _all_places(parts: Sequence[Places]) -> Places:
-    """In the order in which they first appear."""
+def _merged_places(parts: Sequence[Places]) -> Places:
+    """Return every place once, in the order in which they first appear."""
     firsts: dict[tuple[str, bool], tuple[Places, int]] = {}
     for part in parts:
-        for i, key in enumerate(_keys(part)):
+        for i, key in enumerate(_place_keys(part)):
             firsts.setdefault(key, (part, i))
     rows = firsts.values()
     return Places(
@@ -109,3 +110,38 @@ def _all_places(parts: Sequence[Places]) -> Places:
         station=tuple(part.station[i] for part, i in rows),
         public_name=tuple(part.public_name[i] for part, i in rows),
     )
+
+
+def _merged_walks(networks: Sequence[Network], feed: Timetable | None, places: Places) -> Walks:
+    """Return the networks' walks, and the feed's walks to or from stops that no network has."""
+
+    def renumbered(source: Network | Timetable) -> dict[tuple[int, int], float]:
+        numbers, walks = place_numbers(source.places, places), source.walks
+        ends = zip(numbers[walks.start].tolist(), numbers[walks.end].tolist(), strict=True)
+        return dict(zip(ends, walks.minutes.tolist(), strict=True))
+
+    minutes: dict[tuple[int, int], float] = {}
+    for network in networks:
+        minutes |= renumbered(network)
+    if feed:
+        # The places that only the feed has are numbered last.
+        first_new = len({key for network in networks for key in _place_keys(network.places)})
+        minutes |= {ends: m for ends, m in renumbered(feed).items() if max(ends) >= first_new}
+    in_order = sorted(minutes)
+    start, end = np.array(in_order, np.int64).reshape(-1, 2).T
+    return Walks(start.copy(), end.copy(), np.array([minutes[ends] for ends in in_order]))
+
+
+def _merged_transfers(
+    sources: Sequence[Network | Timetable], places: Places, lines: Sequence[str]
+) -> tuple[Transfer, ...]:
+    """Return all the transfer rules. Where two sources have the same rule, the later one wins."""
+    minutes: dict[tuple[int, int, int, int], float] = {}
+    for source in sources:
+        ids = source.lines if isinstance(source, Timetable) else [line.id for line in source.lines]
+        stop = place_numbers(source.places, places).tolist()
+        line = [*line_numbers(ids, lines).tolist(), ANY_LINE]  # ANY_LINE indexes the last entry.
+        for rule in source.transfers:
+            key = stop[rule.from_stop], stop[rule.to_stop], line[rule.from_line], line[rule.to_line]
+            minutes[key] = rule.minutes
+    return tuple(Transfer(*key, minutes[key]) for key in sorted(minutes))

@@ -1,7 +1,8 @@
-"""Time new series to each other, so that lines take turns and changes are short. A heuristic.
+"""Time new series to each other, so that lines take turns and transfers are short.
 
-One line at a time takes, of the phases that it may have, those at which the assignment's passengers
-wait least. A move stands only if it takes no vehicle more, and no hours beyond the budget.
+This is a local search. One line at a time takes, of the offsets that it may have, the one at which
+the assignment's passengers wait least. A move stands only if it needs no extra vehicle, and no
+hours beyond the budget.
 """
 
 from collections import defaultdict
@@ -12,104 +13,112 @@ import numpy as np
 from fleetline.model.arrays import Floats
 from fleetline.model.outcome import Outcome
 from fleetline.model.schedule import Changes
+from fleetline.timetabling import tuning
 from fleetline.timetabling.scheduler import Scheduler
 from fleetline.timetabling.series import passing_s
-from fleetline.timetabling.waits import Ride, Wait, waits_of
-from fleetline.vehicles.count import Usage
-from fleetline.vehicles.work import Work, joined
-
-_SWEEPS = 2  # A third hardly ever moves a line.
-_TRIES = 4  # of a line's best moves, to find one that fits
-_NEAR_S = 4 * 3_600  # Trips further from a period than this do not serve it.
+from fleetline.timetabling.waits import LineRide, Wait, waits_of
+from fleetline.vehicles.trip_table import TripTable, concatenated
 
 
 def coordinated(
-    scheduler: Scheduler, changes: Sequence[Changes], outcomes: Sequence[Outcome], hours: float
+    scheduler: Scheduler, by_line: Sequence[Changes], outcomes: Sequence[Outcome], hours: float
 ) -> list[Changes]:
-    """`outcomes` are by period, and `hours` is the budget."""
-    changes, offsets = list(changes), _Offsets(scheduler, changes, hours)
+    """Return each two-way line's retimings with the offsets that shorten passengers' waits.
+
+    `outcomes` are the assignments of the periods, and `hours` is the budget of vehicle-hours.
+    """
+    search = _OffsetSearch(scheduler, by_line, hours)
     for period, outcome in enumerate(outcomes):
-        ways = {
-            i: count for i, own in enumerate(changes) if (count := offsets.ways(own, period)) > 1
-        }
-        by_line = defaultdict(list)
-        for wait in waits_of(outcome, scheduler.today.timetable) if ways else ():
+        search.improve_period(period, outcome)
+    return search.by_line
+
+
+class _OffsetSearch:
+    """Holds the retimings found so far as `by_line`, and caches the times of their trips."""
+
+    def __init__(self, scheduler: Scheduler, by_line: Sequence[Changes], hours: float) -> None:
+        self.by_line = list(by_line)
+        self._scheduler = scheduler
+        self._initial = initial = scheduler.usage(by_line)
+        self._max_hours = max(hours, initial.hours)
+        self._max_vehicles = np.maximum(scheduler.implied_fleet(initial.vehicles), initial.vehicles)
+        # The retimings under which each line's waits are being measured.
+        self._on_trial = {r.line: retimings for retimings in by_line for r in retimings}
+        self._cached_times_s: dict[tuple[Changes | None, LineRide, bool], Floats] = {}
+        self._cached_trips: dict[tuple[Changes | None, int], TripTable] = {}
+
+    def improve_period(self, period: int, outcome: Outcome) -> None:
+        """Move each line that has a choice of offsets in a period, and whose timing matters."""
+        choices = {}
+        for i, retimings in enumerate(self.by_line):
+            in_period = tuple(r for r in retimings if r.period == period)
+            if (count := len(self._scheduler.reviser.offsets(in_period))) > 1:
+                choices[i] = count
+        if not choices:
+            return
+        waits_by_line = defaultdict(list)
+        for wait in waits_of(outcome, self._scheduler.today.timetable):
             for line in wait.lines:
-                by_line[line].append(wait)
-        for _ in range(_SWEEPS):
-            for i, count in ways.items():
-                waits = list(
-                    dict.fromkeys(w for change in changes[i] for w in by_line[change.line])
-                )
+                waits_by_line[line].append(wait)
+        for _ in range(tuning.OFFSET_SWEEPS):
+            for i, count in choices.items():
+                waits = dict.fromkeys(w for r in self.by_line[i] for w in waits_by_line[r.line])
                 if waits:
-                    changes[i] = offsets.best(changes, i, period, count, waits)
-    return changes
+                    self._improve_line(i, period, count, list(waits))
 
-
-class _Offsets:
-    def __init__(self, scheduler: Scheduler, changes: Sequence[Changes], hours: float) -> None:
-        self._scheduler, self._anchored = scheduler, scheduler.usage(changes)
-        self._of_line = {change.line: own for own in changes for change in own}
-        self._hours = max(hours, self._anchored.hours)
-        self._times_s: dict[tuple[Changes | None, Ride, bool], Floats] = {}
-        self._trips: dict[tuple[Changes | None, int], Work] = {}
-        anchored = self._anchored.vehicles
-        self._most = np.maximum(scheduler.own_most(anchored), anchored)
-
-    def ways(self, changes: Changes, period: int) -> int:
-        return len(self._scheduler.reviser.phases(tuple(c for c in changes if c.period == period)))
-
-    def best(
-        self, changes: list[Changes], i: int, period: int, ways: int, waits: Sequence[Wait]
-    ) -> Changes:
-        """For the `i`th of the changes, with all the others as they are."""
+    def _improve_line(self, i: int, period: int, choices: int, waits: Sequence[Wait]) -> None:
+        """Give the `i`th line the offsets that fit and make `waits` shortest. No other moves."""
         span_s = self._scheduler.periods[period].settings.period.span_s
+        present = self.by_line[i]
         minutes = {}
-        for phases in range(ways):
+        for choice in range(choices):
             moved = tuple(
-                c._replace(phases=phases) if c.period == period else c for c in changes[i]
+                r._replace(offset_choice=choice) if r.period == period else r for r in present
             )
-            self._use(moved)
-            minutes[moved] = round(sum(wait.minutes(self._times, span_s) for wait in waits), 3)
-        better = sorted(
-            (m for m in minutes if minutes[m] < minutes[changes[i]]), key=minutes.__getitem__
-        )
-        fitting = (
-            moved
-            for moved in better[:_TRIES]
-            if self._fits(self._scheduler.usage([*changes[:i], moved, *changes[i + 1 :]]))
-        )
-        self._use(best := next(fitting, changes[i]))
-        return best
+            self._try(moved)
+            minutes[moved] = round(sum(wait.minutes(self._times_s, span_s) for wait in waits), 3)
+        better = [moved for moved in minutes if minutes[moved] < minutes[present]]
+        for moved in sorted(better, key=minutes.__getitem__)[: tuning.MAX_OFFSET_CHECKS]:
+            if self._fits([*self.by_line[:i], moved, *self.by_line[i + 1 :]]):
+                self.by_line[i] = moved
+                break
+        self._try(self.by_line[i])
 
-    def _fits(self, usage: Usage) -> bool:
-        within = (usage.vehicles <= self._most).all() and usage.hours <= self._hours
-        is_clear = (
-            usage.conflicts <= self._anchored.conflicts and usage.unclear <= self._anchored.unclear
+    def _fits(self, by_line: Sequence[Changes]) -> bool:
+        """Whether a service keeps within the limits, and has no more faults than at the start."""
+        usage = self._scheduler.usage(by_line)
+        return bool(
+            (usage.vehicles <= self._max_vehicles).all()
+            and usage.hours <= self._max_hours
+            and usage.conflicts <= self._initial.conflicts
+            and usage.unclear <= self._initial.unclear
         )
-        return bool(within and is_clear)
 
-    def _use(self, changes: Changes) -> None:
-        self._of_line |= {change.line: changes for change in changes}
+    def _try(self, retimings: Changes) -> None:
+        self._on_trial |= {retiming.line: retimings for retiming in retimings}
 
-    def _times(self, ride: Ride, arriving: bool) -> Floats:
-        key = self._of_line.get(ride.line), ride, arriving
-        if key not in self._times_s:
-            trips, calls = self._trips_of(ride.line), self._scheduler.today.calls
+    def _times_s(self, ride: LineRide, arriving: bool) -> Floats:
+        """Return when a line's trips leave the start of a ride, or are `arriving` at its end."""
+        key = self._on_trial.get(ride.line), ride, arriving
+        if key not in self._cached_times_s:
+            trips = self._trips_of(ride.line)
+            calls = self._scheduler.today.calls
             after_s = passing_s(calls, trips["calls"], ride.start, ride.end, arriving=arriving)
-            self._times_s[key] = (trips["start_s"] + after_s)[~np.isnan(after_s)]
-        return self._times_s[key]
+            self._cached_times_s[key] = (trips["start_s"] + after_s)[~np.isnan(after_s)]
+        return self._cached_times_s[key]
 
-    def _trips_of(self, line: int) -> Work:
-        scheduler, changes = self._scheduler, self._of_line.get(line)
-        if (changes, line) not in self._trips:
-            published, revised = scheduler.today.trips_of[line], []
-            if changes:
-                revision = scheduler.reviser.revision(changes)
-                published = np.setdiff1d(published, revision.released)
-                revised = [revision.trips[revision.trips["line"] == line]]
-            trips = joined([scheduler.today.work[published], *revised])
-            start_s, end_s = scheduler.span_s
-            is_near = (trips["end_s"] > start_s - _NEAR_S) & (trips["start_s"] < end_s + _NEAR_S)
-            self._trips[changes, line] = trips[is_near]
-        return self._trips[changes, line]
+    def _trips_of(self, line: int) -> TripTable:
+        """Return a line's trips near the periods, under the retimings that are on trial."""
+        retimings = self._on_trial.get(line)
+        if (retimings, line) not in self._cached_trips:
+            scheduler = self._scheduler
+            staying = scheduler.today.rows_of_line[line]
+            added = []
+            if retimings:
+                revision = scheduler.reviser.revision(retimings)
+                staying = np.setdiff1d(staying, revision.withdrawn)
+                added.append(revision.added[revision.added["line"] == line])
+            trips = concatenated([scheduler.today.trips[staying], *added])
+            is_near = scheduler.is_near_periods(trips, tuning.NEAR_PERIODS_S)
+            self._cached_trips[retimings, line] = trips[is_near]
+        return self._cached_trips[retimings, line]

@@ -1,4 +1,8 @@
-"""The trips that take the place of a line's published ones, when a plan changes it."""
+"""Turn the retimings of a two-way line into a revision: the trips to withdraw, and those to add.
+
+All of a retimed line's trips in the period are withdrawn from their blocks. Those that keep their
+times are then added again with the new ones, so that all can be blocked together.
+"""
 
 import math
 from collections import defaultdict
@@ -12,162 +16,220 @@ from fleetline.model.arrays import Floats, Ints
 from fleetline.model.network import NOT_RUN, Pattern
 from fleetline.model.scenario import Scenario
 from fleetline.model.schedule import Changes, LineChange
-from fleetline.timetabling.departures import Ground, LineTimes, TimedSeries, Window
+from fleetline.timetabling.anchoring import possible_offsets
+from fleetline.timetabling.even_series import EvenSeries, RetimableLine
 from fleetline.timetabling.ground import place_numbers
-from fleetline.timetabling.phases import phases_of
-from fleetline.timetabling.reading import Reader
-from fleetline.timetabling.today import Today
-from fleetline.vehicles.chaining import Deadheads
-from fleetline.vehicles.sharing import LineDeadheads
-from fleetline.vehicles.work import Work, joined
-
-KEPT = 4  # times the number of lines: as many revisions are remembered
+from fleetline.timetabling.headway_check import HeadwayCheck
+from fleetline.timetabling.line_trips import PeriodLine, RetimingWindow
+from fleetline.timetabling.published_trips import PublishedTrips
+from fleetline.timetabling.tuning import CACHED_PER_LINE
+from fleetline.vehicles.chaining import DeadheadTimes
+from fleetline.vehicles.deadhead_rules import DeadheadRules
+from fleetline.vehicles.trip_table import TripTable, concatenated
 
 
 class Revision(NamedTuple):
-    released: Ints  # the published trips that are taken out of their blocks
-    trips: Work  # what runs in their place, which may be some of them again
-    unclear: int = 0  # the changes whose trips do not show their headway, or leave a branch out
+    """How a plan's trips differ from the published ones."""
+
+    withdrawn: Ints  # the rows of the published trips that are taken out of their blocks
+    added: TripTable  # what runs in their place, which may include some of them again
+    hidden_headways: int = 0  # retimings whose trips do not show their headway, or miss a branch
+
+
+class _SeriesGap(NamedTuple):
+    """A series that gets new trips, and the time between them."""
+
+    retiming: LineChange
+    series: EvenSeries
+    gap_s: float
 
 
 class Reviser:
-    def __init__(self, periods: Sequence[Scenario], today: Today) -> None:
-        self.periods, self.today = periods, today
-        self.times: dict[tuple[int, int], LineTimes] = {}  # by period and line
-        self._lay_out_lines()
-        self._reader = Reader(today.calls)
-        kept = KEPT * len(today.timetable.lines)
-        self.revision = lru_cache(kept)(self._revise)
-        self._phases = lru_cache(kept)(self._find_phases)
+    """Makes the revision for any retimings of one two-way line, and caches the latest ones."""
+
+    def __init__(self, periods: Sequence[Scenario], published: PublishedTrips) -> None:
+        self._published = published
+        self._spans_s = [period.settings.period.span_s for period in periods]
+        previous_ends_s = [-math.inf, *(end_s for _, end_s in self._spans_s[:-1])]
+        self._windows = [
+            RetimingWindow(earliest_s, *span_s, span_s)
+            for earliest_s, span_s in zip(previous_ends_s, self._spans_s, strict=True)
+        ]
+        # By the period and the timetable's number of the line, and without margins.
+        self.lines = {
+            (period, source.number): RetimableLine(published, source, self._windows[period])
+            for period, scenario in enumerate(periods)
+            for source in _period_lines(scenario, published)
+        }
+        self._headway_check = HeadwayCheck(published.calls)
+        cache_size = CACHED_PER_LINE * len(published.timetable.lines)
+        self.revision = lru_cache(cache_size)(self._revise)
+        self._offsets = lru_cache(cache_size)(self._find_offsets)
+        self._widened_line = cache(self._widen_line)
 
     @cached_property
-    def deadheads(self) -> Deadheads:
-        ways, paces = defaultdict[int, list[tuple[Ints, Floats]]](list), {}
-        for times in self.times.values():
-            ways[times.number] += times.ways
-            paces[times.number] = times.pace
-        return cache(
-            LineDeadheads(self.today.timetable, self.today.termini, self.today.work, ways, paces)
+    def deadheads(self) -> DeadheadTimes:
+        """Where vehicles may deadhead, given the patterns that each line has in any period."""
+        patterns = defaultdict[int, list[tuple[Ints, Floats]]](list)
+        factors = {}
+        for line in self.lines.values():
+            patterns[line.number] += [(line.stops_of(p), p.minutes) for p in line.source.patterns]
+            factors[line.number] = line.deadhead_factor
+        published = self._published
+        rules = DeadheadRules(
+            published.timetable, published.termini, published.trips, patterns, factors
         )
+        return cache(rules.seconds_from)
 
-    def phases(self, changes: Changes) -> list[tuple[float, ...]]:
-        """The ways to time one period's changes: in each, a phase for every series."""
-        return self._phases(tuple(c._replace(phases=0, before_s=0, after_s=0) for c in changes))
+    def offsets(self, retimings: Changes) -> list[tuple[float, ...]]:
+        """List the ways to time one period's retimings. An `offset_choice` indexes this list."""
+        plain = tuple(r._replace(offset_choice=0, before_s=0, after_s=0) for r in retimings)
+        return self._offsets(plain)
 
-    def going_on(self, changes: Sequence[Changes], after_s: float) -> Work:
-        """Trips that carry each period's headways on until the next, and so long after the last."""
-        spans_s = [period.settings.period.span_s for period in self.periods]
-        trips = []
-        for own in changes:
-            for period, together in _by_period(own).items():
-                later = spans_s[period + 1 :]
-                until_s = later[0][0] if later else spans_s[period][1] + after_s
-                for _, series, gap_s, phase_s in self._timed(together):
-                    more = series.going_on(gap_s, phase_s, until_s)
-                    free_s = more["end_s"] + more["layover_s"]
-                    trips.append(more[free_s <= until_s] if later else more)
-        return joined(trips)
+    def continuation(self, by_line: Sequence[Changes], after_last_s: float) -> TripTable:
+        """Return trips that carry each period's headways on to the next, and past the last one."""
+        tables = []
+        for retimings in by_line:
+            for period, in_period in _by_period(retimings).items():
+                is_last = period + 1 == len(self._spans_s)
+                if is_last:
+                    until_s = self._spans_s[period][1] + after_last_s
+                else:
+                    until_s = self._spans_s[period + 1][0]
+                for (_, series, gap_s), offset_s in self._with_offsets(in_period):
+                    trips = series.continuation(gap_s, offset_s, until_s)
+                    if not is_last:  # A trip that is still out then belongs to the next period.
+                        trips = trips[trips["end_s"] + trips["layover_s"] <= until_s]
+                    tables.append(trips)
+        return concatenated(tables)
 
-    def _revise(self, changes: Changes) -> Revision:
-        released, gone = [], []
-        for change in changes:
-            is_listed = (change.period, change.line) in self.times
-            times = self._times_of(change) if is_listed else None
-            if times is None:  # The tables have dropped the line.
-                window, trips = self.windows[change.period], self.today.trips_of[change.line]
-                released.append(window.trips(self.today.work, trips))
-            else:
-                released.append(times.released)
-            if times is None or change.headway_min == NOT_RUN:
-                gone.append(released[-1])
-            elif self._is_retimed(change):
-                gone.append(times.replaced)
-        all_gone, unserved = np.concatenate([np.zeros(0, np.int64), *gone]), set()
-        parts: list[Work] = []
-        for together in _by_period(changes).values():
-            earlier, by_line = joined(parts), defaultdict(list)
-            for change, series, gap_s, phase_s in self._timed(together):
-                before = earlier[earlier["line"] == change.line]
-                trips, is_served = series.departures(gap_s, phase_s, all_gone, before)
-                by_line[change.line].append(trips)
-                if not is_served and self.is_chosen(change):
-                    unserved.add(change)
-            for change in (own for own in together if own.headway_min != NOT_RUN):
-                times = self._times_of(change)
-                stay = times.kept if self._is_retimed(change) else times.as_published
-                parts.append(joined([stay, *by_line[change.line]]))
-                parts[-1]["vehicle_type"] = change.vehicle_type
-        every, trips = np.concatenate(released), joined(parts)
-        return Revision(every, trips, len(unserved) + self.unclear(changes, every, trips))
-
-    def unclear(self, changes: Iterable[LineChange], released: Ints, trips: Work) -> int:
+    def count_hidden_headways(
+        self, retimings: Iterable[LineChange], withdrawn: Ints, added: TripTable
+    ) -> int:
+        """Count the planned headways that the revised timetable does not show."""
         count = 0
-        for change in filter(self.is_chosen, changes):
-            staying = self.today.work[np.setdiff1d(self.today.trips_of[change.line], released)]
-            running = joined([staying, trips[trips["line"] == change.line]])
-            span_s = self.periods[change.period].settings.period.span_s
-            count += not self._reader.sees(running, span_s, change.headway_min)
+        for retiming in filter(self.is_planned_headway, retimings):
+            staying = np.setdiff1d(self._published.rows_of_line[retiming.line], withdrawn)
+            trips = concatenated(
+                [self._published.trips[staying], added[added["line"] == retiming.line]]
+            )
+            span_s = self._spans_s[retiming.period]
+            if not self._headway_check.shows(trips, span_s, retiming.headway_min):
+                count += 1
         return count
 
-    def is_chosen(self, change: LineChange) -> bool:
-        """Whether it gives a feed's series a headway that the scenario did not ask for."""
-        if not self._is_retimed(change):
+    def is_planned_headway(self, retiming: LineChange) -> bool:
+        """Whether it gives a published series a new headway that the scenario did not ask for."""
+        if not self._needs_new_trips(retiming):
             return False
-        times = self._times_of(change)
-        return times.keeps_span and change.headway_min != times.line.headway_min
+        line = self._line_of(retiming)
+        return line.keeps_span and retiming.headway_min != line.line.headway_min
 
-    def _is_retimed(self, change: LineChange) -> bool:
-        if change.headway_min == NOT_RUN:
+    def _revise(self, retimings: Changes) -> Revision:
+        """Make the trips period by period, so that each period's can join the previous one's."""
+        withdrawn, replaced = self._withdrawn_and_replaced(retimings)
+        tables: list[TripTable] = []
+        missing_a_branch = set()
+        for in_period in _by_period(retimings).values():
+            earlier = concatenated(tables)
+            new_by_line = defaultdict(list)
+            for (retiming, series, gap_s), offset_s in self._with_offsets(in_period):
+                line_earlier = earlier[earlier["line"] == retiming.line]
+                trips, serves_all = series.new_trips(gap_s, offset_s, replaced, line_earlier)
+                new_by_line[retiming.line].append(trips)
+                if not serves_all and self.is_planned_headway(retiming):
+                    missing_a_branch.add(retiming)
+            tables += [
+                self._line_trips(retiming, new_by_line[retiming.line])
+                for retiming in in_period
+                if retiming.headway_min != NOT_RUN
+            ]
+        added = concatenated(tables)
+        hidden = len(missing_a_branch) + self.count_hidden_headways(retimings, withdrawn, added)
+        return Revision(withdrawn, added, hidden)
+
+    def _withdrawn_and_replaced(self, retimings: Changes) -> tuple[Ints, Ints]:
+        """Return the published trips that leave their blocks, and those that lose their times."""
+        withdrawn = []
+        replaced: list[Ints] = [np.zeros(0, np.int64)]
+        for retiming in retimings:
+            if (retiming.period, retiming.line) in self.lines:
+                rows = self._line_of(retiming).in_window
+            else:  # The scenario's tables have dropped the line, so it does not run.
+                all_day = self._published.rows_of_line[retiming.line]
+                rows = self._windows[retiming.period].select(self._published.trips, all_day)
+            withdrawn.append(rows)
+            if retiming.headway_min == NOT_RUN:
+                replaced.append(rows)
+            elif self._needs_new_trips(retiming):
+                replaced.append(self._line_of(retiming).replaced)
+        return np.concatenate(withdrawn), np.concatenate(replaced)
+
+    def _line_trips(self, retiming: LineChange, new_trips: Sequence[TripTable]) -> TripTable:
+        """Return a line's new trips with those that keep their times, all on its vehicle type."""
+        line = self._line_of(retiming)
+        staying = line.kept if self._needs_new_trips(retiming) else line.at_published_times
+        trips = concatenated([staying, *new_trips])
+        trips["vehicle_type"] = retiming.vehicle_type
+        return trips
+
+    def _needs_new_trips(self, retiming: LineChange) -> bool:
+        """Whether the line runs, and at another headway than the published one."""
+        if retiming.headway_min == NOT_RUN:
             return False
-        return not self._times_of(change).line.keeps_trips(change.headway_min)
+        return not self._line_of(retiming).line.keeps_trips(retiming.headway_min)
 
-    def _series(self, changes: Changes) -> list[tuple[LineChange, TimedSeries, float]]:
-        """Those that get new trips, each with its gap."""
+    def _series_gaps(self, retimings: Changes) -> list[_SeriesGap]:
         return [
-            (change, series, series.gap_s(change.headway_min))
-            for change in filter(self._is_retimed, changes)
-            for series in self._times_of(change).series
+            _SeriesGap(retiming, series, series.gap_s(retiming.headway_min))
+            for retiming in filter(self._needs_new_trips, retimings)
+            for series in self._line_of(retiming).series
         ]
 
-    def _timed(self, changes: Changes) -> list[tuple[LineChange, TimedSeries, float, float]]:
-        """For changes in one period, the same with each one's phase."""
-        ways = self.phases(changes)
-        return [
-            (*own, at)
-            for own, at in zip(self._series(changes), ways[changes[0].phases], strict=True)
-        ]
+    def _with_offsets(self, retimings: Changes) -> list[tuple[_SeriesGap, float]]:
+        """Return each series that one period's retimings give new trips, with its chosen offset."""
+        offsets_s = self.offsets(retimings)[retimings[0].offset_choice]
+        return list(zip(self._series_gaps(retimings), offsets_s, strict=True))
 
-    def _find_phases(self, changes: Changes) -> list[tuple[float, ...]]:
-        if not (timed := self._series(changes)):
+    def _find_offsets(self, retimings: Changes) -> list[tuple[float, ...]]:
+        if not (series_gaps := self._series_gaps(retimings)):
             return [()]
-        _, series, gaps_s = zip(*timed, strict=True)
-        times = self._times_of(timed[0][0])
-        # A short turn's own number depends on which others are proposed, and its times must not.
-        number = int(times.ways[0][0].sum()) if times.line.part_of else times.number
-        return phases_of(series, gaps_s, self.today.connections, self.deadheads, number)
+        _, series, gaps_s = zip(*series_gaps, strict=True)
+        line = self._line_of(series_gaps[0].retiming)
+        stagger_key = line.number
+        if line.line.part_of:
+            # A short turn's number depends on which others are proposed, and its times must not.
+            stagger_key = int(line.stops_of(line.source.patterns[0]).sum())
+        connections = self._published.connections
+        return possible_offsets(series, gaps_s, connections, self.deadheads, stagger_key)
 
-    @cached_property
-    def windows(self) -> list[Window]:
-        spans_s = [period.settings.period.span_s for period in self.periods]
-        earliest_s = [-math.inf, *(end_s for _, end_s in spans_s)]
-        return [Window(s, *span_s, span_s) for s, span_s in zip(earliest_s, spans_s, strict=False)]
+    def _line_of(self, retiming: LineChange) -> RetimableLine:
+        """Return the retimed line, with a window that includes the retiming's margins."""
+        line = self.lines[retiming.period, retiming.line]
+        if retiming.before_s or retiming.after_s:
+            return self._widened_line(line, retiming.before_s, retiming.after_s)
+        return line
 
-    def _lay_out_lines(self) -> None:
-        timetable = self.today.timetable
-        lines = {line: number for number, line in enumerate(timetable.lines)}
-        for k, network in enumerate(period.network for period in self.periods):
-            ground = Ground(network.places, place_numbers(network.places, timetable.places), lines)
-            patterns = defaultdict[int, list[Pattern]](list)
-            for pattern in network.patterns:
-                patterns[pattern.line].append(pattern)
-            for i, line in enumerate(network.lines):
-                times = LineTimes(self.today, ground, line, patterns[i], self.windows[k])
-                self.times[k, times.number] = times
-
-    def _times_of(self, change: LineChange) -> LineTimes:
-        return self.times[change.period, change.line].widened(change.before_s, change.after_s)
+    def _widen_line(self, line: RetimableLine, before_s: int, after_s: int) -> RetimableLine:
+        start_s, end_s = line.window.period_s
+        window = line.window._replace(start_s=start_s - before_s, end_s=end_s + after_s)
+        return RetimableLine(self._published, line.source, window)
 
 
-def _by_period(changes: Changes) -> dict[int, Changes]:
-    periods = dict.fromkeys(change.period for change in changes)
-    return {period: tuple(c for c in changes if c.period == period) for period in periods}
+def _period_lines(scenario: Scenario, published: PublishedTrips) -> list[PeriodLine]:
+    """Locate each of a period's lines, and its stops, in the timetable of the published trips."""
+    network, timetable = scenario.network, published.timetable
+    numbers = {line: number for number, line in enumerate(timetable.lines)}
+    stop_numbers = place_numbers(network.places, timetable.places)
+    patterns = defaultdict[int, list[Pattern]](list)
+    for pattern in network.patterns:
+        patterns[pattern.line].append(pattern)
+    return [
+        PeriodLine(line, patterns[i], network.places, numbers[line.id], stop_numbers)
+        for i, line in enumerate(network.lines)
+    ]
+
+
+def _by_period(retimings: Changes) -> dict[int, Changes]:
+    periods = dict.fromkeys(retiming.period for retiming in retimings)
+    return {period: tuple(r for r in retimings if r.period == period) for period in periods}

@@ -1,60 +1,78 @@
-"""A scheduler's trips and blocks as a timetable, to export and to follow passengers through."""
+"""Write out a plan's trips and blocks as a `Schedule`, to export and to follow passengers on."""
 
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from fleetline.model.arrays import Ints
-from fleetline.model.clock import DAY_S
-from fleetline.model.schedule import Changes, Schedule
+from fleetline.model.arrays import Bools, Ints
+from fleetline.model.schedule import Blocks, Changes, Schedule
 from fleetline.model.timetable import NEW, NO_BLOCK, Timetable, Trips
 from fleetline.timetabling.scheduler import Scheduler
-from fleetline.vehicles.work import Work
+from fleetline.timetabling.tuning import CONTINUATION_S
+from fleetline.vehicles.numbering import vehicle_numbers
+from fleetline.vehicles.trip_table import TripTable
 
-GOING_ON_S = DAY_S // 2  # for which the last period's headways go on, where there is no feed
 
+def make_schedule(scheduler: Scheduler, by_line: Sequence[Changes]) -> Schedule:
+    """Build the whole timetable, with numbered vehicles, from each two-way line's retimings."""
+    published = scheduler.today.timetable
+    revision, too_close = scheduler.combined_revision(by_line)
+    trips, blocks = scheduler.block_builder.whole_service(revision.withdrawn, revision.added)
+    vehicle = vehicle_numbers(trips, blocks, published)
+    rows = _timetable_rows(published, trips, "plan", vehicle)
+    timetable = replace(published, calls=scheduler.today.calls, trips=rows)
 
-def make_schedule(scheduler: Scheduler, changes: Sequence[Changes]) -> Schedule:
-    revision, stuck = scheduler.revised(changes)
-    work, blocks = scheduler.blocking.after(revision.released, revision.trips)
-    vehicle, today = scheduler.blocking.numbered(work, blocks), scheduler.today.timetable
-    timetable = going_on = replace(
-        today, calls=scheduler.today.calls, trips=_trips(today, work, "plan", vehicle)
-    )
-    if not scheduler.periods[0].published:
-        later = scheduler.reviser.going_on(changes, GOING_ON_S)
-        trips = timetable.trips.followed_by(
-            _trips(today, later, "later", np.full(len(later), NO_BLOCK))
-        )
-        going_on = replace(timetable, trips=trips.take(np.argsort(trips.start_s, kind="stable")))
-    deadhead_s, linked = np.zeros(len(work)), blocks.next_trip >= 0
-    deadhead_s[blocks.next_trip[linked]] = blocks.deadhead_s[linked]
-    stated = np.append(today.trips.block, NO_BLOCK)[work["published"]]
-    # A trip with no block needs one only where it would leave a hole in a block of new trips.
-    is_between = linked & np.isin(np.arange(len(work)), blocks.next_trip)
-    is_between &= np.isin(work["published"], revision.released)
-    is_between &= np.isin(vehicle, vehicle[work["published"] == NEW])
-    duties, warnings = scheduler.duties(changes), []
-    if len(stuck):
-        warnings.append(scheduler.separation.warning(work[work["in_service"]], stuck, today.places))
+    is_linked = blocks.next_trip >= 0
+    deadhead_before_s = np.zeros(len(trips))
+    deadhead_before_s[blocks.next_trip[is_linked]] = blocks.deadhead_s[is_linked]
+    counted = scheduler.duties(by_line)
+    warnings = []
+    if len(too_close):
+        in_service = trips[trips["in_service"]]
+        warnings.append(scheduler.separation.warning(in_service, too_close, published.places))
     return Schedule(
         timetable=timetable,
-        deadhead_s=deadhead_s,
-        model=work["model"],
-        reblocked=((stated != NO_BLOCK) | is_between) & (stated != vehicle),
-        going_on=going_on,
-        replaced=np.setdiff1d(revision.released, work["published"]),
-        vehicles=max(scheduler.count.peak(duties, k) for k in range(len(scheduler.periods))),
+        deadhead_s=deadhead_before_s,
+        model=trips["template"],
+        reblocked=_needs_new_block_id(published, trips, blocks, vehicle, revision.withdrawn),
+        going_on=_continued(scheduler, by_line, timetable),
+        replaced=np.setdiff1d(revision.withdrawn, trips["published"]),
+        vehicles=max(scheduler.count.peak(counted, i) for i in range(len(scheduler.periods))),
         span_s=scheduler.span_s,
         warnings=warnings,
     )
 
 
-def _trips(today: Timetable, work: Work, name: str, vehicle: Ints) -> Trips:
-    """New ones are numbered in their order, after `name`."""
-    is_new, trips = work["published"] == NEW, today.trips
-    ids = [f"{name}-{number}" for number in range(1, is_new.sum() + 1)]
-    columns = (work[column][is_new] for column in ("line", "calls", "start_s", "direction"))
-    rows = np.where(is_new, len(trips) + np.cumsum(is_new) - 1, work["published"])
-    return replace(trips.followed_by(Trips.planned(ids, *columns)).take(rows), block=vehicle)
+def _continued(scheduler: Scheduler, by_line: Sequence[Changes], timetable: Timetable) -> Timetable:
+    """Continue the headways after each period, unless a feed says what runs then."""
+    if scheduler.periods[0].published:
+        return timetable
+    later = scheduler.reviser.continuation(by_line, CONTINUATION_S)
+    no_blocks = np.full(len(later), NO_BLOCK)
+    rows = _timetable_rows(scheduler.today.timetable, later, "later", no_blocks)
+    rows = timetable.trips.followed_by(rows)
+    return replace(timetable, trips=rows.take(np.argsort(rows.start_s, kind="stable")))
+
+
+def _needs_new_block_id(
+    published: Timetable, trips: TripTable, blocks: Blocks, vehicle: Ints, withdrawn: Ints
+) -> Bools:
+    """Whether each published trip must be exported with its `vehicle` as a new `block_id`."""
+    stated = np.append(published.trips.block, NO_BLOCK)[trips["published"]]
+    # A trip with no block needs one only where it would leave a hole in a block of new trips.
+    fills_hole = (blocks.next_trip >= 0) & np.isin(np.arange(len(trips)), blocks.next_trip)
+    fills_hole &= np.isin(trips["published"], withdrawn)
+    fills_hole &= np.isin(vehicle, vehicle[trips["published"] == NEW])
+    needs_id: Bools = ((stated != NO_BLOCK) | fills_hole) & (stated != vehicle)
+    return needs_id
+
+
+def _timetable_rows(published: Timetable, trips: TripTable, prefix: str, vehicle: Ints) -> Trips:
+    """Convert `trips` to a timetable's rows. New ones get the ids `prefix-1`, `prefix-2`, etc."""
+    is_new = trips["published"] == NEW
+    ids = [f"{prefix}-{number}" for number in range(1, is_new.sum() + 1)]
+    columns = (trips[column][is_new] for column in ("line", "calls", "start_s", "direction"))
+    published_and_new = published.trips.followed_by(Trips.planned(ids, *columns))
+    rows = np.where(is_new, len(published.trips) + np.cumsum(is_new) - 1, trips["published"])
+    return replace(published_and_new.take(rows), block=vehicle)

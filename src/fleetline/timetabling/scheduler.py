@@ -1,204 +1,220 @@
-"""A study's plans as trips and blocks, and what those take.
+"""Turn a study's plans into trips and blocks, and say what those use.
 
-A line that runs as published keeps its trips. Any other gets new ones, which are blocked with
-today's. Nothing here alters a headway: planning asks what a plan takes, and keeps one that fits.
+A line that runs as published keeps its trips. Any other is retimed: `revisions.py` makes its new
+trips, `separation.py` keeps trains apart, and the result is blocked with the published trips.
+Nothing here alters a headway. Planning asks what a plan uses, and keeps one that fits.
 """
 
-import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
-from fleetline.model.arrays import Ints
+from fleetline.model.arrays import Bools, Ints
 from fleetline.model.modes import ON_RAILS
-from fleetline.model.network import NOT_RUN, Line
+from fleetline.model.network import NOT_RUN
 from fleetline.model.plan import NO_TYPE, Plan
 from fleetline.model.scenario import Scenario
 from fleetline.model.schedule import Changes, LineChange
 from fleetline.model.timetable import NEW
+from fleetline.timetabling import tuning
 from fleetline.timetabling.ground import line_numbers, on_common_ground
-from fleetline.timetabling.revisions import KEPT, Reviser, Revision
+from fleetline.timetabling.published_trips import PublishedTrips
+from fleetline.timetabling.published_vehicles import PublishedVehicles
+from fleetline.timetabling.revisions import Reviser, Revision
 from fleetline.timetabling.separation import Separation
-from fleetline.timetabling.today import Today
-from fleetline.vehicles.blocks import Blocking, Duties
-from fleetline.vehicles.count import Count, Usage
-from fleetline.vehicles.sharing import Sharing
-from fleetline.vehicles.work import Work, copied, joined, operators_gaps_s
+from fleetline.vehicles.blocks import BlockBuilder, BlockedTrips
+from fleetline.vehicles.count import Usage, VehicleCounter
+from fleetline.vehicles.interlining import Interlining
+from fleetline.vehicles.trip_table import TripTable, concatenated, shifted_copies
 
-_PUBLISHED_LEEWAY_S = 120  # by which a train that the plan leaves alone may move, to make room
-_TRAINS_AROUND_S = 4 * 3_600  # No new train is under way further than this from the periods.
+
+class _Effect(NamedTuple):
+    """What some retimings add to the published service."""
+
+    trips: BlockedTrips
+    usage: Usage
 
 
 class Scheduler:
-    """For periods in the order of the clock, which share one feed or have none."""
+    """Schedules periods that share one feed, or have none. They are in the order of the clock.
+
+    In its methods, `by_line` has the retimings of each two-way line that does not run as published.
+    """
 
     def __init__(self, periods: Sequence[Scenario]) -> None:
-        self.periods, published = periods, periods[0].published
-        timetable = on_common_ground(
-            [p.network for p in periods], published.timetable if published else None
-        )
-        self.today, count = Today(timetable), len(timetable.lines)
-        self.numbers = [
-            line_numbers([n.id for n in p.network.lines], timetable.lines) for p in periods
-        ]
+        self.periods = periods
         self.span_s = periods[0].settings.period.span_s[0], periods[-1].settings.period.span_s[1]
+        feed = periods[0].published
+        networks = [period.network for period in periods]
+        timetable = on_common_ground(networks, feed.timetable if feed else None)
+        line_count = len(timetable.lines)
+        self._line_numbers = [
+            line_numbers([line.id for line in network.lines], timetable.lines)
+            for network in networks
+        ]
+        self.today = PublishedTrips(timetable)
         self.reviser = Reviser(periods, self.today)
-        self._set_layovers_and_types()
-        self._sharing = sharing = Sharing(periods, self.numbers, timetable)
-        self.blocking = Blocking(
+        self._published_vehicles = PublishedVehicles(periods)
+        self._published_vehicles.fill_in(self.today, self.reviser.lines)
+
+        interlining = Interlining(periods, self._line_numbers, timetable)
+        self.block_builder = BlockBuilder(
             timetable,
-            self.today.work,
-            sharing.group,
+            self.today.trips,
+            interlining.group,
             self.reviser.deadheads,
-            published.blocks if published else None,
+            known_blocks=feed.blocks if feed else None,
         )
-        self._tied = sharing.tied(self.blocking.blocks)
+        self.count = VehicleCounter(periods, self._line_numbers, line_count)
+        self._two_way_line = interlining.two_way_line
+        self._independent_set = interlining.independent_sets(self.block_builder.published_blocks)
         self._on_rails = np.isin(timetable.modes, ON_RAILS)
-        self._is_fixed = np.ones(count, np.bool_)
-        self._is_fixed[[t.number for t in self.reviser.times.values() if not t.line.fixed]] = False
-        self.count = Count(periods, self.numbers, count)
-        self._effect = lru_cache(KEPT * count)(self._find_effect)
+        self._is_fixed = np.ones(line_count, np.bool_)
+        for line in self.reviser.lines.values():
+            if not line.line.fixed:
+                self._is_fixed[line.number] = False
+        self._effect = lru_cache(tuning.CACHED_PER_LINE * line_count)(self._find_effect)
 
     def changes(self, plans: Sequence[Plan | None]) -> list[Changes]:
-        """`plans` are by period; None leaves a period as published."""
-        by_pair = defaultdict(list)
+        """Return each two-way line's retimings under a plan for each period.
+
+        A period whose plan is None runs as published, less the lines that its tables have dropped.
+        """
+        retimings: list[LineChange] = []
         for period, plan in enumerate(plans):
             if plan is not None:
-                for change in self.changes_in(period, range(len(plan.limit)), plan):
-                    by_pair[self._sharing.pair[change.line]].append(change)
-            for line in line_numbers(
-                sorted(self.periods[period].dropped), self.today.timetable.lines
-            ):
-                by_pair[self._sharing.pair[line]].append(
-                    LineChange(period, int(line), NOT_RUN, NO_TYPE)
-                )
-        return [tuple(by_pair[pair]) for pair in sorted(by_pair)]
+                retimings += self.changes_in(period, range(len(plan.limit)), plan)
+            dropped = line_numbers(sorted(self.periods[period].dropped), self.today.timetable.lines)
+            retimings += [LineChange(period, line, NOT_RUN, NO_TYPE) for line in dropped.tolist()]
+        by_line = defaultdict(list)
+        for retiming in retimings:
+            by_line[self._two_way_line[retiming.line]].append(retiming)
+        return [tuple(by_line[line]) for line in sorted(by_line)]
 
     def changes_in(self, period: int, lines: Iterable[int], services: Plan) -> Iterator[LineChange]:
-        """For some of a period's lines, each with the service in its place."""
-        scenario, numbers = self.periods[period], self.numbers[period].tolist()
+        """Yield a retiming for each of a period's `lines` that would not run as published.
+
+        `services` has a row for each of those lines, in the same order.
+        """
+        network = self.periods[period].network
+        numbers = self._line_numbers[period].tolist()
         columns = services.headway_min.tolist(), services.vehicle_type.tolist()
-        for i, headway_min, kind in zip(lines, *columns, strict=True):
-            line = scenario.network.lines[i]
-            if not (line.keeps_trips(headway_min) and self._as_today[period][i] == kind):
-                yield LineChange(period, numbers[i], headway_min, kind)
+        for line, headway_min, vehicle_type in zip(lines, *columns, strict=True):
+            keeps_trips = network.lines[line].keeps_trips(headway_min)
+            if not (
+                keeps_trips and self._published_vehicles.keeps_blocks(period, line, vehicle_type)
+            ):
+                yield LineChange(period, numbers[line], headway_min, vehicle_type)
 
     @cached_property
     def published_usage(self) -> Usage:
-        return self.count.usage(self.blocking.duties)
+        """What the published trips use."""
+        return self.count.usage(self.block_builder.as_published)
 
-    def usage(self, changes: Sequence[Changes]) -> Usage:
+    def usage(self, by_line: Sequence[Changes]) -> Usage:
+        """Return what the whole service uses with these retimings."""
         usage = self.published_usage
-        for tied in self._tied_together(changes):
-            usage = usage.plus(self._effect(tied)[1])
+        for effect in self._effects(by_line):
+            usage = usage.plus(effect.usage)
         return usage
 
-    def own_most(self, vehicles: Ints) -> Ints:
-        """By pool and minute, the nearest period's peak of `vehicles`, or outside the periods as
-        many as today has out then."""
-        peaks = np.column_stack([vehicles[:, own].max(axis=1) for own in self.count.minutes])
+    def duties(self, by_line: Sequence[Changes]) -> BlockedTrips:
+        """Return the whole service's trips with these retimings, in the form that is counted."""
+        differences = [effect.trips for effect in self._effects(by_line)]
+        return BlockedTrips.concatenate([self.block_builder.as_published, *differences])
+
+    def implied_fleet(self, vehicles: Ints) -> Ints:
+        """Return the fleet that a service has anyway, given its `vehicles` by `[pool, minute]`.
+
+        At each minute that is its peak in the nearest period. Outside the periods, it is what the
+        published trips use then, if that is more.
+        """
+        peaks = np.column_stack(
+            [vehicles[:, minutes].max(axis=1) for minutes in self.count.minutes]
+        )
         return self.count.most(peaks, self.published_usage.vehicles).astype(np.int64)
 
-    def duties(self, changes: Sequence[Changes]) -> Duties:
-        differences = (self._effect(tied)[0] for tied in self._tied_together(changes))
-        return Duties.together([self.blocking.duties, *differences])
+    def difference(self, retimings: Changes) -> tuple[BlockedTrips, bool]:
+        """Return what one line's retimings add to the published trips, with no train separation.
 
-    def difference(self, changes: Changes) -> tuple[Duties, bool]:
-        """What one line's changes add to today's duties, and whether they show their headway."""
-        revision = self.reviser.revision(changes)
-        return self.blocking.difference(revision.released, revision.trips), not revision.unclear
+        The second value is whether the new trips show their headways.
+        """
+        revision = self.reviser.revision(retimings)
+        trips = self.block_builder.difference(revision.withdrawn, revision.added)
+        return trips, not revision.hidden_headways
 
-    def vehicles_added(self, changes: Changes) -> Ints:
-        """By pool and minute, by one line's changes with all other lines as published."""
-        return self.count.usage(self.difference(changes)[0]).vehicles
+    def vehicles_added(self, retimings: Changes) -> Ints:
+        """Return the vehicles, by `[pool, minute]`, that one line's retimings add by themselves."""
+        trips, _ = self.difference(retimings)
+        return self.count.usage(trips).vehicles
 
-    def revised(self, changes: Sequence[Changes]) -> tuple[Revision, Work]:
-        """All the changes as one revision, with trains kept apart; and those that could not be."""
-        revisions = [self.reviser.revision(own) for own in changes]
-        released = np.concatenate([np.zeros(0, np.int64), *(own.released for own in revisions)])
-        trips = joined([own.trips for own in revisions])
-        unclear = sum(own.unclear for own in revisions)
-        if not trips["leeway_s"][self._on_rails[trips["line"]]].any():
-            return Revision(released, trips, unclear), trips[:0]
-        work, blocks = self.blocking.after(released, trips)
-        near_s = self.span_s[0] - _TRAINS_AROUND_S, self.span_s[1] + _TRAINS_AROUND_S
-        is_train = self._on_rails[work["line"]] & work["in_service"]
-        is_train &= (work["end_s"] > near_s[0]) & (work["start_s"] < near_s[1])
-        may_move = is_train & (work["leeway_s"] == 0) & ~self._is_fixed[work["line"]]
-        may_move &= (work["end_s"] > self.span_s[0]) & (work["start_s"] < self.span_s[1])
-        work["leeway_s"][may_move] = _PUBLISHED_LEEWAY_S
-        moves_s, stuck = self.separation.moves_s(work, blocks, is_train)
-        is_revised = (work["published"] == NEW) | np.isin(work["published"], released)
-        released = np.concatenate((released, work["published"][(moves_s != 0) & ~is_revised]))
-        work[moves_s != 0] = copied(work[moves_s != 0], moves_s[moves_s != 0])
-        trips = work[is_revised | (moves_s != 0)]
-        unclear = max(
-            unclear, self.reviser.unclear([c for own in changes for c in own], released, trips)
-        )
-        return Revision(released, trips, unclear), work[stuck]
+    def combined_revision(self, by_line: Sequence[Changes]) -> tuple[Revision, TripTable]:
+        """Return all the retimings as one revision, and the trains that it cannot keep apart."""
+        revisions = [self.reviser.revision(retimings) for retimings in by_line]
+        withdrawn = np.concatenate([np.zeros(0, np.int64), *(r.withdrawn for r in revisions)])
+        added = concatenated([revision.added for revision in revisions])
+        hidden = sum(revision.hidden_headways for revision in revisions)
+        has_new_trains = added["leeway_s"][self._on_rails[added["line"]]].any()
+        if not has_new_trains:
+            return Revision(withdrawn, added, hidden), added[:0]
+        withdrawn, added, too_close = self._separate_trains(withdrawn, added)
+        # Shifting trains may have hidden a headway that was plain before.
+        retimings = [retiming for of_line in by_line for retiming in of_line]
+        hidden = max(hidden, self.reviser.count_hidden_headways(retimings, withdrawn, added))
+        return Revision(withdrawn, added, hidden), too_close
 
     @cached_property
     def separation(self) -> Separation:
-        work, settings = self.today.work, self.periods[0].settings.timetable
-        trains = work[self._on_rails[work["line"]] & work["in_service"]]
-        kinds = set(trains["calls"].tolist())
-        for times in self.reviser.times.values():
-            if self._on_rails[times.number]:
-                kinds.update(int(series.main["calls"][0]) for series in times.series)
-        return Separation(self.today.calls, kinds, trains, settings.min_gap_min)
+        """The rules that keep trains apart, on every track that a published or new train uses."""
+        trips = self.today.trips
+        trains = trips[self._on_rails[trips["line"]] & trips["in_service"]]
+        train_calls = set(trains["calls"].tolist())
+        for line in self.reviser.lines.values():
+            if self._on_rails[line.number]:
+                train_calls.update(int(series.sample_trips["calls"][0]) for series in line.series)
+        min_gap_min = self.periods[0].settings.timetable.min_gap_min
+        return Separation(self.today.calls, train_calls, trains, min_gap_min)
 
-    def _find_effect(self, changes: tuple[Changes, ...]) -> tuple[Duties, Usage]:
-        revision, stuck = self.revised(changes)
-        difference = self.blocking.difference(revision.released, revision.trips)
-        return difference, self.count.usage(difference)._replace(
-            conflicts=len(stuck), unclear=revision.unclear
+    def _separate_trains(
+        self, withdrawn: Ints, added: TripTable
+    ) -> tuple[Ints, TripTable, TripTable]:
+        """Shift trains apart. A published train that moves is withdrawn, and added as a new one.
+
+        Returns the withdrawn trips, the added ones, and the trains that are still too close.
+        """
+        trips, blocks = self.block_builder.whole_service(withdrawn, added)
+        is_train = self._on_rails[trips["line"]] & trips["in_service"]
+        is_train &= self.is_near_periods(trips, tuning.NEAR_PERIODS_S)
+        may_give_way = is_train & (trips["leeway_s"] == 0) & ~self._is_fixed[trips["line"]]
+        may_give_way &= self.is_near_periods(trips, 0)
+        trips["leeway_s"][may_give_way] = tuning.PUBLISHED_LEEWAY_S
+        shifts_s, too_close = self.separation.shifts_s(trips, blocks, is_train)
+
+        is_shifted = shifts_s != 0
+        was_added = (trips["published"] == NEW) | np.isin(trips["published"], withdrawn)
+        withdrawn = np.concatenate((withdrawn, trips["published"][is_shifted & ~was_added]))
+        trips[is_shifted] = shifted_copies(trips[is_shifted], shifts_s[is_shifted])
+        return withdrawn, trips[was_added | is_shifted], trips[too_close]
+
+    def is_near_periods(self, trips: TripTable, within_s: float) -> Bools:
+        """Whether each trip is under way within some time of the span of the periods."""
+        start_s, end_s = self.span_s
+        return (trips["end_s"] > start_s - within_s) & (trips["start_s"] < end_s + within_s)
+
+    def _effects(self, by_line: Sequence[Changes]) -> list[_Effect]:
+        """Return the effect of each independent set of lines, which is often already cached."""
+        by_set = defaultdict(list)
+        for retimings in by_line:
+            by_set[self._independent_set[retimings[0].line]].append(retimings)
+        return [self._effect(tuple(in_set)) for in_set in by_set.values()]
+
+    def _find_effect(self, by_line: tuple[Changes, ...]) -> _Effect:
+        revision, too_close = self.combined_revision(by_line)
+        trips = self.block_builder.difference(revision.withdrawn, revision.added)
+        usage = self.count.usage(trips)
+        return _Effect(
+            trips, Usage(usage.vehicles, usage.hours, len(too_close), revision.hidden_headways)
         )
-
-    def _tied_together(self, changes: Sequence[Changes]) -> list[tuple[Changes, ...]]:
-        by_tie = defaultdict(list)
-        for own in changes:
-            by_tie[self._tied[own[0].line]].append(own)
-        return [tuple(own) for own in by_tie.values()]
-
-    def _set_layovers_and_types(self) -> None:
-        """A published trip takes its line's layover and vehicle type from the period in which it
-        starts, or else the next, or else the last. Where its block turns it sooner than that
-        layover, so may any copy of it."""
-        work, settings = self.today.work, self.periods[0].settings
-        work["layover_s"] = math.floor(60 * settings.network.layover_min) * work["in_service"]
-        seen: set[int] = set()
-        for (period, number), times in self.reviser.times.items():
-            trips = self.today.trips_of[number]
-            if number in seen:
-                trips = trips[work["start_s"][trips] >= self.reviser.windows[period].earliest_s]
-            seen.add(number)
-            work["layover_s"][trips] = times.layover_s
-            work["vehicle_type"][trips] = self._todays_type(period, times.line)
-        gaps_s = np.maximum(operators_gaps_s(self.today.timetable), 0)
-        work["layover_s"] = np.fmin(work["layover_s"], gaps_s)
-
-    def _todays_type(self, period: int, line: Line) -> int:
-        baseline = self.periods[period].baseline
-        names = [kind.name for kind in baseline.settings.vehicle_types]
-        was = self._baseline_lines[period].get(line.id, line)
-        return names.index(was.vehicle_type) if was.vehicle_type in names else NO_TYPE
-
-    @cached_property
-    def _baseline_lines(self) -> list[dict[str, Line]]:
-        return [{line.id: line for line in p.baseline.network.lines} for p in self.periods]
-
-    @cached_property
-    def _as_today(self) -> list[list[int | None]]:
-        """By period and line, the vehicle type on which its published trips stay in their blocks;
-        None where a change to its stops or its round trip means that they cannot."""
-        types: list[list[int | None]] = []
-        for k, period in enumerate(self.periods):
-            types.append([])
-            for line in period.network.lines:
-                was = self._baseline_lines[k].get(line.id, line)
-                is_altered = (line.published, line.layover_min) != (was.published, was.layover_min)
-                is_altered |= line.empty_min is None and line.round_trip_min != was.round_trip_min
-                types[k].append(None if is_altered else self._todays_type(k, line))
-        return types

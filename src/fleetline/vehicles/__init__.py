@@ -1,1 +1,1 @@
-"""The vehicles that a service takes: round trips, deadheads, blocks, and their one count."""
+"""The vehicles that a service needs: cycle times, deadheads, blocks, and how they are counted."""

@@ -1,4 +1,4 @@
-"""The one count of a service that has trips: vehicles, hours and km, from its blocks.
+"""Count the vehicles, hours and km of a service from its blocks, alike for today and for a plan.
 
 A vehicle is out from the start of a trip until the start of its next, unless it goes to its depot
 between them. That time belongs to the first trip's line. Only what falls in a period counts there.
@@ -14,19 +14,19 @@ from fleetline.model.arrays import Bools, Floats, Ints, sum_by
 from fleetline.model.plan import Plan
 from fleetline.model.resources import LineResources, Resources
 from fleetline.model.scenario import Scenario, TodaysUse
-from fleetline.vehicles.blocks import Duties
+from fleetline.vehicles.blocks import BlockedTrips
 
-_AROUND_MIN = 240  # Trips that change are under way for no longer than this outside the periods.
+_AROUND_MIN = 240  # No trip that a plan changes is under way further than this from the periods.
 
 
 class Usage(NamedTuple):
-    """What a study's limits apply to."""
+    """What a service uses of each thing that a study limits."""
 
     # By [pool, minute]. The pools are the whole fleet, each named fleet, and each vehicle type.
     vehicles: Ints
     hours: float
     conflicts: int = 0  # trains that could not be kept apart from others
-    unclear: int = 0  # new headways that the trips do not show
+    unclear: int = 0  # new headways that a reader of the timetable would not see
 
     def plus(self, other: "Usage") -> "Usage":
         return Usage(
@@ -37,129 +37,169 @@ class Usage(NamedTuple):
         )
 
 
-class Count:
-    def __init__(self, periods: Sequence[Scenario], numbers: Sequence[Ints], lines: int) -> None:
-        """`numbers` give each period's lines their places among all `lines` of the timetable."""
-        self._periods, self._numbers, self._lines = periods, numbers, lines
+class VehicleCounter:
+    """Counts blocked trips minute by minute, from some hours before the periods to some after.
+
+    That time axis has `size` minutes, and `minutes` has each period's slice of it.
+    """
+
+    def __init__(
+        self, periods: Sequence[Scenario], line_numbers: Sequence[Ints], line_count: int
+    ) -> None:
+        """`line_numbers` give, for each period, the timetable's number of each of its lines."""
+        self._periods = periods
+        self._line_numbers = line_numbers
+        self._line_count = line_count
         self._spans_s = np.array([period.settings.period.span_s for period in periods])
         self._first_min = math.floor(self._spans_s[0, 0] / 60) - _AROUND_MIN
         self.size = math.ceil(self._spans_s[-1, 1] / 60) + _AROUND_MIN - self._first_min
         self.minutes = [slice(*self._minute(span_s).tolist()) for span_s in self._spans_s]
-        settings = periods[0].settings
-        self._types = len(settings.vehicle_types)
-        self._draws_on = np.zeros((1 + len(settings.fleets), lines), np.bool_)
-        self._draws_on[0] = True
-        for period, places in zip(periods[::-1], numbers[::-1], strict=True):
-            for line, place in zip(period.network.lines, places.tolist(), strict=True):
-                pools = [True, *(line.fleet == fleet.name for fleet in settings.fleets)]
-                self._draws_on[:, place] = False if line.fixed else pools
+        self._type_count = len(periods[0].settings.vehicle_types)
+        self._draws_on = self._fleets_of_lines()
 
-    def usage(self, duties: Duties) -> Usage:
-        members = [*self._draws_on[:, duties.line]]
-        members += [members[0] & (duties.vehicle_type == kind) for kind in range(self._types)]
-        vehicles = [self._out(duties, duties.sign * member)[0] for member in members]
+    def _fleets_of_lines(self) -> Bools:
+        """Return, by `[fleet, line]`, whether a line draws on the whole fleet and each named one.
+
+        A fixed line draws on none. Where the periods disagree, the earliest decides.
+        """
+        fleets = self._periods[0].settings.fleets
+        draws_on = np.zeros((1 + len(fleets), self._line_count), np.bool_)
+        draws_on[0] = True
+        for period, numbers in zip(self._periods[::-1], self._line_numbers[::-1], strict=True):
+            for line, number in zip(period.network.lines, numbers.tolist(), strict=True):
+                if line.fixed:
+                    draws_on[:, number] = False
+                else:
+                    draws_on[:, number] = [True, *(line.fleet == fleet.name for fleet in fleets)]
+        return draws_on
+
+    def usage(self, trips: BlockedTrips) -> Usage:
+        """Count each pool's vehicles in each minute, and the vehicle-hours of all periods."""
+        pools = [*self._draws_on[:, trips.line]]
+        pools += [pools[0] & (trips.vehicle_type == i) for i in range(self._type_count)]
+        vehicles = [self._vehicles_out(trips, trips.sign * in_pool)[0] for in_pool in pools]
         spans_s = self._spans_s.T[:, :, None]
-        hours = (_overlap_s(duties.start_s, duties.until_s, spans_s) * duties.sign).sum() / 3_600
+        hours = (_overlap_s(trips.start_s, trips.until_s, spans_s) * trips.sign).sum() / 3_600
         return Usage(np.array(vehicles), float(hours))
 
-    def resources(self, duties: Duties, period: int, plan: Plan) -> Resources:
-        scenario, span_s = self._periods[period], self._spans_s[period]
-        places, out = self._numbers[period], self._by_line(duties)[:, self.minutes[period]]
+    def resources(self, trips: BlockedTrips, period: int, plan: Plan) -> Resources:
+        """Count what a plan's trips take in one period, in all and for each of its lines."""
+        span_s = self._spans_s[period]
+        numbers = self._line_numbers[period]
+        out = self._vehicles_by_line(trips)[:, self.minutes[period]]
 
         def by_line(values: Floats | Bools) -> Floats:
-            return sum_by(duties.line, values * duties.sign, self._lines).round(9) + 0.0
+            # Rows that cancel leave rounding errors, and adding zero turns -0.0 into 0.0.
+            return sum_by(trips.line, values * trips.sign, self._line_count).round(9) + 0.0
 
-        hours = by_line(_overlap_s(duties.start_s, duties.until_s, span_s) / 3_600)
-        running = by_line(duties.running_s * _part(duties.start_s, duties.end_s, span_s) / 3_600)
-        km = by_line(self._km(duties, period))
-        departs = duties.in_service & (span_s[0] <= duties.start_s) & (duties.start_s < span_s[1])
-        first_s, last_s = self._spans_of_lines(duties, departs)
+        hours = by_line(_overlap_s(trips.start_s, trips.until_s, span_s) / 3_600)
+        running_s = trips.running_s * _share_within(trips.start_s, trips.end_s, span_s)
+        running_hours = by_line(running_s / 3_600)
+        km = by_line(_km_within(trips, span_s))
+        departs = trips.in_service & (span_s[0] <= trips.start_s) & (trips.start_s < span_s[1])
+        first_s, last_s = self._first_and_last_starts_s(trips, departs)
         lines = LineResources(
             # A line has vehicles if and only if it runs, which is how a plan is read back.
-            vehicles=np.where(plan.running, np.maximum(out[places].max(axis=1), 1), 0),
-            vehicle_km=km[places],
-            vehicle_hours=hours[places],
-            running_hours=running[places],
-            departures=by_line(departs)[places],
-            first_s=first_s[places],
-            last_s=last_s[places],
+            vehicles=np.where(plan.running, np.maximum(out[numbers].max(axis=1), 1), 0),
+            vehicle_km=km[numbers],
+            vehicle_hours=hours[numbers],
+            running_hours=running_hours[numbers],
+            departures=by_line(departs)[numbers],
+            first_s=first_s[numbers],
+            last_s=last_s[numbers],
         )
-        costs = scenario.settings.costs
-        price = np.full(self._lines, costs.vehicle)
-        price[places] = plan.vehicle_cost
-        cost = sum(each * _peak(out[price == each]) for each in np.unique(price).tolist())
+        km_cost = self._periods[period].settings.costs.vehicle_km * float(km.sum())
         return Resources(
             vehicles=_peak(out),
             fixed_vehicles=_peak(out) - _peak(out[self._draws_on[0]]),
             vehicle_km=float(km.sum()),
             vehicle_hours=float(hours.sum()),
-            running_hours=float(running.sum()),
-            running_cost=cost + costs.vehicle_km * float(km.sum()),
+            running_hours=float(running_hours.sum()),
+            running_cost=self._vehicle_cost(out, period, plan) + km_cost,
             lines=lines,
         )
 
-    def todays_use(self, duties: Duties, period: int) -> TodaysUse:
-        """A budget is for the whole day, so with one all periods share the peak's fleet."""
-        shared = self._periods[period].settings.budget.is_set
-        minutes = np.r_[tuple(self.minutes if shared else [self.minutes[period]])]
-        out, places = self._by_line(duties)[:, minutes], self._numbers[period]
-        others = self._draws_on[0].copy()
-        others[places] = False
-        seconds = _overlap_s(duties.start_s, duties.until_s, self._spans_s[period]) @ duties.sign
-        return TodaysUse(np.vstack((out[places], out[others].sum(axis=0))), float(seconds) / 3_600)
+    def _vehicle_cost(self, out: Ints, period: int, plan: Plan) -> float:
+        """Price the vehicles that are `out` by `[line, minute]`, at the peak of each price."""
+        prices = np.full(self._line_count, self._periods[period].settings.costs.vehicle)
+        prices[self._line_numbers[period]] = plan.vehicle_cost
+        distinct: list[float] = np.unique(prices).tolist()
+        return sum(price * _peak(out[prices == price]) for price in distinct)
 
-    def km(self, duties: Duties, period: int) -> float:
-        return float(self._km(duties, period) @ duties.sign)
+    def todays_use(self, trips: BlockedTrips, period: int) -> TodaysUse:
+        """Count today's vehicles by line and minute, and today's hours in one period.
 
-    def _km(self, duties: Duties, period: int) -> Floats:
-        """A trip's or a deadhead's count by the share of its time that lies in the period."""
-        span_s = self._spans_s[period]
-        running = duties.km * _part(duties.start_s, duties.end_s, span_s)
-        return running + duties.deadhead_km * _part(duties.end_s, duties.until_s, span_s)
+        A budget is for the whole day, so with one the vehicles cover the minutes of all periods.
+        """
+        if self._periods[period].settings.budget.is_set:
+            minutes = np.r_[tuple(self.minutes)]
+        else:
+            minutes = np.r_[self.minutes[period]]
+        out = self._vehicles_by_line(trips)[:, minutes]
+        numbers = self._line_numbers[period]
+        other_lines = self._draws_on[0].copy()
+        other_lines[numbers] = False
+        vehicles = np.vstack((out[numbers], out[other_lines].sum(axis=0)))
+        seconds = _overlap_s(trips.start_s, trips.until_s, self._spans_s[period]) @ trips.sign
+        return TodaysUse(vehicles, float(seconds) / 3_600)
 
-    def peak(self, duties: Duties, period: int) -> int:
-        """The most vehicles that are out at once in a period."""
-        return _peak(self._out(duties, duties.sign)[:, self.minutes[period]])
+    def km(self, trips: BlockedTrips, period: int) -> float:
+        """Return the km of trips and deadheads in a period."""
+        return float(_km_within(trips, self._spans_s[period]) @ trips.sign)
+
+    def peak(self, trips: BlockedTrips, period: int) -> int:
+        """Return the most vehicles that are out at once in a period."""
+        return _peak(self._vehicles_out(trips, trips.sign)[:, self.minutes[period]])
 
     def most(self, sizes: np.ndarray, today: Ints) -> Floats:
-        """By `[pool, minute]`, the vehicles that there are, from `sizes` by `[pool, period]`.
+        """Spread fleet `sizes`, by `[pool, period]`, into a limit by `[pool, minute]`.
 
-        Outside the periods there are as many as in the nearest, or as `today` has out then.
+        Outside the periods the limit is the nearest period's, or as many as `today` has out then.
         """
-        every = np.arange(self.size)
-        away = np.array([np.maximum(n.start - every, every + 1 - n.stop) for n in self.minutes])
-        most = sizes[:, away.argmin(axis=0)]
-        return np.where(away.min(axis=0) > 0, np.maximum(most, today), most)
+        minute = np.arange(self.size)
+        away = np.array([np.maximum(s.start - minute, minute + 1 - s.stop) for s in self.minutes])
+        limit = sizes[:, away.argmin(axis=0)]
+        return np.where(away.min(axis=0) > 0, np.maximum(limit, today), limit)
 
     def clock_min(self, minute: int) -> int:
-        """The time of day of a minute in `Usage.vehicles`."""
+        """Return the time of day, in minutes, of a column of `Usage.vehicles`."""
         return int(self._first_min + minute)
 
-    def _by_line(self, duties: Duties) -> Ints:
-        return self._out(duties, duties.sign, duties.line, self._lines)
+    def _vehicles_by_line(self, trips: BlockedTrips) -> Ints:
+        return self._vehicles_out(trips, trips.sign, trips.line, self._line_count)
 
-    def _out(self, duties: Duties, weight: Floats, row: Ints | int = 0, rows: int = 1) -> Ints:
-        """By `[row, minute]`, the vehicles that are out in the middle of each minute."""
-        size = self.size + 1
-        steps = sum_by(row * size + self._minute(duties.start_s), weight, rows * size)
-        steps -= sum_by(row * size + self._minute(duties.until_s), weight, rows * size)
-        return steps.reshape(rows, size).cumsum(axis=1)[:, :-1].astype(np.int32)
+    def _vehicles_out(
+        self, trips: BlockedTrips, weight: Floats, row: Ints | int = 0, row_count: int = 1
+    ) -> Ints:
+        """Add up, by `[row, minute]`, the `weight` of the trips whose vehicles are out then."""
+        width = self.size + 1
+        steps = sum_by(row * width + self._minute(trips.start_s), weight, row_count * width)
+        steps -= sum_by(row * width + self._minute(trips.until_s), weight, row_count * width)
+        return steps.reshape(row_count, width).cumsum(axis=1)[:, :-1].astype(np.int32)
 
     def _minute(self, seconds: Floats) -> Ints:
+        """Return the first minute on the time axis whose middle is at or after each time."""
         minute = np.ceil(seconds / 60 - 0.5).astype(np.int64) - self._first_min
-        within: Ints = np.minimum(np.maximum(minute, 0), self.size)
-        return within
+        clipped: Ints = np.minimum(np.maximum(minute, 0), self.size)
+        return clipped
 
-    def _spans_of_lines(self, duties: Duties, departs: Bools) -> tuple[Floats, Floats]:
-        """Each line's first and last start, among those that are not taken away again."""
-        keys, key = np.unique(
-            duties.line[departs] + 1j * duties.start_s[departs], return_inverse=True
+    def _first_and_last_starts_s(self, trips: BlockedTrips, among: Bools) -> tuple[Floats, Floats]:
+        """Return each line's first and last start among some trips, less those that cancel."""
+        # A complex number holds a line and a time, so that one call finds the distinct pairs.
+        starts, which = np.unique(
+            trips.line[among] + 1j * trips.start_s[among], return_inverse=True
         )
-        left = keys[sum_by(key, duties.sign[departs], len(keys)) > 0]
-        first_s, last_s = np.full((2, self._lines), np.nan)
-        np.fmin.at(first_s, left.real.astype(np.int64), left.imag)
-        np.fmax.at(last_s, left.real.astype(np.int64), left.imag)
+        starts = starts[sum_by(which, trips.sign[among], len(starts)) > 0]
+        first_s, last_s = np.full((2, self._line_count), np.nan)
+        np.fmin.at(first_s, starts.real.astype(np.int64), starts.imag)
+        np.fmax.at(last_s, starts.real.astype(np.int64), starts.imag)
         return first_s, last_s
+
+
+def _km_within(trips: BlockedTrips, span_s: Ints) -> Floats:
+    """Return the km of each trip and its deadhead, by the share of their time within a span."""
+    running_km = trips.km * _share_within(trips.start_s, trips.end_s, span_s)
+    return running_km + trips.deadhead_km * _share_within(trips.end_s, trips.until_s, span_s)
 
 
 def _overlap_s(from_s: Floats, until_s: Floats, span_s: Ints) -> Floats:
@@ -167,9 +207,10 @@ def _overlap_s(from_s: Floats, until_s: Floats, span_s: Ints) -> Floats:
     return seconds
 
 
-def _part(from_s: Floats, until_s: Floats, span_s: Ints) -> Floats:
+def _share_within(from_s: Floats, until_s: Floats, span_s: Ints) -> Floats:
     return _overlap_s(from_s, until_s, span_s) / np.maximum(until_s - from_s, 1e-9)
 
 
 def _peak(out: Ints) -> int:
+    """Return the most vehicles in any one minute, from counts by `[line, minute]`."""
     return int(out.sum(axis=0).max(initial=0))

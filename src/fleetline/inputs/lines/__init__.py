@@ -1,1 +1,1 @@
-"""A timetable boiled down to lines, patterns and headways. Start at `tables.py`."""
+"""Summarises a timetable as lines, patterns and headways. Start at `tables.py`."""

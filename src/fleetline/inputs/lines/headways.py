@@ -1,4 +1,4 @@
-"""How often a line and its patterns depart, as a waiting passenger sees it.
+"""Count how often a line and its patterns depart, as a waiting passenger sees it.
 
 Departures are counted where they happen, segment by segment, so the way in which a run is cut into
 trips cannot matter. A stretch is the segments that the same patterns serve in one direction. The
@@ -11,26 +11,30 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fleetline.inputs.lines.patterns import Working
+from fleetline.inputs.lines.patterns import PatternTrips
 from fleetline.inputs.lines.steady import steady_count
 from fleetline.model.compass import directions
 from fleetline.model.timetable import Timetable, Trips
 from fleetline.model.tracks import Segment
 
-_SEAM_S = 60  # A window that ends at 08:59 covers a period that ends at 09:00.
-_LEAST_PART = 0.5  # of its own count, that fitting leaves to a pattern
+_WINDOW_TOLERANCE_S = 60  # A window that ends at 08:59 covers a period that ends at 09:00.
+_MIN_FITTED_SHARE = 0.5  # Fitting leaves a pattern at least this share of its own count.
 
 
 def count_departures(
-    workings: Sequence[Working], timetable: Timetable, span_s: tuple[int, int]
-) -> tuple[float, dict[Working, float]]:
-    """In a period, those past one line's busiest segment, and those of each pattern that runs."""
-    ranked = sorted(workings, key=lambda own: -len(own.trips) * len(own.stops))
-    ways = directions(timetable.places, [own.stops for own in ranked])
-    busiest, counts = 0.0, dict[Working, float]()
-    for way in sorted(set(ways)):
-        along = [own for own, its in zip(ranked, ways, strict=True) if its == way]
-        direction = _Direction(along, timetable.trips, span_s)
+    patterns: Sequence[PatternTrips], timetable: Timetable, span_s: tuple[int, int]
+) -> tuple[float, dict[PatternTrips, float]]:
+    """Count one line's departures in a period: on its busiest segment, and by pattern.
+
+    Patterns that do not run in the period are left out.
+    """
+    ranked = sorted(patterns, key=lambda pattern: -len(pattern.trips) * len(pattern.stops))
+    labels = directions(timetable.places, [pattern.stops for pattern in ranked])
+    busiest = 0.0
+    counts: dict[PatternTrips, float] = {}
+    for label in sorted(set(labels)):
+        along = [p for p, direction in zip(ranked, labels, strict=True) if direction == label]
+        direction = _DirectionCounts(along, timetable.trips, span_s)
         stretches = direction.stretches()
         busiest = max([busiest, *(stretch.departures for stretch in stretches)])
         counts |= direction.counts | _fitted(stretches, direction.exact)
@@ -38,95 +42,118 @@ def count_departures(
 
 
 class _Stretch(NamedTuple):
+    """The departures on some segments that the same patterns serve."""
+
     departures: float
-    parts: dict[Working, float]  # roughly, of each pattern that serves it
+    by_pattern: dict[PatternTrips, float]  # rough counts, which need not add up to that
 
 
-class _Direction:
-    """`counts` are each pattern's own, before fitting. The `exact` ones are of steady service."""
+class _DirectionCounts:
+    """Counts the departures of the patterns that run in one direction.
 
-    def __init__(self, workings: Sequence[Working], trips: Trips, span_s: tuple[int, int]) -> None:
+    `counts` has each pattern's own count, before fitting. `exact` has those of them that follow
+    from a headway, which the feed either states or keeps steadily.
+    """
+
+    def __init__(
+        self, patterns: Sequence[PatternTrips], trips: Trips, span_s: tuple[int, int]
+    ) -> None:
         self._span_s = span_s
-        self._serving: dict[Segment, list[Working]] = defaultdict(list)
-        for own in workings:
-            for segment in own.departs:
-                self._serving[segment].append(own)
-        self._passing = {own: own.within(span_s).sum(axis=0) for own in workings}
-        self._stated = {own: n for own in workings if (n := _stated(own, trips, span_s))}
-        steady = {own: self._steady_alone(own) for own in workings if own not in self._stated}
-        self.exact = self._stated | {own: count for own, count in steady.items() if count}
-        counts = {own: self.exact.get(own) or _rough(own, span_s) for own in workings}
-        self.counts = {own: count for own, count in counts.items() if count}
+        self._serving: dict[Segment, list[PatternTrips]] = defaultdict(list)
+        for pattern in patterns:
+            for segment in pattern.counted_columns:
+                self._serving[segment].append(pattern)
+        self._by_column = {pattern: pattern.within(span_s).sum(axis=0) for pattern in patterns}
+        self._stated = {p: count for p in patterns if (count := _stated_count(p, trips, span_s))}
+        steady = {p: self._steady_alone(p) for p in patterns if p not in self._stated}
+        self.exact = self._stated | {pattern: count for pattern, count in steady.items() if count}
+        counts = {p: self.exact.get(p) or _rough_count(p, span_s) for p in patterns}
+        self.counts = {pattern: count for pattern, count in counts.items() if count}
 
     def stretches(self) -> list[_Stretch]:
-        found: dict[tuple[Working, ...], list[Segment]] = defaultdict(list)
+        """Group the segments by the patterns that serve them in the period, and count each."""
+        groups: dict[tuple[PatternTrips, ...], list[Segment]] = defaultdict(list)
         for segment, serving in self._serving.items():
-            found[tuple(own for own in serving if own in self.counts)].append(segment)
-        return [self._stretch(serving, segments) for serving, segments in found.items() if serving]
+            groups[tuple(pattern for pattern in serving if pattern in self.counts)].append(segment)
+        return [self._stretch(serving, segments) for serving, segments in groups.items() if serving]
 
-    def _stretch(self, serving: Sequence[Working], segments: Sequence[Segment]) -> _Stretch:
-        stated = sum(self._stated.get(own, 0.0) for own in serving)
-        passing = np.array(
-            [
-                self._passing[own][[own.departs[s] for s in segments]] * (own not in self._stated)
-                for own in serving
-            ]
-        )
+    def _stretch(self, serving: Sequence[PatternTrips], segments: Sequence[Segment]) -> _Stretch:
+        """Count a stretch by its joint headway, or its patterns' headways, or else by its trips."""
+        stated = sum(self._stated.get(pattern, 0.0) for pattern in serving)
+        passing = np.zeros((len(serving), len(segments)), np.int64)
+        for row, pattern in enumerate(serving):
+            if pattern not in self._stated:
+                passing[row] = self._by_column[pattern][
+                    [pattern.counted_columns[s] for s in segments]
+                ]
         at_busiest = passing[:, passing.sum(axis=0).argmax()].tolist()
-        parts = {
-            own: self.exact.get(own) or max(count, self.counts[own])
-            for own, count in zip(serving, at_busiest, strict=True)
+        by_pattern = {
+            pattern: self.exact.get(pattern) or max(count, self.counts[pattern])
+            for pattern, count in zip(serving, at_busiest, strict=True)
         }
         if not stated and (together := self._steady_together(segments, sum(at_busiest))):
-            return _Stretch(together, parts)
-        if all(own in self.exact for own in serving):
-            return _Stretch(sum(parts.values()), parts)
-        return _Stretch(stated + sum(at_busiest), parts)
+            return _Stretch(together, by_pattern)
+        if all(pattern in self.exact for pattern in serving):
+            return _Stretch(sum(by_pattern.values()), by_pattern)
+        return _Stretch(stated + sum(at_busiest), by_pattern)
 
-    def _steady_alone(self, own: Working) -> float | None:
-        series = np.sort(own.departure_s, axis=0).T.tolist()
-        return steady_count(series, self._span_s, self._passing[own].max() - 1)
+    def _steady_alone(self, pattern: PatternTrips) -> float | None:
+        """Return a pattern's count if it keeps a steady headway by itself."""
+        times_by_stop = np.sort(pattern.departure_s, axis=0).T.tolist()
+        return steady_count(times_by_stop, self._span_s, self._by_column[pattern].max() - 1)
 
-    def _steady_together(self, segments: Sequence[Segment], most: float) -> float | None:
-        series = (
-            np.sort(
-                np.concatenate([own.departure_s[:, own.departs[s]] for own in self._serving[s]])
-            ).tolist()
-            for s in segments
-        )
-        return steady_count(series, self._span_s, most - 1)
+    def _steady_together(self, segments: Sequence[Segment], counted: float) -> float | None:
+        """Return a stretch's count if its patterns keep a steady headway between them."""
+        return steady_count(map(self._times_on, segments), self._span_s, counted - 1)
 
-
-def _rough(own: Working, span_s: tuple[int, int]) -> float:
-    """The trips that run mostly in the period; or, if that is more, all trips' parts in it."""
-    parts = own.within(span_s).mean(axis=1)
-    return float(max(parts.sum(), (parts >= 0.5).sum()))
+    def _times_on(self, segment: Segment) -> list[float]:
+        by_pattern = [p.departure_s[:, p.counted_columns[segment]] for p in self._serving[segment]]
+        times_s: list[float] = np.sort(np.concatenate(by_pattern)).tolist()
+        return times_s
 
 
-def _stated(own: Working, trips: Trips, span_s: tuple[int, int]) -> float:
-    """The count by the feed's own headway, where its window covers the period; otherwise 0."""
-    (start, end), trips = span_s, trips.take(own.trips)
-    covering = (trips.window_start_s <= start + _SEAM_S) & (trips.window_end_s >= end - _SEAM_S)
+def _rough_count(pattern: PatternTrips, span_s: tuple[int, int]) -> float:
+    """Count the trips that run mostly in the period, or all trips' shares in it if that is more."""
+    shares = pattern.within(span_s).mean(axis=1)
+    return float(max(shares.sum(), (shares >= 0.5).sum()))
+
+
+def _stated_count(pattern: PatternTrips, trips: Trips, span_s: tuple[int, int]) -> float:
+    """Count by the headways in frequencies.txt whose windows cover the period, or return 0."""
+    start_s, end_s = span_s
+    inner_start_s, inner_end_s = start_s + _WINDOW_TOLERANCE_S, end_s - _WINDOW_TOLERANCE_S
+    trips = trips.take(pattern.trips)
+    covering = (trips.window_start_s <= inner_start_s) & (trips.window_end_s >= inner_end_s)
     windows = set(zip(trips.id[covering], trips.headway_s[covering], strict=True))
     if not windows:
         return 0.0
-    extra = ~covering & (trips.start_s >= start + _SEAM_S) & (trips.start_s < end - _SEAM_S)
-    # A window whose trips are only in part this pattern's, by coupling or linking, is no measure.
-    count = sum((end - start) / headway for _, headway in windows)
-    present = (covering & (trips.start_s >= start) & (trips.start_s < end)).sum()
-    return float(count + extra.sum()) if present >= 0.9 * count - len(windows) else 0.0
+    count = sum((end_s - start_s) / headway_s for _, headway_s in windows)
+    present = (covering & (trips.start_s >= start_s) & (trips.start_s < end_s)).sum()
+    # Coupling or linking may have given some of a window's trips to another pattern.
+    if present < 0.9 * count - len(windows):
+        return 0.0
+    extra = ~covering & (trips.start_s >= inner_start_s) & (trips.start_s < inner_end_s)
+    return float(count + extra.sum())
 
 
-def _fitted(stretches: Sequence[_Stretch], exact: Container[Working]) -> dict[Working, float]:
-    """From the busiest stretch down, patterns not yet met share what is left of its departures."""
-    fitted: dict[Working, float] = {}
-    for departures, parts in sorted(stretches, key=lambda stretch: -stretch.departures):
-        new = {own: count for own, count in parts.items() if own not in fitted}
-        left = departures - sum(fitted.get(own, 0.0) for own in parts)
-        steady = {own: count for own, count in new.items() if own in exact}
-        if len(steady) < len(new) and left >= sum(new.values()):
-            fitted, left = fitted | steady, left - sum(steady.values())
-            new = {own: count for own, count in new.items() if own not in steady}
-        scale = max(left / sum(new.values()), _LEAST_PART) if new else 1.0
-        fitted |= {own: count * scale for own, count in new.items()}
+def _fitted(
+    stretches: Sequence[_Stretch], exact: Container[PatternTrips]
+) -> dict[PatternTrips, float]:
+    """Scale the patterns' counts so that they add up to each stretch's departures.
+
+    From the busiest stretch down, the patterns not yet fitted share what is left of its departures.
+    An `exact` count stays as it is, where the other patterns can make up a shortfall.
+    """
+    fitted: dict[PatternTrips, float] = {}
+    for departures, by_pattern in sorted(stretches, key=lambda stretch: -stretch.departures):
+        unfitted = {p: count for p, count in by_pattern.items() if p not in fitted}
+        left = departures - sum(fitted.get(pattern, 0.0) for pattern in by_pattern)
+        steady = {p: count for p, count in unfitted.items() if p in exact}
+        if len(steady) < len(unfitted) and left >= sum(unfitted.values()):
+            fitted |= steady
+            left -= sum(steady.values())
+            unfitted = {p: count for p, count in unfitted.items() if p not in steady}
+        if unfitted:
+            scale = max(left / sum(unfitted.values()), _MIN_FITTED_SHARE)
+            fitted |= {pattern: count * scale for pattern, count in unfitted.items()}
     return fitted

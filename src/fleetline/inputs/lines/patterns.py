@@ -1,4 +1,4 @@
-"""A timetable's trips, gathered by the stops that they serve."""
+"""Group a timetable's trips into patterns, by their line, their stops and what they couple with."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -13,19 +13,21 @@ from fleetline.model.arrays import Bools, Floats, Ints
 from fleetline.model.timetable import Calls, Timetable
 from fleetline.model.tracks import Segment
 
+NOT_COUPLED = -1
+
 
 @dataclass(frozen=True, eq=False)
-class Working:
-    """The trips of one line that have the same stops and rules: a pattern, with its times."""
+class PatternTrips:
+    """The trips of one line that have the same stops, and the same pick-ups and drop-offs."""
 
     line: int
-    trips: Ints  # of the timetable
-    calls: Sequence[Calls]  # each different kind among them, as far as it is in service
-    kind: Ints  # of each trip
+    trips: Ints  # rows of the timetable
+    calls: Sequence[Calls]  # their distinct running times, over the part that is in service
+    trip_calls: Ints  # each trip's index into `calls`
     start_s: Floats
-    # For each segment, a number shared with the other portions of its train; -1 where it has none.
+    # For each segment, a number shared with the other portions of its train, or NOT_COUPLED.
     train: tuple[int, ...]
-    trailing: tuple[bool, ...]  # whether it is coupled behind another portion of its own line
+    trailing: tuple[bool, ...]  # for each segment: is it behind another portion of its own line?
 
     @property
     def stops(self) -> Ints:
@@ -37,13 +39,22 @@ class Working:
 
     @cached_property
     def departure_s(self) -> Floats:
-        """When each trip leaves the start of each segment, as `[trip, segment]`."""
-        after: Floats = np.array([calls.departure_s[:-1] for calls in self.calls])[self.kind]
-        return self.start_s[:, None] + after
+        """When each trip leaves the start of each segment, by `[trip, segment]`."""
+        after_s: Floats = np.array([calls.departure_s[:-1] for calls in self.calls])
+        return self.start_s[:, None] + after_s[self.trip_calls]
 
     @cached_property
-    def departs(self) -> dict[Segment, int]:
-        """Where it is a departure of its own: not as a second portion, nor coming by again."""
+    def arrival_s(self) -> Floats:
+        """When each trip reaches the end of each segment, by `[trip, segment]`."""
+        after_s: Floats = np.array([calls.arrival_s[1:] for calls in self.calls])
+        return self.start_s[:, None] + after_s[self.trip_calls]
+
+    @cached_property
+    def counted_columns(self) -> dict[Segment, int]:
+        """The column of each segment on which the trips count as departures.
+
+        A trailing portion does not count, and nor does a trip's second pass over a segment.
+        """
         columns: dict[Segment, int] = {}
         for column, segment in enumerate(self.segments):
             if not self.trailing[column]:
@@ -51,105 +62,130 @@ class Working:
         return columns
 
     def within(self, span_s: tuple[int, int]) -> Bools:
-        """By `[trip, segment]`, the departures in a period."""
+        """Whether each departure, by `[trip, segment]`, lies in a period."""
         return (self.departure_s >= span_s[0]) & (self.departure_s < span_s[1])
 
 
-def workings_of(timetable: Timetable) -> list[Working]:
-    """Trips that nobody may board are no service, and make none."""
-    numbers: dict[tuple[bytes, ...], int] = {}
-    served = [calls.in_service for calls in timetable.calls]
-    way = [
-        numbers.setdefault(
-            (own.stops.tobytes(), own.pickup[:-1].tobytes(), own.drop_off[1:].tobytes()), i
-        )
-        if own
-        else -1
-        for i, own in enumerate(served)
-    ]
-    trips, members = timetable.trips, defaultdict(list)
-    keys = zip(trips.line.tolist(), trips.calls.tolist(), strict=True)
-    for trip, (line, kind) in enumerate(keys):
-        if way[kind] >= 0:
-            members[line, way[kind]].append(trip)
-
-    def working(own: Ints, train: Sequence[int] = (), trailing: Sequence[bool] = ()) -> Working:
-        kinds, kind = np.unique(trips.calls[own], return_inverse=True)
-        calls = [one for i in kinds if (one := served[i])]
-        count, line = len(calls[0]) - 1, int(trips.line[own[0]])
-        coupling = (tuple(train) or (-1,) * count, tuple(trailing) or (False,) * count)
-        return Working(line, own, calls, kind, trips.start_s[own], *coupling)
-
-    plain = [working(np.array(members[key])) for key in sorted(members)]
-    coupled, trains = _coupled(timetable, plain), dict[frozenset[int], int]()
-    found = []
-    for number, one in enumerate(plain):
-        variants = defaultdict(list)
-        for trip in one.trips.tolist():
-            variants[coupled.get(trip, ())].append(trip)
-        for portions, own in variants.items():
-            train = [trains.setdefault(p, len(trains)) if p else -1 for p in portions]
-            behind = [any(i < number and plain[i].line == one.line for i in p) for p in portions]
-            found.append(working(np.array(own), train, behind))
-    return found
+def patterns_of(timetable: Timetable) -> list[PatternTrips]:
+    """Group the trips that passengers can ride. A different coupling makes another pattern."""
+    by_stops = [_pattern_trips(timetable, np.array(rows)) for rows in _rows_by_stops(timetable)]
+    couplings = _couplings(timetable, by_stops)
+    train_numbers: dict[frozenset[int], int] = {}
+    patterns = []
+    for number, pattern in enumerate(by_stops):
+        by_coupling = defaultdict(list)
+        for trip in pattern.trips.tolist():
+            by_coupling[couplings.get(trip, ())].append(trip)
+        for coupling, rows in by_coupling.items():
+            train = [
+                train_numbers.setdefault(portions, len(train_numbers)) if portions else NOT_COUPLED
+                for portions in coupling
+            ]
+            trailing = [
+                any(other < number and by_stops[other].line == pattern.line for other in portions)
+                for portions in coupling
+            ]
+            patterns.append(_pattern_trips(timetable, np.array(rows), train, trailing))
+    return patterns
 
 
-def _coupled(
-    timetable: Timetable, workings: Sequence[Working]
+def _rows_by_stops(timetable: Timetable) -> list[list[int]]:
+    """Group the trips in service by their line, their stops, and their pick-ups and drop-offs."""
+    firsts: dict[tuple[bytes, ...], int] = {}
+    first_alike: dict[int, int] = {}  # for each of the timetable's calls that can be ridden
+    for i, calls in enumerate(timetable.calls):
+        if served := calls.in_service:
+            key = (
+                served.stops.tobytes(),
+                served.pickup[:-1].tobytes(),
+                served.drop_off[1:].tobytes(),
+            )
+            first_alike[i] = firsts.setdefault(key, i)
+    groups = defaultdict(list)
+    trips = zip(timetable.trips.line.tolist(), timetable.trips.calls.tolist(), strict=True)
+    for row, (line, calls_index) in enumerate(trips):
+        if calls_index in first_alike:
+            groups[line, first_alike[calls_index]].append(row)
+    return [groups[key] for key in sorted(groups)]
+
+
+def _pattern_trips(
+    timetable: Timetable, rows: Ints, train: Sequence[int] = (), trailing: Sequence[bool] = ()
+) -> PatternTrips:
+    """Gather trips with the same stops. Without `train` and `trailing`, they run uncoupled."""
+    trips = timetable.trips
+    distinct, trip_calls = np.unique(trips.calls[rows], return_inverse=True)
+    calls = [served for i in distinct if (served := timetable.calls[i].in_service)]
+    segment_count = len(calls[0]) - 1
+    return PatternTrips(
+        line=int(trips.line[rows[0]]),
+        trips=rows,
+        calls=calls,
+        trip_calls=trip_calls,
+        start_s=trips.start_s[rows],
+        train=tuple(train) or (NOT_COUPLED,) * segment_count,
+        trailing=tuple(trailing) or (False,) * segment_count,
+    )
+
+
+def _couplings(
+    timetable: Timetable, patterns: Sequence[PatternTrips]
 ) -> dict[int, tuple[frozenset[int], ...]]:
-    """For each trip that is a portion of a train, the train's workings on each of its segments.
+    """For each trip that is a portion of a train, find that train's patterns on each segment.
 
-    Portions have the same times wherever their routes are the same. They are of one line, unless
-    they are on a railway.
+    Two trips are portions of one train if they have the same times wherever their routes agree.
     """
     portions: dict[int, list[set[int]]] = {}
-    for a, b, (one, other), columns in _simultaneous(timetable, workings):
-        common = set(workings[one].segments) & set(workings[other].segments)
-        # Windows of different headways start together, and meet again now and then.
-        by_chance = np.ptp(timetable.trips.headway_s[[a, b]]) > 0
+    for trip, other_trip, pattern, other_pattern, columns in _simultaneous(timetable, patterns):
+        segments = patterns[pattern].segments
+        common = set(segments) & set(patterns[other_pattern].segments)
+        # Rows of frequencies.txt with different headways start together, and meet now and then.
+        by_chance = np.ptp(timetable.trips.headway_s[[trip, other_trip]]) > 0
         if len(columns) == len(common) and not by_chance:
-            own = portions.setdefault(a, [set() for _ in workings[one].segments])
+            by_segment = portions.setdefault(trip, [set() for _ in segments])
             for column in columns:
-                own[column] |= {one, other}
-    return {trip: tuple(map(frozenset, own)) for trip, own in portions.items()}
+                by_segment[column] |= {pattern, other_pattern}
+    return {trip: tuple(map(frozenset, by_segment)) for trip, by_segment in portions.items()}
 
 
 def _simultaneous(
-    timetable: Timetable, workings: Sequence[Working]
-) -> list[tuple[int, int, tuple[int, int], list[int]]]:
-    """Two trips, their workings, and those segments of the first on which their times agree."""
-    users: dict[tuple[int, Segment], list[tuple[int, int]]] = defaultdict(list)
-    for number, own in enumerate(workings):
-        operator = -1 if timetable.modes[own.line] == "rail" else own.line
-        for segment, column in own.departs.items():
-            users[operator, segment].append((number, column))
+    timetable: Timetable, patterns: Sequence[PatternTrips]
+) -> list[tuple[int, int, int, int, list[int]]]:
+    """Find every two trips of different patterns that run some segment at the same times.
+
+    A row has the two trips, their two patterns, and the first one's columns on which they agree.
+    Trips of different lines are compared only on a railway.
+    """
+    users: dict[tuple[int | None, Segment], list[tuple[int, int]]] = defaultdict(list)
+    for number, pattern in enumerate(patterns):
+        line = None if timetable.modes[pattern.line] == "rail" else pattern.line
+        for segment, column in pattern.counted_columns.items():
+            users[line, segment].append((number, column))
     shared = [
-        (key, number, column)
-        for key, own in enumerate(users.values())
-        if len(own) > 1
-        for number, column in own
+        (segment, number, column)
+        for segment, on_segment in enumerate(users.values())
+        if len(on_segment) > 1
+        for number, column in on_segment
     ]
     if not shared:
         return []
-    arrivals = {
-        n: np.array([c.arrival_s[1:] for c in workings[n].calls])[workings[n].kind]
-        + workings[n].start_s[:, None]
-        for n in {number for _, number, _ in shared}
-    }
-    counts = [len(workings[number].trips) for _, number, _ in shared]
-    names, times = ("key", "working", "column"), ["key", "departure", "arrival"]
-    passes = pl.DataFrame(
+    trip_counts = [len(patterns[number].trips) for _, number, _ in shared]
+    segments, numbers, columns = np.repeat(shared, trip_counts, axis=0).T
+    same_run = ["segment", "departure", "arrival"]
+    runs = pl.DataFrame(
         {
-            **dict(zip(names, np.repeat(shared, counts, axis=0).T, strict=True)),
-            "trip": np.concatenate([workings[n].trips for _, n, _ in shared]),
-            "departure": np.concatenate([workings[n].departure_s[:, i] for _, n, i in shared]),
-            "arrival": np.concatenate([arrivals[n][:, i] for _, n, i in shared]),
+            "segment": segments,
+            "pattern": numbers,
+            "column": columns,
+            "trip": np.concatenate([patterns[n].trips for _, n, _ in shared]),
+            "departure": np.concatenate([patterns[n].departure_s[:, i] for _, n, i in shared]),
+            "arrival": np.concatenate([patterns[n].arrival_s[:, i] for _, n, i in shared]),
         }
-    ).filter(pl.struct(times).is_duplicated())
-    pairs = (
-        passes.join(passes, times, suffix="_2")
-        .filter(pl.col("working") != pl.col("working_2"))
-        .group_by("trip", "trip_2", "working", "working_2")
+    ).filter(pl.struct(same_run).is_duplicated())
+    return (
+        runs.join(runs, same_run, suffix="_2")
+        .filter(pl.col("pattern") != pl.col("pattern_2"))
+        .group_by("trip", "trip_2", "pattern", "pattern_2")
         .agg("column")
+        .rows()
     )
-    return [(a, b, (one, other), columns) for a, b, one, other, columns in pairs.iter_rows()]

@@ -1,4 +1,8 @@
-"""The one way from a timetable to lines: the same tables that a planner could write."""
+"""Summarise a timetable as the tables `lines` and `line_stops`, which a planner could write too.
+
+Trips are grouped into patterns (`patterns.py`) and counted (`headways.py`). The blocks give each
+line's layover (`turnarounds.py`), and `published.py` keeps what the tables cannot say.
+"""
 
 from collections import Counter, defaultdict
 from collections.abc import Sequence
@@ -9,7 +13,7 @@ import numpy as np
 import polars as pl
 
 from fleetline.inputs.lines.headways import count_departures
-from fleetline.inputs.lines.patterns import Working, workings_of
+from fleetline.inputs.lines.patterns import NOT_COUPLED, PatternTrips, patterns_of
 from fleetline.inputs.lines.published import as_published
 from fleetline.inputs.lines.turnarounds import Turnarounds
 from fleetline.model.arrays import Floats, Ints
@@ -19,12 +23,16 @@ from fleetline.model.settings import Period
 from fleetline.model.timetable import Timetable
 from fleetline.model.tracks import Segment
 
-AROUND_S = 6 * 3_600  # on either side of the period: enough to tell a sparse line's headway
+# Trips are read for this long on either side of the period, to tell a sparse line's headway.
+AROUND_S = 6 * 3_600
 
-_LINES = {"line": pl.String} | dict.fromkeys(
-    ("headway_min", "layover_min", "empty_min"), pl.Float64
-)
-_LINE_STOPS = {
+_LINES_SCHEMA = {
+    "line": pl.String,
+    "headway_min": pl.Float64,
+    "layover_min": pl.Float64,
+    "empty_min": pl.Float64,
+}
+_LINE_STOPS_SCHEMA = {
     **dict.fromkeys(("line", "pattern", "stop"), pl.String),
     **dict.fromkeys(("minutes", "km", "share"), pl.Float64),
     "direction": pl.String,
@@ -34,18 +42,22 @@ _LINE_STOPS = {
 }
 
 
-class _Pattern(NamedTuple):
-    working: Working
+class _MeanPattern(NamedTuple):
+    """A pattern with its running times and distances averaged over the period's trips."""
+
+    trips: PatternTrips
     stops: Ints
     share: float
-    minutes: Floats  # means over the period's trips
+    minutes: Floats
     km: Floats
-    first_s: float  # when the first of them sets out
+    first_s: float  # when the first of those trips starts
 
 
 class FeedLine(NamedTuple):
+    """A line as a feed runs it in one period."""
+
     published: PublishedLine
-    patterns: list[Pattern]  # at the timetable's places
+    patterns: list[Pattern]  # with the timetable's numbers for their stops
 
 
 class FeedLines(NamedTuple):
@@ -57,101 +69,124 @@ class FeedLines(NamedTuple):
 
 
 def lines_of(timetable: Timetable, period: Period, layover_min: float) -> FeedLines:
+    """Summarise the lines that run in a period. `layover_min` applies where no block shows one."""
     start_s, end_s = period.span_s
     around = (timetable.end_s >= start_s - AROUND_S) & (timetable.trips.start_s < end_s + AROUND_S)
     timetable = replace(timetable, trips=timetable.trips.take(around))
-    by_line: dict[int, list[Working]] = defaultdict(list)
-    for own in workings_of(timetable):
-        by_line[own.line].append(own)
-    turnarounds, lines, by_id = Turnarounds(timetable, period.span_s, layover_min), [], {}
-    for line, workings in by_line.items():
-        busiest, counts = count_departures(workings, timetable, period.span_s)
-        if busiest:
-            counted_min = round(period.minutes / busiest, 12)
-            means = [_pattern(own, count / busiest, period) for own, count in counts.items()]
-            seen_min, empty_min = turnarounds.of(line, counted_min, means)
-            patterns = _named(means, timetable, period)
-            turn_min = layover_min if seen_min is None else seen_min
-            published, runs = as_published(timetable, patterns, counted_min, turn_min, period)
-            with_runs = [replace(p, published=own) for p, own in zip(patterns, runs, strict=True)]
-            by_id[timetable.lines[line]] = FeedLine(published, with_runs)
-            lines.append((timetable.lines[line], published.headway_min, seen_min, empty_min))
-    rows = [_rows(pattern, timetable) for line in by_id.values() for pattern in line.patterns]
-    columns = {name: [cell for own in rows for cell in own[name]] for name in _LINE_STOPS}
-    return FeedLines(
-        pl.DataFrame(lines, _LINES, orient="row"), pl.DataFrame(columns, _LINE_STOPS), by_id
-    )
-
-
-def _pattern(own: Working, share: float, period: Period) -> _Pattern:
-    """Each trip weighs as its part in the period. Where none has any, the nearest stands in."""
-    weights = own.within(period.span_s).mean(axis=1)
-    if not weights.any():
-        weights[np.abs(own.start_s - period.span_s[0]).argmin()] = 1.0
-    by_kind = np.bincount(own.kind, weights)
-    return _Pattern(
-        own,
-        own.stops,
-        round(share, 12),
-        np.average([calls.minutes for calls in own.calls], 0, by_kind).round(6),
-        np.average([calls.km[1:] for calls in own.calls], 0, by_kind).round(6),
-        float(own.start_s[weights >= min(weights.max(), 0.5)].min()),
-    )
-
-
-def _named(
-    patterns: Sequence[_Pattern], timetable: Timetable, period: Period
-) -> dict[Pattern, Working]:
-    """One line's, each with its trips: `out1` is the most run in direction 0."""
-    ranked = sorted(patterns, key=lambda pattern: (-pattern.share, pattern.first_s))
-    labels = [_label(pattern.working, timetable) for pattern in ranked]
-    ways = directions(timetable.places, [pattern.stops for pattern in ranked], labels)
-    per_hour: dict[Segment, float] = defaultdict(float)
-    for own in (pattern.working for pattern in ranked):
-        for segment, count in zip(own.segments, own.within(period.span_s).sum(axis=0), strict=True):
-            per_hour[segment] += count * 60 / period.minutes
-    numbers, named = Counter[str](), {}
-    for means, way in sorted(zip(ranked, ways, strict=True), key=lambda pair: pair[1]):
-        own = means.working
-        numbers[way] += 1
-        pattern = Pattern(
-            line=own.line,
-            signed_as=own.line,
-            id=f"{'out' if way == '0' else 'back'}{numbers[way]}",
-            direction=way,
-            share=means.share,
-            stops=own.stops,
-            minutes=means.minutes,
-            km=means.km,
-            pickup=own.calls[0].pickup,
-            drop_off=own.calls[0].drop_off,
-            loop=False,  # The reader of the tables tells.
-            coupled=tuple(f"train{n + 1}" if n >= 0 else "" for n in own.train),
-            timetabled=np.array([round(per_hour[s], 6) for s in own.segments]),
+    by_line: dict[int, list[PatternTrips]] = defaultdict(list)
+    for trips in patterns_of(timetable):
+        by_line[trips.line].append(trips)
+    turnarounds = Turnarounds(timetable, period.span_s, layover_min)
+    line_rows = []
+    by_id = {}
+    for line, line_patterns in by_line.items():
+        departures, counts = count_departures(line_patterns, timetable, period.span_s)
+        if not departures:
+            continue
+        counted_min = round(period.minutes / departures, 12)
+        means = [_averaged(trips, count / departures, period) for trips, count in counts.items()]
+        seen_layover_min, deadhead_min = turnarounds.of(line, counted_min, means)
+        line_layover_min = layover_min if seen_layover_min is None else seen_layover_min
+        trips_of = _named_patterns(means, timetable, period)
+        published, details = as_published(
+            timetable, trips_of, counted_min, line_layover_min, period
         )
-        named[pattern] = own
-    return named
+        patterns = [
+            replace(p, published=detail) for p, detail in zip(trips_of, details, strict=True)
+        ]
+        line_id = timetable.lines[line]
+        by_id[line_id] = FeedLine(published, patterns)
+        line_rows.append((line_id, published.headway_min, seen_layover_min, deadhead_min))
+    line_stops = _line_stops([p for line in by_id.values() for p in line.patterns], timetable)
+    return FeedLines(pl.DataFrame(line_rows, _LINES_SCHEMA, orient="row"), line_stops, by_id)
 
 
-def _rows(pattern: Pattern, timetable: Timetable) -> dict[str, list[Any]]:
-    of_the_pattern = {
-        "line": timetable.lines[pattern.line],
-        "pattern": pattern.id,
-        "share": pattern.share,
-        "direction": pattern.direction,
-    }
-    return {name: [value] * len(pattern.stops) for name, value in of_the_pattern.items()} | {
-        "stop": [timetable.places.id[stop] for stop in pattern.stops],
-        "minutes": [0.0, *pattern.minutes.tolist()],
-        "km": [0.0, *pattern.km.tolist()],
-        "pickup": pattern.pickup.tolist(),
-        "drop_off": pattern.drop_off.tolist(),
-        "coupled": [None, *(name or None for name in pattern.coupled)],
-        "timetabled_per_hour": [None, *pattern.timetabled.tolist()],
-    }
+def _averaged(trips: PatternTrips, share: float, period: Period) -> _MeanPattern:
+    """Average a pattern's trips, each weighted by the share of its departures in the period.
+
+    If none departs in the period, the trip that starts nearest to its start stands in.
+    """
+    weights = trips.within(period.span_s).mean(axis=1)
+    if not weights.any():
+        weights[np.abs(trips.start_s - period.span_s[0]).argmin()] = 1.0
+    calls_weights = np.bincount(trips.trip_calls, weights)
+    return _MeanPattern(
+        trips=trips,
+        stops=trips.stops,
+        share=round(share, 12),
+        minutes=np.average([calls.minutes for calls in trips.calls], 0, calls_weights).round(6),
+        km=np.average([calls.km[1:] for calls in trips.calls], 0, calls_weights).round(6),
+        first_s=float(trips.start_s[weights >= min(weights.max(), 0.5)].min()),
+    )
 
 
-def _label(own: Working, timetable: Timetable) -> str | None:
-    """The direction that most of a pattern's trips are labelled with."""
-    label = Counter(timetable.trips.direction[own.trips].tolist()).most_common(1)[0][0]
+def _named_patterns(
+    means: Sequence[_MeanPattern], timetable: Timetable, period: Period
+) -> dict[Pattern, PatternTrips]:
+    """Make one line's patterns, each with its trips.
+
+    The commonest in direction 0 is named `out1`, and the commonest in the other `back1`.
+    """
+    ranked = sorted(means, key=lambda mean: (-mean.share, mean.first_s))
+    labels = [_direction_label(mean.trips, timetable) for mean in ranked]
+    ranked_directions = directions(timetable.places, [mean.stops for mean in ranked], labels)
+    per_hour = _departures_per_hour([mean.trips for mean in ranked], period)
+    counts = Counter[str]()
+    trips_of = {}
+    for mean, direction in sorted(
+        zip(ranked, ranked_directions, strict=True), key=lambda row: row[1]
+    ):
+        trips = mean.trips
+        counts[direction] += 1
+        pattern = Pattern(
+            line=trips.line,
+            signed_as=trips.line,
+            id=f"{'out' if direction == '0' else 'back'}{counts[direction]}",
+            direction=direction,
+            share=mean.share,
+            stops=trips.stops,
+            minutes=mean.minutes,
+            km=mean.km,
+            pickup=trips.calls[0].pickup,
+            drop_off=trips.calls[0].drop_off,
+            loop=False,  # Loops are recognised later, when the tables are read.
+            coupled=tuple("" if n == NOT_COUPLED else f"train{n + 1}" for n in trips.train),
+            timetabled=np.array([round(per_hour[segment], 6) for segment in trips.segments]),
+        )
+        trips_of[pattern] = trips
+    return trips_of
+
+
+def _departures_per_hour(patterns: Sequence[PatternTrips], period: Period) -> dict[Segment, float]:
+    """Count the trips of all `patterns` over each segment, per hour of the period."""
+    per_hour: dict[Segment, float] = defaultdict(float)
+    for trips in patterns:
+        counts = trips.within(period.span_s).sum(axis=0)
+        for segment, count in zip(trips.segments, counts, strict=True):
+            per_hour[segment] += count * 60 / period.minutes
+    return per_hour
+
+
+def _direction_label(trips: PatternTrips, timetable: Timetable) -> str | None:
+    """Return the direction that the feed gives most of a pattern's trips, if it gives one."""
+    label = Counter(timetable.trips.direction[trips.trips].tolist()).most_common(1)[0][0]
     return None if label < 0 else str(label)
+
+
+def _line_stops(patterns: Sequence[Pattern], timetable: Timetable) -> pl.DataFrame:
+    """Return the table `line_stops`, with a row for each stop of each pattern."""
+    columns: dict[str, list[Any]] = {name: [] for name in _LINE_STOPS_SCHEMA}
+    for pattern in patterns:
+        stop_count = len(pattern.stops)
+        columns["line"] += [timetable.lines[pattern.line]] * stop_count
+        columns["pattern"] += [pattern.id] * stop_count
+        columns["share"] += [pattern.share] * stop_count
+        columns["direction"] += [pattern.direction] * stop_count
+        columns["stop"] += [timetable.places.id[stop] for stop in pattern.stops]
+        columns["minutes"] += [0.0, *pattern.minutes.tolist()]
+        columns["km"] += [0.0, *pattern.km.tolist()]
+        columns["pickup"] += pattern.pickup.tolist()
+        columns["drop_off"] += pattern.drop_off.tolist()
+        columns["coupled"] += [None, *(name or None for name in pattern.coupled)]
+        columns["timetabled_per_hour"] += [None, *pattern.timetabled.tolist()]
+    return pl.DataFrame(columns, _LINE_STOPS_SCHEMA)

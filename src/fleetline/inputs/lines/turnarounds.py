@@ -1,4 +1,4 @@
-"""What a line's vehicles do between trips, where its blocks show that: layovers and empty runs."""
+"""Read each line's layover and deadhead time from the operator's blocks, where a feed has those."""
 
 import math
 from collections import defaultdict
@@ -9,58 +9,78 @@ import numpy as np
 from fleetline.model.arrays import Bools
 from fleetline.model.timetable import NO_BLOCK, Timetable
 from fleetline.vehicles.deadheads import Way, empty_minutes
-from fleetline.vehicles.work import operators_gaps_s
+from fleetline.vehicles.trip_table import operators_gaps_s
 
-_HAIR_MIN = 0.05
+# Departures are in whole seconds, so a headway may read slightly short of the true one.
+_CYCLE_TOLERANCE_MIN = 0.05
 
 
 class Turnarounds:
-    def __init__(self, timetable: Timetable, span_s: tuple[int, int], layover_min: float) -> None:
-        self._timetable, self._span_s = timetable, span_s
-        self._layover_min = layover_min  # where no block shows one
-        self._running = timetable.under_way(*span_s)
-        gaps, following = operators_gaps_s(timetable), timetable.next_in_block
-        self._free_s = timetable.end_s + np.nan_to_num(gaps)
-        shown = self._running & ~np.isnan(gaps)
-        shown &= timetable.in_service & timetable.in_service[following]
-        self._seen: dict[int, dict[int, list[float]]] = defaultdict(lambda: defaultdict(list))
-        for trip in np.flatnonzero(shown):
+    """What the vehicles do between the trips that are under way in one period."""
+
+    def __init__(
+        self, timetable: Timetable, span_s: tuple[int, int], default_layover_min: float
+    ) -> None:
+        self._timetable = timetable
+        self._span_s = span_s
+        self._default_layover_min = default_layover_min
+        self._under_way = timetable.under_way(*span_s)
+        gaps_s = operators_gaps_s(timetable)
+        self._free_s = timetable.end_s + np.nan_to_num(gaps_s)
+        following = timetable.next_in_block
+        turns = self._under_way & ~np.isnan(gaps_s)
+        turns &= timetable.in_service & timetable.in_service[following]
+        # The layovers that the blocks show, by line and by the stop where the trip ends.
+        self._layovers_min: dict[int, dict[int, list[float]]] = defaultdict(
+            lambda: defaultdict(list)
+        )
+        for trip in np.flatnonzero(turns):
             end, start = int(timetable.last_stop[trip]), int(timetable.first_stop[following[trip]])
-            if timetable.places.together(end, start):  # Any other gap holds an empty run.
-                self._seen[int(timetable.trips.line[trip])][end].append(max(gaps[trip], 0.0) / 60)
+            if timetable.places.together(end, start):  # Any other gap includes a deadhead.
+                line = int(timetable.trips.line[trip])
+                self._layovers_min[line][end].append(max(gaps_s[trip], 0.0) / 60)
 
     def of(
         self, line: int, headway_min: float, patterns: Sequence[Way]
     ) -> tuple[float | None, float | None]:
-        """The layover, and the empty running in a round trip; None where the blocks add nothing.
+        """Return a line's layover and its deadhead per cycle, or None if the blocks add nothing.
 
-        The layover is the mean of the medians at the line's termini. Both are then cut to what
-        lets the line run on as many vehicles as its blocks do: means may add up to a little more
-        than a vehicle has, and one that makes a single trip need not be back within the period.
+        Both are in minutes, and are cut to what lets the line run on as many vehicles as its blocks
+        do. Means may add up to a little more time than a vehicle has, and a vehicle that makes a
+        single trip need not be back within the period.
         """
-        timetable, own = self._timetable, self._timetable.trips.line == line
-        medians = [np.median(gaps) for gaps in self._seen[line].values()]
-        seen = _rounded_down(float(np.mean(medians))) if medians else None
-        blocks = np.unique(timetable.trips.block[own & self._running])
+        timetable = self._timetable
+        layover_min = self._typical_layover_min(line)
+        of_line = timetable.trips.line == line
+        blocks = np.unique(timetable.trips.block[of_line & self._under_way])
         if not len(blocks) or NO_BLOCK in blocks:
-            return seen, None
-        running = sum(p.share * float(p.minutes.sum()) for p in patterns)
-        shares = sum(p.share for p in patterns)
-        empty = empty_minutes(timetable.places, timetable.modes[line], patterns)
-        spare = self._out_at_once(own) * headway_min - running
-        spare -= (
-            empty if empty <= spare else 0.0
-        )  # Otherwise they return on another line, or later.
-        if seen is not None and spare > -1e-6:
-            seen = min(seen, _rounded_down(spare / shares))
-        standing = shares * (self._layover_min if seen is None else seen)
-        # Departures are in whole seconds, so the headway may read a hair short.
-        enough = math.ceil((running + standing + empty - _HAIR_MIN) / headway_min)
-        left = min(len(blocks), enough) * headway_min - running - standing
-        return seen, _rounded_down(left) if 0 <= left < empty else None
+            return layover_min, None
+        running_min = sum(p.share * float(p.minutes.sum()) for p in patterns)
+        trips_per_cycle = sum(p.share for p in patterns)
+        deadhead_min = empty_minutes(timetable.places, timetable.modes[line], patterns)
 
-    def _out_at_once(self, trips: Bools) -> int:
-        """The most vehicles that are on one of some trips, or laying over after it."""
+        spare_min = self._peak_vehicles(of_line) * headway_min - running_min
+        if deadhead_min <= spare_min:  # Otherwise the vehicles return on another line, or later.
+            spare_min -= deadhead_min
+        if layover_min is not None and spare_min > -1e-6:
+            layover_min = min(layover_min, _rounded_down(spare_min / trips_per_cycle))
+
+        each_layover_min = self._default_layover_min if layover_min is None else layover_min
+        standing_min = trips_per_cycle * each_layover_min
+        cycle_min = running_min + standing_min + deadhead_min
+        vehicles = min(len(blocks), math.ceil((cycle_min - _CYCLE_TOLERANCE_MIN) / headway_min))
+        left_min = vehicles * headway_min - running_min - standing_min
+        if 0 <= left_min < deadhead_min:
+            return layover_min, _rounded_down(left_min)
+        return layover_min, None
+
+    def _typical_layover_min(self, line: int) -> float | None:
+        """Return the mean of the median layovers at a line's termini, if the blocks show any."""
+        medians = [np.median(layovers) for layovers in self._layovers_min[line].values()]
+        return _rounded_down(float(np.mean(medians))) if medians else None
+
+    def _peak_vehicles(self, trips: Bools) -> int:
+        """Return the most vehicles that are on one of `trips` at once, or laying over after it."""
         start_s, free_s = self._timetable.trips.start_s, self._free_s
         trips = trips & (start_s < self._span_s[1]) & (free_s > self._span_s[0])
         start_s, free_s = start_s[trips], np.sort(free_s[trips])
@@ -69,4 +89,5 @@ class Turnarounds:
 
 
 def _rounded_down(minutes: float) -> float:
+    """Round down to four decimals, so that a written table never needs an extra vehicle."""
     return max(math.floor(minutes * 1e4 + 1e-6) / 1e4, 0.0)
