@@ -132,10 +132,12 @@ def test_identical_trips_count_once_with_a_warning(copy):
 def halves(*, second="R", kind=4, blocks=False, stand=4):
     starts = range(360, 660, 20)
     block = [{"block": start} if blocks else {} for start in starts]
-    trips = [trip("AB", s, id=f"a{s}", **own) for s, own in zip(starts, block, strict=True)]
+    trips = [
+        trip("AB", s, id=f"a{s}", **in_block) for s, in_block in zip(starts, block, strict=True)
+    ]
     trips += [
-        trip("BCD", s + 5 + stand, id=f"b{s}", route=second, **own)
-        for s, own in zip(starts, block, strict=True)
+        trip("BCD", s + 5 + stand, id=f"b{s}", route=second, **in_block)
+        for s, in_block in zip(starts, block, strict=True)
     ]
     links = "".join(f",,{kind},,,,a{start},b{start}\n" for start in starts if kind)
     return trips, {"transfers": TRANSFERS + links, "tables": demand("A,D,10")}

@@ -92,7 +92,7 @@ class LineTrips:
 
     @cached_property
     def at_published_times(self) -> TripTable:
-        """The window's trips at their published times, with the line's stops and layover now."""
+        """The window's trips at their published times, with the scenario's stops and layover."""
         templates = concatenated([self.templates(p) for p in self.source.patterns if p.published])
         of_patterns = templates[np.isin(templates["template"], self.in_window)]
         # The others call nowhere in the period, or only at stops that are now closed.
