@@ -15,7 +15,7 @@ from fleetline.inputs.demand.pairs import PAIRS
 from fleetline.inputs.demand.totals import LINE_TOTALS, STOP_TOTALS
 from fleetline.inputs.network_tables import LINE_STOPS, LINES, STOPS, TRANSFERS, WALKS
 from fleetline.inputs.observed import OBSERVED
-from fleetline.inputs.scenario_file import overridden, setting_keys, settings_by_period
+from fleetline.inputs.scenario_file import overridden, periods_in, setting_keys
 from fleetline.inputs.zones import CONNECTORS, ZONES
 from fleetline.model.outcome import Reason
 from fleetline.model.settings import NamedPeriod, Settings
@@ -69,7 +69,7 @@ def test_every_example_of_settings_is_valid(page, code):
     document = overridden(
         tomllib.loads((TWENTE / "scenario.toml").read_text()), tomllib.loads(code)
     )
-    assert settings_by_period(document, page)
+    assert periods_in(document, page)
 
 
 def test_the_reference_has_every_setting_with_its_default():

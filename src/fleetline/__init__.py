@@ -19,7 +19,8 @@ if TYPE_CHECKING:
     from fleetline.api.simulation import Simulation, simulate
     from fleetline.api.solving import evaluate, plan
     from fleetline.api.sweep import Sweep, sweep
-    from fleetline.model.scenario import Day, Scenario
+    from fleetline.model.scenario import Scenario
+    from fleetline.model.study import Day
     from fleetline.web.server import serve
 
 __all__ = [
@@ -57,7 +58,8 @@ _HOMES = {
     "api.simulation": ("Simulation", "simulate"),
     "api.solving": ("evaluate", "plan"),
     "api.sweep": ("Sweep", "sweep"),
-    "model.scenario": ("Day", "Scenario"),
+    "model.scenario": ("Scenario",),
+    "model.study": ("Day",),
     "web.server": ("serve",),
 }
 

@@ -9,8 +9,9 @@ import pytest
 import fleetline
 from benchmarks.generated import corridor, tangle
 from benchmarks.quality import excess_over_exact
-from fleetline.planning import effort, restarts
-from fleetline.planning.judge import Judge
+from fleetline.model.study import Study
+from fleetline.planning import tuning
+from fleetline.planning.planner import Planner
 from fleetline.planning.solve import find_plans
 from tests.support.studies import study
 
@@ -18,7 +19,7 @@ TIME = {"costs.passenger_hour": 8, "costs.vehicle": 60}
 
 
 def find_plan(scenario):
-    return find_plans({"": scenario})[""]
+    return find_plans(Study.of(scenario)).by_period[0]
 
 
 @pytest.mark.parametrize("seed", [0, 1, 2, 3, 4, 5, 7, 11, 18, 19, 21, 22])
@@ -33,7 +34,7 @@ def test_search_finds_the_optimum_of_small_networks_and_never_trails_alternate(s
 )
 def test_exact_prunes_no_plan_that_is_better(terms):
     scenario = corridor(5, lines=3, spare=4).scenario(terms | {"planning.method": "exact"})
-    fewest = scenario.today.vehicles
+    fewest = scenario.given_plan.vehicles
     costs = [
         fleetline.evaluate(
             scenario, pl.DataFrame({"line": ["L0", "L1", "L2"], "vehicles": fewest + extra})
@@ -120,10 +121,13 @@ def test_a_larger_budget_goes_further_along_the_same_path():
     assert long[-1] < short[-1]
 
 
+def limit_effort(monkeypatch, **limits):
+    usual = tuning.effort_for
+    monkeypatch.setattr(tuning, "effort_for", lambda *job: usual(*job)._replace(**limits))
+
+
 def test_the_search_stops_when_it_no_longer_pays_unless_it_is_given_a_budget(monkeypatch):
-    monkeypatch.setattr(
-        restarts, "effort_for", lambda own: effort.effort_for(own)._replace(patience=5)
-    )
+    limit_effort(monkeypatch, patience=5)
     network = tangle(2, stops=30, lines=14)
     brief, long = (
         find_plan(network.scenario(CROWDED | {"planning.max_evaluations": budget})).status
@@ -135,17 +139,15 @@ def test_the_search_stops_when_it_no_longer_pays_unless_it_is_given_a_budget(mon
 
 
 def test_past_its_default_end_the_search_keeps_no_gain_that_only_a_warm_start_shows(monkeypatch):
-    monkeypatch.setattr(
-        restarts, "effort_for", lambda own: effort.effort_for(own)._replace(budget=20)
-    )
-    network, honest = tangle(2, stops=30, lines=14), Judge.trial
+    limit_effort(monkeypatch, evaluations=20)
+    network, honest = tangle(2, stops=30, lines=14), Planner.candidate
 
-    def flattering(judge, choice, gap, start, **more):
-        trial = honest(judge, choice, gap, start, **more)
-        lags = start and judge.stage in ("Searching on", "Leaving a local optimum")
-        return replace(trial, cost=trial.cost * 0.99 ** len(judge.costs)) if lags else trial
+    def flattering(planner, choice, gap, start, **more):
+        trial = honest(planner, choice, gap, start, **more)
+        lags = start and planner.stage in ("Searching on", "Leaving a local optimum")
+        return replace(trial, cost=trial.cost * 0.99 ** len(planner.costs)) if lags else trial
 
-    monkeypatch.setattr(Judge, "trial", flattering)
+    monkeypatch.setattr(Planner, "candidate", flattering)
     costs = [
         find_plan(network.scenario(CROWDED | {"planning.max_evaluations": budget})).outcome.cost
         for budget in (None, 40, 80)
@@ -153,13 +155,13 @@ def test_past_its_default_end_the_search_keeps_no_gain_that_only_a_warm_start_sh
     assert costs == sorted(costs, reverse=True)
 
 
-def test_the_hasty_start_for_large_networks_comes_close_to_a_whole_search(monkeypatch):
+def test_the_inexact_start_for_large_networks_comes_close_to_a_whole_search(monkeypatch):
     network, roomy = tangle(2, stops=30, lines=14), CROWDED | {"fleet.capacity": 200}
     whole = find_plan(network.scenario(roomy | {"fleet.limit": 200}))
-    monkeypatch.setattr(effort, "_LARGE_WORK", 0)
-    hasty = find_plan(network.scenario(roomy | {"fleet.limit": 200}))
-    assert len(hasty.status.costs) < len(whole.status.costs) / 10
-    assert hasty.outcome.cost == pytest.approx(whole.outcome.cost, rel=0.01)
+    monkeypatch.setattr(tuning, "LARGE_WORK", 0)
+    inexact = find_plan(network.scenario(roomy | {"fleet.limit": 200}))
+    assert len(inexact.status.costs) < len(whole.status.costs) / 10
+    assert inexact.outcome.cost == pytest.approx(whole.outcome.cost, rel=0.01)
 
 
 @pytest.mark.parametrize("method", ["search", "alternate", "exact"])

@@ -25,7 +25,7 @@ def differences(evaluate, plan, quantity):
 @pytest.mark.parametrize("seed", range(3))
 def test_uncrowded_the_slopes_of_minutes_and_of_priced_flows_are_exact(seed):
     scenario = tangle(seed).scenario({"assignment.crowding": "none", "assignment.wait_weight": 2})
-    evaluate, plan = Evaluator(scenario), scenario.today
+    evaluate, plan = Evaluator(scenario), scenario.given_plan
     price = np.random.default_rng(seed).uniform(0, 3, len(scenario.network.segments))
     _, end = evaluate(plan)
 
@@ -42,7 +42,7 @@ def test_crowded_the_slopes_hold_the_shift_of_the_equilibrium(seed, monkeypatch)
     monkeypatch.setattr(response, "_TOLL", 1e-4)  # The search takes a wider view on purpose.
     settings = {"assignment.crowding": "bpr", "assignment.gap": 1e-13, "fleet.capacity": 8}
     scenario = tangle(seed).scenario(settings | {"fleet.limit": 8})
-    evaluate, plan, segments = Evaluator(scenario), scenario.today, scenario.network.segments
+    evaluate, plan, segments = Evaluator(scenario), scenario.given_plan, scenario.network.segments
     outcome, end = evaluate(plan)
     flows = outcome.flows[0]
     # With the square of the load as its curve, crowding grows as the square of the headway.

@@ -8,7 +8,7 @@ import pytest
 from playwright.sync_api import expect
 
 from fleetline.examples import TWENTE
-from fleetline.planning.judge import Judge
+from fleetline.planning.planner import Planner
 from tests.support.browser import browsing, needs_browser, overflows, point_on_map
 from tests.support.feeds import demand, in_blocks, service
 from tests.support.live import served
@@ -83,14 +83,14 @@ def test_edit_undo_plan_save_and_reload_and_the_command_line_agrees():
 
 @pytest.mark.slow
 def test_stop_keeps_the_best_plan_so_far(monkeypatch):
-    trial = Judge.trial
+    trial = Planner.candidate
 
-    def until_stopped(judge, *arguments):
-        while judge.best and not judge.stopping.interrupted:
+    def until_stopped(planner, *arguments):
+        while planner.incumbent and not planner.stopping.interrupted:
             time.sleep(0.01)
-        return trial(judge, *arguments)
+        return trial(planner, *arguments)
 
-    monkeypatch.setattr(Judge, "trial", until_stopped)
+    monkeypatch.setattr(Planner, "candidate", until_stopped)
     with served(TWENTE) as client, browsing() as visit:
         page = visit(client.address)
         settles_at(page, 13)

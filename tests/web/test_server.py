@@ -168,7 +168,7 @@ def test_a_newer_edit_cancels_the_older_and_a_first_answer_is_rough(monkeypatch)
             yield solution, settled
             if not settled:
                 held.wait(60)
-        finished.append(int(draft.scenario.today.vehicles[1]))
+        finished.append(int(draft.scenario.given_plan.vehicles[1]))
 
     monkeypatch.setattr(Workbench, "answers", slowly)
     with served(write(CROWDED, **TWO_LINES)) as client:

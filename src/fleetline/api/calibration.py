@@ -11,7 +11,8 @@ from fleetline.errors import InputError
 from fleetline.estimation.calibration import calibrated
 from fleetline.model.calibration import Calibrated
 from fleetline.model.progress import Progress, silent
-from fleetline.model.scenario import Day, Scenario
+from fleetline.model.scenario import Scenario
+from fleetline.model.study import Day
 from fleetline.outputs.calibration import calibration_summary, calibration_table
 from fleetline.outputs.folder import Destination
 from fleetline.outputs.pages.fit import calibration_page
@@ -33,7 +34,9 @@ class Calibration:
         """The content of `calibration.json`."""
         both = self._done.given.scenario, self.scenario
         before, after = (
-            float(Evaluator(own)(own.today)[0].unserved.sum()) for own in both if own.today
+            float(Evaluator(own)(own.given_plan)[0].unserved.sum())
+            for own in both
+            if own.given_plan
         )
         return calibration_summary(self._done, (before, after))
 
@@ -79,13 +82,13 @@ def _can_be_calibrated(scenario: Scenario | Day) -> Scenario:
         raise InputError(
             "Calibrate one period at a time. Give one [period] in place of [[periods]]."
         )
-    if scenario.unchanged:
+    if scenario.is_changed:
         raise InputError(
             "Counts are of today's service. Calibrate without [[changes]], and add them after."
         )
     if not scenario.observed:
         raise InputError("observed.file is missing. Set it to your table of counted passengers.")
-    if not scenario.today:
+    if not scenario.given_plan:
         raise InputError("Counts are of today's service, so give every line its headway_min.")
     if not scenario.demand.trips:
         raise InputError(

@@ -8,26 +8,32 @@ from typing import Any
 
 import polars as pl
 
-from fleetline.api.loading import periods_of, scenario_file
+from fleetline.api.loading import scenario_file
 from fleetline.errors import InfeasibleError, InputError, UnknownPlacesError
 from fleetline.frequencies.constraints import FLEET, pools, todays_need
 from fleetline.model.plan import stand_in_plan
 from fleetline.model.progress import silent
-from fleetline.model.scenario import Day, Scenario
+from fleetline.model.scenario import Scenario
+from fleetline.model.study import Day, Study
 from fleetline.outputs.folder import staged
 from fleetline.outputs.plain_files import write_csv
 from fleetline.planning.doubts import outcome_warnings
 from fleetline.planning.evaluator import Evaluator
-from fleetline.planning.judge import Judge
+from fleetline.planning.joint_plan import JointPlan
+from fleetline.planning.planner import Planner
 from fleetline.planning.stopping import StopCondition
-from fleetline.planning.study import Study
 
 
 def describe(scenario: Scenario | Day) -> dict[str, Any]:
-    periods = {name: _describe(period) for name, period in periods_of(scenario).items()}
-    warnings = list(dict.fromkeys(w for own in periods.values() for w in own["warnings"]))
-    doubts = list(dict.fromkeys(w for own in periods.values() for w in own["doubts"]))
-    return periods.get("") or {"periods": periods, "warnings": warnings, "doubts": doubts}
+    study = Study.of(scenario)
+    periods = [_describe(period) for period in study.periods]
+    if not study.is_day:
+        return periods[0]
+    return {
+        "periods": dict(zip(study.names, periods, strict=True)),
+        "warnings": list(dict.fromkeys(w for period in periods for w in period["warnings"])),
+        "doubts": list(dict.fromkeys(w for period in periods for w in period["doubts"])),
+    }
 
 
 def _describe(scenario: Scenario) -> dict[str, Any]:
@@ -37,9 +43,10 @@ def _describe(scenario: Scenario) -> dict[str, Any]:
     warnings, fleet, minimum = outcome_warnings(outcome), None, None
     try:
         # A budget is for all periods together, and says nothing of one period's fleet.
-        study = Study([scenario.changing("budget", of_today=None, vehicle_hours=None)])
-        limits = (judge := Judge(study, 0, silent, StopCondition())).limits
-        minimum, limit = limits.fleet_needed(judge.minimum), pools(scenario)[FLEET]
+        study = JointPlan([scenario.changing("budget", of_today=None, vehicle_hours=None)])
+        planner = Planner(study, 0, silent, StopCondition())
+        minimum = planner.limits.fleet_needed(planner.minimum)
+        limit = pools(scenario)[FLEET]
         fleet = int(limit) if limit < float("inf") else None
     except (InfeasibleError, InputError) as error:  # It can still be evaluated.
         warnings.append(str(error))

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 
@@ -14,8 +13,9 @@ from fleetline.model.impacts import Journeys
 from fleetline.model.outcome import Solution
 from fleetline.model.plan import Plan
 from fleetline.model.progress import Progress
-from fleetline.model.scenario import Scenario, sharing_a_feed
+from fleetline.model.scenario import Scenario
 from fleetline.model.schedule import Schedule
+from fleetline.model.study import Study
 from fleetline.model.text import counted
 from fleetline.model.timetable import Timetable
 from fleetline.planning.explain import with_journeys
@@ -27,8 +27,8 @@ from fleetline.timetabling.schedule import make_schedule
 from fleetline.timetabling.scheduler import Scheduler
 
 
-def check_one_feed(periods: Sequence[Scenario]) -> None:
-    if len(sharing_a_feed({str(k): period for k, period in enumerate(periods)})) > 1:
+def check_one_feed(study: Study) -> None:
+    if len(study.split_by_feed()) > 1:
         raise InputError("The periods use different feeds or dates. Take them one at a time.")
 
 
@@ -57,18 +57,21 @@ class Follower:
     """For one period or a whole day, which is followed in one go: a vehicle that fills up in one
     period is still full in the next."""
 
-    def __init__(self, periods: Sequence[Scenario], progress: Progress, *, compared: bool) -> None:
-        """Where a feed is to be `compared` with another timetable, each pair's journeys are
-        timed."""
-        check_one_feed(periods)
-        self._periods, self._progress = periods, progress
-        self._by_pair = compared and periods[0].published is not None
+    def __init__(self, study: Study, progress: Progress, *, compared: bool) -> None:
+        """Today is followed at once, so that a job which is too large is refused before any search.
 
-    @cached_property
-    def today(self) -> Followed | None:
+        Where a feed is to be `compared` with another timetable, each pair's journeys are timed.
+        """
+        check_one_feed(study)
+        self._periods = study.periods
+        self._progress = progress
+        self._by_pair = compared and study.periods[0].published is not None
+        self.today = self._follow_today()
+
+    def _follow_today(self) -> Followed | None:
         """The feed as published, with even trips for lines that it lacks or that were edited."""
         baselines = [period.baseline for period in self._periods]
-        plans = [period.today for period in baselines]
+        plans = [period.given_plan for period in baselines]
         if not all(plans):
             return None
         scheduler = Scheduler(baselines)
@@ -111,7 +114,7 @@ class Follower:
                 f"where that has {min(known)!r}. Give a feed with the same stop ids."
             )
         followed = self._through(
-            self._periods, on_common_ground(networks, feed), [p.today for p in self._periods]
+            self._periods, on_common_ground(networks, feed), [p.given_plan for p in self._periods]
         )
         if (new := theirs - known) and networks[0].zoned:
             told = f"No connector leads to the given timetable's {counted(len(new), 'new stop')}."

@@ -7,11 +7,11 @@ from typing import Any
 
 import polars as pl
 
-from fleetline.api.loading import periods_of
 from fleetline.errors import InputError
 from fleetline.model.outcome import FleetCurve
 from fleetline.model.progress import Progress, silent
-from fleetline.model.scenario import Day, Scenario
+from fleetline.model.scenario import Scenario
+from fleetline.model.study import Day, Study
 from fleetline.outputs import frontier as tables
 from fleetline.outputs.folder import Destination
 from fleetline.outputs.pages.studies import frontier_chart, frontier_page
@@ -65,8 +65,7 @@ class Frontier:
 
 
 def destination(scenario: Scenario | Day, folder: Path, *, force: bool) -> Destination:
-    inputs = [source for own in periods_of(scenario).values() for source in own.sources]
-    return Destination(folder, _FILES, inputs, force)
+    return Destination(folder, _FILES, Study.of(scenario).sources, force)
 
 
 def frontier(

@@ -9,19 +9,20 @@ from typing import Any
 from fleetline.changes.apply import with_changes
 from fleetline.changes.lookup import turn_back_stops
 from fleetline.estimation.demand import with_estimates
-from fleetline.inputs.day import whole_day
+from fleetline.inputs.day import checked_day
 from fleetline.inputs.findings import Findings
 from fleetline.inputs.loader import load_scenario
 from fleetline.inputs.plan_file import read_plan
 from fleetline.inputs.scenario_file import (
     Document,
     overridden,
+    periods_in,
     read_document,
-    settings_by_period,
 )
 from fleetline.model.plan import Plan
 from fleetline.model.progress import Progress, silent
-from fleetline.model.scenario import Day, Scenario
+from fleetline.model.scenario import Scenario
+from fleetline.model.study import Day, Study
 from fleetline.timetabling.baseline import with_spans, with_todays_blocks
 
 
@@ -39,7 +40,7 @@ def load(
     file = scenario_file(path)
     findings = Findings(file.parent)
     document = overridden(read_document(file, findings), overrides or {})
-    return build(document, file.name, {}, findings, progress)
+    return build(document, file.name, {}, findings, progress).for_users()
 
 
 def from_frames(
@@ -63,7 +64,7 @@ def from_frames(
     frames = {"lines": lines, "line_stops": line_stops, "stops": stops, "walks": walks}
     frames |= {"demand": demand, "aliases": aliases, "zones": zones, "connectors": connectors}
     frames |= {"transfers": transfers, "observed": observed}
-    return build(overridden({}, settings), "settings", frames, Findings(), silent)
+    return build(overridden({}, settings), "settings", frames, Findings(), silent).for_users()
 
 
 def scenario_file(path: str | os.PathLike[str]) -> Path:
@@ -71,45 +72,53 @@ def scenario_file(path: str | os.PathLike[str]) -> Path:
     return Path(path, "scenario.toml") if Path(path).is_dir() else Path(path)
 
 
-def periods_of(scenario: Scenario | Day) -> Mapping[str, Scenario]:
-    return scenario.periods if isinstance(scenario, Day) else {"": scenario}
+def with_plans(study: Study, plan: Any) -> tuple[Study, list[Plan]]:
+    """Read each period's plan from a result, a frame or a file.
 
-
-def with_plans(
-    periods: Mapping[str, Scenario], plan: Any
-) -> tuple[dict[str, Scenario], list[Plan]]:
-    """Each period's plan from a result, a frame or a file; and the periods, with any short turns
-    that it adds, and told what was read."""
+    The study comes back with any short turns that the plan adds, and with the reader's warnings.
+    """
     if plan is None:
-        return dict(periods), []
+        return study, []
     source = plan if hasattr(plan, "columns") else getattr(plan, "lines", plan)
-    source = os.fspath(source) if isinstance(source, os.PathLike) else source
-    told, plans, shared = {}, [], Findings(kept={})
-    for name, given in periods.items():
+    if isinstance(source, os.PathLike):
+        source = os.fspath(source)
+    periods, plans = [], []
+    shared = Findings(kept={})
+    for given in study.periods:
         findings = replace(shared.fork(), files=given.settings.files)
-        period, own = read_plan(source, given, findings, name)
-        plans.append(own)
+        period, period_plan = read_plan(source, given, findings)
         sources = (*period.sources, *map(str, findings.sources))
-        told[name] = replace(
-            period, warnings=(*period.warnings, *findings.warnings), sources=sources
-        )
-    return told, plans
+        periods.append(replace(period, sources=sources).with_warnings(*findings.warnings))
+        plans.append(period_plan)
+    return study.with_periods(periods), plans
 
 
 def build(
-    document: Document, name: str, frames: Mapping[str, Any], findings: Findings, progress: Progress
-) -> Scenario | Day:
-    by_period = settings_by_period(document, name)
-    findings = replace(findings, kept={} if len(by_period) > 1 else None)
-    spans_s = [settings.period.span_s for settings in by_period.values()]
-    span_s, periods = (spans_s[0][0], spans_s[-1][1]), {}
-    for period, settings in by_period.items():
-        scenario = load_scenario(settings, frames, span_s, findings.fork())
+    document: Document, file: str, frames: Mapping[str, Any], findings: Findings, progress: Progress
+) -> Study:
+    """Read all that a scenario names, count today's service, and then make the changes."""
+    listed_periods = periods_in(document, file)
+    findings = replace(findings, kept={} if len(listed_periods) > 1 else None)
+    first, last = listed_periods[0].settings.period, listed_periods[-1].settings.period
+    span_s = first.span_s[0], last.span_s[1]
+    periods = []
+    for name, _, settings in listed_periods:
+        period = replace(load_scenario(settings, frames, span_s, findings.fork()), name=name)
         # Estimating needs each slice's service, and gives new trips that must be told theirs.
-        periods[period] = with_spans(with_estimates(with_spans(scenario), progress))
-    periods = with_todays_blocks(periods if "" in periods else whole_day(periods).periods)
-    for period, own in periods.items():
-        place = f"{name}{f', period {period}' * bool(period)}: [[changes]]"
-        periods[period] = with_changes(own, own.settings.changes, place)
-        turn_back_stops(periods[period])
-    return periods.get("") or Day(periods)
+        periods.append(with_spans(with_estimates(with_spans(period), progress)))
+    study = Study(tuple(periods), is_day="periods" in document)
+    if study.is_day:
+        study = checked_day(study)
+    counted = (
+        period
+        for run in study.split_by_feed()
+        for period in with_todays_blocks({str(k): p for k, p in enumerate(run.periods)}).values()
+    )
+    return study.with_periods(_with_its_changes(period, file) for period in counted)
+
+
+def _with_its_changes(period: Scenario, file: str) -> Scenario:
+    place = f"{file}, period {period.name}" if period.name else file
+    changed = with_changes(period, period.settings.changes, f"{place}: [[changes]]")
+    turn_back_stops(changed)  # A name that fits no stop is refused now, and not after planning.
+    return changed

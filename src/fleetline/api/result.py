@@ -19,6 +19,7 @@ from fleetline.model.progress import Progress, silent
 from fleetline.model.scenario import Scenario
 from fleetline.model.schedule import Schedule
 from fleetline.model.source import Source
+from fleetline.model.study import Study
 from fleetline.model.text import listed
 from fleetline.outputs.folder import Destination
 from fleetline.outputs.following import FOLLOWED_FIGURES, FOLLOWED_TABLES
@@ -47,21 +48,23 @@ class Result:
         simulation: Simulation | None = None,
         schedule: Schedule | None = None,
     ) -> None:
-        self.simulation, self._schedule = simulation, schedule
+        self.simulation = simulation
+        self._schedule = schedule
         self._solutions = solutions
-        self.tables = {name: Tables(solution) for name, solution in solutions.items()}
+        self._study = solutions.study
+        self.tables = [Tables(solution) for solution in solutions.by_period]
 
     @classmethod
     def of_tables(cls, tables: Tables) -> "Result":
         """One period's result, which shares the tables that have been built for it."""
-        result = cls({"": tables.services.solution})
-        result.tables = {"": tables}
+        result = cls(Solutions([tables.services.solution]))
+        result.tables = [tables]
         return result
 
     @cached_property
     def summary(self) -> dict[str, Any]:
         """The content of `summary.json`."""
-        summary = summarise(self._solutions, lambda name: self.tables[name].fit)
+        summary = summarise(self._solutions, [tables.fit for tables in self.tables])
         if self.simulation:
             warnings = [*summary["warnings"], *self.simulation.warnings]
             summary |= {"simulation": self.simulation.figures, "warnings": warnings}
@@ -71,37 +74,39 @@ class Result:
     @cached_property
     def lines(self) -> pl.DataFrame:
         """Vehicles, headway and peak load of each line, and what holds it there."""
-        return stacked(self._solutions, lambda name: self.tables[name].lines)
+        return stacked(self._study, [tables.lines for tables in self.tables])
 
     @cached_property
     def segments(self) -> pl.DataFrame:
         """The flow and the load per vehicle on each segment, in each slice."""
-        return stacked(self._solutions, lambda name: self.tables[name].segments)
+        return stacked(self._study, [tables.segments for tables in self.tables])
 
     @cached_property
     def legs(self) -> pl.DataFrame:
         """Trips and refusals by slice, pattern, boarding stop, alighting stop and group."""
-        return stacked(self._solutions, lambda name: self.tables[name].legs)
+        return stacked(self._study, [tables.legs for tables in self.tables])
 
     @cached_property
     def days(self) -> pl.DataFrame:
         """The summary's figures on each day of demand."""
-        return stacked(self._solutions, lambda name: self.tables[name].days)
+        return stacked(self._study, [tables.days for tables in self.tables])
 
     @cached_property
     def impacts(self) -> pl.DataFrame:
         """Trips that are better and worse off than today, by origin, by line and by group."""
-        return stacked(self._solutions, lambda name: self.tables[name].impacts)
+        return stacked(self._study, [tables.impacts for tables in self.tables])
 
     @cached_property
     def fit(self) -> pl.DataFrame:
         """Today's modelled passengers beside each count of `observed.file`."""
-        return stacked(self._solutions, lambda name: self.tables[name].fit)
+        return stacked(self._study, [tables.fit for tables in self.tables])
 
     @cached_property
     def periods(self) -> dict[str, "Result"]:
         """A whole day's results by period. Empty for a single period."""
-        return {name: Result.of_tables(own) for name, own in self.tables.items() if name}
+        if not self._study.is_day:
+            return {}
+        return dict(zip(self._study.names, map(Result.of_tables, self.tables), strict=True))
 
     def load_profile(
         self, line: str, *, pattern: str | None = None, time: str | None = None
@@ -111,7 +116,7 @@ class Result:
 
         if self.periods:
             raise InputError(f"Pick one of the day's periods first: {listed(self.periods)}.")
-        return Figure(Profiles(self.tables[""].services).chart(str(line), pattern, time))
+        return Figure(Profiles(self.tables[0].services).chart(str(line), pattern, time))
 
     def write(
         self,
@@ -130,10 +135,11 @@ class Result:
         warning for each file that was kept because it had been edited. With `gtfs`, `summary`
         gains the timetable's figures and warnings.
         """
-        folder, scenarios = Path(folder), [s.outcome.scenario for s in self._solutions.values()]
+        folder = Path(folder)
+        scenarios = self._study.periods
         extras = {"gtfs": gtfs, "xlsx": xlsx, "skims": skims, "geojson": geojson}
         simulation = self.simulation
-        compared = any(solution.impacts for solution in self._solutions.values())
+        compared = any(solution.impacts for solution in self._solutions.by_period)
         out = check_outputs(
             scenarios,
             folder,
@@ -149,8 +155,8 @@ class Result:
             tables |= {name: getattr(simulation, name) for name in FOLLOWED_TABLES}
             sheets["followed"] = figures_table(simulation.figures, FOLLOWED_FIGURES)
             following = simulation.report_section()
-        drawings = dict(zip(self._solutions, read_drawings(scenarios), strict=True))
-        self._warn(warning for drawing in drawings.values() for warning in drawing.warnings)
+        drawings = list(read_drawings(scenarios))
+        self._warn(warning for drawing in drawings for warning in drawing.warnings)
         with out.staged() as stage:
             if gtfs:
                 schedule, tables["blocks"] = self._export(stage, progress)
@@ -159,14 +165,16 @@ class Result:
             write_json(self.summary | {"files": out.names}, stage / "summary.json")
             for name, frame in tables.items():
                 write_csv(frame, stage / f"{name}.csv")
-            page = report_page(self.tables, drawings, self.summary, following, departures)
+            page = report_page(
+                self._study, self.tables, drawings, self.summary, following, departures
+            )
             (stage / "report.html").write_text(page, encoding="utf-8")
             if xlsx:
                 networks = [scenario.network for scenario in scenarios]
                 named = {n: with_names(own, networks) for n, own in (tables | sheets).items()}
                 write_workbook(self.summary, FIGURES, named, stage / "results.xlsx")
             if geojson:
-                write_geojson(self.tables, drawings, stage)
+                write_geojson(self._study, self.tables, drawings, stage)
             if skims:
                 write_skims(self._solutions, stage / "skims.omx")
         return out.warnings
@@ -174,9 +182,9 @@ class Result:
     def _export(self, folder: Path, progress: Progress) -> tuple[Schedule, pl.DataFrame]:
         """Write the feeds, and add what is known of their timetable to the summary. Returns that,
         and its blocks."""
-        solutions = [*self._solutions.values()]
-        periods = [solution.outcome.scenario for solution in solutions]
-        source = source_of(periods)
+        solutions = self._solutions.by_period
+        periods = self._study.periods
+        source = source_of(self._study)
         self._schedule = schedule = self._schedule or schedule_of(solutions, progress)
         timing = solutions[0].timing
         block_ids, warnings = write_feeds(
@@ -213,7 +221,7 @@ def check_outputs(
     """The files that would be written. Raises if one has no place there, or lacks an extra."""
     names = list(_ALWAYS)
     names += ["days.csv"] * any(len(scenario.demand.dates) > 1 for scenario in scenarios)
-    names += ["fit.csv"] * any(own.baseline.observed and own.before for own in scenarios)
+    names += ["fit.csv"] * any(own.baseline.observed and own.todays_plan for own in scenarios)
     names += ["impacts.csv"] * compared
     names += [f"{name}.csv" for name in FOLLOWED_TABLES] * simulate
     names += ["results.xlsx"] * xlsx + ["skims.omx"] * skims + [*GEOJSON] * geojson
@@ -228,9 +236,9 @@ def check_outputs(
     return out
 
 
-def source_of(periods: Sequence[Scenario]) -> Source | None:
+def source_of(study: Study) -> Source | None:
     """The feeds to edit, or None where a new one is due. Raises if neither can be done."""
-    check_one_feed(periods)
-    source = read_source(periods[0])
-    check_exportable(periods, source)
+    check_one_feed(study)
+    source = read_source(study.periods[0])
+    check_exportable(study.periods, source)
     return source

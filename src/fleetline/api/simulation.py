@@ -1,7 +1,7 @@
 """Follow every passenger through a timetable."""
 
 import os
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import asdict
 from functools import cached_property
 from pathlib import Path
@@ -10,14 +10,15 @@ from typing import Any
 import polars as pl
 
 from fleetline.api.following import Follower
-from fleetline.api.loading import periods_of, with_plans
+from fleetline.api.loading import with_plans
 from fleetline.errors import InputError
 from fleetline.inputs.findings import Findings
 from fleetline.inputs.gtfs.source import read_other
 from fleetline.model.followed import Followed
 from fleetline.model.outcome import Outcome
 from fleetline.model.progress import Progress, silent
-from fleetline.model.scenario import Day, Scenario
+from fleetline.model.scenario import Scenario
+from fleetline.model.study import Day, Study
 from fleetline.outputs.folder import Destination
 from fleetline.outputs.following import FOLLOWED_FIGURES, FOLLOWED_TABLES, FollowedTables
 from fleetline.outputs.pages.following import following_page, following_section
@@ -37,27 +38,29 @@ class Simulation:
 
     def __init__(
         self,
-        periods: Mapping[str, Scenario],
+        study: Study,
         followed: Mapping[str, Followed],
         mean_load: Callable[[], dict[str, float]],
         inputs: Findings | None = None,
     ) -> None:
         """`followed` is by the timetable's name, with the one that was asked for last. `mean_load`
         gives the boardings that the frequency model refuses, by the same names."""
-        self._periods, self._mean_load, self._inputs = periods, mean_load, inputs or Findings()
-        self._services = {name: FollowedTables(own, periods) for name, own in followed.items()}
+        self._study = study
+        self._mean_load = mean_load
+        self._inputs = inputs or Findings()
+        self._services = {name: FollowedTables(own, study) for name, own in followed.items()}
         *_, (self.name, self._tables) = self._services.items()
 
     @cached_property
     def summary(self) -> dict[str, Any]:
         """The content of `summary.json`."""
-        periods = list(self._periods.values())
+        periods = self._study.periods
         warnings = [*(w for own in periods for w in own.warnings), *self._inputs.warnings]
         return {
             "format": FORMAT,
             "version": __version__,
             **self.figures,
-            "left_out": asdict(Day(self._periods).left_out),
+            "left_out": asdict(self._study.left_out),
             "warnings": list(dict.fromkeys([*warnings, *self.warnings])),
             "settings": periods[0].settings.as_written(),
         }
@@ -97,17 +100,17 @@ class Simulation:
     ) -> list[str]:
         """Write the summary, the tables and the report, as `Result.write` does."""
         sources = [str(source) for source in self._inputs.sources]
-        out = destination(self._periods.values(), Path(folder), sources, xlsx=xlsx, force=force)
+        out = destination(self._study, Path(folder), sources, xlsx=xlsx, force=force)
         out.check()
         tables = {name: getattr(self, name) for name in FOLLOWED_TABLES}
-        page = following_page(self._periods, self.summary, self.report_section())
+        page = following_page(self._study, self.summary, self.report_section())
         with out.staged() as stage:
             write_json(self.summary | {"files": out.names}, stage / "summary.json")
             for name, frame in tables.items():
                 write_csv(frame, stage / f"{name}.csv")
             (stage / "report.html").write_text(page, encoding="utf-8")
             if xlsx:
-                networks = [period.network for period in self._periods.values()]
+                networks = [period.network for period in self._study.periods]
                 named = {name: with_names(own, networks) for name, own in tables.items()}
                 write_workbook(self.summary, FOLLOWED_FIGURES, named, stage / "results.xlsx")
         return out.warnings
@@ -132,15 +135,15 @@ def simulate(
     """
     if plan is not None and timetable is not None:
         raise InputError("Give a plan or a timetable, not both.")
-    periods, plans = with_plans(periods_of(scenario), plan)
-    scenarios = list(periods.values())
-    follower = Follower(scenarios, progress, compared=False)
+    study, plans = with_plans(Study.of(scenario), plan)
+    scenarios = study.periods
+    follower = Follower(study, progress, compared=False)
     findings = Findings(files=scenarios[0].settings.files)
     asked: dict[str, Followed] = {}
-    today = follower.today  # First, so that a job which is too large is refused at once.
+    today = follower.today
     name = "Plan" if plans else "Changed"
-    is_changed = bool(today) and timetable is None and any(own.unchanged for own in scenarios)
-    solutions = [*evaluate_plans(periods, plans, progress).values()] if plans or is_changed else []
+    is_changed = bool(today) and timetable is None and study.is_changed
+    solutions = evaluate_plans(study, plans, progress).by_period if plans or is_changed else []
     if timetable is not None:
         paths = [timetable] if isinstance(timetable, str | os.PathLike) else timetable
         feed = read_other([os.fspath(path) for path in paths], scenarios, findings)
@@ -160,17 +163,16 @@ def simulate(
         services = {"Today": todays, name: [solution.outcome for solution in solutions]}
         return {n: sum(float(o.unserved.sum()) for o in own) for n, own in services.items() if own}
 
-    return Simulation(periods, ({"Today": today} if today else {}) | asked, mean_load, findings)
+    return Simulation(study, ({"Today": today} if today else {}) | asked, mean_load, findings)
 
 
 def destination(
-    periods: Iterable[Scenario], folder: Path, inputs: Collection[str], *, xlsx: bool, force: bool
+    study: Study, folder: Path, inputs: Collection[str], *, xlsx: bool, force: bool
 ) -> Destination:
     names = ["summary.json", *(f"{name}.csv" for name in FOLLOWED_TABLES), "report.html"]
-    sources = [source for period in periods for source in period.sources]
-    return Destination(folder, names + ["results.xlsx"] * xlsx, [*sources, *inputs], force)
+    return Destination(folder, names + ["results.xlsx"] * xlsx, [*study.sources, *inputs], force)
 
 
 def _todays_flows(period: Scenario, progress: Progress) -> Outcome:
-    assert period.today
-    return Evaluator(period, progress).afresh(period.today, "by mean loads")[0]
+    assert period.given_plan
+    return Evaluator(period, progress).from_cold_start(period.given_plan, "by mean loads")[0]

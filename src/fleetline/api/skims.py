@@ -20,13 +20,13 @@ def check_skims(scenarios: Iterable[Scenario]) -> None:
 
 
 def write_skims(solutions: Solutions, path: Path) -> None:
-    ids = _ids(solution.outcome.scenario for solution in solutions.values())
+    ids = _ids(solutions.study.periods)
 
     def parts() -> Iterator[tuple[str, slice, Floats]]:
-        for period, solution in solutions.items():
+        for solution in solutions.by_period:
             outcome, index = solution.outcome, _places(solution.outcome.scenario)
             places = np.array([index.get(place, -1) for place in ids])
-            prefix = re.sub(r"\W", "_", f"{period}_") if period else ""
+            prefix = re.sub(r"\W", "_", f"{outcome.scenario.name}_") if solutions.is_day else ""
             for columns, skims in skim_columns(outcome, places):
                 absent = (places[:, None] < 0) | (places[columns] < 0)
                 for name, values in skims.items():

@@ -1,15 +1,16 @@
-"""Evaluate and plan."""
+"""The public functions `evaluate` and `plan`."""
 
-from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from fleetline.api.following import Follower
-from fleetline.api.loading import periods_of, with_plans
+from fleetline.api.loading import with_plans
 from fleetline.api.result import Result
 from fleetline.api.simulation import Simulation
-from fleetline.model.outcome import Solutions
+from fleetline.model.outcome import ServiceKind, Solutions
 from fleetline.model.progress import Progress, silent
-from fleetline.model.scenario import Day, Scenario
+from fleetline.model.scenario import Scenario
+from fleetline.model.study import Day, Study
 from fleetline.planning.solve import evaluate_plans, find_plans
 
 
@@ -25,11 +26,11 @@ def evaluate(
     `plan` is a `Result`, or a frame or file with the columns of `lines.csv`. With `simulate`, or
     the setting `simulation.follow`, passengers are also followed through the timetable.
     """
-    periods, plans = with_plans(periods_of(scenario), plan)
-    compared = bool(plans) or any(period.unchanged for period in periods.values())
-    follower = _follower(periods, progress, compared) if simulate or follows(periods) else None
-    solutions = evaluate_plans(periods, plans, progress)
-    return _followed(solutions, follower) if follower else Result(solutions)
+    study, plans = with_plans(Study.of(scenario), plan)
+    if not (simulate or asks_to_follow(study)):
+        return Result(evaluate_plans(study, plans, progress))
+    follower = Follower(study, progress, compared=bool(plans) or study.is_changed)
+    return _followed(evaluate_plans(study, plans, progress), follower)
 
 
 def plan(
@@ -41,45 +42,38 @@ def plan(
     meets the constraints. With `simulate`, or the setting `simulation.follow`, passengers are also
     followed through the timetable.
     """
-    periods = periods_of(scenario)
-    follower = _follower(periods, progress, True) if simulate or follows(periods) else None
-    solutions = find_plans(periods, progress)
-    return _followed(solutions, follower) if follower else Result(solutions)
+    study = Study.of(scenario)
+    if not (simulate or asks_to_follow(study)):
+        return Result(find_plans(study, progress))
+    follower = Follower(study, progress, compared=True)
+    return _followed(find_plans(study, progress), follower)
 
 
-def follows(periods: Mapping[str, Scenario]) -> bool:
-    """Whether the scenario asks for passengers to be followed. With no trips there is nobody."""
-    asked = any(period.settings.simulation.follow for period in periods.values())
-    return asked and any(period.demand.trips for period in periods.values())
+def asks_to_follow(study: Study) -> bool:
+    """Whether the settings ask for passengers to be followed, and there is anybody to follow."""
+    is_asked = any(period.settings.simulation.follow for period in study.periods)
+    return is_asked and any(period.demand.trips for period in study.periods)
 
 
 def with_followed(solutions: Solutions, progress: Progress) -> Result:
-    """Solutions that are at hand, with their passengers followed."""
-    periods = {name: solution.outcome.scenario for name, solution in solutions.items()}
-    return _followed(
-        solutions, _follower(periods, progress, any(s.today for s in solutions.values()))
-    )
-
-
-def _follower(periods: Mapping[str, Scenario], progress: Progress, compared: bool) -> Follower:
-    """Today is followed first, so that a job which is too large is refused before any search."""
-    follower = Follower(list(periods.values()), progress, compared=compared)
-    _ = follower.today
-    return follower
+    """Follow the passengers of solutions that are already at hand."""
+    compared = any(solution.today for solution in solutions.by_period)
+    return _followed(solutions, Follower(solutions.study, progress, compared=compared))
 
 
 def _followed(solutions: Solutions, follower: Follower) -> Result:
-    outcomes = [solution.outcome for solution in solutions.values()]
-    followed, refused, schedule = {}, {}, None
-    if today := follower.today:
-        followed["Today"] = today
-        refused["Today"] = sum(
-            float((s.today or s.outcome).unserved.sum()) for s in solutions.values()
-        )
-    for name in sorted({own.name for own in solutions.values()} - {"Today"})[-1:]:
-        followed[name], schedule = follower.plan([*solutions.values()])
-        compared = follower.compared([*solutions.values()], followed[name])
-        solutions = dict(zip(solutions, compared, strict=True))
-        refused[name] = sum(float(outcome.unserved.sum()) for outcome in outcomes)
-    periods = {name: solution.outcome.scenario for name, solution in solutions.items()}
-    return Result(solutions, Simulation(periods, followed, lambda: refused), schedule)
+    """Put the followed passengers of today's timetable, and of the solutions', into a result."""
+    by_period = solutions.by_period
+    followed, refused = {}, {}
+    schedule = None
+    if follower.today:
+        followed[ServiceKind.TODAY.value] = follower.today
+        todays = (solution.today or solution.outcome for solution in by_period)
+        refused[ServiceKind.TODAY.value] = sum(float(today.unserved.sum()) for today in todays)
+    kinds = {solution.kind for solution in by_period}
+    if kinds != {ServiceKind.TODAY}:
+        name = (ServiceKind.PLAN if ServiceKind.PLAN in kinds else ServiceKind.CHANGED).value
+        followed[name], schedule = follower.plan(by_period)
+        refused[name] = sum(float(solution.outcome.unserved.sum()) for solution in by_period)
+        solutions = replace(solutions, by_period=list(follower.compared(by_period, followed[name])))
+    return Result(solutions, Simulation(solutions.study, followed, lambda: refused), schedule)

@@ -12,7 +12,7 @@ from fleetline.inputs.findings import Findings
 from fleetline.inputs.gtfs.matching import with_published
 from fleetline.inputs.gtfs.network import FeedNetwork, feed_network, feed_tables
 from fleetline.inputs.gtfs.service import FeedService, read_service
-from fleetline.inputs.network import build_network, mirror_advice
+from fleetline.inputs.network import build_network, two_way_advice
 from fleetline.inputs.scenario_file import overridden, settings_from
 from fleetline.model.demand import Demand
 from fleetline.model.modes import GUESSED_CAPACITY
@@ -23,7 +23,7 @@ from fleetline.model.text import natural_order
 from fleetline.outputs.folder import staged
 from fleetline.outputs.scenario_copy import seen_from
 from fleetline.outputs.starter import GUESS, write_starter
-from fleetline.planning.study import Study
+from fleetline.planning.joint_plan import JointPlan
 from fleetline.simulation.follow import is_quick_to_follow
 from fleetline.version import __version__
 
@@ -66,10 +66,10 @@ def start_from_feeds(
         },
     )
     today = _todays_service(service, feed, settings_from(document, "init"))
-    if advice := mirror_advice(today.network.lines, today.settings):
+    for advice in two_way_advice(today.network.lines, today.settings):
         findings.warn(advice)  # Now is the time to join them.
-    assert today.today
-    found = {"network.feed_vehicles": Study([today]).resources(0, today.today).vehicles}
+    assert today.given_plan
+    found = {"network.feed_vehicles": JointPlan([today]).resources(0, today.given_plan).vehicles}
     if "follow" not in document.get("simulation", {}):
         found["simulation.follow"] = is_quick_to_follow(service.timetable, settings.period.span_s)
     document = overridden(document, found)

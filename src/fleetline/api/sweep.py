@@ -14,18 +14,19 @@ import polars as pl
 
 from fleetline.api import workers
 from fleetline.api.cluster import on_cluster
-from fleetline.api.loading import load, periods_of, scenario_file
+from fleetline.api.loading import load, scenario_file
 from fleetline.errors import ClusterLostError, FleetlineError, InputError
 from fleetline.inputs.findings import Findings
 from fleetline.inputs.scenario_file import (
     Document,
     overridden,
+    periods_in,
     plain,
     read_document,
-    settings_by_period,
 )
 from fleetline.model.progress import Progress, Step, silent
 from fleetline.model.settings import Settings
+from fleetline.model.study import Study
 from fleetline.model.text import listed
 from fleetline.outputs.folder import Destination
 from fleetline.outputs.pages.studies import sweep_page
@@ -84,7 +85,7 @@ def sweep(
                 records[i] = workers.failure(error)
                 continue
             # The scenario file itself is judged by its settings, so a new comment changes nothing.
-            sources = {s for own in periods_of(scenario).values() for s in own.sources}
+            sources = set(Study.of(scenario).sources)
             Destination(folder, _FILES, sources, force).check()
             inputs[i] = saved.fingerprints(sorted(sources - {str(file.resolve())}))
             yield i, scenario
@@ -145,7 +146,7 @@ def _first_valid(documents: list[Document], name: str) -> Settings:
     errors = []
     for document in documents:
         try:
-            return next(iter(settings_by_period(document, name).values()))
+            return periods_in(document, name)[0].settings
         except InputError as error:
             errors.append(error)
     raise errors[0]

@@ -4,16 +4,14 @@ import itertools
 import json
 from collections.abc import Generator, Iterator
 from concurrent.futures import FIRST_COMPLETED, wait
-from dataclasses import replace
 from functools import partial
 from typing import Any, TypeAlias
 
-from fleetline.api.loading import periods_of
 from fleetline.api.solving import plan
 from fleetline.assignment.thread_pool import usable_threads
 from fleetline.errors import InfeasibleError, InputError
-from fleetline.model.scenario import Day, Scenario
-from fleetline.model.settings import RunSettings
+from fleetline.model.scenario import Scenario
+from fleetline.model.study import Day, Study
 
 Record: TypeAlias = dict[str, Any]
 Jobs: TypeAlias = Iterator[tuple[int, Scenario | Day]]
@@ -49,12 +47,9 @@ def not_planned(cause: object) -> Record:
 
 
 def _on_threads(scenario: Scenario | Day, threads: int) -> Scenario | Day:
-    run = {"run": RunSettings(threads=threads)}
-    periods = {
-        n: replace(p, settings=p.settings.model_copy(update=run))
-        for n, p in periods_of(scenario).items()
-    }
-    return Day(periods) if isinstance(scenario, Day) else periods[""]
+    study = Study.of(scenario)
+    periods = (period.changing("run", threads=threads) for period in study.periods)
+    return study.with_periods(periods).for_users()
 
 
 def on_this_machine(jobs: Jobs, count: int, threads: int) -> Results:

@@ -1,73 +1,241 @@
-"""A line with other values, by the rules of the lines table."""
+"""The changes to lines and stops. Each is resolved against a network, and then applied.
 
-from dataclasses import replace
-from typing import Any
+A line that is cut stays in the network with no service, so that every line keeps its number.
+"""
 
+from collections import Counter
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from fleetline.changes.line_values import new_line, with_values
+from fleetline.changes.lookup import line_named, stops_named
+from fleetline.changes.routes import part_of_line, through_stops, without_stops
 from fleetline.errors import InputError
-from fleetline.model.network import NOT_RUN, Line
-from fleetline.model.settings import DEFAULT_MAX_HEADWAY_MIN, LineValues, Settings
+from fleetline.model.network import NOT_RUN, Line, Network, Pattern
+from fleetline.model.plan import headway_for, line_faults
+from fleetline.model.scenario import Scenario
+from fleetline.model.settings import Change
 from fleetline.model.text import listed
+from fleetline.model.two_way import two_way_lines
+from fleetline.vehicles.round_trips import fixed_both_ways, too_short_round_trips, with_round_trips
+
+# A change of only these keys leaves every round trip as it is, and so is quick to make.
+_SERVICE_KEYS = frozenset(
+    ("line", "name", "headway_min", "vehicles", "optional", "vehicle_type", "capacity", "limit")
+)
 
 
-def altered(line: Line, values: LineValues, settings: Settings) -> Line:
-    """All but its `vehicles`, which need the round trip."""
-    new: dict[str, Any] = {
-        name: own
-        for name in LineValues.model_fields.keys() - {"vehicles", "empty_min"}
-        if (own := getattr(values, name)) is not None
-    }
-    types = {kind.name: kind for kind in settings.vehicle_types}
-    _check_named(
-        "vehicle_types",
-        [*filter(None, [values.vehicle_type]), *(values.vehicle_types or ())],
-        [*types],
-    )
-    _check_named("fleets", [*filter(None, [values.fleet])], [own.name for own in settings.fleets])
-    if kind := types.get(values.vehicle_type or ""):
-        new |= {"capacity": kind.capacity, "limit": kind.limit or kind.capacity}
-    elif values.capacity and line.limit == line.capacity and not settings.fleet.limit:
-        new.setdefault("limit", values.capacity)
-    if (values.capacity or values.limit) and not kind:
-        new["vehicle_type"] = ""
-    if values.round_trip_min:
-        new["empty_min"] = None
-    if values.empty_min is not None:
-        new["given_empty_min"] = values.empty_min
-    if (
-        values.headway_min
-        and not settings.fleet.max_headway_min
-        and line.max_headway_min >= DEFAULT_MAX_HEADWAY_MIN
-    ):
-        new.setdefault("max_headway_min", max(line.max_headway_min, values.headway_min))
-    return replace(line, **new)
+@dataclass(frozen=True)
+class RemoveLine:
+    line: int
+
+    @classmethod
+    def resolve(cls, change: Change, network: Network) -> Self:
+        return cls(line_named(network, change.remove_line or ""))
+
+    def apply(self, scenario: Scenario) -> Scenario:
+        lines = list(scenario.network.lines)
+        lines[self.line] = _cut(lines[self.line])
+        return _with_routes(scenario, lines, scenario.network.patterns)
 
 
-def candidate(name: str, like: Line, settings: Settings) -> Line:
-    """A new line that does not run yet, with another's kind of vehicle."""
-    fleet = settings.fleet
-    return Line(
-        id=name,
-        name=name,
-        round_trip_min=0.0,
-        headway_min=NOT_RUN,
-        min_headway_min=fleet.min_headway_min,
-        max_headway_min=fleet.max_headway_min or DEFAULT_MAX_HEADWAY_MIN,
-        capacity=like.capacity,
-        limit=like.limit,
-        mode=like.mode,
-        fleet=like.fleet,
-        vehicle_type=like.vehicle_type,
-        vehicle_types=like.vehicle_types,
-        empty_min=0.0,
-        optional=True,
-        layover_min=settings.network.layover_min,
-        todays_min=(NOT_RUN,),
-    )
+@dataclass(frozen=True)
+class CloseStop:
+    """Vehicles pass the stops, or turn before them at a line's end. A line that is left with no
+    ride is cut."""
+
+    stops: frozenset[int]
+
+    @classmethod
+    def resolve(cls, change: Change, network: Network) -> Self:
+        stops = stops_named(network, change.close_stop or "")
+        if not np.isin(stops, network.served_stops).any():
+            raise InputError(
+                f"no line calls at {change.close_stop!r} in this period. Name another stop."
+            )
+        return cls(frozenset(stops))
+
+    def apply(self, scenario: Scenario) -> Scenario:
+        network = scenario.network
+        closed = network.closed_stops | self.stops
+        lines, patterns = [], []
+        for number, line in enumerate(network.lines):
+            given = _patterns_of(network, number)
+            if all(self.stops.isdisjoint(pattern.stops.tolist()) for pattern in given):
+                lines.append(line)
+                patterns += given
+                continue
+            left = _avoiding(closed, given)
+            if line.published and all(pattern.published for pattern in left):
+                line = replace(line, published=line.published._replace(has_closed_stop=True))
+            else:
+                line = replace(line, published=None)
+            lines.append(line if left else _cut(line))
+            patterns += left or given
+        scenario = replace(scenario, network=replace(network, closed_stops=closed))
+        return _with_routes(scenario, lines, patterns)
 
 
-def _check_named(section: str, names: list[str], known: list[str]) -> None:
-    if unknown := [name for name in names if name not in known]:
-        there = f" It has {listed(map(repr, known))}." if known else ""
-        raise InputError(
-            f"[[{section}]] has no {unknown[0]!r}. Add it there, or correct it.{there}"
+@dataclass(frozen=True)
+class AlterLine:
+    line: int
+    values: Change
+
+    @classmethod
+    def resolve(cls, change: Change, network: Network) -> Self:
+        return cls(line_named(network, change.line or ""), change)
+
+    def apply(self, scenario: Scenario) -> Scenario:
+        network = scenario.network
+        was = network.lines[self.line]
+        if was.is_cut and not _avoiding(network.closed_stops, _patterns_of(network, self.line)):
+            return scenario.with_warnings(
+                f"Line {was.id} has no ride left between open stops, so it stays cut and the "
+                "change to it is not made. Drop that change, or keep two of its stops open."
+            )
+        lines = list(network.lines)
+        lines[self.line] = with_values(was, self.values, scenario.settings)
+        if self.values.given.keys() <= _SERVICE_KEYS and was.headway_min != NOT_RUN:
+            scenario = replace(scenario, network=network.with_lines(lines))
+        else:
+            scenario = _with_routes(scenario, lines, network.patterns)
+        scenario = _completed(scenario, self.line, self.values)
+        if was.is_cut and not scenario.network.lines[self.line].is_cut:
+            return scenario.with_warnings(
+                f"Line {was.id} is removed by one change, and a later one brings it back. To keep "
+                "it removed, drop the later change."
+            )
+        return scenario
+
+
+@dataclass(frozen=True)
+class AddLine:
+    name: str
+    values: Change
+    patterns: Sequence[Pattern]
+    like: int  # the line whose kind of vehicle it takes
+    part_of: tuple[str, str, str] | None = None
+
+    @classmethod
+    def resolve(cls, change: Change, network: Network) -> Self:
+        name = change.add_line or ""
+        if name in {line.id for line in network.lines}:
+            raise InputError(f"there is a line {name!r} already. Give the new one another id.")
+        if change.along is None:
+            stops = [stops_named(network, stop) for stop in change.stops or ()]
+            if len(stops) < 2:
+                raise InputError("a line needs two stops or more. Add some.")
+            one_way = bool(change.one_way)
+            patterns = through_stops(network, stops, change.minutes or (), one_way=one_way)
+            return cls(
+                name, change, patterns, _most_calling(network, np.concatenate(stops).tolist())
+            )
+        parent = line_named(network, change.along)
+        ends = change.from_stop or "", change.to_stop or ""
+        patterns = part_of_line(network, parent, *(stops_named(network, end) for end in ends))
+        if not patterns:
+            raise InputError(
+                f"line {change.along} does not run between {ends[0]!r} and {ends[1]!r}. Name two "
+                "of its stops."
+            )
+        if change.one_way:
+            patterns = patterns[:1]
+        return cls(name, change, patterns, parent, (network.lines[parent].id, *ends))
+
+    def apply(self, scenario: Scenario) -> Scenario:
+        network = scenario.network
+        number = len(network.lines)
+        patterns = _avoiding(network.closed_stops, self.patterns)
+        if not patterns:
+            raise InputError(f"line {self.name} has no ride between open stops. Name other stops.")
+        patterns = [replace(pattern, line=number, signed_as=number) for pattern in patterns]
+        patterns.sort(key=lambda pattern: pattern.id)
+        scenario = _with_routes(
+            scenario, [*network.lines, self._line(scenario)], [*network.patterns, *patterns]
         )
+        scenario = _completed(scenario, number, self.values)
+        if closed := self._closed_stops_named(network):
+            return scenario.with_warnings(
+                f"Line {self.name} does not serve {listed(closed)}, which an earlier change closes."
+            )
+        return scenario
+
+    def _line(self, scenario: Scenario) -> Line:
+        settings, like = scenario.settings, scenario.network.lines[self.like]
+        if not self.part_of and (capacity := settings.fleet.capacity):
+            limit = settings.fleet.limit or capacity
+            like = replace(like, capacity=capacity, limit=limit, vehicle_type="")
+        runs = bool(self.values.headway_min or self.values.vehicles)
+        line = replace(new_line(self.name, like, settings), optional=not runs, part_of=self.part_of)
+        return with_values(line, self.values, settings)
+
+    def _closed_stops_named(self, network: Network) -> list[str]:
+        named = self.part_of[1:] if self.part_of else self.values.stops or ()
+        return [
+            name for name in named if network.closed_stops.issuperset(stops_named(network, name))
+        ]
+
+
+def with_locked(scenario: Scenario, ids: Collection[str]) -> Scenario:
+    """Mark lines that a plan must leave as they run. Unlike fixed lines, they draw on the fleet. A
+    lock holds for both directions of a two-way line."""
+    lines = list(scenario.network.lines)
+    if idle := [line.id for line in lines if line.id in ids and line.headway_min is None]:
+        raise InputError(f"Line {idle[0]} is locked, but has no headway. Give it one.")
+    for two_way in two_way_lines(scenario.network):
+        if any(line.id in ids for line in two_way.lines):
+            for number in two_way.numbers:
+                lines[number] = replace(lines[number], locked=True)
+    return replace(scenario, network=scenario.network.with_lines(lines))
+
+
+def _cut(line: Line) -> Line:
+    return replace(line, headway_min=NOT_RUN, optional=False)
+
+
+def _patterns_of(network: Network, line: int) -> list[Pattern]:
+    return [pattern for pattern in network.patterns if pattern.line == line]
+
+
+def _avoiding(closed: Collection[int], patterns: Sequence[Pattern]) -> list[Pattern]:
+    """Take some stops out of patterns, and drop the patterns that are left with no ride."""
+    if not closed:
+        return list(patterns)
+    return [left for pattern in patterns if (left := without_stops(pattern, closed))]
+
+
+def _most_calling(network: Network, stops: list[int]) -> int:
+    """Return the line that leaves some stops most often, or the first line if none does."""
+    segments = network.segments
+    calls = Counter(segments.line[np.isin(segments.from_stop, stops)].tolist() or [0])
+    return int(calls.most_common(1)[0][0])
+
+
+def _with_routes(
+    scenario: Scenario, lines: Sequence[Line], patterns: Sequence[Pattern]
+) -> Scenario:
+    """Put in new lines and patterns, and work out every round trip again."""
+    network = scenario.network
+    worked_out, warnings = fixed_both_ways(with_round_trips(lines, patterns, network.places))
+    network = replace(network, lines=worked_out, patterns=tuple(patterns))
+    return replace(scenario, network=network).with_warnings(*warnings)
+
+
+def _completed(scenario: Scenario, number: int, values: Change) -> Scenario:
+    """Once a line's round trip is known, turn its `vehicles` into a headway, and check it."""
+    network = scenario.network
+    lines = list(network.lines)
+    if values.vehicles:
+        headway_min = headway_for(lines[number], values.vehicles)
+        lines[number] = replace(lines[number], headway_min=headway_min)
+    if faults := line_faults(lines[number], scenario.settings):
+        raise InputError(f"line {lines[number].id}: {faults[0]}")
+    scenario = replace(scenario, network=network.with_lines(lines))
+    if values.round_trip_min:
+        return scenario.with_warnings(
+            *too_short_round_trips({number: lines[number]}, network.patterns)
+        )
+    return scenario

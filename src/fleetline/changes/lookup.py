@@ -9,19 +9,19 @@ from fleetline.model.text import listed, suggest
 
 
 def line_named(network: Network, name: str) -> int:
-    """The number of the line with this id, or else with this name."""
+    """Return the number of the line with this id, or else with this name."""
     for names in ([n.id for n in network.lines], [n.name for n in network.lines]):
         if names.count(name) == 1:
             return names.index(name)
     if name in network.idle_lines:
         raise InputError(f"route {name!r} makes no line of its own in this period. Name another.")
-    known = dict.fromkeys(own for line in network.lines for own in (line.id, line.name))
+    known = dict.fromkeys(text for line in network.lines for text in (line.id, line.name))
     hint = suggest(name, known) or f" There are {listed(repr(n.id) for n in network.lines)}."
     raise InputError(f"there is no line {name!r}. Correct it.{hint}")
 
 
 def stops_named(network: Network, name: str) -> list[int]:
-    """One by its id, or else all of a station or of a name."""
+    """Return the stop that has this id, or else all stops of the station that has this name."""
     places = network.places
     if name in places.index and not places.is_zone[places.index[name]]:
         return [places.index[name]]
@@ -32,7 +32,7 @@ def stops_named(network: Network, name: str) -> list[int]:
         if name.casefold() in (places.station[i].casefold(), places.name[i].casefold())
     ]
     if not found:
-        known = dict.fromkeys(own for i in stops for own in (places.id[i], places.name[i]))
+        known = dict.fromkeys(text for i in stops for text in (places.id[i], places.name[i]))
         raise InputError(f"there is no stop {name!r}. Correct it.{suggest(name, known)}")
     if not all(places.one_site(found[0], other) for other in found):
         ids = listed(repr(places.id[i]) for i in found)
@@ -41,14 +41,16 @@ def stops_named(network: Network, name: str) -> list[int]:
 
 
 def places_named(network: Network, name: str) -> list[int]:
-    """Where the trips of a zone, a station or a stop may start."""
+    """Return the places at which the trips of a zone, a station or a stop may start and end."""
     places, walks = network.places, network.walks
     zones = [
         i for i in np.flatnonzero(places.is_zone).tolist() if name in (places.id[i], places.name[i])
     ]
     if network.zoned:
         if not zones:
-            known = [own for own, is_zone in zip(places.id, places.is_zone, strict=True) if is_zone]
+            known = [
+                place for place, is_zone in zip(places.id, places.is_zone, strict=True) if is_zone
+            ]
             raise InputError(f"there is no zone {name!r}. Correct it.{suggest(name, known)}")
         return zones
     stops = walks.end[np.isin(walks.start, zones)].tolist() if zones else stops_named(network, name)
@@ -57,6 +59,7 @@ def places_named(network: Network, name: str) -> list[int]:
 
 
 def turn_back_stops(scenario: Scenario) -> list[int]:
+    """Return the stops at which a short turn may turn. An empty list stands for all."""
     try:
         names = scenario.settings.planning.turn_back_stops
         return [stop for name in names for stop in stops_named(scenario.network, name)]

@@ -1,72 +1,89 @@
 """The patterns of a line that is added, and of one that loses a stop."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
-from itertools import pairwise
+from itertools import count, pairwise
 
 import numpy as np
 
 from fleetline.errors import InputError
 from fleetline.model.arrays import Ints
-from fleetline.model.network import Network, Pattern
+from fleetline.model.network import Network, Pattern, Places
+from fleetline.model.settings import Change
 
-_OPPOSITE_M = 600  # The way back may use another street.
+_OTHER_STREET_M = 600  # The way back may use another street, with stops up to this far away.
+
+
+def short_turn_id(line: str, taken: Collection[str]) -> str:
+    """Return the first free id among `11S`, `11S2` and so on."""
+    ids = (f"{line}S{number if number > 1 else ''}" for number in count(1))
+    return next(name for name in ids if name not in taken)
+
+
+def short_turn(network: Network, name: str, line: str, start: str, end: str) -> Change:
+    """Return the change that adds part of a line as an optional line, named after its ends."""
+    places = network.places
+    ends = (places.public_name[places.index[s]] if s in places.index else s for s in (start, end))
+    title = f"{name} {' - '.join(ends)} (short turn)"
+    return Change.model_validate(
+        {"add_line": name, "name": title, "along": line, "from": start, "to": end}
+    )
 
 
 def part_of_line(
     network: Network, line: int, start: Collection[int], end: Collection[int]
 ) -> list[Pattern]:
-    """From some stops to others on the line's commonest pattern that does so, and back if one does.
-    Empty if the line joins them neither way."""
-    mirror = network.lines[line].mirror
-    patterns = [p for p in network.patterns if p.line in (line, mirror and mirror.line)]
-    patterns.sort(key=lambda p: -p.share)
-    found = next(_stretches(network, patterns, start, end, 0), None) or next(
-        _stretches(network, patterns, end, start, 0), None
-    )
-    if not found:
+    """Return the part of a line between two stations, out and back, each on the commonest pattern
+    that runs it. The list is empty if the line joins the stations neither way."""
+    back = network.lines[line].return_line
+    both_ways = (line, back.line) if back else (line,)
+    patterns = sorted((p for p in network.patterns if p.line in both_ways), key=lambda p: -p.share)
+    out = _stretch(network, patterns, start, end) or _stretch(network, patterns, end, start)
+    if not out:
         return []
-    first, last = found.stops[[0, -1]].tolist()
-    backs = (
-        own
-        for reach_m in (0, _OPPOSITE_M)
-        for own in _stretches(network, patterns, [last], [first], reach_m)
-    )
-    ways = zip(("out", "back"), filter(None, (found, next(backs, None))), strict=False)
-    return [replace(own, id=name) for name, own in ways]
+    first, last = out.stops[[0, -1]].tolist()
+    home = _stretch(network, patterns, [last], [first])
+    home = home or _stretch(network, patterns, [last], [first], _OTHER_STREET_M)
+    if not home:
+        return [replace(out, id="out")]
+    return [replace(out, id="out"), replace(home, id="back")]
 
 
-def _stretches(
+def _stretch(
     network: Network,
     patterns: Sequence[Pattern],
     start: Collection[int],
     end: Collection[int],
-    reach_m: float,
-) -> Iterator[Pattern]:
-    places = network.places
-
-    def calls(pattern: Pattern, near: Collection[int]) -> list[int]:
-        """At one of some stops or beside it; failing that, the nearest within reach."""
-        stops = pattern.stops.tolist()
-        beside = [
-            i for i, s in enumerate(stops) if any(places.together(s, other) for other in near)
-        ]
-        metres = np.nan_to_num(
-            [min(places.metres(s, other) for other in near) for s in stops], nan=np.inf
-        )
-        exact = [i for i in beside if stops[i] in near or metres[i] == metres.min()]
-        return exact or beside or [int(metres.argmin())] * bool(metres.min() <= reach_m)
-
+    within_m: float = 0.0,
+) -> Pattern | None:
+    """Return the shortest ride from one station to another, on the first pattern that has one."""
     for pattern in patterns:
-        rides = [(b - a, a) for a in calls(pattern, start) for b in calls(pattern, end) if a < b]
-        if rides:
+        starts = _calls_at(network.places, pattern, start, within_m)
+        ends = _calls_at(network.places, pattern, end, within_m)
+        if rides := [(last - first, first) for first in starts for last in ends if first < last]:
             length, first = min(rides)
             part = _between(pattern, first, first + length)
             unknown = np.full(length, np.nan)
-            yield replace(part, share=1.0, coupled=(), timetabled=unknown, published=None)
+            return replace(part, share=1.0, coupled=(), timetabled=unknown, published=None)
+    return None
+
+
+def _calls_at(
+    places: Places, pattern: Pattern, station: Collection[int], within_m: float
+) -> list[int]:
+    """Find a pattern's calls at a station or beside it; failing that, its nearest within reach."""
+    stops = pattern.stops.tolist()
+    beside = [i for i, s in enumerate(stops) if any(places.together(s, other) for other in station)]
+    metres = np.nan_to_num(
+        [min(places.metres(s, other) for other in station) for s in stops], nan=np.inf
+    )
+    if beside:
+        return [i for i in beside if stops[i] in station or metres[i] == metres.min()] or beside
+    return [int(metres.argmin())] if metres.min() <= within_m else []
 
 
 def _between(pattern: Pattern, first: int, last: int) -> Pattern:
+    """Cut a pattern down to the part between two of its calls."""
     calls, rides = slice(first, last + 1), slice(first, last)
     if published := pattern.published:
         published = published._replace(
@@ -87,14 +104,17 @@ def _between(pattern: Pattern, first: int, last: int) -> Pattern:
 def through_stops(
     network: Network, stops: Sequence[Collection[int]], minutes: Sequence[float], *, one_way: bool
 ) -> list[Pattern]:
-    """Each of `stops` is a station's. `minutes` are for every ride, or for those that no line
-    runs."""
+    """Make the patterns of a new line through some stations, each given by its stops.
+
+    A ride takes as long as on a line that already runs it. `minutes` has a number for every ride,
+    or for just those that no line runs.
+    """
     rides = [_ride(network, a, b) for a, b in pairwise(stops)]
     if len(minutes) == len(stops) and not minutes[0]:  # As in the table line_stops.
         minutes = minutes[1:]
     unknown = [i for i, ride in enumerate(rides) if ride is None]
     if len(minutes) not in (len(rides), len(unknown)):
-        names = [network.places.name[min(own)] for own in stops]
+        names = [network.places.name[min(station)] for station in stops]
         lack = (
             f"no line runs from {names[unknown[0]]} to {names[unknown[0] + 1]}. " if unknown else ""
         )
@@ -110,8 +130,8 @@ def through_stops(
         return [replace(out, loop=stops[0] == stops[-1])]
     known_back = [_ride(network, b, a) for a, b in pairwise(stops)]
     same = {
-        len(rides) - 1 - i: own
-        for i, own in enumerate(out.minutes.tolist())
+        len(rides) - 1 - i: ride_min
+        for i, ride_min in enumerate(out.minutes.tolist())
         if i in given or known_back[i] is None
     }
     return [out, _pattern(network, "back", stops[::-1], same)]
@@ -119,7 +139,8 @@ def through_stops(
 
 def _ride(network: Network, start: Collection[int], end: Collection[int]) -> Ints | None:
     """The first and last segment of the quickest ride between two stations on one pattern."""
-    segments, best = network.segments, None
+    segments = network.segments
+    best = None
     arrivals = np.flatnonzero(np.isin(segments.to_stop, list(end)))
     for first in np.flatnonzero(np.isin(segments.from_stop, list(start))).tolist():
         later = arrivals[
@@ -134,23 +155,28 @@ def _ride(network: Network, start: Collection[int], end: Collection[int]) -> Int
 def _pattern(
     network: Network, name: str, stations: Sequence[Collection[int]], given: dict[int, float]
 ) -> Pattern:
-    segments, stops, minutes, km = network.segments, [min(own) for own in stations], [], []
+    """Make one direction of a new line. `given` has the minutes of some rides, by their number."""
+    segments = network.segments
+    stops = [min(station) for station in stations]
+    minutes, km = [], []
     for i, (start, end) in enumerate(pairwise(stations)):
         if (ride := _ride(network, start, end)) is None:
             minutes.append(given[i])
             km.append(float(np.nan_to_num(network.places.metres(stops[i], stops[i + 1]))) / 1_000)
             continue
-        own = slice(ride[0], ride[1] + 1)
+        ridden = slice(ride[0], ride[1] + 1)
         stops[i : i + 2] = int(segments.from_stop[ride[0]]), int(segments.to_stop[ride[1]])
-        minutes.append(given.get(i, float(segments.minutes[own].sum())))
-        km.append(float(segments.km[own].sum()))
-    anywhere, unknown = np.ones(len(stops), np.bool_), np.full(len(km), np.nan)
+        minutes.append(given.get(i, float(segments.minutes[ridden].sum())))
+        km.append(float(segments.km[ridden].sum()))
+    anywhere = np.ones(len(stops), np.bool_)
+    unknown = np.full(len(km), np.nan)
     columns = np.array(stops), np.array(minutes, np.float64), np.array(km), anywhere, anywhere
     return Pattern(0, 0, name, name, 1.0, *columns, False, (), unknown)
 
 
 def without_stops(pattern: Pattern, stops: Collection[int]) -> Pattern | None:
-    """Vehicles pass them, and turn before any at an end. None if no ride is left."""
+    """Close some stops on a pattern. Its vehicles pass them, and turn before any at its ends. A
+    loop starts at its first open stop. Returns None if no ride is left."""
     is_open = ~np.isin(pattern.stops, list(stops))
     kept = np.flatnonzero(is_open)
     if len(np.unique(pattern.stops[kept])) < 2:

@@ -63,14 +63,14 @@ def demo(
 ) -> None:
     """Plan the built-in Twente example, on synthetic demand."""
     with terminal(as_json=as_json, quiet=quiet, follows=True) as screen:
-        from fleetline.api.loading import periods_of
         from fleetline.api.result import check_outputs
         from fleetline.api.starting import copy_example
         from fleetline.examples import TWENTE
+        from fleetline.model.study import Study
 
         extras = {"gtfs": gtfs, "xlsx": xlsx, "skims": skims, "geojson": geojson}
         # A folder that is refused must not be left with the example in it.
-        periods = list(periods_of(fleetline.load(TWENTE)).values())
+        periods = Study.of(fleetline.load(TWENTE)).periods
         check_outputs(periods, out, (), simulate=True, force=force, **extras)
         example = copy_example(out, force=force)
         _solve(screen, example, overrides, out, extras, simulate=True, force=force)
@@ -202,13 +202,13 @@ def simulate(
 ) -> None:
     """Follow every passenger through today's timetable, a plan's, or a given one."""
     with terminal(as_json=as_json, quiet=quiet) as screen:
-        from fleetline.api.loading import periods_of
         from fleetline.api.simulation import destination
         from fleetline.cli.views import simulation_view
+        from fleetline.model.study import Study
 
         loaded = _load(screen, scenario, overrides)
         given = [str(path) for path in (plan, *(timetable or ())) if path]
-        destination(periods_of(loaded).values(), out, given, xlsx=xlsx, force=force).check()
+        destination(Study.of(loaded), out, given, xlsx=xlsx, force=force).check()
         done = fleetline.simulate(loaded, plan, timetable=timetable, progress=screen.progress)
         screen.progress("Writing the results")
         screen.warn(done.write(out, xlsx=xlsx, force=force))
@@ -380,15 +380,16 @@ def _solve(
     search: bool = True,
     given: Path | None = None,
 ) -> None:
-    from fleetline.api.loading import periods_of
     from fleetline.api.result import check_outputs, source_of
-    from fleetline.api.solving import follows
+    from fleetline.api.solving import asks_to_follow
     from fleetline.cli.views import result_view
+    from fleetline.model.study import Study
 
     scenario = _load(screen, path, overrides)
     # What cannot be written is told now, and not after a long search.
-    periods = list(periods_of(scenario).values())
-    simulate = simulate or follows(periods_of(scenario))
+    study = Study.of(scenario)
+    periods = study.periods
+    simulate = simulate or asks_to_follow(study)
     check_outputs(
         periods, out, [str(given)] if given else [], simulate=simulate, force=force, **extras
     )
@@ -396,7 +397,7 @@ def _solve(
     if extras["gtfs"] and any(
         p.settings.timetable.dates or not p.settings.network.gtfs for p in periods
     ):
-        source_of(periods)
+        source_of(study)
     if search:
         result = fleetline.plan(scenario, simulate=simulate, progress=screen.progress)
     else:

@@ -7,37 +7,38 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from fleetline.errors import InfeasibleError
 from fleetline.frequencies.constraints import SLACK, Constraints
-from fleetline.frequencies.options import Options
+from fleetline.frequencies.options import LineServices
 from fleetline.model.arrays import Bools, Floats, Ints
 from fleetline.model.text import amount, listed
 
-_LARGEST_TABLE = 10**8  # lines times spare vehicles
+# Dynamic programming keeps a table of lines by spare vehicles, which must fit in memory.
+_LARGEST_TABLE = 10**8
 
 
 def allocate(
-    options: Options, constraints: Constraints, costs: Floats, gap: float = 0.0
+    options: LineServices, constraints: Constraints, costs: Floats, gap: float = 0.0
 ) -> Ints | None:
     """The cheapest feasible choice, or None. An infinite cost rules an option out.
 
     What the constraints add to the cost may be missed by the share `gap`.
     """
-    wish = options.cheapest(costs)
-    if np.isinf(costs[wish]).any():
+    unconstrained = options.cheapest(costs)
+    if np.isinf(costs[unconstrained]).any():
         return None
-    if constraints.allow(wish):
-        return wish
+    if constraints.allow(unconstrained):
+        return unconstrained
     usable = constraints.usage * np.isfinite(costs)
     most = np.maximum.reduceat(usable, options.line_start[:-1], axis=1).sum(axis=1)
     binding = np.flatnonzero(constraints.broken(most))
     usage, limits = constraints.usage[binding], constraints.limits[binding]
-    rows = [_undominated(options.of(line), costs, usage) for line in range(len(wish))]
+    rows = [_undominated(options.of(line), costs, usage) for line in range(len(unconstrained))]
     is_one_fleet = len(binding) == 1 and constraints.units[binding[0]] == "vehicles"
-    if is_one_fleet and len(wish) * limits[0] < _LARGEST_TABLE:
+    if is_one_fleet and len(unconstrained) * limits[0] < _LARGEST_TABLE:
         return _knapsack(rows, costs, usage[0].astype(np.int64), int(limits[0]))
-    return _integer_program(rows, costs - costs[wish][options.line], usage, limits, gap)
+    return _integer_program(rows, costs - costs[unconstrained][options.line], usage, limits, gap)
 
 
-def minimum_service(options: Options, constraints: Constraints, needed: Bools) -> Ints:
+def minimum_service(options: LineServices, constraints: Constraints, needed: Bools) -> Ints:
     """The feasible choice with the fewest vehicles that runs the `needed` lines. If there is none,
     the error says why."""
     ruled_out = np.where(needed[options.line] & ~options.services.running, np.inf, 0.0)
@@ -84,16 +85,17 @@ def _undominated(rows: Ints, costs: Floats, usage: Floats) -> Ints:
 
 
 def _knapsack(rows: list[Ints], costs: Floats, vehicles: Ints, fleet: int) -> Ints | None:
-    """With the fleet as the only tie, dynamic programming is many times quicker than HiGHS."""
-    extras = [vehicles[own] - vehicles[own].min() for own in rows]
-    spare = fleet - sum(int(vehicles[own].min()) for own in rows)
+    """Solve the allocation by dynamic programming. That needs the fleet to be the only constraint
+    that binds, and is then many times quicker than HiGHS."""
+    extras = [vehicles[options] - vehicles[options].min() for options in rows]
+    spare = fleet - sum(int(vehicles[options].min()) for options in rows)
     if spare < 0:
         return None
     best = np.zeros(spare + 1)  # the least cost so far, with at most this many spare vehicles
     picks = np.zeros((len(rows), spare + 1), np.int32)
-    for line, (own, extra) in enumerate(zip(rows, extras, strict=True)):
+    for line, (options, extra) in enumerate(zip(rows, extras, strict=True)):
         padded = np.concatenate((np.full(extra.max(), np.inf), best))
-        offers = sliding_window_view(padded, spare + 1)[extra.max() - extra] + costs[own, None]
+        offers = sliding_window_view(padded, spare + 1)[extra.max() - extra] + costs[options, None]
         picks[line], best = offers.argmin(axis=0), offers.min(axis=0)
     choice = np.empty(len(rows), np.int64)
     for line in reversed(range(len(rows))):
@@ -105,13 +107,15 @@ def _knapsack(rows: list[Ints], costs: Floats, vehicles: Ints, fleet: int) -> In
 def _integer_program(
     rows: list[Ints], costs: Floats, usage: Floats, limits: Floats, gap: float
 ) -> Ints | None:
+    """Solve the allocation with HiGHS, with a binary variable for each of the lines' `rows`."""
     import highspy
     from scipy import sparse
 
     from fleetline.frequencies.highs import new_program
 
-    columns, lines = np.concatenate(rows), len(rows)
-    line = np.repeat(np.arange(lines), [len(own) for own in rows])
+    columns = np.concatenate(rows)
+    lines = len(rows)
+    line = np.repeat(np.arange(lines), [len(options) for options in rows])
     one_each = sparse.coo_array((np.ones(len(line)), (line, np.arange(len(line)))))
     program = new_program(
         cost=costs[columns],

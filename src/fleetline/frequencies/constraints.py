@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
+from fleetline.frequencies.options import LineServices, Options
 from fleetline.model.arrays import Bools, Floats, Ints
-from fleetline.model.plan import Plan, fleet_for
+from fleetline.model.plan import fleet_for
 from fleetline.model.scenario import Scenario
 
 FLEET, BUDGET, SHORT_TURNS = "fleet", "budget", "number of short turns"
@@ -16,7 +17,7 @@ SLACK = 1e-9  # Departures an hour are sums of fractions.
 
 @dataclass(frozen=True, eq=False)
 class Constraints:
-    """A row for each constraint, the whole fleet first, and a column for each service."""
+    """A row for each constraint, the whole fleet first, and a column for each option."""
 
     names: tuple[str, ...]
     units: tuple[str, ...]
@@ -28,13 +29,14 @@ class Constraints:
         return used
 
     def broken(self, used: Floats) -> Bools:
-        """For usage by `[..., constraint]`."""
+        """Tell which limits are passed, from usage by `[..., constraint]`."""
         return used > self.limits + SLACK
 
     def allow(self, choice: Ints) -> bool:
         return not self.broken(self.used(choice)).any()
 
     def plus(self, names: Sequence[str], unit: str, limits: Floats, usage: Floats | Ints) -> Self:
+        """Return these constraints with more rows below them."""
         return type(self)(
             (*self.names, *names),
             (*self.units, *[unit] * len(names)),
@@ -58,22 +60,32 @@ def fleet_size(scenario: Scenario) -> float | None:
 
 
 def todays_need(scenario: Scenario, fleet: str | None = None) -> int | None:
-    """Before any changes, so that a plan may use the vehicles of a line that was cut."""
-    network, now = scenario.baseline.network, scenario.network.lines
-    own = [i for i, n in enumerate(network.lines) if not now[i].fixed and fleet in (None, n.fleet)]
-    if any(network.lines[i].headway_min is None for i in own):
+    """Return the vehicles that today's service needs of one named fleet, or of the whole.
+
+    Lines that a change cuts still count, so that a plan may use their vehicles. Returns None if
+    some line has no headway today.
+    """
+    today = scenario.baseline.network
+    numbers = [
+        i
+        for i, line in enumerate(today.lines)
+        if not scenario.network.lines[i].fixed and fleet in (None, line.fleet)
+    ]
+    if any(today.lines[i].headway_min is None for i in numbers):
         return None
     if scenario.todays_use:
         # The feed's lines that the period lacks draw on the whole fleet too.
-        rows = own if fleet else [*own, -1]
+        rows = numbers if fleet else [*numbers, -1]
         return int(scenario.todays_use.vehicles[rows].sum(axis=0).max(initial=0))
-    needs = fleet_for(network, np.array([n.headway_min or 1.0 for n in network.lines]))
-    return sum(needs[i] for i in own)
+    needs = fleet_for(today, np.array([line.headway_min or 1.0 for line in today.lines]))
+    return sum(needs[i] for i in numbers)
 
 
 def pools(scenario: Scenario) -> dict[str, float]:
-    """The vehicles of the whole fleet, of each named one and of each type; infinite if unknown."""
-    settings, sizes = scenario.settings, {FLEET: fleet_size(scenario)}
+    """Return the size of each pool of vehicles: the whole fleet, each named fleet and each vehicle
+    type. It is infinite where nothing says."""
+    settings = scenario.settings
+    sizes = {FLEET: fleet_size(scenario)}
     for fleet in settings.fleets:
         size = todays_need(scenario, fleet.name) if fleet.vehicles is None else fleet.vehicles
         sizes[f"fleet {fleet.name}"] = size
@@ -81,34 +93,54 @@ def pools(scenario: Scenario) -> dict[str, float]:
     return {name: np.inf if size is None else size for name, size in sizes.items()}
 
 
-def constraints_on(scenario: Scenario, line: Ints, services: Plan) -> Constraints:
-    """`line` says whose each service is."""
-    names, units, limits, usage = zip(*_rows(scenario, line, services), strict=True)
-    return Constraints(names, units, np.array(limits, np.float64), np.array(usage, np.float64))
+def constraints_on(scenario: Scenario, options: Options) -> Constraints:
+    """Return a period's constraints, with what each option takes of them."""
+    parts = options.parts
+    rows = [*_pool_rows(scenario, parts), *_short_turn_rows(scenario, parts)]
+    rows += _ceiling_rows(scenario, parts)
+    names, units, limits, usage = zip(*rows, strict=True)
+    by_option = np.array([options.summed(row) for row in usage])
+    return Constraints(names, units, np.array(limits, np.float64), by_option)
 
 
-def _rows(
-    scenario: Scenario, line: Ints, services: Plan
-) -> Iterator[tuple[str, str, float, Floats | Ints]]:
-    settings, network = scenario.settings, scenario.network
-    drawn = services.vehicles * np.array([not own.fixed for own in network.lines])[line]
-    members = [np.ones(len(line), np.bool_)]
+class _Row(NamedTuple):
+    name: str
+    unit: str
+    limit: float
+    usage: Floats | Ints
+
+
+def _pool_rows(scenario: Scenario, parts: LineServices) -> Iterator[_Row]:
+    """A fixed line brings its own vehicles, and so takes none from any pool."""
+    settings, lines = scenario.settings, scenario.network.lines
+    is_fixed = np.array([line.fixed for line in lines])[parts.line]
+    drawn = np.where(is_fixed, 0, parts.services.vehicles)
+    members = [np.ones(len(parts), np.bool_)]
     for fleet in settings.fleets:
-        members.append(np.array([own.fleet == fleet.name for own in network.lines])[line])
-    members += [services.vehicle_type == i for i in range(len(settings.vehicle_types))]
+        members.append(np.array([line.fleet == fleet.name for line in lines])[parts.line])
+    members += [parts.services.vehicle_type == i for i in range(len(settings.vehicle_types))]
     for (name, size), is_member in zip(pools(scenario).items(), members, strict=True):
-        yield name, "vehicles", size, drawn * is_member
-    if most := settings.planning.short_turns:
-        proposed = np.array([own.id in scenario.proposed for own in network.lines])
-        if proposed.any():
-            yield SHORT_TURNS, "lines", most, 1 * (proposed[line] & services.running)
-    for ceiling in settings.ceilings:
-        segments = network.segments
+        yield _Row(name, "vehicles", size, np.where(is_member, drawn, 0))
+
+
+def _short_turn_rows(scenario: Scenario, parts: LineServices) -> Iterator[_Row]:
+    most = scenario.settings.planning.short_turns
+    if most and scenario.proposed:
+        is_proposed = np.array([line.id in scenario.proposed for line in scenario.network.lines])
+        runs = is_proposed[parts.line] & parts.services.running
+        yield _Row(SHORT_TURNS, "lines", most, runs.astype(np.int64))
+
+
+def _ceiling_rows(scenario: Scenario, parts: LineServices) -> Iterator[_Row]:
+    """A ceiling holds in every slice, so it has a row for each slice whose service differs."""
+    network = scenario.network
+    for ceiling in scenario.settings.ceilings:
         shared = network.segments_between(ceiling.from_stop, ceiling.to_stop)
-        departures = np.zeros((len(scenario.departures.published), len(line)))
-        for segment in np.arange(len(segments))[shared].tolist():
-            rows = np.flatnonzero(line == segments.line[segment])
-            departures[:, rows] += scenario.departures.along(segment, services.headway_min[rows])
-        name, most_per_hour = f"ceiling {ceiling.label}", ceiling.departures_per_hour
+        departures = np.zeros((len(scenario.departures.published), len(parts)))
+        for segment in np.flatnonzero(shared).tolist():
+            rows = parts.of(network.segments.line[segment])
+            headways_min = parts.services.headway_min[rows]
+            departures[:, rows] += scenario.departures.along(segment, headways_min)
+        name = f"ceiling {ceiling.label}"
         for in_a_slice in np.unique(departures, axis=0):
-            yield name, "departures an hour", most_per_hour, in_a_slice
+            yield _Row(name, "departures an hour", ceiling.departures_per_hour, in_a_slice)

@@ -23,7 +23,7 @@ from fleetline.model.network import (
 from fleetline.model.plan import line_faults
 from fleetline.model.settings import DEFAULT_MAX_HEADWAY_MIN, Settings
 from fleetline.model.text import listed, natural_order, suggest
-from fleetline.vehicles.round_trips import held_by_mirrors, with_round_trips
+from fleetline.vehicles.round_trips import fixed_both_ways, too_short_round_trips, with_round_trips
 
 _WALKING_KMH, _LONG_MIN = 4.0, 30.0
 _MANY_WALKS, _MANY_WALKS_A_PLACE = 100_000, 50
@@ -35,8 +35,9 @@ def build_network(tables: NetworkTables, settings: Settings, findings: Findings)
     ids = natural_order(rows)
     patterns = _patterns(tables.line_stops, {line: i for i, line in enumerate(ids)}, places)
     given = [_line(rows[line], settings) for line in ids]
-    lines, held = held_by_mirrors(with_round_trips(given, patterns, places))
-    for warning in filter(None, (held, mirror_advice(lines, settings), _guesses(lines, settings))):
+    lines, warnings = fixed_both_ways(with_round_trips(given, patterns, places))
+    warnings += too_short_round_trips(dict(enumerate(lines)), patterns)
+    for warning in (*warnings, *two_way_advice(lines, settings), *_guesses(lines, settings)):
         findings.warn(warning)
     walks = tables.walks.select(
         indices(tables.walks["from"], places.index),
@@ -113,35 +114,38 @@ def transfers_from(rules: pl.DataFrame, ids: Sequence[str], places: Places) -> t
     return tuple(sorted(found))
 
 
-def _guesses(lines: Sequence[Line], settings: Settings) -> str:
-    """Of the capacities that `init` wrote."""
+def _guesses(lines: Sequence[Line], settings: Settings) -> list[str]:
+    """Warn of capacities that are still those that `init` guessed."""
     guessed = {
         f"{line.mode} {line.capacity:g}"
         for line in lines
         if line.capacity == GUESSED_CAPACITY.get(line.mode) and not line.vehicle_type
     }
     if not guessed or not settings.network.source_gtfs or settings.fleet.capacity_confirmed:
-        return ""
-    return (
+        return []
+    return [
         f"Capacities are guesses ({listed(sorted(guessed))}), and refusals depend on them. Replace "
         "them, or set fleet.capacity_confirmed = true if they are right."
-    )
-
-
-def mirror_advice(lines: Sequence[Line], settings: Settings) -> str:
-    """Empty where no lines mirror each other."""
-    pairs = [
-        (line.id, lines[line.mirror.line].id)
-        for i, line in enumerate(lines)
-        if line.mirror and i < line.mirror.line
     ]
-    setting = ", ".join(f'["{a}", "{b}"]' for a, b in pairs)
-    remedy = f"read the feed with network.join = [{setting}]"
-    return (
+
+
+def two_way_advice(lines: Sequence[Line], settings: Settings) -> list[str]:
+    """Point out the one-way lines that are planned in pairs, and how to make each pair one line."""
+    pairs = [
+        (line.id, lines[line.return_line.line].id)
+        for i, line in enumerate(lines)
+        if line.return_line and i < line.return_line.line
+    ]
+    if not pairs:
+        return []
+    remedy = "make each pair one line"
+    if settings.network.feeds:
+        setting = ", ".join(f'["{a}", "{b}"]' for a, b in pairs)
+        remedy = f"read the feed with network.join = [{setting}]"
+    return [
         f"Lines {listed(f'{a}/{b}' for a, b in pairs)} bring back each other's vehicles, so a "
-        "plan gives each pair one headway. To let them share vehicles, "
-        f"{remedy if settings.network.feeds else 'make each pair one line'}."
-    ) * bool(pairs)
+        f"plan gives each pair one headway. To let them share vehicles, {remedy}."
+    ]
 
 
 def _patterns(
@@ -218,7 +222,6 @@ def _line(row: Mapping[str, Any], settings: Settings) -> Line:
         optional=bool(row["optional"]),
         layover_min=layover_min,
         given_empty_min=row["empty_min"],
-        todays_min=(headway_min,) if headway_min else (),
     )
 
 

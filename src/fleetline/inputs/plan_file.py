@@ -1,13 +1,17 @@
 """A plan from a `lines.csv`: one that Fleetline wrote, or one that a planner edited."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
-from fleetline.changes.apply import with_short_turns
+from fleetline.changes.apply import with_changes
+from fleetline.changes.lookup import line_named, stops_named
+from fleetline.changes.routes import short_turn
+from fleetline.errors import InputError
 from fleetline.inputs.findings import Findings
 from fleetline.inputs.tables.grid import Source
 from fleetline.inputs.tables.header import Layout, table_from
@@ -43,39 +47,23 @@ class _Row(NamedTuple):
     is_as_today: bool = False  # by the table's own column for today
 
 
-def read_plan(
-    source: Source, scenario: Scenario, findings: Findings, period: str = ""
-) -> tuple[Scenario, Plan]:
-    """Lines that the table leaves out keep today's service. `period` picks a whole day's rows.
+def read_plan(source: Source, scenario: Scenario, findings: Findings) -> tuple[Scenario, Plan]:
+    """Read a period's plan, and return it with the scenario that has its short turns.
 
-    The scenario comes back with the plan's short turns.
+    Lines that the table leaves out keep their service. A day's period takes its own rows.
     """
     ids = {line.id for line in scenario.network.lines} | scenario.network.idle_lines
     table = table_from(read_grid(source, "plan", findings, PLAN.score), PLAN, findings, ids)
-    if period and table.has("period"):
-        table = table.filter(table.text("period") == period)
+    if scenario.name and table.has("period"):
+        table = table.filter(table.text("period") == scenario.name)
+    table = table.with_zeros("line", ids)
     scenario = _with_short_turns(scenario, table)
     network, settings = scenario.network, scenario.settings
-    table = _without_idle_lines(table.with_zeros("line", ids), network)
+    table = _without_idle_lines(table, network)
     given = _read_rows(table, scenario)
-    missing = [
-        line for line in network.lines if line.id not in given and line.headway_min != NOT_RUN
-    ]
-    if unknown := [line.id for line in missing if line.headway_min is None]:
-        findings.problem(f"{table.name}: line {listed(unknown)} has no row and no headway. Add it.")
-    findings.stop_on_problems()
-    if missing:
-        findings.warn(
-            f"{table.name} leaves out {counted(len(missing), 'line')}, kept as today: "
-            f"{listed(line.id for line in missing)}."
-        )
-
+    _check_missing_lines(table, [line for line in network.lines if line.id not in given])
     rows = [given.get(line.id, _Row(headway_min=line.headway_min)) for line in network.lines]
-    headways = [_headway(line, row) for line, row in zip(network.lines, rows, strict=True)]
-    headways = [
-        _headway(line, row, headways[line.mirror.line]) if line.mirror else own
-        for line, row, own in zip(network.lines, rows, headways, strict=True)
-    ]
+    headways = _headways(network.lines, rows)
     needs = fleet_for(network, np.array(headways))
     plan = Plan.of(
         service(line, settings, h, row.vehicle_type or line.vehicle_type, int(row.vehicles or need))
@@ -84,20 +72,57 @@ def read_plan(
     if not scenario.published:
         _check_vehicles(table, network, plan, needs)
         return scenario, plan
+    # On a feed the blocks decide the vehicles, and the stated ones are only checked against them.
     stated = tuple((line, int(row.vehicles)) for line, row in given.items() if row.vehicles)
     return replace(scenario, stated_vehicles=stated), replace(plan, vehicles=np.array(needs))
 
 
 def _with_short_turns(scenario: Scenario, table: Table) -> Scenario:
-    known = [line.id for line in scenario.network.lines]
-    new = table.filter(
-        table.raw("along").is_not_null() & ~table.text("line").is_in(known).fill_null(True)
-    )
-    columns = [new.text(column, required=True) for column in ("line", "along", "from", "to")]
+    """Add a line for each row that has `along`, unless the scenario has that line already."""
+    network = scenario.network
+    lines = {line.id: line for line in network.lines}
+    turns = table.filter(table.raw("along").is_not_null()).with_zeros("along", lines)
+    for end in ("from", "to"):
+        turns = turns.with_zeros(end, network.places.id)
+    columns = [turns.text(column, required=True) for column in ("line", "along", "from", "to")]
     table.findings.stop_on_problems()
-    return with_short_turns(
-        scenario, list(zip(*columns, strict=True)), f"{table.name}: its short turns"
+    rows = list(zip(*columns, strict=True))
+    is_moved = [name in lines and not _runs(network, lines[name], *route) for name, *route in rows]
+    turns.report(
+        pl.Series(is_moved, dtype=pl.Boolean),
+        "line",
+        "has another route in the scenario than along, from and to give it here. Empty those, or "
+        "give this short turn another id.",
     )
+    table.findings.stop_on_problems()
+    changes = [short_turn(network, *row) for row in rows if row[0] not in lines]
+    return with_changes(scenario, changes, f"{table.name}: its short turns")
+
+
+def _runs(network: Network, line: Line, along: str, start: str, end: str) -> bool:
+    """Whether a line is the short turn along another between two stops, however those are named."""
+
+    def resolved(along: str, *ends: str) -> tuple[int, set[str]]:
+        stations = {network.places.station[s] for end in ends for s in stops_named(network, end)}
+        return line_named(network, along), stations
+
+    try:
+        return line.part_of is not None and resolved(*line.part_of) == resolved(along, start, end)
+    except InputError:  # A name that fits nothing is not the scenario's either.
+        return False
+
+
+def _check_missing_lines(table: Table, missing: list[Line]) -> None:
+    if unknown := [line.id for line in missing if line.headway_min is None]:
+        table.findings.problem(
+            f"{table.name}: line {listed(unknown)} has no row and no headway. Add it."
+        )
+    table.findings.stop_on_problems()
+    if running := [line.id for line in missing if line.headway_min != NOT_RUN]:
+        table.findings.warn(
+            f"{table.name} leaves out {counted(len(running), 'line')}, kept as today: "
+            f"{listed(running)}."
+        )
 
 
 def _without_idle_lines(table: Table, network: Network) -> Table:
@@ -113,11 +138,14 @@ def _without_idle_lines(table: Table, network: Network) -> Table:
 def _read_rows(table: Table, scenario: Scenario) -> dict[str, _Row]:
     types = [kind.name for kind in scenario.settings.vehicle_types]
     table.key("line")
+    # A line with no vehicles is cut, and a planner may well give that a headway of 0.
+    vehicles = table.number("vehicles", high=MAX_VEHICLES)
+    table.filter(vehicles.ne_missing(0)).number("headway_min", low=MIN_HEADWAY_MIN)
     rows = pl.DataFrame(
         [
             table.reference("line", [n.id for n in scenario.network.lines], "the scenario's lines"),
-            table.number("vehicles", high=MAX_VEHICLES),
-            table.number("headway_min", low=MIN_HEADWAY_MIN, high=100 * MAX_MINUTES),
+            vehicles,
+            table.number("headway_min", high=100 * MAX_MINUTES),
             table.reference("vehicle_type", types, "[[vehicle_types]]", required=False),
         ]
     )
@@ -127,14 +155,24 @@ def _read_rows(table: Table, scenario: Scenario) -> dict[str, _Row]:
     table.report(neither, "headway_min", "is empty, and so is vehicles. Fill in one of them.")
     cut = [line.id for line in scenario.network.lines if line.is_cut]
     runs = rows["line"].is_in(cut or [""]) & rows["vehicles"].ne_missing(0)
-    table.report(runs, "line", "is removed by [[changes]]. Give it 0 vehicles, or drop the change.")
+    table.report(runs, "line", "is cut by [[changes]]. Give it 0 vehicles, or drop the change.")
     table.findings.stop_on_problems()
     as_today = (table.raw("headway_min") == table.raw("today_headway_min")).fill_null(False)
     return {line: _Row(*rest) for line, *rest in rows.with_columns(as_today=as_today).iter_rows()}
 
 
-def _headway(line: Line, row: _Row, mirrors_min: float = 0.0) -> float:
-    """As given, or as the vehicles run it. Those that a mirror has no trip for return empty."""
+def _headways(lines: Sequence[Line], rows: Sequence[_Row]) -> list[float]:
+    """What a one-way line's vehicles can run depends on its return line, so it is read twice."""
+    alone = list(map(_headway, lines, rows))
+    return [
+        _headway(line, row, alone[line.return_line.line]) if line.return_line else headway_min
+        for line, row, headway_min in zip(lines, rows, alone, strict=True)
+    ]
+
+
+def _headway(line: Line, row: _Row, return_headway_min: float = 0.0) -> float:
+    """Return a row's headway: as given, or as its vehicles run it. The vehicles for which the
+    return line has no trip come back empty, which takes longer."""
     if line.published and row.headway_min and row.vehicles != 0:
         # Up to 0.2.0, today's headway was the period over the line's departures.
         is_counted = math.isclose(row.headway_min, line.published.counted_min, rel_tol=SAME_HEADWAY)
@@ -142,10 +180,10 @@ def _headway(line: Line, row: _Row, mirrors_min: float = 0.0) -> float:
     if not row.vehicles:
         return NOT_RUN if row.vehicles == 0 else row.headway_min or 0.0
     full_use = headway_for(line, int(row.vehicles))
-    if line.mirror and full_use < mirrors_min:
-        empty = line.mirror.empty_min
+    if line.return_line and full_use < return_headway_min:
+        empty = line.return_line.empty_min
         full_use = max(
-            full_use, (line.round_trip_min + empty) / (row.vehicles + empty / mirrors_min)
+            full_use, (line.round_trip_min + empty) / (row.vehicles + empty / return_headway_min)
         )
     if row.headway_min is None or full_use * (1 - SAME_HEADWAY) <= row.headway_min < full_use:
         return full_use
@@ -153,16 +191,19 @@ def _headway(line: Line, row: _Row, mirrors_min: float = 0.0) -> float:
 
 
 def _check_vehicles(table: Table, network: Network, plan: Plan, needs: list[int]) -> None:
-    """Too few are a mistake, unless the round trip may have been shorter when the plan was made."""
+    """Compare each row's vehicles with what its headway needs. Too few are refused, unless the
+    round trip may have been shorter when the plan was made.
+    """
     index = {line.id: i for i, line in enumerate(network.lines)}
-    own = [index[line] for line in table.text("line")]
-    vehicles, headways, need = plan.vehicles[own], plan.headway_min[own], np.array(needs)[own]
-    then = (
-        table.raw("round_trip_min").str.replace(",", ".").cast(pl.Float64, strict=False).to_numpy()
-    )
-    given_whole = np.array([network.lines[i].empty_min is None for i in own], np.bool_)
+    numbers = [index[line] for line in table.text("line")]
+    lines = [network.lines[number] for number in numbers]
+    vehicles, headways = plan.vehicles[numbers], plan.headway_min[numbers]
+    need = np.array(needs)[numbers]
+    stated = table.raw("round_trip_min").str.replace(",", ".")
+    stated_min = stated.cast(pl.Float64, strict=False).to_numpy()
+    is_given_whole = np.array([line.empty_min is None for line in lines], np.bool_)
     never_enough = np.where(
-        np.isnan(then), given_whole, vehicles < then * (1 - SAME_HEADWAY) / headways
+        np.isnan(stated_min), is_given_whole, vehicles < stated_min * (1 - SAME_HEADWAY) / headways
     )
     table.report(
         pl.Series((vehicles < need) & never_enough),
@@ -171,7 +212,7 @@ def _check_vehicles(table: Table, network: Network, plan: Plan, needs: list[int]
     )
     table.findings.stop_on_problems()
     if short := [
-        f"line {network.lines[own[i]].id} has {vehicles[i]:,} and needs {need[i]:,} to run every "
+        f"line {lines[i].id} has {vehicles[i]:,} and needs {need[i]:,} to run every "
         f"{amount(headways[i])} minutes"
         for i in np.flatnonzero(vehicles < need)
     ]:
@@ -180,7 +221,7 @@ def _check_vehicles(table: Table, network: Network, plan: Plan, needs: list[int]
             f"{listed(short)}. The figures are for the headways. Empty vehicles or headway_min, "
             "and it follows the other."
         )
-    if idle := [network.lines[own[i]].id for i in np.flatnonzero(vehicles > need)]:
+    if idle := [lines[i].id for i in np.flatnonzero(vehicles > need)]:
         table.findings.warn(
             f"{table.name}: line {listed(idle)} has more vehicles than its headway_min needs. "
             "To run them all, empty headway_min."

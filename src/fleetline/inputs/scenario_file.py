@@ -6,7 +6,7 @@ import tomllib
 import unicodedata
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, TypeAlias, TypeVar, get_args
+from typing import Any, NamedTuple, TypeAlias, TypeVar, get_args
 
 import numpy as np
 from pydantic import BaseModel, ValidationError
@@ -98,39 +98,50 @@ def settings_from(document: Document, name: str) -> Settings:
     return _validated(Settings, document, name)
 
 
-def documents_by_period(document: Document, name: str) -> dict[str, Document]:
-    """Each of a day's [[periods]] as a scenario of its own, or one period named ""."""
+class PeriodSettings(NamedTuple):
+    """One period of a scenario file, as a scenario of its own."""
+
+    name: str | None  # None where the file has a single [period]
+    document: Document
+    settings: Settings
+
+
+def periods_in(document: Document, file: str) -> list[PeriodSettings]:
+    """Return the checked settings of each period, in the order of the clock."""
     if "periods" not in document:
-        return {"": document}
+        return [PeriodSettings(None, document, settings_from(document, file))]
+    periods = [
+        PeriodSettings(name, alone, settings_from(alone, f"{file}, period {name}"))
+        for name, alone in _documents_by_period(document, file).items()
+    ]
+    periods.sort(key=lambda period: period.settings.period.start_min)
+    starts_min = [period.settings.period.start_min for period in periods]
+    next_starts_min = [*starts_min[1:], starts_min[0] + DAY_MIN]
+    for i, period in enumerate(periods):
+        if period.settings.period.end_min > next_starts_min[i]:
+            later = periods[(i + 1) % len(periods)]
+            raise InputError(
+                f"{file}: the periods {period.name} and {later.name} overlap. Move an edge."
+            )
+    return periods
+
+
+def _documents_by_period(document: Document, file: str) -> dict[str, Document]:
+    """Lay each of a day's [[periods]] over the settings that all of them share."""
     shared = {key: value for key, value in document.items() if key != "periods"}
-    periods = _validated(_Periods, {"periods": document.get("periods", [])}, name).periods
+    periods = _validated(_Periods, {"periods": document["periods"]}, file).periods
     if not periods:
-        raise InputError(f"{name} has an empty list of periods. Add some, or give one [period].")
+        raise InputError(f"{file} has an empty list of periods. Add some, or give one [period].")
     day: dict[str, Document] = {}
     for period in periods:
-        own: Document = {"period.start": period.start, "period.end": period.end}
+        overrides: Document = {"period.start": period.start, "period.end": period.end}
         for key in ("vehicles", "headways_min"):
             if (value := getattr(period, key)) is not None:
-                own[f"fleet.{key}"] = value
+                overrides[f"fleet.{key}"] = value
         if period.name in day:
-            raise InputError(f"{name}: [[periods]] has the name {period.name!r} twice; rename one.")
-        day[period.name] = overridden(overridden(shared, own), period.set)
+            raise InputError(f"{file}: [[periods]] has the name {period.name!r} twice; rename one.")
+        day[period.name] = overridden(overridden(shared, overrides), period.set)
     return day
-
-
-def settings_by_period(document: Document, name: str) -> dict[str, Settings]:
-    """The same, checked, and in the order of the clock."""
-    day = {
-        period: settings_from(own, f"{name}, period {period}" if period else name)
-        for period, own in documents_by_period(document, name).items()
-    }
-    ordered = sorted(day, key=lambda period: day[period].period.start_min)
-    for i, earlier in enumerate(ordered):
-        later = ordered[(i + 1) % len(ordered)]
-        next_start = day[later].period.start_min + (DAY_MIN if i + 1 == len(ordered) else 0)
-        if day[earlier].period.end_min > next_start:
-            raise InputError(f"{name}: the periods {earlier} and {later} overlap. Move an edge.")
-    return {period: day[period] for period in ordered}
 
 
 def _validated(model: type[Model], document: Document, name: str) -> Model:

@@ -43,7 +43,7 @@ class Places:
 
     @cached_property
     def index(self) -> dict[str, int]:
-        """Zones are numbered apart from stops, and come last. Where both have an id, the stop."""
+        """Each place's number by its id. Where a stop and a zone have one id, it is the stop's."""
         return {place: i for i, place in reversed(list(enumerate(self.id)))}
 
     @cached_property
@@ -51,7 +51,7 @@ class Places:
         return geometry.points(self.lat, self.lon)
 
     def metres(self, a: int, b: int) -> float:
-        """In a straight line; NaN where that is unknown."""
+        """Return the straight distance between two places, or NaN where that is unknown."""
         return math.dist(self.points[a], self.points[b])
 
     def together(self, a: int, b: int) -> bool:
@@ -84,11 +84,11 @@ class Transfer(NamedTuple):
     minutes: float  # infinite where it is forbidden
 
 
-class Mirror(NamedTuple):
+class ReturnLine(NamedTuple):
     """The one-way line that brings another one's vehicles back."""
 
     line: int
-    empty_min: float  # added to a round trip whose vehicle it has no trip for
+    empty_min: float  # the deadhead of a vehicle for which the return line has no trip
     empty_km: float = 0.0
 
 
@@ -117,7 +117,7 @@ class PublishedPattern(NamedTuple):
 
 @dataclass(frozen=True)
 class Line:
-    """What owns vehicles and has one headway."""
+    """A route with its vehicles, which has one headway."""
 
     id: str
     name: str
@@ -133,8 +133,7 @@ class Line:
     vehicle_type: str = ""  # today's
     vehicle_types: tuple[str, ...] = ()  # allowed in a plan
     empty_min: float | None = None  # of the round trip; None where that was given whole
-    mirror: Mirror | None = None
-    halves_min: tuple[float, ...] = ()  # the round trips of two mirrors that are planned as one
+    return_line: ReturnLine | None = None
     optional: bool = False
     layover_min: float = 0.0
     given_empty_min: float | None = None
@@ -145,6 +144,10 @@ class Line:
     locked: bool = False  # A plan leaves it as it runs, and yet it draws on the fleet.
     published: PublishedLine | None = None  # where all of its patterns are a feed's
 
+    @property
+    def mirror(self) -> ReturnLine | None:
+        return self.return_line
+
     def keeps_trips(self, headway_min: float) -> bool:
         """Whether the line runs the feed's own trips at this headway."""
         if self.published is None:
@@ -153,7 +156,7 @@ class Line:
 
     @property
     def is_cut(self) -> bool:
-        """For good, so that no plan may run it."""
+        """Whether it is cut for good, so that no plan may run it."""
         return self.headway_min == NOT_RUN and not self.optional
 
 
@@ -217,6 +220,7 @@ class Network:
     transfers: tuple[Transfer, ...] = ()
     idle_lines: frozenset[str] = frozenset()  # a feed's routes that make no line in this period
     from_feed: bool = False
+    closed_stops: frozenset[int] = frozenset()  # by a change, so that no later one may serve them
 
     @cached_property
     def segments(self) -> Segments:
@@ -238,7 +242,8 @@ class Network:
 
     @cached_property
     def public_names(self) -> list[str]:
-        """Of the lines. A table's id may be the number on the vehicle, but a feed's is not."""
+        """The lines' names as passengers know them, each different. A table's id may be the number
+        on the vehicle, and is then put in front. A feed's id never is."""
         names = [
             line.name
             if self.from_feed or _number(line.name) or not _LINE_NUMBER.fullmatch(line.id)
@@ -253,7 +258,7 @@ class Network:
 
     @cached_property
     def short_names(self) -> list[str]:
-        """For sentences: a line's number alone, where that tells it from all others."""
+        """The lines' names for use in sentences: the number alone, where no other line has it."""
         uses = Counter(map(_number, self.public_names))
         return [n if (n := _number(name)) and uses[n] == 1 else name for name in self.public_names]
 
@@ -263,13 +268,13 @@ class Network:
         return np.union1d(self.segments.from_stop, self.segments.to_stop)
 
     def with_lines(self, lines: Sequence[Line]) -> "Network":
-        """On the same patterns, whose segments need not be laid out again."""
+        """Return a copy with other lines on the same patterns, and so with the same segments."""
         new = replace(self, lines=tuple(lines))
         vars(new)["segments"] = self.segments
         return new
 
     def boarded_at(self, is_open: Bools) -> "Network":
-        """The same segments, but passengers can board only those that are open."""
+        """Return a copy in which passengers can board only the segments that are open."""
         if is_open.all():
             return self
         starts = self.segments.pattern_start

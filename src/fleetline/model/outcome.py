@@ -1,11 +1,11 @@
 """What happens under a plan, and what planning has to say about it."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from enum import StrEnum
 from functools import reduce
 from operator import add
-from typing import TypeAlias, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from fleetline.model.plan import Plan
 from fleetline.model.resources import Resources, change_costs
 from fleetline.model.scenario import Scenario
 from fleetline.model.schedule import Changes
+from fleetline.model.study import Study
 from fleetline.model.text import counted
 
 Quantity = TypeVar("Quantity", float, Floats)
@@ -145,10 +146,23 @@ class Timing:
     changes: Sequence[Changes]
 
 
+class ServiceKind(StrEnum):
+    """Which service an outcome is of."""
+
+    TODAY = "Today"
+    CHANGED = "Changed"  # the headways as given, after a scenario's changes
+    PLAN = "Plan"
+
+    @classmethod
+    def as_given(cls, scenario: Scenario) -> "ServiceKind":
+        return cls.CHANGED if scenario.is_changed else cls.TODAY
+
+
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """An outcome with its explanation."""
+    """One period's outcome, with its explanation."""
 
+    kind: ServiceKind
     outcome: Outcome
     today: Outcome | None  # None where the outcome is today's, or there is no service today
     status: Status | None  # None where the plan was given
@@ -161,16 +175,24 @@ class Solution:
     timing: Timing | None = None
 
     @property
-    def name(self) -> str:
-        """What to call the outcome beside today's."""
-        scenario = self.outcome.scenario
-        if self.outcome.plan is not scenario.today:
-            return "Plan"
-        return "Changed" if scenario.unchanged else "Today"
+    def todays_outcome(self) -> Outcome | None:
+        """Today's service, whether it is the outcome itself or stands beside it."""
+        if self.today is None and self.kind is ServiceKind.TODAY:
+            return self.outcome
+        return self.today
 
 
-# A whole day's solutions by period, or a single period's under the name "".
-Solutions: TypeAlias = Mapping[str, Solution]
+@dataclass(frozen=True, eq=False)
+class Solutions:
+    """A study's solutions, period after period."""
+
+    by_period: Sequence[Solution]
+    is_day: bool = False
+
+    @property
+    def study(self) -> Study:
+        """The periods as they were solved, with any short turns that planning added."""
+        return Study(tuple(solution.outcome.scenario for solution in self.by_period), self.is_day)
 
 
 @dataclass(frozen=True, eq=False)

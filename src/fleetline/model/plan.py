@@ -1,4 +1,5 @@
-"""Ways to run lines."""
+"""Ways to run lines, and the vehicles that each takes by the paper's count: the round trip (cycle
+time) over the headway, rounded up."""
 
 import math
 from collections.abc import Iterable
@@ -12,86 +13,76 @@ from fleetline.model.network import NOT_RUN, Line, Network
 from fleetline.model.settings import MAX_VEHICLES, Settings
 
 NO_TYPE = -1
-_USUAL_MIN = 10.0
+_STAND_IN_HEADWAY_MIN = 10.0  # Any would do, since it serves only to tell who has a path.
 
 
 def vehicles_for(round_trip_min: float, headway_min: float) -> int:
-    """The vehicles that a headway needs, forgiving the last bits of floating point."""
-    return 0 if headway_min == NOT_RUN else max(1, math.ceil(round_trip_min / headway_min - 1e-9))
-
-
-def line_vehicles(line: Line, headway_min: float) -> int:
-    """The vehicles that a line needs, if any mirror of it has the same headway."""
-    return sum(vehicles_for(own, headway_min) for own in line.halves_min or [line.round_trip_min])
+    """Return the vehicles that a headway needs, forgiving the last bits of floating point."""
+    if headway_min == NOT_RUN:
+        return 0
+    return max(1, math.ceil(round_trip_min / headway_min - 1e-9))
 
 
 def headway_for(line: Line, vehicles: int) -> float:
-    """The shortest headway that these vehicles may run on a line."""
+    """Return the shortest headway that these vehicles may run on a line."""
     if not vehicles:
         return NOT_RUN
-    headway_min = line.round_trip_min / vehicles
-    if line.halves_min:  # Each half has whole vehicles of its own.
-        out, back = line.halves_min
-        near = int(vehicles * out / line.round_trip_min)
-        splits = (min(max(n, 1), vehicles - 1) for n in (near, near + 1))
-        headway_min = min(max(out / n, back / (vehicles - n)) for n in splits)
-    return max(headway_min, line.min_headway_min)
+    return max(line.round_trip_min / vehicles, line.min_headway_min)
 
 
-def unmirrored_min(network: Network, headway_min: Floats) -> Floats:
-    """The empty running that each round trip gains where the line's mirror runs less often."""
-    empty_min = [line.mirror.empty_min if line.mirror else 0.0 for line in network.lines]
-    return empty_min * _unmirrored(network, headway_min)
+def share_returning_empty(headway_min: float, return_headway_min: float) -> float:
+    """Return the share of a one-way line's trips for which its return line has no trip."""
+    if headway_min == NOT_RUN:
+        return 0.0
+    return max(1 - headway_min / return_headway_min, 0.0)
 
 
-def _unmirrored(network: Network, headway_min: Floats) -> Floats:
-    """The share of each line's trips that its mirror has none for."""
-    return np.array(
-        [
-            max(1 - own / headway_min[line.mirror.line], 0.0)
-            if line.mirror and own != NOT_RUN
-            else 0.0
-            for line, own in zip(network.lines, headway_min, strict=True)
-        ]
-    )
+def empty_returns(network: Network, headway_min: Floats) -> tuple[Floats, Floats]:
+    """Return the minutes and the km of deadhead that each line's mean round trip gains because
+    its return line runs less often."""
+    minutes, km = np.zeros((2, len(network.lines)))
+    for i, line in enumerate(network.lines):
+        if back := line.return_line:
+            share = share_returning_empty(headway_min[i], headway_min[back.line])
+            minutes[i] = share * back.empty_min
+            km[i] = share * back.empty_km
+    return minutes, km
 
 
 def round_trips_min(network: Network, headway_min: Floats) -> Floats:
-    """Of each line, under these headways."""
+    """Return each line's round trip under these headways."""
     given: Floats = np.array([line.round_trip_min for line in network.lines])
-    return given + unmirrored_min(network, headway_min)
+    return given + empty_returns(network, headway_min)[0]
 
 
 def round_trips_km(network: Network, headway_min: Floats) -> Floats:
-    km = np.array([(n.round_trip_km, n.mirror.empty_km if n.mirror else 0) for n in network.lines])
-    whole: Floats = km[:, 0] + km[:, 1] * _unmirrored(network, headway_min)
-    return whole
+    given: Floats = np.array([line.round_trip_km for line in network.lines])
+    return given + empty_returns(network, headway_min)[1]
 
 
 def fleet_for(network: Network, headway_min: Floats) -> list[int]:
-    """The vehicles that each line needs, under these headways."""
-    round_trips = round_trips_min(network, headway_min)
-    return [
-        line_vehicles(line, headway) if line.halves_min else vehicles_for(round_trip, headway)
-        for line, round_trip, headway in zip(network.lines, round_trips, headway_min, strict=True)
-    ]
+    """Return the vehicles that each line needs under these headways."""
+    return list(map(vehicles_for, round_trips_min(network, headway_min), headway_min))
 
 
 def line_faults(line: Line, settings: Settings) -> list[str]:
-    """What keeps a line from being run or planned, each with its remedy."""
-    shortest = min(line.max_headway_min, line.headway_min or NOT_RUN)
-    too_many = line.round_trip_min > MAX_VEHICLES * shortest
-    faults = {
-        "no capacity. Set fleet.capacity, or the column capacity.": math.isnan(line.capacity),
-        "the round trip takes no time. Give round_trip_min.": line.round_trip_min <= 0,
-        "fixed, but no headway. Give headway_min.": line.fixed and not line.headway_min,
-        "min_headway_min is above max_headway_min. Change one.": not line.fixed
-        and line.min_headway_min > line.max_headway_min,
-        "no fleet. Name one in the column fleet, or give a fleet the line's mode.": settings.fleets
-        and not (line.fleet or line.fixed),
-        f"it needs more than the limit of {MAX_VEHICLES:,} vehicles. Check its minutes.": too_many,
-    }
-    return [fault for fault, is_there in faults.items() if is_there]
+    """Say what keeps a line from being run or planned, each fault with its remedy."""
+    faults = []
+    if math.isnan(line.capacity):
+        faults.append("no capacity. Set fleet.capacity, or the column capacity.")
+    if line.round_trip_min <= 0:
+        faults.append("the round trip takes no time. Give round_trip_min.")
+    if line.fixed and not line.headway_min:
+        faults.append("fixed, but no headway. Give headway_min.")
+    if not line.fixed and line.min_headway_min > line.max_headway_min:
+        faults.append("min_headway_min is above max_headway_min. Change one.")
+    if settings.fleets and not (line.fleet or line.fixed):
+        faults.append("no fleet. Name one in the column fleet, or give a fleet the line's mode.")
+    if line.round_trip_min > MAX_VEHICLES * min(line.max_headway_min, line.headway_min or NOT_RUN):
+        faults.append(
+            f"it needs more than the limit of {MAX_VEHICLES:,} vehicles. Check its minutes."
+        )
+    return faults
 
 
 class Service(NamedTuple):
@@ -108,8 +99,8 @@ class Service(NamedTuple):
 def service(
     line: Line, settings: Settings, headway_min: float, type_name: str, vehicles: int | None = None
 ) -> Service:
-    """`line` at a headway, on the fewest vehicles that run it unless `vehicles` is given."""
-    vehicles = vehicles or line_vehicles(line, headway_min)
+    """Run a line at a headway, on the fewest vehicles that can unless `vehicles` is given."""
+    vehicles = vehicles or vehicles_for(line.round_trip_min, headway_min)
     cost = settings.costs.vehicle
     for i, kind in enumerate(settings.vehicle_types):
         if kind.name == type_name:
@@ -121,7 +112,8 @@ def service(
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """Services as columns: a whole plan has one for each line, in the network's order."""
+    """A table of services, held as columns. A whole plan has a row for each of the network's lines,
+    in their order."""
 
     vehicles: Ints
     headway_min: Floats
@@ -142,30 +134,35 @@ class Plan:
         return self.headway_min < NOT_RUN
 
     def followed_by(self, other: Self) -> Self:
-        both = ([getattr(own, field.name) for own in (self, other)] for field in fields(self))
+        """Return one table with the other's rows below this one's."""
+        both = ([getattr(plan, field.name) for plan in (self, other)] for field in fields(self))
         return type(self)(*map(np.concatenate, both))
 
     def extended_to(self, network: Network, settings: Settings) -> Self:
-        """With the lines that were added since not running."""
+        """Return the plan for a network to which lines were added since. Those do not run."""
         added = [
-            service(n, settings, NOT_RUN, n.vehicle_type)
-            for n in network.lines[len(self.vehicles) :]
+            service(line, settings, NOT_RUN, line.vehicle_type)
+            for line in network.lines[len(self.vehicles) :]
         ]
         return self.followed_by(self.of(added)) if added else self
 
     @property
     def departures_per_hour(self) -> Floats:
-        """Of a pattern whose share is 1."""
+        """The departures of a pattern that runs once in each headway."""
         return 60 / self.headway_min
 
 
 def stand_in_plan(network: Network, settings: Settings) -> Plan:
-    """Today's headways, with a usual one where a line has none: enough to tell who can go where."""
-    return Plan.of(service(n, settings, n.headway_min or _USUAL_MIN, "") for n in network.lines)
+    """Return the given headways, with one made up where a line has none. That is enough to tell
+    who can go where."""
+    return Plan.of(
+        service(line, settings, line.headway_min or _STAND_IN_HEADWAY_MIN, "")
+        for line in network.lines
+    )
 
 
-def todays_plan(network: Network, settings: Settings) -> Plan | None:
-    """Today's service, if every line has a headway."""
+def plan_as_given(network: Network, settings: Settings) -> Plan | None:
+    """Return the service of the lines' own headways, or None if some line has none."""
     if any(line.headway_min is None for line in network.lines):
         return None
     headways = [line.headway_min or 0.0 for line in network.lines]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fleetline.model.arrays import Floats, Ints, sum_by
-from fleetline.model.network import SAME_HEADWAY
+from fleetline.model.network import NOT_RUN, SAME_HEADWAY
 from fleetline.model.plan import NO_TYPE, Plan, round_trips_km
 from fleetline.model.scenario import Scenario
 
@@ -25,6 +25,8 @@ class LineResources:
 
 @dataclass(frozen=True, eq=False)
 class Resources:
+    """The figures of `summary.json` that have these names."""
+
     vehicles: int
     fixed_vehicles: int  # those of them that come from outside the fleet
     vehicle_km: float
@@ -37,9 +39,11 @@ class Resources:
 def by_round_trips(scenario: Scenario, plan: Plan) -> Resources:
     """The paper's count, for a network with no trips of its own: each line keeps its round trip
     over its headway in vehicles, all through the period."""
-    network, minutes = scenario.network, scenario.settings.period.minutes
-    trips, count = minutes / plan.headway_min, len(network.lines)
-    segments, unknown = network.segments, np.full(count, np.nan)
+    network, segments = scenario.network, scenario.network.segments
+    minutes = scenario.settings.period.minutes
+    trips = minutes / plan.headway_min
+    count = len(network.lines)
+    unknown = np.full(count, np.nan)
     shares = segments.share[segments.pattern_start[:-1]]
     lines = LineResources(
         vehicles=plan.vehicles,
@@ -65,8 +69,8 @@ def by_round_trips(scenario: Scenario, plan: Plan) -> Resources:
 
 
 def running_costs(scenario: Scenario, line: Ints, services: Plan) -> Floats:
-    """By the paper's count. `line` says whose each service is; none has a mirror."""
-    km = np.array([own.round_trip_km for own in scenario.network.lines])[line]
+    """Return what each service costs to run by the paper's count. `line` says whose each is."""
+    km = np.array([each.round_trip_km for each in scenario.network.lines])[line]
     km *= scenario.settings.period.minutes / services.headway_min
     costs: Floats = (
         services.vehicles * services.vehicle_cost + scenario.settings.costs.vehicle_km * km
@@ -75,19 +79,16 @@ def running_costs(scenario: Scenario, line: Ints, services: Plan) -> Floats:
 
 
 def change_costs(scenario: Scenario, line: Ints, services: Plan) -> Floats:
-    """Of each service that has another headway or vehicle type than its line has today."""
+    """Charge `costs.change` to each service that has another headway or vehicle type than its line
+    has today. A line with no headway today is never charged."""
     settings, lines = scenario.settings, scenario.network.lines
     if not settings.costs.change:
         return np.zeros(len(line))
     types = {kind.name: i for i, kind in enumerate(settings.vehicle_types)}
-    kind = np.array([types.get(own.vehicle_type, NO_TYPE) for own in lines])[line]
-    retyped = (kind != NO_TYPE) & (kind != services.vehicle_type) & services.running
-    todays = np.array([(*own.todays_min, np.nan, np.nan)[:2] for own in lines])[line].T
+    given_type = np.array([types.get(each.vehicle_type, NO_TYPE) for each in lines])[line]
+    retyped = (given_type != NO_TYPE) & (given_type != services.vehicle_type) & services.running
+    todays = [each.headway_min or np.nan for each in scenario.baseline.network.lines]
+    todays_min = np.array(todays + [NOT_RUN] * (len(lines) - len(todays)))[line]
     tolerance = SAME_HEADWAY if scenario.published else 1e-6
-    retimed = ~np.isclose(todays, services.headway_min, rtol=tolerance)
-    # Two mirrors that keep today's trips may have different headways.
-    is_pair = np.array([bool(own.halves_min and own.published) for own in lines])[line]
-    retimed &= ~(is_pair & np.isclose(np.fmin(*todays), services.headway_min, rtol=tolerance))
-    altered = ~np.isnan(todays) & (retyped | retimed)
-    counts: Floats = altered.sum(axis=0)
-    return settings.costs.change * counts
+    retimed = ~np.isclose(todays_min, services.headway_min, rtol=tolerance)
+    return np.where(~np.isnan(todays_min) & (retyped | retimed), settings.costs.change, 0.0)

@@ -1,17 +1,18 @@
-"""A whole planning question."""
+"""The planning question for one period: its network, its demand and its settings.
 
-from collections.abc import Mapping
+"Today" always means the baseline: the period as it was read, before any change was made to it.
+"""
+
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import groupby
 from typing import Any, NamedTuple, Self
 
 from fleetline.model.arrays import Ints
-from fleetline.model.demand import Demand, LeftOut
+from fleetline.model.demand import Demand
 from fleetline.model.departures import Departures
 from fleetline.model.network import Network
 from fleetline.model.observed import Observed
-from fleetline.model.plan import Plan, todays_plan
+from fleetline.model.plan import Plan, plan_as_given
 from fleetline.model.schedule import Published
 from fleetline.model.settings import Settings
 
@@ -21,9 +22,10 @@ ADJUSTED = "The trips are adjusted to counts, so they are estimates, and fit tho
 class TodaysUse(NamedTuple):
     """What today's blocks take, which sets the default fleet and a budget's share of today."""
 
-    # By [line, minute], in the periods that share one fleet. A last row has the feed's other lines.
+    # The vehicles that are out, by [line, minute], in the periods that share one fleet. The last
+    # row is for the feed's lines that this period lacks.
     vehicles: Ints
-    hours: float  # in the period
+    hours: float  # vehicle-hours in this period
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -39,7 +41,8 @@ class Scenario:
     observed: Observed | None = None
     aliases: tuple[tuple[str, str], ...] = ()  # the stop ids for each name that is not one
     doubts: tuple[str, ...] = ()  # the warnings that most likely show a mistake
-    unchanged: "Scenario | None" = None  # where changes were made, or lines added
+    name: str | None = None  # as given in [[periods]]
+    changed_from: "Scenario | None" = None  # the baseline, once a change has been made
     proposed: frozenset[str] = frozenset()  # the short turns that Fleetline itself added
     published: Published | None = None  # the feed that it came from, which a day's periods share
     dropped: frozenset[str] = frozenset()  # the feed's lines that the scenario's tables lack
@@ -50,40 +53,55 @@ class Scenario:
     def departures(self) -> Departures:
         return Departures(self.network)
 
-    @cached_property
-    def today(self) -> Plan | None:
-        """The headways as given, after any changes. Today's own are the baseline's."""
-        return todays_plan(self.network, self.settings)
-
     @property
     def baseline(self) -> "Scenario":
-        """What results are compared with."""
-        return self.unchanged or self
+        """The period as it was read, which results are compared with."""
+        return self.changed_from or self
+
+    @property
+    def is_changed(self) -> bool:
+        return self.changed_from is not None
 
     @cached_property
+    def given_plan(self) -> Plan | None:
+        """The lines' headways as given, after any changes. None unless every line has one."""
+        return plan_as_given(self.network, self.settings)
+
+    @cached_property
+    def todays_plan(self) -> Plan | None:
+        """The baseline's service. Lines that were added since are in it, and do not run."""
+        plan = self.baseline.given_plan
+        return plan.extended_to(self.network, self.settings) if plan else None
+
+    @property
+    def today(self) -> Plan | None:
+        return self.given_plan
+
+    @property
     def before(self) -> Plan | None:
-        """The baseline's service, as a plan for these lines."""
-        return self.baseline.today and self.baseline.today.extended_to(self.network, self.settings)
+        return self.todays_plan
 
     def uncrowded(self) -> Self:
         return self.changing("assignment", crowding="none")
 
     def changing(self, section: str, **values: Any) -> Self:
-        """With other values for some settings that reading does not use."""
-        unchanged = self.unchanged and self.unchanged.changing(section, **values)
-        return replace(
-            self, settings=self.settings.changing(section, **values), unchanged=unchanged
-        )
+        """Return a copy in which some settings differ, in the baseline too. No file is read again,
+        so they must be settings that reading does not use."""
+        baseline = self.changed_from.changing(section, **values) if self.changed_from else None
+        settings = self.settings.changing(section, **values)
+        return replace(self, settings=settings, changed_from=baseline)
 
     def as_adjusted(self) -> Self:
-        """Marked as having trips that were adjusted to counts."""
+        """Return a copy that is marked as having trips that were adjusted to counts."""
         marked = replace(self, demand=replace(self.demand, estimated=True))
-        return marked.changing("demand", adjusted=True).told(
-            ADJUSTED * (ADJUSTED not in self.warnings)
-        )
+        return marked.changing("demand", adjusted=True).with_warnings(ADJUSTED)
+
+    def with_warnings(self, *warnings: str) -> Self:
+        """Return a copy that also has these warnings, each once."""
+        return replace(self, warnings=tuple(dict.fromkeys((*self.warnings, *warnings))))
 
     def told(self, *warnings: str) -> Self:
-        return replace(self, warnings=(*self.warnings, *filter(None, warnings)))
+        return self.with_warnings(*filter(None, warnings))
 
     def __repr__(self) -> str:
         period = self.settings.period
@@ -93,29 +111,5 @@ class Scenario:
         )
 
 
-@dataclass(frozen=True, eq=False)
-class Day:
-    """Several named periods that do not overlap, in the order of the clock."""
-
-    periods: Mapping[str, Scenario]
-
-    @property
-    def left_out(self) -> LeftOut:
-        """Of the whole day: what one period takes from a file is not outside the others."""
-        outside: dict[str, float] = {}
-        other_dates, same_place, unknown_place = {}, 0.0, 0.0
-        for scenario in (own.baseline for own in self.periods.values()):
-            own = scenario.demand.left_out
-            file = scenario.settings.demand.model_dump_json(exclude={"shares"})
-            taken = scenario.demand.trips + own.same_place + own.unknown_place
-            rest = outside[file] - taken if file in outside else own.outside_period
-            outside[file], other_dates[file] = rest if rest > 1e-9 * taken else 0.0, own.other_dates
-            same_place += own.same_place
-            unknown_place += own.unknown_place
-        return LeftOut(same_place, sum(outside.values()), sum(other_dates.values()), unknown_place)
-
-
-def sharing_a_feed(periods: Mapping[str, Scenario]) -> list[dict[str, Scenario]]:
-    """The periods in runs that come from one feed on one date, or from tables alone."""
-    runs = groupby(periods.items(), lambda item: item[1].published and item[1].published.timetable)
-    return [dict(run) for _, run in runs]
+def sharing_a_feed(periods: Any) -> list[dict[str, Scenario]]:
+    return [dict(periods)]

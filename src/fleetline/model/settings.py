@@ -6,7 +6,7 @@ import re
 import zoneinfo
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from fleetline.model.clock import DAY_MIN, format_clock, parse_clock
 from fleetline.model.text import listed, suggest
@@ -41,6 +41,13 @@ def _cells(value: object) -> object:
     return [str(own) for own in (value if isinstance(value, list | tuple) else [value])]
 
 
+def _line_id(text: str) -> str:
+    """Trim an id as the cells of tables are trimmed, so that a plan for it can be read back."""
+    if not text.strip():
+        raise ValueError("is empty; give the line's id")
+    return text.strip()
+
+
 def _not_boolean(value: object) -> object:
     if isinstance(value, bool):
         raise ValueError("needs a number, not true or false")
@@ -50,6 +57,7 @@ def _not_boolean(value: object) -> object:
 Clock = Annotated[str, BeforeValidator(_clock_text)]
 Date = Annotated[dt.date, BeforeValidator(_date)]
 Texts = Annotated[tuple[str, ...], BeforeValidator(_listed)]
+LineId = Annotated[str, AfterValidator(_line_id)]
 Number = Annotated[float, BeforeValidator(_not_boolean), Field(ge=0, le=1e12)]
 Positive = Annotated[Number, Field(gt=0)]
 Weight = Annotated[Number, Field(ge=0.01, le=100)]
@@ -405,11 +413,11 @@ _KEYS_OF_CHANGE = {
 class Change(LineValues):
     """One of five kinds, each named by its first key."""
 
-    remove_line: str | None = None
+    remove_line: LineId | None = None
     close_stop: str | None = None
-    line: str | None = None
-    add_line: Annotated[str, Field(min_length=1)] | None = None
-    along: str | None = None
+    line: LineId | None = None
+    add_line: LineId | None = None
+    along: LineId | None = None
     from_stop: str | None = Field(default=None, alias="from")
     to_stop: str | None = Field(default=None, alias="to")
     stops: Texts | None = None
@@ -422,7 +430,12 @@ class Change(LineValues):
     within_m: Number | None = None
 
     @property
+    def kind(self) -> str:
+        return next(kind for kind in _KEYS_OF_CHANGE if getattr(self, kind) is not None)
+
+    @property
     def given(self) -> dict[str, Any]:
+        """The keys and values, as a scenario file has them."""
         return self.model_dump(mode="json", by_alias=True, exclude_none=True)
 
     @model_validator(mode="after")

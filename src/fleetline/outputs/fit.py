@@ -15,8 +15,8 @@ from fleetline.model.text import counted
 
 def counted_service(solution: Solution) -> Outcome | None:
     """Today's, if it was observed: counts say nothing of a plan."""
-    outcome = solution.today or solution.outcome
-    return outcome if outcome.scenario.observed and outcome.plan is outcome.scenario.today else None
+    today = solution.todays_outcome
+    return today if today and today.scenario.observed else None
 
 
 def fit_table(observed: Observed, modelled: Floats) -> pl.DataFrame:

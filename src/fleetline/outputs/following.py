@@ -12,7 +12,7 @@ from fleetline.model.arrays import Bools, Floats, Ints, sum_by
 from fleetline.model.clock import format_clock
 from fleetline.model.followed import Followed, Ledger
 from fleetline.model.outcome import NOBODY, nobody_refused
-from fleetline.model.scenario import Scenario
+from fleetline.model.study import Study
 from fleetline.model.text import amount, counted
 
 FOLLOWED_TABLES = ("calls", "left_behind", "left_by_line", "left_by_group")
@@ -26,18 +26,20 @@ _REFUSED = ("left_behind", "refusals", "lost_minutes")
 class FollowedTables:
     """Totals are for the mean day. Tables by trip have a column `date` where there are several."""
 
-    def __init__(self, followed: Followed, periods: Mapping[str, Scenario]) -> None:
-        self.followed, self.periods, self._timetable = followed, periods, followed.timetable
-        names = [[group.name for group in own.settings.fare_groups] for own in periods.values()]
+    def __init__(self, followed: Followed, study: Study) -> None:
+        self.followed = followed
+        self.study = study
+        self._timetable = followed.timetable
+        names = [[group.name for group in own.settings.fare_groups] for own in study.periods]
         self._groups = list(dict.fromkeys(name for own in names for name in own))
         self._shares = np.concatenate(
             [
                 own.demand.group_shares @ np.equal.outer(its, self._groups)
-                for own, its in zip(periods.values(), names, strict=True)
+                for own, its in zip(study.periods, names, strict=True)
             ]
         )
         self._period = np.repeat(
-            list(periods), [len(p.demand.group_shares) for p in periods.values()]
+            np.arange(len(study.periods)), [len(p.demand.group_shares) for p in study.periods]
         )
 
     @cached_property
@@ -54,8 +56,11 @@ class FollowedTables:
         summary: dict[str, Any] = _figures(day, np.ones(len(self._shares)))
         summary["verdict"] = _verdict(summary)
         summary["groups"] = self.left_by_group().rename({"group": "name"}).to_dicts()
-        if "" not in self.periods:
-            summary["periods"] = {n: _figures(day, 1.0 * (self._period == n)) for n in self.periods}
+        if self.study.is_day:
+            summary["periods"] = {
+                name: _figures(day, 1.0 * (self._period == k))
+                for k, name in enumerate(self.study.names)
+            }
         if len(self.followed.days) > 1:
             everyone = np.ones(len(self._shares))
             summary["days"] = {
@@ -149,7 +154,7 @@ class FollowedTables:
     def shown_trips(self) -> Bools:
         timetable, rides = self._timetable, self.followed.rides
         shown = np.zeros(len(timetable.trips), np.bool_)
-        for period in self.periods.values():
+        for period in self.study.periods:
             shown |= timetable.under_way(*period.settings.period.span_s) & timetable.in_service
         shown[rides.trip[self.mean_day.load > NOBODY]] = True
         return shown

@@ -1,7 +1,7 @@
 """Lines, segments and stops with their figures, for a GIS."""
 
 import json
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -13,10 +13,11 @@ from fleetline.errors import InputError
 from fleetline.model.arrays import Floats
 from fleetline.model.drawing import Drawing
 from fleetline.model.scenario import Scenario
+from fleetline.model.study import Study
 from fleetline.outputs.geography import Stations
 from fleetline.outputs.pages.maps import line_colours
 from fleetline.outputs.services import Loaded, Services
-from fleetline.outputs.tables import Tables
+from fleetline.outputs.tables import Tables, stacked
 
 GEOJSON = ("lines.geojson", "segments.geojson", "stops.geojson")
 Geometry: TypeAlias = dict[str, Any] | None  # None where a stop has no coordinates
@@ -32,19 +33,16 @@ def check_geojson(scenarios: Sequence[Scenario]) -> None:
 
 
 def write_geojson(
-    tables: Mapping[str, Tables], drawings: Mapping[str, Drawing], folder: Path
+    study: Study, tables: Sequence[Tables], drawings: Sequence[Drawing], folder: Path
 ) -> None:
     """Write lines, segments and stops. `tables` and `drawings` are by period."""
-    layers = [_layers(own, drawings[name]) for name, own in tables.items()]
+    layers = [_layers(*period) for period in zip(tables, drawings, strict=True)]
     for file, by_period in zip(GEOJSON, zip(*layers, strict=True), strict=True):
+        rows = stacked(study, [frame for frame, _ in by_period]).iter_rows(named=True)
+        shapes = [shape for _, shapes in by_period for shape in shapes]
         features = [
-            {
-                "type": "Feature",
-                "geometry": shape,
-                "properties": ({"period": name} if name else {}) | row,
-            }
-            for name, (frame, shapes) in zip(tables, by_period, strict=True)
-            for row, shape in zip(frame.iter_rows(named=True), shapes, strict=True)
+            {"type": "Feature", "geometry": shape, "properties": row}
+            for row, shape in zip(rows, shapes, strict=True)
         ]
         whole = {"type": "FeatureCollection", "features": features}
         (folder / file).write_text(json.dumps(whole, allow_nan=False), encoding="utf-8")

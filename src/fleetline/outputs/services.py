@@ -52,7 +52,7 @@ class Services:
 
     @property
     def by_name(self) -> dict[str, Loaded]:
-        return ({"Today": self.today} if self.today else {}) | {self.solution.name: self.now}
+        return ({"Today": self.today} if self.today else {}) | {self.solution.kind.value: self.now}
 
     def segments_in(self, other: Network) -> Ints:
         """For each of the solution's segments, the same one in another network; or -1."""

@@ -1,8 +1,7 @@
 """The figures of `summary.json`."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, replace
-from functools import partial
 from typing import Any
 
 import polars as pl
@@ -10,7 +9,7 @@ import polars as pl
 from fleetline.model.impacts import IMPACTS, Impacts
 from fleetline.model.network import Places
 from fleetline.model.outcome import NOBODY, Outcome, Solution, Solutions, nobody_refused
-from fleetline.model.scenario import Day
+from fleetline.model.study import Study
 from fleetline.model.text import counted, listed
 from fleetline.outputs.fit import counted_service, fit_figures
 from fleetline.version import __version__
@@ -52,14 +51,23 @@ def on_each_day(outcome: Outcome) -> Iterator[Outcome]:
         yield replace(outcome, hours=[s.minutes / 60 * (s.date == date) for s in demand.slices])
 
 
-def summarise(solutions: Solutions, fit: Callable[[str], pl.DataFrame]) -> dict[str, Any]:
-    """`fit` gives a period's counts beside the model's."""
-    periods = {name: _period(own, partial(fit, name)) for name, own in solutions.items()}
-    body = periods.get("") or _day(solutions, periods, fit)
+def summarise(solutions: Solutions, fits: Sequence[pl.DataFrame]) -> dict[str, Any]:
+    """Return the content of `summary.json`. `fits` has each period's counts beside the model's."""
+    study = solutions.study
+    periods = [_period(*period) for period in zip(solutions.by_period, fits, strict=True)]
+    if study.is_day:
+        body = _day(study, dict(zip(study.names, periods, strict=True)), fits)
+    else:
+        (body,) = periods
     return {"format": FORMAT, "version": __version__, **body}
 
 
-def _period(solution: Solution, fit: Callable[[], pl.DataFrame]) -> dict[str, Any]:
+def period_summaries(summary: Mapping[str, Any]) -> list[Mapping[str, Any]]:
+    """Return the summaries of a day's periods, or that of the only period."""
+    return list(summary["periods"].values()) if "periods" in summary else [summary]
+
+
+def _period(solution: Solution, fit: pl.DataFrame) -> dict[str, Any]:
     outcome, status = solution.outcome, solution.status
     scenario = outcome.scenario
     summary = figures(outcome) | {
@@ -72,10 +80,10 @@ def _period(solution: Solution, fit: Callable[[], pl.DataFrame]) -> dict[str, An
         "groups": _groups(outcome),
         "left_out": asdict(scenario.demand.left_out),
         "demand_estimated": scenario.demand.estimated,
-        "service": solution.name.lower(),
+        "service": solution.kind.lower(),
     }
     if counted_service(solution):
-        summary["fit"] = fit_figures([fit()])
+        summary["fit"] = fit_figures([fit])
     if status:
         summary["status"] = {
             "method": status.method,
@@ -127,7 +135,7 @@ def _groups(outcome: Outcome) -> list[dict[str, Any]]:
 
 
 def _day(
-    solutions: Solutions, periods: dict[str, dict[str, Any]], fit: Callable[[str], pl.DataFrame]
+    study: Study, periods: dict[str, dict[str, Any]], fits: Sequence[pl.DataFrame]
 ) -> dict[str, Any]:
     own = list(periods.values())
     summary = _added(own)
@@ -138,12 +146,11 @@ def _day(
     summary["verdict"] = (
         refused if crowded else nobody_refused(summary["trips"], summary["unreachable"])
     )
-    day = Day({name: solution.outcome.scenario for name, solution in solutions.items()})
-    summary["left_out"] = asdict(day.left_out)
+    summary["left_out"] = asdict(study.left_out)
     summary["service"] = next((p["service"] for p in own if p["service"] != "today"), "today")
     summary["demand_estimated"] = any(period["demand_estimated"] for period in own)
     if any("fit" in period for period in own):
-        summary["fit"] = fit_figures([fit(name) for name in solutions])
+        summary["fit"] = fit_figures(fits)
     if statuses := {name: p["status"] for name, p in periods.items() if "status" in p}:
         weakest = min(statuses.values(), key=lambda s: (s["reason"] != "interrupted", s["proven"]))
         evaluations = sum(status["evaluations"] for status in statuses.values())
@@ -152,7 +159,7 @@ def _day(
             if weakest["proven"]
             else "not every period is proven optimal"
         )
-        first = next(iter(day.periods.values()))
+        first = study.periods[0]
         is_shared = first.published or first.settings.budget.is_set
         how = (
             "The periods were planned together"
@@ -174,7 +181,7 @@ def _day(
         if summary["lost_paths"] > NOBODY:
             lost = counted(summary["lost_paths"], "trip")
             summary["verdict"] = f"For {lost} there is no path any more. {summary['verdict']}"
-    _add_yearly(summary, next(iter(day.periods.values())).settings.costs.days_a_year)
+    _add_yearly(summary, study.settings.costs.days_a_year)
     shared = [w for w in own[0]["warnings"] if all(w in period["warnings"] for period in own)]
     apart = [f"{n}: {w}" for n, p in periods.items() for w in p["warnings"] if w not in shared]
     return summary | {"warnings": shared + apart, "periods": periods}

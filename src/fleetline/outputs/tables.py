@@ -1,6 +1,6 @@
 """A solution's tables."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
@@ -11,10 +11,11 @@ from fleetline.model.arrays import Floats, Ints, sum_by
 from fleetline.model.clock import format_clock
 from fleetline.model.impacts import IMPACTS
 from fleetline.model.network import Network
-from fleetline.model.outcome import Outcome, Solution, Solutions
-from fleetline.model.plan import Plan, round_trips_min, unmirrored_min
+from fleetline.model.outcome import Outcome, Solution
+from fleetline.model.plan import Plan, empty_returns, round_trips_min
 from fleetline.model.resources import Resources
 from fleetline.model.scenario import Scenario
+from fleetline.model.study import Study
 from fleetline.outputs.fit import fit_of
 from fleetline.outputs.loads import peaks
 from fleetline.outputs.services import Services
@@ -61,7 +62,7 @@ class Tables:
         solution, outcome, lines = self._solution, self._outcome, self._network.lines
         segments, plan, taken = self._network.segments, outcome.plan, outcome.resources.lines
         peak, piece, busiest = self.peaks
-        today = solution.today or (outcome if solution.name == "Today" else None)
+        today = solution.todays_outcome
         boardings = sum_by(
             segments.line, outcome.total(lambda flows, _: flows.boarding), len(lines)
         )
@@ -70,7 +71,7 @@ class Tables:
                 **plan_columns(outcome.scenario, plan, outcome.resources),
                 "round_trip_min": round_trips_min(self._network, plan.headway_min),
                 "empty_min": pl.Series([line.empty_min for line in lines], dtype=pl.Float64)
-                + pl.Series(unmirrored_min(self._network, plan.headway_min)),
+                + pl.Series(empty_returns(self._network, plan.headway_min)[0]),
                 "capacity": plan.capacity,
                 "limit": plan.limit,
                 "peak_load": peak,
@@ -247,9 +248,11 @@ def _todays_columns(today: Outcome | None, lines: int) -> dict[str, pl.Series]:
     }
 
 
-def stacked(solutions: Solutions, table: Callable[[str], pl.DataFrame]) -> pl.DataFrame:
-    """One period's table as it is, or a day's tables under a column `period`."""
-    if "" in solutions:
-        return table("")
-    frames = [table(name).select(pl.lit(name).alias("period"), pl.all()) for name in solutions]
+def stacked(study: Study, frames: Sequence[pl.DataFrame]) -> pl.DataFrame:
+    """Put the periods' tables one below the other. A day's get a first column, `period`."""
+    if study.is_day:
+        frames = [
+            frame.select(pl.lit(name).alias("period"), pl.all())
+            for name, frame in zip(study.names, frames, strict=True)
+        ]
     return pl.concat(frames, how="diagonal_relaxed")

@@ -28,7 +28,7 @@ def outcome_warnings(outcome: Outcome) -> list[str]:
             f"Demand exceeds all capacity for {counted(stranded, 'boarding')}. Their wait is cut "
             "off to keep it finite, so the minutes are a floor."
         )
-    if outcome.scenario.baseline.observed and not outcome.scenario.before:
+    if outcome.scenario.baseline.observed and not outcome.scenario.todays_plan:
         warnings.append("observed.file is not used, since not every line has today's headway_min.")
     checks = (_walkers, _ends_without_demand, _against_the_timetable, _stated_vehicles)
     return warnings + [warning for check in checks for warning in check(outcome)]
@@ -110,13 +110,15 @@ def _against_the_timetable(outcome: Outcome) -> Iterator[str]:
         network.segments,
         np.concatenate([p.timetabled for p in network.patterns]),
     )
-    if scenario.before is None or np.isnan(timetabled).all():
+    if scenario.todays_plan is None or np.isnan(timetabled).all():
         return
     keys = np.column_stack((segments.line, segments.from_stop, segments.to_stop))
     _, first, link = np.unique(keys, axis=0, return_index=True, return_inverse=True)
     hours = scenario.settings.period.minutes / 60
     parts = range(len(scenario.departures.published))
-    departures = np.mean([scenario.departures.boarded(scenario.before, n) for n in parts], axis=0)
+    departures = np.mean(
+        [scenario.departures.boarded(scenario.todays_plan, n) for n in parts], axis=0
+    )
     modelled = sum_by(link.ravel(), departures, len(first)) * hours
     riders = sum_by(link.ravel(), outcome.total(lambda flows, _: flows.segment), len(first))
     # A pattern that runs in only part of the period has the timetable's departures in each slice.

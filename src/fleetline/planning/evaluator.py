@@ -1,4 +1,4 @@
-"""A plan in, its outcome out: assign the passengers, then see who is refused."""
+"""Turn a plan into its outcome: assign the passengers, and then see who is refused."""
 
 import math
 from collections.abc import Callable
@@ -21,11 +21,12 @@ class Evaluator:
         assigner: Assigner | None = None,
         count: Callable[[Plan], Resources] | None = None,
     ) -> None:
-        """An `assigner` serves every scenario with the same patterns and demand. By default a plan
-        is counted by its round trips; a `Study` gives the `count` for a scenario with a feed."""
-        self._count = count or partial(by_round_trips, scenario)
-        self.scenario, self.progress = scenario, progress
+        """One `assigner` can serve every scenario with the same patterns and demand. By default a
+        plan is counted by its round trips; a `JointPlan` gives the `count` for a feed."""
+        self.scenario = scenario
+        self.progress = progress
         self.assigner = assigner or Assigner(scenario)
+        self._count = count or partial(by_round_trips, scenario)
 
     def __call__(
         self,
@@ -36,23 +37,29 @@ class Evaluator:
         *,
         settle: bool = False,
     ) -> tuple[Outcome, WarmStart]:
-        flows, end = self.assigner.assign(plan, gap, start, on_pass, settle=settle)
+        """Return the plan's outcome, and a warm start for plans that are near it."""
+        by_slice, end = self.assigner.assign(plan, gap, start, on_pass, settle=settle)
         refusals = {
-            own: BoardingRule(self.scenario, own).refusals(plan) for own in dict.fromkeys(flows)
+            flows: BoardingRule(self.scenario, flows).refusals(plan)
+            for flows in dict.fromkeys(by_slice)
         }
-        by_slice, hours = [refusals[own] for own in flows], self.scenario.demand.hours
-        return Outcome(self.scenario, plan, self._count(plan), flows, by_slice, hours), end
+        refused = [refusals[flows] for flows in by_slice]
+        hours = self.scenario.demand.hours
+        return Outcome(self.scenario, plan, self._count(plan), by_slice, refused, hours), end
 
-    def afresh(self, plan: Plan, what: str) -> tuple[Outcome, WarmStart]:
-        """For reported figures: from a cold start, so that they depend on the plan alone."""
-        task, target = f"Assigning {what}", self.scenario.settings.assignment.gap
-        slices, gaps = len(self.scenario.demand.hours_by_trips), list[float]()
+    def from_cold_start(self, plan: Plan, what: str) -> tuple[Outcome, WarmStart]:
+        """Evaluate a plan for a report, so that its figures depend on the plan alone. `what` names
+        it in the progress."""
+        task = f"Assigning {what}"
+        target = self.scenario.settings.assignment.gap
+        has_one_slice = len(self.scenario.demand.hours_by_trips) == 1
+        gaps: list[float] = []
 
         def report(gap: float) -> None:
             # Each pass cuts the gap by about the same factor.
             gaps.append(max(gap, target))
             closed = math.log(gaps[0] / gaps[-1]) / (math.log(gaps[0] / target) or 1)
-            self.progress(Step(task, f"gap {gap:.1e}", closed if slices == 1 else 0.0))
+            self.progress(Step(task, f"gap {gap:.1e}", closed if has_one_slice else 0.0))
 
         self.progress(task)
         return self(plan, on_pass=report, settle=True)

@@ -1,4 +1,4 @@
-"""The best plan found for each fleet size, each starting from its neighbour."""
+"""Find the best plan for each of several fleet sizes, each starting from its neighbour's."""
 
 import math
 from dataclasses import replace
@@ -12,50 +12,46 @@ from fleetline.model.plan import Plan, stand_in_plan
 from fleetline.model.progress import Progress, silent
 from fleetline.model.scenario import Scenario
 from fleetline.model.text import counted
+from fleetline.planning import tuning
 from fleetline.planning.alternate import alternate
 from fleetline.planning.doubts import outcome_warnings
-from fleetline.planning.effort import effort_for
 from fleetline.planning.evaluator import Evaluator
 from fleetline.planning.explain import why_any_fleet_refuses
-from fleetline.planning.fitting import Fitting
 from fleetline.planning.impacts import against_today
-from fleetline.planning.judge import Judge, Trial
+from fleetline.planning.joint_plan import JointPlan
 from fleetline.planning.optional import choose_lines
+from fleetline.planning.planner import Candidate, Planner
 from fleetline.planning.search import Search
 from fleetline.planning.short_turns import with_candidates
 from fleetline.planning.solve import todays_outcome
 from fleetline.planning.stopping import Stop, StopCondition
-from fleetline.planning.study import Study
-
-_POINTS = 20
-_TRIES = (8, 24)  # Few, since a neighbour's plan leaves little to find.
 
 
 def trace_frontier(
     scenario: Scenario, step: int | None = None, progress: Progress = silent
 ) -> FleetCurve:
-    """From minimum service up, `step` vehicles at a time, or in about twenty steps."""
+    """Plan from minimum service up, `step` vehicles at a time or in about twenty steps, until
+    nobody is left behind."""
     stopping = StopCondition(scenario.settings.planning.time_limit_s)
     with stopping.catching_ctrl_c():
         if scenario.settings.planning.short_turns and scenario.demand.trips:
-            given = scenario.today or stand_in_plan(scenario.network, scenario.settings)
+            given = scenario.given_plan or stand_in_plan(scenario.network, scenario.settings)
             scenario = with_candidates(scenario, Evaluator(scenario)(given)[0])
-        study = Study([scenario])
-        judge = Judge(study, 0, progress, stopping, fleet=np.inf)
-        tracer, paired = _Tracer(judge, study.evaluator(0, progress)), judge.menu.paired
+        planner = Planner(JointPlan([scenario]), 0, progress, stopping, fleet=np.inf)
+        tracer = _Tracer(planner)
         try:
             verdict = tracer.trace(step) if scenario.demand.trips else NO_DEMAND
         except Stop as stop:
             verdict = f"The frontier is incomplete ({stop.reason})."
-    points = [replace(point, plan=paired.apart(point.plan)) for point in tracer.points()]
-    enough = scenario.demand.trips and points[-1].unserved <= NOBODY
+    points = tracer.points()
+    is_enough = scenario.demand.trips and points[-1].unserved <= NOBODY
     return FleetCurve(
         scenario=scenario,
         points=points,
         today=_point_of(todays_need(scenario) or 0, tracer.today) if tracer.today else None,
-        enough=points[-1].fleet if enough else None,
+        enough=points[-1].fleet if is_enough else None,
         verdict=verdict,
-        evaluations=len(judge.costs),
+        evaluations=len(planner.costs),
         warnings=list(tracer.warnings),
     )
 
@@ -68,88 +64,88 @@ def _point_of(fleet: int, outcome: Outcome) -> FrontierPoint:
 
 
 class _Tracer:
-    def __init__(self, judge: Judge, evaluate: Evaluator) -> None:
-        """The judge's plans are for the paired lines, and `evaluate` is for the given ones."""
-        self._paired, self._evaluate = judge.menu.paired, evaluate
-        self._judge = judge
+    def __init__(self, planner: Planner) -> None:
+        self._planner = planner
         self.warnings: dict[str, None] = {}
-        self.today = todays_outcome(evaluate.scenario, evaluate.progress)
-        budget = judge.scenario.settings.planning.max_evaluations
-        effort = effort_for(judge.evaluate)
-        self._budget = max(effort.budget // _POINTS, 8) if budget is None else budget
-        self._search = Search(judge, effort._replace(budget=self._budget), _TRIES)
-        self._least = self._drawn(judge.minimum)
-        minimum = self._point(self._least, judge.options.services.take(judge.minimum))
-        self._found = {self._least: minimum}
+        self.today = todays_outcome(planner.scenario, planner.evaluate.progress)
+        evaluations = planner.scenario.settings.planning.max_evaluations
+        if evaluations is None:
+            evaluations = max(planner.effort.evaluations // tuning.FRONTIER_POINTS, 8)
+        planner.effort = planner.effort._replace(evaluations=evaluations)
+        self._search = Search(planner, tuning.FRONTIER_TRIES)
+        self._least = self._fleet_needed(planner.minimum)
+        self._found = {self._least: self._point(self._least, planner.options.plan(planner.minimum))}
 
     def trace(self, step: int | None) -> str:
-        """Step up until nobody is refused, close in on the smallest such fleet, and fill gaps."""
-        judge = self._judge
-        alternate(judge, None)  # With no limit on the fleet, to see about where the curve ends.
-        assert judge.best is not None
-        ample, most = judge.best, self._drawn(judge.best.choice)
-        stride = step or max(1, math.ceil((most - self._least) / _POINTS))
+        """Step up until nobody is refused, close in on the smallest such fleet, and fill in wide
+        gaps between the points. Returns the verdict."""
+        planner = self._planner
+        alternate(planner, None)  # With no limit on the fleet, to see about where the curve ends.
+        unlimited = planner.best
+        most = self._fleet_needed(unlimited.choice)
+        stride = step or max(1, math.ceil((most - self._least) / tuning.FRONTIER_POINTS))
         fleet = self._least
         while True:
-            self._plan(fleet, ample)
-            *_, last = points = self.points()
+            self._plan(fleet, unlimited)
+            points = self.points()
+            last = points[-1]
             fleets = [point.fleet for point in points]
             gaps = np.diff(fleets, prepend=fleets[0] - 1)
-            idle = last.fleet - self._drawn(judge.options.nearest(last.plan))
+            widest_wanted = max(1, 2 * (last.fleet - self._least) / tuning.FRONTIER_POINTS)
+            idle = last.fleet - self._fleet_needed(planner.options.nearest(last.plan))
             if last.unserved > NOBODY and last.fleet >= most and idle >= stride:
-                outcome, _ = judge.evaluate.afresh(last.plan, "the plan")
-                why = why_any_fleet_refuses(judge.limits.study, outcome, self._paired)
+                outcome, _ = planner.evaluate.from_cold_start(last.plan, "the plan")
+                why = why_any_fleet_refuses(planner.limits.joint, outcome)
                 return f"No fleet was found that leaves nobody behind. {why}"
             if last.unserved > NOBODY:
                 fleet = last.fleet + stride
             elif gaps[-1] > 1:
                 fleet = last.fleet - int(gaps[-1]) // 2
-            elif step is None and gaps.max() > max(1, 2 * (last.fleet - self._least) / _POINTS):
+            elif step is None and gaps.max() > widest_wanted:
                 fleet = fleets[gaps.argmax()] - int(gaps.max()) // 2
             else:
                 enough = counted(last.fleet, "vehicle")
                 return f"The smallest fleet found that leaves nobody behind is {enough}."
 
     def points(self) -> list[FrontierPoint]:
-        """A larger fleet can always run a smaller one's plan, so it takes that if it is cheaper."""
+        """List the points up to the first that leaves nobody behind. A larger fleet can always run
+        a smaller one's plan, so it takes that if it is cheaper."""
         points: list[FrontierPoint] = []
-        for fleet, point in sorted(self._found.items()):
-            cheapest = min([point, *points[-1:]], key=lambda own: own.cost)
+        for fleet, found in sorted(self._found.items()):
+            cheapest = min([found, *points[-1:]], key=lambda point: point.cost)
             points.append(replace(cheapest, fleet=fleet))
             if cheapest.unserved <= NOBODY:
                 break
         return points
 
-    def measure(self, fleet: int, plan: Plan) -> FrontierPoint:
-        outcome, _ = self._evaluate.afresh(plan, f"a fleet of {fleet:,}")
+    def _point(self, fleet: int, plan: Plan) -> FrontierPoint:
+        outcome, _ = self._planner.evaluate.from_cold_start(plan, f"a fleet of {fleet:,}")
         self.warnings |= dict.fromkeys(outcome_warnings(outcome))
         if self.today and outcome.scenario.settings.changes:
-            outcome, _ = against_today(outcome, self.today)
+            outcome, _ = against_today(outcome, self.today)  # This prices any paths that are lost.
         return _point_of(fleet, outcome)
 
-    def _point(self, fleet: int, plan: Plan) -> FrontierPoint:
-        return replace(self.measure(fleet, self._paired.apart(plan)), plan=plan)
+    def _fleet_needed(self, choice: Ints) -> int:
+        return self._planner.limits.fleet_needed(choice)
 
-    def _drawn(self, choice: Ints) -> int:
-        return self._judge.limits.fleet_needed(choice)
-
-    def _plan(self, fleet: int, ample: Trial) -> None:
-        """Search from the next smaller fleet's plan, or from `ample` if that fits and is better."""
-        judge = self._judge
+    def _plan(self, fleet: int, unlimited: Candidate) -> None:
+        """Search from the next smaller fleet's plan, or from the plan for an `unlimited` fleet if
+        that fits and is better."""
+        planner = self._planner
         neighbour = [point for point in self.points() if point.fleet <= fleet][-1]
-        judge.limits = Fitting(judge.limits.study, [judge.menu], fleet)
-        judge.allow(math.inf)
-        if self._drawn(ample.choice) <= fleet and ample.cost < neighbour.cost:
-            judge.best = ample
+        planner.join(planner.limits.joint, fleet)
+        planner.stop_after(math.inf)
+        if self._fleet_needed(unlimited.choice) <= fleet and unlimited.cost < neighbour.cost:
+            planner.incumbent = unlimited
         else:
-            start = (judge.best or ample).start
-            judge.best = judge.trial(judge.options.nearest(neighbour.plan), None, start)
+            choice = planner.options.nearest(neighbour.plan)
+            planner.incumbent = planner.candidate(choice, None, planner.best.start)
         try:
-            choose_lines(judge)
-            judge.allow(self._budget)
-            judge.stage = f"Fleet of {fleet:,}"
+            choose_lines(planner)
+            planner.stop_after(planner.effort.evaluations)
+            planner.stage = f"Fleet of {fleet:,}"
             self._search.run()
         except Stop as stop:
             if stop.reason is not Reason.EVALUATION_LIMIT:
                 raise
-        self._found[fleet] = self._point(fleet, judge.best.outcome.plan)
+        self._found[fleet] = self._point(fleet, planner.best.outcome.plan)

@@ -14,85 +14,90 @@ from fleetline.frequencies.constraints import (
     constraints_on,
     pools,
 )
-from fleetline.frequencies.options import Options
+from fleetline.frequencies.options import LineServices, Options
 from fleetline.model.arrays import Floats, Ints, starts_of
-from fleetline.model.clock import format_clock
+from fleetline.model.clock import DAY_MIN, format_clock
 from fleetline.model.outcome import Allowance
 from fleetline.model.plan import Plan
 from fleetline.model.text import amount, counted
+from fleetline.model.two_way import each_line_alone
+from fleetline.planning.joint_plan import JointPlan
 from fleetline.planning.menus import Menu
-from fleetline.planning.mirrors import Paired
-from fleetline.planning.study import Study
 from fleetline.vehicles.count import Usage
 
 TRACKS, SPAN = "room on the tracks", "its span"
-_HOURS_SLACK = 1e-6
+_HOURS_SLACK = 1e-6  # Hours are sums of many fractions.
 
 
 class Limits:
-    """For the options of some of a study's periods, with the other periods' plans as they are.
+    """The limits on some periods' options, with the other periods' plans as they are.
 
     On tables, every limit is a row of `constraints`. On a feed, vehicles and hours are those of a
     choice's blocks, and the rows for them have no limit.
     """
 
-    def __init__(self, study: Study, menus: Sequence[Menu], fleet: float | None = None) -> None:
+    def __init__(self, joint: JointPlan, menus: Sequence[Menu], fleet: float | None = None) -> None:
         """`fleet` takes the place of the scenario's."""
-        self.study, self.menus, self._fleet = study, menus, fleet
+        self.joint = joint
+        self.menus = menus
         self.options = Options.together([menu.options for menu in menus])
+        self._fleet = fleet
         self._first_row = starts_of([len(menu.options) for menu in menus])
-        self._first_line = starts_of([len(menu.options.line_start) - 1 for menu in menus])
-        self._budget = study.budget
+        self._first_line = starts_of([menu.options.line_count for menu in menus])
+        self._budget = joint.budget_hours
         self.constraints = self._constraints()
 
     def split(self, choice: Ints) -> list[Ints]:
-        """As a choice from each of the menus."""
+        """Split a choice from all the menus into one from each."""
         parts = np.split(choice, self._first_line[1:-1])
         return [part - first for part, first in zip(parts, self._first_row, strict=False)]
 
     def plans(self, choice: Ints) -> list[Plan | None]:
-        """For all of the study's periods."""
-        plans = list(self.study.plans)
-        for menu, own in zip(self.menus, self.split(choice), strict=True):
-            plans[menu.period] = menu.paired.apart(menu.options.services.take(own))
+        """Return every period's plan, with the choice made in those that have a menu here."""
+        plans = list(self.joint.plans)
+        for menu, part in zip(self.menus, self.split(choice), strict=True):
+            plans[menu.period] = menu.options.plan(part)
         return plans
 
     def usage(self, plans: Sequence[Plan | None]) -> Usage:
-        assert self.study.scheduler
-        return self.study.scheduler.usage(self.study.changes(plans))
+        """Block the plans' trips, and count their vehicles and hours."""
+        assert self.joint.scheduler
+        return self.joint.scheduler.usage(self.joint.retimings(plans))
 
     def allow(self, choice: Ints) -> bool:
         return self.constraints.allow(choice) and max(self.excess(choice).values()) <= SLACK
 
     def excess(self, choice: Ints) -> dict[str, float]:
-        """By how much it passes each limit, with the one that would tell a planner most last."""
+        """Return by how much a choice passes each limit. The planner's own limits come last, since
+        those are the ones to name first when several are passed."""
         over = self.constraints.used(choice) - self.constraints.limits
         excess = dict.fromkeys((SPAN, TRACKS, BUDGET, *self.constraints.names), -np.inf)
-        for name, own in zip(self.constraints.names, over.tolist(), strict=True):
-            excess[name] = max(excess[name], own)
-        if self.study.scheduler:
+        for name, by in zip(self.constraints.names, over.tolist(), strict=True):
+            excess[name] = max(excess[name], by)
+        if self.joint.scheduler:
             usage = self.usage(self.plans(choice))
-            excess |= zip(
-                self._pools, (usage.vehicles - self.most).max(axis=1).tolist(), strict=True
-            )
+            worst = (usage.vehicles - self.available).max(axis=1).tolist()
+            excess |= zip(self._pools, worst, strict=True)
             excess[BUDGET] = usage.hours - self._budget - _HOURS_SLACK
             excess[SPAN] = usage.unclear - self._todays.unclear
             excess[TRACKS] = usage.conflicts - self._todays.conflicts
         return excess
 
     def allowances(self, choice: Ints) -> list[Allowance]:
-        """The limits that are set, for a choice from one menu."""
+        """List the limits that are set, with what a choice from one menu takes of each."""
         rules = self.constraints
         used: dict[str, float] = {}
-        for name, own in zip(rules.names, rules.used(choice).tolist(), strict=True):
-            used[name] = max(used.get(name, own), own)  # A ceiling has a row for each slice.
+        for name, taken in zip(rules.names, rules.used(choice).tolist(), strict=True):
+            used[name] = max(used.get(name, taken), taken)  # A ceiling has a row for each slice.
+        used[BUDGET] = used.get(BUDGET, 0.0) + self._hours_elsewhere
         limits = dict(zip(rules.names, rules.limits.tolist(), strict=True))
-        used[BUDGET], limits[BUDGET] = used.get(BUDGET, 0.0) + self._hours_elsewhere, self._budget
-        if scheduler := self.study.scheduler:
-            usage, period = self.usage(self.plans(choice)), self.menus[0].period
+        limits[BUDGET] = self._budget
+        if scheduler := self.joint.scheduler:
+            period = self.menus[0].period
+            usage = self.usage(self.plans(choice))
             peaks = usage.vehicles[:, scheduler.count.minutes[period]].max(axis=1, initial=0)
             used |= zip(self._pools, map(float, peaks), strict=True)
-            limits |= self._sizes(period)
+            limits |= self._pool_sizes(period)
             # What rounding adds to a sum of hours must not read as over the budget.
             is_at_limit = 0 < usage.hours - self._budget <= _HOURS_SLACK
             used[BUDGET] = self._budget if is_at_limit else usage.hours
@@ -101,85 +106,88 @@ class Limits:
         ]
 
     def fleet_needed(self, choice: Ints) -> int:
-        """The smallest whole fleet that it fits."""
-        if not (scheduler := self.study.scheduler):
+        """Return the smallest fleet that can run a choice. Outside its period, only the minutes in
+        which it has more vehicles out than today count."""
+        if not (scheduler := self.joint.scheduler):
             return int(self.constraints.used(choice)[0])
         out = self.usage(self.plans(choice)).vehicles[0]
         counts = out > self._todays.vehicles[0]
         counts[scheduler.count.minutes[self.menus[0].period]] = True
         return int(out[counts].max(initial=0))
 
-    def at_the_edges(self, choice: Ints) -> list[str]:
-        """A warning where it needs more vehicles just outside the periods than it may, and than it
-        does within them."""
-        if not (scheduler := self.study.scheduler):
+    def transition_warnings(self, choice: Ints) -> list[str]:
+        """Warn if a choice needs more vehicles just outside the periods than there are then, and
+        more than it needs within them."""
+        if not (scheduler := self.joint.scheduler):
             return []
         out = self.usage(self.plans(choice)).vehicles[0]
         within = out[np.r_[tuple(scheduler.count.minutes)]].max(initial=0)
-        over = np.where(out > np.maximum(self.most[0], within), out, 0)
+        over = np.where(out > np.maximum(self.available[0], within), out, 0)
         if not over.any():
             return []
         minute = int(over.argmax())
-        clock = format_clock(scheduler.count.clock_min(minute) % 1_440)
+        clock = format_clock(scheduler.count.clock_min(minute) % DAY_MIN)
         return [
             f"At {clock}, while the service changes over, it needs "
-            f"{counted(int(out[minute]), 'vehicle')}, against {amount(self.most[0, minute])} that "
-            "there are then."
+            f"{counted(int(out[minute]), 'vehicle')}, against {amount(self.available[0, minute])} "
+            "that there are then."
         ]
 
     @cached_property
-    def most(self) -> Floats:
-        """By `[pool, minute]`, the vehicles that may be out."""
-        assert self.study.scheduler
-        sizes = np.array([list(self._sizes(k).values()) for k in range(len(self.study.periods))])
-        return self.study.scheduler.count.most(sizes.T, self._todays.vehicles)
+    def available(self) -> Floats:
+        """The vehicles that may be out, by `[pool, minute]`."""
+        assert self.joint.scheduler
+        periods = range(len(self.joint.periods))
+        sizes = np.array([list(self._pool_sizes(period).values()) for period in periods])
+        return self.joint.scheduler.count.most(sizes.T, self._todays.vehicles)
 
     @cached_property
     def _todays(self) -> Usage:
-        return self.usage([period.before for period in self.study.periods])
+        return self.usage([period.todays_plan for period in self.joint.periods])
 
     @cached_property
     def _pools(self) -> list[str]:
-        return list(pools(self.study.periods[0]))
+        return list(pools(self.joint.periods[0]))
 
-    def _sizes(self, period: int) -> dict[str, float]:
-        sizes = pools(self.study.periods[period])
+    def _pool_sizes(self, period: int) -> dict[str, float]:
+        sizes = pools(self.joint.periods[period])
         if self._fleet is not None:
             sizes[FLEET] = self._fleet
         return {name: sizes.get(name, np.inf) for name in self._pools}
 
     @cached_property
     def _hours_elsewhere(self) -> float:
-        """By the paper's count, in the periods that have no menu here."""
-        ours = {menu.period for menu in self.menus}
+        """The vehicle-hours of the periods that have no menu here, by the paper's count."""
+        with_menus = {menu.period for menu in self.menus}
         return sum(
-            int(plan.vehicles.sum()) * self.study.periods[k].settings.period.minutes / 60
-            for k, plan in enumerate(self.study.plans)
-            if plan and k not in ours
+            int(plan.vehicles.sum()) * self.joint.periods[k].settings.period.minutes / 60
+            for k, plan in enumerate(self.joint.plans)
+            if plan and k not in with_menus
         )
 
     def _constraints(self) -> Constraints:
-        """Each period's rows after the last one's, and then the budget's."""
+        """Stack each period's rows below the last one's, and the budget's below all."""
         parts, hours = [], []
         for menu in self.menus:
-            scenario, services = menu.paired.scenario, menu.options.services
-            own = constraints_on(scenario, menu.options.line, services)
-            parts.append(own if self._fleet is None else own.with_fleet(self._fleet))
-            hours.append(services.vehicles * scenario.settings.period.minutes / 60)
+            scenario = self.joint.periods[menu.period]
+            rows = constraints_on(scenario, menu.options)
+            parts.append(rows if self._fleet is None else rows.with_fleet(self._fleet))
+            hours.append(menu.options.services.vehicles * scenario.settings.period.minutes / 60)
         units = tuple(unit for part in parts for unit in part.units)
         limits = np.concatenate([part.limits for part in parts])
-        if self.study.scheduler:
+        if self.joint.scheduler:
             limits[np.array(units) == "vehicles"] = np.inf
         names = tuple(name for part in parts for name in part.names)
         rules = Constraints(names, units, limits, block_diag(*(part.usage for part in parts)))
-        if self.study.scheduler or self._budget == np.inf:
+        if self.joint.scheduler or self._budget == np.inf:
             return rules
         left = np.array([self._budget - self._hours_elsewhere])
         return rules.plus([BUDGET], "vehicle-hours", left, np.concatenate(hours))
 
 
-def limits_on(study: Study, period: int, plan: Plan) -> tuple[Limits, Ints]:
-    """With a period's plan as its only choice."""
-    scenario, lines = study.periods[period], np.arange(len(plan.limit) + 1)
-    options = Options.priced(scenario, lines, plan, np.zeros(len(plan.limit), np.bool_))
-    return Limits(study, [Menu(period, Paired(scenario, joined=False), options)]), lines[:-1]
+def limits_on(joint: JointPlan, period: int, plan: Plan) -> tuple[Limits, Ints]:
+    """Return the limits on a menu that holds just one plan, and the choice that is that plan."""
+    scenario = joint.periods[period]
+    rows = np.arange(len(plan.limit) + 1)
+    options = Options.priced(scenario, each_line_alone(scenario.network), LineServices(rows, plan))
+    return Limits(joint, [Menu(period, options)]), rows[:-1]

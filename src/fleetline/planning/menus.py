@@ -1,72 +1,86 @@
-"""A period's options, with what each takes beyond today's service."""
+"""A period's options, with the vehicles and hours that each takes beyond today's service."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fleetline.frequencies.options import Options, line_options
+from fleetline.errors import InfeasibleError
+from fleetline.frequencies.headways import line_options
+from fleetline.frequencies.options import Options
 from fleetline.model.arrays import Bools, Floats, Ints
 from fleetline.model.progress import Progress, Step
 from fleetline.model.resources import change_costs
-from fleetline.planning.mirrors import Paired
-from fleetline.planning.study import Study
+from fleetline.model.schedule import Changes
+from fleetline.model.two_way import two_way_lines
+from fleetline.planning.joint_plan import JointPlan
 
 
 @dataclass(frozen=True, eq=False)
 class Differences:
-    """By option, what its own trips add to the published ones, with all other lines as published.
+    """What each option's trips add to the published ones, with all other lines as published.
 
-    Lines share vehicles, so these add up to an estimate only.
+    Lines share vehicles, so the sum over several options is only an estimate.
     """
 
     vehicles: Ints  # by [option, pool, minute]
     hours: Floats
-    is_published: Bools
+    is_published: Bools  # whether the option is today's trips, untouched
 
 
 @dataclass(frozen=True, eq=False)
 class Menu:
     period: int
-    paired: Paired  # whose lines the options are for
     options: Options
     differences: Differences | None = None  # on a feed
 
 
-def menu_of(study: Study, period: int, fleet: float, progress: Progress) -> Menu:
-    """On a feed each option is made into trips and blocked. One is left out if its headway would
-    not show in those, as on a line whose span is too short for it."""
-    paired = Paired(study.periods[period])
-    options, scheduler = line_options(paired.scenario, fleet), study.scheduler
-    if not (scheduler and study.edges):
-        return Menu(period, paired, options)
-    scenario, services, count = paired.scenario, options.services, scheduler.count
+def menu_of(joint: JointPlan, period: int, fleet: float, progress: Progress) -> Menu:
+    """List a period's options. On a feed, each is made into trips and blocked, and one whose trips
+    would not show its headway is left out, as on a line whose span is too short for it."""
+    scenario, scheduler = joint.periods[period], joint.scheduler
+    options = line_options(scenario, fleet)
+    if not scheduler:
+        return Menu(period, options)
+    count = scheduler.count
     vehicles = np.zeros((len(options), *scheduler.published_usage.vehicles.shape), np.int16)
-    hours, km, more = np.zeros((3, len(options)))
+    hours, km = np.zeros((2, len(options)))
     is_published, is_offered = np.ones((2, len(options)), np.bool_)
-    is_outside = np.ones(count.size, np.bool_)
-    is_outside[count.minutes[period]] = False
-    for i, line in enumerate(scenario.network.lines):
-        progress(Step("Blocking each line's options", line.id, i / len(scenario.network.lines)))
-        halves = np.flatnonzero(paired.unit == i)
-        for row in options.of(i).tolist():
-            own = paired.halves(i, services.take(np.full(len(halves), row)))
-            if changes := tuple(scheduler.changes_in(period, halves.tolist(), own)):
-                difference, shows_headway = scheduler.difference(changes)
-                vehicles[row], hours[row], *_ = count.usage(difference)
-                if (widest := study.edges.widest(changes)) != changes:
-                    eased = scheduler.vehicles_added(widest)
-                    vehicles[row, :, is_outside] = np.minimum(vehicles[row], eased).T[is_outside]
-                km[row] = count.km(difference, period)
-                more[row] = vehicles[row, 0, count.minutes[period]].mean()
-                is_published[row] = False
-                is_offered[row] = shows_headway
-        is_offered[options.of(i)] |= not is_offered[options.of(i)].any()
+    for i, line in enumerate(two_way_lines(scenario.network)):
+        progress(Step("Blocking each line's options", line.id, i / options.line_count))
+        for option in options.of(i).tolist():
+            numbers, services = options.parts_of(option)
+            if retimings := tuple(scheduler.changes_in(period, numbers.tolist(), services)):
+                difference, is_offered[option] = scheduler.difference(retimings)
+                usage = count.usage(difference)
+                vehicles[option] = _with_best_margins(joint, period, retimings, usage.vehicles)
+                hours[option] = usage.hours
+                km[option] = count.km(difference, period)
+                is_published[option] = False
+        if not is_offered[options.of(i)].any():
+            raise InfeasibleError(
+                f"No plan is feasible: line {line.id} may not keep today's headway, and its span "
+                "is too short for any other that it may have. Widen its bounds on the headway."
+            )
     # Only differences between a line's options matter, so its vehicles today may be rough.
+    services, parts = options.services, options.parts
     todays = np.maximum.reduceat(services.vehicles * is_published, options.line_start[:-1])
-    costs = (todays[options.line] + more) * services.vehicle_cost
-    costs += scenario.settings.costs.vehicle_km * km + change_costs(
-        scenario, options.line, services
-    )
-    rows = np.flatnonzero(is_offered)
-    differences = Differences(vehicles[rows], hours[rows], is_published[rows])
-    return Menu(period, paired, replace(options, costs=costs).only(rows), differences)
+    added = vehicles[:, 0, count.minutes[period]].mean(axis=1)
+    costs = (todays[options.line] + added) * services.vehicle_cost
+    changing = options.summed(change_costs(scenario, parts.line, parts.services))
+    costs += scenario.settings.costs.vehicle_km * km + changing
+    differences = Differences(vehicles[is_offered], hours[is_offered], is_published[is_offered])
+    return Menu(period, replace(options, costs=costs).only(is_offered), differences)
+
+
+def _with_best_margins(joint: JointPlan, period: int, retimings: Changes, added: Ints) -> Ints:
+    """Lower the vehicles that an option adds outside its period to what it would add there if its
+    new headway held for the widest margins, since the timetable may use those."""
+    assert joint.scheduler
+    assert joint.transitions
+    widest = joint.transitions.widest(retimings)
+    if widest == retimings:
+        return added
+    least: Ints = np.minimum(added, joint.scheduler.vehicles_added(widest))
+    within = joint.scheduler.count.minutes[period]
+    least[:, within] = added[:, within]
+    return least

@@ -5,86 +5,92 @@ that goes would turn. So each set of lines is assigned, and its vehicles shared 
 """
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
 from fleetline.model.arrays import Bools, Ints
+from fleetline.planning import tuning
 from fleetline.planning.estimates import estimate_costs
-from fleetline.planning.judge import Judge, Trial
+from fleetline.planning.planner import Candidate, Planner
 
-_ROUNDS, _MOST_SWAPS = 4, 40
+_NEW_LINE_HEADWAY_MIN = 15.0  # for a first assignment, where no other line runs to go by
 
 
-def choose_lines(judge: Judge) -> list[Trial]:
-    """Switch lines on and off while that helps. Returns the best plan for each set that was tried,
-    the best first."""
-    options, best = judge.options, judge.best
-    assert best is not None
-    first, last = (
-        options.services.running[own]
-        for own in (options.line_start[:-1], options.line_start[1:] - 1)
-    )
-    optional = np.flatnonzero(last & ~first).tolist()
-    found: dict[bytes, Trial | None] = {best.outcome.plan.running.tobytes(): best}
-    judge.stage = "Choosing lines"
+def choose_lines(planner: Planner) -> list[Candidate]:
+    """Switch lines on and off, one at a time and then in pairs, while that helps. Returns the best
+    plan for each set of lines that was tried, the best first."""
+    options = planner.options
+    may_stop = ~options.services.running[options.line_start[:-1]]
+    may_run = options.services.running[options.line_start[1:] - 1]
+    optional = np.flatnonzero(may_stop & may_run).tolist()
+    found: dict[bytes, Candidate | None] = {_running(planner.best).tobytes(): planner.best}
+    planner.stage = "Choosing lines"
+
+    def improves(sets: Iterable[Bools]) -> bool:
+        before = planner.best
+        for running in sets:
+            if running.tobytes() not in found:
+                found[running.tobytes()] = _best_with(planner, before, running)
+        return planner.best.beats(before)
+
     while optional:
-        for sets in (_switched(best, optional), _swapped(best, optional, found)):
-            for running in sets:
-                if running.tobytes() not in found:
-                    found[running.tobytes()] = _best_with(judge, best, running)
-            if judge.best is not best:
-                break
-        else:
+        running = _running(planner.best)
+        if improves(_switched(running, [line]) for line in optional):
+            continue
+        if not improves(_swaps(running, optional, list(filter(None, found.values())))):
             break
-        assert judge.best is not None
-        best = judge.best
-    return sorted(filter(None, found.values()), key=lambda trial: trial.cost)
+    return sorted(filter(None, found.values()), key=lambda candidate: candidate.cost)
 
 
-def _switched(trial: Trial, lines: list[int]) -> Iterator[Bools]:
-    running = trial.outcome.plan.running
-    return (running ^ (np.arange(len(running)) == line) for line in lines)
+def _running(candidate: Candidate) -> Bools:
+    running: Bools = candidate.options.services.running[candidate.choice]
+    return running
 
 
-def _swapped(trial: Trial, lines: list[int], found: dict[bytes, Trial | None]) -> Iterator[Bools]:
-    """One line for another; first those that did best in any set so far."""
-    running, tried = trial.outcome.plan.running, list(filter(None, found.values()))
-
-    def promise(line: int) -> float:
-        return min(
-            (t.cost for t in tried if t.outcome.plan.running[line] != running[line]), default=np.inf
-        )
-
-    on, off = (
-        [n for n in sorted(lines, key=promise) if running[n] == own] for own in (True, False)
-    )
-    for pair in itertools.islice(itertools.product(off, on), _MOST_SWAPS):
-        yield running ^ np.isin(np.arange(len(running)), pair)
+def _switched(running: Bools, lines: Sequence[int]) -> Bools:
+    return running ^ np.isin(np.arange(len(running)), lines)
 
 
-def _best_with(judge: Judge, near: Trial, running: Bools) -> Trial | None:
-    """The best plan found that runs just these lines, or None if none can."""
-    options = judge.options
-    ruled_out = np.where(options.services.running == running[options.line], 0.0, np.inf)
-    if judge.allocate(ruled_out + options.services.vehicles) is None:
+def _swaps(running: Bools, lines: list[int], tried: Sequence[Candidate]) -> Iterator[Bools]:
+    """Swap one line for another, starting with those whose switch did best in any set so far."""
+
+    def best_cost_when_switched(line: int) -> float:
+        return min((c.cost for c in tried if _running(c)[line] != running[line]), default=np.inf)
+
+    ranked = sorted(lines, key=best_cost_when_switched)
+    on = [line for line in ranked if running[line]]
+    off = [line for line in ranked if not running[line]]
+    for pair in itertools.islice(itertools.product(off, on), tuning.MOST_SWAPS):
+        yield _switched(running, pair)
+
+
+def _best_with(planner: Planner, near: Candidate, running: Bools) -> Candidate | None:
+    """Return the best plan found that runs just these lines, or None if none can."""
+    options = planner.options
+    is_allowed = options.services.running == running[options.line]
+    ruled_out = np.where(is_allowed, 0.0, np.inf)
+    if planner.allocate(ruled_out + options.services.vehicles) is None:
         return None
-    trial, tried = judge.trial(_seed(judge, near, ruled_out == 0), None, None), dict[bytes, Trial]()
-    while trial.cost < np.inf and len(tried) < _ROUNDS:
-        if judge.limits.allow(trial.choice):
-            tried[trial.choice.tobytes()] = trial
-            judge.keep_if_best(trial)
-        choice = judge.allocate(estimate_costs(trial.outcome, options) + ruled_out)
+    candidate = planner.candidate(_first_choice(near, is_allowed), None, None)
+    tried: dict[bytes, Candidate] = {}
+    while candidate.cost < np.inf and len(tried) < tuning.ROUNDS_FOR_A_SET:
+        if planner.limits.allow(candidate.choice):
+            tried[candidate.choice.tobytes()] = candidate
+            planner.keep_if_best(candidate)
+        choice = planner.allocate(estimate_costs(candidate.outcome, options) + ruled_out)
         if choice is None or choice.tobytes() in tried:
             break
-        trial = judge.trial(choice, None, trial.start)
-    return min(tried.values(), key=lambda own: own.cost, default=None)
+        candidate = planner.candidate(choice, None, candidate.start)
+    return min(tried.values(), key=lambda candidate: candidate.cost, default=None)
 
 
-def _seed(judge: Judge, near: Trial, allowed: Bools) -> Ints:
-    """A line that is new gets a usual headway, whether or not the vehicles are there."""
-    options, plan = judge.options, near.outcome.plan
-    usual = np.median(plan.headway_min[plan.running]) if plan.running.any() else 15.0
+def _first_choice(near: Candidate, is_allowed: Bools) -> Ints:
+    """Keep the lines of a plan as they are, and give a line that is new the plan's median headway,
+    whether or not the vehicles are there."""
+    options = near.options
+    headways = options.services.headway_min[near.choice][_running(near)]
+    usual = np.median(headways) if len(headways) else _NEW_LINE_HEADWAY_MIN
     distance = np.abs(np.log(options.spacing_min / usual))
     distance[near.choice] = -1
-    return options.cheapest(np.where(allowed, distance, np.inf))
+    return options.cheapest(np.where(is_allowed, distance, np.inf))

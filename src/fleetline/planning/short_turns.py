@@ -2,113 +2,112 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from fleetline.changes.apply import short_turn_id, with_short_turns
+from fleetline.changes.apply import with_changes
 from fleetline.changes.lookup import turn_back_stops
-from fleetline.changes.routes import part_of_line
+from fleetline.changes.routes import part_of_line, short_turn, short_turn_id
 from fleetline.model.arrays import Bools, Floats
 from fleetline.model.departures import divisors
 from fleetline.model.modes import ON_RAILS
-from fleetline.model.network import Pattern
 from fleetline.model.outcome import Outcome
 from fleetline.model.scenario import Scenario
+from fleetline.model.settings import Change
+from fleetline.planning import tuning
 
-Turn = tuple[int, int, int]  # a line, and two of its stops
-_LEVELS = (0.9, 0.75, 0.6, 0.45)  # of a pattern's peak load, above which a stretch is full
-_LONGEST = 0.8  # of its pattern's minutes
-_CANDIDATES, _FOR_EACH = 8, 4
+
+class _Stretch(NamedTuple):
+    line: int
+    start: int  # a stop
+    end: int
 
 
 def with_candidates(scenario: Scenario, outcome: Outcome) -> Scenario:
-    """`outcome` is the best plan without them."""
-    scores: dict[Turn, float] = {}
-    for turn, score in _stretches(scenario, outcome):
-        scores[turn] = max(scores.get(turn, 0.0), score)
-    network, most = (
-        scenario.network,
-        _CANDIDATES + _FOR_EACH * scenario.settings.planning.short_turns,
-    )
-    turns: dict[frozenset[str], Turn] = {}
-    for line, start, end in sorted(scores, key=lambda own: -scores[own]):
-        # Lines that share a stretch would propose the same short turn.
-        ends = frozenset(network.places.station[stop] for stop in (start, end))
-        if (
-            len(turns) < most
-            and len(ends) == 2
-            and ends not in turns
-            and part_of_line(network, line, [start], [end])
-        ):
-            turns[ends] = line, start, end
-    return _proposing(scenario, list(turns.values()))
+    """Add the stretches that are most crowded under an outcome, as optional lines."""
+    network = scenario.network
+    scores: dict[_Stretch, float] = {}
+    for stretch, score in _scored_stretches(scenario, outcome):
+        scores[stretch] = max(scores.get(stretch, 0.0), score)
+    allowed = scenario.settings.planning.short_turns
+    most = tuning.SHORT_TURN_CANDIDATES + tuning.CANDIDATES_FOR_EACH * allowed
+    chosen: dict[frozenset[str], _Stretch] = {}
+    for stretch in sorted(scores, key=lambda stretch: -scores[stretch]):
+        # Lines that share a stretch would propose the same short turn, so stations tell them apart.
+        ends = frozenset(network.places.station[stop] for stop in (stretch.start, stretch.end))
+        is_new = len(chosen) < most and len(ends) == 2 and ends not in chosen
+        if is_new and part_of_line(network, stretch.line, [stretch.start], [stretch.end]):
+            chosen[ends] = stretch
+    return _proposing(scenario, list(chosen.values()))
 
 
 def with_only(scenario: Scenario, candidates: Scenario, running: Bools) -> Scenario:
-    """The scenario plus those of the proposed short turns that run."""
-    ids, index = [line.id for line in scenario.network.lines], scenario.network.places.index
-    parts = [
-        n.part_of
-        for n, runs in zip(candidates.network.lines, running, strict=True)
-        if runs and n.id in candidates.proposed
-    ]
-    chosen = _proposing(scenario, [(ids.index(p[0]), index[p[1]], index[p[2]]) for p in parts if p])
-    on_rails = any(n.mode in ON_RAILS for n in chosen.network.lines if n.id in chosen.proposed)
-    return chosen.told(
-        "The short turns take it that trains can turn at any stop. Name those where they can in "
-        "planning.turn_back_stops." * (on_rails and not scenario.settings.planning.turn_back_stops)
-    )
+    """Add to a scenario just those of its candidates that a plan runs."""
+    ids = [line.id for line in scenario.network.lines]
+    index = scenario.network.places.index
+    stretches = []
+    for line, runs in zip(candidates.network.lines, running, strict=True):
+        if runs and line.id in candidates.proposed and line.part_of:
+            along, start, end = line.part_of
+            stretches.append(_Stretch(ids.index(along), index[start], index[end]))
+    chosen = _proposing(scenario, stretches)
+    on_rails = any(line.mode in ON_RAILS for line in chosen.network.lines[len(ids) :])
+    if on_rails and not scenario.settings.planning.turn_back_stops:
+        return chosen.with_warnings(
+            "The short turns take it that trains can turn at any stop. Name those where they can "
+            "in planning.turn_back_stops."
+        )
+    return chosen
 
 
-def _proposing(scenario: Scenario, turns: list[Turn]) -> Scenario:
-    network, named = scenario.network, list[tuple[str, ...]]()
+def _proposing(scenario: Scenario, stretches: list[_Stretch]) -> Scenario:
+    """Add each stretch as an optional line that does not run yet."""
+    network = scenario.network
     taken = {line.id for line in network.lines} | network.idle_lines
-    for line, start, end in turns:
+    changes: dict[str, Change] = {}
+    for line, start, end in stretches:
         along = network.lines[line].id
-        taken.add(name := short_turn_id(along, taken))
-        named.append((name, along, network.places.id[start], network.places.id[end]))
-    return replace(with_short_turns(scenario, named), proposed=frozenset(own[0] for own in named))
+        name = short_turn_id(along, taken | changes.keys())
+        ends = network.places.id[start], network.places.id[end]
+        changes[name] = short_turn(network, name, along, *ends)
+    changed = with_changes(scenario, list(changes.values()), "Short turns")
+    return replace(changed, proposed=frozenset(changes))
 
 
-def _stretches(scenario: Scenario, outcome: Outcome) -> Iterator[tuple[Turn, float]]:
-    """Each with a rough measure of the crowding that it would relieve, for each minute that it
-    runs."""
-    network, segments, plan = scenario.network, scenario.network.segments, outcome.plan
-    flow = np.max([own.segment for own in outcome.flows], axis=0)
-    loads = np.max([own.segment / divisors(own.departures) for own in outcome.flows], axis=0)
-    fullness = loads / plan.limit[segments.line]
-    pressure = flow * fullness**2 * (1 + (fullness > 1))
-    allowed = turn_back_stops(scenario)
+def _scored_stretches(scenario: Scenario, outcome: Outcome) -> Iterator[tuple[_Stretch, float]]:
+    """Yield stretches around each pattern's peak load. A score is a rough measure of the crowding
+    that a short turn there would relieve, for each minute that it runs."""
+    network, segments = scenario.network, scenario.network.segments
+    flow = np.max([flows.segment for flows in outcome.flows], axis=0)
+    load = np.max([flows.segment / divisors(flows.departures) for flows in outcome.flows], axis=0)
+    fullness = load / outcome.plan.limit[segments.line]
+    crowding = flow * fullness**2 * np.where(fullness > 1, 2, 1)
+    turn_backs = turn_back_stops(scenario)
+    layover_min = scenario.settings.network.layover_min
     for pattern, first in zip(network.patterns, segments.pattern_start.tolist(), strict=False):
-        own = slice(first, first + len(pattern.minutes))
-        if flow[own].any() and not network.lines[pattern.line].fixed:
-            turns = [
-                not allowed or any(network.places.together(s, a) for a in allowed)
-                for s in pattern.stops.tolist()
-            ]
-            for start, end in _around_the_peak(
-                flow[own], np.array(turns) & (pattern.pickup | pattern.drop_off)
-            ):
-                yield from _scored(
-                    pattern, start, end, pressure[own], scenario.settings.network.layover_min
-                )
+        along = slice(first, first + len(pattern.minutes))
+        if not flow[along].any() or network.lines[pattern.line].fixed:
+            continue
+        stops = pattern.stops.tolist()
+        can_turn = pattern.pickup | pattern.drop_off
+        if turn_backs:
+            can_turn &= [any(network.places.together(s, t) for t in turn_backs) for s in stops]
+        for start, end in _around_the_peak(flow[along], can_turn):
+            minutes = pattern.minutes[start:end]
+            if 0 < minutes.sum() <= tuning.LONGEST_SHORT_TURN * pattern.minutes.sum():
+                score = crowding[along][start:end] @ minutes / (minutes.sum() + layover_min)
+                yield _Stretch(pattern.line, stops[start], stops[end]), float(score)
 
 
 def _around_the_peak(flow: Floats, can_turn: Bools) -> Iterator[tuple[int, int]]:
-    """Calls at which to turn. Each end goes as far as one of the levels."""
-    peak, calls = int(flow.argmax()), np.flatnonzero(can_turn)
+    """Yield pairs of calls at which to turn. Each end is the first call at which vehicles can turn
+    beyond the point where the flow falls below one of the levels."""
+    peak = int(flow.argmax())
+    calls = np.flatnonzero(can_turn)
     starts, ends = set(), set()
-    for level in _LEVELS:
+    for level in tuning.SHORT_TURN_LEVELS:
         low = np.flatnonzero(flow < level * flow[peak])
-        starts |= {*calls[calls <= low[low < peak].max(initial=-1) + 1][-1:].tolist()}
-        ends |= {*calls[calls >= low[low > peak].min(initial=len(flow))][:1].tolist()}
+        starts.update(calls[calls <= low[low < peak].max(initial=-1) + 1][-1:].tolist())
+        ends.update(calls[calls >= low[low > peak].min(initial=len(flow))][:1].tolist())
     return ((start, end) for start in sorted(starts) for end in sorted(ends))
-
-
-def _scored(
-    pattern: Pattern, start: int, end: int, pressure: Floats, layover_min: float
-) -> Iterator[tuple[Turn, float]]:
-    minutes = pattern.minutes[start:end]
-    if 0 < minutes.sum() <= _LONGEST * pattern.minutes.sum():
-        turn = pattern.line, int(pattern.stops[start]), int(pattern.stops[end])
-        yield turn, float(pressure[start:end] @ minutes / (minutes.sum() + layover_min))

@@ -1,4 +1,4 @@
-"""Which optional lines cannot go, since some trips have no other path."""
+"""Find the optional lines that cannot go, since some trips have no other path."""
 
 import math
 
@@ -8,31 +8,32 @@ from fleetline.assignment.assigner import Assigner
 from fleetline.frequencies.options import Options
 from fleetline.model.arrays import Bools
 from fleetline.model.outcome import NOBODY
-from fleetline.planning.evaluator import Evaluator
+from fleetline.model.scenario import Scenario
 
 
-def lines_needed(evaluate: Evaluator, options: Options) -> tuple[float, Bools]:
-    """The trips that have no path however many lines run, and lines that are enough for the rest.
-
-    The dearest are tried without first, so the set is small but not proven smallest.
+def lines_needed(scenario: Scenario, options: Options) -> tuple[float, Bools]:
+    """Return the trips that have no path however many lines run, and a set of lines that is enough
+    for all the rest. The dearest lines are dropped first, so it is small but not proven smallest.
     """
-    scenario, first, last = evaluate.scenario, options.line_start[:-1], options.line_start[1:] - 1
+    # An optional line's first option is not to run, and its last one always runs.
+    first, last = options.line_start[:-1], options.line_start[1:] - 1
     needed = options.services.running[last]
-    optional = np.flatnonzero(needed & ~options.services.running[first])
+    compulsory = needed & options.services.running[first]
+    optional = np.flatnonzero(needed & ~compulsory)
     if not len(optional):
         return math.inf, needed
     assigner = Assigner(scenario.uncrowded())
 
-    def without_path(running: Bools) -> float:
-        flows, _ = assigner.assign(options.services.take(np.where(running, last, first)))
-        return sum(own.unreachable * h for own, h in zip(flows, scenario.demand.hours, strict=True))
+    def unreachable(running: Bools) -> float:
+        by_slice, _ = assigner.assign(options.plan(np.where(running, last, first)))
+        slices = zip(by_slice, scenario.demand.hours, strict=True)
+        return sum(flows.unreachable * hours for flows, hours in slices)
 
-    least = without_path(needed)
-    if without_path(bare := needed & options.services.running[first]) <= least + NOBODY:
-        return least, bare
-    for line in optional[
-        np.argsort(-options.services.vehicles[first[optional] + 1], kind="stable")
-    ]:
+    least = unreachable(needed)
+    if unreachable(compulsory) <= least + NOBODY:
+        return least, compulsory
+    fewest_vehicles = options.services.vehicles[first[optional] + 1]
+    for line in optional[np.argsort(-fewest_vehicles, kind="stable")]:
         needed[line] = False
-        needed[line] = without_path(needed) > least + NOBODY
+        needed[line] = unreachable(needed) > least + NOBODY
     return least, needed

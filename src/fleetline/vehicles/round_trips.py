@@ -1,89 +1,127 @@
-"""How long it takes each of a line's vehicles to come back, for each departure that it runs."""
+"""Each line's round trip, or cycle time: running, layovers and the deadheads that bring its
+vehicles back. Two one-way lines that bring back each other's vehicles are linked here."""
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from operator import attrgetter
 
 from fleetline.model.compass import agreement
-from fleetline.model.network import NOT_RUN, Line, Mirror, Pattern, Places
-from fleetline.model.text import listed
+from fleetline.model.network import NOT_RUN, Line, Pattern, Places, ReturnLine
+from fleetline.model.text import amount, listed
 from fleetline.vehicles.deadheads import empty_minutes
-
-_LENGTHS = attrgetter("km"), attrgetter("minutes")
 
 
 def with_round_trips(
     lines: Sequence[Line], patterns: Sequence[Pattern], places: Places
 ) -> tuple[Line, ...]:
-    """Work out each round trip with its empty runs, and pair the mirrors.
+    """Work out each line's round trip with its deadheads, and find its return line.
 
     A round trip whose `empty_min` is None was given whole, and stands.
     """
-    own: dict[int, list[Pattern]] = defaultdict(list)
+    patterns_of: dict[int, list[Pattern]] = defaultdict(list)
     for pattern in patterns:
-        own[pattern.line].append(pattern)
-    known_min = [0.0 if line.empty_min is None else line.given_empty_min for line in lines]
-    alone = [
-        empty_minutes(places, line.mode, own[i]) if known is None else known
-        for i, (line, known) in enumerate(zip(lines, known_min, strict=True))
-    ]
-    empty, mirrors = list(alone), {}
-    for a, b in _mirrored(lines, own, places):
-        left_over = empty_minutes(places, lines[a].mode, own[a] + own[b])
+        patterns_of[pattern.line].append(pattern)
+    alone_min = [_deadhead_min(line, patterns_of[i], places) for i, line in enumerate(lines)]
+    empty_min = list(alone_min)
+    return_lines = {}
+    for a, b in _two_way_pairs(lines, patterns_of, places):
+        # What deadhead the two still need together is shared as they would need it alone.
+        together_min = empty_minutes(places, lines[a].mode, patterns_of[a] + patterns_of[b])
         for one, other in ((a, b), (b, a)):
-            empty[one] = left_over * alone[one] / (alone[a] + alone[b] or 1)
-            mirrors[one] = Mirror(other, max(alone[one] - empty[one], 0.0))
-    return tuple(_completed(line, own[i], empty[i], mirrors.get(i)) for i, line in enumerate(lines))
+            empty_min[one] = together_min * alone_min[one] / (alone_min[a] + alone_min[b] or 1)
+            return_lines[one] = ReturnLine(other, max(alone_min[one] - empty_min[one], 0.0))
+    return tuple(
+        _with_round_trip(line, patterns_of[i], empty_min[i], return_lines.get(i))
+        for i, line in enumerate(lines)
+    )
 
 
 def between_trips(places: Places, line: Line, patterns: Sequence[Pattern]) -> tuple[float, float]:
-    """The seconds of layover that a line's round trip leaves after each trip, and the time that
-    its deadheads take as a share of the same run in service."""
-    standing = max(line.round_trip_min - sum(p.share * p.minutes.sum() for p in patterns), 0.0)
-    empty_min, pace = line.empty_min, 1.0
+    """Return the seconds of layover that a line's round trip leaves after each trip, and the time
+    that its deadheads take as a share of the same run in service."""
+    standing_min = max(line.round_trip_min - _running_min(patterns), 0.0)
+    empty_min = line.empty_min
+    pace = 1.0
     if empty_min is None or line.given_empty_min is not None:
         # What was given stands, however fast that makes the return.
-        needed = empty_minutes(places, line.mode, patterns)
-        empty_min = min(needed, standing) if empty_min is None else empty_min
-        pace = empty_min / needed if needed else 1.0
-    shares = sum(p.share for p in patterns)
-    return math.floor(60 * max(standing - empty_min, 0.0) / shares + 1e-3), pace
+        needed_min = empty_minutes(places, line.mode, patterns)
+        if empty_min is None:
+            empty_min = min(needed_min, standing_min)
+        if needed_min:
+            pace = empty_min / needed_min
+    trips = sum(pattern.share for pattern in patterns)
+    return math.floor(60 * max(standing_min - empty_min, 0.0) / trips + 1e-3), pace
 
 
-def held_by_mirrors(lines: Sequence[Line]) -> tuple[tuple[Line, ...], str]:
-    """A line whose mirror is fixed has no other vehicles than those that it is brought. Returns the
-    lines with those fixed too, and what to say of it."""
+def fixed_both_ways(lines: Sequence[Line]) -> tuple[tuple[Line, ...], list[str]]:
+    """Fix each line whose return line is fixed, since it has no other vehicles than those that it
+    is brought. Returns the lines, and a warning if any was fixed so."""
     held = [
-        n
-        for n in lines
-        if n.mirror and lines[n.mirror.line].fixed and not n.fixed and n.headway_min
+        line
+        for line in lines
+        if line.return_line and lines[line.return_line.line].fixed
+        if line.headway_min and not line.fixed
     ]
+    if not held:
+        return tuple(lines), []
     names = listed(line.id for line in held)
-    told = f"Line {names} is fixed too, since a fixed line brings its vehicles back."
-    return tuple(replace(n, fixed=True) if n in held else n for n in lines), told * bool(held)
+    warning = f"Line {names} is fixed too, since a fixed line brings its vehicles back."
+    return tuple(replace(line, fixed=True) if line in held else line for line in lines), [warning]
 
 
-def _completed(
-    line: Line, patterns: Sequence[Pattern], empty_min: float, mirror: Mirror | None
+def too_short_round_trips(lines: Mapping[int, Line], patterns: Sequence[Pattern]) -> list[str]:
+    """Warn of round trips that were given whole, and are shorter than their own running time."""
+    short = []
+    for number, line in lines.items():
+        if line.empty_min is None:
+            running_min = _running_min([p for p in patterns if p.line == number])
+            if line.round_trip_min < running_min * (1 - 1e-3):
+                given, needed = amount(line.round_trip_min), amount(running_min)
+                short.append(f"line {line.id} has {given} and runs for {needed}")
+    if not short:
+        return []
+    return [
+        f"A round_trip_min is shorter than the line's own running time, so too few vehicles are "
+        f"counted: {listed(short)}. Correct it, or leave it out to have it worked out."
+    ]
+
+
+def _running_min(patterns: Sequence[Pattern]) -> float:
+    return sum(pattern.share * float(pattern.minutes.sum()) for pattern in patterns)
+
+
+def _deadhead_min(line: Line, patterns: Sequence[Pattern], places: Places) -> float:
+    """Return the deadhead in a round trip of a line that has no return line."""
+    if line.empty_min is None:
+        return 0.0
+    if line.given_empty_min is not None:
+        return line.given_empty_min
+    return empty_minutes(places, line.mode, patterns)
+
+
+def _with_round_trip(
+    line: Line, patterns: Sequence[Pattern], empty_min: float, return_line: ReturnLine | None
 ) -> Line:
-    """Empty runs are at the line's own speed."""
-    km, minutes = (sum(p.share * float(own(p).sum()) for p in patterns) for own in _LENGTHS)
-    speed = km / minutes if minutes else 0.0
-    mirror = mirror and mirror._replace(empty_km=mirror.empty_min * speed)
-    line = replace(line, round_trip_km=km + empty_min * speed, mirror=mirror)
+    """Deadheads cover their kilometres at the line's mean speed in service."""
+    km = sum(pattern.share * float(pattern.km.sum()) for pattern in patterns)
+    running_min = _running_min(patterns)
+    speed = km / running_min if running_min else 0.0
+    if return_line:
+        return_line = return_line._replace(empty_km=return_line.empty_min * speed)
+    line = replace(line, round_trip_km=km + empty_min * speed, return_line=return_line)
     if line.empty_min is None:
         return line
     in_service = sum(p.share * float(p.minutes.sum() + line.layover_min) for p in patterns)
     return replace(line, round_trip_min=in_service + empty_min, empty_min=empty_min)
 
 
-def _mirrored(
-    lines: Sequence[Line], patterns: dict[int, list[Pattern]], places: Places
+def _two_way_pairs(
+    lines: Sequence[Line], patterns_of: Mapping[int, Sequence[Pattern]], places: Places
 ) -> Iterator[tuple[int, int]]:
-    """Pairs of one-way lines of which each ends where the other starts; the best fits first."""
-    main = {i: max(own, key=lambda p: p.share).stops for i, own in patterns.items()}
+    """Find pairs of one-way lines of which each ends where the other starts. Where a line could
+    pair with several, it takes the one whose route is most nearly its own in reverse."""
+    main = {i: max(patterns, key=lambda p: p.share).stops for i, patterns in patterns_of.items()}
     ends = {i: (int(stops[0]), int(stops[-1])) for i, stops in main.items()}
     one_way = [
         i
@@ -91,13 +129,13 @@ def _mirrored(
         if lines[i].headway_min != NOT_RUN
         and not any(
             places.together(start, int(p.stops[-1])) and places.together(end, int(p.stops[0]))
-            for p in patterns[i]
+            for p in patterns_of[i]
         )
     ]
-    derived = [i for i in one_way if lines[i].empty_min is not None]
+    worked_out = [i for i in one_way if lines[i].empty_min is not None]
     fits = {
         (agreement(places, main[a], main[b]), min(a, b), max(a, b))
-        for a in derived
+        for a in worked_out
         for b in one_way
         if places.together(ends[a][1], ends[b][0])
         and places.together(ends[a][0], ends[b][1])

@@ -10,7 +10,7 @@ from starlette.requests import Request
 from starlette.responses import HTMLResponse, JSONResponse, PlainTextResponse, Response
 from starlette.routing import Route
 
-from fleetline.changes.edits import Edit
+from fleetline.changes.page_edits import FieldInput
 from fleetline.errors import FleetlineError
 from fleetline.outputs.pages.live import live_page
 from fleetline.web.session import DOWNLOADS, Session
@@ -43,7 +43,7 @@ def application(session: Session) -> Starlette:
         return JSONResponse(await run_in_threadpool(session.state))
 
     async def edit(request: Request) -> Response:
-        await run_in_threadpool(session.edit, Edit.model_validate_json(await request.body()))
+        await run_in_threadpool(session.edit, FieldInput.model_validate_json(await request.body()))
         return Response(status_code=204)
 
     def acting(action: Callable[[], None]) -> Callable[[Request], Response]:

@@ -14,11 +14,13 @@ from typing import Any
 from zipfile import ZipFile
 
 from fleetline.api.result import Result
-from fleetline.api.solving import follows, with_followed
+from fleetline.api.solving import asks_to_follow, with_followed
 from fleetline.api.workbench import Draft, Workbench
-from fleetline.changes.edits import Edit, Edits
+from fleetline.changes.page_edits import FieldInput, PageEdits
 from fleetline.errors import FleetlineError, InputError
 from fleetline.frequencies.constraints import fleet_size
+from fleetline.model.outcome import Solutions
+from fleetline.model.study import Study
 from fleetline.outputs.pages.live import answer_data, fields_data, routes_data
 from fleetline.outputs.pages.profiles import Profiles
 from fleetline.outputs.tables import Tables
@@ -41,7 +43,7 @@ class Session:
         self.bench, self._out, self._jobs = bench, out, Jobs()
         self.version = 0  # grows with all but a job's progress
         self.on_change: Callable[[], object] = lambda: None
-        self._history, self._at = [Edits()], 0
+        self._history, self._at = [PageEdits()], 0
         self._draft = bench.given
         self._answer: _Answer | None = None
         self._note = self._fault = ""
@@ -50,7 +52,7 @@ class Session:
         with self._lock:
             self._show(bench.given)
 
-    def edit(self, edit: Edit) -> None:
+    def edit(self, edit: FieldInput) -> None:
         with self._lock:
             try:
                 self._remember(self._draft.edits.after(edit, self._draft.scenario.network))
@@ -60,7 +62,7 @@ class Session:
 
     def reset(self) -> None:
         with self._lock:
-            self._remember(Edits())
+            self._remember(PageEdits())
 
     def step(self, by: int) -> None:
         """Back or on through the history."""
@@ -87,8 +89,8 @@ class Session:
 
     def simulate(self) -> None:
         def work(job: Job) -> None:
-            followed = with_followed({"": answer.tables.services.solution}, job.progress)
-            self._publish(job, answer.draft, followed.tables[""], followed)
+            followed = with_followed(Solutions([answer.tables.services.solution]), job.progress)
+            self._publish(job, answer.draft, followed.tables[0], followed)
 
         with self._lock:
             answer = self._settled()
@@ -145,7 +147,7 @@ class Session:
                 "fault": self._fault,
                 "undo": self._at > 0,
                 "redo": self._at + 1 < len(self._history),
-                "reset": draft.edits != Edits(),
+                "reset": draft.edits != PageEdits(),
             }
 
     def routes(self) -> dict[str, Any]:
@@ -168,7 +170,7 @@ class Session:
             raise InputError("The answer has not settled. Wait for it.")
         return self._answer
 
-    def _remember(self, edits: Edits) -> None:
+    def _remember(self, edits: PageEdits) -> None:
         draft = self.bench.draft(edits)
         if edits != self._draft.edits:
             self._history[self._at + 1 :] = [edits]
@@ -190,9 +192,9 @@ class Session:
         for solution, settled in self.bench.answers(draft, job.progress):
             tables = Tables(solution)
             self._publish(job, draft, tables, Result.of_tables(tables) if settled else None)
-        if follows({"": draft.scenario}):
-            followed = with_followed({"": solution}, job.progress)
-            self._publish(job, draft, followed.tables[""], followed)
+        if asks_to_follow(Study.of(draft.scenario)):
+            followed = with_followed(Solutions([solution]), job.progress)
+            self._publish(job, draft, followed.tables[0], followed)
 
     def _publish(self, job: Job, draft: Draft, tables: Tables, result: Result | None) -> None:
         summary = (result or Result.of_tables(tables)).summary

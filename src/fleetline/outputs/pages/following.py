@@ -9,7 +9,7 @@ import polars as pl
 from fleetline.model.arrays import sum_by
 from fleetline.model.followed import REFUSALS
 from fleetline.model.outcome import NOBODY
-from fleetline.model.scenario import Scenario
+from fleetline.model.study import Study
 from fleetline.model.text import counted
 from fleetline.outputs.following import FollowedTables
 from fleetline.outputs.pages import charts
@@ -20,12 +20,8 @@ from fleetline.outputs.pages.report import heading
 _WORST_STOPS = 5
 
 
-def following_page(
-    periods: Mapping[str, Scenario], summary: Mapping[str, Any], section: Mapping[str, Any]
-) -> str:
-    return render(
-        "simulation.html", summary=summary, following=section, **heading([*periods.values()])
-    )
+def following_page(study: Study, summary: Mapping[str, Any], section: Mapping[str, Any]) -> str:
+    return render("simulation.html", summary=summary, following=section, **heading(study.periods))
 
 
 def following_section(

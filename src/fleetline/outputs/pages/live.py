@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from fleetline.changes.edits import Edits
+from fleetline.changes.page_edits import PageEdits
 from fleetline.model.drawing import Drawing
 from fleetline.model.network import NOT_RUN
 from fleetline.model.scenario import Scenario
@@ -45,16 +45,18 @@ def routes_data(scenario: Scenario, stations: Stations, drawn: Map) -> dict[str,
 
 
 def fields_data(
-    scenario: Scenario, edits: Edits, fleet: float | None, drawing: Drawing
+    scenario: Scenario, edits: PageEdits, fleet: float | None, drawing: Drawing
 ) -> dict[str, Any]:
     """What stands in the page's fields."""
-    network, plan = scenario.network, scenario.today
+    network, plan = scenario.network, scenario.given_plan
     colours = line_colours(network, drawing)
+    cut = edits.named_by("remove_line")
+    edited = {*cut, *edits.named_by("line")}
     return {
         "fleet": None if fleet in (None, np.inf) else fleet,
         "limit": scenario.settings.fleet.limit,
-        "demand_percent": 100 if edits.demand_percent is None else edits.demand_percent,
-        "closed": edits.closed,
+        "demand_percent": round(100 * next(iter(edits.named_by("scale_demand")), 1), 9),
+        "closed": edits.named_by("close_stop"),
         "lines": [
             {
                 "id": line.id,
@@ -65,12 +67,11 @@ def fields_data(
                 "vehicle_type": line.vehicle_type,
                 "limit": line.limit,
                 "fixed": line.fixed,
-                "cut": bool(own.cut),
-                "locked": bool(own.locked),
-                "edited": line.id in edits.lines and own.model_fields_set != {"locked"},
+                "cut": line.id in cut,
+                "locked": line.id in edits.locked,
+                "edited": line.id in edited,
             }
             for i, line in enumerate(network.lines)
-            for own in [edits.of_line(line.id)]
         ],
     }
 

@@ -9,6 +9,7 @@ from fleetline.model.clock import format_clock
 from fleetline.model.drawing import Drawing
 from fleetline.model.scenario import Scenario
 from fleetline.model.settings import Costs
+from fleetline.model.study import Study
 from fleetline.model.text import amount, counted, listed
 from fleetline.outputs.fit import fit_sentence
 from fleetline.outputs.geography import Stations
@@ -29,6 +30,7 @@ from fleetline.outputs.pages.maps import Map, line_colours
 from fleetline.outputs.pages.profiles import Profiles
 from fleetline.outputs.pages.render import render
 from fleetline.outputs.schedule import Printed
+from fleetline.outputs.summary import period_summaries
 from fleetline.outputs.tables import Tables
 
 _MOST_AFFECTED = 8
@@ -45,18 +47,17 @@ _MOST_CHANGED = 3
 
 
 def report_page(
-    tables: Mapping[str, Tables],
-    drawings: Mapping[str, Drawing],
+    study: Study,
+    tables: Sequence[Tables],
+    drawings: Sequence[Drawing],
     summary: Mapping[str, Any],
     following: Mapping[str, Any] | None,
     printed: Sequence[Printed],
 ) -> str:
     """`tables` and `drawings` are by period."""
-    periods = [
-        _period(name, own, drawings[name], summary["periods"][name] if name else summary)
-        for name, own in tables.items()
-    ]
-    scenarios = [own.services.solution.outcome.scenario for own in tables.values()]
+    names = study.names if study.is_day else [None]
+    summaries = period_summaries(summary)
+    periods = [_period(*period) for period in zip(names, tables, drawings, summaries, strict=True)]
     return render(
         "report.html",
         **answer(summary),
@@ -65,7 +66,7 @@ def report_page(
         following=following,
         printed=printed,
         fit_sentence=fit_sentence,
-        **heading(scenarios),
+        **heading(study.periods),
         has_map=any(period["data"]["layout"] for period in periods),
         data=[period["data"] for period in periods],
     )
@@ -105,7 +106,7 @@ def heading(scenarios: Sequence[Scenario]) -> dict[str, Any]:
 
 
 def _period(
-    name: str, tables: Tables, drawing: Drawing, summary: Mapping[str, Any]
+    name: str | None, tables: Tables, drawing: Drawing, summary: Mapping[str, Any]
 ) -> dict[str, Any]:
     services, solution = tables.services, tables.services.solution
     outcome, scenario, network = solution.outcome, solution.outcome.scenario, services.network
@@ -124,7 +125,7 @@ def _period(
             charts.curves({"": solution.status.costs}, "Plans evaluated", "Best cost so far")
         )
     return {
-        "name": name,
+        "name": name or "",
         "period": scenario.settings.period,
         "summary": summary,
         "change": what_to_change(lines.with_columns(line=pl.Series(network.short_names)), summary),

@@ -1,4 +1,8 @@
-"""Periods that are planned together, since they share a budget or the blocks of one feed."""
+"""The plans of periods that share a budget or the blocks of one feed, and what they take together.
+
+On a feed, a plan's trips follow from its headways alone, and they are made here. The count of
+vehicles, the export and the followed passengers all start from those trips.
+"""
 
 import math
 from collections.abc import Sequence
@@ -20,51 +24,54 @@ from fleetline.timetabling.offsets import coordinated
 from fleetline.timetabling.scheduler import Scheduler
 
 
-class Study:
-    """`plans` are those that the periods have so far. One that has none runs as published."""
+class JointPlan:
+    """`plans` holds each period's plan so far. A period that has none yet runs as published."""
 
     def __init__(self, periods: Sequence[Scenario], plans: Sequence[Plan | None] = ()) -> None:
         self.periods = list(periods)
         self.plans: list[Plan | None] = list(plans) or [None] * len(periods)
         self.scheduler = Scheduler(self.periods) if periods[0].published else None
-        self.edges = Edges(self.scheduler) if self.scheduler else None
+        self.transitions = Edges(self.scheduler) if self.scheduler else None
         self._coordinated: dict[Changes, Changes] = {}
 
     @classmethod
-    def of_today(cls, periods: Sequence[Scenario]) -> "Study":
-        """Before any changes."""
+    def of_today(cls, periods: Sequence[Scenario]) -> "JointPlan":
+        """Return the periods' baselines, each with today's service as its plan."""
         baselines = [period.baseline for period in periods]
-        return cls(baselines, [baseline.today for baseline in baselines])
+        return cls(baselines, [baseline.given_plan for baseline in baselines])
 
-    def with_period(self, period: int, scenario: Scenario) -> "Study":
-        """With other lines in one period, which then has no plan."""
+    def with_period(self, period: int, scenario: Scenario) -> "JointPlan":
+        """Return a copy in which one period has other lines, and so no plan yet."""
         periods = [*self.periods[:period], scenario, *self.periods[period + 1 :]]
-        return Study(periods, self.with_plan(period, None))
+        return JointPlan(periods, self.plans_with(period, None))
 
-    def with_plan(self, period: int, plan: Plan | None) -> list[Plan | None]:
+    def plans_with(self, period: int, plan: Plan | None) -> list[Plan | None]:
+        """Return all periods' plans, with one of them replaced."""
         return [*self.plans[:period], plan, *self.plans[period + 1 :]]
 
     @property
-    def budget(self) -> float:
-        """In vehicle-hours; infinite where there is none."""
+    def budget_hours(self) -> float:
+        """The vehicle-hours of all periods together; infinite where no budget is set."""
         budget = self.periods[0].settings.budget
         if budget.of_today:
             return budget.of_today * sum(map(_todays_hours, self.periods))
         return budget.vehicle_hours or math.inf
 
-    def changes(self, plans: Sequence[Plan | None]) -> list[Changes]:
-        return [self._coordinated.get(own, own) for own in self._anchored(plans)]
+    def retimings(self, plans: Sequence[Plan | None]) -> list[Changes]:
+        """Say how the plans alter the feed's trips, with any offsets that `coordinate` chose."""
+        return [self._coordinated.get(line, line) for line in self._anchored(plans)]
 
     def _anchored(self, plans: Sequence[Plan | None]) -> list[Changes]:
+        """The same, with each new series still anchored on one of today's departures."""
         assert self.scheduler
-        assert self.edges
-        return self.edges.eased(tuple(self.scheduler.changes(plans)))
+        assert self.transitions
+        return self.transitions.eased(tuple(self.scheduler.changes(plans)))
 
     def resources(self, period: int, plan: Plan) -> Resources:
-        """What a plan takes in its period, with the other periods' plans as they are."""
+        """Count what a plan takes in its period, with the other periods' plans as they are."""
         if not self.scheduler:
             return by_round_trips(self.periods[period], plan)
-        duties = self.scheduler.duties(self.changes(self.with_plan(period, plan)))
+        duties = self.scheduler.duties(self.retimings(self.plans_with(period, plan)))
         return self.scheduler.count.resources(duties, period, plan)
 
     def evaluator(
@@ -73,23 +80,23 @@ class Study:
         return Evaluator(self.periods[period], progress, assigner, partial(self.resources, period))
 
     def coordinate(self, outcomes: Sequence[Outcome]) -> None:
-        """Time the new trips of a feed's plans to each other. They are counted so from here on."""
+        """Time a feed's new trips to each other. From here on, they are counted at those times."""
         if self.scheduler and self.periods[0].settings.timetable.coordinate:
             anchored = self._anchored(self.plans)
-            timed = coordinated(self.scheduler, anchored, outcomes, self.budget)
+            timed = coordinated(self.scheduler, anchored, outcomes, self.budget_hours)
             self._coordinated = dict(zip(anchored, timed, strict=True))
 
     @property
     def timing(self) -> Timing | None:
-        return Timing(self.periods, self.changes(self.plans)) if self.scheduler else None
+        return Timing(self.periods, self.retimings(self.plans)) if self.scheduler else None
 
 
 def _todays_hours(period: Scenario) -> float:
     if period.todays_use:
         return period.todays_use.hours
-    if (today := period.baseline.today) is None:
+    if period.todays_plan is None:
         raise InputError(
             "budget.of_today needs today's hours, and not every line has a headway_min. Fill them "
             "in, or give budget.vehicle_hours."
         )
-    return float(np.sum(today.vehicles)) * period.settings.period.minutes / 60
+    return float(np.sum(period.todays_plan.vehicles)) * period.settings.period.minutes / 60

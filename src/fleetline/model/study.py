@@ -1,0 +1,104 @@
+"""A study is one or more periods that are read, planned and reported together.
+
+Users hold a `Scenario` or a `Day`. Behind the public functions, both are a `Study`.
+"""
+
+from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import dataclass, replace
+from itertools import groupby
+from typing import Self
+
+from fleetline.model.demand import LeftOut
+from fleetline.model.scenario import Scenario
+from fleetline.model.settings import Settings
+
+
+@dataclass(frozen=True, eq=False)
+class Day:
+    """Several named periods that do not overlap, in the order of the clock."""
+
+    periods: Mapping[str, Scenario]
+
+    @property
+    def left_out(self) -> LeftOut:
+        return Study.of(self).left_out
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    """The periods are in the order of the clock, and do not overlap."""
+
+    periods: tuple[Scenario, ...]
+    is_day: bool = False  # whether they came from [[periods]], so that results name them
+
+    @classmethod
+    def of(cls, given: Scenario | Day) -> Self:
+        if isinstance(given, Day):
+            named = (replace(period, name=name) for name, period in given.periods.items())
+            return cls(tuple(named), is_day=True)
+        return cls((replace(given, name=None),))
+
+    def for_users(self) -> Scenario | Day:
+        """Return the study in the form that the public functions give and take."""
+        if self.is_day:
+            return Day(dict(zip(self.names, self.periods, strict=True)))
+        return self.periods[0]
+
+    def with_periods(self, periods: Iterable[Scenario]) -> Self:
+        return replace(self, periods=tuple(periods))
+
+    @property
+    def baseline(self) -> Self:
+        """The study as it was read, before any changes. Results call it today."""
+        return self.with_periods(period.baseline for period in self.periods)
+
+    @property
+    def is_changed(self) -> bool:
+        return any(period.is_changed for period in self.periods)
+
+    @property
+    def names(self) -> list[str]:
+        """The names of a day's periods."""
+        return [period.name for period in self.periods if period.name]
+
+    @property
+    def settings(self) -> Settings:
+        """The first period's settings, for those that hold for the whole study."""
+        return self.periods[0].settings
+
+    @property
+    def sources(self) -> list[str]:
+        """The files that were read."""
+        return [source for period in self.periods for source in period.sources]
+
+    def split_by_feed(self) -> list[Self]:
+        """Split it into runs of periods that come from one feed on one date, or from tables alone.
+        Only such periods can share blocks."""
+        return [self.with_periods(run) for _, run in groupby(self.periods, _feed_of)]
+
+    @property
+    def left_out(self) -> LeftOut:
+        """The trips in the input that no period holds. Those that one period takes from a file
+        are outside the others, and yet they are not left out."""
+        outside: dict[str, float] = {}
+        other_dates: dict[str, float] = {}
+        same_place = unknown_place = 0.0
+        for period in self.baseline.periods:
+            left_out = period.demand.left_out
+            file = period.settings.demand.model_dump_json(exclude={"shares"})
+            taken = period.demand.trips + left_out.same_place + left_out.unknown_place
+            rest = outside[file] - taken if file in outside else left_out.outside_period
+            outside[file] = rest if rest > 1e-9 * taken else 0.0
+            other_dates[file] = left_out.other_dates
+            same_place += left_out.same_place
+            unknown_place += left_out.unknown_place
+        return LeftOut(same_place, sum(outside.values()), sum(other_dates.values()), unknown_place)
+
+
+def _feed_of(period: Scenario) -> Hashable:
+    """Return all that decides which trips a period reads from a feed."""
+    if not period.published:
+        return None
+    network = period.settings.network
+    routes = network.exclude, network.source_excluded, network.fixed, network.join
+    return network.feeds, network.date, routes, period.published.span_s
