@@ -1,1 +1,1 @@
-"""What users call. Each function wires inputs, planning and outputs together."""
+"""The functions that users call. Each wires inputs, planning and outputs together."""

@@ -15,45 +15,44 @@ from fleetline.model.scenario import Scenario
 from fleetline.model.study import Day
 from fleetline.outputs.calibration import calibration_summary, calibration_table
 from fleetline.outputs.folder import Destination
-from fleetline.outputs.pages.fit import calibration_page
-from fleetline.outputs.plain_files import write_csv, write_json
+from fleetline.outputs.pages.studies import calibration_page
 from fleetline.outputs.scenario_copy import ScenarioCopy
+from fleetline.outputs.writing import write_files
 from fleetline.planning.evaluator import Evaluator
 
 _SUMMARY, _TABLE, _PAGE = _FILES = "calibration.json", "calibration.csv", "calibration.html"
 
 
 class Calibration:
-    """`scenario` has the fitted settings and the adjusted trips."""
+    """The result of `calibrate`. Its `scenario` has the fitted settings and the adjusted trips."""
 
-    def __init__(self, done: Calibrated) -> None:
-        self._done, self.scenario = done, done.final.scenario.as_adjusted()
+    def __init__(self, fitted: Calibrated) -> None:
+        self._fitted = fitted
+        self.scenario = fitted.final.scenario.as_adjusted()
 
     @cached_property
     def summary(self) -> dict[str, Any]:
         """The content of `calibration.json`."""
-        both = self._done.given.scenario, self.scenario
+        scenarios = self._fitted.given.scenario, self.scenario
         before, after = (
-            float(Evaluator(own)(own.given_plan)[0].unserved.sum())
-            for own in both
-            if own.given_plan
+            float(Evaluator(scenario)(scenario.given_plan)[0].unserved.sum())
+            for scenario in scenarios
+            if scenario.given_plan
         )
-        return calibration_summary(self._done, (before, after))
+        return calibration_summary(self._fitted, (before, after))
 
     @cached_property
     def fit(self) -> pl.DataFrame:
         """Each count, with what the model says now and said before."""
-        return calibration_table(self._done)
+        return calibration_table(self._fitted)
 
     def write(self, folder: str | os.PathLike[str], *, force: bool = False) -> list[str]:
-        """Write a scenario that stands by itself, and what moved. Otherwise as `Result.write`."""
+        """Write a self-contained scenario and a report of what changed, as `Result.write` does."""
         out = _destination(self.scenario, Path(folder), force=force)
         with out.staged() as stage:
             ScenarioCopy(self.scenario).write(stage)
-            write_json(self.summary, stage / _SUMMARY)
-            write_csv(self.fit, stage / _TABLE)
             page = calibration_page(self.scenario, self.summary, self.fit)
-            (stage / _PAGE).write_text(page, encoding="utf-8")
+            write_files(stage, {_SUMMARY: self.summary, _TABLE: self.fit, _PAGE: page})
         return out.warnings
 
 
@@ -68,16 +67,17 @@ def calibrate(
 
     With `out`, the result is written there.
     """
-    one = _can_be_calibrated(scenario)
+    period = _checked_for_calibration(scenario)
     if out is not None:
-        _destination(one, Path(out), force=force).check()
-    done = Calibration(calibrated(one, progress))
+        _destination(period, Path(out), force=force).check()
+    calibration = Calibration(calibrated(period, progress))
     if out is not None:
-        done.summary["warnings"] += done.write(out, force=force)
-    return done
+        calibration.summary["warnings"] += calibration.write(out, force=force)
+    return calibration
 
 
-def _can_be_calibrated(scenario: Scenario | Day) -> Scenario:
+def _checked_for_calibration(scenario: Scenario | Day) -> Scenario:
+    """Return the scenario, or raise `InputError` with the reason that it cannot be calibrated."""
     if isinstance(scenario, Day):
         raise InputError(
             "Calibrate one period at a time. Give one [period] in place of [[periods]]."
@@ -98,6 +98,7 @@ def _can_be_calibrated(scenario: Scenario | Day) -> Scenario:
 
 
 def _destination(scenario: Scenario, folder: Path, *, force: bool) -> Destination:
+    """Return the files that a calibration writes. A scenario without input files is refused."""
     if not (
         scenario.settings.observed.file
         and (scenario.settings.network.gtfs or scenario.settings.network.line_stops)

@@ -1,4 +1,4 @@
-"""What was understood from a scenario, without planning it."""
+"""The work of `fleetline check`: describe a scenario as it was understood, without planning it."""
 
 import filecmp
 import itertools
@@ -25,8 +25,9 @@ from fleetline.planning.stopping import StopCondition
 
 
 def describe(scenario: Scenario | Day) -> dict[str, Any]:
+    """Return the sizes, fleet needs and warnings of a scenario, or of each period of a day."""
     study = Study.of(scenario)
-    periods = [_describe(period) for period in study.periods]
+    periods = [_describe_period(period) for period in study.periods]
     if not study.is_day:
         return periods[0]
     return {
@@ -36,15 +37,17 @@ def describe(scenario: Scenario | Day) -> dict[str, Any]:
     }
 
 
-def _describe(scenario: Scenario) -> dict[str, Any]:
+def _describe_period(scenario: Scenario) -> dict[str, Any]:
+    """Describe one period, with the fleet that it needs today and for minimum service."""
     network, demand, settings = scenario.network, scenario.demand, scenario.settings
     # Who has a path depends on neither headways nor crowding, so one plain pass tells.
     outcome, _ = Evaluator(scenario.uncrowded())(stand_in_plan(network, settings))
-    warnings, fleet, minimum = outcome_warnings(outcome), None, None
+    warnings = outcome_warnings(outcome)
+    fleet = minimum = None
     try:
         # A budget is for all periods together, and says nothing of one period's fleet.
-        study = JointPlan([scenario.changing("budget", of_today=None, vehicle_hours=None)])
-        planner = Planner(study, 0, silent, StopCondition())
+        joint = JointPlan([scenario.changing("budget", of_today=None, vehicle_hours=None)])
+        planner = Planner(joint, 0, silent, StopCondition())
         minimum = planner.limits.fleet_needed(planner.minimum)
         limit = pools(scenario)[FLEET]
         fleet = int(limit) if limit < float("inf") else None
@@ -66,7 +69,7 @@ def _describe(scenario: Scenario) -> dict[str, Any]:
         "unreachable": outcome.unreachable,
         "fleet": fleet,
         "fleet_needed_today": todays_need(scenario),
-        "vehicle_hours_today": scenario.todays_use and scenario.todays_use.hours,
+        "vehicle_hours_today": scenario.todays_use.hours if scenario.todays_use else None,
         "feed_vehicles": settings.network.feed_vehicles,
         "fleet_for_minimum_service": None if minimum is None else int(minimum),
         "left_out": asdict(demand.left_out),
@@ -77,11 +80,16 @@ def _describe(scenario: Scenario) -> dict[str, Any]:
 
 
 def write_alias_draft(error: UnknownPlacesError, path: Path) -> str:
-    """Beside a scenario, and never over a file that differs. Returns what to tell the user."""
-    folder, text = scenario_file(path).parent, dict.fromkeys(("alias", "stop", "note"), pl.String)
+    """Write suggested aliases beside a scenario, and return a message that says where they are.
+
+    An existing draft with other content is kept, and the new one gets a numbered name.
+    """
+    folder = scenario_file(path).parent
+    schema = dict.fromkeys(("alias", "stop", "note"), pl.String)
     with staged(folder) as stage:
-        write_csv(pl.DataFrame(error.draft, text, orient="row"), new := stage / "aliases_draft.csv")
-        names = (new.with_stem(new.stem + f"_{n}" * (n > 1)).name for n in itertools.count(1))
+        new = stage / "aliases_draft.csv"
+        write_csv(pl.DataFrame(error.draft, schema, orient="row"), new)
+        names = itertools.chain([new.name], (f"{new.stem}_{n}.csv" for n in itertools.count(2)))
         name = next(
             n
             for n in names

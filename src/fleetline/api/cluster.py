@@ -23,7 +23,10 @@ _POLL_S = 0.1
 
 
 def on_cluster(jobs: Jobs, address: str, progress: Progress) -> Results:
-    """Dask places the jobs and runs again those of a worker that dies. Each takes one thread."""
+    """Plan each job on one thread of a Dask cluster, and yield its number and record as it ends.
+
+    Dask places the jobs, and runs them again if their worker dies.
+    """
     with _connected(address) as client:
         progress(f"Waiting for a worker at {address}")
         while not _threads(client, address):
@@ -32,8 +35,10 @@ def on_cluster(jobs: Jobs, address: str, progress: Progress) -> Results:
         answers = {}
         with suppress(Exception):  # A worker that does not answer now is asked with its first job.
             answers = client.run(task, None, on_error="ignore", callback_timeout=_CONNECT_S)
-        if refusals := [_refusal(worker, a) for worker, a in answers.items() if a is not None]:
-            raise InputError(*refusals)
+        if mismatches := [
+            _wrong_version(worker, a) for worker, a in answers.items() if a is not None
+        ]:
+            raise InputError(*mismatches)
 
         numbers: dict[Any, int] = {}
         last_worked = time.monotonic()
@@ -47,7 +52,7 @@ def on_cluster(jobs: Jobs, address: str, progress: Progress) -> Results:
             room = 2 * max(threads, 1) - len(numbers)
             for number, scenario in itertools.islice(jobs, max(room, 0)):
                 job = pickle.dumps(partial(solve, scenario, 1))
-                with _asking(address):
+                with _scheduler_errors(address):
                     numbers[client.submit(task, job, pure=False, retries=_RETRIES)] = number
             if not numbers:
                 return
@@ -60,48 +65,52 @@ def on_cluster(jobs: Jobs, address: str, progress: Progress) -> Results:
 
 
 def _task(version: str) -> Callable[[bytes | None], Any]:
-    """What a worker runs: the job, or nothing but to name its version if that is another.
+    """Return the function that a worker runs. It plans a job if the worker has this `version` of
+    Fleetline, and otherwise returns a description of what the worker has.
 
-    A closure travels whole, and the job stays packed, so this works whatever the worker has.
+    A closure is sent whole and the job stays pickled, so this works whatever is installed there.
     """
 
     def plan_if_same_version(job: bytes | None) -> Any:
         try:
-            from fleetline import __version__ as own
+            from fleetline import __version__ as installed
         except ImportError:
             return "no Fleetline"
-        if own != version:
-            return f"Fleetline {own}"
+        if installed != version:
+            return f"Fleetline {installed}"
         return pickle.loads(job)() if job else None
 
     return plan_if_same_version
 
 
-def _refusal(worker: str, has: str) -> str:
+def _wrong_version(worker: str, has: str) -> str:
     return f"The worker {worker} has {has}. Install Fleetline {__version__} on it, or stop it."
 
 
 def _record(future: Any, client: Any, address: str) -> Record:
+    """Return a finished job's record. Raise `ClusterLostError` if the cluster is at fault."""
     try:
         answer: Record | str = future.result(timeout=_ANSWER_S)
     except Exception as error:
         _threads(client, address)  # The job is not at fault if the scheduler has gone.
         return failure(error)
     if isinstance(answer, str):
-        raise ClusterLostError(_refusal(f"that joined {address}", answer))
+        raise ClusterLostError(_wrong_version(f"that joined {address}", answer))
     return answer
 
 
 def _threads(client: Any, address: str) -> int:
-    """Of all workers. Raises if the scheduler has gone."""
-    with _asking(address):
+    """Return the total threads of all workers, or raise `ClusterLostError` if the scheduler is
+    gone."""
+    with _scheduler_errors(address):
         if client.status != "running":
             raise ConnectionError
         return sum(client.nthreads(callback_timeout=_ANSWER_S).values())
 
 
 @contextmanager
-def _asking(address: str) -> Iterator[None]:
+def _scheduler_errors(address: str) -> Iterator[None]:
+    """Turn any failure to reach the scheduler into a `ClusterLostError`."""
     try:
         yield
     except Exception as error:  # Dask has no one kind for this, and raises even a bare Exception.
@@ -110,6 +119,7 @@ def _asking(address: str) -> Iterator[None]:
 
 @contextmanager
 def _connected(address: str) -> Iterator[Any]:
+    """Yield a client of the scheduler at `address`, and close it quietly afterwards."""
     distributed = import_extra("distributed", "A sweep on a cluster")
     try:
         client = distributed.Client(address, timeout=_CONNECT_S, set_as_default=False)
@@ -122,7 +132,8 @@ def _connected(address: str) -> Iterator[Any]:
     finally:
         # If the scheduler has gone, Dask logs a traceback as it gives up connecting again.
         log = logging.getLogger("distributed.client")
-        was_disabled, log.disabled = log.disabled, True
+        was_disabled = log.disabled
+        log.disabled = True
         with suppress(OSError):
             client.close(timeout=2)
         log.disabled = was_disabled

@@ -14,14 +14,15 @@ from fleetline.model.stored import Stored
 from fleetline.outputs.comparison import comparison_summary, lines_side_by_side
 from fleetline.outputs.folder import Destination
 from fleetline.outputs.pages.studies import comparison_page
-from fleetline.outputs.plain_files import write_csv, write_json
+from fleetline.outputs.writing import write_files
 
 Folder = str | os.PathLike[str]
 _SUMMARY, _LINES, _PAGE = _FILES = "compare.json", "compare_lines.csv", "compare.html"
 
 
 class Comparison:
-    """`summary` is the content of `compare.json`, and `lines` has each result's lines."""
+    """The result of `compare`. `summary` is the content of `compare.json`, and `lines` has each
+    result's lines."""
 
     def __init__(self, results: Mapping[str, Stored], sources: Sequence[str]) -> None:
         self.summary: dict[str, Any] = comparison_summary(results)
@@ -32,17 +33,20 @@ class Comparison:
         """Write the summary, the table and the page, by the rules of `Result.write`."""
         out = Destination(Path(folder), _FILES, self._sources, force)
         with out.staged() as stage:
-            write_json(self.summary, stage / _SUMMARY)
-            write_csv(self.lines, stage / _LINES)
-            (stage / _PAGE).write_text(comparison_page(self.summary, self.lines), encoding="utf-8")
+            page = comparison_page(self.summary, self.lines)
+            write_files(stage, {_SUMMARY: self.summary, _LINES: self.lines, _PAGE: page})
         return out.warnings
 
 
 def compare(*results: Folder | Iterable[Folder]) -> Comparison:
-    """Two or more folders that `evaluate`, `plan` or `simulate` wrote; or a list of them."""
-    paths = [
-        Path(p) for own in results for p in ([own] if isinstance(own, str | os.PathLike) else own)
-    ]
+    """Compare two or more folders that `evaluate`, `plan` or `simulate` wrote, or a list of
+    them."""
+    paths = []
+    for given in results:
+        if isinstance(given, str | os.PathLike):
+            paths.append(Path(given))
+        else:
+            paths.extend(map(Path, given))
     if len(paths) < 2:
         raise InputError("Name two or more result folders to compare.")
     findings = Findings()
@@ -51,9 +55,10 @@ def compare(*results: Folder | Iterable[Folder]) -> Comparison:
 
 
 def _names(paths: Sequence[Path]) -> list[str]:
-    """As few of the last parts of each path as tell them apart."""
+    """Name each result by as few of the last parts of its path as keep the names distinct."""
     parts = [(path if path.is_dir() else path.parent).resolve().parts for path in paths]
     for length in range(1, max(map(len, parts))):
-        if len({*(names := ["/".join(own[-length:]) for own in parts])}) == len(paths):
+        names = ["/".join(path[-length:]) for path in parts]
+        if len(set(names)) == len(paths):
             return names
-    return [f"{own[-1]} ({number})" for number, own in enumerate(parts, 1)]
+    return [f"{path[-1]} ({number})" for number, path in enumerate(parts, 1)]

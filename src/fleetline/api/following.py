@@ -1,4 +1,4 @@
-"""From scenarios and plans to timetables, and passengers followed through them."""
+"""Turn plans into timetables, and follow passengers through them (schedule-based assignment)."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -28,13 +28,17 @@ from fleetline.timetabling.scheduler import Scheduler
 
 
 def check_one_feed(study: Study) -> None:
+    """Raise `InputError` unless all periods share one feed and date, as one timetable requires."""
     if len(study.split_by_feed()) > 1:
         raise InputError("The periods use different feeds or dates. Take them one at a time.")
 
 
 def schedule_of(solutions: Sequence[Solution], progress: Progress) -> Schedule:
-    """The timetable of some periods' solutions. On a feed, it is the one that they were counted
-    from. Tables keep the paper's count, so their trips are timed only now."""
+    """Return the timetable of some periods' solutions.
+
+    On a feed, it is the timetable from which their vehicles were counted. A network from tables
+    counts vehicles as round trip over headway, so its trips are timed only now.
+    """
     progress("Making the timetable")
     if timing := solutions[0].timing:
         return make_schedule(Scheduler(timing.periods), timing.changes)
@@ -46,21 +50,25 @@ def schedule_of(solutions: Sequence[Solution], progress: Progress) -> Schedule:
     schedule = make_schedule(scheduler, changes)
     if schedule.vehicles <= (planned := max(outcome.resources.vehicles for outcome in outcomes)):
         return schedule
-    told = (
+    warning = (
         f"The timetable takes {counted(schedule.vehicles, 'vehicle')}, where the plan counts "
         f"{planned:,}. That count allows no time for a vehicle to wait for its next trip."
     )
-    return replace(schedule, warnings=[*schedule.warnings, told])
+    return replace(schedule, warnings=[*schedule.warnings, warning])
 
 
 class Follower:
-    """For one period or a whole day, which is followed in one go: a vehicle that fills up in one
-    period is still full in the next."""
+    """Follows a study's passengers through today's timetable, a plan's, or a given feed's.
+
+    A whole day is followed in one go, since a vehicle that fills up in one period is still full in
+    the next.
+    """
 
     def __init__(self, study: Study, progress: Progress, *, compared: bool) -> None:
-        """Today is followed at once, so that a job which is too large is refused before any search.
+        """Follow today's passengers at once, so that too large a job is refused before any search.
 
-        Where a feed is to be `compared` with another timetable, each pair's journeys are timed.
+        If a feed is to be `compared` with another timetable, journey times are kept for each
+        origin-destination pair.
         """
         check_one_feed(study)
         self._periods = study.periods
@@ -69,7 +77,11 @@ class Follower:
         self.today = self._follow_today()
 
     def _follow_today(self) -> Followed | None:
-        """The feed as published, with even trips for lines that it lacks or that were edited."""
+        """Follow passengers through today's timetable, or return None if some line has no headway.
+
+        That timetable is the published feed, with evenly spaced trips for lines that it lacks or
+        that were edited.
+        """
         baselines = [period.baseline for period in self._periods]
         plans = [period.given_plan for period in baselines]
         if not all(plans):
@@ -79,7 +91,8 @@ class Follower:
             baselines, make_schedule(scheduler, scheduler.changes(plans)).going_on, plans
         )
 
-    def plan(self, solutions: Sequence[Solution]) -> tuple[Followed, Schedule]:
+    def follow_plan(self, solutions: Sequence[Solution]) -> tuple[Followed, Schedule]:
+        """Make the solutions' timetable, and return the followed passengers together with it."""
         periods = [solution.outcome.scenario for solution in solutions]
         schedule = schedule_of(solutions, self._progress)
         followed = self._through(periods, schedule.going_on, [s.outcome.plan for s in solutions])
@@ -91,39 +104,48 @@ class Follower:
             )
         return replace(followed, warnings=warnings), schedule
 
-    def compared(self, solutions: Sequence[Solution], followed: Followed) -> Iterator[Solution]:
-        """On a feed, with their winners and losers by the journeys that were followed."""
-        first = 0
+    def with_followed_impacts(
+        self, solutions: Sequence[Solution], followed: Followed
+    ) -> Iterator[Solution]:
+        """Yield the solutions. On a feed, their winners and losers now come from followed
+        journeys."""
+        first_slice = 0
         for solution in solutions:
             scenario = solution.outcome.scenario
             if solution.today and self.today and self._by_pair:
-                was, now = (_journeys(own, scenario, first) for own in (self.today, followed))
+                was, now = (
+                    _journeys(service, scenario, first_slice) for service in (self.today, followed)
+                )
                 solution = with_journeys(
                     solution, {trips: (was[trips], now[trips]) for trips in now}
                 )
-            first += len(scenario.demand.slices)
+            first_slice += len(scenario.demand.slices)
             yield solution
 
-    def other(self, feed: Timetable) -> Followed:
+    def follow_feed(self, feed: Timetable) -> Followed:
+        """Follow passengers through a given feed, which must share stops with the scenario."""
         networks = [period.network for period in self._periods]
         known = {network.places.id[s] for network in networks for s in network.served_stops}
-        theirs = {feed.places.id[s] for calls in feed.calls for s in calls.stops.tolist()}
-        if not known & theirs:
+        in_feed = {feed.places.id[s] for calls in feed.calls for s in calls.stops.tolist()}
+        if not known & in_feed:
             raise InputError(
-                f"The given timetable has none of the scenario's stops: it has {min(theirs)!r} "
+                f"The given timetable has none of the scenario's stops: it has {min(in_feed)!r} "
                 f"where that has {min(known)!r}. Give a feed with the same stop ids."
             )
         followed = self._through(
             self._periods, on_common_ground(networks, feed), [p.given_plan for p in self._periods]
         )
-        if (new := theirs - known) and networks[0].zoned:
-            told = f"No connector leads to the given timetable's {counted(len(new), 'new stop')}."
-            return replace(followed, warnings=[*followed.warnings, told])
+        if (new := in_feed - known) and networks[0].zoned:
+            warning = (
+                f"No connector leads to the given timetable's {counted(len(new), 'new stop')}."
+            )
+            return replace(followed, warnings=[*followed.warnings, warning])
         return followed
 
     def _through(
         self, periods: Sequence[Scenario], timetable: Timetable, plans: Sequence[Plan | None]
     ) -> Followed:
+        """Follow the periods' demand through a timetable, with the load limits of the `plans`."""
         settings = periods[0].settings
         slices, cohorts = demand_among(periods, timetable.places)
         limit, warnings = trip_limits(periods, timetable, plans)
@@ -141,13 +163,19 @@ class Follower:
         return replace(followed, warnings=[*warnings, *followed.warnings])
 
 
-def _journeys(followed: Followed, period: Scenario, first: int) -> dict[Trips, Journeys]:
-    """For a period whose slices are the followed ones from the `first` on."""
+def _journeys(followed: Followed, period: Scenario, first_slice: int) -> dict[Trips, Journeys]:
+    """Return the mean followed journey of each origin-destination pair in one period.
+
+    `first_slice` is the index of the period's first slice among all that were followed.
+    """
     assert followed.journeys
-    (keys, minutes, made), places = followed.journeys, followed.timetable.places
-    at, slices, found = place_numbers(period.network.places, places), period.demand.slices, {}
+    keys, minutes, made = followed.journeys
+    places = followed.timetable.places
+    at = place_numbers(period.network.places, places)
+    slices = period.demand.slices
+    found = {}
     for trips in period.demand.hours_by_trips:
-        rows = [first + i for i, piece in enumerate(slices) if piece.trips is trips]
+        rows = [first_slice + i for i, time_slice in enumerate(slices) if time_slice.trips is trips]
         pairs = np.searchsorted(keys, at[trips.origin] * len(places) + at[trips.destination])
         shares = made[rows][:, pairs]
         total = (minutes[rows][:, pairs] * shares).sum(axis=0)

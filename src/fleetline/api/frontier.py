@@ -1,4 +1,4 @@
-"""Cost and refusals against the size of the fleet."""
+"""The public function `frontier`, which traces cost and refusals against the size of the fleet."""
 
 import os
 from functools import cached_property
@@ -12,10 +12,10 @@ from fleetline.model.outcome import FleetCurve
 from fleetline.model.progress import Progress, silent
 from fleetline.model.scenario import Scenario
 from fleetline.model.study import Day, Study
-from fleetline.outputs import frontier as tables
 from fleetline.outputs.folder import Destination
+from fleetline.outputs.frontier import frontier_summary, lines_table, points_table
 from fleetline.outputs.pages.studies import frontier_chart, frontier_page
-from fleetline.outputs.plain_files import write_csv, write_json
+from fleetline.outputs.writing import write_files
 from fleetline.planning.frontier import trace_frontier
 
 _FILES = ("frontier.json", "frontier.csv", "frontier_lines.csv", "frontier.html")
@@ -30,20 +30,20 @@ class Frontier:
     @cached_property
     def summary(self) -> dict[str, Any]:
         """The content of `frontier.json`."""
-        return tables.summary(self._curve)
+        return frontier_summary(self._curve)
 
     @cached_property
     def points(self) -> pl.DataFrame:
         """Cost and refusals for each fleet size."""
-        return tables.points(self._curve)
+        return points_table(self._curve)
 
     @cached_property
     def lines(self) -> pl.DataFrame:
         """Each point's plan. The rows of one `fleet` can be given to `evaluate`."""
-        return tables.lines(self._curve)
+        return lines_table(self._curve)
 
     def chart(self) -> Any:
-        """A Plotly figure of refusals against fleet size."""
+        """Return a Plotly figure of refusals against fleet size."""
         from plotly.graph_objects import Figure
 
         return Figure(frontier_chart(self.points, "unserved", self.summary["today"]))
@@ -53,11 +53,9 @@ class Frontier:
         scenario = self._curve.scenario
         out = destination(scenario, Path(folder), force=force)
         with out.staged() as stage:
-            summary, points, lines, page = (stage / name for name in _FILES)
-            write_json(self.summary, summary)
-            write_csv(self.points, points)
-            write_csv(self.lines, lines)
-            page.write_text(frontier_page(scenario, self.points, self.summary), encoding="utf-8")
+            page = frontier_page(scenario, self.points, self.summary)
+            contents = (self.summary, self.points, self.lines, page)
+            write_files(stage, dict(zip(_FILES, contents, strict=True)))
         return out.warnings
 
     def __repr__(self) -> str:

@@ -1,4 +1,4 @@
-"""What `evaluate` and `plan` return."""
+"""The result that `evaluate` and `plan` return, and the files that it writes."""
 
 import os
 from collections.abc import Collection, Iterable, Sequence
@@ -29,13 +29,18 @@ from fleetline.outputs.headline import headlines, if_worse_when_followed
 from fleetline.outputs.pages.profiles import Profiles
 from fleetline.outputs.pages.render import render
 from fleetline.outputs.pages.report import report_page
-from fleetline.outputs.plain_files import write_csv, write_json
-from fleetline.outputs.schedule import blocks_table, departures_table, printed, schedule_summary
+from fleetline.outputs.schedule import (
+    blocks_table,
+    departures_table,
+    printed_timetables,
+    schedule_summary,
+)
 from fleetline.outputs.summary import FIGURES, summarise
-from fleetline.outputs.tables import Tables, stacked, with_names
-from fleetline.outputs.workbook import figures_table, write_workbook
+from fleetline.outputs.tables import Tables, stacked
+from fleetline.outputs.workbook import figures_table
+from fleetline.outputs.writing import ExtraFiles, write_result, write_result_workbook
 
-_ALWAYS = ("summary.json", "lines.csv", "segments.csv", "legs.csv", "report.html")
+_ALWAYS_WRITTEN = ("summary.json", "lines.csv", "segments.csv", "legs.csv", "report.html")
 _TABLES = ("lines", "segments", "legs", "days", "fit", "impacts")
 
 
@@ -56,7 +61,7 @@ class Result:
 
     @classmethod
     def of_tables(cls, tables: Tables) -> "Result":
-        """One period's result, which shares the tables that have been built for it."""
+        """Return one period's result, reusing the tables that have been built for it."""
         result = cls(Solutions([tables.services.solution]))
         result.tables = [tables]
         return result
@@ -111,7 +116,8 @@ class Result:
     def load_profile(
         self, line: str, *, pattern: str | None = None, time: str | None = None
     ) -> Any:
-        """A Plotly figure of the load along a line: by default its busiest pattern and slice."""
+        """Return a Plotly figure of the load along a line, by default its busiest pattern and
+        slice."""
         from plotly.graph_objects import Figure
 
         if self.periods:
@@ -137,20 +143,16 @@ class Result:
         """
         folder = Path(folder)
         scenarios = self._study.periods
-        extras = {"gtfs": gtfs, "xlsx": xlsx, "skims": skims, "geojson": geojson}
+        extras = ExtraFiles(gtfs=gtfs, xlsx=xlsx, skims=skims, geojson=geojson)
         simulation = self.simulation
         compared = any(solution.impacts for solution in self._solutions.by_period)
         out = check_outputs(
-            scenarios,
-            folder,
-            (),
-            simulate=bool(simulation),
-            compared=compared,
-            force=force,
-            **extras,
+            scenarios, folder, extras, simulate=bool(simulation), compared=compared, force=force
         )
         tables = {n: getattr(self, n) for n in _TABLES if f"{n}.csv" in out.names}
-        sheets, following, departures = {}, None, []
+        sheets = {}
+        following = None
+        departures = []
         if simulation:
             tables |= {name: getattr(simulation, name) for name in FOLLOWED_TABLES}
             sheets["followed"] = figures_table(simulation.figures, FOLLOWED_FIGURES)
@@ -160,19 +162,14 @@ class Result:
         with out.staged() as stage:
             if gtfs:
                 schedule, tables["blocks"] = self._export(stage, progress)
-                departures = list(printed(schedule))
+                departures = list(printed_timetables(schedule))
                 sheets["departures"] = departures_table(departures)
-            write_json(self.summary | {"files": out.names}, stage / "summary.json")
-            for name, frame in tables.items():
-                write_csv(frame, stage / f"{name}.csv")
             page = report_page(
                 self._study, self.tables, drawings, self.summary, following, departures
             )
-            (stage / "report.html").write_text(page, encoding="utf-8")
+            write_result(stage, out.names, self.summary, tables, page)
             if xlsx:
-                networks = [scenario.network for scenario in scenarios]
-                named = {n: with_names(own, networks) for n, own in (tables | sheets).items()}
-                write_workbook(self.summary, FIGURES, named, stage / "results.xlsx")
+                write_result_workbook(stage, self._study, self.summary, FIGURES, tables | sheets)
             if geojson:
                 write_geojson(self._study, self.tables, drawings, stage)
             if skims:
@@ -180,8 +177,8 @@ class Result:
         return out.warnings
 
     def _export(self, folder: Path, progress: Progress) -> tuple[Schedule, pl.DataFrame]:
-        """Write the feeds, and add what is known of their timetable to the summary. Returns that,
-        and its blocks."""
+        """Write the GTFS feeds, add the timetable's figures to the summary, and return the
+        timetable with its table of blocks."""
         solutions = self._solutions.by_period
         periods = self._study.periods
         source = source_of(self._study)
@@ -208,36 +205,49 @@ class Result:
 def check_outputs(
     scenarios: Sequence[Scenario],
     folder: Path,
-    other_inputs: Collection[str],
+    extras: ExtraFiles,
     *,
-    gtfs: bool,
-    xlsx: bool,
-    skims: bool,
-    geojson: bool,
     simulate: bool,
     force: bool,
     compared: bool = True,
+    other_inputs: Collection[str] = (),
 ) -> Destination:
-    """The files that would be written. Raises if one has no place there, or lacks an extra."""
-    names = list(_ALWAYS)
-    names += ["days.csv"] * any(len(scenario.demand.dates) > 1 for scenario in scenarios)
-    names += ["fit.csv"] * any(own.baseline.observed and own.todays_plan for own in scenarios)
-    names += ["impacts.csv"] * compared
-    names += [f"{name}.csv" for name in FOLLOWED_TABLES] * simulate
-    names += ["results.xlsx"] * xlsx + ["skims.omx"] * skims + [*GEOJSON] * geojson
-    names += [*feed_names(scenarios[0]), "blocks.csv"] * gtfs
+    """Return the files that a result would write, or raise `InputError` if one cannot be written.
+
+    This needs no result, so a command can call it before a long search.
+    """
+    names = list(_ALWAYS_WRITTEN)
+    if any(len(scenario.demand.dates) > 1 for scenario in scenarios):
+        names.append("days.csv")
+    if any(scenario.baseline.observed and scenario.todays_plan for scenario in scenarios):
+        names.append("fit.csv")
+    if compared:
+        names.append("impacts.csv")
+    if simulate:
+        names += [f"{name}.csv" for name in FOLLOWED_TABLES]
+    if extras.xlsx:
+        names.append("results.xlsx")
+    if extras.skims:
+        names.append("skims.omx")
+    if extras.geojson:
+        names += GEOJSON
+    if extras.gtfs:
+        names += [*feed_names(scenarios[0]), "blocks.csv"]
     inputs = [source for scenario in scenarios for source in scenario.sources]
     out = Destination(folder, names, [*inputs, *other_inputs], force)
     out.check()
-    if skims:
+    if extras.skims:
         check_skims(scenarios)
-    if geojson:
+    if extras.geojson:
         check_geojson(scenarios)
     return out
 
 
 def source_of(study: Study) -> Source | None:
-    """The feeds to edit, or None where a new one is due. Raises if neither can be done."""
+    """Return the feeds that a GTFS export edits, or None if it writes a new one.
+
+    Raises `InputError` if the study cannot be exported.
+    """
     check_one_feed(study)
     source = read_source(study.periods[0])
     check_exportable(study.periods, source)

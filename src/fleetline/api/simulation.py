@@ -22,10 +22,8 @@ from fleetline.model.study import Day, Study
 from fleetline.outputs.folder import Destination
 from fleetline.outputs.following import FOLLOWED_FIGURES, FOLLOWED_TABLES, FollowedTables
 from fleetline.outputs.pages.following import following_page, following_section
-from fleetline.outputs.plain_files import write_csv, write_json
 from fleetline.outputs.summary import FORMAT
-from fleetline.outputs.tables import with_names
-from fleetline.outputs.workbook import write_workbook
+from fleetline.outputs.writing import write_result, write_result_workbook
 from fleetline.planning.evaluator import Evaluator
 from fleetline.planning.solve import evaluate_plans
 from fleetline.version import __version__
@@ -43,19 +41,21 @@ class Simulation:
         mean_load: Callable[[], dict[str, float]],
         inputs: Findings | None = None,
     ) -> None:
-        """`followed` is by the timetable's name, with the one that was asked for last. `mean_load`
-        gives the boardings that the frequency model refuses, by the same names."""
+        """`followed` maps each timetable's name to its passengers, with the requested one last.
+        `mean_load` returns the boardings that the frequency model refuses, by the same names."""
         self._study = study
         self._mean_load = mean_load
         self._inputs = inputs or Findings()
-        self._services = {name: FollowedTables(own, study) for name, own in followed.items()}
+        self._services = {
+            name: FollowedTables(passengers, study) for name, passengers in followed.items()
+        }
         *_, (self.name, self._tables) = self._services.items()
 
     @cached_property
     def summary(self) -> dict[str, Any]:
         """The content of `summary.json`."""
         periods = self._study.periods
-        warnings = [*(w for own in periods for w in own.warnings), *self._inputs.warnings]
+        warnings = [*(w for period in periods for w in period.warnings), *self._inputs.warnings]
         return {
             "format": FORMAT,
             "version": __version__,
@@ -67,14 +67,14 @@ class Simulation:
 
     @cached_property
     def figures(self) -> dict[str, Any]:
-        """The part of the summary that comes of following."""
+        """The part of the summary that describes the followed passengers."""
         *earlier, _ = self._services.values()
         today = {"today": earlier[0].summary()} if earlier else {}
         return self._tables.summary() | today
 
     @property
     def warnings(self) -> list[str]:
-        """Those that come of following."""
+        """The warnings that arose from following passengers."""
         return self._tables.warnings()
 
     @cached_property
@@ -89,10 +89,12 @@ class Simulation:
 
     @cached_property
     def left_by_line(self) -> pl.DataFrame:
+        """Each line's boardings, peak load and refusals."""
         return self._tables.left_by_line()
 
     @cached_property
     def left_by_group(self) -> pl.DataFrame:
+        """Each fare group's trips, refusals and minutes."""
         return self._tables.left_by_group()
 
     def write(
@@ -105,17 +107,13 @@ class Simulation:
         tables = {name: getattr(self, name) for name in FOLLOWED_TABLES}
         page = following_page(self._study, self.summary, self.report_section())
         with out.staged() as stage:
-            write_json(self.summary | {"files": out.names}, stage / "summary.json")
-            for name, frame in tables.items():
-                write_csv(frame, stage / f"{name}.csv")
-            (stage / "report.html").write_text(page, encoding="utf-8")
+            write_result(stage, out.names, self.summary, tables, page)
             if xlsx:
-                networks = [period.network for period in self._study.periods]
-                named = {name: with_names(own, networks) for name, own in tables.items()}
-                write_workbook(self.summary, FOLLOWED_FIGURES, named, stage / "results.xlsx")
+                write_result_workbook(stage, self._study, self.summary, FOLLOWED_FIGURES, tables)
         return out.warnings
 
     def report_section(self) -> dict[str, Any]:
+        """Return the data for the report's section on followed passengers."""
         return following_section(self._services, self._mean_load())
 
     def __repr__(self) -> str:
@@ -147,9 +145,9 @@ def simulate(
     if timetable is not None:
         paths = [timetable] if isinstance(timetable, str | os.PathLike) else timetable
         feed = read_other([os.fspath(path) for path in paths], scenarios, findings)
-        asked["Given"] = follower.other(feed)
+        asked["Given"] = follower.follow_feed(feed)
     elif solutions:
-        asked[name], _ = follower.plan(solutions)
+        asked[name], _ = follower.follow_plan(solutions)
     if not today and not asked:
         raise InputError(
             "Not every line has a headway_min, so there is no timetable today. Fill them in, or "
@@ -157,11 +155,16 @@ def simulate(
         )
 
     def mean_load() -> dict[str, float]:
+        """Return the boardings that the frequency model refuses. Only the report needs them."""
         todays = [solution.today for solution in solutions if solution.today]
         if today and not todays:
-            todays = [_todays_flows(own.baseline, progress) for own in scenarios]
+            todays = [_todays_flows(period.baseline, progress) for period in scenarios]
         services = {"Today": todays, name: [solution.outcome for solution in solutions]}
-        return {n: sum(float(o.unserved.sum()) for o in own) for n, own in services.items() if own}
+        return {
+            service: sum(float(o.unserved.sum()) for o in outcomes)
+            for service, outcomes in services.items()
+            if outcomes
+        }
 
     return Simulation(study, ({"Today": today} if today else {}) | asked, mean_load, findings)
 
@@ -169,8 +172,11 @@ def simulate(
 def destination(
     study: Study, folder: Path, inputs: Collection[str], *, xlsx: bool, force: bool
 ) -> Destination:
+    """Return the files that a simulation writes to `folder`."""
     names = ["summary.json", *(f"{name}.csv" for name in FOLLOWED_TABLES), "report.html"]
-    return Destination(folder, names + ["results.xlsx"] * xlsx, [*study.sources, *inputs], force)
+    if xlsx:
+        names.append("results.xlsx")
+    return Destination(folder, names, [*study.sources, *inputs], force)
 
 
 def _todays_flows(period: Scenario, progress: Progress) -> Outcome:

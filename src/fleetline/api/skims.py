@@ -1,4 +1,4 @@
-"""Which places the skims cover, and their way from the kernel to the file."""
+"""Compute skims, the matrices of travel times between places, and write them as OMX."""
 
 import re
 from collections.abc import Iterable, Iterator
@@ -15,16 +15,20 @@ from fleetline.outputs.omx import h5py_module, write_omx
 
 
 def check_skims(scenarios: Iterable[Scenario]) -> None:
+    """Raise `InputError` if h5py is missing or the matrices would be too large."""
     h5py_module()
     check_size("skims.omx", len(_ids(scenarios)) ** 2, MAX_CELLS, "pairs of places")
 
 
 def write_skims(solutions: Solutions, path: Path) -> None:
+    """Write every period's skims to one file. A place that a period lacks gets NaN there."""
     ids = _ids(solutions.study.periods)
 
     def parts() -> Iterator[tuple[str, slice, Floats]]:
+        """Yield a few columns of each matrix at a time, so that none is whole in memory."""
         for solution in solutions.by_period:
-            outcome, index = solution.outcome, _places(solution.outcome.scenario)
+            outcome = solution.outcome
+            index = _places(outcome.scenario)
             places = np.array([index.get(place, -1) for place in ids])
             prefix = re.sub(r"\W", "_", f"{outcome.scenario.name}_") if solutions.is_day else ""
             for columns, skims in skim_columns(outcome, places):
@@ -36,7 +40,8 @@ def write_skims(solutions: Solutions, path: Path) -> None:
 
 
 def _places(scenario: Scenario) -> dict[str, int]:
-    """The zones if the scenario has them, and otherwise every place."""
+    """Map the ids that skims cover to their indices: the zones, or every place if there are
+    none."""
     places = scenario.network.places
     if not scenario.network.zoned:
         return dict(sorted(places.index.items(), key=lambda item: item[1]))

@@ -21,7 +21,7 @@ def evaluate(
     simulate: bool = False,
     progress: Progress = silent,
 ) -> Result:
-    """Loads and refusals under today's headways, or under a given plan beside today's.
+    """Return loads and refusals under today's headways, or under a given plan beside today's.
 
     `plan` is a `Result`, or a frame or file with the columns of `lines.csv`. With `simulate`, or
     the setting `simulation.follow`, passengers are also followed through the timetable.
@@ -30,7 +30,7 @@ def evaluate(
     if not (simulate or asks_to_follow(study)):
         return Result(evaluate_plans(study, plans, progress))
     follower = Follower(study, progress, compared=bool(plans) or study.is_changed)
-    return _followed(evaluate_plans(study, plans, progress), follower)
+    return _followed_result(evaluate_plans(study, plans, progress), follower)
 
 
 def plan(
@@ -46,7 +46,7 @@ def plan(
     if not (simulate or asks_to_follow(study)):
         return Result(find_plans(study, progress))
     follower = Follower(study, progress, compared=True)
-    return _followed(find_plans(study, progress), follower)
+    return _followed_result(find_plans(study, progress), follower)
 
 
 def asks_to_follow(study: Study) -> bool:
@@ -58,10 +58,10 @@ def asks_to_follow(study: Study) -> bool:
 def with_followed(solutions: Solutions, progress: Progress) -> Result:
     """Follow the passengers of solutions that are already at hand."""
     compared = any(solution.today for solution in solutions.by_period)
-    return _followed(solutions, Follower(solutions.study, progress, compared=compared))
+    return _followed_result(solutions, Follower(solutions.study, progress, compared=compared))
 
 
-def _followed(solutions: Solutions, follower: Follower) -> Result:
+def _followed_result(solutions: Solutions, follower: Follower) -> Result:
     """Put the followed passengers of today's timetable, and of the solutions', into a result."""
     by_period = solutions.by_period
     followed, refused = {}, {}
@@ -73,7 +73,8 @@ def _followed(solutions: Solutions, follower: Follower) -> Result:
     kinds = {solution.kind for solution in by_period}
     if kinds != {ServiceKind.TODAY}:
         name = (ServiceKind.PLAN if ServiceKind.PLAN in kinds else ServiceKind.CHANGED).value
-        followed[name], schedule = follower.plan(by_period)
+        followed[name], schedule = follower.follow_plan(by_period)
         refused[name] = sum(float(solution.outcome.unserved.sum()) for solution in by_period)
-        solutions = replace(solutions, by_period=list(follower.compared(by_period, followed[name])))
+        compared = follower.with_followed_impacts(by_period, followed[name])
+        solutions = replace(solutions, by_period=list(compared))
     return Result(solutions, Simulation(solutions.study, followed, lambda: refused), schedule)

@@ -1,4 +1,4 @@
-"""Scenarios to start from: one made from a feed, and the built-in example."""
+"""Create a scenario to start from, either from GTFS feeds or from the built-in example."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -47,10 +47,11 @@ def start_from_feeds(
         [str(feed) for feed in feeds], settings.network, settings.period.span_s, findings
     )
     feed = feed_network(service, settings, findings)
-    spent = dict.fromkeys(("network.exclude", "network.fixed", "network.walk_radius_m"))
+    # The tables already reflect these settings, so the new scenario must not apply them again.
+    cleared = dict.fromkeys(("network.exclude", "network.fixed", "network.walk_radius_m"))
     document = overridden(
         document,
-        spent
+        cleared
         | {
             "network.source_gtfs": [seen_from(folder, feed) for feed in feeds],
             "network.date": service.date,
@@ -76,7 +77,9 @@ def start_from_feeds(
     with staged(folder, [str(source) for source in findings.sources]) as stage:
         write_starter(feed.tables, document, stage)
         if not force:
-            _keep_edits(stage, folder, "Choose another folder, or add --force to replace it.")
+            _refuse_to_replace_edits(
+                stage, folder, "Choose another folder, or add --force to replace it."
+            )
         if "file" not in document.get("demand", {}) and not (folder / "demand.csv").exists():
             (stage / "demand.csv").write_text("origin,destination,trips\n", encoding="utf-8")
     if settings.fleet.capacity is None:
@@ -90,8 +93,9 @@ def start_from_feeds(
 
 
 def _todays_service(service: FeedService, feed: FeedNetwork, settings: Settings) -> Scenario:
-    """As the tables will be read, but with no demand. What they lack is for `check` to say."""
-    aside, timetable = Findings(), service.timetable
+    """Build the scenario that the written tables will give, but with no demand."""
+    aside = Findings()  # Problems in the tables are left for `fleetline check` to report.
+    timetable = service.timetable
     network = build_network(feed_tables(feed, {}, settings, aside), settings, aside)
     network = with_published(network, feed.lines, timetable.places, settings.network)
     published = Published(timetable, settings.period.span_s)
@@ -101,16 +105,18 @@ def _todays_service(service: FeedService, feed: FeedNetwork, settings: Settings)
 def copy_example(folder: Path, *, force: bool = False) -> Path:
     """Put the Twente example in `folder`, and return its scenario file."""
     with staged(folder) as stage:
-        for path in TWENTE.rglob("*.*"):  # By content, since it may be read-only.
-            (copy := stage / path.relative_to(TWENTE)).parent.mkdir(exist_ok=True)
+        for path in TWENTE.rglob("*.*"):  # Only content is copied, as the files may be read-only.
+            copy = stage / path.relative_to(TWENTE)
+            copy.parent.mkdir(exist_ok=True)
             copy.write_bytes(path.read_bytes())
         if not force:
             remedy = "Plan it with `fleetline plan`, choose another folder, or add --force."
-            _keep_edits(stage, folder, remedy)
+            _refuse_to_replace_edits(stage, folder, remedy)
     return folder / "scenario.toml"
 
 
-def _keep_edits(stage: Path, folder: Path, remedy: str) -> None:
+def _refuse_to_replace_edits(stage: Path, folder: Path, remedy: str) -> None:
+    """Raise `InputError` if a staged file would replace one with different content."""
     for new in sorted(stage.rglob("*.*")):
         old = folder / new.relative_to(stage)
         if old.is_file() and old.read_bytes() != new.read_bytes():

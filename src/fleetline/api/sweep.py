@@ -30,9 +30,9 @@ from fleetline.model.study import Study
 from fleetline.model.text import listed
 from fleetline.outputs.folder import Destination
 from fleetline.outputs.pages.studies import sweep_page
-from fleetline.outputs.plain_files import write_csv
 from fleetline.outputs.saved_runs import SavedRuns
 from fleetline.outputs.summary import FIGURES
+from fleetline.outputs.writing import write_files
 from fleetline.version import __version__
 
 MAX_COMBINATIONS = 100_000
@@ -42,7 +42,8 @@ _RUNS = "runs"
 
 @dataclass(frozen=True, eq=False)
 class Sweep:
-    """`rows` has one row for each combination. `reused` of them were found saved."""
+    """The result of `sweep`. `rows` has a row for each combination, and `reused` counts those that
+    an earlier run had saved."""
 
     rows: pl.DataFrame
     reused: int
@@ -66,18 +67,22 @@ def sweep(
     the cluster is lost, the comparison is written with what there is, and `InputError` is raised.
     `force` replaces files of the same names that no result put there.
     """
-    file, folder = scenario_file(path), Path(out)
+    file = scenario_file(path)
+    folder = Path(out)
     base = overridden(read_document(file, Findings(file.parent)), overrides or {})
     combinations = _combinations(vary)
     documents = [overridden(base, combination) for combination in combinations]
     threads = _first_valid(documents, file.name).run.threads
     Destination(folder, _FILES, [str(file)], force).check()
-    saved, names = SavedRuns(folder / _RUNS, file.parent), [SavedRuns.name(d) for d in documents]
+    saved = SavedRuns(folder / _RUNS, file.parent)
+    names = [SavedRuns.name(document) for document in documents]
     records = {i: record for i, name in enumerate(names) if (record := saved.find(name))}
-    reused, missing = len(records), [i for i in range(len(names)) if i not in records]
+    reused = len(records)
+    missing = [i for i in range(len(names)) if i not in records]
     inputs = {i: record["inputs"] for i, record in records.items()}
 
     def jobs() -> workers.Jobs:
+        """Load each missing combination only when a worker is ready for it."""
         for i in missing:
             try:
                 scenario = load(file, {**(overrides or {}), **combinations[i]})
@@ -117,32 +122,38 @@ def sweep(
         dict.fromkeys(w for r in ordered for w in r.get("summary", {}).get("warnings", ()))
     )
     warnings = (*_from_other_versions(rows), *warnings)
-    read = {str(file.parent / name) for own in inputs.values() for name in own}
+    read = {str(file.parent / name) for files in inputs.values() for name in files}
     destination = Destination(folder, _FILES, read, force)
     with destination.staged() as stage:
-        write_csv(rows, stage / _TABLE)
-        (stage / _PAGE).write_text(sweep_page(rows, list(vary), warnings), encoding="utf-8")
+        write_files(stage, {_TABLE: rows, _PAGE: sweep_page(rows, list(vary), warnings)})
     if lost:
-        told = (
+        message = (
             f"{lost} {folder / _TABLE} has the {len(records):,} of {len(names):,} combinations "
             "that were done. Run the sweep again to plan the rest."
         )
-        raise InputError(" ".join([told, *destination.warnings]))
+        raise InputError(" ".join([message, *destination.warnings]))
     return Sweep(rows, reused, (*warnings, *destination.warnings))
 
 
 def _combinations(vary: Mapping[str, Iterable[Any]]) -> list[dict[str, Any]]:
-    values = {key: [plain(value) for value in own] for key, own in vary.items()}
+    """Return every combination of the varied values, or raise if there are none or too many."""
+    values = {key: [plain(value) for value in given] for key, given in vary.items()}
     count = math.prod(map(len, values.values())) if values else 0
     if not 0 < count <= MAX_COMBINATIONS:
         raise InputError(
             f"The sweep has {count:,} combinations. Give from 1 to {MAX_COMBINATIONS:,}."
         )
-    return [dict(zip(values, own, strict=True)) for own in itertools.product(*values.values())]
+    return [
+        dict(zip(values, chosen, strict=True)) for chosen in itertools.product(*values.values())
+    ]
 
 
 def _first_valid(documents: list[Document], name: str) -> Settings:
-    """One bad value makes a row. A fault in all, such as an unknown key, is an error."""
+    """Return the first valid combination's settings.
+
+    An invalid combination only fails its own row. If all are invalid, as with an unknown key, the
+    first error is raised.
+    """
     errors = []
     for document in documents:
         try:
@@ -155,7 +166,10 @@ def _first_valid(documents: list[Document], name: str) -> Settings:
 def _rows(
     combinations: list[dict[str, Any]], records: list[workers.Record], names: list[str]
 ) -> pl.DataFrame:
-    columns = {key: _column([own[key] for own in combinations]) for key in combinations[0]}
+    """Return the table of `sweep.csv`. `names` are the files in which the records are saved."""
+    columns = {
+        key: _column([combination[key] for combination in combinations]) for key in combinations[0]
+    }
     for figure in FIGURES:
         values = [record.get("summary", {}).get(figure) for record in records]
         columns[figure] = pl.Series(values, dtype=pl.Int64 if figure == "vehicles" else pl.Float64)
@@ -169,17 +183,18 @@ def _rows(
 
 
 def _from_other_versions(rows: pl.DataFrame) -> list[str]:
-    """Their figures stand as they were saved, though this version might correct them."""
+    """Warn of saved results from other versions, whose figures this version might correct."""
     others = rows.with_row_index("number", 1).filter(pl.col("version") != __version__)
     return [
-        f"The saved result of combination {listed(map(str, own['number']))} came from Fleetline "
+        f"The saved result of combination {listed(map(str, group['number']))} came from Fleetline "
         f"{version}, not {__version__}; the column version marks each. To plan them afresh, delete "
         f"their files in {_RUNS}/."
-        for (version,), own in others.group_by("version", maintain_order=True)
+        for (version,), group in others.group_by("version", maintain_order=True)
     ]
 
 
 def _column(values: list[Any]) -> pl.Series:
+    """Return a varied setting's values as numbers if all of them are, and otherwise as text."""
     if all(type(value) in (int, float) and abs(value) < 1e15 for value in values):
         return pl.Series(values, strict=False)
     return pl.Series(

@@ -1,4 +1,4 @@
-"""A scenario under edit. What an edit leaves as it was is not worked out again."""
+"""Evaluate and plan a scenario as the live page edits it, reusing what an edit leaves unchanged."""
 
 import os
 from collections.abc import Iterator, Mapping
@@ -36,13 +36,14 @@ from fleetline.planning.joint_plan import JointPlan
 from fleetline.planning.solve import find_plans, todays_outcome
 from fleetline.planning.stopping import StopCondition
 
-_ROUGH_GAP = 3e-2  # a few passes, even where a cut line leaves no strategies to start from
-_KEPT = 2  # so that an undo is quick
+# A first answer at this gap takes a few passes, even if a cut line leaves no warm start.
+_ROUGH_GAP = 3e-2
+_CACHE_SIZE = 2  # The previous state is kept too, so that an undo is quick.
 
 
 @dataclass(eq=False)
 class _Today:
-    """The scenario as it is read under one limit."""
+    """The unchanged scenario under one load limit, and its outcome once that is known."""
 
     scenario: Scenario
     outcome: Outcome | None = None
@@ -50,7 +51,7 @@ class _Today:
 
 @dataclass(eq=False)
 class _Routes:
-    """Where vehicles call and who travels. Drafts that differ only in their service share it."""
+    """The routes and demand after an edit. Drafts that differ only in their service share them."""
 
     scenario: Scenario
     assigner: Assigner
@@ -60,7 +61,7 @@ class _Routes:
 
 @dataclass(frozen=True, eq=False)
 class Draft:
-    """The edits, and the scenario that they make."""
+    """The page's edits, and the scenario that results from them."""
 
     edits: PageEdits
     scenario: Scenario
@@ -69,7 +70,7 @@ class Draft:
 
 
 class Workbench:
-    """For one period. `answers` may run in only one thread at a time."""
+    """One period of a scenario file, to be edited. Only one thread at a time may run `answers`."""
 
     def __init__(
         self,
@@ -78,12 +79,13 @@ class Workbench:
         period: str | None,
         progress: Progress = silent,
     ) -> None:
-        self.file, self._progress = scenario_file(path), progress
+        self.file = scenario_file(path)
+        self._progress = progress
         whole = overridden(read_document(self.file, Findings(self.file.parent)), overrides)
         self._document = _one_period(whole, self.file.name, period)
-        self._own_changes = settings_from(self._document, self.file.name).changes
-        self._today = lru_cache(_KEPT)(self._read)
-        self._routes = lru_cache(_KEPT)(self._lay_out)
+        self._file_changes = settings_from(self._document, self.file.name).changes
+        self._today = lru_cache(_CACHE_SIZE)(self._read)
+        self._routes = lru_cache(_CACHE_SIZE)(self._lay_out)
         scenario = self._today(None).scenario
         self.stations = Stations(scenario.network.places)
         (self.drawing,) = read_drawings([scenario])
@@ -91,58 +93,60 @@ class Workbench:
         self.given = self.draft(PageEdits())
 
     def _read(self, limit: float | None) -> _Today:
-        own = {"changes": None} | ({"fleet.limit": limit} if limit else {})
-        document, findings = overridden(self._document, own), Findings(self.file.parent)
+        """Read the scenario without its changes, under the given load limit if there is one."""
+        overrides = {"changes": None} | ({"fleet.limit": limit} if limit else {})
+        document = overridden(self._document, overrides)
+        findings = Findings(self.file.parent)
         return _Today(build(document, self.file.name, {}, findings, self._progress).periods[0])
 
     def _lay_out(self, today: _Today, changes: tuple[Change, ...]) -> _Routes:
-        scenario = with_changes(_listing(today.scenario, changes), changes, self.file.name)
+        """Apply the changes that alter routes or demand, and prepare their assignment and map."""
+        scenario = with_changes(
+            _with_changes_listed(today.scenario, changes), changes, self.file.name
+        )
         return _Routes(scenario, Assigner(scenario), Map(scenario, self.drawing, self.stations))
 
     def draft(self, edits: PageEdits) -> Draft:
-        """Raises `InputError` where the edits make no scenario."""
+        """Apply the edits to the scenario. Raises `InputError` if they are not valid."""
         today = self._today(edits.limit)
         network = today.scenario.network
         if edits.limit and all(line.limit != edits.limit for line in network.lines):
             raise InputError("Every line has a limit of its own, or its vehicle's. Change that.")
-        routes = self._routes(today, (*self._own_changes, *edits.route_changes))
+        routes = self._routes(today, (*self._file_changes, *edits.route_changes))
         service = edits.service_changes
-        scenario = _listing(with_changes(routes.scenario, service), service)
+        scenario = _with_changes_listed(with_changes(routes.scenario, service), service)
         if edits.fleet is not None:
             scenario = scenario.changing("fleet", vehicles=edits.fleet)
         return Draft(edits, scenario, today, routes)
 
     def answers(self, draft: Draft, progress: Progress) -> Iterator[tuple[Solution, bool]]:
-        """Ever better ones, each with whether it is settled. That one is what `evaluate` gives."""
-        scenario, routes, plan = draft.scenario, draft.routes, draft.scenario.given_plan
+        """Yield increasingly accurate solutions, each with whether it is settled.
+
+        The last one is settled, and equals what `evaluate` gives.
+        """
+        scenario, routes = draft.scenario, draft.routes
+        plan = scenario.given_plan
+        kind = ServiceKind.as_given(scenario)
         if plan is None:
             raise InputError("Some lines have no headway. Give each one, or press Plan.")
-        study = JointPlan([scenario], [plan])
-        evaluate = study.evaluator(0, progress, routes.assigner)
+        joint = JointPlan([scenario], [plan])
+        evaluate = joint.evaluator(0, progress, routes.assigner)
         today = self._todays_outcome(draft.today, progress) if scenario.is_changed else None
         if scenario.is_changed and scenario.settings.assignment.gap < _ROUGH_GAP:
             rough, _ = evaluate(plan, _ROUGH_GAP, routes.start, lambda _gap: progress("Assigning"))
             # Only the settled answer can fall short of the gap that was asked for.
-            rough = replace(rough, flows=[replace(own, gaps=()) for own in rough.flows])
-            holds = holds_of_given(study, 0, rough)
-            yield (
-                replace(
-                    explain(study, 0, ServiceKind.as_given(scenario), rough, None, None, holds),
-                    today=today,
-                ),
-                False,
-            )
-            yield (
-                explain(study, 0, ServiceKind.as_given(scenario), rough, today, None, holds),
-                False,
-            )
+            rough = replace(rough, flows=[replace(flows, gaps=()) for flows in rough.flows])
+            holds = holds_of_given(joint, 0, rough)
+            # Winners and losers take time to find, so the loads are shown without them first.
+            yield replace(explain(joint, 0, kind, rough, None, None, holds), today=today), False
+            yield explain(joint, 0, kind, rough, today, None, holds), False
         outcome, routes.start = evaluate.from_cold_start(plan, "passengers")
         if not scenario.is_changed:
             draft.today.outcome = outcome
         else:
-            study.coordinate([outcome])
-            outcome = replace(outcome, resources=study.resources(0, plan))
-        yield explain(study, 0, ServiceKind.as_given(scenario), outcome, today), True
+            joint.coordinate([outcome])
+            outcome = replace(outcome, resources=joint.resources(0, plan))
+        yield explain(joint, 0, kind, outcome, today), True
 
     def _todays_outcome(self, today: _Today, progress: Progress) -> Outcome | None:
         today.outcome = today.outcome or todays_outcome(today.scenario, progress)
@@ -151,7 +155,8 @@ class Workbench:
     def plan(
         self, draft: Draft, progress: Progress, stopping: StopCondition
     ) -> tuple[PageEdits, str]:
-        """The edits that make the best plan found, and how planning ended."""
+        """Plan the draft. Return the edits that give the best plan found, and how planning
+        ended."""
         edits, scenario = draft.edits, draft.scenario
         turns = scenario.settings.planning.short_turns - len(edits.proposed)
         scenario = scenario.changing("planning", short_turns=max(turns, 0))
@@ -169,24 +174,27 @@ class Workbench:
         return edits.as_planned(solution.outcome), solution.status.message
 
     def save(self, draft: Draft, folder: Path | None) -> Path:
-        """As a new file, by default beside the scenario."""
-        edits, changes = draft.edits, [own.given for own in draft.scenario.settings.changes]
-        own = {
+        """Save the draft as a new scenario file, by default beside the original, and return its
+        path."""
+        edits = draft.edits
+        changes = [change.given for change in draft.scenario.settings.changes]
+        overrides = {
             "fleet.vehicles": edits.fleet,
             "fleet.limit": edits.limit,
             "changes": changes or None,
         }
-        document = overridden(self._document, {k: v for k, v in own.items() if v is not None})
+        document = overridden(self._document, {k: v for k, v in overrides.items() if v is not None})
         return save_scenario(document, self.file, folder or self.file.parent)
 
 
-def _listing(scenario: Scenario, changes: tuple[Change, ...]) -> Scenario:
-    """With these after the changes in its settings."""
-    every = {"changes": (*scenario.settings.changes, *changes)}
-    return replace(scenario, settings=scenario.settings.model_copy(update=every))
+def _with_changes_listed(scenario: Scenario, changes: tuple[Change, ...]) -> Scenario:
+    """Return a copy whose settings also list these changes."""
+    update = {"changes": (*scenario.settings.changes, *changes)}
+    return replace(scenario, settings=scenario.settings.model_copy(update=update))
 
 
 def _one_period(document: Document, name: str, period: str | None) -> Document:
+    """Return the settings of the chosen period. It must be named if the file has several."""
     day = {listed.name: listed.document for listed in periods_in(document, name)}
     if period and None in day:
         raise InputError(f"{name} has no [[periods]]. Leave out --period.")

@@ -21,7 +21,10 @@ PLANNED, INFEASIBLE, FAILED = "planned", "infeasible", "failed"
 
 
 def solve(scenario: Scenario | Day, threads: int) -> Record:
-    """Runs on a worker. The scenario arrives whole and plain data goes back: no disk is shared."""
+    """Plan one scenario on a worker, and return its record.
+
+    The scenario arrives whole and plain data goes back, so workers need no shared disk.
+    """
     try:
         result = plan(_on_threads(scenario, threads))
     except InfeasibleError as error:
@@ -30,11 +33,13 @@ def solve(scenario: Scenario | Day, threads: int) -> Record:
         return failure(error)
     if result.summary["status"]["reason"] == "interrupted":
         return {"status": FAILED, "reason": "Interrupted."}
-    reason, lines = result.summary["status"]["message"], json.loads(result.lines.write_json())
+    reason = result.summary["status"]["message"]
+    lines = json.loads(result.lines.write_json())
     return {"status": PLANNED, "reason": reason, "summary": result.summary, "lines": lines}
 
 
 def failure(error: BaseException) -> Record:
+    """Return the record of a job that raised an error."""
     text = " ".join(str(error).split())
     return {
         "status": FAILED,
@@ -53,20 +58,24 @@ def _on_threads(scenario: Scenario | Day, threads: int) -> Scenario | Day:
 
 
 def on_this_machine(jobs: Jobs, count: int, threads: int) -> Results:
-    """`count` jobs on at most `threads` threads in all, or on all cores if that is 0."""
+    """Plan `count` jobs in local processes, and yield each one's number and record as it ends.
+
+    Together they use at most `threads` threads, or all cores if that is 0.
+    """
     from loky import ProcessPoolExecutor
 
     cores = usable_threads(threads)
-    # One process to a pool, so that one that dies takes no other job with it. Workers leave
+    # Each pool has one process, so that one that dies takes no other job with it. Workers leave
     # when idle, so that none outlives a sweep that was killed.
     new_pool = partial(ProcessPoolExecutor, 1, timeout=10)
     idle = [new_pool() for _ in range(min(cores, count))]
-    each, running = cores // max(len(idle), 1), {}
+    threads_each = cores // max(len(idle), 1)
+    running = {}
     try:
         while True:
             for number, scenario in itertools.islice(jobs, len(idle)):
                 pool = idle.pop()
-                running[pool.submit(solve, scenario, each)] = number, pool
+                running[pool.submit(solve, scenario, threads_each)] = number, pool
             if not running:
                 return
             for future in wait(running, return_when=FIRST_COMPLETED).done:

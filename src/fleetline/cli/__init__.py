@@ -1,4 +1,4 @@
-"""The command line: arguments in, text out. Heavy modules load only when a command runs."""
+"""The command line. Heavy modules load only when a command runs, so that `--help` is quick."""
 
 from fleetline.cli.commands import app
 

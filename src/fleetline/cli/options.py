@@ -34,10 +34,12 @@ PlanFile = Annotated[
     Path | None, Option(metavar="FILE", help="A lines.csv to use in place of today's headways.")
 ]
 
-_PIECE = re.compile(r""""(?:\\.|[^"\\])*"|'[^']*'|.""", re.DOTALL)
+# A token is a whole quoted string, or any other single character.
+_TOKEN = re.compile(r""""(?:\\.|[^"\\])*"|'[^']*'|.""", re.DOTALL)
 
 
 def read_overrides(texts: list[str] | None) -> dict[str, Any]:
+    """Parse the `KEY=VALUE` texts of `--set` into settings by dotted key."""
     from fleetline.inputs.scenario_file import parse_value
 
     pairs = (_split(text, "--set", "fleet.vehicles=18") for text in texts or ())
@@ -45,6 +47,7 @@ def read_overrides(texts: list[str] | None) -> dict[str, Any]:
 
 
 def read_variations(texts: list[str]) -> dict[str, list[Any]]:
+    """Parse the `KEY=a,b,c` texts of `--vary` into a list of values for each key."""
     from fleetline.inputs.scenario_file import parse_value
 
     varied: dict[str, list[Any]] = {}
@@ -62,11 +65,15 @@ def _split(text: str, option: str, example: str) -> tuple[str, str]:
 
 def _items(text: str) -> list[str]:
     """Split at the commas that are outside quotes and brackets."""
-    items, depth = [""], 0
-    for piece in _PIECE.findall(text):
-        depth += (piece in "[{") - (piece in "]}")
-        if piece == "," and not depth:
+    items = [""]
+    depth = 0
+    for token in _TOKEN.findall(text):
+        if token in "[{":
+            depth += 1
+        elif token in "]}":
+            depth -= 1
+        if token == "," and not depth:
             items.append("")
         else:
-            items[-1] += piece
+            items[-1] += token
     return [item for item in items if item.strip()]

@@ -12,19 +12,23 @@ from rich.text import Text
 from fleetline.model.progress import Step
 
 _LOG_EVERY_S = 5
-_SAMPLE_S = 2  # A pace is not trusted sooner.
+_SAMPLE_S = 2  # The pace of a shorter run is too uneven to estimate the time left.
 
 
 class Meter:
+    """Shows progress as a bar in a terminal, and as an occasional line in a log."""
+
     def __init__(self, console: Console) -> None:
-        self._console, self._spinner = console, Spinner("dots")
+        self._console = console
+        self._spinner = Spinner("dots")
         self._live = Live(console=console, transient=True)
         self._logged = time.monotonic()
-        self._first: tuple[Step, float] | None = None  # of the present task, and when
+        self._first: tuple[Step, float] | None = None  # the current task's first step, and its time
 
     def show(self, message: str, line: Text) -> None:
-        """`line` is the message, made safe for a terminal."""
-        step, now = message if isinstance(message, Step) else Step(message), time.monotonic()
+        """Show a progress message. `line` is the same message, made safe for a terminal."""
+        step = message if isinstance(message, Step) else Step(message)
+        now = time.monotonic()
         if not self._first or self._first[0].task != step.task or step.done < self._first[0].done:
             self._first = step, now
         left = time_left(*self._first, step, now)
@@ -43,7 +47,7 @@ class Meter:
 
 
 def time_left(first: Step, began: float, step: Step, now: float) -> str:
-    """At the pace since `first`; nothing where that is unknown."""
+    """Estimate the time left from the pace since `first`. The text is empty if that is unknown."""
     if step.done <= first.done or step.done == 1 or now < began + _SAMPLE_S:
         return ""
     seconds = (now - began) * (1 - step.done) / (step.done - first.done)

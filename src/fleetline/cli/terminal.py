@@ -1,4 +1,4 @@
-"""Progress, warnings and errors on standard error, and results on standard output."""
+"""Print progress, warnings and errors to standard error, and results to standard output."""
 
 import io
 import json
@@ -19,16 +19,20 @@ INPUT_AT_FAULT, INFEASIBLE, INTERRUPTED = 2, 3, 130
 
 
 def text(words: object, style: str = "") -> Text:
-    """Never read as markup, and with no control character left to steer the terminal."""
+    """Return text that is not read as markup and has no control characters to steer the
+    terminal."""
     return Text(re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", "\ufffd", str(words)), style)
 
 
 class Terminal:
+    """The output of one command, which respects `--json` and `--quiet`."""
+
     def __init__(self, *, as_json: bool, quiet: bool) -> None:
         for stream in (sys.stdout, sys.stderr):
             if isinstance(stream, io.TextIOWrapper):  # A Windows code page lacks most letters.
                 stream.reconfigure(errors="backslashreplace")
-        self._as_json, self._quiet = as_json, quiet
+        self._as_json = as_json
+        self._quiet = quiet
         self._out = Console(width=None if sys.stdout.isatty() else 120)
         self._err = Console(stderr=True, soft_wrap=True)
         self._meter = Meter(self._err)
@@ -39,7 +43,7 @@ class Terminal:
             self._meter.show(message, text(message))
 
     def note(self, message: str, style: str = "") -> None:
-        """Once, however often it comes up."""
+        """Print a message to standard error, unless it has been printed before."""
         if not self._quiet and message not in self._said:
             self._said.add(message)
             self._err.print(text(message, style))
@@ -49,6 +53,7 @@ class Terminal:
             self.note(f"Warning: {warning}", "yellow")
 
     def show(self, summary: Any, *parts: RenderableType) -> None:
+        """Print a result: its summary under `--json`, and otherwise its tables and sentences."""
         self.stop()
         if self._as_json:
             print(json.dumps(summary, indent=2, default=str))
@@ -58,6 +63,7 @@ class Terminal:
                 self._out.print(text(part) if is_words else part, soft_wrap=is_words)
 
     def fail(self, problems: Iterable[str], status: int) -> typer.Exit:
+        """Print errors, and return the exception that exits with `status`."""
         self.stop()
         for problem in problems:
             self._err.print(text("Error: ", "bold red") + text(problem))
@@ -69,8 +75,11 @@ class Terminal:
 
 @contextmanager
 def terminal(*, as_json: bool, quiet: bool, follows: bool = False) -> Iterator[Terminal]:
-    """Turns Fleetline's errors into messages and exit statuses. `follows` is for a command that
-    follows passengers as well as assigning them."""
+    """Yield a command's `Terminal`, and turn Fleetline's errors into messages and exit statuses.
+
+    `follows` says that the command both assigns and follows passengers, so a first run has more to
+    compile.
+    """
     from fleetline.cli.first_run import compiling
 
     screen = Terminal(as_json=as_json, quiet=quiet)

@@ -1,6 +1,7 @@
-"""Results as tables for the terminal."""
+"""Lay out each command's result as tables and sentences for the terminal."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import zip_longest
 from typing import Any
 
 import polars as pl
@@ -19,7 +20,21 @@ from fleetline.outputs.headline import (
     what_to_change,
     who_is_affected,
 )
+from fleetline.outputs.summary import period_summaries
 
+_CALIBRATED = {"trips": "Trips", "unserved": "Boardings refused"}
+# The view of `check` puts these into sentences or leaves them out.
+_NOT_TABULATED = (
+    "start",
+    "end",
+    "slices",
+    "days",
+    "left_out",
+    "demand_estimated",
+    "warnings",
+    "doubts",
+)
+_NAME_WIDTH = 26
 _FIGURES = {
     "vehicles": "Vehicles",
     "unserved": "Refused",
@@ -37,6 +52,7 @@ _FOLLOWED = {
 def table(
     titles: Sequence[str], rows: Iterable[Sequence[Any]], left: Sequence[int] = (0,)
 ) -> Table:
+    """Return a table in which the columns numbered in `left` align left, and the others right."""
     shown = Table(box=box.SIMPLE_HEAD, pad_edge=False)
     for i, title in enumerate(titles):
         shown.add_column(text(title), justify="left" if i in left else "right", overflow="fold")
@@ -46,6 +62,7 @@ def table(
 
 
 def result_view(result: Result) -> Iterator[RenderableType]:
+    """Yield the headline figures, a table of the lines or the periods, and the verdict."""
     summary = result.summary
     name = summary["service"].capitalize()
     rows = headlines(summary)
@@ -66,7 +83,8 @@ def result_view(result: Result) -> Iterator[RenderableType]:
         if name != "Today" and (change := what_to_change(result.lines, summary)):
             yield change
     yield summary["verdict"]
-    yield from filter(None, [who_is_affected(summary)])
+    if affected := who_is_affected(summary):
+        yield affected
     if "status" in summary:
         yield summary["status"]["message"]
     if "fit" in summary:
@@ -81,9 +99,10 @@ def result_view(result: Result) -> Iterator[RenderableType]:
 
 
 def simulation_view(figures: Mapping[str, Any], name: str) -> Iterator[RenderableType]:
+    """Yield the followed passengers' figures, beside today's if known, and their verdict."""
     columns = ({"Today": figures["today"]} if "today" in figures else {}) | {name: figures}
     rows = [(label, *(round(c[key]) for c in columns.values())) for key, label in _FOLLOWED.items()]
-    minutes = (own["journey_minutes"] / (own["arrived"] or 1) for own in columns.values())
+    minutes = (column["journey_minutes"] / (column["arrived"] or 1) for column in columns.values())
     yield table(["Followed", *columns], [*rows, ("Minutes a trip", *minutes)])
     yield figures["verdict"]
 
@@ -95,6 +114,7 @@ def _today_of(row: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _compared(title: str, rows: Iterable[tuple[str, Mapping[str, Any]]]) -> Table:
+    """Return a table of periods or dates that shows each figure's change from today."""
     cells = (
         (name, row["trips"], *(_change((row.get("today") or {}).get(k), row[k]) for k in _FIGURES))
         for name, row in rows
@@ -103,6 +123,7 @@ def _compared(title: str, rows: Iterable[tuple[str, Mapping[str, Any]]]) -> Tabl
 
 
 def _lines(lines: pl.DataFrame) -> Iterator[RenderableType]:
+    """Yield a table of the most notable lines, and a note if some are left out."""
     shown = most_notable_first(lines).head(AT_A_GLANCE)
     keys = ("vehicles", "headway_min", "peak_load", "unserved")
     yield table(
@@ -122,12 +143,15 @@ def _lines(lines: pl.DataFrame) -> Iterator[RenderableType]:
 
 
 def _id_and_name(row: Mapping[str, Any]) -> str:
-    """The id is what a setting names, and the name what the verdict says."""
+    """Label a line with both its id, which settings use, and its name, which the verdict uses."""
     name = row["name"].removeprefix(row["line"]).strip()
-    return f"{row['line']}  {name[:26]}{'…' * (len(name) > 26)}".strip()
+    if len(name) > _NAME_WIDTH:
+        name = f"{name[:_NAME_WIDTH]}…"
+    return f"{row['line']}  {name}".strip()
 
 
 def _change(today: float | None, now: float | None) -> str:
+    """Format a figure as "today > now", or as one number if it has not changed."""
     if now is None:
         return "" if today is None else f"{amount(today)} > none"
     same = today is None or amount(today) == amount(now)
@@ -135,47 +159,52 @@ def _change(today: float | None, now: float | None) -> str:
 
 
 def check_view(summary: Mapping[str, Any]) -> Iterator[RenderableType]:
-    for name, own in summary.get("periods", {"": summary}).items():
+    """Yield what was understood of each period, and then any doubts about the input."""
+    for period, name in zip_longest(period_summaries(summary), summary.get("periods", ())):
         yield (
-            f"{f'{name}, ' if name else ''}{own['start']} to {own['end']} in "
-            f"{counted(own['slices'], 'slice')}, on {counted(own['days'], 'day')} of demand"
+            f"{f'{name}, ' if name else ''}{period['start']} to {period['end']} in "
+            f"{counted(period['slices'], 'slice')}, on {counted(period['days'], 'day')} of demand"
         )
-        rows = [(key.replace("_", " ").capitalize(), own[key]) for key in own if key not in _TOLD]
+        rows = [
+            (key.replace("_", " ").capitalize(), period[key])
+            for key in period
+            if key not in _NOT_TABULATED
+        ]
         yield table(["Understood", ""], [row for row in rows if row[1] is not None])
     yield from (f"Check this: {doubt}" for doubt in summary["doubts"])
     if not summary["doubts"]:
         yield "No problems found."
 
 
-_TOLD = ("start", "end", "slices", "days", "left_out", "demand_estimated", "warnings", "doubts")
-
-
 def calibration_view(summary: Mapping[str, Any]) -> Iterator[RenderableType]:
-    moved = [(key, own["before"], own["after"]) for key, own in summary["settings"].items()]
+    """Yield the settings and totals before and after calibration, the errors, and the verdict."""
+    moved = [
+        (key, change["before"], change["after"]) for key, change in summary["settings"].items()
+    ]
     rows: list[Sequence[Any]] = [(key, f"{before:g}", f"{after:g}") for key, before, after in moved]
     rows += [(label, *summary[key].values()) for key, label in _CALIBRATED.items()]
     yield table(["", "Before", "After"], rows)
-    errors = {name: own for name, own in summary["errors"].items() if own}
+    errors = {name: error for name, error in summary["errors"].items() if error}
     yield table(
         ["Error", "As given", "With the settings", "With the trips too"],
         (
             (
-                f"{counted(own['counts'], 'count')} {name.replace('_', ' ')}",
-                *(f"{own[stage]:.1%}" for stage in ("given", "settings", "trips")),
+                f"{counted(error['counts'], 'count')} {name.replace('_', ' ')}",
+                *(f"{error[stage]:.1%}" for stage in ("given", "settings", "trips")),
             )
-            for name, own in errors.items()
+            for name, error in errors.items()
         ),
     )
     yield summary["verdict"]
 
 
-_CALIBRATED = {"trips": "Trips", "unserved": "Boardings refused"}
-
-
 def comparison_view(summary: Mapping[str, Any]) -> Iterator[RenderableType]:
+    """Yield the results' figures side by side, and the settings in which they differ."""
     for title, rows in (("", summary["figures"]), ("Settings that differ", summary["settings"])):
         if rows:
-            yield table([title, *summary["results"]], ((key, *own) for key, own in rows.items()))
+            yield table(
+                [title, *summary["results"]], ((key, *values) for key, values in rows.items())
+            )
     if not summary["settings"]:
         yield "No setting differs."
 
@@ -189,6 +218,7 @@ def frontier_view(summary: Mapping[str, Any]) -> Iterator[RenderableType]:
 
 
 def sweep_view(rows: pl.DataFrame, keys: Sequence[str]) -> Iterator[RenderableType]:
+    """Yield a row for each combination, and the reasons why some have no plan."""
     shown = rows.select(pl.col(keys).cast(pl.String), *_FIGURES, "status")
     yield table(
         [*keys, *_FIGURES.values(), "Status"],

@@ -1,4 +1,4 @@
-"""What calibrating changed, and how well the result fits."""
+"""The summary and table of a calibration: what it changed, and how well the result fits."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -12,14 +12,19 @@ from fleetline.outputs.fit import fit_figures, fit_table
 from fleetline.outputs.summary import FORMAT
 from fleetline.version import __version__
 
-_MUCH = 0.1  # of the trips
+_NOTABLE_TRIP_CHANGE = 0.1  # A change in total trips above this share earns a warning.
 
 
-def calibration_summary(done: Calibrated, unserved: tuple[float, float]) -> dict[str, Any]:
-    """`unserved` are the refused boardings before and after."""
-    before, after = done.given.scenario, done.final.scenario
-    both = zip(before.demand.hours_by_trips.items(), after.demand.hours_by_trips, strict=True)
-    moved = sum(hours * np.abs(new.per_hour - old.per_hour).sum() for (old, hours), new in both)
+def calibration_summary(calibrated: Calibrated, unserved: tuple[float, float]) -> dict[str, Any]:
+    """Return the content of `calibration.json`. `unserved` holds the refused boardings before and
+    after calibration."""
+    before, after = calibrated.given.scenario, calibrated.final.scenario
+    old_and_new = zip(
+        before.demand.hours_by_trips.items(), after.demand.hours_by_trips, strict=True
+    )
+    moved = sum(
+        hours * np.abs(new.per_hour - old.per_hour).sum() for (old, hours), new in old_and_new
+    )
     summary = {
         "format": FORMAT,
         "version": __version__,
@@ -27,16 +32,16 @@ def calibration_summary(done: Calibrated, unserved: tuple[float, float]) -> dict
             f"assignment.{name}": _change(
                 *(getattr(s.settings.assignment, name) for s in (before, after))
             )
-            for name in done.settings
+            for name in calibrated.settings
         },
         "trips": _change(before.demand.trips, after.demand.trips),
         "trips_moved": float(moved / (before.demand.trips or 1)),
         "unserved": _change(*unserved),
         "errors": {
-            "fitted": _errors(done, ~done.held_out),
-            "held_out": _errors(done, done.held_out),
+            "fitted": _errors(calibrated, ~calibrated.held_out),
+            "held_out": _errors(calibrated, calibrated.held_out),
         },
-        "fit": fit_figures([calibration_table(done)]),
+        "fit": fit_figures([calibration_table(calibrated)]),
         "demand_estimated": True,
     }
     return summary | {
@@ -45,30 +50,31 @@ def calibration_summary(done: Calibrated, unserved: tuple[float, float]) -> dict
     }
 
 
-def calibration_table(done: Calibrated) -> pl.DataFrame:
-    table = fit_table(done.observed, done.final.modelled)
-    return table.with_columns(before=done.given.modelled, held_out=done.held_out)
+def calibration_table(calibrated: Calibrated) -> pl.DataFrame:
+    """Return each count beside the modelled figures from after and before calibration."""
+    table = fit_table(calibrated.observed, calibrated.final.modelled)
+    return table.with_columns(before=calibrated.given.modelled, held_out=calibrated.held_out)
 
 
 def _change(before: float, after: float) -> dict[str, float]:
     return {"before": float(before), "after": float(after)}
 
 
-def _errors(done: Calibrated, among: Bools) -> dict[str, float] | None:
-    counts, stages = (
-        done.observed.take(among),
-        {"given": done.given, "settings": done.tuned, "trips": done.tested},
-    )
-    errors = {name: counts.error(stage.modelled[among]) for name, stage in stages.items()}
-    return {"counts": int(among.sum()), **errors} if among.any() else None
+def _errors(calibrated: Calibrated, selected: Bools) -> dict[str, float] | None:
+    """Return the error on the selected counts at each stage, or None if none is selected."""
+    counts = calibrated.observed.take(selected)
+    stages = {"given": calibrated.given, "settings": calibrated.tuned, "trips": calibrated.tested}
+    errors = {name: counts.error(stage.modelled[selected]) for name, stage in stages.items()}
+    return {"counts": int(selected.sum()), **errors} if selected.any() else None
 
 
 def _verdict(summary: dict[str, Any]) -> str:
-    held, fit = summary["errors"]["held_out"], summary["fit"]
+    """Say how well the calibrated scenario fits, starting with the counts that were held out."""
+    held_out, fit = summary["errors"]["held_out"], summary["fit"]
     tested = (
-        f"On counts that were held out, the error went from {held['given']:.1%} to "
-        f"{held['trips']:.1%}."
-        if held
+        f"On counts that were held out, the error went from {held_out['given']:.1%} to "
+        f"{held_out['trips']:.1%}."
+        if held_out
         else "No count was held out, so nothing shows how well this holds elsewhere."
     )
     return (
@@ -79,13 +85,14 @@ def _verdict(summary: dict[str, Any]) -> str:
 
 
 def _warnings(summary: dict[str, Any]) -> Iterator[str]:
-    trips, held, unserved = summary["trips"], summary["errors"]["held_out"], summary["unserved"]
-    if abs(trips["after"] - trips["before"]) > _MUCH * trips["before"]:
+    """Warn of large changes in trips or refusals, and of a worse fit to the held-out counts."""
+    trips, held_out, unserved = summary["trips"], summary["errors"]["held_out"], summary["unserved"]
+    if abs(trips["after"] - trips["before"]) > _NOTABLE_TRIP_CHANGE * trips["before"]:
         yield (
             f"The counts ask for {trips['after']:,.0f} trips in place of {trips['before']:,.0f}. "
             "Check that they are for the same hours and days as the demand."
         )
-    if held and held["trips"] > held["given"] + 0.005:
+    if held_out and held_out["trips"] > held_out["given"] + 0.005:
         yield "The counts that were held out fit worse than before. More counts are needed."
     if abs(unserved["after"] - unserved["before"]) > max(unserved.values()) / 4 > 1:
         yield (

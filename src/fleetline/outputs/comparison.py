@@ -1,4 +1,4 @@
-"""Results side by side."""
+"""Set stored results side by side: their figures, their lines, and the settings that differ."""
 
 import json
 from collections.abc import Iterator, Mapping
@@ -30,31 +30,31 @@ _FIGURES = {
 
 
 def comparison_summary(results: Mapping[str, Stored]) -> dict[str, Any]:
-    """`results` are by name. Each figure and setting has a value for each."""
-    figures = [_figures(own.summary) for own in results.values()]
-    rows = {label: [own.get(key) for own in figures] for key, label in _FIGURES.items()}
-    settings = [dict(_settings(own.summary)) for own in results.values()]
-    differing = {
-        key: values
-        for key in dict.fromkeys(key for own in settings for key in own)
-        if len({*(values := [own.get(key, "") for own in settings])}) > 1
-    }
+    """Return the content of `compare.json`, which lists each figure and setting for each result."""
+    figures = [_figures(result.summary) for result in results.values()]
+    rows = {label: [column.get(key) for column in figures] for key, label in _FIGURES.items()}
+    settings = [dict(_settings(result.summary)) for result in results.values()]
+    differing = {}
+    for key in dict.fromkeys(key for column in settings for key in column):
+        values = [column.get(key, "") for column in settings]
+        if len(set(values)) > 1:
+            differing[key] = values
     return {
         "format": FORMAT,
         "version": __version__,
         "results": list(results),
-        "figures": {label: own for label, own in rows.items() if any(v is not None for v in own)},
+        "figures": {label: row for label, row in rows.items() if any(v is not None for v in row)},
         "settings": differing,
         "warnings": list(_warnings(results, differing)),
     }
 
 
 def lines_side_by_side(results: Mapping[str, Stored]) -> pl.DataFrame:
-    """A row for each line of each result."""
+    """Return a row for each line of each result."""
     frames = [
-        own.lines.select(pl.lit(name).alias("result"), pl.all())
-        for name, own in results.items()
-        if own.lines is not None
+        result.lines.select(pl.lit(name).alias("result"), pl.all())
+        for name, result in results.items()
+        if result.lines is not None
     ]
     schema = dict.fromkeys(("result", "period", "line", "name"), pl.String) | dict.fromkeys(
         LINE_FIGURES, pl.Float64
@@ -63,7 +63,9 @@ def lines_side_by_side(results: Mapping[str, Stored]) -> pl.DataFrame:
 
 
 def _figures(summary: Mapping[str, Any]) -> dict[str, Any]:
-    figures, followed = dict(summary), summary.get("simulation", summary)
+    """Return a summary's figures, with the means per trip that can be derived from them."""
+    figures = dict(summary)
+    followed = summary.get("simulation", summary)
     if "wait_minutes" in summary:
         travelling = summary["trips"] - summary["unreachable"] or 1
         figures |= {
@@ -76,27 +78,31 @@ def _figures(summary: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _settings(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
-    """As text, by dotted key. One that an earlier version did not have is at its default."""
-    defaults = dict(
-        _flattened(Settings.model_validate({"period": {"start": 0, "end": 1}}).as_written(), "")
-    )
-    periods = {} if "settings" in summary else summary.get("periods", {})
-    for name, own in (periods or {"": summary}).items():
-        values = defaults | dict(_flattened(own.get("settings", {}), ""))
-        yield from (
-            (f"{name}: {key}" if name else key, v)
-            for key, v in values.items()
-            if key != "run.threads"
-        )
+    """Yield each setting's dotted key and its value as text. A day's keys start with the period."""
+    if "settings" in summary or not summary.get("periods"):
+        yield from _with_defaults(summary.get("settings", {})).items()
+        return
+    for name, period in summary["periods"].items():
+        for key, value in _with_defaults(period.get("settings", {})).items():
+            yield f"{name}: {key}", value
+
+
+def _with_defaults(settings: dict[str, Any]) -> dict[str, str]:
+    """Flatten stored settings, and fill in the defaults of any that an earlier version lacked."""
+    defaults = Settings.model_validate({"period": {"start": 0, "end": 1}}).as_written()
+    values = dict(_flattened(defaults, "")) | dict(_flattened(settings, ""))
+    values.pop("run.threads", None)  # The number of threads never changes a result.
+    return values
 
 
 def _flattened(value: Any, key: str) -> Iterator[tuple[str, str]]:
+    """Yield the dotted key and the text of each value nested under `key`."""
     if isinstance(value, dict):
-        for name, own in value.items():
-            yield from _flattened(own, f"{key}.{name}" if key else name)
-    elif isinstance(value, list) and all(isinstance(own, dict) for own in value):
-        for number, own in enumerate(value, 1):
-            yield from _flattened(own, f"{key}.{number}")
+        for name, item in value.items():
+            yield from _flattened(item, f"{key}.{name}" if key else name)
+    elif isinstance(value, list) and all(isinstance(item, dict) for item in value):
+        for number, item in enumerate(value, 1):
+            yield from _flattened(item, f"{key}.{number}")
     elif isinstance(value, float | int) and not isinstance(value, bool):
         yield key, f"{value:.12g}"
     elif value is not None:
@@ -104,15 +110,29 @@ def _flattened(value: Any, key: str) -> Iterator[tuple[str, str]]:
 
 
 def _warnings(results: Mapping[str, Stored], differing: Mapping[str, Any]) -> Iterator[str]:
-    summaries = {name: own.summary for name, own in results.items()}
-    if len({round(own["trips"] - own.get("unreachable", 0)) for own in summaries.values()}) > 1:
+    """Warn of whatever makes the comparison unfair or a result doubtful."""
+    summaries = {name: result.summary for name, result in results.items()}
+    if (
+        len(
+            {
+                round(summary["trips"] - summary.get("unreachable", 0))
+                for summary in summaries.values()
+            }
+        )
+        > 1
+    ):
         yield "The results carry different numbers of trips, so fewer refusals need not be better."
     if any("costs." in key or "groups." in key or "assignment." in key for key in differing):
         yield "The results differ in prices or in assignment, so their costs do not compare."
-    if len(versions := dict.fromkeys(str(own.get("version")) for own in summaries.values())) > 1:
+    if (
+        len(
+            versions := dict.fromkeys(str(summary.get("version")) for summary in summaries.values())
+        )
+        > 1
+    ):
         yield f"Fleetline {listed(versions)} made these, and may read one input differently."
-    for name, own in summaries.items():
+    for name, summary in summaries.items():
         doubtful = ("synthetic", "are estimated", "are adjusted", "are guesses")
         yield from (
-            f"{name}: {w}" for w in own.get("warnings", ()) if any(d in w for d in doubtful)
+            f"{name}: {w}" for w in summary.get("warnings", ()) if any(d in w for d in doubtful)
         )

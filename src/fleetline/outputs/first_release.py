@@ -1,4 +1,7 @@
-"""What Fleetline 0.1.0 left in a folder. It kept no ledger, no journal and no locks."""
+"""Recognise and tidy what Fleetline 0.1.0 left in a folder.
+
+That release kept no ledger, journal or locks, so its files are known by their content and times.
+"""
 
 import json
 import re
@@ -9,21 +12,21 @@ from contextlib import suppress
 from pathlib import Path
 
 _FRONTIER = ("frontier.json", "frontier.csv", "frontier_lines.csv", "frontier.html")
-# With those of later versions, for a result that was copied without its ledger.
+# Later versions' files are listed too, since a result may have been copied without its ledger.
 _EXTRAS = (
     r"(days|fit|blocks|calls|left_behind|left_by_line)\.csv|(lines|segments|stops)\.geojson"
     r"|results\.xlsx|skims\.omx|gtfs(-\d+)?\.zip"
 )
 _TABLES = r"summary\.json|(lines|segments|legs|impacts)\.csv|report\.html"
-# Those that tell a result's table from a study's input of the same name.
+# These columns distinguish a result's table from an input table of the same name.
 COLUMNS = {"lines.csv": ("peak_load", "boardings", "unserved")}
 _LONGEST_WRITE_S = 600
-_TICK_S = 2  # The coarsest clock of a file system.
+_TICK_S = 2  # The coarsest file systems record times to this precision.
 
 
 def results(folder: Path) -> Iterator[tuple[str, str, bool]]:
-    """Each file of a result there: its name, its result's main file, and if it seems unedited."""
-    for names in (_listed(folder), _frontier(folder), _sweep(folder)):
+    """Yield each result file's name, the main file of its result, and whether it seems unedited."""
+    for names in (_summary_files(folder), _frontier_files(folder), _sweep_files(folder)):
         for name in names:
             with suppress(OSError):
                 yield name, names[0], _seems_unedited(folder / name, folder / names[0])
@@ -37,7 +40,8 @@ def clear_stages(folder: Path) -> None:
             # Only time tells a dead run from a live one. A swap takes an instant; writing does not.
             idle_s = time.time() - last
             if any(stage.glob("old-*")):
-                time.sleep(_TICK_S if idle_s < _TICK_S else 0)
+                if idle_s < _TICK_S:
+                    time.sleep(_TICK_S)
                 _finish_swap(stage, last)
             elif idle_s < _LONGEST_WRITE_S:
                 continue
@@ -45,6 +49,7 @@ def clear_stages(folder: Path) -> None:
 
 
 def _finish_swap(stage: Path, killed_at: float) -> None:
+    """Move a killed run's remaining files from its stage into the result folder."""
     new = stage / "new"
     moves = {p: stage.parent / p.relative_to(new) for p in new.rglob("*") if p.is_file()}
     # Anything written there since takes precedence.
@@ -53,7 +58,8 @@ def _finish_swap(stage: Path, killed_at: float) -> None:
             source.replace(target)
 
 
-def _listed(folder: Path) -> list[str]:
+def _summary_files(folder: Path) -> list[str]:
+    """Return the files that the folder's `summary.json` lists, with the summary first."""
     with suppress(OSError, ValueError, KeyError, TypeError):
         summary = json.loads((folder / "summary.json").read_bytes())
         if summary["format"] == 1 and summary["version"]:
@@ -62,7 +68,8 @@ def _listed(folder: Path) -> list[str]:
     return []
 
 
-def _frontier(folder: Path) -> tuple[str, ...]:
+def _frontier_files(folder: Path) -> tuple[str, ...]:
+    """Return the files of a frontier, if the folder holds one."""
     with suppress(OSError, ValueError, KeyError, TypeError):
         summary = json.loads((folder / _FRONTIER[0]).read_bytes())
         if summary["format"] == 1 and {"version", "enough", "points"} <= set(summary):
@@ -70,18 +77,22 @@ def _frontier(folder: Path) -> tuple[str, ...]:
     return ()
 
 
-def _sweep(folder: Path) -> list[str]:
-    """The page is the main file: it was written last, so an edit of the table shows by it."""
+def _sweep_files(folder: Path) -> list[str]:
+    """Return the files of a sweep that the folder holds.
+
+    The page comes first, as the main file. It was written last, so a newer table has been edited.
+    """
     marks = {"sweep.html": rb"<title>Comparison of .* Fleetline<", "sweep.csv": rb"reason.saved"}
     names = []
     for name, mark in marks.items():
         with suppress(OSError), (folder / name).open("rb") as file:
-            names += [name] * bool(re.search(mark, file.read(4096)))
+            if re.search(mark, file.read(4096)):
+                names.append(name)
     return names
 
 
 def _seems_unedited(path: Path, main: Path) -> bool:
-    """By its time, against when the main file was written and when it was moved into place."""
+    """Guess whether a file is unedited, by comparing its time with that of the main file."""
     changed, written, moved = path.stat().st_mtime, main.stat().st_mtime, main.stat().st_ctime
     if written < moved < written + _LONGEST_WRITE_S:
         return changed <= moved

@@ -1,4 +1,4 @@
-"""Modelled passengers beside those that were observed."""
+"""Compare modelled passengers with observed counts."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -14,12 +14,13 @@ from fleetline.model.text import counted
 
 
 def counted_service(solution: Solution) -> Outcome | None:
-    """Today's, if it was observed: counts say nothing of a plan."""
+    """Return today's outcome if it has observed counts. Counts say nothing about a plan."""
     today = solution.todays_outcome
     return today if today and today.scenario.observed else None
 
 
 def fit_table(observed: Observed, modelled: Floats) -> pl.DataFrame:
+    """Return a row for each count, with its location and the observed and modelled passengers."""
     spots = pl.DataFrame(
         observed.spots, dict.fromkeys(("line", "from", "to"), pl.String), orient="row"
     )
@@ -29,17 +30,18 @@ def fit_table(observed: Observed, modelled: Floats) -> pl.DataFrame:
 
 
 def fit_of(solution: Solution) -> pl.DataFrame:
-    """Each count beside the model's figure. It has no rows if nothing was observed."""
+    """Return the fit table of today's service. It has no rows if nothing was observed."""
     if (today := counted_service(solution)) and (observed := today.scenario.observed):
         return fit_table(observed, observed.modelled(today.flows, today.hours))
     return fit_table(Observed.of([], np.zeros(0), []), np.zeros(0))
 
 
 def fit_figures(tables: Sequence[pl.DataFrame]) -> dict[str, Any]:
-    """`r2` is the square of the correlation."""
+    """Summarise fit tables. `error` is the total absolute difference as a share of the observed
+    passengers, and `r2` is the square of the correlation."""
     counts = pl.concat(tables)
     observed, modelled = counts["observed"].to_numpy(), counts["modelled"].to_numpy()
-    both_vary = np.ptp(observed) and np.ptp(modelled)
+    both_vary = np.ptp(observed) != 0 and np.ptp(modelled) != 0
     return {
         "error": float(np.abs(modelled - observed).sum() / (observed.sum() or 1)),
         "r2": float(np.corrcoef(observed, modelled)[0, 1] ** 2) if both_vary else None,
@@ -56,7 +58,7 @@ def fit_sentence(fit: dict[str, Any]) -> str:
 
 
 def observed_loads(today: Outcome) -> dict[int, float]:
-    """By segment, the passengers to a vehicle that were counted over it, as the period's mean."""
+    """Return the period's mean observed load per vehicle, for each segment that was counted."""
     observed = today.scenario.observed
     assert observed
     departures = divisors(today.total(lambda flows, _: flows.departures))

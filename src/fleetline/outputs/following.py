@@ -1,4 +1,4 @@
-"""The figures and the tables of passengers who were followed through a timetable."""
+"""Summarise and tabulate the passengers who were followed through a timetable."""
 
 from collections.abc import Iterable, Mapping
 from functools import cached_property
@@ -24,18 +24,21 @@ _REFUSED = ("left_behind", "refusals", "lost_minutes")
 
 
 class FollowedTables:
-    """Totals are for the mean day. Tables by trip have a column `date` where there are several."""
+    """The tables of one timetable's followed passengers.
+
+    Totals are for the mean day. If the demand has several days, tables by trip get a `date` column.
+    """
 
     def __init__(self, followed: Followed, study: Study) -> None:
         self.followed = followed
         self.study = study
         self._timetable = followed.timetable
-        names = [[group.name for group in own.settings.fare_groups] for own in study.periods]
-        self._groups = list(dict.fromkeys(name for own in names for name in own))
+        names = [[group.name for group in period.settings.fare_groups] for period in study.periods]
+        self._groups = list(dict.fromkeys(name for in_period in names for name in in_period))
         self._shares = np.concatenate(
             [
-                own.demand.group_shares @ np.equal.outer(its, self._groups)
-                for own, its in zip(study.periods, names, strict=True)
+                period.demand.group_shares @ np.equal.outer(in_period, self._groups)
+                for period, in_period in zip(study.periods, names, strict=True)
             ]
         )
         self._period = np.repeat(
@@ -44,14 +47,14 @@ class FollowedTables:
 
     @cached_property
     def mean_day(self) -> Ledger:
+        """The passenger counts, averaged over the days of demand."""
         days = list(self.followed.days.values())
-        return (
-            days[0]
-            if len(days) == 1
-            else Ledger(*(np.mean(own, axis=0) for own in zip(*days, strict=True)))
-        )
+        if len(days) == 1:
+            return days[0]
+        return Ledger(*(np.mean(by_day, axis=0) for by_day in zip(*days, strict=True)))
 
     def summary(self) -> dict[str, Any]:
+        """Return the overall figures and verdict, and the figures by group, period and day."""
         day = self.mean_day
         summary: dict[str, Any] = _figures(day, np.ones(len(self._shares)))
         summary["verdict"] = _verdict(summary)
@@ -64,12 +67,15 @@ class FollowedTables:
         if len(self.followed.days) > 1:
             everyone = np.ones(len(self._shares))
             summary["days"] = {
-                str(d): _figures(own, everyone) for d, own in self.followed.days.items()
+                str(date): _figures(counts, everyone) for date, counts in self.followed.days.items()
             }
         return summary
 
     def warnings(self) -> list[str]:
-        figures, warnings = self.mean_day.by_cohort.sum(axis=0), list(self.followed.warnings)
+        """Return the simulation's warnings, with those about trips that have no journey or only
+        walk."""
+        figures = self.mean_day.by_cohort.sum(axis=0)
+        warnings = list(self.followed.warnings)
         if (unreachable := figures[columns.UNREACHABLE]) > NOBODY:
             warnings.append(f"The timetable has no journey for {counted(unreachable, 'trip')}.")
         if (walking := figures[columns.WALKED_ONLY]) > figures[columns.ARRIVED] / 2 + NOBODY:
@@ -79,40 +85,45 @@ class FollowedTables:
         return warnings
 
     def calls(self) -> pl.DataFrame:
-        """Each stop of each trip that runs in a period or carries anyone."""
-        rides, trips = self.followed.rides, self._timetable.trips
+        """Return a row for each stop of each trip that runs in a period or carries anyone."""
+        rides = self.followed.rides
+        trips = self._timetable.trips
         shown = self.shown_trips[rides.trip]
         order = np.lexsort((rides.call, rides.trip, trips.line[rides.trip]))
         order = order[shown[order]]
         trip = rides.trip[order]
         first, last = np.diff(trip, prepend=-1) != 0, np.diff(trip, append=-1) != 0
         ends = order[last]
-        place = np.argsort(
+        call_order = np.argsort(
             np.concatenate((2 * np.arange(len(order)), 2 * np.flatnonzero(last) + 1))
         )
 
-        def both(leaving: np.ndarray, ending: np.ndarray | float) -> np.ndarray:
-            return np.concatenate((leaving, np.broadcast_to(ending, len(ends))))[place]
+        def by_call(leaving: np.ndarray, ending: np.ndarray | float) -> np.ndarray:
+            """Merge the values at each departure with those at each trip's last stop, in order."""
+            return np.concatenate((leaving, np.broadcast_to(ending, len(ends))))[call_order]
 
         where = self._where(
-            both(trip, trip[last]),
-            both(rides.from_stop[order], rides.to_stop[ends]),
-            both(rides.departure_s[order], rides.arrival_s[ends]),
+            by_call(trip, trip[last]),
+            by_call(rides.from_stop[order], rides.to_stop[ends]),
+            by_call(rides.departure_s[order], rides.arrival_s[ends]),
         )
         return self._dated(
             where.with_columns(
-                alightings=both(np.roll(day.alightings[order], 1) * ~first, day.alightings[ends]),
-                boardings=both(day.boardings[order], 0.0),
-                load=both(day.load[order], 0.0),
-                limit=self.followed.limit[both(trip, trip[last])],
-                refusals=both(day.refused[order, :, columns.REFUSALS].sum(axis=1), 0.0),
+                alightings=by_call(
+                    np.roll(day.alightings[order], 1) * ~first, day.alightings[ends]
+                ),
+                boardings=by_call(day.boardings[order], 0.0),
+                load=by_call(day.load[order], 0.0),
+                limit=self.followed.limit[by_call(trip, trip[last])],
+                refusals=by_call(day.refused[order, :, columns.REFUSALS].sum(axis=1), 0.0),
             )
             for day in self.followed.days.values()
         )
 
     def left_behind(self) -> pl.DataFrame:
-        """Each departure that refuses anyone, by group."""
-        rides, parts = self.followed.rides, []
+        """Return a row for each departure and group with refused passengers."""
+        rides = self.followed.rides
+        parts = []
         for day in self.followed.days.values():
             full = np.flatnonzero(day.refused[:, :, columns.REFUSALS].sum(axis=1) > NOBODY)
             full = full[np.argsort(rides.from_stop[full], kind="stable")]
@@ -132,11 +143,14 @@ class FollowedTables:
         return self._dated(parts)
 
     def left_by_line(self) -> pl.DataFrame:
-        timetable, day = self._timetable, self.mean_day
-        line, size = timetable.trips.line[self.followed.rides.trip], len(timetable.lines)
+        """Return each line's boardings, peak load and refusals on the mean day."""
+        timetable = self._timetable
+        day = self.mean_day
+        line = timetable.trips.line[self.followed.rides.trip]
+        size = len(timetable.lines)
         peak = np.zeros(size)
         np.maximum.at(peak, line, day.load)
-        refused = (sum_by(line, own, size) for own in day.refused.sum(axis=1).T)
+        refused = (sum_by(line, by_ride, size) for by_ride in day.refused.sum(axis=1).T)
         return pl.DataFrame(
             {
                 "line": pl.Series(timetable.lines, dtype=pl.String),
@@ -147,11 +161,15 @@ class FollowedTables:
         ).filter(np.isin(np.arange(size), timetable.trips.line[self.shown_trips]))
 
     def left_by_group(self) -> pl.DataFrame:
+        """Return each fare group's figures on the mean day."""
         rows = zip(self._groups, self._shares.T, strict=True)
-        return pl.DataFrame([{"group": name} | _figures(self.mean_day, own) for name, own in rows])
+        return pl.DataFrame(
+            [{"group": name} | _figures(self.mean_day, shares) for name, shares in rows]
+        )
 
     @cached_property
     def shown_trips(self) -> Bools:
+        """Whether each trip runs in one of the periods or carries anyone."""
         timetable, rides = self._timetable, self.followed.rides
         shown = np.zeros(len(timetable.trips), np.bool_)
         for period in self.study.periods:
@@ -160,9 +178,10 @@ class FollowedTables:
         return shown
 
     def _where(self, trip: Ints, stop: Ints, seconds: Floats) -> pl.DataFrame:
+        """Return the line, trip, stop and time columns for the given calls."""
         timetable = self._timetable
         moments, moment = np.unique(seconds.round(), return_inverse=True)
-        clocks = [format_clock(own / 60, seconds=True) for own in moments.tolist()]
+        clocks = [format_clock(at_s / 60, seconds=True) for at_s in moments.tolist()]
         texts = {
             "line": (timetable.lines, timetable.trips.line[trip]),
             "trip": (self._trip_ids, trip),
@@ -170,19 +189,27 @@ class FollowedTables:
             "time": (clocks, moment),
         }
         return pl.DataFrame(
-            {name: pl.Series(own, dtype=pl.String).gather(at) for name, (own, at) in texts.items()}
+            {
+                name: pl.Series(labels, dtype=pl.String).gather(at)
+                for name, (labels, at) in texts.items()
+            }
         )
 
     @cached_property
     def _trip_ids(self) -> list[str]:
-        """One id in frequencies.txt stands for many trips, which their starts tell apart."""
+        """A label for each trip. Trips from frequencies.txt share an id, so their start is
+        added."""
         trips = self._timetable.trips
         rows = zip(
             trips.id.tolist(), trips.start_s.tolist(), np.isnan(trips.headway_s), strict=True
         )
-        return [own if single else f"{own} {format_clock(at_s / 60)}" for own, at_s, single in rows]
+        return [
+            trip_id if single else f"{trip_id} {format_clock(at_s / 60)}"
+            for trip_id, at_s, single in rows
+        ]
 
     def _dated(self, days: Iterable[pl.DataFrame]) -> pl.DataFrame:
+        """Stack one table for each day, with a `date` column if there are several days."""
         dates = self.followed.days
         return pl.concat(
             frame.select(pl.lit(date).alias("date"), pl.all()) if len(dates) > 1 else frame
@@ -190,10 +217,10 @@ class FollowedTables:
         )
 
 
-def _figures(day: Ledger, cohorts: Floats) -> dict[str, float]:
-    """Of so much of each cohort."""
-    unreachable, arrived, stranded, boardings, minutes, _ = (cohorts @ day.by_cohort).tolist()
-    left_behind, refusals, lost = (cohorts @ day.refused.sum(axis=0)).tolist()
+def _figures(day: Ledger, shares: Floats) -> dict[str, float]:
+    """Return one day's totals, counting the given share of each cohort."""
+    unreachable, arrived, stranded, boardings, minutes, _ = (shares @ day.by_cohort).tolist()
+    left_behind, refusals, lost = (shares @ day.refused.sum(axis=0)).tolist()
     trips = unreachable + arrived + stranded
     values = (
         trips,
@@ -210,6 +237,7 @@ def _figures(day: Ledger, cohorts: Floats) -> dict[str, float]:
 
 
 def _verdict(figures: Mapping[str, float]) -> str:
+    """Say how many passengers are left behind, how often, and how much time they lose."""
     left, stranded = figures["left_behind"], figures["stranded"]
     if left <= NOBODY:
         if figures["unreachable"]:
@@ -217,9 +245,12 @@ def _verdict(figures: Mapping[str, float]) -> str:
             return f"The timetable leaves nobody behind, but has no journey for {without}."
         return nobody_refused(figures["trips"], 0)
     people = max(round(left), 1)
-    return (
+    verdict = (
         f"Followed through the timetable, {counted(people, 'passenger')} "
         f"{'is' if people == 1 else 'are'} left behind, "
         f"{figures['refusals'] / left:.1f} times each on average, and lose "
         f"{counted(figures['lost_minutes'] / left, 'minute')} each."
-    ) + f" For {amount(stranded)} of them no journey is left." * (stranded > NOBODY)
+    )
+    if stranded > NOBODY:
+        verdict += f" For {amount(stranded)} of them no journey is left."
+    return verdict

@@ -1,4 +1,4 @@
-"""A fleet frontier's summary and tables."""
+"""The summary and tables of a frontier, which is the best plan found for each fleet size."""
 
 from typing import Any
 
@@ -10,7 +10,8 @@ from fleetline.outputs.tables import plan_columns
 from fleetline.version import __version__
 
 
-def summary(curve: FleetCurve) -> dict[str, Any]:
+def frontier_summary(curve: FleetCurve) -> dict[str, Any]:
+    """Return the content of `frontier.json`."""
     return {
         "format": FORMAT,
         "version": __version__,
@@ -24,12 +25,13 @@ def summary(curve: FleetCurve) -> dict[str, Any]:
     }
 
 
-def points(curve: FleetCurve) -> pl.DataFrame:
+def points_table(curve: FleetCurve) -> pl.DataFrame:
     return pl.DataFrame([_figures(point) for point in curve.points])
 
 
-def lines(curve: FleetCurve) -> pl.DataFrame:
-    """Short turns that were proposed stand only where they run."""
+def lines_table(curve: FleetCurve) -> pl.DataFrame:
+    """Return a row for each line at each fleet size. A proposed short turn has one only if it
+    runs."""
     plans = pl.concat(
         pl.DataFrame(
             {"fleet": point.fleet, **plan_columns(curve.scenario, point.plan, point.resources)}

@@ -1,4 +1,4 @@
-"""Lines, segments and stops with their figures, for a GIS."""
+"""Write lines, segments and stops with their figures as GeoJSON, for use in a GIS."""
 
 import json
 from collections.abc import Iterator, Sequence
@@ -15,8 +15,8 @@ from fleetline.model.drawing import Drawing
 from fleetline.model.scenario import Scenario
 from fleetline.model.study import Study
 from fleetline.outputs.geography import Stations
+from fleetline.outputs.loads import LoadedService, Services
 from fleetline.outputs.pages.maps import line_colours
-from fleetline.outputs.services import Loaded, Services
 from fleetline.outputs.tables import Tables, stacked
 
 GEOJSON = ("lines.geojson", "segments.geojson", "stops.geojson")
@@ -25,7 +25,8 @@ Layer: TypeAlias = tuple[pl.DataFrame, Sequence[Geometry]]
 
 
 def check_geojson(scenarios: Sequence[Scenario]) -> None:
-    if not any(np.isfinite(own.network.places.lat).any() for own in scenarios):
+    """Raise `InputError` if no stop has coordinates."""
+    if not any(np.isfinite(scenario.network.places.lat).any() for scenario in scenarios):
         raise InputError(
             "GeoJSON needs coordinates, and no stop has any. Name a table with lat and lon in "
             "network.stops, or leave out --geojson."
@@ -44,12 +45,14 @@ def write_geojson(
             {"type": "Feature", "geometry": shape, "properties": row}
             for row, shape in zip(rows, shapes, strict=True)
         ]
-        whole = {"type": "FeatureCollection", "features": features}
-        (folder / file).write_text(json.dumps(whole, allow_nan=False), encoding="utf-8")
+        collection = {"type": "FeatureCollection", "features": features}
+        (folder / file).write_text(json.dumps(collection, allow_nan=False), encoding="utf-8")
 
 
 def _layers(tables: Tables, drawing: Drawing) -> Iterator[Layer]:
-    services, network = tables.services, tables.services.network
+    """Yield one period's lines, segments and stops, each as properties and geometries."""
+    services = tables.services
+    network = services.network
     where = np.column_stack((network.places.lat, network.places.lon))
     by_pattern = [
         [drawing.ways.get(ends, where[list(ends)]) for ends in pairwise(pattern.stops.tolist())]
@@ -59,22 +62,25 @@ def _layers(tables: Tables, drawing: Drawing) -> Iterator[Layer]:
     for pattern, ways in zip(network.patterns, by_pattern, strict=True):
         points = np.vstack(ways)
         points = points[np.isfinite(points).all(axis=1)]
-        by_line[pattern.line] += [_lon_lat(points)] * (len(points) > 1)
+        if len(points) > 1:
+            by_line[pattern.line].append(_lon_lat(points))
     yield (
         tables.lines.with_columns(colour=pl.Series(line_colours(network, drawing))),
-        [{"type": "MultiLineString", "coordinates": own} if own else None for own in by_line],
+        [{"type": "MultiLineString", "coordinates": paths} if paths else None for paths in by_line],
     )
     yield _segments(tables), [_shape("LineString", way) for ways in by_pattern for way in ways]
     yield _stops(services)
 
 
 def _segments(tables: Tables) -> pl.DataFrame:
-    def figures(own: Loaded) -> dict[str, Floats]:
-        peak = own.fullness * own.outcome.plan.limit[own.network.segments.line]
+    """Return each segment's passengers, peak load and refusals, beside today's."""
+
+    def figures(service: LoadedService) -> dict[str, Floats]:
+        peak = service.fullness * service.outcome.plan.limit[service.network.segments.line]
         return {
-            "passengers": own.passengers,
+            "passengers": service.passengers,
             "peak_load": peak,
-            "unserved": own.loads.unserved_a_day,
+            "unserved": service.loads.unserved_a_day,
         }
 
     services = tables.services
@@ -89,13 +95,18 @@ def _segments(tables: Tables) -> pl.DataFrame:
 
 
 def _stops(services: Services) -> Layer:
-    places, impacts = services.network.places, services.solution.impacts
+    """Return a point for each station, with its figures beside today's."""
+    places = services.network.places
+    impacts = services.solution.impacts
     stations = Stations(places)
     columns = stations.figures(*services.now)
     if services.today:
-        columns |= {f"today_{key}": own for key, own in stations.figures(*services.today).items()}
-    columns |= stations.impacts(impacts) if impacts else {}
-    ids = [", ".join(dict.fromkeys(places.id[i] for i in own)) for own in stations.members]
+        columns |= {
+            f"today_{key}": values for key, values in stations.figures(*services.today).items()
+        }
+    if impacts:
+        columns |= stations.impacts(impacts)
+    ids = [", ".join(dict.fromkeys(places.id[i] for i in members)) for members in stations.members]
     frame = pl.DataFrame({"name": stations.names, "stops": ids, **columns})
     where = np.where(stations.located[:, None], stations.where, np.nan)
     return frame, [_shape("Point", point) for point in where]

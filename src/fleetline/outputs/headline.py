@@ -1,4 +1,4 @@
-"""The answer in a few figures and one sentence, for the terminal, the report and notebooks."""
+"""Put a result into a few figures and sentences, for the terminal, the report and notebooks."""
 
 import math
 from collections.abc import Callable, Mapping
@@ -10,13 +10,16 @@ from fleetline.model.network import SAME_HEADWAY
 from fleetline.model.outcome import NOBODY
 from fleetline.model.settings import Costs
 from fleetline.model.text import amount, counted, listed, people
+from fleetline.outputs.summary import period_summaries
 
-AT_A_GLANCE = 15
-_NOTICED = 1.2  # times a headway
-_WORSE = 5e-4  # Anything less would read as 0.0% longer.
+AT_A_GLANCE = 15  # A reader can take in this many lines at once.
+_NOTABLE_HEADWAY_RATIO = 1.2  # A headway that grows by less is not singled out.
+_NOTABLE_SLOWDOWN = 5e-4  # Anything less would read as 0.0% longer.
 
 
 class Headline(NamedTuple):
+    """One key figure, with today's value and the function that formats both."""
+
     label: str
     today: float | None
     now: float
@@ -24,36 +27,40 @@ class Headline(NamedTuple):
 
 
 def settings_of(summary: Mapping[str, Any]) -> Mapping[str, Any]:
-    """A day's are those of its first period."""
-    settings: Mapping[str, Any] = next(iter(summary.get("periods", {"": summary}).values()))[
-        "settings"
-    ]
+    """Return the settings in a summary. For a day, these are the first period's."""
+    settings: Mapping[str, Any] = period_summaries(summary)[0]["settings"]
     return settings
 
 
 def has_fares(summary: Mapping[str, Any]) -> bool:
-    return any(own["base_fare"] or own["fare_per_km"] for own in settings_of(summary)["groups"])
+    return any(
+        group["base_fare"] or group["fare_per_km"] for group in settings_of(summary)["groups"]
+    )
 
 
 def headlines(summary: Mapping[str, Any]) -> list[Headline]:
-    is_day, followed = "periods" in summary, _followed_on_a_feed(summary)
+    """Return the key figures that apply to this result, in the order in which they are shown."""
+    is_day = "periods" in summary
+    followed = _followed_on_a_feed(summary)
     has_hours = is_day or _has_feed(summary) or any(settings_of(summary).get("budget", {}).values())
 
     def shown(figures: Mapping[str, Any], journeys: Mapping[str, Any] | None) -> dict[str, float]:
-        waiting = figures["wait_minutes"] / (figures["trips"] - figures["unreachable"] or 1)
-        return {
-            "Vehicles at the peak" if is_day else "Vehicles": figures["vehicles"],
-            **({"Vehicle-hours": figures["vehicle_hours"]} if has_hours else {}),
-            **({"Vehicle-km": round(figures["vehicle_km"])} if figures.get("vehicle_km") else {}),
-            "Boardings refused": figures["unserved"],
-            **({"Revenue lost": figures["lost_revenue"]} if has_fares(summary) else {}),
-            **(
-                {"Minutes a trip, followed": _minutes_a_trip(journeys)}
-                if journeys
-                else {"Waiting, minutes a trip": waiting}
-            ),
-            "Cost": figures["cost"],
-        }
+        """Return one service's key figures by label. `journeys` are its followed figures."""
+        values = {"Vehicles at the peak" if is_day else "Vehicles": figures["vehicles"]}
+        if has_hours:
+            values["Vehicle-hours"] = figures["vehicle_hours"]
+        if figures.get("vehicle_km"):
+            values["Vehicle-km"] = round(figures["vehicle_km"])
+        values["Boardings refused"] = figures["unserved"]
+        if has_fares(summary):
+            values["Revenue lost"] = figures["lost_revenue"]
+        if journeys:
+            values["Minutes a trip, followed"] = _minutes_a_trip(journeys)
+        else:
+            reachable = figures["trips"] - figures["unreachable"]
+            values["Waiting, minutes a trip"] = figures["wait_minutes"] / (reachable or 1)
+        values["Cost"] = figures["cost"]
+        return values
 
     today = shown(summary["today"], followed.get("today")) if summary.get("today") else {}
     rows = [
@@ -71,7 +78,10 @@ def _has_feed(summary: Mapping[str, Any]) -> bool:
 
 
 def _followed_on_a_feed(summary: Mapping[str, Any]) -> Mapping[str, Any]:
-    """Tables have no timetable of today's, so following them settles nothing."""
+    """Return the followed passengers' figures, or none if the network does not come from a feed.
+
+    Without a feed, today's timetable is unknown, so a comparison with it would prove nothing.
+    """
     followed: Mapping[str, Any] = summary.get("simulation", {})
     return followed if _has_feed(summary) else {}
 
@@ -81,12 +91,13 @@ def _minutes_a_trip(followed: Mapping[str, float]) -> float:
 
 
 def if_worse_when_followed(summary: Mapping[str, Any]) -> str:
-    """A sentence to stand first in the verdict; empty if the service is no worse than today's."""
+    """Return a sentence if followed passengers fare worse than today, and otherwise ""."""
     now = _followed_on_a_feed(summary)
     if not (today := now.get("today")):
         return ""
-    was_min, now_min, faults = _minutes_a_trip(today), _minutes_a_trip(now), []
-    if now_min > was_min * (1 + _WORSE) > 0:
+    was_min, now_min = _minutes_a_trip(today), _minutes_a_trip(now)
+    faults = []
+    if now_min > was_min * (1 + _NOTABLE_SLOWDOWN) > 0:
         longer = f"{now_min / was_min - 1:.1%} longer"
         faults.append(f"trips take {longer} ({now_min:.1f} minutes against {was_min:.1f})")
     if (fewer := now["trips"] * today["arrived"] / (today["trips"] or 1) - now["arrived"]) >= 0.5:
@@ -98,7 +109,7 @@ def if_worse_when_followed(summary: Mapping[str, Any]) -> str:
 
 
 def who_is_affected(summary: Mapping[str, Any]) -> str:
-    """Empty where there is no today."""
+    """Say who is better and worse off than today. The text is empty if nothing was compared."""
     if "winners" not in summary:
         return ""
     if max(summary["winners"], summary["losers"]) < 0.5:
@@ -107,30 +118,36 @@ def who_is_affected(summary: Mapping[str, Any]) -> str:
 
 
 def who_gains(summary: Mapping[str, Any]) -> str:
+    """Say how many trips are better off than today, and by how much."""
     if (winners := summary["winners"]) <= NOBODY:
         return "Nobody."
-    return f"{counted(winners, 'trip')}{_by(summary['minutes_gained'], winners)}."
+    return f"{counted(winners, 'trip')}{_by_how_much(summary['minutes_gained'], winners)}."
 
 
 def who_loses(summary: Mapping[str, Any]) -> str:
+    """Say how many trips are worse off than today, in what way, and where the worst hit start."""
     losers, lost = summary["losers"], summary["lost_paths"]
     if losers <= NOBODY:
         return "Nobody."
-    how = f", of which {people(lost)} lose their path" * (lost > NOBODY)
+    if lost > NOBODY:
+        how = f", of which {people(lost)} lose their path"
+    else:
+        how = _by_how_much(summary["minutes_lost"], losers)
     worst = listed(dict.fromkeys(place["name"] for place in summary["worst_hit"][:3]))
-    told = f"{counted(losers, 'trip')}{how or _by(summary['minutes_lost'], losers)}."
-    return f"{told} Worst hit are those from {worst}." if losers >= 0.5 else told
+    sentence = f"{counted(losers, 'trip')}{how}."
+    return f"{sentence} Worst hit are those from {worst}." if losers >= 0.5 else sentence
 
 
-def _by(minutes: float, trips: float) -> str:
+def _by_how_much(minutes: float, trips: float) -> str:
     return (
         f", by {counted(minutes / trips, 'minute')} on average" if minutes and trips >= 0.5 else ""
     )
 
 
 def what_it_costs(summary: Mapping[str, Any]) -> str:
-    """In vehicles, distance and money, with what makes up the vehicles."""
-    today, settings = summary.get("today") or {}, settings_of(summary)
+    """Say what the service takes in vehicles, distance and money, compared with today."""
+    today = summary.get("today") or {}
+    settings = settings_of(summary)
 
     def against(key: str, less: str = "fewer") -> str:
         if not today:
@@ -140,7 +157,7 @@ def what_it_costs(summary: Mapping[str, Any]) -> str:
             f", {abs(more):,} {'more' if more > 0 else less} than today" if more else ", as today"
         )
 
-    peak = " at the peak" * ("periods" in summary)
+    peak = " at the peak" if "periods" in summary else ""
     parts = [f"{counted(summary['vehicles'], 'vehicle')}{peak}{against('vehicles')}."]
     if fixed := summary.get("fixed_vehicles"):
         parts += [
@@ -164,7 +181,8 @@ def what_it_costs(summary: Mapping[str, Any]) -> str:
 
 
 def most_notable_first(lines: pl.DataFrame) -> pl.DataFrame:
-    """By refusals and then by change, where there are too many lines to take in at a glance."""
+    """Sort the lines by refusals and then by change, if there are too many to take in at a
+    glance."""
     change = (pl.col("vehicles") - pl.col("today_vehicles")).abs()
     retimed = (pl.col("headway_min") / pl.col("today_headway_min") - 1).abs() > SAME_HEADWAY
     ranked = lines.sort(
@@ -174,20 +192,26 @@ def most_notable_first(lines: pl.DataFrame) -> pl.DataFrame:
 
 
 def what_to_change(lines: pl.DataFrame, summary: Mapping[str, Any]) -> str:
-    """For one period's table of lines and its summary. Empty where there is no demand."""
+    """Say how one period's plan changes the lines. The text is empty if there is no demand."""
     if not summary["trips"]:
         return ""
     if _has_feed(summary):
-        moves, keep = _new_headways(lines), "Keep today's trips on every line."
+        changes = _headway_changes(lines)
+        if_unchanged = "Keep today's trips on every line."
     else:
-        moves, keep = _moves(lines), "Keep today's number of vehicles on every line."
-    return f"{moves} {_longest_stretch(lines)}".strip() or keep
+        changes = _vehicle_moves(lines)
+        if_unchanged = "Keep today's number of vehicles on every line."
+    return f"{changes} {_worst_hit_lines(lines)}".strip() or if_unchanged
 
 
-def _new_headways(lines: pl.DataFrame) -> str:
-    """Lines share vehicles on a feed, so it is told by headways."""
+def _headway_changes(lines: pl.DataFrame) -> str:
+    """Say which lines run more or less often.
+
+    On a feed, lines share vehicles, so headways describe a change better than vehicle counts.
+    """
     was, now = pl.col("today_headway_min").fill_null(math.inf), pl.col("headway_min")
-    ranked, steps = lines.drop_nulls("headway_min").sort(now / was, maintain_order=True), []
+    ranked = lines.drop_nulls("headway_min").sort(now / was, maintain_order=True)
+    steps = []
     for how, changed in (
         ("more", ranked.filter(now < was * (1 - SAME_HEADWAY))),
         ("less", ranked.filter(now > was * (1 + SAME_HEADWAY)).reverse()),
@@ -196,26 +220,34 @@ def _new_headways(lines: pl.DataFrame) -> str:
             named = (
                 f"{line} (every {amount(h)})" for line, h in changed.select("line", now).rows()
             )
-            steps.append(f"line{'s' * (len(changed) > 1)} {listed(named, 3)} {how} often")
+            noun = "lines" if len(changed) > 1 else "line"
+            steps.append(f"{noun} {listed(named, 3)} {how} often")
     return f"Run {'; and '.join(steps)}." if steps else ""
 
 
-def _longest_stretch(lines: pl.DataFrame) -> str:
-    """A mean hides the line that is hit hardest."""
+def _worst_hit_lines(lines: pl.DataFrame) -> str:
+    """Name the lines that are cut and the one whose headway grows most, which a mean would hide."""
     cut = lines.filter(pl.col("today_vehicles") > 0, vehicles=0)["line"]
     worst = lines.with_columns(
         times=pl.col("headway_min") / pl.col("today_headway_min")
     ).drop_nulls("times")
-    told = [f"Line {listed(cut)} no longer runs."] * bool(len(cut))
-    for line in worst.filter(pl.col("times") > _NOTICED).top_k(1, by="times").iter_rows(named=True):
+    sentences = []
+    if len(cut):
+        sentences.append(f"Line {listed(cut)} no longer runs.")
+    for line in (
+        worst.filter(pl.col("times") > _NOTABLE_HEADWAY_RATIO)
+        .top_k(1, by="times")
+        .iter_rows(named=True)
+    ):
         was, now = amount(line["today_headway_min"]), amount(line["headway_min"])
-        told.append(
+        sentences.append(
             f"Line {line['line']} loses most, going from every {was} minutes to every {now}."
         )
-    return " ".join(told)
+    return " ".join(sentences)
 
 
-def _moves(lines: pl.DataFrame) -> str:
+def _vehicle_moves(lines: pl.DataFrame) -> str:
+    """Say which lines gain vehicles and which give them up."""
     if lines["today_vehicles"].has_nulls():
         return f"Run {counted(sum(lines['vehicles']), 'vehicle')} on {counted(len(lines), 'line')}."
     lines = lines.with_columns(change=pl.col("vehicles") - pl.col("today_vehicles"))
@@ -236,4 +268,4 @@ def _moves(lines: pl.DataFrame) -> str:
             which = f"{len(moved)} lines, most of all {most}" if len(moved) > 3 else f"lines {most}"
             steps.append(f"{verb} {vehicles} {word} {which}")
     sentence = "; ".join(steps)
-    return sentence and f"{sentence[0].upper()}{sentence[1:]}."
+    return f"{sentence[0].upper()}{sentence[1:]}." if sentence else ""

@@ -1,4 +1,4 @@
-"""A scenario as a folder that stands by itself, with its trips as a table of pairs."""
+"""Save a scenario: either its settings alone, or a self-contained folder with all its inputs."""
 
 import copy
 import itertools
@@ -14,7 +14,6 @@ import polars as pl
 import tomlkit
 
 from fleetline.model.clock import format_clock
-from fleetline.model.demand import Slice
 from fleetline.model.scenario import Scenario
 from fleetline.outputs.folder import staged
 from fleetline.outputs.plain_files import write_csv
@@ -31,7 +30,10 @@ _FILES = {
 def with_paths(
     document: dict[str, Any], folder: Path, rename: Callable[[Path], str]
 ) -> dict[str, Any]:
-    """A copy of the settings of a scenario in `folder`, with each file under a new name."""
+    """Return a copy of the settings in which `rename` has replaced each file's path.
+
+    The paths in `document` are relative to `folder`.
+    """
 
     def renamed(name: str) -> str:
         path = folder / name
@@ -51,23 +53,28 @@ def save_scenario(document: dict[str, Any], source: Path, folder: Path) -> Path:
     """Write settings that were read from `source` under a name that no file in `folder` has."""
     text = tomlkit.dumps(with_paths(document, source.parent, lambda path: seen_from(folder, path)))
     stem = re.sub(r"-what-if(-\d+)?$", "", source.stem)
-    names = (f"{stem}-what-if{f'-{n}' * (n > 1)}.toml" for n in itertools.count(1))
+    numbered = (f"{stem}-what-if-{n}.toml" for n in itertools.count(2))
+    names = itertools.chain([f"{stem}-what-if.toml"], numbered)
     with staged(folder) as stage:
-        name = next(own for own in names if not os.path.lexists(folder / own))
+        name = next(candidate for candidate in names if not os.path.lexists(folder / candidate))
         (stage / name).write_text(text, encoding="utf-8")
     return folder / name
 
 
 class ScenarioCopy:
-    """Each input keeps its name, since that of a feed tells its ids from another's."""
+    """A self-contained copy of a scenario, with its demand as a table of origin-destination pairs.
+
+    Each input file keeps its name, because a feed's name distinguishes its ids from another feed's.
+    """
 
     def __init__(self, scenario: Scenario) -> None:
-        self._scenario, settings = scenario, scenario.settings
+        self._scenario = scenario
+        settings = scenario.settings
         self._copies: dict[str, Path] = {}
         given = settings.model_dump(
             mode="json", by_alias=True, exclude_unset=True, exclude_none=True
         )
-        self._document = with_paths(given | {"demand": {}}, Path(scenario.folder), self._copy)
+        self._document = with_paths(given | {"demand": {}}, Path(scenario.folder), self._add_input)
         demand = {
             "file": DEMAND,
             "form": "pairs",
@@ -85,16 +92,21 @@ class ScenarioCopy:
 
     @property
     def names(self) -> list[str]:
+        """The files that `write` creates."""
         return [SCENARIO, DEMAND, _ALIASES, *self._copies]
 
-    def _copy(self, path: Path) -> str:
+    def _add_input(self, path: Path) -> str:
+        """Register an input to copy, and return its path in the copy. Files of the same name go
+        into numbered folders."""
         file = f"{path.stem}.zip" if path.is_dir() else path.name
-        homes = (f"inputs/{f'{n}/' * (n > 1)}{file}" for n in range(1, len(self._copies) + 2))
-        name = next(home for home in homes if self._copies.get(home, path) == path)
+        numbered = (f"inputs/{n}/{file}" for n in itertools.count(2))
+        candidates = itertools.chain([f"inputs/{file}"], numbered)
+        name = next(name for name in candidates if self._copies.get(name, path) == path)
         self._copies[name] = path
         return name
 
     def write(self, folder: Path) -> None:
+        """Write the settings, the demand, the aliases and all other inputs to `folder`."""
         for name, path in self._copies.items():
             (folder / name).parent.mkdir(parents=True, exist_ok=True)
             if path.is_dir():
@@ -110,41 +122,42 @@ class ScenarioCopy:
         )
 
     def _pairs(self) -> Iterator[pl.DataFrame]:
-        """A day whose slices are alike is one band of time."""
-        scenario, slices = self._scenario, self._scenario.demand.slices
-        network, groups = scenario.network, scenario.settings.groups
-        ids, lines = pl.Series(network.places.id), pl.Series([*(n.id for n in network.lines), None])
-        named = (
-            [
-                groups[own.argmax()].name if own.max() == 1 else None
-                for own in scenario.demand.group_shares
-            ]
-            if groups
-            else []
-        )
+        """Yield the demand, one time band at a time. A day whose slices are alike is a single
+        band."""
+        scenario = self._scenario
+        slices = scenario.demand.slices
+        groups = scenario.settings.groups
+        place_ids = pl.Series(scenario.network.places.id)
+        line_ids = pl.Series([*(line.id for line in scenario.network.lines), None])
+        group_names: list[str | None] = []  # A cohort that mixes groups has no name.
+        if groups:
+            for shares in scenario.demand.group_shares:
+                group_names.append(groups[shares.argmax()].name if shares.max() == 1 else None)
         for trips in scenario.demand.hours_by_trips:
-            own: list[Slice] = [piece for piece in slices if piece.trips is trips]
-            whole_day = len(own) == sum(piece.date == own[0].date for piece in slices)
-            for piece in own[:1] if whole_day else own:
-                minutes = scenario.settings.period.minutes if whole_day else piece.minutes
-                band = "-".join(map(format_clock, (piece.start_min, piece.start_min + minutes)))
+            alike = [time_slice for time_slice in slices if time_slice.trips is trips]
+            whole_day = len(alike) == sum(time_slice.date == alike[0].date for time_slice in slices)
+            for time_slice in alike[:1] if whole_day else alike:
+                start_min = time_slice.start_min
+                minutes = scenario.settings.period.minutes if whole_day else time_slice.minutes
                 columns: dict[str, Any] = {
-                    "origin": ids.gather(trips.origin),
-                    "destination": ids.gather(trips.destination),
+                    "origin": place_ids.gather(trips.origin),
+                    "destination": place_ids.gather(trips.destination),
                     "trips": pl.Series(trips.per_hour * minutes / 60).round_sig_figs(8),
-                    "time": pl.lit(band),
-                    "date": piece.date and pl.lit(piece.date),
-                    "group": pl.Series(named, dtype=pl.String).gather(trips.cohort)
-                    if any(named)
-                    else None,
-                    "keeps_to_line": None if trips.line is None else lines.gather(trips.line),
+                    "time": pl.lit(
+                        f"{format_clock(start_min)}-{format_clock(start_min + minutes)}"
+                    ),
                 }
-                yield pl.select(**{name: c for name, c in columns.items() if c is not None}).head(
-                    len(trips.origin)
-                )
+                if time_slice.date:
+                    columns["date"] = pl.lit(time_slice.date)
+                if any(group_names):
+                    columns["group"] = pl.Series(group_names, dtype=pl.String).gather(trips.cohort)
+                if trips.line is not None:
+                    columns["keeps_to_line"] = line_ids.gather(trips.line)
+                yield pl.select(**columns).head(len(trips.origin))
 
 
 def _pack(feed: Path, path: Path) -> None:
+    """Zip a feed that is a folder. Entries get a fixed date, so the bytes are always the same."""
     with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
         for file in sorted((*feed.glob("*"), *feed.glob("*/*"))):
             if file.is_file() and file.suffix.lower() in (".txt", ".geojson"):
@@ -156,9 +169,10 @@ def _pack(feed: Path, path: Path) -> None:
 
 
 def seen_from(folder: Path, path: Path) -> str:
-    """Relative, if the two lie close enough to be moved together."""
+    """Return a path relative to `folder` if the two are close enough to be moved together, and
+    otherwise the absolute path."""
     try:
         relative = Path(os.path.relpath(path.resolve(), folder.resolve()))
-    except ValueError:  # On another drive.
+    except ValueError:  # On Windows, no relative path leads to another drive.
         return path.resolve().as_posix()
     return (relative if relative.parts.count("..") <= 2 else path.resolve()).as_posix()

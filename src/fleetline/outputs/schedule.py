@@ -1,4 +1,4 @@
-"""A plan's timetable as something to read: its figures, its blocks, and printed departures."""
+"""Present a plan's timetable as summary figures, a table of blocks, and printed departures."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
@@ -14,11 +14,14 @@ from fleetline.model.schedule import Schedule
 from fleetline.model.timetable import NEW, Timetable
 
 _MAIN_STOPS = 8
-_AROUND_S = 1_800  # for which the trips that stay are shown too
+_AROUND_S = 1_800  # Unchanged trips this close to the new ones are printed too, for context.
 
 
-class Printed(NamedTuple):
-    """One line in one direction. Each trip has whether it is new, where it ends, and its times."""
+class PrintedTimetable(NamedTuple):
+    """The departures of one line in one direction, at its main stops.
+
+    Each trip holds whether it is new, the name of its last stop, and its time at each main stop.
+    """
 
     line: str
     stops: list[str]
@@ -26,7 +29,7 @@ class Printed(NamedTuple):
 
 
 def schedule_summary(schedule: Schedule, summary: Mapping[str, Any]) -> dict[str, Any]:
-    """`summary` is the result's."""
+    """Return the timetable's figures for `summary.json`, given the rest of that `summary`."""
     start, end = map(_clock, schedule.span_s)
     today = summary.get("today") or (summary if summary["service"] == "today" else {})
     return {
@@ -40,8 +43,13 @@ def schedule_summary(schedule: Schedule, summary: Mapping[str, Any]) -> dict[str
 
 
 def blocks_table(schedule: Schedule, block_ids: Sequence[str | None]) -> pl.DataFrame:
-    """The trips that run in the periods, and the others that change, with those between them."""
-    timetable, block = schedule.timetable, schedule.timetable.trips.block
+    """Return each vehicle's trips in order, with the deadhead and layover before each.
+
+    The table covers the study's periods, widened to include every trip that is new or changes
+    block.
+    """
+    timetable = schedule.timetable
+    block = timetable.trips.block
     changed = (timetable.trips.published == NEW) | schedule.reblocked
     from_s = timetable.trips.start_s[changed].min(initial=schedule.span_s[0])
     rows = np.flatnonzero(
@@ -50,10 +58,11 @@ def blocks_table(schedule: Schedule, block_ids: Sequence[str | None]) -> pl.Data
     _, first, number = np.unique(block[rows], return_index=True, return_inverse=True)
     vehicle = np.argsort(np.argsort(first))[number] + 1
     rows, vehicle = rows[np.argsort(vehicle, kind="stable")], np.sort(vehicle)
-    trips, stops = timetable.trips.take(rows), pl.Series(timetable.places.id)
+    trips = timetable.trips.take(rows)
+    stops = pl.Series(timetable.places.id)
     end_s, deadhead_s = timetable.end_s[rows], schedule.deadhead_s[rows]
-    standing_s = trips.start_s - np.roll(end_s, 1) - deadhead_s
-    standing_s[np.diff(vehicle, prepend=0) > 0] = np.nan
+    layover_s = trips.start_s - np.roll(end_s, 1) - deadhead_s
+    layover_s[np.diff(vehicle, prepend=0) > 0] = np.nan
     columns = {
         "block_id": [block_ids[trip] for trip in rows.tolist()],
         "trip": trips.id.tolist(),
@@ -67,31 +76,31 @@ def blocks_table(schedule: Schedule, block_ids: Sequence[str | None]) -> pl.Data
         pl.Series("vehicle", vehicle),
         pl.all(),
         empty_min=pl.Series(deadhead_s / 60),
-        standing_min=pl.Series(standing_s / 60).fill_nan(None),
+        standing_min=pl.Series(layover_s / 60).fill_nan(None),
     )
 
 
-def printed(schedule: Schedule) -> Iterator[Printed]:
-    """For the lines that have new trips."""
-    timetable, trips = schedule.timetable, schedule.timetable.trips
+def printed_timetables(schedule: Schedule) -> Iterator[PrintedTimetable]:
+    """Yield a printed timetable for each direction of each line that has new trips."""
+    timetable = schedule.timetable
+    trips = timetable.trips
     lines_at = defaultdict(set)
-    for line, kind in np.unique(np.column_stack((trips.line, trips.calls)), axis=0).tolist():
-        for stop in timetable.calls[kind].stops.tolist():
+    for line, pattern in np.unique(np.column_stack((trips.line, trips.calls)), axis=0).tolist():
+        for stop in timetable.calls[pattern].stops.tolist():
             lines_at[timetable.places.station[stop]].add(line)
-    ranks = np.array([len(lines_at[station]) for station in timetable.places.station])
-    new = trips.published == NEW
-    for line in np.unique(trips.line[new]).tolist():
-        own = (trips.line == line) & timetable.in_service
-        start_s = trips.start_s[own & new]
-        own &= (trips.start_s > start_s.min() - _AROUND_S) & (
-            trips.start_s < start_s.max() + _AROUND_S
-        )
-        for way, members in _by_way(timetable, np.flatnonzero(own)):
-            yield _printed(timetable, line, way, members, ranks)
+    line_counts = np.array([len(lines_at[station]) for station in timetable.places.station])
+    is_new = trips.published == NEW
+    for line in np.unique(trips.line[is_new]).tolist():
+        shown = (trips.line == line) & timetable.in_service
+        new_starts_s = trips.start_s[shown & is_new]
+        shown &= trips.start_s > new_starts_s.min() - _AROUND_S
+        shown &= trips.start_s < new_starts_s.max() + _AROUND_S
+        for stops, members in _by_direction(timetable, np.flatnonzero(shown)):
+            yield _print_direction(timetable, line, stops, members, line_counts)
 
 
-def departures_table(sheets: Sequence[Printed]) -> pl.DataFrame:
-    """One below the other, each under a row that names its stops."""
+def departures_table(sheets: Sequence[PrintedTimetable]) -> pl.DataFrame:
+    """Stack printed timetables into one sheet, each under a row that names its stops."""
     rows: list[list[str | None]] = []
     for line, stops, trips in sheets:
         rows += [[line, "Trip", "To", *stops]]
@@ -102,54 +111,57 @@ def departures_table(sheets: Sequence[Printed]) -> pl.DataFrame:
     return pl.DataFrame(padded, dict.fromkeys(titles, pl.String), orient="row")
 
 
-def _by_way(timetable: Timetable, trips: Ints) -> list[tuple[list[int], list[int]]]:
-    """A trip goes with the longest that has half of its stops in their order."""
-    ways: list[tuple[list[int], list[int]]] = []
-    kinds = timetable.trips.calls[trips]
-    for kind in sorted(set(kinds.tolist()), key=lambda own: (-len(timetable.calls[own]), own)):
-        stops = timetable.calls[kind].stops
-        shared = [sum(at >= 0 for at in places_along(way, stops)) for way, _ in ways]
+def _by_direction(timetable: Timetable, trips: Ints) -> list[tuple[list[int], list[int]]]:
+    """Group trips by direction, and return each direction's stops and trips.
+
+    Longer patterns come first. A pattern joins the direction that shares most of its stops in
+    order, or starts a new direction if none shares half of them.
+    """
+    directions: list[tuple[list[int], list[int]]] = []
+    patterns = timetable.trips.calls[trips]
+    for pattern in sorted(set(patterns.tolist()), key=lambda p: (-len(timetable.calls[p]), p)):
+        stops = timetable.calls[pattern].stops
+        shared = [
+            sum(at >= 0 for at in places_along(direction, stops)) for direction, _ in directions
+        ]
         if max(shared, default=0) < max(len(stops) / 2, 2):
-            ways.append((stops.tolist(), []))
+            directions.append((stops.tolist(), []))
             shared.append(len(stops))
-        ways[int(np.argmax(shared))][1].extend(trips[kinds == kind].tolist())
-    return ways
+        directions[int(np.argmax(shared))][1].extend(trips[patterns == pattern].tolist())
+    return directions
 
 
-def _printed(
-    timetable: Timetable, line: int, way: list[int], trips: list[int], ranks: Ints
-) -> Printed:
-    """The main stops are the two ends, and along the way those where most lines meet."""
-    inner = np.array_split(np.arange(1, len(way) - 1), _MAIN_STOPS - 2)
-    main = [
-        0,
-        *(own[ranks[np.array(way)[own]].argmax()] for own in inner if len(own)),
-        len(way) - 1,
-    ]
-    rows, names, known = [], timetable.places.public_name, dict[int, dict[int, float]]()
-    for trip in trips:
-        calls, start_s = (
-            timetable.calls[kind := timetable.trips.calls[trip]],
-            timetable.trips.start_s[trip],
-        )
-        if kind not in known:
-            after_s = [*calls.departure_s[:-1].tolist(), calls.arrival_s[-1]]
-            known[kind] = dict(zip(places_along(way, calls.stops), after_s, strict=True))
-        at = known[kind]
-        times = [_clock((start_s + at[i]) // 60 * 60) if i in at else "" for i in main]
-        rows.append(
-            (trip, (bool(timetable.trips.published[trip] == NEW), names[calls.stops[-1]], times))
-        )
-    # In their order at the stop that most of them serve.
-    key = max(range(len(way)), key=lambda i: sum(i in own for own in known.values()))
-    rows.sort(
-        key=lambda row: (
-            timetable.trips.start_s[row[0]] + known[timetable.trips.calls[row[0]]].get(key, 0)
-        )
-    )
-    return Printed(timetable.lines[line], [names[way[i]] for i in main], [row for _, row in rows])
+def _print_direction(
+    timetable: Timetable, line: int, stops: list[int], trips: list[int], line_counts: Ints
+) -> PrintedTimetable:
+    """Lay out the trips of one direction, whose stops are `stops`.
+
+    Times are shown at both termini, and at the stop with most lines in each stretch between them.
+    """
+    stretches = np.array_split(np.arange(1, len(stops) - 1), _MAIN_STOPS - 2)
+    hubs = [part[line_counts[stops][part].argmax()] for part in stretches if len(part)]
+    main = [0, *hubs, len(stops) - 1]
+    pattern_of = dict(zip(trips, timetable.trips.calls[trips].tolist(), strict=True))
+    start_s = timetable.trips.start_s
+    offsets_s: dict[int, dict[int, float]] = {}  # by pattern, then by position along `stops`
+    for pattern in set(pattern_of.values()):
+        calls = timetable.calls[pattern]
+        times_s = [*calls.departure_s[:-1].tolist(), calls.arrival_s[-1]]
+        offsets_s[pattern] = dict(zip(places_along(stops, calls.stops), times_s, strict=True))
+    # Trips start at different stops, so they are ordered at the stop that most patterns serve.
+    common = max(range(len(stops)), key=lambda i: sum(i in served for served in offsets_s.values()))
+    names = timetable.places.public_name
+    rows = []
+    for trip in sorted(trips, key=lambda t: start_s[t] + offsets_s[pattern_of[t]].get(common, 0)):
+        at_s = offsets_s[pattern_of[trip]]
+        times = [_clock((start_s[trip] + at_s[i]) // 60 * 60) if i in at_s else "" for i in main]
+        terminus = names[timetable.calls[pattern_of[trip]].stops[-1]]
+        rows.append((bool(timetable.trips.published[trip] == NEW), terminus, times))
+    return PrintedTimetable(timetable.lines[line], [names[stops[i]] for i in main], rows)
 
 
 def _clock(at_s: float, *, seconds: bool = False) -> str:
-    """Before midnight, on the clock of the day before."""
-    return format_clock((at_s + DAY_S * (at_s < 0)) / 60, seconds=seconds)
+    """Format a time of day. A negative time is shown on the clock of the day before."""
+    if at_s < 0:
+        at_s += DAY_S
+    return format_clock(at_s / 60, seconds=seconds)

@@ -1,4 +1,4 @@
-"""A feed's service as a commented scenario and tables to edit."""
+"""Write the files of `fleetline init`: a commented scenario, and a feed's service as tables."""
 
 from collections.abc import Mapping
 from importlib.resources import files
@@ -17,7 +17,10 @@ GUESS = "a guess: replace it with what your vehicles hold"
 def write_starter(
     tables: Mapping[str, pl.DataFrame], values: Mapping[str, Any], folder: Path
 ) -> None:
-    """`values` are settings, by section, to put in place of the template's."""
+    """Write the tables and `scenario.toml`. The settings in `values` replace the template's.
+
+    If no capacity is given, one is guessed for each mode and marked as a guess.
+    """
     template = files(__package__).joinpath("starter.toml").read_text(encoding="utf-8")
     document: Any = tomlkit.parse(template)
     for section, entries in values.items():

@@ -1,4 +1,4 @@
-"""The figures of `summary.json`."""
+"""Build `summary.json` for one period or for a whole day."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, replace
@@ -23,7 +23,9 @@ FIGURES = (
 
 
 def figures(outcome: Outcome) -> dict[str, Any]:
-    slices, resources = outcome.scenario.demand.slices, outcome.resources
+    """Return an outcome's totals, under the names in `FIGURES`."""
+    slices = outcome.scenario.demand.slices
+    resources = outcome.resources
     trips = (float(s.trips.per_hour.sum()) * h for s, h in zip(slices, outcome.hours, strict=True))
     return {
         "cost": outcome.cost,
@@ -46,17 +48,19 @@ def figures(outcome: Outcome) -> dict[str, Any]:
 
 
 def on_each_day(outcome: Outcome) -> Iterator[Outcome]:
+    """Yield the outcome for each day of demand, by giving the other days' slices no weight."""
     demand = outcome.scenario.demand
     for date in demand.dates:
-        yield replace(outcome, hours=[s.minutes / 60 * (s.date == date) for s in demand.slices])
+        hours = [s.minutes / 60 if s.date == date else 0.0 for s in demand.slices]
+        yield replace(outcome, hours=hours)
 
 
 def summarise(solutions: Solutions, fits: Sequence[pl.DataFrame]) -> dict[str, Any]:
     """Return the content of `summary.json`. `fits` has each period's counts beside the model's."""
     study = solutions.study
-    periods = [_period(*period) for period in zip(solutions.by_period, fits, strict=True)]
+    periods = [_period_summary(*period) for period in zip(solutions.by_period, fits, strict=True)]
     if study.is_day:
-        body = _day(study, dict(zip(study.names, periods, strict=True)), fits)
+        body = _day_summary(study, dict(zip(study.names, periods, strict=True)), fits)
     else:
         (body,) = periods
     return {"format": FORMAT, "version": __version__, **body}
@@ -67,7 +71,8 @@ def period_summaries(summary: Mapping[str, Any]) -> list[Mapping[str, Any]]:
     return list(summary["periods"].values()) if "periods" in summary else [summary]
 
 
-def _period(solution: Solution, fit: pl.DataFrame) -> dict[str, Any]:
+def _period_summary(solution: Solution, fit: pl.DataFrame) -> dict[str, Any]:
+    """Return one period's figures, verdict and settings, with today's figures for comparison."""
     outcome, status = solution.outcome, solution.status
     scenario = outcome.scenario
     summary = figures(outcome) | {
@@ -97,7 +102,9 @@ def _period(solution: Solution, fit: pl.DataFrame) -> dict[str, Any]:
     elif status:
         summary["today"] = None
     if solution.impacts:
-        summary |= {n: own for n, own in solution.impacts.totals.items() if n != "trips"}
+        summary |= {
+            name: total for name, total in solution.impacts.totals.items() if name != "trips"
+        }
         summary["worst_hit"] = _worst_hit(solution.impacts, scenario.network.places)
     _add_yearly(summary, scenario.settings.costs.days_a_year)
     return summary | {
@@ -107,7 +114,7 @@ def _period(solution: Solution, fit: pl.DataFrame) -> dict[str, Any]:
 
 
 def _worst_hit(impacts: Impacts, places: Places) -> list[dict[str, Any]]:
-    """Origins by name, those with most lost paths and then most minutes lost first."""
+    """Return the five worst-hit origins, ranked by lost paths and then by minutes lost."""
     rows = pl.DataFrame(
         {"name": places.public_name, **dict(zip(IMPACTS, impacts.by_origin, strict=True))}
     )
@@ -117,11 +124,17 @@ def _worst_hit(impacts: Impacts, places: Places) -> list[dict[str, Any]]:
 
 
 def _add_yearly(summary: dict[str, Any], days: float | None) -> None:
-    for own in filter(None, (summary, summary.get("today")) if days else ()):
-        own["yearly"] = {n: own[n] * days for n in ("vehicle_km", "vehicle_hours", "running_cost")}
+    """Add yearly totals to a summary and to its figures for today, if the days a year are known."""
+    if not days:
+        return
+    for totals in (summary, summary.get("today")):
+        if totals:
+            names = ("vehicle_km", "vehicle_hours", "running_cost")
+            totals["yearly"] = {name: totals[name] * days for name in names}
 
 
 def _groups(outcome: Outcome) -> list[dict[str, Any]]:
+    """Return each fare group's boardings, refusals and lost revenue."""
     demand = outcome.scenario.demand
     columns = {
         "boardings": outcome.total(lambda f, _: f.legs.per_hour.sum(axis=1)) @ demand.group_shares,
@@ -134,12 +147,13 @@ def _groups(outcome: Outcome) -> list[dict[str, Any]]:
     ]
 
 
-def _day(
+def _day_summary(
     study: Study, periods: dict[str, dict[str, Any]], fits: Sequence[pl.DataFrame]
 ) -> dict[str, Any]:
-    own = list(periods.values())
-    summary = _added(own)
-    needs = [period["feed_vehicles"] for period in own]
+    """Combine the periods' summaries, given by name, into the summary of the whole day."""
+    summaries = list(periods.values())
+    summary = _day_totals(summaries)
+    needs = [period["feed_vehicles"] for period in summaries]
     summary["feed_vehicles"] = None if None in needs else max(needs)
     crowded = [name for name, period in periods.items() if period["unserved"] > NOBODY]
     refused = f"There are {counted(summary['unserved'], 'boarding')} refused, in {listed(crowded)}."
@@ -147,48 +161,50 @@ def _day(
         refused if crowded else nobody_refused(summary["trips"], summary["unreachable"])
     )
     summary["left_out"] = asdict(study.left_out)
-    summary["service"] = next((p["service"] for p in own if p["service"] != "today"), "today")
-    summary["demand_estimated"] = any(period["demand_estimated"] for period in own)
-    if any("fit" in period for period in own):
+    summary["service"] = next((p["service"] for p in summaries if p["service"] != "today"), "today")
+    summary["demand_estimated"] = any(period["demand_estimated"] for period in summaries)
+    if any("fit" in period for period in summaries):
         summary["fit"] = fit_figures(fits)
     if statuses := {name: p["status"] for name, p in periods.items() if "status" in p}:
-        weakest = min(statuses.values(), key=lambda s: (s["reason"] != "interrupted", s["proven"]))
-        evaluations = sum(status["evaluations"] for status in statuses.values())
-        claim = (
-            "every period is proven optimal"
-            if weakest["proven"]
-            else "not every period is proven optimal"
-        )
-        first = study.periods[0]
-        is_shared = first.published or first.settings.budget.is_set
-        how = (
-            "The periods were planned together"
-            if is_shared
-            else "Each period was planned by itself"
-        )
-        summary["status"] = weakest | {"evaluations": evaluations, "message": f"{how}; {claim}."}
+        summary["status"] = _day_status(study, list(statuses.values()))
         summary["today"] = None
-    if all(period.get("today") for period in own):
-        summary["today"] = _added([period["today"] for period in own])
-    if all("winners" in period for period in own):
-        summary |= {name: sum(period[name] for period in own) for name in IMPACTS[1:]}
+    if all(period.get("today") for period in summaries):
+        summary["today"] = _day_totals([period["today"] for period in summaries])
+    if all("winners" in period for period in summaries):
+        summary |= {name: sum(period[name] for period in summaries) for name in IMPACTS[1:]}
         worst = (
             place | {"period": name} for name, p in periods.items() for place in p["worst_hit"]
         )
-        summary["worst_hit"] = sorted(worst, key=lambda p: (-p["lost_paths"], -p["minutes_lost"]))[
-            :5
-        ]
+        ranked = sorted(worst, key=lambda place: (-place["lost_paths"], -place["minutes_lost"]))
+        summary["worst_hit"] = ranked[:5]
         if summary["lost_paths"] > NOBODY:
             lost = counted(summary["lost_paths"], "trip")
             summary["verdict"] = f"For {lost} there is no path any more. {summary['verdict']}"
     _add_yearly(summary, study.settings.costs.days_a_year)
-    shared = [w for w in own[0]["warnings"] if all(w in period["warnings"] for period in own)]
+    shared = [
+        w for w in summaries[0]["warnings"] if all(w in period["warnings"] for period in summaries)
+    ]
     apart = [f"{n}: {w}" for n, p in periods.items() for w in p["warnings"] if w not in shared]
     return summary | {"warnings": shared + apart, "periods": periods}
 
 
-def _added(periods: Sequence[dict[str, Any]]) -> dict[str, Any]:
-    """A day needs the vehicles of its peak, and has the gap of its roughest period."""
+def _day_status(study: Study, statuses: Sequence[dict[str, Any]]) -> dict[str, Any]:
+    """Return how the planning of a day ended, which is as its least certain period did."""
+    weakest = min(statuses, key=lambda s: (s["reason"] != "interrupted", s["proven"]))
+    evaluations = sum(status["evaluations"] for status in statuses)
+    first = study.periods[0]
+    if first.published or first.settings.budget.is_set:
+        how = "The periods were planned together"
+    else:
+        how = "Each period was planned by itself"
+    which = "every" if weakest["proven"] else "not every"
+    message = f"{how}; {which} period is proven optimal."
+    return weakest | {"evaluations": evaluations, "message": message}
+
+
+def _day_totals(periods: Sequence[dict[str, Any]]) -> dict[str, Any]:
+    """Sum the periods' figures, except for vehicles and the equilibrium gap, which take the
+    highest."""
     return {
         name: (max if name in ("vehicles", "gap") else sum)([period[name] for period in periods])
         for name in FIGURES

@@ -1,4 +1,4 @@
-"""A solution's tables."""
+"""Build a result's tables of lines, segments, legs, days, impacts and fit."""
 
 from collections.abc import Sequence
 from functools import cached_property
@@ -17,18 +17,21 @@ from fleetline.model.resources import Resources
 from fleetline.model.scenario import Scenario
 from fleetline.model.study import Study
 from fleetline.outputs.fit import fit_of
-from fleetline.outputs.loads import peaks
-from fleetline.outputs.services import Services
+from fleetline.outputs.loads import Services, peaks
 from fleetline.outputs.summary import figures, on_each_day
 
-_ROUTE = ("along", "from", "to")
+_SHORT_TURN_COLUMNS = ("along", "from", "to")
 
 
 class Tables:
+    """The tables of one period's solution. Each is built when it is first used."""
+
     def __init__(self, solution: Solution) -> None:
-        self._solution, self._outcome = solution, solution.outcome
+        self._solution = solution
+        self._outcome = solution.outcome
         self._network = solution.outcome.scenario.network
-        self._demand, self.services = solution.outcome.scenario.demand, Services(solution)
+        self._demand = solution.outcome.scenario.demand
+        self.services = Services(solution)
 
     @cached_property
     def _stops(self) -> pl.Series:
@@ -36,6 +39,7 @@ class Tables:
 
     @cached_property
     def segment_ids(self) -> pl.DataFrame:
+        """The line, pattern and two stops of each segment."""
         segments, patterns = self._network.segments, self._network.patterns
         return pl.DataFrame(
             {
@@ -47,11 +51,11 @@ class Tables:
         )
 
     def _when(self, slices: Ints) -> dict[str, pl.Series]:
-        """The columns that name slices. There is a date only where there are several."""
-        pieces = self._demand.slices
-        columns = {"time": pl.Series([format_clock(piece.start_min) for piece in pieces])}
+        """Return the time of each given slice, and its date too if the demand has several."""
+        every = self._demand.slices
+        columns = {"time": pl.Series([format_clock(time_slice.start_min) for time_slice in every])}
         if len(self._demand.dates) > 1:
-            columns = {"date": pl.Series([piece.date for piece in pieces]), **columns}
+            columns = {"date": pl.Series([time_slice.date for time_slice in every]), **columns}
         return {name: values.gather(slices) for name, values in columns.items()}
 
     def with_names(self, table: pl.DataFrame) -> pl.DataFrame:
@@ -59,9 +63,12 @@ class Tables:
 
     @cached_property
     def lines(self) -> pl.DataFrame:
-        solution, outcome, lines = self._solution, self._outcome, self._network.lines
-        segments, plan, taken = self._network.segments, outcome.plan, outcome.resources.lines
-        peak, piece, busiest = self.peaks
+        """Each line's service, peak load and refusals, beside today's."""
+        solution, outcome = self._solution, self._outcome
+        lines, segments = self._network.lines, self._network.segments
+        plan = outcome.plan
+        resources = outcome.resources.lines
+        peak, busiest_slice, busiest = self.peaks
         today = solution.todays_outcome
         boardings = sum_by(
             segments.line, outcome.total(lambda flows, _: flows.boarding), len(lines)
@@ -77,26 +84,27 @@ class Tables:
                 "peak_load": peak,
                 "busiest_from": self._stops.gather(segments.from_stop[busiest]),
                 "busiest_to": self._stops.gather(segments.to_stop[busiest]),
-                "busiest_time": self._when(piece)["time"],
+                "busiest_time": self._when(busiest_slice)["time"],
                 "boardings": boardings,
                 "unserved": outcome.unserved.sum(axis=0),
                 "lost_revenue": outcome.lost_revenue.sum(axis=0),
                 "held_by": solution.held_by,
                 "gain_per_vehicle": pl.Series(solution.gain, nan_to_null=True),
                 **_todays_columns(today, len(lines)),
-                "vehicle_km": taken.vehicle_km,
-                "vehicle_hours": taken.vehicle_hours,
-                "running_hours": taken.running_hours,
-                "departures": taken.departures,
-                "first": _clocks(taken.first_s),
-                "last": _clocks(taken.last_s),
+                "vehicle_km": resources.vehicle_km,
+                "vehicle_hours": resources.vehicle_hours,
+                "running_hours": resources.running_hours,
+                "departures": resources.departures,
+                "first": _clocks(resources.first_s),
+                "last": _clocks(resources.last_s),
             }
-        ).select(pl.exclude(_ROUTE), *_ROUTE)
+        ).select(pl.exclude(_SHORT_TURN_COLUMNS), *_SHORT_TURN_COLUMNS)
 
     @cached_property
     def impacts(self) -> pl.DataFrame:
-        """Origins that have no trips are left out."""
-        impacts, network = self._solution.impacts, self._network
+        """Winners and losers by origin, line and group. Origins that have no trips are left out."""
+        impacts = self._solution.impacts
+        network = self._network
         if not impacts:
             return pl.DataFrame(
                 schema=dict.fromkeys(("by", "id", "name"), pl.String)
@@ -105,11 +113,7 @@ class Tables:
         groups = [group.name for group in self._outcome.scenario.settings.fare_groups]
         kinds = {
             "origin": (network.places.id, network.places.public_name, impacts.by_origin),
-            "line": (
-                [n.id for n in network.lines],
-                network.public_names,
-                impacts.by_line,
-            ),
+            "line": ([line.id for line in network.lines], network.public_names, impacts.by_line),
             "group": (groups, groups, impacts.by_group),
         }
         frames = (
@@ -122,7 +126,9 @@ class Tables:
 
     @cached_property
     def segments(self) -> pl.DataFrame:
-        loads, outcome = self.services.now.loads, self._outcome
+        """The flow, loads and refusals on each segment, in each slice."""
+        loads = self.services.now.loads
+        outcome = self._outcome
         slices, count = loads.wanted.shape
         return pl.DataFrame(
             {
@@ -138,7 +144,9 @@ class Tables:
 
     @cached_property
     def legs(self) -> pl.DataFrame:
-        outcome, ids = self._outcome, self.segment_ids
+        """Trips and refusals by slice, pattern, boarding stop, alighting stop and group."""
+        outcome = self._outcome
+        ids = self.segment_ids
         groups = pl.Series([group.name for group in outcome.scenario.settings.fare_groups])
         parts = []
         for i, (flows, refusals) in enumerate(zip(outcome.flows, outcome.refusals, strict=True)):
@@ -172,6 +180,7 @@ class Tables:
 
     @cached_property
     def days(self) -> pl.DataFrame:
+        """The summary's figures on each day of demand, beside today's."""
         outcomes: dict[str, Outcome | None] = {"": self._outcome, "today_": self._solution.today}
         columns = {"date": pl.Series(self._demand.dates, dtype=pl.Date)}
         for prefix, outcome in outcomes.items():
@@ -182,7 +191,7 @@ class Tables:
 
 
 def with_names(table: pl.DataFrame, networks: Sequence[Network]) -> pl.DataFrame:
-    """With the public's name for each column of lines or stops, after all the others."""
+    """Append a column of public names for each column of line ids or stop ids."""
     lines, stops = dict[str, str](), dict[str, str]()
     for network in networks:
         lines |= zip((line.id for line in network.lines), network.public_names, strict=True)
@@ -198,7 +207,7 @@ def with_names(table: pl.DataFrame, networks: Sequence[Network]) -> pl.DataFrame
 
 
 def plan_columns(scenario: Scenario, plan: Plan, resources: Resources) -> dict[str, Any]:
-    """The columns from which a plan can be read back."""
+    """Return the columns of `lines.csv` from which a plan can be read back."""
     types = {i: kind.name for i, kind in enumerate(scenario.settings.vehicle_types)}
     return {
         "line": [line.id for line in scenario.network.lines],
@@ -210,9 +219,10 @@ def plan_columns(scenario: Scenario, plan: Plan, resources: Resources) -> dict[s
         ),
         **{
             column: pl.Series(
-                [n.part_of and n.part_of[i] for n in scenario.network.lines], dtype=pl.String
+                [line.part_of[i] if line.part_of else None for line in scenario.network.lines],
+                dtype=pl.String,
             )
-            for i, column in enumerate(_ROUTE)
+            for i, column in enumerate(_SHORT_TURN_COLUMNS)
         },
     }
 
@@ -223,17 +233,19 @@ def _clocks(times_s: Floats) -> pl.Series:
 
 
 def _headways(plan: Plan) -> pl.Series:
-    """Empty where a line does not run."""
+    """Return each line's headway, or null if the line does not run."""
     return pl.Series(np.where(plan.running, plan.headway_min, np.nan), nan_to_null=True)
 
 
 def _todays_columns(today: Outcome | None, lines: int) -> dict[str, pl.Series]:
-    """Lines that were added come last, and have no service today."""
+    """Return today's figures for each line. Added lines come last, and have no service today."""
     names = [f"today_{name}" for name in ("vehicles", "headway_min", "peak_load", "unserved")]
     if not today:
         return {
-            n: pl.Series([None] * lines, dtype=pl.Float64 if i else pl.Int64)
-            for i, n in enumerate(names)
+            name: pl.Series(
+                [None] * lines, dtype=pl.Int64 if name == "today_vehicles" else pl.Float64
+            )
+            for name in names
         }
     columns: tuple[Any, ...] = (
         today.resources.lines.vehicles.astype(np.int64),
@@ -243,8 +255,8 @@ def _todays_columns(today: Outcome | None, lines: int) -> dict[str, pl.Series]:
     )
     added = lines - len(today.plan.vehicles)
     return {
-        name: pl.Series(own).extend_constant(None if "headway" in name else 0, added)
-        for name, own in zip(names, columns, strict=True)
+        name: pl.Series(values).extend_constant(None if "headway" in name else 0, added)
+        for name, values in zip(names, columns, strict=True)
     }
 
 

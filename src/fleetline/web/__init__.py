@@ -1,1 +1,1 @@
-"""The local server: requests in, calls to the API, JSON out."""
+"""The local server behind the live page. It turns requests into API calls, and answers in JSON."""

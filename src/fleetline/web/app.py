@@ -1,4 +1,4 @@
-"""The addresses that the page calls. None of them names a file."""
+"""The URLs that the live page calls. None takes a file's name, so a request cannot choose one."""
 
 import asyncio
 from collections.abc import Callable
@@ -15,27 +15,32 @@ from fleetline.errors import FleetlineError
 from fleetline.outputs.pages.live import live_page
 from fleetline.web.session import DOWNLOADS, Session
 
-_PROGRESS_S = 0.5
+_POLL_TIMEOUT_S = 0.5  # A waiting page hears of a job's progress this often.
 
 
 def application(session: Session) -> Starlette:
+    """Return the web application that serves one session."""
     page = live_page(session.bench.given.scenario, session.bench.file.name)
     actions: dict[str, Callable[[], None]] = {
         "undo": lambda: session.step(-1),
         "redo": lambda: session.step(1),
-        **{own.__name__: own for own in (session.reset, session.plan, session.stop)},
-        **{own.__name__: own for own in (session.simulate, session.save)},
+        "reset": session.reset,
+        "plan": session.plan,
+        "stop": session.stop,
+        "simulate": session.simulate,
+        "save": session.save,
     }
     waiting: set[Callable[[], object]] = set()
     session.on_change = lambda: [wake() for wake in [*waiting]]
 
     async def state(request: Request) -> Response:
-        """At once if it is newer than the page's, and otherwise when it changes, or soon."""
-        loop, changed = asyncio.get_running_loop(), asyncio.Event()
+        """Return the state as soon as it differs from the page's, or only progress on a timeout."""
+        loop = asyncio.get_running_loop()
+        changed = asyncio.Event()
         waiting.add(wake := lambda: loop.call_soon_threadsafe(changed.set))
         try:
             if request.query_params.get("after") == str(session.version):
-                await asyncio.wait_for(changed.wait(), _PROGRESS_S)
+                await asyncio.wait_for(changed.wait(), _POLL_TIMEOUT_S)
         except TimeoutError:
             return JSONResponse({"job": session.job})
         finally:
@@ -46,14 +51,14 @@ def application(session: Session) -> Starlette:
         await run_in_threadpool(session.edit, FieldInput.model_validate_json(await request.body()))
         return Response(status_code=204)
 
-    def acting(action: Callable[[], None]) -> Callable[[Request], Response]:
+    def action_handler(action: Callable[[], None]) -> Callable[[Request], Response]:
         def act(_: Request) -> Response:
             action()
             return Response(status_code=204)
 
         return act
 
-    def downloading(kind: str) -> Callable[[Request], Response]:
+    def download_handler(kind: str) -> Callable[[Request], Response]:
         def download(_: Request) -> Response:
             name, content = session.download(kind)
             headers = {"Content-Disposition": f'attachment; filename="{name}"'}
@@ -72,8 +77,11 @@ def application(session: Session) -> Starlette:
             Route("/routes", lambda _: JSONResponse(session.routes())),
             Route("/profile", profile),
             Route("/edit", edit, methods=["POST"]),
-            *(Route(f"/{name}", acting(own), methods=["POST"]) for name, own in actions.items()),
-            *(Route(f"/{kind}", downloading(kind), methods=["POST"]) for kind in DOWNLOADS),
+            *(
+                Route(f"/{name}", action_handler(action), methods=["POST"])
+                for name, action in actions.items()
+            ),
+            *(Route(f"/{kind}", download_handler(kind), methods=["POST"]) for kind in DOWNLOADS),
         ],
         exception_handlers={
             FleetlineError: lambda _, error: PlainTextResponse(str(error), 422),

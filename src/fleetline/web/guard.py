@@ -1,4 +1,4 @@
-"""Lets in only the page that was opened from the printed address."""
+"""Admit only requests from the page that was opened at the printed address."""
 
 import secrets
 
@@ -17,11 +17,15 @@ _HEADERS = {
 
 
 class Guard:
-    """Any site in the browser can send to this port, or point its own name at this machine. A
-    cookie would go to every port here, so the token travels in the address or in a header."""
+    """Middleware that checks each request's host, origin, token and size.
+
+    Any site in the browser can send to this port, or point its own name at this machine. A cookie
+    would go to every port here, so the token travels in the address or in a header.
+    """
 
     def __init__(self, app: ASGIApp, token: str, port: int) -> None:
-        self._app, self._token = app, token.encode()
+        self._app = app
+        self._token = token.encode()
         self._hosts = {f"{name}:{port}".removesuffix(":80") for name in (LOOPBACK, "localhost")}
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
@@ -34,7 +38,9 @@ class Guard:
         await (PlainTextResponse(*refusal) if refusal else self._app)(scope, receive, with_headers)
 
     def _refusal(self, request: Request) -> tuple[str, int] | None:
-        headers, host = request.headers, request.headers.get("host")
+        """Return the message and status with which to refuse a request, or None to admit it."""
+        headers = request.headers
+        host = headers.get("host")
         if host not in self._hosts or headers.get("origin", f"http://{host}") != f"http://{host}":
             return "This server answers only its own page.", 403
         token = headers.get("authorization", "").removeprefix("Bearer ")

@@ -1,4 +1,4 @@
-"""One job at a time, in a thread. A newer one cancels the older at its next word of progress."""
+"""Run one job at a time in a thread. A new job cancels the old one at its next progress report."""
 
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -13,18 +13,23 @@ class Cancelled(Exception):
 
 @dataclass(eq=False)
 class Job:
+    """An evaluation, plan or simulation that is under way, with its latest progress message."""
+
     kind: str
     stopping: StopCondition = field(default_factory=StopCondition)
     message: str = ""
     cancelled: bool = False
 
     def progress(self, message: str) -> None:
+        """Record a progress message, or raise `Cancelled` if the job is no longer wanted."""
         if self.cancelled:
             raise Cancelled
         self.message = message
 
 
-class Jobs:
+class JobRunner:
+    """Runs jobs on a single thread, and keeps track of the one that is still wanted."""
+
     def __init__(self) -> None:
         self._thread = ThreadPoolExecutor(1, "fleetline-job")
         self.current: Job | None = None

@@ -1,4 +1,4 @@
-"""Serve a scenario on this machine alone."""
+"""The public function `serve`, which serves a scenario's live page to this machine only."""
 
 import os
 import secrets
@@ -49,10 +49,12 @@ def serve(
 
 @contextmanager
 def serving(bench: Workbench, listener: socket.socket, out: Path | None = None) -> Iterator[str]:
-    """In a thread. Yields the page's address."""
-    session, token, port = Session(bench, out), secrets.token_urlsafe(24), listener.getsockname()[1]
+    """Run the server in a thread while the context lasts, and yield the page's address."""
+    session = Session(bench, out)
+    token = secrets.token_urlsafe(24)
+    port = listener.getsockname()[1]
     app = Guard(application(session), token, port)
-    # No access log, since addresses hold the token.
+    # The access log is off, since addresses hold the token.
     config = uvicorn.Config(
         app, log_config=None, access_log=False, lifespan="off", ws="none", proxy_headers=False
     )
@@ -68,11 +70,13 @@ def serving(bench: Workbench, listener: socket.socket, out: Path | None = None) 
 
 
 def listening(port: int = 0) -> socket.socket:
+    """Return a socket that listens on the loopback address. Port 0 takes any that is free."""
     try:
         listener = socket.create_server((LOOPBACK, port))
     except (OSError, OverflowError) as error:
         raise InputError(
             f"Port {port} cannot be used ({error}). Give another, or leave out --port."
         ) from None
-    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)  # Or an answer waits 40 ms.
+    # Without this option, each answer would be delayed by 40 ms.
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     return listener

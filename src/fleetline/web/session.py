@@ -25,38 +25,47 @@ from fleetline.outputs.pages.live import answer_data, fields_data, routes_data
 from fleetline.outputs.pages.profiles import Profiles
 from fleetline.outputs.tables import Tables
 from fleetline.planning.stopping import StopCondition
-from fleetline.web.jobs import Cancelled, Job, Jobs
+from fleetline.web.jobs import Cancelled, Job, JobRunner
 
 DOWNLOADS = {"report": "report.html", "workbook": "results.xlsx", "feed": "gtfs*.zip"}
 
 
 @dataclass(frozen=True, eq=False)
 class _Answer:
+    """The latest solution of a draft, and the data that the page is sent for it."""
+
     draft: Draft
     tables: Tables
-    result: Result | None  # once settled
+    result: Result | None  # This is None until the solution has settled.
     data: dict[str, Any]
 
 
 class Session:
+    """The state of one live page. Each action changes it under a lock, and wakes the page."""
+
     def __init__(self, bench: Workbench, out: Path | None) -> None:
-        self.bench, self._out, self._jobs = bench, out, Jobs()
-        self.version = 0  # grows with all but a job's progress
+        self.bench = bench
+        self._out = out
+        self._jobs = JobRunner()
+        self.version = 0  # This grows with every change except a job's progress.
         self.on_change: Callable[[], object] = lambda: None
-        self._history, self._at = [PageEdits()], 0
+        self._history = [PageEdits()]
+        self._at = 0  # This is the position of the current edits in the history.
         self._draft = bench.given
         self._answer: _Answer | None = None
         self._note = self._fault = ""
         self._routes_version = 0
-        self._lock, self._writing = threading.RLock(), threading.Lock()
+        self._lock = threading.RLock()
+        self._writing = threading.Lock()
         with self._lock:
             self._show(bench.given)
 
     def edit(self, edit: FieldInput) -> None:
+        """Apply the change of one field, or raise `InputError` with a message for that field."""
         with self._lock:
             try:
                 self._remember(self._draft.edits.after(edit, self._draft.scenario.network))
-            except InputError as error:  # The field is the place, and the page shows that.
+            except InputError as error:  # The page marks the field, so the location is dropped.
                 plain = re.sub(r"^.*, entry \d+: ", "", error.problems[0])
                 raise InputError(plain[0].upper() + plain[1:]) from None
 
@@ -65,7 +74,7 @@ class Session:
             self._remember(PageEdits())
 
     def step(self, by: int) -> None:
-        """Back or on through the history."""
+        """Move through the history: -1 undoes an edit, and 1 redoes it."""
         with self._lock:
             if 0 <= self._at + by < len(self._history):
                 draft = self.bench.draft(self._history[self._at + by])
@@ -73,13 +82,15 @@ class Session:
                 self._show(draft)
 
     def plan(self) -> None:
+        """Start planning the current draft. The plan that is found becomes a new edit."""
+
         def work(job: Job) -> None:
             edits, ending = self.bench.plan(draft, job.progress, job.stopping)
             with self._lock:
                 job.progress("")
                 self._remember(edits)
                 self._note = ending
-                self._tell()
+                self._notify()
 
         with self._lock:
             draft = self._draft
@@ -88,6 +99,8 @@ class Session:
             )
 
     def simulate(self) -> None:
+        """Start following passengers through the timetable of the settled answer."""
+
         def work(job: Job) -> None:
             followed = with_followed(Solutions([answer.tables.services.solution]), job.progress)
             self._publish(job, answer.draft, followed.tables[0], followed)
@@ -97,7 +110,7 @@ class Session:
             self._start(Job("simulate"), work)
 
     def stop(self) -> None:
-        """Planning ends with the best plan so far, and following with nothing."""
+        """Stop planning and keep the best plan so far, or abandon a simulation."""
         with self._lock:
             job = self._jobs.current
             if job and job.kind == "plan":
@@ -107,15 +120,15 @@ class Session:
 
     def cancel(self) -> None:
         self._jobs.cancel()
-        self._tell()
+        self._notify()
 
     def save(self) -> None:
         with self._lock:
             self._note = f"Saved as {self.bench.save(self._draft, self._out).resolve()}"
-            self._tell()
+            self._notify()
 
     def download(self, kind: str) -> tuple[str, bytes]:
-        """A file's name and content. Several feeds come packed as one file."""
+        """Return a download's file name and content. Several feeds are packed into one zip."""
         result = self._settled().result
         assert result
         with self._writing, TemporaryDirectory() as scratch:
@@ -134,8 +147,10 @@ class Session:
         return {"kind": job.kind, "message": job.message} if job else None
 
     def state(self) -> dict[str, Any]:
+        """Return everything that the page shows, apart from the routes."""
         with self._lock:
-            draft, answer = self._draft, self._answer
+            draft = self._draft
+            answer = self._answer
             fleet = fleet_size(draft.scenario)
             return {
                 "version": self.version,
@@ -171,6 +186,7 @@ class Session:
         return self._answer
 
     def _remember(self, edits: PageEdits) -> None:
+        """Make these edits the current ones, and drop any that could have been redone."""
         draft = self.bench.draft(edits)
         if edits != self._draft.edits:
             self._history[self._at + 1 :] = [edits]
@@ -178,17 +194,21 @@ class Session:
         self._show(draft)
 
     def _show(self, draft: Draft) -> None:
-        self._routes_version += draft.routes is not self._draft.routes
-        # A lock changes no figure.
-        holds = self._is_settled and draft.scenario.settings == self._draft.scenario.settings
+        """Make a draft the current one, and evaluate it unless the last answer still applies."""
+        if draft.routes is not self._draft.routes:
+            self._routes_version += 1
+        # Locking a line changes no setting, and so no figure.
+        same = self._is_settled and draft.scenario.settings == self._draft.scenario.settings
         self._draft = draft
-        if holds and self._answer:
-            self._answer, self._note, self._fault = replace(self._answer, draft=draft), "", ""
+        if same and self._answer:
+            self._answer = replace(self._answer, draft=draft)
+            self._note = self._fault = ""
             self.cancel()
         else:
             self._start(Job("evaluate"), lambda job: self._evaluate(job, draft))
 
     def _evaluate(self, job: Job, draft: Draft) -> None:
+        """Publish each better answer for a draft, then follow passengers if the settings ask."""
         for solution, settled in self.bench.answers(draft, job.progress):
             tables = Tables(solution)
             self._publish(job, draft, tables, Result.of_tables(tables) if settled else None)
@@ -197,14 +217,17 @@ class Session:
             self._publish(job, draft, followed.tables[0], followed)
 
     def _publish(self, job: Job, draft: Draft, tables: Tables, result: Result | None) -> None:
+        """Send an answer to the page, unless its job has been cancelled in the meantime."""
         summary = (result or Result.of_tables(tables)).summary
         data = answer_data(tables, draft.routes.map, summary, settled=bool(result))
         with self._lock:
             job.progress(job.message)
             self._answer = _Answer(draft, tables, result, data)
-            self._tell()
+            self._notify()
 
     def _start(self, job: Job, work: Callable[[Job], None]) -> None:
+        """Run `work` in place of the current job, and show any failure on the page."""
+
         def run() -> None:
             fault = ""
             try:
@@ -223,12 +246,12 @@ class Session:
                     if job.kind == "plan" and not self._is_settled:
                         self._show(self._draft)  # Planning failed, and had cut the answer short.
                     self._fault = fault or self._fault
-                    self._tell()
+                    self._notify()
 
         self._note = self._fault = ""
         self._jobs.start(job, run)
-        self._tell()
+        self._notify()
 
-    def _tell(self) -> None:
+    def _notify(self) -> None:
         self.version += 1
         self.on_change()

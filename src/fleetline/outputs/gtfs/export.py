@@ -1,4 +1,4 @@
-"""Choose between editing the source feeds and writing a new one."""
+"""Export a timetable as GTFS, by editing the source feeds or, without any, writing a new one."""
 
 import datetime as dt
 from collections.abc import Collection, Sequence
@@ -21,13 +21,14 @@ from fleetline.outputs.gtfs.transfer_rules import carry_over_rules
 
 
 def feed_names(scenario: Scenario) -> list[str]:
-    """One file for each source feed, in their order."""
+    """Return the exported files' names, one for each source feed and in the same order."""
     count = len(scenario.settings.network.feeds)
     return ["gtfs.zip"] if count < 2 else [f"gtfs-{i + 1}.zip" for i in range(count)]
 
 
 def check_exportable(periods: Sequence[Scenario], source: Source | None) -> None:
-    """Stops that no feed has need coordinates, and the dates must be like the scenario's."""
+    """Raise `InputError` if the export's dates or settings are wrong, or a new stop has no
+    coordinates."""
     if source:
         _dates(periods, source)
     elif faults := periods[0].settings.export.faults:
@@ -46,10 +47,12 @@ def check_exportable(periods: Sequence[Scenario], source: Source | None) -> None
 def write_feeds(
     periods: Sequence[Scenario], schedule: Schedule, source: Source | None, folder: Path
 ) -> tuple[list[str | None], list[str]]:
-    """`periods` are those of one day. Returns each trip's block_id, and warnings."""
+    """Write the timetable of one day's periods, and return each trip's block_id and any
+    warnings."""
     paths = [folder / name for name in feed_names(periods[0])]
     if source is None:
-        write_new_feed(periods, schedule, blocks := BlockIds(schedule, None, ()), paths[0])
+        blocks = BlockIds(schedule, None, ())
+        write_new_feed(periods, schedule, blocks, paths[0])
         return blocks.by_trip, []
     timetable, today = schedule.timetable, source.timetable
     changed = {timetable.lines[line] for line in timetable.trips.line[schedule.reblocked]}
@@ -64,14 +67,15 @@ def write_feeds(
     rows = {
         int(timetable.trips.published[i]): i for i in np.flatnonzero(schedule.reblocked).tolist()
     }
-    reblocked, lost = source.runs.filter("original", pl.col("trip").is_in(list(rows))), 0
+    reblocked = source.runs.filter("original", pl.col("trip").is_in(list(rows)))
+    dropped = 0
     for number, (edit, path) in enumerate(zip(edits, paths, strict=True)):
         moved = reblocked.filter(feed=number).select("trip", "trip_id", "day").iter_rows()
         new_blocks = {
             (name, day): blocks.name(rows[trip], number, day) for trip, name, day in moved
         }
         edit.remove(replaced.filter(feed=number), new_blocks)
-        lost += carry_over_rules(edit, number, schedule, source, names)
+        dropped += carry_over_rules(edit, number, schedule, source, names)
         edit.write(path)
     warnings = []
     if unlinked := sum(edit.unlinked for edit in edits):
@@ -79,10 +83,10 @@ def write_feeds(
             f"In the exported feed, {counted(unlinked, 'trip')} that the plan keeps lost a link in "
             "transfers.txt to one that it replaces. Link them to new trips if they should go on."
         )
-    if lost:
+    if dropped:
         warnings.append(
-            f"The exported transfers.txt lacks {counted(lost, 'rule')} between two trips, since "
-            "those in their place do not meet. Give their lines headways that keep in step."
+            f"The exported transfers.txt lacks {counted(dropped, 'rule')} between two trips, "
+            "since those in their place do not meet. Give their lines headways that keep in step."
         )
     return blocks.by_trip, warnings
 
@@ -90,6 +94,7 @@ def write_feeds(
 def _dates(
     periods: Sequence[Scenario], source: Source, changed: Collection[str] = ()
 ) -> list[dt.date]:
+    """Return the dates on which the exported timetable replaces the published one."""
     lines = {line.id for period in periods for line in period.network.lines if not line.fixed}
     settings = periods[0].settings
     return dates_of(source, settings.timetable, lines.union(changed), settings.period.span_s[0])

@@ -1,1 +1,1 @@
-"""Pages that open offline: the report, the frontier and the comparison of a sweep."""
+"""HTML pages: the reports, which open offline, and the live page."""

@@ -1,4 +1,4 @@
-"""Charts, as Plotly's JSON. The colours are Okabe and Ito's, and never the only cue."""
+"""Build charts as Plotly JSON. The colours are Okabe and Ito's, and are never the only cue."""
 
 import html
 from collections.abc import Mapping, Sequence
@@ -11,8 +11,8 @@ Chart: TypeAlias = dict[str, Any]
 INK, GREY, BLUE, ORANGE, VERMILION = "#1b2733", "#7b8794", "#0072b2", "#e69f00", "#d55e00"
 _COLOURS = [BLUE, ORANGE, "#009e73", "#cc79a7", VERMILION, "#56b4e9", INK]
 _DASHES = ("solid", "solid", "dash", "dash", "dot")
-# A load below each share of the limit, its name, and its line's colour and width.
-_LOADS = (
+# Each band has its upper bound as a share of the limit, its name, and its line's colour and width.
+_LOAD_BANDS = (
     (0.5, "Under half", "#a9b4be", 1.2),
     (0.8, "Half to 80%", "#56b4e9", 1.8),
     (0.995, "Over 80%", ORANGE, 2.4),
@@ -21,7 +21,7 @@ _LOADS = (
 
 
 def as_text(label: object) -> str:
-    """Plotly reads a few HTML tags in labels, and a user's text must not be read so."""
+    """Escape a label, since Plotly would interpret some HTML tags in a user's text."""
     return html.escape(str(label), quote=False)
 
 
@@ -31,6 +31,7 @@ def _axis(title: str, **more: Any) -> dict[str, Any]:
 
 
 def _chart(traces: list[dict[str, Any]], height: int, **layout: Any) -> Chart:
+    """Return a chart of these traces in the common style, which `layout` adds to."""
     base = {
         "height": height,
         "font": {"family": "system-ui, sans-serif", "size": 12, "color": INK},
@@ -43,7 +44,7 @@ def _chart(traces: list[dict[str, Any]], height: int, **layout: Any) -> Chart:
 
 
 def blank_profile(services: Sequence[str]) -> Chart:
-    """The load along a pattern, with no data. Each trace's `meta` names what goes in it."""
+    """Return an empty chart of the load along a pattern. Each trace's `meta` names its data."""
     traces: list[dict[str, Any]] = []
     for name in services:
         latest = name == services[-1]
@@ -91,6 +92,7 @@ def blank_profile(services: Sequence[str]) -> Chart:
 def profile(
     services: Sequence[str], stops: Sequence[str], series: Mapping[str, Sequence[float | None]]
 ) -> Chart:
+    """Return the load profile of one pattern. The keys of `series` match the traces' `meta`."""
     chart = blank_profile(services)
     labels = [f"{i} {as_text(stop)}" for i, stop in enumerate(stops, 1)]
     chart["data"] = [
@@ -100,16 +102,19 @@ def profile(
 
 
 def _clock_axis() -> dict[str, Any]:
-    """For dates as text: a number would be read in the browser's time zone."""
+    """Return a time axis. It takes dates as text, as numbers would be read in the browser's
+    zone."""
     return _axis("Time", type="date", tickformat="%H:%M", hoverformat="%H:%M")
 
 
 def blank_diagram() -> Chart:
-    """Time against distance, with no data. A trace's `meta` is the share of the limit below which
-    it takes a ride; the last trace is for refusals."""
+    """Return an empty time-distance diagram.
+
+    Each trace's `meta` is the upper bound of its load band. The last trace marks refusals.
+    """
     traces: list[dict[str, Any]] = [
         {"name": name, "meta": share, "mode": "lines", "line": {"color": colour, "width": width}}
-        for share, name, colour, width in _LOADS
+        for share, name, colour, width in _LOAD_BANDS
     ]
     ring = {"color": "rgba(255,255,255,0.6)", "line": {"color": INK, "width": 1.5}}
     traces.append({"name": "People left behind", "mode": "markers", "marker": ring})
@@ -123,7 +128,8 @@ def blank_diagram() -> Chart:
 
 
 def queues(series: Sequence[tuple[str, Floats, Floats]]) -> Chart:
-    """For each stop: its name, the seconds of its departures, and who is left after each."""
+    """Chart the queues at stops. Each series has a stop's name, its departure times in seconds, and
+    the people left waiting after each departure."""
     traces = [
         {
             "name": as_text(name),
@@ -147,7 +153,7 @@ def queues(series: Sequence[tuple[str, Floats, Floats]]) -> Chart:
 def curves(
     series: Mapping[str, Sequence[float]], x_title: str, y_title: str, *, log: bool = False
 ) -> Chart:
-    """Lines against a count from 1."""
+    """Chart each named series against its step number, which starts at 1."""
     traces = [
         {"name": as_text(name), "x": list(range(1, len(y) + 1)), "y": list(y)}
         | {"mode": "lines+markers" if len(y) < 40 else "lines"}
@@ -169,6 +175,7 @@ def curves(
 def against_fleet(
     fleets: Sequence[int], values: Sequence[float], title: str, today: tuple[int, float] | None
 ) -> Chart:
+    """Chart a figure against fleet size, with a marker for today's fleet and value."""
     traces = [
         {
             "name": "Best plan found",
@@ -195,11 +202,12 @@ def against_fleet(
 
 
 def scatter(labels: Sequence[str], observed: Sequence[float], modelled: Sequence[float]) -> Chart:
+    """Chart modelled against observed passengers, with the diagonal of a perfect fit."""
     top = 1.05 * max([*observed, *modelled])
     diagonal = {"x": [0, top], "y": [0, top], "line": {"color": GREY, "dash": "dot", "width": 1}}
     points = {
-        "x": [round(own, 1) for own in observed],
-        "y": [round(own, 1) for own in modelled],
+        "x": [round(value, 1) for value in observed],
+        "y": [round(value, 1) for value in modelled],
         "text": [as_text(label) for label in labels],
         "marker": {"color": BLUE, "size": 6, "opacity": 0.6},
         "hovertemplate": "%{text}<br>observed %{x:,.0f}, modelled %{y:,.0f}<extra></extra>",
@@ -214,6 +222,7 @@ def scatter(labels: Sequence[str], observed: Sequence[float], modelled: Sequence
 
 
 def bars(labels: Sequence[str], values: Sequence[float | None], title: str) -> Chart:
+    """Return a horizontal bar chart with one bar for each label."""
     trace = {
         "type": "bar",
         "orientation": "h",

@@ -1,4 +1,4 @@
-"""The report's part on passengers who were followed through a timetable."""
+"""Build the report's section on passengers who were followed through a timetable."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -27,25 +27,27 @@ def following_page(study: Study, summary: Mapping[str, Any], section: Mapping[st
 def following_section(
     services: Mapping[str, FollowedTables], mean_load: Mapping[str, float]
 ) -> dict[str, Any]:
-    """`mean_load` is the boardings that the frequency model refuses, by the services' names."""
-    figures = {name: own.summary() for name, own in services.items()}
+    """Return the section's data. `mean_load` has the boardings that the frequency model refuses in
+    each of the `services`."""
+    figures = {name: tables.summary() for name, tables in services.items()}
     *_, latest = services.values()
     lines = latest.left_by_line().filter(pl.col("refusals") > NOBODY)
     known = [name for name in services if name in mean_load]
-    drawn = {name: diagrams(own) for name, own in services.items()}
+    drawn = {name: diagrams(tables) for name, tables in services.items()}
     return {
         "figures": figures,
         "mean_load": mean_load,
-        "why": _why(mean_load[known[-1]], figures[known[-1]]) if known else "",
+        "why": _explain_difference(mean_load[known[-1]], figures[known[-1]]) if known else "",
         "lines": lines.sort("lost_minutes", descending=True, maintain_order=True).to_dicts(),
-        "queues": {n: chart for n, own in services.items() if (chart := _queues(own))},
-        "undrawn": max(own["undrawn"] for own in drawn.values()),
-        "data": {"services": [{"name": n} | own for n, own in drawn.items()]}
+        "queues": {n: chart for n, tables in services.items() if (chart := _queues(tables))},
+        "undrawn": max(diagram["undrawn"] for diagram in drawn.values()),
+        "data": {"services": [{"name": n} | diagram for n, diagram in drawn.items()]}
         | charts.blank_diagram(),
     }
 
 
-def _why(by_mean: float, figures: Mapping[str, float]) -> str:
+def _explain_difference(by_mean: float, figures: Mapping[str, float]) -> str:
+    """Explain why the refusals from mean loads differ from those of followed passengers."""
     left = figures["left_behind"]
     if max(by_mean, left) <= NOBODY:
         return "Neither mean loads nor particular vehicles pass the limit."
@@ -65,13 +67,17 @@ def _why(by_mean: float, figures: Mapping[str, float]) -> str:
 
 
 def _queues(tables: FollowedTables) -> charts.Chart | None:
-    rides, day = tables.followed.rides, tables.mean_day
+    """Chart the queues at the stops with most refusals, or return None if nobody queues."""
+    rides = tables.followed.rides
+    day = tables.mean_day
     places = tables.followed.timetable.places
     refusals = sum_by(rides.from_stop, day.refused[:, :, REFUSALS].sum(axis=1), len(places))
     series = []
     for stop in np.argsort(-refusals, kind="stable")[:_WORST_STOPS].tolist():
-        own = np.flatnonzero(rides.from_stop == stop)
-        if len(waiting := np.flatnonzero(day.queue[own] > NOBODY)):
-            own = own[max(waiting[0] - 1, 0) : waiting[-1] + 2]
-            series.append((places.public_name[stop], rides.departure_s[own], day.queue[own]))
+        departures = np.flatnonzero(rides.from_stop == stop)
+        if len(waiting := np.flatnonzero(day.queue[departures] > NOBODY)):
+            departures = departures[max(waiting[0] - 1, 0) : waiting[-1] + 2]
+            series.append(
+                (places.public_name[stop], rides.departure_s[departures], day.queue[departures])
+            )
     return charts.queues(series) if series else None

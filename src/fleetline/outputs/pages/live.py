@@ -1,4 +1,4 @@
-"""The live page, and the data that it is sent."""
+"""Render the live page, and build the data that the server sends to it."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -26,16 +26,17 @@ def live_page(scenario: Scenario, name: str) -> str:
     return render("live.html", name=name, types=types, **heading([scenario]))
 
 
-def routes_data(scenario: Scenario, stations: Stations, drawn: Map) -> dict[str, Any]:
-    """What changes only when the routes do."""
-    network, served = scenario.network, set(scenario.baseline.network.served_stops.tolist())
-    served |= set(network.served_stops.tolist())
-    ids, patterns = network.places.id, [list[dict[str, Any]]() for _ in network.lines]
-    for pattern in sorted(network.patterns, key=lambda own: -own.share * len(own.stops)):
+def routes_data(scenario: Scenario, stations: Stations, route_map: Map) -> dict[str, Any]:
+    """Return the map layout, stations and patterns, which change only when the routes do."""
+    network = scenario.network
+    served = {*scenario.baseline.network.served_stops.tolist(), *network.served_stops.tolist()}
+    ids = network.places.id
+    patterns: list[list[dict[str, Any]]] = [[] for _ in network.lines]
+    for pattern in sorted(network.patterns, key=lambda p: -p.share * len(p.stops)):
         stops = [(ids[s], network.places.public_name[s]) for s in pattern.stops.tolist()]
         patterns[pattern.line].append({"id": pattern.id, "stops": stops})
     return {
-        "layout": drawn.layout(),
+        "layout": route_map.layout(),
         "stations": [
             {"name": name, "stops": [ids[place] for place in members if place in served]}
             for name, members in zip(stations.names, stations.members, strict=True)
@@ -47,8 +48,9 @@ def routes_data(scenario: Scenario, stations: Stations, drawn: Map) -> dict[str,
 def fields_data(
     scenario: Scenario, edits: PageEdits, fleet: float | None, drawing: Drawing
 ) -> dict[str, Any]:
-    """What stands in the page's fields."""
-    network, plan = scenario.network, scenario.given_plan
+    """Return the current values of the page's input fields."""
+    network = scenario.network
+    plan = scenario.given_plan
     colours = line_colours(network, drawing)
     cut = edits.named_by("remove_line")
     edited = {*cut, *edits.named_by("line")}
@@ -77,9 +79,10 @@ def fields_data(
 
 
 def answer_data(
-    tables: Tables, drawn: Map, summary: Mapping[str, Any], *, settled: bool
+    tables: Tables, route_map: Map, summary: Mapping[str, Any], *, settled: bool
 ) -> dict[str, Any]:
-    """Its HTML is made of the report's own parts, which escape users' text."""
+    """Return a solution's figures and HTML. The HTML reuses the report's templates, which escape
+    users' text."""
     solution = tables.services.solution
     affected = most_affected(tables.impacts) if solution.impacts else {}
     fullest = tables.segment_ids["pattern"].gather(tables.peaks[2])
@@ -90,5 +93,5 @@ def answer_data(
         "top": render("live_top.html", followed=summary.get("simulation"), **answer(summary)),
         "below": render("live_below.html", p=period),
         "lines": tables.lines.select(*_LINE_FIGURES, pattern=fullest).to_dicts(),
-        "map": drawn.figures(tables.services),
+        "map": route_map.figures(tables.services),
     }

@@ -18,6 +18,7 @@ def render(template: str, **values: Any) -> str:
 
 @cache
 def _environment() -> jinja2.Environment:
+    """Return the Jinja environment, with the filters and assets that the templates use."""
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__, "assets"),
         autoescape=True,
@@ -51,6 +52,6 @@ def _plotly() -> Markup:
 
 
 def _leaflet(name: str) -> Markup:
-    """Without the pictures and the source map that it names, which a page could not fetch."""
+    """Return a Leaflet file without its links to images and a source map, which are not there."""
     text = files("xstatic.pkg.leaflet").joinpath("data", name).read_text(encoding="utf-8")
     return Markup(re.sub(r"background-image: url\(images/.*|//# sourceMappingURL=.*", "", text))

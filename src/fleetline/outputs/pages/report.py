@@ -1,4 +1,4 @@
-"""The report: the answer at the top, and the reasons below it."""
+"""Build `report.html`, which gives the answer at the top and the reasons below it."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -7,11 +7,12 @@ import polars as pl
 
 from fleetline.model.clock import format_clock
 from fleetline.model.drawing import Drawing
+from fleetline.model.network import Network
 from fleetline.model.scenario import Scenario
 from fleetline.model.settings import Costs
 from fleetline.model.study import Study
 from fleetline.model.text import amount, counted, listed
-from fleetline.outputs.fit import fit_sentence
+from fleetline.outputs.fit import fit_figures, fit_sentence
 from fleetline.outputs.geography import Stations
 from fleetline.outputs.headline import (
     AT_A_GLANCE,
@@ -25,14 +26,14 @@ from fleetline.outputs.headline import (
     who_loses,
 )
 from fleetline.outputs.pages import charts
-from fleetline.outputs.pages.fit import fit_section
 from fleetline.outputs.pages.maps import Map, line_colours
 from fleetline.outputs.pages.profiles import Profiles
 from fleetline.outputs.pages.render import render
-from fleetline.outputs.schedule import Printed
+from fleetline.outputs.schedule import PrintedTimetable
 from fleetline.outputs.summary import period_summaries
 from fleetline.outputs.tables import Tables
 
+_WORST_FITS = 10
 _MOST_AFFECTED = 8
 _BOARDING = {
     "first-come": "all who wait at a stop have the same chance to board",
@@ -52,12 +53,14 @@ def report_page(
     drawings: Sequence[Drawing],
     summary: Mapping[str, Any],
     following: Mapping[str, Any] | None,
-    printed: Sequence[Printed],
+    printed: Sequence[PrintedTimetable],
 ) -> str:
-    """`tables` and `drawings` are by period."""
+    """Render the report. `tables` and `drawings` have one item for each period."""
     names = study.names if study.is_day else [None]
     summaries = period_summaries(summary)
-    periods = [_period(*period) for period in zip(names, tables, drawings, summaries, strict=True)]
+    periods = [
+        _period_section(*period) for period in zip(names, tables, drawings, summaries, strict=True)
+    ]
     return render(
         "report.html",
         **answer(summary),
@@ -73,7 +76,7 @@ def report_page(
 
 
 def answer(summary: Mapping[str, Any]) -> dict[str, Any]:
-    """What the top of the report and of the live page say."""
+    """Return the template values for the top of the report and of the live page."""
     compared = "winners" in summary
     return {
         "summary": summary,
@@ -88,7 +91,7 @@ def answer(summary: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def heading(scenarios: Sequence[Scenario]) -> dict[str, Any]:
-    """What stands at the top of a page about one period or a day."""
+    """Return the template values for a page's heading: its times, dates and caveats."""
     first, last = scenarios[0], scenarios[-1]
     dates = [d for d in first.demand.dates if d] or [d for d in [first.settings.network.date] if d]
     return {
@@ -98,27 +101,30 @@ def heading(scenarios: Sequence[Scenario]) -> dict[str, Any]:
         "tile_origin": first.settings.map.tile_origin,
         "line_names": {
             line.id: name
-            for own in scenarios
-            for line, name in zip(own.network.lines, own.network.public_names, strict=True)
+            for scenario in scenarios
+            for line, name in zip(
+                scenario.network.lines, scenario.network.public_names, strict=True
+            )
         },
         "estimated": any(scenario.demand.estimated for scenario in scenarios),
     }
 
 
-def _period(
+def _period_section(
     name: str | None, tables: Tables, drawing: Drawing, summary: Mapping[str, Any]
 ) -> dict[str, Any]:
-    services, solution = tables.services, tables.services.solution
-    outcome, scenario, network = solution.outcome, solution.outcome.scenario, services.network
-    lines, drawn = tables.with_names(tables.lines), Map(scenario, drawing, Stations(network.places))
+    """Return the template values for one period's part of the report."""
+    services = tables.services
+    solution, network = services.solution, services.network
+    scenario = solution.outcome.scenario
+    lines = tables.with_names(tables.lines)
+    route_map = Map(scenario, drawing, Stations(network.places))
     colours = pl.Series(line_colours(network, drawing))
-    gaps = {
-        f"{piece.date or ''} {format_clock(piece.start_min)}".strip(): [
-            max(g, 1e-12) for g in flows.gaps
-        ]
-        for piece, flows in zip(scenario.demand.slices, outcome.flows, strict=True)
-        if len(flows.gaps) > 1
-    }
+    gaps = {}
+    for time_slice, flows in zip(scenario.demand.slices, solution.outcome.flows, strict=True):
+        if len(flows.gaps) > 1:
+            label = f"{time_slice.date or ''} {format_clock(time_slice.start_min)}".strip()
+            gaps[label] = [max(gap, 1e-12) for gap in flows.gaps]  # A log axis cannot show 0.
     progress = [charts.curves(gaps, "Pass", "Equilibrium gap", log=True)] if gaps else []
     if solution.status and len(set(solution.status.costs)) > 2:
         progress.append(
@@ -139,42 +145,47 @@ def _period(
         "charts": progress,
         "fit": fit_section(tables.fit, network),
         "data": Profiles(services).data()
-        | {"layout": drawn.layout(), "map": drawn.figures(services)},
+        | {"layout": route_map.layout(), "map": route_map.figures(services)},
     }
 
 
 def _most_changed(lines: pl.DataFrame) -> list[dict[str, Any]]:
-    """Those that gain most, then as many that lose most."""
+    """Return the lines whose headways shorten most, followed by those whose headways grow most."""
     was, now = (pl.col(name).fill_null(1e9) for name in ("today_headway_min", "headway_min"))
     changed = lines.filter(pl.col("today_vehicles").is_not_null(), was.round(1) != now.round(1))
     ranked = changed.sort(now / was, maintain_order=True)
     gaining, losing = ranked.filter(now < was), ranked.filter(now > was).reverse()
-    return [line for own in (gaining, losing) for line in own.head(_MOST_CHANGED).to_dicts()]
+    return [
+        line for ranking in (gaining, losing) for line in ranking.head(_MOST_CHANGED).to_dicts()
+    ]
 
 
 def changes_in_words(scenario: Scenario) -> list[str]:
-    """Those that the table of lines does not show."""
-    places, changes = scenario.network.places, scenario.settings.changes
+    """Describe closed stops and scaled demand, which the table of lines does not show."""
+    places = scenario.network.places
+    changes = scenario.settings.changes
     closed = dict.fromkeys(
         places.public_name[places.index[stop]] if stop in places.index else stop
         for change in changes
         if (stop := change.close_stop)
     )
-    return [f"Closed: {listed(closed)}."] * bool(closed) + [
-        f"{'Some of the demand' if len(own.given) > 1 else 'Demand'} changes by "
-        f"{own.scale_demand - 1:+.0%}."
-        for own in changes
-        if own.scale_demand is not None
-    ]
+    sentences = [f"Closed: {listed(closed)}."] if closed else []
+    for change in changes:
+        if change.scale_demand is not None:
+            what = "Some of the demand" if len(change.given) > 1 else "Demand"
+            sentences.append(f"{what} changes by {change.scale_demand - 1:+.0%}.")
+    return sentences
 
 
 def most_affected(impacts: pl.DataFrame) -> dict[str, list[dict[str, Any]]]:
-    """By a table's title. Stops of one name are one place."""
+    """Return the tables of winners and losers, by title. Stops that share a name count as one."""
     impacts = impacts.drop("id").group_by("by", "name", maintain_order=True).sum()
-    felt = impacts.filter(pl.col("winners") + pl.col("losers") >= 0.5)
-    losing = felt.sort("lost_paths", "minutes_lost", descending=True, maintain_order=True)
-    gaining = felt.sort("minutes_gained", descending=True, maintain_order=True)
-    changing = felt.sort(pl.col("winners") + pl.col("losers"), descending=True, maintain_order=True)
+    affected = impacts.filter(pl.col("winners") + pl.col("losers") >= 0.5)
+    losing = affected.sort("lost_paths", "minutes_lost", descending=True, maintain_order=True)
+    gaining = affected.sort("minutes_gained", descending=True, maintain_order=True)
+    changing = affected.sort(
+        pl.col("winners") + pl.col("losers"), descending=True, maintain_order=True
+    )
     groups = impacts.filter(by="group")
     tables = {
         "Worst hit, by where they set out": losing.filter(pl.col("losers") >= 0.5, by="origin"),
@@ -182,12 +193,13 @@ def most_affected(impacts: pl.DataFrame) -> dict[str, list[dict[str, Any]]]:
         "By line": changing.filter(by="line"),
         "By group": groups if len(groups) > 1 else groups.clear(),
     }
-    return {
-        title: rows.head(_MOST_AFFECTED).to_dicts() for title, rows in tables.items() if len(felt)
-    }
+    if affected.is_empty():
+        return {}
+    return {title: rows.head(_MOST_AFFECTED).to_dicts() for title, rows in tables.items()}
 
 
 def assumptions(scenario: Scenario) -> list[str]:
+    """Describe the model's main assumptions about passengers and costs, in sentences."""
     settings = scenario.settings
     costs, assignment = settings.costs, settings.assignment
     limits = [k.limit or k.capacity for k in settings.vehicle_types]
@@ -214,3 +226,27 @@ def assumptions(scenario: Scenario) -> list[str]:
         f"service, but their number stays the same. "
         + _CROWDING.get(assignment.crowding, "The fuller a vehicle is, the longer a ride feels."),
     ]
+
+
+def fit_section(table: pl.DataFrame, network: Network) -> dict[str, Any] | None:
+    """Return the report's data on modelled against observed passengers, or None without counts."""
+    if table.is_empty():
+        return None
+    labels = [
+        _count_label(network, *spot) for spot in table.select("line", "from", "to").iter_rows()
+    ]
+    table = table.with_columns(label=pl.Series(labels))
+    worst = table.sort(pl.col("difference").abs(), descending=True, maintain_order=True)
+    return {
+        "sentence": fit_sentence(fit_figures([table])),
+        "chart": charts.scatter(labels, table["observed"].to_list(), table["modelled"].to_list()),
+        "worst": worst.head(_WORST_FITS).to_dicts(),
+    }
+
+
+def _count_label(network: Network, line: str | None, *stops: str | None) -> str:
+    """Describe where a count was taken, by the public names of its line and stops."""
+    lines = dict(zip((known.id for known in network.lines), network.short_names, strict=True))
+    names = [network.places.public_name[network.places.index[stop]] for stop in stops if stop]
+    where = " to ".join(names) if names[1:] else " at ".join(["boardings", *names])
+    return f"{lines.get(line, line)}: {where}" if line else where

@@ -1,4 +1,4 @@
-"""The pages of a fleet frontier and of a sweep."""
+"""Render the pages of a frontier, a sweep, a comparison and a calibration."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -8,7 +8,7 @@ import polars as pl
 from fleetline.model.scenario import Scenario
 from fleetline.outputs.pages import charts
 from fleetline.outputs.pages.render import render
-from fleetline.outputs.pages.report import assumptions
+from fleetline.outputs.pages.report import assumptions, fit_section
 
 _TITLES = {"unserved": "Boardings refused", "cost": "Cost", "vehicles": "Vehicles"}
 
@@ -16,6 +16,7 @@ _TITLES = {"unserved": "Boardings refused", "cost": "Cost", "vehicles": "Vehicle
 def frontier_chart(
     points: pl.DataFrame, column: str, today: Mapping[str, Any] | None
 ) -> charts.Chart:
+    """Chart one column of a frontier's points against fleet size."""
     now = (today["fleet"], today[column]) if today else None
     return charts.against_fleet(
         points["fleet"].to_list(), points[column].to_list(), _TITLES[column], now
@@ -34,6 +35,7 @@ def frontier_page(scenario: Scenario, points: pl.DataFrame, summary: Mapping[str
 
 
 def sweep_page(rows: pl.DataFrame, keys: Sequence[str], warnings: Sequence[str]) -> str:
+    """Render a sweep's rows. `keys` are the settings that were varied."""
     planned = rows.filter(pl.col("cost").is_not_null())
     labels = [" / ".join(map(str, values)) for values in planned.select(keys).iter_rows()]
     return render(
@@ -47,13 +49,16 @@ def sweep_page(rows: pl.DataFrame, keys: Sequence[str], warnings: Sequence[str])
 
 
 def comparison_page(summary: Mapping[str, Any], lines: pl.DataFrame) -> str:
-    """Lines that have the same vehicles and headway in all results come last."""
+    """Render a comparison. Lines with the same vehicles and headway in all results come last."""
     rows = []
-    for (period, line), own in lines.group_by("period", "line", maintain_order=True):
-        found = {row["result"]: row for row in own.iter_rows(named=True)}
+    for (period, line), group in lines.group_by("period", "line", maintain_order=True):
+        found = {row["result"]: row for row in group.iter_rows(named=True)}
         cells = [found.get(name) for name in summary["results"]]
-        services = {own and (own["vehicles"], round(own["headway_min"] or 0, 3)) for own in cells}
-        name = own["name"][0] or line
+        services = {
+            (cell["vehicles"], round(cell["headway_min"] or 0, 3)) if cell else None
+            for cell in cells
+        }
+        name = group["name"][0] or line
         rows.append(
             {
                 "name": f"{period}: {name}" if period else name,
@@ -62,3 +67,11 @@ def comparison_page(summary: Mapping[str, Any], lines: pl.DataFrame) -> str:
             }
         )
     return render("compare.html", summary=summary, lines=sorted(rows, key=lambda row: row["same"]))
+
+
+def calibration_page(scenario: Scenario, summary: Mapping[str, Any], table: pl.DataFrame) -> str:
+    period = scenario.settings.period
+    fit = fit_section(table, scenario.network)
+    return render(
+        "calibration.html", when=f"{period.start} to {period.end}", summary=summary, fit=fit
+    )

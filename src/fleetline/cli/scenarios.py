@@ -1,0 +1,116 @@
+"""The commands that create, check and edit a scenario: `init`, `check` and `serve`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+import fleetline
+from fleetline.cli.options import (
+    Json,
+    Out,
+    Overrides,
+    Quiet,
+    ScenarioFile,
+    read_overrides,
+)
+from fleetline.cli.terminal import Terminal, terminal
+from fleetline.errors import InputError, UnknownPlacesError
+
+
+def init(
+    feeds: Annotated[list[Path], Argument(metavar="FEED...", help="GTFS feeds: zips or folders.")],
+    out: Out,
+    date: Annotated[
+        str | None, Option(metavar="YYYY-MM-DD", help="By default a typical weekday.")
+    ] = None,
+    start: Annotated[str, Option(metavar="HH:MM", help="When the period starts.")] = "07:00",
+    end: Annotated[str, Option(metavar="HH:MM", help="When it ends.")] = "09:00",
+    demand: Annotated[Path | None, Option(metavar="FILE", help="The demand, in any form.")] = None,
+    force: Annotated[bool, Option("--force", help="Replace a scenario that is there.")] = False,
+    overrides: Overrides = None,
+    as_json: Json = False,
+    quiet: Quiet = False,
+) -> None:
+    """Turn a GTFS feed into a scenario and tables to edit."""
+    with terminal(as_json=as_json, quiet=quiet) as screen:
+        from fleetline.api.starting import start_from_feeds
+
+        screen.progress("Reading the feed")
+        when = {"network.date": date, "period.start": start, "period.end": end}
+        summary = start_from_feeds(
+            feeds, demand, when | read_overrides(overrides), out, force=force
+        )
+        screen.warn(summary["warnings"])
+        first = "" if demand else f"Put your trips in {out / 'demand.csv'}. "
+        screen.show(
+            summary,
+            f"Wrote {summary['scenario']}, with {summary['lines']:,} lines on {summary['date']}.",
+            f"{first}Look over the fleet and the costs, then run: fleetline check {out}",
+        )
+
+
+def check(
+    scenario: ScenarioFile, overrides: Overrides = None, as_json: Json = False, quiet: Quiet = False
+) -> None:
+    """List every problem, and summarise what was understood."""
+    with terminal(as_json=as_json, quiet=quiet) as screen:
+        from fleetline.api.checking import describe, write_alias_draft
+        from fleetline.cli.views import check_view
+
+        try:
+            summary = describe(load_scenario(screen, scenario, overrides))
+        except UnknownPlacesError as error:
+            try:
+                advice = write_alias_draft(error, scenario)
+            except InputError as failure:
+                advice = f"No draft of the aliases was written: {failure}"
+            raise InputError(*error.problems, advice) from None
+        screen.warn(summary["warnings"])
+        screen.show(summary, *check_view(summary))
+
+
+def serve(
+    scenario: ScenarioFile,
+    port: Annotated[int, Option(metavar="N", help="By default any that is free.")] = 0,
+    no_browser: Annotated[bool, Option("--no-browser", help="Only print the address.")] = False,
+    period: Annotated[
+        str | None, Option(metavar="NAME", help="Which of a whole day's periods to show.")
+    ] = None,
+    overrides: Overrides = None,
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="Where Save writes; by default beside SCENARIO.")
+    ] = None,
+    quiet: Quiet = False,
+) -> None:
+    """Try changes in a browser, until Ctrl-C."""
+    with terminal(as_json=False, quiet=quiet) as screen:
+
+        def announce(address: str) -> None:
+            screen.stop()
+            print(address, flush=True)
+            screen.note("The page is at that address, on this machine only. Ctrl-C ends it.")
+
+        screen.progress("Reading the scenario")
+        fleetline.serve(
+            scenario,
+            read_overrides(overrides),
+            port=port,
+            browser=not no_browser,
+            period=period,
+            out=out,
+            progress=screen.progress,
+            on_ready=announce,
+        )
+
+
+def load_scenario(
+    screen: Terminal, path: Path, overrides: list[str] | None
+) -> "fleetline.Scenario | fleetline.Day":
+    """Load a scenario file with its `--set` overrides, and show a single period's warnings."""
+    screen.progress("Reading the scenario")
+    scenario = fleetline.load(path, read_overrides(overrides), progress=screen.progress)
+    # A day's warnings are shown later, once those of its periods have been merged.
+    if isinstance(scenario, fleetline.Scenario):
+        screen.warn(scenario.warnings)
+    return scenario

@@ -1,0 +1,128 @@
+"""The commands that work on several runs: `calibrate`, `compare`, `frontier` and `sweep`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+import fleetline
+from fleetline.cli.options import (
+    Force,
+    Json,
+    Out,
+    Overrides,
+    Quiet,
+    ScenarioFile,
+    read_overrides,
+    read_variations,
+)
+from fleetline.cli.scenarios import load_scenario
+from fleetline.cli.terminal import terminal
+
+
+def calibrate(
+    scenario: ScenarioFile,
+    out: Out = Path("results/calibrate"),
+    overrides: Overrides = None,
+    force: Force = False,
+    as_json: Json = False,
+    quiet: Quiet = False,
+) -> None:
+    """Fit the model to observed.file, and write the fitted scenario."""
+    with terminal(as_json=as_json, quiet=quiet) as screen:
+        from fleetline.cli.views import calibration_view
+
+        loaded = load_scenario(screen, scenario, overrides)
+        summary = fleetline.calibrate(
+            loaded, out=out, force=force, progress=screen.progress
+        ).summary
+        screen.warn(summary["warnings"])
+        onward = f"Open {out / 'calibration.html'}, then run: fleetline plan {out}"
+        screen.show(summary, *calibration_view(summary), onward)
+
+
+def compare(
+    results: Annotated[
+        list[Path], Argument(metavar="RESULTS...", help="Two or more result folders.")
+    ],
+    out: Out = Path("results/compare"),
+    force: Force = False,
+    as_json: Json = False,
+    quiet: Quiet = False,
+) -> None:
+    """Set results side by side, with the settings in which they differ."""
+    with terminal(as_json=as_json, quiet=quiet) as screen:
+        from fleetline.cli.views import comparison_view
+
+        comparison = fleetline.compare(*results)
+        screen.warn([*comparison.write(out, force=force), *comparison.summary["warnings"]])
+        screen.show(
+            comparison.summary, *comparison_view(comparison.summary), f"Open {out / 'compare.html'}"
+        )
+
+
+def frontier(
+    scenario: ScenarioFile,
+    step: Annotated[
+        int | None,
+        Option(metavar="N", help="Vehicles between points; by default about twenty points."),
+    ] = None,
+    overrides: Overrides = None,
+    out: Out = Path("results/frontier"),
+    force: Force = False,
+    as_json: Json = False,
+    quiet: Quiet = False,
+) -> None:
+    """Chart cost and refusals against the size of the fleet."""
+    with terminal(as_json=as_json, quiet=quiet) as screen:
+        from fleetline.api.frontier import destination
+        from fleetline.cli.views import frontier_view
+
+        loaded = load_scenario(screen, scenario, overrides)
+        destination(loaded, out, force=force).check()
+        curve = fleetline.frontier(loaded, step=step, progress=screen.progress)
+        screen.warn(curve.write(out, force=force))
+        screen.warn(curve.summary["warnings"])
+        screen.show(curve.summary, *frontier_view(curve.summary), f"Open {out / 'frontier.html'}")
+
+
+def sweep(
+    scenario: ScenarioFile,
+    vary: Annotated[
+        list[str], Option(metavar="KEY=a,b,c", help="A setting and its values. Repeatable.")
+    ],
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="A Dask scheduler; by default this machine.")
+    ] = None,
+    overrides: Overrides = None,
+    out: Out = Path("results/sweep"),
+    force: Force = False,
+    as_json: Json = False,
+    quiet: Quiet = False,
+) -> None:
+    """Plan every combination of some settings.
+
+    Run it again with the same --out to resume.
+    """
+    with terminal(as_json=as_json, quiet=quiet) as screen:
+        from fleetline.cli.views import sweep_view
+
+        varied = read_variations(vary)
+        result = fleetline.sweep(
+            scenario,
+            varied,
+            out=out,
+            overrides=read_overrides(overrides),
+            scheduler=scheduler,
+            force=force,
+            progress=screen.progress,
+        )
+        screen.warn(result.warnings)
+        if result.reused:
+            screen.note(f"{result.reused:,} of {len(result.rows):,} results were already saved.")
+        summary = {
+            "rows": result.rows.to_dicts(),
+            "reused": result.reused,
+            "warnings": result.warnings,
+        }
+        screen.show(summary, *sweep_view(result.rows, list(varied)), f"Open {out / 'sweep.html'}")
