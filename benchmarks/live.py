@@ -9,7 +9,7 @@ import fleetline
 from benchmarks.cities import DATA, city
 from benchmarks.measure import row, seconds
 from fleetline.changes.apply import with_changes
-from fleetline.model.settings import Change
+from fleetline.model.change import Change
 from tests.support.browser import browsing
 from tests.support.live import served
 

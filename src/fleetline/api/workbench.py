@@ -22,10 +22,10 @@ from fleetline.inputs.scenario_file import (
     read_document,
     settings_from,
 )
+from fleetline.model.change import Change
 from fleetline.model.outcome import Outcome, ServiceKind, Solution
 from fleetline.model.progress import Progress, silent
 from fleetline.model.scenario import Scenario
-from fleetline.model.settings import Change
 from fleetline.model.study import Study
 from fleetline.model.text import listed
 from fleetline.outputs.geography import Stations

@@ -12,9 +12,9 @@ from typing import Protocol
 from fleetline.changes.demand import ScaleDemand
 from fleetline.changes.lines import AddLine, AlterLine, CloseStop, RemoveLine
 from fleetline.errors import InputError
+from fleetline.model.change import Change
 from fleetline.model.network import Network
 from fleetline.model.scenario import Scenario
-from fleetline.model.settings import Change
 from fleetline.model.text import listed
 
 

@@ -10,10 +10,10 @@ from fleetline.changes.lookup import places_named, stops_named
 from fleetline.errors import InputError
 from fleetline.model import geometry
 from fleetline.model.arrays import Bools
+from fleetline.model.change import Change
 from fleetline.model.demand import Trips
 from fleetline.model.network import Network
 from fleetline.model.scenario import Scenario
-from fleetline.model.settings import Change
 
 
 @dataclass(frozen=True, eq=False)

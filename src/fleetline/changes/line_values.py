@@ -4,8 +4,9 @@ from dataclasses import replace
 from typing import Any
 
 from fleetline.errors import InputError
+from fleetline.model.change import LineValues
 from fleetline.model.network import NOT_RUN, Line
-from fleetline.model.settings import DEFAULT_MAX_HEADWAY_MIN, LineValues, Settings
+from fleetline.model.settings import DEFAULT_MAX_HEADWAY_MIN, Settings
 from fleetline.model.text import listed
 
 

@@ -14,10 +14,10 @@ from fleetline.changes.line_values import new_line, with_values
 from fleetline.changes.lookup import line_named, stops_named
 from fleetline.changes.routes import part_of_line, through_stops, without_stops
 from fleetline.errors import InputError
+from fleetline.model.change import Change
 from fleetline.model.network import NOT_RUN, Line, Network, Pattern
 from fleetline.model.plan import headway_for, line_faults
 from fleetline.model.scenario import Scenario
-from fleetline.model.settings import Change
 from fleetline.model.text import listed
 from fleetline.model.two_way import two_way_lines
 from fleetline.vehicles.round_trips import fixed_both_ways, too_short_round_trips, with_round_trips

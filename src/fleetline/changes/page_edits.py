@@ -13,9 +13,10 @@ from pydantic import Field, TypeAdapter, ValidationError
 from fleetline.changes.lookup import line_named, stops_named
 from fleetline.changes.routes import short_turn, short_turn_id
 from fleetline.errors import InputError
+from fleetline.model.change import Change
 from fleetline.model.network import NOT_RUN, Line, Network
 from fleetline.model.outcome import Outcome
-from fleetline.model.settings import Change, Number, Positive, Section, Vehicles
+from fleetline.model.values import Number, Positive, Section, Vehicles
 
 _ROUTE_KINDS = ("add_line", "close_stop", "scale_demand")
 _KINDS = (*_ROUTE_KINDS, "line", "remove_line")

@@ -8,8 +8,8 @@ import numpy as np
 
 from fleetline.errors import InputError
 from fleetline.model.arrays import Ints
+from fleetline.model.change import Change
 from fleetline.model.network import Network, Pattern, Places
-from fleetline.model.settings import Change
 
 _OTHER_STREET_M = 600  # The way back may use another street, with stops up to this far away.
 

@@ -23,14 +23,15 @@ def check_size(name: str, size: float, limit: int, unit: str) -> None:
 
 
 def check_archive(name: str, archive: zipfile.ZipFile) -> None:
-    """Reading a member stops at its stated size, so the stated sizes can be trusted."""
+    """Refuse an archive that unpacks to too much. Reading a member stops at its stated size, so
+    those sizes can be trusted."""
     members = archive.infolist()
     unpacked = sum(member.file_size for member in members)
     _check_unpacked(name, unpacked, sum(member.compress_size for member in members))
 
 
 def read_unpacking(name: str, stream: io.BufferedIOBase, packed: int) -> bytes:
-    """A stream states no size that can be trusted, so it is checked as it grows."""
+    """Unpack a stream, and check its size as it grows, since it states none that can be trusted."""
     unpacked = io.BytesIO()
     while piece := stream.read(1 << 24):
         unpacked.write(piece)

@@ -20,6 +20,7 @@ from fleetline.inputs.network_tables import NetworkTables, read_network_tables
 from fleetline.inputs.observed import read_observed
 from fleetline.inputs.tables.grid import Source
 from fleetline.inputs.zones import read_zones
+from fleetline.model.network import Network
 from fleetline.model.scenario import ADJUSTED, Scenario
 from fleetline.model.schedule import Published
 from fleetline.model.settings import Settings
@@ -35,8 +36,10 @@ class _Feed(NamedTuple):
 def load_scenario(
     settings: Settings, frames: Mapping[str, Source], span_s: tuple[int, int], findings: Findings
 ) -> Scenario:
-    """`frames` stand in for the files of the same role, and `span_s` takes in all periods of the
-    study. Raises with every problem found."""
+    """Read one period's network and demand. Raises with every problem found.
+
+    `frames` stand in for the files of the same role, and `span_s` covers all the study's periods.
+    """
     findings.files = settings.files
     sources = _files(settings) | {role: f for role, f in frames.items() if f is not None}
     if settings.demand.synthetic:
@@ -50,20 +53,14 @@ def load_scenario(
     with findings.gathering():
         settings, tables, feed = _network_tables(settings, sources, span_s, findings)
         findings.stop_on_problems()
-        network = build_network(tables, settings, findings)
-        if feed:
-            network = with_published(network, feed.lines, feed.timetable.places, settings.network)
-        if "zones" in sources or "connectors" in sources:
-            network = read_zones(network, sources, settings.zones, findings)
-        point_out_many_walks(network, settings, findings)
+        network = _network(tables, feed, sources, settings, findings)
         aliases = sources.get("aliases")
         places = Gazetteer(network, tables.stops, settings.demand.places, aliases, findings)
         if "observed" in sources:
             stops = places
-            if network.zoned:
-                stops = Gazetteer(
-                    replace(network, zoned=False), tables.stops, "auto", None, findings
-                )
+            if network.zoned:  # Passengers are counted at stops, whatever the demand runs between.
+                unzoned = replace(network, zoned=False)
+                stops = Gazetteer(unzoned, tables.stops, "auto", None, findings)
             observed = read_observed(sources["observed"], stops, settings, findings)
     with findings.gathering():
         if "demand" not in sources:
@@ -79,25 +76,46 @@ def load_scenario(
                     findings.warn(
                         "demand.mean_trip_km is not used: it is for totals by stop or line."
                     )
-            read = tuple(dict.fromkeys(map(str, findings.sources)))
-            folder = str(findings.folder.resolve())
-            told, doubts = tuple(findings.warnings), tuple(findings.doubts)
             scenario = Scenario(
-                settings, network, demand, told, folder, read, observed, places.aliases, doubts
+                settings,
+                network,
+                demand,
+                warnings=tuple(findings.warnings),
+                folder=str(findings.folder.resolve()),
+                sources=tuple(dict.fromkeys(map(str, findings.sources))),
+                observed=observed,
+                aliases=places.aliases,
+                doubts=tuple(findings.doubts),
             )
             return _with_feed(scenario, feed, span_s) if feed else scenario
     raise findings.error()
 
 
+def _network(
+    tables: NetworkTables,
+    feed: _Feed | None,
+    sources: Mapping[str, Source],
+    settings: Settings,
+    findings: Findings,
+) -> Network:
+    """Build the network of some tables, link its lines to the feed's trips, and add any zones."""
+    network = build_network(tables, settings, findings)
+    if feed:
+        network = with_published(network, feed.lines, feed.timetable.places, settings.network)
+    if "zones" in sources or "connectors" in sources:
+        network = read_zones(network, sources, settings.zones, findings)
+    point_out_many_walks(network, settings, findings)
+    return network
+
+
 def _with_feed(scenario: Scenario, feed: _Feed, span_s: tuple[int, int]) -> Scenario:
-    """In tables from 0.1.0, a line that was cut cannot be told from one that was left out."""
-    settings, absent = (
-        scenario.settings.network,
-        {*feed.lines} - {n.id for n in scenario.network.lines},
-    )
+    """Attach the feed's trips. Its lines that the tables lack count as cut, except in tables from
+    0.1.0, where a line that was cut cannot be told from one that `init` left out."""
+    settings = scenario.settings.network
+    absent = feed.lines.keys() - {line.id for line in scenario.network.lines}
     scenario = replace(scenario, published=Published(feed.timetable, span_s))
     if absent and settings.feed_vehicles is None and not settings.made_by:
-        return scenario.told(
+        return scenario.with_warnings(
             f"The tables have no line {listed(natural_order(absent))}, but its trips are counted "
             "and exported. To cut it, run init again and take it out of those tables."
         )
@@ -119,7 +137,8 @@ def _files(settings: Settings) -> dict[str, Source]:
 def _network_tables(
     settings: Settings, sources: Mapping[str, Source], span_s: tuple[int, int], findings: Findings
 ) -> tuple[Settings, NetworkTables, _Feed | None]:
-    """The settings come back with a feed's date filled in."""
+    """Read the network's tables, or make them from its feed. The settings come back with the feed's
+    date filled in."""
     network = settings.network
     if not network.gtfs:
         if missing := [
@@ -154,7 +173,8 @@ def _network_tables(
 
 
 def _source_feed(settings: Settings, span_s: tuple[int, int], findings: Findings) -> _Feed | None:
-    """The one that `init` made the tables of, which told then what is amiss in it."""
+    """Read the feed that `init` made the tables from. Its warnings were given then, and are not
+    repeated."""
     if not settings.network.source_gtfs:
         return None
     aside = Findings(findings.folder, findings.files, kept=findings.kept)

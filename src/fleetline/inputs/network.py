@@ -25,8 +25,12 @@ from fleetline.model.settings import DEFAULT_MAX_HEADWAY_MIN, Settings
 from fleetline.model.text import listed, natural_order, suggest
 from fleetline.vehicles.round_trips import fixed_both_ways, too_short_round_trips, with_round_trips
 
-_WALKING_KMH, _LONG_MIN = 4.0, 30.0
-_MANY_WALKS, _MANY_WALKS_A_PLACE = 100_000, 50
+# A line that averages less than a walk, over more than a short shuttle's time, has wrong figures.
+_WALKING_KMH = 4.0
+_LONG_MIN = 30.0
+# Past both of these, walks take most of an assignment's time.
+_MANY_WALKS = 100_000
+_MANY_WALKS_A_PLACE = 50
 
 
 def build_network(tables: NetworkTables, settings: Settings, findings: Findings) -> Network:
@@ -64,14 +68,14 @@ def indices(ids: pl.Series, index: Mapping[str, int]) -> pl.Series:
 
 
 def sorted_walks(walks: pl.DataFrame) -> Walks:
-    """From a frame of `from` and `to` indices and `minutes`; of twins, the quicker."""
+    """Make walks of a frame with `from`, `to` and `minutes`. Of two alike, the quicker is kept."""
     quickest = walks.group_by("from", "to").agg(pl.col("minutes").min()).sort("from", "to")
     quickest = quickest.filter(pl.col("from") != pl.col("to"))
     return Walks(*(column.to_numpy(writable=True) for column in quickest))
 
 
 def _places(tables: NetworkTables, findings: Findings) -> Places:
-    """Every stop and end of a walk. A station joins them only when demand names it."""
+    """List every stop and every end of a walk. A station is added only when the demand names it."""
     served = set(tables.line_stops["stop"])
     walked = set(tables.walks["from"]) | set(tables.walks["to"])
     listed_stops = set(tables.stops["stop"]) - set(tables.stops["parent"])
@@ -87,7 +91,7 @@ def _places(tables: NetworkTables, findings: Findings) -> Places:
 
 
 def places_from(ids: Sequence[str], stops: pl.DataFrame) -> Places:
-    """With what a table of stops knows of them."""
+    """Make places of some ids, with the names and coordinates that a table of stops gives them."""
     wanted = pl.DataFrame({"stop": ids}, {"stop": pl.String})
     known = wanted.join(stops, "stop", "left", maintain_order="left")
     parents = stops.select(parent="stop", parent_name="name").unique("parent", keep="first")
@@ -104,8 +108,10 @@ def places_from(ids: Sequence[str], stops: pl.DataFrame) -> Places:
 
 
 def transfers_from(rules: pl.DataFrame, ids: Sequence[str], places: Places) -> tuple[Transfer, ...]:
-    """Those for a line that is idle, or a station that is no place, bind nobody."""
-    lines, index = {None: ANY_LINE} | {line: i for i, line in enumerate(ids)}, places.index
+    """Number the rules for transfers. One for a line that does not run, or for a station that is no
+    place, binds nobody and is left out."""
+    lines = {None: ANY_LINE} | {line: i for i, line in enumerate(ids)}
+    index = places.index
     found = (
         Transfer(index[start], index[end], lines[from_line], lines[to_line], minutes)
         for start, end, from_line, to_line, minutes in rules.iter_rows()
@@ -188,12 +194,14 @@ def _patterns(
 
 
 def _is_loop(stops: Ints) -> bool:
-    """It ends where it starts, and not by coming back the way that it went."""
+    """Whether a pattern ends where it starts, and not by coming back the way that it went."""
     return bool(stops[0] == stops[-1] and (stops != stops[::-1]).any())
 
 
 def _line(row: Mapping[str, Any], settings: Settings) -> Line:
-    fleet, types = settings.fleet, {kind.name: kind for kind in settings.vehicle_types}
+    """Make a line of a row of the lines table, with the scenario's defaults for its empty cells."""
+    fleet = settings.fleet
+    types = {kind.name: kind for kind in settings.vehicle_types}
     allowed = tuple(dict.fromkeys(filter(None, row["vehicle_types"] or ()))) or tuple(types)
     fallback = "" if row["capacity"] or fleet.capacity else next(iter(allowed), "")
     kind = types.get(row["vehicle_type"] or fallback)  # of today's vehicles
@@ -238,8 +246,10 @@ def _check_lines(network: Network, settings: Settings, findings: Findings) -> No
 
 
 def _point_out_slow_lines(network: Network, findings: Findings) -> None:
-    """A wrong running time becomes a wrong fleet. Only segments with a length are judged."""
-    segments, count = network.segments, len(network.lines)
+    """Warn of lines that are slower than a walk, since a wrong running time becomes a wrong fleet.
+    Only segments with a length are judged."""
+    segments = network.segments
+    count = len(network.lines)
     km = sum_by(segments.line, segments.km, count)
     minutes = sum_by(segments.line, segments.minutes * (segments.km > 0), count)
     slow = np.flatnonzero((minutes > _LONG_MIN) & (60 * km < _WALKING_KMH * minutes))
@@ -253,12 +263,12 @@ def _point_out_slow_lines(network: Network, findings: Findings) -> None:
 
 
 def point_out_many_walks(network: Network, settings: Settings, findings: Findings) -> None:
-    """Walks grow with the square of a radius, and an assignment's time with the walks."""
+    """Warn of a radius that makes too many walks. Their number grows with its square."""
     walks, places = network.walks, network.places
     if len(walks.minutes) > max(_MANY_WALKS, _MANY_WALKS_A_PLACE * len(places)):
-        remedy = "Lower network.walk_radius_m" + " and run `fleetline init` again" * (
-            not settings.network.gtfs
-        )
+        remedy = "Lower network.walk_radius_m"
+        if not settings.network.gtfs:
+            remedy += " and run `fleetline init` again"
         if places.is_zone[walks.start].mean() > 0.25:
             remedy = "Lower zones.radius_m"
         findings.warn(

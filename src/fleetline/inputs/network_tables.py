@@ -10,7 +10,8 @@ from fleetline.inputs.findings import Findings
 from fleetline.inputs.tables.grid import Source
 from fleetline.inputs.tables.header import Layout, read_table
 from fleetline.inputs.tables.table import Table
-from fleetline.model.settings import MAX_MINUTES, MIN_HEADWAY_MIN, Settings
+from fleetline.model.settings import Settings
+from fleetline.model.values import MAX_MINUTES, MIN_HEADWAY_MIN
 
 _HEADWAYS = ("headway_min", "min_headway_min", "max_headway_min")
 
@@ -62,7 +63,7 @@ class NetworkTables:
 def read_network_tables(
     sources: Mapping[str, Source], settings: Settings, findings: Findings
 ) -> NetworkTables:
-    """`sources` holds `lines` and `line_stops`, and may hold the others."""
+    """Read and check the tables. `sources` holds `lines` and `line_stops`, and may hold the others."""
     tables: dict[str, Table] = {}
     named: dict[str, set[str]] = {"line": set(), "stop": set()}  # by line_stops
     for layout in (LINE_STOPS, LINES, STOPS, WALKS, TRANSFERS):
@@ -80,8 +81,8 @@ def read_network_tables(
         tables[role] = tables[role].with_zeros(
             key, named[key] - set(tables[role].text(key)), only_padding=True
         )
-        own = set(tables[role].text(key).drop_nulls())
-        tables["line_stops"] = tables["line_stops"].with_zeros(key, own)
+        listed_ids = set(tables[role].text(key).drop_nulls())
+        tables["line_stops"] = tables["line_stops"].with_zeros(key, listed_ids)
     lines, stops = read_lines(tables["lines"], settings), _read_stops(tables["stops"])
     line_stops = _read_line_stops(tables["line_stops"])
     tables["line_stops"].reference(
@@ -183,13 +184,13 @@ def read_coordinates(table: Table) -> list[pl.Series]:
 
 
 def read_walks(table: Table, stops: Collection[str]) -> pl.DataFrame:
-    """A walk may end at a place that is no stop."""
+    """Read the walks, which may also end at places that are not stops."""
     ends = [table.with_zeros(end, stops).text(end, required=True) for end in ("from", "to")]
     return pl.DataFrame([*ends, table.number("minutes", required=True, high=MAX_MINUTES)])
 
 
 def read_transfers(table: Table, stops: Collection[str], lines: Collection[str]) -> pl.DataFrame:
-    """A transfer that is forbidden takes for ever."""
+    """Read the rules for transfers. One that is forbidden gets infinite minutes."""
     forbidden = table.flag("forbidden").fill_null(False)
     table.filter(~forbidden).number("minutes", required=True, high=MAX_MINUTES)
     return pl.DataFrame(

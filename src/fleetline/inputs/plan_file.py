@@ -20,8 +20,8 @@ from fleetline.inputs.tables.table import Table
 from fleetline.model.network import NOT_RUN, SAME_HEADWAY, Line, Network
 from fleetline.model.plan import Plan, fleet_for, headway_for, service
 from fleetline.model.scenario import Scenario
-from fleetline.model.settings import MAX_MINUTES, MAX_VEHICLES, MIN_HEADWAY_MIN
 from fleetline.model.text import amount, counted, listed
+from fleetline.model.values import MAX_MINUTES, MAX_VEHICLES, MIN_HEADWAY_MIN
 
 PLAN = Layout(
     "plan",

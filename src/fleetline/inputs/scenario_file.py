@@ -16,8 +16,9 @@ from fleetline.errors import InputError
 from fleetline.inputs.findings import Findings, read_bytes
 from fleetline.inputs.tables.encoding import to_utf8
 from fleetline.model.clock import DAY_MIN
-from fleetline.model.settings import NamedPeriod, Section, Settings
+from fleetline.model.settings import NamedPeriod, Settings
 from fleetline.model.text import suggest
+from fleetline.model.values import Section
 
 Document: TypeAlias = dict[str, Any]
 Model = TypeVar("Model", bound=BaseModel)
@@ -39,7 +40,7 @@ def read_document(path: Path, findings: Findings) -> Document:
 
 
 def parse_value(text: str) -> Any:
-    """A TOML value, or else the bare text."""
+    """Read the value of a `--set` as TOML, or else as bare text."""
     try:
         (value,) = tomllib.loads(f"value = {text}").values()
     except ValueError:
@@ -48,7 +49,8 @@ def parse_value(text: str) -> Any:
 
 
 def overridden(document: Mapping[str, Any], overrides: Mapping[str, Any]) -> Document:
-    """A copy with each dotted key set. An entry of a list is picked by its name or its number."""
+    """Return a copy of a document with each dotted key set, or removed if its value is None. An
+    entry of a list is picked by its name or its number."""
     result: Document = plain(document)
     for key, value in overrides.items():
         *sections, last = key.strip().split(".")
@@ -84,7 +86,7 @@ def _entry(entries: list[Any], name: str, key: str) -> Any:
 
 
 def plain(value: Any) -> Any:
-    """A copy made of the types that TOML has."""
+    """Return a deep copy that is made only of the types that TOML has."""
     if isinstance(value, Mapping):
         return {key: plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple | np.ndarray):
@@ -152,7 +154,7 @@ def _validated(model: type[Model], document: Document, name: str) -> Model:
 
 
 def _composed(value: Any) -> Any:
-    """With each accent and its letter as one character, as in the cells of tables."""
+    """Make each accent and its letter one character, as they are in the cells of tables."""
     if isinstance(value, dict):
         return {_composed(key): _composed(item) for key, item in value.items()}
     if isinstance(value, list):
@@ -161,6 +163,7 @@ def _composed(value: Any) -> Any:
 
 
 def _explain(model: type[BaseModel], error: ErrorDetails) -> str:
+    """Turn one of pydantic's errors into a message that names the key and the remedy."""
     location = error["loc"]
     key = ".".join(str(part + 1 if isinstance(part, int) else part) for part in location)
     if error["type"] == "extra_forbidden":

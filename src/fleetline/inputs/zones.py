@@ -14,8 +14,9 @@ from fleetline.inputs.tables.grid import Source
 from fleetline.inputs.tables.header import Layout, read_table
 from fleetline.model import geometry
 from fleetline.model.network import Network, Places
-from fleetline.model.settings import MAX_MINUTES, ZoneSettings
+from fleetline.model.settings import ZoneSettings
 from fleetline.model.text import counted, listed, natural_order
+from fleetline.model.values import MAX_MINUTES
 
 _ZONE = {"zone": ("zone_id", "taz", "id")}
 ZONES = Layout(

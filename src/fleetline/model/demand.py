@@ -22,7 +22,7 @@ class Trips:
     destination: Ints
     cohort: Ints
     per_hour: Floats
-    line: Ints | None = None  # that a row's passengers keep to, or ANY_LINE; as patterns are signed
+    line: Ints | None = None  # the line that a row's passengers keep to, or ANY_LINE
 
     def take(self, rows: Ints | Bools) -> "Trips":
         line = None if self.line is None else self.line[rows]
@@ -47,8 +47,8 @@ class Slice:
     start_min: float
     minutes: float
     trips: Trips
-    # Its number in the day, where lines run a feed's trips. Slices then share their
-    # `Trips` only if they share their service too.
+    # Where lines run a feed's trips, the number of the period's first slice that has the same
+    # service as this one. Slices share their `Trips` only if they share their service too.
     part: int | None = None
 
 
@@ -64,6 +64,8 @@ class LeftOut:
 
 @dataclass(frozen=True, eq=False)
 class Demand:
+    """One period's trips, in slices that go day after day."""
+
     slices: tuple[Slice, ...]
     group_shares: Floats  # [cohort, group]
     left_out: LeftOut = LeftOut()
@@ -73,18 +75,18 @@ class Demand:
     totals: tuple[Totals, ...] = ()  # for each slice, until its trips have been estimated
 
     def with_trips(self, new: Mapping[Trips, Trips]) -> "Demand":
-        """A copy in which each slice has the trips that `new` maps its own to."""
+        """Return a copy in which each slice's trips are replaced as `new` says."""
         return replace(self, slices=tuple(replace(s, trips=new[s.trips]) for s in self.slices))
 
     @property
     def hours_by_trips(self) -> dict[Trips, float]:
-        """Each different set of rates, with what turns it into its part of a mean day's total."""
-        return hours_by((piece.trips for piece in self.slices), self.hours)
+        """Each different set of trips, with the hours for which it holds on a mean day."""
+        return hours_by((time_slice.trips for time_slice in self.slices), self.hours)
 
     @property
     def parts(self) -> dict[Trips, int | None]:
-        """Each different set of rates, with the part of the period whose service it meets."""
-        return {piece.trips: piece.part for piece in self.slices}
+        """Each different set of trips, with the part of the period whose service it meets."""
+        return {time_slice.trips: time_slice.part for time_slice in self.slices}
 
     def by_group(self, by_cohort: Floats) -> Floats:
         """Turn rows for the cohorts into rows for the fare groups."""
@@ -93,16 +95,16 @@ class Demand:
 
     @property
     def dates(self) -> list[dt.date | None]:
-        return list(dict.fromkeys(piece.date for piece in self.slices))
+        return list(dict.fromkeys(time_slice.date for time_slice in self.slices))
 
     @property
     def hours(self) -> list[float]:
-        """What turns each slice's hourly rates into its part of a mean day's total."""
+        """Each slice's weight in the total of a mean day: its hours over the number of days."""
         days = len(self.dates)
-        return [piece.minutes / 60 / days for piece in self.slices]
+        return [time_slice.minutes / 60 / days for time_slice in self.slices]
 
     @property
     def trips(self) -> float:
         """The period's trips, on a mean day."""
-        rates = (float(piece.trips.per_hour.sum()) for piece in self.slices)
+        rates = (float(time_slice.trips.per_hour.sum()) for time_slice in self.slices)
         return sum(rate * hours for rate, hours in zip(rates, self.hours, strict=True))

@@ -10,7 +10,7 @@ IMPACTS = ("trips", "winners", "losers", "lost_paths", "minutes_gained", "minute
 
 
 class Journeys(NamedTuple):
-    """For each row of some trips."""
+    """How the passengers of each row of some `Trips` fare."""
 
     minutes: Floats  # the mean of those that have a journey
     made: Floats  # their share
@@ -18,7 +18,7 @@ class Journeys(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Impacts:
-    """For the period, each with a row for each of `IMPACTS`."""
+    """Totals for the period. Each table has a row for each of `IMPACTS`."""
 
     by_origin: Floats
     by_group: Floats

@@ -138,8 +138,6 @@ class Line:
     layover_min: float = 0.0
     given_empty_min: float | None = None
     round_trip_km: float = 0.0  # with the empty runs
-    # The headway today, before any change, of each line that it stands for; none if unknown.
-    todays_min: tuple[float, ...] = ()
     part_of: tuple[str, str, str] | None = None  # for a short turn: a line, and two of its stops
     locked: bool = False  # A plan leaves it as it runs, and yet it draws on the fleet.
     published: PublishedLine | None = None  # where all of its patterns are a feed's

@@ -28,6 +28,7 @@ NO_DEMAND = "There is no demand in the period, so nothing can be judged or recom
 
 
 def nobody_refused(trips: float, unreachable: float) -> str:
+    """Return the verdict on a service that refuses no boarding."""
     if not trips:
         return NO_DEMAND
     if unreachable:
@@ -54,11 +55,11 @@ class Outcome:
     flows: Sequence[Flows]  # for each slice
     refusals: Sequence[Refusals]
     hours: Sequence[float]  # the weight of each slice in a total
-    lost_paths: Sequence[
-        float
-    ] = ()  # for each slice, the cost an hour of trips that have lost theirs
+    # For each slice, the cost an hour of the trips that had a path today and have lost it.
+    lost_paths: Sequence[float] = ()
 
     def total(self, quantity: Callable[[Flows, Refusals], Quantity]) -> Quantity:
+        """Add up an hourly quantity over the slices."""
         slices = zip(self.flows, self.refusals, self.hours, strict=True)
         return reduce(add, (quantity(flows, refusals) * hours for flows, refusals, hours in slices))
 
@@ -94,11 +95,13 @@ class Outcome:
 
     @property
     def cost(self) -> float:
-        costs, lines = self.scenario.settings.costs, np.arange(len(self.plan.vehicles))
+        """The objective: running the service, changing it, refusals and passengers' time."""
+        costs = self.scenario.settings.costs
+        lines = np.arange(len(self.plan.vehicles))
         return float(
             self.resources.running_cost
             + change_costs(self.scenario, lines, self.plan).sum()
-            + sum(own * hours for own, hours in zip(self.lost_paths, self.hours, strict=False))
+            + sum(cost * hours for cost, hours in zip(self.lost_paths, self.hours, strict=False))
             + self.cost_of_refusals
             + costs.passenger_hour * self.perceived_minutes / 60
         )
@@ -122,6 +125,8 @@ class Reason(StrEnum):
 
 @dataclass(frozen=True)
 class Status:
+    """How planning ended."""
+
     method: str
     reason: Reason
     proven: bool

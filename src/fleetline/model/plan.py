@@ -10,7 +10,8 @@ import numpy as np
 
 from fleetline.model.arrays import Bools, Floats, Ints
 from fleetline.model.network import NOT_RUN, Line, Network
-from fleetline.model.settings import MAX_VEHICLES, Settings
+from fleetline.model.settings import Settings
+from fleetline.model.values import MAX_VEHICLES
 
 NO_TYPE = -1
 _STAND_IN_HEADWAY_MIN = 10.0  # Any would do, since it serves only to tell who has a path.

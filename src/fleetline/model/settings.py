@@ -1,81 +1,36 @@
 """The scenario file's keys, with their defaults and their bounds."""
 
-import datetime as dt
 import math
 import re
 import zoneinfo
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import Field, model_validator
 
-from fleetline.model.clock import DAY_MIN, format_clock, parse_clock
-from fleetline.model.text import listed, suggest
+from fleetline.model.change import Change
+from fleetline.model.clock import DAY_MIN, parse_clock
+from fleetline.model.text import suggest
+from fleetline.model.values import (
+    Cells,
+    Clock,
+    Count,
+    Date,
+    Dates,
+    Headway,
+    Headways,
+    Minutes,
+    Number,
+    Numbers,
+    Positive,
+    Section,
+    Texts,
+    Vehicles,
+    Weight,
+)
 
 MAX_SLICES = 2_000
-MAX_VEHICLES = 1_000_000
-MAX_MINUTES = 10_000
-MIN_HEADWAY_MIN = 0.1
 DEFAULT_MAX_HEADWAY_MIN = 60.0
 _TILES = re.compile(r"(https?://(?:\{s\}\.)?[A-Za-z0-9.-]+(?::\d+)?)/(?:[^\s{}]|\{[zxyr]\})*")
-
-
-def _clock_text(value: object) -> str:
-    minutes = parse_clock(str(value))
-    if minutes is None or minutes > 2 * DAY_MIN:
-        raise ValueError(f'{value!r} is not a time of day; write it like "08:00"')
-    return format_clock(minutes)
-
-
-def _date(value: object) -> object:
-    """Take GTFS's 20181016 as a date, where pydantic would see a count of seconds."""
-    text = str(value)
-    return f"{text[:4]}-{text[4:6]}-{text[6:]}" if text.isdigit() else value
-
-
-def _listed(value: object) -> object:
-    return value if isinstance(value, list | tuple) else [value]
-
-
-def _cells(value: object) -> object:
-    """Values as a table would hold them."""
-    return [str(own) for own in (value if isinstance(value, list | tuple) else [value])]
-
-
-def _line_id(text: str) -> str:
-    """Trim an id as the cells of tables are trimmed, so that a plan for it can be read back."""
-    if not text.strip():
-        raise ValueError("is empty; give the line's id")
-    return text.strip()
-
-
-def _not_boolean(value: object) -> object:
-    if isinstance(value, bool):
-        raise ValueError("needs a number, not true or false")
-    return value
-
-
-Clock = Annotated[str, BeforeValidator(_clock_text)]
-Date = Annotated[dt.date, BeforeValidator(_date)]
-Texts = Annotated[tuple[str, ...], BeforeValidator(_listed)]
-LineId = Annotated[str, AfterValidator(_line_id)]
-Number = Annotated[float, BeforeValidator(_not_boolean), Field(ge=0, le=1e12)]
-Positive = Annotated[Number, Field(gt=0)]
-Weight = Annotated[Number, Field(ge=0.01, le=100)]
-Count = Annotated[int, BeforeValidator(_not_boolean), Field(ge=0)]
-Vehicles = Annotated[Count, Field(le=MAX_VEHICLES)]
-Minutes = Annotated[Number, Field(le=MAX_MINUTES)]
-Headway = Annotated[Minutes, Field(ge=MIN_HEADWAY_MIN)]
-Headways = Annotated[tuple[Headway, ...], BeforeValidator(_listed)]
-
-
-class Section(BaseModel):
-    model_config = ConfigDict(
-        extra="forbid",
-        frozen=True,
-        allow_inf_nan=False,
-        coerce_numbers_to_str=True,
-        populate_by_name=True,
-    )
 
 
 class Routes(Section):
@@ -106,7 +61,7 @@ class NetworkSettings(Section):
 
     @property
     def feeds(self) -> tuple[str, ...]:
-        """Those that the network comes from, directly or by way of tables."""
+        """The feeds that the network comes from, directly or by way of tables."""
         return self.gtfs or self.source_gtfs
 
 
@@ -171,10 +126,10 @@ class DemandSettings(Section):
     form: Literal["auto", "pairs", "matrix", "journeys", "counts", "stop-totals", "line-totals"] = (
         "auto"
     )
-    where: dict[str, Annotated[tuple[str, ...], BeforeValidator(_cells)]] = {}
+    where: dict[str, Cells] = {}
     scale: Number = 1
     date: Date | None = None
-    dates: Annotated[tuple[Date, ...], BeforeValidator(_listed)] = ()
+    dates: Dates = ()
     mean: bool = False
     columns: dict[str, str] = {}
     rows: Literal["origins", "destinations"] | None = None
@@ -186,7 +141,7 @@ class DemandSettings(Section):
     unknown: Literal["error", "skip"] = "error"
     suppressed: Number | None = None
     interval_min: Annotated[Number, Field(ge=1, le=DAY_MIN)] | None = None
-    shares: Annotated[tuple[Number, ...], BeforeValidator(_listed)] = ()
+    shares: Numbers = ()
     mean_trip_km: Annotated[Positive, Field(le=2_000)] | None = None
     synthetic: bool = False
     adjusted: bool = False
@@ -248,7 +203,7 @@ class Ceiling(Section):
 
 
 class Budget(Section):
-    """Of vehicle-hours, over all periods together."""
+    """The vehicle-hours that a plan may use, over all periods together."""
 
     of_today: Annotated[Positive, Field(le=100)] | None = None
     vehicle_hours: Positive | None = None
@@ -312,7 +267,7 @@ class TimetableSettings(Section):
     coordinate: bool = True
     min_gap_min: Annotated[Number, Field(le=60)] | None = None
     interlining: bool | None = None
-    dates: Annotated[tuple[Date, ...], BeforeValidator(_listed)] = ()
+    dates: Dates = ()
     days_alike: bool = False
 
     @model_validator(mode="after")
@@ -335,8 +290,9 @@ class ExportSettings(Section):
 
     @property
     def faults(self) -> list[str]:
-        """What would make an invalid feed. All else can be done in spite of them."""
-        faults, zones = [], zoneinfo.available_timezones
+        """Say which of these settings would make a feed invalid. They stop only an export."""
+        faults = []
+        zones = zoneinfo.available_timezones
         if self.timezone != "Etc/UTC" and self.timezone not in zones():
             near = [zone for zone in sorted(zones()) if zone.endswith(f"/{self.timezone.title()}")]
             hint = f" Nearest: {near[0]!r}." if near else suggest(self.timezone, zones())
@@ -358,7 +314,7 @@ class MapSettings(Section):
 
     @property
     def tile_origin(self) -> str:
-        """As a page's security policy names it."""
+        """The tile server, in the form that a page's content security policy needs."""
         found = _TILES.fullmatch(self.tiles or "")
         return found[1].replace("{s}", "*") if found else ""
 
@@ -377,89 +333,6 @@ class Group(Section):
 
 
 EVERYONE = Group(name="all", base_fare=1, share=1)
-
-
-class LineValues(Section):
-    """The columns of the lines table."""
-
-    name: str | None = None
-    headway_min: Headway | None = None
-    vehicles: Annotated[Vehicles, Field(ge=1)] | None = None
-    min_headway_min: Headway | None = None
-    max_headway_min: Headway | None = None
-    round_trip_min: Annotated[Positive, Field(le=100 * MAX_MINUTES)] | None = None
-    layover_min: Minutes | None = None
-    empty_min: Minutes | None = None
-    capacity: Positive | None = None
-    limit: Positive | None = None
-    fixed: bool | None = None
-    optional: bool | None = None
-    mode: str | None = None
-    fleet: str | None = None
-    vehicle_type: str | None = None
-    vehicle_types: Texts | None = None
-
-
-_OF_A_LINE = tuple(LineValues.model_fields)
-_KEYS_OF_CHANGE = {
-    "remove_line": (),
-    "close_stop": (),
-    "line": _OF_A_LINE,
-    "add_line": (*_OF_A_LINE, "along", "from", "to", "stops", "minutes", "one_way"),
-    "scale_demand": ("origins", "destinations", "near", "within_m"),
-}
-
-
-class Change(LineValues):
-    """One of five kinds, each named by its first key."""
-
-    remove_line: LineId | None = None
-    close_stop: str | None = None
-    line: LineId | None = None
-    add_line: LineId | None = None
-    along: LineId | None = None
-    from_stop: str | None = Field(default=None, alias="from")
-    to_stop: str | None = Field(default=None, alias="to")
-    stops: Texts | None = None
-    minutes: Annotated[tuple[Minutes, ...], BeforeValidator(_listed)] | None = None
-    one_way: bool | None = None
-    scale_demand: Number | None = None
-    origins: Texts | None = None
-    destinations: Texts | None = None
-    near: str | None = None
-    within_m: Number | None = None
-
-    @property
-    def kind(self) -> str:
-        return next(kind for kind in _KEYS_OF_CHANGE if getattr(self, kind) is not None)
-
-    @property
-    def given(self) -> dict[str, Any]:
-        """The keys and values, as a scenario file has them."""
-        return self.model_dump(mode="json", by_alias=True, exclude_none=True)
-
-    @model_validator(mode="after")
-    def _is_of_one_kind(self) -> Self:
-        keys = self.given.keys()
-        if len(kinds := keys & _KEYS_OF_CHANGE) != 1:
-            raise ValueError(f"give each change just one of {listed(_KEYS_OF_CHANGE)}")
-        (kind,) = kinds
-        if stray := sorted(keys - {kind, *_KEYS_OF_CHANGE[kind]}):
-            raise ValueError(f"{listed(stray)} does not go with {kind}; remove it")
-        if kind == "line" and len(keys) == 1:
-            raise ValueError("say what changes on the line, as in headway_min = 10")
-        if {"headway_min", "vehicles"} <= keys:
-            raise ValueError("give headway_min or vehicles, not both")
-        route = keys & {"along", "from", "to", "stops", "minutes"}
-        if kind == "add_line" and route not in (
-            {"along", "from", "to"},
-            {"stops"},
-            {"stops", "minutes"},
-        ):
-            raise ValueError("give add_line either along, from and to, or stops")
-        if ("near" in keys) != ("within_m" in keys):
-            raise ValueError("near and within_m go together")
-        return self
 
 
 class Settings(Section):

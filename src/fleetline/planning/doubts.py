@@ -10,12 +10,17 @@ from fleetline.model.outcome import Allowance, Outcome, Status
 from fleetline.model.scenario import Scenario
 from fleetline.model.text import amount, counted, listed, people
 
+# A segment's modelled departures may differ from the timetable's by this share without a warning.
 _DEPARTURES_AGREE = 0.25
-_FAR_MIN, _FAR_PART = 10.0, 0.25  # beyond the last stop with demand: in minutes, or of the pattern
+# A line's end is suspect if it has no demand for so many minutes, or for this share of the pattern.
+_FAR_MIN = 10.0
+_FAR_PART = 0.25
 
 
 def outcome_warnings(outcome: Outcome) -> list[str]:
-    settings, warnings = outcome.scenario.settings.assignment, list(outcome.scenario.warnings)
+    """List the scenario's warnings, and those that come of assigning its passengers."""
+    settings = outcome.scenario.settings.assignment
+    warnings = list(outcome.scenario.warnings)
     if unreachable := outcome.unreachable:
         warnings.append(f"No path: {counted(unreachable, 'trip')}, counted as unreachable.")
     if outcome.gap > settings.gap:
@@ -37,6 +42,7 @@ def outcome_warnings(outcome: Outcome) -> list[str]:
 def plan_warnings(
     outcome: Outcome, today: Outcome | None, allowances: Sequence[Allowance], status: Status | None
 ) -> list[str]:
+    """Warn of limits that a service passes, and of waits that grow because time has no cost."""
     settings = outcome.scenario.settings
     warnings = [
         f"This service is over the {a.name}: {amount(a.used)} against {amount(a.limit)}."
@@ -56,23 +62,26 @@ def plan_warnings(
 
 
 def _walkers(outcome: Outcome) -> Iterator[str]:
+    """Warn if most trips never board, which is more often a fault in the walks than true."""
     travelling = outcome.scenario.demand.trips - outcome.unreachable
     walking = travelling - outcome.total(lambda flows, _: flows.riders)
     if walking > travelling / 2 + 1e-6:
-        zoned = outcome.scenario.network.zoned
+        ways, to_check = "walks", "the walks"
+        if outcome.scenario.network.zoned:
+            ways, to_check = "walks and connectors", "the walks, the connectors and zones.radius_m"
         yield (
-            f"Of {counted(travelling, 'trip')}, {people(walking)} only walk, since the walks "
-            f"{'and connectors ' * zoned}get them there sooner than any line does. If that is not "
-            f"so, check the walks{', the connectors and zones.radius_m' * zoned}."
+            f"Of {counted(travelling, 'trip')}, {people(walking)} only walk, since the {ways} "
+            f"get them there sooner than any line does. If that is not so, check {to_check}."
         )
 
 
 def _ends_without_demand(outcome: Outcome) -> Iterator[str]:
-    """Demand that stops short of a line's end was often collected for a smaller area."""
+    """Warn of lines whose ends have no demand: it may have been collected for a smaller area."""
     scenario, network = outcome.scenario, outcome.scenario.network
     if not scenario.demand.trips:
         return
-    wanted, ridden = _near_demand(scenario), outcome.total(lambda flows, _: flows.segment) > 0
+    wanted = _near_demand(scenario)
+    ridden = outcome.total(lambda flows, _: flows.segment) > 0
     wanted[network.segments.from_stop[ridden]] = wanted[network.segments.to_stop[ridden]] = True
     bare: dict[str, str] = {}
     for pattern in (p for p in network.patterns if outcome.plan.running[p.line]):
@@ -104,12 +113,11 @@ def _near_demand(scenario: Scenario) -> Bools:
 
 
 def _against_the_timetable(outcome: Outcome) -> Iterator[str]:
-    """One headway for a whole line cannot follow a sparse or changing timetable."""
+    """Warn of segments whose modelled departures are far from the feed's. One headway for a whole
+    line cannot follow a sparse or changing timetable."""
     scenario, network = outcome.scenario, outcome.scenario.network
-    segments, timetabled = (
-        network.segments,
-        np.concatenate([p.timetabled for p in network.patterns]),
-    )
+    segments = network.segments
+    timetabled = np.concatenate([pattern.timetabled for pattern in network.patterns])
     if scenario.todays_plan is None or np.isnan(timetabled).all():
         return
     keys = np.column_stack((segments.line, segments.from_stop, segments.to_stop))
@@ -128,7 +136,8 @@ def _against_the_timetable(outcome: Outcome) -> Iterator[str]:
         (riders > 0) & (abs(modelled - actual) > _DEPARTURES_AGREE * actual + 1e-4)
     )
     if len(off):
-        names, off = network.places.public_name, off[np.argsort(-riders[off], kind="stable")]
+        names = network.places.public_name
+        off = off[np.argsort(-riders[off], kind="stable")]
         named = (
             f"line {network.short_names[line]} from {names[start]} to {names[end]} has "
             f"{amount(modelled[i])} against {amount(actual[i])}"
@@ -141,8 +150,9 @@ def _against_the_timetable(outcome: Outcome) -> Iterator[str]:
 
 
 def _stated_vehicles(outcome: Outcome) -> Iterator[str]:
-    """On a feed, a given plan runs its headways on as many vehicles as their trips take."""
-    stated, lines = dict(outcome.scenario.stated_vehicles), outcome.scenario.network.lines
+    """Warn where a plan file gives a feed's line other vehicles than its trips take."""
+    stated = dict(outcome.scenario.stated_vehicles)
+    lines = outcome.scenario.network.lines
     if differing := [
         f"line {line.id} has {stated[line.id]:,} and takes {count:,}"
         for line, count in zip(lines, outcome.resources.lines.vehicles.tolist(), strict=True)

@@ -1,5 +1,6 @@
 """Plan one period by the scenario's method, with the other periods' plans as they are."""
 
+import math
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -102,7 +103,7 @@ def _plan_lines(
     outcome = min(outcomes, key=planner.cost)
     lines = two_way_lines(planner.scenario.network)
     holds = what_holds(planner.limits.joint, planner.menu.period, outcome, lines, planned=True)
-    return Planned(outcome, _status(planner, reason, widest_gap), holds)
+    return Planned(outcome, _status(planner, outcome, reason, widest_gap), holds)
 
 
 def _alternate(planner: Planner, given: tuple[Outcome, WarmStart] | None, feasible: Ints) -> Reason:
@@ -149,7 +150,7 @@ def _first_guess(planner: Planner, given: tuple[Outcome, WarmStart] | None) -> I
     return planner.feasible if choice is None else choice
 
 
-def _status(planner: Planner, reason: Reason, widest_gap: float) -> Status:
+def _status(planner: Planner, outcome: Outcome, reason: Reason, widest_gap: float) -> Status:
     settings = planner.scenario.settings
     crowding = settings.assignment.crowding
     # A queue may have several equilibria, and enumeration sees one of them for each plan.
@@ -160,5 +161,7 @@ def _status(planner: Planner, reason: Reason, widest_gap: float) -> Status:
     if proven:
         within = "" if crowding == "none" else f", for equilibria within a gap of {widest_gap:.0e}"
         claim = f"It is proven optimal{within}."
-    costs = tuple(np.minimum.accumulate(planner.costs).tolist())
+    # Plans that leave trips with no path have no cost, so the record starts at the first that has.
+    first = next(filter(math.isfinite, planner.costs), outcome.cost)
+    costs = tuple(np.minimum.accumulate(np.minimum(planner.costs, first)).tolist())
     return Status(settings.planning.method, reason, proven, f"{_ENDINGS[reason]} {claim}", costs)

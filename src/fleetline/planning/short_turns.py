@@ -10,11 +10,11 @@ from fleetline.changes.apply import with_changes
 from fleetline.changes.lookup import turn_back_stops
 from fleetline.changes.routes import part_of_line, short_turn, short_turn_id
 from fleetline.model.arrays import Bools, Floats
+from fleetline.model.change import Change
 from fleetline.model.departures import divisors
 from fleetline.model.modes import ON_RAILS
 from fleetline.model.outcome import Outcome
 from fleetline.model.scenario import Scenario
-from fleetline.model.settings import Change
 from fleetline.planning import tuning
 
 

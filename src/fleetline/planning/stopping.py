@@ -18,14 +18,14 @@ class Stop(Exception):
 
 
 class StopCondition:
-    """A time limit, and Ctrl-C."""
+    """Planning calls `check` between evaluations, which raises `Stop` once it should end."""
 
     def __init__(self, time_limit_s: float | None = None) -> None:
         self.interrupted = False
         self.allow(time_limit_s)
 
     def allow(self, time_limit_s: float | None) -> None:
-        """So much time from now."""
+        """Set the deadline this long from now, or remove it."""
         self._deadline = time.monotonic() + (time_limit_s or float("inf"))
 
     def check(self) -> None:
@@ -43,12 +43,13 @@ class StopCondition:
                 raise KeyboardInterrupt
             self.interrupted = True
 
-        ours = threading.current_thread() is threading.main_thread()
-        ours = ours and signal.getsignal(signal.SIGINT) is signal.default_int_handler
-        if ours:
+        # Only the main thread may handle signals, and a host program's own handler must stay.
+        is_main = threading.current_thread() is threading.main_thread()
+        may_catch = is_main and signal.getsignal(signal.SIGINT) is signal.default_int_handler
+        if may_catch:
             signal.signal(signal.SIGINT, note)
         try:
             yield
         finally:
-            if ours:
+            if may_catch:
                 signal.signal(signal.SIGINT, signal.default_int_handler)

@@ -66,7 +66,7 @@ def _with_steady_headway(line: Line) -> Line:
     if not _has_counted_headway(line, line.published):
         return line
     headway_min = line.published.headway_min
-    return replace(line, headway_min=headway_min, todays_min=(headway_min,))
+    return replace(line, headway_min=headway_min)
 
 
 def _pattern_key(pattern: Pattern, places: Places) -> Hashable:

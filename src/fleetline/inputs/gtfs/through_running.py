@@ -101,7 +101,7 @@ def _stated_links(runs: pl.DataFrame, links: pl.DataFrame) -> pl.DataFrame:
     pairs = _next_start(
         ending, runs.with_columns(to_trip="trip_id"), ["feed", "to_trip"], _MAX_STATED_DWELL_S
     )
-    return pairs.select("row", "next")
+    return pairs.select("row", "next").sort("row", "next")  # A join gives no fixed order.
 
 
 def _implied_links(

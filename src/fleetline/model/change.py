@@ -1,0 +1,102 @@
+"""The keys of a change to a scenario, and which of them go together."""
+
+from typing import Annotated, Any, Self
+
+from pydantic import Field, model_validator
+
+from fleetline.model.text import listed
+from fleetline.model.values import (
+    MAX_MINUTES,
+    Headway,
+    LineId,
+    ListOfMinutes,
+    Minutes,
+    Number,
+    Positive,
+    Section,
+    Texts,
+    Vehicles,
+)
+
+
+class LineValues(Section):
+    """The columns of the lines table."""
+
+    name: str | None = None
+    headway_min: Headway | None = None
+    vehicles: Annotated[Vehicles, Field(ge=1)] | None = None
+    min_headway_min: Headway | None = None
+    max_headway_min: Headway | None = None
+    round_trip_min: Annotated[Positive, Field(le=100 * MAX_MINUTES)] | None = None
+    layover_min: Minutes | None = None
+    empty_min: Minutes | None = None
+    capacity: Positive | None = None
+    limit: Positive | None = None
+    fixed: bool | None = None
+    optional: bool | None = None
+    mode: str | None = None
+    fleet: str | None = None
+    vehicle_type: str | None = None
+    vehicle_types: Texts | None = None
+
+
+_OF_A_LINE = tuple(LineValues.model_fields)
+_KEYS_OF_CHANGE = {
+    "remove_line": (),
+    "close_stop": (),
+    "line": _OF_A_LINE,
+    "add_line": (*_OF_A_LINE, "along", "from", "to", "stops", "minutes", "one_way"),
+    "scale_demand": ("origins", "destinations", "near", "within_m"),
+}
+
+
+class Change(LineValues):
+    """An entry of [[changes]]. It is of one of five kinds, each named by a key of its own."""
+
+    remove_line: LineId | None = None
+    close_stop: str | None = None
+    line: LineId | None = None
+    add_line: LineId | None = None
+    along: LineId | None = None
+    from_stop: str | None = Field(default=None, alias="from")
+    to_stop: str | None = Field(default=None, alias="to")
+    stops: Texts | None = None
+    minutes: ListOfMinutes | None = None
+    one_way: bool | None = None
+    scale_demand: Number | None = None
+    origins: Texts | None = None
+    destinations: Texts | None = None
+    near: str | None = None
+    within_m: Number | None = None
+
+    @property
+    def kind(self) -> str:
+        return next(kind for kind in _KEYS_OF_CHANGE if getattr(self, kind) is not None)
+
+    @property
+    def given(self) -> dict[str, Any]:
+        """The keys and values, as a scenario file has them."""
+        return self.model_dump(mode="json", by_alias=True, exclude_none=True)
+
+    @model_validator(mode="after")
+    def _is_of_one_kind(self) -> Self:
+        keys = self.given.keys()
+        if len(kinds := keys & _KEYS_OF_CHANGE) != 1:
+            raise ValueError(f"give each change just one of {listed(_KEYS_OF_CHANGE)}")
+        (kind,) = kinds
+        if stray := sorted(keys - {kind, *_KEYS_OF_CHANGE[kind]}):
+            raise ValueError(f"{listed(stray)} does not go with {kind}; remove it")
+        if kind == "line" and len(keys) == 1:
+            raise ValueError("say what changes on the line, as in headway_min = 10")
+        if {"headway_min", "vehicles"} <= keys:
+            raise ValueError("give headway_min or vehicles, not both")
+        route = keys & {"along", "from", "to", "stops", "minutes"}
+        if kind == "add_line" and route not in (
+            {"along", "from", "to"},
+            {"stops"},
+            {"stops", "minutes"},
+        ):
+            raise ValueError("give add_line either along, from and to, or stops")
+        if ("near" in keys) != ("within_m" in keys):
+            raise ValueError("near and within_m go together")
+        return self
