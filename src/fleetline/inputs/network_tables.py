@@ -63,7 +63,7 @@ class NetworkTables:
 def read_network_tables(
     sources: Mapping[str, Source], settings: Settings, findings: Findings
 ) -> NetworkTables:
-    """Read and check the tables. `sources` holds `lines` and `line_stops`, and may hold the others."""
+    """Read and check the tables in `sources`, which has at least `lines` and `line_stops`."""
     tables: dict[str, Table] = {}
     named: dict[str, set[str]] = {"line": set(), "stop": set()}  # by line_stops
     for layout in (LINE_STOPS, LINES, STOPS, WALKS, TRANSFERS):

@@ -118,7 +118,7 @@ class NamedPeriod(Section):
     end: Clock
     vehicles: Vehicles | None = None
     headways_min: Headways | None = None
-    set: dict[str, Any] = {}
+    set: dict[str, Any] = Field(default_factory=dict)
 
 
 class DemandSettings(Section):
@@ -126,12 +126,12 @@ class DemandSettings(Section):
     form: Literal["auto", "pairs", "matrix", "journeys", "counts", "stop-totals", "line-totals"] = (
         "auto"
     )
-    where: dict[str, Cells] = {}
+    where: dict[str, Cells] = Field(default_factory=dict)
     scale: Number = 1
     date: Date | None = None
     dates: Dates = ()
     mean: bool = False
-    columns: dict[str, str] = {}
+    columns: dict[str, str] = Field(default_factory=dict)
     rows: Literal["origins", "destinations"] | None = None
     sheet: str | None = None
     matrix: str | None = None
