@@ -12,7 +12,7 @@ from fleetline.assignment.thread_pool import ThreadPool
 
 def frank_wolfe(scenario, target_gap, most_passes):
     """For `bpr` and the first slice: the passes, the gap and the perceived minutes."""
-    network, settings, plan = scenario.network, scenario.settings.assignment, scenario.today
+    network, settings, plan = scenario.network, scenario.settings.assignment, scenario.given_plan
     graph, segments = build_graph(network), network.segments
     batches = cut_into_batches(scenario.demand.slices[0].trips, graph, locality_rank(network))
     router = Router(graph, batches, 1, ThreadPool(graph, 0))

@@ -25,7 +25,9 @@ class Hyperpaths:
             every[segments.drop_off],
         )
         # AequilibraE waits one whole headway, so the wait factor goes into the frequencies.
-        frequency = scenario.departures.vehicles(scenario.today, None) / 60 / settings.wait_factor
+        frequency = (
+            scenario.departures.vehicles(scenario.given_plan, None) / 60 / settings.wait_factor
+        )
         first_ride = segments.minutes[board] + settings.boarding_penalty_min
         parts = [
             (segments.from_stop[board], places + board, first_ride, frequency[board]),

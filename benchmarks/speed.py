@@ -20,9 +20,9 @@ from fleetline.assignment.assigner import Assigner
 from fleetline.model.progress import silent
 from fleetline.planning.estimates import estimate_costs
 from fleetline.planning.evaluator import Evaluator
-from fleetline.planning.judge import Judge
+from fleetline.planning.joint_plan import JointPlan
+from fleetline.planning.planner import Planner
 from fleetline.planning.stopping import StopCondition
-from fleetline.planning.study import Study
 
 PLAIN = {"assignment.crowding": "none", "run.threads": 1}
 SIX_GROUPS = [
@@ -78,7 +78,7 @@ def passes():
     for name, repeats in (("winnipeg", 15), ("shenzhen", 9), ("singapore", 2)):
         scenario = with_settings(untied(name), PLAIN)
         one, two = (Assigner(with_settings(scenario, {"run.threads": n})) for n in (1, 2))
-        peer, plan = Hyperpaths(scenario), scenario.today
+        peer, plan = Hyperpaths(scenario), scenario.given_plan
         flows = one.assign(plan)[0][0]
         assert (two.assign(plan)[0][0].legs.per_hour == flows.legs.per_hour).all()
         whole_evaluation(scenario)
@@ -101,22 +101,22 @@ def equilibrium():
     """strategy passes on Winnipeg, cold beside Frank-Wolfe, and warm after moving one vehicle"""
     scenario = city("winnipeg")
     evaluate = Evaluator(scenario)
-    cold = evaluate(scenario.today, 1e-6)[0].flows[0]
+    cold = evaluate(scenario.given_plan, 1e-6)[0].flows[0]
     count, gap, minutes = frank_wolfe(scenario, 1e-6, most_passes=1_000)
     assert abs(minutes / cold.perceived_minutes - 1) < 1e-3
     row("Cold to 1e-6", f"{cold.passes} passes", f"Frank-Wolfe: {gap:.1e} after {count}")
 
-    options = Judge(Study([scenario]), 0, silent, StopCondition()).options
-    choice, rng = options.nearest(scenario.today), np.random.default_rng(0)
+    options = Planner(JointPlan([scenario]), 0, silent, StopCondition()).options
+    choice, rng = options.nearest(scenario.given_plan), np.random.default_rng(0)
     movable = np.flatnonzero(
         (choice > options.line_start[:-1]) & (choice < options.line_start[1:] - 1)
     )
     for gap in (1e-4, 1e-6):
-        start, counts, times = evaluate(options.services.take(choice), gap)[1], [], []
+        start, counts, times = evaluate(options.plan(choice), gap)[1], [], []
         for _ in range(20):
             moved = choice.copy()
             moved[rng.choice(movable, 2, replace=False)] += (1, -1)
-            works = [partial(evaluate, options.services.take(moved), gap, s) for s in (start, None)]
+            works = [partial(evaluate, options.plan(moved), gap, s) for s in (start, None)]
             warm, cold = (work()[0].flows[0] for work in works)
             assert abs(warm.perceived_minutes / cold.perceived_minutes - 1) < 20 * gap
             counts.append((warm.passes, cold.passes))
@@ -135,12 +135,12 @@ def upper_level():
         generated = separate_lines(seed, lines=6, stops=60, spare=4, trips=0.2)
         generated = replace(generated, settings=generated.settings | {"groups": SIX_GROUPS})
         evaluate = Evaluator(generated.scenario({"planning.boarding": "revenue", "run.threads": 1}))
-        outcome = evaluate(evaluate.scenario.today)[0]
+        outcome = evaluate(evaluate.scenario.given_plan)[0]
 
         def ours(evaluate=evaluate, outcome=outcome):
-            judge = Judge(Study([evaluate.scenario]), 0, silent, StopCondition())
-            costs = estimate_costs(outcome, judge.options)
-            return costs[judge.allocate(costs)].sum()
+            planner = Planner(JointPlan([evaluate.scenario]), 0, silent, StopCondition())
+            costs = estimate_costs(outcome, planner.options)
+            return costs[planner.allocate(costs)].sum()
 
         low, high, theirs = solve_printed(generated)
         assert low * (1 - 1e-4) <= ours() <= high * (1 + 1e-4), (low, ours(), high)

@@ -1,4 +1,4 @@
-"""Stored results side by side."""
+"""SavedResult results side by side."""
 
 import shutil
 from pathlib import Path

@@ -73,7 +73,7 @@ def test_a_warm_start_reaches_the_same_equilibrium_in_fewer_passes():
     other = Plan.of(
         service(line, scenario.settings, 30 - (i == 3), "") for i, line in enumerate(lines)
     )
-    _, start = evaluate(scenario.today, 1e-9)
+    _, start = evaluate(scenario.given_plan, 1e-9)
     warm, cold = (evaluate(other, 1e-9, begin)[0].flows[0] for begin in (start, None))
     assert warm.segment == pytest.approx(cold.segment, abs=1e-2)
     assert warm.passes < cold.passes

@@ -8,7 +8,7 @@ from rich.text import Text
 import fleetline
 from benchmarks.generated import corridor
 from fleetline.cli import progress
-from fleetline.model.progress import Step, under
+from fleetline.model.progress import Step, with_heading
 
 
 def shown(monkeypatch, steps, *, terminal):
@@ -48,6 +48,6 @@ def test_a_terminal_has_a_bar(monkeypatch):
 def test_a_search_counts_against_its_budget_in_lines_that_are_still_text():
     said = []
     scenario = corridor(1).scenario({"planning.max_evaluations": 10})
-    fleetline.plan(scenario, progress=under("Morning", said.append))
+    fleetline.plan(scenario, progress=with_heading("Morning", said.append))
     searching = [step for step in said if step.startswith("Morning: Searching: plan ")]
     assert [step.done for step in searching] == [n / 10 for n in range(10)]

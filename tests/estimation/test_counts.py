@@ -159,4 +159,4 @@ def test_counts_whose_direction_is_the_wrong_way_round_are_doubted(direction, do
         line_stops="\n".join(["line,pattern,stop,minutes", *calls]),
         demand="\n".join(["line,pattern,stop,boardings,alightings", *rows]),
     )
-    assert sum("the other way round" in doubt for doubt in scenario.doubts) == doubts
+    assert sum("the other way round" in doubt for doubt in scenario.likely_mistakes) == doubts

@@ -144,7 +144,7 @@ def test_past_its_default_end_the_search_keeps_no_gain_that_only_a_warm_start_sh
 
     def flattering(planner, choice, gap, start, **more):
         trial = honest(planner, choice, gap, start, **more)
-        lags = start and planner.stage in ("Searching on", "Leaving a local optimum")
+        lags = start and planner.stage == "Searching on"
         return replace(trial, cost=trial.cost * 0.99 ** len(planner.costs)) if lags else trial
 
     monkeypatch.setattr(Planner, "candidate", flattering)

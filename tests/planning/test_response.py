@@ -32,14 +32,14 @@ def test_uncrowded_the_slopes_of_minutes_and_of_priced_flows_are_exact(seed):
     def cost(outcome):
         return 0.5 * outcome.flows[0].perceived_minutes + outcome.flows[0].segment @ price
 
-    slopes = evaluate.assigner.slopes(plan, end, 0.5, [price] * len(end.slices))[0]
+    slopes = evaluate.assigner.gradients(plan, end, 0.5, [price] * len(end.slices))[0]
     assert slopes == pytest.approx(differences(evaluate, plan, cost), rel=1e-5, abs=1e-5)
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_crowded_the_slopes_hold_the_shift_of_the_equilibrium(seed, monkeypatch):
-    monkeypatch.setattr(response, "_TOLL", 1e-4)  # The search takes a wider view on purpose.
+    monkeypatch.setattr(response, "TOLL_SHARE", 1e-4)  # The search takes a wider view on purpose.
     settings = {"assignment.crowding": "bpr", "assignment.gap": 1e-13, "fleet.capacity": 8}
     scenario = tangle(seed).scenario(settings | {"fleet.limit": 8})
     evaluate, plan, segments = Evaluator(scenario), scenario.given_plan, scenario.network.segments
@@ -49,7 +49,7 @@ def test_crowded_the_slopes_hold_the_shift_of_the_equilibrium(seed, monkeypatch)
     crowding = flows.segment * (flows.perceived_ride_min - segments.minutes)
     with_less_room = 2 * np.bincount(segments.line, crowding)
     nothing = [np.zeros(len(segments))] * len(end.slices)
-    slopes = evaluate.assigner.slopes(plan, end, 1.0, nothing)[0] + with_less_room
+    slopes = evaluate.assigner.gradients(plan, end, 1.0, nothing)[0] + with_less_room
     wanted = np.array(differences(evaluate, plan, lambda own: own.flows[0].perceived_minutes))
     legs_kept = flows.line_wait_minutes + with_less_room
     error = np.abs(slopes - wanted).sum()

@@ -11,7 +11,7 @@ import numpy as np
 from fleetline.model.demand import Slice
 from fleetline.model.demand import Trips as Rates
 from fleetline.model.network import ANY_LINE, Places, Transfer, Walks
-from fleetline.model.timetable import Calls, Timetable, Trips
+from fleetline.model.timetable import Calls, Timetable, VehicleTrips
 
 NEVER = (math.inf, None)
 
@@ -50,7 +50,7 @@ def random_timetable(seed, stops=7, trips=30, pairs=12, circles=True):
         lines,
         ("bus",) * len(lines),
         calls,
-        Trips.planned([*map(str, range(trips))], kind, kind, start_s, np.zeros(trips, int)),
+        VehicleTrips.planned([*map(str, range(trips))], kind, kind, start_s, np.zeros(trips, int)),
         Walks(*np.array(ends, np.int64).reshape(-1, 2).T.copy(), np.array(minutes, float)),
         (Transfer(0, 0, ANY_LINE, ANY_LINE, 2.0),),
     )

@@ -17,11 +17,11 @@ from fleetline.model.scenario import Scenario
 from fleetline.model.study import Day, Study
 from fleetline.outputs.folder import staged
 from fleetline.outputs.plain_files import write_csv
-from fleetline.planning.doubts import outcome_warnings
 from fleetline.planning.evaluator import Evaluator
 from fleetline.planning.joint_plan import JointPlan
 from fleetline.planning.planner import Planner
 from fleetline.planning.stopping import StopCondition
+from fleetline.planning.warnings import outcome_warnings
 
 
 def describe(scenario: Scenario | Day) -> dict[str, Any]:
@@ -75,7 +75,7 @@ def _describe_period(scenario: Scenario) -> dict[str, Any]:
         "left_out": asdict(demand.left_out),
         "demand_estimated": demand.estimated,
         "warnings": warnings,
-        "doubts": list(scenario.doubts),
+        "doubts": list(scenario.likely_mistakes),
     }
 
 

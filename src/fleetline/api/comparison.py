@@ -10,7 +10,7 @@ import polars as pl
 from fleetline.errors import InputError
 from fleetline.inputs.findings import Findings
 from fleetline.inputs.results import read_result
-from fleetline.model.stored import Stored
+from fleetline.model.stored import SavedResult
 from fleetline.outputs.comparison import comparison_summary, lines_side_by_side
 from fleetline.outputs.folder import Destination
 from fleetline.outputs.pages.studies import comparison_page
@@ -24,7 +24,7 @@ class Comparison:
     """The result of `compare`. `summary` is the content of `compare.json`, and `lines` has each
     result's lines."""
 
-    def __init__(self, results: Mapping[str, Stored], sources: Sequence[str]) -> None:
+    def __init__(self, results: Mapping[str, SavedResult], sources: Sequence[str]) -> None:
         self.summary: dict[str, Any] = comparison_summary(results)
         self.lines: pl.DataFrame = lines_side_by_side(results)
         self._sources = sources

@@ -20,9 +20,9 @@ from fleetline.model.text import counted
 from fleetline.model.timetable import Timetable
 from fleetline.planning.explain import with_journeys
 from fleetline.simulation.follow import follow
-from fleetline.timetabling.ground import demand_among, on_common_ground, place_numbers
 from fleetline.timetabling.limits import trip_limits
-from fleetline.timetabling.offsets import coordinated
+from fleetline.timetabling.merged_network import merged_demand, merged_timetable, place_numbers
+from fleetline.timetabling.offsets import coordinate_offsets
 from fleetline.timetabling.schedule import make_schedule
 from fleetline.timetabling.scheduler import Scheduler
 
@@ -44,9 +44,9 @@ def schedule_of(solutions: Sequence[Solution], progress: Progress) -> Schedule:
         return make_schedule(Scheduler(timing.periods), timing.changes)
     outcomes = [solution.outcome for solution in solutions]
     scheduler = Scheduler([outcome.scenario for outcome in outcomes])
-    changes = scheduler.changes([outcome.plan for outcome in outcomes])
+    changes = scheduler.retimings([outcome.plan for outcome in outcomes])
     if outcomes[0].scenario.settings.timetable.coordinate:
-        changes = coordinated(scheduler, changes, outcomes, np.inf)
+        changes = coordinate_offsets(scheduler, changes, outcomes, np.inf)
     schedule = make_schedule(scheduler, changes)
     if schedule.vehicles <= (planned := max(outcome.resources.vehicles for outcome in outcomes)):
         return schedule
@@ -88,14 +88,14 @@ class Follower:
             return None
         scheduler = Scheduler(baselines)
         return self._through(
-            baselines, make_schedule(scheduler, scheduler.changes(plans)).going_on, plans
+            baselines, make_schedule(scheduler, scheduler.retimings(plans)).continued, plans
         )
 
     def follow_plan(self, solutions: Sequence[Solution]) -> tuple[Followed, Schedule]:
         """Make the solutions' timetable, and return the followed passengers together with it."""
         periods = [solution.outcome.scenario for solution in solutions]
         schedule = schedule_of(solutions, self._progress)
-        followed = self._through(periods, schedule.going_on, [s.outcome.plan for s in solutions])
+        followed = self._through(periods, schedule.continued, [s.outcome.plan for s in solutions])
         warnings = [*schedule.warnings, *followed.warnings]
         if not periods[0].published and periods[0].settings.timetable.coordinate and self.today:
             warnings.append(
@@ -133,7 +133,7 @@ class Follower:
                 f"where that has {min(known)!r}. Give a feed with the same stop ids."
             )
         followed = self._through(
-            self._periods, on_common_ground(networks, feed), [p.given_plan for p in self._periods]
+            self._periods, merged_timetable(networks, feed), [p.given_plan for p in self._periods]
         )
         if (new := in_feed - known) and networks[0].zoned:
             warning = (
@@ -147,7 +147,7 @@ class Follower:
     ) -> Followed:
         """Follow the periods' demand through a timetable, with the load limits of the `plans`."""
         settings = periods[0].settings
-        slices, cohorts = demand_among(periods, timetable.places)
+        slices, cohorts = merged_demand(periods, timetable.places)
         limit, warnings = trip_limits(periods, timetable, plans)
         threads = usable_threads(settings.run.threads)
         followed = follow(

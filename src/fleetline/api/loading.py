@@ -110,9 +110,7 @@ def build(
     if study.is_day:
         study = checked_day(study)
     counted = (
-        period
-        for run in study.split_by_feed()
-        for period in with_todays_blocks({str(k): p for k, p in enumerate(run.periods)}).values()
+        period for run in study.split_by_feed() for period in with_todays_blocks(run.periods)
     )
     return study.with_periods(_with_its_changes(period, file) for period in counted)
 

@@ -14,7 +14,7 @@ from fleetline.assignment.graph import leg_ends
 from fleetline.assignment.mixture import StoredMixture
 from fleetline.assignment.paths import routings
 from fleetline.assignment.queueing import AveragedFlows, equilibrate_queues, frequency_when_full
-from fleetline.assignment.response import headway_slopes
+from fleetline.assignment.response import headway_gradients
 from fleetline.assignment.router import Router, Tally
 from fleetline.assignment.strategies import Supply
 from fleetline.assignment.tuning import CACHED_GRAPHS, WARM_START_PASS_DIVISOR
@@ -63,7 +63,7 @@ class Assigner:
         self._scenario = scenario
         self._network = scenario.network
         self._settings = scenario.settings.assignment
-        self._slices = [piece.trips for piece in scenario.demand.slices]
+        self._slices = [time_slice.trips for time_slice in scenario.demand.slices]
         self._departures = scenario.departures
         self._parts = scenario.demand.parts
         self._routes: dict[bytes, RouteChoice] = {}
@@ -119,7 +119,7 @@ class Assigner:
         ends = WarmStart(running, [end for _, end in solved.values()])
         return [solved[trips][0] for trips in self._slices], ends
 
-    def slopes(
+    def gradients(
         self, plan: Plan, end: WarmStart, minute: float, prices: Sequence[Floats]
     ) -> list[Floats]:
         """For each distinct slice, differentiate a cost by the logarithm of each line's headway.
@@ -138,7 +138,7 @@ class Assigner:
             part = self._parts[trips]
             supply = routes.routings[trips].empty(self._departures.boarded(plan, part))
             curve = self._curve(plan, self._departures.vehicles(plan, part), captives)
-            slopes = headway_slopes(router, supply, curve, start, minute, price)
+            slopes = headway_gradients(router, supply, curve, start, minute, price)
             slopes += minute * supply.wait_factor * captives.headways_waited(supply.frequency)
             by_slice.append(sum_by(line, slopes, len(plan.vehicles)))
         return by_slice

@@ -93,8 +93,8 @@ def _rides(network: Network, trips: Trips) -> Iterator[tuple[Ints, Ints, Ints]]:
     order = np.argsort(trips.line, kind="stable")
     edges = np.searchsorted(trips.line[order], np.arange(trips.line.max(initial=0) + 2))
     for pattern, start in zip(network.patterns, network.segments.pattern_start, strict=False):
-        if pattern.signed_as + 1 < len(edges):
-            rows = order[edges[pattern.signed_as] : edges[pattern.signed_as + 1]]
+        if pattern.line + 1 < len(edges):
+            rows = order[edges[pattern.line] : edges[pattern.line + 1]]
             keys, first, length = _shortest_rides(pattern, places)
             wanted = trips.origin[rows].astype(np.int64) * places + trips.destination[rows]
             served = np.isin(wanted, keys)

@@ -28,7 +28,7 @@ class Interchanges:
         segments, walks = network.segments, network.walks
         is_zone = network.places.is_zone
         places = len(is_zone)
-        self._line = np.array([p.signed_as for p in network.patterns])[segments.pattern]
+        self._line = np.array([p.line for p in network.patterns])[segments.pattern]
         self.nodes = places + int(is_zone.sum())
         self.end_node = np.where(is_zone, places + np.cumsum(is_zone) - 1, np.arange(places))
         self.to_node = segments.to_stop.copy()  # of each segment

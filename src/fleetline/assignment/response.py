@@ -12,12 +12,11 @@ from fleetline.assignment.crowding import LONGEST_RIDE_MIN, CrowdingCurve, ride_
 from fleetline.assignment.mixture import Mixture, StoredMixture
 from fleetline.assignment.router import Router
 from fleetline.assignment.strategies import Supply
-from fleetline.assignment.tuning import TOLL_BALANCINGS
-from fleetline.assignment.tuning import TOLL_SHARE as _TOLL
+from fleetline.assignment.tuning import TOLL_BALANCINGS, TOLL_SHARE
 from fleetline.model.arrays import Floats
 
 
-def headway_slopes(
+def headway_gradients(
     router: Router,
     supply: Supply,
     curve: CrowdingCurve,
@@ -38,7 +37,7 @@ def headway_slopes(
     price = price + minute * delay
     if not (flow * price).any() or not delay.any():
         return router.savings(supply, mixture.shares, minute, price)
-    toll_scale = _TOLL * (delay * price * flow).sum() / (price * price * flow).sum()
+    toll_scale = TOLL_SHARE * (delay * price * flow).sum() / (price * price * flow).sum()
     results = []
     for balanced, toll in (
         (mixture, 0 * price),

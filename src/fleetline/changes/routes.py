@@ -171,7 +171,7 @@ def _pattern(
     anywhere = np.ones(len(stops), np.bool_)
     unknown = np.full(len(km), np.nan)
     columns = np.array(stops), np.array(minutes, np.float64), np.array(km), anywhere, anywhere
-    return Pattern(0, 0, name, name, 1.0, *columns, False, (), unknown)
+    return Pattern(0, name, name, 1.0, *columns, False, (), unknown)
 
 
 def without_stops(pattern: Pattern, stops: Collection[int]) -> Pattern | None:

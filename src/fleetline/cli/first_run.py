@@ -17,10 +17,10 @@ _GC_THRESHOLD = 100_000
 
 
 @contextmanager
-def compiling(note: Callable[[str], None], *, with_help: bool) -> Iterator[None]:
+def compiling(note: Callable[[str], None], *, in_parallel: bool) -> Iterator[None]:
     """Pass a notice to `note` if any kernel has to be compiled within this context.
 
-    With `with_help`, a second process plans the demo meanwhile, which compiles and stores the
+    With `in_parallel`, a second process plans the demo meanwhile, which compiles and stores the
     assignment's kernels. That pays for work that follows passengers before it assigns them.
     """
     with ExitStack() as stack:
@@ -31,7 +31,7 @@ def compiling(note: Callable[[str], None], *, with_help: bool) -> Iterator[None]
             stack.callback(gc.set_threshold, *gc.get_threshold())
             gc.set_threshold(_GC_THRESHOLD)
 
-        if with_help and core_count() > 1 and awaits_storing(find_strategies):
+        if in_parallel and core_count() > 1 and awaits_storing(find_strategies):
             command = [sys.executable, "-P", "-m", __name__]
             quiet = subprocess.DEVNULL
             with suppress(OSError):

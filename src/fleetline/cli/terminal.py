@@ -84,7 +84,7 @@ def terminal(*, as_json: bool, quiet: bool, follows: bool = False) -> Iterator[T
 
     screen = Terminal(as_json=as_json, quiet=quiet)
     try:
-        with compiling(screen.note, with_help=follows):
+        with compiling(screen.note, in_parallel=follows):
             yield screen
     except FleetlineError as error:
         status = INFEASIBLE if isinstance(error, InfeasibleError) else INPUT_AT_FAULT

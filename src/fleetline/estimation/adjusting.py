@@ -37,7 +37,7 @@ def adjusted(
 
     In each round, a count whose multiplier is 1 may stay missed by the share `regularisation`.
     """
-    plan = scenario.today or stand_in_plan(scenario.network, scenario.settings)
+    plan = scenario.given_plan or stand_in_plan(scenario.network, scenario.settings)
     size = counts.passengers + COUNT_FLOOR_SHARE * (counts.passengers.mean() or 1)
     demand = scenario.demand
     tried = []
@@ -73,7 +73,7 @@ class _EntropyFit:
         self._routings = routes.routings
         self._counts = counts
         self._hours = demand.hours_by_trips
-        flows_of = dict(zip((piece.trips for piece in demand.slices), flows, strict=True))
+        flows_of = dict(zip((time_slice.trips for time_slice in demand.slices), flows, strict=True))
         self._paths = {
             trips: Paths(routing, routing.loaded(flows_of[trips]), trips)
             for trips, routing in routes.routings.items()

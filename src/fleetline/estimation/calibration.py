@@ -72,8 +72,8 @@ def _held_out(counts: int, share: float) -> Bools:
 
 def _modelled(scenario: Scenario, counts: Observed) -> Floats:
     """Assign the present service, and return what the model says at each count."""
-    assert scenario.today
-    return counts.modelled(Assigner(scenario).assign(scenario.today)[0], scenario.demand.hours)
+    assert scenario.given_plan
+    return counts.modelled(Assigner(scenario).assign(scenario.given_plan)[0], scenario.demand.hours)
 
 
 def _fitted_settings(scenario: Scenario) -> list[str]:

@@ -23,13 +23,13 @@ from fleetline.model.text import counted
 def with_choice_where_counts_allow(scenario: Scenario) -> Scenario:
     """Free the counted trips that the model would route as they were counted. Warn of the rest."""
     demand = replace(scenario.demand, counted=False)
-    if not scenario.today:
+    if not scenario.given_plan:
         free = {trips: replace(trips, line=None) for trips in demand.hours_by_trips}
         return replace(scenario, demand=demand.with_trips(free))
     assigner = Assigner(scenario)
-    routes = assigner.routes(scenario.today)
+    routes = assigner.routes(scenario.given_plan)
     flows = dict(
-        zip((s.trips for s in demand.slices), assigner.assign(scenario.today)[0], strict=True)
+        zip((s.trips for s in demand.slices), assigner.assign(scenario.given_plan)[0], strict=True)
     )
     demand = demand.with_trips(
         {t: _split_free_from_captive(scenario, routes, t, f) for t, f in flows.items()}
@@ -47,7 +47,7 @@ def with_choice_where_counts_allow(scenario: Scenario) -> Scenario:
         "take another way in the model. They keep to the line on which they were counted, under "
         "any plan; only where passengers are followed do they choose."
     )
-    return scenario.told(warning)
+    return scenario.with_warnings(warning)
 
 
 def _split_free_from_captive(

@@ -57,7 +57,8 @@ def with_trips_from_totals(scenario: Scenario, progress: Progress) -> Scenario:
     trips = {totals: _as_trips(pairs, fitted.pop(totals), totals, exits) for totals in hours}
     warnings = [*_exit_warnings(pairs, whole, exits)]
     keys = [
-        (totals, piece.part) for totals, piece in zip(demand.totals, demand.slices, strict=True)
+        (totals, time_slice.part)
+        for totals, time_slice in zip(demand.totals, demand.slices, strict=True)
     ]
     by_part = {key: replace(trips[key[0]]) for key in keys}
     if demand.totals[0].counted:
@@ -66,7 +67,9 @@ def with_trips_from_totals(scenario: Scenario, progress: Progress) -> Scenario:
         )
     warnings += _mean_trip_warnings(float(np.average(pairs.km, weights=whole)), mean_km)
     slices = (replace(s, trips=by_part[key]) for s, key in zip(demand.slices, keys, strict=True))
-    return replace(scenario, demand=replace(scenario.demand, slices=(*slices,))).told(*warnings)
+    return replace(scenario, demand=replace(scenario.demand, slices=(*slices,))).with_warnings(
+        *warnings
+    )
 
 
 def _as_trips(pairs: SampledPairs, per_hour: Floats, totals: Totals, exits: Floats) -> Trips:
@@ -129,7 +132,7 @@ def _adjusted_to_boardings(
         demand, found = adjusted(
             hour, counts, progress, regularisation=TOTALS_REGULARISATION, rounds=TOTALS_ROUNDS
         )
-        met |= zip(keys, (piece.trips for piece in demand.slices), strict=True)
+        met |= zip(keys, (time_slice.trips for time_slice in demand.slices), strict=True)
         wanted.append(counts.passengers * all_hours)
         modelled.append(found * all_hours)
     assert counts

@@ -28,7 +28,9 @@ class Findings:
     problems: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     sources: list[Path] = field(default_factory=list)
-    doubts: list[str] = field(default_factory=list)  # the warnings that most likely show a mistake
+    likely_mistakes: list[str] = field(
+        default_factory=list
+    )  # the warnings that most likely show a mistake
     # Rows of alias, stop and note, which `fleetline check` offers for places that are unknown.
     alias_draft: list[tuple[str, str | None, str]] = field(default_factory=list)
     kept: dict[Hashable, tuple[object, "Findings"]] | None = None  # the cache of `once`, if any
@@ -37,7 +39,7 @@ class Findings:
         """Return a copy that gathers its findings separately, but shares the cache of reads."""
         return replace(copy.deepcopy(replace(self, kept=None)), kept=self.kept)
 
-    def once(self, key: Hashable, read: Callable[["Findings"], Read]) -> Read:
+    def cached(self, key: Hashable, read: Callable[["Findings"], Read]) -> Read:
         """Call `read`, or reuse its cached result for `key` and repeat its warnings.
 
         This lets a day's periods share the files that they have in common.
@@ -61,10 +63,10 @@ class Findings:
         if message not in self.warnings:
             self.warnings.append(message)
 
-    def doubt(self, message: str) -> None:
+    def warn_of_mistake(self, message: str) -> None:
         """Warn of something that most likely is a mistake in the input."""
         self.warn(message)
-        self.doubts.append(message)
+        self.likely_mistakes.append(message)
 
     def stop_on_problems(self) -> None:
         if self.problems:

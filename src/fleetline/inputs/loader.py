@@ -18,7 +18,7 @@ from fleetline.inputs.lines.tables import FeedLine, lines_of
 from fleetline.inputs.network import build_network, point_out_many_walks
 from fleetline.inputs.network_tables import NetworkTables, read_network_tables
 from fleetline.inputs.observed import read_observed
-from fleetline.inputs.tables.grid import Source
+from fleetline.inputs.tables.grid import TableSource
 from fleetline.inputs.zones import read_zones
 from fleetline.model.network import Network
 from fleetline.model.scenario import ADJUSTED, Scenario
@@ -34,7 +34,10 @@ class _Feed(NamedTuple):
 
 
 def load_scenario(
-    settings: Settings, frames: Mapping[str, Source], span_s: tuple[int, int], findings: Findings
+    settings: Settings,
+    frames: Mapping[str, TableSource],
+    span_s: tuple[int, int],
+    findings: Findings,
 ) -> Scenario:
     """Read one period's network and demand. Raises with every problem found.
 
@@ -85,7 +88,7 @@ def load_scenario(
                 sources=tuple(dict.fromkeys(map(str, findings.sources))),
                 observed=observed,
                 aliases=places.aliases,
-                doubts=tuple(findings.doubts),
+                likely_mistakes=tuple(findings.likely_mistakes),
             )
             return _with_feed(scenario, feed, span_s) if feed else scenario
     raise findings.error()
@@ -94,7 +97,7 @@ def load_scenario(
 def _network(
     tables: NetworkTables,
     feed: _Feed | None,
-    sources: Mapping[str, Source],
+    sources: Mapping[str, TableSource],
     settings: Settings,
     findings: Findings,
 ) -> Network:
@@ -122,7 +125,7 @@ def _with_feed(scenario: Scenario, feed: _Feed, span_s: tuple[int, int]) -> Scen
     return replace(scenario, dropped=frozenset(absent))
 
 
-def _files(settings: Settings) -> dict[str, Source]:
+def _files(settings: Settings) -> dict[str, TableSource]:
     roles = ("lines", "line_stops", "stops", "walks", "transfers")
     named = {role: getattr(settings.network, role) for role in roles} | {
         "zones": settings.zones.file,
@@ -135,7 +138,10 @@ def _files(settings: Settings) -> dict[str, Source]:
 
 
 def _network_tables(
-    settings: Settings, sources: Mapping[str, Source], span_s: tuple[int, int], findings: Findings
+    settings: Settings,
+    sources: Mapping[str, TableSource],
+    span_s: tuple[int, int],
+    findings: Findings,
 ) -> tuple[Settings, NetworkTables, _Feed | None]:
     """Read the network's tables, or make them from its feed. The settings come back with the feed's
     date filled in."""
@@ -181,7 +187,7 @@ def _source_feed(settings: Settings, span_s: tuple[int, int], findings: Findings
     try:
         timetable = study_service(settings, span_s, aside).timetable
     except InputError as error:
-        findings.doubt(
+        findings.warn_of_mistake(
             f"network.source_gtfs cannot be read ({error.problems[0]}) Without its trips, vehicles "
             "are counted line by line, and no feed can be exported."
         )

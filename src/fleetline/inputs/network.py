@@ -176,7 +176,6 @@ def _patterns(
         patterns.append(
             Pattern(
                 line=head["line"],
-                signed_as=head["line"],
                 id=head["pattern"],
                 direction=head["direction"] or head["pattern"],
                 share=head["share"] or 1.0,

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import polars as pl
 
 from fleetline.inputs.findings import Findings
-from fleetline.inputs.tables.grid import Source
+from fleetline.inputs.tables.grid import TableSource
 from fleetline.inputs.tables.header import Layout, read_table
 from fleetline.inputs.tables.table import Table
 from fleetline.model.settings import Settings
@@ -61,7 +61,7 @@ class NetworkTables:
 
 
 def read_network_tables(
-    sources: Mapping[str, Source], settings: Settings, findings: Findings
+    sources: Mapping[str, TableSource], settings: Settings, findings: Findings
 ) -> NetworkTables:
     """Read and check the tables in `sources`, which has at least `lines` and `line_stops`."""
     tables: dict[str, Table] = {}
@@ -78,11 +78,11 @@ def read_network_tables(
     if len(tables) < 5:
         findings.stop_on_problems()
     for role, key in (("lines", "line"), ("stops", "stop")):  # Either may have lost its zeros.
-        tables[role] = tables[role].with_zeros(
+        tables[role] = tables[role].with_leading_zeros(
             key, named[key] - set(tables[role].text(key)), only_padding=True
         )
         listed_ids = set(tables[role].text(key).drop_nulls())
-        tables["line_stops"] = tables["line_stops"].with_zeros(key, listed_ids)
+        tables["line_stops"] = tables["line_stops"].with_leading_zeros(key, listed_ids)
     lines, stops = read_lines(tables["lines"], settings), _read_stops(tables["stops"])
     line_stops = _read_line_stops(tables["line_stops"])
     tables["line_stops"].reference(
@@ -185,7 +185,7 @@ def read_coordinates(table: Table) -> list[pl.Series]:
 
 def read_walks(table: Table, stops: Collection[str]) -> pl.DataFrame:
     """Read the walks, which may also end at places that are not stops."""
-    ends = [table.with_zeros(end, stops).text(end, required=True) for end in ("from", "to")]
+    ends = [table.with_leading_zeros(end, stops).text(end, required=True) for end in ("from", "to")]
     return pl.DataFrame([*ends, table.number("minutes", required=True, high=MAX_MINUTES)])
 
 

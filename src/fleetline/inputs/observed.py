@@ -11,7 +11,7 @@ from fleetline.inputs.demand.names import line_numbers
 from fleetline.inputs.demand.pairs import TIME_SYNONYMS
 from fleetline.inputs.demand.places import Gazetteer
 from fleetline.inputs.findings import Findings
-from fleetline.inputs.tables.grid import Source
+from fleetline.inputs.tables.grid import TableSource
 from fleetline.inputs.tables.header import Layout, read_table
 from fleetline.inputs.tables.table import Table
 from fleetline.model.arrays import Ints
@@ -39,7 +39,7 @@ OBSERVED = Layout(
 
 
 def read_observed(
-    source: Source, places: Gazetteer, settings: Settings, findings: Findings
+    source: TableSource, places: Gazetteer, settings: Settings, findings: Findings
 ) -> Observed:
     """Read the counts that fall in the period, and match each to the segments that it covers.
 
@@ -76,7 +76,7 @@ def read_observed(
     if rows.is_empty():
         raise InputError(f"{table.name} has no counts in the period. Correct its times.")
     if repeats := len(rows) - rows.n_unique([*Spot._fields, "time"]):
-        findings.doubt(
+        findings.warn_of_mistake(
             f"{table.name}: {counted(repeats, 'row')} for a spot that has one already, and those "
             "are being added up. Keep one day's counts, or their mean."
         )

@@ -13,7 +13,7 @@ from fleetline.changes.lookup import line_named, stops_named
 from fleetline.changes.routes import short_turn
 from fleetline.errors import InputError
 from fleetline.inputs.findings import Findings
-from fleetline.inputs.tables.grid import Source
+from fleetline.inputs.tables.grid import TableSource
 from fleetline.inputs.tables.header import Layout, table_from
 from fleetline.inputs.tables.sources import read_grid
 from fleetline.inputs.tables.table import Table
@@ -40,14 +40,14 @@ PLAN = Layout(
 )
 
 
-class _Row(NamedTuple):
+class _PlanRow(NamedTuple):
     vehicles: float | None = None
     headway_min: float | None = None
     vehicle_type: str | None = None
     is_as_today: bool = False  # by the table's own column for today
 
 
-def read_plan(source: Source, scenario: Scenario, findings: Findings) -> tuple[Scenario, Plan]:
+def read_plan(source: TableSource, scenario: Scenario, findings: Findings) -> tuple[Scenario, Plan]:
     """Read a period's plan, and return it with the scenario that has its short turns.
 
     Lines that the table leaves out keep their service. A day's period takes its own rows.
@@ -56,13 +56,13 @@ def read_plan(source: Source, scenario: Scenario, findings: Findings) -> tuple[S
     table = table_from(read_grid(source, "plan", findings, PLAN.score), PLAN, findings, ids)
     if scenario.name and table.has("period"):
         table = table.filter(table.text("period") == scenario.name)
-    table = table.with_zeros("line", ids)
+    table = table.with_leading_zeros("line", ids)
     scenario = _with_short_turns(scenario, table)
     network, settings = scenario.network, scenario.settings
     table = _without_idle_lines(table, network)
     given = _read_rows(table, scenario)
     _check_missing_lines(table, [line for line in network.lines if line.id not in given])
-    rows = [given.get(line.id, _Row(headway_min=line.headway_min)) for line in network.lines]
+    rows = [given.get(line.id, _PlanRow(headway_min=line.headway_min)) for line in network.lines]
     headways = _headways(network.lines, rows)
     needs = fleet_for(network, np.array(headways))
     plan = Plan.of(
@@ -81,9 +81,9 @@ def _with_short_turns(scenario: Scenario, table: Table) -> Scenario:
     """Add a line for each row that has `along`, unless the scenario has that line already."""
     network = scenario.network
     lines = {line.id: line for line in network.lines}
-    turns = table.filter(table.raw("along").is_not_null()).with_zeros("along", lines)
+    turns = table.filter(table.raw("along").is_not_null()).with_leading_zeros("along", lines)
     for end in ("from", "to"):
-        turns = turns.with_zeros(end, network.places.id)
+        turns = turns.with_leading_zeros(end, network.places.id)
     columns = [turns.text(column, required=True) for column in ("line", "along", "from", "to")]
     table.findings.stop_on_problems()
     rows = list(zip(*columns, strict=True))
@@ -135,7 +135,7 @@ def _without_idle_lines(table: Table, network: Network) -> Table:
     return table.filter(~idle)
 
 
-def _read_rows(table: Table, scenario: Scenario) -> dict[str, _Row]:
+def _read_rows(table: Table, scenario: Scenario) -> dict[str, _PlanRow]:
     types = [kind.name for kind in scenario.settings.vehicle_types]
     table.key("line")
     # A line with no vehicles is cut, and a planner may well give that a headway of 0.
@@ -158,10 +158,12 @@ def _read_rows(table: Table, scenario: Scenario) -> dict[str, _Row]:
     table.report(runs, "line", "is cut by [[changes]]. Give it 0 vehicles, or drop the change.")
     table.findings.stop_on_problems()
     as_today = (table.raw("headway_min") == table.raw("today_headway_min")).fill_null(False)
-    return {line: _Row(*rest) for line, *rest in rows.with_columns(as_today=as_today).iter_rows()}
+    return {
+        line: _PlanRow(*rest) for line, *rest in rows.with_columns(as_today=as_today).iter_rows()
+    }
 
 
-def _headways(lines: Sequence[Line], rows: Sequence[_Row]) -> list[float]:
+def _headways(lines: Sequence[Line], rows: Sequence[_PlanRow]) -> list[float]:
     """What a one-way line's vehicles can run depends on its return line, so it is read twice."""
     alone = list(map(_headway, lines, rows))
     return [
@@ -170,7 +172,7 @@ def _headways(lines: Sequence[Line], rows: Sequence[_Row]) -> list[float]:
     ]
 
 
-def _headway(line: Line, row: _Row, return_headway_min: float = 0.0) -> float:
+def _headway(line: Line, row: _PlanRow, return_headway_min: float = 0.0) -> float:
     """Return a row's headway: as given, or as its vehicles run it. The vehicles for which the
     return line has no trip come back empty, which takes longer."""
     if line.published and row.headway_min and row.vehicles != 0:

@@ -9,12 +9,12 @@ from fleetline.errors import InputError
 from fleetline.inputs.findings import Findings, read_bytes
 from fleetline.inputs.tables.header import Layout, table_from
 from fleetline.inputs.tables.sources import read_grid
-from fleetline.model.stored import LINE_FIGURES, Stored
+from fleetline.model.stored import LINE_FIGURES, SavedResult
 
 _LINES = Layout("lines", ("line",), ("period", "name", *LINE_FIGURES))
 
 
-def read_result(path: Path, findings: Findings) -> Stored:
+def read_result(path: Path, findings: Findings) -> SavedResult:
     """Read a result's summary, and its table of lines if it has one.
 
     `path` is a folder that `evaluate`, `plan` or `simulate` wrote, or the summary in it.
@@ -38,4 +38,4 @@ def read_result(path: Path, findings: Findings) -> Stored:
         texts = [table.text(column) for column in ("period", "line", "name")]
         lines = pl.DataFrame(texts + [table.number(column) for column in LINE_FIGURES])
     findings.stop_on_problems()
-    return Stored(summary, lines)
+    return SavedResult(summary, lines)

@@ -10,7 +10,7 @@ from fleetline.inputs.findings import Findings
 from fleetline.inputs.neighbours import pairs_within
 from fleetline.inputs.network import indices, sorted_walks
 from fleetline.inputs.network_tables import read_coordinates
-from fleetline.inputs.tables.grid import Source
+from fleetline.inputs.tables.grid import TableSource
 from fleetline.inputs.tables.header import Layout, read_table
 from fleetline.model import geometry
 from fleetline.model.network import Network, Places
@@ -29,7 +29,7 @@ CONNECTORS = Layout("connectors", ("zone", "stop", "minutes"), (), _ZONE | {"sto
 
 
 def read_zones(
-    network: Network, sources: Mapping[str, Source], settings: ZoneSettings, findings: Findings
+    network: Network, sources: Mapping[str, TableSource], settings: ZoneSettings, findings: Findings
 ) -> Network:
     """Add the scenario's zones to the network.
 

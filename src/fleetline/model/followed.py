@@ -8,7 +8,7 @@ from typing import NamedTuple
 from fleetline.model.arrays import Floats, Ints
 from fleetline.model.timetable import Timetable
 
-# These are the columns of `Ledger.by_cohort` and of `Ledger.refused`.
+# These are the columns of `DayCounts.by_cohort` and of `DayCounts.refused`.
 UNREACHABLE, ARRIVED, STRANDED, BOARDINGS, JOURNEY_MINUTES, WALKED_ONLY = range(6)
 LEFT_BEHIND, REFUSALS, LOST_MINUTES = range(3)
 
@@ -24,7 +24,7 @@ class VehicleRides(NamedTuple):
     arrival_s: Floats
 
 
-class Ledger(NamedTuple):
+class DayCounts(NamedTuple):
     """What became of one day's passengers. A cohort is those who share a matrix of trips."""
 
     by_cohort: Floats  # [cohort, figure]
@@ -51,6 +51,6 @@ class Followed:
     timetable: Timetable
     limit: Floats  # each trip's passenger limit
     rides: VehicleRides
-    days: dict[dt.date | None, Ledger]
+    days: dict[dt.date | None, DayCounts]
     warnings: Sequence[str]
     journeys: PairJourneys | None = None

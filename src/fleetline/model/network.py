@@ -142,10 +142,6 @@ class Line:
     locked: bool = False  # A plan leaves it as it runs, and yet it draws on the fleet.
     published: PublishedLine | None = None  # where all of its patterns are a feed's
 
-    @property
-    def mirror(self) -> ReturnLine | None:
-        return self.return_line
-
     def keeps_trips(self, headway_min: float) -> bool:
         """Whether the line runs the feed's own trips at this headway."""
         if self.published is None:
@@ -163,7 +159,6 @@ class Pattern:
     """A stop sequence that departs `share` times in each of its line's headways."""
 
     line: int
-    signed_as: int  # the line that rules for transfers know it by, even when planned with another
     id: str
     direction: str
     share: float

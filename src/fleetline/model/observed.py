@@ -38,7 +38,7 @@ class Observed:
         return cls(spots, passengers, count, np.concatenate([np.zeros(0, np.int64), *segments]))
 
     @property
-    def of_riders(self) -> Bools:
+    def is_load(self) -> Bools:
         """Whether each count is of a link's load, and not of boardings."""
         return np.array([spot.end is not None for spot in self.spots], np.bool_)
 
@@ -57,7 +57,7 @@ class Observed:
 
     def summed(self, riding: Floats, boarding: Floats) -> Floats:
         """Return what each count would read, given the load and the boardings of each segment."""
-        values = np.where(self.of_riders[self.count], riding[self.segment], boarding[self.segment])
+        values = np.where(self.is_load[self.count], riding[self.segment], boarding[self.segment])
         return sum_by(self.count, values, len(self.spots))
 
     def spread(self, values: Floats, segments: int) -> tuple[Floats, Floats]:
@@ -65,7 +65,7 @@ class Observed:
 
         Returns the sums over counts of loads, and those over counts of boardings.
         """
-        is_load = self.of_riders[self.count]
+        is_load = self.is_load[self.count]
         by_pair = values[self.count]
         riding = sum_by(self.segment, by_pair * is_load, segments)
         boarding = sum_by(self.segment, by_pair * ~is_load, segments)

@@ -15,7 +15,7 @@ from fleetline.model.impacts import Impacts
 from fleetline.model.plan import Plan
 from fleetline.model.resources import Resources, change_costs
 from fleetline.model.scenario import Scenario
-from fleetline.model.schedule import Changes
+from fleetline.model.schedule import Retimings
 from fleetline.model.study import Study
 from fleetline.model.text import counted
 
@@ -148,7 +148,7 @@ class Timing:
     """What a result on a feed was counted from. Its timetable is made from the same."""
 
     periods: Sequence[Scenario]
-    changes: Sequence[Changes]
+    changes: Sequence[Retimings]
 
 
 class ServiceKind(StrEnum):

@@ -28,7 +28,7 @@ def silent(_message: str) -> None:
     """Report nothing."""
 
 
-def under(heading: str, progress: Progress) -> Progress:
+def with_heading(heading: str, progress: Progress) -> Progress:
     """Wrap `progress` so that each message starts with `heading`, if there is one."""
 
     def report(message: str) -> None:

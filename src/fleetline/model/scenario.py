@@ -40,7 +40,7 @@ class Scenario:
     sources: tuple[str, ...] = ()  # the files that were read, which results never replace
     observed: Observed | None = None
     aliases: tuple[tuple[str, str], ...] = ()  # the stop ids for each name that is not one
-    doubts: tuple[str, ...] = ()  # the warnings that most likely show a mistake
+    likely_mistakes: tuple[str, ...] = ()  # the warnings that most likely show a mistake
     name: str | None = None  # as given in [[periods]]
     changed_from: "Scenario | None" = None  # the baseline, once a change has been made
     proposed: frozenset[str] = frozenset()  # the short turns that Fleetline itself added
@@ -73,14 +73,6 @@ class Scenario:
         plan = self.baseline.given_plan
         return plan.extended_to(self.network, self.settings) if plan else None
 
-    @property
-    def today(self) -> Plan | None:
-        return self.given_plan
-
-    @property
-    def before(self) -> Plan | None:
-        return self.todays_plan
-
     def uncrowded(self) -> Self:
         return self.changing("assignment", crowding="none")
 
@@ -100,16 +92,9 @@ class Scenario:
         """Return a copy that also has these warnings, each once."""
         return replace(self, warnings=tuple(dict.fromkeys((*self.warnings, *warnings))))
 
-    def told(self, *warnings: str) -> Self:
-        return self.with_warnings(*filter(None, warnings))
-
     def __repr__(self) -> str:
         period = self.settings.period
         return (
             f"<Scenario: {len(self.network.lines):,} lines, {self.demand.trips:,.0f} trips, "
             f"{period.start} to {period.end}>"
         )
-
-
-def sharing_a_feed(periods: Any) -> list[dict[str, Scenario]]:
-    return [dict(periods)]

@@ -8,7 +8,7 @@ from fleetline.model.arrays import Bools, Floats, Ints
 from fleetline.model.timetable import Timetable
 
 
-class LineChange(NamedTuple):
+class Retiming(NamedTuple):
     """How a line runs in one period, where that differs from its published trips."""
 
     period: int
@@ -21,7 +21,7 @@ class LineChange(NamedTuple):
 
 
 # All retimings of one two-way line, in the order of their periods.
-Changes: TypeAlias = tuple[LineChange, ...]
+Retimings: TypeAlias = tuple[Retiming, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,11 +47,11 @@ class Schedule:
 
     timetable: Timetable  # the trips that stay and the new ones, each with its vehicle as `block`
     deadhead_s: Floats  # by trip: the deadhead before it
-    model: Ints  # by trip: the `published` number of its template trip, or NEW if it has none
+    template: Ints  # by trip: the `published` number of its template trip, or NEW if it has none
     reblocked: Bools  # the published trips that no longer run in the operator's block
     # The timetable again. Where no feed says what runs after the periods, their headways continue
     # in it, so that passengers who set out late can finish their journeys.
-    going_on: Timetable
+    continued: Timetable
     replaced: Ints  # the `published` numbers of the trips that no longer run
     vehicles: int  # the most that are out at once in the periods
     span_s: tuple[int, int]  # from the start of the first period to the end of the last

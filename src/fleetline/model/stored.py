@@ -8,7 +8,7 @@ import polars as pl
 LINE_FIGURES = ("vehicles", "headway_min", "peak_load", "unserved")
 
 
-class Stored(NamedTuple):
+class SavedResult(NamedTuple):
     """The contents of a result's summary.json, and of its lines.csv if it has one."""
 
     summary: Mapping[str, Any]

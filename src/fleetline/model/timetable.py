@@ -48,7 +48,7 @@ class Calls:
 
 
 @dataclass(frozen=True, eq=False)
-class Trips:
+class VehicleTrips:
     """A table with a row for each run of a vehicle from one terminus to the next."""
 
     id: np.ndarray  # of text
@@ -93,7 +93,7 @@ class Timetable:
     lines: tuple[str, ...]
     modes: tuple[str, ...]  # of each line
     calls: Sequence[Calls]
-    trips: Trips
+    trips: VehicleTrips
     walks: Walks = field(default_factory=lambda: Walks(_EMPTY, _EMPTY, np.zeros(0)))
     transfers: tuple[Transfer, ...] = ()
 

@@ -7,7 +7,7 @@ from typing import Any
 import polars as pl
 
 from fleetline.model.settings import Settings
-from fleetline.model.stored import LINE_FIGURES, Stored
+from fleetline.model.stored import LINE_FIGURES, SavedResult
 from fleetline.model.text import listed
 from fleetline.outputs.summary import FORMAT
 from fleetline.version import __version__
@@ -29,7 +29,7 @@ _FIGURES = {
 }
 
 
-def comparison_summary(results: Mapping[str, Stored]) -> dict[str, Any]:
+def comparison_summary(results: Mapping[str, SavedResult]) -> dict[str, Any]:
     """Return the content of `compare.json`, which lists each figure and setting for each result."""
     figures = [_figures(result.summary) for result in results.values()]
     rows = {label: [column.get(key) for column in figures] for key, label in _FIGURES.items()}
@@ -49,7 +49,7 @@ def comparison_summary(results: Mapping[str, Stored]) -> dict[str, Any]:
     }
 
 
-def lines_side_by_side(results: Mapping[str, Stored]) -> pl.DataFrame:
+def lines_side_by_side(results: Mapping[str, SavedResult]) -> pl.DataFrame:
     """Return a row for each line of each result."""
     frames = [
         result.lines.select(pl.lit(name).alias("result"), pl.all())
@@ -109,7 +109,7 @@ def _flattened(value: Any, key: str) -> Iterator[tuple[str, str]]:
         yield key, value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
 
 
-def _warnings(results: Mapping[str, Stored], differing: Mapping[str, Any]) -> Iterator[str]:
+def _warnings(results: Mapping[str, SavedResult], differing: Mapping[str, Any]) -> Iterator[str]:
     """Warn of whatever makes the comparison unfair or a result doubtful."""
     summaries = {name: result.summary for name, result in results.items()}
     if (

@@ -63,7 +63,7 @@ def observed_loads(today: Outcome) -> dict[int, float]:
     assert observed
     departures = divisors(today.total(lambda flows, _: flows.departures))
     loads = (observed.passengers / observed.summed(departures, departures))[observed.count]
-    riders = observed.of_riders[observed.count]
+    riders = observed.is_load[observed.count]
     return dict(
         zip(observed.segment[riders].tolist(), loads[riders].round(1).tolist(), strict=True)
     )

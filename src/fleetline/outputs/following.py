@@ -10,7 +10,7 @@ import polars as pl
 from fleetline.model import followed as columns
 from fleetline.model.arrays import Bools, Floats, Ints, sum_by
 from fleetline.model.clock import format_clock
-from fleetline.model.followed import Followed, Ledger
+from fleetline.model.followed import DayCounts, Followed
 from fleetline.model.outcome import NOBODY, nobody_refused
 from fleetline.model.study import Study
 from fleetline.model.text import amount, counted
@@ -46,12 +46,12 @@ class FollowedTables:
         )
 
     @cached_property
-    def mean_day(self) -> Ledger:
+    def mean_day(self) -> DayCounts:
         """The passenger counts, averaged over the days of demand."""
         days = list(self.followed.days.values())
         if len(days) == 1:
             return days[0]
-        return Ledger(*(np.mean(by_day, axis=0) for by_day in zip(*days, strict=True)))
+        return DayCounts(*(np.mean(by_day, axis=0) for by_day in zip(*days, strict=True)))
 
     def summary(self) -> dict[str, Any]:
         """Return the overall figures and verdict, and the figures by group, period and day."""
@@ -217,7 +217,7 @@ class FollowedTables:
         )
 
 
-def _figures(day: Ledger, shares: Floats) -> dict[str, float]:
+def _figures(day: DayCounts, shares: Floats) -> dict[str, float]:
     """Return one day's totals, counting the given share of each cohort."""
     unreachable, arrived, stranded, boardings, minutes, _ = (shares @ day.by_cohort).tolist()
     left_behind, refusals, lost = (shares @ day.refused.sum(axis=0)).tolist()

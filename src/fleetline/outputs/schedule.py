@@ -9,7 +9,7 @@ import polars as pl
 
 from fleetline.model.arrays import Ints
 from fleetline.model.clock import DAY_S, format_clock
-from fleetline.model.compass import places_along
+from fleetline.model.directions import positions_along
 from fleetline.model.schedule import Schedule
 from fleetline.model.timetable import NEW, Timetable
 
@@ -122,7 +122,7 @@ def _by_direction(timetable: Timetable, trips: Ints) -> list[tuple[list[int], li
     for pattern in sorted(set(patterns.tolist()), key=lambda p: (-len(timetable.calls[p]), p)):
         stops = timetable.calls[pattern].stops
         shared = [
-            sum(at >= 0 for at in places_along(direction, stops)) for direction, _ in directions
+            sum(at >= 0 for at in positions_along(direction, stops)) for direction, _ in directions
         ]
         if max(shared, default=0) < max(len(stops) / 2, 2):
             directions.append((stops.tolist(), []))
@@ -147,7 +147,7 @@ def _print_direction(
     for pattern in set(pattern_of.values()):
         calls = timetable.calls[pattern]
         times_s = [*calls.departure_s[:-1].tolist(), calls.arrival_s[-1]]
-        offsets_s[pattern] = dict(zip(places_along(stops, calls.stops), times_s, strict=True))
+        offsets_s[pattern] = dict(zip(positions_along(stops, calls.stops), times_s, strict=True))
     # Trips start at different stops, so they are ordered at the stop that most patterns serve.
     common = max(range(len(stops)), key=lambda i: sum(i in served for served in offsets_s.values()))
     names = timetable.places.public_name

@@ -145,7 +145,7 @@ class Allocator(Limits):
             undone[line] = todays[line]
             without = self.usage(self.plans(undone))
             has_no_room = usage.conflicts > max(without.conflicts, self._todays.conflicts)
-            if has_no_room or usage.unclear > without.unclear:
+            if has_no_room or usage.hidden_headways > without.hidden_headways:
                 costs[option] = np.inf
                 return True
             takes = usage.vehicles - without.vehicles

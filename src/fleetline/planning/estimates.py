@@ -54,7 +54,9 @@ def estimate_responses(
     scenario, parts = outcome.scenario, options.parts
     hours = hours_by(outcome.flows, outcome.hours)
     prices = [BoardingRule(scenario, flows).prices(outcome.plan) for flows in hours]
-    slopes = assigner.slopes(outcome.plan, end, scenario.settings.costs.passenger_hour / 60, prices)
+    slopes = assigner.gradients(
+        outcome.plan, end, scenario.settings.costs.passenger_hour / 60, prices
+    )
     slope = np.average(slopes, axis=0, weights=[*hours.values()]) * sum(hours.values())
     # The estimate already holds the waiting of those who keep their legs.
     missed = slope - _cost_of_waiting(outcome)

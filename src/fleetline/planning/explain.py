@@ -21,11 +21,11 @@ from fleetline.model.outcome import (
 )
 from fleetline.model.text import amount, counted, listed
 from fleetline.model.two_way import each_line_alone, two_way_lines
-from fleetline.planning.doubts import outcome_warnings, plan_warnings
 from fleetline.planning.holds import FIXED, RESPONSE, SHORTEST, UNSTEADY, Holds, what_holds
 from fleetline.planning.impacts import against_today
 from fleetline.planning.joint_plan import JointPlan
 from fleetline.planning.limits import SPAN, TRACKS, limits_on
+from fleetline.planning.warnings import outcome_warnings, plan_warnings
 
 _SAME_COST = 1e-6  # Two costs within this share of each other differ only by rounding.
 _CAUSES = {
@@ -193,7 +193,7 @@ def _margin_warnings(joint: JointPlan, period: int) -> list[str]:
     start_s, end_s = joint.periods[period].settings.period.span_s
     first = format_clock((start_s - max(r.before_s for r in widened)) / 60 % DAY_MIN)
     last = format_clock((end_s + max(r.after_s for r in widened)) / 60 % DAY_MIN)
-    lines = _lines([joint.scheduler.today.timetable.lines[r.line] for r in widened], 6)
+    lines = _lines([joint.scheduler.published.timetable.lines[r.line] for r in widened], 6)
     return [
         f"To change over on the vehicles that there are, the new headways of {lines} hold from "
         f"{first} until {last} at most. Passengers outside the period are not counted; widen it to "

@@ -14,7 +14,6 @@ from fleetline.model.scenario import Scenario
 from fleetline.model.text import counted
 from fleetline.planning import tuning
 from fleetline.planning.alternate import alternate
-from fleetline.planning.doubts import outcome_warnings
 from fleetline.planning.evaluator import Evaluator
 from fleetline.planning.explain import why_any_fleet_refuses
 from fleetline.planning.impacts import against_today
@@ -25,6 +24,7 @@ from fleetline.planning.search import Search
 from fleetline.planning.short_turns import with_candidates
 from fleetline.planning.solve import todays_outcome
 from fleetline.planning.stopping import Stop, StopCondition
+from fleetline.planning.warnings import outcome_warnings
 
 
 def trace_frontier(

@@ -17,11 +17,11 @@ from fleetline.model.plan import Plan
 from fleetline.model.progress import Progress, silent
 from fleetline.model.resources import Resources, by_round_trips
 from fleetline.model.scenario import Scenario
-from fleetline.model.schedule import Changes
+from fleetline.model.schedule import Retimings
 from fleetline.planning.evaluator import Evaluator
-from fleetline.timetabling.edges import Edges
-from fleetline.timetabling.offsets import coordinated
+from fleetline.timetabling.offsets import coordinate_offsets
 from fleetline.timetabling.scheduler import Scheduler
+from fleetline.timetabling.transitions import Transitions
 
 
 class JointPlan:
@@ -31,8 +31,8 @@ class JointPlan:
         self.periods = list(periods)
         self.plans: list[Plan | None] = list(plans) or [None] * len(periods)
         self.scheduler = Scheduler(self.periods) if periods[0].published else None
-        self.transitions = Edges(self.scheduler) if self.scheduler else None
-        self._coordinated: dict[Changes, Changes] = {}
+        self.transitions = Transitions(self.scheduler) if self.scheduler else None
+        self._coordinated: dict[Retimings, Retimings] = {}
 
     @classmethod
     def of_today(cls, periods: Sequence[Scenario]) -> "JointPlan":
@@ -57,22 +57,22 @@ class JointPlan:
             return budget.of_today * sum(map(_todays_hours, self.periods))
         return budget.vehicle_hours or math.inf
 
-    def retimings(self, plans: Sequence[Plan | None]) -> list[Changes]:
+    def retimings(self, plans: Sequence[Plan | None]) -> list[Retimings]:
         """Say how the plans alter the feed's trips, with any offsets that `coordinate` chose."""
         return [self._coordinated.get(line, line) for line in self._anchored(plans)]
 
-    def _anchored(self, plans: Sequence[Plan | None]) -> list[Changes]:
+    def _anchored(self, plans: Sequence[Plan | None]) -> list[Retimings]:
         """The same, with each new series still anchored on one of today's departures."""
         assert self.scheduler
         assert self.transitions
-        return self.transitions.eased(tuple(self.scheduler.changes(plans)))
+        return self.transitions.with_margins(tuple(self.scheduler.retimings(plans)))
 
     def resources(self, period: int, plan: Plan) -> Resources:
         """Count what a plan takes in its period, with the other periods' plans as they are."""
         if not self.scheduler:
             return by_round_trips(self.periods[period], plan)
-        duties = self.scheduler.duties(self.retimings(self.plans_with(period, plan)))
-        return self.scheduler.count.resources(duties, period, plan)
+        duties = self.scheduler.blocked_trips(self.retimings(self.plans_with(period, plan)))
+        return self.scheduler.counter.resources(duties, period, plan)
 
     def evaluator(
         self, period: int, progress: Progress = silent, assigner: Assigner | None = None
@@ -83,7 +83,7 @@ class JointPlan:
         """Time a feed's new trips to each other. From here on, they are counted at those times."""
         if self.scheduler and self.periods[0].settings.timetable.coordinate:
             anchored = self._anchored(self.plans)
-            timed = coordinated(self.scheduler, anchored, outcomes, self.budget_hours)
+            timed = coordinate_offsets(self.scheduler, anchored, outcomes, self.budget_hours)
             self._coordinated = dict(zip(anchored, timed, strict=True))
 
     @property

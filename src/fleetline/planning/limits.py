@@ -79,7 +79,7 @@ class Limits:
             worst = (usage.vehicles - self.available).max(axis=1).tolist()
             excess |= zip(self._pools, worst, strict=True)
             excess[BUDGET] = usage.hours - self._budget - _HOURS_SLACK
-            excess[SPAN] = usage.unclear - self._todays.unclear
+            excess[SPAN] = usage.hidden_headways - self._todays.hidden_headways
             excess[TRACKS] = usage.conflicts - self._todays.conflicts
         return excess
 
@@ -95,7 +95,7 @@ class Limits:
         if scheduler := self.joint.scheduler:
             period = self.menus[0].period
             usage = self.usage(self.plans(choice))
-            peaks = usage.vehicles[:, scheduler.count.minutes[period]].max(axis=1, initial=0)
+            peaks = usage.vehicles[:, scheduler.counter.minutes[period]].max(axis=1, initial=0)
             used |= zip(self._pools, map(float, peaks), strict=True)
             limits |= self._pool_sizes(period)
             # What rounding adds to a sum of hours must not read as over the budget.
@@ -112,7 +112,7 @@ class Limits:
             return int(self.constraints.used(choice)[0])
         out = self.usage(self.plans(choice)).vehicles[0]
         counts = out > self._todays.vehicles[0]
-        counts[scheduler.count.minutes[self.menus[0].period]] = True
+        counts[scheduler.counter.minutes[self.menus[0].period]] = True
         return int(out[counts].max(initial=0))
 
     def transition_warnings(self, choice: Ints) -> list[str]:
@@ -121,12 +121,12 @@ class Limits:
         if not (scheduler := self.joint.scheduler):
             return []
         out = self.usage(self.plans(choice)).vehicles[0]
-        within = out[np.r_[tuple(scheduler.count.minutes)]].max(initial=0)
+        within = out[np.r_[tuple(scheduler.counter.minutes)]].max(initial=0)
         over = np.where(out > np.maximum(self.available[0], within), out, 0)
         if not over.any():
             return []
         minute = int(over.argmax())
-        clock = format_clock(scheduler.count.clock_min(minute) % DAY_MIN)
+        clock = format_clock(scheduler.counter.clock_min(minute) % DAY_MIN)
         return [
             f"At {clock}, while the service changes over, it needs "
             f"{counted(int(out[minute]), 'vehicle')}, against {amount(self.available[0, minute])} "
@@ -139,7 +139,7 @@ class Limits:
         assert self.joint.scheduler
         periods = range(len(self.joint.periods))
         sizes = np.array([list(self._pool_sizes(period).values()) for period in periods])
-        return self.joint.scheduler.count.most(sizes.T, self._todays.vehicles)
+        return self.joint.scheduler.counter.limit_by_minute(sizes.T, self._todays.vehicles)
 
     @cached_property
     def _todays(self) -> Usage:

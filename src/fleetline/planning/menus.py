@@ -10,7 +10,7 @@ from fleetline.frequencies.options import Options
 from fleetline.model.arrays import Bools, Floats, Ints
 from fleetline.model.progress import Progress, Step
 from fleetline.model.resources import change_costs
-from fleetline.model.schedule import Changes
+from fleetline.model.schedule import Retimings
 from fleetline.model.two_way import two_way_lines
 from fleetline.planning.joint_plan import JointPlan
 
@@ -41,7 +41,7 @@ def menu_of(joint: JointPlan, period: int, fleet: float, progress: Progress) -> 
     options = line_options(scenario, fleet)
     if not scheduler:
         return Menu(period, options)
-    count = scheduler.count
+    count = scheduler.counter
     vehicles = np.zeros((len(options), *scheduler.published_usage.vehicles.shape), np.int16)
     hours, km = np.zeros((2, len(options)))
     is_published, is_offered = np.ones((2, len(options)), np.bool_)
@@ -49,7 +49,7 @@ def menu_of(joint: JointPlan, period: int, fleet: float, progress: Progress) -> 
         progress(Step("Blocking each line's options", line.id, i / options.line_count))
         for option in options.of(i).tolist():
             numbers, services = options.parts_of(option)
-            if retimings := tuple(scheduler.changes_in(period, numbers.tolist(), services)):
+            if retimings := tuple(scheduler.retimings_in(period, numbers.tolist(), services)):
                 difference, is_offered[option] = scheduler.difference(retimings)
                 usage = count.usage(difference)
                 vehicles[option] = _with_best_margins(joint, period, retimings, usage.vehicles)
@@ -72,15 +72,15 @@ def menu_of(joint: JointPlan, period: int, fleet: float, progress: Progress) -> 
     return Menu(period, replace(options, costs=costs).only(is_offered), differences)
 
 
-def _with_best_margins(joint: JointPlan, period: int, retimings: Changes, added: Ints) -> Ints:
+def _with_best_margins(joint: JointPlan, period: int, retimings: Retimings, added: Ints) -> Ints:
     """Lower the vehicles that an option adds outside its period to what it would add there if its
     new headway held for the widest margins, since the timetable may use those."""
     assert joint.scheduler
     assert joint.transitions
-    widest = joint.transitions.widest(retimings)
+    widest = joint.transitions.with_widest_margins(retimings)
     if widest == retimings:
         return added
     least: Ints = np.minimum(added, joint.scheduler.vehicles_added(widest))
-    within = joint.scheduler.count.minutes[period]
+    within = joint.scheduler.counter.minutes[period]
     least[:, within] = added[:, within]
     return least

@@ -18,7 +18,7 @@ from fleetline.model.scenario import Scenario
 from fleetline.planning import tuning
 
 
-class _Stretch(NamedTuple):
+class _ShortTurn(NamedTuple):
     line: int
     start: int  # a stop
     end: int
@@ -27,12 +27,12 @@ class _Stretch(NamedTuple):
 def with_candidates(scenario: Scenario, outcome: Outcome) -> Scenario:
     """Add the stretches that are most crowded under an outcome, as optional lines."""
     network = scenario.network
-    scores: dict[_Stretch, float] = {}
+    scores: dict[_ShortTurn, float] = {}
     for stretch, score in _scored_stretches(scenario, outcome):
         scores[stretch] = max(scores.get(stretch, 0.0), score)
     allowed = scenario.settings.planning.short_turns
     most = tuning.SHORT_TURN_CANDIDATES + tuning.CANDIDATES_FOR_EACH * allowed
-    chosen: dict[frozenset[str], _Stretch] = {}
+    chosen: dict[frozenset[str], _ShortTurn] = {}
     for stretch in sorted(scores, key=lambda stretch: -scores[stretch]):
         # Lines that share a stretch would propose the same short turn, so stations tell them apart.
         ends = frozenset(network.places.station[stop] for stop in (stretch.start, stretch.end))
@@ -50,7 +50,7 @@ def with_only(scenario: Scenario, candidates: Scenario, running: Bools) -> Scena
     for line, runs in zip(candidates.network.lines, running, strict=True):
         if runs and line.id in candidates.proposed and line.part_of:
             along, start, end = line.part_of
-            stretches.append(_Stretch(ids.index(along), index[start], index[end]))
+            stretches.append(_ShortTurn(ids.index(along), index[start], index[end]))
     chosen = _proposing(scenario, stretches)
     on_rails = any(line.mode in ON_RAILS for line in chosen.network.lines[len(ids) :])
     if on_rails and not scenario.settings.planning.turn_back_stops:
@@ -61,7 +61,7 @@ def with_only(scenario: Scenario, candidates: Scenario, running: Bools) -> Scena
     return chosen
 
 
-def _proposing(scenario: Scenario, stretches: list[_Stretch]) -> Scenario:
+def _proposing(scenario: Scenario, stretches: list[_ShortTurn]) -> Scenario:
     """Add each stretch as an optional line that does not run yet."""
     network = scenario.network
     taken = {line.id for line in network.lines} | network.idle_lines
@@ -75,7 +75,7 @@ def _proposing(scenario: Scenario, stretches: list[_Stretch]) -> Scenario:
     return replace(changed, proposed=frozenset(changes))
 
 
-def _scored_stretches(scenario: Scenario, outcome: Outcome) -> Iterator[tuple[_Stretch, float]]:
+def _scored_stretches(scenario: Scenario, outcome: Outcome) -> Iterator[tuple[_ShortTurn, float]]:
     """Yield stretches around each pattern's peak load. A score is a rough measure of the crowding
     that a short turn there would relieve, for each minute that it runs."""
     network, segments = scenario.network, scenario.network.segments
@@ -97,7 +97,7 @@ def _scored_stretches(scenario: Scenario, outcome: Outcome) -> Iterator[tuple[_S
             minutes = pattern.minutes[start:end]
             if 0 < minutes.sum() <= tuning.LONGEST_SHORT_TURN * pattern.minutes.sum():
                 score = crowding[along][start:end] @ minutes / (minutes.sum() + layover_min)
-                yield _Stretch(pattern.line, stops[start], stops[end]), float(score)
+                yield _ShortTurn(pattern.line, stops[start], stops[end]), float(score)
 
 
 def _around_the_peak(flow: Floats, can_turn: Bools) -> Iterator[tuple[int, int]]:

@@ -12,7 +12,7 @@ from fleetline.assignment.assigner import WarmStart
 from fleetline.errors import InfeasibleError, InputError
 from fleetline.model.outcome import Outcome, Reason, ServiceKind, Solution, Solutions, Status
 from fleetline.model.plan import Plan
-from fleetline.model.progress import Progress, silent, under
+from fleetline.model.progress import Progress, silent, with_heading
 from fleetline.model.scenario import Scenario
 from fleetline.model.study import Study
 from fleetline.model.text import listed
@@ -204,7 +204,7 @@ def _without_demand(joint: JointPlan, period: int, progress: Progress) -> _Found
 
 
 def _named(period: Scenario, progress: Progress) -> Progress:
-    return under(period.name or "", progress)
+    return with_heading(period.name or "", progress)
 
 
 @contextmanager

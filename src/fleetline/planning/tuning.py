@@ -35,12 +35,6 @@ TRIES = (300, 300, 200, 100)
 # All sets of a size are ranked in one array, which this keeps small.
 MOST_COMBINATIONS = 50_000
 
-# To leave a local optimum, a few lines take the search's longest stride at random. A short search
-# follows each such kick, and after so many kicks in a row with no gain the budget is left unspent.
-KICKED_LINES = 4
-KICK_PATIENCE = 40
-FRUITLESS_KICKS = 20
-
 # Each set of optional lines gets a few rounds of alternating, which is enough to rank the sets.
 ROUNDS_FOR_A_SET = 4
 # Swaps of one line for another grow with the square of the lines, so only the likeliest are tried.

@@ -14,7 +14,7 @@ from fleetline.jit.compiled import compiled, inlined
 from fleetline.jit.lanes import first_lane
 from fleetline.model import followed
 from fleetline.model.arrays import Floats, Ints
-from fleetline.model.followed import Ledger
+from fleetline.model.followed import DayCounts
 from fleetline.simulation.choices import FINISH, FIRST_PATH, STAY, WORD, DemandPairs
 from fleetline.simulation.events import Events
 from fleetline.simulation.footpaths import Footpaths
@@ -105,7 +105,7 @@ def move_crowds(
     bits: Ints,
     limit: Floats,
     crowds: Crowds,
-    day: Ledger,
+    day: DayCounts,
     start: int,
     end: int,
 ) -> int:
@@ -139,7 +139,7 @@ def move_crowds(
 
 @compiled
 def count_those_who_never_ride(
-    events: Events, footpaths: Footpaths, pairs: DemandPairs, inflow: Inflow, day: Ledger
+    events: Events, footpaths: Footpaths, pairs: DemandPairs, inflow: Inflow, day: DayCounts
 ) -> None:
     """Record in `day` the passengers who have no journey, and those who walk all the way."""
     for moment, table in enumerate(inflow.table):
@@ -222,7 +222,7 @@ def _count_wanting(events: Events, bits: Ints, crowds: Crowds, event: int) -> fl
 
 @inlined
 def _board(
-    events: Events, bits: Ints, crowds: Crowds, day: Ledger, event: int, share: float
+    events: Events, bits: Ints, crowds: Crowds, day: DayCounts, event: int, share: float
 ) -> None:
     """Put a `share` of those who choose a boarding event on its vehicle, and refuse the rest."""
     queue, vehicle = events.queue[event], events.vehicle[events.ride[event]]
@@ -249,7 +249,7 @@ def _board(
 
 @inlined
 def _refuse(
-    events: Events, bits: Ints, crowds: Crowds, day: Ledger, event: int, word: int, columns: int
+    events: Events, bits: Ints, crowds: Crowds, day: DayCounts, event: int, word: int, columns: int
 ) -> None:
     """Record refusals. The refused wait for the next event that suits them, or are stranded."""
     queue, ride = events.queue[event], events.ride[event]
@@ -290,7 +290,7 @@ def _refuse(
 
 @inlined
 def _alight(
-    events: Events, footpaths: Footpaths, bits: Ints, crowds: Crowds, day: Ledger, ride: int
+    events: Events, footpaths: Footpaths, bits: Ints, crowds: Crowds, day: DayCounts, ride: int
 ) -> None:
     """Set down those who leave at the end of a ride, to finish their journey or to transfer."""
     vehicle, first = events.vehicle[ride], events.move_row_start[ride]
@@ -328,7 +328,7 @@ def _alight(
 
 @inlined
 def _finish(
-    events: Events, footpaths: Footpaths, crowds: Crowds, day: Ledger, ride: int, column: int
+    events: Events, footpaths: Footpaths, crowds: Crowds, day: DayCounts, ride: int, column: int
 ) -> None:
     """Record the arrival of those who walk from the end of a ride to their destination."""
     vehicle = events.vehicle[ride]

@@ -15,7 +15,7 @@ from fleetline.model import followed
 from fleetline.model.arrays import Floats, Ints, starts_of
 from fleetline.model.clock import format_clock
 from fleetline.model.demand import Slice
-from fleetline.model.followed import Followed, Ledger, PairJourneys
+from fleetline.model.followed import DayCounts, Followed, PairJourneys
 from fleetline.model.progress import Progress, Step, silent
 from fleetline.model.settings import Settings
 from fleetline.model.text import counted
@@ -63,8 +63,8 @@ def follow(
     With `by_pair`, the journeys between each pair of places are timed too.
     """
     demand = TimedDemand.of(slices, cohorts, _locality_rank(timetable))
-    start_s = 60 * min(piece.start_min for piece in slices)
-    end_s = 60 * max(piece.start_min + piece.minutes for piece in slices)
+    start_s = 60 * min(time_slice.start_min for time_slice in slices)
+    end_s = 60 * max(time_slice.start_min + time_slice.minutes for time_slice in slices)
     last_s = _furthest_s(timetable, demand, start_s, end_s)
     penalty_s = 60 * settings.assignment.boarding_penalty_min
     journeys = None
@@ -117,7 +117,7 @@ def is_quick_to_follow(timetable: Timetable, span_s: tuple[int, int]) -> bool:
     return bool(rides * len(timetable.places) <= QUICK_CHOICES)
 
 
-def _count_unfinished(days: Iterable[Ledger]) -> float:
+def _count_unfinished(days: Iterable[DayCounts]) -> float:
     """Count the passengers who are unreachable or stranded, ignoring mere rounding."""
     people = sum(day.by_cohort[:, [followed.UNREACHABLE, followed.STRANDED]].sum() for day in days)
     return float(people) if people > 1e-6 else 0.0
@@ -201,7 +201,7 @@ def _time_journeys(
     demand: TimedDemand,
     bits: Ints,
     first_moves: Ints,
-    days: Mapping[dt.date | None, Ledger],
+    days: Mapping[dt.date | None, DayCounts],
     threads: int,
     progress: Progress,
 ) -> PairJourneys:
@@ -303,13 +303,15 @@ def _follow_day(
     bits: Ints,
     limit: Floats,
     progress: Progress,
-) -> Ledger:
+) -> DayCounts:
     """Scan forward through all rides, and return what became of one day's passengers."""
     rides = len(events.node)
     cohorts = demand.cohorts
     boardings, load, alightings, queue = np.zeros((4, rides))
     refused = np.zeros((rides, cohorts, 3))
-    day = Ledger(np.zeros((cohorts, 6)), boardings, load, alightings, queue, refused, np.zeros(1))
+    day = DayCounts(
+        np.zeros((cohorts, 6)), boardings, load, alightings, queue, refused, np.zeros(1)
+    )
     count_those_who_never_ride(events, footpaths, demand.pairs, inflow, day)
     crowds = empty_crowds(events, footpaths, demand.places, demand.destinations, cohorts)
     ride = 0

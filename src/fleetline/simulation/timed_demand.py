@@ -30,7 +30,7 @@ class TimedDemand:
     def of(cls, slices: Sequence[Slice], cohorts: int, rank: Ints) -> "TimedDemand":
         """Gather the slices' pairs and moments, numbering destinations by their places' `rank`."""
         places = len(rank)
-        tables = dict.fromkeys(piece.trips for piece in slices)
+        tables = dict.fromkeys(time_slice.trips for time_slice in slices)
         keys = np.sort(np.concatenate([_keys(trips, places) for trips in tables]))
         keys = keys[np.diff(keys, prepend=-1) > 0]
         origins, origin = np.unique(keys // places, return_inverse=True)
@@ -50,7 +50,7 @@ class TimedDemand:
             lane[order].astype(np.int8),
             np.argsort(order),
         )
-        moments_s = np.unique(np.concatenate([_moments_s(piece) for piece in slices]))
+        moments_s = np.unique(np.concatenate([_moments_s(time_slice) for time_slice in slices]))
         return cls(slices, cohorts, places, moments_s, origins, column, keys, pairs)
 
     @property
@@ -59,7 +59,7 @@ class TimedDemand:
 
     @property
     def dates(self) -> list[dt.date | None]:
-        return list(dict.fromkeys(piece.date for piece in self.slices))
+        return list(dict.fromkeys(time_slice.date for time_slice in self.slices))
 
     def on(self, date: dt.date | None) -> tuple[Floats, Ints, Floats]:
         """Return a date's trips an hour by `[table, pair, cohort]`, and each moment's table and
@@ -67,9 +67,10 @@ class TimedDemand:
 
         A table is a distinct matrix of trips. A moment's hours are the time that it stands for.
         """
-        slices = [piece for piece in self.slices if piece.date == date]
+        slices = [time_slice for time_slice in self.slices if time_slice.date == date]
         numbers = {
-            trips: i for i, trips in enumerate(dict.fromkeys(piece.trips for piece in slices))
+            trips: i
+            for i, trips in enumerate(dict.fromkeys(time_slice.trips for time_slice in slices))
         }
         rates = np.zeros((len(numbers), len(self.keys), self.cohorts))
         for trips, i in numbers.items():
@@ -77,18 +78,18 @@ class TimedDemand:
             rates[i, pair, trips.cohort] = trips.per_hour
         table = np.zeros(len(self.moments_s), np.int64)
         hours = np.zeros(len(self.moments_s))
-        for piece in slices:
-            moments = np.searchsorted(self.moments_s, _moments_s(piece))
-            table[moments] = numbers[piece.trips]
-            hours[moments] = piece.minutes / 60 / len(moments)
+        for time_slice in slices:
+            moments = np.searchsorted(self.moments_s, _moments_s(time_slice))
+            table[moments] = numbers[time_slice.trips]
+            hours[moments] = time_slice.minutes / 60 / len(moments)
         return rates, table, hours
 
     def slices_on(self, date: dt.date | None) -> Ints:
         """Return the slice that each moment belongs to on a date, or -1 for none."""
         numbers = np.full(len(self.moments_s), -1)
-        for number, piece in enumerate(self.slices):
-            if piece.date == date:
-                numbers[np.searchsorted(self.moments_s, _moments_s(piece))] = number
+        for number, time_slice in enumerate(self.slices):
+            if time_slice.date == date:
+                numbers[np.searchsorted(self.moments_s, _moments_s(time_slice))] = number
         return numbers
 
 
@@ -97,6 +98,6 @@ def _keys(trips: Trips, places: int) -> Ints:
     return keys
 
 
-def _moments_s(piece: Slice) -> Floats:
-    count = math.ceil(piece.minutes - 1e-9)
-    return 60 * (piece.start_min + (np.arange(count) + 0.5) * piece.minutes / count)
+def _moments_s(time_slice: Slice) -> Floats:
+    count = math.ceil(time_slice.minutes - 1e-9)
+    return 60 * (time_slice.start_min + (np.arange(count) + 0.5) * time_slice.minutes / count)

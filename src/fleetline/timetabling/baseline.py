@@ -1,39 +1,33 @@
 """Add to a freshly read study what planning must know of its feed: its blocks and its spans."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from fleetline.model.demand import Trips
-from fleetline.model.scenario import Scenario, sharing_a_feed
+from fleetline.model.scenario import Scenario
 from fleetline.timetabling.scheduler import Scheduler
 
 
-def with_todays_blocks(periods: Mapping[str, Scenario]) -> dict[str, Scenario]:
-    """Return the periods with their feed's blocks, and with today's vehicles and hours.
+def with_todays_blocks(periods: Sequence[Scenario]) -> Iterator[Scenario]:
+    """Give periods that share a feed its blocks, and today's vehicles and hours.
 
     Published trips that have no block are chained here once, so that later schedulers need not.
     """
-    counted: dict[str, Scenario] = {}
-    for group in sharing_a_feed(periods):
-        scenarios = list(group.values())
-        if not scenarios[0].published:
-            counted |= group
-            continue
-        scheduler = Scheduler(scenarios)
-        published = replace(scenarios[0].published, blocks=scheduler.block_builder.published_blocks)
-        trips = scheduler.duties(scheduler.changes([scenario.today for scenario in scenarios]))
-        for period, (name, scenario) in enumerate(group.items()):
-            settings = scenario.settings
-            if settings.network.gtfs:
-                vehicles = scheduler.count.peak(scheduler.block_builder.as_published, period)
-                settings = settings.changing("network", feed_vehicles=vehicles)
-            use = scheduler.count.todays_use(trips, period)
-            counted[name] = replace(
-                scenario, settings=settings, published=published, todays_use=use
-            )
-    return counted
+    if not periods[0].published:
+        yield from periods
+        return
+    scheduler = Scheduler(periods)
+    published = replace(periods[0].published, blocks=scheduler.block_builder.published_blocks)
+    trips = scheduler.blocked_trips(scheduler.retimings([period.given_plan for period in periods]))
+    for number, period in enumerate(periods):
+        settings = period.settings
+        if settings.network.gtfs:
+            vehicles = scheduler.counter.peak(scheduler.block_builder.as_published, number)
+            settings = settings.changing("network", feed_vehicles=vehicles)
+        use = scheduler.counter.todays_use(trips, number)
+        yield replace(period, settings=settings, published=published, todays_use=use)
 
 
 def with_spans(scenario: Scenario) -> Scenario:

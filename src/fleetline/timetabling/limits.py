@@ -11,7 +11,7 @@ from fleetline.model.scenario import Scenario
 from fleetline.model.settings import Settings
 from fleetline.model.text import listed
 from fleetline.model.timetable import NEW, Timetable
-from fleetline.timetabling.ground import line_numbers
+from fleetline.timetabling.merged_network import line_numbers
 
 
 def trip_limits(
@@ -64,4 +64,4 @@ def _limits_in(period: Scenario, plan: Plan | None, timetable: Timetable) -> Flo
         return by_line[trips.line]
 
     is_planned = (trips.published == NEW) | timetable.under_way(*period.settings.period.span_s)
-    return np.where(is_planned, by_trip(plan), by_trip(period.before or plan))
+    return np.where(is_planned, by_trip(plan), by_trip(period.todays_plan or plan))

@@ -12,7 +12,7 @@ import numpy as np
 
 from fleetline.model.arrays import Floats
 from fleetline.model.outcome import Outcome
-from fleetline.model.schedule import Changes
+from fleetline.model.schedule import Retimings
 from fleetline.timetabling import tuning
 from fleetline.timetabling.scheduler import Scheduler
 from fleetline.timetabling.series import passing_s
@@ -20,9 +20,9 @@ from fleetline.timetabling.waits import LineRide, Wait, waits_of
 from fleetline.vehicles.trip_table import TripTable, concatenated
 
 
-def coordinated(
-    scheduler: Scheduler, by_line: Sequence[Changes], outcomes: Sequence[Outcome], hours: float
-) -> list[Changes]:
+def coordinate_offsets(
+    scheduler: Scheduler, by_line: Sequence[Retimings], outcomes: Sequence[Outcome], hours: float
+) -> list[Retimings]:
     """Return each two-way line's retimings with the offsets that shorten passengers' waits.
 
     `outcomes` are the assignments of the periods, and `hours` is the budget of vehicle-hours.
@@ -36,7 +36,7 @@ def coordinated(
 class _OffsetSearch:
     """Holds the retimings found so far as `by_line`, and caches the times of their trips."""
 
-    def __init__(self, scheduler: Scheduler, by_line: Sequence[Changes], hours: float) -> None:
+    def __init__(self, scheduler: Scheduler, by_line: Sequence[Retimings], hours: float) -> None:
         self.by_line = list(by_line)
         self._scheduler = scheduler
         self._initial = initial = scheduler.usage(by_line)
@@ -44,8 +44,8 @@ class _OffsetSearch:
         self._max_vehicles = np.maximum(scheduler.implied_fleet(initial.vehicles), initial.vehicles)
         # The retimings under which each line's waits are being measured.
         self._on_trial = {r.line: retimings for retimings in by_line for r in retimings}
-        self._cached_times_s: dict[tuple[Changes | None, LineRide, bool], Floats] = {}
-        self._cached_trips: dict[tuple[Changes | None, int], TripTable] = {}
+        self._cached_times_s: dict[tuple[Retimings | None, LineRide, bool], Floats] = {}
+        self._cached_trips: dict[tuple[Retimings | None, int], TripTable] = {}
 
     def improve_period(self, period: int, outcome: Outcome) -> None:
         """Move each line that has a choice of offsets in a period, and whose timing matters."""
@@ -57,7 +57,7 @@ class _OffsetSearch:
         if not choices:
             return
         waits_by_line = defaultdict(list)
-        for wait in waits_of(outcome, self._scheduler.today.timetable):
+        for wait in waits_of(outcome, self._scheduler.published.timetable):
             for line in wait.lines:
                 waits_by_line[line].append(wait)
         for _ in range(tuning.OFFSET_SWEEPS):
@@ -84,17 +84,17 @@ class _OffsetSearch:
                 break
         self._try(self.by_line[i])
 
-    def _fits(self, by_line: Sequence[Changes]) -> bool:
+    def _fits(self, by_line: Sequence[Retimings]) -> bool:
         """Whether a service keeps within the limits, and has no more faults than at the start."""
         usage = self._scheduler.usage(by_line)
         return bool(
             (usage.vehicles <= self._max_vehicles).all()
             and usage.hours <= self._max_hours
             and usage.conflicts <= self._initial.conflicts
-            and usage.unclear <= self._initial.unclear
+            and usage.hidden_headways <= self._initial.hidden_headways
         )
 
-    def _try(self, retimings: Changes) -> None:
+    def _try(self, retimings: Retimings) -> None:
         self._on_trial |= {retiming.line: retimings for retiming in retimings}
 
     def _times_s(self, ride: LineRide, arriving: bool) -> Floats:
@@ -102,7 +102,7 @@ class _OffsetSearch:
         key = self._on_trial.get(ride.line), ride, arriving
         if key not in self._cached_times_s:
             trips = self._trips_of(ride.line)
-            calls = self._scheduler.today.calls
+            calls = self._scheduler.published.calls
             after_s = passing_s(calls, trips["calls"], ride.start, ride.end, arriving=arriving)
             self._cached_times_s[key] = (trips["start_s"] + after_s)[~np.isnan(after_s)]
         return self._cached_times_s[key]
@@ -112,13 +112,13 @@ class _OffsetSearch:
         retimings = self._on_trial.get(line)
         if (retimings, line) not in self._cached_trips:
             scheduler = self._scheduler
-            staying = scheduler.today.rows_of_line[line]
+            staying = scheduler.published.rows_of_line[line]
             added = []
             if retimings:
                 revision = scheduler.reviser.revision(retimings)
                 staying = np.setdiff1d(staying, revision.withdrawn)
                 added.append(revision.added[revision.added["line"] == line])
-            trips = concatenated([scheduler.today.trips[staying], *added])
+            trips = concatenated([scheduler.published.trips[staying], *added])
             is_near = scheduler.is_near_periods(trips, tuning.NEAR_PERIODS_S)
             self._cached_trips[retimings, line] = trips[is_near]
         return self._cached_trips[retimings, line]

@@ -15,12 +15,12 @@ import numpy as np
 from fleetline.model.arrays import Floats, Ints
 from fleetline.model.network import NOT_RUN, Pattern
 from fleetline.model.scenario import Scenario
-from fleetline.model.schedule import Changes, LineChange
+from fleetline.model.schedule import Retiming, Retimings
 from fleetline.timetabling.anchoring import possible_offsets
 from fleetline.timetabling.even_series import EvenSeries, RetimableLine
-from fleetline.timetabling.ground import place_numbers
 from fleetline.timetabling.headway_check import HeadwayCheck
 from fleetline.timetabling.line_trips import PeriodLine, RetimingWindow
+from fleetline.timetabling.merged_network import place_numbers
 from fleetline.timetabling.published_trips import PublishedTrips
 from fleetline.timetabling.tuning import CACHED_PER_LINE
 from fleetline.vehicles.chaining import DeadheadTimes
@@ -39,7 +39,7 @@ class Revision(NamedTuple):
 class _SeriesGap(NamedTuple):
     """A series that gets new trips, and the time between them."""
 
-    retiming: LineChange
+    retiming: Retiming
     series: EvenSeries
     gap_s: float
 
@@ -81,12 +81,12 @@ class Reviser:
         )
         return cache(rules.seconds_from)
 
-    def offsets(self, retimings: Changes) -> list[tuple[float, ...]]:
+    def offsets(self, retimings: Retimings) -> list[tuple[float, ...]]:
         """List the ways to time one period's retimings. An `offset_choice` indexes this list."""
         plain = tuple(r._replace(offset_choice=0, before_s=0, after_s=0) for r in retimings)
         return self._offsets(plain)
 
-    def continuation(self, by_line: Sequence[Changes], after_last_s: float) -> TripTable:
+    def continuation(self, by_line: Sequence[Retimings], after_last_s: float) -> TripTable:
         """Return trips that carry each period's headways on to the next, and past the last one."""
         tables = []
         for retimings in by_line:
@@ -104,7 +104,7 @@ class Reviser:
         return concatenated(tables)
 
     def count_hidden_headways(
-        self, retimings: Iterable[LineChange], withdrawn: Ints, added: TripTable
+        self, retimings: Iterable[Retiming], withdrawn: Ints, added: TripTable
     ) -> int:
         """Count the planned headways that the revised timetable does not show."""
         count = 0
@@ -118,14 +118,14 @@ class Reviser:
                 count += 1
         return count
 
-    def is_planned_headway(self, retiming: LineChange) -> bool:
+    def is_planned_headway(self, retiming: Retiming) -> bool:
         """Whether it gives a published series a new headway that the scenario did not ask for."""
         if not self._needs_new_trips(retiming):
             return False
         line = self._line_of(retiming)
         return line.keeps_span and retiming.headway_min != line.line.headway_min
 
-    def _revise(self, retimings: Changes) -> Revision:
+    def _revise(self, retimings: Retimings) -> Revision:
         """Make the trips period by period, so that each period's can join the previous one's."""
         withdrawn, replaced = self._withdrawn_and_replaced(retimings)
         tables: list[TripTable] = []
@@ -148,7 +148,7 @@ class Reviser:
         hidden = len(missing_a_branch) + self.count_hidden_headways(retimings, withdrawn, added)
         return Revision(withdrawn, added, hidden)
 
-    def _withdrawn_and_replaced(self, retimings: Changes) -> tuple[Ints, Ints]:
+    def _withdrawn_and_replaced(self, retimings: Retimings) -> tuple[Ints, Ints]:
         """Return the published trips that leave their blocks, and those that lose their times."""
         withdrawn = []
         replaced: list[Ints] = [np.zeros(0, np.int64)]
@@ -165,7 +165,7 @@ class Reviser:
                 replaced.append(self._line_of(retiming).replaced)
         return np.concatenate(withdrawn), np.concatenate(replaced)
 
-    def _line_trips(self, retiming: LineChange, new_trips: Sequence[TripTable]) -> TripTable:
+    def _line_trips(self, retiming: Retiming, new_trips: Sequence[TripTable]) -> TripTable:
         """Return a line's new trips with those that keep their times, all on its vehicle type."""
         line = self._line_of(retiming)
         staying = line.kept if self._needs_new_trips(retiming) else line.at_published_times
@@ -173,25 +173,25 @@ class Reviser:
         trips["vehicle_type"] = retiming.vehicle_type
         return trips
 
-    def _needs_new_trips(self, retiming: LineChange) -> bool:
+    def _needs_new_trips(self, retiming: Retiming) -> bool:
         """Whether the line runs, and at another headway than the published one."""
         if retiming.headway_min == NOT_RUN:
             return False
         return not self._line_of(retiming).line.keeps_trips(retiming.headway_min)
 
-    def _series_gaps(self, retimings: Changes) -> list[_SeriesGap]:
+    def _series_gaps(self, retimings: Retimings) -> list[_SeriesGap]:
         return [
             _SeriesGap(retiming, series, series.gap_s(retiming.headway_min))
             for retiming in filter(self._needs_new_trips, retimings)
             for series in self._line_of(retiming).series
         ]
 
-    def _with_offsets(self, retimings: Changes) -> list[tuple[_SeriesGap, float]]:
+    def _with_offsets(self, retimings: Retimings) -> list[tuple[_SeriesGap, float]]:
         """Return each series that one period's retimings give new trips, with its chosen offset."""
         offsets_s = self.offsets(retimings)[retimings[0].offset_choice]
         return list(zip(self._series_gaps(retimings), offsets_s, strict=True))
 
-    def _find_offsets(self, retimings: Changes) -> list[tuple[float, ...]]:
+    def _find_offsets(self, retimings: Retimings) -> list[tuple[float, ...]]:
         if not (series_gaps := self._series_gaps(retimings)):
             return [()]
         _, series, gaps_s = zip(*series_gaps, strict=True)
@@ -203,7 +203,7 @@ class Reviser:
         connections = self._published.connections
         return possible_offsets(series, gaps_s, connections, self.deadheads, stagger_key)
 
-    def _line_of(self, retiming: LineChange) -> RetimableLine:
+    def _line_of(self, retiming: Retiming) -> RetimableLine:
         """Return the retimed line, with a window that includes the retiming's margins."""
         line = self.lines[retiming.period, retiming.line]
         if retiming.before_s or retiming.after_s:
@@ -230,6 +230,6 @@ def _period_lines(scenario: Scenario, published: PublishedTrips) -> list[PeriodL
     ]
 
 
-def _by_period(retimings: Changes) -> dict[int, Changes]:
+def _by_period(retimings: Retimings) -> dict[int, Retimings]:
     periods = dict.fromkeys(retiming.period for retiming in retimings)
     return {period: tuple(r for r in retimings if r.period == period) for period in periods}

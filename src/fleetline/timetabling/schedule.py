@@ -6,27 +6,27 @@ from dataclasses import replace
 import numpy as np
 
 from fleetline.model.arrays import Bools, Ints
-from fleetline.model.schedule import Blocks, Changes, Schedule
-from fleetline.model.timetable import NEW, NO_BLOCK, Timetable, Trips
+from fleetline.model.schedule import Blocks, Retimings, Schedule
+from fleetline.model.timetable import NEW, NO_BLOCK, Timetable, VehicleTrips
 from fleetline.timetabling.scheduler import Scheduler
 from fleetline.timetabling.tuning import CONTINUATION_S
 from fleetline.vehicles.numbering import vehicle_numbers
 from fleetline.vehicles.trip_table import TripTable
 
 
-def make_schedule(scheduler: Scheduler, by_line: Sequence[Changes]) -> Schedule:
+def make_schedule(scheduler: Scheduler, by_line: Sequence[Retimings]) -> Schedule:
     """Build the whole timetable, with numbered vehicles, from each two-way line's retimings."""
-    published = scheduler.today.timetable
+    published = scheduler.published.timetable
     revision, too_close = scheduler.combined_revision(by_line)
     trips, blocks = scheduler.block_builder.whole_service(revision.withdrawn, revision.added)
     vehicle = vehicle_numbers(trips, blocks, published)
     rows = _timetable_rows(published, trips, "plan", vehicle)
-    timetable = replace(published, calls=scheduler.today.calls, trips=rows)
+    timetable = replace(published, calls=scheduler.published.calls, trips=rows)
 
     is_linked = blocks.next_trip >= 0
     deadhead_before_s = np.zeros(len(trips))
     deadhead_before_s[blocks.next_trip[is_linked]] = blocks.deadhead_s[is_linked]
-    counted = scheduler.duties(by_line)
+    counted = scheduler.blocked_trips(by_line)
     warnings = []
     if len(too_close):
         in_service = trips[trips["in_service"]]
@@ -34,23 +34,25 @@ def make_schedule(scheduler: Scheduler, by_line: Sequence[Changes]) -> Schedule:
     return Schedule(
         timetable=timetable,
         deadhead_s=deadhead_before_s,
-        model=trips["template"],
+        template=trips["template"],
         reblocked=_needs_new_block_id(published, trips, blocks, vehicle, revision.withdrawn),
-        going_on=_continued(scheduler, by_line, timetable),
+        continued=_continued(scheduler, by_line, timetable),
         replaced=np.setdiff1d(revision.withdrawn, trips["published"]),
-        vehicles=max(scheduler.count.peak(counted, i) for i in range(len(scheduler.periods))),
+        vehicles=max(scheduler.counter.peak(counted, i) for i in range(len(scheduler.periods))),
         span_s=scheduler.span_s,
         warnings=warnings,
     )
 
 
-def _continued(scheduler: Scheduler, by_line: Sequence[Changes], timetable: Timetable) -> Timetable:
+def _continued(
+    scheduler: Scheduler, by_line: Sequence[Retimings], timetable: Timetable
+) -> Timetable:
     """Continue the headways after each period, unless a feed says what runs then."""
     if scheduler.periods[0].published:
         return timetable
     later = scheduler.reviser.continuation(by_line, CONTINUATION_S)
     no_blocks = np.full(len(later), NO_BLOCK)
-    rows = _timetable_rows(scheduler.today.timetable, later, "later", no_blocks)
+    rows = _timetable_rows(scheduler.published.timetable, later, "later", no_blocks)
     rows = timetable.trips.followed_by(rows)
     return replace(timetable, trips=rows.take(np.argsort(rows.start_s, kind="stable")))
 
@@ -68,11 +70,13 @@ def _needs_new_block_id(
     return needs_id
 
 
-def _timetable_rows(published: Timetable, trips: TripTable, prefix: str, vehicle: Ints) -> Trips:
+def _timetable_rows(
+    published: Timetable, trips: TripTable, prefix: str, vehicle: Ints
+) -> VehicleTrips:
     """Convert `trips` to a timetable's rows. New ones get the ids `prefix-1`, `prefix-2`, etc."""
     is_new = trips["published"] == NEW
     ids = [f"{prefix}-{number}" for number in range(1, is_new.sum() + 1)]
     columns = (trips[column][is_new] for column in ("line", "calls", "start_s", "direction"))
-    published_and_new = published.trips.followed_by(Trips.planned(ids, *columns))
+    published_and_new = published.trips.followed_by(VehicleTrips.planned(ids, *columns))
     rows = np.where(is_new, len(published.trips) + np.cumsum(is_new) - 1, trips["published"])
     return replace(published_and_new.take(rows), block=vehicle)

@@ -17,10 +17,10 @@ from fleetline.model.modes import ON_RAILS
 from fleetline.model.network import NOT_RUN
 from fleetline.model.plan import NO_TYPE, Plan
 from fleetline.model.scenario import Scenario
-from fleetline.model.schedule import Changes, LineChange
+from fleetline.model.schedule import Retiming, Retimings
 from fleetline.model.timetable import NEW
 from fleetline.timetabling import tuning
-from fleetline.timetabling.ground import line_numbers, on_common_ground
+from fleetline.timetabling.merged_network import line_numbers, merged_timetable
 from fleetline.timetabling.published_trips import PublishedTrips
 from fleetline.timetabling.published_vehicles import PublishedVehicles
 from fleetline.timetabling.revisions import Reviser, Revision
@@ -49,26 +49,26 @@ class Scheduler:
         self.span_s = periods[0].settings.period.span_s[0], periods[-1].settings.period.span_s[1]
         feed = periods[0].published
         networks = [period.network for period in periods]
-        timetable = on_common_ground(networks, feed.timetable if feed else None)
+        timetable = merged_timetable(networks, feed.timetable if feed else None)
         line_count = len(timetable.lines)
         self._line_numbers = [
             line_numbers([line.id for line in network.lines], timetable.lines)
             for network in networks
         ]
-        self.today = PublishedTrips(timetable)
-        self.reviser = Reviser(periods, self.today)
+        self.published = PublishedTrips(timetable)
+        self.reviser = Reviser(periods, self.published)
         self._published_vehicles = PublishedVehicles(periods)
-        self._published_vehicles.fill_in(self.today, self.reviser.lines)
+        self._published_vehicles.fill_in(self.published, self.reviser.lines)
 
         interlining = Interlining(periods, self._line_numbers, timetable)
         self.block_builder = BlockBuilder(
             timetable,
-            self.today.trips,
+            self.published.trips,
             interlining.group,
             self.reviser.deadheads,
             known_blocks=feed.blocks if feed else None,
         )
-        self.count = VehicleCounter(periods, self._line_numbers, line_count)
+        self.counter = VehicleCounter(periods, self._line_numbers, line_count)
         self._two_way_line = interlining.two_way_line
         self._independent_set = interlining.independent_sets(self.block_builder.published_blocks)
         self._on_rails = np.isin(timetable.modes, ON_RAILS)
@@ -78,23 +78,25 @@ class Scheduler:
                 self._is_fixed[line.number] = False
         self._effect = lru_cache(tuning.CACHED_PER_LINE * line_count)(self._find_effect)
 
-    def changes(self, plans: Sequence[Plan | None]) -> list[Changes]:
+    def retimings(self, plans: Sequence[Plan | None]) -> list[Retimings]:
         """Return each two-way line's retimings under a plan for each period.
 
         A period whose plan is None runs as published, less the lines that its tables have dropped.
         """
-        retimings: list[LineChange] = []
+        retimings: list[Retiming] = []
         for period, plan in enumerate(plans):
             if plan is not None:
-                retimings += self.changes_in(period, range(len(plan.limit)), plan)
-            dropped = line_numbers(sorted(self.periods[period].dropped), self.today.timetable.lines)
-            retimings += [LineChange(period, line, NOT_RUN, NO_TYPE) for line in dropped.tolist()]
+                retimings += self.retimings_in(period, range(len(plan.limit)), plan)
+            dropped = line_numbers(
+                sorted(self.periods[period].dropped), self.published.timetable.lines
+            )
+            retimings += [Retiming(period, line, NOT_RUN, NO_TYPE) for line in dropped.tolist()]
         by_line = defaultdict(list)
         for retiming in retimings:
             by_line[self._two_way_line[retiming.line]].append(retiming)
         return [tuple(by_line[line]) for line in sorted(by_line)]
 
-    def changes_in(self, period: int, lines: Iterable[int], services: Plan) -> Iterator[LineChange]:
+    def retimings_in(self, period: int, lines: Iterable[int], services: Plan) -> Iterator[Retiming]:
         """Yield a retiming for each of a period's `lines` that would not run as published.
 
         `services` has a row for each of those lines, in the same order.
@@ -107,21 +109,21 @@ class Scheduler:
             if not (
                 keeps_trips and self._published_vehicles.keeps_blocks(period, line, vehicle_type)
             ):
-                yield LineChange(period, numbers[line], headway_min, vehicle_type)
+                yield Retiming(period, numbers[line], headway_min, vehicle_type)
 
     @cached_property
     def published_usage(self) -> Usage:
         """What the published trips use."""
-        return self.count.usage(self.block_builder.as_published)
+        return self.counter.usage(self.block_builder.as_published)
 
-    def usage(self, by_line: Sequence[Changes]) -> Usage:
+    def usage(self, by_line: Sequence[Retimings]) -> Usage:
         """Return what the whole service uses with these retimings."""
         usage = self.published_usage
         for effect in self._effects(by_line):
             usage = usage.plus(effect.usage)
         return usage
 
-    def duties(self, by_line: Sequence[Changes]) -> BlockedTrips:
+    def blocked_trips(self, by_line: Sequence[Retimings]) -> BlockedTrips:
         """Return the whole service's trips with these retimings, in the form that is counted."""
         differences = [effect.trips for effect in self._effects(by_line)]
         return BlockedTrips.concatenate([self.block_builder.as_published, *differences])
@@ -133,11 +135,11 @@ class Scheduler:
         published trips use then, if that is more.
         """
         peaks = np.column_stack(
-            [vehicles[:, minutes].max(axis=1) for minutes in self.count.minutes]
+            [vehicles[:, minutes].max(axis=1) for minutes in self.counter.minutes]
         )
-        return self.count.most(peaks, self.published_usage.vehicles).astype(np.int64)
+        return self.counter.limit_by_minute(peaks, self.published_usage.vehicles).astype(np.int64)
 
-    def difference(self, retimings: Changes) -> tuple[BlockedTrips, bool]:
+    def difference(self, retimings: Retimings) -> tuple[BlockedTrips, bool]:
         """Return what one line's retimings add to the published trips, with no train separation.
 
         The second value is whether the new trips show their headways.
@@ -146,12 +148,12 @@ class Scheduler:
         trips = self.block_builder.difference(revision.withdrawn, revision.added)
         return trips, not revision.hidden_headways
 
-    def vehicles_added(self, retimings: Changes) -> Ints:
+    def vehicles_added(self, retimings: Retimings) -> Ints:
         """Return the vehicles, by `[pool, minute]`, that one line's retimings add by themselves."""
         trips, _ = self.difference(retimings)
-        return self.count.usage(trips).vehicles
+        return self.counter.usage(trips).vehicles
 
-    def combined_revision(self, by_line: Sequence[Changes]) -> tuple[Revision, TripTable]:
+    def combined_revision(self, by_line: Sequence[Retimings]) -> tuple[Revision, TripTable]:
         """Return all the retimings as one revision, and the trains that it cannot keep apart."""
         revisions = [self.reviser.revision(retimings) for retimings in by_line]
         withdrawn = np.concatenate([np.zeros(0, np.int64), *(r.withdrawn for r in revisions)])
@@ -169,14 +171,14 @@ class Scheduler:
     @cached_property
     def separation(self) -> Separation:
         """The rules that keep trains apart, on every track that a published or new train uses."""
-        trips = self.today.trips
+        trips = self.published.trips
         trains = trips[self._on_rails[trips["line"]] & trips["in_service"]]
         train_calls = set(trains["calls"].tolist())
         for line in self.reviser.lines.values():
             if self._on_rails[line.number]:
                 train_calls.update(int(series.sample_trips["calls"][0]) for series in line.series)
         min_gap_min = self.periods[0].settings.timetable.min_gap_min
-        return Separation(self.today.calls, train_calls, trains, min_gap_min)
+        return Separation(self.published.calls, train_calls, trains, min_gap_min)
 
     def _separate_trains(
         self, withdrawn: Ints, added: TripTable
@@ -204,17 +206,17 @@ class Scheduler:
         start_s, end_s = self.span_s
         return (trips["end_s"] > start_s - within_s) & (trips["start_s"] < end_s + within_s)
 
-    def _effects(self, by_line: Sequence[Changes]) -> list[_Effect]:
+    def _effects(self, by_line: Sequence[Retimings]) -> list[_Effect]:
         """Return the effect of each independent set of lines, which is often already cached."""
         by_set = defaultdict(list)
         for retimings in by_line:
             by_set[self._independent_set[retimings[0].line]].append(retimings)
         return [self._effect(tuple(in_set)) for in_set in by_set.values()]
 
-    def _find_effect(self, by_line: tuple[Changes, ...]) -> _Effect:
+    def _find_effect(self, by_line: tuple[Retimings, ...]) -> _Effect:
         revision, too_close = self.combined_revision(by_line)
         trips = self.block_builder.difference(revision.withdrawn, revision.added)
-        usage = self.count.usage(trips)
+        usage = self.counter.usage(trips)
         return _Effect(
             trips, Usage(usage.vehicles, usage.hours, len(too_close), revision.hidden_headways)
         )

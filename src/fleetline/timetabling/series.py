@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fleetline.model.arrays import Floats, Ints
-from fleetline.model.compass import directions
+from fleetline.model.directions import directions
 from fleetline.model.network import Pattern, Places
 from fleetline.model.timetable import Calls
 from fleetline.model.tracks import Segment

@@ -15,7 +15,7 @@ from fleetline.model.geometry import WALK_M_PER_MIN
 from fleetline.model.outcome import Outcome
 from fleetline.model.timetable import Timetable
 from fleetline.timetabling import tuning
-from fleetline.timetabling.ground import line_numbers, place_numbers
+from fleetline.timetabling.merged_network import line_numbers, place_numbers
 
 
 class LineRide(NamedTuple):

@@ -26,14 +26,14 @@ class Usage(NamedTuple):
     vehicles: Ints
     hours: float
     conflicts: int = 0  # trains that could not be kept apart from others
-    unclear: int = 0  # new headways that a reader of the timetable would not see
+    hidden_headways: int = 0  # new headways that a reader of the timetable would not see
 
     def plus(self, other: "Usage") -> "Usage":
         return Usage(
             self.vehicles + other.vehicles,
             self.hours + other.hours,
             self.conflicts + other.conflicts,
-            self.unclear + other.unclear,
+            self.hidden_headways + other.hidden_headways,
         )
 
 
@@ -151,7 +151,7 @@ class VehicleCounter:
         """Return the most vehicles that are out at once in a period."""
         return _peak(self._vehicles_out(trips, trips.sign)[:, self.minutes[period]])
 
-    def most(self, sizes: np.ndarray, today: Ints) -> Floats:
+    def limit_by_minute(self, sizes: np.ndarray, today: Ints) -> Floats:
         """Spread fleet `sizes`, by `[pool, period]`, into a limit by `[pool, minute]`.
 
         Outside the periods the limit is the nearest period's, or as many as `today` has out then.

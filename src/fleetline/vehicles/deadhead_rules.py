@@ -9,7 +9,7 @@ import numpy as np
 from fleetline.model.arrays import Floats, Ints
 from fleetline.model.timetable import Timetable
 from fleetline.vehicles.blocks import operators_blocks
-from fleetline.vehicles.deadheads import EmptyRuns, Termini
+from fleetline.vehicles.deadheads import DeadheadEstimates, Termini
 from fleetline.vehicles.trip_table import TripTable
 
 
@@ -42,7 +42,7 @@ class DeadheadRules:
     def seconds_from(self, line: int, terminus: int) -> Mapping[int, float]:
         """Return the seconds to each other terminus that a vehicle of `line` may deadhead to."""
         patterns = self._patterns.get(line) or self._published_patterns(line)
-        runs = EmptyRuns(self._timetable.places, self._timetable.modes[line], patterns)
+        runs = DeadheadEstimates(self._timetable.places, self._timetable.modes[line], patterns)
         factor = self._time_factors.get(line, 1)
         last_stops = {self._termini.of(int(stops[-1])): int(stops[-1]) for stops, _ in patterns}
         first_stops = {self._termini.of(int(stops[0])): int(stops[0]) for stops, _ in patterns}

@@ -17,7 +17,7 @@ from fleetline.model.network import Places
 DETOUR = 1.3
 
 
-class Way(Protocol):
+class PatternLike(Protocol):
     """The parts of a pattern that deadheads depend on."""
 
     @property
@@ -28,7 +28,7 @@ class Way(Protocol):
     def share(self) -> float: ...
 
 
-class EmptyRuns:
+class DeadheadEstimates:
     """Deadhead times between one line's stops: along the line either way, or by a shorter road.
 
     They are at the line's own pace, since nothing says how much faster an empty vehicle is.
@@ -109,7 +109,7 @@ class Termini:
         return self._of_stop[stop]
 
 
-def empty_minutes(places: Places, mode: str, patterns: Sequence[Way]) -> float:
+def deadhead_minutes(places: Places, mode: str, patterns: Sequence[PatternLike]) -> float:
     """Find the least deadhead minutes in a headway that balance the vehicles at every terminus."""
     ends = [(int(p.stops[0]), int(p.stops[-1]), p.share) for p in patterns]
     termini = Termini(places)
@@ -122,7 +122,7 @@ def empty_minutes(places: Places, mode: str, patterns: Sequence[Way]) -> float:
     short = {stop: -count for stop, count in surplus.items() if count < -1e-9}
     if not spare or not short:
         return 0.0
-    runs = EmptyRuns(places, mode, ((p.stops, p.minutes) for p in patterns))
+    runs = DeadheadEstimates(places, mode, ((p.stops, p.minutes) for p in patterns))
     minutes = np.array([[runs.minutes(a, b) for b in short] for a in spare])
     return _cheapest_transport(minutes, np.array([*spare.values()]), np.array([*short.values()]))
 

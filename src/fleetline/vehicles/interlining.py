@@ -31,8 +31,8 @@ class Interlining:
         for period, numbers in zip(periods, line_numbers, strict=True):
             for line, number in zip(period.network.lines, numbers.tolist(), strict=True):
                 fleets[number] = line.fleet
-                if line.mirror:
-                    return_links.append((number, int(numbers[line.mirror.line])))
+                if line.return_line:
+                    return_links.append((number, int(numbers[line.return_line.line])))
                 if line.part_of:
                     short_turn_links.append((number, timetable.lines.index(line.part_of[0])))
         self.two_way_line = self._connected(return_links)

@@ -6,10 +6,10 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
-from fleetline.model.compass import agreement
+from fleetline.model.directions import agreement
 from fleetline.model.network import NOT_RUN, Line, Pattern, Places, ReturnLine
 from fleetline.model.text import amount, listed
-from fleetline.vehicles.deadheads import empty_minutes
+from fleetline.vehicles.deadheads import deadhead_minutes
 
 
 def with_round_trips(
@@ -27,7 +27,7 @@ def with_round_trips(
     return_lines = {}
     for a, b in _two_way_pairs(lines, patterns_of, places):
         # What deadhead the two still need together is shared as they would need it alone.
-        together_min = empty_minutes(places, lines[a].mode, patterns_of[a] + patterns_of[b])
+        together_min = deadhead_minutes(places, lines[a].mode, patterns_of[a] + patterns_of[b])
         for one, other in ((a, b), (b, a)):
             empty_min[one] = together_min * alone_min[one] / (alone_min[a] + alone_min[b] or 1)
             return_lines[one] = ReturnLine(other, max(alone_min[one] - empty_min[one], 0.0))
@@ -45,7 +45,7 @@ def between_trips(places: Places, line: Line, patterns: Sequence[Pattern]) -> tu
     pace = 1.0
     if empty_min is None or line.given_empty_min is not None:
         # What was given stands, however fast that makes the return.
-        needed_min = empty_minutes(places, line.mode, patterns)
+        needed_min = deadhead_minutes(places, line.mode, patterns)
         if empty_min is None:
             empty_min = min(needed_min, standing_min)
         if needed_min:
@@ -97,7 +97,7 @@ def _deadhead_min(line: Line, patterns: Sequence[Pattern], places: Places) -> fl
         return 0.0
     if line.given_empty_min is not None:
         return line.given_empty_min
-    return empty_minutes(places, line.mode, patterns)
+    return deadhead_minutes(places, line.mode, patterns)
 
 
 def _with_round_trip(

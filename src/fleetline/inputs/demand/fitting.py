@@ -167,7 +167,7 @@ def estimate_trips(groups: Sequence[CountGroup], network: Network, table: Table)
         + (f", and misses the alightings by {amount(misfit)}." if misfit > 1e-3 * boarded else ".")
     )
     if misfit > boarded / 2:
-        table.findings.doubt(
+        table.findings.warn_of_mistake(
             f"The alightings in {table.name} do not fit its boardings, so the loads are likely "
             "wrong. Check that its directions, or its two columns, are not the other way round."
         )

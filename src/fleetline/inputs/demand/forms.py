@@ -13,7 +13,7 @@ from fleetline.inputs.demand.ridership import RIDERSHIP, read_ridership
 from fleetline.inputs.demand.selection import select_rows
 from fleetline.inputs.demand.totals import LINE_TOTALS, STOP_BOARDINGS, STOP_TOTALS, read_totals
 from fleetline.inputs.findings import Findings
-from fleetline.inputs.tables.grid import Grid, Row, Source
+from fleetline.inputs.tables.grid import Grid, Row, TableSource
 from fleetline.inputs.tables.header import Layout, table_from
 from fleetline.inputs.tables.sources import read_grid
 from fleetline.model.settings import Settings
@@ -23,7 +23,7 @@ _LAYOUTS = (PAIRS, COUNTS, STOP_TOTALS, STOP_BOARDINGS, LINE_TOTALS, RIDERSHIP)
 
 
 def read_records(
-    source: Source, places: Gazetteer | None, settings: Settings, findings: Findings
+    source: TableSource, places: Gazetteer | None, settings: Settings, findings: Findings
 ) -> Records | TotalRecords:
     """Read the demand in whichever form it has: pairs, a matrix, OMX, counts or totals.
 

@@ -10,7 +10,7 @@ import polars as pl
 from fleetline.errors import InputError
 from fleetline.inputs.demand.names import match_by_spelling, nearest_names
 from fleetline.inputs.findings import Findings
-from fleetline.inputs.tables.grid import Source
+from fleetline.inputs.tables.grid import TableSource
 from fleetline.inputs.tables.header import Layout, table_from
 from fleetline.inputs.tables.ids import as_number, by_number, same_but_for_zeros, zeros_warning
 from fleetline.inputs.tables.sources import read_grid
@@ -40,7 +40,7 @@ class Gazetteer:
         network: Network,
         stops: pl.DataFrame,
         kind: str,
-        aliases: Source | None,
+        aliases: TableSource | None,
         findings: Findings,
     ) -> None:
         self.network = network
@@ -241,7 +241,7 @@ class Gazetteer:
 
 
 def read_aliases(
-    source: Source, known: Collection[str], findings: Findings
+    source: TableSource, known: Collection[str], findings: Findings
 ) -> dict[str, list[str]]:
     """Read the places that each alias stands for, from a table of two columns.
 

@@ -54,7 +54,7 @@ def warn_of_repeats(table: Table, amounts: Collection[str], what: str) -> None:
         )
         if not is_measurement and keys.with_columns(cells).n_unique() > distinct:
             remedy = f'Keep some with demand.where = {{ "{title}" = "{categories[0]}" }}.'
-            table.findings.doubt(
+            table.findings.warn_of_mistake(
                 f"{table.name}: {what} repeat with different values in the column {title!r} "
                 f"({listed(map(repr, categories), 4)}), and are being added up. {remedy}"
             )

@@ -143,7 +143,7 @@ class Feed:
 
     def grid(self, role: str) -> Grid | None:
         """Return the cells of one file, or None if it is absent or blank."""
-        return self.findings.once(
+        return self.findings.cached(
             (self.name, role), lambda findings: self._read_grid(role, findings)
         )
 

@@ -22,7 +22,7 @@ from fleetline.inputs.network_tables import (
     read_walks,
 )
 from fleetline.inputs.tables.frames import from_frame
-from fleetline.inputs.tables.grid import Source
+from fleetline.inputs.tables.grid import TableSource
 from fleetline.inputs.tables.header import read_table
 from fleetline.model.modes import GUESSED_CAPACITY
 from fleetline.model.settings import Settings
@@ -92,7 +92,7 @@ def _check_feeds_run(
 
 
 def feed_tables(
-    feed: FeedNetwork, sources: Mapping[str, Source], settings: Settings, findings: Findings
+    feed: FeedNetwork, sources: Mapping[str, TableSource], settings: Settings, findings: Findings
 ) -> NetworkTables:
     """Combine a feed's tables with the user's.
 
@@ -107,7 +107,9 @@ def feed_tables(
     lines, walks, transfers = tables.lines, tables.walks, tables.transfers
     if "lines" in sources:
         routes = {*lines["line"], *feed.idle_lines}
-        table = read_table(sources["lines"], LINES, findings, routes).with_zeros("line", routes)
+        table = read_table(sources["lines"], LINES, findings, routes).with_leading_zeros(
+            "line", routes
+        )
         ids = table.reference("line", routes, "the feed's routes")
         if idle := [line for line in ids if line in feed.idle_lines]:
             findings.warn(

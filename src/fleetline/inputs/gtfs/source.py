@@ -33,7 +33,7 @@ def study_service(settings: Settings, span_s: tuple[int, int], findings: Finding
     """Read the service from before `span_s` to the end of the day, once for all periods."""
     network = _feed_settings(settings)
     key = network.feeds, network.date, network.exclude, network.fixed, network.join, span_s
-    return findings.once(
+    return findings.cached(
         key,
         lambda feed_findings: read_service(
             network.feeds, network, span_s, feed_findings, to_the_end=True
@@ -58,7 +58,9 @@ def read_source(scenario: Scenario) -> Source | None:
     return Source(service.date, service.timetable, service.runs, feeds)
 
 
-def read_other(names: Sequence[str], periods: Sequence[Scenario], findings: Findings) -> Timetable:
+def read_other_feeds(
+    names: Sequence[str], periods: Sequence[Scenario], findings: Findings
+) -> Timetable:
     """Read feeds that the scenario does not name, on its date, with their walks and transfers."""
     network = _feed_settings(periods[0].settings)
     span_s = _span_s(periods)

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from fleetline.model.compass import goes_on
+from fleetline.model.directions import goes_on
 from fleetline.model.network import Places
 from fleetline.model.timetable import BY_CALL, Calls
 

@@ -11,7 +11,7 @@ from fleetline.inputs.gtfs.through_running import Chain, join_calls, through_rid
 from fleetline.inputs.network import indices
 from fleetline.model.network import Places
 from fleetline.model.text import counted, listed, natural_order
-from fleetline.model.timetable import NO_BLOCK, Calls, Timetable, Trips
+from fleetline.model.timetable import NO_BLOCK, Calls, Timetable, VehicleTrips
 
 # Feeds round their times, so two trips of one vehicle may seem to overlap by this much.
 _ROUNDING_S = 60
@@ -60,7 +60,7 @@ def build_timetable(
         tuple(lines),
         tuple(routes.unique("line", keep="first").sort(number)["mode"]),
         call_lists,
-        Trips(
+        VehicleTrips(
             id=trips["trip_id"].to_numpy(),
             line=trips["number"].to_numpy(),
             calls=trips["calls"].to_numpy(),

@@ -13,8 +13,8 @@ import numpy as np
 
 from fleetline.inputs.lines.patterns import PatternTrips
 from fleetline.inputs.lines.steady import steady_count
-from fleetline.model.compass import directions
-from fleetline.model.timetable import Timetable, Trips
+from fleetline.model.directions import directions
+from fleetline.model.timetable import Timetable, VehicleTrips
 from fleetline.model.tracks import Segment
 
 _WINDOW_TOLERANCE_S = 60  # A window that ends at 08:59 covers a period that ends at 09:00.
@@ -56,7 +56,7 @@ class _DirectionCounts:
     """
 
     def __init__(
-        self, patterns: Sequence[PatternTrips], trips: Trips, span_s: tuple[int, int]
+        self, patterns: Sequence[PatternTrips], trips: VehicleTrips, span_s: tuple[int, int]
     ) -> None:
         self._span_s = span_s
         self._serving: dict[Segment, list[PatternTrips]] = defaultdict(list)
@@ -118,7 +118,7 @@ def _rough_count(pattern: PatternTrips, span_s: tuple[int, int]) -> float:
     return float(max(shares.sum(), (shares >= 0.5).sum()))
 
 
-def _stated_count(pattern: PatternTrips, trips: Trips, span_s: tuple[int, int]) -> float:
+def _stated_count(pattern: PatternTrips, trips: VehicleTrips, span_s: tuple[int, int]) -> float:
     """Count by the headways in frequencies.txt whose windows cover the period, or return 0."""
     start_s, end_s = span_s
     inner_start_s, inner_end_s = start_s + _WINDOW_TOLERANCE_S, end_s - _WINDOW_TOLERANCE_S

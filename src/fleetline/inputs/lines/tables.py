@@ -17,7 +17,7 @@ from fleetline.inputs.lines.patterns import NOT_COUPLED, PatternTrips, patterns_
 from fleetline.inputs.lines.published import as_published
 from fleetline.inputs.lines.turnarounds import Turnarounds
 from fleetline.model.arrays import Floats, Ints
-from fleetline.model.compass import directions
+from fleetline.model.directions import directions
 from fleetline.model.network import Pattern, PublishedLine
 from fleetline.model.settings import Period
 from fleetline.model.timetable import Timetable
@@ -140,7 +140,6 @@ def _named_patterns(
         counts[direction] += 1
         pattern = Pattern(
             line=trips.line,
-            signed_as=trips.line,
             id=f"{'out' if direction == '0' else 'back'}{counts[direction]}",
             direction=direction,
             share=mean.share,

@@ -8,7 +8,7 @@ import numpy as np
 
 from fleetline.model.arrays import Bools
 from fleetline.model.timetable import NO_BLOCK, Timetable
-from fleetline.vehicles.deadheads import Way, empty_minutes
+from fleetline.vehicles.deadheads import PatternLike, deadhead_minutes
 from fleetline.vehicles.trip_table import operators_gaps_s
 
 # Departures are in whole seconds, so a headway may read slightly short of the true one.
@@ -41,7 +41,7 @@ class Turnarounds:
                 self._layovers_min[line][end].append(max(gaps_s[trip], 0.0) / 60)
 
     def of(
-        self, line: int, headway_min: float, patterns: Sequence[Way]
+        self, line: int, headway_min: float, patterns: Sequence[PatternLike]
     ) -> tuple[float | None, float | None]:
         """Return a line's layover and its deadhead per cycle, or None if the blocks add nothing.
 
@@ -57,7 +57,7 @@ class Turnarounds:
             return layover_min, None
         running_min = sum(p.share * float(p.minutes.sum()) for p in patterns)
         trips_per_cycle = sum(p.share for p in patterns)
-        deadhead_min = empty_minutes(timetable.places, timetable.modes[line], patterns)
+        deadhead_min = deadhead_minutes(timetable.places, timetable.modes[line], patterns)
 
         spare_min = self._peak_vehicles(of_line) * headway_min - running_min
         if deadhead_min <= spare_min:  # Otherwise the vehicles return on another line, or later.

@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 
 import polars as pl
 
-Source: TypeAlias = Any  # a path, a Polars or pandas frame, or a grid
+TableSource: TypeAlias = Any  # a path, a Polars or pandas frame, or a grid
 Row: TypeAlias = Sequence[str | None]
 HeaderScore: TypeAlias = Callable[[Row], float]
 

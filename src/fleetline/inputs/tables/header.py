@@ -9,7 +9,7 @@ import polars as pl
 
 from fleetline.errors import InputError
 from fleetline.inputs.findings import Findings
-from fleetline.inputs.tables.grid import TOTAL, Grid, Row, Source
+from fleetline.inputs.tables.grid import TOTAL, Grid, Row, TableSource
 from fleetline.inputs.tables.sources import read_grid
 from fleetline.inputs.tables.table import Table
 from fleetline.model.text import counted, listed, suggest
@@ -103,7 +103,7 @@ def _without_merged_repeats(row: Row) -> Row:
 
 
 def read_table(
-    source: Source, layout: Layout, findings: Findings, ids: Collection[str] = ()
+    source: TableSource, layout: Layout, findings: Findings, ids: Collection[str] = ()
 ) -> Table:
     """Read one of the user's tables, and warn of any column that goes unused."""
     table = table_from(

@@ -14,7 +14,7 @@ from fleetline.inputs import limits
 from fleetline.inputs.findings import Findings, read_bytes
 from fleetline.inputs.tables.delimited import from_text
 from fleetline.inputs.tables.frames import from_frame, from_parquet
-from fleetline.inputs.tables.grid import Grid, HeaderScore, Source
+from fleetline.inputs.tables.grid import Grid, HeaderScore, TableSource
 from fleetline.inputs.tables.workbook import from_workbook
 from fleetline.model.text import listed
 
@@ -28,7 +28,7 @@ _TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx", ".xls", ".ods", ".parquet")
 
 
 def read_grid(
-    source: Source,
+    source: TableSource,
     role: str,
     findings: Findings,
     score: HeaderScore,
@@ -45,7 +45,9 @@ def read_grid(
     if not isinstance(source, str | Path):
         return from_frame(source, f"the {role} frame")
     key = source, role, sheet, *titles
-    return findings.once(key, lambda file_findings: _from_file(source, file_findings, score, sheet))
+    return findings.cached(
+        key, lambda file_findings: _from_file(source, file_findings, score, sheet)
+    )
 
 
 def _from_file(

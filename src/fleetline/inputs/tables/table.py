@@ -57,7 +57,7 @@ class Table:
             self, cells=self.cells.filter(keep), rows=self.rows.filter(keep), stored=stored
         )
 
-    def with_zeros(
+    def with_leading_zeros(
         self, column: str, known: Collection[str], *, only_padding: bool = False
     ) -> Self:
         """Return the table with ids corrected that differ from a `known` one in leading zeros.
@@ -119,7 +119,7 @@ class Table:
         self, column: str, known: Collection[str], where: str, *, required: bool = True
     ) -> pl.Series:
         """Read ids that must be among `known`. `where` tells the user where those are defined."""
-        ids = self.with_zeros(column, known).text(column, required=required)
+        ids = self.with_leading_zeros(column, known).text(column, required=required)
         self.report(
             ~ids.is_in(list(known)) if known else ids.is_not_null(),
             column,

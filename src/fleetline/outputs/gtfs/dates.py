@@ -12,7 +12,7 @@ from fleetline.model.source import Source
 from fleetline.model.text import listed
 
 
-def dates_of(
+def export_dates(
     source: Source, settings: TimetableSettings, lines: Collection[str], start_s: float
 ) -> list[dt.date]:
     """Return the dates on which the new timetable runs, and refuse any unlike the scenario's.

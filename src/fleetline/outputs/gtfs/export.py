@@ -13,7 +13,7 @@ from fleetline.model.schedule import Schedule
 from fleetline.model.source import Source
 from fleetline.model.text import counted, listed
 from fleetline.outputs.gtfs.block_ids import BlockIds
-from fleetline.outputs.gtfs.dates import dates_of
+from fleetline.outputs.gtfs.dates import export_dates
 from fleetline.outputs.gtfs.edited_feed import EditedFeed
 from fleetline.outputs.gtfs.new_feed import write_new_feed
 from fleetline.outputs.gtfs.new_trips import NewTrips
@@ -97,4 +97,4 @@ def _dates(
     """Return the dates on which the exported timetable replaces the published one."""
     lines = {line.id for period in periods for line in period.network.lines if not line.fixed}
     settings = periods[0].settings
-    return dates_of(source, settings.timetable, lines.union(changed), settings.period.span_s[0])
+    return export_dates(source, settings.timetable, lines.union(changed), settings.period.span_s[0])

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fleetline.model.clock import parse_clock
-from fleetline.model.compass import agreement
+from fleetline.model.directions import agreement
 from fleetline.model.network import Line
 from fleetline.model.schedule import Schedule
 from fleetline.model.source import Source
@@ -83,7 +83,7 @@ class NewTrips:
         for trip in np.flatnonzero(trips.published == NEW).tolist():
             line = self._timetable.lines[trips.line[trip]]
             calls = self._timetable.calls[trips.calls[trip]]
-            if template := self._published.get(int(self._schedule.model[trip])):
+            if template := self._published.get(int(self._schedule.template[trip])):
                 names[trip] = self._copy(template, trip, calls)
             elif templates := self._templates[line].get(tuple(calls.stops.tolist())):
                 nearest = min(templates, key=lambda other: abs(other.start_s - trips.start_s[trip]))

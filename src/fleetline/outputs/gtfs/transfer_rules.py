@@ -84,7 +84,7 @@ class _ScheduledTrips:
         self._planned = schedule.timetable
         self._today = source.timetable
         self._names = names
-        self._model = schedule.model
+        self._model = schedule.template
         self.replaced = set(schedule.replaced.tolist())
         self._parts: dict[int, list[str]] = defaultdict(list)
         self.published: dict[str, tuple[int, int]] = {}  # by id, its ride and its part in that

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from fleetline.model.arrays import Ints, sum_by
-from fleetline.model.compass import places_along
+from fleetline.model.directions import positions_along
 from fleetline.model.followed import REFUSALS
 from fleetline.model.timetable import Calls
 from fleetline.outputs.following import FollowedTables
@@ -84,7 +84,9 @@ def _directions(patterns: Sequence[Calls], names: Sequence[str]) -> list[dict[st
                 {
                     "stops": [names[stop] for stop in calls.stops],
                     "along": along.round(3).tolist(),
-                    "at": [places_along(calls.stops.tolist(), other.stops) for other in patterns],
+                    "at": [
+                        positions_along(calls.stops.tolist(), other.stops) for other in patterns
+                    ],
                 }
             )
     return directions

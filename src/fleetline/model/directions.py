@@ -42,7 +42,7 @@ def agreement(places: Places, stops: Ints, other: Ints) -> int:
     return int(np.sign(np.diff([position[s] for s in stations if s in position])).sum())
 
 
-def places_along(way: list[int], stops: Ints) -> list[int]:
+def positions_along(way: list[int], stops: Ints) -> list[int]:
     """Return the position of each stop along `way`, matched in order; -1 if it is not on it."""
     positions = []
     passed = 0

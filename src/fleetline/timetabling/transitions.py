@@ -15,7 +15,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from fleetline.model.arrays import Ints
-from fleetline.model.schedule import Changes, LineChange
+from fleetline.model.schedule import Retiming, Retimings
 from fleetline.timetabling.scheduler import Scheduler
 from fleetline.timetabling.tuning import CACHED_PER_LINE, MARGINS_S, MIN_GAP_FOR_MARGINS_S
 
@@ -26,7 +26,7 @@ class _Boundary(NamedTuple):
     """The start or the end of a period, where there is room for a margin."""
 
     period: int
-    field: str  # of a `LineChange`, which holds the margin
+    field: str  # of a `Retiming`, which holds the margin
     widest_span_s: tuple[int, int]
 
 
@@ -35,24 +35,24 @@ _LineBoundary: TypeAlias = tuple[int, _Boundary]
 _Margins: TypeAlias = dict[_LineBoundary, int]
 
 
-class Edges:
-    """Chooses margins. `eased` returns a plan's retimings with them, and caches the answer."""
+class Transitions:
+    """Chooses margins. `with_margins` adds them to a plan's retimings, and caches the answer."""
 
     def __init__(self, scheduler: Scheduler) -> None:
         self._scheduler = scheduler
         self._boundaries = _boundaries([p.settings.period.span_s for p in scheduler.periods])
-        options = CACHED_PER_LINE * len(scheduler.today.timetable.lines)
+        options = CACHED_PER_LINE * len(scheduler.published.timetable.lines)
         cache_size = options * len(MARGINS_S) * len(self._boundaries)
         self._vehicles_added = lru_cache(cache_size)(scheduler.vehicles_added)
-        self.eased = lru_cache(CACHED_PER_LINE)(self._add_margins)
+        self.with_margins = lru_cache(CACHED_PER_LINE)(self._add_margins)
 
-    def widest(self, retimings: Changes) -> Changes:
+    def with_widest_margins(self, retimings: Retimings) -> Retimings:
         """Return one line's retimings with the widest margin at every boundary."""
         for boundary in self._boundaries:
             retimings = self._with_margin(retimings, boundary, _WIDEST_S)
         return retimings
 
-    def _add_margins(self, by_line: tuple[Changes, ...]) -> list[Changes]:
+    def _add_margins(self, by_line: tuple[Retimings, ...]) -> list[Retimings]:
         """Return the retimings with the margins that leave the least excess of vehicles.
 
         Lines that the plan thins start with the widest margins, which frees their vehicles longest.
@@ -78,7 +78,7 @@ class Edges:
 
     def _choose(
         self,
-        by_line: Sequence[Changes],
+        by_line: Sequence[Retimings],
         margins: _Margins,
         keys: Sequence[_LineBoundary],
         vehicles: Ints,
@@ -101,29 +101,29 @@ class Edges:
                     break
             _, margins[line, boundary], over = min(tried)
 
-    def _excess(self, by_line: Sequence[Changes]) -> int:
+    def _excess(self, by_line: Sequence[Retimings]) -> int:
         """Return the vehicle-minutes above both the published service and the period's peak."""
         vehicles = self._scheduler.usage(by_line).vehicles
         return int(np.maximum(vehicles - self._scheduler.implied_fleet(vehicles), 0).sum())
 
-    def _applied(self, by_line: Sequence[Changes], margins: _Margins) -> list[Changes]:
+    def _applied(self, by_line: Sequence[Retimings], margins: _Margins) -> list[Retimings]:
         applied = list(by_line)
         for (line, boundary), margin_s in margins.items():
             applied[line] = self._with_margin(applied[line], boundary, margin_s)
         return applied
 
-    def _with_margin(self, retimings: Changes, boundary: _Boundary, margin_s: int) -> Changes:
+    def _with_margin(self, retimings: Retimings, boundary: _Boundary, margin_s: int) -> Retimings:
         return tuple(
             r._replace(**{boundary.field: margin_s}) if self._may_have_margin(r, boundary) else r
             for r in retimings
         )
 
-    def _may_have_margin(self, retiming: LineChange, boundary: _Boundary) -> bool:
+    def _may_have_margin(self, retiming: Retiming, boundary: _Boundary) -> bool:
         """A headway that the scenario itself asks for holds in its period only."""
         reviser = self._scheduler.reviser
         return retiming.period == boundary.period and reviser.is_planned_headway(retiming)
 
-    def _is_thinned(self, retimings: Changes, boundary: _Boundary) -> bool:
+    def _is_thinned(self, retimings: Retimings, boundary: _Boundary) -> bool:
         """Whether the line's new headway is longer than every published gap beyond a boundary."""
         return all(
             series.is_thinned(retiming.headway_min, *boundary.widest_span_s)

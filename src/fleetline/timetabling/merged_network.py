@@ -15,10 +15,10 @@ from fleetline.model.arrays import Ints
 from fleetline.model.network import ANY_LINE, Network, Places, Transfer, Walks
 from fleetline.model.scenario import Scenario
 from fleetline.model.text import natural_order
-from fleetline.model.timetable import Timetable, Trips
+from fleetline.model.timetable import Timetable, VehicleTrips
 
 
-def on_common_ground(networks: Sequence[Network], feed: Timetable | None) -> Timetable:
+def merged_timetable(networks: Sequence[Network], feed: Timetable | None) -> Timetable:
     """Return a timetable with all the places and lines, and the feed's trips if there is a feed."""
     sources: list[Network | Timetable] = list(networks)
     modes: dict[str, str] = {}
@@ -35,7 +35,7 @@ def on_common_ground(networks: Sequence[Network], feed: Timetable | None) -> Tim
     else:
         empty = np.zeros(0, np.int64)
         all_calls = []
-        trips = Trips.planned([], empty, empty, np.zeros(0), empty)
+        trips = VehicleTrips.planned([], empty, empty, np.zeros(0), empty)
     return Timetable(
         places=places,
         lines=lines,
@@ -47,7 +47,7 @@ def on_common_ground(networks: Sequence[Network], feed: Timetable | None) -> Tim
     )
 
 
-def demand_among(periods: Sequence[Scenario], places: Places) -> tuple[list[demand.Slice], int]:
+def merged_demand(periods: Sequence[Scenario], places: Places) -> tuple[list[demand.Slice], int]:
     """Return all periods' demand slices renumbered to `places`, and the number of their cohorts.
 
     Each period's cohorts are numbered after the previous one's, and all take the first one's dates.
