@@ -54,9 +54,7 @@ def by_round_trips(scenario: Scenario, plan: Plan) -> Resources:
         first_s=unknown,
         last_s=unknown,
     )
-    costs = (
-        plan.vehicles * plan.vehicle_cost + scenario.settings.costs.vehicle_km * lines.vehicle_km
-    )
+    costs = _priced(scenario, plan, lines.vehicle_km)
     return Resources(
         vehicles=int(plan.vehicles.sum()),
         fixed_vehicles=int(plan.vehicles[[line.fixed for line in network.lines]].sum()),
@@ -72,10 +70,15 @@ def running_costs(scenario: Scenario, line: Ints, services: Plan) -> Floats:
     """Return what each service costs to run by the paper's count. `line` says whose each is."""
     km = np.array([each.round_trip_km for each in scenario.network.lines])[line]
     km *= scenario.settings.period.minutes / services.headway_min
-    costs: Floats = (
-        services.vehicles * services.vehicle_cost + scenario.settings.costs.vehicle_km * km
-    )
-    return costs
+    return _priced(scenario, services, km)
+
+
+def _priced(scenario: Scenario, services: Plan, km: Floats) -> Floats:
+    """Price services whose vehicles are out all through the period."""
+    costs = scenario.settings.costs
+    hours = scenario.settings.period.minutes / 60
+    a_vehicle = services.vehicle_cost + costs.vehicle_hour * hours
+    return np.asarray(services.vehicles * a_vehicle + costs.vehicle_km * km)
 
 
 def change_costs(scenario: Scenario, line: Ints, services: Plan) -> Floats:

@@ -128,6 +128,8 @@ class DemandSettings(Section):
     )
     where: dict[str, Cells] = Field(default_factory=dict)
     scale: Number = 1
+    days: Annotated[Positive, Field(le=3_660)] | None = None
+    elasticity: Annotated[float, Field(ge=-5, le=0)] = -1
     date: Date | None = None
     dates: Dates = ()
     mean: bool = False
@@ -223,6 +225,7 @@ class Costs(Section):
     vehicle: Number = 0.001
     refusal: Number = 0
     passenger_hour: Number = 0
+    vehicle_hour: Number = 0
     vehicle_km: Number = 0
     change: Number = 0
     days_a_year: Annotated[Positive, Field(le=366)] | None = None

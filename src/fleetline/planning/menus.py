@@ -68,6 +68,7 @@ def menu_of(joint: JointPlan, period: int, fleet: float, progress: Progress) -> 
     costs = (todays[options.line] + added) * services.vehicle_cost
     changing = options.summed(change_costs(scenario, parts.line, parts.services))
     costs += scenario.settings.costs.vehicle_km * km + changing
+    costs += scenario.settings.costs.vehicle_hour * hours
     differences = Differences(vehicles[is_offered], hours[is_offered], is_published[is_offered])
     return Menu(period, replace(options, costs=costs).only(is_offered), differences)
 

@@ -108,14 +108,15 @@ class VehicleCounter:
             first_s=first_s[numbers],
             last_s=last_s[numbers],
         )
-        km_cost = self._periods[period].settings.costs.vehicle_km * float(km.sum())
+        costs = self._periods[period].settings.costs
+        use_cost = costs.vehicle_km * float(km.sum()) + costs.vehicle_hour * float(hours.sum())
         return Resources(
             vehicles=_peak(out),
             fixed_vehicles=_peak(out) - _peak(out[self._draws_on[0]]),
             vehicle_km=float(km.sum()),
             vehicle_hours=float(hours.sum()),
             running_hours=float(running_hours.sum()),
-            running_cost=self._vehicle_cost(out, period, plan) + km_cost,
+            running_cost=self._vehicle_cost(out, period, plan) + use_cost,
             lines=lines,
         )
 
