@@ -1,4 +1,4 @@
-"""SavedResult results side by side."""
+"""Stored results side by side."""
 
 import shutil
 from pathlib import Path
