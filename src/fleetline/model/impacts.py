@@ -1,4 +1,4 @@
-"""Who is better off than today, and who is worse off."""
+"""Who is better off than today, who is worse off, and how many riders that gains or loses."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -7,6 +7,10 @@ from fleetline.model.arrays import Floats
 
 # Trips that lose their path are among the losers. They and those that gain one add no minutes.
 IMPACTS = ("trips", "winners", "losers", "lost_paths", "minutes_gained", "minutes_lost")
+# Each estimate is made at `demand.elasticity`, at half of it, and at one and a half times it.
+ELASTICITY_FACTORS = (1.0, 0.5, 1.5)
+RIDERS_CHANGES = ("riders_change", "riders_change_at_half", "riders_change_at_one_and_a_half")
+REVENUE_CHANGES = ("revenue_change", "revenue_change_at_half", "revenue_change_at_one_and_a_half")
 
 
 class Journeys(NamedTuple):
@@ -23,6 +27,14 @@ class Impacts:
     by_origin: Floats
     by_group: Floats
     by_line: Floats  # in boardings: losers where they ride today, and the others where they will
+    by_time: Floats  # by the slices of one day
+    riders_change: float  # the trips gained, less those lost
+    riders_change_at_half: float
+    riders_change_at_one_and_a_half: float
+    revenue_change: float  # the fares of those trips
+    revenue_change_at_half: float
+    revenue_change_at_one_and_a_half: float
+    new_paths: float  # the trips that have no path today and gain one, which the estimates omit
 
     @property
     def totals(self) -> dict[str, float]:

@@ -1,24 +1,35 @@
 """Find who gains and who loses, by each trip's perceived minutes on its best strategy today and
-under another service."""
+under another service, and estimate the riders that this gains or loses."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
+from fleetline.assignment.assigner import Assigner
 from fleetline.assignment.captives import Captives
 from fleetline.assignment.paths import Paths, Routing, routings
 from fleetline.assignment.sums import prices
 from fleetline.model.arrays import Floats, sum_by
-from fleetline.model.demand import Trips
+from fleetline.model.demand import Demand, Trips
 from fleetline.model.flows import Flows
-from fleetline.model.impacts import IMPACTS, Impacts, Journeys
+from fleetline.model.impacts import (
+    ELASTICITY_FACTORS,
+    IMPACTS,
+    REVENUE_CHANGES,
+    RIDERS_CHANGES,
+    Impacts,
+    Journeys,
+)
 from fleetline.model.outcome import Outcome
+from fleetline.model.scenario import Scenario
 
 _FELT_MIN = 1.0  # A smaller change makes a trip neither a winner nor a loser.
 # A trip that loses its path costs this many times its minutes. Its absence can save others up to
 # twice its own minutes in crowding, and cutting a line must not pay for that reason.
 _LOST_JOURNEYS = 3
+_SHORTEST_MIN = 1.0  # No journey counts as shorter, so that a ratio of minutes stays finite.
 _OF_LOSERS = ("losers", "lost_paths", "minutes_lost")
 
 
@@ -26,7 +37,7 @@ class _Strategies:
     """How some trips go under one slice's flows."""
 
     def __init__(self, routing: Routing, flows: Flows, trips: Trips, cohorts: int) -> None:
-        supply = routing.loaded(flows)
+        self._supply = supply = routing.loaded(flows)
         self.routing = routing
         self.paths = Paths(routing, supply, trips)
         self._captives = Captives(routing.network, routing.graph, trips, cohorts)
@@ -35,6 +46,21 @@ class _Strategies:
         self.minutes = np.where(self._is_free, self.paths.minutes, on_their_line)
         has_path = np.isfinite(self.minutes)
         self.journeys = Journeys(np.where(has_path, self.minutes, 0.0), has_path.astype(np.float64))
+
+    @cached_property
+    def boardings(self) -> Floats:
+        """The expected boardings of one trip of each pair."""
+        free = self.paths.sums(prices(self.routing.graph, board=1))
+        return np.where(self._is_free, free, 1.0)
+
+    @cached_property
+    def km(self) -> Floats:
+        """The expected km that one trip of each pair rides."""
+        km = self.routing.network.segments.km
+        free = self.paths.sums(prices(self.routing.graph, ride=km))
+        # With km for minutes, and no time to wait or board, a captive's minutes are their km.
+        in_km = self._supply._replace(ride_min=km, wait_factor=0.0, penalty_min=0.0)
+        return np.where(self._is_free, free, self._captives.minutes(in_km, len(free)))
 
     def boardings_by_line(self, per_hour: Floats, lines: int) -> Floats:
         """Load some of the trips, and return their boardings on each line."""
@@ -51,7 +77,7 @@ def against_today(
     """Compare an outcome with today's. It comes back with the cost of trips that lose their path.
 
     Where passengers were `followed`, through today's timetable and through the outcome's, those
-    journeys say who gains and who loses.
+    journeys say who gains and who loses. Riders gained and lost always come from the strategies.
     """
     network, demand = outcome.scenario.network, outcome.scenario.demand
     places, lines = len(network.places), len(network.lines)
@@ -60,18 +86,29 @@ def against_today(
     new_routings = routings(outcome.scenario, outcome.plan, demand.parts.values())
     slice_of = {time_slice.trips: i for i, time_slice in enumerate(demand.slices)}
     by_origin, by_cohort, by_line = (np.zeros((len(IMPACTS), n)) for n in (places, cohorts, lines))
-    lost_paths = {}
+    lost_paths, totals_per_hour = {}, {}
+    unchanged_flows = _todays_flows_under(demand, today)
+    riders, revenue = np.zeros((2, len(ELASTICITY_FACTORS)))
+    new_paths = 0.0
     for trips, hours in demand.hours_by_trips.items():
         part, number = demand.parts[trips], slice_of[trips]
         was = _Strategies(todays_routings[part], today.flows[number], trips, cohorts)
         now = _Strategies(new_routings[part], outcome.flows[number], trips, cohorts)
         rows = _impacts_on_one_trip(was.journeys, now.journeys) * trips.per_hour
         lost_paths[trips] = _cost_of_lost(today, was, trips, rows[IMPACTS.index("lost_paths")])
+        unchanged = was
+        if unchanged_flows is not today.flows:
+            unchanged = _Strategies(todays_routings[part], unchanged_flows[number], trips, cohorts)
+        gained, fares = _riders_gained(outcome.scenario, trips, unchanged, now)
+        riders += hours * gained
+        revenue += hours * fares
+        new_paths += hours * float(trips.per_hour[now.journeys.made > was.journeys.made].sum())
         if followed:
             # Those whose line is cut could wait for it until the period ends, which is no journey.
             todays, planned = followed[trips]
             made = np.where(now.journeys.made >= was.journeys.made, planned.made, 0.0)
             rows = _impacts_on_one_trip(todays, planned._replace(made=made)) * trips.per_hour
+        totals_per_hour[trips] = rows.sum(axis=1)
         for i, (name, per_hour) in enumerate(zip(IMPACTS, rows, strict=True)):
             by_origin[i] += hours * sum_by(trips.origin, per_hour, places)
             by_cohort[i] += hours * sum_by(trips.cohort, per_hour, cohorts)
@@ -81,7 +118,56 @@ def against_today(
     boardings = outcome.total(lambda flows, _: flows.boarding)
     by_line[IMPACTS.index("trips")] = sum_by(network.segments.line, boardings, lines)
     priced = replace(outcome, lost_paths=[lost_paths[s.trips] for s in demand.slices])
-    return priced, Impacts(by_origin, by_cohort @ demand.group_shares, by_line)
+    by_slice = np.array([totals_per_hour[s.trips] for s in demand.slices]).T * demand.hours
+    return priced, Impacts(
+        by_origin=by_origin,
+        by_group=by_cohort @ demand.group_shares,
+        by_line=by_line,
+        by_time=by_slice.reshape(len(IMPACTS), len(demand.dates), -1).sum(axis=1),
+        **dict(zip(RIDERS_CHANGES, riders.tolist(), strict=True)),
+        **dict(zip(REVENUE_CHANGES, revenue.tolist(), strict=True)),
+        new_paths=new_paths,
+    )
+
+
+def _todays_flows_under(demand: Demand, today: Outcome) -> Sequence[Flows]:
+    """Return the flows of today's service if it had to carry `demand`.
+
+    A change that scales the demand alters the crowding. Measured from these flows, that is not
+    mistaken for a better or a worse service.
+    """
+    slices = zip(demand.slices, today.scenario.demand.slices, strict=True)
+    is_same = all(np.array_equal(new.trips.per_hour, old.trips.per_hour) for new, old in slices)
+    if is_same or today.scenario.settings.assignment.crowding == "none":
+        return today.flows
+    return Assigner(replace(today.scenario, demand=demand)).assign(today.plan, settle=True)[0]
+
+
+def _riders_gained(
+    scenario: Scenario, trips: Trips, was: _Strategies, now: _Strategies
+) -> tuple[Floats, Floats]:
+    """Estimate the trips gained in an hour and their fares, at each of `ELASTICITY_FACTORS`.
+
+    A trip that loses its path is lost at any elasticity, since it cannot be made. One that gains a
+    path adds nothing, since it has no minutes today from which to measure a response.
+    """
+    had_path, has_path = was.journeys.made > 0, now.journeys.made > 0
+    was_min, now_min = (np.maximum(s.journeys.minutes, _SHORTEST_MIN) for s in (was, now))
+    elasticities = scenario.settings.demand.elasticity * np.array(ELASTICITY_FACTORS)
+    growth = np.where(has_path, (now_min / was_min) ** elasticities[:, None] - 1, -1.0)
+    gained = np.where(had_path, growth, 0.0) * trips.per_hour
+    # Those who leave take today's fare with them, and those who come pay for the new journey.
+    base, per_km = _tariff(scenario, trips)
+    was_fare, now_fare = (s.boardings * base + s.km * per_km for s in (was, now))
+    fares = gained * np.where(gained < 0, was_fare, now_fare)
+    return gained.sum(axis=1), fares.sum(axis=1)
+
+
+def _tariff(scenario: Scenario, trips: Trips) -> Floats:
+    """Return two rows, with each pair's mean fare for a boarding and for a km."""
+    by_group = np.array([(g.base_fare, g.fare_per_km) for g in scenario.settings.fare_groups])
+    by_pair: Floats = (scenario.demand.group_shares @ by_group)[trips.cohort].T
+    return by_pair
 
 
 def _impacts_on_one_trip(was: Journeys, now: Journeys) -> Floats:
@@ -101,12 +187,8 @@ def _cost_of_lost(today: Outcome, was: _Strategies, trips: Trips, lost: Floats) 
     their journey several times over."""
     if not lost.any():
         return 0.0
-    scenario, graph = today.scenario, was.routing.graph
-    costs = scenario.settings.costs
-    tariff = np.array([(g.base_fare, g.fare_per_km) for g in scenario.settings.fare_groups])
-    base, per_km = (scenario.demand.group_shares @ tariff)[trips.cohort].T
-    boardings = was.paths.sums(prices(graph, board=1))
-    km = was.paths.sums(prices(graph, ride=scenario.network.segments.km))
-    refused = np.maximum(boardings, 1) * (base + costs.refusal) + km * per_km
+    costs = today.scenario.settings.costs
+    base, per_km = _tariff(today.scenario, trips)
+    refused = np.maximum(was.boardings, 1) * (base + costs.refusal) + was.km * per_km
     minutes = _LOST_JOURNEYS * np.where(lost > 0, was.minutes, 0.0)
     return float(lost @ (refused + costs.passenger_hour * minutes / 60))

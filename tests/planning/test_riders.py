@@ -1,0 +1,74 @@
+"""Riders gained and lost, and when trips lose, against values worked out by hand."""
+
+import polars as pl
+import pytest
+
+import fleetline
+from fleetline.model.impacts import REVENUE_CHANGES, RIDERS_CHANGES
+from tests.support.studies import study
+
+GROUPS = [
+    {"name": "adult", "share": 0.75, "base_fare": 2, "fare_per_km": 0.5},
+    {"name": "child", "share": 0.25, "base_fare": 1, "fare_per_km": 0},
+]
+# At this headway, 30 trips from A to C take 25 minutes, not 20, and 12.5 from B take 15, not 10.
+HALVED = {"line": "1", "headway_min": 20}
+
+
+def impacts(*changes, settings=None, **tables):
+    scenario = study({"changes": list(changes)} | (settings or {}), **tables)
+    return fleetline.evaluate(scenario).tables[0].services.solution.impacts
+
+
+def test_riders_and_fares_follow_the_elasticity():
+    found = impacts(HALVED, settings={"groups": GROUPS})
+    assert found.riders_change == pytest.approx(-6 - 12.5 / 3)
+    # The mean fare is 1.75 and 0.375 a km, which makes 4 from A and 2.5 from B.
+    for riders, revenue, power in zip(RIDERS_CHANGES, REVENUE_CHANGES, (1, 0.5, 1.5), strict=True):
+        from_a, from_b = 30 * (0.8**power - 1), 12.5 * ((2 / 3) ** power - 1)
+        assert getattr(found, riders) == pytest.approx(from_a + from_b)
+        assert getattr(found, revenue) == pytest.approx(4 * from_a + 2.5 * from_b)
+
+
+def test_a_shorter_headway_gains_riders():
+    found = impacts({"line": "1", "headway_min": 2}, settings={"demand.elasticity": -0.5})
+    assert found.riders_change == pytest.approx(30 * 1.25**0.5 + 12.5 * (10 / 6) ** 0.5 - 42.5)
+
+
+@pytest.mark.parametrize("elasticity", [0, -1])
+def test_a_trip_that_loses_its_path_is_lost_whole(elasticity):
+    settings = {"demand.elasticity": elasticity, "groups": GROUPS}
+    found = impacts({"close_stop": "B"}, settings=settings)
+    assert [getattr(found, name) for name in RIDERS_CHANGES] == pytest.approx([-12.5] * 3)
+    assert found.revenue_change == pytest.approx(-12.5 * 2.5)
+
+
+def test_a_trip_that_gains_a_path_is_counted_apart():
+    back = {"add_line": "2", "stops": ["C", "A"], "minutes": [90], "headway_min": 60}
+    found = impacts(back, demand="origin,destination,trips\nB,C,30\nC,A,7\n")
+    assert (found.riders_change, found.new_paths) == pytest.approx((0, 7))
+
+
+@pytest.mark.parametrize("crowding", ["none", "bpr", "queue"])
+@pytest.mark.parametrize("factor", [0.5, 2.5])
+def test_scaled_demand_is_not_riders_gained_by_service(crowding, factor):
+    settings = {"assignment.crowding": crowding}
+    scaled = {"scale_demand": factor}
+    assert impacts(scaled, settings=settings).riders_change == pytest.approx(0, abs=1e-9)
+    as_read = f"origin,destination,trips\nA,C,{30 * factor}\nB,C,{12.5 * factor}\n"
+    assert impacts(scaled, HALVED, settings=settings).riders_change == pytest.approx(
+        impacts(HALVED, settings=settings, demand=as_read).riders_change
+    )
+
+
+@pytest.mark.parametrize("weight", [1, 2], ids=["default", "init"])
+@pytest.mark.parametrize("ride_min", [10, 15, 25])
+def test_a_lone_half_hourly_line_responds_as_studies_of_routes_find(weight, ride_min):
+    scenario = study(
+        {"assignment": {"wait_weight": weight, "walk_weight": weight}},
+        lines="line,headway_min,round_trip_min\n1,30,60\n",
+        line_stops=f"line,pattern,stop,minutes\n1,out,A,0\n1,out,B,{ride_min}\n",
+        demand="origin,destination,trips\nA,B,20\n",
+    )
+    result = fleetline.evaluate(scenario, pl.DataFrame({"line": ["1"], "headway_min": [30 / 1.01]}))
+    assert 0.003 <= result.tables[0].services.solution.impacts.riders_change / 20 <= 0.008
