@@ -304,7 +304,7 @@ def test_two_routes_that_mirror_each_other_are_pointed_out_and_can_share_vehicle
     apart, joined = feed_study(**files), feed_study({"network.join": [["R", "S"]]}, **files)
     assert warned(apart, 'network.join = [["R", "S"]]')
     assert headways(joined) == {"R+S": 30}
-    assert (apart.today.vehicles.sum(), joined.today.vehicles.sum()) == (2, 1)
+    assert (apart.given_plan.vehicles.sum(), joined.given_plan.vehicles.sum()) == (2, 1)
 
 
 def test_a_second_feeds_clock_is_brought_to_the_first_ones_and_back_in_an_export():

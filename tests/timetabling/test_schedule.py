@@ -309,7 +309,7 @@ def test_a_dense_line_is_blocked_in_memory_that_follows_its_trips():
     scenario = study(day, lines=lines, stops=STOPS)
     result = fleetline.evaluate(scenario)
     tracemalloc.start()
-    schedule = schedule_of([result.tables[""].services.solution], len)
+    schedule = schedule_of([result.tables[0].services.solution], len)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert schedule.vehicles == (15 + 5 + 15) * 10
