@@ -14,7 +14,7 @@ from fleetline.frequencies.constraints import FLEET, pools, todays_need
 from fleetline.model.plan import stand_in_plan
 from fleetline.model.progress import silent
 from fleetline.model.scenario import Scenario
-from fleetline.model.study import Day, Study
+from fleetline.model.study import Day, Study, merged_warnings
 from fleetline.outputs.folder import staged
 from fleetline.outputs.plain_files import write_csv
 from fleetline.planning.evaluator import Evaluator
@@ -30,9 +30,10 @@ def describe(scenario: Scenario | Day) -> dict[str, Any]:
     periods = [_describe_period(period) for period in study.periods]
     if not study.is_day:
         return periods[0]
+    by_name = dict(zip(study.names, periods, strict=True))
     return {
-        "periods": dict(zip(study.names, periods, strict=True)),
-        "warnings": list(dict.fromkeys(w for period in periods for w in period["warnings"])),
+        "periods": by_name,
+        "warnings": merged_warnings({name: p["warnings"] for name, p in by_name.items()}),
         "doubts": list(dict.fromkeys(w for period in periods for w in period["doubts"])),
     }
 

@@ -9,7 +9,7 @@ from typing import Any
 from fleetline.changes.apply import with_changes
 from fleetline.changes.lookup import turn_back_stops
 from fleetline.estimation.demand import with_estimates
-from fleetline.inputs.day import checked_day
+from fleetline.inputs.day import checked_day, periods_with_service, span_of
 from fleetline.inputs.findings import Findings
 from fleetline.inputs.loader import load_scenario
 from fleetline.inputs.plan_file import read_plan
@@ -99,8 +99,8 @@ def build(
     """Read all that a scenario names, count today's service, and then make the changes."""
     listed_periods = periods_in(document, file)
     findings = replace(findings, kept={} if len(listed_periods) > 1 else None)
-    first, last = listed_periods[0].settings.period, listed_periods[-1].settings.period
-    span_s = first.span_s[0], last.span_s[1]
+    listed_periods = periods_with_service(listed_periods, findings)
+    span_s = span_of(listed_periods)
     periods = []
     for name, _, settings in listed_periods:
         period = replace(load_scenario(settings, frames, span_s, findings.fork()), name=name)

@@ -1,5 +1,6 @@
 """Create a scenario to start from, either from GTFS feeds or from the built-in example."""
 
+import math
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -11,9 +12,11 @@ from fleetline.examples import TWENTE
 from fleetline.inputs.findings import Findings
 from fleetline.inputs.gtfs.matching import with_published
 from fleetline.inputs.gtfs.network import FeedNetwork, feed_network, feed_tables
+from fleetline.inputs.gtfs.periods import periods_of, service_span_min
 from fleetline.inputs.gtfs.service import FeedService, read_service
 from fleetline.inputs.network import build_network, two_way_advice
-from fleetline.inputs.scenario_file import overridden, settings_from
+from fleetline.inputs.scenario_file import Document, overridden, settings_from
+from fleetline.model.clock import DAY_S, format_clock, parse_clock
 from fleetline.model.demand import Demand
 from fleetline.model.modes import GUESSED_CAPACITY
 from fleetline.model.scenario import Scenario
@@ -35,42 +38,36 @@ def start_from_feeds(
     folder: Path,
     *,
     force: bool,
+    whole_day: bool = False,
 ) -> dict[str, Any]:
-    """Write `scenario.toml` and its tables to `folder`, and say what was written."""
+    """Write `scenario.toml` and its tables to `folder`, and say what was written.
+
+    With `whole_day`, it has periods that cover the day's service, within any `period.start` and
+    `period.end` in `overrides`.
+    """
     document = overridden({}, overrides)
-    settings = settings_from(document, "init")
+    settings = settings_from(_with_a_period(document) if whole_day else document, "init")
     findings = Findings(files=settings.files)
     if demand:
         findings.locate(demand)
         document = overridden(document, {"demand.file": seen_from(folder, demand)})
-    service = read_service(
-        [str(feed) for feed in feeds], settings.network, settings.period.span_s, findings
-    )
+    names = [str(feed) for feed in feeds]
+    paths = [seen_from(folder, feed) for feed in feeds]
+    if whole_day:
+        service = read_service(names, settings.network, (0, DAY_S), findings, to_the_end=True)
+        settings = _over_the_day(service, settings, document.get("period", {}))
+    else:
+        service = read_service(names, settings.network, settings.period.span_s, findings)
     feed = feed_network(service, settings, findings)
-    # The tables already reflect these settings, so the new scenario must not apply them again.
-    cleared = dict.fromkeys(("network.exclude", "network.fixed", "network.walk_radius_m"))
-    document = overridden(
-        document,
-        cleared
-        | {
-            "network.source_gtfs": [seen_from(folder, feed) for feed in feeds],
-            "network.date": service.date,
-            "network.made_by": __version__,
-            "network.source_excluded": natural_order(
-                service.route_ids - set(service.routes["route_id"])
-            )
-            or None,
-            "fleet.capacity_confirmed": settings.fleet.capacity in GUESSED_CAPACITY.values()
-            or None,
-            "period.start": settings.period.start,
-            "period.end": settings.period.end,
-        },
-    )
-    today = _todays_service(service, feed, settings_from(document, "init"))
+    today = _todays_service(service, feed, settings)
     for advice in two_way_advice(today.network.lines, today.settings):
         findings.warn(advice)  # Now is the time to join them.
-    assert today.given_plan
-    found = {"network.feed_vehicles": JointPlan([today]).resources(0, today.given_plan).vehicles}
+    found = _as_a_day(service, settings, paths) if whole_day else _as_tables(service, today, paths)
+    found |= {
+        "network.date": service.date,
+        "network.made_by": __version__,
+        "fleet.capacity_confirmed": settings.fleet.capacity in GUESSED_CAPACITY.values() or None,
+    }
     if "follow" not in document.get("simulation", {}):
         found["simulation.follow"] = is_quick_to_follow(service.timetable, settings.period.span_s)
     document = overridden(document, found)
@@ -88,7 +85,55 @@ def start_from_feeds(
         "scenario": str(folder / "scenario.toml"),
         "date": service.date.isoformat(),
         "lines": len(feed.tables["lines"]),
+        **({"periods": document["periods"]} if whole_day else {}),
         "warnings": findings.warnings,
+    }
+
+
+def _with_a_period(document: Document) -> Document:
+    """Fill in a period, so that a day's settings can be checked before its span is known."""
+    given = document.get("period", {})
+    if "start" in given and "end" in given:
+        return document
+    # One bound makes no period, so it is checked when the other has been found.
+    return overridden(document, {"period.start": "00:00", "period.end": "24:00"})
+
+
+def _over_the_day(service: FeedService, settings: Settings, given: Mapping[str, Any]) -> Settings:
+    """Return the settings with one period for all of the day's service, within the given bounds."""
+    bounds_min = []
+    for key, unbounded in (("start", 0.0), ("end", math.inf)):
+        minutes = parse_clock(str(given[key])) if key in given else unbounded
+        if minutes is None:
+            raise InputError(f'init: period.{key} is {given[key]!r}. Write a time like "07:00".')
+        bounds_min.append(minutes)
+    start, end = map(format_clock, service_span_min(service, *bounds_min))
+    return settings.changing("period", start=start, end=end)
+
+
+def _as_a_day(service: FeedService, settings: Settings, paths: list[str]) -> dict[str, Any]:
+    """Return the settings of a scenario that reads the feed in each period of its day."""
+    periods = periods_of(service, settings.period.start_min, settings.period.end_min)
+    return {
+        "network.gtfs": paths,
+        "period.start": None,
+        "period.end": None,
+        "periods": [period.model_dump(exclude_unset=True) for period in periods],
+    }
+
+
+def _as_tables(service: FeedService, today: Scenario, paths: list[str]) -> dict[str, Any]:
+    """Return the settings of a scenario that reads the tables of one period."""
+    assert today.given_plan
+    excluded = service.route_ids - set(service.routes["route_id"])
+    # The tables already reflect these settings, so the new scenario must not apply them again.
+    cleared = dict.fromkeys(("network.exclude", "network.fixed", "network.walk_radius_m"))
+    return cleared | {
+        "network.source_gtfs": paths,
+        "network.source_excluded": natural_order(excluded) or None,
+        "network.feed_vehicles": JointPlan([today]).resources(0, today.given_plan).vehicles,
+        "period.start": today.settings.period.start,
+        "period.end": today.settings.period.end,
     }
 
 
@@ -96,6 +141,10 @@ def _todays_service(service: FeedService, feed: FeedNetwork, settings: Settings)
     """Build the scenario that the written tables will give, but with no demand."""
     aside = Findings()  # Problems in the tables are left for `fleetline check` to report.
     timetable = service.timetable
+    paths = tuple(source.name for source in service.feeds)
+    settings = settings.changing(
+        "network", source_gtfs=paths, made_by=__version__, date=service.date
+    )
     network = build_network(feed_tables(feed, {}, settings, aside), settings, aside)
     network = with_published(network, feed.lines, timetable.places, settings.network)
     published = Published(timetable, settings.period.span_s)

@@ -24,8 +24,15 @@ def init(
     date: Annotated[
         str | None, Option(metavar="YYYY-MM-DD", help="By default a typical weekday.")
     ] = None,
-    start: Annotated[str, Option(metavar="HH:MM", help="When the period starts.")] = "07:00",
-    end: Annotated[str, Option(metavar="HH:MM", help="When it ends.")] = "09:00",
+    start: Annotated[
+        str | None, Option(metavar="HH:MM", help="When it starts; for one period, 07:00.")
+    ] = None,
+    end: Annotated[
+        str | None, Option(metavar="HH:MM", help="When it ends; for one period, 09:00.")
+    ] = None,
+    whole_day: Annotated[
+        bool, Option("--whole-day", help="Write periods that cover the day's service.")
+    ] = False,
     demand: Annotated[Path | None, Option(metavar="FILE", help="The demand, in any form.")] = None,
     force: Annotated[bool, Option("--force", help="Replace a scenario that is there.")] = False,
     overrides: Overrides = None,
@@ -37,15 +44,19 @@ def init(
         from fleetline.api.starting import start_from_feeds
 
         screen.progress("Reading the feed")
+        if not whole_day:
+            start = "07:00" if start is None else start
+            end = "09:00" if end is None else end
         when = {"network.date": date, "period.start": start, "period.end": end}
         summary = start_from_feeds(
-            feeds, demand, when | read_overrides(overrides), out, force=force
+            feeds, demand, when | read_overrides(overrides), out, force=force, whole_day=whole_day
         )
         screen.warn(summary["warnings"])
         first = "" if demand else f"Put your trips in {out / 'demand.csv'}. "
         screen.show(
             summary,
             f"Wrote {summary['scenario']}, with {summary['lines']:,} lines on {summary['date']}.",
+            *(f"  {p['start']} to {p['end']}  {p['name']}" for p in summary.get("periods", ())),
             f"{first}Look over the fleet and the costs, then run: fleetline check {out}",
         )
 

@@ -1,12 +1,43 @@
-"""Check that periods which were read one by one make a day together."""
+"""Make a day of periods that are read one by one."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from fleetline.errors import InputError
-from fleetline.inputs.demand.build import left_out_warning
+from fleetline.inputs.demand.build import NO_TRIPS, left_out_warning
+from fleetline.inputs.findings import Findings
+from fleetline.inputs.gtfs.source import lines_running, study_service
+from fleetline.inputs.scenario_file import PeriodSettings
 from fleetline.model.scenario import Scenario
+from fleetline.model.settings import Settings
 from fleetline.model.study import Study
 from fleetline.model.text import listed
+
+
+def span_of(periods: Sequence[PeriodSettings]) -> tuple[int, int]:
+    """Return the seconds at which the first period starts and the last one ends."""
+    return periods[0].settings.period.span_s[0], periods[-1].settings.period.span_s[1]
+
+
+def periods_with_service(periods: list[PeriodSettings], findings: Findings) -> list[PeriodSettings]:
+    """Leave out, with a warning, the periods of a day in which its feed runs nothing."""
+    if len(periods) == 1:
+        return periods
+    idle = [str(p.name) for p in periods if _is_idle(p.settings, span_of(periods), findings)]
+    if not idle or len(idle) == len(periods):  # Reading a period says why nothing runs at all.
+        return periods
+    findings.warn(f"Nothing runs in the period {listed(idle)}, so the day goes without it.")
+    return [period for period in periods if period.name not in idle]
+
+
+def _is_idle(settings: Settings, span_s: tuple[int, int], findings: Findings) -> bool:
+    if not settings.network.gtfs:
+        return False
+    try:
+        service = study_service(settings, span_s, replace(findings.aside(), files=settings.files))
+    except InputError:
+        return False  # Reading the period reports this, together with its other problems.
+    return not lines_running(service.timetable, settings.period.span_s)
 
 
 def checked_day(day: Study) -> Study:
@@ -19,8 +50,10 @@ def checked_day(day: Study) -> Study:
             "The periods have different budgets, but [budget] is for all of them together. Take it "
             "out of each period's set."
         )
-    outside = day.left_out.outside_period
-    return day.with_periods(_warning_of(outside, period) for period in day.periods)
+    warnings = list(_demand_warnings(day))
+    return day.with_periods(
+        _without_demand_warnings(p).with_warnings(*warnings) for p in day.periods
+    )
 
 
 def _refuse_shared_trips(day: Study, period: Scenario) -> None:
@@ -46,10 +79,26 @@ def _counts(period: Scenario) -> list[float]:
     return list(period.observed.passengers) if period.observed else []
 
 
-def _warning_of(outside_every_period: float, period: Scenario) -> Scenario:
-    """Replace a period's warning of trips outside it, since another period may hold those."""
-    outdated = left_out_warning(period.demand.left_out.outside_period, "outside the period")
-    warnings = [warning for warning in period.warnings if warning != outdated]
-    if outside_every_period:
-        warnings.append(left_out_warning(outside_every_period, "outside every period"))
-    return replace(period, warnings=tuple(warnings))
+def _demand_warnings(day: Study) -> Iterator[str]:
+    """Say once for the whole day which trips are left out, and which periods have none."""
+    left_out = day.left_out
+    if left_out.same_place:
+        yield left_out_warning(left_out.same_place, "ending where they start")
+    if left_out.outside_period:
+        yield left_out_warning(left_out.outside_period, "outside every period")
+    empty = [str(period.name) for period in day.periods if NO_TRIPS in period.warnings]
+    if len(empty) == len(day.periods):
+        yield "The demand has no trips in any period. Check its file and its times."
+    elif empty:
+        yield f"The demand has no trips in the period {listed(empty)}. Check its times."
+
+
+def _without_demand_warnings(period: Scenario) -> Scenario:
+    """Drop the warnings of one period that `_demand_warnings` gives for the day."""
+    left_out = period.demand.left_out
+    outdated = (
+        left_out_warning(left_out.same_place, "ending where they start"),
+        left_out_warning(left_out.outside_period, "outside the period"),
+        NO_TRIPS,
+    )
+    return replace(period, warnings=tuple(w for w in period.warnings if w not in outdated))

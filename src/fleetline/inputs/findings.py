@@ -39,6 +39,10 @@ class Findings:
         """Return a copy that gathers its findings separately, but shares the cache of reads."""
         return replace(copy.deepcopy(replace(self, kept=None)), kept=self.kept)
 
+    def aside(self) -> "Findings":
+        """Return empty findings that share the cache, for a read that is not to be reported."""
+        return Findings(self.folder, self.files, kept=self.kept)
+
     def cached(self, key: Hashable, read: Callable[["Findings"], Read]) -> Read:
         """Call `read`, or reuse its cached result for `key` and repeat its warnings.
 

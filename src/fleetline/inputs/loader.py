@@ -13,7 +13,7 @@ from fleetline.inputs.demand.records import TotalRecords
 from fleetline.inputs.findings import Findings
 from fleetline.inputs.gtfs.matching import with_published
 from fleetline.inputs.gtfs.network import feed_network, feed_tables
-from fleetline.inputs.gtfs.source import study_service
+from fleetline.inputs.gtfs.source import lines_running, study_service
 from fleetline.inputs.lines.tables import FeedLine, lines_of
 from fleetline.inputs.network import build_network, point_out_many_walks
 from fleetline.inputs.network_tables import NetworkTables, read_network_tables
@@ -174,7 +174,9 @@ def _network_tables(
     service = study_service(settings, span_s, findings)
     feed = feed_network(service, settings, findings)
     settings = settings.changing("network", date=service.date)
-    tables = feed_tables(feed, sources, settings, findings)
+    tables = feed_tables(
+        feed, sources, settings, findings, lines_running(service.timetable, span_s)
+    )
     return settings, tables, _Feed(service.timetable, feed.lines)
 
 
@@ -183,9 +185,8 @@ def _source_feed(settings: Settings, span_s: tuple[int, int], findings: Findings
     repeated."""
     if not settings.network.source_gtfs:
         return None
-    aside = Findings(findings.folder, findings.files, kept=findings.kept)
     try:
-        timetable = study_service(settings, span_s, aside).timetable
+        timetable = study_service(settings, span_s, findings.aside()).timetable
     except InputError as error:
         findings.warn_of_mistake(
             f"network.source_gtfs cannot be read ({error.problems[0]}) Without its trips, vehicles "

@@ -121,17 +121,20 @@ def transfers_from(rules: pl.DataFrame, ids: Sequence[str], places: Places) -> t
 
 
 def _guesses(lines: Sequence[Line], settings: Settings) -> list[str]:
-    """Warn of capacities that are still those that `init` guessed."""
+    """Warn of capacities that are still those that `init` guessed, mode by mode, since a mode may
+    run in only some of a day's periods."""
+    is_from_init = settings.network.source_gtfs or settings.network.made_by
+    if not is_from_init or settings.fleet.capacity_confirmed:
+        return []
     guessed = {
         f"{line.mode} {line.capacity:g}"
         for line in lines
         if line.capacity == GUESSED_CAPACITY.get(line.mode) and not line.vehicle_type
     }
-    if not guessed or not settings.network.source_gtfs or settings.fleet.capacity_confirmed:
-        return []
     return [
-        f"Capacities are guesses ({listed(sorted(guessed))}), and refusals depend on them. Replace "
-        "them, or set fleet.capacity_confirmed = true if they are right."
+        f"Capacities are guesses ({guess}), and refusals depend on them. Replace them, or set "
+        "fleet.capacity_confirmed = true if they are right."
+        for guess in sorted(guessed)
     ]
 
 

@@ -3,7 +3,7 @@
 Users hold a `Scenario` or a `Day`. Behind the public functions, both are a `Study`.
 """
 
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import groupby
 from typing import Self
@@ -93,6 +93,16 @@ class Study:
             same_place += left_out.same_place
             unknown_place += left_out.unknown_place
         return LeftOut(same_place, sum(outside.values()), sum(other_dates.values()), unknown_place)
+
+
+def merged_warnings(by_period: Mapping[str, Sequence[str]]) -> list[str]:
+    """Give each of a day's warnings once, after the names of its periods unless it is for all."""
+    names: dict[str, list[str]] = {}
+    for name, warnings in by_period.items():
+        for warning in dict.fromkeys(warnings):
+            names.setdefault(warning, []).append(name)
+    shared = [warning for warning in names if len(names[warning]) == len(by_period)]
+    return shared + [f"{', '.join(names[w])}: {w}" for w in names if w not in shared]
 
 
 def _feed_of(period: Scenario) -> Hashable:

@@ -1,6 +1,6 @@
 """Write the files of `fleetline init`: a commented scenario, and a feed's service as tables."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
@@ -12,6 +12,20 @@ from fleetline.model.modes import GUESSED_CAPACITY
 from fleetline.outputs.plain_files import write_csv
 
 GUESS = "a guess: replace it with what your vehicles hold"
+_DAY_NETWORK = """\
+[network]
+gtfs = [] # the feed, which gives each period its headways and running times
+lines = "lines.csv"            # anything that differs by line, in all periods
+made_by = "" # the release that made this scenario
+date = 2000-01-01              # the day to plan
+# layover_min = 5              # at the end of each pattern, where the feed's blocks show none
+
+[period]
+slice_min = 60
+
+# The edges are where the feed's service changes. Move or rename them as you like.
+"""
+_DAYS = "days = 1                       # set this to the number of whole days that the file sums\n"
 
 
 def write_starter(
@@ -19,19 +33,25 @@ def write_starter(
 ) -> None:
     """Write the tables and `scenario.toml`. The settings in `values` replace the template's.
 
+    With `periods` among them, the scenario reads its feed, and the only table is that of the lines.
     If no capacity is given, one is guessed for each mode and marked as a guess.
     """
     template = files(__package__).joinpath("starter.toml").read_text(encoding="utf-8")
+    blank = ["min_headway_min", "max_headway_min", "capacity", "limit"]
+    if "periods" in values:
+        template = _for_a_day(template, values["periods"])
+        tables = {"lines": tables["lines"].select("line", "name", "mode")}
+    else:
+        blank.insert(0, "round_trip_min")
     document: Any = tomlkit.parse(template)
     for section, entries in values.items():
+        if section == "periods":
+            continue
         if section in document and section != "budget":  # Its two keys exclude each other.
             document[section].update(entries)
         else:
             document[section] = entries
-    lines = tables["lines"].with_columns(
-        pl.lit(None, pl.Float64).alias(column)
-        for column in ("round_trip_min", "min_headway_min", "max_headway_min", "capacity", "limit")
-    )
+    lines = tables["lines"].with_columns(pl.lit(None, pl.Float64).alias(name) for name in blank)
     if "capacity" not in values.get("fleet", {}):
         usual = lines["mode"].mode().sort()[0]
         document["fleet"]["capacity"] = tomlkit.integer(GUESSED_CAPACITY[usual]).comment(GUESS)
@@ -43,3 +63,10 @@ def write_starter(
     (folder / "scenario.toml").write_text(tomlkit.dumps(document), encoding="utf-8")
     for name, frame in {**tables, "lines": lines}.items():
         write_csv(frame, folder / f"{name}.csv")
+
+
+def _for_a_day(template: str, periods: Sequence[Mapping[str, str]]) -> str:
+    """Replace the template's tables and its one period by a feed and the periods of a day."""
+    head = template[: template.index("[network]")]
+    rest = template[template.index("[demand]") :].replace("# scale =", f"{_DAYS}# scale =")
+    return f"{head}{_DAY_NETWORK}{tomlkit.dumps({'periods': periods})}\n{rest}"

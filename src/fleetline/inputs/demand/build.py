@@ -22,6 +22,7 @@ from fleetline.model.network import Network
 from fleetline.model.settings import Settings
 from fleetline.model.text import counted, listed, suggest
 
+NO_TRIPS = "The demand has no trips in the period. Check its times and the period."
 _ENDS = ("origin", "destination")
 # The unknown places with the most trips are listed, up to this many.
 _UNKNOWN_SHOWN = 20
@@ -219,6 +220,6 @@ def warn_of_left_out(demand: Demand, has_trips: Sequence[bool], findings: Findin
         if not is_used
     )
     if not any(has_trips):
-        findings.warn("The demand has no trips in the period. Check its times and the period.")
+        findings.warn(NO_TRIPS)
     elif empty:
         findings.warn(f"The demand has no trips in the slice from {listed(empty)}.")

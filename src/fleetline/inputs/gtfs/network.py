@@ -1,6 +1,6 @@
 """Turn a scenario's feeds into network tables, and apply the planner's overrides."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 
 import polars as pl
@@ -92,12 +92,16 @@ def _check_feeds_run(
 
 
 def feed_tables(
-    feed: FeedNetwork, sources: Mapping[str, TableSource], settings: Settings, findings: Findings
+    feed: FeedNetwork,
+    sources: Mapping[str, TableSource],
+    settings: Settings,
+    findings: Findings,
+    study_lines: Collection[str] = (),
 ) -> NetworkTables:
     """Combine a feed's tables with the user's.
 
     The user's `lines` replace the feed's values cell by cell. Their `walks` and `transfers` are
-    added.
+    added. `study_lines` run at some time in the study, so their rows have a use in another period.
     """
     exact = {
         role: replace(from_frame(frame, f"the feed's {role}"), exact=True)
@@ -111,7 +115,7 @@ def feed_tables(
             "line", routes
         )
         ids = table.reference("line", routes, "the feed's routes")
-        if idle := [line for line in ids if line in feed.idle_lines]:
+        if idle := [line for line in ids if line in feed.idle_lines and line not in study_lines]:
             findings.warn(
                 f"{table.name}: the row for {listed(idle)} is not used, since that route is "
                 "joined, left out or not running in this period."

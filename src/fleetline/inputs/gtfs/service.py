@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
 import polars as pl
 
 from fleetline.errors import InputError
@@ -19,6 +20,7 @@ from fleetline.inputs.gtfs.timetable import build_timetable
 from fleetline.inputs.gtfs.transfers import read_links, read_rules
 from fleetline.inputs.lines.tables import AROUND_S
 from fleetline.inputs.network import places_from
+from fleetline.model.arrays import Bools
 from fleetline.model.clock import DAY_S
 from fleetline.model.settings import NetworkSettings, Period
 from fleetline.model.text import counted, natural_order
@@ -42,6 +44,12 @@ class FeedService:
     feeds: list[Feed]
     stop_ids: dict[int, dict[str, str]]  # by feed: a stop's id here, for its id in the feed
     ahead_s: dict[int, int]  # by feed: how far its clock is ahead of the period's
+
+    @property
+    def is_of_the_date(self) -> Bools:
+        """Whether each of the timetable's trips belongs to the date's own service day."""
+        trips = self.runs.filter(day=0)["trip"].to_numpy()
+        return np.isin(np.arange(len(self.timetable.trips)), trips)
 
 
 def read_service(

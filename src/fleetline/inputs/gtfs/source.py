@@ -15,6 +15,7 @@ from fleetline.inputs.findings import Findings
 from fleetline.inputs.gtfs.calendar import Calendar
 from fleetline.inputs.gtfs.frequencies import departures
 from fleetline.inputs.gtfs.service import FeedService, read_service
+from fleetline.inputs.gtfs.stop_departures import stop_departures
 from fleetline.inputs.gtfs.stops import walks_between
 from fleetline.inputs.gtfs.transfers import BINDS_EVERYONE, transfers_table
 from fleetline.inputs.network import indices, sorted_walks, transfers_from
@@ -90,9 +91,14 @@ def whole_day_service(settings: Settings, findings: Findings) -> FeedService | N
     """
     if not settings.network.feeds:
         return None
-    span_s = 0, max(DAY_S, settings.period.span_s[1])
-    unreported = Findings(findings.folder, findings.files)
-    return read_service(settings.network.feeds, _feed_settings(settings), span_s, unreported)
+    return study_service(settings, (0, max(DAY_S, settings.period.span_s[1])), findings.aside())
+
+
+def lines_running(timetable: Timetable, span_s: tuple[int, int]) -> set[str]:
+    """Return the lines that depart from some stop between two times."""
+    departures = stop_departures(timetable)
+    lines = timetable.trips.line[departures.trip[departures.within(*span_s)]]
+    return {timetable.lines[line] for line in np.unique(lines)}
 
 
 def _span_s(periods: Sequence[Scenario]) -> tuple[int, int]:
