@@ -85,7 +85,7 @@ def test_the_report_speaks_to_someone_who_never_saw_the_scenario(visit):
     page = visit("out/report.html")
     top, words = page.inner_text(".answer"), page.inner_text("main")
     assert page.locator(".answer h2").all_text_contents() == [
-        *("What changes", "What it costs", "Who gains", "Who loses")
+        *("What changes", "What it costs", "Who gains", "Who loses", "Riders")
     ]
     assert "Run line Harbour (every 7.5) more often" in top
     assert "4 come from the fleet, and 1 run fixed lines outside it" in top

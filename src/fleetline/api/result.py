@@ -24,11 +24,13 @@ from fleetline.model.text import listed
 from fleetline.outputs.folder import Destination
 from fleetline.outputs.following import FOLLOWED_FIGURES, FOLLOWED_TABLES
 from fleetline.outputs.geojson import GEOJSON, check_geojson, write_geojson
+from fleetline.outputs.grid import ServiceGrid
 from fleetline.outputs.gtfs.export import check_exportable, feed_names, write_feeds
 from fleetline.outputs.headline import headlines, if_worse_when_followed
 from fleetline.outputs.pages.profiles import Profiles
 from fleetline.outputs.pages.render import render
 from fleetline.outputs.pages.report import report_page
+from fleetline.outputs.riders import riders_estimate, riders_table
 from fleetline.outputs.schedule import (
     blocks_table,
     departures_table,
@@ -82,6 +84,15 @@ class Result:
         return stacked(self._study, [tables.lines for tables in self.tables])
 
     @cached_property
+    def service_grid(self) -> ServiceGrid:
+        return ServiceGrid(self._study, self.tables)
+
+    @property
+    def grid(self) -> pl.DataFrame:
+        """Each line's headway in each period, its span, hours and boardings, beside today's."""
+        return self.service_grid.lines
+
+    @cached_property
     def segments(self) -> pl.DataFrame:
         """The flow and the load per vehicle on each segment, in each slice."""
         return stacked(self._study, [tables.segments for tables in self.tables])
@@ -98,7 +109,7 @@ class Result:
 
     @cached_property
     def impacts(self) -> pl.DataFrame:
-        """Trips that are better and worse off than today, by origin, by line and by group."""
+        """Trips that are better and worse off than today, by origin, line, group and time."""
         return stacked(self._study, [tables.impacts for tables in self.tables])
 
     @cached_property
@@ -169,12 +180,21 @@ class Result:
             )
             write_result(stage, out.names, self.summary, tables, page)
             if xlsx:
-                write_result_workbook(stage, self._study, self.summary, FIGURES, tables | sheets)
+                self._write_workbook(stage, tables | sheets)
             if geojson:
                 write_geojson(self._study, self.tables, drawings, stage)
             if skims:
                 write_skims(self._solutions, stage / "skims.omx")
         return out.warnings
+
+    def _write_workbook(self, folder: Path, tables: dict[str, pl.DataFrame]) -> None:
+        """Write the workbook, with the grid and the estimate of riders before the other tables."""
+        sheets = {"grid": self.service_grid.with_footer}
+        notes = []
+        if estimate := riders_estimate(self.summary):
+            sheets["riders"] = riders_table(self.summary)
+            notes.append(f"Riders: {estimate}")
+        write_result_workbook(folder, self._study, self.summary, FIGURES, sheets | tables, notes)
 
     def _export(self, folder: Path, progress: Progress) -> tuple[Schedule, pl.DataFrame]:
         """Write the GTFS feeds, add the timetable's figures to the summary, and return the

@@ -10,16 +10,20 @@ from rich.console import RenderableType
 from rich.table import Table
 
 from fleetline.api.result import Result
+from fleetline.cli.grid_view import GridView
 from fleetline.cli.terminal import text
 from fleetline.model.text import amount, counted
 from fleetline.outputs.fit import fit_sentence
+from fleetline.outputs.grid_cells import grid_cells
 from fleetline.outputs.headline import (
     AT_A_GLANCE,
+    Headline,
     headlines,
     most_notable_first,
     what_to_change,
     who_is_affected,
 )
+from fleetline.outputs.riders import riders_estimate
 from fleetline.outputs.summary import period_summaries
 
 _CALIBRATED = {"trips": "Trips", "unserved": "Boardings refused"}
@@ -62,17 +66,19 @@ def table(
 
 
 def result_view(result: Result) -> Iterator[RenderableType]:
-    """Yield the headline figures, a table of the lines or the periods, and the verdict."""
+    """Yield the headline figures, the service grid, the lines or the periods, and the verdict."""
     summary = result.summary
     name = summary["service"].capitalize()
     rows = headlines(summary)
     if summary.get("today"):
         cells = (
-            (r.label, None if r.today is None else r.text(r.today), r.text(r.now)) for r in rows
+            (r.label, None if r.today is None else r.text(r.today), r.text(r.now), _percent(r))
+            for r in rows
         )
-        yield table(["", "Today", name], cells)
+        yield table(["", "Today", name, "Change"], cells)
     else:
         yield table(["", name], [(row.label, row.text(row.now)) for row in rows])
+    yield GridView(grid_cells(result.service_grid))
     if result.periods:
         yield _compared("Period", summary["periods"].items())
     else:
@@ -85,6 +91,8 @@ def result_view(result: Result) -> Iterator[RenderableType]:
     yield summary["verdict"]
     if affected := who_is_affected(summary):
         yield affected
+    if riders := riders_estimate(summary):
+        yield f"Riders: {riders}"
     if "status" in summary:
         yield summary["status"]["message"]
     if "fit" in summary:
@@ -96,6 +104,13 @@ def result_view(result: Result) -> Iterator[RenderableType]:
         )
     if "simulation" in summary:
         yield from simulation_view(summary["simulation"], name)
+
+
+def _percent(row: Headline) -> str:
+    """Format a figure's change from today, unless today's is too small to take a share of."""
+    if row.today is None or row.today < 0.5 or row.text(row.today) == row.text(row.now):
+        return ""
+    return f"{row.now / row.today - 1:+.1%}"
 
 
 def simulation_view(figures: Mapping[str, Any], name: str) -> Iterator[RenderableType]:
@@ -125,9 +140,9 @@ def _compared(title: str, rows: Iterable[tuple[str, Mapping[str, Any]]]) -> Tabl
 def _lines(lines: pl.DataFrame) -> Iterator[RenderableType]:
     """Yield a table of the most notable lines, and a note if some are left out."""
     shown = most_notable_first(lines).head(AT_A_GLANCE)
-    keys = ("vehicles", "headway_min", "peak_load", "unserved")
+    keys = ("vehicles", "peak_load", "unserved")
     yield table(
-        ["Line", "Vehicles", "Headway, min", "Peak load", "Refused", "Held by"],
+        ["Line", "Vehicles", "Peak load", "Refused", "Held by"],
         (
             (
                 _id_and_name(row),
@@ -136,7 +151,7 @@ def _lines(lines: pl.DataFrame) -> Iterator[RenderableType]:
             )
             for row in shown.iter_rows(named=True)
         ),
-        left=(0, 5),
+        left=(0, 4),
     )
     if len(shown) < len(lines):
         yield f"These refuse or change the most; lines.csv has all {len(lines):,}."

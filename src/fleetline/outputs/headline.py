@@ -1,7 +1,7 @@
 """Put a result into a few figures and sentences, for the terminal, the report and notebooks."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import polars as pl
@@ -42,12 +42,11 @@ def headlines(summary: Mapping[str, Any]) -> list[Headline]:
     """Return the key figures that apply to this result, in the order in which they are shown."""
     is_day = "periods" in summary
     followed = _followed_on_a_feed(summary)
-    has_hours = is_day or _has_feed(summary) or any(settings_of(summary).get("budget", {}).values())
 
     def shown(figures: Mapping[str, Any], journeys: Mapping[str, Any] | None) -> dict[str, float]:
         """Return one service's key figures by label. `journeys` are its followed figures."""
         values = {"Vehicles at the peak" if is_day else "Vehicles": figures["vehicles"]}
-        if has_hours:
+        if _hours_matter(summary):
             values["Vehicle-hours"] = figures["vehicle_hours"]
         if figures.get("vehicle_km"):
             values["Vehicle-km"] = round(figures["vehicle_km"])
@@ -70,6 +69,14 @@ def headlines(summary: Mapping[str, Any]) -> list[Headline]:
     if summary.get("lost_paths", 0) > NOBODY:
         rows.insert(1, Headline("Trips that lose their path", 0, summary["lost_paths"], people))
     return rows
+
+
+def _hours_matter(summary: Mapping[str, Any]) -> bool:
+    """Whether the vehicle-hours say more than the vehicles do, or have a budget or a price."""
+    settings = settings_of(summary)
+    if "periods" in summary or _has_feed(summary):
+        return True
+    return any(settings.get("budget", {}).values()) or bool(settings["costs"].get("vehicle_hour"))
 
 
 def _has_feed(summary: Mapping[str, Any]) -> bool:
@@ -125,7 +132,7 @@ def who_gains(summary: Mapping[str, Any]) -> str:
 
 
 def who_loses(summary: Mapping[str, Any]) -> str:
-    """Say how many trips are worse off than today, in what way, and where the worst hit start."""
+    """Say how many trips are worse off than today, in what way, and where and when they start."""
     losers, lost = summary["losers"], summary["lost_paths"]
     if losers <= NOBODY:
         return "Nobody."
@@ -135,7 +142,42 @@ def who_loses(summary: Mapping[str, Any]) -> str:
         how = _by_how_much(summary["minutes_lost"], losers)
     worst = listed(dict.fromkeys(place["name"] for place in summary["worst_hit"][:3]))
     sentence = f"{counted(losers, 'trip')}{how}."
-    return f"{sentence} Worst hit are those from {worst}." if losers >= 0.5 else sentence
+    if losers < 0.5:
+        return sentence
+    return f"{sentence} Worst hit are those from {worst}. {_when_trips_lose(summary)}".strip()
+
+
+def _when_trips_lose(summary: Mapping[str, Any]) -> str:
+    """Say when trips lose their path or, if none does, in which slice they lose most time."""
+    times = summary["losses_by_time"]
+    if summary["lost_paths"] >= 0.5:
+        spans = sorted(_spans_of_lost_paths(times), key=lambda span: -span["lost_paths"])
+        if len(spans) == 1:
+            return f"Paths are lost {_from_to(spans[0])}."
+        named = (f"{_from_to(span)} ({counted(span['lost_paths'], 'trip')})" for span in spans[:3])
+        return f"Paths are lost {'most ' if len(spans) > 3 else ''}{listed(named)}."
+    if summary["minutes_lost"] and (len(times) > 1 or "periods" in summary):
+        worst = max(times, key=lambda time: time["minutes_lost"])
+        return f"The most time is lost {_from_to(worst)}."
+    return ""
+
+
+def _spans_of_lost_paths(times: Sequence[Mapping[str, Any]]) -> list[dict[str, Any]]:
+    """Join the slices in which paths are lost, wherever one follows straight on another."""
+    spans: list[dict[str, Any]] = []
+    for time in times:
+        if time["lost_paths"] <= NOBODY:
+            continue
+        if spans and spans[-1]["end"] == time["start"]:
+            spans[-1]["end"] = time["end"]
+            spans[-1]["lost_paths"] += time["lost_paths"]
+        else:
+            spans.append(dict(time))
+    return spans
+
+
+def _from_to(span: Mapping[str, Any]) -> str:
+    return f"from {span['start']} to {span['end']}"
 
 
 def _by_how_much(minutes: float, trips: float) -> str:
@@ -145,7 +187,7 @@ def _by_how_much(minutes: float, trips: float) -> str:
 
 
 def what_it_costs(summary: Mapping[str, Any]) -> str:
-    """Say what the service takes in vehicles, distance and money, compared with today."""
+    """Say what the service takes in vehicles, hours, distance and money, against today."""
     today = summary.get("today") or {}
     settings = settings_of(summary)
 
@@ -164,13 +206,17 @@ def what_it_costs(summary: Mapping[str, Any]) -> str:
             f"Of these, {summary['vehicles'] - fixed:,} come from the fleet, and "
             f"{fixed:,} run fixed lines outside it."
         ]
+    if _hours_matter(summary):
+        hours = counted(round(summary["vehicle_hours"]), "vehicle-hour")
+        parts += [f"They work {hours}{against('vehicle_hours')}."]
     if summary["vehicle_km"]:
         parts += [f"They run {summary['vehicle_km']:,.0f} km{against('vehicle_km')}."]
     prices = [
         settings["costs"]["vehicle"],
         *(kind["cost"] or 0 for kind in settings["vehicle_types"]),
     ]
-    if settings["costs"]["vehicle_km"] or max(prices) > Costs().vehicle:
+    use_is_priced = settings["costs"]["vehicle_km"] or settings["costs"]["vehicle_hour"]
+    if use_is_priced or max(prices) > Costs().vehicle:
         parts += [
             f"They cost {summary['running_cost']:,.0f} to run{against('running_cost', 'less')}."
         ]

@@ -6,9 +6,11 @@ from typing import Any
 
 import polars as pl
 
-from fleetline.model.impacts import IMPACTS, Impacts
+from fleetline.model.clock import format_clock
+from fleetline.model.impacts import IMPACTS, REVENUE_CHANGES, RIDERS_CHANGES, Impacts
 from fleetline.model.network import Places
 from fleetline.model.outcome import NOBODY, Outcome, Solution, Solutions, nobody_refused
+from fleetline.model.scenario import Scenario
 from fleetline.model.study import Study
 from fleetline.model.text import counted, listed
 from fleetline.outputs.fit import counted_service, fit_figures
@@ -20,6 +22,8 @@ FIGURES = (
     *("perceived_minutes", "wait_minutes", "ride_minutes", "walk_minutes", "gap", "vehicle_hours"),
     *("vehicle_km", "running_cost", "running_hours"),
 )
+_ESTIMATES = (*RIDERS_CHANGES, *REVENUE_CHANGES)
+_YEARLY = ("vehicle_km", "vehicle_hours", "running_cost", *_ESTIMATES)
 
 
 def figures(outcome: Outcome) -> dict[str, Any]:
@@ -53,6 +57,13 @@ def on_each_day(outcome: Outcome) -> Iterator[Outcome]:
     for date in demand.dates:
         hours = [s.minutes / 60 if s.date == date else 0.0 for s in demand.slices]
         yield replace(outcome, hours=hours)
+
+
+def slice_times(scenario: Scenario) -> list[tuple[str, str]]:
+    """Return the start and the end, on the clock, of each slice of one day."""
+    slices = scenario.demand.slices
+    one_day = slices[: len(slices) // len(scenario.demand.dates)]
+    return [(format_clock(s.start_min), format_clock(s.start_min + s.minutes)) for s in one_day]
 
 
 def summarise(solutions: Solutions, fits: Sequence[pl.DataFrame]) -> dict[str, Any]:
@@ -106,6 +117,8 @@ def _period_summary(solution: Solution, fit: pl.DataFrame) -> dict[str, Any]:
             name: total for name, total in solution.impacts.totals.items() if name != "trips"
         }
         summary["worst_hit"] = _worst_hit(solution.impacts, scenario.network.places)
+        summary["losses_by_time"] = _losses_by_time(solution.impacts, scenario)
+        summary |= {name: getattr(solution.impacts, name) for name in (*_ESTIMATES, "new_paths")}
     _add_yearly(summary, scenario.settings.costs.days_a_year)
     return summary | {
         "warnings": list(solution.warnings),
@@ -123,14 +136,22 @@ def _worst_hit(impacts: Impacts, places: Places) -> list[dict[str, Any]]:
     return rows.select("name", "trips", "losers", "lost_paths", "minutes_lost").head(5).to_dicts()
 
 
+def _losses_by_time(impacts: Impacts, scenario: Scenario) -> list[dict[str, Any]]:
+    """Return each slice's times, with what the trips that start in it lose."""
+    starts, ends = zip(*slice_times(scenario), strict=True)
+    rows = pl.DataFrame(
+        {"start": starts, "end": ends, **dict(zip(IMPACTS, impacts.by_time, strict=True))}
+    )
+    return rows.select("start", "end", "losers", "lost_paths", "minutes_lost").to_dicts()
+
+
 def _add_yearly(summary: dict[str, Any], days: float | None) -> None:
     """Add yearly totals to a summary and to its figures for today, if the days a year are known."""
     if not days:
         return
     for totals in (summary, summary.get("today")):
         if totals:
-            names = ("vehicle_km", "vehicle_hours", "running_cost")
-            totals["yearly"] = {name: totals[name] * days for name in names}
+            totals["yearly"] = {name: totals[name] * days for name in _YEARLY if name in totals}
 
 
 def _groups(outcome: Outcome) -> list[dict[str, Any]]:
@@ -168,15 +189,12 @@ def _day_summary(
     if statuses := {name: p["status"] for name, p in periods.items() if "status" in p}:
         summary["status"] = _day_status(study, list(statuses.values()))
         summary["today"] = None
-    if all(period.get("today") for period in summaries):
-        summary["today"] = _day_totals([period["today"] for period in summaries])
-    if all("winners" in period for period in summaries):
-        summary |= {name: sum(period[name] for period in summaries) for name in IMPACTS[1:]}
-        worst = (
-            place | {"period": name} for name, p in periods.items() for place in p["worst_hit"]
-        )
-        ranked = sorted(worst, key=lambda place: (-place["lost_paths"], -place["minutes_lost"]))
-        summary["worst_hit"] = ranked[:5]
+    # A period that runs as it does today is its own today, and has no winners or losers.
+    todays = [p.get("today", p if p["service"] == "today" else {}) for p in summaries]
+    compared = {name: period for name, period in periods.items() if "winners" in period}
+    if compared and all(todays):
+        summary["today"] = _day_totals(todays)
+        summary |= _day_impacts(compared)
         if summary["lost_paths"] > NOBODY:
             lost = counted(summary["lost_paths"], "trip")
             summary["verdict"] = f"For {lost} there is no path any more. {summary['verdict']}"
@@ -186,6 +204,17 @@ def _day_summary(
     ]
     apart = [f"{n}: {w}" for n, p in periods.items() for w in p["warnings"] if w not in shared]
     return summary | {"warnings": shared + apart, "periods": periods}
+
+
+def _day_impacts(periods: Mapping[str, Mapping[str, Any]]) -> dict[str, Any]:
+    """Combine the winners, losers and riders of the periods that were compared with today."""
+    summed = (*IMPACTS[1:], *_ESTIMATES, "new_paths")
+    worst = (place | {"period": name} for name, p in periods.items() for place in p["worst_hit"])
+    ranked = sorted(worst, key=lambda place: (-place["lost_paths"], -place["minutes_lost"]))
+    return {name: sum(period[name] for period in periods.values()) for name in summed} | {
+        "worst_hit": ranked[:5],
+        "losses_by_time": [time for p in periods.values() for time in p["losses_by_time"]],
+    }
 
 
 def _day_status(study: Study, statuses: Sequence[dict[str, Any]]) -> dict[str, Any]:

@@ -18,9 +18,22 @@ from fleetline.model.scenario import Scenario
 from fleetline.model.study import Study
 from fleetline.outputs.fit import fit_of
 from fleetline.outputs.loads import Services, peaks
-from fleetline.outputs.summary import figures, on_each_day
+from fleetline.outputs.summary import figures, on_each_day, slice_times
 
 _SHORT_TURN_COLUMNS = ("along", "from", "to")
+_TODAYS_COLUMNS = {
+    "today_vehicles": pl.Int64,
+    "today_headway_min": pl.Float64,
+    "today_peak_load": pl.Float64,
+    "today_unserved": pl.Float64,
+    "today_vehicle_hours": pl.Float64,
+    "today_boardings": pl.Float64,
+    "today_departures": pl.Float64,
+    "today_first": pl.String,
+    "today_last": pl.String,
+}
+# These come in the middle of `lines.csv`, whose released columns keep their places.
+_FIRST_OF_TODAY = list(_TODAYS_COLUMNS)[:4]
 
 
 class Tables:
@@ -70,10 +83,8 @@ class Tables:
         resources = outcome.resources.lines
         peak, busiest_slice, busiest = self.peaks
         today = solution.todays_outcome
-        boardings = sum_by(
-            segments.line, outcome.total(lambda flows, _: flows.boarding), len(lines)
-        )
-        return pl.DataFrame(
+        todays = _todays_columns(today, len(lines))
+        table = pl.DataFrame(
             {
                 **plan_columns(outcome.scenario, plan, outcome.resources),
                 "round_trip_min": round_trips_min(self._network, plan.headway_min),
@@ -85,12 +96,12 @@ class Tables:
                 "busiest_from": self._stops.gather(segments.from_stop[busiest]),
                 "busiest_to": self._stops.gather(segments.to_stop[busiest]),
                 "busiest_time": self._when(busiest_slice)["time"],
-                "boardings": boardings,
+                "boardings": _boardings(outcome),
                 "unserved": outcome.unserved.sum(axis=0),
                 "lost_revenue": outcome.lost_revenue.sum(axis=0),
                 "held_by": solution.held_by,
                 "gain_per_vehicle": pl.Series(solution.gain, nan_to_null=True),
-                **_todays_columns(today, len(lines)),
+                **todays.select(_FIRST_OF_TODAY).to_dict(),
                 "vehicle_km": resources.vehicle_km,
                 "vehicle_hours": resources.vehicle_hours,
                 "running_hours": resources.running_hours,
@@ -98,11 +109,17 @@ class Tables:
                 "first": _clocks(resources.first_s),
                 "last": _clocks(resources.last_s),
             }
-        ).select(pl.exclude(_SHORT_TURN_COLUMNS), *_SHORT_TURN_COLUMNS)
+        )
+        return table.select(
+            pl.exclude(_SHORT_TURN_COLUMNS),
+            *_SHORT_TURN_COLUMNS,
+            boardings_per_hour(),
+            *todays.drop(_FIRST_OF_TODAY),
+        )
 
     @cached_property
     def impacts(self) -> pl.DataFrame:
-        """Winners and losers by origin, line and group. Origins that have no trips are left out."""
+        """Winners and losers by origin, line, group and time, less the origins with no trips."""
         impacts = self._solution.impacts
         network = self._network
         if not impacts:
@@ -111,10 +128,13 @@ class Tables:
                 | dict.fromkeys(IMPACTS, pl.Float64)
             )
         groups = [group.name for group in self._outcome.scenario.settings.fare_groups]
+        times = slice_times(self._outcome.scenario)
+        starts = [start for start, _ in times]
         kinds = {
             "origin": (network.places.id, network.places.public_name, impacts.by_origin),
             "line": ([line.id for line in network.lines], network.public_names, impacts.by_line),
             "group": (groups, groups, impacts.by_group),
+            "time": (starts, [" to ".join(ends) for ends in times], impacts.by_time),
         }
         frames = (
             pl.DataFrame(
@@ -237,27 +257,38 @@ def _headways(plan: Plan) -> pl.Series:
     return pl.Series(np.where(plan.running, plan.headway_min, np.nan), nan_to_null=True)
 
 
-def _todays_columns(today: Outcome | None, lines: int) -> dict[str, pl.Series]:
+def boardings_per_hour(prefix: str = "") -> pl.Expr:
+    """Divide the boardings by the vehicle-hours, or give null where there are no hours."""
+    hours = pl.col(f"{prefix}vehicle_hours")
+    ratio = pl.when(hours > 0).then(pl.col(f"{prefix}boardings") / hours)
+    return ratio.alias(f"{prefix}boardings_per_hour")
+
+
+def _boardings(outcome: Outcome) -> Floats:
+    network = outcome.scenario.network
+    by_segment = outcome.total(lambda flows, _: flows.boarding)
+    return sum_by(network.segments.line, by_segment, len(network.lines))
+
+
+def _todays_columns(today: Outcome | None, lines: int) -> pl.DataFrame:
     """Return today's figures for each line. Added lines come last, and have no service today."""
-    names = [f"today_{name}" for name in ("vehicles", "headway_min", "peak_load", "unserved")]
     if not today:
-        return {
-            name: pl.Series(
-                [None] * lines, dtype=pl.Int64 if name == "today_vehicles" else pl.Float64
-            )
-            for name in names
-        }
-    columns: tuple[Any, ...] = (
-        today.resources.lines.vehicles.astype(np.int64),
-        _headways(today.plan),
-        peaks(today)[0],
-        today.unserved.sum(axis=0),
-    )
-    added = lines - len(today.plan.vehicles)
-    return {
-        name: pl.Series(values).extend_constant(None if "headway" in name else 0, added)
-        for name, values in zip(names, columns, strict=True)
+        return pl.DataFrame(schema=_TODAYS_COLUMNS).clear(lines)
+    resources = today.resources.lines
+    columns = {
+        "today_vehicles": resources.vehicles,
+        "today_headway_min": _headways(today.plan),
+        "today_peak_load": peaks(today)[0],
+        "today_unserved": today.unserved.sum(axis=0),
+        "today_vehicle_hours": resources.vehicle_hours,
+        "today_boardings": _boardings(today),
+        "today_departures": resources.departures,
+        "today_first": _clocks(resources.first_s),
+        "today_last": _clocks(resources.last_s),
     }
+    known = pl.DataFrame(columns, schema=_TODAYS_COLUMNS)
+    counts = pl.exclude("today_headway_min", "today_first", "today_last")
+    return pl.concat([known, known.clear(lines - len(known)).with_columns(counts.fill_null(0))])
 
 
 def stacked(study: Study, frames: Sequence[pl.DataFrame]) -> pl.DataFrame:

@@ -17,6 +17,7 @@ _PEOPLE = {
     *("trips", "boardings", "alightings", "unserved", "unreachable", "winners", "losers"),
     *("lost_paths", "left_behind", "refusals", "refused", "stranded", "arrived", "flow_per_hour"),
     *("load", "peak_load", "load_wanted", "load_carried", "limit", "capacity"),
+    *("riders_change", "yearly_riders_change"),
 }
 
 
@@ -34,12 +35,15 @@ def write_workbook(
     figures: Sequence[str],
     tables: Mapping[str, pl.DataFrame],
     path: Path,
+    notes: Sequence[str] = (),
 ) -> None:
     """Write sheets for the summary, the notes and each table. A long table takes several."""
     status = [summary["status"]["message"]] if "status" in summary else []
     sheets = {
         "summary": figures_table(summary, figures),
-        "notes": pl.DataFrame({"note": [summary["verdict"], *status, *summary["warnings"]]}),
+        "notes": pl.DataFrame(
+            {"note": [summary["verdict"], *notes, *status, *summary["warnings"]]}
+        ),
         **tables,
     }
     packed = io.BytesIO()
@@ -69,9 +73,13 @@ def _write_sheet(book: Any, title: str, frame: pl.DataFrame) -> None:
     """Write a frame as a sheet, each cell by its type so that no text becomes a formula."""
     sheet = book.add_worksheet(title)
     header = book.add_format({"bold": True, "font_color": "white", "bg_color": "#1c3a52"})
+    is_grid = title == "grid"
+    if is_grid:  # Its many titles wrap, so that more of the day is in view.
+        header.set_text_wrap()
+        sheet.set_row(0, 32)
     writers = []
     for column, series in enumerate(frame):
-        width = max(len(series.name), 9)
+        width = max(9, *map(len, series.name.split()))
         if series.dtype.is_numeric():
             whole = series.dtype.is_integer() or _counts_people(series.name)
             style = "#,##0" if whole else "#,##0.00"
@@ -96,5 +104,8 @@ def _write_sheet(book: Any, title: str, frame: pl.DataFrame) -> None:
         for column, (write, value) in enumerate(zip(writers, values, strict=True)):
             if value is not None:
                 write(row, column, value, row_format)
-    sheet.freeze_panes(1, 0)
-    sheet.autofilter(0, 0, len(frame), frame.width - 1)
+    if is_grid:  # It has no filter, which would sort the total in among the lines.
+        sheet.freeze_panes(1, 2)
+    else:
+        sheet.freeze_panes(1, 0)
+        sheet.autofilter(0, 0, len(frame), frame.width - 1)

@@ -57,8 +57,9 @@ def write_result_workbook(
     summary: Mapping[str, Any],
     figures: Sequence[str],
     tables: Mapping[str, pl.DataFrame],
+    notes: Sequence[str] = (),
 ) -> None:
     """Write `results.xlsx`, with the summary's `figures` and the tables with public names added."""
     networks = [period.network for period in study.periods]
     named = {name: with_names(table, networks) for name, table in tables.items()}
-    write_workbook(summary, figures, named, stage / "results.xlsx")
+    write_workbook(summary, figures, named, stage / "results.xlsx", notes)

@@ -14,6 +14,8 @@ from fleetline.model.study import Study
 from fleetline.model.text import amount, counted, listed
 from fleetline.outputs.fit import fit_figures, fit_sentence
 from fleetline.outputs.geography import Stations
+from fleetline.outputs.grid import ServiceGrid
+from fleetline.outputs.grid_cells import ROWS_AT_ONCE, grid_cells
 from fleetline.outputs.headline import (
     AT_A_GLANCE,
     has_fares,
@@ -29,6 +31,7 @@ from fleetline.outputs.pages import charts
 from fleetline.outputs.pages.maps import Map, line_colours
 from fleetline.outputs.pages.profiles import Profiles
 from fleetline.outputs.pages.render import render
+from fleetline.outputs.riders import riders_estimate
 from fleetline.outputs.schedule import PrintedTimetable
 from fleetline.outputs.summary import period_summaries
 from fleetline.outputs.tables import Tables
@@ -44,6 +47,11 @@ _CROWDING = {
     "none": "Crowding does not sway them.",
     "queue": "Where vehicles are full, they wait for a later one or go another way.",
 }
+_RIDERS_ASSUMED = [
+    "Riders gained and lost are an estimate, from the change in each trip's perceived minutes. A "
+    "trip that loses its path is lost whole, and one that gains a path is not counted. The "
+    "estimate does not feed back into the loads, the boardings or the plan."
+]
 _MOST_CHANGED = 3
 
 
@@ -65,6 +73,9 @@ def report_page(
         "report.html",
         **answer(summary),
         periods=periods,
+        riders=riders_estimate(summary),
+        grid=grid_cells(ServiceGrid(study, tables)),
+        grid_rows=ROWS_AT_ONCE,
         at_a_glance=AT_A_GLANCE,
         following=following,
         printed=printed,
@@ -140,7 +151,7 @@ def _period_section(
         "services": list(services.by_name),
         "lines": most_notable_first(lines.with_columns(colour=colours).with_row_index()).to_dicts(),
         "days": tables.days.to_dicts() if len(scenario.demand.dates) > 1 else [],
-        "assumptions": assumptions(scenario),
+        "assumptions": assumptions(scenario) + (_RIDERS_ASSUMED if solution.impacts else []),
         "impacts": most_affected(tables.impacts),
         "charts": progress,
         "fit": fit_section(tables.fit, network),
@@ -187,8 +198,12 @@ def most_affected(impacts: pl.DataFrame) -> dict[str, list[dict[str, Any]]]:
         pl.col("winners") + pl.col("losers"), descending=True, maintain_order=True
     )
     groups = impacts.filter(by="group")
+    times = losing.filter(pl.col("losers") >= 0.5, by="time")
     tables = {
         "Worst hit, by where they set out": losing.filter(pl.col("losers") >= 0.5, by="origin"),
+        "Worst hit, by when they set out": times
+        if len(impacts.filter(by="time")) > 1
+        else times.clear(),
         "Best served": gaining.filter(pl.col("winners") >= 0.5, by="origin"),
         "By line": changing.filter(by="line"),
         "By group": groups if len(groups) > 1 else groups.clear(),
@@ -214,16 +229,17 @@ def assumptions(scenario: Scenario) -> list[str]:
     vehicle = "next to nothing" if costs.vehicle == Costs().vehicle else f"{costs.vehicle:g}"
     extra = f", plus {costs.refusal:g}" if costs.refusal else ""
     typed = ", unless its type says otherwise" if settings.vehicle_types else ""
+    hour = f" A vehicle-hour costs {costs.vehicle_hour:g}." if costs.vehicle_hour else ""
     rule = _BOARDING[settings.planning.boarding]
     weights = [(assignment.wait_weight, "waiting"), (assignment.walk_weight, "walking")]
     return [
         *(f"A minute of {what} feels like {weight:g}." for weight, what in weights if weight != 1),
         f"Nobody boards above {limit} passengers a vehicle; {rule}.",
         f"A refused boarding costs {fares}{extra}. Someone who transfers can be refused twice.",
-        f"A vehicle costs {vehicle}{typed}. Passengers' time costs {time}.",
+        f"A vehicle costs {vehicle}{typed}.{hour} Passengers' time costs {time}.",
         f"Passengers wait {assignment.wait_factor:g} of the headway, and count each boarding as "
         f"{counted(assignment.boarding_penalty_min, 'minute')}. They change routes with the "
-        f"service, but their number stays the same. "
+        f"service, but the loads are for the same number of trips. "
         + _CROWDING.get(assignment.crowding, "The fuller a vehicle is, the longer a ride feels."),
     ]
 
