@@ -106,7 +106,7 @@ def equilibrium():
     assert abs(minutes / cold.perceived_minutes - 1) < 1e-3
     row("Cold to 1e-6", f"{cold.passes} passes", f"Frank-Wolfe: {gap:.1e} after {count}")
 
-    options = Planner(JointPlan([scenario]), 0, silent, StopCondition()).options
+    options = Planner(JointPlan([scenario]), [0], silent, StopCondition()).options
     choice, rng = options.nearest(scenario.given_plan), np.random.default_rng(0)
     movable = np.flatnonzero(
         (choice > options.line_start[:-1]) & (choice < options.line_start[1:] - 1)
@@ -138,7 +138,7 @@ def upper_level():
         outcome = evaluate(evaluate.scenario.given_plan)[0]
 
         def ours(evaluate=evaluate, outcome=outcome):
-            planner = Planner(JointPlan([evaluate.scenario]), 0, silent, StopCondition())
+            planner = Planner(JointPlan([evaluate.scenario]), [0], silent, StopCondition())
             costs = estimate_costs(outcome, planner.options)
             return costs[planner.allocate(costs)].sum()
 

@@ -30,6 +30,10 @@ class ClusterLostError(FleetlineError):
 class InfeasibleError(FleetlineError):
     """No plan meets all the constraints. The text names those that bind."""
 
+    def in_period(self, name: str | None) -> "InfeasibleError":
+        """Return the error with the name of a day's period in front, if there is one."""
+        return InfeasibleError(f"Period {name}: {self}") if name else self
+
 
 class MissingExtraError(FleetlineError):
     """A feature needs an optional dependency that is not installed."""

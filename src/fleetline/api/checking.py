@@ -48,7 +48,7 @@ def _describe_period(scenario: Scenario) -> dict[str, Any]:
     try:
         # A budget is for all periods together, and says nothing of one period's fleet.
         joint = JointPlan([scenario.changing("budget", of_today=None, vehicle_hours=None)])
-        planner = Planner(joint, 0, silent, StopCondition())
+        planner = Planner(joint, [0], silent, StopCondition())
         minimum = planner.limits.fleet_needed(planner.minimum)
         limit = pools(scenario)[FLEET]
         fleet = int(limit) if limit < float("inf") else None

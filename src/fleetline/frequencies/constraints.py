@@ -81,6 +81,31 @@ def todays_need(scenario: Scenario, fleet: str | None = None) -> int | None:
     return sum(needs[i] for i in numbers)
 
 
+def with_one_fleet(periods: Sequence[Scenario]) -> list[Scenario]:
+    """Let periods that share a budget share a fleet too. Where a period's fleet would be what it
+    needs today, it becomes what the busiest period needs."""
+    if len(periods) == 1 or not periods[0].settings.budget.is_set:
+        return list(periods)
+
+    def peak(fleet: str | None) -> int | None:
+        needs = [todays_need(period, fleet) for period in periods]
+        return None if None in needs else max(need or 0 for need in needs)
+
+    shared = []
+    for period in periods:
+        settings = period.settings
+        if settings.fleet.vehicles is None and fleet_size(period) != np.inf:
+            settings = settings.changing("fleet", vehicles=peak(None))
+        fleets = tuple(
+            fleet.model_copy(update={"vehicles": peak(fleet.name)})
+            if fleet.vehicles is None
+            else fleet
+            for fleet in settings.fleets
+        )
+        shared.append(period.with_settings(fleet=settings.fleet, fleets=fleets))
+    return shared
+
+
 def pools(scenario: Scenario) -> dict[str, float]:
     """Return the size of each pool of vehicles: the whole fleet, each named fleet and each vehicle
     type. It is infinite where nothing says."""

@@ -75,6 +75,23 @@ def longest_headway_min(line: TwoWayLine, settings: Settings) -> float:
     return min(line.max_headway_min, max(growth * line.headway_min, least, shortest))
 
 
+def bounds_on_thinning(line: TwoWayLine, settings: Settings) -> tuple[str, ...]:
+    """Name the settings that must be raised before a line can have a longer headway."""
+    longest = longest_headway_min(line, settings)
+    menu = settings.fleet.headways_min
+    bounds = []
+    wanted = min((h for h in menu if h > longest), default=longest * (1 + SAME_HEADWAY))
+    if menu and max(menu) <= longest:
+        bounds.append("the longest of fleet.headways_min")
+        wanted = max(menu) * (1 + SAME_HEADWAY)
+    growth = settings.fleet.max_headway_growth
+    if growth and line.headway_min and wanted > growth * line.headway_min:
+        bounds.append("fleet.max_headway_growth")
+    if wanted > line.max_headway_min:
+        bounds.append("max_headway_min")
+    return tuple(bounds)
+
+
 def fewest_vehicles(line: TwoWayLine, settings: Settings) -> int:
     """Return the vehicles that a line needs at the longest headway that it may have."""
     longest = longest_headway_min(line, settings)

@@ -132,6 +132,7 @@ class Status:
     proven: bool
     message: str
     costs: tuple[float, ...]  # of the best plan so far, after each evaluation
+    periods: int = 1  # that were planned as one, and whose costs those are
 
 
 @dataclass(frozen=True, eq=False)

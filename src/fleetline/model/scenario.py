@@ -22,8 +22,8 @@ ADJUSTED = "The trips are adjusted to counts, so they are estimates, and fit tho
 class TodaysUse(NamedTuple):
     """What today's blocks take, which sets the default fleet and a budget's share of today."""
 
-    # The vehicles that are out, by [line, minute], in the periods that share one fleet. The last
-    # row is for the feed's lines that this period lacks.
+    # The vehicles that are out, by [line, minute]. The last row is for the feed's lines that
+    # this period lacks.
     vehicles: Ints
     hours: float  # vehicle-hours in this period
 
@@ -77,10 +77,16 @@ class Scenario:
         return self.changing("assignment", crowding="none")
 
     def changing(self, section: str, **values: Any) -> Self:
-        """Return a copy in which some settings differ, in the baseline too. No file is read again,
-        so they must be settings that reading does not use."""
-        baseline = self.changed_from.changing(section, **values) if self.changed_from else None
-        settings = self.settings.changing(section, **values)
+        """Return a copy in which some of one section's settings differ."""
+        return self.with_settings(
+            **{section: getattr(self.settings, section).model_copy(update=values)}
+        )
+
+    def with_settings(self, **sections: Any) -> Self:
+        """Return a copy with whole sections of the settings replaced, in the baseline too. No file
+        is read again, so they may differ only in what reading does not use."""
+        baseline = self.changed_from.with_settings(**sections) if self.changed_from else None
+        settings = self.settings.model_copy(update=sections)
         return replace(self, settings=settings, changed_from=baseline)
 
     def as_adjusted(self) -> Self:

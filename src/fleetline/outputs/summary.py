@@ -107,6 +107,7 @@ def _period_summary(solution: Solution, fit: pl.DataFrame) -> dict[str, Any]:
             "proven": status.proven,
             "evaluations": len(status.costs),
             "message": status.message,
+            "periods": status.periods,
         }
     if solution.today:
         summary["today"] = figures(solution.today) | {"groups": _groups(solution.today)}
@@ -187,7 +188,7 @@ def _day_summary(
     if any("fit" in period for period in summaries):
         summary["fit"] = fit_figures(fits)
     if statuses := {name: p["status"] for name, p in periods.items() if "status" in p}:
-        summary["status"] = _day_status(study, list(statuses.values()))
+        summary["status"] = _day_status(list(statuses.values()))
         summary["today"] = None
     # A period that runs as it does today is its own today, and has no winners or losers.
     todays = [p.get("today", p if p["service"] == "today" else {}) for p in summaries]
@@ -217,17 +218,16 @@ def _day_impacts(periods: Mapping[str, Mapping[str, Any]]) -> dict[str, Any]:
     }
 
 
-def _day_status(study: Study, statuses: Sequence[dict[str, Any]]) -> dict[str, Any]:
-    """Return how the planning of a day ended, which is as its least certain period did."""
+def _day_status(statuses: Sequence[dict[str, Any]]) -> dict[str, Any]:
+    """Return how the planning of a day ended, which is as its least certain part did."""
     weakest = min(statuses, key=lambda s: (s["reason"] != "interrupted", s["proven"]))
-    evaluations = sum(status["evaluations"] for status in statuses)
-    first = study.periods[0]
-    if first.published or first.settings.budget.is_set:
-        how = "The periods were planned together"
+    # Periods that were planned as one each report the evaluations of all.
+    evaluations = round(sum(status["evaluations"] / status["periods"] for status in statuses))
+    if weakest["periods"] > 1:
+        message = f"The periods were planned together. {weakest['message']}"
     else:
-        how = "Each period was planned by itself"
-    which = "every" if weakest["proven"] else "not every"
-    message = f"{how}; {which} period is proven optimal."
+        which = "every" if weakest["proven"] else "not every"
+        message = f"Each period was planned by itself; {which} period is proven optimal."
     return weakest | {"evaluations": evaluations, "message": message}
 
 

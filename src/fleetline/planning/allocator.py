@@ -6,6 +6,8 @@ blocked. If it is over, the change that causes the excess and gains least is cha
 the choice is made again. Today's trips are never charged, so they fit wherever today's fleet does.
 """
 
+import math
+from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
@@ -13,8 +15,10 @@ import numpy as np
 from fleetline.errors import InfeasibleError
 from fleetline.frequencies.allocation import allocate, minimum_service
 from fleetline.frequencies.constraints import BUDGET, SLACK, Constraints
+from fleetline.frequencies.headways import bounds_on_thinning
 from fleetline.model.arrays import Bools, Floats, Ints
-from fleetline.model.text import amount
+from fleetline.model.text import amount, listed
+from fleetline.model.two_way import two_way_lines
 from fleetline.planning import tuning
 from fleetline.planning.joint_plan import JointPlan
 from fleetline.planning.limits import Limits
@@ -27,8 +31,14 @@ _BUDGET_ROW = -1
 class Allocator(Limits):
     """It learns from each choice that it blocks, so later allocations take fewer rounds."""
 
-    def __init__(self, joint: JointPlan, menus: Sequence[Menu], fleet: float | None = None) -> None:
-        super().__init__(joint, menus, fleet)
+    def __init__(
+        self,
+        joint: JointPlan,
+        menus: Sequence[Menu],
+        fleet: float | None = None,
+        hours: float | None = None,
+    ) -> None:
+        super().__init__(joint, menus, fleet, hours)
         # The pools and minutes at which a choice has been over. Only those get a constraint.
         self._peaks: dict[tuple[int, int], None] = {}
         if known := [menu.differences for menu in menus if menu.differences]:
@@ -90,6 +100,11 @@ class Allocator(Limits):
     def minimum(self, needed: Bools) -> Ints:
         """Return minimum service: the least that runs the `needed` lines and fits. If there is
         none, the error says why."""
+        if self._budget < np.inf:
+            least = Allocator(self.joint, self.menus, self._fleet, np.inf).minimum(needed)
+            if self.is_over_budget(least):
+                raise InfeasibleError(f"No plan is feasible: {self._budget_shortfall(least)}")
+            return least
         least = minimum_service(self.options, self.constraints, needed)
         if not self.joint.scheduler:
             return least
@@ -99,17 +114,37 @@ class Allocator(Limits):
         least = self.options.cheapest(self._hours + ruled_out)
         if self.allow(least):
             return least
-        raise InfeasibleError(f"No plan is feasible: {self._shortfall(least)}")
+        raise InfeasibleError(f"No plan is feasible: {self._fleet_shortfall(least)}")
 
-    def _shortfall(self, least: Ints) -> str:
-        """Say which limit minimum service passes, and what to do about it."""
+    def _budget_shortfall(self, least: Ints) -> str:
+        """Name the fewest hours that the bounds on headways allow, and the bound to lift. That is
+        the one which holds the lines that have most of those hours."""
+        hours = self.hours(least)
+        # The figures are rounded up, so that either can be given as the budget.
+        needs = f"{math.ceil(10 * hours - 1e-6) / 10:,g}"
+        if all(period.todays_plan for period in self.joint.periods):
+            share = math.ceil(1_000 * hours / self.joint.todays_hours - 1e-6) / 1_000
+            needs += f", or {share:g} of today's"
+        held = Counter[tuple[str, ...]]()
+        for menu, part in zip(self.menus, self.split(least), strict=True):
+            scenario = self.joint.periods[menu.period]
+            vehicles = menu.options.services.vehicles[part].tolist()
+            for line, count in zip(two_way_lines(scenario.network), vehicles, strict=True):
+                if count and not (line.is_held or line.is_unsteady):
+                    bounds = bounds_on_thinning(line, scenario.settings)
+                    held[bounds] += count * round(scenario.settings.period.minutes)
+        remedy = "Raise the budget, or remove lines or shorten their spans with [[changes]]."
+        if bounds := next((bounds for bounds, _ in held.most_common() if bounds), ()):
+            remedy = f"Raise the budget, or allow longer headways by raising {listed(bounds)}."
+        return (
+            f"the budget allows {amount(self._budget)} vehicle-hours, but minimum service needs "
+            f"{needs}. {remedy}"
+        )
+
+    def _fleet_shortfall(self, least: Ints) -> str:
+        """Say which limit on vehicles minimum service passes, and what to do about it."""
         usage = self.usage(self.plans(least))
         remedy = "Raise that, max_headway_min or fleet.max_headway_growth."
-        if usage.hours > self._budget:
-            return (
-                f"the budget allows {amount(self._budget)} vehicle-hours, but minimum service "
-                f"needs {amount(usage.hours)}. {remedy}"
-            )
         pool, minute = _worst(usage.vehicles - self.available)
         if usage.vehicles[pool, minute] <= self.available[pool, minute]:
             return "trains cannot be kept apart. Lower timetable.min_gap_min, or run fewer."

@@ -36,8 +36,10 @@ class Evaluator:
         on_pass: Callable[[float], None] = lambda _gap: None,
         *,
         settle: bool = False,
+        resources: Resources | None = None,
     ) -> tuple[Outcome, WarmStart]:
-        """Return the plan's outcome, and a warm start for plans that are near it."""
+        """Return the plan's outcome, and a warm start for plans that are near it. Its `resources`
+        are counted here unless they are given."""
         by_slice, end = self.assigner.assign(plan, gap, start, on_pass, settle=settle)
         refusals = {
             flows: BoardingRule(self.scenario, flows).refusals(plan)
@@ -45,9 +47,12 @@ class Evaluator:
         }
         refused = [refusals[flows] for flows in by_slice]
         hours = self.scenario.demand.hours
-        return Outcome(self.scenario, plan, self._count(plan), by_slice, refused, hours), end
+        resources = resources or self._count(plan)
+        return Outcome(self.scenario, plan, resources, by_slice, refused, hours), end
 
-    def from_cold_start(self, plan: Plan, what: str) -> tuple[Outcome, WarmStart]:
+    def from_cold_start(
+        self, plan: Plan, what: str, resources: Resources | None = None
+    ) -> tuple[Outcome, WarmStart]:
         """Evaluate a plan for a report, so that its figures depend on the plan alone. `what` names
         it in the progress."""
         task = f"Assigning {what}"
@@ -62,4 +67,4 @@ class Evaluator:
             self.progress(Step(task, f"gap {gap:.1e}", closed if has_one_slice else 0.0))
 
         self.progress(task)
-        return self(plan, on_pass=report, settle=True)
+        return self(plan, on_pass=report, settle=True, resources=resources)

@@ -10,34 +10,44 @@ import math
 
 import numpy as np
 
-from fleetline.assignment.assigner import Assigner, WarmStart
+from fleetline.assignment.assigner import Assigner
 from fleetline.errors import InputError
 from fleetline.model.arrays import Bools, Floats
-from fleetline.model.outcome import Reason
-from fleetline.planning.planner import Planner, rounding
+from fleetline.planning.candidates import Evaluation, rounding
+from fleetline.planning.limits import Limits
+from fleetline.planning.planner import Planner
 
 # Unless `planning.max_plans` says otherwise, these keep an enumeration to minutes.
 _MOST_PLANS = 200_000
 _MOST_WORK = 2 * 10**8
 
 
-def refuse_if_too_many(planner: Planner) -> None:
-    most = planner.scenario.settings.planning.max_plans
+def lines_to_enumerate(planner: Planner) -> list[Bools]:
+    """Return masks of the lines to enumerate together: all of them if that is within the limit,
+    and otherwise each period's in turn. Raises if even one period has too many plans."""
+    most = planner.settings.planning.max_plans
     if most is None:
-        most = min(_MOST_PLANS, _MOST_WORK // (planner.evaluate.assigner.work + 1))
-    if (log_count := _log10_plans(planner)) > math.log10(most + 0.5):
+        work = max(evaluate.assigner.work for evaluate in planner.evaluators)
+        most = min(_MOST_PLANS, _MOST_WORK // (work + 1))
+    log_most = math.log10(most + 0.5)
+    log_counts = [_log10_plans(Limits(planner.joint, [menu])) for menu in planner.menus]
+    if (log_count := max(log_counts)) > log_most:
         mantissa, exponent = 10 ** (log_count % 1), int(log_count)
         count = f"{10**log_count:,.0f}" if exponent < 12 else f"{mantissa:.1f}e+{exponent}"
         raise InputError(
             f'planning.method = "exact" would face {count} plans within the fleet. Its '
             f'limit here is {most:,}. Use "search", or raise planning.max_plans.'
         )
+    if sum(log_counts) <= log_most:
+        return [np.ones(planner.options.line_count, np.bool_)]
+    period = np.repeat(planner.periods, [menu.options.line_count for menu in planner.menus])
+    return [period == k for k in planner.periods]
 
 
-def _log10_plans(planner: Planner) -> float:
-    """Count the choices that fit the whole fleet, as a logarithm since there may be very many.
-    Other constraints may rule some of them out."""
-    options, constraints = planner.options, planner.limits.constraints
+def _log10_plans(limits: Limits) -> float:
+    """Count one period's choices that fit the whole fleet, as a logarithm since there may be very
+    many. Other constraints may rule some of them out."""
+    options, constraints = limits.options, limits.constraints
     vehicles = constraints.usage[0].astype(np.int64)
     fewest = np.minimum.reduceat(vehicles, options.line_start[:-1])
     spare = constraints.limits[0] - fewest.sum()
@@ -62,21 +72,25 @@ class BranchAndBound:
         self._planner = planner
         self._options = planner.options
         self._gap = planner.effort.confirming_gap
-        self._start: WarmStart | None = None
-        self._uncrowded = Assigner(planner.scenario.uncrowded())
+        self._start: Evaluation | None = None
+        self._uncrowded = [Assigner(scenario.uncrowded()) for scenario in planner.scenarios]
         self.widest_gap = 0.0  # that any evaluation ended at
 
-    def run(self) -> Reason:
+    def run(self, lines: Bools) -> None:
+        """Find the best options for some lines, with the others as the incumbent has them."""
         planner = self._planner
         planner.stage = "Enumerating"
-        planner.set_incumbent(planner.candidate(planner.best.choice, self._gap, planner.best.start))
-        self.widest_gap = planner.best.outcome.gap
-        self._start = planner.best.start
-        unexplored = [np.ones(len(self._options), np.bool_)]
+        planner.set_incumbent(
+            planner.candidate(planner.best.choice, self._gap, planner.best.evaluation)
+        )
+        self.widest_gap = max(self.widest_gap, planner.best.gap)
+        self._start = planner.best.evaluation
+        allowed = lines[self._options.line]
+        allowed[planner.best.choice] = True
+        unexplored = [allowed]
         while unexplored:
             planner.stopping.check()
             unexplored += self._explore(unexplored.pop())
-        return Reason.OPTIMAL
 
     def _explore(self, allowed: Bools) -> list[Bools]:
         """Rule a node out, evaluate it if it is one plan, or else return its branches."""
@@ -93,8 +107,8 @@ class BranchAndBound:
             return [allowed & (~of_line | (rows == row)) for row in branches]
         if planner.limits.allow(choice := np.flatnonzero(allowed)):
             candidate = planner.candidate(choice, self._gap, self._start)
-            self.widest_gap = max(self.widest_gap, candidate.outcome.gap)
-            self._start = candidate.start
+            self.widest_gap = max(self.widest_gap, candidate.gap)
+            self._start = candidate.evaluation
             planner.keep_if_best(candidate)
         return []
 
@@ -107,16 +121,16 @@ class BranchAndBound:
         return np.asarray(~constraints.broken(used).any(axis=1))
 
     def _lower_bound(self, allowed: Bools) -> float:
-        options, scenario = self._options, self._planner.scenario
-        least_costs = self._planner.least_costs
-        cheapest = options.cheapest(np.where(allowed, least_costs, np.inf))
-        bound = float(least_costs[cheapest].sum())
+        planner, options = self._planner, self._options
+        cheapest = options.cheapest(np.where(allowed, planner.least_costs, np.inf))
+        bound = float(planner.least_costs[cheapest].sum())
         is_one_plan = allowed.sum() == options.line_count
-        if is_one_plan and scenario.settings.assignment.crowding == "none":
+        if is_one_plan and planner.settings.assignment.crowding == "none":
             return bound  # Evaluating the plan is as cheap as bounding its passengers' time.
-        if value := scenario.settings.costs.passenger_hour:
-            most_frequent = options.cheapest(np.where(allowed, options.spacing_min, np.inf))
-            by_slice, _ = self._uncrowded.assign(options.plan(most_frequent))
-            slices = zip(by_slice, scenario.demand.hours, strict=True)
-            bound += value * sum(flows.perceived_minutes * hours for flows, hours in slices) / 60
+        most_frequent = options.cheapest(np.where(allowed, options.spacing_min, np.inf))
+        periods = zip(planner.scenarios, self._uncrowded, planner.plans(most_frequent), strict=True)
+        for scenario, assigner, plan in periods:
+            if value := scenario.settings.costs.passenger_hour:
+                slices = zip(assigner.assign(plan)[0], scenario.demand.hours, strict=True)
+                bound += value * sum(flows.perceived_minutes * h for flows, h in slices) / 60
         return bound

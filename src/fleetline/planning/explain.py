@@ -83,6 +83,14 @@ def holds_of_given(joint: JointPlan, period: int, outcome: Outcome) -> Holds:
     return what_holds(joint, period, outcome, lines, planned=False)
 
 
+def holds_of_plan(
+    joint: JointPlan, period: int, outcome: Outcome, fleet: float | None = None
+) -> Holds:
+    """Find what holds each line of a plan, which gives both directions of a line one headway."""
+    lines = two_way_lines(outcome.scenario.network)
+    return what_holds(joint, period, outcome, lines, planned=True, fleet=fleet)
+
+
 def with_journeys(solution: Solution, followed: Mapping[Trips, Sequence[Journeys]]) -> Solution:
     """Count the winners and losers again, from the journeys that were followed through today's
     timetable and through the solution's."""
@@ -92,8 +100,7 @@ def with_journeys(solution: Solution, followed: Mapping[Trips, Sequence[Journeys
 
 def why_any_fleet_refuses(joint: JointPlan, outcome: Outcome) -> str:
     """Say why a plan that had vehicles to spare still leaves passengers behind."""
-    lines = two_way_lines(outcome.scenario.network)
-    held_by, _ = what_holds(joint, 0, outcome, lines, planned=True, fleet=np.inf)
+    held_by, _ = holds_of_plan(joint, 0, outcome, np.inf)
     limits, choice = limits_on(joint, 0, outcome.plan)
     return _verdict(outcome, held_by, limits.allowances(choice), planned=True)
 
@@ -114,6 +121,8 @@ def _why_worse(joint: JointPlan, period: int, outcome: Outcome, today: Outcome) 
         return f"{worse}: today's service breaks {listed(broken)}."
     if len(joint.periods) > 1 and joint.budget_hours < np.inf:
         return f"{worse}, since its hours do more good in another period."
+    if len(joint.periods) > 1 and joint.scheduler and not outcome.scenario.is_changed:
+        return f"{worse}, since it shares its blocks with a period that gains more."
     if outcome.scenario.settings.changes:
         return f"{worse}, with the changes."
     return f"{worse}; planning stopped early."

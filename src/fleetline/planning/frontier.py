@@ -14,12 +14,13 @@ from fleetline.model.scenario import Scenario
 from fleetline.model.text import counted
 from fleetline.planning import tuning
 from fleetline.planning.alternate import alternate
+from fleetline.planning.candidates import Candidate
 from fleetline.planning.evaluator import Evaluator
 from fleetline.planning.explain import why_any_fleet_refuses
 from fleetline.planning.impacts import against_today
 from fleetline.planning.joint_plan import JointPlan
 from fleetline.planning.optional import choose_lines
-from fleetline.planning.planner import Candidate, Planner
+from fleetline.planning.planner import Planner
 from fleetline.planning.search import Search
 from fleetline.planning.short_turns import with_candidates
 from fleetline.planning.solve import todays_outcome
@@ -37,7 +38,7 @@ def trace_frontier(
         if scenario.settings.planning.short_turns and scenario.demand.trips:
             given = scenario.given_plan or stand_in_plan(scenario.network, scenario.settings)
             scenario = with_candidates(scenario, Evaluator(scenario)(given)[0])
-        planner = Planner(JointPlan([scenario]), 0, progress, stopping, fleet=np.inf)
+        planner = Planner(JointPlan([scenario]), [0], progress, stopping, fleet=np.inf)
         tracer = _Tracer(planner)
         try:
             verdict = tracer.trace(step) if scenario.demand.trips else NO_DEMAND
@@ -67,8 +68,8 @@ class _Tracer:
     def __init__(self, planner: Planner) -> None:
         self._planner = planner
         self.warnings: dict[str, None] = {}
-        self.today = todays_outcome(planner.scenario, planner.evaluate.progress)
-        evaluations = planner.scenario.settings.planning.max_evaluations
+        self.today = todays_outcome(planner.scenarios[0], planner.progress)
+        evaluations = planner.settings.planning.max_evaluations
         if evaluations is None:
             evaluations = max(planner.effort.evaluations // tuning.FRONTIER_POINTS, 8)
         planner.effort = planner.effort._replace(evaluations=evaluations)
@@ -94,8 +95,8 @@ class _Tracer:
             widest_wanted = max(1, 2 * (last.fleet - self._least) / tuning.FRONTIER_POINTS)
             idle = last.fleet - self._fleet_needed(planner.options.nearest(last.plan))
             if last.unserved > NOBODY and last.fleet >= most and idle >= stride:
-                outcome, _ = planner.evaluate.from_cold_start(last.plan, "the plan")
-                why = why_any_fleet_refuses(planner.limits.joint, outcome)
+                outcome, _ = planner.evaluators[0].from_cold_start(last.plan, "the plan")
+                why = why_any_fleet_refuses(planner.joint, outcome)
                 return f"No fleet was found that leaves nobody behind. {why}"
             if last.unserved > NOBODY:
                 fleet = last.fleet + stride
@@ -119,7 +120,7 @@ class _Tracer:
         return points
 
     def _point(self, fleet: int, plan: Plan) -> FrontierPoint:
-        outcome, _ = self._planner.evaluate.from_cold_start(plan, f"a fleet of {fleet:,}")
+        outcome, _ = self._planner.evaluators[0].from_cold_start(plan, f"a fleet of {fleet:,}")
         self.warnings |= dict.fromkeys(outcome_warnings(outcome))
         if self.today and outcome.scenario.settings.changes:
             outcome, _ = against_today(outcome, self.today)  # This prices any paths that are lost.
@@ -133,13 +134,13 @@ class _Tracer:
         that fits and is better."""
         planner = self._planner
         neighbour = [point for point in self.points() if point.fleet <= fleet][-1]
-        planner.join(planner.limits.joint, fleet)
+        planner.set_limits(fleet=fleet)
         planner.stop_after(math.inf)
         if self._fleet_needed(unlimited.choice) <= fleet and unlimited.cost < neighbour.cost:
             planner.incumbent = unlimited
         else:
             choice = planner.options.nearest(neighbour.plan)
-            planner.incumbent = planner.candidate(choice, None, planner.best.start)
+            planner.incumbent = planner.candidate(choice, None, planner.best.evaluation)
         try:
             choose_lines(planner)
             planner.stop_after(planner.effort.evaluations)
@@ -148,4 +149,4 @@ class _Tracer:
         except Stop as stop:
             if stop.reason is not Reason.EVALUATION_LIMIT:
                 raise
-        self._found[fleet] = self._point(fleet, planner.best.outcome.plan)
+        self._found[fleet] = self._point(fleet, planner.options.plan(planner.best.choice))

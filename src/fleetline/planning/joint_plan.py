@@ -5,7 +5,7 @@ vehicles, the export and the followed passengers all start from those trips.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 
 import numpy as np
@@ -42,19 +42,22 @@ class JointPlan:
 
     def with_period(self, period: int, scenario: Scenario) -> "JointPlan":
         """Return a copy in which one period has other lines, and so no plan yet."""
-        periods = [*self.periods[:period], scenario, *self.periods[period + 1 :]]
-        return JointPlan(periods, self.plans_with(period, None))
+        periods, plans = list(self.periods), list(self.plans)
+        periods[period] = scenario
+        plans[period] = None
+        return JointPlan(periods, plans)
 
-    def plans_with(self, period: int, plan: Plan | None) -> list[Plan | None]:
-        """Return all periods' plans, with one of them replaced."""
-        return [*self.plans[:period], plan, *self.plans[period + 1 :]]
+    @property
+    def todays_hours(self) -> float:
+        """The vehicle-hours of today's service in all the periods."""
+        return sum(map(_todays_hours, self.periods))
 
     @property
     def budget_hours(self) -> float:
         """The vehicle-hours of all periods together; infinite where no budget is set."""
         budget = self.periods[0].settings.budget
         if budget.of_today:
-            return budget.of_today * sum(map(_todays_hours, self.periods))
+            return budget.of_today * self.todays_hours
         return budget.vehicle_hours or math.inf
 
     def retimings(self, plans: Sequence[Plan | None]) -> list[Retimings]:
@@ -69,10 +72,15 @@ class JointPlan:
 
     def resources(self, period: int, plan: Plan) -> Resources:
         """Count what a plan takes in its period, with the other periods' plans as they are."""
+        return self.count({period: plan})[period]
+
+    def count(self, plans: Mapping[int, Plan]) -> dict[int, Resources]:
+        """Count what plans for some of the periods take, with the others' as they are."""
         if not self.scheduler:
-            return by_round_trips(self.periods[period], plan)
-        duties = self.scheduler.blocked_trips(self.retimings(self.plans_with(period, plan)))
-        return self.scheduler.counter.resources(duties, period, plan)
+            return {k: by_round_trips(self.periods[k], plan) for k, plan in plans.items()}
+        every = [plans.get(k, plan) for k, plan in enumerate(self.plans)]
+        trips = self.scheduler.blocked_trips(self.retimings(every))
+        return {k: self.scheduler.counter.resources(trips, k, plan) for k, plan in plans.items()}
 
     def evaluator(
         self, period: int, progress: Progress = silent, assigner: Assigner | None = None
@@ -96,7 +104,7 @@ def _todays_hours(period: Scenario) -> float:
         return period.todays_use.hours
     if period.todays_plan is None:
         raise InputError(
-            "budget.of_today needs today's hours, and not every line has a headway_min. Fill them "
-            "in, or give budget.vehicle_hours."
+            "A share of today's hours, as in budget.of_today, needs every line's headway_min. Fill "
+            "them in, or give budget.vehicle_hours."
         )
     return float(np.sum(period.todays_plan.vehicles)) * period.settings.period.minutes / 60

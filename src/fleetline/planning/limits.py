@@ -36,15 +36,21 @@ class Limits:
     choice's blocks, and the rows for them have no limit.
     """
 
-    def __init__(self, joint: JointPlan, menus: Sequence[Menu], fleet: float | None = None) -> None:
-        """`fleet` takes the place of the scenario's."""
+    def __init__(
+        self,
+        joint: JointPlan,
+        menus: Sequence[Menu],
+        fleet: float | None = None,
+        hours: float | None = None,
+    ) -> None:
+        """`fleet` and `hours` take the place of the scenario's fleet and budget."""
         self.joint = joint
         self.menus = menus
         self.options = Options.together([menu.options for menu in menus])
         self._fleet = fleet
         self._first_row = starts_of([len(menu.options) for menu in menus])
         self._first_line = starts_of([menu.options.line_count for menu in menus])
-        self._budget = joint.budget_hours
+        self._budget = joint.budget_hours if hours is None else hours
         self.constraints = self._constraints()
 
     def split(self, choice: Ints) -> list[Ints]:
@@ -63,6 +69,15 @@ class Limits:
         """Block the plans' trips, and count their vehicles and hours."""
         assert self.joint.scheduler
         return self.joint.scheduler.usage(self.joint.retimings(plans))
+
+    def hours(self, choice: Ints) -> float:
+        """Return the vehicle-hours of all the periods under a choice."""
+        if self.joint.scheduler:
+            return self.usage(self.plans(choice)).hours
+        return self._hours_elsewhere + float(self._paper_hours[choice].sum())
+
+    def is_over_budget(self, choice: Ints) -> bool:
+        return self.hours(choice) > self._budget + _HOURS_SLACK
 
     def allow(self, choice: Ints) -> bool:
         return self.constraints.allow(choice) and max(self.excess(choice).values()) <= SLACK
@@ -156,6 +171,13 @@ class Limits:
         return {name: sizes.get(name, np.inf) for name in self._pools}
 
     @cached_property
+    def _paper_hours(self) -> Floats:
+        """Each option's vehicle-hours by the paper's count, which has them out all period."""
+        minutes = [self.joint.periods[menu.period].settings.period.minutes for menu in self.menus]
+        by_option: Floats = np.repeat(minutes, np.diff(self._first_row)) / 60
+        return self.options.services.vehicles * by_option
+
+    @cached_property
     def _hours_elsewhere(self) -> float:
         """The vehicle-hours of the periods that have no menu here, by the paper's count."""
         with_menus = {menu.period for menu in self.menus}
@@ -167,12 +189,11 @@ class Limits:
 
     def _constraints(self) -> Constraints:
         """Stack each period's rows below the last one's, and the budget's below all."""
-        parts, hours = [], []
+        parts = []
         for menu in self.menus:
             scenario = self.joint.periods[menu.period]
             rows = constraints_on(scenario, menu.options)
             parts.append(rows if self._fleet is None else rows.with_fleet(self._fleet))
-            hours.append(menu.options.services.vehicles * scenario.settings.period.minutes / 60)
         units = tuple(unit for part in parts for unit in part.units)
         limits = np.concatenate([part.limits for part in parts])
         if self.joint.scheduler:
@@ -182,7 +203,7 @@ class Limits:
         if self.joint.scheduler or self._budget == np.inf:
             return rules
         left = np.array([self._budget - self._hours_elsewhere])
-        return rules.plus([BUDGET], "vehicle-hours", left, np.concatenate(hours))
+        return rules.plus([BUDGET], "vehicle-hours", left, self._paper_hours)
 
 
 def limits_on(joint: JointPlan, period: int, plan: Plan) -> tuple[Limits, Ints]:

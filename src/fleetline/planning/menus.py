@@ -1,6 +1,7 @@
 """A period's options, with the vehicles and hours that each takes beyond today's service."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -27,8 +28,7 @@ class Differences:
     is_published: Bools  # whether the option is today's trips, untouched
 
 
-@dataclass(frozen=True, eq=False)
-class Menu:
+class Menu(NamedTuple):
     period: int
     options: Options
     differences: Differences | None = None  # on a feed

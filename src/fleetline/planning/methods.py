@@ -1,4 +1,4 @@
-"""Plan one period by the scenario's method, with the other periods' plans as they are."""
+"""Run the scenario's planning method, and then try short turns."""
 
 import math
 from dataclasses import replace
@@ -6,22 +6,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fleetline.assignment.assigner import WarmStart
 from fleetline.model.arrays import Ints
 from fleetline.model.outcome import Outcome, Reason, Status
 from fleetline.model.plan import Plan
-from fleetline.model.two_way import two_way_lines
+from fleetline.model.progress import Progress
 from fleetline.planning import tuning
 from fleetline.planning.alternate import alternate
-from fleetline.planning.estimates import estimate_costs
-from fleetline.planning.exact import BranchAndBound
-from fleetline.planning.holds import Holds, what_holds
+from fleetline.planning.candidates import Evaluation
+from fleetline.planning.exact import BranchAndBound, lines_to_enumerate
+from fleetline.planning.joint_plan import JointPlan
 from fleetline.planning.limits import limits_on
 from fleetline.planning.optional import choose_lines
 from fleetline.planning.planner import Planner
 from fleetline.planning.restarts import search_from
 from fleetline.planning.short_turns import with_candidates, with_only
-from fleetline.planning.stopping import Stop
+from fleetline.planning.stopping import Stop, StopCondition
 
 _ENDINGS = {
     Reason.SETTLED: "Alternating settled on one plan.",
@@ -40,44 +39,22 @@ _CUT_SHORT = (Reason.TIME_LIMIT, Reason.INTERRUPTED)
 
 
 class Planned(NamedTuple):
-    """A period's plan, evaluated from a cold start, and how planning ended."""
+    """Some periods' plans, evaluated from a cold start, and how planning ended."""
 
-    outcome: Outcome
+    outcomes: list[Outcome]
     status: Status
-    holds: Holds
 
 
-def evaluate_as_given(planner: Planner) -> tuple[Outcome, WarmStart] | None:
-    """Evaluate the headways that the scenario gives, if it gives every line one."""
-    given = planner.scenario.given_plan
-    return planner.evaluate.from_cold_start(given, "today's service") if given else None
-
-
-def plan_period(planner: Planner, given: tuple[Outcome, WarmStart] | None) -> Planned:
-    """Plan the period's own lines, starting from the `given` service. Then try short turns."""
-    planned = _plan_lines(planner, given, None)
-    if planner.scenario.settings.planning.short_turns and planned.status.reason not in _CUT_SHORT:
-        return _with_short_turns(planner, planned)
-    return planned
-
-
-def unproven(status: Status) -> Status:
-    """Withdraw a proof, for a period that is only one part of what was planned."""
-    message = f"{_ENDINGS[status.reason]} It is not proven optimal."
-    return replace(status, proven=False, message=message)
-
-
-def _plan_lines(
-    planner: Planner, given: tuple[Outcome, WarmStart] | None, start: Plan | None
-) -> Planned:
-    """Run the method from the plan `start`, or else from the `given` service."""
-    options, settings = planner.options, planner.scenario.settings.planning
+def plan_lines(planner: Planner, given: Evaluation | None, start: Plan | None = None) -> Planned:
+    """Run the method from one period's plan `start`, or else from the `given` service."""
+    settings = planner.settings.planning
+    to_enumerate = lines_to_enumerate(planner) if settings.method == "exact" else []
     feasible = planner.feasible  # It raises now if nothing fits, before any search.
-    finalists: list[Ints] = [options.nearest(start)] if start else []
+    finalists: list[Ints] = [planner.nearest([start])] if start else []
     if given and settings.keep_mean_wait:
-        as_given = options.nearest(given[0].plan)
+        as_given = planner.nearest(given.plans)
         if planner.limits.allow(as_given):
-            planner.wait_to_keep = given[0]
+            planner.wait_to_keep = given
             finalists.append(as_given)
     widest_gap = 0.0
     alternated = None
@@ -91,77 +68,87 @@ def _plan_lines(
             reason = search_from(planner, best_of_each_set[: tuning.SETS_SEARCHED])
         elif settings.method == "exact":
             tree = BranchAndBound(planner)
-            reason = tree.run()
+            for lines in to_enumerate:
+                tree.run(lines)
+            reason = Reason.OPTIMAL if len(to_enumerate) == 1 else Reason.LOCAL_OPTIMUM
             widest_gap = tree.widest_gap
     except Stop as stop:
         reason = stop.reason
     if alternated and not planner.best.clearly_beats(alternated):
         finalists.append(alternated.choice)  # A cold start may rank the two otherwise.
     best = planner.best.choice if planner.incumbent else _first_guess(planner, given)
-    distinct = {choice.tobytes(): options.plan(choice) for choice in (best, *finalists)}
-    outcomes = (planner.evaluate.from_cold_start(p, "the plan")[0] for p in distinct.values())
-    outcome = min(outcomes, key=planner.cost)
-    lines = two_way_lines(planner.scenario.network)
-    holds = what_holds(planner.limits.joint, planner.menu.period, outcome, lines, planned=True)
-    return Planned(outcome, _status(planner, outcome, reason, widest_gap), holds)
+    distinct = {choice.tobytes(): planner.plans(choice) for choice in (best, *finalists)}
+    final = min((planner.for_report(p, "the plan") for p in distinct.values()), key=planner.cost)
+    return Planned(final.outcomes, _status(planner, final, reason, widest_gap))
 
 
-def _alternate(planner: Planner, given: tuple[Outcome, WarmStart] | None, feasible: Ints) -> Reason:
-    if planner.scenario.published or len(planner.limits.joint.periods) > 1:
-        # This choice is today's service or the day's, so another must be better, not only as good.
-        planner.keep_if_best(planner.candidate(feasible, None, given[1] if given else None))
-    is_search = planner.scenario.settings.planning.method == "search"
+def _alternate(planner: Planner, given: Evaluation | None, feasible: Ints) -> Reason:
+    if planner.prefers_given:
+        planner.keep_if_best(planner.candidate(feasible, None, given))
+    is_search = planner.settings.planning.method == "search"
     return alternate(planner, given, inexact=is_search and planner.effort.inexact)
 
 
-def _with_short_turns(planner: Planner, plain: Planned) -> Planned:
-    """Plan again with candidates for short turns, and keep only those that then run."""
-    scenario, period, joint = planner.scenario, planner.menu.period, planner.limits.joint
-    progress = planner.evaluate.progress
-    candidates = with_candidates(scenario, plain.outcome)
+def with_short_turns(
+    joint: JointPlan, period: int, plain: Planned, progress: Progress, stopping: StopCondition
+) -> Planned:
+    """Plan one period again with candidates for short turns, and keep only those that then run."""
+    scenario, (outcome,) = joint.periods[period], plain.outcomes
+    if not scenario.settings.planning.short_turns or plain.status.reason in _CUT_SHORT:
+        return plain
+    candidates = with_candidates(scenario, outcome)
     if not candidates.proposed:
         warned = scenario.with_warnings("No line has a stretch that a short turn could relieve.")
-        return plain._replace(outcome=replace(plain.outcome, scenario=warned))
-    start = plain.outcome.plan.extended_to(candidates.network, scenario.settings)
+        return plain._replace(outcomes=[replace(outcome, scenario=warned)])
+    start = outcome.plan.extended_to(candidates.network, scenario.settings)
     if scenario.settings.planning.method == "exact":  # The candidates are a guess in any case.
         candidates = candidates.changing("planning", method="search")
-    again = Planner(joint.with_period(period, candidates), period, progress, planner.stopping)
-    found = _plan_lines(again, evaluate_as_given(again), start)
-    plan = found.outcome.plan
+    planner = Planner(joint.with_period(period, candidates), [period], progress, stopping)
+    found = plan_lines(planner, planner.evaluate_as_given(), start)
+    plan = found.outcomes[0].plan
     is_given_line = np.arange(len(plan.vehicles)) < len(scenario.network.lines)
-    kept = np.flatnonzero(plan.running | is_given_line)
+    kept = plan.take(np.flatnonzero(plan.running | is_given_line))
     chosen = joint.with_period(period, with_only(scenario, candidates, plan.running))
-    outcome, _ = chosen.evaluator(period, progress).from_cold_start(plan.take(kept), "the plan")
-    costs = tuple(np.minimum.accumulate(plain.status.costs + found.status.costs).tolist())
-    status = replace(found.status, method=plain.status.method, costs=costs)
-    limits, choice = limits_on(chosen, period, outcome.plan)
-    if outcome.cost > plain.outcome.cost or not limits.allow(choice):
+    with_turns, _ = chosen.evaluator(period, planner.progress).from_cold_start(kept, "the plan")
+    costs = plain.status.costs
+    # The record is of all the periods that were planned together, and this one is only a part.
+    others = 0.0 if plain.status.periods == 1 else costs[-1] - outcome.cost
+    costs += tuple(cost + others for cost in found.status.costs)
+    status = replace(
+        found.status,
+        method=plain.status.method,
+        costs=tuple(np.minimum.accumulate(costs).tolist()),
+        periods=plain.status.periods,
+    )
+    limits, choice = limits_on(chosen, period, kept)
+    if with_turns.cost > outcome.cost or not limits.allow(choice):
         return plain._replace(status=status)
-    return Planned(outcome, status, found.holds.of(kept))
+    return Planned([with_turns], status)
 
 
-def _first_guess(planner: Planner, given: tuple[Outcome, WarmStart] | None) -> Ints:
+def _first_guess(planner: Planner, given: Evaluation | None) -> Ints:
     """Return a feasible choice, for when planning was stopped before it had evaluated any."""
     if not given:
         return planner.feasible
     options, running = planner.options, planner.options.services.running
     ruled_out = np.where(running[planner.feasible][options.line] & ~running, np.inf, 0.0)
-    choice = planner.allocate(estimate_costs(given[0], options) + ruled_out)
+    choice = planner.allocate(given.option_costs() + ruled_out)
     return planner.feasible if choice is None else choice
 
 
-def _status(planner: Planner, outcome: Outcome, reason: Reason, widest_gap: float) -> Status:
-    settings = planner.scenario.settings
-    crowding = settings.assignment.crowding
+def _status(planner: Planner, final: Evaluation, reason: Reason, widest_gap: float) -> Status:
+    assignments = [scenario.settings.assignment for scenario in planner.scenarios]
+    crowding = {assignment.crowding for assignment in assignments}
     # A queue may have several equilibria, and enumeration sees one of them for each plan.
-    proven = (
-        reason is Reason.OPTIMAL and crowding != "queue" and widest_gap <= settings.assignment.gap
-    )
+    proven = reason is Reason.OPTIMAL and "queue" not in crowding
+    proven &= all(widest_gap <= assignment.gap for assignment in assignments)
     claim = "It is not proven optimal."
-    if proven:
-        within = "" if crowding == "none" else f", for equilibria within a gap of {widest_gap:.0e}"
-        claim = f"It is proven optimal{within}."
+    if proven and crowding == {"none"}:
+        claim = "It is proven optimal."
+    elif proven:
+        claim = f"It is proven optimal, for equilibria within a gap of {widest_gap:.0e}."
     # Plans that leave trips with no path have no cost, so the record starts at the first that has.
-    first = next(filter(math.isfinite, planner.costs), outcome.cost)
+    first = next(filter(math.isfinite, planner.costs), final.cost)
     costs = tuple(np.minimum.accumulate(np.minimum(planner.costs, first)).tolist())
-    return Status(settings.planning.method, reason, proven, f"{_ENDINGS[reason]} {claim}", costs)
+    method = planner.settings.planning.method
+    return Status(method, reason, proven, f"{_ENDINGS[reason]} {claim}", costs, len(assignments))

@@ -9,8 +9,8 @@ import numpy as np
 from fleetline.frequencies.options import Options
 from fleetline.model.arrays import Bools, Floats, Ints
 from fleetline.planning import tuning
-from fleetline.planning.estimates import refusals_nearby
-from fleetline.planning.planner import Candidate, Planner, rounding
+from fleetline.planning.candidates import Candidate, rounding
+from fleetline.planning.planner import Planner
 
 
 def moved(options: Options, choice: Ints, rows: Ints) -> Ints:
@@ -73,7 +73,7 @@ def promising_first(candidate: Candidate, rows: Ints) -> Ints:
     vehicles = options.services.vehicles[candidate.choice[line]]
     extra = options.services.vehicles[rows] - vehicles
     rank = _rank_by_side(candidate.estimates[rows] / np.maximum(np.abs(extra), 1), extra > 0)
-    nearby = refusals_nearby(candidate.outcome, options)[line] / vehicles
+    nearby = candidate.evaluation.refusals_nearby()[line] / vehicles
     if nearby.any():
         rank = np.minimum(rank, _rank_by_side(-nearby, extra > 0))
     return rows[np.argsort(rank, kind="stable")]

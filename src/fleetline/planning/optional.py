@@ -11,8 +11,8 @@ import numpy as np
 
 from fleetline.model.arrays import Bools, Ints
 from fleetline.planning import tuning
-from fleetline.planning.estimates import estimate_costs
-from fleetline.planning.planner import Candidate, Planner
+from fleetline.planning.candidates import Candidate
+from fleetline.planning.planner import Planner
 
 _NEW_LINE_HEADWAY_MIN = 15.0  # for a first assignment, where no other line runs to go by
 
@@ -78,10 +78,10 @@ def _best_with(planner: Planner, near: Candidate, running: Bools) -> Candidate |
         if planner.limits.allow(candidate.choice):
             tried[candidate.choice.tobytes()] = candidate
             planner.keep_if_best(candidate)
-        choice = planner.allocate(estimate_costs(candidate.outcome, options) + ruled_out)
+        choice = planner.allocate(candidate.evaluation.option_costs() + ruled_out)
         if choice is None or choice.tobytes() in tried:
             break
-        candidate = planner.candidate(choice, None, candidate.start)
+        candidate = planner.candidate(choice, None, candidate.evaluation)
     return min(tried.values(), key=lambda candidate: candidate.cost, default=None)
 
 

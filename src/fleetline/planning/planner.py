@@ -1,101 +1,77 @@
-"""What all planning methods share for one period: its options and limits, the evaluation of a
-choice after passengers have responded, and the incumbent, which is the best candidate so far."""
+"""What all planning methods share: the options and their limits, the evaluation of a choice after
+passengers have responded, and the incumbent, which is the best candidate so far.
+
+Periods that share a budget or blocks are planned as one problem, with an option to choose for each
+line in each period. So every method moves hours between periods as it does between lines.
+"""
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Sequence
+from functools import cached_property, reduce
 
-from fleetline.assignment.assigner import Assigner, WarmStart
-from fleetline.errors import InputError
+import numpy as np
+
+from fleetline.errors import InfeasibleError, InputError
 from fleetline.frequencies.constraints import fleet_size, todays_need
-from fleetline.frequencies.options import Options
 from fleetline.model.arrays import Floats, Ints
-from fleetline.model.outcome import NOBODY, Outcome, Reason
-from fleetline.model.progress import Progress, Step
-from fleetline.model.resources import change_costs
+from fleetline.model.outcome import NOBODY, Reason
+from fleetline.model.plan import Plan
+from fleetline.model.progress import Progress, Step, with_heading
+from fleetline.model.resources import Resources, change_costs
 from fleetline.model.scenario import Scenario
 from fleetline.planning import tuning
 from fleetline.planning.allocator import Allocator
-from fleetline.planning.estimates import estimate_costs, estimate_responses
+from fleetline.planning.candidates import AssignedPeriod, Candidate, Evaluation
 from fleetline.planning.joint_plan import JointPlan
-from fleetline.planning.menus import menu_of
+from fleetline.planning.menus import Menu, menu_of
 from fleetline.planning.stopping import Stop, StopCondition
 from fleetline.planning.stranding import lines_needed
 
 
-@dataclass(frozen=True, eq=False)
-class Candidate:
-    """A choice that has been evaluated."""
-
-    choice: Ints
-    cost: float
-    outcome: Outcome
-    start: WarmStart
-    asked_gap: float
-    options: Options
-    assigner: Assigner
-
-    @cached_property
-    def estimates(self) -> Floats:
-        """The change in cost from switching to each option, if passengers kept their legs."""
-        return self._as_changes(estimate_costs(self.outcome, self.options))
-
-    @cached_property
-    def _responses(self) -> Floats:
-        return self._as_changes(
-            estimate_responses(self.outcome, self.options, self.assigner, self.start)
-        )
-
-    def gradients(self) -> Iterator[Floats]:
-        """Yield the change in cost from each option: first with passengers' response, and then
-        without. A queue's response has no slope, so there is only the second."""
-        if self.outcome.scenario.settings.assignment.crowding != "queue":
-            yield self.estimates + self._responses
-        yield self.estimates
-
-    def beats(self, other: "Candidate") -> bool:
-        return self.cost < other.cost - rounding(other.cost)
-
-    def clearly_beats(self, other: "Candidate") -> bool:
-        """Whether it is cheaper by more than the two equilibria can be off."""
-        return self.cost + self._error < other.cost - other._error - rounding(other.cost)
-
-    @property
-    def _error(self) -> float:
-        """Minutes are off by about the gap, and refusals by a few times its root."""
-        gap = self.outcome.gap
-        return gap * self.cost + 10 * math.sqrt(gap) * self.outcome.cost_of_refusals
-
-    def _as_changes(self, costs: Floats) -> Floats:
-        return costs - costs[self.choice][self.options.line]
-
-
 class Planner:
+    """Plans some of the periods of a joint plan, with the others' plans as they are."""
+
     def __init__(
         self,
         joint: JointPlan,
-        period: int,
+        periods: Sequence[int],
         progress: Progress,
         stopping: StopCondition,
         fleet: float | None = None,
     ) -> None:
         """`fleet` takes the place of the scenario's."""
-        self.scenario = joint.periods[period]
+        self.joint = joint
+        self.periods = periods
+        self.scenarios = [joint.periods[k] for k in periods]
+        self.settings = self.scenarios[0].settings  # for the method, which all the periods share
         self.stopping = stopping
-        size = _known_fleet(self.scenario) if fleet is None else fleet
-        self.menu = menu_of(joint, period, size, progress)
-        self.options = self.menu.options
-        self.evaluate = joint.evaluator(period, progress)
-        self.limits = Allocator(joint, [self.menu], fleet)
-        self.effort = tuning.effort_for(self.scenario.settings, self.evaluate.assigner.work)
-        self._least_unreachable, self.needed = lines_needed(self.scenario, self.options)
-        self.wait_to_keep: Outcome | None = None  # whose mean wait no plan may lengthen
+        self.evaluators = [
+            joint.evaluator(k, with_heading(joint.periods[k].name or "", progress)) for k in periods
+        ]
+        self.progress = progress if len(periods) > 1 else self.evaluators[0].progress
+        self.menus = [self._menu(i, fleet) for i in range(len(periods))]
+        self.limits = Allocator(joint, self.menus, fleet)
+        self.options = self.limits.options
+        self.effort = tuning.combined(
+            [tuning.effort_for(e.scenario.settings, e.assigner.work) for e in self.evaluators]
+        )
+        needs = [lines_needed(joint.periods[menu.period], menu.options) for menu in self.menus]
+        self._least_unreachable = [unreachable for unreachable, _ in needs]
+        self.needed = np.concatenate([lines for _, lines in needs])
+        self.wait_to_keep: Evaluation | None = None  # whose mean wait no plan may lengthen
         self.incumbent: Candidate | None = None
         self.costs: list[float] = []  # of the incumbent, after each evaluation
         self.stage = "Planning"  # as the progress names it
         self._first_evaluation = 0
         self._last_evaluation = math.inf
+
+    def _menu(self, i: int, fleet: float | None) -> Menu:
+        scenario = self.scenarios[i]
+        size = _known_fleet(scenario) if fleet is None else fleet
+        try:
+            return menu_of(self.joint, self.periods[i], size, self.evaluators[i].progress)
+        except InfeasibleError as error:
+            raise error.in_period(scenario.name) from None
 
     @property
     def best(self) -> Candidate:
@@ -106,33 +82,65 @@ class Planner:
     @cached_property
     def minimum(self) -> Ints:
         """Minimum service. Raises `InfeasibleError` if not even that fits."""
-        return self.limits.minimum(self.needed)
+        try:
+            return self.limits.minimum(self.needed)
+        except InfeasibleError as error:
+            raise (self._placed(error) if self.scenarios[0].name else error) from None
+
+    def _placed(self, error: InfeasibleError) -> InfeasibleError:
+        """Name the period that has no feasible plan even by itself, with no budget, if any."""
+        first_lines = np.cumsum([menu.options.line_count for menu in self.menus])[:-1]
+        for menu, needed in zip(self.menus, np.split(self.needed, first_lines), strict=True):
+            try:
+                Allocator(self.joint, [menu], hours=np.inf).minimum(needed)
+            except InfeasibleError as alone:
+                return alone.in_period(self.joint.periods[menu.period].name)
+        return error
 
     @cached_property
     def feasible(self) -> Ints:
-        """A choice that is known to fit: on a feed the given service if it does, and otherwise
-        minimum service."""
-        given = self.scenario.given_plan
-        if self.scenario.published and given:
-            choice = self.options.nearest(given)
+        """A choice that is known to fit. On a feed or in a day that is the given service if it
+        does, and otherwise it is minimum service."""
+        if self.given_plans and self.prefers_given:
+            choice = self.nearest(self.given_plans)
             if self.limits.allow(choice):
                 return choice
         return self.minimum
 
+    @property
+    def prefers_given(self) -> bool:
+        """Whether a plan must be better than the given service, and not only as good."""
+        return bool(self.joint.scheduler) or len(self.joint.periods) > 1
+
+    @cached_property
+    def given_plans(self) -> list[Plan]:
+        """Each period's headways as the scenario gives them; empty unless all have those."""
+        plans = [scenario.given_plan for scenario in self.scenarios]
+        return list(filter(None, plans)) if all(plans) else []
+
     @cached_property
     def least_costs(self) -> Floats:
         """What each option costs at least. On a feed, what its trips cost is only an estimate."""
-        if not self.scenario.published:
+        if not self.joint.scheduler:
             return self.options.costs
-        parts = self.options.parts
-        return self.options.summed(change_costs(self.scenario, parts.line, parts.services))
+        costs = []
+        for scenario, (_, options, _) in zip(self.scenarios, self.menus, strict=True):
+            parts = options.parts
+            costs.append(options.summed(change_costs(scenario, parts.line, parts.services)))
+        return np.concatenate(costs)
 
-    def join(self, joint: JointPlan, fleet: float | None = None) -> None:
-        """Take the limits that follow from the other periods' plans as they now are."""
-        self.limits = Allocator(joint, [self.menu], fleet)
-        self.evaluate = joint.evaluator(
-            self.menu.period, self.evaluate.progress, self.evaluate.assigner
-        )
+    def plans(self, choice: Ints) -> list[Plan]:
+        """Return a choice as a plan for each of the periods."""
+        parts = zip(self.menus, self.limits.split(choice), strict=True)
+        return [menu.options.plan(part) for menu, part in parts]
+
+    def nearest(self, plans: Sequence[Plan]) -> Ints:
+        """Return the choice that is most like a plan for each of the periods."""
+        return self.options.nearest(reduce(Plan.followed_by, plans))
+
+    def set_limits(self, *, fleet: float | None = None, hours: float | None = None) -> None:
+        """Plan for another fleet or another budget from now on."""
+        self.limits = Allocator(self.joint, self.menus, fleet, hours)
 
     def stop_after(self, evaluations: float) -> None:
         """Allow this many evaluations more."""
@@ -143,38 +151,76 @@ class Planner:
         return self.limits.allocate(costs)
 
     def candidate(
-        self, choice: Ints, gap: float | None, start: WarmStart | None, *, settle: bool = False
+        self, choice: Ints, gap: float | None, start: Evaluation | None, *, settle: bool = False
     ) -> Candidate:
-        """Evaluate a choice. Raises `Stop` when the evaluations or the time are spent."""
+        """Evaluate a choice, with a warm `start` from a nearby one if there is any. Raises `Stop`
+        when the evaluations or the time are spent."""
         if len(self.costs) >= self._last_evaluation:
             raise Stop(Reason.EVALUATION_LIMIT)
         self.stopping.check()
         self._report_progress()
-        outcome, end = self.evaluate(
-            self.options.plan(choice), gap, start, lambda _gap: self.stopping.check(), settle=settle
-        )
-        cost = self.cost(outcome)
+        plans = self.plans(choice)
+        resources = self._count(plans)
+        periods = []
+        for i, (evaluate, plan) in enumerate(zip(self.evaluators, plans, strict=True)):
+            near = start.periods[i] if start else None
+            wanted = gap or evaluate.scenario.settings.assignment.gap
+            if near and len(plans) > 1 and near.serves(plan, wanted):
+                periods.append(near)
+                continue
+            outcome, end = evaluate(
+                plan,
+                gap,
+                near.start if near else None,
+                lambda _gap: self.stopping.check(),
+                settle=settle,
+                resources=resources[i],
+            )
+            periods.append(AssignedPeriod(outcome, end, self.menus[i].options, evaluate.assigner))
+        evaluation = Evaluation(periods, plans, resources)
+        cost = self.cost(evaluation)
         self.costs.append(self.incumbent.cost if self.incumbent else cost)
-        gap = gap or self.scenario.settings.assignment.gap
-        return Candidate(choice, cost, outcome, end, gap, self.options, self.evaluate.assigner)
+        return Candidate(
+            choice, cost, evaluation, gap or self.settings.assignment.gap, self.options
+        )
 
     def from_cold_start(self, candidate: Candidate, gap: float) -> Candidate:
         """Evaluate a candidate again with no warm start. Warm starts lag behind a run of small
         moves, and so show gains that are not there."""
-        if not candidate.outcome.gap:
+        if not candidate.gap:
             return candidate
         return self.candidate(candidate.choice, gap, None, settle=True)
 
-    def cost(self, outcome: Outcome) -> float:
-        """Return an outcome's cost with its penalties. One that leaves trips without a path is
-        ruled out, and one that lengthens a wait that is to be kept ranks behind today."""
-        if outcome.unreachable > self._least_unreachable + NOBODY:
-            return math.inf
+    def for_report(self, plans: Sequence[Plan], what: str) -> Evaluation:
+        """Evaluate plans from a cold start, as a report does. This is not one of the method's
+        evaluations, and so is never stopped. `what` names the plans in the progress."""
+        resources = self._count(plans)
+        periods = []
+        for evaluate, menu, plan, taken in zip(
+            self.evaluators, self.menus, plans, resources, strict=True
+        ):
+            outcome, end = evaluate.from_cold_start(plan, what, taken)
+            periods.append(AssignedPeriod(outcome, end, menu.options, evaluate.assigner))
+        return Evaluation(periods, plans, resources)
+
+    def evaluate_as_given(self) -> Evaluation | None:
+        """Evaluate the headways that the scenario gives, if it gives every line one."""
+        return self.for_report(self.given_plans, "today's service") if self.given_plans else None
+
+    def cost(self, evaluation: Evaluation) -> float:
+        """Return the cost with its penalties. A plan that leaves trips without a path is ruled out,
+        and one that lengthens a wait that is to be kept ranks behind today."""
+        for outcome, least in zip(evaluation.outcomes, self._least_unreachable, strict=True):
+            if outcome.unreachable > least + NOBODY:
+                return math.inf
         if today := self.wait_to_keep:
-            longer = outcome.wait_minutes / (today.wait_minutes or 1) - 1
+            longer = evaluation.wait_minutes / (today.wait_minutes or 1) - 1
             if longer > 1e-6:
-                return outcome.cost + today.cost * (1 + longer)
-        return outcome.cost
+                return evaluation.cost + today.cost * (1 + longer)
+        return evaluation.cost
+
+    def _count(self, plans: Sequence[Plan]) -> list[Resources]:
+        return list(self.joint.count(dict(zip(self.periods, plans, strict=True))).values())
 
     def set_incumbent(self, candidate: Candidate) -> None:
         self.incumbent = candidate
@@ -193,12 +239,7 @@ class Planner:
             detail += f", best cost {self.incumbent.cost:,.6g}"
         allowed = self._last_evaluation - self._first_evaluation
         spent = (len(self.costs) - self._first_evaluation) / allowed
-        self.evaluate.progress(Step(self.stage, detail, spent, at_most=True))
-
-
-def rounding(cost: float) -> float:
-    """Costs closer than this are the same cost."""
-    return 1e-11 * cost + 1e-12
+        self.progress(Step(self.stage, detail, spent, at_most=True))
 
 
 def _known_fleet(scenario: Scenario) -> float:

@@ -5,7 +5,8 @@ from contextlib import contextmanager, suppress
 
 from fleetline.model.outcome import Reason
 from fleetline.planning import tuning
-from fleetline.planning.planner import Candidate, Planner
+from fleetline.planning.candidates import Candidate
+from fleetline.planning.planner import Planner
 from fleetline.planning.search import Search
 from fleetline.planning.stopping import Stop
 
@@ -14,10 +15,11 @@ def search_from(planner: Planner, starts: Sequence[Candidate]) -> Reason:
     """The first of `starts` is the incumbent, and the best of all searches takes its place."""
     search = Search(planner)
     usual = planner.effort.evaluations
-    asked = planner.scenario.settings.planning.max_evaluations
+    asked = planner.settings.planning.max_evaluations
     if asked is None:
         planner.stop_after(usual)
         return _search_while_it_pays(planner, search, starts)
+    asked *= len(planner.periods)
     last = len(planner.costs) + asked
     planner.stop_after(min(asked, usual))
     with suppress(Stop):  # A stop for any other reason than the usual limit comes again below.
@@ -31,7 +33,7 @@ def _search_while_it_pays(planner: Planner, search: Search, starts: Sequence[Can
     planner.stage = "Searching"
     effort, first = planner.effort, starts[0]
     # Where evaluations are dear and only minutes are at stake, alternating leaves too little.
-    if effort.inexact and first.outcome.cost_of_refusals < tuning.LEAST_GAIN * first.cost:
+    if effort.inexact and first.evaluation.cost_of_refusals < tuning.LEAST_GAIN * first.cost:
         return Reason.DIMINISHING_RETURNS
     reason = search.run(effort.patience)
     for start in starts[1:]:

@@ -20,7 +20,8 @@ import numpy as np
 from fleetline.model.arrays import Floats, Ints
 from fleetline.model.outcome import Reason
 from fleetline.planning import moves, tuning
-from fleetline.planning.planner import Candidate, Planner, rounding
+from fleetline.planning.candidates import Candidate, rounding
+from fleetline.planning.planner import Planner
 
 
 class _Stalled(Exception):
@@ -130,15 +131,15 @@ class Search:
             if tuning.has_stalled(self._costs, self._patience):
                 raise _Stalled
             gap = self._effort.screening_gap
-            self._latest = self._planner.candidate(choice, gap, self._best.start)
+            self._latest = self._planner.candidate(choice, gap, self._best.evaluation)
             self._screened[key] = self._latest.cost
         return self._screened.get(key, least)
 
     def _sharpen_best(self, gap: float) -> None:
         """Bring the incumbent's equilibrium to a gap, so that others can be compared with it."""
         best = self._best
-        if best.outcome.gap > gap and best.asked_gap > gap:
-            self._planner.set_incumbent(self._planner.candidate(best.choice, gap, best.start))
+        if best.gap > gap and best.asked_gap > gap:
+            self._planner.set_incumbent(self._planner.candidate(best.choice, gap, best.evaluation))
 
     def _adopt_if_better(self, choice: Ints) -> bool:
         """Adopt a choice if it is feasible, and gains more than the equilibrium's error."""
@@ -155,10 +156,10 @@ class Search:
                 return self._adopt(candidate)
         gap = self._effort.confirming_gap
         self._sharpen_best(gap)
-        if candidate is None or candidate.outcome.gap > gap:
-            candidate = self._planner.candidate(choice, gap, (candidate or self._best).start)
+        if candidate is None or candidate.gap > gap:
+            candidate = self._planner.candidate(choice, gap, (candidate or self._best).evaluation)
         # How far the cost moved as the gap closed tells how far it may still be off.
-        widest = max(candidate.outcome.gap, self._best.outcome.gap)
+        widest = max(candidate.gap, self._best.gap)
         error = abs(candidate.cost - screened) + widest * self._best.cost
         self._screened[key] = candidate.cost
         if candidate.cost + error >= self._to_beat:

@@ -1,28 +1,22 @@
 """Evaluate a study's plans, or find them, and explain each beside today's service."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import replace
-from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 
-from fleetline.assignment.assigner import WarmStart
-from fleetline.errors import InfeasibleError, InputError
+from fleetline.errors import InputError
+from fleetline.frequencies.constraints import with_one_fleet
 from fleetline.model.outcome import Outcome, Reason, ServiceKind, Solution, Solutions, Status
 from fleetline.model.plan import Plan
 from fleetline.model.progress import Progress, silent, with_heading
 from fleetline.model.scenario import Scenario
 from fleetline.model.study import Study
 from fleetline.model.text import listed
-from fleetline.planning.allocator import Allocator
-from fleetline.planning.estimates import estimate_costs
-from fleetline.planning.exact import refuse_if_too_many
-from fleetline.planning.explain import explain
-from fleetline.planning.holds import Holds
+from fleetline.planning.explain import explain, holds_of_plan
 from fleetline.planning.joint_plan import JointPlan
-from fleetline.planning.methods import evaluate_as_given, plan_period, unproven
+from fleetline.planning.methods import Planned, plan_lines, with_short_turns
 from fleetline.planning.planner import Planner
 from fleetline.planning.stopping import StopCondition
 
@@ -40,7 +34,10 @@ class _Found(NamedTuple):
     outcome: Outcome
     today: Outcome | None = None  # where that was evaluated on the way
     status: Status | None = None
-    holds: Holds | None = None
+
+    @property
+    def is_planned(self) -> bool:
+        return self.status is not None and self.status.reason is not Reason.NO_DEMAND
 
 
 def evaluate_plans(study: Study, plans: Sequence[Plan], progress: Progress = silent) -> Solutions:
@@ -85,7 +82,7 @@ def _todays_outcome(today: JointPlan, period: int, progress: Progress) -> Outcom
 
 def _parts(study: Study) -> list[Study]:
     """Split a study into the runs of periods that can be planned together."""
-    parts = study.split_by_feed()
+    parts = study.with_periods(with_one_fleet(study.periods)).split_by_feed()
     if len(parts) > 1 and study.settings.budget.is_set:
         raise InputError(
             "The periods use different feeds or dates, so they cannot share [budget]. "
@@ -109,82 +106,61 @@ def _explained(joint: JointPlan, found: Sequence[_Found], progress: Progress) ->
     """Once every period has its plan, time the new trips, count all, and compare with today."""
     is_today = [period.kind is ServiceKind.TODAY and not period.status for period in found]
     baseline = joint
+    # What holds a planned line is judged as planning saw it, before its trips are timed.
+    holds = [
+        holds_of_plan(joint, k, period.outcome) if period.is_planned else None
+        for k, period in enumerate(found)
+    ]
     if not all(is_today):
         progress("Timing the new trips")
         joint.coordinate([period.outcome for period in found])
         baseline = JointPlan.of_today(joint.periods)
     solutions = []
-    for k, (kind, outcome, today, status, holds) in enumerate(found):
+    for k, (kind, outcome, today, status) in enumerate(found):
         outcome = replace(outcome, resources=joint.resources(k, outcome.plan))
         if today:
             today = replace(today, resources=baseline.resources(k, today.plan))
         elif not is_today[k]:
             today = _todays_outcome(baseline, k, _named(joint.periods[k], progress))
-        solutions.append(explain(joint, k, kind, outcome, today, status, holds))
+        solutions.append(explain(joint, k, kind, outcome, today, status, holds[k]))
     return solutions
 
 
 def _plan_together(
     periods: Sequence[Scenario], progress: Progress, stopping: StopCondition
 ) -> tuple[JointPlan, list[_Found]]:
-    """Give periods that share a budget or blocks plans that fit together. Then improve each in
-    turn, with the others as they are."""
+    """Plan periods that share a budget or blocks as one problem, and any others one by one."""
     joint = JointPlan(periods)
-    planners, given, found = {}, {}, {}
+    found: dict[int, _Found] = {}
     for k, scenario in enumerate(periods):
-        with _naming_in_errors(scenario):
-            if scenario.demand.trips:
-                planners[k] = Planner(joint, k, _named(scenario, progress), stopping)
-                if scenario.settings.planning.method == "exact":
-                    refuse_if_too_many(planners[k])
-                given[k] = evaluate_as_given(planners[k])
-            else:
-                found[k] = _without_demand(joint, k, _named(scenario, progress))
-                joint.plans[k] = found[k].outcome.plan
-    is_shared = len(planners) > 1 and bool(joint.scheduler or joint.budget_hours < np.inf)
-    if is_shared:
-        _share_out(joint, planners, given)
-    for k, planner in planners.items():
-        scenario = periods[k]
+        if not scenario.demand.trips:
+            found[k] = _without_demand(joint, k, _named(scenario, progress))
+            joint.plans[k] = found[k].outcome.plan
+    to_plan = [k for k in range(len(periods)) if k not in found]
+    is_shared = joint.scheduler or joint.budget_hours < np.inf
+    for group in [to_plan] if is_shared and to_plan else [[k] for k in to_plan]:
         if len(periods) > 1:
-            stopping.allow(scenario.settings.planning.time_limit_s)
-        with _naming_in_errors(scenario):
-            planner.join(joint)
-            outcome, status, holds = plan_period(planner, given[k])
-        if len(outcome.scenario.network.lines) > len(scenario.network.lines):
-            joint = joint.with_period(k, outcome.scenario)
-        joint.plans[k] = outcome.plan
-        as_given = given[k]
-        today = as_given[0] if as_given and not scenario.is_changed else None
-        # The best plan for one period, with the others as they are, need not be best for the day.
-        status = unproven(status) if is_shared else status
-        found[k] = _Found(ServiceKind.PLAN, outcome, today, status, holds)
+            stopping.allow(time_limit_s([periods[k] for k in group]))
+        planner = Planner(joint, group, progress, stopping)
+        given = planner.evaluate_as_given()
+        outcomes, status = plan_lines(planner, given)
+        for k, outcome in zip(group, outcomes, strict=True):
+            joint.plans[k] = outcome.plan
+        for i, k in enumerate(group):
+            planned = with_short_turns(joint, k, Planned([outcomes[i]], status), progress, stopping)
+            (outcome,), status = planned
+            if len(outcome.scenario.network.lines) > len(periods[k].network.lines):
+                joint = joint.with_period(k, outcome.scenario)
+            joint.plans[k] = outcome.plan
+            today = given.outcomes[i] if given and not periods[k].is_changed else None
+            found[k] = _Found(ServiceKind.PLAN, outcome, today)
+        found |= {k: found[k]._replace(status=status) for k in group}
     return joint, [found[k] for k in sorted(found)]
 
 
-def _share_out(
-    joint: JointPlan,
-    planners: Mapping[int, Planner],
-    given: Mapping[int, tuple[Outcome, WarmStart] | None],
-) -> None:
-    """Give each period a first plan: the best for all together, if passengers kept their legs."""
-    together = Allocator(joint, [planner.menu for planner in planners.values()])
-    costs = []
-    for k, planner in planners.items():
-        options, as_given = planner.options, given[k]
-        estimates = estimate_costs(as_given[0], options) if as_given else options.costs
-        strands = planner.needed[options.line] & ~options.services.running
-        costs.append(np.where(strands, np.inf, estimates))
-    choice = together.allocate(np.concatenate(costs))
-    plans = [planner.scenario.given_plan for planner in planners.values()]
-    if choice is None and all(plans):
-        nearest = together.options.nearest(reduce(Plan.followed_by, filter(None, plans)))
-        choice = nearest if together.allow(nearest) else None
-    if choice is None:
-        choice = together.minimum(np.concatenate([p.needed for p in planners.values()]))
-    joint.plans = together.plans(choice)
-    for planner, part in zip(planners.values(), together.split(choice), strict=True):
-        planner.feasible = part
+def time_limit_s(periods: Sequence[Scenario]) -> float:
+    """Return how long some periods may take together, since the setting is for each of them."""
+    return sum(period.settings.planning.time_limit_s or np.inf for period in periods)
 
 
 def _without_demand(joint: JointPlan, period: int, progress: Progress) -> _Found:
@@ -194,8 +170,8 @@ def _without_demand(joint: JointPlan, period: int, progress: Progress) -> _Found
     if plan := scenario.given_plan:
         kind, shown = ServiceKind.as_given(scenario), "today's service"
     else:
-        planner = Planner(joint, period, silent, StopCondition())
-        plan = planner.options.plan(planner.minimum)
+        planner = Planner(joint, [period], silent, StopCondition())
+        plan = planner.plans(planner.minimum)[0]
         kind, shown = ServiceKind.PLAN, "minimum service"
     outcome, _ = joint.evaluator(period, progress).from_cold_start(plan, shown)
     message = f"Nothing was planned; the tables show {shown}."
@@ -205,13 +181,3 @@ def _without_demand(joint: JointPlan, period: int, progress: Progress) -> _Found
 
 def _named(period: Scenario, progress: Progress) -> Progress:
     return with_heading(period.name or "", progress)
-
-
-@contextmanager
-def _naming_in_errors(period: Scenario) -> Iterator[None]:
-    try:
-        yield
-    except InfeasibleError as error:
-        if period.name:
-            raise InfeasibleError(f"Period {period.name}: {error}") from None
-        raise

@@ -107,6 +107,18 @@ def effort_for(settings: Settings, work: int) -> Effort:
     )
 
 
+def combined(efforts: Sequence[Effort]) -> Effort:
+    """Return the effort for periods that are planned as one. A move mostly assigns just one of them
+    again, so the search may make as many evaluations as they would have one by one."""
+    return Effort(
+        evaluations=sum(effort.evaluations for effort in efforts),
+        patience=sum(effort.patience for effort in efforts),
+        screening_gap=max(effort.screening_gap for effort in efforts),
+        confirming_gap=max(effort.confirming_gap for effort in efforts),
+        inexact=any(effort.inexact for effort in efforts),
+    )
+
+
 def has_stalled(costs: Sequence[float], patience: float) -> bool:
     """Whether the best cost has fallen by next to nothing in the last `patience` steps."""
     return len(costs) > patience and costs[-1 - int(patience)] <= costs[-1] * (1 + LEAST_GAIN)

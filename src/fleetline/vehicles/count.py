@@ -128,15 +128,8 @@ class VehicleCounter:
         return sum(price * _peak(out[prices == price]) for price in distinct)
 
     def todays_use(self, trips: BlockedTrips, period: int) -> TodaysUse:
-        """Count today's vehicles by line and minute, and today's hours in one period.
-
-        A budget is for the whole day, so with one the vehicles cover the minutes of all periods.
-        """
-        if self._periods[period].settings.budget.is_set:
-            minutes = np.r_[tuple(self.minutes)]
-        else:
-            minutes = np.r_[self.minutes[period]]
-        out = self._vehicles_by_line(trips)[:, minutes]
+        """Count today's vehicles by line and minute, and today's hours, in one period."""
+        out = self._vehicles_by_line(trips)[:, self.minutes[period]]
         numbers = self._line_numbers[period]
         other_lines = self._draws_on[0].copy()
         other_lines[numbers] = False
