@@ -65,22 +65,26 @@ def frontier(
     scenario: ScenarioFile,
     step: Annotated[
         int | None,
-        Option(metavar="N", help="Vehicles between points; by default about twenty points."),
+        Option(metavar="N", help="Between points: vehicles, or with --hours percent of today's."),
     ] = None,
+    hours: Annotated[
+        bool, Option("--hours", help="Vary the budget of hours, for a period or a day.")
+    ] = False,
     overrides: Overrides = None,
     out: Out = Path("results/frontier"),
     force: Force = False,
     as_json: Json = False,
     quiet: Quiet = False,
 ) -> None:
-    """Chart cost and refusals against the size of the fleet."""
+    """Chart what passengers get against the size of the fleet, or against the hours."""
     with terminal(as_json=as_json, quiet=quiet) as screen:
         from fleetline.api.frontier import destination
         from fleetline.cli.views import frontier_view
+        from fleetline.model.study import Study
 
         loaded = load_scenario(screen, scenario, overrides)
-        destination(loaded, out, force=force).check()
-        curve = fleetline.frontier(loaded, step=step, progress=screen.progress)
+        destination(Study.of(loaded), out, force=force).check()
+        curve = fleetline.frontier(loaded, step=step, hours=hours, progress=screen.progress)
         screen.warn(curve.write(out, force=force))
         screen.warn(curve.summary["warnings"])
         screen.show(curve.summary, *frontier_view(curve.summary), f"Open {out / 'frontier.html'}")

@@ -14,6 +14,7 @@ from fleetline.cli.grid_view import GridView
 from fleetline.cli.terminal import text
 from fleetline.model.text import amount, counted
 from fleetline.outputs.fit import fit_sentence
+from fleetline.outputs.frontier import frontier_rows
 from fleetline.outputs.grid_cells import grid_cells
 from fleetline.outputs.headline import (
     AT_A_GLANCE,
@@ -225,10 +226,7 @@ def comparison_view(summary: Mapping[str, Any]) -> Iterator[RenderableType]:
 
 
 def frontier_view(summary: Mapping[str, Any]) -> Iterator[RenderableType]:
-    keys = ["fleet", *_FIGURES]
-    yield table(
-        ["Fleet", *_FIGURES.values()], ([p[key] for key in keys] for p in summary["points"]), ()
-    )
+    yield table(*frontier_rows(summary), ())
     yield f"{summary['verdict']} No point is proven optimal."
 
 

@@ -223,3 +223,26 @@ class FleetCurve:
     verdict: str
     evaluations: int
     warnings: Sequence[str]
+
+
+@dataclass(frozen=True, eq=False)
+class HoursPoint:
+    """The best plan found within one budget."""
+
+    budget: float  # in vehicle-hours
+    share: float  # of today's hours
+    outcomes: Sequence[Outcome]  # by period
+    riders_change: float
+    revenue_change: float
+
+
+@dataclass(frozen=True, eq=False)
+class HoursCurve:
+    """The best plan found for each of several budgets, from the smallest up."""
+
+    study: Study
+    points: Sequence[HoursPoint]
+    today: HoursPoint
+    ending: Reason | None  # why it is incomplete, if it is
+    evaluations: int
+    warnings: Sequence[str]

@@ -174,7 +174,7 @@ def _day_summary(
 ) -> dict[str, Any]:
     """Combine the periods' summaries, given by name, into the summary of the whole day."""
     summaries = list(periods.values())
-    summary = _day_totals(summaries)
+    summary = day_totals(summaries)
     needs = [period["feed_vehicles"] for period in summaries]
     summary["feed_vehicles"] = None if None in needs else max(needs)
     crowded = [name for name, period in periods.items() if period["unserved"] > NOBODY]
@@ -194,7 +194,7 @@ def _day_summary(
     todays = [p.get("today", p if p["service"] == "today" else {}) for p in summaries]
     compared = {name: period for name, period in periods.items() if "winners" in period}
     if compared and all(todays):
-        summary["today"] = _day_totals(todays)
+        summary["today"] = day_totals(todays)
         summary |= _day_impacts(compared)
         if summary["lost_paths"] > NOBODY:
             lost = counted(summary["lost_paths"], "trip")
@@ -231,7 +231,7 @@ def _day_status(statuses: Sequence[dict[str, Any]]) -> dict[str, Any]:
     return weakest | {"evaluations": evaluations, "message": message}
 
 
-def _day_totals(periods: Sequence[dict[str, Any]]) -> dict[str, Any]:
+def day_totals(periods: Sequence[dict[str, Any]]) -> dict[str, Any]:
     """Sum the periods' figures, except for vehicles and the equilibrium gap, which take the
     highest."""
     return {

@@ -71,7 +71,14 @@ def find_plans(
 
 def todays_outcome(scenario: Scenario, progress: Progress) -> Outcome | None:
     """Evaluate the baseline of a study of one period, if every line has a headway there."""
-    return _todays_outcome(JointPlan.of_today([scenario]), 0, progress)
+    return next(iter(todays_outcomes([scenario], progress)), None)
+
+
+def todays_outcomes(periods: Sequence[Scenario], progress: Progress) -> list[Outcome]:
+    """Evaluate the baseline of each period in which every line has a headway."""
+    today = JointPlan.of_today(periods)
+    found = (_todays_outcome(today, k, _named(p, progress)) for k, p in enumerate(periods))
+    return list(filter(None, found))
 
 
 def _todays_outcome(today: JointPlan, period: int, progress: Progress) -> Outcome | None:

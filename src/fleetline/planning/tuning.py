@@ -56,6 +56,13 @@ FRONTIER_POINTS = 20
 # Each point starts from its neighbour's plan, which leaves little to find. See `TRIES`.
 FRONTIER_TRIES = (8, 24)
 
+# A frontier of hours has a point for every so many percent of today's, as budgets are discussed,
+HOURS_STEP_PERCENT = 5
+# up to this share of them. Beyond it, an agency would buy vehicles and redraw its lines.
+HIGHEST_HOURS_SHARE = 1.2
+# Alternating does most of the work at each point, so its search ends after so many idle moves.
+HOURS_PATIENCE = 40
+
 # On a feed the costs of options are estimates, so the last hundredth of an allocation's optimum is
 # not worth the solver's time.
 ALLOCATION_GAP = 0.01

@@ -172,14 +172,20 @@ def curves(
     )
 
 
-def against_fleet(
-    fleets: Sequence[int], values: Sequence[float], title: str, today: tuple[int, float] | None
+def frontier(
+    across: Sequence[float],
+    values: Sequence[float],
+    titles: tuple[str, str],
+    today: tuple[float, float] | None,
+    *,
+    from_zero: bool,
 ) -> Chart:
-    """Chart a figure against fleet size, with a marker for today's fleet and value."""
+    """Chart a figure against the fleet or the hours, with a marker for today. `titles` are those of
+    the two axes."""
     traces = [
         {
             "name": "Best plan found",
-            "x": list(fleets),
+            "x": list(across),
             "y": list(values),
             "mode": "lines+markers",
             "line": {"color": BLUE},
@@ -195,10 +201,9 @@ def against_fleet(
         traces.append(
             {"name": "Today", "x": [today[0]], "y": [today[1]], "mode": "markers", "marker": marker}
         )
-    ticks = {"dtick": 1} if fleets and fleets[-1] - fleets[0] < 15 else {}
-    return _chart(
-        traces, 340, xaxis=_axis("Fleet, vehicles", **ticks), yaxis=_axis(title, rangemode="tozero")
-    )
+    ticks = {"dtick": 1} if across and across[-1] - across[0] < 15 else {}
+    yaxis = _axis(titles[1], rangemode="tozero" if from_zero else "normal")
+    return _chart(traces, 340, xaxis=_axis(titles[0], **ticks), yaxis=yaxis)
 
 
 def scatter(labels: Sequence[str], observed: Sequence[float], modelled: Sequence[float]) -> Chart:

@@ -6,31 +6,47 @@ from typing import Any
 import polars as pl
 
 from fleetline.model.scenario import Scenario
+from fleetline.outputs.frontier import frontier_rows
 from fleetline.outputs.pages import charts
 from fleetline.outputs.pages.render import render
 from fleetline.outputs.pages.report import assumptions, fit_section
 
 _TITLES = {"unserved": "Boardings refused", "cost": "Cost", "vehicles": "Vehicles"}
+_AGAINST_HOURS = {
+    "perceived_minutes": "Passengers' perceived minutes",
+    "riders_change": "Riders gained or lost, an estimate",
+    "unserved": "Boardings refused",
+}
+_ACROSS = {"fleet": "Fleet, vehicles", "vehicle_hours": "Vehicle-hours"}
 
 
-def frontier_chart(
-    points: pl.DataFrame, column: str, today: Mapping[str, Any] | None
-) -> charts.Chart:
-    """Chart one column of a frontier's points against fleet size."""
-    now = (today["fleet"], today[column]) if today else None
-    return charts.against_fleet(
-        points["fleet"].to_list(), points[column].to_list(), _TITLES[column], now
-    )
+def frontier_charts(summary: Mapping[str, Any]) -> list[charts.Chart]:
+    """Chart a frontier's figures against the fleet or the hours, with the main one first."""
+    across, titles = "fleet", {name: _TITLES[name] for name in ("unserved", "cost")}
+    if summary["against"] == "hours":
+        across, titles = "vehicle_hours", _AGAINST_HOURS
+    points, today = summary["points"], summary["today"]
+    return [
+        charts.frontier(
+            [point[across] for point in points],
+            [point[name] for point in points],
+            (_ACROSS[across], title),
+            (today[across], today[name]) if today else None,
+            from_zero=name != "perceived_minutes",
+        )
+        for name, title in titles.items()
+    ]
 
 
-def frontier_page(scenario: Scenario, points: pl.DataFrame, summary: Mapping[str, Any]) -> str:
+def frontier_page(scenario: Scenario, summary: Mapping[str, Any]) -> str:
+    headings, rows = frontier_rows(summary)
     return render(
         "frontier.html",
         summary=summary,
         assumptions=assumptions(scenario),
-        charts=[
-            frontier_chart(points, column, summary["today"]) for column in ("unserved", "cost")
-        ],
+        charts=frontier_charts(summary),
+        headings=headings,
+        rows=rows,
     )
 
 
