@@ -9,6 +9,7 @@ import pytest
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 import fleetline
+from tests.support.feeds import demand, every, service
 from tests.support.studies import run_json, study, write
 
 MENU = [10, 12, 15, 20, 30, 60]
@@ -156,3 +157,18 @@ def test_the_command_charts_the_hours_of_one_period():
     ]
     assert summary["points"][1]["riders_change"] < 0
     assert "No use was found for more than 6 hours" in summary["verdict"]
+
+
+@pytest.mark.parametrize(("last", "headway"), [(540, None), (600, 10)])
+def test_a_lines_last_two_trips_get_no_new_headway(last, headway):
+    """It runs hourly until 09:00 or 10:00, in a period from 08:00 to 13:00."""
+    settings = {"period.end": "13:00", "fleet.headways_min": MENU, "fleet.vehicles": 9}
+    trips = every(60, "AB", first=300, last=last)
+    scenario = service(
+        *trips, settings=settings | {"costs.passenger_hour": 10}, tables=demand("A,B,50")
+    )
+    line = fleetline.plan(scenario).lines.row(0, named=True)
+    if headway:
+        assert line["headway_min"] == headway
+    else:
+        assert (line["departures"], line["held_by"]) == (2, "no steady service")

@@ -10,7 +10,7 @@ import polars as pl
 
 from fleetline.api.loading import scenario_file
 from fleetline.errors import InfeasibleError, InputError, UnknownPlacesError
-from fleetline.frequencies.constraints import FLEET, pools, todays_need
+from fleetline.frequencies.constraints import FLEET, pools, todays_need, with_one_fleet
 from fleetline.model.plan import stand_in_plan
 from fleetline.model.progress import silent
 from fleetline.model.scenario import Scenario
@@ -27,7 +27,7 @@ from fleetline.planning.warnings import outcome_warnings
 def describe(scenario: Scenario | Day) -> dict[str, Any]:
     """Return the sizes, fleet needs and warnings of a scenario, or of each period of a day."""
     study = Study.of(scenario)
-    periods = [_describe_period(period) for period in study.periods]
+    periods = [_describe_period(period) for period in with_one_fleet(study.periods)]
     if not study.is_day:
         return periods[0]
     by_name = dict(zip(study.names, periods, strict=True))
