@@ -43,13 +43,15 @@ class Planned(NamedTuple):
 
     outcomes: list[Outcome]
     status: Status
+    given: Evaluation | None = None  # the service as the scenario gives it
 
 
-def plan_lines(planner: Planner, given: Evaluation | None, start: Plan | None = None) -> Planned:
-    """Run the method from one period's plan `start`, or else from the `given` service."""
+def plan_lines(planner: Planner, start: Plan | None = None) -> Planned:
+    """Run the method from one period's plan `start`, or else from the service as given."""
     settings = planner.settings.planning
     to_enumerate = lines_to_enumerate(planner) if settings.method == "exact" else []
     feasible = planner.feasible  # It raises now if nothing fits, before any search.
+    given = planner.evaluate_as_given()
     finalists: list[Ints] = [planner.nearest([start])] if start else []
     if given and settings.keep_mean_wait:
         as_given = planner.nearest(given.plans)
@@ -79,7 +81,7 @@ def plan_lines(planner: Planner, given: Evaluation | None, start: Plan | None = 
     best = planner.best.choice if planner.incumbent else _first_guess(planner, given)
     distinct = {choice.tobytes(): planner.plans(choice) for choice in (best, *finalists)}
     final = min((planner.for_report(p, "the plan") for p in distinct.values()), key=planner.cost)
-    return Planned(final.outcomes, _status(planner, final, reason, widest_gap))
+    return Planned(final.outcomes, _status(planner, final, reason, widest_gap), given)
 
 
 def _alternate(planner: Planner, given: Evaluation | None, feasible: Ints) -> Reason:
@@ -104,7 +106,7 @@ def with_short_turns(
     if scenario.settings.planning.method == "exact":  # The candidates are a guess in any case.
         candidates = candidates.changing("planning", method="search")
     planner = Planner(joint.with_period(period, candidates), [period], progress, stopping)
-    found = plan_lines(planner, planner.evaluate_as_given(), start)
+    found = plan_lines(planner, start)
     plan = found.outcomes[0].plan
     is_given_line = np.arange(len(plan.vehicles)) < len(scenario.network.lines)
     kept = plan.take(np.flatnonzero(plan.running | is_given_line))

@@ -148,14 +148,12 @@ def _plan_together(
     for group in [to_plan] if is_shared and to_plan else [[k] for k in to_plan]:
         if len(periods) > 1:
             stopping.allow(time_limit_s([periods[k] for k in group]))
-        planner = Planner(joint, group, progress, stopping)
-        given = planner.evaluate_as_given()
-        outcomes, status = plan_lines(planner, given)
+        outcomes, status, given = plan_lines(Planner(joint, group, progress, stopping))
         for k, outcome in zip(group, outcomes, strict=True):
             joint.plans[k] = outcome.plan
         for i, k in enumerate(group):
             planned = with_short_turns(joint, k, Planned([outcomes[i]], status), progress, stopping)
-            (outcome,), status = planned
+            (outcome,), status, _ = planned
             if len(outcome.scenario.network.lines) > len(periods[k].network.lines):
                 joint = joint.with_period(k, outcome.scenario)
             joint.plans[k] = outcome.plan
