@@ -3,13 +3,14 @@
 import os
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from fleetline.changes.apply import with_changes
 from fleetline.changes.lookup import turn_back_stops
-from fleetline.estimation.demand import with_estimates
-from fleetline.inputs.day import checked_day, periods_with_service, span_of
+from fleetline.estimation.demand import day_trips, with_estimates
+from fleetline.inputs.day import checked_day, periods_with_service
 from fleetline.inputs.findings import Findings
 from fleetline.inputs.loader import load_scenario
 from fleetline.inputs.plan_file import read_plan
@@ -100,10 +101,12 @@ def build(
     listed_periods = periods_in(document, file)
     findings = replace(findings, kept={} if len(listed_periods) > 1 else None)
     listed_periods = periods_with_service(listed_periods, findings)
-    span_s = span_of(listed_periods)
+    every = [period.settings for period in listed_periods]
+    estimate = partial(day_trips, progress=progress)
     periods = []
     for name, _, settings in listed_periods:
-        period = replace(load_scenario(settings, frames, span_s, findings.fork()), name=name)
+        period = load_scenario(settings, frames, every, estimate, findings.fork())
+        period = replace(period, name=name)
         # Estimating needs each slice's service, and gives new trips that must be told theirs.
         periods.append(with_spans(with_estimates(with_spans(period), progress)))
     study = Study(tuple(periods), is_day="periods" in document)

@@ -1,5 +1,6 @@
 """Finish a demand that was read as totals or as counts."""
 
+from fleetline.model.demand import DayTrips
 from fleetline.model.progress import Progress
 from fleetline.model.scenario import Scenario
 
@@ -19,3 +20,12 @@ def with_estimates(scenario: Scenario, progress: Progress) -> Scenario:
 
         return with_choice_where_counts_allow(scenario)
     return scenario
+
+
+def day_trips(whole: Scenario, progress: Progress) -> DayTrips:
+    """Estimate the trips of a scenario whose one slice is a whole day, and what they board."""
+    from fleetline.estimation.totals import first_boardings, with_trips_from_totals
+
+    whole = with_trips_from_totals(whole, progress)
+    (day,) = whole.demand.slices
+    return DayTrips(day.trips, *first_boardings(whole, day.trips), whole.warnings)

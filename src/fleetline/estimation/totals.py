@@ -8,6 +8,7 @@ from typing import TypeAlias
 
 import numpy as np
 
+from fleetline.assignment.paths import Paths, Routing
 from fleetline.errors import InputError
 from fleetline.estimation.adjusting import adjusted
 from fleetline.estimation.gravity import Gravity
@@ -20,9 +21,10 @@ from fleetline.estimation.tuning import (
     TOTALS_ROUNDS,
     WARNING_SHARE,
 )
-from fleetline.model.arrays import Floats, hours_by, sum_by
+from fleetline.model.arrays import Floats, Ints, hours_by, sum_by
 from fleetline.model.demand import Slice, Totals, Trips
 from fleetline.model.observed import Observed
+from fleetline.model.plan import stand_in_plan
 from fleetline.model.progress import Progress
 from fleetline.model.scenario import Scenario
 from fleetline.model.text import amount, counted, listed
@@ -70,6 +72,16 @@ def with_trips_from_totals(scenario: Scenario, progress: Progress) -> Scenario:
     return replace(scenario, demand=replace(scenario.demand, slices=(*slices,))).with_warnings(
         *warnings
     )
+
+
+def first_boardings(scenario: Scenario, trips: Trips) -> tuple[Ints, Ints, Floats]:
+    """List the rows, segments and shares that are boarded at the origins, with no crowding."""
+    if not len(trips.origin):
+        return trips.origin, trips.origin, trips.per_hour
+    plan = stand_in_plan(scenario.network, scenario.settings)
+    departures = scenario.departures.boarded(plan, None)
+    routing = Routing(scenario, departures > 0)
+    return Paths(routing, routing.empty(departures), trips).first_boardings()
 
 
 def _as_trips(pairs: SampledPairs, per_hour: Floats, totals: Totals, exits: Floats) -> Trips:

@@ -1,29 +1,26 @@
 """Make a day of periods that are read one by one."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 
 from fleetline.errors import InputError
-from fleetline.inputs.demand.build import NO_TRIPS, left_out_warning
+from fleetline.inputs.demand.build import NO_TRIPS, left_out_warning, skipped_warning
 from fleetline.inputs.findings import Findings
 from fleetline.inputs.gtfs.source import lines_running, study_service
 from fleetline.inputs.scenario_file import PeriodSettings
+from fleetline.model.demand import Skipped
 from fleetline.model.scenario import Scenario
 from fleetline.model.settings import Settings
-from fleetline.model.study import Study
+from fleetline.model.study import Study, span_of
 from fleetline.model.text import listed
-
-
-def span_of(periods: Sequence[PeriodSettings]) -> tuple[int, int]:
-    """Return the seconds at which the first period starts and the last one ends."""
-    return periods[0].settings.period.span_s[0], periods[-1].settings.period.span_s[1]
 
 
 def periods_with_service(periods: list[PeriodSettings], findings: Findings) -> list[PeriodSettings]:
     """Leave out, with a warning, the periods of a day in which its feed runs nothing."""
     if len(periods) == 1:
         return periods
-    idle = [str(p.name) for p in periods if _is_idle(p.settings, span_of(periods), findings)]
+    span_s = span_of([period.settings for period in periods])
+    idle = [str(p.name) for p in periods if _is_idle(p.settings, span_s, findings)]
     if not idle or len(idle) == len(periods):  # Reading a period says why nothing runs at all.
         return periods
     findings.warn(f"Nothing runs in the period {listed(idle)}, so the day goes without it.")
@@ -61,8 +58,9 @@ def _refuse_shared_trips(day: Study, period: Scenario) -> None:
     if len(alike) > 1 and not period.demand.timed:
         raise InputError(
             f"The demand of the periods {listed(alike)} has no times, so each period would get "
-            f"all of its trips. Add a column time, or give {period.name} and the others their own "
-            '"demand.shares" or "demand.file" under set.'
+            f"all of its trips. Set demand.days if the file holds whole days, add a column time, "
+            f'or give {period.name} and the others their own "demand.shares" or "demand.file" '
+            "under set."
         )
 
 
@@ -86,6 +84,11 @@ def _demand_warnings(day: Study) -> Iterator[str]:
         yield left_out_warning(left_out.same_place, "ending where they start")
     if left_out.outside_period:
         yield left_out_warning(left_out.outside_period, "outside every period")
+    skips = [period.demand.skipped for period in day.periods if period.demand.skipped]
+    for file in dict.fromkeys(skipped.file for skipped in skips):
+        of_file = [skipped for skipped in skips if skipped.file == file]
+        places = dict.fromkeys(place for skipped in of_file for place in skipped.places)
+        yield skipped_warning(Skipped(file, tuple(places), sum(s.trips for s in of_file)))
     empty = [str(period.name) for period in day.periods if NO_TRIPS in period.warnings]
     if len(empty) == len(day.periods):
         yield "The demand has no trips in any period. Check its file and its times."
@@ -100,5 +103,6 @@ def _without_demand_warnings(period: Scenario) -> Scenario:
         left_out_warning(left_out.same_place, "ending where they start"),
         left_out_warning(left_out.outside_period, "outside the period"),
         NO_TRIPS,
+        skipped_warning(period.demand.skipped) if period.demand.skipped else None,
     )
     return replace(period, warnings=tuple(w for w in period.warnings if w not in outdated))

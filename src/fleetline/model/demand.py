@@ -3,6 +3,7 @@
 import datetime as dt
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -39,6 +40,17 @@ class Totals:
     counted: Observed | None = None  # boardings that the trips must make, transfers included
 
 
+class DayTrips(NamedTuple):
+    """The trips that were estimated for a whole day, and what they board at their origins."""
+
+    trips: Trips
+    # Together these list a row of the trips, a segment, and the share of the row that boards it.
+    row: Ints
+    segment: Ints
+    share: Floats
+    warnings: tuple[str, ...]
+
+
 @dataclass(frozen=True, eq=False)
 class Slice:
     """A part of the period on one day. Slices with the same rates share one `Trips`."""
@@ -62,6 +74,14 @@ class LeftOut:
     unknown_place: float = 0.0
 
 
+class Skipped(NamedTuple):
+    """The places in a file that the network lacks, the busiest first, and their trips."""
+
+    file: str
+    places: tuple[str, ...]
+    trips: float
+
+
 @dataclass(frozen=True, eq=False)
 class Demand:
     """One period's trips, in slices that go day after day."""
@@ -73,6 +93,10 @@ class Demand:
     timed: bool = True  # False where all of the input was spread evenly over the period
     counted: bool = False  # on lines, which all of its trips keep to until some are set free
     totals: tuple[Totals, ...] = ()  # for each slice, until its trips have been estimated
+    # How much of the input falls in the period, on a mean day. It includes what is left out for its
+    # places, and for totals of boardings it counts each transfer, which `trips` does not.
+    in_period: float = 0.0
+    skipped: Skipped | None = None
 
     def with_trips(self, new: Mapping[Trips, Trips]) -> "Demand":
         """Return a copy in which each slice's trips are replaced as `new` says."""

@@ -85,14 +85,24 @@ class Study:
         same_place = unknown_place = 0.0
         for period in self.baseline.periods:
             left_out = period.demand.left_out
-            file = period.settings.demand.model_dump_json(exclude={"shares"})
-            taken = period.demand.trips + left_out.same_place + left_out.unknown_place
+            file = demand_source(period.settings)
+            taken = period.demand.in_period
             rest = outside[file] - taken if file in outside else left_out.outside_period
             outside[file] = rest if rest > 1e-9 * taken else 0.0
             other_dates[file] = left_out.other_dates
             same_place += left_out.same_place
             unknown_place += left_out.unknown_place
         return LeftOut(same_place, sum(outside.values()), sum(other_dates.values()), unknown_place)
+
+
+def span_of(periods: Sequence[Settings]) -> tuple[int, int]:
+    """Return the seconds at which the first period starts and the last one ends."""
+    return periods[0].period.span_s[0], periods[-1].period.span_s[1]
+
+
+def demand_source(settings: Settings) -> str:
+    """Return a key that is the same for periods that take their parts of the same demand."""
+    return settings.demand.model_dump_json(exclude={"shares"})
 
 
 def merged_warnings(by_period: Mapping[str, Sequence[str]]) -> list[str]:

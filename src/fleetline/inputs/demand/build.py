@@ -3,6 +3,7 @@
 import datetime as dt
 import itertools
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
 from typing import TypeVar
 
 import numpy as np
@@ -11,13 +12,15 @@ import polars as pl
 from fleetline.errors import InputError
 from fleetline.inputs.demand.places import Gazetteer
 from fleetline.inputs.demand.records import ON_LINE, Records
+from fleetline.inputs.demand.service_day import Spread
+from fleetline.inputs.demand.spreading import parts_of_trips
 from fleetline.inputs.demand.timing import EVERY_SLICE, SlicedRecords, sort_into_slices
 from fleetline.inputs.findings import Findings
 from fleetline.inputs.network import indices
 from fleetline.inputs.tables.grid import TOTAL
 from fleetline.model.arrays import Floats
 from fleetline.model.clock import format_clock
-from fleetline.model.demand import Demand, LeftOut, Slice, Trips
+from fleetline.model.demand import Demand, LeftOut, Skipped, Slice, Trips
 from fleetline.model.network import Network
 from fleetline.model.settings import Settings
 from fleetline.model.text import counted, listed, suggest
@@ -31,25 +34,30 @@ Rates = TypeVar("Rates")
 
 
 def build_demand(
-    records: Records, places: Gazetteer, settings: Settings, findings: Findings
+    records: Records,
+    places: Gazetteer,
+    spread: Spread | None,
+    settings: Settings,
+    findings: Findings,
 ) -> tuple[Demand, Network]:
     """Sort trips into slices and fare cohorts, between the network's numbered places.
 
     The network is returned too, with a zone added for each station or shared name that the demand
-    uses.
+    uses. With a `spread`, the records are whole days' totals that follow the service.
     """
-    sliced = sort_into_slices(records, settings, findings)
+    by_service = partial(parts_of_trips, spread, places) if spread else None
+    sliced = sort_into_slices(records, by_service, settings, findings)
     frame = sliced.frame.filter(pl.col("trips") > 0)
     days = len(sliced.dates)
     labels = {label for end in _ENDS for label in frame[end].unique()}
     network, index = places.merge_stops(places.find(labels, are_ids=records.estimated))
-    frame, unknown = number_places(records, frame, index, places, settings, findings)
+    frame, skipped = number_places(records, frame, index, places, settings, findings)
     same = pl.col("origin") == pl.col("destination")
     left_out = LeftOut(
         same_place=float(frame.filter(same)["trips"].sum()) / days,
         outside_period=sliced.outside_period,
         other_dates=sliced.other_dates,
-        unknown_place=unknown / days,
+        unknown_place=skipped.trips / days if skipped else 0.0,
     )
     frame, shares = with_cohorts(frame.filter(~same), settings, findings)
     findings.stop_on_problems()
@@ -60,8 +68,11 @@ def build_demand(
         records.estimated or settings.demand.adjusted,
         timed=not (sliced.frame["slice"] == EVERY_SLICE).any(),
         counted=records.estimated,
+        in_period=sliced.in_period,
+        skipped=skipped,
     )
-    warn_of_left_out(demand, [len(s.trips.origin) > 0 for s in demand.slices], findings)
+    has_trips = [len(time_slice.trips.origin) > 0 for time_slice in demand.slices]
+    warn_of_left_out(demand, has_trips, findings, follows_service=spread is not None)
     return demand, network
 
 
@@ -72,10 +83,10 @@ def number_places(
     places: Gazetteer,
     settings: Settings,
     findings: Findings,
-) -> tuple[pl.DataFrame, float]:
+) -> tuple[pl.DataFrame, Skipped | None]:
     """Replace the place names in `frame` by their numbers in `index`.
 
-    Returns the rows whose places are known, and the number of trips in the others.
+    Returns the rows whose places are known, and what the others hold.
     """
     known = pl.all_horizontal(
         pl.col(_ENDS).is_in(pl.Series(index.keys(), dtype=pl.String).implode())
@@ -92,14 +103,14 @@ def _report_unknown(
     gazetteer: Gazetteer,
     settings: Settings,
     findings: Findings,
-) -> float:
-    """Report rows with unknown places, as a warning or as problems, and return their trips."""
+) -> Skipped | None:
+    """Report rows with unknown places, as a warning or as problems, and return what they hold."""
     subtotal = pl.any_horizontal(pl.col(_ENDS).str.contains(TOTAL))
     if subtotals := rows.filter(subtotal)["row"].n_unique():
         findings.warn(f"{records.name}: {counted(subtotals, 'row')} of totals left out.")
     rows = rows.filter(~subtotal)
     if rows.is_empty():
-        return 0.0
+        return None
     titles = dict(zip(_ENDS, records.titles, strict=True))
     places = (
         rows.with_row_index()
@@ -111,18 +122,17 @@ def _report_unknown(
         .agg(pl.sum("trips"), pl.first("row", "end"))
         .sort(-pl.col("trips"), "label")
     )
-    trips = float(rows["trips"].sum())
-    total = f"{counted(trips, 'trip')} at {counted(len(places), 'unknown place')}"
+    skipped = Skipped(records.name, tuple(places["label"]), float(rows["trips"].sum()))
     if settings.demand.unknown == "skip":
-        findings.warn(f"{records.name}: skipped {total}: {listed(map(repr, places['label']))}.")
-        return trips
+        findings.warn(skipped_warning(skipped))
+        return skipped
     for label, place_trips, row, end in places.head(_UNKNOWN_SHOWN).iter_rows():
         findings.problem(
             f"{records.name}, row {row}, column {titles[end]}: {label!r} is not a known place "
             f"({counted(place_trips, 'trip')}).{suggest(label, gazetteer.known) if label else ''}"
         )
     findings.problem(
-        f"{records.name} has {total}. Correct them, map them in demand.aliases, or set "
+        f"{records.name} has {_extent(skipped)}. Correct them, map them in demand.aliases, or set "
         'demand.unknown = "skip". `fleetline check` drafts the aliases.'
     )
     unknown = {
@@ -131,7 +141,15 @@ def _report_unknown(
         if label
     }
     findings.alias_draft = findings.alias_draft or list(gazetteer.alias_draft(unknown))
-    return trips
+    return skipped
+
+
+def _extent(skipped: Skipped) -> str:
+    return f"{counted(skipped.trips, 'trip')} at {counted(len(skipped.places), 'unknown place')}"
+
+
+def skipped_warning(skipped: Skipped) -> str:
+    return f"{skipped.file}: skipped {_extent(skipped)}: {listed(map(repr, skipped.places))}."
 
 
 def with_cohorts(
@@ -188,24 +206,34 @@ def by_slice(
 ) -> Iterator[tuple[dt.date | None, float, float, Rates]]:
     """Yield each slice's date, start, length in minutes, and `rates(rows, minutes)` of its rows.
 
-    Rows with no time hold for the whole period, so a day's slices share one result for them.
+    Rows with no time hold for the whole period, so a day's slices share one result for them. So
+    do slices that the service fills alike.
     """
     parts = frame.partition_by("day", "slice", as_dict=True)
     for day, date in enumerate(sliced.dates):
         whole_period = rates(parts.get((day, EVERY_SLICE), frame.clear()), settings.period.minutes)
+        found: list[Rates] = []
         for number, (start, end) in enumerate(itertools.pairwise(settings.period.edges_min)):
-            slice_rates = (
-                rates(parts[day, number], end - start) if (day, number) in parts else whole_period
-            )
-            yield date, start, end - start, slice_rates
+            if (day, number) not in parts:
+                found.append(whole_period)
+            elif sliced.alike is not None and sliced.alike[number] < number:
+                found.append(found[sliced.alike[number]])
+            else:
+                found.append(rates(parts[day, number], end - start))
+            yield date, start, end - start, found[-1]
 
 
 def left_out_warning(trips: float, why: str) -> str:
     return f"Left out: {counted(trips, 'trip')} {why}."
 
 
-def warn_of_left_out(demand: Demand, has_trips: Sequence[bool], findings: Findings) -> None:
-    """Warn of trips that are left out, and of slices for which `has_trips` is false."""
+def warn_of_left_out(
+    demand: Demand, has_trips: Sequence[bool], findings: Findings, *, follows_service: bool
+) -> None:
+    """Warn of trips that are left out, and of slices for which `has_trips` is false.
+
+    Where the demand follows the service, an empty slice only shows that nothing runs.
+    """
     left_out = demand.left_out
     for trips, why in (
         (left_out.same_place, "ending where they start"),
@@ -221,5 +249,5 @@ def warn_of_left_out(demand: Demand, has_trips: Sequence[bool], findings: Findin
     )
     if not any(has_trips):
         findings.warn(NO_TRIPS)
-    elif empty:
+    elif empty and not follows_service:
         findings.warn(f"The demand has no trips in the slice from {listed(empty)}.")

@@ -18,6 +18,7 @@ from fleetline.inputs.demand.pairs import TIME_SYNONYMS, read_date_and_time
 from fleetline.inputs.demand.places import Gazetteer
 from fleetline.inputs.demand.records import ON_LINE, Records
 from fleetline.inputs.demand.selection import warn_of_repeats
+from fleetline.inputs.demand.timing import refuse_days
 from fleetline.inputs.demand.trip_counts import groups_by_trip
 from fleetline.inputs.tables.header import Layout
 from fleetline.inputs.tables.table import Table
@@ -50,6 +51,7 @@ def read_counts(table: Table, places: Gazetteer, settings: Settings) -> Records:
     other_dates = 0.0
     warn_of_repeats(table, ["boardings", "alightings"], "stops")
     if by_trip:
+        refuse_days(settings, f"{table.name} has counts by trip, which give one day's riders")
         # In GTFS-ride, a record_use of 1 marks a row that has no counts.
         table = table.filter(table.raw("record_use").ne_missing("1"))
         groups, other_dates = groups_by_trip(table, places.network, settings)

@@ -5,6 +5,7 @@ These are the margins of a trip matrix. The `estimation` package fills the matri
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import polars as pl
@@ -13,6 +14,8 @@ from fleetline.inputs.demand.build import by_slice, number_places, warn_of_left_
 from fleetline.inputs.demand.names import line_numbers
 from fleetline.inputs.demand.places import Gazetteer
 from fleetline.inputs.demand.records import Records, TotalRecords
+from fleetline.inputs.demand.service_day import Spread
+from fleetline.inputs.demand.spreading import RowParts, parts_by_line, parts_by_place
 from fleetline.inputs.demand.timing import EVERY_SLICE, sort_into_slices
 from fleetline.inputs.findings import Findings
 from fleetline.inputs.network import indices
@@ -31,27 +34,38 @@ Margins = Callable[[pl.DataFrame, float], Totals]
 
 
 def build_margins(
-    totals: TotalRecords, places: Gazetteer, settings: Settings, findings: Findings
+    totals: TotalRecords,
+    places: Gazetteer,
+    spread: Spread | None,
+    settings: Settings,
+    findings: Findings,
 ) -> tuple[Demand, Network]:
     """Build a demand that has totals for each slice, but no trips yet.
 
-    The network is returned too, with a zone added for each station that the totals name.
+    The network is returned too, with a zone added for each station that the totals name. With a
+    `spread`, they are whole days' totals that follow the service.
     """
-    sliced = sort_into_slices(totals.entries, settings, findings)
+    by_service: RowParts | None = None
+    if spread and totals.by_line:
+        by_service = partial(parts_by_line, spread, places.network)
+    elif spread:
+        by_service = partial(parts_by_place, spread, places)
+    sliced = sort_into_slices(totals.entries, by_service, settings, findings)
     frame = sliced.frame.with_columns(exit=False)
     network = places.network
+    skipped = None
     if totals.by_line:
         frame, unknown, margins = _by_line(totals.entries, frame, places, settings, findings)
     else:
         entering = leaving = frame.filter(pl.col("trips") > 0)
         if totals.exits:
-            leaving = sort_into_slices(totals.exits, settings, findings).frame.with_columns(
-                exit=True
-            )
+            leaving = sort_into_slices(totals.exits, by_service, settings, findings).frame
+            leaving = leaving.with_columns(exit=True)
             frame = pl.concat([frame, leaving])
         found = places.find(set(totals.entries.frame["origin"].drop_nulls()))
         network, index = places.merge_stops(found)
-        _, unknown = number_places(totals.entries, entering, index, places, settings, findings)
+        _, skipped = number_places(totals.entries, entering, index, places, settings, findings)
+        unknown = skipped.trips if skipped else 0.0
         only_exits = leaving.filter(pl.col("trips") > 0).join(entering, "origin", "anti")
         number_places(totals.entries, only_exits, index, places, settings, findings)
         frame = frame.filter(
@@ -74,10 +88,11 @@ def build_margins(
         estimated=True,
         timed=not (sliced.frame["slice"] == EVERY_SLICE).any(),
         totals=tuple(slice_totals for *_, slice_totals in slices),
+        in_period=sliced.in_period,
+        skipped=skipped,
     )
-    warn_of_left_out(
-        demand, [bool(slice_totals.entries.any()) for slice_totals in demand.totals], findings
-    )
+    has_trips = [bool(slice_totals.entries.any()) for slice_totals in demand.totals]
+    warn_of_left_out(demand, has_trips, findings, follows_service=spread is not None)
     return demand, network
 
 

@@ -32,6 +32,10 @@ class Records:
     titles: tuple[str, str] = ("origin", "destination")  # of those columns in the file
     other_dates: float = 0.0  # trips that were left out already
 
+    @property
+    def is_timed(self) -> bool:
+        return self.frame["time"].count() > 0
+
 
 def records_frame(columns: dict[str, pl.Series]) -> pl.DataFrame:
     """Build a frame of records, with null in each column of `SCHEMA` that is not given."""

@@ -8,6 +8,7 @@ import polars as pl
 
 from fleetline.errors import InputError
 from fleetline.inputs.demand.records import Records, TotalRecords
+from fleetline.inputs.demand.timing import refuse_days
 from fleetline.inputs.demand.totals import counts_or_zero, total_records
 from fleetline.inputs.gtfs.calendar import Calendar
 from fleetline.inputs.gtfs.service import FeedService
@@ -37,6 +38,7 @@ def read_ridership(table: Table, settings: Settings) -> TotalRecords:
     key = "route_id" if table.has("route_id") else "stop_id"
     if not table.has(key):
         raise InputError(f"{table.name} has totals for no route and no stop. Fill in route_id.")
+    refuse_days(settings, f"{table.name} says itself how many days each total covers")
     service = whole_day_service(settings, table.findings)
     all_rows = len(table)
     table = table.filter(table.raw(key).is_not_null())
@@ -69,7 +71,7 @@ def read_ridership(table: Table, settings: Settings) -> TotalRecords:
     def records(column: str) -> Records:
         values = counts_or_zero(table, column, settings, required=False) / spans
         totals = total_records(table, key, {**when, "trips": values}, table.text(key))
-        if timed.any() or settings.demand.shares:
+        if timed.any() or settings.demand.shares or settings.demand.days:
             return totals
         return _spread_over_trips(totals, service if key == "route_id" else None, settings, table)
 

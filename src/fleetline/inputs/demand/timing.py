@@ -9,7 +9,10 @@ import polars as pl
 
 from fleetline.errors import InputError
 from fleetline.inputs.demand.records import Records
+from fleetline.inputs.demand.service_day import first_alike, spread_warning
+from fleetline.inputs.demand.spreading import RowParts
 from fleetline.inputs.findings import Findings
+from fleetline.model.arrays import Floats, Ints
 from fleetline.model.clock import DAY_MIN
 from fleetline.model.settings import MAX_SLICES, Period, Settings
 from fleetline.model.text import amount, listed
@@ -26,13 +29,34 @@ class SlicedRecords:
     dates: list[dt.date | None]
     outside_period: float  # trips on a mean day
     other_dates: float
+    alike: Ints | None = (
+        None  # where rows follow the service: the first slice with each one's rates
+    )
+
+    @property
+    def in_period(self) -> float:
+        """The trips that fall in the period, on a mean day."""
+        return float(self.frame["trips"].sum()) / len(self.dates)
 
 
-def sort_into_slices(records: Records, settings: Settings, findings: Findings) -> SlicedRecords:
-    """Scale the records, keep the scenario's dates, and split each row over its slices."""
+def follows_service(records: Records, settings: Settings) -> bool:
+    """Whether the records are whole days' totals that only the service can spread over the day."""
+    demand = settings.demand
+    return bool(demand.days and len(records.frame) and not records.is_timed and not demand.shares)
+
+
+def sort_into_slices(
+    records: Records, by_service: RowParts | None, settings: Settings, findings: Findings
+) -> SlicedRecords:
+    """Scale the records, keep the scenario's dates, and split each row over its slices.
+
+    Rows with no times are split `by_service` if that is given, and otherwise by any shares.
+    """
     demand, period = settings.demand, settings.period
-    frame = records.frame.with_columns(pl.col("trips") * demand.scale)
-    timed = frame["time"].null_count() < len(frame)
+    if records.frame["date"].count():
+        refuse_days(settings, f"{records.name} has dates, so each of its rows is one day's")
+    frame = records.frame.with_columns(pl.col("trips") * (demand.scale / (demand.days or 1)))
+    timed = records.is_timed
     if timed and demand.shares:
         raise InputError(
             f"demand.shares is for demand without times, and {records.name} has them. Remove it."
@@ -54,8 +78,17 @@ def sort_into_slices(records: Records, settings: Settings, findings: Findings) -
         )
     day = pl.col("date").replace_strict(dates, range(days)) if days > 1 else pl.lit(0)
     kept = kept.with_columns(day=day.cast(pl.Int64))
-    parts = _parts_by_time(kept, period) if timed else _parts_by_share(settings)
-    placed = kept.join(parts, ["time", "minutes"]) if timed else kept.join(parts, how="cross")
+    alike = None
+    if timed:
+        placed = kept.join(_parts_by_time(kept, period), ["time", "minutes"])
+    elif by_service:
+        findings.warn(spread_warning(records.name))
+        parts = by_service(kept)
+        alike = first_alike(parts, period)
+        row, slices = np.nonzero(parts)
+        placed = kept[row].with_columns(slice=slices, part=parts[row, slices])
+    else:
+        placed = kept.join(_parts_by_share(settings), how="cross")
     placed = placed.with_columns(pl.col("trips") * pl.col("part"))
     outside = float(kept["trips"].sum()) - float(placed["trips"].sum())
     noise = 1e-9 * float(frame["trips"].sum())
@@ -64,7 +97,17 @@ def sort_into_slices(records: Records, settings: Settings, findings: Findings) -
         dates,
         outside / days if outside > noise else 0.0,
         (other_dates if other_dates > noise else 0.0) + records.other_dates * demand.scale,
+        alike,
     )
+
+
+def refuse_days(settings: Settings, why: str) -> None:
+    """Refuse to divide by `demand.days` what is one day's demand already."""
+    if settings.demand.days not in (None, 1):
+        raise InputError(
+            f"demand.days is {settings.demand.days:g}, but {why}. Set demand.days = 1, and use "
+            "demand.scale if its figures are to be divided."
+        )
 
 
 def _interval(records: Records, settings: Settings, findings: Findings) -> float:
@@ -162,12 +205,18 @@ def _parts_by_time(frame: pl.DataFrame, period: Period) -> pl.DataFrame:
 
 def _parts_by_share(settings: Settings) -> pl.DataFrame:
     """For demand with no times, return the `part` that `demand.shares` gives each `slice`."""
+    if not settings.demand.shares:
+        return pl.DataFrame({"slice": [EVERY_SLICE], "part": [1.0]})
+    shares = shares_by_slice(settings)
+    return pl.DataFrame({"slice": range(len(shares)), "part": shares})
+
+
+def shares_by_slice(settings: Settings) -> Floats:
+    """Return `demand.shares`, which must have a number for each of the period's slices."""
     shares = settings.demand.shares
     slices = len(settings.period.edges_min) - 1
-    if not shares:
-        return pl.DataFrame({"slice": [EVERY_SLICE], "part": [1.0]})
     if len(shares) != slices:
         raise InputError(
             f"demand.shares has {len(shares)} numbers for {slices} slices. Give one for each."
         )
-    return pl.DataFrame({"slice": range(slices), "part": [float(share) for share in shares]})
+    return np.array(shares, np.float64)

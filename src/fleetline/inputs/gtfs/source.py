@@ -2,7 +2,7 @@
 
 import datetime as dt
 import math
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
@@ -24,6 +24,7 @@ from fleetline.model.clock import DAY_S
 from fleetline.model.scenario import Scenario
 from fleetline.model.settings import NetworkSettings, Routes, Settings
 from fleetline.model.source import Source, SourceFeed
+from fleetline.model.study import span_of
 from fleetline.model.timetable import Timetable
 
 # An export looks for like days within two years of the scenario's date.
@@ -33,9 +34,8 @@ _DAYS_AROUND = 731
 def study_service(settings: Settings, span_s: tuple[int, int], findings: Findings) -> FeedService:
     """Read the service from before `span_s` to the end of the day, once for all periods."""
     network = _feed_settings(settings)
-    key = network.feeds, network.date, network.exclude, network.fixed, network.join, span_s
     return findings.cached(
-        key,
+        (feed_key(settings), span_s),
         lambda feed_findings: read_service(
             network.feeds, network, span_s, feed_findings, to_the_end=True
         ),
@@ -64,7 +64,7 @@ def read_other_feeds(
 ) -> Timetable:
     """Read feeds that the scenario does not name, on its date, with their walks and transfers."""
     network = _feed_settings(periods[0].settings)
-    span_s = _span_s(periods)
+    span_s = span_of([period.settings for period in periods])
     others = network.feeds or names
     service = read_service(names, network, span_s, findings, to_the_end=True, in_place_of=others)
     timetable, stops, rules = service.timetable, service.stops, service.rules
@@ -101,8 +101,10 @@ def lines_running(timetable: Timetable, span_s: tuple[int, int]) -> set[str]:
     return {timetable.lines[line] for line in np.unique(lines)}
 
 
-def _span_s(periods: Sequence[Scenario]) -> tuple[int, int]:
-    return periods[0].settings.period.span_s[0], periods[-1].settings.period.span_s[1]
+def feed_key(settings: Settings) -> Hashable:
+    """Return all that decides which trips a period's feeds run on its date."""
+    network = _feed_settings(settings)
+    return network.feeds, network.date, network.exclude, network.fixed, network.join
 
 
 def _feed_settings(settings: Settings) -> NetworkSettings:

@@ -1,0 +1,66 @@
+"""Spread the rows of a file of whole days over a period's slices, by when their service runs."""
+
+from collections.abc import Callable
+
+import numpy as np
+import polars as pl
+
+from fleetline.inputs.demand.names import line_numbers
+from fleetline.inputs.demand.places import Gazetteer
+from fleetline.inputs.demand.records import ON_LINE
+from fleetline.inputs.demand.service_day import Spread, stops_of_places
+from fleetline.inputs.findings import Findings
+from fleetline.inputs.network import indices
+from fleetline.model.arrays import Floats
+from fleetline.model.network import Network
+from fleetline.model.text import natural_order
+
+# A function that gives the parts of some records that fall in a period, by [row, slice].
+RowParts = Callable[[pl.DataFrame], Floats]
+
+
+def parts_by_place(spread: Spread, places: Gazetteer, rows: pl.DataFrame) -> Floats:
+    """Spread each row by the departures from its origin, while its destination is served."""
+    labels = natural_order({*rows["origin"], *rows["destination"]})
+    found = places.find(labels)
+    stops = stops_of_places(places.network)
+    # A label that this period lacks may be the id of a stop in another.
+    departures, is_reached = spread.at_places(
+        [{s for p in found[name] for s in stops[p]} if name in found else {name} for name in labels]
+    )
+    index = {label: i for i, label in enumerate(labels)}
+    origin, destination = (indices(rows[e], index).to_numpy() for e in ("origin", "destination"))
+    leaving = departures[origin]
+    # A stop's total is its own destination, and must not wait for a vehicle to arrive there.
+    is_total = (origin == destination)[:, None]
+    return spread.parts(leaving, is_reached[destination] | (is_total & (leaving > 0)))
+
+
+def parts_by_line(spread: Spread, network: Network, rows: pl.DataFrame) -> Floats:
+    """Spread each row by the departures of the line that its `origin` names."""
+    labels = natural_order(set(rows["origin"]))
+    ids = {route: line for line in spread.lines for route in line.split("+")}
+    numbers = line_numbers(labels, network, "", Findings())
+    ids |= {label: network.lines[line].id for label, line in numbers.items()}
+    parts = spread.parts(spread.departures(line=[ids.get(label, label) for label in labels]))
+    index = {label: i for i, label in enumerate(labels)}
+    return parts.take(indices(rows["origin"], index).to_numpy(), axis=0)
+
+
+def parts_of_trips(spread: Spread, places: Gazetteer, rows: pl.DataFrame) -> Floats:
+    """Spread trips by their line's departures if they keep to one, and otherwise by place."""
+    if "line" not in rows.columns:
+        return parts_by_place(spread, places, rows)
+    ids = dict(enumerate(line.id for line in places.network.lines))
+    # A count on a line that this period lacks has the line's name in that of its stop.
+    line = pl.coalesce(
+        pl.col("line").replace_strict(ids, default=None, return_dtype=pl.String),
+        pl.col("origin").str.split(ON_LINE).list.get(1, null_on_oob=True),
+    )
+    lines = rows.select(origin=line)
+    is_free = lines["origin"].is_null().to_numpy()
+    on_lines = parts_by_line(spread, places.network, lines.filter(~is_free))
+    parts = np.empty((len(rows), on_lines.shape[1]))
+    parts[~is_free] = on_lines
+    parts[is_free] = parts_by_place(spread, places, rows.filter(is_free))
+    return parts

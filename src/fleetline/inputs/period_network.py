@@ -1,0 +1,117 @@
+"""Read one period's network, from its tables or from its feed."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from fleetline.errors import InputError
+from fleetline.inputs.findings import Findings
+from fleetline.inputs.gtfs.matching import with_published
+from fleetline.inputs.gtfs.network import feed_network, feed_tables
+from fleetline.inputs.gtfs.source import lines_running, study_service
+from fleetline.inputs.lines.tables import FeedLine, lines_of
+from fleetline.inputs.network import build_network, point_out_many_walks
+from fleetline.inputs.network_tables import NetworkTables, read_network_tables
+from fleetline.inputs.tables.grid import TableSource
+from fleetline.inputs.zones import read_zones
+from fleetline.model.network import Network
+from fleetline.model.settings import Settings
+from fleetline.model.timetable import Timetable
+
+
+class PeriodFeed(NamedTuple):
+    timetable: Timetable
+    lines: Mapping[str, FeedLine]
+
+
+def network_from(
+    tables: NetworkTables,
+    feed: PeriodFeed | None,
+    sources: Mapping[str, TableSource],
+    settings: Settings,
+    findings: Findings,
+) -> Network:
+    """Build the network of some tables, link its lines to the feed's trips, and add any zones."""
+    network = build_network(tables, settings, findings)
+    if feed:
+        network = with_published(network, feed.lines, feed.timetable.places, settings.network)
+    if "zones" in sources or "connectors" in sources:
+        network = read_zones(network, sources, settings.zones, findings)
+    point_out_many_walks(network, settings, findings)
+    return network
+
+
+def table_sources(settings: Settings, frames: Mapping[str, TableSource]) -> dict[str, TableSource]:
+    """Return the table for each role: the frame, if one is given, or else the named file."""
+    roles = ("lines", "line_stops", "stops", "walks", "transfers")
+    named = {role: getattr(settings.network, role) for role in roles} | {
+        "zones": settings.zones.file,
+        "connectors": settings.zones.connectors,
+        "demand": settings.demand.file,
+        "aliases": settings.demand.aliases,
+        "observed": settings.observed.file,
+    }
+    files: dict[str, TableSource] = {role: name for role, name in named.items() if name}
+    return files | {role: frame for role, frame in frames.items() if frame is not None}
+
+
+def network_tables(
+    settings: Settings,
+    sources: Mapping[str, TableSource],
+    span_s: tuple[int, int],
+    findings: Findings,
+) -> tuple[Settings, NetworkTables, PeriodFeed | None]:
+    """Read the network's tables, or make them from its feed. The settings come back with the feed's
+    date filled in."""
+    network = settings.network
+    if not network.gtfs:
+        if missing := [
+            f"network.{role}" for role in ("lines", "line_stops") if role not in sources
+        ]:
+            raise InputError(
+                f"{missing[0]} is missing. Name the tables, or a feed in network.gtfs."
+            )
+        tables = read_network_tables(sources, settings, findings)
+        unjoined = {"+".join(routes) for routes in network.join} - set(tables.lines["line"])
+        for key in ("exclude", "fixed", "join"):
+            if key in network.model_fields_set and (key != "join" or unjoined):
+                findings.problem(
+                    f"network.{key} applies to a feed, and these are tables. Edit them, or make "
+                    f"them again with `fleetline init --set network.{key}...`."
+                )
+        if network.source_gtfs and network.feed_vehicles is None and not network.made_by:
+            findings.warn(
+                "These tables were made from a feed by Fleetline 0.1.0, which could misread its "
+                "headways and its fleet. Make them again with `fleetline init`, or set "
+                "network.feed_vehicles once you have checked them."
+            )
+        findings.sources += [(findings.folder / name).resolve() for name in network.source_gtfs]
+        return settings, tables, _source_feed(settings, span_s, findings)
+    if clash := [role for role in ("line_stops", "stops") if role in sources]:
+        raise InputError(f"network.{clash[0]} and network.gtfs are both set. Keep one of them.")
+    service = study_service(settings, span_s, findings)
+    feed = feed_network(service, settings, findings)
+    settings = settings.changing("network", date=service.date)
+    tables = feed_tables(
+        feed, sources, settings, findings, lines_running(service.timetable, span_s)
+    )
+    return settings, tables, PeriodFeed(service.timetable, feed.lines)
+
+
+def _source_feed(
+    settings: Settings, span_s: tuple[int, int], findings: Findings
+) -> PeriodFeed | None:
+    """Read the feed that `init` made the tables from. Its warnings were given then, and are not
+    repeated."""
+    if not settings.network.source_gtfs:
+        return None
+    try:
+        timetable = study_service(settings, span_s, findings.aside()).timetable
+    except InputError as error:
+        findings.warn_of_mistake(
+            f"network.source_gtfs cannot be read ({error.problems[0]}) Without its trips, vehicles "
+            "are counted line by line, and no feed can be exported."
+        )
+        return None
+    return PeriodFeed(
+        timetable, lines_of(timetable, settings.period, settings.network.layover_min).by_id
+    )
