@@ -62,7 +62,7 @@ def build_margins(
             leaving = sort_into_slices(totals.exits, by_service, settings, findings).frame
             leaving = leaving.with_columns(exit=True)
             frame = pl.concat([frame, leaving])
-        found = places.find(set(totals.entries.frame["origin"].drop_nulls()))
+        found = places.find(set(totals.entries.frame["origin"]))
         network, index = places.merge_stops(found)
         _, skipped = number_places(totals.entries, entering, index, places, settings, findings)
         unknown = skipped.trips if skipped else 0.0

@@ -86,4 +86,5 @@ def total_records(
 ) -> Records:
     """Build records of totals, with each stop or line as both origin and destination."""
     frame = records_frame({"origin": labels, "destination": labels, "row": table.rows, **columns})
-    return Records(table.name, frame, titles=(table.titles[key],) * 2)
+    # A row that names no stop or line has been reported already.
+    return Records(table.name, frame.drop_nulls("origin"), titles=(table.titles[key],) * 2)

@@ -83,7 +83,7 @@ class WholeDays:
             findings.warn(spread_warning(totals.entries.name))
         network = places.network
         if not totals.by_line:
-            labels = set(totals.entries.frame["origin"].drop_nulls())
+            labels = set(totals.entries.frame["origin"])
             network, _ = places.merge_stops(places.find(labels))
         return part_of_the_day(whole, day, spread, network, self._settings, findings), network
 
