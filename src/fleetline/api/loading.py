@@ -7,7 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from fleetline.changes.apply import with_changes
+from fleetline.api.changing import with_listed_changes
 from fleetline.changes.lookup import turn_back_stops
 from fleetline.estimation.demand import day_trips, with_estimates
 from fleetline.inputs.day import checked_day, periods_with_service
@@ -115,11 +115,7 @@ def build(
     counted = (
         period for run in study.split_by_feed() for period in with_todays_blocks(run.periods)
     )
-    return study.with_periods(_with_its_changes(period, file) for period in counted)
-
-
-def _with_its_changes(period: Scenario, file: str) -> Scenario:
-    place = f"{file}, period {period.name}" if period.name else file
-    changed = with_changes(period, period.settings.changes, f"{place}: [[changes]]")
-    turn_back_stops(changed)  # A name that fits no stop is refused now, and not after planning.
-    return changed
+    study = with_listed_changes(study.with_periods(counted), file)
+    for period in study.periods:
+        turn_back_stops(period)  # A name that fits no stop is refused now, and not after planning.
+    return study

@@ -20,7 +20,6 @@ from fleetline.inputs.scenario_file import (
     overridden,
     periods_in,
     read_document,
-    settings_from,
 )
 from fleetline.model.change import Change
 from fleetline.model.outcome import Outcome, ServiceKind, Solution
@@ -46,6 +45,7 @@ class _Today:
     """The unchanged scenario under one load limit, and its outcome once that is known."""
 
     scenario: Scenario
+    with_file_changes: Scenario
     outcome: Outcome | None = None
 
 
@@ -83,7 +83,10 @@ class Workbench:
         self._progress = progress
         whole = overridden(read_document(self.file, Findings(self.file.parent)), overrides)
         self._document = _one_period(whole, self.file.name, period)
-        self._file_changes = settings_from(self._document, self.file.name).changes
+        if "periods" in whole and self._document.get("changes"):
+            self._document = overridden(
+                self._document, {"changes": self._changes_in(whole, period)}
+            )
         self._today = lru_cache(_CACHE_SIZE)(self._read)
         self._routes = lru_cache(_CACHE_SIZE)(self._lay_out)
         scenario = self._today(None).scenario
@@ -92,17 +95,25 @@ class Workbench:
         self._progress = silent
         self.given = self.draft(PageEdits())
 
+    def _build(self, document: Document) -> Study:
+        return build(document, self.file.name, {}, Findings(self.file.parent), self._progress)
+
+    def _changes_in(self, day: Document, name: str | None) -> list[dict[str, Any]] | None:
+        """Return the changes that hold in one period. Only the whole day can tell a line that runs
+        in other periods from a mistake."""
+        period = next(each for each in self._build(day).periods if name in (None, each.name))
+        return [change.given for change in period.settings.changes] or None
+
     def _read(self, limit: float | None) -> _Today:
-        """Read the scenario without its changes, under the given load limit if there is one."""
-        overrides = {"changes": None} | ({"fleet.limit": limit} if limit else {})
-        document = overridden(self._document, overrides)
-        findings = Findings(self.file.parent)
-        return _Today(build(document, self.file.name, {}, findings, self._progress).periods[0])
+        """Read the scenario, under the given load limit if there is one."""
+        document = overridden(self._document, {"fleet.limit": limit} if limit else {})
+        (scenario,) = self._build(document).periods
+        return _Today(scenario.baseline, scenario)
 
     def _lay_out(self, today: _Today, changes: tuple[Change, ...]) -> _Routes:
-        """Apply the changes that alter routes or demand, and prepare their assignment and map."""
+        """Apply the edits that alter routes or demand, and prepare their assignment and map."""
         scenario = with_changes(
-            _with_changes_listed(today.scenario, changes), changes, self.file.name
+            _with_changes_listed(today.with_file_changes, changes), changes, self.file.name
         )
         return _Routes(scenario, Assigner(scenario), Map(scenario, self.drawing, self.stations))
 
@@ -112,7 +123,7 @@ class Workbench:
         network = today.scenario.network
         if edits.limit and all(line.limit != edits.limit for line in network.lines):
             raise InputError("Every line has a limit of its own, or its vehicle's. Change that.")
-        routes = self._routes(today, (*self._file_changes, *edits.route_changes))
+        routes = self._routes(today, edits.route_changes)
         service = edits.service_changes
         scenario = _with_changes_listed(with_changes(routes.scenario, service), service)
         if edits.fleet is not None:

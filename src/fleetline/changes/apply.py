@@ -5,7 +5,7 @@ first resolved against the network that the earlier ones have left, which turns 
 numbers or refuses it. It is then applied.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Protocol
 
@@ -40,20 +40,39 @@ def with_changes(
     be made; `place` says where the user wrote them."""
     if not changes:
         return scenario
-    changed = replace(scenario, changed_from=scenario.baseline, observed=None)
-    problems = []
-    for number, change in enumerate(changes, 1):
+    changed, errors = try_changes(as_changed(scenario), dict(enumerate(changes, 1)))
+    if problems := problems_of(changed, errors, place):
+        raise InputError(*problems)
+    return changed
+
+
+def as_changed(scenario: Scenario) -> Scenario:
+    """Return a copy that results compare with its baseline."""
+    return replace(scenario, changed_from=scenario.baseline, observed=None)
+
+
+def try_changes(
+    scenario: Scenario, changes: Mapping[int, Change]
+) -> tuple[Scenario, dict[int, InputError]]:
+    """Make the changes that can be made, and return the errors of the others. Both are by the
+    number of the entry."""
+    errors = {}
+    for number, change in changes.items():
         try:
-            changed = _RESOLVERS[change.kind](change, changed.network).apply(changed)
+            scenario = _RESOLVERS[change.kind](change, scenario.network).apply(scenario)
         except InputError as error:
-            problems.append(f"{place}, entry {number}: {error}")
+            errors[number] = error
+    if any(change.kind == "close_stop" for change in changes.values()):
+        scenario = scenario.with_warnings(*_half_closed_stations(scenario.network))
+    return scenario, errors
+
+
+def problems_of(changed: Scenario, errors: Mapping[int, InputError], place: str) -> list[str]:
+    """Say what is wrong with a changed scenario, and where the user wrote it."""
+    problems = [f"{place}, entry {number}: {error}" for number, error in errors.items()]
     if all(line.is_cut for line in changed.network.lines):
         problems.append(f"{place}: no line is left. Keep one.")
-    if problems:
-        raise InputError(*problems)
-    if any(change.kind == "close_stop" for change in changes):
-        return changed.with_warnings(*_half_closed_stations(changed.network))
-    return changed
+    return problems
 
 
 def _half_closed_stations(network: Network) -> list[str]:

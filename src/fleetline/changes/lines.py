@@ -11,11 +11,11 @@ from typing import Self
 import numpy as np
 
 from fleetline.changes.line_values import new_line, with_values
-from fleetline.changes.lookup import line_named, stops_named
+from fleetline.changes.lookup import NotRunningError, line_named, stops_named
 from fleetline.changes.routes import part_of_line, through_stops, without_stops
 from fleetline.errors import InputError
 from fleetline.model.change import Change
-from fleetline.model.network import NOT_RUN, Line, Network, Pattern
+from fleetline.model.network import NO_SERVICE, NOT_RUN, Line, Network, Pattern
 from fleetline.model.plan import headway_for, line_faults
 from fleetline.model.scenario import Scenario
 from fleetline.model.text import listed
@@ -39,7 +39,7 @@ class RemoveLine:
     def apply(self, scenario: Scenario) -> Scenario:
         lines = list(scenario.network.lines)
         lines[self.line] = _cut(lines[self.line])
-        return _with_routes(scenario, lines, scenario.network.patterns)
+        return with_routes(scenario, lines, scenario.network.patterns)
 
 
 @dataclass(frozen=True)
@@ -51,9 +51,12 @@ class CloseStop:
 
     @classmethod
     def resolve(cls, change: Change, network: Network) -> Self:
-        stops = stops_named(network, change.close_stop or "")
+        try:
+            stops = stops_named(network, change.close_stop or "")
+        except InputError as error:
+            raise NotRunningError(*error.problems) from None
         if not np.isin(stops, network.served_stops).any():
-            raise InputError(
+            raise NotRunningError(
                 f"no line calls at {change.close_stop!r} in this period. Name another stop."
             )
         return cls(frozenset(stops))
@@ -76,7 +79,7 @@ class CloseStop:
             lines.append(line if left else _cut(line))
             patterns += left or given
         scenario = replace(scenario, network=replace(network, closed_stops=closed))
-        return _with_routes(scenario, lines, patterns)
+        return with_routes(scenario, lines, patterns)
 
 
 @dataclass(frozen=True)
@@ -86,11 +89,23 @@ class AlterLine:
 
     @classmethod
     def resolve(cls, change: Change, network: Network) -> Self:
-        return cls(line_named(network, change.line or ""), change)
+        if change.sets_span and change.line in network.idle_lines:
+            raise NotRunningError(
+                f"route {change.line!r} makes no line of its own in any period. To change its "
+                "span, widen a period so that it has one of the route's trips."
+            )
+        line = line_named(network, change.line or "")
+        if network.lines[line].span == NO_SERVICE and not change.sets_span:
+            raise NotRunningError(
+                f"line {change.line} has no trip left in this period. Widen its first and last."
+            )
+        return cls(line, change)
 
     def apply(self, scenario: Scenario) -> Scenario:
         network = scenario.network
         was = network.lines[self.line]
+        if was.span == NO_SERVICE:
+            return scenario
         if was.is_cut and not _avoiding(network.closed_stops, _patterns_of(network, self.line)):
             return scenario.with_warnings(
                 f"Line {was.id} has no ride left between open stops, so it stays cut and the "
@@ -101,7 +116,7 @@ class AlterLine:
         if self.values.given.keys() <= _SERVICE_KEYS and was.headway_min != NOT_RUN:
             scenario = replace(scenario, network=network.with_lines(lines))
         else:
-            scenario = _with_routes(scenario, lines, network.patterns)
+            scenario = with_routes(scenario, lines, network.patterns)
         scenario = _completed(scenario, self.line, self.values)
         if was.is_cut and not scenario.network.lines[self.line].is_cut:
             return scenario.with_warnings(
@@ -137,7 +152,7 @@ class AddLine:
         ends = change.from_stop or "", change.to_stop or ""
         patterns = part_of_line(network, parent, *(stops_named(network, end) for end in ends))
         if not patterns:
-            raise InputError(
+            raise NotRunningError(
                 f"line {change.along} does not run between {ends[0]!r} and {ends[1]!r}. Name two "
                 "of its stops."
             )
@@ -159,7 +174,7 @@ class AddLine:
             for pattern in patterns
         ]
         patterns.sort(key=lambda pattern: pattern.id)
-        scenario = _with_routes(
+        scenario = with_routes(
             scenario, [*network.lines, self._line(scenario)], [*network.patterns, *patterns]
         )
         scenario = _completed(scenario, number, self.values)
@@ -220,9 +235,7 @@ def _most_calling(network: Network, stops: list[int]) -> int:
     return int(calls.most_common(1)[0][0])
 
 
-def _with_routes(
-    scenario: Scenario, lines: Sequence[Line], patterns: Sequence[Pattern]
-) -> Scenario:
+def with_routes(scenario: Scenario, lines: Sequence[Line], patterns: Sequence[Pattern]) -> Scenario:
     """Put in new lines and patterns, and work out every round trip again."""
     network = scenario.network
     worked_out, warnings = fixed_both_ways(with_round_trips(lines, patterns, network.places))

@@ -8,16 +8,22 @@ from fleetline.model.scenario import Scenario
 from fleetline.model.text import listed, suggest
 
 
+class NotRunningError(InputError):
+    """A change names a line or a stop that has no service in this period. Another may have it."""
+
+
 def line_named(network: Network, name: str) -> int:
     """Return the number of the line with this id, or else with this name."""
     for names in ([n.id for n in network.lines], [n.name for n in network.lines]):
         if names.count(name) == 1:
             return names.index(name)
     if name in network.idle_lines:
-        raise InputError(f"route {name!r} makes no line of its own in this period. Name another.")
+        raise NotRunningError(
+            f"route {name!r} makes no line of its own in this period. Name another."
+        )
     known = dict.fromkeys(text for line in network.lines for text in (line.id, line.name))
     hint = suggest(name, known) or f" There are {listed(repr(n.id) for n in network.lines)}."
-    raise InputError(f"there is no line {name!r}. Correct it.{hint}")
+    raise NotRunningError(f"there is no line {name!r}. Correct it.{hint}")
 
 
 def stops_named(network: Network, name: str) -> list[int]:

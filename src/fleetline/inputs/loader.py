@@ -36,6 +36,8 @@ def load_scenario(
     findings.files = settings.files
     sources = table_sources(settings, frames)
     span_s = span_of(study)
+    if any(change.sets_span for period in study for change in period.changes):
+        span_s = 0, span_s[1]  # A line's new span concerns all its trips, from midnight on.
     whole_days = WholeDays(settings, study, frames, findings)
     if settings.demand.synthetic:
         findings.warn("The demand is synthetic: it was generated, not observed.")

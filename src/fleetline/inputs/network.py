@@ -175,7 +175,7 @@ def _patterns(
     timetabled = rows["timetabled_per_hour"].to_numpy()
     patterns = []
     for head, start, end in zip(heads.iter_rows(named=True), starts, starts[1:], strict=False):
-        loop = _is_loop(stops[start:end]) if head["loop"] is None else head["loop"]
+        loop = is_loop(stops[start:end]) if head["loop"] is None else head["loop"]
         patterns.append(
             Pattern(
                 line=head["line"],
@@ -195,7 +195,7 @@ def _patterns(
     return tuple(patterns)
 
 
-def _is_loop(stops: Ints) -> bool:
+def is_loop(stops: Ints) -> bool:
     """Whether a pattern ends where it starts, and not by coming back the way that it went."""
     return bool(stops[0] == stops[-1] and (stops != stops[::-1]).any())
 

@@ -4,9 +4,11 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
+from fleetline.model.clock import parse_clock
 from fleetline.model.text import listed
 from fleetline.model.values import (
     MAX_MINUTES,
+    Clock,
     Headway,
     LineId,
     ListOfMinutes,
@@ -40,7 +42,7 @@ class LineValues(Section):
     vehicle_types: Texts | None = None
 
 
-_OF_A_LINE = tuple(LineValues.model_fields)
+_OF_A_LINE = (*LineValues.model_fields, "first", "last")
 _KEYS_OF_CHANGE = {
     "remove_line": (),
     "close_stop": (),
@@ -68,6 +70,16 @@ class Change(LineValues):
     destinations: Texts | None = None
     near: str | None = None
     within_m: Number | None = None
+    first: Clock | None = None
+    last: Clock | None = None
+    periods: Texts | None = None
+
+    @property
+    def sets_span(self) -> bool:
+        return bool(self.first or self.last)
+
+    def holds_in(self, period: str | None) -> bool:
+        return self.periods is None or period in self.periods
 
     @property
     def kind(self) -> str:
@@ -80,8 +92,8 @@ class Change(LineValues):
 
     @model_validator(mode="after")
     def _is_of_one_kind(self) -> Self:
-        keys = self.given.keys()
-        if len(kinds := keys & _KEYS_OF_CHANGE) != 1:
+        keys = self.given.keys() - {"periods"}
+        if len(kinds := keys & _KEYS_OF_CHANGE.keys()) != 1:
             raise ValueError(f"give each change just one of {listed(_KEYS_OF_CHANGE)}")
         (kind,) = kinds
         if stray := sorted(keys - {kind, *_KEYS_OF_CHANGE[kind]}):
@@ -99,4 +111,15 @@ class Change(LineValues):
             raise ValueError("give add_line either along, from and to, or stops")
         if ("near" in keys) != ("within_m" in keys):
             raise ValueError("near and within_m go together")
+        if self.periods == ():
+            raise ValueError("periods is empty; name some, or leave it out to mean all")
+        if self.first and self.last and _minutes(self.first) > _minutes(self.last):
+            raise ValueError(
+                f"first ({self.first}) is after last ({self.last}); write a time after midnight "
+                'like "25:00"'
+            )
         return self
+
+
+def _minutes(clock: str) -> float:
+    return parse_clock(clock) or 0.0

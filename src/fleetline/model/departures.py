@@ -2,14 +2,18 @@
 
 A pattern from tables departs `share` times in each of its line's headways, all through the period.
 One from a feed departs as the feed has it in each slice, so a line serves only the slices in which
-it runs. A new headway scales those departures, and so keeps the line's span.
+it runs. A new headway scales those departures, and so keeps the line's span. A line that runs
+evenly, and to which a change gives a span, departs in each slice for the share that the span has.
 """
+
+from itertools import pairwise
 
 import numpy as np
 
 from fleetline.model.arrays import Floats, Ints
-from fleetline.model.network import SAME_HEADWAY, Network
+from fleetline.model.network import ANY_TIME, SAME_HEADWAY, Network
 from fleetline.model.plan import Plan
+from fleetline.model.settings import Period
 
 
 class Departures:
@@ -18,16 +22,21 @@ class Departures:
     In its methods, `part` is the number of a time slice, or None for the mean of all slices.
     """
 
-    def __init__(self, network: Network) -> None:
+    def __init__(self, network: Network, period: Period) -> None:
         self._segments = segments = network.segments
         self._line = np.array([pattern.line for pattern in network.patterns])
         self._share = np.array([pattern.share for pattern in network.patterns])
         self._published_min = np.full(len(self._line), np.nan)
         self._scaled_from_min = np.full(len(self._line), np.nan)
         self._has_series = np.zeros(len(self._line), np.bool_)
-        slices = max(
-            (len(p.published.per_hour) for p in network.patterns if p.published), default=1
-        )
+        # Where no line's service can vary, one slice stands for all.
+        edges_s = [60 * edge_min for edge_min in period.edges_min]
+        has_spans = any(line.span != ANY_TIME for line in network.lines)
+        slices = len(edges_s) - 1 if has_spans or any(p.published for p in network.patterns) else 1
+        self.within_span = np.ones((slices, len(network.lines)))  # the share of each slice
+        for i, each in enumerate(network.lines):
+            if each.span != ANY_TIME:
+                self.within_span[:, i] = [each.span.share_of(*edges) for edges in pairwise(edges_s)]
         self.published = np.zeros((slices, len(segments)))  # the feed's departures an hour
         for i, pattern in enumerate(network.patterns):
             if (line := network.lines[pattern.line].published) and pattern.published:
@@ -42,16 +51,18 @@ class Departures:
 
     def of_patterns(self, patterns: Ints, headway_min: Floats, part: int | None) -> Floats:
         """Return the vehicles an hour on each of `patterns`, given its line's headway."""
-        peak = self._peak.mean(axis=0) if part is None else self._peak[part]
+        peak = _in_slice(self._peak, part)
         scale = self._scale(patterns, headway_min)
-        evenly = 60 / headway_min * self._share[patterns]
+        within_span = _in_slice(self.within_span, part)[self._line[patterns]]
+        evenly = 60 / headway_min * self._share[patterns] * within_span
         return np.asarray(np.where(np.isnan(scale), evenly, peak[patterns] * scale))
 
     def along(self, segment: int, headway_min: Floats) -> Floats:
         """Return the vehicles an hour on one segment, by `[slice, headway]`."""
         patterns = np.full(len(headway_min), self._segments.pattern[segment])
         scale = self._scale(patterns, headway_min)
-        evenly = 60 / headway_min * self._share[patterns]
+        runs = self.within_span[:, [self._segments.line[segment]]] > 0
+        evenly = 60 / headway_min * self._share[patterns] * runs
         return np.where(np.isnan(scale), evenly, self.published[:, [segment]] * scale)
 
     def vehicles(self, plan: Plan, part: int | None) -> Floats:
@@ -67,7 +78,7 @@ class Departures:
             return vehicles
         scale = self._scale(np.arange(len(self._line)), plan.headway_min[self._line])
         scale = scale[self._segments.pattern]
-        return np.where(np.isnan(scale), vehicles, self.published[part] * scale)
+        return np.where(np.isnan(scale), vehicles, _in_slice(self.published, part) * scale)
 
     def _scale(self, patterns: Ints, headway_min: Floats) -> Floats:
         """Return the factor on each pattern's published departures, or NaN if it runs evenly."""
@@ -75,6 +86,11 @@ class Departures:
         scale[~self._has_series[patterns] | np.isinf(headway_min)] = np.nan
         scale[np.abs(headway_min / self._published_min[patterns] - 1) <= SAME_HEADWAY] = 1.0
         return scale
+
+
+def _in_slice(by_slice: Floats, part: int | None) -> Floats:
+    row: Floats = by_slice.mean(axis=0) if part is None or len(by_slice) == 1 else by_slice[part]
+    return row
 
 
 def divisors(departures: Floats) -> Floats:

@@ -92,6 +92,24 @@ class ReturnLine(NamedTuple):
     empty_km: float = 0.0
 
 
+class Span(NamedTuple):
+    """The times between which a change lets a line's trips start, both included."""
+
+    first_s: float = -math.inf
+    last_s: float = math.inf
+
+    def includes(self, start_s: Floats) -> Bools:
+        return (self.first_s <= start_s) & (start_s <= self.last_s)
+
+    def share_of(self, start_s: float, end_s: float) -> float:
+        """Return the share of the time from `start_s` to `end_s` that lies within the span."""
+        return max(min(end_s, self.last_s) - max(start_s, self.first_s), 0) / (end_s - start_s)
+
+
+ANY_TIME = Span()
+NO_SERVICE = Span(math.inf, -math.inf)  # for a line whose new span leaves it nothing in the period
+
+
 class PublishedLine(NamedTuple):
     """How a feed runs a line in the period."""
 
@@ -141,6 +159,7 @@ class Line:
     part_of: tuple[str, str, str] | None = None  # for a short turn: a line, and two of its stops
     locked: bool = False  # A plan leaves it as it runs, and yet it draws on the fleet.
     published: PublishedLine | None = None  # where all of its patterns are a feed's
+    span: Span = ANY_TIME
 
     def keeps_trips(self, headway_min: float) -> bool:
         """Whether the line runs the feed's own trips at this headway."""

@@ -38,9 +38,9 @@ class Resources:
 
 def by_round_trips(scenario: Scenario, plan: Plan) -> Resources:
     """The paper's count, for a network with no trips of its own: each line keeps its round trip
-    over its headway in vehicles, all through the period."""
+    over its headway in vehicles, for all of the period that lies within its span."""
     network, segments = scenario.network, scenario.network.segments
-    minutes = scenario.settings.period.minutes
+    minutes = minutes_in_service(scenario)
     trips = minutes / plan.headway_min
     count = len(network.lines)
     unknown = np.full(count, np.nan)
@@ -54,12 +54,12 @@ def by_round_trips(scenario: Scenario, plan: Plan) -> Resources:
         first_s=unknown,
         last_s=unknown,
     )
-    costs = _priced(scenario, plan, lines.vehicle_km)
+    costs = _priced(scenario, plan, lines.vehicle_km, minutes)
     return Resources(
         vehicles=int(plan.vehicles.sum()),
         fixed_vehicles=int(plan.vehicles[[line.fixed for line in network.lines]].sum()),
         vehicle_km=float(lines.vehicle_km.sum()),
-        vehicle_hours=int(plan.vehicles.sum()) * minutes / 60,
+        vehicle_hours=float(plan.vehicles @ minutes) / 60,
         running_hours=float(lines.running_hours.sum()),
         running_cost=float(costs.sum()),
         lines=lines,
@@ -69,14 +69,23 @@ def by_round_trips(scenario: Scenario, plan: Plan) -> Resources:
 def running_costs(scenario: Scenario, line: Ints, services: Plan) -> Floats:
     """Return what each service costs to run by the paper's count. `line` says whose each is."""
     km = np.array([each.round_trip_km for each in scenario.network.lines])[line]
-    km *= scenario.settings.period.minutes / services.headway_min
-    return _priced(scenario, services, km)
+    minutes = minutes_in_service(scenario)[line]
+    km *= minutes / services.headway_min
+    return _priced(scenario, services, km, minutes)
 
 
-def _priced(scenario: Scenario, services: Plan, km: Floats) -> Floats:
-    """Price services whose vehicles are out all through the period."""
+def minutes_in_service(scenario: Scenario) -> Floats:
+    """Return the minutes of the period that lie within each line's span."""
+    period = scenario.settings.period
+    shares = [line.span.share_of(*period.span_s) for line in scenario.network.lines]
+    minutes: Floats = period.minutes * np.array(shares)
+    return minutes
+
+
+def _priced(scenario: Scenario, services: Plan, km: Floats, minutes: Floats) -> Floats:
+    """Price services whose vehicles are out for these minutes."""
     costs = scenario.settings.costs
-    hours = scenario.settings.period.minutes / 60
+    hours = minutes / 60
     a_vehicle = services.vehicle_cost + costs.vehicle_hour * hours
     return np.asarray(services.vehicles * a_vehicle + costs.vehicle_km * km)
 

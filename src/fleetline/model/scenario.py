@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, Self
 from fleetline.model.arrays import Ints
 from fleetline.model.demand import Demand
 from fleetline.model.departures import Departures
-from fleetline.model.network import Network
+from fleetline.model.network import ANY_TIME, Network
 from fleetline.model.observed import Observed
 from fleetline.model.plan import Plan, plan_as_given
 from fleetline.model.schedule import Published
@@ -51,7 +51,7 @@ class Scenario:
 
     @cached_property
     def departures(self) -> Departures:
-        return Departures(self.network)
+        return Departures(self.network, self.settings.period)
 
     @property
     def baseline(self) -> "Scenario":
@@ -69,9 +69,16 @@ class Scenario:
 
     @cached_property
     def todays_plan(self) -> Plan | None:
-        """The baseline's service. Lines that were added since are in it, and do not run."""
-        plan = self.baseline.given_plan
-        return plan.extended_to(self.network, self.settings) if plan else None
+        """The baseline's service. Lines that were added since are in it, and do not run. A feed's
+        line that has a new span runs the trips that this gives it."""
+        if (plan := self.baseline.given_plan) is None:
+            return None
+        plan = plan.extended_to(self.network, self.settings)
+        headway_min = plan.headway_min.copy()
+        for i, line in enumerate(self.network.lines):
+            if line.published and line.span != ANY_TIME:
+                headway_min[i] = line.published.headway_min
+        return replace(plan, headway_min=headway_min)
 
     def uncrowded(self) -> Self:
         return self.changing("assignment", crowding="none")

@@ -33,12 +33,27 @@ class Blocks:
 
 
 @dataclass(frozen=True, eq=False)
+class FeedEdit:
+    """How a timetable in which lines have new spans comes from the feed as it was read."""
+
+    as_read: Timetable
+    withdrawn: Ints  # the trips of `as_read` that were taken out of their blocks
+    template: Ints  # by trip of the edited timetable: the trip of `as_read` that it is or copies
+    published: Ints  # the same, but NEW for a copy
+
+
+@dataclass(frozen=True, eq=False)
 class Published:
-    """A feed's trips, from some hours before a study's periods to the end of the day's service."""
+    """A feed's trips, from some hours before a study's periods to the end of the day's service.
+
+    Where changes give lines new spans, these are the trips with those spans, and plans start from
+    them as they would from the feed's own.
+    """
 
     timetable: Timetable
-    span_s: tuple[int, int]  # from the start of the first period to the end of the last
+    span_s: tuple[int, int]  # what it was read for, which covers all the periods
     blocks: Blocks | None = None  # set once the trips that have no block have been chained
+    edit: FeedEdit | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -62,6 +62,7 @@ class VehicleTrips:
     window_start_s: Floats
     window_end_s: Floats
     published: Ints  # its number in the timetable that was read; or NEW, for one that was planned
+    day: Ints  # its service day, counted from the scenario's: -1 for a trip of the night before
 
     def __len__(self) -> int:
         return len(self.line)
@@ -77,7 +78,7 @@ class VehicleTrips:
         block = np.full(len(line), NO_BLOCK)
         unstated = np.full(len(line), np.nan)
         columns = (line, calls, start_s, block, direction, unstated, unstated, unstated)
-        return cls(np.array(ids, object), *columns, np.full(len(line), NEW))
+        return cls(np.array(ids, object), *columns, np.full(len(line), NEW), np.zeros_like(line))
 
     def followed_by(self, other: Self) -> Self:
         """Return these rows with the rows of `other` appended."""

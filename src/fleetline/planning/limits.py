@@ -19,6 +19,7 @@ from fleetline.model.arrays import Floats, Ints, starts_of
 from fleetline.model.clock import DAY_MIN, format_clock
 from fleetline.model.outcome import Allowance
 from fleetline.model.plan import Plan
+from fleetline.model.resources import minutes_in_service
 from fleetline.model.text import amount, counted
 from fleetline.model.two_way import each_line_alone
 from fleetline.planning.joint_plan import JointPlan
@@ -172,17 +173,20 @@ class Limits:
 
     @cached_property
     def _paper_hours(self) -> Floats:
-        """Each option's vehicle-hours by the paper's count, which has them out all period."""
-        minutes = [self.joint.periods[menu.period].settings.period.minutes for menu in self.menus]
-        by_option: Floats = np.repeat(minutes, np.diff(self._first_row)) / 60
-        return self.options.services.vehicles * by_option
+        """Each option's vehicle-hours by the paper's count, for all of each line's span."""
+        minutes = []
+        for menu in self.menus:
+            parts = menu.options.parts
+            in_service = minutes_in_service(self.joint.periods[menu.period])[parts.line]
+            minutes.append(menu.options.summed(parts.services.vehicles * in_service))
+        return np.concatenate(minutes) / 60
 
     @cached_property
     def _hours_elsewhere(self) -> float:
         """The vehicle-hours of the periods that have no menu here, by the paper's count."""
         with_menus = {menu.period for menu in self.menus}
         return sum(
-            int(plan.vehicles.sum()) * self.joint.periods[k].settings.period.minutes / 60
+            float(plan.vehicles @ minutes_in_service(self.joint.periods[k])) / 60
             for k, plan in enumerate(self.joint.plans)
             if plan and k not in with_menus
         )

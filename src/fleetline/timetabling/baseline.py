@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from fleetline.model.demand import Trips
+from fleetline.model.network import ANY_TIME
 from fleetline.model.scenario import Scenario
 from fleetline.timetabling.scheduler import Scheduler
 
@@ -34,11 +35,14 @@ def with_spans(scenario: Scenario) -> Scenario:
     """Tell each slice of the demand which time slice of the feed's departures it meets.
 
     That matters where a line runs in only a part of the period. Slices with the same trips and the
-    same departures still share one `Trips`, so that they are assigned once.
+    same departures, both today and after any changes, still share one `Trips`, so that they are
+    assigned once.
     """
-    if not any(line.published for line in scenario.network.lines):
+    if not any(line.published or line.span != ANY_TIME for line in scenario.network.lines):
         return scenario
-    departures = scenario.departures.published
+    now, today = scenario.departures, scenario.baseline.departures
+    todays = np.broadcast_to(today.published, (len(now.published), today.published.shape[1]))
+    departures = np.hstack((now.published, now.within_span, todays))
     _, first, which = np.unique(departures, axis=0, return_index=True, return_inverse=True)
     first_alike = first[which.ravel()]
     starts_min = scenario.settings.period.edges_min[:-1]

@@ -112,6 +112,11 @@ class EvenSeries:
         return times_s
 
     @property
+    def is_outbound(self) -> bool:
+        """Whether it runs the way that added lines and feeds' lines name `out`."""
+        return self._series.main.id.startswith("out")
+
+    @property
     def is_in_window(self) -> Bools:
         """Whether each published departure falls in the time that new departures fill."""
         return (self._from_s <= self.published_s) & (self.published_s < self._line.window.end_s)
@@ -228,9 +233,12 @@ class EvenSeries:
         return rate
 
     def _trips_at(self, times_s: Floats, turns: Ints, gap_s: float) -> TripTable:
-        return concatenated(
+        trips = concatenated(
             [self._copies(v, times_s[turns == i], gap_s) for i, v in enumerate(self._variants)]
         )
+        if self._line.keeps_span:
+            return trips
+        return trips[self._line.line.span.includes(trips["start_s"])]
 
     def _copies(self, variant: _Variant, times_s: Floats, gap_s: float) -> TripTable:
         """Copy a variant's nearest templates to `times_s`.

@@ -63,7 +63,8 @@ class PublishedVehicles:
     def _is_altered(self, period: int, line: Line) -> bool:
         """Whether the scenario changes a line's stops, its layover or its given cycle time."""
         todays = self._todays_lines[period].get(line.id, line)
-        if (line.published, line.layover_min) != (todays.published, todays.layover_min):
+        has_closed_stop = line.published and line.published.has_closed_stop
+        if has_closed_stop or line.layover_min != todays.layover_min:
             return True
         return line.empty_min is None and line.round_trip_min != todays.round_trip_min
 

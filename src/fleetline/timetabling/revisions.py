@@ -201,7 +201,15 @@ class Reviser:
             # A short turn's number depends on which others are proposed, and its times must not.
             stagger_key = int(line.stops_of(line.source.patterns[0]).sum())
         connections = self._published.connections
-        return possible_offsets(series, gaps_s, connections, self.deadheads, stagger_key)
+        offsets = possible_offsets(series, gaps_s, connections, self.deadheads, stagger_key)
+        # A line that runs evenly sets out at the very time that a change gives as first or last.
+        window = line.window
+        ends_s = [end_s for end_s in line.line.span if window.start_s <= end_s < window.end_s]
+        if ends_s and not line.keeps_span:
+            outbound = next((i for i, each in enumerate(series) if each.is_outbound), 0)
+            shift_s = ends_s[0] - offsets[0][outbound]
+            return [tuple(offset_s + shift_s for offset_s in offsets[0])]
+        return offsets
 
     def _line_of(self, retiming: Retiming) -> RetimableLine:
         """Return the retimed line, with a window that includes the retiming's margins."""

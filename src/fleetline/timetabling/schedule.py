@@ -8,6 +8,7 @@ import numpy as np
 from fleetline.model.arrays import Bools, Ints
 from fleetline.model.schedule import Blocks, Retimings, Schedule
 from fleetline.model.timetable import NEW, NO_BLOCK, Timetable, VehicleTrips
+from fleetline.timetabling.merged_network import merged_timetable
 from fleetline.timetabling.scheduler import Scheduler
 from fleetline.timetabling.tuning import CONTINUATION_S
 from fleetline.vehicles.numbering import vehicle_numbers
@@ -16,9 +17,9 @@ from fleetline.vehicles.trip_table import TripTable
 
 def make_schedule(scheduler: Scheduler, by_line: Sequence[Retimings]) -> Schedule:
     """Build the whole timetable, with numbered vehicles, from each two-way line's retimings."""
-    published = scheduler.published.timetable
     revision, too_close = scheduler.combined_revision(by_line)
     trips, blocks = scheduler.block_builder.whole_service(revision.withdrawn, revision.added)
+    published, trips, withdrawn = _against_the_feed(scheduler, trips, revision.withdrawn)
     vehicle = vehicle_numbers(trips, blocks, published)
     rows = _timetable_rows(published, trips, "plan", vehicle)
     timetable = replace(published, calls=scheduler.published.calls, trips=rows)
@@ -35,13 +36,31 @@ def make_schedule(scheduler: Scheduler, by_line: Sequence[Retimings]) -> Schedul
         timetable=timetable,
         deadhead_s=deadhead_before_s,
         template=trips["template"],
-        reblocked=_needs_new_block_id(published, trips, blocks, vehicle, revision.withdrawn),
+        reblocked=_needs_new_block_id(published, trips, blocks, vehicle, withdrawn),
         continued=_continued(scheduler, by_line, timetable),
-        replaced=np.setdiff1d(revision.withdrawn, trips["published"]),
+        replaced=np.setdiff1d(withdrawn, trips["published"]),
         vehicles=max(scheduler.counter.peak(counted, i) for i in range(len(scheduler.periods))),
         span_s=scheduler.span_s,
         warnings=warnings,
     )
+
+
+def _against_the_feed(
+    scheduler: Scheduler, trips: TripTable, withdrawn: Ints
+) -> tuple[Timetable, TripTable, Ints]:
+    """Return the feed as it was read, with `trips` and `withdrawn` in its numbers. They differ from
+    the scheduler's where changes have given lines new spans."""
+    feed = scheduler.periods[0].published
+    if not (feed and feed.edit):
+        return scheduler.published.timetable, trips, withdrawn
+    edit = feed.edit
+    trips = trips.copy()
+    # NEW indexes the last entry, and so stays NEW.
+    trips["published"] = np.append(edit.published, NEW)[trips["published"]]
+    trips["template"] = np.append(edit.template, NEW)[trips["template"]]
+    withdrawn = np.union1d(edit.withdrawn, edit.published[withdrawn])
+    networks = [period.network for period in scheduler.periods]
+    return merged_timetable(networks, edit.as_read), trips, withdrawn[withdrawn != NEW]
 
 
 def _continued(

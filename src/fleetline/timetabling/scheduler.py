@@ -14,7 +14,7 @@ import numpy as np
 
 from fleetline.model.arrays import Bools, Ints
 from fleetline.model.modes import ON_RAILS
-from fleetline.model.network import NOT_RUN
+from fleetline.model.network import NO_SERVICE, NOT_RUN
 from fleetline.model.plan import NO_TYPE, Plan
 from fleetline.model.scenario import Scenario
 from fleetline.model.schedule import Retiming, Retimings
@@ -105,6 +105,8 @@ class Scheduler:
         numbers = self._line_numbers[period].tolist()
         columns = services.headway_min.tolist(), services.vehicle_type.tolist()
         for line, headway_min, vehicle_type in zip(lines, *columns, strict=True):
+            if network.lines[line].span == NO_SERVICE:
+                continue  # Its trips have left the timetable already.
             keeps_trips = network.lines[line].keeps_trips(headway_min)
             if not (
                 keeps_trips and self._published_vehicles.keeps_blocks(period, line, vehicle_type)

@@ -13,6 +13,13 @@ SHORTEST_STEADY_RUN_S = 1_800
 # extra trip is at most half a gap from one. This share of the gap lies between the two cases.
 STAND_IN_GAP_SHARE = 0.75
 
+# Lengthening a line's span (span_trips.py).
+
+# This many trips at an end of the day show each of up to three branches twice.
+NEAREST_TRIPS = 6
+# The single gap between two trips may be chance, so it takes this many to show a headway.
+MIN_TRIPS_FOR_A_GAP = 3
+
 # Joining new trips to those that stay (even_series.py).
 
 # The gap at a join is at least this share of the shorter headway, and at most this share of the

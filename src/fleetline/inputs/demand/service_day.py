@@ -63,7 +63,9 @@ class ServiceDay:
         departures, arrivals = [], []
         for number, (network, settings) in enumerate(periods):
             segments = network.segments
-            per_hour = Departures(network).boarded(stand_in_plan(network, settings), None)
+            per_hour = Departures(network, settings.period).boarded(
+                stand_in_plan(network, settings), None
+            )
             stops = pl.Series(network.places.id)
             band = pl.lit(number, pl.Int64)
             edges_min = np.array(settings.period.edges_min)

@@ -44,6 +44,7 @@ def study_service(settings: Settings, span_s: tuple[int, int], findings: Finding
 
 def read_source(scenario: Scenario) -> Source | None:
     """Read the scenario's feeds with all their files, or return None if it has no feed."""
+    scenario = scenario.baseline
     if not scenario.settings.network.feeds:
         return None
     findings = Findings(Path(scenario.folder), scenario.settings.files)

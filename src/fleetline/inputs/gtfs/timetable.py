@@ -71,6 +71,7 @@ def build_timetable(
             window_start_s=trips["window_start_s"].to_numpy(),
             window_end_s=trips["window_end_s"].to_numpy(),
             published=np.arange(len(trips)),
+            day=trips["day"].to_numpy(),
         ),
     )
     parts = trips.select("trip", row="parts").explode("row").unique("row", keep="first")

@@ -1,0 +1,51 @@
+"""Make the changes that a study's settings list."""
+
+from collections.abc import Mapping, Sequence
+
+from fleetline.changes.apply import as_changed
+from fleetline.changes.periods import check_period_names, with_entries_made
+from fleetline.changes.spans import new_spans, with_spans_held
+from fleetline.inputs.lines.edited import on_edited_feed
+from fleetline.model.scenario import Scenario
+from fleetline.model.study import Study
+from fleetline.timetabling.baseline import with_spans
+from fleetline.timetabling.span_trips import NewSpan, SpanEditor
+
+
+def with_listed_changes(study: Study, file: str) -> Study:
+    """Return the changed study. A feed's lines get their new spans first, so that every other
+    change meets the trips that will run.
+
+    All periods are then compared with today, even those that no change names, since vehicles and
+    passengers cross from one into the next.
+    """
+    check_period_names(study, file)
+    if not any(period.settings.changes for period in study.periods):
+        return study
+    spans = new_spans(study.periods, file)
+    periods: list[Scenario] = []
+    for run in study.split_by_feed():
+        part = slice(len(periods), len(periods) + len(run.periods))
+        in_run = {line: s._replace(by_period=s.by_period[part]) for line, s in spans.items()}
+        periods += _on_edited_feed(run.periods, in_run)
+    periods = with_entries_made(periods, file)
+    # The lines that changes have added can be found only now.
+    if spans := new_spans(periods, file) | spans:
+        periods = [with_spans(period) for period in with_spans_held(periods, spans, file)]
+    return study.with_periods(periods)
+
+
+def _on_edited_feed(periods: Sequence[Scenario], spans: Mapping[str, NewSpan]) -> list[Scenario]:
+    """Mark periods that share a feed, or have none, as changed, and edit that feed's trips."""
+    changed = [as_changed(period) for period in periods]
+    published = periods[0].published
+    in_feed = published.timetable.lines if published else ()
+    spans = {
+        line: span._replace(both_ways=tuple(each for each in span.both_ways if each in in_feed))
+        for line, span in spans.items()
+        if line in in_feed
+    }
+    if not spans:
+        return changed
+    feed, warnings = SpanEditor(periods).edited(spans)
+    return [on_edited_feed(p, feed, spans, periods).with_warnings(*warnings) for p in changed]
