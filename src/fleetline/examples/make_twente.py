@@ -73,6 +73,8 @@ TRANSFER_SHARE = 0.08
 MISSED_AT_DOORS = 0.1
 # The survey counts the load after every fifth stop.
 SURVEY_EVERY_STOPS = 5
+MORNINGS_A_DAY = 4  # A whole day has so many times the passengers of the two hours.
+WEEKDAYS = 20  # that the totals by stop are summed over
 
 
 def stop_id(line: ExampleLine, number: int) -> str:
@@ -198,8 +200,14 @@ def synthetic_observed() -> pl.DataFrame:
     return pl.DataFrame(rows, ["line", "from", "to", "passengers"], orient="row")
 
 
+def synthetic_stop_totals() -> pl.DataFrame:
+    """Return each stop's boardings and alightings over some weekdays, all like the morning's."""
+    counts = synthetic_counts().group_by("stop").agg(pl.sum("boardings", "alightings")).sort("stop")
+    return counts.with_columns(pl.col("boardings", "alightings") * MORNINGS_A_DAY * WEEKDAYS)
+
+
 def write(folder: Path) -> None:
-    makers = (synthetic_demand, synthetic_counts, synthetic_observed)
+    makers = (synthetic_demand, synthetic_counts, synthetic_observed, synthetic_stop_totals)
     for name, frame in (network() | {make.__name__: make() for make in makers}).items():
         frame.write_csv(folder / f"{name}.csv")
 

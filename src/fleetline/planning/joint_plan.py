@@ -91,7 +91,7 @@ class JointPlan:
         """Time a feed's new trips to each other. From here on, they are counted at those times."""
         if self.scheduler and self.periods[0].settings.timetable.coordinate:
             anchored = self._anchored(self.plans)
-            timed = coordinate_offsets(self.scheduler, anchored, outcomes, self.budget_hours)
+            timed = coordinate_offsets(self.scheduler, anchored, outcomes)
             self._coordinated = dict(zip(anchored, timed, strict=True))
 
     @property

@@ -111,14 +111,14 @@ def _as_given(scenario: Scenario) -> Plan:
 
 def _explained(joint: JointPlan, found: Sequence[_Found], progress: Progress) -> list[Solution]:
     """Once every period has its plan, time the new trips, count all, and compare with today."""
-    is_today = [period.kind is ServiceKind.TODAY and not period.status for period in found]
+    is_today = all(period.kind is ServiceKind.TODAY and not period.status for period in found)
     baseline = joint
     # What holds a planned line is judged as planning saw it, before its trips are timed.
     holds = [
         holds_of_plan(joint, k, period.outcome) if period.is_planned else None
         for k, period in enumerate(found)
     ]
-    if not all(is_today):
+    if not is_today:
         progress("Timing the new trips")
         joint.coordinate([period.outcome for period in found])
         baseline = JointPlan.of_today(joint.periods)
@@ -127,7 +127,7 @@ def _explained(joint: JointPlan, found: Sequence[_Found], progress: Progress) ->
         outcome = replace(outcome, resources=joint.resources(k, outcome.plan))
         if today:
             today = replace(today, resources=baseline.resources(k, today.plan))
-        elif not is_today[k]:
+        elif not is_today:  # Its blocks may differ even if only a period beside it does.
             today = _todays_outcome(baseline, k, _named(joint.periods[k], progress))
         solutions.append(explain(joint, k, kind, outcome, today, status, holds[k]))
     return solutions

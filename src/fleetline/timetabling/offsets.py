@@ -2,7 +2,7 @@
 
 This is a local search. One line at a time takes, of the offsets that it may have, the one at which
 the assignment's passengers wait least. A move stands only if it needs no extra vehicle, and no
-hours beyond the budget.
+extra hours. The budget plays no part, so a stored plan gets the same trips again.
 """
 
 from collections import defaultdict
@@ -21,13 +21,13 @@ from fleetline.vehicles.trip_table import TripTable, concatenated
 
 
 def coordinate_offsets(
-    scheduler: Scheduler, by_line: Sequence[Retimings], outcomes: Sequence[Outcome], hours: float
+    scheduler: Scheduler, by_line: Sequence[Retimings], outcomes: Sequence[Outcome]
 ) -> list[Retimings]:
     """Return each two-way line's retimings with the offsets that shorten passengers' waits.
 
-    `outcomes` are the assignments of the periods, and `hours` is the budget of vehicle-hours.
+    `outcomes` are the assignments of the periods.
     """
-    search = _OffsetSearch(scheduler, by_line, hours)
+    search = _OffsetSearch(scheduler, by_line)
     for period, outcome in enumerate(outcomes):
         search.improve_period(period, outcome)
     return search.by_line
@@ -36,11 +36,12 @@ def coordinate_offsets(
 class _OffsetSearch:
     """Holds the retimings found so far as `by_line`, and caches the times of their trips."""
 
-    def __init__(self, scheduler: Scheduler, by_line: Sequence[Retimings], hours: float) -> None:
+    def __init__(self, scheduler: Scheduler, by_line: Sequence[Retimings]) -> None:
         self.by_line = list(by_line)
         self._scheduler = scheduler
         self._initial = initial = scheduler.usage(by_line)
-        self._max_hours = max(hours, initial.hours)
+        # Tables have their hours by the paper's count, whatever their trips take.
+        self._max_hours = initial.hours + 1e-9 if scheduler.periods[0].published else np.inf
         self._max_vehicles = np.maximum(scheduler.implied_fleet(initial.vehicles), initial.vehicles)
         # The retimings under which each line's waits are being measured.
         self._on_trial = {r.line: retimings for retimings in by_line for r in retimings}
