@@ -11,7 +11,7 @@ from fleetline.model.impacts import IMPACTS, REVENUE_CHANGES, RIDERS_CHANGES, Im
 from fleetline.model.network import Places
 from fleetline.model.outcome import NOBODY, Outcome, Solution, Solutions, nobody_refused
 from fleetline.model.scenario import Scenario
-from fleetline.model.study import Study
+from fleetline.model.study import Study, merged_warnings
 from fleetline.model.text import counted, listed
 from fleetline.outputs.fit import counted_service, fit_figures
 from fleetline.version import __version__
@@ -200,11 +200,8 @@ def _day_summary(
             lost = counted(summary["lost_paths"], "trip")
             summary["verdict"] = f"For {lost} there is no path any more. {summary['verdict']}"
     _add_yearly(summary, study.settings.costs.days_a_year)
-    shared = [
-        w for w in summaries[0]["warnings"] if all(w in period["warnings"] for period in summaries)
-    ]
-    apart = [f"{n}: {w}" for n, p in periods.items() for w in p["warnings"] if w not in shared]
-    return summary | {"warnings": shared + apart, "periods": periods}
+    warnings = merged_warnings({name: period["warnings"] for name, period in periods.items()})
+    return summary | {"warnings": warnings, "periods": periods}
 
 
 def _day_impacts(periods: Mapping[str, Mapping[str, Any]]) -> dict[str, Any]:
