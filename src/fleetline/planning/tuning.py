@@ -115,11 +115,11 @@ def effort_for(settings: Settings, work: int) -> Effort:
 
 
 def combined(efforts: Sequence[Effort]) -> Effort:
-    """Return the effort for periods that are planned as one. A move mostly assigns just one of them
-    again, so the search may make as many evaluations as they would have one by one."""
+    """Return the effort for periods that are planned as one. Most moves assign just one period
+    again, and they fall in the largest, so that sets the pace. Each period adds to the patience."""
     return Effort(
-        evaluations=sum(effort.evaluations for effort in efforts),
-        patience=sum(effort.patience for effort in efforts),
+        evaluations=min(effort.evaluations for effort in efforts),
+        patience=len(efforts) * min(effort.patience for effort in efforts),
         screening_gap=max(effort.screening_gap for effort in efforts),
         confirming_gap=max(effort.confirming_gap for effort in efforts),
         inexact=any(effort.inexact for effort in efforts),
