@@ -9,7 +9,7 @@ import pytest
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 import fleetline
-from tests.support.feeds import demand, every, service
+from tests.support.feeds import demand, every, service, trip
 from tests.support.studies import run_json, study, write
 
 MENU = [10, 12, 15, 20, 30, 60]
@@ -171,4 +171,13 @@ def test_a_lines_last_two_trips_get_no_new_headway(last, headway):
     if headway:
         assert line["headway_min"] == headway
     else:
-        assert (line["departures"], line["held_by"]) == (2, "no steady service")
+        assert (line["headway_min"], line["departures"]) == (60, 2)
+        assert line["held_by"] == "no steady service"
+
+
+def test_a_short_turn_gets_no_trip_after_the_lines_last():
+    """The last trip leaves A at 10:40, and passes C, where all the others start, at 11:20."""
+    trips = [*every(30, "CDE", first=360, last=630, step=20), trip("ABCDE", 640, step=20)]
+    scenario = service(*trips, settings={"period.end": "13:00"}, tables=demand("C,E,50"))
+    plan = pl.DataFrame({"line": ["R"], "headway_min": [5]})
+    assert fleetline.evaluate(scenario, plan).lines["last"].to_list() == ["10:40"]

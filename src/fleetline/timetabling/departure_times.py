@@ -48,14 +48,16 @@ class DepartureTimes(NamedTuple):
         """Whether no gap is twice the usual one, and the service is more than a short burst."""
         if not self.has_series or self.gaps_s.max() >= 2 * self.usual_gap_s:
             return False
-        first, after = np.searchsorted(self.times_s, self.span_s).tolist()
-        # The last trips of the day, or its first, are no service that a new headway could improve.
-        if after - first < 3 and not self.covers_period:
-            return False
         starts_s, ends_s = self.breaks_s[:-1, 1], self.breaks_s[1:, 0]
         in_period = (starts_s < self.span_s[1]) & (ends_s >= self.span_s[0])
         lengths_s = (ends_s - starts_s)[in_period]
         return not len(lengths_s) or bool(lengths_s.max() >= tuning.SHORTEST_STEADY_RUN_S)
+
+    @property
+    def is_tail(self) -> bool:
+        """Whether the period has only the last trip or two of a service, or only its first."""
+        first, after = np.searchsorted(self.times_s, self.span_s).tolist()
+        return after - first < 3 and not self.covers_period
 
     @property
     def breaks_s(self) -> Floats:

@@ -164,12 +164,23 @@ class EvenSeries:
         """
         times_s = self._departures_s(gap_s, offset_s, self._staying_s(replaced, earlier))
         turns = self._take_turns(times_s, gap_s)
+        if self._line.keeps_span:
+            is_kept = self._within_span(times_s, turns)
+            times_s, turns = times_s[is_kept], turns[is_kept]
         serves_all = all(
             (turns == i).any()
             or not np.isin(variant.templates["template"], self._line.replaced).any()
             for i, variant in enumerate(self._variants)
         )
         return self._trips_at(times_s, turns, gap_s), serves_all
+
+    def _within_span(self, times_s: Floats, turns: Ints) -> Bools:
+        """Whether each departure starts between the line's first and last trips of the day. A
+        variant that joins the series part of the way along starts later than its series time."""
+        leads_s = np.array([variant.portions[0][0].lead_s for variant in self._variants])
+        starts_s = times_s - leads_s[turns]
+        published_s = self._line.published.trips["start_s"][self._line.all_day]
+        return np.asarray((published_s.min() <= starts_s) & (starts_s <= published_s.max()))
 
     def continuation(self, gap_s: float, offset_s: float, until_s: float) -> TripTable:
         """Return the trips that continue the series from the end of the window to `until_s`."""

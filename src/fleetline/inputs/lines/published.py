@@ -31,6 +31,7 @@ class _SeriesGaps(NamedTuple):
     gap_min: dict[TripSeries, float]  # of each series that is frequent enough to have a headway
     has_series: bool  # whether the main series of each direction is
     is_steady: bool  # whether those are steady too
+    is_tail: bool  # whether one of those has only its first or last trips in the period
 
 
 def as_published(
@@ -51,7 +52,7 @@ def as_published(
         for pattern, trips in trips_of.items()
         if pattern not in one_offs and DepartureTimes(trips.start_s, span_s).covers_period
     }
-    gaps_min, has_series, is_steady = _series_gaps(
+    gaps_min, has_series, is_steady, is_tail = _series_gaps(
         timetable, trips_of, one_offs, counted_min, span_s
     )
     series_min = counted_min
@@ -73,6 +74,8 @@ def as_published(
         per_hour = np.broadcast_to(per_hour, (len(period.edges_min) - 1, len(pattern.minutes)))
         numbers = timetable.trips.published[trips.trips]
         patterns.append(PublishedPattern(numbers, per_hour, *scaling.get(pattern, (None, 1))))
+    # A new headway could not improve a trip or two at the end of a line's day.
+    is_steady &= not is_tail
     return PublishedLine(headway_min, counted_min, layover_min, has_series, is_steady), patterns
 
 
@@ -86,15 +89,17 @@ def _series_gaps(
     """Measure the gap of each regular series. A lesser one that has none stays as one-off trips."""
     gaps_min: dict[TripSeries, float] = {}
     has_series = is_steady = True
+    is_tail = False
     for series in series_of(timetable.places, [p for p in trips_of if p not in one_offs]):
         times, share = _series_departures(timetable, series, trips_of, one_offs, span_s)
         is_main = all(earlier.direction != series.direction for earlier in gaps_min)
         if is_main:
             has_series &= times.has_series
             is_steady &= times.is_steady
+            is_tail |= times.is_tail
         if times.has_series:
             gaps_min[series] = counted_min / share if times.covers_period else times.mean_gap_s / 60
-    return _SeriesGaps(gaps_min, has_series, is_steady)
+    return _SeriesGaps(gaps_min, has_series, is_steady, is_tail)
 
 
 def _scaling(
