@@ -49,6 +49,7 @@ def new_line(name: str, like: Line, settings: Settings) -> Line:
         max_headway_min=fleet.max_headway_min or DEFAULT_MAX_HEADWAY_MIN,
         capacity=like.capacity,
         limit=like.limit,
+        load_cv=like.load_cv,
         mode=like.mode,
         fleet=like.fleet,
         vehicle_type=like.vehicle_type,

@@ -1,15 +1,18 @@
 """Who is refused in one slice, under the scenario's boarding rule."""
 
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
+from fleetline.frequencies.expectation import NEGLIGIBLE, rooms_to_run, weights_of_runs
 from fleetline.frequencies.first_come import refused_shares
-from fleetline.model.arrays import Floats, Ints, runs_from, starts_of, sum_by
+from fleetline.model.arrays import Floats, Ints, runs_from, sum_by
 from fleetline.model.flows import Flows
 from fleetline.model.outcome import Refusals
 from fleetline.model.plan import Plan
 from fleetline.model.scenario import Scenario
+from fleetline.model.spread import share_of_riders_above, share_of_trips_above
 
 # The price of a rider rises over about this share of the limit. A sharp step would make a line
 # that is nearly full look as free as an empty one.
@@ -19,7 +22,8 @@ _SOFTNESS = 0.03
 class BoardingRule:
     """Works out which of one slice's legs are refused, given the room that a plan offers.
 
-    A pattern's room is the passengers an hour that it can carry over a segment.
+    A pattern's room is the passengers an hour that it can carry over a segment. Where a line's
+    loads vary from trip to trip, every figure is an expected value.
     """
 
     def __init__(self, scenario: Scenario, flows: Flows) -> None:
@@ -29,22 +33,32 @@ class BoardingRule:
         starts = segments.pattern_start
         self._line = segments.line[starts[:-1]]
         self._room_needed = np.maximum.reduceat(flows.segment, starts[:-1]) / (1 + 1e-12)
+        self._load_cv = np.array([line.load_cv for line in scenario.network.lines])[self._line]
         self._leg_start = np.searchsorted(flows.legs.first, starts)
 
     def refusals(self, plan: Plan) -> Refusals:
         """Find the share refused of each leg, and each line's unserved riders and lost fares."""
         groups = self._scenario.settings.fare_groups
-        rooms = self._flows.departures[self._segments.pattern_start[:-1]] * plan.limit[self._line]
+        departures = self._flows.departures[self._segments.pattern_start[:-1]]
+        rooms = departures * plan.limit[self._line]
         by_group = self._scenario.settings.planning.boarding == "revenue"
         share = np.zeros((len(groups) if by_group else 1, len(self._flows.legs)))
         unserved, lost = np.zeros((2, len(groups), len(plan.vehicles)))
-        for pattern in np.flatnonzero(rooms < self._room_needed):
+        over = self._share_over_limit(np.arange(len(rooms)), rooms)
+        tight = np.flatnonzero(over > NEGLIGIBLE)
+        weights = self._weights(tight, rooms[tight])
+        for pattern, of_runs in zip(tight, weights, strict=True):
             riders, fares = self._riders_and_fares(pattern)
-            refused = self._refused(pattern, riders, fares, rooms[pattern : pattern + 1])[0]
-            share[:, self._legs(pattern)] = refused
-            unserved[:, self._line[pattern]] += (refused * riders).sum(axis=1)
-            lost[:, self._line[pattern]] += (refused * riders * fares).sum(axis=1)
-        return Refusals(share, unserved, lost)
+            if self._load_cv[pattern]:
+                refused = self._refused(pattern, riders, fares, self._runs(pattern), of_runs[None])
+            else:
+                refused = self._refused(pattern, riders, fares, rooms[pattern : pattern + 1])
+            share[:, self._legs(pattern)] = refused[0]
+            unserved[:, self._line[pattern]] += (refused[0] * riders).sum(axis=1)
+            lost[:, self._line[pattern]] += (refused[0] * riders * fares).sum(axis=1)
+        trips = sum_by(self._line, departures, len(plan.vehicles))
+        trips_over = sum_by(self._line, departures * over, len(plan.vehicles))
+        return Refusals(share, unserved, lost, trips, trips_over)
 
     def losses(self, line_start: Ints, services: Plan) -> Floats:
         """Return the cost an hour of the refusals under each of `services`.
@@ -53,24 +67,34 @@ class BoardingRule:
         that does not run refuses nobody.
         """
         losses = np.zeros(len(services.limit))
-        counts = np.diff(line_start)[self._line]
-        patterns = np.repeat(np.arange(len(counts)), counts)
-        options = runs_from(line_start[self._line], counts)
-        rooms = services.limit[options] * self._scenario.departures.of_patterns(
-            patterns, services.headway_min[options], self._flows.part
-        )
-        is_tight = (rooms < self._room_needed[patterns]) & services.running[options]
-        first_row = starts_of(counts)
-        for pattern in np.unique(patterns[is_tight]):
-            start, end = first_row[pattern : pattern + 2]
-            tight = start + np.flatnonzero(is_tight[start:end])
+        patterns, options, departures = self._of_options(line_start, services)
+        rooms = services.limit[options] * departures
+        is_tight = self._share_over_limit(patterns, rooms) > NEGLIGIBLE
+        tight = np.flatnonzero(is_tight & services.running[options])
+        weights = self._weights(patterns[tight], rooms[tight])
+        crowded, starts = np.unique(patterns[tight], return_index=True)
+        for pattern, span in zip(crowded, pairwise([*starts, len(tight)]), strict=True):
+            rows = tight[slice(*span)]
             riders, fares = self._riders_and_fares(pattern)
-            refused = self._refused(pattern, riders, fares, rooms[tight])
+            varies = self._load_cv[pattern] > 0
+            tried = self._runs(pattern) if varies else rooms[rows]
+            refused = self._refused(pattern, riders, fares, tried)
             value = riders * (fares + self._scenario.settings.costs.refusal)
             if refused.shape[1] == 1:
                 value = value.sum(axis=0, keepdims=True)
-            losses[options[tight]] += np.einsum("rgl,gl->r", refused, value)
+            lost = np.einsum("rgl,gl->r", refused, value)
+            losses[options[rows]] += weights[slice(*span)] @ lost if varies else lost
         return losses
+
+    def trips_over_limit(self, line_start: Ints, services: Plan) -> Floats:
+        """Return two rows for `services`, which are as for `losses`: the vehicle trips an hour, and
+        those of them that pass the limit somewhere."""
+        patterns, options, departures = self._of_options(line_start, services)
+        over = self._share_over_limit(patterns, services.limit[options] * departures)
+        count = len(services.limit)
+        return np.array(
+            [sum_by(options, trips, count) for trips in (departures, departures * over)]
+        )
 
     def prices(self, plan: Plan) -> Floats:
         """Estimate, by segment, what one more rider would cost in refusals."""
@@ -82,12 +106,37 @@ class BoardingRule:
         weight = np.exp((load - peak[segments.pattern]) / _SOFTNESS)
         summed = sum_by(segments.pattern, weight, len(peak))
         full = np.where(peak > 1 - 5 * _SOFTNESS, (1 + np.tanh((peak - 1) / _SOFTNESS / 2)) / 2, 0)
+        if (varies := (self._load_cv > 0) & (peak > 0)).any():
+            at_risk = share_of_riders_above(1 / peak[varies], self._load_cv[varies])
+            full[varies] = np.where(at_risk > NEGLIGIBLE, at_risk, 0.0)
         for pattern in np.flatnonzero(full):
             riders, fares = self._riders_and_fares(pattern)
             full[pattern] *= (
                 np.average(fares, weights=riders) + self._scenario.settings.costs.refusal
             )
         return np.asarray((full / summed)[segments.pattern] * weight)
+
+    def _of_options(self, line_start: Ints, services: Plan) -> tuple[Ints, Ints, Floats]:
+        """List each pattern under each option of its line, with its departures an hour there."""
+        counts = np.diff(line_start)[self._line]
+        patterns = np.repeat(np.arange(len(counts)), counts)
+        options = runs_from(line_start[self._line], counts)
+        headway_min = services.headway_min[options]
+        departures = self._scenario.departures.of_patterns(patterns, headway_min, self._flows.part)
+        return patterns, options, departures
+
+    def _share_over_limit(self, patterns: Ints, rooms: Floats) -> Floats:
+        """Return the share of each pattern's trips that pass the limit, with the room beside it."""
+        needed = self._room_needed[patterns]
+        factor = np.divide(rooms, needed, out=np.full(len(rooms), np.inf), where=needed > 0)
+        return share_of_trips_above(factor, self._load_cv[patterns])
+
+    def _runs(self, pattern: int | np.integer) -> Floats:
+        return rooms_to_run(self._room_needed[pattern])
+
+    def _weights(self, patterns: Ints, rooms: Floats) -> Floats:
+        """Return the weights of the rule's runs for some patterns that have riders."""
+        return weights_of_runs(rooms / self._room_needed[patterns], self._load_cv[patterns])
 
     def _legs(self, pattern: int | np.integer) -> slice:
         return slice(self._leg_start[pattern], self._leg_start[pattern + 1])
@@ -108,9 +157,15 @@ class BoardingRule:
         return riders, self._tariff[:, :1] + self._tariff[:, 1:] * self._km[legs]
 
     def _refused(
-        self, pattern: int | np.integer, riders: Floats, fares: Floats, rooms: Floats
+        self,
+        pattern: int | np.integer,
+        riders: Floats,
+        fares: Floats,
+        rooms: Floats,
+        weights: Floats | None = None,
     ) -> Floats:
-        """Return a pattern's refused shares by `[room, group, leg]`.
+        """Return a pattern's refused shares by `[room, group, leg]`, or with `weights` by `[sum,
+        room]`, those sums in place of the rooms.
 
         Where the rule treats all groups alike, there is one row for all of them.
         """
@@ -120,7 +175,8 @@ class BoardingRule:
         first, last = self._flows.legs.first[legs] - start, self._flows.legs.last[legs] - start
         everyone = riders.sum(axis=0)
         if settings.planning.boarding == "first-come":
-            return refused_shares(first, last, everyone, end - start, rooms)[:, None, first]
+            by_stop = refused_shares(first, last, everyone, end - start, rooms)
+            return (by_stop if weights is None else weights @ by_stop)[:, None, first]
 
         # This loads HiGHS, which first-come boarding does not need.
         from fleetline.frequencies.least_loss import refused_riders
@@ -139,4 +195,4 @@ class BoardingRule:
         refused[:, group, leg] = (
             refused_riders(first[leg], last[leg], wanted, loss[group, leg], flow, rooms) / wanted
         )
-        return refused
+        return refused if weights is None else np.tensordot(weights, refused, 1)

@@ -223,6 +223,7 @@ def _line(row: Mapping[str, Any], settings: Settings) -> Line:
         max_headway_min=float(row["max_headway_min"] or fleet.max_headway_min or longest),
         capacity=float(capacity),
         limit=float(limit or capacity),
+        load_cv=float(fleet.load_cv if row["load_cv"] is None else row["load_cv"]),
         fixed=bool(row["fixed"]),
         mode=row["mode"] or "",
         fleet=row["fleet"] or next(by_mode, only_fleet),

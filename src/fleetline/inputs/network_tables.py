@@ -11,7 +11,7 @@ from fleetline.inputs.tables.grid import TableSource
 from fleetline.inputs.tables.header import Layout, read_table
 from fleetline.inputs.tables.table import Table
 from fleetline.model.settings import Settings
-from fleetline.model.values import MAX_MINUTES, MIN_HEADWAY_MIN
+from fleetline.model.values import MAX_LOAD_CV, MAX_MINUTES, MIN_HEADWAY_MIN
 
 _HEADWAYS = ("headway_min", "min_headway_min", "max_headway_min")
 
@@ -20,7 +20,7 @@ LINES = Layout(
     ("line",),
     (
         *("name", *_HEADWAYS, "round_trip_min", "layover_min", "empty_min", "capacity", "limit"),
-        *("fixed", "optional", "mode", "fleet", "vehicle_type", "vehicle_types"),
+        *("fixed", "optional", "mode", "fleet", "vehicle_type", "vehicle_types", "load_cv"),
     ),
     {"line": ("route_id", "line_id")},
 )
@@ -114,6 +114,7 @@ def read_lines(table: Table, settings: Settings) -> pl.DataFrame:
             *(table.number(column, high=MAX_MINUTES) for column in ("layover_min", "empty_min")),
             table.number("capacity", positive=True),
             table.number("limit", positive=True),
+            table.number("load_cv", high=MAX_LOAD_CV),
             table.flag("fixed"),
             table.flag("optional"),
             table.text("mode"),

@@ -12,6 +12,7 @@ from fleetline.model.values import (
     Headway,
     LineId,
     ListOfMinutes,
+    LoadCv,
     Minutes,
     Number,
     Positive,
@@ -34,6 +35,7 @@ class LineValues(Section):
     empty_min: Minutes | None = None
     capacity: Positive | None = None
     limit: Positive | None = None
+    load_cv: LoadCv | None = None
     fixed: bool | None = None
     optional: bool | None = None
     mode: str | None = None

@@ -145,6 +145,7 @@ class Line:
     max_headway_min: float
     capacity: float  # of today's vehicle
     limit: float
+    load_cv: float = 0.0  # the standard deviation of its trips' loads, over their mean
     fixed: bool = False
     mode: str = ""
     fleet: str = ""
@@ -273,6 +274,11 @@ class Network:
         """The lines' names for use in sentences: the number alone, where no other line has it."""
         uses = Counter(map(_number, self.public_names))
         return [n if (n := _number(name)) and uses[n] == 1 else name for name in self.public_names]
+
+    @cached_property
+    def loads_vary(self) -> bool:
+        """Whether any line's loads vary from trip to trip, so that refusals are expected values."""
+        return any(line.load_cv for line in self.lines)
 
     @cached_property
     def served_stops(self) -> Ints:

@@ -27,12 +27,15 @@ NOBODY = 1e-6
 NO_DEMAND = "There is no demand in the period, so nothing can be judged or recommended."
 
 
-def nobody_refused(trips: float, unreachable: float) -> str:
-    """Return the verdict on a service that refuses no boarding."""
+def nobody_refused(trips: float, unreachable: float, *, is_expected: bool = False) -> str:
+    """Return the verdict on a service that refuses no boarding, or `is_expected` to refuse none."""
     if not trips:
         return NO_DEMAND
     if unreachable:
-        return f"No boarding is refused, but there is no path for {counted(unreachable, 'trip')}."
+        refusals = "Hardly any boarding is refused" if is_expected else "No boarding is refused"
+        return f"{refusals}, but there is no path for {counted(unreachable, 'trip')}."
+    if is_expected:
+        return "Hardly anybody is left behind, even on the fuller trips."
     return "Nobody is left behind."
 
 
@@ -43,6 +46,8 @@ class Refusals:
     share: Floats  # [group, leg], or a single row where all groups fare alike
     unserved: Floats  # [group, line]
     lost_revenue: Floats  # [group, line]
+    vehicle_trips: Floats  # by line
+    trips_over_limit: Floats  # those of them that pass the limit somewhere
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +72,26 @@ class Outcome:
     def unserved(self) -> Floats:
         """Refused boardings by `[group, line]`."""
         return self.total(lambda _, refusals: refusals.unserved)
+
+    @property
+    def refuses_nobody(self) -> bool:
+        """Where loads vary, some refusals are always expected, so under half of one is nobody."""
+        return bool(self.unserved.sum() <= (0.5 if self.scenario.network.loads_vary else NOBODY))
+
+    @property
+    def vehicle_trips(self) -> Floats:
+        return self.total(lambda _, refusals: refusals.vehicle_trips)
+
+    @property
+    def trips_over_limit(self) -> Floats:
+        """Each line's vehicle trips that are expected to pass the limit somewhere."""
+        return self.total(lambda _, refusals: refusals.trips_over_limit)
+
+    @property
+    def over_limit(self) -> Floats:
+        """The same as a share of the line's trips; NaN if it has none."""
+        trips = self.vehicle_trips
+        return self.trips_over_limit / np.where(trips > 0, trips, np.nan)
 
     @property
     def lost_revenue(self) -> Floats:
@@ -210,6 +235,7 @@ class FrontierPoint:
     unserved: float
     lost_revenue: float
     perceived_minutes: float
+    refuses_nobody: bool
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,6 +15,7 @@ from fleetline.model.observed import Observed
 from fleetline.model.plan import Plan, plan_as_given
 from fleetline.model.schedule import Published
 from fleetline.model.settings import Settings
+from fleetline.model.spread import MeasuredSpread
 
 ADJUSTED = "The trips are adjusted to counts, so they are estimates, and fit those by design."
 
@@ -39,6 +40,7 @@ class Scenario:
     folder: str = "."  # what the settings' paths are relative to
     sources: tuple[str, ...] = ()  # the files that were read, which results never replace
     observed: Observed | None = None
+    measured_spread: MeasuredSpread | None = None
     aliases: tuple[tuple[str, str], ...] = ()  # the stop ids for each name that is not one
     likely_mistakes: tuple[str, ...] = ()  # the warnings that most likely show a mistake
     name: str | None = None  # as given in [[periods]]

@@ -18,6 +18,7 @@ from fleetline.model.values import (
     Dates,
     Headway,
     Headways,
+    LoadCv,
     Minutes,
     Number,
     Numbers,
@@ -159,6 +160,7 @@ class DemandSettings(Section):
 
 class ObservedSettings(Section):
     file: str | None = None
+    trips: str | None = None
     held_out: Annotated[Number, Field(le=0.9)] = 0.2
 
 
@@ -176,6 +178,8 @@ class FleetSettings(Section):
     max_headway_min: Headway | None = None
     max_headway_growth: Annotated[Number, Field(ge=1)] | None = None
     headways_min: Headways = ()
+    load_cv: LoadCv = 0
+    max_over_limit: Annotated[Number, Field(le=1)] | None = None
     capacity_confirmed: bool = False
 
 

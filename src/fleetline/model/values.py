@@ -55,6 +55,9 @@ Texts = Annotated[tuple[str, ...], BeforeValidator(_listed)]
 LineId = Annotated[str, AfterValidator(_line_id)]
 Number = Annotated[float, BeforeValidator(_not_boolean), Field(ge=0, le=1e12)]
 Positive = Annotated[Number, Field(gt=0)]
+# No real line comes near this spread. A larger number is more likely a percentage.
+MAX_LOAD_CV = 2
+LoadCv = Annotated[Number, Field(le=MAX_LOAD_CV)]
 Weight = Annotated[Number, Field(ge=0.01, le=100)]
 Count = Annotated[int, BeforeValidator(_not_boolean), Field(ge=0)]
 Vehicles = Annotated[Count, Field(le=MAX_VEHICLES)]

@@ -19,6 +19,7 @@ from fleetline.planning.estimates import (
     estimate_responses,
     refusals_nearby,
 )
+from fleetline.planning.standard import Standard
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +33,7 @@ class AssignedPeriod:
     start: WarmStart
     options: Options
     assigner: Assigner
+    standard: Standard
 
     def serves(self, plan: Plan, gap: float) -> bool:
         """Whether it is already the equilibrium of a plan, to within a gap."""
@@ -42,7 +44,7 @@ class AssignedPeriod:
 
     @cached_property
     def costs(self) -> Floats:
-        return estimate_costs(self.outcome, self.options)
+        return estimate_costs(self.outcome, self.options) + self.standard.estimates(self.outcome)
 
     @cached_property
     def responses(self) -> Floats:
@@ -69,6 +71,11 @@ class Evaluation:
     @cached_property
     def cost(self) -> float:
         return sum(outcome.cost for outcome in self.outcomes)
+
+    @cached_property
+    def penalty(self) -> float:
+        """What is charged for the lines that miss the standard on trips over the limit."""
+        return sum(period.standard.penalty(period.outcome) for period in self.periods)
 
     @property
     def cost_of_refusals(self) -> float:
@@ -131,7 +138,10 @@ class Candidate:
     @property
     def _error(self) -> float:
         """Minutes are off by about the gap, and refusals by a few times its root."""
-        return self.gap * self.cost + 10 * math.sqrt(self.gap) * self.evaluation.cost_of_refusals
+        return (
+            self.gap * self.evaluation.cost
+            + 10 * math.sqrt(self.gap) * self.evaluation.cost_of_refusals
+        )
 
     def _as_changes(self, costs: Floats) -> Floats:
         return costs - costs[self.choice][self.options.line]

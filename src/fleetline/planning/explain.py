@@ -19,15 +19,18 @@ from fleetline.model.outcome import (
     Status,
     nobody_refused,
 )
+from fleetline.model.spread import one_in
 from fleetline.model.text import amount, counted, listed
 from fleetline.model.two_way import each_line_alone, two_way_lines
 from fleetline.planning.holds import FIXED, RESPONSE, SHORTEST, UNSTEADY, Holds, what_holds
 from fleetline.planning.impacts import against_today
 from fleetline.planning.joint_plan import JointPlan
 from fleetline.planning.limits import SPAN, TRACKS, limits_on
+from fleetline.planning.standard import lines_that_miss, standard_warnings
 from fleetline.planning.warnings import outcome_warnings, plan_warnings
 
 _SAME_COST = 1e-6  # Two costs within this share of each other differ only by rounding.
+_MOST_REFUSALS = 0.8
 _CAUSES = {
     FIXED: "today's headway is fixed",
     SHORTEST: "no shorter headway is allowed",
@@ -56,11 +59,16 @@ def explain(
         outcome, impacts = against_today(outcome, today)
     verdict = _verdict(outcome, held_by, allowances, planned=status is not None)
     if impacts and (lost := impacts.totals["lost_paths"]) > NOBODY:
-        refusals = verdict if outcome.unserved.sum() > NOBODY else "No boarding is refused."
+        refusals = verdict
+        if outcome.refuses_nobody and not outcome.scenario.network.loads_vary:
+            refusals = "No boarding is refused."
         verdict = f"For {counted(lost, 'trip')} there is no path any more. {refusals}"
+    if status and lines_that_miss(outcome).any():
+        verdict = f"{_why_standard_is_missed(outcome, held_by, allowances)} {verdict}"
     if status and today and outcome.cost > today.cost * (1 + _SAME_COST):
         verdict += f" {_why_worse(joint, period, outcome, today)}"
     warnings = outcome_warnings(outcome) + plan_warnings(outcome, today, allowances, status)
+    warnings += standard_warnings(outcome)
     warnings += limits.transition_warnings(choice) + _margin_warnings(joint, period)
     return Solution(
         kind=kind,
@@ -134,6 +142,8 @@ def _rules_broken(today: Outcome) -> dict[str, list[str]]:
     menu = scenario.settings.fleet.headways_min
     rules = ("min_headway_min", "max_headway_min", "fleet.headways_min", "vehicle_types")
     broken: dict[str, list[str]] = {rule: [] for rule in (*rules, "one headway for both ways")}
+    missing = np.flatnonzero(lines_that_miss(today)).tolist()
+    broken["fleet.max_over_limit"] = [scenario.network.lines[i].id for i in missing]
     for alone, headway_min in zip(
         each_line_alone(scenario.network), today.plan.headway_min.tolist(), strict=True
     ):
@@ -160,25 +170,53 @@ def _verdict(
 ) -> str:
     """Say in one sentence where boardings are refused, and for a plan also why."""
     unserved = outcome.unserved.sum(axis=0)
-    if unserved.sum() <= NOBODY:
-        return nobody_refused(outcome.scenario.demand.trips, outcome.unreachable)
-    names = outcome.scenario.network.short_names
-    refusing = [i for i in np.argsort(-unserved, kind="stable") if unserved[i] > 0]
-    refused = f"{counted(float(unserved.sum()), 'boarding')} refused"
-    if not planned:
-        return f"There are {refused}, on {_lines([names[i] for i in refusing])}."
+    network = outcome.scenario.network
+    if outcome.refuses_nobody:
+        trips = outcome.scenario.demand.trips
+        return nobody_refused(trips, outcome.unreachable, is_expected=network.loads_vary)
+    refusing = [i for i in np.argsort(-unserved, kind="stable").tolist() if unserved[i] > 0]
+    refused = counted(float(unserved.sum()), "boarding")
+    opening = f"There are {'still ' if planned else ''}{refused} refused"
+    if network.loads_vary:
+        # Every line is expected to refuse a little, so only those that add up to most are named.
+        most = np.searchsorted(np.cumsum(unserved[refusing]), _MOST_REFUSALS * unserved.sum())
+        refusing = refusing[: most + 1]
+        how_often = one_in(outcome.trips_over_limit.sum() / outcome.vehicle_trips.sum())
+        opening = (
+            f"Passengers are left behind on {how_often}, with {refused} expected to be refused"
+        )
+    if planned:
+        return f"{opening}: {_reasons(refusing, outcome, held_by, allowances, 'carry everyone')}."
+    where = "most of them on" if network.loads_vary else "on"
+    return f"{opening}, {where} {_lines([network.short_names[i] for i in refusing])}."
+
+
+def _why_standard_is_missed(
+    outcome: Outcome, held_by: list[str], allowances: list[Allowance]
+) -> str:
+    missing = np.flatnonzero(lines_that_miss(outcome)).tolist()
+    most = one_in(outcome.scenario.settings.fleet.max_over_limit or 0.0)
+    reasons = _reasons(missing, outcome, held_by, allowances, "meet it")
+    return f"No plan was found in which every line passes its limit on at most {most}: {reasons}."
+
+
+def _reasons(
+    lines: list[int], outcome: Outcome, held_by: list[str], allowances: list[Allowance], aim: str
+) -> str:
+    """Say what keeps some lines from getting more service, with those of one cause together."""
     causes: dict[str, list[str]] = {}
-    for i in refusing:
-        causes.setdefault(held_by[i], []).append(names[i])
+    for i in lines:
+        causes.setdefault(held_by[i], []).append(outcome.scenario.network.short_names[i])
     limits = {allowance.name: allowance.limit for allowance in allowances}
-    reasons = (f"{_because(cause, limits)} on {_lines(ids)}" for cause, ids in causes.items())
-    return f"There are still {refused}: {'; '.join(reasons)}."
+    return "; ".join(
+        f"{_because(c, limits, aim)} on {_lines(names)}" for c, names in causes.items()
+    )
 
 
-def _because(cause: str, limits: dict[str, float]) -> str:
+def _because(cause: str, limits: dict[str, float], aim: str) -> str:
     if cause in limits:
         short = "low" if cause.startswith("ceiling") else "small"
-        return f"the {cause} ({amount(limits[cause])}) is too {short} to carry everyone"
+        return f"the {cause} ({amount(limits[cause])}) is too {short} to {aim}"
     return _CAUSES.get(cause, "a vehicle costs more than it would save")
 
 

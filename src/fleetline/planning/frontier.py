@@ -7,7 +7,7 @@ import numpy as np
 
 from fleetline.frequencies.constraints import todays_need
 from fleetline.model.arrays import Ints
-from fleetline.model.outcome import NO_DEMAND, NOBODY, FleetCurve, FrontierPoint, Outcome, Reason
+from fleetline.model.outcome import NO_DEMAND, FleetCurve, FrontierPoint, Outcome, Reason
 from fleetline.model.plan import Plan, stand_in_plan
 from fleetline.model.progress import Progress, silent
 from fleetline.model.scenario import Scenario
@@ -45,7 +45,7 @@ def trace_frontier(
         except Stop as stop:
             verdict = f"The frontier is incomplete ({stop.reason})."
     points = tracer.points()
-    is_enough = scenario.demand.trips and points[-1].unserved <= NOBODY
+    is_enough = scenario.demand.trips and points[-1].refuses_nobody
     return FleetCurve(
         scenario=scenario,
         points=points,
@@ -60,7 +60,13 @@ def trace_frontier(
 def _point_of(fleet: int, outcome: Outcome) -> FrontierPoint:
     losses = float(outcome.unserved.sum()), float(outcome.lost_revenue.sum())
     return FrontierPoint(
-        fleet, outcome.plan, outcome.resources, outcome.cost, *losses, outcome.perceived_minutes
+        fleet,
+        outcome.plan,
+        outcome.resources,
+        outcome.cost,
+        *losses,
+        outcome.perceived_minutes,
+        outcome.refuses_nobody,
     )
 
 
@@ -94,11 +100,11 @@ class _Tracer:
             gaps = np.diff(fleets, prepend=fleets[0] - 1)
             widest_wanted = max(1, 2 * (last.fleet - self._least) / tuning.FRONTIER_POINTS)
             idle = last.fleet - self._fleet_needed(planner.options.nearest(last.plan))
-            if last.unserved > NOBODY and last.fleet >= most and idle >= stride:
+            if not last.refuses_nobody and last.fleet >= most and idle >= stride:
                 outcome, _ = planner.evaluators[0].from_cold_start(last.plan, "the plan")
                 why = why_any_fleet_refuses(planner.joint, outcome)
                 return f"No fleet was found that leaves nobody behind. {why}"
-            if last.unserved > NOBODY:
+            if not last.refuses_nobody:
                 fleet = last.fleet + stride
             elif gaps[-1] > 1:
                 fleet = last.fleet - int(gaps[-1]) // 2
@@ -106,7 +112,10 @@ class _Tracer:
                 fleet = fleets[gaps.argmax()] - int(gaps.max()) // 2
             else:
                 enough = counted(last.fleet, "vehicle")
-                return f"The smallest fleet found that leaves nobody behind is {enough}."
+                aim = "leaves nobody behind"
+                if planner.scenarios[0].network.loads_vary:
+                    aim = "is expected to refuse under half a boarding"
+                return f"The smallest fleet found that {aim} is {enough}."
 
     def points(self) -> list[FrontierPoint]:
         """List the points up to the first that leaves nobody behind. A larger fleet can always run
@@ -115,7 +124,7 @@ class _Tracer:
         for fleet, found in sorted(self._found.items()):
             cheapest = min([found, *points[-1:]], key=lambda point: point.cost)
             points.append(replace(cheapest, fleet=fleet))
-            if cheapest.unserved <= NOBODY:
+            if cheapest.refuses_nobody:
                 break
         return points
 

@@ -16,6 +16,7 @@ from fleetline.planning.estimates import estimate_costs
 from fleetline.planning.joint_plan import JointPlan
 from fleetline.planning.limits import Limits
 from fleetline.planning.menus import Menu
+from fleetline.planning.standard import lines_that_miss
 
 FIXED = "fixed"
 SHORTEST = "shortest headway"
@@ -56,6 +57,7 @@ def what_holds(
     gain: Floats = np.where(has_step, -np.diff(costs)[now] / extra, np.nan)
     limits = Limits(joint, [Menu(period, options)], fleet)
     excess = limits.excess(now)
+    misses = lines_that_miss(outcome)
 
     def holder(i: int, line: TwoWayLine) -> str:
         if not services.running[now[i]]:
@@ -66,7 +68,7 @@ def what_holds(
             return UNSTEADY
         if not has_step[i]:
             return SHORTEST
-        if gain[i] <= 0:
+        if gain[i] <= 0 and not misses[list(line.numbers)].any():
             fewest = fewest_vehicles(line, outcome.scenario.settings)
             return LONGEST if services.vehicles[now[i]] <= fewest else NO_GAIN
         stepped = now.copy()

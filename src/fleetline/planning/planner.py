@@ -8,13 +8,15 @@ line in each period. So every method moves hours between periods as it does betw
 import math
 from collections.abc import Sequence
 from functools import cached_property, reduce
+from itertools import starmap
 
 import numpy as np
 
+from fleetline.assignment.assigner import WarmStart
 from fleetline.errors import InfeasibleError, InputError
 from fleetline.frequencies.constraints import fleet_size, todays_need
 from fleetline.model.arrays import Floats, Ints
-from fleetline.model.outcome import NOBODY, Reason
+from fleetline.model.outcome import NOBODY, Outcome, Reason
 from fleetline.model.plan import Plan
 from fleetline.model.progress import Progress, Step, with_heading
 from fleetline.model.resources import Resources, change_costs
@@ -24,6 +26,7 @@ from fleetline.planning.allocator import Allocator
 from fleetline.planning.candidates import AssignedPeriod, Candidate, Evaluation
 from fleetline.planning.joint_plan import JointPlan
 from fleetline.planning.menus import Menu, menu_of
+from fleetline.planning.standard import Standard, dearest_plan
 from fleetline.planning.stopping import Stop, StopCondition
 from fleetline.planning.stranding import lines_needed
 
@@ -55,7 +58,10 @@ class Planner:
         self.effort = tuning.combined(
             [tuning.effort_for(e.scenario.settings, e.assigner.work) for e in self.evaluators]
         )
-        needs = [lines_needed(joint.periods[menu.period], menu.options) for menu in self.menus]
+        options = list(zip(self.scenarios, (menu.options for menu in self.menus), strict=True))
+        charge = sum(starmap(dearest_plan, options))
+        self._standards = [Standard(*period, charge) for period in options]
+        needs = list(starmap(lines_needed, options))
         self._least_unreachable = [unreachable for unreachable, _ in needs]
         self.needed = np.concatenate([lines for _, lines in needs])
         self.wait_to_keep: Evaluation | None = None  # whose mean wait no plan may lengthen
@@ -176,7 +182,7 @@ class Planner:
                 settle=settle,
                 resources=resources[i],
             )
-            periods.append(AssignedPeriod(outcome, end, self.menus[i].options, evaluate.assigner))
+            periods.append(self._assigned(i, outcome, end))
         evaluation = Evaluation(periods, plans, resources)
         cost = self.cost(evaluation)
         self.costs.append(self.incumbent.cost if self.incumbent else cost)
@@ -195,12 +201,10 @@ class Planner:
         """Evaluate plans from a cold start, as a report does. This is not one of the method's
         evaluations, and so is never stopped. `what` names the plans in the progress."""
         resources = self._count(plans)
-        periods = []
-        for evaluate, menu, plan, taken in zip(
-            self.evaluators, self.menus, plans, resources, strict=True
-        ):
-            outcome, end = evaluate.from_cold_start(plan, what, taken)
-            periods.append(AssignedPeriod(outcome, end, menu.options, evaluate.assigner))
+        periods = [
+            self._assigned(i, *evaluate.from_cold_start(plans[i], what, resources[i]))
+            for i, evaluate in enumerate(self.evaluators)
+        ]
         return Evaluation(periods, plans, resources)
 
     def evaluate_as_given(self) -> Evaluation | None:
@@ -213,11 +217,16 @@ class Planner:
         for outcome, least in zip(evaluation.outcomes, self._least_unreachable, strict=True):
             if outcome.unreachable > least + NOBODY:
                 return math.inf
+        cost = evaluation.cost + evaluation.penalty
         if today := self.wait_to_keep:
             longer = evaluation.wait_minutes / (today.wait_minutes or 1) - 1
             if longer > 1e-6:
-                return evaluation.cost + today.cost * (1 + longer)
-        return evaluation.cost
+                return cost + today.cost * (1 + longer)
+        return cost
+
+    def _assigned(self, i: int, outcome: Outcome, end: WarmStart) -> AssignedPeriod:
+        assigner = self.evaluators[i].assigner
+        return AssignedPeriod(outcome, end, self.menus[i].options, assigner, self._standards[i])
 
     def _count(self, plans: Sequence[Plan]) -> list[Resources]:
         return list(self.joint.count(dict(zip(self.periods, plans, strict=True))).values())

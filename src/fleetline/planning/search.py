@@ -160,7 +160,7 @@ class Search:
             candidate = self._planner.candidate(choice, gap, (candidate or self._best).evaluation)
         # How far the cost moved as the gap closed tells how far it may still be off.
         widest = max(candidate.gap, self._best.gap)
-        error = abs(candidate.cost - screened) + widest * self._best.cost
+        error = abs(candidate.cost - screened) + widest * self._best.evaluation.cost
         self._screened[key] = candidate.cost
         if candidate.cost + error >= self._to_beat:
             self._refuted.add(key)
