@@ -57,6 +57,7 @@ def from_frames(
     aliases: Any = None,
     transfers: Any = None,
     observed: Any = None,
+    counted_trips: Any = None,
 ) -> Scenario | Day:
     """Build a scenario from pandas or Polars frames, which have the columns of the files.
 
@@ -64,7 +65,7 @@ def from_frames(
     """
     frames = {"lines": lines, "line_stops": line_stops, "stops": stops, "walks": walks}
     frames |= {"demand": demand, "aliases": aliases, "zones": zones, "connectors": connectors}
-    frames |= {"transfers": transfers, "observed": observed}
+    frames |= {"transfers": transfers, "observed": observed, "counted_trips": counted_trips}
     return build(overridden({}, settings), "settings", frames, Findings(), silent).for_users()
 
 

@@ -13,6 +13,7 @@ from fleetline.inputs.demand.whole_days import Estimator, WholeDays
 from fleetline.inputs.findings import Findings
 from fleetline.inputs.observed import read_observed
 from fleetline.inputs.period_network import PeriodFeed, network_from, network_tables, table_sources
+from fleetline.inputs.spread import read_counted_trips, with_measured_spread
 from fleetline.inputs.tables.grid import TableSource
 from fleetline.model.scenario import ADJUSTED, Scenario
 from fleetline.model.schedule import Published
@@ -46,18 +47,19 @@ def load_scenario(
     for fault in settings.export.faults:
         findings.warn(fault)
     places: Gazetteer | None = None
-    observed = None
+    observed = counted_trips = None
     with findings.gathering():
         settings, tables, feed = network_tables(settings, sources, span_s, findings)
         findings.stop_on_problems()
         network = network_from(tables, feed, sources, settings, findings)
         aliases = sources.get("aliases")
         places = Gazetteer(network, tables.stops, settings.demand.places, aliases, findings)
+        stops = places
+        if network.zoned:  # Passengers are counted at stops, whatever the demand runs between.
+            stops = Gazetteer(replace(network, zoned=False), tables.stops, "auto", None, findings)
+        if "counted_trips" in sources:
+            counted_trips = read_counted_trips(sources["counted_trips"], findings)
         if "observed" in sources:
-            stops = places
-            if network.zoned:  # Passengers are counted at stops, whatever the demand runs between.
-                unzoned = replace(network, zoned=False)
-                stops = Gazetteer(unzoned, tables.stops, "auto", None, findings)
             observed = read_observed(sources["observed"], stops, settings, findings)
     with findings.gathering():
         if "demand" not in sources:
@@ -77,11 +79,16 @@ def load_scenario(
                     findings.warn(
                         "demand.mean_trip_km is not used: it is for totals by stop or line."
                     )
-            scenario = Scenario(
-                settings,
-                network,
-                demand,
-                warnings=tuple(findings.warnings),
+                # A scenario that asks for no spread keeps the paper's model, whatever its demand.
+                if counted_trips is None and settings.fleet.load_cv:
+                    counted_trips = records.counted_trips
+            scenario = Scenario(settings, network, demand)
+            if counted_trips is not None:
+                stated = frozenset(tables.lines.drop_nulls("load_cv")["line"])
+                scenario = with_measured_spread(scenario, counted_trips, stops, stated)
+            scenario = replace(
+                scenario,
+                warnings=(*findings.warnings, *scenario.warnings),
                 folder=str(findings.folder.resolve()),
                 sources=tuple(dict.fromkeys(map(str, findings.sources))),
                 observed=observed,

@@ -49,6 +49,7 @@ def table_sources(settings: Settings, frames: Mapping[str, TableSource]) -> dict
         "demand": settings.demand.file,
         "aliases": settings.demand.aliases,
         "observed": settings.observed.file,
+        "counted_trips": settings.observed.trips,
     }
     files: dict[str, TableSource] = {role: name for role, name in named.items() if name}
     return files | {role: frame for role, frame in frames.items() if frame is not None}

@@ -10,7 +10,7 @@ import numpy as np
 
 from fleetline.model.arrays import Floats
 
-_BAND = (0.1, 0.9)  # the middle eight trips in ten
+BAND = (0.1, 0.9)  # the middle eight trips in ten
 _NUMBERS = ("two", "three", "four", "five", "six", "seven", "eight", "nine", "ten")
 
 
@@ -52,7 +52,7 @@ def load_band(load_cv: float) -> tuple[float, float]:
         return 1.0, 1.0
     from scipy.special import gammaincinv
 
-    low, high = gammaincinv(load_cv**-2, _BAND) * load_cv**2
+    low, high = gammaincinv(load_cv**-2, BAND) * load_cv**2
     return float(low), float(high)
 
 

@@ -23,7 +23,7 @@ _FILES = {
     "network": ("lines", "line_stops", "stops", "walks", "transfers", "gtfs", "source_gtfs"),
     "zones": ("file", "connectors"),
     "demand": ("file", "aliases"),
-    "observed": ("file",),
+    "observed": ("file", "trips"),
 }
 
 

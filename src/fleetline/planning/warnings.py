@@ -35,7 +35,13 @@ def outcome_warnings(outcome: Outcome) -> list[str]:
         )
     if outcome.scenario.baseline.observed and not outcome.scenario.todays_plan:
         warnings.append("observed.file is not used, since not every line has today's headway_min.")
-    checks = (_walkers, _ends_without_demand, _against_the_timetable, _stated_vehicles)
+    checks = (
+        _assumed_spread,
+        _walkers,
+        _ends_without_demand,
+        _against_the_timetable,
+        _stated_vehicles,
+    )
     return warnings + [warning for check in checks for warning in check(outcome)]
 
 
@@ -59,6 +65,21 @@ def plan_warnings(
             "To weigh it, set costs.passenger_hour."
         )
     return warnings
+
+
+def _assumed_spread(outcome: Outcome) -> Iterator[str]:
+    """Say so where the spread of loads was given, and not measured."""
+    scenario = outcome.scenario
+    measured = scenario.measured_spread.lines if scenario.measured_spread else frozenset()
+    lines = [line for line in scenario.network.lines if line.load_cv and line.id not in measured]
+    if lines:
+        values = sorted({line.load_cv for line in lines})
+        span = " to ".join(dict.fromkeys((f"{values[0]:g}", f"{values[-1]:g}")))
+        where = f" on line {listed(line.id for line in lines)}" if measured else ""
+        yield (
+            f"How much loads vary from trip to trip is assumed{where} (load_cv {span}), and "
+            "refusals depend on it. To measure it, give counts by trip in observed.trips."
+        )
 
 
 def _walkers(outcome: Outcome) -> Iterator[str]:

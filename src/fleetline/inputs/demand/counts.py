@@ -58,6 +58,7 @@ def read_counts(table: Table, places: Gazetteer, settings: Settings) -> Records:
     else:
         groups = list(_groups_by_line(table, places, settings))
     frame = estimate_trips(groups, places.network, table)
+    shows_loads = table.has("trip_id") and table.has("alightings")
     return Records(
         table.name,
         frame,
@@ -65,6 +66,7 @@ def read_counts(table: Table, places: Gazetteer, settings: Settings) -> Records:
         estimated=True,
         titles=("stop", "stop"),
         other_dates=other_dates,
+        counted_trips=table if shows_loads and (by_trip or table.has("time")) else None,
     )
 
 

@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 import polars as pl
 
+from fleetline.inputs.tables.table import Table
+
 # This joins a counted stop to a line that does not call there, making an unknown place to report.
 ON_LINE = " on line "
 SCHEMA = {
@@ -31,6 +33,7 @@ class Records:
     estimated: bool = False  # from counts, so that the places are stops' ids
     titles: tuple[str, str] = ("origin", "destination")  # of those columns in the file
     other_dates: float = 0.0  # trips that were left out already
+    counted_trips: Table | None = None  # the counts that they came from, if those are by trip
 
     @property
     def is_timed(self) -> bool:

@@ -36,7 +36,7 @@ def groups_by_trip(
     other dates, and of trips that the feed does not run, are left out.
     """
     service = whole_day_service(settings, table.findings)
-    counts = _observations(table, service, settings)
+    counts = read_observations(table, service, settings)
     asked = sorted({settings.demand.date} if settings.demand.date else set(settings.demand.dates))
     wanted = counts.filter(pl.col("date").is_in(asked)) if asked else counts
     if service and wanted["date"].n_unique() >= len(asked):
@@ -58,13 +58,18 @@ def groups_by_trip(
     return list(_groups(counts, network, service, settings)), 0.0
 
 
-def _observations(table: Table, service: FeedService | None, settings: Settings) -> pl.DataFrame:
+def read_observations(
+    table: Table, service: FeedService | None, settings: Settings
+) -> pl.DataFrame:
     """Read the rows, and number their `observation`. `time` is when that trip was halfway."""
+    has_sequence = table.has("stop_sequence")
     counts = pl.DataFrame(
         {
             **count_columns(table, settings),
             "trip_id": table.text("trip_id", required=True),
-            "sequence": table.number("stop_sequence", required=True),
+            "sequence": table.number("stop_sequence", required=True)
+            if has_sequence
+            else table.rows,
             "date": table.date("date", required=table.has("date")),
             "time": table.band("time")[1].fill_null(table.moment("service_arrival_time")[1]),
         }

@@ -1,0 +1,148 @@
+"""Measure how each line's loads vary from trip to trip, from counts by trip.
+
+The spread is taken within a slice and on one segment, so that neither the peak's rise nor the
+line's profile counts as spread. Only a line's busiest segments and slices count, since those are
+where passengers are refused.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+
+from fleetline.errors import InputError
+from fleetline.inputs.demand.counts import COUNTS
+from fleetline.inputs.demand.places import Gazetteer
+from fleetline.inputs.findings import Findings
+from fleetline.inputs.tables.grid import TableSource
+from fleetline.inputs.tables.header import read_table
+from fleetline.inputs.tables.table import Table
+from fleetline.inputs.trip_loads import read_trip_loads
+from fleetline.model.arrays import Floats
+from fleetline.model.scenario import Scenario
+from fleetline.model.spread import BAND, MeasuredSpread
+from fleetline.model.text import counted
+from fleetline.model.values import MAX_LOAD_CV
+
+_TRIPS = replace(
+    COUNTS,
+    role="counted trips",
+    required=("trip_id", "stop", "boardings", "alightings"),
+    optional=tuple(name for name in COUNTS.optional if name not in ("trip_id", "alightings")),
+)
+_CELL = ("line", "segment", "slice")
+
+# A segment and slice is among a line's busiest if its mean load is this share of the highest.
+# Below it, few trips would reach a limit that the busiest just meets.
+_BUSY_SHARE = 0.75
+# A spread that is measured on this many trips is about as unsure as lines differ from each other.
+# So that of all lines together weighs as much as so many of a line's own trips.
+_PRIOR_TRIPS = 10
+# A trip is wild if its peak load is so many robust standard deviations above the usual one. A gamma
+# distribution puts far fewer than one trip in a thousand there.
+_WILD_DEVIATIONS = 6
+# A few trips may happen to be alike, so that deviation is taken as at least this share of the load.
+_LEAST_DEVIATION = 0.25
+# Percentiles of fewer trips than this would only be their lowest and highest.
+_TRIPS_FOR_A_BAND = 5
+
+
+def read_counted_trips(source: TableSource, findings: Findings) -> Table:
+    return read_table(source, _TRIPS, findings)
+
+
+def with_measured_spread(
+    scenario: Scenario, table: Table, places: Gazetteer, stated: frozenset[str]
+) -> Scenario:
+    """Give each line the `load_cv` of its counted trips, unless it is among those for which one is
+    `stated` in the lines table. Lines with few trips, or none, are drawn toward the others."""
+    loads, unmatched = read_trip_loads(table, places, scenario.settings)
+    if unmatched and loads.is_empty():
+        raise InputError(
+            f"{table.name}: none of its trips in the period fits a line of the network. Give the "
+            "column line, and the network's ids for lines and stops."
+        )
+    wild = _wild_trips(loads)
+    loads = loads.join(wild, "trip", "anti", maintain_order="left")
+    by_line = _spread_by_line(loads)
+    if by_line.is_empty():
+        return scenario.with_warnings(
+            f"{table.name} has no two trips of one line in one slice of the period, so it does not "
+            "show how loads vary. Count more days."
+        )
+    lines = scenario.network.lines
+    load_cv = _drawn_together(by_line, len(lines))
+    measured = [
+        line if line.id in stated else replace(line, load_cv=value)
+        for line, value in zip(lines, load_cv.tolist(), strict=True)
+    ]
+    trips = loads["trip"].n_unique()
+    ids = frozenset(line.id for line in lines) - stated
+    spread = MeasuredSpread(trips, ids, _band(loads, scenario))
+    message = (
+        f"load_cv was measured on {counted(trips, 'trip')} of {counted(len(by_line), 'line')} in "
+        f"{table.name}: its median is {np.median(load_cv):.2f}, from {load_cv.min():.2f} to "
+        f"{load_cv.max():.2f}."
+    )
+    for count, noun, what in (
+        (len(lines) - len(by_line), "line", "Given the others' value, for lack of counts"),
+        (len(stated), "line", "Kept as in the lines table"),
+        (len(wild), "trip", "Left out for a wild count"),
+        (unmatched, "trip", "Left out for fitting no line"),
+    ):
+        if count:
+            message += f" {what}: {counted(count, noun)}."
+    network = scenario.network.with_lines(measured)
+    return replace(scenario, network=network, measured_spread=spread).with_warnings(message)
+
+
+def _wild_trips(loads: pl.DataFrame) -> pl.DataFrame:
+    """Find the trips whose peak load is far above that of the line's other trips in their slice."""
+    peaks = loads.group_by("trip", "line", "slice").agg(peak=pl.max("load"))
+    peak = pl.col("peak")
+    # The median of two is pulled half way to a wild one, so there the whole line's is used.
+    alike = ("line", "slice")
+    usual = pl.when(pl.len().over(alike) > 2).then(peak.median().over(alike))
+    peaks = peaks.with_columns(
+        excess=peak / usual.otherwise(peak.median().over("line")).clip(1) - 1
+    )
+    deviation = 1.4826 * pl.col("excess").abs().median().over("line")
+    is_wild = pl.col("excess") > _WILD_DEVIATIONS * deviation.clip(_LEAST_DEVIATION)
+    return peaks.filter(is_wild).select("trip")
+
+
+def _spread_by_line(loads: pl.DataFrame) -> pl.DataFrame:
+    """Return each line's squared `spread` on its busiest segments, and the `trips` behind that,
+    less one for each slice whose mean they also had to give."""
+    trips = pl.col("trips")
+    cells = loads.group_by(_CELL, maintain_order=True).agg(
+        trips=pl.len() - 1, mean=pl.mean("load"), variance=pl.var("load")
+    )
+    # A mean of few trips may be the highest by chance, so the well counted ones set the mark.
+    cells = cells.filter(trips > 0, pl.col("mean") > 0)
+    highest = pl.col("mean").filter(2 * trips >= trips.max()).max().over("line")
+    busiest = cells.filter(pl.col("mean") >= _BUSY_SHARE * highest)
+    return busiest.group_by("line", maintain_order=True).agg(
+        spread=(pl.col("variance") / pl.col("mean") ** 2 * trips).sum() / trips.sum(),
+        trips=(trips.max().over("slice") / pl.len().over("slice")).sum(),
+    )
+
+
+def _drawn_together(by_line: pl.DataFrame, lines: int) -> Floats:
+    """Weigh each line's own squared spread against that of all lines, by its counted trips."""
+    spread, trips = np.zeros((2, lines))
+    spread[by_line["line"]] = by_line["spread"]
+    trips[by_line["line"]] = by_line["trips"]
+    of_all = np.average(spread, weights=trips)
+    load_cv = np.sqrt((spread * trips + of_all * _PRIOR_TRIPS) / (trips + _PRIOR_TRIPS))
+    return np.asarray(np.minimum(load_cv, MAX_LOAD_CV).round(4))
+
+
+def _band(loads: pl.DataFrame, scenario: Scenario) -> Floats:
+    low, high = (pl.col("load").quantile(share, "linear") for share in BAND)
+    cells = loads.group_by("slice", "segment").agg(pl.len(), low=low, high=high)
+    cells = cells.filter(pl.col("len") >= _TRIPS_FOR_A_BAND)
+    slices = len(scenario.settings.period.edges_min) - 1
+    band = np.full((2, slices, len(scenario.network.segments)), np.nan)
+    band[:, cells["slice"].to_numpy(), cells["segment"].to_numpy()] = cells["low"], cells["high"]
+    return band
