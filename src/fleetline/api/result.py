@@ -37,7 +37,7 @@ from fleetline.outputs.schedule import (
     printed_timetables,
     schedule_summary,
 )
-from fleetline.outputs.summary import FIGURES, summarise
+from fleetline.outputs.summary import FIGURES, TRIP_FIGURES, summarise
 from fleetline.outputs.tables import Tables, stacked
 from fleetline.outputs.workbook import figures_table
 from fleetline.outputs.writing import ExtraFiles, write_result, write_result_workbook
@@ -128,7 +128,7 @@ class Result:
         self, line: str, *, pattern: str | None = None, time: str | None = None
     ) -> Any:
         """Return a Plotly figure of the load along a line, by default its busiest pattern and
-        slice."""
+        slice. Where loads vary, it has the band of the middle eight trips in ten."""
         from plotly.graph_objects import Figure
 
         if self.periods:
@@ -194,7 +194,8 @@ class Result:
         if estimate := riders_estimate(self.summary):
             sheets["riders"] = riders_table(self.summary)
             notes.append(f"Riders: {estimate}")
-        write_result_workbook(folder, self._study, self.summary, FIGURES, sheets | tables, notes)
+        figures = (*FIGURES, *TRIP_FIGURES)
+        write_result_workbook(folder, self._study, self.summary, figures, sheets | tables, notes)
 
     def _export(self, folder: Path, progress: Progress) -> tuple[Schedule, pl.DataFrame]:
         """Write the GTFS feeds, add the timetable's figures to the summary, and return the

@@ -179,7 +179,10 @@ def _rows(
         for r, n in zip(records, names, strict=True)
     ]
     versions = pl.Series([record.get("version", __version__) for record in records])
-    return pl.DataFrame(columns | {"saved": pl.Series(kept, dtype=pl.String), "version": versions})
+    columns |= {"saved": pl.Series(kept, dtype=pl.String), "version": versions}
+    for key, kind in (("over_limit", pl.Float64), ("spread", pl.String)):
+        columns[key] = pl.Series([r.get("summary", {}).get(key) for r in records], dtype=kind)
+    return pl.DataFrame(columns)
 
 
 def _from_other_versions(rows: pl.DataFrame) -> list[str]:

@@ -14,6 +14,7 @@ from fleetline.cli.grid_view import GridView
 from fleetline.cli.terminal import text
 from fleetline.model.text import amount, counted
 from fleetline.outputs.fit import fit_sentence
+from fleetline.outputs.following import ON_TIME_AND_EVEN, WHAT_EACH_COUNTS
 from fleetline.outputs.frontier import frontier_rows
 from fleetline.outputs.grid_cells import grid_cells
 from fleetline.outputs.headline import (
@@ -25,6 +26,7 @@ from fleetline.outputs.headline import (
     who_is_affected,
 )
 from fleetline.outputs.riders import riders_estimate
+from fleetline.outputs.spread import percent, rounded_summary, rounded_table
 from fleetline.outputs.summary import period_summaries
 
 _CALIBRATED = {"trips": "Trips", "unserved": "Boardings refused"}
@@ -46,6 +48,7 @@ _FIGURES = {
     "lost_revenue": "Revenue lost",
     "cost": "Cost",
 }
+_LINE_FIGURES = {"vehicles": "Vehicles", "peak_load": "Peak load", "unserved": "Refused"}
 _FOLLOWED = {
     "left_behind": "People left behind",
     "refusals": "Times refused",
@@ -68,7 +71,8 @@ def table(
 
 def result_view(result: Result) -> Iterator[RenderableType]:
     """Yield the headline figures, the service grid, the lines or the periods, and the verdict."""
-    summary = result.summary
+    summary = rounded_summary(result.summary)
+    loads_vary = bool(summary["spread"])
     name = summary["service"].capitalize()
     rows = headlines(summary)
     if summary.get("today"):
@@ -81,12 +85,13 @@ def result_view(result: Result) -> Iterator[RenderableType]:
         yield table(["", name], [(row.label, row.text(row.now)) for row in rows])
     yield GridView(grid_cells(result.service_grid))
     if result.periods:
-        yield _compared("Period", summary["periods"].items())
+        yield _compared("Period", summary["periods"].items(), loads_vary=loads_vary)
     else:
-        yield from _lines(result.lines)
+        yield from _lines(result.lines, loads_vary=loads_vary)
         if result.days.height > 1:
-            days = result.days.to_dicts()
-            yield _compared("Date", ((str(d["date"]), d | {"today": _today_of(d)}) for d in days))
+            days = rounded_table(result.days, loads_vary=loads_vary).to_dicts()
+            dated = ((str(day["date"]), day | {"today": _today_of(day)}) for day in days)
+            yield _compared("Date", dated, loads_vary=loads_vary)
         if name != "Today" and (change := what_to_change(result.lines, summary)):
             yield change
     yield summary["verdict"]
@@ -104,17 +109,25 @@ def result_view(result: Result) -> Iterator[RenderableType]:
             f"{counted(made['vehicles'], 'vehicle')}."
         )
     if "simulation" in summary:
-        yield from simulation_view(summary["simulation"], name)
+        yield from _followed(summary["simulation"], name)
+        if loads_vary:
+            yield WHAT_EACH_COUNTS
 
 
 def _percent(row: Headline) -> str:
     """Format a figure's change from today, unless today's is too small to take a share of."""
-    if row.today is None or row.today < 0.5 or row.text(row.today) == row.text(row.now):
+    if row.today is None or row.change is None or row.text(row.today) == row.text(row.now):
         return ""
-    return f"{row.now / row.today - 1:+.1%}"
+    return f"{row.change:+.1%}"
 
 
 def simulation_view(figures: Mapping[str, Any], name: str) -> Iterator[RenderableType]:
+    """Yield what `simulate` found, and what it leaves out."""
+    yield from _followed(figures, name)
+    yield ON_TIME_AND_EVEN
+
+
+def _followed(figures: Mapping[str, Any], name: str) -> Iterator[RenderableType]:
     """Yield the followed passengers' figures, beside today's if known, and their verdict."""
     columns = ({"Today": figures["today"]} if "today" in figures else {}) | {name: figures}
     rows = [(label, *(round(c[key]) for c in columns.values())) for key, label in _FOLLOWED.items()]
@@ -129,30 +142,44 @@ def _today_of(row: Mapping[str, Any]) -> dict[str, Any]:
     }
 
 
-def _compared(title: str, rows: Iterable[tuple[str, Mapping[str, Any]]]) -> Table:
+def _titles(titles: Mapping[str, str], *, loads_vary: bool) -> dict[str, str]:
+    """Return a table's titles by key. Where loads vary, the share of trips over the limit comes
+    before the refusals."""
+    shown = {}
+    for key, title in titles.items():
+        if key == "unserved" and loads_vary:
+            shown["over_limit"] = "Over limit"
+        shown[key] = title
+    return shown
+
+
+def _compared(
+    title: str, rows: Iterable[tuple[str, Mapping[str, Any]]], *, loads_vary: bool
+) -> Table:
     """Return a table of periods or dates that shows each figure's change from today."""
+    titles = _titles(_FIGURES, loads_vary=loads_vary)
     cells = (
-        (name, row["trips"], *(_change((row.get("today") or {}).get(k), row[k]) for k in _FIGURES))
+        (name, row["trips"], *(_change(k, (row.get("today") or {}).get(k), row[k]) for k in titles))
         for name, row in rows
     )
-    return table([title, "Trips", *_FIGURES.values()], cells)
+    return table([title, "Trips", *titles.values()], cells)
 
 
-def _lines(lines: pl.DataFrame) -> Iterator[RenderableType]:
+def _lines(lines: pl.DataFrame, *, loads_vary: bool) -> Iterator[RenderableType]:
     """Yield a table of the most notable lines, and a note if some are left out."""
-    shown = most_notable_first(lines).head(AT_A_GLANCE)
-    keys = ("vehicles", "peak_load", "unserved")
+    shown = most_notable_first(rounded_table(lines, loads_vary=loads_vary)).head(AT_A_GLANCE)
+    titles = _titles(_LINE_FIGURES, loads_vary=loads_vary)
     yield table(
-        ["Line", "Vehicles", "Peak load", "Refused", "Held by"],
+        ["Line", *titles.values(), "Held by"],
         (
             (
                 _id_and_name(row),
-                *(_change(row[f"today_{key}"], row[key]) for key in keys),
+                *(_change(key, row[f"today_{key}"], row[key]) for key in titles),
                 row["held_by"],
             )
             for row in shown.iter_rows(named=True)
         ),
-        left=(0, 4),
+        left=(0, len(titles) + 1),
     )
     if len(shown) < len(lines):
         yield f"These refuse or change the most; lines.csv has all {len(lines):,}."
@@ -166,12 +193,13 @@ def _id_and_name(row: Mapping[str, Any]) -> str:
     return f"{row['line']}  {name}".strip()
 
 
-def _change(today: float | None, now: float | None) -> str:
+def _change(key: str, today: float | None, now: float | None) -> str:
     """Format a figure as "today > now", or as one number if it has not changed."""
+    written = percent if key == "over_limit" else amount
     if now is None:
-        return "" if today is None else f"{amount(today)} > none"
-    same = today is None or amount(today) == amount(now)
-    return amount(now) if same else f"{amount(today or 0)} > {amount(now)}"
+        return "" if today is None else f"{written(today)} > none"
+    same = today is None or written(today) == written(now)
+    return written(now) if same else f"{written(today or 0)} > {written(now)}"
 
 
 def check_view(summary: Mapping[str, Any]) -> Iterator[RenderableType]:
@@ -232,9 +260,17 @@ def frontier_view(summary: Mapping[str, Any]) -> Iterator[RenderableType]:
 
 def sweep_view(rows: pl.DataFrame, keys: Sequence[str]) -> Iterator[RenderableType]:
     """Yield a row for each combination, and the reasons why some have no plan."""
-    shown = rows.select(pl.col(keys).cast(pl.String), *_FIGURES, "status")
+    loads_vary = rows["spread"].is_not_null().any()
+    titles = _titles(_FIGURES, loads_vary=loads_vary)
+    shown = (
+        rounded_table(rows, loads_vary=loads_vary)
+        .with_columns(
+            over_limit=pl.Series([_change("over_limit", None, s) for s in rows["over_limit"]])
+        )
+        .select(pl.col(keys).cast(pl.String), *titles, "status")
+    )
     yield table(
-        [*keys, *_FIGURES.values(), "Status"],
+        [*keys, *titles.values(), "Status"],
         shown.iter_rows(),
         (*range(len(keys)), shown.width - 1),
     )

@@ -9,6 +9,8 @@ import polars as pl
 from fleetline.model.settings import Settings
 from fleetline.model.stored import LINE_FIGURES, SavedResult
 from fleetline.model.text import listed
+from fleetline.outputs.following import WHAT_EACH_COUNTS
+from fleetline.outputs.spread import rounded_summary
 from fleetline.outputs.summary import FORMAT
 from fleetline.version import __version__
 
@@ -19,6 +21,7 @@ _FIGURES = {
     "trips": "Trips",
     "unreachable": "Trips with no path",
     "unserved": "Boardings refused",
+    "percent_over_limit": "Trips over the limit, %",
     "mean_wait": "Waiting, minutes a trip",
     "mean_perceived": "Perceived minutes a trip",
     "winners": "Trips better off than its today",
@@ -32,6 +35,10 @@ _FIGURES = {
 def comparison_summary(results: Mapping[str, SavedResult]) -> dict[str, Any]:
     """Return the content of `compare.json`, which lists each figure and setting for each result."""
     figures = [_figures(result.summary) for result in results.values()]
+    if any(column.get("spread") for column in figures):
+        for column in figures:
+            if "over_limit" in column:
+                column["percent_over_limit"] = round(100 * column["over_limit"], 1)
     rows = {label: [column.get(key) for column in figures] for key, label in _FIGURES.items()}
     settings = [dict(_settings(result.summary)) for result in results.values()]
     differing = {}
@@ -64,7 +71,7 @@ def lines_side_by_side(results: Mapping[str, SavedResult]) -> pl.DataFrame:
 
 def _figures(summary: Mapping[str, Any]) -> dict[str, Any]:
     """Return a summary's figures, with the means per trip that can be derived from them."""
-    figures = dict(summary)
+    figures = dict(rounded_summary(summary))
     followed = summary.get("simulation", summary)
     if "wait_minutes" in summary:
         travelling = summary["trips"] - summary["unreachable"] or 1
@@ -122,6 +129,14 @@ def _warnings(results: Mapping[str, SavedResult], differing: Mapping[str, Any]) 
         > 1
     ):
         yield "The results carry different numbers of trips, so fewer refusals need not be better."
+    varying = [name for name, summary in summaries.items() if summary.get("spread")]
+    if 0 < len(varying) < sum("unserved" in summary for summary in summaries.values()):
+        yield (
+            f"Loads vary from trip to trip only in {listed(varying)}, so refusals and costs do not "
+            "compare."
+        )
+    if varying and any("left_behind" in _figures(summary) for summary in summaries.values()):
+        yield WHAT_EACH_COUNTS
     if any("costs." in key or "groups." in key or "assignment." in key for key in differing):
         yield "The results differ in prices or in assignment, so their costs do not compare."
     if (
@@ -132,7 +147,13 @@ def _warnings(results: Mapping[str, SavedResult], differing: Mapping[str, Any]) 
     ):
         yield f"Fleetline {listed(versions)} made these, and may read one input differently."
     for name, summary in summaries.items():
-        doubtful = ("synthetic", "are estimated", "are adjusted", "are guesses")
+        doubtful = (
+            "synthetic",
+            "are estimated",
+            "are adjusted",
+            "are guesses",
+            "to trip is assumed",
+        )
         yield from (
             f"{name}: {w}" for w in summary.get("warnings", ()) if any(d in w for d in doubtful)
         )

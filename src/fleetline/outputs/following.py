@@ -14,11 +14,20 @@ from fleetline.model.followed import DayCounts, Followed
 from fleetline.model.outcome import NOBODY, nobody_refused
 from fleetline.model.study import Study
 from fleetline.model.text import amount, counted
+from fleetline.outputs.spread import spread_source
 
 FOLLOWED_TABLES = ("calls", "left_behind", "left_by_line", "left_by_group")
 FOLLOWED_FIGURES = (
     *("trips", "unreachable", "arrived", "stranded", "left_behind", "refusals", "boardings"),
     *("journey_minutes", "lost_minutes"),
+)
+ON_TIME_AND_EVEN = (
+    "Vehicles run on time here and passengers come evenly, so real trips vary more in their loads."
+)
+WHAT_EACH_COUNTS = (
+    "Expected refusals count boardings on trips whose loads vary, as real ones do, while the "
+    "followed figure counts the people left behind even if every vehicle runs on time and "
+    "passengers come evenly."
 )
 _REFUSED = ("left_behind", "refusals", "lost_minutes")
 
@@ -45,6 +54,11 @@ class FollowedTables:
             np.arange(len(study.periods)), [len(p.demand.group_shares) for p in study.periods]
         )
 
+    @property
+    def loads_vary(self) -> bool:
+        """Whether the study expects loads to vary from trip to trip, which following ignores."""
+        return spread_source(self.study.periods) is not None
+
     @cached_property
     def mean_day(self) -> DayCounts:
         """The passenger counts, averaged over the days of demand."""
@@ -57,7 +71,7 @@ class FollowedTables:
         """Return the overall figures and verdict, and the figures by group, period and day."""
         day = self.mean_day
         summary: dict[str, Any] = _figures(day, np.ones(len(self._shares)))
-        summary["verdict"] = _verdict(summary)
+        summary["verdict"] = _verdict(summary, loads_vary=self.loads_vary)
         summary["groups"] = self.left_by_group().rename({"group": "name"}).to_dicts()
         if self.study.is_day:
             summary["periods"] = {
@@ -236,9 +250,14 @@ def _figures(day: DayCounts, shares: Floats) -> dict[str, float]:
     return dict(zip(FOLLOWED_FIGURES, values, strict=True))
 
 
-def _verdict(figures: Mapping[str, float]) -> str:
+def _verdict(figures: Mapping[str, float], *, loads_vary: bool) -> str:
     """Say how many passengers are left behind, how often, and how much time they lose."""
     left, stranded = figures["left_behind"], figures["stranded"]
+    if left <= NOBODY and loads_vary and figures["trips"]:
+        verdict = "If vehicles ran on time and passengers came evenly, nobody would be left behind."
+        if unreachable := figures["unreachable"]:
+            verdict += f" The timetable has no journey for {counted(unreachable, 'trip')}."
+        return verdict
     if left <= NOBODY:
         if figures["unreachable"]:
             without = counted(figures["unreachable"], "trip")

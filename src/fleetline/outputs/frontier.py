@@ -9,6 +9,7 @@ import polars as pl
 
 from fleetline.model.outcome import FleetCurve, FrontierPoint, HoursCurve, HoursPoint
 from fleetline.model.text import amount
+from fleetline.outputs.spread import rounded_summary, spread_source
 from fleetline.outputs.summary import FORMAT, day_totals, figures
 from fleetline.outputs.tables import plan_columns, stacked
 from fleetline.version import __version__
@@ -37,7 +38,7 @@ def frontier_rows(summary: Mapping[str, Any]) -> tuple[list[str], list[list[floa
     columns = _HOURS_COLUMNS if summary["against"] == "hours" else _FLEET_COLUMNS
     rows = [
         [round(100 * point[key], 1) if key in _PERCENTAGES else point[key] for key in columns]
-        for point in summary["points"]
+        for point in rounded_summary(summary)["points"]
     ]
     return list(columns.values()), rows
 
@@ -53,6 +54,7 @@ def fleet_summary(curve: FleetCurve) -> dict[str, Any]:
         "evaluations": curve.evaluations,
         "points": [_fleet_figures(point) for point in curve.points],
         "today": _fleet_figures(curve.today) if curve.today else None,
+        "spread": spread_source([curve.scenario]),
         "warnings": list(curve.warnings),
         "settings": curve.scenario.settings.as_written(),
     }
@@ -96,6 +98,7 @@ def hours_summary(curve: HoursCurve) -> dict[str, Any]:
         "evaluations": curve.evaluations,
         "points": points,
         "today": today,
+        "spread": spread_source(curve.study.periods),
         "warnings": list(curve.warnings),
         "settings": curve.study.settings.as_written(),
     }

@@ -10,6 +10,7 @@ from fleetline.model.network import SAME_HEADWAY
 from fleetline.model.outcome import NOBODY
 from fleetline.model.settings import Costs
 from fleetline.model.text import amount, counted, listed, people
+from fleetline.outputs.spread import percent, rounded_summary
 from fleetline.outputs.summary import period_summaries
 
 AT_A_GLANCE = 15  # A reader can take in this many lines at once.
@@ -24,6 +25,13 @@ class Headline(NamedTuple):
     today: float | None
     now: float
     text: Callable[[float], str] = amount
+
+    @property
+    def change(self) -> float | None:
+        """The change as a share of today's value, unless that is tiny or is itself a share."""
+        if self.today is None or self.today < 0.5 or self.text is percent:
+            return None
+        return self.now / self.today - 1
 
 
 def settings_of(summary: Mapping[str, Any]) -> Mapping[str, Any]:
@@ -40,7 +48,11 @@ def has_fares(summary: Mapping[str, Any]) -> bool:
 
 def headlines(summary: Mapping[str, Any]) -> list[Headline]:
     """Return the key figures that apply to this result, in the order in which they are shown."""
+    summary = rounded_summary(summary)
     is_day = "periods" in summary
+    expected = ", expected" if summary["spread"] else ""
+    refused = f"Boardings refused{expected}"
+    over_limit = "Trips over the limit"
     followed = _followed_on_a_feed(summary)
 
     def shown(figures: Mapping[str, Any], journeys: Mapping[str, Any] | None) -> dict[str, float]:
@@ -50,9 +62,11 @@ def headlines(summary: Mapping[str, Any]) -> list[Headline]:
             values["Vehicle-hours"] = figures["vehicle_hours"]
         if figures.get("vehicle_km"):
             values["Vehicle-km"] = round(figures["vehicle_km"])
-        values["Boardings refused"] = figures["unserved"]
+        if summary["spread"]:
+            values[over_limit] = figures["over_limit"]
+        values[refused] = figures["unserved"]
         if has_fares(summary):
-            values["Revenue lost"] = figures["lost_revenue"]
+            values[f"Revenue lost{expected}"] = figures["lost_revenue"]
         if journeys:
             values["Minutes a trip, followed"] = _minutes_a_trip(journeys)
         else:
@@ -62,8 +76,9 @@ def headlines(summary: Mapping[str, Any]) -> list[Headline]:
         return values
 
     today = shown(summary["today"], followed.get("today")) if summary.get("today") else {}
+    formats: dict[str, Callable[[float], str]] = {refused: people, over_limit: percent}
     rows = [
-        Headline(label, today.get(label), value, people if label == "Boardings refused" else amount)
+        Headline(label, today.get(label), value, formats.get(label, amount))
         for label, value in shown(summary, followed).items()
     ]
     if summary.get("lost_paths", 0) > NOBODY:

@@ -11,9 +11,11 @@ from fleetline.model.impacts import IMPACTS, REVENUE_CHANGES, RIDERS_CHANGES, Im
 from fleetline.model.network import Places
 from fleetline.model.outcome import NOBODY, Outcome, Solution, Solutions, nobody_refused
 from fleetline.model.scenario import Scenario
+from fleetline.model.spread import one_in
 from fleetline.model.study import Study, merged_warnings
 from fleetline.model.text import counted, listed
 from fleetline.outputs.fit import counted_service, fit_figures
+from fleetline.outputs.spread import spread_source
 from fleetline.version import __version__
 
 FORMAT = 1
@@ -22,12 +24,14 @@ FIGURES = (
     *("perceived_minutes", "wait_minutes", "ride_minutes", "walk_minutes", "gap", "vehicle_hours"),
     *("vehicle_km", "running_cost", "running_hours"),
 )
+# These come after all other columns in a table, whose released columns keep their places.
+TRIP_FIGURES = ("vehicle_trips", "over_limit")
 _ESTIMATES = (*RIDERS_CHANGES, *REVENUE_CHANGES)
 _YEARLY = ("vehicle_km", "vehicle_hours", "running_cost", *_ESTIMATES)
 
 
 def figures(outcome: Outcome) -> dict[str, Any]:
-    """Return an outcome's totals, under the names in `FIGURES`."""
+    """Return an outcome's totals, under the names in `FIGURES` and `TRIP_FIGURES`."""
     slices = outcome.scenario.demand.slices
     resources = outcome.resources
     trips = (float(s.trips.per_hour.sum()) * h for s, h in zip(slices, outcome.hours, strict=True))
@@ -48,7 +52,13 @@ def figures(outcome: Outcome) -> dict[str, Any]:
         "vehicle_km": resources.vehicle_km,
         "running_cost": resources.running_cost,
         "running_hours": resources.running_hours,
+        **_trip_figures(float(outcome.vehicle_trips.sum()), float(outcome.trips_over_limit.sum())),
     }
+
+
+def _trip_figures(vehicle_trips: float, trips_over_limit: float) -> dict[str, float]:
+    share = trips_over_limit / vehicle_trips if vehicle_trips else 0.0
+    return {"vehicle_trips": vehicle_trips, "over_limit": share}
 
 
 def on_each_day(outcome: Outcome) -> Iterator[Outcome]:
@@ -96,6 +106,7 @@ def _period_summary(solution: Solution, fit: pl.DataFrame) -> dict[str, Any]:
         "groups": _groups(outcome),
         "left_out": asdict(scenario.demand.left_out),
         "demand_estimated": scenario.demand.estimated,
+        "spread": spread_source([scenario]),
         "service": solution.kind.lower(),
     }
     if counted_service(solution):
@@ -177,11 +188,8 @@ def _day_summary(
     summary = day_totals(summaries)
     needs = [period["feed_vehicles"] for period in summaries]
     summary["feed_vehicles"] = None if None in needs else max(needs)
-    crowded = [name for name, period in periods.items() if period["unserved"] > NOBODY]
-    refused = f"There are {counted(summary['unserved'], 'boarding')} refused, in {listed(crowded)}."
-    summary["verdict"] = (
-        refused if crowded else nobody_refused(summary["trips"], summary["unreachable"])
-    )
+    summary["spread"] = spread_source(study.periods)
+    summary["verdict"] = _day_verdict(summary, periods)
     summary["left_out"] = asdict(study.left_out)
     summary["service"] = next((p["service"] for p in summaries if p["service"] != "today"), "today")
     summary["demand_estimated"] = any(period["demand_estimated"] for period in summaries)
@@ -202,6 +210,21 @@ def _day_summary(
     _add_yearly(summary, study.settings.costs.days_a_year)
     warnings = merged_warnings({name: period["warnings"] for name, period in periods.items()})
     return summary | {"warnings": warnings, "periods": periods}
+
+
+def _day_verdict(day: Mapping[str, Any], periods: Mapping[str, Mapping[str, Any]]) -> str:
+    """Say how many boardings a day refuses and when, and how often if its loads vary."""
+    crowded = [name for name, period in periods.items() if period["unserved"] > NOBODY]
+    refused = counted(day["unserved"], "boarding")
+    if day["spread"] and day["unserved"] > 0.5:
+        worst = max(crowded, key=lambda name: periods[name]["unserved"])
+        return (
+            f"Passengers are left behind on {one_in(day['over_limit'])}, with {refused} expected "
+            f"to be refused, the most in {worst}."
+        )
+    if crowded and not day["spread"]:
+        return f"There are {refused} refused, in {listed(crowded)}."
+    return nobody_refused(day["trips"], day["unreachable"], is_expected=bool(day["spread"]))
 
 
 def _day_impacts(periods: Mapping[str, Mapping[str, Any]]) -> dict[str, Any]:
@@ -230,8 +253,12 @@ def _day_status(statuses: Sequence[dict[str, Any]]) -> dict[str, Any]:
 
 def day_totals(periods: Sequence[dict[str, Any]]) -> dict[str, Any]:
     """Sum the periods' figures, except for vehicles and the equilibrium gap, which take the
-    highest."""
-    return {
+    highest. The share of trips over the limit is that of all the day's trips."""
+    totals = {
         name: (max if name in ("vehicles", "gap") else sum)([period[name] for period in periods])
         for name in FIGURES
     }
+    return totals | _trip_figures(
+        sum(period["vehicle_trips"] for period in periods),
+        sum(period["vehicle_trips"] * period["over_limit"] for period in periods),
+    )

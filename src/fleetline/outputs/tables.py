@@ -18,7 +18,7 @@ from fleetline.model.scenario import Scenario
 from fleetline.model.study import Study
 from fleetline.outputs.fit import fit_of
 from fleetline.outputs.loads import Services, peaks
-from fleetline.outputs.summary import figures, on_each_day, slice_times
+from fleetline.outputs.summary import TRIP_FIGURES, figures, on_each_day, slice_times
 
 _SHORT_TURN_COLUMNS = ("along", "from", "to")
 _TODAYS_COLUMNS = {
@@ -31,6 +31,7 @@ _TODAYS_COLUMNS = {
     "today_departures": pl.Float64,
     "today_first": pl.String,
     "today_last": pl.String,
+    "today_over_limit": pl.Float64,
 }
 # These come in the middle of `lines.csv`, whose released columns keep their places.
 _FIRST_OF_TODAY = list(_TODAYS_COLUMNS)[:4]
@@ -114,7 +115,10 @@ class Tables:
             pl.exclude(_SHORT_TURN_COLUMNS),
             *_SHORT_TURN_COLUMNS,
             boardings_per_hour(),
-            *todays.drop(_FIRST_OF_TODAY),
+            *todays.drop(*_FIRST_OF_TODAY, "today_over_limit"),
+            load_cv=pl.Series([line.load_cv for line in lines], dtype=pl.Float64),
+            over_limit=pl.Series(outcome.over_limit, nan_to_null=True),
+            today_over_limit=todays["today_over_limit"],
         )
 
     @cached_property
@@ -207,7 +211,8 @@ class Tables:
             if outcome:
                 rows = pl.DataFrame([figures(day) for day in on_each_day(outcome)])
                 columns |= {prefix + series.name: series for series in rows}
-        return pl.DataFrame(columns)
+        last = [name for name in columns if name.removeprefix("today_") in TRIP_FIGURES]
+        return pl.DataFrame(columns).select(pl.exclude(last), *last)
 
 
 def with_names(table: pl.DataFrame, networks: Sequence[Network]) -> pl.DataFrame:
@@ -285,9 +290,10 @@ def _todays_columns(today: Outcome | None, lines: int) -> pl.DataFrame:
         "today_departures": resources.departures,
         "today_first": _clocks(resources.first_s),
         "today_last": _clocks(resources.last_s),
+        "today_over_limit": pl.Series(today.over_limit, nan_to_null=True),
     }
     known = pl.DataFrame(columns, schema=_TODAYS_COLUMNS)
-    counts = pl.exclude("today_headway_min", "today_first", "today_last")
+    counts = pl.exclude("today_headway_min", "today_first", "today_last", "today_over_limit")
     return pl.concat([known, known.clear(lines - len(known)).with_columns(counts.fill_null(0))])
 
 

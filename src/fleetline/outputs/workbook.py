@@ -64,9 +64,12 @@ def write_workbook(
     path.write_bytes(packed.getvalue())
 
 
-def _counts_people(name: str) -> bool:
-    """Whether a figure is shown as a whole number. Its cell keeps the fraction, for sums."""
-    return name.removeprefix("today_") in _PEOPLE
+def _number_style(name: str) -> str:
+    """Return the format in which a figure is shown. Its cell keeps the fraction, for sums."""
+    figure = name.removeprefix("today_")
+    if figure == "over_limit":
+        return "0.0%"
+    return "#,##0" if figure in _PEOPLE else "#,##0.00"
 
 
 def _write_sheet(book: Any, title: str, frame: pl.DataFrame) -> None:
@@ -81,8 +84,7 @@ def _write_sheet(book: Any, title: str, frame: pl.DataFrame) -> None:
     for column, series in enumerate(frame):
         width = max(9, *map(len, series.name.split()))
         if series.dtype.is_numeric():
-            whole = series.dtype.is_integer() or _counts_people(series.name)
-            style = "#,##0" if whole else "#,##0.00"
+            style = "#,##0" if series.dtype.is_integer() else _number_style(series.name)
             write = sheet.write_number
             width = max(width, 13)
         elif series.dtype == pl.Date:
@@ -97,10 +99,11 @@ def _write_sheet(book: Any, title: str, frame: pl.DataFrame) -> None:
         )
         sheet.write_string(0, column, series.name, header)
         writers.append(write)
-    whole_number = book.add_format({"num_format": "#,##0"})
     has_figure_rows = frame.columns[0] == "figure"
     for row, values in enumerate(frame.iter_rows(), 1):
-        row_format = whole_number if has_figure_rows and _counts_people(values[0]) else None
+        row_format = None
+        if has_figure_rows:
+            row_format = book.add_format({"num_format": _number_style(values[0])})
         for column, (write, value) in enumerate(zip(writers, values, strict=True)):
             if value is not None:
                 write(row, column, value, row_format)

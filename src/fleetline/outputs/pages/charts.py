@@ -18,6 +18,16 @@ _LOAD_BANDS = (
     (0.995, "Over 80%", ORANGE, 2.4),
     (1e9, "Full", "#a63c00", 3.2),
 )
+# Each bar stands halfway to the next stop, since its load is that of the ride between the two.
+_COUNTED_BAND = {
+    "type": "bar",
+    "meta": "Counted",
+    "name": "Counted today, 8 trips in 10",
+    "offset": 0.41,
+    "width": 0.18,
+    "marker": {"color": "rgba(27,39,51,0.5)"},
+    "hovertemplate": "Counted today: %{base:,.0f} to %{customdata:,.0f}<extra></extra>",
+}
 
 
 def as_text(label: object) -> str:
@@ -43,14 +53,18 @@ def _chart(traces: list[dict[str, Any]], height: int, **layout: Any) -> Chart:
     return {"data": traces, "layout": base | layout}
 
 
-def blank_profile(services: Sequence[str]) -> Chart:
+def blank_profile(services: Sequence[str], *, loads_vary: bool) -> Chart:
     """Return an empty chart of the load along a pattern. Each trace's `meta` names its data."""
     traces: list[dict[str, Any]] = []
     for name in services:
         latest = name == services[-1]
         colour = BLUE if latest else ORANGE
         line = {"color": colour, "shape": "hv", "width": 2.5 if latest else 1.8}
-        fill = {"fill": "tozeroy", "fillcolor": "rgba(0,114,178,0.12)"} if latest else {}
+        fill = {}
+        if loads_vary:
+            traces += _band(name, is_shaded=latest)
+        elif latest:
+            fill = {"fill": "tozeroy", "fillcolor": "rgba(0,114,178,0.12)"}
         common = {"name": name, "legendgroup": name, "yhoverformat": ",.1f"}
         bars = {"color": colour, "pattern": {"shape": "" if latest else "/"}}
         traces += [
@@ -77,6 +91,7 @@ def blank_profile(services: Sequence[str]) -> Chart:
     marker = {"color": INK, "symbol": "circle-open", "size": 8, "line": {"width": 2}}
     counted = {"meta": "Observed", "name": "Observed, mean of the period", "marker": marker}
     traces.append({"type": "scatter", "mode": "markers", **counted})
+    traces.append(_COUNTED_BAND)
     return _chart(
         traces,
         540,
@@ -89,16 +104,32 @@ def blank_profile(services: Sequence[str]) -> Chart:
     )
 
 
-def profile(
-    services: Sequence[str], stops: Sequence[str], series: Mapping[str, Sequence[float | None]]
-) -> Chart:
-    """Return the load profile of one pattern. The keys of `series` match the traces' `meta`."""
-    chart = blank_profile(services)
-    labels = [f"{i} {as_text(stop)}" for i, stop in enumerate(stops, 1)]
-    chart["data"] = [
-        t | {"x": labels, "y": series[t["meta"]]} for t in chart["data"] if t["meta"] in series
+def _band(service: str, *, is_shaded: bool) -> list[dict[str, Any]]:
+    """Return the two edges of the band in which the middle eight trips in ten lie.
+
+    Only one service's band is shaded, since two shades would blur where they overlap.
+    """
+    line = {"shape": "hv", "color": ORANGE, "width": 1.3, "dash": "dot"}
+    fill = {}
+    if is_shaded:
+        line = {"shape": "hv", "color": BLUE, "width": 0}
+        fill = {"fill": "tonexty", "fillcolor": "rgba(0,114,178,0.18)"}
+    name = f"{service}, 8 trips in 10"
+    edge = {"type": "scatter", "mode": "lines", "line": line, "name": name, "legendgroup": name}
+    hover = f"{service}, one trip in ten %s: %%{{y:,.0f}}<extra></extra>"
+    return [
+        edge | {"meta": f"{service} low", "hovertemplate": hover % "under", "showlegend": False},
+        edge | {"meta": f"{service} high", "hovertemplate": hover % "over"} | fill,
     ]
-    return chart
+
+
+def profile(
+    blank: Chart, stops: Sequence[str], series: Mapping[str, Mapping[str, Sequence[float | None]]]
+) -> Chart:
+    """Fill a blank profile for one pattern. `series` has each trace's arrays, under its `meta`."""
+    labels = [f"{i} {as_text(stop)}" for i, stop in enumerate(stops, 1)]
+    traces = [t | {"x": labels, **series[t["meta"]]} for t in blank["data"] if t["meta"] in series]
+    return blank | {"data": traces}
 
 
 def _clock_axis() -> dict[str, Any]:

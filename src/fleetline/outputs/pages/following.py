@@ -11,7 +11,7 @@ from fleetline.model.followed import REFUSALS
 from fleetline.model.outcome import NOBODY
 from fleetline.model.study import Study
 from fleetline.model.text import counted
-from fleetline.outputs.following import FollowedTables
+from fleetline.outputs.following import WHAT_EACH_COUNTS, FollowedTables
 from fleetline.outputs.pages import charts
 from fleetline.outputs.pages.diagrams import diagrams
 from fleetline.outputs.pages.render import render
@@ -34,10 +34,16 @@ def following_section(
     lines = latest.left_by_line().filter(pl.col("refusals") > NOBODY)
     known = [name for name in services if name in mean_load]
     drawn = {name: diagrams(tables) for name, tables in services.items()}
+    why = ""
+    if known and latest.loads_vary:
+        why = WHAT_EACH_COUNTS
+        mean_load = {name: round(refused, 1) for name, refused in mean_load.items()}
+    elif known:
+        why = _explain_difference(mean_load[known[-1]], figures[known[-1]])
     return {
         "figures": figures,
         "mean_load": mean_load,
-        "why": _explain_difference(mean_load[known[-1]], figures[known[-1]]) if known else "",
+        "why": why,
         "lines": lines.sort("lost_minutes", descending=True, maintain_order=True).to_dicts(),
         "queues": {n: chart for n, tables in services.items() if (chart := _queues(tables))},
         "undrawn": max(diagram["undrawn"] for diagram in drawn.values()),

@@ -16,8 +16,9 @@ from fleetline.outputs.pages.report import answer, heading, most_affected
 from fleetline.outputs.tables import Tables
 
 _LINE_FIGURES = (
-    *("line", "vehicles", "peak_load", "unserved"),
+    *("line", "vehicles", "peak_load", "unserved", "limit", "load_cv", "over_limit"),
     *("today_vehicles", "today_headway_min", "today_peak_load", "today_unserved"),
+    "today_over_limit",
 )
 
 
@@ -93,5 +94,6 @@ def answer_data(
         "top": render("live_top.html", followed=summary.get("simulation"), **answer(summary)),
         "below": render("live_below.html", p=period),
         "lines": tables.lines.select(*_LINE_FIGURES, pattern=fullest).to_dicts(),
+        "max_over_limit": solution.outcome.scenario.settings.fleet.max_over_limit,
         "map": route_map.figures(tables.services),
     }

@@ -77,6 +77,7 @@ class Map:
         impacts = services.solution.impacts
         figures: dict[str, Any] = {
             "lines": services.network.public_names,
+            "loads_vary": any(network.loads_vary for network in self._networks),
             "services": [
                 {"name": name, **self._service_figures(service)}
                 for name, service in services.by_name.items()

@@ -9,6 +9,7 @@ import jinja2
 from markupsafe import Markup
 
 from fleetline.model.text import amount, counted, people
+from fleetline.outputs.spread import percent
 from fleetline.version import __version__
 
 
@@ -29,6 +30,7 @@ def _environment() -> jinja2.Environment:
     environment.filters |= {
         "amount": lambda n: "\u2013" if n is None else amount(n),
         "people": lambda n: "\u2013" if n is None else people(n),
+        "percent": lambda n: "\u2013" if n is None else percent(n),
         "counted": counted,
     }
     environment.globals |= {

@@ -13,6 +13,7 @@ from fleetline.model.settings import Costs
 from fleetline.model.study import Study
 from fleetline.model.text import amount, counted, listed
 from fleetline.outputs.fit import fit_figures, fit_sentence
+from fleetline.outputs.following import WHAT_EACH_COUNTS
 from fleetline.outputs.geography import Stations
 from fleetline.outputs.grid import ServiceGrid
 from fleetline.outputs.grid_cells import ROWS_AT_ONCE, grid_cells
@@ -33,6 +34,12 @@ from fleetline.outputs.pages.profiles import Profiles
 from fleetline.outputs.pages.render import render
 from fleetline.outputs.riders import riders_estimate
 from fleetline.outputs.schedule import PrintedTimetable
+from fleetline.outputs.spread import (
+    rounded_summary,
+    rounded_table,
+    spread_assumptions,
+    spread_source,
+)
 from fleetline.outputs.summary import period_summaries
 from fleetline.outputs.tables import Tables
 
@@ -64,6 +71,7 @@ def report_page(
     printed: Sequence[PrintedTimetable],
 ) -> str:
     """Render the report. `tables` and `drawings` have one item for each period."""
+    summary = rounded_summary(summary)
     names = study.names if study.is_day else [None]
     summaries = period_summaries(summary)
     periods = [
@@ -93,6 +101,7 @@ def answer(summary: Mapping[str, Any]) -> dict[str, Any]:
         "summary": summary,
         "headlines": headlines(summary),
         "worse": if_worse_when_followed(summary),
+        "what_each_counts": WHAT_EACH_COUNTS if summary["spread"] else "",
         "is_today": summary["service"] == "today",
         "has_fares": has_fares(summary),
         "costs": what_it_costs(summary),
@@ -117,6 +126,7 @@ def heading(scenarios: Sequence[Scenario]) -> dict[str, Any]:
                 scenario.network.lines, scenario.network.public_names, strict=True
             )
         },
+        "spread": spread_source(scenarios),
         "estimated": any(scenario.demand.estimated for scenario in scenarios),
     }
 
@@ -128,7 +138,11 @@ def _period_section(
     services = tables.services
     solution, network = services.solution, services.network
     scenario = solution.outcome.scenario
-    lines = tables.with_names(tables.lines)
+    loads_vary = bool(summary["spread"])
+    lines = rounded_table(tables.with_names(tables.lines), loads_vary=loads_vary)
+    days = []
+    if len(scenario.demand.dates) > 1:
+        days = rounded_table(tables.days, loads_vary=loads_vary).to_dicts()
     route_map = Map(scenario, drawing, Stations(network.places))
     colours = pl.Series(line_colours(network, drawing))
     gaps = {}
@@ -150,7 +164,7 @@ def _period_section(
         "other_changes": changes_in_words(scenario),
         "services": list(services.by_name),
         "lines": most_notable_first(lines.with_columns(colour=colours).with_row_index()).to_dicts(),
-        "days": tables.days.to_dicts() if len(scenario.demand.dates) > 1 else [],
+        "days": days,
         "assumptions": assumptions(scenario) + (_RIDERS_ASSUMED if solution.impacts else []),
         "impacts": most_affected(tables.impacts),
         "charts": progress,
@@ -235,6 +249,7 @@ def assumptions(scenario: Scenario) -> list[str]:
     return [
         *(f"A minute of {what} feels like {weight:g}." for weight, what in weights if weight != 1),
         f"Nobody boards above {limit} passengers a vehicle; {rule}.",
+        *spread_assumptions(scenario),
         f"A refused boarding costs {fares}{extra}. Someone who transfers can be refused twice.",
         f"A vehicle costs {vehicle}{typed}.{hour} Passengers' time costs {time}.",
         f"Passengers wait {assignment.wait_factor:g} of the headway, and count each boarding as "

@@ -10,6 +10,7 @@ from fleetline.outputs.frontier import frontier_rows
 from fleetline.outputs.pages import charts
 from fleetline.outputs.pages.render import render
 from fleetline.outputs.pages.report import assumptions, fit_section
+from fleetline.outputs.spread import rounded_table
 
 _TITLES = {"unserved": "Boardings refused", "cost": "Cost", "vehicles": "Vehicles"}
 _AGAINST_HOURS = {
@@ -52,12 +53,15 @@ def frontier_page(scenario: Scenario, summary: Mapping[str, Any]) -> str:
 
 def sweep_page(rows: pl.DataFrame, keys: Sequence[str], warnings: Sequence[str]) -> str:
     """Render a sweep's rows. `keys` are the settings that were varied."""
+    loads_vary = rows["spread"].is_not_null().any()
+    rows = rounded_table(rows, loads_vary=loads_vary)
     planned = rows.filter(pl.col("cost").is_not_null())
     labels = [" / ".join(map(str, values)) for values in planned.select(keys).iter_rows()]
     return render(
         "sweep.html",
         keys=keys,
         rows=rows.to_dicts(),
+        loads_vary=loads_vary,
         planned=len(planned),
         warnings=warnings,
         charts=[charts.bars(labels, planned[c].to_list(), t) for c, t in _TITLES.items() if labels],

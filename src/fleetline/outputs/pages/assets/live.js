@@ -67,7 +67,7 @@ function showAnswer() {
   // The server made this markup from its templates, which escape users' text.
   byId("top").innerHTML = answer.top;
   byId("below").innerHTML = answer.below;
-  showLineFigures(answer.lines, fields.lines);
+  showLineFigures(answer.lines, fields.lines, answer.max_over_limit);
   if (routes.layout) {
     networkMap ??= new NetworkMap({ onLine: (i) => showLine(state.fields.lines[i].id), onStation: offerStation });
     networkMap.show(routes.layout, answer.map);

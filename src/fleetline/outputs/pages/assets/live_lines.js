@@ -3,6 +3,7 @@
 
 const rows = new Map();
 const LABELS = { vehicles: "Vehicles on", headway_min: "Headway of", vehicle_type: "Vehicle type of", locked: "Lock", cut: "Cut" };
+const percent = (share) => (Number.isNaN(share) ? "–" : `${+(100 * share).toFixed(1)}%`);
 
 function newRow({ id, name, colour }) {
   const row = byId("row").content.firstElementChild.cloneNode(true);
@@ -36,7 +37,14 @@ function showLines(lines) {
   byId("finder").hidden = lines.length <= 15;
 }
 
-function showLineFigures(figures, lines) {
+function isOver(line, key, standard) {
+  if (key === "over_limit") return standard !== null && line.over_limit > standard + 1e-9;
+  // Where loads vary, a line refuses some boardings even if its mean trip is under the limit.
+  if (key === "peak_load" && line.load_cv) return line.peak_load > line.limit + 1e-6;
+  return line.unserved >= 0.5;
+}
+
+function showLineFigures(figures, lines, standard) {
   const before = (today, now, text) => (today === null || text(today) === text(now ?? NaN) ? "" : `${text(today)} → `);
   figures.forEach((own, i) => {
     const row = rows.get(own.line);
@@ -50,10 +58,11 @@ function showLineFigures(figures, lines) {
     }
     for (const cell of row.querySelectorAll("[data-figure]")) {
       const key = cell.dataset.figure;
-      cell.dataset.value = own[key];
+      const text = key === "over_limit" ? percent : whole;
+      cell.dataset.value = own[key] ?? "";
       cell.replaceChildren(
-        element("span", { className: "was" }, before(own[`today_${key}`], own[key], whole)),
-        element("span", { className: own.unserved >= 0.5 ? "over" : "" }, whole(own[key])),
+        element("span", { className: "was" }, before(own[`today_${key}`], own[key], text)),
+        element("span", { className: isOver(own, key, standard) ? "over" : "" }, text(own[key] ?? NaN)),
       );
     }
   });

@@ -157,7 +157,7 @@ class NetworkMap {
       if (figures.winners) rows.push(`Better off: ${whole(figures.winners[station])}, worse off: ${whole(figures.losers[station])}`);
     } else if (link !== undefined) {
       rows.push(layout.ends[link].map((end) => layout.names[end]).join(" – "), `Passengers, both ways: ${both("passengers", link)}`);
-      rows.push(`Fullest: ${figures.lines[now.fullest[link]]}`, `Per cent of the limit: ${both("percent", link)}`);
+      rows.push(`Fullest: ${figures.lines[now.fullest[link]]}`, `Per cent of the limit${figures.loads_vary ? ", on the mean trip" : ""}: ${both("percent", link)}`);
     }
     this.map.getContainer().style.cursor = rows.length ? "pointer" : "";
     if (!rows.length) return void this.#tip.remove();

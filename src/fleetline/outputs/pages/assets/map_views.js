@@ -47,7 +47,8 @@ const MAP_VIEWS = {
         const rank = FULLNESS.findIndex(([upTo]) => service.percent[link] <= upTo);
         return { link, rank, colour: FULLNESS[rank][1], share: service.passengers[link] / most };
       });
-      return { strokes, keys: FULLNESS.map(([, ...key]) => key), note: "The fullest line at its fullest time. Width shows passengers." };
+      const trip = figures.loads_vary ? ", on its mean trip. Fuller trips may pass the limit" : "";
+      return { strokes, keys: FULLNESS.map(([, ...key]) => key), note: `The fullest line at its fullest time${trip}. Width shows passengers.` };
     },
   },
   "Change from today": {
@@ -67,8 +68,10 @@ const MAP_VIEWS = {
   "Left behind": {
     draw({ figures, service }) {
       const dots = dotsOf(service.unserved, largest(figures.services.flatMap((own) => own.unserved)), MAP_COLOURS.red);
-      const note = dots.length ? `The most at one stop is ${whole(largest(service.unserved))}.` : "No stop has any.";
-      return { strokes: backdrop(service), dots, keys: [[MAP_COLOURS.red, "boardings refused"]], note };
+      const none = figures.loads_vary ? "Under one is expected at every stop." : "No stop has any.";
+      const note = dots.length ? `The most at one stop is ${whole(largest(service.unserved))}.` : none;
+      const key = figures.loads_vary ? "boardings expected to be refused" : "boardings refused";
+      return { strokes: backdrop(service), dots, keys: [[MAP_COLOURS.red, key]], note };
     },
   },
   "Winners and losers": {

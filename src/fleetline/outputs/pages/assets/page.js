@@ -59,7 +59,7 @@ function tickStops({ data, layout }, names, box) {
   const ticked = [...names.keys()].filter((i) => i % every === 0);
   layout.xaxis.tickvals = ticked.map((i) => data[0].x[i]);
   layout.xaxis.ticktext = ticked.map((i) => asText(shortened(names[i], 22)));
-  if (!data.some((t) => t.type === "bar" && t.y.some(Boolean))) layout.yaxis2.range = [0, 1];
+  if (!data.some((t) => t.yaxis === "y2" && t.y.some(Boolean))) layout.yaxis2.range = [0, 1];
 }
 
 function fitCharts() {

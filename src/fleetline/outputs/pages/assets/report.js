@@ -1,4 +1,4 @@
-// The report's controls, and its load profile. Loads arrive as whole tenths.
+// The report's controls, and its load profile. Modelled loads arrive as whole tenths.
 "use strict";
 
 const periods = JSON.parse(document.getElementById("data").textContent);
@@ -50,8 +50,15 @@ function showLine(line) {
   show(worst((pattern) => pattern.line === line));
 }
 
+// The band of the counted trips, unless too few were counted all along the pattern.
+function countedBars(counted, { start, stops }) {
+  const [low, high] = counted.map((edge) => edge[sliceMenu.value].slice(start, start + stops.length - 1));
+  if (low.every((load) => load === null)) return null;
+  return { base: low, y: low.map((load, i) => (load === null ? null : high[i] - load)), customdata: high };
+}
+
 function drawProfile() {
-  const { patterns, services, stops, profile, observed } = period();
+  const { patterns, services, stops, profile, observed, counted } = period();
   const pattern = patterns[patternMenu.value];
   const [today, latest] = [services[0], services.at(-1)];
   const level = (values) => pattern.stops.map(() => values[pattern.line]);
@@ -61,11 +68,17 @@ function drawProfile() {
     for (const key of ["load", "refused"]) {
       series[`${service.name} ${key}`] = [...along(service[key][sliceMenu.value], pattern), 0];
     }
+    for (const [edge, factor] of Object.entries(service.band[pattern.line])) {
+      series[`${service.name} ${edge}`] = series[`${service.name} load`].map((load) => load * factor);
+    }
   }
   const counts = pattern.stops.slice(1).map((_, i) => observed[pattern.start + i] ?? null);
   if (counts.some((n) => n !== null)) series.Observed = counts;
+  const bars = counted && countedBars(counted, pattern);
+  if (bars) series.Counted = bars.y;
   const x = pattern.stops.map((stop, i) => `${i + 1} ${asText(stops[stop])}`);
   const traces = profile.data.filter((t) => t.meta in series).map((t) => ({ ...t, x, y: series[t.meta] }));
+  if (bars) Object.assign(traces.find((t) => t.meta === "Counted"), bars);
   const layout = structuredClone(profile.layout);
   tickStops({ data: traces, layout }, pattern.stops.map((stop) => stops[stop]), profileBox);
   Plotly.react(profileBox, traces, layout, STILL);

@@ -1,0 +1,97 @@
+"""Say where the spread of loads comes from, and prepare expected figures for reading."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+import polars as pl
+
+from fleetline.model.network import Line
+from fleetline.model.scenario import Scenario
+from fleetline.model.spread import load_band
+from fleetline.model.text import amount, counted
+
+MEASURED, ASSUMED, PARTLY_MEASURED = "measured", "assumed", "partly measured"
+_EXPECTED = ("unserved", "lost_revenue", "today_unserved", "today_lost_revenue", "gain_per_vehicle")
+
+
+def spread_source(scenarios: Iterable[Scenario]) -> str | None:
+    """Say whether the periods' spread is measured or assumed. It is None if no load varies."""
+    sources = {source for scenario in scenarios for source, _ in _varying_lines(scenario)}
+    if len(sources) > 1:
+        return PARTLY_MEASURED
+    return next(iter(sources), None)
+
+
+def _varying_lines(scenario: Scenario) -> Iterator[tuple[str, Line]]:
+    """Yield each line whose loads vary, today or after the changes, with its spread's source."""
+    todays_lines = scenario.baseline.network.lines
+    measured = {}
+    if spread := scenario.measured_spread:
+        measured = {line.id: line.load_cv for line in todays_lines if line.id in spread.lines}
+    for line in (*todays_lines, *scenario.network.lines):
+        if line.load_cv:
+            full_line = line.part_of[0] if line.part_of else line.id
+            yield MEASURED if measured.get(full_line) == line.load_cv else ASSUMED, line
+
+
+def spread_assumptions(scenario: Scenario) -> list[str]:
+    """Describe the spread of loads and any standard on it, in sentences for a page."""
+    by_source: dict[str, list[Line]] = {}
+    for source, line in _varying_lines(scenario):
+        by_source.setdefault(source, []).append(line)
+    sentences = []
+    if by_source:
+        sentences.append(
+            "Loads vary from trip to trip, so refusals are those to be expected over many days."
+        )
+    for source, lines in by_source.items():
+        origin = "is assumed, and not measured"
+        if source == MEASURED and scenario.measured_spread:
+            origin = f"was measured on {counted(scenario.measured_spread.trips, 'counted trip')}"
+        sentences.append(_describe_spread(lines, origin))
+    if (standard := scenario.settings.fleet.max_over_limit) is not None:
+        most = percent(standard)
+        sentences.append(f"By the standard, at most {most} of a line's trips may pass the limit.")
+    return sentences
+
+
+def _describe_spread(lines: list[Line], origin: str) -> str:
+    spreads = sorted(line.load_cv for line in lines)
+    size = " to ".join(dict.fromkeys(f"{cv:.0%}" for cv in (spreads[0], spreads[-1])))
+    low, high = load_band(spreads[-1])
+    return (
+        f"On {counted(len({line.id for line in lines}), 'line')}, the standard deviation of a "
+        f"trip's load is {size} of the mean. This {origin}. At {spreads[-1]:.0%}, eight trips in "
+        f"ten carry from {low:.0%} to {high:.0%} of the mean load."
+    )
+
+
+def percent(share: float) -> str:
+    """Write a share of trips as a percentage."""
+    return f"{amount(round(100 * share, 1))}%"
+
+
+def rounded_summary(summary: Mapping[str, Any]) -> Mapping[str, Any]:
+    """Round a summary's expected refusals and lost revenue to tenths, if its loads vary.
+
+    Every line is then expected to refuse some sliver of a passenger, which is not worth reading.
+    """
+    rounded: Mapping[str, Any] = _rounded(summary) if summary.get("spread") else summary
+    return rounded
+
+
+def _rounded(value: Any, key: str = "") -> Any:
+    if isinstance(value, Mapping):
+        return {name: _rounded(item, name) for name, item in value.items()}
+    if isinstance(value, list):
+        return [_rounded(item) for item in value]
+    if key in _EXPECTED and isinstance(value, float):
+        return round(value, 1)
+    return value
+
+
+def rounded_table(table: pl.DataFrame, *, loads_vary: bool) -> pl.DataFrame:
+    """Round a table's expected figures as `rounded_summary` does."""
+    if not loads_vary:
+        return table
+    return table.with_columns(pl.col(name).round(1) for name in _EXPECTED if name in table.columns)
