@@ -101,8 +101,7 @@ def start(*words, **options):
 def first_choices(folder):
     """What `init` chose for a first plan, to lay over a scenario that names the feed itself."""
     document = tomlkit.loads(Path(folder, "scenario.toml").read_text()).unwrap()
-    fleet = {
-        f"fleet.{key}": document["fleet"][key] for key in ("max_headway_growth", "headways_min")
-    }
+    chosen = ("max_headway_growth", "headways_min", "load_cv")
+    fleet = {f"fleet.{key}": value for key, value in document["fleet"].items() if key in chosen}
     sections = ("budget", "costs", "assignment", "planning", "simulation")
     return fleet | {key: document[key] for key in sections}

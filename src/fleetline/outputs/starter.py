@@ -12,6 +12,9 @@ from fleetline.model.modes import GUESSED_CAPACITY
 from fleetline.outputs.plain_files import write_csv
 
 GUESS = "a guess: replace it with what your vehicles hold"
+_GIVEN_SPREAD = "how loads vary from trip to trip (standard deviation over mean)"
+# The template's `load_cv` is usual on these modes. Nothing is assumed of the others.
+_BUSES_AND_TRAMS = ("bus", "trolleybus", "tram")
 _DAY_NETWORK = """\
 [network]
 gtfs = [] # the feed, which gives each period its headways and running times
@@ -34,15 +37,20 @@ def write_starter(
     """Write the tables and `scenario.toml`. The settings in `values` replace the template's.
 
     With `periods` among them, the scenario reads its feed, and the only table is that of the lines.
-    If no capacity is given, one is guessed for each mode and marked as a guess.
+    If no capacity is given, one is guessed for each mode and marked as a guess. If no
+    `load_cv` is given, the template's holds for buses and trams, and other lines get 0.
     """
     template = files(__package__).joinpath("starter.toml").read_text(encoding="utf-8")
-    blank = ["min_headway_min", "max_headway_min", "capacity", "limit"]
+    blank = ["min_headway_min", "max_headway_min", "capacity", "limit", "load_cv"]
     if "periods" in values:
         template = _for_a_day(template, values["periods"])
         tables = {"lines": tables["lines"].select("line", "name", "mode")}
     else:
         blank.insert(0, "round_trip_min")
+    is_spread_given = "load_cv" in values.get("fleet", {})
+    varies = tables["lines"]["mode"].is_in(_BUSES_AND_TRAMS)
+    if not is_spread_given and not varies.any():
+        template = template.replace("load_cv = 0.35  ", "# load_cv = 0.35")
     document: Any = tomlkit.parse(template)
     for section, entries in values.items():
         if section == "periods":
@@ -52,6 +60,10 @@ def write_starter(
         else:
             document[section] = entries
     lines = tables["lines"].with_columns(pl.lit(None, pl.Float64).alias(name) for name in blank)
+    if is_spread_given:
+        document["fleet"].item("load_cv").comment(_GIVEN_SPREAD)
+    elif varies.any():
+        lines = lines.with_columns(load_cv=pl.when(~varies).then(0))
     if "capacity" not in values.get("fleet", {}):
         usual = lines["mode"].mode().sort()[0]
         document["fleet"]["capacity"] = tomlkit.integer(GUESSED_CAPACITY[usual]).comment(GUESS)
