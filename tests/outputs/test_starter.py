@@ -30,3 +30,15 @@ def test_init_assumes_a_spread_for_buses_and_trams(period, types, given, for_the
     assert ("assumed" in written) == (not given)
     lines = fleetline.evaluate(fleetline.load("study")).lines
     assert lines["load_cv"].to_list()[:2] == by_line
+
+
+def test_the_examples_can_be_switched_on_beside_settings_that_were_given():
+    write_feed(**trip_files(*both_ways(20, "ABC")))
+    given = ("--set", "demand.synthetic=true", "--set", "observed.held_out=0.1")
+    run_json("init", "feed.zip", "--date", DATE, "--out", "study", *given)
+    written = Path("study/scenario.toml").read_text()
+    for key in ("trips", "max_over_limit"):
+        written = written.replace(f"# {key} =", f"{key} =")
+    document = tomllib.loads(written)
+    assert document["observed"] == {"trips": "trips.csv", "held_out": 0.1}
+    assert document["fleet"]["max_over_limit"] == 0.1
