@@ -15,6 +15,7 @@ from benchmarks.generated import separate_lines
 from benchmarks.live import large_map, live_edits
 from benchmarks.measure import in_own_process, row, run, seconds
 from benchmarks.printed_u2 import solve_printed
+from benchmarks.spread import spread_time
 from benchmarks.timetables import bart_timetables, bus_plans
 from fleetline.assignment.assigner import Assigner
 from fleetline.model.progress import silent
@@ -233,4 +234,4 @@ def growth():
 if __name__ == "__main__":
     assigning = [passes, equilibrium, upper_level, whole_city, growth, city_from_totals]
     timetables = [following, following_growth, against_sumo, bart_timetables, bus_plans]
-    run([*assigning, *timetables, live_edits, large_map])
+    run([*assigning, *timetables, spread_time, live_edits, large_map])

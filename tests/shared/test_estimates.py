@@ -5,6 +5,7 @@ import polars as pl
 import pytest
 
 import fleetline
+from benchmarks import spread
 from benchmarks.cities import city
 from benchmarks.estimation import error_from_totals, london_on_half
 from tests.support.paths import DATA
@@ -51,3 +52,14 @@ def test_tampa_goes_from_totals_by_line_to_a_plan():
     summary = fleetline.plan(scenario).summary
     assert summary["demand_estimated"]
     assert summary["cost"] <= summary["today"]["cost"]
+
+
+@pytest.mark.shared
+def test_genevas_expected_refusals_are_near_those_of_its_counted_trips():
+    for expected, replayed, by_line, over_limit in (
+        spread.all_five_days({"observed.trips": "trips.csv.gz"}),
+        spread.held_out_days(),
+    ):
+        assert expected == pytest.approx(replayed, rel=0.2)
+        assert by_line <= 0.3
+        assert over_limit <= 0.1

@@ -20,7 +20,7 @@ from fleetline.inputs.tables.table import Table
 from fleetline.inputs.trip_loads import read_trip_loads
 from fleetline.model.arrays import Floats
 from fleetline.model.scenario import Scenario
-from fleetline.model.spread import BAND, MeasuredSpread
+from fleetline.model.spread import BAND, MeasuredSpread, share_of_trips_above
 from fleetline.model.text import counted
 from fleetline.model.values import MAX_LOAD_CV
 
@@ -38,11 +38,11 @@ _BUSY_SHARE = 0.75
 # A spread that is measured on this many trips is about as unsure as lines differ from each other.
 # So that of all lines together weighs as much as so many of a line's own trips.
 _PRIOR_TRIPS = 10
-# A trip is wild if its peak load is so many robust standard deviations above the usual one. A gamma
-# distribution puts far fewer than one trip in a thousand there.
-_WILD_DEVIATIONS = 6
-# A few trips may happen to be alike, so that deviation is taken as at least this share of the load.
-_LEAST_DEVIATION = 0.25
+# A count is wild if the model gives a load so high to fewer than this share of trips. Very full
+# trips do happen, and they are the ones that refuse people, so only the all but impossible is cut.
+_WILD_SHARE = 1e-6
+# A few trips may happen to be alike, so in that test the spread is taken as at least this.
+_LEAST_LOAD_CV = 0.25
 # Percentiles of fewer trips than this would only be their lowest and highest.
 _TRIPS_FOR_A_BAND = 5
 
@@ -103,11 +103,12 @@ def _wild_trips(loads: pl.DataFrame) -> pl.DataFrame:
     # The median of two is pulled half way to a wild one, so there the whole line's is used.
     alike = ("line", "slice")
     usual = pl.when(pl.len().over(alike) > 2).then(peak.median().over(alike))
-    peaks = peaks.with_columns(
-        excess=peak / usual.otherwise(peak.median().over("line")).clip(1) - 1
-    )
-    deviation = 1.4826 * pl.col("excess").abs().median().over("line")
-    is_wild = pl.col("excess") > _WILD_DEVIATIONS * deviation.clip(_LEAST_DEVIATION)
+    usual = usual.otherwise(peak.median().over("line")).clip(1)
+    peaks = peaks.with_columns(factor=peak / usual)
+    # The median deviation is a measure of spread that no wild count can move.
+    robust = 1.4826 * (pl.col("factor") - 1).abs().median().over("line")
+    load_cv = peaks.select(robust.clip(_LEAST_LOAD_CV)).to_series().to_numpy()
+    is_wild = share_of_trips_above(peaks["factor"].to_numpy(), load_cv) < _WILD_SHARE
     return peaks.filter(is_wild).select("trip")
 
 

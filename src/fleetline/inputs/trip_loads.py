@@ -12,7 +12,7 @@ from fleetline.inputs.demand.trip_counts import read_observations
 from fleetline.inputs.gtfs.service import FeedService
 from fleetline.inputs.gtfs.source import whole_day_service
 from fleetline.inputs.tables.table import Table
-from fleetline.model.arrays import Floats, Ints
+from fleetline.model.arrays import Ints
 from fleetline.model.clock import DAY_MIN
 from fleetline.model.directions import positions_along
 from fleetline.model.settings import Settings
@@ -50,7 +50,8 @@ def read_trip_loads(
         line = lines.get(label or "")
         if line is not None and (matched := match(line, tuple(stops))):
             segments, rows = matched
-            loads = _loads(np.array(boardings), np.array(alightings))[rows]
+            # The counts are taken as they are, since a trip may well end with people aboard.
+            loads = np.maximum(np.cumsum(np.subtract(boardings, alightings)), 0.0)[rows]
             parts.append(np.broadcast_arrays(trip, line, time_slice, segments, loads))
     columns = [np.concatenate(column) for column in zip(*parts, strict=True)]
     return pl.DataFrame(columns or None, _SCHEMA, orient="col"), len(trips) - len(parts)
@@ -66,14 +67,6 @@ def _with_lines(table: Table, service: FeedService | None, settings: Settings) -
     of_trip = dict(service.runs.select("trip_id", "line").iter_rows())
     in_feed = pl.col("trip_id").replace_strict(of_trip, default=None, return_dtype=pl.String)
     return counts.with_columns(line=pl.coalesce("line", in_feed))
-
-
-def _loads(boardings: Floats, alightings: Floats) -> Floats:
-    """Return a trip's load as it leaves each stop. Counters miss some people, so the alightings are
-    first scaled to add up to the boardings."""
-    if alightings.sum():
-        alightings = alightings * boardings.sum() / alightings.sum()
-    return np.maximum(np.cumsum(boardings - alightings), 0.0)
 
 
 class _Matcher:
