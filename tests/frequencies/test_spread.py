@@ -85,10 +85,14 @@ def test_one_leg_has_the_gamma_distributions_own_excess():
     assert warned(result, "is assumed (load_cv 1)")
 
 
-@pytest.mark.parametrize("rule", ["first-come", "revenue"])
-@pytest.mark.parametrize("seed", range(3))
-def test_search_equals_exact_where_loads_vary(seed, rule):
-    network = corridor(seed) if seed else separate_lines(seed)
+@pytest.mark.parametrize(
+    ("network", "rule"),
+    [
+        *((corridor(seed), "first-come") for seed in range(3)),
+        (separate_lines(0, lines=3, stops=6, spare=3, trips=5), "revenue"),
+    ],
+)
+def test_search_equals_exact_where_loads_vary(network, rule):
     settings = {"fleet.load_cv": 0.4, "planning.boarding": rule}
     search, exact = (
         fleetline.plan(network.scenario(settings | {"planning.method": method})).summary

@@ -24,7 +24,8 @@ SETTINGS = {"period.end": "10:00", "observed.trips": "trips.csv"}
 def counts(line, loads, hour=8, stops="ABC"):
     """Everyone rides from end to end. Each trip is on a day of its own."""
     return "".join(
-        f"{np.datetime64('2025-01-01') + day},{line},{line}{stops}{hour},{stop},{hour}:{10 + i},{on},{off}\n"
+        f"{np.datetime64('2025-01-01') + day},{line},{line}{stops}{hour},"
+        f"{stop},{hour}:{10 + i},{on},{off}\n"
         for day, load in enumerate(loads)
         for i, (stop, on, off) in enumerate(zip(stops, (load, 0, 0), (0, 0, load), strict=True))
     )
@@ -93,7 +94,7 @@ def test_counts_that_fit_no_line_are_refused_and_too_few_are_named():
 def test_demand_that_is_counts_by_trip_is_measured_if_a_spread_is_asked_for(asked, expected):
     """Three trips carry 10, 20 and 30, with no row for the stop between and no line or time."""
     trips = every(20, "ABC", first=482, last=522)
-    ids = [trip_id for trip_id, *_ in trips]
+    ids = [row.split(",")[2] for row, _ in trips]
     rows = "".join(
         f"{DATE},{name},1,A,{load},0\n{DATE},{name},3,C,0,{load}\n"
         for name, load in zip(ids, (10, 20, 30), strict=True)
