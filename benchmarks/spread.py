@@ -95,6 +95,19 @@ def held_out_days():
     return errors(fleetline.evaluate(scenario).lines, counted)
 
 
+def earlier_days_replayed():
+    """The error by line if Monday to Wednesday's own refusals are taken for the later days'."""
+    trips = _table("trips.csv.gz")
+    boardings = trips.group_by("line").agg(pl.sum("boardings"))
+    earlier, later = (
+        replayed(trips.filter(days))
+        .join(boardings, "line")
+        .with_columns(unserved=pl.col("share") * pl.col("boardings"))
+        for days in (MONDAY_TO_WEDNESDAY, ~MONDAY_TO_WEDNESDAY)
+    )
+    return errors(earlier, later)[2]
+
+
 def geneva():
     """expected refusals on Geneva's counted trips, replayed under limits that were not in force"""
     row("Spread", "Expected", "Replayed", "Error in all", "Error by line", "Error of over_limit")
@@ -106,6 +119,9 @@ def geneva():
     }.items():
         in_all = f"{expected / actual - 1:+.0%}"
         row(name, f"{expected:,.0f}", f"{actual:,.0f}", in_all, f"{by_line:.0%}", f"{over:.3f}")
+    print(
+        f"The earlier days' own replay misses the later by {earlier_days_replayed():.0%} by line."
+    )
 
 
 def spread_time():

@@ -197,5 +197,5 @@ def test_on_tables_a_line_runs_for_the_part_of_the_period_in_its_span():
 
 def test_trips_that_lose_their_service_say_when():
     result = fleetline.evaluate(day(shuttle(360, 720), {"line": "R", "last": "10:00"}))
-    by_time = result.impacts.filter(by="time")
-    assert by_time["lost_paths"].to_list() == pytest.approx([0, 0, 0, 0, 10, 10])
+    lost_paths = [at["lost_paths"] for at in result.summary["losses_by_time"]]
+    assert lost_paths == pytest.approx([0, 0, 0, 0, 10, 10])

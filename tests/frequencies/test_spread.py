@@ -131,7 +131,7 @@ def test_a_line_that_cannot_meet_the_standard_is_named_with_the_reason():
     result = fleetline.plan(study(settings, **TWO_LINES))
     assert result.lines["vehicles"].to_list() == [7, 5]
     assert "the fleet (12) is too small to meet it on line 1." in result.summary["verdict"]
-    assert warned(result, "fleet.max_over_limit (0.1) allows: line 1 on one trip in")
+    assert warned(result, "fleet.max_over_limit (0.1) allows: line 1 on ")
 
 
 def test_the_frontier_ends_where_under_half_a_boarding_is_expected_to_be_refused():
@@ -153,6 +153,8 @@ def test_a_percentage_is_refused_as_a_spread():
     ("share", "words"),
     [
         (0.2, "one trip in five"),
+        (0.35, "one trip in three"),
+        (0.41, "four trips in ten"),
         (0.52, "one trip in two"),
         (0.8, "eight trips in ten"),
         (0.004, "one trip in 250"),

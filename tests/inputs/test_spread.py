@@ -48,6 +48,14 @@ def test_each_line_gets_its_own_spread_and_one_with_no_counts_that_of_all():
     assert not warned(fleetline.evaluate(scenario), "assumed")
 
 
+def test_a_change_that_overrides_a_measured_spread_is_called_assumed():
+    changes = [{"line": "2", "load_cv": 0.6}]
+    _, scenario = measured(counts(1, drawn(0.2)), settings={"changes": changes})
+    result = fleetline.evaluate(scenario)
+    assert warned(result, "assumed on line 2 (load_cv 0.6)")
+    assert result.summary["spread"] == "partly measured"
+
+
 def test_neither_the_peaks_rise_nor_the_quiet_direction_is_spread():
     busy = counts(1, drawn(0.3, 40)), counts(1, drawn(0.3, 32, seed=1), hour=9)
     quiet = counts(1, drawn(0.6, 10).clip(0), stops="CBA")

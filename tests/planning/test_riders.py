@@ -104,13 +104,13 @@ HOURLY = "time,origin,destination,trips\n8:00,A,C,30\n9:00,A,C,50\n9:00,B,C,4\n1
 def test_losers_say_when():
     settings = {"period.end": "11:00", "changes": [HALVED]}
     result = fleetline.evaluate(study(settings, demand=HOURLY))
-    assert result.impacts.filter(by="time").select(
-        "id", "name", "losers", "minutes_lost"
-    ).rows() == [
-        ("08:00", "08:00 to 09:00", 30, pytest.approx(150)),
-        ("09:00", "09:00 to 10:00", 54, pytest.approx(270)),
-        ("10:00", "10:00 to 11:00", 6, pytest.approx(30)),
+    losses = result.summary["losses_by_time"]
+    assert [(at["start"], at["end"], at["losers"], at["minutes_lost"]) for at in losses] == [
+        ("08:00", "09:00", 30, pytest.approx(150)),
+        ("09:00", "10:00", 54, pytest.approx(270)),
+        ("10:00", "11:00", 6, pytest.approx(30)),
     ]
+    assert set(result.impacts["by"]) == {"origin", "line", "group"}
     assert who_loses(result.summary).endswith("The most time is lost from 09:00 to 10:00.")
     closed = impacts({"close_stop": "B"}, settings={"period.end": "11:00"}, demand=HOURLY)
     assert who_loses(closed).endswith("Paths are lost from 09:00 to 11:00.")
@@ -136,7 +136,7 @@ def test_a_day_with_one_changed_period_is_compared_with_today():
     ]
     result = fleetline.evaluate(study({"periods": periods, "costs.days_a_year": 10}, demand=HOURLY))
     summary = result.summary
-    assert summary["periods"]["early"]["service"] == "today"
+    assert summary["periods"]["early"]["losers"] == 0
     assert (summary["today"]["trips"], summary["today"]["vehicle_hours"]) == (90, 18)
     assert (summary["winners"], summary["losers"], summary["riders_change"]) == (0, 6, -6)
     assert summary["yearly"]["riders_change"] == -60

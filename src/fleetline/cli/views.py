@@ -12,7 +12,7 @@ from rich.table import Table
 from fleetline.api.result import Result
 from fleetline.cli.grid_view import GridView
 from fleetline.cli.terminal import text
-from fleetline.model.text import amount, counted
+from fleetline.model.text import amount, counted, percent
 from fleetline.outputs.fit import fit_sentence
 from fleetline.outputs.following import ON_TIME_AND_EVEN, WHAT_EACH_COUNTS
 from fleetline.outputs.frontier import frontier_rows
@@ -26,7 +26,7 @@ from fleetline.outputs.headline import (
     who_is_affected,
 )
 from fleetline.outputs.riders import riders_estimate
-from fleetline.outputs.spread import percent, rounded_summary, rounded_table
+from fleetline.outputs.spread import rounded_summary, rounded_table
 from fleetline.outputs.summary import period_summaries
 
 _CALIBRATED = {"trips": "Trips", "unserved": "Boardings refused"}

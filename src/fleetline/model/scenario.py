@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, Self
 from fleetline.model.arrays import Ints
 from fleetline.model.demand import Demand
 from fleetline.model.departures import Departures
-from fleetline.model.network import ANY_TIME, Network
+from fleetline.model.network import ANY_TIME, Line, Network
 from fleetline.model.observed import Observed
 from fleetline.model.plan import Plan, plan_as_given
 from fleetline.model.schedule import Published
@@ -63,6 +63,16 @@ class Scenario:
     @property
     def is_changed(self) -> bool:
         return self.changed_from is not None
+
+    def has_measured_spread(self, line: Line) -> bool:
+        """Whether a line's `load_cv` is the one measured on it, or on the line it is part of."""
+        full_line = line.part_of[0] if line.part_of else line.id
+        if not self.measured_spread or full_line not in self.measured_spread.lines:
+            return False
+        todays_lines = self.baseline.network.lines
+        return any(
+            today.id == full_line and today.load_cv == line.load_cv for today in todays_lines
+        )
 
     @cached_property
     def given_plan(self) -> Plan | None:

@@ -26,6 +26,11 @@ def amount(number: float) -> str:
     return f"{number:,.0f}" if abs(number) >= 1000 else f"{number:,.1f}".removesuffix(".0")
 
 
+def percent(share: float) -> str:
+    """Write a share as a percentage."""
+    return f"{amount(round(100 * share, 1))}%"
+
+
 def people(number: float) -> str:
     """Write a modelled number of people as a whole number, but a fraction of one never as 0."""
     return "under 1" if 1e-6 < number <= 0.5 else f"{round(number):,}"

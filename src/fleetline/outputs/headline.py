@@ -9,8 +9,8 @@ import polars as pl
 from fleetline.model.network import SAME_HEADWAY
 from fleetline.model.outcome import NOBODY
 from fleetline.model.settings import Costs
-from fleetline.model.text import amount, counted, listed, people
-from fleetline.outputs.spread import percent, rounded_summary
+from fleetline.model.text import amount, counted, listed, people, percent
+from fleetline.outputs.spread import rounded_summary
 from fleetline.outputs.summary import period_summaries
 
 AT_A_GLANCE = 15  # A reader can take in this many lines at once.

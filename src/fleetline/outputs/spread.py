@@ -8,7 +8,7 @@ import polars as pl
 from fleetline.model.network import Line
 from fleetline.model.scenario import Scenario
 from fleetline.model.spread import load_band
-from fleetline.model.text import amount, counted
+from fleetline.model.text import counted, percent
 
 MEASURED, ASSUMED, PARTLY_MEASURED = "measured", "assumed", "partly measured"
 _EXPECTED = ("unserved", "lost_revenue", "today_unserved", "today_lost_revenue", "gain_per_vehicle")
@@ -24,14 +24,9 @@ def spread_source(scenarios: Iterable[Scenario]) -> str | None:
 
 def _varying_lines(scenario: Scenario) -> Iterator[tuple[str, Line]]:
     """Yield each line whose loads vary, today or after the changes, with its spread's source."""
-    todays_lines = scenario.baseline.network.lines
-    measured = {}
-    if spread := scenario.measured_spread:
-        measured = {line.id: line.load_cv for line in todays_lines if line.id in spread.lines}
-    for line in (*todays_lines, *scenario.network.lines):
+    for line in (*scenario.baseline.network.lines, *scenario.network.lines):
         if line.load_cv:
-            full_line = line.part_of[0] if line.part_of else line.id
-            yield MEASURED if measured.get(full_line) == line.load_cv else ASSUMED, line
+            yield MEASURED if scenario.has_measured_spread(line) else ASSUMED, line
 
 
 def spread_assumptions(scenario: Scenario) -> list[str]:
@@ -64,11 +59,6 @@ def _describe_spread(lines: list[Line], origin: str) -> str:
         f"trip's load is {size} of the mean. This {origin}. At {spreads[-1]:.0%}, eight trips in "
         f"ten carry from {low:.0%} to {high:.0%} of the mean load."
     )
-
-
-def percent(share: float) -> str:
-    """Write a share of trips as a percentage."""
-    return f"{amount(round(100 * share, 1))}%"
 
 
 def rounded_summary(summary: Mapping[str, Any]) -> Mapping[str, Any]:

@@ -123,7 +123,12 @@ class Tables:
 
     @cached_property
     def impacts(self) -> pl.DataFrame:
-        """Winners and losers by origin, line, group and time, less the origins with no trips."""
+        """Winners and losers by origin, line and group, less the origins with no trips."""
+        return self.impacts_with_times.filter(pl.col("by") != "time")
+
+    @cached_property
+    def impacts_with_times(self) -> pl.DataFrame:
+        """The same for pages, which also show them by the slice in which trips start."""
         impacts = self._solution.impacts
         network = self._network
         if not impacts:

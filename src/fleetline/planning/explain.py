@@ -20,7 +20,7 @@ from fleetline.model.outcome import (
     nobody_refused,
 )
 from fleetline.model.spread import one_in
-from fleetline.model.text import amount, counted, listed
+from fleetline.model.text import amount, counted, listed, percent
 from fleetline.model.two_way import each_line_alone, two_way_lines
 from fleetline.planning.holds import FIXED, RESPONSE, SHORTEST, UNSTEADY, Holds, what_holds
 from fleetline.planning.impacts import against_today
@@ -195,9 +195,11 @@ def _why_standard_is_missed(
     outcome: Outcome, held_by: list[str], allowances: list[Allowance]
 ) -> str:
     missing = np.flatnonzero(lines_that_miss(outcome)).tolist()
-    most = one_in(outcome.scenario.settings.fleet.max_over_limit or 0.0)
+    most = percent(outcome.scenario.settings.fleet.max_over_limit or 0.0)
     reasons = _reasons(missing, outcome, held_by, allowances, "meet it")
-    return f"No plan was found in which every line passes its limit on at most {most}: {reasons}."
+    return (
+        f"No plan was found in which at most {most} of each line's trips pass the limit: {reasons}."
+    )
 
 
 def _reasons(

@@ -12,8 +12,7 @@ from fleetline.frequencies.options import Options
 from fleetline.model.arrays import Bools, Floats, hours_by
 from fleetline.model.outcome import Outcome
 from fleetline.model.scenario import Scenario
-from fleetline.model.spread import one_in
-from fleetline.model.text import listed
+from fleetline.model.text import listed, percent
 
 _SLACK = 1e-9
 
@@ -72,7 +71,9 @@ def standard_warnings(outcome: Outcome) -> list[str]:
     if not missing:
         return []
     most = outcome.scenario.settings.fleet.max_over_limit
-    named = listed((f"line {names[i]} on {one_in(over[i])}" for i in missing), len(missing))
+    named = listed(
+        (f"line {names[i]} on {percent(over[i])} of trips" for i in missing), len(missing)
+    )
     return [f"The limit is passed more often than fleet.max_over_limit ({most:g}) allows: {named}."]
 
 

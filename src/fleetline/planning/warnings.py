@@ -70,12 +70,12 @@ def plan_warnings(
 def _assumed_spread(outcome: Outcome) -> Iterator[str]:
     """Say so where the spread of loads was given, and not measured."""
     scenario = outcome.scenario
-    measured = scenario.measured_spread.lines if scenario.measured_spread else frozenset()
-    lines = [line for line in scenario.network.lines if line.load_cv and line.id not in measured]
+    varying = [line for line in scenario.network.lines if line.load_cv]
+    lines = [line for line in varying if not scenario.has_measured_spread(line)]
     if lines:
         values = sorted({line.load_cv for line in lines})
         span = " to ".join(dict.fromkeys((f"{values[0]:g}", f"{values[-1]:g}")))
-        where = f" on line {listed(line.id for line in lines)}" if measured else ""
+        where = f" on line {listed(line.id for line in lines)}" if len(lines) < len(varying) else ""
         yield (
             f"How much loads vary from trip to trip is assumed{where} (load_cv {span}), and "
             "refusals depend on it. To measure it, give counts by trip in observed.trips."

@@ -85,7 +85,7 @@ def answer_data(
     """Return a solution's figures and HTML. The HTML reuses the report's templates, which escape
     users' text."""
     solution = tables.services.solution
-    affected = most_affected(tables.impacts) if solution.impacts else {}
+    affected = most_affected(tables.impacts_with_times) if solution.impacts else {}
     fullest = tables.segment_ids["pattern"].gather(tables.peaks[2])
     period = {"name": "", "summary": summary, "impacts": affected}
     return {

@@ -8,8 +8,7 @@ from typing import Any
 import jinja2
 from markupsafe import Markup
 
-from fleetline.model.text import amount, counted, people
-from fleetline.outputs.spread import percent
+from fleetline.model.text import amount, counted, people, percent
 from fleetline.version import __version__
 
 

@@ -166,7 +166,7 @@ def _period_section(
         "lines": most_notable_first(lines.with_columns(colour=colours).with_row_index()).to_dicts(),
         "days": days,
         "assumptions": assumptions(scenario) + (_RIDERS_ASSUMED if solution.impacts else []),
-        "impacts": most_affected(tables.impacts),
+        "impacts": most_affected(tables.impacts_with_times),
         "charts": progress,
         "fit": fit_section(tables.fit, network),
         "data": Profiles(services).data()
