@@ -127,10 +127,11 @@ def geneva():
 def spread_time():
     """Winnipeg's plan with load_cv = 0.35, beside the same with none"""
     row("Method", "No spread", "Spread", "Ratio")
-    for method in ("alternate", "search"):
+    for method, repeats in (("alternate", 5), ("search", 1)):
         both = [
             city("winnipeg", {"planning.method": method, "fleet.load_cv": cv}) for cv in (0, 0.35)
         ]
         fleetline.evaluate(both[1])
-        plain, spread = seconds(*(partial(fleetline.plan, scenario) for scenario in both))
+        plans = (partial(fleetline.plan, scenario) for scenario in both)
+        plain, spread = seconds(*plans, repeats=repeats)
         row(method, f"{plain:.1f} s", f"{spread:.1f} s", f"{spread / plain:.2f}x")
