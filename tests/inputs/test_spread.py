@@ -75,6 +75,15 @@ def test_a_wild_count_does_not_decide_it(wild):
     assert warned(scenario, "Left out for a wild count: 1 trip.")
 
 
+def test_a_trip_that_has_lost_its_first_row_does_not_pass_for_an_empty_one():
+    _, *rest = counts(1, [30], hour=9).splitlines(keepends=True)
+    spreads, scenario = measured(
+        counts(1, drawn(0.3, trips=20)), *(r.replace(",9:", ",8:") for r in rest)
+    )
+    assert spreads[0] == pytest.approx(0.3, abs=1e-3)
+    assert warned(scenario, "most who alight never boarded: 1 trip.")
+
+
 def test_the_lines_table_comes_before_the_counts_and_those_before_the_fleets_value():
     lines = "line,headway_min,load_cv\n1,10,0\n2,10,\n3,10,0.7\n"
     rows = counts(1, drawn(0.2)), counts(2, drawn(0.2))

@@ -56,11 +56,16 @@ def with_measured_spread(
 ) -> Scenario:
     """Give each line the `load_cv` of its counted trips, unless it is among those for which one is
     `stated` in the lines table. Lines with few trips, or none, are drawn toward the others."""
-    loads, unmatched = read_trip_loads(table, places, scenario.settings)
+    loads, unmatched, incomplete = read_trip_loads(table, places, scenario.settings)
     if unmatched and loads.is_empty():
         raise InputError(
             f"{table.name}: none of its trips in the period fits a line of the network. Give the "
             "column line, and the network's ids for lines and stops."
+        )
+    if incomplete and loads.is_empty():
+        raise InputError(
+            f"{table.name}: on each of its trips in the period, most who alight never boarded. "
+            "Check the columns boardings and alightings."
         )
     wild = _wild_trips(loads)
     loads = loads.join(wild, "trip", "anti", maintain_order="left")
@@ -88,6 +93,7 @@ def with_measured_spread(
         (len(lines) - len(by_line), "line", "Given the others' value, for lack of counts"),
         (len(stated), "line", "Kept as in the lines table"),
         (len(wild), "trip", "Left out for a wild count"),
+        (incomplete, "trip", "Left out since most who alight never boarded"),
         (unmatched, "trip", "Left out for fitting no line"),
     ):
         if count:

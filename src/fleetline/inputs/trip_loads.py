@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
@@ -24,13 +25,20 @@ _SCHEMA = {
     "segment": pl.Int64,
     "load": pl.Float64,
 }
+# A counter misses a rider now and then, and a few may be aboard as a trip starts.
+_UNCOUNTED_BOARDINGS = 5
 
 
-def read_trip_loads(
-    table: Table, places: Gazetteer, settings: Settings
-) -> tuple[pl.DataFrame, int]:
-    """Return a row for each segment of each counted trip in the period, and the number of the
-    period's trips that fit no pattern. A trip belongs to the slice in which it is halfway."""
+class TripLoads(NamedTuple):
+    """The period's counted trips, and the numbers of those that could not be used."""
+
+    loads: pl.DataFrame  # a row for each segment of each trip
+    unmatched: int  # that fit no pattern
+    incomplete: int  # on which most who alight never boarded
+
+
+def read_trip_loads(table: Table, places: Gazetteer, settings: Settings) -> TripLoads:
+    """Read the period's counted trips. A trip belongs to the slice in which it is halfway."""
     table = table.filter(table.raw("record_use").ne_missing("1"))
     service = whole_day_service(settings, table.findings)
     period, network = settings.period, places.network
@@ -45,6 +53,10 @@ def read_trip_loads(
     trips = counts.group_by("observation", "line", maintain_order=True).agg(
         pl.first("slice"), "stop", "boardings", "alightings"
     )
+    # Such a trip has lost rows or a door's counter, and would pass for an empty one.
+    on, off = (pl.col(name).list.sum() for name in ("boardings", "alightings"))
+    counted = len(trips)
+    trips = trips.filter(off <= 2 * on + _UNCOUNTED_BOARDINGS)
     parts = []
     for trip, (_, label, time_slice, stops, boardings, alightings) in enumerate(trips.iter_rows()):
         line = lines.get(label or "")
@@ -54,7 +66,8 @@ def read_trip_loads(
             loads = np.maximum(np.cumsum(np.subtract(boardings, alightings)), 0.0)[rows]
             parts.append(np.broadcast_arrays(trip, line, time_slice, segments, loads))
     columns = [np.concatenate(column) for column in zip(*parts, strict=True)]
-    return pl.DataFrame(columns or None, _SCHEMA, orient="col"), len(trips) - len(parts)
+    frame = pl.DataFrame(columns or None, _SCHEMA, orient="col")
+    return TripLoads(frame, len(trips) - len(parts), counted - len(trips))
 
 
 def _with_lines(table: Table, service: FeedService | None, settings: Settings) -> pl.DataFrame:
