@@ -108,8 +108,8 @@ def _wild_trips(loads: pl.DataFrame) -> pl.DataFrame:
     peak = pl.col("peak")
     # The median of two is pulled half way to a wild one, so there the whole line's is used.
     alike = ("line", "slice")
-    usual = pl.when(pl.len().over(alike) > 2).then(peak.median().over(alike))
-    usual = usual.otherwise(peak.median().over("line")).clip(1)
+    in_slice = pl.when(pl.len().over(alike) > 2).then(peak.median().over(alike))
+    usual = in_slice.otherwise(peak.median().over("line")).clip(1)
     peaks = peaks.with_columns(factor=peak / usual)
     # The median deviation is a measure of spread that no wild count can move.
     robust = 1.4826 * (pl.col("factor") - 1).abs().median().over("line")
