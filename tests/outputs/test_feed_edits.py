@@ -1,16 +1,13 @@
 """An export keeps the bytes and the meaning of all that it does not replan."""
 
-import csv
-import io
 import unicodedata
-import zipfile
 from pathlib import Path
 
 import polars as pl
 import pytest
 
 import fleetline
-from tests.support.exports import trips_of
+from tests.support.exports import EXPORT, new_trips, raw, rows, trips_of
 from tests.support.feeds import (
     BUSES,
     DATE,
@@ -27,27 +24,11 @@ from tests.support.feeds import (
 from tests.support.studies import run_json, warned
 from tests.support.validation import departures, errors
 
-EXPORT = "out/gtfs.zip"
-
 
 def export(scenario, headway=10):
     result = fleetline.evaluate(scenario, pl.DataFrame({"line": ["R"], "headway_min": [headway]}))
     result.write("out", gtfs=True)
     return result
-
-
-def raw(role, feed=EXPORT):
-    with zipfile.ZipFile(feed) as archive:
-        return archive.read(f"{role}.txt")
-
-
-def rows(role, **wanted):
-    found = csv.DictReader(io.StringIO(raw(role).decode()))
-    return [row for row in found if wanted.items() <= row.items()]
-
-
-def new_trips():
-    return [row for row in rows("trips") if row["trip_id"].startswith("plan-")]
 
 
 @pytest.mark.parametrize(

@@ -37,7 +37,7 @@ parts = [(name, slice(i, i + 200), values[:, :200]) for i in (0, 200, 400) for n
 write = {
     "csv": lambda path: write_csv(frame, path),
     "json": lambda path: write_json(frame.rows(), path),
-    "zip": lambda path: write_zip([("stops.txt", frame.write_csv().encode())], path),
+    "zip": lambda path: write_zip({"stops.txt": frame.write_csv().encode()}, path),
     "xlsx": lambda path: write_workbook(summary, FIGURES, {"legs": frame}, path),
     "omx": lambda path: write_omx(list(map(str, range(600))), parts, path),
 }[sys.argv[1]]

@@ -1,7 +1,10 @@
 """What a scheduler would check of an exported feed, from its files alone."""
 
+import csv
+import io
 import json
 import re
+import zipfile
 from collections import defaultdict
 from itertools import pairwise
 from pathlib import Path
@@ -13,6 +16,22 @@ import polars as pl
 import pytest
 
 from tests.support.validation import runs
+
+EXPORT = "out/gtfs.zip"
+
+
+def raw(role, feed=EXPORT):
+    with zipfile.ZipFile(feed) as archive:
+        return archive.read(f"{role}.txt")
+
+
+def rows(role, **wanted):
+    found = csv.DictReader(io.StringIO(raw(role).decode()))
+    return [row for row in found if wanted.items() <= row.items()]
+
+
+def new_trips():
+    return [row for row in rows("trips") if row["trip_id"].startswith("plan-")]
 
 
 class Trip(NamedTuple):

@@ -1,6 +1,7 @@
 """Write lines, segments and stops with their figures as GeoJSON, for use in a GIS."""
 
 import json
+import math
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from pathlib import Path
@@ -63,12 +64,12 @@ def _layers(tables: Tables, drawing: Drawing) -> Iterator[Layer]:
         points = np.vstack(ways)
         points = points[np.isfinite(points).all(axis=1)]
         if len(points) > 1:
-            by_line[pattern.line].append(_lon_lat(points))
+            by_line[pattern.line] += _cut_at_180(points)
     yield (
         tables.lines.with_columns(colour=pl.Series(line_colours(network, drawing))),
         [{"type": "MultiLineString", "coordinates": paths} if paths else None for paths in by_line],
     )
-    yield _segments(tables), [_shape("LineString", way) for ways in by_pattern for way in ways]
+    yield _segments(tables), [_way(way) for ways in by_pattern for way in ways]
     yield _stops(services)
 
 
@@ -109,11 +110,35 @@ def _stops(services: Services) -> Layer:
     ids = [", ".join(dict.fromkeys(places.id[i] for i in members)) for members in stations.members]
     frame = pl.DataFrame({"name": stations.names, "stops": ids, **columns})
     where = np.where(stations.located[:, None], stations.where, np.nan)
-    return frame, [_shape("Point", point) for point in where]
+    return frame, [_point(point) for point in where]
 
 
-def _shape(kind: str, points: Floats) -> Geometry:
-    return {"type": kind, "coordinates": _lon_lat(points)} if np.isfinite(points).all() else None
+def _point(point: Floats) -> Geometry:
+    return {"type": "Point", "coordinates": _lon_lat(point)} if np.isfinite(point).all() else None
+
+
+def _way(points: Floats) -> Geometry:
+    if not np.isfinite(points).all():
+        return None
+    if len(paths := _cut_at_180(points)) > 1:
+        return {"type": "MultiLineString", "coordinates": paths}
+    return {"type": "LineString", "coordinates": paths[0]}
+
+
+def _cut_at_180(points: Floats) -> list[Any]:
+    """Cut a path where it crosses 180 degrees, or a GIS would draw it the long way round."""
+    paths: list[list[Any]] = [[]]
+    for lon, lat in _lon_lat(points):
+        if paths[-1] and abs(lon - paths[-1][-1][0]) > 180:
+            last_lon, last_lat = paths[-1][-1]
+            edge = math.copysign(180, last_lon)
+            to_edge, from_edge = 180 - abs(last_lon), 180 - abs(lon)
+            share = to_edge / (to_edge + from_edge) if to_edge else 0.0
+            edge_lat = round(last_lat + share * (lat - last_lat), 6)
+            paths[-1].append([edge, edge_lat])
+            paths.append([[-edge, edge_lat]])
+        paths[-1].append([lon, lat])
+    return paths
 
 
 def _lon_lat(points: Floats) -> Any:

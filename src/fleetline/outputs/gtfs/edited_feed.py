@@ -8,6 +8,7 @@ replaced one, and to a trip that changes its block.
 
 import datetime as dt
 import itertools
+import zlib
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from pathlib import Path
@@ -15,7 +16,16 @@ from pathlib import Path
 import polars as pl
 
 from fleetline.model.source import SourceFeed
-from fleetline.outputs.gtfs.files import Row, TextFile, gtfs_date, gtfs_time, key, write_zip
+from fleetline.outputs.gtfs.files import (
+    Row,
+    TextFile,
+    encoded_alike,
+    gtfs_date,
+    gtfs_time,
+    is_like_ascii,
+    key,
+    write_zip,
+)
 
 Dates = frozenset[dt.date]
 RemovedStarts = dict[dt.date, set[float]]  # the departures to remove from a trip, by date
@@ -44,14 +54,27 @@ class EditedFeed:
         return self._files[role]
 
     def write(self, path: Path) -> None:
-        """Write the feed as a zip, in which files that were not edited keep their bytes."""
-        edited = {
-            f"{role}.txt": file
-            for role, file in self._files.items()
-            if file.added or f"{role}.txt" in self.feed.files
+        """Write the feed as a zip, in one encoding, and under a new version if it was edited."""
+        self._give_new_version()
+        roles = [name.removesuffix(".txt") for name in self.feed.encodings]
+        roles += [role for role, file in self._files.items() if file.added and role not in roles]
+        texts = {f"{role}.txt": self[role].text() for role in roles}
+        encodings = {
+            name: encoding
+            for name, encoding in self.feed.encodings.items()
+            if not (self.feed.files[name].isascii() and is_like_ascii(encoding))
         }
-        files: dict[str, bytes | TextFile] = {**self.feed.files, **edited}
-        write_zip(files.items(), path)
+        write_zip({**self.feed.files, **encoded_alike(texts, encodings)}, path)
+
+    def _give_new_version(self) -> None:
+        """Add a checksum of the edits to feed_version, by which apps tell that a feed is new."""
+        edited = [file for _, file in sorted(self._files.items()) if file.is_edited]
+        versions = self["feed_info"].numbers("feed_version")
+        if not edited or not versions:
+            return
+        checksum = zlib.crc32("".join(file.text() for file in edited).encode(errors="replace"))
+        for version, numbers in versions.items():
+            self["feed_info"].change(numbers[0], {"feed_version": f"{version}-plan-{checksum:08x}"})
 
     def free_id(self, wanted: str, column: str) -> str:
         """Return `wanted`, with a number added if the feed has that id in `column` already."""
@@ -68,11 +91,22 @@ class EditedFeed:
         """Return the service_id for new trips that run `day` days after the plan's dates."""
         return self._service_of(frozenset(date + dt.timedelta(day) for date in self._dates))
 
-    def copy_mentions(self, trip: str, copy: str) -> None:
-        """Give the copy of a trip the original's translations and attributions."""
-        for row in self["translations"].rows("record_id", trip):
-            if key(row.get("table_name", "")) in ("trips", "stop_times"):
-                self["translations"].added.append(row | {"record_id": copy})
+    def copy_mentions(self, trip: str, copied: Row, calls: Sequence[Row]) -> None:
+        """Give the copy of a trip the original's attributions, and the translations of those cells
+        that it has kept. `copied` and `calls` are its rows of trips.txt and stop_times.txt."""
+        copy = copied["trip_id"]
+        if translations := self["translations"].rows("record_id", trip):
+            was = _cells(
+                self["trips"].rows("trip_id", trip)[0], self["stop_times"].rows("trip_id", trip)
+            )
+            now = _cells(copied, calls)
+            for row in translations:
+                table, field = key(row.get("table_name", "")), key(row.get("field_name", ""))
+                call = key(row.get("record_sub_id", "")) if table == "stop_times" else ""
+                if (table, call) in now and now[table, call].get(field) == was[table, call].get(
+                    field
+                ):
+                    self["translations"].added.append(row | {"record_id": copy})
         for row in self["attributions"].rows("trip_id", trip):
             if row.get("attribution_id"):
                 row["attribution_id"] += f"-{copy}"
@@ -188,12 +222,12 @@ class EditedFeed:
         row = self["trips"].rows("trip_id", trip)[0]
         copy = self._new_id(f"{key(row['trip_id'])}-kept", "trip_id")
         named = {"trip_id": copy}
-        self["trips"].added.append(row | named | {"service_id": self._service_of(dates)})
-        self["stop_times"].added += [
-            call | named for call in self["stop_times"].rows("trip_id", trip)
-        ]
+        copied = row | named | {"service_id": self._service_of(dates)}
+        calls = [call | named for call in self["stop_times"].rows("trip_id", trip)]
+        self["trips"].added.append(copied)
+        self["stop_times"].added += calls
         self["frequencies"].added += [window | named for window in windows]
-        self.copy_mentions(trip, copy)
+        self.copy_mentions(trip, copied, calls)
         return copy
 
     def _copy_transfers(self, copies: Mapping[str, Mapping[Dates, str]]) -> None:
@@ -233,3 +267,9 @@ class EditedFeed:
             {"service_id": service, "date": gtfs_date(date), "exception_type": kind}
             for date in sorted(dates)
         ]
+
+
+def _cells(trip: Row, calls: Sequence[Row]) -> dict[tuple[str, str], Row]:
+    """Return a trip's rows as translations.txt names them: by table, and by stop_sequence."""
+    by_sequence = {("stop_times", key(call.get("stop_sequence", ""))): call for call in calls}
+    return {("trips", ""): trip} | by_sequence

@@ -8,6 +8,7 @@ import unicodedata
 import zipfile
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping
+from contextlib import suppress
 from functools import cache, cached_property
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -17,7 +18,11 @@ from fleetline.model.clock import format_clock
 Row: TypeAlias = dict[str, str]
 
 # A header is the first line that has the title of one of these columns.
-_TITLES = re.compile(r"(?i)(trip|stop|route|service|agency|record)[\W_]*id|table[\W_]*name")
+_TITLES = re.compile(
+    r"(?i)(trip|stop|route|service|agency|record)[\W_]*id|table[\W_]*name|feed[\W_]*version"
+)
+# The GTFS reference allows none of these in a field, even in quotes.
+_LINE_BREAKS_AND_TABS = re.compile(r"[\t\r\n]+")
 
 
 def key(cell: str) -> str:
@@ -110,17 +115,16 @@ class TextFile:
     def change(self, number: int, cells: Row) -> None:
         self._changed[number] = self.row(number) | cells
 
-    def __bytes__(self) -> bytes:
-        """Return the edited file in its original encoding, or in UTF-8 if that cannot hold it."""
-        if not self.added and not self._changed:
-            return self._data
+    @property
+    def is_edited(self) -> bool:
+        return bool(self.added or self._changed)
+
+    def text(self) -> str:
+        """Return the file with its edits."""
+        if not self.is_edited:
+            return self._data.decode(self._encoding, "surrogateescape")
         used = dict.fromkeys(title for row in self.added for title in row)
-        new_columns = [title for title in used if title not in self.titles]
-        text = "".join(self._written(new_columns))
-        try:
-            return text.encode(self._encoding, "surrogateescape")
-        except UnicodeError:  # A new name has a letter that the file's code page lacks.
-            return text.encode(errors="surrogateescape")
+        return "".join(self._written([title for title in used if title not in self.titles]))
 
     def _written(self, new_columns: Collection[str]) -> Iterator[str]:
         """Yield the file's text with its changed and added rows, and any `new_columns`."""
@@ -138,12 +142,33 @@ class TextFile:
                 text.write(line.rstrip("\r\n") + self._delimiter * lacking + end)
             else:
                 text.write(line if line.endswith(("\r", "\n")) else line + end)
-        writer.writerows([row.get(title, "") for title in titles] for row in self.added)
+        for row in self.added:
+            writer.writerow([_LINE_BREAKS_AND_TABS.sub(" ", row.get(t, "")) for t in titles])
         yield text.getvalue()
 
 
-def write_zip(files: Iterable[tuple[str, bytes | TextFile]], path: Path) -> None:
+def encoded_alike(texts: Mapping[str, str], encodings: Mapping[str, str]) -> dict[str, bytes]:
+    """Encode a feed's files in one way, so that an id has the same bytes in all of them.
+
+    A feed that came in one encoding stays in it, if that holds every letter. Others are written in
+    UTF-8. `encodings` are those of the source files that are more than plain ASCII.
+    """
+    encoding, *others = set(encodings.values()) or {"utf-8"}
+    if not others:
+        mark = "" if is_like_ascii(encoding) else "\ufeff"
+        marked = {name: mark + text.removeprefix(mark) for name, text in texts.items()}
+        with suppress(UnicodeError):
+            return {name: text.encode(encoding, "surrogateescape") for name, text in marked.items()}
+    return {name: text.encode("utf-8", "surrogateescape") for name, text in texts.items()}
+
+
+def is_like_ascii(encoding: str) -> bool:
+    """Whether plain letters have their ASCII bytes. If not, a file needs a byte-order mark."""
+    return "id".encode(encoding) == b"id"
+
+
+def write_zip(files: Mapping[str, bytes], path: Path) -> None:
     """Write a zip with no timestamps, so that the same feed always has the same bytes."""
     with zipfile.ZipFile(path, "w") as archive:
-        for name, content in files:
-            archive.writestr(zipfile.ZipInfo(name), bytes(content), zipfile.ZIP_DEFLATED, 3)
+        for name, content in files.items():
+            archive.writestr(zipfile.ZipInfo(name), content, zipfile.ZIP_DEFLATED, 3)

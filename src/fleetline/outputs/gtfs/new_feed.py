@@ -52,7 +52,7 @@ def write_new_feed(
             firsts.setdefault((role, name), row)
     for (role, _), row in firsts.items():
         files[role].added.append(row)
-    write_zip(((f"{role}.txt", file) for role, file in files.items()), path)
+    write_zip({f"{role}.txt": file.text().encode() for role, file in files.items()}, path)
 
 
 def _calendar_rows(settings: Settings, day: int) -> Iterator[tuple[str, Row]]:

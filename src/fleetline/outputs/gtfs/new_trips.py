@@ -1,13 +1,11 @@
 """Write a plan's new trips into the source feeds.
 
-A new trip copies the rows of a published one with its stops, so that headsigns, shapes and other
-columns survive. Only a trip on a new pattern is written from scratch.
+A new trip copies the rows of a published one that has its stops, so that headsigns, shapes and
+other columns survive. Only a trip that goes where none of those does is written from scratch.
 """
 
-from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cache
-from typing import NamedTuple
 
 import numpy as np
 
@@ -20,20 +18,13 @@ from fleetline.model.timetable import NEW, Calls
 from fleetline.outputs.gtfs.block_ids import BlockIds
 from fleetline.outputs.gtfs.edited_feed import EditedFeed
 from fleetline.outputs.gtfs.files import Row, gtfs_time, key
-from fleetline.outputs.gtfs.rows import call_rows, on_its_day, route_row, stop_row
+from fleetline.outputs.gtfs.new_routes import add_route, add_short_turn_route
+from fleetline.outputs.gtfs.rows import call_rows, on_its_day, stop_row
+from fleetline.outputs.gtfs.templates import Stops, Template, Templates, nearest_in_time
 
 _WINDOW = ("start_pickup_drop_off_window", "end_pickup_drop_off_window")
 # These columns of trips.txt hold for any trip of a line, whatever its pattern.
 _LINE_COLUMNS = ("route_id", "wheelchair_accessible", "bikes_allowed", "cars_allowed")
-
-
-class _Template(NamedTuple):
-    """A published ride for new trips to copy. With through running it has several trip_ids."""
-
-    feed: int
-    parts: tuple[str, ...]
-    start_s: float
-    day: int  # of its service, after the scenario's
 
 
 class NewTrips:
@@ -52,24 +43,7 @@ class NewTrips:
         self._edits = edits
         self._lines = lines
         self._blocks = blocks
-        # The templates by their published trip, and by their line and stops.
-        self._published: dict[int, _Template] = {}
-        self._templates: dict[str, dict[tuple[int, ...], list[_Template]]] = defaultdict(dict)
-        today = source.timetable
-        number = [self._timetable.places.index[stop] for stop in today.places.id]
-        patterns = [
-            tuple(number[stop] for stop in calls.in_service.stops.tolist())
-            if calls.in_service
-            else ()
-            for calls in today.calls
-        ]
-        rides = source.runs.filter("original").group_by("trip", maintain_order=True)
-        for trip, feeds, parts, days in rides.agg("feed", "trip_id", "day").iter_rows():
-            if stops := patterns[today.trips.calls[trip]]:
-                template = _Template(feeds[0], tuple(parts), today.trips.start_s[trip], days[0])
-                self._published[trip] = template
-                line = today.lines[today.trips.line[trip]]
-                self._templates[line].setdefault(stops, []).append(template)
+        self._templates = Templates(source, schedule.timetable)
         self._written: dict[object, str] = {}
         self._rows = cache(self._read_rows)
         self._route = cache(self._find_or_add_route)
@@ -83,37 +57,45 @@ class NewTrips:
         for trip in np.flatnonzero(trips.published == NEW).tolist():
             line = self._timetable.lines[trips.line[trip]]
             calls = self._timetable.calls[trips.calls[trip]]
-            if template := self._published.get(int(self._schedule.template[trip])):
+            stops, start_s = tuple(calls.stops.tolist()), trips.start_s[trip]
+            if template := self._templates.by_trip.get(int(self._schedule.template[trip])):
                 names[trip] = self._copy(template, trip, calls)
-            elif templates := self._templates[line].get(tuple(calls.stops.tolist())):
-                nearest = min(templates, key=lambda other: abs(other.start_s - trips.start_s[trip]))
-                self._copy(nearest, trip, calls)
+            elif template := self._templates.nearest(line, stops, start_s):
+                self._copy(template, trip, calls)
+            elif template := self._templates.nearest(self._parent(line), stops, start_s):
+                self._copy(template, trip, calls, {"route_id": self._route(line, template.feed)})
             else:
                 self._write_new_pattern(line, trip, calls)
         return names
 
+    def _parent(self, line: str) -> str:
+        """Return the line that a short turn runs along, and "" for any other line."""
+        part_of = self._lines[line].part_of if line in self._lines else None
+        return part_of[0] if part_of else ""
+
     def _add(
         self, feed: int, trip: int, day: int, row: Row, calls: Sequence[Row], part: int = 0
-    ) -> str:
-        """Add a row of trips.txt and its calls, with a new id, service and block; return the id."""
+    ) -> Row:
+        """Add a row of trips.txt and its calls, with a new id, service and block; return it."""
         trips = self._timetable.trips
         edit = self._edits[feed]
         name = edit.free_id(trips.id[trip] + (f".{part}" if part else ""), "trip_id")
         block = self._blocks.name(trip, feed, day)
         row = {title: cell for title, cell in row.items() if title != "trip_short_name"}
-        edit["trips"].added.append(
-            row | {"trip_id": name, "service_id": edit.service_on(day), "block_id": block}
-        )
+        row |= {"trip_id": name, "service_id": edit.service_on(day), "block_id": block}
+        edit["trips"].added.append(row)
         for call in calls:
             call["trip_id"] = name
         edit["stop_times"].added += calls
-        return name
+        return row
 
-    def _copy(self, template: _Template, trip: int, calls: Calls) -> list[str]:
+    def _copy(
+        self, template: Template, trip: int, calls: Calls, cells: Row | None = None
+    ) -> list[str]:
         """Write a trip as a retimed copy of each part of a template, and return the new ids.
 
         The parts are linked as the template's are. Portions of a train share the part that they run
-        together.
+        together. `cells` replace the template's in trips.txt.
         """
         edit = self._edits[template.feed]
         names = []
@@ -127,7 +109,9 @@ class NewTrips:
             [self._rows(template.feed, part) for part in template.parts], stops, calls, start_s
         )
         for number, (part, rows) in enumerate(zip(template.parts, parts, strict=True)):
-            row = edit["trips"].rows("trip_id", part)[0]
+            row = edit["trips"].rows("trip_id", part)[0] | (cells or {})
+            if calls.stops[-1] != template.stops[-1]:
+                row = _signed_for(self._timetable.places.public_name[calls.stops[-1]], row, rows)
             same = (
                 template.feed,
                 *((r.get("stop_id"), r.get("departure_time")) for r in rows[:-1]),
@@ -135,8 +119,9 @@ class NewTrips:
             if len(template.parts) > 1 and same in self._written:
                 names.append(self._written[same])
                 continue
-            names.append(self._add(template.feed, trip, day, row, rows, number))
-            edit.copy_mentions(part, names[-1])
+            row = self._add(template.feed, trip, day, row, rows, number)
+            names.append(row["trip_id"])
+            edit.copy_mentions(part, row, rows)
             if len(template.parts) > 1:
                 self._written[same] = names[-1]
         for i, part in enumerate(template.parts[:-1]):
@@ -150,18 +135,24 @@ class NewTrips:
     def _write_new_pattern(self, line: str, trip: int, calls: Calls) -> None:
         """Write a trip whose stops no published trip of its line has."""
         stops = tuple(calls.stops.tolist())
-        if self._templates[line]:
+        start_s = self._timetable.trips.start_s[trip]
+        if line in self._templates.by_line:
             feed, row = self._like(line, stops)
         else:
-            feed, route = self._route(line, self._feed_for(line))
-            row = {"route_id": route, "direction_id": str(self._timetable.trips.direction[trip])}
-        edit = self._edits[feed]
-        day, start_s = on_its_day(self._timetable.trips.start_s[trip] + edit.feed.ahead_s)
+            feed = self._feed_for(line)
+            direction = str(self._timetable.trips.direction[trip])
+            row = {"route_id": self._route(line, feed), "direction_id": direction}
+        # A night trip stays on the service day of the line's other trips at that time.
+        others = self._templates.by_line.get(self._parent(line) or line, {}).values()
+        nearest = nearest_in_time([other for pattern in others for other in pattern], start_s)
+        day, start_s = on_its_day(
+            start_s + self._edits[feed].feed.ahead_s, min(nearest.day, 0) if nearest else 0
+        )
         self._add(
             feed, trip, day, row, [*call_rows(calls, start_s, [self._stop(feed, s) for s in stops])]
         )
 
-    def _find_like_trip(self, line: str, stops: tuple[int, ...]) -> tuple[int, Row]:
+    def _find_like_trip(self, line: str, stops: Stops) -> tuple[int, Row]:
         """Return a feed, and a row of trips.txt, for a new pattern of a published line.
 
         The row follows the trip that best agrees with these stops, or else most runs against them.
@@ -169,10 +160,10 @@ class NewTrips:
         places = self._timetable.places
         fits = {
             pattern: agreement(places, np.array(stops), np.array(pattern))
-            for pattern in self._templates[line]
+            for pattern in self._templates.by_line[line]
         }
         pattern = max(fits, key=lambda other: (fits[other] > 0, abs(fits[other])))
-        template = self._templates[line][pattern][0]
+        template = self._templates.by_line[line][pattern][0]
         like = self._edits[template.feed]["trips"].rows("trip_id", template.parts[0])[0]
         row = {title: like[title] for title in _LINE_COLUMNS if title in like}
         if (label := key(like.get("direction_id", ""))) in ("0", "1"):
@@ -183,29 +174,46 @@ class NewTrips:
             )
         return template.feed, row
 
+    def _stops_of(self, line: str) -> set[int]:
+        timetable = self._timetable
+        of_line = timetable.trips.line == timetable.lines.index(line)
+        call_lists = np.unique(timetable.trips.calls[of_line])
+        return {stop for calls in call_lists for stop in timetable.calls[calls].stops.tolist()}
+
     def _feed_for(self, line: str) -> int:
         """Return the number of the feed that has most of a new line's stops."""
-        timetable = self._timetable
-        call_lists = np.unique(
-            timetable.trips.calls[timetable.trips.line == timetable.lines.index(line)]
-        )
-        stops = {
-            timetable.places.id[stop]
-            for calls in call_lists
-            for stop in timetable.calls[calls].stops
-        }
+        stops = {self._timetable.places.id[stop] for stop in self._stops_of(line)}
         return int(np.argmax([len(stops & edit.feed.stop_ids.keys()) for edit in self._edits]))
 
-    def _find_or_add_route(self, line: str, feed: int) -> tuple[int, str]:
-        """Return a new line's feed and route_id, and add the route if the feed lacks it."""
-        routes, agencies = (self._edits[feed][role] for role in ("routes", "agency"))
-        if known := routes.rows("route_id", line):
-            return feed, known[0]["route_id"]
-        row = route_row(self._lines[line])
-        if numbers := next(iter(agencies.numbers("agency_id").values()), None):
-            row["agency_id"] = agencies.row(numbers[0])["agency_id"]
-        routes.added.append(row)
-        return feed, line
+    def _find_or_add_route(self, line: str, feed: int) -> str:
+        """Return a new line's route_id, and add the route if the feed lacks it."""
+        edit = self._edits[feed]
+        if known := edit["routes"].rows("route_id", line):
+            return known[0]["route_id"]
+        if parent := self._route_along(line, [self._parent(line)], feed):
+            add_short_turn_route(edit, self._lines[line], parent)
+        else:
+            mode = self._lines[line].mode
+            alike = [other.id for other in self._lines.values() if other.mode == mode]
+            add_route(edit, self._lines[line], self._route_along(line, alike, feed))
+        return line
+
+    def _route_along(self, line: str, others: Sequence[str], feed: int) -> Row:
+        """Return the row of routes.txt of the pattern of `others` that shares most stops with a
+        line. It is empty if the feed has none of them."""
+        stops = self._stops_of(line)
+        patterns = [
+            templates[0]
+            for other in others
+            for templates in self._templates.by_line.get(other, {}).values()
+            if templates[0].feed == feed
+        ]
+        if not patterns:
+            return {}
+        template = max(patterns, key=lambda other: len(stops.intersection(other.stops)))
+        edit = self._edits[feed]
+        route = edit["trips"].rows("trip_id", template.parts[0])[0]["route_id"]
+        return edit["routes"].rows("route_id", key(route))[0]
 
     def _find_or_add_stop(self, feed: int, stop: int) -> str:
         """Return a stop's id as the feed spells it, and add the stop if the feed lacks it."""
@@ -226,6 +234,14 @@ class NewTrips:
         ]
 
 
+def _signed_for(terminus: str, trip: Row, calls: Sequence[Row]) -> Row:
+    """Return the row of a trip that now ends at `terminus`, and clear the signs of its calls."""
+    is_signed = "trip_headsign" in trip or any(call.get("stop_headsign") for call in calls)
+    for call in calls:
+        call.pop("stop_headsign", None)
+    return trip | {"trip_headsign": terminus} if is_signed else trip
+
+
 def _retimed(
     parts: Sequence[Sequence[tuple[str, Row]]], stops: Sequence[str], calls: Calls, start_s: float
 ) -> Iterator[list[Row]]:
@@ -239,6 +255,7 @@ def _retimed(
     )
     rules = {"pickup_type": calls.pickup, "drop_off_type": calls.drop_off}
     call = -1
+    has_left = True  # the stop of that call, so that a later row there is another visit
     for part in parts:
         rows: list[Row] = []
         for i, (stop, template) in enumerate(part):
@@ -249,8 +266,10 @@ def _retimed(
             arrives = call + 1 < len(stops) and stop == stops[call + 1]
             if arrives:
                 call += 1
-            elif call < 0 or stop != stops[call]:
+            elif has_left or stop != stops[call]:
+                has_left = True
                 continue
+            has_left = False
             leaves = i + 1 < len(part) and part[i + 1][0] != stop
             row = template | {"arrival_time": arrivals[call] if arrives else departures[call]}
             row["departure_time"] = departures[call] if leaves else row["arrival_time"]

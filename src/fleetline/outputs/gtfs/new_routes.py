@@ -1,0 +1,35 @@
+"""Add the route of a new line to a source feed."""
+
+from fleetline.model.network import Line
+from fleetline.outputs.gtfs.edited_feed import EditedFeed
+from fleetline.outputs.gtfs.files import Row, key
+from fleetline.outputs.gtfs.rows import route_row
+
+# These columns of routes.txt tell one route from another, so a short turn does not inherit them.
+_OWN_COLUMNS = ("route_id", "route_short_name", "route_long_name", "route_desc")
+# These files put a route in a fare or a network, or credit its operator.
+_MEMBERSHIPS = ("fare_rules", "route_networks", "attributions")
+
+
+def add_short_turn_route(edit: EditedFeed, line: Line, parent: Row) -> None:
+    """Add a route with the agency, type, colours, network and fares of the `parent` route."""
+    own = route_row(line)
+    edit["routes"].added.append(
+        parent
+        | {title: own.get(title, "") for title in _OWN_COLUMNS if title in own or title in parent}
+    )
+    for role in _MEMBERSHIPS:
+        for row in edit[role].rows("route_id", key(parent["route_id"])):
+            if row.get("attribution_id"):
+                row["attribution_id"] += f"-{line.id}"
+            edit[role].added.append(row | {"route_id": line.id})
+
+
+def add_route(edit: EditedFeed, line: Line, neighbour: Row) -> None:
+    """Add a route with the agency of the `neighbour` route, or else with the feed's first."""
+    row = route_row(line)
+    if agency := neighbour.get("agency_id"):
+        row["agency_id"] = agency
+    elif numbers := next(iter(edit["agency"].numbers("agency_id").values()), None):
+        row["agency_id"] = edit["agency"].row(numbers[0])["agency_id"]
+    edit["routes"].added.append(row)

@@ -1,0 +1,71 @@
+"""Find the published trip whose rows a new trip should copy."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from functools import cache
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from fleetline.model.directions import positions_along
+from fleetline.model.source import Source
+from fleetline.model.timetable import Timetable
+
+Stops: TypeAlias = tuple[int, ...]  # as the plan's timetable numbers them
+
+
+class Template(NamedTuple):
+    """A published ride for new trips to copy. With through running it has several trip_ids."""
+
+    feed: int
+    parts: tuple[str, ...]
+    stops: Stops
+    start_s: float
+    day: int  # of its service, after the scenario's
+
+
+class Templates:
+    """The source feeds' rides, `by_trip` of today's timetable, and `by_line` and then by stops."""
+
+    def __init__(self, source: Source, timetable: Timetable) -> None:
+        self.by_trip: dict[int, Template] = {}
+        by_line: dict[str, dict[Stops, list[Template]]] = defaultdict(dict)
+        today = source.timetable
+        number = [timetable.places.index[stop] for stop in today.places.id]
+        patterns = [
+            tuple(number[stop] for stop in calls.in_service.stops.tolist())
+            if calls.in_service
+            else ()
+            for calls in today.calls
+        ]
+        rides = source.runs.filter("original").group_by("trip", maintain_order=True)
+        for trip, feeds, parts, days in rides.agg("feed", "trip_id", "day").iter_rows():
+            if stops := patterns[today.trips.calls[trip]]:
+                template = Template(
+                    feeds[0], tuple(parts), stops, today.trips.start_s[trip], days[0]
+                )
+                self.by_trip[trip] = template
+                by_line[today.lines[today.trips.line[trip]]].setdefault(stops, []).append(template)
+        self.by_line: Mapping[str, Mapping[Stops, Sequence[Template]]] = dict(by_line)
+        self._serving = cache(self._find_serving)
+
+    def nearest(self, line: str, stops: Stops, start_s: float) -> Template | None:
+        """Return the line's ride nearest in time that has these stops, or else these and others."""
+        return nearest_in_time(self._serving(line, stops), start_s)
+
+    def _find_serving(self, line: str, stops: Stops) -> Sequence[Template]:
+        by_stops = self.by_line.get(line, {})
+        if stops in by_stops:
+            return by_stops[stops]
+        # A ride of several parts is not shortened, since a part could be left with a single call.
+        return [
+            template
+            for pattern, templates in by_stops.items()
+            if min(positions_along(list(pattern), np.array(stops))) >= 0
+            for template in templates
+            if len(template.parts) == 1
+        ]
+
+
+def nearest_in_time(templates: Sequence[Template], start_s: float) -> Template | None:
+    return min(templates, key=lambda template: abs(template.start_s - start_s), default=None)

@@ -1,0 +1,189 @@
+"""New trips and routes are written as the GTFS reference means them."""
+
+import json
+from pathlib import Path
+
+import pytest
+
+import fleetline
+from tests.support.exports import EXPORT, new_trips, raw, rows
+from tests.support.feeds import CALENDAR, FILES, demand, every, service, trip_files
+from tests.support.studies import study
+from tests.support.validation import errors
+
+FASTER = {"line": "R", "headway_min": 10}
+SHORT_TURN = {"add_line": "RS", "along": "R", "from": "A", "to": "C", "headway_min": 20}
+TRIPS = [*every(20, "ABCD", way=0), *every(20, "DCBA", way=1)]
+FEED_INFO = (
+    "feed_publisher_name,feed_publisher_url,feed_lang,feed_version\n"
+    "Operator,https://example.com,en,winter\n"
+)
+
+
+def export(*changes, running=TRIPS, settings=None, **files):
+    settings = {"changes": list(changes)} | (settings or {})
+    scenario = service(*running, settings=settings, tables=demand("B,C,50"), **files)
+    fleetline.evaluate(scenario).write("out", gtfs=True)
+
+
+def with_columns(text, titles, cells):
+    """A file with more columns, whose `cells` are a function of each row's own."""
+    header, *lines = text.splitlines()
+    body = (f"{line},{cells(line.split(','))}\n" for line in lines)
+    return f"{header},{titles}\n" + "".join(body)
+
+
+def detailed():
+    """Trips with numbers, signs and shapes, on which B is booked by phone and is no timepoint."""
+    files = trip_files(*TRIPS)
+    calls = "".join(
+        line.replace(",0,0\n", ",2,2\n") if ",B," in line else line
+        for line in files["stop_times"].splitlines(keepends=True)
+    )
+    return {
+        "trips": with_columns(
+            files["trips"],
+            "trip_short_name,trip_headsign,shape_id",
+            lambda row: "101,Ash,down" if row[3] == "1" else "102,Dune,up",
+        ),
+        "stop_times": with_columns(
+            calls, "timepoint,stop_headsign", lambda row: "0," if row[3] == "B" else "1,Fast"
+        ),
+        "shapes": "shape_id,shape_pt_lat,shape_pt_lon,shape_pt_sequence\n"
+        "up,50,5,1\nup,50.04,5,2\ndown,50.04,5,1\ndown,50,5,2\n",
+    }
+
+
+@pytest.mark.parametrize("change", [{"close_stop": "D"}, SHORT_TURN])
+def test_a_shortened_trip_keeps_its_shape_timepoints_and_booking_and_gets_a_new_sign(change):
+    export(change, **detailed())
+    signs = {(row["shape_id"], row["trip_headsign"]) for row in new_trips()}
+    assert signs == {("up", "Cedar"), ("down", "Ash")}
+    for trip in new_trips():
+        calls = rows("stop_times", trip_id=trip["trip_id"])
+        assert {(c["stop_id"], c["pickup_type"], c["timepoint"]) for c in calls} == {
+            ("A", "0", "1"),
+            ("B", "2", "0"),
+            ("C", "0", "1"),
+        }
+    assert not errors(EXPORT)
+
+
+def test_a_trip_that_ends_at_its_first_visit_to_a_stop_does_not_call_there_again():
+    export(SHORT_TURN | {"to": "B"}, running=[*every(20, "ABXBC", way=0), *every(20, "CBA", way=1)])
+    for trip in new_trips():
+        stops = "".join(call["stop_id"] for call in rows("stop_times", trip_id=trip["trip_id"]))
+        assert stops in ("AB", "BA", "ABXB")
+
+
+@pytest.mark.parametrize(
+    ("change", "translated"),
+    [
+        (FASTER, {("trip_headsign", ""), ("stop_headsign", "0"), ("stop_headsign", "2")}),
+        ({"close_stop": "A"}, {("trip_headsign", ""), ("stop_headsign", "2")}),
+        ({"close_stop": "D"}, set()),
+    ],
+)
+def test_a_translation_is_copied_only_with_its_text(change, translated):
+    outbound = [row.split(",")[2] for row, _ in TRIPS if "ABCD" in row]
+    translations = "table_name,field_name,language,translation,record_id,record_sub_id\n" + "".join(
+        f"trips,trip_short_name,fr,Rame,{name},\ntrips,trip_headsign,fr,Dunes,{name},\n"
+        f"stop_times,stop_headsign,fr,Vite,{name},0\nstop_times,stop_headsign,fr,Vite,{name},2\n"
+        for name in outbound
+    )
+    export(change, **detailed(), translations=translations, feed_info=FEED_INFO)
+    new = [row for row in rows("translations") if row["record_id"].startswith("plan-")]
+    assert {(row["field_name"], row["record_sub_id"]) for row in new} == translated
+    assert not errors(EXPORT)
+
+
+def test_each_plan_has_a_version_of_its_own_and_an_unchanged_feed_keeps_its():
+    versions = []
+    for changes in ([], [FASTER], [FASTER | {"headway_min": 15}], [FASTER]):
+        export(*changes, feed_info=FEED_INFO)
+        versions += [row["feed_version"] for row in rows("feed_info")]
+    assert versions[0] == "winter"
+    assert len(set(versions)) == 3
+    assert versions[1] == versions[3]
+
+
+TWO_AGENCIES = {
+    "agency": FILES["agency"].replace(
+        "\nop,", "\nferry,Ferries,https://example.org,Europe/Paris\nop,"
+    ),
+    "routes": "route_id,agency_id,route_short_name,route_type,route_color\n"
+    "S,ferry,S,4,0000FF\nR,op,R,700,FF0000\n",
+    "networks": "network_id\nsea\ntown\n",
+    "route_networks": "network_id,route_id\nsea,S\ntown,R\n",
+    "fare_attributes": "fare_id,price,currency_type,payment_method,transfers,agency_id\n"
+    "bus,2,EUR,0,0,op\nboat,9,EUR,0,0,ferry\n",
+    "fare_rules": "fare_id,route_id\nbus,R\nboat,S\n",
+}
+WITH_FERRIES = [*TRIPS, *every(30, "ACE", route="S"), *every(30, "ECA", route="S", way=1)]
+
+
+def test_a_short_turn_has_its_parents_agency_colour_network_and_fares():
+    export(SHORT_TURN, running=WITH_FERRIES, **TWO_AGENCIES)
+    (route,) = rows("routes", route_id="RS")
+    assert [route[c] for c in ("agency_id", "route_type", "route_color")] == ["op", "700", "FF0000"]
+    assert [row["fare_id"] for row in rows("fare_rules", route_id="RS")] == ["bus"]
+    assert [row["network_id"] for row in rows("route_networks", route_id="RS")] == ["town"]
+    assert {row["route_id"] for row in new_trips()} == {"RS"}
+    assert not errors(EXPORT)
+
+
+def test_a_new_bus_line_goes_to_the_agency_that_runs_buses():
+    line = {"add_line": "N", "stops": ["A", "C", "E"], "minutes": [5, 5], "headway_min": 20}
+    export(line | {"mode": "bus"}, running=WITH_FERRIES, **TWO_AGENCIES)
+    assert [row["agency_id"] for row in rows("routes", route_id="N")] == ["op"]
+
+
+@pytest.mark.parametrize(
+    ("calendar", "others", "written"),
+    [("cp1252", "cp1252", "cp1252"), ("utf-8", "cp1252", "utf-8"), ("utf-16", "cp1252", "utf-8")],
+)
+def test_all_files_have_one_encoding(calendar, others, written):
+    trips = [*every(20, "ABC", service="Früh"), *every(20, "CBA", service="Früh", way=1)]
+    files = {role: text.encode(others) for role, text in trip_files(*trips).items()}
+    files["calendar"] = (CALENDAR + "Früh,1,1,1,1,1,0,0,20250101,20251231\n").encode(calendar)
+    export(FASTER, running=trips, settings={"files.encoding": "cp1252"}, **files)
+    for role in ("trips", "calendar", "calendar_dates"):
+        assert "Früh-other-days-1".encode(written) in raw(role)
+
+
+@pytest.mark.parametrize("change", [FASTER, {"close_stop": "D"}, SHORT_TURN])
+def test_a_new_night_trip_stays_on_the_service_day_of_those_around_it(change):
+    night = [
+        *every(20, "ABCD", first=1380, last=1620),
+        *every(20, "DCBA", first=1380, last=1620, way=1),
+    ]
+    export(change, running=night, settings={"period.start": "00:30", "period.end": "02:00"})
+    starts = [rows("stop_times", trip_id=t["trip_id"])[0]["departure_time"] for t in new_trips()]
+    assert min(starts) >= "23:00:00"
+
+
+def test_no_field_has_a_line_break():
+    stops = 'stop,name,lat,lon\nA,"Ash\nGrove",50,5\nB,"Birch\tLane",50.01,5\nC,Cedar,50.03,5\n'
+    fleetline.evaluate(study(EXPORT_KEYS, stops=stops)).write("out", gtfs=True)
+    assert {row["stop_name"] for row in rows("stops")} == {"Ash Grove", "Birch Lane", "Cedar"}
+    assert not errors(EXPORT)
+
+
+EXPORT_KEYS = {
+    "network.stops": "stops.csv",
+    "export": {"agency_name": "Op", "agency_url": "https://example.com", "timezone": "Etc/UTC"},
+}
+
+
+def test_a_line_is_cut_where_it_crosses_180_degrees():
+    stops = "stop,lat,lon\nA,-16.8,179.97\nB,-16.8,179.99\nC,-16.84,-179.97\n"
+    scenario = study({"network.stops": "stops.csv"}, stops=stops)
+    fleetline.evaluate(scenario).write("out", geojson=True)
+    line, segment = (
+        json.loads(Path("out", file).read_text())["features"][i]["geometry"]
+        for file, i in (("lines.geojson", 0), ("segments.geojson", 1))
+    )
+    west, east = [[179.99, -16.8], [180, -16.81]], [[-180, -16.81], [-179.97, -16.84]]
+    assert segment == {"type": "MultiLineString", "coordinates": [west, east]}
+    assert line["coordinates"][0][-2:] == west
+    assert line["coordinates"][1] == east
