@@ -1,14 +1,28 @@
 """New trips and routes are written as the GTFS reference means them."""
 
 import json
+import re
+from collections import Counter, defaultdict
+from itertools import pairwise
 from pathlib import Path
 
 import pytest
 
 import fleetline
 from tests.support.exports import EXPORT, new_trips, raw, rows
-from tests.support.feeds import CALENDAR, FILES, demand, every, service, trip_files
-from tests.support.studies import study
+from tests.support.feeds import (
+    CALENDAR,
+    DATE,
+    FILES,
+    TRANSFERS,
+    demand,
+    every,
+    patterns,
+    service,
+    trip,
+    trip_files,
+)
+from tests.support.studies import study, warned
 from tests.support.validation import errors
 
 FASTER = {"line": "R", "headway_min": 10}
@@ -23,7 +37,9 @@ FEED_INFO = (
 def export(*changes, running=TRIPS, settings=None, **files):
     settings = {"changes": list(changes)} | (settings or {})
     scenario = service(*running, settings=settings, tables=demand("B,C,50"), **files)
-    fleetline.evaluate(scenario).write("out", gtfs=True)
+    result = fleetline.evaluate(scenario)
+    result.write("out", gtfs=True)
+    return result
 
 
 def with_columns(text, titles, cells):
@@ -59,8 +75,8 @@ def test_a_shortened_trip_keeps_its_shape_timepoints_and_booking_and_gets_a_new_
     export(change, **detailed())
     signs = {(row["shape_id"], row["trip_headsign"]) for row in new_trips()}
     assert signs == {("up", "Cedar"), ("down", "Ash")}
-    for trip in new_trips():
-        calls = rows("stop_times", trip_id=trip["trip_id"])
+    for new in new_trips():
+        calls = rows("stop_times", trip_id=new["trip_id"])
         assert {(c["stop_id"], c["pickup_type"], c["timepoint"]) for c in calls} == {
             ("A", "0", "1"),
             ("B", "2", "0"),
@@ -71,8 +87,8 @@ def test_a_shortened_trip_keeps_its_shape_timepoints_and_booking_and_gets_a_new_
 
 def test_a_trip_that_ends_at_its_first_visit_to_a_stop_does_not_call_there_again():
     export(SHORT_TURN | {"to": "B"}, running=[*every(20, "ABXBC", way=0), *every(20, "CBA", way=1)])
-    for trip in new_trips():
-        stops = "".join(call["stop_id"] for call in rows("stop_times", trip_id=trip["trip_id"]))
+    for new in new_trips():
+        stops = "".join(call["stop_id"] for call in rows("stop_times", trip_id=new["trip_id"]))
         assert stops in ("AB", "BA", "ABXB")
 
 
@@ -160,6 +176,84 @@ def test_a_new_night_trip_stays_on_the_service_day_of_those_around_it(change):
     export(change, running=night, settings={"period.start": "00:30", "period.end": "02:00"})
     starts = [rows("stop_times", trip_id=t["trip_id"])[0]["departure_time"] for t in new_trips()]
     assert min(starts) >= "23:00:00"
+
+
+def test_a_trip_that_runs_on_empty_to_its_depot_keeps_its_sign():
+    files = detailed()
+    files["stop_times"] = re.sub(r"(,D,3),0,0", r"\1,1,1", files["stop_times"])
+    export(FASTER, **files)
+    assert {row["trip_headsign"] for row in new_trips()} == {"Dune", "Ash"}
+
+
+def linked(legs, links, kind=4, block=False):
+    """Every 20 minutes, a trip on each leg so many minutes later, with `links` between legs."""
+    starts = range(360, 660, 20)
+    trips = [
+        trip(stops, start + after, id=f"{stops}{start}", block=f"b{start}" * block)
+        for start in starts
+        for stops, after in legs.items()
+    ]
+    rules = (
+        f"{a[-1]},{b[0]},{kind},,,,{a}{start},{b}{start}\n" for start in starts for a, b in links
+    )
+    return {"running": trips, "transfers": TRANSFERS + "".join(rules)}
+
+
+def stops_by_trip():
+    stops = defaultdict(str)
+    for call in rows("stop_times"):
+        stops[call["trip_id"]] += call["stop_id"]
+    return stops
+
+
+def new_links():
+    ends = (row for row in rows("transfers") if row["from_trip_id"].startswith("plan-"))
+    return [(row["from_trip_id"], row["to_trip_id"], row["transfer_type"]) for row in ends]
+
+
+@pytest.mark.parametrize(
+    ("legs", "links"),
+    [
+        ({"AB": 0, "BCD": 6, "BXE": 7}, [("AB", "BCD"), ("AB", "BXE")]),
+        ({"YA": 0, "AB": 5, "BCD": 11, "BXE": 12}, [("YA", "AB"), ("AB", "BCD"), ("AB", "BXE")]),
+        ({"AB": 0, "XB": 1, "BCD": 8}, [("AB", "BCD"), ("XB", "BCD")]),
+    ],
+    ids=["splits", "splits later", "joins"],
+)
+def test_each_new_train_has_every_portion_and_link_once(legs, links):
+    export(FASTER, **linked(legs, links))
+    stops = stops_by_trip()
+    trips = Counter(stops[row["trip_id"]] for row in new_trips())
+    trains = trips["BCD"]
+    assert trains >= 4
+    assert trips == dict.fromkeys(legs, trains)
+    assert Counter((stops[a], stops[b]) for a, b, _ in new_links()) == dict.fromkeys(links, trains)
+    assert not errors(EXPORT)
+
+
+def test_trips_of_one_vehicle_on_which_all_must_alight_are_not_read_back_as_one_ride():
+    export(FASTER, **linked({"ABC": 0, "CDE": 12}, [("ABC", "CDE")], kind=5, block=True))
+    assert {kind for *_, kind in new_links()} == {"5"}
+    network = {"network.lines": None, "network.line_stops": None, "network.date": DATE}
+    read_back = study(network | {"network.gtfs": EXPORT}, **demand("A,C,50"))
+    assert set(patterns(read_back)) == {("R", "ABC"), ("R", "CDE")}
+
+
+def test_a_circle_lines_new_trips_are_linked_to_their_vehicles_next():
+    starts = range(360, 660, 20)
+    trips = [trip("ABCEA", start, step=4, id=f"t{start}", block="b") for start in starts]
+    links = "".join(f"A,A,4,,,,t{a},t{b}\n" for a, b in pairwise(starts))
+    result = export(FASTER, running=trips, transfers=TRANSFERS + links)
+    first_calls = {row["trip_id"]: row["departure_time"] for row in reversed(rows("stop_times"))}
+    in_turn = defaultdict(list)
+    for row in sorted(rows("trips"), key=lambda row: first_calls[row["trip_id"]]):
+        if "other-days" not in row["service_id"]:
+            in_turn[row["block_id"]].append(row["trip_id"])
+    pairs = {p for block in in_turn.values() for p in pairwise(block) if p[0].startswith("plan-")}
+    assert len(pairs) == 3  # A second vehicle runs four trips between the published ones.
+    assert {(a, b) for a, b, _ in new_links()} == pairs
+    assert warned(result, "1 new trip lost the in-seat link")
+    assert not errors(EXPORT)
 
 
 def test_no_field_has_a_line_break():

@@ -36,6 +36,12 @@ class Source:
     timetable: Timetable
     # A row for each departure in the feeds. It has the feed, trip_id, service_id, day, start_s and
     # by_frequency; at_s, which is the start on the scenario's clock; the departure's own line and
-    # calls; and the trip of the timetable that it is, is a part of, or duplicates.
+    # calls; and the trip of the timetable that it is, is a part of, or duplicates. Where a train
+    # splits or joins, a departure is part of several `trips`, and `trip` is the first of them.
     runs: pl.DataFrame
     feeds: tuple[SourceFeed, ...]
+
+    @property
+    def parts(self) -> pl.DataFrame:
+        """The `runs` that make up each `trip` of the timetable, in order of time."""
+        return self.runs.filter("original").with_columns(trip="trips").explode("trip")

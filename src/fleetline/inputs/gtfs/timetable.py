@@ -74,7 +74,8 @@ def build_timetable(
             day=trips["day"].to_numpy(),
         ),
     )
-    parts = trips.select("trip", row="parts").explode("row").unique("row", keep="first")
+    parts = trips.select("trip", row="parts").explode("row")
+    parts = parts.group_by("row").agg(pl.first("trip"), trips="trip")
     return timetable, runs.join(parts, "row", maintain_order="left")
 
 

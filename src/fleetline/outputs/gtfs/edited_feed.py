@@ -30,7 +30,7 @@ from fleetline.outputs.gtfs.files import (
 Dates = frozenset[dt.date]
 RemovedStarts = dict[dt.date, set[float]]  # the departures to remove from a trip, by date
 # The values of transfer_type that link two trips of one vehicle.
-LINKED = ("4", "5")
+IN_SEAT, ALL_ALIGHT = LINKED = ("4", "5")
 ENDS = ("from_trip_id", "to_trip_id")
 
 
@@ -44,7 +44,8 @@ class EditedFeed:
         self._services: dict[object, str] = {}
         self._numbers: dict[str, itertools.count[int]] = defaultdict(lambda: itertools.count(1))
         self._copies: dict[str, dict[Dates, str]] = {}
-        self.unlinked = 0  # trips that stay, but have lost a link to one that does not
+        # The trips that stay but lose a link to one that does not, each with its end of that link.
+        self.unlinked: set[tuple[str, str]] = set()
 
     def __getitem__(self, role: str) -> TextFile:
         if role not in self._files:
@@ -172,15 +173,14 @@ class EditedFeed:
                 if key(row.get("transfer_type", "")) in LINKED:
                     linked[trip].append(other := key(row.get(ENDS[1], "")))
                     linked[other].append(trip)
+                    for kept, end, lost in ((trip, ENDS[0], other), (other, ENDS[1], trip)):
+                        if (
+                            lost in removed
+                            and kept not in removed
+                            and self._runs_on(kept, gone[lost])
+                        ):
+                            self.unlinked.add((kept, end))
         reached = [(trip, date) for trip, by_date in gone.items() for date in by_date]
-        self.unlinked = len(
-            {
-                kept
-                for trip in removed
-                for kept in linked[trip]
-                if kept not in removed and self._runs_on(kept, gone[trip])
-            }
-        )
         while reached:
             trip, date = reached.pop()
             for other in linked[trip]:

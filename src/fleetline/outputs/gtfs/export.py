@@ -17,7 +17,8 @@ from fleetline.outputs.gtfs.dates import export_dates
 from fleetline.outputs.gtfs.edited_feed import EditedFeed
 from fleetline.outputs.gtfs.new_feed import write_new_feed
 from fleetline.outputs.gtfs.new_trips import NewTrips
-from fleetline.outputs.gtfs.transfer_rules import carry_over_rules
+from fleetline.outputs.gtfs.scheduled_trips import ScheduledTrips
+from fleetline.outputs.gtfs.transfer_rules import carry_over_links, carry_over_rules, trip_rules
 
 
 def feed_names(scenario: Scenario) -> list[str]:
@@ -68,27 +69,41 @@ def write_feeds(
         int(timetable.trips.published[i]): i for i in np.flatnonzero(schedule.reblocked).tolist()
     }
     reblocked = source.runs.filter("original", pl.col("trip").is_in(list(rows)))
-    dropped = 0
+    dropped = unseated = 0
     for number, (edit, path) in enumerate(zip(edits, paths, strict=True)):
         moved = reblocked.filter(feed=number).select("trip", "trip_id", "day").iter_rows()
         new_blocks = {
             (name, day): blocks.name(rows[trip], number, day) for trip, name, day in moved
         }
         edit.remove(replaced.filter(feed=number), new_blocks)
-        dropped += carry_over_rules(edit, number, schedule, source, names)
+        if rules := trip_rules(edit):
+            scheduled = ScheduledTrips(edit, number, schedule, source, names)
+            dropped += carry_over_rules(edit, rules, scheduled)
+            unseated += carry_over_links(edit, rules, scheduled)
         edit.write(path)
+    unlinked = sum(len({trip for trip, _ in edit.unlinked}) for edit in edits)
+    return blocks.by_trip, _losses(unlinked, unseated, dropped)
+
+
+def _losses(unlinked: int, unseated: int, dropped: int) -> list[str]:
+    """Warn of the rows of transfers.txt that could not be carried over."""
     warnings = []
-    if unlinked := sum(edit.unlinked for edit in edits):
+    if unlinked:
         warnings.append(
             f"In the exported feed, {counted(unlinked, 'trip')} that the plan keeps lost a link in "
             "transfers.txt to one that it replaces. Link them to new trips if they should go on."
+        )
+    if unseated:
+        warnings.append(
+            f"In the exported feed, {counted(unseated, 'new trip')} lost the in-seat link that "
+            "today's has, since the vehicle does not go on as it does today."
         )
     if dropped:
         warnings.append(
             f"The exported transfers.txt lacks {counted(dropped, 'rule')} between two trips, "
             "since those in their place do not meet. Give their lines headways that keep in step."
         )
-    return blocks.by_trip, warnings
+    return warnings
 
 
 def _dates(

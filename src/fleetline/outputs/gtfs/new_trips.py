@@ -6,6 +6,7 @@ other columns survive. Only a trip that goes where none of those does is written
 
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cache
+from itertools import pairwise
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from fleetline.model.schedule import Schedule
 from fleetline.model.source import Source
 from fleetline.model.timetable import NEW, Calls
 from fleetline.outputs.gtfs.block_ids import BlockIds
-from fleetline.outputs.gtfs.edited_feed import EditedFeed
+from fleetline.outputs.gtfs.edited_feed import ENDS, EditedFeed
 from fleetline.outputs.gtfs.files import Row, gtfs_time, key
 from fleetline.outputs.gtfs.new_routes import add_route, add_short_turn_route
 from fleetline.outputs.gtfs.rows import call_rows, on_its_day, stop_row
@@ -45,6 +46,7 @@ class NewTrips:
         self._blocks = blocks
         self._templates = Templates(source, schedule.timetable)
         self._written: dict[object, str] = {}
+        self._links: set[tuple[int, tuple[str, str]]] = set()
         self._rows = cache(self._read_rows)
         self._route = cache(self._find_or_add_route)
         self._stop = cache(self._find_or_add_stop)
@@ -108,10 +110,11 @@ class NewTrips:
         parts = _retimed(
             [self._rows(template.feed, part) for part in template.parts], stops, calls, start_s
         )
+        terminus = (calls.in_service or calls).stops[-1]
         for number, (part, rows) in enumerate(zip(template.parts, parts, strict=True)):
             row = edit["trips"].rows("trip_id", part)[0] | (cells or {})
-            if calls.stops[-1] != template.stops[-1]:
-                row = _signed_for(self._timetable.places.public_name[calls.stops[-1]], row, rows)
+            if terminus != template.stops[-1]:
+                row = _signed_for(self._timetable.places.public_name[terminus], row, rows)
             same = (
                 template.feed,
                 *((r.get("stop_id"), r.get("departure_time")) for r in rows[:-1]),
@@ -124,13 +127,19 @@ class NewTrips:
             edit.copy_mentions(part, row, rows)
             if len(template.parts) > 1:
                 self._written[same] = names[-1]
-        for i, part in enumerate(template.parts[:-1]):
-            for row in edit["transfers"].rows("from_trip_id", part):
-                if key(row.get("to_trip_id", "")) == template.parts[i + 1]:
-                    edit["transfers"].added.append(
-                        row | {"from_trip_id": names[i], "to_trip_id": names[i + 1]}
-                    )
+        self._link_parts(template, names)
         return names
+
+    def _link_parts(self, template: Template, names: Sequence[str]) -> None:
+        """Link the parts of a new trip as its template's are, unless another portion has."""
+        transfers = self._edits[template.feed]["transfers"]
+        for (part, next_part), link in zip(pairwise(template.parts), pairwise(names), strict=True):
+            if (template.feed, link) in self._links:
+                continue
+            self._links.add((template.feed, link))
+            for row in transfers.rows("from_trip_id", part):
+                if key(row.get("to_trip_id", "")) == next_part:
+                    transfers.added.append(row | dict(zip(ENDS, link, strict=True)))
 
     def _write_new_pattern(self, line: str, trip: int, calls: Calls) -> None:
         """Write a trip whose stops no published trip of its line has."""

@@ -38,7 +38,7 @@ class Templates:
             else ()
             for calls in today.calls
         ]
-        rides = source.runs.filter("original").group_by("trip", maintain_order=True)
+        rides = source.parts.group_by("trip", maintain_order=True)
         for trip, feeds, parts, days in rides.agg("feed", "trip_id", "day").iter_rows():
             if stops := patterns[today.trips.calls[trip]]:
                 template = Template(

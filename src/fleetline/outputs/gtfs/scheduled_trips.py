@@ -1,0 +1,155 @@
+"""Match the trips of a schedule with the published trips that they are or copy."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import cache, cached_property
+
+import numpy as np
+
+from fleetline.model.arrays import Floats
+from fleetline.model.schedule import Schedule
+from fleetline.model.source import Source
+from fleetline.model.timetable import NO_BLOCK, Timetable
+from fleetline.outputs.gtfs.edited_feed import ENDS, EditedFeed
+from fleetline.outputs.gtfs.files import Row, key
+
+
+class ScheduledTrips:
+    """Finds the schedule's trips by the published trips that they are or copy."""
+
+    def __init__(
+        self,
+        edit: EditedFeed,
+        feed: int,
+        schedule: Schedule,
+        source: Source,
+        names: Mapping[int, Sequence[str]],
+    ) -> None:
+        self._edit = edit
+        self._planned = schedule.timetable
+        self._today = source.timetable
+        self._names = names
+        self._model = schedule.template
+        self.replaced = set(schedule.replaced.tolist())
+        self._parts: dict[int, list[str]] = defaultdict(list)
+        self.published: dict[str, tuple[int, int]] = {}  # by id, its ride and its part in that
+        runs = source.parts.filter(feed=feed)
+        for trip, name in (
+            runs.sort(runs["day"].abs(), maintain_order=True).select("trip", "trip_id").rows()
+        ):
+            self.published.setdefault(name, (trip, len(self._parts[trip])))
+            self._parts[trip].append(name)
+        self._times_s = cache(self._find_times_s)
+        self._copies, self._by_pattern = defaultdict(list), defaultdict(list)
+        for trip, model in enumerate(self._model.tolist()):
+            if model in self._parts:
+                self._copies[model].append(trip)
+                self._by_pattern[self._pattern(model)].append(trip)
+
+    def names(self, trip: int, like: str) -> list[str]:
+        """Return the trip_ids of the part of `trip` that matches the published trip_id `like`."""
+        part = self.published[like][1]
+        if trip in self._names:
+            return list(self._names[trip][part : part + 1])
+        return [
+            name
+            for published in self._parts[self._model[trip]][part : part + 1]
+            for name in self._edit.names_of(published)
+        ]
+
+    def is_new(self, trip: int) -> bool:
+        return trip in self._names
+
+    def kept_parts(self, trip: int) -> list[str]:
+        """Return the published trip_ids of a trip that stays. A new trip has none."""
+        return [] if self.is_new(trip) else self._parts[self._model[trip]]
+
+    def is_between_rides(self, first: str, second: str) -> bool:
+        """Whether one published trip_id ends a ride, and the other starts one."""
+        ride, part = self.published[first]
+        return part + 1 == len(self._parts[ride]) and self.published[second][1] == 0
+
+    def in_turn(self, first: str, second: str) -> Iterator[tuple[int, int]]:
+        """Yield the pairs of trips that one vehicle runs in turn, on the patterns of two published
+        trip_ids, where either is or copies its own."""
+        rides = self.published[first][0], self.published[second][0]
+        pairs = [(trip, self._next_trip[trip]) for trip in self._copies[rides[0]]]
+        pairs += [(self._previous_trip[trip], trip) for trip in self._copies[rides[1]]]
+        for pair in pairs:
+            if all(
+                trip >= 0
+                and self._model[trip] in self._parts
+                and self._pattern(self._model[trip]) == self._pattern(ride)
+                for trip, ride in zip(pair, rides, strict=True)
+            ):
+                yield pair
+
+    @cached_property
+    def _next_trip(self) -> list[int]:
+        """The trip that each trip's vehicle runs next, or -1."""
+        trips = self._planned.trips
+        order = np.lexsort((trips.start_s, trips.block))
+        blocks = trips.block[order]
+        goes_on = (blocks[:-1] == blocks[1:]) & (blocks[1:] != NO_BLOCK)
+        following = np.full(len(trips), -1)
+        following[order[:-1][goes_on]] = order[1:][goes_on]
+        return [int(trip) for trip in following]
+
+    @cached_property
+    def _previous_trip(self) -> Mapping[int, int]:
+        return defaultdict(lambda: -1, {after: trip for trip, after in enumerate(self._next_trip)})
+
+    def copies(self, name: str) -> Iterator[tuple[int, ...]]:
+        """Yield each trip that is or copies a published trip_id, as a tuple of one."""
+        return ((trip,) for trip in self._copies[self.published[name][0]])
+
+    def still_run(self, names: Iterable[str]) -> bool:
+        """Whether each of some published trips still runs, itself or as a copy."""
+        return all(self._copies[self.published[name][0]] for name in names)
+
+    def meeting(self, rule: Row) -> Iterator[tuple[int, ...]]:
+        """Yield the pairs of trips that connect with no longer a wait than the rule's two did."""
+        first, second = (self.published[key(rule[end])][0] for end in ENDS)
+        stops = key(rule.get("from_stop_id", "")), key(rule.get("to_stop_id", ""))
+        arrived_s = self._at_s(self._today, first, stops[0], arriving=True)
+        published_wait_s = self._at_s(self._today, second, stops[1], arriving=False) - arrived_s
+        arriving, leaving = (
+            np.array(self._by_pattern[self._pattern(t)], np.int64) for t in (first, second)
+        )
+        arrive_s = self._times_s(self._pattern(first), stops[0], True)
+        leave_s = self._times_s(self._pattern(second), stops[1], False)
+        waits_s = leave_s - arrive_s[:, None]
+        meets = (min(published_wait_s, 0) <= waits_s) & (waits_s <= published_wait_s)
+        meets &= (self._model[arriving] == first)[:, None] | (self._model[leaving] == second)
+        for i, j in zip(*np.nonzero(meets), strict=True):
+            yield int(arriving[i]), int(leaving[j])
+
+    def _find_times_s(self, pattern: tuple[int, bytes], stop: str, arriving: bool) -> Floats:
+        """Return when each scheduled trip of a pattern arrives at a stop, or leaves it."""
+        return np.array(
+            [self._at_s(self._planned, trip, stop, arriving) for trip in self._by_pattern[pattern]]
+        )
+
+    def _pattern(self, published: int) -> tuple[int, bytes]:
+        """Return a published trip's line and stops, as a key."""
+        trips = self._today.trips
+        return int(trips.line[published]), self._today.calls[trips.calls[published]].stops.tobytes()
+
+    def _at_s(self, timetable: Timetable, trip: int, stop: str, arriving: bool) -> float:
+        """Return a trip's last arrival at a stop or station of the feed, or its first departure.
+
+        If it does not call there, the trip's end or start is taken.
+        """
+        calls = timetable.calls[timetable.trips.calls[trip]]
+        places = timetable.places
+        feed_id = self._edit.feed.stop_ids.get
+        there = [
+            call
+            for call, place in enumerate(calls.stops.tolist())
+            if stop in (feed_id(places.id[place]), feed_id(places.station[place]))
+        ]
+        if arriving:
+            after_s = calls.arrival_s[there[-1] if there else -1]
+        else:
+            after_s = calls.departure_s[there[0] if there else 0]
+        return float(timetable.trips.start_s[trip] + after_s)
