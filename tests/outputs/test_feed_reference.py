@@ -178,6 +178,21 @@ def test_a_new_night_trip_stays_on_the_service_day_of_those_around_it(change):
     assert min(starts) >= "23:00:00"
 
 
+@pytest.mark.parametrize(
+    ("sunday", "first_hour"), [("2025-03-23", 29), ("2025-03-30", 28), ("2025-10-26", 30)]
+)
+def test_saturdays_night_trips_move_by_an_hour_when_the_clocks_change(sunday, first_hour):
+    """The trips are out from 05:00 to 06:00 on Sunday, by the clocks of Paris."""
+    first = 60 * first_hour
+    trips = every(20, "ABC", first=first, last=first + 60, service="sat")
+    calendar = CALENDAR + "sat,0,0,0,0,0,1,0,20250101,20251231\n"
+    settings = {"network.date": sunday, "period.start": "05:00", "period.end": "06:00"}
+    result = export(FASTER, running=trips, calendar=calendar, settings=settings)
+    assert result.lines["today_headway_min"].to_list() == [20]
+    starts = [rows("stop_times", trip_id=t["trip_id"])[0]["departure_time"] for t in new_trips()]
+    assert {start[:3] for start in starts} == {f"{first_hour}:"}
+
+
 def test_a_trip_that_runs_on_empty_to_its_depot_keeps_its_sign():
     files = detailed()
     files["stop_times"] = re.sub(r"(,D,3),0,0", r"\1,1,1", files["stop_times"])

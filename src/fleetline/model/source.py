@@ -19,7 +19,7 @@ class SourceFeed:
     # of the trip's rows in that file it comes from.
     repeats: pl.DataFrame
     stop_ids: Mapping[str, str]  # from a stop's id in the network to its id in the feed
-    ahead_s: int  # how far the feed's clock is ahead of the scenario's
+    day_starts_s: Mapping[int, int]  # of the service days around the date, on the scenario's clock
     services_on: Callable[[dt.date], Set[str]]  # the service_ids that run on a date
     route_services: Mapping[str, Set[str]]  # the service_ids of each route, by its network id
     days: Sequence[dt.date]  # the dates that its calendars cover

@@ -4,6 +4,7 @@ A run is one departure of a trip on one service day. A trip in frequencies.txt h
 """
 
 import datetime as dt
+from collections.abc import Mapping
 from zoneinfo import ZoneInfo
 
 import polars as pl
@@ -26,14 +27,14 @@ def read_runs(
     date: dt.date,
     span_s: tuple[int, int],
     next_day_s: int,
-    ahead_s: int,
+    day_starts_s: Mapping[int, int],
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
     """Return the runs that are under way in `span_s`, and the calls of their trips.
 
     Runs of the next service day stop at `next_day_s`, so that nobody waits out the night for one.
 
     `start_s` is on the trip's own service `day`. `at_s` and the windows are on the scenario's
-    clock, which is `ahead_s` behind the feed's.
+    clock, on which the feed's service days start at `day_starts_s`.
     """
     calendar = Calendar(feed)
     table = first_of_each_id(feed.table("trips"), "trip_id")
@@ -52,7 +53,7 @@ def read_runs(
     )
     calls = timed_calls(feed, trips, stops)
     spans = calls.group_by("trip_id").agg(pl.first("first_s"), duration_s=pl.last("arrival_s"))
-    shift = pl.col("day") * DAY_S - ahead_s
+    shift = pl.col("day").replace_strict(day_starts_s, return_dtype=pl.Int64)
     runs = (
         trips.join(spans, "trip_id")
         .join(departures(windows).drop("row"), "trip_id", "left")
@@ -68,21 +69,46 @@ def read_runs(
     return runs, calls.join(runs, "trip_id", "semi", maintain_order="left")
 
 
-def clocks_ahead_s(feeds: list[Feed], date: dt.date) -> list[int]:
+def service_day_starts_s(feeds: list[Feed], date: dt.date) -> list[dict[int, int]]:
+    """Return when each feed's service days start, counted from the first feed's on the date.
+
+    GTFS counts times from noon less 12 hours. So when the clocks change, one service day starts 23
+    or 25 hours after the last.
+    """
+    starts = []
+    for feed, ahead_s in zip(feeds, _clocks_ahead_s(feeds, date), strict=True):
+        offsets_s = {
+            day: _noon_offset_s(feed, date + dt.timedelta(day)) or 0 for day in _SERVICE_DAYS
+        }
+        starts.append(
+            {day: day * DAY_S - ahead_s + offsets_s[0] - offsets_s[day] for day in _SERVICE_DAYS}
+        )
+    return starts
+
+
+def _zone(feed: Feed) -> str:
+    return next(iter(feed.table("agency").raw("agency_timezone").drop_nulls()), "")
+
+
+def _noon_offset_s(feed: Feed, date: dt.date) -> int | None:
+    """Return how far a feed's clock is ahead of UTC at noon, or None if its zone is unknown."""
+    try:
+        noon = dt.datetime.combine(date, dt.time(12), ZoneInfo(_zone(feed)))
+    except (KeyError, ValueError, OSError):
+        return None
+    return int((noon.utcoffset() or dt.timedelta()).total_seconds())
+
+
+def _clocks_ahead_s(feeds: list[Feed], date: dt.date) -> list[int]:
     """Return how far each feed's time zone is ahead of the first one's, at noon on a date."""
-    zones = [next(iter(f.table("agency").raw("agency_timezone").drop_nulls()), "") for f in feeds]
-    if len(set(zones)) == 1:
+    if len(set(map(_zone, feeds))) == 1:
         return [0] * len(feeds)
-    offsets: list[int | None] = []
-    for feed, zone in zip(feeds, zones, strict=True):
-        try:
-            noon = dt.datetime.combine(date, dt.time(12), ZoneInfo(zone))
-            offsets.append(int((noon.utcoffset() or dt.timedelta()).total_seconds()))
-        except (KeyError, ValueError, OSError):
-            offsets.append(None)
+    offsets = [_noon_offset_s(feed, date) for feed in feeds]
+    for feed, offset in zip(feeds, offsets, strict=True):
+        if offset is None:
             feed.findings.warn(
-                f"{feed.name}, agency.txt: agency_timezone {zone!r} is no known zone, so the "
-                "feed's clock is taken to be the period's. Write it like Europe/Paris."
+                f"{feed.name}, agency.txt: agency_timezone {_zone(feed)!r} is no known zone, so "
+                "the feed's clock is taken to be the period's. Write it like Europe/Paris."
             )
     base = next((offset for offset in offsets if offset is not None), 0)
     ahead = [0 if offset is None else offset - base for offset in offsets]

@@ -14,7 +14,7 @@ from fleetline.inputs.findings import Findings
 from fleetline.inputs.gtfs.calendar import Calendar, typical_weekday
 from fleetline.inputs.gtfs.feed import Feed
 from fleetline.inputs.gtfs.routes import assign_lines, read_routes
-from fleetline.inputs.gtfs.runs import clocks_ahead_s, read_runs
+from fleetline.inputs.gtfs.runs import read_runs, service_day_starts_s
 from fleetline.inputs.gtfs.stops import read_stops
 from fleetline.inputs.gtfs.timetable import build_timetable
 from fleetline.inputs.gtfs.transfers import read_links, read_rules
@@ -43,7 +43,7 @@ class FeedService:
     runs: pl.DataFrame  # the feeds' own departures, each with its `trip` in the timetable
     feeds: list[Feed]
     stop_ids: dict[int, dict[str, str]]  # by feed: a stop's id here, for its id in the feed
-    ahead_s: dict[int, int]  # by feed: how far its clock is ahead of the period's
+    day_starts_s: dict[int, dict[int, int]]  # by feed and service day, on the period's clock
 
     @property
     def is_of_the_date(self) -> Bools:
@@ -81,12 +81,12 @@ def read_service(
     route_ids = _unique_ids(
         timetabled, labels, [frame["route_id"].to_list() for frame in routes], "route"
     )
-    ahead_s = clocks_ahead_s(timetabled, date)
+    day_starts_s = service_day_starts_s(timetabled, date)
     parts = []
     around_s = span_s[0] - AROUND_S, span_s[1] + (3 * DAY_S if to_the_end else AROUND_S)
     for i, (number, feed) in enumerate(used.items()):
         runs, calls = read_runs(
-            feed, stops[i], date, around_s, span_s[1] + AROUND_S // 2, ahead_s[i]
+            feed, stops[i], date, around_s, span_s[1] + AROUND_S // 2, day_starts_s[i]
         )
         frames = (stops[i], routes[i], read_rules(feed, stops[i]), read_links(feed), runs, calls)
         stop = pl.col("^(stop|parent|from|to)$").replace(stop_ids[i])
@@ -107,7 +107,7 @@ def read_service(
         runs=runs,
         feeds=feeds,
         stop_ids=dict(zip(used, stop_ids, strict=True)),
-        ahead_s=dict(zip(used, ahead_s, strict=True)),
+        day_starts_s=dict(zip(used, day_starts_s, strict=True)),
     )
 
 

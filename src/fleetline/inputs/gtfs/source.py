@@ -137,7 +137,7 @@ def _source_feed(service: FeedService, number: int) -> SourceFeed:
         stop_ids={
             network_id: feed_id for feed_id, network_id in service.stop_ids.get(number, {}).items()
         },
-        ahead_s=service.ahead_s.get(number, 0),
+        day_starts_s=service.day_starts_s.get(number, {}),
         services_on=cache(calendar.services_on),
         route_services=_route_services(service, number),
         days=[day for day in near if first <= day <= last],

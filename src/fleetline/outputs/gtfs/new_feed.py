@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from fleetline.model.clock import WEEKDAYS
+from fleetline.model.clock import DAY_S, WEEKDAYS
 from fleetline.model.scenario import Scenario
 from fleetline.model.schedule import Schedule
 from fleetline.model.settings import Settings
@@ -29,7 +29,7 @@ def write_new_feed(
     files["agency"].added.append(agency | {"agency_timezone": export.timezone})
     services: dict[int, str] = {}
     for trip, name in enumerate(trips.id):
-        day, start_s = on_its_day(trips.start_s[trip])
+        day, start_s = on_its_day(trips.start_s[trip], {-1: -DAY_S, 0: 0})
         calls = timetable.calls[trips.calls[trip]]
         files["trips"].added.append(
             {

@@ -102,7 +102,7 @@ class NewTrips:
         edit = self._edits[template.feed]
         names = []
         day, start_s = on_its_day(
-            self._timetable.trips.start_s[trip] + edit.feed.ahead_s, template.day
+            self._timetable.trips.start_s[trip], edit.feed.day_starts_s, template.day
         )
         stops = [
             edit.feed.stop_ids[self._timetable.places.id[stop]] for stop in calls.stops.tolist()
@@ -155,7 +155,7 @@ class NewTrips:
         others = self._templates.by_line.get(self._parent(line) or line, {}).values()
         nearest = nearest_in_time([other for pattern in others for other in pattern], start_s)
         day, start_s = on_its_day(
-            start_s + self._edits[feed].feed.ahead_s, min(nearest.day, 0) if nearest else 0
+            start_s, self._edits[feed].feed.day_starts_s, min(nearest.day, 0) if nearest else 0
         )
         self._add(
             feed, trip, day, row, [*call_rows(calls, start_s, [self._stop(feed, s) for s in stops])]

@@ -1,8 +1,7 @@
 """Build GTFS rows for stops, routes and calls that no source feed has."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
-from fleetline.model.clock import DAY_S
 from fleetline.model.modes import route_type_of
 from fleetline.model.network import Line, Places
 from fleetline.model.timetable import Calls
@@ -23,13 +22,14 @@ def route_row(line: Line) -> Row:
     }
 
 
-def on_its_day(start_s: float, day: int = 0) -> tuple[int, float]:
+def on_its_day(start_s: float, day_starts_s: Mapping[int, int], day: int = 0) -> tuple[int, float]:
     """Return a trip's service day, where the scenario's is 0, and its start on that day's clock.
 
     The service day is `day`, unless the trip sets out before that begins.
     """
-    day = min(int(start_s // DAY_S), day)
-    return day, start_s - day * DAY_S
+    while start_s < day_starts_s[day] and day - 1 in day_starts_s:
+        day -= 1
+    return day, start_s - day_starts_s[day]
 
 
 def call_rows(calls: Calls, start_s: float, stop_ids: Sequence[str]) -> Iterator[Row]:
