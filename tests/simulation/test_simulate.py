@@ -10,7 +10,7 @@ import pytest
 import fleetline
 from benchmarks.generated import separate_lines
 from fleetline.simulation import follow
-from tests.support.feeds import demand, every, service, trip, trip_files, write_feed
+from tests.support.feeds import TRANSFERS, demand, every, service, trip, trip_files, write_feed
 from tests.support.studies import run, run_json, study, warned, write
 
 # Five people a minute from 08:00 to 09:00, and a bus every ten minutes that takes 40 of them.
@@ -107,6 +107,32 @@ def test_a_given_feed_stands_beside_today():
     write_feed("far.zip", **trip_files(*every(5, "CD")))
     with pytest.raises(fleetline.InputError, match="none of the scenario's stops"):
         fleetline.simulate(scenario, timetable="far.zip")
+
+
+@pytest.mark.parametrize(
+    ("own", "given", "minutes"),
+    [
+        ("B,B,2,300,,,,\n", "", 22),
+        ("", "B,B,2,300,,,,\n", 42),
+        ("B,B,2,300,,,,\nB,B,2,60,R,S,,\n", "B,B,2,300,,,,\n", 42),
+    ],
+)
+def test_a_given_feed_is_followed_by_its_own_transfer_rules(own, given, minutes):
+    """A rider waits 10 minutes on average, rides 5, has 2 to change, and rides 5 more."""
+    trips = [*every(20, "AB"), *every(20, "BC", first=367, route="S")]
+    scenario = service(*trips, tables=demand("A,C,60"), transfers=TRANSFERS + own)
+    write_feed("new.zip", **trip_files(*trips), transfers=TRANSFERS + given)
+    done = fleetline.simulate(scenario, timetable="new.zip")
+    assert figures(done, "journey_minutes") == [60 * minutes]
+
+
+@pytest.mark.parametrize(("own", "given", "minutes"), [(600, 60, 22), (60, 600, 42)])
+def test_a_given_feed_has_its_own_walks(own, given, minutes):
+    trips = [*every(20, "AB"), *every(20, "CD", first=367, route="S")]
+    scenario = service(*trips, tables=demand("A,D,60"), transfers=f"{TRANSFERS}B,C,2,{own},,,,\n")
+    write_feed("new.zip", **trip_files(*trips), transfers=f"{TRANSFERS}B,C,2,{given},,,,\n")
+    done = fleetline.simulate(scenario, timetable="new.zip")
+    assert figures(done, "journey_minutes") == [60 * minutes]
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -20,6 +20,7 @@ from fleetline.model.text import counted
 from fleetline.model.timetable import Timetable
 from fleetline.planning.explain import with_journeys
 from fleetline.simulation.follow import follow
+from fleetline.timetabling.given_rules import with_rules_of
 from fleetline.timetabling.limits import trip_limits
 from fleetline.timetabling.merged_network import merged_demand, merged_timetable, place_numbers
 from fleetline.timetabling.offsets import coordinate_offsets
@@ -122,9 +123,12 @@ class Follower:
             first_slice += len(scenario.demand.slices)
             yield solution
 
-    def follow_feed(self, feed: Timetable) -> Followed:
-        """Follow passengers through a given feed, which must share stops with the scenario."""
+    def follow_feed(self, feed: Timetable, own: Timetable | None) -> Followed:
+        """Follow passengers through a given feed, which must share stops with the scenario. Its
+        rules for transfers replace those of the scenario's `own` feed."""
         networks = [period.network for period in self._periods]
+        if own:
+            networks = [with_rules_of(feed, network, own) for network in networks]
         known = {network.places.id[s] for network in networks for s in network.served_stops}
         in_feed = {feed.places.id[s] for calls in feed.calls for s in calls.stops.tolist()}
         if not known & in_feed:

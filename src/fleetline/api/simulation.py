@@ -13,7 +13,7 @@ from fleetline.api.following import Follower
 from fleetline.api.loading import with_plans
 from fleetline.errors import InputError
 from fleetline.inputs.findings import Findings
-from fleetline.inputs.gtfs.source import read_other_feeds
+from fleetline.inputs.gtfs.source import read_other_feeds, read_own_feeds
 from fleetline.model.followed import Followed
 from fleetline.model.outcome import Outcome
 from fleetline.model.progress import Progress, silent
@@ -145,7 +145,7 @@ def simulate(
     if timetable is not None:
         paths = [timetable] if isinstance(timetable, str | os.PathLike) else timetable
         feed = read_other_feeds([os.fspath(path) for path in paths], scenarios, findings)
-        asked["Given"] = follower.follow_feed(feed)
+        asked["Given"] = follower.follow_feed(feed, read_own_feeds(scenarios))
     elif solutions:
         asked[name], _ = follower.follow_plan(solutions)
     if not today and not asked:

@@ -3,11 +3,11 @@
 import math
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -72,6 +72,13 @@ class Walks:
     start: Ints
     end: Ints
     minutes: Floats
+
+    @classmethod
+    def of(cls, minutes: Mapping[tuple[int, int], float]) -> Self:
+        """Make walks from their minutes, by start and end."""
+        in_order = sorted(minutes)
+        start, end = np.array(in_order, np.int64).reshape(-1, 2).T
+        return cls(start.copy(), end.copy(), np.array([minutes[ends] for ends in in_order]))
 
 
 class Transfer(NamedTuple):

@@ -127,9 +127,7 @@ def _merged_walks(networks: Sequence[Network], feed: Timetable | None, places: P
         # The places that only the feed has are numbered last.
         first_new = len({key for network in networks for key in _place_keys(network.places)})
         minutes |= {ends: m for ends, m in renumbered(feed).items() if max(ends) >= first_new}
-    in_order = sorted(minutes)
-    start, end = np.array(in_order, np.int64).reshape(-1, 2).T
-    return Walks(start.copy(), end.copy(), np.array([minutes[ends] for ends in in_order]))
+    return Walks.of(minutes)
 
 
 def _merged_transfers(

@@ -85,6 +85,15 @@ def read_other_feeds(
     )
 
 
+def read_own_feeds(periods: Sequence[Scenario]) -> Timetable | None:
+    """Read the scenario's feeds as `read_other_feeds` does, or return None if it has none."""
+    first = periods[0]
+    if not first.baseline.published:
+        return None
+    findings = Findings(Path(first.folder), first.settings.files)
+    return read_other_feeds(first.settings.network.feeds, periods, findings)
+
+
 def whole_day_service(settings: Settings, findings: Findings) -> FeedService | None:
     """Read all that the scenario's feeds run on its date, or return None if it has no feed.
 
