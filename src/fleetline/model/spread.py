@@ -60,7 +60,7 @@ def one_in(share: float) -> str:
     """Put a share of trips into words, as in "one trip in five" or "eight trips in ten"."""
     if share >= 0.95:
         return "nearly every trip"
-    # No whole fraction lies between a third and a half, or above a half.
+    # "One in so many" is too coarse between a third and a half, and above a half.
     if share >= 0.55 or 0.365 <= share < 0.45:
         return f"{_NUMBERS[round(10 * share) - 2]} trips in ten"
     if share < 1e-3:

@@ -30,7 +30,8 @@ from fleetline.outputs.gtfs.files import (
 Dates = frozenset[dt.date]
 RemovedStarts = dict[dt.date, set[float]]  # the departures to remove from a trip, by date
 # The values of transfer_type that link two trips of one vehicle.
-IN_SEAT, ALL_ALIGHT = LINKED = ("4", "5")
+IN_SEAT = "4"
+LINKED = (IN_SEAT, "5")
 ENDS = ("from_trip_id", "to_trip_id")
 
 
@@ -56,10 +57,13 @@ class EditedFeed:
 
     def write(self, path: Path) -> None:
         """Write the feed as a zip, in one encoding, and under a new version if it was edited."""
-        self._give_new_version()
         roles = [name.removesuffix(".txt") for name in self.feed.encodings]
         roles += [role for role, file in self._files.items() if file.added and role not in roles]
         texts = {f"{role}.txt": self[role].text() for role in roles}
+        edited = sorted(role for role in roles if self[role].is_edited)
+        if edited and self["feed_info"].numbers("feed_version"):
+            self._give_new_version("".join(texts[f"{role}.txt"] for role in edited))
+            texts["feed_info.txt"] = self["feed_info"].text()
         encodings = {
             name: encoding
             for name, encoding in self.feed.encodings.items()
@@ -67,14 +71,10 @@ class EditedFeed:
         }
         write_zip({**self.feed.files, **encoded_alike(texts, encodings)}, path)
 
-    def _give_new_version(self) -> None:
+    def _give_new_version(self, edited_text: str) -> None:
         """Add a checksum of the edits to feed_version, by which apps tell that a feed is new."""
-        edited = [file for _, file in sorted(self._files.items()) if file.is_edited]
-        versions = self["feed_info"].numbers("feed_version")
-        if not edited or not versions:
-            return
-        checksum = zlib.crc32("".join(file.text() for file in edited).encode(errors="replace"))
-        for version, numbers in versions.items():
+        checksum = zlib.crc32(edited_text.encode(errors="replace"))
+        for version, numbers in self["feed_info"].numbers("feed_version").items():
             self["feed_info"].change(numbers[0], {"feed_version": f"{version}-plan-{checksum:08x}"})
 
     def free_id(self, wanted: str, column: str) -> str:
@@ -95,23 +95,24 @@ class EditedFeed:
     def copy_mentions(self, trip: str, copied: Row, calls: Sequence[Row]) -> None:
         """Give the copy of a trip the original's attributions, and the translations of those cells
         that it has kept. `copied` and `calls` are its rows of trips.txt and stop_times.txt."""
-        copy = copied["trip_id"]
-        if translations := self["translations"].rows("record_id", trip):
-            was = _cells(
-                self["trips"].rows("trip_id", trip)[0], self["stop_times"].rows("trip_id", trip)
-            )
-            now = _cells(copied, calls)
-            for row in translations:
-                table, field = key(row.get("table_name", "")), key(row.get("field_name", ""))
-                call = key(row.get("record_sub_id", "")) if table == "stop_times" else ""
-                if (table, call) in now and now[table, call].get(field) == was[table, call].get(
-                    field
-                ):
-                    self["translations"].added.append(row | {"record_id": copy})
-        for row in self["attributions"].rows("trip_id", trip):
+        self.copy_rows("attributions", "trip_id", trip, copied["trip_id"])
+        translations = self["translations"].rows("record_id", trip)
+        if not translations:
+            return
+        original = self["trips"].rows("trip_id", trip)[0]
+        was, now = _cells(original, self["stop_times"].rows("trip_id", trip)), _cells(copied, calls)
+        for row in translations:
+            table, field = key(row.get("table_name", "")), key(row.get("field_name", ""))
+            record = table, key(row.get("record_sub_id", "")) if table == "stop_times" else ""
+            if record in now and now[record].get(field) == was[record].get(field):
+                self["translations"].added.append(row | {"record_id": copied["trip_id"]})
+
+    def copy_rows(self, role: str, column: str, original: str, copy: str) -> None:
+        """Repeat, for the copy of a trip or a route, the rows of a file that name the original."""
+        for row in self[role].rows(column, original):
             if row.get("attribution_id"):
                 row["attribution_id"] += f"-{copy}"
-            self["attributions"].added.append(row | {"trip_id": copy})
+            self[role].added.append(row | {column: copy})
 
     def remove(self, runs: pl.DataFrame, new_blocks: Mapping[tuple[str, int], str]) -> None:
         """Remove `runs`, given by trip_id, day and start_s, on the plan's dates.
@@ -167,23 +168,23 @@ class EditedFeed:
 
         Linked trips must run on the same dates, so these need a copy for the plan's dates too.
         """
-        linked = defaultdict(list)
+        linked = defaultdict(list)  # by trip: the trips linked to it, each with its end of the link
         for trip in self["transfers"].numbers(ENDS[0]):
             for row in self["transfers"].rows(ENDS[0], trip):
                 if key(row.get("transfer_type", "")) in LINKED:
-                    linked[trip].append(other := key(row.get(ENDS[1], "")))
-                    linked[other].append(trip)
-                    for kept, end, lost in ((trip, ENDS[0], other), (other, ENDS[1], trip)):
-                        if (
-                            lost in removed
-                            and kept not in removed
-                            and self._runs_on(kept, gone[lost])
-                        ):
-                            self.unlinked.add((kept, end))
+                    other = key(row.get(ENDS[1], ""))
+                    linked[trip].append((other, ENDS[1]))
+                    linked[other].append((trip, ENDS[0]))
+        self.unlinked = {
+            (kept, end)
+            for trip in removed
+            for kept, end in linked[trip]
+            if kept not in removed and self._runs_on(kept, gone[trip])
+        }
         reached = [(trip, date) for trip, by_date in gone.items() for date in by_date]
         while reached:
             trip, date = reached.pop()
-            for other in linked[trip]:
+            for other, _ in linked[trip]:
                 if date not in gone.get(other, ()) and self._runs_on(other, [date]):
                     gone[other][date] = set()
                     reached.append((other, date))

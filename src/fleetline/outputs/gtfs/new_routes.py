@@ -19,10 +19,7 @@ def add_short_turn_route(edit: EditedFeed, line: Line, parent: Row) -> None:
         | {title: own.get(title, "") for title in _OWN_COLUMNS if title in own or title in parent}
     )
     for role in _MEMBERSHIPS:
-        for row in edit[role].rows("route_id", key(parent["route_id"])):
-            if row.get("attribution_id"):
-                row["attribution_id"] += f"-{line.id}"
-            edit[role].added.append(row | {"route_id": line.id})
+        edit.copy_rows(role, "route_id", key(parent["route_id"]), line.id)
 
 
 def add_route(edit: EditedFeed, line: Line, neighbour: Row) -> None:

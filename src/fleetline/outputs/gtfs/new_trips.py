@@ -264,7 +264,8 @@ def _retimed(
     )
     rules = {"pickup_type": calls.pickup, "drop_off_type": calls.drop_off}
     call = -1
-    has_left = True  # the stop of that call, so that a later row there is another visit
+    # Once the template has left the stop of that call, a later row there is another visit.
+    has_left = True
     for part in parts:
         rows: list[Row] = []
         for i, (stop, template) in enumerate(part):
