@@ -296,3 +296,12 @@ def test_a_line_is_cut_where_it_crosses_180_degrees():
     assert segment == {"type": "MultiLineString", "coordinates": [west, east]}
     assert line["coordinates"][0][-2:] == west
     assert line["coordinates"][1] == east
+
+
+def test_a_train_that_loses_its_first_part_keeps_the_others_whole():
+    legs = {"AB": 0, "BCD": 6, "BXE": 7}
+    export({"close_stop": "A"}, **linked(legs, [("AB", "BCD"), ("AB", "BXE")]))
+    stops = stops_by_trip()
+    assert {stops[row["trip_id"]] for row in new_trips()} == {"BCD", "BXE"}
+    assert not new_links()
+    assert not errors(EXPORT)

@@ -30,14 +30,28 @@ def clock(minutes):
     return f"{hours:02}:{rest // 60:02}:{rest % 60:02}"
 
 
-def trip(stops, start, *, step=5, route="R", way="", block="", service="week", id=None, ride=True):
-    """A trip that takes `step` minutes from each stop to the next, or those in a list."""
+def trip(
+    stops,
+    start,
+    *,
+    step=5,
+    route="R",
+    way="",
+    block="",
+    service="week",
+    id=None,
+    ride=True,
+    held=(),
+):
+    """A trip that takes `step` minutes from each stop to the next, or those in a list, and is
+    `held` for some minutes more at some stops."""
     steps = step if isinstance(step, list) else [step] * (len(stops) - 1)
-    times = list(itertools.accumulate(steps, initial=start))
+    dwells = [0, *(dict(held).get(stop, 0) for stop in stops[1:-1]), 0]
+    times = list(itertools.accumulate(map(sum, zip(steps, dwells, strict=False)), initial=start))
     name = id or f"{route}{''.join(stops)}{start}{service}"
     rules = "0,0" if ride else "1,1"
     calls = (
-        f"{name},{clock(time)},{clock(time)},{stop},{i},{rules}\n"
+        f"{name},{clock(time)},{clock(time + dwells[i])},{stop},{i},{rules}\n"
         for i, (stop, time) in enumerate(zip(stops, times, strict=True))
     )
     return f"{route},{service},{name},{way},{block}\n", "".join(calls)

@@ -28,7 +28,8 @@ def random_timetable(seed, stops=7, trips=30, pairs=12, circles=True):
     and rides of no length. Without `circles`, those rides and such walks only lead up the stops."""
     rng = np.random.default_rng(seed)
     ids = tuple(map(str, range(stops)))
-    places = Places(ids, ids, *np.full((2, stops), np.nan), np.zeros(stops, bool), ids, ids)
+    no = np.zeros(stops, bool)
+    places = Places(ids, ids, *np.full((2, stops), np.nan), no, ids, ids, no)
     calls = []
     for _ in range(max(trips // 5, 1)):
         own = rng.permutation(stops)[: rng.integers(2, 7)]

@@ -146,7 +146,7 @@ class Assigner:
     def _curve(self, plan: Plan, vehicles: Floats, captives: Captives) -> CrowdingCurve:
         segments = self._network.segments
         room = divisors(vehicles) * plan.capacity[segments.line]
-        curve = crowding_curve(segments.minutes, room, self._settings)
+        curve = crowding_curve(segments.minutes, segments.dwell_min, room, self._settings)
         return curve._replace(captive=captives.flow)
 
     def _assign_slice(
@@ -223,6 +223,7 @@ class Assigner:
         headways = sum_by(lines, tally.headways_waited, len(self._network.lines))
         off_board = headways.sum() * supply.wait_factor + tally.walk_minutes
         off_board += legs.per_hour.sum() * supply.penalty_min
+        spared = legs.per_hour.sum(axis=0) @ segments.dwell_min[legs.last]
         stranded = 0.0
         if self._settings.crowding == "queue":
             full = supply.frequency <= frequency_when_full(
@@ -237,9 +238,9 @@ class Assigner:
             frequency=supply.frequency,
             perceived_ride_min=supply.ride_min,
             line_wait_minutes=headways * self._settings.wait_factor,
-            ride_minutes=float((flow * segments.minutes).sum()),
+            ride_minutes=float((flow * segments.minutes).sum() - spared),
             walk_minutes=tally.walk_minutes / self._settings.walk_weight,
-            perceived_minutes=float(off_board + (flow * supply.ride_min).sum()),
+            perceived_minutes=float(off_board + (flow * supply.ride_min).sum() - spared),
             unreachable=router.unreachable,
             riders=tally.riders,
             gaps=tuple(gaps),

@@ -38,7 +38,8 @@ class Captives:
         self._legs, leg = np.unique(graph.leg_start[first] + length - 1, return_inverse=True)
         self._per_hour = np.zeros((cohorts, len(self._legs)))
         np.add.at(self._per_hour, (trips.cohort[self.rows], leg), riders)
-        self._rides = first, (first + length - 1), share
+        start, end = (segments.pattern_start[segments.pattern[first] + n] for n in (0, 1))
+        self._rides = first, start + (first + length - 1 - start) % (end - start), share
         self._waiting = sum_by(first, riders * share, len(segments))
         self.boarding = sum_by(first, riders, len(segments))
         self.flow = np.zeros(len(segments))
@@ -48,13 +49,14 @@ class Captives:
     def minutes(self, supply: Supply, rows: int) -> Floats:
         """Return the perceived minutes of each of the `rows` rows of trips, or 0 for a free one."""
         first, last, share = self._rides
-        segments = self._segments
-        start, end = (segments.pattern_start[segments.pattern[first] + n] for n in (0, 1))
-        riding = segments.along(
-            supply.ride_min, first, np.where(last < end, last, last - end + start)
-        )
+        riding = self._segments.along(supply.ride_min, first, last) - self._segments.dwell_min[last]
         waiting = supply.wait_factor * share / supply.frequency[first]
         return sum_by(self.rows, share * (riding + waiting + supply.penalty_min), rows)
+
+    def km(self, rows: int) -> Floats:
+        """Return the km that each of the `rows` rows of trips rides, or 0 for a free one."""
+        first, last, share = self._rides
+        return sum_by(self.rows, share * self._segments.along(self._segments.km, first, last), rows)
 
     def boarding_of(self, per_hour: Floats) -> Floats:
         """Count the captive boarders of each segment, if the rows had `per_hour` trips."""

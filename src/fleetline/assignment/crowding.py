@@ -14,9 +14,13 @@ LONGEST_RIDE_MIN = 1e5
 
 
 class CrowdingCurve(NamedTuple):
-    """A segment feels like `minutes * (1 + scale * shape((flow + captive) / room))`."""
+    """A segment feels like `minutes * (1 + scale * shape((flow + captive) / room)) + dwell_min`.
 
-    minutes: Floats
+    A dwell counts at its time on the clock, since the load changes during it.
+    """
+
+    minutes: Floats  # in motion
+    dwell_min: Floats
     room: Floats  # nominal capacity an hour
     scale: Floats
     power: float
@@ -24,15 +28,20 @@ class CrowdingCurve(NamedTuple):
     captive: Floats  # riders an hour who have no choice
 
 
-def crowding_curve(minutes: Floats, room: Floats, settings: AssignmentSettings) -> CrowdingCurve:
-    """Build the curve that the settings ask for, with no captive riders."""
+def crowding_curve(
+    minutes: Floats, dwell_min: Floats, room: Floats, settings: AssignmentSettings
+) -> CrowdingCurve:
+    """Build the curve that the settings ask for, with no captive riders. `minutes` include the
+    dwells."""
     beta = float(settings.beta)
     nobody = np.zeros(len(room))
+    moving_min = minutes - dwell_min
     if settings.crowding == "bpr-integral":
-        return CrowdingCurve(minutes, room, beta / room, beta - 1, False, nobody)
+        return CrowdingCurve(moving_min, dwell_min, room, beta / room, beta - 1, False, nobody)
     alpha = float(settings.alpha) if settings.crowding in ("bpr", "conical") else 0.0
+    scale = np.full(len(room), alpha)
     conical = settings.crowding == "conical"
-    return CrowdingCurve(minutes, room, np.full(len(room), alpha), beta, conical, nobody)
+    return CrowdingCurve(moving_min, dwell_min, room, scale, beta, conical, nobody)
 
 
 def ride_minutes(curve: CrowdingCurve, flow: Floats, max_min: float) -> tuple[Floats, Floats]:
@@ -48,7 +57,8 @@ def _fill_ride_minutes(
 ) -> None:
     for i in range(len(flow)):
         shape, rise = _shape(curve, (max(flow[i], 0.0) + curve.captive[i]) / curve.room[i])
-        minutes[i] = min(curve.minutes[i] * (1 + curve.scale[i] * shape), max_min)
+        moving = curve.minutes[i] * (1 + curve.scale[i] * shape)
+        minutes[i] = min(moving + curve.dwell_min[i], max_min)
         slope[i] = min(curve.minutes[i] * curve.scale[i] * rise / curve.room[i], max_min)
 
 

@@ -16,7 +16,7 @@ class Graph(NamedTuple):
     """Nodes are places, and the further nodes that `Interchanges` gives some of them.
 
     A departure is a segment as boarded from one node. Each segment's departure from its own stop
-    has the segment's number, and the few that rules for transfers add come after those.
+    has the segment's number, and the few that `Interchanges` adds come after those.
     Twins are departures from one node that are one vehicle, such as two portions of a train.
     Each `x_start` array cuts `x` into one run for each node.
     """
@@ -26,6 +26,7 @@ class Graph(NamedTuple):
     pattern: Ints  # of each segment
     to_node: Ints
     drop_off: Bools
+    dwell_min: Floats  # the part of a segment's ride that is spared to those who alight
     leg_start: Ints  # a segment's legs, from the shortest to the longest
     departures_start: Ints
     departures: Ints  # those that can be boarded at a node
@@ -48,10 +49,11 @@ def node_count(graph: Graph) -> int:
     return len(graph.walks_start) - 1
 
 
-def build_graph(network: Network, walk_weight: float = 1.0) -> Graph:
-    """Lay out a network for the kernels, with its walks' minutes multiplied by `walk_weight`."""
+def build_graph(network: Network, walk_weight: float = 1.0, penalty_min: float = 0.0) -> Graph:
+    """Lay out a network for the kernels, with its walks' minutes multiplied by `walk_weight`.
+    `penalty_min` is that of a boarding."""
     segments = network.segments
-    interchanges = Interchanges(network)
+    interchanges = Interchanges(network, penalty_min)
     walk_from, walk_to, minutes = (np.concatenate(c) for c in zip(*interchanges.walks, strict=True))
     from_node, boarded = (np.concatenate(c) for c in zip(*interchanges.departures, strict=True))
     boardable = np.flatnonzero(segments.pickup[boarded])
@@ -71,6 +73,7 @@ def build_graph(network: Network, walk_weight: float = 1.0) -> Graph:
         _unsigned(segments.pattern),
         _unsigned(interchanges.to_node),
         segments.drop_off,
+        segments.dwell_min,
         starts_of(np.where(segments.loop[segments.pattern], lengths, ahead)),
         departures_start,
         _unsigned(boardable[departures]),

@@ -1,4 +1,8 @@
-"""Rules for transfers, laid out as nodes and walks so that the kernels need not know of them.
+"""Stations and rules for transfers, laid out as nodes and walks so that the kernels need not know
+of them.
+
+Platforms that are one place to wait have a concourse: a node that offers all their departures. It
+takes as long to reach as the furthest of them.
 
 Those who leave a vehicle where a rule binds them arrive at a node of their own. Its walks lead to
 nodes that offer only the departures that they may take after so many minutes, and to nodes where
@@ -8,11 +12,12 @@ so that no detour on foot gets round one.
 
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from fleetline.assignment.tuning import TRANSFER_BAN_REACH_MIN
+from fleetline.assignment.stations import waiting_places
+from fleetline.assignment.tuning import SHORTEST_WAIT_MIN, TRANSFER_BAN_REACH_MIN
 from fleetline.model.network import ANY_LINE, Network, Transfer
 from fleetline.model.transfers import change_minutes, on_foot
 
@@ -23,7 +28,7 @@ class Interchanges:
     Walks leave a zone's own node and enter a second, so that none leads through it.
     """
 
-    def __init__(self, network: Network) -> None:
+    def __init__(self, network: Network, penalty_min: float) -> None:
         self._network = network
         segments, walks = network.segments, network.walks
         is_zone = network.places.is_zone
@@ -35,14 +40,21 @@ class Interchanges:
         self.walks = [(walks.start, self.end_node[walks.end], walks.minutes)]
         self.departures = [(segments.from_stop, np.arange(len(segments)))]  # nodes and segments
 
-        rules: dict[int, list[Transfer]] = defaultdict(list)
-        for rule in network.transfers:
-            rules[rule.from_stop].append(rule)
         self._leaving: dict[int, list[int]] = defaultdict(list)
-        if not rules:
+        self._concourse_of: dict[int, tuple[int, list[int]]] = {}  # its node, and its platforms
+        groups = waiting_places(network)
+        held = np.flatnonzero(segments.dwell_min > penalty_min + SHORTEST_WAIT_MIN)
+        if not network.transfers and not groups and not len(held):
             return
         for segment in np.flatnonzero(segments.pickup).tolist():
             self._leaving[int(segments.from_stop[segment])].append(segment)
+        self._add_concourses(groups)
+        rules: dict[int, list[Transfer]] = defaultdict(list)
+        for rule in network.transfers:
+            rules[rule.from_stop].append(rule)
+        for segment in held.tolist():
+            stop = int(segments.to_stop[segment])
+            rules[stop] += self._against_boarding_again(segment, rules[stop])
         arrivals: dict[tuple[Transfer, ...], list[int]] = defaultdict(list)
         for segment in np.flatnonzero(np.isin(segments.to_stop, list(rules))).tolist():
             lines = (ANY_LINE, self._line[segment])
@@ -51,6 +63,43 @@ class Interchanges:
         for their_rules, arriving in arrivals.items():
             if their_rules:
                 self.to_node[arriving] = self._arrival_node(their_rules)
+
+    def _against_boarding_again(self, segment: int, rules: Sequence[Transfer]) -> list[Transfer]:
+        """Return the rules by which a change to the same line takes as long as a segment's dwell.
+
+        Without them, passengers would leave a held vehicle and expect the next in half a headway.
+        """
+        segments = self._network.segments
+        stop, line = int(segments.to_stop[segment]), int(self._line[segment])
+        binding = [rule for rule in rules if rule.from_line in (ANY_LINE, line)]
+        dwell_min = float(segments.dwell_min[segment])
+        _, platforms = self._concourse_of.get(stop, (stop, [stop]))
+        return [
+            Transfer(stop, platform, line, line, dwell_min)
+            for platform in platforms
+            if change_minutes(binding, platform, line, 0.0) < dwell_min
+        ]
+
+    def _add_concourses(self, groups: Sequence[list[int]]) -> None:
+        """Add a node for each group of platforms, and the walks of all places to it."""
+        for platforms in groups:
+            node = self._new_node()
+            offered = np.array([segment for stop in platforms for segment in self._leaving[stop]])
+            self.departures.append((np.full(len(offered), node), offered))
+            self._concourse_of |= dict.fromkeys(platforms, (node, platforms))
+        walks = self._network.walks
+        rows = np.flatnonzero(np.isin(walks.end, list(self._concourse_of)))
+        minutes_from = defaultdict(dict, {stop: {stop: 0.0} for stop in self._concourse_of})
+        for row in rows.tolist():
+            minutes_from[int(walks.start[row])][int(walks.end[row])] = float(walks.minutes[row])
+        for start, minutes_to in minutes_from.items():
+            self._walk_to_concourses(start, minutes_to)
+
+    def _walk_to_concourses(self, start: int, minutes_to: Mapping[int, float]) -> None:
+        """Link a node to each concourse, given the minutes until it can use each platform."""
+        near = dict(self._concourse_of[stop] for stop in minutes_to if stop in self._concourse_of)
+        for node, platforms in near.items():
+            self._add_walk(start, node, max(minutes_to.get(stop, math.inf) for stop in platforms))
 
     def _arrival_node(self, rules: Sequence[Transfer]) -> int:
         """Return the node for arrivals under `rules`, which all start at one stop.
@@ -71,6 +120,9 @@ class Interchanges:
         if all(set(times.values()) <= {walks.get(p, math.inf)} for p, times in ready_min.items()):
             return stop  # The rules ask for nothing but the walks.
         node = self._new_node()
+        self._walk_to_concourses(
+            node, {place: max(minutes.values()) for place, minutes in ready_min.items() if minutes}
+        )
         for place, minutes in ready_min.items():
             walk = walks.get(place, math.inf)
             if network.places.is_zone[place]:

@@ -12,6 +12,7 @@ from fleetline.assignment.strategies import alighting, walking
 from fleetline.assignment.workspace import (
     BOARDED,
     FIRST_BOARDED,
+    SPARED,
     WAITED,
     WALKED,
     Workspace,
@@ -133,7 +134,9 @@ def _ride_pattern(
         alights = (aboard > 0.0) & choices[alighting(graph, segment)]
         if alights:
             node = graph.to_node[segment]
-            _add(work.pending, node, where(alights, aboard, 0.0))
+            leaving = where(alights, aboard, 0.0)
+            _add(work.pending, node, leaving)
+            _add(work.totals, SPARED, leaving * graph.dwell_min[segment])
             aboard = where(alights, 0.0, aboard)
             push(work, node)
         segment += 1

@@ -32,7 +32,9 @@ class Routing:
         self._network = scenario.network
         self._settings = scenario.settings.assignment
         self.network = scenario.network.boarded_at(is_open)
-        self.graph = build_graph(self.network, self._settings.walk_weight)
+        self.graph = build_graph(
+            self.network, self._settings.walk_weight, self._settings.boarding_penalty_min
+        )
         self.pool = ThreadPool(self.graph, scenario.settings.run.threads)
         self.rank = locality_rank(scenario.network)
 

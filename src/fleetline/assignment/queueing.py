@@ -34,6 +34,7 @@ class AveragedFlows:
     boardings: Floats  # [batch, departure, lane]
     boarding: Floats  # by segment
     flow: Floats
+    spared_minutes: float  # of dwell, by those who alight
     walk_minutes: float
     riders: float
 
@@ -105,12 +106,14 @@ def _best_response(
     first, last = leg_ends(router.graph, tally.legs)
     boarding = sum_by(first, tally.per_hour.sum(axis=0), len(segments))
     flow = Legs(first, last, tally.per_hour).segment_flows(segments)
-    flows = AveragedFlows(legs, boardings, boarding, flow, tally.walk_minutes, tally.riders)
+    spared = float(tally.per_hour.sum(axis=0) @ segments.dwell_min[last])
+    flows = AveragedFlows(legs, boardings, boarding, flow, spared, tally.walk_minutes, tally.riders)
     return flows, float(tally.headways_waited.sum())
 
 
 def _perceived_minutes(flows: AveragedFlows, supply: Supply, headways_waited: float) -> float:
     moving = (flows.flow * supply.ride_min).sum() + flows.boarding.sum() * supply.penalty_min
+    moving -= flows.spared_minutes
     return float(moving + flows.walk_minutes + headways_waited * supply.wait_factor)
 
 

@@ -13,7 +13,15 @@ from fleetline.assignment.strategies import Supply, choice_count, find_strategie
 from fleetline.assignment.sums import prices, sum_along
 from fleetline.assignment.thread_pool import ThreadPool
 from fleetline.assignment.tuning import MAX_BUNDLED_FLOWS, SUM_PARTS
-from fleetline.assignment.workspace import BOARDED, FIRST_BOARDED, WAITED, WALKED, Workspace
+from fleetline.assignment.workspace import (
+    BOARDED,
+    FIRST_BOARDED,
+    SPARED,
+    TOTALS,
+    WAITED,
+    WALKED,
+    Workspace,
+)
 from fleetline.jit.lanes import BITS, WIDTH
 from fleetline.model.arrays import Bools, Floats, Ints
 
@@ -80,11 +88,11 @@ class Router:
     ) -> tuple[Floats, Floats]:
         """Load `choices`, or with `find` the best strategies, which then replace them.
 
-        Return flows by `[bundle, segment]`, and each bundle's perceived minutes off board. If
-        `only` is given, the other bundles are not loaded.
+        Return flows by `[bundle, segment]`, and each bundle's perceived minutes off board, less
+        the dwells that it is spared. If `only` is given, the other bundles are not loaded.
         """
         flows = np.zeros((self.tasks, self.bundles_per_task, len(supply.frequency)))
-        totals = np.zeros((self.tasks, 4, WIDTH))
+        totals = np.zeros((self.tasks, len(TOTALS), WIDTH))
         needed = None if only is None else self.by_lane(only)
 
         def job(task: int, _thread: int, work: Workspace) -> None:
@@ -104,6 +112,7 @@ class Router:
             totals[:, WALKED]
             + totals[:, WAITED] * supply.wait_factor
             + totals[:, BOARDED] * supply.penalty_min
+            - totals[:, SPARED]
         )
         return (
             flows.reshape(self.bundles, len(supply.frequency)),
@@ -123,7 +132,7 @@ class Router:
         penalty = supply.penalty_min * minute
         ride = supply.ride_min * minute + price
         wait = supply.wait_factor * minute
-        costs = prices(graph, ride=ride, board=penalty, wait=wait, walk=minute)
+        costs = prices(graph, ride=ride, board=penalty, dwell=minute, wait=wait, walk=minute)
         saved = np.zeros((SUM_PARTS, len(frequency)))
 
         def job(part: int, _thread: int, work: Workspace) -> None:
@@ -155,7 +164,7 @@ class Router:
         unit = 2.0 ** (np.ceil(np.log2(self.trips + 1e-200)) - 60)
         legs = np.zeros((self.pool.size, self.cohorts, graph.leg_start[-1]), np.int64)
         waits = np.zeros((len(self.batches), len(graph.loop)))
-        totals = np.zeros((len(self.batches), 4))
+        totals = np.zeros((len(self.batches), len(TOTALS)))
 
         def job(batch: int, thread: int, work: Workspace) -> None:
             for choices, share in shares(batch, work):

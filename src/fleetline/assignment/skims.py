@@ -52,12 +52,13 @@ def _skim_prices(scenario: Scenario, routing: Routing, flows: Flows) -> dict[str
     supply = routing.loaded(flows)
     return {
         "wait_minutes": prices(graph, wait=settings.wait_factor),
-        "ride_minutes": prices(graph, ride=scenario.network.segments.minutes),
+        "ride_minutes": prices(graph, ride=scenario.network.segments.minutes, dwell=1),
         "walk_minutes": prices(graph, walk=1 / settings.walk_weight),
         "perceived_minutes": prices(
             graph,
             ride=flows.perceived_ride_min,
             board=supply.penalty_min,
+            dwell=1,
             wait=supply.wait_factor,
             walk=1,
         ),

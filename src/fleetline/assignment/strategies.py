@@ -4,9 +4,10 @@ The textbook algorithm pops arcs off a heap, one destination at a time. This one
 it can carry a batch of destinations through the same steps, one to a SIMD lane. It keeps two
 labels, each the expected minutes to the destination:
 
-    aboard[segment] = ride + min(aboard[next segment], waiting[next stop])
+    aboard[segment] = ride + min(aboard[next segment], waiting[next stop] - dwell)
     waiting[stop]   = min(best walk, (wait_factor + sum of f * c) / (sum of f))
 
+A ride includes the dwell at its end, which only those who stay on board sit through.
 The sums run over the attractive departures, those whose c = penalty + aboard is below `waiting`.
 A vehicle that calls twice, or runs in two portions, counts once: as whichever saves the most.
 Labels start infinite and only fall. Each round settles the stops that a change has reached, then
@@ -88,12 +89,18 @@ def _staying(graph: Graph, work: Workspace, segment: int) -> Lanes:
 
 
 @inlined
+def _leaving(graph: Graph, work: Workspace, segment: int) -> Lanes:
+    """Return the label of alighting at the end of a segment."""
+    return get(work.waiting, graph.to_node[segment]) - graph.dwell_min[segment]
+
+
+@inlined
 def _propagate(graph: Graph, work: Workspace, node: int) -> None:
     """After a node's label has fallen, mark the rides and walks to it that can gain."""
     label = get(work.waiting, node)
     for i in range(graph.arrivals_start[node], graph.arrivals_start[node + 1]):
         segment = graph.arrivals[i]
-        if label < _staying(graph, work, segment):
+        if label - graph.dwell_min[segment] < _staying(graph, work, segment):
             pattern = graph.pattern[segment]
             work.last_marked[pattern] = max(work.last_marked[pattern], segment)
             work.first_marked[pattern] = min(work.first_marked[pattern], segment)
@@ -110,7 +117,7 @@ def _sweep_pattern(graph: Graph, supply: Supply, work: Workspace, pattern: int) 
     label = _staying(graph, work, high)
     for segment in range(high, start - 1, -1):
         if graph.drop_off[segment]:
-            label = least(label, get(work.waiting, graph.to_node[segment]))
+            label = least(label, _leaving(graph, work, segment))
         label += supply.ride_min[segment]
         fell = label < get(work.aboard, segment)
         if not fell and segment <= low:
@@ -206,7 +213,7 @@ def _record_choices(graph: Graph, supply: Supply, work: Workspace, choices: Ints
     choices[:] = 0
     for segment in range(len(graph.pattern)):
         if graph.drop_off[segment]:
-            leaving = get(work.waiting, graph.to_node[segment])
+            leaving = _leaving(graph, work, segment)
             choices[alighting(graph, segment)] = _beats(leaving, _staying(graph, work, segment))
     for node in range(len(graph.walks_start) - 1):
         label = get(work.waiting, node)

@@ -17,6 +17,7 @@ class Prices(NamedTuple):
 
     ride: Floats  # of riding each segment
     board: Floats  # of boarding each segment
+    dwell: float  # of a minute of dwell, which those who alight get back from the ride's price
     wait: float  # of waiting for a headway
     walk: float  # of a perceived minute on foot
 
@@ -26,12 +27,13 @@ def prices(
     *,
     ride: Floats | float = 0.0,
     board: Floats | float = 0.0,
+    dwell: float = 0.0,
     wait: float = 0.0,
     walk: float = 0.0,
 ) -> Prices:
     """Make prices from the parts that are given, with a single number standing for all segments."""
     zeros = np.zeros(len(graph.pattern))
-    return Prices(zeros + ride, zeros + board, float(wait), float(walk))
+    return Prices(zeros + ride, zeros + board, float(dwell), float(wait), float(walk))
 
 
 @compiled
@@ -52,7 +54,8 @@ def sum_along(
             value = every(0.0)
             for _ in range(1 + graph.loop[pattern]):  # A loop's first lap prices riding through.
                 for segment in range(graph.pattern_start[pattern + 1] - 1, start - 1, -1):
-                    leaving = get(work.waiting, graph.to_node[segment])
+                    spared = costs.dwell * graph.dwell_min[segment]
+                    leaving = get(work.waiting, graph.to_node[segment]) - spared
                     value = where(choices[alighting(graph, segment)], leaving, value)
                     value += costs.ride[segment]
                     put(work.aboard, segment, value)

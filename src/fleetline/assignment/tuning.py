@@ -65,3 +65,5 @@ WARM_START_PASS_DIVISOR = 5
 TOLL_SHARE = 0.03
 # The toll's effect is a small difference, so both sides of it are balanced this many times.
 TOLL_BALANCINGS = 3
+# Hardly any wait is shorter than this, so nobody would change vehicles to escape a shorter dwell.
+SHORTEST_WAIT_MIN = 1.0

@@ -9,8 +9,9 @@ from fleetline.jit.compiled import inlined
 from fleetline.jit.lanes import lane_table
 from fleetline.model.arrays import Bools, Floats, Ints
 
-# These are the rows of `Workspace.totals`.
-WALKED, WAITED, BOARDED, FIRST_BOARDED = range(4)
+# These are the rows of `Workspace.totals`: minutes walked, headways waited, boardings, first
+# boardings, and the minutes of dwell that are spared to those who alight.
+TOTALS = WALKED, WAITED, BOARDED, FIRST_BOARDED, SPARED = range(5)
 
 
 class Workspace(NamedTuple):
@@ -22,7 +23,7 @@ class Workspace(NamedTuple):
     frequency: Floats  # [node, lane]: of the attractive departures together
     round_wait: Floats  # [node, lane]: passengers over that frequency, in this round
     total_wait: Floats  # [node, lane]: the same, over all rounds
-    totals: Floats  # [4, lane]: minutes walked, headways waited, boardings, and first boardings
+    totals: Floats  # [total, lane]
     spill: Floats  # [2, lane]: for reading lanes one by one
     first_marked: Ints  # of each pattern, the first and the last segment to revisit
     last_marked: Ints
@@ -40,7 +41,7 @@ def new_workspace(graph: Graph) -> Workspace:
         frequency=lane_table(nodes),
         round_wait=lane_table(nodes),
         total_wait=lane_table(nodes),
-        totals=lane_table(4),
+        totals=lane_table(len(TOTALS)),
         spill=lane_table(2),
         first_marked=graph.pattern_start[1:].copy(),
         last_marked=np.full(len(graph.loop), -1),

@@ -7,11 +7,12 @@ from itertools import count, pairwise
 import numpy as np
 
 from fleetline.errors import InputError
-from fleetline.model.arrays import Ints
+from fleetline.model.arrays import Bools, Ints
 from fleetline.model.change import Change
 from fleetline.model.network import Network, Pattern, Places
 
 _OTHER_STREET_M = 600  # The way back may use another street, with stops up to this far away.
+_BY_SEGMENT = ("minutes", "dwell_min", "km", "timetabled")  # These are a pattern's arrays.
 
 
 def short_turn_id(line: str, taken: Collection[str]) -> str:
@@ -89,15 +90,21 @@ def _between(pattern: Pattern, first: int, last: int) -> Pattern:
         published = published._replace(
             per_hour=published.per_hour[:, rides], first_call=published.first_call + first
         )
-    return replace(
+    part = replace(
         pattern,
         published=published,
         **{name: getattr(pattern, name)[calls] for name in ("stops", "pickup", "drop_off")},
-        **{
-            name: getattr(pattern, name)[rides]
-            for name in ("minutes", "km", "coupled", "timetabled")
-        },
+        **{name: getattr(pattern, name)[rides] for name in (*_BY_SEGMENT, "coupled")},
         loop=False,
+    )
+    return _without_dwells(part, np.arange(first, last) == last - 1)
+
+
+def _without_dwells(pattern: Pattern, is_saved: Bools) -> Pattern:
+    """Take the dwells at the ends of some segments out of a pattern's minutes."""
+    saved_min = pattern.dwell_min * is_saved
+    return replace(
+        pattern, minutes=pattern.minutes - saved_min, dwell_min=pattern.dwell_min - saved_min
     )
 
 
@@ -159,6 +166,7 @@ def _pattern(
     segments = network.segments
     stops = [min(station) for station in stations]
     minutes, km = [], []
+    dwell_min = np.zeros(len(stations) - 1)
     for i, (start, end) in enumerate(pairwise(stations)):
         if (ride := _ride(network, start, end)) is None:
             minutes.append(given[i])
@@ -168,23 +176,27 @@ def _pattern(
         stops[i : i + 2] = int(segments.from_stop[ride[0]]), int(segments.to_stop[ride[1]])
         minutes.append(given.get(i, float(segments.minutes[ridden].sum())))
         km.append(float(segments.km[ridden].sum()))
+        if i not in given:
+            dwell_min[i] = segments.dwell_min[ride[1]]
     anywhere = np.ones(len(stops), np.bool_)
     unknown = np.full(len(km), np.nan)
-    columns = np.array(stops), np.array(minutes, np.float64), np.array(km), anywhere, anywhere
-    return Pattern(0, name, name, 1.0, *columns, False, (), unknown)
+    columns = np.array(stops), np.array(minutes, np.float64), dwell_min, np.array(km)
+    pattern = Pattern(0, name, name, 1.0, *columns, anywhere, anywhere, False, (), unknown)
+    return _between(pattern, 0, len(km))
 
 
 def without_stops(pattern: Pattern, stops: Collection[int]) -> Pattern | None:
-    """Close some stops on a pattern. Its vehicles pass them, and turn before any at its ends. A
-    loop starts at its first open stop. Returns None if no ride is left."""
+    """Close some stops on a pattern. Its vehicles pass them without a dwell, and turn before any
+    at its ends. A loop starts at its first open stop. Returns None if no ride is left."""
     is_open = ~np.isin(pattern.stops, list(stops))
     kept = np.flatnonzero(is_open)
     if len(np.unique(pattern.stops[kept])) < 2:
         return None
     pattern = replace(pattern, pickup=pattern.pickup & is_open, drop_off=pattern.drop_off & is_open)
+    pattern = _without_dwells(pattern, ~is_open[1:])
     if not pattern.loop:
         return _between(pattern, int(kept[0]), int(kept[-1]))
     calls = np.roll(np.arange(len(pattern.minutes)), -kept[0])
-    rides = {name: getattr(pattern, name)[calls] for name in ("minutes", "km", "timetabled")}
+    rides = {name: getattr(pattern, name)[calls] for name in _BY_SEGMENT}
     around = {n: getattr(pattern, n)[[*calls, calls[0]]] for n in ("stops", "pickup", "drop_off")}
     return replace(pattern, coupled=(), published=None, **rides, **around) if kept[0] else pattern

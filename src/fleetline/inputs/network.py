@@ -8,7 +8,8 @@ import polars as pl
 
 from fleetline.inputs.findings import Findings
 from fleetline.inputs.network_tables import PATTERN, NetworkTables
-from fleetline.model.arrays import Ints, starts_of, sum_by
+from fleetline.model.arrays import starts_of, sum_by
+from fleetline.model.directions import is_loop
 from fleetline.model.modes import GUESSED_CAPACITY
 from fleetline.model.network import (
     ANY_LINE,
@@ -104,6 +105,7 @@ def places_from(ids: Sequence[str], stops: pl.DataFrame) -> Places:
         is_zone=np.zeros(len(ids), np.bool_),
         station=tuple(known.select(pl.coalesce("parent", "name", "stop")).to_series()),
         public_name=tuple(known.select(pl.coalesce("parent_name", "name", "stop")).to_series()),
+        has_parent=known["parent"].is_not_null().to_numpy(),
     )
 
 
@@ -169,7 +171,9 @@ def _patterns(
     )
     starts = starts_of(heads["len"].to_numpy())
     stops = rows["stop"].to_numpy()
-    minutes, km = (rows[column].fill_null(0).to_numpy() for column in ("minutes", "km"))
+    minutes, dwell_min, km = (
+        rows[column].fill_null(0).to_numpy() for column in ("minutes", "dwell_min", "km")
+    )
     pickup, drop_off = (rows[c].fill_null(True).to_numpy() for c in ("pickup", "drop_off"))
     coupled = rows["coupled"].fill_null("").to_list() if rows["coupled"].count() else []
     timetabled = rows["timetabled_per_hour"].to_numpy()
@@ -184,6 +188,7 @@ def _patterns(
                 share=head["share"] or 1.0,
                 stops=stops[start:end],
                 minutes=minutes[start + 1 : end],
+                dwell_min=dwell_min[start + 1 : end],
                 km=km[start + 1 : end],
                 pickup=pickup[start:end],
                 drop_off=drop_off[start:end],
@@ -193,11 +198,6 @@ def _patterns(
             )
         )
     return tuple(patterns)
-
-
-def is_loop(stops: Ints) -> bool:
-    """Whether a pattern ends where it starts, and not by coming back the way that it went."""
-    return bool(stops[0] == stops[-1] and (stops != stops[::-1]).any())
 
 
 def _line(row: Mapping[str, Any], settings: Settings) -> Line:

@@ -27,7 +27,10 @@ LINES = Layout(
 LINE_STOPS = Layout(
     "line_stops",
     ("line", "pattern", "stop", "minutes"),
-    ("km", "share", "direction", "pickup", "drop_off", "loop", "coupled", "timetabled_per_hour"),
+    (
+        *("km", "share", "direction", "pickup", "drop_off", "loop", "coupled"),
+        *("timetabled_per_hour", "dwell_min"),
+    ),
     {"line": ("route_id", "line_id"), "stop": ("stop_id",)},
 )
 STOPS = Layout(
@@ -145,6 +148,7 @@ def _read_line_stops(table: Table) -> pl.DataFrame:
             *(table.flag(column) for column in ("pickup", "drop_off", "loop")),
             table.text("coupled"),
             table.number("timetabled_per_hour"),
+            table.number("dwell_min", high=MAX_MINUTES),
         ]
     )
 
@@ -157,6 +161,11 @@ def _read_line_stops(table: Table) -> pl.DataFrame:
         first & (frame["minutes"] > 0),
         "minutes",
         "is on a pattern's first stop. Minutes run from the previous stop, so start with 0.",
+    )
+    table.report(
+        ~first & (frame["dwell_min"] > frame["minutes"]),
+        "dwell_min",
+        "is more than the row's minutes, which include it. Lower it, or raise those.",
     )
     if table.has("km"):
         partial = rows(pl.col("km").slice(1).is_not_null().any()) & frame["km"].is_null() & ~first

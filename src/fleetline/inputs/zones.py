@@ -85,6 +85,7 @@ def with_zones(network: Network, zones: pl.DataFrame, connectors: pl.DataFrame) 
         is_zone=np.append(old.is_zone, np.ones(len(ids), np.bool_)),
         station=(*old.station, *ids),
         public_name=(*old.public_name, *zones["name"].fill_null(zones["zone"])),
+        has_parent=np.append(old.has_parent, np.zeros(len(ids), np.bool_)),
     )
     zone, stop = indices(connectors["zone"], index).to_numpy(), connectors["stop"].to_numpy()
     minutes = connectors["minutes"].to_numpy()

@@ -42,6 +42,11 @@ def agreement(places: Places, stops: Ints, other: Ints) -> int:
     return int(np.sign(np.diff([position[s] for s in stations if s in position])).sum())
 
 
+def is_loop(stops: Ints) -> bool:
+    """Whether a pattern ends where it starts, and not by coming back the way that it went."""
+    return bool(stops[0] == stops[-1] and (stops != stops[::-1]).any())
+
+
 def positions_along(way: list[int], stops: Ints) -> list[int]:
     """Return the position of each stop along `way`, matched in order; -1 if it is not on it."""
     positions = []

@@ -37,6 +37,7 @@ class Places:
     is_zone: Bools
     station: tuple[str, ...]  # its parent, or else its name
     public_name: tuple[str, ...]  # its parent's name, or else its own
+    has_parent: Bools
 
     def __len__(self) -> int:
         return len(self.id)
@@ -49,6 +50,22 @@ class Places:
     @cached_property
     def points(self) -> Floats:
         return geometry.points(self.lat, self.lon)
+
+    @cached_property
+    def station_number(self) -> Ints:
+        """For each place, the number of the first place of its station."""
+        numbers = np.arange(len(self))
+        sites: dict[str, list[int]] = {}
+        for stop in np.flatnonzero(~self.is_zone).tolist():
+            firsts = sites.setdefault(self.station[stop], [])
+            numbers[stop] = next((first for first in firsts if self.one_site(first, stop)), stop)
+            if numbers[stop] == stop:
+                firsts.append(stop)
+        return numbers
+
+    def station_segments(self, stops: Ints) -> list[Segment]:
+        """Return the rides along some stops from station to station, whatever their platforms."""
+        return list(pairwise(self.station_number[stops].tolist()))
 
     def metres(self, a: int, b: int) -> float:
         """Return the straight distance between two places, or NaN where that is unknown."""
@@ -191,6 +208,7 @@ class Pattern:
     share: float
     stops: Ints
     minutes: Floats  # one for each segment
+    dwell_min: Floats  # the part of those minutes that is spent standing at the segment's end
     km: Floats
     pickup: Bools  # one for each stop
     drop_off: Bools
@@ -210,6 +228,7 @@ class Segments:
     from_stop: Ints
     to_stop: Ints
     minutes: Floats
+    dwell_min: Floats  # of those minutes, at the end; those who alight there are spared it
     km: Floats
     share: Floats
     pickup: Bools
@@ -253,6 +272,7 @@ class Network:
             from_stop=np.concatenate([p.stops[:-1] for p in patterns]),
             to_stop=np.concatenate([p.stops[1:] for p in patterns]),
             minutes=np.concatenate([p.minutes for p in patterns]),
+            dwell_min=np.concatenate([p.dwell_min for p in patterns]),
             km=np.concatenate([p.km for p in patterns]),
             share=np.repeat([p.share for p in patterns], counts),
             pickup=np.concatenate([p.pickup[:-1] for p in patterns]),

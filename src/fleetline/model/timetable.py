@@ -14,6 +14,11 @@ NO_BLOCK = -1
 NEW = -1  # in place of a published trip's number, for a trip that a plan made
 # The fields of `Calls` that have a value for each stop.
 BY_CALL = ("stops", "arrival_s", "departure_s", "km", "pickup", "drop_off")
+# These say what transfers.txt says of staying aboard at the end of a trip.
+UNLINKED, STAY_SEATED, MUST_ALIGHT = range(3)
+# Passengers sit through no longer a dwell than this between two trips.
+MAX_LINKED_DWELL_S = 3_600  # where transfers.txt says that they may stay
+MAX_BLOCK_DWELL_S = 900  # where the trips only follow each other in a block
 _EMPTY = np.zeros(0, np.int64)
 
 
@@ -36,6 +41,11 @@ class Calls:
     def minutes(self) -> Floats:
         """The running time of each segment, including the dwell at its end."""
         return np.diff(np.append(self.departure_s[:-1], self.arrival_s[-1])) / 60
+
+    @property
+    def dwell_min(self) -> Floats:
+        """The time spent standing at the end of each segment, which is 0 for the last."""
+        return np.append((self.departure_s - self.arrival_s)[1:-1] / 60, 0)
 
     @cached_property
     def in_service(self) -> Self | None:
@@ -61,6 +71,9 @@ class VehicleTrips:
     headway_s: Floats
     window_start_s: Floats
     window_end_s: Floats
+    is_exact: Bools  # False where frequencies.txt promises only the headway, and not the times
+    link: Ints  # UNLINKED, STAY_SEATED or MUST_ALIGHT
+    linked_s: Floats  # the start of the trip that it is linked to, or NaN
     published: Ints  # its number in the timetable that was read; or NEW, for one that was planned
     day: Ints  # its service day, counted from the scenario's: -1 for a trip of the night before
 
@@ -75,10 +88,24 @@ class VehicleTrips:
         cls, ids: Sequence[str], line: Ints, calls: Ints, start_s: Floats, direction: Ints
     ) -> Self:
         """Make rows for new trips, which have no block yet."""
-        block = np.full(len(line), NO_BLOCK)
-        unstated = np.full(len(line), np.nan)
-        columns = (line, calls, start_s, block, direction, unstated, unstated, unstated)
-        return cls(np.array(ids, object), *columns, np.full(len(line), NEW), np.zeros_like(line))
+        count = len(line)
+        unstated = np.full(count, np.nan)
+        return cls(
+            id=np.array(ids, object),
+            line=line,
+            calls=calls,
+            start_s=start_s,
+            block=np.full(count, NO_BLOCK),
+            direction=direction,
+            headway_s=unstated,
+            window_start_s=unstated,
+            window_end_s=unstated,
+            is_exact=np.ones(count, np.bool_),
+            link=np.full(count, UNLINKED),
+            linked_s=unstated,
+            published=np.full(count, NEW),
+            day=np.zeros_like(line),
+        )
 
     def followed_by(self, other: Self) -> Self:
         """Return these rows with the rows of `other` appended."""

@@ -103,7 +103,8 @@ def _riding_minutes(outcome: Outcome, flows: Flows, parts: LineServices) -> Floa
             segments.pattern[segment], parts.spacing_min[start + row], flows.part
         )
         room = divisors(departures) * parts.services.capacity[start + row]
-        curve = crowding_curve(segments.minutes[segment], room, scenario.settings.assignment)
+        ride_min, dwell_min = segments.minutes[segment], segments.dwell_min[segment]
+        curve = crowding_curve(ride_min, dwell_min, room, scenario.settings.assignment)
         flow = flows.segment[segment]
         minutes.append(sum_by(row, flow * ride_minutes(curve, flow, np.inf)[0], len(line)))
     return np.concatenate(minutes)

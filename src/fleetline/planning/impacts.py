@@ -37,7 +37,7 @@ class _Strategies:
     """How some trips go under one slice's flows."""
 
     def __init__(self, routing: Routing, flows: Flows, trips: Trips, cohorts: int) -> None:
-        self._supply = supply = routing.loaded(flows)
+        supply = routing.loaded(flows)
         self.routing = routing
         self.paths = Paths(routing, supply, trips)
         self._captives = Captives(routing.network, routing.graph, trips, cohorts)
@@ -58,9 +58,7 @@ class _Strategies:
         """The expected km that one trip of each pair rides."""
         km = self.routing.network.segments.km
         free = self.paths.sums(prices(self.routing.graph, ride=km))
-        # With km for minutes, and no time to wait or board, a captive's minutes are their km.
-        in_km = self._supply._replace(ride_min=km, wait_factor=0.0, penalty_min=0.0)
-        return np.where(self._is_free, free, self._captives.minutes(in_km, len(free)))
+        return np.where(self._is_free, free, self._captives.km(len(free)))
 
     def boardings_by_line(self, per_hour: Floats, lines: int) -> Floats:
         """Load some of the trips, and return their boardings on each line."""

@@ -141,7 +141,8 @@ def _against_the_timetable(outcome: Outcome) -> Iterator[str]:
     timetabled = np.concatenate([pattern.timetabled for pattern in network.patterns])
     if scenario.todays_plan is None or np.isnan(timetabled).all():
         return
-    keys = np.column_stack((segments.line, segments.from_stop, segments.to_stop))
+    station = network.places.station_number
+    keys = np.column_stack((segments.line, station[segments.from_stop], station[segments.to_stop]))
     _, first, link = np.unique(keys, axis=0, return_index=True, return_inverse=True)
     hours = scenario.settings.period.minutes / 60
     parts = range(len(scenario.departures.published))

@@ -9,6 +9,7 @@ from fleetline.model.arrays import Bools, Floats, Ints, runs_from, starts_of
 from fleetline.model.followed import VehicleRides
 from fleetline.model.timetable import Timetable
 from fleetline.simulation.footpaths import Footpaths, find_footpaths
+from fleetline.simulation.rings import seated_runs
 
 # A connection is made in spite of this much, which is the rounding of a walk's minutes.
 _IN_TIME_S = 0.01
@@ -25,7 +26,7 @@ class Events(NamedTuple):
     arrival_s: Floats
     from_stop: Ints
     vehicle: Ints  # a number that no two trips have at once
-    is_last: Bools  # of its trip
+    is_last: Bools  # of its trip, or of all the laps of a ring that passengers can sit through
     node: Ints  # where those who alight find themselves; -1 where nobody may
     event_start: Ints
     queue: Ints  # these are by event
@@ -101,12 +102,13 @@ def build_events(
     setting_out = np.tile(origins, moments).astype(np.int32), np.repeat(set_out_s, len(origins))
     digits = np.where(node >= 0, np.ceil(np.log2(path_count + 2)), 0).astype(np.int64)
     is_last = np.zeros(count, np.bool_)
-    is_last[count - 1 - np.unique(rides.trip[::-1], return_index=True)[1]] = True
+    run = seated_runs(timetable)[rides.trip]
+    is_last[count - 1 - np.unique(run[::-1], return_index=True)[1]] = True
     events = Events(
         rides.departure_s,
         rides.arrival_s,
         rides.from_stop,
-        _vehicle_numbers(rides.trip, is_last),
+        _vehicle_numbers(run, is_last),
         is_last,
         node,
         starts_of(event_count),

@@ -2,7 +2,7 @@
 
 import datetime as dt
 import math
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from queue import SimpleQueue
@@ -15,10 +15,10 @@ from fleetline.model import followed
 from fleetline.model.arrays import Floats, Ints, starts_of
 from fleetline.model.clock import format_clock
 from fleetline.model.demand import Slice
-from fleetline.model.followed import DayCounts, Followed, PairJourneys
+from fleetline.model.followed import DayCounts, Followed, PairJourneys, VehicleRides
 from fleetline.model.progress import Progress, Step, silent
 from fleetline.model.settings import Settings
-from fleetline.model.text import counted
+from fleetline.model.text import counted, listed
 from fleetline.model.timetable import Timetable
 from fleetline.simulation.choices import FIRST_PATH, WORD, Labels, find_choices
 from fleetline.simulation.crowds import (
@@ -100,7 +100,7 @@ def follow(
                 )
             break
         del bits, first_moves
-    warnings = []
+    warnings = _assumed_connections(timetable, rides, days.values())
     if (cut_off := _count_unfinished(days.values())) and (timetable.end_s > until_s + 1).any():
         warnings.append(
             f"On a network of this size passengers are followed until "
@@ -108,6 +108,24 @@ def follow(
             "unreachable or stranded by then, some might arrive later."
         )
     return Followed(timetable, limit, rides, days, warnings, journeys)
+
+
+def _assumed_connections(
+    timetable: Timetable, rides: VehicleRides, days: Collection[DayCounts]
+) -> list[str]:
+    """Warn if passengers change vehicles, and ride lines that have no exact times in the feed."""
+    figures = np.sum([day.by_cohort.sum(axis=0) for day in days], axis=0)
+    riders = figures[followed.ARRIVED] + figures[followed.STRANDED] - figures[followed.WALKED_ONLY]
+    boarded = rides.trip[np.any([day.boardings > 0 for day in days], axis=0)]
+    inexact = np.unique(timetable.trips.line[boarded[~timetable.trips.is_exact[boarded]]])
+    if not len(inexact) or figures[followed.BOARDINGS] <= riders + 1e-6:
+        return []
+    return [
+        f"The feed gives only headways for line {listed(timetable.lines[i] for i in inexact)} "
+        "(exact_times is not 1). Following assumes that they leave exactly at each start_time in "
+        "frequencies.txt and every headway after, so a connection may be better or worse than on "
+        "a usual day. For waits at transfers use `evaluate`, which allows half a headway for each."
+    ]
 
 
 def is_quick_to_follow(timetable: Timetable, span_s: tuple[int, int]) -> bool:

@@ -107,7 +107,10 @@ class EvenSeries:
     def _series_times_s(self, trips: TripTable) -> Floats:
         """Return the series time of each trip, or NaN if it does not pass the series' segment."""
         stop, towards = self._line.source.stop_numbers[list(self._series.segment)].tolist()
-        after_s = passing_s(self._line.published.calls, trips["calls"], stop, towards)
+        published = self._line.published
+        after_s = passing_s(
+            published.timetable.places, published.calls, trips["calls"], (stop, towards)
+        )
         times_s: Floats = trips["start_s"] + after_s - self._series.to_segment_s
         return times_s
 
@@ -127,12 +130,13 @@ class EvenSeries:
 
         A branch also keeps its own first and last trips, since its stops have no others.
         """
-        trunk = set(self._series.main.stops.tolist())
+        station = self._line.source.places.station_number
+        trunk = set(station[self._series.main.stops].tolist())
         rows = []
         for variant in self._variants:
             stays = np.isin(variant.times_s, self._published.breaks_s)
             first_portion, _ = variant.portions[0]
-            if not trunk.issuperset(first_portion.pattern.stops.tolist()):
+            if not trunk.issuperset(station[first_portion.pattern.stops].tolist()):
                 stays[[0, -1]] = True
             for portion, templates in variant.portions:
                 departure = _nearest(variant.times_s, templates["start_s"] + portion.lead_s)

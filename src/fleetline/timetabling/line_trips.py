@@ -88,6 +88,9 @@ class LineTrips:
         # A row of frequencies.txt cannot be given a block, so its departures become new trips.
         by_frequency = np.append(~np.isnan(self.published.timetable.trips.headway_s), False)
         templates["published"][by_frequency[templates["template"]]] = NEW
+        # The portions of a train share a trip of the feed, so none can be rewritten alone.
+        if as_read and as_read.has_closed_stop and any(pattern.coupled):
+            templates["published"] = NEW
         return templates
 
     @cached_property

@@ -109,6 +109,7 @@ def _merged_places(parts: Sequence[Places]) -> Places:
         is_zone=np.array([part.is_zone[i] for part, i in rows], np.bool_),
         station=tuple(part.station[i] for part, i in rows),
         public_name=tuple(part.public_name[i] for part, i in rows),
+        has_parent=np.array([part.has_parent[i] for part, i in rows], np.bool_),
     )
 
 

@@ -103,8 +103,9 @@ class _OffsetSearch:
         key = self._on_trial.get(ride.line), ride, arriving
         if key not in self._cached_times_s:
             trips = self._trips_of(ride.line)
-            calls = self._scheduler.published.calls
-            after_s = passing_s(calls, trips["calls"], ride.start, ride.end, arriving=arriving)
+            published = self._scheduler.published
+            places, ends = published.timetable.places, (ride.start, ride.end)
+            after_s = passing_s(places, published.calls, trips["calls"], ends, arriving=arriving)
             self._cached_times_s[key] = (trips["start_s"] + after_s)[~np.isnan(after_s)]
         return self._cached_times_s[key]
 

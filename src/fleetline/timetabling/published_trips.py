@@ -1,5 +1,6 @@
 """A feed's trips, and the templates made from them, of which every new trip is a shifted copy."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -52,17 +53,9 @@ class PublishedTrips:
             assert original is not None
             if _has_same_stopping_rules(original, pattern):
                 break  # All of a pattern's trips have the same rules, so none has a closed stop.
-            skipped_s = original.departure_s[served.start]
-            shortened = Calls(
-                stops=stops,
-                arrival_s=np.maximum(original.arrival_s[served] - skipped_s, 0),
-                departure_s=original.departure_s[served] - skipped_s,
-                km=original.km[served],
-                pickup=pattern.pickup,
-                drop_off=pattern.drop_off,
-            )
+            shortened = replace(_with_stops_of(pattern, original, served), stops=stops)
             rows = np.flatnonzero(templates["calls"] == i)
-            templates["start_s"][rows] += skipped_s
+            templates["start_s"][rows] += original.departure_s[served.start]
             templates["published"][rows] = NEW
             self._set_calls(templates, rows, shortened)
         return templates[np.argsort(templates["start_s"], kind="stable")]
@@ -75,7 +68,10 @@ class PublishedTrips:
         template["published"] = template["template"] = NEW
         times_s = mean_departures_s(pattern)
         km = np.concatenate(([0], pattern.km))
-        calls = Calls(stops, times_s, times_s, km, pattern.pickup, pattern.drop_off)
+        arrival_s = np.maximum(
+            times_s - np.round(60 * np.append(0, pattern.dwell_min)), np.append(0, times_s[:-1])
+        )
+        calls = Calls(stops, arrival_s, times_s, km, pattern.pickup, pattern.drop_off)
         self._set_calls(template, np.zeros(1, np.int64), calls)
         return template
 
@@ -87,6 +83,23 @@ class PublishedTrips:
         trips["origin"][rows] = self.termini.of(int(calls.stops[0]))
         trips["destination"][rows] = self.termini.of(int(calls.stops[-1]))
         self.calls.append(calls)
+
+
+def _with_stops_of(pattern: Pattern, calls: Calls, served: slice) -> Calls:
+    """Cut a trip down to the `served` calls, and save its dwells where the pattern now passes."""
+    arrival_s, departure_s = calls.arrival_s[served], calls.departure_s[served]
+    is_closed = (calls.pickup | calls.drop_off)[served] & ~(pattern.pickup | pattern.drop_off)
+    dwell_s = np.where(is_closed, 0, departure_s - arrival_s)
+    dwell_s[[0, -1]] = 0
+    departure_s = np.cumsum(np.append(0, arrival_s[1:] - departure_s[:-1]) + dwell_s).round(3)
+    return Calls(
+        stops=calls.stops[served],
+        arrival_s=departure_s - dwell_s,
+        departure_s=departure_s,
+        km=calls.km[served],
+        pickup=pattern.pickup,
+        drop_off=pattern.drop_off,
+    )
 
 
 def _has_same_stopping_rules(calls: Calls, pattern: Pattern) -> bool:

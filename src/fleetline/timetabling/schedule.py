@@ -8,6 +8,7 @@ import numpy as np
 from fleetline.model.arrays import Bools, Ints
 from fleetline.model.schedule import Blocks, Retimings, Schedule
 from fleetline.model.timetable import NEW, NO_BLOCK, Timetable, VehicleTrips
+from fleetline.timetabling.links import with_links, with_stated_blocks
 from fleetline.timetabling.merged_network import merged_timetable
 from fleetline.timetabling.scheduler import Scheduler
 from fleetline.timetabling.tuning import CONTINUATION_S
@@ -23,6 +24,8 @@ def make_schedule(scheduler: Scheduler, by_line: Sequence[Retimings]) -> Schedul
     vehicle = vehicle_numbers(trips, blocks, published)
     rows = _timetable_rows(published, trips, "plan", vehicle)
     timetable = replace(published, calls=scheduler.published.calls, trips=rows)
+    networks = [period.network for period in scheduler.periods]
+    timetable = with_links(timetable, published, trips["template"], networks)
 
     is_linked = blocks.next_trip >= 0
     deadhead_before_s = np.zeros(len(trips))
@@ -32,12 +35,15 @@ def make_schedule(scheduler: Scheduler, by_line: Sequence[Retimings]) -> Schedul
     if len(too_close):
         in_service = trips[trips["in_service"]]
         warnings.append(scheduler.separation.warning(in_service, too_close, published.places))
+    reblocked = _needs_new_block_id(published, trips, blocks, vehicle, withdrawn)
     return Schedule(
         timetable=timetable,
         deadhead_s=deadhead_before_s,
         template=trips["template"],
-        reblocked=_needs_new_block_id(published, trips, blocks, vehicle, withdrawn),
-        continued=_continued(scheduler, by_line, timetable),
+        reblocked=reblocked,
+        continued=_continued(
+            scheduler, by_line, with_stated_blocks(timetable, published, reblocked)
+        ),
         replaced=np.setdiff1d(withdrawn, trips["published"]),
         vehicles=max(scheduler.counter.peak(counted, i) for i in range(len(scheduler.periods))),
         span_s=scheduler.span_s,

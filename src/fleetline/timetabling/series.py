@@ -8,7 +8,6 @@ when a main trip would have had to start, to pass the shared segment with it. Th
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -36,7 +35,7 @@ class TripSeries:
     """
 
     direction: int
-    segment: Segment
+    segment: Segment  # from station to station
     to_segment_s: float  # from the series time until a trip reaches the segment
     variants: Sequence[Sequence[Portion]]
 
@@ -61,16 +60,16 @@ def series_of(places: Places, patterns: Sequence[Pattern]) -> Iterator[TripSerie
         along = [p for p, label in zip(patterns, labels, strict=True) if label == direction]
         remaining = _variants(sorted(along, key=lambda pattern: -pattern.share))
         while remaining:
-            busiest = _busiest_segment([variant[0] for variant in remaining])
-            passing = [variant for variant in remaining if busiest in _segments(variant[0])]
+            busiest = _busiest_segment(places, [variant[0] for variant in remaining])
+            passing = [v for v in remaining if busiest in places.station_segments(v[0].stops)]
             remaining = [variant for variant in remaining if variant not in passing]
-            yield _series(int(direction), busiest, passing)
+            yield _series(places, int(direction), busiest, passing)
 
 
-def _busiest_segment(patterns: Sequence[Pattern]) -> Segment:
+def _busiest_segment(places: Places, patterns: Sequence[Pattern]) -> Segment:
     shares: dict[Segment, float] = defaultdict(float)
     for pattern in patterns:
-        for segment in dict.fromkeys(_segments(pattern)):
+        for segment in dict.fromkeys(places.station_segments(pattern.stops)):
             shares[segment] += pattern.share
     return max(shares, key=lambda segment: round(shares[segment], 9))
 
@@ -92,11 +91,14 @@ def _shared_train(first: Pattern, other: Pattern) -> str:
     return min(set(first.coupled) & set(other.coupled) - {""}, default="")
 
 
-def _series(direction: int, segment: Segment, variants: Sequence[Sequence[Pattern]]) -> TripSeries:
+def _series(
+    places: Places, direction: int, segment: Segment, variants: Sequence[Sequence[Pattern]]
+) -> TripSeries:
     """Work out how long before the series time each pattern must start."""
 
     def to_segment_s(pattern: Pattern) -> float:
-        return float(mean_departures_s(pattern)[_segments(pattern).index(segment)])
+        call = places.station_segments(pattern.stops).index(segment)
+        return float(mean_departures_s(pattern)[call])
 
     def to_coupling_s(pattern: Pattern, train: str) -> float:
         return float(mean_departures_s(pattern)[pattern.coupled.index(train)])
@@ -125,24 +127,31 @@ def mean_departures_s(pattern: Pattern) -> Floats:
 
 
 def passing_s(
-    calls: Sequence[Calls], trip_calls: Ints, stop: int, towards: int, *, arriving: bool = False
+    places: Places,
+    calls: Sequence[Calls],
+    trip_calls: Ints,
+    ride: Segment,
+    *,
+    arriving: bool = False,
 ) -> Floats:
-    """Return how long after its start each trip leaves `stop` on its way to `towards`.
+    """Return how long after its start each trip begins a `ride` between two stops' stations.
 
-    With `arriving`, it is the time until the trip reaches `towards`. It is NaN for a trip that does
-    not go that way. `trip_calls` has each trip's index into `calls`.
+    With `arriving`, it is the time until the trip ends the ride. It is NaN for a trip that does not
+    go that way. `trip_calls` has each trip's index into `calls`.
     """
+    start, end = places.station_number[list(ride)].tolist()
     after_s = {}
     for i in set(trip_calls.tolist()):
-        stops = calls[i].stops.tolist()
-        if stop not in stops or towards not in stops[(call := stops.index(stop)) + 1 :]:
+        stations = places.station_number[calls[i].stops].tolist()
+        # A trip that passes a station on both its ways has two such rides. The shorter is meant.
+        rides = [
+            (stations.index(end, call + 1) - call, call)
+            for call, station in enumerate(stations)
+            if station == start and end in stations[call + 1 :]
+        ]
+        if not rides:
             after_s[i] = np.nan
-        elif arriving:
-            after_s[i] = calls[i].arrival_s[stops.index(towards, call + 1)]
-        else:
-            after_s[i] = calls[i].departure_s[call]
+            continue
+        length, call = min(rides)
+        after_s[i] = calls[i].arrival_s[call + length] if arriving else calls[i].departure_s[call]
     return np.array([after_s[i] for i in trip_calls.tolist()], np.float64)
-
-
-def _segments(pattern: Pattern) -> list[Segment]:
-    return list(pairwise(pattern.stops.tolist()))

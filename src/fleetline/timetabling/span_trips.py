@@ -219,6 +219,7 @@ class SpanEditor:
             headway_s=np.where(is_copy, np.nan, rows.headway_s),
             window_start_s=np.where(is_copy, np.nan, rows.window_start_s),
             window_end_s=np.where(is_copy, np.nan, rows.window_end_s),
+            is_exact=is_copy | rows.is_exact,
             published=np.arange(len(trips)),
         )
         edit = FeedEdit(as_read, withdrawn, trips["template"], trips["published"])

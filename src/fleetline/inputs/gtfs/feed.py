@@ -49,7 +49,9 @@ LAYOUTS = {
         Layout("shapes", ("shape_id", "shape_pt_lat", "shape_pt_lon", "shape_pt_sequence")),
         Layout("calendar", ("service_id", "start_date", "end_date", *WEEKDAYS)),
         Layout("calendar_dates", ("service_id", "date", "exception_type")),
-        Layout("frequencies", ("trip_id", "start_time", "end_time", "headway_secs")),
+        Layout(
+            "frequencies", ("trip_id", "start_time", "end_time", "headway_secs"), ("exact_times",)
+        ),
         Layout(
             "transfers",
             (),

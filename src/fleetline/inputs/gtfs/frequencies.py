@@ -19,6 +19,7 @@ def departures(windows: Table) -> pl.DataFrame:
     """Return a row for each departure, with its trip_id, start_s, and `row` in frequencies.txt.
 
     Each also has its headway_s, and the window_start_s and window_end_s between which that holds.
+    If it `is_exact`, the operator promises its time, and otherwise only the headway.
     """
     frame = pl.DataFrame(
         {
@@ -27,6 +28,7 @@ def departures(windows: Table) -> pl.DataFrame:
             "start": seconds(windows, "start_time", required=True),
             "end": seconds(windows, "end_time", required=True),
             "headway": windows.number("headway_secs"),
+            "is_exact": windows.raw("exact_times").eq_missing("1"),
         }
     )
     windows.findings.stop_on_problems()
@@ -47,7 +49,7 @@ def departures(windows: Table) -> pl.DataFrame:
         .with_columns(step=pl.int_ranges("count"))
         .explode("step")
         .select(
-            *("trip_id", "row", "window_start_s", "window_end_s"),
+            *("trip_id", "row", "window_start_s", "window_end_s", "is_exact"),
             start_s=pl.col("start") + pl.col("step") * pl.col("headway"),
             headway_s="headway",
         )

@@ -38,6 +38,9 @@ def with_published(
                 lines[i] = _with_steady_headway(lines[i])
             for key, row in in_network.items():
                 patterns[row] = replace(patterns[row], published=in_feed[key].published)
+                # Tables from releases up to 0.2.0 have no column for dwells.
+                if not patterns[row].dwell_min.any():
+                    patterns[row] = replace(patterns[row], dwell_min=in_feed[key].dwell_min)
     return replace(network, lines=tuple(lines), patterns=tuple(patterns))
 
 

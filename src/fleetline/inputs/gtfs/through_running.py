@@ -14,13 +14,18 @@ import polars as pl
 
 from fleetline.model.directions import goes_on
 from fleetline.model.network import Places
-from fleetline.model.timetable import BY_CALL, Calls
+from fleetline.model.timetable import (
+    BY_CALL,
+    MAX_BLOCK_DWELL_S,
+    MAX_LINKED_DWELL_S,
+    MUST_ALIGHT,
+    STAY_SEATED,
+    UNLINKED,
+    Calls,
+)
 
-# The longest dwell between two trips of one ride. The weaker the evidence that passengers stay
-# aboard, the shorter it must be.
-_MAX_STATED_DWELL_S = 3_600  # for an in-seat transfer in transfers.txt
-_MAX_BLOCK_DWELL_S = 900  # for consecutive trips of a block
-_MAX_UNBLOCKED_DWELL_S = 120  # for trips whose times alone suggest it
+# Where only their times suggest that two trips are one ride, the dwell must be as short as this.
+_MAX_UNBLOCKED_DWELL_S = 120
 
 Chain = tuple[int, ...]  # rows of the runs
 
@@ -34,7 +39,10 @@ def through_rides(
     train splits or joins, a trip is in several rides.
     """
     calls_of_run = runs["calls"].to_list()
-    ridden = [i for i, trip_calls in enumerate(calls) if trip_calls.in_service]
+    # A part on which people only board, or only alight, is of use once it is joined to another.
+    ridden = [
+        i for i, part in enumerate(calls) if part.pickup[:-1].any() or part.drop_off[1:].any()
+    ]
     runs = runs.filter(pl.col("calls").is_in(ridden))
     onward: dict[int, list[int]] = defaultdict(list)
     for run, next_run in _stated_links(runs, links.filter("in_seat")).iter_rows():
@@ -64,6 +72,17 @@ def through_rides(
             continued.update(nexts)
             if not nexts and len(chain) > 1:
                 yield chain
+
+
+def with_links(runs: pl.DataFrame, links: pl.DataFrame) -> pl.DataFrame:
+    """Add each run's `link`, and as `linked_s` the start of the run that it is linked to."""
+    stated = pl.concat(
+        _stated_links(runs, links.filter(in_seat=in_seat)).with_columns(link=link)
+        for in_seat, link in ((True, STAY_SEATED), (False, MUST_ALIGHT))
+    ).unique("row", keep="first")
+    stated = stated.join(runs.select(next="row", linked_s="at_s"), "next").drop("next")
+    linked = runs.join(stated, "row", "left", maintain_order="left")
+    return linked.with_columns(pl.col("link").fill_null(UNLINKED))
 
 
 def join_calls(parts: Sequence[Calls], starts_s: Sequence[float]) -> Calls:
@@ -96,10 +115,10 @@ def _leads_further(places: Places, so_far: Sequence[Calls], following: Calls) ->
 
 
 def _stated_links(runs: pl.DataFrame, links: pl.DataFrame) -> pl.DataFrame:
-    """Return the `row` and the `next` row of runs that transfers.txt links in-seat."""
+    """Return the `row` and the `next` row of runs that `links` join."""
     ending = runs.join(links, left_on=["feed", "trip_id"], right_on=["feed", "from_trip"])
     pairs = _next_start(
-        ending, runs.with_columns(to_trip="trip_id"), ["feed", "to_trip"], _MAX_STATED_DWELL_S
+        ending, runs.with_columns(to_trip="trip_id"), ["feed", "to_trip"], MAX_LINKED_DWELL_S
     )
     return pairs.select("row", "next").sort("row", "next")  # A join gives no fixed order.
 
@@ -132,7 +151,7 @@ def _implied_links(
         runs.join(meeting, ["line", "pattern"]),
         runs.with_columns(next_pattern="pattern"),
         ["line", "block", "next_pattern"],
-        _MAX_BLOCK_DWELL_S,
+        MAX_BLOCK_DWELL_S,
     )
     successor = runs.select("row", successor=pl.col("row").shift(-1).over("block"))
     return (

@@ -7,11 +7,16 @@ import polars as pl
 
 from fleetline.inputs.findings import Findings
 from fleetline.inputs.gtfs.calls import distinct_calls
-from fleetline.inputs.gtfs.through_running import Chain, join_calls, through_rides
+from fleetline.inputs.gtfs.through_running import Chain, join_calls, through_rides, with_links
 from fleetline.inputs.network import indices
 from fleetline.model.network import Places
 from fleetline.model.text import counted, listed, natural_order
-from fleetline.model.timetable import NO_BLOCK, Calls, Timetable, VehicleTrips
+from fleetline.model.timetable import (
+    NO_BLOCK,
+    Calls,
+    Timetable,
+    VehicleTrips,
+)
 
 # Feeds round their times, so two trips of one vehicle may seem to overlap by this much.
 _ROUNDING_S = 60
@@ -50,7 +55,7 @@ def build_timetable(
     links = _without_mixed_links(links, runs, findings)
     rides = list(through_rides(originals, call_lists, places, links))
     trips = (
-        _join_rides(originals, rides, call_lists, findings)
+        _join_rides(with_links(originals, links), rides, call_lists, findings)
         .sort("at_s", "row")
         .with_row_index("trip")
     )
@@ -70,6 +75,9 @@ def build_timetable(
             headway_s=trips["headway_s"].to_numpy(),
             window_start_s=trips["window_start_s"].to_numpy(),
             window_end_s=trips["window_end_s"].to_numpy(),
+            is_exact=trips["is_exact"].fill_null(True).to_numpy(),
+            link=trips["link"].to_numpy(),
+            linked_s=trips["linked_s"].to_numpy(),
             published=np.arange(len(trips)),
             day=trips["day"].to_numpy(),
         ),
@@ -182,6 +190,7 @@ def _join_rides(
             "as a trip of the second line."
         )
     whole = runs[[ride[0] for ride in rides]].with_columns(
+        *runs[[ride[-1] for ride in rides]].select("link", "linked_s"),
         calls=pl.Series(numbers),
         number=runs["number"].gather(owners),
         parts=pl.Series([list(ride) for ride in rides]),

@@ -12,9 +12,9 @@ from fleetline.changes.line_values import with_values
 from fleetline.changes.lines import with_routes
 from fleetline.changes.spans import without_service
 from fleetline.inputs.lines.tables import FeedLines, lines_of
-from fleetline.inputs.network import is_loop
 from fleetline.model.arrays import Ints
 from fleetline.model.change import LineValues
+from fleetline.model.directions import is_loop
 from fleetline.model.network import ANY_LINE, NOT_RUN, Line, Network, Pattern, Transfer
 from fleetline.model.scenario import Scenario
 from fleetline.model.schedule import Published

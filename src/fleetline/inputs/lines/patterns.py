@@ -4,7 +4,6 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise
 
 import numpy as np
 import polars as pl
@@ -25,6 +24,7 @@ class PatternTrips:
     calls: Sequence[Calls]  # their distinct running times, over the part that is in service
     trip_calls: Ints  # each trip's index into `calls`
     start_s: Floats
+    segments: list[Segment]  # from station to station, since a line may use two platforms in turn
     # For each segment, a number shared with the other portions of its train, or NOT_COUPLED.
     train: tuple[int, ...]
     trailing: tuple[bool, ...]  # for each segment: is it behind another portion of its own line?
@@ -32,10 +32,6 @@ class PatternTrips:
     @property
     def stops(self) -> Ints:
         return self.calls[0].stops
-
-    @cached_property
-    def segments(self) -> list[Segment]:
-        return list(pairwise(self.stops.tolist()))
 
     @cached_property
     def departure_s(self) -> Floats:
@@ -123,6 +119,7 @@ def _pattern_trips(
         calls=calls,
         trip_calls=trip_calls,
         start_s=trips.start_s[rows],
+        segments=timetable.places.station_segments(calls[0].stops),
         train=tuple(train) or (NOT_COUPLED,) * segment_count,
         trailing=tuple(trailing) or (False,) * segment_count,
     )
@@ -156,11 +153,12 @@ def _simultaneous(
     A row has the two trips, their two patterns, and the first one's columns on which they agree.
     Trips of different lines are compared only on a railway.
     """
-    users: dict[tuple[int | None, Segment], list[tuple[int, int]]] = defaultdict(list)
+    users: dict[tuple[int | None, ...], list[tuple[int, int]]] = defaultdict(list)
     for number, pattern in enumerate(patterns):
         line = None if timetable.modes[pattern.line] == "rail" else pattern.line
-        for segment, column in pattern.counted_columns.items():
-            users[line, segment].append((number, column))
+        stops = pattern.stops.tolist()
+        for column in pattern.counted_columns.values():
+            users[line, stops[column], stops[column + 1]].append((number, column))
     shared = [
         (segment, number, column)
         for segment, on_segment in enumerate(users.values())

@@ -163,7 +163,9 @@ def _series_departures(
     share = float(series.shares.sum())
     for pattern in one_offs:
         trips = trips_of[pattern]
-        after_s = passing_s(timetable.calls, timetable.trips.calls[trips.trips], *series.segment)
+        after_s = passing_s(
+            timetable.places, timetable.calls, timetable.trips.calls[trips.trips], series.segment
+        )
         one_offs_s = trips.start_s + after_s - series.to_segment_s
         in_series = stands_in(regular_s, one_offs_s, span_s)
         times_s.append(one_offs_s[in_series])

@@ -39,6 +39,7 @@ _LINE_STOPS_SCHEMA = {
     **dict.fromkeys(("pickup", "drop_off"), pl.Boolean),
     "coupled": pl.String,
     "timetabled_per_hour": pl.Float64,
+    "dwell_min": pl.Float64,
 }
 
 
@@ -49,6 +50,7 @@ class _MeanPattern(NamedTuple):
     stops: Ints
     share: float
     minutes: Floats
+    dwell_min: Floats
     km: Floats
     first_s: float  # when the first of those trips starts
 
@@ -110,12 +112,18 @@ def _averaged(trips: PatternTrips, share: float, period: Period) -> _MeanPattern
     if not weights.any():
         weights[np.abs(trips.start_s - period.span_s[0]).argmin()] = 1.0
     calls_weights = np.bincount(trips.trip_calls, weights)
+
+    def mean(by_calls: list[Floats]) -> Floats:
+        averaged: Floats = np.average(by_calls, 0, calls_weights).round(6)
+        return averaged
+
     return _MeanPattern(
         trips=trips,
         stops=trips.stops,
         share=round(share, 12),
-        minutes=np.average([calls.minutes for calls in trips.calls], 0, calls_weights).round(6),
-        km=np.average([calls.km[1:] for calls in trips.calls], 0, calls_weights).round(6),
+        minutes=mean([calls.minutes for calls in trips.calls]),
+        dwell_min=mean([calls.dwell_min for calls in trips.calls]),
+        km=mean([calls.km[1:] for calls in trips.calls]),
         first_s=float(trips.start_s[weights >= min(weights.max(), 0.5)].min()),
     )
 
@@ -145,6 +153,7 @@ def _named_patterns(
             share=mean.share,
             stops=trips.stops,
             minutes=mean.minutes,
+            dwell_min=mean.dwell_min,
             km=mean.km,
             pickup=trips.calls[0].pickup,
             drop_off=trips.calls[0].drop_off,
@@ -188,4 +197,5 @@ def _line_stops(patterns: Sequence[Pattern], timetable: Timetable) -> pl.DataFra
         columns["drop_off"] += pattern.drop_off.tolist()
         columns["coupled"] += [None, *(name or None for name in pattern.coupled)]
         columns["timetabled_per_hour"] += [None, *pattern.timetabled.tolist()]
+        columns["dwell_min"] += [None, *(dwell or None for dwell in pattern.dwell_min.tolist())]
     return pl.DataFrame(columns, _LINE_STOPS_SCHEMA)

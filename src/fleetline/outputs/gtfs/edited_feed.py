@@ -30,8 +30,7 @@ from fleetline.outputs.gtfs.files import (
 Dates = frozenset[dt.date]
 RemovedStarts = dict[dt.date, set[float]]  # the departures to remove from a trip, by date
 # The values of transfer_type that link two trips of one vehicle.
-IN_SEAT = "4"
-LINKED = (IN_SEAT, "5")
+LINKED = IN_SEAT, NOT_IN_SEAT = "4", "5"
 ENDS = ("from_trip_id", "to_trip_id")
 
 

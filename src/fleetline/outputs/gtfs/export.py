@@ -64,7 +64,10 @@ def write_feeds(
     blocks = BlockIds(schedule, source, edits)
     lines = {line.id: line for period in periods for line in period.network.lines}
     names = NewTrips(schedule, source, edits, lines, blocks).write()
-    replaced = source.runs.filter(pl.col("trip").is_in(schedule.replaced.tolist()))
+    # The trip that the portions of a train share runs for as long as any of them does.
+    replaced = source.runs.filter(
+        pl.col("trips").list.eval(pl.element().is_in(schedule.replaced.tolist())).list.all()
+    )
     rows = {
         int(timetable.trips.published[i]): i for i in np.flatnonzero(schedule.reblocked).tolist()
     }

@@ -11,7 +11,9 @@ from fleetline.model.clock import DAY_S, WEEKDAYS
 from fleetline.model.scenario import Scenario
 from fleetline.model.schedule import Schedule
 from fleetline.model.settings import Settings
+from fleetline.model.timetable import MUST_ALIGHT
 from fleetline.outputs.gtfs.block_ids import BlockIds
+from fleetline.outputs.gtfs.edited_feed import NOT_IN_SEAT
 from fleetline.outputs.gtfs.files import Row, TextFile, gtfs_date, write_zip
 from fleetline.outputs.gtfs.rows import call_rows, on_its_day, route_row, stop_row
 
@@ -43,6 +45,12 @@ def write_new_feed(
         )
         rows = call_rows(calls, start_s, [places.id[stop] for stop in calls.stops])
         files["stop_times"].added += [{"trip_id": name} | row for row in rows]
+    for trip in np.flatnonzero(trips.link == MUST_ALIGHT).tolist():
+        ends = {
+            "from_trip_id": trips.id[trip],
+            "to_trip_id": trips.id[timetable.next_in_block[trip]],
+        }
+        files["transfers"].added.append(ends | {"transfer_type": NOT_IN_SEAT})
     for day, service in services.items():
         for role, row in _calendar_rows(settings, day):
             files[role].added.append({"service_id": service} | row)

@@ -97,7 +97,8 @@ class NewTrips:
         """Write a trip as a retimed copy of each part of a template, and return the new ids.
 
         The parts are linked as the template's are. Portions of a train share the part that they run
-        together. `cells` replace the template's in trips.txt.
+        together. `cells` replace the template's in trips.txt. A part that is left with no ride
+        is not written, and its id is "".
         """
         edit = self._edits[template.feed]
         names = []
@@ -112,11 +113,15 @@ class NewTrips:
         )
         terminus = (calls.in_service or calls).stops[-1]
         for number, (part, rows) in enumerate(zip(template.parts, parts, strict=True)):
+            if len({row.get("stop_id") for row in rows}) < 2:
+                names.append("")
+                continue
             row = edit["trips"].rows("trip_id", part)[0] | (cells or {})
             if terminus != template.stops[-1]:
                 row = _signed_for(self._timetable.places.public_name[terminus], row, rows)
             same = (
                 template.feed,
+                row["route_id"],
                 *((r.get("stop_id"), r.get("departure_time")) for r in rows[:-1]),
             )
             if len(template.parts) > 1 and same in self._written:
@@ -134,7 +139,7 @@ class NewTrips:
         """Link the parts of a new trip as its template's are, unless another portion has."""
         transfers = self._edits[template.feed]["transfers"]
         for (part, next_part), link in zip(pairwise(template.parts), pairwise(names), strict=True):
-            if (template.feed, link) in self._links:
+            if not all(link) or (template.feed, link) in self._links:
                 continue
             self._links.add((template.feed, link))
             for row in transfers.rows("from_trip_id", part):
@@ -283,10 +288,12 @@ def _retimed(
             leaves = i + 1 < len(part) and part[i + 1][0] != stop
             row = template | {"arrival_time": arrivals[call] if arrives else departures[call]}
             row["departure_time"] = departures[call] if leaves else row["arrival_time"]
-            if arrives and leaves and 0 < call < len(stops) - 1:
+            if 0 < call < len(stops) - 1:
                 for column, is_open in rules.items():
-                    if (key(row.get(column, "")) != "1") != is_open[call]:
-                        row[column] = "0" if is_open[call] else "1"
+                    if not is_open[call]:
+                        row[column] = "1"
+                    elif arrives and leaves and key(row.get(column, "")) == "1":
+                        row[column] = "0"
             rows.append(row)
         yield rows
 

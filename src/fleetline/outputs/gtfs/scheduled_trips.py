@@ -2,14 +2,15 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from functools import cache, cached_property
+from functools import cache
 
 import numpy as np
+import polars as pl
 
 from fleetline.model.arrays import Floats
 from fleetline.model.schedule import Schedule
 from fleetline.model.source import Source
-from fleetline.model.timetable import NO_BLOCK, Timetable
+from fleetline.model.timetable import Timetable
 from fleetline.outputs.gtfs.edited_feed import ENDS, EditedFeed
 from fleetline.outputs.gtfs.files import Row, key
 
@@ -33,10 +34,10 @@ class ScheduledTrips:
         self.replaced = set(schedule.replaced.tolist())
         self._parts: dict[int, list[str]] = defaultdict(list)
         self.published: dict[str, tuple[int, int]] = {}  # by id, its ride and its part in that
-        runs = source.parts.filter(feed=feed)
-        for trip, name in (
-            runs.sort(runs["day"].abs(), maintain_order=True).select("trip", "trip_id").rows()
-        ):
+        # A trip_id may run on two service days. It stands for the run that is nearer the periods.
+        away_s = (pl.min("at_s").over("trip") - sum(schedule.span_s) / 2).abs()
+        runs = source.parts.filter(feed=feed).sort(away_s, maintain_order=True)
+        for trip, name in runs.select("trip", "trip_id").rows():
             self.published.setdefault(name, (trip, len(self._parts[trip])))
             self._parts[trip].append(name)
         self._times_s = cache(self._find_times_s)
@@ -50,7 +51,7 @@ class ScheduledTrips:
         """Return the trip_ids of the part of `trip` that matches the published trip_id `like`."""
         part = self.published[like][1]
         if trip in self._names:
-            return list(self._names[trip][part : part + 1])
+            return [name for name in self._names[trip][part : part + 1] if name]
         return [
             name
             for published in self._parts[self._model[trip]][part : part + 1]
@@ -70,34 +71,14 @@ class ScheduledTrips:
         return part + 1 == len(self._parts[ride]) and self.published[second][1] == 0
 
     def in_turn(self, first: str, second: str) -> Iterator[tuple[int, int]]:
-        """Yield the pairs of trips that one vehicle runs in turn, on the patterns of two published
-        trip_ids, where either is or copies its own."""
-        rides = self.published[first][0], self.published[second][0]
-        pairs = [(trip, self._next_trip[trip]) for trip in self._copies[rides[0]]]
-        pairs += [(self._previous_trip[trip], trip) for trip in self._copies[rides[1]]]
-        for pair in pairs:
-            if all(
-                trip >= 0
-                and self._model[trip] in self._parts
-                and self._pattern(self._model[trip]) == self._pattern(ride)
-                for trip, ride in zip(pair, rides, strict=True)
-            ):
-                yield pair
-
-    @cached_property
-    def _next_trip(self) -> list[int]:
-        """The trip that each trip's vehicle runs next, or -1."""
-        trips = self._planned.trips
-        order = np.lexsort((trips.start_s, trips.block))
-        blocks = trips.block[order]
-        goes_on = (blocks[:-1] == blocks[1:]) & (blocks[1:] != NO_BLOCK)
-        following = np.full(len(trips), -1)
-        following[order[:-1][goes_on]] = order[1:][goes_on]
-        return [int(trip) for trip in following]
-
-    @cached_property
-    def _previous_trip(self) -> Mapping[int, int]:
-        return defaultdict(lambda: -1, {after: trip for trip, after in enumerate(self._next_trip)})
+        """Yield each trip that is or copies one published trip_id, with its vehicle's next trip, if
+        that has the pattern of another."""
+        wanted = self._pattern(self.published[second][0])
+        for trip in self._copies[self.published[first][0]]:
+            following = int(self._planned.next_in_block[trip])
+            model = self._model[following]
+            if following >= 0 and model in self._parts and self._pattern(model) == wanted:
+                yield trip, following
 
     def copies(self, name: str) -> Iterator[tuple[int, ...]]:
         """Yield each trip that is or copies a published trip_id, as a tuple of one."""

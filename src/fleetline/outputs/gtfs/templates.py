@@ -57,13 +57,11 @@ class Templates:
         by_stops = self.by_line.get(line, {})
         if stops in by_stops:
             return by_stops[stops]
-        # A ride of several parts is not shortened, since a part could be left with a single call.
         return [
             template
             for pattern, templates in by_stops.items()
             if min(positions_along(list(pattern), np.array(stops))) >= 0
             for template in templates
-            if len(template.parts) == 1
         ]
 
 
