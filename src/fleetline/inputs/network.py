@@ -56,6 +56,7 @@ def build_network(tables: NetworkTables, settings: Settings, findings: Findings)
         sorted_walks(walks),
         transfers=transfers_from(tables.transfers, ids, places),
         idle_lines=tables.idle_lines,
+        idle_names=tables.idle_names,
         from_feed=bool(settings.network.feeds),
     )
     _check_lines(network, settings, findings)

@@ -61,6 +61,7 @@ class NetworkTables:
     walks: pl.DataFrame
     transfers: pl.DataFrame
     idle_lines: frozenset[str] = frozenset()
+    idle_names: frozenset[str] = frozenset()
 
 
 def read_network_tables(

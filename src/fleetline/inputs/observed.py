@@ -27,7 +27,7 @@ OBSERVED = Layout(
     (),
     ("line", "from", "to", "passengers", "stop", "boardings", "time"),
     {
-        "line": ("route_id", "route", "line_id"),
+        "line": ("route_id", "route", "line_id", "route_short_name"),
         "from": ("from_stop", "from_stop_id"),
         "to": ("to_stop", "to_stop_id"),
         "passengers": ("load", "flow"),
@@ -108,7 +108,13 @@ def _located(rows: pl.DataFrame, table: Table, places: Gazetteer) -> Iterator[tu
     """Yield where each count was made and the segments that it covers, and report the others."""
     network = places.network
     segments, stop_ids = network.segments, network.places.id
-    lines = line_numbers(set(rows["line"].drop_nulls()), network, table.name, table.findings)
+    lines = line_numbers(
+        set(rows["line"].drop_nulls()),
+        network,
+        table.name,
+        table.findings,
+        table.titles.get("line", ""),
+    )
     stops = places.find({*rows["stop"].drop_nulls(), *rows["end"].drop_nulls()})
     leaving = defaultdict(list)
     for segment, stop in enumerate(segments.from_stop.tolist()):

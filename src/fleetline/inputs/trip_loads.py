@@ -46,7 +46,13 @@ def read_trip_loads(table: Table, places: Gazetteer, settings: Settings) -> Trip
     after_min = (pl.col("time") - period.start_min) % DAY_MIN
     counts = counts.filter(after_min < period.minutes)
     counts = counts.with_columns(slice=(after_min // period.slice_min).cast(pl.Int64))
-    lines = line_numbers(set(counts["line"].drop_nulls()), network, table.name, table.findings)
+    lines = line_numbers(
+        set(counts["line"].drop_nulls()),
+        network,
+        table.name,
+        table.findings,
+        table.titles.get("line", "id"),
+    )
     if len(network.lines) == 1 and not table.has("line"):
         lines[""] = 0
     match = cache(_Matcher(places, set(counts["stop"])).match)

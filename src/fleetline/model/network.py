@@ -258,6 +258,7 @@ class Network:
     zoned: bool = False  # demand runs between zones, not stops
     transfers: tuple[Transfer, ...] = ()
     idle_lines: frozenset[str] = frozenset()  # a feed's routes that make no line in this period
+    idle_names: frozenset[str] = frozenset()  # the names of those routes
     from_feed: bool = False
     closed_stops: frozenset[int] = frozenset()  # by a change, so that no later one may serve them
 

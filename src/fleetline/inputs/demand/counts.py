@@ -79,7 +79,9 @@ def _groups_by_line(table: Table, places: Gazetteer, settings: Settings) -> Iter
             f"{table.name}: there is no column 'line'. Add it, or name it in [demand.columns]."
         )
     line = table.text("line", required=table.has("line")).fill_null(network.lines[0].id)
-    lines = line_numbers(set(line), network, table.name, table.findings)
+    lines = line_numbers(
+        set(line), network, table.name, table.findings, table.titles.get("line", "id")
+    )
     columns = {
         **count_columns(table, settings),
         **read_date_and_time(table),

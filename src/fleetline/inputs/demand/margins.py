@@ -11,7 +11,7 @@ import numpy as np
 import polars as pl
 
 from fleetline.inputs.demand.build import by_slice, number_places, warn_of_left_out, with_cohorts
-from fleetline.inputs.demand.names import line_numbers
+from fleetline.inputs.demand.names import idle_labels, line_numbers
 from fleetline.inputs.demand.places import Gazetteer
 from fleetline.inputs.demand.records import Records, TotalRecords
 from fleetline.inputs.demand.service_day import Spread
@@ -47,7 +47,7 @@ def build_margins(
     """
     by_service: RowParts | None = None
     if spread and totals.by_line:
-        by_service = partial(parts_by_line, spread, places.network)
+        by_service = partial(parts_by_line, spread, places.network, totals.entries.titles[0])
     elif spread:
         by_service = partial(parts_by_place, spread, places)
     sliced = sort_into_slices(totals.entries, by_service, settings, findings)
@@ -168,10 +168,15 @@ def _by_line(
     slice's totals.
     """
     network, segments = places.network, places.network.segments
-    lines = line_numbers(set(frame["origin"]), network, records.name, findings)
+    lines = line_numbers(
+        set(records.frame["origin"]), network, records.name, findings, records.titles[0]
+    )
     known = pl.col("origin").is_in(list(lines) or [""])
-    unknown = _report_unknown_lines(records, frame.filter(~known), network, settings, findings)
-    given = sorted(set(lines.values()))
+    idle = idle_labels(set(records.frame["origin"]), network, records.titles[0])
+    unknown = _report_unknown_lines(
+        records, frame.filter(~known), idle, network, settings, findings
+    )
+    given = sorted({lines[label] for label in set(frame["origin"]) if label in lines})
     if others := [line.id for i, line in enumerate(network.lines) if i not in given]:
         findings.warn(
             f"{records.name} has no total for line {listed(others)}, so that has few riders or "
@@ -214,7 +219,12 @@ def _stop_weights(places: Gazetteer) -> Floats:
 
 
 def _report_unknown_lines(
-    records: Records, rows: pl.DataFrame, network: Network, settings: Settings, findings: Findings
+    records: Records,
+    rows: pl.DataFrame,
+    idle: set[str],
+    network: Network,
+    settings: Settings,
+    findings: Findings,
 ) -> float:
     """Report the rows whose line is not in the period, and return their boardings."""
     if len(sums := rows.filter(pl.col("origin").str.contains(TOTAL))):
@@ -226,7 +236,7 @@ def _report_unknown_lines(
     boardings = float(rows["trips"].sum())
     ids = [line.id for line in network.lines]
     for label in natural_order(first_rows):
-        if settings.demand.unknown != "skip" and label not in network.idle_lines:
+        if settings.demand.unknown != "skip" and label not in idle:
             findings.problem(
                 f"{records.name}, row {first_rows[label]}, column {records.titles[0]}: {label!r} "
                 'is not a line of this period. Correct it, or set demand.unknown = "skip".'

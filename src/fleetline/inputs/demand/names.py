@@ -8,41 +8,42 @@ from collections.abc import Collection, Iterator
 from rapidfuzz import fuzz, process
 
 from fleetline.inputs.findings import Findings
-from fleetline.inputs.tables.ids import same_but_for_zeros, zeros_warning
+from fleetline.inputs.tables.ids import as_number, same_but_for_zeros, zeros_warning
 from fleetline.model.network import Network
-from fleetline.model.text import natural_order
+from fleetline.model.text import listed, natural_order
 
 # These similarities, out of 100, decide what a draft of aliases offers for an unknown label.
 _MIN_SIMILARITY = 45  # to be mentioned as a near name
 _LIKELY_SIMILARITY = 70  # to be filled in for the user to confirm
 _CLEAR_LEAD = 5  # by which a name that is filled in must beat the next best
+_IDLE = -1  # stands for a line's number where a feed's route makes no line in this period
 
 
 def match_by_spelling(
-    labels: Collection[str], names: Collection[str], every_label: Collection[str]
-) -> dict[str, str]:
-    """Map each label to the name that differs only in punctuation, spacing or a suffix.
+    labels: Collection[str], names: Collection[str], groups: Collection[Collection[str]]
+) -> dict[str, list[str]]:
+    """Map labels to the names that differ only in case, punctuation, spacing or a suffix.
 
-    A label that fits two names is left out. A suffix is one that most of `names` or of
-    `every_label` share, such as "Station".
+    A suffix, such as "Station", is one that most names in one of the `groups` share. Labels that
+    fit no name are left out.
     """
-    suffixes = [_shared_suffix(names), _shared_suffix(every_label)]
     found = {}
-    for dropped in (suffixes, []):  # A match that includes the suffix overrides one without.
+    # A match that includes the suffix overrides one without.
+    for dropped in ([_shared_suffix(group) for group in groups], []):
         named = defaultdict(list)
         for name in names:
             named[_comparable(name, dropped)].append(name)
         for label in labels:
-            if (key := _comparable(label, dropped)) and len(named[key]) == 1:
-                found[label] = named[key][0]
+            if (key := _comparable(label, dropped)) and key in named:
+                found[label] = named[key]
     return found
 
 
 def nearest_names(
-    labels: Collection[str], names: Collection[str]
+    labels: Collection[str], names: Collection[str], groups: Collection[Collection[str]]
 ) -> Iterator[tuple[list[str], bool]]:
     """Yield each label's three nearest names, and whether the first is clearly the best."""
-    suffixes = [_shared_suffix(names), _shared_suffix(labels)]
+    suffixes = [_shared_suffix(group) for group in groups]
     bare = {name: " ".join(_without_suffixes(_words(name), suffixes)) for name in names}
     for label in labels:
         query = " ".join(_without_suffixes(_words(label), suffixes))
@@ -88,26 +89,115 @@ def _shared_suffix(names: Collection[str]) -> list[str]:
 
 
 def line_numbers(
-    labels: Collection[str], network: Network, table: str, findings: Findings
+    labels: Collection[str], network: Network, table: str, findings: Findings, title: str = ""
 ) -> dict[str, int]:
     """Map a table's labels for lines to the lines' numbers. Unknown labels are left out.
 
-    A label is the id of a line, or of a route that was joined into one. If more labels fit that
-    way, they are taken for the lines' names or the first words of those.
+    A label is the id or the name of a line, or of a route that was joined into one. Where it is one
+    line's id and another's name, the other labels tell which it is, or else the column's `title`.
     """
-    ids = {route: i for i, line in enumerate(network.lines) for route in line.id.split("+")}
+    found = _match_lines(natural_order(labels), network, table, findings, title)
+    return {label: line for label, line in found.items() if line != _IDLE}
+
+
+def idle_labels(labels: Collection[str], network: Network, title: str) -> set[str]:
+    """Return the labels that stand for a feed's routes that make no line in this period."""
+    found = _match_lines(natural_order(labels), network, "", Findings(), title)
+    return {label for label, line in found.items() if line == _IDLE}
+
+
+def _match_lines(
+    labels: list[str], network: Network, table: str, findings: Findings, title: str
+) -> dict[str, int]:
+    ids = dict.fromkeys(network.idle_lines, _IDLE)
+    ids |= {route: i for i, line in enumerate(network.lines) for route in line.id.split("+")}
     ids |= {line.id: i for i, line in enumerate(network.lines)}
-    corrected = same_but_for_zeros(natural_order(labels), {*ids, *network.idle_lines})
-    by_id = {
-        label: ids[route_id] for label in labels if (route_id := corrected.get(label, label)) in ids
+    corrected = same_but_for_zeros(labels, ids)
+    by_id = {label: ids[route] for label in labels if (route := corrected.get(label, label)) in ids}
+    named = _lines_named(labels, network)
+    by_name = {label: min(lines) for label, lines in named.items() if len(lines) == 1}
+    only_ids = [label for label in by_id if label not in named]
+    only_names = [label for label in named if label not in by_id]
+    are_names = len(only_names) > len(only_ids)
+    usual, others, reading = (
+        (only_names, only_ids, by_name) if are_names else (only_ids, only_names, by_id)
+    )
+    # Among route numbers, one that happens to be the id of a line that has its row already is
+    # more likely a route that the network lacks. The same goes for a name among ids.
+    taken = {_IDLE, *reading.values()}
+    strays = {
+        label
+        for label in others
+        if label.isdecimal()
+        and any(map(str.isdecimal, usual))
+        and (by_name | by_id).get(label, _IDLE) in taken
     }
-    named = defaultdict(set)
-    for i, line in enumerate(network.lines):
-        for name in (line.name, *line.name.split()[:1]):
-            named[name.casefold()].add(i)
-    by_name = {label: min(fits) for label in labels if len(fits := named[label.casefold()]) == 1}
-    if len(by_name) > len(by_id) + len(network.idle_lines & {*labels}):
-        return by_name
-    if corrected:
+    mixed = [label for label in others if label not in strays]
+    clashes = [label for label in by_id if label in named and by_id[label] not in named[label]]
+    if clashes and (mixed or not usual):
+        are_names = _title_says_names(title, clashes[0], table, findings)
+    elif clashes:
+        findings.warn(
+            f"{table}: {clashes[0]!r} is one line's id and another's name. It is taken for "
+            f"{'a name' if are_names else 'an id'}, as {usual[0]!r} can only be that."
+        )
+    elif mixed:
+        findings.warn(
+            f"{table} has lines both by id, as {only_ids[0]!r}, and by name, as {only_names[0]!r}."
+        )
+    if are_names:
+        by_id = {label: line for label, line in by_id.items() if label not in named}
+    for label in named:
+        if label not in by_name and label not in by_id:
+            fitting = listed(network.lines[line].id for line in sorted(named[label]))
+            findings.warn(
+                f"{table}: the name {label!r} fits lines {fitting}, so it stands for none. Use "
+                "their ids, or make them one line with network.join."
+            )
+    found = {label: line for label, line in (by_name | by_id).items() if label not in strays}
+    if corrected := {old: new for old, new in corrected.items() if old in by_id and old in found}:
         findings.warn(zeros_warning(table, corrected))
-    return by_id
+    return found
+
+
+def _title_says_names(title: str, label: str, table: str, findings: Findings) -> bool:
+    """Tell by a column's title whether it holds names or ids, and report one that does not say."""
+    title = title.casefold()
+    if not title.endswith(("name", "id")):
+        findings.problem(
+            f"{table}: {label!r} is one line's id and another's name, and the other rows do not "
+            "tell which is meant. Title the column route_id or route_short_name."
+        )
+    return title.endswith("name")
+
+
+def _lines_named(labels: Collection[str], network: Network) -> dict[str, set[int]]:
+    """Map labels to the lines whose name they are, or else whose name they begin or end.
+
+    A feed's line is called by its short name and then its long name, and a label may be either.
+    """
+    names = [(i, line.name) for i, line in enumerate(network.lines)]
+    names += [(_IDLE, name) for name in network.idle_names]
+    whole, short, long = (defaultdict[str, set[int]](set) for _ in range(3))
+    for line, name in names:
+        whole[_line_key(name)].add(line)
+        is_joined = line != _IDLE and "+" in network.lines[line].id
+        for route in name.split(" / ") if is_joined else [name]:
+            words = route.split()
+            for size in range(1, len(words) + 1):
+                short[_line_key(" ".join(words[:size]))].add(line)
+            if not (rest := " ".join(words[1:])).isdecimal():  # "Express 5" is not route 5.
+                long[_line_key(rest)].add(line)
+    found = {}
+    for label in labels:
+        key = _line_key(label)
+        if key and (lines := whole[key] or short[key] or long[key]):
+            # Feeds often hold a route twice under one name, once for each season.
+            found[label] = lines - {_IDLE} or lines
+    return found
+
+
+def _line_key(name: str) -> str:
+    """Reduce a line's name so that "Route 07" is "7". A sign stays, since 7+ may not be 7."""
+    name = re.sub(r"(?i)^(?:route|line|rte?)\b\W*(?=\w)", "", name)
+    return as_number(name) or _comparable(name.replace("+", " plus "), [])

@@ -62,6 +62,13 @@ class Gazetteer:
                 if key and members:
                     self._directories[by][key] |= members
         self._spelled = {_folded(name): name for _, _, name, members in rows if name and members}
+        # Stations may share a suffix that their platforms lack, as may stops outside any station.
+        on_platform = frozenset[int]().union(*self._stations)
+        self._name_groups = [
+            list(self._spelled),
+            [name for members, (_, name) in self._stations.items() if members],
+            [name for _, _, name, members in rows if name and members - on_platform],
+        ]
         self.known = list(dict.fromkeys(n for row in rows for n in row[:3] if n))
         self._aliases = {} if aliases is None else read_aliases(aliases, self.known, findings)
         self.known += self._aliases
@@ -125,6 +132,9 @@ class Gazetteer:
         """Return the names that each label stands for: its alias's stops, or else itself."""
         corrected = self._correct_zeros(labels, kind, aliases)
         names = {label: corrected.get(label, label) for label in labels}
+        if aliases:
+            spelled = self._aliases_by_spelling(set(names.values()), kind)
+            names = {label: spelled.get(name, name) for label, name in names.items()}
         targets = {label: aliases.get(name, [name]) for label, name in names.items()}
         # The table of aliases may have lost leading zeros too.
         corrected = self._correct_zeros(
@@ -135,16 +145,49 @@ class Gazetteer:
             for label, target in targets.items()
         }
 
+    def _aliases_by_spelling(self, labels: Collection[str], kind: str) -> dict[str, str]:
+        """Map labels to the aliases that they spell in another way.
+
+        An id or a code is never taken for one. Nor is a stop's name, unless it is the whole alias.
+        """
+        kinds = [by for by in self._directories if kind in ("auto", by)]
+        exact = {name for by in kinds if by != "name" for name in self._directories[by]}
+        others = [label for label in labels if label not in self._aliases and label not in exact]
+        names = self._directories["name"] if "name" in kinds else {}
+        named = match_by_spelling(others, names, [*self._name_groups, labels])
+        unknown = [label for label in others if label not in named]
+        fits = match_by_spelling(unknown, self._aliases, [self._aliases, labels])
+        fits |= match_by_spelling(named, self._aliases, [])
+        matched = {
+            label: min(aliases)
+            for label, aliases in fits.items()
+            if len({frozenset(self._aliases[alias]) for alias in aliases}) == 1
+        }
+        self._warn_of_spelling(matched)
+        return matched
+
     def _by_spelling(self, labels: list[str], every_label: Collection[str]) -> Directory:
-        """Look up labels that differ from a name in punctuation, spacing or a suffix."""
-        matched = match_by_spelling(labels, self._directories["name"], every_label)
-        if matched:
-            label, name = next(iter(matched.items()))
+        """Look up labels that differ from a name in punctuation, spacing or a suffix.
+
+        A label that fits two places is left out, unless one of them is the other's station.
+        """
+        stops = self._directories["name"]
+        matched = {}
+        fits = match_by_spelling(labels, stops, [*self._name_groups, every_label])
+        for label, names in fits.items():
+            widest = max(names, key=lambda name: len(stops[name]))
+            if all(stops[name] <= stops[widest] for name in names):
+                matched[label] = widest
+        self._warn_of_spelling({label: self._spelled[name] for label, name in matched.items()})
+        return {label: stops[name] for label, name in matched.items()}
+
+    def _warn_of_spelling(self, matched: Mapping[str, str]) -> None:
+        labels = [label for label in matched if _folded(label) != _folded(matched[label])]
+        if labels := natural_order(labels):
             self._findings.warn(
-                f"{counted(len(matched), 'name')} matched in spite of punctuation, spacing or a "
-                f"suffix, as {label!r} for {self._spelled[name]!r}."
+                f"{counted(len(labels), 'name')} matched in spite of punctuation, spacing or a "
+                f"suffix, as {labels[0]!r} for {matched[labels[0]]!r}."
             )
-        return {label: self._directories["name"][name] for label, name in matched.items()}
 
     def alias_draft(self, trips: Mapping[str, float]) -> Iterator[tuple[str, str | None, str]]:
         """Yield the rows of a draft table of aliases: alias, stop and note.
@@ -153,7 +196,7 @@ class Gazetteer:
         """
         for alias, stops in self._aliases.items():
             yield from ((alias, stop, "") for stop in stops if alias not in trips)
-        near = nearest_names(trips, list(self._spelled.values()))
+        near = nearest_names(trips, list(self._spelled.values()), [*self._name_groups, trips])
         for (label, count), (names, is_clear) in zip(trips.items(), near, strict=True):
             advice = "Confirm" if is_clear else "Choose"
             offers = f" Nearest: {'; '.join(names)}" if names else ""
@@ -259,7 +302,11 @@ def read_aliases(
     )
     table = table_from(grid, layout, findings)
     alias, place = (table.text(column, required=True) for column in layout.required)
-    if layout is not named and alias.is_in(list(known)).sum() > place.is_in(list(known)).sum():
-        alias, place = place, alias
+    if layout is not named:
+        first, second = (
+            len(match_by_spelling(set(column.drop_nulls()), known, [])) for column in (alias, place)
+        )
+        if first > second:
+            alias, place = place, alias
     pairs = pl.DataFrame({"alias": alias, "place": place}).drop_nulls()
     return dict(pairs.group_by("alias").agg("place").iter_rows())

@@ -36,15 +36,23 @@ def parts_by_place(spread: Spread, places: Gazetteer, rows: pl.DataFrame) -> Flo
     return spread.parts(leaving, is_reached[destination] | (is_total & (leaving > 0)))
 
 
-def parts_by_line(spread: Spread, network: Network, rows: pl.DataFrame) -> Floats:
-    """Spread each row by the departures of the line that its `origin` names."""
-    labels = natural_order(set(rows["origin"]))
+def parts_by_line(spread: Spread, network: Network, title: str, rows: pl.DataFrame) -> Floats:
+    """Spread each row by the departures of the line that its `origin` names.
+
+    `title` is that of the file's column of lines.
+    """
+    numbers = line_numbers(set(rows["origin"]), network, "", Findings(), title)
+    ids = {label: network.lines[line].id for label, line in numbers.items()}
+    return _parts_by_id(spread, rows["origin"].replace(ids))
+
+
+def _parts_by_id(spread: Spread, routes: pl.Series) -> Floats:
+    """Spread each row by the departures of the line with that id, or with that route in it."""
+    labels = natural_order(set(routes))
     ids = {route: line for line in spread.lines for route in line.split("+")}
-    numbers = line_numbers(labels, network, "", Findings())
-    ids |= {label: network.lines[line].id for label, line in numbers.items()}
     parts = spread.parts(spread.departures(line=[ids.get(label, label) for label in labels]))
     index = {label: i for i, label in enumerate(labels)}
-    return parts.take(indices(rows["origin"], index).to_numpy(), axis=0)
+    return parts.take(indices(routes, index).to_numpy(), axis=0)
 
 
 def parts_of_trips(spread: Spread, places: Gazetteer, rows: pl.DataFrame) -> Floats:
@@ -57,9 +65,9 @@ def parts_of_trips(spread: Spread, places: Gazetteer, rows: pl.DataFrame) -> Flo
         pl.col("line").replace_strict(ids, default=None, return_dtype=pl.String),
         pl.col("origin").str.split(ON_LINE).list.get(1, null_on_oob=True),
     )
-    lines = rows.select(origin=line)
-    is_free = lines["origin"].is_null().to_numpy()
-    on_lines = parts_by_line(spread, places.network, lines.filter(~is_free))
+    lines = rows.select(line).to_series()
+    is_free = lines.is_null().to_numpy()
+    on_lines = _parts_by_id(spread, lines.drop_nulls())
     parts = np.empty((len(rows), on_lines.shape[1]))
     parts[~is_free] = on_lines
     parts[is_free] = parts_by_place(spread, places, rows.filter(is_free))

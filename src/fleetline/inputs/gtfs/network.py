@@ -36,6 +36,7 @@ class FeedNetwork:
     tables: dict[str, pl.DataFrame]  # lines, line_stops, stops, walks and transfers
     lines: dict[str, FeedLine]
     idle_lines: frozenset[str]  # routes that make no line here
+    idle_names: frozenset[str]
 
 
 def feed_network(service: FeedService, settings: Settings, findings: Findings) -> FeedNetwork:
@@ -64,6 +65,7 @@ def feed_network(service: FeedService, settings: Settings, findings: Findings) -
         },
         by_id,
         frozenset({*service.route_ids, *timetable.lines} - set(headways["line"])),
+        frozenset(service.routes.join(headways, "line", "anti")["name"].drop_nulls()),
     )
 
 
@@ -138,5 +140,10 @@ def feed_tables(
         if guesses := [f"{m} {GUESSED_CAPACITY[m]}" for m in modes if m in GUESSED_CAPACITY]:
             findings.warn(f"Capacities are guesses ({listed(guesses)}). Set fleet.capacity.")
     return replace(
-        tables, lines=lines, walks=walks, transfers=transfers, idle_lines=feed.idle_lines
+        tables,
+        lines=lines,
+        walks=walks,
+        transfers=transfers,
+        idle_lines=feed.idle_lines,
+        idle_names=feed.idle_names,
     )
