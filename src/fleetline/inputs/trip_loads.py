@@ -8,8 +8,8 @@ import numpy as np
 import polars as pl
 
 from fleetline.inputs.demand.names import line_numbers
+from fleetline.inputs.demand.observations import read_observations
 from fleetline.inputs.demand.places import Gazetteer
-from fleetline.inputs.demand.trip_counts import read_observations
 from fleetline.inputs.gtfs.service import FeedService
 from fleetline.inputs.gtfs.source import whole_day_service
 from fleetline.inputs.tables.table import Table
@@ -39,7 +39,6 @@ class TripLoads(NamedTuple):
 
 def read_trip_loads(table: Table, places: Gazetteer, settings: Settings) -> TripLoads:
     """Read the period's counted trips. A trip belongs to the slice in which it is halfway."""
-    table = table.filter(table.raw("record_use").ne_missing("1"))
     service = whole_day_service(settings, table.findings)
     period, network = settings.period, places.network
     counts = _with_lines(table, service, settings)
@@ -78,7 +77,7 @@ def read_trip_loads(table: Table, places: Gazetteer, settings: Settings) -> Trip
 
 def _with_lines(table: Table, service: FeedService | None, settings: Settings) -> pl.DataFrame:
     """Read the rows in running order, each with its line: the table's, or else the feed's."""
-    counts = read_observations(table, service, settings)
+    counts = read_observations(table, service, settings).filter("counted")
     labels = pl.DataFrame({"row": table.rows, "line": table.text("line")})
     counts = counts.join(labels, "row", maintain_order="left")
     if service is None:

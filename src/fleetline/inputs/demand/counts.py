@@ -31,7 +31,13 @@ COUNTS = Layout(
     ("stop", "boardings"),
     (
         *("alightings", "line", "pattern", "direction", "time", "date"),
-        *("trip_id", "stop_sequence", "record_use", "service_arrival_time"),
+        *(
+            "trip_id",
+            "stop_sequence",
+            "record_use",
+            "schedule_relationship",
+            "service_arrival_time",
+        ),
     ),
     {
         "stop": ("stop_id",),
@@ -52,8 +58,6 @@ def read_counts(table: Table, places: Gazetteer, settings: Settings) -> Records:
     warn_of_repeats(table, ["boardings", "alightings"], "stops")
     if by_trip:
         refuse_days(settings, f"{table.name} has counts by trip, which give one day's riders")
-        # In GTFS-ride, a record_use of 1 marks a row that has no counts.
-        table = table.filter(table.raw("record_use").ne_missing("1"))
         groups, other_dates = groups_by_trip(table, places.network, settings)
     else:
         groups = list(_groups_by_line(table, places, settings))

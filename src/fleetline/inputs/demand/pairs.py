@@ -21,13 +21,21 @@ PAIRS = Layout(
     ("origin", "destination"),
     ("trips", "time", "date", "group", "keeps_to_line"),
     {
-        "origin": ("from", "origin_stop", "origin_id", "origin_station", "origin_zone"),
+        "origin": (
+            "from",
+            "origin_stop",
+            "origin_id",
+            "origin_station",
+            "origin_zone",
+            "boarding_stop_id",
+        ),
         "destination": (
             *("to", "destination_stop", "destination_id"),
-            *("destination_station", "destination_zone"),
+            *("destination_station", "destination_zone", "alighting_stop_id"),
         ),
         "trips": ("passengers", "ridership", "count", "demand"),
         **TIME_SYNONYMS,
+        "time": (*TIME_SYNONYMS["time"], "boarding_time"),
     },
     wide=True,
 )
@@ -97,6 +105,8 @@ def _look_like_journeys(table: Table, time: pl.Series) -> bool:
 
     They need times. Round times beside an unknown column are more likely counts by the hour.
     """
+    if "rider_id" in table.unused:  # GTFS-ride's rider_trip.txt has a row for each rider.
+        return True
     return time.null_count() < len(time) and (not table.unused or bool((time % 15 != 0).any()))
 
 

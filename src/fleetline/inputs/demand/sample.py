@@ -1,7 +1,7 @@
 """Expand the counts on some trips to all the trips that ran."""
 
 from collections import Counter, defaultdict
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -27,6 +27,8 @@ class Sample:
 
     trips: Sequence[ScheduledTrip]
     observations: Sequence[Sequence[int]]
+    # By a trip's number, the share of the days on which it was cancelled.
+    cancelled: Mapping[int, float] = field(default_factory=dict)
     # `weights` tallies the trips with stand-ins from outside the period, and those with none.
     from_outside: int = 0
     uncovered: Counter[str] = field(default_factory=Counter)
@@ -42,13 +44,14 @@ class Sample:
                 for key in _strata(trip):
                     by_stratum[key].append(number)
         for number, (trip, seen) in enumerate(zip(self.trips, self.observations, strict=True)):
-            if not seen and trip.slice is None:
+            ran = 1 - self.cancelled.get(number, 0)
+            if not seen and (trip.slice is None or not ran):
                 continue
             stand_ins = [number] if seen else self._stand_ins(trip, by_stratum)
             for other in stand_ins:
                 observations = self.observations[other]
                 yield from (
-                    (number, observation, 1 / len(stand_ins) / len(observations))
+                    (number, observation, ran / len(stand_ins) / len(observations))
                     for observation in observations
                 )
 
@@ -66,9 +69,9 @@ class Sample:
     def coverage(self) -> Iterator[str]:
         """Yield warnings on how much of the service was counted. Call it after `weights`."""
         rows = [
-            (trip.line, bool(observations))
-            for trip, observations in zip(self.trips, self.observations, strict=True)
-            if trip.slice is not None
+            (trip.line, bool(self.observations[number]))
+            for number, trip in enumerate(self.trips)
+            if trip.slice is not None and self.cancelled.get(number, 0) < 1
         ]
         ran = Counter(line for line, _ in rows)
         seen = Counter(line for line, was_counted in rows if was_counted)
