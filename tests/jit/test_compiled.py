@@ -136,3 +136,43 @@ assert not (compiled._HAS_CACHE_HOOKS or compiled._HAS_EVENTS)
         for first in (no_hooks, "")
     )
     assert plain == usual
+
+
+# Windows denies a new file in a read-only folder, though `os.access` allows it.
+WINDOWS = """
+import os, sys
+refusals = []
+def refuse(event, arguments):
+    if event == "open" and arguments[2] & (os.O_WRONLY | os.O_RDWR):
+        path = os.path.abspath(str(arguments[0]))
+        if {refused}:
+            refusals.append(path)
+            assert len(refusals) < 4, "A folder is tried again and again."
+            raise PermissionError(13, "Access is denied", path)
+    assert not event.startswith("tempfile."), "On Windows this would all but hang."
+from numba.core import caching
+import fleetline.jit.cache
+caching.AppDirs.user_cache_dir = os.path.abspath("user")
+sys.addaudithook(refuse)
+"""
+
+
+@pytest.mark.parametrize(
+    ("refused", "folders", "second_run"),
+    [
+        ("'__pycache__' in path", {"user"}, "21 stored"),
+        # A short name would fit beside the source, but those of the cache would not.
+        ("len(os.path.relpath(path)) > 60 + 20 * ('toy' not in path)", {"user"}, "21 stored"),
+        ("True", set(), "21 compiled"),
+    ],
+)
+def test_a_folder_that_takes_no_code_is_tried_once_and_passed_over(refused, folders, second_run):
+    windows = WINDOWS.format(refused=refused)
+    assert [answer(windows), answer(windows)] == ["21 compiled", second_run]
+    assert {path.parts[0] for path in Path().rglob("*.nbc")} == folders
+
+
+def test_the_folder_that_the_user_names_comes_first(monkeypatch):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(Path("named").resolve()))
+    assert answer() == "21 compiled"
+    assert [path.parts[0] for path in Path().rglob("*.nbc")] == ["named"]

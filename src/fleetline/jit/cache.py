@@ -8,6 +8,7 @@ digest of the kernel's module and of every module of the package that it imports
 import ast
 import hashlib
 import inspect
+import sys
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache, cached_property
@@ -20,6 +21,8 @@ import numpy as np
 from filelock import FileLock
 from numba.core import caching
 
+from fleetline.jit.cache_folder import Locator, short_name
+
 # A process waits this long for another that is compiling the same kernel, then compiles it too.
 _LOCK_TIMEOUT_S = 60
 
@@ -31,12 +34,15 @@ class _DigestNaming(caching.CompileResultCacheImpl):  # type: ignore[misc]
     would leave a new index that points at old code.
     """
 
+    _locator_classes = (Locator,)
+
     def __init__(self, function: Callable[..., Any]) -> None:
         self.digest = _source_digest(function)
         super().__init__(function)
 
-    def get_filename_base(self, fullname: str, abiflags: str) -> Any:
-        return super().get_filename_base(f"{fullname}-{self.digest}", abiflags)
+    def get_filename_base(self, fullname: str, abiflags: str) -> str:
+        python = f"py{sys.version_info.major}{sys.version_info.minor}{abiflags}"
+        return f"{short_name(fullname)}-{self.digest}.{python}"
 
 
 class KernelCache(caching.FunctionCache):  # type: ignore[misc]

@@ -25,6 +25,8 @@ def _numba_has(*names: str) -> bool:
 
 
 _HAS_CACHE_HOOKS = _numba_has(
+    "caching:AppDirs",
+    "caching:CompileResultCacheImpl._locator_classes",
     "caching:CompileResultCacheImpl.get_filename_base",
     "caching:CompileResultCacheImpl.filename_base",
     "caching:FunctionCache._impl_class",
