@@ -1,13 +1,15 @@
-"""The spread of loads that `init` writes."""
+"""What `init` writes: the spread of loads, and tables for Excel."""
 
 import tomllib
+from codecs import BOM_UTF8
 from pathlib import Path
 
 import pytest
 
 import fleetline
+from fleetline.outputs.starter import starter_files
 from tests.support.feeds import DATE, both_ways, trip_files, write_feed
-from tests.support.studies import run_json
+from tests.support.studies import run, run_json
 
 
 @pytest.mark.parametrize("period", [["--whole-day"], ["--start", "07:00", "--end", "09:00"]])
@@ -42,3 +44,26 @@ def test_the_examples_can_be_switched_on_beside_settings_that_were_given():
     document = tomllib.loads(written)
     assert document["observed"] == {"trips": "trips.csv", "held_out": 0.1}
     assert document["fleet"]["max_over_limit"] == 0.1
+
+
+def test_inits_tables_have_a_byte_order_mark_and_a_results_have_none():
+    routes = "route_id,agency_id,route_short_name,route_type\nR,op,Gare Célestins,3\n"
+    write_feed(routes=routes, **trip_files(*both_ways(20, "ABC")))
+    run_json("init", "feed.zip", "--date", DATE, "--out", "study")
+    tables = list(Path("study").glob("*.csv"))
+    assert {path.read_bytes()[:3] for path in tables} == {BOM_UTF8}
+    assert {path.name for path in Path("study").iterdir()} == {
+        *starter_files(whole_day=False),
+        "demand.csv",
+    }
+    run_json("evaluate", "study", "--out", "out")
+    assert not any(path.read_bytes().startswith(BOM_UTF8) for path in Path("out").iterdir())
+    assert "Gare Célestins" in Path("out/lines.csv").read_text(encoding="utf-8")
+
+    for path in tables:
+        path.write_bytes(path.read_bytes()[3:])
+    run_json("init", "feed.zip", "--date", DATE, "--out", "study")
+    lines = Path("study/lines.csv")
+    assert lines.read_bytes().startswith(BOM_UTF8)
+    lines.write_bytes(lines.read_bytes().replace(b"Gare", b"Quai"))
+    assert "your edits" in run("init", "feed.zip", "--date", DATE, "--out", "study").stderr

@@ -1,7 +1,7 @@
 """Fit a scenario to observed passengers."""
 
 import os
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +15,7 @@ from fleetline.model.scenario import Scenario
 from fleetline.model.study import Day
 from fleetline.outputs.calibration import calibration_summary, calibration_table
 from fleetline.outputs.folder import Destination
+from fleetline.outputs.keeping import write_or_keep
 from fleetline.outputs.pages.studies import calibration_page
 from fleetline.outputs.scenario_copy import ScenarioCopy
 from fleetline.outputs.writing import write_files
@@ -72,7 +73,8 @@ def calibrate(
         _destination(period, Path(out), force=force).check()
     calibration = Calibration(calibrated(period, progress))
     if out is not None:
-        calibration.summary["warnings"] += calibration.write(out, force=force)
+        write = partial(calibration.write, force=force)
+        calibration.summary["warnings"] += write_or_keep(write, Path(out))
     return calibration
 
 

@@ -31,11 +31,15 @@ class Comparison:
 
     def write(self, folder: Folder, *, force: bool = False) -> list[str]:
         """Write the summary, the table and the page, by the rules of `Result.write`."""
-        out = Destination(Path(folder), _FILES, self._sources, force)
+        out = destination(Path(folder), self._sources, force=force)
         with out.staged() as stage:
             page = comparison_page(self.summary, self.lines)
             write_files(stage, {_SUMMARY: self.summary, _LINES: self.lines, _PAGE: page})
         return out.warnings
+
+
+def destination(folder: Path, sources: Sequence[str] = (), *, force: bool) -> Destination:
+    return Destination(folder, _FILES, sources, force)
 
 
 def compare(*results: Folder | Iterable[Folder]) -> Comparison:

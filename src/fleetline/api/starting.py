@@ -1,6 +1,7 @@
 """Create a scenario to start from, either from GTFS feeds or from the built-in example."""
 
 import math
+from codecs import BOM_UTF8
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -78,7 +79,7 @@ def start_from_feeds(
                 stage, folder, "Choose another folder, or add --force to replace it."
             )
         if "file" not in document.get("demand", {}) and not (folder / "demand.csv").exists():
-            (stage / "demand.csv").write_text("origin,destination,trips\n", encoding="utf-8")
+            (stage / "demand.csv").write_text("origin,destination,trips\n", encoding="utf-8-sig")
     if settings.fleet.capacity is None:
         findings.warn(f"fleet.capacity is {GUESS}.")
     return {
@@ -168,5 +169,10 @@ def _refuse_to_replace_edits(stage: Path, folder: Path, remedy: str) -> None:
     """Raise `InputError` if a staged file would replace one with different content."""
     for new in sorted(stage.rglob("*.*")):
         old = folder / new.relative_to(stage)
-        if old.is_file() and old.read_bytes() != new.read_bytes():
+        if old.is_file() and _content(old) != _content(new):
             raise InputError(f"{old} exists and differs, so it may hold your edits. {remedy}")
+
+
+def _content(path: Path) -> bytes:
+    """Read a file without its byte-order mark, which earlier releases did not write."""
+    return path.read_bytes().removeprefix(BOM_UTF8)

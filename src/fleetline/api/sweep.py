@@ -29,9 +29,11 @@ from fleetline.model.settings import Settings
 from fleetline.model.study import Study
 from fleetline.model.text import listed
 from fleetline.outputs.folder import Destination
+from fleetline.outputs.keeping import write_or_keep
 from fleetline.outputs.pages.studies import sweep_page
 from fleetline.outputs.saved_runs import SavedRuns
 from fleetline.outputs.summary import FIGURES
+from fleetline.outputs.writable import FolderError
 from fleetline.outputs.writing import write_files
 from fleetline.version import __version__
 
@@ -91,7 +93,7 @@ def sweep(
                 continue
             # The scenario file itself is judged by its settings, so a new comment changes nothing.
             sources = set(Study.of(scenario).sources)
-            Destination(folder, _FILES, sources, force).check()
+            Destination(folder, _FILES, sources, force).check_inputs()
             inputs[i] = saved.fingerprints(sorted(sources - {str(file.resolve())}))
             yield i, scenario
 
@@ -106,33 +108,42 @@ def sweep(
     else:
         results = workers.on_this_machine(jobs(), len(missing), threads)
     lost = None
+    unsaved: dict[str, str] = {}
     try:
         with closing(results):
             for i, record in results:
                 if record["status"] != workers.FAILED:  # A failure is tried again next time.
-                    saved.save(names[i], inputs[i], record)
+                    try:
+                        saved.save(names[i], inputs[i], record)
+                    except FolderError as error:
+                        unsaved[names[i]] = f"Combination {i + 1} is not saved for reuse. {error}"
                 records[i] = record
                 report()
     except ClusterLostError as error:
         lost = error
 
     ordered = [records.get(i) or workers.not_planned(lost) for i in range(len(names))]
-    rows = _rows(combinations, ordered, names)
+    rows = _rows(combinations, ordered, [None if name in unsaved else name for name in names])
     warnings = tuple(
         dict.fromkeys(w for r in ordered for w in r.get("summary", {}).get("warnings", ()))
     )
-    warnings = (*_from_other_versions(rows), *warnings)
+    warnings = (*_from_other_versions(rows), *unsaved.values(), *warnings)
     read = {str(file.parent / name) for files in inputs.values() for name in files}
-    destination = Destination(folder, _FILES, read, force)
-    with destination.staged() as stage:
-        write_files(stage, {_TABLE: rows, _PAGE: sweep_page(rows, list(vary), warnings)})
+
+    def write(target: Path) -> list[str]:
+        destination = Destination(target, _FILES, read, force)
+        with destination.staged() as stage:
+            write_files(stage, {_TABLE: rows, _PAGE: sweep_page(rows, list(vary), warnings)})
+        return destination.warnings
+
+    on_edits = write_or_keep(write, folder)
     if lost:
         message = (
             f"{lost} {folder / _TABLE} has the {len(records):,} of {len(names):,} combinations "
             "that were done. Run the sweep again to plan the rest."
         )
-        raise InputError(" ".join([message, *destination.warnings]))
-    return Sweep(rows, reused, (*warnings, *destination.warnings))
+        raise InputError(" ".join([message, *on_edits]))
+    return Sweep(rows, reused, (*warnings, *on_edits))
 
 
 def _combinations(vary: Mapping[str, Iterable[Any]]) -> list[dict[str, Any]]:
@@ -164,7 +175,7 @@ def _first_valid(documents: list[Document], name: str) -> Settings:
 
 
 def _rows(
-    combinations: list[dict[str, Any]], records: list[workers.Record], names: list[str]
+    combinations: list[dict[str, Any]], records: list[workers.Record], names: list[str | None]
 ) -> pl.DataFrame:
     """Return the table of `sweep.csv`. `names` are the files in which the records are saved."""
     columns = {
@@ -175,7 +186,7 @@ def _rows(
         columns[figure] = pl.Series(values, dtype=pl.Int64 if figure == "vehicles" else pl.Float64)
     columns |= {key: pl.Series([record[key] for record in records]) for key in ("status", "reason")}
     kept = [
-        f"{_RUNS}/{n}" if r["status"] != workers.FAILED else None
+        f"{_RUNS}/{n}" if n and r["status"] != workers.FAILED else None
         for r, n in zip(records, names, strict=True)
     ]
     versions = pl.Series([record.get("version", __version__) for record in records])

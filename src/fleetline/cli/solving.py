@@ -1,6 +1,7 @@
 """The commands that produce one result: `demo`, `evaluate`, `plan` and `simulate`."""
 
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -131,13 +132,14 @@ def simulate(
         from fleetline.api.simulation import destination
         from fleetline.cli.views import simulation_view
         from fleetline.model.study import Study
+        from fleetline.outputs.keeping import write_or_keep
 
         loaded = load_scenario(screen, scenario, overrides)
         given = [str(path) for path in (plan, *(timetable or ())) if path]
         destination(Study.of(loaded), out, given, xlsx=xlsx, force=force).check()
         simulation = fleetline.simulate(loaded, plan, timetable=timetable, progress=screen.progress)
         screen.progress("Writing the results")
-        screen.warn(simulation.write(out, xlsx=xlsx, force=force))
+        screen.warn(write_or_keep(partial(simulation.write, xlsx=xlsx, force=force), out))
         screen.warn(simulation.summary["warnings"])
         view = simulation_view(simulation.figures, simulation.name)
         screen.show(simulation.summary, *view, f"Open {out / 'report.html'}")
@@ -160,6 +162,7 @@ def _solve(
     from fleetline.api.solving import asks_to_follow
     from fleetline.cli.views import result_view
     from fleetline.model.study import Study
+    from fleetline.outputs.keeping import write_or_keep
 
     scenario = load_scenario(screen, path, overrides)
     # Outputs that cannot be written are reported now, and not after a long search.
@@ -178,7 +181,8 @@ def _solve(
     else:
         result = fleetline.evaluate(scenario, given, simulate=simulate, progress=screen.progress)
     screen.progress("Writing the results")
-    screen.warn(result.write(out, force=force, progress=screen.progress, **asdict(extras)))
+    write = partial(result.write, force=force, progress=screen.progress, **asdict(extras))
+    screen.warn(write_or_keep(write, out))
     screen.warn(result.summary["warnings"])
     view = result_view(result)
     screen.show(result.summary, *view, f"Open {out / 'report.html'}")

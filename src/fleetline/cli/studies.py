@@ -1,5 +1,6 @@
 """The commands that work on several runs: `calibrate`, `compare`, `frontier` and `sweep`."""
 
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -52,10 +53,14 @@ def compare(
 ) -> None:
     """Set results side by side, with the settings in which they differ."""
     with terminal(as_json=as_json, quiet=quiet) as screen:
+        from fleetline.api.comparison import destination
         from fleetline.cli.views import comparison_view
+        from fleetline.outputs.keeping import write_or_keep
 
+        destination(out, force=force).check()
         comparison = fleetline.compare(*results)
-        screen.warn([*comparison.write(out, force=force), *comparison.summary["warnings"]])
+        screen.warn(write_or_keep(partial(comparison.write, force=force), out))
+        screen.warn(comparison.summary["warnings"])
         screen.show(
             comparison.summary, *comparison_view(comparison.summary), f"Open {out / 'compare.html'}"
         )
@@ -81,11 +86,12 @@ def frontier(
         from fleetline.api.frontier import destination
         from fleetline.cli.views import frontier_view
         from fleetline.model.study import Study
+        from fleetline.outputs.keeping import write_or_keep
 
         loaded = load_scenario(screen, scenario, overrides)
         destination(Study.of(loaded), out, force=force).check()
         curve = fleetline.frontier(loaded, step=step, hours=hours, progress=screen.progress)
-        screen.warn(curve.write(out, force=force))
+        screen.warn(write_or_keep(partial(curve.write, force=force), out))
         screen.warn(curve.summary["warnings"])
         screen.show(curve.summary, *frontier_view(curve.summary), f"Open {out / 'frontier.html'}")
 

@@ -1,18 +1,15 @@
 """Write a set of files to a folder: all or none, and never over the user's own files."""
 
-import errno
 import os
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from fleetline.errors import InputError
 from fleetline.model.text import listed
 from fleetline.outputs.ledger import LEDGER, LedgerEntry, entry_for, read_ledger, write_ledger
 from fleetline.outputs.swap import locked, new_files, spare_name, swap
-
-_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+from fleetline.outputs.writable import FolderError, check_folder, check_not_in_use, plain_errors
 
 
 @dataclass
@@ -32,18 +29,26 @@ class Destination:
 
     def check(self) -> None:
         """Raise now what `staged` would raise after the work is done."""
-        with _plain_errors(self.folder):
-            _check_writable(self.folder)
+        with plain_errors(self.folder):
+            check_folder(self.folder, self.names)
             if self.folder.exists():
                 with locked(self.folder):
-                    self._check(self.names, read_ledger(self.folder))
+                    earlier = read_ledger(self.folder)
+                    self._check(self.names, earlier)
+                    extras = self._earlier_extras(self.names, earlier)
+                    deleted = [n for n in extras if earlier[n].is_unedited(self.folder / n)]
+                    check_not_in_use(self.folder, [*self.names, *deleted])
+
+    def check_inputs(self) -> None:
+        """Refuse only to replace an input, since an open file need not end work under way."""
+        _check_targets(self.folder, _present(self.folder, self.names), self.inputs)
 
     @contextmanager
     def staged(self) -> Iterator[Path]:
         """Yield an empty folder, whose files then take the place of the earlier result."""
         self.check()
         main = self.names[0]
-        with _plain_errors(self.folder), new_files(self.folder) as new:
+        with plain_errors(self.folder), new_files(self.folder) as new:
             yield new
             # The main file leaves first and arrives last, so it is only ever beside a whole set.
             names = sorted(_names_in(new), key=lambda name: name == main)
@@ -62,7 +67,7 @@ class Destination:
         _check_targets(self.folder, names, self.inputs)
         others = [name for name in _present(self.folder, names) if name not in earlier]
         if others and not self.force:
-            raise InputError(
+            raise FolderError(
                 f"{self.folder} holds {listed(others)}, which no Fleetline result put there. "
                 "Choose another folder, or add --force (in Python, force=True) to replace "
                 f"{'them' if others[1:] else 'it'}."
@@ -83,10 +88,9 @@ class Destination:
             if not self.force and not earlier[name].is_unedited(path):
                 leaving[name] = kept = spare_name(self.folder, name, "edited")
                 warnings.append(f"{path} {_edited(earlier[name])}, so it is kept as {kept}.")
-        for name, entry in earlier.items():
+        for name in self._earlier_extras(names, earlier):
             path = self.folder / name
-            if entry.result != self.names[0] or name in names or _is_input(path, self.inputs):
-                continue
+            entry = earlier[name]
             if entry.is_unedited(path):
                 leaving[name] = None
             else:
@@ -96,6 +100,18 @@ class Destination:
                 )
         return leaving, warnings
 
+    def _earlier_extras(
+        self, names: Sequence[str], earlier: Mapping[str, LedgerEntry]
+    ) -> list[str]:
+        """List the files of the superseded result that none of `names` replaces."""
+        return [
+            name
+            for name, entry in earlier.items()
+            if entry.result == self.names[0]
+            and name not in names
+            and not _is_input(self.folder / name, self.inputs)
+        ]
+
 
 @contextmanager
 def staged(folder: Path, inputs: Collection[str] = ()) -> Iterator[Path]:
@@ -103,8 +119,8 @@ def staged(folder: Path, inputs: Collection[str] = ()) -> Iterator[Path]:
 
     They replace whatever has their names, except `inputs`, and no result may later replace them.
     """
-    with _plain_errors(folder):
-        _check_writable(folder)
+    with plain_errors(folder):
+        check_folder(folder)
         with new_files(folder) as new:
             yield new
             names = _names_in(new)
@@ -113,46 +129,24 @@ def staged(folder: Path, inputs: Collection[str] = ()) -> Iterator[Path]:
                 swap(new, names, dict.fromkeys(_present(folder, names)))
 
 
-def prepare(folder: Path) -> None:
-    """Refuse a folder that `staged` could not write to, and repair what killed runs left in it."""
-    Destination(folder, ()).check()
-
-
-@contextmanager
-def _plain_errors(folder: Path) -> Iterator[None]:
-    """Turn an `OSError` into a message that tells the user what to do."""
-    try:
-        yield
-    except OSError as error:
-        if error.errno in _NO_ROOM:
-            raise InputError(
-                f"{folder}: there is no room on the disk ({error.strerror}). Earlier files are as "
-                "they were. Free some space, or choose another folder."
-            ) from None
-        # The user knows a file by its place in the folder, and not by that in the hidden stage.
-        paths = (str(path) for path in (error.filename, error.filename2) if path)
-        path = next((path for path in paths if ".fleetline-" not in path), folder)
-        raise InputError(
-            f"{path}: cannot be written ({error.strerror or error}). "
-            "Close any program that has it open, or choose another folder."
-        ) from None
-
-
-def _check_writable(folder: Path) -> None:
-    existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
-    if not existing.is_dir() or not os.access(existing, os.W_OK):
-        raise InputError(f"{existing} is not a folder that can be written to. Choose another.")
+def prepare(folder: Path, names: Sequence[str] = ()) -> None:
+    """Refuse a folder that could not take `names`, and repair what killed runs left in it."""
+    with plain_errors(folder):
+        check_folder(folder, names)
+        check_not_in_use(folder, names)
 
 
 def _check_targets(folder: Path, names: Iterable[str], inputs: Collection[str]) -> None:
     """Refuse to write a file in place of a folder or of an input."""
     for target in (folder / name for name in names):
         if target.is_dir():
-            raise InputError(
+            raise FolderError(
                 f"{target} is a folder, where a file must go. Move it, or choose another."
             )
         if _is_input(target, inputs):
-            raise InputError(f"{target} is an input, and would be replaced. Choose another folder.")
+            raise FolderError(
+                f"{target} is an input, and would be replaced. Choose another folder."
+            )
 
 
 def _is_input(path: Path, inputs: Collection[str]) -> bool:

@@ -10,8 +10,8 @@ import polars as pl
 _ROWS_A_WRITE = 100_000
 
 
-def write_csv(frame: pl.DataFrame, path: Path) -> None:
-    """Write a frame as CSV.
+def write_csv(frame: pl.DataFrame, path: Path, *, for_excel: bool = False) -> None:
+    """Write a frame as CSV. `for_excel` adds the byte-order mark by which Excel knows UTF-8.
 
     Text that a spreadsheet would run as a formula gets an apostrophe first, which Fleetline's
     reader takes off again.
@@ -24,7 +24,7 @@ def write_csv(frame: pl.DataFrame, path: Path) -> None:
         for name in risky
     )
     # Python writes the file, since Polars drops the errno that says why a write failed.
-    with path.open("w", encoding="utf-8", newline="") as file:
+    with path.open("w", encoding="utf-8-sig" if for_excel else "utf-8", newline="") as file:
         file.write(safe.clear().write_csv())
         for rows in safe.iter_slices(_ROWS_A_WRITE):
             file.write(rows.write_csv(include_header=False))

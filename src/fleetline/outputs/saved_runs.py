@@ -19,7 +19,7 @@ class SavedRuns:
     """A folder of saved runs. A run is reused only while its settings and inputs are unchanged."""
 
     def __init__(self, folder: Path, scenario_folder: Path) -> None:
-        prepare(folder)
+        prepare(folder, [self.name({})])  # Every run's name has this length.
         self._folder = folder
         self._scenario_folder = scenario_folder.resolve()
         self._digests: dict[str, str | None] = {}

@@ -31,6 +31,12 @@ slice_min = 60
 _DAYS = "days = 1                       # set this to the number of whole days that the file sums\n"
 
 
+def starter_files(*, whole_day: bool) -> list[str]:
+    """Name the files that `write_starter` replaces."""
+    tables = ["lines"] if whole_day else ["lines", "line_stops", "stops", "walks", "transfers"]
+    return ["scenario.toml", *(f"{name}.csv" for name in tables)]
+
+
 def write_starter(
     tables: Mapping[str, pl.DataFrame], values: Mapping[str, Any], folder: Path
 ) -> None:
@@ -74,7 +80,7 @@ def write_starter(
         )
     (folder / "scenario.toml").write_text(tomlkit.dumps(document), encoding="utf-8")
     for name, frame in {**tables, "lines": lines}.items():
-        write_csv(frame, folder / f"{name}.csv")
+        write_csv(frame, folder / f"{name}.csv", for_excel=True)
 
 
 def _for_a_day(template: str, periods: Sequence[Mapping[str, str]]) -> str:

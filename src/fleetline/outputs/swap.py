@@ -44,18 +44,21 @@ def locked(folder: Path) -> Iterator[None]:
 @contextmanager
 def new_files(folder: Path) -> Iterator[Path]:
     """Yield an empty folder in which to write what `swap` is to move into `folder`."""
-    folder.mkdir(parents=True, exist_ok=True)
     # Not mkdtemp: on Windows, files made in its folder stay private after they are moved.
     stage = folder / f"{_STAGE}{uuid.uuid4().hex[:12]}"
     alive = FileLock(stage / "lock")
     try:
+        # A read-only folder must fail here, since on Windows a lock that is denied may be taken for
+        # one that is held, and waited for. Until its lock is held, the stage may be cleared away.
+        stage.mkdir(parents=True)
         with locked(folder):
             (stage / "new").mkdir(parents=True)
             alive.acquire()
         yield stage / "new"
     finally:
         alive.release()
-        if not (stage / _JOURNAL).exists():  # Else it holds old files for the next run to put back.
+        # With a journal, the stage holds old files for the next run to put back.
+        if not os.path.lexists(stage / _JOURNAL):
             shutil.rmtree(stage, ignore_errors=True)
 
 
