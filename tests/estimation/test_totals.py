@@ -176,4 +176,4 @@ def test_a_total_that_is_missing_from_gtfs_rides_ridership_is_told():
     rows += ",20250304,20250304,A\n30,20250304,20250304,B\n5,20250304,20250304,C\n"
     shares = {"demand.shares": [0.1]}
     scenario = service(*every(20, "ABC"), settings=shares, tables={"demand": rows})
-    assert warned(scenario, "1 count of total_boardings missing, taken as 0")
+    assert warned(scenario, "1 count of total_boardings missing")

@@ -252,7 +252,8 @@ def test_counts_that_do_not_balance_keep_every_boarding():
         "line,pattern,stop,ons,offs\n1,back,D,10,0\n1,back,C,10,50\n1,back,B,0,1\n1,back,A,3,1\n"
     )
     scenario = study(line_stops=FOUR_STOPS, demand=demand)
-    assert (scenario.demand.trips, scenario.demand.left_out.same_place) == pytest.approx((20, 3))
+    # The three who board where the pattern ends ride the other way.
+    assert (scenario.demand.trips, scenario.demand.left_out.same_place) == pytest.approx((23, 0))
     assert warned(scenario, "misses the alightings")
 
 

@@ -89,7 +89,7 @@ def write_alias_draft(error: UnknownPlacesError, path: Path) -> str:
     schema = dict.fromkeys(("alias", "stop", "note"), pl.String)
     with staged(folder) as stage:
         new = stage / "aliases_draft.csv"
-        write_csv(pl.DataFrame(error.draft, schema, orient="row"), new)
+        write_csv(pl.DataFrame(error.draft, schema, orient="row"), new, for_excel=True)
         names = itertools.chain([new.name], (f"{new.stem}_{n}.csv" for n in itertools.count(2)))
         name = next(
             n

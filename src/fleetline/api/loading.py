@@ -11,6 +11,8 @@ from fleetline.api.changing import with_listed_changes
 from fleetline.changes.lookup import turn_back_stops
 from fleetline.estimation.demand import day_trips, with_estimates
 from fleetline.inputs.day import checked_day, periods_with_service
+from fleetline.inputs.demand.doubts import doubt_the_matches
+from fleetline.inputs.demand.whole_days import Estimator
 from fleetline.inputs.findings import Findings
 from fleetline.inputs.loader import load_scenario
 from fleetline.inputs.plan_file import read_plan
@@ -99,17 +101,9 @@ def build(
     document: Document, file: str, frames: Mapping[str, Any], findings: Findings, progress: Progress
 ) -> Study:
     """Read all that a scenario names, count today's service, and then make the changes."""
-    listed_periods = periods_in(document, file)
-    findings = replace(findings, kept={} if len(listed_periods) > 1 else None)
-    listed_periods = periods_with_service(listed_periods, findings)
-    every = [period.settings for period in listed_periods]
-    estimate = partial(day_trips, progress=progress)
-    periods = []
-    for name, _, settings in listed_periods:
-        period = load_scenario(settings, frames, every, estimate, findings.fork())
-        period = replace(period, name=name)
-        # Estimating needs each slice's service, and gives new trips that must be told theirs.
-        periods.append(with_spans(with_estimates(with_spans(period), progress)))
+    read = read_periods(document, file, frames, findings, partial(day_trips, progress=progress))
+    # Estimating needs each slice's service, and gives new trips that must be told theirs.
+    periods = (with_spans(with_estimates(with_spans(period), progress)) for period in read)
     study = Study(tuple(periods), is_day="periods" in document)
     if study.is_day:
         study = checked_day(study)
@@ -120,3 +114,27 @@ def build(
     for period in study.periods:
         turn_back_stops(period)  # A name that fits no stop is refused now, and not after planning.
     return study
+
+
+def read_periods(
+    document: Document,
+    file: str,
+    frames: Mapping[str, Any],
+    findings: Findings,
+    estimate: Estimator,
+) -> list[Scenario]:
+    """Read each period's network and demand, and refuse what cannot be true."""
+    listed_periods = periods_in(document, file)
+    findings = replace(findings, kept={} if len(listed_periods) > 1 else None)
+    listed_periods = periods_with_service(listed_periods, findings)
+    every = [period.settings for period in listed_periods]
+    periods = [
+        replace(load_scenario(settings, frames, every, estimate, findings.fork()), name=name)
+        for name, _, settings in listed_periods
+    ]
+    if doubt := doubt_the_matches(periods):
+        return [
+            replace(p, likely_mistakes=(*p.likely_mistakes, doubt)).with_warnings(doubt)
+            for p in periods
+        ]
+    return periods

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from fleetline.errors import InputError
 from fleetline.inputs.demand.build import build_demand
+from fleetline.inputs.demand.doubts import doubt_the_size
 from fleetline.inputs.demand.forms import read_records
 from fleetline.inputs.demand.margins import build_margins
 from fleetline.inputs.demand.places import Gazetteer
@@ -82,6 +83,8 @@ def load_scenario(
                 # A scenario that asks for no spread keeps the paper's model, whatever its demand.
                 if counted_trips is None and settings.fleet.load_cv:
                     counted_trips = records.counted_trips
+            given = records.entries if isinstance(records, TotalRecords) else records
+            doubt_the_size(given, demand, network, settings, findings)
             scenario = Scenario(settings, network, demand)
             if counted_trips is not None:
                 stated = frozenset(tables.lines.drop_nulls("load_cv")["line"])

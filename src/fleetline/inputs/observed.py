@@ -8,8 +8,8 @@ import polars as pl
 
 from fleetline.errors import InputError
 from fleetline.inputs.demand.names import line_numbers
-from fleetline.inputs.demand.pairs import TIME_SYNONYMS
 from fleetline.inputs.demand.places import Gazetteer
+from fleetline.inputs.demand.titles import SYNONYMS
 from fleetline.inputs.findings import Findings
 from fleetline.inputs.tables.grid import TableSource
 from fleetline.inputs.tables.header import Layout, read_table
@@ -33,7 +33,7 @@ OBSERVED = Layout(
         "passengers": ("load", "flow"),
         "stop": ("stop_id",),
         "boardings": ("ons",),
-        "time": TIME_SYNONYMS["time"],
+        "time": SYNONYMS["time"],
     },
 )
 

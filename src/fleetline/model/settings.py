@@ -124,9 +124,9 @@ class NamedPeriod(Section):
 
 class DemandSettings(Section):
     file: str | None = None
-    form: Literal["auto", "pairs", "matrix", "journeys", "counts", "stop-totals", "line-totals"] = (
-        "auto"
-    )
+    form: Literal[
+        "auto", "pairs", "matrix", "journeys", "counts", "taps", "stop-totals", "line-totals"
+    ] = "auto"
     where: dict[str, Cells] = Field(default_factory=dict)
     scale: Number = 1
     days: Annotated[Positive, Field(le=3_660)] | None = None

@@ -1,28 +1,29 @@
 """Read boardings and alightings by stop, and estimate the trips along each line from them."""
 
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterator, Sequence, Set
 
-import numpy as np
 import polars as pl
 
 from fleetline.errors import InputError
 from fleetline.inputs.demand.fitting import (
     CountGroup,
     RideTimes,
-    StopSequence,
     count_columns,
     estimate_trips,
 )
 from fleetline.inputs.demand.names import line_numbers
-from fleetline.inputs.demand.pairs import TIME_SYNONYMS, read_date_and_time
+from fleetline.inputs.demand.pairs import read_date_and_time
 from fleetline.inputs.demand.places import Gazetteer
 from fleetline.inputs.demand.records import ON_LINE, Records
 from fleetline.inputs.demand.selection import warn_of_repeats
+from fleetline.inputs.demand.terminus import at_their_termini, sequence_of
 from fleetline.inputs.demand.timing import refuse_days
+from fleetline.inputs.demand.titles import SYNONYMS
 from fleetline.inputs.demand.trip_counts import groups_by_trip
 from fleetline.inputs.tables.header import Layout
 from fleetline.inputs.tables.table import Table
-from fleetline.model.network import ANY_LINE
+from fleetline.model.network import ANY_LINE, Pattern, Places
 from fleetline.model.settings import Settings
 from fleetline.model.text import listed
 
@@ -40,13 +41,11 @@ COUNTS = Layout(
         ),
     ),
     {
-        "stop": ("stop_id",),
-        "boardings": ("ons", "on", "board"),
-        "alightings": ("offs", "off", "alight"),
-        "line": ("route_id", "route"),
-        "direction": ("direction_id",),
-        "date": TIME_SYNONYMS["date"],
-        "time": (*TIME_SYNONYMS["time"], "service_departure_time"),
+        **SYNONYMS,
+        # These are the titles of TIDES.
+        "trip_id": ("trip_id_scheduled", "trip_id_performed"),
+        "stop_sequence": ("trip_stop_sequence",),
+        "service_arrival_time": ("actual_arrival_time",),
     },
 )
 
@@ -61,7 +60,7 @@ def read_counts(table: Table, places: Gazetteer, settings: Settings) -> Records:
         groups, other_dates = groups_by_trip(table, places.network, settings)
     else:
         groups = list(_groups_by_line(table, places, settings))
-    frame = estimate_trips(groups, places.network, table)
+    frame = estimate_trips(at_their_termini(groups, places.network, table), places.network, table)
     shows_loads = table.has("trip_id") and table.has("alightings")
     return Records(
         table.name,
@@ -100,6 +99,9 @@ def _groups_by_line(table: Table, places: Gazetteer, settings: Settings) -> Iter
     ):
         patterns = [p for p in network.patterns if p.line == lines.get(name)]
         picked = [p for p in patterns if chosen in (None, p.id, p.direction)]
+        stops = frozenset().union(*(found.get(label, ()) for label in rows["stop"]))
+        if not picked and split_by == "direction":
+            picked = _direction_serving(patterns, stops)
         if patterns and not picked:
             known = listed(
                 dict.fromkeys(p.id if split_by == "pattern" else p.direction for p in patterns)
@@ -109,16 +111,18 @@ def _groups_by_line(table: Table, places: Gazetteer, settings: Settings) -> Iter
             continue
         ids = network.places.id
         served = {int(stop) for p in picked for stop in p.stops}
+        termini = {int(p.stops[end]) for p in patterns for end in (0, -1)}
         on_line = {
             label: ids[min(candidates)]
             for label in set(rows["stop"])
-            if (candidates := found.get(label, frozenset()) & served)
+            if (
+                candidates := _on_the_line(
+                    found.get(label, frozenset()), served, termini, network.places
+                )
+            )
         }
         stop = pl.col("stop").replace_strict(on_line, default=pl.col("stop") + f"{ON_LINE}{name}")
-        sequences = [
-            StopSequence([ids[s] for s in p.stops], np.cumsum([0, *p.minutes]), p.loop)
-            for p in picked
-        ]
+        sequences = [sequence_of(pattern, network) for pattern in picked]
         can_ride = RideTimes.along(sequences, [ids[stop] for stop in served]).direct
         if chosen is None and (can_ride & can_ride.T).sum() > can_ride.sum() / 2:
             two_way.append(name)
@@ -135,3 +139,22 @@ def _groups_by_line(table: Table, places: Gazetteer, settings: Settings) -> Iter
             f"{table.name}: line {listed(two_way)} serves its stops both ways, so the direction "
             "of its passengers is a guess. Add a column 'direction'."
         )
+
+
+def _on_the_line(stops: Set[int], served: Set[int], termini: Set[int], places: Places) -> Set[int]:
+    """Return those of a label's `stops` that are `served`. A count at a terminus may be filed under
+    any of its bays, so failing those, return the line's own bays there."""
+    bays = {end for end in termini if any(places.together(end, stop) for stop in stops)}
+    return stops & served or bays & served or bays
+
+
+def _direction_serving(patterns: Sequence[Pattern], stops: frozenset[int]) -> list[Pattern]:
+    """Return the patterns of the direction that has most of some stops, or none if in doubt.
+
+    This tells what a report means by a direction such as "Inbound".
+    """
+    served: dict[str, set[int]] = defaultdict(set)
+    for pattern in patterns:
+        served[pattern.direction] |= stops.intersection(pattern.stops.tolist())
+    fitting = [way for way in served if 2 * len(served[way]) > len(set().union(*served.values()))]
+    return [p for p in patterns if [p.direction] == fitting]

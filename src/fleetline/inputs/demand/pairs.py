@@ -5,6 +5,7 @@ import polars as pl
 from fleetline.errors import InputError
 from fleetline.inputs.demand.records import Records, records_frame
 from fleetline.inputs.demand.selection import warn_of_repeats
+from fleetline.inputs.demand.titles import SYNONYMS
 from fleetline.inputs.demand.wide import unpivot_times
 from fleetline.inputs.tables.header import Layout, warn_of_unused
 from fleetline.inputs.tables.table import Table
@@ -12,10 +13,6 @@ from fleetline.model.network import ANY_LINE, Network
 from fleetline.model.settings import Settings
 from fleetline.model.text import counted, listed
 
-TIME_SYNONYMS = {
-    "time": ("timestamp", "datetime", "hour", "start_time", "departure_time", "entry_time"),
-    "date": ("service_date",),
-}
 PAIRS = Layout(
     "demand",
     ("origin", "destination"),
@@ -34,8 +31,8 @@ PAIRS = Layout(
             *("destination_station", "destination_zone", "alighting_stop_id"),
         ),
         "trips": ("passengers", "ridership", "count", "demand"),
-        **TIME_SYNONYMS,
-        "time": (*TIME_SYNONYMS["time"], "boarding_time"),
+        "time": (*SYNONYMS["time"], "boarding_time"),
+        "date": SYNONYMS["date"],
     },
     wide=True,
 )

@@ -1,16 +1,33 @@
 """Pick the rows of a demand table that `demand.where` asks for, and warn of repeated rows."""
 
 from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
 
 import polars as pl
 
 from fleetline.errors import InputError
-from fleetline.inputs.tables.header import normalised
+from fleetline.inputs.tables.header import normalised, words_of
 from fleetline.inputs.tables.table import Table
 from fleetline.model.text import counted, listed, suggest
 
 # A column with more distinct numbers than this is a measurement, and not a category.
 _MAX_CATEGORIES = 100
+# A title with one of these words describes a row, and sorts it into no category.
+_DESCRIPTIONS = frozenset(
+    {
+        "note",
+        "load",
+        "trips",
+        "lat",
+        "latitude",
+        "lon",
+        "longitude",
+        "sequence",
+        "seq",
+        "avg",
+        "max",
+    }
+)
 
 
 def select_rows(table: Table, where: Mapping[str, Sequence[str]]) -> Table:
@@ -32,7 +49,8 @@ def select_rows(table: Table, where: Mapping[str, Sequence[str]]) -> Table:
         table.findings.warn(
             f"{table.name}: demand.where keeps {len(table):,} of {counted(all_rows, 'row')}."
         )
-    return table
+    used = set(map(normalised, where))
+    return replace(table, unused=tuple(t for t in table.unused if normalised(t) not in used))
 
 
 def warn_of_repeats(table: Table, amounts: Collection[str], what: str) -> None:
@@ -46,13 +64,18 @@ def warn_of_repeats(table: Table, amounts: Collection[str], what: str) -> None:
     )
     if not table.unused or not keys.width or (distinct := keys.n_unique()) == len(keys):
         return
-    for title in (title for title in table.unused if normalised(title) != "note"):
+    for title in table.unused:
         cells = _column(table, title).alias("unused")
         categories = cells.drop_nulls().unique(maintain_order=True)
         is_measurement = (
             categories.cast(pl.Float64, strict=False).count() == len(categories) > _MAX_CATEGORIES
         )
-        if not is_measurement and keys.with_columns(cells).n_unique() > distinct:
+        is_description = not _DESCRIPTIONS.isdisjoint(words_of(title))
+        if (
+            not is_measurement
+            and not is_description
+            and keys.with_columns(cells).n_unique() > distinct
+        ):
             remedy = f'Keep some with demand.where = {{ "{title}" = "{categories[0]}" }}.'
             table.findings.warn_of_mistake(
                 f"{table.name}: {what} repeat with different values in the column {title!r} "
@@ -71,7 +94,7 @@ def _column(table: Table, title: str) -> pl.Series:
             f"demand.where: {table.name} has no column {title!r} among "
             f"{listed(map(repr, known), 12)}. Correct it.{suggest(title, known)}"
         )
-    return table.grid.cells.to_series(position).gather(table.rows - table.grid.first_row)
+    return table.as_titled(position)
 
 
 def _comparable(cell: str) -> str | float:

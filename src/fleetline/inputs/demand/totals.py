@@ -4,47 +4,18 @@ from dataclasses import replace
 
 import polars as pl
 
-from fleetline.inputs.demand.pairs import TIME_SYNONYMS, read_date_and_time
+from fleetline.inputs.demand.pairs import read_date_and_time
 from fleetline.inputs.demand.records import Records, TotalRecords, records_frame
 from fleetline.inputs.demand.selection import warn_of_repeats
-from fleetline.inputs.tables.grid import TOTAL
+from fleetline.inputs.demand.titles import SYNONYMS
 from fleetline.inputs.tables.header import Layout, warn_of_unused
 from fleetline.inputs.tables.table import Table
 from fleetline.model.settings import Settings
-from fleetline.model.text import counted
+from fleetline.model.text import counted, listed
 
-STOP_TOTALS = Layout(
-    "demand",
-    ("stop", "entries"),
-    ("exits", "time", "date"),
-    {
-        "stop": ("stop_id", "station", "station_id", "stop_name", "station_name", "zone"),
-        "entries": ("entry", "entrances", "tap_ins", "taps_in"),
-        "exits": ("exit", "tap_outs", "taps_out"),
-        **TIME_SYNONYMS,
-    },
-)
-STOP_BOARDINGS = Layout(
-    "demand",
-    ("stop", "boardings"),
-    ("alightings", "time", "date"),
-    {
-        **STOP_TOTALS.synonyms,
-        "boardings": ("ons", "on", "board"),
-        "alightings": ("offs", "off", "alight"),
-    },
-)
-LINE_TOTALS = Layout(
-    "demand",
-    ("line", "boardings"),
-    ("direction", "time", "date"),
-    {
-        "line": ("route_id", "route", "line_id", "route_short_name"),
-        "boardings": ("ridership", "passengers", "riders", "total_boardings"),
-        "direction": ("direction_id",),
-        **TIME_SYNONYMS,
-    },
-)
+STOP_TOTALS = Layout("demand", ("stop", "entries"), ("exits", "time", "date"), SYNONYMS)
+STOP_BOARDINGS = Layout("demand", ("stop", "boardings"), ("alightings", "time", "date"), SYNONYMS)
+LINE_TOTALS = Layout("demand", ("line", "boardings"), ("direction", "time", "date"), SYNONYMS)
 
 
 def read_totals(table: Table, layout: Layout, settings: Settings) -> TotalRecords:
@@ -52,11 +23,6 @@ def read_totals(table: Table, layout: Layout, settings: Settings) -> TotalRecord
     key, entries = layout.required
     exits = "exits" if entries == "entries" else "alightings"
     warn_of_unused(table, layout)
-    untimed = table.raw("time").is_null() & table.raw("date").is_null()
-    sums = (table.raw(key).str.contains(TOTAL) & untimed).fill_null(False)
-    if (table.has("time") or table.has("date")) and sums.any():
-        table.findings.warn(f"{table.name}: {counted(int(sums.sum()), 'row')} of totals left out.")
-        table = table.filter(~sums)
     warn_of_repeats(table, [entries, exits], f"{key}s")
     labels = table.text(key, required=True)
     when = read_date_and_time(table)
@@ -72,11 +38,13 @@ def read_totals(table: Table, layout: Layout, settings: Settings) -> TotalRecord
 
 
 def counts_or_zero(table: Table, column: str, settings: Settings, *, required: bool) -> pl.Series:
-    """Read a column of counts, with a warning if any are missing and so taken as 0."""
+    """Read a column of counts, and say so if any are missing, since those add no riders."""
     values = table.count(column, settings.demand.suppressed, required=required)
     if blanks := values.null_count():
-        table.findings.warn(
-            f"{table.name}: {counted(blanks, 'count')} of {column} missing, taken as 0."
+        table.findings.warn_of_mistake(
+            f"{table.name}: {counted(blanks, 'count')} of {column} missing (row "
+            f"{listed(map(str, table.rows.filter(values.is_null())))}), so the riders there are "
+            "missing too. Fill in an estimate, or 0 if there are none."
         )
     return values.fill_null(0)
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from fleetline.errors import InputError
 from fleetline.inputs.demand.day_trips import part_of_the_day
+from fleetline.inputs.demand.doubts import doubt_the_size
 from fleetline.inputs.demand.margins import build_margins
 from fleetline.inputs.demand.places import Gazetteer
 from fleetline.inputs.demand.records import Records, TotalRecords
@@ -151,4 +152,5 @@ class WholeDays:
         aliases = table_sources(settings, self._frames).get("aliases")
         places = Gazetteer(network, tables.stops, settings.demand.places, aliases, findings)
         demand, network = build_margins(totals, places, None, settings, findings)
+        doubt_the_size(totals.entries, demand, network, settings, findings)
         return Scenario(settings, network, demand)

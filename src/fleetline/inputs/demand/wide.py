@@ -22,14 +22,14 @@ def unpivot_times(table: Table) -> Table:
         return table
     if len(set(times.values())) < len(times):
         raise InputError(f"{table.name}: two columns are for the same time. Keep one.")
-    titles = [table.unused[i] for i in times]
+    titles = [table.header[i] for i in times]
     table.findings.warn(
         f"{table.name}: read as the trips at that time: column {listed(map(repr, titles), 3)}."
     )
     shared = table.cells.select(pl.exclude("trips", "time", r"^unused \d+$"), row=table.rows)
     cells = pl.concat(
         shared.with_columns(
-            trips=table.raw(f"unused {i}"), time=pl.lit(time), title=pl.lit(table.unused[i])
+            trips=table.raw(f"unused {i}"), time=pl.lit(time), title=pl.lit(table.header[i])
         )
         for i, time in times.items()
     )
@@ -48,9 +48,10 @@ def unpivot_times(table: Table) -> Table:
 
 
 def _times(table: Table) -> dict[int, str]:
-    """Return the time or time band that each unused column's title names, if it names one."""
-    bare = (re.sub(_BEFORE_A_TIME, "", title) for title in table.unused)
-    titles = {i: title for i, title in enumerate(bare) if title[:1].isdigit()}
+    """Return the time or time band that each unused column's title names, by its position."""
+    unused = {i: title for i, title in enumerate(table.header) if title and title in table.unused}
+    bare = {i: re.sub(_BEFORE_A_TIME, "", title) for i, title in unused.items()}
+    titles = {i: title for i, title in bare.items() if title[:1].isdigit()}
     clocks = split_date_and_time(pl.Series(titles.values(), dtype=pl.String))[1].fill_null("")
     starts, lengths, _ = read_times(clocks.to_list())
     return {

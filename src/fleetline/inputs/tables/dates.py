@@ -5,7 +5,7 @@ import re
 
 import polars as pl
 
-_MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
+MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
 _WEEKDAY = r"(?i)^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+"
 _DATE = (
     r"\d{1,4}[-/.]\s?\d{1,2}[-/.]\s?\d{1,4}|\d{8}"
@@ -55,9 +55,9 @@ def parse_date(text: str) -> tuple[dt.date | None, dt.date | None]:
     numbers = [int(n) for n in re.findall(r"\d+", text)]
     if sorted(numbers) in ([0, 1, 1900], [0, 0, 1]):  # A spreadsheet's day 0 is 0 January 1900.
         return (_SPREADSHEET_EPOCH,) * 2
-    month = re.search("|".join(_MONTHS), text.lower())
+    month = re.search("|".join(MONTHS), text.lower())
     if month and len(numbers) == 2:
-        date = _date(numbers[1], _MONTHS.index(month[0]) + 1, numbers[0])
+        date = _date(numbers[1], MONTHS.index(month[0]) + 1, numbers[0])
     elif re.fullmatch(r"\d{8}", text):
         date = _date(int(text[:4]), int(text[4:6]), int(text[6:]))
     elif month or len(numbers) != 3:

@@ -14,6 +14,13 @@ HeaderScore: TypeAlias = Callable[[Row], float]
 HEADER_SEARCH_ROWS = 50
 # The label of a row or column of totals, in English, Dutch, German or French.
 TOTAL = r"(?i)^(grand |sub-?)?(totals?|totaal|totale|sum|summe|gesamt|som|somme)\s*:?$"
+# The label of any row that sums others up, such as "Route 5 Total", "All stops" or "Std. Dev.:".
+SUMMARY = (
+    rf"{TOTAL}|^(sub-?)?totals?(:| (for|of|route|line)) |\b(sub-?)?totals?\s*:?$"
+    r"|^(all|both)( (stops|stations|routes|lines|directions|trips|days|day|periods))?$"
+    r"|^(average|avg|mean|median|min(imum)?|max(imum)?|count)[.:\s]*$"
+    r"|^st(d|andard)?\.? ?dev(iation)?[.:\s]*$"
+)
 _PADDING = " \t\r\n\xa0\u2007\u202f\u200b\ufeff\u3000"
 
 

@@ -9,7 +9,7 @@ import polars as pl
 
 from fleetline.errors import InputError
 from fleetline.inputs.findings import Findings
-from fleetline.inputs.tables.grid import TOTAL, Grid, Row, TableSource
+from fleetline.inputs.tables.grid import SUMMARY, TOTAL, Grid, Row, TableSource
 from fleetline.inputs.tables.sources import read_grid
 from fleetline.inputs.tables.table import Table
 from fleetline.model.text import counted, listed, suggest
@@ -24,11 +24,19 @@ def normalised(title: str | None) -> str:
     return re.sub(r"[\W_]+", "", (title or "").casefold())
 
 
+@lru_cache(4096)
+def words_of(title: str | None) -> tuple[str, ...]:
+    """Split a title into lower-case words and numbers: `AvgOns_2` gives avg, ons and 2."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", title or "")
+    return tuple(re.findall(r"[^\W\d_]+|\d+", spaced.casefold()))
+
+
 @dataclass(frozen=True)
 class Layout:
     """The columns that one kind of table must and may have, and the titles that they go by.
 
-    A synonym counts only where the column's proper name is absent.
+    A synonym counts only where the column's proper name is absent, and a title with `qualifiers`
+    only where both are.
     """
 
     role: str  # what the table is for, such as "lines" or "demand"
@@ -37,6 +45,8 @@ class Layout:
     synonyms: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     renamed: Mapping[str, str] = field(default_factory=dict)  # the user's titles for columns
     wide: bool = False  # whether columns that it does not name may hold data too
+    # For some columns, a pattern of the words that may stand around the name, such as "total".
+    qualifiers: Mapping[str, str] = field(default_factory=dict)
 
     def positions(self, row: Sequence[str | None]) -> dict[str, int]:
         """Return the position of each known column, if `row` is taken as the header."""
@@ -49,7 +59,17 @@ class Layout:
                 name = normalised(spelling)
                 if name in names and names.index(name) not in found.values():
                     found.setdefault(column, names.index(name))
+        for column in (c for c in self.qualifiers if c not in found and c not in self.renamed):
+            if qualified := [i for i in self.qualified(column, row) if i not in found.values()]:
+                found[column] = qualified[0]
         return found
+
+    def qualified(self, column: str, row: Sequence[str | None]) -> list[int]:
+        """Return the positions of the titles that name a column, with or without qualifiers."""
+        spellings = set(map(normalised, (column, *self.synonyms.get(column, ()))))
+        return [
+            i for i, cell in enumerate(row) if _without(self.qualifiers[column], cell) in spellings
+        ]
 
     def score(self, row: Sequence[str | None]) -> float:
         """Rate a row as the header: 1 for each required column, and a little for each known one."""
@@ -72,13 +92,29 @@ class Layout:
         found = at, head[at]
         for upper in range(0 if grid.exact else len(head) - 1):
             titles = self._two_row_titles(head[upper], head[upper + 1])
-            # Titles that are merged down stand in both rows.
-            merged_down = upper == at and any(
-                head[at][i] == head[at + 1][i] for i in self.positions(head[at]).values()
+            is_second_row = upper == at and self._is_continued(head[at], head[at + 1], grid)
+            # The upper row may be what tells two titles of the lower apart.
+            tells_apart = (
+                upper + 1 == at
+                and self._has_repeats(head[at])
+                and not self._has_repeats(titles)
+                and self.score(titles) == self.score(head[at])
             )
-            if self.score(titles) > self.score(found[1]) or (merged_down and grid.has_merges):
+            if self.score(titles) > self.score(found[1]) or tells_apart or is_second_row:
                 found = upper + 1, titles
         return found
+
+    def _is_continued(self, header: Row, below: Row, grid: Grid) -> bool:
+        """Whether the row below a header holds more titles. Under the known ones it is then empty,
+        or repeats those that are merged down."""
+        known = self.positions(header).values()
+        if grid.has_merges and any(header[i] == below[i] for i in known):
+            return True
+        words = [cell for cell in below if cell and cell[0].isalpha()]
+        return bool(known) and not any(below[i] for i in known) and len(words) > 1
+
+    def _has_repeats(self, row: Row) -> bool:
+        return any(row.count(row[i]) > 1 for i in self.positions(row).values())
 
     def _two_row_titles(self, upper: Row, lower: Row) -> Row:
         """Combine two header rows into one title for each column.
@@ -91,10 +127,16 @@ class Layout:
         for top, below, following in zip(upper, lower, [*upper[1:], "end"], strict=False):
             above = top or above
             alone = top if following or not below else None
-            candidates = [below, f"{above} {below}" if above and below else None, alone]
-            known = (title for title in candidates if title and self.positions([title]))
-            titles.append(next(known, below or top))
+            both = f"{above} {below}" if above and below else None
+            name = both if both and lower.count(below) > 1 else below
+            known = (title for title in (name, both, alone) if title and self.positions([title]))
+            titles.append(next(known, name or top))
         return titles
+
+
+@lru_cache(4096)
+def _without(qualifiers: str, title: str | None) -> str:
+    return "".join(word for word in words_of(title) if not re.fullmatch(qualifiers, word))
 
 
 def _without_merged_repeats(row: Row) -> Row:
@@ -137,7 +179,7 @@ def table_from(grid: Grid, layout: Layout, findings: Findings, ids: Collection[s
 
     body = grid.cells.slice(at + 1)
     unused = {i: title for i, title in enumerate(header) if title and i not in found.values()}
-    kept = found | ({f"unused {n}": i for n, i in enumerate(unused)} if layout.wide else {})
+    kept = found | ({f"unused {i}": i for i in unused} if layout.wide else {})
     columns = [pl.nth(position).alias(column) for column, position in kept.items()]
     table = Table(
         grid,
@@ -232,7 +274,9 @@ def _totals_and_notes(
     # With one required column a total row lacks nothing, and only its place gives it away.
     last = (filled > 0).cum_sum(reverse=True) == 1
     last &= table.raw("name").is_null() & (required.width == 1)
-    totals = first_cell.str.contains(TOTAL) & (incomplete | last)
+    totals = (first_cell.str.contains(TOTAL) & last) | (
+        first_cell.str.contains(SUMMARY) & incomplete
+    )
     below_data = (filled > 1).cum_sum(reverse=True) == 0
     after_blank_row = ((filled == 0) & below_data).cum_sum() > 0
     prose = first_cell.str.contains(r"\s") & (after_blank_row | incomplete) & below_data

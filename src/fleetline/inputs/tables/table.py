@@ -74,6 +74,24 @@ class Table:
         self.findings.warn(zeros_warning(self.name, corrected))
         return replace(self, cells=self.cells.with_columns(self.raw(column).replace(corrected)))
 
+    def with_cells(self, cells: pl.Series) -> Self:
+        """Return the table with `cells` in the column of their name."""
+        return replace(self, cells=self.cells.with_columns(cells))
+
+    def with_numbers(self, column: str, values: pl.Series) -> Self:
+        """Return the table with a column set to some numbers, which `number` reads back exactly."""
+        cells = self.cells.with_columns(values.cast(pl.String).alias(column))
+        is_stored = pl.repeat(True, len(self), eager=True).alias(column)
+        stored = (
+            pl.DataFrame(is_stored) if self.stored is None else self.stored.with_columns(is_stored)
+        )
+        titles = {column: column, **self.titles}
+        return replace(self, cells=cells, stored=stored, titles=titles)
+
+    def as_titled(self, position: int) -> pl.Series:
+        """Return the cells under the header's title at a position, whether or not it is used."""
+        return self.grid.cells.to_series(position).gather(self.rows - self.grid.first_row)
+
     def raw(self, column: str) -> pl.Series:
         """Return a column's cells as they are written."""
         if column in self.cells.columns:

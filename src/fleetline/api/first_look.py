@@ -1,0 +1,71 @@
+"""Look at the demand that `init` is given: write the settings that it shows, and name the rest."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fleetline.api.loading import read_periods
+from fleetline.errors import InputError, UnknownPlacesError
+from fleetline.inputs.demand.doubts import days_of_months, is_a_mean_day
+from fleetline.inputs.demand.forms import demand_table
+from fleetline.inputs.demand.pairs import read_date_and_time
+from fleetline.inputs.demand.titles import kind_of_day
+from fleetline.inputs.findings import Findings
+from fleetline.inputs.scenario_file import overridden, read_document
+from fleetline.model.demand import DayTrips, Trips
+from fleetline.model.scenario import Scenario
+from fleetline.model.settings import Settings
+
+_ABOUT_DAYS = frozenset({"days", "scale", "date", "dates", "mean"})
+
+
+def told_by_the_file(demand: Path, settings: Settings, findings: Findings) -> dict[str, Any]:
+    """Return the settings that say which days a demand file holds, unless the user gave any."""
+    if _ABOUT_DAYS & settings.demand.model_fields_set:
+        return {}
+    try:
+        table = demand_table(demand, settings, findings.aside())
+    except InputError:
+        return {}  # `still_to_settle` says what is wrong.
+    if table is None or "ridership_start_date" in table.titles or table.has("trip_id"):
+        return {}
+    if is_a_mean_day(table):
+        return {"demand.days": 1}
+    if days := days_of_months(table):
+        findings.warn(
+            f"{demand.name} names months of {days} days in all, so demand.days is {days}. That "
+            "gives their mean day, and a weekday is mostly busier. Set demand.scale if you know by "
+            "how much."
+        )
+        return {"demand.days": days}
+    dates = read_date_and_time(table)["date"].drop_nulls().unique().sort().to_list()
+    alike = [date for date in dates if kind_of_day(date) == kind_of_day(settings.network.date)]
+    if len(dates) < 2 or not alike:
+        return {}
+    findings.warn(
+        f"{demand.name} holds {len(dates)} days, so the scenario takes the mean of the "
+        f"{len(alike)} that are like its date. Change demand.dates to leave out holidays."
+    )
+    return {"demand.mean": True, **({"demand.dates": alike} if alike != dates else {})}
+
+
+def still_to_settle(folder: Path, overrides: Mapping[str, Any] | None = None) -> list[str]:
+    """Read a new scenario, short of estimating its trips, and return its problems and doubts."""
+    findings = Findings(folder)
+    try:
+        document = overridden(read_document(folder / "scenario.toml", findings), overrides or {})
+        periods = read_periods(document, "scenario.toml", {}, findings, _no_trips)
+    except UnknownPlacesError as error:
+        # The last problem sums the unknown places up. Others may show once those are skipped.
+        behind = [] if overrides else still_to_settle(folder, {"demand.unknown": "skip"})
+        return [f"Before you can plan: {error.problems[-1]}", *behind]
+    except InputError as error:
+        return [f"Before you can plan: {problem}" for problem in error.problems]
+    return list(dict.fromkeys(doubt for period in periods for doubt in period.likely_mistakes))
+
+
+def _no_trips(_whole_day: Scenario) -> DayTrips:
+    none = np.zeros(0, np.int32)
+    return DayTrips(Trips(none, none, none, np.zeros(0)), none, none, np.zeros(0), ())

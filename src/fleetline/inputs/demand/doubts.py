@@ -1,0 +1,119 @@
+"""Refuse demand that cannot be true, before any long work is done on it."""
+
+import calendar
+import datetime as dt
+import re
+from collections.abc import Sequence
+
+import polars as pl
+
+from fleetline.errors import InputError
+from fleetline.inputs.demand.records import Records
+from fleetline.inputs.demand.titles import AMOUNTS, names_a_day
+from fleetline.inputs.findings import Findings
+from fleetline.inputs.tables.dates import MONTHS
+from fleetline.inputs.tables.header import normalised
+from fleetline.inputs.tables.table import Table
+from fleetline.model.demand import Demand
+from fleetline.model.network import Network
+from fleetline.model.scenario import Scenario
+from fleetline.model.settings import Settings
+from fleetline.model.text import amount, listed
+
+# A long and busy line may fill and empty several times in a trip. A whole network does not.
+_MAX_LOADS_A_TRIP = 5
+_MOSTLY_SKIPPED = 0.25  # Skipping more than this share of the trips is most likely a mistake.
+
+
+def days_of_months(table: Table) -> int | None:
+    """Return the number of days in the months that a table's rows name, if they name any."""
+    positions = {normalised(title): i for i, title in enumerate(table.header) if title}
+    month = next(
+        (positions[t] for t in ("month", "yearmonth", "monthyear") if t in positions), None
+    )
+    if month is None or table.has("date") or "day" in positions:
+        return None
+    year = table.as_titled(positions["year"]) if "year" in positions else pl.lit("")
+    labels = pl.select(
+        pl.concat_str(pl.lit(table.as_titled(month)), year, separator=" ")
+    ).to_series()
+    months = {_year_and_month(label) for label in labels.drop_nulls().unique()}
+    return sum(calendar.monthrange(*month)[1] for month in months if month) or None
+
+
+def _year_and_month(label: str) -> tuple[int, int] | None:
+    """Read a month such as `October 2025`, `2025-10` or `202510`. The year may be missing."""
+    year = re.search(r"(19|20)\d\d", label)
+    rest = label.replace(year[0], " ", 1) if year else label
+    named = [number for number, name in enumerate(MONTHS, 1) if name in rest.lower()]
+    numbers = [*named, *map(int, re.findall(r"\d+", rest))]
+    if not numbers or not 1 <= numbers[0] <= len(MONTHS):
+        return None
+    return int(year[0]) if year else dt.MINYEAR, numbers[0]
+
+
+def is_a_mean_day(table: Table) -> bool:
+    """Whether a table's counts have a title such as `Avg Weekday Boardings`."""
+    return any(names_a_day(table.titles[column]) for column in AMOUNTS if column in table.titles)
+
+
+def doubt_the_days(table: Table, settings: Settings) -> None:
+    """Refuse counts for whole months that the settings would take for those of one period or day,
+    and warn of a day's that they would take for a period's."""
+    demand = settings.demand
+    if "scale" in demand.model_fields_set:
+        return
+    if is_a_mean_day(table):
+        if not (demand.days or demand.shares or table.has("time")):
+            table.findings.warn_of_mistake(
+                f"{table.name} seems to hold a whole day's riders, but all are taken to travel "
+                f"from {settings.period.start} to {settings.period.end}. Set demand.days = 1."
+            )
+    elif not demand.days and (days := days_of_months(table)):
+        raise InputError(
+            f"{table.name} has a column of months, so it seems to sum {days} days. Set "
+            f"demand.days = {days}, or 1 if its counts are those of a mean day."
+        )
+
+
+def doubt_the_size(
+    records: Records, demand: Demand, network: Network, settings: Settings, findings: Findings
+) -> None:
+    """Refuse counts with no times that are far more than today's vehicles could have carried. Other
+    demand may be a forecast, or scaled on purpose, so that only gets a warning."""
+    if any(line.headway_min is None for line in network.lines):
+        return
+    lines = [network.lines[pattern.line] for pattern in network.patterns]
+    room = settings.period.minutes * sum(
+        pattern.share * line.capacity / (line.headway_min or 1)
+        for pattern, line in zip(network.patterns, lines, strict=True)
+    )
+    if not demand.in_period > _MAX_LOADS_A_TRIP * room > 0:
+        return
+    message = (
+        f"{records.name} has {amount(demand.in_period)} riders from {settings.period.start} to "
+        f"{settings.period.end}, enough to fill each of today's trips "
+        f"{demand.in_period / room:.0f} times. It may hold a whole day or a month. Set demand.days "
+        "to the number of whole days that it sums, or set demand.scale."
+    )
+    is_scaled = "scale" in settings.demand.model_fields_set
+    if demand.estimated and not records.is_timed and not is_scaled:
+        raise InputError(message)
+    findings.warn_of_mistake(message)
+
+
+def doubt_the_matches(periods: Sequence[Scenario]) -> str | None:
+    """Refuse a study whose demand was all skipped. Return a warning if much of it was."""
+    skipped = sum(period.demand.left_out.unknown_place for period in periods)
+    given = sum(period.demand.in_period for period in periods)
+    if skipped <= _MOSTLY_SKIPPED * given:
+        return None
+    places = dict.fromkeys(p for x in periods if x.demand.skipped for p in x.demand.skipped.places)
+    name = periods[0].settings.demand.file or "The demand"
+    example = f", such as {listed(map(repr, places), 3)}" if places else ""
+    remedy = "Check that it is for this network, or map its names in demand.aliases."
+    if skipped >= given * (1 - 1e-9):
+        raise InputError(
+            f"{name}: none of its places or lines is in the network{example}. {remedy}"
+        )
+    return f"{name}: {skipped / given:.0%} of its riders match nothing in the network. {remedy}"

@@ -1,0 +1,64 @@
+"""Read a farebox's log, which has a row for each boarding and no column of counts."""
+
+import math
+import re
+from dataclasses import replace
+
+import polars as pl
+
+from fleetline.errors import InputError
+from fleetline.inputs.demand.pairs import read_date_and_time
+from fleetline.inputs.demand.titles import SYNONYMS
+from fleetline.inputs.tables.header import Layout
+from fleetline.inputs.tables.table import Table
+from fleetline.model.clock import format_clock
+from fleetline.model.settings import Period
+from fleetline.model.text import counted, listed
+
+TAPS = Layout("demand", ("stop",), ("line", "direction", "time", "date"), SYNONYMS)
+_NO_BOARDING = (
+    r"(?i)^(passenger )?(exit|alight(ed|ing)?|(tap|check|touch)[-_ ]?(off|out)|off|void(ed)?)$"
+)
+_QUARTER_HOUR_MIN = 15
+
+
+def are_taps(table: Table) -> bool:
+    """Whether the rows are single boardings. Rows at round times are more likely counts by the hour
+    under a title that is not known."""
+    when = read_date_and_time(replace(table, findings=table.findings.aside()))
+    return not when["minutes"].count() and bool((when["time"] % _QUARTER_HOUR_MIN != 0).any())
+
+
+def counted_taps(table: Table, period: Period) -> Table:
+    """Turn each tap into a count of one boarding, in a band that lies within one slice."""
+    _refuse_other_events(table)
+    table.findings.warn(
+        f"{table.name} has no column of boardings, so each of its {counted(len(table), 'row')} "
+        "counts as one."
+    )
+    when = read_date_and_time(table)
+    table.findings.stop_on_problems()
+    band_min = math.gcd(3_600, *(round(60 * edge_min) for edge_min in period.edges_min)) / 60
+    starts = when["time"] // band_min * band_min
+    bands = {
+        start: f"{format_clock(start)}-{format_clock(start + band_min)}"
+        for start in starts.unique()
+    }
+    table = table.with_cells(starts.replace_strict(bands, return_dtype=pl.String).alias("time"))
+    table = table.with_cells(when["date"].cast(pl.String).alias("date"))
+    table = table.with_numbers("boardings", pl.repeat(1, len(table), eager=True))
+    return replace(table, unused=())  # Each tap has its own card and fare, and all are added up.
+
+
+def _refuse_other_events(table: Table) -> None:
+    """Refuse a log that also has rows for getting off, since those would count as boardings."""
+    for position, title in enumerate(table.header):
+        if title not in table.unused:
+            continue
+        kinds = table.as_titled(position).drop_nulls().unique(maintain_order=True)
+        if others := [kind for kind in kinds.head(100) if re.match(_NO_BOARDING, kind)]:
+            kept = next((kind for kind in kinds if kind not in others), "...")
+            raise InputError(
+                f"{table.name}, column {title}: rows with {listed(map(repr, others))} are no "
+                f'boardings. Keep the others, as in demand.where = {{ "{title}" = ["{kept}"] }}.'
+            )
