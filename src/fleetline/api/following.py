@@ -1,13 +1,15 @@
 """Turn plans into timetables, and follow passengers through them (schedule-based assignment)."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import count
 
 import numpy as np
 
 from fleetline.assignment.thread_pool import usable_threads
 from fleetline.errors import InputError
-from fleetline.model.demand import Trips
+from fleetline.model.demand import Slice, Trips
 from fleetline.model.followed import Followed
 from fleetline.model.impacts import Journeys
 from fleetline.model.outcome import Solution
@@ -110,17 +112,17 @@ class Follower:
     ) -> Iterator[Solution]:
         """Yield the solutions. On a feed, their winners and losers now come from followed
         journeys."""
-        first_slice = 0
+        first_piece = 0
         for solution in solutions:
             scenario = solution.outcome.scenario
             if solution.today and self.today and self._by_pair:
                 was, now = (
-                    _journeys(service, scenario, first_slice) for service in (self.today, followed)
+                    _journeys(service, scenario, first_piece) for service in (self.today, followed)
                 )
                 solution = with_journeys(
                     solution, {trips: (was[trips], now[trips]) for trips in now}
                 )
-            first_slice += len(scenario.demand.slices)
+            first_piece += len(scenario.demand.pieces)
             yield solution
 
     def follow_feed(self, feed: Timetable, own: Timetable | None) -> Followed:
@@ -167,21 +169,28 @@ class Follower:
         return replace(followed, warnings=[*warnings, *followed.warnings])
 
 
-def _journeys(followed: Followed, period: Scenario, first_slice: int) -> dict[Trips, Journeys]:
+def _journeys(followed: Followed, period: Scenario, first_piece: int) -> dict[Trips, Journeys]:
     """Return the mean followed journey of each origin-destination pair in one period.
 
-    `first_slice` is the index of the period's first slice among all that were followed.
+    `first_piece` is the index of the period's first piece of a slice among all that were followed.
     """
     assert followed.journeys
     keys, minutes, made = followed.journeys
     places = followed.timetable.places
     at = place_numbers(period.network.places, places)
-    slices = period.demand.slices
+    pieces: dict[Trips, list[tuple[int, Slice]]] = defaultdict(list)
+    numbers = count(first_piece)
+    for time_slice in period.demand.slices:
+        pieces[time_slice.trips] += [(next(numbers), piece) for piece in time_slice.pieces]
     found = {}
-    for trips in period.demand.hours_by_trips:
-        rows = [first_slice + i for i, time_slice in enumerate(slices) if time_slice.trips is trips]
+    for trips, numbered in pieces.items():
         pairs = np.searchsorted(keys, at[trips.origin] * len(places) + at[trips.destination])
-        shares = made[rows][:, pairs]
-        total = (minutes[rows][:, pairs] * shares).sum(axis=0)
-        found[trips] = Journeys(total / np.maximum(shares.sum(axis=0), 1e-12), shares.mean(axis=0))
+        cells = np.ix_(np.array([number for number, _ in numbered]), pairs)
+        leaving = np.array([piece.trips.per_hour * piece.minutes for _, piece in numbered])
+        shares = made[cells] * leaving
+        with_journey = shares.sum(axis=0)
+        found[trips] = Journeys(
+            (minutes[cells] * shares).sum(axis=0) / np.where(with_journey > 0, with_journey, 1),
+            with_journey / np.where(leaving.any(axis=0), leaving.sum(axis=0), 1),
+        )
     return found

@@ -14,6 +14,7 @@ from fleetline.inputs.demand.whole_days import Estimator, WholeDays
 from fleetline.inputs.findings import Findings
 from fleetline.inputs.observed import read_observed
 from fleetline.inputs.period_network import PeriodFeed, network_from, network_tables, table_sources
+from fleetline.inputs.same_counts import made_the_demand
 from fleetline.inputs.spread import read_counted_trips, with_measured_spread
 from fleetline.inputs.tables.grid import TableSource
 from fleetline.model.scenario import ADJUSTED, Scenario
@@ -85,6 +86,8 @@ def load_scenario(
                     counted_trips = records.counted_trips
             given = records.entries if isinstance(records, TotalRecords) else records
             doubt_the_size(given, demand, network, settings, findings)
+            if observed and made_the_demand(observed, records, places, settings, findings):
+                observed = replace(observed, made_the_demand=True)
             scenario = Scenario(settings, network, demand)
             if counted_trips is not None:
                 stated = frozenset(tables.lines.drop_nulls("load_cv")["line"])

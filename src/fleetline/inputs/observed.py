@@ -9,6 +9,7 @@ import polars as pl
 from fleetline.errors import InputError
 from fleetline.inputs.demand.names import line_numbers
 from fleetline.inputs.demand.places import Gazetteer
+from fleetline.inputs.demand.timing import parts_in_period
 from fleetline.inputs.demand.titles import SYNONYMS
 from fleetline.inputs.findings import Findings
 from fleetline.inputs.tables.grid import TableSource
@@ -99,9 +100,8 @@ def _parts_in_period(table: Table, period: Period) -> pl.Series:
     if not table.has("time"):
         return pl.Series(np.ones(len(table)))
     _, start, minutes = table.band("time", required=True)
-    minutes = minutes.fill_null(1e-6)
-    inside = (start + minutes).clip(None, period.end_min) - start.clip(period.start_min)
-    return (inside / minutes).clip(0, 1).round(6)
+    when = pl.DataFrame({"time": start, "minutes": minutes})
+    return parts_in_period(when, period, table.name, table.findings)
 
 
 def _located(rows: pl.DataFrame, table: Table, places: Gazetteer) -> Iterator[tuple[Spot, Ints]]:

@@ -30,6 +30,7 @@ class Observed:
     # Together these list the pairs of a count's number and a segment that it covers.
     count: Ints
     segment: Ints
+    made_the_demand: bool = False  # so that the model meets them by design
 
     @classmethod
     def of(cls, spots: Sequence[Spot], passengers: Floats, segments: Sequence[Ints]) -> Self:

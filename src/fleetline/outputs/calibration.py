@@ -13,6 +13,7 @@ from fleetline.outputs.summary import FORMAT
 from fleetline.version import __version__
 
 _NOTABLE_TRIP_CHANGE = 0.1  # A change in total trips above this share earns a warning.
+_MET_ERROR = 0.02  # Estimated trips that miss the counts by less may well have come from them.
 
 
 def calibration_summary(calibrated: Calibrated, unserved: tuple[float, float]) -> dict[str, Any]:
@@ -44,9 +45,10 @@ def calibration_summary(calibrated: Calibrated, unserved: tuple[float, float]) -
         "fit": fit_figures([calibration_table(calibrated)]),
         "demand_estimated": True,
     }
+    doubts = list(_doubts(calibrated))
     return summary | {
-        "verdict": _verdict(summary),
-        "warnings": [*before.warnings, *_warnings(summary)],
+        "verdict": " ".join([*doubts, _verdict(summary)]),
+        "warnings": [*before.warnings, *doubts, *_warnings(summary)],
     }
 
 
@@ -66,6 +68,23 @@ def _errors(calibrated: Calibrated, selected: Bools) -> dict[str, float] | None:
     stages = {"given": calibrated.given, "settings": calibrated.tuned, "trips": calibrated.tested}
     errors = {name: counts.error(stage.modelled[selected]) for name, stage in stages.items()}
     return {"counts": int(selected.sum()), **errors} if selected.any() else None
+
+
+def _doubts(calibrated: Calibrated) -> Iterator[str]:
+    """Say so if the demand was, or may have been, made from the counts that test it."""
+    counts, scenario = calibrated.observed, calibrated.given.scenario
+    remedy = "Set observed.file to other counts, such as loads from a separate survey."
+    is_met = counts.error(calibrated.given.modelled) < _MET_ERROR
+    if counts.made_the_demand:
+        yield (
+            "These are the same counts that made the demand, so the error proves nothing, even on "
+            f"those that were held out. {remedy}"
+        )
+    elif scenario.settings.demand.adjusted or (scenario.demand.estimated and is_met):
+        yield (
+            "The demand was fitted to counts already. If these are the same counts, or were worked "
+            f"out from them, the error proves nothing. {remedy}"
+        )
 
 
 def _verdict(summary: dict[str, Any]) -> str:

@@ -125,7 +125,7 @@ class ScenarioCopy:
         """Yield the demand, one time band at a time. A day whose slices are alike is a single
         band."""
         scenario = self._scenario
-        slices = scenario.demand.slices
+        slices = scenario.demand.pieces
         groups = scenario.settings.groups
         place_ids = pl.Series(scenario.network.places.id)
         line_ids = pl.Series([*(line.id for line in scenario.network.lines), None])
@@ -133,7 +133,7 @@ class ScenarioCopy:
         if groups:
             for shares in scenario.demand.group_shares:
                 group_names.append(groups[shares.argmax()].name if shares.max() == 1 else None)
-        for trips in scenario.demand.hours_by_trips:
+        for trips in dict.fromkeys(time_slice.trips for time_slice in slices):
             alike = [time_slice for time_slice in slices if time_slice.trips is trips]
             whole_day = len(alike) == sum(time_slice.date == alike[0].date for time_slice in slices)
             for time_slice in alike[:1] if whole_day else alike:

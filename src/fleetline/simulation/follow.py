@@ -176,10 +176,12 @@ def _horizons_s(timetable: Timetable, start_s: float, first_s: float, last_s: fl
 def _check_memory(events: Events, footpaths: Footpaths, demand: TimedDemand) -> None:
     """Refuse a study whose choices and crowds would not fit in `MAX_BYTES`."""
     holders = int(footpaths.queue.max(initial=0)) + int(events.vehicle.max(initial=0))
+    tables = len({time_slice.trips for time_slice in demand.slices}) // len(demand.dates)
     size = (
         int(events.move_row_start[-1]) * demand.destinations // 8
         + holders * demand.destinations * demand.cohorts * FIELDS * 8
         + len(demand.moments_s) * len(demand.keys)
+        + tables * len(demand.keys) * demand.cohorts * 8
     )
     if size > MAX_BYTES:
         raise InputError(

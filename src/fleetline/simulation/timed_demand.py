@@ -75,7 +75,8 @@ class TimedDemand:
         rates = np.zeros((len(numbers), len(self.keys), self.cohorts))
         for trips, i in numbers.items():
             pair = np.searchsorted(self.keys, _keys(trips, self.places))
-            rates[i, pair, trips.cohort] = trips.per_hour
+            # Counted trips have a row for each line that a pair's passengers keep to.
+            np.add.at(rates[i], (pair, trips.cohort), trips.per_hour)
         table = np.zeros(len(self.moments_s), np.int64)
         hours = np.zeros(len(self.moments_s))
         for time_slice in slices:

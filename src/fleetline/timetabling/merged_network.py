@@ -48,7 +48,7 @@ def merged_timetable(networks: Sequence[Network], feed: Timetable | None) -> Tim
 
 
 def merged_demand(periods: Sequence[Scenario], places: Places) -> tuple[list[demand.Slice], int]:
-    """Return all periods' demand slices renumbered to `places`, and the number of their cohorts.
+    """Return the pieces of all periods' slices, renumbered to `places`, and their count of cohorts.
 
     Each period's cohorts are numbered after the previous one's, and all take the first one's dates.
     """
@@ -67,11 +67,11 @@ def merged_demand(periods: Sequence[Scenario], places: Places) -> tuple[list[dem
                 trips.cohort + cohorts,
                 trips.per_hour,
             )
-            for trips in period.demand.hours_by_trips
+            for trips in dict.fromkeys(piece.trips for piece in period.demand.pieces)
         }
         slices += [
             replace(s, date=common_date[s.date], trips=renumbered[s.trips])
-            for s in period.demand.slices
+            for s in period.demand.pieces
         ]
         cohorts += len(period.demand.group_shares)
     return slices, cohorts

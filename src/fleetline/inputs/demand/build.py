@@ -3,6 +3,7 @@
 import datetime as dt
 import itertools
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import TypeVar
 
@@ -20,7 +21,7 @@ from fleetline.inputs.network import indices
 from fleetline.inputs.tables.grid import TOTAL
 from fleetline.model.arrays import Floats
 from fleetline.model.clock import format_clock
-from fleetline.model.demand import Demand, LeftOut, Skipped, Slice, Trips
+from fleetline.model.demand import Bands, Demand, LeftOut, Skipped, Slice, Trips
 from fleetline.model.network import Network
 from fleetline.model.settings import Settings
 from fleetline.model.text import counted, listed, suggest
@@ -195,7 +196,29 @@ def _slices(frame: pl.DataFrame, sliced: SlicedRecords, settings: Settings) -> t
         arrays = {name: rows[name].cast(pl.Int32).to_numpy(writable=True) for name in columns}
         return Trips(**arrays, per_hour=rows["trips"].to_numpy() * (60 / minutes))
 
-    return tuple(Slice(*fields) for fields in by_slice(pairs, sliced, settings, trips))
+    def bands(rows: pl.DataFrame) -> Bands:
+        fields = ["from_min", "to_min", "trips", *_ENDS, "cohort"]
+        return Bands(*(column.to_numpy() for column in rows.select(fields).sort(fields)))
+
+    slices = [Slice(*fields) for fields in by_slice(pairs, sliced, settings, trips)]
+    return with_bands(slices, frame, settings, bands)
+
+
+def with_bands(
+    slices: Sequence[Slice],
+    frame: pl.DataFrame,
+    settings: Settings,
+    bands: Callable[[pl.DataFrame], Bands],
+) -> tuple[Slice, ...]:
+    """Give `bands(rows)` to each slice that has a row which covers only a part of it."""
+    found = list(slices)
+    if "from_min" in frame.columns:
+        in_day = len(settings.period.edges_min) - 1
+        for (day, number), rows in frame.group_by("day", "slice"):
+            i = day * in_day + number
+            if (rows["to_min"] - rows["from_min"] < found[i].minutes - 1e-6).any():
+                found[i] = replace(found[i], bands=bands(rows))
+    return tuple(found)
 
 
 def by_slice(

@@ -10,7 +10,13 @@ from functools import partial
 import numpy as np
 import polars as pl
 
-from fleetline.inputs.demand.build import by_slice, number_places, warn_of_left_out, with_cohorts
+from fleetline.inputs.demand.build import (
+    by_slice,
+    number_places,
+    warn_of_left_out,
+    with_bands,
+    with_cohorts,
+)
 from fleetline.inputs.demand.names import idle_labels, line_numbers
 from fleetline.inputs.demand.places import Gazetteer
 from fleetline.inputs.demand.records import Records, TotalRecords
@@ -21,7 +27,7 @@ from fleetline.inputs.findings import Findings
 from fleetline.inputs.network import indices
 from fleetline.inputs.tables.grid import TOTAL
 from fleetline.model.arrays import Floats, Ints, sum_by
-from fleetline.model.demand import Demand, LeftOut, Slice, Totals, Trips
+from fleetline.model.demand import Bands, Demand, LeftOut, Slice, Totals, Trips
 from fleetline.model.network import Network
 from fleetline.model.observed import Observed, Spot
 from fleetline.model.settings import Settings
@@ -78,11 +84,13 @@ def build_margins(
     findings.stop_on_problems()
     slices = list(by_slice(frame.sort("origin", "trips"), sliced, settings, margins))
     none = np.zeros(0, np.int32)
+    empty = [
+        Slice(date, start, minutes, Trips(none, none, none, np.zeros(0)))
+        for date, start, minutes, _ in slices
+    ]
+    entering = frame.filter(~pl.col("exit"), pl.col("trips") > 0)
     demand = Demand(
-        tuple(
-            Slice(date, start, minutes, Trips(none, none, none, np.zeros(0)))
-            for date, start, minutes, _ in slices
-        ),
+        with_bands(empty, entering, settings, partial(_bands_by_origin, margins)),
         shares,
         LeftOut(0.0, sliced.outside_period, sliced.other_dates, unknown / len(sliced.dates)),
         estimated=True,
@@ -94,6 +102,16 @@ def build_margins(
     has_trips = [bool(slice_totals.entries.any()) for slice_totals in demand.totals]
     warn_of_left_out(demand, has_trips, findings, follows_service=spread is not None)
     return demand, network
+
+
+def _bands_by_origin(margins: Margins, rows: pl.DataFrame) -> Bands:
+    """Return when one slice's passengers enter at each place."""
+    rows = rows.sort("from_min", "to_min", "origin", "trips")
+    by_band = rows.partition_by("from_min", "to_min", as_dict=True)
+    entries = np.array([margins(of_band, 60).entries for of_band in by_band.values()])
+    band, origin = np.nonzero(entries)
+    start_min, end_min = np.array(list(by_band))[band].T
+    return Bands(start_min, end_min, entries[band, origin], origin)
 
 
 def _hourly_sums(rows: pl.DataFrame, minutes: float, size: int) -> Floats:

@@ -23,7 +23,10 @@ EVERY_SLICE = -1
 
 @dataclass(frozen=True, eq=False)
 class SlicedRecords:
-    """The records in the period, with a `day` and a `slice`, and the trips that are left out."""
+    """The records in the period, with a `day` and a `slice`, and the trips that are left out.
+
+    Timed rows have `from_min` and `to_min` too: the part of the slice that they cover.
+    """
 
     frame: pl.DataFrame
     dates: list[dt.date | None]
@@ -119,23 +122,55 @@ def _interval(records: Records, settings: Settings, findings: Findings) -> float
         return 0.0
     if settings.demand.interval_min:
         return settings.demand.interval_min
-    period = settings.period
-    bandless = records.frame["time"].filter(records.frame["minutes"].is_null())
-    times = bandless.unique().drop_nulls().sort().to_numpy()
+    times = _bandless_times(records.frame)
+    interval = _spacing(times, settings.period)
+    if _cuts_across(times, interval, settings.period):
+        findings.warn(_cut_warning(records.name, interval, "Set demand.interval_min"))
+    return interval
+
+
+def parts_in_period(when: pl.DataFrame, period: Period, name: str, findings: Findings) -> pl.Series:
+    """Return the part of each count that lies in the period, by its `time` and band's `minutes`.
+
+    Counts are spread as demand is, but one at a vehicle's own time, such as 07:48, stays whole.
+    """
+    times = _bandless_times(when)
+    interval = _spacing(times, period)
+    if interval and (times % interval).any() and (times % 15).any():
+        interval = 0.0
+    if _cuts_across(times, interval, period):
+        findings.warn(_cut_warning(name, interval, "Write its times as bands, like 07:00-07:15,"))
+    when = when.with_columns(pl.col("minutes").fill_null(interval), date=pl.lit(None, pl.Date))
+    when = _around_midnight(when, period)
+    parts = _parts_by_time(when, period).group_by("time", "minutes").agg(pl.sum("part"))
+    return when.join(parts, ["time", "minutes"], "left", maintain_order="left")["part"].fill_null(0)
+
+
+def _bandless_times(frame: pl.DataFrame) -> Floats:
+    return frame["time"].filter(frame["minutes"].is_null()).unique().drop_nulls().sort().to_numpy()
+
+
+def _spacing(times: Floats, period: Period) -> float:
+    """Infer how many minutes each row covers from the distinct times at which rows start."""
     spacing = math.gcd(*np.round(np.diff(times) * 60).astype(int).tolist()) / 60
     if np.isin(times, period.edges_min[:-1]).all() and not period.slice_min < spacing <= 60:
         return 0.0  # Each row names its slice.
-    interval = math.gcd(round(spacing * 60), 3600) / 60 if spacing else period.slice_min
-    if (
+    return math.gcd(round(spacing * 60), 3600) / 60 if spacing else period.slice_min
+
+
+def _cuts_across(times: Floats, interval: float, period: Period) -> bool:
+    return interval > 0 and bool(
         interval > period.slice_min
         or (times[0] - period.start_min) % interval
         or period.minutes % interval
-    ):
-        findings.warn(
-            f"Each row of {records.name} was spread over {amount(interval)} minutes from its time, "
-            "which cuts across the slices. Set demand.interval_min if that is wrong."
-        )
-    return interval
+    )
+
+
+def _cut_warning(name: str, interval: float, remedy: str) -> str:
+    return (
+        f"Each row of {name} was spread over {amount(interval)} minutes from its time, which cuts "
+        f"across the slices. {remedy} if that is wrong."
+    )
 
 
 def _around_midnight(frame: pl.DataFrame, period: Period) -> pl.DataFrame:
@@ -179,28 +214,41 @@ def _dates(records: Records, frame: pl.DataFrame, settings: Settings) -> list[dt
 
 
 def _parts_by_time(frame: pl.DataFrame, period: Period) -> pl.DataFrame:
-    """For each distinct time and length, return the `part` that falls in each `slice`."""
+    """For each distinct time and length, return the `part` that falls in each `slice`.
+
+    It lies between `from_min` and `to_min`. An instant stands for its whole slice: the time of a
+    tap or of a counted trip tells which of today's vehicles was taken, not when one was wanted.
+    """
     distinct = frame.select("time", "minutes").unique().drop_nulls()
-    edges = np.array(period.edges_min)
+    edges = np.array(period.edges_min, np.float64)
     instants, bands = (
         distinct.filter(pl.col("minutes") == 0),
         distinct.filter(pl.col("minutes") > 0),
     )
     slices = np.searchsorted(edges, instants["time"].to_numpy() + 1e-9, "right") - 1
-    instants = instants.with_columns(slice=slices, part=1.0)
+    inside = (slices >= 0) & (slices < len(edges) - 1)
+    slices = slices[inside]
+    found = [
+        instants.filter(inside).with_columns(
+            slice=slices, part=1.0, from_min=edges[slices], to_min=edges[slices + 1]
+        )
+    ]
     times, minutes = (column.to_numpy()[:, None] for column in bands)
     # With no dates, a band that runs through the night reaches the period from both of its ends.
-    shifts = [0] if frame["date"].count() else [-DAY_MIN, 0, DAY_MIN]
-    parts = (
-        np.sum([np.diff(np.clip(edges - times - s, 0, minutes)) for s in shifts], axis=0) / minutes
-    )
-    row, slices = np.nonzero(parts > 1e-12)
-    return pl.concat(
-        [
-            instants.filter(pl.col("slice").is_between(0, len(edges) - 2)),
-            bands[row].with_columns(slice=slices, part=parts[row, slices]),
-        ]
-    )
+    for shift in [0] if frame["date"].count() else [-DAY_MIN, 0, DAY_MIN]:
+        elapsed = np.clip(edges - times - shift, 0, minutes)
+        parts = np.diff(elapsed) / minutes
+        row, slices = np.nonzero(parts > 1e-9)
+        cuts = times + shift + elapsed
+        found.append(
+            bands[row].with_columns(
+                slice=slices,
+                part=parts[row, slices],
+                from_min=cuts[row, slices],
+                to_min=cuts[row, slices + 1],
+            )
+        )
+    return pl.concat(found)
 
 
 def _parts_by_share(settings: Settings) -> pl.DataFrame:
