@@ -116,7 +116,7 @@ def _groups_by_line(table: Table, places: Gazetteer, settings: Settings) -> Iter
             label: ids[min(candidates)]
             for label in set(rows["stop"])
             if (
-                candidates := _on_the_line(
+                candidates := on_the_line(
                     found.get(label, frozenset()), served, termini, network.places
                 )
             )
@@ -141,7 +141,7 @@ def _groups_by_line(table: Table, places: Gazetteer, settings: Settings) -> Iter
         )
 
 
-def _on_the_line(stops: Set[int], served: Set[int], termini: Set[int], places: Places) -> Set[int]:
+def on_the_line(stops: Set[int], served: Set[int], termini: Set[int], places: Places) -> Set[int]:
     """Return those of a label's `stops` that are `served`. A count at a terminus may be filed under
     any of its bays, so failing those, return the line's own bays there."""
     bays = {end for end in termini if any(places.together(end, stop) for stop in stops)}

@@ -76,7 +76,7 @@ def read_records(
     if places is None:
         raise InputError(*findings.problems)
     if form is layouts.ridership:
-        return read_ridership(table, settings)
+        return read_ridership(table, places, settings)
     if form is layouts.taps:
         table = counted_taps(table, settings.period)
         form = layouts.counts if table.has("line") else layouts.boardings

@@ -191,16 +191,14 @@ def _by_line(
     )
     known = pl.col("origin").is_in(list(lines) or [""])
     idle = idle_labels(set(records.frame["origin"]), network, records.titles[0])
-    unknown = _report_unknown_lines(
-        records, frame.filter(~known), idle, network, settings, findings
-    )
+    unknown = report_unknown_lines(records, frame.filter(~known), idle, network, settings, findings)
     given = sorted({lines[label] for label in set(frame["origin"]) if label in lines})
     if others := [line.id for i, line in enumerate(network.lines) if i not in given]:
         findings.warn(
             f"{records.name} has no total for line {listed(others)}, so that has few riders or "
             "none."
         )
-    weight = _stop_weights(places)
+    weight = stop_weights(places)
     findings.warn(
         f"Trips are estimated from the totals by line in {records.name}, spread over the stops "
         f"{'evenly' if np.ptp(weight) == 0 else 'by their weights'}. That is very rough: each line "
@@ -229,14 +227,14 @@ def _by_line(
     return frame.with_columns(indices(frame["origin"], lines)), unknown, margins
 
 
-def _stop_weights(places: Gazetteer) -> Floats:
+def stop_weights(places: Gazetteer) -> Floats:
     """Return each place's `weight` from the stops table, or the mean where it has none."""
     weights = dict(places.stops.select("stop", "weight").drop_nulls().iter_rows())
     usual = np.mean([*weights.values()] or 1)
     return np.array([weights.get(stop, usual) for stop in places.network.places.id], np.float64)
 
 
-def _report_unknown_lines(
+def report_unknown_lines(
     records: Records,
     rows: pl.DataFrame,
     idle: set[str],

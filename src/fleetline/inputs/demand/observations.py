@@ -75,10 +75,7 @@ def _read_rows(table: Table, settings: Settings) -> pl.DataFrame:
     at_stop.number("stop_sequence", required=has_sequence)
     counts = pl.DataFrame(
         {
-            **{
-                c: table.count(c, settings.demand.suppressed).set(has_no_counts, None)
-                for c in _COUNTS
-            },
+            **{c: table.count(c, suppressed).set(has_no_counts, None) for c in _COUNTS},
             "stop": table.text("stop"),
             "row": table.rows,
             "trip_id": table.text("trip_id", required=True),

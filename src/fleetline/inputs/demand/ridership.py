@@ -1,140 +1,179 @@
 """Read GTFS-ride's ridership.txt, which has totals over spans of days by route, stop or trip."""
 
-import datetime as dt
-from collections.abc import Iterator
-from dataclasses import replace
-
 import polars as pl
 
 from fleetline.errors import InputError
+from fleetline.inputs.demand.mean_day import Count, mean_day, one_level
+from fleetline.inputs.demand.places import Gazetteer
 from fleetline.inputs.demand.records import Records, TotalRecords
+from fleetline.inputs.demand.ridership_days import Operations, like_days, likeness, read_spans
+from fleetline.inputs.demand.ridership_trips import RouteTotals
+from fleetline.inputs.demand.selection import warn_of_repeats
 from fleetline.inputs.demand.timing import refuse_days
-from fleetline.inputs.demand.totals import counts_or_zero, total_records
-from fleetline.inputs.gtfs.calendar import Calendar
 from fleetline.inputs.gtfs.service import FeedService
 from fleetline.inputs.gtfs.source import whole_day_service
-from fleetline.inputs.tables.header import Layout
+from fleetline.inputs.tables.header import Layout, warn_of_unused
 from fleetline.inputs.tables.table import Table
 from fleetline.model.clock import DAY_MIN, WEEKDAYS
 from fleetline.model.settings import Settings
 from fleetline.model.text import counted
 
-_PARTS = ("direction_id", "stop_id", "trip_id")
+_AMOUNTS = ("total_boardings", "total_alightings", "avg_boardings", "avg_alightings")
 RIDERSHIP = Layout(
     "demand",
-    ("total_boardings", "ridership_start_date", "ridership_end_date"),
+    ("ridership_start_date", "ridership_end_date"),
     (
-        *("total_alightings", "ridership_start_time", "ridership_end_time"),
-        *("route_id", *_PARTS, "service_id", *WEEKDAYS),
+        *(*_AMOUNTS, "stdev_boardings", "stdev_alightings"),
+        *("ridership_start_time", "ridership_end_time", "service_id", *WEEKDAYS),
+        *("agency_id", "route_id", "direction_id", "trip_id", "stop_id"),
     ),
-    {"total_boardings": ("ridership_count",)},
+    {
+        "total_boardings": ("ridership_count",),
+        "avg_boardings": ("average_boardings",),
+        "avg_alightings": ("average_alightings",),
+        "ridership_start_time": ("service_start_time",),
+        "ridership_end_time": ("service_end_time",),
+    },
 )
-# Days are counted one by one, so a span with an open end such as 9999 is cut at ten years.
-_MAX_SPAN_DAYS = 3_660
+_SCHEMA = {
+    **dict.fromkeys(("route", "direction", "trip"), pl.String),
+    **dict.fromkeys(("time", "minutes"), pl.Float64),
+    "stop": pl.String,
+    **dict.fromkeys(("boardings", "alightings"), pl.Float64),
+    "row": pl.Int64,
+}
 
 
-def read_ridership(table: Table, settings: Settings) -> TotalRecords:
-    """Read totals by route, or else by stop, as those of a mean day like the scenario's."""
-    key = "route_id" if table.has("route_id") else "stop_id"
-    if not table.has(key):
-        raise InputError(f"{table.name} has totals for no route and no stop. Fill in route_id.")
+def read_ridership(table: Table, places: Gazetteer, settings: Settings) -> Records | TotalRecords:
+    """Read the riders of a mean day like the scenario's, in as much detail as the file has."""
     refuse_days(settings, f"{table.name} says itself how many days each total covers")
+    if not table.has("total_boardings") and not table.has("avg_boardings"):
+        raise InputError(
+            f"{table.name} has no boardings. Fill in total_boardings or avg_boardings."
+        )
+    warn_of_unused(table, RIDERSHIP)
+    warn_of_repeats(table, [*_AMOUNTS, "stdev_boardings", "stdev_alightings"], "totals")
     service = whole_day_service(settings, table.findings)
-    all_rows = len(table)
-    table = table.filter(table.raw(key).is_not_null())
-    table = table.filter(pl.Series([days > 0 for days in _day_counts(table, service, settings)]))
-    timed = table.raw("ridership_start_time").is_not_null()
-    table = table.filter(timed) if timed.any() else table
-    # A total and its parts may both be given, so only the least detailed rows are kept.
-    detail = pl.sum_horizontal(table.raw(part).is_not_null() for part in _PARTS)
-    levels = pl.DataFrame({"key": table.raw(key)}).with_columns(detail=detail)
-    table = table.filter(
-        levels.select(pl.col("detail") == pl.min("detail").over("key")).to_series()
+    counts = _of_running_trips(_read_counts(table, places, service, settings), service, table)
+    by_route = any(count.route for count in counts)
+    counts = [count for count in counts if (count.route if by_route else count.stop)]
+    if not counts:
+        raise InputError(f"{table.name} has totals for no route and no stop. Fill in route_id.")
+    means = list(mean_day(counts, settings.network.date))
+    if blanks := sum(count.boardings is None and count.trip is None for count in means):
+        table.findings.warn(
+            f"{table.name}: {counted(blanks, 'count')} of total_boardings missing, taken as 0, "
+            "since no other day has one."
+        )
+    means = [count for count in means if count.boardings is not None]
+    if not means:
+        raise InputError(f"{table.name} has only blank counts for such a day. Fill them in.")
+    kept = list(one_level(means, settings.period))
+    days = [len(count.days) for count in kept]
+    warning = f"{table.name}: each total is divided by its days ({min(days)} to {max(days)})."
+    if len(kept) < len(means) or len(counts) < len(table):
+        warning += " Rows of other days, and of other levels of detail, are left out."
+    table.findings.warn(warning)
+    if any(0 < likeness(count.days, settings.network.date) < 1 for count in kept):
+        table.findings.warn(
+            f"{table.name} has totals that mix weekdays and weekends, whose mean may be far from "
+            "the scenario's day. Give each kind of day its own rows."
+        )
+    frame = pl.DataFrame([count[: len(_SCHEMA)] for count in kept], _SCHEMA, orient="row")
+    totals = RouteTotals(frame, table, places, service, settings)
+    if not by_route:
+        exits = totals.summed("stop", "alightings") if frame["alightings"].sum() else None
+        return TotalRecords(totals.summed("stop", "boardings"), exits, are_boardings=True)
+    has_detail = any(frame[key].count() for key in ("direction", "trip", "stop"))
+    if has_detail and not places.network.zoned:
+        return totals.along_routes()
+    if has_detail:
+        table.findings.warn(
+            f"The demand runs between zones, so the stops and directions of {table.name} are not "
+            "used. Remove [zones] to use them."
+        )
+    return TotalRecords(totals.summed("route", "boardings"), by_line=True, are_boardings=True)
+
+
+def _read_counts(
+    table: Table, places: Gazetteer, service: FeedService | None, settings: Settings
+) -> list[Count]:
+    """Read the rows for days like the scenario's, each as a total over its days."""
+    operations = Operations(service)
+    known = {"route_id": operations.trips["route_id"], "trip_id": operations.trips["trip_id"]}
+    for column, ids in known.items():
+        table = table.with_leading_zeros(column, set(ids)) if table.has(column) else table
+    direction = table.number("direction_id", high=1).cast(pl.Int64).cast(pl.String)
+    keys = {key: table.text(f"{key}_id") for key in ("route", "trip", "stop")}
+    amounts = {column: table.count(column, settings.demand.suppressed) for column in _AMOUNTS}
+    rows = pl.DataFrame(keys | amounts | {"direction": direction, "row": table.rows})
+    rows = rows.hstack(_read_bands(table)).join(
+        operations.trips.unique("trip_id", keep="first"),
+        left_on="trip",
+        right_on="trip_id",
+        how="left",
+        maintain_order="left",
     )
-    if not len(table):
+    lines = places.network.lines
+    only_line = pl.when(pl.col("direction").is_not_null() & (len(lines) == 1))
+    rows = rows.with_columns(
+        route=pl.coalesce("route", "route_id", only_line.then(pl.lit(lines[0].id))),
+        direction=pl.coalesce("direction_id", "direction"),
+        trip_service="service_id",
+    )
+    spans = read_spans(table, rows, operations)
+    days = like_days(table, set(spans), operations, settings.network.date)
+    if not days:
         raise InputError(
             f"{table.name} has no totals for a day like the scenario's. Change the date."
         )
-    days = pl.Series(_day_counts(table, service, settings))
-    warning = f"{table.name}: each total is divided by its days ({days.min()!s} to {days.max()!s})."
-    if len(table) < all_rows:
-        warning += f" Left out: {counted(all_rows - len(table), 'row')} of other days or levels."
-    table.findings.warn(warning)
-    start = table.moment("ridership_start_time")[1]
-    end = table.moment("ridership_end_time", required=bool(timed.any()))[1]
-    when = {"time": start, "minutes": (end - start - 1e-9) % DAY_MIN + 1e-9}
-    keys = {column: table.raw(column) for column in (key, *_PARTS)} | when
-    rows = pl.DataFrame(keys | {"days": days, "service": table.raw("service_id")})
-    # Services that run on the same days add up, and spans of days that follow each other do not.
-    spans = rows.select((pl.sum("days") / pl.n_unique("service")).over(*keys)).to_series()
-
-    def records(column: str) -> Records:
-        values = counts_or_zero(table, column, settings, required=False) / spans
-        totals = total_records(table, key, {**when, "trips": values}, table.text(key))
-        if timed.any() or settings.demand.shares or settings.demand.days:
-            return totals
-        return _spread_over_trips(totals, service if key == "route_id" else None, settings, table)
-
-    exits = (
-        records("total_alightings") if key == "stop_id" and table.has("total_alightings") else None
+    day_counts = pl.Series([len(days.get(span, ())) for span in spans])
+    on, off = (
+        pl.coalesce(f"total_{end}", pl.col(f"avg_{end}") * day_counts)
+        for end in ("boardings", "alightings")
     )
-    return TotalRecords(records("total_boardings"), exits, key == "route_id", are_boardings=True)
+    # A stop may have only one of the two counts. Without a stop they are equal.
+    implied = pl.when(pl.col("stop").is_null()).then(off).otherwise(off * 0)
+    rows = rows.with_columns(boardings=pl.coalesce(on, implied), alightings=off.fill_null(0))
+    return [
+        Count._make((*row, span.service, days[span]))
+        for row, span in zip(rows.select(*_SCHEMA).iter_rows(), spans, strict=True)
+        if span in days
+    ]
 
 
-def _day_counts(table: Table, service: FeedService | None, settings: Settings) -> Iterator[int]:
-    """Yield how many days each row covers, or 0 if they are not like the scenario's date.
+def _read_bands(table: Table) -> pl.DataFrame:
+    """Read each row's `time` and `minutes`, and whether it `ends_next_day`."""
+    columns = "ridership_start_time", "ridership_end_time"
+    start, end = (table.moment(column)[1] for column in columns)
+    for column, other in (columns, columns[::-1]):
+        alone = table.raw(column).is_null() & table.raw(other).is_not_null()
+        table.report(alone, column, f"is empty, unlike {other}. Fill in both, or neither.")
+    # A band that ends at 08:59:59 is meant to reach the next one.
+    minutes = pl.lit(end.round() - start.round())
+    return pl.select(
+        time=start.round(),
+        minutes=pl.when(minutes > 0).then(minutes).otherwise((minutes - 1) % DAY_MIN + 1),
+        ends_next_day=(end <= start).fill_null(False),
+    )
 
-    The kinds of day are weekday, Saturday and Sunday.
-    """
-    date = settings.network.date
-    calendars = [Calendar(feed) for feed in service.feeds] if service else []
-    running: dict[dt.date, set[str]] = {}
 
-    def runs(service_id: str | None, day: dt.date) -> bool:
-        if service_id is not None and calendars and day not in running:
-            running[day] = set().union(*(calendar.services_on(day) for calendar in calendars))
-        return service_id is None or not calendars or service_id in running[day]
-
-    first, last = (table.date(f"ridership_{end}_date", required=True) for end in ("start", "end"))
-    table.report(last < first, "ridership_end_date", "comes before the start. Correct one.")
-    table.findings.stop_on_problems()
-    flags = pl.DataFrame([table.flag(day) for day in WEEKDAYS]).rows()
-    if not date and len(set(flags)) > 1:
-        raise InputError(
-            f"{table.name} has totals for different days of the week. Set network.date."
+def _of_running_trips(
+    counts: list[Count], service: FeedService | None, table: Table
+) -> list[Count]:
+    """Leave out the trips that do not run on the date. If none does, they only add up to routes."""
+    trips = dict.fromkeys(count.trip for count in counts if count.trip)
+    running = set(service.runs.filter(day=0)["trip_id"]) if service else set()
+    others = [trip for trip in trips if trip not in running]
+    if not others:
+        return counts
+    if service and len(others) < len(trips):
+        table.findings.warn(
+            f"{table.name}: left out {counted(len(others), 'trip')} that the network does not run "
+            f"on {service.date}, such as {others[0]!r}."
         )
-    routes = table.raw("route_id").n_unique()
-    for start, end, service_id, weekdays in zip(
-        first, last, table.raw("service_id"), flags, strict=True
-    ):
-        span = [start + dt.timedelta(n) for n in range(min((end - start).days + 1, _MAX_SPAN_DAYS))]
-        days = [
-            day
-            for day in span
-            if (weekdays[day.weekday()] or not any(weekdays)) and runs(service_id, day)
-        ]
-        alike = not date or any(max(day.weekday(), 4) == max(date.weekday(), 4) for day in days)
-        # A route's only total is used for any date, unless it names a service or weekdays.
-        is_general = not (service_id or any(weekdays) or len(table) > routes)
-        yield len(days) if alike or is_general else 0
-
-
-def _spread_over_trips(
-    records: Records, service: FeedService | None, settings: Settings, table: Table
-) -> Records:
-    """Spread each route's total for a whole day evenly over its scheduled trips."""
-    remedy = "demand.shares to the part of a day's boardings that each slice has"
-    if not service:
-        raise InputError(f"{table.name} has totals for whole days. Set {remedy}.")
-    table.findings.warn(
-        f"{table.name} has totals for whole days, so each trip of a route got an equal part. Peaks "
-        f"are mostly fuller than that: set {remedy}."
-    )
-    trips = service.runs.filter("original", day=0).select(
-        origin="route_id", middle=(pl.col("at_s") + pl.col("duration_s") / 2) / 60
-    )
-    rows = records.frame.join(trips, "origin", "left", maintain_order="left_right").with_columns(
-        pl.col("trips") / pl.len().over("row"),
-        time=pl.col("middle").fill_null(settings.period.start_min),
-    )
-    return replace(records, frame=rows.drop("middle"), instants=True)
+        return [count for count in counts if not count.trip or count.trip in running]
+    why = f"None of its trips runs on {service.date}" if service else "No feed says which trips ran"
+    table.findings.warn(f"{table.name}: {why}, so those that it has are taken to be all.")
+    # The empty id keeps the sum of the trips apart from any total that the route has too.
+    return [count._replace(trip="") if count.trip else count for count in counts]
