@@ -107,7 +107,7 @@ def test_a_total_whose_parts_are_not_given_stays():
 
 def test_a_stop_on_several_rows_has_their_sum_and_the_footer_is_left_out():
     report = (
-        "Stop Name,Stop ID,Ons,Offs,Load,\n,,,,Avg,Max\nAsh,A,20,0,3.1,9\nAsh,A,10,0,2,4\n"
+        "Stop Name,Stop ID,Ons,Offs,Load,\n,,,,Avg,Max\nAsh,A,20,0,3.1,9\nAsh 2,A,10,0,2,4\n"
         "Cedar,C,0,30,0,0\nTotal: ,,30,30,,\nAverage: ,,10,10,,\nMaximum: ,,20,30,,\n"
     )
     scenario = study(demand=report)
@@ -121,7 +121,9 @@ def test_a_stop_on_several_rows_has_their_sum_and_the_footer_is_left_out():
 )
 def test_the_doors_are_added_up(titles):
     counts = f"route,stop_id,{titles}\n1,A,20,0,5,\n1,B,0,1,,9\n1,C,0,5,0,10\n"
-    assert trips(study(demand=counts)) == {(0, "A", "B"): 10, (0, "A", "C"): 15}
+    scenario = study(demand=counts)
+    assert trips(scenario) == {(0, "A", "B"): 10, (0, "A", "C"): 15}
+    assert warned(scenario, "1 count of boardings missing at one door")
 
 
 def test_tides_stop_visits_are_counts_by_trip():

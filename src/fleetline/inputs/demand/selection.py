@@ -6,6 +6,7 @@ from dataclasses import replace
 import polars as pl
 
 from fleetline.errors import InputError
+from fleetline.inputs.demand.titles import SYNONYMS
 from fleetline.inputs.tables.header import normalised, words_of
 from fleetline.inputs.tables.table import Table
 from fleetline.model.text import counted, listed, suggest
@@ -70,7 +71,8 @@ def warn_of_repeats(table: Table, amounts: Collection[str], what: str) -> None:
         is_measurement = (
             categories.cast(pl.Float64, strict=False).count() == len(categories) > _MAX_CATEGORIES
         )
-        is_description = not _DESCRIPTIONS.isdisjoint(words_of(title))
+        is_stop_name = normalised(title) in map(normalised, SYNONYMS["stop"])
+        is_description = is_stop_name or not _DESCRIPTIONS.isdisjoint(words_of(title))
         if (
             not is_measurement
             and not is_description

@@ -11,7 +11,7 @@ from fleetline.inputs.findings import Findings
 from fleetline.inputs.tables.grid import Grid
 from fleetline.inputs.tables.header import Layout, normalised, table_from, words_of
 from fleetline.inputs.tables.table import Table
-from fleetline.model.text import listed
+from fleetline.model.text import counted, listed
 
 SYNONYMS = {
     "stop": (
@@ -108,6 +108,12 @@ def _with_doors_added(table: Table, columns: list[str], suppressed: float | None
     )
     counts = pl.DataFrame([table.count(column, suppressed) for column in columns])
     is_counted = pl.any_horizontal(pl.all().is_not_null())
+    in_rows_counted = counts.filter(is_counted)
+    if blanks := sum(in_rows_counted[c].null_count() for c in columns if table.has(c)):
+        table.findings.warn(
+            f"{table.name}: {counted(blanks, 'count')} of {first} missing at one door, so only the "
+            "other doors count there. That is right only if the vehicle has no such door."
+        )
     total = counts.select(pl.when(is_counted).then(pl.sum_horizontal(pl.all()))).to_series()
     titles = {column: title for column, title in table.titles.items() if column not in others}
     return replace(table.with_numbers(first, total), titles=titles)
