@@ -185,3 +185,16 @@ def test_boardings_where_one_direction_ends_ride_the_other():
     rows = *ride(30, **HOUR), *ride(5, "CB", direction=1, **HOUR)
     late = {"on": 7, "off": 0, "stop": "C", "direction": 0, **HOUR}
     assert trips(read(*rows, late)) == {(0, "A", "C"): 30, (0, "C", "B"): 12}
+
+
+def test_a_stop_may_have_one_count_only_and_a_blank_is_told():
+    rows = {"on": 30, "stop": "A"}, {"off": 0, "stop": "B"}, {"off": 30, "stop": "C"}
+    scenario = read(*(row | HOUR | {"direction": 0} for row in rows))
+    assert trips(scenario) == {(0, "A", "C"): 30}
+    assert warned(scenario, "1 count of total_boardings missing")
+    assert warned(scenario, "1 row with alightings and no boardings")
+
+
+def test_a_period_may_have_none_of_the_counted_trips():
+    scenario = read({"on": 9, "trip": "RABC360week"}, runs=[trip("ABC", 360), *every(20, "CBA")])
+    assert (scenario.demand.trips, scenario.demand.left_out.outside_period) == (0, 9)

@@ -133,7 +133,12 @@ def _read_counts(
         for end in ("boardings", "alightings")
     )
     # A stop may have only one of the two counts. Without a stop they are equal.
-    implied = pl.when(pl.col("stop").is_null()).then(off).otherwise(off * 0)
+    implied = pl.when(off > 0).then(off * pl.col("stop").is_null())
+    if blanks := rows.filter(on.is_null() & (implied == 0) & (day_counts > 0)).height:
+        table.findings.warn(
+            f"{table.name}: {counted(blanks, 'row')} with alightings and no boardings. Nobody is "
+            "taken to board there."
+        )
     rows = rows.with_columns(boardings=pl.coalesce(on, implied), alightings=off.fill_null(0))
     return [
         Count._make((*row, span.service, days[span]))

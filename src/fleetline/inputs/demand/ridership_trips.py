@@ -103,12 +103,19 @@ class RouteTotals:
     def along_routes(self) -> Records:
         """Estimate stop-to-stop trips along each route, direction or trip."""
         network, table = self._places.network, self._table
+        # Most runs lie outside the period, where only their boardings are needed and no fit.
+        period = self._settings.period
+        is_outside = (pl.col("time") + 1e-9 - period.start_min) % DAY_MIN >= period.minutes
+        outside = self._times.filter(
+            (pl.col("calls").is_not_null() & is_outside).all().over("scope")
+        )
+        fitted = self._frame.join(outside, "scope", "anti", maintain_order="left")
         # An estimated trip finds its scope by its row, so a moved row takes its new group's.
         is_moved = pl.col("scope") != pl.first("scope")
         row = pl.when(is_moved).then(pl.first("row")).otherwise("row")
         groups = [
             group._replace(counts=group.counts.with_columns(row=row))
-            for group in at_their_termini(list(self._groups()), network, table)
+            for group in at_their_termini(list(self._groups(fitted)), network, table)
         ]
         trips = estimate_trips(groups, network, table)
         trips = trips.drop("time", "minutes").join(
@@ -129,7 +136,10 @@ class RouteTotals:
         serves = (pl.col("has origin") & pl.col("has destination")).fill_null(False)
         part = pl.col("part") * (serves | ~serves.any())
         rows = rows.with_columns((part * pl.sum("part") / part.sum()).over("pair"))
-        counted_lines = {group.line for group in groups}
+        unfitted = self._frame.select("scope", "row", origin="route", trips="boardings")
+        unfitted = unfitted.join(outside, "scope", maintain_order="left")
+        rows = pl.concat([rows, unfitted], how="diagonal_relaxed")
+        counted_lines = set(self._lines.values())
         if others := [line.id for i, line in enumerate(network.lines) if i not in counted_lines]:
             table.findings.warn(
                 f"{table.name} has no total for line {listed(others)}, so that has no riders today."
@@ -243,13 +253,13 @@ class RouteTotals:
             )
         return found
 
-    def _groups(self) -> Iterator[CountGroup]:
+    def _groups(self, frame: pl.DataFrame) -> Iterator[CountGroup]:
         """Yield each scope's counts by stop, and report the routes that do not run."""
         table = self._table
         found = self._places.find(set(self._frame["stop"].drop_nulls()))
         weights = dict(zip(self._places.network.places.id, stop_weights(self._places), strict=True))
         not_run = []
-        for rows in self._frame.partition_by("scope"):
+        for rows in frame.partition_by("scope"):
             scope, runs = self._scopes[rows["scope"][0]], self._of_scope[rows["scope"][0]]
             if not (sequences := self._sequences(scope, runs)):
                 not_run.append(rows)
