@@ -110,7 +110,9 @@ def _with_feed(scenario: Scenario, feed: PeriodFeed, span_s: tuple[int, int]) ->
     0.1.0, where a line that was cut cannot be told from one that `init` left out."""
     settings = scenario.settings.network
     absent = feed.lines.keys() - {line.id for line in scenario.network.lines}
-    scenario = replace(scenario, published=Published(feed.timetable, span_s))
+    scenario = replace(
+        scenario, published=Published(feed.timetable, span_s), agencies=feed.agencies
+    )
     if absent and settings.feed_vehicles is None and not settings.made_by:
         return scenario.with_warnings(
             f"The tables have no line {listed(natural_order(absent))}, but its trips are counted "

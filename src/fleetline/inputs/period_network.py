@@ -21,6 +21,7 @@ from fleetline.model.timetable import Timetable
 class PeriodFeed(NamedTuple):
     timetable: Timetable
     lines: Mapping[str, FeedLine]
+    agencies: tuple[str, ...]
 
 
 def network_from(
@@ -95,7 +96,7 @@ def network_tables(
     tables = feed_tables(
         feed, sources, settings, findings, lines_running(service.timetable, span_s)
     )
-    return settings, tables, PeriodFeed(service.timetable, feed.lines)
+    return settings, tables, PeriodFeed(service.timetable, feed.lines, service.agencies)
 
 
 def _source_feed(
@@ -106,13 +107,12 @@ def _source_feed(
     if not settings.network.source_gtfs:
         return None
     try:
-        timetable = study_service(settings, span_s, findings.aside()).timetable
+        service = study_service(settings, span_s, findings.aside())
     except InputError as error:
         findings.warn_of_mistake(
             f"network.source_gtfs cannot be read ({error.problems[0]}) Without its trips, vehicles "
             "are counted line by line, and no feed can be exported."
         )
         return None
-    return PeriodFeed(
-        timetable, lines_of(timetable, settings.period, settings.network.layover_min).by_id
-    )
+    lines = lines_of(service.timetable, settings.period, settings.network.layover_min)
+    return PeriodFeed(service.timetable, lines.by_id, service.agencies)

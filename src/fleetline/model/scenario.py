@@ -50,6 +50,7 @@ class Scenario:
     dropped: frozenset[str] = frozenset()  # the feed's lines that the scenario's tables lack
     todays_use: TodaysUse | None = None  # where there is a feed
     stated_vehicles: tuple[tuple[str, int], ...] = ()  # by line, in a plan that was given
+    agencies: tuple[str, ...] = ()  # the feed's, by name, with that of the most trips first
 
     @cached_property
     def departures(self) -> Departures:

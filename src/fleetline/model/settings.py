@@ -10,6 +10,7 @@ from pydantic import Field, model_validator
 from fleetline.model.change import Change
 from fleetline.model.clock import DAY_MIN, parse_clock
 from fleetline.model.text import suggest
+from fleetline.model.units import Units
 from fleetline.model.values import (
     Cells,
     Clock,
@@ -233,6 +234,7 @@ class Costs(Section):
     vehicle_km: Number = 0
     change: Number = 0
     days_a_year: Annotated[Positive, Field(le=366)] | None = None
+    currency: Annotated[str, Field(max_length=12)] = ""
 
 
 class AssignmentSettings(Section):
@@ -332,6 +334,11 @@ class MapSettings(Section):
         return self
 
 
+class ReportSettings(Section):
+    title: str | None = None
+    distance: Literal["km", "miles"] = "km"
+
+
 class Group(Section):
     name: str
     base_fare: Number = 0
@@ -361,6 +368,7 @@ class Settings(Section):
     run: RunSettings = RunSettings()
     export: ExportSettings = ExportSettings()
     map: MapSettings = MapSettings()
+    report: ReportSettings = ReportSettings()
     groups: tuple[Group, ...] = ()
     fleets: tuple[NamedFleet, ...] = ()
     vehicle_types: tuple[VehicleType, ...] = ()
@@ -375,6 +383,10 @@ class Settings(Section):
     def changing(self, section: str, **values: Any) -> Self:
         """A copy with some of one section's values replaced, which are not checked."""
         return self.model_copy(update={section: getattr(self, section).model_copy(update=values)})
+
+    @property
+    def units(self) -> Units:
+        return Units(self.costs.currency, self.report.distance)
 
     @property
     def fare_groups(self) -> tuple[Group, ...]:

@@ -46,6 +46,13 @@ class FeedService:
     day_starts_s: dict[int, dict[int, int]]  # by feed and service day, on the period's clock
 
     @property
+    def agencies(self) -> tuple[str, ...]:
+        """The names of the agencies that run trips, starting with the one that runs the most."""
+        names = dict(self.routes.select("line", "agency_name").rows())
+        trips = Counter(names[self.timetable.lines[i]] for i in self.timetable.trips.line.tolist())
+        return tuple(sorted(filter(None, trips), key=lambda n: (-trips[n], n)))
+
+    @property
     def is_of_the_date(self) -> Bools:
         """Whether each of the timetable's trips belongs to the date's own service day."""
         trips = self.runs.filter(day=0)["trip"].to_numpy()

@@ -55,4 +55,8 @@ def _plotly() -> Markup:
 def _leaflet(name: str) -> Markup:
     """Return a Leaflet file without its links to images and a source map, which are not there."""
     text = files("xstatic.pkg.leaflet").joinpath("data", name).read_text(encoding="utf-8")
-    return Markup(re.sub(r"background-image: url\(images/.*|//# sourceMappingURL=.*", "", text))
+    text = re.sub(r"background-image: url\(images/.*|//# sourceMappingURL=.*", "", text)
+    if name.endswith(".js"):
+        # The licence must go with every copy, and the package that holds Leaflet lacks its text.
+        text = f"/* Leaflet's licence:\n\n{_asset('leaflet_licence.txt')}*/\n{text}"
+    return Markup(text)

@@ -9,7 +9,7 @@ from fleetline.model.clock import format_clock
 from fleetline.model.drawing import Drawing
 from fleetline.model.network import Network
 from fleetline.model.scenario import Scenario
-from fleetline.model.settings import Costs
+from fleetline.model.settings import Costs, ExportSettings
 from fleetline.model.study import Study
 from fleetline.model.text import amount, counted, listed
 from fleetline.outputs.fit import fit_figures, fit_sentence
@@ -45,6 +45,7 @@ from fleetline.outputs.tables import Tables
 
 _WORST_FITS = 10
 _MOST_AFFECTED = 8
+_MOST_AGENCIES = 2
 _BOARDING = {
     "first-come": "all who wait at a stop have the same chance to board",
     "proportional": "the legs that lose least revenue are refused, all groups alike",
@@ -115,6 +116,10 @@ def heading(scenarios: Sequence[Scenario]) -> dict[str, Any]:
     first, last = scenarios[0], scenarios[-1]
     dates = [d for d in first.demand.dates if d] or [d for d in [first.settings.network.date] if d]
     return {
+        "agency": _agency(first),
+        "currency": first.settings.costs.currency,
+        "distance": first.settings.report.distance,
+        "units": first.settings.units,
         "when": f"{first.settings.period.start} to {last.settings.period.end}",
         "dates": listed(f"{date:%a} {date.day} {date:%b %Y}" for date in dates),
         "synthetic": first.settings.demand.synthetic,
@@ -129,6 +134,17 @@ def heading(scenarios: Sequence[Scenario]) -> dict[str, Any]:
         "spread": spread_source(scenarios),
         "estimated": any(scenario.demand.estimated for scenario in scenarios),
     }
+
+
+def _agency(scenario: Scenario) -> str:
+    """Return the name at the top of a page, or "" if neither the settings nor a feed give one."""
+    settings = scenario.settings
+    if settings.report.title is not None:
+        return settings.report.title
+    if agencies := scenario.baseline.agencies:
+        return listed(agencies) if len(agencies) <= _MOST_AGENCIES else f"{agencies[0]} and others"
+    name = settings.export.agency_name
+    return "" if name == ExportSettings().agency_name else name
 
 
 def _period_section(

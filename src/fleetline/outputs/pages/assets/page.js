@@ -14,9 +14,12 @@ function element(tag, properties = {}, ...children) {
   return own;
 }
 
+// Safari before 17.4 has no checkVisibility(). What a closed fold holds may still have a box.
+const isShown = (box) => box.offsetParent !== null && !box.closest("details:not([open])");
+
 function drawCharts() {
   for (const box of document.querySelectorAll(".chart:not(.js-plotly-plot)")) {
-    if (!box.checkVisibility()) continue; // Hidden boxes have no width to fit.
+    if (!isShown(box)) continue; // Hidden boxes have no width to fit.
     const chart = JSON.parse(box.firstElementChild.textContent);
     Plotly.newPlot(box, chart.data, chart.layout, STILL);
   }
@@ -65,7 +68,7 @@ function tickStops({ data, layout }, names, box) {
 function fitCharts() {
   drawCharts();
   for (const plot of document.querySelectorAll(".js-plotly-plot")) {
-    if (plot.offsetParent) Plotly.relayout(plot, { autosize: true });
+    if (isShown(plot)) Plotly.relayout(plot, { autosize: true });
   }
 }
 
