@@ -251,3 +251,12 @@ def test_init_names_all_that_is_still_to_settle():
     first, second = (w for w in done["warnings"] if w.startswith("Before you can plan"))
     assert 'demand.unknown = "skip"' in first
     assert "Set demand.days" in second
+
+
+@pytest.mark.parametrize("key", ["route", "trip_id"])
+def test_counts_at_each_stops_own_time_are_fitted_together(key):
+    name = {"route": "R", "trip_id": "RABC490week"}[key]
+    rows = ("A,08:10:20,9,0", "B,08:16:05,0,8", "C,08:21:00,0,1")
+    counts = f"{key},stop,time,ons,offs\n" + "".join(f"{name},{row}\n" for row in rows)
+    scenario = service(*every(60, "ABC", first=370), tables={"demand": counts})
+    assert trips(scenario) == {(0, "A", "B"): 8, (0, "A", "C"): 1}

@@ -17,6 +17,7 @@ from fleetline.inputs.demand.pairs import read_date_and_time
 from fleetline.inputs.demand.places import Gazetteer
 from fleetline.inputs.demand.records import ON_LINE, Records
 from fleetline.inputs.demand.selection import warn_of_repeats
+from fleetline.inputs.demand.taps import are_moments, in_bands
 from fleetline.inputs.demand.terminus import at_their_termini, sequence_of
 from fleetline.inputs.demand.timing import refuse_days
 from fleetline.inputs.demand.titles import SYNONYMS
@@ -24,7 +25,7 @@ from fleetline.inputs.demand.trip_counts import groups_by_trip
 from fleetline.inputs.tables.header import Layout
 from fleetline.inputs.tables.table import Table
 from fleetline.model.network import ANY_LINE, Pattern, Places
-from fleetline.model.settings import Settings
+from fleetline.model.settings import Period, Settings
 from fleetline.model.text import listed
 
 COUNTS = Layout(
@@ -52,7 +53,9 @@ COUNTS = Layout(
 
 def read_counts(table: Table, places: Gazetteer, settings: Settings) -> Records:
     """Estimate stop-to-stop trips from counts by vehicle trip, or by line and direction."""
-    by_trip = table.has("trip_id") and table.has("stop_sequence")
+    # With no column of lines, only the feed can tell the line of a trip.
+    needs_feed = bool(settings.network.feeds) and not table.has("line")
+    by_trip = table.has("trip_id") and (table.has("stop_sequence") or needs_feed)
     other_dates = 0.0
     warn_of_repeats(table, ["boardings", "alightings"], "stops")
     if by_trip:
@@ -87,7 +90,7 @@ def _groups_by_line(table: Table, places: Gazetteer, settings: Settings) -> Iter
     )
     columns = {
         **count_columns(table, settings),
-        **read_date_and_time(table),
+        **_when_counted(table, settings.period),
         "line": line,
         "variant": table.text(split_by),
     }
@@ -139,6 +142,19 @@ def _groups_by_line(table: Table, places: Gazetteer, settings: Settings) -> Iter
             f"{table.name}: line {listed(two_way)} serves its stops both ways, so the direction "
             "of its passengers is a guess. Add a column 'direction'."
         )
+
+
+def _when_counted(table: Table, period: Period) -> dict[str, pl.Series]:
+    """Read each row's date and time. Where each stop has the vehicle's own time, put the rows into
+    bands, so that boardings are fitted together with the alightings further on."""
+    when = read_date_and_time(table)
+    if not are_moments(when):
+        return when
+    time = when["time"]
+    if table.has("trip_id"):
+        rows = pl.DataFrame({**when, "trip": table.raw("trip_id")})
+        time = rows.select(pl.col("time").first().over("date", "trip")).to_series()
+    return when | in_bands(time, period)
 
 
 def on_the_line(stops: Set[int], served: Set[int], termini: Set[int], places: Places) -> Set[int]:

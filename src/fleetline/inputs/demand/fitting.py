@@ -163,7 +163,7 @@ def estimate_trips(groups: Sequence[CountGroup], network: Network, table: Table)
         parts.append(part.with_columns(*when, line=pl.lit(line, pl.Int64)))
     table.findings.warn(
         f"Trips are estimated from the counts in {table.name}, and carry no transfers: each "
-        f"boarding is a trip. The fit keeps all {amount(boarded)} boardings"
+        f"boarding is a trip. The fit takes {amount(boarded)} boardings as counted"
         + (f", and misses the alightings by {amount(misfit)}." if misfit > 1e-3 * boarded else ".")
     )
     if misfit > boarded / 2:

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Mapping
 from dataclasses import replace
 
 import polars as pl
@@ -19,14 +20,27 @@ TAPS = Layout("demand", ("stop",), ("line", "direction", "time", "date"), SYNONY
 _NO_BOARDING = (
     r"(?i)^(passenger )?(exit|alight(ed|ing)?|(tap|check|touch)[-_ ]?(off|out)|off|void(ed)?)$"
 )
-_QUARTER_HOUR_MIN = 15
+_ROUND_MIN = 5  # Intervals start at multiples of this.
 
 
 def are_taps(table: Table) -> bool:
     """Whether the rows are single boardings. Rows at round times are more likely counts by the hour
     under a title that is not known."""
-    when = read_date_and_time(replace(table, findings=table.findings.aside()))
-    return not when["minutes"].count() and bool((when["time"] % _QUARTER_HOUR_MIN != 0).any())
+    return are_moments(read_date_and_time(replace(table, findings=table.findings.aside())))
+
+
+def are_moments(when: Mapping[str, pl.Series]) -> bool:
+    """Whether some rows' times are the moments of events, and not the starts of intervals."""
+    return not when["minutes"].count() and bool((when["time"] % _ROUND_MIN != 0).any())
+
+
+def in_bands(time: pl.Series, period: Period) -> dict[str, pl.Series]:
+    """Return the `time` and the `minutes` of each moment's band, which lies within one slice."""
+    band_min = math.gcd(3_600, *(round(60 * edge_min) for edge_min in period.edges_min)) / 60
+    return {
+        "time": time // band_min * band_min,
+        "minutes": pl.repeat(band_min, len(time), eager=True),
+    }
 
 
 def counted_taps(table: Table, period: Period) -> Table:
@@ -38,12 +52,8 @@ def counted_taps(table: Table, period: Period) -> Table:
     )
     when = read_date_and_time(table)
     table.findings.stop_on_problems()
-    band_min = math.gcd(3_600, *(round(60 * edge_min) for edge_min in period.edges_min)) / 60
-    starts = when["time"] // band_min * band_min
-    bands = {
-        start: f"{format_clock(start)}-{format_clock(start + band_min)}"
-        for start in starts.unique()
-    }
+    starts, minutes = in_bands(when["time"], period).values()
+    bands = {s: f"{format_clock(s)}-{format_clock(s + minutes[0])}" for s in starts.unique()}
     table = table.with_cells(starts.replace_strict(bands, return_dtype=pl.String).alias("time"))
     table = table.with_cells(when["date"].cast(pl.String).alias("date"))
     table = table.with_numbers("boardings", pl.repeat(1, len(table), eager=True))
