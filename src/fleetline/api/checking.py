@@ -11,10 +11,11 @@ import polars as pl
 from fleetline.api.loading import scenario_file
 from fleetline.errors import InfeasibleError, InputError, UnknownPlacesError
 from fleetline.frequencies.constraints import FLEET, pools, todays_need, with_one_fleet
+from fleetline.model.notes import merged_warnings
 from fleetline.model.plan import stand_in_plan
 from fleetline.model.progress import silent
 from fleetline.model.scenario import Scenario
-from fleetline.model.study import Day, Study, merged_warnings
+from fleetline.model.study import Day, Study
 from fleetline.outputs.folder import staged
 from fleetline.outputs.plain_files import write_csv
 from fleetline.planning.evaluator import Evaluator

@@ -14,6 +14,7 @@ from fleetline.api.skims import check_skims, write_skims
 from fleetline.errors import InputError
 from fleetline.inputs.gtfs.shapes import read_drawings
 from fleetline.inputs.gtfs.source import read_source
+from fleetline.model.notes import with_to_do
 from fleetline.model.outcome import Solutions
 from fleetline.model.progress import Progress, silent
 from fleetline.model.scenario import Scenario
@@ -74,7 +75,7 @@ class Result:
         summary = summarise(self._solutions, [tables.fit for tables in self.tables])
         if self.simulation:
             warnings = [*summary["warnings"], *self.simulation.warnings]
-            summary |= {"simulation": self.simulation.figures, "warnings": warnings}
+            summary |= {"simulation": self.simulation.figures, **with_to_do(warnings)}
             summary["verdict"] = f"{if_worse_when_followed(summary)} {summary['verdict']}".strip()
         return summary
 
@@ -213,7 +214,7 @@ class Result:
         return schedule, blocks_table(schedule, block_ids)
 
     def _warn(self, warnings: Iterable[str]) -> None:
-        self.summary["warnings"] = list(dict.fromkeys([*self.summary["warnings"], *warnings]))
+        self.summary.update(with_to_do([*self.summary["warnings"], *warnings]))
 
     def __repr__(self) -> str:
         figures = (f"{h.label.lower()}: {h.text(h.now)}" for h in headlines(self.summary))

@@ -15,6 +15,7 @@ from fleetline.errors import InputError
 from fleetline.inputs.findings import Findings
 from fleetline.inputs.gtfs.source import read_other_feeds, read_own_feeds
 from fleetline.model.followed import Followed
+from fleetline.model.notes import with_to_do
 from fleetline.model.outcome import Outcome
 from fleetline.model.progress import Progress, silent
 from fleetline.model.scenario import Scenario
@@ -61,7 +62,7 @@ class Simulation:
             "version": __version__,
             **self.figures,
             "left_out": asdict(self._study.left_out),
-            "warnings": list(dict.fromkeys([*warnings, *self.warnings])),
+            **with_to_do([*warnings, *self.warnings]),
             "settings": periods[0].settings.as_written(),
         }
 

@@ -108,8 +108,9 @@ class AlterLine:
             return scenario
         if was.is_cut and not _avoiding(network.closed_stops, _patterns_of(network, self.line)):
             return scenario.with_warnings(
-                f"Line {was.id} has no ride left between open stops, so it stays cut and the "
-                "change to it is not made. Drop that change, or keep two of its stops open."
+                f"Line {network.short_names[self.line]} has no ride left between open stops, so it "
+                "stays cut and the change to it is not made. Drop that change, or keep two of its "
+                "stops open."
             )
         lines = list(network.lines)
         lines[self.line] = with_values(was, self.values, scenario.settings)
@@ -120,8 +121,8 @@ class AlterLine:
         scenario = _completed(scenario, self.line, self.values)
         if was.is_cut and not scenario.network.lines[self.line].is_cut:
             return scenario.with_warnings(
-                f"Line {was.id} is removed by one change, and a later one brings it back. To keep "
-                "it removed, drop the later change."
+                f"Line {network.short_names[self.line]} is removed by one change, and a later one "
+                "brings it back. To keep it removed, drop the later change."
             )
         return scenario
 

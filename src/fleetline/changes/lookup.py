@@ -13,8 +13,12 @@ class NotRunningError(InputError):
 
 
 def line_named(network: Network, name: str) -> int:
-    """Return the number of the line with this id, or else with this name."""
-    for names in ([n.id for n in network.lines], [n.name for n in network.lines]):
+    """Return the number of the line with this id, or else with this name or public number."""
+    for names in (
+        [n.id for n in network.lines],
+        [n.name for n in network.lines],
+        network.short_names,
+    ):
         if names.count(name) == 1:
             return names.index(name)
     if name in network.idle_lines:
@@ -22,7 +26,7 @@ def line_named(network: Network, name: str) -> int:
             f"route {name!r} makes no line of its own in this period. Name another."
         )
     known = dict.fromkeys(text for line in network.lines for text in (line.id, line.name))
-    hint = suggest(name, known) or f" There are {listed(repr(n.id) for n in network.lines)}."
+    hint = suggest(name, known) or f" There are {listed(map(repr, network.short_names))}."
     raise NotRunningError(f"there is no line {name!r}. Correct it.{hint}")
 
 

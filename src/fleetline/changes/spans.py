@@ -15,7 +15,7 @@ from fleetline.changes.periods import entries_of, place_of
 from fleetline.errors import InputError
 from fleetline.model.change import Change
 from fleetline.model.clock import format_clock, parse_clock
-from fleetline.model.network import ANY_TIME, NO_SERVICE, NOT_RUN, Line, Span
+from fleetline.model.network import ANY_TIME, NO_SERVICE, NOT_RUN, Line, Span, line_names
 from fleetline.model.scenario import Scenario
 from fleetline.timetabling.span_trips import NewSpan
 
@@ -74,20 +74,22 @@ def _held(line: Line, span: Span, period: Scenario) -> Line:
 
 def _warnings(line_id: str, span: NewSpan, periods: Sequence[Scenario]) -> Iterator[str]:
     """Name what a span does that its author may not expect."""
+    names = line_names(period.network for period in periods)
+    name = names[line_id]
     if span.both_ways[0] != line_id:
         yield (
-            f"Line {line_id} has the same new span as line {span.both_ways[0]}, since each brings "
-            "back the other's vehicles."
+            f"Line {name} has the same new span as line {names[span.both_ways[0]]}, since each "
+            "brings back the other's vehicles."
         )
     found = [(p, line) for p in periods for line in p.network.lines if line.id == line_id]
     if all(line.span == NO_SERVICE for _, line in found):
-        yield f"The new span of line {line_id} leaves it no service in any period."
+        yield f"The new span of line {name} leaves it no service in any period."
     elif not any(line.published for _, line in found):
         spans_s = [period.settings.period.span_s for period, _ in found]
         for time_s in sorted({s for each in span.by_period for s in each if math.isfinite(s)}):
             if not any(start_s <= time_s <= end_s for start_s, end_s in spans_s):
                 yield (
-                    f"Line {line_id} has no published trips, so it runs only in its periods, and "
+                    f"Line {name} has no published trips, so it runs only in its periods, and "
                     f"{format_clock(time_s / 60)} is in none. Widen a period to run it until then."
                 )
 

@@ -14,6 +14,7 @@ from rich.text import Text
 
 from fleetline.cli.progress import Meter
 from fleetline.errors import FleetlineError, InfeasibleError
+from fleetline.model.notes import ToDo
 
 INPUT_AT_FAULT, INFEASIBLE, INTERRUPTED = 2, 3, 130
 
@@ -50,7 +51,7 @@ class Terminal:
 
     def warn(self, warnings: Iterable[str]) -> None:
         for warning in warnings:
-            self.note(f"Warning: {warning}", "yellow")
+            self.note(f"Warning: {warning}", "yellow" if isinstance(warning, ToDo) else "dim")
 
     def show(self, summary: Any, *parts: RenderableType) -> None:
         """Print a result: its summary under `--json`, and otherwise its tables and sentences."""

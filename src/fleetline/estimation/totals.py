@@ -23,7 +23,9 @@ from fleetline.estimation.tuning import (
 )
 from fleetline.model.arrays import Floats, Ints, hours_by, sum_by
 from fleetline.model.demand import Slice, Totals, Trips
-from fleetline.model.observed import Observed
+from fleetline.model.network import Network
+from fleetline.model.notes import ToDo
+from fleetline.model.observed import Observed, Spot
 from fleetline.model.plan import stand_in_plan
 from fleetline.model.progress import Progress
 from fleetline.model.scenario import Scenario
@@ -119,7 +121,9 @@ def _mean_trip_warnings(km: float, wanted_km: float | None) -> Iterator[str]:
             f"{amount(km)}. Check demand.mean_trip_km, and the network's distances."
         )
     elif km and not wanted_km:
-        yield f"The mean estimated trip is {amount(km)} km. Set demand.mean_trip_km if it is known."
+        yield ToDo(
+            f"The mean estimated trip is {amount(km)} km. Set demand.mean_trip_km if it is known."
+        )
 
 
 def _adjusted_to_boardings(
@@ -149,20 +153,25 @@ def _adjusted_to_boardings(
         modelled.append(found * all_hours)
     assert counts
     whole = replace(counts, passengers=np.sum(wanted, axis=0))
-    return met, list(_boarding_warnings(whole, np.sum(modelled, axis=0)))
+    return met, list(_boarding_warnings(whole, np.sum(modelled, axis=0), scenario.network))
 
 
-def _boarding_warnings(counts: Observed, modelled: Floats) -> Iterator[str]:
+def _boarding_warnings(counts: Observed, modelled: Floats, network: Network) -> Iterator[str]:
     missed = np.abs(modelled - counts.passengers)
     off = [i for i in np.argsort(-missed) if missed[i] > WARNING_SHARE * counts.passengers[i] + 0.5]
     if off:
         named = (
-            f"{f'line {spot.line}' if spot.line else spot.stop} has {amount(modelled[i])} against "
+            f"{_spot_name(counts.spots[i], network)} has {amount(modelled[i])} against "
             f"{amount(counts.passengers[i])}"
             for i in off
-            for spot in [counts.spots[i]]
         )
         yield (
             f"No trips were found that meet {counted(len(off), 'total')} of boardings, since the "
             f"model's passengers choose otherwise: {listed(named, 4)}."
         )
+
+
+def _spot_name(spot: Spot, network: Network) -> str:
+    if spot.line:
+        return f"line {network.named([spot.line])}"
+    return network.places.public_name[network.places.index[spot.stop or ""]]

@@ -135,7 +135,7 @@ def _usual_headways(line: TwoWayLine, settings: Settings, spare: float) -> list[
         raise InfeasibleError(
             f"No plan is feasible: fleet.headways_min has no headway from "
             f"{line.min_headway_min:g} to {longest:g} minutes, the bounds of line "
-            f"{line.id}. Add one, or widen the bounds."
+            f"{line.name}. Add one, or widen the bounds."
         )
     return [headway for headway in menu if line.vehicles(headway) <= most]
 

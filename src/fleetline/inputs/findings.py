@@ -10,6 +10,7 @@ from typing import TypeVar, cast
 
 from fleetline.errors import InputError, UnknownPlacesError
 from fleetline.inputs.limits import MAX_BYTES, check_size
+from fleetline.model.notes import LikelyMistake
 from fleetline.model.settings import FileSettings
 
 Read = TypeVar("Read")
@@ -28,9 +29,6 @@ class Findings:
     problems: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     sources: list[Path] = field(default_factory=list)
-    likely_mistakes: list[str] = field(
-        default_factory=list
-    )  # the warnings that most likely show a mistake
     # Rows of alias, stop and note, which `fleetline check` offers for places that are unknown.
     alias_draft: list[tuple[str, str | None, str]] = field(default_factory=list)
     kept: dict[Hashable, tuple[object, "Findings"]] | None = None  # the cache of `once`, if any
@@ -69,8 +67,7 @@ class Findings:
 
     def warn_of_mistake(self, message: str) -> None:
         """Warn of something that most likely is a mistake in the input."""
-        self.warn(message)
-        self.likely_mistakes.append(message)
+        self.warn(LikelyMistake(message))
 
     def stop_on_problems(self) -> None:
         if self.problems:

@@ -99,7 +99,6 @@ def load_scenario(
                 sources=tuple(dict.fromkeys(map(str, findings.sources))),
                 observed=observed,
                 aliases=places.aliases,
-                likely_mistakes=tuple(findings.likely_mistakes),
             )
             return _with_feed(scenario, feed, span_s) if feed else scenario
     raise findings.error()

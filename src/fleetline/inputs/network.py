@@ -21,6 +21,7 @@ from fleetline.model.network import (
     Transfer,
     Walks,
 )
+from fleetline.model.notes import LikelyMistake, ToDo
 from fleetline.model.plan import line_faults
 from fleetline.model.settings import DEFAULT_MAX_HEADWAY_MIN, Settings
 from fleetline.model.text import listed, natural_order, suggest
@@ -135,8 +136,10 @@ def _guesses(lines: Sequence[Line], settings: Settings) -> list[str]:
         if line.capacity == GUESSED_CAPACITY.get(line.mode) and not line.vehicle_type
     }
     return [
-        f"Capacities are guesses ({guess}), and refusals depend on them. Replace them, or set "
-        "fleet.capacity_confirmed = true if they are right."
+        ToDo(
+            f"Capacities are guesses ({guess}), and refusals depend on them. Replace them, or set "
+            "fleet.capacity_confirmed = true if they are right."
+        )
         for guess in sorted(guessed)
     ]
 
@@ -144,7 +147,7 @@ def _guesses(lines: Sequence[Line], settings: Settings) -> list[str]:
 def two_way_advice(lines: Sequence[Line], settings: Settings) -> list[str]:
     """Point out the one-way lines that are planned in pairs, and how to make each pair one line."""
     pairs = [
-        (line.id, lines[line.return_line.line].id)
+        (line, lines[line.return_line.line])
         for i, line in enumerate(lines)
         if line.return_line and i < line.return_line.line
     ]
@@ -152,11 +155,14 @@ def two_way_advice(lines: Sequence[Line], settings: Settings) -> list[str]:
         return []
     remedy = "make each pair one line"
     if settings.network.feeds:
-        setting = ", ".join(f'["{a}", "{b}"]' for a, b in pairs)
+        setting = ", ".join(f'["{a.id}", "{b.id}"]' for a, b in pairs)
         remedy = f"read the feed with network.join = [{setting}]"
     return [
-        f"Lines {listed(f'{a}/{b}' for a, b in pairs)} bring back each other's vehicles, so a "
-        f"plan gives each pair one headway. To let them share vehicles, {remedy}."
+        ToDo(
+            f"Lines {listed(f'{a.name}/{b.name}' for a, b in pairs)} bring back each other's "
+            "vehicles, so a plan gives each pair one headway. To let them share vehicles, "
+            f"{remedy}."
+        )
     ]
 
 
@@ -258,11 +264,13 @@ def _point_out_slow_lines(network: Network, findings: Findings) -> None:
     minutes = sum_by(segments.line, segments.minutes * (segments.km > 0), count)
     slow = np.flatnonzero((minutes > _LONG_MIN) & (60 * km < _WALKING_KMH * minutes))
     if len(slow):
-        speeds = sorted((60 * km[i] / minutes[i], network.lines[i].id) for i in slow)
+        speeds = sorted((60 * km[i] / minutes[i], network.short_names[i]) for i in slow)
         findings.warn(
-            "Some lines run slower than a walk, and take vehicles to match: "
-            f"{listed(f'{line} at {kmh:.1f} km/h' for kmh, line in speeds)}. Check their minutes "
-            "and km from stop to stop."
+            LikelyMistake(
+                "Some lines run slower than a walk, and take vehicles to match: "
+                f"{listed(f'{line} at {kmh:.1f} km/h' for kmh, line in speeds)}. Check their "
+                "minutes and km from stop to stop."
+            )
         )
 
 
@@ -276,9 +284,11 @@ def point_out_many_walks(network: Network, settings: Settings, findings: Finding
         if places.is_zone[walks.start].mean() > 0.25:
             remedy = "Lower zones.radius_m"
         findings.warn(
-            f"There are {len(walks.minutes):,} walks, {len(walks.minutes) // len(places):,} from "
-            f"each place, which makes every assignment slow. {remedy}: passengers string short "
-            "walks together, so a few hundred metres are enough."
+            ToDo(
+                f"There are {len(walks.minutes):,} walks, {len(walks.minutes) // len(places):,} "
+                f"from each place, which makes every assignment slow. {remedy}: passengers string "
+                "short walks together, so a few hundred metres are enough."
+            )
         )
 
 

@@ -18,6 +18,7 @@ from fleetline.inputs.tables.header import Layout, table_from
 from fleetline.inputs.tables.sources import read_grid
 from fleetline.inputs.tables.table import Table
 from fleetline.model.network import NOT_RUN, SAME_HEADWAY, Line, Network
+from fleetline.model.notes import LikelyMistake
 from fleetline.model.plan import Plan, fleet_for, headway_for, service
 from fleetline.model.scenario import Scenario
 from fleetline.model.text import amount, counted, listed
@@ -214,16 +215,18 @@ def _check_vehicles(table: Table, network: Network, plan: Plan, needs: list[int]
     )
     table.findings.stop_on_problems()
     if short := [
-        f"line {lines[i].id} has {vehicles[i]:,} and needs {need[i]:,} to run every "
+        f"line {lines[i].name} has {vehicles[i]:,} and needs {need[i]:,} to run every "
         f"{amount(headways[i])} minutes"
         for i in np.flatnonzero(vehicles < need)
     ]:
         table.findings.warn(
-            f"{table.name} cannot be run, since its vehicles fall short of its headways: "
-            f"{listed(short)}. The figures are for the headways. Empty vehicles or headway_min, "
-            "and it follows the other."
+            LikelyMistake(
+                f"{table.name} cannot be run, since its vehicles fall short of its headways: "
+                f"{listed(short)}. The figures are for the headways. Empty vehicles or "
+                "headway_min, and it follows the other."
+            )
         )
-    if idle := [lines[i].id for i in np.flatnonzero(vehicles > need)]:
+    if idle := [lines[i].name for i in np.flatnonzero(vehicles > need)]:
         table.findings.warn(
             f"{table.name}: line {listed(idle)} has more vehicles than its headway_min needs. "
             "To run them all, empty headway_min."

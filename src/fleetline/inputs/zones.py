@@ -14,6 +14,7 @@ from fleetline.inputs.tables.grid import TableSource
 from fleetline.inputs.tables.header import Layout, read_table
 from fleetline.model import geometry
 from fleetline.model.network import Network, Places
+from fleetline.model.notes import ToDo
 from fleetline.model.settings import ZoneSettings
 from fleetline.model.text import counted, listed, natural_order
 from fleetline.model.values import MAX_MINUTES
@@ -55,8 +56,11 @@ def read_zones(
     )
     if cut_off := natural_order(set(zones["zone"]) - set(connectors["zone"])):
         findings.warn(
-            f"{counted(len(cut_off), 'zone')} with no connector, so that their trips have no path: "
-            f"{listed(cut_off)}. Give connectors, or coordinates and a larger zones.radius_m."
+            ToDo(
+                f"{counted(len(cut_off), 'zone')} with no connector, so that their trips have no "
+                f"path: {listed(cut_off)}. Give connectors, or coordinates and a larger "
+                "zones.radius_m."
+            )
         )
     return replace(with_zones(network, zones, connectors), zoned=True)
 

@@ -3,7 +3,7 @@
 import math
 import re
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
@@ -14,6 +14,7 @@ import numpy as np
 from fleetline.model import geometry
 from fleetline.model.arrays import Bools, Floats, Ints, starts_of
 from fleetline.model.modes import ON_RAILS
+from fleetline.model.text import listed, natural_order
 from fleetline.model.tracks import Segment, passed_stops
 
 ANY_LINE = -1
@@ -303,6 +304,11 @@ class Network:
         uses = Counter(map(_number, self.public_names))
         return [n if (n := _number(name)) and uses[n] == 1 else name for name in self.public_names]
 
+    def named(self, ids: Iterable[str]) -> str:
+        """List some lines, given by their ids, as passengers know them."""
+        names = line_names([self])
+        return listed(natural_order({names.get(line, line) for line in ids}))
+
     @cached_property
     def loads_vary(self) -> bool:
         """Whether any line's loads vary from trip to trip, so that refusals are expected values."""
@@ -355,6 +361,15 @@ class Network:
             )
             for mode in {line.mode for line in self.lines}
         }
+
+
+def line_names(networks: Iterable[Network]) -> dict[str, str]:
+    """Return the short name of each line that any of some networks has, by its id."""
+    return {
+        line.id: name
+        for network in networks
+        for line, name in zip(network.lines, network.short_names, strict=True)
+    }
 
 
 def _number(name: str) -> str:

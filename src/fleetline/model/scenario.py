@@ -11,6 +11,7 @@ from fleetline.model.arrays import Ints
 from fleetline.model.demand import Demand
 from fleetline.model.departures import Departures
 from fleetline.model.network import ANY_TIME, Line, Network
+from fleetline.model.notes import LikelyMistake
 from fleetline.model.observed import Observed
 from fleetline.model.plan import Plan, plan_as_given
 from fleetline.model.schedule import Published
@@ -42,7 +43,6 @@ class Scenario:
     observed: Observed | None = None
     measured_spread: MeasuredSpread | None = None
     aliases: tuple[tuple[str, str], ...] = ()  # the stop ids for each name that is not one
-    likely_mistakes: tuple[str, ...] = ()  # the warnings that most likely show a mistake
     name: str | None = None  # as given in [[periods]]
     changed_from: "Scenario | None" = None  # the baseline, once a change has been made
     proposed: frozenset[str] = frozenset()  # the short turns that Fleetline itself added
@@ -60,6 +60,10 @@ class Scenario:
     def baseline(self) -> "Scenario":
         """The period as it was read, which results are compared with."""
         return self.changed_from or self
+
+    @property
+    def likely_mistakes(self) -> tuple[str, ...]:
+        return tuple(warning for warning in self.warnings if isinstance(warning, LikelyMistake))
 
     @property
     def is_changed(self) -> bool:

@@ -105,16 +105,6 @@ def demand_source(settings: Settings) -> str:
     return settings.demand.model_dump_json(exclude={"shares"})
 
 
-def merged_warnings(by_period: Mapping[str, Sequence[str]]) -> list[str]:
-    """Give each of a day's warnings once, after the names of its periods unless it is for all."""
-    names: dict[str, list[str]] = {}
-    for name, warnings in by_period.items():
-        for warning in dict.fromkeys(warnings):
-            names.setdefault(warning, []).append(name)
-    shared = [warning for warning in names if len(names[warning]) == len(by_period)]
-    return shared + [f"{', '.join(names[w])}: {w}" for w in names if w not in shared]
-
-
 def _feed_of(period: Scenario) -> Hashable:
     """Return all that decides which trips a period reads from a feed."""
     if not period.published:

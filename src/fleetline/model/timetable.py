@@ -1,6 +1,6 @@
 """A timetable: individual trips with their times, where a network has only headways."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import Self
@@ -124,6 +124,11 @@ class Timetable:
     trips: VehicleTrips
     walks: Walks = field(default_factory=lambda: Walks(_EMPTY, _EMPTY, np.zeros(0)))
     transfers: tuple[Transfer, ...] = ()
+    names: Mapping[str, str] = field(default_factory=dict)  # of its lines, by id, where known
+
+    def name_of(self, line: str) -> str:
+        """Return a line's name as passengers know it."""
+        return self.names.get(line, line)
 
     @cached_property
     def first_stop(self) -> Ints:

@@ -24,6 +24,10 @@ class TwoWayLine:
         return "+".join(line.id for line in self.lines)
 
     @property
+    def name(self) -> str:
+        return " / ".join(dict.fromkeys(line.name for line in self.lines))
+
+    @property
     def headway_min(self) -> float | None:
         """The shorter of the headways as given, or None if a direction has none."""
         return min(line.headway_min or 0.0 for line in self.lines) or None

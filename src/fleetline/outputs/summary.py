@@ -9,10 +9,11 @@ import polars as pl
 from fleetline.model.clock import format_clock
 from fleetline.model.impacts import IMPACTS, REVENUE_CHANGES, RIDERS_CHANGES, Impacts
 from fleetline.model.network import Places
+from fleetline.model.notes import merged_warnings, with_to_do
 from fleetline.model.outcome import NOBODY, Outcome, Solution, Solutions, nobody_refused
 from fleetline.model.scenario import Scenario
 from fleetline.model.spread import one_in
-from fleetline.model.study import Study, merged_warnings
+from fleetline.model.study import Study
 from fleetline.model.text import counted, listed
 from fleetline.outputs.fit import counted_service, fit_figures
 from fleetline.outputs.spread import spread_source
@@ -133,7 +134,7 @@ def _period_summary(solution: Solution, fit: pl.DataFrame) -> dict[str, Any]:
         summary |= {name: getattr(solution.impacts, name) for name in (*_ESTIMATES, "new_paths")}
     _add_yearly(summary, scenario.settings.costs.days_a_year)
     return summary | {
-        "warnings": list(solution.warnings),
+        **with_to_do(solution.warnings),
         "settings": scenario.settings.as_written(),
     }
 
@@ -209,7 +210,7 @@ def _day_summary(
             summary["verdict"] = f"For {lost} there is no path any more. {summary['verdict']}"
     _add_yearly(summary, study.settings.costs.days_a_year)
     warnings = merged_warnings({name: period["warnings"] for name, period in periods.items()})
-    return summary | {"warnings": warnings, "periods": periods}
+    return summary | with_to_do(warnings) | {"periods": periods}
 
 
 def _day_verdict(day: Mapping[str, Any], periods: Mapping[str, Mapping[str, Any]]) -> str:

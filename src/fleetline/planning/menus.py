@@ -58,7 +58,7 @@ def menu_of(joint: JointPlan, period: int, fleet: float, progress: Progress) -> 
                 is_published[option] = False
         if not is_offered[options.of(i)].any():
             raise InfeasibleError(
-                f"No plan is feasible: line {line.id} may not keep today's headway, and its span "
+                f"No plan is feasible: line {line.name} may not keep today's headway, and its span "
                 "is too short for any other that it may have. Widen its bounds on the headway."
             )
     # Only differences between a line's options matter, so its vehicles today may be rough.

@@ -6,6 +6,7 @@ import numpy as np
 
 from fleetline.frequencies.constraints import SLACK
 from fleetline.model.arrays import Bools, sum_by
+from fleetline.model.notes import LikelyMistake, ToDo
 from fleetline.model.outcome import Allowance, Outcome, Status
 from fleetline.model.scenario import Scenario
 from fleetline.model.text import amount, counted, listed, people
@@ -15,6 +16,8 @@ _DEPARTURES_AGREE = 0.25
 # A line's end is suspect if it has no demand for so many minutes, or for this share of the pattern.
 _FAR_MIN = 10.0
 _FAR_PART = 0.25
+# A caveat about more than this share of the trips is worth acting on.
+_MATERIAL_SHARE = 0.01
 
 
 def outcome_warnings(outcome: Outcome) -> list[str]:
@@ -22,11 +25,17 @@ def outcome_warnings(outcome: Outcome) -> list[str]:
     settings = outcome.scenario.settings.assignment
     warnings = list(outcome.scenario.warnings)
     if unreachable := outcome.unreachable:
-        warnings.append(f"No path: {counted(unreachable, 'trip')}, counted as unreachable.")
+        no_path = f"No path: {counted(unreachable, 'trip')}, counted as unreachable."
+        if unreachable > _MATERIAL_SHARE * outcome.scenario.demand.trips:
+            step = "If those are made today, check that the walks join the lines that they use."
+            no_path = ToDo(f"{no_path} {step}")
+        warnings.append(no_path)
     if outcome.gap > settings.gap:
         warnings.append(
-            f"The equilibrium stopped at a gap of {outcome.gap:.1e}, short of {settings.gap:g}. "
-            "Raise assignment.max_passes to go on."
+            ToDo(
+                f"The equilibrium stopped at a gap of {outcome.gap:.1e}, short of "
+                f"{settings.gap:g}. Raise assignment.max_passes to go on."
+            )
         )
     if stranded := outcome.total(lambda flows, _: flows.stranded):
         warnings.append(
@@ -50,8 +59,11 @@ def plan_warnings(
 ) -> list[str]:
     """Warn of limits that a service passes, and of waits that grow because time has no cost."""
     settings = outcome.scenario.settings
-    warnings = [
-        f"This service is over the {a.name}: {amount(a.used)} against {amount(a.limit)}."
+    warnings: list[str] = [
+        LikelyMistake(
+            f"This service is over the {a.name}: {amount(a.used)} against {amount(a.limit)}. "
+            "Raise that limit, or run less service."
+        )
         for a in allowances
         if a.used > a.limit + SLACK
     ]
@@ -61,8 +73,10 @@ def plan_warnings(
     if ignores_time and outcome.wait_minutes > 1.05 * today.wait_minutes > 0:
         longer = outcome.wait_minutes / today.wait_minutes - 1
         warnings.append(
-            f"Passengers wait {longer:.0%} longer than today, since their time has no cost here. "
-            "To weigh it, set costs.passenger_hour."
+            ToDo(
+                f"Passengers wait {longer:.0%} longer than today, since their time has no cost "
+                "here. To weigh it, set costs.passenger_hour."
+            )
         )
     return warnings
 
@@ -75,8 +89,14 @@ def _assumed_spread(outcome: Outcome) -> Iterator[str]:
     if lines:
         values = sorted({line.load_cv for line in lines})
         span = " to ".join(dict.fromkeys((f"{values[0]:g}", f"{values[-1]:g}")))
-        where = f" on line {listed(line.id for line in lines)}" if len(lines) < len(varying) else ""
-        yield (
+        where = (
+            f" on line {scenario.network.named(line.id for line in lines)}"
+            if len(lines) < len(varying)
+            else ""
+        )
+        # Where next to nobody is refused, the spread changes no decision.
+        matters = outcome.unserved.sum() > _MATERIAL_SHARE * scenario.demand.trips
+        yield (ToDo if matters else str)(
             f"How much loads vary from trip to trip is assumed{where} (load_cv {span}), and "
             "refusals depend on it. To measure it, give counts by trip in observed.trips."
         )
@@ -91,8 +111,10 @@ def _walkers(outcome: Outcome) -> Iterator[str]:
         if outcome.scenario.network.zoned:
             ways, to_check = "walks and connectors", "the walks, the connectors and zones.radius_m"
         yield (
-            f"Of {counted(travelling, 'trip')}, {people(walking)} only walk, since the {ways} "
-            f"get them there sooner than any line does. If that is not so, check {to_check}."
+            LikelyMistake(
+                f"Of {counted(travelling, 'trip')}, {people(walking)} only walk, since the {ways} "
+                f"get them there sooner than any line does. If that is not so, check {to_check}."
+            )
         )
 
 
@@ -117,8 +139,12 @@ def _ends_without_demand(outcome: Outcome) -> Iterator[str]:
                 bare.setdefault(line, f"line {line} from {first} to {last}")
     if bare:
         yield (
-            f"There is no demand at all at the stops of {listed(bare.values(), 4)}. If the demand "
-            "does not cover them, those lines are fuller than they seem, and a plan may cut them."
+            ToDo(
+                f"There is no demand at all at the stops of {listed(bare.values(), 4)}. If the "
+                "demand does not cover them, those lines are fuller than they seem, and a plan may "
+                "cut them. Add their riders, or keep them as they are with fixed in the lines "
+                "table."
+            )
         )
 
 
@@ -176,11 +202,14 @@ def _stated_vehicles(outcome: Outcome) -> Iterator[str]:
     stated = dict(outcome.scenario.stated_vehicles)
     lines = outcome.scenario.network.lines
     if differing := [
-        f"line {line.id} has {stated[line.id]:,} and takes {count:,}"
+        f"line {line.name} has {stated[line.id]:,} and takes {count:,}"
         for line, count in zip(lines, outcome.resources.lines.vehicles.tolist(), strict=True)
         if stated.get(line.id, count) != count
     ]:
         yield (
-            f"The plan's vehicles are not those that its trips take: {listed(differing)}. The "
-            "figures are for the trips. To let a headway follow the vehicles, empty headway_min."
+            ToDo(
+                f"The plan's vehicles are not those that its trips take: {listed(differing)}. The "
+                "figures are for the trips. To let a headway follow the vehicles, empty "
+                "headway_min."
+            )
         )

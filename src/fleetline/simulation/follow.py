@@ -120,8 +120,9 @@ def _assumed_connections(
     inexact = np.unique(timetable.trips.line[boarded[~timetable.trips.is_exact[boarded]]])
     if not len(inexact) or figures[followed.BOARDINGS] <= riders + 1e-6:
         return []
+    names = listed(timetable.name_of(timetable.lines[line]) for line in inexact)
     return [
-        f"The feed gives only headways for line {listed(timetable.lines[i] for i in inexact)} "
+        f"The feed gives only headways for line {names} "
         "(exact_times is not 1). Following assumes that they leave exactly at each start_time in "
         "frequencies.txt and every headway after, so a connection may be better or worse than on "
         "a usual day. For waits at transfers use `evaluate`, which allows half a headway for each."

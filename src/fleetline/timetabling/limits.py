@@ -38,7 +38,9 @@ def trip_limits(
     unknown_lines = np.unique(trips.line[runs_in_a_period & np.isinf(nearest_s)])
     if not len(unknown_lines):
         return limit, []
-    names = listed(f"{timetable.lines[line]} ({assumed[line]:g})" for line in unknown_lines)
+    names = listed(
+        f"{timetable.name_of(timetable.lines[line])} ({assumed[line]:g})" for line in unknown_lines
+    )
     return limit, [f"The scenario has no line {names}, so that limit is assumed."]
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from fleetline.errors import InputError
 from fleetline.model import demand
 from fleetline.model.arrays import Ints
-from fleetline.model.network import ANY_LINE, Network, Places, Transfer, Walks
+from fleetline.model.network import ANY_LINE, Network, Places, Transfer, Walks, line_names
 from fleetline.model.scenario import Scenario
 from fleetline.model.text import natural_order
 from fleetline.model.timetable import Timetable, VehicleTrips
@@ -44,6 +44,7 @@ def merged_timetable(networks: Sequence[Network], feed: Timetable | None) -> Tim
         trips=trips,
         walks=_merged_walks(networks, feed, places),
         transfers=_merged_transfers(sources, places, lines),
+        names={**(feed.names if feed else {}), **line_names(networks)},
     )
 
 

@@ -16,6 +16,7 @@ import numpy as np
 
 from fleetline.model.arrays import Bools, Floats, Ints, runs_from
 from fleetline.model.network import Places
+from fleetline.model.notes import LikelyMistake
 from fleetline.model.schedule import Blocks
 from fleetline.model.text import amount
 from fleetline.model.timetable import Calls
@@ -92,7 +93,7 @@ class Separation:
         rule = self._rule(busiest)
         gap_s = max(rule.entry_gap_s, rule.exit_gap_s)
         ceiling = max(min(per_hour - 1, math.floor(USABLE_PATH_SHARE * 3_600 / max(gap_s, 1))), 1)
-        return (
+        return LikelyMistake(
             f"From {places.name[start]} to {places.name[end]} the timetable cannot keep vehicles "
             f"{amount(gap_s / 60)} minutes apart and in their order. It has up to {per_hour} "
             f"an hour there. Plan again with [[ceilings]] from = {places.id[start]!r}, "

@@ -160,8 +160,9 @@ class SpanEditor:
             if usual_s <= tuning.LONGEST_USUAL_GAP_S:
                 return usual_s
         raise InputError(
-            f"{span.place}: line {line} has too few trips to show a headway at which it could run "
-            f"on to {format_clock(until_s / 60)}. Give headway_min in the same change."
+            f"{span.place}: line {self._timetable.name_of(line)} has too few trips to show a "
+            f"headway at which it could run on to {format_clock(until_s / 60)}. Give headway_min "
+            "in the same change."
         )
 
     def _taking_turns(self, trips: TripTable) -> TripTable:
@@ -192,17 +193,18 @@ class SpanEditor:
 
     def _warnings(self, line: str, cut: TripTable, copies: TripTable) -> Iterator[str]:
         """Name what the figures do not show of a span: that it does nothing, or acts elsewhere."""
+        name = self._timetable.name_of(line)
         if not len(cut) and not len(copies):
-            yield f"The new span of line {line} neither cuts a trip nor leaves time for one more."
+            yield f"The new span of line {name} neither cuts a trip nor leaves time for one more."
         for verb, trips in (("cuts", cut), ("adds", copies)):
             if outside := int((~self._in_a_period(trips)).sum()):
                 yield (
-                    f"The new span of line {line} {verb} {counted(outside, 'trip')} outside every "
+                    f"The new span of line {name} {verb} {counted(outside, 'trip')} outside every "
                     "period. An exported feed has that change, but the figures do not count it."
                 )
         if len(copies) and self._timetable.modes[copies["line"][0]] in ON_RAILS:
             yield (
-                f"The trains that lengthen the span of line {line} are not moved to keep them "
+                f"The trains that lengthen the span of line {name} are not moved to keep them "
                 "apart from those of other lines. Check any track that they share."
             )
 

@@ -8,6 +8,7 @@ from dataclasses import replace
 
 from fleetline.model.directions import agreement
 from fleetline.model.network import NOT_RUN, Line, Pattern, Places, ReturnLine
+from fleetline.model.notes import LikelyMistake
 from fleetline.model.text import amount, listed
 from fleetline.vehicles.deadheads import deadhead_minutes
 
@@ -65,7 +66,7 @@ def fixed_both_ways(lines: Sequence[Line]) -> tuple[tuple[Line, ...], list[str]]
     ]
     if not held:
         return tuple(lines), []
-    names = listed(line.id for line in held)
+    names = listed(line.name for line in held)
     warning = f"Line {names} is fixed too, since a fixed line brings its vehicles back."
     return tuple(replace(line, fixed=True) if line in held else line for line in lines), [warning]
 
@@ -78,12 +79,14 @@ def too_short_round_trips(lines: Mapping[int, Line], patterns: Sequence[Pattern]
             running_min = _running_min([p for p in patterns if p.line == number])
             if line.round_trip_min < running_min * (1 - 1e-3):
                 given, needed = amount(line.round_trip_min), amount(running_min)
-                short.append(f"line {line.id} has {given} and runs for {needed}")
+                short.append(f"line {line.name} has {given} and runs for {needed}")
     if not short:
         return []
     return [
-        f"A round_trip_min is shorter than the line's own running time, so too few vehicles are "
-        f"counted: {listed(short)}. Correct it, or leave it out to have it worked out."
+        LikelyMistake(
+            "A round_trip_min is shorter than the line's own running time, so too few vehicles are "
+            f"counted: {listed(short)}. Correct it, or leave it out to have it worked out."
+        )
     ]
 
 

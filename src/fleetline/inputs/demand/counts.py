@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence, Set
 import polars as pl
 
 from fleetline.errors import InputError
+from fleetline.inputs.demand.doubts import without_riders
 from fleetline.inputs.demand.fitting import (
     CountGroup,
     RideTimes,
@@ -25,6 +26,7 @@ from fleetline.inputs.demand.trip_counts import groups_by_trip
 from fleetline.inputs.tables.header import Layout
 from fleetline.inputs.tables.table import Table
 from fleetline.model.network import ANY_LINE, Pattern, Places
+from fleetline.model.notes import ToDo
 from fleetline.model.settings import Period, Settings
 from fleetline.model.text import listed
 
@@ -128,19 +130,19 @@ def _groups_by_line(table: Table, places: Gazetteer, settings: Settings) -> Iter
         sequences = [sequence_of(pattern, network) for pattern in picked]
         can_ride = RideTimes.along(sequences, [ids[stop] for stop in served]).direct
         if chosen is None and (can_ride & can_ride.T).sum() > can_ride.sum() / 2:
-            two_way.append(name)
+            two_way.append(network.lines[lines[name]].id)
         for _, part in rows.with_columns(stop).group_by(
             "date", "time", "minutes", maintain_order=True
         ):
             yield CountGroup(lines.get(name, ANY_LINE), sequences, part)
     if uncounted := [n.id for i, n in enumerate(network.lines) if i not in lines.values()]:
-        table.findings.warn(
-            f"{table.name} has no counts for line {listed(uncounted)}, so that has no riders today."
-        )
+        table.findings.warn(without_riders(table.name, "counts", network, uncounted))
     if two_way:
         table.findings.warn(
-            f"{table.name}: line {listed(two_way)} serves its stops both ways, so the direction "
-            "of its passengers is a guess. Add a column 'direction'."
+            ToDo(
+                f"{table.name}: line {network.named(two_way)} serves its stops both ways, so the "
+                "direction of its passengers is a guess. Add a column 'direction'."
+            )
         )
 
 

@@ -3,7 +3,7 @@
 import calendar
 import datetime as dt
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import polars as pl
 
@@ -16,6 +16,7 @@ from fleetline.inputs.tables.header import normalised
 from fleetline.inputs.tables.table import Table
 from fleetline.model.demand import Demand
 from fleetline.model.network import Network
+from fleetline.model.notes import ToDo
 from fleetline.model.scenario import Scenario
 from fleetline.model.settings import Settings
 from fleetline.model.text import amount, listed
@@ -117,3 +118,11 @@ def doubt_the_matches(periods: Sequence[Scenario]) -> str | None:
             f"{name}: none of its places or lines is in the network{example}. {remedy}"
         )
     return f"{name}: {skipped / given:.0%} of its riders match nothing in the network. {remedy}"
+
+
+def without_riders(file: str, lacking: str, network: Network, lines: Iterable[str]) -> ToDo:
+    """Return the warning for lines of which a file has no figures."""
+    return ToDo(
+        f"{file} has no {lacking} for line {network.named(lines)}, so that has few riders or none, "
+        "and a plan may cut it. Add its riders, or keep it as it is with fixed in the lines table."
+    )

@@ -17,6 +17,7 @@ from fleetline.inputs.demand.build import (
     with_bands,
     with_cohorts,
 )
+from fleetline.inputs.demand.doubts import without_riders
 from fleetline.inputs.demand.names import idle_labels, line_numbers
 from fleetline.inputs.demand.places import Gazetteer
 from fleetline.inputs.demand.records import Records, TotalRecords
@@ -194,10 +195,7 @@ def _by_line(
     unknown = report_unknown_lines(records, frame.filter(~known), idle, network, settings, findings)
     given = sorted({lines[label] for label in set(frame["origin"]) if label in lines})
     if others := [line.id for i, line in enumerate(network.lines) if i not in given]:
-        findings.warn(
-            f"{records.name} has no total for line {listed(others)}, so that has few riders or "
-            "none."
-        )
+        findings.warn(without_riders(records.name, "total", network, others))
     weight = stop_weights(places)
     findings.warn(
         f"Trips are estimated from the totals by line in {records.name}, spread over the stops "

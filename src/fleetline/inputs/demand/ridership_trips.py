@@ -8,6 +8,7 @@ import polars as pl
 
 from fleetline.errors import InputError
 from fleetline.inputs.demand.counts import on_the_line
+from fleetline.inputs.demand.doubts import without_riders
 from fleetline.inputs.demand.fitting import CountGroup, StopSequence, estimate_trips
 from fleetline.inputs.demand.margins import report_unknown_lines, stop_weights
 from fleetline.inputs.demand.names import idle_labels, line_numbers
@@ -21,7 +22,6 @@ from fleetline.inputs.tables.table import Table
 from fleetline.model.clock import DAY_MIN
 from fleetline.model.network import ANY_LINE
 from fleetline.model.settings import Settings
-from fleetline.model.text import listed
 
 # A band this long is a day of service, whose riders do not come evenly by the clock.
 _SERVICE_DAY_MIN = 12 * 60
@@ -141,9 +141,7 @@ class RouteTotals:
         rows = pl.concat([rows, unfitted], how="diagonal_relaxed")
         counted_lines = set(self._lines.values())
         if others := [line.id for i, line in enumerate(network.lines) if i not in counted_lines]:
-            table.findings.warn(
-                f"{table.name} has no total for line {listed(others)}, so that has no riders today."
-            )
+            table.findings.warn(without_riders(table.name, "total", network, others))
         return replace(self._records(rows, "stop_id"), estimated=True)
 
     def _records(self, rows: pl.DataFrame, title: str) -> Records:
@@ -219,7 +217,7 @@ class RouteTotals:
         )
         for run_number, number, weight in sample.weights():
             yield number, runs[run_number], weight / len(self._of_scope[number])
-        for warning in sample.coverage():
+        for warning in sample.coverage(lambda line: self._places.network.named([line])):
             self._table.findings.warn(warning)
 
     def _stops(self, calls: int) -> StopSequence:

@@ -1,10 +1,11 @@
 """Expand the counts on some trips to all the trips that ran."""
 
 from collections import Counter, defaultdict
-from collections.abc import Hashable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from fleetline.model.notes import ToDo
 from fleetline.model.text import counted, listed, natural_order
 
 # If no like trip was counted in the period, so many of the nearest outside it stand in.
@@ -66,7 +67,7 @@ class Sample:
             return like[:_NEAREST_TRIPS]
         return like
 
-    def coverage(self) -> Iterator[str]:
+    def coverage(self, name_of: Callable[[str], str]) -> Iterator[str]:
         """Yield warnings on how much of the service was counted. Call it after `weights`."""
         rows = [
             (trip.line, bool(self.observations[number]))
@@ -79,7 +80,7 @@ class Sample:
             least = sorted(natural_order(ran), key=lambda line: seen[line] / ran[line])
             lines = listed(
                 (
-                    f"{line} ({seen[line]} of {ran[line]})"
+                    f"{name_of(line)} ({seen[line]} of {ran[line]})"
                     for line in least
                     if seen[line] < ran[line]
                 ),
@@ -97,9 +98,12 @@ class Sample:
             )
         if uncovered := self.uncovered:
             yield (
-                f"No trip at all was counted in one or both directions of line "
-                f"{listed(natural_order(uncovered))}, so {counted(uncovered.total(), 'trip')} "
-                "there carry nobody, and a plan may cut them."
+                ToDo(
+                    f"No trip at all was counted in one or both directions of line "
+                    f"{listed(natural_order(map(name_of, uncovered)))}, so "
+                    f"{counted(uncovered.total(), 'trip')} there carry nobody, and a plan may cut "
+                    "them. Count some, or keep that line as it is with fixed in the lines table."
+                )
             )
 
 

@@ -17,6 +17,7 @@ from fleetline.model.arrays import Bools, Floats, Ints, runs_from, sum_by
 from fleetline.model.clock import DAY_S
 from fleetline.model.departures import Departures
 from fleetline.model.network import Network
+from fleetline.model.notes import ToDo
 from fleetline.model.plan import stand_in_plan
 from fleetline.model.settings import Period, Settings
 
@@ -162,7 +163,7 @@ def first_alike(parts: Floats, period: Period) -> Ints:
 
 
 def spread_warning(name: str) -> str:
-    return (
+    return ToDo(
         f"{name} has whole days' totals and no times, so riders are spread over the day by when "
         "their service runs. Peaks are mostly fuller than that: give times or demand.shares if "
         "you know them."

@@ -50,7 +50,7 @@ def groups_by_trip(
                     f"{table.name}: left out {counted(len(not_running), 'trip')} that the network "
                     f"does not run on {service.date}, such as {not_running[0]!r}."
                 )
-            weights = _weights(matched, added, scheduled, asked, settings, table)
+            weights = _weights(matched, added, scheduled, asked, settings, table, network)
             lines = pl.concat(
                 part.select("observation", "line", "calls")
                 for part in (
@@ -178,6 +178,7 @@ def _weights(
     asked: list[dt.date],
     settings: Settings,
     table: Table,
+    network: Network,
 ) -> pl.DataFrame:
     """Give the observations the `weight`, `time` and `date` with which they stand for all trips.
 
@@ -215,8 +216,10 @@ def _weights(
             {number: times / pooled_days for number, times in cancelled.iter_rows()},
         )
         weights = pl.DataFrame(list(sample.weights()), _WEIGHTS, orient="row")
-        for warning in sample.coverage():
-            table.findings.warn(f"{date}: {warning}" if by_date and asked[1:] else warning)
+        for warning in sample.coverage(lambda line: network.named([line])):
+            table.findings.warn(
+                type(warning)(f"{date}: {warning}") if by_date and asked[1:] else warning
+            )
         regular = (
             weights.join(scheduled, "number", maintain_order="left")
             .group_by("observation", "slice", maintain_order=True)

@@ -25,6 +25,7 @@ from fleetline.inputs.tables.frames import from_frame
 from fleetline.inputs.tables.grid import TableSource
 from fleetline.inputs.tables.header import read_table
 from fleetline.model.modes import GUESSED_CAPACITY
+from fleetline.model.notes import ToDo
 from fleetline.model.settings import Settings
 from fleetline.model.text import listed
 
@@ -138,7 +139,7 @@ def feed_tables(
         guess = pl.col("mode").replace_strict(GUESSED_CAPACITY, default=None)
         lines = lines.with_columns(pl.col("capacity").fill_null(guess))
         if guesses := [f"{m} {GUESSED_CAPACITY[m]}" for m in modes if m in GUESSED_CAPACITY]:
-            findings.warn(f"Capacities are guesses ({listed(guesses)}). Set fleet.capacity.")
+            findings.warn(ToDo(f"Capacities are guesses ({listed(guesses)}). Set fleet.capacity."))
     return replace(
         tables,
         lines=lines,

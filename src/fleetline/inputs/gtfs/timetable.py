@@ -37,11 +37,18 @@ def build_timetable(
     """
     lines = natural_order(set(routes["line"]))
     number = pl.col("line").replace_strict(lines, range(len(lines)), return_dtype=pl.Int64)
+    names = dict(routes.select("line", pl.coalesce("name", "line")).reverse().iter_rows())
     call_lists, numbers = distinct_calls(calls.with_columns(indices(calls["stop"], places.index)))
     runs = (
         runs.join(numbers, ["feed", "trip_id"])
         .join(
-            routes.select("route_id", "line", fixed=pl.col("fixed").any().over("line")), "route_id"
+            routes.select(
+                "route_id",
+                "line",
+                line_name=pl.col("line").replace(names),
+                fixed=pl.col("fixed").any().over("line"),
+            ),
+            "route_id",
         )
         .with_columns(
             number=number,
@@ -81,6 +88,7 @@ def build_timetable(
             published=np.arange(len(trips)),
             day=trips["day"].to_numpy(),
         ),
+        names=names,
     )
     parts = trips.select("trip", row="parts").explode("row")
     parts = parts.group_by("row").agg(pl.first("trip"), trips="trip")
@@ -109,7 +117,7 @@ def _mark_duplicates(
     if len(copies := runs.filter(~pl.col("original"), "in_period")):
         findings.warn(
             f"The feed repeats {counted(len(copies), 'trip')} of the period, stop for stop and "
-            f"time for time, on route {listed(natural_order(set(copies['route_id'])))}. Each "
+            f"time for time, on route {listed(natural_order(set(copies['line_name'])))}. Each "
             f"counts once: {copies['trip_id'][0]!r}, for one, is {copies['like'][0]!r} again."
         )
     return runs.drop("alike", "like")
@@ -140,14 +148,20 @@ def _without_mixed_links(
     links: pl.DataFrame, runs: pl.DataFrame, findings: Findings
 ) -> pl.DataFrame:
     """Drop in-seat links between a fixed line and a planned one, since a ride has one line."""
-    trips = runs.group_by("feed", "trip_id").agg(pl.first("line", "fixed"), pl.any("in_period"))
+    trips = runs.group_by("feed", "trip_id").agg(
+        pl.first("line_name", "fixed"), pl.any("in_period")
+    )
     for end in ("from", "to"):
         at_end = trips.select("feed", pl.exclude("feed").name.prefix(f"{end}_"))
         links = links.join(
             at_end, left_on=["feed", f"{end}_trip"], right_on=["feed", f"{end}_trip_id"]
         )
     mixed = pl.col("in_seat") & (pl.col("from_fixed") != pl.col("to_fixed"))
-    if pairs := links.filter(mixed, "from_in_period").select("from_line", "to_line").rows():
+    if (
+        pairs := links.filter(mixed, "from_in_period")
+        .select("from_line_name", "to_line_name")
+        .rows()
+    ):
         findings.warn(
             f"Passengers stay in their seats between {_line_pairs(pairs)}, of which only one is "
             "fixed. They are counted as changing."
@@ -166,7 +180,7 @@ def _join_rides(
     if not rides:
         return runs
     calls, at_s, line, number, in_period = (
-        runs[name].to_list() for name in ("calls", "at_s", "line", "number", "in_period")
+        runs[name].to_list() for name in ("calls", "at_s", "line_name", "number", "in_period")
     )
     known: dict[tuple[tuple[int, float], ...], int] = {}
     numbers = []

@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 
 from fleetline.errors import InputError
+from fleetline.model.notes import ToDo
 from fleetline.model.scenario import Scenario
 from fleetline.model.schedule import Schedule
 from fleetline.model.source import Source
@@ -90,11 +91,14 @@ def write_feeds(
 
 def _losses(unlinked: int, unseated: int, dropped: int) -> list[str]:
     """Warn of the rows of transfers.txt that could not be carried over."""
-    warnings = []
+    warnings: list[str] = []
     if unlinked:
         warnings.append(
-            f"In the exported feed, {counted(unlinked, 'trip')} that the plan keeps lost a link in "
-            "transfers.txt to one that it replaces. Link them to new trips if they should go on."
+            ToDo(
+                f"In the exported feed, {counted(unlinked, 'trip')} that the plan keeps lost a "
+                "link in transfers.txt to one that it replaces. Link them to new trips if they "
+                "should go on."
+            )
         )
     if unseated:
         warnings.append(
@@ -103,8 +107,11 @@ def _losses(unlinked: int, unseated: int, dropped: int) -> list[str]:
         )
     if dropped:
         warnings.append(
-            f"The exported transfers.txt lacks {counted(dropped, 'rule')} between two trips, "
-            "since those in their place do not meet. Give their lines headways that keep in step."
+            ToDo(
+                f"The exported transfers.txt lacks {counted(dropped, 'rule')} between two trips, "
+                "since those in their place do not meet. Give their lines headways that keep in "
+                "step."
+            )
         )
     return warnings
 
