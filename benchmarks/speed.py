@@ -46,6 +46,7 @@ def untied(name):
     """Running times nudged by up to 0.1%, since the two programs break exact ties differently.
 
     The peer takes a vehicle that calls twice for two, so only its last call is left open to board.
+    It knows no dwells and no stations, so those are taken out.
     """
     scenario, rng = city(name), np.random.default_rng(0)
 
@@ -57,13 +58,14 @@ def untied(name):
     def boarded_once(pattern):
         stops = pattern.stops[:-1].tolist()
         last = [stop not in stops[i + 1 :] for i, stop in enumerate(stops)]
-        return replace(pattern, pickup=pattern.pickup & np.array([*last, True]), coupled=())
+        pickup = pattern.pickup & np.array([*last, True])
+        return replace(pattern, pickup=pickup, coupled=(), dwell_min=0 * pattern.dwell_min)
 
     network = scenario.network
     patterns = tuple(boarded_once(nudged(pattern)) for pattern in network.patterns)
-    return replace(
-        scenario, network=replace(network, patterns=patterns, walks=nudged(network.walks))
-    )
+    places = replace(network.places, station=network.places.id)
+    network = replace(network, places=places, patterns=patterns, walks=nudged(network.walks))
+    return replace(scenario, network=network)
 
 
 def whole_evaluation(scenario):

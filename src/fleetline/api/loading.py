@@ -22,7 +22,6 @@ from fleetline.inputs.scenario_file import (
     periods_in,
     read_document,
 )
-from fleetline.model.notes import LikelyMistake
 from fleetline.model.plan import Plan
 from fleetline.model.progress import Progress, silent
 from fleetline.model.scenario import Scenario
@@ -134,5 +133,5 @@ def read_periods(
         for name, _, settings in listed_periods
     ]
     if doubt := doubt_the_matches(periods):
-        return [period.with_warnings(LikelyMistake(doubt)) for period in periods]
+        return [period.with_warnings(doubt) for period in periods]
     return periods

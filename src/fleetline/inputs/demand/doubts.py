@@ -16,14 +16,15 @@ from fleetline.inputs.tables.header import normalised
 from fleetline.inputs.tables.table import Table
 from fleetline.model.demand import Demand
 from fleetline.model.network import Network
-from fleetline.model.notes import ToDo
+from fleetline.model.notes import LikelyMistake, ToDo
 from fleetline.model.scenario import Scenario
 from fleetline.model.settings import Settings
 from fleetline.model.text import amount, listed
 
 # A long and busy line may fill and empty several times in a trip. A whole network does not.
 _MAX_LOADS_A_TRIP = 5
-_MOSTLY_SKIPPED = 0.25  # Skipping more than this share of the trips is most likely a mistake.
+# Skipping the first of these shares of the trips is worth mending, and the second is a mistake.
+_MUCH_SKIPPED, _TOO_MUCH_SKIPPED = 0.05, 0.25
 
 
 def days_of_months(table: Table) -> int | None:
@@ -103,11 +104,11 @@ def doubt_the_size(
     findings.warn_of_mistake(message)
 
 
-def doubt_the_matches(periods: Sequence[Scenario]) -> str | None:
+def doubt_the_matches(periods: Sequence[Scenario]) -> ToDo | None:
     """Refuse a study whose demand was all skipped. Return a warning if much of it was."""
     skipped = sum(period.demand.left_out.unknown_place for period in periods)
     given = sum(period.demand.in_period for period in periods)
-    if skipped <= _MOSTLY_SKIPPED * given:
+    if skipped <= _MUCH_SKIPPED * given:
         return None
     places = dict.fromkeys(p for x in periods if x.demand.skipped for p in x.demand.skipped.places)
     name = periods[0].settings.demand.file or "The demand"
@@ -117,7 +118,10 @@ def doubt_the_matches(periods: Sequence[Scenario]) -> str | None:
         raise InputError(
             f"{name}: none of its places or lines is in the network{example}. {remedy}"
         )
-    return f"{name}: {skipped / given:.0%} of its riders match nothing in the network. {remedy}"
+    weight = LikelyMistake if skipped > _TOO_MUCH_SKIPPED * given else ToDo
+    return weight(
+        f"{name}: {skipped / given:.0%} of its riders match nothing in the network. {remedy}"
+    )
 
 
 def without_riders(file: str, lacking: str, network: Network, lines: Iterable[str]) -> ToDo:
