@@ -71,7 +71,9 @@ def test_the_report_marks_changes_and_calls_riders_an_estimate(halved):
     page = Path("out/report.html").read_text(encoding="utf-8")
     assert re.search(r'class="less"><span class="was">10 →</span> <span>20<', page)
     assert "=1+1 <b>" not in page
-    assert "12 vehicle-hours, 6 fewer than today" in page
+    assert re.search(
+        r'Vehicle-hours</div><div class="figure">12</div>\s*<div class="was">today 18', page
+    )
     assert "An estimated -12 trips (-6 to -17)" in page
     assert "does not feed back into the loads" in page
 

@@ -34,7 +34,7 @@ def test_the_report_gives_the_answer_and_its_table_switch_and_map_work(visit):
     assert "Add 3 vehicles to line 62, to run every 21 minutes." in page.inner_text(".answer")
     assert "synthetic" in page.inner_text(".subtitle")
 
-    page.get_by_role("button", name="Vehicles").click()
+    page.get_by_role("button", name="Line", exact=True).first.dblclick()
     names = page.locator(".lines tbody a").all_inner_texts()
     assert names == ["62 Borculo - Denekamp", "2 Enschede city"]
 
@@ -83,12 +83,14 @@ def test_the_report_speaks_to_someone_who_never_saw_the_scenario(visit):
     scenario = service(*trips, settings=settings, tables=demand("A,C,200.4"), routes=routes)
     fleetline.plan(scenario).write("out")
     page = visit("out/report.html")
-    top, words = page.inner_text(".answer"), page.inner_text("main")
-    assert page.locator(".answer h2").all_text_contents() == [
-        *("What changes", "What it costs", "Who gains", "Who loses", "Riders")
+    words = page.inner_text("main")
+    assert page.locator(".findings h2").all_text_contents() == [
+        *("Who gains", "Who loses", "Room on board", "What it takes")
     ]
-    assert "Run line Harbour (every 7.5) more often" in top
-    assert "4 come from the fleet, and 1 run fixed lines outside it" in top
+    assert page.inner_text(".answer") == (
+        "Line Harbour runs more often, every 7.5 minutes in place of 20."
+    )
+    assert "4 come from the fleet, and 1 run fixed lines outside it" in words
     assert "Birch" in words
     assert not re.search(r"bpr|Revenue lost|Who is refused|\bline R\b|200\.4|140\.4", words)
 
@@ -98,6 +100,7 @@ def test_the_solvers_charts_fold_away(visit):
     fleetline.plan(tangle(0).scenario({"assignment.crowding": "bpr"})).write("out")
     page = visit("out/report.html")
     assert not page.locator("details .chart").first.is_visible()
+    page.evaluate("delete Element.prototype.checkVisibility")  # as in Safari before 17.4
     page.get_by_text("How the solver ended").press("Enter")
     page.wait_for_selector("details .js-plotly-plot")
 
@@ -118,7 +121,7 @@ def test_users_text_does_nothing_in_the_page(visit):
         study({"groups": [{"name": name}]}, stops=stops, lines=lines), simulate=True
     ).write("out")
     page = visit("out/report.html", width=380)
-    assert name in page.inner_text(".lines")
+    assert name in page.inner_text(".line-name")
     assert name[:17] in page.text_content("#map")
     assert name in page.text_content("#diagram-way")
     assert page.locator("main img, main b").count() == 0
@@ -141,15 +144,61 @@ def test_the_diagram_draws_each_ride_by_its_load_and_marks_where_people_are_left
     assert page.locator(".chart.js-plotly-plot").count() == 2  # the diagram, and their queue
 
 
-@pytest.mark.slow
-def test_the_report_prints_the_departures_of_each_direction(visit):
-    scenario = service(*every(20, "ABC", way=0), *every(20, "CBA", way=1))
-    plan = pl.DataFrame({"line": ["R"], "headway_min": [10]})
-    fleetline.evaluate(scenario, plan).write("out", gtfs=True)
+def two_lines(changes, **settings):
+    """From 08:00 to 09:00, R leaves Ash every 20 minutes, and S leaves Cedar every 30."""
+    trips = [*every(20, "ABC", way=0), *every(20, "CBA", way=1), *every(30, "CD", route="S")]
+    settings |= {"changes": changes}
+    return service(*trips, settings=settings, tables=demand("A,C,30", "C,D,12"))
+
+
+def test_the_first_screen_has_the_name_the_change_the_figures_and_the_map(visit):
+    settings = {"report.title": "Hill <Buses>", "costs.vehicle_hour": 100, "costs.currency": "USD"}
+    fleetline.evaluate(two_lines([{"remove_line": "S"}], **settings)).write("out")
+    page = visit("out/report.html", width=1400)
+    assert page.inner_text("h1") == "Hill <Buses>"
+    assert page.inner_text(".answer") == "Line S no longer runs."
+    assert page.locator(".card > :first-child").all_inner_texts() == [
+        *("Vehicle-hours", "Vehicles", "Running cost", "Waiting, minutes a trip"),
+        *("Trips that lose their path", "Riders, estimated"),
+    ]
+    assert page.locator(".card .figure").nth(2).inner_text().startswith("USD ")
+    assert page.locator("#map").bounding_box()["y"] < 500
+
+
+def test_a_lines_page_opens_from_the_grid_with_both_timetables(visit):
+    changes = [{"line": "R", "headway_min": 10}, {"remove_line": "S"}]
+    fleetline.evaluate(two_lines(changes)).write("out")
     page = visit("out/report.html")
-    page.select_option("#printed-way", label="R: Cedar to Ash")
-    assert page.locator("#printed th").all_inner_texts() == ["Cedar", "Birch", "Ash", "To"]
-    assert page.locator("#printed tbody tr:not(.stays)").count() >= 6
+
+    def minutes(direction):
+        table = page.locator("#line-page .directions > div", has_text=direction)
+        return [cell.split() for cell in table.locator("td").all_inner_texts()]
+
+    page.locator(".grid").get_by_role("link", name="S", exact=True).click()
+    assert minutes("Cedar to Dune") == [["00", "30"], []]
+    assert page.locator("#line-page del").count() == 2
+    assert "Left with no path: 12 boardings." in page.inner_text("#line-page")
+
+    page.locator(".grid").get_by_role("link", name="R", exact=True).click()
+    assert minutes("Ash to Cedar")[-2:] == [["00", "20", "40"], [f"{i}0" for i in range(6)]]
+    assert minutes("Ash to Cedar")[0] == ["00", "20", "40"]  # An hour is shown whole.
+    assert "Better off: 30 boardings, by 5 minutes on average." in page.inner_text("#line-page")
+    assert plot(page, "profile", "plot.data.slice(0, 2).map(({ y }) => y[0])") == [10, 5]
+    page.get_by_text("Times at the main stops: Ash to Cedar").click()
+    second = page.locator("#line-page details[open] tbody tr").nth(1)
+    assert second.inner_text().split() == ["08:10", "08:15", "08:20", "Cedar"]
+
+
+def test_lines_print_one_to_a_page(visit):
+    fleetline.evaluate(two_lines([{"line": "R", "headway_min": 10}])).write("out")
+    page = visit("out/report.html")
+    pages = {}
+    for which in ("all", "changed"):
+        page.select_option("#printed-lines", which)
+        pages[which] = len(re.findall(rb"/Type /Page\b", page.pdf()))
+    assert pages["all"] == pages["changed"] + 1
+    assert page.locator("#line-prints .line-name").all_text_contents() == ["R"]
+    assert page.locator("#line-prints .js-plotly-plot").count() == 1
 
 
 def test_a_day_is_one_report_and_has_no_map_without_coordinates(visit):
@@ -158,7 +207,7 @@ def test_a_day_is_one_report_and_has_no_map_without_coordinates(visit):
     fleetline.evaluate(study({"periods": periods}, demand=demand)).write("out")
     page = visit("out/report.html")
     assert plot(page, "profile", "plot.data[0].y") == [10, 10, 0]
-    page.select_option("#period", "late")
+    page.select_option("#slice", label="09:00 to 10:00")
     assert plot(page, "profile", "plot.data[0].y") == [5, 5, 0]
     assert page.locator("#map").count() == 0
 

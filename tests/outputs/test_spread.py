@@ -82,7 +82,7 @@ def test_a_day_weights_its_periods_by_their_trips():
         f"Passengers are left behind on one trip in ten, with {refused} boardings expected to be "
         "refused, the most in peak."
     )
-    assert "peak 08:00 to 09:00 120 6 36.8% 44" in page_words("out")
+    assert "1 peak 20 20 36.8% 44" in page_words("out")
     roomy = run_json("evaluate", ".", "--set", "fleet={capacity=300,limit=300}")
     assert roomy["verdict"].startswith("Hardly anybody")
 
@@ -151,6 +151,18 @@ def test_a_comparison_opens_a_result_that_has_no_share():
     summary = fleetline.compare("old", "new").summary
     assert summary["figures"]["Trips over the limit, %"] == [None, 10.6]
     assert any("vary from trip to trip only in new" in text for text in summary["warnings"])
+
+
+def test_every_table_of_refusals_calls_them_expected():
+    folder = write(VARIES, **TABLES)
+    assert "Over limit Refused, expected" in words("evaluate", folder, "--out", "varied")
+    assert "Refused, expected" in words("sweep", ".", "--vary", "fleet.vehicles=8", "--out", "s")
+    assert "Refused, expected" in words("frontier", ".", "--out", "f")
+    words("evaluate", ".", "--set", "fleet.load_cv=0", "--out", "even")
+    compared = words("compare", "even", "varied", "--out", "c")
+    assert "Boardings refused, expected where loads vary 0 8" in compared
+    for page in ("s/sweep.html", "f/frontier.html", "c/compare.html"):
+        assert "efused, expected" in Path(page).read_text(encoding="utf-8")
 
 
 @needs_browser

@@ -60,6 +60,19 @@ def schedule_of(solutions: Sequence[Solution], progress: Progress) -> Schedule:
     return replace(schedule, warnings=[*schedule.warnings, warning])
 
 
+def todays_schedule(study: Study) -> Schedule | None:
+    """Return today's timetable, or None if some line has no headway.
+
+    It is the published feed, with evenly spaced trips for lines that it lacks or that were edited.
+    """
+    baselines = study.baseline.periods
+    plans = [period.given_plan for period in baselines]
+    if not all(plans):
+        return None
+    scheduler = Scheduler(baselines)
+    return make_schedule(scheduler, scheduler.retimings(plans))
+
+
 class Follower:
     """Follows a study's passengers through today's timetable, a plan's, or a given feed's.
 
@@ -77,22 +90,14 @@ class Follower:
         self._periods = study.periods
         self._progress = progress
         self._by_pair = compared and study.periods[0].published is not None
-        self.today = self._follow_today()
+        self.today = self._follow_today(study)
 
-    def _follow_today(self) -> Followed | None:
-        """Follow passengers through today's timetable, or return None if some line has no headway.
-
-        That timetable is the published feed, with evenly spaced trips for lines that it lacks or
-        that were edited.
-        """
-        baselines = [period.baseline for period in self._periods]
-        plans = [period.given_plan for period in baselines]
-        if not all(plans):
+    def _follow_today(self, study: Study) -> Followed | None:
+        """Follow passengers through today's timetable, if there is one."""
+        if not (schedule := todays_schedule(study)):
             return None
-        scheduler = Scheduler(baselines)
-        return self._through(
-            baselines, make_schedule(scheduler, scheduler.retimings(plans)).continued, plans
-        )
+        baselines = study.baseline.periods
+        return self._through(baselines, schedule.continued, [p.given_plan for p in baselines])
 
     def follow_plan(self, solutions: Sequence[Solution]) -> tuple[Followed, Schedule]:
         """Make the solutions' timetable, and return the followed passengers together with it."""

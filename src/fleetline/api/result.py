@@ -8,7 +8,7 @@ from typing import Any
 
 import polars as pl
 
-from fleetline.api.following import check_one_feed, schedule_of
+from fleetline.api.following import check_one_feed, schedule_of, todays_schedule
 from fleetline.api.simulation import Simulation
 from fleetline.api.skims import check_skims, write_skims
 from fleetline.errors import InputError
@@ -22,6 +22,7 @@ from fleetline.model.schedule import Schedule
 from fleetline.model.source import Source
 from fleetline.model.study import Study
 from fleetline.model.text import listed
+from fleetline.model.timetable import Timetable
 from fleetline.outputs.folder import Destination
 from fleetline.outputs.following import FOLLOWED_FIGURES, FOLLOWED_TABLES
 from fleetline.outputs.geojson import GEOJSON, check_geojson, write_geojson
@@ -164,7 +165,6 @@ class Result:
         tables = {n: getattr(self, n) for n in _TABLES if f"{n}.csv" in out.names}
         sheets = {}
         following = None
-        departures = []
         if simulation:
             tables |= {name: getattr(simulation, name) for name in FOLLOWED_TABLES}
             sheets["followed"] = figures_table(simulation.figures, FOLLOWED_FIGURES)
@@ -174,10 +174,9 @@ class Result:
         with out.staged() as stage:
             if gtfs:
                 schedule, tables["blocks"] = self._export(stage, progress)
-                departures = list(printed_timetables(schedule))
-                sheets["departures"] = departures_table(departures)
+                sheets["departures"] = departures_table(list(printed_timetables(schedule)))
             page = report_page(
-                self._study, self.tables, drawings, self.summary, following, departures
+                self._study, self.tables, drawings, self.summary, following, self._timetables()
             )
             write_result(stage, out.names, self.summary, tables, page)
             if xlsx:
@@ -187,6 +186,18 @@ class Result:
             if skims:
                 write_skims(self._solutions, stage / "skims.omx")
         return out.warnings
+
+    def _timetables(self) -> tuple[Timetable | None, Timetable | None]:
+        """Return the timetables of today and of the result, as far as there is one of each.
+
+        Tables do not say when today's vehicles depart, and their trips are timed only on request.
+        """
+        solutions = self._solutions.by_period
+        if not self._study.periods[0].published or len(self._study.split_by_feed()) > 1:
+            return None, self._schedule.timetable if self._schedule else None
+        self._schedule = self._schedule or schedule_of(solutions, silent)
+        today = todays_schedule(self._study) if any(s.today for s in solutions) else None
+        return today.timetable if today else None, self._schedule.timetable
 
     def _write_workbook(self, folder: Path, tables: dict[str, pl.DataFrame]) -> None:
         """Write the workbook, with the grid and the estimate of riders before the other tables."""

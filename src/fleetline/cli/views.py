@@ -13,23 +13,27 @@ from fleetline.api.result import Result
 from fleetline.cli.grid_view import GridView
 from fleetline.cli.terminal import text
 from fleetline.model.text import amount, counted, percent
+from fleetline.outputs.comparison import figures_shown
 from fleetline.outputs.fit import fit_sentence
 from fleetline.outputs.following import ON_TIME_AND_EVEN, WHAT_EACH_COUNTS
 from fleetline.outputs.frontier import frontier_rows
 from fleetline.outputs.grid_cells import grid_cells
 from fleetline.outputs.headline import (
     AT_A_GLANCE,
+    FOLLOWED_MINUTES,
     Headline,
+    has_fares,
     headlines,
+    if_worse_when_followed,
     most_notable_first,
-    what_to_change,
+    verdicts,
     who_is_affected,
 )
 from fleetline.outputs.riders import riders_estimate
-from fleetline.outputs.spread import rounded_summary, rounded_table
+from fleetline.outputs.spread import refused_title, rounded_summary, rounded_table
 from fleetline.outputs.summary import period_summaries
+from fleetline.outputs.what_changes import what_changes
 
-_CALIBRATED = {"trips": "Trips", "unserved": "Boardings refused"}
 # The view of `check` puts these into sentences or leaves them out.
 _NOT_TABULATED = (
     "start",
@@ -84,19 +88,25 @@ def result_view(result: Result) -> Iterator[RenderableType]:
     else:
         yield table(["", name], [(row.label, row.text(row.now)) for row in rows])
     yield GridView(grid_cells(result.service_grid))
+    # Without fares, the revenue lost would only repeat the boardings refused.
+    figures = {k: v for k, v in _FIGURES.items() if k != "lost_revenue" or has_fares(summary)}
+    titles = _titles(figures, loads_vary=loads_vary)
     if result.periods:
-        yield _compared("Period", summary["periods"].items(), loads_vary=loads_vary)
+        yield _compared("Period", summary["periods"].items(), titles)
     else:
         yield from _lines(result.lines, loads_vary=loads_vary)
         if result.days.height > 1:
             days = rounded_table(result.days, loads_vary=loads_vary).to_dicts()
             dated = ((str(day["date"]), day | {"today": _today_of(day)}) for day in days)
-            yield _compared("Date", dated, loads_vary=loads_vary)
-        if name != "Today" and (change := what_to_change(result.lines, summary)):
-            yield change
-    yield summary["verdict"]
-    if affected := who_is_affected(summary):
-        yield affected
+            yield _compared("Date", dated, titles)
+    verdict, followed_verdict = verdicts(summary)
+    sentences = (
+        what_changes(result.tables, summary),
+        if_worse_when_followed(summary),
+        verdict,
+        who_is_affected(summary),
+    )
+    yield from filter(None, sentences)
     if riders := riders_estimate(summary):
         yield f"Riders: {riders}"
     if "status" in summary:
@@ -109,7 +119,10 @@ def result_view(result: Result) -> Iterator[RenderableType]:
             f"{counted(made['vehicles'], 'vehicle')}."
         )
     if "simulation" in summary:
-        yield from _followed(summary["simulation"], name)
+        is_told = any(row.label == FOLLOWED_MINUTES for row in rows)
+        yield _followed(summary["simulation"], name, with_minutes=not is_told)
+        if followed_verdict:
+            yield followed_verdict
         if loads_vary:
             yield WHAT_EACH_COUNTS
 
@@ -123,17 +136,19 @@ def _percent(row: Headline) -> str:
 
 def simulation_view(figures: Mapping[str, Any], name: str) -> Iterator[RenderableType]:
     """Yield what `simulate` found, and what it leaves out."""
-    yield from _followed(figures, name)
+    yield _followed(figures, name, with_minutes=True)
+    yield figures["verdict"]
     yield ON_TIME_AND_EVEN
 
 
-def _followed(figures: Mapping[str, Any], name: str) -> Iterator[RenderableType]:
-    """Yield the followed passengers' figures, beside today's if known, and their verdict."""
+def _followed(figures: Mapping[str, Any], name: str, *, with_minutes: bool) -> Table:
+    """Return the followed passengers' figures, beside today's if known."""
     columns = ({"Today": figures["today"]} if "today" in figures else {}) | {name: figures}
     rows = [(label, *(round(c[key]) for c in columns.values())) for key, label in _FOLLOWED.items()]
-    minutes = (column["journey_minutes"] / (column["arrived"] or 1) for column in columns.values())
-    yield table(["Followed", *columns], [*rows, ("Minutes a trip", *minutes)])
-    yield figures["verdict"]
+    if with_minutes:
+        minutes = (c["journey_minutes"] / (c["arrived"] or 1) for c in columns.values())
+        rows.append(("Minutes a trip", *minutes))
+    return table(["Followed", *columns], rows)
 
 
 def _today_of(row: Mapping[str, Any]) -> dict[str, Any]:
@@ -149,15 +164,15 @@ def _titles(titles: Mapping[str, str], *, loads_vary: bool) -> dict[str, str]:
     for key, title in titles.items():
         if key == "unserved" and loads_vary:
             shown["over_limit"] = "Over limit"
-        shown[key] = title
+        is_expected = loads_vary and key in ("unserved", "lost_revenue")
+        shown[key] = refused_title(title, loads_vary=is_expected)
     return shown
 
 
 def _compared(
-    title: str, rows: Iterable[tuple[str, Mapping[str, Any]]], *, loads_vary: bool
+    title: str, rows: Iterable[tuple[str, Mapping[str, Any]]], titles: Mapping[str, str]
 ) -> Table:
     """Return a table of periods or dates that shows each figure's change from today."""
-    titles = _titles(_FIGURES, loads_vary=loads_vary)
     cells = (
         (name, row["trips"], *(_change(k, (row.get("today") or {}).get(k), row[k]) for k in titles))
         for name, row in rows
@@ -226,7 +241,8 @@ def calibration_view(summary: Mapping[str, Any]) -> Iterator[RenderableType]:
         (key, change["before"], change["after"]) for key, change in summary["settings"].items()
     ]
     rows: list[Sequence[Any]] = [(key, f"{before:g}", f"{after:g}") for key, before, after in moved]
-    rows += [(label, *summary[key].values()) for key, label in _CALIBRATED.items()]
+    refused = refused_title("Boardings refused", loads_vary=bool(summary["spread"]))
+    rows += [("Trips", *summary["trips"].values()), (refused, *summary["unserved"].values())]
     yield table(["", "Before", "After"], rows)
     errors = {name: error for name, error in summary["errors"].items() if error}
     yield table(
@@ -244,7 +260,10 @@ def calibration_view(summary: Mapping[str, Any]) -> Iterator[RenderableType]:
 
 def comparison_view(summary: Mapping[str, Any]) -> Iterator[RenderableType]:
     """Yield the results' figures side by side, and the settings in which they differ."""
-    for title, rows in (("", summary["figures"]), ("Settings that differ", summary["settings"])):
+    for title, rows in (
+        ("", figures_shown(summary)),
+        ("Settings that differ", summary["settings"]),
+    ):
         if rows:
             yield table(
                 [title, *summary["results"]], ((key, *values) for key, values in rows.items())

@@ -27,6 +27,11 @@ NOBODY = 1e-6
 NO_DEMAND = "There is no demand in the period, so nothing can be judged or recommended."
 
 
+def paths_lost(trips: float) -> str:
+    """Return the sentence that opens a verdict where some trips lose their path."""
+    return f"For {counted(trips, 'trip')} there is no path any more."
+
+
 def nobody_refused(trips: float, unreachable: float, *, is_expected: bool = False) -> str:
     """Return the verdict on a service that refuses no boarding, or `is_expected` to refuse none."""
     if not trips:

@@ -9,6 +9,7 @@ import polars as pl
 from fleetline.model.arrays import Bools
 from fleetline.model.calibration import Calibrated
 from fleetline.outputs.fit import fit_figures, fit_table
+from fleetline.outputs.spread import spread_source
 from fleetline.outputs.summary import FORMAT
 from fleetline.version import __version__
 
@@ -38,6 +39,7 @@ def calibration_summary(calibrated: Calibrated, unserved: tuple[float, float]) -
         "trips": _change(before.demand.trips, after.demand.trips),
         "trips_moved": float(moved / (before.demand.trips or 1)),
         "unserved": _change(*unserved),
+        "spread": spread_source([before]),
         "errors": {
             "fitted": _errors(calibrated, ~calibrated.held_out),
             "held_out": _errors(calibrated, calibrated.held_out),

@@ -10,7 +10,7 @@ from fleetline.model.settings import Settings
 from fleetline.model.stored import LINE_FIGURES, SavedResult
 from fleetline.model.text import listed
 from fleetline.outputs.following import WHAT_EACH_COUNTS
-from fleetline.outputs.spread import rounded_summary
+from fleetline.outputs.spread import refused_title, rounded_summary
 from fleetline.outputs.summary import FORMAT
 from fleetline.version import __version__
 
@@ -51,9 +51,19 @@ def comparison_summary(results: Mapping[str, SavedResult]) -> dict[str, Any]:
         "version": __version__,
         "results": list(results),
         "figures": {label: row for label, row in rows.items() if any(v is not None for v in row)},
+        "spread": [column.get("spread") for column in figures],
         "settings": differing,
         "warnings": list(_warnings(results, differing)),
     }
+
+
+def figures_shown(summary: Mapping[str, Any]) -> dict[str, list[float | None]]:
+    """Return a comparison's figures under the titles that the terminal and the page show."""
+    refused = _FIGURES["unserved"]
+    title = refused_title(refused, loads_vary=any(summary["spread"]))
+    if any(summary["spread"]) and not all(summary["spread"]):
+        title += " where loads vary"
+    return {title if label == refused else label: row for label, row in summary["figures"].items()}
 
 
 def lines_side_by_side(results: Mapping[str, SavedResult]) -> pl.DataFrame:

@@ -9,7 +9,7 @@ import polars as pl
 
 from fleetline.model.outcome import FleetCurve, FrontierPoint, HoursCurve, HoursPoint
 from fleetline.model.text import amount
-from fleetline.outputs.spread import rounded_summary, spread_source
+from fleetline.outputs.spread import refused_title, rounded_summary, spread_source
 from fleetline.outputs.summary import FORMAT, day_totals, figures
 from fleetline.outputs.tables import plan_columns, stacked
 from fleetline.version import __version__
@@ -40,7 +40,8 @@ def frontier_rows(summary: Mapping[str, Any]) -> tuple[list[str], list[list[floa
         [round(100 * point[key], 1) if key in _PERCENTAGES else point[key] for key in columns]
         for point in rounded_summary(summary)["points"]
     ]
-    return list(columns.values()), rows
+    refused = refused_title(loads_vary=bool(summary["spread"]))
+    return list((columns | {"unserved": refused}).values()), rows
 
 
 def fleet_summary(curve: FleetCurve) -> dict[str, Any]:

@@ -64,7 +64,7 @@ def grid_cells(grid: ServiceGrid) -> GridCells:
         name for name in _TOTALS if name in grid.lines and grid.lines[name].is_not_null().any()
     ]
     lines = [
-        _row(line, [_service(line, period) for period in grid.periods], totals)
+        _row(line, [service_cell(line, period) for period in grid.periods], totals)
         for line in grid.lines.to_dicts()
     ]
     blanks = [Cell("")] * len(grid.periods)
@@ -93,7 +93,7 @@ def _total(figures: Mapping[str, Any], name: str) -> Cell:
     return Cell(now, today)
 
 
-def _service(line: Mapping[str, Any], period: str) -> Cell:
+def service_cell(line: Mapping[str, Any], period: str) -> Cell:
     """Word a line's service in one period, and say whether it is more or less than today's."""
     headway_min, todays_min = line[f"{period} headway_min"], line[f"{period} today_headway_min"]
     trips, todays_trips = line[f"{period} departures"], line[f"{period} today_departures"]

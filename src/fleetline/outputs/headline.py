@@ -1,30 +1,31 @@
 """Put a result into a few figures and sentences, for the terminal, the report and notebooks."""
 
-import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import polars as pl
 
 from fleetline.model.network import SAME_HEADWAY
-from fleetline.model.outcome import NOBODY
+from fleetline.model.outcome import NOBODY, paths_lost
 from fleetline.model.settings import Costs
 from fleetline.model.text import amount, counted, listed, people, percent
+from fleetline.model.units import Units
 from fleetline.outputs.spread import rounded_summary
 from fleetline.outputs.summary import period_summaries
 
 AT_A_GLANCE = 15  # A reader can take in this many lines at once.
-_NOTABLE_HEADWAY_RATIO = 1.2  # A headway that grows by less is not singled out.
+FOLLOWED_MINUTES = "Minutes a trip, followed"
 _NOTABLE_SLOWDOWN = 5e-4  # Anything less would read as 0.0% longer.
 
 
 class Headline(NamedTuple):
-    """One key figure, with today's value and the function that formats both."""
+    """One figure, with today's value and the function that formats both."""
 
     label: str
     today: float | None
     now: float
     text: Callable[[float], str] = amount
+    is_key: bool = True  # whether it matters enough in this study to stand at the top of a page
 
     @property
     def change(self) -> float | None:
@@ -46,44 +47,69 @@ def has_fares(summary: Mapping[str, Any]) -> bool:
     )
 
 
+def units_of(summary: Mapping[str, Any]) -> Units:
+    settings = settings_of(summary)
+    return Units(settings["costs"]["currency"], settings["report"]["distance"])
+
+
 def headlines(summary: Mapping[str, Any]) -> list[Headline]:
-    """Return the key figures that apply to this result, in the order in which they are shown."""
+    """Return the figures that apply to this result, in the order in which they are shown."""
     summary = rounded_summary(summary)
-    is_day = "periods" in summary
-    expected = ", expected" if summary["spread"] else ""
-    refused = f"Boardings refused{expected}"
-    over_limit = "Trips over the limit"
+    units = units_of(summary)
     followed = _followed_on_a_feed(summary)
+    today = summary.get("today")
+    expected = ", expected" if summary["spread"] else ""
+    is_crowded = max(summary["unserved"], today["unserved"] if today else 0) >= 0.5
 
-    def shown(figures: Mapping[str, Any], journeys: Mapping[str, Any] | None) -> dict[str, float]:
-        """Return one service's key figures by label. `journeys` are its followed figures."""
-        values = {"Vehicles at the peak" if is_day else "Vehicles": figures["vehicles"]}
-        if _hours_matter(summary):
-            values["Vehicle-hours"] = figures["vehicle_hours"]
-        if figures.get("vehicle_km"):
-            values["Vehicle-km"] = round(figures["vehicle_km"])
-        if summary["spread"]:
-            values[over_limit] = figures["over_limit"]
-        values[refused] = figures["unserved"]
-        if has_fares(summary):
-            values[f"Revenue lost{expected}"] = figures["lost_revenue"]
-        if journeys:
-            values["Minutes a trip, followed"] = _minutes_a_trip(journeys)
-        else:
-            reachable = figures["trips"] - figures["unreachable"]
-            values["Waiting, minutes a trip"] = figures["wait_minutes"] / (reachable or 1)
-        values["Cost"] = figures["cost"]
-        return values
+    def row(
+        label: str, key: str, text: Callable[[float], str] = amount, *, is_key: bool = True
+    ) -> Headline:
+        return Headline(label, today[key] if today else None, summary[key], text, is_key)
 
-    today = shown(summary["today"], followed.get("today")) if summary.get("today") else {}
-    formats: dict[str, Callable[[float], str]] = {refused: people, over_limit: percent}
-    rows = [
-        Headline(label, today.get(label), value, formats.get(label, amount))
-        for label, value in shown(summary, followed).items()
-    ]
-    if summary.get("lost_paths", 0) > NOBODY:
-        rows.insert(1, Headline("Trips that lose their path", 0, summary["lost_paths"], people))
-    return rows
+    def distance(km: float) -> str:
+        return f"{units.length(km):,.0f}"
+
+    rows = [row("Vehicle-hours", "vehicle_hours", _hours)] if _hours_matter(summary) else []
+    rows.append(row("Vehicles at the peak" if "periods" in summary else "Vehicles", "vehicles"))
+    if summary["vehicle_km"]:
+        rows.append(row(f"Vehicle-{units.distance}", "vehicle_km", distance, is_key=False))
+    if label := _running_cost_label(summary):
+        rows.append(row(label, "running_cost", units.money))
+    if followed:
+        was = _minutes_a_trip(followed["today"]) if today and "today" in followed else None
+        rows.append(Headline(FOLLOWED_MINUTES, was, _minutes_a_trip(followed)))
+    else:
+        was = _wait_a_trip(today) if today else None
+        rows.append(Headline("Waiting, minutes a trip", was, _wait_a_trip(summary)))
+    if summary.get("lost_paths", 0) > 0.5:
+        rows.append(Headline("Trips that lose their path", 0, summary["lost_paths"], people))
+    if summary["spread"]:
+        rows.append(row("Trips over the limit", "over_limit", percent, is_key=is_crowded))
+    rows.append(row(f"Boardings refused{expected}", "unserved", people, is_key=is_crowded))
+    if has_fares(summary):
+        rows.append(row(f"Revenue lost{expected}", "lost_revenue", units.money, is_key=is_crowded))
+    return [*rows, row("Cost", "cost", is_key=False)]
+
+
+def _hours(hours: float) -> str:
+    return amount(round(hours) if hours >= 100 else hours)
+
+
+def _wait_a_trip(figures: Mapping[str, float]) -> float:
+    return figures["wait_minutes"] / (figures["trips"] - figures["unreachable"] or 1)
+
+
+def _running_cost_label(summary: Mapping[str, Any]) -> str:
+    """Name the running cost, or return "" if nothing has a price.
+
+    A price on distance alone leaves out the drivers, so that sum must not pass for the whole.
+    """
+    settings = settings_of(summary)
+    costs = settings["costs"]
+    prices = [costs["vehicle"], *(kind["cost"] or 0 for kind in settings["vehicle_types"])]
+    if costs["vehicle_hour"] or max(prices) > Costs().vehicle:
+        return "Running cost"
+    return "Cost of the distance run" if costs["vehicle_km"] and summary["vehicle_km"] else ""
 
 
 def _hours_matter(summary: Mapping[str, Any]) -> bool:
@@ -141,25 +167,27 @@ def who_is_affected(summary: Mapping[str, Any]) -> str:
 
 def who_gains(summary: Mapping[str, Any]) -> str:
     """Say how many trips are better off than today, and by how much."""
-    if (winners := summary["winners"]) <= NOBODY:
-        return "Nobody."
+    if (winners := summary["winners"]) <= 0.5:
+        return _next_to_nobody(winners)
     return f"{counted(winners, 'trip')}{_by_how_much(summary['minutes_gained'], winners)}."
 
 
 def who_loses(summary: Mapping[str, Any]) -> str:
     """Say how many trips are worse off than today, in what way, and where and when they start."""
     losers, lost = summary["losers"], summary["lost_paths"]
-    if losers <= NOBODY:
-        return "Nobody."
-    if lost > NOBODY:
-        how = f", of which {people(lost)} lose their path"
+    if losers <= 0.5:
+        return _next_to_nobody(losers)
+    if lost > 0.5:
+        how = f", of which {people(lost)} {'loses its' if round(lost) == 1 else 'lose their'} path"
     else:
-        how = _by_how_much(summary["minutes_lost"], losers)
+        how = _by_how_much(summary["minutes_lost"], losers - lost)
     worst = listed(dict.fromkeys(place["name"] for place in summary["worst_hit"][:3]))
     sentence = f"{counted(losers, 'trip')}{how}."
-    if losers < 0.5:
-        return sentence
     return f"{sentence} Worst hit are those from {worst}. {_when_trips_lose(summary)}".strip()
+
+
+def _next_to_nobody(trips: float) -> str:
+    return "Nobody." if trips <= NOBODY else "Hardly anybody."
 
 
 def _when_trips_lose(summary: Mapping[str, Any]) -> str:
@@ -201,43 +229,41 @@ def _by_how_much(minutes: float, trips: float) -> str:
     )
 
 
+def verdicts(summary: Mapping[str, Any]) -> tuple[str, str]:
+    """Return the verdicts on mean loads and on followed passengers, less what is said elsewhere.
+
+    `if_worse_when_followed` and `who_loses` have their own places. The second verdict is empty
+    if nobody was followed, or if it is the same as the first.
+    """
+    verdict = summary["verdict"].removeprefix(if_worse_when_followed(summary))
+    if "lost_paths" in summary:
+        verdict = verdict.replace(paths_lost(summary["lost_paths"]), "")
+    followed = summary.get("simulation", {}).get("verdict", "")
+    return " ".join(verdict.split()), "" if followed in verdict else followed
+
+
 def what_it_costs(summary: Mapping[str, Any]) -> str:
-    """Say what the service takes in vehicles, hours, distance and money, against today."""
+    """Say what the service takes besides its key figures: fixed vehicles, distance, and the cost of
+    a year."""
     today = summary.get("today") or {}
-    settings = settings_of(summary)
-
-    def against(key: str, less: str = "fewer") -> str:
-        if not today:
-            return ""
-        more = round(summary[key]) - round(today[key])
-        return (
-            f", {abs(more):,} {'more' if more > 0 else less} than today" if more else ", as today"
-        )
-
-    peak = " at the peak" if "periods" in summary else ""
-    parts = [f"{counted(summary['vehicles'], 'vehicle')}{peak}{against('vehicles')}."]
+    units = units_of(summary)
+    parts = []
     if fixed := summary.get("fixed_vehicles"):
-        parts += [
-            f"Of these, {summary['vehicles'] - fixed:,} come from the fleet, and "
+        parts.append(
+            f"Of the vehicles, {summary['vehicles'] - fixed:,} come from the fleet, and "
             f"{fixed:,} run fixed lines outside it."
-        ]
-    if _hours_matter(summary):
-        hours = counted(round(summary["vehicle_hours"]), "vehicle-hour")
-        parts += [f"They work {hours}{against('vehicle_hours')}."]
+        )
     if summary["vehicle_km"]:
-        parts += [f"They run {summary['vehicle_km']:,.0f} km{against('vehicle_km')}."]
-    prices = [
-        settings["costs"]["vehicle"],
-        *(kind["cost"] or 0 for kind in settings["vehicle_types"]),
-    ]
-    use_is_priced = settings["costs"]["vehicle_km"] or settings["costs"]["vehicle_hour"]
-    if use_is_priced or max(prices) > Costs().vehicle:
-        parts += [
-            f"They cost {summary['running_cost']:,.0f} to run{against('running_cost', 'less')}."
-        ]
-        if yearly := summary.get("yearly"):
-            was = f", against {today['yearly']['running_cost']:,.0f}" if today else ""
-            parts += [f"That is {yearly['running_cost']:,.0f} a year{was}."]
+        distance = round(units.length(summary["vehicle_km"]))
+        against = ""
+        if today:
+            more = distance - round(units.length(today["vehicle_km"]))
+            how = "more" if more > 0 else "fewer"
+            against = f", {abs(more):,} {how} than today" if more else ", as today"
+        parts.append(f"Vehicles run {distance:,} {units.distance}{against}.")
+    if _running_cost_label(summary) and (yearly := summary.get("yearly")):
+        was = f", against {units.money(today['yearly']['running_cost'])}" if today else ""
+        parts.append(f"A year's running costs {units.money(yearly['running_cost'])}{was}.")
     return " ".join(parts)
 
 
@@ -250,83 +276,3 @@ def most_notable_first(lines: pl.DataFrame) -> pl.DataFrame:
         "unserved", retimed.fill_null(True), change, descending=True, maintain_order=True
     )
     return ranked if len(lines) > AT_A_GLANCE else lines
-
-
-def what_to_change(lines: pl.DataFrame, summary: Mapping[str, Any]) -> str:
-    """Say how one period's plan changes the lines. The text is empty if there is no demand."""
-    if not summary["trips"]:
-        return ""
-    if _has_feed(summary):
-        changes = _headway_changes(lines)
-        if_unchanged = "Keep today's trips on every line."
-    else:
-        changes = _vehicle_moves(lines)
-        if_unchanged = "Keep today's number of vehicles on every line."
-    return f"{changes} {_worst_hit_lines(lines)}".strip() or if_unchanged
-
-
-def _headway_changes(lines: pl.DataFrame) -> str:
-    """Say which lines run more or less often.
-
-    On a feed, lines share vehicles, so headways describe a change better than vehicle counts.
-    """
-    was, now = pl.col("today_headway_min").fill_null(math.inf), pl.col("headway_min")
-    ranked = lines.drop_nulls("headway_min").sort(now / was, maintain_order=True)
-    steps = []
-    for how, changed in (
-        ("more", ranked.filter(now < was * (1 - SAME_HEADWAY))),
-        ("less", ranked.filter(now > was * (1 + SAME_HEADWAY)).reverse()),
-    ):
-        if len(changed):
-            named = (
-                f"{line} (every {amount(h)})" for line, h in changed.select("line", now).rows()
-            )
-            noun = "lines" if len(changed) > 1 else "line"
-            steps.append(f"{noun} {listed(named, 3)} {how} often")
-    return f"Run {'; and '.join(steps)}." if steps else ""
-
-
-def _worst_hit_lines(lines: pl.DataFrame) -> str:
-    """Name the lines that are cut and the one whose headway grows most, which a mean would hide."""
-    cut = lines.filter(pl.col("today_vehicles") > 0, vehicles=0)["line"]
-    worst = lines.with_columns(
-        times=pl.col("headway_min") / pl.col("today_headway_min")
-    ).drop_nulls("times")
-    sentences = []
-    if len(cut):
-        sentences.append(f"Line {listed(cut)} no longer runs.")
-    for line in (
-        worst.filter(pl.col("times") > _NOTABLE_HEADWAY_RATIO)
-        .top_k(1, by="times")
-        .iter_rows(named=True)
-    ):
-        was, now = amount(line["today_headway_min"]), amount(line["headway_min"])
-        sentences.append(
-            f"Line {line['line']} loses most, going from every {was} minutes to every {now}."
-        )
-    return " ".join(sentences)
-
-
-def _vehicle_moves(lines: pl.DataFrame) -> str:
-    """Say which lines gain vehicles and which give them up."""
-    if lines["today_vehicles"].has_nulls():
-        return f"Run {counted(sum(lines['vehicles']), 'vehicle')} on {counted(len(lines), 'line')}."
-    lines = lines.with_columns(change=pl.col("vehicles") - pl.col("today_vehicles"))
-    steps = []
-    for verb, word, sign in (("add", "to", 1), ("take", "from", -1)):
-        moved = lines.filter(pl.col("change") * sign > 0).sort(
-            -pl.col("change").abs(), maintain_order=True
-        )
-        vehicles = counted(abs(sum(moved["change"])), "vehicle")
-        if len(moved) == 1:
-            line, headway = moved["line"][0], moved["headway_min"][0]
-            runs = f", to run every {amount(headway)} minutes" if headway else ""
-            steps.append(f"{verb} {vehicles} {word} line {line}{runs}")
-        elif len(moved) > 1:
-            most = listed(
-                f"{i} ({n:+})" for i, n in moved.select("line", "change").head(3).iter_rows()
-            )
-            which = f"{len(moved)} lines, most of all {most}" if len(moved) > 3 else f"lines {most}"
-            steps.append(f"{verb} {vehicles} {word} {which}")
-    sentence = "; ".join(steps)
-    return f"{sentence[0].upper()}{sentence[1:]}." if sentence else ""

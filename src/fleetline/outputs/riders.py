@@ -7,7 +7,7 @@ import polars as pl
 
 from fleetline.model.impacts import REVENUE_CHANGES, RIDERS_CHANGES
 from fleetline.model.text import counted, listed
-from fleetline.outputs.headline import has_fares
+from fleetline.outputs.headline import has_fares, units_of
 from fleetline.outputs.summary import period_summaries
 
 
@@ -17,24 +17,38 @@ def riders_estimate(summary: Mapping[str, Any]) -> str:
         return ""
 
     def changes(totals: Mapping[str, Any]) -> str:
-        trips = _with_range(totals, RIDERS_CHANGES, "trips")
+        parts = [_with_range(totals, RIDERS_CHANGES, "trips")]
         if has_fares(summary):
-            return f"{trips} and {_with_range(totals, REVENUE_CHANGES, 'in fares')}"
-        return trips
+            currency = units_of(summary).currency
+            parts.append(_with_range(totals, REVENUE_CHANGES, f"{currency} in fares".strip()))
+        return " and ".join(filter(None, parts))
 
-    sentences = [f"An estimated {changes(summary)} against today."]
-    if yearly := summary.get("yearly"):
-        sentences.append(f"In a year, {changes(yearly)}.")
+    daily, yearly = changes(summary), changes(summary["yearly"]) if "yearly" in summary else ""
+    sentences = [
+        f"An estimated {daily} against today." if daily else "Next to no change is expected."
+    ]
+    if yearly:
+        sentences.append(f"In a year, {yearly}.")
     elasticities = dict.fromkeys(
         f"{period['settings']['demand']['elasticity']:g}" for period in period_summaries(summary)
     )
-    sentences.append(
-        f"The range is for half to one and a half times the elasticity of {listed(elasticities)}."
-    )
+    if daily or yearly:
+        sentences.append(
+            "The range is for half to one and a half times the elasticity of "
+            f"{listed(elasticities)}."
+        )
     if summary["new_paths"] >= 0.5:
         gaining = counted(summary["new_paths"], "trip")
         sentences.append(f"It leaves out {gaining} with a path now and none today.")
     return " ".join(sentences)
+
+
+def riders_figure(summary: Mapping[str, Any]) -> tuple[str, str] | None:
+    """Return the estimate of riders for the top of a page, and a note that gives its range."""
+    if "riders_change" not in summary:
+        return None
+    estimate, near, far = _estimate_and_range(summary, RIDERS_CHANGES)
+    return estimate, "trips" if near == far else f"range {near} to {far}"
 
 
 def riders_table(summary: Mapping[str, Any]) -> pl.DataFrame:
@@ -51,10 +65,17 @@ def riders_table(summary: Mapping[str, Any]) -> pl.DataFrame:
 
 
 def _with_range(totals: Mapping[str, Any], names: Sequence[str], unit: str) -> str:
-    """Write an estimate and its range. Where gains offset losses, the estimate may be one end."""
+    """Write an estimate and its range, or "" if all of that range rounds to nothing."""
+    estimate, near, far = _estimate_and_range(totals, names)
+    if near == far:
+        return "" if estimate == "0" else f"{estimate} {unit}"
+    return f"{estimate} {unit} ({near} to {far})"
+
+
+def _estimate_and_range(totals: Mapping[str, Any], names: Sequence[str]) -> list[str]:
+    """Where gains offset losses, the estimate may be one end of its range."""
     values = [round(totals[name]) for name in names]
-    near, far = sorted((min(values), max(values)), key=abs)
-    return f"{_signed(values[0])} {unit} ({_signed(near)} to {_signed(far)})"
+    return [_signed(value) for value in (values[0], *sorted((min(values), max(values)), key=abs))]
 
 
 def _signed(number: int) -> str:

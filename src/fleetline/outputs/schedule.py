@@ -1,7 +1,8 @@
 """Present a plan's timetable as summary figures, a table of blocks, and printed departures."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -84,18 +85,14 @@ def printed_timetables(schedule: Schedule) -> Iterator[PrintedTimetable]:
     """Yield a printed timetable for each direction of each line that has new trips."""
     timetable = schedule.timetable
     trips = timetable.trips
-    lines_at = defaultdict(set)
-    for line, pattern in np.unique(np.column_stack((trips.line, trips.calls)), axis=0).tolist():
-        for stop in timetable.calls[pattern].stops.tolist():
-            lines_at[timetable.places.station[stop]].add(line)
-    line_counts = np.array([len(lines_at[station]) for station in timetable.places.station])
+    line_counts = lines_at_stops(timetable)
     is_new = trips.published == NEW
     for line in np.unique(trips.line[is_new]).tolist():
         shown = (trips.line == line) & timetable.in_service
         new_starts_s = trips.start_s[shown & is_new]
         shown &= trips.start_s > new_starts_s.min() - _AROUND_S
         shown &= trips.start_s < new_starts_s.max() + _AROUND_S
-        for stops, members in _by_direction(timetable, np.flatnonzero(shown)):
+        for stops, members in by_direction(timetable, np.flatnonzero(shown)):
             yield _print_direction(timetable, line, stops, members, line_counts)
 
 
@@ -111,7 +108,18 @@ def departures_table(sheets: Sequence[PrintedTimetable]) -> pl.DataFrame:
     return pl.DataFrame(padded, dict.fromkeys(titles, pl.String), orient="row")
 
 
-def _by_direction(timetable: Timetable, trips: Ints) -> list[tuple[list[int], list[int]]]:
+def lines_at_stops(timetable: Timetable) -> Ints:
+    """Count the lines that call at each place's station."""
+    trips = timetable.trips
+    stops_of = defaultdict(set)
+    for line, pattern in np.unique(np.column_stack((trips.line, trips.calls)), axis=0).tolist():
+        stops_of[line].update(timetable.calls[pattern].stops.tolist())
+    station = timetable.places.station
+    counts = Counter(name for stops in stops_of.values() for name in {station[s] for s in stops})
+    return np.array([counts[name] for name in station])
+
+
+def by_direction(timetable: Timetable, trips: Ints) -> list[tuple[list[int], list[int]]]:
     """Group trips by direction, and return each direction's stops and trips.
 
     Longer patterns come first. A pattern joins the direction that shares most of its stops in
@@ -119,24 +127,26 @@ def _by_direction(timetable: Timetable, trips: Ints) -> list[tuple[list[int], li
     """
     directions: list[tuple[list[int], list[int]]] = []
     patterns = timetable.trips.calls[trips]
+    joined: dict[bytes, list[int]] = {}  # Patterns that differ only in their times go together.
     for pattern in sorted(set(patterns.tolist()), key=lambda p: (-len(timetable.calls[p]), p)):
         stops = timetable.calls[pattern].stops
-        shared = [
-            sum(at >= 0 for at in positions_along(direction, stops)) for direction, _ in directions
-        ]
-        if max(shared, default=0) < max(len(stops) / 2, 2):
-            directions.append((stops.tolist(), []))
-            shared.append(len(stops))
-        directions[int(np.argmax(shared))][1].extend(trips[patterns == pattern].tolist())
+        if stops.tobytes() not in joined:
+            shared = [sum(at >= 0 for at in positions_along(way, stops)) for way, _ in directions]
+            if max(shared, default=0) < max(len(stops) / 2, 2):
+                directions.append((stops.tolist(), []))
+                shared.append(len(stops))
+            joined[stops.tobytes()] = directions[int(np.argmax(shared))][1]
+        joined[stops.tobytes()].extend(trips[patterns == pattern].tolist())
     return directions
 
 
-def _print_direction(
-    timetable: Timetable, line: int, stops: list[int], trips: list[int], line_counts: Ints
-) -> PrintedTimetable:
-    """Lay out the trips of one direction, whose stops are `stops`.
+def main_stop_times(
+    timetable: Timetable, stops: list[int], trips: list[int], line_counts: Ints
+) -> tuple[list[int], dict[int, list[int | None]]]:
+    """Return the main ones of a direction's `stops`, and each trip's minute at those it serves.
 
-    Times are shown at both termini, and at the stop with most lines in each stretch between them.
+    They are both termini, and the stop with most lines in each stretch between them. The trips are
+    in the order in which they run.
     """
     stretches = np.array_split(np.arange(1, len(stops) - 1), _MAIN_STOPS - 2)
     hubs = [part[line_counts[stops][part].argmax()] for part in stretches if len(part)]
@@ -147,17 +157,32 @@ def _print_direction(
     for pattern in set(pattern_of.values()):
         calls = timetable.calls[pattern]
         times_s = [*calls.departure_s[:-1].tolist(), calls.arrival_s[-1]]
-        offsets_s[pattern] = dict(zip(positions_along(stops, calls.stops), times_s, strict=True))
+        along = zip(positions_along(stops, calls.stops), times_s, strict=True)
+        offsets_s[pattern] = dict(compress(along, (calls.pickup | calls.drop_off).tolist()))
     # Trips start at different stops, so they are ordered at the stop that most patterns serve.
     common = max(range(len(stops)), key=lambda i: sum(i in served for served in offsets_s.values()))
-    names = timetable.places.public_name
-    rows = []
+    minutes = {}
     for trip in sorted(trips, key=lambda t: start_s[t] + offsets_s[pattern_of[t]].get(common, 0)):
         at_s = offsets_s[pattern_of[trip]]
-        times = [_clock((start_s[trip] + at_s[i]) // 60 * 60) if i in at_s else "" for i in main]
-        terminus = names[timetable.calls[pattern_of[trip]].stops[-1]]
-        rows.append((bool(timetable.trips.published[trip] == NEW), terminus, times))
-    return PrintedTimetable(timetable.lines[line], [names[stops[i]] for i in main], rows)
+        minutes[trip] = [int((start_s[trip] + at_s[i]) // 60) if i in at_s else None for i in main]
+    return [stops[i] for i in main], minutes
+
+
+def _print_direction(
+    timetable: Timetable, line: int, stops: list[int], trips: list[int], line_counts: Ints
+) -> PrintedTimetable:
+    """Lay out the trips of one direction, whose stops are `stops`."""
+    main, minutes = main_stop_times(timetable, stops, trips, line_counts)
+    names = timetable.places.public_name
+    rows = [
+        (
+            bool(timetable.trips.published[trip] == NEW),
+            names[timetable.last_stop[trip]],
+            ["" if minute is None else _clock(60 * minute) for minute in at_stops],
+        )
+        for trip, at_stops in minutes.items()
+    ]
+    return PrintedTimetable(timetable.lines[line], [names[stop] for stop in main], rows)
 
 
 def _clock(at_s: float, *, seconds: bool = False) -> str:

@@ -61,6 +61,11 @@ def _describe_spread(lines: list[Line], origin: str) -> str:
     )
 
 
+def refused_title(title: str = "Refused", *, loads_vary: bool) -> str:
+    """Return the title of a figure of refusals, which is an expected value where loads vary."""
+    return f"{title}, expected" if loads_vary else title
+
+
 def rounded_summary(summary: Mapping[str, Any]) -> Mapping[str, Any]:
     """Round a summary's expected refusals and lost revenue to tenths, if its loads vary.
 

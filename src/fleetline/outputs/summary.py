@@ -10,7 +10,7 @@ from fleetline.model.clock import format_clock
 from fleetline.model.impacts import IMPACTS, REVENUE_CHANGES, RIDERS_CHANGES, Impacts
 from fleetline.model.network import Places
 from fleetline.model.notes import merged_warnings, with_to_do
-from fleetline.model.outcome import NOBODY, Outcome, Solution, Solutions, nobody_refused
+from fleetline.model.outcome import NOBODY, Outcome, Solution, Solutions, nobody_refused, paths_lost
 from fleetline.model.scenario import Scenario
 from fleetline.model.spread import one_in
 from fleetline.model.study import Study
@@ -206,8 +206,7 @@ def _day_summary(
         summary["today"] = day_totals(todays)
         summary |= _day_impacts(compared)
         if summary["lost_paths"] > NOBODY:
-            lost = counted(summary["lost_paths"], "trip")
-            summary["verdict"] = f"For {lost} there is no path any more. {summary['verdict']}"
+            summary["verdict"] = f"{paths_lost(summary['lost_paths'])} {summary['verdict']}"
     _add_yearly(summary, study.settings.costs.days_a_year)
     warnings = merged_warnings({name: period["warnings"] for name, period in periods.items()})
     return summary | with_to_do(warnings) | {"periods": periods}

@@ -18,6 +18,7 @@ from fleetline.model.outcome import (
     Solution,
     Status,
     nobody_refused,
+    paths_lost,
 )
 from fleetline.model.spread import one_in
 from fleetline.model.text import amount, counted, listed, percent
@@ -62,7 +63,7 @@ def explain(
         refusals = verdict
         if outcome.refuses_nobody and not outcome.scenario.network.loads_vary:
             refusals = "No boarding is refused."
-        verdict = f"For {counted(lost, 'trip')} there is no path any more. {refusals}"
+        verdict = f"{paths_lost(lost)} {refusals}"
     if status and lines_that_miss(outcome).any():
         verdict = f"{_why_standard_is_missed(outcome, held_by, allowances)} {verdict}"
     if status and today and outcome.cost > today.cost * (1 + _SAME_COST):

@@ -9,6 +9,8 @@ import jinja2
 from markupsafe import Markup
 
 from fleetline.model.text import amount, counted, people, percent
+from fleetline.outputs.riders import riders_figure
+from fleetline.outputs.spread import refused_title
 from fleetline.version import __version__
 
 
@@ -36,6 +38,8 @@ def _environment() -> jinja2.Environment:
         "asset": _asset,
         "plotly": _plotly,
         "leaflet": _leaflet,
+        "refused_title": refused_title,
+        "riders_figure": riders_figure,
         "version": __version__,
     }
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}

@@ -10,8 +10,9 @@ from fleetline.model.drawing import Drawing
 from fleetline.model.network import Network
 from fleetline.model.scenario import Scenario
 from fleetline.model.settings import Costs, ExportSettings
-from fleetline.model.study import Study
+from fleetline.model.study import Study, span_of
 from fleetline.model.text import amount, counted, listed
+from fleetline.model.timetable import Timetable
 from fleetline.outputs.fit import fit_figures, fit_sentence
 from fleetline.outputs.following import WHAT_EACH_COUNTS
 from fleetline.outputs.geography import Stations
@@ -22,18 +23,18 @@ from fleetline.outputs.headline import (
     has_fares,
     headlines,
     if_worse_when_followed,
-    most_notable_first,
+    verdicts,
     what_it_costs,
-    what_to_change,
     who_gains,
     who_loses,
 )
 from fleetline.outputs.pages import charts
-from fleetline.outputs.pages.maps import Map, line_colours
+from fleetline.outputs.pages.line_pages import LinePages
+from fleetline.outputs.pages.maps import Map
 from fleetline.outputs.pages.profiles import Profiles
 from fleetline.outputs.pages.render import render
+from fleetline.outputs.pages.timetables import line_timetables
 from fleetline.outputs.riders import riders_estimate
-from fleetline.outputs.schedule import PrintedTimetable
 from fleetline.outputs.spread import (
     rounded_summary,
     rounded_table,
@@ -42,6 +43,7 @@ from fleetline.outputs.spread import (
 )
 from fleetline.outputs.summary import period_summaries
 from fleetline.outputs.tables import Tables
+from fleetline.outputs.what_changes import what_changes
 
 _WORST_FITS = 10
 _MOST_AFFECTED = 8
@@ -60,7 +62,6 @@ _RIDERS_ASSUMED = [
     "trip that loses its path is lost whole, and one that gains a path is not counted. The "
     "estimate does not feed back into the loads, the boardings or the plan."
 ]
-_MOST_CHANGED = 3
 
 
 def report_page(
@@ -69,27 +70,41 @@ def report_page(
     drawings: Sequence[Drawing],
     summary: Mapping[str, Any],
     following: Mapping[str, Any] | None,
-    printed: Sequence[PrintedTimetable],
+    timetables: tuple[Timetable | None, Timetable | None],
 ) -> str:
-    """Render the report. `tables` and `drawings` have one item for each period."""
+    """Render the report. `tables` and `drawings` have one item for each period, and `timetables`
+    are today's and the result's."""
     summary = rounded_summary(summary)
-    names = study.names if study.is_day else [None]
-    summaries = period_summaries(summary)
     periods = [
-        _period_section(*period) for period in zip(names, tables, drawings, summaries, strict=True)
+        _period_section(*period)
+        for period in zip(tables, drawings, period_summaries(summary), strict=True)
     ]
+    grid = ServiceGrid(study, tables)
+    line_pages = LinePages(grid, tables, drawings)
+    today, planned = timetables
+    span_s = span_of([period.settings for period in study.periods])
+    riders = riders_estimate(summary)
+    assumed = dict.fromkeys(
+        sentence for period in study.periods for sentence in assumptions(period)
+    )
     return render(
         "report.html",
         **answer(summary),
-        periods=periods,
-        riders=riders_estimate(summary),
-        grid=grid_cells(ServiceGrid(study, tables)),
-        grid_rows=ROWS_AT_ONCE,
-        at_a_glance=AT_A_GLANCE,
-        following=following,
-        printed=printed,
-        fit_sentence=fit_sentence,
         **heading(study.periods),
+        change=what_changes(tables, summary),
+        periods=periods,
+        most_changed=max(range(len(tables)), key=lambda i: _size_of_change(tables[i])),
+        riders=riders,
+        grid=grid_cells(grid),
+        grid_rows=ROWS_AT_ONCE,
+        crowded=line_pages.crowded(),
+        at_a_glance=AT_A_GLANCE,
+        impacts=most_affected(pl.concat(period.impacts_with_times for period in tables)),
+        line_pages=line_pages.data(line_timetables(today, planned, span_s) if planned else {}),
+        timetable_note=_timetable_note(study, today, planned),
+        following=following,
+        assumptions=[*assumed, *(_RIDERS_ASSUMED if riders else ())],
+        fit_sentence=fit_sentence,
         has_map=any(period["data"]["layout"] for period in periods),
         data=[period["data"] for period in periods],
     )
@@ -98,9 +113,12 @@ def report_page(
 def answer(summary: Mapping[str, Any]) -> dict[str, Any]:
     """Return the template values for the top of the report and of the live page."""
     compared = "winners" in summary
+    verdict, followed_verdict = verdicts(summary)
     return {
         "summary": summary,
         "headlines": headlines(summary),
+        "verdict": verdict,
+        "followed_verdict": followed_verdict,
         "worse": if_worse_when_followed(summary),
         "what_each_counts": WHAT_EACH_COUNTS if summary["spread"] else "",
         "is_today": summary["service"] == "today",
@@ -147,20 +165,38 @@ def _agency(scenario: Scenario) -> str:
     return "" if name == ExportSettings().agency_name else name
 
 
-def _period_section(
-    name: str | None, tables: Tables, drawing: Drawing, summary: Mapping[str, Any]
-) -> dict[str, Any]:
+def _size_of_change(tables: Tables) -> tuple[float, float]:
+    """Rank a period for the map to open on: by the trips that its changes touch, or else by its
+    boardings."""
+    impacts = tables.services.solution.impacts
+    touched = impacts.totals["winners"] + impacts.totals["losers"] if impacts else 0.0
+    return touched, float(tables.lines["boardings"].sum())
+
+
+def _timetable_note(study: Study, today: Timetable | None, planned: Timetable | None) -> str:
+    """Explain the lines' timetables, or why there are none."""
+    if len(study.split_by_feed()) > 1:
+        return "The periods use different feeds or dates, so they have no one timetable."
+    if not planned:
+        return "The tables give headways and no times. Add --gtfs or --simulate to time the trips."
+    note = "Departures from each trip's first stop."
+    if today:
+        return f"{note} Those that go are struck out, and new ones are in bold."
+    if not study.periods[0].published:
+        return f"{note} Fleetline chose these times, since the tables give only headways."
+    return note
+
+
+def _period_section(tables: Tables, drawing: Drawing, summary: Mapping[str, Any]) -> dict[str, Any]:
     """Return the template values for one period's part of the report."""
     services = tables.services
     solution, network = services.solution, services.network
     scenario = solution.outcome.scenario
     loads_vary = bool(summary["spread"])
-    lines = rounded_table(tables.with_names(tables.lines), loads_vary=loads_vary)
     days = []
     if len(scenario.demand.dates) > 1:
         days = rounded_table(tables.days, loads_vary=loads_vary).to_dicts()
     route_map = Map(scenario, drawing, Stations(network.places))
-    colours = pl.Series(line_colours(network, drawing))
     gaps = {}
     for time_slice, flows in zip(scenario.demand.slices, solution.outcome.flows, strict=True):
         if len(flows.gaps) > 1:
@@ -172,50 +208,14 @@ def _period_section(
             charts.curves({"": solution.status.costs}, "Plans evaluated", "Best cost so far")
         )
     return {
-        "name": name or "",
-        "period": scenario.settings.period,
+        "name": scenario.name or "",
         "summary": summary,
-        "change": what_to_change(lines.with_columns(line=pl.Series(network.short_names)), summary),
-        "changed": _most_changed(lines),
-        "other_changes": changes_in_words(scenario),
-        "services": list(services.by_name),
-        "lines": most_notable_first(lines.with_columns(colour=colours).with_row_index()).to_dicts(),
         "days": days,
-        "assumptions": assumptions(scenario) + (_RIDERS_ASSUMED if solution.impacts else []),
-        "impacts": most_affected(tables.impacts_with_times),
         "charts": progress,
         "fit": fit_section(tables.fit, network),
         "data": Profiles(services).data()
         | {"layout": route_map.layout(), "map": route_map.figures(services)},
     }
-
-
-def _most_changed(lines: pl.DataFrame) -> list[dict[str, Any]]:
-    """Return the lines whose headways shorten most, followed by those whose headways grow most."""
-    was, now = (pl.col(name).fill_null(1e9) for name in ("today_headway_min", "headway_min"))
-    changed = lines.filter(pl.col("today_vehicles").is_not_null(), was.round(1) != now.round(1))
-    ranked = changed.sort(now / was, maintain_order=True)
-    gaining, losing = ranked.filter(now < was), ranked.filter(now > was).reverse()
-    return [
-        line for ranking in (gaining, losing) for line in ranking.head(_MOST_CHANGED).to_dicts()
-    ]
-
-
-def changes_in_words(scenario: Scenario) -> list[str]:
-    """Describe closed stops and scaled demand, which the table of lines does not show."""
-    places = scenario.network.places
-    changes = scenario.settings.changes
-    closed = dict.fromkeys(
-        places.public_name[places.index[stop]] if stop in places.index else stop
-        for change in changes
-        if (stop := change.close_stop)
-    )
-    sentences = [f"Closed: {listed(closed)}."] if closed else []
-    for change in changes:
-        if change.scale_demand is not None:
-            what = "Some of the demand" if len(change.given) > 1 else "Demand"
-            sentences.append(f"{what} changes by {change.scale_demand - 1:+.0%}.")
-    return sentences
 
 
 def most_affected(impacts: pl.DataFrame) -> dict[str, list[dict[str, Any]]]:
@@ -250,16 +250,21 @@ def assumptions(scenario: Scenario) -> list[str]:
     limits = [k.limit or k.capacity for k in settings.vehicle_types]
     limits = limits or [line.limit for line in scenario.network.lines]
     limit = " to ".join(dict.fromkeys((amount(min(limits)), amount(max(limits)))))
-    fares = "its group's fare" if settings.groups else "1"
+    price = settings.units.price
+    fares = "its group's fare" if settings.groups else price(1)
     time = (
-        f"{costs.passenger_hour:g} an hour"
+        f"{price(costs.passenger_hour)} an hour"
         if costs.passenger_hour
         else "nothing, so the plan does not try to save it"
     )
-    vehicle = "next to nothing" if costs.vehicle == Costs().vehicle else f"{costs.vehicle:g}"
-    extra = f", plus {costs.refusal:g}" if costs.refusal else ""
+    vehicle = "next to nothing" if costs.vehicle == Costs().vehicle else price(costs.vehicle)
+    extra = f", plus {price(costs.refusal)}" if costs.refusal else ""
     typed = ", unless its type says otherwise" if settings.vehicle_types else ""
-    hour = f" A vehicle-hour costs {costs.vehicle_hour:g}." if costs.vehicle_hour else ""
+    hour = f" A vehicle-hour costs {price(costs.vehicle_hour)}." if costs.vehicle_hour else ""
+    if costs.vehicle_km:
+        units = settings.units
+        each = price(round(costs.vehicle_km / units.length(1), 3))
+        hour += f" A vehicle-{units.distance.removesuffix('s')} costs {each}."
     rule = _BOARDING[settings.planning.boarding]
     weights = [(assignment.wait_weight, "waiting"), (assignment.walk_weight, "walking")]
     return [

@@ -6,11 +6,12 @@ from typing import Any
 import polars as pl
 
 from fleetline.model.scenario import Scenario
+from fleetline.outputs.comparison import figures_shown
 from fleetline.outputs.frontier import frontier_rows
 from fleetline.outputs.pages import charts
 from fleetline.outputs.pages.render import render
 from fleetline.outputs.pages.report import assumptions, fit_section
-from fleetline.outputs.spread import rounded_table
+from fleetline.outputs.spread import refused_title, rounded_table
 
 _TITLES = {"unserved": "Boardings refused", "cost": "Cost", "vehicles": "Vehicles"}
 _AGAINST_HOURS = {
@@ -31,12 +32,16 @@ def frontier_charts(summary: Mapping[str, Any]) -> list[charts.Chart]:
         charts.frontier(
             [point[across] for point in points],
             [point[name] for point in points],
-            (_ACROSS[across], title),
+            (_ACROSS[across], _chart_title(name, title, loads_vary=bool(summary["spread"]))),
             (today[across], today[name]) if today else None,
             from_zero=name != "perceived_minutes",
         )
         for name, title in titles.items()
     ]
+
+
+def _chart_title(name: str, title: str, *, loads_vary: bool) -> str:
+    return refused_title(title, loads_vary=loads_vary and name == "unserved")
 
 
 def frontier_page(scenario: Scenario, summary: Mapping[str, Any]) -> str:
@@ -64,7 +69,13 @@ def sweep_page(rows: pl.DataFrame, keys: Sequence[str], warnings: Sequence[str])
         loads_vary=loads_vary,
         planned=len(planned),
         warnings=warnings,
-        charts=[charts.bars(labels, planned[c].to_list(), t) for c, t in _TITLES.items() if labels],
+        charts=[
+            charts.bars(
+                labels, planned[name].to_list(), _chart_title(name, title, loads_vary=loads_vary)
+            )
+            for name, title in _TITLES.items()
+            if labels
+        ],
     )
 
 
@@ -86,7 +97,12 @@ def comparison_page(summary: Mapping[str, Any], lines: pl.DataFrame) -> str:
                 "same": len(services) == 1,
             }
         )
-    return render("compare.html", summary=summary, lines=sorted(rows, key=lambda row: row["same"]))
+    return render(
+        "compare.html",
+        summary=summary,
+        figures=figures_shown(summary),
+        lines=sorted(rows, key=lambda row: row["same"]),
+    )
 
 
 def calibration_page(scenario: Scenario, summary: Mapping[str, Any], table: pl.DataFrame) -> str:

@@ -14,7 +14,7 @@ function element(tag, properties = {}, ...children) {
   return own;
 }
 
-// Safari before 17.4 has no checkVisibility(). What a closed fold holds may still have a box.
+// What a closed fold holds may still have a box. The browser's own test needs Safari 17.4.
 const isShown = (box) => box.offsetParent !== null && !box.closest("details:not([open])");
 
 function drawCharts() {

@@ -1,105 +1,121 @@
-// The report's controls, and its load profile. Modelled loads arrive as whole tenths.
+// The report's controls: the period on the map, and the page of a line, on screen and on paper.
 "use strict";
 
-const periods = JSON.parse(document.getElementById("data").textContent);
-const [periodMenu, lineMenu, patternMenu, sliceMenu, profileBox] =
-  ["period", "line", "pattern", "slice", "profile"].map((id) => document.getElementById(id));
+const MOST_PRINTED = 60; // More lines than these are printed only if the reader asks.
+const ON_SCREEN = { height: 420 };
+const ON_PAPER = { height: 270, width: 700, font: { size: 9, family: "system-ui, sans-serif" } };
+
+const [periods, lines] = ["data", "line-data"].map((id) => JSON.parse(document.getElementById(id).textContent));
+const [periodMenu, lineMenu, printMenu] = ["period", "line", "printed-lines"].map((id) => document.getElementById(id));
 const networkMap = document.getElementById("map") && new NetworkMap({
   onLine(line) {
-    showLine(line);
-    document.getElementById("loads").scrollIntoView();
+    const isClicked = ([period, number]) => period === periodMenu.selectedIndex && number === line;
+    showLine(lines.pages.findIndex(({ numbers }) => numbers.some(isClicked)));
+    document.getElementById("line-page").scrollIntoView();
   },
 });
-const period = () => periods[periodMenu.selectedIndex];
 
-function along(values, pattern) {
-  return values.slice(pattern.start, pattern.start + pattern.stops.length - 1).map((n) => n / 10);
+// Each cell is its text, then today's if that differs, and then whether it is more or less.
+function figuresTable(titles, rows, firstWords = Infinity) {
+  const kind = (i) => (i === 0 || i >= firstWords ? "text" : "");
+  const cell = ([now, today, trend = ""], i) => element(i ? "td" : "th", { className: `${kind(i)} ${trend}` },
+    ...(today ? [element("span", { className: "was" }, `${today} →`), " "] : []), kind(i) ? now : element("span", {}, now));
+  return element("table", { className: "grid" },
+    element("thead", {}, element("tr", {}, ...titles.map((title, i) => element("th", { className: kind(i), scope: "col" }, title)))),
+    element("tbody", {}, ...rows.map((row) => element("tr", {}, ...row.map(cell)))));
 }
 
-// Where a reader should look first: the most refusals left, then the most today, then the fullest.
-function worst(isCandidate) {
-  const { patterns, services, slices } = period();
-  const sum = (values) => values.reduce((a, b) => a + b, 0);
-  let best;
-  patterns.forEach((own, pattern) => {
-    if (!isCandidate(own)) return;
-    slices.forEach((_, slice) => {
-      const [today, latest] = [services[0], services.at(-1)];
-      const score =
-        1e12 * sum(along(latest.refused[slice], own)) +
-        1e3 * sum(along(today.refused[slice], own)) +
-        Math.max(...along(latest.load[slice], own)) / latest.limit[own.line];
-      if (!best || score > best.score) best = { pattern, slice, score };
+// A line's slices of time, each with its patterns and how much each deserves a look.
+function timesOf({ numbers }) {
+  return numbers.flatMap(([number, line]) => {
+    const period = periods[number];
+    const patterns = period.patterns.filter((pattern) => pattern.line === line);
+    return period.slices.map((label, slice) => {
+      const scores = patterns.map((pattern) => notability(period, pattern, slice));
+      return { period, slice, label, patterns, scores, score: Math.max(...scores) };
     });
   });
-  return best;
 }
 
-function show({ pattern, slice }) {
-  const { patterns, stops } = period();
-  const line = patterns[pattern].line;
-  const own = [...patterns.entries()].filter(([, p]) => p.line === line);
-  const label = (p) => `${stops[p.stops[0]]} to ${stops[p.stops.at(-1)]}, ${p.stops.length} stops`;
-  lineMenu.value = line;
-  sliceMenu.value = slice;
-  fillMenu(patternMenu, own.map(([i, p]) => [i, label(p)]), pattern);
-  drawProfile();
-}
+const highest = (scores) => Math.max(scores.indexOf(Math.max(...scores)), 0);
 
-function showLine(line) {
-  show(worst((pattern) => pattern.line === line));
-}
-
-// The band of the counted trips, unless too few were counted all along the pattern.
-function countedBars(counted, { start, stops }) {
-  const [low, high] = counted.map((edge) => edge[sliceMenu.value].slice(start, start + stops.length - 1));
-  if (low.every((load) => load === null)) return null;
-  return { base: low, y: low.map((load, i) => (load === null ? null : high[i] - load)), customdata: high };
-}
-
-function drawProfile() {
-  const { patterns, services, stops, profile, observed, counted } = period();
-  const pattern = patterns[patternMenu.value];
-  const [today, latest] = [services[0], services.at(-1)];
-  const level = (values) => pattern.stops.map(() => values[pattern.line]);
-  const series = { Limit: level(latest.limit), Capacity: level(latest.capacity) };
-  if (today.limit[pattern.line] !== latest.limit[pattern.line]) series["Limit today"] = level(today.limit);
-  for (const service of services) {
-    for (const key of ["load", "refused"]) {
-      series[`${service.name} ${key}`] = [...along(service[key][sliceMenu.value], pattern), 0];
-    }
-    for (const [edge, factor] of Object.entries(service.band[pattern.line])) {
-      series[`${service.name} ${edge}`] = series[`${service.name} load`].map((load) => load * factor);
-    }
+function fillProfile(part, line, size) {
+  const times = timesOf(line);
+  const [sliceMenu, patternMenu] = [part("slice"), part("pattern")];
+  let shown;
+  function draw() {
+    const { period, slice, patterns } = times[sliceMenu.value];
+    shown = patterns[patternMenu.value];
+    drawProfile(part("profile"), period, shown, slice, size);
   }
-  const counts = pattern.stops.slice(1).map((_, i) => observed[pattern.start + i] ?? null);
-  if (counts.some((n) => n !== null)) series.Observed = counts;
-  const bars = counted && countedBars(counted, pattern);
-  if (bars) series.Counted = bars.y;
-  const x = pattern.stops.map((stop, i) => `${i + 1} ${asText(stops[stop])}`);
-  const traces = profile.data.filter((t) => t.meta in series).map((t) => ({ ...t, x, y: series[t.meta] }));
-  if (bars) Object.assign(traces.find((t) => t.meta === "Counted"), bars);
-  const layout = structuredClone(profile.layout);
-  tickStops({ data: traces, layout }, pattern.stops.map((stop) => stops[stop]), profileBox);
-  Plotly.react(profileBox, traces, layout, STILL);
+  function listPatterns() {
+    const { period: { stops }, patterns, scores } = times[sliceMenu.value];
+    const label = (p) => `${stops[p.stops[0]]} to ${stops[p.stops.at(-1)]}, ${p.stops.length} stops`;
+    const same = patterns.findIndex((pattern) => shown && label(pattern) === label(shown));
+    fillMenu(patternMenu, patterns.map((pattern, i) => [i, label(pattern)]), same < 0 ? highest(scores) : same);
+    draw();
+  }
+  fillMenu(sliceMenu, times.map(({ label }, i) => [i, label]), highest(times.map(({ score }) => score)));
+  sliceMenu.addEventListener("change", listPatterns);
+  patternMenu.addEventListener("change", draw);
+  listPatterns();
+}
+
+// Fills an article with a line's page, and returns what finds its parts.
+function fillPage(article, line, size) {
+  article.replaceChildren(document.getElementById("line-template").content.cloneNode(true));
+  const part = (name) => article.querySelector(`[data-part=${name}]`);
+  article.querySelector(".line-name").append(line.name);
+  article.querySelector(".swatch").style.background = line.colour;
+  part("service").append(figuresTable(lines.titles, line.service, lines.first_words));
+  part("affected").hidden = !line.affected;
+  part("affected").querySelector("p").append(line.affected);
+  if (line.impacts.length) part("affected").querySelector(".scroll").append(figuresTable(lines.impact_titles, line.impacts));
+  const serviceName = periods.map(({ services }) => services.at(-1).name).find((name) => name !== "Today");
+  part("directions").append(...line.directions.map((direction) => departuresByHour(direction, serviceName)));
+  part("trips").append(...line.directions.map(timesAtMainStops));
+  fillProfile(part, line, size);
+  return part;
+}
+
+function showLine(number) {
+  const article = document.querySelector("#line-page article");
+  for (const plot of article.querySelectorAll(".js-plotly-plot")) Plotly.purge(plot);
+  lineMenu.value = number;
+  const part = fillPage(article, lines.pages[number], ON_SCREEN);
+  for (const name of ["slice", "pattern", "profile"]) part(name).id = name;
+}
+
+const PRINTED = {
+  all: () => lines.pages,
+  changed: () => lines.pages.filter(({ changes }) => changes),
+  shown: () => [lines.pages[lineMenu.value]],
+};
+
+function preparePrint() {
+  const box = document.getElementById("line-prints");
+  box.replaceChildren();
+  box.className = "measured";
+  for (const line of PRINTED[printMenu.value]()) {
+    fillPage(box.appendChild(element("article", { className: "line" })), line, ON_PAPER);
+  }
+  box.className = "";
 }
 
 function showPeriod() {
-  for (const section of document.querySelectorAll("[data-period]")) {
-    section.hidden = +section.dataset.period !== periodMenu.selectedIndex;
-  }
-  const { lines, slices, layout, map } = period();
-  fillMenu(lineMenu, [...lines.entries()]);
-  fillMenu(sliceMenu, [...slices.entries()]);
-  show(worst(() => true));
-  drawCharts();
+  const { layout, map } = periods[periodMenu.selectedIndex];
   if (layout) networkMap.show(layout, map);
 }
 
-periodMenu.addEventListener("change", showPeriod);
+fillMenu(lineMenu, lines.pages.map(({ name }, i) => [i, name]), 0);
 lineMenu.addEventListener("change", () => showLine(+lineMenu.value));
-for (const menu of [patternMenu, sliceMenu]) menu.addEventListener("change", drawProfile);
 for (const link of document.querySelectorAll("a[data-line]")) {
   link.addEventListener("click", () => showLine(+link.dataset.line));
 }
-showPeriod();
+showLine(highest(lines.pages.map((line) => Math.max(...timesOf(line).map(({ score }) => score)))));
+printMenu.value = ["all", "changed", "shown"].find((which) => PRINTED[which]().length && PRINTED[which]().length <= MOST_PRINTED);
+addEventListener("beforeprint", preparePrint);
+if (networkMap) {
+  periodMenu.addEventListener("change", showPeriod);
+  showPeriod();
+}

@@ -1,23 +1,60 @@
-// Departures at the main stops, for one line and direction at a time.
+// One direction's timetable: its departures hour by hour, and its times at the main stops.
 "use strict";
 
-{
-  const sheets = JSON.parse(document.getElementById("printed-data").textContent);
-  const [menu, table] = ["printed-way", "printed"].map((id) => document.getElementById(id));
+const [KEPT, WITHDRAWN, ADDED] = [0, 1, 2];
+const DAY_MIN = 1440;
 
-  function row(tag, texts, className = "") {
-    const cells = texts.map((textContent) => element(tag, { textContent }));
-    cells.at(-1).className = "text";
-    return element("tr", { className }, ...cells);
-  }
+const twoDigits = (number) => String(number).padStart(2, "0");
+const onTheClock = (minute) => (minute < 0 ? minute + DAY_MIN : minute);
+const clock = (minute) => `${twoDigits(Math.floor(onTheClock(minute) / 60))}:${twoDigits(onTheClock(minute) % 60)}`;
+const marked = (state, ...words) => element(["span", "del", "ins"][state], {}, ...words);
 
-  function show() {
-    const [, stops, trips] = sheets[menu.value];
-    table.tHead.replaceChildren(row("th", [...stops, "To"]));
-    table.tBodies[0].replaceChildren(...trips.map(([isNew, end, times]) => row("td", [...times, end], isNew ? "" : "stays")));
-  }
+// The pairs of termini, by their numbers, starting with that of the most trips.
+function endsByUse({ ends, runs, trips }) {
+  const uses = ends.map(() => 0);
+  for (const [, , run] of trips) uses[runs[run][0]] += 1;
+  return [...ends.keys()].sort((a, b) => uses[b] - uses[a]);
+}
 
-  fillMenu(menu, sheets.map(([line, stops], i) => [i, `${lineName(line)}: ${stops[0]} to ${stops.at(-1)}`]), 0);
-  menu.addEventListener("change", show);
-  show();
+function departuresByHour(direction, serviceName) {
+  const { ends, runs, trips } = direction;
+  const ranked = endsByUse(direction);
+  const letter = (rank) => (rank > 26 ? `(${rank})` : String.fromCharCode(96 + rank));
+  const changes = trips.some(([, state]) => state !== KEPT);
+  const columns = changes ? [["Today", ADDED], [serviceName, WITHDRAWN]] : [["Minutes past", null]];
+  const inOrder = [...trips].sort(([a], [b]) => a - b);
+  const minutes = (hour, without) => inOrder
+    .filter(([start, state]) => Math.floor(start / 60) === hour && state !== without)
+    .flatMap(([start, state, run]) => {
+      const rank = ranked.indexOf(runs[run][0]);
+      return [marked(state, clock(start).slice(-2), ...(rank ? [element("sup", {}, letter(rank))] : [])), " "];
+    });
+  const hours = [...new Set(inOrder.map(([start]) => Math.floor(start / 60)))];
+  const rows = hours.map((hour) => element("tr", {},
+    element("th", { scope: "row" }, clock(60 * hour).slice(0, -3)),
+    ...columns.map(([, without]) => element("td", { className: "text" }, ...minutes(hour, without)))));
+  const titles = element("tr", {}, element("th", {}, "Hour"), ...columns.map(([title]) => element("th", { className: "text" }, title)));
+  const notes = ranked.slice(1).map((pair, i) => `${letter(i + 1)}: ${ends[pair].join(" to ")}.`);
+  if (!direction.is_exact) notes.push("The feed promises only the headway of some trips, and not their times.");
+  return element("div", {},
+    element("h5", {}, ends[ranked[0]].join(" to ")),
+    element("table", { className: "departures" }, element("thead", {}, titles), element("tbody", {}, ...rows)),
+    element("small", {}, notes.join(" ")));
+}
+
+// The rows are made only once the fold is opened, since a busy line has hundreds.
+function timesAtMainStops(direction) {
+  const { stops, ends, runs, trips } = direction;
+  const fold = element("details", {}, element("summary", {}, `Times at the main stops: ${ends[endsByUse(direction)[0]].join(" to ")}`));
+  const row = ([start, state, run]) => {
+    const [pair, ...offsets] = runs[run];
+    const times = offsets.map((offset) => element("td", {}, offset === null ? "" : marked(state, clock(start + offset))));
+    return element("tr", {}, ...times, element("td", { className: "text" }, ends[pair][1]));
+  };
+  fold.addEventListener("toggle", () => {
+    const titles = element("tr", {}, ...stops.map((stop) => element("th", {}, stop)), element("th", { className: "text" }, "To"));
+    const table = element("table", {}, element("thead", {}, titles), element("tbody", {}, ...trips.map(row)));
+    fold.append(element("div", { className: "scroll tall" }, table));
+  }, { once: true });
+  return fold;
 }
