@@ -85,7 +85,7 @@ def test_the_report_speaks_to_someone_who_never_saw_the_scenario(visit):
     page = visit("out/report.html")
     words = page.inner_text("main")
     assert page.locator(".findings h2").all_text_contents() == [
-        *("Who gains", "Who loses", "Room on board", "What it takes")
+        *("Who gains", "Who loses", "Is everyone carried?", "What it takes")
     ]
     assert page.inner_text(".answer") == (
         "Line Harbour runs more often, every 7.5 minutes in place of 20."
@@ -185,8 +185,8 @@ def test_a_lines_page_opens_from_the_grid_with_both_timetables(visit):
     assert "Better off: 30 boardings, by 5 minutes on average." in page.inner_text("#line-page")
     assert plot(page, "profile", "plot.data.slice(0, 2).map(({ y }) => y[0])") == [10, 5]
     page.get_by_text("Times at the main stops: Ash to Cedar").click()
-    second = page.locator("#line-page details[open] tbody tr").nth(1)
-    assert second.inner_text().split() == ["08:10", "08:15", "08:20", "Cedar"]
+    last = page.locator("#line-page details[open] tbody tr").last
+    assert last.inner_text().split() == ["08:50", "08:55", "09:00", "Cedar"]
 
 
 def test_lines_print_one_to_a_page(visit):

@@ -27,7 +27,7 @@ _WHY_NOT_MORE = {
     "nothing": "more could be added",
     "not run": "it does not run",
 }
-_IMPACT_TITLES = ["Better off", "Worse off", "Of whom with no path", "Hours gained", "Hours lost"]
+_IMPACT_TITLES = ["Better off", "Worse off", "No path", "Hours gained", "Hours lost"]
 
 
 class LinePages:
@@ -106,7 +106,7 @@ class LinePages:
     def _figures(self) -> dict[str, tuple[str, Callable[[float], str]]]:
         """Return the title and the format of each figure that matters in this study."""
         figures: dict[str, tuple[str, Callable[[float], str]]] = {
-            "departures": ("Departures", amount),
+            "departures": ("Departures", people),
             "vehicles": ("Vehicles", amount),
             "vehicle_hours": ("Hours", amount),
             "boardings": ("Boardings", people),

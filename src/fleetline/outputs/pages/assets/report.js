@@ -2,8 +2,10 @@
 "use strict";
 
 const MOST_PRINTED = 60; // More lines than these are printed only if the reader asks.
+const SHEET_HEIGHT = 930; // In pixels, within the margins of Letter paper. A4 is longer.
+const LEAST_ZOOM = 0.65; // A line's page shrinks to fit one sheet, while it can still be read.
 const ON_SCREEN = { height: 420 };
-const ON_PAPER = { height: 270, width: 700, font: { size: 9, family: "system-ui, sans-serif" } };
+const ON_PAPER = { height: 250, width: 700, font: { size: 9, family: "system-ui, sans-serif" } };
 
 const [periods, lines] = ["data", "line-data"].map((id) => JSON.parse(document.getElementById(id).textContent));
 const [periodMenu, lineMenu, printMenu] = ["period", "line", "printed-lines"].map((id) => document.getElementById(id));
@@ -97,7 +99,9 @@ function preparePrint() {
   box.replaceChildren();
   box.className = "measured";
   for (const line of PRINTED[printMenu.value]()) {
-    fillPage(box.appendChild(element("article", { className: "line" })), line, ON_PAPER);
+    const sheet = box.appendChild(element("article", { className: "line" }));
+    fillPage(sheet, line, ON_PAPER);
+    sheet.style.zoom = Math.max(Math.min(SHEET_HEIGHT / sheet.offsetHeight, 1), LEAST_ZOOM);
   }
   box.className = "";
 }
