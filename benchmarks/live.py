@@ -3,13 +3,12 @@
 import statistics
 import tempfile
 import time
+from collections import defaultdict
 from pathlib import Path
 
 import fleetline
 from benchmarks.cities import DATA, city
-from benchmarks.measure import row, seconds
-from fleetline.changes.apply import with_changes
-from fleetline.model.change import Change
+from benchmarks.measure import row
 from tests.support.browser import browsing
 from tests.support.live import served
 
@@ -37,58 +36,73 @@ REDRAW = """async (name) => {
 }"""
 
 
-def _timed_edit(client, key, value, line):
-    """Seconds to the first answer, to winners and losers, and to the settled one; and the first's
-    error in refusals."""
-    start, times = time.perf_counter(), []
-    assert not client.edit(key, value, line)
-    answers = []
-    for holds in (
-        bool,
-        lambda answer: "winners" in answer["summary"],
-        lambda answer: answer["settled"],
-    ):
-        if not (answers and holds(answers[-1])):
-            state = client.until(
-                lambda state, holds=holds: state["answer"] and holds(state["answer"])
-            )
-        answers.append(state["answer"])
+def _timed_edit(client, edit):
+    """Seconds to the meter, to the first answer, to winners and losers, and to the settled answer;
+    and the first answer's error in passengers' minutes."""
+    stages = (
+        lambda state: state["meter"],
+        lambda state: state["answer"],
+        lambda state: state["answer"] and "winners" in state["answer"]["summary"],
+        lambda state: state["answer"] and state["answer"]["settled"],
+    )
+    start = time.perf_counter()
+    assert not client.edit(*edit)
+    times, states = [], []
+    for holds in stages:
+        states.append(states[-1] if states and holds(states[-1]) else client.until(holds))
         times.append(time.perf_counter() - start)
-    first, last = (answer["summary"]["unserved"] for answer in (answers[0], answers[-1]))
+    first, last = (states[i]["answer"]["summary"] for i in (1, -1))
+    client.settled()
     client.press("undo")
     client.settled()
-    return *times, abs(first / last - 1)
+    return times, abs(first["perceived_minutes"] / last["perceived_minutes"] - 1), last
+
+
+def _edits(name):
+    """For each of a network's five busiest lines, each kind of edit and the change that it is."""
+    lines = fleetline.evaluate(fleetline.load(DATA / name)).lines
+    is_day = "period" in lines.columns
+    busiest = (lines.filter(period="evening") if is_day else lines).top_k(5, by="boardings")
+    for line, vehicles in busiest.select("line", "vehicles").iter_rows():
+        if is_day:
+            for period in ("evening", "midday"):
+                change = {"line": line, "periods": [period], "headway_min": 40}
+                yield f"A headway, {period}", ("headway_min", "40", line, period), change
+            yield "An earlier last trip", ("last", "20:00", line), {"line": line, "last": "20:00"}
+        else:
+            change = {"line": line, "vehicles": vehicles + 3}
+            yield "Three more vehicles", ("vehicles", str(vehicles + 3), line), change
+        yield "Cut", ("cut", True, line), {"remove_line": line}
 
 
 def live_edits():
     """an edit over HTTP, as a share of a cold `evaluate` of that change with the files loaded"""
-    row("Network", "Edit", "Evaluate", "First answer", "Winners", "Settled", "Error of the first")
-    for name in ("winnipeg", "shenzhen"):
-        scenario = city(name)
-        busiest = fleetline.evaluate(scenario).lines.top_k(5, by="boardings")
+    row(
+        "Network",
+        "Edit",
+        "Evaluate",
+        "Meter",
+        "First answer",
+        "Winners",
+        "Settled",
+        "First's error",
+    )
+    for name in ("santa-cruz", "winnipeg", "shenzhen"):
+        found = defaultdict(list)
         with served(DATA / name) as client:
             client.settled()
-            for key in ("vehicles", "cut"):
-                found = []
-                for line, vehicles in busiest.select("line", "vehicles").iter_rows():
-                    cut = key == "cut"
-                    change = (
-                        Change(remove_line=line)
-                        if cut
-                        else Change(line=line, vehicles=vehicles + 3)
-                    )
-                    changed = with_changes(scenario, [change])
-                    (cold,) = seconds(lambda scenario=changed: fleetline.evaluate(scenario).lines)
-                    *times, error = _timed_edit(client, key, cut or str(vehicles + 3), line)
-                    found.append((cold, *(taken / cold for taken in times), error))
-                cold, *shares, error = map(statistics.median, zip(*found, strict=True))
-                row(
-                    name,
-                    key,
-                    f"{cold:.2f} s",
-                    *(f"{share:.2f}" for share in shares),
-                    f"{error:.1%}",
-                )
+            for kind, edit, change in _edits(name):
+                changed = fleetline.load(DATA / name, {"changes": [change]})
+                start = time.perf_counter()
+                result = fleetline.evaluate(changed)
+                assert len(result.lines)
+                cold = time.perf_counter() - start
+                times, error, settled = _timed_edit(client, edit)
+                assert settled == {key: result.summary[key] for key in settled}
+                found[kind].append((cold, *(taken / cold for taken in times), error))
+        for kind, runs in found.items():
+            cold, *shares, error = map(statistics.median, zip(*runs, strict=True))
+            row(name, kind, f"{cold:.2f} s", *(f"{share:.2f}" for share in shares), f"{error:.2%}")
 
 
 def large_map():

@@ -92,7 +92,7 @@ def test_the_live_page_takes_its_periods_changes_and_saves_a_scenario_that_opens
     bench = Workbench("scenario.toml", {}, "late")
     saved = bench.save(bench.given, None)
     assert tomllib.loads(Path(saved).read_text())["changes"] == [{"line": "R", "last": "09:00"}]
-    *_, (solution, _) = bench.answers(bench.given, lambda _: None)
+    *_, (_, answer) = bench.answers(bench.given, lambda _: None)
     # It leaves A at 8:00, 8:30 and 9:00, and C at 8:15 and 8:45.
-    assert solution.outcome.resources.lines.departures.tolist() == [5]
+    assert answer.resources[0].lines.departures.tolist() == [5]
     assert fleetline.evaluate(fleetline.load(saved)).lines["departures"].to_list() == [5]

@@ -183,6 +183,8 @@ def test_the_live_page_shows_the_share_and_the_band():
     with served(write(VARIES | HALVED, **TABLES)) as client, browsing() as visit:
         client.settled()
         page = visit(client.address, width=1280)
-        expect(page.locator("[data-figure=over_limit]").first).to_have_text("13.5% → 36.8%")
+        expect(page.locator("[data-figure=over_limit]").first.locator("span")).to_have_text(
+            ["13.5%", "36.8%"]
+        )
         expect(page.locator("#profile")).to_contain_text("8 trips in 10")
         assert not overflows(page)

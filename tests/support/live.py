@@ -7,6 +7,7 @@ from urllib.parse import urlsplit
 
 from fleetline.api.workbench import Workbench
 from fleetline.web.server import listening, serving
+from tests.support.studies import run_json
 
 
 class Client:
@@ -31,9 +32,9 @@ class Client:
         assert status < 300, content
         return content
 
-    def edit(self, key, value, line=None):
+    def edit(self, key, value, line=None, period=None):
         """The message, if the edit is refused."""
-        body = json.dumps({"key": key, "value": value, "line": line})
+        body = json.dumps({"key": key, "value": value, "line": line, "period": period})
         return self.ask("POST", "/edit", body)[1].decode()
 
     def until(self, holds):
@@ -54,3 +55,19 @@ def served(path, overrides=None, period=None, out=None):
         serving(Workbench(path, overrides or {}, period), listener, out) as address,
     ):
         yield Client(address)
+
+
+def saved(client):
+    """Press Save, and return the file's path."""
+    client.press("save")
+    return client.settled()["note"].removeprefix("Saved as ")
+
+
+def figures_agree_with_the_saved_scenario(client):
+    """Returns what the command line prints for it."""
+    state = client.settled()
+    shown, meter = state["answer"]["summary"], state["meter"]
+    printed = run_json("evaluate", saved(client))
+    assert shown == {key: printed[key] for key in shown}
+    assert (meter["hours"], meter["vehicles"]) == (printed["vehicle_hours"], printed["vehicles"])
+    return printed

@@ -6,16 +6,18 @@ import signal
 import subprocess
 import threading
 import zipfile
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
 
 import fleetline
+from fleetline.api.result import Result
 from fleetline.api.workbench import Workbench
 from fleetline.web.server import listening
 from tests.support.feeds import demand, write_feed_study
-from tests.support.live import Client, served
-from tests.support.studies import run, run_json, start, write
+from tests.support.live import Client, figures_agree_with_the_saved_scenario, served
+from tests.support.studies import run, start, write
 
 TWO_LINES = {
     "lines": "line,headway_min,round_trip_min,vehicle_type\n1,10,60,\n2,20,60,\n",
@@ -26,16 +28,8 @@ CROWDED = {"assignment.crowding": "bpr"}
 TYPES = {"vehicle_types": [{"name": "mini", "capacity": 20}, {"name": "long", "capacity": 90}]}
 
 
-def figures_agree_with_the_saved_scenario(client):
-    shown = client.settled()["answer"]["summary"]
-    client.press("save")
-    printed = run_json("evaluate", client.settled()["note"].removeprefix("Saved as "))
-    assert shown == {key: printed[key] for key in shown}
-    return printed
-
-
 def vehicles(state):
-    return [line["vehicles"] for line in state["fields"]["lines"]]
+    return [line["vehicles"] for line in state["answer"]["cells"][0]]
 
 
 def test_a_wrong_token_host_or_origin_is_refused_at_every_address():
@@ -49,11 +43,22 @@ def test_a_wrong_token_host_or_origin_is_refused_at_every_address():
             {"Host": f"example.com:{port}", "Origin": f"http://example.com:{port}"},
             {"Origin": "http://127.0.0.1:1"},
             {"Origin": "null"},
+            {"Host": "localhost.example.com"},
+            {"Host": "127.0.0.1.example.com:80"},
+            {"Host": "localhost:8000", "Origin": f"http://localhost:{port}"},
         ]
         for method, path in [("GET", "/"), ("GET", "/state"), ("POST", "/save"), ("GET", "/x")]:
             assert {client.ask(method, path, **headers)[0] for headers in wrong} == {403}
         assert not list(Path().glob("*what-if*"))
         assert client.ask("GET", f"/?token={client.token}", Authorization="")[0] == 200
+
+
+@pytest.mark.parametrize("host", ["localhost:8000", "127.0.0.1:9", "[::1]:8000", "localhost"])
+def test_a_forwarded_port_is_admitted_with_the_token_and_any_other_name_is_told_how(host):
+    with served(write()) as client:
+        assert client.ask("POST", "/undo", Host=host, Origin=f"http://{host}")[0] == 204
+        assert client.ask("GET", "/", Host=host, Authorization="")[0] == 403
+        assert b"ssh -L" in client.ask("GET", "/", Host="planning.example.com")[1]
 
 
 def test_a_large_or_senseless_request_is_refused_and_no_file_is_served():
@@ -113,6 +118,9 @@ def test_a_vehicle_type_brings_its_limit():
         (("short_turn", ["A", "A"], "1"), "Pick two different stops."),
         (("short_turn", ["A", "D"], "1"), "Line 1 does not run between"),
         (("close", ["Z"], None), "There is no stop 'Z'"),
+        (("budget", "most", None), "Give a number"),
+        (("budget", "0%", None), "Give more than 0."),
+        (("last", "late", "1"), "'late' is not a time of day"),
         (("cut", True, "9"), "There is no line '9'"),
     ],
 )
@@ -129,7 +137,7 @@ def test_a_locked_line_stays_and_its_vehicles_come_from_the_fleet(fleet):
         assert vehicles(client.settled())[1] >= 5
         client.press("reset")
         client.edit("vehicles", "5", "1")
-        client.edit("locked", True, "1")
+        client.edit("may_spend", True)
         client.press("plan")
         assert vehicles(client.settled()) == [5, 4]
         assert figures_agree_with_the_saved_scenario(client)["unserved"] == pytest.approx(120)
@@ -164,11 +172,11 @@ def test_a_newer_edit_cancels_the_older_and_a_first_answer_is_rough(monkeypatch)
     answers, held, finished = Workbench.answers, threading.Event(), []
 
     def slowly(bench, draft, progress):
-        for solution, settled in answers(bench, draft, progress):
-            yield solution, settled
-            if not settled:
+        for meter, answer in answers(bench, draft, progress):
+            yield meter, answer
+            if answer.solutions and not answer.is_settled:
                 held.wait(60)
-        finished.append(int(draft.scenario.given_plan.vehicles[1]))
+        finished.append(int(draft.study.periods[0].given_plan.vehicles[1]))
 
     monkeypatch.setattr(Workbench, "answers", slowly)
     with served(write(CROWDED, **TWO_LINES)) as client:
@@ -197,8 +205,8 @@ def test_save_keeps_the_scenarios_own_changes_and_replaces_no_file():
 def test_one_period_of_a_day_is_served_and_saved():
     periods = [{"name": "peak", "start": 8, "end": 9}, {"name": "late", "start": 9, "end": 10}]
     path = write({"periods": periods}, demand="time,origin,destination,trips\n8,A,C,60\n9,A,C,30\n")
-    with pytest.raises(fleetline.InputError, match="'peak' and 'late' with --period"):
-        fleetline.serve(path, browser=False)
+    with pytest.raises(fleetline.InputError, match="There are 'peak' and 'late'"):
+        fleetline.serve(path, browser=False, period="night")
     with served(path, period="late") as client:
         assert figures_agree_with_the_saved_scenario(client)["trips"] == 30
 
@@ -209,6 +217,19 @@ def test_lines_with_no_headway_can_be_planned():
         assert "press Plan" in client.settled()["fault"]
         client.press("plan")
         assert figures_agree_with_the_saved_scenario(client)["unserved"] == 0
+
+
+def test_a_download_tells_the_page_what_it_is_writing(monkeypatch):
+    seen = threading.Event()
+    write_workbook = Result._write_workbook
+    monkeypatch.setattr(Result, "_write_workbook", lambda *a: (seen.wait(60), write_workbook(*a)))
+    with served(write()) as client, ThreadPoolExecutor() as pool:
+        client.settled()
+        workbook = pool.submit(client.press, "workbook")
+        client.until(lambda state: state["download"] == "Writing the workbook")
+        seen.set()
+        assert workbook.result().startswith(b"PK")
+        assert client.settled()["download"] == ""
 
 
 def test_the_downloads_and_the_followed_figures_are_of_the_edited_service():

@@ -22,13 +22,24 @@ def with_listed_changes(study: Study, file: str) -> Study:
     check_period_names(study, file)
     if not any(period.settings.changes for period in study.periods):
         return study
+    return with_changes_made(with_feeds_edited(study, file), file)
+
+
+def with_feeds_edited(study: Study, file: str) -> Study:
+    """Take the first step, which depends only on the changes that set a span."""
     spans = new_spans(study.periods, file)
     periods: list[Scenario] = []
     for run in study.split_by_feed():
         part = slice(len(periods), len(periods) + len(run.periods))
         in_run = {line: s._replace(by_period=s.by_period[part]) for line, s in spans.items()}
         periods += _on_edited_feed(run.periods, in_run)
-    periods = with_entries_made(periods, file)
+    return study.with_periods(periods)
+
+
+def with_changes_made(study: Study, file: str) -> Study:
+    """Take the second step, on a study whose feeds have been edited."""
+    spans = new_spans(study.baseline.periods, file)
+    periods = with_entries_made(study.periods, file)
     # The lines that changes have added can be found only now.
     if spans := new_spans(periods, file) | spans:
         periods = [with_spans(period) for period in with_spans_held(periods, spans, file)]

@@ -175,11 +175,13 @@ class Result:
             if gtfs:
                 schedule, tables["blocks"] = self._export(stage, progress)
                 sheets["departures"] = departures_table(list(printed_timetables(schedule)))
+            progress("Writing the report and the tables")
             page = report_page(
                 self._study, self.tables, drawings, self.summary, following, self._timetables()
             )
             write_result(stage, out.names, self.summary, tables, page)
             if xlsx:
+                progress("Writing the workbook")
                 self._write_workbook(stage, tables | sheets)
             if geojson:
                 write_geojson(self._study, self.tables, drawings, stage)
@@ -217,6 +219,7 @@ class Result:
         source = source_of(self._study)
         self._schedule = schedule = self._schedule or schedule_of(solutions, progress)
         timing = solutions[0].timing
+        progress("Writing the feed")
         block_ids, warnings = write_feeds(
             timing.periods if timing else periods, schedule, source, folder
         )

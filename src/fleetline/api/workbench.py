@@ -1,76 +1,82 @@
-"""Evaluate and plan a scenario as the live page edits it, reusing what an edit leaves unchanged."""
+"""Evaluate, plan and save a scenario file as the live page edits it.
 
+The edits are laid over the file's settings, and its changes are made just as `load` makes them. So
+the page shows what the saved scenario gives.
+"""
+
+import math
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
+from fleetline.api.changing import with_changes_made, with_feeds_edited
 from fleetline.api.loading import build, scenario_file
-from fleetline.assignment.assigner import Assigner, WarmStart
-from fleetline.changes.apply import with_changes
-from fleetline.changes.lines import with_locked
-from fleetline.changes.page_edits import PageEdits
+from fleetline.changes.page_edits import PageEdits, cells_of
 from fleetline.errors import InfeasibleError, InputError
 from fleetline.inputs.findings import Findings
-from fleetline.inputs.gtfs.shapes import read_drawings
 from fleetline.inputs.scenario_file import (
     Document,
     overridden,
     periods_in,
+    plain,
     read_document,
+    read_text,
 )
 from fleetline.model.change import Change
-from fleetline.model.outcome import Outcome, ServiceKind, Solution
+from fleetline.model.outcome import Solutions
 from fleetline.model.progress import Progress, silent
-from fleetline.model.scenario import Scenario
+from fleetline.model.resources import Resources
 from fleetline.model.study import Study
 from fleetline.model.text import listed
-from fleetline.outputs.geography import Stations
-from fleetline.outputs.pages.maps import Map
 from fleetline.outputs.scenario_copy import save_scenario
-from fleetline.planning.explain import explain, holds_of_given
-from fleetline.planning.joint_plan import JointPlan
-from fleetline.planning.solve import find_plans, todays_outcome
+from fleetline.planning.incremental import Answer, IncrementalEvaluator, count_as_given
+from fleetline.planning.meter import Meter, hours_of, read_meter, within_hours
+from fleetline.planning.solve import find_plans
 from fleetline.planning.stopping import StopCondition
 
-# A first answer at this gap takes a few passes, even if a cut line leaves no warm start.
-_ROUGH_GAP = 3e-2
 _CACHE_SIZE = 2  # The previous state is kept too, so that an undo is quick.
+# A plan's headways are saved with the first of these that keeps it within its vehicles and hours.
+_DECIMALS = (2, 4, 12)
 
 
-@dataclass(eq=False)
-class _Today:
-    """The unchanged scenario under one load limit, and its outcome once that is known."""
+class _Reading:
+    """The scenario as it was read under one load limit, and the work that its drafts share."""
 
-    scenario: Scenario
-    with_file_changes: Scenario
-    outcome: Outcome | None = None
+    def __init__(self, study: Study, file: str) -> None:
+        self.baseline = study.baseline
+        self.evaluator = IncrementalEvaluator(self.baseline)
+        self._file = file
+        self._with_spans = lru_cache(_CACHE_SIZE)(self._edit_feeds)
+        self.changed = lru_cache(2 * _CACHE_SIZE)(self._change)
 
+    def _edit_feeds(self, spans: tuple[tuple[Change, ...], ...]) -> Study:
+        return with_feeds_edited(_listing(self.baseline, spans), self._file)
 
-@dataclass(eq=False)
-class _Routes:
-    """The routes and demand after an edit. Drafts that differ only in their service share them."""
-
-    scenario: Scenario
-    assigner: Assigner
-    map: Map
-    start: WarmStart | None = None
+    def _change(self, changes: tuple[tuple[Change, ...], ...]) -> Study:
+        """Make the changes that each period lists."""
+        if not any(changes):
+            return self.baseline
+        spans = tuple(tuple(change for change in each if change.sets_span) for each in changes)
+        return with_changes_made(_listing(self._with_spans(spans), changes), self._file)
 
 
 @dataclass(frozen=True, eq=False)
 class Draft:
-    """The page's edits, and the scenario that results from them."""
+    """The page's edits, and the settings and the study that result from them."""
 
     edits: PageEdits
-    scenario: Scenario
-    today: _Today
-    routes: _Routes
+    document: Document
+    study: Study
+    base: Study  # the study without the edits of the grid's cells
+    reading: _Reading
 
 
 class Workbench:
-    """One period of a scenario file, to be edited. Only one thread at a time may run `answers`."""
+    """A scenario file, or one period of it, to be edited. Only one thread at a time may run
+    `answers` and `plan`."""
 
     def __init__(
         self,
@@ -81,137 +87,158 @@ class Workbench:
     ) -> None:
         self.file = scenario_file(path)
         self._progress = progress
-        whole = overridden(read_document(self.file, Findings(self.file.parent)), overrides)
-        self._document = _one_period(whole, self.file.name, period)
-        if "periods" in whole and self._document.get("changes"):
-            self._document = overridden(
-                self._document, {"changes": self._changes_in(whole, period)}
-            )
-        self._today = lru_cache(_CACHE_SIZE)(self._read)
-        self._routes = lru_cache(_CACHE_SIZE)(self._lay_out)
-        scenario = self._today(None).scenario
-        self.stations = Stations(scenario.network.places)
-        (self.drawing,) = read_drawings([scenario])
-        self._progress = silent
+        findings = Findings(self.file.parent)
+        self._text = read_text(self.file, findings)
+        self._document = overridden(read_document(self.file, findings), overrides)
+        if period:
+            self._document = self._alone(period)
+        self._reading = lru_cache(_CACHE_SIZE)(self._read)
         self.given = self.draft(PageEdits())
+        self._progress = silent
+        self._given_hours: float | None = None
 
     def _build(self, document: Document) -> Study:
         return build(document, self.file.name, {}, Findings(self.file.parent), self._progress)
 
-    def _changes_in(self, day: Document, name: str | None) -> list[dict[str, Any]] | None:
-        """Return the changes that hold in one period. Only the whole day can tell a line that runs
-        in other periods from a mistake."""
-        period = next(each for each in self._build(day).periods if name in (None, each.name))
-        return [change.given for change in period.settings.changes] or None
+    def _alone(self, name: str) -> Document:
+        """Return one of a day's periods as a scenario of its own."""
+        file = self.file.name
+        day = {period.name: period.document for period in periods_in(self._document, file)}
+        if None in day:
+            raise InputError(f"{file} has no [[periods]]. Leave out --period.")
+        if name not in day:
+            raise InputError(f"{file} has no period {name!r}. There are {listed(map(repr, day))}.")
+        alone = day[name]
+        if "vehicle_hours" in alone.get("budget", {}):
+            del alone["budget"]  # Those hours are for the whole day.
+        if alone.get("changes"):
+            # Only the whole day can tell a line that runs in other periods from a mistake.
+            periods = (p for p in self._build(self._document).periods if p.name == name)
+            made = [change.given for period in periods for change in period.settings.changes]
+            alone = overridden(alone, {"changes": made or None})
+        return alone
 
-    def _read(self, limit: float | None) -> _Today:
-        """Read the scenario, under the given load limit if there is one."""
+    def _read(self, limit: float | None) -> _Reading:
         document = overridden(self._document, {"fleet.limit": limit} if limit else {})
-        (scenario,) = self._build(document).periods
-        return _Today(scenario.baseline, scenario)
-
-    def _lay_out(self, today: _Today, changes: tuple[Change, ...]) -> _Routes:
-        """Apply the edits that alter routes or demand, and prepare their assignment and map."""
-        scenario = with_changes(
-            _with_changes_listed(today.with_file_changes, changes), changes, self.file.name
-        )
-        return _Routes(scenario, Assigner(scenario), Map(scenario, self.drawing, self.stations))
+        return _Reading(self._build(document), self.file.name)
 
     def draft(self, edits: PageEdits) -> Draft:
         """Apply the edits to the scenario. Raises `InputError` if they are not valid."""
-        today = self._today(edits.limit)
-        network = today.scenario.network
-        if edits.limit and all(line.limit != edits.limit for line in network.lines):
+        reading = self._reading(edits.limit)
+        if edits.limit and all(n.limit != edits.limit for n in cells_of(reading.baseline).values()):
             raise InputError("Every line has a limit of its own, or its vehicle's. Change that.")
-        routes = self._routes(today, edits.route_changes)
-        service = edits.service_changes
-        scenario = _with_changes_listed(with_changes(routes.scenario, service), service)
-        if edits.fleet is not None:
-            scenario = scenario.changing("fleet", vehicles=edits.fleet)
-        return Draft(edits, scenario, today, routes)
+        base = self._study(reading, self._edited(edits, edits.network))
+        document = self._edited(edits, (*edits.network, *edits.cell_changes(base)))
+        return Draft(edits, document, self._study(reading, document), base, reading)
 
-    def answers(self, draft: Draft, progress: Progress) -> Iterator[tuple[Solution, bool]]:
-        """Yield increasingly accurate solutions, each with whether it is settled.
+    def _edited(self, edits: PageEdits, changes: Sequence[Change]) -> Document:
+        """Return the settings with the page's fleet, limit and budget, and with more changes."""
+        budget = edits.budget and edits.budget.model_dump(exclude_none=True)
+        overrides = {"fleet.vehicles": edits.fleet, "fleet.limit": edits.limit, "budget": budget}
+        document = overridden(self._document, {k: v for k, v in overrides.items() if v is not None})
+        lists = [document] if changes else []
+        for period in document.get("periods", ()):
+            differing = period.get("set", {})
+            if edits.fleet is not None:  # The page's fleet is for the whole day.
+                period.pop("vehicles", None)
+                differing.pop("fleet.vehicles", None)
+                differing.get("fleet", {}).pop("vehicles", None)
+            if "changes" in differing:
+                lists.append(differing)
+        for table in lists:
+            table["changes"] = [*table.get("changes", ()), *(plain(c.given) for c in changes)]
+        return document
 
-        The last one is settled, and equals what `evaluate` gives.
-        """
-        scenario, routes = draft.scenario, draft.routes
-        plan = scenario.given_plan
-        kind = ServiceKind.as_given(scenario)
-        if plan is None:
+    def _study(self, reading: _Reading, document: Document) -> Study:
+        """Return what `load` would for settings that differ only in what reading does not use."""
+        by_name = {period.name: period.settings for period in periods_in(document, self.file.name)}
+        settings = [by_name[period.name] for period in reading.baseline.periods]
+        study = reading.changed(tuple(each.changes for each in settings))
+        return study.with_periods(
+            period.with_settings(budget=each.budget).changing("fleet", vehicles=each.fleet.vehicles)
+            for period, each in zip(study.periods, settings, strict=True)
+        )
+
+    def answers(self, draft: Draft, progress: Progress) -> Iterator[tuple[Meter, Answer]]:
+        """Yield the meter alone, and then with ever more accurate solutions. The last is settled,
+        and equals what `evaluate` gives."""
+        if not _has_service(draft.study):
             raise InputError("Some lines have no headway. Give each one, or press Plan.")
-        joint = JointPlan([scenario], [plan])
-        evaluate = joint.evaluator(0, progress, routes.assigner)
-        today = self._todays_outcome(draft.today, progress) if scenario.is_changed else None
-        if scenario.is_changed and scenario.settings.assignment.gap < _ROUGH_GAP:
-            rough, _ = evaluate(plan, _ROUGH_GAP, routes.start, lambda _gap: progress("Assigning"))
-            # Only the settled answer can fall short of the gap that was asked for.
-            rough = replace(rough, flows=[replace(flows, gaps=()) for flows in rough.flows])
-            holds = holds_of_given(joint, 0, rough)
-            # Winners and losers take time to find, so the loads are shown without them first.
-            yield replace(explain(joint, 0, kind, rough, None, None, holds), today=today), False
-            yield explain(joint, 0, kind, rough, today, None, holds), False
-        outcome, routes.start = evaluate.from_cold_start(plan, "passengers")
-        if not scenario.is_changed:
-            draft.today.outcome = outcome
-        else:
-            joint.coordinate([outcome])
-            outcome = replace(outcome, resources=joint.resources(0, plan))
-        yield explain(joint, 0, kind, outcome, today), True
+        for answer in draft.reading.evaluator.answers(draft.study, progress):
+            if answer.is_settled and draft is self.given:
+                self._given_hours = hours_of(answer.resources)
+            yield self._meter(draft, answer.resources, progress), answer
 
-    def _todays_outcome(self, today: _Today, progress: Progress) -> Outcome | None:
-        today.outcome = today.outcome or todays_outcome(today.scenario, progress)
-        return today.outcome
+    def _meter(self, draft: Draft, resources: Sequence[Resources], progress: Progress) -> Meter:
+        before = draft.edits.hours_before_savings
+        if before is None and draft is not self.given and _has_service(self.given.study):
+            before = self._given_hours = self._given_hours or self._hours(self.given, progress)
+        return read_meter(draft.study, resources, before, may_spend=draft.edits.may_spend)
+
+    def _hours(self, draft: Draft, progress: Progress) -> float:
+        return hours_of(draft.reading.evaluator.count(draft.study, progress))
 
     def plan(
         self, draft: Draft, progress: Progress, stopping: StopCondition
     ) -> tuple[PageEdits, str]:
         """Plan the draft. Return the edits that give the best plan found, and how planning
         ended."""
-        edits, scenario = draft.edits, draft.scenario
-        turns = scenario.settings.planning.short_turns - len(edits.proposed)
-        scenario = scenario.changing("planning", short_turns=max(turns, 0))
+        study, edits = draft.study, draft.edits
+        kept_hours, most_hours = 0.0, math.inf
+        if _has_service(study):
+            meter = self._meter(draft, draft.reading.evaluator.count(study, progress), progress)
+            kept_hours = 0.0 if edits.may_spend else meter.saved_hours
+            most_hours = meter.plan_hours or math.inf
+            if kept_hours:
+                study = within_hours(study, most_hours)
         try:
-            solution = find_plans(
-                Study.of(with_locked(scenario, edits.locked)), progress, stopping
-            ).by_period[0]
+            solutions = find_plans(_with_turns_left(study, edits), progress, stopping)
         except InfeasibleError as error:
-            if not edits.locked:
-                raise
-            raise InfeasibleError(
-                f"{error} That includes the locked lines, so unlocking one may do."
-            ) from None
-        assert solution.status
-        return edits.as_planned(solution.outcome), solution.status.message
+            advice = [str(error)]
+            if any(line.locked for line in cells_of(study).values()):
+                advice.append("That includes the locked lines, so unlocking one may do.")
+            if kept_hours:
+                advice.append("So may letting Plan spend the hours that were saved.")
+            raise InfeasibleError(" ".join(advice)) from None
+        planned = self._as_planned(draft, solutions, most_hours)
+        before = self._hours(planned, progress) + kept_hours
+        statuses = [solution.status for solution in solutions.by_period if solution.status]
+        ending = min(statuses, key=lambda status: status.proven).message
+        return replace(planned.edits, hours_before_savings=before, may_spend=False), ending
+
+    def _as_planned(self, draft: Draft, solutions: Solutions, most_hours: float) -> Draft:
+        outcomes = [solution.outcome for solution in solutions.by_period]
+        tried: dict[int, Draft] = {}
+        for decimals in _DECIMALS:
+            tried[decimals] = self.draft(draft.edits.as_planned(outcomes, draft.base, decimals))
+            counted = count_as_given(tried[decimals].study)
+            pairs = zip(counted, outcomes, strict=True)
+            fits = all(used.vehicles <= outcome.resources.vehicles for used, outcome in pairs)
+            if fits and hours_of(counted) <= most_hours + 1e-6:
+                return tried[decimals]
+        return tried[_DECIMALS[0]]  # Rounding is not the cause, and the meter shows any excess.
 
     def save(self, draft: Draft, folder: Path | None) -> Path:
         """Save the draft as a new scenario file, by default beside the original, and return its
         path."""
-        edits = draft.edits
-        changes = [change.given for change in draft.scenario.settings.changes]
-        overrides = {
-            "fleet.vehicles": edits.fleet,
-            "fleet.limit": edits.limit,
-            "changes": changes or None,
-        }
-        document = overridden(self._document, {k: v for k, v in overrides.items() if v is not None})
-        return save_scenario(document, self.file, folder or self.file.parent)
+        return save_scenario(draft.document, self.file, self._text, folder or self.file.parent)
 
 
-def _with_changes_listed(scenario: Scenario, changes: tuple[Change, ...]) -> Scenario:
-    """Return a copy whose settings also list these changes."""
-    update = {"changes": (*scenario.settings.changes, *changes)}
-    return replace(scenario, settings=scenario.settings.model_copy(update=update))
+def _has_service(study: Study) -> bool:
+    return all(period.given_plan for period in study.periods)
 
 
-def _one_period(document: Document, name: str, period: str | None) -> Document:
-    """Return the settings of the chosen period. It must be named if the file has several."""
-    day = {listed.name: listed.document for listed in periods_in(document, name)}
-    if period and None in day:
-        raise InputError(f"{name} has no [[periods]]. Leave out --period.")
-    if (len(day) > 1 and period is None) or period not in (None, *day):
-        raise InputError(
-            f"{name} is a whole day, and the page shows one period. Name one of "
-            f"{listed(map(repr, day))} with --period."
-        )
-    return day[period or next(iter(day))]
+def _listing(study: Study, changes: Sequence[tuple[Change, ...]]) -> Study:
+    """Return a copy whose periods' settings list these changes."""
+    pairs = zip(study.periods, changes, strict=True)
+    return study.with_periods(period.with_settings(changes=each) for period, each in pairs)
+
+
+def _with_turns_left(study: Study, edits: PageEdits) -> Study:
+    """Allow each period only the short turns that earlier plans have not added."""
+    periods = []
+    for period in study.periods:
+        added = sum(cell.period == period.name for cell in edits.proposed)
+        left = max(period.settings.planning.short_turns - added, 0)
+        periods.append(period.changing("planning", short_turns=left))
+    return study.with_periods(periods)

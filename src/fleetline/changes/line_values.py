@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from fleetline.errors import InputError
-from fleetline.model.change import LineValues
+from fleetline.model.change import Change, LineValues
 from fleetline.model.network import NOT_RUN, Line
 from fleetline.model.settings import DEFAULT_MAX_HEADWAY_MIN, Settings
 from fleetline.model.text import listed
@@ -17,6 +17,8 @@ def with_values(line: Line, values: LineValues, settings: Settings) -> Line:
         for name in LineValues.model_fields.keys() - {"vehicles", "empty_min"}
         if (value := getattr(values, name)) is not None
     }
+    if isinstance(values, Change) and values.locked is not None:
+        new["locked"] = values.locked
     types = {kind.name: kind for kind in settings.vehicle_types}
     _check_named("vehicle_types", [values.vehicle_type, *(values.vehicle_types or ())], [*types])
     _check_named("fleets", [values.fleet], [fleet.name for fleet in settings.fleets])

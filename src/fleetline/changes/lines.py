@@ -19,13 +19,13 @@ from fleetline.model.network import NO_SERVICE, NOT_RUN, Line, Network, Pattern
 from fleetline.model.plan import headway_for, line_faults
 from fleetline.model.scenario import Scenario
 from fleetline.model.text import listed
-from fleetline.model.two_way import two_way_lines
 from fleetline.vehicles.round_trips import fixed_both_ways, too_short_round_trips, with_round_trips
 
 # A change of only these keys leaves every round trip as it is, and so is quick to make.
-_SERVICE_KEYS = frozenset(
-    ("line", "name", "headway_min", "vehicles", "optional", "vehicle_type", "capacity", "limit")
-)
+_SERVICE_KEYS = {
+    *("line", "periods", "name", "headway_min", "vehicles", "optional", "locked"),
+    *("vehicle_type", "capacity", "limit"),
+}
 
 
 @dataclass(frozen=True)
@@ -199,19 +199,6 @@ class AddLine:
         return [
             name for name in named if network.closed_stops.issuperset(stops_named(network, name))
         ]
-
-
-def with_locked(scenario: Scenario, ids: Collection[str]) -> Scenario:
-    """Mark lines that a plan must leave as they run. Unlike fixed lines, they draw on the fleet. A
-    lock holds for both directions of a two-way line."""
-    lines = list(scenario.network.lines)
-    if idle := [line.id for line in lines if line.id in ids and line.headway_min is None]:
-        raise InputError(f"Line {idle[0]} is locked, but has no headway. Give it one.")
-    for two_way in two_way_lines(scenario.network):
-        if any(line.id in ids for line in two_way.lines):
-            for number in two_way.numbers:
-                lines[number] = replace(lines[number], locked=True)
-    return replace(scenario, network=scenario.network.with_lines(lines))
 
 
 def _cut(line: Line) -> Line:

@@ -89,7 +89,7 @@ def serve(
     port: Annotated[int, Option(metavar="N", help="By default any that is free.")] = 0,
     no_browser: Annotated[bool, Option("--no-browser", help="Only print the address.")] = False,
     period: Annotated[
-        str | None, Option(metavar="NAME", help="Which of a whole day's periods to show.")
+        str | None, Option(metavar="NAME", help="Edit only this one of a day's periods.")
     ] = None,
     overrides: Overrides = None,
     out: Annotated[

@@ -28,10 +28,14 @@ class _Periods(Section):
     periods: tuple[NamedPeriod, ...]
 
 
-def read_document(path: Path, findings: Findings) -> Document:
+def read_text(path: Path, findings: Findings) -> str:
     text = to_utf8(read_bytes(findings.locate(path.name)), path.name, findings).decode()
+    return re.sub(r"\r\n?", "\n", text)
+
+
+def read_document(path: Path, findings: Findings) -> Document:
     try:
-        return tomllib.loads(re.sub(r"\r\n?", "\n", text))
+        return tomllib.loads(read_text(path, findings))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(
             f"{path.name}: {error}. Correct the TOML there: text and times go in straight quotes, "

@@ -44,7 +44,7 @@ class LineValues(Section):
     vehicle_types: Texts | None = None
 
 
-_OF_A_LINE = (*LineValues.model_fields, "first", "last")
+_OF_A_LINE = (*LineValues.model_fields, "first", "last", "locked")
 _KEYS_OF_CHANGE = {
     "remove_line": (),
     "close_stop": (),
@@ -74,6 +74,7 @@ class Change(LineValues):
     within_m: Number | None = None
     first: Clock | None = None
     last: Clock | None = None
+    locked: bool | None = None
     periods: Texts | None = None
 
     @property

@@ -75,6 +75,8 @@ def line_faults(line: Line, settings: Settings) -> list[str]:
         faults.append("the round trip takes no time. Give round_trip_min.")
     if line.fixed and not line.headway_min:
         faults.append("fixed, but no headway. Give headway_min.")
+    if line.locked and not line.headway_min:
+        faults.append("locked, but no headway. Give it one.")
     if not line.fixed and line.min_headway_min > line.max_headway_min:
         faults.append("min_headway_min is above max_headway_min. Change one.")
     if settings.fleets and not (line.fleet or line.fixed):

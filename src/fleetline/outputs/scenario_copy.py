@@ -17,6 +17,7 @@ from fleetline.model.clock import format_clock
 from fleetline.model.scenario import Scenario
 from fleetline.outputs.folder import staged
 from fleetline.outputs.plain_files import write_csv
+from fleetline.outputs.toml_edit import rewritten
 
 SCENARIO, DEMAND, _ALIASES = "scenario.toml", "demand.csv", "aliases.csv"
 _FILES = {
@@ -40,18 +41,24 @@ def with_paths(
         return rename((path if path.exists() else folder / name.replace("\\", "/")).resolve())
 
     document = copy.deepcopy(document)
-    for section, keys in _FILES.items():
-        for key in filter(document.get(section, {}).get, keys):
-            named = document[section][key]
-            document[section][key] = (
-                renamed(named) if isinstance(named, str) else [*map(renamed, named)]
-            )
+    for settings in (document, *(period.get("set", {}) for period in document.get("periods", ()))):
+        for section, keys in _FILES.items():
+            # A period's `set` may have dotted keys as well as sections.
+            places = [(settings.get(section, {}), key) for key in keys]
+            places += [(settings, f"{section}.{key}") for key in keys]
+            for table, key in places:
+                if named := table.get(key):
+                    table[key] = (
+                        renamed(named) if isinstance(named, str) else [*map(renamed, named)]
+                    )
     return document
 
 
-def save_scenario(document: dict[str, Any], source: Path, folder: Path) -> Path:
-    """Write settings that were read from `source` under a name that no file in `folder` has."""
-    text = tomlkit.dumps(with_paths(document, source.parent, lambda path: seen_from(folder, path)))
+def save_scenario(document: dict[str, Any], source: Path, source_text: str, folder: Path) -> Path:
+    """Write settings that started as those of `source`, under a name that no file in `folder` has.
+    Whatever is the same as in `source_text` stays as it is written there, with its comments."""
+    moved = with_paths(document, source.parent, lambda path: seen_from(folder, path))
+    text = rewritten(source_text, moved)
     stem = re.sub(r"-what-if(-\d+)?$", "", source.stem)
     numbered = (f"{stem}-what-if-{n}.toml" for n in itertools.count(2))
     names = itertools.chain([f"{stem}-what-if.toml"], numbered)

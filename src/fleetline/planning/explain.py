@@ -1,6 +1,6 @@
 """Put an outcome into words: why anyone is left behind, and why a plan costs more than today."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -8,7 +8,7 @@ import numpy as np
 from fleetline.frequencies.constraints import SLACK
 from fleetline.model.clock import DAY_MIN, format_clock
 from fleetline.model.demand import Trips
-from fleetline.model.impacts import Journeys
+from fleetline.model.impacts import Impacts, Journeys
 from fleetline.model.network import NOT_RUN
 from fleetline.model.outcome import (
     NOBODY,
@@ -50,6 +50,7 @@ def explain(
     today: Outcome | None,
     status: Status | None = None,
     holds: Holds | None = None,
+    compare: Callable[[Outcome, Outcome], tuple[Outcome, Impacts]] = against_today,
 ) -> Solution:
     """Make a solution of the outcome of one period's plan in `joint`."""
     held_by, gain = holds or holds_of_given(joint, period, outcome)
@@ -57,7 +58,7 @@ def explain(
     allowances = limits.allowances(choice)
     impacts = None
     if today:
-        outcome, impacts = against_today(outcome, today)
+        outcome, impacts = compare(outcome, today)
     verdict = _verdict(outcome, held_by, allowances, planned=status is not None)
     if impacts and (lost := impacts.totals["lost_paths"]) > NOBODY:
         refusals = verdict

@@ -50,7 +50,7 @@ class JointPlan:
     @property
     def todays_hours(self) -> float:
         """The vehicle-hours of today's service in all the periods."""
-        return sum(map(_todays_hours, self.periods))
+        return sum(map(todays_hours, self.periods))
 
     @property
     def budget_hours(self) -> float:
@@ -99,7 +99,8 @@ class JointPlan:
         return Timing(self.periods, self.retimings(self.plans)) if self.scheduler else None
 
 
-def _todays_hours(period: Scenario) -> float:
+def todays_hours(period: Scenario) -> float:
+    """Return the vehicle-hours of today's service in one period."""
     if period.todays_use:
         return period.todays_use.hours
     if period.todays_plan is None:

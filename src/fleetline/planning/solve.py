@@ -43,9 +43,9 @@ class _Found(NamedTuple):
 def evaluate_plans(study: Study, plans: Sequence[Plan], progress: Progress = silent) -> Solutions:
     """Evaluate each period's plan, or with no plans the service as the scenario gives it."""
     solutions: list[Solution] = []
-    for part in _parts(study):
+    for part in parts_of(study):
         first = len(solutions)
-        chosen = plans[first : first + len(part.periods)] or list(map(_as_given, part.periods))
+        chosen = plans[first : first + len(part.periods)] or list(map(as_given, part.periods))
         joint = JointPlan(part.periods, chosen)
         found = []
         for k, (period, plan) in enumerate(zip(part.periods, chosen, strict=True)):
@@ -63,7 +63,7 @@ def find_plans(
     stopping = stopping or StopCondition(study.settings.planning.time_limit_s)
     solutions: list[Solution] = []
     with stopping.catching_ctrl_c():
-        for part in _parts(study):
+        for part in parts_of(study):
             joint, found = _plan_together(part.periods, progress, stopping)
             solutions += _explained(joint, found, progress)
     return Solutions(solutions, study.is_day)
@@ -87,7 +87,7 @@ def _todays_outcome(today: JointPlan, period: int, progress: Progress) -> Outcom
     return today.evaluator(period, progress).from_cold_start(plan, _DESCRIBED[ServiceKind.TODAY])[0]
 
 
-def _parts(study: Study) -> list[Study]:
+def parts_of(study: Study) -> list[Study]:
     """Split a study into the runs of periods that can be planned together."""
     parts = study.with_periods(with_one_fleet(study.periods)).split_by_feed()
     if len(parts) > 1 and study.settings.budget.is_set:
@@ -98,7 +98,8 @@ def _parts(study: Study) -> list[Study]:
     return parts
 
 
-def _as_given(scenario: Scenario) -> Plan:
+def as_given(scenario: Scenario) -> Plan:
+    """Return a period's service as its scenario gives it, or raise `InputError`."""
     if scenario.given_plan is None:
         lines = listed(line.id for line in scenario.network.lines if line.headway_min is None)
         table = scenario.settings.network.lines or "The lines table"

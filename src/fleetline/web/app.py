@@ -10,17 +10,19 @@ from starlette.requests import Request
 from starlette.responses import HTMLResponse, JSONResponse, PlainTextResponse, Response
 from starlette.routing import Route
 
-from fleetline.changes.page_edits import FieldInput
-from fleetline.errors import FleetlineError
+from fleetline.changes.page_fields import FieldInput
+from fleetline.errors import FleetlineError, InputError
 from fleetline.outputs.pages.live import live_page
-from fleetline.web.session import DOWNLOADS, Session
+from fleetline.web.downloads import DOWNLOADS
+from fleetline.web.session import Session
 
 _POLL_TIMEOUT_S = 0.5  # A waiting page hears of a job's progress this often.
 
 
 def application(session: Session) -> Starlette:
     """Return the web application that serves one session."""
-    page = live_page(session.bench.given.scenario, session.bench.file.name)
+    study = session.bench.given.study
+    page = live_page(study, session.bench.file.name)
     actions: dict[str, Callable[[], None]] = {
         "undo": lambda: session.step(-1),
         "redo": lambda: session.step(1),
@@ -42,7 +44,7 @@ def application(session: Session) -> Starlette:
             if request.query_params.get("after") == str(session.version):
                 await asyncio.wait_for(changed.wait(), _POLL_TIMEOUT_S)
         except TimeoutError:
-            return JSONResponse({"job": session.job})
+            return JSONResponse(session.progress())
         finally:
             waiting.remove(wake)
         return JSONResponse(await run_in_threadpool(session.state))
@@ -66,15 +68,25 @@ def application(session: Session) -> Starlette:
 
         return download
 
+    def period_number(request: Request) -> int:
+        numbers = {str(number): number for number in range(len(study.periods))}
+        if (number := numbers.get(request.query_params.get("period", "0"))) is None:
+            raise InputError("There is no such period.")
+        return number
+
+    def period(request: Request) -> Response:
+        known_routes = request.query_params.get("routes", "")
+        return JSONResponse(session.period(period_number(request), known_routes))
+
     def profile(request: Request) -> Response:
-        query = request.query_params
-        return JSONResponse(session.profile(query.get("line", ""), query.get("pattern")))
+        line, pattern = request.query_params.get("line", ""), request.query_params.get("pattern")
+        return JSONResponse(session.profile(period_number(request), line, pattern))
 
     return Starlette(
         routes=[
             Route("/", lambda _: HTMLResponse(page)),
             Route("/state", state),
-            Route("/routes", lambda _: JSONResponse(session.routes())),
+            Route("/period", period),
             Route("/profile", profile),
             Route("/edit", edit, methods=["POST"]),
             *(

@@ -34,7 +34,7 @@ def serve(
     """Try changes to a scenario file in a browser, until Ctrl-C.
 
     `on_ready` is given the page's address. A `port` of 0 takes any that is free. `period` names
-    one of a whole day's. Scenarios are saved in `out`, or else beside this one.
+    one of a whole day's, to edit it alone. Scenarios are saved in `out`, or else beside this one.
     """
     with listening(port) as listener:
         bench = Workbench(scenario, overrides or {}, period, progress)
@@ -53,7 +53,7 @@ def serving(bench: Workbench, listener: socket.socket, out: Path | None = None) 
     session = Session(bench, out)
     token = secrets.token_urlsafe(24)
     port = listener.getsockname()[1]
-    app = Guard(application(session), token, port)
+    app = Guard(application(session), token)
     # The access log is off, since addresses hold the token.
     config = uvicorn.Config(
         app, log_config=None, access_log=False, lifespan="off", ws="none", proxy_headers=False

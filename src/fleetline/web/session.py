@@ -7,36 +7,36 @@ import logging
 import re
 import threading
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
-from zipfile import ZipFile
 
 from fleetline.api.result import Result
 from fleetline.api.solving import asks_to_follow, with_followed
 from fleetline.api.workbench import Draft, Workbench
-from fleetline.changes.page_edits import FieldInput, PageEdits
+from fleetline.changes.page_edits import PageEdits
+from fleetline.changes.page_fields import FieldInput, with_input
 from fleetline.errors import FleetlineError, InputError
-from fleetline.frequencies.constraints import fleet_size
+from fleetline.inputs.gtfs.shapes import read_drawings
 from fleetline.model.outcome import Solutions
-from fleetline.model.study import Study
-from fleetline.outputs.pages.live import answer_data, fields_data, routes_data
+from fleetline.outputs.pages.live import PeriodView, answer_data, fields_data
 from fleetline.outputs.pages.profiles import Profiles
-from fleetline.outputs.tables import Tables
+from fleetline.outputs.summary import period_summaries
+from fleetline.planning.incremental import routes_key
+from fleetline.planning.meter import Meter
+from fleetline.planning.solve import time_limit_s
 from fleetline.planning.stopping import StopCondition
+from fleetline.web.downloads import file_of
 from fleetline.web.jobs import Cancelled, Job, JobRunner
-
-DOWNLOADS = {"report": "report.html", "workbook": "results.xlsx", "feed": "gtfs*.zip"}
 
 
 @dataclass(frozen=True, eq=False)
 class _Answer:
-    """The latest solution of a draft, and the data that the page is sent for it."""
+    """The latest solutions of a draft, and the data that the page is sent for them."""
 
     draft: Draft
-    tables: Tables
-    result: Result | None  # This is None until the solution has settled.
+    solutions: Solutions
+    result: Result
     data: dict[str, Any]
 
 
@@ -54,7 +54,10 @@ class Session:
         self._draft = bench.given
         self._answer: _Answer | None = None
         self._note = self._fault = ""
-        self._routes_version = 0
+        self._meter: Meter | None = None
+        self._drawings = read_drawings(bench.given.study.periods)
+        self._views: dict[int, tuple[str, PeriodView]] = {}  # by period, with its routes' key
+        self._download_step = ""
         self._lock = threading.RLock()
         self._writing = threading.Lock()
         with self._lock:
@@ -63,10 +66,11 @@ class Session:
     def edit(self, edit: FieldInput) -> None:
         """Apply the change of one field, or raise `InputError` with a message for that field."""
         with self._lock:
+            draft = self._draft
             try:
-                self._remember(self._draft.edits.after(edit, self._draft.scenario.network))
+                self._remember(with_input(draft.edits, edit, draft.base, draft.study))
             except InputError as error:  # The page marks the field, so the location is dropped.
-                plain = re.sub(r"^.*, entry \d+: ", "", error.problems[0])
+                plain = re.sub(r"^.*\[\[changes]](, entry \d+)?: ", "", error.problems[0])
                 raise InputError(plain[0].upper() + plain[1:]) from None
 
     def reset(self) -> None:
@@ -94,16 +98,13 @@ class Session:
 
         with self._lock:
             draft = self._draft
-            self._start(
-                Job("plan", StopCondition(draft.scenario.settings.planning.time_limit_s)), work
-            )
+            self._start(Job("plan", StopCondition(time_limit_s(draft.study.periods))), work)
 
     def simulate(self) -> None:
         """Start following passengers through the timetable of the settled answer."""
 
         def work(job: Job) -> None:
-            followed = with_followed(Solutions([answer.tables.services.solution]), job.progress)
-            self._publish(job, answer.draft, followed.tables[0], followed)
+            self._follow(job, answer.draft, answer.solutions)
 
         with self._lock:
             answer = self._settled()
@@ -128,36 +129,36 @@ class Session:
             self._notify()
 
     def download(self, kind: str) -> tuple[str, bytes]:
-        """Return a download's file name and content. Several feeds are packed into one zip."""
-        result = self._settled().result
-        assert result
-        with self._writing, TemporaryDirectory() as scratch:
-            result.write(out := Path(scratch), xlsx=kind == "workbook", gtfs=kind == "feed")
-            file, *others = sorted(out.glob(DOWNLOADS[kind]))
-            if others:
-                with ZipFile(out / "feeds.zip", "w") as archive:
-                    for feed in (file, *others):
-                        archive.write(feed, feed.name)
-                file = out / "feeds.zip"
-            return file.name, file.read_bytes()
+        """Return a download's file name and content, and meanwhile tell the page of each step."""
 
-    @property
-    def job(self) -> dict[str, str] | None:
+        def progress(step: str) -> None:
+            self._download_step = step
+
+        result = self._settled().result
+        with self._writing:
+            try:
+                return file_of(result, kind, progress)
+            finally:
+                progress("")
+
+    def progress(self) -> dict[str, Any]:
+        """Return what is at work, which changes without a new `version`."""
         job = self._jobs.current
-        return {"kind": job.kind, "message": job.message} if job else None
+        return {
+            "job": {"kind": job.kind, "message": job.message} if job else None,
+            "download": self._download_step,
+        }
 
     def state(self) -> dict[str, Any]:
-        """Return everything that the page shows, apart from the routes."""
+        """Return everything that the page shows of the whole study."""
         with self._lock:
             draft = self._draft
             answer = self._answer
-            fleet = fleet_size(draft.scenario)
-            return {
+            return self.progress() | {
                 "version": self.version,
-                "routes": self._routes_version,
-                "fields": fields_data(draft.scenario, draft.edits, fleet, self.bench.drawing),
+                "fields": fields_data(draft.study, draft.edits, self._drawings),
+                "meter": self._meter._asdict() if self._meter else None,
                 "answer": answer.data if answer and answer.draft is draft else None,
-                "job": self.job,
                 "note": self._note,
                 "fault": self._fault,
                 "undo": self._at > 0,
@@ -165,20 +166,31 @@ class Session:
                 "reset": draft.edits != PageEdits(),
             }
 
-    def routes(self) -> dict[str, Any]:
-        with self._lock:
-            routes = self._draft.routes
-            data = routes_data(routes.scenario, self.bench.stations, routes.map)
-            return data | {"version": self._routes_version}
+    def period(self, number: int, known_routes: str) -> dict[str, Any]:
+        """Return one period's map and its winners and losers. Its routes are many, and so are sent
+        only if the page does not know them."""
+        answer, draft = self._answer, self._draft
+        scenario = draft.study.periods[number]
+        key = routes_key(scenario)
+        view_key, view = self._views.get(number, ("", None))
+        if view is None or view_key != key:
+            view = PeriodView(scenario, self._drawings[number])
+            self._views[number] = key, view
+        data = {"routes": None if known_routes == key else view.routes() | {"key": key}}
+        if not (answer and answer.draft is draft):
+            return data
+        summary = period_summaries(answer.result.summary)[number]
+        return data | view.figures(answer.result.tables[number], summary)
 
-    def profile(self, line: str, pattern: str | None) -> dict[str, Any]:
+    def profile(self, period: int, line: str, pattern: str | None) -> dict[str, Any]:
         if not self._answer:
             raise InputError("There is no answer yet.")
-        return Profiles(self._answer.tables.services).chart(line, pattern, None)
+        return Profiles(self._answer.result.tables[period].services).chart(line, pattern, None)
 
     @property
     def _is_settled(self) -> bool:
-        return bool(self._answer and self._answer.result and self._answer.draft is self._draft)
+        answer = self._answer
+        return bool(answer and answer.data["settled"] and answer.draft is self._draft)
 
     def _settled(self) -> _Answer:
         if not (self._answer and self._is_settled):
@@ -194,35 +206,31 @@ class Session:
         self._show(draft)
 
     def _show(self, draft: Draft) -> None:
-        """Make a draft the current one, and evaluate it unless the last answer still applies."""
-        if draft.routes is not self._draft.routes:
-            self._routes_version += 1
-        # Locking a line changes no setting, and so no figure.
-        same = self._is_settled and draft.scenario.settings == self._draft.scenario.settings
+        """Make a draft the current one, and evaluate it."""
         self._draft = draft
-        if same and self._answer:
-            self._answer = replace(self._answer, draft=draft)
-            self._note = self._fault = ""
-            self.cancel()
-        else:
-            self._start(Job("evaluate"), lambda job: self._evaluate(job, draft))
+        self._meter = None
+        self._start(Job("evaluate"), lambda job: self._evaluate(job, draft))
 
     def _evaluate(self, job: Job, draft: Draft) -> None:
         """Publish each better answer for a draft, then follow passengers if the settings ask."""
-        for solution, settled in self.bench.answers(draft, job.progress):
-            tables = Tables(solution)
-            self._publish(job, draft, tables, Result.of_tables(tables) if settled else None)
-        if asks_to_follow(Study.of(draft.scenario)):
-            followed = with_followed(Solutions([solution]), job.progress)
-            self._publish(job, draft, followed.tables[0], followed)
+        for meter, (_, solutions, is_settled) in self.bench.answers(draft, job.progress):
+            answer = None
+            if solutions:
+                answer = _answer(draft, solutions, Result(solutions), settled=is_settled)
+            self._publish(job, meter, answer)
+        if solutions and asks_to_follow(draft.study):
+            self._follow(job, draft, solutions)
 
-    def _publish(self, job: Job, draft: Draft, tables: Tables, result: Result | None) -> None:
-        """Send an answer to the page, unless its job has been cancelled in the meantime."""
-        summary = (result or Result.of_tables(tables)).summary
-        data = answer_data(tables, draft.routes.map, summary, settled=bool(result))
+    def _follow(self, job: Job, draft: Draft, solutions: Solutions) -> None:
+        followed = with_followed(solutions, job.progress)
+        self._publish(job, self._meter, _answer(draft, solutions, followed, settled=True))
+
+    def _publish(self, job: Job, meter: Meter | None, answer: _Answer | None) -> None:
+        """Send figures to the page, unless their job has been cancelled in the meantime."""
         with self._lock:
             job.progress(job.message)
-            self._answer = _Answer(draft, tables, result, data)
+            self._meter = meter
+            self._answer = answer or self._answer
             self._notify()
 
     def _start(self, job: Job, work: Callable[[Job], None]) -> None:
@@ -255,3 +263,8 @@ class Session:
     def _notify(self) -> None:
         self.version += 1
         self.on_change()
+
+
+def _answer(draft: Draft, solutions: Solutions, result: Result, *, settled: bool) -> _Answer:
+    data = answer_data(solutions.study, result.tables, result.summary, settled=settled)
+    return _Answer(draft, solutions, result, data)

@@ -30,7 +30,7 @@ def on_edited_feed(
     rules for transfers from the nearest of the `others` that has it.
     """
     settings, network = period.settings, period.network
-    found = lines_of(feed.timetable, settings.period, settings.network.layover_min)
+    found = lines_of(feed.timetable, settings.period, settings.network.layover_min, edited)
     start_min = settings.period.start_min
     for other in sorted(others, key=lambda p: abs(p.settings.period.start_min - start_min)):
         for line in other.network.lines:

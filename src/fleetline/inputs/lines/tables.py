@@ -5,7 +5,7 @@ line's layover (`turnarounds.py`), and `published.py` keeps what the tables cann
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -70,14 +70,18 @@ class FeedLines(NamedTuple):
     by_id: dict[str, FeedLine]
 
 
-def lines_of(timetable: Timetable, period: Period, layover_min: float) -> FeedLines:
-    """Summarise the lines that run in a period. `layover_min` applies where no block shows one."""
+def lines_of(
+    timetable: Timetable, period: Period, layover_min: float, only: Collection[str] | None = None
+) -> FeedLines:
+    """Summarise the lines that run in a period, or `only` those with some ids. `layover_min`
+    applies where no block shows one."""
     start_s, end_s = period.span_s
     around = (timetable.end_s >= start_s - AROUND_S) & (timetable.trips.start_s < end_s + AROUND_S)
     timetable = replace(timetable, trips=timetable.trips.take(around))
     by_line: dict[int, list[PatternTrips]] = defaultdict(list)
     for trips in patterns_of(timetable):
-        by_line[trips.line].append(trips)
+        if only is None or timetable.lines[trips.line] in only:
+            by_line[trips.line].append(trips)
     turnarounds = Turnarounds(timetable, period.span_s, layover_min)
     line_rows = []
     by_id = {}

@@ -111,7 +111,7 @@ def report_page(
 
 
 def answer(summary: Mapping[str, Any]) -> dict[str, Any]:
-    """Return the template values for the top of the report and of the live page."""
+    """Return the template values for the top of the report."""
     compared = "winners" in summary
     verdict, followed_verdict = verdicts(summary)
     return {

@@ -2,7 +2,7 @@
 "use strict";
 
 const byId = (id) => document.getElementById(id);
-const GONE = "Fleetline does not answer. If it was ended, start it again and open the new address.";
+const GONE = "Fleetline does not answer. If its port is forwarded, check the connection. If it was ended, start it again and open the new address.";
 
 async function call(path, options = {}) {
   const headers = { Authorization: `Bearer ${new URLSearchParams(location.search).get("token")}` };
@@ -35,6 +35,8 @@ function clearFaults() {
 // Says whether the edit was taken.
 async function sendEdit(control, edit) {
   showFault(control, "");
+  const { version } = state;
+  control.dataset.sending = +(control.dataset.sending ?? 0) + 1;
   try {
     await post("/edit", edit);
     return true;
@@ -42,23 +44,33 @@ async function sendEdit(control, edit) {
     if (control.type === "checkbox") control.checked = !control.checked;
     showFault(control, error.message);
     return false;
+  } finally {
+    control.dataset.sending -= 1;
+    // The state that this edit brings may have come first, and passed the control by.
+    if (state.version > version) showFields();
   }
 }
 
-// What someone is typing, or has yet to correct, is left alone.
+// A control is for the line and the period that the elements around it name.
+function sendField(control) {
+  delete control.dataset.typing;
+  const value = control.type === "checkbox" ? control.checked : control.value.trim();
+  const [line, period] = ["line", "period"].map((name) => control.closest(`[data-${name}]`)?.dataset[name] || null);
+  return sendEdit(control, { key: control.dataset.key, line, period, value });
+}
+
+const tenths = (number) => +number.toFixed(1);
+
+// What someone is typing, has just sent or has yet to correct is left alone.
 function fill(control, value) {
+  if (+control.dataset.sending) return;
   if (control.type === "checkbox") control.checked = value;
   else if (!control.dataset.typing && control.getAttribute("aria-invalid") !== "true") {
-    const text = typeof value === "number" ? String(+value.toFixed(1)) : (value ?? "");
+    const text = typeof value === "number" ? String(tenths(value)) : (value ?? "");
     if (control.value !== text) control.value = text;
   }
 }
 
 addEventListener("input", ({ target }) => target.inputMode && (target.dataset.typing = "yes"));
 addEventListener("focusout", ({ target }) => delete target.dataset?.typing);
-addEventListener("change", ({ target }) => {
-  if (!target.dataset.key) return;
-  delete target.dataset.typing;
-  const value = target.type === "checkbox" ? target.checked : target.value.trim();
-  sendEdit(target, { key: target.dataset.key, line: target.closest("[data-line]")?.dataset.line, value });
-});
+addEventListener("change", ({ target }) => target.dataset.key && sendField(target));

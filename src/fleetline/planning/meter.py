@@ -1,0 +1,99 @@
+"""Hold a service's hours and vehicles against its budget and its fleet, for the live page."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from fleetline.frequencies.constraints import fleet_size, todays_need, with_one_fleet
+from fleetline.model.resources import Resources
+from fleetline.model.settings import Budget
+from fleetline.model.study import Study
+from fleetline.planning.joint_plan import todays_hours
+
+_LEAST_SAVING_HOURS = 0.05  # Less than this would read as 0.
+
+
+class Meter(NamedTuple):
+    """Hours are vehicle-hours over all periods. A limit is None where there is none."""
+
+    hours: float
+    todays_hours: float | None
+    budget_hours: float | None
+    saved_hours: float  # by the planner's own edits
+    plan_hours: float | None  # the most that a plan may use
+    vehicles: int  # at the peak
+    todays_vehicles: int | None
+    fixed_vehicles: int  # those of them that come from outside the fleet
+    fleet: float | None  # at the peak
+    short_periods: list[str | None]  # those that need more vehicles than their fleet has
+
+
+def hours_of(resources: Sequence[Resources]) -> float:
+    return sum(period.vehicle_hours for period in resources)
+
+
+def read_meter(
+    study: Study, resources: Sequence[Resources], hours_before: float | None, *, may_spend: bool
+) -> Meter:
+    """`resources` are by period, and `hours_before` are those before the planner's edits."""
+    hours = hours_of(resources)
+    budget = study.settings.budget
+    today = None
+    if budget.of_today or all(period.todays_plan for period in study.periods):
+        today = sum(map(todays_hours, study.periods))
+    budget_hours = budget.of_today * today if budget.of_today and today else budget.vehicle_hours
+    saved = (hours_before or hours) - hours
+    if saved < _LEAST_SAVING_HOURS:
+        saved = 0.0
+    plan_hours = budget_hours
+    if saved and not may_spend:
+        # Savings count towards a budget that cuts, and come off one that has hours to spare.
+        plan_hours = min(budget_hours, max(budget_hours - saved, hours)) if budget_hours else hours
+    sizes = map(fleet_size, with_one_fleet(study.periods))
+    fleets = [math.inf if size is None else size for size in sizes]
+    peak = max(range(len(resources)), key=lambda k: resources[k].vehicles)
+    return Meter(
+        hours=hours,
+        todays_hours=today,
+        budget_hours=budget_hours,
+        saved_hours=saved,
+        plan_hours=plan_hours,
+        vehicles=resources[peak].vehicles,
+        todays_vehicles=_todays_peak(study),
+        fixed_vehicles=resources[peak].fixed_vehicles,
+        fleet=fleets[peak] if fleets[peak] < math.inf else None,
+        short_periods=[
+            period.name
+            for period, used, fleet in zip(study.periods, resources, fleets, strict=True)
+            if used.vehicles - used.fixed_vehicles > fleet
+        ],
+    )
+
+
+def _todays_peak(study: Study) -> int | None:
+    peaks = []
+    for period in study.baseline.periods:
+        if period.todays_use:
+            peaks.append(int(period.todays_use.vehicles.sum(axis=0).max(initial=0)))
+        elif period.given_plan:
+            peaks.append(int(period.given_plan.vehicles.sum()))
+        else:
+            return None
+    return max(peaks)
+
+
+def within_hours(study: Study, hours: float) -> Study:
+    """Return the study with a budget of these hours. Each period keeps the vehicles that it has,
+    although a first budget would otherwise give every period those of the busiest."""
+    periods = []
+    for period in with_one_fleet(study.periods):
+        size = fleet_size(period)
+        fleets = tuple(
+            fleet.model_copy(update={"vehicles": todays_need(period, fleet.name)})
+            if fleet.vehicles is None
+            else fleet
+            for fleet in period.settings.fleets
+        )
+        sized = period.changing("fleet", vehicles=None if size == math.inf else size)
+        periods.append(sized.with_settings(budget=Budget(vehicle_hours=hours), fleets=fleets))
+    return study.with_periods(periods)
