@@ -83,7 +83,7 @@ def test_edit_undo_plan_save_and_reload_and_the_command_line_agrees():
 
         with page.expect_download() as download:
             press(page, "Report ↓")
-        assert "What changes" in Path(download.value.path()).read_text(encoding="utf-8")
+        assert "Who gains and who loses" in Path(download.value.path()).read_text(encoding="utf-8")
         press(page, "Reset")
         settles_at(page, 13)
         press(page, "Undo")
