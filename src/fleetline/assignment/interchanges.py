@@ -8,6 +8,9 @@ Those who leave a vehicle where a rule binds them arrive at a node of their own.
 nodes that offer only the departures that they may take after so many minutes, and to nodes where
 trips end. They rejoin everyone else once they have walked for longer than any of their rules asks,
 so that no detour on foot gets round one.
+
+The walks from a closed stop leave a node at which trips only start, and enter one at which they
+only end. Everyone else passes the stop at a third node.
 """
 
 import math
@@ -19,7 +22,7 @@ import numpy as np
 from fleetline.assignment.stations import waiting_places
 from fleetline.assignment.tuning import SHORTEST_WAIT_MIN, TRANSFER_BAN_REACH_MIN
 from fleetline.model.network import ANY_LINE, Network, Transfer
-from fleetline.model.transfers import change_minutes, on_foot
+from fleetline.model.transfers import change_minutes, end_walks, on_foot
 
 
 class Interchanges:
@@ -42,6 +45,12 @@ class Interchanges:
 
         self._leaving: dict[int, list[int]] = defaultdict(list)
         self._concourse_of: dict[int, tuple[int, list[int]]] = {}  # its node, and its platforms
+        self._add_stations_and_rules(penalty_min)
+        if len(network.closure_walks.start):
+            self._add_closure_walks()
+
+    def _add_stations_and_rules(self, penalty_min: float) -> None:
+        network, segments = self._network, self._network.segments
         groups = waiting_places(network)
         held = np.flatnonzero(segments.dwell_min > penalty_min + SHORTEST_WAIT_MIN)
         if not network.transfers and not groups and not len(held):
@@ -63,6 +72,24 @@ class Interchanges:
         for their_rules, arriving in arrivals.items():
             if their_rules:
                 self.to_node[arriving] = self._arrival_node(their_rules)
+
+    def _add_closure_walks(self) -> None:
+        network = self._network
+        access, egress = end_walks(network.walks, network.closure_walks, network.open_stops)
+        for (stop, destination), minutes in egress.items():
+            self._add_walk(self._separate_end(stop), self._separate_end(destination), minutes)
+        origins = sorted({origin for origin, _ in access if not network.places.is_zone[origin]})
+        for origin in origins:
+            self._separate_end(origin)
+        passed_at = np.arange(self.nodes)
+        passed_at[origins] = [self._new_node() for _ in origins]
+        self.walks = [(passed_at[start], passed_at[end], m) for start, end, m in self.walks]
+        self.departures = [(passed_at[nodes], segments) for nodes, segments in self.departures]
+        self.to_node = passed_at[self.to_node]
+        for origin in origins:
+            self._add_walk(origin, int(passed_at[origin]), 0.0)
+        for (origin, stop), minutes in access.items():
+            self._add_walk(origin, int(passed_at[stop]), minutes)
 
     def _against_boarding_again(self, segment: int, rules: Sequence[Transfer]) -> list[Transfer]:
         """Return the rules by which a change to the same line takes as long as a segment's dwell.

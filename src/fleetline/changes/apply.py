@@ -9,6 +9,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Protocol
 
+from fleetline.changes.closure_walks import with_closure_walks
 from fleetline.changes.demand import ScaleDemand
 from fleetline.changes.lines import AddLine, AlterLine, CloseStop, RemoveLine
 from fleetline.errors import InputError
@@ -64,6 +65,8 @@ def try_changes(
             errors[number] = error
     if any(change.kind == "close_stop" for change in changes.values()):
         scenario = scenario.with_warnings(*_half_closed_stations(scenario.network))
+    if scenario.network.closed_stops:
+        scenario = with_closure_walks(scenario)
     return scenario, errors
 
 
@@ -78,7 +81,7 @@ def problems_of(changed: Scenario, errors: Mapping[int, InputError], place: str)
 def _half_closed_stations(network: Network) -> list[str]:
     """Warn of stations at which one stop is closed while another beside it is still served."""
     places = network.places
-    still_open = sorted(set(network.served_stops.tolist()) - network.closed_stops)
+    still_open = sorted(set(network.served_stops.tolist()) - network.closed_stops.keys())
     warnings = {}
     for stop in sorted(network.closed_stops):
         station = places.station[stop]

@@ -48,6 +48,7 @@ class CloseStop:
     ride is cut."""
 
     stops: frozenset[int]
+    walk_m: float
 
     @classmethod
     def resolve(cls, change: Change, network: Network) -> Self:
@@ -59,11 +60,11 @@ class CloseStop:
             raise NotRunningError(
                 f"no line calls at {change.close_stop!r} in this period. Name another stop."
             )
-        return cls(frozenset(stops))
+        return cls(frozenset(stops), change.longest_walk_m)
 
     def apply(self, scenario: Scenario) -> Scenario:
         network = scenario.network
-        closed = network.closed_stops | self.stops
+        closed = {**network.closed_stops, **dict.fromkeys(self.stops, self.walk_m)}
         lines, patterns = [], []
         for number, line in enumerate(network.lines):
             given = _patterns_of(network, number)
@@ -197,7 +198,7 @@ class AddLine:
     def _closed_stops_named(self, network: Network) -> list[str]:
         named = self.part_of[1:] if self.part_of else self.values.stops or ()
         return [
-            name for name in named if network.closed_stops.issuperset(stops_named(network, name))
+            name for name in named if network.closed_stops.keys() >= set(stops_named(network, name))
         ]
 
 

@@ -1,10 +1,14 @@
 """Read one period's network, from its tables or from its feed."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import NamedTuple
+
+import polars as pl
 
 from fleetline.errors import InputError
 from fleetline.inputs.findings import Findings
+from fleetline.inputs.gtfs.closure_walks import closure_walks_within
 from fleetline.inputs.gtfs.matching import with_published
 from fleetline.inputs.gtfs.network import feed_network, feed_tables
 from fleetline.inputs.gtfs.source import lines_running, study_service
@@ -22,6 +26,7 @@ class PeriodFeed(NamedTuple):
     timetable: Timetable
     lines: Mapping[str, FeedLine]
     agencies: tuple[str, ...]
+    closure_walks: pl.DataFrame
 
 
 def network_from(
@@ -35,6 +40,8 @@ def network_from(
     network = build_network(tables, settings, findings)
     if feed:
         network = with_published(network, feed.lines, feed.timetable.places, settings.network)
+        walks = closure_walks_within(feed.closure_walks, settings.period.span_s, network.places)
+        network = replace(network, closure_walks=walks)
     if "zones" in sources or "connectors" in sources:
         network = read_zones(network, sources, settings.zones, findings)
     point_out_many_walks(network, settings, findings)
@@ -96,7 +103,11 @@ def network_tables(
     tables = feed_tables(
         feed, sources, settings, findings, lines_running(service.timetable, span_s)
     )
-    return settings, tables, PeriodFeed(service.timetable, feed.lines, service.agencies)
+    return (
+        settings,
+        tables,
+        PeriodFeed(service.timetable, feed.lines, service.agencies, service.closure_walks),
+    )
 
 
 def _source_feed(
@@ -115,4 +126,4 @@ def _source_feed(
         )
         return None
     lines = lines_of(service.timetable, settings.period, settings.network.layover_min)
-    return PeriodFeed(service.timetable, lines.by_id, service.agencies)
+    return PeriodFeed(service.timetable, lines.by_id, service.agencies, service.closure_walks)

@@ -21,6 +21,10 @@ from fleetline.model.values import (
     Vehicles,
 )
 
+# How far a closed stop's passengers walk by default. It takes about six minutes, and reaches the
+# next stop at the usual spacing of a town's buses.
+DEFAULT_WALK_M = 500.0
+
 
 class LineValues(Section):
     """The columns of the lines table."""
@@ -47,7 +51,7 @@ class LineValues(Section):
 _OF_A_LINE = (*LineValues.model_fields, "first", "last", "locked")
 _KEYS_OF_CHANGE = {
     "remove_line": (),
-    "close_stop": (),
+    "close_stop": ("walk_m",),
     "line": _OF_A_LINE,
     "add_line": (*_OF_A_LINE, "along", "from", "to", "stops", "minutes", "one_way"),
     "scale_demand": ("origins", "destinations", "near", "within_m"),
@@ -59,6 +63,7 @@ class Change(LineValues):
 
     remove_line: LineId | None = None
     close_stop: str | None = None
+    walk_m: Annotated[Number, Field(le=5_000)] | None = None
     line: LineId | None = None
     add_line: LineId | None = None
     along: LineId | None = None
@@ -80,6 +85,10 @@ class Change(LineValues):
     @property
     def sets_span(self) -> bool:
         return bool(self.first or self.last)
+
+    @property
+    def longest_walk_m(self) -> float:
+        return DEFAULT_WALK_M if self.walk_m is None else self.walk_m
 
     def holds_in(self, period: str | None) -> bool:
         return self.periods is None or period in self.periods

@@ -4,7 +4,7 @@ import math
 import re
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple, Self
@@ -97,6 +97,14 @@ class Walks:
         in_order = sorted(minutes)
         start, end = np.array(in_order, np.int64).reshape(-1, 2).T
         return cls(start.copy(), end.copy(), np.array([minutes[ends] for ends in in_order]))
+
+    def by_ends(self) -> dict[tuple[int, int], float]:
+        """Return the walks' minutes, by start and end."""
+        ends = zip(self.start.tolist(), self.end.tolist(), strict=True)
+        return dict(zip(ends, self.minutes.tolist(), strict=True))
+
+
+NO_WALKS = Walks.of({})
 
 
 class Transfer(NamedTuple):
@@ -261,7 +269,11 @@ class Network:
     idle_lines: frozenset[str] = frozenset()  # a feed's routes that make no line in this period
     idle_names: frozenset[str] = frozenset()  # the names of those routes
     from_feed: bool = False
-    closed_stops: frozenset[int] = frozenset()  # by a change, so that no later one may serve them
+    # The stops that changes close, so that no later one may serve them, each with the metres that
+    # its passengers may walk.
+    closed_stops: Mapping[int, float] = field(default_factory=dict)
+    # From closed stops to the next. They hold both ways, but only at the ends of a trip.
+    closure_walks: Walks = NO_WALKS
 
     @cached_property
     def segments(self) -> Segments:
@@ -318,6 +330,14 @@ class Network:
     def served_stops(self) -> Ints:
         """The places where some line calls."""
         return np.union1d(self.segments.from_stop, self.segments.to_stop)
+
+    @cached_property
+    def open_stops(self) -> frozenset[int]:
+        """The places where passengers can board or leave a line that is not cut."""
+        segments = self.segments
+        runs = np.array([not line.is_cut for line in self.lines])[segments.line]
+        boarded = segments.from_stop[runs & segments.pickup]
+        return frozenset(np.union1d(boarded, segments.to_stop[runs & segments.drop_off]).tolist())
 
     def with_lines(self, lines: Sequence[Line]) -> "Network":
         """Return a copy with other lines on the same patterns, and so with the same segments."""

@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 
 from fleetline.model.arrays import Bools, Floats, Ints
-from fleetline.model.network import Places, Transfer, Walks
+from fleetline.model.network import NO_WALKS, Places, Transfer, Walks
 
 NO_BLOCK = -1
 NEW = -1  # in place of a published trip's number, for a trip that a plan made
@@ -19,7 +19,6 @@ UNLINKED, STAY_SEATED, MUST_ALIGHT = range(3)
 # Passengers sit through no longer a dwell than this between two trips.
 MAX_LINKED_DWELL_S = 3_600  # where transfers.txt says that they may stay
 MAX_BLOCK_DWELL_S = 900  # where the trips only follow each other in a block
-_EMPTY = np.zeros(0, np.int64)
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,8 +121,9 @@ class Timetable:
     modes: tuple[str, ...]  # of each line
     calls: Sequence[Calls]
     trips: VehicleTrips
-    walks: Walks = field(default_factory=lambda: Walks(_EMPTY, _EMPTY, np.zeros(0)))
+    walks: Walks = NO_WALKS
     transfers: tuple[Transfer, ...] = ()
+    closure_walks: Walks = NO_WALKS  # as in a network
     names: Mapping[str, str] = field(default_factory=dict)  # of its lines, by id, where known
 
     def name_of(self, line: str) -> str:

@@ -22,6 +22,7 @@ from fleetline.model.impacts import (
     Impacts,
     Journeys,
 )
+from fleetline.model.network import Network
 from fleetline.model.outcome import Outcome
 from fleetline.model.scenario import Scenario
 
@@ -82,6 +83,11 @@ def against_today(
     cohorts = len(demand.group_shares)
     todays_routings = routings(today.scenario, today.plan, demand.parts.values())
     new_routings = routings(outcome.scenario, outcome.plan, demand.parts.values())
+    walkable = {}
+    if network.closed_stops:
+        with_walks = replace(today.scenario.network, closure_walks=network.closure_walks)
+        scenario = replace(today.scenario, network=with_walks)
+        walkable = routings(scenario, today.plan, demand.parts.values())
     slice_of = {time_slice.trips: i for i, time_slice in enumerate(demand.slices)}
     by_origin, by_cohort, by_line = (np.zeros((len(IMPACTS), n)) for n in (places, cohorts, lines))
     lost_paths, totals_per_hour = {}, {}
@@ -92,20 +98,26 @@ def against_today(
         part, number = demand.parts[trips], slice_of[trips]
         was = _Strategies(todays_routings[part], today.flows[number], trips, cohorts)
         now = _Strategies(new_routings[part], outcome.flows[number], trips, cohorts)
-        rows = _impacts_on_one_trip(was.journeys, now.journeys) * trips.per_hour
+        short_cut_min = np.zeros(len(trips.origin))
+        if walkable:
+            walking = _Strategies(walkable[part], today.flows[number], trips, cohorts)
+            short_cut_min = _short_cut_minutes(network, trips, was, walking)
+        journeys = _without_short_cuts(was.journeys, now.journeys, short_cut_min)
+        rows = _impacts_on_one_trip(was.journeys, journeys) * trips.per_hour
         lost_paths[trips] = _cost_of_lost(today, was, trips, rows[IMPACTS.index("lost_paths")])
         unchanged = was
         if unchanged_flows is not today.flows:
             unchanged = _Strategies(todays_routings[part], unchanged_flows[number], trips, cohorts)
-        gained, fares = _riders_gained(outcome.scenario, trips, unchanged, now)
+        gained, fares = _riders_gained(outcome.scenario, trips, unchanged, now, short_cut_min)
         riders += hours * gained
         revenue += hours * fares
-        new_paths += hours * float(trips.per_hour[now.journeys.made > was.journeys.made].sum())
+        new_paths += hours * float(trips.per_hour[journeys.made > was.journeys.made].sum())
         if followed:
             # Those whose line is cut could wait for it until the period ends, which is no journey.
             todays, planned = followed[trips]
             made = np.where(now.journeys.made >= was.journeys.made, planned.made, 0.0)
-            rows = _impacts_on_one_trip(todays, planned._replace(made=made)) * trips.per_hour
+            planned = _without_short_cuts(todays, planned._replace(made=made), short_cut_min)
+            rows = _impacts_on_one_trip(todays, planned) * trips.per_hour
         totals_per_hour[trips] = rows.sum(axis=1)
         for i, (name, per_hour) in enumerate(zip(IMPACTS, rows, strict=True)):
             by_origin[i] += hours * sum_by(trips.origin, per_hour, places)
@@ -128,6 +140,28 @@ def against_today(
     )
 
 
+def _short_cut_minutes(
+    network: Network, trips: Trips, was: _Strategies, walking: _Strategies
+) -> Floats:
+    """Return the minutes that each trip would save today by `walking` as if its stop were closed.
+
+    Riders who keep to a line are set free when their stop is closed, so that counts too.
+    """
+    closed = list(network.closed_stops)
+    is_at_closed = np.isin(trips.origin, closed) | np.isin(trips.destination, closed)
+    least_min = np.where(is_at_closed, walking.paths.minutes, walking.minutes)
+    return np.subtract(
+        was.minutes, least_min, out=np.zeros(len(least_min)), where=least_min < was.minutes
+    )
+
+
+def _without_short_cuts(was: Journeys, now: Journeys, short_cut_min: Floats) -> Journeys:
+    """Take back what trips gain by a closed stop's walk. They could take that walk today, and only
+    the model keeps them from it, so it is no gain from closing the stop."""
+    minutes = np.maximum(now.minutes, np.minimum(now.minutes + short_cut_min, was.minutes))
+    return Journeys(minutes, np.where(np.isinf(short_cut_min), was.made, now.made))
+
+
 def _todays_flows_under(demand: Demand, today: Outcome) -> Sequence[Flows]:
     """Return the flows of today's service if it had to carry `demand`.
 
@@ -142,7 +176,7 @@ def _todays_flows_under(demand: Demand, today: Outcome) -> Sequence[Flows]:
 
 
 def _riders_gained(
-    scenario: Scenario, trips: Trips, was: _Strategies, now: _Strategies
+    scenario: Scenario, trips: Trips, was: _Strategies, now: _Strategies, short_cut_min: Floats
 ) -> tuple[Floats, Floats]:
     """Estimate the trips gained in an hour and their fares, at each of `ELASTICITY_FACTORS`.
 
@@ -150,7 +184,8 @@ def _riders_gained(
     path adds nothing, since it has no minutes today from which to measure a response.
     """
     had_path, has_path = was.journeys.made > 0, now.journeys.made > 0
-    was_min, now_min = (np.maximum(s.journeys.minutes, _SHORTEST_MIN) for s in (was, now))
+    compared = was.journeys, _without_short_cuts(was.journeys, now.journeys, short_cut_min)
+    was_min, now_min = (np.maximum(journeys.minutes, _SHORTEST_MIN) for journeys in compared)
     elasticities = scenario.settings.demand.elasticity * np.array(ELASTICITY_FACTORS)
     growth = np.where(has_path, (now_min / was_min) ** elasticities[:, None] - 1, -1.0)
     gained = np.where(had_path, growth, 0.0) * trips.per_hour

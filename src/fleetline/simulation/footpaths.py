@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cache
 from typing import NamedTuple
 
@@ -11,7 +11,7 @@ import numpy as np
 from fleetline.model.arrays import Floats, Ints, starts_of
 from fleetline.model.network import ANY_LINE, Transfer
 from fleetline.model.timetable import Timetable
-from fleetline.model.transfers import change_minutes, on_foot
+from fleetline.model.transfers import change_minutes, end_walks, on_foot
 
 Queue = tuple[int, frozenset[int]]  # a stop, and the lines that those in it may not board
 
@@ -20,7 +20,8 @@ class Footpaths(NamedTuple):
     """The footpaths from each node to queues, and its egress walks to destinations.
 
     The first nodes are the places. Each later one is a stop as seen by passengers who arrive under
-    certain transfer rules. Each `x_start` cuts the arrays after it into one run for each node.
+    certain transfer rules, or who may not take its access walks. Each `x_start` cuts the arrays
+    after it into one run for each node.
     """
 
     path_start: Ints
@@ -30,6 +31,12 @@ class Footpaths(NamedTuple):
     egress_start: Ints
     column: Ints  # the number of a destination that can be walked to
     egress_walk_s: Floats
+
+
+class _Node(NamedTuple):
+    place: int
+    rules: tuple[Transfer, ...]  # those that bind the passengers who arrive at it
+    has_access: bool  # whether those who set out from it may take the walks of a closed stop
 
 
 class _Path(NamedTuple):
@@ -61,20 +68,23 @@ def find_footpaths(
     for rule in timetable.transfers:
         rules_at[rule.from_stop].append(rule)
     places = len(timetable.places)
-    nodes: dict[tuple[int, tuple[Transfer, ...]], int] = {(p, ()): p for p in range(places)}
-    node_of = [
-        nodes.setdefault(
-            (stop, tuple(r for r in rules_at[stop] if r.from_line in (ANY_LINE, line))), len(nodes)
-        )
-        for stop, line in arriving
-    ]
+    open_stops = {*lines_at, *(stop for stop, _ in arriving)}
+    access, egress = map(_by_start, end_walks(timetable.walks, timetable.closure_walks, open_stops))
+    nodes = {_Node(place, (), place in access): place for place in range(places)}
+    node_of = []
+    for stop, line in arriving:
+        binding = tuple(rule for rule in rules_at[stop] if rule.from_line in (ANY_LINE, line))
+        node_of.append(nodes.setdefault(_Node(stop, binding, False), len(nodes)))
     used = {*node_of, *origins.tolist()}
     queues: dict[Queue, int] = {}
     near = cache(lambda place: on_foot(timetable.places, timetable.walks, place, reach_min))
     paths: list[list[_Path]] = []
     egresses: list[list[tuple[int, float]]] = []
-    for (place, rules), node in nodes.items():
+    for (place, rules, has_access), node in nodes.items():
         walks = near(place) if node in used else {}
+        if walks and has_access:
+            # The walk from a closed stop has its own limit, and does not count towards the reach.
+            walks = _extended(walks, access[place], near)
         offers = []
         for stop, walk in (dict.fromkeys((r.to_stop for r in rules), math.inf) | walks).items():
             if not lines_at[stop]:
@@ -88,7 +98,8 @@ def find_footpaths(
                 queue = queues.setdefault((stop, barred), len(queues))
                 offers.append(_Path(stop != place, 60 * minutes, stop, queue))
         paths.append(sorted(offers))
-        egresses.append([(column[p], 60 * walk) for p, walk in walks.items() if column[p] >= 0])
+        ends = _extended(walks, walks, lambda stop: egress.get(stop, {})) if egress else walks
+        egresses.append([(column[p], 60 * walk) for p, walk in ends.items() if column[p] >= 0])
     footpaths = Footpaths(
         starts_of([len(run) for run in paths]),
         np.array([path.queue for run in paths for path in run], np.int32),
@@ -99,3 +110,23 @@ def find_footpaths(
         np.array([walk_s for run in egresses for _, walk_s in run], np.float64),
     )
     return footpaths, list(queues), np.array(node_of, np.int32)
+
+
+def _by_start(walks: Mapping[tuple[int, int], float]) -> dict[int, dict[int, float]]:
+    by_start: dict[int, dict[int, float]] = {}
+    for (start, end), minutes in walks.items():
+        by_start.setdefault(start, {})[end] = minutes
+    return by_start
+
+
+def _extended(
+    reached: Mapping[int, float],
+    first: Mapping[int, float],
+    onward: Callable[[int], Mapping[int, float]],
+) -> dict[int, float]:
+    """Add to the places `reached` those that lie a `first` walk and an `onward` one away."""
+    least = dict(reached)
+    for stop, first_min in first.items():
+        for end, onward_min in onward(stop).items():
+            least[end] = min(first_min + onward_min, least.get(end, math.inf))
+    return least

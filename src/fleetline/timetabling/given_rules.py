@@ -36,11 +36,9 @@ def _changed_walks(network: Network, own: Timetable, given: Timetable) -> Walks:
         stop: i for i, stop in enumerate(places.id) if stop in in_given and not places.is_zone[i]
     }
     was, now = (_walks_among(numbers, feed) for feed in (own, given))
-    walks = network.walks
-    pairs = zip(walks.start.tolist(), walks.end.tolist(), strict=True)
     minutes = {
         ends: walk_min
-        for ends, walk_min in zip(pairs, walks.minutes.tolist(), strict=True)
+        for ends, walk_min in network.walks.by_ends().items()
         if ends in now or ends not in was
     }
     minutes |= {ends: walk_min for ends, walk_min in now.items() if was.get(ends) != walk_min}

@@ -36,6 +36,9 @@ def merged_timetable(networks: Sequence[Network], feed: Timetable | None) -> Tim
         empty = np.zeros(0, np.int64)
         all_calls = []
         trips = VehicleTrips.planned([], empty, empty, np.zeros(0), empty)
+    closure_walks: dict[tuple[int, int], float] = {}
+    for source in sources:
+        closure_walks |= _renumbered(source.closure_walks, source.places, places)
     return Timetable(
         places=places,
         lines=lines,
@@ -45,6 +48,7 @@ def merged_timetable(networks: Sequence[Network], feed: Timetable | None) -> Tim
         walks=_merged_walks(networks, feed, places),
         transfers=_merged_transfers(sources, places, lines),
         names={**(feed.names if feed else {}), **line_names(networks)},
+        closure_walks=Walks.of(closure_walks),
     )
 
 
@@ -114,21 +118,21 @@ def _merged_places(parts: Sequence[Places]) -> Places:
     )
 
 
+def _renumbered(walks: Walks, places: Places, among: Places) -> dict[tuple[int, int], float]:
+    numbers = place_numbers(places, among)
+    return Walks(numbers[walks.start], numbers[walks.end], walks.minutes).by_ends()
+
+
 def _merged_walks(networks: Sequence[Network], feed: Timetable | None, places: Places) -> Walks:
     """Return the networks' walks, and the feed's walks to or from stops that no network has."""
-
-    def renumbered(source: Network | Timetable) -> dict[tuple[int, int], float]:
-        numbers, walks = place_numbers(source.places, places), source.walks
-        ends = zip(numbers[walks.start].tolist(), numbers[walks.end].tolist(), strict=True)
-        return dict(zip(ends, walks.minutes.tolist(), strict=True))
-
     minutes: dict[tuple[int, int], float] = {}
     for network in networks:
-        minutes |= renumbered(network)
+        minutes |= _renumbered(network.walks, network.places, places)
     if feed:
         # The places that only the feed has are numbered last.
         first_new = len({key for network in networks for key in _place_keys(network.places)})
-        minutes |= {ends: m for ends, m in renumbered(feed).items() if max(ends) >= first_new}
+        feed_walks = _renumbered(feed.walks, feed.places, places)
+        minutes |= {ends: m for ends, m in feed_walks.items() if max(ends) >= first_new}
     return Walks.of(minutes)
 
 

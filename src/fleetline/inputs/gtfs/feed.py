@@ -60,6 +60,10 @@ LAYOUTS = {
                 *("from_route_id", "to_route_id", "from_trip_id", "to_trip_id"),
             ),
         ),
+        Layout(
+            "closed_stop_walks",
+            ("service_id", "from_stop_id", "to_stop_id", "walk_secs", "start_secs", "end_secs"),
+        ),
     )
 }
 

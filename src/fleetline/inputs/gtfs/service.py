@@ -12,6 +12,7 @@ import polars as pl
 from fleetline.errors import InputError
 from fleetline.inputs.findings import Findings
 from fleetline.inputs.gtfs.calendar import Calendar, typical_weekday
+from fleetline.inputs.gtfs.closure_walks import read_closure_walks
 from fleetline.inputs.gtfs.feed import Feed
 from fleetline.inputs.gtfs.routes import assign_lines, read_routes
 from fleetline.inputs.gtfs.runs import read_runs, service_day_starts_s
@@ -40,6 +41,7 @@ class FeedService:
     routes: pl.DataFrame  # those that are kept, each with its line
     route_ids: frozenset[str]  # of all routes
     rules: pl.DataFrame  # of transfers.txt
+    closure_walks: pl.DataFrame
     runs: pl.DataFrame  # the feeds' own departures, each with its `trip` in the timetable
     feeds: list[Feed]
     stop_ids: dict[int, dict[str, str]]  # by feed: a stop's id here, for its id in the feed
@@ -100,6 +102,10 @@ def read_service(
         route = pl.col("^(route_id|from_route|to_route)$").replace(route_ids[i])
         parts.append([frame.with_columns(stop, route, feed=number) for frame in frames])
     all_stops, all_routes, rules, links, runs, calls = map(pl.concat, zip(*parts, strict=True))
+    closure_walks = pl.concat(
+        read_closure_walks(feed, date, ids, all_stops["stop"].to_list())
+        for feed, ids in zip(timetabled, stop_ids, strict=True)
+    )
     kept = assign_lines(all_routes, settings, Findings() if in_place_of else findings)
     findings.stop_on_problems()
     places = places_from(natural_order(all_stops["stop"]), all_stops)
@@ -111,6 +117,7 @@ def read_service(
         routes=kept,
         route_ids=frozenset(all_routes["route_id"]),
         rules=rules,
+        closure_walks=closure_walks,
         runs=runs,
         feeds=feeds,
         stop_ids=dict(zip(used, stop_ids, strict=True)),

@@ -13,6 +13,7 @@ import polars as pl
 from fleetline.errors import InputError
 from fleetline.inputs.findings import Findings
 from fleetline.inputs.gtfs.calendar import Calendar
+from fleetline.inputs.gtfs.closure_walks import closure_walks_within
 from fleetline.inputs.gtfs.frequencies import departures
 from fleetline.inputs.gtfs.service import FeedService, read_service
 from fleetline.inputs.gtfs.stop_departures import stop_departures
@@ -82,6 +83,7 @@ def read_other_feeds(
         timetable,
         walks=sorted_walks(walks.with_columns(ends)),
         transfers=transfers_from(transfers, timetable.lines, timetable.places),
+        closure_walks=closure_walks_within(service.closure_walks, span_s, timetable.places),
     )
 
 

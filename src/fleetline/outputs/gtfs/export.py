@@ -14,6 +14,7 @@ from fleetline.model.schedule import Schedule
 from fleetline.model.source import Source
 from fleetline.model.text import counted, listed
 from fleetline.outputs.gtfs.block_ids import BlockIds
+from fleetline.outputs.gtfs.closure_walks import closure_walk_rows
 from fleetline.outputs.gtfs.dates import export_dates
 from fleetline.outputs.gtfs.edited_feed import EditedFeed
 from fleetline.outputs.gtfs.new_feed import write_new_feed
@@ -84,9 +85,19 @@ def write_feeds(
             scheduled = ScheduledTrips(edit, number, schedule, source, names)
             dropped += carry_over_rules(edit, rules, scheduled)
             unseated += carry_over_links(edit, rules, scheduled)
+        _add_closure_walks(edit, periods)
         edit.write(path)
     unlinked = sum(len({trip for trip, _ in edit.unlinked}) for edit in edits)
     return blocks.by_trip, _losses(unlinked, unseated, dropped)
+
+
+def _add_closure_walks(edit: EditedFeed, periods: Sequence[Scenario]) -> None:
+    """State the walks from a feed's closed stops. Another feed's stop keeps the network's id."""
+    ids = edit.feed.stop_ids
+    for row in closure_walk_rows(periods):
+        if row["from_stop_id"] in ids:
+            ends = {end: ids.get(row[end], row[end]) for end in ("from_stop_id", "to_stop_id")}
+            edit["closed_stop_walks"].added.append(row | ends | {"service_id": edit.service_on(0)})
 
 
 def _losses(unlinked: int, unseated: int, dropped: int) -> list[str]:

@@ -13,6 +13,7 @@ from fleetline.model.schedule import Schedule
 from fleetline.model.settings import Settings
 from fleetline.model.timetable import MUST_ALIGHT
 from fleetline.outputs.gtfs.block_ids import BlockIds
+from fleetline.outputs.gtfs.closure_walks import closure_walk_rows
 from fleetline.outputs.gtfs.edited_feed import NOT_IN_SEAT
 from fleetline.outputs.gtfs.files import Row, TextFile, gtfs_date, write_zip
 from fleetline.outputs.gtfs.rows import call_rows, on_its_day, route_row, stop_row
@@ -51,6 +52,10 @@ def write_new_feed(
             "to_trip_id": trips.id[timetable.next_in_block[trip]],
         }
         files["transfers"].added.append(ends | {"transfer_type": NOT_IN_SEAT})
+    for row in closure_walk_rows(periods):
+        files["closed_stop_walks"].added.append(
+            row | {"service_id": services.setdefault(0, "plan")}
+        )
     for day, service in services.items():
         for role, row in _calendar_rows(settings, day):
             files[role].added.append({"service_id": service} | row)
@@ -87,7 +92,10 @@ def _calendar_rows(settings: Settings, day: int) -> Iterator[tuple[str, Row]]:
 def _network_rows(scenario: Scenario) -> Iterator[tuple[str, str, Row]]:
     """Yield the file, a unique key and the row of each stop, route and walk."""
     places, walks = scenario.network.places, scenario.network.walks
-    served = scenario.network.served_stops.tolist()
+    closure_walks = scenario.network.closure_walks
+    walked = np.union1d(closure_walks.start, closure_walks.end)
+    located = walked[np.isfinite(places.lat + places.lon)[walked]]
+    served = np.union1d(scenario.network.served_stops, located).tolist()
     for stop in served:
         yield "stops", places.id[stop], stop_row(places, stop)
     for line in scenario.network.lines:

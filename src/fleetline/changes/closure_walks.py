@@ -1,0 +1,99 @@
+"""Where the passengers of closed stops walk to.
+
+They walk to the next open stop either way along each line that called, and to the nearest open stop
+of any line. Other stops within reach are left out, since each would be a choice that these
+passengers do not have today, and so make a closure look like a gain.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Collection, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from fleetline.model import geometry
+from fleetline.model.network import NOT_RUN, Network, Pattern, Walks
+from fleetline.model.scenario import Scenario
+from fleetline.model.text import listed
+
+
+def with_closure_walks(scenario: Scenario) -> Scenario:
+    """Work out the walks from all closed stops, to the stops that are open after every change."""
+    network, today = scenario.network, scenario.baseline.network
+    open_stops = network.open_stops
+    patterns = (*today.patterns, *network.patterns)
+    minutes = today.closure_walks.by_ends()
+    for stop, walk_m in network.closed_stops.items():
+        metres = dict(_nearest(network, stop))
+        for pattern in patterns:
+            for other, along_m in _next_along(pattern, stop, open_stops):
+                straight_m = network.places.metres(stop, other)
+                far_m = along_m if math.isnan(straight_m) else straight_m
+                metres[other] = min(far_m, metres.get(other, math.inf))
+        # Whole seconds are what an exported feed can state.
+        minutes |= {
+            (stop, other): round(60 * far_m / geometry.WALK_M_PER_MIN) / 60
+            for other, far_m in metres.items()
+            if walk_m and far_m <= walk_m
+        }
+    network = replace(network, closure_walks=Walks.of(minutes))
+    return replace(scenario, network=network).with_warnings(*_in_words(network))
+
+
+def _in_words(network: Network) -> Iterator[str]:
+    """State how far passengers may walk, and name the stops from which that is not far enough."""
+    walks = network.closure_walks
+    with_walk = set(walks.start[np.isin(walks.end, list(network.open_stops))].tolist())
+    names: dict[tuple[float, bool], dict[str, None]] = defaultdict(dict)
+    for stop, walk_m in sorted(network.closed_stops.items()):
+        if walk_m:
+            names[walk_m, stop in with_walk][network.places.public_name[stop]] = None
+    for (walk_m, has_walk), stops in names.items():
+        if has_walk:
+            yield (
+                f"Passengers who start or end at {listed(stops)} may walk up to {walk_m:,.0f} m to "
+                "the next open stop. The change's walk_m sets that distance."
+            )
+        else:
+            yield (
+                f"No open stop is known to lie within {walk_m:,.0f} m of {listed(stops)}, so trips "
+                "there may lose their path. If people walk further, raise the change's walk_m."
+            )
+
+
+def _next_along(
+    pattern: Pattern, stop: int, open_stops: Collection[int]
+) -> Iterator[tuple[int, float]]:
+    """Yield the stops either way from a closed one, up to the first that is open, each with the
+    metres along the pattern. Those are infinite where the pattern has no km."""
+    calls = np.flatnonzero(pattern.stops == stop).tolist()
+    if not calls:
+        return
+    stops, rides = pattern.stops.tolist(), len(pattern.km)
+    ride_m = np.where(pattern.km > 0, 1_000 * pattern.km, math.inf).tolist()
+    for call in calls:
+        for step in (1, -1):
+            metres = 0.0
+            for at in range(call + step, call + step * (rides + 1), step):
+                if not pattern.loop and not 0 <= at <= rides:
+                    break
+                metres += ride_m[min(at, at - step) % rides]
+                other = stops[at % rides if pattern.loop else at]
+                if other != stop:
+                    yield other, metres
+                if other in open_stops:
+                    break
+
+
+def _nearest(network: Network, stop: int) -> Iterator[tuple[int, float]]:
+    """Yield the open stops of the nearest station at which a line runs, each with its metres."""
+    places, segments = network.places, network.segments
+    runs = np.array([line.headway_min != NOT_RUN for line in network.lines])[segments.line]
+    called_at = np.union1d(segments.from_stop[runs], segments.to_stop[runs])
+    stops = called_at[np.isin(called_at, list(network.open_stops))]
+    metres = geometry.metres(places.points[stops], places.points[stop])
+    if np.isfinite(metres).any():
+        station = places.station_number[stops]
+        is_there = (station == station[np.nanargmin(metres)]) & np.isfinite(metres)
+        yield from zip(stops[is_there].tolist(), metres[is_there].tolist(), strict=True)
