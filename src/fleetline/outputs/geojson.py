@@ -15,9 +15,9 @@ from fleetline.model.arrays import Floats
 from fleetline.model.drawing import Drawing
 from fleetline.model.scenario import Scenario
 from fleetline.model.study import Study
+from fleetline.outputs.colours import line_colours
 from fleetline.outputs.geography import Stations
 from fleetline.outputs.loads import LoadedService, Services
-from fleetline.outputs.pages.maps import line_colours
 from fleetline.outputs.tables import Tables, stacked
 
 GEOJSON = ("lines.geojson", "segments.geojson", "stops.geojson")

@@ -9,9 +9,9 @@ import polars as pl
 from fleetline.model.drawing import Drawing
 from fleetline.model.impacts import IMPACTS
 from fleetline.model.text import amount, counted, people, percent
+from fleetline.outputs.colours import line_colours
 from fleetline.outputs.grid import ServiceGrid
 from fleetline.outputs.grid_cells import DASH, Cell, service_cell
-from fleetline.outputs.pages.maps import line_colours
 from fleetline.outputs.spread import refused_title, rounded_table
 from fleetline.outputs.tables import Tables
 

@@ -10,11 +10,12 @@ from fleetline.model.network import NOT_RUN, Line
 from fleetline.model.scenario import Scenario
 from fleetline.model.study import Study
 from fleetline.model.text import natural_order, people
+from fleetline.outputs.colours import line_colours
 from fleetline.outputs.following import WHAT_EACH_COUNTS
 from fleetline.outputs.geography import Stations
 from fleetline.outputs.grid import ServiceGrid
 from fleetline.outputs.headline import Headline, headlines, who_is_affected
-from fleetline.outputs.pages.maps import Map, line_colours
+from fleetline.outputs.pages.maps import Map
 from fleetline.outputs.pages.render import render
 from fleetline.outputs.pages.report import heading, most_affected
 from fleetline.outputs.summary import day_totals, period_summaries

@@ -6,25 +6,14 @@ import numpy as np
 
 from fleetline.model.arrays import Floats, Ints, sum_by
 from fleetline.model.drawing import Drawing
-from fleetline.model.network import Network
+from fleetline.model.network import SAME_HEADWAY, Network
 from fleetline.model.scenario import Scenario
+from fleetline.outputs.colours import line_colours
 from fleetline.outputs.geography import Links, Stations
 from fleetline.outputs.loads import LoadedService, Services
 
-# These are for a feed or tables without colours. Readers could not tell more of them apart.
-_PALETTE = (
-    *("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#d55e00", "#56b4e9", "#332288", "#999933"),
-    *("#882255", "#44aa99", "#661100", "#7b8794"),
-)
-
-
-def line_colours(network: Network, drawing: Drawing) -> list[str]:
-    """Return each line's colour. A short turn has the colour of its full line."""
-    whole = [line.id for line in network.lines if not line.part_of]
-    few = dict(zip(whole, _PALETTE, strict=False)) if len(whole) <= len(_PALETTE) else {}
-    known = drawing.colours or few
-    full_lines = (line.part_of[0] if line.part_of else line.id for line in network.lines)
-    return [known.get(line, _PALETTE[0]) for line in full_lines]
+# How a line's service changes. They are bits, since in a day it may get both more and less.
+_MORE, _LESS = 1, 2
 
 
 class Map:
@@ -35,17 +24,14 @@ class Map:
         self._stations = stations
         self._networks = scenario.baseline.network, scenario.network
         self._links = Links(stations, self._networks, drawing)
-        colours = line_colours(scenario.network, drawing)
-        self._colours, self._colour = np.unique(colours, return_inverse=True)
-        # Lines of one colour make one stripe on a link.
-        self._stripes = np.unique(
-            np.concatenate([self._stripe(network) for network in self._networks])
-        )
+        self._colours = line_colours(scenario.network, drawing)
+        # A stripe is one line on one link.
+        stripes = np.unique(np.concatenate([self._stripe(network) for network in self._networks]))
+        self._stripes = stripes[stripes < len(self._links) * len(self._colours)]
 
     def _stripe(self, network: Network) -> Ints:
-        """Return a key for each segment that is the same for all of one colour on one link."""
-        colour = self._colour[network.segments.line]
-        keys: Ints = self._links.of_segments(network) * len(self._colours) + colour
+        """Return a key for each segment that is the same for all of one line on one link."""
+        keys: Ints = self._links.of_segments(network) * len(self._colours) + network.segments.line
         return keys
 
     def layout(self) -> dict[str, Any] | None:
@@ -53,10 +39,11 @@ class Map:
         if not len(self._links):
             return None
         stations = self._stations
+        network = self._scenario.network
         settings = self._scenario.settings.map
         served = np.unique(stations.of_place[self._networks[0].served_stops])
-        ends = [stations.of_place[p.stops[[0, -1]]] for p in self._networks[1].patterns]
-        link, colour = np.divmod(self._stripes, len(self._colours))
+        ends = [stations.of_place[p.stops[[0, -1]]] for p in network.patterns]
+        link, line = np.divmod(self._stripes, len(self._colours))
         where = zip(stations.where.round(5).tolist(), stations.located, strict=True)
         return {
             "names": stations.names,
@@ -65,7 +52,18 @@ class Map:
             "unplaced": int((~stations.located[served]).sum()),
             "ends": self._links.ends.tolist(),
             "ways": [way.round(5).tolist() for way in self._links.ways],
-            "stripes": {"link": link.tolist(), "colour": self._colours[colour].tolist()},
+            "stripes": {"link": link.tolist(), "line": line.tolist()},
+            "lines": [
+                {"id": each.id, "name": name, "number": number, "colour": colour}
+                for each, name, number, colour in zip(
+                    network.lines,
+                    network.public_names,
+                    network.short_names,
+                    self._colours,
+                    strict=True,
+                )
+            ],
+            "closed": np.unique(stations.of_place[list(network.closed_stops)]).tolist(),
             "tiles": settings.tiles,
             "credit": settings.credit,
         }
@@ -76,7 +74,7 @@ class Map:
             return None
         impacts = services.solution.impacts
         figures: dict[str, Any] = {
-            "lines": services.network.public_names,
+            "changes": _service_changes(services),
             "loads_vary": any(network.loads_vary for network in self._networks),
             "services": [
                 {"name": name, **self._service_figures(service)}
@@ -103,15 +101,41 @@ class Map:
         order = np.argsort(fullness, kind="stable")
         fullest, highest = np.zeros(count + 1, np.int64), np.full(count + 1, -1.0)
         fullest[link[order]], highest[link[order]] = line[order], fullness[order]
-        runs = np.bincount(stripe[fullness >= 0], minlength=len(self._stripes)) > 0
+        departures = sum_by(stripe, _departures(service), len(self._stripes) + 1)[:-1]
         figures = self._stations.figures(service.outcome, service.loads)
         return {
             "passengers": _rounded(sum_by(link, passengers, count + 1)[:-1]),
             "percent": _rounded(100 * highest[:-1]),
             "fullest": fullest[:-1].tolist(),
-            "stripes": _rounded(np.where(runs, sum_by(stripe, passengers, len(runs)), -1)),
+            "departures": np.ceil(departures.round(6)).astype(np.int64).tolist(),
             **{key: _rounded(values) for key, values in figures.items()},
         }
+
+
+def _departures(service: LoadedService) -> Floats:
+    """Return the vehicles that run each segment in the period."""
+    scenario = service.outcome.scenario
+    start_s, end_s = scenario.settings.period.span_s
+    return scenario.departures.vehicles(service.outcome.plan, None) * (end_s - start_s) / 3600
+
+
+def _service_changes(services: Services) -> list[int]:
+    """Say of each line whether it runs more often than today, less often, or the same."""
+    count = len(services.network.lines)
+    if not services.today:
+        return [0] * count
+    # Each pattern counts once, so that a line that loses its last stop still runs as often.
+    today, now = (
+        sum_by(
+            np.array([pattern.line for pattern in service.network.patterns]),
+            _departures(service)[service.network.segments.pattern_start[:-1]],
+            count,
+        )
+        for service in (services.today, services.now)
+    )
+    differs = np.abs(now - today) > SAME_HEADWAY * today
+    changes: list[int] = (differs * np.where(now > today, _MORE, _LESS)).tolist()
+    return changes
 
 
 def _rounded(values: Floats) -> list[int]:

@@ -93,7 +93,6 @@ def report_page(
         **heading(study.periods),
         change=what_changes(tables, summary),
         periods=periods,
-        most_changed=max(range(len(tables)), key=lambda i: _size_of_change(tables[i])),
         riders=riders,
         grid=grid_cells(grid),
         grid_rows=ROWS_AT_ONCE,
@@ -165,14 +164,6 @@ def _agency(scenario: Scenario) -> str:
     return "" if name == ExportSettings().agency_name else name
 
 
-def _size_of_change(tables: Tables) -> tuple[float, float]:
-    """Rank a period for the map to open on: by the trips that its changes touch, or else by its
-    boardings."""
-    impacts = tables.services.solution.impacts
-    touched = impacts.totals["winners"] + impacts.totals["losers"] if impacts else 0.0
-    return touched, float(tables.lines["boardings"].sum())
-
-
 def _timetable_note(study: Study, today: Timetable | None, planned: Timetable | None) -> str:
     """Explain the lines' timetables, or why there are none."""
     if len(study.split_by_feed()) > 1:
@@ -214,7 +205,7 @@ def _period_section(tables: Tables, drawing: Drawing, summary: Mapping[str, Any]
         "charts": progress,
         "fit": fit_section(tables.fit, network),
         "data": Profiles(services).data()
-        | {"layout": route_map.layout(), "map": route_map.figures(services)},
+        | {"name": scenario.name, "layout": route_map.layout(), "map": route_map.figures(services)},
     }
 
 

@@ -1,7 +1,7 @@
-// The map's views. Each turns figures into strokes on links and dots on stations, and has a legend.
+// The map's views. Each turns figures into lanes or strokes on links and dots on stations.
 "use strict";
 
-const MAP_COLOURS = { grey: "#b4c0ca", sky: "#56b4e9", blue: "#0072b2", orange: "#e69f00", red: "#8c2d04" };
+const MAP_COLOURS = { grey: "#b4c0ca", sky: "#56b4e9", blue: "#0072b2", orange: "#e69f00", red: "#8c2d04", green: "#009e73", purple: "#8e5bd9" };
 const FULLNESS = [
   [50, MAP_COLOURS.grey, "under half the limit"],
   [85, MAP_COLOURS.sky, "50 to 85%"],
@@ -19,25 +19,57 @@ function dotsOf(values, most, colour) {
   return [...values.entries()].filter(([, n]) => n > 0).map(([station, n]) => ({ station, colour, radius: 3 + 13 * Math.sqrt(n / most) }));
 }
 
-// A stroke's `share` sets its width, and a higher `rank` is drawn later.
+// The first four are numbered as the figures' `changes` are.
+const SERVICE_CHANGES = [
+  [MAP_COLOURS.grey, "as today"],
+  [MAP_COLOURS.blue, "more service"],
+  [MAP_COLOURS.orange, "less service"],
+  [MAP_COLOURS.purple, "more at some times, less at others"],
+  [MAP_COLOURS.green, "new"],
+  [MAP_COLOURS.red, "withdrawn"],
+];
+const [STRIPE_NEW, STRIPE_WITHDRAWN] = [4, 5];
+
+// Each stripe's number among `SERVICE_CHANGES`, or -1 if it runs neither today nor afterwards.
+function stripeChanges({ stripes }, { services, changes }) {
+  const [today, now] = [services[0].departures, services.at(-1).departures];
+  return stripes.line.map((line, i) => {
+    if (today[i] && now[i]) return changes[line];
+    if (today[i]) return STRIPE_WITHDRAWN;
+    return now[i] ? STRIPE_NEW : -1;
+  });
+}
+
+// A lane is a `line` in a `colour` along some `links`, and lies beside the others on a shared street.
+// A stroke lies on its link. Its `share` sets its width, and a higher `rank` is drawn later.
 const MAP_VIEWS = {
-  Lines: {
-    draw({ layout, figures, service }) {
-      const most = largest(figures.services.flatMap((own) => own.passengers));
-      const [strokes, inside] = [[], new Map()];
-      // Lines that share a link lie one inside another, each adding its passengers to the width.
-      service.stripes.forEach((passengers, i) => {
-        const link = layout.stripes.link[i];
-        if (passengers < 0 || link >= layout.ways.length) return;
-        const [count, sum] = inside.get(link) ?? [0, 0];
-        inside.set(link, [count + 1, sum + passengers]);
-        strokes.push({ link, colour: layout.stripes.colour[i], share: (sum + passengers) / most + 0.1 * Math.min(count, 4), rank: -count });
+  "Service change": {
+    compares: true,
+    draw({ layout, figures }) {
+      const changes = stripeChanges(layout, figures);
+      const lanes = new Map();
+      changes.forEach((change, i) => {
+        if (change < 0) return;
+        // All that stays as it is makes one lane.
+        const line = change ? layout.stripes.line[i] : undefined;
+        const key = `${line} ${change}`;
+        if (!lanes.has(key)) lanes.set(key, { line, change, colour: SERVICE_CHANGES[change][0], isFaint: !change, links: [] });
+        lanes.get(key).links.push(layout.stripes.link[i]);
       });
-      // An outline, since a pale colour would not show on white.
-      for (const [link, [count, sum]] of inside) {
-        strokes.push({ link, colour: "#7b8794", share: sum / most + 0.1 * Math.min(count, 5), rank: -Infinity });
-      }
-      return { strokes, note: "Each line has its colour, and is wider where more passengers ride." };
+      const keys = SERVICE_CHANGES.filter((_, change) => changes.includes(change));
+      const dots = layout.closed.map((station) => ({ station, colour: "#1b2733", radius: 7 }));
+      if (dots.length) keys.push(["#1b2733", "closed stop"]);
+      const note = keys.length > 1 || !changes.includes(0) ? "" : "No line changes its route or how often it runs.";
+      return { lanes: [...lanes.values()].sort((a, b) => a.change - b.change || a.line - b.line), dots, keys, note };
+    },
+  },
+  Lines: {
+    draw({ layout, service }) {
+      const lanes = layout.lines.map(({ colour }, line) => ({ line, colour, links: [] }));
+      service.departures.forEach((n, i) => n && lanes[layout.stripes.line[i]].links.push(layout.stripes.link[i]));
+      // Names find less room on the map than numbers do, so a few are listed too.
+      const named = layout.lines.filter(({ number }, line) => number.length > LONGEST_NUMBER && lanes[line].links.length);
+      return { lanes, keys: named.length > 12 ? [] : named.map(({ colour, name }) => [colour, name]), note: "" };
     },
   },
   Load: {
@@ -51,7 +83,7 @@ const MAP_VIEWS = {
       return { strokes, keys: FULLNESS.map(([, ...key]) => key), note: `The fullest line at its fullest time${trip}. Width shows passengers.` };
     },
   },
-  "Change from today": {
+  "Passenger change": {
     compares: true,
     draw({ figures }) {
       const [today, now] = figures.services;

@@ -1,4 +1,4 @@
-// The report's controls: the period on the map, and the page of a line, on screen and on paper.
+// The report's controls: the map, and the page of a line, on screen and on paper.
 "use strict";
 
 const MOST_PRINTED = 60; // More lines than these are printed only if the reader asks.
@@ -8,10 +8,10 @@ const ON_SCREEN = { height: 420 };
 const ON_PAPER = { height: 250, width: 700, font: { size: 9, family: "system-ui, sans-serif" } };
 
 const [periods, lines] = ["data", "line-data"].map((id) => JSON.parse(document.getElementById(id).textContent));
-const [periodMenu, lineMenu, printMenu] = ["period", "line", "printed-lines"].map((id) => document.getElementById(id));
+const [lineMenu, printMenu] = ["line", "printed-lines"].map((id) => document.getElementById(id));
 const networkMap = document.getElementById("map") && new NetworkMap({
-  onLine(line) {
-    const isClicked = ([period, number]) => period === periodMenu.selectedIndex && number === line;
+  onLine(_, id) {
+    const isClicked = ([period, number]) => periods[period].layout?.lines[number].id === id;
     showLine(lines.pages.findIndex(({ numbers }) => numbers.some(isClicked)));
     document.getElementById("line-page").scrollIntoView();
   },
@@ -106,11 +106,6 @@ function preparePrint() {
   box.className = "";
 }
 
-function showPeriod() {
-  const { layout, map } = periods[periodMenu.selectedIndex];
-  if (layout) networkMap.show(layout, map);
-}
-
 fillMenu(lineMenu, lines.pages.map(({ name }, i) => [i, name]), 0);
 lineMenu.addEventListener("change", () => showLine(+lineMenu.value));
 for (const link of document.querySelectorAll("a[data-line]")) {
@@ -120,6 +115,6 @@ showLine(highest(lines.pages.map((line) => Math.max(...timesOf(line).map(({ scor
 printMenu.value = ["all", "changed", "shown"].find((which) => PRINTED[which]().length && PRINTED[which]().length <= MOST_PRINTED);
 addEventListener("beforeprint", preparePrint);
 if (networkMap) {
-  periodMenu.addEventListener("change", showPeriod);
-  showPeriod();
+  const { layout, map } = periods.find((period) => period.layout);
+  networkMap.show(layout, map, periods);
 }
