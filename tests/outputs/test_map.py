@@ -90,6 +90,7 @@ def test_lines_on_one_street_lie_side_by_side_with_numbers_and_clear_of_names(vi
     routes = COLOURED.format(*(colour[1:] for colour in colours.values()))
     page = report(visit, service(*TRIPS, routes=routes), width)
     assert (view(page), badges(page)) == ("Lines", colours)
+    page.evaluate("networkMap.map.panBy([25, 0], { animate: false }) && 0")
     drawn = page.evaluate(DRAWN)
     apart = [math.dist(a, b) for a, b in itertools.product(drawn["#cc0000"], drawn["#008800"])]
     assert 2.5 < min(apart) < 6

@@ -14,6 +14,7 @@ import numpy as np
 
 from fleetline.model import geometry
 from fleetline.model.network import NOT_RUN, Network, Pattern, Walks
+from fleetline.model.notes import ToDo
 from fleetline.model.scenario import Scenario
 from fleetline.model.text import listed
 
@@ -56,7 +57,7 @@ def _in_words(network: Network) -> Iterator[str]:
                 "the next open stop. The change's walk_m sets that distance."
             )
         else:
-            yield (
+            yield ToDo(
                 f"No open stop is known to lie within {walk_m:,.0f} m of {listed(stops)}, so trips "
                 "there may lose their path. If people walk further, raise the change's walk_m."
             )

@@ -4,6 +4,7 @@
 const NEAR_PX = 9;
 const MOST_NAMES = 40;
 const CRAMPED_LINKS = 1500;
+const MARGIN = 0.25; // Lanes are laid this share of the map beyond each edge, so a short pan needs no new ones.
 const WHOLE_DAY = "whole day";
 
 // Leaflet rounds points to whole pixels, which would make narrow lanes wobble.
@@ -26,6 +27,7 @@ class NetworkMap {
   #day = [];
   #points = [];
   #drawing;
+  #painted;
   #onLine;
   #renderer;
   #drawn = L.layerGroup();
@@ -54,7 +56,8 @@ class NetworkMap {
     this.map.on("moveend", () => {
       if (this.#isFitting) return;
       this.#isMoved = true;
-      this.#paint();
+      if (this.#painted?.zoom === this.map.getZoom() && this.#painted.bounds.contains(this.map.getPixelBounds())) this.#relabel();
+      else this.#paint();
     });
     this.map.on("mouseout movestart", () => this.#tip.remove());
     this.map.on("mousemove", ({ latlng, originalEvent }) => originalEvent.buttons || this.#tell(latlng));
@@ -88,7 +91,7 @@ class NetworkMap {
     Object.assign(this, { layout, figures });
     if (isFirst) {
       // A canvas pans a city freely, and SVG prints sharply.
-      this.#renderer = (layout.ways.length > CRAMPED_LINKS ? L.canvas : L.svg)({ padding: 0.25 });
+      this.#renderer = (layout.ways.length > CRAMPED_LINKS ? L.canvas : L.svg)({ padding: MARGIN });
       if (layout.tiles) L.tileLayer(layout.tiles, { attribution: asText(layout.credit), maxZoom: 19, opacity: 0.6 }).addTo(this.map);
       this.#fit();
     }
@@ -123,7 +126,8 @@ class NetworkMap {
     const [spots, changed] = [[], layout.closed.filter((i) => layout.where[i]).map((i) => ({ at: this.map.project(layout.where[i], 0), weight: 1 }))];
     layout.stripes.link.forEach((link, i) => {
       const weight = Math.max(...figures.services.map(({ departures }) => departures[i]));
-      const ends = weight ? [0, -1].map((end) => ({ at: this.#points[link].at(end), weight })) : [];
+      const [start, end] = [this.#points[link][0], this.#points[link].at(-1)];
+      const ends = weight ? [start, end].map((at) => ({ at, weight, length: start.distanceTo(end) })) : [];
       spots.push(...ends);
       if (changes[i] > 0) changed.push(...ends);
     });
@@ -182,9 +186,17 @@ class NetworkMap {
       L.circleMarker(layout.where[station], { radius, renderer: this.#renderer, ...style }).addTo(this.#drawn);
     }
 
-    const labels = this.#roomAround(paths, circles);
     const badges = lanes.length ? this.#laneBadges(lanes, runs) : this.#plainBadges(ways);
-    this.#label(labels, badges, circles);
+    this.#painted = { zoom: map.getZoom(), corner, bounds: map.getPixelBounds().pad(MARGIN), paths, badges, circles };
+    this.#relabel();
+  }
+
+  #relabel() {
+    const { map } = this;
+    const { corner, paths, badges, circles } = this.#painted;
+    const shift = corner.subtract(map.getPixelBounds().min);
+    const labels = this.#roomAround(paths, shift, circles);
+    this.#label(labels, badges.map((badge) => ({ ...badge, spots: badge.spots.map((at) => at.add(shift)) })), circles);
     const pane = map.getPane("labels");
     L.DomUtil.setPosition(pane, map.containerPointToLayerPoint([0, 0]));
     pane.replaceChildren(...labels.elements);
@@ -194,7 +206,7 @@ class NetworkMap {
     const links = ways.map((way) => ({ way, lanes: [] }));
     lanes.forEach((lane, i) => lane.links.forEach((link) => links[link].lanes.push(i)));
     const size = this.map.getSize();
-    const bounds = L.bounds([0, 0], size).pad(0.25);
+    const bounds = L.bounds([0, 0], size).pad(MARGIN);
     return new Streets(links.filter((link) => link.lanes.length), bounds).runs(size.x * size.y);
   }
 
@@ -211,11 +223,12 @@ class NetworkMap {
     }
   }
 
-  // Returns labels that know where the lines, the dots and the map's own buttons are.
-  #roomAround(paths, circles) {
+  // Returns labels that know where the lines, the dots and the map's own buttons are. The map has
+  // moved by `shift` since the paths were laid.
+  #roomAround(paths, shift, circles) {
     const size = this.map.getSize();
-    const [labels, bounds] = [new Labels(size), L.bounds([0, 0], size)];
-    for (const { points, width } of paths) walkAlong(points, bounds, CELL_PX, (x, y) => labels.ink(x, y, width));
+    const [labels, bounds] = [new Labels(size), L.bounds(shift.multiplyBy(-1), size.subtract(shift))];
+    for (const { points, width } of paths) walkAlong(points, bounds, CELL_PX, (x, y) => labels.ink(x + shift.x, y + shift.y, width));
     for (const { station, radius } of circles) {
       const { x, y } = this.map.latLngToContainerPoint(this.layout.where[station]);
       labels.ink(x, y, 2 * radius);
