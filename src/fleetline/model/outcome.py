@@ -24,6 +24,7 @@ Quantity = TypeVar("Quantity", float, Floats)
 # Fewer refused boardings than this are rounding, and nobody is left behind.
 NOBODY = 1e-6
 
+NOBODY_LEFT_BEHIND = "Nobody is left behind."
 NO_DEMAND = "There is no demand in the period, so nothing can be judged or recommended."
 
 
@@ -41,7 +42,7 @@ def nobody_refused(trips: float, unreachable: float, *, is_expected: bool = Fals
         return f"{refusals}, but there is no path for {counted(unreachable, 'trip')}."
     if is_expected:
         return "Hardly anybody is left behind, even on the fuller trips."
-    return "Nobody is left behind."
+    return NOBODY_LEFT_BEHIND
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import polars as pl
 
 from fleetline.model.network import SAME_HEADWAY
-from fleetline.model.outcome import NOBODY, paths_lost
+from fleetline.model.outcome import NOBODY, NOBODY_LEFT_BEHIND, paths_lost
 from fleetline.model.settings import Costs
 from fleetline.model.text import amount, counted, listed, people, percent
 from fleetline.model.units import Units
@@ -233,13 +233,14 @@ def verdicts(summary: Mapping[str, Any]) -> tuple[str, str]:
     """Return the verdicts on mean loads and on followed passengers, less what is said elsewhere.
 
     `if_worse_when_followed` and `who_loses` have their own places. The second verdict is empty
-    if nobody was followed, or if it is the same as the first.
+    if nobody was followed, or if it adds nothing to the first.
     """
     verdict = summary["verdict"].removeprefix(if_worse_when_followed(summary))
     if "lost_paths" in summary:
         verdict = verdict.replace(paths_lost(summary["lost_paths"]), "")
     followed = summary.get("simulation", {}).get("verdict", "")
-    return " ".join(verdict.split()), "" if followed in verdict else followed
+    nobody_refused = summary["unserved"] <= NOBODY and followed == NOBODY_LEFT_BEHIND
+    return " ".join(verdict.split()), "" if nobody_refused or followed in verdict else followed
 
 
 def what_it_costs(summary: Mapping[str, Any]) -> str:

@@ -12,6 +12,7 @@ from fleetline.outputs.tables import Tables
 
 _MOST_NAMED = 8
 _EXAMPLES = 3
+_MOST_LETTERS = 60  # Lines that have names and no numbers soon fill the sentence.
 
 
 def what_changes(tables: Sequence[Tables], summary: Mapping[str, Any]) -> str:
@@ -72,7 +73,7 @@ def _lines(tables: Tables) -> pl.DataFrame:
 def _named(rows: pl.DataFrame) -> str:
     """Name a few lines. Of more, give the count first, so that it is not read as a line's name."""
     names = rows.unique("line", keep="first", maintain_order=True)["name"]
-    if len(names) > _MOST_NAMED:
+    if len(names) > _MOST_NAMED or (len(names) > _EXAMPLES and len("".join(names)) > _MOST_LETTERS):
         return f"{len(names):,} lines (among them {listed(names[:_EXAMPLES])})"
     return f"{'lines' if len(names) > 1 else 'line'} {listed(natural_order(names), _MOST_NAMED)}"
 

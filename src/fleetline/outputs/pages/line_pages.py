@@ -12,6 +12,7 @@ from fleetline.model.text import amount, counted, people, percent
 from fleetline.outputs.colours import line_colours
 from fleetline.outputs.grid import ServiceGrid
 from fleetline.outputs.grid_cells import DASH, Cell, service_cell
+from fleetline.outputs.pages.timetables import KEPT
 from fleetline.outputs.spread import refused_title, rounded_table
 from fleetline.outputs.tables import Tables
 
@@ -85,15 +86,18 @@ class LinePages:
                 ]
                 for row in periods
             ]
+            directions = timetables.get(line["line"], [])
+            is_retimed = any(state != KEPT for way in directions for _, state, _ in way["trips"])
             pages.append(
                 {
                     "name": line["line_name"],
                     "colour": periods[0]["colour"],
                     "numbers": [(row["period"], row["index"]) for row in periods],
-                    "changes": any(len(cell) > 1 for row in service for cell in row[1:3]),
+                    "changes": is_retimed
+                    or any(len(cell) > 1 for row in service for cell in row[1:3]),
                     "service": service,
                     **_impacts(periods),
-                    "directions": timetables.get(line["line"], []),
+                    "directions": directions,
                 }
             )
         return {

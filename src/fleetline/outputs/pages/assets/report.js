@@ -111,7 +111,8 @@ lineMenu.addEventListener("change", () => showLine(+lineMenu.value));
 for (const link of document.querySelectorAll("a[data-line]")) {
   link.addEventListener("click", () => showLine(+link.dataset.line));
 }
-showLine(highest(lines.pages.map((line) => Math.max(...timesOf(line).map(({ score }) => score)))));
+// The first line to show is the most crowded or, where nobody is refused, the fullest that changes.
+showLine(highest(lines.pages.map((line) => Math.max(...timesOf(line).map(({ score }) => score)) + 10 * line.changes)));
 printMenu.value = ["all", "changed", "shown"].find((which) => PRINTED[which]().length && PRINTED[which]().length <= MOST_PRINTED);
 addEventListener("beforeprint", preparePrint);
 if (networkMap) {

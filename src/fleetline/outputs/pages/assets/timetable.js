@@ -34,12 +34,12 @@ function departuresByHour(direction, serviceName) {
     element("th", { scope: "row" }, clock(60 * hour).slice(0, -3)),
     ...columns.map(([, without]) => element("td", { className: "text" }, ...minutes(hour, without)))));
   const titles = element("tr", {}, element("th", {}, "Hour"), ...columns.map(([title]) => element("th", { className: "text" }, title)));
-  const notes = ranked.slice(1).map((pair, i) => `${letter(i + 1)}: ${ends[pair].join(" to ")}.`);
+  const notes = ranked.slice(1).map((pair, i) => `${letter(i + 1)}: ${ends[pair].join(" to ")}`);
   if (!direction.is_exact) notes.push("The feed promises only the headway of some trips, and not their times.");
   return element("div", {},
     element("h5", {}, ends[ranked[0]].join(" to ")),
     element("table", { className: "departures" }, element("thead", {}, titles), element("tbody", {}, ...rows)),
-    element("small", {}, notes.join(" ")));
+    element("small", {}, notes.join(" · ")));
 }
 
 // The rows are made only once the fold is opened, since a busy line has hundreds.
