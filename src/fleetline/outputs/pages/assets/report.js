@@ -5,7 +5,7 @@ const MOST_PRINTED = 60; // More lines than these are printed only if the reader
 const SHEET_HEIGHT = 930; // In pixels, within the margins of Letter paper. A4 is longer.
 const LEAST_ZOOM = 0.65; // A line's page shrinks to fit one sheet, while it can still be read.
 const ON_SCREEN = { height: 420 };
-const ON_PAPER = { height: 250, width: 700, font: { size: 9, family: "system-ui, sans-serif" } };
+const ON_PAPER = { height: 320, width: 700, font: { size: 9, family: "system-ui, sans-serif" } };
 
 const [periods, lines] = ["data", "line-data"].map((id) => JSON.parse(document.getElementById(id).textContent));
 const [lineMenu, printMenu] = ["line", "printed-lines"].map((id) => document.getElementById(id));
