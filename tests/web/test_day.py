@@ -146,6 +146,27 @@ def test_a_planned_headway_on_a_feed_is_saved_short():
     assert all(change["headway_min"] == round(change["headway_min"], 2) for change in changes)
 
 
+def test_a_plans_short_turns_are_saved_for_the_periods_that_have_them():
+    calls = "".join(
+        f"1,{way},{stop},{10 * bool(i)}\n"
+        for way in ("ABCDE", "EDCBA")
+        for i, stop in enumerate(way)
+    )
+    path = write(
+        {"period": None, "periods": PERIODS, "planning.short_turns": 1},
+        lines="line,headway_min\n1,15\n",
+        line_stops=f"line,pattern,stop,minutes\n{calls}",
+        demand="origin,destination,trips,time\nB,C,400,6-8\nA,E,10,6-8\nA,E,10,8-10\n",
+    )
+    with served(path) as client:
+        for _ in range(2):
+            client.press("plan")
+            printed = figures_agree_with_the_saved_scenario(client)
+        changes = tomllib.loads(Path(saved(client)).read_text())["changes"]
+    assert [change["periods"] for change in changes if "add_line" in change] == [["early"]]
+    assert printed["unserved"] < printed["today"]["unserved"] / 2
+
+
 def test_todays_figure_in_a_cell_takes_the_edit_back_and_a_cell_without_trips_says_why():
     with served(write_day()) as client:
         for headway in ("20", "15"):

@@ -13,7 +13,9 @@ function newRow({ id, name, colour }) {
   const row = byId("row").content.firstElementChild.cloneNode(true);
   row.dataset.line = id;
   row.querySelector(".swatch").style.background = colour;
-  Object.assign(row.querySelector("a"), { textContent: name, title: name, onclick: () => pickLine(id) });
+  // A long name may break after a slash.
+  const parts = name.split("/").flatMap((part, i) => (i ? ["/", element("wbr"), part] : [part]));
+  Object.assign(row.querySelector("a"), { onclick: () => pickLine(id) }).append(...parts);
   for (const control of row.querySelectorAll("[data-key]")) {
     const period = control.closest("[data-period]")?.dataset.period;
     control.setAttribute("aria-label", `${LABELS[control.dataset.key]} ${name}${period ? `, ${period}` : ""}`);
