@@ -24,7 +24,7 @@ from fleetline.vehicles.round_trips import fixed_both_ways, too_short_round_trip
 # A change of only these keys leaves every round trip as it is, and so is quick to make.
 _SERVICE_KEYS = {
     *("line", "periods", "name", "headway_min", "vehicles", "optional", "locked"),
-    *("vehicle_type", "capacity", "limit"),
+    *("vehicle_type", "capacity", "limit", "first", "last"),
 }
 
 

@@ -43,13 +43,12 @@ def with_spans(scenario: Scenario) -> Scenario:
     now, today = scenario.departures, scenario.baseline.departures
     todays = np.broadcast_to(today.published, (len(now.published), today.published.shape[1]))
     departures = np.hstack((now.published, now.within_span, todays))
-    _, first, which = np.unique(departures, axis=0, return_index=True, return_inverse=True)
-    first_alike = first[which.ravel()]
+    rows = [row.tobytes() for row in departures]
     starts_min = scenario.settings.period.edges_min[:-1]
     copies: dict[tuple[Trips, int], Trips] = {}
     slices = []
     for demand_slice in scenario.demand.slices:
-        part = int(first_alike[starts_min.index(demand_slice.start_min)])
+        part = rows.index(rows[starts_min.index(demand_slice.start_min)])
         trips = copies.setdefault((demand_slice.trips, part), replace(demand_slice.trips))
         slices.append(replace(demand_slice, trips=trips, part=part))
     return replace(scenario, demand=replace(scenario.demand, slices=tuple(slices)))
