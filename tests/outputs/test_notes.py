@@ -42,3 +42,11 @@ def test_a_line_is_called_by_its_number_in_warnings_and_may_be_so_in_changes():
     change = {"changes": [{"line": "12", "last": "23:00"}]}
     changed = service(*trips, routes=routes, tables=demand("A,B,1"), settings=change)
     assert warned(changed, "The new span of line 12 adds")
+
+
+def test_a_day_counts_its_trips_with_no_path_once():
+    periods = [{"name": f"at {h}", "start": f"{h}:00", "end": f"{h + 1}:00"} for h in (10, 11)]
+    pairs = "origin,destination,trips,time\nC,A,2,10:00\nC,A,3,11:00\nA,C,9,10:00\nA,C,9,11:00\n"
+    day = study({"period.start": None, "period.end": None, "periods": periods}, demand=pairs)
+    (note,) = fleetline.evaluate(day).summary["to_do"]
+    assert note.startswith("No path: 5 trips")

@@ -3,9 +3,15 @@
 import re
 from collections.abc import Iterable, Mapping, Sequence
 
-from fleetline.model.text import listed
+from fleetline.model.text import counted, listed
 
 MOST_TO_DO = 5  # More than this many, and none would be read.
+# A caveat about more than this share of the trips is worth acting on.
+MATERIAL_SHARE = 0.01
+FIX_UNCOUNTED = (
+    "Add the missing riders, or keep such a line as it is with fixed in the lines table."
+)
+NO_PATH = "No path"
 _OPENING_WORDS = 10  # Warnings that start with so many of the same words are of one kind.
 
 
@@ -19,6 +25,16 @@ class LikelyMistake(ToDo):
     """A warning that most likely shows a mistake in the input, or a plan that cannot be run."""
 
     __slots__ = ()
+
+
+def no_path_warnings(unreachable: float, trips: float, *, is_changed: bool) -> list[str]:
+    """Return the warning, if any, for those of some `trips` that have no path. After a change they
+    may be its doing, which the losers show, and no fault of the input."""
+    warning = f"{NO_PATH}: {counted(unreachable, 'trip')}, counted as unreachable."
+    if unreachable > MATERIAL_SHARE * trips and not is_changed:
+        step = "If those are made today, check their times, and the walks between their lines."
+        return [ToDo(f"{warning} {step}")]
+    return [warning] if unreachable else []
 
 
 def to_do(warnings: Iterable[str]) -> list[str]:

@@ -45,9 +45,9 @@ def counted(number: float, noun: str) -> str:
 
 
 def listed(items: Iterable[str], most: int = 6) -> str:
-    """Join items as `a, b and c`, or as `a, b and 12 more` if there are more than `most`."""
+    """Join items as `a, b and c`, or as `a, b and 12 more` if there are two or more past `most`."""
     names = list(items)
-    if len(names) > most:
+    if len(names) > most + 1:
         names = [*names[:most], f"{len(names) - most:,} more"]
     return " and ".join(filter(None, (", ".join(names[:-1]), *names[-1:])))
 

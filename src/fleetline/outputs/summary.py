@@ -9,7 +9,7 @@ import polars as pl
 from fleetline.model.clock import format_clock
 from fleetline.model.impacts import IMPACTS, REVENUE_CHANGES, RIDERS_CHANGES, Impacts
 from fleetline.model.network import Places
-from fleetline.model.notes import merged_warnings, with_to_do
+from fleetline.model.notes import NO_PATH, merged_warnings, no_path_warnings, with_to_do
 from fleetline.model.outcome import NOBODY, Outcome, Solution, Solutions, nobody_refused, paths_lost
 from fleetline.model.scenario import Scenario
 from fleetline.model.spread import one_in
@@ -208,7 +208,16 @@ def _day_summary(
         if summary["lost_paths"] > NOBODY:
             summary["verdict"] = f"{paths_lost(summary['lost_paths'])} {summary['verdict']}"
     _add_yearly(summary, study.settings.costs.days_a_year)
-    warnings = merged_warnings({name: period["warnings"] for name, period in periods.items()})
+    # Trips with no path are given for the whole day, as the verdict gives them.
+    warnings = merged_warnings(
+        {
+            name: [w for w in p["warnings"] if not w.startswith(NO_PATH)]
+            for name, p in periods.items()
+        }
+    )
+    warnings += no_path_warnings(
+        summary["unreachable"], summary["trips"], is_changed=study.is_changed
+    )
     return summary | with_to_do(warnings) | {"periods": periods}
 
 

@@ -125,7 +125,8 @@ def _why_worse(joint: JointPlan, period: int, outcome: Outcome, today: Outcome) 
     ]
     broken += [f"{rule} on {_lines(ids)}" for rule, ids in _rules_broken(today).items() if ids]
     worse = (
-        f"This plan costs {amount(outcome.cost)}, which is more than today's {amount(today.cost)}"
+        f"With what it costs passengers, this plan costs {amount(outcome.cost)}, which is more "
+        f"than today's {amount(today.cost)}"
     )
     if broken:
         return f"{worse}: today's service breaks {listed(broken)}."

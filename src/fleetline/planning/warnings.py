@@ -6,7 +6,13 @@ import numpy as np
 
 from fleetline.frequencies.constraints import SLACK
 from fleetline.model.arrays import Bools, sum_by
-from fleetline.model.notes import LikelyMistake, ToDo
+from fleetline.model.notes import (
+    FIX_UNCOUNTED,
+    MATERIAL_SHARE,
+    LikelyMistake,
+    ToDo,
+    no_path_warnings,
+)
 from fleetline.model.outcome import Allowance, Outcome, Status
 from fleetline.model.scenario import Scenario
 from fleetline.model.text import amount, counted, listed, people
@@ -16,20 +22,15 @@ _DEPARTURES_AGREE = 0.25
 # A line's end is suspect if it has no demand for so many minutes, or for this share of the pattern.
 _FAR_MIN = 10.0
 _FAR_PART = 0.25
-# A caveat about more than this share of the trips is worth acting on.
-_MATERIAL_SHARE = 0.01
 
 
 def outcome_warnings(outcome: Outcome) -> list[str]:
     """List the scenario's warnings, and those that come of assigning its passengers."""
     settings = outcome.scenario.settings.assignment
     warnings = list(outcome.scenario.warnings)
-    if unreachable := outcome.unreachable:
-        no_path = f"No path: {counted(unreachable, 'trip')}, counted as unreachable."
-        if unreachable > _MATERIAL_SHARE * outcome.scenario.demand.trips:
-            step = "If those are made today, check that the walks join the lines that they use."
-            no_path = ToDo(f"{no_path} {step}")
-        warnings.append(no_path)
+    warnings += no_path_warnings(
+        outcome.unreachable, outcome.scenario.demand.trips, is_changed=outcome.scenario.is_changed
+    )
     if outcome.gap > settings.gap:
         warnings.append(
             ToDo(
@@ -95,7 +96,7 @@ def _assumed_spread(outcome: Outcome) -> Iterator[str]:
             else ""
         )
         # Where next to nobody is refused, the spread changes no decision.
-        matters = outcome.unserved.sum() > _MATERIAL_SHARE * scenario.demand.trips
+        matters = outcome.unserved.sum() > MATERIAL_SHARE * scenario.demand.trips
         yield (ToDo if matters else str)(
             f"How much loads vary from trip to trip is assumed{where} (load_cv {span}), and "
             "refusals depend on it. To measure it, give counts by trip in observed.trips."
@@ -142,8 +143,7 @@ def _ends_without_demand(outcome: Outcome) -> Iterator[str]:
             ToDo(
                 f"There is no demand at all at the stops of {listed(bare.values(), 4)}. If the "
                 "demand does not cover them, those lines are fuller than they seem, and a plan may "
-                "cut them. Add their riders, or keep them as they are with fixed in the lines "
-                "table."
+                f"cut them. {FIX_UNCOUNTED}"
             )
         )
 

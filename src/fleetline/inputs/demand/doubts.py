@@ -16,7 +16,7 @@ from fleetline.inputs.tables.header import normalised
 from fleetline.inputs.tables.table import Table
 from fleetline.model.demand import Demand
 from fleetline.model.network import Network
-from fleetline.model.notes import LikelyMistake, ToDo
+from fleetline.model.notes import FIX_UNCOUNTED, LikelyMistake, ToDo
 from fleetline.model.scenario import Scenario
 from fleetline.model.settings import Settings
 from fleetline.model.text import amount, listed
@@ -128,5 +128,5 @@ def without_riders(file: str, lacking: str, network: Network, lines: Iterable[st
     """Return the warning for lines of which a file has no figures."""
     return ToDo(
         f"{file} has no {lacking} for line {network.named(lines)}, so that has few riders or none, "
-        "and a plan may cut it. Add its riders, or keep it as it is with fixed in the lines table."
+        f"and a plan may cut it. {FIX_UNCOUNTED}"
     )

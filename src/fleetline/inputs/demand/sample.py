@@ -5,7 +5,7 @@ from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from fleetline.model.notes import ToDo
+from fleetline.model.notes import FIX_UNCOUNTED, ToDo
 from fleetline.model.text import counted, listed, natural_order
 
 # If no like trip was counted in the period, so many of the nearest outside it stand in.
@@ -102,7 +102,7 @@ class Sample:
                     f"No trip at all was counted in one or both directions of line "
                     f"{listed(natural_order(map(name_of, uncovered)))}, so "
                     f"{counted(uncovered.total(), 'trip')} there carry nobody, and a plan may cut "
-                    "them. Count some, or keep that line as it is with fixed in the lines table."
+                    f"them. {FIX_UNCOUNTED}"
                 )
             )
 
