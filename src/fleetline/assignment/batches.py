@@ -6,7 +6,7 @@ import numpy as np
 
 from fleetline.assignment.graph import Graph
 from fleetline.jit.lanes import WIDTH
-from fleetline.model.arrays import Floats, Ints, starts_of
+from fleetline.model.arrays import Floats, Ints, runs_from, starts_of
 from fleetline.model.demand import Trips
 from fleetline.model.network import Network
 
@@ -20,6 +20,10 @@ class Batch(NamedTuple):
     cohorts: Ints
     per_hour: Floats
     rows: Ints  # the row's number among the slice's trips
+
+    def at_origins(self, labels: Floats) -> Floats:
+        """Read each row's value from a table by `[node, lane]`."""
+        return labels.reshape(-1).take(self.origins * WIDTH + self.lanes)
 
 
 def locality_rank(network: Network) -> Ints:
@@ -40,8 +44,8 @@ def cut_into_batches(trips: Trips, graph: Graph, rank: Ints) -> list[Batch]:
     order = np.flatnonzero(counts)
     order = order[np.argsort(rank[order], kind="stable")]
     starts = starts_of(counts[order])
-    rows = np.repeat(starts_of(counts)[order] - starts[:-1], counts[order]) + np.arange(starts[-1])
-    lanes = np.repeat(np.arange(len(order)) % WIDTH, counts[order]).astype(np.uint8)
+    rows = runs_from(starts_of(counts)[order], counts[order])
+    lanes = np.repeat((np.arange(len(order)) % WIDTH).astype(np.uint8), counts[order])
     origins = trips.origin[rows].astype(np.uint32)
     cohorts = trips.cohort[rows]
     per_hour = trips.per_hour[rows]

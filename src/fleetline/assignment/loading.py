@@ -42,8 +42,9 @@ def load(
     work.total_wait[:] = 0.0
     work.totals[:] = 0.0
     for i, node in enumerate(origins):
-        if trips[i] > 0.0:
-            work.pending[node, lanes[i]] += trips[i]
+        work.pending[node, lanes[i]] += trips[i]
+    for node in range(len(work.pending)):
+        if get(work.pending, node) > 0.0:
             push(work, node)
     setting_out = True
     while any_queued(work):

@@ -1,6 +1,6 @@
 """The strategies that each bundle of destinations uses, and their weights."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from copy import copy
 from dataclasses import dataclass
 from typing import Any
@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from fleetline.assignment.crowding import CrowdingCurve
 from fleetline.assignment.rebalance import rebalance
 from fleetline.assignment.router import Router
-from fleetline.assignment.strategies import Supply
+from fleetline.assignment.strategies import Supply, choice_count
 from fleetline.assignment.tuning import MAX_IDLE_PASSES
 from fleetline.assignment.workspace import Workspace
 from fleetline.jit.lanes import BITS, WIDTH
@@ -25,7 +25,7 @@ _EMPTY = -1
 class StoredMixture:
     """A mixture's strategies and weights, kept as a warm start for another plan."""
 
-    choices: tuple[Ints, ...]  # [slot][batch, choice]
+    choices: tuple[Sequence[Ints], ...]  # [slot][batch][choice]
     weight: Floats  # [slot, bundle]
 
 
@@ -57,7 +57,9 @@ class Mixture:
         """Sum everyone's perceived minutes at these riding times."""
         return float((self._weight * self._off_board).sum() + (self.flow * ride_min).sum())
 
-    def admit(self, choices: Ints, flows: Floats, off_board: Floats, ride_min: Floats) -> None:
+    def admit(
+        self, choices: Sequence[Ints], flows: Floats, off_board: Floats, ride_min: Floats
+    ) -> None:
         """Drop idle strategies, and give a slot to each new one that beats all of its bundle's."""
         self._idle = np.where(self._weight > 0, 0, self._idle + 1)
         self._row[self._idle > MAX_IDLE_PASSES] = _EMPTY
@@ -72,9 +74,12 @@ class Mixture:
         for slot in np.unique(free[better]):
             bundles = better & (free == slot)
             self._store(slot, bundles, flows[bundles], off_board)
-            bits = (self._router.by_lane(bundles) * _LANE_BITS).sum(axis=1).astype(BITS)[:, None]
-            # This makes a new array, since stored mixtures share the old one.
-            self._choices[slot] = self._choices[slot] & ~bits | choices & bits
+            bits = (self._router.by_lane(bundles) * _LANE_BITS).sum(axis=1).astype(BITS)
+            # Stored mixtures share the old arrays, so those are replaced and never changed.
+            self._choices[slot] = [
+                old & ~lanes | new & lanes if lanes else old
+                for old, new, lanes in zip(self._choices[slot], choices, bits, strict=True)
+            ]
 
     def rebalance(self, curve: CrowdingCurve, tolerance_min: float) -> None:
         """Shift weight until shifting more would save under `tolerance_min`."""
@@ -93,13 +98,24 @@ class Mixture:
 
     def shares(self, batch: int, _work: Workspace) -> Iterator[tuple[Ints, Floats]]:
         """Yield each of a batch's strategies, with the share of every lane that follows it."""
-        weights = self._router.by_lane(self._weight)[:, batch]
+        weights = self._router.lanes_of(batch, self._weight)
         for choices, weight in zip(self._choices, weights, strict=True):
-            yield choices[batch], weight
+            if weight.any():
+                yield choices[batch], weight
 
     def stored(self) -> StoredMixture:
+        """Keep the strategies that anyone follows. Most batches use few of the slots."""
         used = np.flatnonzero(self._weight.any(axis=1))
-        return StoredMixture(tuple(self._choices[slot] for slot in used), self._weight[used])
+        is_followed = self._router.by_lane(self._weight[used]).any(axis=2)
+        nobodys = np.zeros(choice_count(self._router.graph), BITS)
+        choices = (
+            [
+                kept if is_kept else nobodys
+                for kept, is_kept in zip(self._choices[slot], row, strict=True)
+            ]
+            for slot, row in zip(used, is_followed, strict=True)
+        )
+        return StoredMixture(tuple(choices), self._weight[used])
 
     def _store(self, slot: int, bundles: Bools, flows: Floats, off_board: Floats) -> None:
         """Put the chosen bundles' strategies in a slot. `flows` has rows for those bundles only."""
@@ -116,7 +132,7 @@ class Mixture:
         self._off_board[slot, bundles] = off_board[bundles]
 
     def _add_slot(self) -> None:
-        self._choices.append(self._router.new_choices())
+        self._choices.append(self._choices[0])  # These have no weight, so any choices will do.
         self._row = _with_slot(self._row, _EMPTY)
         self._idle = _with_slot(self._idle, 0)
         self._weight = _with_slot(self._weight, 0)

@@ -15,7 +15,7 @@ from fleetline.assignment.thread_pool import ThreadPool
 from fleetline.assignment.tuning import SUM_PARTS
 from fleetline.assignment.workspace import Workspace
 from fleetline.jit.lanes import BITS, WIDTH
-from fleetline.model.arrays import Bools, Floats, Ints, runs_from, sum_by
+from fleetline.model.arrays import Bools, Floats, Ints, runs_from, starts_of, sum_by
 from fleetline.model.demand import Trips
 from fleetline.model.departures import divisors
 from fleetline.model.flows import Flows
@@ -107,6 +107,10 @@ class Paths:
         self._batches = cut_into_batches(trips, routing.graph, routing.rank)
         self._choices = np.empty((len(self._batches), choice_count(routing.graph)), BITS)
         self._rows = len(trips.origin)
+        self._starts = starts_of([len(batch.rows) for batch in self._batches])
+        self._position = np.empty(self._rows, np.intp)  # of each row, when laid out batch by batch
+        for batch, start in zip(self._batches, self._starts, strict=False):
+            self._position[batch.rows] = np.arange(start, start + len(batch.rows))
         self.minutes = self._labels(
             lambda batch, work: find_strategies(
                 self._graph, supply, self._batches[batch].destinations, work, self._choices[batch]
@@ -127,11 +131,11 @@ class Paths:
 
         def job(batch: int, _thread: int, work: Workspace) -> None:
             fill(batch, work)
-            trips = self._batches[batch]
-            values[trips.rows] = work.waiting[trips.origins, trips.lanes]
+            start, end = self._starts[batch : batch + 2]
+            values[start:end] = self._batches[batch].at_origins(work.waiting)
 
         self._pool.run(job, len(self._batches))
-        return values
+        return values.take(self._position)
 
     def load(self, per_hour: Floats) -> tuple[Floats, Floats]:
         """Count the riders and the boarders of each segment, if the rows had `per_hour` trips."""
@@ -145,11 +149,11 @@ class Paths:
             for batch, choices in zip(
                 self._batches[part::SUM_PARTS], self._choices[part::SUM_PARTS], strict=True
             ):
-                trips = per_hour[batch.rows]
+                trips = per_hour.take(batch.rows)
                 loading.load(graph, frequency, choices, batch.origins, batch.lanes, trips, work)
                 loading.count_flows(graph, frequency, choices, work, riding[part])
                 loading.count_boardings(graph, frequency, choices, work, by_lane)
-            boarding[part] = by_lane.sum(axis=1)
+            boarding[part] = np.einsum("dl->d", by_lane)
 
         self._pool.run(job, SUM_PARTS)
         return riding.sum(axis=(0, 1)), sum_by(graph.segment, boarding.sum(axis=0), len(frequency))

@@ -1,6 +1,6 @@
 """Find and load the strategies of one slice, batch by batch, on several threads."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -72,19 +72,25 @@ class Router:
         shape = (*values.shape[:-1], len(self.batches), WIDTH)
         return lanes[..., : len(self.batches) * WIDTH].reshape(shape).astype(np.float64)
 
-    def new_choices(self) -> Ints:
-        return np.zeros((len(self.batches), choice_count(self.graph)), BITS)
+    def lanes_of(self, batch: int, values: Floats) -> Floats:
+        """Turn values by `[row, bundle]` into one batch's values by `[row, lane]`."""
+        first = batch // self.batches_per_task * self.bundles_per_task
+        of_task = values[:, first : first + self.bundles_per_task]
+        return of_task.repeat(WIDTH // self.bundles_per_task, axis=1)
+
+    def new_choices(self) -> Sequence[Ints]:
+        return [np.zeros(choice_count(self.graph), BITS) for _ in self.batches]
 
     def find(self, supply: Supply, batch: int, work: Workspace, choices: Ints) -> None:
         """Fill `choices` with one batch's best strategies."""
         trips = self.batches[batch]
         find_strategies(self.graph, supply, trips.destinations, work, choices)
         if np.isnan(self._unreachable[batch]):
-            lost = np.isinf(work.waiting[trips.origins, trips.lanes])
+            lost = np.isinf(trips.at_origins(work.waiting))
             self._unreachable[batch] = trips.per_hour[lost].sum()
 
     def flows(
-        self, supply: Supply, choices: Ints, *, find: bool, only: Bools | None = None
+        self, supply: Supply, choices: Sequence[Ints], *, find: bool, only: Bools | None = None
     ) -> tuple[Floats, Floats]:
         """Load `choices`, or with `find` the best strategies, which then replace them.
 
@@ -199,7 +205,7 @@ class Router:
     ) -> bool:
         """Load a share of a batch's trips, or of one cohort's. Return whether that is anyone."""
         trips = self.batches[batch]
-        per_hour = trips.per_hour if shares is None else trips.per_hour * shares[trips.lanes]
+        per_hour = trips.per_hour if shares is None else trips.per_hour * shares.take(trips.lanes)
         if cohort is not None and self.cohorts > 1:
             per_hour = per_hour * (trips.cohorts == cohort)
         if not per_hour.any():

@@ -11,7 +11,8 @@ A ride includes the dwell at its end, which only those who stay on board sit thr
 The sums run over the attractive departures, those whose c = penalty + aboard is below `waiting`.
 A vehicle that calls twice, or runs in two portions, counts once: as whichever saves the most.
 Labels start infinite and only fall. Each round settles the stops that a change has reached, then
-sweeps backward along the patterns that those stops can improve, until nothing changes.
+sweeps backward along the patterns that serve those stops, until nothing changes. Stops and patterns
+are flagged and then taken whole and in order, which is quicker than finding just what must be done.
 
 What is kept is the choices: one bit for each lane, for each boarding, alighting and walk.
 """
@@ -21,7 +22,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fleetline.assignment.graph import INSTANT_MIN, Graph
-from fleetline.assignment.workspace import Workspace, any_queued, pop, push
+from fleetline.assignment.workspace import Workspace
 from fleetline.jit.compiled import compiled, inlined
 from fleetline.jit.lanes import Lanes, every, get, least, put, where
 from fleetline.model.arrays import Floats, Ints
@@ -65,17 +66,17 @@ def find_strategies(
     for lane, node in enumerate(destinations):
         work.waiting[node, lane] = 0.0
         _propagate(graph, work, node)
-    swept = True
-    while swept:
-        while any_queued(work):
-            node = pop(work)
-            if _settle_stop(graph, supply, work, node):
+    has_changed = True
+    while has_changed:
+        has_changed = False
+        for node in range(len(work.to_settle)):
+            if work.to_settle[node] and _settle_stop(graph, supply, work, node):
                 _propagate(graph, work, node)
-        swept = False
-        for pattern in range(len(graph.loop)):
-            if work.last_marked[pattern] >= 0:
+                has_changed = True
+        for pattern in range(len(work.to_sweep)):
+            if work.to_sweep[pattern]:
                 _sweep_pattern(graph, supply, work, pattern)
-                swept = True
+                has_changed = True
     _record_choices(graph, supply, work, choices)
 
 
@@ -96,53 +97,45 @@ def _leaving(graph: Graph, work: Workspace, segment: int) -> Lanes:
 
 @inlined
 def _propagate(graph: Graph, work: Workspace, node: int) -> None:
-    """After a node's label has fallen, mark the rides and walks to it that can gain."""
-    label = get(work.waiting, node)
+    """After a node's label has fallen, flag the rides and the walks that lead to it."""
     for i in range(graph.arrivals_start[node], graph.arrivals_start[node + 1]):
-        segment = graph.arrivals[i]
-        if label - graph.dwell_min[segment] < _staying(graph, work, segment):
-            pattern = graph.pattern[segment]
-            work.last_marked[pattern] = max(work.last_marked[pattern], segment)
-            work.first_marked[pattern] = min(work.first_marked[pattern], segment)
+        work.to_sweep[graph.pattern[graph.arrivals[i]]] = True
     for i in range(graph.walkers_start[node], graph.walkers_start[node + 1]):
-        push(work, graph.walkers[i])
+        work.to_settle[graph.walkers[i]] = True
 
 
 @inlined
 def _sweep_pattern(graph: Graph, supply: Supply, work: Workspace, pattern: int) -> None:
-    """Lower the on-board labels, backward from the last marked segment."""
+    """Lower a pattern's on-board labels, backward from its last segment."""
     start, end = graph.pattern_start[pattern], graph.pattern_start[pattern + 1]
-    high, low = work.last_marked[pattern], work.first_marked[pattern]
-    work.last_marked[pattern], work.first_marked[pattern] = -1, end
-    label = _staying(graph, work, high)
-    for segment in range(high, start - 1, -1):
+    label = _staying(graph, work, end - 1)
+    fell = 0
+    for segment in range(end - 1, start - 1, -1):
         if graph.drop_off[segment]:
             label = least(label, _leaving(graph, work, segment))
         label += supply.ride_min[segment]
         fell = label < get(work.aboard, segment)
-        if not fell and segment <= low:
-            return
         put(work.aboard, segment, label)
         _offer(graph, work, segment, fell, label + supply.penalty_min)
         other = graph.next_on_segment[segment]
         while other != segment:
             _offer(graph, work, other, fell, label + supply.penalty_min)
             other = graph.next_on_segment[other]
-    if graph.loop[pattern]:
-        work.last_marked[pattern] = work.first_marked[pattern] = end - 1
+    # On a loop, a gain on the first segment is one for those who ride on from the last.
+    work.to_sweep[pattern] = graph.loop[pattern] and fell != 0
 
 
 @inlined
 def _offer(graph: Graph, work: Workspace, departure: int, fell: int, boarding: Lanes) -> None:
-    """Queue a departure's node, if it can gain in a lane whose label fell."""
+    """Flag a departure's node, if it can gain in a lane whose label fell."""
     node = graph.from_node[departure]
-    if fell & (boarding < get(work.waiting, node)):
-        push(work, node)
+    work.to_settle[node] |= fell & (boarding < get(work.waiting, node)) != 0
 
 
 @inlined
 def _settle_stop(graph: Graph, supply: Supply, work: Workspace, node: int) -> int:
     """Lower a node's label to what its walks and departures offer. Return the lanes that fell."""
+    work.to_settle[node] = False
     before = label = get(work.waiting, node)
     for walk in range(graph.walks_start[node], graph.walks_start[node + 1]):
         label = least(label, _on_foot(graph, work, walk))

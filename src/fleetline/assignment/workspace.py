@@ -15,7 +15,7 @@ TOTALS = WALKED, WAITED, BOARDED, FIRST_BOARDED, SPARED = range(5)
 
 
 class Workspace(NamedTuple):
-    """The arrays that kernels work in. Each leaves the queue empty and the patterns unmarked."""
+    """The arrays that kernels work in. Each leaves the queue empty, and no flag or mark."""
 
     waiting: Floats  # [node, lane]: expected minutes to the destination
     aboard: Floats  # [segment, lane]
@@ -25,9 +25,11 @@ class Workspace(NamedTuple):
     total_wait: Floats  # [node, lane]: the same, over all rounds
     totals: Floats  # [total, lane]
     spill: Floats  # [2, lane]: for reading lanes one by one
-    first_marked: Ints  # of each pattern, the first and the last segment to revisit
+    to_settle: Bools  # the nodes whose labels may fall
+    to_sweep: Bools  # the patterns whose labels may fall
+    first_marked: Ints  # of each pattern, the first and the last segment that anyone boards
     last_marked: Ints
-    queue: Ints  # a ring of the nodes to revisit
+    queue: Ints  # a ring of the nodes that have pending passengers
     queued: Bools
     queue_ends: Ints  # the ring's head and tail
 
@@ -43,6 +45,8 @@ def new_workspace(graph: Graph) -> Workspace:
         total_wait=lane_table(nodes),
         totals=lane_table(len(TOTALS)),
         spill=lane_table(2),
+        to_settle=np.zeros(nodes, np.bool_),
+        to_sweep=np.zeros(len(graph.loop), np.bool_),
         first_marked=graph.pattern_start[1:].copy(),
         last_marked=np.full(len(graph.loop), -1),
         queue=np.zeros(1 << nodes.bit_length(), np.int32),
