@@ -177,3 +177,11 @@ def test_a_total_that_is_missing_from_gtfs_rides_ridership_is_told():
     shares = {"demand.shares": [0.1]}
     scenario = service(*every(20, "ABC"), settings=shares, tables={"demand": rows})
     assert warned(scenario, "1 count of total_boardings missing")
+
+
+def test_totals_in_shares_are_met_over_the_period_where_a_line_runs_in_one_slice():
+    rows = "stop,boardings,alightings\nA,300,0\nC,0,300\nD,100,0\nE,0,100\n"
+    settings = {"period.start": "07:00", "period.end": "09:00", "demand.shares": [0.1, 0.2]}
+    late = every(20, "DE", route="S", first=480)
+    scenario = service(*every(20, "AC"), *late, settings=settings, tables={"demand": rows})
+    assert boardings(scenario) == pytest.approx({"R": 90, "S": 30}, rel=0.01)

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy.optimize import minimize
+from scipy.optimize import OptimizeResult, minimize
 
 from fleetline.assignment.assigner import Assigner, RouteChoice
 from fleetline.assignment.paths import Paths
@@ -47,13 +47,14 @@ def adjusted(
         assigner = Assigner(replace(scenario, demand=demand))
         flows, _ = assigner.assign(plan, settle=True)  # Results report settled flows too.
         modelled = counts.modelled(flows, demand.hours)
-        missed = np.abs(modelled - counts.passengers) / size
-        tried.append((float(missed**2 @ size), demand, modelled))
+        residual = counts.passengers - modelled
+        tried.append((float(residual**2 @ (1 / size)), demand, modelled))
         off = f"{counts.error(modelled):.1%} off"
         progress(Step("Fitting trips to the counts", off, (done + 1) / (rounds + 1), at_most=True))
-        if missed.max() <= COUNT_TOLERANCE or done == rounds:
+        # Some counts cannot be met, so the fit also ends when a round has hardly moved any.
+        largest = (float(np.abs(by / size).max()) for by in (residual, residual - last_residual))
+        if min(largest) <= COUNT_TOLERANCE or done == rounds:
             break
-        residual = counts.passengers - modelled
         if residual @ (last_residual / size) < -OVERSHOOT_SHARE * last_residual @ (
             last_residual / size
         ):
@@ -84,20 +85,38 @@ class _EntropyFit:
         self, residual: Floats, size: Floats, regularisation: float
     ) -> dict[Trips, Trips]:
         """Map each table of trips to a new one, so that they add `residual` to the counts."""
-        scale = np.sqrt(size)
-        wanted = np.maximum(self._trips_and_counts(np.zeros(len(size)))[1] + residual, 0)
+        trips, counted = self._trips_and_counts(np.zeros(len(size)))
+        wanted = np.maximum(counted + residual, 0)
+        floor = regularisation * size
+        # The first guess shares each count's ratio among the counts that a mean trip passes.
+        counts_a_trip = max(counted.sum() / (trips or 1), 1)
+        guess = np.log((wanted + floor) / (counted + floor)) / counts_a_trip
+        # In these units the dual curves about equally along every multiplier, near its least.
+        scale = np.sqrt(wanted * (counted > 0) + floor)
+        latest_miss = np.inf
 
         def dual(scaled: Floats) -> tuple[float, Floats]:
-            trips, counted = self._trips_and_counts(scaled / scale)
-            value = trips - wanted @ (scaled / scale) + regularisation * (scaled @ scaled) / 2
-            return float(value), (counted - wanted) / scale + regularisation * scaled
+            nonlocal latest_miss
+            multipliers = scaled / scale
+            trips, counted = self._trips_and_counts(multipliers)
+            allowed = floor * multipliers
+            gradient = counted - wanted + allowed
+            latest_miss = np.abs(gradient / size).max()
+            return float(trips + (allowed / 2 - wanted) @ multipliers), gradient / scale
 
-        options = {
-            "maxiter": MAX_DUAL_ITERATIONS,
-            "gtol": COUNT_TOLERANCE / 4 * float(scale.min()),
-            "ftol": 1e-9,
-        }
-        best = minimize(dual, np.zeros(len(size)), jac=True, method="L-BFGS-B", options=options)  # type: ignore[call-overload]
+        def stop_when_met(intermediate_result: OptimizeResult) -> None:
+            if latest_miss <= COUNT_TOLERANCE / 4:
+                raise StopIteration
+
+        options = {"maxiter": MAX_DUAL_ITERATIONS, "gtol": 0, "ftol": 1e-9}
+        best = minimize(
+            dual,
+            guess * scale,
+            jac=True,
+            method="L-BFGS-B",
+            callback=stop_when_met,
+            options=options,
+        )  # type: ignore[call-overload]
         return {
             old: replace(old, per_hour=self._scaled_trips(old, best.x / scale))
             for old in self._paths

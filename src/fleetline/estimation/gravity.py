@@ -1,5 +1,7 @@
 """A doubly constrained gravity model, in which trips fall as `exp(-decay * minutes)`."""
 
+from functools import cache
+
 import numpy as np
 from scipy.optimize import brentq
 from scipy.sparse import csr_array
@@ -69,10 +71,14 @@ class Gravity:
         if mean_km is None:
             return default
 
+        @cache
         def excess_km(factor: float) -> float:
             return mean(self._pairs.km, factor * default) - mean_km
 
-        bound = MAX_DECAY_FACTOR if excess_km(1) > 0 else MIN_DECAY_FACTOR
-        if excess_km(bound) * (bound - 1) > 0:
-            return bound * default
-        return float(brentq(excess_km, 1, bound, xtol=1e-3)) * default
+        # A steep decay is slow to balance, so the bracket grows only as far as it must.
+        near, far = 1.0, 2.0 if excess_km(1.0) > 0 else MIN_DECAY_FACTOR
+        while excess_km(far) * (far - 1) > 0:
+            if far in (MIN_DECAY_FACTOR, MAX_DECAY_FACTOR):
+                return far * default
+            near, far = far, min(2 * far, MAX_DECAY_FACTOR)
+        return float(brentq(excess_km, near, far, xtol=1e-3)) * default

@@ -1,5 +1,6 @@
 """Trips across the whole network, from totals by stop or by line."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import reduce
@@ -22,7 +23,7 @@ from fleetline.estimation.tuning import (
     WARNING_SHARE,
 )
 from fleetline.model.arrays import Floats, Ints, hours_by, sum_by
-from fleetline.model.demand import Slice, Totals, Trips
+from fleetline.model.demand import Demand, Slice, Totals, Trips
 from fleetline.model.network import Network
 from fleetline.model.notes import ToDo
 from fleetline.model.observed import Observed, Spot
@@ -60,15 +61,10 @@ def with_trips_from_totals(scenario: Scenario, progress: Progress) -> Scenario:
     whole = reduce(add, (fitted[totals] * weight for totals, weight in hours.items()))
     trips = {totals: _as_trips(pairs, fitted.pop(totals), totals, exits) for totals in hours}
     warnings = [*_exit_warnings(pairs, whole, exits)]
-    keys = [
-        (totals, time_slice.part)
-        for totals, time_slice in zip(demand.totals, demand.slices, strict=True)
-    ]
+    keys = _keys(demand)
     by_part = {key: replace(trips[key[0]]) for key in keys}
     if demand.totals[0].counted:
-        by_part, warnings = _adjusted_to_boardings(
-            scenario, by_part, hours_by(keys, demand.hours), progress
-        )
+        by_part, warnings = _adjusted_to_boardings(scenario, demand, by_part, progress)
     warnings += _mean_trip_warnings(float(np.average(pairs.km, weights=whole)), mean_km)
     slices = (replace(s, trips=by_part[key]) for s, key in zip(demand.slices, keys, strict=True))
     return replace(scenario, demand=replace(scenario.demand, slices=(*slices,))).with_warnings(
@@ -127,33 +123,49 @@ def _mean_trip_warnings(km: float, wanted_km: float | None) -> Iterator[str]:
 
 
 def _adjusted_to_boardings(
-    scenario: Scenario,
-    trips: Mapping[_Key, Trips],
-    hours: Mapping[_Key, float],
-    progress: Progress,
+    scenario: Scenario, given: Demand, trips: Mapping[_Key, Trips], progress: Progress
 ) -> tuple[dict[_Key, Trips], list[str]]:
     """Adjust trips to the totals of boardings, and warn of any that stay unmet.
 
-    Slices that share their totals meet them together, each with the lines that run in it.
+    Totals that do not say in which slice riders board are met by those slices together, each with
+    the lines that run in it.
     """
     met: dict[_Key, Trips] = {}
     wanted, modelled = [], []
-    for totals in dict.fromkeys(totals for totals, _ in trips):
-        keys = [key for key in trips if key[0] is totals]
-        counts = totals.counted
-        assert counts
+    hours = hours_by(_keys(given), given.hours)
+    for keys in _fitted_together(given, by_date=bool(scenario.settings.demand.shares)):
         all_hours = sum(hours[key] for key in keys)
+        wanted.append(np.sum([hours[key] * _counts(key).passengers for key in keys], axis=0))
+        counts = replace(_counts(keys[0]), passengers=wanted[-1] / all_hours)
         slices = (Slice(None, 0, 60 * hours[key] / all_hours, trips[key], key[1]) for key in keys)
         hour = replace(scenario, demand=replace(scenario.demand, slices=(*slices,)))
         demand, found = adjusted(
             hour, counts, progress, regularisation=TOTALS_REGULARISATION, rounds=TOTALS_ROUNDS
         )
         met |= zip(keys, (time_slice.trips for time_slice in demand.slices), strict=True)
-        wanted.append(counts.passengers * all_hours)
         modelled.append(found * all_hours)
-    assert counts
     whole = replace(counts, passengers=np.sum(wanted, axis=0))
     return met, list(_boarding_warnings(whole, np.sum(modelled, axis=0), scenario.network))
+
+
+def _keys(demand: Demand) -> list[_Key]:
+    parts = (time_slice.part for time_slice in demand.slices)
+    return list(zip(demand.totals, parts, strict=True))
+
+
+def _counts(key: _Key) -> Observed:
+    totals, _ = key
+    assert totals.counted
+    return totals.counted
+
+
+def _fitted_together(demand: Demand, *, by_date: bool) -> list[list[_Key]]:
+    """Group the slices that have the same totals, or else all of a date's, whose totals are then
+    mere shares of one."""
+    groups = defaultdict[object, list[_Key]](list)
+    for key, time_slice in dict(zip(_keys(demand), demand.slices, strict=True)).items():
+        groups[time_slice.date if by_date else key[0]].append(key)
+    return list(groups.values())
 
 
 def _boarding_warnings(counts: Observed, modelled: Floats, network: Network) -> Iterator[str]:
