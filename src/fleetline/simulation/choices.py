@@ -17,9 +17,10 @@ import numpy as np
 
 from fleetline.jit.compiled import compiled, inlined
 from fleetline.jit.lanes import WIDTH, Lanes, every, get, least, put, where
-from fleetline.model.arrays import Bools, Floats, Ints
+from fleetline.model.arrays import Ints
 from fleetline.simulation.events import Events
 from fleetline.simulation.footpaths import Footpaths
+from fleetline.simulation.labels import NO_EVENT, Labels
 
 STAY, FINISH, FIRST_PATH = range(3)  # For one who sets out, STAY means that there is no journey.
 WORD = 64  # destinations to a word of bits
@@ -39,15 +40,6 @@ class DemandPairs(NamedTuple):
     batch_position: Ints  # each pair's index in that list
 
 
-class Labels(NamedTuple):
-    """One thread's scratch memory, by `[row, lane]`."""
-
-    waiting: Floats  # by boarding event
-    aboard: Floats  # by vehicle
-    egress_s: Floats  # by node: the walk to each lane's destination
-    is_near: Bools  # whether any of those is finite
-
-
 @compiled
 def find_choices(
     events: Events,
@@ -64,10 +56,10 @@ def find_choices(
 
     A word of bits holds several batches, and `part` says which of them this is.
     """
-    start_scan(events, footpaths, batch, labels)
+    start_scan(footpaths, batch, labels)
     ride = len(events.node) - 1
     for moment in range(len(events.set_out_s) - 1, -1, -1):
-        while ride >= 0 and events.departure_s[ride] >= events.set_out_s[moment] - 1:
+        while ride >= labels.rows.first_ride[moment]:
             _scan_ride(events, footpaths, penalty_s, labels, bits, part, ride)
             ride -= 1
         for i in range(pairs.batch_start[batch], pairs.batch_start[batch + 1]):
@@ -76,9 +68,9 @@ def find_choices(
 
 
 @inlined
-def start_scan(events: Events, footpaths: Footpaths, batch: int, labels: Labels) -> None:
+def start_scan(footpaths: Footpaths, batch: int, labels: Labels) -> None:
     """Reset the labels to the walks to a batch's destinations, with no journey after the end."""
-    put(labels.waiting, len(events.queue), np.inf)
+    put(labels.waiting, NO_EVENT, np.inf)
     for node in range(len(footpaths.at_stop)):
         put(labels.egress_s, node, np.inf)
         labels.is_near[node] = False
@@ -109,13 +101,13 @@ def _scan_ride(
         move = every(STAY)
         first = events.onward_start[ride]
         for path in range(footpaths.at_stop[node]):
-            offer = get(labels.waiting, events.onward[first + path])
+            offer = get(labels.waiting, labels.rows.onward[first + path])
             best, move = _better(best, move, offer, FIRST_PATH + path)
         if labels.is_near[node]:
             offer = get(labels.egress_s, node) + events.arrival_s[ride]
             best, move = _better(best, move, offer, FINISH)
         for path in range(footpaths.at_stop[node], events.onward_start[ride + 1] - first):
-            offer = get(labels.waiting, events.onward[first + path])
+            offer = get(labels.waiting, labels.rows.onward[first + path])
             best, move = _better(best, move, offer, FIRST_PATH + path)
         # Write the moves in binary, one row to a digit, from the highest digit down.
         for row in range(events.move_row_start[ride + 1] - 1, events.move_row_start[ride] - 1, -1):
@@ -126,16 +118,16 @@ def _scan_ride(
     put(labels.aboard, vehicle, best)
     boarding = best + penalty_s
     for event in range(events.event_start[ride], events.event_start[ride + 1]):
-        later = get(labels.waiting, events.later[event])
+        later = get(labels.waiting, labels.rows.later[event])
         bits[event, part] = boarding < later + _TIE_S
-        put(labels.waiting, event, least(boarding, later))
+        put(labels.waiting, labels.rows.of_event[event], least(boarding, later))
 
 
 @inlined
 def _better(best: Lanes, move: Lanes, offer: Lanes, offered_move: int) -> tuple[Lanes, Lanes]:
-    """Take the offered label and its move in the lanes where it beats the best so far."""
+    """Keep the lower label, and take the offered move where it wins by more than rounding."""
     lanes = offer + _TIE_S < best
-    return where(lanes, offer, best), where(lanes, offered_move, move)
+    return least(offer, best), where(lanes, offered_move, move)
 
 
 @inlined
@@ -144,7 +136,7 @@ def _first_move(events: Events, labels: Labels, moment: int, origin: int, lane: 
     node, first = events.origins[origin], events.first_start[origin]
     best, move = np.inf, STAY
     for path in range(events.first_start[origin + 1] - first):
-        offer = labels.waiting[events.first[moment, first + path], lane]
+        offer = labels.waiting[labels.rows.first[moment, first + path], lane]
         if offer + _TIE_S < best:
             best, move = offer, FIRST_PATH + path
     if not labels.is_near[node]:

@@ -36,6 +36,7 @@ class Inflow(NamedTuple):
     feeder_origin: Ints
     feeder_path: Ints
     fed: Ints  # of each feeder, the first moment that it has yet to bring
+    chosen: Ints  # room to list the pairs that take one feeder
 
 
 class Crowds(NamedTuple):
@@ -180,15 +181,15 @@ def _join_queue(
         origin_path = events.first_start[origin] + path
         while moment < len(events.set_out_s) and events.first[moment, origin_path] <= event:
             table, hours = inflow.table[moment], inflow.hours[moment]
-            for pair in range(pairs.start[origin], pairs.start[origin + 1]):
-                if inflow.first_moves[moment, pair] == FIRST_PATH + path:
-                    column = pairs.column[pair]
-                    for cohort in range(inflow.rates.shape[2]):
-                        people = inflow.rates[table, pair, cohort] * hours
-                        at = cohort * FIELDS
-                        waiting[queue, column, at + UNREFUSED] += people
-                        waiting[queue, column, at + SET_OUT] += people * events.set_out_s[moment]
-                    _mark(crowds.waiting_mask, queue, column)
+            count = _list_choosing(pairs, inflow, origin, moment, FIRST_PATH + path)
+            for pair in inflow.chosen[:count]:
+                column = pairs.column[pair]
+                for cohort in range(inflow.rates.shape[2]):
+                    people = inflow.rates[table, pair, cohort] * hours
+                    at = cohort * FIELDS
+                    waiting[queue, column, at + UNREFUSED] += people
+                    waiting[queue, column, at + SET_OUT] += people * events.set_out_s[moment]
+                _mark(crowds.waiting_mask, queue, column)
             moment += 1
         inflow.fed[feeder] = moment
     walker = crowds.first_walker[event]
@@ -200,6 +201,19 @@ def _join_queue(
         crowds.next_walker[walker], crowds.free[0] = crowds.free[0], walker
         crowds.free[1] += 1
         walker = following
+
+
+@inlined
+def _list_choosing(pairs: DemandPairs, inflow: Inflow, origin: int, moment: int, move: int) -> int:
+    """List in `inflow.chosen` an origin's pairs that set out by a move, and return their number.
+
+    There is no `if`, since it could not be predicted.
+    """
+    count = 0
+    for pair in range(pairs.start[origin], pairs.start[origin + 1]):
+        inflow.chosen[count] = pair
+        count += inflow.first_moves[moment, pair] == move
+    return count
 
 
 @inlined

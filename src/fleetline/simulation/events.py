@@ -9,6 +9,7 @@ from fleetline.model.arrays import Bools, Floats, Ints, runs_from, starts_of
 from fleetline.model.followed import VehicleRides
 from fleetline.model.timetable import Timetable
 from fleetline.simulation.footpaths import Footpaths, find_footpaths
+from fleetline.simulation.numbering import reused_rows
 from fleetline.simulation.rings import seated_runs
 
 # A connection is made in spite of this much, which is the rounding of a walk's minutes.
@@ -108,7 +109,7 @@ def build_events(
         rides.departure_s,
         rides.arrival_s,
         rides.from_stop,
-        _vehicle_numbers(run, is_last),
+        reused_rows(run, is_last),
         is_last,
         node,
         starts_of(event_count),
@@ -172,30 +173,3 @@ def _search_queues(
                     high = middle
             found[i] = queues.event[low] if low < end else len(queues.event)
             i += 1
-
-
-def _vehicle_numbers(trips: Ints, is_last: Bools) -> Ints:
-    """Number each ride's vehicle, reusing numbers to keep the tables of those on board small."""
-    of_trip, free = np.full((2, trips.max(initial=-1) + 1), -1, np.int32)
-    numbers = np.empty(len(trips), np.int32)
-    _fill_vehicle_numbers(trips, is_last, of_trip, free, numbers)
-    return numbers
-
-
-@compiled
-def _fill_vehicle_numbers(
-    trips: Ints, is_last: Bools, of_trip: Ints, free: Ints, numbers: Ints
-) -> None:
-    spare = used = 0
-    for ride, trip in enumerate(trips):
-        if of_trip[trip] < 0:
-            if spare:
-                spare -= 1
-                of_trip[trip] = free[spare]
-            else:
-                of_trip[trip] = used
-                used += 1
-        numbers[ride] = of_trip[trip]
-        if is_last[ride]:
-            free[spare] = of_trip[trip]
-            spare += 1

@@ -10,7 +10,7 @@ from queue import SimpleQueue
 import numpy as np
 
 from fleetline.errors import InputError
-from fleetline.jit.lanes import BITS, WIDTH, lane_table
+from fleetline.jit.lanes import BITS, WIDTH
 from fleetline.model import followed
 from fleetline.model.arrays import Floats, Ints, starts_of
 from fleetline.model.clock import format_clock
@@ -20,7 +20,7 @@ from fleetline.model.progress import Progress, Step, silent
 from fleetline.model.settings import Settings
 from fleetline.model.text import counted, listed
 from fleetline.model.timetable import Timetable
-from fleetline.simulation.choices import FIRST_PATH, WORD, Labels, find_choices
+from fleetline.simulation.choices import FIRST_PATH, WORD, find_choices
 from fleetline.simulation.crowds import (
     FIELDS,
     Inflow,
@@ -32,6 +32,7 @@ from fleetline.simulation.crowds import (
 from fleetline.simulation.events import Events, build_events
 from fleetline.simulation.footpaths import Footpaths
 from fleetline.simulation.journeys import JourneySums, add_journeys
+from fleetline.simulation.labels import Labels, label_rows, new_labels
 from fleetline.simulation.rides import rides_between
 from fleetline.simulation.timed_demand import TimedDemand
 from fleetline.simulation.tuning import (
@@ -212,7 +213,7 @@ def _find_all_choices(
     for done in _scan_batches(events, footpaths, demand, bits, threads, choose):
         progress(Step("Finding journeys", f"{done:.0%}", done))
     for moves_then in first_moves:
-        moves_then[:] = moves_then[demand.pairs.batch_position]
+        moves_then[:] = moves_then.take(demand.pairs.batch_position)
     return bits, first_moves
 
 
@@ -275,13 +276,10 @@ def _scan_batches(
     word. Each thread takes whole words, so none writes another's.
     """
     words, batches = len(bits), -(-demand.destinations // WIDTH)
-    vehicles = int(events.vehicle.max(initial=0)) + 1
+    rows = label_rows(events)
     scratch = SimpleQueue[Labels]()
     for _ in range(min(threads, words)):
-        waiting, aboard, ends = map(
-            lane_table, (len(events.queue) + 1, vehicles, len(footpaths.at_stop))
-        )
-        scratch.put(Labels(waiting, aboard, ends, np.zeros(len(ends), np.bool_)))
+        scratch.put(new_labels(events, footpaths, rows))
 
     def scan_word(word: int) -> None:
         labels = scratch.get()
@@ -313,7 +311,8 @@ def _inflow(
     order = np.argsort(queue, kind="stable")
     start = starts_of(np.bincount(queue, minlength=footpaths.queue.max(initial=-1) + 1))
     fed = np.zeros(len(order), np.int64)
-    return Inflow(first_moves, rates, table, hours, start, origin[order], path[order], fed)
+    chosen = np.zeros(first_moves.shape[1] + 1, np.uint32)
+    return Inflow(first_moves, rates, table, hours, start, origin[order], path[order], fed, chosen)
 
 
 def _follow_day(

@@ -86,12 +86,13 @@ def find_footpaths(
             # The walk from a closed stop has its own limit, and does not count towards the reach.
             walks = _extended(walks, access[place], near)
         offers = []
-        for stop, walk in (dict.fromkeys((r.to_stop for r in rules), math.inf) | walks).items():
+        ruled_stops = dict.fromkeys((rule.to_stop for rule in rules), math.inf)
+        for stop, walk in (ruled_stops | walks).items():
             if not lines_at[stop]:
                 continue
             # Rules can make lines ready at different times, and each such time has its own queue.
             ready = {}
-            if rules:
+            if stop in ruled_stops:
                 ready = {line: change_minutes(rules, stop, line, walk) for line in lines_at[stop]}
             for minutes in set(ready.values() or [walk]) - {math.inf}:
                 barred = frozenset(line for line, ready_min in ready.items() if ready_min > minutes)

@@ -16,9 +16,10 @@ import numpy as np
 from fleetline.jit.compiled import compiled, inlined
 from fleetline.jit.lanes import WIDTH, every, get, put, where
 from fleetline.model.arrays import Floats, Ints
-from fleetline.simulation.choices import FINISH, FIRST_PATH, STAY, DemandPairs, Labels, start_scan
+from fleetline.simulation.choices import FINISH, FIRST_PATH, STAY, DemandPairs, start_scan
 from fleetline.simulation.events import Events
 from fleetline.simulation.footpaths import Footpaths
+from fleetline.simulation.labels import Labels
 
 
 class JourneySums(NamedTuple):
@@ -47,10 +48,13 @@ def add_journeys(
 
     `share` gives, for each ride, the share of those who want to board that get on.
     """
-    start_scan(events, footpaths, batch, labels)
-    for ride in range(len(events.node) - 1, -1, -1):
-        _expect_arrival(events, share[ride], labels, bits, part, ride)
-    for moment, in_slice in enumerate(sums.slice):
+    start_scan(footpaths, batch, labels)
+    ride = len(events.node) - 1
+    for moment in range(len(events.set_out_s) - 1, -1, -1):
+        while ride >= labels.rows.first_ride[moment]:
+            _expect_arrival(events, share[ride], labels, bits, part, ride)
+            ride -= 1
+        in_slice = sums.slice[moment]
         if in_slice < 0:
             continue
         for i in range(pairs.batch_start[batch], pairs.batch_start[batch + 1]):
@@ -59,10 +63,8 @@ def add_journeys(
             if move == FINISH:
                 sums.seconds[in_slice, pair] += labels.egress_s[events.origins[origin], lane]
             elif move != STAY:
-                event = events.first[moment, events.first_start[origin] + move - FIRST_PATH]
-                sums.seconds[in_slice, pair] += (
-                    labels.waiting[event, lane] - events.set_out_s[moment]
-                )
+                row = labels.rows.first[moment, events.first_start[origin] + move - FIRST_PATH]
+                sums.seconds[in_slice, pair] += labels.waiting[row, lane] - events.set_out_s[moment]
             if move != STAY:
                 sums.journeys[in_slice, pair] += 1
 
@@ -80,16 +82,16 @@ def _expect_arrival(
         for path in range(events.onward_start[ride + 1] - first):
             lanes = _lanes_choosing(events, bits, part, ride, FIRST_PATH + path)
             if lanes:
-                arrival_s = where(
-                    lanes, get(labels.waiting, events.onward[first + path]), arrival_s
-                )
+                onward_s = get(labels.waiting, labels.rows.onward[first + path])
+                arrival_s = where(lanes, onward_s, arrival_s)
     put(labels.aboard, vehicle, arrival_s)
     for event in range(events.event_start[ride], events.event_start[ride + 1]):
-        later_s = get(labels.waiting, events.later[event])
+        later_s = get(labels.waiting, labels.rows.later[event])
         trying_s = arrival_s
         if share < 1:
             trying_s = where(later_s < np.inf, arrival_s * share + later_s * (1 - share), arrival_s)
-        put(labels.waiting, event, where(bits[event, part], trying_s, later_s))
+        expected_s = where(bits[event, part], trying_s, later_s)
+        put(labels.waiting, labels.rows.of_event[event], expected_s)
 
 
 @inlined
