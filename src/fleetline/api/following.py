@@ -49,7 +49,7 @@ def schedule_of(solutions: Sequence[Solution], progress: Progress) -> Schedule:
     scheduler = Scheduler([outcome.scenario for outcome in outcomes])
     changes = scheduler.retimings([outcome.plan for outcome in outcomes])
     if outcomes[0].scenario.settings.timetable.coordinate:
-        changes = coordinate_offsets(scheduler, changes, outcomes)
+        changes = coordinate_offsets(scheduler, changes, outcomes, progress)
     schedule = make_schedule(scheduler, changes)
     if schedule.vehicles <= (planned := max(outcome.resources.vehicles for outcome in outcomes)):
         return schedule

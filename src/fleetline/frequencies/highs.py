@@ -25,6 +25,10 @@ def new_program(
     # A vehicle may cost 0.001 beside losses of 100,000, so no gap is small enough to ignore.
     program.setOptionValue("mip_rel_gap", 0.0)
     program.setOptionValue("mip_abs_gap", 0.0)
+    # On programs as small as these, a restart and these two heuristics cost more than they save.
+    program.setOptionValue("mip_allow_restart", False)
+    program.setOptionValue("mip_heuristic_run_feasibility_jump", False)
+    program.setOptionValue("mip_heuristic_run_root_reduced_cost", False)
     program.passModel(
         len(cost),
         len(row_lower),

@@ -23,6 +23,13 @@ def runs_from(starts: Ints, sizes: Ints) -> Ints:
     return numbers
 
 
+def is_among(values: Ints, others: Ints) -> Bools:
+    """Do as `np.isin`, which on short arrays takes ten times as long."""
+    ordered = np.sort(others)
+    found: Bools = ordered.searchsorted(values, "right") > ordered.searchsorted(values)
+    return found
+
+
 def sum_by(keys: Ints, values: Floats, size: int) -> Floats:
     """Sum `values` for each key below `size`."""
     return np.bincount(keys, values, size).astype(np.float64, copy=False)

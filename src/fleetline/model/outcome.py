@@ -125,16 +125,19 @@ class Outcome:
         return float(self.lost_revenue.sum() + refusal * self.unserved.sum())
 
     @property
+    def cost_to_passengers(self) -> float:
+        an_hour = self.scenario.settings.costs.passenger_hour
+        return self.cost_of_refusals + an_hour * self.perceived_minutes / 60
+
+    @property
     def cost(self) -> float:
         """The objective: running the service, changing it, refusals and passengers' time."""
-        costs = self.scenario.settings.costs
         lines = np.arange(len(self.plan.vehicles))
         return float(
             self.resources.running_cost
             + change_costs(self.scenario, lines, self.plan).sum()
             + sum(cost * hours for cost, hours in zip(self.lost_paths, self.hours, strict=False))
-            + self.cost_of_refusals
-            + costs.passenger_hour * self.perceived_minutes / 60
+            + self.cost_to_passengers
         )
 
 

@@ -54,12 +54,14 @@ class _Strategies:
         free = self.paths.sums(prices(self.routing.graph, board=1))
         return np.where(self._is_free, free, 1.0)
 
-    @cached_property
-    def km(self) -> Floats:
-        """The expected km that one trip of each pair rides."""
-        km = self.routing.network.segments.km
-        free = self.paths.sums(prices(self.routing.graph, ride=km))
-        return np.where(self._is_free, free, self._captives.km(len(free)))
+    def fares(self, base: Floats, per_km: Floats) -> Floats:
+        """Return the expected fare of one trip of each pair, given its fares for a boarding and
+        for a km."""
+        if not per_km.any():
+            return self.boardings * base
+        free = self.paths.sums(prices(self.routing.graph, ride=self.routing.network.segments.km))
+        km = np.where(self._is_free, free, self._captives.km(len(free)))
+        return self.boardings * base + km * per_km
 
     def boardings_by_line(self, per_hour: Floats, lines: int) -> Floats:
         """Load some of the trips, and return their boardings on each line."""
@@ -97,7 +99,9 @@ def against_today(
     for trips, hours in demand.hours_by_trips.items():
         part, number = demand.parts[trips], slice_of[trips]
         was = _Strategies(todays_routings[part], today.flows[number], trips, cohorts)
-        now = _Strategies(new_routings[part], outcome.flows[number], trips, cohorts)
+        now = was
+        if outcome.flows[number] is not today.flows[number]:
+            now = _Strategies(new_routings[part], outcome.flows[number], trips, cohorts)
         short_cut_min = np.zeros(len(trips.origin))
         if walkable:
             walking = _Strategies(walkable[part], today.flows[number], trips, cohorts)
@@ -191,8 +195,7 @@ def _riders_gained(
     gained = np.where(had_path, growth, 0.0) * trips.per_hour
     # Those who leave take today's fare with them, and those who come pay for the new journey.
     base, per_km = _tariff(scenario, trips)
-    was_fare, now_fare = (s.boardings * base + s.km * per_km for s in (was, now))
-    fares = gained * np.where(gained < 0, was_fare, now_fare)
+    fares = gained * np.where(gained < 0, was.fares(base, per_km), now.fares(base, per_km))
     return gained.sum(axis=1), fares.sum(axis=1)
 
 
@@ -222,6 +225,7 @@ def _cost_of_lost(today: Outcome, was: _Strategies, trips: Trips, lost: Floats) 
         return 0.0
     costs = today.scenario.settings.costs
     base, per_km = _tariff(today.scenario, trips)
-    refused = np.maximum(was.boardings, 1) * (base + costs.refusal) + was.km * per_km
+    on_foot = np.maximum(1 - was.boardings, 0)  # Even these count as one boarding.
+    refused = was.fares(base + costs.refusal, per_km) + on_foot * (base + costs.refusal)
     minutes = _LOST_JOURNEYS * np.where(lost > 0, was.minutes, 0.0)
     return float(lost @ (refused + costs.passenger_hour * minutes / 60))

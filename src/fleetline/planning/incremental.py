@@ -121,7 +121,7 @@ class IncrementalEvaluator:
             outcomes.setdefault(period.joint, []).append(self._settled(period, progress))
         for joint, in_joint in outcomes.items():
             if joint.periods[0].is_changed:
-                joint.coordinate(in_joint)
+                joint.coordinate(in_joint, progress)
         return _counted(periods)
 
     def _today(self, progress: Progress) -> list[Outcome | None]:

@@ -87,11 +87,11 @@ class JointPlan:
     ) -> Evaluator:
         return Evaluator(self.periods[period], progress, assigner, partial(self.resources, period))
 
-    def coordinate(self, outcomes: Sequence[Outcome]) -> None:
+    def coordinate(self, outcomes: Sequence[Outcome], progress: Progress) -> None:
         """Time a feed's new trips to each other. From here on, they are counted at those times."""
         if self.scheduler and self.periods[0].settings.timetable.coordinate:
             anchored = self._anchored(self.plans)
-            timed = coordinate_offsets(self.scheduler, anchored, outcomes)
+            timed = coordinate_offsets(self.scheduler, anchored, outcomes, progress)
             self._coordinated = dict(zip(anchored, timed, strict=True))
 
     @property

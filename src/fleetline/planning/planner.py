@@ -68,6 +68,7 @@ class Planner:
         self.incumbent: Candidate | None = None
         self.costs: list[float] = []  # of the incumbent, after each evaluation
         self.stage = "Planning"  # as the progress names it
+        self._as_given: Evaluation | None = None
         self._first_evaluation = 0
         self._last_evaluation = math.inf
 
@@ -161,17 +162,23 @@ class Planner:
     ) -> Candidate:
         """Evaluate a choice, with a warm `start` from a nearby one if there is any. Raises `Stop`
         when the evaluations or the time are spent."""
+        return self.counted(choice, gap, self.assign(choice, gap, start, settle=settle))
+
+    def assign(
+        self, choice: Ints, gap: float | None, start: Evaluation | None, *, settle: bool = False
+    ) -> list[AssignedPeriod]:
+        """Make the first half of an evaluation, in which passengers respond to a choice."""
         if len(self.costs) >= self._last_evaluation:
             raise Stop(Reason.EVALUATION_LIMIT)
         self.stopping.check()
         self._report_progress()
         plans = self.plans(choice)
-        resources = self._count(plans)
+        # Any count will do here, since an `Evaluation` puts its own into the outcomes.
+        resources = start.resources if start else self._count(plans)
         periods = []
         for i, (evaluate, plan) in enumerate(zip(self.evaluators, plans, strict=True)):
             near = start.periods[i] if start else None
-            wanted = gap or evaluate.scenario.settings.assignment.gap
-            if near and len(plans) > 1 and near.serves(plan, wanted):
+            if near and near.serves(plan, gap or evaluate.scenario.settings.assignment.gap):
                 periods.append(near)
                 continue
             outcome, end = evaluate(
@@ -183,9 +190,16 @@ class Planner:
                 resources=resources[i],
             )
             periods.append(self._assigned(i, outcome, end))
-        evaluation = Evaluation(periods, plans, resources)
+        self.costs.append(self.incumbent.cost if self.incumbent else math.inf)
+        return periods
+
+    def counted(self, choice: Ints, gap: float | None, periods: list[AssignedPeriod]) -> Candidate:
+        """Finish an evaluation by counting what the choice takes, from its blocks on a feed."""
+        plans = self.plans(choice)
+        evaluation = Evaluation(periods, plans, self._count(plans))
         cost = self.cost(evaluation)
-        self.costs.append(self.incumbent.cost if self.incumbent else cost)
+        if not self.incumbent:
+            self.costs[-1] = cost
         return Candidate(
             choice, cost, evaluation, gap or self.settings.assignment.gap, self.options
         )
@@ -201,15 +215,21 @@ class Planner:
         """Evaluate plans from a cold start, as a report does. This is not one of the method's
         evaluations, and so is never stopped. `what` names the plans in the progress."""
         resources = self._count(plans)
-        periods = [
-            self._assigned(i, *evaluate.from_cold_start(plans[i], what, resources[i]))
-            for i, evaluate in enumerate(self.evaluators)
-        ]
+        periods = []
+        for i, (evaluate, plan) in enumerate(zip(self.evaluators, plans, strict=True)):
+            if self._as_given and self._as_given.periods[i].serves(plan, math.inf):
+                periods.append(self._as_given.periods[i])
+            else:
+                periods.append(
+                    self._assigned(i, *evaluate.from_cold_start(plan, what, resources[i]))
+                )
         return Evaluation(periods, plans, resources)
 
     def evaluate_as_given(self) -> Evaluation | None:
         """Evaluate the headways that the scenario gives, if it gives every line one."""
-        return self.for_report(self.given_plans, "today's service") if self.given_plans else None
+        if self.given_plans:
+            self._as_given = self.for_report(self.given_plans, "today's service")
+        return self._as_given
 
     def cost(self, evaluation: Evaluation) -> float:
         """Return the cost with its penalties. A plan that leaves trips without a path is ruled out,

@@ -122,8 +122,11 @@ class Search:
     def _adopt_first_better(self, choices: Iterable[Ints]) -> bool:
         return any(map(self._adopt_if_better, choices))
 
-    def _screen(self, choice: Ints) -> float:
-        """Return a choice's rough cost. It is not assigned if its vehicles alone cost too much."""
+    def _screen(self, choice: Ints, enough: float = math.inf) -> float:
+        """Return a choice's rough cost, or a lower bound on it if that is `enough` to reject it.
+
+        It is not assigned if its vehicles alone cost too much, nor blocked if its passengers do.
+        """
         key = choice.tobytes()
         least = float(self._planner.least_costs[choice].sum())
         if key not in self._screened and least < self._best.cost:
@@ -131,8 +134,12 @@ class Search:
             if tuning.has_stalled(self._costs, self._patience):
                 raise _Stalled
             gap = self._effort.screening_gap
-            self._latest = self._planner.candidate(choice, gap, self._best.evaluation)
-            self._screened[key] = self._latest.cost
+            periods = self._planner.assign(choice, gap, self._best.evaluation)
+            cost = least + sum(period.outcome.cost_to_passengers for period in periods)
+            if cost < enough or not self._planner.joint.scheduler:
+                self._latest = self._planner.counted(choice, gap, periods)
+                cost = self._latest.cost
+            self._screened[key] = cost
         return self._screened.get(key, least)
 
     def _sharpen_best(self, gap: float) -> None:
@@ -144,7 +151,7 @@ class Search:
     def _adopt_if_better(self, choice: Ints) -> bool:
         """Adopt a choice if it is feasible, and gains more than the equilibrium's error."""
         key = choice.tobytes()
-        screened = self._screen(choice)
+        screened = self._screen(choice, enough=self._to_beat)
         if screened >= self._to_beat or key in self._refuted:
             return False
         if not self._planner.limits.allow(choice):

@@ -120,8 +120,7 @@ def _explained(joint: JointPlan, found: Sequence[_Found], progress: Progress) ->
         for k, period in enumerate(found)
     ]
     if not is_today:
-        progress("Timing the new trips")
-        joint.coordinate([period.outcome for period in found])
+        joint.coordinate([period.outcome for period in found], progress)
         baseline = JointPlan.of_today(joint.periods)
     solutions = []
     for k, (kind, outcome, today, status) in enumerate(found):
@@ -130,6 +129,8 @@ def _explained(joint: JointPlan, found: Sequence[_Found], progress: Progress) ->
             today = replace(today, resources=baseline.resources(k, today.plan))
         elif not is_today:  # Its blocks may differ even if only a period beside it does.
             today = _todays_outcome(baseline, k, _named(joint.periods[k], progress))
+        if today:
+            _named(joint.periods[k], progress)("Comparing with today")
         solutions.append(explain(joint, k, kind, outcome, today, status, holds[k]))
     return solutions
 

@@ -88,7 +88,7 @@ def _fit_next_series(
         if is_whole_minutes(gaps_s[this]):
             tight_s = [60 * rounded(s / 60) for s in tight_s for rounded in (np.ceil, np.floor)]
         offsets_s = np.column_stack((offsets_s, *tight_s))
-        scores = np.pad(scores, ((0, 0), (0, len(tight_s))))
+        scores = np.hstack((scores, np.zeros((timings, len(tight_s)))))
     by_turn = [
         _idle_vehicles(offsets_s - chosen_s[other][:, None], turns_s[other, this], gaps_s[this])
         for other in feeding
@@ -146,7 +146,7 @@ def _candidates(
     else:
         free_s = unit_s * round(stagger * gap_s / unit_s) + np.arange(0, gap_s - 1e-6, step_s)
     offsets_s = np.concatenate((anchors_s, free_s))
-    return _Candidates(offsets_s, np.pad(score, (0, len(free_s))), is_free=True)
+    return _Candidates(offsets_s, np.append(score, np.zeros(len(free_s))), is_free=True)
 
 
 def _turn_times_s(series: Sequence[EvenSeries], deadheads: DeadheadTimes) -> _TurnTimes:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fleetline.model.arrays import Bools, Floats, Ints
+from fleetline.model.arrays import Bools, Floats, Ints, is_among
 from fleetline.model.timetable import NEW
 from fleetline.timetabling import tuning
 from fleetline.timetabling.departure_times import DepartureTimes, stands_in
@@ -40,7 +40,7 @@ class RetimableLine(LineTrips):
         if not self.keeps_span:
             return concatenated([])
         trips = self.at_published_times
-        return trips[~np.isin(trips["template"], self.replaced)]
+        return trips[~is_among(trips["template"], self.replaced)]
 
 
 class _Variant(NamedTuple):
@@ -71,7 +71,9 @@ class EvenSeries:
             first, templates = portions[0]
             self._variants.append(_Variant(portions, templates["start_s"] + first.lead_s))
         self.published_rows, self.published_s = self._published_departures()
-        self._published = DepartureTimes(self.published_s, self._period_s)
+        published = DepartureTimes(self.published_s, self._period_s)
+        self._usual_gap_s = published.usual_gap_s
+        self._breaks_s = published.breaks_s
         # These few trips of the main pattern show its running times through the period.
         main = self._variants[0].templates
         self.sample_trips = main[_nearest(main["start_s"], np.linspace(*self._period_s, 5))]
@@ -134,7 +136,7 @@ class EvenSeries:
         trunk = set(station[self._series.main.stops].tolist())
         rows = []
         for variant in self._variants:
-            stays = np.isin(variant.times_s, self._published.breaks_s)
+            stays = np.isin(variant.times_s, self._breaks_s)
             first_portion, _ = variant.portions[0]
             if not trunk.issuperset(station[first_portion.pattern.stops].tolist()):
                 stays[[0, -1]] = True
@@ -173,7 +175,7 @@ class EvenSeries:
             times_s, turns = times_s[is_kept], turns[is_kept]
         serves_all = all(
             (turns == i).any()
-            or not np.isin(variant.templates["template"], self._line.replaced).any()
+            or not is_among(variant.templates["template"], self._line.replaced).any()
             for i, variant in enumerate(self._variants)
         )
         return self._trips_at(times_s, turns, gap_s), serves_all
@@ -193,8 +195,8 @@ class EvenSeries:
 
     def _staying_s(self, replaced: Ints, earlier: TripTable) -> Floats:
         """Return, in order, the times of the other departures that the new ones must join."""
-        staying_s = self.published_s[~np.isin(self.published_rows, replaced)]
-        retimed = earlier[np.isin(earlier["template"], replaced) | (earlier["template"] == NEW)]
+        staying_s = self.published_s[~is_among(self.published_rows, replaced)]
+        retimed = earlier[is_among(earlier["template"], replaced) | (earlier["template"] == NEW)]
         if not len(retimed):
             return staying_s
         retimed_s = np.unique(self._series_times_s(retimed))
@@ -210,11 +212,11 @@ class EvenSeries:
         # With time reversed, the same test serves at the end.
         is_used[-1] = _leaves_hole(-staying_s[staying_s >= end_s][::-1], -times_s[-2], gap_s)
         if len(staying_s):
-            shorter_gap_s = min(gap_s, self._published.usual_gap_s or gap_s)
+            shorter_gap_s = min(gap_s, self._usual_gap_s or gap_s)
             apart_s = np.abs(staying_s[_nearest(staying_s, times_s)] - times_s)
             is_used &= apart_s >= tuning.SHORTEST_JOIN_SHARE * shorter_gap_s
         if self._line.keeps_span:
-            stops_s, resumes_s = self._published.breaks_s.T
+            stops_s, resumes_s = self._breaks_s.T
             is_used &= ~((stops_s < times_s[:, None]) & (times_s[:, None] < resumes_s)).any(axis=1)
         return times_s[is_used]
 
@@ -239,7 +241,7 @@ class EvenSeries:
     def _published_rate(self, variant: _Variant, times_s: Floats, gap_s: float) -> Floats:
         """Return a variant's published departures a second at each time: about 0 off its span."""
         published = DepartureTimes(variant.times_s, self._period_s)
-        usual_s = published.mean_gap_s if published.has_series else self._published.usual_gap_s
+        usual_s = published.mean_gap_s if published.has_series else self._usual_gap_s
         away_s = np.abs(variant.times_s[_nearest(variant.times_s, times_s)] - times_s)
         from_s, until_s = variant.times_s[0] - gap_s / 2, variant.times_s[-1] + gap_s / 2
         runs = (away_s <= usual_s) & (from_s <= times_s) & (times_s <= until_s)
@@ -266,7 +268,7 @@ class EvenSeries:
         for portion, templates in variant.portions:
             chosen = templates[_nearest(templates["start_s"], template_times_s - portion.lead_s)]
             copies = shifted_copies(chosen, times_s - template_times_s)
-            unmoved = (times_s == template_times_s) & np.isin(
+            unmoved = (times_s == template_times_s) & is_among(
                 chosen["template"], self._line.replaced
             )
             in_its_block = unmoved & chosen["has_block"]

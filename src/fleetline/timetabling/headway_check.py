@@ -30,7 +30,7 @@ class HeadwayCheck:
         trips = trips[trips["in_service"] & (trips["end_s"] > start_s) & (trips["start_s"] < end_s)]
         by_direction = [
             self._busiest_departures_s(trips[trips["direction"] == direction], span_s)
-            for direction in np.unique(trips["direction"])
+            for direction in set(trips["direction"].tolist())
         ]
         measurable = [times_s for times_s in by_direction if times_s.shape[1] >= 3]
         if not measurable:
@@ -38,7 +38,7 @@ class HeadwayCheck:
         if not measurable:
             # With no gap to measure, only a headway of half the period or more is believable.
             return 120 * headway_min >= end_s - start_s
-        medians_s = np.concatenate([np.median(np.diff(times_s), axis=1) for times_s in measurable])
+        medians_s = np.concatenate([_median_gaps_s(times_s) for times_s in measurable])
         tolerance_s = HEADWAY_TOLERANCE_SHARE * 60 * headway_min + HEADWAY_TOLERANCE_S
         return bool(np.abs(medians_s - 60 * headway_min).min() <= tolerance_s)
 
@@ -47,11 +47,11 @@ class HeadwayCheck:
         segments, after_s = zip(*map(self._segments, trips["calls"].tolist()), strict=True)
         times_s = np.concatenate(after_s) + np.repeat(trips["start_s"], [len(s) for s in after_s])
         within = (span_s[0] <= times_s) & (times_s < span_s[1])
-        _, segment, counts = np.unique(
-            np.concatenate(segments)[within], return_inverse=True, return_counts=True
-        )
-        if not len(counts):
+        segment = np.concatenate(segments)[within]
+        if not len(segment):
             return np.zeros((0, 0))
+        segment -= segment.min()
+        counts = np.bincount(segment)
         is_busiest = counts[segment] == counts.max()
         segment, times_s = segment[is_busiest], times_s[within][is_busiest]
         departures_s: Floats = times_s[np.lexsort((times_s, segment))].reshape(-1, counts.max())
@@ -66,3 +66,10 @@ class HeadwayCheck:
         known = self._segment_numbers
         numbers = [known.setdefault(segment, len(known)) for segment in enters_s]
         return np.array(numbers), np.array(list(enters_s.values()))
+
+
+def _median_gaps_s(times_s: Floats) -> Floats:
+    """Return each row's median gap. On rows this short, `np.median` takes ten times as long."""
+    gaps_s = np.sort(times_s[:, 1:] - times_s[:, :-1])
+    count = gaps_s.shape[1]
+    return (gaps_s[:, (count - 1) // 2] + gaps_s[:, count // 2]) / 2

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fleetline.model.arrays import Floats, Ints
+from fleetline.model.arrays import Floats, Ints, is_among
 from fleetline.model.network import NOT_RUN, Pattern
 from fleetline.model.scenario import Scenario
 from fleetline.model.schedule import Retiming, Retimings
@@ -63,7 +63,8 @@ class Reviser:
         }
         self._headway_check = HeadwayCheck(published.calls)
         cache_size = CACHED_PER_LINE * len(published.timetable.lines)
-        self.revision = lru_cache(cache_size)(self._revise)
+        self.revision = lru_cache(cache_size)(self._check)
+        self.unchecked_revision = lru_cache(cache_size)(self._revise)
         self._offsets = lru_cache(cache_size)(self._find_offsets)
         self._widened_line = cache(self._widen_line)
 
@@ -109,14 +110,17 @@ class Reviser:
         """Count the planned headways that the revised timetable does not show."""
         count = 0
         for retiming in filter(self.is_planned_headway, retimings):
-            staying = np.setdiff1d(self._published.rows_of_line[retiming.line], withdrawn)
-            trips = concatenated(
-                [self._published.trips[staying], added[added["line"] == retiming.line]]
-            )
+            trips = self.trips_of(retiming.line, withdrawn, added)
             span_s = self._spans_s[retiming.period]
             if not self._headway_check.shows(trips, span_s, retiming.headway_min):
                 count += 1
         return count
+
+    def trips_of(self, line: int, withdrawn: Ints, added: TripTable) -> TripTable:
+        """Return all of one line's trips in a revised timetable."""
+        rows = self._published.rows_of_line[line]
+        staying = self._published.trips[rows[~is_among(rows, withdrawn)]]
+        return concatenated([staying, added[added["line"] == line]])
 
     def is_planned_headway(self, retiming: Retiming) -> bool:
         """Whether it gives a published series a new headway that the scenario did not ask for."""
@@ -125,8 +129,14 @@ class Reviser:
         line = self._line_of(retiming)
         return line.keeps_span and retiming.headway_min != line.line.headway_min
 
+    def _check(self, retimings: Retimings) -> Revision:
+        withdrawn, added, missing_a_branch = self.unchecked_revision(retimings)
+        hidden = missing_a_branch + self.count_hidden_headways(retimings, withdrawn, added)
+        return Revision(withdrawn, added, hidden)
+
     def _revise(self, retimings: Retimings) -> Revision:
-        """Make the trips period by period, so that each period's can join the previous one's."""
+        """Make the trips period by period, so that each period's can join the previous one's.
+        Whether they show their headways is not checked yet."""
         withdrawn, replaced = self._withdrawn_and_replaced(retimings)
         tables: list[TripTable] = []
         missing_a_branch = set()
@@ -144,9 +154,7 @@ class Reviser:
                 for retiming in in_period
                 if retiming.headway_min != NOT_RUN
             ]
-        added = concatenated(tables)
-        hidden = len(missing_a_branch) + self.count_hidden_headways(retimings, withdrawn, added)
-        return Revision(withdrawn, added, hidden)
+        return Revision(withdrawn, concatenated(tables), len(missing_a_branch))
 
     def _withdrawn_and_replaced(self, retimings: Retimings) -> tuple[Ints, Ints]:
         """Return the published trips that leave their blocks, and those that lose their times."""

@@ -152,8 +152,8 @@ class Scheduler:
 
     def vehicles_added(self, retimings: Retimings) -> Ints:
         """Return the vehicles, by `[pool, minute]`, that one line's retimings add by themselves."""
-        trips, _ = self.difference(retimings)
-        return self.counter.usage(trips).vehicles
+        withdrawn, added, _ = self.reviser.unchecked_revision(retimings)
+        return self.counter.usage(self.block_builder.difference(withdrawn, added)).vehicles
 
     def combined_revision(self, by_line: Sequence[Retimings]) -> tuple[Revision, TripTable]:
         """Return all the retimings as one revision, and the trains that it cannot keep apart."""

@@ -4,8 +4,7 @@ Passengers wait either for the first of several lines that share a stretch, or t
 line to another. `offsets.py` times the lines so that these waits are short.
 """
 
-from collections.abc import Callable
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
@@ -26,10 +25,6 @@ class LineRide(NamedTuple):
     end: int
 
 
-# Gives the times at which trips leave a ride's start or, with True, at which they reach its end.
-RideTimes: TypeAlias = Callable[[LineRide, bool], Floats]
-
-
 class Wait(NamedTuple):
     """People who wait for the first of some rides, after a `feeder` ride or from a random time."""
 
@@ -41,27 +36,6 @@ class Wait(NamedTuple):
     @property
     def lines(self) -> set[int]:
         return {ride.line for ride in (*self.rides, self.feeder) if ride}
-
-    def minutes(self, times: RideTimes, span_s: tuple[int, int]) -> float:
-        """Return the total minutes that these people wait in a period."""
-        leaves_s = np.sort(np.concatenate([times(ride, False) for ride in self.rides]))
-        if self.feeder:
-            mean_s = _transfer_wait_s(times(self.feeder, True) + self.transfer_s, leaves_s, span_s)
-        else:
-            first, last = np.searchsorted(leaves_s, span_s)
-            gaps_s = np.diff(leaves_s[max(first - 1, 0) : last + 1])
-            # Those who come at random meet a gap in proportion to its length, and wait half of it.
-            mean_s = float(gaps_s @ gaps_s / (2 * gaps_s.sum() or 1))
-        return self.people * mean_s / 60
-
-
-def _transfer_wait_s(ready_s: Floats, leaves_s: Floats, span_s: tuple[int, int]) -> float:
-    """Return the mean wait for the next departure, over the `ready_s` that lie in the period."""
-    ready_s = ready_s[(span_s[0] <= ready_s) & (ready_s < span_s[1])]
-    if not len(ready_s):
-        return tuning.LONGEST_TRANSFER_WAIT_S
-    next_s = np.append(leaves_s, np.inf)[np.searchsorted(leaves_s, ready_s)]
-    return float(np.minimum(next_s - ready_s, tuning.LONGEST_TRANSFER_WAIT_S).mean())
 
 
 class _Ridership(NamedTuple):
