@@ -1,7 +1,21 @@
 """The command line. Heavy modules load only when a command runs, so that `--help` is quick."""
 
+import gc
+
 from fleetline.cli.commands import app
+
+# Importing and compiling make millions of objects that live on. Looking for garbage among them at
+# Python's usual rate took a sixth of a short command's time.
+_GC_THRESHOLD = 100_000
+
+
+def collect_garbage_seldom() -> None:
+    gc.set_threshold(_GC_THRESHOLD)
 
 
 def main() -> None:
-    app(prog_name="fleetline")
+    collect_garbage_seldom()
+    try:
+        app(prog_name="fleetline")
+    finally:
+        gc.freeze()  # The process is ending, so a last search for garbage would only delay it.

@@ -1,6 +1,5 @@
 """Announce that the first run compiles kernels, and shorten the wait with a second process."""
 
-import gc
 import subprocess
 import sys
 from collections.abc import Callable, Iterator
@@ -12,8 +11,6 @@ from fleetline.assignment.thread_pool import core_count
 from fleetline.jit.compiled import awaits_storing, on_compiling
 
 _NOTICE = "Compiling the kernels. This takes up to a minute, on the first run only."
-# Compiling makes millions of objects. Collecting them at the usual rate took a sixth of its time.
-_GC_THRESHOLD = 100_000
 
 
 @contextmanager
@@ -24,26 +21,20 @@ def compiling(note: Callable[[str], None], *, in_parallel: bool) -> Iterator[Non
     assignment's kernels. That pays for work that follows passengers before it assigns them.
     """
     with ExitStack() as stack:
-
-        @cache
-        def announce_once() -> None:
-            note(_NOTICE)
-            stack.callback(gc.set_threshold, *gc.get_threshold())
-            gc.set_threshold(_GC_THRESHOLD)
-
         if in_parallel and core_count() > 1 and awaits_storing(find_strategies):
             command = [sys.executable, "-P", "-m", __name__]
             quiet = subprocess.DEVNULL
             with suppress(OSError):
                 process = subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=quiet)
                 stack.callback(stack.enter_context(process).kill)
-        with on_compiling(announce_once):
+        with on_compiling(cache(lambda: note(_NOTICE))):
             yield
 
 
 if __name__ == "__main__":
     import fleetline
+    from fleetline.cli import collect_garbage_seldom
     from fleetline.examples import TWENTE
 
-    gc.set_threshold(_GC_THRESHOLD)
+    collect_garbage_seldom()
     fleetline.plan(fleetline.load(TWENTE))

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from functools import cache
 from itertools import pairwise
 from pathlib import Path
 
@@ -28,40 +29,58 @@ def read_drawings(periods: Sequence[Scenario]) -> list[Drawing]:
     If a feed's shapes cannot be read, its lines are drawn straight, with a warning.
     """
     shared = Findings(Path(periods[0].folder), periods[0].settings.files, kept={})
-    return [_drawing(period, shared.fork()) for period in periods]
+    routes_of = cache(lambda feeds: _DrawnRoutes(feeds, shared.fork()))
+    return [_drawing(period, routes_of(tuple(period.settings.network.feeds))) for period in periods]
 
 
-def _drawing(scenario: Scenario, findings: Findings) -> Drawing:
+class _DrawnRoutes:
+    """The colours and shapes of some feeds' routes, which a day's periods share."""
+
+    def __init__(self, feeds: Sequence[str], findings: Findings) -> None:
+        self.colours: dict[str, str] = {}
+        self.warnings: list[str] = []
+        self._shapes: dict[str, list[Floats]] = defaultdict(list)
+        self.cut = cache(self._cut)
+        for name in feeds:
+            try:
+                self._read(Feed(name, findings))
+            except InputError as error:
+                problem = error.problems[0]
+                self.warnings.append(f"The map has straight lines in place of shapes. {problem}")
+
+    def _read(self, feed: Feed) -> None:
+        # A route's id has its feed's name before it only where feeds share that id.
+        prefixes = "", f"{feed.label}:"
+        for prefix in prefixes:
+            self.colours |= {prefix + route: colour for route, colour in _colours(feed)}
+        for route, shape in _shapes(feed):
+            for prefix in prefixes:
+                self._shapes[prefix + route].append(shape)
+
+    def _cut(
+        self, routes: tuple[str, ...], stops: tuple[tuple[float, float], ...]
+    ) -> dict[int, Floats]:
+        """Return each segment's part of the routes' shape that best fits the stops' positions."""
+        shapes = [shape for route in routes for shape in self._shapes[route]]
+        return dict(_cut_at_stops(shapes, np.array(stops))) if shapes else {}
+
+
+def _drawing(scenario: Scenario, drawn: _DrawnRoutes) -> Drawing:
     """Give each line its route's colour, and each segment its part of the best-fitting shape."""
-    colours: dict[str, str] = {}
-    shapes: dict[str, list[Floats]] = defaultdict(list)
-    warnings = []
-    for name in scenario.settings.network.feeds:
-        try:
-            feed = Feed(name, findings)
-            # A route's id has its feed's name before it only where feeds share that id.
-            for prefix in ("", f"{feed.label}:"):
-                colours |= {prefix + route: colour for route, colour in _colours(feed)}
-            for route, shape in _shapes(feed):
-                for prefix in ("", f"{feed.label}:"):
-                    shapes[prefix + route].append(shape)
-        except InputError as error:
-            warnings.append(f"The map has straight lines in place of shapes. {error.problems[0]}")
     network = scenario.baseline.network
     ways: dict[tuple[int, int], Floats] = {}
-    routes = [[line.id, *line.id.split("+")] for line in network.lines]
+    routes = [tuple(dict.fromkeys((line.id, *line.id.split("+")))) for line in network.lines]
     where = np.column_stack((network.places.lat, network.places.lon))
     for pattern in network.patterns:
-        candidates = [
-            shape for route in dict.fromkeys(routes[pattern.line]) for shape in shapes[route]
-        ]
         ends = list(pairwise(pattern.stops.tolist()))
-        if candidates and not ways.keys() >= {*ends} and np.isfinite(where[pattern.stops]).all():
-            ways = {
-                ends[i]: way for i, way in _cut_at_stops(candidates, where[pattern.stops])
-            } | ways
+        if not ways.keys() >= {*ends} and np.isfinite(where[pattern.stops]).all():
+            parts = drawn.cut(
+                routes[pattern.line], tuple(map(tuple, where[pattern.stops].tolist()))
+            )
+            ways = {ends[i]: way for i, way in parts.items()} | ways
+    colours = drawn.colours
     by_line = {ids[0]: colours[r] for ids in routes for r in ids[::-1] if r in colours}
-    return Drawing(by_line, ways, tuple(warnings))
+    return Drawing(by_line, ways, tuple(drawn.warnings))
 
 
 def _colours(feed: Feed) -> Iterator[tuple[str, str]]:
@@ -123,11 +142,7 @@ def _snap_stops(shape: Floats, stops: Floats) -> tuple[Floats, Floats]:
     Dynamic programming finds the nearest positions that keep the stops in order, so that a shape
     which passes a place twice is not cut short.
     """
-    space = geometry.points(*shape.T)
-    along = np.diff(space, axis=0)
-    apart = geometry.points(*stops.T)[:, None] - space[:-1]
-    share = ((apart * along).sum(axis=2) / np.maximum((along**2).sum(axis=1), 1e-9)).clip(0, 1)
-    metres = geometry.metres(apart, share[:, :, None] * along)
+    metres, share = _nearest_points(geometry.points(*shape.T), geometry.points(*stops.T))
     # least[i, piece] is the least total distance of the stops up to i, with i on that piece.
     least = np.minimum(metres, 2 * _OFF_SHAPE_M)
     # Two stops may share a piece of the shape, but are penalised if they lie in the wrong order.
@@ -141,3 +156,18 @@ def _snap_stops(shape: Floats, stops: Floats) -> tuple[Floats, Floats]:
         piece.append(int(np.append(row[:last], row[last] + extra[last]).argmin()))
     at = np.arange(len(stops)), np.array(piece[::-1])
     return at[1] + share[at], metres[at]
+
+
+def _nearest_points(shape: Floats, stops: Floats) -> tuple[Floats, Floats]:
+    """Return, by `[stop, piece of the shape]`, the metres to the piece's nearest point, and the
+    share of the piece that lies before that point."""
+    # Measured from the earth's centre, the squares below would lose the metres in their rounding.
+    stops = stops - shape[0]
+    starts = shape[:-1] - shape[0]
+    along = np.diff(shape, axis=0)
+    length_squared = np.maximum((along**2).sum(axis=1), 1e-9)
+    projected = stops @ along.T - (starts * along).sum(axis=1)
+    share = (projected / length_squared).clip(0, 1)
+    squared = (stops**2).sum(axis=1)[:, None] - 2 * stops @ starts.T + (starts**2).sum(axis=1)
+    squared -= share * (2 * projected - share * length_squared)
+    return np.sqrt(np.maximum(squared, 0)), share
