@@ -17,6 +17,7 @@ from benchmarks.measure import in_own_process, row, run, seconds
 from benchmarks.printed_u2 import solve_printed
 from benchmarks.spread import spread_time
 from benchmarks.timetables import bart_timetables, bus_plans
+from benchmarks.whole_day import blocking_growth, whole_day
 from fleetline.assignment.assigner import Assigner
 from fleetline.model.progress import silent
 from fleetline.planning.estimates import estimate_costs
@@ -236,4 +237,4 @@ def growth():
 if __name__ == "__main__":
     assigning = [passes, equilibrium, upper_level, whole_city, growth, city_from_totals]
     timetables = [following, following_growth, against_sumo, bart_timetables, bus_plans]
-    run([*assigning, *timetables, spread_time, live_edits, large_map])
+    run([*assigning, *timetables, blocking_growth, whole_day, spread_time, live_edits, large_map])

@@ -1,5 +1,5 @@
-"""`make bench-waits`, or `python -m benchmarks.waits PART...`: what users wait for, beside release
-0.1.0, which is taken from this clone's history."""
+"""`make bench-waits`, or `python -m benchmarks.waits PART...`: what users wait for, beside earlier
+releases, which are taken from this clone's history."""
 
 import io
 import json
@@ -9,16 +9,20 @@ import sys
 import tarfile
 import tempfile
 import time
+import tomllib
+import zipfile
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 
 import polars as pl
 
 import fleetline
 from benchmarks.cities import DATA, synthetic_demand
-from benchmarks.measure import row, run
+from benchmarks.measure import row, run, seconds
 
-ROOT, FIRST_RELEASE = Path(__file__).parents[1], "354cf5e"
+ROOT = Path(__file__).parents[1]
+RELEASES = {"0.1.0": "354cf5e", "0.2.0": "dd680c4"}
 TIME_COSTS = {"costs.passenger_hour": 10}
 
 
@@ -36,27 +40,28 @@ class Version:
         subprocess.run(command, env=self._env, check=True)
         return time.perf_counter() - start
 
-    def plan(self, scenario, settings):
+    def plan(self, scenario, settings, *flags):
         sets = [f"--set={key}={value}" for key, value in settings.items()]
-        return self.run("plan", scenario, *sets, "--out", self.out)
+        return self.run("plan", scenario, *sets, *flags, "--out", self.out)
 
     def evaluations(self):
         return json.loads((self.out / "summary.json").read_text())["status"]["evaluations"]
 
 
 @contextmanager
-def versions(warm=True):
+def versions(release, warm=True):
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        archive = subprocess.check_output(["git", "archive", FIRST_RELEASE, "src"], cwd=ROOT)
+        archive = subprocess.check_output(["git", "archive", RELEASES[release], "src"], cwd=ROOT)
         with tarfile.open(fileobj=io.BytesIO(archive)) as files:
             files.extractall(folder, filter="data")
         both = {
-            "0.1.0": Version(folder / "src", folder / "old"),
+            release: Version(folder / "src", folder / "old"),
             "now": Version(ROOT / "src", folder / "new"),
         }
         for version in both.values() if warm else ():
-            version.plan(DATA / "bart", TIME_COSTS)
+            version.run("demo", "--out", version.out)
+            version.plan(DATA / "bart", TIME_COSTS | {"planning.method": "alternate"}, "--simulate")
         yield both, folder
 
 
@@ -64,12 +69,55 @@ def first_demo():
     """`fleetline demo` with nothing compiled, and then again; the best of three, in turns"""
     times = {}
     for _ in range(3):
-        with versions(warm=False) as (both, _):
+        with versions("0.2.0", warm=False) as (both, _):
             for name, release in both.items():
                 twice = [release.run("demo", "--out", release.out) for _ in range(2)]
                 times[name] = list(map(min, zip(twice, times.get(name, twice), strict=True)))
-    for name, (first, second) in times.items():
-        row(name, f"{first:.1f} s", f"{first / times['0.1.0'][0]:.2f}", f"then {second:.1f} s")
+    for work, old, new in zip(("The first demo", "The next"), *times.values(), strict=True):
+        _ratio_row(work, old, new)
+
+
+def _ratio_row(work, old, new, *more):
+    row(work, f"{old:.1f} s", f"{new:.1f} s", f"{new / old:.3f}", *more)
+
+
+def small_cities():
+    """`plan --gtfs --simulate` from start to end, beside 0.2.0"""
+    with versions("0.2.0") as (both, _):
+        for name in ("burlington", "bart", "santa-cruz"):
+            flags = "--gtfs", "--simulate"
+            _ratio_row(name, *(release.plan(DATA / name, {}, *flags) for release in both.values()))
+
+
+def from_totals():
+    """`evaluate` on Santa Cruz's totals by stop, on one thread, beside 0.2.0; the best of two"""
+    scenario = DATA / "santa-cruz" / "from_totals.toml"
+    with versions("0.2.0") as (both, _):
+        evaluations = (
+            partial(release.run, "evaluate", scenario, "--set=run.threads=1", "--out", release.out)
+            for release in both.values()
+        )
+        times = seconds(*evaluations, repeats=2)
+        _ratio_row("santa-cruz", *times, *(_misses(release.out) for release in both.values()))
+
+
+def _misses(results):
+    """How far a result's boardings are from Santa Cruz's totals, which go by the stops' codes."""
+    folder = DATA / "santa-cruz"
+    stops = pl.read_csv(zipfile.ZipFile(folder / "gtfs.zip").read("stops.txt"), infer_schema=False)
+    legs, totals = (
+        pl.read_csv(file, infer_schema=False)
+        for file in (results / "legs.csv", folder / "stop_totals.csv")
+    )
+    demand = tomllib.loads((folder / "from_totals.toml").read_text())["demand"]
+    share = demand["scale"] * sum(demand["shares"])
+    wanted = totals.group_by("stop").agg(pl.col("boardings").cast(float).sum() * share)
+    code = pl.col("from").replace(stops["stop_id"], stops["stop_code"])
+    found = legs.group_by(stop=code).agg(pl.col("trips").cast(float).sum())
+    both = wanted.join(found, "stop", how="left")
+    missed = (both["trips"].fill_null(0) - both["boardings"]).abs() / both["boardings"].sum()
+    boarded = missed.filter(both["trips"] > 0).sum()
+    return f"{missed.sum():.2%} off; {boarded:.4%} at the stops where anyone boards"
 
 
 def _race(both, scenario, settings, gap):
@@ -87,13 +135,13 @@ def _race(both, scenario, settings, gap):
 
 def shenzhen_plan():
     """Shenzhen's default plan with passenger_hour = 10"""
-    with versions() as (both, _):
+    with versions("0.1.0") as (both, _):
         _race(both, DATA / "shenzhen", TIME_COSTS, 1e-6)
 
 
 def singapore_plan():
     """Singapore's likewise, on the tables that 0.1.0 makes of its feed; synthetic demand"""
-    with versions() as (both, folder):
+    with versions("0.1.0") as (both, folder):
         _race(both, singapore_tables(both["0.1.0"], folder / "singapore"), TIME_COSTS, 1e-5)
 
 
@@ -116,7 +164,7 @@ def singapore_tables(old, folder):
 def winnipeg_budgets():
     """Winnipeg's boardings refused at a gap of 1e-6, by planning.max_evaluations"""
     judged = fleetline.load(DATA / "winnipeg", {"assignment.gap": 1e-6})
-    with versions() as (both, _):
+    with versions("0.1.0") as (both, _):
         for name, release in both.items():
             for budget in (None, 15_000):
                 taken = release.plan(
@@ -133,4 +181,4 @@ def winnipeg_budgets():
 
 
 if __name__ == "__main__":
-    run([first_demo, shenzhen_plan, singapore_plan, winnipeg_budgets])
+    run([first_demo, small_cities, from_totals, shenzhen_plan, singapore_plan, winnipeg_budgets])
