@@ -15,6 +15,7 @@ from fleetline.inputs.demand.titles import kind_of_day
 from fleetline.inputs.findings import Findings
 from fleetline.inputs.scenario_file import overridden, read_document
 from fleetline.model.demand import DayTrips, Trips
+from fleetline.model.progress import Progress
 from fleetline.model.scenario import Scenario
 from fleetline.model.settings import Settings
 
@@ -51,15 +52,17 @@ def told_by_the_file(demand: Path, settings: Settings, findings: Findings) -> di
     return {"demand.mean": True, **({"demand.dates": alike} if alike != dates else {})}
 
 
-def still_to_settle(folder: Path, overrides: Mapping[str, Any] | None = None) -> list[str]:
+def still_to_settle(
+    folder: Path, progress: Progress, overrides: Mapping[str, Any] | None = None
+) -> list[str]:
     """Read a new scenario, short of estimating its trips, and return its problems and doubts."""
     findings = Findings(folder)
     try:
         document = overridden(read_document(folder / "scenario.toml", findings), overrides or {})
-        periods = read_periods(document, "scenario.toml", {}, findings, _no_trips)
+        periods = read_periods(document, "scenario.toml", {}, findings, _no_trips, progress)
     except UnknownPlacesError as error:
         # The last problem sums the unknown places up. Others may show once those are skipped.
-        behind = [] if overrides else still_to_settle(folder, {"demand.unknown": "skip"})
+        behind = [] if overrides else still_to_settle(folder, progress, {"demand.unknown": "skip"})
         return [f"Before you can plan: {error.problems[-1]}", *behind]
     except InputError as error:
         return [f"Before you can plan: {problem}" for problem in error.problems]

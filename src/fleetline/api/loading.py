@@ -23,7 +23,7 @@ from fleetline.inputs.scenario_file import (
     read_document,
 )
 from fleetline.model.plan import Plan
-from fleetline.model.progress import Progress, silent
+from fleetline.model.progress import Progress, Step, silent
 from fleetline.model.scenario import Scenario
 from fleetline.model.study import Day, Study
 from fleetline.timetabling.baseline import with_spans, with_todays_blocks
@@ -101,7 +101,8 @@ def build(
     document: Document, file: str, frames: Mapping[str, Any], findings: Findings, progress: Progress
 ) -> Study:
     """Read all that a scenario names, count today's service, and then make the changes."""
-    read = read_periods(document, file, frames, findings, partial(day_trips, progress=progress))
+    estimate = partial(day_trips, progress=progress)
+    read = read_periods(document, file, frames, findings, estimate, progress)
     # Estimating needs each slice's service, and gives new trips that must be told theirs.
     periods = (with_spans(with_estimates(with_spans(period), progress)) for period in read)
     study = Study(tuple(periods), is_day="periods" in document)
@@ -122,16 +123,19 @@ def read_periods(
     frames: Mapping[str, Any],
     findings: Findings,
     estimate: Estimator,
+    progress: Progress,
 ) -> list[Scenario]:
     """Read each period's network and demand, and refuse what cannot be true."""
     listed_periods = periods_in(document, file)
     findings = replace(findings, kept={} if len(listed_periods) > 1 else None)
     listed_periods = periods_with_service(listed_periods, findings)
     every = [period.settings for period in listed_periods]
-    periods = [
-        replace(load_scenario(settings, frames, every, estimate, findings.fork()), name=name)
-        for name, _, settings in listed_periods
-    ]
+    periods: list[Scenario] = []
+    for name, _, settings in listed_periods:
+        if name:
+            progress(Step("Reading the periods", name, len(periods) / len(listed_periods)))
+        period = load_scenario(settings, frames, every, estimate, findings.fork())
+        periods.append(replace(period, name=name))
     if doubt := doubt_the_matches(periods):
         return [period.with_warnings(doubt) for period in periods]
     return periods

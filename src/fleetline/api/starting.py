@@ -21,6 +21,7 @@ from fleetline.inputs.scenario_file import Document, overridden, settings_from
 from fleetline.model.clock import DAY_S, format_clock, parse_clock
 from fleetline.model.demand import Demand
 from fleetline.model.modes import GUESSED_CAPACITY
+from fleetline.model.progress import Progress, silent
 from fleetline.model.scenario import Scenario
 from fleetline.model.schedule import Published
 from fleetline.model.settings import Settings
@@ -41,6 +42,7 @@ def start_from_feeds(
     *,
     force: bool,
     whole_day: bool = False,
+    progress: Progress = silent,
 ) -> dict[str, Any]:
     """Write `scenario.toml` and its tables to `folder`, and say what was written.
 
@@ -84,7 +86,8 @@ def start_from_feeds(
         if "file" not in document.get("demand", {}) and not (folder / "demand.csv").exists():
             (stage / "demand.csv").write_text("origin,destination,trips\n", encoding="utf-8-sig")
     if demand:
-        findings.warnings += still_to_settle(folder)
+        progress("Looking at the demand")
+        findings.warnings += still_to_settle(folder, progress)
     if settings.fleet.capacity is None:
         findings.warn(f"fleet.capacity is {GUESS}.")
     return {

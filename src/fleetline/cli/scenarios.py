@@ -51,8 +51,9 @@ def init(
             start = "07:00" if start is None else start
             end = "09:00" if end is None else end
         when = {"network.date": date, "period.start": start, "period.end": end}
+        settings = when | read_overrides(overrides)
         summary = start_from_feeds(
-            feeds, demand, when | read_overrides(overrides), out, force=force, whole_day=whole_day
+            feeds, demand, settings, out, force=force, whole_day=whole_day, progress=screen.progress
         )
         screen.warn(summary["warnings"])
         first = "" if demand else f"Put your trips in {out / 'demand.csv'}. "
