@@ -100,6 +100,19 @@ def test_a_subtotal_in_any_column_does_not_add_to_its_parts(summary):
     assert boardings("line,direction,fare,boardings\n" + parts + summary) == [50, 8]
 
 
+@pytest.mark.parametrize(("third", "is_doubted"), [(50, True), (45, False)])
+def test_a_row_that_is_the_sum_of_its_like_is_doubted_though_nothing_labels_it(third, is_doubted):
+    scenario = study(demand=f"line,boardings\n1,30\n1,20\n1,{third}\n2,10\n", **TWO_LINES)
+    doubts = [doubt for doubt in scenario.likely_mistakes if "row 4 may be a subtotal" in doubt]
+    assert bool(doubts) == is_doubted
+
+
+def test_counts_of_a_line_that_goes_by_id_and_by_name_are_fitted_together():
+    lines = "line,name,headway_min,round_trip_min\n1,Harbour,10,60\n"
+    counts = "line,stop,boardings,alightings\n1,A,30,0\nHarbour,B,0,10\nHarbour,C,0,20\n"
+    assert trips(study(lines=lines, demand=counts)) == {(0, "A", "B"): 10, (0, "A", "C"): 20}
+
+
 def test_a_total_whose_parts_are_not_given_stays():
     totals = "line,direction,boardings\n1,0,30\n1,Total,30\n2,Total,8\n"
     assert boardings(totals) == [30, 8]

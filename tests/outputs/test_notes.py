@@ -38,7 +38,7 @@ def test_a_line_is_called_by_its_number_in_warnings_and_may_be_so_in_changes():
     routes += "R,op,7,Hill,3\nS,op,12,Lake,3\n"
     trips = [*every(20, "ABC"), *every(20, "CD", route="S")]
     counted = service(*trips, routes=routes, tables={"demand": "line,stop,ons\n7,A,5\n"})
-    assert warned(counted, "has no counts for line 12,")
+    assert warned(counted, "has no counts for line 12.")
     change = {"changes": [{"line": "12", "last": "23:00"}]}
     changed = service(*trips, routes=routes, tables=demand("A,B,1"), settings=change)
     assert warned(changed, "The new span of line 12 adds")

@@ -1,5 +1,6 @@
 """The command line. Heavy modules load only when a command runs, so that `--help` is quick."""
 
+import atexit
 import gc
 
 from fleetline.cli.commands import app
@@ -11,11 +12,9 @@ _GC_THRESHOLD = 100_000
 
 def collect_garbage_seldom() -> None:
     gc.set_threshold(_GC_THRESHOLD)
+    atexit.register(gc.freeze)  # A last search for garbage would only delay the exit.
 
 
 def main() -> None:
     collect_garbage_seldom()
-    try:
-        app(prog_name="fleetline")
-    finally:
-        gc.freeze()  # The process is ending, so a last search for garbage would only delay it.
+    app(prog_name="fleetline")

@@ -90,6 +90,9 @@ def _groups_by_line(table: Table, places: Gazetteer, settings: Settings) -> Iter
     lines = line_numbers(
         set(line), network, table.name, table.findings, table.titles.get("line", "id")
     )
+    # A line that goes by its id on some rows and by its name on others is still fitted as one.
+    label_of = {number: label for label, number in sorted(lines.items())}
+    line = line.replace({label: label_of[number] for label, number in lines.items()})
     columns = {
         **count_columns(table, settings),
         **_when_counted(table, settings.period),

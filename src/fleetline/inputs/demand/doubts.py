@@ -127,6 +127,6 @@ def doubt_the_matches(periods: Sequence[Scenario]) -> ToDo | None:
 def without_riders(file: str, lacking: str, network: Network, lines: Iterable[str]) -> ToDo:
     """Return the warning for lines of which a file has no figures."""
     return ToDo(
-        f"{file} has no {lacking} for line {network.named(lines)}, so that has few riders or none, "
-        f"and a plan may cut it. {FIX_UNCOUNTED}"
+        f"{file} has no {lacking} for line {network.named(lines)}. A plan may cut a line that "
+        f"seems to have no riders. {FIX_UNCOUNTED}"
     )

@@ -73,6 +73,29 @@ def _is_unlabelled_total(table: Table, keys: list[str]) -> pl.Series:
     return (rows.select(agrees).to_series() & has_none).fill_null(False)
 
 
+def warn_of_unlabelled_subtotals(table: Table, amount: str) -> None:
+    """Warn if, wherever three or more rows count the same thing, one is the sum of the others.
+
+    Nothing says that those rows are totals, so they stay.
+    """
+    keys = [key for key in _KEYS if table.has(key)]
+    value = table.raw(amount).str.replace_all(r"\D", "").cast(pl.Float64, strict=False)
+    rows = table.cells.select(keys).with_columns(value=value, row=table.rows)
+    alike = rows.filter(pl.col("value") > 0).group_by(keys, maintain_order=True)
+    groups = alike.agg(
+        pl.len(),
+        pl.col("row").get(pl.col("value").arg_max()),
+        total=pl.sum("value"),
+        most=pl.max("value"),
+    ).filter(pl.col("len") > 2)
+    adds_up = (groups["total"] - 2 * groups["most"]).abs() <= _PARTS_AGREE * groups["most"]
+    if len(groups) and adds_up.all():
+        table.findings.warn_of_mistake(
+            f"{table.name}: row {listed(map(str, groups['row']))} may be a subtotal, and is being "
+            "added to its parts. If it is one, remove it or label it Total."
+        )
+
+
 def with_blanks_estimated(table: Table, suppressed: float | None) -> Table:
     """Give a blank count the mean of its row on the dates on which that was counted."""
     like = [key for key in _KEYS if table.has(key) and key != "date"]

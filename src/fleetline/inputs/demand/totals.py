@@ -6,6 +6,7 @@ import polars as pl
 
 from fleetline.inputs.demand.pairs import read_date_and_time
 from fleetline.inputs.demand.records import Records, TotalRecords, records_frame
+from fleetline.inputs.demand.reports import warn_of_unlabelled_subtotals
 from fleetline.inputs.demand.selection import warn_of_repeats
 from fleetline.inputs.demand.titles import SYNONYMS
 from fleetline.inputs.tables.header import Layout, warn_of_unused
@@ -24,6 +25,7 @@ def read_totals(table: Table, layout: Layout, settings: Settings) -> TotalRecord
     exits = "exits" if entries == "entries" else "alightings"
     warn_of_unused(table, layout)
     warn_of_repeats(table, [entries, exits], f"{key}s")
+    warn_of_unlabelled_subtotals(table, entries)
     labels = table.text(key, required=True)
     when = read_date_and_time(table)
 
