@@ -60,6 +60,14 @@ def test_each_plan_of_a_stored_frontier_gives_its_stored_figures(release):
     assert now["points"][0].keys() >= points[0].keys()
 
 
+def test_a_stored_day_and_its_plan_give_their_stored_figures(release):
+    stored = json.loads((release / "day" / "plan" / "summary.json").read_text())
+    result = fleetline.evaluate(fleetline.load(release / "day"), release / "day/plan/lines.csv")
+    for key in ("cost", "vehicles", "vehicle_hours", "unserved", "trips", "perceived_minutes"):
+        assert result.summary[key] == pytest.approx(stored[key], rel=0.01)
+    result.write("out", gtfs=True)
+
+
 def test_stored_results_can_be_compared(release):
     stored = [release / "plan", release / "init" / "plan"]
     assert fleetline.compare(*stored).lines["line"].to_list() == ["2", "62"] * 2
