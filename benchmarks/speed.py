@@ -47,7 +47,8 @@ def untied(name):
     """Running times nudged by up to 0.1%, since the two programs break exact ties differently.
 
     The peer takes a vehicle that calls twice for two, so only its last call is left open to board.
-    It knows no dwells and no stations, so those are taken out.
+    It knows no dwells and no stations, so those are taken out. It assigns one slice under the
+    period's mean service, so every slice is made that one.
     """
     scenario, rng = city(name), np.random.default_rng(0)
 
@@ -66,7 +67,9 @@ def untied(name):
     patterns = tuple(boarded_once(nudged(pattern)) for pattern in network.patterns)
     places = replace(network.places, station=network.places.id)
     network = replace(network, places=places, patterns=patterns, walks=nudged(network.walks))
-    return replace(scenario, network=network)
+    trips = scenario.demand.slices[0].trips
+    slices = tuple(replace(each, trips=trips, part=None) for each in scenario.demand.slices)
+    return replace(scenario, network=network, demand=replace(scenario.demand, slices=slices))
 
 
 def whole_evaluation(scenario):

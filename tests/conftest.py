@@ -1,6 +1,7 @@
 import pytest
 from hypothesis import HealthCheck, settings
 
+from fleetline.cli import collect_garbage_seldom
 from tests.support.paths import SHARED
 
 settings.register_profile(
@@ -12,6 +13,7 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.function_scoped_fixture, HealthCheck.too_slow],
 )
 settings.load_profile("seeded")
+collect_garbage_seldom()
 
 
 def pytest_runtest_setup(item):

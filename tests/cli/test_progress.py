@@ -14,10 +14,10 @@ from fleetline.model.progress import Step, with_heading
 def shown(monkeypatch, steps, *, terminal):
     clock, screen = [0], io.StringIO()
     monkeypatch.setattr(progress.time, "monotonic", lambda: clock[0])
-    meter = progress.Meter(Console(file=screen, force_terminal=terminal, width=100))
+    display = progress.ProgressDisplay(Console(file=screen, force_terminal=terminal, width=100))
     for clock[0], step in steps:
-        meter.show(step, Text(step))
-    meter.stop()
+        display.show(step, Text(step))
+    display.stop()
     return screen.getvalue()
 
 

@@ -84,6 +84,7 @@ def test_a_line_keeps_its_colour_when_others_come_and_go():
 
 
 @needs_browser
+@pytest.mark.slow
 @pytest.mark.parametrize("width", [1200, 390])
 def test_lines_on_one_street_lie_side_by_side_with_numbers_and_clear_of_names(visit, width):
     colours = {"R": "#cc0000", "S": "#008800", "T": "#0000cc"}
@@ -104,6 +105,7 @@ def test_lines_on_one_street_lie_side_by_side_with_numbers_and_clear_of_names(vi
 
 
 @needs_browser
+@pytest.mark.slow
 def test_it_opens_on_the_whole_days_change(visit):
     periods = [
         {"name": "early", "start": "07:00", "end": "09:00"},
@@ -126,6 +128,7 @@ def test_it_opens_on_the_whole_days_change(visit):
 
 
 @needs_browser
+@pytest.mark.slow
 def test_a_closed_stop_is_a_change_and_leaves_its_line_as_frequent(visit):
     page = report(visit, service(*TRIPS, settings={"changes": [{"close_stop": "B"}]}))
     assert (view(page), badges(page)) == ("Service change", {})
@@ -133,6 +136,7 @@ def test_a_closed_stop_is_a_change_and_leaves_its_line_as_frequent(visit):
 
 
 @needs_browser
+@pytest.mark.slow
 @pytest.mark.parametrize("is_changed", [False, True])
 def test_a_commuter_line_is_cropped_unless_it_is_what_changes(visit, is_changed):
     stops = "stop_id,stop_name,stop_lat,stop_lon\nZ,Capital,50.6,5\n"

@@ -13,7 +13,7 @@ from tests.support.browser import browsing, colours_on_map, needs_browser, overf
 from tests.support.feeds import demand, every, service
 from tests.support.studies import study, write
 
-pytestmark = needs_browser
+pytestmark = [needs_browser, pytest.mark.slow]
 RED, BLUE = "#8c2d04", "#0072b2"
 
 

@@ -69,6 +69,7 @@ def start_afresh():
     return contents(), NEW | {"edited.edited.txt": "mine"}
 
 
+@pytest.mark.slow
 def test_after_a_kill_at_any_step_the_next_run_finds_the_old_set_or_the_new():
     seen = []
     for step in itertools.count():
@@ -85,6 +86,7 @@ def test_after_a_kill_at_any_step_the_next_run_finds_the_old_set_or_the_new():
     assert (seen.count(0) > 10, seen[-1]) == (True, 1)
 
 
+@pytest.mark.slow
 def test_a_repair_that_is_killed_at_any_step_is_repaired():
     for step in itertools.count():
         old, _ = start_afresh()

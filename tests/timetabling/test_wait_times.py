@@ -3,7 +3,7 @@
 import pytest
 
 from fleetline.timetabling.published_trips import PublishedTrips
-from fleetline.timetabling.wait_times import RideTimes, WaitTimes
+from fleetline.timetabling.wait_times import PassingTimes, WaitTimes
 from fleetline.timetabling.waits import LineRide, Wait
 from fleetline.vehicles.trip_table import shifted_copies
 from tests.support.feeds import every, service
@@ -24,7 +24,7 @@ def test_each_wait_follows_the_line_that_moves(later_min, transfer_min):
     def trips_of(line):
         return published.trips[published.rows_of_line[line]]
 
-    waited = WaitTimes(waits, (8 * 3_600, 9 * 3_600), RideTimes(published), trips_of, {s})
+    waited = WaitTimes(waits, (8 * 3_600, 9 * 3_600), PassingTimes(published), trips_of, {s})
     moved = shifted_copies(trips_of(s), 60 * later_min)
     # R leaves B at 08:05, 08:25 and 08:45, and S so much later. A longer gap straddles each end.
     gaps = [later_min] * 3 + [20 - later_min] * 4

@@ -75,6 +75,7 @@ def test_cells_spans_and_locks_are_saved_as_the_changes_that_a_planner_would_wri
 
 
 @pytest.mark.parametrize("on_a_feed", [False, True])
+@pytest.mark.slow
 def test_every_step_of_a_long_edit_gives_what_the_saved_scenario_gives(on_a_feed):
     crowded = {"assignment.crowding": "bpr"}
     with served(write_day(crowded) if on_a_feed else write(DAY | crowded, **TABLES)) as client:
@@ -137,6 +138,7 @@ def test_a_plan_leaves_the_hours_that_were_saved_unless_it_may_spend_them(budget
         figures_agree_with_the_saved_scenario(client)
 
 
+@pytest.mark.slow
 def test_a_planned_headway_on_a_feed_is_saved_short():
     with served(write_day({"fleet.headways_min": None, "fleet.vehicles": 11})) as client:
         client.press("plan")

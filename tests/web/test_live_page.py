@@ -18,7 +18,7 @@ from tests.support.paths import DATA
 from tests.support.studies import run_json, write
 from tests.web.test_day import write_day
 
-pytestmark = needs_browser
+pytestmark = [needs_browser, pytest.mark.slow]
 expect.set_options(timeout=120_000)
 
 
@@ -90,7 +90,6 @@ def test_edit_undo_plan_save_and_reload_and_the_command_line_agrees():
         settles_at(page, 16)
 
 
-@pytest.mark.slow
 def test_stop_keeps_the_best_plan_so_far(monkeypatch):
     trial = Planner.candidate
 
@@ -209,7 +208,6 @@ def test_a_day_is_stepped_shortened_planned_to_a_budget_and_saved():
 
 
 @pytest.mark.shared
-@pytest.mark.slow
 def test_santa_cruz_loses_evening_trips_on_two_lines_and_the_rest_is_planned_to_a_budget():
     with served(DATA / "santa-cruz", out=Path("saved")) as client, browsing() as visit:
         page = visit(client.address, width=1400)

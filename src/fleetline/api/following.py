@@ -130,12 +130,12 @@ class Follower:
             first_piece += len(scenario.demand.pieces)
             yield solution
 
-    def follow_feed(self, feed: Timetable, own: Timetable | None) -> Followed:
+    def follow_feed(self, feed: Timetable, todays: Timetable | None) -> Followed:
         """Follow passengers through a given feed, which must share stops with the scenario. Its
-        rules for transfers replace those of the scenario's `own` feed."""
+        rules for transfers replace those of `todays`, the scenario's feed."""
         networks = [period.network for period in self._periods]
-        if own:
-            networks = [with_rules_of(feed, network, own) for network in networks]
+        if todays:
+            networks = [with_rules_of(feed, network, todays) for network in networks]
         known = {network.places.id[s] for network in networks for s in network.served_stops}
         in_feed = {feed.places.id[s] for calls in feed.calls for s in calls.stops.tolist()}
         if not known & in_feed:

@@ -106,7 +106,7 @@ class Mixture:
     def stored(self) -> StoredMixture:
         """Keep the strategies that anyone follows. Most batches use few of the slots."""
         used = np.flatnonzero(self._weight.any(axis=1))
-        is_followed = self._router.by_lane(self._weight[used]).any(axis=2)
+        is_followed = self._router.by_lane(self._weight[used]).sum(axis=2) > 0
         nobodys = np.zeros(choice_count(self._router.graph), BITS)
         choices = (
             [

@@ -22,17 +22,17 @@ from fleetline.model.study import Study
 _ORDER = ("add_line", "close_stop", "scale_demand", "line")
 
 
-class Cell(NamedTuple):
+class LinePeriod(NamedTuple):
     """One line in one period. The period has no name unless the study is a day."""
 
     line: str
     period: str | None
 
 
-def cells_of(study: Study) -> dict[Cell, Line]:
+def cells_of(study: Study) -> dict[LinePeriod, Line]:
     """Return the cells that can be given a service, in the order of their periods."""
     return {
-        Cell(line.id, period.name): line
+        LinePeriod(line.id, period.name): line
         for period in study.periods
         for line in period.network.lines
         if line.span != NO_SERVICE
@@ -44,12 +44,12 @@ class PageEdits:
     """In its methods, `base` is the study with the `network` changes made, and no cell's."""
 
     network: tuple[Change, ...] = ()  # new lines, closed stops, scaled demand and spans
-    cells: Mapping[Cell, Mapping[str, Any]] = field(default_factory=dict)  # keys of a change
-    cut: frozenset[Cell] = frozenset()
+    cells: Mapping[LinePeriod, Mapping[str, Any]] = field(default_factory=dict)  # keys of a change
+    cut: frozenset[LinePeriod] = frozenset()
     fleet: int | None = None
     limit: float | None = None
     budget: Budget | None = None
-    proposed: frozenset[Cell] = frozenset()  # the short turns that planning added
+    proposed: frozenset[LinePeriod] = frozenset()  # the short turns that planning added
     may_spend: bool = False  # whether a plan may use the hours that the planner has saved
     # The hours from which those savings are counted: the last plan's, plus the savings that it left
     # alone. Before any plan, they are the scenario's.
@@ -93,7 +93,7 @@ class PageEdits:
             scenario, plan = outcome.scenario, outcome.plan
             types = dict(enumerate(kind.name for kind in scenario.settings.vehicle_types))
             for i, line in enumerate(scenario.network.lines):
-                cell = Cell(line.id, scenario.name)
+                cell = LinePeriod(line.id, scenario.name)
                 if line.id in scenario.proposed and line.part_of:
                     turn = short_turn(scenario.network, line.id, *line.part_of)
                     edits = edits.adding(in_periods(turn, [cell.period], base.names or [None]))
@@ -112,7 +112,7 @@ class PageEdits:
                     edits = edits.with_values([cell], vehicle_type=type_name, limit=None)
         return edits.cutting(dropped, base)
 
-    def cutting(self, cells: Iterable[Cell], base: Study) -> Self:
+    def cutting(self, cells: Iterable[LinePeriod], base: Study) -> Self:
         """A short turn that was added here, and is cut in all of its periods, goes without trace,
         unless another runs along it."""
         cut = self.cut | {*cells}
@@ -125,7 +125,7 @@ class PageEdits:
             proposed=frozenset(cell for cell in self.proposed if cell.line not in gone),
         )
 
-    def with_values(self, cells: Iterable[Cell], **values: Any) -> Self:
+    def with_values(self, cells: Iterable[LinePeriod], **values: Any) -> Self:
         """Merge some values into those of each cell, and check them. None takes a value back."""
         merged = dict(self.cells)
         for cell in cells:

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, TypeAdapter, ValidationError
 
 from fleetline.changes.lookup import NotRunningError, line_named, stops_named
-from fleetline.changes.page_edits import Cell, PageEdits, cells_of, in_periods
+from fleetline.changes.page_edits import LinePeriod, PageEdits, cells_of, in_periods
 from fleetline.changes.routes import part_of_line, short_turn, short_turn_id
 from fleetline.errors import InputError
 from fleetline.model.change import Change
@@ -183,5 +183,7 @@ def _with_short_turn(edits: PageEdits, line: str, ends: tuple[str, ...], now: St
     turn = short_turn(networks[periods[0]], name, line, *ends)
     edits = edits.adding(in_periods(turn, periods, [*networks]))
     for period, headway_min in headways_min.items():
-        edits = edits.with_values([Cell(name, period)], headway_min=round(headway_min or 0, 1))
+        edits = edits.with_values(
+            [LinePeriod(name, period)], headway_min=round(headway_min or 0, 1)
+        )
     return edits

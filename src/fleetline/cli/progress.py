@@ -15,7 +15,7 @@ _LOG_EVERY_S = 5
 _SAMPLE_S = 2  # The pace of a shorter run is too uneven to estimate the time left.
 
 
-class Meter:
+class ProgressDisplay:
     """Shows progress as a bar in a terminal, and as an occasional line in a log."""
 
     def __init__(self, console: Console) -> None:

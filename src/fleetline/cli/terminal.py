@@ -12,7 +12,7 @@ import typer
 from rich.console import Console, RenderableType
 from rich.text import Text
 
-from fleetline.cli.progress import Meter
+from fleetline.cli.progress import ProgressDisplay
 from fleetline.errors import FleetlineError, InfeasibleError
 from fleetline.model.notes import ToDo
 
@@ -36,12 +36,12 @@ class Terminal:
         self._quiet = quiet
         self._out = Console(width=None if sys.stdout.isatty() else 120)
         self._err = Console(stderr=True, soft_wrap=True)
-        self._meter = Meter(self._err)
+        self._display = ProgressDisplay(self._err)
         self._said: set[str] = set()
 
     def progress(self, message: str) -> None:
         if not self._quiet:
-            self._meter.show(message, text(message))
+            self._display.show(message, text(message))
 
     def note(self, message: str, style: str = "") -> None:
         """Print a message to standard error, unless it has been printed before."""
@@ -71,7 +71,7 @@ class Terminal:
         return typer.Exit(status)
 
     def stop(self) -> None:
-        self._meter.stop()
+        self._display.stop()
 
 
 @contextmanager

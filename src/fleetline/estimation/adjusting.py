@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy.optimize import OptimizeResult, minimize
+from scipy.optimize import minimize
 
 from fleetline.assignment.assigner import Assigner, RouteChoice
 from fleetline.assignment.paths import Paths
@@ -104,7 +104,7 @@ class _EntropyFit:
             latest_miss = np.abs(gradient / size).max()
             return float(trips + (allowed / 2 - wanted) @ multipliers), gradient / scale
 
-        def stop_when_met(intermediate_result: OptimizeResult) -> None:
+        def stop_when_met(_scaled: Floats) -> None:
             if latest_miss <= COUNT_TOLERANCE / 4:
                 raise StopIteration
 

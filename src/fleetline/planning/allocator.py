@@ -17,6 +17,7 @@ from fleetline.frequencies.allocation import allocate, minimum_service
 from fleetline.frequencies.constraints import BUDGET, SLACK, Constraints
 from fleetline.frequencies.headways import bounds_on_thinning
 from fleetline.model.arrays import Bools, Floats, Ints
+from fleetline.model.progress import Progress, silent
 from fleetline.model.text import amount, listed
 from fleetline.model.two_way import two_way_lines
 from fleetline.planning import tuning
@@ -63,13 +64,14 @@ class Allocator(Limits):
         hours = np.array([self._budget - self._base.hours])
         return rules.plus([BUDGET], "vehicle-hours", hours, self._hours)
 
-    def allocate(self, costs: Floats) -> Ints | None:
+    def allocate(self, costs: Floats, progress: Progress = silent) -> Ints | None:
         """Return the cheapest choice that fits, or None. An infinite cost rules an option out."""
         if not self.joint.scheduler:
             return allocate(self.options, self.constraints, costs)
         lowered: dict[int, float] = {}  # by how much each row of the estimates is tightened
         costs = costs.copy()  # An option is struck out only among these other choices.
-        for _ in range(tuning.BLOCKING_ROUNDS):
+        for attempt in range(1, tuning.BLOCKING_ROUNDS + 1):
+            progress(f"blocking choice {attempt}")
             rules = self.estimates
             rules.limits[list(lowered)] -= list(lowered.values())
             choice = allocate(self.options, rules, costs, tuning.ALLOCATION_GAP)

@@ -39,7 +39,7 @@ def trace_frontier(
             given = scenario.given_plan or stand_in_plan(scenario.network, scenario.settings)
             scenario = with_candidates(scenario, Evaluator(scenario)(given)[0])
         planner = Planner(JointPlan([scenario]), [0], progress, stopping, fleet=np.inf)
-        tracer = _Tracer(planner)
+        tracer = _FleetTracer(planner)
         try:
             verdict = tracer.trace(step) if scenario.demand.trips else NO_DEMAND
         except Stop as stop:
@@ -70,7 +70,7 @@ def _point_of(fleet: int, outcome: Outcome) -> FrontierPoint:
     )
 
 
-class _Tracer:
+class _FleetTracer:
     def __init__(self, planner: Planner) -> None:
         self._planner = planner
         self.warnings: dict[str, None] = {}

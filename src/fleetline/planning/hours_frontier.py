@@ -37,7 +37,7 @@ def trace_hours(study: Study, step_percent: int | None, progress: Progress = sil
     joint.plans = [period.given_plan for period in joint.periods]
     stopping = StopCondition(time_limit_s(study.periods))
     with stopping.catching_ctrl_c():
-        tracer = _Tracer(joint, progress, stopping)
+        tracer = _BudgetTracer(joint, progress, stopping)
         ending = None
         try:
             tracer.trace(step_percent or tuning.HOURS_STEP_PERCENT, top)
@@ -61,7 +61,7 @@ def _highest_share(study: Study) -> float:
     return max(asked, tuning.HIGHEST_HOURS_SHARE)
 
 
-class _Tracer:
+class _BudgetTracer:
     def __init__(self, joint: JointPlan, progress: Progress, stopping: StopCondition) -> None:
         self._joint = joint
         self.today = todays_outcomes(joint.periods, progress)

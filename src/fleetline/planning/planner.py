@@ -58,6 +58,7 @@ class Planner:
         self.effort = tuning.combined(
             [tuning.effort_for(e.scenario.settings, e.assigner.work) for e in self.evaluators]
         )
+        self._is_large = sum(e.assigner.work for e in self.evaluators) > tuning.LARGE_WORK
         options = list(zip(self.scenarios, (menu.options for menu in self.menus), strict=True))
         charge = sum(starmap(dearest_plan, options))
         self._standards = [Standard(*period, charge) for period in options]
@@ -155,7 +156,7 @@ class Planner:
         self._last_evaluation = len(self.costs) + evaluations
 
     def allocate(self, costs: Floats) -> Ints | None:
-        return self.limits.allocate(costs)
+        return self.limits.allocate(costs, self._report_step)
 
     def candidate(
         self, choice: Ints, gap: float | None, start: Evaluation | None, *, settle: bool = False
@@ -181,13 +182,9 @@ class Planner:
             if near and near.serves(plan, gap or evaluate.scenario.settings.assignment.gap):
                 periods.append(near)
                 continue
+            warm = near.start if near else None
             outcome, end = evaluate(
-                plan,
-                gap,
-                near.start if near else None,
-                lambda _gap: self.stopping.check(),
-                settle=settle,
-                resources=resources[i],
+                plan, gap, warm, self._after_pass, settle=settle, resources=resources[i]
             )
             periods.append(self._assigned(i, outcome, end))
         self.costs.append(self.incumbent.cost if self.incumbent else math.inf)
@@ -262,13 +259,22 @@ class Planner:
             self.set_incumbent(candidate)
         return is_best
 
-    def _report_progress(self) -> None:
+    def _after_pass(self, gap: float) -> None:
+        self.stopping.check()
+        self._report_step(f"gap {gap:.1e}")
+
+    def _report_step(self, step: str) -> None:
+        """Report the steps within an evaluation, where one takes seconds."""
+        if self._is_large:
+            self._report_progress(step)
+
+    def _report_progress(self, *steps: str) -> None:
         detail = f"plan {len(self.costs) + 1:,}"
         if self.incumbent:
             detail += f", best cost {self.incumbent.cost:,.6g}"
         allowed = self._last_evaluation - self._first_evaluation
         spent = (len(self.costs) - self._first_evaluation) / allowed
-        self.progress(Step(self.stage, detail, spent, at_most=True))
+        self.progress(Step(self.stage, ", ".join((detail, *steps)), spent, at_most=True))
 
 
 def _known_fleet(scenario: Scenario) -> float:

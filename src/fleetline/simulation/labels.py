@@ -17,7 +17,7 @@ from fleetline.simulation.numbering import reused_rows
 NO_EVENT = 0  # This row is always infinite.
 
 
-class Rows(NamedTuple):
+class LabelRows(NamedTuple):
     """Where the label of each event lies, and those of the events that `Events` links to."""
 
     of_event: Ints
@@ -30,14 +30,14 @@ class Rows(NamedTuple):
 class Labels(NamedTuple):
     """One thread's scratch memory, by `[row, lane]`."""
 
-    rows: Rows
+    rows: LabelRows
     waiting: Floats
     aboard: Floats  # by vehicle
     egress_s: Floats  # by node: the walk to each lane's destination
     is_near: Bools  # whether any of those is finite
 
 
-def new_labels(events: Events, footpaths: Footpaths, rows: Rows) -> Labels:
+def new_labels(events: Events, footpaths: Footpaths, rows: LabelRows) -> Labels:
     nodes = len(footpaths.at_stop)
     return Labels(
         rows,
@@ -48,7 +48,7 @@ def new_labels(events: Events, footpaths: Footpaths, rows: Rows) -> Labels:
     )
 
 
-def label_rows(events: Events) -> Rows:
+def label_rows(events: Events) -> LabelRows:
     """Give each event a row from its own ride back to the earliest that reads its label."""
     count = len(events.queue)
     first_ride = np.searchsorted(events.departure_s, events.set_out_s - 1).astype(np.int32)
@@ -61,4 +61,4 @@ def label_rows(events: Events) -> Rows:
     ends = np.argsort(np.concatenate((earliest[:count], events.ride)), kind="stable")
     row = np.full(count + 1, NO_EVENT, np.uint32)
     row[ends % max(count, 1)] = NO_EVENT + 1 + reused_rows(ends % max(count, 1), ends >= count)
-    return Rows(row, row[events.later], row[events.onward], row[events.first], first_ride)
+    return LabelRows(row, row[events.later], row[events.onward], row[events.first], first_ride)

@@ -9,13 +9,13 @@ from fleetline.model.network import ANY_LINE, Network, Walks
 from fleetline.model.timetable import Timetable
 
 
-def with_rules_of(given: Timetable, network: Network, own: Timetable) -> Network:
+def with_rules_of(given: Timetable, network: Network, todays: Timetable) -> Network:
     """Return the network with the `given` feed's walks, and without the rules that it has dropped
-    from the `own` feed's. Its other rules take over when the two are merged."""
-    dropped = set(_rule_keys(own)) - set(_rule_keys(given))
+    from `todays`. Its other rules take over when the two are merged."""
+    dropped = set(_rule_keys(todays)) - set(_rule_keys(given))
     rules = zip(network.transfers, _rule_keys(network), strict=True)
     transfers = tuple(rule for rule, key in rules if key not in dropped)
-    return replace(network, transfers=transfers, walks=_changed_walks(network, own, given))
+    return replace(network, transfers=transfers, walks=_changed_walks(network, todays, given))
 
 
 def _rule_keys(source: Network | Timetable) -> list[tuple[str, str, str, str]]:
@@ -28,14 +28,14 @@ def _rule_keys(source: Network | Timetable) -> list[tuple[str, str, str, str]]:
     ]
 
 
-def _changed_walks(network: Network, own: Timetable, given: Timetable) -> Walks:
+def _changed_walks(network: Network, todays: Timetable, given: Timetable) -> Walks:
     places = network.places
     # People can still walk from a stop that the given feed lacks, so its walks stay.
     in_given = set(given.places.id)
     numbers = {
         stop: i for i, stop in enumerate(places.id) if stop in in_given and not places.is_zone[i]
     }
-    was, now = (_walks_among(numbers, feed) for feed in (own, given))
+    was, now = (_walks_among(numbers, feed) for feed in (todays, given))
     minutes = {
         ends: walk_min
         for ends, walk_min in network.walks.by_ends().items()

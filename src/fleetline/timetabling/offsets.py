@@ -16,7 +16,7 @@ from fleetline.model.progress import Progress, Step, with_heading
 from fleetline.model.schedule import Retimings
 from fleetline.timetabling import tuning
 from fleetline.timetabling.scheduler import Scheduler
-from fleetline.timetabling.wait_times import RideTimes, WaitTimes
+from fleetline.timetabling.wait_times import PassingTimes, WaitTimes
 from fleetline.timetabling.waits import Wait, waits_of
 from fleetline.vehicles.trip_table import TripTable
 
@@ -48,7 +48,7 @@ class _OffsetSearch:
         self._max_hours = initial.hours + 1e-9 if scheduler.periods[0].published else np.inf
         self._max_vehicles = np.maximum(scheduler.implied_fleet(initial.vehicles), initial.vehicles)
         self._retimed_as = {r.line: i for i, retimings in enumerate(by_line) for r in retimings}
-        self._ride_times = RideTimes(scheduler.published)
+        self._passing_times = PassingTimes(scheduler.published)
         self._trips = cache(self._trips_near_periods)
 
     def improve_period(self, period: int, outcome: Outcome, progress: Progress) -> None:
@@ -76,7 +76,7 @@ class _OffsetSearch:
         span_s = self._scheduler.periods[period].settings.period.span_s
         present = self.by_line[i]
         lines = {retiming.line for retiming in present}
-        waited = WaitTimes(waits, span_s, self._ride_times, self._present_trips, lines)
+        waited = WaitTimes(waits, span_s, self._passing_times, self._present_trips, lines)
         minutes = {}
         for choice in range(choices):
             moved = tuple(

@@ -120,10 +120,7 @@ class Scheduler:
 
     def usage(self, by_line: Sequence[Retimings]) -> Usage:
         """Return what the whole service uses with these retimings."""
-        usage = self.published_usage
-        for effect in self._effects(by_line):
-            usage = usage.plus(effect.usage)
-        return usage
+        return Usage.total([self.published_usage, *(e.usage for e in self._effects(by_line))])
 
     def blocked_trips(self, by_line: Sequence[Retimings]) -> BlockedTrips:
         """Return the whole service's trips with these retimings, in the form that is counted."""

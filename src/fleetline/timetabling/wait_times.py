@@ -17,7 +17,7 @@ from fleetline.vehicles.trip_table import TripTable
 _STRETCH_S = 2.0**21
 
 
-class RideTimes:
+class PassingTimes:
     """Tells how long after their starts trips begin or end rides, and remembers the answers."""
 
     def __init__(self, published: PublishedTrips) -> None:
@@ -33,7 +33,7 @@ class _Timeline:
     """When the trips on some rides leave their starts, or are `arriving` at their ends."""
 
     def __init__(
-        self, times: RideTimes, rides: Sequence[tuple[LineRide, float]], *, arriving: bool
+        self, times: PassingTimes, rides: Sequence[tuple[LineRide, float]], *, arriving: bool
     ) -> None:
         """Each ride comes with the seconds that move its times to their place on the axis."""
         self._times = times
@@ -70,7 +70,7 @@ class WaitTimes:
         self,
         waits: Sequence[Wait],
         span_s: tuple[int, int],
-        times: RideTimes,
+        times: PassingTimes,
         trips_of: Callable[[int], TripTable],
         moving: set[int],
     ) -> None:

@@ -6,6 +6,7 @@ between them. That time belongs to the first trip's line. Only what falls in a p
 
 import math
 from collections.abc import Sequence
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -28,13 +29,10 @@ class Usage(NamedTuple):
     conflicts: int = 0  # trains that could not be kept apart from others
     hidden_headways: int = 0  # new headways that a reader of the timetable would not see
 
-    def plus(self, other: "Usage") -> "Usage":
-        return Usage(
-            self.vehicles + other.vehicles,
-            self.hours + other.hours,
-            self.conflicts + other.conflicts,
-            self.hidden_headways + other.hidden_headways,
-        )
+    @classmethod
+    def total(cls, parts: Sequence["Usage"]) -> "Usage":
+        vehicles, hours, conflicts, hidden_headways = zip(*parts, strict=True)
+        return cls(reduce(np.add, vehicles), sum(hours), sum(conflicts), sum(hidden_headways))
 
 
 class VehicleCounter:

@@ -19,7 +19,7 @@ _MAX_SPAN_DAYS = 3_660
 _WEEK = dt.timedelta(7)
 
 
-class Span(NamedTuple):
+class DateSpan(NamedTuple):
     """What decides the days of a row."""
 
     first: dt.date
@@ -50,7 +50,7 @@ class Operations:
         self._on = cache(lambda day: set().union(*(c.services_on(day) for c in calendars)))
         self._usual = _dates(service.date - _WEEK, service.date + _WEEK) if service else []
 
-    def days(self, span: Span) -> Days:
+    def days(self, span: DateSpan) -> Days:
         """Return the days of a span on which its service, or else its trip or route, ran.
 
         Counts are often older than the feed. Beyond its calendar, only the day of the week decides.
@@ -80,7 +80,7 @@ def _dates(first: dt.date, last: dt.date) -> list[dt.date]:
     return [first + dt.timedelta(n) for n in range(min((last - first).days + 1, _MAX_SPAN_DAYS))]
 
 
-def read_spans(table: Table, rows: pl.DataFrame, operations: Operations) -> list[Span]:
+def read_spans(table: Table, rows: pl.DataFrame, operations: Operations) -> list[DateSpan]:
     """Read the span of each row, given its `route`, `trip_service`, `time` and `minutes`."""
     first, last = (table.date(f"ridership_{end}_date", required=True) for end in ("start", "end"))
     table.report(last < first, "ridership_end_date", "comes before the start. Correct one.")
@@ -102,12 +102,12 @@ def read_spans(table: Table, rows: pl.DataFrame, operations: Operations) -> list
     # the day's other bands have the same dates, those are service days.
     is_overnight = pl.col("ends_next_day").all().over("first", "last") & (first < last)
     rows = rows.with_columns(pl.col("last") - pl.duration(days=is_overnight.cast(pl.Int64)))
-    return [Span(*row) for row in rows.select(Span._fields).iter_rows()]
+    return [DateSpan(*row) for row in rows.select(DateSpan._fields).iter_rows()]
 
 
 def like_days(
-    table: Table, spans: set[Span], operations: Operations, date: dt.date | None
-) -> dict[Span, Days]:
+    table: Table, spans: set[DateSpan], operations: Operations, date: dt.date | None
+) -> dict[DateSpan, Days]:
     """Return the days of those spans that have a day like the scenario's date."""
     days = {span: of_span for span in spans if (of_span := operations.days(span))}
     if not date:

@@ -13,10 +13,10 @@ _MEMBERSHIPS = ("fare_rules", "route_networks", "attributions")
 
 def add_short_turn_route(edit: EditedFeed, line: Line, parent: Row) -> None:
     """Add a route with the agency, type, colours, network and fares of the `parent` route."""
-    own = route_row(line)
+    row = route_row(line)
     edit["routes"].added.append(
         parent
-        | {title: own.get(title, "") for title in _OWN_COLUMNS if title in own or title in parent}
+        | {title: row.get(title, "") for title in _OWN_COLUMNS if title in row or title in parent}
     )
     for role in _MEMBERSHIPS:
         edit.copy_rows(role, "route_id", key(parent["route_id"]), line.id)

@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from fleetline.changes.page_edits import Cell, PageEdits, cells_of
+from fleetline.changes.page_edits import LinePeriod, PageEdits, cells_of
 from fleetline.model.drawing import Drawing
 from fleetline.model.network import NOT_RUN, Line
 from fleetline.model.scenario import Scenario
@@ -73,7 +73,7 @@ def _rows(study: Study, edits: PageEdits, drawings: Sequence[Drawing]) -> list[d
             rows.setdefault(line.id, {"id": line.id, "name": name, "colour": colour})
     now, today = cells_of(study), cells_of(study.baseline)
     for line_id, row in rows.items():
-        cells = [Cell(line_id, period.name) for period in study.periods]
+        cells = [LinePeriod(line_id, period.name) for period in study.periods]
         row["cells"] = [
             _service(now.get(cell)) | {"today": _service(today.get(cell)), "cut": cell in edits.cut}
             for cell in cells
