@@ -63,7 +63,7 @@ def test_an_install_plans_draws_and_serves_though_its_folder_is_read_only(source
                 live = visit(server.stdout.readline().strip())
                 live.locator("#status", has_text="Settled").wait_for(timeout=120_000)
                 for page in (live, visit("results/demo/report.html")):
-                    page.locator("#map").scroll_into_view_if_needed()
+                    page.locator("#map-views button", has_text="Lines").click()
                     assert len(colours_on_map(page) - {None}) > 1
         finally:
             server.kill()

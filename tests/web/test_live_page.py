@@ -91,14 +91,14 @@ def test_edit_undo_plan_save_and_reload_and_the_command_line_agrees():
 
 
 def test_stop_keeps_the_best_plan_so_far(monkeypatch):
-    trial = Planner.candidate
+    assign = Planner.assign
 
-    def until_stopped(planner, *arguments):
+    def until_stopped(planner, *arguments, **options):
         while planner.incumbent and not planner.stopping.interrupted:
             time.sleep(0.01)
-        return trial(planner, *arguments)
+        return assign(planner, *arguments, **options)
 
-    monkeypatch.setattr(Planner, "candidate", until_stopped)
+    monkeypatch.setattr(Planner, "assign", until_stopped)
     with served(TWENTE) as client, browsing() as visit:
         page = visit(client.address)
         settles_at(page, 13)
