@@ -102,7 +102,8 @@ def test_a_subtotal_in_any_column_does_not_add_to_its_parts(summary):
 
 @pytest.mark.parametrize(("third", "is_doubted"), [(50, True), (45, False)])
 def test_a_row_that_is_the_sum_of_its_like_is_doubted_though_nothing_labels_it(third, is_doubted):
-    scenario = study(demand=f"line,boardings\n1,30\n1,20\n1,{third}\n2,10\n", **TWO_LINES)
+    demand = f"line,direction,boardings\n1,out,30\n1,in,20\n1,yhteensä,{third}\n2,out,10\n"
+    scenario = study(demand=demand, **TWO_LINES)
     doubts = [doubt for doubt in scenario.likely_mistakes if "row 4 may be a subtotal" in doubt]
     assert bool(doubts) == is_doubted
 

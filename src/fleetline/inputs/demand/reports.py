@@ -76,9 +76,10 @@ def _is_unlabelled_total(table: Table, keys: list[str]) -> pl.Series:
 def warn_of_unlabelled_subtotals(table: Table, amount: str) -> None:
     """Warn if, wherever three or more rows count the same thing, one is the sum of the others.
 
-    Nothing says that those rows are totals, so they stay.
+    Nothing says that those rows are totals, so they stay. Directions count as the same thing, since
+    a word for "total" that is not known passes for one.
     """
-    keys = [key for key in _KEYS if table.has(key)]
+    keys = [key for key in _KEYS if table.has(key) and key != "direction"]
     value = table.raw(amount).str.replace_all(r"\D", "").cast(pl.Float64, strict=False)
     rows = table.cells.select(keys).with_columns(value=value, row=table.rows)
     alike = rows.filter(pl.col("value") > 0).group_by(keys, maintain_order=True)
