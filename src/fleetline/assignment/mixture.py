@@ -107,10 +107,10 @@ class Mixture:
         """Keep the strategies that anyone follows. Most batches use few of the slots."""
         used = np.flatnonzero(self._weight.any(axis=1))
         is_followed = self._router.by_lane(self._weight[used]).sum(axis=2) > 0
-        nobodys = np.zeros(choice_count(self._router.graph), BITS)
+        no_choices = np.zeros(choice_count(self._router.graph), BITS)
         choices = (
             [
-                kept if is_kept else nobodys
+                kept if is_kept else no_choices
                 for kept, is_kept in zip(self._choices[slot], row, strict=True)
             ]
             for slot, row in zip(used, is_followed, strict=True)

@@ -6,7 +6,7 @@ import gc
 from fleetline.cli.commands import app
 
 # Importing and compiling make millions of objects that live on. Looking for garbage among them at
-# Python's usual rate took a sixth of a short command's time.
+# Python's usual rate only slows a command.
 _GC_THRESHOLD = 100_000
 
 

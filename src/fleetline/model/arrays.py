@@ -24,7 +24,7 @@ def runs_from(starts: Ints, sizes: Ints) -> Ints:
 
 
 def is_among(values: Ints, others: Ints) -> Bools:
-    """Do as `np.isin`, which on short arrays takes ten times as long."""
+    """Do as `np.isin`, whose overhead dominates on short arrays."""
     ordered = np.sort(others)
     found: Bools = ordered.searchsorted(values, "right") > ordered.searchsorted(values)
     return found

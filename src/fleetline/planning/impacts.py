@@ -54,14 +54,16 @@ class _Strategies:
         free = self.paths.sums(prices(self.routing.graph, board=1))
         return np.where(self._is_free, free, 1.0)
 
-    def fares(self, base: Floats, per_km: Floats) -> Floats:
-        """Return the expected fare of one trip of each pair, given its fares for a boarding and
-        for a km."""
-        if not per_km.any():
-            return self.boardings * base
-        free = self.paths.sums(prices(self.routing.graph, ride=self.routing.network.segments.km))
-        km = np.where(self._is_free, free, self._captives.km(len(free)))
-        return self.boardings * base + km * per_km
+    @cached_property
+    def km(self) -> Floats:
+        """The expected km that one trip of each pair rides."""
+        km = self.routing.network.segments.km
+        free = self.paths.sums(prices(self.routing.graph, ride=km))
+        return np.where(self._is_free, free, self._captives.km(len(free)))
+
+    def distance_fares(self, per_km: Floats) -> Floats:
+        """Return what one trip of each pair pays for its km. A flat fare needs no km summed."""
+        return self.km * per_km if per_km.any() else per_km
 
     def boardings_by_line(self, per_hour: Floats, lines: int) -> Floats:
         """Load some of the trips, and return their boardings on each line."""
@@ -195,7 +197,8 @@ def _riders_gained(
     gained = np.where(had_path, growth, 0.0) * trips.per_hour
     # Those who leave take today's fare with them, and those who come pay for the new journey.
     base, per_km = _tariff(scenario, trips)
-    fares = gained * np.where(gained < 0, was.fares(base, per_km), now.fares(base, per_km))
+    was_fare, now_fare = (s.boardings * base + s.distance_fares(per_km) for s in (was, now))
+    fares = gained * np.where(gained < 0, was_fare, now_fare)
     return gained.sum(axis=1), fares.sum(axis=1)
 
 
@@ -225,7 +228,6 @@ def _cost_of_lost(today: Outcome, was: _Strategies, trips: Trips, lost: Floats) 
         return 0.0
     costs = today.scenario.settings.costs
     base, per_km = _tariff(today.scenario, trips)
-    on_foot = np.maximum(1 - was.boardings, 0)  # Even these count as one boarding.
-    refused = was.fares(base + costs.refusal, per_km) + on_foot * (base + costs.refusal)
+    refused = np.maximum(was.boardings, 1) * (base + costs.refusal) + was.distance_fares(per_km)
     minutes = _LOST_JOURNEYS * np.where(lost > 0, was.minutes, 0.0)
     return float(lost @ (refused + costs.passenger_hour * minutes / 60))

@@ -69,7 +69,7 @@ class HeadwayCheck:
 
 
 def _median_gaps_s(times_s: Floats) -> Floats:
-    """Return each row's median gap. On rows this short, `np.median` takes ten times as long."""
+    """Return each row's median gap. On rows this short, `np.median` is mostly overhead."""
     gaps_s = np.sort(times_s[:, 1:] - times_s[:, :-1])
     count = gaps_s.shape[1]
     return (gaps_s[:, (count - 1) // 2] + gaps_s[:, count // 2]) / 2

@@ -59,13 +59,18 @@ def _is_label(cells: pl.Series, names: Collection[str]) -> pl.Series:
     return cells.is_in(pl.Series(labels, dtype=pl.String).implode()).fill_null(False)
 
 
+def _digits_only(table: Table, column: str) -> pl.Series:
+    """Read a column as its digits alone, which needs no decimal mark and reports no fault."""
+    return table.raw(column).str.replace_all(r"\D", "").cast(pl.Float64, strict=False)
+
+
 def _is_unlabelled_total(table: Table, keys: list[str]) -> pl.Series:
     """Mark the rows that have no direction, and the sum of the like rows that have one."""
     amount = next((column for column in AMOUNTS if table.has(column)), None)
     has_none = table.raw("direction").is_null()
     if amount is None or "direction" not in keys or not has_none.any():
         return pl.repeat(False, len(table), eager=True)
-    value = table.raw(amount).str.replace_all(r"\D", "").cast(pl.Float64, strict=False)
+    value = _digits_only(table, amount)
     rows = table.cells.select(keys).with_columns(value=value)
     like = [key for key in keys if key != "direction"]
     parts = pl.col("value").filter(pl.col("direction").is_not_null()).sum().over(like)
@@ -80,7 +85,7 @@ def warn_of_unlabelled_subtotals(table: Table, amount: str) -> None:
     a word for "total" that is not known passes for one.
     """
     keys = [key for key in _KEYS if table.has(key) and key != "direction"]
-    value = table.raw(amount).str.replace_all(r"\D", "").cast(pl.Float64, strict=False)
+    value = _digits_only(table, amount)
     rows = table.cells.select(keys).with_columns(value=value, row=table.rows)
     alike = rows.filter(pl.col("value") > 0).group_by(keys, maintain_order=True)
     groups = alike.agg(
