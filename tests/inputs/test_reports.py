@@ -108,6 +108,12 @@ def test_a_row_that_is_the_sum_of_its_like_is_doubted_though_nothing_labels_it(t
     assert bool(doubts) == is_doubted
 
 
+@pytest.mark.parametrize(("separator", "mark"), [(",", "."), (";", ",")])
+def test_a_subtotal_is_known_though_its_parts_have_more_decimals(separator, mark):
+    rows = "line,direction,boardings\n1,0,12.5\n1,1,7.5\n1,,20\n2,0,8\n"
+    assert boardings(rows.replace(",", separator).replace(".", mark)) == [20, 8]
+
+
 def test_counts_of_a_line_that_goes_by_id_and_by_name_are_fitted_together():
     lines = "line,name,headway_min,round_trip_min\n1,Harbour,10,60\n"
     counts = "line,stop,boardings,alightings\n1,A,30,0\nHarbour,B,0,10\nHarbour,C,0,20\n"

@@ -1,6 +1,7 @@
 """Clear a counting system's report of its subtotals, and of the gaps where nothing was counted."""
 
 from collections.abc import Collection
+from dataclasses import replace
 
 import polars as pl
 
@@ -59,9 +60,9 @@ def _is_label(cells: pl.Series, names: Collection[str]) -> pl.Series:
     return cells.is_in(pl.Series(labels, dtype=pl.String).implode()).fill_null(False)
 
 
-def _digits_only(table: Table, column: str) -> pl.Series:
-    """Read a column as its digits alone, which needs no decimal mark and reports no fault."""
-    return table.raw(column).str.replace_all(r"\D", "").cast(pl.Float64, strict=False)
+def _amounts(table: Table, column: str) -> pl.Series:
+    """Read a column of numbers. Its faults are reported later, once the totals are left out."""
+    return replace(table, findings=table.findings.aside()).number(column)
 
 
 def _is_unlabelled_total(table: Table, keys: list[str]) -> pl.Series:
@@ -70,7 +71,7 @@ def _is_unlabelled_total(table: Table, keys: list[str]) -> pl.Series:
     has_none = table.raw("direction").is_null()
     if amount is None or "direction" not in keys or not has_none.any():
         return pl.repeat(False, len(table), eager=True)
-    value = _digits_only(table, amount)
+    value = _amounts(table, amount)
     rows = table.cells.select(keys).with_columns(value=value)
     like = [key for key in keys if key != "direction"]
     parts = pl.col("value").filter(pl.col("direction").is_not_null()).sum().over(like)
@@ -85,7 +86,7 @@ def warn_of_unlabelled_subtotals(table: Table, amount: str) -> None:
     a word for "total" that is not known passes for one.
     """
     keys = [key for key in _KEYS if table.has(key) and key != "direction"]
-    value = _digits_only(table, amount)
+    value = _amounts(table, amount)
     rows = table.cells.select(keys).with_columns(value=value, row=table.rows)
     alike = rows.filter(pl.col("value") > 0).group_by(keys, maintain_order=True)
     groups = alike.agg(
