@@ -117,6 +117,16 @@ def test_two_portions_that_run_coupled_are_one_departure(other, journey):
     assert waits(scenario) == pytest.approx((15, 1))
 
 
+def test_a_line_that_is_read_again_does_not_join_another_lines_train():
+    def portions(route, first):
+        return [t for ends in ("ABCD", "ABCE") for t in every(30, ends, first=first, route=route)]
+
+    both = [*portions("R", 360), *portions("S", 375)]
+    later = {"line": "S", "last": "10:00"}
+    scenario = service(*both, tables=demand("A,C,10"), settings={"changes": [later]})
+    assert waits(scenario) == pytest.approx((7.5, 1))
+
+
 def test_buses_of_two_routes_that_leave_together_are_two_vehicles():
     scenario = service(*every(30, "ABCD"), *every(30, "ABCE", route="S"))
     assert not any(any(pattern.coupled) for pattern in scenario.network.patterns)

@@ -1,7 +1,7 @@
 """Group a timetable's trips into patterns, by their line, their stops and what they couple with."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -11,8 +11,6 @@ import polars as pl
 from fleetline.model.arrays import Bools, Floats, Ints
 from fleetline.model.timetable import Calls, Timetable
 from fleetline.model.tracks import Segment
-
-NOT_COUPLED = -1
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,8 +23,7 @@ class PatternTrips:
     trip_calls: Ints  # each trip's index into `calls`
     start_s: Floats
     segments: list[Segment]  # from station to station, since a line may use two platforms in turn
-    # For each segment, a number shared with the other portions of its train, or NOT_COUPLED.
-    train: tuple[int, ...]
+    train: tuple[str, ...]  # for each segment: a name shared with any other portions of its train
     trailing: tuple[bool, ...]  # for each segment: is it behind another portion of its own line?
 
     @property
@@ -62,30 +59,38 @@ class PatternTrips:
         return (self.departure_s >= span_s[0]) & (self.departure_s < span_s[1])
 
 
-def patterns_of(timetable: Timetable) -> list[PatternTrips]:
-    """Group the trips that passengers can ride. A different coupling makes another pattern."""
-    by_stops = [_pattern_trips(timetable, np.array(rows)) for rows in _rows_by_stops(timetable)]
+def patterns_of(timetable: Timetable, lines: Collection[int]) -> list[PatternTrips]:
+    """Group the trips of some lines that passengers can ride. A different coupling makes another
+    pattern."""
+    railways = {line for line, mode in enumerate(timetable.modes) if mode == "rail"}
+    may_couple = {*lines} if railways.isdisjoint(lines) else {*lines, *railways}
+    by_stops = [
+        _pattern_trips(timetable, np.array(rows)) for rows in _rows_by_stops(timetable, may_couple)
+    ]
     couplings = _couplings(timetable, by_stops)
-    train_numbers: dict[frozenset[int], int] = {}
+    # Trains are numbered line by line, so that a name does not depend on which lines are read.
+    trains_of: dict[str, dict[frozenset[int], int]] = defaultdict(dict)
+
+    def train_name(portions: frozenset[int]) -> str:
+        line = timetable.lines[by_stops[min(portions)].line]
+        return f"{line} train{trains_of[line].setdefault(portions, len(trains_of[line])) + 1}"
+
     patterns = []
     for number, pattern in enumerate(by_stops):
         by_coupling = defaultdict(list)
         for trip in pattern.trips.tolist():
             by_coupling[couplings.get(trip, ())].append(trip)
         for coupling, rows in by_coupling.items():
-            train = [
-                train_numbers.setdefault(portions, len(train_numbers)) if portions else NOT_COUPLED
-                for portions in coupling
-            ]
+            train = [train_name(portions) if portions else "" for portions in coupling]
             trailing = [
                 any(other < number and by_stops[other].line == pattern.line for other in portions)
                 for portions in coupling
             ]
             patterns.append(_pattern_trips(timetable, np.array(rows), train, trailing))
-    return patterns
+    return [pattern for pattern in patterns if pattern.line in lines]
 
 
-def _rows_by_stops(timetable: Timetable) -> list[list[int]]:
+def _rows_by_stops(timetable: Timetable, lines: Collection[int]) -> list[list[int]]:
     """Group the trips in service by their line, their stops, and their pick-ups and drop-offs."""
     firsts: dict[tuple[bytes, ...], int] = {}
     first_alike: dict[int, int] = {}  # for each of the timetable's calls that can be ridden
@@ -100,13 +105,13 @@ def _rows_by_stops(timetable: Timetable) -> list[list[int]]:
     groups = defaultdict(list)
     trips = zip(timetable.trips.line.tolist(), timetable.trips.calls.tolist(), strict=True)
     for row, (line, calls_index) in enumerate(trips):
-        if calls_index in first_alike:
+        if line in lines and calls_index in first_alike:
             groups[line, first_alike[calls_index]].append(row)
     return [groups[key] for key in sorted(groups)]
 
 
 def _pattern_trips(
-    timetable: Timetable, rows: Ints, train: Sequence[int] = (), trailing: Sequence[bool] = ()
+    timetable: Timetable, rows: Ints, train: Sequence[str] = (), trailing: Sequence[bool] = ()
 ) -> PatternTrips:
     """Gather trips with the same stops. Without `train` and `trailing`, they run uncoupled."""
     trips = timetable.trips
@@ -120,7 +125,7 @@ def _pattern_trips(
         trip_calls=trip_calls,
         start_s=trips.start_s[rows],
         segments=timetable.places.station_segments(calls[0].stops),
-        train=tuple(train) or (NOT_COUPLED,) * segment_count,
+        train=tuple(train) or ("",) * segment_count,
         trailing=tuple(trailing) or (False,) * segment_count,
     )
 

@@ -13,7 +13,7 @@ import numpy as np
 import polars as pl
 
 from fleetline.inputs.lines.headways import count_departures
-from fleetline.inputs.lines.patterns import NOT_COUPLED, PatternTrips, patterns_of
+from fleetline.inputs.lines.patterns import PatternTrips, patterns_of
 from fleetline.inputs.lines.published import as_published
 from fleetline.inputs.lines.turnarounds import Turnarounds
 from fleetline.model.arrays import Floats, Ints
@@ -79,9 +79,9 @@ def lines_of(
     around = (timetable.end_s >= start_s - AROUND_S) & (timetable.trips.start_s < end_s + AROUND_S)
     timetable = replace(timetable, trips=timetable.trips.take(around))
     by_line: dict[int, list[PatternTrips]] = defaultdict(list)
-    for trips in patterns_of(timetable):
-        if only is None or timetable.lines[trips.line] in only:
-            by_line[trips.line].append(trips)
+    lines = {number for number, line in enumerate(timetable.lines) if only is None or line in only}
+    for trips in patterns_of(timetable, lines):
+        by_line[trips.line].append(trips)
     turnarounds = Turnarounds(timetable, period.span_s, layover_min)
     line_rows = []
     by_id = {}
@@ -162,7 +162,7 @@ def _named_patterns(
             pickup=trips.calls[0].pickup,
             drop_off=trips.calls[0].drop_off,
             loop=False,  # Loops are recognised later, when the tables are read.
-            coupled=tuple("" if n == NOT_COUPLED else f"train{n + 1}" for n in trips.train),
+            coupled=trips.train,
             timetabled=np.array([round(per_hour[segment], 6) for segment in trips.segments]),
         )
         trips_of[pattern] = trips
