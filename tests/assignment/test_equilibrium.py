@@ -65,6 +65,27 @@ def test_the_stated_gap_is_the_one_that_a_linear_program_finds(seed, bundled_flo
     assert result.summary["gap"] <= 1e-5
 
 
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(("capacity", "takes_one_pass"), [(400, True), (12, False)])
+def test_a_rough_answer_is_within_its_gap_by_a_linear_program(seed, capacity, takes_one_pass):
+    generated = tangle(seed, stops=24, lines=9, loops=True)
+    terms = {"assignment.crowding": "bpr", "period.end": "09:00", "fleet.capacity": capacity}
+    scenario = generated.scenario(terms)
+    outcome, _ = Evaluator(scenario)(scenario.given_plan, 0.03, rough=True)
+
+    found, network = outcome.flows[0], scenario.network
+    factors = (found.segment / found.departures / capacity) ** 2 + 1
+    keys = [
+        (network.lines[pattern.line].id, pattern.id, position)
+        for pattern in network.patterns
+        for position in range(len(pattern.minutes))
+    ]
+    best, _, _ = solve_l1(generated.tables, "08:00", 0.5, 2, dict(zip(keys, factors, strict=True)))
+    assert -1e-8 <= 1 - best / found.perceived_minutes <= found.gaps[-1] + 1e-8
+    assert found.gaps[-1] <= 0.03
+    assert (found.passes == 1) == takes_one_pass
+
+
 def test_a_warm_start_reaches_the_same_equilibrium_in_fewer_passes():
     scenario = tangle(1, stops=40, lines=16).scenario(
         {"assignment.crowding": "bpr", "fleet.capacity": 10}

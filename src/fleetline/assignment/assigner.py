@@ -1,6 +1,7 @@
 """Assign a scenario's demand to a plan, which gives the flows of every slice."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -98,12 +99,13 @@ class Assigner:
         on_pass: Callable[[float], None] = lambda _gap: None,
         *,
         settle: bool = False,
+        rough: bool = False,
     ) -> tuple[list[Flows], WarmStart]:
         """Return each slice's flows, and a warm start for a similar plan.
 
         The equilibrium is found to `gap`, or else to the scenario's, and `on_pass` is told each gap
         as it is measured. With `settle`, it goes on until the loads are stable too, unless the
-        scenario's gap is rougher than the default.
+        scenario's gap is rougher than the default. With `rough`, a single pass is tried first.
         """
         settle = settle and self._settings.gap <= AssignmentSettings().gap
         gap = gap or self._settings.gap
@@ -113,7 +115,7 @@ class Assigner:
             start.slices if start and start.running == running else [None] * len(routes.routers)
         )
         solved = {
-            trips: self._assign_slice(routes, trips, plan, gap, slice_start, on_pass, settle)
+            trips: self._assign_slice(routes, trips, plan, gap, slice_start, on_pass, settle, rough)
             for trips, slice_start in zip(routes.routers, starts, strict=True)
         }
         ends = WarmStart(running, [end for _, end in solved.values()])
@@ -158,6 +160,7 @@ class Assigner:
         start: StoredMixture | AveragedFlows | None,
         on_pass: Callable[[float], None],
         settle: bool,
+        rough: bool,
     ) -> tuple[Flows, StoredMixture | AveragedFlows | None]:
         """Assign one slice under the scenario's crowding model. Return its flows and warm start."""
         settings = self._settings
@@ -197,6 +200,10 @@ class Assigner:
         else:
             assert not isinstance(start, AveragedFlows)
             curve = self._curve(plan, vehicles, captives)
+            if rough and start is None:
+                flows, start = self._in_one_pass(router, captives, plan, part, supply, curve)
+                if flows.gaps[-1] <= target_gap:
+                    return flows, start
             mixture = equilibrate(router, supply, curve, start, target_gap, should_stop)
             supply = supply._replace(ride_min=ride_minutes(curve, mixture.flow, np.inf)[0])
             end = mixture.stored()
@@ -204,6 +211,31 @@ class Assigner:
         tally = captives.added_to(tally, supply.frequency)
         passes = opening_passes + len(gaps)
         return self._flows(router, plan, part, supply, tally, gaps, passes), end
+
+    def _in_one_pass(
+        self,
+        router: Router,
+        captives: Captives,
+        plan: Plan,
+        part: int | None,
+        supply: Supply,
+        curve: CrowdingCurve,
+    ) -> tuple[Flows, StoredMixture]:
+        """Put everyone on the strategies that are best in empty vehicles.
+
+        Crowding only adds minutes, so nobody could save more than it adds. Its share of all minutes
+        thus bounds the gap, with no second pass to measure that.
+        """
+        segments = self._network.segments
+        choices = router.new_choices()
+        tally = router.tally(supply, router.best(supply, choices))
+        flow = Legs(*leg_ends(router.graph, tally.legs), tally.per_hour).segment_flows(segments)
+        loaded = supply._replace(ride_min=ride_minutes(curve, flow, np.inf)[0])
+        tally = captives.added_to(tally, supply.frequency)
+        flows = self._flows(router, plan, part, loaded, tally, [], 1)
+        added_min = float(flows.segment @ (loaded.ride_min - supply.ride_min))
+        gap = added_min / flows.perceived_minutes if added_min else 0.0
+        return replace(flows, gaps=(gap,)), StoredMixture((choices,), np.ones((1, router.bundles)))
 
     def _flows(
         self,

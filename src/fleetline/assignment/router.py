@@ -152,11 +152,12 @@ class Router:
         summed: Floats = saved.sum(axis=0)
         return summed
 
-    def best(self, supply: Supply) -> Shares:
-        """Return shares that put everyone on their best strategy, which is found on demand."""
+    def best(self, supply: Supply, keep: Sequence[Ints] = ()) -> Shares:
+        """Return shares that put everyone on their best strategy, which is found on demand. Each
+        batch's choices are left in `keep`, if that is given."""
 
         def shares(batch: int, work: Workspace) -> Iterable[tuple[Ints, None]]:
-            choices = np.empty(choice_count(self.graph), BITS)
+            choices = keep[batch] if keep else np.empty(choice_count(self.graph), BITS)
             self.find(supply, batch, work, choices)
             return [(choices, None)]
 

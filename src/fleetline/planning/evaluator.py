@@ -36,11 +36,12 @@ class Evaluator:
         on_pass: Callable[[float], None] = lambda _gap: None,
         *,
         settle: bool = False,
+        rough: bool = False,
         resources: Resources | None = None,
     ) -> tuple[Outcome, WarmStart]:
         """Return the plan's outcome, and a warm start for plans that are near it. Its `resources`
         are counted here unless they are given."""
-        by_slice, end = self.assigner.assign(plan, gap, start, on_pass, settle=settle)
+        by_slice, end = self.assigner.assign(plan, gap, start, on_pass, settle=settle, rough=rough)
         refusals = {
             flows: BoardingRule(self.scenario, flows).refusals(plan)
             for flows in dict.fromkeys(by_slice)

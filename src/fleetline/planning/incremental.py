@@ -151,10 +151,16 @@ class IncrementalEvaluator:
         return evaluate, routes
 
     def _roughly(self, period: _Period, resources: Resources, progress: Progress) -> _Assigned:
+        progress("Assigning")
         evaluate, routes = self._evaluator(period, progress)
         gap = max(_ROUGH_GAP, period.scenario.settings.assignment.gap)
         outcome, _ = evaluate(
-            period.plan, gap, routes.start, lambda _gap: progress("Assigning"), resources=resources
+            period.plan,
+            gap,
+            routes.start,
+            lambda _gap: progress("Assigning"),
+            rough=True,
+            resources=resources,
         )
         # Only the settled answer can fall short of the gap that was asked for.
         return _Assigned(replace(outcome, flows=[replace(f, gaps=()) for f in outcome.flows]))
