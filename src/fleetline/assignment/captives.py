@@ -8,10 +8,10 @@ import numpy as np
 from fleetline.assignment.graph import Graph, leg_ends
 from fleetline.assignment.router import Tally
 from fleetline.assignment.strategies import Supply
-from fleetline.model.arrays import Floats, Ints, sum_by
+from fleetline.model.arrays import Floats, Ints, is_among, pair_keys, sum_by
 from fleetline.model.demand import Trips
 from fleetline.model.flows import Legs
-from fleetline.model.network import Network, Pattern
+from fleetline.model.network import Network
 
 
 class Captives:
@@ -31,7 +31,7 @@ class Captives:
         )
         self.free = trips
         if len(self.rows):
-            self.free = trips.take(np.setdiff1d(np.arange(len(trips.origin)), self.rows))
+            self.free = trips.take(np.delete(np.arange(len(trips.origin)), self.rows))
         pattern_share = segments.share[first]
         share = pattern_share / np.bincount(self.rows, pattern_share)[self.rows]
         riders = trips.per_hour[self.rows] * share
@@ -71,7 +71,7 @@ class Captives:
         """Add the captive riders to a tally of the free ones."""
         if not len(self.rows):
             return tally
-        legs = np.union1d(tally.legs, self._legs)
+        legs = np.sort(np.append(self._legs, tally.legs[~is_among(tally.legs, self._legs)]))
         per_hour = np.zeros((len(self._per_hour), len(legs)))
         per_hour[:, np.searchsorted(legs, tally.legs)] = tally.per_hour
         per_hour[:, np.searchsorted(legs, self._legs)] += self._per_hour
@@ -91,30 +91,13 @@ def _rides(network: Network, trips: Trips) -> Iterator[tuple[Ints, Ints, Ints]]:
     """Yield the rows that each pattern carries, with each ride's first segment and length."""
     if trips.line is None:
         return
-    places = len(network.places)
     order = np.argsort(trips.line, kind="stable")
     edges = np.searchsorted(trips.line[order], np.arange(trips.line.max(initial=0) + 2))
     for pattern, start in zip(network.patterns, network.segments.pattern_start, strict=False):
         if pattern.line + 1 < len(edges):
             rows = order[edges[pattern.line] : edges[pattern.line + 1]]
-            keys, first, length = _shortest_rides(pattern, places)
-            wanted = trips.origin[rows].astype(np.int64) * places + trips.destination[rows]
-            served = np.isin(wanted, keys)
+            keys, first, length = pattern.shortest_rides
+            wanted = pair_keys(trips.origin[rows], trips.destination[rows])
+            served = is_among(wanted, keys)
             at = np.searchsorted(keys, wanted[served])
             yield rows[served], start + first[at], length[at]
-
-
-def _shortest_rides(pattern: Pattern, places: int) -> tuple[Ints, Ints, Ints]:
-    """Find the shortest ride between each two stops that a pattern joins.
-
-    Return the sorted keys `origin * places + destination`, and each ride's first segment and number
-    of segments.
-    """
-    count = len(pattern.minutes)
-    further_segments, first = np.divmod(np.arange(count * count), count)
-    last = (first + further_segments) % count
-    allowed = (pattern.loop | (last >= first)) & pattern.pickup[first] & pattern.drop_off[last + 1]
-    first, last, further_segments = first[allowed], last[allowed], further_segments[allowed]
-    pairs = pattern.stops[first].astype(np.int64) * places + pattern.stops[last + 1]
-    keys, at = np.unique(pairs, return_index=True)
-    return keys, first[at], further_segments[at] + 1

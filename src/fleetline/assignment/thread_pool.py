@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
+from functools import cache
 from typing import TypeAlias
 
 from fleetline.assignment.graph import Graph
@@ -25,6 +26,12 @@ def usable_threads(asked: int) -> int:
     return min(asked or cores, cores)
 
 
+@cache
+def _executor(_process: int) -> ThreadPoolExecutor:
+    """All pools share their threads, which take time to start. A forked process needs its own."""
+    return ThreadPoolExecutor(core_count())
+
+
 class ThreadPool:
     """Threads with a workspace each. The kernels release the GIL, so they run side by side."""
 
@@ -32,15 +39,13 @@ class ThreadPool:
         size = usable_threads(threads)
         self.size = size if len(graph.pattern) >= MIN_SEGMENTS_FOR_THREADS else 1
         self._workspaces = [new_workspace(graph) for _ in range(self.size)]
-        self._pool = ThreadPoolExecutor(self.size) if self.size > 1 else None
 
     def run(self, job: Job, tasks: int) -> None:
         """Call `job` for each task number below `tasks`, in any order."""
         pending = iter(range(tasks))
         futures = [
-            self._pool.submit(self._work, job, pending, thread)
+            _executor(os.getpid()).submit(self._work, job, pending, thread)
             for thread in range(1, min(self.size, tasks))
-            if self._pool
         ]
         try:
             self._work(job, pending, 0)

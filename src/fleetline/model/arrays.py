@@ -30,6 +30,12 @@ def is_among(values: Ints, others: Ints) -> Bools:
     return found
 
 
+def pair_keys(first: Ints, second: Ints) -> Ints:
+    """Make one number of each pair of indices, so that pairs can be sorted and searched."""
+    keys: Ints = (first.astype(np.int64) << 32) + second
+    return keys
+
+
 def sum_by(keys: Ints, values: Floats, size: int) -> Floats:
     """Sum `values` for each key below `size`."""
     return np.bincount(keys, values, size).astype(np.float64, copy=False)

@@ -1,6 +1,7 @@
 """Times of day, as minutes after the midnight that starts the service day."""
 
 import re
+from functools import lru_cache
 
 DAY_MIN = 1440
 DAY_S = 86_400
@@ -13,6 +14,7 @@ _CLOCK = re.compile(
 )
 
 
+@lru_cache
 def parse_clock(text: str) -> float | None:
     """Read `8`, `8:00`, `08:00:00`, `8h30`, `8:00 AM` or `25:30`; None for anything else."""
     match = _CLOCK.fullmatch(re.sub(r"^(\d+)[.,]0+$", r"\1", text.strip()))

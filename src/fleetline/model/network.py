@@ -12,7 +12,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from fleetline.model import geometry
-from fleetline.model.arrays import Bools, Floats, Ints, starts_of
+from fleetline.model.arrays import Bools, Floats, Ints, pair_keys, starts_of
 from fleetline.model.modes import ON_RAILS
 from fleetline.model.text import listed, natural_order
 from fleetline.model.tracks import Segment, passed_stops
@@ -226,6 +226,18 @@ class Pattern:
     timetabled: Floats  # a feed's departures an hour of the line over each segment, or NaN
     published: PublishedPattern | None = None
 
+    @cached_property
+    def shortest_rides(self) -> tuple[Ints, Ints, Ints]:
+        """The shortest ride between each two stops that the pattern joins: their sorted
+        `pair_keys`, and each ride's first segment and number of segments."""
+        count = len(self.minutes)
+        further_segments, first = np.divmod(np.arange(count * count), count)
+        last = (first + further_segments) % count
+        allowed = (self.loop | (last >= first)) & self.pickup[first] & self.drop_off[last + 1]
+        first, last, further_segments = first[allowed], last[allowed], further_segments[allowed]
+        keys, at = np.unique(pair_keys(self.stops[first], self.stops[last + 1]), return_index=True)
+        return keys, first[at], further_segments[at] + 1
+
 
 @dataclass(frozen=True, eq=False)
 class Segments:
@@ -352,8 +364,10 @@ class Network:
         starts = self.segments.pattern_start
         patterns = []
         for pattern, doors in zip(self.patterns, np.split(is_open, starts[1:-1]), strict=True):
-            pickup, drop_off = pattern.pickup & np.append(doors, True), pattern.drop_off
-            patterns.append(replace(pattern, pickup=pickup, drop_off=drop_off & doors.any()))
+            if not doors.all():
+                pickup = pattern.pickup & np.append(doors, True)
+                pattern = replace(pattern, pickup=pickup, drop_off=pattern.drop_off & doors.any())
+            patterns.append(pattern)
         return replace(self, patterns=tuple(patterns))
 
     def segments_between(self, from_stop: str, to_stop: str) -> Bools:

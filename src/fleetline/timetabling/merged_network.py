@@ -6,6 +6,7 @@ period into the next.
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -27,7 +28,7 @@ def merged_timetable(networks: Sequence[Network], feed: Timetable | None) -> Tim
         modes |= zip(feed.lines, feed.modes, strict=True)
     modes |= {line.id: line.mode for network in networks for line in network.lines}
     lines = tuple(natural_order(modes))
-    places = _merged_places([source.places for source in sources])
+    places = _merged_places(tuple(source.places for source in sources))
     if feed:
         numbers = place_numbers(feed.places, places)
         all_calls = [replace(calls, stops=numbers[calls.stops]) for calls in feed.calls]
@@ -82,6 +83,7 @@ def merged_demand(periods: Sequence[Scenario], places: Places) -> tuple[list[dem
     return slices, cohorts
 
 
+@lru_cache(32)
 def place_numbers(places: Places, among: Places) -> Ints:
     """Return the number that each of `places` has in `among`."""
     numbers = {key: i for i, key in enumerate(_place_keys(among))}
@@ -99,8 +101,10 @@ def _place_keys(places: Places) -> list[tuple[str, bool]]:
     return list(zip(places.id, places.is_zone.tolist(), strict=True))
 
 
-def _merged_places(parts: Sequence[Places]) -> Places:
-    """Return every place once, in the order in which they first appear."""
+@lru_cache(4)
+def _merged_places(parts: tuple[Places, ...]) -> Places:
+    """Return every place once, in the order in which they first appear. Changes and plans leave
+    the places as they are, so all of a study's schedulers share the result."""
     firsts: dict[tuple[str, bool], tuple[Places, int]] = {}
     for part in parts:
         for i, key in enumerate(_place_keys(part)):

@@ -5,7 +5,8 @@ import itertools
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from typing import Protocol
+from functools import lru_cache
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -15,6 +16,8 @@ from fleetline.model.network import Places
 
 # Streets are not known, so a road is taken to be this many times as long as the straight line.
 DETOUR = 1.3
+# A change to one line has every line's round trip worked out again, so recent deadheads are kept.
+_CACHED_LINES = 1_000
 
 
 class PatternLike(Protocol):
@@ -26,6 +29,14 @@ class PatternLike(Protocol):
     def minutes(self) -> Floats: ...
     @property
     def share(self) -> float: ...
+
+
+class _Run(NamedTuple):
+    """A `PatternLike` that can be a key."""
+
+    stops: tuple[int, ...]
+    minutes: tuple[float, ...]
+    share: float
 
 
 class DeadheadEstimates:
@@ -111,7 +122,13 @@ class Termini:
 
 def deadhead_minutes(places: Places, mode: str, patterns: Sequence[PatternLike]) -> float:
     """Find the least deadhead minutes in a headway that balance the vehicles at every terminus."""
-    ends = [(int(p.stops[0]), int(p.stops[-1]), p.share) for p in patterns]
+    runs = (_Run(tuple(p.stops.tolist()), tuple(p.minutes.tolist()), p.share) for p in patterns)
+    return _deadhead_minutes(places, mode, tuple(runs))
+
+
+@lru_cache(_CACHED_LINES)
+def _deadhead_minutes(places: Places, mode: str, runs: tuple[_Run, ...]) -> float:
+    ends = [(run.stops[0], run.stops[-1], run.share) for run in runs]
     termini = Termini(places)
     terminus = {stop: termini.of(stop) for stop in sorted({s for *both, _ in ends for s in both})}
     surplus: dict[int, float] = defaultdict(float)
@@ -122,8 +139,9 @@ def deadhead_minutes(places: Places, mode: str, patterns: Sequence[PatternLike])
     short = {stop: -count for stop, count in surplus.items() if count < -1e-9}
     if not spare or not short:
         return 0.0
-    runs = DeadheadEstimates(places, mode, ((p.stops, p.minutes) for p in patterns))
-    minutes = np.array([[runs.minutes(a, b) for b in short] for a in spare])
+    patterns = ((np.array(run.stops), np.array(run.minutes)) for run in runs)
+    estimates = DeadheadEstimates(places, mode, patterns)
+    minutes = np.array([[estimates.minutes(a, b) for b in short] for a in spare])
     return _cheapest_transport(minutes, np.array([*spare.values()]), np.array([*short.values()]))
 
 
