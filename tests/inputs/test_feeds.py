@@ -352,3 +352,23 @@ def test_a_feed_of_on_demand_service_is_passed_over_unless_it_is_the_only_one():
     fleetline.evaluate(scenario).write("out", gtfs=True)
     with pytest.raises(fleetline.InputError, match="only on-demand service"):
         service(settings={"network.gtfs": "flex.zip"})
+
+
+def test_codes_that_pandas_wrote_with_a_decimal_point_keep_their_meaning():
+    scenario = feed_study(
+        routes="route_id,route_type\nR,0.0\n",
+        stops="stop_id,location_type\nA,0.0\nB,\nC,0.0\nD,0.0\ndoor,2.0\n",
+        trips=TRIPS + "R,week,t,1.0\n",
+        stop_times=STOP_TIMES.replace("\n", ",pickup_type,drop_off_type\n")
+        + "t,08:00:00,08:00:00,A,1,,\nt,08:05:00,08:05:00,B,2,1.0,\n"
+        + "t,08:10:00,08:10:00,C,3,,1.0\nt,08:15:00,08:15:00,D,4,,\n",
+        frequencies="trip_id,start_time,end_time,headway_secs,exact_times\n"
+        "t,07:00:00,10:00:00,600.0,1.0\n",
+    )
+    network = scenario.network
+    (pattern,) = network.patterns
+    assert (network.lines[0].mode, pattern.direction) == ("tram", "1")
+    assert network.places.id == tuple("ABCD")
+    assert pattern.pickup.tolist() == [True, False, True, True]
+    assert pattern.drop_off.tolist() == [True, True, False, True]
+    assert scenario.published.timetable.trips.is_exact.all()

@@ -20,6 +20,11 @@ from fleetline.model.clock import WEEKDAYS
 from fleetline.model.text import counted, listed, suggest
 
 ON_DEMAND = ("location_group_id", "location_id", "start_pickup_drop_off_window")
+# These columns hold whole numbers that stand for a choice, and are compared as text.
+_ENUMS = (
+    *("route_type", "location_type", "direction_id"),
+    *("pickup_type", "drop_off_type", "exact_times"),
+)
 _NEEDED = ("routes", "stops", "trips", "stop_times")
 LAYOUTS = {
     layout.role: layout
@@ -167,7 +172,11 @@ class Feed:
             layout = LAYOUTS[role]
             titles = (*layout.required, *layout.optional)
             blank = Grid(f"{self.name}, {role}.txt", pl.DataFrame({t: [t] for t in titles}))
-            self._tables[role] = table_from(self.grid(role) or blank, layout, self.findings)
+            table = table_from(self.grid(role) or blank, layout, self.findings)
+            # pandas writes 1 as 1.0 in any column that has a blank.
+            for column in filter(table.has, _ENUMS):
+                table = table.with_cells(table.raw(column).str.replace(r"\.0+$", ""))
+            self._tables[role] = table
         return self._tables[role]
 
 
