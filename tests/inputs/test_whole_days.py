@@ -169,3 +169,32 @@ def test_days_that_cannot_be_spread_are_refused_with_the_remedy():
 def test_faults_in_the_file_are_reported_by_row(demand):
     with pytest.raises(fleetline.InputError, match=r"demand\.csv, row 2"):
         day(demand)
+
+
+@pytest.mark.parametrize(
+    ("ids", "names", "labels"),
+    [
+        (("R", "S"), ("1", "2"), ("1", "2")),
+        (("R", "S"), ("1 Local", "2 Express"), ("Local", "Express")),
+        (("01", "02"), ("Local", "Express"), ("1", "2")),
+        (("M15", "M15+"), ("Local", "Select"), ("M15", "M15+")),
+        (("M15+", "M15"), ("Select", "Local"), ("M15+", "M15")),
+    ],
+)
+def test_counts_follow_their_own_line_however_it_is_named(ids, names, labels):
+    """Of the first line's 32 riders, 6 are in the peak, 18 after it and 8 in the evening. The
+    second line's 80 are all in the peak."""
+    runs = [
+        *every(30, "ABC", first=360, last=1290, route=ids[0]),
+        *every(15, "AC", first=420, last=525, route=ids[1]),
+    ]
+    routes = "route_id,route_short_name,route_type\n{},{},3\n{},{},3\n"
+    counts = "line,stop,boardings,alightings\n{0},A,320,0\n{0},C,0,320\n{1},A,800,0\n{1},C,0,800\n"
+    loaded = service(
+        *runs,
+        settings={"periods": PERIODS, "demand.days": 10},
+        tables={"demand": counts.format(*labels)},
+        routes=routes.format(ids[0], names[0], ids[1], names[1]),
+    )
+    assert by_period(loaded) == pytest.approx([86, 18])
+    assert loaded.left_out.outside_period == pytest.approx(8)

@@ -397,6 +397,14 @@ class Network:
         }
 
 
+def routes_in(line_id: str) -> list[str]:
+    """Return the ids of the routes that `network.join` made into a line, or else the line's own.
+
+    A plus that ends an id belongs to it: New York has both an M15 and an M15+.
+    """
+    return re.split(r"(?<=.)\+(?=[^+])", line_id)
+
+
 def line_names(networks: Iterable[Network]) -> dict[str, str]:
     """Return the short name of each line that any of some networks has, by its id."""
     return {

@@ -3,13 +3,13 @@
 import re
 import unicodedata
 from collections import Counter, defaultdict
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator, Mapping
 
 from rapidfuzz import fuzz, process
 
 from fleetline.inputs.findings import Findings
 from fleetline.inputs.tables.ids import as_number, same_but_for_zeros, zeros_warning
-from fleetline.model.network import Network
+from fleetline.model.network import Network, routes_in
 from fleetline.model.text import listed, natural_order
 
 # These similarities, out of 100, decide what a draft of aliases offers for an unknown label.
@@ -106,15 +106,26 @@ def idle_labels(labels: Collection[str], network: Network, title: str) -> set[st
     return {label for label, line in found.items() if line == _IDLE}
 
 
+def line_ids(labels: Collection[str], names: Mapping[str, str]) -> dict[str, str]:
+    """Map labels to the ids of lines that are known only by their `names`. An id comes first."""
+    ids = list(names)
+    named = _lines_named(labels, [(i, line, names[line]) for i, line in enumerate(ids)])
+    found = {label: ids[min(lines)] for label, lines in named.items() if len(lines) == 1}
+    by_id = {route: line for line in ids for route in routes_in(line)} | {id_: id_ for id_ in ids}
+    found |= {label: by_id[id_] for label, id_ in same_but_for_zeros(labels, by_id).items()}
+    return found | {label: by_id[label] for label in labels if label in by_id}
+
+
 def _match_lines(
     labels: list[str], network: Network, table: str, findings: Findings, title: str
 ) -> dict[str, int]:
     ids = dict.fromkeys(network.idle_lines, _IDLE)
-    ids |= {route: i for i, line in enumerate(network.lines) for route in line.id.split("+")}
+    ids |= {route: i for i, line in enumerate(network.lines) for route in routes_in(line.id)}
     ids |= {line.id: i for i, line in enumerate(network.lines)}
     corrected = same_but_for_zeros(labels, ids)
     by_id = {label: ids[route] for label in labels if (route := corrected.get(label, label)) in ids}
-    named = _lines_named(labels, network)
+    names = [(i, line.id, line.name) for i, line in enumerate(network.lines)]
+    named = _lines_named(labels, [*names, *((_IDLE, "", name) for name in network.idle_names)])
     by_name = {label: min(lines) for label, lines in named.items() if len(lines) == 1}
     only_ids = [label for label in by_id if label not in named]
     only_names = [label for label in named if label not in by_id]
@@ -171,17 +182,18 @@ def _title_says_names(title: str, label: str, table: str, findings: Findings) ->
     return title.endswith("name")
 
 
-def _lines_named(labels: Collection[str], network: Network) -> dict[str, set[int]]:
+def _lines_named(
+    labels: Collection[str], names: Iterable[tuple[int, str, str]]
+) -> dict[str, set[int]]:
     """Map labels to the lines whose name they are, or else whose name they begin or end.
 
     A feed's line is called by its short name and then its long name, and a label may be either.
+    `names` has each line's number, id and name.
     """
-    names = [(i, line.name) for i, line in enumerate(network.lines)]
-    names += [(_IDLE, name) for name in network.idle_names]
     whole, short, long = (defaultdict[str, set[int]](set) for _ in range(3))
-    for line, name in names:
+    for line, line_id, name in names:
         whole[_line_key(name)].add(line)
-        is_joined = line != _IDLE and "+" in network.lines[line].id
+        is_joined = len(routes_in(line_id)) > 1
         for route in name.split(" / ") if is_joined else [name]:
             words = route.split()
             for size in range(1, len(words) + 1):

@@ -4,7 +4,7 @@ Riders are spread in proportion to the departures that they could take. Every pe
 the same day's departures, so the periods' parts and what is left outside them add up to one.
 """
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -31,6 +31,7 @@ class ServiceDay:
 
     departures: pl.DataFrame  # stop, line, band, time in minutes, and count
     arrivals: pl.DataFrame  # stop and band, wherever a vehicle is on its way to set down there
+    names: Mapping[str, str]  # of the lines, by id
 
     @classmethod
     def of_feed(cls, service: FeedService, span_s: tuple[int, int]) -> Self:
@@ -56,7 +57,8 @@ class ServiceDay:
             "stop": stops.gather(np.repeat(rides.to_stop[left], hours)),
             "band": runs_from(first_hour, hours),
         }
-        return cls(pl.DataFrame(departures), pl.DataFrame(arrivals).unique())
+        names = service.routes.group_by("line").agg(pl.col("name").str.join(" / "))
+        return cls(pl.DataFrame(departures), pl.DataFrame(arrivals).unique(), dict(names.rows()))
 
     @classmethod
     def of_tables(cls, periods: Sequence[tuple[Network, Settings]]) -> Self:
@@ -81,7 +83,8 @@ class ServiceDay:
             departures.append(by_slice.select("stop", "line", "time", band=band, count=count))
             reached = stops.gather(segments.to_stop[segments.drop_off & (per_hour > 0)])
             arrivals.append(pl.DataFrame({"stop": reached}).with_columns(band=band))
-        return cls(pl.concat(departures), pl.concat(arrivals))
+        names = {line.id: line.name for network, _ in periods for line in network.lines}
+        return cls(pl.concat(departures), pl.concat(arrivals), names)
 
 
 class Spread:
@@ -101,11 +104,8 @@ class Spread:
         self._in_slice = intervals["slice"].to_numpy()[:, None] == np.arange(len(edges_min) - 1)
         interval, count = self._departures.select("interval", "count")
         self._everywhere = sum_by(interval.to_numpy(), count.to_numpy(), len(intervals))
-
-    @property
-    def lines(self) -> list[str]:
-        """The ids of the lines that run at some time of the day."""
-        return self._departures["line"].unique(maintain_order=True).to_list()
+        # The names of the lines that run at some time of the day, by id.
+        self.lines = {line: day.names[line] for line in departures["line"].unique()}
 
     def departures(self, **columns: Sequence[str]) -> Floats:
         """Count the departures by `[row, interval]`, for rows of a `stop`, a `line` or both."""

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 import polars as pl
 
-from fleetline.inputs.demand.names import line_numbers
+from fleetline.inputs.demand.names import line_ids, line_numbers
 from fleetline.inputs.demand.places import Gazetteer
 from fleetline.inputs.demand.records import ON_LINE
 from fleetline.inputs.demand.service_day import Spread, stops_of_places
@@ -43,13 +43,18 @@ def parts_by_line(spread: Spread, network: Network, title: str, rows: pl.DataFra
     """
     numbers = line_numbers(set(rows["origin"]), network, "", Findings(), title)
     ids = {label: network.lines[line].id for label, line in numbers.items()}
-    return _parts_by_id(spread, rows["origin"].replace(ids))
+    return _parts_by_id(spread, network, rows["origin"].replace(ids))
 
 
-def _parts_by_id(spread: Spread, routes: pl.Series) -> Floats:
-    """Spread each row by the departures of the line with that id, or with that route in it."""
+def _parts_by_id(spread: Spread, network: Network, routes: pl.Series) -> Floats:
+    """Spread each row by the departures of its line.
+
+    The period's lines are given by id. Those that run only at other times are as the file has them.
+    """
     labels = natural_order(set(routes))
-    ids = {route: line for line in spread.lines for route in line.split("+")}
+    running = {line.id for line in network.lines}
+    others = {line: name for line, name in spread.lines.items() if line not in running}
+    ids = line_ids(set(labels) - running, others)
     parts = spread.parts(spread.departures(line=[ids.get(label, label) for label in labels]))
     index = {label: i for i, label in enumerate(labels)}
     return parts.take(indices(routes, index).to_numpy(), axis=0)
@@ -67,7 +72,7 @@ def parts_of_trips(spread: Spread, places: Gazetteer, rows: pl.DataFrame) -> Flo
     )
     lines = rows.select(line).to_series()
     is_free = lines.is_null().to_numpy()
-    on_lines = _parts_by_id(spread, lines.drop_nulls())
+    on_lines = _parts_by_id(spread, places.network, lines.drop_nulls())
     parts = np.empty((len(rows), on_lines.shape[1]))
     parts[~is_free] = on_lines
     parts[is_free] = parts_by_place(spread, places, rows.filter(is_free))

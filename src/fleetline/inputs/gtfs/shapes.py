@@ -15,6 +15,7 @@ from fleetline.inputs.gtfs.feed import Feed
 from fleetline.model import geometry
 from fleetline.model.arrays import Floats
 from fleetline.model.drawing import Drawing
+from fleetline.model.network import routes_in
 from fleetline.model.scenario import Scenario
 
 _OFF_SHAPE_M = 300  # A stop that lies further from a shape is not on it.
@@ -69,7 +70,7 @@ def _drawing(scenario: Scenario, drawn: _DrawnRoutes) -> Drawing:
     """Give each line its route's colour, and each segment its part of the best-fitting shape."""
     network = scenario.baseline.network
     ways: dict[tuple[int, int], Floats] = {}
-    routes = [tuple(dict.fromkeys((line.id, *line.id.split("+")))) for line in network.lines]
+    routes = [tuple(dict.fromkeys((line.id, *routes_in(line.id)))) for line in network.lines]
     where = np.column_stack((network.places.lat, network.places.lon))
     for pattern in network.patterns:
         ends = list(pairwise(pattern.stops.tolist()))
