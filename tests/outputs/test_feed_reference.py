@@ -254,17 +254,72 @@ def test_trips_of_one_vehicle_on_which_all_must_alight_are_not_read_back_as_one_
     assert set(patterns(read_back)) == {("R", "ABC"), ("R", "CDE")}
 
 
-def test_a_circle_lines_new_trips_are_linked_to_their_vehicles_next():
+def test_a_short_turn_over_linked_trips_has_their_shapes_and_links_on_its_own_route():
+    feed = linked({"YABC": 0, "CDE": 16}, [("YABC", "CDE")])
+    feed["transfers"] = feed["transfers"].replace(",4,,,,", ",4,,R,R,")
+    trips = trip_files(*feed["running"])["trips"]
+    shapes = "shape_id,shape_pt_lat,shape_pt_lon,shape_pt_sequence\n"
+    shapes += "Y,49.98,5,1\nY,50.03,5,2\nC,50.03,5,1\nC,50.04,5,2\nC,50.04,5.03,3\n"
+    export(
+        SHORT_TURN | {"to": "D", "one_way": True},
+        trips=with_columns(trips, "shape_id", lambda row: row[2][0]),
+        shapes=shapes,
+        **feed,
+    )
+    stops = stops_by_trip()
+    assert {(stops[t["trip_id"]], t["shape_id"]) for t in new_trips()} == {
+        ("ABC", "Y"),
+        ("CD", "C"),
+    }
+    assert len(rows("transfers", from_route_id="RS", to_route_id="RS")) == len(new_trips()) / 2
+    assert not errors(EXPORT)
+
+
+def circle_line(step):
+    """One vehicle, which sets out every 20 minutes, and whose passengers may stay aboard."""
     starts = range(360, 660, 20)
-    trips = [trip("ABCEA", start, step=4, id=f"t{start}", block="b") for start in starts]
+    trips = [trip("ABCEA", start, step=step, id=f"t{start}", block="b") for start in starts]
     links = "".join(f"A,A,4,,,,t{a},t{b}\n" for a, b in pairwise(starts))
-    result = export(FASTER, running=trips, transfers=TRANSFERS + links)
+    return {"running": trips, "transfers": TRANSFERS + links}
+
+
+def run_in_turn():
+    """Each two trips that one vehicle runs one after the other, on the plan's date."""
     first_calls = {row["trip_id"]: row["departure_time"] for row in reversed(rows("stop_times"))}
     in_turn = defaultdict(list)
     for row in sorted(rows("trips"), key=lambda row: first_calls[row["trip_id"]]):
         if "other-days" not in row["service_id"]:
             in_turn[row["block_id"]].append(row["trip_id"])
-    pairs = {p for block in in_turn.values() for p in pairwise(block) if p[0].startswith("plan-")}
+    return {pair for block in in_turn.values() for pair in pairwise(block)}
+
+
+@pytest.mark.parametrize(
+    ("step", "headway_min"), [(2, 10), (3, 4)], ids=["a new trip between", "other vehicles"]
+)
+def test_trips_that_stay_are_linked_only_if_one_vehicle_still_runs_them_in_turn(step, headway_min):
+    export({"line": "R", "headway_min": headway_min, "layover_min": 1}, **circle_line(step))
+    other_days = {row["trip_id"] for row in rows("trips") if "other-days" in row["service_id"]}
+    links = [(row["from_trip_id"], row["to_trip_id"]) for row in rows("transfers")]
+    assert sorted(link for link in links if link[0] not in other_days) == sorted(run_in_turn())
+    assert ("t480", "t500") in links  # It still holds on the other days.
+    assert not errors(EXPORT)
+
+
+def test_followed_passengers_stay_aboard_for_the_vehicles_next_lap():
+    """Laps take 8 minutes and leave every 10. From E to B is 2 minutes to A, 2 there, and 2 on.
+    The last four passengers catch the lap of 09:00, which stands 10 minutes longer at A."""
+    change = {"line": "R", "headway_min": 10, "layover_min": 1}
+    feed = circle_line(2)
+    settings = {"changes": [change], "assignment.boarding_penalty_min": 30}
+    scenario = service(*feed.pop("running"), settings=settings, tables=demand("E,B,60"), **feed)
+    followed = fleetline.simulate(scenario).summary
+    assert followed["journey_minutes"] == pytest.approx(60 * (5 + 6) + 4 * 10)
+    assert followed["boardings"] == pytest.approx(60)
+
+
+def test_a_circle_lines_new_trips_are_linked_to_their_vehicles_next():
+    result = export(FASTER, **circle_line(4))
+    pairs = {pair for pair in run_in_turn() if pair[0].startswith("plan-")}
     assert len(pairs) == 3  # A second vehicle runs four trips between the published ones.
     assert {(a, b) for a, b, _ in new_links()} == pairs
     assert warned(result, "1 new trip lost the in-seat link")

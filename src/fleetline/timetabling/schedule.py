@@ -8,7 +8,7 @@ import numpy as np
 from fleetline.model.arrays import Bools, Ints
 from fleetline.model.schedule import Blocks, Retimings, Schedule
 from fleetline.model.timetable import NEW, NO_BLOCK, Timetable, VehicleTrips
-from fleetline.timetabling.links import with_links, with_stated_blocks
+from fleetline.timetabling.links import parted_trips, with_links, with_stated_blocks
 from fleetline.timetabling.merged_network import merged_timetable
 from fleetline.timetabling.scheduler import Scheduler
 from fleetline.timetabling.tuning import CONTINUATION_S
@@ -25,7 +25,8 @@ def make_schedule(scheduler: Scheduler, by_line: Sequence[Retimings]) -> Schedul
     rows = _timetable_rows(published, trips, "plan", vehicle)
     timetable = replace(published, calls=scheduler.published.calls, trips=rows)
     networks = [period.network for period in scheduler.periods]
-    timetable = with_links(timetable, published, trips["template"], networks)
+    parted = parted_trips(timetable, published)
+    timetable = with_links(timetable, published, trips["template"], parted, networks)
 
     is_linked = blocks.next_trip >= 0
     deadhead_before_s = np.zeros(len(trips))
@@ -35,7 +36,8 @@ def make_schedule(scheduler: Scheduler, by_line: Sequence[Retimings]) -> Schedul
     if len(too_close):
         in_service = trips[trips["in_service"]]
         warnings.append(scheduler.separation.warning(in_service, too_close, published.places))
-    reblocked = _needs_new_block_id(published, trips, blocks, vehicle, withdrawn)
+    # A parted trip keeps its link on other days, so it too must be exported as a copy.
+    reblocked = _needs_new_block_id(published, trips, blocks, vehicle, withdrawn) | parted
     return Schedule(
         timetable=timetable,
         deadhead_s=deadhead_before_s,

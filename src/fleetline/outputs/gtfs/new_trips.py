@@ -24,6 +24,7 @@ from fleetline.outputs.gtfs.rows import call_rows, on_its_day, stop_row
 from fleetline.outputs.gtfs.templates import Stops, Template, Templates, nearest_in_time
 
 _WINDOW = ("start_pickup_drop_off_window", "end_pickup_drop_off_window")
+_ROUTE_ENDS = ("from_route_id", "to_route_id")
 # These columns of trips.txt hold for any trip of a line, whatever its pattern.
 _LINE_COLUMNS = ("route_id", "wheelchair_accessible", "bikes_allowed", "cars_allowed")
 
@@ -65,7 +66,7 @@ class NewTrips:
             elif template := self._templates.nearest(line, stops, start_s):
                 self._copy(template, trip, calls)
             elif template := self._templates.nearest(self._parent(line), stops, start_s):
-                self._copy(template, trip, calls, {"route_id": self._route(line, template.feed)})
+                self._copy(template, trip, calls, self._route(line, template.feed))
             else:
                 self._write_new_pattern(line, trip, calls)
         return names
@@ -91,14 +92,12 @@ class NewTrips:
         edit["stop_times"].added += calls
         return row
 
-    def _copy(
-        self, template: Template, trip: int, calls: Calls, cells: Row | None = None
-    ) -> list[str]:
+    def _copy(self, template: Template, trip: int, calls: Calls, route: str = "") -> list[str]:
         """Write a trip as a retimed copy of each part of a template, and return the new ids.
 
         The parts are linked as the template's are. Portions of a train share the part that they run
-        together. `cells` replace the template's in trips.txt. A part that is left with no ride
-        is not written, and its id is "".
+        together. A short turn gives its own `route`. A part that is left with no ride is not
+        written, and its id is "".
         """
         edit = self._edits[template.feed]
         names = []
@@ -116,7 +115,9 @@ class NewTrips:
             if len({row.get("stop_id") for row in rows}) < 2:
                 names.append("")
                 continue
-            row = edit["trips"].rows("trip_id", part)[0] | (cells or {})
+            row = edit["trips"].rows("trip_id", part)[0]
+            if route:
+                row["route_id"] = route
             if terminus != template.stops[-1]:
                 row = _signed_for(self._timetable.places.public_name[terminus], row, rows)
             same = (
@@ -132,10 +133,10 @@ class NewTrips:
             edit.copy_mentions(part, row, rows)
             if len(template.parts) > 1:
                 self._written[same] = names[-1]
-        self._link_parts(template, names)
+        self._link_parts(template, names, route)
         return names
 
-    def _link_parts(self, template: Template, names: Sequence[str]) -> None:
+    def _link_parts(self, template: Template, names: Sequence[str], route: str) -> None:
         """Link the parts of a new trip as its template's are, unless another portion has."""
         transfers = self._edits[template.feed]["transfers"]
         for (part, next_part), link in zip(pairwise(template.parts), pairwise(names), strict=True):
@@ -144,7 +145,8 @@ class NewTrips:
             self._links.add((template.feed, link))
             for row in transfers.rows("from_trip_id", part):
                 if key(row.get("to_trip_id", "")) == next_part:
-                    transfers.added.append(row | dict(zip(ENDS, link, strict=True)))
+                    routes = {end: route for end in _ROUTE_ENDS if route and row.get(end)}
+                    transfers.added.append(row | routes | dict(zip(ENDS, link, strict=True)))
 
     def _write_new_pattern(self, line: str, trip: int, calls: Calls) -> None:
         """Write a trip whose stops no published trip of its line has."""

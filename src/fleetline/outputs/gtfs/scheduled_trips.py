@@ -30,7 +30,7 @@ class ScheduledTrips:
         self._planned = schedule.timetable
         self._today = source.timetable
         self._names = names
-        self._model = schedule.template
+        self._template = schedule.template
         self.replaced = set(schedule.replaced.tolist())
         self._parts: dict[int, list[str]] = defaultdict(list)
         self.published: dict[str, tuple[int, int]] = {}  # by id, its ride and its part in that
@@ -42,10 +42,10 @@ class ScheduledTrips:
             self._parts[trip].append(name)
         self._times_s = cache(self._find_times_s)
         self._copies, self._by_pattern = defaultdict(list), defaultdict(list)
-        for trip, model in enumerate(self._model.tolist()):
-            if model in self._parts:
-                self._copies[model].append(trip)
-                self._by_pattern[self._pattern(model)].append(trip)
+        for trip, template in enumerate(self._template.tolist()):
+            if template in self._parts:
+                self._copies[template].append(trip)
+                self._by_pattern[self._pattern(template)].append(trip)
 
     def names(self, trip: int, like: str) -> list[str]:
         """Return the trip_ids of the part of `trip` that matches the published trip_id `like`."""
@@ -54,7 +54,7 @@ class ScheduledTrips:
             return [name for name in self._names[trip][part : part + 1] if name]
         return [
             name
-            for published in self._parts[self._model[trip]][part : part + 1]
+            for published in self._parts[self._template[trip]][part : part + 1]
             for name in self._edit.names_of(published)
         ]
 
@@ -63,30 +63,39 @@ class ScheduledTrips:
 
     def kept_parts(self, trip: int) -> list[str]:
         """Return the published trip_ids of a trip that stays. A new trip has none."""
-        return [] if self.is_new(trip) else self._parts[self._model[trip]]
+        return [] if self.is_new(trip) else self._parts[self._template[trip]]
 
     def is_between_rides(self, first: str, second: str) -> bool:
         """Whether one published trip_id ends a ride, and the other starts one."""
         ride, part = self.published[first]
         return part + 1 == len(self._parts[ride]) and self.published[second][1] == 0
 
+    def are_parted(self, first: str, second: str) -> bool:
+        """Whether two published trip_ids both stay, and one vehicle runs them in turn today but not
+        in the schedule."""
+        rides = [self.published[name][0] for name in (first, second)]
+        kept = [trip for ride in rides for trip in self._copies[ride] if not self.is_new(trip)]
+        if len(kept) != 2 or self._today.next_in_block[rides[0]] != rides[1]:
+            return False
+        return bool(self._planned.next_in_block[kept[0]] != kept[1])
+
     def in_turn(self, first: str, second: str) -> Iterator[tuple[int, int]]:
         """Yield each trip that is or copies one published trip_id, with its vehicle's next trip, if
         that has the pattern of another."""
         wanted = self._pattern(self.published[second][0])
-        for trip in self._copies[self.published[first][0]]:
+        for trip in self.copies(first):
             following = int(self._planned.next_in_block[trip])
-            model = self._model[following]
-            if following >= 0 and model in self._parts and self._pattern(model) == wanted:
+            template = self._template[following]
+            if following >= 0 and template in self._parts and self._pattern(template) == wanted:
                 yield trip, following
 
-    def copies(self, name: str) -> Iterator[tuple[int, ...]]:
-        """Yield each trip that is or copies a published trip_id, as a tuple of one."""
-        return ((trip,) for trip in self._copies[self.published[name][0]])
+    def copies(self, name: str) -> list[int]:
+        """Return each trip that is or copies a published trip_id."""
+        return self._copies[self.published[name][0]]
 
     def still_run(self, names: Iterable[str]) -> bool:
         """Whether each of some published trips still runs, itself or as a copy."""
-        return all(self._copies[self.published[name][0]] for name in names)
+        return all(map(self.copies, names))
 
     def meeting(self, rule: Row) -> Iterator[tuple[int, ...]]:
         """Yield the pairs of trips that connect with no longer a wait than the rule's two did."""
@@ -101,7 +110,7 @@ class ScheduledTrips:
         leave_s = self._times_s(self._pattern(second), stops[1], False)
         waits_s = leave_s - arrive_s[:, None]
         meets = (min(published_wait_s, 0) <= waits_s) & (waits_s <= published_wait_s)
-        meets &= (self._model[arriving] == first)[:, None] | (self._model[leaving] == second)
+        meets &= (self._template[arriving] == first)[:, None] | (self._template[leaving] == second)
         for i, j in zip(*np.nonzero(meets), strict=True):
             yield int(arriving[i]), int(leaving[j])
 

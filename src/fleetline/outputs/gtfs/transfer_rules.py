@@ -30,9 +30,10 @@ def carry_over_rules(edit: EditedFeed, rules: Sequence[Row], scheduled: Schedule
         ends = {end: key(rule[end]) for end in ENDS if key(rule.get(end, ""))}
         if _is_link(rule) or not all(trip in scheduled.published for trip in ends.values()):
             continue
-        found = list(
-            scheduled.meeting(rule) if len(ends) == 2 else scheduled.copies(*ends.values())
-        )
+        if len(ends) == 2:
+            found = list(scheduled.meeting(rule))
+        else:
+            found = [(trip,) for trip in scheduled.copies(*ends.values())]
         is_replaced = any(
             scheduled.published[trip][0] in scheduled.replaced for trip in ends.values()
         )
@@ -52,9 +53,11 @@ def carry_over_rules(edit: EditedFeed, rules: Sequence[Row], scheduled: Schedule
 
 
 def carry_over_links(edit: EditedFeed, rules: Sequence[Row], scheduled: ScheduledTrips) -> int:
-    """Link the trips that a vehicle runs in turn as today's are. Returns the number of new trips on
-    which passengers can no longer stay aboard, and takes relinked trips out of `edit.unlinked`."""
+    """Link the trips that a vehicle runs in turn as today's are, and unlink those that it no longer
+    does. Returns the number of trips on which passengers can no longer stay aboard, and takes
+    relinked trips out of `edit.unlinked`."""
     links: dict[tuple[str, ...], Row] = {}
+    outdated: set[tuple[str, str]] = set()
     seated_today, linked = set(), set()
     for rule in filter(_is_link, rules):
         first, second = ends = [key(rule.get(end, "")) for end in ENDS]
@@ -62,17 +65,26 @@ def carry_over_links(edit: EditedFeed, rules: Sequence[Row], scheduled: Schedule
             continue
         if not scheduled.is_between_rides(first, second):
             continue
+        if are_parted := scheduled.are_parted(first, second):
+            outdated.update(product(edit.names_of(first), edit.names_of(second)))
         if key(rule["transfer_type"]) == IN_SEAT:
-            seated_today |= {trip for (trip,) in scheduled.copies(first) if scheduled.is_new(trip)}
+            seated_today |= {
+                t for t in scheduled.copies(first) if are_parted or scheduled.is_new(t)
+            }
         for trips in scheduled.in_turn(first, second):
-            if not any(map(scheduled.is_new, trips)):
+            if not (are_parted or any(map(scheduled.is_new, trips))):
                 continue
             linked.add(trips[0])
             for trip, end in zip(trips, ENDS, strict=True):
                 edit.unlinked -= {(name, end) for name in scheduled.kept_parts(trip)}
             for pair in product(*map(scheduled.names, trips, ends)):
                 links.setdefault(pair, rule | dict(zip(ENDS, pair, strict=True)))
-    edit["transfers"].added += links.values()
+    still_true = [
+        row
+        for row in edit["transfers"].added
+        if not (_is_link(row) and tuple(row.get(end) for end in ENDS) in outdated)
+    ]
+    edit["transfers"].added = [*still_true, *links.values()]
     return len(seated_today - linked)
 
 
