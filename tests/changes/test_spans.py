@@ -6,7 +6,7 @@ import pytest
 
 import fleetline
 from tests.support.exports import shortest_turn, starts, trips_of, vehicles_out
-from tests.support.feeds import DATE, FREQUENCIES, every, service, trip
+from tests.support.feeds import CALENDAR, DATE, FREQUENCIES, every, service, trip
 from tests.support.studies import problems, study, warned
 
 DAY = {
@@ -105,6 +105,17 @@ def test_trips_long_before_the_period_are_cut_too():
     scenario = service(*shuttle(240, 1200), settings=settings | {"period.end": "17:00"})
     fleetline.evaluate(scenario).write("out", gtfs=True)
     assert starts(trips_of("out/gtfs.zip", DATE), "ABC") == [*range(360, 1201, 30)]
+
+
+@pytest.mark.parametrize("sunday", ["2025-03-23", "2025-03-30", "2025-10-26"])
+def test_saturdays_night_trips_are_cut_by_saturdays_clock_when_the_clocks_change(sunday):
+    trips = every(20, "ABC", first=27 * 60, last=31 * 60, service="sat")
+    calendar = CALENDAR + "sat,0,0,0,0,0,1,0,20250101,20251231\n"
+    settings = {"network.date": sunday, "period.start": "01:00", "period.end": "09:00"}
+    settings["changes"] = [{"line": "R", "last": "29:00"}]
+    result = fleetline.evaluate(service(*trips, settings=settings, calendar=calendar))
+    # Those from 27:00 to 29:00 stay, of the 13 up to 31:00.
+    assert of_line(result, "R", "today_departures", "departures") == [(13, 7)]
 
 
 def test_a_headway_holds_within_the_new_span():
