@@ -155,3 +155,9 @@ def test_riders_who_keep_to_their_line_still_do_in_the_new_folder():
 def test_calibrating_needs_counts():
     done = run("calibrate", write())
     assert (done.exit_code, "observed.file is missing" in done.stderr) == (2, True)
+
+
+def test_the_fitted_scenario_keeps_the_elasticity():
+    scenario = study(OBSERVED | {"demand.elasticity": -0.4}, observed=MIXED)
+    fleetline.calibrate(scenario, out="fitted")
+    assert fleetline.load("fitted").settings.demand.elasticity == -0.4

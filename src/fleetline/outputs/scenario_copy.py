@@ -96,6 +96,8 @@ class ScenarioCopy:
             "suppressed": settings.demand.suppressed,
         }
         self._document["demand"] = demand | {key: value for key, value in kept.items() if value}
+        if "elasticity" in settings.demand.model_fields_set:
+            self._document["demand"]["elasticity"] = settings.demand.elasticity
 
     @property
     def names(self) -> list[str]:
