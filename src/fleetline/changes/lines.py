@@ -168,13 +168,7 @@ class AddLine:
         patterns = _avoiding(network.closed_stops, self.patterns)
         if not patterns:
             raise InputError(f"line {self.name} has no ride between open stops. Name other stops.")
-        patterns = [
-            replace(
-                pattern,
-                line=number,
-            )
-            for pattern in patterns
-        ]
+        patterns = [replace(pattern, line=number) for pattern in patterns]
         patterns.sort(key=lambda pattern: pattern.id)
         scenario = with_routes(
             scenario, [*network.lines, self._line(scenario)], [*network.patterns, *patterns]

@@ -14,7 +14,7 @@ from fleetline.changes.lookup import NotRunningError, line_named
 from fleetline.changes.periods import entries_of, place_of
 from fleetline.errors import InputError
 from fleetline.model.change import Change
-from fleetline.model.clock import format_clock, parse_clock
+from fleetline.model.clock import clock_minutes, format_clock
 from fleetline.model.network import ANY_TIME, NO_SERVICE, NOT_RUN, Line, Span, line_names
 from fleetline.model.scenario import Scenario
 from fleetline.timetabling.span_trips import NewSpan
@@ -114,16 +114,12 @@ def _both_ways(periods: Sequence[Scenario], name: str | None) -> tuple[str, ...]
 
 def _with_times(span: Span, change: Change, place: str) -> Span:
     if change.first:
-        span = span._replace(first_s=_seconds(change.first))
+        span = span._replace(first_s=round(60 * clock_minutes(change.first)))
     if change.last:
-        span = span._replace(last_s=_seconds(change.last))
+        span = span._replace(last_s=round(60 * clock_minutes(change.last)))
     if span.first_s > span.last_s:
         first, last = (format_clock(time_s / 60) for time_s in span)
         raise InputError(
             f"{place}: with an earlier change, first ({first}) is after last ({last}). Correct one."
         )
     return span
-
-
-def _seconds(clock: str) -> float:
-    return round(60 * (parse_clock(clock) or 0.0))

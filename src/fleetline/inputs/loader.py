@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from fleetline.errors import InputError
 from fleetline.inputs.demand.build import build_demand
-from fleetline.inputs.demand.doubts import doubt_the_size
+from fleetline.inputs.demand.doubts import check_against_capacity
 from fleetline.inputs.demand.forms import read_records
 from fleetline.inputs.demand.margins import build_margins
 from fleetline.inputs.demand.places import Gazetteer
@@ -85,7 +85,7 @@ def load_scenario(
                 if counted_trips is None and settings.fleet.load_cv:
                     counted_trips = records.counted_trips
             given = records.entries if isinstance(records, TotalRecords) else records
-            doubt_the_size(given, demand, network, settings, findings)
+            check_against_capacity(given, demand, network, settings, findings)
             if observed and made_the_demand(observed, records, places, settings, findings):
                 observed = replace(observed, made_the_demand=True)
             scenario = Scenario(settings, network, demand)

@@ -28,15 +28,8 @@ PLAN = Layout(
     "plan",
     ("line",),
     (
-        "vehicles",
-        "headway_min",
-        "vehicle_type",
-        "period",
-        "round_trip_min",
-        "along",
-        "from",
-        "to",
-        "today_headway_min",
+        *("vehicles", "headway_min", "vehicle_type", "period", "round_trip_min"),
+        *("along", "from", "to", "today_headway_min"),
     ),
 )
 
@@ -155,7 +148,7 @@ def _read_rows(table: Table, scenario: Scenario) -> dict[str, _PlanRow]:
     neither = rows["vehicles"].is_null() & rows["headway_min"].is_null()
     table.report(neither, "headway_min", "is empty, and so is vehicles. Fill in one of them.")
     cut = [line.id for line in scenario.network.lines if line.is_cut]
-    runs = rows["line"].is_in(cut or [""]) & rows["vehicles"].ne_missing(0)
+    runs = rows["line"].is_in(cut) & rows["vehicles"].ne_missing(0)
     table.report(runs, "line", "is cut by [[changes]]. Give it 0 vehicles, or drop the change.")
     table.findings.stop_on_problems()
     as_today = (table.raw("headway_min") == table.raw("today_headway_min")).fill_null(False)

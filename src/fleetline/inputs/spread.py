@@ -149,7 +149,7 @@ def _band(loads: pl.DataFrame, scenario: Scenario) -> Floats:
     low, high = (pl.col("load").quantile(share, "linear") for share in BAND)
     cells = loads.group_by("slice", "segment").agg(pl.len(), low=low, high=high)
     cells = cells.filter(pl.col("len") >= _TRIPS_FOR_A_BAND)
-    slices = len(scenario.settings.period.edges_min) - 1
+    slices = scenario.settings.period.slice_count
     band = np.full((2, slices, len(scenario.network.segments)), np.nan)
     band[:, cells["slice"].to_numpy(), cells["segment"].to_numpy()] = cells["low"], cells["high"]
     return band

@@ -68,7 +68,7 @@ def read_zones(
 def _connectors_within(network: Network, zones: pl.DataFrame, radius_m: float) -> pl.DataFrame:
     """Connect each zone to the served stops within `radius_m`, by a straight walk."""
     served = np.union1d(network.served_stops, network.closure_walks.start)
-    stops = geometry.points(network.places.lat[served], network.places.lon[served])
+    stops = network.places.points[served]
     centres = geometry.points(zones["lat"].to_numpy(), zones["lon"].to_numpy())
     zone, stop = pairs_within(centres, stops, radius_m, "zones.radius_m")
     minutes = geometry.metres(centres[zone], stops[stop]) / geometry.WALK_M_PER_MIN

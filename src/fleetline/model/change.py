@@ -4,7 +4,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
-from fleetline.model.clock import parse_clock
+from fleetline.model.clock import clock_minutes
 from fleetline.model.text import listed
 from fleetline.model.values import (
     MAX_MINUTES,
@@ -125,13 +125,9 @@ class Change(LineValues):
             raise ValueError("near and within_m go together")
         if self.periods == ():
             raise ValueError("periods is empty; name some, or leave it out to mean all")
-        if self.first and self.last and _minutes(self.first) > _minutes(self.last):
+        if self.first and self.last and clock_minutes(self.first) > clock_minutes(self.last):
             raise ValueError(
                 f"first ({self.first}) is after last ({self.last}); write a time after midnight "
                 'like "25:00"'
             )
         return self
-
-
-def _minutes(clock: str) -> float:
-    return parse_clock(clock) or 0.0

@@ -31,6 +31,13 @@ def parse_clock(text: str) -> float | None:
     return hour * 60 + minute + second / 60
 
 
+def clock_minutes(text: str) -> float:
+    """Return the minutes of a time that has been checked already, as those of the settings have."""
+    minutes = parse_clock(text)
+    assert minutes is not None
+    return minutes
+
+
 def format_clock(minutes: float, *, seconds: bool = False) -> str:
     """Write minutes as `08:00`, or as `08:00:30` if there are seconds. Hours run past 24."""
     hours, rest = divmod(round(minutes * 60), 3600)

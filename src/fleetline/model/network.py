@@ -23,7 +23,7 @@ NOT_RUN = math.inf  # as a headway
 SAME_HEADWAY = 4e-3
 
 _ACROSS_THE_STREET_M = 250
-_ONE_STATION_M = 1_000  # Stops of one name that lie further apart are different places.
+ONE_STATION_M = 1_000  # Stops of one name that lie further apart are different places.
 _LINE_NUMBER = re.compile(r"\d{1,4}[A-Za-z]?")
 
 
@@ -80,7 +80,7 @@ class Places:
 
     def one_site(self, a: int, b: int) -> bool:
         """Whether two places of one name may be the same."""
-        return not self.metres(a, b) > _ONE_STATION_M
+        return not self.metres(a, b) > ONE_STATION_M
 
 
 @dataclass(frozen=True, eq=False)

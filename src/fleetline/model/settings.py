@@ -1,14 +1,16 @@
 """The scenario file's keys, with their defaults and their bounds."""
 
+import datetime as dt
 import math
 import re
 import zoneinfo
+from collections.abc import Hashable
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
 from fleetline.model.change import Change
-from fleetline.model.clock import DAY_MIN, parse_clock
+from fleetline.model.clock import DAY_MIN, clock_minutes
 from fleetline.model.text import suggest
 from fleetline.model.units import Units
 from fleetline.model.values import (
@@ -66,6 +68,12 @@ class NetworkSettings(Section):
         """The feeds that the network comes from, directly or by way of tables."""
         return self.gtfs or self.source_gtfs
 
+    @property
+    def feed_key(self) -> Hashable:
+        """All that decides which trips are read from the feeds."""
+        excluded = self.exclude if self.gtfs else Routes(routes=self.source_excluded)
+        return self.feeds, self.date, excluded, self.fixed, self.join
+
 
 class ZoneSettings(Section):
     file: str | None = None
@@ -80,11 +88,11 @@ class Period(Section):
 
     @property
     def start_min(self) -> float:
-        return parse_clock(self.start) or 0.0
+        return clock_minutes(self.start)
 
     @property
     def end_min(self) -> float:
-        return parse_clock(self.end) or 0.0
+        return clock_minutes(self.end)
 
     @property
     def minutes(self) -> float:
@@ -96,10 +104,14 @@ class Period(Section):
         return round(self.start_min * 60), round(self.end_min * 60)
 
     @property
+    def slice_count(self) -> int:
+        return math.ceil(self.minutes / self.slice_min - 1e-9)
+
+    @property
     def edges_min(self) -> list[float]:
         """When each slice starts, then when the last one ends. The last may be short."""
-        count = math.ceil(self.minutes / self.slice_min - 1e-9)
-        return [*(self.start_min + i * self.slice_min for i in range(count)), self.end_min]
+        starts_min = [self.start_min + i * self.slice_min for i in range(self.slice_count)]
+        return [*starts_min, self.end_min]
 
     @model_validator(mode="after")
     def _runs_forward(self) -> Self:
@@ -149,6 +161,11 @@ class DemandSettings(Section):
     mean_trip_km: Annotated[Positive, Field(le=2_000)] | None = None
     synthetic: bool = False
     adjusted: bool = False
+
+    @property
+    def chosen_dates(self) -> list[dt.date]:
+        """The dates that `date` or `dates` asks for, in order."""
+        return sorted({self.date} if self.date else set(self.dates))
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -109,6 +109,4 @@ def _feed_of(period: Scenario) -> Hashable:
     """Return all that decides which trips a period reads from a feed."""
     if not period.published:
         return None
-    network = period.settings.network
-    routes = network.exclude, network.source_excluded, network.fixed, network.join
-    return network.feeds, network.date, routes, period.published.span_s
+    return period.settings.network.feed_key, period.published.span_s

@@ -89,9 +89,7 @@ def number_places(
 
     Returns the rows whose places are known, and what the others hold.
     """
-    known = pl.all_horizontal(
-        pl.col(_ENDS).is_in(pl.Series(index.keys(), dtype=pl.String).implode())
-    )
+    known = pl.all_horizontal(pl.col(_ENDS).is_in(list(index)))
     unknown = _report_unknown(records, frame.filter(~known), index, places, settings, findings)
     frame = frame.filter(known)
     return frame.with_columns(indices(frame[end], index) for end in _ENDS), unknown
@@ -116,7 +114,7 @@ def _report_unknown(
     places = (
         rows.with_row_index()
         .unpivot(_ENDS, index=["index", "row", "trips"], variable_name="end", value_name="label")
-        .filter(~pl.col("label").is_in(pl.Series(index.keys(), dtype=pl.String).implode()))
+        .filter(~pl.col("label").is_in(list(index)))
         .sort("row", maintain_order=True)
         .unique(["index", "label"], keep="first", maintain_order=True)
         .group_by("label")
@@ -213,9 +211,8 @@ def with_bands(
     """Give `bands(rows)` to each slice that has a row which covers only a part of it."""
     found = list(slices)
     if "from_min" in frame.columns:
-        in_day = len(settings.period.edges_min) - 1
         for (day, number), rows in frame.group_by("day", "slice"):
-            i = day * in_day + number
+            i = day * settings.period.slice_count + number
             if (rows["to_min"] - rows["from_min"] < found[i].minutes - 1e-6).any():
                 found[i] = replace(found[i], bands=bands(rows))
     return tuple(found)

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence, Set
 import polars as pl
 
 from fleetline.errors import InputError
-from fleetline.inputs.demand.doubts import without_riders
+from fleetline.inputs.demand.doubts import warn_of_uncounted_lines
 from fleetline.inputs.demand.fitting import (
     CountGroup,
     RideTimes,
@@ -35,13 +35,8 @@ COUNTS = Layout(
     ("stop", "boardings"),
     (
         *("alightings", "line", "pattern", "direction", "time", "date"),
-        *(
-            "trip_id",
-            "stop_sequence",
-            "record_use",
-            "schedule_relationship",
-            "service_arrival_time",
-        ),
+        *("trip_id", "stop_sequence", "service_arrival_time"),
+        *("record_use", "schedule_relationship"),
     ),
     {
         **SYNONYMS,
@@ -138,8 +133,7 @@ def _groups_by_line(table: Table, places: Gazetteer, settings: Settings) -> Iter
             "date", "time", "minutes", maintain_order=True
         ):
             yield CountGroup(lines.get(name, ANY_LINE), sequences, part)
-    if uncounted := [n.id for i, n in enumerate(network.lines) if i not in lines.values()]:
-        table.findings.warn(without_riders(table.name, "counts", network, uncounted))
+    warn_of_uncounted_lines(table.name, "counts", network, lines.values(), table.findings)
     if two_way:
         table.findings.warn(
             ToDo(

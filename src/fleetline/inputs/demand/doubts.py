@@ -3,7 +3,7 @@
 import calendar
 import datetime as dt
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Sequence
 
 import polars as pl
 
@@ -23,8 +23,10 @@ from fleetline.model.text import amount, listed
 
 # A long and busy line may fill and empty several times in a trip. A whole network does not.
 _MAX_LOADS_A_TRIP = 5
-# Skipping the first of these shares of the trips is worth mending, and the second is a mistake.
-_MUCH_SKIPPED, _TOO_MUCH_SKIPPED = 0.05, 0.25
+# Where more than this share of the trips is skipped, the planner is asked to mend the names.
+_MUCH_SKIPPED = 0.05
+# Past this share, the file is more likely for another network.
+_TOO_MUCH_SKIPPED = 0.25
 
 
 def days_of_months(table: Table) -> int | None:
@@ -59,7 +61,7 @@ def is_a_mean_day(table: Table) -> bool:
     return any(names_a_day(table.titles[column]) for column in AMOUNTS if column in table.titles)
 
 
-def doubt_the_days(table: Table, settings: Settings) -> None:
+def check_days_covered(table: Table, settings: Settings) -> None:
     """Refuse counts for whole months that the settings would take for those of one period or day,
     and warn of a day's that they would take for a period's."""
     demand = settings.demand
@@ -78,7 +80,7 @@ def doubt_the_days(table: Table, settings: Settings) -> None:
         )
 
 
-def doubt_the_size(
+def check_against_capacity(
     records: Records, demand: Demand, network: Network, settings: Settings, findings: Findings
 ) -> None:
     """Refuse counts with no times that are far more than today's vehicles could have carried. Other
@@ -124,9 +126,14 @@ def doubt_the_matches(periods: Sequence[Scenario]) -> ToDo | None:
     )
 
 
-def without_riders(file: str, lacking: str, network: Network, lines: Iterable[str]) -> ToDo:
-    """Return the warning for lines of which a file has no figures."""
-    return ToDo(
-        f"{file} has no {lacking} for line {network.named(lines)}. A plan may cut a line that "
-        f"seems to have no riders. {FIX_UNCOUNTED}"
-    )
+def warn_of_uncounted_lines(
+    file: str, lacking: str, network: Network, counted: Collection[int], findings: Findings
+) -> None:
+    """Warn of the lines of which a file has no figures. `counted` numbers those that it has."""
+    if others := [line.id for i, line in enumerate(network.lines) if i not in counted]:
+        findings.warn(
+            ToDo(
+                f"{file} has no {lacking} for line {network.named(others)}. A plan may cut a line "
+                f"that seems to have no riders. {FIX_UNCOUNTED}"
+            )
+        )

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from fleetline.errors import InputError
 from fleetline.inputs.demand import matrix, omx
 from fleetline.inputs.demand.counts import COUNTS, read_counts
-from fleetline.inputs.demand.doubts import doubt_the_days
+from fleetline.inputs.demand.doubts import check_days_covered
 from fleetline.inputs.demand.pairs import PAIRS, read_pairs
 from fleetline.inputs.demand.places import Gazetteer
 from fleetline.inputs.demand.records import Records, TotalRecords
@@ -80,7 +80,7 @@ def read_records(
     if form is layouts.taps:
         table = counted_taps(table, settings.period)
         form = layouts.counts if table.has("line") else layouts.boardings
-    doubt_the_days(table, settings)
+    check_days_covered(table, settings)
     if not table.has("trip_id"):  # A trip that was not counted is told from the trips like it.
         table = with_blanks_estimated(table, demand.suppressed)
     if form is layouts.counts:

@@ -17,7 +17,7 @@ from fleetline.inputs.demand.build import (
     with_bands,
     with_cohorts,
 )
-from fleetline.inputs.demand.doubts import without_riders
+from fleetline.inputs.demand.doubts import warn_of_uncounted_lines
 from fleetline.inputs.demand.names import idle_labels, line_numbers
 from fleetline.inputs.demand.places import Gazetteer
 from fleetline.inputs.demand.records import Records, TotalRecords
@@ -75,9 +75,7 @@ def build_margins(
         unknown = skipped.trips if skipped else 0.0
         only_exits = leaving.filter(pl.col("trips") > 0).join(entering, "origin", "anti")
         number_places(totals.entries, only_exits, index, places, settings, findings)
-        frame = frame.filter(
-            pl.col("origin").is_in(pl.Series(index.keys(), dtype=pl.String).implode())
-        )
+        frame = frame.filter(pl.col("origin").is_in(list(index)))
         frame = frame.with_columns(indices(frame["origin"], index))
         stops = {index[label]: np.array(sorted(members)) for label, members in found.items()}
         margins = _by_stop(totals, network, index, stops, findings)
@@ -137,7 +135,7 @@ def _by_stop(
         f"Trips are estimated from the totals by stop in {name}, with a gravity model: nothing "
         "says who goes where, so single lines' loads may be well off."
     )
-    whole = totals.entries.frame.filter(pl.col("origin").is_in(list(index) or [""]))
+    whole = totals.entries.frame.filter(pl.col("origin").is_in(list(index)))
     all_day = _hourly_sums(whole.with_columns(indices(whole["origin"], index)), 60, size)
     if not totals.exits:
         findings.warn(
@@ -190,12 +188,11 @@ def _by_line(
     lines = line_numbers(
         set(records.frame["origin"]), network, records.name, findings, records.titles[0]
     )
-    known = pl.col("origin").is_in(list(lines) or [""])
+    known = pl.col("origin").is_in(list(lines))
     idle = idle_labels(set(records.frame["origin"]), network, records.titles[0])
     unknown = report_unknown_lines(records, frame.filter(~known), idle, network, settings, findings)
     given = sorted({lines[label] for label in set(frame["origin"]) if label in lines})
-    if others := [line.id for i, line in enumerate(network.lines) if i not in given]:
-        findings.warn(without_riders(records.name, "total", network, others))
+    warn_of_uncounted_lines(records.name, "total", network, given, findings)
     weight = stop_weights(places)
     findings.warn(
         f"Trips are estimated from the totals by line in {records.name}, spread over the stops "

@@ -16,13 +16,11 @@ from fleetline.inputs.tables.ids import as_number, by_number, same_but_for_zeros
 from fleetline.inputs.tables.sources import read_grid
 from fleetline.inputs.zones import with_zones
 from fleetline.model import geometry
-from fleetline.model.network import Network
+from fleetline.model.network import ONE_STATION_M, Network
 from fleetline.model.text import counted, listed, natural_order
 
 # The numbers of the stops, or of the one zone, that each label stands for.
 Directory: TypeAlias = dict[str, frozenset[int]]
-
-_SAME_PLACE_M = 1_000  # Stops of one name that lie further apart are different places.
 
 
 def _folded(name: str) -> str:
@@ -275,8 +273,8 @@ class Gazetteer:
         """Report a name that is shared by zones, or by stops that lie far apart."""
         places = self.network.places
         stops = sorted(members)
-        where = geometry.points(places.lat[stops], places.lon[stops])
-        if not geometry.metres(where, where[0]).max() <= _SAME_PLACE_M or places.is_zone[stops[0]]:
+        where = places.points[stops]
+        if not geometry.metres(where, where[0]).max() <= ONE_STATION_M or places.is_zone[stops[0]]:
             self._findings.problem(
                 f"The demand's place {label!r} fits {listed(repr(places.id[i]) for i in stops)}, "
                 "which are not known to lie together. Say which it is in demand.aliases."

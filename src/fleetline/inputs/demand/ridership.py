@@ -10,6 +10,7 @@ from fleetline.inputs.demand.ridership_days import Operations, like_days, likene
 from fleetline.inputs.demand.ridership_trips import RouteTotals
 from fleetline.inputs.demand.selection import warn_of_repeats
 from fleetline.inputs.demand.timing import refuse_days
+from fleetline.inputs.demand.trip_counts import warn_of_no_expansion, warn_of_trips_not_run
 from fleetline.inputs.gtfs.service import FeedService
 from fleetline.inputs.gtfs.source import whole_day_service
 from fleetline.inputs.tables.header import Layout, warn_of_unused
@@ -132,8 +133,9 @@ def _read_counts(
         pl.coalesce(f"total_{end}", pl.col(f"avg_{end}") * day_counts)
         for end in ("boardings", "alightings")
     )
-    # A stop may have only one of the two counts. Without a stop they are equal.
-    implied = pl.when(off > 0).then(off * pl.col("stop").is_null())
+    # Blank boardings are 0 at a stop where people alight. On a whole route they equal the
+    # alightings.
+    implied = pl.when(off > 0).then(pl.when(pl.col("stop").is_null()).then(off).otherwise(0.0))
     if blanks := rows.filter(on.is_null() & (implied == 0) & (day_counts > 0)).height:
         table.findings.warn(
             f"{table.name}: {counted(blanks, 'row')} with alightings and no boardings. Nobody is "
@@ -173,12 +175,8 @@ def _of_running_trips(
     if not others:
         return counts
     if service and len(others) < len(trips):
-        table.findings.warn(
-            f"{table.name}: left out {counted(len(others), 'trip')} that the network does not run "
-            f"on {service.date}, such as {others[0]!r}."
-        )
+        warn_of_trips_not_run(table, others, service)
         return [count for count in counts if not count.trip or count.trip in running]
-    why = f"None of its trips runs on {service.date}" if service else "No feed says which trips ran"
-    table.findings.warn(f"{table.name}: {why}, so those that it has are taken to be all.")
+    warn_of_no_expansion(table, service)
     # The empty id keeps the sum of the trips apart from any total that the route has too.
     return [count._replace(trip="") if count.trip else count for count in counts]

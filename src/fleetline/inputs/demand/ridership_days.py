@@ -8,6 +8,7 @@ from typing import NamedTuple
 import polars as pl
 
 from fleetline.errors import InputError
+from fleetline.inputs.demand.titles import kind_of_day
 from fleetline.inputs.gtfs.calendar import Calendar
 from fleetline.inputs.gtfs.service import FeedService
 from fleetline.inputs.tables.table import Table
@@ -91,7 +92,7 @@ def read_spans(table: Table, rows: pl.DataFrame, operations: Operations) -> list
         weekdays=pl.sum_horizontal(flag * 2**n for n, flag in enumerate(flags)),
         service=table.text("service_id"),
     )
-    is_unknown = ~rows["service"].is_in(list(operations.services) or [""])
+    is_unknown = ~rows["service"].is_in(list(operations.services))
     table.report(
         is_unknown & (rows["weekdays"] == 0) & (first < last),
         "service_id",
@@ -139,9 +140,4 @@ def like_days(
 @lru_cache(4096)
 def likeness(days: Days, date: dt.date | None) -> float:
     """Return the share of the days that are of the date's kind."""
-    return sum(_kind(day) == _kind(date) for day in days) / len(days) if date else 1.0
-
-
-def _kind(day: dt.date) -> int:
-    """Tell weekdays, Saturdays and Sundays apart."""
-    return max(day.weekday(), 4)
+    return sum(kind_of_day(day) == kind_of_day(date) for day in days) / len(days) if date else 1.0

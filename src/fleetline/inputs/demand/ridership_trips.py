@@ -8,7 +8,7 @@ import polars as pl
 
 from fleetline.errors import InputError
 from fleetline.inputs.demand.counts import on_the_line
-from fleetline.inputs.demand.doubts import without_riders
+from fleetline.inputs.demand.doubts import warn_of_uncounted_lines
 from fleetline.inputs.demand.fitting import CountGroup, StopSequence, estimate_trips
 from fleetline.inputs.demand.margins import report_unknown_lines, stop_weights
 from fleetline.inputs.demand.names import idle_labels, line_numbers
@@ -33,7 +33,7 @@ _TIMES = {
 
 
 class Scope(NamedTuple):
-    """What a total counts, but for its stop. None means all."""
+    """The service that a total counts, apart from its stop. None means all."""
 
     route: str | None
     direction: str | None
@@ -68,11 +68,14 @@ class RouteTotals:
         service: FeedService | None,
         settings: Settings,
     ) -> None:
-        self._table, self._places, self._service, self._settings = table, places, service, settings
+        self._table = table
+        self._places = places
+        self._service = service
+        self._settings = settings
         self._runs = _day_of_runs(service, settings) if service else []
         repeated = service.runs.filter("by_frequency")["trip_id"].to_list() if service else []
         trip = pl.when(pl.col("trip") != "").then("trip")
-        # A trip that runs once says itself when its riders travel.
+        # A trip that runs once needs no band of time, since the timetable says when it runs.
         band = pl.when(trip.is_null() | trip.is_in(repeated)).then(pl.col("time", "minutes"))
         frame = frame.with_columns(trip, band)
         scopes = frame.select(Scope._fields).unique(maintain_order=True)
@@ -110,7 +113,8 @@ class RouteTotals:
             (pl.col("calls").is_not_null() & is_outside).all().over("scope")
         )
         fitted = self._frame.join(outside, "scope", "anti", maintain_order="left")
-        # An estimated trip finds its scope by its row, so a moved row takes its new group's.
+        # Estimated trips are joined to their scope by `row`. Boardings that were moved to another
+        # group at a terminus must therefore take a row of that group.
         is_moved = pl.col("scope") != pl.first("scope")
         row = pl.when(is_moved).then(pl.first("row")).otherwise("row")
         groups = [
@@ -139,9 +143,7 @@ class RouteTotals:
         unfitted = self._frame.select("scope", "row", origin="route", trips="boardings")
         unfitted = unfitted.join(outside, "scope", maintain_order="left")
         rows = pl.concat([rows, unfitted], how="diagonal_relaxed")
-        counted_lines = set(self._lines.values())
-        if others := [line.id for i, line in enumerate(network.lines) if i not in counted_lines]:
-            table.findings.warn(without_riders(table.name, "total", network, others))
+        warn_of_uncounted_lines(table.name, "total", network, self._lines.values(), table.findings)
         return replace(self._records(rows, "stop_id"), estimated=True)
 
     def _records(self, rows: pl.DataFrame, title: str) -> Records:
@@ -156,7 +158,7 @@ class RouteTotals:
         return by_id or [run for run in self._runs if run.line == line]
 
     def _runs_of(self, scope: Scope) -> list[Run]:
-        """Return the runs that a total counts. If none is in its band, that is ignored."""
+        """Return the runs that a total counts. A band of time that has no run is ignored."""
         runs = self._of_route[scope.route] if scope.route else self._runs
         if scope.trip:
             runs = [run for run in runs if run.trip_id == scope.trip]
@@ -313,7 +315,7 @@ class RouteTotals:
     def _report_not_run(self, rows: pl.DataFrame) -> None:
         """Report the totals of routes, or of their directions, that have no trips."""
         table = self._table
-        is_known = pl.col("route").is_in(list(self._lines) or [""])
+        is_known = pl.col("route").is_in(list(self._lines))
         if self._settings.demand.unknown != "skip":
             table.report(
                 table.rows.is_in(rows.filter(is_known)["row"].implode()),

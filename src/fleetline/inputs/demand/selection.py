@@ -1,6 +1,7 @@
 """Pick the rows of a demand table that `demand.where` asks for, and warn of repeated rows."""
 
 from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import polars as pl
@@ -15,19 +16,8 @@ from fleetline.model.text import counted, listed, suggest
 _MAX_CATEGORIES = 100
 # A title with one of these words describes a row, and sorts it into no category.
 _DESCRIPTIONS = frozenset(
-    {
-        "note",
-        "load",
-        "trips",
-        "lat",
-        "latitude",
-        "lon",
-        "longitude",
-        "sequence",
-        "seq",
-        "avg",
-        "max",
-    }
+    {"note", "load", "trips", "avg", "max", "sequence", "seq"}
+    | {"lat", "latitude", "lon", "longitude"}
 )
 
 
@@ -101,7 +91,7 @@ def _column(table: Table, title: str) -> pl.Series:
 
 def _comparable(cell: str) -> str | float:
     """Return a cell as a number or as lower-case text, so that 1.0 matches 1."""
-    try:
-        return float(cell) if cell.strip()[-1:].isdecimal() else " ".join(cell.casefold().split())
-    except ValueError:
-        return " ".join(cell.casefold().split())
+    if cell.strip()[-1:].isdecimal():  # Python would also take "nan" and "inf" for numbers.
+        with suppress(ValueError):
+            return float(cell)
+    return " ".join(cell.casefold().split())

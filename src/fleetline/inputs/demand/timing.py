@@ -32,9 +32,8 @@ class SlicedRecords:
     dates: list[dt.date | None]
     outside_period: float  # trips on a mean day
     other_dates: float
-    alike: Ints | None = (
-        None  # where rows follow the service: the first slice with each one's rates
-    )
+    # Where rows follow the service, this gives for each slice the first that has the same rates.
+    alike: Ints | None = None
 
     @property
     def in_period(self) -> float:
@@ -55,7 +54,8 @@ def sort_into_slices(
 
     Rows with no times are split `by_service` if that is given, and otherwise by any shares.
     """
-    demand, period = settings.demand, settings.period
+    demand = settings.demand
+    period = settings.period
     if records.frame["date"].count():
         refuse_days(settings, f"{records.name} has dates, so each of its rows is one day's")
     frame = records.frame.with_columns(pl.col("trips") * (demand.scale / (demand.days or 1)))
@@ -74,7 +74,7 @@ def sort_into_slices(
         kept = kept.with_columns(pl.col("trips") / days)
         dates = [None]
         days = 1
-    if days * (len(period.edges_min) - 1) > MAX_SLICES:
+    if days * period.slice_count > MAX_SLICES:
         raise InputError(
             f"The days and slices come to more than the limit of {MAX_SLICES:,} slices. Raise "
             "period.slice_min, or take fewer dates."
@@ -193,7 +193,7 @@ def _dates(records: Records, frame: pl.DataFrame, settings: Settings) -> list[dt
     """Return the dates of the demand that the scenario uses, or `[None]` if it has no dates."""
     demand = settings.demand
     present, written = (set(f["date"].drop_nulls().unique()) for f in (frame, records.frame))
-    asked = sorted({demand.date} if demand.date else set(demand.dates))
+    asked = demand.chosen_dates
     if asked and not present:
         raise InputError(
             f"demand.date: {records.name} has no dates. Remove it, or name the column in "
@@ -221,10 +221,8 @@ def _parts_by_time(frame: pl.DataFrame, period: Period) -> pl.DataFrame:
     """
     distinct = frame.select("time", "minutes").unique().drop_nulls()
     edges = np.array(period.edges_min, np.float64)
-    instants, bands = (
-        distinct.filter(pl.col("minutes") == 0),
-        distinct.filter(pl.col("minutes") > 0),
-    )
+    instants = distinct.filter(pl.col("minutes") == 0)
+    bands = distinct.filter(pl.col("minutes") > 0)
     slices = np.searchsorted(edges, instants["time"].to_numpy() + 1e-9, "right") - 1
     inside = (slices >= 0) & (slices < len(edges) - 1)
     slices = slices[inside]
@@ -262,7 +260,7 @@ def _parts_by_share(settings: Settings) -> pl.DataFrame:
 def shares_by_slice(settings: Settings) -> Floats:
     """Return `demand.shares`, which must have a number for each of the period's slices."""
     shares = settings.demand.shares
-    slices = len(settings.period.edges_min) - 1
+    slices = settings.period.slice_count
     if len(shares) != slices:
         raise InputError(
             f"demand.shares has {len(shares)} numbers for {slices} slices. Give one for each."

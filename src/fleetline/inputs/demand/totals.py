@@ -30,8 +30,11 @@ def read_totals(table: Table, layout: Layout, settings: Settings) -> TotalRecord
     when = read_date_and_time(table)
 
     def records(column: str) -> Records:
-        values = counts_or_zero(table, column, settings, required=key == "line")
-        return total_records(table, key, {**when, "trips": values}, labels)
+        values = _counts_or_zero(table, column, settings, required=key == "line")
+        columns = {"origin": labels, "destination": labels, "trips": values, "row": table.rows}
+        # A row that names no stop or line has been reported already.
+        frame = records_frame(columns | when).drop_nulls("origin")
+        return Records(table.name, frame, titles=(table.titles[key],) * 2)
 
     totals = TotalRecords(
         records(entries), by_line=key == "line", are_boardings=entries == "boardings"
@@ -39,7 +42,7 @@ def read_totals(table: Table, layout: Layout, settings: Settings) -> TotalRecord
     return replace(totals, exits=records(exits)) if table.has(exits) else totals
 
 
-def counts_or_zero(table: Table, column: str, settings: Settings, *, required: bool) -> pl.Series:
+def _counts_or_zero(table: Table, column: str, settings: Settings, *, required: bool) -> pl.Series:
     """Read a column of counts, and say so if any are missing, since those add no riders."""
     values = table.count(column, settings.demand.suppressed, required=required)
     if blanks := values.null_count():
@@ -49,12 +52,3 @@ def counts_or_zero(table: Table, column: str, settings: Settings, *, required: b
             "missing too. Fill in an estimate, or 0 if there are none."
         )
     return values.fill_null(0)
-
-
-def total_records(
-    table: Table, key: str, columns: dict[str, pl.Series], labels: pl.Series
-) -> Records:
-    """Build records of totals, with each stop or line as both origin and destination."""
-    frame = records_frame({"origin": labels, "destination": labels, "row": table.rows, **columns})
-    # A row that names no stop or line has been reported already.
-    return Records(table.name, frame.drop_nulls("origin"), titles=(table.titles[key],) * 2)

@@ -34,7 +34,7 @@ def groups_by_trip(
     """
     service = whole_day_service(settings, table.findings)
     counts = read_observations(table, service, settings)
-    asked = sorted({settings.demand.date} if settings.demand.date else set(settings.demand.dates))
+    asked = settings.demand.chosen_dates
     wanted = counts.filter(pl.col("date").is_in(asked)) if asked else counts
     if service and wanted["date"].n_unique() >= len(asked):
         scheduled = scheduled_trips(service, settings.period)
@@ -46,10 +46,7 @@ def groups_by_trip(
             added = _added_trips(unmatched, matched["date"], scheduled, service, table)
             unmatched = unmatched.join(added, "observation", "anti")
             if not_running := unmatched["trip_id"].unique(maintain_order=True).to_list():
-                table.findings.warn(
-                    f"{table.name}: left out {counted(len(not_running), 'trip')} that the network "
-                    f"does not run on {service.date}, such as {not_running[0]!r}."
-                )
+                warn_of_trips_not_run(table, not_running, service)
             weights = _weights(matched, added, scheduled, asked, settings, table, network)
             lines = pl.concat(
                 part.select("observation", "line", "calls")
@@ -64,11 +61,22 @@ def groups_by_trip(
             )
             left_out = float(counts.join(lines, "observation", "anti")["boardings"].sum())
             return list(_groups(expanded, network, service, settings)), left_out
-    why = f"None of its trips runs on {service.date}" if service else "No feed says which trips ran"
-    table.findings.warn(f"{table.name}: {why}, so those that it has are taken to be all.")
+    warn_of_no_expansion(table, service)
     counts = _at_scheduled_stops(counts.filter(~pl.col("cancelled")), table)
     counts = counts.with_columns(line=pl.lit(None, pl.String), calls=pl.lit(None, pl.Int64))
     return list(_groups(counts, network, service, settings)), 0.0
+
+
+def warn_of_trips_not_run(table: Table, trip_ids: Sequence[str], service: FeedService) -> None:
+    table.findings.warn(
+        f"{table.name}: left out {counted(len(trip_ids), 'trip')} that the network does not run "
+        f"on {service.date}, such as {trip_ids[0]!r}."
+    )
+
+
+def warn_of_no_expansion(table: Table, service: FeedService | None) -> None:
+    why = f"None of its trips runs on {service.date}" if service else "No feed says which trips ran"
+    table.findings.warn(f"{table.name}: {why}, so those that it has are taken to be all.")
 
 
 def _at_scheduled_stops(counts: pl.DataFrame, table: Table) -> pl.DataFrame:
@@ -105,7 +113,7 @@ def scheduled_trips(service: FeedService, period: Period) -> pl.DataFrame:
             "direction_id", pl.Series([str(stops[:8]) for stops in patterns]).gather(runs["calls"])
         ),
         pattern=pl.Series(patterns).gather(runs["calls"]),
-        slice=pl.when(slices.is_between(0, len(period.edges_min) - 2)).then(slices),
+        slice=pl.when(slices.is_between(0, period.slice_count - 1)).then(slices),
     )
 
 
@@ -121,7 +129,7 @@ def _match_to_trips(counts: pl.DataFrame, scheduled: pl.DataFrame, period: Perio
     from_count = ((pl.col("time") - pl.col("middle") + DAY_MIN / 2) % DAY_MIN - DAY_MIN / 2).abs()
     from_period = (pl.col("middle") - (period.start_min + period.end_min) / 2).abs()
     pairs = observations.join(scheduled, ["feed", "trip_id"]).sort(
-        "observation", from_count.round(3) * pl.col("by_frequency"), from_period
+        "observation", pl.when("by_frequency").then(from_count.round(3)), from_period
     )
     return pairs.unique("observation", keep="first", maintain_order=True).select(
         "observation", "date", "number", "cancelled"
@@ -218,7 +226,7 @@ def _weights(
         weights = pl.DataFrame(list(sample.weights()), _WEIGHTS, orient="row")
         for warning in sample.coverage(lambda line: network.named([line])):
             table.findings.warn(
-                type(warning)(f"{date}: {warning}") if by_date and asked[1:] else warning
+                type(warning)(f"{date}: {warning}") if by_date and len(asked) > 1 else warning
             )
         regular = (
             weights.join(scheduled, "number", maintain_order="left")
@@ -254,12 +262,12 @@ def _groups(
                 minutes = trip_calls.arrival_s / 60
         pattern = StopSequence(stops, minutes, tuple(stops) in loops)
         numbers[observation] = sequences.setdefault(tuple(stops), (len(sequences), pattern))[0]
-    slices = pl.Series(settings.period.edges_min).search_sorted(counts["time"] + 1e-9, "right")
+    edges = pl.Series(settings.period.edges_min)
+    slices = edges.search_sorted(counts["time"] + 1e-9, "right")
     counts = counts.with_columns(
         pattern=pl.col("observation").replace_strict(numbers, return_dtype=pl.Int64), slice=slices
     )
     # A time before the period may be in it by the next day's clock, so those are kept apart.
-    edges = pl.Series(settings.period.edges_min)
     next_day = edges.search_sorted(counts["time"] + DAY_MIN + 1e-9, "right").alias("next day")
     in_order = [pattern for _, pattern in sequences.values()]
     for (line, pattern, *_), part in counts.with_columns(next_day).group_by(

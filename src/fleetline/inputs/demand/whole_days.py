@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from fleetline.errors import InputError
 from fleetline.inputs.demand.day_trips import part_of_the_day
-from fleetline.inputs.demand.doubts import doubt_the_size
+from fleetline.inputs.demand.doubts import check_against_capacity
 from fleetline.inputs.demand.margins import build_margins
 from fleetline.inputs.demand.places import Gazetteer
 from fleetline.inputs.demand.records import Records, TotalRecords
@@ -14,7 +14,7 @@ from fleetline.inputs.demand.timing import follows_service
 from fleetline.inputs.findings import Findings
 from fleetline.inputs.gtfs.periods import service_span_min
 from fleetline.inputs.gtfs.service import FeedService
-from fleetline.inputs.gtfs.source import feed_key, study_service
+from fleetline.inputs.gtfs.source import study_service
 from fleetline.inputs.network_tables import NetworkTables
 from fleetline.inputs.period_network import network_from, network_tables, table_sources
 from fleetline.inputs.tables.grid import TableSource
@@ -95,7 +95,7 @@ class WholeDays:
                 f"Only some periods have demand.shares for {name}, so riders could be counted "
                 "twice. Give shares to all of them, or to none."
             )
-        if len({feed_key(period) for period in self._sharing}) > 1:
+        if len({period.network.feed_key for period in self._sharing}) > 1:
             raise InputError(
                 f"The periods read different feeds, dates or routes, so no one day's service can "
                 f"spread {name}. Make those the same, or give each period demand.shares."
@@ -152,5 +152,5 @@ class WholeDays:
         aliases = table_sources(settings, self._frames).get("aliases")
         places = Gazetteer(network, tables.stops, settings.demand.places, aliases, findings)
         demand, network = build_margins(totals, places, None, settings, findings)
-        doubt_the_size(totals.entries, demand, network, settings, findings)
+        check_against_capacity(totals.entries, demand, network, settings, findings)
         return Scenario(settings, network, demand)

@@ -4,7 +4,7 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path, PurePosixPath
 
 import polars as pl
@@ -152,13 +152,8 @@ class Feed:
                     "again with no password."
                 ) from None
 
-    def grid(self, role: str) -> Grid | None:
-        """Return the cells of one file, or None if it is absent or blank."""
-        return self.findings.cached(
-            (self.name, role), lambda findings: self._read_grid(role, findings)
-        )
-
     def _read_grid(self, role: str, findings: Findings) -> Grid | None:
+        """Return the cells of one file, or None if it is absent or blank."""
         file = f"{role}.txt"
         data = self.read(file, findings) if file in self.members else b""
         if not data[:4096].strip(b"\xef\xbb\xbf \r\n"):
@@ -172,7 +167,8 @@ class Feed:
             layout = LAYOUTS[role]
             titles = (*layout.required, *layout.optional)
             blank = Grid(f"{self.name}, {role}.txt", pl.DataFrame({t: [t] for t in titles}))
-            table = table_from(self.grid(role) or blank, layout, self.findings)
+            grid = self.findings.cached((self.name, role), partial(self._read_grid, role))
+            table = table_from(grid or blank, layout, self.findings)
             # pandas writes 1 as 1.0 in any column that has a blank.
             for column in filter(table.has, _ENUMS):
                 table = table.with_cells(table.raw(column).str.replace(r"\.0+$", ""))

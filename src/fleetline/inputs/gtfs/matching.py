@@ -68,8 +68,7 @@ def _with_steady_headway(line: Line) -> Line:
     assert line.published
     if not _has_counted_headway(line, line.published):
         return line
-    headway_min = line.published.headway_min
-    return replace(line, headway_min=headway_min)
+    return replace(line, headway_min=line.published.headway_min)
 
 
 def _pattern_key(pattern: Pattern, places: Places) -> Hashable:

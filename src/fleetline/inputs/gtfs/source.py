@@ -2,7 +2,7 @@
 
 import datetime as dt
 import math
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
@@ -36,7 +36,7 @@ def study_service(settings: Settings, span_s: tuple[int, int], findings: Finding
     """Read the service from before `span_s` to the end of the day, once for all periods."""
     network = _feed_settings(settings)
     return findings.cached(
-        (feed_key(settings), span_s),
+        (network.feed_key, span_s),
         lambda feed_findings: read_service(
             network.feeds, network, span_s, feed_findings, to_the_end=True
         ),
@@ -111,12 +111,6 @@ def lines_running(timetable: Timetable, span_s: tuple[int, int]) -> set[str]:
     departures = stop_departures(timetable)
     lines = timetable.trips.line[departures.trip[departures.within(*span_s)]]
     return {timetable.lines[line] for line in np.unique(lines)}
-
-
-def feed_key(settings: Settings) -> Hashable:
-    """Return all that decides which trips a period's feeds run on its date."""
-    network = _feed_settings(settings)
-    return network.feeds, network.date, network.exclude, network.fixed, network.join
 
 
 def _feed_settings(settings: Settings) -> NetworkSettings:

@@ -8,11 +8,13 @@ import polars as pl
 from fleetline.inputs.findings import Findings
 from fleetline.inputs.gtfs.feed import Feed, known_references
 from fleetline.inputs.gtfs.stops import minutes_on_foot
+from fleetline.model.clock import DAY_S
 from fleetline.model.text import counted
 from fleetline.model.timetable import Timetable
 
 # These are values of transfer_type.
-_FORBIDDEN, _IN_SEAT = 3, 4
+_FORBIDDEN = 3
+_IN_SEAT = 4
 _ENDS = ("from", "to")
 _NARROWED_BY = ("from_route", "to_route", "from_trip", "to_trip")
 _KEY = ("from", "to", "from_line", "to_line")
@@ -44,7 +46,7 @@ def read_rules(feed: Feed, stops: pl.DataFrame) -> pl.DataFrame:
         {
             **{end: table.raw(f"{end}_stop_id") for end in _ENDS},
             **{column: table.raw(f"{column}_id") for column in _NARROWED_BY},
-            "minutes": table.number("min_transfer_time", high=86_400) / 60,
+            "minutes": table.number("min_transfer_time", high=DAY_S) / 60,
             "forbidden": table.number("transfer_type").fill_null(0) == _FORBIDDEN,
         }
     ).with_columns(stations=0)

@@ -26,12 +26,12 @@ _MIN_SERIES_SHARE = 2 / 3
 
 
 class _SeriesGaps(NamedTuple):
-    """What a line's regular series show."""
+    """The gaps of a line's regular series. A direction's main series is its commonest."""
 
-    gap_min: dict[TripSeries, float]  # of each series that is frequent enough to have a headway
-    has_series: bool  # whether the main series of each direction is
-    is_steady: bool  # whether those are steady too
-    is_tail: bool  # whether one of those has only its first or last trips in the period
+    gaps_min: dict[TripSeries, float]  # of each series that is frequent enough to have a headway
+    has_series: bool  # whether every main series has a headway
+    is_steady: bool  # whether every main series is steady
+    is_tail: bool  # whether a main series has only its first or last trips in the period
 
 
 def as_published(
@@ -71,7 +71,7 @@ def as_published(
             per_hour = np.full((1, len(pattern.minutes)), 60 * pattern.share / counted_min)
         else:
             per_hour = _per_hour_by_slice(trips, period)
-        per_hour = np.broadcast_to(per_hour, (len(period.edges_min) - 1, len(pattern.minutes)))
+        per_hour = np.broadcast_to(per_hour, (period.slice_count, len(pattern.minutes)))
         numbers = timetable.trips.published[trips.trips]
         patterns.append(PublishedPattern(numbers, per_hour, *scaling.get(pattern, (None, 1))))
     # A new headway could not improve a trip or two at the end of a line's day.
@@ -86,7 +86,7 @@ def _series_gaps(
     counted_min: float,
     span_s: tuple[int, int],
 ) -> _SeriesGaps:
-    """Measure the gap of each regular series. A lesser one that has none stays as one-off trips."""
+    """Measure the gap of each regular series. One too sparse for a headway stays as it is."""
     gaps_min: dict[TripSeries, float] = {}
     has_series = is_steady = True
     is_tail = False

@@ -5,6 +5,8 @@ import re
 
 import polars as pl
 
+from fleetline.model.clock import DAY_S
+
 MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
 _WEEKDAY = r"(?i)^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+"
 _DATE = (
@@ -21,7 +23,7 @@ def split_date_and_time(cells: pl.Series) -> tuple[pl.Series, pl.Series]:
     # A spreadsheet saves a date that has lost its format as a count of days.
     if serial.null_count() < len(serial):
         moment = pl.lit(_SPREADSHEET_EPOCH, pl.Datetime) + pl.duration(
-            seconds=pl.lit(serial * 86_400).round()
+            seconds=pl.lit(serial * DAY_S).round()
         )
         cells = pl.select(moment.dt.to_string("%Y-%m-%d %H:%M:%S").fill_null(cells)).to_series()
     parts = (

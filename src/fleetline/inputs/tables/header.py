@@ -281,4 +281,4 @@ def _totals_and_notes(
     after_blank_row = ((filled == 0) & below_data).cum_sum() > 0
     prose = first_cell.str.contains(r"\s") & (after_blank_row | incomplete) & below_data
     notes = (filled == 1) & (prose | first_cell.str.starts_with("#")) & (sum(map(bool, header)) > 1)
-    return ((totals | notes) & ~first_cell.is_in(list(ids) or [""])).fill_null(False)
+    return ((totals | notes) & ~first_cell.is_in(list(ids))).fill_null(False)
