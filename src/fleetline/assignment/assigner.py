@@ -235,7 +235,7 @@ class Assigner:
         flows = self._flows(router, plan, part, loaded, tally, [], 1)
         added_min = float(flows.segment @ (loaded.ride_min - supply.ride_min))
         gap = added_min / flows.perceived_minutes if added_min else 0.0
-        return replace(flows, gaps=(gap,)), StoredMixture((choices,), np.ones((1, router.bundles)))
+        return replace(flows, gaps=(gap,)), StoredMixture(choices, (), np.ones((1, router.bundles)))
 
     def _flows(
         self,

@@ -1,9 +1,9 @@
 """The strategies that each bundle of destinations uses, and their weights."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from fleetline.assignment.crowding import CrowdingCurve
 from fleetline.assignment.rebalance import rebalance
 from fleetline.assignment.router import Router
-from fleetline.assignment.strategies import Supply, choice_count
+from fleetline.assignment.strategies import Supply
 from fleetline.assignment.tuning import MAX_IDLE_PASSES
 from fleetline.assignment.workspace import Workspace
 from fleetline.jit.lanes import BITS, WIDTH
@@ -21,12 +21,45 @@ _LANE_BITS = 1 << np.arange(WIDTH)
 _EMPTY = -1
 
 
+class _Changes(NamedTuple):
+    """Where one batch's choices differ from some others, and what they are there."""
+
+    at: Ints
+    choices: Ints
+
+    @classmethod
+    def between(cls, first: Ints, other: Ints) -> "_Changes":
+        at = np.flatnonzero(first != other)
+        return cls(at.astype(np.uint32), other[at])
+
+    def made_to(self, first: Ints) -> Ints:
+        other = first.copy()
+        other[self.at] = self.choices
+        return other
+
+
 @dataclass(frozen=True, eq=False)
 class StoredMixture:
-    """A mixture's strategies and weights, kept as a warm start for another plan."""
+    """A mixture's strategies and weights, kept as a warm start for another plan.
 
-    choices: tuple[Sequence[Ints], ...]  # [slot][batch][choice]
+    These are most of the memory that planning takes. A bundle's strategies differ at few stops, so
+    only the first slot is kept whole.
+    """
+
+    first: Sequence[Ints]  # [batch][choice]
+    changes: Sequence[Mapping[int, _Changes]]  # for each further slot, by the batches that use it
     weight: Floats  # [slot, bundle]
+
+    def choices(self) -> list[Sequence[Ints]]:
+        """Return the choices by `[slot][batch][choice]`."""
+        further = (
+            [
+                by_batch[batch].made_to(first) if batch in by_batch else first
+                for batch, first in enumerate(self.first)
+            ]
+            for by_batch in self.changes
+        )
+        return [self.first, *further]
 
 
 class Mixture:
@@ -39,7 +72,7 @@ class Mixture:
     def __init__(self, router: Router, supply: Supply, start: StoredMixture | None) -> None:
         """Load `start` on this supply, or else put everyone on their best strategy."""
         self._router = router
-        self._choices = list(start.choices) if start else [router.new_choices()]
+        self._choices = start.choices() if start else [router.new_choices()]
         self._weight = start.weight.copy() if start else np.ones((1, router.bundles))
         self._row = np.full(self._weight.shape, _EMPTY)
         self._idle = np.zeros(self._weight.shape, np.int64)
@@ -105,17 +138,18 @@ class Mixture:
 
     def stored(self) -> StoredMixture:
         """Keep the strategies that anyone follows. Most batches use few of the slots."""
-        used = np.flatnonzero(self._weight.any(axis=1))
-        is_followed = self._router.by_lane(self._weight[used]).sum(axis=2) > 0
-        no_choices = np.zeros(choice_count(self._router.graph), BITS)
-        choices = (
-            [
-                kept if is_kept else no_choices
-                for kept, is_kept in zip(self._choices[slot], row, strict=True)
-            ]
-            for slot, row in zip(used, is_followed, strict=True)
-        )
-        return StoredMixture(tuple(choices), self._weight[used])
+        # Where every rider keeps to a line there are no bundles, and one empty slot is kept.
+        used = np.flatnonzero(self._weight.any(axis=1)).tolist() or [0]
+        first = self._choices[used[0]]
+        is_followed = self._router.by_lane(self._weight).sum(axis=2) > 0
+        changes = [
+            {
+                batch: _Changes.between(first[batch], self._choices[slot][batch])
+                for batch in np.flatnonzero(is_followed[slot]).tolist()
+            }
+            for slot in used[1:]
+        ]
+        return StoredMixture(first, changes, self._weight[used])
 
     def _store(self, slot: int, bundles: Bools, flows: Floats, off_board: Floats) -> None:
         """Put the chosen bundles' strategies in a slot. `flows` has rows for those bundles only."""

@@ -15,7 +15,7 @@ TOTALS = WALKED, WAITED, BOARDED, FIRST_BOARDED, SPARED = range(5)
 
 
 class Workspace(NamedTuple):
-    """The arrays that kernels work in. Each leaves the queue empty, and no flag or mark."""
+    """The arrays that kernels work in. Each kernel leaves the queue empty, and the flags clear."""
 
     waiting: Floats  # [node, lane]: expected minutes to the destination
     aboard: Floats  # [segment, lane]
