@@ -162,7 +162,7 @@ class Result:
         out = check_outputs(
             scenarios, folder, extras, simulate=bool(simulation), compared=compared, force=force
         )
-        tables = {n: getattr(self, n) for n in _TABLES if f"{n}.csv" in out.names}
+        tables: dict[str, pl.DataFrame] = {}
         sheets = {}
         following = None
         if simulation:
@@ -176,6 +176,8 @@ class Result:
                 schedule, tables["blocks"] = self._export(stage, progress)
                 sheets["departures"] = departures_table(list(printed_timetables(schedule)))
             progress("Writing the report and the tables")
+            # The tables are built after the feed is written, since both can be large.
+            tables = {n: getattr(self, n) for n in _TABLES if f"{n}.csv" in out.names} | tables
             page = report_page(
                 self._study, self.tables, drawings, self.summary, following, self._timetables()
             )

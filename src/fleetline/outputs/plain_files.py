@@ -17,17 +17,17 @@ def write_csv(frame: pl.DataFrame, path: Path, *, for_excel: bool = False) -> No
     reader takes off again.
     """
     risky = [name for name, dtype in frame.schema.items() if dtype == pl.String]
-    safe = frame.with_columns(
+    made_safe = [
         pl.when(pl.col(name).str.contains(r"^[+-]?\d+(\.\d+)?$"))
         .then(name)
         .otherwise(pl.col(name).str.replace(r"^('*[-=+@\t\r])", "'${1}"))
         for name in risky
-    )
+    ]
     # Python writes the file, since Polars drops the errno that says why a write failed.
     with path.open("w", encoding="utf-8-sig" if for_excel else "utf-8", newline="") as file:
-        file.write(safe.clear().write_csv())
-        for rows in safe.iter_slices(_ROWS_A_WRITE):
-            file.write(rows.write_csv(include_header=False))
+        file.write(frame.clear().write_csv())
+        for rows in frame.iter_slices(_ROWS_A_WRITE):
+            file.write(rows.with_columns(made_safe).write_csv(include_header=False))
 
 
 def write_json(data: Any, path: Path) -> None:
