@@ -28,10 +28,10 @@ PRICED = {"costs.passenger_hour": 10, "fleet.headways_min": MENU, "period.end": 
 METHODS = ["alternate", "search", "exact"]
 
 
-def two_lines(settings=None, riders=("A,B,300", "A,Y,6")):
+def two_lines(settings=None, riders=("A,B,300", "A,Y,6"), **files):
     """Each takes an hour there and back, on two buses: 12 vehicle-hours in the period."""
     lines = [*in_blocks(30, "AB", step=25), *in_blocks(30, "AY", step=25, route="S")]
-    return service(*lines, settings=PRICED | (settings or {}), tables=demand(*riders))
+    return service(*lines, settings=PRICED | (settings or {}), tables=demand(*riders), **files)
 
 
 def headways(result):
@@ -183,6 +183,19 @@ def test_new_headways_hold_outside_the_period_only_to_change_over_on_the_same_ve
     assert starts(trips, "AB", 400, 490) == [420, 440, 460, 480]
     assert starts(trips, "AY", 380, 490) == [390, 420, 480]
     assert warned(result, "new headways of lines R and S hold from 07:00")
+
+
+@pytest.mark.parametrize(
+    ("settings", "words"),
+    [
+        ({}, "new headways of lines 41 and 42 hold"),
+        ({"fleet.min_headway_min": 40}, "breaks min_headway_min on lines 41 and 42"),
+    ],
+)
+def test_a_plan_speaks_of_lines_as_passengers_know_them(settings, words):
+    routes = BUSES.replace("op,R", "op,41").replace("op,S", "op,42")
+    summary = fleetline.plan(two_lines(settings, routes=routes)).summary
+    assert words in " ".join([summary["verdict"], *summary["warnings"]])
 
 
 def test_a_budget_that_holds_a_line_is_named_and_one_that_cannot_be_met_says_what_can():

@@ -85,7 +85,7 @@ class Allocator(Limits):
                 return choice
             if broken == {BUDGET}:
                 row, over = _BUDGET_ROW, usage.hours - self._budget
-            elif self._charge(choice, usage, costs):
+            elif self._charge(choice, usage, costs, progress):
                 self._add_peaks(usage.vehicles)
                 continue
             elif (usage.vehicles <= self.available).all():
@@ -166,7 +166,7 @@ class Allocator(Limits):
                 self._peaks[pool, first + minute] = None
         return len(self._peaks) > known
 
-    def _charge(self, choice: Ints, usage: Usage, costs: Floats) -> bool:
+    def _charge(self, choice: Ints, usage: Usage, costs: Floats, progress: Progress) -> bool:
         """Find the change of least gain that takes more in this choice than it did by itself.
 
         It counts for that much from now on. If its trains have no room, or its trips no longer show
@@ -176,7 +176,8 @@ class Allocator(Limits):
         todays = self.options.cheapest(np.where(self._is_published, 0.0, 1.0))
         changed = np.flatnonzero(~self._is_published[choice] & self._is_published[todays])
         gain = np.nan_to_num(costs[todays[changed]] - costs[choice[changed]], posinf=1e300)
-        for line in changed[np.argsort(gain, kind="stable")].tolist():
+        for tried, line in enumerate(changed[np.argsort(gain, kind="stable")].tolist(), 1):
+            progress(f"checking change {tried} of {len(changed)}")
             option = choice[line]
             undone = choice.copy()
             undone[line] = todays[line]

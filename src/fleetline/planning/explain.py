@@ -123,7 +123,12 @@ def _why_worse(joint: JointPlan, period: int, outcome: Outcome, today: Outcome) 
         for allowance in limits.allowances(choice)
         if allowance.used > allowance.limit + SLACK
     ]
-    broken += [f"{rule} on {_lines(ids)}" for rule, ids in _rules_broken(today).items() if ids]
+    names = today.scenario.network.short_names
+    broken += [
+        f"{rule} on {_lines([names[i] for i in lines])}"
+        for rule, lines in _rules_broken(today).items()
+        if lines
+    ]
     worse = (
         f"With what it costs passengers, this plan costs {amount(outcome.cost)}, which is more "
         f"than today's {amount(today.cost)}"
@@ -139,32 +144,31 @@ def _why_worse(joint: JointPlan, period: int, outcome: Outcome, today: Outcome) 
     return f"{worse}; planning stopped early."
 
 
-def _rules_broken(today: Outcome) -> dict[str, list[str]]:
+def _rules_broken(today: Outcome) -> dict[str, list[int]]:
     """For each rule on single lines, list those that break it today."""
     scenario = today.scenario
     menu = scenario.settings.fleet.headways_min
     rules = ("min_headway_min", "max_headway_min", "fleet.headways_min", "vehicle_types")
-    broken: dict[str, list[str]] = {rule: [] for rule in (*rules, "one headway for both ways")}
-    missing = np.flatnonzero(lines_that_miss(today)).tolist()
-    broken["fleet.max_over_limit"] = [scenario.network.lines[i].id for i in missing]
+    broken: dict[str, list[int]] = {rule: [] for rule in (*rules, "one headway for both ways")}
+    broken["fleet.max_over_limit"] = np.flatnonzero(lines_that_miss(today)).tolist()
     for alone, headway_min in zip(
         each_line_alone(scenario.network), today.plan.headway_min.tolist(), strict=True
     ):
-        (line,) = alone.lines
+        (line,), (number,) = alone.lines, alone.numbers
         if line.fixed or headway_min == NOT_RUN or alone.is_unsteady:
             continue
         if headway_min < line.min_headway_min - SLACK:
-            broken["min_headway_min"].append(line.id)
+            broken["min_headway_min"].append(number)
         if headway_min > line.max_headway_min + SLACK:
-            broken["max_headway_min"].append(line.id)
+            broken["max_headway_min"].append(number)
         if scenario.settings.vehicle_types and line.vehicle_type not in line.vehicle_types:
-            broken["vehicle_types"].append(line.id)
+            broken["vehicle_types"].append(number)
         if scenario.published:
             continue  # Today's trips are an option whatever the menu and the return line.
         if menu and headway_min not in menu:
-            broken["fleet.headways_min"].append(line.id)
+            broken["fleet.headways_min"].append(number)
         if line.return_line and headway_min != today.plan.headway_min[line.return_line.line]:
-            broken["one headway for both ways"].append(line.id)
+            broken["one headway for both ways"].append(number)
     return broken
 
 
@@ -245,7 +249,8 @@ def _margin_warnings(joint: JointPlan, period: int) -> list[str]:
     start_s, end_s = joint.periods[period].settings.period.span_s
     first = format_clock((start_s - max(r.before_s for r in widened)) / 60 % DAY_MIN)
     last = format_clock((end_s + max(r.after_s for r in widened)) / 60 % DAY_MIN)
-    lines = _lines([joint.scheduler.published.timetable.lines[r.line] for r in widened], 6)
+    timetable = joint.scheduler.published.timetable
+    lines = _lines([timetable.name_of(timetable.lines[r.line]) for r in widened], 6)
     return [
         f"To change over on the vehicles that there are, the new headways of {lines} hold from "
         f"{first} until {last} at most. Passengers outside the period are not counted; widen it to "

@@ -46,7 +46,7 @@ def menu_of(joint: JointPlan, period: int, fleet: float, progress: Progress) -> 
     hours, km = np.zeros((2, len(options)))
     is_published, is_offered = np.ones((2, len(options)), np.bool_)
     for i, line in enumerate(two_way_lines(scenario.network)):
-        progress(Step("Blocking each line's options", line.id, i / options.line_count))
+        progress(Step("Blocking each line's options", line.name, i / options.line_count))
         for option in options.of(i).tolist():
             numbers, services = options.parts_of(option)
             if retimings := tuple(scheduler.retimings_in(period, numbers.tolist(), services)):

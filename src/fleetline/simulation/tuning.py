@@ -1,4 +1,4 @@
-"""The limits and tuning labels for following passengers, each with its reason."""
+"""The limits and tuning values for following passengers, each with its reason."""
 
 # Work grows as rides times destinations, which are counted as choices. A study that needs more
 # choices or memory than these is refused, rather than left to exhaust the machine.
