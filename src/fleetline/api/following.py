@@ -103,7 +103,11 @@ class Follower:
         """Make the solutions' timetable, and return the followed passengers together with it."""
         periods = [solution.outcome.scenario for solution in solutions]
         schedule = schedule_of(solutions, self._progress)
-        followed = self._through(periods, schedule.continued, [s.outcome.plan for s in solutions])
+        if self.today and all(map(_runs_as_published, solutions)):
+            followed = self.today
+        else:
+            plans = [solution.outcome.plan for solution in solutions]
+            followed = self._through(periods, schedule.continued, plans)
         warnings = [*schedule.warnings, *followed.warnings]
         if not periods[0].published and periods[0].settings.timetable.coordinate and self.today:
             warnings.append(
@@ -172,6 +176,20 @@ class Follower:
             by_pair=self._by_pair,
         )
         return replace(followed, warnings=[*warnings, *followed.warnings])
+
+
+def _runs_as_published(solution: Solution) -> bool:
+    """Whether both today and a solution have the feed's own trips, with the same passengers and
+    limits."""
+    scenario, plan = solution.outcome.scenario, solution.outcome.plan
+    if not solution.timing or solution.timing.changes or scenario.is_changed:
+        return False
+    today = scenario.given_plan
+    return (
+        today is not None
+        and np.array_equal(plan.headway_min, today.headway_min)
+        and np.array_equal(plan.limit, today.limit)
+    )
 
 
 def _journeys(followed: Followed, period: Scenario, first_piece: int) -> dict[Trips, Journeys]:
