@@ -21,7 +21,7 @@ from fleetline.outputs.scenario_copy import ScenarioCopy
 from fleetline.outputs.writing import write_files
 from fleetline.planning.evaluator import Evaluator
 
-_SUMMARY, _TABLE, _PAGE = _FILES = "calibration.json", "calibration.csv", "calibration.html"
+_SUMMARY, _TABLE, _PAGE = "calibration.json", "calibration.csv", "calibration.html"
 
 
 class Calibration:
@@ -108,4 +108,5 @@ def _destination(scenario: Scenario, folder: Path, *, force: bool) -> Destinatio
         raise InputError(
             "A scenario from frames has no files to copy. Use the result's `scenario`."
         )
-    return Destination(folder, [*_FILES, *ScenarioCopy(scenario).names], scenario.sources, force)
+    names = [_SUMMARY, _TABLE, _PAGE, *ScenarioCopy(scenario).names]
+    return Destination(folder, names, scenario.sources, force)

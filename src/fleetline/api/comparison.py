@@ -17,7 +17,7 @@ from fleetline.outputs.pages.studies import comparison_page
 from fleetline.outputs.writing import write_files
 
 Folder = str | os.PathLike[str]
-_SUMMARY, _LINES, _PAGE = _FILES = "compare.json", "compare_lines.csv", "compare.html"
+_SUMMARY, _LINES, _PAGE = "compare.json", "compare_lines.csv", "compare.html"
 
 
 class Comparison:
@@ -39,7 +39,7 @@ class Comparison:
 
 
 def destination(folder: Path, sources: Sequence[str] = (), *, force: bool) -> Destination:
-    return Destination(folder, _FILES, sources, force)
+    return Destination(folder, (_SUMMARY, _LINES, _PAGE), sources, force)
 
 
 def compare(*results: Folder | Iterable[Folder]) -> Comparison:

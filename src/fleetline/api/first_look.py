@@ -1,4 +1,4 @@
-"""Look at the demand that `init` is given: write the settings that it shows, and name the rest."""
+"""Find the settings that the demand given to `init` implies, and list what is left to set."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -22,14 +22,14 @@ from fleetline.model.settings import Settings
 _ABOUT_DAYS = frozenset({"days", "scale", "date", "dates", "mean"})
 
 
-def told_by_the_file(demand: Path, settings: Settings, findings: Findings) -> dict[str, Any]:
+def settings_for_days(demand: Path, settings: Settings, findings: Findings) -> dict[str, Any]:
     """Return the settings that say which days a demand file holds, unless the user gave any."""
     if _ABOUT_DAYS & settings.demand.model_fields_set:
         return {}
     try:
         table = demand_table(demand, settings, findings.aside())
     except InputError:
-        return {}  # `still_to_settle` says what is wrong.
+        return {}  # `remaining_problems` says what is wrong.
     if table is None or "ridership_start_date" in table.titles or table.has("trip_id"):
         return {}
     if is_a_mean_day(table):
@@ -52,7 +52,7 @@ def told_by_the_file(demand: Path, settings: Settings, findings: Findings) -> di
     return {"demand.mean": True, **({"demand.dates": alike} if alike != dates else {})}
 
 
-def still_to_settle(
+def remaining_problems(
     folder: Path, progress: Progress, overrides: Mapping[str, Any] | None = None
 ) -> list[str]:
     """Read a new scenario, short of estimating its trips, and return its problems and doubts."""
@@ -62,8 +62,9 @@ def still_to_settle(
         periods = read_periods(document, "scenario.toml", {}, findings, _no_trips, progress)
     except UnknownPlacesError as error:
         # The last problem sums the unknown places up. Others may show once those are skipped.
-        behind = [] if overrides else still_to_settle(folder, progress, {"demand.unknown": "skip"})
-        return [f"Before you can plan: {error.problems[-1]}", *behind]
+        skipping = {"demand.unknown": "skip"}
+        others = [] if overrides else remaining_problems(folder, progress, skipping)
+        return [f"Before you can plan: {error.problems[-1]}", *others]
     except InputError as error:
         return [f"Before you can plan: {problem}" for problem in error.problems]
     return list(dict.fromkeys(doubt for period in periods for doubt in period.likely_mistakes))

@@ -103,7 +103,8 @@ def build(
     """Read all that a scenario names, count today's service, and then make the changes."""
     estimate = partial(day_trips, progress=progress)
     read = read_periods(document, file, frames, findings, estimate, progress)
-    # Estimating needs each slice's service, and gives new trips that must be told theirs.
+    # Estimating needs each slice matched to its departures. It makes new slices, which need the
+    # same again.
     periods = (with_spans(with_estimates(with_spans(period), progress)) for period in read)
     study = Study(tuple(periods), is_day="periods" in document)
     if study.is_day:

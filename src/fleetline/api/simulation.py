@@ -50,7 +50,8 @@ class Simulation:
         self._services = {
             name: FollowedTables(passengers, study) for name, passengers in followed.items()
         }
-        *_, (self.name, self._tables) = self._services.items()
+        self.name = list(followed)[-1]
+        self._tables = self._services[self.name]
 
     @cached_property
     def summary(self) -> dict[str, Any]:

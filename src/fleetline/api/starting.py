@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from fleetline.api.first_look import still_to_settle, told_by_the_file
+from fleetline.api.first_look import remaining_problems, settings_for_days
 from fleetline.errors import InputError
 from fleetline.examples import TWENTE
 from fleetline.inputs.findings import Findings
@@ -75,7 +75,9 @@ def start_from_feeds(
     if "follow" not in document.get("simulation", {}):
         found["simulation.follow"] = is_quick_to_follow(service.timetable, settings.period.span_s)
     if demand:
-        found |= told_by_the_file(demand, settings.changing("network", date=service.date), findings)
+        found |= settings_for_days(
+            demand, settings.changing("network", date=service.date), findings
+        )
     document = overridden(document, found)
     with staged(folder, [str(source) for source in findings.sources]) as stage:
         write_starter(feed.tables, document, stage)
@@ -87,7 +89,7 @@ def start_from_feeds(
             (stage / "demand.csv").write_text("origin,destination,trips\n", encoding="utf-8-sig")
     if demand:
         progress("Looking at the demand")
-        findings.warnings += still_to_settle(folder, progress)
+        findings.warnings += remaining_problems(folder, progress)
     if settings.fleet.capacity is None:
         findings.warn(f"fleet.capacity is {GUESS}.")
     return {

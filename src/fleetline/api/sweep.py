@@ -38,7 +38,8 @@ from fleetline.outputs.writing import write_files
 from fleetline.version import __version__
 
 MAX_COMBINATIONS = 100_000
-_PAGE, _TABLE = _FILES = "sweep.html", "sweep.csv"
+_PAGE, _TABLE = "sweep.html", "sweep.csv"
+_FILES = (_PAGE, _TABLE)
 _RUNS = "runs"
 
 

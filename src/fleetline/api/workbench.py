@@ -42,7 +42,7 @@ _CACHE_SIZE = 2  # The previous state is kept too, so that an undo is quick.
 _DECIMALS = (2, 4, 12)
 
 
-class _Reading:
+class _LoadedScenario:
     """The scenario as it was read under one load limit, and the work that its drafts share."""
 
     def __init__(self, study: Study, file: str) -> None:
@@ -53,14 +53,14 @@ class _Reading:
         self.changed = lru_cache(2 * _CACHE_SIZE)(self._change)
 
     def _edit_feeds(self, spans: tuple[tuple[Change, ...], ...]) -> Study:
-        return with_feeds_edited(_listing(self.baseline, spans), self._file)
+        return with_feeds_edited(_with_changes_listed(self.baseline, spans), self._file)
 
     def _change(self, changes: tuple[tuple[Change, ...], ...]) -> Study:
         """Make the changes that each period lists."""
         if not any(changes):
             return self.baseline
         spans = tuple(tuple(change for change in each if change.sets_span) for each in changes)
-        return with_changes_made(_listing(self._with_spans(spans), changes), self._file)
+        return with_changes_made(_with_changes_listed(self._with_spans(spans), changes), self._file)
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +71,7 @@ class Draft:
     document: Document
     study: Study
     base: Study  # the study without the edits of the grid's cells
-    reading: _Reading
+    loaded: _LoadedScenario
 
 
 class Workbench:
@@ -91,8 +91,8 @@ class Workbench:
         self._text = read_text(self.file, findings)
         self._document = overridden(read_document(self.file, findings), overrides)
         if period:
-            self._document = self._alone(period)
-        self._reading = lru_cache(_CACHE_SIZE)(self._read)
+            self._document = self._single_period(period)
+        self._loaded = lru_cache(_CACHE_SIZE)(self._read)
         self.given = self.draft(PageEdits())
         self._progress = silent
         self._given_hours: float | None = None
@@ -100,7 +100,7 @@ class Workbench:
     def _build(self, document: Document) -> Study:
         return build(document, self.file.name, {}, Findings(self.file.parent), self._progress)
 
-    def _alone(self, name: str) -> Document:
+    def _single_period(self, name: str) -> Document:
         """Return one of a day's periods as a scenario of its own."""
         file = self.file.name
         day = {period.name: period.document for period in periods_in(self._document, file)}
@@ -118,22 +118,22 @@ class Workbench:
             alone = overridden(alone, {"changes": made or None})
         return alone
 
-    def _read(self, limit: float | None) -> _Reading:
+    def _read(self, limit: float | None) -> _LoadedScenario:
         document = overridden(self._document, {"fleet.limit": limit} if limit else {})
-        return _Reading(self._build(document), self.file.name)
+        return _LoadedScenario(self._build(document), self.file.name)
 
     def draft(self, edits: PageEdits) -> Draft:
         """Apply the edits to the scenario. Raises `InputError` if they are not valid."""
-        reading = self._reading(edits.limit)
-        if edits.limit and all(n.limit != edits.limit for n in cells_of(reading.baseline).values()):
+        loaded = self._loaded(edits.limit)
+        if edits.limit and all(n.limit != edits.limit for n in cells_of(loaded.baseline).values()):
             raise InputError("Every line has a limit of its own, or its vehicle's. Change that.")
-        base = self._study(reading, self._edited(edits, edits.network))
+        base = self._study(loaded, self._edited(edits, edits.network))
         document = self._edited(edits, (*edits.network, *edits.cell_changes(base)))
-        return Draft(edits, document, self._study(reading, document), base, reading)
+        return Draft(edits, document, self._study(loaded, document), base, loaded)
 
     def _edited(self, edits: PageEdits, changes: Sequence[Change]) -> Document:
         """Return the settings with the page's fleet, limit and budget, and with more changes."""
-        budget = edits.budget and edits.budget.model_dump(exclude_none=True)
+        budget = edits.budget.model_dump(exclude_none=True) if edits.budget else None
         overrides = {"fleet.vehicles": edits.fleet, "fleet.limit": edits.limit, "budget": budget}
         document = overridden(self._document, {k: v for k, v in overrides.items() if v is not None})
         lists = [document] if changes else []
@@ -149,11 +149,12 @@ class Workbench:
             table["changes"] = [*table.get("changes", ()), *(plain(c.given) for c in changes)]
         return document
 
-    def _study(self, reading: _Reading, document: Document) -> Study:
-        """Return what `load` would for settings that differ only in what reading does not use."""
+    def _study(self, loaded: _LoadedScenario, document: Document) -> Study:
+        """Return the study that `load` would give for `document`, without reading its files again.
+        Only its changes, its budget and its fleet's size may differ from those that were loaded."""
         by_name = {period.name: period.settings for period in periods_in(document, self.file.name)}
-        settings = [by_name[period.name] for period in reading.baseline.periods]
-        study = reading.changed(tuple(each.changes for each in settings))
+        settings = [by_name[period.name] for period in loaded.baseline.periods]
+        study = loaded.changed(tuple(each.changes for each in settings))
         return study.with_periods(
             period.with_settings(budget=each.budget).changing("fleet", vehicles=each.fleet.vehicles)
             for period, each in zip(study.periods, settings, strict=True)
@@ -164,7 +165,7 @@ class Workbench:
         and equals what `evaluate` gives."""
         if not _has_service(draft.study):
             raise InputError("Some lines have no headway. Give each one, or press Plan.")
-        for answer in draft.reading.evaluator.answers(draft.study, progress):
+        for answer in draft.loaded.evaluator.answers(draft.study, progress):
             if answer.is_settled and draft is self.given:
                 self._given_hours = hours_of(answer.resources)
             yield self._meter(draft, answer.resources, progress), answer
@@ -172,11 +173,12 @@ class Workbench:
     def _meter(self, draft: Draft, resources: Sequence[Resources], progress: Progress) -> Meter:
         before = draft.edits.hours_before_savings
         if before is None and draft is not self.given and _has_service(self.given.study):
-            before = self._given_hours = self._given_hours or self._hours(self.given, progress)
+            self._given_hours = self._given_hours or self._hours(self.given, progress)
+            before = self._given_hours
         return read_meter(draft.study, resources, before, may_spend=draft.edits.may_spend)
 
     def _hours(self, draft: Draft, progress: Progress) -> float:
-        return hours_of(draft.reading.evaluator.count(draft.study, progress))
+        return hours_of(draft.loaded.evaluator.count(draft.study, progress))
 
     def plan(
         self, draft: Draft, progress: Progress, stopping: StopCondition
@@ -186,7 +188,7 @@ class Workbench:
         study, edits = draft.study, draft.edits
         kept_hours, most_hours = 0.0, math.inf
         if _has_service(study):
-            meter = self._meter(draft, draft.reading.evaluator.count(study, progress), progress)
+            meter = self._meter(draft, draft.loaded.evaluator.count(study, progress), progress)
             kept_hours = 0.0 if edits.may_spend else meter.saved_hours
             most_hours = meter.plan_hours or math.inf
             if kept_hours:
@@ -228,7 +230,7 @@ def _has_service(study: Study) -> bool:
     return all(period.given_plan for period in study.periods)
 
 
-def _listing(study: Study, changes: Sequence[tuple[Change, ...]]) -> Study:
+def _with_changes_listed(study: Study, changes: Sequence[tuple[Change, ...]]) -> Study:
     """Return a copy whose periods' settings list these changes."""
     pairs = zip(study.periods, changes, strict=True)
     return study.with_periods(period.with_settings(changes=each) for period, each in pairs)

@@ -25,6 +25,7 @@ from fleetline.outputs.headline import (
     has_fares,
     headlines,
     if_worse_when_followed,
+    minutes_a_trip,
     most_notable_first,
     verdicts,
     who_is_affected,
@@ -119,8 +120,8 @@ def result_view(result: Result) -> Iterator[RenderableType]:
             f"{counted(made['vehicles'], 'vehicle')}."
         )
     if "simulation" in summary:
-        is_told = any(row.label == FOLLOWED_MINUTES for row in rows)
-        yield _followed(summary["simulation"], name, with_minutes=not is_told)
+        has_minutes = any(row.label == FOLLOWED_MINUTES for row in rows)
+        yield _followed(summary["simulation"], name, with_minutes=not has_minutes)
         if followed_verdict:
             yield followed_verdict
         if loads_vary:
@@ -146,8 +147,7 @@ def _followed(figures: Mapping[str, Any], name: str, *, with_minutes: bool) -> T
     columns = ({"Today": figures["today"]} if "today" in figures else {}) | {name: figures}
     rows = [(label, *(round(c[key]) for c in columns.values())) for key, label in _FOLLOWED.items()]
     if with_minutes:
-        minutes = (c["journey_minutes"] / (c["arrived"] or 1) for c in columns.values())
-        rows.append(("Minutes a trip", *minutes))
+        rows.append(("Minutes a trip", *map(minutes_a_trip, columns.values())))
     return table(["Followed", *columns], rows)
 
 
@@ -237,10 +237,10 @@ def check_view(summary: Mapping[str, Any]) -> Iterator[RenderableType]:
 
 def calibration_view(summary: Mapping[str, Any]) -> Iterator[RenderableType]:
     """Yield the settings and totals before and after calibration, the errors, and the verdict."""
-    moved = [
-        (key, change["before"], change["after"]) for key, change in summary["settings"].items()
+    rows: list[Sequence[Any]] = [
+        (key, f"{change['before']:g}", f"{change['after']:g}")
+        for key, change in summary["settings"].items()
     ]
-    rows: list[Sequence[Any]] = [(key, f"{before:g}", f"{after:g}") for key, before, after in moved]
     refused = refused_title("Boardings refused", loads_vary=bool(summary["spread"]))
     rows += [("Trips", *summary["trips"].values()), (refused, *summary["unserved"].values())]
     yield table(["", "Before", "After"], rows)

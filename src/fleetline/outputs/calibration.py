@@ -14,6 +14,7 @@ from fleetline.outputs.summary import FORMAT
 from fleetline.version import __version__
 
 _NOTABLE_TRIP_CHANGE = 0.1  # A change in total trips above this share earns a warning.
+_FEW_REFUSALS = 4  # A change among no more than these is not worth a warning.
 _MET_ERROR = 0.02  # Estimated trips that miss the counts by less may well have come from them.
 
 
@@ -115,8 +116,9 @@ def _warnings(summary: dict[str, Any]) -> Iterator[str]:
         )
     if held_out and held_out["trips"] > held_out["given"] + 0.005:
         yield "The counts that were held out fit worse than before. More counts are needed."
-    if abs(unserved["after"] - unserved["before"]) > max(unserved.values()) / 4 > 1:
+    most = max(unserved.values())
+    if most > _FEW_REFUSALS and abs(unserved["after"] - unserved["before"]) > most / 4:
         yield (
             f"Today's refusals go from {unserved['before']:,.0f} to {unserved['after']:,.0f}. They "
-            "turn on the fullest few links, so look at those in calibration.csv."
+            "depend on the fullest few links, so look at those in calibration.csv."
         )

@@ -22,7 +22,7 @@ def line_colours(network: Network, drawing: Drawing) -> list[str]:
 
     A short turn has the colour of its full line.
     """
-    given = _telling(drawing.colours)
+    given = _without_house_colour(drawing.colours)
     others = [line for line in _lines_in_order(network) if line not in given]
     free = [c for c in _PALETTE if not any(_are_alike(c, taken) for taken in given.values())]
     palette = free or _PALETTE
@@ -31,7 +31,7 @@ def line_colours(network: Network, drawing: Drawing) -> list[str]:
     return [colours.get(line, _PALETTE[0]) for line in full_lines]
 
 
-def _telling(colours: Mapping[str, str]) -> dict[str, str]:
+def _without_house_colour(colours: Mapping[str, str]) -> dict[str, str]:
     """Leave out an agency's house colour, which does not tell one line from another."""
     common = {
         colour

@@ -10,6 +10,7 @@ from fleetline.model.settings import Settings
 from fleetline.model.stored import LINE_FIGURES, SavedResult
 from fleetline.model.text import listed
 from fleetline.outputs.following import WHAT_EACH_COUNTS
+from fleetline.outputs.headline import minutes_a_trip
 from fleetline.outputs.spread import refused_title, rounded_summary
 from fleetline.outputs.summary import FORMAT
 from fleetline.version import __version__
@@ -30,6 +31,8 @@ _FIGURES = {
     "mean_journey": "Minutes a trip, as followed",
     "cost": "Cost",
 }
+# A result's warnings with these words are about its inputs, and so are repeated in a comparison.
+_CAVEATS = ("synthetic", "are estimated", "are adjusted", "are guesses", "to trip is assumed")
 
 
 def comparison_summary(results: Mapping[str, SavedResult]) -> dict[str, Any]:
@@ -89,8 +92,10 @@ def _figures(summary: Mapping[str, Any]) -> dict[str, Any]:
             f"mean_{n}": summary[f"{n}_minutes"] / travelling for n in ("wait", "perceived")
         }
     if "left_behind" in followed:
-        mean = followed["journey_minutes"] / (followed["arrived"] or 1)
-        figures |= {"left_behind": followed["left_behind"], "mean_journey": mean}
+        figures |= {
+            "left_behind": followed["left_behind"],
+            "mean_journey": minutes_a_trip(followed),
+        }
     return figures
 
 
@@ -129,15 +134,8 @@ def _flattened(value: Any, key: str) -> Iterator[tuple[str, str]]:
 def _warnings(results: Mapping[str, SavedResult], differing: Mapping[str, Any]) -> Iterator[str]:
     """Warn of whatever makes the comparison unfair or a result doubtful."""
     summaries = {name: result.summary for name, result in results.items()}
-    if (
-        len(
-            {
-                round(summary["trips"] - summary.get("unreachable", 0))
-                for summary in summaries.values()
-            }
-        )
-        > 1
-    ):
+    carried = {round(s["trips"] - s.get("unreachable", 0)) for s in summaries.values()}
+    if len(carried) > 1:
         yield "The results carry different numbers of trips, so fewer refusals need not be better."
     varying = [name for name, summary in summaries.items() if summary.get("spread")]
     if 0 < len(varying) < sum("unserved" in summary for summary in summaries.values()):
@@ -149,21 +147,10 @@ def _warnings(results: Mapping[str, SavedResult], differing: Mapping[str, Any]) 
         yield WHAT_EACH_COUNTS
     if any("costs." in key or "groups." in key or "assignment." in key for key in differing):
         yield "The results differ in prices or in assignment, so their costs do not compare."
-    if (
-        len(
-            versions := dict.fromkeys(str(summary.get("version")) for summary in summaries.values())
-        )
-        > 1
-    ):
+    versions = dict.fromkeys(str(summary.get("version")) for summary in summaries.values())
+    if len(versions) > 1:
         yield f"Fleetline {listed(versions)} made these, and may read one input differently."
     for name, summary in summaries.items():
-        doubtful = (
-            "synthetic",
-            "are estimated",
-            "are adjusted",
-            "are guesses",
-            "to trip is assumed",
-        )
-        yield from (
-            f"{name}: {w}" for w in summary.get("warnings", ()) if any(d in w for d in doubtful)
-        )
+        for warning in summary.get("warnings", ()):
+            if any(words in warning for words in _CAVEATS):
+                yield f"{name}: {warning}"

@@ -70,16 +70,16 @@ class FollowedTables:
     def summary(self) -> dict[str, Any]:
         """Return the overall figures and verdict, and the figures by group, period and day."""
         day = self.mean_day
-        summary: dict[str, Any] = _figures(day, np.ones(len(self._shares)))
+        everyone = np.ones(len(self._shares))
+        summary: dict[str, Any] = _figures(day, everyone)
         summary["verdict"] = _verdict(summary, loads_vary=self.loads_vary)
         summary["groups"] = self.left_by_group().rename({"group": "name"}).to_dicts()
         if self.study.is_day:
             summary["periods"] = {
-                name: _figures(day, 1.0 * (self._period == k))
+                name: _figures(day, (self._period == k).astype(np.float64))
                 for k, name in enumerate(self.study.names)
             }
         if len(self.followed.days) > 1:
-            everyone = np.ones(len(self._shares))
             summary["days"] = {
                 str(date): _figures(counts, everyone) for date, counts in self.followed.days.items()
             }
@@ -124,7 +124,7 @@ class FollowedTables:
         return self._dated(
             where.with_columns(
                 alightings=by_call(
-                    np.roll(day.alightings[order], 1) * ~first, day.alightings[ends]
+                    np.where(first, 0.0, np.roll(day.alightings[order], 1)), day.alightings[ends]
                 ),
                 boardings=by_call(day.boardings[order], 0.0),
                 load=by_call(day.load[order], 0.0),
@@ -236,18 +236,8 @@ def _figures(day: DayCounts, shares: Floats) -> dict[str, float]:
     unreachable, arrived, stranded, boardings, minutes, _ = (shares @ day.by_cohort).tolist()
     left_behind, refusals, lost = (shares @ day.refused.sum(axis=0)).tolist()
     trips = unreachable + arrived + stranded
-    values = (
-        trips,
-        unreachable,
-        arrived,
-        stranded,
-        left_behind,
-        refusals,
-        boardings,
-        minutes,
-        lost,
-    )
-    return dict(zip(FOLLOWED_FIGURES, values, strict=True))
+    people = trips, unreachable, arrived, stranded, left_behind, refusals, boardings
+    return dict(zip(FOLLOWED_FIGURES, (*people, minutes, lost), strict=True))
 
 
 def _verdict(figures: Mapping[str, float], *, loads_vary: bool) -> str:

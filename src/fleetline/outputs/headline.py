@@ -76,8 +76,8 @@ def headlines(summary: Mapping[str, Any]) -> list[Headline]:
     if label := _running_cost_label(summary):
         rows.append(row(label, "running_cost", units.money))
     if followed:
-        was = _minutes_a_trip(followed["today"]) if today and "today" in followed else None
-        rows.append(Headline(FOLLOWED_MINUTES, was, _minutes_a_trip(followed)))
+        was = minutes_a_trip(followed["today"]) if today and "today" in followed else None
+        rows.append(Headline(FOLLOWED_MINUTES, was, minutes_a_trip(followed)))
     else:
         was = _wait_a_trip(today) if today else None
         rows.append(Headline("Waiting, minutes a trip", was, _wait_a_trip(summary)))
@@ -134,7 +134,8 @@ def _followed_on_a_feed(summary: Mapping[str, Any]) -> Mapping[str, Any]:
     return followed if _has_feed(summary) else {}
 
 
-def _minutes_a_trip(followed: Mapping[str, float]) -> float:
+def minutes_a_trip(followed: Mapping[str, float]) -> float:
+    """Return the mean journey time of the followed passengers who arrive."""
     return followed["journey_minutes"] / (followed["arrived"] or 1)
 
 
@@ -143,12 +144,13 @@ def if_worse_when_followed(summary: Mapping[str, Any]) -> str:
     now = _followed_on_a_feed(summary)
     if not (today := now.get("today")):
         return ""
-    was_min, now_min = _minutes_a_trip(today), _minutes_a_trip(now)
+    was_min, now_min = minutes_a_trip(today), minutes_a_trip(now)
     faults = []
     if now_min > was_min * (1 + _NOTABLE_SLOWDOWN) > 0:
         longer = f"{now_min / was_min - 1:.1%} longer"
         faults.append(f"trips take {longer} ({now_min:.1f} minutes against {was_min:.1f})")
-    if (fewer := now["trips"] * today["arrived"] / (today["trips"] or 1) - now["arrived"]) >= 0.5:
+    todays_share = today["arrived"] / (today["trips"] or 1)
+    if (fewer := now["trips"] * todays_share - now["arrived"]) >= 0.5:
         faults.append(f"{people(fewer)} fewer arrive")
     if not faults:
         return ""
@@ -169,7 +171,7 @@ def who_gains(summary: Mapping[str, Any]) -> str:
     """Say how many trips are better off than today, and by how much."""
     if (winners := summary["winners"]) <= 0.5:
         return _next_to_nobody(winners)
-    return f"{counted(winners, 'trip')}{_by_how_much(summary['minutes_gained'], winners)}."
+    return f"{counted(winners, 'trip')}{by_how_much(summary['minutes_gained'], winners)}."
 
 
 def who_loses(summary: Mapping[str, Any]) -> str:
@@ -180,7 +182,7 @@ def who_loses(summary: Mapping[str, Any]) -> str:
     if lost > 0.5:
         how = f", of which {people(lost)} {'loses its' if round(lost) == 1 else 'lose their'} path"
     else:
-        how = _by_how_much(summary["minutes_lost"], losers - lost)
+        how = by_how_much(summary["minutes_lost"], losers - lost)
     worst = listed(dict.fromkeys(place["name"] for place in summary["worst_hit"][:3]))
     sentence = f"{counted(losers, 'trip')}{how}."
     return f"{sentence} Worst hit are those from {worst}. {_when_trips_lose(summary)}".strip()
@@ -223,10 +225,10 @@ def _from_to(span: Mapping[str, Any]) -> str:
     return f"from {span['start']} to {span['end']}"
 
 
-def _by_how_much(minutes: float, trips: float) -> str:
-    return (
-        f", by {counted(minutes / trips, 'minute')} on average" if minutes and trips >= 0.5 else ""
-    )
+def by_how_much(minutes: float, trips: float) -> str:
+    if not minutes or trips < 0.5:
+        return ""
+    return f", by {counted(minutes / trips, 'minute')} on average"
 
 
 def verdicts(summary: Mapping[str, Any]) -> tuple[str, str]:

@@ -73,9 +73,13 @@ def _with_range(totals: Mapping[str, Any], names: Sequence[str], unit: str) -> s
 
 
 def _estimate_and_range(totals: Mapping[str, Any], names: Sequence[str]) -> list[str]:
-    """Where gains offset losses, the estimate may be one end of its range."""
+    """Write an estimate and the two ends of its range, starting with the end nearer to zero.
+
+    Where gains offset losses, the estimate may itself be one of the ends.
+    """
     values = [round(totals[name]) for name in names]
-    return [_signed(value) for value in (values[0], *sorted((min(values), max(values)), key=abs))]
+    near, far = sorted((min(values), max(values)), key=abs)
+    return [_signed(value) for value in (values[0], near, far)]
 
 
 def _signed(number: int) -> str:

@@ -5,7 +5,6 @@ import itertools
 import os
 import re
 import shutil
-import zipfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
@@ -16,6 +15,7 @@ import tomlkit
 from fleetline.model.clock import format_clock
 from fleetline.model.scenario import Scenario
 from fleetline.outputs.folder import staged
+from fleetline.outputs.gtfs.files import write_zip
 from fleetline.outputs.plain_files import write_csv
 from fleetline.outputs.toml_edit import rewritten
 
@@ -166,15 +166,13 @@ class ScenarioCopy:
 
 
 def _pack(feed: Path, path: Path) -> None:
-    """Zip a feed that is a folder. Entries get a fixed date, so the bytes are always the same."""
-    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
-        for file in sorted((*feed.glob("*"), *feed.glob("*/*"))):
-            if file.is_file() and file.suffix.lower() in (".txt", ".geojson"):
-                archive.writestr(
-                    zipfile.ZipInfo(file.relative_to(feed).as_posix()),
-                    file.read_bytes(),
-                    zipfile.ZIP_DEFLATED,
-                )
+    """Zip a feed that is a folder."""
+    files = {
+        file.relative_to(feed).as_posix(): file.read_bytes()
+        for file in sorted((*feed.glob("*"), *feed.glob("*/*")))
+        if file.is_file() and file.suffix.lower() in (".txt", ".geojson")
+    }
+    write_zip(files, path)
 
 
 def seen_from(folder: Path, path: Path) -> str:

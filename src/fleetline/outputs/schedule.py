@@ -57,6 +57,7 @@ def blocks_table(schedule: Schedule, block_ids: Sequence[str | None]) -> pl.Data
         timetable.under_way(from_s, timetable.end_s[changed].max(initial=schedule.span_s[1]))
     )
     _, first, number = np.unique(block[rows], return_index=True, return_inverse=True)
+    # Vehicles are numbered from 1, in the order of their first trips.
     vehicle = np.argsort(np.argsort(first))[number] + 1
     rows, vehicle = rows[np.argsort(vehicle, kind="stable")], np.sort(vehicle)
     trips = timetable.trips.take(rows)

@@ -42,9 +42,9 @@ def possible_offsets(
     """List the ways to time a two-way line, each with an offset for every series.
 
     There is one for each offset of the first series, which the others are fitted to in turn. Those
-    that need fewest vehicles come first, and among them those that keep most. `connections` are by
-    published trip. Lines with no published trips are staggered by their `stagger_key`, lest all
-    that have one headway run in a bunch.
+    that need fewest vehicles come first, and among them those that keep most departures and
+    connections. `connections` are by published trip. Lines with no published trips are staggered by
+    their `stagger_key`, so that those with the same headway do not run in a bunch.
     """
     staggers = [stagger_key * _GOLDEN_RATIO % 1] + [0.0] * (len(series) - 1)
     first, *others = _keeping_the_pulse(

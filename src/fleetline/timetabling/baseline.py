@@ -32,7 +32,7 @@ def with_todays_blocks(periods: Sequence[Scenario]) -> Iterator[Scenario]:
 
 
 def with_spans(scenario: Scenario) -> Scenario:
-    """Tell each slice of the demand which time slice of the feed's departures it meets.
+    """Match each slice of the demand to the departures that run in it.
 
     That matters where a line runs in only a part of the period. Slices with the same trips and the
     same departures, both today and after any changes, still share one `Trips`, so that they are

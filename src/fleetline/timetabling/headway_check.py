@@ -37,7 +37,7 @@ class HeadwayCheck:
             measurable = [times_s for times_s in by_direction if times_s.shape[1] == 2]
         if not measurable:
             # With no gap to measure, only a headway of half the period or more is believable.
-            return 120 * headway_min >= end_s - start_s
+            return 60 * headway_min >= (end_s - start_s) / 2
         medians_s = np.concatenate([_median_gaps_s(times_s) for times_s in measurable])
         tolerance_s = HEADWAY_TOLERANCE_SHARE * 60 * headway_min + HEADWAY_TOLERANCE_S
         return bool(np.abs(medians_s - 60 * headway_min).min() <= tolerance_s)

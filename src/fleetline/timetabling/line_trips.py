@@ -57,10 +57,12 @@ class LineTrips:
         self.published = published
         self.source = source
         self.window = window
-        self.line = line = source.line
+        self.line = source.line
         self.number = source.number
-        self.layover_s, self.deadhead_factor = between_trips(source.places, line, source.patterns)
-        self.keeps_span = bool(line.published and line.published.has_series)
+        self.layover_s, self.deadhead_factor = between_trips(
+            source.places, self.line, source.patterns
+        )
+        self.keeps_span = bool(self.line.published and self.line.published.has_series)
 
     @property
     def all_day(self) -> Ints:

@@ -97,7 +97,7 @@ def line_numbers(ids: Sequence[str], among: Sequence[str]) -> Ints:
 
 
 def _place_keys(places: Places) -> list[tuple[str, bool]]:
-    """An id alone does not identify a place, since a zone may have the id of a stop."""
+    """Return a key for each place. Its id is not enough, since a zone may have that of a stop."""
     return list(zip(places.id, places.is_zone.tolist(), strict=True))
 
 

@@ -43,8 +43,9 @@ class _OffsetSearch:
     def __init__(self, scheduler: Scheduler, by_line: Sequence[Retimings]) -> None:
         self.by_line = list(by_line)
         self._scheduler = scheduler
-        self._initial = initial = scheduler.usage(by_line)
-        # Tables have their hours by the paper's count, whatever their trips take.
+        initial = scheduler.usage(by_line)
+        self._initial = initial
+        # A network from tables counts hours from round trips, so its offsets cannot change them.
         self._max_hours = initial.hours + 1e-9 if scheduler.periods[0].published else np.inf
         self._max_vehicles = np.maximum(scheduler.implied_fleet(initial.vehicles), initial.vehicles)
         self._retimed_as = {r.line: i for i, retimings in enumerate(by_line) for r in retimings}
@@ -72,7 +73,7 @@ class _OffsetSearch:
                 self._improve_line(i, period, choices[i], list(waits))
 
     def _improve_line(self, i: int, period: int, choices: int, waits: Sequence[Wait]) -> None:
-        """Give the `i`th line the offsets that fit and make `waits` shortest. No other moves."""
+        """Give the `i`th line the offsets that fit and make `waits` shortest."""
         span_s = self._scheduler.periods[period].settings.period.span_s
         present = self.by_line[i]
         lines = {retiming.line for retiming in present}

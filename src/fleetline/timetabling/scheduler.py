@@ -18,6 +18,7 @@ from fleetline.model.network import NO_SERVICE, NOT_RUN
 from fleetline.model.plan import NO_TYPE, Plan
 from fleetline.model.scenario import Scenario
 from fleetline.model.schedule import Retiming, Retimings
+from fleetline.model.study import span_of
 from fleetline.model.timetable import NEW
 from fleetline.timetabling import tuning
 from fleetline.timetabling.merged_network import line_numbers, merged_timetable
@@ -46,7 +47,7 @@ class Scheduler:
 
     def __init__(self, periods: Sequence[Scenario]) -> None:
         self.periods = periods
-        self.span_s = periods[0].settings.period.span_s[0], periods[-1].settings.period.span_s[1]
+        self.span_s = span_of([period.settings for period in periods])
         feed = periods[0].published
         networks = [period.network for period in periods]
         timetable = merged_timetable(networks, feed.timetable if feed else None)

@@ -99,8 +99,8 @@ class SpanEditor:
         return cut
 
     def _is_agreed(self, by_period: Bools, times_s: Floats) -> Bools:
-        """Whether something that each period says of each time holds. The period that has the time
-        decides, and for a time outside all periods, those on either side of it must agree."""
+        """Reduce flags by `[period, time]` to one for each time. The period that has the time
+        decides. For a time outside all periods, those on either side of it must both be set."""
         starts_s, ends_s = self._periods_s.T
         before = np.maximum(np.searchsorted(starts_s, times_s, "right") - 1, 0)
         after = np.minimum(np.searchsorted(ends_s, times_s, "right"), len(ends_s) - 1)
@@ -196,7 +196,7 @@ class SpanEditor:
         return loose
 
     def _warnings(self, line: str, cut: TripTable, copies: TripTable) -> Iterator[str]:
-        """Name what the figures do not show of a span: that it does nothing, or acts elsewhere."""
+        """Warn of a span that does nothing, changes trips outside the periods, or adds trains."""
         name = self._timetable.name_of(line)
         if not len(cut) and not len(copies):
             yield f"The new span of line {name} neither cuts a trip nor leaves time for one more."

@@ -119,7 +119,7 @@ class Transitions:
         )
 
     def _may_have_margin(self, retiming: Retiming, boundary: _Boundary) -> bool:
-        """A headway that the scenario itself asks for holds in its period only."""
+        """Whether a retiming may hold beyond a boundary. One that the scenario asks for may not."""
         reviser = self._scheduler.reviser
         return retiming.period == boundary.period and reviser.is_planned_headway(retiming)
 

@@ -76,7 +76,7 @@ LONGEST_TRANSFER_WAIT_S = 1_800
 
 # The margins to try. Passengers are not counted outside the period, so an hour is the most.
 MARGINS_S = (0, 900, 1_800, 3_600)
-# Two periods that are closer than this get no margins between them, lest both claim one trip.
+# Two periods that are closer than this get no margins between them, as both could claim a trip.
 MIN_GAP_FOR_MARGINS_S = 6 * 3_600
 
 # Keeping trains apart (separation.py and least_shifts.py).

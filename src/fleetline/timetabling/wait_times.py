@@ -100,7 +100,8 @@ class WaitTimes:
         return float(self._people @ mean_s) / 60
 
     def _at_random_s(self, leaves_s: Floats) -> Floats:
-        """Those who come at random meet a gap in proportion to its length, and wait half of it."""
+        """Return the mean wait of passengers who come at random. They meet a gap in proportion to
+        its length, and wait for half of it."""
         before_s, after_s = leaves_s[:-1], leaves_s[1:]
         wait = _wait_at(before_s)
         counts = (wait == _wait_at(after_s)) & (after_s >= self._from_s[wait])

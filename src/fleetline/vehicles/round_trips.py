@@ -43,32 +43,34 @@ def between_trips(places: Places, line: Line, patterns: Sequence[Pattern]) -> tu
     that its deadheads take as a share of the same run in service."""
     standing_min = max(line.round_trip_min - _running_min(patterns), 0.0)
     empty_min = line.empty_min
-    pace = 1.0
+    deadhead_factor = 1.0
     if empty_min is None or line.given_empty_min is not None:
         # What was given stands, however fast that makes the return.
         needed_min = deadhead_minutes(places, line.mode, patterns)
         if empty_min is None:
             empty_min = min(needed_min, standing_min)
         if needed_min:
-            pace = empty_min / needed_min
+            deadhead_factor = empty_min / needed_min
     trips = sum(pattern.share for pattern in patterns)
-    return math.floor(60 * max(standing_min - empty_min, 0.0) / trips + 1e-3), pace
+    return math.floor(60 * max(standing_min - empty_min, 0.0) / trips + 1e-3), deadhead_factor
 
 
 def fixed_both_ways(lines: Sequence[Line]) -> tuple[tuple[Line, ...], list[str]]:
-    """Fix each line whose return line is fixed, since it has no other vehicles than those that it
-    is brought. Returns the lines, and a warning if any was fixed so."""
-    held = [
+    """Fix each line whose return line is fixed, since its only vehicles are those that the return
+    line brings. Returns the lines, and a warning if any was fixed so."""
+    newly_fixed = [
         line
         for line in lines
         if line.return_line and lines[line.return_line.line].fixed
         if line.headway_min and not line.fixed
     ]
-    if not held:
+    if not newly_fixed:
         return tuple(lines), []
-    names = listed(line.name for line in held)
+    names = listed(line.name for line in newly_fixed)
     warning = f"Line {names} is fixed too, since a fixed line brings its vehicles back."
-    return tuple(replace(line, fixed=True) if line in held else line for line in lines), [warning]
+    return tuple(replace(line, fixed=True) if line in newly_fixed else line for line in lines), [
+        warning
+    ]
 
 
 def too_short_round_trips(lines: Mapping[int, Line], patterns: Sequence[Pattern]) -> list[str]:
@@ -106,7 +108,7 @@ def _deadhead_min(line: Line, patterns: Sequence[Pattern], places: Places) -> fl
 def _with_round_trip(
     line: Line, patterns: Sequence[Pattern], empty_min: float, return_line: ReturnLine | None
 ) -> Line:
-    """Deadheads cover their kilometres at the line's mean speed in service."""
+    """Fill in a line's round trip. Its deadheads' km follow from its mean speed in service."""
     km = sum(pattern.share * float(pattern.km.sum()) for pattern in patterns)
     running_min = _running_min(patterns)
     speed = km / running_min if running_min else 0.0

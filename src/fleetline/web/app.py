@@ -33,7 +33,12 @@ def application(session: Session) -> Starlette:
         "save": session.save,
     }
     waiting: set[Callable[[], object]] = set()
-    session.on_change = lambda: [wake() for wake in [*waiting]]
+
+    def wake_all() -> None:
+        for wake in list(waiting):
+            wake()
+
+    session.on_change = wake_all
 
     async def state(request: Request) -> Response:
         """Return the state as soon as it differs from the page's, or only progress on a timeout."""

@@ -20,7 +20,8 @@ class BlockIds:
     def __init__(
         self, schedule: Schedule, source: Source | None, edits: Sequence[EditedFeed]
     ) -> None:
-        self._trips = trips = schedule.timetable.trips
+        trips = schedule.timetable.trips
+        self._trips = trips
         self._published: dict[int, tuple[int, int, str]] = {}  # by vehicle: feed, day and block_id
         self._new: dict[int, str] = {}
         taken = {name for edit in edits for name in edit["trips"].numbers("block_id")}

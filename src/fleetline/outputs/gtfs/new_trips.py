@@ -51,7 +51,7 @@ class NewTrips:
         self._rows = cache(self._read_rows)
         self._route = cache(self._find_or_add_route)
         self._stop = cache(self._find_or_add_stop)
-        self._like = cache(self._find_like_trip)
+        self._new_pattern_row = cache(self._find_new_pattern_row)
 
     def write(self) -> dict[int, list[str]]:
         """Add all new trips. Returns the trip_ids of each whose template the schedule names."""
@@ -153,7 +153,7 @@ class NewTrips:
         stops = tuple(calls.stops.tolist())
         start_s = self._timetable.trips.start_s[trip]
         if line in self._templates.by_line:
-            feed, row = self._like(line, stops)
+            feed, row = self._new_pattern_row(line, stops)
         else:
             feed = self._feed_for(line)
             direction = str(self._timetable.trips.direction[trip])
@@ -168,7 +168,7 @@ class NewTrips:
             feed, trip, day, row, [*call_rows(calls, start_s, [self._stop(feed, s) for s in stops])]
         )
 
-    def _find_like_trip(self, line: str, stops: Stops) -> tuple[int, Row]:
+    def _find_new_pattern_row(self, line: str, stops: Stops) -> tuple[int, Row]:
         """Return a feed, and a row of trips.txt, for a new pattern of a published line.
 
         The row follows the trip that best agrees with these stops, or else most runs against them.
@@ -180,13 +180,13 @@ class NewTrips:
         }
         pattern = max(fits, key=lambda other: (fits[other] > 0, abs(fits[other])))
         template = self._templates.by_line[line][pattern][0]
-        like = self._edits[template.feed]["trips"].rows("trip_id", template.parts[0])[0]
-        row = {title: like[title] for title in _LINE_COLUMNS if title in like}
-        if (label := key(like.get("direction_id", ""))) in ("0", "1"):
+        similar = self._edits[template.feed]["trips"].rows("trip_id", template.parts[0])[0]
+        row = {title: similar[title] for title in _LINE_COLUMNS if title in similar}
+        if (label := key(similar.get("direction_id", ""))) in ("0", "1"):
             row["direction_id"] = label if fits[pattern] >= 0 else str(1 - int(label))
-        if "trip_headsign" in like:
+        if "trip_headsign" in similar:
             row["trip_headsign"] = (
-                like["trip_headsign"] if pattern[-1] == stops[-1] else places.name[stops[-1]]
+                similar["trip_headsign"] if pattern[-1] == stops[-1] else places.name[stops[-1]]
             )
         return template.feed, row
 

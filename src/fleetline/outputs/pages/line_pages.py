@@ -12,6 +12,7 @@ from fleetline.model.text import amount, counted, people, percent
 from fleetline.outputs.colours import line_colours
 from fleetline.outputs.grid import ServiceGrid
 from fleetline.outputs.grid_cells import DASH, Cell, service_cell
+from fleetline.outputs.headline import by_how_much
 from fleetline.outputs.pages.timetables import KEPT
 from fleetline.outputs.spread import refused_title, rounded_table
 from fleetline.outputs.tables import Tables
@@ -171,5 +172,4 @@ def _impacts(periods: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
 
 
 def _by_minutes(how: str, boardings: float, minutes: float) -> str:
-    by = f", by {counted(minutes / boardings, 'minute')} on average" if minutes else ""
-    return f"{how}: {counted(boardings, 'boarding')}{by}."
+    return f"{how}: {counted(boardings, 'boarding')}{by_how_much(minutes, boardings)}."

@@ -133,8 +133,8 @@ def _service_changes(services: Services) -> list[int]:
         )
         for service in (services.today, services.now)
     )
-    differs = np.abs(now - today) > SAME_HEADWAY * today
-    changes: list[int] = (differs * np.where(now > today, _MORE, _LESS)).tolist()
+    is_same = np.abs(now - today) <= SAME_HEADWAY * today
+    changes: list[int] = np.select([is_same, now > today], [0, _MORE], _LESS).tolist()
     return changes
 
 

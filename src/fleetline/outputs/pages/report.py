@@ -213,6 +213,8 @@ def most_affected(impacts: pl.DataFrame) -> dict[str, list[dict[str, Any]]]:
     """Return the tables of winners and losers, by title. Stops that share a name count as one."""
     impacts = impacts.drop("id").group_by("by", "name", maintain_order=True).sum()
     affected = impacts.filter(pl.col("winners") + pl.col("losers") >= 0.5)
+    if affected.is_empty():
+        return {}
     losing = affected.sort("lost_paths", "minutes_lost", descending=True, maintain_order=True)
     gaining = affected.sort("minutes_gained", descending=True, maintain_order=True)
     changing = affected.sort(
@@ -220,17 +222,14 @@ def most_affected(impacts: pl.DataFrame) -> dict[str, list[dict[str, Any]]]:
     )
     groups = impacts.filter(by="group")
     times = losing.filter(pl.col("losers") >= 0.5, by="time")
+    has_slices = len(impacts.filter(by="time")) > 1
     tables = {
         "Worst hit, by where they set out": losing.filter(pl.col("losers") >= 0.5, by="origin"),
-        "Worst hit, by when they set out": times
-        if len(impacts.filter(by="time")) > 1
-        else times.clear(),
+        "Worst hit, by when they set out": times if has_slices else times.clear(),
         "Best served": gaining.filter(pl.col("winners") >= 0.5, by="origin"),
         "By line": changing.filter(by="line"),
         "By group": groups if len(groups) > 1 else groups.clear(),
     }
-    if affected.is_empty():
-        return {}
     return {title: rows.head(_MOST_AFFECTED).to_dicts() for title, rows in tables.items()}
 
 
