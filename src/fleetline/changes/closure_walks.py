@@ -71,7 +71,8 @@ def _next_along(
     calls = np.flatnonzero(pattern.stops == stop).tolist()
     if not calls:
         return
-    stops, rides = pattern.stops.tolist(), len(pattern.km)
+    stops = pattern.stops.tolist()
+    rides = len(pattern.km)
     ride_m = np.where(pattern.km > 0, 1_000 * pattern.km, math.inf).tolist()
     for call in calls:
         for step in (1, -1):

@@ -18,7 +18,7 @@ from fleetline.model.scenario import Scenario
 
 @dataclass(frozen=True, eq=False)
 class ScaleDemand:
-    """It picks the trips from `origins` to `destinations` that have either end `near`."""
+    """Scales the trips from `origins` to `destinations` that have either end `near`."""
 
     factor: float
     origins: Bools  # by place, as are the next two
@@ -34,8 +34,9 @@ class ScaleDemand:
             if np.isnan(centre).any():
                 raise InputError(f"stop {change.near!r} has no coordinates. Give it lat and lon.")
             near = geometry.metres(points, centre) <= (change.within_m or 0) + 1e-3
-        ends = _among(network, change.origins), _among(network, change.destinations)
-        return cls(change.scale_demand or 0.0, *ends, near)
+        origins = _among(network, change.origins)
+        destinations = _among(network, change.destinations)
+        return cls(change.scale_demand or 0.0, origins, destinations, near)
 
     def apply(self, scenario: Scenario) -> Scenario:
         given = scenario.demand

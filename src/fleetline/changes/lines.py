@@ -72,7 +72,7 @@ class CloseStop:
                 lines.append(line)
                 patterns += given
                 continue
-            left = _avoiding(closed, given)
+            left = _without_closed(closed, given)
             if line.published and all(pattern.published for pattern in left):
                 line = replace(line, published=line.published._replace(has_closed_stop=True))
             else:
@@ -107,7 +107,9 @@ class AlterLine:
         was = network.lines[self.line]
         if was.span == NO_SERVICE:
             return scenario
-        if was.is_cut and not _avoiding(network.closed_stops, _patterns_of(network, self.line)):
+        if was.is_cut and not _without_closed(
+            network.closed_stops, _patterns_of(network, self.line)
+        ):
             return scenario.with_warnings(
                 f"Line {network.short_names[self.line]} has no ride left between open stops, so it "
                 "stays cut and the change to it is not made. Drop that change, or keep two of its "
@@ -148,7 +150,7 @@ class AddLine:
             one_way = bool(change.one_way)
             patterns = through_stops(network, stops, change.minutes or (), one_way=one_way)
             return cls(
-                name, change, patterns, _most_calling(network, np.concatenate(stops).tolist())
+                name, change, patterns, _commonest_line(network, np.concatenate(stops).tolist())
             )
         parent = line_named(network, change.along)
         ends = change.from_stop or "", change.to_stop or ""
@@ -165,7 +167,7 @@ class AddLine:
     def apply(self, scenario: Scenario) -> Scenario:
         network = scenario.network
         number = len(network.lines)
-        patterns = _avoiding(network.closed_stops, self.patterns)
+        patterns = _without_closed(network.closed_stops, self.patterns)
         if not patterns:
             raise InputError(f"line {self.name} has no ride between open stops. Name other stops.")
         patterns = [replace(pattern, line=number) for pattern in patterns]
@@ -204,14 +206,14 @@ def _patterns_of(network: Network, line: int) -> list[Pattern]:
     return [pattern for pattern in network.patterns if pattern.line == line]
 
 
-def _avoiding(closed: Collection[int], patterns: Sequence[Pattern]) -> list[Pattern]:
+def _without_closed(closed: Collection[int], patterns: Sequence[Pattern]) -> list[Pattern]:
     """Take some stops out of patterns, and drop the patterns that are left with no ride."""
     if not closed:
         return list(patterns)
     return [left for pattern in patterns if (left := without_stops(pattern, closed))]
 
 
-def _most_calling(network: Network, stops: list[int]) -> int:
+def _commonest_line(network: Network, stops: list[int]) -> int:
     """Return the line that leaves some stops most often, or the first line if none does."""
     segments = network.segments
     calls = Counter(segments.line[np.isin(segments.from_stop, stops)].tolist() or [0])

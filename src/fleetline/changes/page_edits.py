@@ -51,8 +51,8 @@ class PageEdits:
     budget: Budget | None = None
     proposed: frozenset[LinePeriod] = frozenset()  # the short turns that planning added
     may_spend: bool = False  # whether a plan may use the hours that the planner has saved
-    # The hours from which those savings are counted: the last plan's, plus the savings that it left
-    # alone. Before any plan, they are the scenario's.
+    # Those savings are counted from these hours. They are the scenario's at first, and later the
+    # last plan's plus any savings that it did not spend.
     hours_before_savings: float | None = None
 
     def named_by(self, kind: str) -> list[Any]:
@@ -67,7 +67,8 @@ class PageEdits:
     def cell_changes(self, base: Study) -> tuple[Change, ...]:
         """Return a change for each line's periods that have the same values.
 
-        A cell that a new span leaves with no trips is passed over, and so comes back with them.
+        A cell that a new span leaves with no trips is passed over, but its values are kept in
+        case the span is widened again.
         """
         values: dict[Change, list[str | None]] = defaultdict(list)
         cuts: dict[Change, list[str | None]] = defaultdict(list)
@@ -106,15 +107,17 @@ class PageEdits:
                 if headway_min != line.headway_min:
                     edits = edits.with_values([cell], headway_min=None, vehicles=None)
                     if cell not in unedited or headway_min != unedited[cell].headway_min:
-                        edits = edits.with_values([cell], **_tidy(line, headway_min, decimals))
+                        edits = edits.with_values(
+                            [cell], **_as_cell_values(line, headway_min, decimals)
+                        )
                 type_name = types.get(int(plan.vehicle_type[i]), line.vehicle_type)
                 if type_name != line.vehicle_type:
                     edits = edits.with_values([cell], vehicle_type=type_name, limit=None)
         return edits.cutting(dropped, base)
 
     def cutting(self, cells: Iterable[LinePeriod], base: Study) -> Self:
-        """A short turn that was added here, and is cut in all of its periods, goes without trace,
-        unless another runs along it."""
+        """Cut some cells. A short turn that was added on the page and is now cut in all of its
+        periods is removed from the edits, unless another short turn runs along it."""
         cut = self.cut | {*cells}
         kept = {cell.line for cell in (*cells_of(base), *self.proposed) if cell not in cut}
         gone = {*self.named_by("add_line")} - kept - {change.along for change in self.network}
@@ -126,7 +129,7 @@ class PageEdits:
         )
 
     def with_values(self, cells: Iterable[LinePeriod], **values: Any) -> Self:
-        """Merge some values into those of each cell, and check them. None takes a value back."""
+        """Merge some values into those of each cell, and check them. None clears a value."""
         merged = dict(self.cells)
         for cell in cells:
             both = {**merged.pop(cell, {}), **values}
@@ -152,12 +155,14 @@ def in_periods(
     return change.model_copy(update={"periods": tuple(periods)})
 
 
-def _tidy(line: Line, headway_min: float, decimals: int) -> dict[str, float]:
-    """Give a planned headway as a planner would write it. Rounding up never takes a vehicle more
-    by the paper's count."""
+def _as_cell_values(line: Line, headway_min: float, decimals: int) -> dict[str, float]:
+    """Give a planned headway as a planner would write it: as a number of vehicles, or rounded.
+
+    It is rounded up, since a shorter headway could need another vehicle.
+    """
     rounded = math.ceil(headway_min * 10**decimals - 1e-6) / 10**decimals
     vehicles = vehicles_for(line.round_trip_min, headway_min)
-    has_its_own = not (line.published or line.return_line)
-    if rounded != headway_min and has_its_own and headway_for(line, vehicles) == headway_min:
+    has_own_vehicles = not (line.published or line.return_line)
+    if rounded != headway_min and has_own_vehicles and headway_for(line, vehicles) == headway_min:
         return {"vehicles": vehicles}
     return {"headway_min": rounded}

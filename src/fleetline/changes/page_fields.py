@@ -31,7 +31,7 @@ _WANTED = {
 
 
 class FieldInput(Section):
-    """One field of the page, and what was put in it. No value takes an earlier one back. A line's
+    """One field of the page, and what was put in it. An empty value clears the field. A line's
     field that names no period is for all of them."""
 
     key: Literal[
@@ -104,7 +104,7 @@ def _with_line_input(
 
 
 def _values(key: str, value: Any, unedited: Line) -> dict[str, Any]:
-    """Return what a field sets in a cell, and what it takes back there."""
+    """Return what a field sets in a cell, and with None for what it clears."""
     if key == "cut":
         return {}
     if key == "locked":
@@ -161,7 +161,7 @@ def _served(names: tuple[str, ...], study: Study) -> list[str]:
 
 
 def _with_short_turn(edits: PageEdits, line: str, ends: tuple[str, ...], now: Study) -> PageEdits:
-    """It runs in the periods in which its line joins the two stops, at that line's headway."""
+    """Add a short turn in the periods in which its line joins both stops, at its headway."""
     if len(set(ends)) != 2 or len(ends) != 2:
         raise InputError("Pick two different stops.")
     networks = {period.name: period.network for period in now.periods}

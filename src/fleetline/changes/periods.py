@@ -59,7 +59,7 @@ def with_entries_made(periods: Sequence[Scenario], file: str) -> list[Scenario]:
         if problems := problems_of(period, faults, place_of(period, file)):
             raise InputError(*problems)
         made = [change for number, change in entries.items() if number not in errors]
-        changed.append(_listing(period, made))
+        changed.append(_with_changes_listed(period, made))
     return changed
 
 
@@ -73,6 +73,6 @@ def _may_pass_over(change: Change, error: InputError) -> bool:
     return isinstance(error, NotRunningError) and (change.periods is None or change.sets_span)
 
 
-def _listing(period: Scenario, changes: Sequence[Change]) -> Scenario:
+def _with_changes_listed(period: Scenario, changes: Sequence[Change]) -> Scenario:
     plain = tuple(change.model_copy(update={"periods": None}) for change in changes)
     return replace(period, settings=period.settings.model_copy(update={"changes": plain}))

@@ -7,12 +7,12 @@ from itertools import count, pairwise
 import numpy as np
 
 from fleetline.errors import InputError
-from fleetline.model.arrays import Bools, Ints
+from fleetline.model.arrays import Bools
 from fleetline.model.change import Change
 from fleetline.model.network import Network, Pattern, Places
 
 _OTHER_STREET_M = 600  # The way back may use another street, with stops up to this far away.
-_BY_SEGMENT = ("minutes", "dwell_min", "km", "timetabled")  # These are a pattern's arrays.
+_BY_SEGMENT = ("minutes", "dwell_min", "km", "timetabled")  # fields of a pattern
 
 
 def short_turn_id(line: str, taken: Collection[str]) -> str:
@@ -144,19 +144,22 @@ def through_stops(
     return [out, _pattern(network, "back", stops[::-1], same)]
 
 
-def _ride(network: Network, start: Collection[int], end: Collection[int]) -> Ints | None:
-    """The first and last segment of the quickest ride between two stations on one pattern."""
+def _ride(network: Network, start: Collection[int], end: Collection[int]) -> tuple[int, int] | None:
+    """Return the first and last segment of the quickest ride between two stations on one pattern.
+
+    A ride with no stop between them comes before any that has one.
+    """
     segments = network.segments
-    best = None
+    rides = []
     arrivals = np.flatnonzero(np.isin(segments.to_stop, list(end)))
     for first in np.flatnonzero(np.isin(segments.from_stop, list(start))).tolist():
         later = arrivals[
             (arrivals >= first) & (segments.pattern[arrivals] == segments.pattern[first])
         ]
-        for last in later[:1].tolist():
-            offer = (last > first, float(segments.minutes[first : last + 1].sum()), first, last)
-            best = min(best or offer, offer)
-    return None if best is None else np.array(best[2:])
+        if len(later):
+            last = int(later[0])
+            rides.append((last > first, segments.minutes[first : last + 1].sum(), first, last))
+    return min(rides)[2:] if rides else None
 
 
 def _pattern(
@@ -178,10 +181,21 @@ def _pattern(
         km.append(float(segments.km[ridden].sum()))
         if i not in given:
             dwell_min[i] = segments.dwell_min[ride[1]]
-    anywhere = np.ones(len(stops), np.bool_)
-    unknown = np.full(len(km), np.nan)
-    columns = np.array(stops), np.array(minutes, np.float64), dwell_min, np.array(km)
-    pattern = Pattern(0, name, name, 1.0, *columns, anywhere, anywhere, False, (), unknown)
+    pattern = Pattern(
+        line=0,  # It is numbered when the line is added.
+        id=name,
+        direction=name,
+        share=1.0,
+        stops=np.array(stops),
+        minutes=np.array(minutes, np.float64),
+        dwell_min=dwell_min,
+        km=np.array(km),
+        pickup=np.ones(len(stops), np.bool_),
+        drop_off=np.ones(len(stops), np.bool_),
+        loop=False,
+        coupled=(),
+        timetabled=np.full(len(km), np.nan),
+    )
     return _between(pattern, 0, len(km))
 
 

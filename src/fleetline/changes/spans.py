@@ -42,11 +42,12 @@ def new_spans(periods: Sequence[Scenario], file: str) -> dict[str, NewSpan]:
 def with_spans_held(
     periods: Sequence[Scenario], spans: Mapping[str, NewSpan], file: str
 ) -> list[Scenario]:
-    """Give the lines their spans, and cut each that runs evenly where its span leaves no time."""
+    """Give the lines their spans. A line with no published trips is cut in the periods that its
+    span does not reach."""
     held = []
     for k, period in enumerate(periods):
         lines = [
-            _held(line, spans[line.id].by_period[k], period) if line.id in spans else line
+            _with_span(line, spans[line.id].by_period[k], period) if line.id in spans else line
             for line in period.network.lines
         ]
         if all(line.is_cut for line in lines):
@@ -61,7 +62,7 @@ def without_service(line: Line) -> Line:
     return replace(line, headway_min=NOT_RUN, optional=False, published=None, span=NO_SERVICE)
 
 
-def _held(line: Line, span: Span, period: Scenario) -> Line:
+def _with_span(line: Line, span: Span, period: Scenario) -> Line:
     if line.span == NO_SERVICE:
         return line
     start_s, end_s = period.settings.period.span_s

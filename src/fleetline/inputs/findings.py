@@ -31,7 +31,7 @@ class Findings:
     sources: list[Path] = field(default_factory=list)
     # Rows of alias, stop and note, which `fleetline check` offers for places that are unknown.
     alias_draft: list[tuple[str, str | None, str]] = field(default_factory=list)
-    kept: dict[Hashable, tuple[object, "Findings"]] | None = None  # the cache of `once`, if any
+    kept: dict[Hashable, tuple[object, "Findings"]] | None = None  # what `cached` has read
 
     def fork(self) -> "Findings":
         """Return a copy that gathers its findings separately, but shares the cache of reads."""

@@ -72,11 +72,11 @@ def load_scenario(
             if isinstance(records, TotalRecords) and whole_days.are_estimated_once(records):
                 demand, network = whole_days.estimated_part(records, places, estimate)
             elif isinstance(records, TotalRecords):
-                spread = whole_days.spread(records.entries)
-                demand, network = build_margins(records, places, spread, settings, findings)
+                profile = whole_days.profile(records.entries)
+                demand, network = build_margins(records, places, profile, settings, findings)
             else:
-                spread = whole_days.spread(records)
-                demand, network = build_demand(records, places, spread, settings, findings)
+                profile = whole_days.profile(records)
+                demand, network = build_demand(records, places, profile, settings, findings)
                 if settings.demand.mean_trip_km:
                     findings.warn(
                         "demand.mean_trip_km is not used: it is for totals by stop or line."

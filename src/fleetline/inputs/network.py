@@ -21,7 +21,7 @@ from fleetline.model.network import (
     Transfer,
     Walks,
 )
-from fleetline.model.notes import LikelyMistake, ToDo
+from fleetline.model.notes import ToDo
 from fleetline.model.plan import line_faults
 from fleetline.model.settings import DEFAULT_MAX_HEADWAY_MIN, Settings
 from fleetline.model.text import listed, natural_order, suggest
@@ -43,7 +43,11 @@ def build_network(tables: NetworkTables, settings: Settings, findings: Findings)
     given = [_line(rows[line], settings) for line in ids]
     lines, warnings = fixed_both_ways(with_round_trips(given, patterns, places))
     warnings += too_short_round_trips(dict(enumerate(lines)), patterns)
-    for warning in (*warnings, *two_way_advice(lines, settings), *_guesses(lines, settings)):
+    for warning in (
+        *warnings,
+        *two_way_advice(lines, settings),
+        *_capacity_warnings(lines, settings),
+    ):
         findings.warn(warning)
     walks = tables.walks.select(
         indices(tables.walks["from"], places.index),
@@ -61,7 +65,7 @@ def build_network(tables: NetworkTables, settings: Settings, findings: Findings)
         from_feed=bool(settings.network.feeds),
     )
     _check_lines(network, settings, findings)
-    _point_out_slow_lines(network, findings)
+    _warn_of_slow_lines(network, findings)
     _check_ceilings(network, settings, findings)
     return network
 
@@ -83,12 +87,12 @@ def _places(tables: NetworkTables, findings: Findings) -> Places:
     walked = set(tables.walks["from"]) | set(tables.walks["to"])
     listed_stops = set(tables.stops["stop"]) - set(tables.stops["parent"])
     ids = natural_order(served | walked | listed_stops)
-    strangers = natural_order(walked - served - listed_stops)
-    # Only walks reach some real places, so nothing is suspect without a list of stops.
-    if strangers and listed_stops:
+    unlisted = natural_order(walked - served - listed_stops)
+    # A real place may be reached only on foot, so without a list of stops no name is suspect.
+    if unlisted and listed_stops:
         findings.warn(
-            f"The walks name {listed(map(repr, strangers))}, which no other table has."
-            + suggest(strangers[0], served)
+            f"The walks name {listed(map(repr, unlisted))}, which no other table has."
+            + suggest(unlisted[0], served)
         )
     return places_from(ids, tables.stops)
 
@@ -124,7 +128,7 @@ def transfers_from(rules: pl.DataFrame, ids: Sequence[str], places: Places) -> t
     return tuple(sorted(found))
 
 
-def _guesses(lines: Sequence[Line], settings: Settings) -> list[str]:
+def _capacity_warnings(lines: Sequence[Line], settings: Settings) -> list[str]:
     """Warn of capacities that are still those that `init` guessed, mode by mode, since a mode may
     run in only some of a day's periods."""
     is_from_init = settings.network.source_gtfs or settings.network.made_by
@@ -255,7 +259,7 @@ def _check_lines(network: Network, settings: Settings, findings: Findings) -> No
         findings.warn("The groups have a fare_per_km, but line_stops has no km, so it counts as 0.")
 
 
-def _point_out_slow_lines(network: Network, findings: Findings) -> None:
+def _warn_of_slow_lines(network: Network, findings: Findings) -> None:
     """Warn of lines that are slower than a walk, since a wrong running time becomes a wrong fleet.
     Only segments with a length are judged."""
     segments = network.segments
@@ -265,16 +269,14 @@ def _point_out_slow_lines(network: Network, findings: Findings) -> None:
     slow = np.flatnonzero((minutes > _LONG_MIN) & (60 * km < _WALKING_KMH * minutes))
     if len(slow):
         speeds = sorted((60 * km[i] / minutes[i], network.short_names[i]) for i in slow)
-        findings.warn(
-            LikelyMistake(
-                "Some lines run slower than a walk, and take vehicles to match: "
-                f"{listed(f'{line} at {kmh:.1f} km/h' for kmh, line in speeds)}. Check their "
-                "minutes and km from stop to stop."
-            )
+        findings.warn_of_mistake(
+            "Some lines run slower than a walk, and take vehicles to match: "
+            f"{listed(f'{line} at {kmh:.1f} km/h' for kmh, line in speeds)}. Check their minutes "
+            "and km from stop to stop."
         )
 
 
-def point_out_many_walks(network: Network, settings: Settings, findings: Findings) -> None:
+def warn_of_many_walks(network: Network, settings: Settings, findings: Findings) -> None:
     """Warn of a radius that makes too many walks. Their number grows with its square."""
     walks, places = network.walks, network.places
     if len(walks.minutes) > max(_MANY_WALKS, _MANY_WALKS_A_PLACE * len(places)):

@@ -13,7 +13,7 @@ from fleetline.inputs.gtfs.matching import with_published
 from fleetline.inputs.gtfs.network import feed_network, feed_tables
 from fleetline.inputs.gtfs.source import lines_running, study_service
 from fleetline.inputs.lines.tables import FeedLine, lines_of
-from fleetline.inputs.network import build_network, point_out_many_walks
+from fleetline.inputs.network import build_network, warn_of_many_walks
 from fleetline.inputs.network_tables import NetworkTables, read_network_tables
 from fleetline.inputs.tables.grid import TableSource
 from fleetline.inputs.zones import read_zones
@@ -44,7 +44,7 @@ def network_from(
         network = replace(network, closure_walks=walks)
     if "zones" in sources or "connectors" in sources:
         network = read_zones(network, sources, settings.zones, findings)
-    point_out_many_walks(network, settings, findings)
+    warn_of_many_walks(network, settings, findings)
     return network
 
 

@@ -18,7 +18,6 @@ from fleetline.inputs.tables.header import Layout, table_from
 from fleetline.inputs.tables.sources import read_grid
 from fleetline.inputs.tables.table import Table
 from fleetline.model.network import NOT_RUN, SAME_HEADWAY, Line, Network
-from fleetline.model.notes import LikelyMistake
 from fleetline.model.plan import Plan, fleet_for, headway_for, service
 from fleetline.model.scenario import Scenario
 from fleetline.model.text import amount, counted, listed
@@ -81,7 +80,9 @@ def _with_short_turns(scenario: Scenario, table: Table) -> Scenario:
     columns = [turns.text(column, required=True) for column in ("line", "along", "from", "to")]
     table.findings.stop_on_problems()
     rows = list(zip(*columns, strict=True))
-    is_moved = [name in lines and not _runs(network, lines[name], *route) for name, *route in rows]
+    is_moved = [
+        name in lines and not _is_short_turn(network, lines[name], *route) for name, *route in rows
+    ]
     turns.report(
         pl.Series(is_moved, dtype=pl.Boolean),
         "line",
@@ -93,7 +94,7 @@ def _with_short_turns(scenario: Scenario, table: Table) -> Scenario:
     return with_changes(scenario, changes, f"{table.name}: its short turns")
 
 
-def _runs(network: Network, line: Line, along: str, start: str, end: str) -> bool:
+def _is_short_turn(network: Network, line: Line, along: str, start: str, end: str) -> bool:
     """Whether a line is the short turn along another between two stops, however those are named."""
 
     def resolved(along: str, *ends: str) -> tuple[int, set[str]]:
@@ -158,7 +159,8 @@ def _read_rows(table: Table, scenario: Scenario) -> dict[str, _PlanRow]:
 
 
 def _headways(lines: Sequence[Line], rows: Sequence[_PlanRow]) -> list[float]:
-    """What a one-way line's vehicles can run depends on its return line, so it is read twice."""
+    """Return each line's headway. A one-way line's depends on that of its return line, so it is
+    worked out a second time once that is known."""
     alone = list(map(_headway, lines, rows))
     return [
         _headway(line, row, alone[line.return_line.line]) if line.return_line else headway_min
@@ -212,12 +214,10 @@ def _check_vehicles(table: Table, network: Network, plan: Plan, needs: list[int]
         f"{amount(headways[i])} minutes"
         for i in np.flatnonzero(vehicles < need)
     ]:
-        table.findings.warn(
-            LikelyMistake(
-                f"{table.name} cannot be run, since its vehicles fall short of its headways: "
-                f"{listed(short)}. The figures are for the headways. Empty vehicles or "
-                "headway_min, and it follows the other."
-            )
+        table.findings.warn_of_mistake(
+            f"{table.name} cannot be run, since its vehicles fall short of its headways: "
+            f"{listed(short)}. The figures are for the headways. Empty vehicles or headway_min, "
+            "and it follows the other."
         )
     if idle := [lines[i].name for i in np.flatnonzero(vehicles > need)]:
         table.findings.warn(

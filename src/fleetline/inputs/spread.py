@@ -35,12 +35,12 @@ _CELL = ("line", "segment", "slice")
 # A segment and slice is among a line's busiest if its mean load is this share of the highest.
 # Below it, few trips would reach a limit that the busiest just meets.
 _BUSY_SHARE = 0.75
-# A spread that is measured on this many trips is about as unsure as lines differ from each other.
-# So that of all lines together weighs as much as so many of a line's own trips.
+# A spread that is measured on few trips is unsure, so each line's is shrunk toward that of all
+# lines, which weighs as much as this many counted trips.
 _PRIOR_TRIPS = 10
-# A count is wild if the model gives a load so high to fewer than this share of trips. Very full
-# trips do happen, and they are the ones that refuse people, so only the all but impossible is cut.
-_WILD_SHARE = 1e-6
+# A trip is an outlier if the model gives so high a load to less than this share of trips. The share
+# is tiny because very full trips do happen, and they are the ones that refuse people.
+_OUTLIER_SHARE = 1e-6
 # A few trips may happen to be alike, so in that test the spread is taken as at least this.
 _LEAST_LOAD_CV = 0.25
 # Percentiles of fewer trips than this would only be their lowest and highest.
@@ -67,8 +67,8 @@ def with_measured_spread(
             f"{table.name}: on each of its trips in the period, most who alight never boarded. "
             "Check the columns boardings and alightings."
         )
-    wild = _wild_trips(loads)
-    loads = loads.join(wild, "trip", "anti", maintain_order="left")
+    outliers = _outliers(loads)
+    loads = loads.join(outliers, "trip", "anti", maintain_order="left")
     by_line = _spread_by_line(loads)
     if by_line.is_empty():
         return scenario.with_warnings(
@@ -76,7 +76,7 @@ def with_measured_spread(
             "show how loads vary. Count more days."
         )
     lines = scenario.network.lines
-    load_cv = _drawn_together(by_line, len(lines))
+    load_cv = _shrunk_load_cv(by_line, len(lines))
     measured = [
         line if line.id in stated else replace(line, load_cv=value)
         for line, value in zip(lines, load_cv.tolist(), strict=True)
@@ -92,7 +92,7 @@ def with_measured_spread(
     for count, noun, what in (
         (len(lines) - len(by_line), "line", "Given the others' value, for lack of counts"),
         (len(stated), "line", "Kept as in the lines table"),
-        (len(wild), "trip", "Left out for a wild count"),
+        (len(outliers), "trip", "Left out for a wild count"),
         (incomplete, "trip", "Left out since most who alight never boarded"),
         (unmatched, "trip", "Left out for fitting no line"),
     ):
@@ -102,25 +102,26 @@ def with_measured_spread(
     return replace(scenario, network=network, measured_spread=spread).with_warnings(message)
 
 
-def _wild_trips(loads: pl.DataFrame) -> pl.DataFrame:
+def _outliers(loads: pl.DataFrame) -> pl.DataFrame:
     """Find the trips whose peak load is far above that of the line's other trips in their slice."""
     peaks = loads.group_by("trip", "line", "slice").agg(peak=pl.max("load"))
     peak = pl.col("peak")
-    # The median of two is pulled half way to a wild one, so there the whole line's is used.
+    # The median of two is pulled half way to an outlier, so the whole line's is used there.
     alike = ("line", "slice")
     in_slice = pl.when(pl.len().over(alike) > 2).then(peak.median().over(alike))
     usual = in_slice.otherwise(peak.median().over("line")).clip(1)
     peaks = peaks.with_columns(factor=peak / usual)
-    # The median deviation is a measure of spread that no wild count can move.
+    # The median deviation is a measure of spread that outliers hardly move. The factor turns
+    # it into a standard deviation.
     robust = 1.4826 * (pl.col("factor") - 1).abs().median().over("line")
     load_cv = peaks.select(robust.clip(_LEAST_LOAD_CV)).to_series().to_numpy()
-    is_wild = share_of_trips_above(peaks["factor"].to_numpy(), load_cv) < _WILD_SHARE
-    return peaks.filter(is_wild).select("trip")
+    is_outlier = share_of_trips_above(peaks["factor"].to_numpy(), load_cv) < _OUTLIER_SHARE
+    return peaks.filter(is_outlier).select("trip")
 
 
 def _spread_by_line(loads: pl.DataFrame) -> pl.DataFrame:
-    """Return each line's squared `spread` on its busiest segments, and the `trips` behind that,
-    less one for each slice whose mean they also had to give."""
+    """Return each line's squared `spread` on its busiest segments, and its degrees of freedom as
+    `trips`: the counted trips, less one for each slice."""
     trips = pl.col("trips")
     cells = loads.group_by(_CELL, maintain_order=True).agg(
         trips=pl.len() - 1, mean=pl.mean("load"), variance=pl.var("load")
@@ -135,7 +136,7 @@ def _spread_by_line(loads: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def _drawn_together(by_line: pl.DataFrame, lines: int) -> Floats:
+def _shrunk_load_cv(by_line: pl.DataFrame, lines: int) -> Floats:
     """Weigh each line's own squared spread against that of all lines, by its counted trips."""
     spread, trips = np.zeros((2, lines))
     spread[by_line["line"]] = by_line["spread"]

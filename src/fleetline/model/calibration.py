@@ -1,4 +1,4 @@
-"""A scenario on its way to fitting what was observed."""
+"""The stages by which a scenario is calibrated to observed counts."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -18,8 +18,8 @@ class Stage(NamedTuple):
 class Calibrated:
     observed: Observed
     held_out: Bools
-    settings: Sequence[str]  # of the assignment, that were fitted
+    settings: Sequence[str]  # the names of the assignment's settings that were fitted
     given: Stage
     tuned: Stage  # with the fitted settings
-    tested: Stage  # and with the trips adjusted, but not to the counts that were held out
-    final: Stage  # with both fitted to all
+    tested: Stage  # with the trips adjusted too, to the counts that were not held out
+    final: Stage  # with the settings and the trips fitted to all counts

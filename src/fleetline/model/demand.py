@@ -147,7 +147,7 @@ class Demand:
     left_out: LeftOut = LeftOut()
     estimated: bool = False  # fitted to counts or totals
     timed: bool = True  # False where all of the input was spread evenly over the period
-    counted: bool = False  # on lines, which all of its trips keep to until some are set free
+    counted: bool = False  # from counts by line, so that its trips start by keeping to their lines
     totals: tuple[Totals, ...] = ()  # for each slice, until its trips have been estimated
     # How much of the input falls in the period, on a mean day. It includes what is left out for its
     # places, and for totals of boardings it counts each transfer, which `trips` does not.

@@ -16,8 +16,8 @@ REVENUE_CHANGES = ("revenue_change", "revenue_change_at_half", "revenue_change_a
 class Journeys(NamedTuple):
     """How the passengers of each row of some `Trips` fare."""
 
-    minutes: Floats  # the mean of those that have a journey
-    made: Floats  # their share
+    minutes: Floats  # the mean of those who have a journey
+    made: Floats  # the share of the passengers who have one
 
 
 @dataclass(frozen=True, eq=False)

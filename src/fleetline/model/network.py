@@ -162,8 +162,8 @@ class PublishedPattern(NamedTuple):
     # The line's headway that would run it as often as the feed does. None for one-off trips, such
     # as a school run, which stay as they are under any headway.
     headway_min: float | None
-    multiple: int  # of a new headway, that its series runs on
-    first_call: int = 0  # of those trips' calls in service, where stops before it are closed
+    multiple: int  # Its series runs once in this many of the line's headways.
+    first_call: int = 0  # how many of the trips' first calls in service are cut off by closures
 
 
 @dataclass(frozen=True)
@@ -184,7 +184,7 @@ class Line:
     fleet: str = ""
     vehicle_type: str = ""  # today's
     vehicle_types: tuple[str, ...] = ()  # allowed in a plan
-    empty_min: float | None = None  # of the round trip; None where that was given whole
+    empty_min: float | None = None  # the round trip's deadhead; None if round_trip_min is given
     return_line: ReturnLine | None = None
     optional: bool = False
     layover_min: float = 0.0

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 
 from fleetline.model.text import counted, listed
 
-MOST_TO_DO = 5  # More than this many, and none would be read.
+MOST_TO_DO = 5  # A longer list of things to do would go unread.
 # A caveat about more than this share of the trips is worth acting on.
 MATERIAL_SHARE = 0.01
 FIX_UNCOUNTED = (

@@ -81,7 +81,7 @@ class Outcome:
 
     @property
     def refuses_nobody(self) -> bool:
-        """Where loads vary, some refusals are always expected, so under half of one is nobody."""
+        """Where loads vary, some refusals are always expected, so under half a boarding is none."""
         return bool(self.unserved.sum() <= (0.5 if self.scenario.network.loads_vary else NOBODY))
 
     @property
@@ -95,7 +95,7 @@ class Outcome:
 
     @property
     def over_limit(self) -> Floats:
-        """The same as a share of the line's trips; NaN if it has none."""
+        """The share of each line's trips that pass the limit; NaN if it has no trips."""
         trips = self.vehicle_trips
         return self.trips_over_limit / np.where(trips > 0, trips, np.nan)
 
@@ -180,7 +180,7 @@ class Allowance:
 
 @dataclass(frozen=True, eq=False)
 class Timing:
-    """What a result on a feed was counted from. Its timetable is made from the same."""
+    """The periods and retimings behind a result on a feed, from which its timetable is built."""
 
     periods: Sequence[Scenario]
     changes: Sequence[Retimings]

@@ -112,7 +112,7 @@ class TwoWayLine:
 
 
 def two_way_lines(network: Network) -> list[TwoWayLine]:
-    """Return them in the order of their first lines."""
+    """Return the two-way lines, in the order of their first lines."""
     found = []
     for i, line in enumerate(network.lines):
         if line.return_line is None:

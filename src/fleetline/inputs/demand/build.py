@@ -13,7 +13,7 @@ import polars as pl
 from fleetline.errors import InputError
 from fleetline.inputs.demand.places import Gazetteer
 from fleetline.inputs.demand.records import ON_LINE, Records
-from fleetline.inputs.demand.service_day import Spread
+from fleetline.inputs.demand.service_day import DayProfile
 from fleetline.inputs.demand.spreading import parts_of_trips
 from fleetline.inputs.demand.timing import EVERY_SLICE, SlicedRecords, sort_into_slices
 from fleetline.inputs.findings import Findings
@@ -37,16 +37,16 @@ Rates = TypeVar("Rates")
 def build_demand(
     records: Records,
     places: Gazetteer,
-    spread: Spread | None,
+    profile: DayProfile | None,
     settings: Settings,
     findings: Findings,
 ) -> tuple[Demand, Network]:
     """Sort trips into slices and fare cohorts, between the network's numbered places.
 
     The network is returned too, with a zone added for each station or shared name that the demand
-    uses. With a `spread`, the records are whole days' totals that follow the service.
+    uses. With a `profile`, the records are whole days' totals that follow the service.
     """
-    by_service = partial(parts_of_trips, spread, places) if spread else None
+    by_service = partial(parts_of_trips, profile, places) if profile else None
     sliced = sort_into_slices(records, by_service, settings, findings)
     frame = sliced.frame.filter(pl.col("trips") > 0)
     days = len(sliced.dates)
@@ -73,7 +73,7 @@ def build_demand(
         skipped=skipped,
     )
     has_trips = [len(time_slice.trips.origin) > 0 for time_slice in demand.slices]
-    warn_of_left_out(demand, has_trips, findings, follows_service=spread is not None)
+    warn_of_left_out(demand, has_trips, findings, follows_service=profile is not None)
     return demand, network
 
 

@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from fleetline.inputs.demand.build import warn_of_left_out
-from fleetline.inputs.demand.service_day import Spread, first_alike, stops_of_places
+from fleetline.inputs.demand.service_day import DayProfile, first_alike, stops_of_places
 from fleetline.inputs.demand.timing import shares_by_slice
 from fleetline.inputs.findings import Findings
 from fleetline.model.arrays import Floats, Ints, sum_by
@@ -19,18 +19,18 @@ from fleetline.model.settings import Settings
 def part_of_the_day(
     whole: Scenario,
     day: DayTrips,
-    spread: Spread | None,
+    profile: DayProfile | None,
     network: Network,
     settings: Settings,
     findings: Findings,
 ) -> Demand:
     """Spread the trips of the scenario `whole` over the slices of a period with this network.
 
-    They follow the service if there is a `spread`, and otherwise `demand.shares`.
+    They follow the service if there is a `profile`, and otherwise `demand.shares`.
     """
     period = settings.period
-    if spread:
-        parts = _parts_by_service(day, whole.network, spread)
+    if profile:
+        parts = _parts_by_service(day, whole.network, profile)
     else:
         parts = np.tile(shares_by_slice(settings), (len(day.trips.origin), 1))
     in_day = day.trips.per_hour * whole.settings.period.minutes / 60
@@ -62,24 +62,24 @@ def part_of_the_day(
         tuple(slices), whole.demand.group_shares, left_out, estimated=True, in_period=total * share
     )
     has_trips = [len(time_slice.trips.origin) > 0 for time_slice in slices]
-    warn_of_left_out(demand, has_trips, findings, follows_service=spread is not None)
+    warn_of_left_out(demand, has_trips, findings, follows_service=profile is not None)
     return demand
 
 
-def _parts_by_service(day: DayTrips, network: Network, spread: Spread) -> Floats:
+def _parts_by_service(day: DayTrips, network: Network, profile: DayProfile) -> Floats:
     """Spread each pair by the departures of the lines that it boards at its origin.
 
     A line that runs only in the peaks then keeps its riders, even between stops that are served
     all day. A pair that starts with a walk follows all departures from its origin.
     """
     trips, segments = day.trips, network.segments
-    at_place, is_reached = spread.at_places(stops_of_places(network))
-    on_segment = spread.departures(
+    at_place, is_reached = profile.at_places(stops_of_places(network))
+    on_segment = profile.departures(
         stop=[network.places.id[stop] for stop in segments.from_stop],
         line=[network.lines[line].id for line in segments.line],
     )
-    parts = spread.parts(at_place[trips.origin], is_reached[trips.destination])
-    boarded = spread.parts(on_segment[day.segment], is_reached[trips.destination[day.row]])
+    parts = profile.parts(at_place[trips.origin], is_reached[trips.destination])
+    boarded = profile.parts(on_segment[day.segment], is_reached[trips.destination[day.row]])
     for of_pair, of_boarding in zip(parts.T, boarded.T, strict=True):
         of_pair[day.row] = sum_by(day.row, of_boarding * day.share, len(parts))[day.row]
     return parts

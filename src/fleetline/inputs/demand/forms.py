@@ -60,7 +60,7 @@ def read_records(
         _refuse_where(str(source), settings)
         return omx.read_omx(path, str(source), demand, findings)
     layouts = _layouts_for(settings)
-    one_line = not places or not places.network.lines[1:]
+    one_line = not places or len(places.network.lines) <= 1
     form, table = _form_and_table(source, layouts, settings, findings, one_line=one_line)
     if isinstance(form, matrix.Corner):
         _refuse_where(form.grid.name, settings)
@@ -81,7 +81,7 @@ def read_records(
         table = counted_taps(table, settings.period)
         form = layouts.counts if table.has("line") else layouts.boardings
     check_days_covered(table, settings)
-    if not table.has("trip_id"):  # A trip that was not counted is told from the trips like it.
+    if not table.has("trip_id"):  # Blank counts by trip are filled in later, from like trips.
         table = with_blanks_estimated(table, demand.suppressed)
     if form is layouts.counts:
         return read_counts(table, places, settings)
@@ -168,10 +168,10 @@ def _fitting_layout(grid: Grid, layouts: _Layouts, *, one_line: bool) -> Layout 
     candidates = [layouts.entries, layouts.boardings]
     # A table of pairs that lacks one of its ends must not pass for totals by line, or for taps.
     if grid.score(layouts.pairs.score) < 1:
-        candidates += [] if "stop" in found else [layouts.by_line]
-        candidates += (
-            [layouts.taps] if found & {"time", "date"} and "alightings" not in found else []
-        )
+        if "stop" not in found:
+            candidates.append(layouts.by_line)
+        if found & {"time", "date"} and "alightings" not in found:
+            candidates.append(layouts.taps)
     return next((layout for layout in candidates if layout.fits(grid)), None)
 
 

@@ -21,7 +21,7 @@ from fleetline.inputs.demand.doubts import warn_of_uncounted_lines
 from fleetline.inputs.demand.names import idle_labels, line_numbers
 from fleetline.inputs.demand.places import Gazetteer
 from fleetline.inputs.demand.records import Records, TotalRecords
-from fleetline.inputs.demand.service_day import Spread
+from fleetline.inputs.demand.service_day import DayProfile
 from fleetline.inputs.demand.spreading import RowParts, parts_by_line, parts_by_place
 from fleetline.inputs.demand.timing import EVERY_SLICE, sort_into_slices
 from fleetline.inputs.findings import Findings
@@ -43,20 +43,20 @@ Margins = Callable[[pl.DataFrame, float], Totals]
 def build_margins(
     totals: TotalRecords,
     places: Gazetteer,
-    spread: Spread | None,
+    profile: DayProfile | None,
     settings: Settings,
     findings: Findings,
 ) -> tuple[Demand, Network]:
     """Build a demand that has totals for each slice, but no trips yet.
 
     The network is returned too, with a zone added for each station that the totals name. With a
-    `spread`, they are whole days' totals that follow the service.
+    `profile`, they are whole days' totals that follow the service.
     """
     by_service: RowParts | None = None
-    if spread and totals.by_line:
-        by_service = partial(parts_by_line, spread, places.network, totals.entries.titles[0])
-    elif spread:
-        by_service = partial(parts_by_place, spread, places)
+    if profile and totals.by_line:
+        by_service = partial(parts_by_line, profile, places.network, totals.entries.titles[0])
+    elif profile:
+        by_service = partial(parts_by_place, profile, places)
     sliced = sort_into_slices(totals.entries, by_service, settings, findings)
     frame = sliced.frame.with_columns(exit=False)
     network = places.network
@@ -99,7 +99,7 @@ def build_margins(
         skipped=skipped,
     )
     has_trips = [bool(slice_totals.entries.any()) for slice_totals in demand.totals]
-    warn_of_left_out(demand, has_trips, findings, follows_service=spread is not None)
+    warn_of_left_out(demand, has_trips, findings, follows_service=profile is not None)
     return demand, network
 
 

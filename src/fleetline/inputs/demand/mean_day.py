@@ -105,10 +105,10 @@ def _split_if_all_have(unit: list[Count], key: str) -> list[list[Count]]:
 def _overlapping(unit: list[Count]) -> list[list[Count]]:
     """Split counts into groups whose bands of time overlap no other group's."""
     groups: dict[int, list[Count]] = {}
-    for band in _grouped(unit, _clock):
-        met = [clock for clock in groups if clock & _clock(band[0])]
+    for band in _grouped(unit, _minute_mask):
+        met = [clock for clock in groups if clock & _minute_mask(band[0])]
         joined = [count for clock in met for count in groups.pop(clock)] + band
-        groups[reduce(or_, met, _clock(band[0]))] = joined
+        groups[reduce(or_, met, _minute_mask(band[0]))] = joined
     return list(groups.values())
 
 
@@ -126,7 +126,7 @@ def _best_level(counts: list[Count], period: Period) -> list[Count]:
     timed = [
         level
         for level in levels
-        if reduce(or_, map(_clock, level)) & wanted == wanted
+        if reduce(or_, map(_minute_mask, level)) & wanted == wanted
         and all((count.minutes or DAY_MIN) < DAY_MIN for count in level)
     ]
     levels = timed or levels
@@ -137,17 +137,19 @@ def _best_level(counts: list[Count], period: Period) -> list[Count]:
 
 
 def _layers(counts: list[Count]) -> list[list[Count]]:
-    """Part bands of time that overlap, such as a morning and its hours, longest first."""
+    """Separate bands of time that overlap, such as a morning and its hours, longest first."""
     layers: list[list[Count]] = []
     for of_place in _grouped(counts, attrgetter("direction", "trip", "stop")):
         taken: list[int] = []
-        for count in sorted(of_place, key=lambda count: -_clock(count).bit_count()):
-            free = next((n for n, used in enumerate(taken) if not used & _clock(count)), len(taken))
+        for count in sorted(of_place, key=lambda count: -_minute_mask(count).bit_count()):
+            free = next(
+                (n for n, used in enumerate(taken) if not used & _minute_mask(count)), len(taken)
+            )
             if free == len(taken):
                 taken.append(0)
             if free == len(layers):
                 layers.append([])
-            taken[free] |= _clock(count)
+            taken[free] |= _minute_mask(count)
             layers[free].append(count)
     return layers
 
@@ -160,7 +162,7 @@ def _boardings(counts: list[Count]) -> float:
     return sum(count.boardings or 0.0 for count in counts)
 
 
-def _clock(count: Count) -> int:
+def _minute_mask(count: Count) -> int:
     return _minutes_of_day(count.time or 0, count.minutes or DAY_MIN)
 
 

@@ -34,7 +34,9 @@ def read_observations(
     counts = _in_their_feeds(counts, service, table) if service else counts
     frequency_trips = service.runs.filter("by_frequency")["trip_id"].to_list() if service else []
     by_frequency = pl.col("trip_id").is_in(frequency_trips)
-    counts = counts.with_columns(departure=_departure_numbers(counts) * by_frequency)
+    counts = counts.with_columns(
+        departure=pl.when(by_frequency).then(_departure_numbers(counts)).otherwise(0)
+    )
     counts = counts.sort(*_TRIP, "departure", "sequence", maintain_order=True)
     counts = counts.with_columns(observation=pl.struct(*_TRIP, "departure").rle_id())
     time = pl.col("time")
@@ -64,7 +66,7 @@ def read_observations(
 
 
 def _read_rows(table: Table, settings: Settings) -> pl.DataFrame:
-    """Read the columns. A count is null where it is blank, or where record_use denies it."""
+    """Read the columns. A count is null where it is blank, or where record_use is 1."""
     suppressed = settings.demand.suppressed
     has_sequence = table.has("stop_sequence")
     relationship = table.number("schedule_relationship", high=8).fill_null(0).cast(pl.Int64)

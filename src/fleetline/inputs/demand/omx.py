@@ -105,7 +105,9 @@ def _id(value: bytes | str | float) -> str:
 
 def _nonzero(name: str, values: np.ndarray, ids: list[str], first_row: int) -> pl.DataFrame:
     """Return the non-zero cells of a band of rows as records, and refuse invalid ones."""
-    for row, column in np.argwhere(~(np.isfinite(values) & (values >= 0)))[:1]:
+    invalid = np.argwhere(~(np.isfinite(values) & (values >= 0)))
+    if len(invalid):
+        row, column = invalid[0]
         raise InputError(
             f"{name}, row {ids[row + first_row]}, column {ids[column]}: {values[row, column]} is "
             "not a number of trips. Give 0 or more."

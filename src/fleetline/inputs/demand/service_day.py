@@ -87,7 +87,7 @@ class ServiceDay:
         return cls(pl.concat(departures), pl.concat(arrivals), names)
 
 
-class Spread:
+class DayProfile:
     """Finds the parts of a day's riders that fall in one period's slices.
 
     Its tables have a column for each interval, which is a band or the part of one in a slice.

@@ -8,7 +8,7 @@ import polars as pl
 from fleetline.inputs.demand.names import line_ids, line_numbers
 from fleetline.inputs.demand.places import Gazetteer
 from fleetline.inputs.demand.records import ON_LINE
-from fleetline.inputs.demand.service_day import Spread, stops_of_places
+from fleetline.inputs.demand.service_day import DayProfile, stops_of_places
 from fleetline.inputs.findings import Findings
 from fleetline.inputs.network import indices
 from fleetline.model.arrays import Floats
@@ -19,13 +19,13 @@ from fleetline.model.text import natural_order
 RowParts = Callable[[pl.DataFrame], Floats]
 
 
-def parts_by_place(spread: Spread, places: Gazetteer, rows: pl.DataFrame) -> Floats:
+def parts_by_place(profile: DayProfile, places: Gazetteer, rows: pl.DataFrame) -> Floats:
     """Spread each row by the departures from its origin, while its destination is served."""
     labels = natural_order({*rows["origin"], *rows["destination"]})
     found = places.find(labels)
     stops = stops_of_places(places.network)
     # A label that this period lacks may be the id of a stop in another.
-    departures, is_reached = spread.at_places(
+    departures, is_reached = profile.at_places(
         [{s for p in found[name] for s in stops[p]} if name in found else {name} for name in labels]
     )
     index = {label: i for i, label in enumerate(labels)}
@@ -33,37 +33,37 @@ def parts_by_place(spread: Spread, places: Gazetteer, rows: pl.DataFrame) -> Flo
     leaving = departures[origin]
     # A stop's total is its own destination, and must not wait for a vehicle to arrive there.
     is_total = (origin == destination)[:, None]
-    return spread.parts(leaving, is_reached[destination] | (is_total & (leaving > 0)))
+    return profile.parts(leaving, is_reached[destination] | (is_total & (leaving > 0)))
 
 
-def parts_by_line(spread: Spread, network: Network, title: str, rows: pl.DataFrame) -> Floats:
+def parts_by_line(profile: DayProfile, network: Network, title: str, rows: pl.DataFrame) -> Floats:
     """Spread each row by the departures of the line that its `origin` names.
 
     `title` is that of the file's column of lines.
     """
     numbers = line_numbers(set(rows["origin"]), network, "", Findings(), title)
     ids = {label: network.lines[line].id for label, line in numbers.items()}
-    return _parts_by_id(spread, network, rows["origin"].replace(ids))
+    return _parts_by_id(profile, network, rows["origin"].replace(ids))
 
 
-def _parts_by_id(spread: Spread, network: Network, routes: pl.Series) -> Floats:
+def _parts_by_id(profile: DayProfile, network: Network, routes: pl.Series) -> Floats:
     """Spread each row by the departures of its line.
 
     The period's lines are given by id. Those that run only at other times are as the file has them.
     """
     labels = natural_order(set(routes))
     running = {line.id for line in network.lines}
-    others = {line: name for line, name in spread.lines.items() if line not in running}
+    others = {line: name for line, name in profile.lines.items() if line not in running}
     ids = line_ids(set(labels) - running, others)
-    parts = spread.parts(spread.departures(line=[ids.get(label, label) for label in labels]))
+    parts = profile.parts(profile.departures(line=[ids.get(label, label) for label in labels]))
     index = {label: i for i, label in enumerate(labels)}
     return parts.take(indices(routes, index).to_numpy(), axis=0)
 
 
-def parts_of_trips(spread: Spread, places: Gazetteer, rows: pl.DataFrame) -> Floats:
+def parts_of_trips(profile: DayProfile, places: Gazetteer, rows: pl.DataFrame) -> Floats:
     """Spread trips by their line's departures if they keep to one, and otherwise by place."""
     if "line" not in rows.columns:
-        return parts_by_place(spread, places, rows)
+        return parts_by_place(profile, places, rows)
     ids = dict(enumerate(line.id for line in places.network.lines))
     # A count on a line that this period lacks has the line's name in that of its stop.
     line = pl.coalesce(
@@ -72,8 +72,8 @@ def parts_of_trips(spread: Spread, places: Gazetteer, rows: pl.DataFrame) -> Flo
     )
     lines = rows.select(line).to_series()
     is_free = lines.is_null().to_numpy()
-    on_lines = _parts_by_id(spread, places.network, lines.drop_nulls())
+    on_lines = _parts_by_id(profile, places.network, lines.drop_nulls())
     parts = np.empty((len(rows), on_lines.shape[1]))
     parts[~is_free] = on_lines
-    parts[is_free] = parts_by_place(spread, places, rows.filter(is_free))
+    parts[is_free] = parts_by_place(profile, places, rows.filter(is_free))
     return parts

@@ -9,7 +9,7 @@ from fleetline.inputs.demand.doubts import check_against_capacity
 from fleetline.inputs.demand.margins import build_margins
 from fleetline.inputs.demand.places import Gazetteer
 from fleetline.inputs.demand.records import Records, TotalRecords
-from fleetline.inputs.demand.service_day import ServiceDay, Spread, spread_warning
+from fleetline.inputs.demand.service_day import DayProfile, ServiceDay, spread_warning
 from fleetline.inputs.demand.timing import follows_service
 from fleetline.inputs.findings import Findings
 from fleetline.inputs.gtfs.periods import service_span_min
@@ -48,25 +48,26 @@ class WholeDays:
         self._span_s = span_of(study)
         self._day_s = 0, max(DAY_S, self._span_s[1])
 
-    def spread(self, records: Records) -> Spread | None:
-        """Return the spread of the day's service, or None if the records do not follow it."""
+    def profile(self, records: Records) -> DayProfile | None:
+        """Return the profile of the day's service, or None if the records do not follow it."""
         if not follows_service(records, self._settings):
             return None
         self._check_one_day(records.name)
         day = self._findings.aside().cached(("service day", self._source), self._service_day)
-        return Spread(day, self._settings.period)
+        return DayProfile(day, self._settings.period)
 
     def are_estimated_once(self, totals: TotalRecords) -> bool:
         """Whether one estimate serves all periods: the totals are one day's with no times, and one
         network runs all through that day."""
         settings = self._settings
         network = settings.network
-        if totals.entries.is_timed or (settings.demand.dates[1:] and not settings.demand.mean):
+        if totals.entries.is_timed or (len(settings.demand.dates) > 1 and not settings.demand.mean):
             return False
         if any((p.network, p.zones) != (network, settings.zones) for p in self._sharing):
             return False
         if follows_service(totals.entries, settings):
-            return not network.source_gtfs or bool(network.gtfs)  # Its tables are one period's.
+            # Tables that `init` made from a feed describe one period, and not the whole day.
+            return not network.source_gtfs or bool(network.gtfs)
         return len(self._sharing) > 1 and all(period.demand.shares for period in self._sharing)
 
     def estimated_part(
@@ -75,18 +76,18 @@ class WholeDays:
         """Return the period's part of the day's estimated trips, and its network with a zone for
         each station that the totals name."""
         findings = self._findings
-        spread = self.spread(totals.entries)
-        whole = self._whole_day(totals, self._whole_settings(all_service=spread is not None))
+        profile = self.profile(totals.entries)
+        whole = self._whole_day(totals, self._whole_settings(all_service=profile is not None))
         day = findings.aside().cached(("day's trips", self._source), lambda _: estimate(whole))
         for warning in day.warnings:
             findings.warn(warning)
-        if spread:
+        if profile:
             findings.warn(spread_warning(totals.entries.name))
         network = places.network
         if not totals.by_line:
             labels = set(totals.entries.frame["origin"])
             network, _ = places.merge_stops(places.find(labels))
-        return part_of_the_day(whole, day, spread, network, self._settings, findings), network
+        return part_of_the_day(whole, day, profile, network, self._settings, findings), network
 
     def _check_one_day(self, name: str) -> None:
         """Refuse periods whose parts of the day would not add up."""

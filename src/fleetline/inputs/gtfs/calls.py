@@ -66,7 +66,7 @@ def distinct_calls(calls: pl.DataFrame) -> tuple[list[Calls], pl.DataFrame]:
 
 def seconds(table: Table, column: str, *, required: bool = False) -> pl.Series:
     """Read a column of GTFS times as seconds after midnight."""
-    # A feed has many thousands of different times, and nearly always writes them in this one way.
+    # The usual form is read in one pass, since the general reader parses each time separately.
     parts = table.raw(column).str.extract_groups(r"^([0-9]{1,2}):([0-5][0-9]):([0-5][0-9])$")
     hours, minutes, rest = parts.struct.unnest().cast(pl.Float64)
     if hours.null_count() == (0 if required else table.raw(column).null_count()):

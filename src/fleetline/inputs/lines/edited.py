@@ -69,7 +69,7 @@ def _renumbered(pattern: Pattern, new_rows: Ints) -> Pattern:
 
 
 def _as_now_run(line: Line, found: FeedLines, period: Scenario) -> Line:
-    """A line keeps its layover, and any headway that the planner's tables give it."""
+    """Update a line from the edited feed. It keeps its layover, and any headway from the tables."""
     assert line.published
     published = found.by_id[line.id].published._replace(layover_min=line.published.layover_min)
     if published.counted_min != line.published.counted_min:

@@ -22,7 +22,7 @@ def steady_count(
 ) -> float | None:
     """Return how many headways fit in a period, given the same vehicles' times at several stops.
 
-    Running times drift, so the first stop with the most even gaps speaks for the rest. The result
+    Running times drift, so the stop with the most even gaps is the one that is used. The result
     is None if no stop has a steady service with `at_least` so many departures.
     """
     runs = (_steady_run(times_s, *span_s) for times_s in times_by_stop)

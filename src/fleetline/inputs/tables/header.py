@@ -90,7 +90,9 @@ class Layout:
         ] or [()]
         at = max(range(len(head)), key=lambda i: (self.score(head[i]), any(head[i])))
         found = at, head[at]
-        for upper in range(0 if grid.exact else len(head) - 1):
+        if grid.exact:
+            return found
+        for upper in range(len(head) - 1):
             titles = self._two_row_titles(head[upper], head[upper + 1])
             is_second_row = upper == at and self._is_continued(head[at], head[at + 1], grid)
             # The upper row may be what tells two titles of the lower apart.

@@ -17,7 +17,8 @@ _SMALL_AREA = 1_000_000
 # A sheet with at most this many cells to each filled one is dense enough to read whole.
 _MAX_SPARSITY = 20
 # A cell that lies beyond so many empty rows or columns is a stray, and no part of the table.
-_FAR_ROWS, _FAR_COLUMNS = 1_000, 100
+_FAR_ROWS = 1_000
+_FAR_COLUMNS = 100
 # More strays than this are likely to be data, which must not be dropped.
 _MAX_STRAYS = 1_000
 
