@@ -8,7 +8,7 @@ the choice is made again. Today's trips are never charged, so they fit wherever 
 
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from fleetline.frequencies.constraints import BUDGET, SLACK, Constraints
 from fleetline.frequencies.headways import bounds_on_thinning
 from fleetline.model.arrays import Bools, Floats, Ints
 from fleetline.model.progress import Progress, silent
+from fleetline.model.schedule import Retiming
 from fleetline.model.text import amount, listed
 from fleetline.model.two_way import two_way_lines
 from fleetline.planning import tuning
@@ -172,25 +173,33 @@ class Allocator(Limits):
         It counts for that much from now on. If its trains have no room, or its trips no longer show
         their headway, it gets an infinite cost instead. Returns whether there was such a change.
         """
+        assert self.joint.scheduler
+        by_line = self.joint.retimings(self.plans(choice))
         is_over = usage.vehicles > self.available
+        lacks_room = usage.conflicts > self._todays.conflicts
         todays = self.options.cheapest(np.where(self._is_published, 0.0, 1.0))
         changed = np.flatnonzero(~self._is_published[choice] & self._is_published[todays])
         gain = np.nan_to_num(costs[todays[changed]] - costs[choice[changed]], posinf=1e300)
         for tried, line in enumerate(changed[np.argsort(gain, kind="stable")].tolist(), 1):
             progress(f"checking change {tried} of {len(changed)}")
             option = choice[line]
-            undone = choice.copy()
-            undone[line] = todays[line]
-            without = self.usage(self.plans(undone))
-            has_no_room = usage.conflicts > max(without.conflicts, self._todays.conflicts)
-            if has_no_room or usage.hidden_headways > without.hidden_headways:
+            with_it, without = self.joint.scheduler.with_and_without(self._change(option), by_line)
+            has_no_room = lacks_room and with_it.conflicts > without.conflicts
+            if has_no_room or with_it.hidden_headways > without.hidden_headways:
                 costs[option] = np.inf
                 return True
-            takes = usage.vehicles - without.vehicles
+            takes = with_it.vehicles - without.vehicles
             if (takes > self._vehicles[option])[is_over].any():
                 self._vehicles[option] = np.maximum(self._vehicles[option], takes)
                 return True
         return False
+
+    def _change(self, option: int) -> Iterator[Retiming]:
+        """Return the retimings that an option makes of the published trips."""
+        assert self.joint.scheduler
+        i = int(np.searchsorted(self._first_row, option, "right")) - 1
+        lines, services = self.menus[i].options.parts_of(option - self._first_row[i])
+        return self.joint.scheduler.retimings_in(self.menus[i].period, lines.tolist(), services)
 
 
 def _worst(over: Floats) -> tuple[int, int]:

@@ -123,6 +123,17 @@ class Scheduler:
         """Return what the whole service uses with these retimings."""
         return Usage.total([self.published_usage, *(e.usage for e in self._effects(by_line))])
 
+    def with_and_without(
+        self, change: Iterable[Retiming], by_line: Sequence[Retimings]
+    ) -> tuple[Usage, Usage]:
+        """Return the usage with some of one line's retimings and without them, whatever their
+        margins. Only the lines that these can affect are retimed in either."""
+        undone = {(retiming.period, retiming.line) for retiming in change}
+        (affected,) = {self._independent_set[line] for _, line in undone}
+        near = [each for each in by_line if self._independent_set[each[0].line] == affected]
+        others = (tuple(r for r in each if (r.period, r.line) not in undone) for each in near)
+        return self.usage(near), self.usage(list(filter(None, others)))
+
     def blocked_trips(self, by_line: Sequence[Retimings]) -> BlockedTrips:
         """Return the whole service's trips with these retimings, in the form that is counted."""
         differences = [effect.trips for effect in self._effects(by_line)]
