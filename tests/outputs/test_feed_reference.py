@@ -322,8 +322,17 @@ def test_a_circle_lines_new_trips_are_linked_to_their_vehicles_next():
     pairs = {pair for pair in run_in_turn() if pair[0].startswith("plan-")}
     assert len(pairs) == 3  # A second vehicle runs four trips between the published ones.
     assert {(a, b) for a, b, _ in new_links()} == pairs
-    assert warned(result, "1 new trip lost the in-seat link")
+    assert warned(result, "1 trip lost the in-seat link")
     assert not errors(EXPORT)
+
+
+def test_links_whose_type_pandas_wrote_with_a_decimal_point_carry_over_too():
+    feed = circle_line(4)
+    export(FASTER, **feed | {"transfers": feed["transfers"].replace(",4,", ",4.0,")})
+    links = {(row["from_trip_id"], row["to_trip_id"]) for row in rows("transfers")}
+    new = {pair for pair in run_in_turn() if pair[0].startswith("plan-")}
+    assert len(new) == 3
+    assert {link for link in links if link[0].startswith("plan-")} == new
 
 
 def test_no_field_has_a_line_break():

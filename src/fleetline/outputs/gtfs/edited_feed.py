@@ -19,6 +19,7 @@ from fleetline.model.source import SourceFeed
 from fleetline.outputs.gtfs.files import (
     Row,
     TextFile,
+    code,
     encoded_alike,
     gtfs_date,
     gtfs_time,
@@ -170,7 +171,7 @@ class EditedFeed:
         linked = defaultdict(list)  # by trip: the trips linked to it, each with its end of the link
         for trip in self["transfers"].numbers(ENDS[0]):
             for row in self["transfers"].rows(ENDS[0], trip):
-                if key(row.get("transfer_type", "")) in LINKED:
+                if code(row, "transfer_type") in LINKED:
                     other = key(row.get(ENDS[1], ""))
                     linked[trip].append((other, ENDS[1]))
                     linked[other].append((trip, ENDS[0]))
@@ -211,7 +212,7 @@ class EditedFeed:
                 if kept[-1] < starts[-1]:
                     end_s = kept[-1] + departures["headway_s"][0]
                     # An exact window must end within a headway of its last departure.
-                    if key(row.get("exact_times", "")) == "1":
+                    if code(row, "exact_times") == "1":
                         end_s -= 1
                     window["end_time"] = gtfs_time(end_s)
                 windows.append(window)

@@ -113,7 +113,7 @@ def _losses(unlinked: int, unseated: int, dropped: int) -> list[str]:
         )
     if unseated:
         warnings.append(
-            f"In the exported feed, {counted(unseated, 'new trip')} lost the in-seat link that "
+            f"In the exported feed, {counted(unseated, 'trip')} lost the in-seat link that "
             "today's has, since the vehicle does not go on as it does today."
         )
     if dropped:

@@ -30,6 +30,11 @@ def key(cell: str) -> str:
     return unicodedata.normalize("NFC", cell.strip().strip("\u200b\ufeff"))
 
 
+def code(row: Row, column: str) -> str:
+    """Return a cell that stands for a choice, as the reader sees it: pandas writes 1 as 1.0."""
+    return re.sub(r"\.0+$", "", key(row.get(column, "")))
+
+
 @cache
 def gtfs_time(seconds: float) -> str:
     return format_clock(seconds / 60, seconds=True)

@@ -18,7 +18,7 @@ from fleetline.model.source import Source
 from fleetline.model.timetable import NEW, Calls
 from fleetline.outputs.gtfs.block_ids import BlockIds
 from fleetline.outputs.gtfs.edited_feed import ENDS, EditedFeed
-from fleetline.outputs.gtfs.files import Row, gtfs_time, key
+from fleetline.outputs.gtfs.files import Row, code, gtfs_time, key
 from fleetline.outputs.gtfs.new_routes import add_route, add_short_turn_route
 from fleetline.outputs.gtfs.rows import call_rows, on_its_day, stop_row
 from fleetline.outputs.gtfs.templates import Stops, Template, Templates, nearest_in_time
@@ -182,7 +182,7 @@ class NewTrips:
         template = self._templates.by_line[line][pattern][0]
         similar = self._edits[template.feed]["trips"].rows("trip_id", template.parts[0])[0]
         row = {title: similar[title] for title in _LINE_COLUMNS if title in similar}
-        if (label := key(similar.get("direction_id", ""))) in ("0", "1"):
+        if (label := code(similar, "direction_id")) in ("0", "1"):
             row["direction_id"] = label if fits[pattern] >= 0 else str(1 - int(label))
         if "trip_headsign" in similar:
             row["trip_headsign"] = (
@@ -294,7 +294,7 @@ def _retimed(
                 for column, is_open in rules.items():
                     if not is_open[call]:
                         row[column] = "1"
-                    elif arrives and leaves and key(row.get(column, "")) == "1":
+                    elif arrives and leaves and code(row, column) == "1":
                         row[column] = "0"
             rows.append(row)
         yield rows

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from itertools import product
 
 from fleetline.outputs.gtfs.edited_feed import ENDS, IN_SEAT, LINKED, EditedFeed
-from fleetline.outputs.gtfs.files import Row, key
+from fleetline.outputs.gtfs.files import Row, code, key
 from fleetline.outputs.gtfs.scheduled_trips import ScheduledTrips
 
 _KEY = (*ENDS, "from_stop_id", "to_stop_id", "from_route_id", "to_route_id")
@@ -67,7 +67,7 @@ def carry_over_links(edit: EditedFeed, rules: Sequence[Row], scheduled: Schedule
             continue
         if are_parted := scheduled.are_parted(first, second):
             outdated.update(product(edit.names_of(first), edit.names_of(second)))
-        if key(rule["transfer_type"]) == IN_SEAT:
+        if code(rule, "transfer_type") == IN_SEAT:
             seated_today |= {
                 t for t in scheduled.copies(first) if are_parted or scheduled.is_new(t)
             }
@@ -89,4 +89,4 @@ def carry_over_links(edit: EditedFeed, rules: Sequence[Row], scheduled: Schedule
 
 
 def _is_link(rule: Row) -> bool:
-    return key(rule.get("transfer_type", "")) in LINKED
+    return code(rule, "transfer_type") in LINKED
