@@ -116,6 +116,12 @@ def test_demand_that_is_counts_by_trip_is_measured_if_a_spread_is_asked_for(aske
         f"{DATE},{name},1,A,{load},0\n{DATE},{name},3,C,0,{load}\n"
         for name, load in zip(ids, (10, 20, 30), strict=True)
     )
-    table = {"demand": "service_date,trip_id,stop_sequence,stop_id,boardings,alightings\n" + rows}
-    scenario = service(*trips, settings={"fleet.load_cv": asked}, tables=table)
+    tables = {
+        "demand": "service_date,trip_id,stop_sequence,stop_id,boardings,alightings\n" + rows,
+        "observed": "line,boardings\nR,66\n",
+    }
+    settings = {"fleet.load_cv": asked, "observed.file": "observed.csv"}
+    scenario = service(*trips, settings=settings, tables=tables)
     assert scenario.network.lines[0].load_cv == expected
+    fleetline.calibrate(scenario, out="fitted")
+    assert fleetline.load("fitted").network.lines[0].load_cv == expected

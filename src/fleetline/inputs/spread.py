@@ -83,7 +83,7 @@ def with_measured_spread(
     ]
     trips = loads["trip"].n_unique()
     ids = frozenset(line.id for line in lines) - stated
-    spread = MeasuredSpread(trips, ids, _band(loads, scenario))
+    spread = MeasuredSpread(trips, ids, _band(loads, scenario), table.cells)
     message = (
         f"load_cv was measured on {counted(trips, 'trip')} of {counted(len(by_line), 'line')} in "
         f"{table.name}: its median is {np.median(load_cv):.2f}, from {load_cv.min():.2f} to "

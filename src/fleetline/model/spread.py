@@ -7,6 +7,7 @@ of 1, and the line's `load_cv` as its standard deviation. SciPy is imported only
 from dataclasses import dataclass
 
 import numpy as np
+import polars as pl
 
 from fleetline.model.arrays import Floats
 
@@ -23,6 +24,7 @@ class MeasuredSpread:
     # The loads between which the middle eight counted trips in ten lie, by [2, slice, segment] of
     # the baseline's network. They are NaN where too few trips were counted.
     band: Floats
+    counts: pl.DataFrame  # as they were written, for a copy of the scenario
 
 
 def share_of_trips_above(factor: Floats, load_cv: Floats) -> Floats:

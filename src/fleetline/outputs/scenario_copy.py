@@ -20,6 +20,7 @@ from fleetline.outputs.plain_files import write_csv
 from fleetline.outputs.toml_edit import rewritten
 
 SCENARIO, DEMAND, _ALIASES = "scenario.toml", "demand.csv", "aliases.csv"
+_COUNTED_TRIPS = "counted_trips.csv"
 _FILES = {
     "network": ("lines", "line_stops", "stops", "walks", "transfers", "gtfs", "source_gtfs"),
     "zones": ("file", "connectors"),
@@ -98,11 +99,16 @@ class ScenarioCopy:
         self._document["demand"] = demand | {key: value for key, value in kept.items() if value}
         if "elasticity" in settings.demand.model_fields_set:
             self._document["demand"]["elasticity"] = settings.demand.elasticity
+        self._tables: dict[str, pl.DataFrame] = {}
+        if scenario.measured_spread and not settings.observed.trips:
+            # The spread was measured on the demand, which as pairs no longer shows it.
+            self._tables[_COUNTED_TRIPS] = scenario.measured_spread.counts
+            self._document.setdefault("observed", {})["trips"] = _COUNTED_TRIPS
 
     @property
     def names(self) -> list[str]:
         """The files that `write` creates."""
-        return [SCENARIO, DEMAND, _ALIASES, *self._copies]
+        return [SCENARIO, DEMAND, _ALIASES, *self._tables, *self._copies]
 
     def _add_input(self, path: Path) -> str:
         """Register an input to copy, and return its path in the copy. Files of the same name go
@@ -124,6 +130,8 @@ class ScenarioCopy:
                 shutil.copyfile(path, folder / name)
         (folder / SCENARIO).write_text(tomlkit.dumps(self._document), encoding="utf-8")
         write_csv(pl.concat(self._pairs(), how="diagonal"), folder / DEMAND)
+        for name, table in self._tables.items():
+            write_csv(table, folder / name)
         aliases = [*self._scenario.aliases]
         write_csv(
             pl.DataFrame(aliases, {"alias": pl.String, "stop": pl.String}, orient="row"),
