@@ -1,18 +1,14 @@
 """Make the changes that a study's settings list."""
 
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 
 from fleetline.changes.apply import as_changed
 from fleetline.changes.periods import check_period_names, with_entries_made
 from fleetline.changes.spans import new_spans, with_spans_held
-from fleetline.inputs.findings import Findings
-from fleetline.inputs.gtfs.feed import Feed
-from fleetline.inputs.gtfs.runs import service_day_starts_s
 from fleetline.inputs.lines.edited import on_edited_feed
 from fleetline.model.scenario import Scenario
 from fleetline.model.study import Study
-from fleetline.timetabling.baseline import with_spans
+from fleetline.timetabling.baseline import with_slices_matched
 from fleetline.timetabling.span_trips import NewSpan, SpanEditor
 
 
@@ -46,7 +42,7 @@ def with_changes_made(study: Study, file: str) -> Study:
     periods = with_entries_made(study.periods, file)
     # The lines that changes have added can be found only now.
     if spans := new_spans(periods, file) | spans:
-        periods = [with_spans(period) for period in with_spans_held(periods, spans, file)]
+        periods = [with_slices_matched(period) for period in with_spans_held(periods, spans, file)]
     return study.with_periods(periods)
 
 
@@ -62,14 +58,5 @@ def _on_edited_feed(periods: Sequence[Scenario], spans: Mapping[str, NewSpan]) -
     }
     if not spans:
         return changed
-    feed, warnings = SpanEditor(periods, _day_starts_s(periods[0])).edited(spans)
+    feed, warnings = SpanEditor(periods).edited(spans)
     return [on_edited_feed(p, feed, spans, periods).with_warnings(*warnings) for p in changed]
-
-
-def _day_starts_s(period: Scenario) -> dict[int, int]:
-    """Return when the service days around the date start, on the clock of the first feed."""
-    network = period.settings.network
-    if not network.date:  # A typical weekday was taken, and clocks change at weekends.
-        return {}
-    feed = Feed(network.feeds[0], Findings(Path(period.folder), period.settings.files))
-    return service_day_starts_s([feed], network.date)[0]

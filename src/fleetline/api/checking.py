@@ -58,7 +58,7 @@ def _describe_period(scenario: Scenario) -> dict[str, Any]:
     return {
         "start": settings.period.start,
         "end": settings.period.end,
-        "slices": len(settings.period.edges_min) - 1,
+        "slices": settings.period.slice_count,
         "days": len(demand.dates),
         "lines": sum(not line.is_cut for line in network.lines),
         "changes": len(settings.changes) or None,

@@ -26,7 +26,7 @@ from fleetline.model.plan import Plan
 from fleetline.model.progress import Progress, Step, silent
 from fleetline.model.scenario import Scenario
 from fleetline.model.study import Day, Study
-from fleetline.timetabling.baseline import with_spans, with_todays_blocks
+from fleetline.timetabling.baseline import with_slices_matched, with_todays_blocks
 
 
 def load(
@@ -105,7 +105,8 @@ def build(
     read = read_periods(document, file, frames, findings, estimate, progress)
     # Estimating needs each slice matched to its departures. It makes new slices, which need the
     # same again.
-    periods = (with_spans(with_estimates(with_spans(period), progress)) for period in read)
+    estimated = (with_estimates(with_slices_matched(period), progress) for period in read)
+    periods = map(with_slices_matched, estimated)
     study = Study(tuple(periods), is_day="periods" in document)
     if study.is_day:
         study = checked_day(study)

@@ -23,7 +23,6 @@ from fleetline.model.demand import Demand
 from fleetline.model.modes import GUESSED_CAPACITY
 from fleetline.model.progress import Progress, silent
 from fleetline.model.scenario import Scenario
-from fleetline.model.schedule import Published
 from fleetline.model.settings import Settings
 from fleetline.model.text import natural_order
 from fleetline.outputs.folder import staged
@@ -158,7 +157,7 @@ def _todays_service(service: FeedService, feed: FeedNetwork, settings: Settings)
     )
     network = build_network(feed_tables(feed, {}, settings, aside), settings, aside)
     network = with_published(network, feed.lines, timetable.places, settings.network)
-    published = Published(timetable, settings.period.span_s)
+    published = service.published(settings.period.span_s)
     return Scenario(settings, network, Demand((), np.ones((1, 1))), published=published)
 
 

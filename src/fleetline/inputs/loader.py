@@ -18,7 +18,6 @@ from fleetline.inputs.same_counts import made_the_demand
 from fleetline.inputs.spread import read_counted_trips, with_measured_spread
 from fleetline.inputs.tables.grid import TableSource
 from fleetline.model.scenario import ADJUSTED, Scenario
-from fleetline.model.schedule import Published
 from fleetline.model.settings import Settings
 from fleetline.model.study import span_of
 from fleetline.model.text import listed, natural_order
@@ -100,18 +99,16 @@ def load_scenario(
                 observed=observed,
                 aliases=places.aliases,
             )
-            return _with_feed(scenario, feed, span_s) if feed else scenario
+            return _with_feed(scenario, feed) if feed else scenario
     raise findings.error()
 
 
-def _with_feed(scenario: Scenario, feed: PeriodFeed, span_s: tuple[int, int]) -> Scenario:
+def _with_feed(scenario: Scenario, feed: PeriodFeed) -> Scenario:
     """Attach the feed's trips. Its lines that the tables lack count as cut, except in tables from
     0.1.0, where a line that was cut cannot be told from one that `init` left out."""
     settings = scenario.settings.network
     absent = feed.lines.keys() - {line.id for line in scenario.network.lines}
-    scenario = replace(
-        scenario, published=Published(feed.timetable, span_s), agencies=feed.agencies
-    )
+    scenario = replace(scenario, published=feed.published, agencies=feed.agencies)
     if absent and settings.feed_vehicles is None and not settings.made_by:
         return scenario.with_warnings(
             f"The tables have no line {listed(natural_order(absent))}, but its trips are counted "

@@ -18,12 +18,12 @@ from fleetline.inputs.network_tables import NetworkTables, read_network_tables
 from fleetline.inputs.tables.grid import TableSource
 from fleetline.inputs.zones import read_zones
 from fleetline.model.network import Network
+from fleetline.model.schedule import Published
 from fleetline.model.settings import Settings
-from fleetline.model.timetable import Timetable
 
 
 class PeriodFeed(NamedTuple):
-    timetable: Timetable
+    published: Published
     lines: Mapping[str, FeedLine]
     agencies: tuple[str, ...]
     closure_walks: pl.DataFrame
@@ -39,7 +39,9 @@ def network_from(
     """Build the network of some tables, link its lines to the feed's trips, and add any zones."""
     network = build_network(tables, settings, findings)
     if feed:
-        network = with_published(network, feed.lines, feed.timetable.places, settings.network)
+        network = with_published(
+            network, feed.lines, feed.published.timetable.places, settings.network
+        )
         walks = closure_walks_within(feed.closure_walks, settings.period.span_s, network.places)
         network = replace(network, closure_walks=walks)
     if "zones" in sources or "connectors" in sources:
@@ -106,7 +108,7 @@ def network_tables(
     return (
         settings,
         tables,
-        PeriodFeed(service.timetable, feed.lines, service.agencies, service.closure_walks),
+        PeriodFeed(service.published(span_s), feed.lines, service.agencies, service.closure_walks),
     )
 
 
@@ -126,4 +128,6 @@ def _source_feed(
         )
         return None
     lines = lines_of(service.timetable, settings.period, settings.network.layover_min)
-    return PeriodFeed(service.timetable, lines.by_id, service.agencies, service.closure_walks)
+    return PeriodFeed(
+        service.published(span_s), lines.by_id, service.agencies, service.closure_walks
+    )

@@ -1,6 +1,6 @@
 """A plan as trips: which lines get new trips, the trips themselves, and their vehicles' blocks."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
 
@@ -52,6 +52,7 @@ class Published:
 
     timetable: Timetable
     span_s: tuple[int, int]  # what it was read for, which covers all the periods
+    day_starts_s: Mapping[int, int]  # of the service days around the date, as clocks may change
     blocks: Blocks | None = None  # set once the trips that have no block have been chained
     edit: FeedEdit | None = None
 

@@ -31,7 +31,7 @@ def with_todays_blocks(periods: Sequence[Scenario]) -> Iterator[Scenario]:
         yield replace(period, settings=settings, published=published, todays_use=use)
 
 
-def with_spans(scenario: Scenario) -> Scenario:
+def with_slices_matched(scenario: Scenario) -> Scenario:
     """Match each slice of the demand to the departures that run in it.
 
     That matters where a line runs in only a part of the period. Slices with the same trips and the

@@ -14,7 +14,7 @@ import numpy as np
 
 from fleetline.errors import InputError
 from fleetline.model.arrays import Bools, Floats, Ints
-from fleetline.model.clock import DAY_S, format_clock
+from fleetline.model.clock import format_clock
 from fleetline.model.directions import directions
 from fleetline.model.modes import ON_RAILS
 from fleetline.model.network import Span
@@ -47,11 +47,8 @@ class NewSpan(NamedTuple):
 class SpanEditor:
     """Edits the feed that some periods share, as they were read."""
 
-    def __init__(self, periods: Sequence[Scenario], day_starts_s: Mapping[int, int]) -> None:
-        """`day_starts_s` say when service days start, since a change of the clocks moves them. A
-        day that is not given starts at its midnight."""
+    def __init__(self, periods: Sequence[Scenario]) -> None:
         assert periods[0].published
-        self._day_starts_s = day_starts_s
         self._feed = periods[0].published
         self._scheduler = Scheduler(periods)
         self._timetable = self._scheduler.published.timetable
@@ -91,7 +88,7 @@ class SpanEditor:
         counts by that day's clock, and only if it runs in a period."""
         rows = self._rows(line)
         trips, day = self._trips[rows], self._timetable.trips.day[rows]
-        day_starts_s = [self._day_starts_s.get(each, DAY_S * each) for each in day.tolist()]
+        day_starts_s = [self._feed.day_starts_s[each] for each in day.tolist()]
         on_its_day_s = trips["start_s"] - day_starts_s
         is_outside = np.array([~each.includes(on_its_day_s) for each in span.by_period])
         is_cut = self._is_agreed(is_outside, trips["start_s"])

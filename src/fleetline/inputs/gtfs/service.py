@@ -23,6 +23,7 @@ from fleetline.inputs.lines.tables import AROUND_S
 from fleetline.inputs.network import places_from
 from fleetline.model.arrays import Bools
 from fleetline.model.clock import DAY_S
+from fleetline.model.schedule import Published
 from fleetline.model.settings import NetworkSettings, Period
 from fleetline.model.text import counted, natural_order
 from fleetline.model.timetable import Timetable
@@ -46,6 +47,10 @@ class FeedService:
     feeds: list[Feed]
     stop_ids: dict[int, dict[str, str]]  # by feed: a stop's id here, for its id in the feed
     day_starts_s: dict[int, dict[int, int]]  # by feed and service day, on the period's clock
+
+    def published(self, span_s: tuple[int, int]) -> Published:
+        """Return the trips, which were read for `span_s`. Days start as the first feed has it."""
+        return Published(self.timetable, span_s, next(iter(self.day_starts_s.values())))
 
     @property
     def agencies(self) -> tuple[str, ...]:
