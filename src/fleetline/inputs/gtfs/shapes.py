@@ -125,8 +125,7 @@ def _cut_at_stops(shapes: Sequence[Floats], stops: Floats) -> Iterator[tuple[int
 
     A segment is skipped if one of its stops is off the shape.
     """
-    fits = ((shape, *_snap_stops(shape, stops)) for shape in shapes)
-    shape, at, off_m = min(fits, key=lambda fit: np.minimum(fit[2], _OFF_SHAPE_M).sum())
+    shape, at, off_m = _best_fit(shapes, geometry.points(*stops.T))
     space = geometry.points(*shape.T)
     index = np.arange(len(shape))
     steps = np.concatenate(([0], np.cumsum(geometry.metres(space[:-1], space[1:])))) // _STEP_M
@@ -137,25 +136,43 @@ def _cut_at_stops(shapes: Sequence[Floats], stops: Floats) -> Iterator[tuple[int
             yield i, np.vstack((cuts[i], shape[kept[(start < kept) & (kept < end)]], cuts[i + 1]))
 
 
-def _snap_stops(shape: Floats, stops: Floats) -> tuple[Floats, Floats]:
+def _best_fit(shapes: Sequence[Floats], stops: Floats) -> tuple[Floats, Floats, Floats]:
+    """Return the shape that passes nearest to the stops in turn, with the stops snapped to it."""
+
+    def misfit_m(off_m: Floats) -> float:
+        return float(np.minimum(off_m, _OFF_SHAPE_M).sum())
+
+    best, least_m = None, np.inf
+    for shape in shapes:
+        metres, share = _nearest_points(geometry.points(*shape.T), stops)
+        # Keeping the stops in order can only move them further off, so most shapes need no more.
+        if misfit_m(metres.min(axis=1)) < least_m:
+            at, off_m = _snap_stops(metres, share)
+            if misfit_m(off_m) < least_m:
+                best, least_m = (shape, at, off_m), misfit_m(off_m)
+    assert best
+    return best
+
+
+def _snap_stops(metres: Floats, share: Floats) -> tuple[Floats, Floats]:
     """Return where each stop lies along a shape, counted in its points, and its metres from it.
+    The arguments are what `_nearest_points` returns.
 
     Dynamic programming finds the nearest positions that keep the stops in order, so that a shape
     which passes a place twice is not cut short.
     """
-    metres, share = _nearest_points(geometry.points(*shape.T), geometry.points(*stops.T))
     # least[i, piece] is the least total distance of the stops up to i, with i on that piece.
     least = np.minimum(metres, 2 * _OFF_SHAPE_M)
     # Two stops may share a piece of the shape, but are penalised if they lie in the wrong order.
     order_penalty = np.where(share[1:] >= share[:-1], 0.0, 4 * _OFF_SHAPE_M)
-    for i in range(1, len(stops)):
+    for i in range(1, len(metres)):
         earlier = np.concatenate(([np.inf], np.minimum.accumulate(least[i - 1])[:-1]))
         least[i] += np.minimum(earlier, least[i - 1] + order_penalty[i - 1])
     piece = [int(least[-1].argmin())]
     for row, extra in zip(least[-2::-1], order_penalty[::-1], strict=True):
         last = piece[-1]
         piece.append(int(np.append(row[:last], row[last] + extra[last]).argmin()))
-    at = np.arange(len(stops)), np.array(piece[::-1])
+    at = np.arange(len(metres)), np.array(piece[::-1])
     return at[1] + share[at], metres[at]
 
 
