@@ -94,8 +94,8 @@ def test_the_reference_has_every_setting_with_its_default():
     ("page", "title", "layout"),
     [
         *(
-            ("tables", own.role, own)
-            for own in (LINES, LINE_STOPS, STOPS, WALKS, TRANSFERS, ZONES, CONNECTORS)
+            ("tables", layout.role, layout)
+            for layout in (LINES, LINE_STOPS, STOPS, WALKS, TRANSFERS, ZONES, CONNECTORS)
         ),
         ("demand", "Pairs", PAIRS),
         ("demand", "Counts", COUNTS),

@@ -59,9 +59,9 @@ class Cluster:
 @pytest.fixture
 def cluster(_in_own_folder, monkeypatch):
     monkeypatch.setattr(cluster_module, "_RESTART_S", 1)
-    own = Cluster()
-    yield own
-    for process in own.processes:
+    started = Cluster()
+    yield started
+    for process in started.processes:
         process.kill()
         process.wait()
 

@@ -94,9 +94,9 @@ def cluster(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path / "elsewhere")
     with LocalCluster(
         n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
-    ) as own:
+    ) as started:
         monkeypatch.chdir(tmp_path)
-        yield own
+        yield started
 
 
 @pytest.mark.slow

@@ -31,9 +31,9 @@ SETTINGS = {
 def calls(line, stops, minutes=None):
     minutes = minutes or [5] * (len(stops) - 1)
     return "".join(
-        f"{line},{name},{stop},{own},{own / 2.5}\n"
+        f"{line},{name},{stop},{run},{run / 2.5}\n"
         for name, step in (("out", 1), ("back", -1))
-        for stop, own in zip(stops[::step], [0, *minutes[::step]], strict=True)
+        for stop, run in zip(stops[::step], [0, *minutes[::step]], strict=True)
     )
 
 
@@ -97,7 +97,7 @@ def changed(*changes, settings=None, **tables):
 )
 def test_a_change_gives_the_figures_of_the_same_edit_to_the_tables(change, tables):
     ours, theirs, today = (
-        fleetline.evaluate(own).summary for own in (changed(change), changed(**tables), changed())
+        fleetline.evaluate(each).summary for each in (changed(change), changed(**tables), changed())
     )
     for figure in set(FIGURES) - {"gap"}:
         assert ours[figure] == pytest.approx(theirs[figure], rel=1e-4), figure
@@ -109,8 +109,8 @@ def test_vehicles_pass_a_closed_stop_as_if_it_were_not_in_the_tables():
     demand = "origin,destination,trips\nA,D,90\nB,E,10\n"
     edited = CALLS + calls(1, "ABD", [5, 10]) + calls(2, "BE", [10])
     ours, theirs = (
-        fleetline.evaluate(own).summary
-        for own in (
+        fleetline.evaluate(each).summary
+        for each in (
             changed({"close_stop": "C"}, demand=demand),
             changed(line_stops=edited, demand=demand),
         )

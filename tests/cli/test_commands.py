@@ -40,7 +40,7 @@ def test_the_demos_tables_are_what_its_script_makes(tmp_path):
 def test_the_demo_has_the_published_stops_and_the_shape_of_the_papers_loads():
     scenario = fleetline.load(TWENTE)
     stops = [{scenario.network.places.id[s] for s in p.stops} for p in scenario.network.patterns]
-    assert [len(own) for own in (*stops, stops[0] & stops[2])] == [40, 40, 74, 74, 7]
+    assert [len(served) for served in (*stops, stops[0] & stops[2])] == [40, 40, 74, 74, 7]
     result = fleetline.plan(scenario)
     assert 15 < result.lines["today_peak_load"].max() < 38
     assert result.segments.filter(time="09:00")["unserved"].sum() == 0

@@ -21,8 +21,8 @@ def test_allocation_equals_enumeration_where_costs_are_not_convex(seed):
     constraints = Constraints(("a", "b", "c"), ("",) * 3, limits, usage)
     costs = rng.integers(0, 3, 20) * 1e5 + 1e-3 * rng.permutation(20)
 
-    every = [np.array(own) for own in itertools.product(*(options.of(i) for i in range(4)))]
-    feasible = [costs[own].sum() for own in every if (usage[:, own].sum(axis=1) <= limits).all()]
+    every = [np.array(pick) for pick in itertools.product(*(options.of(i) for i in range(4)))]
+    feasible = [costs[pick].sum() for pick in every if (usage[:, pick].sum(axis=1) <= limits).all()]
     choice = allocate(options, constraints, costs)
     if feasible:
         assert constraints.allow(choice)

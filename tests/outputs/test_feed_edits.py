@@ -94,7 +94,7 @@ def test_linked_trips_keep_their_links_and_share_their_days():
     assert all(a["service_id"] == b["service_id"] for a, b in pairs)
     assert {(a["route_id"], b["route_id"]) for a, b in pairs[2:]} == {("R", "T")}
     assert 2 * len(pairs[2:]) == len(new_trips()) >= 6
-    assert [own[2:] for own in departures(EXPORT, DATE) if own[0] == "S"] == [(497, 502)]
+    assert [run[2:] for run in departures(EXPORT, DATE) if run[0] == "S"] == [(497, 502)]
     assert warned(result, "1 trip that the plan keeps lost a link")
     assert errors(EXPORT) <= errors("feed.zip")
 
@@ -110,13 +110,13 @@ def test_new_trips_take_signs_access_shapes_and_on_demand_rows_from_those_they_r
     )
     export(service(trips=trips, stop_times=calls), 15)
     assert len(new_trips()) >= 4
-    for own in new_trips():
-        assert [own[c] for c in ("trip_headsign", "wheelchair_accessible", "shape_id")] == [
+    for run in new_trips():
+        assert [run[c] for c in ("trip_headsign", "wheelchair_accessible", "shape_id")] == [
             "North",
             "1",
             "s",
         ]
-        first, area, second, _ = rows("stop_times", trip_id=own["trip_id"])
+        first, area, second, _ = rows("stop_times", trip_id=run["trip_id"])
         assert area["start_pickup_drop_off_window"] == first["departure_time"]
         assert (
             area["end_pickup_drop_off_window"] == second["arrival_time"] < second["departure_time"]
@@ -140,8 +140,8 @@ def test_lines_and_patterns_that_the_tables_cut_add_or_change_are_so_in_the_feed
     edit("line_stops", calls | {"minutes": [0, 7, 0, 5], "share": [1.0, 1.0, 0.5, 0.5]})
     fleetline.evaluate(fleetline.load("study")).write("out", gtfs=True)
 
-    running = [own for own in trips_of(EXPORT, DATE) if 480 <= own.times[0] < 540]
-    ways = {(own.route, "".join(own.stops)): own.way for own in running}
+    running = [run for run in trips_of(EXPORT, DATE) if 480 <= run.times[0] < 540]
+    ways = {(run.route, "".join(run.stops)): run.way for run in running}
     assert ways == {("R", "ABC"): "1", ("R", "AB"): "1", ("R", "CBA"): "0", ("N", "CZ"): "0"}
     assert ("S", "0", 600, 605) in departures(EXPORT, DATE)
     assert errors(EXPORT) == set()

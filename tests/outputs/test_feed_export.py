@@ -131,8 +131,8 @@ def test_a_whole_day_gives_one_feed_with_each_periods_running_times():
     plan = pl.DataFrame({"period": ["early", "peak"], "line": "R", "headway_min": [30, 15]})
     fleetline.evaluate(day, plan).write("out", gtfs=True)
     minutes = {start: end - start for *_, start, end in departures(EXPORT, DATE)}
-    assert [own for start, own in minutes.items() if 420 <= start < 480] == [10] * 2
-    assert [own for start, own in minutes.items() if 480 <= start < 540] == [25] * 4
+    assert [taken for start, taken in minutes.items() if 420 <= start < 480] == [10] * 2
+    assert [taken for start, taken in minutes.items() if 480 <= start < 540] == [25] * 4
 
 
 def test_tables_with_coordinates_get_a_new_feed():

@@ -172,7 +172,7 @@ def test_every_method_keeps_to_the_fleet_and_the_budget(method, settings, expect
     settings = settings | {"planning.method": method, "timetable.interlining": True}
     result = fleetline.plan(two_lines(settings))
     assert (headways(result), result.summary["vehicles"]) == (expected, vehicles)
-    assert all(own["used"] <= own["limit"] for own in result.summary["constraints"])
+    assert all(limit["used"] <= limit["limit"] for limit in result.summary["constraints"])
 
 
 def test_new_headways_hold_outside_the_period_only_to_change_over_on_the_same_vehicles():

@@ -65,7 +65,7 @@ def test_exact_equals_evaluating_every_plan_that_strands_nobody(seed):
         | {"planning.method": "exact", "fleet.headways_min": [10, 30], "fleet.vehicles": 16}
     )
     menus = [
-        [10.0, 30.0, None] if own else [10.0, 30.0] for own in generated.tables["lines"]["optional"]
+        [10.0, 30.0, None] if may else [10.0, 30.0] for may in generated.tables["lines"]["optional"]
     ]
     found = []
     for headways in itertools.product(*menus):

@@ -61,9 +61,11 @@ def test_a_frontier_takes_far_fewer_evaluations_than_separate_plans():
         fleetline.plan(generated.scenario({"fleet.vehicles": n})).summary
         for n in frontier.points["fleet"]
     ]
-    assert frontier.summary["evaluations"] < sum(own["status"]["evaluations"] for own in plans) / 3
+    assert (
+        frontier.summary["evaluations"] < sum(plan["status"]["evaluations"] for plan in plans) / 3
+    )
     assert frontier.points["cost"].to_list() == pytest.approx(
-        [own["cost"] for own in plans], rel=0.02, abs=0.5
+        [plan["cost"] for plan in plans], rel=0.02, abs=0.5
     )
 
 
@@ -148,5 +150,5 @@ def test_a_day_opens_each_file_once_and_every_period_hears_its_warnings(monkeypa
     monkeypatch.setattr(ZipFile, "read", lambda own, n: opened.update([n]) or unpack(own, n))
     day = fleetline.load(".")
     assert [opened[name] for name in ("demand.csv", "stop_times.txt", "trips.txt")] == [1, 1, 1]
-    assert [own.demand.trips for own in day.periods.values()] == [5, 6, 7]
-    assert all(warned(own, "UTF-8") for own in day.periods.values())
+    assert [period.demand.trips for period in day.periods.values()] == [5, 6, 7]
+    assert all(warned(period, "UTF-8") for period in day.periods.values())

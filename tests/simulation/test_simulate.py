@@ -110,26 +110,28 @@ def test_a_given_feed_stands_beside_today():
 
 
 @pytest.mark.parametrize(
-    ("own", "given", "minutes"),
+    ("todays", "given", "minutes"),
     [
         ("B,B,2,300,,,,\n", "", 22),
         ("", "B,B,2,300,,,,\n", 42),
         ("B,B,2,300,,,,\nB,B,2,60,R,S,,\n", "B,B,2,300,,,,\n", 42),
     ],
 )
-def test_a_given_feed_is_followed_by_its_own_transfer_rules(own, given, minutes):
+def test_a_given_feed_is_followed_by_its_own_transfer_rules(todays, given, minutes):
     """A rider waits 10 minutes on average, rides 5, has 2 to change, and rides 5 more."""
     trips = [*every(20, "AB"), *every(20, "BC", first=367, route="S")]
-    scenario = service(*trips, tables=demand("A,C,60"), transfers=TRANSFERS + own)
+    scenario = service(*trips, tables=demand("A,C,60"), transfers=TRANSFERS + todays)
     write_feed("new.zip", **trip_files(*trips), transfers=TRANSFERS + given)
     done = fleetline.simulate(scenario, timetable="new.zip")
     assert figures(done, "journey_minutes") == [60 * minutes]
 
 
-@pytest.mark.parametrize(("own", "given", "minutes"), [(600, 60, 22), (60, 600, 42)])
-def test_a_given_feed_has_its_own_walks(own, given, minutes):
+@pytest.mark.parametrize(("todays", "given", "minutes"), [(600, 60, 22), (60, 600, 42)])
+def test_a_given_feed_has_its_own_walks(todays, given, minutes):
     trips = [*every(20, "AB"), *every(20, "CD", first=367, route="S")]
-    scenario = service(*trips, tables=demand("A,D,60"), transfers=f"{TRANSFERS}B,C,2,{own},,,,\n")
+    scenario = service(
+        *trips, tables=demand("A,D,60"), transfers=f"{TRANSFERS}B,C,2,{todays},,,,\n"
+    )
     write_feed("new.zip", **trip_files(*trips), transfers=f"{TRANSFERS}B,C,2,{given},,,,\n")
     done = fleetline.simulate(scenario, timetable="new.zip")
     assert figures(done, "journey_minutes") == [60 * minutes]

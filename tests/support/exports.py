@@ -68,8 +68,10 @@ def blocks_of(trips):
 def shortest_turn(trips):
     """The least minutes between two trips of a block with new ones; below 0 if it is in two
     places."""
-    blocks = [own for own in blocks_of(trips).values() if any(trip.is_new for trip in own)]
-    return min((b.times[0] - a.times[-1] for own in blocks for a, b in pairwise(own)), default=99)
+    blocks = [block for block in blocks_of(trips).values() if any(trip.is_new for trip in block)]
+    return min(
+        (b.times[0] - a.times[-1] for block in blocks for a, b in pairwise(block)), default=99
+    )
 
 
 def vehicles_out(trips, minutes):
@@ -89,13 +91,13 @@ def by_segment(trips, key=lambda trip: trip.route):
         firsts = dict(reversed(list(zip(pairwise(trip.stops), trip.times, strict=False))))
         for segment, time in firsts.items():
             found[key(trip), *segment].add((round(time, 4), trip.is_new))
-    return {segment: sorted(own) for segment, own in found.items()}
+    return {segment: sorted(passes) for segment, passes in found.items()}
 
 
 def usual_gaps(trips, start, end):
     """The median gap on each segment that three or more of some trips pass in a period."""
     passing = by_segment(trips, lambda trip: trip.way).values()
-    within = ([time for time, _ in own if start <= time < end] for own in passing)
+    within = ([time for time, _ in passes if start <= time < end] for passes in passing)
     return [median(np.diff(times)) for times in within if len(times) >= 3]
 
 
@@ -103,8 +105,8 @@ def smallest_gaps(trips):
     """By segment, between a new trip and any other."""
     return {
         tuple(segment): min(gaps)
-        for (_, *segment), own in by_segment(trips, lambda _: "").items()
-        if (gaps := [b - a for (a, x), (b, y) in pairwise(own) if x or y])
+        for (_, *segment), passes in by_segment(trips, lambda _: "").items()
+        if (gaps := [b - a for (a, x), (b, y) in pairwise(passes) if x or y])
     }
 
 
@@ -114,9 +116,9 @@ def runs_what_it_reports(source, folder, date, *, has_sound_times=True):
     summary = json.loads(Path(folder, "summary.json").read_text())
     lines = pl.read_csv(Path(folder, "lines.csv"), schema_overrides={"line": pl.String})
     periods = {
-        name: [60 * int(clock[:2]) + int(clock[3:]) for clock in (own["start"], own["end"])]
+        name: [60 * int(clock[:2]) + int(clock[3:]) for clock in (period["start"], period["end"])]
         for name, part in summary.get("periods", {"": summary}).items()
-        for own in [part["settings"]["period"]]
+        for period in [part["settings"]["period"]]
     }
     listed = set(lines["line"])
     before, after = (

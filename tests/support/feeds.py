@@ -77,8 +77,8 @@ def both_ways(headway, stops, *, first=300, turn=5, **options):
     ways = (stops, first), (stops[::-1], back)
     return [
         trip
-        for way, (own, start) in enumerate(ways)
-        for trip in every(headway, own, first=start, last=start + 480, way=way, **options)
+        for way, (route, start) in enumerate(ways)
+        for trip in every(headway, route, first=start, last=start + 480, way=way, **options)
     ]
 
 
@@ -180,5 +180,7 @@ def headways(scenario):
 
 
 def walks(scenario):
-    ids, own = scenario.network.places.id, scenario.network.walks
-    return {(ids[a], ids[b]): m for a, b, m in zip(own.start, own.end, own.minutes, strict=True)}
+    ids, paths = scenario.network.places.id, scenario.network.walks
+    return {
+        (ids[a], ids[b]): m for a, b, m in zip(paths.start, paths.end, paths.minutes, strict=True)
+    }

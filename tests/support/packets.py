@@ -32,15 +32,15 @@ def random_timetable(seed, stops=7, trips=30, pairs=12, circles=True):
     places = Places(ids, ids, *np.full((2, stops), np.nan), no, ids, ids, no)
     calls = []
     for _ in range(max(trips // 5, 1)):
-        own = rng.permutation(stops)[: rng.integers(2, 7)]
-        own = np.append(own, own[: rng.integers(0, 3)])
-        rides = rng.choice([0, 1, 2, 5], len(own) - 1)
-        rides = np.maximum(rides, 0 if circles else np.diff(own) < 0)
-        dwell = np.r_[0, rng.choice([0, 0, 1], len(own) - 2), 0]
+        route = rng.permutation(stops)[: rng.integers(2, 7)]
+        route = np.append(route, route[: rng.integers(0, 3)])
+        rides = rng.choice([0, 1, 2, 5], len(route) - 1)
+        rides = np.maximum(rides, 0 if circles else np.diff(route) < 0)
+        dwell = np.r_[0, rng.choice([0, 0, 1], len(route) - 2), 0]
         departure = 60.0 * np.cumsum(np.r_[0, rides] + dwell)
-        doors = rng.random((2, len(own))) < 0.9
+        doors = rng.random((2, len(route))) < 0.9
         doors[0, 0] = doors[1, -1] = True
-        calls.append(Calls(own, departure - 60 * dwell, departure, np.ones(len(own)), *doors))
+        calls.append(Calls(route, departure - 60 * dwell, departure, np.ones(len(route)), *doors))
     kind = rng.integers(0, len(calls), trips)
     start_s = 60.0 * np.sort(rng.integers(475, 520, trips))
     ends = sorted({(a, b) for a, b in rng.integers(0, stops, (stops, 2)).tolist() if a != b})
@@ -67,10 +67,13 @@ class Plain:
     def __init__(self, timetable, order, penalty_s):
         self.timetable, self.penalty_s, self.rides = timetable, penalty_s, []
         for trip, call in order:
-            own, start = timetable.calls[timetable.trips.calls[trip]], timetable.trips.start_s[trip]
-            times = start + own.departure_s[call], start + own.arrival_s[call + 1]
-            doors = own.pickup[call], own.drop_off[call + 1]
-            self.rides.append((trip, *own.stops[call : call + 2].tolist(), *times, *doors))
+            calls, start = (
+                timetable.calls[timetable.trips.calls[trip]],
+                timetable.trips.start_s[trip],
+            )
+            times = start + calls.departure_s[call], start + calls.arrival_s[call + 1]
+            doors = calls.pickup[call], calls.drop_off[call + 1]
+            self.rides.append((trip, *calls.stops[call : call + 2].tolist(), *times, *doors))
         number = {key: i for i, key in enumerate(order)}
         self.onward = [number.get((trip, call + 1)) for trip, call in order]
         self.change_s = {rule.from_stop: 60 * rule.minutes for rule in timetable.transfers}
@@ -78,10 +81,10 @@ class Plain:
 
     def walks(self, start):
         """The seconds to every stop on foot."""
-        own, seconds = self.timetable.walks, {start: 0.0}
+        walks, seconds = self.timetable.walks, {start: 0.0}
         for _ in self.timetable.places.id:
             for a, b, minutes in zip(
-                own.start.tolist(), own.end.tolist(), own.minutes, strict=True
+                walks.start.tolist(), walks.end.tolist(), walks.minutes, strict=True
             ):
                 if seconds.get(a, math.inf) + 60 * minutes < seconds.get(b, math.inf):
                     seconds[b] = seconds[a] + 60 * minutes
@@ -129,7 +132,9 @@ class Plain:
             offers = self.afoot(origin, packet.set_out_s, -1, packet.destination)
             go(packet, *_first_best(offers), "unreachable")
         for ride, (trip, stop, _, departure_s, *_) in enumerate(self.rides):
-            crowd, load = (sum(p.people for p in own) for own in (wanting[ride], aboard[trip]))
+            crowd, load = (
+                sum(p.people for p in packets) for packets in (wanting[ride], aboard[trip])
+            )
             share = (
                 1.0 if crowd <= limit[trip] - load + 1e-9 else max(limit[trip] - load, 0) / crowd
             )
@@ -175,8 +180,8 @@ class Plain:
 
 def packets(slices):
     for piece in slices:
-        own = piece.trips
-        for origin, end, rate in zip(own.origin, own.destination, own.per_hour, strict=True):
+        trips = piece.trips
+        for origin, end, rate in zip(trips.origin, trips.destination, trips.per_hour, strict=True):
             for minute in range(piece.minutes):
                 yield (
                     int(origin),

@@ -61,9 +61,9 @@ def trips(scenario):
     """Trips by slice number, origin and destination."""
     ids, found = scenario.network.places.id, {}
     for number, piece in enumerate(scenario.demand.slices):
-        own = piece.trips
+        pairs = piece.trips
         for origin, destination, rate in zip(
-            own.origin, own.destination, own.per_hour, strict=True
+            pairs.origin, pairs.destination, pairs.per_hour, strict=True
         ):
             key = number, ids[origin], ids[destination]
             found[key] = found.get(key, 0) + rate * piece.minutes / 60

@@ -31,7 +31,7 @@ def passings(path, date):
         firsts = dict(reversed(list(zip(itertools.pairwise(stops), times, strict=False))))
         for (a, b), time in firsts.items():
             found[route, way, a, b] |= {(start + time, stops, start) for start in starts if a != b}
-    return {key: sorted(time for time, *_ in own) for key, own in found.items()}
+    return {key: sorted(time for time, *_ in runs) for key, runs in found.items()}
 
 
 def runs(path, date):
@@ -44,11 +44,11 @@ def runs(path, date):
         calls[row.trip_id].append(row)
     windows = {} if feed.frequencies is None else dict(list(feed.frequencies.groupby("trip_id")))
     for trip in trips.itertuples():
-        own = calls[trip.trip_id]
-        timed = [i for i, call in enumerate(own) if isinstance(call.arrival_time, str)]
+        of_trip = calls[trip.trip_id]
+        timed = [i for i, call in enumerate(of_trip) if isinstance(call.arrival_time, str)]
         if len(timed) < 2:  # One stop makes no trip.
             continue
-        clocks = [own[i].departure_time for i in timed[:-1]] + [own[timed[-1]].arrival_time]
+        clocks = [of_trip[i].departure_time for i in timed[:-1]] + [of_trip[timed[-1]].arrival_time]
         seconds = np.array([_seconds(clock) for clock in clocks])
         seconds += 86_400 * (seconds < seconds[0] - 43_200)  # a clock that wraps at midnight
         kept = range(timed[0], timed[-1] + 1)
@@ -63,7 +63,7 @@ def runs(path, date):
         yield (
             trip.route_id,
             str(getattr(trip, "direction_id", "")),
-            tuple(own[i].stop_id for i in kept),
+            tuple(of_trip[i].stop_id for i in kept),
             (np.interp(kept, timed, seconds - seconds[0]) / 60).tolist(),
             [start / 60 for start in starts],
             trip.trip_id,

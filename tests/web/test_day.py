@@ -180,8 +180,8 @@ def test_todays_figure_in_a_cell_takes_the_edit_back_and_a_cell_without_trips_sa
 
 def test_a_periods_own_files_fleet_and_changes_survive_saving_elsewhere():
     Path("late.csv").write_text("origin,destination,trips\nA,B,7\n")
-    own = {"demand.file": "late.csv", "changes": [{"scale_demand": 2}]}
-    periods = [PERIODS[0], PERIODS[1] | {"vehicles": 20, "set": own}]
+    differing = {"demand.file": "late.csv", "changes": [{"scale_demand": 2}]}
+    periods = [PERIODS[0], PERIODS[1] | {"vehicles": 20, "set": differing}]
     with served(write(DAY | {"periods": periods}, **TABLES), out=Path("other")) as client:
         client.edit("headway_min", "30", "R", "late")
         client.edit("fleet", "5")

@@ -40,14 +40,14 @@
     }
     const most = people.reduce((a, b) => Math.max(a, b), 0);
     marks.marker.size = people.map((n) => 5 + 13 * Math.sqrt(n / most));
-    const own = structuredClone(layout);
+    const axes = structuredClone(layout);
     const ticked = [];
     for (const [i, along] of way.along.entries()) {
       if (!i || along - way.along[ticked.at(-1)] > way.along.at(-1) / 36) ticked.push(i);
     }
-    own.yaxis.tickvals = ticked.map((i) => way.along[i]);
-    own.yaxis.ticktext = ticked.map((i) => asText(shortened(way.stops[i], box.clientWidth < 600 ? 12 : 26)));
-    Plotly.react(box, traces, own, STILL);
+    axes.yaxis.tickvals = ticked.map((i) => way.along[i]);
+    axes.yaxis.ticktext = ticked.map((i) => asText(shortened(way.stops[i], box.clientWidth < 600 ? 12 : 26)));
+    Plotly.react(box, traces, axes, STILL);
   }
 
   // The way with the most refusals, or else the most passengers.

@@ -6,7 +6,7 @@ const rows = new Map();
 const LABELS = { vehicles: "Vehicles on", headway_min: "Headway of", first: "First trip of", last: "Last trip of", locked: "Lock", cut: "Cut" };
 const asPercent = (share) => `${tenths(100 * share)}%`;
 const asHours = (hours) => (hours < 100 ? String(tenths(hours)) : whole(hours));
-const ownField = (row, key) => row.querySelector(`[data-own=${key}] input`);
+const lineField = (row, key) => row.querySelector(`[data-column=${key}] input`);
 const figuresOf = (line, period) => state.answer?.cells[period].find((cell) => cell.line === line);
 
 function newRow({ id, name, colour }) {
@@ -34,8 +34,8 @@ function showGrid(lines) {
     const row = rows.get(line.id);
     row.querySelectorAll(".service").forEach((box, period) => showService(box, line.cells[period], figuresOf(line.id, period)));
     const cells = line.cells.filter(({ exists }) => exists);
-    showTicked(ownField(row, "cut"), cells.map(({ cut }) => cut));
-    showTicked(ownField(row, "locked"), cells.filter(({ runs }) => runs).map(({ locked, fixed }) => locked || fixed));
+    showTicked(lineField(row, "cut"), cells.map(({ cut }) => cut));
+    showTicked(lineField(row, "locked"), cells.filter(({ runs }) => runs).map(({ locked, fixed }) => locked || fixed));
     row.classList.toggle("cut", !cells.some(({ runs }) => runs));
     if (state.answer) showTotals(row, line);
   });
@@ -112,7 +112,7 @@ function showTotals(row, line) {
     last: [clock(totals.today_last), clock(totals.last) ?? line.last],
   };
   for (const [key, [today, now]] of Object.entries(fields)) {
-    const control = ownField(row, key);
+    const control = lineField(row, key);
     if (!control) continue;
     fill(control, now);
     control.previousSibling.textContent = today === now ? "" : (today ?? "");

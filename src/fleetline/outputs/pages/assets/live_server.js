@@ -16,9 +16,9 @@ const fetchJson = async (path, query = {}) => (await call(`${path}?${new URLSear
 // One after another, so that they reach the server in the order in which they were made.
 let lastPost = Promise.resolve();
 function post(path, body) {
-  const own = lastPost.then(() => call(path, { method: "POST", body: body && JSON.stringify(body) }));
-  lastPost = own.catch(() => {});
-  return own;
+  const posted = lastPost.then(() => call(path, { method: "POST", body: body && JSON.stringify(body) }));
+  lastPost = posted.catch(() => {});
+  return posted;
 }
 
 function showFault(control, message) {

@@ -74,7 +74,7 @@ const MAP_VIEWS = {
   },
   Load: {
     draw({ figures, service }) {
-      const most = largest(figures.services.flatMap((own) => own.passengers));
+      const most = largest(figures.services.flatMap((each) => each.passengers));
       const strokes = runningLinks(service).map((link) => {
         const rank = FULLNESS.findIndex(([upTo]) => service.percent[link] <= upTo);
         return { link, rank, colour: FULLNESS[rank][1], share: service.passengers[link] / most };
@@ -94,12 +94,13 @@ const MAP_VIEWS = {
         { link, rank: 1, colour: n > 0 ? MAP_COLOURS.blue : MAP_COLOURS.orange, share: Math.abs(n) / most }
       ));
       const keys = [[MAP_COLOURS.blue, "more passengers"], [MAP_COLOURS.orange, "fewer"], [MAP_COLOURS.grey, "about the same"]];
-      return { strokes: [...backdrop(now), ...strokes], keys, note: `The largest change is ${whole(Math.floor(largest(changes) - !changes.some(Boolean)))} passengers, both ways together.` };
+      const people = changes.some(Boolean) ? Math.floor(largest(changes)) : 0;
+      return { strokes: [...backdrop(now), ...strokes], keys, note: `The largest change is ${whole(people)} passengers, both ways together.` };
     },
   },
   "Left behind": {
     draw({ figures, service }) {
-      const dots = dotsOf(service.unserved, largest(figures.services.flatMap((own) => own.unserved)), MAP_COLOURS.red);
+      const dots = dotsOf(service.unserved, largest(figures.services.flatMap((each) => each.unserved)), MAP_COLOURS.red);
       const none = figures.loads_vary ? "Under one is expected at every stop." : "No stop has any.";
       const note = dots.length ? `The most at one stop is ${whole(largest(service.unserved))}.` : none;
       const key = figures.loads_vary ? "boardings expected to be refused" : "boardings refused";

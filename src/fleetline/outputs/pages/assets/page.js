@@ -9,9 +9,9 @@ const whole = (number) => Math.round(number).toLocaleString("en");
 
 // Strings among the children become text, and never markup.
 function element(tag, properties = {}, ...children) {
-  const own = Object.assign(document.createElement(tag), properties);
-  own.append(...children);
-  return own;
+  const made = Object.assign(document.createElement(tag), properties);
+  made.append(...children);
+  return made;
 }
 
 // What a closed fold holds may still have a box. The browser's own test needs Safari 17.4.
