@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import os
 
 from fleetline.cli.commands import app
 
@@ -16,5 +17,7 @@ def collect_garbage_seldom() -> None:
 
 
 def main() -> None:
+    # Our matrices are small, and OpenBLAS's idle threads spin on the cores that the kernels need.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     collect_garbage_seldom()
     app(prog_name="fleetline")
