@@ -25,6 +25,7 @@ from fleetline.model.demand import Trips
 from fleetline.model.departures import divisors
 from fleetline.model.flows import Flows, Legs
 from fleetline.model.plan import Plan
+from fleetline.model.progress import Progress, Step, silent
 from fleetline.model.scenario import Scenario
 from fleetline.model.settings import AssignmentSettings
 
@@ -122,7 +123,12 @@ class Assigner:
         return [solved[trips][0] for trips in self._slices], ends
 
     def gradients(
-        self, plan: Plan, end: WarmStart, minute: float, prices: Sequence[Floats]
+        self,
+        plan: Plan,
+        end: WarmStart,
+        minute: float,
+        prices: Sequence[Floats],
+        progress: Progress = silent,
     ) -> list[Floats]:
         """For each distinct slice, differentiate a cost by the logarithm of each line's headway.
 
@@ -131,11 +137,12 @@ class Assigner:
         """
         routes = self.routes(plan)
         line = self._network.segments.line
-        by_slice = []
+        by_slice: list[Floats] = []
         for (trips, router), start, price in zip(
             routes.routers.items(), end.slices, prices, strict=True
         ):
             assert not isinstance(start, AveragedFlows)
+            progress(Step("Estimating passengers' response", "", len(by_slice) / len(prices)))
             captives = routes.captives[trips]
             part = self._parts[trips]
             supply = routes.routings[trips].empty(self._departures.boarded(plan, part))

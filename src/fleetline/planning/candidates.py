@@ -12,6 +12,7 @@ from fleetline.frequencies.options import Options
 from fleetline.model.arrays import Floats, Ints
 from fleetline.model.outcome import Outcome
 from fleetline.model.plan import Plan
+from fleetline.model.progress import Progress
 from fleetline.model.resources import Resources
 from fleetline.planning.estimates import (
     estimate_costs,
@@ -34,6 +35,7 @@ class AssignedPeriod:
     options: Options
     assigner: Assigner
     standard: Standard
+    progress: Progress
 
     def serves(self, plan: Plan, gap: float) -> bool:
         """Whether it is already the equilibrium of a plan, to within a gap."""
@@ -51,7 +53,9 @@ class AssignedPeriod:
         """A queue's response has no slope, so nothing is added for one."""
         if self.outcome.scenario.settings.assignment.crowding == "queue":
             return np.zeros(len(self.options))
-        return estimate_responses(self.outcome, self.options, self.assigner, self.start)
+        return estimate_responses(
+            self.outcome, self.options, self.assigner, self.start, self.progress
+        )
 
 
 @dataclass(frozen=True, eq=False)

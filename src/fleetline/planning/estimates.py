@@ -10,6 +10,7 @@ from fleetline.model.arrays import Floats, hours_by, runs_from, sum_by
 from fleetline.model.departures import divisors
 from fleetline.model.flows import Flows
 from fleetline.model.outcome import Outcome
+from fleetline.model.progress import Progress
 from fleetline.planning import tuning
 
 _SERVICES_AT_ONCE = 10_000  # Each takes an array of its line's segments, so this bounds the memory.
@@ -48,14 +49,14 @@ def estimate_leaving(outcome: Outcome, options: Options) -> Floats:
 
 
 def estimate_responses(
-    outcome: Outcome, options: Options, assigner: Assigner, end: WarmStart
+    outcome: Outcome, options: Options, assigner: Assigner, end: WarmStart, progress: Progress
 ) -> Floats:
     """Correct `estimate_costs` for passengers' response, by the slopes of the cost at this plan."""
     scenario, parts = outcome.scenario, options.parts
     hours = hours_by(outcome.flows, outcome.hours)
     prices = [BoardingRule(scenario, flows).prices(outcome.plan) for flows in hours]
     slopes = assigner.gradients(
-        outcome.plan, end, scenario.settings.costs.passenger_hour / 60, prices
+        outcome.plan, end, scenario.settings.costs.passenger_hour / 60, prices, progress
     )
     slope = np.average(slopes, axis=0, weights=[*hours.values()]) * sum(hours.values())
     # The estimate already holds the waiting of those who keep their legs.

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fleetline.model.arrays import Ints
+from fleetline.model.arrays import Bools, Ints
 from fleetline.model.outcome import Outcome, Reason, Status
 from fleetline.model.plan import Plan
 from fleetline.model.progress import Progress
@@ -46,29 +46,54 @@ class Planned(NamedTuple):
     given: Evaluation | None = None  # the service as the scenario gives it
 
 
+class _Ending(NamedTuple):
+    """How a method ended."""
+
+    finalists: list[Ints]  # the best choice, and then any that a cold start may rank above it
+    reason: Reason
+    widest_gap: float  # of the equilibria on which a proof rests
+
+
 def plan_lines(planner: Planner, start: Plan | None = None) -> Planned:
     """Run the method from one period's plan `start`, or else from the service as given."""
     settings = planner.settings.planning
     to_enumerate = lines_to_enumerate(planner) if settings.method == "exact" else []
     feasible = planner.feasible  # It raises now if nothing fits, before any search.
     given = planner.evaluate_as_given()
-    finalists: list[Ints] = [planner.nearest([start])] if start else []
+    first = planner.nearest([start]) if start else None
+    to_beat = [] if first is None else [first]
     if given and settings.keep_mean_wait:
         as_given = planner.nearest(given.plans)
         if planner.limits.allow(as_given):
             planner.wait_to_keep = given
-            finalists.append(as_given)
+            to_beat.append(as_given)
+    (best, *others), reason, widest_gap = _run(planner, given, first, feasible, to_enumerate)
+    planner.incumbent = None  # Its warm starts take much memory, and a report starts cold.
+    distinct = {choice.tobytes(): planner.plans(choice) for choice in (best, *to_beat, *others)}
+    final = min((planner.for_report(p, "the plan") for p in distinct.values()), key=planner.cost)
+    return Planned(final.outcomes, _status(planner, final, reason, widest_gap), given)
+
+
+def _run(
+    planner: Planner,
+    given: Evaluation | None,
+    first: Ints | None,
+    feasible: Ints,
+    to_enumerate: list[Bools],
+) -> _Ending:
+    """Alternate, unless there is a `first` choice, and then search or enumerate."""
+    method = planner.settings.planning.method
     widest_gap = 0.0
     alternated = None
     try:
-        if start:
-            planner.keep_if_best(planner.candidate(finalists[0], None, None))
+        if first is not None:
+            planner.keep_if_best(planner.candidate(first, None, None))
         reason = Reason.SETTLED if planner.incumbent else _alternate(planner, given, feasible)
         best_of_each_set = choose_lines(planner)
-        if settings.method == "search":
+        if method == "search":
             alternated = planner.best
             reason = search_from(planner, best_of_each_set[: tuning.SETS_SEARCHED])
-        elif settings.method == "exact":
+        elif method == "exact":
             tree = BranchAndBound(planner)
             for lines in to_enumerate:
                 tree.run(lines)
@@ -76,12 +101,10 @@ def plan_lines(planner: Planner, start: Plan | None = None) -> Planned:
             widest_gap = tree.widest_gap
     except Stop as stop:
         reason = stop.reason
+    finalists = [planner.best.choice if planner.incumbent else _first_guess(planner, given)]
     if alternated and not planner.best.clearly_beats(alternated):
-        finalists.append(alternated.choice)  # A cold start may rank the two otherwise.
-    best = planner.best.choice if planner.incumbent else _first_guess(planner, given)
-    distinct = {choice.tobytes(): planner.plans(choice) for choice in (best, *finalists)}
-    final = min((planner.for_report(p, "the plan") for p in distinct.values()), key=planner.cost)
-    return Planned(final.outcomes, _status(planner, final, reason, widest_gap), given)
+        finalists.append(alternated.choice)
+    return _Ending(finalists, reason, widest_gap)
 
 
 def _alternate(planner: Planner, given: Evaluation | None, feasible: Ints) -> Reason:

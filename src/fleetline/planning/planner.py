@@ -18,7 +18,7 @@ from fleetline.frequencies.constraints import fleet_size, todays_need
 from fleetline.model.arrays import Floats, Ints
 from fleetline.model.outcome import NOBODY, Outcome, Reason
 from fleetline.model.plan import Plan
-from fleetline.model.progress import Progress, Step, with_heading
+from fleetline.model.progress import Progress, Step, silent, with_heading
 from fleetline.model.resources import Resources, change_costs
 from fleetline.model.scenario import Scenario
 from fleetline.planning import tuning
@@ -242,8 +242,11 @@ class Planner:
         return cost
 
     def _assigned(self, i: int, outcome: Outcome, end: WarmStart) -> AssignedPeriod:
-        assigner = self.evaluators[i].assigner
-        return AssignedPeriod(outcome, end, self.menus[i].options, assigner, self._standards[i])
+        evaluator = self.evaluators[i]
+        progress = evaluator.progress if self._is_large else silent
+        return AssignedPeriod(
+            outcome, end, self.menus[i].options, evaluator.assigner, self._standards[i], progress
+        )
 
     def _count(self, plans: Sequence[Plan]) -> list[Resources]:
         return list(self.joint.count(dict(zip(self.periods, plans, strict=True))).values())

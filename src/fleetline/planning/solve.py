@@ -115,10 +115,11 @@ def _explained(joint: JointPlan, found: Sequence[_Found], progress: Progress) ->
     is_today = all(period.kind is ServiceKind.TODAY and not period.status for period in found)
     baseline = joint
     # What holds a planned line is judged as planning saw it, before its trips are timed.
-    holds = [
-        holds_of_plan(joint, k, period.outcome) if period.is_planned else None
-        for k, period in enumerate(found)
-    ]
+    holds = {}
+    for k, period in enumerate(found):
+        if period.is_planned:
+            _named(joint.periods[k], progress)("Finding what holds each line")
+            holds[k] = holds_of_plan(joint, k, period.outcome)
     if not is_today:
         joint.coordinate([period.outcome for period in found], progress)
         baseline = JointPlan.of_today(joint.periods)
@@ -131,7 +132,7 @@ def _explained(joint: JointPlan, found: Sequence[_Found], progress: Progress) ->
             today = _todays_outcome(baseline, k, _named(joint.periods[k], progress))
         if today:
             _named(joint.periods[k], progress)("Comparing with today")
-        solutions.append(explain(joint, k, kind, outcome, today, status, holds[k]))
+        solutions.append(explain(joint, k, kind, outcome, today, status, holds.get(k)))
     return solutions
 
 
