@@ -82,11 +82,12 @@ def _ratio_row(work, old, new, *more):
 
 
 def small_cities():
-    """`plan --gtfs --simulate` from start to end, beside 0.2.0"""
+    """`plan --gtfs --simulate` from start to end, beside 0.2.0; the best of two, in turns"""
     with versions("0.2.0") as (both, _):
         for name in ("burlington", "bart", "santa-cruz"):
             flags = "--gtfs", "--simulate"
-            _ratio_row(name, *(release.plan(DATA / name, {}, *flags) for release in both.values()))
+            plans = (partial(release.plan, DATA / name, {}, *flags) for release in both.values())
+            _ratio_row(name, *seconds(*plans, repeats=2))
 
 
 def from_totals():
