@@ -49,7 +49,8 @@ def with_counts(scenario, lines):
     """The scenario as if 40 trips were counted, with 4 to 17 passengers on its second segment."""
     band = np.full((2, 1, 3), np.nan)
     band[:, 0, 1] = 4, 17
-    return replace(scenario, measured_spread=MeasuredSpread(40, frozenset(lines), band))
+    spread = MeasuredSpread(40, frozenset(lines), band, pl.DataFrame())
+    return replace(scenario, measured_spread=spread)
 
 
 def test_the_share_over_the_limit_is_of_all_trips():
