@@ -19,9 +19,9 @@ if TYPE_CHECKING:
     from fleetline.api.simulation import Simulation, simulate
     from fleetline.api.solving import evaluate, plan
     from fleetline.api.sweep import Sweep, sweep
+    from fleetline.live.server import serve
     from fleetline.model.scenario import Scenario
     from fleetline.model.study import Day
-    from fleetline.web.server import serve
 
 __all__ = [
     "Calibration",
@@ -60,7 +60,7 @@ _HOMES = {
     "api.sweep": ("Sweep", "sweep"),
     "model.scenario": ("Scenario",),
     "model.study": ("Day",),
-    "web.server": ("serve",),
+    "live.server": ("serve",),
 }
 
 

@@ -6,7 +6,7 @@ import polars as pl
 import pytest
 
 import fleetline
-from fleetline.outputs.summary import FIGURES
+from fleetline.report.summary import FIGURES
 from tests.support.exports import trips_of
 from tests.support.feeds import DATE, demand, every, service
 from tests.support.studies import problems, run, run_json, study, warned, write

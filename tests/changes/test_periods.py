@@ -7,7 +7,7 @@ import polars as pl
 import pytest
 
 import fleetline
-from fleetline.api.workbench import Workbench
+from fleetline.live.workbench import Workbench
 from tests.support.exports import starts, trips_of
 from tests.support.feeds import DATE, every, in_blocks, service
 from tests.support.studies import problems

@@ -13,7 +13,7 @@ import pytest
 import fleetline
 from benchmarks.generated import tangle
 from fleetline.api import result as result_module
-from fleetline.outputs import workbook
+from fleetline.report import workbook
 from tests.support.studies import TABLES, study
 
 

@@ -27,8 +27,8 @@ from fleetline.outputs.folder import Destination
 from fleetline.outputs.gtfs.files import write_zip
 from fleetline.outputs.omx import write_omx
 from fleetline.outputs.plain_files import write_csv, write_json
-from fleetline.outputs.summary import FIGURES
-from fleetline.outputs.workbook import write_workbook
+from fleetline.report.summary import FIGURES
+from fleetline.report.workbook import write_workbook
 
 values = np.random.default_rng(0).random((600, 600))
 frame = pl.DataFrame(values[:, :3])

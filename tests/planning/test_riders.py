@@ -5,8 +5,8 @@ import pytest
 
 import fleetline
 from fleetline.model.impacts import REVENUE_CHANGES, RIDERS_CHANGES
-from fleetline.outputs.headline import who_loses
-from fleetline.outputs.riders import riders_estimate
+from fleetline.report.headline import who_loses
+from fleetline.report.riders import riders_estimate
 from tests.support.feeds import demand, every, service
 from tests.support.studies import study
 

@@ -5,8 +5,8 @@ import json
 from contextlib import contextmanager
 from urllib.parse import urlsplit
 
-from fleetline.api.workbench import Workbench
-from fleetline.web.server import listening, serving
+from fleetline.live.server import listening, serving
+from fleetline.live.workbench import Workbench
 from tests.support.studies import run_json
 
 

@@ -13,13 +13,13 @@ from fleetline.model.calibration import Calibrated
 from fleetline.model.progress import Progress, silent
 from fleetline.model.scenario import Scenario
 from fleetline.model.study import Day
-from fleetline.outputs.calibration import calibration_summary, calibration_table
 from fleetline.outputs.folder import Destination
 from fleetline.outputs.keeping import write_or_keep
-from fleetline.outputs.pages.studies import calibration_page
 from fleetline.outputs.scenario_copy import ScenarioCopy
-from fleetline.outputs.writing import write_files
 from fleetline.planning.evaluator import Evaluator
+from fleetline.report.calibration import calibration_summary, calibration_table
+from fleetline.report.html.studies import calibration_page
+from fleetline.report.writing import write_files
 
 _SUMMARY, _TABLE, _PAGE = "calibration.json", "calibration.csv", "calibration.html"
 

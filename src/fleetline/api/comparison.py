@@ -11,10 +11,10 @@ from fleetline.errors import InputError
 from fleetline.inputs.findings import Findings
 from fleetline.inputs.results import read_result
 from fleetline.model.stored import SavedResult
-from fleetline.outputs.comparison import comparison_summary, lines_side_by_side
 from fleetline.outputs.folder import Destination
-from fleetline.outputs.pages.studies import comparison_page
-from fleetline.outputs.writing import write_files
+from fleetline.report.comparison import comparison_summary, lines_side_by_side
+from fleetline.report.html.studies import comparison_page
+from fleetline.report.writing import write_files
 
 Folder = str | os.PathLike[str]
 _SUMMARY, _LINES, _PAGE = "compare.json", "compare_lines.csv", "compare.html"

@@ -12,11 +12,11 @@ from fleetline.model.progress import Progress, silent
 from fleetline.model.scenario import Scenario
 from fleetline.model.study import Day, Study
 from fleetline.outputs.folder import Destination
-from fleetline.outputs.frontier import fleet_lines, fleet_summary, hours_lines, hours_summary
-from fleetline.outputs.pages.studies import frontier_charts, frontier_page
-from fleetline.outputs.writing import write_files
 from fleetline.planning.frontier import trace_frontier
 from fleetline.planning.hours_frontier import trace_hours
+from fleetline.report.frontier import fleet_lines, fleet_summary, hours_lines, hours_summary
+from fleetline.report.html.studies import frontier_charts, frontier_page
+from fleetline.report.writing import write_files
 
 _FILES = ("frontier.json", "frontier.csv", "frontier_lines.csv", "frontier.html")
 

@@ -24,25 +24,25 @@ from fleetline.model.study import Study
 from fleetline.model.text import listed
 from fleetline.model.timetable import Timetable
 from fleetline.outputs.folder import Destination
-from fleetline.outputs.following import FOLLOWED_FIGURES, FOLLOWED_TABLES
-from fleetline.outputs.geojson import GEOJSON, check_geojson, write_geojson
-from fleetline.outputs.grid import ServiceGrid
 from fleetline.outputs.gtfs.export import check_exportable, feed_names, write_feeds
-from fleetline.outputs.headline import headlines, if_worse_when_followed
-from fleetline.outputs.pages.profiles import Profiles
-from fleetline.outputs.pages.render import render
-from fleetline.outputs.pages.report import report_page
-from fleetline.outputs.riders import riders_estimate, riders_table
-from fleetline.outputs.schedule import (
+from fleetline.report.following import FOLLOWED_FIGURES, FOLLOWED_TABLES
+from fleetline.report.geojson import GEOJSON, check_geojson, write_geojson
+from fleetline.report.grid import ServiceGrid
+from fleetline.report.headline import headlines, if_worse_when_followed
+from fleetline.report.html.profiles import Profiles
+from fleetline.report.html.render import render
+from fleetline.report.html.report import report_page
+from fleetline.report.riders import riders_estimate, riders_table
+from fleetline.report.schedule import (
     blocks_table,
     departures_table,
     printed_timetables,
     schedule_summary,
 )
-from fleetline.outputs.summary import FIGURES, TRIP_FIGURES, summarise
-from fleetline.outputs.tables import Tables, stacked
-from fleetline.outputs.workbook import figures_table
-from fleetline.outputs.writing import ExtraFiles, write_result, write_result_workbook
+from fleetline.report.summary import FIGURES, TRIP_FIGURES, summarise
+from fleetline.report.tables import Tables, stacked
+from fleetline.report.workbook import figures_table
+from fleetline.report.writing import ExtraFiles, write_result, write_result_workbook
 
 _ALWAYS_WRITTEN = ("summary.json", "lines.csv", "segments.csv", "legs.csv", "report.html")
 _TABLES = ("lines", "segments", "legs", "days", "fit", "impacts")

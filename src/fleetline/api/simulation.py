@@ -21,12 +21,12 @@ from fleetline.model.progress import Progress, silent
 from fleetline.model.scenario import Scenario
 from fleetline.model.study import Day, Study
 from fleetline.outputs.folder import Destination
-from fleetline.outputs.following import FOLLOWED_FIGURES, FOLLOWED_TABLES, FollowedTables
-from fleetline.outputs.pages.following import following_page, following_section
-from fleetline.outputs.summary import FORMAT
-from fleetline.outputs.writing import write_result, write_result_workbook
 from fleetline.planning.evaluator import Evaluator
 from fleetline.planning.solve import evaluate_plans
+from fleetline.report.following import FOLLOWED_FIGURES, FOLLOWED_TABLES, FollowedTables
+from fleetline.report.html.following import following_page, following_section
+from fleetline.report.summary import FORMAT
+from fleetline.report.writing import write_result, write_result_workbook
 from fleetline.version import __version__
 
 Feeds = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]

@@ -30,11 +30,11 @@ from fleetline.model.study import Study
 from fleetline.model.text import listed
 from fleetline.outputs.folder import Destination
 from fleetline.outputs.keeping import write_or_keep
-from fleetline.outputs.pages.studies import sweep_page
 from fleetline.outputs.saved_runs import SavedRuns
-from fleetline.outputs.summary import FIGURES
 from fleetline.outputs.writable import FolderError
-from fleetline.outputs.writing import write_files
+from fleetline.report.html.studies import sweep_page
+from fleetline.report.summary import FIGURES
+from fleetline.report.writing import write_files
 from fleetline.version import __version__
 
 MAX_COMBINATIONS = 100_000

@@ -71,7 +71,7 @@ def check(
     """List every problem, and summarise what was understood."""
     with terminal(as_json=as_json, quiet=quiet) as screen:
         from fleetline.api.checking import describe, write_alias_draft
-        from fleetline.cli.views import check_view
+        from fleetline.report.terminal.views import check_view
 
         try:
             summary = describe(load_scenario(screen, scenario, overrides))

@@ -26,7 +26,7 @@ from fleetline.cli.scenarios import load_scenario
 from fleetline.cli.terminal import Terminal, terminal
 
 if TYPE_CHECKING:
-    from fleetline.outputs.writing import ExtraFiles
+    from fleetline.report.writing import ExtraFiles
 
 
 def demo(
@@ -46,7 +46,7 @@ def demo(
         from fleetline.api.starting import copy_example
         from fleetline.examples import TWENTE
         from fleetline.model.study import Study
-        from fleetline.outputs.writing import ExtraFiles
+        from fleetline.report.writing import ExtraFiles
 
         extras = ExtraFiles(gtfs=gtfs, xlsx=xlsx, skims=skims, geojson=geojson)
         # A folder that is refused must not be left with the example in it.
@@ -73,7 +73,7 @@ def evaluate(
 ) -> None:
     """Show loads and refusals, today or under a given plan."""
     with terminal(as_json=as_json, quiet=quiet, follows=simulate) as screen:
-        from fleetline.outputs.writing import ExtraFiles
+        from fleetline.report.writing import ExtraFiles
 
         extras = ExtraFiles(gtfs=gtfs, xlsx=xlsx, skims=skims, geojson=geojson)
         _solve(
@@ -107,7 +107,7 @@ def plan(
     Ctrl-C ends the search and writes the best plan so far.
     """
     with terminal(as_json=as_json, quiet=quiet, follows=simulate) as screen:
-        from fleetline.outputs.writing import ExtraFiles
+        from fleetline.report.writing import ExtraFiles
 
         extras = ExtraFiles(gtfs=gtfs, xlsx=xlsx, skims=skims, geojson=geojson)
         _solve(screen, scenario, overrides, out, extras, simulate=simulate, force=force)
@@ -130,9 +130,9 @@ def simulate(
     """Follow every passenger through today's timetable, a plan's, or a given one."""
     with terminal(as_json=as_json, quiet=quiet) as screen:
         from fleetline.api.simulation import destination
-        from fleetline.cli.views import simulation_view
         from fleetline.model.study import Study
         from fleetline.outputs.keeping import write_or_keep
+        from fleetline.report.terminal.views import simulation_view
 
         loaded = load_scenario(screen, scenario, overrides)
         given = [str(path) for path in (plan, *(timetable or ())) if path]
@@ -160,9 +160,9 @@ def _solve(
     """Plan a scenario, or evaluate it if `search` is false, and then write and show the result."""
     from fleetline.api.result import check_outputs, source_of
     from fleetline.api.solving import asks_to_follow
-    from fleetline.cli.views import result_view
     from fleetline.model.study import Study
     from fleetline.outputs.keeping import write_or_keep
+    from fleetline.report.terminal.views import result_view
 
     scenario = load_scenario(screen, path, overrides)
     # Outputs that cannot be written are reported now, and not after a long search.

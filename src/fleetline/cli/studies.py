@@ -31,7 +31,7 @@ def calibrate(
 ) -> None:
     """Fit the model to observed.file, and write the fitted scenario."""
     with terminal(as_json=as_json, quiet=quiet) as screen:
-        from fleetline.cli.views import calibration_view
+        from fleetline.report.terminal.views import calibration_view
 
         loaded = load_scenario(screen, scenario, overrides)
         summary = fleetline.calibrate(
@@ -54,8 +54,8 @@ def compare(
     """Set results side by side, with the settings in which they differ."""
     with terminal(as_json=as_json, quiet=quiet) as screen:
         from fleetline.api.comparison import destination
-        from fleetline.cli.views import comparison_view
         from fleetline.outputs.keeping import write_or_keep
+        from fleetline.report.terminal.views import comparison_view
 
         destination(out, force=force).check()
         comparison = fleetline.compare(*results)
@@ -84,9 +84,9 @@ def frontier(
     """Chart what passengers get against the size of the fleet, or against the hours."""
     with terminal(as_json=as_json, quiet=quiet) as screen:
         from fleetline.api.frontier import destination
-        from fleetline.cli.views import frontier_view
         from fleetline.model.study import Study
         from fleetline.outputs.keeping import write_or_keep
+        from fleetline.report.terminal.views import frontier_view
 
         loaded = load_scenario(screen, scenario, overrides)
         destination(Study.of(loaded), out, force=force).check()
@@ -115,7 +115,7 @@ def sweep(
     Run it again with the same --out to resume.
     """
     with terminal(as_json=as_json, quiet=quiet) as screen:
-        from fleetline.cli.views import sweep_view
+        from fleetline.report.terminal.views import sweep_view
 
         varied = read_variations(vary)
         result = fleetline.sweep(

@@ -2,7 +2,6 @@
 
 import io
 import json
-import re
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -10,19 +9,13 @@ from typing import Any
 
 import typer
 from rich.console import Console, RenderableType
-from rich.text import Text
 
 from fleetline.cli.progress import ProgressDisplay
 from fleetline.errors import FleetlineError, InfeasibleError
 from fleetline.model.notes import ToDo
+from fleetline.report.terminal.text import text
 
 INPUT_AT_FAULT, INFEASIBLE, INTERRUPTED = 2, 3, 130
-
-
-def text(words: object, style: str = "") -> Text:
-    """Return text that is not read as markup and has no control characters to steer the
-    terminal."""
-    return Text(re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", "\ufffd", str(words)), style)
 
 
 class Terminal:

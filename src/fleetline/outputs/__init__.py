@@ -1,1 +1,1 @@
-"""Solutions as tables, pages and files for other tools."""
+"""Result folders, and files for other tools."""

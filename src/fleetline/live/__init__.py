@@ -1,0 +1,1 @@
+"""The live page: its server, the history of its edits, and answers that reuse earlier work."""

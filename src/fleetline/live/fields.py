@@ -1,0 +1,189 @@
+"""Read what a planner puts in one field of the live page, and take it into the page's edits."""
+
+from dataclasses import replace
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, TypeAdapter, ValidationError
+
+from fleetline.changes.lookup import NotRunningError, line_named, stops_named
+from fleetline.changes.routes import part_of_line, short_turn, short_turn_id
+from fleetline.errors import InputError
+from fleetline.live.edits import LinePeriod, PageEdits, cells_of, in_periods
+from fleetline.model.change import Change
+from fleetline.model.network import NOT_RUN, Line
+from fleetline.model.settings import Budget
+from fleetline.model.study import Study
+from fleetline.model.values import Number, Positive, Section, Vehicles
+
+_PERCENT: TypeAdapter[float] = TypeAdapter(Annotated[Number, Field(le=10_000)])
+_SETTINGS: dict[str, TypeAdapter[Any]] = {
+    "fleet": TypeAdapter(Vehicles | None),
+    "limit": TypeAdapter(Positive | None),
+}
+_NO_SERVICE = ("0", "-", "\u2013")  # as a headway
+_WANTED = {
+    "int_parsing": "Give a whole number.",
+    "greater_than": "Give more than {gt:,g}.",
+    "greater_than_equal": "Give {ge:,g} or more.",
+    "less_than_equal": "Give {le:,.0f} at most.",
+    "value_error": "{error}.",
+}
+
+
+class FieldInput(Section):
+    """One field of the page, and what was put in it. An empty value clears the field. A line's
+    field that names no period is for all of them."""
+
+    key: Literal[
+        "fleet", "limit", "budget", "may_spend", "demand_percent", "close", "reopen", "short_turn",
+        "vehicles", "headway_min", "vehicle_type", "first", "last", "cut", "locked",
+    ]  # fmt: skip
+    line: str | None = None
+    period: str | None = None
+    value: bool | str | tuple[str, ...] | None = None
+
+
+def with_input(edits: PageEdits, given: FieldInput, base: Study, now: Study) -> PageEdits:
+    """Take in one field. `now` is the study with the edits so far, and `base` is the same without
+    those of the grid's cells. Raises `InputError` for a value that cannot be."""
+    value = None if given.value == "" else given.value
+    try:
+        if given.line is None:
+            return _with_study_input(edits, given.key, value, base)
+        return _with_line_input(edits, given, value, base, now)
+    except ValidationError as error:
+        fault = error.errors()[0]
+        wanted = _WANTED.get(fault["type"], "Give a number, with a point for decimals.")
+        raise InputError(wanted.format(**fault.get("ctx", {}))) from None
+
+
+def _with_study_input(edits: PageEdits, key: str, value: Any, base: Study) -> PageEdits:
+    if key in _SETTINGS:
+        return replace(edits, **{key: _SETTINGS[key].validate_python(value)})
+    if key == "budget":
+        return replace(edits, budget=None if value is None else _budget(str(value)))
+    if key == "may_spend":
+        return replace(edits, may_spend=bool(value))
+    if key == "demand_percent":
+        percent = 100 if value is None else _PERCENT.validate_python(value)
+        unscaled = edits.without(lambda change: change.kind == "scale_demand")
+        scaling = Change(scale_demand=round(percent / 100, 12))
+        return unscaled if percent == 100 else unscaled.adding(scaling)
+    if key == "close":
+        return edits.adding(*(Change(close_stop=stop) for stop in _served(_stops(value), base)))
+    if key == "reopen":
+        return edits.without(lambda change: change.close_stop in _stops(value))
+    raise InputError("Name a line.")
+
+
+def _with_line_input(
+    edits: PageEdits, given: FieldInput, value: Any, base: Study, now: Study
+) -> PageEdits:
+    key = given.key
+    line = _line_id(given.line or "", base)
+    if key in ("first", "last"):
+        span = {name: v for name, v in (edits.span_of(line) | {key: value}).items() if v}
+        edits = edits.without(lambda change: change.line == line)
+        return edits.adding(Change(line=line, **span)) if span else edits
+    cells = {
+        cell: unedited
+        for cell, unedited in cells_of(base).items()
+        if cell.line == line and given.period in (None, cell.period)
+    }
+    if not cells:
+        raise InputError("The line has no trips then. Move its first or last trip to give it some.")
+    if key == "short_turn":
+        return _with_short_turn(edits, line, _stops(value), now)
+    if (key == "cut" and value) or (key == "headway_min" and value in _NO_SERVICE):
+        return edits.cutting(cells, base)
+    if key in ("cut", "headway_min", "vehicles"):
+        edits = replace(edits, cut=edits.cut.difference(cells))
+    for cell, unedited in cells.items():
+        edits = edits.with_values([cell], **_values(key, value, unedited))
+    return edits
+
+
+def _values(key: str, value: Any, unedited: Line) -> dict[str, Any]:
+    """Return what a field sets in a cell, and with None for what it clears."""
+    if key == "cut":
+        return {}
+    if key == "locked":
+        return {"locked": None if bool(value) == unedited.locked else bool(value)}
+    if key in ("vehicle_type", "limit"):
+        return {"vehicle_type": None, "limit": None, key: value}
+    if key not in ("headway_min", "vehicles"):
+        raise InputError("That is not set for one line.")
+    # The page shows a tenth of a minute, and typing that figure must bring back the feed's trips.
+    if key == "headway_min" and value == f"{round(unedited.headway_min or 0, 1):g}":
+        value = None
+    # The planner has decided on this cell, so a plan is for the rest.
+    locked = True if value is not None and not unedited.locked else None
+    return {"headway_min": None, "vehicles": None, key: value, "locked": locked}
+
+
+def _budget(text: str) -> Budget:
+    if text.endswith("%"):
+        return Budget(of_today=round(_PERCENT.validate_python(text[:-1].strip()) / 100, 12))
+    return Budget.model_validate({"vehicle_hours": text})
+
+
+def _stops(value: Any) -> tuple[str, ...]:
+    return value if isinstance(value, tuple) else ()
+
+
+def _line_id(name: str, study: Study) -> str:
+    """Return the id of a line that some period has."""
+    errors = []
+    for period in study.periods:
+        try:
+            return period.network.lines[line_named(period.network, name)].id
+        except NotRunningError as error:
+            errors.append(error)
+    raise errors[0]
+
+
+def _served(names: tuple[str, ...], study: Study) -> list[str]:
+    """Return the ids of the stops with these names at which a line calls in some period."""
+    ids: list[str] = []
+    for name in names:
+        errors = []
+        for network in (period.network for period in study.periods):
+            try:
+                stops = stops_named(network, name)
+                ids += [network.places.id[stop] for stop in stops if stop in network.served_stops]
+            except InputError as error:
+                errors.append(error)
+        if len(errors) == len(study.periods):
+            raise errors[0]
+    if not ids:
+        raise InputError("No line calls there now. Name another stop.")
+    return ids
+
+
+def _with_short_turn(edits: PageEdits, line: str, ends: tuple[str, ...], now: Study) -> PageEdits:
+    """Add a short turn in the periods in which its line joins both stops, at its headway."""
+    if len(set(ends)) != 2 or len(ends) != 2:
+        raise InputError("Pick two different stops.")
+    networks = {period.name: period.network for period in now.periods}
+    taken = {other.id for network in networks.values() for other in network.lines}
+    name = short_turn_id(line, taken.union(*(network.idle_lines for network in networks.values())))
+    headways_min = {}
+    for cell, full in cells_of(now).items():
+        network = networks[cell.period]
+        if cell.line != line or not all(end in network.places.index for end in ends):
+            continue
+        if part_of_line(
+            network, line_named(network, line), *([network.places.index[e]] for e in ends)
+        ):
+            runs = full.headway_min not in (None, NOT_RUN)
+            headways_min[cell.period] = full.headway_min if runs else full.max_headway_min
+    if not headways_min:
+        raise InputError(f"Line {line} does not run between those stops. Pick two of its own.")
+    periods = [*headways_min]
+    turn = short_turn(networks[periods[0]], name, line, *ends)
+    edits = edits.adding(in_periods(turn, periods, [*networks]))
+    for period, headway_min in headways_min.items():
+        edits = edits.with_values(
+            [LinePeriod(name, period)], headway_min=round(headway_min or 0, 1)
+        )
+    return edits

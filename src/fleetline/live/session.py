@@ -1,0 +1,270 @@
+"""All that the page shows: the edits with their history, the latest answer, and the job at work.
+
+It lives here and not in the browser, so that a reload loses nothing.
+"""
+
+import logging
+import re
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from fleetline.api.result import Result
+from fleetline.api.solving import asks_to_follow, with_followed
+from fleetline.errors import FleetlineError, InputError
+from fleetline.inputs.gtfs.shapes import read_drawings
+from fleetline.live.downloads import file_of
+from fleetline.live.edits import PageEdits
+from fleetline.live.fields import FieldInput, with_input
+from fleetline.live.incremental import routes_key
+from fleetline.live.jobs import Cancelled, Job, JobRunner
+from fleetline.live.meter import Meter
+from fleetline.live.page import PeriodView, answer_data, fields_data
+from fleetline.live.workbench import Draft, Workbench
+from fleetline.model.outcome import Solutions
+from fleetline.planning.solve import time_limit_s
+from fleetline.planning.stopping import StopCondition
+from fleetline.report.html.profiles import Profiles
+from fleetline.report.summary import period_summaries
+
+
+@dataclass(frozen=True, eq=False)
+class _Answer:
+    """The latest solutions of a draft, and the data that the page is sent for them."""
+
+    draft: Draft
+    solutions: Solutions
+    result: Result
+    data: dict[str, Any]
+
+
+class Session:
+    """The state of one live page. Each action changes it under a lock, and wakes the page."""
+
+    def __init__(self, bench: Workbench, out: Path | None) -> None:
+        self.bench = bench
+        self._out = out
+        self._jobs = JobRunner()
+        self.version = 0  # This grows with every change except a job's progress.
+        self.on_change: Callable[[], object] = lambda: None
+        self._history = [PageEdits()]
+        self._at = 0  # This is the position of the current edits in the history.
+        self._draft = bench.given
+        self._answer: _Answer | None = None
+        self._note = self._fault = ""
+        self._meter: Meter | None = None
+        self._drawings = read_drawings(bench.given.study.periods)
+        self._views: dict[int, tuple[str, PeriodView]] = {}  # by period, with its routes' key
+        self._download_step = ""
+        self._lock = threading.RLock()
+        self._writing = threading.Lock()
+        with self._lock:
+            self._show(bench.given)
+
+    def edit(self, edit: FieldInput) -> None:
+        """Apply the change of one field, or raise `InputError` with a message for that field."""
+        with self._lock:
+            draft = self._draft
+            try:
+                self._remember(with_input(draft.edits, edit, draft.base, draft.study))
+            except InputError as error:  # The page marks the field, so the location is dropped.
+                plain = re.sub(r"^.*\[\[changes]](, entry \d+)?: ", "", error.problems[0])
+                raise InputError(plain[0].upper() + plain[1:]) from None
+
+    def reset(self) -> None:
+        with self._lock:
+            self._remember(PageEdits())
+
+    def step(self, by: int) -> None:
+        """Move through the history: -1 undoes an edit, and 1 redoes it."""
+        with self._lock:
+            if 0 <= self._at + by < len(self._history):
+                draft = self.bench.draft(self._history[self._at + by])
+                self._at += by
+                self._show(draft)
+
+    def plan(self) -> None:
+        """Start planning the current draft. The plan that is found becomes a new edit."""
+
+        def work(job: Job) -> None:
+            edits, ending = self.bench.plan(draft, job.progress, job.stopping)
+            with self._lock:
+                job.progress("")
+                self._remember(edits)
+                self._note = ending
+                self._notify()
+
+        with self._lock:
+            draft = self._draft
+            self._start(Job("plan", StopCondition(time_limit_s(draft.study.periods))), work)
+
+    def simulate(self) -> None:
+        """Start following passengers through the timetable of the settled answer."""
+
+        def work(job: Job) -> None:
+            self._follow(job, answer.draft, answer.solutions)
+
+        with self._lock:
+            answer = self._settled()
+            self._start(Job("simulate"), work)
+
+    def stop(self) -> None:
+        """Stop planning and keep the best plan so far, or abandon a simulation."""
+        with self._lock:
+            job = self._jobs.current
+            if job and job.kind == "plan":
+                job.stopping.interrupted = True
+            elif job and job.kind == "simulate":
+                self.cancel()
+
+    def cancel(self) -> None:
+        self._jobs.cancel()
+        self._notify()
+
+    def save(self) -> None:
+        with self._lock:
+            self._note = f"Saved as {self.bench.save(self._draft, self._out).resolve()}"
+            self._notify()
+
+    def download(self, kind: str) -> tuple[str, bytes]:
+        """Return a download's file name and content, and meanwhile tell the page of each step."""
+
+        def progress(step: str) -> None:
+            self._download_step = step
+
+        result = self._settled().result
+        with self._writing:
+            try:
+                return file_of(result, kind, progress)
+            finally:
+                progress("")
+
+    def progress(self) -> dict[str, Any]:
+        """Return what is at work, which changes without a new `version`."""
+        job = self._jobs.current
+        return {
+            "job": {"kind": job.kind, "message": job.message} if job else None,
+            "download": self._download_step,
+        }
+
+    def state(self) -> dict[str, Any]:
+        """Return everything that the page shows of the whole study."""
+        with self._lock:
+            draft = self._draft
+            answer = self._answer
+            return self.progress() | {
+                "version": self.version,
+                "fields": fields_data(draft.study, draft.edits, self._drawings),
+                "meter": self._meter._asdict() if self._meter else None,
+                "answer": answer.data if answer and answer.draft is draft else None,
+                "note": self._note,
+                "fault": self._fault,
+                "undo": self._at > 0,
+                "redo": self._at + 1 < len(self._history),
+                "reset": draft.edits != PageEdits(),
+            }
+
+    def period(self, number: int, known_routes: str) -> dict[str, Any]:
+        """Return one period's map and its winners and losers. Its routes are many, and so are sent
+        only if the page does not know them."""
+        answer, draft = self._answer, self._draft
+        scenario = draft.study.periods[number]
+        key = routes_key(scenario)
+        view_key, view = self._views.get(number, ("", None))
+        if view is None or view_key != key:
+            view = PeriodView(scenario, self._drawings[number])
+            self._views[number] = key, view
+        data = {"routes": None if known_routes == key else view.routes() | {"key": key}}
+        if not (answer and answer.draft is draft):
+            return data
+        summary = period_summaries(answer.result.summary)[number]
+        return data | view.figures(answer.result.tables[number], summary)
+
+    def profile(self, period: int, line: str, pattern: str | None) -> dict[str, Any]:
+        if not self._answer:
+            raise InputError("There is no answer yet.")
+        return Profiles(self._answer.result.tables[period].services).chart(line, pattern, None)
+
+    @property
+    def _is_settled(self) -> bool:
+        answer = self._answer
+        return bool(answer and answer.data["settled"] and answer.draft is self._draft)
+
+    def _settled(self) -> _Answer:
+        if not (self._answer and self._is_settled):
+            raise InputError("The answer has not settled. Wait for it.")
+        return self._answer
+
+    def _remember(self, edits: PageEdits) -> None:
+        """Make these edits the current ones, and drop any that could have been redone."""
+        draft = self.bench.draft(edits)
+        if edits != self._draft.edits:
+            self._history[self._at + 1 :] = [edits]
+            self._at += 1
+        self._show(draft)
+
+    def _show(self, draft: Draft) -> None:
+        """Make a draft the current one, and evaluate it."""
+        self._draft = draft
+        self._meter = None
+        self._start(Job("evaluate"), lambda job: self._evaluate(job, draft))
+
+    def _evaluate(self, job: Job, draft: Draft) -> None:
+        """Publish each better answer for a draft, then follow passengers if the settings ask."""
+        for meter, (_, solutions, is_settled) in self.bench.answers(draft, job.progress):
+            answer = None
+            if solutions:
+                answer = _answer(draft, solutions, Result(solutions), settled=is_settled)
+            self._publish(job, meter, answer)
+        if solutions and asks_to_follow(draft.study):
+            self._follow(job, draft, solutions)
+
+    def _follow(self, job: Job, draft: Draft, solutions: Solutions) -> None:
+        followed = with_followed(solutions, job.progress)
+        self._publish(job, self._meter, _answer(draft, solutions, followed, settled=True))
+
+    def _publish(self, job: Job, meter: Meter | None, answer: _Answer | None) -> None:
+        """Send figures to the page, unless their job has been cancelled in the meantime."""
+        with self._lock:
+            job.progress(job.message)
+            self._meter = meter
+            self._answer = answer or self._answer
+            self._notify()
+
+    def _start(self, job: Job, work: Callable[[Job], None]) -> None:
+        """Run `work` in place of the current job, and show any failure on the page."""
+
+        def run() -> None:
+            fault = ""
+            try:
+                job.progress("")
+                work(job)
+            except Cancelled:
+                return
+            except FleetlineError as error:
+                fault = str(error)
+            except Exception as error:  # The page must not wait for ever.
+                logging.exception("A job failed")
+                fault = f"Fleetline failed ({type(error).__name__}). The terminal has the details."
+            with self._lock:
+                if self._jobs.current is job:
+                    self._jobs.current = None
+                    if job.kind == "plan" and not self._is_settled:
+                        self._show(self._draft)  # Planning failed, and had cut the answer short.
+                    self._fault = fault or self._fault
+                    self._notify()
+
+        self._note = self._fault = ""
+        self._jobs.start(job, run)
+        self._notify()
+
+    def _notify(self) -> None:
+        self.version += 1
+        self.on_change()
+
+
+def _answer(draft: Draft, solutions: Solutions, result: Result, *, settled: bool) -> _Answer:
+    data = answer_data(solutions.study, result.tables, result.summary, settled=settled)
+    return _Answer(draft, solutions, result, data)

@@ -1,1 +1,0 @@
-"""HTML pages: the reports, which open offline, and the live page."""

@@ -1,0 +1,124 @@
+"""The summary and table of a calibration: what it changed, and how well the result fits."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from fleetline.model.arrays import Bools
+from fleetline.model.calibration import Calibrated
+from fleetline.report.fit import fit_figures, fit_table
+from fleetline.report.spread import spread_source
+from fleetline.report.summary import FORMAT
+from fleetline.version import __version__
+
+_NOTABLE_TRIP_CHANGE = 0.1  # A change in total trips above this share earns a warning.
+_FEW_REFUSALS = 4  # A change among no more than these is not worth a warning.
+_MET_ERROR = 0.02  # Estimated trips that miss the counts by less may well have come from them.
+
+
+def calibration_summary(calibrated: Calibrated, unserved: tuple[float, float]) -> dict[str, Any]:
+    """Return the content of `calibration.json`. `unserved` holds the refused boardings before and
+    after calibration."""
+    before, after = calibrated.given.scenario, calibrated.final.scenario
+    old_and_new = zip(
+        before.demand.hours_by_trips.items(), after.demand.hours_by_trips, strict=True
+    )
+    moved = sum(
+        hours * np.abs(new.per_hour - old.per_hour).sum() for (old, hours), new in old_and_new
+    )
+    summary = {
+        "format": FORMAT,
+        "version": __version__,
+        "settings": {
+            f"assignment.{name}": _change(
+                *(getattr(s.settings.assignment, name) for s in (before, after))
+            )
+            for name in calibrated.settings
+        },
+        "trips": _change(before.demand.trips, after.demand.trips),
+        "trips_moved": float(moved / (before.demand.trips or 1)),
+        "unserved": _change(*unserved),
+        "spread": spread_source([before]),
+        "errors": {
+            "fitted": _errors(calibrated, ~calibrated.held_out),
+            "held_out": _errors(calibrated, calibrated.held_out),
+        },
+        "fit": fit_figures([calibration_table(calibrated)]),
+        "demand_estimated": True,
+    }
+    doubts = list(_doubts(calibrated))
+    return summary | {
+        "verdict": " ".join([*doubts, _verdict(summary)]),
+        "warnings": [*before.warnings, *doubts, *_warnings(summary)],
+    }
+
+
+def calibration_table(calibrated: Calibrated) -> pl.DataFrame:
+    """Return each count beside the modelled figures from after and before calibration."""
+    table = fit_table(calibrated.observed, calibrated.final.modelled)
+    return table.with_columns(before=calibrated.given.modelled, held_out=calibrated.held_out)
+
+
+def _change(before: float, after: float) -> dict[str, float]:
+    return {"before": float(before), "after": float(after)}
+
+
+def _errors(calibrated: Calibrated, selected: Bools) -> dict[str, float] | None:
+    """Return the error on the selected counts at each stage, or None if none is selected."""
+    counts = calibrated.observed.take(selected)
+    stages = {"given": calibrated.given, "settings": calibrated.tuned, "trips": calibrated.tested}
+    errors = {name: counts.error(stage.modelled[selected]) for name, stage in stages.items()}
+    return {"counts": int(selected.sum()), **errors} if selected.any() else None
+
+
+def _doubts(calibrated: Calibrated) -> Iterator[str]:
+    """Say so if the demand was, or may have been, made from the counts that test it."""
+    counts, scenario = calibrated.observed, calibrated.given.scenario
+    remedy = "Set observed.file to other counts, such as loads from a separate survey."
+    is_met = counts.error(calibrated.given.modelled) < _MET_ERROR
+    if counts.made_the_demand:
+        yield (
+            "These are the same counts that made the demand, so the error proves nothing, even on "
+            f"those that were held out. {remedy}"
+        )
+    elif scenario.settings.demand.adjusted or (scenario.demand.estimated and is_met):
+        yield (
+            "The demand was fitted to counts already. If these are the same counts, or were worked "
+            f"out from them, the error proves nothing. {remedy}"
+        )
+
+
+def _verdict(summary: dict[str, Any]) -> str:
+    """Say how well the calibrated scenario fits, starting with the counts that were held out."""
+    held_out, fit = summary["errors"]["held_out"], summary["fit"]
+    tested = (
+        f"On counts that were held out, the error went from {held_out['given']:.1%} to "
+        f"{held_out['trips']:.1%}."
+        if held_out
+        else "No count was held out, so nothing shows how well this holds elsewhere."
+    )
+    return (
+        f"{tested} Fitted to all counts, the new scenario misses them by {fit['error']:.1%}; its "
+        f"trips differ from the old by {summary['trips_moved']:.1%}. The settings are the best "
+        "that were found, and are not proven best."
+    )
+
+
+def _warnings(summary: dict[str, Any]) -> Iterator[str]:
+    """Warn of large changes in trips or refusals, and of a worse fit to the held-out counts."""
+    trips, held_out, unserved = summary["trips"], summary["errors"]["held_out"], summary["unserved"]
+    if abs(trips["after"] - trips["before"]) > _NOTABLE_TRIP_CHANGE * trips["before"]:
+        yield (
+            f"The counts ask for {trips['after']:,.0f} trips in place of {trips['before']:,.0f}. "
+            "Check that they are for the same hours and days as the demand."
+        )
+    if held_out and held_out["trips"] > held_out["given"] + 0.005:
+        yield "The counts that were held out fit worse than before. More counts are needed."
+    most = max(unserved.values())
+    if most > _FEW_REFUSALS and abs(unserved["after"] - unserved["before"]) > most / 4:
+        yield (
+            f"Today's refusals go from {unserved['before']:,.0f} to {unserved['after']:,.0f}. They "
+            "depend on the fullest few links, so look at those in calibration.csv."
+        )

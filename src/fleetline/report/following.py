@@ -1,0 +1,265 @@
+"""Summarise and tabulate the passengers who were followed through a timetable."""
+
+from collections.abc import Iterable, Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from fleetline.model import followed as columns
+from fleetline.model.arrays import Bools, Floats, Ints, sum_by
+from fleetline.model.clock import format_clock
+from fleetline.model.followed import DayCounts, Followed
+from fleetline.model.outcome import NOBODY, nobody_refused
+from fleetline.model.study import Study
+from fleetline.model.text import amount, counted
+from fleetline.report.spread import spread_source
+
+FOLLOWED_TABLES = ("calls", "left_behind", "left_by_line", "left_by_group")
+FOLLOWED_FIGURES = (
+    *("trips", "unreachable", "arrived", "stranded", "left_behind", "refusals", "boardings"),
+    *("journey_minutes", "lost_minutes"),
+)
+ON_TIME_AND_EVEN = (
+    "Vehicles run on time here and passengers come evenly, so real trips vary more in their loads."
+)
+WHAT_EACH_COUNTS = (
+    "Expected refusals count boardings on trips whose loads vary, as real ones do, while the "
+    "followed figure counts the people left behind even if every vehicle runs on time and "
+    "passengers come evenly."
+)
+_REFUSED = ("left_behind", "refusals", "lost_minutes")
+
+
+class FollowedTables:
+    """The tables of one timetable's followed passengers.
+
+    Totals are for the mean day. If the demand has several days, tables by trip get a `date` column.
+    """
+
+    def __init__(self, followed: Followed, study: Study) -> None:
+        self.followed = followed
+        self.study = study
+        self._timetable = followed.timetable
+        names = [[group.name for group in period.settings.fare_groups] for period in study.periods]
+        self._groups = list(dict.fromkeys(name for in_period in names for name in in_period))
+        self._shares = np.concatenate(
+            [
+                period.demand.group_shares @ np.equal.outer(in_period, self._groups)
+                for period, in_period in zip(study.periods, names, strict=True)
+            ]
+        )
+        self._period = np.repeat(
+            np.arange(len(study.periods)), [len(p.demand.group_shares) for p in study.periods]
+        )
+
+    @property
+    def loads_vary(self) -> bool:
+        """Whether the study expects loads to vary from trip to trip, which following ignores."""
+        return spread_source(self.study.periods) is not None
+
+    @cached_property
+    def mean_day(self) -> DayCounts:
+        """The passenger counts, averaged over the days of demand."""
+        days = list(self.followed.days.values())
+        if len(days) == 1:
+            return days[0]
+        return DayCounts(*(np.mean(by_day, axis=0) for by_day in zip(*days, strict=True)))
+
+    def summary(self) -> dict[str, Any]:
+        """Return the overall figures and verdict, and the figures by group, period and day."""
+        day = self.mean_day
+        everyone = np.ones(len(self._shares))
+        summary: dict[str, Any] = _figures(day, everyone)
+        summary["verdict"] = _verdict(summary, loads_vary=self.loads_vary)
+        summary["groups"] = self.left_by_group().rename({"group": "name"}).to_dicts()
+        if self.study.is_day:
+            summary["periods"] = {
+                name: _figures(day, (self._period == k).astype(np.float64))
+                for k, name in enumerate(self.study.names)
+            }
+        if len(self.followed.days) > 1:
+            summary["days"] = {
+                str(date): _figures(counts, everyone) for date, counts in self.followed.days.items()
+            }
+        return summary
+
+    def warnings(self) -> list[str]:
+        """Return the simulation's warnings, with those about trips that have no journey or only
+        walk."""
+        figures = self.mean_day.by_cohort.sum(axis=0)
+        warnings = list(self.followed.warnings)
+        if (unreachable := figures[columns.UNREACHABLE]) > NOBODY:
+            warnings.append(f"The timetable has no journey for {counted(unreachable, 'trip')}.")
+        if (walking := figures[columns.WALKED_ONLY]) > figures[columns.ARRIVED] / 2 + NOBODY:
+            warnings.append(
+                f"In the timetable, {counted(walking, 'trip')}, most of all, only walk."
+            )
+        return warnings
+
+    def calls(self) -> pl.DataFrame:
+        """Return a row for each stop of each trip that runs in a period or carries anyone."""
+        rides = self.followed.rides
+        trips = self._timetable.trips
+        shown = self.shown_trips[rides.trip]
+        order = np.lexsort((rides.call, rides.trip, trips.line[rides.trip]))
+        order = order[shown[order]]
+        trip = rides.trip[order]
+        first, last = np.diff(trip, prepend=-1) != 0, np.diff(trip, append=-1) != 0
+        ends = order[last]
+        call_order = np.argsort(
+            np.concatenate((2 * np.arange(len(order)), 2 * np.flatnonzero(last) + 1))
+        )
+
+        def by_call(leaving: np.ndarray, ending: np.ndarray | float) -> np.ndarray:
+            """Merge the values at each departure with those at each trip's last stop, in order."""
+            return np.concatenate((leaving, np.broadcast_to(ending, len(ends))))[call_order]
+
+        where = self._where(
+            by_call(trip, trip[last]),
+            by_call(rides.from_stop[order], rides.to_stop[ends]),
+            by_call(rides.departure_s[order], rides.arrival_s[ends]),
+        )
+        return self._dated(
+            where.with_columns(
+                alightings=by_call(
+                    np.where(first, 0.0, np.roll(day.alightings[order], 1)), day.alightings[ends]
+                ),
+                boardings=by_call(day.boardings[order], 0.0),
+                load=by_call(day.load[order], 0.0),
+                limit=self.followed.limit[by_call(trip, trip[last])],
+                refusals=by_call(day.refused[order, :, columns.REFUSALS].sum(axis=1), 0.0),
+            )
+            for day in self.followed.days.values()
+        )
+
+    def left_behind(self) -> pl.DataFrame:
+        """Return a row for each departure and group with refused passengers."""
+        rides = self.followed.rides
+        parts = []
+        for day in self.followed.days.values():
+            full = np.flatnonzero(day.refused[:, :, columns.REFUSALS].sum(axis=1) > NOBODY)
+            full = full[np.argsort(rides.from_stop[full], kind="stable")]
+            by_group = np.einsum("rcf,cg->rgf", day.refused[full], self._shares)
+            row, group = np.nonzero(by_group[:, :, columns.REFUSALS])
+            ride = full[row]
+            where = self._where(rides.trip[ride], rides.from_stop[ride], rides.departure_s[ride])
+            parts.append(
+                where.select("stop", "time", "line", "trip").with_columns(
+                    group=pl.Series(self._groups).gather(group),
+                    **dict(zip(_REFUSED, by_group[row, group].T, strict=True)),
+                    extra_wait_min=by_group[row, group, columns.LOST_MINUTES]
+                    / by_group[row, group, columns.REFUSALS],
+                    queue=day.queue[ride],
+                )
+            )
+        return self._dated(parts)
+
+    def left_by_line(self) -> pl.DataFrame:
+        """Return each line's boardings, peak load and refusals on the mean day."""
+        timetable = self._timetable
+        day = self.mean_day
+        line = timetable.trips.line[self.followed.rides.trip]
+        size = len(timetable.lines)
+        peak = np.zeros(size)
+        np.maximum.at(peak, line, day.load)
+        refused = (sum_by(line, by_ride, size) for by_ride in day.refused.sum(axis=1).T)
+        return pl.DataFrame(
+            {
+                "line": pl.Series(timetable.lines, dtype=pl.String),
+                "boardings": sum_by(line, day.boardings, size),
+                "peak_load": peak,
+                **dict(zip(_REFUSED, refused, strict=True)),
+            }
+        ).filter(np.isin(np.arange(size), timetable.trips.line[self.shown_trips]))
+
+    def left_by_group(self) -> pl.DataFrame:
+        """Return each fare group's figures on the mean day."""
+        rows = zip(self._groups, self._shares.T, strict=True)
+        return pl.DataFrame(
+            [{"group": name} | _figures(self.mean_day, shares) for name, shares in rows]
+        )
+
+    @cached_property
+    def shown_trips(self) -> Bools:
+        """Whether each trip runs in one of the periods or carries anyone."""
+        timetable, rides = self._timetable, self.followed.rides
+        shown = np.zeros(len(timetable.trips), np.bool_)
+        for period in self.study.periods:
+            shown |= timetable.under_way(*period.settings.period.span_s) & timetable.in_service
+        shown[rides.trip[self.mean_day.load > NOBODY]] = True
+        return shown
+
+    def _where(self, trip: Ints, stop: Ints, seconds: Floats) -> pl.DataFrame:
+        """Return the line, trip, stop and time columns for the given calls."""
+        timetable = self._timetable
+        moments, moment = np.unique(seconds.round(), return_inverse=True)
+        clocks = [format_clock(at_s / 60, seconds=True) for at_s in moments.tolist()]
+        texts = {
+            "line": (timetable.lines, timetable.trips.line[trip]),
+            "trip": (self._trip_ids, trip),
+            "stop": (timetable.places.id, stop),
+            "time": (clocks, moment),
+        }
+        return pl.DataFrame(
+            {
+                name: pl.Series(labels, dtype=pl.String).gather(at)
+                for name, (labels, at) in texts.items()
+            }
+        )
+
+    @cached_property
+    def _trip_ids(self) -> list[str]:
+        """A label for each trip. Trips from frequencies.txt share an id, so their start is
+        added."""
+        trips = self._timetable.trips
+        rows = zip(
+            trips.id.tolist(), trips.start_s.tolist(), np.isnan(trips.headway_s), strict=True
+        )
+        return [
+            trip_id if single else f"{trip_id} {format_clock(at_s / 60)}"
+            for trip_id, at_s, single in rows
+        ]
+
+    def _dated(self, days: Iterable[pl.DataFrame]) -> pl.DataFrame:
+        """Stack one table for each day, with a `date` column if there are several days."""
+        dates = self.followed.days
+        return pl.concat(
+            frame.select(pl.lit(date).alias("date"), pl.all()) if len(dates) > 1 else frame
+            for date, frame in zip(dates, days, strict=True)
+        )
+
+
+def _figures(day: DayCounts, shares: Floats) -> dict[str, float]:
+    """Return one day's totals, counting the given share of each cohort."""
+    unreachable, arrived, stranded, boardings, minutes, _ = (shares @ day.by_cohort).tolist()
+    left_behind, refusals, lost = (shares @ day.refused.sum(axis=0)).tolist()
+    trips = unreachable + arrived + stranded
+    people = trips, unreachable, arrived, stranded, left_behind, refusals, boardings
+    return dict(zip(FOLLOWED_FIGURES, (*people, minutes, lost), strict=True))
+
+
+def _verdict(figures: Mapping[str, float], *, loads_vary: bool) -> str:
+    """Say how many passengers are left behind, how often, and how much time they lose."""
+    left, stranded = figures["left_behind"], figures["stranded"]
+    if left <= NOBODY and loads_vary and figures["trips"]:
+        verdict = "If vehicles ran on time and passengers came evenly, nobody would be left behind."
+        if unreachable := figures["unreachable"]:
+            verdict += f" The timetable has no journey for {counted(unreachable, 'trip')}."
+        return verdict
+    if left <= NOBODY:
+        if figures["unreachable"]:
+            without = counted(figures["unreachable"], "trip")
+            return f"The timetable leaves nobody behind, but has no journey for {without}."
+        return nobody_refused(figures["trips"], 0)
+    people = max(round(left), 1)
+    verdict = (
+        f"Followed through the timetable, {counted(people, 'passenger')} "
+        f"{'is' if people == 1 else 'are'} left behind, "
+        f"{figures['refusals'] / left:.1f} times each on average, and lose "
+        f"{counted(figures['lost_minutes'] / left, 'minute')} each."
+    )
+    if stranded > NOBODY:
+        verdict += f" For {amount(stranded)} of them no journey is left."
+    return verdict

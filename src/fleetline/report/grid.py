@@ -1,0 +1,146 @@
+"""Build the service grid: a row for each line, with its service in each period and its totals.
+
+`ServiceGrid` holds the figures, which Python and the workbook give as they are. `grid_cells.py`
+puts them into words for the terminal and the report.
+"""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import polars as pl
+
+from fleetline.model.outcome import Outcome
+from fleetline.model.study import Study
+from fleetline.model.text import natural_order
+from fleetline.report.tables import Tables, boardings_per_hour
+
+_PREFIXES = ("today_", "")
+_SUMMED = ("vehicle_hours", "boardings", "hours_cost")
+_LEAST_HOURS = 0.05  # Fewer than these would read as 0.
+
+
+class ServiceGrid:
+    """The grid of a study, from the tables of its periods.
+
+    Every figure has a twin that starts with `today_`, which is null if today's service is unknown.
+    """
+
+    def __init__(self, study: Study, tables: Sequence[Tables]) -> None:
+        self._tables = tables
+        self.periods = [
+            period.name or f"{period.settings.period.start}-{period.settings.period.end}"
+            for period in study.periods
+        ]
+        self.is_priced = any(period.settings.costs.vehicle_hour for period in study.periods)
+
+    @cached_property
+    def lines(self) -> pl.DataFrame:
+        """A row for each line, in the natural order of their public names."""
+        names = self._by_period.unique("line", keep="first", maintain_order=True)
+        order = {name: i for i, name in enumerate(natural_order(names["line_name"]))}
+        grid = names.select("line", "line_name").sort(
+            pl.col("line_name").replace_strict(order), "line"
+        )
+        for period, tables in zip(self.periods, self._tables, strict=True):
+            service = self._by_period.filter(period=period).select(
+                "line", *_with_today("headway_min", "departures")
+            )
+            # A line that a period lacks does not run in it.
+            known = _PREFIXES if tables.services.solution.todays_outcome else [""]
+            grid = grid.join(service, on="line", how="left", maintain_order="left")
+            grid = grid.with_columns(pl.col(f"{p}departures").fill_null(0) for p in known)
+            grid = grid.rename({name: f"{period} {name}" for name in service.columns[1:]})
+        totals = self._by_period.group_by("line").agg(
+            pl.col(_with_today("first")).min(), pl.col(_with_today("last")).max(), *self._sums
+        )
+        return self._finished(grid.join(totals, on="line", how="left", maintain_order="left"))
+
+    @cached_property
+    def footer(self) -> pl.DataFrame:
+        """The total, after a row for any hours that belong to none of a period's lines.
+
+        Those are the hours of a feed's lines that the period lacks, such as one whose last layover
+        runs into it. With them, the total is the summary's.
+        """
+        other = pl.DataFrame([_other_hours(tables) for tables in self._tables], strict=False)
+        every = pl.concat([self._by_period, other], how="diagonal_relaxed")
+        rows = [every.select(*self._sums, line_name=pl.lit("Total"))]
+        hours = other.select(_with_today("vehicle_hours")).sum().row(0)
+        if any(abs(value or 0) >= _LEAST_HOURS for value in hours):
+            rows.insert(0, every.tail(len(other)).select(*self._sums, line_name=pl.lit("Other")))
+        return self._finished(pl.concat(rows))
+
+    @property
+    def with_footer(self) -> pl.DataFrame:
+        return pl.concat([self.lines, self.footer], how="diagonal_relaxed")
+
+    @cached_property
+    def _by_period(self) -> pl.DataFrame:
+        frames = (
+            _lines_of(tables).with_columns(period=pl.lit(period))
+            for period, tables in zip(self.periods, self._tables, strict=True)
+        )
+        return pl.concat(frames, how="diagonal_relaxed")
+
+    @property
+    def _sums(self) -> list[pl.Expr]:
+        """Sum the periods' figures. Today's are null unless they are known in every period."""
+        is_known = all(tables.services.solution.todays_outcome for tables in self._tables)
+        return [
+            pl.col(name).sum()
+            if is_known or name in _SUMMED
+            else pl.lit(None, pl.Float64).alias(name)
+            for name in _with_today(*_SUMMED)
+        ]
+
+    def _finished(self, rows: pl.DataFrame) -> pl.DataFrame:
+        """Add the boardings for each hour, and keep the cost only if hours have a price."""
+        costs = _with_today("hours_cost")
+        return rows.select(
+            pl.exclude(costs),
+            *map(boardings_per_hour, _PREFIXES),
+            *(costs if self.is_priced else ()),
+        )
+
+
+def _with_today(*names: str) -> list[str]:
+    return [prefix + name for name in names for prefix in _PREFIXES]
+
+
+def _lines_of(tables: Tables) -> pl.DataFrame:
+    """Return one period's lines, with the cost of their hours and only their steady headways."""
+    solution = tables.services.solution
+    price = solution.outcome.scenario.settings.costs.vehicle_hour
+    lines = tables.lines.with_columns(line_name=pl.Series(tables.services.network.public_names))
+    for prefix, outcome in zip(_PREFIXES, (solution.todays_outcome, solution.outcome), strict=True):
+        is_steady = pl.col("line").is_in(_steady_lines(outcome) if outcome else [])
+        departs = pl.col(f"{prefix}departures") > 0
+        lines = lines.with_columns(
+            pl.when(is_steady & departs).then(pl.col(f"{prefix}headway_min")),
+            (pl.col(f"{prefix}vehicle_hours") * price).alias(f"{prefix}hours_cost"),
+        )
+    return lines
+
+
+def _steady_lines(outcome: Outcome) -> list[str]:
+    """List the lines whose headway is a real one, and not the mean of a few or uneven trips."""
+    lines = zip(outcome.scenario.network.lines, outcome.plan.headway_min.tolist(), strict=False)
+    return [
+        line.id
+        for line, headway_min in lines
+        if not line.published or line.published.is_steady or not line.keeps_trips(headway_min)
+    ]
+
+
+def _other_hours(tables: Tables) -> dict[str, float]:
+    """Return the hours of one period that none of its lines has, and their cost."""
+    solution = tables.services.solution
+    price = solution.outcome.scenario.settings.costs.vehicle_hour
+    row: dict[str, float] = {}
+    for prefix, outcome in zip(_PREFIXES, (solution.todays_outcome, solution.outcome), strict=True):
+        hours = 0.0
+        if outcome:
+            resources = outcome.resources
+            hours = resources.vehicle_hours - float(resources.lines.vehicle_hours.sum())
+        row |= {f"{prefix}vehicle_hours": hours, f"{prefix}hours_cost": hours * price}
+    return row

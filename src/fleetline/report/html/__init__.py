@@ -1,0 +1,1 @@
+"""The HTML pages that are written as files, and open offline."""

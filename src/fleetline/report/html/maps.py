@@ -1,0 +1,143 @@
+"""Prepare the map's data: a layout that changes only with the routes, and figures to draw on it."""
+
+from typing import Any
+
+import numpy as np
+
+from fleetline.model.arrays import Floats, Ints, sum_by
+from fleetline.model.drawing import Drawing
+from fleetline.model.network import SAME_HEADWAY, Network
+from fleetline.model.scenario import Scenario
+from fleetline.report.colours import line_colours
+from fleetline.report.geography import Links, Stations
+from fleetline.report.loads import LoadedService, Services
+
+# How a line's service changes. They are bits, since in a day it may get both more and less.
+_MORE, _LESS = 1, 2
+
+
+class Map:
+    """The map of a scenario's routes, together with those that it had before any changes."""
+
+    def __init__(self, scenario: Scenario, drawing: Drawing, stations: Stations) -> None:
+        self._scenario = scenario
+        self._stations = stations
+        self._networks = scenario.baseline.network, scenario.network
+        self._links = Links(stations, self._networks, drawing)
+        self._colours = line_colours(scenario.network, drawing)
+        # A stripe is one line on one link.
+        stripes = np.unique(np.concatenate([self._stripe(network) for network in self._networks]))
+        self._stripes = stripes[stripes < len(self._links) * len(self._colours)]
+
+    def _stripe(self, network: Network) -> Ints:
+        """Return a key for each segment that is the same for all of one line on one link."""
+        keys: Ints = self._links.of_segments(network) * len(self._colours) + network.segments.line
+        return keys
+
+    def layout(self) -> dict[str, Any] | None:
+        """Return where the stations and links lie, or None if nothing has coordinates."""
+        if not len(self._links):
+            return None
+        stations = self._stations
+        network = self._scenario.network
+        settings = self._scenario.settings.map
+        served = np.unique(stations.of_place[self._networks[0].served_stops])
+        ends = [stations.of_place[p.stops[[0, -1]]] for p in network.patterns]
+        link, line = np.divmod(self._stripes, len(self._colours))
+        where = zip(stations.where.round(5).tolist(), stations.located, strict=True)
+        return {
+            "names": stations.names,
+            "where": [point if known else None for point, known in where],
+            "termini": np.unique(ends).tolist(),
+            "unplaced": int((~stations.located[served]).sum()),
+            "ends": self._links.ends.tolist(),
+            "ways": [way.round(5).tolist() for way in self._links.ways],
+            "stripes": {"link": link.tolist(), "line": line.tolist()},
+            "lines": [
+                {"id": each.id, "name": name, "number": number, "colour": colour}
+                for each, name, number, colour in zip(
+                    network.lines,
+                    network.public_names,
+                    network.short_names,
+                    self._colours,
+                    strict=True,
+                )
+            ],
+            "closed": np.unique(stations.of_place[list(network.closed_stops)]).tolist(),
+            "tiles": settings.tiles,
+            "credit": settings.credit,
+        }
+
+    def figures(self, services: Services) -> dict[str, Any] | None:
+        """Return each service's figures and the winners and losers, or None if there is no map."""
+        if not len(self._links):
+            return None
+        impacts = services.solution.impacts
+        figures: dict[str, Any] = {
+            "changes": _service_changes(services),
+            "loads_vary": any(network.loads_vary for network in self._networks),
+            "services": [
+                {"name": name, **self._service_figures(service)}
+                for name, service in services.by_name.items()
+            ],
+        }
+        if impacts:
+            by_station = self._stations.impacts(impacts)
+            figures |= {
+                key: _rounded(by_station[key]) for key in ("winners", "losers", "lost_paths")
+            }
+        return figures
+
+    def _service_figures(self, service: LoadedService) -> dict[str, Any]:
+        """Return one service's passengers and fullness by link, and its figures by station."""
+        network = service.network
+        count = len(self._links)
+        link = self._links.of_segments(network)
+        passengers = service.passengers
+        stripe = np.searchsorted(self._stripes, self._stripe(network))
+        line = network.segments.line
+        # A negative value keeps the page from drawing a line that does not run.
+        fullness = np.where(service.outcome.plan.running[line], service.fullness, -1.0)
+        order = np.argsort(fullness, kind="stable")
+        fullest, highest = np.zeros(count + 1, np.int64), np.full(count + 1, -1.0)
+        fullest[link[order]], highest[link[order]] = line[order], fullness[order]
+        departures = sum_by(stripe, _departures(service), len(self._stripes) + 1)[:-1]
+        figures = self._stations.figures(service.outcome, service.loads)
+        return {
+            "passengers": _rounded(sum_by(link, passengers, count + 1)[:-1]),
+            "percent": _rounded(100 * highest[:-1]),
+            "fullest": fullest[:-1].tolist(),
+            "departures": np.ceil(departures.round(6)).astype(np.int64).tolist(),
+            **{key: _rounded(values) for key, values in figures.items()},
+        }
+
+
+def _departures(service: LoadedService) -> Floats:
+    """Return the vehicles that run each segment in the period."""
+    scenario = service.outcome.scenario
+    start_s, end_s = scenario.settings.period.span_s
+    return scenario.departures.vehicles(service.outcome.plan, None) * (end_s - start_s) / 3600
+
+
+def _service_changes(services: Services) -> list[int]:
+    """Say of each line whether it runs more often than today, less often, or the same."""
+    count = len(services.network.lines)
+    if not services.today:
+        return [0] * count
+    # Each pattern counts once, so that a line that loses its last stop still runs as often.
+    today, now = (
+        sum_by(
+            np.array([pattern.line for pattern in service.network.patterns]),
+            _departures(service)[service.network.segments.pattern_start[:-1]],
+            count,
+        )
+        for service in (services.today, services.now)
+    )
+    is_same = np.abs(now - today) <= SAME_HEADWAY * today
+    changes: list[int] = np.select([is_same, now > today], [0, _MORE], _LESS).tolist()
+    return changes
+
+
+def _rounded(values: Floats) -> list[int]:
+    whole: list[int] = np.round(values).astype(np.int64).tolist()
+    return whole

@@ -1,0 +1,312 @@
+"""Build a result's tables of lines, segments, legs, days, impacts and fit."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from fleetline.model.arrays import Floats, Ints, sum_by
+from fleetline.model.clock import format_clock
+from fleetline.model.impacts import IMPACTS
+from fleetline.model.network import Network
+from fleetline.model.outcome import Outcome, Solution
+from fleetline.model.plan import Plan, empty_returns, round_trips_min
+from fleetline.model.resources import Resources
+from fleetline.model.scenario import Scenario
+from fleetline.model.study import Study
+from fleetline.report.fit import fit_of
+from fleetline.report.loads import Services, peaks
+from fleetline.report.summary import TRIP_FIGURES, figures, on_each_day, slice_times
+
+_SHORT_TURN_COLUMNS = ("along", "from", "to")
+_TODAYS_COLUMNS = {
+    "today_vehicles": pl.Int64,
+    "today_headway_min": pl.Float64,
+    "today_peak_load": pl.Float64,
+    "today_unserved": pl.Float64,
+    "today_vehicle_hours": pl.Float64,
+    "today_boardings": pl.Float64,
+    "today_departures": pl.Float64,
+    "today_first": pl.String,
+    "today_last": pl.String,
+    "today_over_limit": pl.Float64,
+}
+# These come in the middle of `lines.csv`, whose released columns keep their places.
+_FIRST_OF_TODAY = list(_TODAYS_COLUMNS)[:4]
+
+
+class Tables:
+    """The tables of one period's solution. Each is built when it is first used."""
+
+    def __init__(self, solution: Solution) -> None:
+        self._solution = solution
+        self._outcome = solution.outcome
+        self._network = solution.outcome.scenario.network
+        self._demand = solution.outcome.scenario.demand
+        self.services = Services(solution)
+
+    @cached_property
+    def _stops(self) -> pl.Series:
+        return pl.Series(self._network.places.id, dtype=pl.String)
+
+    @cached_property
+    def segment_ids(self) -> pl.DataFrame:
+        """The line, pattern and two stops of each segment."""
+        segments, patterns = self._network.segments, self._network.patterns
+        return pl.DataFrame(
+            {
+                "line": pl.Series([line.id for line in self._network.lines]).gather(segments.line),
+                "pattern": pl.Series([p.id for p in patterns]).gather(segments.pattern),
+                "from": self._stops.gather(segments.from_stop),
+                "to": self._stops.gather(segments.to_stop),
+            }
+        )
+
+    def _when(self, slices: Ints) -> dict[str, pl.Series]:
+        """Return the time of each given slice, and its date too if the demand has several."""
+        every = self._demand.slices
+        columns = {"time": pl.Series([format_clock(time_slice.start_min) for time_slice in every])}
+        if len(self._demand.dates) > 1:
+            columns = {"date": pl.Series([time_slice.date for time_slice in every]), **columns}
+        return {name: values.gather(slices) for name, values in columns.items()}
+
+    def with_names(self, table: pl.DataFrame) -> pl.DataFrame:
+        return with_names(table, [self._network])
+
+    @cached_property
+    def lines(self) -> pl.DataFrame:
+        """Each line's service, peak load and refusals, beside today's."""
+        solution, outcome = self._solution, self._outcome
+        lines, segments = self._network.lines, self._network.segments
+        plan = outcome.plan
+        resources = outcome.resources.lines
+        peak, busiest_slice, busiest = self.peaks
+        today = solution.todays_outcome
+        todays = _todays_columns(today, len(lines))
+        table = pl.DataFrame(
+            {
+                **plan_columns(outcome.scenario, plan, outcome.resources),
+                "round_trip_min": round_trips_min(self._network, plan.headway_min),
+                "empty_min": pl.Series([line.empty_min for line in lines], dtype=pl.Float64)
+                + pl.Series(empty_returns(self._network, plan.headway_min)[0]),
+                "capacity": plan.capacity,
+                "limit": plan.limit,
+                "peak_load": peak,
+                "busiest_from": self._stops.gather(segments.from_stop[busiest]),
+                "busiest_to": self._stops.gather(segments.to_stop[busiest]),
+                "busiest_time": self._when(busiest_slice)["time"],
+                "boardings": _boardings(outcome),
+                "unserved": outcome.unserved.sum(axis=0),
+                "lost_revenue": outcome.lost_revenue.sum(axis=0),
+                "held_by": solution.held_by,
+                "gain_per_vehicle": pl.Series(solution.gain, nan_to_null=True),
+                **todays.select(_FIRST_OF_TODAY).to_dict(),
+                "vehicle_km": resources.vehicle_km,
+                "vehicle_hours": resources.vehicle_hours,
+                "running_hours": resources.running_hours,
+                "departures": resources.departures,
+                "first": _clocks(resources.first_s),
+                "last": _clocks(resources.last_s),
+            }
+        )
+        return table.select(
+            pl.exclude(_SHORT_TURN_COLUMNS),
+            *_SHORT_TURN_COLUMNS,
+            boardings_per_hour(),
+            *todays.drop(*_FIRST_OF_TODAY, "today_over_limit"),
+            load_cv=pl.Series([line.load_cv for line in lines], dtype=pl.Float64),
+            over_limit=pl.Series(outcome.over_limit, nan_to_null=True),
+            today_over_limit=todays["today_over_limit"],
+        )
+
+    @cached_property
+    def impacts(self) -> pl.DataFrame:
+        """Winners and losers by origin, line and group, less the origins with no trips."""
+        return self.impacts_with_times.filter(pl.col("by") != "time")
+
+    @cached_property
+    def impacts_with_times(self) -> pl.DataFrame:
+        """The same for pages, which also show them by the slice in which trips start."""
+        impacts = self._solution.impacts
+        network = self._network
+        if not impacts:
+            return pl.DataFrame(
+                schema=dict.fromkeys(("by", "id", "name"), pl.String)
+                | dict.fromkeys(IMPACTS, pl.Float64)
+            )
+        groups = [group.name for group in self._outcome.scenario.settings.fare_groups]
+        times = slice_times(self._outcome.scenario)
+        starts = [start for start, _ in times]
+        kinds = {
+            "origin": (network.places.id, network.places.public_name, impacts.by_origin),
+            "line": ([line.id for line in network.lines], network.public_names, impacts.by_line),
+            "group": (groups, groups, impacts.by_group),
+            "time": (starts, [" to ".join(ends) for ends in times], impacts.by_time),
+        }
+        frames = (
+            pl.DataFrame(
+                {"by": by, "id": ids, "name": names, **dict(zip(IMPACTS, rows, strict=True))}
+            )
+            for by, (ids, names, rows) in kinds.items()
+        )
+        return pl.concat(frames).filter((pl.col("by") != "origin") | (pl.col("trips") > 0))
+
+    @cached_property
+    def segments(self) -> pl.DataFrame:
+        """The flow, loads and refusals on each segment, in each slice."""
+        loads = self.services.now.loads
+        outcome = self._outcome
+        slices, count = loads.wanted.shape
+        return pl.DataFrame(
+            {
+                **self._when(np.repeat(np.arange(slices), count)),
+                **pl.concat([self.segment_ids] * slices).to_dict(),
+                "flow_per_hour": np.concatenate([flows.segment for flows in outcome.flows]),
+                "load_wanted": loads.wanted.ravel(),
+                "load_carried": loads.carried.ravel(),
+                "limit": np.tile(outcome.plan.limit[self._network.segments.line], slices),
+                "unserved": loads.unserved.ravel(),
+            }
+        )
+
+    @cached_property
+    def legs(self) -> pl.DataFrame:
+        """Trips and refusals by slice, pattern, boarding stop, alighting stop and group."""
+        outcome = self._outcome
+        ids = self.segment_ids
+        groups = pl.Series([group.name for group in outcome.scenario.settings.fare_groups])
+        parts = []
+        for i, (flows, refusals) in enumerate(zip(outcome.flows, outcome.refusals, strict=True)):
+            trips = self._demand.by_group(flows.legs.per_hour) * (
+                self._demand.slices[i].minutes / 60
+            )
+            cells = np.flatnonzero(trips.T > 0)
+            leg, group = np.divmod(cells.astype(np.uint32), np.uint32(len(groups)))
+            first, last = pl.Series(flows.legs.first[leg]), flows.legs.last[leg]
+            columns: dict[str, Any] = {
+                **{
+                    name: at.new_from_index(0, len(leg))
+                    for name, at in self._when(np.array([i])).items()
+                },
+                **{name: ids[name].gather(first) for name in ("line", "pattern", "from")},
+                "to": ids["to"].gather(last),
+                "group": groups.gather(group),
+                "trips": trips.T.ravel()[cells],
+                "unserved": (trips * refusals.share).T.ravel()[cells],
+            }
+            parts.append(pl.DataFrame(columns))
+        return pl.concat(parts)
+
+    @cached_property
+    def fit(self) -> pl.DataFrame:
+        return fit_of(self._solution)
+
+    @cached_property
+    def peaks(self) -> tuple[Floats, Ints, Ints]:
+        return peaks(self._outcome)
+
+    @cached_property
+    def days(self) -> pl.DataFrame:
+        """The summary's figures on each day of demand, beside today's."""
+        outcomes: dict[str, Outcome | None] = {"": self._outcome, "today_": self._solution.today}
+        columns = {"date": pl.Series(self._demand.dates, dtype=pl.Date)}
+        for prefix, outcome in outcomes.items():
+            if outcome:
+                rows = pl.DataFrame([figures(day) for day in on_each_day(outcome)])
+                columns |= {prefix + series.name: series for series in rows}
+        last = [name for name in columns if name.removeprefix("today_") in TRIP_FIGURES]
+        return pl.DataFrame(columns).select(pl.exclude(last), *last)
+
+
+def with_names(table: pl.DataFrame, networks: Sequence[Network]) -> pl.DataFrame:
+    """Append a column of public names for each column of line ids or stop ids."""
+    lines, stops = dict[str, str](), dict[str, str]()
+    for network in networks:
+        lines |= zip((line.id for line in network.lines), network.public_names, strict=True)
+        stops |= {stop: network.places.public_name[i] for stop, i in network.places.index.items()}
+    names = {"line": lines} | dict.fromkeys(
+        ("stop", "from", "to", "busiest_from", "busiest_to"), stops
+    )
+    return table.with_columns(
+        pl.col(column).replace(names[column]).alias(f"{column}_name")
+        for column, kind in table.schema.items()
+        if column in names and kind == pl.String and f"{column}_name" not in table.columns
+    )
+
+
+def plan_columns(scenario: Scenario, plan: Plan, resources: Resources) -> dict[str, Any]:
+    """Return the columns of `lines.csv` from which a plan can be read back."""
+    types = {i: kind.name for i, kind in enumerate(scenario.settings.vehicle_types)}
+    return {
+        "line": [line.id for line in scenario.network.lines],
+        "name": [line.name for line in scenario.network.lines],
+        "vehicles": resources.lines.vehicles.astype(np.int64),
+        "headway_min": _headways(plan),
+        "vehicle_type": pl.Series(
+            [types.get(i) for i in plan.vehicle_type.tolist()], dtype=pl.String
+        ),
+        **{
+            column: pl.Series(
+                [line.part_of[i] if line.part_of else None for line in scenario.network.lines],
+                dtype=pl.String,
+            )
+            for i, column in enumerate(_SHORT_TURN_COLUMNS)
+        },
+    }
+
+
+def _clocks(times_s: Floats) -> pl.Series:
+    clocks = [None if np.isnan(at_s) else format_clock(at_s // 60) for at_s in times_s.tolist()]
+    return pl.Series(clocks, dtype=pl.String)
+
+
+def _headways(plan: Plan) -> pl.Series:
+    """Return each line's headway, or null if the line does not run."""
+    return pl.Series(np.where(plan.running, plan.headway_min, np.nan), nan_to_null=True)
+
+
+def boardings_per_hour(prefix: str = "") -> pl.Expr:
+    """Divide the boardings by the vehicle-hours, or give null where there are no hours."""
+    hours = pl.col(f"{prefix}vehicle_hours")
+    ratio = pl.when(hours > 0).then(pl.col(f"{prefix}boardings") / hours)
+    return ratio.alias(f"{prefix}boardings_per_hour")
+
+
+def _boardings(outcome: Outcome) -> Floats:
+    network = outcome.scenario.network
+    by_segment = outcome.total(lambda flows, _: flows.boarding)
+    return sum_by(network.segments.line, by_segment, len(network.lines))
+
+
+def _todays_columns(today: Outcome | None, lines: int) -> pl.DataFrame:
+    """Return today's figures for each line. Added lines come last, and have no service today."""
+    if not today:
+        return pl.DataFrame(schema=_TODAYS_COLUMNS).clear(lines)
+    resources = today.resources.lines
+    columns = {
+        "today_vehicles": resources.vehicles,
+        "today_headway_min": _headways(today.plan),
+        "today_peak_load": peaks(today)[0],
+        "today_unserved": today.unserved.sum(axis=0),
+        "today_vehicle_hours": resources.vehicle_hours,
+        "today_boardings": _boardings(today),
+        "today_departures": resources.departures,
+        "today_first": _clocks(resources.first_s),
+        "today_last": _clocks(resources.last_s),
+        "today_over_limit": pl.Series(today.over_limit, nan_to_null=True),
+    }
+    known = pl.DataFrame(columns, schema=_TODAYS_COLUMNS)
+    counts = pl.exclude("today_headway_min", "today_first", "today_last", "today_over_limit")
+    return pl.concat([known, known.clear(lines - len(known)).with_columns(counts.fill_null(0))])
+
+
+def stacked(study: Study, frames: Sequence[pl.DataFrame]) -> pl.DataFrame:
+    """Put the periods' tables one below the other. A day's get a first column, `period`."""
+    if study.is_day:
+        frames = [
+            frame.select(pl.lit(name).alias("period"), pl.all())
+            for name, frame in zip(study.names, frames, strict=True)
+        ]
+    return pl.concat(frames, how="diagonal_relaxed")

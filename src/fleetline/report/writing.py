@@ -1,0 +1,65 @@
+"""Write the files that every kind of result is made of: a summary, tables, a page, a workbook.
+
+They go into the stage of a `Destination`, which then moves them into place all at once.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from fleetline.model.study import Study
+from fleetline.outputs.plain_files import write_csv, write_json
+from fleetline.report.tables import with_names
+from fleetline.report.workbook import write_workbook
+
+
+@dataclass(frozen=True, kw_only=True)
+class ExtraFiles:
+    """Which optional files a result writes, besides its summary, tables and report."""
+
+    gtfs: bool
+    xlsx: bool
+    skims: bool
+    geojson: bool
+
+
+def write_files(stage: Path, contents: Mapping[str, object]) -> None:
+    """Write each content under its file name: a frame as CSV, text as it is, and data as JSON."""
+    for name, content in contents.items():
+        if isinstance(content, pl.DataFrame):
+            write_csv(content, stage / name)
+        elif isinstance(content, str):
+            (stage / name).write_text(content, encoding="utf-8")
+        else:
+            write_json(content, stage / name)
+
+
+def write_result(
+    stage: Path,
+    file_names: Sequence[str],
+    summary: Mapping[str, Any],
+    tables: Mapping[str, pl.DataFrame],
+    page: str,
+) -> None:
+    """Write `summary.json`, which lists `file_names`, a CSV for each table, and `report.html`."""
+    csvs = {f"{name}.csv": table for name, table in tables.items()}
+    write_files(
+        stage, {"summary.json": {**summary, "files": file_names}, **csvs, "report.html": page}
+    )
+
+
+def write_result_workbook(
+    stage: Path,
+    study: Study,
+    summary: Mapping[str, Any],
+    figures: Sequence[str],
+    tables: Mapping[str, pl.DataFrame],
+    notes: Sequence[str] = (),
+) -> None:
+    """Write `results.xlsx`, with the summary's `figures` and the tables with public names added."""
+    networks = [period.network for period in study.periods]
+    named = {name: with_names(table, networks) for name, table in tables.items()}
+    write_workbook(summary, figures, named, stage / "results.xlsx", notes)

@@ -1,0 +1,140 @@
+"""The service grid, as a frame, in the terminal, in the report and in the workbook."""
+
+import io
+import re
+from pathlib import Path
+
+import openpyxl
+import polars as pl
+import pytest
+from rich.console import Console
+
+import fleetline
+from fleetline.report.grid_cells import DASH, grid_cells
+from fleetline.report.terminal.grid import GridView
+from tests.support.feeds import both_ways, demand, every, service, trip
+from tests.support.studies import run, study, write
+
+DAY = [
+    {"name": "early", "start": "08:00", "end": "09:00"},
+    {"name": "late", "start": "09:00", "end": "11:00"},
+]
+HOURLY = "time,origin,destination,trips\n8:00,A,C,30\n9:00,A,C,60\n"
+
+
+def words(result):
+    cells = grid_cells(result.service_grid)
+    return {row.name: list(map(str, row.cells)) for row in cells.lines + cells.footer}
+
+
+def printed(result, width, encoding="utf-8"):
+    file = io.TextIOWrapper(io.BytesIO(), encoding)
+    Console(file=file, width=width).print(GridView(grid_cells(result.service_grid)))
+    file.seek(0)
+    return file.read()
+
+
+@pytest.fixture
+def halved():
+    """Six vehicles for three hours, of which three rest in the last two."""
+    plan = pl.DataFrame({"period": ["early", "late"], "line": "1", "headway_min": [10, 20]})
+    day = study(
+        {"periods": DAY, "costs.vehicle_hour": 100},
+        lines="line,name,headway_min,round_trip_min\n1,=1+1 <b>,10,60\n",
+        demand=HOURLY,
+    )
+    return fleetline.evaluate(day, plan)
+
+
+def test_a_day_is_as_worked_out_by_hand(halved):
+    totals = ["18 → 12", "90", "5 → 7.5", "1,800 → 1,200"]
+    assert words(halved) == {"=1+1 <b>": ["10", "10 → 20", *totals], "Total": ["", "", *totals]}
+    assert halved.lines["boardings_per_hour"].to_list() == pytest.approx([5, 10])
+    assert halved.grid.select("late today_departures", "late departures").row(0) == (12, 6)
+
+
+def test_the_workbook_has_numbers_and_keeps_text_as_text(halved):
+    halved.write("out", xlsx=True)
+    book = openpyxl.load_workbook("out/results.xlsx")
+    assert book.sheetnames[:4] == ["summary", "notes", "grid", "riders"]
+    titles, line, total = book["grid"].values
+    line, total = (dict(zip(titles, row, strict=True)) for row in (line, total))
+    assert (line["late today_headway_min"], line["late headway_min"]) == (10, 20)
+    assert (total["line_name"], total["hours_cost"]) == ("Total", 1_200)
+    assert book["grid"]["B2"].data_type == "s"
+    assert [row[:2] for row in book["riders"].values][1:] == [("riders_change", pytest.approx(-12))]
+    assert any("An estimated -12 trips (-6 to -17)" in note for (note,) in book["notes"].values)
+
+
+def test_the_report_marks_changes_and_calls_riders_an_estimate(halved):
+    halved.write("out")
+    page = Path("out/report.html").read_text(encoding="utf-8")
+    assert re.search(r'class="less"><span class="was">10 →</span> <span>20<', page)
+    assert "=1+1 <b>" not in page
+    assert re.search(
+        r'Vehicle-hours</div><div class="figure">12</div>\s*<div class="was">today 18', page
+    )
+    assert "An estimated -12 trips (-6 to -17)" in page
+    assert "does not feed back into the loads" in page
+
+
+def test_a_feed_has_spans_and_no_headway_where_service_is_not_steady():
+    school = [trip("BX", 490, route="S"), trip("XB", 500, route="S")]
+    trips = *both_ways(20, "ABC"), *school, *both_ways(30, "YA", route="T")
+    settings = {"periods": DAY, "changes": [{"remove_line": "T"}]}
+    result = fleetline.evaluate(service(*trips, settings=settings, tables={"demand": HOURLY}))
+    shown = words(result)
+    assert shown["R"][:4] == ["20", "20", "08:00", "10:55"]
+    assert shown["S"][:4] == ["2 trips", DASH, "08:10", "08:20"]
+    assert shown["T"][:3] == [f"30 → {DASH}", f"30 → {DASH}", f"08:00 → {DASH}"]
+    assert result.grid["early headway_min"].to_list() == [20, None, None]
+    assert result.lines.filter(line="T")["boardings_per_hour"].is_null().all()
+
+
+def test_the_total_has_the_hours_of_lines_that_a_period_lacks():
+    """A vehicle of line S waits from 08:45 until its next trip at 09:30, which is on line R."""
+    block = trip("BA", 520, route="S", block="x"), trip("AB", 570, block="x")
+    result = fleetline.evaluate(
+        service(*every(20, "ABC"), *block, settings={"periods": DAY}, tables={"demand": HOURLY})
+    )
+    assert result.service_grid.footer.select("line_name", "vehicle_hours").rows() == [
+        ("Other", pytest.approx(0.5)),
+        ("Total", pytest.approx(result.summary["vehicle_hours"])),
+    ]
+
+
+def test_an_unknown_today_is_not_shown_as_no_service():
+    result = fleetline.plan(study({"fleet.vehicles": 3}, lines="line,round_trip_min\n1,60\n"))
+    assert words(result)["1"] == ["20", "3", "42", "14.2"]
+    assert result.grid["today_vehicle_hours"].to_list() == [None]
+
+
+def test_a_single_period_is_a_grid_of_one_column():
+    added = {"add_line": "2", "along": "1", "from": "B", "to": "C", "headway_min": 15}
+    shown = run("evaluate", write({"changes": [added]}, **demand("A,C,30"))).stdout
+    assert re.search(r"Line +08:00-09:00 +Hours +Boardings +Per hour", shown)
+    assert re.search(rf"\n 2 .*{DASH} → 15 +0 → 1 ", shown)
+
+
+def test_five_periods_of_thirty_lines_fit_the_terminal():
+    names = ["early", "morning", "midday", "afternoon", "evening"]
+    periods = [{"name": n, "start": 6 + i, "end": 7 + i} for i, n in enumerate(names)]
+    ids = [str(i) for i in range(1, 31)]
+    day = study(
+        {"periods": periods, "costs.vehicle_hour": 150},
+        lines="line,name,headway_min,round_trip_min\n"
+        + "".join(f"{i},University via the Hospital and the Harbour,12.5,300\n" for i in ids),
+        line_stops="line,pattern,stop,minutes\n"
+        + "".join(f"{i},out,A{i},0\n{i},out,B{i},9\n" for i in ids),
+        demand="time,origin,destination,trips\n" + "".join(f"8:00,A{i},B{i},1600\n" for i in ids),
+    )
+    plan = pl.DataFrame({"period": names}).join(pl.DataFrame({"line": ids}), how="cross")
+    result = fleetline.evaluate(day, plan.with_columns(headway_min=37.5))
+    assert result.grid["line"].to_list() == ids
+    for width in (80, 100, 200):
+        shown = printed(result, width)
+        assert max(map(len, shown.splitlines())) <= min(width, 100)
+        assert shown.count("12.5 → 37.5") == 150
+        assert shown.count("18,000 → 6,000") == 30
+    assert printed(result, 100).count(" Line ") == 2
+    assert printed(result, 100, "cp1252").count("12.5 > 37.5") == 150
