@@ -1,94 +1,153 @@
-"""Warnings by their weight. A plain string is a caveat, which a page gives with the assumptions."""
+"""A warning as a record. It is merged, ranked and filtered as data, and worded only for output."""
 
-import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
-from fleetline.model.text import counted, listed
+from fleetline.model.messages import Weight, message
+from fleetline.model.text import natural_order
 
 MOST_TO_DO = 5  # A longer list of things to do would go unread.
-# A caveat about more than this share of the trips is worth acting on.
+# A caveat about more than this share of the journeys is worth acting on.
 MATERIAL_SHARE = 0.01
-FIX_UNCOUNTED = (
-    "Add the missing riders, or keep such a line as it is with fixed in the lines table."
-)
-NO_PATH = "No path"
-_OPENING_WORDS = 10  # Warnings that start with so many of the same words are of one kind.
 
 
-class ToDo(str):
-    """A warning that the planner should act on. Its last sentence gives the setting or the step."""
+class Subject(NamedTuple):
+    """A line or a stop that a note is about, with the name by which passengers know it."""
 
-    __slots__ = ()
-
-
-class LikelyMistake(ToDo):
-    """A warning that most likely shows a mistake in the input, or a plan that cannot be run."""
-
-    __slots__ = ()
+    id: str
+    name: str
 
 
-def no_path_warnings(unreachable: float, trips: float, *, is_changed: bool) -> list[str]:
-    """Return the warning, if any, for those of some `trips` that have no path. After a change they
-    may be its doing, which the losers show, and no fault of the input."""
-    warning = f"{NO_PATH}: {counted(unreachable, 'trip')}, counted as unreachable."
-    if unreachable > MATERIAL_SHARE * trips and not is_changed:
-        step = "If those are made today, check their times, and the walks between their lines."
-        return [ToDo(f"{warning} {step}")]
-    return [warning] if unreachable else []
+@dataclass(frozen=True)
+class Note:
+    """One warning. Its `kind` is an entry of `messages.toml`, whose wording uses the `values`."""
+
+    kind: str
+    weight: Weight
+    values: tuple[tuple[str, Hashable], ...] = ()
+    lines: tuple[Subject, ...] = ()
+    stops: tuple[Subject, ...] = ()
+    # The periods or dates for which it holds. Empty if it holds for the whole study.
+    when: tuple[str, ...] = ()
+
+    @property
+    def text(self) -> str:
+        subjects = {"lines": _names(self.lines), "stops": _names(self.stops)}
+        sentences = message(self.kind).worded(dict(self.values) | subjects, self.weight)
+        return f"{', '.join(self.when)}: {sentences}" if self.when else sentences
+
+    @property
+    def brief(self) -> str:
+        """The matter in a few words for a manager, with no file or setting in them."""
+        return message(self.kind).brief
 
 
-def to_do(warnings: Iterable[str]) -> list[str]:
-    """Return the few warnings that matter most, with one for each step to take."""
-    ranked = sorted(
-        (warning for warning in warnings if isinstance(warning, ToDo)),
-        key=lambda warning: not isinstance(warning, LikelyMistake),
+def note(
+    kind: str,
+    *,
+    lines: Mapping[str, str] | None = None,
+    stops: Mapping[str, str] | None = None,
+    weight: Weight | None = None,
+    **values: Any,
+) -> Note:
+    """Make a note. `lines` and `stops` map ids to public names, and `weight` replaces the kind's
+    usual one. Each value is a number, a text, a date or a list of those."""
+    return Note(
+        kind,
+        message(kind).weight if weight is None else weight,
+        tuple((name, _frozen(value)) for name, value in values.items()),
+        _subjects(lines or {}),
+        _subjects(stops or {}),
     )
-    by_step: dict[str, str] = {}
-    for warning in ranked:
-        by_step.setdefault(warning.rpartition(". ")[2], warning)
-    return list(by_step.values())[:MOST_TO_DO]
 
 
-def with_to_do(warnings: Iterable[str]) -> dict[str, list[str]]:
-    """Return a summary's `warnings`, each once, and its `to_do`."""
-    distinct = list(dict.fromkeys(warnings))
-    return {"warnings": distinct, "to_do": to_do(distinct)}
+def _frozen(value: Any) -> Hashable:
+    is_list = isinstance(value, Iterable) and not isinstance(value, str)
+    frozen: Hashable = tuple(map(_frozen, value)) if is_list else value
+    return frozen
 
 
-def merged_warnings(by_period: Mapping[str, Sequence[str]]) -> list[str]:
-    """Give each of a day's warnings once, after the names of its periods unless it is for all.
+def _subjects(names: Mapping[str, str]) -> tuple[Subject, ...]:
+    return tuple(Subject(subject, names[subject]) for subject in natural_order(names))
 
-    Of warnings that differ only in their figures and examples, the first stands for the rest.
+
+def _names(subjects: Iterable[Subject]) -> list[str]:
+    return natural_order({subject.name for subject in subjects})
+
+
+def distinct(notes: Iterable[Note]) -> tuple[Note, ...]:
+    return tuple(dict.fromkeys(notes))
+
+
+def texts(notes: Iterable[Note]) -> list[str]:
+    return [each.text for each in distinct(notes)]
+
+
+def to_do(notes: Iterable[Note]) -> list[Note]:
+    """Return the few notes that matter most, with likely mistakes first. Of notes that have the
+    same kind and subjects, and so the same remedy, only the first is taken."""
+    firsts: dict[Hashable, Note] = {}
+    for each in sorted(notes, key=lambda each: -each.weight):
+        if each.weight > Weight.CAVEAT:
+            firsts.setdefault((each.kind, each.lines, each.stops), each)
+    return list(firsts.values())[:MOST_TO_DO]
+
+
+def over_the_day(by_period: Mapping[str, Sequence[Note]]) -> list[Note]:
+    """Merge the notes of a day's periods. Those that hold for all periods come first.
+
+    Notes merge only if they are alike in everything but what their kind `adds_up`, so no line, stop
+    or figure is lost.
     """
-    kinds: dict[str, dict[str, list[str]]] = {}
-    for name, warnings in by_period.items():
-        for warning in dict.fromkeys(warnings):
-            kinds.setdefault(_kind(warning), {}).setdefault(warning, []).append(name)
-    shared, others = [], []
-    for periods_of in kinds.values():
-        periods = [name for names in periods_of.values() for name in names]
-        if len(set(periods)) == len(periods):  # Two in one period are about different things.
-            first = max(periods_of, key=lambda warning: isinstance(warning, ToDo))
-            periods_of = {first: periods_of[first]}
-        for warning, names in periods_of.items():
-            likewise = (
-                [name for name in periods if name not in names] if len(periods_of) == 1 else []
-            )
-            if len(names) == len(by_period):
-                shared.append(warning)
-            else:
-                also = f" (and much the same in {listed(likewise)})" if likewise else ""
-                others.append(type(warning)(f"{', '.join(names)}{also}: {warning}"))
-    return shared + others
+    groups: dict[Hashable, list[tuple[str, Note]]] = {}
+    for period, notes in by_period.items():
+        for each in distinct(notes):
+            groups.setdefault(_what_must_be_alike(each), []).append((period, each))
+    merged = []
+    for group in groups.values():
+        periods = tuple(dict.fromkeys(period for period, _ in group))
+        total = _added_up([each for _, each in group])
+        when = periods if len(periods) < len(by_period) else ()
+        merged.append(replace(total, when=(*when, *total.when)))
+    return sorted(merged, key=lambda each: bool(each.when))
 
 
-def _kind(warning: str) -> str:
-    """Reduce a warning to its opening words, without figures, plurals and the lines that it
-    lists."""
-    opening = re.split(r" lines? (?=\S*[\dA-Z])", warning)[0]
-    words = re.findall(r"[^\W\d]+", opening.replace("under 1", ""))
-    return (
-        " ".join(word.removesuffix("s") for word in words[:_OPENING_WORDS])
-        if len(words) > 3
-        else warning
+def _what_must_be_alike(of: Note) -> Hashable:
+    parts = (*of.values, ("lines", of.lines), ("stops", of.stops))
+    adds_up = message(of.kind).adds_up
+    return of.kind, of.when, tuple(part for part in parts if part[0] not in adds_up)
+
+
+def _added_up(notes: Sequence[Note]) -> Note:
+    """Sum the numbers and join the lists that the notes' kind adds up."""
+    first = notes[0]
+    values: dict[str, Any] = dict(first.values)
+    for name in values.keys() & message(first.kind).adds_up:
+        parts: list[Any] = [dict(each.values)[name] for each in notes]
+        is_list = isinstance(values[name], tuple)
+        values[name] = tuple(dict.fromkeys(sum(parts, ()))) if is_list else sum(parts)
+    return replace(
+        first,
+        weight=max(each.weight for each in notes),
+        values=tuple(values.items()),
+        lines=_subjects(dict(line for each in notes for line in each.lines)),
+        stops=_subjects(dict(stop for each in notes for stop in each.stops)),
     )
+
+
+def as_written(notes: Iterable[Note]) -> dict[str, list[Any]]:
+    """Return a summary's `warnings`, `to_do` and `notes`."""
+    notes = distinct(notes)
+    first = to_do(notes)
+    records = [
+        {
+            "kind": each.kind,
+            "text": each.text,
+            "to_do": each in first,
+            "lines": [line.id for line in each.lines],
+            "stops": [stop.id for stop in each.stops],
+        }
+        for each in notes
+    ]
+    return {"warnings": texts(notes), "to_do": texts(first), "notes": records}
