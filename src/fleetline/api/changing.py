@@ -59,4 +59,4 @@ def _on_edited_feed(periods: Sequence[Scenario], spans: Mapping[str, NewSpan]) -
     if not spans:
         return changed
     feed, warnings = SpanEditor(periods).edited(spans)
-    return [on_edited_feed(p, feed, spans, periods).with_warnings(*warnings) for p in changed]
+    return [on_edited_feed(p, feed, spans, periods).with_notes(*warnings) for p in changed]

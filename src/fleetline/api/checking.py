@@ -11,7 +11,7 @@ import polars as pl
 from fleetline.api.loading import scenario_file
 from fleetline.errors import InfeasibleError, InputError, UnknownPlacesError
 from fleetline.frequencies.constraints import FLEET, pools, todays_need, with_one_fleet
-from fleetline.model.notes import merged_warnings
+from fleetline.model.notes import over_the_day, texts
 from fleetline.model.plan import stand_in_plan
 from fleetline.model.progress import silent
 from fleetline.model.scenario import Scenario
@@ -22,29 +22,29 @@ from fleetline.planning.evaluator import Evaluator
 from fleetline.planning.joint_plan import JointPlan
 from fleetline.planning.planner import Planner
 from fleetline.planning.stopping import StopCondition
-from fleetline.planning.warnings import outcome_warnings
+from fleetline.planning.warnings import outcome_notes
 
 
 def describe(scenario: Scenario | Day) -> dict[str, Any]:
     """Return the sizes, fleet needs and warnings of a scenario, or of each period of a day."""
     study = Study.of(scenario)
-    periods = [_describe_period(period) for period in with_one_fleet(study.periods)]
+    periods, notes = zip(*map(_describe_period, with_one_fleet(study.periods)), strict=True)
     if not study.is_day:
         return periods[0]
     by_name = dict(zip(study.names, periods, strict=True))
     return {
         "periods": by_name,
-        "warnings": merged_warnings({name: p["warnings"] for name, p in by_name.items()}),
+        "warnings": texts(over_the_day(dict(zip(study.names, notes, strict=True)))),
         "doubts": list(dict.fromkeys(w for period in periods for w in period["doubts"])),
     }
 
 
-def _describe_period(scenario: Scenario) -> dict[str, Any]:
+def _describe_period(scenario: Scenario) -> tuple[dict[str, Any], list[Any]]:
     """Describe one period, with the fleet that it needs today and for minimum service."""
     network, demand, settings = scenario.network, scenario.demand, scenario.settings
     # Who has a path depends on neither headways nor crowding, so one plain pass tells.
     outcome, _ = Evaluator(scenario.uncrowded())(stand_in_plan(network, settings))
-    warnings = outcome_warnings(outcome)
+    warnings = outcome_notes(outcome)
     fleet = minimum = None
     try:
         # A budget is for all periods together, and says nothing of one period's fleet.
@@ -76,9 +76,9 @@ def _describe_period(scenario: Scenario) -> dict[str, Any]:
         "fleet_for_minimum_service": None if minimum is None else int(minimum),
         "left_out": asdict(demand.left_out),
         "demand_estimated": demand.estimated,
-        "warnings": warnings,
-        "doubts": list(scenario.likely_mistakes),
-    }
+        "warnings": texts(warnings),
+        "doubts": texts(scenario.likely_mistakes),
+    }, warnings
 
 
 def write_alias_draft(error: UnknownPlacesError, path: Path) -> str:

@@ -57,7 +57,7 @@ def schedule_of(solutions: Sequence[Solution], progress: Progress) -> Schedule:
         f"The timetable takes {counted(schedule.vehicles, 'vehicle')}, where the plan counts "
         f"{planned:,}. That count allows no time for a vehicle to wait for its next trip."
     )
-    return replace(schedule, warnings=[*schedule.warnings, warning])
+    return replace(schedule, notes=[*schedule.notes, warning])
 
 
 def todays_schedule(study: Study) -> Schedule | None:
@@ -108,13 +108,13 @@ class Follower:
         else:
             plans = [solution.outcome.plan for solution in solutions]
             followed = self._through(periods, schedule.continued, plans)
-        warnings = [*schedule.warnings, *followed.warnings]
+        warnings = [*schedule.notes, *followed.notes]
         if not periods[0].published and periods[0].settings.timetable.coordinate and self.today:
             warnings.append(
                 "Tables do not say when today's vehicles depart, so those are not timed to each "
                 "other as the plan's are. Some of the gain that is followed may come from that."
             )
-        return replace(followed, warnings=warnings), schedule
+        return replace(followed, notes=warnings), schedule
 
     def with_followed_impacts(
         self, solutions: Sequence[Solution], followed: Followed
@@ -154,7 +154,7 @@ class Follower:
             warning = (
                 f"No connector leads to the given timetable's {counted(len(new), 'new stop')}."
             )
-            return replace(followed, warnings=[*followed.warnings, warning])
+            return replace(followed, notes=[*followed.notes, warning])
         return followed
 
     def _through(
@@ -175,7 +175,7 @@ class Follower:
             self._progress,
             by_pair=self._by_pair,
         )
-        return replace(followed, warnings=[*warnings, *followed.warnings])
+        return replace(followed, notes=[*warnings, *followed.notes])
 
 
 def _runs_as_published(solution: Solution) -> bool:

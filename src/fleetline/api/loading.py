@@ -92,7 +92,7 @@ def with_plans(study: Study, plan: Any) -> tuple[Study, list[Plan]]:
         findings = replace(shared.fork(), files=given.settings.files)
         period, period_plan = read_plan(source, given, findings)
         sources = (*period.sources, *map(str, findings.sources))
-        periods.append(replace(period, sources=sources).with_warnings(*findings.warnings))
+        periods.append(replace(period, sources=sources).with_notes(*findings.warnings))
         plans.append(period_plan)
     return study.with_periods(periods), plans
 
@@ -139,5 +139,5 @@ def read_periods(
         period = load_scenario(settings, frames, every, estimate, findings.fork())
         periods.append(replace(period, name=name))
     if doubt := doubt_the_matches(periods):
-        return [period.with_warnings(doubt) for period in periods]
+        return [period.with_notes(doubt) for period in periods]
     return periods

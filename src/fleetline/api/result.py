@@ -14,7 +14,7 @@ from fleetline.api.skims import check_skims, write_skims
 from fleetline.errors import InputError
 from fleetline.inputs.gtfs.shapes import read_drawings
 from fleetline.inputs.gtfs.source import read_source
-from fleetline.model.notes import with_to_do
+from fleetline.model.notes import Note, as_written
 from fleetline.model.outcome import Solutions
 from fleetline.model.progress import Progress, silent
 from fleetline.model.scenario import Scenario
@@ -39,7 +39,7 @@ from fleetline.report.schedule import (
     printed_timetables,
     schedule_summary,
 )
-from fleetline.report.summary import FIGURES, TRIP_FIGURES, summarise
+from fleetline.report.summary import FIGURES, TRIP_FIGURES, notes_of, summarise
 from fleetline.report.tables import Tables, stacked
 from fleetline.report.workbook import figures_table
 from fleetline.report.writing import ExtraFiles, write_result, write_result_workbook
@@ -61,6 +61,7 @@ class Result:
         self._schedule = schedule
         self._solutions = solutions
         self._study = solutions.study
+        self.notes = [*notes_of(solutions), *(simulation.notes if simulation else ())]
         self.tables = [Tables(solution) for solution in solutions.by_period]
 
     @classmethod
@@ -75,8 +76,7 @@ class Result:
         """The content of `summary.json`."""
         summary = summarise(self._solutions, [tables.fit for tables in self.tables])
         if self.simulation:
-            warnings = [*summary["warnings"], *self.simulation.warnings]
-            summary |= {"simulation": self.simulation.figures, **with_to_do(warnings)}
+            summary |= {"simulation": self.simulation.figures, **as_written(self.notes)}
             summary["verdict"] = f"{if_worse_when_followed(summary)} {summary['verdict']}".strip()
         return summary
 
@@ -170,7 +170,7 @@ class Result:
             sheets["followed"] = figures_table(simulation.figures, FOLLOWED_FIGURES)
             following = simulation.report_section()
         drawings = list(read_drawings(scenarios))
-        self._warn(warning for drawing in drawings for warning in drawing.warnings)
+        self._warn(warning for drawing in drawings for warning in drawing.notes)
         with out.staged() as stage:
             if gtfs:
                 schedule, tables["blocks"] = self._export(stage, progress)
@@ -226,11 +226,12 @@ class Result:
             timing.periods if timing else periods, schedule, source, folder
         )
         self.summary["timetable"] = schedule_summary(schedule, self.summary)
-        self._warn([*schedule.warnings, *warnings])
+        self._warn([*schedule.notes, *warnings])
         return schedule, blocks_table(schedule, block_ids)
 
-    def _warn(self, warnings: Iterable[str]) -> None:
-        self.summary.update(with_to_do([*self.summary["warnings"], *warnings]))
+    def _warn(self, notes: Iterable[Note]) -> None:
+        self.notes += notes
+        self.summary.update(as_written(self.notes))
 
     def __repr__(self) -> str:
         figures = (f"{h.label.lower()}: {h.text(h.now)}" for h in headlines(self.summary))

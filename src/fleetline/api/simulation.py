@@ -15,7 +15,7 @@ from fleetline.errors import InputError
 from fleetline.inputs.findings import Findings
 from fleetline.inputs.gtfs.source import read_other_feeds, read_own_feeds
 from fleetline.model.followed import Followed
-from fleetline.model.notes import with_to_do
+from fleetline.model.notes import Note, as_written
 from fleetline.model.outcome import Outcome
 from fleetline.model.progress import Progress, silent
 from fleetline.model.scenario import Scenario
@@ -57,13 +57,13 @@ class Simulation:
     def summary(self) -> dict[str, Any]:
         """The content of `summary.json`."""
         periods = self._study.periods
-        warnings = [*(w for period in periods for w in period.warnings), *self._inputs.warnings]
+        notes = [*(note for period in periods for note in period.notes), *self._inputs.notes]
         return {
             "format": FORMAT,
             "version": __version__,
             **self.figures,
             "left_out": asdict(self._study.left_out),
-            **with_to_do([*warnings, *self.warnings]),
+            **as_written([*notes, *self.notes]),
             "settings": periods[0].settings.as_written(),
         }
 
@@ -75,9 +75,9 @@ class Simulation:
         return self._tables.summary() | today
 
     @property
-    def warnings(self) -> list[str]:
+    def notes(self) -> list[Note]:
         """The warnings that arose from following passengers."""
-        return self._tables.warnings()
+        return self._tables.notes()
 
     @cached_property
     def calls(self) -> pl.DataFrame:

@@ -21,6 +21,7 @@ from fleetline.inputs.scenario_file import Document, overridden, settings_from
 from fleetline.model.clock import DAY_S, format_clock, parse_clock
 from fleetline.model.demand import Demand
 from fleetline.model.modes import GUESSED_CAPACITY
+from fleetline.model.notes import texts
 from fleetline.model.progress import Progress, silent
 from fleetline.model.scenario import Scenario
 from fleetline.model.settings import Settings
@@ -96,7 +97,7 @@ def start_from_feeds(
         "date": service.date.isoformat(),
         "lines": len(feed.tables["lines"]),
         **({"periods": document["periods"]} if whole_day else {}),
-        "warnings": findings.warnings,
+        "warnings": texts(findings.warnings),
     }
 
 

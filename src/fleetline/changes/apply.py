@@ -64,7 +64,7 @@ def try_changes(
         except InputError as error:
             errors[number] = error
     if any(change.kind == "close_stop" for change in changes.values()):
-        scenario = scenario.with_warnings(*_half_closed_stations(scenario.network))
+        scenario = scenario.with_notes(*_half_closed_stations(scenario.network))
     if scenario.network.closed_stops:
         scenario = with_closure_walks(scenario)
     return scenario, errors

@@ -39,7 +39,7 @@ def with_closure_walks(scenario: Scenario) -> Scenario:
             if walk_m and far_m <= walk_m
         }
     network = replace(network, closure_walks=Walks.of(minutes))
-    return replace(scenario, network=network).with_warnings(*_in_words(network))
+    return replace(scenario, network=network).with_notes(*_in_words(network))
 
 
 def _in_words(network: Network) -> Iterator[str]:

@@ -43,7 +43,7 @@ class ScaleDemand:
         demand = given.with_trips({trips: self._scaled(trips) for trips in given.hours_by_trips})
         scaled = replace(scenario, demand=demand)
         if self.factor != 1 and demand.trips == given.trips:
-            return scaled.with_warnings("A change scales the demand, but picks no trip.")
+            return scaled.with_notes("A change scales the demand, but picks no trip.")
         return scaled
 
     def _scaled(self, trips: Trips) -> Trips:

@@ -110,7 +110,7 @@ class AlterLine:
         if was.is_cut and not _without_closed(
             network.closed_stops, _patterns_of(network, self.line)
         ):
-            return scenario.with_warnings(
+            return scenario.with_notes(
                 f"Line {network.short_names[self.line]} has no ride left between open stops, so it "
                 "stays cut and the change to it is not made. Drop that change, or keep two of its "
                 "stops open."
@@ -123,7 +123,7 @@ class AlterLine:
             scenario = with_routes(scenario, lines, network.patterns)
         scenario = _completed(scenario, self.line, self.values)
         if was.is_cut and not scenario.network.lines[self.line].is_cut:
-            return scenario.with_warnings(
+            return scenario.with_notes(
                 f"Line {network.short_names[self.line]} is removed by one change, and a later one "
                 "brings it back. To keep it removed, drop the later change."
             )
@@ -177,7 +177,7 @@ class AddLine:
         )
         scenario = _completed(scenario, number, self.values)
         if closed := self._closed_stops_named(network):
-            return scenario.with_warnings(
+            return scenario.with_notes(
                 f"Line {self.name} does not serve {listed(closed)}, which an earlier change closes."
             )
         return scenario
@@ -225,7 +225,7 @@ def with_routes(scenario: Scenario, lines: Sequence[Line], patterns: Sequence[Pa
     network = scenario.network
     worked_out, warnings = fixed_both_ways(with_round_trips(lines, patterns, network.places))
     network = replace(network, lines=worked_out, patterns=tuple(patterns))
-    return replace(scenario, network=network).with_warnings(*warnings)
+    return replace(scenario, network=network).with_notes(*warnings)
 
 
 def _completed(scenario: Scenario, number: int, values: Change) -> Scenario:
@@ -239,7 +239,7 @@ def _completed(scenario: Scenario, number: int, values: Change) -> Scenario:
         raise InputError(f"line {lines[number].id}: {faults[0]}")
     scenario = replace(scenario, network=network.with_lines(lines))
     if values.round_trip_min:
-        return scenario.with_warnings(
+        return scenario.with_notes(
             *too_short_round_trips({number: lines[number]}, network.patterns)
         )
     return scenario

@@ -54,7 +54,7 @@ def with_spans_held(
             raise InputError(f"{place_of(period, file)}: no line is left. Keep one.")
         held.append(replace(period, network=period.network.with_lines(lines)))
     warnings = [text for line, span in spans.items() for text in _warnings(line, span, held)]
-    return [period.with_warnings(*warnings) for period in held]
+    return [period.with_notes(*warnings) for period in held]
 
 
 def without_service(line: Line) -> Line:

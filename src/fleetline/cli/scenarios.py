@@ -127,9 +127,11 @@ def load_scenario(
     screen: Terminal, path: Path, overrides: list[str] | None
 ) -> "fleetline.Scenario | fleetline.Day":
     """Load a scenario file with its `--set` overrides, and show a single period's warnings."""
+    from fleetline.model.notes import texts, to_do
+
     screen.progress("Reading the scenario")
     scenario = fleetline.load(path, read_overrides(overrides), progress=screen.progress)
     # A day's warnings are shown later, once those of its periods have been merged.
     if isinstance(scenario, fleetline.Scenario):
-        screen.warn(scenario.warnings)
+        screen.warn(scenario.warnings, texts(to_do(scenario.notes)))
     return scenario

@@ -140,7 +140,7 @@ def simulate(
         simulation = fleetline.simulate(loaded, plan, timetable=timetable, progress=screen.progress)
         screen.progress("Writing the results")
         screen.warn(write_or_keep(partial(simulation.write, xlsx=xlsx, force=force), out))
-        screen.warn(simulation.summary["warnings"])
+        screen.warn(simulation.summary["warnings"], simulation.summary["to_do"])
         view = simulation_view(simulation.figures, simulation.name)
         screen.show(simulation.summary, *view, f"Open {out / 'report.html'}")
 
@@ -183,6 +183,6 @@ def _solve(
     screen.progress("Writing the results")
     write = partial(result.write, force=force, progress=screen.progress, **asdict(extras))
     screen.warn(write_or_keep(write, out))
-    screen.warn(result.summary["warnings"])
+    screen.warn(result.summary["warnings"], result.summary["to_do"])
     view = result_view(result)
     screen.show(result.summary, *view, f"Open {out / 'report.html'}")

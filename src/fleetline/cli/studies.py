@@ -92,7 +92,7 @@ def frontier(
         destination(Study.of(loaded), out, force=force).check()
         curve = fleetline.frontier(loaded, step=step, hours=hours, progress=screen.progress)
         screen.warn(write_or_keep(partial(curve.write, force=force), out))
-        screen.warn(curve.summary["warnings"])
+        screen.warn(curve.summary["warnings"], curve.summary["to_do"])
         screen.show(curve.summary, *frontier_view(curve.summary), f"Open {out / 'frontier.html'}")
 
 

@@ -3,7 +3,7 @@
 import io
 import json
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -12,7 +12,6 @@ from rich.console import Console, RenderableType
 
 from fleetline.cli.progress import ProgressDisplay
 from fleetline.errors import FleetlineError, InfeasibleError
-from fleetline.model.notes import ToDo
 from fleetline.report.terminal.text import text
 
 INPUT_AT_FAULT, INFEASIBLE, INTERRUPTED = 2, 3, 130
@@ -42,9 +41,10 @@ class Terminal:
             self._said.add(message)
             self._err.print(text(message, style))
 
-    def warn(self, warnings: Iterable[str]) -> None:
+    def warn(self, warnings: Iterable[str], to_do: Collection[str] = ()) -> None:
+        """Print warnings. Those that are also in `to_do` stand out."""
         for warning in warnings:
-            self.note(f"Warning: {warning}", "yellow" if isinstance(warning, ToDo) else "dim")
+            self.note(f"Warning: {warning}", "yellow" if warning in to_do else "dim")
 
     def show(self, summary: Any, *parts: RenderableType) -> None:
         """Print a result: its summary under `--json`, and otherwise its tables and sentences."""

@@ -47,7 +47,7 @@ def with_choice_where_counts_allow(scenario: Scenario) -> Scenario:
         "take another way in the model. They keep to the line on which they were counted, under "
         "any plan; only where passengers are followed do they choose."
     )
-    return scenario.with_warnings(warning)
+    return scenario.with_notes(warning)
 
 
 def _split_free_from_captive(

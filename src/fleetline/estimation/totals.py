@@ -67,7 +67,7 @@ def with_trips_from_totals(scenario: Scenario, progress: Progress) -> Scenario:
         by_part, warnings = _adjusted_to_boardings(scenario, demand, by_part, progress)
     warnings += _mean_trip_warnings(float(np.average(pairs.km, weights=whole)), mean_km)
     slices = (replace(s, trips=by_part[key]) for s, key in zip(demand.slices, keys, strict=True))
-    return replace(scenario, demand=replace(scenario.demand, slices=(*slices,))).with_warnings(
+    return replace(scenario, demand=replace(scenario.demand, slices=(*slices,))).with_notes(
         *warnings
     )
 

@@ -48,9 +48,7 @@ def checked_day(day: Study) -> Study:
             "out of each period's set."
         )
     warnings = list(_demand_warnings(day))
-    return day.with_periods(
-        _without_demand_warnings(p).with_warnings(*warnings) for p in day.periods
-    )
+    return day.with_periods(_without_demand_warnings(p).with_notes(*warnings) for p in day.periods)
 
 
 def _refuse_shared_trips(day: Study, period: Scenario) -> None:
@@ -105,4 +103,4 @@ def _without_demand_warnings(period: Scenario) -> Scenario:
         NO_TRIPS,
         skipped_warning(period.demand.skipped) if period.demand.skipped else None,
     )
-    return replace(period, warnings=tuple(w for w in period.warnings if w not in outdated))
+    return replace(period, notes=tuple(n for n in period.notes if n.text not in outdated))

@@ -33,6 +33,10 @@ class Findings:
     alias_draft: list[tuple[str, str | None, str]] = field(default_factory=list)
     kept: dict[Hashable, tuple[object, "Findings"]] | None = None  # what `cached` has read
 
+    @property
+    def notes(self) -> list[str]:  # UNSORTED
+        return self.warnings
+
     def fork(self) -> "Findings":
         """Return a copy that gathers its findings separately, but shares the cache of reads."""
         return replace(copy.deepcopy(replace(self, kept=None)), kept=self.kept)

@@ -17,6 +17,7 @@ from fleetline.inputs.period_network import PeriodFeed, network_from, network_ta
 from fleetline.inputs.same_counts import made_the_demand
 from fleetline.inputs.spread import read_counted_trips, with_measured_spread
 from fleetline.inputs.tables.grid import TableSource
+from fleetline.model.notes import distinct
 from fleetline.model.scenario import ADJUSTED, Scenario
 from fleetline.model.settings import Settings
 from fleetline.model.study import span_of
@@ -93,7 +94,7 @@ def load_scenario(
                 scenario = with_measured_spread(scenario, counted_trips, stops, stated)
             scenario = replace(
                 scenario,
-                warnings=(*findings.warnings, *scenario.warnings),
+                notes=distinct((*findings.warnings, *scenario.notes)),
                 folder=str(findings.folder.resolve()),
                 sources=tuple(dict.fromkeys(map(str, findings.sources))),
                 observed=observed,
@@ -110,7 +111,7 @@ def _with_feed(scenario: Scenario, feed: PeriodFeed) -> Scenario:
     absent = feed.lines.keys() - {line.id for line in scenario.network.lines}
     scenario = replace(scenario, published=feed.published, agencies=feed.agencies)
     if absent and settings.feed_vehicles is None and not settings.made_by:
-        return scenario.with_warnings(
+        return scenario.with_notes(
             f"The tables have no line {listed(natural_order(absent))}, but its trips are counted "
             "and exported. To cut it, run init again and take it out of those tables."
         )

@@ -71,7 +71,7 @@ def with_measured_spread(
     loads = loads.join(outliers, "trip", "anti", maintain_order="left")
     by_line = _spread_by_line(loads)
     if by_line.is_empty():
-        return scenario.with_warnings(
+        return scenario.with_notes(
             f"{table.name} has no two trips of one line in one slice of the period, so it does not "
             "show how loads vary. Count more days."
         )
@@ -99,7 +99,7 @@ def with_measured_spread(
         if count:
             message += f" {what}: {counted(count, noun)}."
     network = scenario.network.with_lines(measured)
-    return replace(scenario, network=network, measured_spread=spread).with_warnings(message)
+    return replace(scenario, network=network, measured_spread=spread).with_notes(message)
 
 
 def _outliers(loads: pl.DataFrame) -> pl.DataFrame:

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from fleetline.model.arrays import Floats
+from fleetline.model.notes import Note
 
 
 @dataclass(frozen=True, eq=False)
@@ -13,4 +14,4 @@ class Drawing:
     colours: Mapping[str, str] = field(default_factory=dict)  # "#rrggbb" by line id
     # Each segment's shape as rows of latitude and longitude, by the numbers of its two stops.
     ways: Mapping[tuple[int, int], Floats] = field(default_factory=dict)
-    warnings: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from fleetline.model.arrays import Floats, Ints
+from fleetline.model.notes import Note
 from fleetline.model.timetable import Timetable
 
 # These are the columns of `DayCounts.by_cohort` and of `DayCounts.refused`.
@@ -52,5 +53,5 @@ class Followed:
     limit: Floats  # each trip's passenger limit
     rides: VehicleRides
     days: dict[dt.date | None, DayCounts]
-    warnings: Sequence[str]
+    notes: Sequence[Note]
     journeys: PairJourneys | None = None

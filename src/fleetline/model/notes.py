@@ -77,7 +77,7 @@ def _names(subjects: Iterable[Subject]) -> list[str]:
 
 
 def distinct(notes: Iterable[Note]) -> tuple[Note, ...]:
-    return tuple(dict.fromkeys(notes))
+    return tuple(dict.fromkeys(map(unsorted, notes)))
 
 
 def texts(notes: Iterable[Note]) -> list[str]:
@@ -151,3 +151,21 @@ def as_written(notes: Iterable[Note]) -> dict[str, list[Any]]:
         for each in notes
     ]
     return {"warnings": texts(notes), "to_do": texts(first), "notes": records}
+
+
+# UNSORTED: these stand in until every warning has its kind.
+FIX_UNCOUNTED = (
+    "Add the missing riders, or keep such a line as it is with fixed in the lines table."
+)
+
+
+def ToDo(text: str) -> Any:
+    return note("unsorted", text=text, weight=Weight.TO_DO)
+
+
+def LikelyMistake(text: str) -> Any:
+    return note("unsorted", text=text, weight=Weight.MISTAKE)
+
+
+def unsorted(each: Any) -> Note:
+    return each if isinstance(each, Note) else note("unsorted", text=each)

@@ -12,6 +12,7 @@ import numpy as np
 from fleetline.model.arrays import Floats
 from fleetline.model.flows import Flows
 from fleetline.model.impacts import Impacts
+from fleetline.model.notes import Note
 from fleetline.model.plan import Plan
 from fleetline.model.resources import Resources, change_costs
 from fleetline.model.scenario import Scenario
@@ -210,7 +211,7 @@ class Solution:
     gain: Floats  # the estimated fall in cost from one more vehicle; NaN where none can be added
     allowances: Sequence[Allowance]
     verdict: str  # one sentence on who is left behind, and why
-    warnings: Sequence[str]
+    notes: Sequence[Note]
     impacts: Impacts | None  # against today
     timing: Timing | None = None
 
@@ -257,7 +258,7 @@ class FleetCurve:
     enough: int | None  # the smallest fleet found that leaves nobody behind
     verdict: str
     evaluations: int
-    warnings: Sequence[str]
+    notes: Sequence[Note]
 
 
 @dataclass(frozen=True, eq=False)
@@ -280,4 +281,4 @@ class HoursCurve:
     today: HoursPoint
     ending: Reason | None  # why it is incomplete, if it is
     evaluations: int
-    warnings: Sequence[str]
+    notes: Sequence[Note]

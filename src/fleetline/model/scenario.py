@@ -10,8 +10,9 @@ from typing import Any, NamedTuple, Self
 from fleetline.model.arrays import Ints
 from fleetline.model.demand import Demand
 from fleetline.model.departures import Departures
+from fleetline.model.messages import Weight
 from fleetline.model.network import ANY_TIME, Line, Network
-from fleetline.model.notes import LikelyMistake
+from fleetline.model.notes import Note, distinct, texts
 from fleetline.model.observed import Observed
 from fleetline.model.plan import Plan, plan_as_given
 from fleetline.model.schedule import Published
@@ -37,7 +38,7 @@ class Scenario:
     settings: Settings
     network: Network
     demand: Demand
-    warnings: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
     folder: str = "."  # what the settings' paths are relative to
     sources: tuple[str, ...] = ()  # the files that were read, which results never replace
     observed: Observed | None = None
@@ -62,8 +63,12 @@ class Scenario:
         return self.changed_from or self
 
     @property
-    def likely_mistakes(self) -> tuple[str, ...]:
-        return tuple(warning for warning in self.warnings if isinstance(warning, LikelyMistake))
+    def warnings(self) -> tuple[str, ...]:
+        return tuple(texts(self.notes))
+
+    @property
+    def likely_mistakes(self) -> tuple[Note, ...]:
+        return tuple(note for note in self.notes if note.weight is Weight.MISTAKE)
 
     @property
     def is_changed(self) -> bool:
@@ -116,11 +121,11 @@ class Scenario:
     def as_adjusted(self) -> Self:
         """Return a copy that is marked as having trips that were adjusted to counts."""
         marked = replace(self, demand=replace(self.demand, estimated=True))
-        return marked.changing("demand", adjusted=True).with_warnings(ADJUSTED)
+        return marked.changing("demand", adjusted=True).with_notes(ADJUSTED)
 
-    def with_warnings(self, *warnings: str) -> Self:
-        """Return a copy that also has these warnings, each once."""
-        return replace(self, warnings=tuple(dict.fromkeys((*self.warnings, *warnings))))
+    def with_notes(self, *notes: Note) -> Self:
+        """Return a copy that also has these notes, each once."""
+        return replace(self, notes=distinct((*self.notes, *notes)))
 
     def __repr__(self) -> str:
         period = self.settings.period

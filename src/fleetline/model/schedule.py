@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
 
 from fleetline.model.arrays import Bools, Floats, Ints
+from fleetline.model.notes import Note
 from fleetline.model.timetable import Timetable
 
 
@@ -71,4 +72,4 @@ class Schedule:
     replaced: Ints  # the `published` numbers of the trips that no longer run
     vehicles: int  # the most that are out at once in the periods
     span_s: tuple[int, int]  # from the start of the first period to the end of the last
-    warnings: Sequence[str]
+    notes: Sequence[Note]

@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from fleetline.frequencies.constraints import SLACK
-from fleetline.model.clock import DAY_MIN, format_clock
 from fleetline.model.demand import Trips
 from fleetline.model.impacts import Impacts, Journeys
 from fleetline.model.network import NOT_RUN
+from fleetline.model.notes import distinct
 from fleetline.model.outcome import (
     NOBODY,
     Allowance,
@@ -27,8 +27,8 @@ from fleetline.planning.holds import FIXED, RESPONSE, SHORTEST, UNSTEADY, Holds,
 from fleetline.planning.impacts import against_today
 from fleetline.planning.joint_plan import JointPlan
 from fleetline.planning.limits import SPAN, TRACKS, limits_on
-from fleetline.planning.standard import lines_that_miss, standard_warnings
-from fleetline.planning.warnings import outcome_warnings, plan_warnings
+from fleetline.planning.standard import lines_that_miss, standard_notes
+from fleetline.planning.warnings import margin_notes, outcome_notes, plan_notes
 
 _SAME_COST = 1e-6  # Two costs within this share of each other differ only by rounding.
 _MOST_REFUSALS = 0.8
@@ -69,9 +69,9 @@ def explain(
         verdict = f"{_why_standard_is_missed(outcome, held_by, allowances)} {verdict}"
     if status and today and outcome.cost > today.cost * (1 + _SAME_COST):
         verdict += f" {_why_worse(joint, period, outcome, today)}"
-    warnings = outcome_warnings(outcome) + plan_warnings(outcome, today, allowances, status)
-    warnings += standard_warnings(outcome)
-    warnings += limits.transition_warnings(choice) + _margin_warnings(joint, period)
+    notes = outcome_notes(outcome) + plan_notes(outcome, today, allowances, status)
+    notes += standard_notes(outcome)
+    notes += limits.transition_notes(choice) + margin_notes(joint, period)
     return Solution(
         kind=kind,
         outcome=outcome,
@@ -81,7 +81,7 @@ def explain(
         gain=gain,
         allowances=allowances,
         verdict=verdict,
-        warnings=warnings,
+        notes=distinct(notes),
         impacts=impacts,
         timing=joint.timing,
     )
@@ -232,27 +232,3 @@ def _because(cause: str, limits: dict[str, float], aim: str) -> str:
 def _lines(names: list[str], most: int = 4) -> str:
     noun = "lines" if len(names) > 1 else "line"
     return f"{noun} {listed(names, most)}"
-
-
-def _margin_warnings(joint: JointPlan, period: int) -> list[str]:
-    """Warn of new headways that also hold for a while outside the period."""
-    if not joint.scheduler:
-        return []
-    widened = [
-        retiming
-        for of_a_line in joint.retimings(joint.plans)
-        for retiming in of_a_line
-        if retiming.period == period and (retiming.before_s or retiming.after_s)
-    ]
-    if not widened:
-        return []
-    start_s, end_s = joint.periods[period].settings.period.span_s
-    first = format_clock((start_s - max(r.before_s for r in widened)) / 60 % DAY_MIN)
-    last = format_clock((end_s + max(r.after_s for r in widened)) / 60 % DAY_MIN)
-    timetable = joint.scheduler.published.timetable
-    lines = _lines([timetable.name_of(timetable.lines[r.line]) for r in widened], 6)
-    return [
-        f"To change over on the vehicles that there are, the new headways of {lines} hold from "
-        f"{first} until {last} at most. Passengers outside the period are not counted; widen it to "
-        "count them."
-    ]

@@ -25,7 +25,7 @@ from fleetline.planning.search import Search
 from fleetline.planning.short_turns import with_candidates
 from fleetline.planning.solve import todays_outcome
 from fleetline.planning.stopping import Stop, StopCondition
-from fleetline.planning.warnings import outcome_warnings
+from fleetline.planning.warnings import outcome_notes
 
 
 def trace_frontier(
@@ -53,7 +53,7 @@ def trace_frontier(
         enough=points[-1].fleet if is_enough else None,
         verdict=verdict,
         evaluations=len(planner.costs),
-        warnings=list(tracer.warnings),
+        notes=list(tracer.warnings),
     )
 
 
@@ -130,7 +130,7 @@ class _FleetTracer:
 
     def _point(self, fleet: int, plan: Plan) -> FrontierPoint:
         outcome, _ = self._planner.evaluators[0].from_cold_start(plan, f"a fleet of {fleet:,}")
-        self.warnings |= dict.fromkeys(outcome_warnings(outcome))
+        self.warnings |= dict.fromkeys(outcome_notes(outcome))
         if self.today and outcome.scenario.settings.changes:
             outcome, _ = against_today(outcome, self.today)  # This prices any paths that are lost.
         return _point_of(fleet, outcome)

@@ -21,7 +21,7 @@ from fleetline.planning.planner import Planner
 from fleetline.planning.search import Search
 from fleetline.planning.solve import time_limit_s, todays_outcomes
 from fleetline.planning.stopping import Stop, StopCondition
-from fleetline.planning.warnings import outcome_warnings
+from fleetline.planning.warnings import outcome_notes
 
 
 def trace_hours(study: Study, step_percent: int | None, progress: Progress = silent) -> HoursCurve:
@@ -49,7 +49,7 @@ def trace_hours(study: Study, step_percent: int | None, progress: Progress = sil
         today=HoursPoint(joint.todays_hours, 1.0, tracer.today, 0.0, 0.0),
         ending=ending,
         evaluations=len(tracer.planner.costs),
-        warnings=list(tracer.warnings),
+        notes=list(tracer.warnings),
     )
 
 
@@ -114,7 +114,7 @@ class _BudgetTracer:
         for k, today in enumerate(self.today):
             evaluate = evaluators.get(k) or joint.evaluator(k)
             outcome, _ = evaluate.from_cold_start(plans[k], f"{hours:,.0f} hours", resources[k])
-            self.warnings |= dict.fromkeys(outcome_warnings(outcome))
+            self.warnings |= dict.fromkeys(outcome_notes(outcome))
             outcome, impacts = against_today(outcome, today)
             outcomes.append(outcome)
             riders += impacts.riders_change

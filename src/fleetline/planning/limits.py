@@ -131,7 +131,7 @@ class Limits:
         counts[scheduler.counter.minutes[self.menus[0].period]] = True
         return int(out[counts].max(initial=0))
 
-    def transition_warnings(self, choice: Ints) -> list[str]:
+    def transition_notes(self, choice: Ints) -> list[str]:
         """Warn if a choice needs more vehicles just outside the periods than there are then, and
         more than it needs within them."""
         if not (scheduler := self.joint.scheduler):

@@ -123,7 +123,7 @@ def with_short_turns(
         return plain
     candidates = with_candidates(scenario, outcome)
     if not candidates.proposed:
-        warned = scenario.with_warnings("No line has a stretch that a short turn could relieve.")
+        warned = scenario.with_notes("No line has a stretch that a short turn could relieve.")
         return plain._replace(outcomes=[replace(outcome, scenario=warned)])
     start = outcome.plan.extended_to(candidates.network, scenario.settings)
     if scenario.settings.planning.method == "exact":  # The candidates are a guess in any case.

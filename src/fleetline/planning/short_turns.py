@@ -54,7 +54,7 @@ def with_only(scenario: Scenario, candidates: Scenario, running: Bools) -> Scena
     chosen = _proposing(scenario, stretches)
     on_rails = any(line.mode in ON_RAILS for line in chosen.network.lines[len(ids) :])
     if on_rails and not scenario.settings.planning.turn_back_stops:
-        return chosen.with_warnings(
+        return chosen.with_notes(
             "The short turns take it that trains can turn at any stop. Name those where they can "
             "in planning.turn_back_stops."
         )

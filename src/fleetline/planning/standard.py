@@ -64,7 +64,7 @@ def lines_that_miss(outcome: Outcome) -> Bools:
     return _miss(outcome.over_limit, most) > 0
 
 
-def standard_warnings(outcome: Outcome) -> list[str]:
+def standard_notes(outcome: Outcome) -> list[str]:
     """Name the lines that miss the standard, the worst first."""
     over, names = outcome.over_limit, outcome.scenario.network.short_names
     missing = sorted(np.flatnonzero(lines_that_miss(outcome)).tolist(), key=lambda i: -over[i])

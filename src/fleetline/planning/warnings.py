@@ -6,16 +6,19 @@ import numpy as np
 
 from fleetline.frequencies.constraints import SLACK
 from fleetline.model.arrays import Bools, sum_by
+from fleetline.model.clock import DAY_MIN, format_clock
+from fleetline.model.messages import Weight
 from fleetline.model.notes import (
     FIX_UNCOUNTED,
     MATERIAL_SHARE,
     LikelyMistake,
     ToDo,
-    no_path_warnings,
+    note,
 )
 from fleetline.model.outcome import Allowance, Outcome, Status
 from fleetline.model.scenario import Scenario
 from fleetline.model.text import amount, counted, listed, people
+from fleetline.planning.joint_plan import JointPlan
 
 # A segment's modelled departures may differ from the timetable's by this share without a warning.
 _DEPARTURES_AGREE = 0.25
@@ -24,13 +27,16 @@ _FAR_MIN = 10.0
 _FAR_PART = 0.25
 
 
-def outcome_warnings(outcome: Outcome) -> list[str]:
+def outcome_notes(outcome: Outcome) -> list[str]:
     """List the scenario's warnings, and those that come of assigning its passengers."""
     settings = outcome.scenario.settings.assignment
-    warnings = list(outcome.scenario.warnings)
-    warnings += no_path_warnings(
-        outcome.unreachable, outcome.scenario.demand.trips, is_changed=outcome.scenario.is_changed
-    )
+    warnings = list(outcome.scenario.notes)
+    scenario = outcome.scenario
+    if outcome.unreachable:
+        # After a change, having no path may be its doing, and no fault of the input.
+        matters = outcome.unreachable > MATERIAL_SHARE * scenario.demand.trips
+        weight = Weight.TO_DO if matters and not scenario.is_changed else Weight.CAVEAT
+        warnings.append(note("no-path", trips=outcome.unreachable, weight=weight))
     if outcome.gap > settings.gap:
         warnings.append(
             ToDo(
@@ -55,16 +61,13 @@ def outcome_warnings(outcome: Outcome) -> list[str]:
     return warnings + [warning for check in checks for warning in check(outcome)]
 
 
-def plan_warnings(
+def plan_notes(
     outcome: Outcome, today: Outcome | None, allowances: Sequence[Allowance], status: Status | None
 ) -> list[str]:
     """Warn of limits that a service passes, and of waits that grow because time has no cost."""
     settings = outcome.scenario.settings
     warnings: list[str] = [
-        LikelyMistake(
-            f"This service is over the {a.name}: {amount(a.used)} against {amount(a.limit)}. "
-            "Raise that limit, or run less service."
-        )
+        note("over-limit", name=a.name, used=a.used, limit=a.limit)
         for a in allowances
         if a.used > a.limit + SLACK
     ]
@@ -213,3 +216,27 @@ def _stated_vehicles(outcome: Outcome) -> Iterator[str]:
                 "headway_min."
             )
         )
+
+
+def margin_notes(joint: JointPlan, period: int) -> list[str]:
+    """Warn of new headways that also hold for a while outside the period."""
+    if not joint.scheduler:
+        return []
+    widened = [
+        retiming
+        for of_a_line in joint.retimings(joint.plans)
+        for retiming in of_a_line
+        if retiming.period == period and (retiming.before_s or retiming.after_s)
+    ]
+    if not widened:
+        return []
+    start_s, end_s = joint.periods[period].settings.period.span_s
+    first = format_clock((start_s - max(r.before_s for r in widened)) / 60 % DAY_MIN)
+    last = format_clock((end_s + max(r.after_s for r in widened)) / 60 % DAY_MIN)
+    timetable = joint.scheduler.published.timetable
+    lines = "line " + listed(timetable.name_of(timetable.lines[r.line]) for r in widened)
+    return [
+        f"To change over on the vehicles that there are, the new headways of {lines} hold from "
+        f"{first} until {last} at most. Passengers outside the period are not counted; widen it to "
+        "count them."
+    ]

@@ -11,6 +11,7 @@ from fleetline.model import followed as columns
 from fleetline.model.arrays import Bools, Floats, Ints, sum_by
 from fleetline.model.clock import format_clock
 from fleetline.model.followed import DayCounts, Followed
+from fleetline.model.notes import Note, note
 from fleetline.model.outcome import NOBODY, nobody_refused
 from fleetline.model.study import Study
 from fleetline.model.text import amount, counted
@@ -85,18 +86,16 @@ class FollowedTables:
             }
         return summary
 
-    def warnings(self) -> list[str]:
+    def notes(self) -> list[Note]:
         """Return the simulation's warnings, with those about trips that have no journey or only
         walk."""
         figures = self.mean_day.by_cohort.sum(axis=0)
-        warnings = list(self.followed.warnings)
+        notes = list(self.followed.notes)
         if (unreachable := figures[columns.UNREACHABLE]) > NOBODY:
-            warnings.append(f"The timetable has no journey for {counted(unreachable, 'trip')}.")
+            notes.append(note("no-journey", trips=float(unreachable)))
         if (walking := figures[columns.WALKED_ONLY]) > figures[columns.ARRIVED] / 2 + NOBODY:
-            warnings.append(
-                f"In the timetable, {counted(walking, 'trip')}, most of all, only walk."
-            )
-        return warnings
+            notes.append(note("most-followed-only-walk", trips=float(walking)))
+        return notes
 
     def calls(self) -> pl.DataFrame:
         """Return a row for each stop of each trip that runs in a period or carries anyone."""

@@ -7,6 +7,7 @@ from typing import Any
 
 import polars as pl
 
+from fleetline.model.notes import as_written
 from fleetline.model.outcome import FleetCurve, FrontierPoint, HoursCurve, HoursPoint
 from fleetline.model.text import amount
 from fleetline.report.spread import refused_title, rounded_summary, spread_source
@@ -56,7 +57,7 @@ def fleet_summary(curve: FleetCurve) -> dict[str, Any]:
         "points": [_fleet_figures(point) for point in curve.points],
         "today": _fleet_figures(curve.today) if curve.today else None,
         "spread": spread_source([curve.scenario]),
-        "warnings": list(curve.warnings),
+        **as_written(curve.notes),
         "settings": curve.scenario.settings.as_written(),
     }
 
@@ -100,7 +101,7 @@ def hours_summary(curve: HoursCurve) -> dict[str, Any]:
         "points": points,
         "today": today,
         "spread": spread_source(curve.study.periods),
-        "warnings": list(curve.warnings),
+        **as_written(curve.notes),
         "settings": curve.study.settings.as_written(),
     }
 

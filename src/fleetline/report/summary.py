@@ -9,7 +9,7 @@ import polars as pl
 from fleetline.model.clock import format_clock
 from fleetline.model.impacts import IMPACTS, REVENUE_CHANGES, RIDERS_CHANGES, Impacts
 from fleetline.model.network import Places
-from fleetline.model.notes import NO_PATH, merged_warnings, no_path_warnings, with_to_do
+from fleetline.model.notes import Note, as_written, distinct, over_the_day
 from fleetline.model.outcome import NOBODY, Outcome, Solution, Solutions, nobody_refused, paths_lost
 from fleetline.model.scenario import Scenario
 from fleetline.model.spread import one_in
@@ -85,7 +85,14 @@ def summarise(solutions: Solutions, fits: Sequence[pl.DataFrame]) -> dict[str, A
         body = _day_summary(study, dict(zip(study.names, periods, strict=True)), fits)
     else:
         (body,) = periods
-    return {"format": FORMAT, "version": __version__, **body}
+    return {"format": FORMAT, "version": __version__, **body} | as_written(notes_of(solutions))
+
+
+def notes_of(solutions: Solutions) -> list[Note]:
+    notes = [solution.notes for solution in solutions.by_period]
+    if solutions.is_day:
+        return over_the_day(dict(zip(solutions.study.names, notes, strict=True)))
+    return list(distinct(notes[0]))
 
 
 def period_summaries(summary: Mapping[str, Any]) -> list[Mapping[str, Any]]:
@@ -134,7 +141,7 @@ def _period_summary(solution: Solution, fit: pl.DataFrame) -> dict[str, Any]:
         summary |= {name: getattr(solution.impacts, name) for name in (*_ESTIMATES, "new_paths")}
     _add_yearly(summary, scenario.settings.costs.days_a_year)
     return summary | {
-        **with_to_do(solution.warnings),
+        **as_written(solution.notes),
         "settings": scenario.settings.as_written(),
     }
 
@@ -208,17 +215,7 @@ def _day_summary(
         if summary["lost_paths"] > NOBODY:
             summary["verdict"] = f"{paths_lost(summary['lost_paths'])} {summary['verdict']}"
     _add_yearly(summary, study.settings.costs.days_a_year)
-    # Trips with no path are given for the whole day, as the verdict gives them.
-    warnings = merged_warnings(
-        {
-            name: [w for w in p["warnings"] if not w.startswith(NO_PATH)]
-            for name, p in periods.items()
-        }
-    )
-    warnings += no_path_warnings(
-        summary["unreachable"], summary["trips"], is_changed=study.is_changed
-    )
-    return summary | with_to_do(warnings) | {"periods": periods}
+    return summary | {"periods": periods}
 
 
 def _day_verdict(day: Mapping[str, Any], periods: Mapping[str, Mapping[str, Any]]) -> str:

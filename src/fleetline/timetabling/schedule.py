@@ -49,7 +49,7 @@ def make_schedule(scheduler: Scheduler, by_line: Sequence[Retimings]) -> Schedul
         replaced=np.setdiff1d(withdrawn, trips["published"]),
         vehicles=max(scheduler.counter.peak(counted, i) for i in range(len(scheduler.periods))),
         span_s=scheduler.span_s,
-        warnings=warnings,
+        notes=warnings,
     )
 
 

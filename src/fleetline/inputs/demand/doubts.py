@@ -106,7 +106,7 @@ def check_against_capacity(
     findings.warn_of_mistake(message)
 
 
-def doubt_the_matches(periods: Sequence[Scenario]) -> ToDo | None:
+def doubt_the_matches(periods: Sequence[Scenario]) -> "ToDo | None":
     """Refuse a study whose demand was all skipped. Return a warning if much of it was."""
     skipped = sum(period.demand.left_out.unknown_place for period in periods)
     given = sum(period.demand.in_period for period in periods)
