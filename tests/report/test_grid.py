@@ -10,7 +10,7 @@ import pytest
 from rich.console import Console
 
 import fleetline
-from fleetline.report.grid_cells import DASH, grid_cells
+from fleetline.report.cells import DASH
 from fleetline.report.terminal.grid import GridView
 from tests.support.feeds import both_ways, demand, every, service, trip
 from tests.support.studies import run, study, write
@@ -23,13 +23,13 @@ HOURLY = "time,origin,destination,trips\n8:00,A,C,30\n9:00,A,C,60\n"
 
 
 def words(result):
-    cells = grid_cells(result.service_grid)
-    return {row.name: list(map(str, row.cells)) for row in cells.lines + cells.footer}
+    table = result.report.grid_cells.table
+    return {row.name: list(map(str, row.cells)) for row in (*table.rows, *table.footer)}
 
 
 def printed(result, width, encoding="utf-8"):
     file = io.TextIOWrapper(io.BytesIO(), encoding)
-    Console(file=file, width=width).print(GridView(grid_cells(result.service_grid)))
+    Console(file=file, width=width).print(GridView(result.report.grid_cells))
     file.seek(0)
     return file.read()
 
@@ -63,7 +63,7 @@ def test_the_workbook_has_numbers_and_keeps_text_as_text(halved):
     assert (total["line_name"], total["hours_cost"]) == ("Total", 1_200)
     assert book["grid"]["B2"].data_type == "s"
     assert [row[:2] for row in book["riders"].values][1:] == [("riders_change", pytest.approx(-12))]
-    assert any("An estimated -12 trips (-6 to -17)" in note for (note,) in book["notes"].values)
+    assert any("An estimated -12 journeys (-6 to -17)" in note for (note,) in book["notes"].values)
 
 
 def test_the_report_marks_changes_and_calls_riders_an_estimate(halved):
@@ -74,7 +74,7 @@ def test_the_report_marks_changes_and_calls_riders_an_estimate(halved):
     assert re.search(
         r'Vehicle-hours</div><div class="figure">12</div>\s*<div class="was">today 18', page
     )
-    assert "An estimated -12 trips (-6 to -17)" in page
+    assert "An estimated -12 journeys (-6 to -17)" in page
     assert "does not feed back into the loads" in page
 
 
@@ -97,7 +97,7 @@ def test_the_total_has_the_hours_of_lines_that_a_period_lacks():
     result = fleetline.evaluate(
         service(*every(20, "ABC"), *block, settings={"periods": DAY}, tables={"demand": HOURLY})
     )
-    assert result.service_grid.footer.select("line_name", "vehicle_hours").rows() == [
+    assert result.report.grid.footer.select("line_name", "vehicle_hours").rows() == [
         ("Other", pytest.approx(0.5)),
         ("Total", pytest.approx(result.summary["vehicle_hours"])),
     ]
@@ -112,7 +112,7 @@ def test_an_unknown_today_is_not_shown_as_no_service():
 def test_a_single_period_is_a_grid_of_one_column():
     added = {"add_line": "2", "along": "1", "from": "B", "to": "C", "headway_min": 15}
     shown = run("evaluate", write({"changes": [added]}, **demand("A,C,30"))).stdout
-    assert re.search(r"Line +08:00-09:00 +Hours +Boardings +Per hour", shown)
+    assert re.search(r"Line +08:00-09:00 +Vehicle-hours +Boardings +Boardings an hour", shown)
     assert re.search(rf"\n 2 .*{DASH} → 15 +0 → 1 ", shown)
 
 

@@ -8,9 +8,8 @@ import pytest
 
 import fleetline
 from fleetline.model.units import Units
-from fleetline.report.headline import headlines, who_loses
+from fleetline.report.headline import who_loses
 from fleetline.report.riders import riders_estimate
-from fleetline.report.what_changes import what_changes
 from tests.support.feeds import both_ways, demand, every, service
 from tests.support.studies import run, study, write
 
@@ -29,7 +28,7 @@ def page_words(result=None):
 
 
 def sentence(result):
-    return what_changes(result.tables, result.summary)
+    return result.report.headline[1]
 
 
 def test_the_agencies_that_run_trips_name_the_report_unless_it_has_a_title():
@@ -73,7 +72,8 @@ def test_warnings_stand_by_their_weight_and_nothing_is_said_twice():
     words = page_words()
     assert words.count("Nobody is left behind.") == done.stdout.count("Nobody is left behind.") == 1
     assert words.count("demand is synthetic") == 1
-    assert words.index("To act on") < words.index("Service grid") < words.index("Assumptions")
+    assert words.index("Before you rely") < words.index("Service grid") < words.index("To act on")
+    assert words.index("To act on") < words.index("Assumptions")
     assert words.index("Assumptions") < words.index("demand is synthetic")
     assert "Boardings refused" not in words[: words.index("Service grid")]
 
@@ -101,11 +101,11 @@ def test_a_page_with_a_map_has_leaflets_licence():
         ([{"line": "R", "limit": 10}], "Line R gets another vehicle or limit."),
         (
             [{"remove_line": "S"}, {"close_stop": "B"}, {"scale_demand": 1.1}],
-            "Line S no longer runs; the stop at Birch closes; demand changes by +10%.",
+            "Line S no longer runs. The stop at Birch closes. Demand changes by +10%.",
         ),
     ],
 )
-def test_one_sentence_says_what_changes_in_a_day(changes, expected):
+def test_the_headline_says_what_changes_in_a_day(changes, expected):
     trips = *both_ways(20, "ABC"), *both_ways(30, "CD", route="S")
     day = service(*trips, settings={"periods": DAY, "changes": changes}, tables=HOURLY)
     assert sentence(fleetline.evaluate(day)) == expected
@@ -132,6 +132,9 @@ def test_slivers_of_a_trip_make_no_headline_and_no_estimate():
     cut = service(*trips, settings=settings, tables=demand("A,C,30", "C,D,0.2"))
     result = fleetline.evaluate(cut)
     assert result.summary["lost_paths"] == pytest.approx(0.2)
-    assert "Trips that lose their path" not in [row.label for row in headlines(result.summary)]
-    assert who_loses(result.summary) == "Hardly anybody."
-    assert riders_estimate(result.summary) == "Next to no change is expected."
+    assert "lost_paths" not in [figure.key for figure in result.report.key_figures]
+    assert who_loses(result.report.summary) == "Hardly anybody."
+    assert (
+        riders_estimate(result.report.summary, result.report.display)
+        == "Next to no change is expected."
+    )

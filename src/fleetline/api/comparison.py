@@ -12,7 +12,7 @@ from fleetline.inputs.findings import Findings
 from fleetline.inputs.results import read_result
 from fleetline.model.stored import SavedResult
 from fleetline.outputs.folder import Destination
-from fleetline.report.comparison import comparison_summary, lines_side_by_side
+from fleetline.report.comparison import SideBySide
 from fleetline.report.html.studies import comparison_page
 from fleetline.report.writing import write_files
 
@@ -25,15 +25,16 @@ class Comparison:
     result's lines."""
 
     def __init__(self, results: Mapping[str, SavedResult], sources: Sequence[str]) -> None:
-        self.summary: dict[str, Any] = comparison_summary(results)
-        self.lines: pl.DataFrame = lines_side_by_side(results)
+        self.side_by_side = SideBySide(results)
+        self.summary: dict[str, Any] = self.side_by_side.summary()
+        self.lines: pl.DataFrame = self.side_by_side.lines
         self._sources = sources
 
     def write(self, folder: Folder, *, force: bool = False) -> list[str]:
         """Write the summary, the table and the page, by the rules of `Result.write`."""
         out = destination(Path(folder), self._sources, force=force)
         with out.staged() as stage:
-            page = comparison_page(self.summary, self.lines)
+            page = comparison_page(self.side_by_side, self.summary["warnings"])
             write_files(stage, {_SUMMARY: self.summary, _LINES: self.lines, _PAGE: page})
         return out.warnings
 

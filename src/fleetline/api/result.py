@@ -14,7 +14,7 @@ from fleetline.api.skims import check_skims, write_skims
 from fleetline.errors import InputError
 from fleetline.inputs.gtfs.shapes import read_drawings
 from fleetline.inputs.gtfs.source import read_source
-from fleetline.model.notes import Note, as_written
+from fleetline.model.notes import Note
 from fleetline.model.outcome import Solutions
 from fleetline.model.progress import Progress, silent
 from fleetline.model.scenario import Scenario
@@ -25,23 +25,20 @@ from fleetline.model.text import listed
 from fleetline.model.timetable import Timetable
 from fleetline.outputs.folder import Destination
 from fleetline.outputs.gtfs.export import check_exportable, feed_names, write_feeds
-from fleetline.report.following import FOLLOWED_FIGURES, FOLLOWED_TABLES
+from fleetline.report.following import FOLLOWED_TABLES
 from fleetline.report.geojson import GEOJSON, check_geojson, write_geojson
-from fleetline.report.grid import ServiceGrid
-from fleetline.report.headline import headlines, if_worse_when_followed
 from fleetline.report.html.profiles import Profiles
 from fleetline.report.html.render import render
 from fleetline.report.html.report import report_page
-from fleetline.report.riders import riders_estimate, riders_table
+from fleetline.report.report import Report
 from fleetline.report.schedule import (
     blocks_table,
     departures_table,
     printed_timetables,
     schedule_summary,
 )
-from fleetline.report.summary import FIGURES, TRIP_FIGURES, notes_of, summarise
 from fleetline.report.tables import Tables, stacked
-from fleetline.report.workbook import figures_table
+from fleetline.report.workbook import result_sheets
 from fleetline.report.writing import ExtraFiles, write_result, write_result_workbook
 
 _ALWAYS_WRITTEN = ("summary.json", "lines.csv", "segments.csv", "legs.csv", "report.html")
@@ -56,43 +53,34 @@ class Result:
         solutions: Solutions,
         simulation: Simulation | None = None,
         schedule: Schedule | None = None,
+        tables: Sequence[Tables] = (),
     ) -> None:
+        """`tables` are those of the periods, if they have been built."""
         self.simulation = simulation
+        self.report = Report(solutions, simulation.services if simulation else None, tables)
+        self.tables = self.report.tables
         self._schedule = schedule
         self._solutions = solutions
         self._study = solutions.study
-        self.notes = [*notes_of(solutions), *(simulation.notes if simulation else ())]
-        self.tables = [Tables(solution) for solution in solutions.by_period]
-
-    @classmethod
-    def of_tables(cls, tables: Tables) -> "Result":
-        """Return one period's result, reusing the tables that have been built for it."""
-        result = cls(Solutions([tables.services.solution]))
-        result.tables = [tables]
-        return result
 
     @cached_property
     def summary(self) -> dict[str, Any]:
         """The content of `summary.json`."""
-        summary = summarise(self._solutions, [tables.fit for tables in self.tables])
-        if self.simulation:
-            summary |= {"simulation": self.simulation.figures, **as_written(self.notes)}
-            summary["verdict"] = f"{if_worse_when_followed(summary)} {summary['verdict']}".strip()
-        return summary
+        return self.report.summary.as_written()
+
+    @property
+    def notes(self) -> tuple[Note, ...]:
+        return self.report.notes
 
     @cached_property
     def lines(self) -> pl.DataFrame:
         """Vehicles, headway and peak load of each line, and what holds it there."""
         return stacked(self._study, [tables.lines for tables in self.tables])
 
-    @cached_property
-    def service_grid(self) -> ServiceGrid:
-        return ServiceGrid(self._study, self.tables)
-
     @property
     def grid(self) -> pl.DataFrame:
         """Each line's headway in each period, its span, hours and boardings, beside today's."""
-        return self.service_grid.lines
+        return self.report.grid.lines
 
     @cached_property
     def segments(self) -> pl.DataFrame:
@@ -124,7 +112,8 @@ class Result:
         """A whole day's results by period. Empty for a single period."""
         if not self._study.is_day:
             return {}
-        return dict(zip(self._study.names, map(Result.of_tables, self.tables), strict=True))
+        results = (Result(Solutions([each.solution]), tables=[each]) for each in self.tables)
+        return dict(zip(self._study.names, results, strict=True))
 
     def load_profile(
         self, line: str, *, pattern: str | None = None, time: str | None = None
@@ -167,10 +156,9 @@ class Result:
         following = None
         if simulation:
             tables |= {name: getattr(simulation, name) for name in FOLLOWED_TABLES}
-            sheets["followed"] = figures_table(simulation.figures, FOLLOWED_FIGURES)
             following = simulation.report_section()
         drawings = list(read_drawings(scenarios))
-        self._warn(warning for drawing in drawings for warning in drawing.notes)
+        self._add(note for drawing in drawings for note in drawing.notes)
         with out.staged() as stage:
             if gtfs:
                 schedule, tables["blocks"] = self._export(stage, progress)
@@ -178,13 +166,13 @@ class Result:
             progress("Writing the report and the tables")
             # The tables are built after the feed is written, since both can be large.
             tables = {n: getattr(self, n) for n in _TABLES if f"{n}.csv" in out.names} | tables
-            page = report_page(
-                self._study, self.tables, drawings, self.summary, following, self._timetables()
-            )
+            page = report_page(self.report, drawings, following, self._timetables())
             write_result(stage, out.names, self.summary, tables, page)
             if xlsx:
                 progress("Writing the workbook")
-                self._write_workbook(stage, tables | sheets)
+                write_result_workbook(
+                    stage, self._study, result_sheets(self.report) | tables | sheets
+                )
             if geojson:
                 write_geojson(self._study, self.tables, drawings, stage)
             if skims:
@@ -203,16 +191,6 @@ class Result:
         today = todays_schedule(self._study) if any(s.today for s in solutions) else None
         return today.timetable if today else None, self._schedule.timetable
 
-    def _write_workbook(self, folder: Path, tables: dict[str, pl.DataFrame]) -> None:
-        """Write the workbook, with the grid and the estimate of riders before the other tables."""
-        sheets = {"grid": self.service_grid.with_footer}
-        notes = []
-        if estimate := riders_estimate(self.summary):
-            sheets["riders"] = riders_table(self.summary)
-            notes.append(f"Riders: {estimate}")
-        figures = (*FIGURES, *TRIP_FIGURES)
-        write_result_workbook(folder, self._study, self.summary, figures, sheets | tables, notes)
-
     def _export(self, folder: Path, progress: Progress) -> tuple[Schedule, pl.DataFrame]:
         """Write the GTFS feeds, add the timetable's figures to the summary, and return the
         timetable with its table of blocks."""
@@ -222,23 +200,23 @@ class Result:
         self._schedule = schedule = self._schedule or schedule_of(solutions, progress)
         timing = solutions[0].timing
         progress("Writing the feed")
-        block_ids, warnings = write_feeds(
+        block_ids, notes = write_feeds(
             timing.periods if timing else periods, schedule, source, folder
         )
-        self.summary["timetable"] = schedule_summary(schedule, self.summary)
-        self._warn([*schedule.notes, *warnings])
+        self._add([*schedule.notes, *notes], timetable=schedule_summary(schedule, self.summary))
         return schedule, blocks_table(schedule, block_ids)
 
-    def _warn(self, notes: Iterable[Note]) -> None:
-        self.notes += notes
-        self.summary.update(as_written(self.notes))
+    def _add(self, notes: Iterable[Note], **fields: Any) -> None:
+        """Add to the summary what only writing the result gives."""
+        self.report.add(notes, **fields)
+        self.summary.update(self.report.summary.as_written())
 
     def __repr__(self) -> str:
-        figures = (f"{h.label.lower()}: {h.text(h.now)}" for h in headlines(self.summary))
+        figures = (f"{figure.label.lower()}: {figure.now}" for figure in self.report.key_figures)
         return f"<Result, {'; '.join(figures)}>"
 
     def _repr_html_(self) -> str:
-        return render("notebook.html", summary=self.summary, headlines=headlines(self.summary))
+        return render("notebook.html", summary=self.report.summary, figures=self.report.key_figures)
 
 
 def check_outputs(

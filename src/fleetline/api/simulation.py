@@ -20,12 +20,13 @@ from fleetline.model.outcome import Outcome
 from fleetline.model.progress import Progress, silent
 from fleetline.model.scenario import Scenario
 from fleetline.model.study import Day, Study
+from fleetline.model.summary import FORMAT, SimulationSummary
 from fleetline.outputs.folder import Destination
 from fleetline.planning.evaluator import Evaluator
 from fleetline.planning.solve import evaluate_plans
-from fleetline.report.following import FOLLOWED_FIGURES, FOLLOWED_TABLES, FollowedTables
+from fleetline.report.following import FOLLOWED_TABLES, FollowedTables, followed_summary
 from fleetline.report.html.following import following_page, following_section
-from fleetline.report.summary import FORMAT
+from fleetline.report.workbook import simulation_sheets
 from fleetline.report.writing import write_result, write_result_workbook
 from fleetline.version import __version__
 
@@ -47,37 +48,29 @@ class Simulation:
         self._study = study
         self._mean_load = mean_load
         self._inputs = inputs or Findings()
-        self._services = {
+        self.services = {
             name: FollowedTables(passengers, study) for name, passengers in followed.items()
         }
         self.name = list(followed)[-1]
-        self._tables = self._services[self.name]
+        self._tables = self.services[self.name]
 
     @cached_property
     def summary(self) -> dict[str, Any]:
         """The content of `summary.json`."""
-        periods = self._study.periods
-        notes = [*(note for period in periods for note in period.notes), *self._inputs.notes]
-        return {
-            "format": FORMAT,
-            "version": __version__,
-            **self.figures,
-            "left_out": asdict(self._study.left_out),
-            **as_written([*notes, *self.notes]),
-            "settings": periods[0].settings.as_written(),
-        }
+        return self.totals.as_written()
 
     @cached_property
-    def figures(self) -> dict[str, Any]:
-        """The part of the summary that describes the followed passengers."""
-        *earlier, _ = self._services.values()
-        today = {"today": earlier[0].summary()} if earlier else {}
-        return self._tables.summary() | today
+    def totals(self) -> SimulationSummary:
+        followed = followed_summary(self.services)
+        fields = {key: getattr(followed, key) for key in followed.model_fields_set}
+        fields |= {"format": FORMAT, "version": __version__, **as_written(self.notes)}
+        fields["left_out"] = asdict(self._study.left_out)
+        return SimulationSummary(**fields, settings=self._study.settings.as_written())
 
     @property
     def notes(self) -> list[Note]:
-        """The warnings that arose from following passengers."""
-        return self._tables.notes()
+        read = [note for period in self._study.periods for note in period.notes]
+        return [*read, *self._inputs.notes, *self._tables.notes()]
 
     @cached_property
     def calls(self) -> pl.DataFrame:
@@ -107,19 +100,19 @@ class Simulation:
         out = destination(self._study, Path(folder), sources, xlsx=xlsx, force=force)
         out.check()
         tables = {name: getattr(self, name) for name in FOLLOWED_TABLES}
-        page = following_page(self._study, self.summary, self.report_section())
+        page = following_page(self._study, self.totals, self.report_section())
         with out.staged() as stage:
             write_result(stage, out.names, self.summary, tables, page)
             if xlsx:
-                write_result_workbook(stage, self._study, self.summary, FOLLOWED_FIGURES, tables)
+                write_result_workbook(stage, self._study, simulation_sheets(self.totals) | tables)
         return out.warnings
 
     def report_section(self) -> dict[str, Any]:
         """Return the data for the report's section on followed passengers."""
-        return following_section(self._services, self._mean_load())
+        return following_section(self.services, self._mean_load())
 
     def __repr__(self) -> str:
-        return f"<Simulation: {self.figures['verdict']}>"
+        return f"<Simulation: {self.totals.verdict}>"
 
 
 def simulate(

@@ -33,7 +33,7 @@ from fleetline.outputs.keeping import write_or_keep
 from fleetline.outputs.saved_runs import SavedRuns
 from fleetline.outputs.writable import FolderError
 from fleetline.report.html.studies import sweep_page
-from fleetline.report.summary import FIGURES
+from fleetline.report.totals import TOTALS
 from fleetline.report.writing import write_files
 from fleetline.version import __version__
 
@@ -182,7 +182,7 @@ def _rows(
     columns = {
         key: _column([combination[key] for combination in combinations]) for key in combinations[0]
     }
-    for figure in FIGURES:
+    for figure in TOTALS:
         values = [record.get("summary", {}).get(figure) for record in records]
         columns[figure] = pl.Series(values, dtype=pl.Int64 if figure == "vehicles" else pl.Float64)
     columns |= {key: pl.Series([record[key] for record in records]) for key in ("status", "reason")}

@@ -141,7 +141,7 @@ def simulate(
         screen.progress("Writing the results")
         screen.warn(write_or_keep(partial(simulation.write, xlsx=xlsx, force=force), out))
         screen.warn(simulation.summary["warnings"], simulation.summary["to_do"])
-        view = simulation_view(simulation.figures, simulation.name)
+        view = simulation_view(simulation.totals, simulation.name)
         screen.show(simulation.summary, *view, f"Open {out / 'report.html'}")
 
 
@@ -184,5 +184,5 @@ def _solve(
     write = partial(result.write, force=force, progress=screen.progress, **asdict(extras))
     screen.warn(write_or_keep(write, out))
     screen.warn(result.summary["warnings"], result.summary["to_do"])
-    view = result_view(result)
+    view = result_view(result.report)
     screen.show(result.summary, *view, f"Open {out / 'report.html'}")

@@ -62,7 +62,9 @@ def compare(
         screen.warn(write_or_keep(partial(comparison.write, force=force), out))
         screen.warn(comparison.summary["warnings"])
         screen.show(
-            comparison.summary, *comparison_view(comparison.summary), f"Open {out / 'compare.html'}"
+            comparison.summary,
+            *comparison_view(comparison.side_by_side),
+            f"Open {out / 'compare.html'}",
         )
 
 

@@ -9,9 +9,10 @@ from fleetline.errors import InputError
 from fleetline.inputs.findings import Findings, read_bytes
 from fleetline.inputs.tables.header import Layout, table_from
 from fleetline.inputs.tables.sources import read_grid
-from fleetline.model.stored import LINE_FIGURES, SavedResult
+from fleetline.model.stored import LINE_COLUMNS, SavedResult
+from fleetline.model.summary import FORMAT, SimulationSummary, Summary
 
-_LINES = Layout("lines", ("line",), ("period", "name", *LINE_FIGURES))
+_LINES = Layout("lines", ("line",), tuple(name for name in LINE_COLUMNS if name != "line"))
 
 
 def read_result(path: Path, findings: Findings) -> SavedResult:
@@ -25,17 +26,31 @@ def read_result(path: Path, findings: Findings) -> SavedResult:
             f"{path} has no summary.json. Name a folder that evaluate, plan or simulate wrote."
         )
     try:
-        summary = json.loads(read_bytes(findings.locate(file)))
-        is_known = summary["format"] == 1 and float(summary["trips"]) >= 0
+        stored = json.loads(read_bytes(findings.locate(file)))
+        if stored["format"] != FORMAT:
+            raise InputError(f"{file} is from a later Fleetline. Upgrade to read it.")
+        is_simulation = "arrived" in stored
+        summary = SimulationSummary(**stored) if is_simulation else _as_of_now(Summary(**stored))
     except (ValueError, KeyError, TypeError):
         raise InputError(f"{file} is not a summary that Fleetline wrote. Name another.") from None
-    if not is_known:
-        raise InputError(f"{file} is from a later Fleetline. Upgrade to read it.")
     lines = None
     table_file = file.with_name("lines.csv")
-    if "lines.csv" in summary.get("files", ["lines.csv"]) and table_file.is_file():
+    if "lines.csv" in (summary.files or ["lines.csv"]) and table_file.is_file():
         table = table_from(read_grid(table_file, "lines", findings, _LINES.score), _LINES, findings)
-        texts = [table.text(column) for column in ("period", "line", "name")]
-        lines = pl.DataFrame(texts + [table.number(column) for column in LINE_FIGURES])
+        read = {pl.String: table.text, pl.Float64: table.number}
+        lines = pl.DataFrame([read[kind](column) for column, kind in LINE_COLUMNS.items()])
     findings.stop_on_problems()
     return SavedResult(summary, lines)
+
+
+def _as_of_now(summary: Summary) -> Summary:
+    """Fill in what earlier releases did not say: which service it is, and how it was compared."""
+    if not summary.service:
+        summary = summary.with_fields(
+            service="plan" if summary.status or summary.today else "today"
+        )
+    if summary.compared_by or "winners" not in summary.model_fields_set:
+        return summary
+    # 0.3.0 was the first to compare followed journeys, and did so only on a feed.
+    is_followed = summary.version == "0.3.0" and summary.simulation and summary.is_on_a_feed
+    return summary.with_fields(compared_by="followed" if is_followed else "perceived")

@@ -1,35 +1,32 @@
 """Render the live page, and build the data that the server sends to it."""
 
-import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 from fleetline.live.edits import LinePeriod, PageEdits, cells_of
+from fleetline.live.meter import Meter
 from fleetline.model.drawing import Drawing
 from fleetline.model.network import NOT_RUN, Line
+from fleetline.model.notes import Note, texts, to_do
 from fleetline.model.scenario import Scenario
 from fleetline.model.study import Study
-from fleetline.model.text import natural_order, people
+from fleetline.model.text import natural_order
 from fleetline.report.colours import line_colours
-from fleetline.report.following import WHAT_EACH_COUNTS
+from fleetline.report.figures import Display
+from fleetline.report.following import WHAT_EACH_COUNTS, followed_table
 from fleetline.report.geography import Stations
-from fleetline.report.grid import ServiceGrid
-from fleetline.report.headline import Headline, headlines, who_is_affected
+from fleetline.report.headline import who_is_affected
+from fleetline.report.html.heading import Card, cards, heading
 from fleetline.report.html.maps import Map
 from fleetline.report.html.render import render
-from fleetline.report.html.report import heading, most_affected
-from fleetline.report.summary import day_totals, period_summaries
-from fleetline.report.tables import Tables
+from fleetline.report.report import Report
+from fleetline.report.spread import spread_source
+from fleetline.report.tables import Tables, passes_a_limit, steady_headway_min
 
 # A cell steps through these headways where the scenario has no menu. Each repeats every two hours.
 _CLOCK_FACE_MIN = (2, 3, 4, 5, 6, 7.5, 10, 12, 15, 20, 30, 40, 60, 120)
-_CELL_FIGURES = (
-    *("line", "vehicles", "departures", "peak_load", "unserved", "limit", "load_cv", "over_limit"),
-    *("today_vehicles", "today_peak_load", "today_unserved", "today_over_limit"),
-)
-_ROW_FIGURES = ("first", "last", "vehicle_hours", "boardings")
-_SHOWN_ELSEWHERE = ("Vehicle", "Trips that lose")  # The labels of headlines start with these.
-_SHOWN_BY_THE_METER = re.compile("This service is over the (budget|fleet):")
+_IN_ONE_PERIOD = ("vehicles", "peak_load", "over_limit", "unserved")
+_ON_THE_METER = ("vehicle_hours", "vehicles")
 
 
 def live_page(study: Study, name: str) -> str:
@@ -37,6 +34,7 @@ def live_page(study: Study, name: str) -> str:
         "live.html",
         __package__,
         name=name,
+        display=Display(loads_vary=spread_source(study.periods) is not None),
         types=[kind.name for kind in study.settings.vehicle_types],
         periods=[(period.name, period.settings.period) for period in study.periods],
         **heading(study.periods),
@@ -72,13 +70,10 @@ def _rows(study: Study, edits: PageEdits, drawings: Sequence[Drawing]) -> list[d
         labels = zip(network.public_names, line_colours(network, drawing), strict=True)
         for line, (name, colour) in zip(network.lines, labels, strict=True):
             rows.setdefault(line.id, {"id": line.id, "name": name, "colour": colour})
-    now, today = cells_of(study), cells_of(study.baseline)
+    now = cells_of(study)
     for line_id, row in rows.items():
         cells = [LinePeriod(line_id, period.name) for period in study.periods]
-        row["cells"] = [
-            _service(now.get(cell)) | {"today": _service(today.get(cell)), "cut": cell in edits.cut}
-            for cell in cells
-        ]
+        row["cells"] = [_service(now.get(cell)) | {"cut": cell in edits.cut} for cell in cells]
         row |= {end: edits.span_of(line_id).get(end) for end in ("first", "last")}
     order = {name: i for i, name in enumerate(natural_order([r["name"] for r in rows.values()]))}
     return sorted(rows.values(), key=lambda row: order[row["name"]])
@@ -89,12 +84,10 @@ def _service(line: Line | None) -> dict[str, Any]:
     if line is None:
         return {"exists": False, "runs": False, "headway_min": None}
     runs = line.headway_min != NOT_RUN
-    keeps_trips = line.keeps_trips(line.headway_min or NOT_RUN)
-    is_unsteady = line.published and keeps_trips and not line.published.is_steady
     return {
         "exists": True,
         "runs": runs,
-        "headway_min": line.headway_min if runs and not is_unsteady else None,
+        "headway_min": steady_headway_min(line, line.headway_min or NOT_RUN),
         "mean_headway_min": line.headway_min if runs else None,
         "vehicle_type": line.vehicle_type,
         "limit": line.limit,
@@ -103,45 +96,82 @@ def _service(line: Line | None) -> dict[str, Any]:
     }
 
 
-def answer_data(
-    study: Study, tables: Sequence[Tables], summary: Mapping[str, Any], *, settled: bool
-) -> dict[str, Any]:
+def meter_data(meter: Meter) -> dict[str, Any]:
+    """Return the meter's figures, and under `text` the same as they are shown."""
+    display = Display()
+    over_hours = meter.hours - meter.budget_hours if meter.budget_hours is not None else 0.0
+    hours = {
+        "hours": meter.hours,
+        "todays_hours": meter.todays_hours,
+        "budget_hours": meter.budget_hours,
+        "saved_hours": meter.saved_hours,
+        "plan_hours": meter.plan_hours,
+        # An excess is never shown as 0.
+        "margin_hours": max(over_hours, 0.1) if over_hours > 1e-6 else round(abs(over_hours), 1),
+    }
+    vehicles = ("vehicles", "todays_vehicles", "fixed_vehicles", "fleet")
+    text = {name: display.text("vehicle_hours", value) for name, value in hours.items()}
+    text |= {name: display.text("vehicles", getattr(meter, name)) for name in vehicles}
+    return meter._asdict() | {"text": text}
+
+
+def answer_data(report: Report, *, settled: bool) -> dict[str, Any]:
     """Return a result's figures and HTML. The HTML comes from templates, which escape users'
     text."""
-    todays = [period.get("today") for period in period_summaries(summary)]
-    if all(todays):  # A day's own summary has these only once its winners and losers are known.
-        summary = {"today": day_totals(list(filter(None, todays))), **summary}
-    to_do, warnings = (
-        [note for note in summary[kind] if not _SHOWN_BY_THE_METER.search(note)]
-        for kind in ("to_do", "warnings")
-    )
-    cards = [card for card in headlines(summary) if not card.label.startswith(_SHOWN_ELSEWHERE)]
-    columns = [prefix + name for name in _ROW_FIGURES for prefix in ("", "today_")]
+    summary, display, grid = report.summary, report.display, report.grid_cells
+    notes = [note for note in report.notes if not _is_on_the_meter(note)]
+    first = to_do(notes)
+    shown = [card for key, card in cards(report).items() if key not in _ON_THE_METER]
+    journeys = Card(display.label("trips"), display.text("trips", summary.trips), "")
     return {
         "settled": settled,
-        "summary": {k: v for k, v in summary.items() if isinstance(v, int | float)},
+        "summary": {
+            key: value for key, value in summary.values.items() if key in summary.model_fields_set
+        },
         "top": render(
             "live_top.html",
             __package__,
-            summary=summary,
-            headlines=[*cards, Headline("Riders' trips", None, summary["trips"], people)],
-            affected=who_is_affected(summary),
-            followed=summary.get("simulation"),
-            what_each_counts=WHAT_EACH_COUNTS if summary["spread"] else "",
-            to_do=to_do,
+            cards=[*shown, journeys],
+            affected=who_is_affected(summary, display),
+            followed=summary.simulation
+            and followed_table(summary.simulation, list(report.followed)[-1]),
+            what_each_counts=WHAT_EACH_COUNTS if summary.spread else "",
+            to_do=texts(first),
         ),
-        "warnings": [warning for warning in warnings if warning not in to_do],
-        "lines": ServiceGrid(study, tables).lines.select("line", *columns).to_dicts(),
-        "cells": [
-            each.lines.select(
-                *_CELL_FIGURES,
-                "today_departures",
-                each.segment_ids["pattern"].gather(each.peaks[2]),
-            ).to_dicts()
-            for each in tables
-        ],
-        "max_over_limit": study.settings.fleet.max_over_limit,
+        "warnings": texts(note for note in notes if note not in first),
+        # Each line's row of the service grid, as the report has it.
+        "lines": {
+            row.line: {
+                "periods": [cell._asdict() for cell in row.cells[: grid.periods]],
+                **{
+                    k: c._asdict()
+                    for k, c in zip(grid.keys, row.cells[grid.periods :], strict=True)
+                },
+            }
+            for row in grid.table.rows
+        },
+        "cells": [_cells(tables, display) for tables in report.tables],
     }
+
+
+def _is_on_the_meter(note: Note) -> bool:
+    return note.kind == "over-limit" and dict(note.values)["name"] in ("budget", "fleet")
+
+
+def _cells(tables: Tables, display: Display) -> list[dict[str, Any]]:
+    """Return each line's figures in one period, with its busiest pattern."""
+    lines = tables.lines.with_columns(
+        *passes_a_limit(tables.solution.outcome.scenario.settings),
+        tables.segment_ids["pattern"].gather(tables.peaks[2]),
+    )
+    return [
+        {
+            "line": line["line"],
+            "pattern": line["pattern"],
+            **{key: display.cell(key, line)._asdict() for key in _IN_ONE_PERIOD},
+        }
+        for line in lines.to_dicts()
+    ]
 
 
 class PeriodView:
@@ -171,12 +201,12 @@ class PeriodView:
             "patterns": patterns,
         }
 
-    def figures(self, tables: Tables, summary: Mapping[str, Any]) -> dict[str, Any]:
+    def figures(self, report: Report, period: int) -> dict[str, Any]:
         """Return the figures to draw on the map, and the HTML of the winners and losers."""
-        is_compared = tables.services.solution.impacts
-        affected = most_affected(tables.impacts_with_times) if is_compared else {}
-        period = {"name": self._scenario.name or "", "summary": summary, "impacts": affected}
+        tables = report.tables[period]
+        impacts = report.most_affected([tables])
+        values = {"impacts": impacts, "period_name": self._scenario.name, "display": report.display}
         return {
             "map": self._map.figures(tables.services),
-            "below": render("live_below.html", __package__, p=period),
+            "below": render("impacts.html", **values) if impacts else "",
         }

@@ -21,13 +21,12 @@ from fleetline.live.fields import FieldInput, with_input
 from fleetline.live.incremental import routes_key
 from fleetline.live.jobs import Cancelled, Job, JobRunner
 from fleetline.live.meter import Meter
-from fleetline.live.page import PeriodView, answer_data, fields_data
+from fleetline.live.page import PeriodView, answer_data, fields_data, meter_data
 from fleetline.live.workbench import Draft, Workbench
 from fleetline.model.outcome import Solutions
 from fleetline.planning.solve import time_limit_s
 from fleetline.planning.stopping import StopCondition
 from fleetline.report.html.profiles import Profiles
-from fleetline.report.summary import period_summaries
 
 
 @dataclass(frozen=True, eq=False)
@@ -157,7 +156,7 @@ class Session:
             return self.progress() | {
                 "version": self.version,
                 "fields": fields_data(draft.study, draft.edits, self._drawings),
-                "meter": self._meter._asdict() if self._meter else None,
+                "meter": meter_data(self._meter) if self._meter else None,
                 "answer": answer.data if answer and answer.draft is draft else None,
                 "note": self._note,
                 "fault": self._fault,
@@ -179,8 +178,7 @@ class Session:
         data = {"routes": None if known_routes == key else view.routes() | {"key": key}}
         if not (answer and answer.draft is draft):
             return data
-        summary = period_summaries(answer.result.summary)[number]
-        return data | view.figures(answer.result.tables[number], summary)
+        return data | view.figures(answer.result.report, number)
 
     def profile(self, period: int, line: str, pattern: str | None) -> dict[str, Any]:
         if not self._answer:
@@ -266,5 +264,5 @@ class Session:
 
 
 def _answer(draft: Draft, solutions: Solutions, result: Result, *, settled: bool) -> _Answer:
-    data = answer_data(solutions.study, result.tables, result.summary, settled=settled)
+    data = answer_data(result.report, settled=settled)
     return _Answer(draft, solutions, result, data)

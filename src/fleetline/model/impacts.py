@@ -4,9 +4,14 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from fleetline.model.arrays import Floats
+from fleetline.model.summary import ComparedBy
 
 # Trips that lose their path are among the losers. They and those that gain one add no minutes.
-IMPACTS = ("trips", "winners", "losers", "lost_paths", "minutes_gained", "minutes_lost")
+# `lost_path_minutes` is the time that planning charges for the former.
+IMPACTS = (
+    *("trips", "winners", "losers", "lost_paths", "minutes_gained", "minutes_lost"),
+    "lost_path_minutes",
+)
 # Each estimate is made at `demand.elasticity`, at half of it, and at one and a half times it.
 ELASTICITY_FACTORS = (1.0, 0.5, 1.5)
 RIDERS_CHANGES = ("riders_change", "riders_change_at_half", "riders_change_at_one_and_a_half")
@@ -24,6 +29,7 @@ class Journeys(NamedTuple):
 class Impacts:
     """Totals for the period. Each table has a row for each of `IMPACTS`."""
 
+    compared_by: ComparedBy
     by_origin: Floats
     by_group: Floats
     by_line: Floats  # in boardings: losers where they ride today, and the others where they will

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from enum import StrEnum
 from functools import reduce
 from operator import add
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -18,32 +18,13 @@ from fleetline.model.resources import Resources, change_costs
 from fleetline.model.scenario import Scenario
 from fleetline.model.schedule import Retimings
 from fleetline.model.study import Study
-from fleetline.model.text import counted
 
 Quantity = TypeVar("Quantity", float, Floats)
 
 # Fewer refused boardings than this are rounding, and nobody is left behind.
 NOBODY = 1e-6
 
-NOBODY_LEFT_BEHIND = "Nobody is left behind."
 NO_DEMAND = "There is no demand in the period, so nothing can be judged or recommended."
-
-
-def paths_lost(trips: float) -> str:
-    """Return the sentence that opens a verdict where some trips lose their path."""
-    return f"For {counted(trips, 'trip')} there is no path any more."
-
-
-def nobody_refused(trips: float, unreachable: float, *, is_expected: bool = False) -> str:
-    """Return the verdict on a service that refuses no boarding, or `is_expected` to refuse none."""
-    if not trips:
-        return NO_DEMAND
-    if unreachable:
-        refusals = "Hardly any boarding is refused" if is_expected else "No boarding is refused"
-        return f"{refusals}, but there is no path for {counted(unreachable, 'trip')}."
-    if is_expected:
-        return "Hardly anybody is left behind, even on the fuller trips."
-    return NOBODY_LEFT_BEHIND
 
 
 @dataclass(frozen=True, eq=False)
@@ -199,6 +180,15 @@ class ServiceKind(StrEnum):
         return cls.CHANGED if scenario.is_changed else cls.TODAY
 
 
+class Verdict(NamedTuple):
+    """What planning has to say of one period. Each is a sentence, or empty if it does not apply."""
+
+    refusals: str  # how many boardings are refused and where, and for a plan also why
+    why_refused: str  # only the why, to go with another count of those left behind
+    missed_standard: str  # why no plan was found that meets `fleet.max_over_limit`
+    why_dearer: str  # why a plan's objective is worse than today's
+
+
 @dataclass(frozen=True, eq=False)
 class Solution:
     """One period's outcome, with its explanation."""
@@ -210,7 +200,7 @@ class Solution:
     held_by: Sequence[str]  # for each line
     gain: Floats  # the estimated fall in cost from one more vehicle; NaN where none can be added
     allowances: Sequence[Allowance]
-    verdict: str  # one sentence on who is left behind, and why
+    verdict: Verdict
     notes: Sequence[Note]
     impacts: Impacts | None  # against today
     timing: Timing | None = None

@@ -7,7 +7,7 @@ from rapidfuzz import fuzz, process
 
 _DIGITS = re.compile(r"([0-9]{1,18})")
 # These nouns count people, so messages show them as whole numbers.
-_PEOPLE = ("trip", "boarding", "passenger")
+_PEOPLE = ("trip", "journey", "boarding", "passenger")
 
 
 def natural_order(ids: Iterable[str]) -> list[str]:
@@ -50,6 +50,11 @@ def listed(items: Iterable[str], most: int = 6) -> str:
     if len(names) > most + 1:
         names = [*names[:most], f"{len(names) - most:,} more"]
     return " and ".join(filter(None, (", ".join(names[:-1]), *names[-1:])))
+
+
+def sentences(*parts: str) -> str:
+    """Join sentences, of which some may be empty."""
+    return " ".join(filter(None, parts))
 
 
 def suggest(name: str, known: Collection[str]) -> str:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from fleetline.model.text import amount
 
-_KM_IN_A_MILE = 1.609344
+KM_IN_A_MILE = 1.609344
 
 
 class Units(NamedTuple):
@@ -28,4 +28,4 @@ class Units(NamedTuple):
 
     def length(self, km: float) -> float:
         """Convert km to the unit that is shown."""
-        return km / _KM_IN_A_MILE if self.distance == "miles" else km
+        return km / KM_IN_A_MILE if self.distance == "miles" else km

@@ -1,4 +1,4 @@
-"""Put an outcome into words: why anyone is left behind, and why a plan costs more than today."""
+"""Put an outcome into words: why anyone is left behind, and why a plan's objective is worse."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
@@ -11,14 +11,12 @@ from fleetline.model.impacts import Impacts, Journeys
 from fleetline.model.network import NOT_RUN
 from fleetline.model.notes import distinct
 from fleetline.model.outcome import (
-    NOBODY,
     Allowance,
     Outcome,
     ServiceKind,
     Solution,
     Status,
-    nobody_refused,
-    paths_lost,
+    Verdict,
 )
 from fleetline.model.spread import one_in
 from fleetline.model.text import amount, counted, listed, percent
@@ -59,16 +57,17 @@ def explain(
     impacts = None
     if today:
         outcome, impacts = compare(outcome, today)
-    verdict = _verdict(outcome, held_by, allowances, planned=status is not None)
-    if impacts and (lost := impacts.totals["lost_paths"]) > NOBODY:
-        refusals = verdict
-        if outcome.refuses_nobody and not outcome.scenario.network.loads_vary:
-            refusals = "No boarding is refused."
-        verdict = f"{paths_lost(lost)} {refusals}"
+    why_refused = missed_standard = why_dearer = ""
+    if status and not outcome.refuses_nobody:
+        reasons = _reasons(_refusing(outcome), outcome, held_by, allowances, "carry everyone")
+        why_refused = f"{reasons[0].upper()}{reasons[1:]}."
     if status and lines_that_miss(outcome).any():
-        verdict = f"{_why_standard_is_missed(outcome, held_by, allowances)} {verdict}"
-    if status and today and outcome.cost > today.cost * (1 + _SAME_COST):
-        verdict += f" {_why_worse(joint, period, outcome, today)}"
+        missed_standard = _why_standard_is_missed(outcome, held_by, allowances)
+    # A budget that cuts the hours asks for a plan that serves passengers worse.
+    is_cut = joint.budget_hours < np.inf and today and joint.budget_hours < joint.todays_hours
+    if status and today and not is_cut and outcome.cost > today.cost * (1 + _SAME_COST):
+        why_dearer = _why_dearer(joint, period, outcome, today)
+    refusals = _refusals(outcome, held_by, allowances, planned=status is not None)
     notes = outcome_notes(outcome) + plan_notes(outcome, today, allowances, status)
     notes += standard_notes(outcome)
     notes += limits.transition_notes(choice) + margin_notes(joint, period)
@@ -80,7 +79,7 @@ def explain(
         held_by=held_by,
         gain=gain,
         allowances=allowances,
-        verdict=verdict,
+        verdict=Verdict(refusals, why_refused, missed_standard, why_dearer),
         notes=distinct(notes),
         impacts=impacts,
         timing=joint.timing,
@@ -112,11 +111,11 @@ def why_any_fleet_refuses(joint: JointPlan, outcome: Outcome) -> str:
     """Say why a plan that had vehicles to spare still leaves passengers behind."""
     held_by, _ = holds_of_plan(joint, 0, outcome, np.inf)
     limits, choice = limits_on(joint, 0, outcome.plan)
-    return _verdict(outcome, held_by, limits.allowances(choice), planned=True)
+    return _refusals(outcome, held_by, limits.allowances(choice), planned=True)
 
 
-def _why_worse(joint: JointPlan, period: int, outcome: Outcome, today: Outcome) -> str:
-    """Say why a plan costs more than today's service, which is most often not allowed."""
+def _why_dearer(joint: JointPlan, period: int, outcome: Outcome, today: Outcome) -> str:
+    """Say why a plan's objective is above today's. Most often today's service is not allowed."""
     limits, choice = limits_on(JointPlan.of_today(joint.periods), period, today.plan)
     broken = [
         f"the {allowance.name} ({amount(allowance.used)} against {amount(allowance.limit)})"
@@ -130,8 +129,8 @@ def _why_worse(joint: JointPlan, period: int, outcome: Outcome, today: Outcome) 
         if lines
     ]
     worse = (
-        f"With what it costs passengers, this plan costs {amount(outcome.cost)}, which is more "
-        f"than today's {amount(today.cost)}"
+        f"This plan's objective is {amount(outcome.cost)}, which is more than today's "
+        f"{amount(today.cost)}"
     )
     if broken:
         return f"{worse}: today's service breaks {listed(broken)}."
@@ -172,22 +171,27 @@ def _rules_broken(today: Outcome) -> dict[str, list[int]]:
     return broken
 
 
-def _verdict(
-    outcome: Outcome, held_by: list[str], allowances: list[Allowance], *, planned: bool
-) -> str:
-    """Say in one sentence where boardings are refused, and for a plan also why."""
+def _refusing(outcome: Outcome) -> list[int]:
+    """Return the lines that refuse boardings, starting with the worst."""
     unserved = outcome.unserved.sum(axis=0)
-    network = outcome.scenario.network
-    if outcome.refuses_nobody:
-        trips = outcome.scenario.demand.trips
-        return nobody_refused(trips, outcome.unreachable, is_expected=network.loads_vary)
     refusing = [i for i in np.argsort(-unserved, kind="stable").tolist() if unserved[i] > 0]
-    refused = counted(float(unserved.sum()), "boarding")
-    opening = f"There are {'still ' if planned else ''}{refused} refused"
-    if network.loads_vary:
+    if outcome.scenario.network.loads_vary:
         # Every line is expected to refuse a little, so only those that add up to most are named.
         most = np.searchsorted(np.cumsum(unserved[refusing]), _MOST_REFUSALS * unserved.sum())
-        refusing = refusing[: most + 1]
+        return refusing[: most + 1]
+    return refusing
+
+
+def _refusals(
+    outcome: Outcome, held_by: list[str], allowances: list[Allowance], *, planned: bool
+) -> str:
+    """Say in one sentence where any boardings are refused, and for a plan also why."""
+    if outcome.refuses_nobody:
+        return ""
+    network, refusing = outcome.scenario.network, _refusing(outcome)
+    refused = counted(float(outcome.unserved.sum()), "boarding")
+    opening = f"There are {'still ' if planned else ''}{refused} refused"
+    if network.loads_vary:
         how_often = one_in(outcome.trips_over_limit.sum() / outcome.vehicle_trips.sum())
         opening = (
             f"Passengers are left behind on {how_often}, with {refused} expected to be refused"

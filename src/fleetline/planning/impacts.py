@@ -31,7 +31,7 @@ _FELT_MIN = 1.0  # A smaller change makes a trip neither a winner nor a loser.
 # twice its own minutes in crowding, and cutting a line must not pay for that reason.
 _LOST_JOURNEYS = 3
 _SHORTEST_MIN = 1.0  # No journey counts as shorter, so that a ratio of minutes stays finite.
-_OF_LOSERS = ("losers", "lost_paths", "minutes_lost")
+_OF_LOSERS = ("losers", "lost_paths", "minutes_lost", "lost_path_minutes")
 
 
 class _Strategies:
@@ -136,6 +136,7 @@ def against_today(
     priced = replace(outcome, lost_paths=[lost_paths[s.trips] for s in demand.slices])
     by_slice = np.array([totals_per_hour[s.trips] for s in demand.slices]).T * demand.hours
     return priced, Impacts(
+        compared_by="followed" if followed else "perceived",
         by_origin=by_origin,
         by_group=by_cohort @ demand.group_shares,
         by_line=by_line,
@@ -216,9 +217,8 @@ def _impacts_on_one_trip(was: Journeys, now: Journeys) -> Floats:
     wins = np.where(saved > _FELT_MIN, made_in_both, 0.0)
     loses = np.where(saved < -_FELT_MIN, made_in_both, 0.0)
     found, lost = now.made - made_in_both, was.made - made_in_both
-    return np.array(
-        [np.ones(len(saved)), wins + found, loses + lost, lost, saved * wins, -saved * loses]
-    )
+    minutes = saved * wins, -saved * loses, _LOST_JOURNEYS * was.minutes * lost
+    return np.array([np.ones(len(saved)), wins + found, loses + lost, lost, *minutes])
 
 
 def _cost_of_lost(today: Outcome, was: _Strategies, trips: Trips, lost: Floats) -> float:

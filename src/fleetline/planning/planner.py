@@ -274,7 +274,7 @@ class Planner:
     def _report_progress(self, *steps: str) -> None:
         detail = f"plan {len(self.costs) + 1:,}"
         if self.incumbent:
-            detail += f", best cost {self.incumbent.cost:,.6g}"
+            detail += f", best objective {self.incumbent.cost:,.6g}"
         allowed = self._last_evaluation - self._first_evaluation
         spent = (len(self.costs) - self._first_evaluation) / allowed
         self.progress(Step(self.stage, ", ".join((detail, *steps)), spent, at_most=True))

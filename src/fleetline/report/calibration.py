@@ -8,9 +8,9 @@ import polars as pl
 
 from fleetline.model.arrays import Bools
 from fleetline.model.calibration import Calibrated
+from fleetline.model.summary import FORMAT
 from fleetline.report.fit import fit_figures, fit_table
 from fleetline.report.spread import spread_source
-from fleetline.report.summary import FORMAT
 from fleetline.version import __version__
 
 _NOTABLE_TRIP_CHANGE = 0.1  # A change in total trips above this share earns a warning.
@@ -45,7 +45,7 @@ def calibration_summary(calibrated: Calibrated, unserved: tuple[float, float]) -
             "fitted": _errors(calibrated, ~calibrated.held_out),
             "held_out": _errors(calibrated, calibrated.held_out),
         },
-        "fit": fit_figures([calibration_table(calibrated)]),
+        "fit": fit_figures([calibration_table(calibrated)]).as_written(),
         "demand_estimated": True,
     }
     doubts = list(_doubts(calibrated))

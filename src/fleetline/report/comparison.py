@@ -1,112 +1,270 @@
-"""Set stored results side by side: their figures, their lines, and the settings that differ."""
+"""Set stored results side by side with today: their figures, their lines, and their settings.
+
+Only like is compared with like. A figure's label says how it was measured, and figures with
+different labels get different rows. A difference is always from the result's own today.
+"""
 
 import json
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import polars as pl
 
+from fleetline.model.notes import Note, as_written, note
 from fleetline.model.settings import Settings
-from fleetline.model.stored import LINE_FIGURES, SavedResult
-from fleetline.model.text import listed
-from fleetline.report.following import WHAT_EACH_COUNTS
-from fleetline.report.headline import minutes_a_trip
-from fleetline.report.spread import refused_title, rounded_summary
-from fleetline.report.summary import FORMAT
+from fleetline.model.stored import LINE_COLUMNS, SavedResult
+from fleetline.model.summary import FORMAT, Summary
+from fleetline.model.text import natural_order
+from fleetline.report.cells import DASH, Cell, Row, Table, Title
+from fleetline.report.figures import Display, over_periods
+from fleetline.report.tables import service_text
 from fleetline.version import __version__
 
-_FIGURES = {
-    "vehicles": "Vehicles",
-    "vehicle_hours": "Vehicle-hours",
-    "vehicle_km": "Vehicle-km",
-    "trips": "Trips",
-    "unreachable": "Trips with no path",
-    "unserved": "Boardings refused",
-    "percent_over_limit": "Trips over the limit, %",
-    "mean_wait": "Waiting, minutes a trip",
-    "mean_perceived": "Perceived minutes a trip",
-    "winners": "Trips better off than its today",
-    "losers": "Trips worse off than its today",
-    "left_behind": "People left behind, as followed",
-    "mean_journey": "Minutes a trip, as followed",
-    "cost": "Cost",
+_FIGURES = (
+    *("vehicle_hours", "vehicles", "vehicle_km", "vehicle_miles", "running_cost"),
+    *("yearly.running_cost", "trips", "unreachable", "boardings", "mean_wait_min"),
+    *("mean_perceived_min", "simulation.mean_journey_min", "unserved", "over_limit"),
+    *("simulation.left_behind", "winners", "losers", "lost_paths", "riders_change", "cost"),
+)
+# `figures` in compare.json is keyed by the labels that 0.2.0 and 0.3.0 showed.
+_RELEASED_FIGURES = {
+    "Vehicles": "vehicles",
+    "Vehicle-hours": "vehicle_hours",
+    "Vehicle-km": "vehicle_km",
+    "Trips": "trips",
+    "Trips with no path": "unreachable",
+    "Boardings refused": "unserved",
+    "Trips over the limit, %": "percent_over_limit",
+    "Waiting, minutes a trip": "mean_wait_min",
+    "Perceived minutes a trip": "mean_perceived_min",
+    "Trips better off than its today": "winners",
+    "Trips worse off than its today": "losers",
+    "People left behind, as followed": "simulation.left_behind",
+    "Minutes a trip, as followed": "simulation.mean_journey_min",
+    "Cost": "cost",
 }
-# A result's warnings with these words are about its inputs, and so are repeated in a comparison.
-_CAVEATS = ("synthetic", "are estimated", "are adjusted", "are guesses", "to trip is assumed")
+_UNLIKE = "differs"  # in today's column, where the results have different todays
 
 
-def comparison_summary(results: Mapping[str, SavedResult]) -> dict[str, Any]:
-    """Return the content of `compare.json`, which lists each figure and setting for each result."""
-    figures = [_figures(result.summary) for result in results.values()]
-    if any(column.get("spread") for column in figures):
-        for column in figures:
-            if "over_limit" in column:
-                column["percent_over_limit"] = round(100 * column["over_limit"], 1)
-    rows = {label: [column.get(key) for column in figures] for key, label in _FIGURES.items()}
-    settings = [dict(_settings(result.summary)) for result in results.values()]
-    differing = {}
-    for key in dict.fromkeys(key for column in settings for key in column):
-        values = [column.get(key, "") for column in settings]
-        if len(set(values)) > 1:
-            differing[key] = values
-    return {
-        "format": FORMAT,
-        "version": __version__,
-        "results": list(results),
-        "figures": {label: row for label, row in rows.items() if any(v is not None for v in row)},
-        "spread": [column.get("spread") for column in figures],
-        "settings": differing,
-        "warnings": list(_warnings(results, differing)),
-    }
+class _FigureRow(NamedTuple):
+    """One figure, measured in one way. The lists have an item for each result."""
+
+    key: str
+    label: str
+    values: list[float | None]
+    todays: list[float | None]
 
 
-def figures_shown(summary: Mapping[str, Any]) -> dict[str, list[float | None]]:
-    """Return a comparison's figures under the titles that the terminal and the page show."""
-    refused = _FIGURES["unserved"]
-    title = refused_title(refused, loads_vary=any(summary["spread"]))
-    if any(summary["spread"]) and not all(summary["spread"]):
-        title += " where loads vary"
-    return {title if label == refused else label: row for label, row in summary["figures"].items()}
+class SideBySide:
+    """Some results by their names, in the order in which they were given."""
 
+    def __init__(self, results: Mapping[str, SavedResult]) -> None:
+        self._results = results
+        self._summaries = [result.summary for result in results.values()]
+        self._displays = [Display.of(summary) for summary in self._summaries]
+        self._titles = [Title("Today"), *map(Title, results)]
 
-def lines_side_by_side(results: Mapping[str, SavedResult]) -> pl.DataFrame:
-    """Return a row for each line of each result."""
-    frames = [
-        result.lines.select(pl.lit(name).alias("result"), pl.all())
-        for name, result in results.items()
-        if result.lines is not None
-    ]
-    schema = dict.fromkeys(("result", "period", "line", "name"), pl.String) | dict.fromkeys(
-        LINE_FIGURES, pl.Float64
-    )
-    return pl.concat([pl.DataFrame(schema=schema), *frames])
-
-
-def _figures(summary: Mapping[str, Any]) -> dict[str, Any]:
-    """Return a summary's figures, with the means per trip that can be derived from them."""
-    figures = dict(rounded_summary(summary))
-    followed = summary.get("simulation", summary)
-    if "wait_minutes" in summary:
-        travelling = summary["trips"] - summary["unreachable"] or 1
-        figures |= {
-            f"mean_{n}": summary[f"{n}_minutes"] / travelling for n in ("wait", "perceived")
+    def summary(self) -> dict[str, Any]:
+        """Return the content of `compare.json`."""
+        return {
+            "format": FORMAT,
+            "version": __version__,
+            "results": list(self._results),
+            "figures": self._released_figures(),
+            "rows": [row._asdict() for row in self._rows],
+            "spread": [getattr(summary, "spread", None) for summary in self._summaries],
+            "settings": self._settings,
+            **as_written(self._notes()),
         }
-    if "left_behind" in followed:
-        figures |= {
-            "left_behind": followed["left_behind"],
-            "mean_journey": minutes_a_trip(followed),
+
+    def _released_figures(self) -> dict[str, list[float | None]]:
+        loads_vary = any(display.loads_vary for display in self._displays)
+        columns = []
+        for summary, display in zip(self._summaries, self._displays, strict=True):
+            values = summary.values | {"trips": summary.trips, "unreachable": summary.unreachable}
+            if display.loads_vary:
+                values["unserved"] = round(values["unserved"], 1)
+            if loads_vary and "over_limit" in values:
+                values["percent_over_limit"] = round(100 * values["over_limit"], 1)
+            columns.append(values)
+        return {
+            label: [column.get(key) for column in columns]
+            for label, key in _RELEASED_FIGURES.items()
+            if any(key in column for column in columns)
         }
-    return figures
+
+    @cached_property
+    def _rows(self) -> list[_FigureRow]:
+        rows: dict[str, _FigureRow] = {}
+        columns = [(summary.values, summary.todays_values) for summary in self._summaries]
+        unknown: list[float | None] = [None] * len(columns)
+        for key in _FIGURES:
+            if key == "cost" and self._differ_in_objective:
+                continue
+            for i, (values, todays) in enumerate(columns):
+                if key in values and self._displays[i].shown(key):
+                    label = self._displays[i].label(key)
+                    row = rows.setdefault(label, _FigureRow(key, label, unknown[:], unknown[:]))
+                    row.values[i], row.todays[i] = values[key], todays.get(key)
+        return list(rows.values())
+
+    def figures(self) -> Table:
+        rows = (Row(row.label, self._cells(row.key, row.values, row.todays)) for row in self._rows)
+        return Table("", self._titles, list(rows))
+
+    def _cells(
+        self, key: str, values: Sequence[float | None], todays: Sequence[float | None]
+    ) -> list[Cell]:
+        """Return today's cell, and then each result's with its difference from its own today."""
+        columns = list(zip(self._displays, values, todays, strict=True))
+        cells = [
+            Cell(display.text(key, now), value=now, aside=display.difference(key, now, today))
+            for display, now, today in columns
+        ]
+        known = [display.text(key, today) for display, _, today in columns if today is not None]
+        return [_todays_cell(known), *cells]
+
+    def settings(self) -> Table:
+        rows = [Row(key, list(map(Cell, values))) for key, values in self._settings.items()]
+        return Table("Setting", [Title(name, is_text=True) for name in self._results], rows)
+
+    @cached_property
+    def lines(self) -> pl.DataFrame:
+        """A row for each line of each result, in each period."""
+        frames = [
+            result.lines.select(pl.lit(name).alias("result"), pl.all())
+            for name, result in self._results.items()
+            if result.lines is not None
+        ]
+        return pl.concat([pl.DataFrame(schema={"result": pl.String, **LINE_COLUMNS}), *frames])
+
+    def by_line(self, key: str) -> Table:
+        """Return one figure of each line, summed over the periods."""
+        is_known = {prefix: pl.col(prefix + key).is_not_null().any() for prefix in ("", "today_")}
+        sums = self.lines.group_by("line", "result").agg(
+            pl.when(known).then(*over_periods(key, prefix=prefix)).alias(prefix + key)
+            for prefix, known in is_known.items()
+        )
+        found = {(line, result): pair for line, result, *pair in sums.iter_rows()}
+        rows = []
+        for line, name in self._line_names.items():
+            pairs = (found.get((line, result), (None, None)) for result in self._results)
+            rows.append(Row(name, self._cells(key, *zip(*pairs, strict=True))))
+        return Table("Line", self._titles, rows if sums[key].is_not_null().any() else [])
+
+    def services(self) -> Table:
+        """Return the grid's cell for each line and period in which some result differs."""
+        rows = []
+        groups = self.lines.partition_by("line", "period", as_dict=True)
+        order = {line: i for i, line in enumerate(self._line_names)}
+        for line, period in sorted(groups, key=lambda group: order[str(group[0])]):
+            found = {row["result"]: row for row in groups[line, period].to_dicts()}
+            todays = [_service(row, "today_") for row in found.values() if _has_today(row)]
+            cells = [Cell(_service(found[n]) if n in found else DASH) for n in self._results]
+            if len({*todays, *(_service(row) for row in found.values())}) > 1:
+                name = self._line_names[str(line)]
+                rows.append(
+                    Row(f"{name}, {period}" if period else name, [_todays_cell(todays), *cells])
+                )
+        return Table("Line", self._titles, rows)
+
+    @cached_property
+    def _line_names(self) -> dict[str, str]:
+        """Each line's name by its id, in the natural order of the names."""
+        names = dict(self.lines.select("line", pl.coalesce("name", "line")).iter_rows())
+        order = {name: i for i, name in enumerate(natural_order(set(names.values())))}
+        return dict(sorted(names.items(), key=lambda line: order[line[1]]))
+
+    @cached_property
+    def _settings(self) -> dict[str, list[str]]:
+        """The settings that differ, by dotted key. A day's keys start with the period, unless each
+        result has one value for all of its periods."""
+        by_result = [
+            {name: _with_defaults(period) for name, period in summary.settings_by_period.items()}
+            for summary in self._summaries
+        ]
+        periods = [period for result in by_result for period in result.values()]
+        rows = {}
+        for key in dict.fromkeys(key for period in periods for key in period):
+            values = [{n: p.get(key, "") for n, p in result.items()} for result in by_result]
+            if all(len(set(of_result.values())) == 1 for of_result in values):
+                rows[key] = [next(iter(of_result.values())) for of_result in values]
+            else:
+                for name in dict.fromkeys(name for of_result in values for name in of_result):
+                    rows[f"{name}: {key}" if name else key] = [v.get(name, "") for v in values]
+        return {key: values for key, values in rows.items() if len(set(values)) > 1}
+
+    @property
+    def _differ_in_objective(self) -> bool:
+        """Whether the objectives weigh things differently, so that they cannot be compared."""
+        sections = {key.rpartition(": ")[2].partition(".")[0] for key in self._weighing_settings}
+        is_mixed = len({d.loads_vary for d, _ in self._evaluated.values()}) > 1
+        return is_mixed or bool(sections & {"costs", "groups", "assignment"})
+
+    @property
+    def _weighing_settings(self) -> list[str]:
+        return [key for key in self._settings if not key.endswith(("days_a_year", "currency"))]
+
+    @cached_property
+    def _evaluated(self) -> dict[str, tuple[Display, Summary]]:
+        """The results of `evaluate` and `plan`, by name."""
+        columns = zip(self._results, self._displays, self._summaries, strict=True)
+        return {name: (d, s) for name, d, s in columns if isinstance(s, Summary)}
+
+    def _notes(self) -> Iterator[Note]:
+        """Say what cannot be compared, and what makes a result doubtful."""
+        summaries = {name: summary for name, (_, summary) in self._evaluated.items()}
+        if len({round(s.trips - s.unreachable) for s in self._summaries}) > 1:
+            yield note("compared-journeys-differ")
+        if unlike := [row.name for row in self.figures().rows if row.cells[0].now == _UNLIKE]:
+            yield note("compared-todays-differ", figures=unlike)
+        varying = [name for name, summary in summaries.items() if summary.spread]
+        if 0 < len(varying) < len(summaries):
+            yield note("compared-spreads-differ", results=varying)
+        if varying and any("simulation.left_behind" in s.values for s in self._summaries):
+            yield note("expected-and-followed-differ")
+        followed = [name for name, s in summaries.items() if s.compared_by == "followed"]
+        if followed and any(s.compared_by == "perceived" for s in summaries.values()):
+            yield note("compared-winners-differ", results=followed)
+        if self._differ_in_objective:
+            yield note("compared-objectives-differ")
+        if len(versions := dict.fromkeys(s.version for s in self._summaries)) > 1:
+            yield note("compared-versions-differ", versions=versions)
+        yield from self._doubts_about_inputs()
+
+    def _doubts_about_inputs(self) -> Iterator[Note]:
+        doubted: dict[str, list[str]] = {}
+        for name, summary in zip(self._results, self._summaries, strict=True):
+            demands = [period["demand"] for period in summary.settings_by_period.values()]
+            doubts = {
+                "synthetic": any(demand.get("synthetic") for demand in demands),
+                "estimated": getattr(summary, "demand_estimated", False),
+                "spread": getattr(summary, "spread", None) not in (None, "measured"),
+                "capacities": any(each.kind == "capacities-guessed" for each in summary.notes),
+            }
+            for doubt in filter(doubts.get, doubts):
+                doubted.setdefault(doubt, []).append(name)
+        for doubt, names in doubted.items():
+            yield note("compared-inputs-assumed", what=doubt, results=names)
 
 
-def _settings(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
-    """Yield each setting's dotted key and its value as text. A day's keys start with the period."""
-    if "settings" in summary or not summary.get("periods"):
-        yield from _with_defaults(summary.get("settings", {})).items()
-        return
-    for name, period in summary["periods"].items():
-        for key, value in _with_defaults(period.get("settings", {})).items():
-            yield f"{name}: {key}", value
+def _todays_cell(texts: Sequence[str]) -> Cell:
+    """Return the cell for today, given what each result that knows today says."""
+    return Cell(_UNLIKE if len(set(texts)) > 1 else next(iter(texts), ""))
+
+
+def _has_today(line: Mapping[str, Any]) -> bool:
+    return line["today_vehicles"] is not None
+
+
+def _service(line: Mapping[str, Any], prefix: str = "") -> str:
+    """Return a line's cell of the grid. Releases up to 0.3.0 stored only the figures behind it."""
+    if stored := line[f"{prefix}service"]:
+        return str(stored)
+    headway_min, departures = line[f"{prefix}headway_min"], line[f"{prefix}departures"]
+    is_uneven = line["held_by"] == "no steady service"
+    return service_text(None if is_uneven or departures == 0 else headway_min, departures) or DASH
 
 
 def _with_defaults(settings: dict[str, Any]) -> dict[str, str]:
@@ -129,28 +287,3 @@ def _flattened(value: Any, key: str) -> Iterator[tuple[str, str]]:
         yield key, f"{value:.12g}"
     elif value is not None:
         yield key, value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
-
-
-def _warnings(results: Mapping[str, SavedResult], differing: Mapping[str, Any]) -> Iterator[str]:
-    """Warn of whatever makes the comparison unfair or a result doubtful."""
-    summaries = {name: result.summary for name, result in results.items()}
-    carried = {round(s["trips"] - s.get("unreachable", 0)) for s in summaries.values()}
-    if len(carried) > 1:
-        yield "The results carry different numbers of trips, so fewer refusals need not be better."
-    varying = [name for name, summary in summaries.items() if summary.get("spread")]
-    if 0 < len(varying) < sum("unserved" in summary for summary in summaries.values()):
-        yield (
-            f"Loads vary from trip to trip only in {listed(varying)}, so refusals and costs do not "
-            "compare."
-        )
-    if varying and any("left_behind" in _figures(summary) for summary in summaries.values()):
-        yield WHAT_EACH_COUNTS
-    if any("costs." in key or "groups." in key or "assignment." in key for key in differing):
-        yield "The results differ in prices or in assignment, so their costs do not compare."
-    versions = dict.fromkeys(str(summary.get("version")) for summary in summaries.values())
-    if len(versions) > 1:
-        yield f"Fleetline {listed(versions)} made these, and may read one input differently."
-    for name, summary in summaries.items():
-        for warning in summary.get("warnings", ()):
-            if any(words in warning for words in _CAVEATS):
-                yield f"{name}: {warning}"

@@ -1,7 +1,6 @@
 """Compare modelled passengers with observed counts."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import polars as pl
@@ -10,6 +9,7 @@ from fleetline.model.arrays import Floats
 from fleetline.model.departures import divisors
 from fleetline.model.observed import Observed
 from fleetline.model.outcome import Outcome, Solution
+from fleetline.model.summary import Fit
 from fleetline.model.text import counted
 
 
@@ -36,25 +36,23 @@ def fit_of(solution: Solution) -> pl.DataFrame:
     return fit_table(Observed.of([], np.zeros(0), []), np.zeros(0))
 
 
-def fit_figures(tables: Sequence[pl.DataFrame]) -> dict[str, Any]:
-    """Summarise fit tables. `error` is the total absolute difference as a share of the observed
-    passengers, and `r2` is the square of the correlation."""
+def fit_figures(tables: Sequence[pl.DataFrame]) -> Fit:
     counts = pl.concat(tables)
     observed, modelled = counts["observed"].to_numpy(), counts["modelled"].to_numpy()
     both_vary = np.ptp(observed) != 0 and np.ptp(modelled) != 0
-    return {
-        "error": float(np.abs(modelled - observed).sum() / (observed.sum() or 1)),
-        "r2": float(np.corrcoef(observed, modelled)[0, 1] ** 2) if both_vary else None,
-        "counts": len(counts),
-        "observed": float(observed.sum()),
-        "modelled": float(modelled.sum()),
-    }
+    return Fit(
+        error=float(np.abs(modelled - observed).sum() / (observed.sum() or 1)),
+        r2=float(np.corrcoef(observed, modelled)[0, 1] ** 2) if both_vary else None,
+        counts=len(counts),
+        observed=float(observed.sum()),
+        modelled=float(modelled.sum()),
+    )
 
 
-def fit_sentence(fit: dict[str, Any]) -> str:
-    r2 = "" if fit["r2"] is None else f" (R\u00b2 {fit['r2']:.2f})"
-    counts = counted(fit["counts"], "count")
-    return f"Today's service, as modelled, misses {counts} by {fit['error']:.1%}{r2}."
+def fit_sentence(fit: Fit) -> str:
+    r2 = "" if fit.r2 is None else f" (R\u00b2 {fit.r2:.2f})"
+    counts = counted(fit.counts, "count")
+    return f"Today's service, as modelled, misses {counts} by {fit.error:.1%}{r2}."
 
 
 def observed_loads(today: Outcome) -> dict[int, float]:

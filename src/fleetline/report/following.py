@@ -12,24 +12,20 @@ from fleetline.model.arrays import Bools, Floats, Ints, sum_by
 from fleetline.model.clock import format_clock
 from fleetline.model.followed import DayCounts, Followed
 from fleetline.model.notes import Note, note
-from fleetline.model.outcome import NOBODY, nobody_refused
+from fleetline.model.outcome import NOBODY
 from fleetline.model.study import Study
-from fleetline.model.text import amount, counted
+from fleetline.model.summary import FollowedSummary, FollowedTotals
+from fleetline.report.cells import Table
+from fleetline.report.figures import Display
 from fleetline.report.spread import spread_source
+from fleetline.report.verdict import followed_verdict
 
 FOLLOWED_TABLES = ("calls", "left_behind", "left_by_line", "left_by_group")
-FOLLOWED_FIGURES = (
-    *("trips", "unreachable", "arrived", "stranded", "left_behind", "refusals", "boardings"),
-    *("journey_minutes", "lost_minutes"),
-)
+FOLLOWED_FIGURES = tuple(FollowedTotals.model_fields)
 ON_TIME_AND_EVEN = (
     "Vehicles run on time here and passengers come evenly, so real trips vary more in their loads."
 )
-WHAT_EACH_COUNTS = (
-    "Expected refusals count boardings on trips whose loads vary, as real ones do, while the "
-    "followed figure counts the people left behind even if every vehicle runs on time and "
-    "passengers come evenly."
-)
+WHAT_EACH_COUNTS = note("expected-and-followed-differ").text
 _REFUSED = ("left_behind", "refusals", "lost_minutes")
 
 
@@ -68,23 +64,24 @@ class FollowedTables:
             return days[0]
         return DayCounts(*(np.mean(by_day, axis=0) for by_day in zip(*days, strict=True)))
 
-    def summary(self) -> dict[str, Any]:
-        """Return the overall figures and verdict, and the figures by group, period and day."""
+    @cached_property
+    def summary(self) -> FollowedSummary:
+        """The overall figures and verdict, and the figures by group, period and day."""
         day = self.mean_day
         everyone = np.ones(len(self._shares))
-        summary: dict[str, Any] = _figures(day, everyone)
-        summary["verdict"] = _verdict(summary, loads_vary=self.loads_vary)
-        summary["groups"] = self.left_by_group().rename({"group": "name"}).to_dicts()
+        fields: dict[str, Any] = _figures(day, everyone)
+        fields["verdict"] = followed_verdict(FollowedTotals(**fields), loads_vary=self.loads_vary)
+        fields["groups"] = self.left_by_group().rename({"group": "name"}).to_dicts()
         if self.study.is_day:
-            summary["periods"] = {
+            fields["periods"] = {
                 name: _figures(day, (self._period == k).astype(np.float64))
                 for k, name in enumerate(self.study.names)
             }
         if len(self.followed.days) > 1:
-            summary["days"] = {
+            fields["days"] = {
                 str(date): _figures(counts, everyone) for date, counts in self.followed.days.items()
             }
-        return summary
+        return FollowedSummary(**fields)
 
     def notes(self) -> list[Note]:
         """Return the simulation's warnings, with those about trips that have no journey or only
@@ -239,26 +236,17 @@ def _figures(day: DayCounts, shares: Floats) -> dict[str, float]:
     return dict(zip(FOLLOWED_FIGURES, (*people, minutes, lost), strict=True))
 
 
-def _verdict(figures: Mapping[str, float], *, loads_vary: bool) -> str:
-    """Say how many passengers are left behind, how often, and how much time they lose."""
-    left, stranded = figures["left_behind"], figures["stranded"]
-    if left <= NOBODY and loads_vary and figures["trips"]:
-        verdict = "If vehicles ran on time and passengers came evenly, nobody would be left behind."
-        if unreachable := figures["unreachable"]:
-            verdict += f" The timetable has no journey for {counted(unreachable, 'trip')}."
-        return verdict
-    if left <= NOBODY:
-        if figures["unreachable"]:
-            without = counted(figures["unreachable"], "trip")
-            return f"The timetable leaves nobody behind, but has no journey for {without}."
-        return nobody_refused(figures["trips"], 0)
-    people = max(round(left), 1)
-    verdict = (
-        f"Followed through the timetable, {counted(people, 'passenger')} "
-        f"{'is' if people == 1 else 'are'} left behind, "
-        f"{figures['refusals'] / left:.1f} times each on average, and lose "
-        f"{counted(figures['lost_minutes'] / left, 'minute')} each."
-    )
-    if stranded > NOBODY:
-        verdict += f" For {amount(stranded)} of them no journey is left."
-    return verdict
+def followed_summary(services: Mapping[str, FollowedTables]) -> FollowedSummary:
+    """Return the summary of the last of some timetables, with today's if that comes before it."""
+    *earlier, latest = services.values()
+    return latest.summary.with_fields(today=earlier[0].summary) if earlier else latest.summary
+
+
+def followed_table(summary: FollowedSummary, name: str) -> Table:
+    """Return the figures of the timetable that has this `name`, beside today's. Those that are
+    zero in both are left out, but for the people left behind."""
+    services = ({"Today": summary.today.values} if summary.today else {}) | {name: summary.values}
+    others = ("refusals", "lost_minutes", "stranded", "unreachable", "mean_journey_min")
+    keys = [f"simulation.{key}" for key in others]
+    keys = [key for key in keys if any(values.get(key) for values in services.values())]
+    return Display().services(services, ["simulation.left_behind", *keys])

@@ -9,40 +9,12 @@ import polars as pl
 
 from fleetline.model.notes import as_written
 from fleetline.model.outcome import FleetCurve, FrontierPoint, HoursCurve, HoursPoint
+from fleetline.model.summary import FORMAT
 from fleetline.model.text import amount
-from fleetline.report.spread import refused_title, rounded_summary, spread_source
-from fleetline.report.summary import FORMAT, day_totals, figures
+from fleetline.report.spread import spread_source
 from fleetline.report.tables import plan_columns, stacked
+from fleetline.report.totals import day_totals, totals_of
 from fleetline.version import __version__
-
-_FLEET_COLUMNS = {
-    "fleet": "Fleet",
-    "vehicles": "Vehicles",
-    "unserved": "Refused",
-    "lost_revenue": "Revenue lost",
-    "cost": "Cost",
-}
-_HOURS_COLUMNS = {
-    "of_today": "Budget, %",
-    "vehicle_hours": "Hours used",
-    "vehicles": "Vehicles",
-    "minutes_change": "Passengers' time, %",
-    "riders_change": "Riders, est.",
-    "unserved": "Refused",
-    "cost": "Cost",
-}
-_PERCENTAGES = ("of_today", "minutes_change")
-
-
-def frontier_rows(summary: Mapping[str, Any]) -> tuple[list[str], list[list[float]]]:
-    """Return the headings and the rows of the table that the terminal and the page show."""
-    columns = _HOURS_COLUMNS if summary["against"] == "hours" else _FLEET_COLUMNS
-    rows = [
-        [round(100 * point[key], 1) if key in _PERCENTAGES else point[key] for key in columns]
-        for point in rounded_summary(summary)["points"]
-    ]
-    refused = refused_title(loads_vary=bool(summary["spread"]))
-    return list((columns | {"unserved": refused}).values()), rows
 
 
 def fleet_summary(curve: FleetCurve) -> dict[str, Any]:
@@ -125,7 +97,7 @@ def _share(point: HoursPoint) -> float:
 
 
 def _hours_figures(point: HoursPoint, today: HoursPoint) -> dict[str, Any]:
-    totals = day_totals([figures(outcome) for outcome in point.outcomes])
+    totals = day_totals([totals_of(outcome) for outcome in point.outcomes])
     todays_minutes = sum(outcome.perceived_minutes for outcome in today.outcomes)
     names = ("vehicle_hours", "vehicles", "cost", "unserved", "lost_revenue", "unreachable")
     return {

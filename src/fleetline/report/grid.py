@@ -1,7 +1,7 @@
 """Build the service grid: a row for each line, with its service in each period and its totals.
 
 `ServiceGrid` holds the figures, which Python and the workbook give as they are. `grid_cells.py`
-puts them into words for the terminal and the report.
+puts them into words for every output.
 """
 
 from collections.abc import Sequence
@@ -9,10 +9,10 @@ from functools import cached_property
 
 import polars as pl
 
-from fleetline.model.outcome import Outcome
 from fleetline.model.study import Study
 from fleetline.model.text import natural_order
-from fleetline.report.tables import Tables, boardings_per_hour
+from fleetline.report.figures import over_periods
+from fleetline.report.tables import Tables, boardings_per_hour, steady_headways
 
 _PREFIXES = ("today_", "")
 _SUMMED = ("vehicle_hours", "boardings", "hours_cost")
@@ -27,10 +27,9 @@ class ServiceGrid:
 
     def __init__(self, study: Study, tables: Sequence[Tables]) -> None:
         self._tables = tables
-        self.periods = [
-            period.name or f"{period.settings.period.start}-{period.settings.period.end}"
-            for period in study.periods
-        ]
+        times = [f"{p.settings.period.start}-{p.settings.period.end}" for p in study.periods]
+        # Each period's times, by the name that starts its columns.
+        self.periods = {p.name or when: when for p, when in zip(study.periods, times, strict=True)}
         self.is_priced = any(period.settings.costs.vehicle_hour for period in study.periods)
 
     @cached_property
@@ -43,17 +42,30 @@ class ServiceGrid:
         )
         for period, tables in zip(self.periods, self._tables, strict=True):
             service = self._by_period.filter(period=period).select(
-                "line", *_with_today("headway_min", "departures")
+                "line", *_with_today("headway_min", "departures", "service")
             )
             # A line that a period lacks does not run in it.
-            known = _PREFIXES if tables.services.solution.todays_outcome else [""]
+            known = _PREFIXES if tables.solution.todays_outcome else [""]
             grid = grid.join(service, on="line", how="left", maintain_order="left")
             grid = grid.with_columns(pl.col(f"{p}departures").fill_null(0) for p in known)
             grid = grid.rename({name: f"{period} {name}" for name in service.columns[1:]})
         totals = self._by_period.group_by("line").agg(
-            pl.col(_with_today("first")).min(), pl.col(_with_today("last")).max(), *self._sums
+            *(over_periods(end, prefix=p)[0] for end in ("first", "last") for p in _PREFIXES),
+            *self._sums,
         )
-        return self._finished(grid.join(totals, on="line", how="left", maintain_order="left"))
+        grid = self._finished(grid.join(totals, on="line", how="left", maintain_order="left"))
+        # The released columns keep their places.
+        words = [f"{period} {name}" for period in self.periods for name in _with_today("service")]
+        return grid.select(pl.exclude(words), *words)
+
+    @property
+    def has_uneven_service(self) -> bool:
+        """Whether some line runs in a period with no steady headway, today or afterwards."""
+        is_uneven = (
+            pl.col(f"{prefix}headway_min").is_null() & (pl.col(f"{prefix}departures") > 0)
+            for prefix in _PREFIXES
+        )
+        return not self._by_period.filter(pl.any_horizontal(is_uneven)).is_empty()
 
     @cached_property
     def footer(self) -> pl.DataFrame:
@@ -85,12 +97,13 @@ class ServiceGrid:
     @property
     def _sums(self) -> list[pl.Expr]:
         """Sum the periods' figures. Today's are null unless they are known in every period."""
-        is_known = all(tables.services.solution.todays_outcome for tables in self._tables)
+        is_known = all(tables.solution.todays_outcome for tables in self._tables)
         return [
-            pl.col(name).sum()
-            if is_known or name in _SUMMED
-            else pl.lit(None, pl.Float64).alias(name)
-            for name in _with_today(*_SUMMED)
+            over_periods(key, prefix=prefix)[0]
+            if is_known or not prefix
+            else pl.lit(None, pl.Float64).alias(prefix + key)
+            for key in _SUMMED
+            for prefix in _PREFIXES
         ]
 
     def _finished(self, rows: pl.DataFrame) -> pl.DataFrame:
@@ -109,32 +122,21 @@ def _with_today(*names: str) -> list[str]:
 
 def _lines_of(tables: Tables) -> pl.DataFrame:
     """Return one period's lines, with the cost of their hours and only their steady headways."""
-    solution = tables.services.solution
+    solution = tables.solution
     price = solution.outcome.scenario.settings.costs.vehicle_hour
     lines = tables.lines.with_columns(line_name=pl.Series(tables.services.network.public_names))
     for prefix, outcome in zip(_PREFIXES, (solution.todays_outcome, solution.outcome), strict=True):
-        is_steady = pl.col("line").is_in(_steady_lines(outcome) if outcome else [])
-        departs = pl.col(f"{prefix}departures") > 0
+        steady = pl.Series(steady_headways(outcome) if outcome else [], dtype=pl.Float64)
         lines = lines.with_columns(
-            pl.when(is_steady & departs).then(pl.col(f"{prefix}headway_min")),
+            steady.extend_constant(None, len(lines) - len(steady)).alias(f"{prefix}headway_min"),
             (pl.col(f"{prefix}vehicle_hours") * price).alias(f"{prefix}hours_cost"),
         )
     return lines
 
 
-def _steady_lines(outcome: Outcome) -> list[str]:
-    """List the lines whose headway is a real one, and not the mean of a few or uneven trips."""
-    lines = zip(outcome.scenario.network.lines, outcome.plan.headway_min.tolist(), strict=False)
-    return [
-        line.id
-        for line, headway_min in lines
-        if not line.published or line.published.is_steady or not line.keeps_trips(headway_min)
-    ]
-
-
 def _other_hours(tables: Tables) -> dict[str, float]:
     """Return the hours of one period that none of its lines has, and their cost."""
-    solution = tables.services.solution
+    solution = tables.solution
     price = solution.outcome.scenario.settings.costs.vehicle_hour
     row: dict[str, float] = {}
     for prefix, outcome in zip(_PREFIXES, (solution.todays_outcome, solution.outcome), strict=True):

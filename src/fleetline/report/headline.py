@@ -1,281 +1,316 @@
-"""Put a result into a few figures and sentences, for the terminal, the report and notebooks."""
+"""Put a result into the few figures and sentences that a manager reads first.
 
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any, NamedTuple
+None of them names a file or a setting, and none tells as the plan's doing what is so today too.
+"""
 
-import polars as pl
+from collections.abc import Sequence
+from typing import NamedTuple
 
-from fleetline.model.network import SAME_HEADWAY
-from fleetline.model.outcome import NOBODY, NOBODY_LEFT_BEHIND, paths_lost
-from fleetline.model.settings import Costs
-from fleetline.model.text import amount, counted, listed, people, percent
-from fleetline.model.units import Units
-from fleetline.report.spread import rounded_summary
-from fleetline.report.summary import period_summaries
+from fleetline.model.outcome import NOBODY, Solution
+from fleetline.model.settings import Budget
+from fleetline.model.study import Study
+from fleetline.model.summary import Summary, TimeLosses
+from fleetline.model.text import amount, counted, listed, people, percent, sentences
+from fleetline.report.figures import Display
+from fleetline.report.verdict import nobody_is_refused, who_is_left_behind, who_is_refused
 
 AT_A_GLANCE = 15  # A reader can take in this many lines at once.
-FOLLOWED_MINUTES = "Minutes a trip, followed"
-_NOTABLE_SLOWDOWN = 5e-4  # Anything less would read as 0.0% longer.
+_FRACTIONS = {2: "half", 3: "a third", 4: "a quarter", 5: "a fifth", 10: "a tenth"}
+_SAME_SHARE = 0.005  # Shares that are this close read as the same percentage.
 
 
-class Headline(NamedTuple):
-    """One figure, with today's value and the function that formats both."""
+class KeyFigure(NamedTuple):
+    """One figure of the whole result, as it is shown."""
 
+    key: str
     label: str
-    today: float | None
-    now: float
-    text: Callable[[float], str] = amount
-    is_key: bool = True  # whether it matters enough in this study to stand at the top of a page
-
-    @property
-    def change(self) -> float | None:
-        """The change as a share of today's value, unless that is tiny or is itself a share."""
-        if self.today is None or self.today < 0.5 or self.text is percent:
-            return None
-        return self.now / self.today - 1
+    now: str
+    today: str  # empty where it has no figure for today
+    difference: str
+    is_on_top: bool  # whether it matters enough in this study to stand at the top of a page
 
 
-def settings_of(summary: Mapping[str, Any]) -> Mapping[str, Any]:
-    """Return the settings in a summary. For a day, these are the first period's."""
-    settings: Mapping[str, Any] = period_summaries(summary)[0]["settings"]
-    return settings
+def key_figures(summary: Summary, display: Display) -> list[KeyFigure]:
+    """Return the figures that apply to this result, in the order in which they are shown."""
+    now = summary.values
+    today = summary.todays_values if summary.today else {}
+    crowding = crowding_key(summary)
+    is_crowded = max(now[crowding], today.get(crowding, 0)) >= 0.5
+    on_top = dict.fromkeys(["vehicle_hours"] if _hours_matter(summary) else [], True)
+    on_top["vehicles"] = True
+    if summary.vehicle_km:
+        on_top |= {"vehicle_km": False, "vehicle_miles": False}
+    if summary.running_cost:
+        on_top |= {"running_cost": True, "yearly.running_cost": False}
+    on_top[_time_key(summary)] = True
+    if summary.lost_paths >= 0.5:
+        on_top["lost_paths"] = True
+    on_top |= {"over_limit": is_crowded, "unserved": False, crowding: is_crowded}
+    on_top |= {"lost_revenue": is_crowded and crowding == "unserved", "cost": False}
+    return [
+        KeyFigure(
+            key,
+            display.label(key),
+            display.text(key, now[key]),
+            display.text(key, today[key]) if key in today else "",
+            display.difference(key, now[key], today.get(key)),
+            on_top[key],
+        )
+        for key in display.shown(*on_top)
+        if key in now
+    ]
 
 
-def has_fares(summary: Mapping[str, Any]) -> bool:
-    return any(
-        group["base_fare"] or group["fare_per_km"] for group in settings_of(summary)["groups"]
+def crowding_key(summary: Summary) -> str:
+    """Choose the count of those left behind that the first screen gives. Following passengers
+    ignores how loads vary, so it is the better count only where they do not."""
+    return "simulation.left_behind" if summary.simulation and not summary.spread else "unserved"
+
+
+def _time_key(summary: Summary) -> str:
+    """Without a feed, today's timetable is unknown, so followed minutes would prove nothing."""
+    followed = "simulation.mean_journey_min"
+    return followed if followed in summary.values and summary.is_on_a_feed else "mean_wait_min"
+
+
+def _hours_matter(summary: Summary) -> bool:
+    """Whether the vehicle-hours say more than the vehicles do, or have a budget or a price."""
+    if summary.periods or summary.is_on_a_feed:
+        return True
+    return any(summary.settings["budget"].values()) or "hours" in Display.of(summary).priced
+
+
+def what_it_takes(summary: Summary, study: Study) -> str:
+    """Open the headline with the hours and the vehicles, against today's and the budget."""
+    subject = {"today": "Today's service", "plan": "This plan"}.get(
+        summary.service or "", "The changed service"
+    )
+    period = study.settings.period
+    when = "a day" if study.is_day else f"from {period.start} to {period.end}"
+    vehicles = counted(summary.vehicles, "vehicle")
+    hours_matter = _hours_matter(summary)
+    if not (today := summary.today):
+        hours = f" and {_hours(summary.vehicle_hours)} {when}" if hours_matter else ""
+        return f"{subject} takes {vehicles}{hours}."
+    more_vehicles = summary.vehicles - today.vehicles
+    fleet = f"{vehicles}, {abs(more_vehicles):,} {_more(more_vehicles, 'fewer')} than today"
+    if not hours_matter:
+        return f"{subject} takes {fleet if more_vehicles else f'{vehicles}, as today'}."
+    more_hours = summary.vehicle_hours - today.vehicle_hours
+    share = more_hours / (today.vehicle_hours or 1)
+    if abs(more_hours) < 0.05:
+        opening = f"{subject} takes {_hours(summary.vehicle_hours)} {when}, as today."
+    else:
+        verb = "adds" if more_hours > 0 else "saves"
+        opening = f"{subject} {verb} {_hours(abs(more_hours))} {when}, {_in_words(abs(share))}."
+    asked = _budget_asked(study.settings.budget, today.vehicle_hours, share)
+    return sentences(
+        opening,
+        asked if summary.service == "plan" else "",
+        f"It takes {fleet}." if more_vehicles else "",
     )
 
 
-def units_of(summary: Mapping[str, Any]) -> Units:
-    settings = settings_of(summary)
-    return Units(settings["costs"]["currency"], settings["report"]["distance"])
-
-
-def headlines(summary: Mapping[str, Any]) -> list[Headline]:
-    """Return the figures that apply to this result, in the order in which they are shown."""
-    summary = rounded_summary(summary)
-    units = units_of(summary)
-    followed = _followed_on_a_feed(summary)
-    today = summary.get("today")
-    expected = ", expected" if summary["spread"] else ""
-    is_crowded = max(summary["unserved"], today["unserved"] if today else 0) >= 0.5
-
-    def row(
-        label: str, key: str, text: Callable[[float], str] = amount, *, is_key: bool = True
-    ) -> Headline:
-        return Headline(label, today[key] if today else None, summary[key], text, is_key)
-
-    def distance(km: float) -> str:
-        return f"{units.length(km):,.0f}"
-
-    rows = [row("Vehicle-hours", "vehicle_hours", _hours)] if _hours_matter(summary) else []
-    rows.append(row("Vehicles at the peak" if "periods" in summary else "Vehicles", "vehicles"))
-    if summary["vehicle_km"]:
-        rows.append(row(f"Vehicle-{units.distance}", "vehicle_km", distance, is_key=False))
-    if label := _running_cost_label(summary):
-        rows.append(row(label, "running_cost", units.money))
-    if followed:
-        was = minutes_a_trip(followed["today"]) if today and "today" in followed else None
-        rows.append(Headline(FOLLOWED_MINUTES, was, minutes_a_trip(followed)))
-    else:
-        was = _wait_a_trip(today) if today else None
-        rows.append(Headline("Waiting, minutes a trip", was, _wait_a_trip(summary)))
-    if summary.get("lost_paths", 0) > 0.5:
-        rows.append(Headline("Trips that lose their path", 0, summary["lost_paths"], people))
-    if summary["spread"]:
-        rows.append(row("Trips over the limit", "over_limit", percent, is_key=is_crowded))
-    rows.append(row(f"Boardings refused{expected}", "unserved", people, is_key=is_crowded))
-    if has_fares(summary):
-        rows.append(row(f"Revenue lost{expected}", "lost_revenue", units.money, is_key=is_crowded))
-    return [*rows, row("Cost", "cost", is_key=False)]
-
-
 def _hours(hours: float) -> str:
-    return amount(round(hours) if hours >= 100 else hours)
+    return counted(round(hours) if hours >= 10 else hours, "hour")
 
 
-def _wait_a_trip(figures: Mapping[str, float]) -> float:
-    return figures["wait_minutes"] / (figures["trips"] - figures["unreachable"] or 1)
+def _more(change: float, less: str) -> str:
+    return "more" if change > 0 else less
 
 
-def _running_cost_label(summary: Mapping[str, Any]) -> str:
-    """Name the running cost, or return "" if nothing has a price.
-
-    A price on distance alone leaves out the drivers, so that sum must not pass for the whole.
-    """
-    settings = settings_of(summary)
-    costs = settings["costs"]
-    prices = [costs["vehicle"], *(kind["cost"] or 0 for kind in settings["vehicle_types"])]
-    if costs["vehicle_hour"] or max(prices) > Costs().vehicle:
-        return "Running cost"
-    return "Cost of the distance run" if costs["vehicle_km"] and summary["vehicle_km"] else ""
+def _in_words(share: float) -> str:
+    """Write a share as a common fraction, if that is off by a twentieth at most, or in percent."""
+    for parts, words in _FRACTIONS.items():
+        if abs(share * parts - 1) <= 0.05:
+            return words
+    return f"{share:.0%}" if share >= 0.095 else percent(share)
 
 
-def _hours_matter(summary: Mapping[str, Any]) -> bool:
-    """Whether the vehicle-hours say more than the vehicles do, or have a budget or a price."""
-    settings = settings_of(summary)
-    if "periods" in summary or _has_feed(summary):
-        return True
-    return any(settings.get("budget", {}).values()) or bool(settings["costs"].get("vehicle_hour"))
-
-
-def _has_feed(summary: Mapping[str, Any]) -> bool:
-    network = settings_of(summary)["network"]
-    return bool(network["gtfs"] or network["source_gtfs"])
-
-
-def _followed_on_a_feed(summary: Mapping[str, Any]) -> Mapping[str, Any]:
-    """Return the followed passengers' figures, or none if the network does not come from a feed.
-
-    Without a feed, today's timetable is unknown, so a comparison with it would prove nothing.
-    """
-    followed: Mapping[str, Any] = summary.get("simulation", {})
-    return followed if _has_feed(summary) else {}
-
-
-def minutes_a_trip(followed: Mapping[str, float]) -> float:
-    """Return the mean journey time of the followed passengers who arrive."""
-    return followed["journey_minutes"] / (followed["arrived"] or 1)
-
-
-def if_worse_when_followed(summary: Mapping[str, Any]) -> str:
-    """Return a sentence if followed passengers fare worse than today, and otherwise ""."""
-    now = _followed_on_a_feed(summary)
-    if not (today := now.get("today")):
+def _budget_asked(budget: Budget, todays_hours: float, share: float) -> str:
+    """Say what the budget asked for, unless the plan's `share` of today's hours says it already."""
+    if not budget.is_set or not todays_hours:
         return ""
-    was_min, now_min = minutes_a_trip(today), minutes_a_trip(now)
-    faults = []
-    if now_min > was_min * (1 + _NOTABLE_SLOWDOWN) > 0:
-        longer = f"{now_min / was_min - 1:.1%} longer"
-        faults.append(f"trips take {longer} ({now_min:.1f} minutes against {was_min:.1f})")
-    todays_share = today["arrived"] / (today["trips"] or 1)
-    if (fewer := now["trips"] * todays_share - now["arrived"]) >= 0.5:
-        faults.append(f"{people(fewer)} fewer arrive")
-    if not faults:
+    asked = (budget.of_today or (budget.vehicle_hours or 0) / todays_hours) - 1
+    if abs(asked - share) < 2 * _SAME_SHARE:
         return ""
-    what = "plan" if summary["service"] == "plan" else "service"
-    return f"Followed through its timetable, this {what} is worse than today: {listed(faults)}."
+    if abs(asked) < _SAME_SHARE:
+        return "The budget was today's hours."
+    if asked < 0:
+        return f"The budget asked for a cut of {percent(-asked)}."
+    return f"The budget allowed {percent(asked)} more than today."
 
 
-def who_is_affected(summary: Mapping[str, Any]) -> str:
-    """Say who is better and worse off than today. The text is empty if nothing was compared."""
-    if "winners" not in summary:
+def what_it_means(summary: Summary, display: Display) -> str:
+    """Close the headline with what changes for passengers. It is empty if today is unknown."""
+    if not summary.today or not summary.trips:
         return ""
-    if max(summary["winners"], summary["losers"]) < 0.5:
-        return "No trip is a minute better or worse off than today."
-    return f"Better off: {who_gains(summary)} Worse off: {who_loses(summary)}"
+    now, today = summary.values, summary.todays_values
+    key, crowding = _time_key(summary), crowding_key(summary)
+    what = "wait is" if key == "mean_wait_min" else "journey takes"
+    longer = display.rounded(key, now[key]) - display.rounded(key, today.get(key, now[key]))
+    if abs(longer) < 0.05:
+        time = f"The average {what} as long as today."
+    else:
+        how = "longer" if longer > 0 else "shorter" if key == "mean_wait_min" else "less"
+        time = f"The average {what} {counted(abs(longer), 'minute')} {how}."
+    lost = refused = ""
+    if summary.lost_paths >= 0.5:
+        lost = f"{counted(summary.lost_paths, 'journey')} can no longer be made.".capitalize()
+    if abs((after := now[crowding]) - (before := today.get(crowding, after))) >= 0.5:
+        who = "Boardings refused" if crowding == "unserved" else "People left behind"
+        refused = (
+            f"{who} {'are expected to ' if summary.spread else ''}"
+            f"{'rise' if after > before else 'fall'} from {display.text(crowding, before)} to "
+            f"{display.text(crowding, after)}."
+        )
+    return sentences(refused, time, lost)
 
 
-def who_gains(summary: Mapping[str, Any]) -> str:
-    """Say how many trips are better off than today, and by how much."""
-    if (winners := summary["winners"]) <= 0.5:
+def who_is_carried(summary: Summary, solutions: Sequence[Solution]) -> str:
+    """Say who is left behind, by the count that `crowding_key` chooses, and what a plan lacks."""
+    if not summary.trips:
+        return summary.verdict
+    verdicts = [solution.verdict for solution in solutions]
+    missed = dict.fromkeys(verdict.missed_standard for verdict in verdicts)
+    if summary.simulation and crowding_key(summary) != "unserved":
+        carried = who_is_left_behind(summary.simulation)
+        if carried and not summary.periods:
+            carried = sentences(carried, verdicts[0].why_refused)
+    else:
+        carried = who_is_refused(summary, verdicts)
+    return sentences(*missed, carried or nobody_is_refused(summary), _without_path_today(summary))
+
+
+def _without_path_today(summary: Summary) -> str:
+    key = "unreachable" if _time_key(summary) == "mean_wait_min" else "simulation.unreachable"
+    today = summary.todays_values.get(key)
+    journeys = summary.values[key] if today is None else min(today, summary.values[key])
+    if journeys < 0.5:
+        return ""
+    also = "" if today is None or not summary.today else " today either"
+    return f"{counted(journeys, 'journey')} {_have(journeys)} no path{also}."
+
+
+def _have(journeys: float) -> str:
+    return "has" if journeys < 1.5 else "have"
+
+
+def who_gains(summary: Summary) -> str:
+    """Say how many journeys are better off than today, and by how much."""
+    if (winners := summary.winners) <= 0.5:
         return _next_to_nobody(winners)
-    return f"{counted(winners, 'trip')}{by_how_much(summary['minutes_gained'], winners)}."
+    return f"{counted(winners, 'journey')}{by_how_much(summary.minutes_gained, winners)}."
 
 
-def who_loses(summary: Mapping[str, Any]) -> str:
-    """Say how many trips are worse off than today, in what way, and where and when they start."""
-    losers, lost = summary["losers"], summary["lost_paths"]
+def who_loses(summary: Summary) -> str:
+    """Say how many journeys are worse off than today, how, and where and when they start."""
+    losers, lost = summary.losers, summary.lost_paths
     if losers <= 0.5:
         return _next_to_nobody(losers)
-    if lost > 0.5:
-        how = f", of which {people(lost)} {'loses its' if round(lost) == 1 else 'lose their'} path"
+    if lost >= 0.5:
+        how = f", of which {people(lost)} {'loses its' if lost < 1.5 else 'lose their'} path"
     else:
-        how = by_how_much(summary["minutes_lost"], losers - lost)
-    worst = listed(dict.fromkeys(place["name"] for place in summary["worst_hit"][:3]))
-    sentence = f"{counted(losers, 'trip')}{how}."
-    return f"{sentence} Worst hit are those from {worst}. {_when_trips_lose(summary)}".strip()
+        how = by_how_much(summary.minutes_lost, losers - lost)
+    worst = listed(origin.name for origin in summary.worst_hit[:3])
+    return sentences(
+        f"{counted(losers, 'journey')}{how}.",
+        f"Worst hit are those from {worst}.",
+        _when_they_lose(summary),
+    )
 
 
-def _next_to_nobody(trips: float) -> str:
-    return "Nobody." if trips <= NOBODY else "Hardly anybody."
+def who_is_affected(summary: Summary, display: Display) -> str:
+    """Say both who gains and who loses. The text is empty if nothing was compared."""
+    if not summary.compared_by:
+        return ""
+    if max(summary.winners, summary.losers) < 0.5:
+        return "No journey is a minute better or worse off than today."
+    return (
+        f"{display.label('winners')}: {who_gains(summary)} "
+        f"{display.label('losers')}: {who_loses(summary)}"
+    )
 
 
-def _when_trips_lose(summary: Mapping[str, Any]) -> str:
-    """Say when trips lose their path or, if none does, in which slice they lose most time."""
-    times = summary["losses_by_time"]
-    if summary["lost_paths"] >= 0.5:
-        spans = sorted(_spans_of_lost_paths(times), key=lambda span: -span["lost_paths"])
+def _next_to_nobody(journeys: float) -> str:
+    return "Nobody." if journeys <= NOBODY else "Hardly anybody."
+
+
+def _when_they_lose(summary: Summary) -> str:
+    """Say when journeys lose their path if that is most of the loss, or else in which slice the
+    most is lost."""
+    times = summary.losses_by_time
+    if summary.lost_paths >= 0.5 and summary.lost_path_minutes >= summary.minutes_lost:
+        spans = sorted(_spans_of_lost_paths(times), key=lambda span: -span.lost_paths)
         if len(spans) == 1:
             return f"Paths are lost {_from_to(spans[0])}."
-        named = (f"{_from_to(span)} ({counted(span['lost_paths'], 'trip')})" for span in spans[:3])
+        named = (f"{_from_to(span)} ({counted(span.lost_paths, 'journey')})" for span in spans[:3])
         return f"Paths are lost {'most ' if len(spans) > 3 else ''}{listed(named)}."
-    if summary["minutes_lost"] and (len(times) > 1 or "periods" in summary):
-        worst = max(times, key=lambda time: time["minutes_lost"])
+    if len(times) > 1:
+        worst = max(times, key=lambda time: time.minutes_lost + time.lost_path_minutes)
         return f"The most time is lost {_from_to(worst)}."
     return ""
 
 
-def _spans_of_lost_paths(times: Sequence[Mapping[str, Any]]) -> list[dict[str, Any]]:
+def _spans_of_lost_paths(times: Sequence[TimeLosses]) -> list[TimeLosses]:
     """Join the slices in which paths are lost, wherever one follows straight on another."""
-    spans: list[dict[str, Any]] = []
-    for time in times:
-        if time["lost_paths"] <= NOBODY:
-            continue
-        if spans and spans[-1]["end"] == time["start"]:
-            spans[-1]["end"] = time["end"]
-            spans[-1]["lost_paths"] += time["lost_paths"]
+    spans: list[TimeLosses] = []
+    for time in (time for time in times if time.lost_paths > NOBODY):
+        if spans and spans[-1].end == time.start:
+            lost_paths = spans[-1].lost_paths + time.lost_paths
+            spans[-1] = spans[-1].model_copy(update={"end": time.end, "lost_paths": lost_paths})
         else:
-            spans.append(dict(time))
+            spans.append(time)
     return spans
 
 
-def _from_to(span: Mapping[str, Any]) -> str:
-    return f"from {span['start']} to {span['end']}"
+def _from_to(span: TimeLosses) -> str:
+    return f"from {span.start} to {span.end}"
 
 
-def by_how_much(minutes: float, trips: float) -> str:
-    if not minutes or trips < 0.5:
+def by_how_much(minutes: float, journeys: float) -> str:
+    if not minutes or journeys < 0.5:
         return ""
-    return f", by {counted(minutes / trips, 'minute')} on average"
+    return f", by {counted(minutes / journeys, 'minute')} on average"
 
 
-def verdicts(summary: Mapping[str, Any]) -> tuple[str, str]:
-    """Return the verdicts on mean loads and on followed passengers, less what is said elsewhere.
-
-    `if_worse_when_followed` and `who_loses` have their own places. The second verdict is empty
-    if nobody was followed, or if it adds nothing to the first.
-    """
-    verdict = summary["verdict"].removeprefix(if_worse_when_followed(summary))
-    if "lost_paths" in summary:
-        verdict = verdict.replace(paths_lost(summary["lost_paths"]), "")
-    followed = summary.get("simulation", {}).get("verdict", "")
-    nobody_refused = summary["unserved"] <= NOBODY and followed == NOBODY_LEFT_BEHIND
-    return " ".join(verdict.split()), "" if nobody_refused or followed in verdict else followed
-
-
-def what_it_costs(summary: Mapping[str, Any]) -> str:
+def what_else_it_takes(summary: Summary, display: Display) -> str:
     """Say what the service takes besides its key figures: fixed vehicles, distance, and the cost of
     a year."""
-    today = summary.get("today") or {}
-    units = units_of(summary)
+    now = summary.values
+    today = summary.todays_values if summary.today else {}
     parts = []
-    if fixed := summary.get("fixed_vehicles"):
+    if fixed := summary.fixed_vehicles:
         parts.append(
-            f"Of the vehicles, {summary['vehicles'] - fixed:,} come from the fleet, and "
+            f"Of the vehicles, {summary.vehicles - fixed:,} come from the fleet, and "
             f"{fixed:,} run fixed lines outside it."
         )
-    if summary["vehicle_km"]:
-        distance = round(units.length(summary["vehicle_km"]))
+    if summary.vehicle_km:
+        (key,) = display.shown("vehicle_km", "vehicle_miles")
         against = ""
-        if today:
-            more = distance - round(units.length(today["vehicle_km"]))
-            how = "more" if more > 0 else "fewer"
-            against = f", {abs(more):,} {how} than today" if more else ", as today"
-        parts.append(f"Vehicles run {distance:,} {units.distance}{against}.")
-    if _running_cost_label(summary) and (yearly := summary.get("yearly")):
-        was = f", against {units.money(today['yearly']['running_cost'])}" if today else ""
-        parts.append(f"A year's running costs {units.money(yearly['running_cost'])}{was}.")
-    return " ".join(parts)
+        if key in today:
+            more = round(now[key]) - round(today[key])
+            against = f", {abs(more):,} {_more(more, 'fewer')} than today" if more else ", as today"
+        distance = f"{display.text(key, now[key])} {display.units.distance}"
+        parts.append(f"Vehicles run {distance}{against}.")
+    for key in display.shown("yearly.running_cost") if summary.yearly else ():
+        was = f", against {display.text(key, today[key])} today" if key in today else ""
+        parts.append(
+            f"In a year, the {listed(display.priced)} cost {display.text(key, now[key])}{was}."
+        )
+    return sentences(*parts)
 
 
-def most_notable_first(lines: pl.DataFrame) -> pl.DataFrame:
-    """Sort the lines by refusals and then by change, if there are too many to take in at a
-    glance."""
-    change = (pl.col("vehicles") - pl.col("today_vehicles")).abs()
-    retimed = (pl.col("headway_min") / pl.col("today_headway_min") - 1).abs() > SAME_HEADWAY
-    ranked = lines.sort(
-        "unserved", retimed.fill_null(True), change, descending=True, maintain_order=True
-    )
-    return ranked if len(lines) > AT_A_GLANCE else lines
+def about_the_objective(solutions: Sequence[Solution]) -> str:
+    """Say what the objective consists of, so that nobody takes it for money that is spent."""
+    outcomes = [solution.outcome for solution in solutions]
+    total = sum(outcome.cost for outcome in outcomes)
+    refusals = sum(outcome.cost_of_refusals for outcome in outcomes)
+    parts = {
+        "passengers' time": sum(outcome.cost_to_passengers for outcome in outcomes) - refusals,
+        "the charge for refused boardings": refusals,
+        "the cost of running": sum(outcome.resources.running_cost for outcome in outcomes),
+    }
+    largest = max(parts, key=parts.__getitem__)
+    share = amount(round(100 * parts[largest] / total)) if total else "0"
+    return f"The objective is what planning minimises, not a budget: {share}% of it is {largest}."

@@ -1,9 +1,6 @@
-"""Say where the spread of loads comes from, and prepare expected figures for reading."""
+"""Say where the spread of loads comes from, and how large it is."""
 
-from collections.abc import Iterable, Iterator, Mapping
-from typing import Any
-
-import polars as pl
+from collections.abc import Iterable, Iterator
 
 from fleetline.model.network import Line
 from fleetline.model.scenario import Scenario
@@ -11,7 +8,6 @@ from fleetline.model.spread import load_band
 from fleetline.model.text import counted, percent
 
 MEASURED, ASSUMED, PARTLY_MEASURED = "measured", "assumed", "partly measured"
-_EXPECTED = ("unserved", "lost_revenue", "today_unserved", "today_lost_revenue", "gain_per_vehicle")
 
 
 def spread_source(scenarios: Iterable[Scenario]) -> str | None:
@@ -59,34 +55,3 @@ def _describe_spread(lines: list[Line], origin: str) -> str:
         f"trip's load is {size} of the mean. This {origin}. At {spreads[-1]:.0%}, eight trips in "
         f"ten carry from {low:.0%} to {high:.0%} of the mean load."
     )
-
-
-def refused_title(title: str = "Refused", *, loads_vary: bool) -> str:
-    """Return the title of a figure of refusals, which is an expected value where loads vary."""
-    return f"{title}, expected" if loads_vary else title
-
-
-def rounded_summary(summary: Mapping[str, Any]) -> Mapping[str, Any]:
-    """Round a summary's expected refusals and lost revenue to tenths, if its loads vary.
-
-    Every line is then expected to refuse some sliver of a passenger, which is not worth reading.
-    """
-    rounded: Mapping[str, Any] = _rounded(summary) if summary.get("spread") else summary
-    return rounded
-
-
-def _rounded(value: Any, key: str = "") -> Any:
-    if isinstance(value, Mapping):
-        return {name: _rounded(item, name) for name, item in value.items()}
-    if isinstance(value, list):
-        return [_rounded(item) for item in value]
-    if key in _EXPECTED and isinstance(value, float):
-        return round(value, 1)
-    return value
-
-
-def rounded_table(table: pl.DataFrame, *, loads_vary: bool) -> pl.DataFrame:
-    """Round a table's expected figures as `rounded_summary` does."""
-    if not loads_vary:
-        return table
-    return table.with_columns(pl.col(name).round(1) for name in _EXPECTED if name in table.columns)

@@ -1,6 +1,7 @@
 """Build a result's tables of lines, segments, legs, days, impacts and fit."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -10,15 +11,17 @@ import polars as pl
 from fleetline.model.arrays import Floats, Ints, sum_by
 from fleetline.model.clock import format_clock
 from fleetline.model.impacts import IMPACTS
-from fleetline.model.network import Network
+from fleetline.model.network import NOT_RUN, Line, Network
 from fleetline.model.outcome import Outcome, Solution
 from fleetline.model.plan import Plan, empty_returns, round_trips_min
 from fleetline.model.resources import Resources
 from fleetline.model.scenario import Scenario
+from fleetline.model.settings import Settings
 from fleetline.model.study import Study
+from fleetline.model.text import amount, counted
 from fleetline.report.fit import fit_of
 from fleetline.report.loads import Services, peaks
-from fleetline.report.summary import TRIP_FIGURES, figures, on_each_day, slice_times
+from fleetline.report.totals import TRIP_TOTALS, totals_of
 
 _SHORT_TURN_COLUMNS = ("along", "from", "to")
 _TODAYS_COLUMNS = {
@@ -32,6 +35,7 @@ _TODAYS_COLUMNS = {
     "today_first": pl.String,
     "today_last": pl.String,
     "today_over_limit": pl.Float64,
+    "today_service": pl.String,
 }
 # These come in the middle of `lines.csv`, whose released columns keep their places.
 _FIRST_OF_TODAY = list(_TODAYS_COLUMNS)[:4]
@@ -41,7 +45,7 @@ class Tables:
     """The tables of one period's solution. Each is built when it is first used."""
 
     def __init__(self, solution: Solution) -> None:
-        self._solution = solution
+        self.solution = solution
         self._outcome = solution.outcome
         self._network = solution.outcome.scenario.network
         self._demand = solution.outcome.scenario.demand
@@ -78,7 +82,7 @@ class Tables:
     @cached_property
     def lines(self) -> pl.DataFrame:
         """Each line's service, peak load and refusals, beside today's."""
-        solution, outcome = self._solution, self._outcome
+        solution, outcome = self.solution, self._outcome
         lines, segments = self._network.lines, self._network.segments
         plan = outcome.plan
         resources = outcome.resources.lines
@@ -115,29 +119,33 @@ class Tables:
             pl.exclude(_SHORT_TURN_COLUMNS),
             *_SHORT_TURN_COLUMNS,
             boardings_per_hour(),
-            *todays.drop(*_FIRST_OF_TODAY, "today_over_limit"),
+            *todays.drop(*_FIRST_OF_TODAY, "today_over_limit", "today_service"),
             load_cv=pl.Series([line.load_cv for line in lines], dtype=pl.Float64),
             over_limit=pl.Series(outcome.over_limit, nan_to_null=True),
             today_over_limit=todays["today_over_limit"],
+            service=_services(outcome),
+            today_service=todays["today_service"],
         )
 
     @cached_property
     def impacts(self) -> pl.DataFrame:
         """Winners and losers by origin, line and group, less the origins with no trips."""
-        return self.impacts_with_times.filter(pl.col("by") != "time")
+        return self.impacts_with_times.filter(pl.col("by") != "time").drop("period", "end")
 
     @cached_property
     def impacts_with_times(self) -> pl.DataFrame:
-        """The same for pages, which also show them by the slice in which trips start."""
-        impacts = self._solution.impacts
+        """The same with the `period`, and with rows for the slices in which journeys start, whose
+        `id` and `end` are their times."""
+        impacts = self.solution.impacts
         network = self._network
         if not impacts:
             return pl.DataFrame(
                 schema=dict.fromkeys(("by", "id", "name"), pl.String)
                 | dict.fromkeys(IMPACTS, pl.Float64)
+                | dict.fromkeys(("period", "end"), pl.String)
             )
         groups = [group.name for group in self._outcome.scenario.settings.fare_groups]
-        times = slice_times(self._outcome.scenario)
+        times = _slice_times(self._outcome.scenario)
         starts = [start for start, _ in times]
         kinds = {
             "origin": (network.places.id, network.places.public_name, impacts.by_origin),
@@ -151,7 +159,11 @@ class Tables:
             )
             for by, (ids, names, rows) in kinds.items()
         )
-        return pl.concat(frames).filter((pl.col("by") != "origin") | (pl.col("trips") > 0))
+        rows = pl.concat(frames).filter((pl.col("by") != "origin") | (pl.col("trips") > 0))
+        return rows.with_columns(
+            period=pl.lit(self._outcome.scenario.name, pl.String),
+            end=pl.when(by="time").then(pl.col("id").replace(dict(times))),
+        )
 
     @cached_property
     def segments(self) -> pl.DataFrame:
@@ -201,7 +213,7 @@ class Tables:
 
     @cached_property
     def fit(self) -> pl.DataFrame:
-        return fit_of(self._solution)
+        return fit_of(self.solution)
 
     @cached_property
     def peaks(self) -> tuple[Floats, Ints, Ints]:
@@ -210,13 +222,13 @@ class Tables:
     @cached_property
     def days(self) -> pl.DataFrame:
         """The summary's figures on each day of demand, beside today's."""
-        outcomes: dict[str, Outcome | None] = {"": self._outcome, "today_": self._solution.today}
+        outcomes: dict[str, Outcome | None] = {"": self._outcome, "today_": self.solution.today}
         columns = {"date": pl.Series(self._demand.dates, dtype=pl.Date)}
         for prefix, outcome in outcomes.items():
             if outcome:
-                rows = pl.DataFrame([figures(day) for day in on_each_day(outcome)])
+                rows = pl.DataFrame([totals_of(day) for day in _on_each_day(outcome)])
                 columns |= {prefix + series.name: series for series in rows}
-        last = [name for name in columns if name.removeprefix("today_") in TRIP_FIGURES]
+        last = [name for name in columns if name.removeprefix("today_") in TRIP_TOTALS]
         return pl.DataFrame(columns).select(pl.exclude(last), *last)
 
 
@@ -257,6 +269,46 @@ def plan_columns(scenario: Scenario, plan: Plan, resources: Resources) -> dict[s
     }
 
 
+def steady_headway_min(line: Line, headway_min: float) -> float | None:
+    """Return a line's headway, unless it does not run or has only a few or uneven trips."""
+    is_uneven = line.published and line.keeps_trips(headway_min) and not line.published.is_steady
+    return None if is_uneven or headway_min == NOT_RUN else headway_min
+
+
+def steady_headways(outcome: Outcome) -> list[float | None]:
+    """Return each line's steady headway, or None if it has none or no trip of it departs."""
+    lines, departures = outcome.scenario.network.lines, outcome.resources.lines.departures
+    rows = zip(lines, outcome.plan.headway_min.tolist(), departures.tolist(), strict=True)
+    return [steady_headway_min(line, minutes) if trips else None for line, minutes, trips in rows]
+
+
+def service_text(headway_min: float | None, departures: float | None) -> str | None:
+    """Word a line's service in a period, as the grid's cell shows it. None if it does not run."""
+    if headway_min:
+        return amount(headway_min)
+    return counted(departures, "trip") if departures else None
+
+
+def _services(outcome: Outcome) -> pl.Series:
+    texts = map(service_text, steady_headways(outcome), outcome.resources.lines.departures.tolist())
+    return pl.Series(texts, dtype=pl.String)
+
+
+def _on_each_day(outcome: Outcome) -> Iterator[Outcome]:
+    """Yield the outcome for each day of demand, by giving the other days' slices no weight."""
+    demand = outcome.scenario.demand
+    for date in demand.dates:
+        hours = [s.minutes / 60 if s.date == date else 0.0 for s in demand.slices]
+        yield replace(outcome, hours=hours)
+
+
+def _slice_times(scenario: Scenario) -> list[tuple[str, str]]:
+    """Return the start and the end, on the clock, of each slice of one day."""
+    slices = scenario.demand.slices
+    one_day = slices[: len(slices) // len(scenario.demand.dates)]
+    return [(format_clock(s.start_min), format_clock(s.start_min + s.minutes)) for s in one_day]
+
+
 def _clocks(times_s: Floats) -> pl.Series:
     clocks = [None if np.isnan(at_s) else format_clock(at_s // 60) for at_s in times_s.tolist()]
     return pl.Series(clocks, dtype=pl.String)
@@ -272,6 +324,17 @@ def boardings_per_hour(prefix: str = "") -> pl.Expr:
     hours = pl.col(f"{prefix}vehicle_hours")
     ratio = pl.when(hours > 0).then(pl.col(f"{prefix}boardings") / hours)
     return ratio.alias(f"{prefix}boardings_per_hour")
+
+
+def passes_a_limit(settings: Settings) -> list[pl.Expr]:
+    """Return the columns, such as `unserved_is_high`, that mark a line's figures as high."""
+    standard = pl.lit(settings.fleet.max_over_limit, pl.Float64)
+    marks = {
+        "peak_load": pl.col("peak_load") > pl.col("limit") + 1e-6,
+        "over_limit": (pl.col("over_limit") > standard + 1e-9).fill_null(False),
+        "unserved": pl.col("unserved") >= 0.5,
+    }
+    return [is_high.alias(f"{key}_is_high") for key, is_high in marks.items()]
 
 
 def _boardings(outcome: Outcome) -> Floats:
@@ -296,9 +359,12 @@ def _todays_columns(today: Outcome | None, lines: int) -> pl.DataFrame:
         "today_first": _clocks(resources.first_s),
         "today_last": _clocks(resources.last_s),
         "today_over_limit": pl.Series(today.over_limit, nan_to_null=True),
+        "today_service": _services(today),
     }
     known = pl.DataFrame(columns, schema=_TODAYS_COLUMNS)
-    counts = pl.exclude("today_headway_min", "today_first", "today_last", "today_over_limit")
+    counts = pl.exclude(
+        "today_headway_min", "today_first", "today_last", "today_over_limit", "today_service"
+    )
     return pl.concat([known, known.clear(lines - len(known)).with_columns(counts.fill_null(0))])
 
 

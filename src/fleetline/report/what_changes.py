@@ -1,12 +1,12 @@
-"""Say in one sentence what a plan or some changes do to the service, over all periods."""
+"""Say in a few short sentences what a plan or some changes do to the service, over all periods."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from collections.abc import Iterator, Sequence
 
 import polars as pl
 
 from fleetline.model.network import ANY_TIME, NOT_RUN, SAME_HEADWAY
 from fleetline.model.scenario import Scenario
+from fleetline.model.summary import Summary
 from fleetline.model.text import amount, counted, listed, natural_order
 from fleetline.report.tables import Tables
 
@@ -15,38 +15,34 @@ _EXAMPLES = 3
 _MOST_LETTERS = 60  # Lines that have names and no numbers soon fill the sentence.
 
 
-def what_changes(tables: Sequence[Tables], summary: Mapping[str, Any]) -> str:
-    """Return the sentence. It is empty for today's service, and if there is no demand."""
-    if summary["service"] == "today" or not summary["trips"]:
+def what_changes(tables: Sequence[Tables], summary: Summary) -> str:
+    """Return the sentences. They are empty unless there is demand, and a today to compare with."""
+    if not summary.today or not summary.trips:
         return ""
-    scenarios = [period.services.solution.outcome.scenario for period in tables]
+    scenarios = [period.solution.outcome.scenario for period in tables]
     lines = pl.concat(map(_lines, tables), how="diagonal_relaxed")
-    if lines["today_vehicles"].has_nulls():
-        running = lines.filter(pl.col("now") < NOT_RUN)["line"].n_unique()
-        return f"Run {counted(summary['vehicles'], 'vehicle')} on {counted(running, 'line')}."
     is_cut, is_added = ((pl.col(name) == NOT_RUN).all().over("line") for name in ("now", "was"))
     kept = lines.filter(~is_cut, ~is_added)
     # On a feed, and over a day, lines share vehicles, so only headways describe a change.
-    by_vehicles = len(tables) == 1 and not scenarios[0].settings.network.feeds
+    by_vehicles = len(tables) == 1 and not summary.is_on_a_feed
     steps = list(_vehicle_moves(kept)) if by_vehicles else []
+    saves_hours = summary.vehicle_hours < summary.today.vehicle_hours
     steps = [
         _clause(lines.filter(is_cut, ~is_added), "no longer run{s}"),
         _clause(lines.filter(is_added, ~is_cut), "start{s} to run"),
-        *(steps or _headway_changes(kept, len(tables))),
+        *(steps or _headway_changes(kept, cuts_first=saves_hours)),
         _clause(kept.filter("has_new_span"), "get{s} new first or last trips"),
         _clause(kept.filter("has_new_vehicle"), "get{s} another vehicle or limit"),
         *_other_changes(scenarios),
     ]
-    if not (steps := list(filter(None, steps))):
-        return "Every line runs as often as it does today."
-    sentence = "; ".join(steps)
-    return f"{sentence[0].upper()}{sentence[1:]}."
+    said = " ".join(f"{step[0].upper()}{step[1:]}." for step in steps if step)
+    return said or "Every line runs as often as it does today."
 
 
 def _lines(tables: Tables) -> pl.DataFrame:
     """Return a period's lines, with the headways that they had and have. A line whose trips only
     start later or end earlier keeps its headway."""
-    solution, network = tables.services.solution, tables.services.network
+    solution, network = tables.solution, tables.services.network
     plan = solution.outcome.plan
     today = (solution.todays_outcome or solution.outcome).plan
     today = today.extended_to(network, solution.outcome.scenario.settings)
@@ -85,34 +81,49 @@ def _clause(rows: pl.DataFrame, predicate: str) -> str:
     return f"{_named(rows)} {predicate.format(s='s' if rows['line'].n_unique() == 1 else '')}"
 
 
-def _headway_changes(lines: pl.DataFrame, periods: int) -> Iterator[str]:
+def _headway_changes(lines: pl.DataFrame, *, cuts_first: bool) -> Iterator[str]:
     """Say which lines run more or less often, starting with those that change most."""
     was, now = pl.col("was"), pl.col("now")
     is_more, is_less = now < was * (1 - SAME_HEADWAY), now > was * (1 + SAME_HEADWAY)
     is_both = is_more.any().over("line") & is_less.any().over("line")
-    ranked = lines.sort((now / was).log().abs(), descending=True, maintain_order=True)
-    for how, changed in (
-        ("more often", ranked.filter(is_more, ~is_both)),
-        ("less often", ranked.filter(is_less, ~is_both)),
-    ):
-        if changed.is_empty():
-            continue
-        step = _clause(changed, "run{s} " + how)
-        when = changed["period"].unique(maintain_order=True)
-        if len(when) == 1 < periods:
-            step += f" in the {when[0]} period"
-        (before, after), *others = changed.select(was, now).unique().rows()
-        if not others and max(before, after) < NOT_RUN:
-            step += f", every {counted(after, 'minute')} in place of {amount(before)}"
-        yield step
+    running = lines.filter(pl.min_horizontal(was, now) < NOT_RUN)
+    ranked = running.sort((now / was).log().abs(), descending=True, maintain_order=True)
+    ways = [
+        (is_less, "less often", 2, "half as often"),
+        (is_more, "more often", 0.5, "twice as often"),
+    ]
+    for changes, how, factor, by_that_factor in ways if cuts_first else ways[::-1]:
+        all_day = ((now / was / factor - 1).abs() <= SAME_HEADWAY).all().over("line")
+        yield _clause(ranked.filter(all_day), "run{s} " + by_that_factor)
+        if len(changed := ranked.filter(changes, ~is_both, ~all_day)):
+            yield _clause(changed, "run{s} " + how) + _when_and_how_often(changed, lines)
     yield _clause(ranked.filter(is_both), "run{s} more often in some periods and less in others")
+
+
+def _when_and_how_often(changed: pl.DataFrame, lines: pl.DataFrame) -> str:
+    """Give the periods and the headways that some changes share, or one line's largest change."""
+    before, after = changed.select("was", "now").row(0)
+    alike = changed.filter(was=before, now=after)
+    is_one_step, is_one_line = len(alike) == len(changed), changed["line"].n_unique() == 1
+    has_headways = (is_one_step or is_one_line) and max(before, after) < NOT_RUN
+    every = lines["period"].unique(maintain_order=True).to_list()
+    periods = [
+        name for name in every if name in set((alike if has_headways else changed)["period"])
+    ]
+    when = ""
+    if len(periods) < len(every) and (is_one_line or len(periods) == 1):
+        when = f" in the {listed(periods)} period{'s' if periods[1:] else ''}"
+    if not has_headways:
+        return when
+    how_often = f"every {counted(after, 'minute')} in place of {amount(before)}"
+    return f"{when}, {how_often}" if is_one_step else f", most of all{when}: {how_often}"
 
 
 def _vehicle_moves(lines: pl.DataFrame) -> Iterator[str]:
     """Say which lines gain vehicles and which give them up."""
     change = pl.col("vehicles") - pl.col("today_vehicles")
     ranked = lines.with_columns(change=change).sort(-change.abs(), maintain_order=True)
-    for verb, word, sign in (("add", "to", 1), ("take", "from", -1)):
+    for verb, word, sign in (("it adds", "to", 1), ("it takes", "from", -1)):
         if len(moved := ranked.filter(change * sign > 0)):
             step = f"{verb} {counted(abs(sum(moved['change'])), 'vehicle')} {word} {_named(moved)}"
             if len(moved) == 1:

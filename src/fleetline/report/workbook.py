@@ -11,41 +11,88 @@ import polars as pl
 import xlsxwriter
 from xlsxwriter.exceptions import FileCreateError
 
+from fleetline.model.summary import FollowedSummary, SimulationSummary, Values
+from fleetline.report.cells import Table
+from fleetline.report.figures import FIGURES, Display, Form
+from fleetline.report.following import FOLLOWED_FIGURES
+from fleetline.report.headline import about_the_objective
+from fleetline.report.report import Report
+from fleetline.report.riders import riders_estimate, riders_table
+from fleetline.report.totals import TOTALS, TRIP_TOTALS
+
 _ROWS_A_SHEET = 1_048_575  # Excel's limit, less the header
-# These columns and figures count people.
+_STYLES = {
+    Form.PEOPLE: "#,##0",
+    Form.WHOLE: "#,##0",
+    Form.GAIN: "+#,##0;-#,##0;0",
+    Form.SHARE: "0.0%",
+}
+# These columns of the tables count people, as some of `FIGURES` do.
 _PEOPLE = {
-    *("trips", "boardings", "alightings", "unserved", "unreachable", "winners", "losers"),
-    *("lost_paths", "left_behind", "refusals", "refused", "stranded", "arrived", "flow_per_hour"),
-    *("load", "peak_load", "load_wanted", "load_carried", "limit", "capacity"),
-    *("riders_change", "yearly_riders_change"),
+    *("alightings", "left_behind", "refusals", "stranded", "arrived", "flow_per_hour", "load"),
+    *("load_wanted", "load_carried", "limit", "capacity"),
 }
 
 
-def figures_table(summary: Mapping[str, Any], names: Sequence[str]) -> pl.DataFrame:
-    """Return the named figures of a summary as a table, with today's beside them."""
-    columns = {"figure": list(names)}
-    for title, figures in (("today", summary.get("today")), ("result", summary)):
-        if figures:
-            columns[title] = [figures[name] for name in names]
-    return pl.DataFrame(columns, strict=False)
-
-
-def write_workbook(
-    summary: Mapping[str, Any],
-    figures: Sequence[str],
-    tables: Mapping[str, pl.DataFrame],
-    path: Path,
-    notes: Sequence[str] = (),
-) -> None:
-    """Write sheets for the summary, the notes and each table. A long table takes several."""
-    status = [summary["status"]["message"]] if "status" in summary else []
+def result_sheets(report: Report) -> dict[str, pl.DataFrame]:
+    """Return the sheets that come before a result's tables."""
+    summary, display = report.summary, report.display
+    riders = riders_estimate(summary, display)
+    keys = [*TOTALS, *TRIP_TOTALS, "mean_wait_min", "mean_perceived_min"]
+    keys += display.shown("vehicle_miles", *(["yearly.running_cost"] if summary.yearly else []))
+    keys += ["winners", "losers", "lost_paths", "riders_change"] if summary.compared_by else []
+    said = [
+        summary.verdict,
+        summary.headline,
+        riders and f"Riders: {riders}",
+        about_the_objective(report.solutions),
+        summary.status.message if summary.status else "",
+    ]
+    today = summary.todays_values if summary.today else {}
     sheets = {
-        "summary": figures_table(summary, figures),
-        "notes": pl.DataFrame(
-            {"note": [summary["verdict"], *notes, *status, *summary["warnings"]]}
-        ),
-        **tables,
+        "summary": _figures(keys, summary.values, today, display),
+        "notes": pl.DataFrame({"note": [*filter(None, said), *summary.warnings]}),
+        "grid": report.grid.with_footer,
     }
+    if riders:
+        sheets["riders"] = riders_table(summary, display)
+    sheets["grid as shown"] = _as_shown(report.grid_cells.table)
+    if summary.simulation:
+        sheets["followed"] = _followed(summary.simulation)
+    return sheets
+
+
+def simulation_sheets(summary: SimulationSummary) -> dict[str, pl.DataFrame]:
+    notes = pl.DataFrame({"note": [summary.verdict, *summary.warnings]})
+    return {"summary": _followed(summary), "notes": notes}
+
+
+def _followed(summary: FollowedSummary) -> pl.DataFrame:
+    keys = [f"simulation.{key}" for key in (*FOLLOWED_FIGURES, "mean_journey_min")]
+    table = _figures(keys, summary.values, summary.today.values if summary.today else {}, Display())
+    return table.with_columns(pl.col("figure").str.strip_prefix("simulation."))
+
+
+def _figures(keys: Sequence[str], now: Values, today: Values, display: Display) -> pl.DataFrame:
+    """Return a row for each figure, with today's value if there is one, and its label."""
+    services = ({"today": today} if today else {}) | {"result": now}
+    columns = {
+        title: pl.Series([values.get(key) for key in keys], dtype=pl.Float64)
+        for title, values in services.items()
+    }
+    labels = [display.label(key) for key in keys]
+    return pl.DataFrame({"figure": keys, **columns, "label": labels})
+
+
+def _as_shown(table: Table) -> pl.DataFrame:
+    """Return a table of worded cells as text."""
+    titles = [f"{title.label} {title.aside}".strip() for title in table.titles]
+    rows = [[row.name, *map(str, row.cells)] for row in (*table.rows, *table.footer)]
+    return pl.DataFrame(rows, dict.fromkeys([table.heading, *titles], pl.String), orient="row")
+
+
+def write_workbook(sheets: Mapping[str, pl.DataFrame], path: Path) -> None:
+    """Write each frame as a sheet. A long one takes several."""
     packed = io.BytesIO()
     # Rows wait in temporary files. Beside the workbook, they go when a failed write is cleared up.
     with TemporaryDirectory(dir=path.parent, ignore_cleanup_errors=True) as scratch:
@@ -66,10 +113,10 @@ def write_workbook(
 
 def _number_style(name: str) -> str:
     """Return the format in which a figure is shown. Its cell keeps the fraction, for sums."""
-    figure = name.removeprefix("today_")
-    if figure == "over_limit":
-        return "0.0%"
-    return "#,##0" if figure in _PEOPLE else "#,##0.00"
+    key = name.removeprefix("today_").removeprefix("yearly_")
+    if key in _PEOPLE:
+        return _STYLES[Form.PEOPLE]
+    return _STYLES.get(FIGURES[key].form if key in FIGURES else Form.AMOUNT, "#,##0.00")
 
 
 def _write_sheet(book: Any, title: str, frame: pl.DataFrame) -> None:

@@ -51,15 +51,8 @@ def write_result(
     )
 
 
-def write_result_workbook(
-    stage: Path,
-    study: Study,
-    summary: Mapping[str, Any],
-    figures: Sequence[str],
-    tables: Mapping[str, pl.DataFrame],
-    notes: Sequence[str] = (),
-) -> None:
-    """Write `results.xlsx`, with the summary's `figures` and the tables with public names added."""
+def write_result_workbook(stage: Path, study: Study, sheets: Mapping[str, pl.DataFrame]) -> None:
+    """Write `results.xlsx`. Each column of line or stop ids gains one of public names."""
     networks = [period.network for period in study.periods]
-    named = {name: with_names(table, networks) for name, table in tables.items()}
-    write_workbook(summary, figures, named, stage / "results.xlsx", notes)
+    named = {name: with_names(table, networks) for name, table in sheets.items()}
+    write_workbook(named, stage / "results.xlsx")

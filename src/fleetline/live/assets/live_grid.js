@@ -4,8 +4,6 @@
 const ROWS_AT_ONCE = 25;
 const rows = new Map();
 const LABELS = { vehicles: "Vehicles on", headway_min: "Headway of", first: "First trip of", last: "Last trip of", locked: "Lock", cut: "Cut" };
-const asPercent = (share) => `${tenths(100 * share)}%`;
-const asHours = (hours) => (hours < 100 ? String(tenths(hours)) : whole(hours));
 const lineField = (row, key) => row.querySelector(`[data-column=${key}] input`);
 const figuresOf = (line, period) => state.answer?.cells[period].find((cell) => cell.line === line);
 
@@ -32,7 +30,7 @@ function showGrid(lines) {
   lines.forEach((line, i) => {
     if (!rows.has(line.id)) rows.set(line.id, body.insertBefore(newRow(line), body.rows[i] ?? null));
     const row = rows.get(line.id);
-    row.querySelectorAll(".service").forEach((box, period) => showService(box, line.cells[period], figuresOf(line.id, period)));
+    row.querySelectorAll(".service").forEach((box, period) => showService(box, line, period));
     const cells = line.cells.filter(({ exists }) => exists);
     showTicked(lineField(row, "cut"), cells.map(({ cut }) => cut));
     showTicked(lineField(row, "locked"), cells.filter(({ runs }) => runs).map(({ locked, fixed }) => locked || fixed));
@@ -51,71 +49,42 @@ function showTicked(box, ticks) {
   box.indeterminate = ticks.includes(true) && ticks.includes(false);
 }
 
-function serviceText({ runs, headway_min }, departures) {
-  if (!runs || departures === 0) return "–";
-  if (headway_min) return String(tenths(headway_min));
-  return departures ? `${whole(departures)} trip${Math.round(departures) === 1 ? "" : "s"}` : "";
-}
-
-function showService(box, cell, figures) {
+// The server words each cell as the report does. Until its answer comes, the last one stands.
+function showService(box, { id, cells }, period) {
+  const cell = cells[period];
   const [headway, lock] = box.querySelectorAll("input");
-  // Trips are counted with the answer, so the last count stands until there is a new one.
-  if (state.answer) box.figures = figures;
-  const { departures, today_departures } = box.figures ?? {};
-  const now = serviceText(cell, cell.headway_min && !figures ? undefined : departures);
-  const today = serviceText(cell.today, today_departures);
-  const hasHeadway = Number.isFinite(+now) && now !== "";
-  fill(headway, hasHeadway ? now : "");
-  headway.placeholder = hasHeadway ? "" : now;
+  if (state.answer) {
+    box.shown = state.answer.lines[id]?.periods[period];
+    box.classList.toggle("crowded", Boolean(figuresOf(id, period)?.unserved.mark));
+  }
+  const { now = "", today = "", mark = "" } = box.shown ?? {};
+  // A field holds only a headway. Other words, such as a count of trips, stand behind it.
+  const hasHeadway = state.answer ? Number(now) > 0 : Boolean(cell.headway_min);
+  fill(headway, hasHeadway ? cell.headway_min : "");
+  headway.placeholder = hasHeadway ? "" : cell.runs ? now : "–";
   // Uneven trips step from their mean headway.
   box.dataset.mean = cell.mean_headway_min ?? "";
   headway.title = !hasHeadway && cell.mean_headway_min ? `Too few or too uneven for a headway; every ${tenths(cell.mean_headway_min)} minutes on average` : "";
   fill(lock, cell.locked || cell.fixed);
   lock.disabled = cell.fixed;
-  const differs = Boolean(today && now) && today !== now;
-  const isMore = +now && +today ? +now < +today : now !== "–" && (today === "–" || departures >= today_departures);
-  box.querySelector(".was").textContent = differs ? today : "";
-  box.classList.toggle("more", differs && isMore);
-  box.classList.toggle("less", differs && !isMore);
+  box.querySelector(".was").textContent = today;
+  for (const trend of ["more", "less"]) box.classList.toggle(trend, mark === trend);
   box.classList.toggle("idle", !cell.runs);
-  box.classList.toggle("crowded", cell.runs && box.figures?.unserved >= 0.5);
-}
-
-function isOver(cell, key) {
-  const standard = state.answer.max_over_limit;
-  if (key === "over_limit") return standard !== null && cell.over_limit > standard + 1e-9;
-  // Where loads vary, a line refuses some boardings even if its mean trip is under the limit.
-  if (key === "peak_load" && cell.load_cv) return cell.peak_load > cell.limit + 1e-6;
-  return cell.unserved >= 0.5;
 }
 
 function showTotals(row, line) {
-  const totals = state.answer.lines.find((each) => each.line === line.id);
-  const cell = figuresOf(line.id, 0);
-  const show = (box, figures, key, format, isHigh = false) => {
-    const [today, now] = [figures[`today_${key}`], figures[key]].map((value) => (value === null ? "–" : format(value)));
-    const was = figures[`today_${key}`] === null || today === now ? "" : today;
-    box.replaceChildren(element("span", { className: "was" }, was), element("span", { className: isHigh ? "over" : "" }, now));
-  };
-  for (const box of row.querySelectorAll("[data-total]")) {
-    show(box, totals, box.dataset.total, box.dataset.total === "boardings" ? whole : asHours);
+  const cells = { ...figuresOf(line.id, 0), ...state.answer.lines[line.id] };
+  for (const box of row.querySelectorAll("[data-total], [data-figure]")) {
+    const { now, today, mark } = cells[box.dataset.total ?? box.dataset.figure];
+    box.replaceChildren(element("span", { className: "was" }, today), element("span", { className: mark }, now));
   }
-  for (const box of row.querySelectorAll("[data-figure]")) {
-    const key = box.dataset.figure;
-    show(box, cell, key, key === "over_limit" ? asPercent : whole, isOver(cell, key));
-  }
-  const clock = (time) => time?.replace(/(:\d\d):\d\d$/, "$1") ?? null;
-  const fields = {
-    vehicles: [cell?.today_vehicles, cell?.vehicles],
-    // Tables have no trips to show, but only the time that was given.
-    first: [clock(totals.today_first), clock(totals.first) ?? line.first],
-    last: [clock(totals.today_last), clock(totals.last) ?? line.last],
-  };
-  for (const [key, [today, now]] of Object.entries(fields)) {
+  for (const key of ["vehicles", "first", "last"]) {
     const control = lineField(row, key);
     if (!control) continue;
-    fill(control, now);
-    control.previousSibling.textContent = today === now ? "" : (today ?? "");
+    // Tables have no trips to show, but only the time that was given.
+    const { now = "–", today = "", value } = cells[key] ?? {};
+    fill(control, value ?? (now === "–" ? line[key] : now));
+    control.previousSibling.textContent = today;
   }
 }
 

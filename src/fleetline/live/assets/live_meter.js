@@ -15,26 +15,24 @@ function showGauge(id, { text, used, mark, against, isOver }) {
   gauge.classList.toggle("exceeded", isOver);
 }
 
-function showHours({ hours, todays_hours, budget_hours, saved_hours, plan_hours }) {
-  const text = (value) => tenths(value).toLocaleString("en");
-  const left = budget_hours - hours;
-  const isOver = budget_hours !== null && left < -1e-6;
-  const margin = isOver ? `${text(Math.max(-left, 0.1))} over` : tenths(left) ? `${text(left)} under` : "at";
-  const budget = budget_hours === null ? "no budget" : `${margin} the budget of ${text(budget_hours)}`;
-  const today = todays_hours === null ? "" : text(todays_hours) === text(hours) ? "as today" : `today ${text(todays_hours)}`;
-  showGauge("hours", { text: text(hours), used: hours, mark: budget_hours ?? todays_hours, against: [budget, today], isOver });
+function showHours({ hours, todays_hours, budget_hours, saved_hours, plan_hours, text }) {
+  const isOver = budget_hours !== null && hours > budget_hours + 1e-6;
+  const margin = text.margin_hours === "0" ? "at" : `${text.margin_hours} ${isOver ? "over" : "under"}`;
+  const budget = budget_hours === null ? "no budget" : `${margin} the budget of ${text.budget_hours}`;
+  const today = todays_hours === null ? "" : text.todays_hours === text.hours ? "as today" : `today ${text.todays_hours}`;
+  showGauge("hours", { text: text.hours, used: hours, mark: budget_hours ?? todays_hours, against: [budget, today], isOver });
   // Where the budget is still exceeded, there is nothing to spend.
   byId("spend").hidden = !saved_hours || isOver;
-  byId("spend").lastElementChild.textContent = `Plan may spend the ${text(saved_hours)} hours saved`;
-  byId("plan").title = plan_hours === null ? "Plan the unlocked cells" : `Plan the unlocked cells, within ${text(plan_hours)} hours in all`;
+  byId("spend").lastElementChild.textContent = `Plan may spend the ${text.saved_hours} hours saved`;
+  byId("plan").title = plan_hours === null ? "Plan the unlocked cells" : `Plan the unlocked cells, within ${text.plan_hours} hours in all`;
 }
 
-function showVehicles({ vehicles, fixed_vehicles, fleet, short_periods, todays_vehicles }) {
+function showVehicles({ vehicles, fixed_vehicles, fleet, short_periods, todays_vehicles, text }) {
   const isOver = short_periods.length > 0;
   const when = short_periods.filter(Boolean).join(", ");
-  const size = fleet === null ? "" : when ? `over the fleet in ${when}` : `${isOver ? "over the " : ""}fleet of ${whole(fleet)}`;
-  const fixed = fixed_vehicles ? `${whole(fixed_vehicles)} on fixed lines outside it` : "";
-  const today = todays_vehicles === null ? "" : todays_vehicles === vehicles ? "as today" : `today ${whole(todays_vehicles)}`;
+  const size = fleet === null ? "" : when ? `over the fleet in ${when}` : `${isOver ? "over the " : ""}fleet of ${text.fleet}`;
+  const fixed = fixed_vehicles ? `${text.fixed_vehicles} on fixed lines outside it` : "";
+  const today = todays_vehicles === null ? "" : todays_vehicles === vehicles ? "as today" : `today ${text.todays_vehicles}`;
   const mark = fleet === null ? todays_vehicles : fleet + fixed_vehicles;
-  showGauge("vehicles", { text: whole(vehicles), used: vehicles, mark, against: [size, fixed, today], isOver });
+  showGauge("vehicles", { text: text.vehicles, used: vehicles, mark, against: [size, fixed, today], isOver });
 }

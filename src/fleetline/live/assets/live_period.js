@@ -60,7 +60,7 @@ function showPeriod(data) {
   }
   if (lineMenu.value && lineMenu.value === sessionStorage.line) return drawProfile();
   const cells = state.answer?.cells[periodMenu.selectedIndex];
-  const worst = cells?.reduce((a, b) => ((b.unserved - a.unserved || b.peak_load - a.peak_load) > 0 ? b : a));
+  const worst = cells?.reduce((a, b) => ((b.unserved.value - a.unserved.value || b.peak_load.value - a.peak_load.value) > 0 ? b : a));
   if (routes.lines.includes(sessionStorage.line)) pickLine(sessionStorage.line, sessionStorage.pattern);
   else if (worst) pickLine(worst.line);
 }
@@ -75,7 +75,7 @@ function showPeriodFields() {
   const line = lines.find(({ id }) => id === lineMenu.value);
   if (!line) return;
   Object.assign(byId("line-fields").dataset, { line: line.id, period: periodMenu.value });
-  const values = { ...line.cells[periodMenu.selectedIndex], vehicles: figuresOf(line.id, periodMenu.selectedIndex)?.vehicles };
+  const values = { ...line.cells[periodMenu.selectedIndex], vehicles: figuresOf(line.id, periodMenu.selectedIndex)?.vehicles.value };
   for (const control of byId("line-fields").querySelectorAll("[data-key]")) fill(control, values[control.dataset.key]);
 }
 

@@ -1,6 +1,6 @@
 """Build the report's section on passengers who were followed through a timetable."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -10,17 +10,26 @@ from fleetline.model.arrays import sum_by
 from fleetline.model.followed import REFUSALS
 from fleetline.model.outcome import NOBODY
 from fleetline.model.study import Study
+from fleetline.model.summary import SimulationSummary
 from fleetline.model.text import counted
-from fleetline.report.following import WHAT_EACH_COUNTS, FollowedTables
+from fleetline.report.cells import Row, Table
+from fleetline.report.figures import Display
+from fleetline.report.following import (
+    WHAT_EACH_COUNTS,
+    FollowedTables,
+    followed_summary,
+    followed_table,
+)
 from fleetline.report.html import charts
 from fleetline.report.html.diagrams import diagrams
+from fleetline.report.html.heading import heading
 from fleetline.report.html.render import render
-from fleetline.report.html.report import heading
+from fleetline.report.tables import with_names
 
 _WORST_STOPS = 5
 
 
-def following_page(study: Study, summary: Mapping[str, Any], section: Mapping[str, Any]) -> str:
+def following_page(study: Study, summary: SimulationSummary, section: Mapping[str, Any]) -> str:
     return render("simulation.html", summary=summary, following=section, **heading(study.periods))
 
 
@@ -29,22 +38,22 @@ def following_section(
 ) -> dict[str, Any]:
     """Return the section's data. `mean_load` has the boardings that the frequency model refuses in
     each of the `services`."""
-    figures = {name: tables.summary() for name, tables in services.items()}
-    *_, latest = services.values()
-    lines = latest.left_by_line().filter(pl.col("refusals") > NOBODY)
+    *_, (name, latest) = services.items()
+    display = Display(loads_vary=latest.loads_vary)
+    refused = [display.cell("unserved", {"unserved": mean_load.get(name)}) for name in services]
+    table = followed_table(followed_summary(services), name)
     known = [name for name in services if name in mean_load]
     drawn = {name: diagrams(tables) for name, tables in services.items()}
     why = ""
     if known and latest.loads_vary:
         why = WHAT_EACH_COUNTS
-        mean_load = {name: round(refused, 1) for name, refused in mean_load.items()}
     elif known:
-        why = _explain_difference(mean_load[known[-1]], figures[known[-1]])
+        why = _explain_difference(mean_load[known[-1]], services[known[-1]].summary.left_behind)
     return {
-        "figures": figures,
-        "mean_load": mean_load,
+        "names": list(services),
+        "table": table._replace(rows=[Row(display.label("unserved"), refused), *table.rows]),
         "why": why,
-        "lines": lines.sort("lost_minutes", descending=True, maintain_order=True).to_dicts(),
+        "refusers": list(_refusers(latest)),
         "queues": {n: chart for n, tables in services.items() if (chart := _queues(tables))},
         "undrawn": max(diagram["undrawn"] for diagram in drawn.values()),
         "data": {"services": [{"name": n} | diagram for n, diagram in drawn.items()]}
@@ -52,9 +61,27 @@ def following_section(
     }
 
 
-def _explain_difference(by_mean: float, figures: Mapping[str, float]) -> str:
+def _refusers(tables: FollowedTables) -> Iterator[Table]:
+    """Yield those left behind by line, and by group if there are several, unless nobody is."""
+    lines = tables.left_by_line().filter(pl.col("refusals") > NOBODY)
+    if lines.is_empty():
+        return
+    lines = with_names(lines, [period.network for period in tables.study.periods])
+    frames = {
+        "Line": lines.sort("lost_minutes", descending=True, maintain_order=True).rename(
+            {"line_name": "name"}
+        ),
+        "Group": tables.left_by_group().rename({"group": "name"}),
+    }
+    keys = [f"simulation.{key}" for key in ("boardings", "left_behind", "refusals", "lost_minutes")]
+    for title, frame in frames.items():
+        if title == "Line" or len(frame) > 1:
+            rows = frame.select(pl.all().name.prefix("simulation.")).to_dicts()
+            yield Display().table(title, zip(frame["name"], rows, strict=True), keys)
+
+
+def _explain_difference(by_mean: float, left: float) -> str:
     """Explain why the refusals from mean loads differ from those of followed passengers."""
-    left = figures["left_behind"]
     if max(by_mean, left) <= NOBODY:
         return "Neither mean loads nor particular vehicles pass the limit."
     if round(by_mean) == round(left):

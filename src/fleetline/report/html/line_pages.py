@@ -1,21 +1,21 @@
 """Build the data of the report's page for each line. The browser lays out only the pages that are
 read or printed, which keeps a city's report small."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import polars as pl
 
 from fleetline.model.drawing import Drawing
 from fleetline.model.impacts import IMPACTS
-from fleetline.model.text import amount, counted, people, percent
+from fleetline.model.text import counted
+from fleetline.report.cells import Cell, Row, Table
 from fleetline.report.colours import line_colours
-from fleetline.report.grid import ServiceGrid
-from fleetline.report.grid_cells import DASH, Cell, service_cell
+from fleetline.report.grid_cells import service_cell
 from fleetline.report.headline import by_how_much
 from fleetline.report.html.timetables import KEPT
-from fleetline.report.spread import refused_title, rounded_table
-from fleetline.report.tables import Tables
+from fleetline.report.report import Report
+from fleetline.report.tables import Tables, passes_a_limit
 
 _WHY_NOT_MORE = {
     "fleet": "no vehicle is spare",
@@ -29,60 +29,69 @@ _WHY_NOT_MORE = {
     "nothing": "more could be added",
     "not run": "it does not run",
 }
-_IMPACT_TITLES = ["Better off", "Worse off", "No path", "Hours gained", "Hours lost"]
+_SERVICE = ("departures", "vehicles", "vehicle_hours", "boardings", "peak_load", "limit")
+_CROWDING = ("peak_load", "limit", "over_limit", "unserved")
+_IMPACTS = ("winners", "minutes_gained", "losers", "minutes_lost", "lost_paths")
 
 
 class LinePages:
     """The pages of a study's lines, in the order of its service grid."""
 
-    def __init__(
-        self, grid: ServiceGrid, tables: Sequence[Tables], drawings: Sequence[Drawing]
-    ) -> None:
-        self._grid = grid
-        self._loads_vary = any(period.services.network.loads_vary for period in tables)
-        self._is_plan = any(period.services.solution.status for period in tables)
-        frames = map(self._lines_of, range(len(tables)), tables, drawings)
-        pages = grid.lines.select("line").with_row_index("page")
-        self._lines = pl.concat(frames, how="diagonal_relaxed").join(
-            pages, on="line", maintain_order="left"
-        )
+    def __init__(self, report: Report, drawings: Sequence[Drawing]) -> None:
+        self._report = report
+        self._display = report.display
+        numbers = range(len(drawings))
+        frames = map(self._lines_of, numbers, report.grid.periods, report.tables, drawings)
+        self._lines = pl.concat(frames, how="diagonal_relaxed")
 
-    def _lines_of(self, period: int, tables: Tables, drawing: Drawing) -> pl.DataFrame:
+    def _lines_of(self, period: int, name: str, tables: Tables, drawing: Drawing) -> pl.DataFrame:
         """Return a period's lines, with their names, colours, winners and losers."""
-        scenario = tables.services.solution.outcome.scenario
-        lines = rounded_table(tables.with_names(tables.lines), loads_vary=self._loads_vary)
-        lines = lines.with_row_index().with_columns(
+        scenario = tables.solution.outcome.scenario
+        lines = tables.with_names(tables.lines).with_row_index()
+        lines = lines.with_columns(
+            passes_a_limit(scenario.settings),
             period=period,
-            period_name=pl.lit(self._grid.periods[period]),
+            period_name=pl.lit(name),
             colour=pl.Series(line_colours(scenario.network, drawing)),
-            standard=pl.lit(scenario.settings.fleet.max_over_limit, pl.Float64),
         )
         impacts = tables.impacts.filter(by="line").select(*IMPACTS[1:], line="id")
         return lines.join(impacts, on="line", how="left", maintain_order="left")
 
-    def crowded(self) -> list[dict[str, Any]]:
+    def crowded(self) -> Table:
         """Return each line and period that refuses boardings now or today, with the worst first."""
         refused = pl.max_horizontal("unserved", "today_unserved")
-        misses = (pl.col("over_limit") > pl.col("standard") + 1e-9).fill_null(False)
-        rows = self._lines.with_columns(misses=misses).filter((refused >= 0.5) | misses)
-        ranked = rows.sort("misses", "unserved", refused, descending=True, maintain_order=True)
-        return ranked.to_dicts()
+        rows = self._lines.filter((refused >= 0.5) | pl.col("over_limit_is_high"))
+        rows = rows.sort(
+            "over_limit_is_high", "unserved", refused, descending=True, maintain_order=True
+        )
+        keys = self._display.shown(*_CROWDING)
+        lines = [
+            Row(row["line_name"], [self._display.cell(key, row) for key in keys], row["line"])
+            for row in rows.to_dicts()
+        ]
+        table = Table("Line", self._display.titles(keys), lines)
+        if self._report.study.is_day:
+            table = table.with_words("Period", rows["period_name"])
+        return table.with_words("Fullest between", map(_fullest, rows.to_dicts()))
 
     def data(self, timetables: Mapping[str, Any]) -> dict[str, Any]:
         """Return the titles that all pages share, and each line's cells and timetable."""
-        figures = self._figures()
-        words = ["Fullest between", *(["Why not more"] if self._is_plan else [])]
+        display, grid = self._display, self._report.grid
+        keys = display.shown(
+            *_SERVICE, "over_limit", *(["unserved"] if self.crowded().rows else [])
+        )
+        words = ["Fullest between", *(["Why not more"] if self._report.summary.status else [])]
         if self._lines["vehicle_type"].is_not_null().any():
             words.append("Vehicle")
-        by_page = self._lines.partition_by("page", as_dict=True)
+        by_line = self._lines.partition_by("line", as_dict=True)
         pages = []
-        for page, line in enumerate(self._grid.lines.to_dicts()):
-            periods = by_page[page,].to_dicts()
+        for line in grid.lines.to_dicts():
+            periods = by_line[line["line"],].to_dicts()
             service = [
                 [
                     [row["period_name"]],
-                    _compact(service_cell(line, row["period_name"])),
-                    *(_compact(_figure(row, name, text)) for name, (_, text) in figures.items()),
+                    _compact(service_cell(line, f"{row['period_name']} ")),
+                    *(_compact(display.cell(key, row)) for key in keys),
                     *([_words(row)[title]] for title in words),
                 ]
                 for row in periods
@@ -91,83 +100,62 @@ class LinePages:
             is_retimed = any(state != KEPT for way in directions for _, state, _ in way["trips"])
             pages.append(
                 {
+                    "id": line["line"],
                     "name": line["line_name"],
                     "colour": periods[0]["colour"],
                     "numbers": [(row["period"], row["index"]) for row in periods],
                     "changes": is_retimed
-                    or any(len(cell) > 1 for row in service for cell in row[1:3]),
+                    or any(any(cell[1:2]) for row in service for cell in row[1:3]),
                     "service": service,
-                    **_impacts(periods),
+                    **self._impacts(periods),
                     "directions": directions,
                 }
             )
         return {
-            "titles": ["Period", "Every, min", *(title for title, _ in figures.values()), *words],
-            "first_words": 2 + len(figures),
-            "impact_titles": ["Period", *_IMPACT_TITLES],
+            "titles": ["Period", "Every, min", *map(display.label, keys), *words],
+            "first_words": 2 + len(keys),
+            "impact_titles": ["Period", *map(display.label, _IMPACTS)],
             "pages": pages,
         }
 
-    def _figures(self) -> dict[str, tuple[str, Callable[[float], str]]]:
-        """Return the title and the format of each figure that matters in this study."""
-        figures: dict[str, tuple[str, Callable[[float], str]]] = {
-            "departures": ("Departures", people),
-            "vehicles": ("Vehicles", amount),
-            "vehicle_hours": ("Hours", amount),
-            "boardings": ("Boardings", people),
-            "peak_load": ("Peak load", people),
-            "limit": ("Limit", amount),
+    def _impacts(self, periods: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
+        """Say who gains and loses on a line, and give the same by period if it has several."""
+        compared = [row for row in periods if row["winners"] is not None]
+        if not compared:
+            return {"affected": "", "impacts": []}
+        total = {key: sum(row[key] for row in compared) for key in _IMPACTS}
+        sentences = []
+        if total["winners"] >= 0.5:
+            sentences.append(_by_minutes("Better off", total["winners"], total["minutes_gained"]))
+        if (slower := total["losers"] - total["lost_paths"]) >= 0.5:
+            sentences.append(_by_minutes("Worse off", slower, total["minutes_lost"]))
+        if total["lost_paths"] >= 0.5:
+            sentences.append(f"Left with no path: {counted(total['lost_paths'], 'boarding')}.")
+        rows = [
+            [[row["period_name"]], *([self._display.text(key, row[key])] for key in _IMPACTS)]
+            for row in compared
+        ]
+        return {
+            "affected": " ".join(sentences) or "Hardly anybody on it is better or worse off.",
+            "impacts": rows if sentences and len(rows) > 1 else [],
         }
-        if self._loads_vary:
-            figures["over_limit"] = ("Over the limit", percent)
-        if self.crowded():
-            figures["unserved"] = (refused_title(loads_vary=self._loads_vary), people)
-        return figures
-
-
-def _figure(line: Mapping[str, Any], name: str, text: Callable[[float], str]) -> Cell:
-    now = DASH if line[name] is None else text(line[name])
-    today = line.get(f"today_{name}")
-    return Cell(now) if today is None or text(today) == now else Cell(now, text(today))
 
 
 def _compact(cell: Cell) -> list[str]:
-    return [text for text in cell if text]
+    """Return what report.js needs of a cell, without any empty texts at the end."""
+    return [cell.now, cell.today, cell.mark][: 3 if cell.mark else 2 if cell.today else 1]
+
+
+def _fullest(line: Mapping[str, Any]) -> str:
+    where = f"{line['busiest_from_name']} and {line['busiest_to_name']}, {line['busiest_time']}"
+    return where if line["peak_load"] else ""
 
 
 def _words(line: Mapping[str, Any]) -> dict[str, str]:
-    fullest = f"{line['busiest_from_name']} and {line['busiest_to_name']}, {line['busiest_time']}"
     return {
-        "Fullest between": fullest if line["peak_load"] else "",
+        "Fullest between": _fullest(line),
         "Why not more": _WHY_NOT_MORE.get(line["held_by"], line["held_by"]),
         "Vehicle": line["vehicle_type"] or "",
-    }
-
-
-def _impacts(periods: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
-    """Say who gains and loses on a line, and give the same by period if it has several."""
-    compared = [row for row in periods if row["winners"] is not None]
-    if not compared:
-        return {"affected": "", "impacts": []}
-    total = {name: sum(row[name] for row in compared) for name in IMPACTS[1:]}
-    sentences = []
-    if total["winners"] >= 0.5:
-        sentences.append(_by_minutes("Better off", total["winners"], total["minutes_gained"]))
-    if (slower := total["losers"] - total["lost_paths"]) >= 0.5:
-        sentences.append(_by_minutes("Worse off", slower, total["minutes_lost"]))
-    if total["lost_paths"] >= 0.5:
-        sentences.append(f"Left with no path: {counted(total['lost_paths'], 'boarding')}.")
-    rows = [
-        [
-            [row["period_name"]],
-            *([people(round(row[name]))] for name in ("winners", "losers", "lost_paths")),
-            *([amount(round(row[name] / 60, 1))] for name in ("minutes_gained", "minutes_lost")),
-        ]
-        for row in compared
-    ]
-    return {
-        "affected": " ".join(sentences) or "Hardly anybody on it is better or worse off.",
-        "impacts": rows if sentences and len(rows) > 1 else [],
     }
 
 

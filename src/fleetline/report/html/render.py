@@ -8,9 +8,7 @@ from typing import Any
 import jinja2
 from markupsafe import Markup
 
-from fleetline.model.text import amount, counted, people, percent
-from fleetline.report.riders import riders_figure
-from fleetline.report.spread import refused_title
+from fleetline.model.text import amount, counted
 from fleetline.version import __version__
 
 
@@ -32,18 +30,11 @@ def _environment(package: str) -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {
-        "amount": lambda n: "\u2013" if n is None else amount(n),
-        "people": lambda n: "\u2013" if n is None else people(n),
-        "percent": lambda n: "\u2013" if n is None else percent(n),
-        "counted": counted,
-    }
+    environment.filters |= {"amount": amount, "counted": counted}
     environment.globals |= {
         "asset": lambda name: Markup(loader.get_source(environment, name)[0]),
         "plotly": _plotly,
         "leaflet": _leaflet,
-        "refused_title": refused_title,
-        "riders_figure": riders_figure,
         "version": __version__,
     }
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}

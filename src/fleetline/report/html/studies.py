@@ -6,108 +6,98 @@ from typing import Any
 import polars as pl
 
 from fleetline.model.scenario import Scenario
-from fleetline.report.comparison import figures_shown
-from fleetline.report.frontier import frontier_rows
+from fleetline.report.assumptions import assumptions
+from fleetline.report.comparison import SideBySide
+from fleetline.report.figures import ABOUT_THE_OBJECTIVE, Display
 from fleetline.report.html import charts
+from fleetline.report.html.fit import fit_section
 from fleetline.report.html.render import render
-from fleetline.report.html.report import assumptions, fit_section
-from fleetline.report.spread import refused_title, rounded_table
+from fleetline.report.studies import (
+    calibration_tables,
+    combination_names,
+    frontier_display,
+    frontier_table,
+    sweep_display,
+    sweep_table,
+)
 
-_TITLES = {"unserved": "Boardings refused", "cost": "Cost", "vehicles": "Vehicles"}
-_AGAINST_HOURS = {
-    "perceived_minutes": "Passengers' perceived minutes",
-    "riders_change": "Riders gained or lost, an estimate",
-    "unserved": "Boardings refused",
+# The figure along each kind of frontier, and those that are charted against it.
+_CHARTED = {
+    "fleet": ("fleet", ("unserved", "cost")),
+    "hours": ("vehicle_hours", ("perceived_minutes", "riders_change", "unserved")),
 }
-_ACROSS = {"fleet": "Fleet, vehicles", "vehicle_hours": "Vehicle-hours"}
+# A calibration's verdict opens with the notes of these kinds.
+_IN_THE_VERDICT = ("counts-made-the-demand", "demand-fitted-to-counts")
 
 
 def frontier_charts(summary: Mapping[str, Any]) -> list[charts.Chart]:
     """Chart a frontier's figures against the fleet or the hours, with the main one first."""
-    across, titles = "fleet", {name: _TITLES[name] for name in ("unserved", "cost")}
-    if summary["against"] == "hours":
-        across, titles = "vehicle_hours", _AGAINST_HOURS
-    points, today = summary["points"], summary["today"]
+    across, keys = _CHARTED[summary["against"]]
+    points, today, display = summary["points"], summary["today"], frontier_display(summary)
     return [
         charts.frontier(
             [point[across] for point in points],
-            [point[name] for point in points],
-            (_ACROSS[across], _chart_title(name, title, loads_vary=bool(summary["spread"]))),
-            (today[across], today[name]) if today else None,
-            from_zero=name != "perceived_minutes",
+            [point[key] for point in points],
+            (display.label(across), display.label(key)),
+            (today[across], today[key]) if today else None,
+            from_zero=key != "perceived_minutes",
         )
-        for name, title in titles.items()
+        for key in keys
     ]
 
 
-def _chart_title(name: str, title: str, *, loads_vary: bool) -> str:
-    return refused_title(title, loads_vary=loads_vary and name == "unserved")
-
-
 def frontier_page(scenario: Scenario, summary: Mapping[str, Any]) -> str:
-    headings, rows = frontier_rows(summary)
     return render(
         "frontier.html",
         summary=summary,
         assumptions=assumptions(scenario),
         charts=frontier_charts(summary),
-        headings=headings,
-        rows=rows,
+        table=frontier_table(summary),
+        about_the_objective=ABOUT_THE_OBJECTIVE,
     )
 
 
 def sweep_page(rows: pl.DataFrame, keys: Sequence[str], warnings: Sequence[str]) -> str:
     """Render a sweep's rows. `keys` are the settings that were varied."""
-    loads_vary = rows["spread"].is_not_null().any()
-    rows = rounded_table(rows, loads_vary=loads_vary)
     planned = rows.filter(pl.col("cost").is_not_null())
-    labels = [" / ".join(map(str, values)) for values in planned.select(keys).iter_rows()]
+    names, display = combination_names(planned, keys), sweep_display(rows)
+    failed = rows.filter(pl.col("cost").is_null())
+    reasons = zip(combination_names(failed, keys), failed["reason"], strict=True)
     return render(
         "sweep.html",
         keys=keys,
-        rows=rows.to_dicts(),
-        loads_vary=loads_vary,
+        table=sweep_table(rows, keys),
         planned=len(planned),
+        reasons=[f"{name}: {reason}" for name, reason in reasons],
         warnings=warnings,
+        about_the_objective=ABOUT_THE_OBJECTIVE,
         charts=[
-            charts.bars(
-                labels, planned[name].to_list(), _chart_title(name, title, loads_vary=loads_vary)
-            )
-            for name, title in _TITLES.items()
-            if labels
+            charts.bars(names, planned[key].to_list(), display.label(key))
+            for key in ("unserved", "cost", "vehicles")
+            if names
         ],
     )
 
 
-def comparison_page(summary: Mapping[str, Any], lines: pl.DataFrame) -> str:
-    """Render a comparison. Lines with the same vehicles and headway in all results come last."""
-    rows = []
-    for (period, line), group in lines.group_by("period", "line", maintain_order=True):
-        found = {row["result"]: row for row in group.iter_rows(named=True)}
-        cells = [found.get(name) for name in summary["results"]]
-        services = {
-            (cell["vehicles"], round(cell["headway_min"] or 0, 3)) if cell else None
-            for cell in cells
-        }
-        name = group["name"][0] or line
-        rows.append(
-            {
-                "name": f"{period}: {name}" if period else name,
-                "cells": cells,
-                "same": len(services) == 1,
-            }
-        )
+def comparison_page(results: SideBySide, warnings: Sequence[str]) -> str:
     return render(
         "compare.html",
-        summary=summary,
-        figures=figures_shown(summary),
-        lines=sorted(rows, key=lambda row: row["same"]),
+        warnings=warnings,
+        figures=results.figures(),
+        by_line={Display().label(k): results.by_line(k) for k in ("vehicle_hours", "boardings")},
+        services=results.services(),
+        settings=results.settings(),
+        about_the_objective=ABOUT_THE_OBJECTIVE,
     )
 
 
 def calibration_page(scenario: Scenario, summary: Mapping[str, Any], table: pl.DataFrame) -> str:
     period = scenario.settings.period
-    fit = fit_section(table, scenario.network)
     return render(
-        "calibration.html", when=f"{period.start} to {period.end}", summary=summary, fit=fit
+        "calibration.html",
+        when=f"{period.start} to {period.end}",
+        summary=summary,
+        tables=calibration_tables(summary),
+        warnings=[note["text"] for note in summary["notes"] if note["kind"] not in _IN_THE_VERDICT],
+        fit=fit_section(table, scenario.network),
     )

@@ -6,15 +6,14 @@ from rich import box
 from rich.cells import cell_len
 from rich.console import Console, ConsoleOptions, RenderableType
 from rich.table import Table
-from rich.text import Text
 
-from fleetline.report.grid_cells import DASH, ROWS_AT_ONCE, Cell, GridCells
+from fleetline.report.grid_cells import ROWS_AT_ONCE, SPAN, GridCells
+from fleetline.report.terminal.tables import cell_text, title_text
 from fleetline.report.terminal.text import text
 
 _WIDEST = 100  # The eye loses its row on a longer line.
 _LEAST_NAME_WIDTH = 16  # A long name is cut to make room, but to no fewer characters than these.
 _GAP = 2  # between columns
-_STYLES = {"more": "bold blue", "less": "bold yellow", "": ""}
 
 
 class GridView:
@@ -22,14 +21,15 @@ class GridView:
 
     def __init__(self, grid: GridCells) -> None:
         self._grid = grid
-        ranked = sorted(range(len(grid.lines)), key=lambda i: -grid.lines[i].hours_moved)
-        self._lines = [grid.lines[i] for i in sorted(ranked[:ROWS_AT_ONCE])]
-        self._first_total = len(grid.periods) + len(grid.span)
-        rows = [*self._lines, *grid.footer]
+        lines = grid.table.rows
+        ranked = sorted(range(len(lines)), key=lambda i: -grid.hours_moved[i])
+        self._lines = [lines[i] for i in sorted(ranked[:ROWS_AT_ONCE])]
+        self._first_total = grid.periods + sum(key in SPAN for key in grid.keys)
+        rows = [*self._lines, *grid.table.footer]
         self._longest_name = max(cell_len(row.name) for row in rows)
         self._widths = [
-            _GAP + max(cell_len(title), *(len(str(row.cells[i])) for row in rows))
-            for i, title in enumerate(grid.titles)
+            _GAP + max(map(cell_len, (title.label, title.aside, *(str(r.cells[i]) for r in rows))))
+            for i, title in enumerate(grid.table.titles)
         ]
 
     def __rich_console__(
@@ -39,19 +39,19 @@ class GridView:
         room = width - _GAP
         for columns in self._columns_by_table(room - min(self._longest_name, _LEAST_NAME_WIDTH)):
             name_width = max(room - sum(self._widths[i] for i in columns), _LEAST_NAME_WIDTH)
-            yield self._table(columns, name_width, ascii_only=options.ascii_only)
+            yield self._table(columns, name_width, options)
         notes = [self._grid.legend]
-        if len(self._lines) < len(self._grid.lines):
+        if len(self._lines) < len(self._grid.table.rows):
             notes.append(
                 f"These are {len(self._lines)} lines, chosen by their change in hours. The total "
-                f"and the report have all {len(self._grid.lines):,}."
+                f"and the report have all {len(self._grid.table.rows):,}."
             )
         yield from text(" ".join(notes)).wrap(console, width)
 
     def _columns_by_table(self, room: int) -> list[list[int]]:
         """Share the columns out over tables that each fit in `room`. The span stays together, and
         so do the totals if they can."""
-        periods = len(self._grid.periods)
+        periods = self._grid.periods
         groups = [[i] for i in range(periods)] + [list(range(periods, self._first_total))]
         totals = list(range(self._first_total, len(self._widths)))
         if sum(self._widths[self._first_total :]) <= room:
@@ -66,23 +66,16 @@ class GridView:
                 tables.append(group)
         return tables
 
-    def _table(self, columns: list[int], name_width: int, *, ascii_only: bool) -> Table:
+    def _table(self, columns: list[int], name_width: int, options: ConsoleOptions) -> Table:
         shown = Table(box=box.SIMPLE, padding=(0, 0, 0, 1), pad_edge=False)
         shown.add_column("Line", no_wrap=True)
         for i in columns:
-            shown.add_column(text(self._grid.titles[i]), justify="right", no_wrap=True)
+            shown.add_column(title_text(self._grid.table.titles[i]), justify="right", no_wrap=True)
         has_totals = columns[-1] >= self._first_total
-        for rows in (self._lines, self._grid.footer if has_totals else []):
+        for rows in (self._lines, self._grid.table.footer if has_totals else []):
             for row in rows:
                 name = text(row.name.replace("\n", " "))
                 name.truncate(name_width, overflow="ellipsis")
-                shown.add_row(name, *(_cell(row.cells[i], ascii_only) for i in columns))
+                shown.add_row(name, *(cell_text(row.cells[i], options) for i in columns))
             shown.add_section()
         return shown
-
-
-def _cell(cell: Cell, ascii_only: bool) -> Text:
-    words = str(cell)
-    if ascii_only:
-        words = words.replace("→", ">").replace(DASH, "-")
-    return text(words, _STYLES[cell.trend])
