@@ -56,6 +56,7 @@ class Published:
     day_starts_s: Mapping[int, int]  # of the service days around the date, as clocks may change
     blocks: Blocks | None = None  # set once the trips that have no block have been chained
     edit: FeedEdit | None = None
+    earlier: Timetable | None = None  # the day's trips before those, which only line pages show
 
 
 @dataclass(frozen=True, eq=False)

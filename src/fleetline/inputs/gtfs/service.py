@@ -38,6 +38,7 @@ class FeedService:
 
     date: dt.date
     timetable: Timetable
+    earlier: Timetable | None  # the day's trips that end too early to be in `timetable`
     stops: pl.DataFrame
     routes: pl.DataFrame  # those that are kept, each with its line
     route_ids: frozenset[str]  # of all routes
@@ -50,7 +51,8 @@ class FeedService:
 
     def published(self, span_s: tuple[int, int]) -> Published:
         """Return the trips, which were read for `span_s`. Days start as the first feed has it."""
-        return Published(self.timetable, span_s, next(iter(self.day_starts_s.values())))
+        day_starts_s = next(iter(self.day_starts_s.values()))
+        return Published(self.timetable, span_s, day_starts_s, earlier=self.earlier)
 
     @property
     def agencies(self) -> tuple[str, ...]:
@@ -99,8 +101,9 @@ def read_service(
     parts = []
     around_s = span_s[0] - AROUND_S, span_s[1] + (3 * DAY_S if to_the_end else AROUND_S)
     for i, (number, feed) in enumerate(used.items()):
+        read_s = min(around_s[0], day_starts_s[i][0]), around_s[1]
         runs, calls = read_runs(
-            feed, stops[i], date, around_s, span_s[1] + AROUND_S // 2, day_starts_s[i]
+            feed, stops[i], date, read_s, span_s[1] + AROUND_S // 2, day_starts_s[i]
         )
         frames = (stops[i], routes[i], read_rules(feed, stops[i]), read_links(feed), runs, calls)
         stop = pl.col("^(stop|parent|from|to)$").replace(stop_ids[i])
@@ -114,10 +117,18 @@ def read_service(
     kept = assign_lines(all_routes, settings, Findings() if in_place_of else findings)
     findings.stop_on_problems()
     places = places_from(natural_order(all_stops["stop"]), all_stops)
-    timetable, runs = build_timetable(runs, calls, links, kept, places, span_s, findings)
+
+    def build(runs: pl.DataFrame, findings: Findings) -> tuple[Timetable, pl.DataFrame]:
+        of_runs = calls.join(runs, ["feed", "trip_id"], "semi", maintain_order="left")
+        return build_timetable(runs, of_runs, links, kept, places, span_s, findings)
+
+    is_earlier = pl.col("at_s") + pl.col("duration_s") < around_s[0]
+    early_runs = runs.filter(is_earlier, day=0).join(kept, "route_id", "semi")
+    timetable, runs = build(runs.filter(~is_earlier), findings)
     return FeedService(
         date=date,
         timetable=timetable,
+        earlier=build(early_runs, Findings())[0] if len(early_runs) else None,
         stops=all_stops.drop("feed"),
         routes=kept,
         route_ids=frozenset(all_routes["route_id"]),
