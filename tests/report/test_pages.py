@@ -5,6 +5,7 @@ import re
 
 import polars as pl
 import pytest
+from playwright.sync_api import expect
 
 import fleetline
 from benchmarks.generated import tangle
@@ -175,18 +176,20 @@ def test_a_lines_page_opens_from_the_grid_with_both_timetables(visit):
         return [cell.split() for cell in table.locator("td").all_inner_texts()]
 
     page.locator(".grid").get_by_role("link", name="S", exact=True).click()
-    assert minutes("Cedar to Dune") == [["00", "30"], []]
+    expect(page.locator("#line-page .line-name")).to_have_text("S")
+    assert minutes("Cedar to Dune")[4:6] == [["00", "30"], []]  # The third hour is the period's.
     assert page.locator("#line-page del").count() == 2
     assert "Left with no path: 12 boardings." in page.inner_text("#line-page")
 
     page.locator(".grid").get_by_role("link", name="R", exact=True).click()
-    assert minutes("Ash to Cedar")[-2:] == [["00", "20", "40"], [f"{i}0" for i in range(6)]]
-    assert minutes("Ash to Cedar")[0] == ["00", "20", "40"]  # An hour is shown whole.
+    expect(page.locator("#line-page .line-name")).to_have_text("R")
+    assert minutes("Ash to Cedar")[4:6] == [["00", "20", "40"], [f"{i}0" for i in range(6)]]
+    assert minutes("Ash to Cedar")[0] == ["00", "20", "40"]  # The whole day is shown.
     assert "Better off: 30 boardings, by 5 minutes on average." in page.inner_text("#line-page")
     assert plot(page, "profile", "plot.data.slice(0, 2).map(({ y }) => y[0])") == [10, 5]
     page.get_by_text("Times at the main stops: Ash to Cedar").click()
     last = page.locator("#line-page details[open] tbody tr").last
-    assert last.inner_text().split() == ["08:50", "08:55", "09:00", "Cedar"]
+    assert last.inner_text().split() == ["11:00", "11:05", "11:10", "Cedar"]
 
 
 def test_lines_print_one_to_a_page(visit):

@@ -1,6 +1,7 @@
 """Work out the direction of stop sequences, where `direction_id` is missing or wrong."""
 
 import math
+from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
@@ -55,6 +56,51 @@ def positions_along(way: list[int], stops: Ints) -> list[int]:
         positions.append(way.index(stop, passed) if stop in way[passed:] else -1)
         passed = max(passed, positions[-1] + 1)
     return positions
+
+
+def positions_in_order(way: Sequence[int], stops: Sequence[int]) -> list[int] | None:
+    """Return the position of each stop along `way`, or -1 for a stop that `way` does not have.
+
+    The result is None if the shared stops come in another order, or more often than on `way`. Where
+    `way` passes a stop twice, the match with the fewest jumps along it is taken.
+    """
+    visits = defaultdict(list)
+    for position, stop in enumerate(way):
+        visits[stop].append(position)
+    # For each position at which a match can end, the best match's count of jumps and its positions.
+    matches: dict[int, tuple[int, tuple[int, ...]]] = {-1: (0, ())}
+    for stop in filter(visits.__contains__, stops):
+        matches = {
+            at: min(
+                (jumps + (0 <= last < at - 1), (*so_far, at))
+                for last, (jumps, so_far) in matches.items()
+                if last < at
+            )
+            for at in visits[stop]
+            if at > min(matches)
+        }
+        if not matches:
+            return None
+    positions = iter(min(matches.values())[1])
+    return [next(positions) if stop in visits else -1 for stop in stops]
+
+
+def direction_titles(ways: Sequence[Sequence[str]]) -> list[str]:
+    """Name each sequence of stop names by its termini.
+
+    Sequences with the same termini, such as a loop run in either order, also get the stops at which
+    they part from each other.
+    """
+    titles = []
+    for way in ways:
+        partings = {
+            next((i for i, (a, b) in enumerate(zip(way, other, strict=False)) if a != b), len(way))
+            for other in ways
+            if (other[0], other[-1]) == (way[0], way[-1])
+        }
+        via = " and ".join(way[i] for i in sorted(partings) if i < len(way) - 1)
+        titles.append(f"{way[0]} to {way[-1]}" + (f" via {via}" if via else ""))
+    return titles
 
 
 def goes_on(places: Places, stops: Ints, following: Ints) -> bool:

@@ -51,7 +51,7 @@ class Stations:
         }
 
     def impacts(self, impacts: Impacts) -> dict[str, Floats]:
-        """Sum the impacts by the station from which the trips set out."""
+        """Sum the impacts by the station from which the journeys start."""
         return dict(zip(IMPACTS, map(self.sums, impacts.by_origin), strict=True))
 
 

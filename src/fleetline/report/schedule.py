@@ -1,18 +1,20 @@
 """Present a plan's timetable as summary figures, a table of blocks, and printed departures."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping, Sequence
-from itertools import compress
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import polars as pl
 
 from fleetline.model.arrays import Ints
 from fleetline.model.clock import DAY_S, format_clock
-from fleetline.model.directions import positions_along
+from fleetline.model.directions import positions_in_order
 from fleetline.model.schedule import Schedule
-from fleetline.model.timetable import NEW, Timetable
+from fleetline.model.timetable import NEW, Calls, Timetable
+from fleetline.report.geography import Stations
+
+_Stations: TypeAlias = tuple[int, ...]
 
 _MAIN_STOPS = 8
 _AROUND_S = 1_800  # Unchanged trips this close to the new ones are printed too, for context.
@@ -27,6 +29,13 @@ class PrintedTimetable(NamedTuple):
     line: str
     stops: list[str]
     trips: list[tuple[bool, str, list[str]]]
+
+
+class Direction(NamedTuple):
+    """Trips that call at their shared stops in the same order, and so fit one table."""
+
+    stops: list[str]  # the names of the main stops, which are the table's columns
+    minutes: dict[int, list[int | None]]  # by trip, in running order; None where it does not call
 
 
 def schedule_summary(schedule: Schedule, summary: Mapping[str, Any]) -> dict[str, Any]:
@@ -86,15 +95,15 @@ def printed_timetables(schedule: Schedule) -> Iterator[PrintedTimetable]:
     """Yield a printed timetable for each direction of each line that has new trips."""
     timetable = schedule.timetable
     trips = timetable.trips
-    line_counts = lines_at_stops(timetable)
+    directions = Directions(timetable)
     is_new = trips.published == NEW
     for line in np.unique(trips.line[is_new]).tolist():
         shown = (trips.line == line) & timetable.in_service
         new_starts_s = trips.start_s[shown & is_new]
         shown &= trips.start_s > new_starts_s.min() - _AROUND_S
         shown &= trips.start_s < new_starts_s.max() + _AROUND_S
-        for stops, members in by_direction(timetable, np.flatnonzero(shown)):
-            yield _print_direction(timetable, line, stops, members, line_counts)
+        for direction in directions.of(np.flatnonzero(shown)):
+            yield _print_direction(timetable, line, direction)
 
 
 def departures_table(sheets: Sequence[PrintedTimetable]) -> pl.DataFrame:
@@ -104,86 +113,118 @@ def departures_table(sheets: Sequence[PrintedTimetable]) -> pl.DataFrame:
         rows += [[line, "Trip", "To", *stops]]
         rows += [[line, "new" if new else "as today", end, *times] for new, end, times in trips]
         rows += [[]]
-    titles = ["line", "trip", "to", *(f"stop {i + 1}" for i in range(_MAIN_STOPS))]
+    width = max([_MAIN_STOPS, *(len(sheet.stops) for sheet in sheets)])
+    titles = ["line", "trip", "to", *(f"stop {i + 1}" for i in range(width))]
     padded = [[cell or None for cell in row] + [None] * (len(titles) - len(row)) for row in rows]
     return pl.DataFrame(padded, dict.fromkeys(titles, pl.String), orient="row")
 
 
-def lines_at_stops(timetable: Timetable) -> Ints:
-    """Count the lines that call at each place's station."""
-    trips = timetable.trips
-    stops_of = defaultdict(set)
-    for line, pattern in np.unique(np.column_stack((trips.line, trips.calls)), axis=0).tolist():
-        stops_of[line].update(timetable.calls[pattern].stops.tolist())
-    station = timetable.places.station
-    counts = Counter(name for stops in stops_of.values() for name in {station[s] for s in stops})
-    return np.array([counts[name] for name in station])
+class Directions:
+    """Lays out a timetable's trips as tables of their times at the main stops.
 
-
-def by_direction(timetable: Timetable, trips: Ints) -> list[tuple[list[int], list[int]]]:
-    """Group trips by direction, and return each direction's stops and trips.
-
-    Longer patterns come first. A pattern joins the direction that shares most of its stops in
-    order, or starts a new direction if none shares half of them.
+    Stops are compared by station, so that a trip from another platform keeps its time in a column.
     """
-    directions: list[tuple[list[int], list[int]]] = []
-    patterns = timetable.trips.calls[trips]
-    joined: dict[bytes, list[int]] = {}  # Patterns that differ only in their times go together.
-    for pattern in sorted(set(patterns.tolist()), key=lambda p: (-len(timetable.calls[p]), p)):
-        stops = timetable.calls[pattern].stops
-        if stops.tobytes() not in joined:
-            shared = [sum(at >= 0 for at in positions_along(way, stops)) for way, _ in directions]
-            if max(shared, default=0) < max(len(stops) / 2, 2):
-                directions.append((stops.tolist(), []))
-                shared.append(len(stops))
-            joined[stops.tobytes()] = directions[int(np.argmax(shared))][1]
-        joined[stops.tobytes()].extend(trips[patterns == pattern].tolist())
-    return directions
+
+    def __init__(self, timetable: Timetable) -> None:
+        self._timetable = timetable
+        self._stations = Stations(timetable.places)
+        trips = timetable.trips
+        of_line: dict[int, set[int]] = defaultdict(set)
+        for line, pattern in np.unique(np.column_stack((trips.line, trips.calls)), axis=0).tolist():
+            of_line[line].update(self._served(pattern))
+        self._line_counts = Counter(station for served in of_line.values() for station in served)
+
+    def of(self, trips: Ints) -> list[Direction]:
+        """Group some trips of one line by direction.
+
+        Longer patterns come first. A pattern joins the direction with which it shares most stops.
+        It starts a new one unless it shares half of its stops, and calls at all of those in order.
+        """
+        patterns = self._timetable.trips.calls[trips]
+        served = {pattern: self._served(pattern) for pattern in np.unique(patterns).tolist()}
+        # Each direction's stations, with the positions along them of each sequence that joined it.
+        ways: dict[_Stations, dict[_Stations, list[int]]] = {}
+        for stations in sorted(dict.fromkeys(served.values()), key=len, reverse=True):
+            fits = {way: at for way in ways if (at := positions_in_order(way, stations))}
+            shared = {way: len(at) - at.count(-1) for way, at in fits.items()}
+            if max(shared.values(), default=0) >= max(len(stations) / 2, 2):
+                way = max(shared, key=shared.__getitem__)
+                ways[way][stations] = fits[way]
+            else:
+                ways[stations] = {stations: list(range(len(stations)))}
+        directions = []
+        for way, joined in ways.items():
+            positions = {pattern: joined[s] for pattern, s in served.items() if s in joined}
+            members = trips[np.isin(patterns, list(positions))]
+            directions.append(self._table(way, positions, members.tolist()))
+        return directions
+
+    def _served(self, pattern: int) -> _Stations:
+        return tuple(self._stations.of_place[served_stops(self._timetable.calls[pattern])].tolist())
+
+    def _table(
+        self, way: _Stations, positions: Mapping[int, list[int]], trips: list[int]
+    ) -> Direction:
+        """Time the trips at the main stops. `positions` places each pattern's calls on `way`."""
+        timetable = self._timetable
+        offsets_s = {}  # by pattern, then by position along `way`
+        for pattern, along in positions.items():
+            times_s = zip(along, _served_times_s(timetable.calls[pattern]), strict=True)
+            offsets_s[pattern] = {i: at_s for i, at_s in times_s if i >= 0}
+        main = self._main_stops(way, [list(calls) for calls in offsets_s.values()])
+        pattern_of = dict(zip(trips, timetable.trips.calls[trips].tolist(), strict=True))
+        start_s = timetable.trips.start_s
+        # Trips start at different stops, so they are ordered at the stop that most patterns serve.
+        common = max(range(len(way)), key=lambda i: sum(i in each for each in offsets_s.values()))
+        minutes = {}
+        for trip in sorted(
+            trips, key=lambda t: start_s[t] + offsets_s[pattern_of[t]].get(common, 0)
+        ):
+            at_s = offsets_s[pattern_of[trip]]
+            minutes[trip] = [
+                int((start_s[trip] + at_s[i]) // 60) if i in at_s else None for i in main
+            ]
+        return Direction([self._stations.names[way[i]] for i in main], minutes)
+
+    def _main_stops(self, way: _Stations, patterns: Iterable[list[int]]) -> list[int]:
+        """Return the positions along `way` that get a column.
+
+        They are both termini, and the stop with most lines in each stretch between them. A pattern
+        that would show fewer than two times adds its ends. A station that is passed twice gets a
+        column for each visit, or a trip that calls there could seem not to.
+        """
+        stretches = np.array_split(np.array(way[1:-1], np.int64), _MAIN_STOPS - 2)
+        hubs = (max(s.tolist(), key=self._line_counts.__getitem__) for s in stretches if len(s))
+        main = {way[0], *hubs, way[-1]}
+        for along in patterns:
+            if sum(way[i] in main for i in along) < 2:
+                main |= {way[along[0]], way[along[-1]]}
+        return [i for i, station in enumerate(way) if station in main]
 
 
-def main_stop_times(
-    timetable: Timetable, stops: list[int], trips: list[int], line_counts: Ints
-) -> tuple[list[int], dict[int, list[int | None]]]:
-    """Return the main ones of a direction's `stops`, and each trip's minute at those it serves.
-
-    They are both termini, and the stop with most lines in each stretch between them. The trips are
-    in the order in which they run.
-    """
-    stretches = np.array_split(np.arange(1, len(stops) - 1), _MAIN_STOPS - 2)
-    hubs = [part[line_counts[stops][part].argmax()] for part in stretches if len(part)]
-    main = [0, *hubs, len(stops) - 1]
-    pattern_of = dict(zip(trips, timetable.trips.calls[trips].tolist(), strict=True))
-    start_s = timetable.trips.start_s
-    offsets_s: dict[int, dict[int, float]] = {}  # by pattern, then by position along `stops`
-    for pattern in set(pattern_of.values()):
-        calls = timetable.calls[pattern]
-        times_s = [*calls.departure_s[:-1].tolist(), calls.arrival_s[-1]]
-        along = zip(positions_along(stops, calls.stops), times_s, strict=True)
-        offsets_s[pattern] = dict(compress(along, (calls.pickup | calls.drop_off).tolist()))
-    # Trips start at different stops, so they are ordered at the stop that most patterns serve.
-    common = max(range(len(stops)), key=lambda i: sum(i in served for served in offsets_s.values()))
-    minutes = {}
-    for trip in sorted(trips, key=lambda t: start_s[t] + offsets_s[pattern_of[t]].get(common, 0)):
-        at_s = offsets_s[pattern_of[trip]]
-        minutes[trip] = [int((start_s[trip] + at_s[i]) // 60) if i in at_s else None for i in main]
-    return [stops[i] for i in main], minutes
+def served_stops(calls: Calls) -> Ints:
+    """Return the stops at which passengers may board or alight."""
+    stops: Ints = calls.stops[calls.pickup | calls.drop_off]
+    return stops
 
 
-def _print_direction(
-    timetable: Timetable, line: int, stops: list[int], trips: list[int], line_counts: Ints
-) -> PrintedTimetable:
-    """Lay out the trips of one direction, whose stops are `stops`."""
-    main, minutes = main_stop_times(timetable, stops, trips, line_counts)
-    names = timetable.places.public_name
+def _served_times_s(calls: Calls) -> list[float]:
+    """Return the departure from each of the `served_stops`, but the arrival at the last."""
+    served = calls.pickup | calls.drop_off
+    return [*calls.departure_s[served][:-1].tolist(), float(calls.arrival_s[served][-1])]
+
+
+def _print_direction(timetable: Timetable, line: int, direction: Direction) -> PrintedTimetable:
+    trips, names = timetable.trips, timetable.places.public_name
     rows = [
         (
-            bool(timetable.trips.published[trip] == NEW),
-            names[timetable.last_stop[trip]],
+            bool(trips.published[trip] == NEW),
+            names[served_stops(timetable.calls[trips.calls[trip]])[-1]],
             ["" if minute is None else _clock(60 * minute) for minute in at_stops],
         )
-        for trip, at_stops in minutes.items()
+        for trip, at_stops in direction.minutes.items()
     ]
-    return PrintedTimetable(timetable.lines[line], [names[stop] for stop in main], rows)
+    return PrintedTimetable(timetable.lines[line], direction.stops, rows)
 
 
 def _clock(at_s: float, *, seconds: bool = False) -> str:

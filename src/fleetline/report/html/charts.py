@@ -2,7 +2,10 @@
 
 import html
 from collections.abc import Mapping, Sequence
-from typing import Any, TypeAlias
+from itertools import cycle
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
 
 from fleetline.model.arrays import Floats
 
@@ -132,10 +135,10 @@ def profile(
     return blank | {"data": traces}
 
 
-def _clock_axis() -> dict[str, Any]:
+def _clock_axis(**more: Any) -> dict[str, Any]:
     """Return a time axis. It takes dates as text, as numbers would be read in the browser's
     zone."""
-    return _axis("Time", type="date", tickformat="%H:%M", hoverformat="%H:%M")
+    return _axis("Time", type="date", tickformat="%H:%M", hoverformat="%H:%M", **more)
 
 
 def blank_diagram() -> Chart:
@@ -158,27 +161,49 @@ def blank_diagram() -> Chart:
     )
 
 
-def queues(series: Sequence[tuple[str, Floats, Floats]]) -> Chart:
-    """Chart the queues at stops. Each series has a stop's name, its departure times in seconds, and
-    the people left waiting after each departure."""
-    traces = [
-        {
-            "name": as_text(name),
-            "x": seconds.astype("datetime64[s]").astype(str).tolist(),
-            "y": people.round(1).tolist(),
-            "mode": "lines",
-            "line": {"shape": "hv", "dash": dash},
-        }
-        for (name, seconds, people), dash in zip(series, _DASHES, strict=False)
-    ]
-    return _chart(
-        traces,
-        340,
-        colorway=_COLOURS,
-        showlegend=True,
-        xaxis=_clock_axis(),
-        yaxis=_axis("Refused, and still waiting", rangemode="tozero"),
-    )
+class Queue(NamedTuple):
+    departure_s: Floats
+    people: Floats  # left waiting after each departure
+
+
+def queues(
+    stops: Sequence[str], services: Mapping[str, Sequence[Queue | None]]
+) -> dict[str, Chart]:
+    """Chart each service's queue at each of the `stops`.
+
+    The charts stand side by side, so they have the same axes, and a stop looks the same in all. A
+    stop with no queue stays in the legend, since a shorter legend would stretch the axes.
+    """
+    drawn = [queue for by_stop in services.values() for queue in by_stop if queue]
+    if not drawn:
+        return {}
+    seconds, people = (np.concatenate(column) for column in zip(*drawn, strict=True))
+    span = _moments(np.array([seconds.min() - 60, seconds.max() + 60]))
+    by_service = {}
+    for service, by_stop in services.items():
+        traces = [
+            {
+                "name": as_text(stop),
+                "x": _moments(queue.departure_s) if queue else [None],
+                "y": queue.people.round(1).tolist() if queue else [None],
+                "mode": "lines",
+                "line": {"shape": "hv", "color": colour, "dash": dash},
+            }
+            for stop, queue, colour, dash in zip(stops, by_stop, cycle(_COLOURS), cycle(_DASHES))
+        ]
+        by_service[service] = _chart(
+            traces,
+            300 + 15 * len(stops),
+            showlegend=True,
+            xaxis=_clock_axis(range=span),
+            yaxis=_axis("Refused, and still waiting", range=[0, 1.05 * float(people.max())]),
+        )
+    return by_service
+
+
+def _moments(seconds: Floats) -> list[str]:
+    moments: list[str] = seconds.astype("datetime64[s]").astype(str).tolist()
+    return moments
 
 
 def curves(

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from fleetline.model.arrays import Ints, sum_by
-from fleetline.model.directions import positions_along
+from fleetline.model.directions import direction_titles, positions_in_order
 from fleetline.model.followed import REFUSALS
 from fleetline.model.timetable import Calls
 from fleetline.report.following import FollowedTables
@@ -73,7 +73,8 @@ def diagrams(tables: FollowedTables) -> dict[str, Any]:
 def _directions(patterns: Sequence[Calls], names: Sequence[str]) -> list[dict[str, Any]]:
     """Return the distance axis of each diagram, with every pattern's positions along it.
 
-    A pattern gets an axis of its own unless a longer pattern contains all its stops.
+    A pattern gets an axis of its own unless a longer pattern contains all its stops in order. It is
+    not drawn on an axis whose stops it serves in another order.
     """
     directions: list[dict[str, Any]] = []
     for i, calls in sorted(enumerate(patterns), key=lambda item: -len(item[1])):
@@ -85,8 +86,11 @@ def _directions(patterns: Sequence[Calls], names: Sequence[str]) -> list[dict[st
                     "stops": [names[stop] for stop in calls.stops],
                     "along": along.round(3).tolist(),
                     "at": [
-                        positions_along(calls.stops.tolist(), other.stops) for other in patterns
+                        positions_in_order(calls.stops.tolist(), other.stops.tolist())
+                        or [-1] * len(other)
+                        for other in patterns
                     ],
                 }
             )
-    return directions
+    titles = direction_titles([direction["stops"] for direction in directions])
+    return [each | {"title": title} for each, title in zip(directions, titles, strict=True)]

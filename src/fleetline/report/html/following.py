@@ -1,5 +1,6 @@
 """Build the report's section on passengers who were followed through a timetable."""
 
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -54,7 +55,7 @@ def following_section(
         "table": table._replace(rows=[Row(display.label("unserved"), refused), *table.rows]),
         "why": why,
         "refusers": list(_refusers(latest)),
-        "queues": {n: chart for n, tables in services.items() if (chart := _queues(tables))},
+        "queues": _queues(services),
         "undrawn": max(diagram["undrawn"] for diagram in drawn.values()),
         "data": {"services": [{"name": n} | diagram for n, diagram in drawn.items()]}
         | charts.blank_diagram(),
@@ -99,18 +100,31 @@ def _explain_difference(by_mean: float, left: float) -> str:
     )
 
 
-def _queues(tables: FollowedTables) -> charts.Chart | None:
-    """Chart the queues at the stops with most refusals, or return None if nobody queues."""
-    rides = tables.followed.rides
-    day = tables.mean_day
+def _queues(services: Mapping[str, FollowedTables]) -> dict[str, charts.Chart]:
+    """Chart the queues of each service that has any, at the stops that are worst in any of them."""
+    names = {stop: name for each in services.values() for stop, name in _worst_stops(each).items()}
+    uses = Counter(names.values())
+    labels = [f"{name} ({stop})" if uses[name] > 1 else name for stop, name in names.items()]
+    queues = {
+        service: [_queue_at(tables, stop) for stop in names] for service, tables in services.items()
+    }
+    return charts.queues(labels, {name: each for name, each in queues.items() if any(each)})
+
+
+def _worst_stops(tables: FollowedTables) -> dict[str, str]:
+    """Return the names of the stops with most refusals, by their ids, if anybody queues there."""
     places = tables.followed.timetable.places
-    refusals = sum_by(rides.from_stop, day.refused[:, :, REFUSALS].sum(axis=1), len(places))
-    series = []
-    for stop in np.argsort(-refusals, kind="stable")[:_WORST_STOPS].tolist():
-        departures = np.flatnonzero(rides.from_stop == stop)
-        if len(waiting := np.flatnonzero(day.queue[departures] > NOBODY)):
-            departures = departures[max(waiting[0] - 1, 0) : waiting[-1] + 2]
-            series.append(
-                (places.public_name[stop], rides.departure_s[departures], day.queue[departures])
-            )
-    return charts.queues(series) if series else None
+    by_ride = tables.mean_day.refused[:, :, REFUSALS].sum(axis=1)
+    refusals = sum_by(tables.followed.rides.from_stop, by_ride, len(places))
+    worst = np.argsort(-refusals, kind="stable")[:_WORST_STOPS].tolist()
+    return {places.id[i]: places.public_name[i] for i in worst if _queue_at(tables, places.id[i])}
+
+
+def _queue_at(tables: FollowedTables, stop: str) -> charts.Queue | None:
+    """Return a stop's queue from just before it forms until it clears, or None if it has none."""
+    rides, queue = tables.followed.rides, tables.mean_day.queue
+    departures = np.flatnonzero(rides.from_stop == tables.followed.timetable.places.index.get(stop))
+    if not len(waiting := np.flatnonzero(queue[departures] > NOBODY)):
+        return None
+    departures = departures[max(waiting[0] - 1, 0) : waiting[-1] + 2]
+    return charts.Queue(rides.departure_s[departures], queue[departures])

@@ -1,14 +1,17 @@
 """Prepare the map's data: a layout that changes only with the routes, and figures to draw on it."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from fleetline.model.arrays import Floats, Ints, sum_by
 from fleetline.model.drawing import Drawing
+from fleetline.model.followed import LEFT_BEHIND
 from fleetline.model.network import SAME_HEADWAY, Network
 from fleetline.model.scenario import Scenario
 from fleetline.report.colours import line_colours
+from fleetline.report.following import FollowedTables
 from fleetline.report.geography import Links, Stations
 from fleetline.report.loads import LoadedService, Services
 
@@ -68,8 +71,14 @@ class Map:
             "credit": settings.credit,
         }
 
-    def figures(self, services: Services) -> dict[str, Any] | None:
-        """Return each service's figures and the winners and losers, or None if there is no map."""
+    def figures(
+        self, services: Services, followed: Sequence[FollowedTables] = ()
+    ) -> dict[str, Any] | None:
+        """Return each service's figures and the winners and losers, or None if there is no map.
+
+        `followed` has the whole study's followed passengers, with today's first and the result's
+        last.
+        """
         if not len(self._links):
             return None
         impacts = services.solution.impacts
@@ -80,11 +89,12 @@ class Map:
                 {"name": name, **self._service_figures(service)}
                 for name, service in services.by_name.items()
             ],
+            "left_behind": self._left_behind(services, followed),
         }
         if impacts:
             by_station = self._stations.impacts(impacts)
             figures |= {
-                key: _rounded(by_station[key]) for key in ("winners", "losers", "lost_paths")
+                key: _fractions(by_station[key]) for key in ("winners", "losers", "lost_paths")
             }
         return figures
 
@@ -102,13 +112,51 @@ class Map:
         fullest, highest = np.zeros(count + 1, np.int64), np.full(count + 1, -1.0)
         fullest[link[order]], highest[link[order]] = line[order], fullness[order]
         departures = sum_by(stripe, _departures(service), len(self._stripes) + 1)[:-1]
-        figures = self._stations.figures(service.outcome, service.loads)
         return {
             "passengers": _rounded(sum_by(link, passengers, count + 1)[:-1]),
             "percent": _rounded(100 * highest[:-1]),
             "fullest": fullest[:-1].tolist(),
             "departures": np.ceil(departures.round(6)).astype(np.int64).tolist(),
-            **{key: _rounded(values) for key, values in figures.items()},
+            "boardings": _fractions(self._stations.figures(*service)["boardings"]),
+        }
+
+    def _left_behind(
+        self, services: Services, followed: Sequence[FollowedTables]
+    ) -> dict[str, Any]:
+        """Return the count that the text beside the map gives, today and in the result.
+
+        That is the followed passengers who are left behind. It is the refused boardings if nobody
+        was followed, or if loads vary, which following ignores.
+        """
+        if not followed or followed[-1].loads_vary:
+            today, now = map(self._refused, (services.today or services.now, services.now))
+            return {"is_followed": False, "today": today, "now": now}
+        return {
+            "is_followed": True,
+            "today": self._followed(followed[0]) if len(followed) > 1 else None,
+            "now": self._followed(followed[-1]),
+        }
+
+    def _refused(self, service: LoadedService) -> dict[str, Any]:
+        return {
+            "stations": _fractions(self._stations.figures(*service)["unserved"]),
+            "total": float(service.outcome.unserved.sum()),
+        }
+
+    def _followed(self, tables: FollowedTables) -> dict[str, Any]:
+        """Count this period's passengers who are left behind, by where they are first refused."""
+        study, followed = tables.study, tables.followed
+        is_ours = np.repeat(
+            [not study.is_day or period.name == self._scenario.name for period in study.periods],
+            [len(period.demand.group_shares) for period in study.periods],
+        )
+        by_ride = tables.mean_day.refused[:, is_ours, LEFT_BEHIND].sum(axis=1)
+        theirs, ours = followed.timetable.places, self._scenario.network.places
+        by_stop = sum_by(followed.rides.from_stop, by_ride, len(theirs))
+        by_place = np.where(ours.is_zone, 0.0, by_stop[[theirs.index[stop] for stop in ours.id]])
+        return {
+            "stations": _fractions(self._stations.sums(by_place)),
+            "total": float(by_ride.sum()),
         }
 
 
@@ -136,6 +184,11 @@ def _service_changes(services: Services) -> list[int]:
     is_same = np.abs(now - today) <= SAME_HEADWAY * today
     changes: list[int] = np.select([is_same, now > today], [0, _MORE], _LESS).tolist()
     return changes
+
+
+def _fractions(people: Floats) -> list[float]:
+    """Keep fractions of people, as the page adds up periods. A bare 0 keeps the page small."""
+    return [value or 0 for value in people.round(3).tolist()]
 
 
 def _rounded(values: Floats) -> list[int]:

@@ -2,7 +2,7 @@
 
 import math
 from functools import cached_property
-from itertools import pairwise
+from itertools import groupby, pairwise
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ import numpy as np
 from fleetline.errors import InputError
 from fleetline.model.arrays import Floats
 from fleetline.model.clock import format_clock, parse_clock
+from fleetline.model.directions import direction_titles
 from fleetline.model.spread import load_band
 from fleetline.model.text import listed, suggest
 from fleetline.report.fit import counted_service, observed_loads
@@ -84,13 +85,21 @@ class Profiles:
         }
         clocks = [format_clock(edge) for edge in self._edges]
         counted = self._counted_band
+        titles = [
+            title
+            for _, of_line in groupby(network.patterns, lambda pattern: pattern.line)
+            for title in direction_titles(
+                [[places.public_name[s] for s in p.stops] for p in of_line]
+            )
+        ]
         return {
             "slices": [f"{start} to {end}" for start, end in pairwise(clocks)],
             "stops": places.public_name,
             "lines": network.public_names,
             "patterns": [
                 {"line": p.line, "id": p.id, "start": int(start), "stops": p.stops.tolist()}
-                for p, start in zip(network.patterns, starts, strict=False)
+                | {"title": title}
+                for p, start, title in zip(network.patterns, starts, titles, strict=False)
             ],
             "services": [
                 {

@@ -54,7 +54,7 @@
   function showLine() {
     const { ways } = line();
     const scores = ways.map((way) => [...ridesAlong(way)].reduce((sum, r) => sum + 1e9 * r.refused + r.load, 0));
-    const labels = ways.map(({ stops }, i) => [i, `${stops[0]} to ${stops.at(-1)}`]);
+    const labels = ways.map(({ title }, i) => [i, title]);
     fillMenu(wayMenu, labels, scores.indexOf(Math.max(...scores)));
     draw();
   }

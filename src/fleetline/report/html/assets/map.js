@@ -340,10 +340,13 @@ class NetworkMap {
     const { station, link } = this.#at(latlng);
     const { layout, figures } = this;
     const [today, now] = [figures.services[0], this.#shown];
-    const both = (key, i) => whole(now[key][i]) + (today[key][i] === now[key][i] ? "" : ` (today ${whole(Math.max(today[key][i], 0))})`);
+    const beside = (text, todays = text) => (text === todays ? text : `${text} (today ${todays})`);
+    const both = (key, i) => beside(whole(now[key][i]), whole(Math.max(today[key][i], 0)));
     const rows = [];
     if (station !== undefined) {
-      rows.push(layout.names[station], `Boardings: ${both("boardings", station)}`, `Refused: ${both("unserved", station)}`);
+      rows.push(layout.names[station], `Boardings: ${both("boardings", station)}`);
+      const left = [now, today].map((service) => leftBehindIn(figures, service)).map((count) => (count ? peopleText(count.stations[station]) : undefined));
+      if (left[0]) rows.push(`${figures.left_behind.is_followed ? "Left behind" : "Refused"}: ${beside(...left)}`);
       if (figures.winners) rows.push(`Better off: ${whole(figures.winners[station])}, worse off: ${whole(figures.losers[station])}`);
     } else if (link !== undefined) {
       rows.push(layout.ends[link].map((end) => layout.names[end]).join(" – "), `Passengers, both ways: ${both("passengers", link)}`);

@@ -14,8 +14,9 @@ function wholeDay(periods) {
   const [stationOf, linkOf, lineOf, stripeOf] = [numbering(), numbering(), numbering(), numbering()];
   const layout = { ...periods[0][0], names: [], where: [], termini: [], closed: [], ends: [], ways: [], lines: [], stripes: { link: [], line: [] } };
   const names = periods.map(([, { services }]) => services.map(({ name }) => name)).reduce((a, b) => (b.length > a.length ? b : a));
-  const services = names.map((name) => ({ name, passengers: [], percent: [], fullest: [], departures: [], boardings: [], unserved: [] }));
+  const services = names.map((name) => ({ name, passengers: [], percent: [], fullest: [], departures: [], boardings: [] }));
   const figures = { services, changes: [], loads_vary: periods.some(([, each]) => each.loads_vary) };
+  figures.left_behind = { is_followed: periods[0][1].left_behind.is_followed };
   const add = (sums, numbers, values) => numbers.forEach((number, i) => (sums[number] = (sums[number] ?? 0) + (values?.[i] ?? 0)));
 
   for (const [part, partFigures] of periods) {
@@ -47,13 +48,18 @@ function wholeDay(periods) {
       const service = partFigures.services.at(i ? -1 : 0);
       add(sums.passengers, links, service.passengers);
       add(sums.departures, stripes, service.departures);
-      for (const key of ["boardings", "unserved"]) add(sums[key], stations, service[key]);
+      add(sums.boardings, stations, service.boardings);
       links.forEach((link, j) => {
         if (sums.percent[link] >= service.percent[j]) return;
         sums.percent[link] = service.percent[j];
         sums.fullest[link] = lines[service.fullest[j]];
       });
     });
+    for (const key of ["today", "now"].filter((key) => partFigures.left_behind[key])) {
+      const sums = (figures.left_behind[key] ??= { stations: [], total: 0 });
+      add(sums.stations, stations, partFigures.left_behind[key].stations);
+      sums.total += partFigures.left_behind[key].total;
+    }
     if (periods.some(([, each]) => each.winners)) {
       for (const key of ["winners", "losers", "lost_paths"]) add((figures[key] ??= []), stations, partFigures[key]);
     }

@@ -15,9 +15,23 @@ const runningLinks = (service) => [...service.percent.keys()].filter((link) => s
 const backdrop = (service) => runningLinks(service).map((link) => ({ link, colour: MAP_COLOURS.grey, share: 0 }));
 
 // Areas follow people. A smaller dot lies on top of a larger one.
-function dotsOf(values, most, colour) {
-  return [...values.entries()].filter(([, n]) => n > 0).map(([station, n]) => ({ station, colour, radius: 3 + 13 * Math.sqrt(n / most) }));
+function dotsOf(values, most, colour, least = 0.5) {
+  return [...values.entries()].filter(([, n]) => n >= least).map(([station, n]) => ({ station, colour, radius: 3 + 13 * Math.sqrt(n / most) }));
 }
+
+// Writes a number of people as the report's text does, where a half rounds to the even number.
+function peopleText(number) {
+  if (number > 1e-6 && number <= 0.5) return "under 1";
+  return whole(number % 2 === 0.5 ? number - 0.5 : number);
+}
+
+function leftBehindTitle({ left_behind, loads_vary }) {
+  if (left_behind.is_followed) return "People left behind, followed through the timetable";
+  return loads_vary ? "Boardings expected to be refused" : "Boardings refused, by mean loads";
+}
+
+// One service's count by station and in total. Today has none if only the result was followed.
+const leftBehindIn = ({ left_behind, services }, service) => left_behind[service === services.at(-1) ? "now" : "today"];
 
 // The first four are numbered as the figures' `changes` are.
 const SERVICE_CHANGES = [
@@ -99,12 +113,20 @@ const MAP_VIEWS = {
     },
   },
   "Left behind": {
-    draw({ figures, service }) {
-      const dots = dotsOf(service.unserved, largest(figures.services.flatMap((each) => each.unserved)), MAP_COLOURS.red);
-      const none = figures.loads_vary ? "Under one is expected at every stop." : "No stop has any.";
-      const note = dots.length ? `The most at one stop is ${whole(largest(service.unserved))}.` : none;
-      const key = figures.loads_vary ? "boardings expected to be refused" : "boardings refused";
-      return { strokes: backdrop(service), dots, keys: [[MAP_COLOURS.red, key]], note };
+    draw({ layout, figures, service }) {
+      const count = leftBehindIn(figures, service);
+      if (!count) return { strokes: backdrop(service), note: "Today's passengers were not followed." };
+      const most = largest(figures.services.flatMap((each) => leftBehindIn(figures, each)?.stations ?? []));
+      const dots = dotsOf(count.stations, most, MAP_COLOURS.red, 0.05);
+      // The text rounds expected figures to tenths first.
+      const total = figures.loads_vary ? +count.total.toFixed(1) : count.total;
+      const placed = count.stations.filter((_, station) => layout.where[station]);
+      const elsewhere = count.total - placed.reduce((a, b) => a + b, 0);
+      const notes = [];
+      if (dots.length) notes.push(`The most at one stop is ${peopleText(count.stations.reduce((a, b) => Math.max(a, b)))}.`);
+      if (elsewhere > 0.5) notes.push(`The total includes ${peopleText(elsewhere)} at stops that are not on the map.`);
+      const keys = [[MAP_COLOURS.red, `${leftBehindTitle(figures)}: ${peopleText(total)} in all.`]];
+      return { strokes: backdrop(service), dots, keys, note: notes.join(" ") };
     },
   },
   "Winners and losers": {
@@ -112,9 +134,9 @@ const MAP_VIEWS = {
     draw({ figures }) {
       const { winners = [], losers = [], lost_paths: lost = [] } = figures;
       const most = largest([...winners, ...losers]);
-      const kinds = [[winners, MAP_COLOURS.blue, "trips better off"], [losers, MAP_COLOURS.orange, "worse off"], [lost, MAP_COLOURS.red, "with no path left"]];
+      const kinds = [[winners, MAP_COLOURS.blue, "journeys better off"], [losers, MAP_COLOURS.orange, "worse off"], [lost, MAP_COLOURS.red, "with no path left"]];
       const dots = kinds.flatMap(([values, colour]) => dotsOf(values, most, colour));
-      return { strokes: backdrop(figures.services.at(-1)), dots, keys: kinds.map(([, ...key]) => key), note: "By where they set out. Area shows trips." };
+      return { strokes: backdrop(figures.services.at(-1)), dots, keys: kinds.map(([, ...key]) => key), note: "By where they set out. Area shows journeys." };
     },
   },
 };

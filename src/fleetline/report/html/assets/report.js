@@ -9,10 +9,11 @@ const ON_PAPER = { height: 320, width: 700, font: { size: 9, family: "system-ui,
 
 const [periods, lines] = ["data", "line-data"].map((id) => JSON.parse(document.getElementById(id).textContent));
 const [lineMenu, printMenu] = ["line", "printed-lines"].map((id) => document.getElementById(id));
+const addressOf = (id) => `#line=${encodeURIComponent(id)}`;
 const networkMap = document.getElementById("map") && new NetworkMap({
   onLine(_, id) {
-    const isClicked = ([period, number]) => periods[period].layout?.lines[number].id === id;
-    showLine(lines.pages.findIndex(({ numbers }) => numbers.some(isClicked)));
+    location.hash = addressOf(id);
+    // An address that does not change does not scroll the page.
     document.getElementById("line-page").scrollIntoView();
   },
 });
@@ -51,8 +52,8 @@ function fillProfile(part, line, size) {
     drawProfile(part("profile"), period, shown, slice, size);
   }
   function listPatterns() {
-    const { period: { stops }, patterns, scores } = times[sliceMenu.value];
-    const label = (p) => `${stops[p.stops[0]]} to ${stops[p.stops.at(-1)]}, ${p.stops.length} stops`;
+    const { patterns, scores } = times[sliceMenu.value];
+    const label = (p) => `${p.title}, ${p.stops.length} stops`;
     const same = patterns.findIndex((pattern) => shown && label(pattern) === label(shown));
     fillMenu(patternMenu, patterns.map((pattern, i) => [i, label(pattern)]), same < 0 ? highest(scores) : same);
     draw();
@@ -88,6 +89,16 @@ function showLine(number) {
   for (const name of ["slice", "pattern", "profile"]) part(name).id = name;
 }
 
+// The number of the page that the address names, or -1 if it names none.
+function addressedLine() {
+  try {
+    const fragment = decodeURIComponent(location.hash);
+    return lines.pages.findIndex(({ id }) => fragment === `#line=${id}`);
+  } catch {
+    return -1; // A mistyped address may not decode.
+  }
+}
+
 const PRINTED = {
   all: () => lines.pages,
   changed: () => lines.pages.filter(({ changes }) => changes),
@@ -107,12 +118,21 @@ function preparePrint() {
 }
 
 fillMenu(lineMenu, lines.pages.map(({ name }, i) => [i, name]), 0);
-lineMenu.addEventListener("change", () => showLine(+lineMenu.value));
-for (const link of document.querySelectorAll("a[data-line]")) {
-  link.addEventListener("click", () => showLine(+link.dataset.line));
-}
+// With an anchor for each address, the browser scrolls to a line's page and back by itself.
+document.getElementById("line-page").prepend(...lines.pages.map(({ id }) => element("div", { id: `line=${id}` })));
+lineMenu.addEventListener("change", () => {
+  // Setting `location.hash` would take the keyboard's focus from the menu.
+  history.pushState(null, "", addressOf(lines.pages[lineMenu.value].id));
+  showLine(+lineMenu.value);
+});
 // The first line to show is the most crowded or, where nobody is refused, the fullest that changes.
-showLine(highest(lines.pages.map((line) => Math.max(...timesOf(line).map(({ score }) => score)) + 10 * line.changes)));
+const firstLine = highest(lines.pages.map((line) => Math.max(...timesOf(line).map(({ score }) => score)) + 10 * line.changes));
+addEventListener("hashchange", () => {
+  // The address of another section, such as the grid, leaves the line as it is.
+  const number = location.hash ? addressedLine() : firstLine;
+  if (number >= 0) showLine(number);
+});
+showLine(addressedLine() < 0 ? firstLine : addressedLine());
 printMenu.value = ["all", "changed", "shown"].find((which) => PRINTED[which]().length && PRINTED[which]().length <= MOST_PRINTED);
 addEventListener("beforeprint", preparePrint);
 if (networkMap) {

@@ -9,43 +9,35 @@ const onTheClock = (minute) => (minute < 0 ? minute + DAY_MIN : minute);
 const clock = (minute) => `${twoDigits(Math.floor(onTheClock(minute) / 60))}:${twoDigits(onTheClock(minute) % 60)}`;
 const marked = (state, ...words) => element(["span", "del", "ins"][state], {}, ...words);
 
-// The pairs of termini, by their numbers, starting with that of the most trips.
-function endsByUse({ ends, runs, trips }) {
-  const uses = ends.map(() => 0);
-  for (const [, , run] of trips) uses[runs[run][0]] += 1;
-  return [...ends.keys()].sort((a, b) => uses[b] - uses[a]);
-}
-
 function departuresByHour(direction, serviceName) {
-  const { ends, runs, trips } = direction;
-  const ranked = endsByUse(direction);
-  const letter = (rank) => (rank > 26 ? `(${rank})` : String.fromCharCode(96 + rank));
+  const { title, ends, runs, trips } = direction;
+  const letter = (pair) => (pair > 26 ? `(${pair})` : String.fromCharCode(96 + pair));
   const changes = trips.some(([, state]) => state !== KEPT);
   const columns = changes ? [["Today", ADDED], [serviceName, WITHDRAWN]] : [["Minutes past", null]];
   const inOrder = [...trips].sort(([a], [b]) => a - b);
   const minutes = (hour, without) => inOrder
     .filter(([start, state]) => Math.floor(start / 60) === hour && state !== without)
     .flatMap(([start, state, run]) => {
-      const rank = ranked.indexOf(runs[run][0]);
-      return [marked(state, clock(start).slice(-2), ...(rank ? [element("sup", {}, letter(rank))] : [])), " "];
+      const [pair] = runs[run];
+      return [marked(state, clock(start).slice(-2), ...(pair ? [element("sup", {}, letter(pair))] : [])), " "];
     });
   const hours = [...new Set(inOrder.map(([start]) => Math.floor(start / 60)))];
   const rows = hours.map((hour) => element("tr", {},
     element("th", { scope: "row" }, clock(60 * hour).slice(0, -3)),
     ...columns.map(([, without]) => element("td", { className: "text" }, ...minutes(hour, without)))));
-  const titles = element("tr", {}, element("th", {}, "Hour"), ...columns.map(([title]) => element("th", { className: "text" }, title)));
-  const notes = ranked.slice(1).map((pair, i) => `${letter(i + 1)}: ${ends[pair].join(" to ")}`);
+  const titles = element("tr", {}, element("th", {}, "Hour"), ...columns.map(([name]) => element("th", { className: "text" }, name)));
+  const notes = ends.slice(1).map((termini, i) => `${letter(i + 1)}: ${termini.join(" to ")}`);
   if (!direction.is_exact) notes.push("The feed promises only the headway of some trips, and not their times.");
   return element("div", {},
-    element("h5", {}, ends[ranked[0]].join(" to ")),
+    element("h5", {}, title),
     element("table", { className: "departures" }, element("thead", {}, titles), element("tbody", {}, ...rows)),
     element("small", {}, notes.join(" · ")));
 }
 
 // The rows are made only once the fold is opened, since a busy line has hundreds.
 function timesAtMainStops(direction) {
-  const { stops, ends, runs, trips } = direction;
-  const fold = element("details", {}, element("summary", {}, `Times at the main stops: ${ends[endsByUse(direction)[0]].join(" to ")}`));
+  const { title, stops, ends, runs, trips } = direction;
+  const fold = element("details", {}, element("summary", {}, `Times at the main stops: ${title}`));
   const row = ([start, state, run]) => {
     const [pair, ...offsets] = runs[run];
     const times = offsets.map((offset) => element("td", {}, offset === null ? "" : marked(state, clock(start + offset))));
