@@ -6,7 +6,7 @@ import polars as pl
 import pytest
 
 import fleetline
-from fleetline.report.summary import FIGURES
+from fleetline.report.totals import TOTALS
 from tests.support.exports import trips_of
 from tests.support.feeds import DATE, demand, every, service
 from tests.support.studies import problems, run, run_json, study, warned, write
@@ -99,7 +99,7 @@ def test_a_change_gives_the_figures_of_the_same_edit_to_the_tables(change, table
     ours, theirs, today = (
         fleetline.evaluate(each).summary for each in (changed(change), changed(**tables), changed())
     )
-    for figure in set(FIGURES) - {"gap"}:
+    for figure in set(TOTALS) - {"gap"}:
         assert ours[figure] == pytest.approx(theirs[figure], rel=1e-4), figure
         assert ours["today"][figure] == today[figure]
     assert ours["service"] == "changed"
@@ -115,7 +115,7 @@ def test_vehicles_pass_a_closed_stop_as_if_it_were_not_in_the_tables():
             changed(line_stops=edited, demand=demand),
         )
     )
-    for figure in FIGURES:
+    for figure in TOTALS:
         assert ours[figure] == pytest.approx(theirs[figure]), figure
 
 

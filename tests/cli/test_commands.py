@@ -25,7 +25,7 @@ from tests.support.studies import TABLES, first_choices, run, run_json, start, s
 def test_the_demo_has_the_papers_vehicles_and_says_that_its_demand_is_synthetic():
     done = run("demo", "--out", "out")
     assert (done.exit_code, "synthetic" in done.stderr) == (0, True)
-    assert "the fleet (16) is too small to carry everyone" in done.stdout
+    assert "The fleet (16) is too small to carry everyone" in done.stdout
     lines = pl.read_csv("out/lines.csv").select("line", "today_vehicles", "vehicles", "headway_min")
     assert lines.rows() == [(2, 6, 6, 86 / 6), (62, 7, 10, 21)]
     assert fleetline.load("out/scenario.toml").demand.trips == 600

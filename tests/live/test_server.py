@@ -12,9 +12,9 @@ from pathlib import Path
 import pytest
 
 import fleetline
-from fleetline.api.result import Result
 from fleetline.live.server import listening
 from fleetline.live.workbench import Workbench
+from fleetline.report import writing
 from tests.support.feeds import demand, write_feed_study
 from tests.support.live import Client, figures_agree_with_the_saved_scenario, served
 from tests.support.studies import run, start, write
@@ -29,7 +29,7 @@ TYPES = {"vehicle_types": [{"name": "mini", "capacity": 20}, {"name": "long", "c
 
 
 def vehicles(state):
-    return [line["vehicles"] for line in state["answer"]["cells"][0]]
+    return [line["vehicles"]["value"] for line in state["answer"]["cells"][0]]
 
 
 def test_a_wrong_token_host_or_origin_is_refused_at_every_address():
@@ -221,8 +221,8 @@ def test_lines_with_no_headway_can_be_planned():
 
 def test_a_download_tells_the_page_what_it_is_writing(monkeypatch):
     seen = threading.Event()
-    write_workbook = Result._write_workbook
-    monkeypatch.setattr(Result, "_write_workbook", lambda *a: (seen.wait(60), write_workbook(*a)))
+    write_now = writing.write_workbook
+    monkeypatch.setattr(writing, "write_workbook", lambda *a: (seen.wait(60), write_now(*a)))
     with served(write()) as client, ThreadPoolExecutor() as pool:
         client.settled()
         workbook = pool.submit(client.press, "workbook")
@@ -237,7 +237,7 @@ def test_the_downloads_and_the_followed_figures_are_of_the_edited_service():
         client.edit("headway_min", "10", "R")
         client.settled()
         client.press("simulate")
-        assert "Followed through the timetable" in client.settled()["answer"]["top"]
+        assert "People left behind, followed" in client.settled()["answer"]["top"]
         assert b"Vehicle by vehicle" in client.press("report")
         assert "xl/workbook.xml" in zipfile.ZipFile(io.BytesIO(client.press("workbook"))).namelist()
         trips = zipfile.ZipFile(io.BytesIO(client.press("feed"))).read("trips.txt")

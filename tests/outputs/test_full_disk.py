@@ -27,18 +27,16 @@ from fleetline.outputs.folder import Destination
 from fleetline.outputs.gtfs.files import write_zip
 from fleetline.outputs.omx import write_omx
 from fleetline.outputs.plain_files import write_csv, write_json
-from fleetline.report.summary import FIGURES
 from fleetline.report.workbook import write_workbook
 
 values = np.random.default_rng(0).random((600, 600))
 frame = pl.DataFrame(values[:, :3])
-summary = dict.fromkeys(FIGURES, 1.0) | {"verdict": "", "warnings": []}
 parts = [(name, slice(i, i + 200), values[:, :200]) for i in (0, 200, 400) for name in "ab"]
 write = {
     "csv": lambda path: write_csv(frame, path),
     "json": lambda path: write_json(frame.rows(), path),
     "zip": lambda path: write_zip({"stops.txt": frame.write_csv().encode()}, path),
-    "xlsx": lambda path: write_workbook(summary, FIGURES, {"legs": frame}, path),
+    "xlsx": lambda path: write_workbook({"legs": frame}, path),
     "omx": lambda path: write_omx(list(map(str, range(600))), parts, path),
 }[sys.argv[1]]
 write(whole := Path("whole"))

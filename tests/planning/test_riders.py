@@ -5,6 +5,8 @@ import pytest
 
 import fleetline
 from fleetline.model.impacts import REVENUE_CHANGES, RIDERS_CHANGES
+from fleetline.model.summary import Summary
+from fleetline.report.figures import Display
 from fleetline.report.headline import who_loses
 from fleetline.report.riders import riders_estimate
 from tests.support.feeds import demand, every, service
@@ -86,14 +88,19 @@ def test_followed_passengers_leave_the_estimate_as_it_is():
         assert summary["riders_change"] == pytest.approx(40 * (15 / 25 - 1))
 
 
+def estimate_in_words(written):
+    summary = Summary(**written)
+    return riders_estimate(summary, Display.of(summary))
+
+
 def test_the_estimate_has_its_range_and_shows_fares_only_if_they_are_known():
     settings = {"costs.days_a_year": 100}
-    assert riders_estimate(impacts(HALVED, settings=settings)).startswith(
-        "An estimated -10 trips (-5 to -14) against today. "
-        "In a year, -1,017 trips (-546 to -1,423)."
+    assert estimate_in_words(impacts(HALVED, settings=settings)).startswith(
+        "An estimated -10 journeys (-5 to -14) against today. "
+        "In a year, -1,017 journeys (-546 to -1,423)."
     )
     priced = impacts(HALVED, settings=settings | {"groups": GROUPS})
-    assert "-34 in fares (-18 to -48)" in riders_estimate(priced)
+    assert "-34 in fares (-18 to -48)" in estimate_in_words(priced)
     assert priced["yearly"]["revenue_change"] == pytest.approx(-100 * (24 + 2.5 * 12.5 / 3))
     assert "riders_change" not in priced["today"]["yearly"]
 
@@ -111,9 +118,9 @@ def test_losers_say_when():
         ("10:00", "11:00", 6, pytest.approx(30)),
     ]
     assert set(result.impacts["by"]) == {"origin", "line", "group"}
-    assert who_loses(result.summary).endswith("The most time is lost from 09:00 to 10:00.")
+    assert who_loses(result.report.summary).endswith("The most time is lost from 09:00 to 10:00.")
     closed = impacts({"close_stop": "B"}, settings={"period.end": "11:00"}, demand=HOURLY)
-    assert who_loses(closed).endswith("Paths are lost from 09:00 to 11:00.")
+    assert who_loses(Summary(**closed)).endswith("Paths are lost from 09:00 to 11:00.")
 
 
 def test_losses_by_time_are_those_of_a_mean_day():
@@ -140,5 +147,5 @@ def test_a_day_with_one_changed_period_is_compared_with_today():
     assert (summary["today"]["trips"], summary["today"]["vehicle_hours"]) == (90, 18)
     assert (summary["winners"], summary["losers"], summary["riders_change"]) == (0, 6, -6)
     assert summary["yearly"]["riders_change"] == -60
-    assert who_loses(summary).endswith("Paths are lost from 10:00 to 11:00.")
+    assert who_loses(result.report.summary).endswith("Paths are lost from 10:00 to 11:00.")
     result.write("out", xlsx=True)

@@ -55,7 +55,7 @@ def with_counts(scenario, lines):
 
 def test_the_share_over_the_limit_is_of_all_trips():
     result = fleetline.evaluate(study(VARIES | HALVED, **TABLES))
-    assert result.lines.columns[-3:] == ["load_cv", "over_limit", "today_over_limit"]
+    assert result.lines.columns[-5:-2] == ["load_cv", "over_limit", "today_over_limit"]
     assert result.lines["over_limit"].to_list() == pytest.approx([exp(-1), exp(-4)])
     assert result.lines["today_over_limit"].to_list() == pytest.approx([exp(-2), exp(-4)])
     assert result.summary["over_limit"] == pytest.approx((3 * exp(-1) + 2 * exp(-4)) / 5)
@@ -83,7 +83,7 @@ def test_a_day_weights_its_periods_by_their_trips():
         f"Passengers are left behind on one trip in ten, with {refused} boardings expected to be "
         "refused, the most in peak."
     )
-    assert "1 peak 20 20 36.8% 44" in page_words("out")
+    assert "1 20 20 36.8% 44 peak" in page_words("out")
     roomy = run_json("evaluate", ".", "--set", "fleet={capacity=300,limit=300}")
     assert roomy["verdict"].startswith("Hardly anybody")
 
@@ -156,12 +156,14 @@ def test_a_comparison_opens_a_result_that_has_no_share():
 
 def test_every_table_of_refusals_calls_them_expected():
     folder = write(VARIES, **TABLES)
-    assert "Over limit Refused, expected" in words("evaluate", folder, "--out", "varied")
-    assert "Refused, expected" in words("sweep", ".", "--vary", "fleet.vehicles=8", "--out", "s")
-    assert "Refused, expected" in words("frontier", ".", "--out", "f")
+    assert "Trips over the limit Boardings refused, expected" in words(
+        "evaluate", folder, "--out", "varied"
+    )
+    assert "expected" in words("sweep", ".", "--vary", "fleet.vehicles=8", "--out", "s")
+    assert "refused, expected" in words("frontier", ".", "--out", "f")
     words("evaluate", ".", "--set", "fleet.load_cv=0", "--out", "even")
     compared = words("compare", "even", "varied", "--out", "c")
-    assert "Boardings refused, expected where loads vary 0 8" in compared
+    assert "Boardings refused 0 0 \u2013 Boardings refused, expected 8 \u2013 8" in compared
     for page in ("s/sweep.html", "f/frontier.html", "c/compare.html"):
         assert "efused, expected" in Path(page).read_text(encoding="utf-8")
 

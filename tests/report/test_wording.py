@@ -119,7 +119,7 @@ def test_a_count_of_lines_cannot_be_read_as_a_lines_name():
         line_stops="line,pattern,stop,minutes\n" + "".join(f"{i},a,A,0\n{i},a,C,9\n" for i in ids),
         **HOURLY,
     )
-    plan = pl.DataFrame({"line": ids, "headway_min": [12, 12, 12, 12, 12, 12, 20, 30, 60]})
+    plan = pl.DataFrame({"line": ids, "headway_min": [12, 12, 12, 12, 12, 12, 15, 30, 60]})
     plan = pl.DataFrame({"period": ["early", "late"]}).join(plan, how="cross")
     assert sentence(fleetline.evaluate(day, plan)) == (
         "9 lines (among them 9, 8 and 7) run less often."

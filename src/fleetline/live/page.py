@@ -207,6 +207,6 @@ class PeriodView:
         impacts = report.most_affected([tables])
         values = {"impacts": impacts, "period_name": self._scenario.name, "display": report.display}
         return {
-            "map": self._map.figures(tables.services),
+            "map": self._map.figures(tables.services, list(report.followed.values())),
             "below": render("impacts.html", **values) if impacts else "",
         }

@@ -263,7 +263,7 @@ def _service(line: Mapping[str, Any], prefix: str = "") -> str:
     if stored := line[f"{prefix}service"]:
         return str(stored)
     headway_min, departures = line[f"{prefix}headway_min"], line[f"{prefix}departures"]
-    is_uneven = line["held_by"] == "no steady service"
+    is_uneven = line["held_by"] == "no steady service" and headway_min == line["headway_min"]
     return service_text(None if is_uneven or departures == 0 else headway_min, departures) or DASH
 
 

@@ -18,7 +18,7 @@ _AGAINST_HOURS = (
     "unserved",
     "cost",
 )
-_SWEPT = ("vehicles", "vehicle_hours", "over_limit", "unserved", "lost_revenue", "mean_wait_min")
+_SWEPT = ("vehicles", "over_limit", "unserved", "lost_revenue", "mean_wait_min")
 _STAGES = {"given": "As given", "settings": "With the settings", "trips": "With the demand too"}
 
 

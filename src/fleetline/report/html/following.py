@@ -47,7 +47,7 @@ def following_section(
     drawn = {name: diagrams(tables) for name, tables in services.items()}
     why = ""
     if known and latest.loads_vary:
-        why = WHAT_EACH_COUNTS
+        why = f"{latest.summary.verdict} {WHAT_EACH_COUNTS}"
     elif known:
         why = _explain_difference(mean_load[known[-1]], services[known[-1]].summary.left_behind)
     return {

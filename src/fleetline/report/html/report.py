@@ -6,7 +6,7 @@ from typing import Any
 from fleetline.model.clock import format_clock
 from fleetline.model.drawing import Drawing
 from fleetline.model.notes import to_do
-from fleetline.model.study import Study, span_of
+from fleetline.model.study import Study
 from fleetline.model.summary import Summary
 from fleetline.model.timetable import Timetable
 from fleetline.report.assumptions import RIDERS_ASSUMED, assumptions
@@ -46,13 +46,13 @@ def report_page(
     the result's."""
     study, summary, display = report.study, report.summary, report.display
     periods = [
-        _period_section(*period, display)
+        _period_section(*period, report)
         for period in zip(report.tables, drawings, summary.by_period, strict=True)
     ]
     line_pages = LinePages(report, drawings)
     crowded = line_pages.crowded()
     today, planned = timetables
-    span_s = span_of([period.settings for period in study.periods])
+    feed = study.periods[0].baseline.published
     riders = riders_estimate(summary, display)
     assumed = dict.fromkeys(text for period in study.periods for text in assumptions(period))
     return render(
@@ -70,7 +70,7 @@ def report_page(
         crowded=crowded._replace(rows=crowded.rows[:AT_A_GLANCE]) if crowded.rows else None,
         crowded_count=len(crowded.rows),
         impacts=report.most_affected(report.tables),
-        line_pages=line_pages.data(line_timetables(today, planned, span_s) if planned else {}),
+        line_pages=line_pages.data(line_timetables(today, planned, feed) if planned else {}),
         timetable_note=_timetable_note(study, today, planned),
         following=following,
         assumptions=[*assumed, *([RIDERS_ASSUMED] if riders else ())],
@@ -109,11 +109,12 @@ def _timetable_note(study: Study, today: Timetable | None, planned: Timetable | 
 
 
 def _period_section(
-    tables: Tables, drawing: Drawing, summary: Summary, display: Display
+    tables: Tables, drawing: Drawing, summary: Summary, report: Report
 ) -> dict[str, Any]:
     """Return the template values for one period's part of the report."""
-    services, solution = tables.services, tables.solution
+    services, solution, display = tables.services, tables.solution, report.display
     scenario = solution.outcome.scenario
+    followed = list(report.followed.values())
     route_map = Map(scenario, drawing, Stations(scenario.network.places))
     gaps = {}
     for time_slice, flows in zip(scenario.demand.slices, solution.outcome.flows, strict=True):
@@ -137,7 +138,11 @@ def _period_section(
         "charts": progress,
         "fit": fit_section(tables.fit, scenario.network),
         "data": Profiles(services).data()
-        | {"name": scenario.name, "layout": route_map.layout(), "map": route_map.figures(services)},
+        | {
+            "name": scenario.name,
+            "layout": route_map.layout(),
+            "map": route_map.figures(services, followed),
+        },
     }
 
 

@@ -21,7 +21,10 @@ class TableView:
         shown = RichTable(box=box.SIMPLE_HEAD, pad_edge=False)
         for title in (Title(self._table.heading, is_text=True), *self._table.titles):
             side: JustifyMethod = "left" if title.is_text else "right"
-            shown.add_column(title_text(title), justify=side, overflow="fold")
+            longest_word = max(map(len, title.label.split()), default=0)
+            shown.add_column(
+                title_text(title), justify=side, overflow="fold", min_width=longest_word
+            )
         for row in self._table.rows:
             shown.add_row(text(row.name), *(cell_text(cell, options) for cell in row.cells))
         yield shown

@@ -53,14 +53,14 @@ def result_view(report: Report) -> Iterator[RenderableType]:
         if len(report.study.periods[0].demand.dates) > 1:
             days = ((str(day["date"]), day) for day in report.tables[0].days.to_dicts())
             yield TableView(display.table("Date", days, _BY_PERIOD))
-    if summary.simulation:
-        yield TableView(followed_table(summary.simulation, list(report.followed)[-1]))
+    if followed := summary.simulation:
+        yield TableView(followed_table(followed, list(report.followed)[-1]))
     riders = riders_estimate(summary, display)
     why_dearer = "" if summary.periods else report.solutions[0].verdict.why_dearer
     said = [
         summary.headline,
         who_is_carried(summary, report.solutions),
-        WHAT_EACH_COUNTS if summary.simulation and summary.spread else "",
+        f"{followed.verdict} {WHAT_EACH_COUNTS}" if followed and summary.spread else "",
         who_is_affected(summary, display),
         riders and f"Riders: {riders}",
         sentences(about_the_objective(report.solutions), why_dearer),
