@@ -177,6 +177,8 @@ def who_is_carried(summary: Summary, solutions: Sequence[Solution]) -> str:
         carried = who_is_left_behind(summary.simulation)
         if carried and not summary.periods:
             carried = sentences(carried, verdicts[0].why_refused)
+        elif not carried and summary.unserved >= 0.5:
+            carried = "Followed through the timetable, nobody is left behind."
     else:
         carried = who_is_refused(summary, verdicts)
     return sentences(*missed, carried or nobody_is_refused(summary), _without_path_today(summary))
@@ -188,8 +190,9 @@ def _without_path_today(summary: Summary) -> str:
     journeys = summary.values[key] if today is None else min(today, summary.values[key])
     if journeys < 0.5:
         return ""
+    where = "" if key == "unreachable" else " through the timetable"
     also = "" if today is None or not summary.today else " today either"
-    return f"{counted(journeys, 'journey')} {_have(journeys)} no path{also}."
+    return f"{counted(journeys, 'journey')} {_have(journeys)} no path{where}{also}."
 
 
 def _have(journeys: float) -> str:

@@ -86,7 +86,7 @@ def _headway_changes(lines: pl.DataFrame, *, cuts_first: bool) -> Iterator[str]:
     was, now = pl.col("was"), pl.col("now")
     is_more, is_less = now < was * (1 - SAME_HEADWAY), now > was * (1 + SAME_HEADWAY)
     is_both = is_more.any().over("line") & is_less.any().over("line")
-    running = lines.filter(pl.min_horizontal(was, now) < NOT_RUN)
+    running = lines.filter(pl.max_horizontal("departures", "today_departures") > 0)
     ranked = running.sort((now / was).log().abs(), descending=True, maintain_order=True)
     ways = [
         (is_less, "less often", 2, "half as often"),

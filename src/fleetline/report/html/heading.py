@@ -24,7 +24,7 @@ def cards(report: Report) -> dict[str, Card]:
     found = {}
     for key, label, now, today, difference, is_on_top in report.key_figures:
         if is_on_top:
-            aside = f"today {today} ({difference})" if difference else today and "as today"
+            aside = f"today {today} · {difference}" if difference else today and "as today"
             found[key] = Card(label, now, aside)
     summary, display = report.summary, report.display
     if summary.riders_change is not None:
