@@ -32,7 +32,7 @@ class Form(Enum):
 
 
 class Figure(NamedTuple):
-    """In a label, `{expected}`, `{compared_by}` and `{priced}` say how the figure was measured."""
+    """In a label, each name in braces says how the figure was measured."""
 
     label: str
     form: Form = Form.AMOUNT
@@ -82,7 +82,7 @@ FIGURES = {
     "losers": Figure("Worse off, {compared_by}", Form.PEOPLE),
     "minutes_gained": Figure("Hours gained", Form.MINUTES_AS_HOURS),
     "minutes_lost": Figure("Hours lost", Form.MINUTES_AS_HOURS),
-    "lost_paths": Figure("Journeys that lose their path", Form.PEOPLE),
+    "lost_paths": Figure("Journeys that lose their path{if_followed}", Form.PEOPLE),
     "lost_path_minutes": Figure("Hours charged for those", Form.MINUTES_AS_HOURS),
     "new_paths": Figure("Journeys that gain a path", Form.PEOPLE),
     "riders_change": Figure("Riders, estimated", Form.GAIN),
@@ -184,6 +184,7 @@ class Display:
         return FIGURES[key].label.format(
             expected=", expected" if self.loads_vary else "",
             compared_by=_COMPARED_BY[self.compared_by or "perceived"],
+            if_followed=", followed" if self.compared_by == "followed" else "",
             priced=listed(self.priced or ["vehicles"]),
         )
 
