@@ -23,6 +23,19 @@ class UnknownPlacesError(InputError):
     draft: tuple[tuple[str, str | None, str], ...] = ()
 
 
+class ChangeError(InputError):
+    """Some [[changes]] cannot be made. `reasons` has the problems without their locations."""
+
+    reasons: tuple[str, ...] = ()
+
+    @classmethod
+    def at(cls, *faults: tuple[str, str]) -> "ChangeError":
+        """Make the error from pairs of a location and a reason."""
+        error = cls(*(f"{place}: {reason}" for place, reason in faults))
+        error.reasons = tuple(reason for _, reason in faults)
+        return error
+
+
 class ClusterLostError(FleetlineError):
     """A cluster can plan no more. The sweep catches this, to write what it has."""
 

@@ -10,7 +10,7 @@ from fleetline.assignment import router
 from fleetline.model.plan import Plan, service
 from fleetline.planning.evaluator import Evaluator
 from tests.support.program_l1 import solve_l1
-from tests.support.studies import flows, study, warned
+from tests.support.studies import flows, noted, study
 
 
 def conical(load, beta):
@@ -104,7 +104,7 @@ def test_an_equilibrium_that_is_cut_short_says_so():
     terms = {"assignment.crowding": "bpr", "assignment.max_passes": 2, "fleet.capacity": 10}
     result = fleetline.evaluate(tangle(1, stops=40, lines=16).scenario(terms))
     assert result.summary["gap"] > 1e-4
-    assert warned(result, "assignment.max_passes")
+    assert noted(result, "equilibrium-not-reached")
 
 
 def test_absurd_crowding_loses_nobody():
@@ -141,7 +141,7 @@ def test_queues_stay_finite_and_say_so_when_demand_exceeds_all_capacity():
     )
     assert result.summary["wait_minutes"] == pytest.approx(1000 * 0.5 * 999 / 2)
     assert result.summary["unserved"] == pytest.approx(1000 - 240 - 120)
-    assert warned(result, "exceeds all capacity")
+    assert noted(result, "demand-exceeds-capacity")
 
 
 @pytest.mark.parametrize(("headway", "riders"), [(999, 100), (5_000, 118), (120, 125)])

@@ -4,7 +4,7 @@ import pytest
 import fleetline
 from benchmarks.generated import tangle
 from tests.support.program_l1 import solve_l1
-from tests.support.studies import flows, study, warned
+from tests.support.studies import flows, noted, study
 
 HEADER = "line,pattern,stop,minutes\n"
 
@@ -68,7 +68,7 @@ def test_trips_with_no_path_are_counted_and_add_no_minutes():
         8,
         0,
     ]
-    assert warned(result, "No path: 8 trips")
+    assert noted(result, "no-path", trips=8)
 
 
 def test_with_a_wait_factor_of_zero_everyone_still_arrives():

@@ -9,7 +9,7 @@ import fleetline
 from fleetline.report.summary import FIGURES
 from tests.support.exports import trips_of
 from tests.support.feeds import DATE, demand, every, service
-from tests.support.studies import problems, run, run_json, study, warned, write
+from tests.support.studies import noted, problems, run, run_json, study, write
 
 ROUTES = {"1": "ABCD", "2": "BCE"}
 CALLS = "line,pattern,stop,minutes,km\n"
@@ -237,6 +237,8 @@ def test_trips_that_lose_their_path_are_losers_and_never_make_it_cheaper(setting
 def test_closing_one_platform_points_to_the_other():
     stops = STOPS + "C2,Cedar,50.0201,5\n"
     line_stops = CALLS + calls(1, "ABCD") + calls(2, ["B", "C2", "E"])
-    assert warned(
-        changed({"close_stop": "C"}, stops=stops, line_stops=line_stops), "C2 of the same station"
+    assert noted(
+        changed({"close_stop": "C"}, stops=stops, line_stops=line_stops),
+        "station-half-closed",
+        still_open=("C2",),
     )

@@ -7,7 +7,7 @@ import pytest
 import fleetline
 from tests.support.exports import EXPORT
 from tests.support.feeds import both_ways, demand, feed_study, service, trip_files
-from tests.support.studies import problems, study, warned
+from tests.support.studies import noted, problems, study
 from tests.support.validation import errors
 
 # Metres north and east. A to F lie on one street, and P is on another line, 160 m from B.
@@ -50,14 +50,14 @@ def test_they_lose_the_minutes_of_the_walk_and_not_their_trip(row):
     assert summary["perceived_minutes"] == pytest.approx(150)
     assert (summary["losers"], summary["lost_paths"], summary["unreachable"]) == (10, 0, 0)
     assert summary["riders_change"] == pytest.approx(10 * (13 / 15 - 1), abs=1e-3)
-    assert warned(result, "at B may walk up to 500 m")
+    assert noted(result, "closure-walks", stops=("B",), walk_m=500)
 
 
 @pytest.mark.parametrize("walk_m", [0, 300])
 def test_nobody_walks_further_than_stated(walk_m):
     result = evaluated(closing("B", walk_m=walk_m), "B,F,10")
     assert result.summary["lost_paths"] == 10
-    assert warned(result, "within 300 m of B") == bool(walk_m)
+    assert bool(noted(result, "closure-without-walk", stops=("B",), walk_m=300)) == bool(walk_m)
 
 
 def test_walk_m_goes_only_with_a_closed_stop():

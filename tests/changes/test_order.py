@@ -7,7 +7,7 @@ import pytest
 import fleetline
 from tests.changes.test_changes import SETTINGS, TABLES, changed
 from tests.support.live import served
-from tests.support.studies import flows, problems, run, study, warned, write
+from tests.support.studies import flows, noted, problems, run, study, write
 
 NO_WALKS = {"walks": "from,to,minutes\n"}
 CLOSE_B_AND_E = [{"close_stop": "B"}, {"close_stop": "E"}]  # Line 2 is left with C alone.
@@ -24,7 +24,7 @@ def test_a_line_with_no_open_ride_stays_cut(values):
     for result in (fleetline.evaluate(scenario), fleetline.plan(scenario)):
         assert result.summary["unreachable"] == pytest.approx(240)
         assert result.lines["vehicles"][1] == 0
-    assert warned(scenario, "Line 2 has no ride left")
+    assert noted(scenario, "line-stays-cut", lines=("2",))
 
 
 @pytest.mark.parametrize("order", [1, -1])
@@ -50,8 +50,10 @@ def test_a_short_turn_along_a_line_that_lost_its_stops_is_refused():
 
 def test_a_removed_line_comes_back_only_with_a_warning():
     scenario = changed({"remove_line": "2"}, {"line": "2", "headway_min": 20})
-    assert warned(scenario, "Line 2 is removed by one change, and a later one brings it back")
-    assert not warned(changed({"remove_line": "2"}, {"line": "2", "name": "Old"}), "brings it back")
+    assert noted(scenario, "line-brought-back", lines=("2",))
+    assert not noted(
+        changed({"remove_line": "2"}, {"line": "2", "name": "Old"}), "line-brought-back"
+    )
 
 
 def test_a_new_line_to_an_unserved_stop_is_planned_and_written():
@@ -73,10 +75,11 @@ def test_an_added_id_is_trimmed_as_a_cell_is():
 
 
 def test_a_round_trip_shorter_than_its_running_time_is_named():
-    told = "line 1 has 12 and runs for 30"
-    assert warned(changed({"line": "1", "round_trip_min": 12}), told)
-    assert warned(changed(lines="line,headway_min,round_trip_min\n1,10,12\n2,15,\n"), told)
-    assert not warned(changed({"line": "1", "round_trip_min": 30}), "runs for")
+    told = {"lines": ("1",), "minutes": (("1", 12, 30),)}
+    assert noted(changed({"line": "1", "round_trip_min": 12}), "round-trip-too-short", **told)
+    in_table = changed(lines="line,headway_min,round_trip_min\n1,10,12\n2,15,\n")
+    assert noted(in_table, "round-trip-too-short", **told)
+    assert not noted(changed({"line": "1", "round_trip_min": 30}), "round-trip-too-short")
 
 
 def test_no_vehicles_and_a_headway_of_0_is_a_cut():

@@ -7,7 +7,7 @@ import pytest
 import fleetline
 from tests.support.exports import shortest_turn, starts, trips_of, vehicles_out
 from tests.support.feeds import CALENDAR, DATE, FREQUENCIES, every, service, trip
-from tests.support.studies import problems, study, warned
+from tests.support.studies import noted, problems, study
 
 DAY = {
     "period": None,
@@ -61,7 +61,7 @@ def test_a_shorter_span_cuts_trips_both_ways_and_their_passengers_lose():
     assert starts(trips, "ABC") == [*range(450, 601, 30)]
     assert starts(trips, "CBA") == [*range(465, 601, 30)]
     assert not any(trip.is_new for trip in trips)
-    assert warned(result, "cuts 1 trip outside every period")
+    assert noted(result, "span-trips-uncounted", trips=1, are_added=False)
     followed = fleetline.evaluate(scenario, simulate=True).summary
     assert followed["lost_paths"] == pytest.approx(30)
 
@@ -156,7 +156,7 @@ def test_both_one_way_lines_of_a_two_way_line_get_the_span():
     trips = every(30, "ABC", block="R") + every(30, "CBA", first=375, route="T", block="R")
     result = fleetline.evaluate(day(trips, {"line": "R", "last": "10:00"}))
     assert starts(exported(result), "CBA")[-1] == 585
-    assert warned(result, "Line T has the same new span as line R")
+    assert noted(result, "span-shared", line="T", other="R")
 
 
 def test_branches_take_turns_in_a_longer_span():
@@ -177,7 +177,7 @@ def test_departures_of_frequencies_are_cut_and_copied(last):
 
 def test_a_span_that_does_nothing_is_named():
     scenario = day(shuttle(360, 600), {"line": "R", "last": "10:05"})
-    assert warned(fleetline.evaluate(scenario), "neither cuts a trip nor leaves time for one more")
+    assert noted(fleetline.evaluate(scenario), "span-changes-nothing")
 
 
 def test_a_line_with_no_headway_to_run_on_at_is_refused():

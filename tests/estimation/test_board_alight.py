@@ -3,7 +3,7 @@
 import pytest
 
 from tests.support.feeds import clock, every, service
-from tests.support.studies import study, trips, warned
+from tests.support.studies import noted, study, trips
 
 HEADER = (
     "trip_id,stop_id,stop_sequence,record_use,schedule_relationship,boardings,alightings,"
@@ -66,7 +66,7 @@ def test_blanks_are_zeros_in_a_file_that_writes_none():
 def test_a_cancelled_trip_has_no_riders_and_stands_for_no_other(cancelled):
     scenario = counted(run(480, 30), cancelled)
     assert scenario.demand.trips == pytest.approx(60)
-    assert warned(scenario, "cover 1 of the 2 trips that ran")
+    assert noted(scenario, "counts-expanded", seen=1, ran=2)
 
 
 def test_cancelled_and_added_trips_weigh_by_the_days_on_which_they_ran():

@@ -10,7 +10,7 @@ import pytest
 import fleetline
 from benchmarks.generated import tangle
 from tests.support.feeds import MORE_STOPS, every, service
-from tests.support.studies import problems, run, run_json, study, trips, warned, write
+from tests.support.studies import noted, problems, run, run_json, study, trips, write
 
 OBSERVED = {"observed.file": "observed.csv"}
 MIXED = "line,from,to,passengers,stop,boardings\n1,A,B,40,,\n1,B,C,42.5,,\n1,,,,B,10\n1,,,,,50\n"
@@ -139,7 +139,7 @@ def test_the_new_folder_stands_by_itself_and_the_inputs_are_as_they_were():
         [g["boardings"] for g in expected["groups"]]
     )
     assert summary["demand_estimated"]
-    assert warned(fleetline.load("moved"), "adjusted to counts")
+    assert noted(fleetline.load("moved"), "demand-adjusted")
 
 
 def test_riders_who_keep_to_their_line_still_do_in_the_new_folder():

@@ -7,7 +7,7 @@ import pytest
 import fleetline
 from benchmarks.generated import corridor
 from tests.support.feeds import FREQUENCIES, clock, every, service, trip
-from tests.support.studies import flows, study, trips, warned
+from tests.support.studies import flows, noted, study, trips
 
 RIDE = "trip_id,stop_id,stop_sequence,boardings,alightings,service_date,service_departure_time\n"
 TWO_HOURS = {"period.start": "07:00"}
@@ -37,7 +37,7 @@ def sampled(*rows, settings=None, more=()):
 def test_a_sample_is_expanded_slice_by_slice_and_its_coverage_is_told():
     scenario = sampled(counts(420, 10), counts(480, 30), counts(500, 50), settings=TWO_HOURS)
     assert trips(scenario) == {(0, "A", "C"): 30, (1, "A", "C"): 120}
-    assert warned(scenario, "cover 3 of the 6 trips that ran in the period (50%)")
+    assert noted(scenario, "counts-expanded", seen=3, ran=6)
 
 
 def test_trips_that_were_counted_on_different_days_make_one_day():
@@ -53,18 +53,18 @@ def test_trips_that_were_counted_on_different_days_make_one_day():
 def test_counts_on_a_trip_of_another_days_service_are_left_out_and_told():
     scenario = sampled(counts(480, 10), counts(485, 99, name="saturday"))
     assert (scenario.demand.trips, scenario.demand.left_out.other_dates) == pytest.approx((30, 99))
-    assert warned(scenario, "'saturday'")
+    assert noted(scenario, "counted-trips-not-run", example="saturday")
 
 
 def test_a_direction_with_no_counts_is_named():
     scenario = sampled(counts(480, 10), more=every(20, "CBA"))
-    assert warned(scenario, "No trip at all was counted in one or both directions of line R")
+    assert noted(scenario, "directions-uncounted", lines=("R",))
 
 
 def test_counts_from_outside_the_period_stand_in_only_with_a_warning():
     scenario = sampled(counts(360, 4))
     assert scenario.demand.trips == pytest.approx(12)
-    assert warned(scenario, "from outside the period")
+    assert noted(scenario, "counts-from-outside-period")
 
 
 @pytest.mark.parametrize("shuffled", [False, True])
@@ -93,7 +93,7 @@ def test_boardings_alone_ride_on_and_near_stops_draw_more():
     found = trips(scenario).expected
     assert sum(found.values()) == pytest.approx(30)
     assert found[0, "A", "B"] / found[0, "A", "C"] == pytest.approx(np.exp(5 / 12.5))
-    assert warned(scenario, "no alightings")
+    assert noted(scenario, "alightings-guessed")
 
 
 @pytest.mark.parametrize(
@@ -114,7 +114,7 @@ def test_counts_load_their_own_line_beside_a_parallel_one(crowding):
     assert flows(result) == pytest.approx(
         {"1 A B": 90, "1 B C": 90, "2 A B": 10, "2 B C": 10}, rel=1e-3
     )
-    assert warned(result, "keep to the line")
+    assert noted(result, "counted-trips-captive")
     if crowding == "none":  # 20 take either line, and 80 wait for the first.
         assert result.summary["wait_minutes"] == pytest.approx(20 * 2.5 + 80 * 5)
 
@@ -159,4 +159,6 @@ def test_counts_whose_direction_is_the_wrong_way_round_are_doubted(direction, do
         line_stops="\n".join(["line,pattern,stop,minutes", *calls]),
         demand="\n".join(["line,pattern,stop,boardings,alightings", *rows]),
     )
-    assert sum("the other way round" in doubt for doubt in scenario.likely_mistakes) == doubts
+    assert (
+        sum(doubt.kind == "alightings-do-not-fit" for doubt in scenario.likely_mistakes) == doubts
+    )

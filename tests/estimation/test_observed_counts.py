@@ -3,7 +3,7 @@
 import pytest
 
 import fleetline
-from tests.support.studies import study, trips, warned
+from tests.support.studies import kinds, study, trips
 
 OBSERVED = {"observed.file": "observed.csv"}
 ON_AND_OFF = "line,stop,boardings,alightings\n1,A,30,0\n1,B,12,10\n1,C,0,32\n"
@@ -44,19 +44,20 @@ def test_calibrating_to_the_demands_own_counts_is_said_to_prove_nothing():
     scenario = study({"observed.file": "demand.csv"}, demand="line,boardings\n1,42\n")
     result = fleetline.calibrate(scenario)
     assert result.summary["verdict"].startswith("These are the same counts that made the demand")
-    assert warned(result, "proves nothing")
+    assert "counts-made-the-demand" in kinds(result.summary)
 
 
 def test_loads_worked_out_from_the_demands_counts_are_doubted():
     loads = "line,from,to,passengers\n1,A,B,30\n1,B,C,32\n"
     result = fleetline.calibrate(study(OBSERVED, demand=ON_AND_OFF, observed=loads))
-    assert warned(result, "If these are the same counts")
+    assert "demand-fitted-to-counts" in kinds(result.summary)
 
 
 def test_a_calibrated_scenario_keeps_its_bands():
     demand = "origin,destination,trips,time\nA,C,30,08:15-08:30\n"
     scenario = study(OBSERVED, demand=demand, observed="line,boardings\n1,30\n")
-    assert not warned(fleetline.calibrate(scenario, out="fitted"), "proves nothing")
+    summary = fleetline.calibrate(scenario, out="fitted").summary
+    assert not {"counts-made-the-demand", "demand-fitted-to-counts"} & {*kinds(summary)}
     assert trips(fleetline.load("fitted", {"period.slice_min": 15})) == {(1, "A", "C"): 30}
 
 

@@ -4,7 +4,7 @@ import pytest
 
 import fleetline
 from tests.support.feeds import CALENDAR, FREQUENCIES, every, service, trip
-from tests.support.studies import flows, study, trips, warned
+from tests.support.studies import flows, noted, study, trips
 
 # Sixteen buses each way from 06:00 to 11:00, of which three run in the period.
 BOTH_WAYS = *every(20, "ABC", way=0), *every(20, "CBA", way=1)
@@ -178,7 +178,11 @@ def test_a_route_or_direction_that_does_not_run_is_refused_or_told():
     runs = every(20, "ABC", way=0)
     with pytest.raises(fleetline.InputError, match=r"(?s)not a direction.*'Z' is not a line"):
         read(*rows, runs=runs)
-    assert warned(read(*rows, runs=runs, settings={"demand.unknown": "skip"}), "12 boardings")
+    assert noted(
+        read(*rows, runs=runs, settings={"demand.unknown": "skip"}),
+        "unknown-lines-skipped",
+        boardings=12,
+    )
 
 
 def test_boardings_where_one_direction_ends_ride_the_other():
@@ -191,8 +195,8 @@ def test_a_stop_may_have_one_count_only_and_a_blank_is_told():
     rows = {"on": 30, "stop": "A"}, {"off": 0, "stop": "B"}, {"off": 30, "stop": "C"}
     scenario = read(*(row | HOUR | {"direction": 0} for row in rows))
     assert trips(scenario) == {(0, "A", "C"): 30}
-    assert warned(scenario, "1 count of total_boardings missing")
-    assert warned(scenario, "1 row with alightings and no boardings")
+    assert noted(scenario, "ridership-missing", counts=1)
+    assert noted(scenario, "ridership-without-boardings", rows=1)
 
 
 def test_a_period_may_have_none_of_the_counted_trips():

@@ -8,7 +8,7 @@ import fleetline
 from benchmarks.estimation import totals_of
 from benchmarks.generated import corridor, tangle
 from tests.support.feeds import every, service
-from tests.support.studies import problems, study, trips, warned
+from tests.support.studies import noted, problems, study, trips
 
 LINES = "line,headway_min,round_trip_min\n1,10,60\n2,10,60\n"
 # Line 1 runs from A by B to C, and line 2 from B to D.
@@ -28,7 +28,7 @@ def test_totals_that_allow_one_matrix_give_it_transfers_included():
     assert trips(scenario) == {(0, "A", "C"): 10, (0, "A", "D"): 20}
     assert boardings(scenario) == pytest.approx({"1": 30, "2": 20})
     assert fleetline.evaluate(scenario).summary["demand_estimated"]
-    assert warned(scenario, "gravity model")
+    assert noted(scenario, "estimated-from-stop-totals")
 
 
 def test_the_matrix_is_that_of_a_gravity_model_worked_out_densely():
@@ -64,7 +64,7 @@ def test_a_known_mean_trip_sets_the_scale(km):
         result.segments["flow_per_hour"].to_numpy().reshape(2, -1) @ scenario.network.segments.km
     )
     assert ridden.sum() / result.summary["trips"] == pytest.approx(km, rel=0.005)
-    assert warned(generated.scenario({"demand.mean_trip_km": 500}), "no mean trip of 500 km")
+    assert noted(generated.scenario({"demand.mean_trip_km": 500}), "mean-trip-unmet", wanted_km=500)
 
 
 def test_a_sample_of_the_pairs_loads_the_lines_as_all_of_them_do(monkeypatch):
@@ -95,7 +95,7 @@ def test_with_no_exits_people_leave_where_they_enter_later_in_the_day():
         {(0, "A", "C"): 10, (0, "A", "D"): 30}, rel=1e-3
     )
     assert scenario.demand.left_out.outside_period == pytest.approx(40)
-    assert warned(scenario, "has no exits")
+    assert noted(scenario, "no-exits")
 
 
 def test_boardings_by_stop_count_those_who_change():
@@ -120,7 +120,7 @@ def test_each_lines_boardings_meet_its_total(seed, crowding):
     table = pl.DataFrame({"route": list(totals), "ridership": list(totals.values())})
     scenario = generated.with_tables(demand=table).scenario({"assignment.crowding": crowding})
     assert boardings(scenario) == pytest.approx(totals, rel=0.02)
-    assert warned(scenario, "very rough")
+    assert noted(scenario, "estimated-from-line-totals")
 
 
 def test_weights_say_where_a_lines_passengers_board():
@@ -132,7 +132,7 @@ def test_weights_say_where_a_lines_passengers_board():
 def test_a_total_that_nobody_would_ride_is_named():
     slow = FORK.replace("2,out,B,0,0\n2,out,D,5,3", "2,out,A,0,0\n2,out,C,90,6")
     scenario = study(lines=LINES, line_stops=slow, demand="line,boardings\n1,100\n2,50\n")
-    assert warned(scenario, "line 2 has 0 against 50")
+    assert noted(scenario, "boardings-unmet", totals=(("2", None, 0, 50),))
 
 
 def test_a_line_that_the_network_lacks_is_refused_or_counted():
@@ -176,7 +176,7 @@ def test_a_total_that_is_missing_from_gtfs_rides_ridership_is_told():
     rows += ",20250304,20250304,A\n30,20250304,20250304,B\n5,20250304,20250304,C\n"
     shares = {"demand.shares": [0.1]}
     scenario = service(*every(20, "ABC"), settings=shares, tables={"demand": rows})
-    assert warned(scenario, "1 count of total_boardings missing")
+    assert noted(scenario, "ridership-missing", counts=1)
 
 
 def test_totals_in_shares_are_met_over_the_period_where_a_line_runs_in_one_slice():

@@ -10,7 +10,7 @@ from scipy.optimize import linprog
 import fleetline
 from benchmarks.generated import corridor, separate_lines
 from fleetline.model.spread import load_band, one_in
-from tests.support.studies import problems, study, warned
+from tests.support.studies import noted, problems, study
 
 STOPS, DEPARTURES = "ABCDEF", 6
 CALLS = "line,pattern,stop,minutes,km\n" + "".join(
@@ -82,7 +82,7 @@ def test_one_leg_has_the_gamma_distributions_own_excess():
     assert result.summary["unserved"] == pytest.approx(6 * 10 * math.exp(-2))
     assert result.summary["over_limit"] == pytest.approx(math.exp(-2))
     assert "on one trip in seven" in result.summary["verdict"]
-    assert warned(result, "is assumed (load_cv 1)")
+    assert noted(result, "spread-assumed", load_cvs=(1,), measured=())
 
 
 @pytest.mark.parametrize(
@@ -122,7 +122,7 @@ def test_a_standard_gets_a_line_the_fewest_vehicles_that_meet_it(share, method):
     settings |= {"fleet.max_over_limit": share, "planning.method": method}
     result = fleetline.plan(study(settings, **TWO_LINES))
     assert result.lines["vehicles"].to_list() == [fewest_vehicles(share), 5]
-    assert not warned(result, "max_over_limit")
+    assert not noted(result, "standard-missed")
     assert result.summary["cost"] < 50 * (fewest_vehicles(share) + 5) + 10
 
 
@@ -131,7 +131,7 @@ def test_a_line_that_cannot_meet_the_standard_is_named_with_the_reason():
     result = fleetline.plan(study(settings, **TWO_LINES))
     assert result.lines["vehicles"].to_list() == [7, 5]
     assert "the fleet (12) is too small to meet it on line 1." in result.summary["verdict"]
-    assert warned(result, "fleet.max_over_limit (0.1) allows: line 1 on ")
+    assert noted(result, "standard-missed", lines=("1",), most=0.1)
 
 
 def test_the_frontier_ends_where_under_half_a_boarding_is_expected_to_be_refused():

@@ -1,4 +1,5 @@
 import datetime as dt
+from unittest.mock import ANY
 
 import numpy as np
 import openmatrix
@@ -7,7 +8,7 @@ import pytest
 
 import fleetline
 from tests.support.feeds import feed_study
-from tests.support.studies import problems, study, trips, warned
+from tests.support.studies import noted, problems, study, trips
 
 TWO_HOURS = {"period.end": "10:00"}
 TIMED = "time,origin,destination,trips\n"
@@ -28,14 +29,14 @@ def test_what_is_left_out_is_counted_and_told():
         summary["left_out"]["same_place"],
         summary["left_out"]["outside_period"],
     ) == (3, 4, 24)
-    assert warned(scenario, "4 trips ending where they start")
-    assert warned(scenario, "24 trips outside the period")
+    assert noted(scenario, "trips-to-same-place", trips=4)
+    assert noted(scenario, "trips-outside-period", trips=24)
 
 
 def test_hourly_rows_are_spread_over_finer_slices_and_quarters_add_up_in_coarser_ones():
     hourly = study({"period.slice_min": 30}, demand=TIMED + "8,A,C,10\n9,A,C,99\n")
     assert trips(hourly) == {(0, "A", "C"): 5, (1, "A", "C"): 5}
-    assert warned(hourly, "demand.interval_min")
+    assert noted(hourly, "rows-cut-across-slices", is_demand=True)
     assert trips(study(demand=TIMED + "8:00,A,C,1\n8:15,A,C,2\n8:45,A,C,4\n")) == {(0, "A", "C"): 7}
 
 
@@ -103,7 +104,7 @@ MATRIX = "Morning\n,C,B,A,Total\nA,3,2,-,5\nB,1,,0,1\nC,,,,\nTotal,4,2,0,6\n"
 def test_a_matrix_is_matched_by_its_labels_and_can_run_either_way():
     scenario = study(demand=MATRIX)
     assert trips(scenario) == {(0, "A", "C"): 3, (0, "A", "B"): 2, (0, "B", "C"): 1}
-    assert warned(scenario, "rows are origins")
+    assert noted(scenario, "matrix-rows-guessed", rows="origins")
     assert trips(study({"demand.rows": "destinations"}, demand=MATRIX)) == {
         (0, "C", "A"): 3,
         (0, "B", "A"): 2,
@@ -119,8 +120,8 @@ def test_the_top_of_a_matrix_may_be_in_another_letter_case():
 def test_a_matrix_tells_of_missing_cells_and_of_remarks_beside_it():
     scenario = study(demand=",A,B,C,Remark\nA,0,n/a,3,rain\nB,0,0,1,\nC,0,0,0,\n")
     assert trips(scenario) == {(0, "A", "C"): 3, (0, "B", "C"): 1}
-    assert warned(scenario, "1 cell marked as missing")
-    assert warned(scenario, "not used: column 'Remark'")
+    assert noted(scenario, "cells-missing", cells=1)
+    assert noted(scenario, "columns-unused", columns=("Remark",))
 
 
 def test_a_fault_in_a_matrix_is_placed():
@@ -208,7 +209,7 @@ def test_connectors_are_made_from_coordinates():
     )
     assert result.summary["walk_minutes"] == pytest.approx(111.195 / 80, rel=1e-4)
     assert result.summary["unreachable"] == 4
-    assert warned(result, "1 zone with no connector")
+    assert noted(result, "zones-unconnected", zones=(ANY,))
 
 
 def test_an_omx_file_is_matched_by_zone_id_and_never_by_position():
@@ -244,7 +245,7 @@ def test_counts_are_fitted_so_that_all_on_board_are_equally_likely_to_alight():
     }
     result = fleetline.evaluate(scenario)
     assert result.summary["demand_estimated"]
-    assert warned(result, "carry no transfers")
+    assert noted(result, "estimated-from-counts")
 
 
 def test_counts_that_do_not_balance_keep_every_boarding():
@@ -254,7 +255,8 @@ def test_counts_that_do_not_balance_keep_every_boarding():
     scenario = study(line_stops=FOUR_STOPS, demand=demand)
     # The three who board where the pattern ends ride the other way.
     assert (scenario.demand.trips, scenario.demand.left_out.same_place) == pytest.approx((23, 0))
-    assert warned(scenario, "misses the alightings")
+    (fit,) = noted(scenario, "estimated-from-counts")
+    assert dict(fit.values)["misfit"] > 0
 
 
 def test_counts_may_name_their_stops_and_those_off_the_network_can_be_skipped():

@@ -1,5 +1,6 @@
 """GTFS quirks, each on a feed of our own. The period is 08:00 to 09:00."""
 
+import datetime as dt
 import zipfile
 from pathlib import Path
 
@@ -25,7 +26,7 @@ from tests.support.feeds import (
     walks,
     write_feed,
 )
-from tests.support.studies import study, warned
+from tests.support.studies import noted, study, warned
 from tests.support.validation import departures
 
 ONE_TRIP = TRIPS + "R,week,t,0\n"
@@ -73,7 +74,11 @@ def test_a_date_with_no_service_gets_one_that_has_some():
 
 def test_with_no_date_a_typical_weekday_is_picked_and_told():
     holiday = "service_id,date,exception_type\nweek,20250101,2\n"
-    assert warned(feed_study({"network.date": None}, calendar_dates=holiday), "Thursday 2025-01-02")
+    assert noted(
+        feed_study({"network.date": None}, calendar_dates=holiday),
+        "date-guessed",
+        date=dt.date(2025, 1, 2),
+    )
 
 
 @pytest.mark.parametrize(
@@ -95,7 +100,7 @@ def test_frequencies_stand_for_departures_up_to_but_not_at_their_end():
         frequencies=frequencies, **timetable(("R", 0, "ABC", 0), ("R", 0, "AB", 490))
     )
     assert headways(scenario) == {"R": 60 / 5}
-    assert warned(scenario, "skipped 1 row with no headway_secs")
+    assert noted(scenario, "feed-rows-skipped", rows=1, column="headway_secs")
 
 
 def test_a_window_that_ends_before_it_starts_wraps_only_if_that_is_past_midnight():
@@ -104,7 +109,7 @@ def test_a_window_that_ends_before_it_starts_wraps_only_if_that_is_past_midnight
     scenario = feed_study(night, frequencies=windows, **timetable(("R", 0, "ABC", 0)))
     lines = fleetline.evaluate(scenario).lines
     assert lines.select("headway_min", "departures", "last").rows() == [(10, 3, "00:20")]
-    assert warned(scenario, "skipped 1 row ending before")
+    assert noted(scenario, "feed-rows-skipped", rows=1, fault="before-start")
 
 
 def test_blank_times_are_filled_in_by_distance_and_rows_may_come_in_any_order():
@@ -119,7 +124,7 @@ def test_a_time_out_of_order_is_worked_out_again(stray):
     night = {"period": {"start": "00:00", "end": "01:00"}}
     scenario = feed_study(night, trips=ONE_TRIP, stop_times=STOP_TIMES + calls)
     assert scenario.network.patterns[0].minutes == pytest.approx([3, 6], abs=1e-4)
-    assert warned(scenario, "times run backward in 1 trip")
+    assert noted(scenario, "times-run-backward", trips=1)
 
 
 def test_a_clock_that_jumps_back_for_good_costs_one_step_at_the_trips_pace():
@@ -132,7 +137,7 @@ def test_a_trip_with_no_time_at_an_end_keeps_its_timed_part():
     calls = "t,,,D,1\nt,8:00:00,8:00:00,C,2\nt,,,B,3\nt,8:09:00,8:09:00,A,4\n"
     scenario = feed_study(trips=ONE_TRIP, stop_times=STOP_TIMES + calls)
     assert patterns(scenario) == {("R", "CBA"): 1}
-    assert warned(scenario, "skipped 1 row before a trip's first time")
+    assert noted(scenario, "untimed-calls-skipped", rows=1)
 
 
 def test_dwell_counts_and_a_clock_that_wraps_at_midnight_goes_on():
@@ -197,7 +202,7 @@ def test_walks_join_near_stops_and_platforms_and_obey_transfers():
         ("B", "C2"): 15,
     }
     assert walks(scenario) == pytest.approx(expected, abs=1e-3)
-    assert warned(scenario, "transfers.txt: skipped 1 row")
+    assert noted(scenario, "feed-rows-skipped", file="feed.zip, transfers.txt", rows=1)
 
 
 def test_rows_that_point_at_nothing_are_skipped_and_counted():
@@ -207,14 +212,9 @@ def test_rows_that_point_at_nothing_are_skipped_and_counted():
         + "gone,8:00:00,8:00:00,A,1\ngone,8:05:00,8:05:00,B,2\nt3,8:15:00,8:15:00,gone,9\n",
     )
     assert patterns(scenario) == {("R", "ABC"): 1, ("R", "CBA"): 1}
-    for words in (
-        "2 rows whose trip_id",
-        "1 row whose stop_id",
-        "1 row whose route_id",
-        "1 row whose service_id",
-        "1 trip with fewer",
-    ):
-        assert warned(scenario, words)
+    for column, rows in {"trip_id": 2, "stop_id": 1, "route_id": 1, "service_id": 1}.items():
+        assert noted(scenario, "feed-rows-skipped", column=column, rows=rows)
+    assert noted(scenario, "untimed-trips-skipped", trips=1)
 
 
 @pytest.mark.parametrize("feed", ["nested.zip", "folder", "folder/inner"])
@@ -294,7 +294,11 @@ def test_a_lines_table_overrides_the_feed_cell_by_cell():
 
 
 def test_capacities_that_nobody_gave_are_guessed_by_mode_and_told():
-    assert warned(feed_study({"fleet": None}, **WITH_TRAM), "guesses (bus 70 and tram 200)")
+    assert noted(
+        feed_study({"fleet": None}, **WITH_TRAM),
+        "capacities-guessed",
+        guesses=(("bus", 70), ("tram", 200)),
+    )
 
 
 def test_two_routes_that_mirror_each_other_are_pointed_out_and_can_share_vehicles():
@@ -348,7 +352,7 @@ def test_a_feed_of_on_demand_service_is_passed_over_unless_it_is_the_only_one():
     write_feed("flex.zip", trips="route_id,service_id,trip_id\nR,week,t\n", stop_times=FLEX)
     scenario = service(*every(20, "ABC"), settings={"network.gtfs": ["flex.zip", "feed.zip"]})
     assert headways(scenario) == {"R": 20}
-    assert warned(scenario, "flex.zip has only on-demand service")
+    assert noted(scenario, "on-demand-feed", feed="flex.zip")
     fleetline.evaluate(scenario).write("out", gtfs=True)
     with pytest.raises(fleetline.InputError, match="only on-demand service"):
         service(settings={"network.gtfs": "flex.zip"})

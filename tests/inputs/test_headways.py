@@ -1,5 +1,7 @@
 """A headway is what a waiting passenger sees. The period is 08:00 to 09:00 unless a test says."""
 
+from unittest.mock import ANY
+
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -20,7 +22,7 @@ from tests.support.feeds import (
     service,
     trip,
 )
-from tests.support.studies import study, warned
+from tests.support.studies import noted, study
 
 TWO_SERVICES = FILES["calendar"] + "again,1,1,1,1,1,0,0,20250101,20251231\n"
 
@@ -81,8 +83,14 @@ def test_a_trip_at_the_periods_edge_serves_the_stops_that_it_leaves_in_the_perio
 def test_a_loaded_segment_whose_departures_are_off_is_named():
     # Trips take ever longer, so fewer leave Birch in the hour than Ash.
     trips = [trip("ABC", at, step=[5 + max(at - 470, 0), 5]) for at in range(360, 660, 10)]
-    assert warned(fleetline.evaluate(service(*trips, tables=demand("B,C,5"))), "Birch to Cedar has")
-    assert not warned(fleetline.evaluate(service(*trips, tables=demand("A,B,5"))), "a quarter")
+    assert noted(
+        fleetline.evaluate(service(*trips, tables=demand("B,C,5"))),
+        "departures-differ",
+        segments=((ANY, "R", "Birch", "Cedar", ANY, ANY, ANY),),
+    )
+    assert not noted(
+        fleetline.evaluate(service(*trips, tables=demand("A,B,5"))), "departures-differ"
+    )
 
 
 def test_depot_runs_are_no_service():
@@ -136,7 +144,7 @@ def test_buses_of_two_routes_that_leave_together_are_two_vehicles():
 def test_identical_trips_count_once_with_a_warning(copy):
     scenario = service(*every(20, "ABC"), *every(20, "ABC", **copy), calendar=TWO_SERVICES)
     assert headways(scenario) == {"R": 20}
-    assert warned(scenario, "The feed repeats 3 trips")
+    assert noted(scenario, "feed-repeats-trips", trips=3)
 
 
 def halves(*, second="R", kind=4, blocks=False, stand=4):
@@ -175,7 +183,7 @@ def test_a_ride_does_not_run_from_a_planned_line_onto_a_fixed_one():
     trips, files = halves(second="S")
     scenario = service(*trips, settings={"network.fixed.routes": "S"}, **files)
     assert headways(scenario) == {"R": 20, "S": 20}
-    assert warned(scenario, "counted as changing")
+    assert noted(scenario, "in-seat-link-to-fixed-line")
 
 
 def test_a_vehicle_that_is_linked_all_day_still_makes_one_trip_at_a_time():

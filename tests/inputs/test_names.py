@@ -4,7 +4,7 @@ import pytest
 
 import fleetline
 from tests.support.feeds import every, service
-from tests.support.studies import problems, study, trips, warned
+from tests.support.studies import noted, problems, study, trips
 
 STATIONS = "stop,name,parent\n" + "".join(
     f"S{stop},{name} METRO STATION,\n{stop},{name} TRACK {i},S{stop}\nE{stop},{name} LIFT,S{stop}\n"
@@ -88,4 +88,4 @@ def test_a_route_that_does_not_run_in_the_period_is_known_by_its_name():
         tables={"demand": "route,boardings\n12,30\n5,70\n"},
     )
     assert scenario.demand.trips == pytest.approx(30)
-    assert warned(scenario, "skipped 70 boardings on line 5")
+    assert noted(scenario, "unknown-lines-skipped", boardings=70, labels=("5",))

@@ -5,7 +5,7 @@ from pathlib import Path
 import polars as pl
 import pytest
 
-from tests.support.studies import problems, run, study, trips, warned, write
+from tests.support.studies import noted, problems, run, study, trips, write
 
 BY_DAY = "Service Type,Year,origin,destination,trips\n" + "".join(
     f"{day},{year},A,C,{n}\n"
@@ -62,7 +62,7 @@ def test_an_unused_column_that_makes_nothing_repeat_is_no_doubt():
 def test_names_match_in_spite_of_suffix_punctuation_and_spacing(origin, destination):
     scenario = study(stops=STOPS, demand=f"origin,destination,trips\n{origin},{destination},5\n")
     assert trips(scenario) == {(0, "A", "C"): 5}
-    assert warned(scenario, "2 names matched in spite of")
+    assert noted(scenario, "names-matched-loosely", names=2)
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,15 @@ import pytest
 
 import fleetline
 from tests.support.feeds import DATE, MORE_STOPS, both_ways, every, service, write_feed
-from tests.support.studies import TABLES, problems, run, run_json, study, trips, warned
+from tests.support.studies import (
+    TABLES,
+    noted,
+    problems,
+    run,
+    run_json,
+    study,
+    trips,
+)
 
 TWO_LINES = {
     "lines": TABLES["lines"] + "2,10,60\n",
@@ -104,8 +112,8 @@ def test_a_subtotal_in_any_column_does_not_add_to_its_parts(summary):
 def test_a_row_that_is_the_sum_of_its_like_is_doubted_though_nothing_labels_it(third, is_doubted):
     demand = f"line,direction,boardings\n1,out,30\n1,in,20\n1,yhteensä,{third}\n2,out,10\n"
     scenario = study(demand=demand, **TWO_LINES)
-    doubts = [doubt for doubt in scenario.likely_mistakes if "row 4 may be a subtotal" in doubt]
-    assert bool(doubts) == is_doubted
+    doubts = noted(scenario, "possible-subtotal", rows=(4,))
+    assert [doubt in scenario.likely_mistakes for doubt in doubts] == [True] * is_doubted
 
 
 @pytest.mark.parametrize(("separator", "mark"), [(",", "."), (";", ",")])
@@ -143,7 +151,7 @@ def test_the_doors_are_added_up(titles):
     counts = f"route,stop_id,{titles}\n1,A,20,0,5,\n1,B,0,1,,9\n1,C,0,5,0,10\n"
     scenario = study(demand=counts)
     assert trips(scenario) == {(0, "A", "B"): 10, (0, "A", "C"): 15}
-    assert warned(scenario, "1 count of boardings missing at one door")
+    assert noted(scenario, "door-counts-missing", counts=1, of="boardings")
 
 
 def test_tides_stop_visits_are_counts_by_trip():
@@ -188,7 +196,7 @@ def test_hourly_counts_under_an_unknown_title_are_not_taken_for_taps():
 
 def test_the_column_that_picks_rows_is_not_called_unused():
     pairs = "Day,origin,destination,trips\nWeekday,A,C,5\nSunday,A,C,1\n"
-    assert not warned(study({"demand.where": {"Day": "Weekday"}}, demand=pairs), "not used")
+    assert not noted(study({"demand.where": {"Day": "Weekday"}}, demand=pairs), "columns-unused")
 
 
 # The line arrives at A and leaves from G, 22 m away. H is a third bay, which it does not use.
@@ -229,19 +237,19 @@ def test_months_are_not_read_as_one_period():
 def test_counts_that_no_vehicles_could_have_carried_are_refused_unless_scaled():
     counts = "stop,entries\nA,9000\nB,3000\n"  # The period's six trips hold 240.
     assert "trips 50 times" in problems(demand=counts)
-    assert warned(study({"demand.scale": 1}, demand=counts), "Set demand.days")
+    assert noted(study({"demand.scale": 1}, demand=counts), "demand-far-over-capacity")
 
 
 def test_a_mean_day_that_is_read_as_one_period_is_doubted():
     scenario = study(demand="Route,Avg Daily Boardings\n1,100\n")
-    assert "Set demand.days = 1" in scenario.likely_mistakes[0]
+    assert scenario.likely_mistakes[0].kind == "whole-day-in-one-period"
 
 
 def test_demand_of_which_nothing_matches_is_refused_even_if_unknown_places_are_skipped():
     skip = {"demand.unknown": "skip"}
     assert "none of its places" in problems(skip, demand="origin,destination,trips\nP,Q,5\n")
     half = study(skip, demand="origin,destination,trips\nP,Q,5\nA,C,5\n")
-    assert "50% of its riders match nothing" in half.likely_mistakes[0]
+    assert noted(half, "demand-unmatched", share=0.5) == [half.likely_mistakes[0]]
 
 
 @pytest.mark.parametrize(
@@ -268,7 +276,7 @@ def test_init_writes_the_settings_that_the_demand_shows(demand, settings):
 def test_init_names_all_that_is_still_to_settle():
     Path("riders.csv").write_text("stop,ons\nA,90000\nQ,1\n")
     done = run_json("init", write_feed(), "--demand", "riders.csv", "--date", DATE, "--out", "new")
-    first, second = (w for w in done["warnings"] if w.startswith("Before you can plan"))
+    first, second = (n["text"] for n in done["notes"] if n["kind"] == "fix-before-planning")
     assert 'demand.unknown = "skip"' in first
     assert "Set demand.days" in second
 

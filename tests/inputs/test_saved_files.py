@@ -11,6 +11,7 @@ import tracemalloc
 import unicodedata
 import zipfile
 from pathlib import Path
+from unittest.mock import ANY
 
 import h5py
 import numpy as np
@@ -23,7 +24,7 @@ from hypothesis import strategies as st
 import fleetline
 from fleetline.inputs.tables import delimited
 from tests.support.feeds import FILES, STOPS, every, headways, service
-from tests.support.studies import TABLES, problems, run, study, trips, warned, write
+from tests.support.studies import TABLES, noted, problems, run, study, trips, warned, write
 from tests.support.workbooks import write_ods, write_xlsx
 
 IDS = ("007", "0101", "12")
@@ -152,8 +153,10 @@ def test_what_could_be_two_times_or_none_is_refused(time):
 
 
 def test_guesses_and_gaps_in_times_are_told():
-    assert warned(study(demand=f"{HEADER}830,A,C,1\n"), "830 was read as 08:30")
-    assert warned(study(demand=f"{HEADER},A,C,1\n"), "the column 'time' is empty")
+    assert noted(
+        study(demand=f"{HEADER}830,A,C,1\n"), "times-without-colon", example="830", read_as_min=510
+    )
+    assert noted(study(demand=f"{HEADER},A,C,1\n"), "time-column-empty", column="time")
 
 
 def test_columns_for_years_are_not_taken_for_hours():
@@ -165,7 +168,7 @@ def test_a_suppressed_count_names_its_setting():
         demand="origin,destination,trips\nA,C,<5\n"
     )
     matrix = study({"demand.suppressed": 2}, demand=",A,B,C\nA,0,<5,3\nB,0,0,*\nC,0,0,0\n")
-    assert (matrix.demand.trips, warned(matrix, "2 counts suppressed")) == (7, True)
+    assert (matrix.demand.trips, bool(noted(matrix, "counts-suppressed", counts=2))) == (7, True)
 
 
 def test_lost_zeros_are_put_back_in_every_table_with_a_warning():
@@ -180,7 +183,7 @@ def test_lost_zeros_are_put_back_in_every_table_with_a_warning():
         ("007", "12", "0101"),
         {(0, "007", "12"): 5},
     )
-    assert sum("in spite of leading zeros" in warning for warning in scenario.warnings) == 6
+    assert len(noted(scenario, "leading-zeros")) == 6
     plan = pl.DataFrame({"line": [1], "headway_min": [5]})
     assert fleetline.evaluate(scenario, plan).lines["headway_min"].item() == 5
 
@@ -224,7 +227,7 @@ def test_text_in_a_workbook_follows_the_rule_for_text_and_numbers_stay_as_stored
     save("saved", [*rows, ["B", "C", "2,5"]])
     assert study({"demand.file": "saved"}).demand.trips == 1.125 + 1125 + 2.5
     save("saved", rows)
-    assert warned(study({"demand.file": "saved"}), "row 3: the point in '1.125' was taken for")
+    assert noted(study({"demand.file": "saved"}), "decimal-mark-guessed", row=3, example="1.125")
 
 
 @pytest.mark.parametrize("save", [write_xlsx, write_ods])
@@ -239,7 +242,7 @@ def test_a_merged_number_holds_for_each_row_but_a_merged_note_is_no_data(save):
     line_stops = TABLES["line_stops"] + "2,out,A,0,0\n2,out,B,10,4\n"
     scenario = study({"network.lines": "saved"}, line_stops=line_stops)
     assert [(line.capacity, line.limit) for line in scenario.network.lines] == [(30, 30)] * 2
-    assert warned(scenario, "1 merged number taken to hold")
+    assert noted(scenario, "merged-numbers", cells=(ANY,))
 
 
 @pytest.mark.parametrize("save", [write_xlsx, write_ods])
@@ -257,7 +260,7 @@ def test_titles_merged_beside_a_matrix_say_which_way_it_runs(save, side, top):
 def test_a_column_that_lost_its_title_is_named_but_row_numbers_are_not():
     rows = [["time"], ["Exported in May"], [None, "origin", "destination", "trips"]]
     write_xlsx("saved", [*rows, ["08:00", "A", "C", 5]])
-    assert warned(study({"demand.file": "saved"}), "row 3: column 1 has no title")
+    assert noted(study({"demand.file": "saved"}), "column-untitled", row=3, column=1)
     assert not study(demand=",origin,destination,trips\n0,A,C,5\n1,B,C,2\n").warnings
 
 
@@ -270,9 +273,7 @@ def test_a_formula_with_no_stored_value_is_named():
             sheet.write_row(i, 0, row)
         sheet.write_formula("D2", "=1+2", None, 3)
     for name in ("empty", "zero"):
-        assert warned(
-            study({"demand.file": name}), "1 formula never computed, taken as empty or 0 (C2)"
-        )
+        assert noted(study({"demand.file": name}), "formulas-not-computed", cells=("C2",))
 
 
 def peak_bytes(work):
@@ -295,7 +296,7 @@ def test_a_far_cell_costs_nothing_and_is_told():
     for name in ("far.xlsx", "far.ods"):
         scenario, peak = peak_bytes(lambda name=name: study({"demand.file": name}))
         assert (scenario.demand.trips, peak < 20e6) == (4, True)
-        assert warned(scenario, "1 cell far from the rest, left out (Z900000)")
+        assert noted(scenario, "stray-cells", cells=("Z900000",))
 
 
 def test_a_title_does_not_send_a_table_to_the_slow_reader(monkeypatch):
@@ -344,7 +345,7 @@ def write_omx(values, marker=None, **options):
 def test_an_omx_matrixs_mark_for_no_value_is_no_trips(marker):
     write_omx(np.array([[marker, 4], [marker, marker]], np.float32), marker)
     scenario = study({"demand.file": "d.omx"})
-    assert (trips(scenario), warned(scenario, "3 cells marked as missing")) == (
+    assert (trips(scenario), bool(noted(scenario, "cells-missing", cells=3))) == (
         {(0, "A", "B"): 4},
         True,
     )

@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 import fleetline
-from tests.support.studies import TABLES, problems, study, warned, write
+from tests.support.studies import TABLES, noted, problems, study, write
 
 LINE_STOPS = TABLES["line_stops"]
 
@@ -72,7 +72,12 @@ def test_a_wrong_table_is_named_with_its_row_and_column(tables, message):
 
 
 def test_a_walk_to_a_place_that_the_stops_lack_is_told():
-    assert warned(study(stops="stop\nA\nB\nC\n", walks="from,to,minutes\nA,c,4\n"), "Nearest: 'C'")
+    assert noted(
+        study(stops="stop\nA\nB\nC\n", walks="from,to,minutes\nA,c,4\n"),
+        "walk-ends-unknown",
+        places=("c",),
+        nearest=("C",),
+    )
 
 
 def test_problems_in_several_files_are_listed_at_once():
@@ -140,15 +145,13 @@ def test_a_plan_gives_vehicles_a_headway_or_both(row, expected):
 def test_a_plan_whose_vehicles_and_headway_disagree_is_not_taken_in_silence():
     with pytest.raises(fleetline.InputError, match="row 2, column vehicles: '3' is too few"):
         evaluated("line,vehicles,headway_min\n1,3,10\n")
-    assert warned(
-        evaluated("line,vehicles,headway_min\n1,9,10\n"), "more vehicles than its headway_min needs"
-    )
-    assert warned(evaluated("line,vehicles\n"), "kept as today")
+    assert noted(evaluated("line,vehicles,headway_min\n1,9,10\n"), "plan-has-idle-vehicles")
+    assert noted(evaluated("line,vehicles\n"), "plan-omits-lines")
 
 
 @pytest.mark.parametrize(("km", "told"), [(2, True), (6, False), (0, False)])
 def test_a_line_that_is_slower_than_a_walk_is_pointed_out(km, told):
     stops = f"line,pattern,stop,minutes,km\n1,out,A,0,0\n1,out,B,40,{km}\n1,out,C,5,0\n"
     scenario = study(lines="line,headway_min\n1,10\n", line_stops=stops)
-    assert any("1 at 3.0 km/h" in warning for warning in scenario.warnings) == told
-    assert any("slower than a walk" in warning for warning in scenario.warnings) == told
+    assert bool(noted(scenario, "slow-lines", speeds=((3, "1"),))) == told
+    assert bool(noted(scenario, "slow-lines")) == told

@@ -5,7 +5,7 @@ import pytest
 
 import fleetline
 from tests.support.feeds import DATE, every, service
-from tests.support.studies import problems, study, warned
+from tests.support.studies import noted, problems, study
 
 NETWORK = {
     "lines": "line,headway_min\n1,10\n2,10\n3,10\n",
@@ -44,15 +44,15 @@ def measured(*rows, settings=None, **tables):
 def test_each_line_gets_its_own_spread_and_one_with_no_counts_that_of_all():
     spreads, scenario = measured(counts(1, drawn(0.2)), counts(2, drawn(0.5)))
     assert spreads == pytest.approx([0.2, 0.5, np.sqrt((0.2**2 + 0.5**2) / 2)], abs=0.01)
-    assert warned(scenario, "measured on 800 trips of 2 lines")
-    assert not warned(fleetline.evaluate(scenario), "assumed")
+    assert noted(scenario, "spread-measured", trips=800, counted_lines=2)
+    assert not noted(fleetline.evaluate(scenario), "spread-assumed")
 
 
 def test_a_change_that_overrides_a_measured_spread_is_called_assumed():
     changes = [{"line": "2", "load_cv": 0.6}]
     _, scenario = measured(counts(1, drawn(0.2)), settings={"changes": changes})
     result = fleetline.evaluate(scenario)
-    assert warned(result, "assumed on line 2 (load_cv 0.6)")
+    assert noted(result, "spread-assumed", lines=("2",), load_cvs=(0.6,), measured=("1", "3"))
     assert result.summary["spread"] == "partly measured"
 
 
@@ -72,7 +72,7 @@ def test_a_line_with_few_trips_is_drawn_toward_the_others():
 def test_a_wild_count_does_not_decide_it(wild):
     spreads, scenario = measured(counts(1, [*drawn(0.3, trips=20), wild]))
     assert spreads[0] == pytest.approx(0.3, abs=1e-3)
-    assert warned(scenario, "Left out for a wild count: 1 trip.")
+    assert noted(scenario, "spread-measured", outliers=1)
 
 
 def test_a_trip_that_has_lost_its_first_row_does_not_pass_for_an_empty_one():
@@ -81,7 +81,7 @@ def test_a_trip_that_has_lost_its_first_row_does_not_pass_for_an_empty_one():
         counts(1, drawn(0.3, trips=20)), *(r.replace(",9:", ",8:") for r in rest)
     )
     assert spreads[0] == pytest.approx(0.3, abs=1e-3)
-    assert warned(scenario, "most who alight never boarded: 1 trip.")
+    assert noted(scenario, "spread-measured", incomplete=1)
 
 
 def test_the_lines_table_comes_before_the_counts_and_those_before_the_fleets_value():
@@ -89,7 +89,13 @@ def test_the_lines_table_comes_before_the_counts_and_those_before_the_fleets_val
     rows = counts(1, drawn(0.2)), counts(2, drawn(0.2))
     spreads, scenario = measured(*rows, settings={"fleet.load_cv": 0.35}, lines=lines)
     assert spreads == pytest.approx([0, 0.2, 0.7], abs=1e-3)
-    assert warned(fleetline.evaluate(scenario), "is assumed on line 3 (load_cv 0.7)")
+    assert noted(
+        fleetline.evaluate(scenario),
+        "spread-assumed",
+        lines=("3",),
+        load_cvs=(0.7,),
+        measured=("2",),
+    )
 
 
 def test_the_counted_band_is_the_tenth_and_ninetieth_percentile():
@@ -104,7 +110,7 @@ def test_counts_that_fit_no_line_are_refused_and_too_few_are_named():
     assert "none of its trips in the period fits" in problems(SETTINGS, **NETWORK, trips=strange)
     spreads, scenario = measured(counts(1, [10]))
     assert spreads == [0, 0, 0]
-    assert warned(scenario, "does not show how loads vary")
+    assert noted(scenario, "spread-not-measurable")
 
 
 @pytest.mark.parametrize(("asked", "expected"), [(0, 0), (0.35, 0.5)])

@@ -17,7 +17,7 @@ from tests.support.feeds import (
     service,
     trip,
 )
-from tests.support.studies import problems, study, warned
+from tests.support.studies import noted, problems, study
 
 PLATFORMS = (
     "stop_id,stop_name,stop_lat,stop_lon,location_type,parent_station\n"
@@ -140,4 +140,4 @@ def test_a_connection_between_mere_headways_is_not_invented_in_silence(exact, pa
     windows += "".join(f"{name},06:00:00,12:00:00,600,{exact}\n" for name in "rs")
     trips = trip("ABC", 360, id="r"), trip("CD", 360, id="s", route="S")
     done = fleetline.simulate(service(*trips, frequencies=windows, tables=demand(f"{pair},10")))
-    assert warned(done, "gives only headways for line R and S") == is_said
+    assert bool(noted(done, "connections-assumed", lines=("R", "S"))) == is_said

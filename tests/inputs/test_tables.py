@@ -17,7 +17,7 @@ from fleetline.inputs import limits
 from fleetline.inputs.findings import Findings
 from fleetline.inputs.tables.header import Layout, read_table
 from fleetline.model.settings import FileSettings
-from tests.support.studies import SETTINGS, TABLES, problems, study, trips, warned
+from tests.support.studies import SETTINGS, TABLES, noted, problems, study, trips, warned
 
 LAYOUT = Layout("sample", ("id", "value"))
 
@@ -88,7 +88,7 @@ def test_no_file_ends_in_a_traceback(content):
 def test_a_windows_code_page_is_read_and_the_guess_is_told(name, encoding):
     parsed = table(f'id,value\n"{name}",1\n'.encode(encoding))
     assert parsed.text("id").to_list() == [name]
-    assert warned(parsed.findings, "files.encoding")
+    assert noted(parsed.findings, "encoding-guessed")
 
 
 def test_one_stray_byte_does_not_garble_a_file():
@@ -203,8 +203,8 @@ def test_totals_notes_and_repeated_headers_are_left_out_and_told():
     )
     scenario = study(demand=demand)
     assert trips(scenario) == {(0, "A", "B"): 1, (0, "B", "C"): 2}
-    assert warned(scenario, "row 4, 6 and 8")
-    assert warned(scenario, "1 row of totals")
+    assert noted(scenario, "rows-not-data", rows=(4, 6, 8))
+    assert noted(scenario, "total-rows-left-out", count=1)
 
 
 def test_a_column_that_is_not_used_is_told_with_the_nearest_name():
@@ -241,7 +241,8 @@ def test_a_failed_formula_in_a_workbook_is_not_passed_over():
         sheet.append(row)
     book.save("demand.xlsx")
     scenario = study({"demand.file": "demand.xlsx"})
-    assert warned(scenario, "sheet counts: 1 cell with a spreadsheet error, taken as empty (D2)")
+    (failed,) = noted(scenario, "formulas-failed", cells=("D2",))
+    assert dict(failed.values)["file"].endswith("sheet counts")
 
 
 @pytest.mark.parametrize("library", [pl, pd])

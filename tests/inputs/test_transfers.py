@@ -10,7 +10,7 @@ from tests.support.feeds import (
     every,
     service,
 )
-from tests.support.studies import problems, study, warned
+from tests.support.studies import noted, problems, study
 
 # R brings passengers to C, and S and T take them on to D. N is 28 m from C.
 TRIPS = [*every(10, "ABC"), *every(20, "CD", route="S"), *every(20, "CD", first=370, route="T")]
@@ -76,8 +76,10 @@ def test_a_rule_for_certain_trips_counts_only_where_most_of_the_periods_have_it(
     assert journey(for_trips([620])) == (5, 10)
     assert journey(for_trips([490])) == (5, 10)
     assert journey(for_trips(range(360, 660, 10))) == (0.5, 10)
-    assert warned(
-        service(*TRIPS, transfers=TRANSFERS + for_trips([490])), "1 rule for single trips"
+    assert noted(
+        service(*TRIPS, transfers=TRANSFERS + for_trips([490])),
+        "trip-transfer-rules-unused",
+        rules=1,
     )
 
 

@@ -1,6 +1,7 @@
 """Every vehicle comes back, and today's fleet is the feed's."""
 
 from pathlib import Path
+from unittest.mock import ANY
 
 import polars as pl
 import pytest
@@ -18,7 +19,7 @@ from tests.support.feeds import (
     trip_files,
     write_feed,
 )
-from tests.support.studies import first_choices, run_json, study, warned
+from tests.support.studies import first_choices, noted, run_json, study
 
 HEADER = "line,pattern,stop,minutes,share\n"
 
@@ -106,7 +107,7 @@ def test_the_mirror_of_a_fixed_line_is_fixed():
         line_stops=HEADER + way("out", "ABC", 20) + way("back", "CBA", 15),
     )
     assert [line.fixed for line in scenario.network.lines] == [True, True]
-    assert warned(scenario, "out is fixed too")
+    assert noted(scenario, "return-line-fixed", lines=("out",))
 
 
 def shuttling(block, first, layover, routes="R"):
@@ -139,7 +140,7 @@ def test_without_blocks_the_feeds_vehicles_come_from_chaining_its_trips():
 
 def test_a_block_that_is_in_two_places_at_once_is_not_believed():
     scenario = service(*every(10, "ABCA", step=15, block="all"))
-    assert warned(scenario, "Block 'all' has trips that run at the same time")
+    assert noted(scenario, "blocks-overlap", blocks=("all",))
     assert scenario.settings.network.feed_vehicles == 5
 
 
@@ -182,10 +183,10 @@ def test_a_plan_from_before_empty_runs_counted_opens_with_a_warning(stored):
     )
     result = fleetline.evaluate(study(lines="line,headway_min\n1,10\n"), "plan.csv")
     assert result.lines.select("vehicles", "headway_min").rows() == [(2, 10)]
-    assert warned(result, "line 1 has 2 and needs 4")
+    assert noted(result, "plan-short-of-vehicles", needs=(("1", 2, 4, ANY),))
 
 
 def test_a_plans_row_for_a_route_that_only_repeats_another_is_told_and_not_refused():
     scenario = service(*every(20, "ABC"), *every(20, "ABC", route="S"))
     plan = pl.DataFrame({"line": ["R", "S"], "headway_min": [10, 10]})
-    assert warned(fleetline.evaluate(scenario, plan), "the row for S is not used")
+    assert noted(fleetline.evaluate(scenario, plan), "plan-rows-unused", lines=("S",))

@@ -5,7 +5,7 @@ import pytest
 import fleetline
 from fleetline.estimation import totals
 from tests.support.feeds import every, service
-from tests.support.studies import problems, study, trips, warned
+from tests.support.studies import kinds, noted, problems, study, trips
 
 # R leaves A twice an hour from 06:00 to 22:00, which is 32 times. S leaves A for E four times an
 # hour from 07:00 to 09:00, which is 8 times. T leaves E for X hourly from 06:00 to 22:00.
@@ -39,8 +39,7 @@ def test_a_pair_follows_the_departures_from_its_origin():
     assert loaded.left_out.outside_period == pytest.approx(80 * 8 / 40)
     hourly = {(0, "A", "C"): 4, (1, "A", "C"): 12, (2, "A", "C"): 12}
     assert trips(loaded.periods["peak"]) == hourly
-    warnings = fleetline.evaluate(loaded).summary["warnings"]
-    assert len([w for w in warnings if "by when their service runs" in w]) == 1
+    assert len(noted(fleetline.evaluate(loaded), "spread-by-service")) == 1
 
 
 def test_a_pair_goes_only_while_its_destination_is_served():
@@ -85,8 +84,10 @@ def test_a_zone_follows_its_stops():
 def test_every_rider_is_in_one_period_or_is_left_out(demand):
     loaded = day(demand, {"demand.unknown": "skip"})
     assert accounted(loaded) == pytest.approx(100)
-    warnings = fleetline.evaluate(loaded).summary["warnings"]
-    assert len([warning for warning in warnings if "skipped" in warning]) == ("Q" in demand)
+    said = kinds(fleetline.evaluate(loaded).summary)
+    assert said.count("unknown-places-skipped") + said.count("unknown-lines-skipped") == (
+        "Q" in demand
+    )
 
 
 def test_a_line_that_runs_only_in_the_peak_keeps_its_riders():
@@ -137,7 +138,7 @@ def test_a_day_of_tables_follows_its_periods_departures(demand):
 def test_shares_and_times_are_divided_by_the_days_and_not_spread():
     assert study({"demand.days": 5, "demand.shares": [0.2]}).demand.trips == pytest.approx(1.7)
     timed = study({"demand.days": 5}, demand="origin,destination,trips,time\nA,C,50,8:00\n")
-    assert (timed.demand.trips, warned(timed, "service runs")) == (10, False)
+    assert (timed.demand.trips, bool(noted(timed, "spread-by-service"))) == (10, False)
 
 
 def test_dated_totals_are_single_days():

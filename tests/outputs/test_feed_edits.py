@@ -21,7 +21,7 @@ from tests.support.feeds import (
     trip_files,
     write_feed,
 )
-from tests.support.studies import run_json, warned
+from tests.support.studies import noted, run_json
 from tests.support.validation import departures, errors
 
 
@@ -95,7 +95,7 @@ def test_linked_trips_keep_their_links_and_share_their_days():
     assert {(a["route_id"], b["route_id"]) for a, b in pairs[2:]} == {("R", "T")}
     assert 2 * len(pairs[2:]) == len(new_trips()) >= 6
     assert [run[2:] for run in departures(EXPORT, DATE) if run[0] == "S"] == [(497, 502)]
-    assert warned(result, "1 trip that the plan keeps lost a link")
+    assert noted(result, "export-loses-links", trips=1)
     assert errors(EXPORT) <= errors("feed.zip")
 
 

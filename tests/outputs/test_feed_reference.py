@@ -22,7 +22,7 @@ from tests.support.feeds import (
     trip,
     trip_files,
 )
-from tests.support.studies import study, warned
+from tests.support.studies import noted, study
 from tests.support.validation import errors
 
 FASTER = {"line": "R", "headway_min": 10}
@@ -322,7 +322,7 @@ def test_a_circle_lines_new_trips_are_linked_to_their_vehicles_next():
     pairs = {pair for pair in run_in_turn() if pair[0].startswith("plan-")}
     assert len(pairs) == 3  # A second vehicle runs four trips between the published ones.
     assert {(a, b) for a, b, _ in new_links()} == pairs
-    assert warned(result, "1 trip lost the in-seat link")
+    assert noted(result, "export-loses-in-seat-links", trips=1)
     assert not errors(EXPORT)
 
 

@@ -3,7 +3,7 @@
 import pytest
 
 import fleetline
-from tests.support.studies import study, warned
+from tests.support.studies import noted, study
 
 LINE_STOPS = (
     "line,pattern,stop,minutes\n1,p,A,0\n1,p,X,5\n1,p,Y,5\n1,p,B,5\n2,p,C,0\n"
@@ -112,4 +112,10 @@ def test_constraints_that_cannot_be_met_are_named(plan, settings, message):
 
 
 def test_a_service_that_breaks_a_constraint_is_still_evaluated_with_a_warning():
-    assert warned(fleetline.evaluate(study({"fleet.vehicles": 4})), "over the fleet: 6 against 4")
+    assert noted(
+        fleetline.evaluate(study({"fleet.vehicles": 4})),
+        "over-limit",
+        name="fleet",
+        used=6,
+        limit=4,
+    )

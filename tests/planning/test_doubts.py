@@ -4,7 +4,7 @@ import pytest
 
 import fleetline
 from tests.support.feeds import demand
-from tests.support.studies import run, study, warned, write
+from tests.support.studies import noted, run, study, write
 
 LONG_LINE = "line,pattern,stop,minutes\n" + "".join(
     f"1,out,{stop},{5 * bool(i)}\n" for i, stop in enumerate("ABCDEF")
@@ -23,12 +23,12 @@ def test_it_is_told_when_most_trips_only_walk_however_often_the_others_change(
         walks="from,to,minutes\nB,C,20\nC,B,3\n",
         **demand("A,C,10", f"C,B,{walkers}"),
     )
-    assert warned(fleetline.evaluate(scenario), f"{walkers} only walk") == told
+    assert bool(noted(fleetline.evaluate(scenario), "most-only-walk", walking=walkers)) == told
 
 
 def test_stops_far_along_a_line_with_no_demand_are_named():
     short = fleetline.evaluate(study(line_stops=LONG_LINE, **demand("A,C,10")))
-    assert warned(short, "no demand at all at the stops of line 1 from D to F")
+    assert noted(short, "line-ends-without-demand", stretches=(("1", "D", "F"),))
     assert not fleetline.evaluate(study(line_stops=LONG_LINE, **demand("A,E,10"))).summary[
         "warnings"
     ]

@@ -21,7 +21,7 @@ from tests.support.feeds import (
     trip_files,
     write_feed,
 )
-from tests.support.studies import run, run_json, study, warned
+from tests.support.studies import noted, run, run_json, study
 
 MENU = [10, 15, 20, 30, 60]
 PRICED = {"costs.passenger_hour": 10, "fleet.headways_min": MENU, "period.end": "11:00"}
@@ -182,7 +182,7 @@ def test_new_headways_hold_outside_the_period_only_to_change_over_on_the_same_ve
     assert vehicles_out(trips, np.arange(240, 900)).max() == 4
     assert starts(trips, "AB", 400, 490) == [420, 440, 460, 480]
     assert starts(trips, "AY", 380, 490) == [390, 420, 480]
-    assert warned(result, "new headways of lines R and S hold from 07:00")
+    assert noted(result, "headways-hold-outside-period", lines=("R", "S"), first_min=420)
 
 
 @pytest.mark.parametrize(
@@ -321,4 +321,4 @@ def test_tables_whose_feed_is_gone_open_with_the_papers_count():
     Path("feed.zip").unlink()
     result = fleetline.evaluate(fleetline.load(folder))
     assert result.summary["vehicles"] == 3
-    assert warned(result, "source_gtfs cannot be read")
+    assert noted(result, "source-feed-unreadable")

@@ -8,7 +8,7 @@ import pytest
 import fleetline
 from benchmarks.quality import excess_over_exact, with_optional_lines
 from tests.support.feeds import BUSES, MORE_STOPS, every, trip_files, write_feed
-from tests.support.studies import run_json, study, warned
+from tests.support.studies import noted, run_json, study
 
 METHODS = ["alternate", "search", "exact"]
 TWINS = "line,pattern,stop,minutes,km\n" + "".join(
@@ -102,7 +102,7 @@ def test_short_turns_end_where_vehicles_can_turn():
     settings = {"planning.short_turns": 1, "planning.turn_back_stops": ["C", "E"]}
     assert fleetline.plan(study(settings, **PEAKED)).lines.select("from", "to").row(1) == ("C", "E")
     rail = PEAKED | {"lines": "line,headway_min,mode\n1,10,metro\n"}
-    assert warned(fleetline.plan(study({"planning.short_turns": 1}, **rail)), "turn_back_stops")
+    assert noted(fleetline.plan(study({"planning.short_turns": 1}, **rail)), "turn-backs-assumed")
 
 
 def test_a_frontier_with_short_turns_needs_fewer_vehicles():
@@ -176,4 +176,4 @@ def test_inits_scenario_keeps_the_wait_and_flags_its_guess_until_that_is_replace
     assert summary["wait_minutes"] <= summary["today"]["wait_minutes"] * (1 + 1e-9)
     assert any("Capacities are guesses (bus 70)" in warning for warning in summary["warnings"])
     for settled in ({"fleet.capacity": 60}, {"fleet.capacity_confirmed": True}):
-        assert not warned(fleetline.load("study", settled), "guesses")
+        assert not noted(fleetline.load("study", settled), "capacities-guessed")

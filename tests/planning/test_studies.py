@@ -10,7 +10,7 @@ import pytest
 import fleetline
 from benchmarks.generated import corridor
 from tests.support.feeds import write_feed_study
-from tests.support.studies import problems, study, warned
+from tests.support.studies import noted, problems, study
 
 BUSY = "origin,destination,trips\nA,C,190\n"  # Each vehicle carries 20 an hour.
 
@@ -151,4 +151,4 @@ def test_a_day_opens_each_file_once_and_every_period_hears_its_warnings(monkeypa
     day = fleetline.load(".")
     assert [opened[name] for name in ("demand.csv", "stop_times.txt", "trips.txt")] == [1, 1, 1]
     assert [period.demand.trips for period in day.periods.values()] == [5, 6, 7]
-    assert all(warned(period, "UTF-8") for period in day.periods.values())
+    assert all(noted(period, "encoding-guessed") for period in day.periods.values())

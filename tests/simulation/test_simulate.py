@@ -11,7 +11,7 @@ import fleetline
 from benchmarks.generated import separate_lines
 from fleetline.simulation import follow
 from tests.support.feeds import TRANSFERS, demand, every, service, trip, trip_files, write_feed
-from tests.support.studies import run, run_json, study, warned, write
+from tests.support.studies import noted, run, run_json, study, write
 
 # Five people a minute from 08:00 to 09:00, and a bus every ten minutes that takes 40 of them.
 BUSES = every(10, "AB", first=490, step=20)
@@ -43,7 +43,7 @@ def test_a_queue_builds_and_the_tables_say_where_and_for_how_long():
 def test_those_whom_the_last_bus_refuses_are_stranded_and_later_ones_have_no_journey():
     done = fleetline.simulate(queue(trips=BUSES[:2]))
     assert figures(done, "arrived", "stranded", "unreachable") == [80, 20, 200]
-    assert warned(done, "no journey for 200 trips")
+    assert noted(done, "no-journey", trips=200)
 
 
 def test_groups_with_their_own_trips_have_the_same_chance():

@@ -12,6 +12,7 @@ from typer.testing import CliRunner
 import fleetline
 from fleetline.cli.commands import app
 from fleetline.inputs.scenario_file import overridden
+from fleetline.model.messages import catalogue
 
 SETTINGS = {
     "network": {"lines": "lines.csv", "line_stops": "line_stops.csv"},
@@ -70,7 +71,31 @@ def trips(scenario):
     return pytest.approx(found)
 
 
+def noted(thing, kind, **wanted):
+    """The notes of a kind that have the wanted values. `lines` and `stops` are tuples of ids."""
+    assert kind in catalogue()
+    wanted = {name: _roughly(value) for name, value in wanted.items()}
+    found = []
+    for note in (each for each in thing.notes if each.kind == kind):
+        subjects = {"lines": note.lines, "stops": note.stops}
+        has = dict(note.values) | {key: tuple(s.id for s in of) for key, of in subjects.items()}
+        if {name: has[name] for name in wanted} == wanted:
+            found.append(note)
+    return found
+
+
+def _roughly(value):
+    if isinstance(value, tuple):
+        return tuple(map(_roughly, value))
+    return pytest.approx(value, abs=1e-6, rel=1e-6) if type(value) in (int, float) else value
+
+
+def kinds(summary):
+    return [note["kind"] for note in summary["notes"]]
+
+
 def warned(thing, words):
+    """Whether a warning has these words. Use `noted` unless the wording is the test's subject."""
     warnings = thing.warnings if hasattr(thing, "warnings") else thing.summary["warnings"]
     return any(words in warning for warning in warnings)
 

@@ -34,7 +34,7 @@ from tests.support.feeds import (
     service,
     trip,
 )
-from tests.support.studies import study, warned
+from tests.support.studies import noted, study
 
 RAIL = BUSES.replace(",3\n", ",1\n")
 ROOMY = {"fleet.limit": 1_000, "fleet.capacity": 1_000}
@@ -138,9 +138,9 @@ def test_timed_transfers_between_two_trips_hold_for_the_new_ones_that_meet():
     assert sorted((at_b[r["from_trip_id"]], at_b[r["to_trip_id"]]) for r in new) == [
         (f"08:{minute:02}:00", f"08:{minute + 2:02}:00") for minute in (5, 20, 35, 50)
     ]
-    assert not warned(result, "transfers.txt")
+    assert not noted(result, "export-loses-transfer-rules") + noted(result, "export-loses-links")
     apart, _ = exported(service(*feeder, *onward, transfers=timed), R=23)
-    assert warned(apart, "transfers.txt lacks 1 rule")
+    assert noted(apart, "export-loses-transfer-rules", rules=1)
 
 
 def test_lines_that_share_a_stretch_take_turns_on_it_on_whole_minutes():
@@ -179,7 +179,7 @@ def test_trains_keep_apart_and_those_of_a_fixed_line_do_not_move(settings, least
     result, trips = exported(scenario, R=9, S=13)
     assert min(smallest_gaps(trips).values()) >= least - 1e-3
     assert starts(trips, "ABX") == [*range(317, 798, 30)]
-    assert not warned(result, "cannot keep")
+    assert not noted(result, "trains-too-close")
 
 
 def test_two_trains_at_one_time_today_are_no_licence_for_more():
@@ -193,7 +193,7 @@ def test_an_express_does_not_overtake_a_stopping_train():
     result, trips = exported(service(*both_ways(30, "ABCD"), *express, routes=RAIL), R=15, S=20)
     down = [trip.times[[0, -1]] for trip in trips if trip.stops[0] == "A"]
     assert np.diff(down, axis=0).min() >= 1.5 - 1e-3
-    assert not warned(result, "cannot keep")
+    assert not noted(result, "trains-too-close")
 
 
 def test_where_trains_cannot_keep_apart_the_segment_is_named_with_a_ceiling():
@@ -201,8 +201,8 @@ def test_where_trains_cannot_keep_apart_the_segment_is_named_with_a_ceiling():
     result, _ = exported(
         service(*lines, routes=RAIL, settings={"timetable.min_gap_min": 4}), R=6, S=6
     )
-    assert warned(result, "cannot keep vehicles 4 minutes apart")
-    assert warned(result, "departures_per_hour = 12")
+    assert noted(result, "trains-too-close", gap_min=4)
+    assert noted(result, "trains-too-close", ceiling=12)
 
 
 def test_a_plan_runs_no_more_trains_than_can_be_kept_apart():
@@ -258,7 +258,7 @@ def test_a_given_plan_is_run_as_given_and_says_how_many_vehicles_it_needs():
     (result := fleetline.evaluate(scenario, plan)).write("out", gtfs=True)
     assert set(np.diff(starts(trips_of("out/gtfs.zip", DATE), "ABCD", 480, 540))) == {10}
     assert result.summary["constraints"] == [{"name": "fleet", "used": 4, "limit": 2}]
-    assert warned(result, "line R has 3 and takes 4")
+    assert noted(result, "plan-vehicles-differ", vehicles=(("R", 3, 4),))
 
 
 def test_one_block_is_one_vehicle_all_day_where_it_has_old_trips_and_new():
@@ -300,7 +300,7 @@ def test_tables_keep_the_papers_count_and_say_so_where_their_timetable_takes_mor
     result, trips = exported(scenario, **{"1": 10})
     assert set(np.diff(starts(trips, "AC"))) == set(np.diff(starts(trips, "CA"))) == {10}
     assert (result.summary["vehicles"], result.summary["timetable"]["vehicles"]) == (3, 4)
-    assert warned(result, "takes 4 vehicles, where the plan counts 3")
+    assert noted(result, "timetable-takes-more-vehicles", vehicles=4, planned=3)
 
 
 def test_a_dense_line_is_blocked_in_memory_that_follows_its_trips():

@@ -10,6 +10,7 @@ import polars as pl
 from fleetline.errors import InputError
 from fleetline.estimation.calibration import calibrated
 from fleetline.model.calibration import Calibrated
+from fleetline.model.notes import Note, as_written
 from fleetline.model.progress import Progress, silent
 from fleetline.model.scenario import Scenario
 from fleetline.model.study import Day
@@ -30,6 +31,7 @@ class Calibration:
     def __init__(self, fitted: Calibrated) -> None:
         self._fitted = fitted
         self.scenario = fitted.final.scenario.as_adjusted()
+        self._notes_on_files: list[Note] = []
 
     @cached_property
     def summary(self) -> dict[str, Any]:
@@ -54,6 +56,7 @@ class Calibration:
             ScenarioCopy(self.scenario).write(stage)
             page = calibration_page(self.scenario, self.summary, self.fit)
             write_files(stage, {_SUMMARY: self.summary, _TABLE: self.fit, _PAGE: page})
+        self._notes_on_files = out.notes
         return out.warnings
 
 
@@ -75,6 +78,7 @@ def calibrate(
     if out is not None:
         write = partial(calibration.write, force=force)
         calibration.summary["warnings"] += write_or_keep(write, Path(out))
+        calibration.summary["notes"] += as_written(calibration._notes_on_files)["notes"]
     return calibration
 
 

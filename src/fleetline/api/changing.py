@@ -58,5 +58,5 @@ def _on_edited_feed(periods: Sequence[Scenario], spans: Mapping[str, NewSpan]) -
     }
     if not spans:
         return changed
-    feed, warnings = SpanEditor(periods).edited(spans)
-    return [on_edited_feed(p, feed, spans, periods).with_notes(*warnings) for p in changed]
+    feed, notes = SpanEditor(periods).edited(spans)
+    return [on_edited_feed(p, feed, spans, periods).with_notes(*notes) for p in changed]

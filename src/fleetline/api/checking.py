@@ -11,7 +11,7 @@ import polars as pl
 from fleetline.api.loading import scenario_file
 from fleetline.errors import InfeasibleError, InputError, UnknownPlacesError
 from fleetline.frequencies.constraints import FLEET, pools, todays_need, with_one_fleet
-from fleetline.model.notes import over_the_day, texts
+from fleetline.model.notes import Note, as_written, note, over_the_day, texts
 from fleetline.model.plan import stand_in_plan
 from fleetline.model.progress import silent
 from fleetline.model.scenario import Scenario
@@ -30,21 +30,21 @@ def describe(scenario: Scenario | Day) -> dict[str, Any]:
     study = Study.of(scenario)
     periods, notes = zip(*map(_describe_period, with_one_fleet(study.periods)), strict=True)
     if not study.is_day:
-        return periods[0]
+        return dict(periods[0])
     by_name = dict(zip(study.names, periods, strict=True))
     return {
         "periods": by_name,
-        "warnings": texts(over_the_day(dict(zip(study.names, notes, strict=True)))),
+        **as_written(over_the_day(dict(zip(study.names, notes, strict=True)))),
         "doubts": list(dict.fromkeys(w for period in periods for w in period["doubts"])),
     }
 
 
-def _describe_period(scenario: Scenario) -> tuple[dict[str, Any], list[Any]]:
+def _describe_period(scenario: Scenario) -> tuple[dict[str, Any], list[Note]]:
     """Describe one period, with the fleet that it needs today and for minimum service."""
     network, demand, settings = scenario.network, scenario.demand, scenario.settings
     # Who has a path depends on neither headways nor crowding, so one plain pass tells.
     outcome, _ = Evaluator(scenario.uncrowded())(stand_in_plan(network, settings))
-    warnings = outcome_notes(outcome)
+    notes = outcome_notes(outcome)
     fleet = minimum = None
     try:
         # A budget is for all periods together, and says nothing of one period's fleet.
@@ -54,7 +54,7 @@ def _describe_period(scenario: Scenario) -> tuple[dict[str, Any], list[Any]]:
         limit = pools(scenario)[FLEET]
         fleet = int(limit) if limit < float("inf") else None
     except (InfeasibleError, InputError) as error:  # It can still be evaluated.
-        warnings.append(str(error))
+        notes.append(note("cannot-be-planned", problem=str(error)))
     return {
         "start": settings.period.start,
         "end": settings.period.end,
@@ -76,9 +76,9 @@ def _describe_period(scenario: Scenario) -> tuple[dict[str, Any], list[Any]]:
         "fleet_for_minimum_service": None if minimum is None else int(minimum),
         "left_out": asdict(demand.left_out),
         "demand_estimated": demand.estimated,
-        "warnings": texts(warnings),
+        **as_written(notes),
         "doubts": texts(scenario.likely_mistakes),
-    }, warnings
+    }, notes
 
 
 def write_alias_draft(error: UnknownPlacesError, path: Path) -> str:

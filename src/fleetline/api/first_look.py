@@ -15,6 +15,7 @@ from fleetline.inputs.demand.titles import kind_of_day
 from fleetline.inputs.findings import Findings
 from fleetline.inputs.scenario_file import overridden, read_document
 from fleetline.model.demand import DayTrips, Trips
+from fleetline.model.notes import Note, note
 from fleetline.model.progress import Progress
 from fleetline.model.scenario import Scenario
 from fleetline.model.settings import Settings
@@ -35,26 +36,21 @@ def settings_for_days(demand: Path, settings: Settings, findings: Findings) -> d
     if is_a_mean_day(table):
         return {"demand.days": 1}
     if days := days_of_months(table):
-        findings.warn(
-            f"{demand.name} names months of {days} days in all, so demand.days is {days}. That "
-            "gives their mean day, and a weekday is mostly busier. Set demand.scale if you know by "
-            "how much."
-        )
+        findings.warn(note("days-from-months", file=demand.name, days=days))
         return {"demand.days": days}
     dates = read_date_and_time(table)["date"].drop_nulls().unique().sort().to_list()
     alike = [date for date in dates if kind_of_day(date) == kind_of_day(settings.network.date)]
     if len(dates) < 2 or not alike:
         return {}
     findings.warn(
-        f"{demand.name} holds {len(dates)} days, so the scenario takes the mean of the "
-        f"{len(alike)} that are like its date. Change demand.dates to leave out holidays."
+        note("mean-of-like-days", file=demand.name, days=len(dates), like_days=len(alike))
     )
     return {"demand.mean": True, **({"demand.dates": alike} if alike != dates else {})}
 
 
 def remaining_problems(
     folder: Path, progress: Progress, overrides: Mapping[str, Any] | None = None
-) -> list[str]:
+) -> list[Note]:
     """Read a new scenario, short of estimating its trips, and return its problems and doubts."""
     findings = Findings(folder)
     try:
@@ -64,9 +60,9 @@ def remaining_problems(
         # The last problem sums the unknown places up. Others may show once those are skipped.
         skipping = {"demand.unknown": "skip"}
         others = [] if overrides else remaining_problems(folder, progress, skipping)
-        return [f"Before you can plan: {error.problems[-1]}", *others]
+        return [note("fix-before-planning", problem=error.problems[-1]), *others]
     except InputError as error:
-        return [f"Before you can plan: {problem}" for problem in error.problems]
+        return [note("fix-before-planning", problem=problem) for problem in error.problems]
     return list(dict.fromkeys(doubt for period in periods for doubt in period.likely_mistakes))
 
 

@@ -12,13 +12,13 @@ from fleetline.errors import InputError
 from fleetline.model.demand import Slice, Trips
 from fleetline.model.followed import Followed
 from fleetline.model.impacts import Journeys
+from fleetline.model.notes import note
 from fleetline.model.outcome import Solution
 from fleetline.model.plan import Plan
 from fleetline.model.progress import Progress
 from fleetline.model.scenario import Scenario
 from fleetline.model.schedule import Schedule
 from fleetline.model.study import Study
-from fleetline.model.text import counted
 from fleetline.model.timetable import Timetable
 from fleetline.planning.explain import with_journeys
 from fleetline.simulation.follow import follow
@@ -53,11 +53,8 @@ def schedule_of(solutions: Sequence[Solution], progress: Progress) -> Schedule:
     schedule = make_schedule(scheduler, changes)
     if schedule.vehicles <= (planned := max(outcome.resources.vehicles for outcome in outcomes)):
         return schedule
-    warning = (
-        f"The timetable takes {counted(schedule.vehicles, 'vehicle')}, where the plan counts "
-        f"{planned:,}. That count allows no time for a vehicle to wait for its next trip."
-    )
-    return replace(schedule, notes=[*schedule.notes, warning])
+    more = note("timetable-takes-more-vehicles", vehicles=schedule.vehicles, planned=planned)
+    return replace(schedule, notes=[*schedule.notes, more])
 
 
 def todays_schedule(study: Study) -> Schedule | None:
@@ -108,13 +105,10 @@ class Follower:
         else:
             plans = [solution.outcome.plan for solution in solutions]
             followed = self._through(periods, schedule.continued, plans)
-        warnings = [*schedule.notes, *followed.notes]
+        notes = [*schedule.notes, *followed.notes]
         if not periods[0].published and periods[0].settings.timetable.coordinate and self.today:
-            warnings.append(
-                "Tables do not say when today's vehicles depart, so those are not timed to each "
-                "other as the plan's are. Some of the gain that is followed may come from that."
-            )
-        return replace(followed, notes=warnings), schedule
+            notes.append(note("today-not-coordinated"))
+        return replace(followed, notes=notes), schedule
 
     def with_followed_impacts(
         self, solutions: Sequence[Solution], followed: Followed
@@ -151,10 +145,9 @@ class Follower:
             self._periods, merged_timetable(networks, feed), [p.given_plan for p in self._periods]
         )
         if (new := in_feed - known) and networks[0].zoned:
-            warning = (
-                f"No connector leads to the given timetable's {counted(len(new), 'new stop')}."
-            )
-            return replace(followed, notes=[*followed.notes, warning])
+            stops = feed.places.names_at(feed.places.index[stop] for stop in new)
+            unreached = note("new-stops-unconnected", stops=stops, count=len(new))
+            return replace(followed, notes=[*followed.notes, unreached])
         return followed
 
     def _through(
@@ -163,7 +156,7 @@ class Follower:
         """Follow the periods' demand through a timetable, with the load limits of the `plans`."""
         settings = periods[0].settings
         slices, cohorts = merged_demand(periods, timetable.places)
-        limit, warnings = trip_limits(periods, timetable, plans)
+        limit, notes = trip_limits(periods, timetable, plans)
         threads = usable_threads(settings.run.threads)
         followed = follow(
             timetable,
@@ -175,7 +168,7 @@ class Follower:
             self._progress,
             by_pair=self._by_pair,
         )
-        return replace(followed, notes=[*warnings, *followed.notes])
+        return replace(followed, notes=[*notes, *followed.notes])
 
 
 def _runs_as_published(solution: Solution) -> bool:

@@ -92,7 +92,7 @@ def with_plans(study: Study, plan: Any) -> tuple[Study, list[Plan]]:
         findings = replace(shared.fork(), files=given.settings.files)
         period, period_plan = read_plan(source, given, findings)
         sources = (*period.sources, *map(str, findings.sources))
-        periods.append(replace(period, sources=sources).with_notes(*findings.warnings))
+        periods.append(replace(period, sources=sources).with_notes(*findings.notes))
         plans.append(period_plan)
     return study.with_periods(periods), plans
 

@@ -21,14 +21,14 @@ from fleetline.inputs.scenario_file import Document, overridden, settings_from
 from fleetline.model.clock import DAY_S, format_clock, parse_clock
 from fleetline.model.demand import Demand
 from fleetline.model.modes import GUESSED_CAPACITY
-from fleetline.model.notes import texts
+from fleetline.model.notes import as_written, note
 from fleetline.model.progress import Progress, silent
 from fleetline.model.scenario import Scenario
 from fleetline.model.settings import Settings
 from fleetline.model.text import natural_order
 from fleetline.outputs.folder import staged
 from fleetline.outputs.scenario_copy import seen_from
-from fleetline.outputs.starter import GUESS, write_starter
+from fleetline.outputs.starter import write_starter
 from fleetline.planning.joint_plan import JointPlan
 from fleetline.simulation.follow import is_quick_to_follow
 from fleetline.version import __version__
@@ -64,8 +64,10 @@ def start_from_feeds(
         service = read_service(names, settings.network, settings.period.span_s, findings)
     feed = feed_network(service, settings, findings)
     today = _todays_service(service, feed, settings)
-    for advice in two_way_advice(today.network.lines, today.settings):
-        findings.warn(advice)  # Now is the time to join them.
+    # Now is the time to join the lines of a pair.
+    findings.warn(
+        *two_way_advice(today.network.lines, today.settings)
+    )  # Now is the time to join them.
     found = _as_a_day(service, settings, paths) if whole_day else _as_tables(service, today, paths)
     found |= {
         "network.date": service.date,
@@ -89,15 +91,15 @@ def start_from_feeds(
             (stage / "demand.csv").write_text("origin,destination,trips\n", encoding="utf-8-sig")
     if demand:
         progress("Looking at the demand")
-        findings.warnings += remaining_problems(folder, progress)
+        findings.warn(*remaining_problems(folder, progress))
     if settings.fleet.capacity is None:
-        findings.warn(f"fleet.capacity is {GUESS}.")
+        findings.warn(note("capacity-not-given"))
     return {
         "scenario": str(folder / "scenario.toml"),
         "date": service.date.isoformat(),
         "lines": len(feed.tables["lines"]),
         **({"periods": document["periods"]} if whole_day else {}),
-        "warnings": texts(findings.warnings),
+        **as_written(findings.notes),
     }
 
 

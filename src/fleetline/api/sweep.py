@@ -24,10 +24,10 @@ from fleetline.inputs.scenario_file import (
     plain,
     read_document,
 )
+from fleetline.model.notes import Note, note, texts
 from fleetline.model.progress import Progress, Step, silent
 from fleetline.model.settings import Settings
 from fleetline.model.study import Study
-from fleetline.model.text import listed
 from fleetline.outputs.folder import Destination
 from fleetline.outputs.keeping import write_or_keep
 from fleetline.outputs.saved_runs import SavedRuns
@@ -109,7 +109,7 @@ def sweep(
     else:
         results = workers.on_this_machine(jobs(), len(missing), threads)
     lost = None
-    unsaved: dict[str, str] = {}
+    unsaved: dict[str, Note] = {}
     try:
         with closing(results):
             for i, record in results:
@@ -117,7 +117,9 @@ def sweep(
                     try:
                         saved.save(names[i], inputs[i], record)
                     except FolderError as error:
-                        unsaved[names[i]] = f"Combination {i + 1} is not saved for reuse. {error}"
+                        unsaved[names[i]] = note(
+                            "combination-not-saved", combination=i + 1, problem=str(error)
+                        )
                 records[i] = record
                 report()
     except ClusterLostError as error:
@@ -128,7 +130,7 @@ def sweep(
     warnings = tuple(
         dict.fromkeys(w for r in ordered for w in r.get("summary", {}).get("warnings", ()))
     )
-    warnings = (*_from_other_versions(rows), *unsaved.values(), *warnings)
+    warnings = (*texts([*_from_other_versions(rows), *unsaved.values()]), *warnings)
     read = {str(file.parent / name) for files in inputs.values() for name in files}
 
     def write(target: Path) -> list[str]:
@@ -197,13 +199,17 @@ def _rows(
     return pl.DataFrame(columns)
 
 
-def _from_other_versions(rows: pl.DataFrame) -> list[str]:
+def _from_other_versions(rows: pl.DataFrame) -> list[Note]:
     """Warn of saved results from other versions, whose figures this version might correct."""
     others = rows.with_row_index("number", 1).filter(pl.col("version") != __version__)
     return [
-        f"The saved result of combination {listed(map(str, group['number']))} came from Fleetline "
-        f"{version}, not {__version__}; the column version marks each. To plan them afresh, delete "
-        f"their files in {_RUNS}/."
+        note(
+            "saved-by-other-version",
+            combinations=group["number"],
+            version=version,
+            current=__version__,
+            folder=_RUNS,
+        )
         for (version,), group in others.group_by("version", maintain_order=True)
     ]
 

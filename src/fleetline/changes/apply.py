@@ -12,11 +12,11 @@ from typing import Protocol
 from fleetline.changes.closure_walks import with_closure_walks
 from fleetline.changes.demand import ScaleDemand
 from fleetline.changes.lines import AddLine, AlterLine, CloseStop, RemoveLine
-from fleetline.errors import InputError
+from fleetline.errors import ChangeError, InputError
 from fleetline.model.change import Change
 from fleetline.model.network import Network
+from fleetline.model.notes import Note, note
 from fleetline.model.scenario import Scenario
-from fleetline.model.text import listed
 
 
 class Modification(Protocol):
@@ -42,8 +42,7 @@ def with_changes(
     if not changes:
         return scenario
     changed, errors = try_changes(as_changed(scenario), dict(enumerate(changes, 1)))
-    if problems := problems_of(changed, errors, place):
-        raise InputError(*problems)
+    check_changed(changed, errors, place)
     return changed
 
 
@@ -70,27 +69,31 @@ def try_changes(
     return scenario, errors
 
 
-def problems_of(changed: Scenario, errors: Mapping[int, InputError], place: str) -> list[str]:
-    """Say what is wrong with a changed scenario, and where the user wrote it."""
-    problems = [f"{place}, entry {number}: {error}" for number, error in errors.items()]
+def check_changed(changed: Scenario, errors: Mapping[int, InputError], place: str) -> None:
+    """Raise with all that is wrong with a changed scenario, and where the user wrote it."""
+    faults = [(f"{place}, entry {number}", str(error)) for number, error in errors.items()]
     if all(line.is_cut for line in changed.network.lines):
-        problems.append(f"{place}: no line is left. Keep one.")
-    return problems
+        faults.append((place, "no line is left. Keep one."))
+    if faults:
+        raise ChangeError.at(*faults)
 
 
-def _half_closed_stations(network: Network) -> list[str]:
+def _half_closed_stations(network: Network) -> list[Note]:
     """Warn of stations at which one stop is closed while another beside it is still served."""
     places = network.places
     still_open = sorted(set(network.served_stops.tolist()) - network.closed_stops.keys())
-    warnings = {}
+    notes = {}
     for stop in sorted(network.closed_stops):
         station = places.station[stop]
         beside = [
             s for s in still_open if places.station[s] == station and places.together(s, stop)
         ]
-        if beside and station not in warnings:
-            warnings[station] = (
-                f"Stop {places.id[stop]} is closed, but {listed(places.id[s] for s in beside)} of "
-                f"the same station is still open. To close all, name {station!r}."
+        if beside and station not in notes:
+            notes[station] = note(
+                "station-half-closed",
+                stops=places.names_at([stop, *beside]),
+                closed=places.id[stop],
+                still_open=[places.id[s] for s in beside],
+                station=station,
             )
-    return list(warnings.values())
+    return list(notes.values())

@@ -14,9 +14,8 @@ import numpy as np
 
 from fleetline.model import geometry
 from fleetline.model.network import NOT_RUN, Network, Pattern, Walks
-from fleetline.model.notes import ToDo
+from fleetline.model.notes import Note, note
 from fleetline.model.scenario import Scenario
-from fleetline.model.text import listed
 
 
 def with_closure_walks(scenario: Scenario) -> Scenario:
@@ -39,28 +38,24 @@ def with_closure_walks(scenario: Scenario) -> Scenario:
             if walk_m and far_m <= walk_m
         }
     network = replace(network, closure_walks=Walks.of(minutes))
-    return replace(scenario, network=network).with_notes(*_in_words(network))
+    return replace(scenario, network=network).with_notes(*_walk_notes(network))
 
 
-def _in_words(network: Network) -> Iterator[str]:
+def _walk_notes(network: Network) -> Iterator[Note]:
     """State how far passengers may walk, and name the stops from which that is not far enough."""
     walks = network.closure_walks
     with_walk = set(walks.start[np.isin(walks.end, list(network.open_stops))].tolist())
-    names: dict[tuple[float, bool], dict[str, None]] = defaultdict(dict)
+    closed: dict[tuple[float, bool], list[int]] = defaultdict(list)
     for stop, walk_m in sorted(network.closed_stops.items()):
         if walk_m:
-            names[walk_m, stop in with_walk][network.places.public_name[stop]] = None
-    for (walk_m, has_walk), stops in names.items():
+            closed[walk_m, stop in with_walk].append(stop)
+    for (walk_m, has_walk), numbers in closed.items():
+        stops = network.places.names_at(numbers)
+        names = list(dict.fromkeys(stops.values()))
         if has_walk:
-            yield (
-                f"Passengers who start or end at {listed(stops)} may walk up to {walk_m:,.0f} m to "
-                "the next open stop. The change's walk_m sets that distance."
-            )
+            yield note("closure-walks", stops=stops, names=names, walk_m=walk_m)
         else:
-            yield ToDo(
-                f"No open stop is known to lie within {walk_m:,.0f} m of {listed(stops)}, so trips "
-                "there may lose their path. If people walk further, raise the change's walk_m."
-            )
+            yield note("closure-without-walk", stops=stops, names=names, walk_m=walk_m)
 
 
 def _next_along(

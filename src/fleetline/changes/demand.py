@@ -13,6 +13,7 @@ from fleetline.model.arrays import Bools
 from fleetline.model.change import Change
 from fleetline.model.demand import Trips
 from fleetline.model.network import Network
+from fleetline.model.notes import note
 from fleetline.model.scenario import Scenario
 
 
@@ -43,7 +44,7 @@ class ScaleDemand:
         demand = given.with_trips({trips: self._scaled(trips) for trips in given.hours_by_trips})
         scaled = replace(scenario, demand=demand)
         if self.factor != 1 and demand.trips == given.trips:
-            return scaled.with_notes("A change scales the demand, but picks no trip.")
+            return scaled.with_notes(note("scaling-picks-nothing"))
         return scaled
 
     def _scaled(self, trips: Trips) -> Trips:

@@ -16,9 +16,9 @@ from fleetline.changes.routes import part_of_line, through_stops, without_stops
 from fleetline.errors import InputError
 from fleetline.model.change import Change
 from fleetline.model.network import NO_SERVICE, NOT_RUN, Line, Network, Pattern
+from fleetline.model.notes import note
 from fleetline.model.plan import headway_for, line_faults
 from fleetline.model.scenario import Scenario
-from fleetline.model.text import listed
 from fleetline.vehicles.round_trips import fixed_both_ways, too_short_round_trips, with_round_trips
 
 # A change of only these keys leaves every round trip as it is, and so is quick to make.
@@ -110,11 +110,7 @@ class AlterLine:
         if was.is_cut and not _without_closed(
             network.closed_stops, _patterns_of(network, self.line)
         ):
-            return scenario.with_notes(
-                f"Line {network.short_names[self.line]} has no ride left between open stops, so it "
-                "stays cut and the change to it is not made. Drop that change, or keep two of its "
-                "stops open."
-            )
+            return scenario.with_notes(note("line-stays-cut", lines=network.names_at([self.line])))
         lines = list(network.lines)
         lines[self.line] = with_values(was, self.values, scenario.settings)
         if self.values.given.keys() <= _SERVICE_KEYS and was.headway_min != NOT_RUN:
@@ -124,8 +120,7 @@ class AlterLine:
         scenario = _completed(scenario, self.line, self.values)
         if was.is_cut and not scenario.network.lines[self.line].is_cut:
             return scenario.with_notes(
-                f"Line {network.short_names[self.line]} is removed by one change, and a later one "
-                "brings it back. To keep it removed, drop the later change."
+                note("line-brought-back", lines=network.names_at([self.line]))
             )
         return scenario
 
@@ -177,8 +172,15 @@ class AddLine:
         )
         scenario = _completed(scenario, number, self.values)
         if closed := self._closed_stops_named(network):
+            stops = [stop for name in closed for stop in stops_named(network, name)]
             return scenario.with_notes(
-                f"Line {self.name} does not serve {listed(closed)}, which an earlier change closes."
+                note(
+                    "new-line-skips-closed-stops",
+                    lines=scenario.network.names_at([number]),
+                    stops=network.places.names_at(stops),
+                    line=self.name,
+                    closed=closed,
+                )
             )
         return scenario
 
@@ -223,9 +225,9 @@ def _commonest_line(network: Network, stops: list[int]) -> int:
 def with_routes(scenario: Scenario, lines: Sequence[Line], patterns: Sequence[Pattern]) -> Scenario:
     """Put in new lines and patterns, and work out every round trip again."""
     network = scenario.network
-    worked_out, warnings = fixed_both_ways(with_round_trips(lines, patterns, network.places))
+    worked_out, notes = fixed_both_ways(with_round_trips(lines, patterns, network.places))
     network = replace(network, lines=worked_out, patterns=tuple(patterns))
-    return replace(scenario, network=network).with_notes(*warnings)
+    return replace(scenario, network=network).with_notes(*notes)
 
 
 def _completed(scenario: Scenario, number: int, values: Change) -> Scenario:

@@ -7,9 +7,9 @@ runs, and is refused only if that is nowhere.
 from collections.abc import Sequence
 from dataclasses import replace
 
-from fleetline.changes.apply import problems_of, try_changes
+from fleetline.changes.apply import check_changed, try_changes
 from fleetline.changes.lookup import NotRunningError
-from fleetline.errors import InputError
+from fleetline.errors import ChangeError, InputError
 from fleetline.model.change import Change
 from fleetline.model.scenario import Scenario
 from fleetline.model.study import Study
@@ -22,15 +22,15 @@ def check_period_names(study: Study, file: str) -> None:
         remedy = f"There are {listed(map(repr, study.names), len(study.names))}."
     else:
         remedy = "The scenario has no [[periods]], so add those or leave out periods."
-    problems = [
-        f"{file}: [[changes]], entry {number}: there is no period {name!r}. {remedy}"
+    faults = [
+        (f"{file}: [[changes]], entry {number}", f"there is no period {name!r}. {remedy}")
         for period in study.periods
         for number, change in enumerate(period.settings.changes, 1)
         for name in change.periods or ()
         if name not in study.names
     ]
-    if problems:
-        raise InputError(*dict.fromkeys(problems))
+    if faults:
+        raise ChangeError.at(*dict.fromkeys(faults))
 
 
 def entries_of(period: Scenario) -> dict[int, Change]:
@@ -56,8 +56,7 @@ def with_entries_made(periods: Sequence[Scenario], file: str) -> list[Scenario]:
             for number, error in errors.items()
             if not (_may_pass_over(entries[number], error) and (number, entries[number]) in fitting)
         }
-        if problems := problems_of(period, faults, place_of(period, file)):
-            raise InputError(*problems)
+        check_changed(period, faults, place_of(period, file))
         made = [change for number, change in entries.items() if number not in errors]
         changed.append(_with_changes_listed(period, made))
     return changed

@@ -12,10 +12,11 @@ from dataclasses import replace
 
 from fleetline.changes.lookup import NotRunningError, line_named
 from fleetline.changes.periods import entries_of, place_of
-from fleetline.errors import InputError
+from fleetline.errors import ChangeError
 from fleetline.model.change import Change
 from fleetline.model.clock import clock_minutes, format_clock
 from fleetline.model.network import ANY_TIME, NO_SERVICE, NOT_RUN, Line, Span, line_names
+from fleetline.model.notes import Note, note
 from fleetline.model.scenario import Scenario
 from fleetline.timetabling.span_trips import NewSpan
 
@@ -51,10 +52,10 @@ def with_spans_held(
             for line in period.network.lines
         ]
         if all(line.is_cut for line in lines):
-            raise InputError(f"{place_of(period, file)}: no line is left. Keep one.")
+            raise ChangeError.at((place_of(period, file), "no line is left. Keep one."))
         held.append(replace(period, network=period.network.with_lines(lines)))
-    warnings = [text for line, span in spans.items() for text in _warnings(line, span, held)]
-    return [period.with_notes(*warnings) for period in held]
+    notes = [each for line, span in spans.items() for each in _notes(line, span, held)]
+    return [period.with_notes(*notes) for period in held]
 
 
 def without_service(line: Line) -> Line:
@@ -73,26 +74,25 @@ def _with_span(line: Line, span: Span, period: Scenario) -> Line:
     return replace(line, span=span) if has_time or line.published else without_service(line)
 
 
-def _warnings(line_id: str, span: NewSpan, periods: Sequence[Scenario]) -> Iterator[str]:
+def _notes(line_id: str, span: NewSpan, periods: Sequence[Scenario]) -> Iterator[Note]:
     """Name what a span does that its author may not expect."""
     names = line_names(period.network for period in periods)
-    name = names[line_id]
-    if span.both_ways[0] != line_id:
-        yield (
-            f"Line {name} has the same new span as line {names[span.both_ways[0]]}, since each "
-            "brings back the other's vehicles."
+    lines = {line_id: names[line_id]}
+    if (other := span.both_ways[0]) != line_id:
+        yield note(
+            "span-shared",
+            lines=lines | {other: names[other]},
+            line=names[line_id],
+            other=names[other],
         )
     found = [(p, line) for p in periods for line in p.network.lines if line.id == line_id]
     if all(line.span == NO_SERVICE for _, line in found):
-        yield f"The new span of line {name} leaves it no service in any period."
+        yield note("span-leaves-no-service", lines=lines)
     elif not any(line.published for _, line in found):
         spans_s = [period.settings.period.span_s for period, _ in found]
         for time_s in sorted({s for each in span.by_period for s in each if math.isfinite(s)}):
             if not any(start_s <= time_s <= end_s for start_s, end_s in spans_s):
-                yield (
-                    f"Line {name} has no published trips, so it runs only in its periods, and "
-                    f"{format_clock(time_s / 60)} is in none. Widen a period to run it until then."
-                )
+                yield note("span-outside-periods", lines=lines, time_min=time_s / 60)
 
 
 def _both_ways(periods: Sequence[Scenario], name: str | None) -> tuple[str, ...]:
@@ -120,7 +120,6 @@ def _with_times(span: Span, change: Change, place: str) -> Span:
         span = span._replace(last_s=round(60 * clock_minutes(change.last)))
     if span.first_s > span.last_s:
         first, last = (format_clock(time_s / 60) for time_s in span)
-        raise InputError(
-            f"{place}: with an earlier change, first ({first}) is after last ({last}). Correct one."
-        )
+        reason = f"with an earlier change, first ({first}) is after last ({last}). Correct one."
+        raise ChangeError.at((place, reason))
     return span

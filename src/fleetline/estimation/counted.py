@@ -16,8 +16,8 @@ from fleetline.estimation.tuning import CAPTIVE_WARNING_SHARE
 from fleetline.model.demand import Trips
 from fleetline.model.flows import Flows
 from fleetline.model.network import ANY_LINE
+from fleetline.model.notes import note
 from fleetline.model.scenario import Scenario
-from fleetline.model.text import counted
 
 
 def with_choice_where_counts_allow(scenario: Scenario) -> Scenario:
@@ -42,12 +42,7 @@ def with_choice_where_counts_allow(scenario: Scenario) -> Scenario:
     scenario = replace(scenario, demand=demand)
     if captive <= CAPTIVE_WARNING_SHARE * demand.trips:
         return scenario
-    warning = (
-        f"Of {counted(demand.trips, 'counted trip')}, {captive / (demand.trips or 1):.0%} would "
-        "take another way in the model. They keep to the line on which they were counted, under "
-        "any plan; only where passengers are followed do they choose."
-    )
-    return scenario.with_notes(warning)
+    return scenario.with_notes(note("counted-trips-captive", trips=demand.trips, captive=captive))
 
 
 def _split_free_from_captive(

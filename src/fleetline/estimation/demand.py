@@ -28,4 +28,4 @@ def day_trips(whole: Scenario, progress: Progress) -> DayTrips:
 
     whole = with_trips_from_totals(whole, progress)
     (day,) = whole.demand.slices
-    return DayTrips(day.trips, *first_boardings(whole, day.trips), whole.warnings)
+    return DayTrips(day.trips, *first_boardings(whole, day.trips), whole.notes)

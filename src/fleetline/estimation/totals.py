@@ -25,12 +25,11 @@ from fleetline.estimation.tuning import (
 from fleetline.model.arrays import Floats, Ints, hours_by, sum_by
 from fleetline.model.demand import Demand, Slice, Totals, Trips
 from fleetline.model.network import Network
-from fleetline.model.notes import ToDo
-from fleetline.model.observed import Observed, Spot
+from fleetline.model.notes import Note, note
+from fleetline.model.observed import Observed
 from fleetline.model.plan import stand_in_plan
 from fleetline.model.progress import Progress
 from fleetline.model.scenario import Scenario
-from fleetline.model.text import amount, counted, listed
 
 # Slices are alike if they have the same totals, and the same part of the period for their service.
 _Key: TypeAlias = tuple[Totals, int | None]
@@ -60,16 +59,14 @@ def with_trips_from_totals(scenario: Scenario, progress: Progress) -> Scenario:
     fitted = {totals: gravity.trips(totals.entries, totals.exits, decay) for totals in hours}
     whole = reduce(add, (fitted[totals] * weight for totals, weight in hours.items()))
     trips = {totals: _as_trips(pairs, fitted.pop(totals), totals, exits) for totals in hours}
-    warnings = [*_exit_warnings(pairs, whole, exits)]
+    notes = [*_exit_notes(pairs, whole, exits)]
     keys = _keys(demand)
     by_part = {key: replace(trips[key[0]]) for key in keys}
     if demand.totals[0].counted:
-        by_part, warnings = _adjusted_to_boardings(scenario, demand, by_part, progress)
-    warnings += _mean_trip_warnings(float(np.average(pairs.km, weights=whole)), mean_km)
+        by_part, notes = _adjusted_to_boardings(scenario, demand, by_part, progress)
+    notes += _mean_trip_notes(float(np.average(pairs.km, weights=whole)), mean_km)
     slices = (replace(s, trips=by_part[key]) for s, key in zip(demand.slices, keys, strict=True))
-    return replace(scenario, demand=replace(scenario.demand, slices=(*slices,))).with_notes(
-        *warnings
-    )
+    return replace(scenario, demand=replace(scenario.demand, slices=(*slices,))).with_notes(*notes)
 
 
 def first_boardings(scenario: Scenario, trips: Trips) -> tuple[Ints, Ints, Floats]:
@@ -100,31 +97,23 @@ def _as_trips(pairs: SampledPairs, per_hour: Floats, totals: Totals, exits: Floa
     return trips.take(np.lexsort((origin, ends))) if len(stuck) else trips
 
 
-def _exit_warnings(pairs: SampledPairs, trips: Floats, exits: Floats) -> Iterator[str]:
+def _exit_notes(pairs: SampledPairs, trips: Floats, exits: Floats) -> Iterator[Note]:
     reached = sum_by(pairs.destination, trips, len(exits))
     missed = np.abs(reached - exits * reached.sum() / exits.sum()).sum() / 2
     if missed > WARNING_SHARE * trips.sum():
-        yield (
-            f"Of the estimated trips, {amount(missed)} end elsewhere than the exits say, since no "
-            "line leads there from the entries."
-        )
+        yield note("exits-unmet", trips=missed)
 
 
-def _mean_trip_warnings(km: float, wanted_km: float | None) -> Iterator[str]:
+def _mean_trip_notes(km: float, wanted_km: float | None) -> Iterator[Note]:
     if wanted_km and abs(km / wanted_km - 1) > WARNING_SHARE:
-        yield (
-            f"The totals allow no mean trip of {wanted_km:g} km, and the estimate has "
-            f"{amount(km)}. Check demand.mean_trip_km, and the network's distances."
-        )
+        yield note("mean-trip-unmet", km=km, wanted_km=wanted_km)
     elif km and not wanted_km:
-        yield ToDo(
-            f"The mean estimated trip is {amount(km)} km. Set demand.mean_trip_km if it is known."
-        )
+        yield note("mean-trip-estimated", km=km)
 
 
 def _adjusted_to_boardings(
     scenario: Scenario, given: Demand, trips: Mapping[_Key, Trips], progress: Progress
-) -> tuple[dict[_Key, Trips], list[str]]:
+) -> tuple[dict[_Key, Trips], list[Note]]:
     """Adjust trips to the totals of boardings, and warn of any that stay unmet.
 
     Totals that do not say in which slice riders board are met by those slices together, each with
@@ -145,7 +134,7 @@ def _adjusted_to_boardings(
         met |= zip(keys, (time_slice.trips for time_slice in demand.slices), strict=True)
         modelled.append(found * all_hours)
     whole = replace(counts, passengers=np.sum(wanted, axis=0))
-    return met, list(_boarding_warnings(whole, np.sum(modelled, axis=0), scenario.network))
+    return met, list(_boarding_notes(whole, np.sum(modelled, axis=0), scenario.network))
 
 
 def _keys(demand: Demand) -> list[_Key]:
@@ -168,22 +157,20 @@ def _fitted_together(demand: Demand, *, by_date: bool) -> list[list[_Key]]:
     return list(groups.values())
 
 
-def _boarding_warnings(counts: Observed, modelled: Floats, network: Network) -> Iterator[str]:
+def _boarding_notes(counts: Observed, modelled: Floats, network: Network) -> Iterator[Note]:
     missed = np.abs(modelled - counts.passengers)
     off = [i for i in np.argsort(-missed) if missed[i] > WARNING_SHARE * counts.passengers[i] + 0.5]
     if off:
-        named = (
-            f"{_spot_name(counts.spots[i], network)} has {amount(modelled[i])} against "
-            f"{amount(counts.passengers[i])}"
-            for i in off
-        )
-        yield (
-            f"No trips were found that meet {counted(len(off), 'total')} of boardings, since the "
-            f"model's passengers choose otherwise: {listed(named, 4)}."
-        )
-
-
-def _spot_name(spot: Spot, network: Network) -> str:
-    if spot.line:
-        return f"line {network.named([spot.line])}"
-    return network.places.public_name[network.places.index[spot.stop or ""]]
+        spots, index = [counts.spots[i] for i in off], network.places.index
+        lines = network.names_of(spot.line for spot in spots if spot.line)
+        stops = network.places.names_at(index[spot.stop or ""] for spot in spots if not spot.line)
+        totals = [
+            (
+                lines.get(spot.line or ""),
+                stops.get(spot.stop or ""),
+                modelled[i],
+                counts.passengers[i],
+            )
+            for i, spot in zip(off, spots, strict=True)
+        ]
+        yield note("boardings-unmet", lines=lines, stops=stops, totals=totals)

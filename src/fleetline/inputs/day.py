@@ -4,15 +4,18 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from fleetline.errors import InputError
-from fleetline.inputs.demand.build import NO_TRIPS, left_out_warning, skipped_warning
+from fleetline.inputs.demand.build import skipped_note
 from fleetline.inputs.findings import Findings
 from fleetline.inputs.gtfs.source import lines_running, study_service
 from fleetline.inputs.scenario_file import PeriodSettings
 from fleetline.model.demand import Skipped
+from fleetline.model.notes import Note, note
 from fleetline.model.scenario import Scenario
 from fleetline.model.settings import Settings
 from fleetline.model.study import Study, span_of
 from fleetline.model.text import listed
+
+_SAID_FOR_THE_DAY = ("trips-to-same-place", "trips-outside-period", "no-demand")
 
 
 def periods_with_service(periods: list[PeriodSettings], findings: Findings) -> list[PeriodSettings]:
@@ -23,7 +26,7 @@ def periods_with_service(periods: list[PeriodSettings], findings: Findings) -> l
     idle = [str(p.name) for p in periods if _is_idle(p.settings, span_s, findings)]
     if not idle or len(idle) == len(periods):  # Reading a period says why nothing runs at all.
         return periods
-    findings.warn(f"Nothing runs in the period {listed(idle)}, so the day goes without it.")
+    findings.warn(note("periods-without-service", periods=idle))
     return [period for period in periods if period.name not in idle]
 
 
@@ -47,8 +50,8 @@ def checked_day(day: Study) -> Study:
             "The periods have different budgets, but [budget] is for all of them together. Take it "
             "out of each period's set."
         )
-    warnings = list(_demand_warnings(day))
-    return day.with_periods(_without_demand_warnings(p).with_notes(*warnings) for p in day.periods)
+    notes = list(_demand_notes(day))
+    return day.with_periods(_without_demand_notes(p).with_notes(*notes) for p in day.periods)
 
 
 def _refuse_shared_trips(day: Study, period: Scenario) -> None:
@@ -75,32 +78,28 @@ def _counts(period: Scenario) -> list[float]:
     return list(period.observed.passengers) if period.observed else []
 
 
-def _demand_warnings(day: Study) -> Iterator[str]:
+def _demand_notes(day: Study) -> Iterator[Note]:
     """Say once for the whole day which trips are left out, and which periods have none."""
     left_out = day.left_out
     if left_out.same_place:
-        yield left_out_warning(left_out.same_place, "ending where they start")
+        yield note("trips-to-same-place", trips=left_out.same_place)
     if left_out.outside_period:
-        yield left_out_warning(left_out.outside_period, "outside every period")
+        yield note("trips-outside-every-period", trips=left_out.outside_period)
     skips = [period.demand.skipped for period in day.periods if period.demand.skipped]
     for file in dict.fromkeys(skipped.file for skipped in skips):
         of_file = [skipped for skipped in skips if skipped.file == file]
         places = dict.fromkeys(place for skipped in of_file for place in skipped.places)
-        yield skipped_warning(Skipped(file, tuple(places), sum(s.trips for s in of_file)))
-    empty = [str(period.name) for period in day.periods if NO_TRIPS in period.warnings]
+        yield skipped_note(Skipped(file, tuple(places), sum(s.trips for s in of_file)))
+    empty = [str(p.name) for p in day.periods if any(n.kind == "no-demand" for n in p.notes)]
     if len(empty) == len(day.periods):
-        yield "The demand has no trips in any period. Check its file and its times."
+        yield note("no-demand-all-day")
     elif empty:
-        yield f"The demand has no trips in the period {listed(empty)}. Check its times."
+        yield note("no-demand-in-periods", periods=empty)
 
 
-def _without_demand_warnings(period: Scenario) -> Scenario:
-    """Drop the warnings of one period that `_demand_warnings` gives for the day."""
-    left_out = period.demand.left_out
-    outdated = (
-        left_out_warning(left_out.same_place, "ending where they start"),
-        left_out_warning(left_out.outside_period, "outside the period"),
-        NO_TRIPS,
-        skipped_warning(period.demand.skipped) if period.demand.skipped else None,
-    )
-    return replace(period, notes=tuple(n for n in period.notes if n.text not in outdated))
+def _without_demand_notes(period: Scenario) -> Scenario:
+    """Drop the notes of one period that `_demand_notes` gives for the day."""
+    # Other notes of skipped places stay, since the total for the day does not include them.
+    skipped = skipped_note(period.demand.skipped) if period.demand.skipped else None
+    kept = (n for n in period.notes if n.kind not in _SAID_FOR_THE_DAY and n != skipped)
+    return replace(period, notes=tuple(kept))

@@ -1,4 +1,4 @@
-"""What reading turns up: problems, warnings, and the files that were opened."""
+"""What reading turns up: problems, notes, and the files that were opened."""
 
 import copy
 import unicodedata
@@ -10,7 +10,7 @@ from typing import TypeVar, cast
 
 from fleetline.errors import InputError, UnknownPlacesError
 from fleetline.inputs.limits import MAX_BYTES, check_size
-from fleetline.model.notes import LikelyMistake
+from fleetline.model.notes import Note
 from fleetline.model.settings import FileSettings
 
 Read = TypeVar("Read")
@@ -18,7 +18,7 @@ Read = TypeVar("Read")
 
 @dataclass
 class Findings:
-    """The problems and warnings of one read, gathered so that a run reports all that it can.
+    """The problems and notes of one read, gathered so that a run reports all that it can.
 
     It also holds what every reader needs: the folder that paths are relative to, and the settings
     for files.
@@ -27,15 +27,11 @@ class Findings:
     folder: Path = Path()
     files: FileSettings = field(default_factory=FileSettings)
     problems: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+    notes: list[Note] = field(default_factory=list)
     sources: list[Path] = field(default_factory=list)
     # Rows of alias, stop and note, which `fleetline check` offers for places that are unknown.
     alias_draft: list[tuple[str, str | None, str]] = field(default_factory=list)
     kept: dict[Hashable, tuple[object, "Findings"]] | None = None  # what `cached` has read
-
-    @property
-    def notes(self) -> list[str]:  # UNSORTED
-        return self.warnings
 
     def fork(self) -> "Findings":
         """Return a copy that gathers its findings separately, but shares the cache of reads."""
@@ -46,7 +42,7 @@ class Findings:
         return Findings(self.folder, self.files, kept=self.kept)
 
     def cached(self, key: Hashable, read: Callable[["Findings"], Read]) -> Read:
-        """Call `read`, or reuse its cached result for `key` and repeat its warnings.
+        """Call `read`, or reuse its cached result for `key` and repeat its notes.
 
         This lets a day's periods share the files that they have in common.
         """
@@ -57,21 +53,17 @@ class Findings:
             self.kept[key] = read(of_read), of_read
         result, of_read = self.kept[key]
         self.sources += of_read.sources
-        for message in of_read.warnings:
-            self.warn(message)
+        self.warn(*of_read.notes)
         return cast(Read, result)
 
     def problem(self, message: str) -> None:
         if message not in self.problems:
             self.problems.append(message)
 
-    def warn(self, message: str) -> None:
-        if message not in self.warnings:
-            self.warnings.append(message)
-
-    def warn_of_mistake(self, message: str) -> None:
-        """Warn of something that most likely is a mistake in the input."""
-        self.warn(LikelyMistake(message))
+    def warn(self, *notes: Note) -> None:
+        for each in notes:
+            if each not in self.notes:
+                self.notes.append(each)
 
     def stop_on_problems(self) -> None:
         if self.problems:

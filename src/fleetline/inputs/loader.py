@@ -17,11 +17,11 @@ from fleetline.inputs.period_network import PeriodFeed, network_from, network_ta
 from fleetline.inputs.same_counts import made_the_demand
 from fleetline.inputs.spread import read_counted_trips, with_measured_spread
 from fleetline.inputs.tables.grid import TableSource
-from fleetline.model.notes import distinct
-from fleetline.model.scenario import ADJUSTED, Scenario
+from fleetline.model.notes import distinct, note
+from fleetline.model.scenario import Scenario
 from fleetline.model.settings import Settings
 from fleetline.model.study import span_of
-from fleetline.model.text import listed, natural_order
+from fleetline.model.text import natural_order
 
 
 def load_scenario(
@@ -43,11 +43,10 @@ def load_scenario(
         span_s = 0, span_s[1]  # A line's new span concerns all its trips, from midnight on.
     whole_days = WholeDays(settings, study, frames, findings)
     if settings.demand.synthetic:
-        findings.warn("The demand is synthetic: it was generated, not observed.")
+        findings.warn(note("synthetic-demand"))
     if settings.demand.adjusted:
-        findings.warn(ADJUSTED)
-    for fault in settings.export.faults:
-        findings.warn(fault)
+        findings.warn(note("demand-adjusted"))
+    findings.warn(*settings.export.faults)
     places: Gazetteer | None = None
     observed = counted_trips = None
     with findings.gathering():
@@ -78,9 +77,7 @@ def load_scenario(
                 profile = whole_days.profile(records)
                 demand, network = build_demand(records, places, profile, settings, findings)
                 if settings.demand.mean_trip_km:
-                    findings.warn(
-                        "demand.mean_trip_km is not used: it is for totals by stop or line."
-                    )
+                    findings.warn(note("mean-trip-unused"))
                 # A scenario that asks for no spread keeps the paper's model, whatever its demand.
                 if counted_trips is None and settings.fleet.load_cv:
                     counted_trips = records.counted_trips
@@ -94,7 +91,7 @@ def load_scenario(
                 scenario = with_measured_spread(scenario, counted_trips, stops, stated)
             scenario = replace(
                 scenario,
-                notes=distinct((*findings.warnings, *scenario.notes)),
+                notes=distinct((*findings.notes, *scenario.notes)),
                 folder=str(findings.folder.resolve()),
                 sources=tuple(dict.fromkeys(map(str, findings.sources))),
                 observed=observed,
@@ -111,8 +108,8 @@ def _with_feed(scenario: Scenario, feed: PeriodFeed) -> Scenario:
     absent = feed.lines.keys() - {line.id for line in scenario.network.lines}
     scenario = replace(scenario, published=feed.published, agencies=feed.agencies)
     if absent and settings.feed_vehicles is None and not settings.made_by:
+        lines = {line: feed.published.timetable.name_of(line) for line in absent}
         return scenario.with_notes(
-            f"The tables have no line {listed(natural_order(absent))}, but its trips are counted "
-            "and exported. To cut it, run init again and take it out of those tables."
+            note("feed-lines-not-in-tables", lines=lines, ids=natural_order(absent))
         )
     return replace(scenario, dropped=frozenset(absent))

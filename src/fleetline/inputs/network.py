@@ -21,10 +21,10 @@ from fleetline.model.network import (
     Transfer,
     Walks,
 )
-from fleetline.model.notes import ToDo
+from fleetline.model.notes import Note, note
 from fleetline.model.plan import line_faults
 from fleetline.model.settings import DEFAULT_MAX_HEADWAY_MIN, Settings
-from fleetline.model.text import listed, natural_order, suggest
+from fleetline.model.text import close_names, listed, natural_order, suggest
 from fleetline.vehicles.round_trips import fixed_both_ways, too_short_round_trips, with_round_trips
 
 # A line that averages less than a walk, over more than a short shuttle's time, has wrong figures.
@@ -41,14 +41,9 @@ def build_network(tables: NetworkTables, settings: Settings, findings: Findings)
     ids = natural_order(rows)
     patterns = _patterns(tables.line_stops, {line: i for i, line in enumerate(ids)}, places)
     given = [_line(rows[line], settings) for line in ids]
-    lines, warnings = fixed_both_ways(with_round_trips(given, patterns, places))
-    warnings += too_short_round_trips(dict(enumerate(lines)), patterns)
-    for warning in (
-        *warnings,
-        *two_way_advice(lines, settings),
-        *_capacity_warnings(lines, settings),
-    ):
-        findings.warn(warning)
+    lines, notes = fixed_both_ways(with_round_trips(given, patterns, places))
+    notes += too_short_round_trips(dict(enumerate(lines)), patterns)
+    findings.warn(*notes, *two_way_advice(lines, settings), *_capacity_notes(lines, settings))
     walks = tables.walks.select(
         indices(tables.walks["from"], places.index),
         indices(tables.walks["to"], places.index),
@@ -91,8 +86,7 @@ def _places(tables: NetworkTables, findings: Findings) -> Places:
     # A real place may be reached only on foot, so without a list of stops no name is suspect.
     if unlisted and listed_stops:
         findings.warn(
-            f"The walks name {listed(map(repr, unlisted))}, which no other table has."
-            + suggest(unlisted[0], served)
+            note("walk-ends-unknown", places=unlisted, nearest=close_names(unlisted[0], served))
         )
     return places_from(ids, tables.stops)
 
@@ -128,27 +122,24 @@ def transfers_from(rules: pl.DataFrame, ids: Sequence[str], places: Places) -> t
     return tuple(sorted(found))
 
 
-def _capacity_warnings(lines: Sequence[Line], settings: Settings) -> list[str]:
+def _capacity_notes(lines: Sequence[Line], settings: Settings) -> list[Note]:
     """Warn of capacities that are still those that `init` guessed, mode by mode, since a mode may
     run in only some of a day's periods."""
     is_from_init = settings.network.source_gtfs or settings.network.made_by
     if not is_from_init or settings.fleet.capacity_confirmed:
         return []
     guessed = {
-        f"{line.mode} {line.capacity:g}"
+        line.mode
         for line in lines
         if line.capacity == GUESSED_CAPACITY.get(line.mode) and not line.vehicle_type
     }
     return [
-        ToDo(
-            f"Capacities are guesses ({guess}), and refusals depend on them. Replace them, or set "
-            "fleet.capacity_confirmed = true if they are right."
-        )
-        for guess in sorted(guessed)
+        note("capacities-guessed", guesses=[(mode, GUESSED_CAPACITY[mode])], by_init=True)
+        for mode in sorted(guessed)
     ]
 
 
-def two_way_advice(lines: Sequence[Line], settings: Settings) -> list[str]:
+def two_way_advice(lines: Sequence[Line], settings: Settings) -> list[Note]:
     """Point out the one-way lines that are planned in pairs, and how to make each pair one line."""
     pairs = [
         (line, lines[line.return_line.line])
@@ -157,15 +148,13 @@ def two_way_advice(lines: Sequence[Line], settings: Settings) -> list[str]:
     ]
     if not pairs:
         return []
-    remedy = "make each pair one line"
-    if settings.network.feeds:
-        setting = ", ".join(f'["{a.id}", "{b.id}"]' for a, b in pairs)
-        remedy = f"read the feed with network.join = [{setting}]"
     return [
-        ToDo(
-            f"Lines {listed(f'{a.name}/{b.name}' for a, b in pairs)} bring back each other's "
-            "vehicles, so a plan gives each pair one headway. To let them share vehicles, "
-            f"{remedy}."
+        note(
+            "one-way-lines-paired",
+            lines={line.id: line.name for pair in pairs for line in pair},
+            ids=[(a.id, b.id) for a, b in pairs],
+            names=[(a.name, b.name) for a, b in pairs],
+            from_feed=bool(settings.network.feeds),
         )
     ]
 
@@ -256,7 +245,7 @@ def _check_lines(network: Network, settings: Settings, findings: Findings) -> No
     for fault, lines in faults.items():
         findings.problem(f"{table}, line {listed(lines)}: {fault}")
     if any(g.fare_per_km for g in settings.groups) and not network.segments.km.any():
-        findings.warn("The groups have a fare_per_km, but line_stops has no km, so it counts as 0.")
+        findings.warn(note("fare-without-distances"))
 
 
 def _warn_of_slow_lines(network: Network, findings: Findings) -> None:
@@ -269,27 +258,20 @@ def _warn_of_slow_lines(network: Network, findings: Findings) -> None:
     slow = np.flatnonzero((minutes > _LONG_MIN) & (60 * km < _WALKING_KMH * minutes))
     if len(slow):
         speeds = sorted((60 * km[i] / minutes[i], network.short_names[i]) for i in slow)
-        findings.warn_of_mistake(
-            "Some lines run slower than a walk, and take vehicles to match: "
-            f"{listed(f'{line} at {kmh:.1f} km/h' for kmh, line in speeds)}. Check their minutes "
-            "and km from stop to stop."
-        )
+        findings.warn(note("slow-lines", lines=network.names_at(slow), speeds=speeds))
 
 
 def warn_of_many_walks(network: Network, settings: Settings, findings: Findings) -> None:
     """Warn of a radius that makes too many walks. Their number grows with its square."""
     walks, places = network.walks, network.places
     if len(walks.minutes) > max(_MANY_WALKS, _MANY_WALKS_A_PLACE * len(places)):
-        remedy = "Lower network.walk_radius_m"
-        if not settings.network.gtfs:
-            remedy += " and run `fleetline init` again"
-        if places.is_zone[walks.start].mean() > 0.25:
-            remedy = "Lower zones.radius_m"
         findings.warn(
-            ToDo(
-                f"There are {len(walks.minutes):,} walks, {len(walks.minutes) // len(places):,} "
-                f"from each place, which makes every assignment slow. {remedy}: passengers string "
-                "short walks together, so a few hundred metres are enough."
+            note(
+                "many-walks",
+                walks=len(walks.minutes),
+                places=len(places),
+                from_zones=bool(places.is_zone[walks.start].mean() > 0.25),
+                from_feed=bool(settings.network.gtfs),
             )
         )
 

@@ -16,6 +16,7 @@ from fleetline.inputs.tables.grid import TableSource
 from fleetline.inputs.tables.header import Layout, read_table
 from fleetline.inputs.tables.table import Table
 from fleetline.model.arrays import Ints
+from fleetline.model.notes import note
 from fleetline.model.observed import Observed, Spot
 from fleetline.model.settings import Period, Settings
 from fleetline.model.text import counted, suggest
@@ -77,10 +78,7 @@ def read_observed(
     if rows.is_empty():
         raise InputError(f"{table.name} has no counts in the period. Correct its times.")
     if repeats := len(rows) - rows.n_unique([*Spot._fields, "time"]):
-        findings.warn_of_mistake(
-            f"{table.name}: {counted(repeats, 'row')} for a spot that has one already, and those "
-            "are being added up. Keep one day's counts, or their mean."
-        )
+        findings.warn(note("observed-counts-repeat", file=table.name, rows=repeats))
     rows = rows.group_by(Spot._fields, maintain_order=True).agg(
         (pl.col("passengers") * pl.col("part")).sum(), pl.first("row")
     )

@@ -18,6 +18,7 @@ from fleetline.inputs.network_tables import NetworkTables, read_network_tables
 from fleetline.inputs.tables.grid import TableSource
 from fleetline.inputs.zones import read_zones
 from fleetline.model.network import Network
+from fleetline.model.notes import note
 from fleetline.model.schedule import Published
 from fleetline.model.settings import Settings
 
@@ -90,11 +91,7 @@ def network_tables(
                     f"them again with `fleetline init --set network.{key}...`."
                 )
         if network.source_gtfs and network.feed_vehicles is None and not network.made_by:
-            findings.warn(
-                "These tables were made from a feed by Fleetline 0.1.0, which could misread its "
-                "headways and its fleet. Make them again with `fleetline init`, or set "
-                "network.feed_vehicles once you have checked them."
-            )
+            findings.warn(note("tables-from-first-release"))
         findings.sources += [(findings.folder / name).resolve() for name in network.source_gtfs]
         return settings, tables, _source_feed(settings, span_s, findings)
     if clash := [role for role in ("line_stops", "stops") if role in sources]:
@@ -122,10 +119,7 @@ def _source_feed(
     try:
         service = study_service(settings, span_s, findings.aside())
     except InputError as error:
-        findings.warn_of_mistake(
-            f"network.source_gtfs cannot be read ({error.problems[0]}) Without its trips, vehicles "
-            "are counted line by line, and no feed can be exported."
-        )
+        findings.warn(note("source-feed-unreadable", problem=error.problems[0]))
         return None
     lines = lines_of(service.timetable, settings.period, settings.network.layover_min)
     return PeriodFeed(

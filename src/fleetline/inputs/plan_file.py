@@ -18,9 +18,10 @@ from fleetline.inputs.tables.header import Layout, table_from
 from fleetline.inputs.tables.sources import read_grid
 from fleetline.inputs.tables.table import Table
 from fleetline.model.network import NOT_RUN, SAME_HEADWAY, Line, Network
+from fleetline.model.notes import note
 from fleetline.model.plan import Plan, fleet_for, headway_for, service
 from fleetline.model.scenario import Scenario
-from fleetline.model.text import amount, counted, listed
+from fleetline.model.text import listed
 from fleetline.model.values import MAX_MINUTES, MAX_VEHICLES, MIN_HEADWAY_MIN
 
 PLAN = Layout(
@@ -54,7 +55,7 @@ def read_plan(source: TableSource, scenario: Scenario, findings: Findings) -> tu
     network, settings = scenario.network, scenario.settings
     table = _without_idle_lines(table, network)
     given = _read_rows(table, scenario)
-    _check_missing_lines(table, [line for line in network.lines if line.id not in given])
+    _check_missing_lines(table, network, [line for line in network.lines if line.id not in given])
     rows = [given.get(line.id, _PlanRow(headway_min=line.headway_min)) for line in network.lines]
     headways = _headways(network.lines, rows)
     needs = fleet_for(network, np.array(headways))
@@ -107,7 +108,7 @@ def _is_short_turn(network: Network, line: Line, along: str, start: str, end: st
         return False
 
 
-def _check_missing_lines(table: Table, missing: list[Line]) -> None:
+def _check_missing_lines(table: Table, network: Network, missing: list[Line]) -> None:
     if unknown := [line.id for line in missing if line.headway_min is None]:
         table.findings.problem(
             f"{table.name}: line {listed(unknown)} has no row and no headway. Add it."
@@ -115,17 +116,15 @@ def _check_missing_lines(table: Table, missing: list[Line]) -> None:
     table.findings.stop_on_problems()
     if running := [line.id for line in missing if line.headway_min != NOT_RUN]:
         table.findings.warn(
-            f"{table.name} leaves out {counted(len(running), 'line')}, kept as today: "
-            f"{listed(running)}."
+            note("plan-omits-lines", lines=network.names_of(running), file=table.name, ids=running)
         )
 
 
 def _without_idle_lines(table: Table, network: Network) -> Table:
     idle = table.text("line").is_in(list(network.idle_lines)).fill_null(False)
-    if idle.any():
+    if ids := table.text("line").filter(idle).to_list():
         table.findings.warn(
-            f"{table.name}: the row for {listed(table.text('line').filter(idle))} is not used, "
-            "since that route makes no line of its own in this period."
+            note("plan-rows-unused", lines=network.names_of(ids), file=table.name, ids=ids)
         )
     return table.filter(~idle)
 
@@ -209,18 +208,21 @@ def _check_vehicles(table: Table, network: Network, plan: Plan, needs: list[int]
         "is too few for the row's headway_min. Empty one of the two, and it follows the other.",
     )
     table.findings.stop_on_problems()
-    if short := [
-        f"line {lines[i].name} has {vehicles[i]:,} and needs {need[i]:,} to run every "
-        f"{amount(headways[i])} minutes"
-        for i in np.flatnonzero(vehicles < need)
-    ]:
-        table.findings.warn_of_mistake(
-            f"{table.name} cannot be run, since its vehicles fall short of its headways: "
-            f"{listed(short)}. The figures are for the headways. Empty vehicles or headway_min, "
-            "and it follows the other."
-        )
-    if idle := [lines[i].name for i in np.flatnonzero(vehicles > need)]:
+    if short := np.flatnonzero(vehicles < need).tolist():
         table.findings.warn(
-            f"{table.name}: line {listed(idle)} has more vehicles than its headway_min needs. "
-            "To run them all, empty headway_min."
+            note(
+                "plan-short-of-vehicles",
+                lines=network.names_of(lines[i].id for i in short),
+                file=table.name,
+                needs=[(lines[i].name, vehicles[i], need[i], headways[i]) for i in short],
+            )
+        )
+    if idle := [lines[i] for i in np.flatnonzero(vehicles > need)]:
+        table.findings.warn(
+            note(
+                "plan-has-idle-vehicles",
+                lines=network.names_of(line.id for line in idle),
+                file=table.name,
+                names=[line.name for line in idle],
+            )
         )

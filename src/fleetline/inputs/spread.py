@@ -19,9 +19,9 @@ from fleetline.inputs.tables.header import read_table
 from fleetline.inputs.tables.table import Table
 from fleetline.inputs.trip_loads import read_trip_loads
 from fleetline.model.arrays import Floats
+from fleetline.model.notes import note
 from fleetline.model.scenario import Scenario
 from fleetline.model.spread import BAND, MeasuredSpread, share_of_trips_above
-from fleetline.model.text import counted
 from fleetline.model.values import MAX_LOAD_CV
 
 _TRIPS = replace(
@@ -71,10 +71,7 @@ def with_measured_spread(
     loads = loads.join(outliers, "trip", "anti", maintain_order="left")
     by_line = _spread_by_line(loads)
     if by_line.is_empty():
-        return scenario.with_notes(
-            f"{table.name} has no two trips of one line in one slice of the period, so it does not "
-            "show how loads vary. Count more days."
-        )
+        return scenario.with_notes(note("spread-not-measurable", file=table.name))
     lines = scenario.network.lines
     load_cv = _shrunk_load_cv(by_line, len(lines))
     measured = [
@@ -84,22 +81,22 @@ def with_measured_spread(
     trips = loads["trip"].n_unique()
     ids = frozenset(line.id for line in lines) - stated
     spread = MeasuredSpread(trips, ids, _band(loads, scenario), table.cells)
-    message = (
-        f"load_cv was measured on {counted(trips, 'trip')} of {counted(len(by_line), 'line')} in "
-        f"{table.name}: its median is {np.median(load_cv):.2f}, from {load_cv.min():.2f} to "
-        f"{load_cv.max():.2f}."
+    measurement = note(
+        "spread-measured",
+        file=table.name,
+        trips=trips,
+        counted_lines=len(by_line),
+        median=np.median(load_cv),
+        least=load_cv.min(),
+        most=load_cv.max(),
+        uncounted_lines=len(lines) - len(by_line),
+        stated_lines=len(stated),
+        outliers=len(outliers),
+        incomplete=incomplete,
+        unmatched=unmatched,
     )
-    for count, noun, what in (
-        (len(lines) - len(by_line), "line", "Given the others' value, for lack of counts"),
-        (len(stated), "line", "Kept as in the lines table"),
-        (len(outliers), "trip", "Left out for a wild count"),
-        (incomplete, "trip", "Left out since most who alight never boarded"),
-        (unmatched, "trip", "Left out for fitting no line"),
-    ):
-        if count:
-            message += f" {what}: {counted(count, noun)}."
     network = scenario.network.with_lines(measured)
-    return replace(scenario, network=network, measured_spread=spread).with_notes(message)
+    return replace(scenario, network=network, measured_spread=spread).with_notes(measurement)
 
 
 def _outliers(loads: pl.DataFrame) -> pl.DataFrame:

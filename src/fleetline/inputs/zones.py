@@ -14,9 +14,9 @@ from fleetline.inputs.tables.grid import TableSource
 from fleetline.inputs.tables.header import Layout, read_table
 from fleetline.model import geometry
 from fleetline.model.network import Network, Places
-from fleetline.model.notes import ToDo
+from fleetline.model.notes import note
 from fleetline.model.settings import ZoneSettings
-from fleetline.model.text import counted, listed, natural_order
+from fleetline.model.text import natural_order
 from fleetline.model.values import MAX_MINUTES
 
 _ZONE = {"zone": ("zone_id", "taz", "id")}
@@ -55,13 +55,7 @@ def read_zones(
         [connectors, _connectors_within(network, unconnected, settings.radius_m)]
     )
     if cut_off := natural_order(set(zones["zone"]) - set(connectors["zone"])):
-        findings.warn(
-            ToDo(
-                f"{counted(len(cut_off), 'zone')} with no connector, so that their trips have no "
-                f"path: {listed(cut_off)}. Give connectors, or coordinates and a larger "
-                "zones.radius_m."
-            )
-        )
+        findings.warn(note("zones-unconnected", zones=cut_off))
     return replace(with_zones(network, zones, connectors), zoned=True)
 
 

@@ -4,7 +4,6 @@ It lives here and not in the browser, so that a reload loses nothing.
 """
 
 import logging
-import re
 import threading
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -13,7 +12,7 @@ from typing import Any
 
 from fleetline.api.result import Result
 from fleetline.api.solving import asks_to_follow, with_followed
-from fleetline.errors import FleetlineError, InputError
+from fleetline.errors import ChangeError, FleetlineError, InputError
 from fleetline.inputs.gtfs.shapes import read_drawings
 from fleetline.live.downloads import file_of
 from fleetline.live.edits import PageEdits
@@ -70,7 +69,7 @@ class Session:
             try:
                 self._remember(with_input(draft.edits, edit, draft.base, draft.study))
             except InputError as error:  # The page marks the field, so the location is dropped.
-                plain = re.sub(r"^.*\[\[changes]](, entry \d+)?: ", "", error.problems[0])
+                plain = (error.reasons if isinstance(error, ChangeError) else error.problems)[0]
                 raise InputError(plain[0].upper() + plain[1:]) from None
 
     def reset(self) -> None:

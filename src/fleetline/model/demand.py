@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fleetline.model.arrays import Bools, Floats, Ints, hours_by, sum_by
+from fleetline.model.notes import Note
 from fleetline.model.observed import Observed
 
 
@@ -50,7 +51,7 @@ class DayTrips(NamedTuple):
     row: Ints
     segment: Ints
     share: Floats
-    warnings: tuple[str, ...]
+    notes: tuple[Note, ...]
 
 
 @dataclass(frozen=True, eq=False)

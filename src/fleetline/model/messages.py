@@ -1,7 +1,7 @@
 """Read `messages.toml`, which has the weight and the wording of each kind of note."""
 
 import tomllib
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
 from functools import cache
@@ -10,7 +10,8 @@ from typing import Any
 
 import jinja2
 
-from fleetline.model.text import amount, counted, listed, people, percent
+from fleetline.model.clock import format_clock
+from fleetline.model.text import amount, counted, listed, natural_order, people, percent, suggest
 
 
 class Weight(IntEnum):
@@ -51,9 +52,16 @@ def catalogue() -> dict[str, Message]:
 def environment() -> jinja2.Environment:
     """Return the Jinja environment of the messages. They are plain text, which pages escape."""
     jinja = jinja2.Environment(undefined=jinja2.StrictUndefined)
-    filters = (amount, counted, listed, people, percent, repr)
+    filters = (amount, counted, listed, natural_order, people, percent, repr, suggest)
     jinja.filters |= {function.__name__: function for function in filters}
+    jinja.filters |= {"clock": format_clock, "fmt": format}
+    jinja.globals["list_of"] = _list_of
     return jinja
+
+
+def _list_of(rows: Iterable[Sequence[Any]], most: int = 6, *, caller: Callable[..., str]) -> str:
+    """Word each row with the body of a template's `call` block, and list the results."""
+    return listed((caller(*row) for row in rows), most)
 
 
 @cache

@@ -14,7 +14,6 @@ import numpy as np
 from fleetline.model import geometry
 from fleetline.model.arrays import Bools, Floats, Ints, pair_keys, starts_of
 from fleetline.model.modes import ON_RAILS
-from fleetline.model.text import listed, natural_order
 from fleetline.model.tracks import Segment, passed_stops
 
 ANY_LINE = -1
@@ -47,6 +46,10 @@ class Places:
     def index(self) -> dict[str, int]:
         """Each place's number by its id. Where a stop and a zone have one id, it is the stop's."""
         return {place: i for i, place in reversed(list(enumerate(self.id)))}
+
+    def names_at(self, numbers: Iterable[int]) -> dict[str, str]:
+        """Return the public names of the places with these numbers, by id."""
+        return {self.id[place]: self.public_name[place] for place in numbers}
 
     @cached_property
     def points(self) -> Floats:
@@ -328,10 +331,14 @@ class Network:
         uses = Counter(map(_number, self.public_names))
         return [n if (n := _number(name)) and uses[n] == 1 else name for name in self.public_names]
 
-    def named(self, ids: Iterable[str]) -> str:
-        """List some lines, given by their ids, as passengers know them."""
+    def names_of(self, ids: Iterable[str]) -> dict[str, str]:
+        """Return some lines' short names, by id. A line that is not here goes by its id."""
         names = line_names([self])
-        return listed(natural_order({names.get(line, line) for line in ids}))
+        return {line: names.get(line, line) for line in ids}
+
+    def names_at(self, numbers: Iterable[int]) -> dict[str, str]:
+        """Return the short names of the lines with these numbers, by id."""
+        return {self.lines[line].id: self.short_names[line] for line in numbers}
 
     @cached_property
     def loads_vary(self) -> bool:

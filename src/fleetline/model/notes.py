@@ -52,7 +52,7 @@ def note(
     **values: Any,
 ) -> Note:
     """Make a note. `lines` and `stops` map ids to public names, and `weight` replaces the kind's
-    usual one. Each value is a number, a text, a date or a list of those."""
+    usual one. Each value is a number, a text, a date, or a list or row of those."""
     return Note(
         kind,
         message(kind).weight if weight is None else weight,
@@ -77,11 +77,21 @@ def _names(subjects: Iterable[Subject]) -> list[str]:
 
 
 def distinct(notes: Iterable[Note]) -> tuple[Note, ...]:
-    return tuple(dict.fromkeys(map(unsorted, notes)))
+    return tuple(dict.fromkeys(notes))
 
 
 def texts(notes: Iterable[Note]) -> list[str]:
-    return [each.text for each in distinct(notes)]
+    return list(_by_text(notes))
+
+
+def _by_text(notes: Iterable[Note]) -> dict[str, Note]:
+    """Word the notes, so that no output repeats a sentence. Notes can read alike and yet differ in
+    weight or in a figure's last digits. Of those, the weightiest is kept."""
+    worded: dict[str, Note] = {}
+    for each in notes:
+        text = each.text
+        worded[text] = max(worded.get(text, each), each, key=lambda alike: alike.weight)
+    return worded
 
 
 def to_do(notes: Iterable[Note]) -> list[Note]:
@@ -138,34 +148,16 @@ def _added_up(notes: Sequence[Note]) -> Note:
 
 def as_written(notes: Iterable[Note]) -> dict[str, list[Any]]:
     """Return a summary's `warnings`, `to_do` and `notes`."""
-    notes = distinct(notes)
-    first = to_do(notes)
+    worded = _by_text(notes)
+    first = to_do(worded.values())
     records = [
         {
             "kind": each.kind,
-            "text": each.text,
+            "text": text,
             "to_do": each in first,
             "lines": [line.id for line in each.lines],
             "stops": [stop.id for stop in each.stops],
         }
-        for each in notes
+        for text, each in worded.items()
     ]
-    return {"warnings": texts(notes), "to_do": texts(first), "notes": records}
-
-
-# UNSORTED: these stand in until every warning has its kind.
-FIX_UNCOUNTED = (
-    "Add the missing riders, or keep such a line as it is with fixed in the lines table."
-)
-
-
-def ToDo(text: str) -> Any:
-    return note("unsorted", text=text, weight=Weight.TO_DO)
-
-
-def LikelyMistake(text: str) -> Any:
-    return note("unsorted", text=text, weight=Weight.MISTAKE)
-
-
-def unsorted(each: Any) -> Note:
-    return each if isinstance(each, Note) else note("unsorted", text=each)
+    return {"warnings": list(worded), "to_do": texts(first), "notes": records}

@@ -12,14 +12,12 @@ from fleetline.model.demand import Demand
 from fleetline.model.departures import Departures
 from fleetline.model.messages import Weight
 from fleetline.model.network import ANY_TIME, Line, Network
-from fleetline.model.notes import Note, distinct, texts
+from fleetline.model.notes import Note, distinct, note, texts
 from fleetline.model.observed import Observed
 from fleetline.model.plan import Plan, plan_as_given
 from fleetline.model.schedule import Published
 from fleetline.model.settings import Settings
 from fleetline.model.spread import MeasuredSpread
-
-ADJUSTED = "The trips are adjusted to counts, so they are estimates, and fit those by design."
 
 
 class TodaysUse(NamedTuple):
@@ -68,7 +66,7 @@ class Scenario:
 
     @property
     def likely_mistakes(self) -> tuple[Note, ...]:
-        return tuple(note for note in self.notes if note.weight is Weight.MISTAKE)
+        return tuple(each for each in self.notes if each.weight is Weight.MISTAKE)
 
     @property
     def is_changed(self) -> bool:
@@ -121,7 +119,7 @@ class Scenario:
     def as_adjusted(self) -> Self:
         """Return a copy that is marked as having trips that were adjusted to counts."""
         marked = replace(self, demand=replace(self.demand, estimated=True))
-        return marked.changing("demand", adjusted=True).with_notes(ADJUSTED)
+        return marked.changing("demand", adjusted=True).with_notes(note("demand-adjusted"))
 
     def with_notes(self, *notes: Note) -> Self:
         """Return a copy that also has these notes, each once."""

@@ -11,7 +11,8 @@ from pydantic import Field, model_validator
 
 from fleetline.model.change import Change
 from fleetline.model.clock import DAY_MIN, clock_minutes
-from fleetline.model.text import suggest
+from fleetline.model.notes import Note, note
+from fleetline.model.text import close_names
 from fleetline.model.units import Units
 from fleetline.model.values import (
     Cells,
@@ -315,22 +316,16 @@ class ExportSettings(Section):
     timezone: str = "Etc/UTC"
 
     @property
-    def faults(self) -> list[str]:
+    def faults(self) -> list[Note]:
         """Say which of these settings would make a feed invalid. They stop only an export."""
         faults = []
         zones = zoneinfo.available_timezones
         if self.timezone != "Etc/UTC" and self.timezone not in zones():
             near = [zone for zone in sorted(zones()) if zone.endswith(f"/{self.timezone.title()}")]
-            hint = f" Nearest: {near[0]!r}." if near else suggest(self.timezone, zones())
-            faults.append(
-                f"export.timezone: {self.timezone!r} is no known zone. Write it like "
-                f'"Europe/Paris".{hint}'
-            )
+            nearest = near[:1] or close_names(self.timezone, zones())
+            faults.append(note("export-timezone-unknown", timezone=self.timezone, nearest=nearest))
         if not re.fullmatch(r"https?://[^\s/?#]+\.[^\s/?#]+\S*", self.agency_url, re.IGNORECASE):
-            faults.append(
-                f"export.agency_url: {self.agency_url!r} is no web address. Write it whole, like "
-                '"https://example.com".'
-            )
+            faults.append(note("export-url-invalid", url=self.agency_url))
         return faults
 
 

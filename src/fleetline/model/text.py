@@ -52,21 +52,33 @@ def listed(items: Iterable[str], most: int = 6) -> str:
     return " and ".join(filter(None, (", ".join(names[:-1]), *names[-1:])))
 
 
+def close_names(name: str, known: Collection[str]) -> list[str]:
+    """Return up to three `known` names that an unknown one may have meant, the likeliest first."""
+    if twins := _same_number(name, known):
+        return twins[:1]
+    folded = {other.casefold(): other for other in known}
+    nearest = process.extract(name.casefold()[:100], [*folded], scorer=fuzz.ratio, score_cutoff=55)
+    longer = [other for other in folded if other.startswith(f"{name.casefold()} ")]
+    best = [*dict.fromkeys([*longer, *(match[0] for match in nearest)])][:3]
+    return [folded[other] for other in best]
+
+
+def _same_number(name: str, known: Collection[str]) -> list[str]:
+    number = name.removesuffix(".0").lstrip("0")
+    if number and not number.isdigit():
+        return []
+    return [other for other in known if other != name and other.lstrip("0") == number]
+
+
 def suggest(name: str, known: Collection[str]) -> str:
     """Suggest what an unknown name may have meant, to be appended to a message.
 
     The result is a sentence with a space before it, or "" if no `known` name is close.
     """
-    number = name.removesuffix(".0").lstrip("0")
-    if number.isdigit() or not number:
-        for other in known:
-            if other != name and other.lstrip("0") == number:
-                return (
-                    f" There is {other!r}: ids are text, and a spreadsheet turns 01 into 1 unless "
-                    "the column is formatted as text."
-                )
-    folded = {other.casefold(): other for other in known}
-    nearest = process.extract(name.casefold()[:100], [*folded], scorer=fuzz.ratio, score_cutoff=55)
-    longer = [other for other in folded if other.startswith(f"{name.casefold()} ")]
-    best = [*dict.fromkeys([*longer, *(match[0] for match in nearest)])][:3]
-    return f" Nearest: {listed(repr(folded[other]) for other in best)}." if best else ""
+    close = close_names(name, known)
+    if _same_number(name, close):
+        return (
+            f" There is {close[0]!r}: ids are text, and a spreadsheet turns 01 into 1 unless "
+            "the column is formatted as text."
+        )
+    return f" Nearest: {listed(map(repr, close))}." if close else ""

@@ -1,6 +1,6 @@
 """A timetable: individual trips with their times, where a network has only headways."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import Self
@@ -129,6 +129,10 @@ class Timetable:
     def name_of(self, line: str) -> str:
         """Return a line's name as passengers know it."""
         return self.names.get(line, line)
+
+    def names_at(self, numbers: Iterable[int]) -> dict[str, str]:
+        """Return the names of the lines with these numbers, by id."""
+        return {self.lines[line]: self.name_of(self.lines[line]) for line in numbers}
 
     @cached_property
     def first_stop(self) -> Ints:

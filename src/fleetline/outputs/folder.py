@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from fleetline.model.notes import Note, note, texts
 from fleetline.model.text import listed
 from fleetline.outputs.ledger import LEDGER, LedgerEntry, entry_for, read_ledger, write_ledger
 from fleetline.outputs.swap import locked, new_files, spare_name, swap
@@ -25,7 +26,11 @@ class Destination:
     names: Sequence[str]
     inputs: Collection[str] = ()
     force: bool = False
-    warnings: list[str] = field(default_factory=list, init=False)  # on edited files, once written
+    notes: list[Note] = field(default_factory=list, init=False)  # on edited files, once written
+
+    @property
+    def warnings(self) -> list[str]:
+        return texts(self.notes)
 
     def check(self) -> None:
         """Raise now what `staged` would raise after the work is done."""
@@ -56,11 +61,11 @@ class Destination:
             with locked(self.folder):
                 earlier = read_ledger(self.folder)
                 self._check(names, earlier)
-                leaving, warnings = self._leaving(names[::-1], earlier)
+                leaving, notes = self._leaving(names[::-1], earlier)
                 write_ledger({n: e for n, e in earlier.items() if n not in leaving} | entries, new)
                 leaving |= dict.fromkeys(_present(self.folder, [LEDGER]))
                 swap(new, [LEDGER, *names], leaving)
-        self.warnings = warnings
+        self.notes = notes
 
     def _check(self, names: Sequence[str], earlier: Mapping[str, LedgerEntry]) -> None:
         """Refuse to replace an input, or without `force` a file that no earlier result wrote."""
@@ -75,30 +80,34 @@ class Destination:
 
     def _leaving(
         self, names: Sequence[str], earlier: Mapping[str, LedgerEntry]
-    ) -> tuple[dict[str, str | None], list[str]]:
-        """Decide which existing files make way for `names`, and return them with any warnings.
+    ) -> tuple[dict[str, str | None], list[Note]]:
+        """Decide which existing files make way for `names`, and return them with any notes.
 
         Each maps to the name under which it is kept if the user edited it, and otherwise to None.
         """
         leaving: dict[str, str | None] = {}
-        warnings = []
+        notes = []
         for name in _present(self.folder, names):
             path = self.folder / name
             leaving[name] = None
             if not self.force and not earlier[name].is_unedited(path):
                 leaving[name] = kept = spare_name(self.folder, name, "edited")
-                warnings.append(f"{path} {_edited(earlier[name])}, so it is kept as {kept}.")
+                notes.append(
+                    note(
+                        "edited-file-kept",
+                        file=str(path),
+                        kept_as=kept,
+                        is_sure=bool(earlier[name].sha256),
+                    )
+                )
         for name in self._earlier_extras(names, earlier):
             path = self.folder / name
             entry = earlier[name]
             if entry.is_unedited(path):
                 leaving[name] = None
             else:
-                warnings.append(
-                    f"{path} is from an earlier result and {_edited(entry)}, so it is not "
-                    "deleted. It is no part of this result: move it, or delete it."
-                )
-        return leaving, warnings
+                notes.append(note("edited-file-left", file=str(path), is_sure=bool(entry.sha256)))
+        return leaving, notes
 
     def _earlier_extras(
         self, names: Sequence[str], earlier: Mapping[str, LedgerEntry]
@@ -159,7 +168,3 @@ def _names_in(folder: Path) -> list[str]:
 
 def _present(folder: Path, names: Iterable[str]) -> list[str]:
     return [name for name in names if os.path.lexists(folder / name)]
-
-
-def _edited(entry: LedgerEntry) -> str:
-    return "was edited" if entry.sha256 else "may have been edited"

@@ -7,6 +7,7 @@ import numpy as np
 
 from fleetline.frequencies.constraints import todays_need
 from fleetline.model.arrays import Ints
+from fleetline.model.notes import Note
 from fleetline.model.outcome import NO_DEMAND, FleetCurve, FrontierPoint, Outcome, Reason
 from fleetline.model.plan import Plan, stand_in_plan
 from fleetline.model.progress import Progress, silent
@@ -53,7 +54,7 @@ def trace_frontier(
         enough=points[-1].fleet if is_enough else None,
         verdict=verdict,
         evaluations=len(planner.costs),
-        notes=list(tracer.warnings),
+        notes=list(tracer.notes),
     )
 
 
@@ -73,7 +74,7 @@ def _point_of(fleet: int, outcome: Outcome) -> FrontierPoint:
 class _FleetTracer:
     def __init__(self, planner: Planner) -> None:
         self._planner = planner
-        self.warnings: dict[str, None] = {}
+        self.notes: dict[Note, None] = {}
         self.today = todays_outcome(planner.scenarios[0], planner.progress)
         evaluations = planner.settings.planning.max_evaluations
         if evaluations is None:
@@ -130,7 +131,7 @@ class _FleetTracer:
 
     def _point(self, fleet: int, plan: Plan) -> FrontierPoint:
         outcome, _ = self._planner.evaluators[0].from_cold_start(plan, f"a fleet of {fleet:,}")
-        self.warnings |= dict.fromkeys(outcome_notes(outcome))
+        self.notes |= dict.fromkeys(outcome_notes(outcome))
         if self.today and outcome.scenario.settings.changes:
             outcome, _ = against_today(outcome, self.today)  # This prices any paths that are lost.
         return _point_of(fleet, outcome)

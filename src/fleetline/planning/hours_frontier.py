@@ -9,6 +9,7 @@ import math
 from fleetline.errors import InputError
 from fleetline.frequencies.constraints import with_one_fleet
 from fleetline.model.arrays import Ints
+from fleetline.model.notes import Note
 from fleetline.model.outcome import NO_DEMAND, HoursCurve, HoursPoint, Outcome, Reason
 from fleetline.model.progress import Progress, silent
 from fleetline.model.study import Study
@@ -49,7 +50,7 @@ def trace_hours(study: Study, step_percent: int | None, progress: Progress = sil
         today=HoursPoint(joint.todays_hours, 1.0, tracer.today, 0.0, 0.0),
         ending=ending,
         evaluations=len(tracer.planner.costs),
-        notes=list(tracer.warnings),
+        notes=list(tracer.notes),
     )
 
 
@@ -68,7 +69,7 @@ class _BudgetTracer:
         with_demand = [k for k, period in enumerate(joint.periods) if period.demand.trips]
         self.planner = Planner(joint, with_demand, progress, stopping)
         self._search = Search(self.planner, tuning.FRONTIER_TRIES)
-        self.warnings: dict[str, None] = {}
+        self.notes: dict[Note, None] = {}
         self._least_hours = self.planner.limits.hours(self.planner.minimum)
         self.points = [self._point(self._least_hours, self.planner.minimum)]
 
@@ -114,7 +115,7 @@ class _BudgetTracer:
         for k, today in enumerate(self.today):
             evaluate = evaluators.get(k) or joint.evaluator(k)
             outcome, _ = evaluate.from_cold_start(plans[k], f"{hours:,.0f} hours", resources[k])
-            self.warnings |= dict.fromkeys(outcome_notes(outcome))
+            self.notes |= dict.fromkeys(outcome_notes(outcome))
             outcome, impacts = against_today(outcome, today)
             outcomes.append(outcome)
             riders += impacts.riders_change

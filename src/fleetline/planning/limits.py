@@ -16,11 +16,11 @@ from fleetline.frequencies.constraints import (
 )
 from fleetline.frequencies.options import LineServices, Options
 from fleetline.model.arrays import Floats, Ints, starts_of
-from fleetline.model.clock import DAY_MIN, format_clock
+from fleetline.model.clock import DAY_MIN
+from fleetline.model.notes import Note, note
 from fleetline.model.outcome import Allowance
 from fleetline.model.plan import Plan
 from fleetline.model.resources import minutes_in_service
-from fleetline.model.text import amount, counted
 from fleetline.model.two_way import each_line_alone
 from fleetline.planning.joint_plan import JointPlan
 from fleetline.planning.menus import Menu
@@ -131,7 +131,7 @@ class Limits:
         counts[scheduler.counter.minutes[self.menus[0].period]] = True
         return int(out[counts].max(initial=0))
 
-    def transition_notes(self, choice: Ints) -> list[str]:
+    def transition_notes(self, choice: Ints) -> list[Note]:
         """Warn if a choice needs more vehicles just outside the periods than there are then, and
         more than it needs within them."""
         if not (scheduler := self.joint.scheduler):
@@ -142,11 +142,14 @@ class Limits:
         if not over.any():
             return []
         minute = int(over.argmax())
-        clock = format_clock(scheduler.counter.clock_min(minute) % DAY_MIN)
+        time_min = scheduler.counter.clock_min(minute) % DAY_MIN
         return [
-            f"At {clock}, while the service changes over, it needs "
-            f"{counted(int(out[minute]), 'vehicle')}, against {amount(self.available[0, minute])} "
-            "that there are then."
+            note(
+                "changeover-short-of-vehicles",
+                time_min=time_min,
+                needed=int(out[minute]),
+                available=self.available[0, minute],
+            )
         ]
 
     @cached_property

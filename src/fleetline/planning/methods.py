@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fleetline.model.arrays import Bools, Ints
+from fleetline.model.notes import note
 from fleetline.model.outcome import Outcome, Reason, Status
 from fleetline.model.plan import Plan
 from fleetline.model.progress import Progress
@@ -123,7 +124,7 @@ def with_short_turns(
         return plain
     candidates = with_candidates(scenario, outcome)
     if not candidates.proposed:
-        warned = scenario.with_notes("No line has a stretch that a short turn could relieve.")
+        warned = scenario.with_notes(note("no-short-turn-helps"))
         return plain._replace(outcomes=[replace(outcome, scenario=warned)])
     start = outcome.plan.extended_to(candidates.network, scenario.settings)
     if scenario.settings.planning.method == "exact":  # The candidates are a guess in any case.

@@ -13,6 +13,7 @@ from fleetline.model.arrays import Bools, Floats
 from fleetline.model.change import Change
 from fleetline.model.departures import divisors
 from fleetline.model.modes import ON_RAILS
+from fleetline.model.notes import note
 from fleetline.model.outcome import Outcome
 from fleetline.model.scenario import Scenario
 from fleetline.planning import tuning
@@ -54,10 +55,7 @@ def with_only(scenario: Scenario, candidates: Scenario, running: Bools) -> Scena
     chosen = _proposing(scenario, stretches)
     on_rails = any(line.mode in ON_RAILS for line in chosen.network.lines[len(ids) :])
     if on_rails and not scenario.settings.planning.turn_back_stops:
-        return chosen.with_notes(
-            "The short turns take it that trains can turn at any stop. Name those where they can "
-            "in planning.turn_back_stops."
-        )
+        return chosen.with_notes(note("turn-backs-assumed"))
     return chosen
 
 

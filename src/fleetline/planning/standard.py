@@ -10,9 +10,9 @@ import numpy as np
 from fleetline.frequencies.boarding import BoardingRule
 from fleetline.frequencies.options import Options
 from fleetline.model.arrays import Bools, Floats, hours_by
+from fleetline.model.notes import Note, note
 from fleetline.model.outcome import Outcome
 from fleetline.model.scenario import Scenario
-from fleetline.model.text import listed, percent
 
 _SLACK = 1e-9
 
@@ -64,17 +64,15 @@ def lines_that_miss(outcome: Outcome) -> Bools:
     return _miss(outcome.over_limit, most) > 0
 
 
-def standard_notes(outcome: Outcome) -> list[str]:
+def standard_notes(outcome: Outcome) -> list[Note]:
     """Name the lines that miss the standard, the worst first."""
-    over, names = outcome.over_limit, outcome.scenario.network.short_names
+    over, network = outcome.over_limit, outcome.scenario.network
     missing = sorted(np.flatnonzero(lines_that_miss(outcome)).tolist(), key=lambda i: -over[i])
     if not missing:
         return []
     most = outcome.scenario.settings.fleet.max_over_limit
-    named = listed(
-        (f"line {names[i]} on {percent(over[i])} of trips" for i in missing), len(missing)
-    )
-    return [f"The limit is passed more often than fleet.max_over_limit ({most:g}) allows: {named}."]
+    shares = [(network.short_names[i], over[i]) for i in missing]
+    return [note("standard-missed", lines=network.names_at(missing), most=most, shares=shares)]
 
 
 def _miss(over_limit: Floats, most: float) -> Floats:

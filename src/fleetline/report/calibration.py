@@ -8,6 +8,7 @@ import polars as pl
 
 from fleetline.model.arrays import Bools
 from fleetline.model.calibration import Calibrated
+from fleetline.model.notes import Note, as_written, note, texts
 from fleetline.report.fit import fit_figures, fit_table
 from fleetline.report.spread import spread_source
 from fleetline.report.summary import FORMAT
@@ -50,8 +51,8 @@ def calibration_summary(calibrated: Calibrated, unserved: tuple[float, float]) -
     }
     doubts = list(_doubts(calibrated))
     return summary | {
-        "verdict": " ".join([*doubts, _verdict(summary)]),
-        "warnings": [*before.warnings, *doubts, *_warnings(summary)],
+        "verdict": " ".join([*texts(doubts), _verdict(summary)]),
+        **as_written([*before.notes, *doubts, *_notes(summary)]),
     }
 
 
@@ -73,21 +74,14 @@ def _errors(calibrated: Calibrated, selected: Bools) -> dict[str, float] | None:
     return {"counts": int(selected.sum()), **errors} if selected.any() else None
 
 
-def _doubts(calibrated: Calibrated) -> Iterator[str]:
+def _doubts(calibrated: Calibrated) -> Iterator[Note]:
     """Say so if the demand was, or may have been, made from the counts that test it."""
     counts, scenario = calibrated.observed, calibrated.given.scenario
-    remedy = "Set observed.file to other counts, such as loads from a separate survey."
     is_met = counts.error(calibrated.given.modelled) < _MET_ERROR
     if counts.made_the_demand:
-        yield (
-            "These are the same counts that made the demand, so the error proves nothing, even on "
-            f"those that were held out. {remedy}"
-        )
+        yield note("counts-made-the-demand")
     elif scenario.settings.demand.adjusted or (scenario.demand.estimated and is_met):
-        yield (
-            "The demand was fitted to counts already. If these are the same counts, or were worked "
-            f"out from them, the error proves nothing. {remedy}"
-        )
+        yield note("demand-fitted-to-counts")
 
 
 def _verdict(summary: dict[str, Any]) -> str:
@@ -106,19 +100,15 @@ def _verdict(summary: dict[str, Any]) -> str:
     )
 
 
-def _warnings(summary: dict[str, Any]) -> Iterator[str]:
+def _notes(summary: dict[str, Any]) -> Iterator[Note]:
     """Warn of large changes in trips or refusals, and of a worse fit to the held-out counts."""
     trips, held_out, unserved = summary["trips"], summary["errors"]["held_out"], summary["unserved"]
     if abs(trips["after"] - trips["before"]) > _NOTABLE_TRIP_CHANGE * trips["before"]:
-        yield (
-            f"The counts ask for {trips['after']:,.0f} trips in place of {trips['before']:,.0f}. "
-            "Check that they are for the same hours and days as the demand."
-        )
+        yield note("calibration-changes-trips", before=trips["before"], after=trips["after"])
     if held_out and held_out["trips"] > held_out["given"] + 0.005:
-        yield "The counts that were held out fit worse than before. More counts are needed."
+        yield note("held-out-counts-fit-worse")
     most = max(unserved.values())
     if most > _FEW_REFUSALS and abs(unserved["after"] - unserved["before"]) > most / 4:
-        yield (
-            f"Today's refusals go from {unserved['before']:,.0f} to {unserved['after']:,.0f}. They "
-            "depend on the fullest few links, so look at those in calibration.csv."
+        yield note(
+            "calibration-changes-refusals", before=unserved["before"], after=unserved["after"]
         )

@@ -16,9 +16,9 @@ from fleetline.model.arrays import Floats, Ints, starts_of
 from fleetline.model.clock import format_clock
 from fleetline.model.demand import Slice
 from fleetline.model.followed import DayCounts, Followed, PairJourneys, VehicleRides
+from fleetline.model.notes import Note, note
 from fleetline.model.progress import Progress, Step, silent
 from fleetline.model.settings import Settings
-from fleetline.model.text import counted, listed
 from fleetline.model.timetable import Timetable
 from fleetline.simulation.choices import FIRST_PATH, WORD, find_choices
 from fleetline.simulation.crowds import (
@@ -101,19 +101,15 @@ def follow(
                 )
             break
         del bits, first_moves
-    warnings = _assumed_connections(timetable, rides, days.values())
+    notes = _assumed_connections(timetable, rides, days.values())
     if (cut_off := _count_unfinished(days.values())) and (timetable.end_s > until_s + 1).any():
-        warnings.append(
-            f"On a network of this size passengers are followed until "
-            f"{format_clock(until_s / 60)}. Of the {counted(cut_off / len(days), 'trip')} "
-            "unreachable or stranded by then, some might arrive later."
-        )
-    return Followed(timetable, limit, rides, days, warnings, journeys)
+        notes.append(note("following-cut-short", until_min=until_s / 60, trips=cut_off / len(days)))
+    return Followed(timetable, limit, rides, days, notes, journeys)
 
 
 def _assumed_connections(
     timetable: Timetable, rides: VehicleRides, days: Collection[DayCounts]
-) -> list[str]:
+) -> list[Note]:
     """Warn if passengers change vehicles, and ride lines that have no exact times in the feed."""
     figures = np.sum([day.by_cohort.sum(axis=0) for day in days], axis=0)
     riders = figures[followed.ARRIVED] + figures[followed.STRANDED] - figures[followed.WALKED_ONLY]
@@ -121,13 +117,8 @@ def _assumed_connections(
     inexact = np.unique(timetable.trips.line[boarded[~timetable.trips.is_exact[boarded]]])
     if not len(inexact) or figures[followed.BOARDINGS] <= riders + 1e-6:
         return []
-    names = listed(timetable.name_of(timetable.lines[line]) for line in inexact)
-    return [
-        f"The feed gives only headways for line {names} "
-        "(exact_times is not 1). Following assumes that they leave exactly at each start_time in "
-        "frequencies.txt and every headway after, so a connection may be better or worse than on "
-        "a usual day. For waits at transfers use `evaluate`, which allows half a headway for each."
-    ]
+    lines = timetable.names_at(inexact)
+    return [note("connections-assumed", lines=lines, names=lines.values())]
 
 
 def is_quick_to_follow(timetable: Timetable, span_s: tuple[int, int]) -> bool:

@@ -6,17 +6,17 @@ import numpy as np
 
 from fleetline.model.arrays import Floats
 from fleetline.model.modes import GUESSED_CAPACITY
+from fleetline.model.notes import Note, note
 from fleetline.model.plan import Plan
 from fleetline.model.scenario import Scenario
 from fleetline.model.settings import Settings
-from fleetline.model.text import listed
 from fleetline.model.timetable import NEW, Timetable
 from fleetline.timetabling.merged_network import line_numbers
 
 
 def trip_limits(
     periods: Sequence[Scenario], timetable: Timetable, plans: Sequence[Plan | None]
-) -> tuple[Floats, list[str]]:
+) -> tuple[Floats, list[Note]]:
     """Return each trip's limit, and a warning if a line that runs has one that is only assumed.
 
     A trip takes its line's limit from the nearest period that has the line.
@@ -38,10 +38,9 @@ def trip_limits(
     unknown_lines = np.unique(trips.line[runs_in_a_period & np.isinf(nearest_s)])
     if not len(unknown_lines):
         return limit, []
-    names = listed(
-        f"{timetable.name_of(timetable.lines[line])} ({assumed[line]:g})" for line in unknown_lines
-    )
-    return limit, [f"The scenario has no line {names}, so that limit is assumed."]
+    lines = timetable.names_at(unknown_lines)
+    limits = [(lines[timetable.lines[line]], assumed[line]) for line in unknown_lines]
+    return limit, [note("limits-assumed", lines=lines, limits=limits)]
 
 
 def _assumed_limits(settings: Settings, modes: Sequence[str]) -> list[float]:

@@ -32,10 +32,10 @@ def make_schedule(scheduler: Scheduler, by_line: Sequence[Retimings]) -> Schedul
     deadhead_before_s = np.zeros(len(trips))
     deadhead_before_s[blocks.next_trip[is_linked]] = blocks.deadhead_s[is_linked]
     counted = scheduler.blocked_trips(by_line)
-    warnings = []
+    notes = []
     if len(too_close):
         in_service = trips[trips["in_service"]]
-        warnings.append(scheduler.separation.warning(in_service, too_close, published.places))
+        notes.append(scheduler.separation.note_on(in_service, too_close, published.places))
     # A parted trip keeps its link on other days, so it too must be exported as a copy.
     reblocked = _needs_new_block_id(published, trips, blocks, vehicle, withdrawn) | parted
     return Schedule(
@@ -49,7 +49,7 @@ def make_schedule(scheduler: Scheduler, by_line: Sequence[Retimings]) -> Schedul
         replaced=np.setdiff1d(withdrawn, trips["published"]),
         vehicles=max(scheduler.counter.peak(counted, i) for i in range(len(scheduler.periods))),
         span_s=scheduler.span_s,
-        notes=warnings,
+        notes=notes,
     )
 
 

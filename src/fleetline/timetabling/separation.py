@@ -16,9 +16,8 @@ import numpy as np
 
 from fleetline.model.arrays import Bools, Floats, Ints, runs_from
 from fleetline.model.network import Places
-from fleetline.model.notes import LikelyMistake
+from fleetline.model.notes import Note, note
 from fleetline.model.schedule import Blocks
-from fleetline.model.text import amount
 from fleetline.model.timetable import Calls
 from fleetline.model.tracks import Segment, passed_stops
 from fleetline.timetabling.least_shifts import Clashes, Precedences, least_shifts_s, order_trains
@@ -79,7 +78,7 @@ class Separation:
         is_short = shifts_s[gaps.later] - shifts_s[gaps.earlier] < gaps.least_s - 0.5
         return shifts_s, np.unique(gaps.later[is_short])
 
-    def warning(self, trains: TripTable, too_close: TripTable, places: Places) -> str:
+    def note_on(self, trains: TripTable, too_close: TripTable, places: Places) -> Note:
         """Name the busiest track that the trains `too_close` use, and suggest a ceiling for it."""
         their_tracks = self._traffic(too_close, np.arange(len(too_close)))
         peak_per_hour = {}
@@ -93,11 +92,14 @@ class Separation:
         rule = self._rule(busiest)
         gap_s = max(rule.entry_gap_s, rule.exit_gap_s)
         ceiling = max(min(per_hour - 1, math.floor(USABLE_PATH_SHARE * 3_600 / max(gap_s, 1))), 1)
-        return LikelyMistake(
-            f"From {places.name[start]} to {places.name[end]} the timetable cannot keep vehicles "
-            f"{amount(gap_s / 60)} minutes apart and in their order. It has up to {per_hour} "
-            f"an hour there. Plan again with [[ceilings]] from = {places.id[start]!r}, "
-            f"to = {places.id[end]!r}, departures_per_hour = {ceiling}."
+        return note(
+            "trains-too-close",
+            stops=places.names_at(busiest),
+            names=(places.name[start], places.name[end]),
+            ids=(places.id[start], places.id[end]),
+            gap_min=gap_s / 60,
+            per_hour=per_hour,
+            ceiling=ceiling,
         )
 
     def _clashes(self, trips: TripTable, trains: Ints) -> Clashes:

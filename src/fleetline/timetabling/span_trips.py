@@ -12,15 +12,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fleetline.errors import InputError
+from fleetline.errors import ChangeError
 from fleetline.model.arrays import Bools, Floats, Ints
 from fleetline.model.clock import format_clock
 from fleetline.model.directions import directions
 from fleetline.model.modes import ON_RAILS
 from fleetline.model.network import Span
+from fleetline.model.notes import Note, note
 from fleetline.model.scenario import Scenario
 from fleetline.model.schedule import FeedEdit, Published
-from fleetline.model.text import counted
 from fleetline.model.timetable import NEW, NO_BLOCK
 from fleetline.timetabling import tuning
 from fleetline.timetabling.scheduler import Scheduler
@@ -55,11 +55,11 @@ class SpanEditor:
         self._trips = self._scheduler.published.trips
         self._periods_s = np.array([period.settings.period.span_s for period in periods])
 
-    def edited(self, spans: Mapping[str, NewSpan]) -> tuple[Published, list[str]]:
-        """Return the feed with the spans of some of its lines changed, and any warnings."""
+    def edited(self, spans: Mapping[str, NewSpan]) -> tuple[Published, list[Note]]:
+        """Return the feed with the spans of some of its lines changed, and any notes."""
         withdrawn: list[Ints] = []
         added: list[TripTable] = []
-        warnings: list[str] = []
+        notes: list[Note] = []
         for line, span in spans.items():
             cut = self._cut(line, span)
             copies = concatenated(
@@ -71,8 +71,8 @@ class SpanEditor:
             again["published"][~np.isnan(self._timetable.trips.headway_s[rejoined])] = NEW
             withdrawn += [cut, rejoined]
             added += [copies, again]
-            warnings += self._warnings(line, self._trips[cut], copies)
-        return self._with_trips(np.concatenate(withdrawn), concatenated(added)), warnings
+            notes += self._notes(line, self._trips[cut], copies)
+        return self._with_trips(np.concatenate(withdrawn), concatenated(added)), notes
 
     def _rows(self, line: str) -> Ints:
         return self._scheduler.published.rows_of_line[self._timetable.lines.index(line)]
@@ -160,11 +160,11 @@ class SpanEditor:
             usual_s = float(gaps_s[(len(gaps_s) - 1) // 2])
             if usual_s <= tuning.LONGEST_USUAL_GAP_S:
                 return usual_s
-        raise InputError(
-            f"{span.place}: line {self._timetable.name_of(line)} has too few trips to show a "
-            f"headway at which it could run on to {format_clock(until_s / 60)}. Give headway_min "
-            "in the same change."
+        reason = (
+            f"line {self._timetable.name_of(line)} has too few trips to show a headway at which "
+            f"it could run on to {format_clock(until_s / 60)}. Give headway_min in the same change."
         )
+        raise ChangeError.at((span.place, reason))
 
     def _taking_turns(self, trips: TripTable) -> TripTable:
         """Return the trips to copy in turn: the last of each branch among the nearest trips. One
@@ -192,22 +192,16 @@ class SpanEditor:
         loose: Ints = rows[may_go_on | may_follow]
         return loose
 
-    def _warnings(self, line: str, cut: TripTable, copies: TripTable) -> Iterator[str]:
+    def _notes(self, line: str, cut: TripTable, copies: TripTable) -> Iterator[Note]:
         """Warn of a span that does nothing, changes trips outside the periods, or adds trains."""
-        name = self._timetable.name_of(line)
+        lines = {line: self._timetable.name_of(line)}
         if not len(cut) and not len(copies):
-            yield f"The new span of line {name} neither cuts a trip nor leaves time for one more."
-        for verb, trips in (("cuts", cut), ("adds", copies)):
+            yield note("span-changes-nothing", lines=lines)
+        for are_added, trips in ((False, cut), (True, copies)):
             if outside := int((~self._in_a_period(trips)).sum()):
-                yield (
-                    f"The new span of line {name} {verb} {counted(outside, 'trip')} outside every "
-                    "period. An exported feed has that change, but the figures do not count it."
-                )
+                yield note("span-trips-uncounted", lines=lines, trips=outside, are_added=are_added)
         if len(copies) and self._timetable.modes[copies["line"][0]] in ON_RAILS:
-            yield (
-                f"The trains that lengthen the span of line {name} are not moved to keep them "
-                "apart from those of other lines. Check any track that they share."
-            )
+            yield note("span-trains-not-separated", lines=lines)
 
     def _with_trips(self, withdrawn: Ints, added: TripTable) -> Published:
         """Return the feed with some trips in place of others, all numbered and blocked anew."""

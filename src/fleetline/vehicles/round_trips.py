@@ -8,8 +8,7 @@ from dataclasses import replace
 
 from fleetline.model.directions import agreement
 from fleetline.model.network import NOT_RUN, Line, Pattern, Places, ReturnLine
-from fleetline.model.notes import LikelyMistake
-from fleetline.model.text import amount, listed
+from fleetline.model.notes import Note, note
 from fleetline.vehicles.deadheads import deadhead_minutes
 
 
@@ -55,7 +54,7 @@ def between_trips(places: Places, line: Line, patterns: Sequence[Pattern]) -> tu
     return math.floor(60 * max(standing_min - empty_min, 0.0) / trips + 1e-3), deadhead_factor
 
 
-def fixed_both_ways(lines: Sequence[Line]) -> tuple[tuple[Line, ...], list[str]]:
+def fixed_both_ways(lines: Sequence[Line]) -> tuple[tuple[Line, ...], list[Note]]:
     """Fix each line whose return line is fixed, since its only vehicles are those that the return
     line brings. Returns the lines, and a warning if any was fixed so."""
     newly_fixed = [
@@ -66,30 +65,23 @@ def fixed_both_ways(lines: Sequence[Line]) -> tuple[tuple[Line, ...], list[str]]
     ]
     if not newly_fixed:
         return tuple(lines), []
-    names = listed(line.name for line in newly_fixed)
-    warning = f"Line {names} is fixed too, since a fixed line brings its vehicles back."
-    return tuple(replace(line, fixed=True) if line in newly_fixed else line for line in lines), [
-        warning
-    ]
+    names = {line.id: line.name for line in newly_fixed}
+    fixed = tuple(replace(line, fixed=True) if line in newly_fixed else line for line in lines)
+    return fixed, [note("return-line-fixed", lines=names, names=names.values())]
 
 
-def too_short_round_trips(lines: Mapping[int, Line], patterns: Sequence[Pattern]) -> list[str]:
+def too_short_round_trips(lines: Mapping[int, Line], patterns: Sequence[Pattern]) -> list[Note]:
     """Warn of round trips that were given whole, and are shorter than their own running time."""
-    short = []
+    names, short = {}, []
     for number, line in lines.items():
         if line.empty_min is None:
             running_min = _running_min([p for p in patterns if p.line == number])
             if line.round_trip_min < running_min * (1 - 1e-3):
-                given, needed = amount(line.round_trip_min), amount(running_min)
-                short.append(f"line {line.name} has {given} and runs for {needed}")
+                names[line.id] = line.name
+                short.append((line.name, line.round_trip_min, running_min))
     if not short:
         return []
-    return [
-        LikelyMistake(
-            "A round_trip_min is shorter than the line's own running time, so too few vehicles are "
-            f"counted: {listed(short)}. Correct it, or leave it out to have it worked out."
-        )
-    ]
+    return [note("round-trip-too-short", lines=names, minutes=short)]
 
 
 def _running_min(patterns: Sequence[Pattern]) -> float:

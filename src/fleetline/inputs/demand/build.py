@@ -20,13 +20,12 @@ from fleetline.inputs.findings import Findings
 from fleetline.inputs.network import indices
 from fleetline.inputs.tables.grid import TOTAL
 from fleetline.model.arrays import Floats
-from fleetline.model.clock import format_clock
 from fleetline.model.demand import Bands, Demand, LeftOut, Skipped, Slice, Trips
 from fleetline.model.network import Network
+from fleetline.model.notes import Note, note
 from fleetline.model.settings import Settings
-from fleetline.model.text import counted, listed, suggest
+from fleetline.model.text import counted, suggest
 
-NO_TRIPS = "The demand has no trips in the period. Check its times and the period."
 _ENDS = ("origin", "destination")
 # The unknown places with the most trips are listed, up to this many.
 _UNKNOWN_SHOWN = 20
@@ -106,7 +105,7 @@ def _report_unknown(
     """Report rows with unknown places, as a warning or as problems, and return what they hold."""
     subtotal = pl.any_horizontal(pl.col(_ENDS).str.contains(TOTAL))
     if subtotals := rows.filter(subtotal)["row"].n_unique():
-        findings.warn(f"{records.name}: {counted(subtotals, 'row')} of totals left out.")
+        findings.warn(note("total-rows-left-out", file=records.name, count=subtotals, rows=()))
     rows = rows.filter(~subtotal)
     if rows.is_empty():
         return None
@@ -123,7 +122,7 @@ def _report_unknown(
     )
     skipped = Skipped(records.name, tuple(places["label"]), float(rows["trips"].sum()))
     if settings.demand.unknown == "skip":
-        findings.warn(skipped_warning(skipped))
+        findings.warn(skipped_note(skipped))
         return skipped
     for label, place_trips, row, end in places.head(_UNKNOWN_SHOWN).iter_rows():
         findings.problem(
@@ -131,8 +130,9 @@ def _report_unknown(
             f"({counted(place_trips, 'trip')}).{suggest(label, gazetteer.known) if label else ''}"
         )
     findings.problem(
-        f"{records.name} has {_extent(skipped)}. Correct them, map them in demand.aliases, or set "
-        'demand.unknown = "skip". `fleetline check` drafts the aliases.'
+        f"{records.name} has {counted(skipped.trips, 'trip')} at "
+        f"{counted(len(skipped.places), 'unknown place')}. Correct them, map them in "
+        'demand.aliases, or set demand.unknown = "skip". `fleetline check` drafts the aliases.'
     )
     unknown = {
         label.partition(ON_LINE)[0]: place_trips
@@ -143,12 +143,10 @@ def _report_unknown(
     return skipped
 
 
-def _extent(skipped: Skipped) -> str:
-    return f"{counted(skipped.trips, 'trip')} at {counted(len(skipped.places), 'unknown place')}"
-
-
-def skipped_warning(skipped: Skipped) -> str:
-    return f"{skipped.file}: skipped {_extent(skipped)}: {listed(map(repr, skipped.places))}."
+def skipped_note(skipped: Skipped) -> Note:
+    return note(
+        "unknown-places-skipped", file=skipped.file, trips=skipped.trips, places=skipped.places
+    )
 
 
 def with_cohorts(
@@ -243,10 +241,6 @@ def by_slice(
             yield date, start, end - start, found[-1]
 
 
-def left_out_warning(trips: float, why: str) -> str:
-    return f"Left out: {counted(trips, 'trip')} {why}."
-
-
 def warn_of_left_out(
     demand: Demand, has_trips: Sequence[bool], findings: Findings, *, follows_service: bool
 ) -> None:
@@ -255,19 +249,18 @@ def warn_of_left_out(
     Where the demand follows the service, an empty slice only shows that nothing runs.
     """
     left_out = demand.left_out
-    for trips, why in (
-        (left_out.same_place, "ending where they start"),
-        (left_out.outside_period, "outside the period"),
-        (left_out.other_dates, "on other dates"),
-    ):
-        if trips:
-            findings.warn(left_out_warning(trips, why))
+    if left_out.same_place:
+        findings.warn(note("trips-to-same-place", trips=left_out.same_place))
+    if left_out.outside_period:
+        findings.warn(note("trips-outside-period", trips=left_out.outside_period))
+    if left_out.other_dates:
+        findings.warn(note("trips-on-other-dates", trips=left_out.other_dates))
     empty = dict.fromkeys(
-        format_clock(time_slice.start_min)
+        time_slice.start_min
         for time_slice, is_used in zip(demand.slices, has_trips, strict=True)
         if not is_used
     )
     if not any(has_trips):
-        findings.warn(NO_TRIPS)
+        findings.warn(note("no-demand"))
     elif empty and not follows_service:
-        findings.warn(f"The demand has no trips in the slice from {listed(empty)}.")
+        findings.warn(note("no-demand-in-slices", starts_min=list(empty)))

@@ -26,7 +26,7 @@ from fleetline.inputs.demand.trip_counts import groups_by_trip
 from fleetline.inputs.tables.header import Layout
 from fleetline.inputs.tables.table import Table
 from fleetline.model.network import ANY_LINE, Pattern, Places
-from fleetline.model.notes import ToDo
+from fleetline.model.notes import note
 from fleetline.model.settings import Period, Settings
 from fleetline.model.text import listed
 
@@ -136,10 +136,7 @@ def _groups_by_line(table: Table, places: Gazetteer, settings: Settings) -> Iter
     warn_of_uncounted_lines(table.name, "counts", network, lines.values(), table.findings)
     if two_way:
         table.findings.warn(
-            ToDo(
-                f"{table.name}: line {network.named(two_way)} serves its stops both ways, so the "
-                "direction of its passengers is a guess. Add a column 'direction'."
-            )
+            note("direction-guessed", lines=network.names_of(two_way), file=table.name)
         )
 
 

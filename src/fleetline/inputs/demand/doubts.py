@@ -15,11 +15,12 @@ from fleetline.inputs.tables.dates import MONTHS
 from fleetline.inputs.tables.header import normalised
 from fleetline.inputs.tables.table import Table
 from fleetline.model.demand import Demand
+from fleetline.model.messages import Weight, message
 from fleetline.model.network import Network
-from fleetline.model.notes import FIX_UNCOUNTED, LikelyMistake, ToDo
+from fleetline.model.notes import Note, note
 from fleetline.model.scenario import Scenario
 from fleetline.model.settings import Settings
-from fleetline.model.text import amount, listed
+from fleetline.model.text import listed
 
 # A long and busy line may fill and empty several times in a trip. A whole network does not.
 _MAX_LOADS_A_TRIP = 5
@@ -69,9 +70,13 @@ def check_days_covered(table: Table, settings: Settings) -> None:
         return
     if is_a_mean_day(table):
         if not (demand.days or demand.shares or table.has("time")):
-            table.findings.warn_of_mistake(
-                f"{table.name} seems to hold a whole day's riders, but all are taken to travel "
-                f"from {settings.period.start} to {settings.period.end}. Set demand.days = 1."
+            table.findings.warn(
+                note(
+                    "whole-day-in-one-period",
+                    file=table.name,
+                    start=settings.period.start,
+                    end=settings.period.end,
+                )
             )
     elif not demand.days and (days := days_of_months(table)):
         raise InputError(
@@ -94,36 +99,36 @@ def check_against_capacity(
     )
     if not demand.in_period > _MAX_LOADS_A_TRIP * room > 0:
         return
-    message = (
-        f"{records.name} has {amount(demand.in_period)} riders from {settings.period.start} to "
-        f"{settings.period.end}, enough to fill each of today's trips "
-        f"{demand.in_period / room:.0f} times. It may hold a whole day or a month. Set demand.days "
-        "to the number of whole days that it sums, or set demand.scale."
+    doubt = note(
+        "demand-far-over-capacity",
+        file=records.name,
+        riders=demand.in_period,
+        start=settings.period.start,
+        end=settings.period.end,
+        loads=demand.in_period / room,
     )
     is_scaled = "scale" in settings.demand.model_fields_set
     if demand.estimated and not records.is_timed and not is_scaled:
-        raise InputError(message)
-    findings.warn_of_mistake(message)
+        raise InputError(doubt.text)
+    findings.warn(doubt)
 
 
-def doubt_the_matches(periods: Sequence[Scenario]) -> "ToDo | None":
+def doubt_the_matches(periods: Sequence[Scenario]) -> Note | None:
     """Refuse a study whose demand was all skipped. Return a warning if much of it was."""
     skipped = sum(period.demand.left_out.unknown_place for period in periods)
     given = sum(period.demand.in_period for period in periods)
     if skipped <= _MUCH_SKIPPED * given:
         return None
     places = dict.fromkeys(p for x in periods if x.demand.skipped for p in x.demand.skipped.places)
-    name = periods[0].settings.demand.file or "The demand"
-    example = f", such as {listed(map(repr, places), 3)}" if places else ""
-    remedy = "Check that it is for this network, or map its names in demand.aliases."
+    file = periods[0].settings.demand.file
     if skipped >= given * (1 - 1e-9):
+        example = f", such as {listed(map(repr, places), 3)}" if places else ""
         raise InputError(
-            f"{name}: none of its places or lines is in the network{example}. {remedy}"
+            f"{file or 'The demand'}: none of its places or lines is in the network{example}. "
+            + message("demand-unmatched").remedy
         )
-    weight = LikelyMistake if skipped > _TOO_MUCH_SKIPPED * given else ToDo
-    return weight(
-        f"{name}: {skipped / given:.0%} of its riders match nothing in the network. {remedy}"
-    )
+    weight = Weight.MISTAKE if skipped > _TOO_MUCH_SKIPPED * given else Weight.TO_DO
+    return note("demand-unmatched", weight=weight, file=file, share=skipped / given)
 
 
 def warn_of_uncounted_lines(
@@ -132,8 +137,5 @@ def warn_of_uncounted_lines(
     """Warn of the lines of which a file has no figures. `counted` numbers those that it has."""
     if others := [line.id for i, line in enumerate(network.lines) if i not in counted]:
         findings.warn(
-            ToDo(
-                f"{file} has no {lacking} for line {network.named(others)}. A plan may cut a line "
-                f"that seems to have no riders. {FIX_UNCOUNTED}"
-            )
+            note("lines-uncounted", lines=network.names_of(others), file=file, lacking=lacking)
         )

@@ -15,8 +15,8 @@ from fleetline.inputs.demand.records import SCHEMA, records_frame
 from fleetline.inputs.tables.table import Table
 from fleetline.model.arrays import Bools, Floats, sum_by
 from fleetline.model.network import Network
+from fleetline.model.notes import note
 from fleetline.model.settings import Settings
-from fleetline.model.text import amount, counted
 
 # Rides through a loop's terminus start this unlikely, so that they appear only if counts need them.
 _THROUGH_WEIGHT = 1e-3
@@ -120,7 +120,9 @@ def count_columns(table: Table, settings: Settings) -> dict[str, Any]:
     """Read the stop, boardings, alightings and number of each row. A missing count is 0."""
     counts = {c: table.count(c, settings.demand.suppressed) for c in ("boardings", "alightings")}
     if blanks := sum(values.null_count() for column, values in counts.items() if table.has(column)):
-        table.findings.warn(f"{table.name}: {counted(blanks, 'count')} missing, taken as 0.")
+        table.findings.warn(
+            note("counts-missing", file=table.name, counts=blanks, from_like_trips=False)
+        )
     filled = {column: values.fill_null(0) for column, values in counts.items()}
     return {"stop": table.text("stop", required=True), **filled, "row": table.rows}
 
@@ -162,20 +164,17 @@ def estimate_trips(groups: Sequence[CountGroup], network: Network, table: Table)
         when = (pl.lit(counts[c][0], SCHEMA[c]).alias(c) for c in _WHEN if c in counts)
         parts.append(part.with_columns(*when, line=pl.lit(line, pl.Int64)))
     table.findings.warn(
-        f"Trips are estimated from the counts in {table.name}, and carry no transfers: each "
-        f"boarding is a trip. The fit takes {amount(boarded)} boardings as counted"
-        + (f", and misses the alightings by {amount(misfit)}." if misfit > 1e-3 * boarded else ".")
+        note(
+            "estimated-from-counts",
+            file=table.name,
+            boardings=boarded,
+            misfit=misfit if misfit > 1e-3 * boarded else 0.0,
+        )
     )
     if misfit > boarded / 2:
-        table.findings.warn_of_mistake(
-            f"The alightings in {table.name} do not fit its boardings, so the loads are likely "
-            "wrong. Check that its directions, or its two columns, are not the other way round."
-        )
+        table.findings.warn(note("alightings-do-not-fit", file=table.name))
     if guessed:
-        table.findings.warn(
-            f"{table.name} has no alightings for {counted(guessed, 'boarding')}, so where those "
-            "get off is a guess, and the loads are rough."
-        )
+        table.findings.warn(note("alightings-guessed", file=table.name, boardings=guessed))
     return pl.concat(parts)
 
 

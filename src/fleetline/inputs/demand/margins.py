@@ -30,9 +30,10 @@ from fleetline.inputs.tables.grid import TOTAL
 from fleetline.model.arrays import Floats, Ints, sum_by
 from fleetline.model.demand import Bands, Demand, LeftOut, Slice, Totals, Trips
 from fleetline.model.network import Network
+from fleetline.model.notes import note
 from fleetline.model.observed import Observed, Spot
 from fleetline.model.settings import Settings
-from fleetline.model.text import counted, listed, natural_order, suggest
+from fleetline.model.text import natural_order, suggest
 
 # Stops within this walk of each other are taken to be the two sides of one street.
 _OPPOSITE_STOP_MIN = 3.0
@@ -131,17 +132,11 @@ def _by_stop(
     """
     size = len(network.places)
     name = totals.entries.name
-    findings.warn(
-        f"Trips are estimated from the totals by stop in {name}, with a gravity model: nothing "
-        "says who goes where, so single lines' loads may be well off."
-    )
+    findings.warn(note("estimated-from-stop-totals", file=name))
     whole = totals.entries.frame.filter(pl.col("origin").is_in(list(index)))
     all_day = _hourly_sums(whole.with_columns(indices(whole["origin"], index)), 60, size)
     if not totals.exits:
-        findings.warn(
-            f"{name} has no exits, so people are taken to leave where they enter, over all of its "
-            "times. In a peak, that understates the loads in the busier direction."
-        )
+        findings.warn(note("no-exits", file=name))
     counted_at = sorted(stops)
     counts = None
     if totals.are_boardings and not network.zoned:
@@ -195,9 +190,7 @@ def _by_line(
     warn_of_uncounted_lines(records.name, "total", network, given, findings)
     weight = stop_weights(places)
     findings.warn(
-        f"Trips are estimated from the totals by line in {records.name}, spread over the stops "
-        f"{'evenly' if np.ptp(weight) == 0 else 'by their weights'}. That is very rough: each line "
-        "has its boardings, but where people ride is a guess, and so are peak loads and refusals."
+        note("estimated-from-line-totals", file=records.name, is_weighted=bool(np.ptp(weight)))
     )
     ends = (segments.from_stop, segments.pickup), (segments.to_stop, segments.drop_off)
     parts = [(weight[stop] + 1e-9) * segments.share * is_open for stop, is_open in ends]
@@ -240,7 +233,7 @@ def report_unknown_lines(
     """Report the rows whose line is not in the period, and return their boardings."""
     if len(sums := rows.filter(pl.col("origin").str.contains(TOTAL))):
         findings.warn(
-            f"{records.name}: {counted(sums['row'].n_unique(), 'row')} of totals left out."
+            note("total-rows-left-out", file=records.name, count=sums["row"].n_unique(), rows=())
         )
     rows = rows.filter(~pl.col("origin").str.contains(TOTAL), pl.col("trips") > 0)
     first_rows = dict(rows.group_by("origin").agg(pl.min("row")).iter_rows())
@@ -255,7 +248,11 @@ def report_unknown_lines(
             )
     if first_rows:
         findings.warn(
-            f"{records.name}: skipped {counted(boardings, 'boarding')} on line "
-            f"{listed(natural_order(first_rows))}, which the period does not have."
+            note(
+                "unknown-lines-skipped",
+                file=records.name,
+                boardings=boardings,
+                labels=natural_order(first_rows),
+            )
         )
     return boardings

@@ -13,8 +13,8 @@ from fleetline.inputs.demand.records import Records, records_frame
 from fleetline.inputs.findings import Findings
 from fleetline.inputs.tables.grid import TOTAL, Grid
 from fleetline.inputs.tables.table import Table
+from fleetline.model.notes import note
 from fleetline.model.settings import DemandSettings
-from fleetline.model.text import counted, listed
 
 _MARGIN = rf"{TOTAL}|^(entries|exits|boardings|alightings|all)$"
 _AXIS_TITLES = {
@@ -88,7 +88,7 @@ def read_matrix(
     table = Table(grid, cells.with_columns(title="across"), cells["row"], {}, findings, (), stored)
     trips = table.count("trips", settings.suppressed)
     if blanks := trips.null_count():
-        findings.warn(f"{grid.name}: {counted(blanks, 'cell')} marked as missing, taken as 0.")
+        findings.warn(note("cells-missing", file=grid.name, cells=blanks, is_omx=False))
     ends = {"origin": table.text("down"), "destination": table.text("across")}
     frame = records_frame({**ends, "trips": trips, "row": table.rows}).drop_nulls("trips")
     return oriented(Records(grid.name, frame), settings.rows or _guess_rows(start, findings))
@@ -137,13 +137,10 @@ def _without_margins(
     has_numbers = pl.col("trips").str.contains(r"\d|^\W$").any().over("column")
     remarks = (~has_numbers & ~across.is_in(down.implode())).fill_null(False)
     if titles := cells.filter(remarks)["across"].unique().sort().to_list():
-        findings.warn(f"{name}: not used: column {listed(map(repr, titles))}.")
+        findings.warn(note("columns-unused", file=name, columns=titles, nearest=()))
     unlabelled = down.is_null() | across.is_null()
     if rows := cells.filter(unlabelled)["row"].unique().sort().to_list():
-        findings.warn(
-            f"{name}: cells with no place at their top or side are left out, as totals or notes "
-            f"(row {listed(map(str, rows))})."
-        )
+        findings.warn(note("matrix-cells-unlabelled", file=name, rows=rows))
     cells = cells.filter(~remarks, ~unlabelled)
     for end, line, edge in ((down, "row", "side"), (across, "column", "top")):
         if twice := cells.filter(pl.col(line).n_unique().over(end) > 1).select(end).rows():
@@ -181,7 +178,5 @@ def _guess_rows(start: Corner, findings: Findings) -> str:
     rows = _axis_named_in([*beside, *corner])
     if rows is None:
         rows = "destinations" if _axis_named_in(above) == "origins" else "origins"
-    findings.warn(
-        f"{grid.name} was read as a matrix whose rows are {rows}. Set demand.rows to be sure."
-    )
+    findings.warn(note("matrix-rows-guessed", file=grid.name, rows=rows))
     return rows

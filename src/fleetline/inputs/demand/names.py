@@ -8,9 +8,10 @@ from collections.abc import Collection, Iterable, Iterator, Mapping
 from rapidfuzz import fuzz, process
 
 from fleetline.inputs.findings import Findings
-from fleetline.inputs.tables.ids import as_number, same_but_for_zeros, zeros_warning
+from fleetline.inputs.tables.ids import as_number, same_but_for_zeros, zeros_note
 from fleetline.model.network import Network, routes_in
-from fleetline.model.text import listed, natural_order
+from fleetline.model.notes import note
+from fleetline.model.text import natural_order
 
 # These similarities, out of 100, decide what a draft of aliases offers for an unknown label.
 _MIN_SIMILARITY = 45  # to be mentioned as a near name
@@ -149,25 +150,31 @@ def _match_lines(
         are_names = _title_says_names(title, clashes[0], table, findings)
     elif clashes:
         findings.warn(
-            f"{table}: {clashes[0]!r} is one line's id and another's name. It is taken for "
-            f"{'a name' if are_names else 'an id'}, as {usual[0]!r} can only be that."
+            note(
+                "line-id-or-name", file=table, label=clashes[0], is_name=are_names, example=usual[0]
+            )
         )
     elif mixed:
         findings.warn(
-            f"{table} has lines both by id, as {only_ids[0]!r}, and by name, as {only_names[0]!r}."
+            note("line-ids-and-names", file=table, an_id=only_ids[0], a_name=only_names[0])
         )
     if are_names:
         by_id = {label: line for label, line in by_id.items() if label not in named}
     for label in named:
         if label not in by_name and label not in by_id:
-            fitting = listed(network.lines[line].id for line in sorted(named[label]))
+            fitting = [network.lines[line].id for line in sorted(named[label])]
             findings.warn(
-                f"{table}: the name {label!r} fits lines {fitting}, so it stands for none. Use "
-                "their ids, or make them one line with network.join."
+                note(
+                    "line-name-ambiguous",
+                    lines=network.names_of(fitting),
+                    file=table,
+                    label=label,
+                    ids=fitting,
+                )
             )
     found = {label: line for label, line in (by_name | by_id).items() if label not in strays}
     if corrected := {old: new for old, new in corrected.items() if old in by_id and old in found}:
-        findings.warn(zeros_warning(table, corrected))
+        findings.warn(zeros_note(table, corrected))
     return found
 
 

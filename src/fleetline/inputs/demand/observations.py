@@ -9,8 +9,8 @@ from fleetline.inputs.gtfs.calls import read_calls
 from fleetline.inputs.gtfs.service import FeedService
 from fleetline.inputs.tables.table import Table
 from fleetline.model.clock import DAY_MIN
+from fleetline.model.notes import note
 from fleetline.model.settings import Settings
-from fleetline.model.text import counted
 
 _TRIP = ("date", "trip_id")
 _COUNTS = ("boardings", "alightings")
@@ -100,10 +100,7 @@ def _with_blanks_filled(counts: pl.DataFrame, table: Table) -> pl.DataFrame:
     ran = counts.filter(~pl.col("cancelled"))
     blanks = sum(ran.filter("counted")[c].null_count() for c in _COUNTS if table.has(c))
     if uncounted := ran.filter(~pl.col("counted"))["observation"].n_unique():
-        table.findings.warn(
-            f"{table.name}: the boardings of {counted(uncounted, 'trip')} are blank, which is "
-            "taken as not counted. Write 0 where nobody rode."
-        )
+        table.findings.warn(note("blank-trips-uncounted", file=table.name, trips=uncounted))
     if not blanks and not uncounted:
         return counts.with_columns(pl.col(_COUNTS).fill_null(0))
     is_zero = pl.col("counted")
@@ -117,8 +114,9 @@ def _with_blanks_filled(counts: pl.DataFrame, table: Table) -> pl.DataFrame:
     )
     if blanks:
         left = sum(ran.filter("counted")[c].null_count() for c in _COUNTS if table.has(c))
-        how = "the mean of like trips at that stop, or else as 0" if left else "0"
-        table.findings.warn(f"{table.name}: {counted(blanks, 'count')} missing, taken as {how}.")
+        table.findings.warn(
+            note("counts-missing", file=table.name, counts=blanks, from_like_trips=left > 0)
+        )
     strata = (("trip_id", "hour"), ("hour",), ())
     ran = ran.with_columns(
         pl.coalesce(c, *(pl.mean(c).over("pattern", "call", *like) for like in strata))

@@ -13,8 +13,9 @@ from fleetline.inputs import limits
 from fleetline.inputs.demand.matrix import oriented
 from fleetline.inputs.demand.records import Records, records_frame
 from fleetline.inputs.findings import Findings
+from fleetline.model.notes import note
 from fleetline.model.settings import DemandSettings
-from fleetline.model.text import counted, listed
+from fleetline.model.text import listed
 
 # A large matrix is mostly zeros, so it is read a band of rows at a time to save memory.
 _ROWS_AT_ONCE = 256
@@ -57,7 +58,7 @@ def read_omx(path: Path, name: str, settings: DemandSettings, findings: Findings
             f"{name} is not an OMX file that opens ({error}). Export it again."
         ) from None
     if missing:
-        findings.warn(f"{name}: {counted(missing, 'cell')} marked as missing, taken as no trips.")
+        findings.warn(note("cells-missing", file=name, cells=missing, is_omx=True))
     return oriented(Records(name, pl.concat(parts)), settings.rows or "origins")
 
 

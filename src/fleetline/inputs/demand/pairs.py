@@ -10,8 +10,9 @@ from fleetline.inputs.demand.wide import unpivot_times
 from fleetline.inputs.tables.header import Layout, warn_of_unused
 from fleetline.inputs.tables.table import Table
 from fleetline.model.network import ANY_LINE, Network
+from fleetline.model.notes import note
 from fleetline.model.settings import Settings
-from fleetline.model.text import counted, listed
+from fleetline.model.text import listed
 
 PAIRS = Layout(
     "demand",
@@ -45,10 +46,7 @@ def read_date_and_time(table: Table) -> dict[str, pl.Series]:
     """
     stamped, time, minutes = table.band("time", required=table.has("time"))
     if "time" in table.titles and len(table) and not table.has("time"):
-        table.findings.warn(
-            f"{table.name}: the column {table.titles['time']!r} is empty, so there are no times. "
-            "Fill it in, or remove it."
-        )
+        table.findings.warn(note("time-column-empty", file=table.name, column=table.titles["time"]))
     if not table.has("time") and table.raw("date").str.contains(":").any():
         _, clock, lengths = table.band("date")
         if (clock > 0).any():
@@ -76,10 +74,7 @@ def read_pairs(table: Table, network: Network | None, settings: Settings) -> Rec
             "is one journey."
         )
     if journeys and form == "auto":
-        table.findings.warn(
-            f"{table.name} has no column 'trips', so each of its {counted(len(table), 'row')} "
-            "counts as one journey."
-        )
+        table.findings.warn(note("rows-as-journeys", file=table.name, rows=len(table)))
     if not journeys:
         warn_of_unused(table, PAIRS)
         warn_of_repeats(table, ["trips"], "pairs")
@@ -110,9 +105,7 @@ def _look_like_journeys(table: Table, time: pl.Series) -> bool:
 def _groups(table: Table, settings: Settings) -> pl.Series:
     """Read each row's fare group, which must be one of the scenario's."""
     if table.has("group") and not settings.groups:
-        table.findings.warn(
-            f"{table.name} has groups, but the scenario has no [[groups]] for them."
-        )
+        table.findings.warn(note("groups-unused", file=table.name))
         return table.raw("")
     names = [group.name for group in settings.groups]
     return table.reference("group", names, "[[groups]]", required=False)

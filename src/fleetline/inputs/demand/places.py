@@ -12,11 +12,12 @@ from fleetline.inputs.demand.names import match_by_spelling, nearest_names
 from fleetline.inputs.findings import Findings
 from fleetline.inputs.tables.grid import TableSource
 from fleetline.inputs.tables.header import Layout, table_from
-from fleetline.inputs.tables.ids import as_number, by_number, same_but_for_zeros, zeros_warning
+from fleetline.inputs.tables.ids import as_number, by_number, same_but_for_zeros, zeros_note
 from fleetline.inputs.tables.sources import read_grid
 from fleetline.inputs.zones import with_zones
 from fleetline.model import geometry
 from fleetline.model.network import ONE_STATION_M, Network
+from fleetline.model.notes import note
 from fleetline.model.text import counted, listed, natural_order
 
 # The numbers of the stops, or of the one zone, that each label stands for.
@@ -183,8 +184,12 @@ class Gazetteer:
         labels = [label for label in matched if _folded(label) != _folded(matched[label])]
         if labels := natural_order(labels):
             self._findings.warn(
-                f"{counted(len(labels), 'name')} matched in spite of punctuation, spacing or a "
-                f"suffix, as {labels[0]!r} for {matched[labels[0]]!r}."
+                note(
+                    "names-matched-loosely",
+                    names=len(labels),
+                    given=labels[0],
+                    matched=matched[labels[0]],
+                )
             )
 
     def alias_draft(self, trips: Mapping[str, float]) -> Iterator[tuple[str, str | None, str]]:
@@ -215,7 +220,7 @@ class Gazetteer:
         known = {*aliases, *(name for by in kinds for name in self._directories[by])}
         corrected = same_but_for_zeros(natural_order(labels), known)
         if corrected:
-            self._findings.warn(zeros_warning("The demand", corrected))
+            self._findings.warn(zeros_note(None, corrected))
         if any(len(new) > len(old) for old, new in corrected.items()):
             numbers = by_number(known)
             for label in natural_order(labels):

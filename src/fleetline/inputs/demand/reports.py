@@ -8,7 +8,7 @@ import polars as pl
 from fleetline.inputs.demand.titles import AMOUNTS
 from fleetline.inputs.tables.grid import SUMMARY
 from fleetline.inputs.tables.table import Table
-from fleetline.model.text import counted, listed
+from fleetline.model.notes import note
 
 # These columns say what a row counts.
 _KEYS = ("origin", "destination", "stop", "line", "direction", "pattern", "time", "date", "group")
@@ -44,9 +44,9 @@ def without_subtotals(table: Table, names: Collection[str]) -> Table:
             has_parts[tuple(given)] = set(parts.select(*given).unique().rows()) if given else {()}
         is_left_out[number] = len(parts) > 0 and tuple(given.values()) in has_parts[tuple(given)]
     if is_left_out.any():
+        left_out = table.rows.filter(is_left_out)
         table.findings.warn(
-            f"{table.name}: {counted(int(is_left_out.sum()), 'row')} of totals left out "
-            f"(row {listed(map(str, table.rows.filter(is_left_out)))})."
+            note("total-rows-left-out", file=table.name, count=len(left_out), rows=left_out)
         )
     # A total for both directions, or for all day, stands for those where it has no parts.
     for key in {"direction", "pattern", "group"}.intersection(keys):
@@ -97,10 +97,7 @@ def warn_of_unlabelled_subtotals(table: Table, amount: str) -> None:
     ).filter(pl.col("len") > 2)
     adds_up = (groups["total"] - 2 * groups["most"]).abs() <= _PARTS_AGREE * groups["most"]
     if len(groups) and adds_up.all():
-        table.findings.warn_of_mistake(
-            f"{table.name}: row {listed(map(str, groups['row']))} may be a subtotal, and is being "
-            "added to its parts. If it is one, remove it or label it Total."
-        )
+        table.findings.warn(note("possible-subtotal", file=table.name, rows=groups["row"]))
 
 
 def with_blanks_estimated(table: Table, suppressed: float | None) -> Table:
@@ -112,8 +109,7 @@ def with_blanks_estimated(table: Table, suppressed: float | None) -> Table:
         filled = rows.select(pl.col("count").fill_null(pl.mean("count").over(like))).to_series()
         if estimated := filled.count() - counts.count():
             table.findings.warn(
-                f"{table.name}: {counted(estimated, 'count')} of {column} missing. Each was given "
-                "its mean on the other dates."
+                note("counts-from-other-dates", file=table.name, counts=estimated, of=column)
             )
             table = table.with_numbers(column, filled)
     return table

@@ -16,8 +16,8 @@ from fleetline.inputs.gtfs.source import whole_day_service
 from fleetline.inputs.tables.header import Layout, warn_of_unused
 from fleetline.inputs.tables.table import Table
 from fleetline.model.clock import DAY_MIN, WEEKDAYS
+from fleetline.model.notes import note
 from fleetline.model.settings import Settings
-from fleetline.model.text import counted
 
 _AMOUNTS = ("total_boardings", "total_alightings", "avg_boardings", "avg_alightings")
 RIDERSHIP = Layout(
@@ -62,24 +62,24 @@ def read_ridership(table: Table, places: Gazetteer, settings: Settings) -> Recor
         raise InputError(f"{table.name} has totals for no route and no stop. Fill in route_id.")
     means = list(mean_day(counts, settings.network.date))
     if blanks := sum(count.boardings is None and count.trip is None for count in means):
-        table.findings.warn(
-            f"{table.name}: {counted(blanks, 'count')} of total_boardings missing, taken as 0, "
-            "since no other day has one."
-        )
+        table.findings.warn(note("ridership-missing", file=table.name, counts=blanks))
     means = [count for count in means if count.boardings is not None]
     if not means:
         raise InputError(f"{table.name} has only blank counts for such a day. Fill them in.")
     kept = list(one_level(means, settings.period))
     days = [len(count.days) for count in kept]
-    warning = f"{table.name}: each total is divided by its days ({min(days)} to {max(days)})."
-    if len(kept) < len(means) or len(counts) < len(table):
-        warning += " Rows of other days, and of other levels of detail, are left out."
-    table.findings.warn(warning)
-    if any(0 < likeness(count.days, settings.network.date) < 1 for count in kept):
-        table.findings.warn(
-            f"{table.name} has totals that mix weekdays and weekends, whose mean may be far from "
-            "the scenario's day. Give each kind of day its own rows."
+    is_part = len(kept) < len(means) or len(counts) < len(table)
+    table.findings.warn(
+        note(
+            "ridership-divided-by-days",
+            file=table.name,
+            least=min(days),
+            most=max(days),
+            rows_left_out=is_part,
         )
+    )
+    if any(0 < likeness(count.days, settings.network.date) < 1 for count in kept):
+        table.findings.warn(note("ridership-mixes-days", file=table.name))
     frame = pl.DataFrame([count[: len(_SCHEMA)] for count in kept], _SCHEMA, orient="row")
     totals = RouteTotals(frame, table, places, service, settings)
     if not by_route:
@@ -89,10 +89,7 @@ def read_ridership(table: Table, places: Gazetteer, settings: Settings) -> Recor
     if has_detail and not places.network.zoned:
         return totals.along_routes()
     if has_detail:
-        table.findings.warn(
-            f"The demand runs between zones, so the stops and directions of {table.name} are not "
-            "used. Remove [zones] to use them."
-        )
+        table.findings.warn(note("ridership-detail-unused", file=table.name))
     return TotalRecords(totals.summed("route", "boardings"), by_line=True, are_boardings=True)
 
 
@@ -137,10 +134,7 @@ def _read_counts(
     # alightings.
     implied = pl.when(off > 0).then(pl.when(pl.col("stop").is_null()).then(off).otherwise(0.0))
     if blanks := rows.filter(on.is_null() & (implied == 0) & (day_counts > 0)).height:
-        table.findings.warn(
-            f"{table.name}: {counted(blanks, 'row')} with alightings and no boardings. Nobody is "
-            "taken to board there."
-        )
+        table.findings.warn(note("ridership-without-boardings", file=table.name, rows=blanks))
     rows = rows.with_columns(boardings=pl.coalesce(on, implied), alightings=off.fill_null(0))
     return [
         Count._make((*row, span.service, days[span]))

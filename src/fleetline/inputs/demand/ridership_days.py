@@ -13,6 +13,7 @@ from fleetline.inputs.gtfs.calendar import Calendar
 from fleetline.inputs.gtfs.service import FeedService
 from fleetline.inputs.tables.table import Table
 from fleetline.model.clock import WEEKDAYS
+from fleetline.model.notes import note
 
 Days = frozenset[dt.date]
 # Days are counted one by one, so a span with an open end such as 9999 is cut at ten years.
@@ -129,10 +130,7 @@ def like_days(
     }
     is_general = not any(span.service or span.weekdays for span in spans)
     if days and not alike and is_general and len({span.route for span in spans}) == len(spans):
-        table.findings.warn_of_mistake(
-            f"{table.name} has no {date:%A} or day like it, so its totals of other days are used. "
-            "Change network.date, or give totals for such a day."
-        )
+        table.findings.warn(note("ridership-of-other-days", file=table.name, date=date))
         return days
     return alike
 

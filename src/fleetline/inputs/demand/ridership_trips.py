@@ -21,11 +21,11 @@ from fleetline.inputs.gtfs.service import FeedService
 from fleetline.inputs.tables.table import Table
 from fleetline.model.clock import DAY_MIN
 from fleetline.model.network import ANY_LINE
+from fleetline.model.notes import note
 from fleetline.model.settings import Settings
 
 # A band this long is a day of service, whose riders do not come evenly by the clock.
 _SERVICE_DAY_MIN = 12 * 60
-_SHARES = "demand.shares to the part of a day's boardings that each slice has"
 _TIMES = {
     **dict.fromkeys(("scope", "calls"), pl.Int64),
     **dict.fromkeys(("time", "minutes", "part"), pl.Float64),
@@ -179,17 +179,17 @@ class RouteTotals:
             if self._is_untimed:
                 rows.append((number, None, None, None, 1.0))
             elif runs and (scope.minutes or DAY_MIN) >= _SERVICE_DAY_MIN:
-                findings.warn(
-                    f"{name} has totals for whole days, so each trip of a route got an equal part. "
-                    f"Peaks are mostly fuller than that: set {_SHARES}."
-                )
+                findings.warn(note("ridership-spread-over-trips", file=name))
                 on_runs += [(number, run, 1 / len(runs)) for run in runs]
             elif scope.minutes:
                 rows.append((number, None, scope.time, scope.minutes, 1.0))
             elif self._service:  # Nothing runs, which is reported with the period's unknown lines.
                 rows.append((number, None, self._settings.period.start_min, None, 1.0))
             else:
-                raise InputError(f"{name} has totals for whole days. Set {_SHARES}.")
+                raise InputError(
+                    f"{name} has totals for whole days. Set demand.shares to the part of a day's "
+                    "boardings that each slice has."
+                )
         # Like runs of one slice are taken together, which keeps the table of trips small.
         alike: dict[tuple[int, int, int | None], tuple[float, float]] = {}
         for number, run, part in on_runs:
@@ -219,8 +219,7 @@ class RouteTotals:
         )
         for run_number, number, weight in sample.weights():
             yield number, runs[run_number], weight / len(self._of_scope[number])
-        for warning in sample.coverage(lambda line: self._places.network.named([line])):
-            self._table.findings.warn(warning)
+        self._table.findings.warn(*sample.coverage(self._places.network))
 
     def _stops(self, calls: int) -> StopSequence:
         """Return the stops of a run."""
@@ -247,10 +246,7 @@ class RouteTotals:
                 if scope.direction in (None, p.direction) or not directions <= {"0", "1"}
             ]
         if found and scope.direction and not directions & {"0", "1"}:
-            self._table.findings.warn_of_mistake(
-                f"{self._table.name} has directions, but the network does not say which is 0 and "
-                "which is 1, so where people ride is a guess. Add them to the network."
-            )
+            self._table.findings.warn(note("ridership-directions-unknown", file=self._table.name))
         return found
 
     def _groups(self, frame: pl.DataFrame) -> Iterator[CountGroup]:
@@ -265,10 +261,7 @@ class RouteTotals:
                 not_run.append(rows)
                 continue
             if rows["stop"].has_nulls():
-                table.findings.warn(
-                    f"{table.name} has totals with no stop, which are spread along their routes. "
-                    "Where people ride is a guess, and so are peak loads and refusals."
-                )
+                table.findings.warn(note("ridership-without-stops", file=table.name))
                 boardings = pl.col("part") * rows["boardings"].sum()
                 rows = _along(sequences, weights).join(rows.head(1).drop("stop"), how="cross")
                 rows = rows.with_columns(boardings=boardings, alightings=0.0).drop("part")
@@ -276,10 +269,7 @@ class RouteTotals:
                 sequences, stops = self._counted_stops(scope, sequences, rows["stop"], found)
                 rows = rows.with_columns(stop=stops)
                 if scope.direction is None and len({run.direction_id for run in runs}) > 1:
-                    table.findings.warn(
-                        f"{table.name} has totals by stop with no direction. Where a route serves "
-                        "a stop both ways, the direction of its riders is a guess."
-                    )
+                    table.findings.warn(note("ridership-without-directions", file=table.name))
             rows = rows.with_columns(time=runs[0].middle) if scope.trip else rows
             distinct = {tuple(sequence.stops): sequence for sequence in sequences}
             line = self._lines.get(scope.route or "", ANY_LINE)

@@ -1,12 +1,13 @@
 """Expand the counts on some trips to all the trips that ran."""
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from fleetline.model.notes import FIX_UNCOUNTED, ToDo
-from fleetline.model.text import counted, listed, natural_order
+from fleetline.model.network import Network
+from fleetline.model.notes import Note, note
+from fleetline.model.text import natural_order
 
 # If no like trip was counted in the period, so many of the nearest outside it stand in.
 _NEAREST_TRIPS = 3
@@ -67,8 +68,8 @@ class Sample:
             return like[:_NEAREST_TRIPS]
         return like
 
-    def coverage(self, name_of: Callable[[str], str]) -> Iterator[str]:
-        """Yield warnings on how much of the service was counted. Call it after `weights`."""
+    def coverage(self, network: Network) -> Iterator[Note]:
+        """Yield notes on how much of the service was counted. Call it after `weights`."""
         rows = [
             (trip.line, bool(self.observations[number]))
             for number, trip in enumerate(self.trips)
@@ -78,32 +79,19 @@ class Sample:
         seen = Counter(line for line, was_counted in rows if was_counted)
         if seen.total() < ran.total():
             least = sorted(natural_order(ran), key=lambda line: seen[line] / ran[line])
-            lines = listed(
-                (
-                    f"{name_of(line)} ({seen[line]} of {ran[line]})"
-                    for line in least
-                    if seen[line] < ran[line]
-                ),
-                4,
-            )
-            yield (
-                f"The counts cover {seen.total():,} of the {counted(ran.total(), 'trip')} that ran "
-                f"in the period ({seen.total() / ran.total():.0%}), and were expanded to the rest. "
-                f"Least covered: line {lines}."
+            lines = network.names_of(line for line in least if seen[line] < ran[line])
+            yield note(
+                "counts-expanded",
+                lines=lines,
+                seen=seen.total(),
+                ran=ran.total(),
+                by_line=[(name, seen[line], ran[line]) for line, name in lines.items()],
             )
         if self.from_outside:
-            yield (
-                f"For {counted(self.from_outside, 'trip')}, the nearest counts are from outside "
-                "the period, which may be quieter."
-            )
+            yield note("counts-from-outside-period", trips=self.from_outside)
         if uncovered := self.uncovered:
-            yield (
-                ToDo(
-                    f"No trip at all was counted in one or both directions of line "
-                    f"{listed(natural_order(map(name_of, uncovered)))}, so "
-                    f"{counted(uncovered.total(), 'trip')} there carry nobody, and a plan may cut "
-                    f"them. {FIX_UNCOUNTED}"
-                )
+            yield note(
+                "directions-uncounted", lines=network.names_of(uncovered), trips=uncovered.total()
             )
 
 

@@ -10,7 +10,8 @@ from fleetline.errors import InputError
 from fleetline.inputs.demand.titles import SYNONYMS
 from fleetline.inputs.tables.header import normalised, words_of
 from fleetline.inputs.tables.table import Table
-from fleetline.model.text import counted, listed, suggest
+from fleetline.model.notes import note
+from fleetline.model.text import listed, suggest
 
 # A column with more distinct numbers than this is a measurement, and not a category.
 _MAX_CATEGORIES = 100
@@ -37,9 +38,7 @@ def select_rows(table: Table, where: Mapping[str, Sequence[str]]) -> Table:
         kept = pl.Series([cell for cell, value in held.items() if value in wanted], dtype=pl.String)
         table = table.filter(cells.is_in(kept.implode()).fill_null(False))
     if where:
-        table.findings.warn(
-            f"{table.name}: demand.where keeps {len(table):,} of {counted(all_rows, 'row')}."
-        )
+        table.findings.warn(note("rows-selected", file=table.name, kept=len(table), rows=all_rows))
     used = set(map(normalised, where))
     return replace(table, unused=tuple(t for t in table.unused if normalised(t) not in used))
 
@@ -68,10 +67,8 @@ def warn_of_repeats(table: Table, amounts: Collection[str], what: str) -> None:
             and not is_description
             and keys.with_columns(cells).n_unique() > distinct
         ):
-            remedy = f'Keep some with demand.where = {{ "{title}" = "{categories[0]}" }}.'
-            table.findings.warn_of_mistake(
-                f"{table.name}: {what} repeat with different values in the column {title!r} "
-                f"({listed(map(repr, categories), 4)}), and are being added up. {remedy}"
+            table.findings.warn(
+                note("rows-repeat", file=table.name, of=what, column=title, categories=categories)
             )
 
 

@@ -17,7 +17,6 @@ from fleetline.model.arrays import Bools, Floats, Ints, runs_from, sum_by
 from fleetline.model.clock import DAY_S
 from fleetline.model.departures import Departures
 from fleetline.model.network import Network
-from fleetline.model.notes import ToDo
 from fleetline.model.plan import stand_in_plan
 from fleetline.model.settings import Period, Settings
 
@@ -160,11 +159,3 @@ def first_alike(parts: Floats, period: Period) -> Ints:
     rates = (parts * (60 / np.diff(period.edges_min))).round(12)
     seen: dict[bytes, int] = {}
     return np.array([seen.setdefault(column.tobytes(), i) for i, column in enumerate(rates.T)])
-
-
-def spread_warning(name: str) -> str:
-    return ToDo(
-        f"{name} has whole days' totals and no times, so riders are spread over the day by when "
-        "their service runs. Peaks are mostly fuller than that: give times or demand.shares if "
-        "you know them."
-    )

@@ -13,8 +13,9 @@ from fleetline.inputs.demand.titles import SYNONYMS
 from fleetline.inputs.tables.header import Layout
 from fleetline.inputs.tables.table import Table
 from fleetline.model.clock import format_clock
+from fleetline.model.notes import note
 from fleetline.model.settings import Period
-from fleetline.model.text import counted, listed
+from fleetline.model.text import listed
 
 TAPS = Layout("demand", ("stop",), ("line", "direction", "time", "date"), SYNONYMS)
 _NO_BOARDING = (
@@ -46,10 +47,7 @@ def in_bands(time: pl.Series, period: Period) -> dict[str, pl.Series]:
 def counted_taps(table: Table, period: Period) -> Table:
     """Turn each tap into a count of one boarding, in a band that lies within one slice."""
     _refuse_other_events(table)
-    table.findings.warn(
-        f"{table.name} has no column of boardings, so each of its {counted(len(table), 'row')} "
-        "counts as one."
-    )
+    table.findings.warn(note("rows-as-boardings", file=table.name, rows=len(table)))
     when = read_date_and_time(table)
     table.findings.stop_on_problems()
     starts, minutes = in_bands(when["time"], period).values()

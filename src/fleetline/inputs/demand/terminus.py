@@ -12,7 +12,7 @@ import polars as pl
 from fleetline.inputs.demand.fitting import CountGroup, StopSequence
 from fleetline.inputs.tables.table import Table
 from fleetline.model.network import Network, Pattern
-from fleetline.model.text import counted
+from fleetline.model.notes import note
 
 
 def sequence_of(pattern: Pattern, network: Network) -> StopSequence:
@@ -51,10 +51,7 @@ def at_their_termini(
                 groups[target] = groups[target]._replace(counts=together)
             moved += float(rows["boardings"].sum())
     if moved:
-        table.findings.warn(
-            f"{table.name}: {counted(moved, 'boarding')} counted where a line ends went to the "
-            "stop from which it leaves again."
-        )
+        table.findings.warn(note("terminus-boardings-moved", file=table.name, boardings=moved))
     return groups
 
 

@@ -9,13 +9,14 @@ import polars as pl
 
 from fleetline.errors import InputError
 from fleetline.inputs.demand.records import Records
-from fleetline.inputs.demand.service_day import first_alike, spread_warning
+from fleetline.inputs.demand.service_day import first_alike
 from fleetline.inputs.demand.spreading import RowParts
 from fleetline.inputs.findings import Findings
 from fleetline.model.arrays import Floats, Ints
 from fleetline.model.clock import DAY_MIN
+from fleetline.model.notes import note
 from fleetline.model.settings import MAX_SLICES, Period, Settings
-from fleetline.model.text import amount, listed
+from fleetline.model.text import listed
 
 # The slice of a row that has no time, and so is spread over the whole period.
 EVERY_SLICE = -1
@@ -85,7 +86,7 @@ def sort_into_slices(
     if timed:
         placed = kept.join(_parts_by_time(kept, period), ["time", "minutes"])
     elif by_service:
-        findings.warn(spread_warning(records.name))
+        findings.warn(note("spread-by-service", file=records.name))
         parts = by_service(kept)
         alike = first_alike(parts, period)
         row, slices = np.nonzero(parts)
@@ -125,7 +126,9 @@ def _interval(records: Records, settings: Settings, findings: Findings) -> float
     times = _bandless_times(records.frame)
     interval = _spacing(times, settings.period)
     if _cuts_across(times, interval, settings.period):
-        findings.warn(_cut_warning(records.name, interval, "Set demand.interval_min"))
+        findings.warn(
+            note("rows-cut-across-slices", file=records.name, minutes=interval, is_demand=True)
+        )
     return interval
 
 
@@ -139,7 +142,7 @@ def parts_in_period(when: pl.DataFrame, period: Period, name: str, findings: Fin
     if interval and (times % interval).any() and (times % 15).any():
         interval = 0.0
     if _cuts_across(times, interval, period):
-        findings.warn(_cut_warning(name, interval, "Write its times as bands, like 07:00-07:15,"))
+        findings.warn(note("rows-cut-across-slices", file=name, minutes=interval, is_demand=False))
     when = when.with_columns(pl.col("minutes").fill_null(interval), date=pl.lit(None, pl.Date))
     when = _around_midnight(when, period)
     parts = _parts_by_time(when, period).group_by("time", "minutes").agg(pl.sum("part"))
@@ -163,13 +166,6 @@ def _cuts_across(times: Floats, interval: float, period: Period) -> bool:
         interval > period.slice_min
         or (times[0] - period.start_min) % interval
         or period.minutes % interval
-    )
-
-
-def _cut_warning(name: str, interval: float, remedy: str) -> str:
-    return (
-        f"Each row of {name} was spread over {amount(interval)} minutes from its time, which cuts "
-        f"across the slices. {remedy} if that is wrong."
     )
 
 

@@ -11,7 +11,8 @@ from fleetline.inputs.findings import Findings
 from fleetline.inputs.tables.grid import Grid
 from fleetline.inputs.tables.header import Layout, normalised, table_from, words_of
 from fleetline.inputs.tables.table import Table
-from fleetline.model.text import counted, listed
+from fleetline.model.notes import note
+from fleetline.model.text import listed
 
 SYNONYMS = {
     "stop": (
@@ -103,17 +104,18 @@ def _with_doors_added(table: Table, columns: list[str], suppressed: float | None
     """Put the sum of some columns in the first. It is blank only where all of them are."""
     first, *others = columns
     table.findings.warn(
-        f"{table.name}: added up as the {first}: column "
-        f"{listed(repr(table.titles[column]) for column in columns)}."
+        note(
+            "doors-added-up",
+            file=table.name,
+            of=first,
+            columns=[table.titles[column] for column in columns],
+        )
     )
     counts = pl.DataFrame([table.count(column, suppressed) for column in columns])
     is_counted = pl.any_horizontal(pl.all().is_not_null())
     in_rows_counted = counts.filter(is_counted)
     if blanks := sum(in_rows_counted[c].null_count() for c in columns if table.has(c)):
-        table.findings.warn(
-            f"{table.name}: {counted(blanks, 'count')} of {first} missing at one door, so only the "
-            "other doors count there. That is right only if the vehicle has no such door."
-        )
+        table.findings.warn(note("door-counts-missing", file=table.name, counts=blanks, of=first))
     total = counts.select(pl.when(is_counted).then(pl.sum_horizontal(pl.all()))).to_series()
     titles = {column: title for column, title in table.titles.items() if column not in others}
     return replace(table.with_numbers(first, total), titles=titles)

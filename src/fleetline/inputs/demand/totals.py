@@ -11,8 +11,8 @@ from fleetline.inputs.demand.selection import warn_of_repeats
 from fleetline.inputs.demand.titles import SYNONYMS
 from fleetline.inputs.tables.header import Layout, warn_of_unused
 from fleetline.inputs.tables.table import Table
+from fleetline.model.notes import note
 from fleetline.model.settings import Settings
-from fleetline.model.text import counted, listed
 
 STOP_TOTALS = Layout("demand", ("stop", "entries"), ("exits", "time", "date"), SYNONYMS)
 STOP_BOARDINGS = Layout("demand", ("stop", "boardings"), ("alightings", "time", "date"), SYNONYMS)
@@ -45,10 +45,13 @@ def read_totals(table: Table, layout: Layout, settings: Settings) -> TotalRecord
 def _counts_or_zero(table: Table, column: str, settings: Settings, *, required: bool) -> pl.Series:
     """Read a column of counts, and say so if any are missing, since those add no riders."""
     values = table.count(column, settings.demand.suppressed, required=required)
-    if blanks := values.null_count():
-        table.findings.warn_of_mistake(
-            f"{table.name}: {counted(blanks, 'count')} of {column} missing (row "
-            f"{listed(map(str, table.rows.filter(values.is_null())))}), so the riders there are "
-            "missing too. Fill in an estimate, or 0 if there are none."
+    if values.has_nulls():
+        table.findings.warn(
+            note(
+                "totals-missing",
+                file=table.name,
+                of=column,
+                rows=table.rows.filter(values.is_null()),
+            )
         )
     return values.fill_null(0)

@@ -6,6 +6,7 @@ weighted to stand for the uncounted trips like it.
 
 import datetime as dt
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
@@ -18,8 +19,8 @@ from fleetline.inputs.gtfs.source import whole_day_service
 from fleetline.inputs.tables.table import Table
 from fleetline.model.clock import DAY_MIN
 from fleetline.model.network import ANY_LINE, Network
+from fleetline.model.notes import note
 from fleetline.model.settings import Period, Settings
-from fleetline.model.text import counted
 
 _WEIGHTS = {"number": pl.Int64, "observation": pl.UInt32, "weight": pl.Float64}
 
@@ -69,24 +70,27 @@ def groups_by_trip(
 
 def warn_of_trips_not_run(table: Table, trip_ids: Sequence[str], service: FeedService) -> None:
     table.findings.warn(
-        f"{table.name}: left out {counted(len(trip_ids), 'trip')} that the network does not run "
-        f"on {service.date}, such as {trip_ids[0]!r}."
+        note(
+            "counted-trips-not-run",
+            file=table.name,
+            trips=len(trip_ids),
+            date=service.date,
+            example=trip_ids[0],
+        )
     )
 
 
 def warn_of_no_expansion(table: Table, service: FeedService | None) -> None:
-    why = f"None of its trips runs on {service.date}" if service else "No feed says which trips ran"
-    table.findings.warn(f"{table.name}: {why}, so those that it has are taken to be all.")
+    table.findings.warn(
+        note("counts-not-expanded", file=table.name, date=service.date if service else None)
+    )
 
 
 def _at_scheduled_stops(counts: pl.DataFrame, table: Table) -> pl.DataFrame:
     """Move the counts of stops that were added to a trip, since its line does not call there."""
     if not (added := counts.filter("added_stop").height):
         return counts
-    table.findings.warn(
-        f"{table.name}: riders at {counted(added, 'added stop')} are taken to board at the "
-        "scheduled stop before, and to alight at the one after."
-    )
+    table.findings.warn(note("counts-at-added-stops", file=table.name, count=added))
     row = pl.when(~pl.col("added_stop")).then("row")
     before, after = (fill.over("observation") for fill in (row.forward_fill(), row.backward_fill()))
     counts = counts.with_columns(on=pl.coalesce(before, after), off=pl.coalesce(after, before))
@@ -166,10 +170,7 @@ def _added_trips(
         )
         found.append(like.select("line", "calls").row(0) if len(like) else (None, None))
     if found:
-        table.findings.warn(
-            f"{table.name}: the riders of {counted(len(found), 'added trip')} are part of the "
-            "demand, but the service is the feed's."
-        )
+        table.findings.warn(note("counts-on-added-trips", file=table.name, trips=len(found)))
     return added.hstack(pl.DataFrame(found, scheduled.select("line", "calls").schema, orient="row"))
 
 
@@ -202,14 +203,16 @@ def _weights(
     parts = []
     if len(dates) > 1 and not asked:
         table.findings.warn(
-            f"{table.name} has counts of {len(dates)} days, from {dates[0]} to {dates[-1]}. Each "
-            "trip has the mean of the days on which it was counted."
+            note(
+                "counted-days-pooled",
+                file=table.name,
+                days=len(dates),
+                first=dates[0],
+                last=dates[-1],
+            )
         )
     if cancellations := matched.filter("cancelled").height:
-        table.findings.warn(
-            f"{table.name} marks {counted(cancellations, 'trip')} as cancelled. No riders are "
-            "assumed for those, but the service is the feed's."
-        )
+        table.findings.warn(note("counted-trips-cancelled", file=table.name, trips=cancellations))
     by_date = bool(asked) and not settings.demand.mean
     pooled_days = 1 if by_date else len(dates)
     days: Sequence[dt.date | None] = asked or (dates if len(dates) == 1 else [None])
@@ -224,10 +227,8 @@ def _weights(
             {number: times / pooled_days for number, times in cancelled.iter_rows()},
         )
         weights = pl.DataFrame(list(sample.weights()), _WEIGHTS, orient="row")
-        for warning in sample.coverage(lambda line: network.named([line])):
-            table.findings.warn(
-                type(warning)(f"{date}: {warning}") if by_date and len(asked) > 1 else warning
-            )
+        when = (str(date),) if by_date and len(asked) > 1 else ()
+        table.findings.warn(*(replace(each, when=when) for each in sample.coverage(network)))
         regular = (
             weights.join(scheduled, "number", maintain_order="left")
             .group_by("observation", "slice", maintain_order=True)

@@ -9,7 +9,7 @@ from fleetline.inputs.demand.doubts import check_against_capacity
 from fleetline.inputs.demand.margins import build_margins
 from fleetline.inputs.demand.places import Gazetteer
 from fleetline.inputs.demand.records import Records, TotalRecords
-from fleetline.inputs.demand.service_day import DayProfile, ServiceDay, spread_warning
+from fleetline.inputs.demand.service_day import DayProfile, ServiceDay
 from fleetline.inputs.demand.timing import follows_service
 from fleetline.inputs.findings import Findings
 from fleetline.inputs.gtfs.periods import service_span_min
@@ -21,6 +21,7 @@ from fleetline.inputs.tables.grid import TableSource
 from fleetline.model.clock import DAY_MIN, DAY_S, format_clock
 from fleetline.model.demand import DayTrips, Demand
 from fleetline.model.network import Network
+from fleetline.model.notes import note
 from fleetline.model.scenario import Scenario
 from fleetline.model.settings import Settings
 from fleetline.model.study import demand_source, span_of
@@ -79,10 +80,9 @@ class WholeDays:
         profile = self.profile(totals.entries)
         whole = self._whole_day(totals, self._whole_settings(all_service=profile is not None))
         day = findings.aside().cached(("day's trips", self._source), lambda _: estimate(whole))
-        for warning in day.warnings:
-            findings.warn(warning)
+        findings.warn(*day.notes)
         if profile:
-            findings.warn(spread_warning(totals.entries.name))
+            findings.warn(note("spread-by-service", file=totals.entries.name))
         network = places.network
         if not totals.by_line:
             labels = set(totals.entries.frame["origin"])

@@ -10,7 +10,7 @@ from fleetline.inputs.tables.dates import split_date_and_time
 from fleetline.inputs.tables.table import Table
 from fleetline.inputs.tables.times import read_times
 from fleetline.model.clock import format_clock
-from fleetline.model.text import listed
+from fleetline.model.notes import note
 
 _BEFORE_A_TIME = r"(?i)^(trips|passengers|hour|hr|h|t|x)[\s_.]*(?=\d)"
 
@@ -23,9 +23,7 @@ def unpivot_times(table: Table) -> Table:
     if len(set(times.values())) < len(times):
         raise InputError(f"{table.name}: two columns are for the same time. Keep one.")
     titles = [table.header[i] for i in times]
-    table.findings.warn(
-        f"{table.name}: read as the trips at that time: column {listed(map(repr, titles), 3)}."
-    )
+    table.findings.warn(note("columns-as-times", file=table.name, columns=titles))
     shared = table.cells.select(pl.exclude("trips", "time", r"^unused \d+$"), row=table.rows)
     cells = pl.concat(
         shared.with_columns(

@@ -10,7 +10,7 @@ from fleetline.inputs.gtfs.running_times import running_times
 from fleetline.inputs.tables.table import Table
 from fleetline.model.arrays import starts_of
 from fleetline.model.clock import DAY_S
-from fleetline.model.text import counted
+from fleetline.model.notes import note
 from fleetline.model.timetable import Calls
 
 _COLUMNS = ("stop", "arrival_s", "departure_s", "km", "pickup", "drop_off")
@@ -24,10 +24,7 @@ def timed_calls(feed: Feed, trips: pl.DataFrame, stops: pl.DataFrame) -> pl.Data
     times = feed.table("stop_times")
     wanted = trips.unique("trip_id")
     if rows := int(feed.on_demand.sum()):
-        feed.findings.warn(
-            f"{times.name}: passed over {counted(rows, 'row')} of on-demand service, which has no "
-            "headway."
-        )
+        feed.findings.warn(note("on-demand-rows", file=times.name, rows=rows))
     on_demand = times.raw("trip_id").filter(feed.on_demand)
     times = times.filter(~feed.on_demand)
     times = known_references(times, "trip_id", feed.table("trips").raw("trip_id"), "trips.txt")
@@ -37,9 +34,7 @@ def timed_calls(feed: Feed, trips: pl.DataFrame, stops: pl.DataFrame) -> pl.Data
     )
     calls = calls.filter(pl.len().over("trip_id") > 1)
     if unusable := len(set(wanted["trip_id"]) - set(calls["trip_id"].unique()) - set(on_demand)):
-        feed.findings.warn(
-            f"{times.name}: skipped {counted(unusable, 'trip')} with fewer than two timed stops."
-        )
+        feed.findings.warn(note("untimed-trips-skipped", file=times.name, trips=unusable))
     shapes = wanted.select("trip_id", shape=pl.coalesce("shape_id", "trip_id"))
     return running_times(feed, calls.join(shapes, "trip_id", maintain_order="left"), stops)
 
@@ -97,10 +92,7 @@ def read_calls(times: Table) -> pl.DataFrame:
     within = timed.cum_max() & timed.cum_max(reverse=True)
     kept = calls.filter(within.over("trip_id"))
     if untimed := len(calls) - len(kept):
-        times.findings.warn(
-            f"{times.name}: skipped {counted(untimed, 'row')} before a trip's first time or after "
-            "its last."
-        )
+        times.findings.warn(note("untimed-calls-skipped", file=times.name, rows=untimed))
     clocks = pl.col("arrival", "departure")
     start, end = pl.col("arrival").first().over("trip_id"), pl.col("arrival").last().over("trip_id")
     kept = kept.with_columns(clocks + DAY_S * (clocks < start - DAY_S / 2))

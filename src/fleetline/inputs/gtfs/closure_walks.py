@@ -29,7 +29,7 @@ def read_closure_walks(
     if walks.is_empty():
         return walks
     is_known = (walks["from"].is_in(known) & walks["to"].is_in(known)).fill_null(False)
-    warn_of_skipped(table, ~is_known, "whose stop is not in stops.txt")
+    warn_of_skipped(table, ~is_known, "unknown-id", "stop", "stops.txt")
     return walks.filter(is_known, pl.col("service").is_in(list(Calendar(feed).services_on(date))))
 
 

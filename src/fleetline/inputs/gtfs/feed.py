@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property, partial
 from pathlib import Path, PurePosixPath
+from typing import Literal
 
 import polars as pl
 
@@ -17,7 +18,8 @@ from fleetline.inputs.tables.grid import Grid
 from fleetline.inputs.tables.header import Layout, table_from
 from fleetline.inputs.tables.table import Table
 from fleetline.model.clock import WEEKDAYS
-from fleetline.model.text import counted, listed, suggest
+from fleetline.model.notes import note
+from fleetline.model.text import listed, suggest
 
 ON_DEMAND = ("location_group_id", "location_id", "start_pickup_drop_off_window")
 # These columns hold whole numbers that stand for a choice, and are compared as text.
@@ -191,21 +193,35 @@ def known_references(
         raise InputError(
             f"{table.name}: no {column} is in {file} ({named}). Make them agree.{hint}"
         )
-    warn_of_skipped(table, ~found, f"whose {column} is not in {file}")
+    warn_of_skipped(table, ~found, "unknown-id", column, file)
     return table.filter(found)
 
 
 def first_of_each_id(table: Table, column: str) -> Table:
     """Keep the first row for each id, and warn of repeated and empty ones."""
     first = table.raw(column).is_first_distinct() & table.raw(column).is_not_null()
-    warn_of_skipped(table, ~first, f"whose {column} is empty or stands twice")
+    warn_of_skipped(table, ~first, "repeated-id", column)
     return table.filter(first)
 
 
-def warn_of_skipped(table: Table, rows: pl.Series, why: str) -> None:
-    """Warn that the marked rows are skipped, if there are any."""
+def warn_of_skipped(
+    table: Table,
+    rows: pl.Series,
+    fault: Literal["unknown-id", "repeated-id", "not-positive", "before-start"],
+    column: str,
+    known_in: str | None = None,
+) -> None:
+    """Warn that the marked rows, if any, are skipped for a `fault` in a column. An unknown id is
+    one that the file `known_in` lacks."""
     if rows.any():
         table.findings.warn(
-            f"{table.name}: skipped {counted(int(rows.sum()), 'row')} {why}, first row "
-            f"{table.rows.filter(rows)[0]}."
+            note(
+                "feed-rows-skipped",
+                file=table.name,
+                rows=int(rows.sum()),
+                first_row=table.rows.filter(rows)[0],
+                fault=fault,
+                column=column,
+                known_in=known_in,
+            )
         )

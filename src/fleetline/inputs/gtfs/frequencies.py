@@ -33,11 +33,11 @@ def departures(windows: Table) -> pl.DataFrame:
     )
     windows.findings.stop_on_problems()
     unusable = frame["headway"].fill_null(0) < 1
-    warn_of_skipped(windows, unusable, "with no headway_secs above 0")
+    warn_of_skipped(windows, unusable, "not-positive", "headway_secs")
     wraps = pl.col("end") < pl.min_horizontal("start", _SMALL_HOURS_S)
     end = pl.col("end") + DAY_S * wraps
     warn_of_skipped(
-        windows, frame.select(end < pl.col("start")).to_series(), "ending before start_time"
+        windows, frame.select(end < pl.col("start")).to_series(), "before-start", "end_time"
     )
     frame = frame.filter(~unusable)
     frame = frame.with_columns(

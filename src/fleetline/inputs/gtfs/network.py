@@ -25,9 +25,11 @@ from fleetline.inputs.tables.frames import from_frame
 from fleetline.inputs.tables.grid import TableSource
 from fleetline.inputs.tables.header import read_table
 from fleetline.model.modes import GUESSED_CAPACITY
-from fleetline.model.notes import ToDo
+from fleetline.model.notes import note, texts
 from fleetline.model.settings import Settings
-from fleetline.model.text import listed
+
+# The kinds of note that say that rows of a feed were skipped.
+_SKIPS = ("feed-rows-skipped", "untimed-trips-skipped", "untimed-calls-skipped")
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,8 +81,8 @@ def _check_feeds_run(
     running = set(service.routes.filter(pl.col("line").is_in(lines))["feed"])
     all_routes_kept = len(service.routes) == len(service.route_ids)
     # Where nothing is left to run, rows that were skipped are the likelier cause.
-    if not lines and (skips := [w for w in findings.warnings if ": skipped " in w]):
-        findings.problems += skips
+    if not lines and (skips := [each for each in findings.notes if each.kind in _SKIPS]):
+        findings.problems += texts(skips)
     if not lines and not (all_routes_kept and len(service.stop_ids) == 1):
         raise InputError(
             *findings.problems,
@@ -88,10 +90,10 @@ def _check_feeds_run(
             "network.date, the period or network.exclude.",
         )
     for number in sorted(set(service.routes["feed"]) - running):
-        message = no_service(service.feeds[number], date, period)
+        idle = no_service(service.feeds[number], date, period)
         if not lines:
-            raise InputError(*findings.problems, message)
-        findings.warn(message)
+            raise InputError(*findings.problems, idle.text)
+        findings.warn(idle)
 
 
 def feed_tables(
@@ -120,8 +122,12 @@ def feed_tables(
         ids = table.reference("line", routes, "the feed's routes")
         if idle := [line for line in ids if line in feed.idle_lines and line not in study_lines]:
             findings.warn(
-                f"{table.name}: the row for {listed(idle)} is not used, since that route is "
-                "joined, left out or not running in this period."
+                note(
+                    "line-rows-unused",
+                    lines={line: line for line in idle},
+                    file=table.name,
+                    ids=idle,
+                )
             )
         lines = lines.update(read_lines(table, settings).unique("line"), on="line")
     if "walks" in sources:
@@ -138,8 +144,8 @@ def feed_tables(
         modes = sorted(set(lines.filter(pl.col("capacity").is_null())["mode"]))
         guess = pl.col("mode").replace_strict(GUESSED_CAPACITY, default=None)
         lines = lines.with_columns(pl.col("capacity").fill_null(guess))
-        if guesses := [f"{m} {GUESSED_CAPACITY[m]}" for m in modes if m in GUESSED_CAPACITY]:
-            findings.warn(ToDo(f"Capacities are guesses ({listed(guesses)}). Set fleet.capacity."))
+        if guesses := [(m, GUESSED_CAPACITY[m]) for m in modes if m in GUESSED_CAPACITY]:
+            findings.warn(note("capacities-guessed", guesses=guesses, by_init=False))
     return replace(
         tables,
         lines=lines,

@@ -6,7 +6,7 @@ import polars as pl
 from fleetline.inputs.gtfs.feed import Feed
 from fleetline.inputs.gtfs.stops import stop_points
 from fleetline.model import geometry
-from fleetline.model.text import counted
+from fleetline.model.notes import note
 
 # GTFS does not fix the unit of shape_dist_traveled. It may be feet, metres, km or miles.
 _KM_PER_UNIT = (0.0003048, 1e-3, 1.0, 1.609344)
@@ -24,10 +24,7 @@ def running_times(feed: Feed, calls: pl.DataFrame, stops: pl.DataFrame) -> pl.Da
     """
     backward = pl.col("departure").drop_nulls().diff().lt(0).any()
     if trips := calls.group_by("trip_id").agg(backward)["departure"].sum():
-        feed.findings.warn(
-            f"{feed.name}, stop_times.txt: times run backward in {counted(int(trips), 'trip')}. "
-            "Those steps were worked out again from the distances."
-        )
+        feed.findings.warn(note("times-run-backward", feed=feed.name, trips=int(trips)))
     calls = _with_minutes(_without_stray_times(_with_km(calls, stops)))
     step = pl.col("minutes") * 60
     last = pl.col("trip_id").is_last_distinct()

@@ -14,6 +14,7 @@ from fleetline.inputs.gtfs.calls import timed_calls
 from fleetline.inputs.gtfs.feed import Feed, first_of_each_id, known_references
 from fleetline.inputs.gtfs.frequencies import departures
 from fleetline.model.clock import DAY_S
+from fleetline.model.notes import note
 
 # The service days, relative to the date, whose trips may be under way. Night trips belong to the
 # day before, and a long-distance trip may be on its third day.
@@ -106,16 +107,17 @@ def _clocks_ahead_s(feeds: list[Feed], date: dt.date) -> list[int]:
     offsets = [_noon_offset_s(feed, date) for feed in feeds]
     for feed, offset in zip(feeds, offsets, strict=True):
         if offset is None:
-            feed.findings.warn(
-                f"{feed.name}, agency.txt: agency_timezone {_zone(feed)!r} is no known zone, so "
-                "the feed's clock is taken to be the period's. Write it like Europe/Paris."
-            )
+            feed.findings.warn(note("feed-timezone-unknown", feed=feed.name, timezone=_zone(feed)))
     base = next((offset for offset in offsets if offset is not None), 0)
     ahead = [0 if offset is None else offset - base for offset in offsets]
     for feed, ahead_s in zip(feeds, ahead, strict=True):
         if ahead_s:
             feed.findings.warn(
-                f"The period is on the clock of {feeds[0].name}, so the times of {feed.name} were "
-                f"moved by {-ahead_s / 3600:+g} hours."
+                note(
+                    "feed-times-moved",
+                    feed=feed.name,
+                    clock_of=feeds[0].name,
+                    hours=-ahead_s / 3600,
+                )
             )
     return ahead

@@ -23,9 +23,10 @@ from fleetline.inputs.lines.tables import AROUND_S
 from fleetline.inputs.network import places_from
 from fleetline.model.arrays import Bools
 from fleetline.model.clock import DAY_S
+from fleetline.model.notes import Note, note
 from fleetline.model.schedule import Published
 from fleetline.model.settings import NetworkSettings, Period
-from fleetline.model.text import counted, natural_order
+from fleetline.model.text import natural_order
 from fleetline.model.timetable import Timetable
 
 
@@ -134,10 +135,12 @@ def _feeds_with_timetables(feeds: list[Feed], findings: Findings) -> dict[int, F
     """Return the feeds that have more than on-demand service, by their numbers."""
     used = {i: f for i, f in enumerate(feeds) if f.on_demand.is_empty() or not f.on_demand.all()}
     for feed in (feed for i, feed in enumerate(feeds) if i not in used):
-        what = f"{feed.name} has only on-demand service, with no timetable"
         if not used:
-            raise InputError(f"{what}. Name a feed with fixed stops and times.")
-        findings.warn(f"{what}, and was passed over.")
+            raise InputError(
+                f"{feed.name} has only on-demand service, with no timetable. Name a feed with "
+                "fixed stops and times."
+            )
+        findings.warn(note("on-demand-feed", feed=feed.name))
     return used
 
 
@@ -145,25 +148,20 @@ def _pick_date(feeds: list[Feed], findings: Findings) -> dt.date:
     date = typical_weekday([Calendar(feed) for feed in feeds])
     if date is None:
         raise InputError(f"{feeds[0].name}: its calendars run no trip on any day. Get a new copy.")
-    findings.warn(f"No date was given, so {date:%A} {date} was taken as a typical day.")
+    findings.warn(note("date-guessed", date=date))
     return date
 
 
-def no_service(feed: Feed, date: dt.date, period: Period) -> str:
-    """Return the message for a feed that runs nothing in the period, with what to change."""
+def no_service(feed: Feed, date: dt.date, period: Period) -> Note:
+    """Return the note on a feed that runs nothing in the period, with what to change."""
     calendar = Calendar(feed)
     if calendar.trips_on(date):
-        return (
-            f"{feed.name} has no trips from {period.start} to {period.end} on {date}. "
-            "Change period.start and period.end."
+        return note(
+            "feed-idle-in-period", feed=feed.name, start=period.start, end=period.end, date=date
         )
-    span = calendar.span()
     typical = typical_weekday([calendar])
-    covered = f" Its calendars run from {span[0]} to {span[1]}." if span else ""
-    example = f", such as {typical}" if typical else ""
-    return (
-        f"{feed.name} has no service on {date:%A} {date}.{covered} "
-        f"Set network.date to a day with service{example}."
+    return note(
+        "feed-idle-on-date", feed=feed.name, date=date, span=calendar.span(), typical=typical
     )
 
 
@@ -176,8 +174,7 @@ def _unique_ids(
         labels = [f"{label}{i}" for i, label in enumerate(labels, 1)]
     if shared := natural_order(name for name, count in uses.items() if count > 1):
         feeds[0].findings.warn(
-            f"The feeds share {counted(len(shared), f'{noun} id')}, so each of those has its "
-            f"feed's name before it, as in {labels[0]}:{shared[0]}."
+            note("feeds-share-ids", ids=len(shared), of=noun, label=labels[0], example=shared[0])
         )
     return [
         {name: f"{label}:{name}" if uses[name] > 1 else name for name in feed_ids}

@@ -16,6 +16,7 @@ from fleetline.model import geometry
 from fleetline.model.arrays import Floats
 from fleetline.model.drawing import Drawing
 from fleetline.model.network import routes_in
+from fleetline.model.notes import Note, note
 from fleetline.model.scenario import Scenario
 
 _OFF_SHAPE_M = 300  # A stop that lies further from a shape is not on it.
@@ -39,15 +40,14 @@ class _DrawnRoutes:
 
     def __init__(self, feeds: Sequence[str], findings: Findings) -> None:
         self.colours: dict[str, str] = {}
-        self.warnings: list[str] = []
+        self.notes: list[Note] = []
         self._shapes: dict[str, list[Floats]] = defaultdict(list)
         self.cut = cache(self._cut)
         for name in feeds:
             try:
                 self._read(Feed(name, findings))
             except InputError as error:
-                problem = error.problems[0]
-                self.warnings.append(f"The map has straight lines in place of shapes. {problem}")
+                self.notes.append(note("shapes-unreadable", problem=error.problems[0]))
 
     def _read(self, feed: Feed) -> None:
         # A route's id has its feed's name before it only where feeds share that id.
@@ -81,7 +81,7 @@ def _drawing(scenario: Scenario, drawn: _DrawnRoutes) -> Drawing:
             ways = {ends[i]: way for i, way in parts.items()} | ways
     colours = drawn.colours
     by_line = {ids[0]: colours[r] for ids in routes for r in ids[::-1] if r in colours}
-    return Drawing(by_line, ways, tuple(drawn.warnings))
+    return Drawing(by_line, ways, tuple(drawn.notes))
 
 
 def _colours(feed: Feed) -> Iterator[tuple[str, str]]:

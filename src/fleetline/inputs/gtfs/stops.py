@@ -7,7 +7,7 @@ from fleetline.inputs.gtfs.feed import Feed, first_of_each_id
 from fleetline.inputs.neighbours import pairs_within
 from fleetline.model import geometry
 from fleetline.model.arrays import Floats
-from fleetline.model.text import counted
+from fleetline.model.notes import note
 
 # A walk between platforms that have no coordinates is taken to last this long.
 _PLATFORM_CHANGE_MIN = 2.0
@@ -28,10 +28,7 @@ def read_stops(feed: Feed) -> pl.DataFrame:
         }
     )
     if orphans := int((~stops["parent"].is_in(stops["stop"].implode())).sum()):
-        feed.findings.warn(
-            f"{table.name}: the parent_station of {counted(orphans, 'stop')} is not in the file. "
-            "Stops with the same parent still count as one station."
-        )
+        feed.findings.warn(note("parent-station-missing", file=table.name, count=orphans))
     null_island = (pl.col("lat") == 0) & (pl.col("lon") == 0)
     return stops.with_columns(
         pl.when(~null_island).then(pl.col("lat", "lon")),

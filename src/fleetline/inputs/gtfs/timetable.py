@@ -1,6 +1,6 @@
 """Build a `Timetable` from the feeds' runs, without duplicates and with through rides joined."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import polars as pl
@@ -10,7 +10,8 @@ from fleetline.inputs.gtfs.calls import distinct_calls
 from fleetline.inputs.gtfs.through_running import Chain, join_calls, through_rides, with_links
 from fleetline.inputs.network import indices
 from fleetline.model.network import Places
-from fleetline.model.text import counted, listed, natural_order
+from fleetline.model.notes import note
+from fleetline.model.text import natural_order
 from fleetline.model.timetable import (
     NO_BLOCK,
     Calls,
@@ -116,9 +117,13 @@ def _mark_duplicates(
     )
     if len(copies := runs.filter(~pl.col("original"), "in_period")):
         findings.warn(
-            f"The feed repeats {counted(len(copies), 'trip')} of the period, stop for stop and "
-            f"time for time, on route {listed(natural_order(set(copies['line_name'])))}. Each "
-            f"counts once: {copies['trip_id'][0]!r}, for one, is {copies['like'][0]!r} again."
+            note(
+                "feed-repeats-trips",
+                lines=dict(copies.select("line", "line_name").iter_rows()),
+                trips=len(copies),
+                example=copies["trip_id"][0],
+                original=copies["like"][0],
+            )
         )
     return runs.drop("alike", "like")
 
@@ -135,10 +140,7 @@ def _with_blocks(runs: pl.DataFrame, findings: Findings) -> pl.DataFrame:
         overlaps=(named & (pl.col("at_s") < free_s - _ROUNDING_S)).any().over(block)
     )
     if len(broken := runs.filter("overlaps", "in_period")["block_id"].unique(maintain_order=True)):
-        findings.warn(
-            f"Block {listed(map(repr, broken), 3)} has trips that run at the same time, so it "
-            "says nothing of vehicles or layovers."
-        )
+        findings.warn(note("blocks-overlap", blocks=broken))
     runs = runs.with_columns(chained=named & (pl.len().over(block) > 1))
     usable = named & ~pl.col("overlaps") & pl.col("chained").any().over("feed")
     return runs.with_columns(block=pl.when(usable).then(pl.first("row").over(block)))
@@ -149,7 +151,7 @@ def _without_mixed_links(
 ) -> pl.DataFrame:
     """Drop in-seat links between a fixed line and a planned one, since a ride has one line."""
     trips = runs.group_by("feed", "trip_id").agg(
-        pl.first("line_name", "fixed"), pl.any("in_period")
+        pl.first("line", "line_name", "fixed"), pl.any("in_period")
     )
     for end in ("from", "to"):
         at_end = trips.select("feed", pl.exclude("feed").name.prefix(f"{end}_"))
@@ -157,15 +159,10 @@ def _without_mixed_links(
             at_end, left_on=["feed", f"{end}_trip"], right_on=["feed", f"{end}_trip_id"]
         )
     mixed = pl.col("in_seat") & (pl.col("from_fixed") != pl.col("to_fixed"))
-    if (
-        pairs := links.filter(mixed, "from_in_period")
-        .select("from_line_name", "to_line_name")
-        .rows()
-    ):
-        findings.warn(
-            f"Passengers stay in their seats between {_line_pairs(pairs)}, of which only one is "
-            "fixed. They are counted as changing."
-        )
+    if len(parted := links.filter(mixed, "from_in_period")):
+        names = dict(trips.select("line", "line_name").iter_rows())
+        lines, pairs = _line_pairs(parted.select("from_line", "to_line").rows(), names)
+        findings.warn(note("in-seat-link-to-fixed-line", lines=lines, pairs=pairs))
     return links.filter(~mixed).select("feed", "from_trip", "to_trip", "in_seat")
 
 
@@ -180,7 +177,7 @@ def _join_rides(
     if not rides:
         return runs
     calls, at_s, line, number, in_period = (
-        runs[name].to_list() for name in ("calls", "at_s", "line_name", "number", "in_period")
+        runs[name].to_list() for name in ("calls", "at_s", "line", "number", "in_period")
     )
     known: dict[tuple[tuple[int, float], ...], int] = {}
     numbers = []
@@ -192,17 +189,16 @@ def _join_rides(
                 join_calls([call_lists[i] for i, _ in key], [start for _, start in key])
             )
         numbers.append(known[key])
+    names = dict(runs.select("line", "line_name").iter_rows())
     owners = [min(ride, key=number.__getitem__) for ride in rides]
     if moved := [
         (line[row], line[owner])
         for ride, owner in zip(rides, owners, strict=True)
         for row in ride
-        if in_period[row] and line[row] != line[owner]
+        if in_period[row] and names[line[row]] != names[line[owner]]
     ]:
-        findings.warn(
-            f"Passengers stay in their seats between {_line_pairs(moved)}. Each such ride counts "
-            "as a trip of the second line."
-        )
+        lines, pairs = _line_pairs(moved, names)
+        findings.warn(note("through-rides-joined", lines=lines, pairs=pairs))
     whole = runs[[ride[0] for ride in rides]].with_columns(
         *runs[[ride[-1] for ride in rides]].select("link", "linked_s"),
         calls=pl.Series(numbers),
@@ -218,5 +214,9 @@ def _one_to_a_block(rides: pl.DataFrame) -> pl.DataFrame:
     return rides.with_columns(block=pl.when(pl.col("row").is_first_distinct()).then("block"))
 
 
-def _line_pairs(pairs: Sequence[tuple[str, str]]) -> str:
-    return "lines " + listed(natural_order({f"{a}/{b}" for a, b in pairs}), 3)
+def _line_pairs(
+    ids: Sequence[tuple[str, str]], names: Mapping[str, str]
+) -> tuple[dict[str, str], list[tuple[str, str]]]:
+    """Return the names of the lines in some pairs, by id, and the distinct pairs by name."""
+    lines = {line: names[line] for pair in ids for line in pair}
+    return lines, sorted({(names[a], names[b]) for a, b in ids})

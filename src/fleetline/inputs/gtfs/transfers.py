@@ -9,7 +9,7 @@ from fleetline.inputs.findings import Findings
 from fleetline.inputs.gtfs.feed import Feed, known_references
 from fleetline.inputs.gtfs.stops import minutes_on_foot
 from fleetline.model.clock import DAY_S
-from fleetline.model.text import counted
+from fleetline.model.notes import note
 from fleetline.model.timetable import Timetable
 
 # These are values of transfer_type.
@@ -127,9 +127,15 @@ def _line_rules_from_trips(
     ]
     usual = pl.Series(most, dtype=pl.Boolean)
     if len(rare := bound.filter(~usual).sort(_KEY)):
+        places = timetable.places
+        stops = places.names_at(places.index[stop] for stop in rare["from"] if stop in places.index)
         findings.warn(
-            f"transfers.txt: {counted(int(rare['len'].sum()), 'rule')} for single trips of the "
-            f"period, as at stop {rare['from'][0]!r}, cannot bind a whole line and are not used."
+            note(
+                "trip-transfer-rules-unused",
+                stops=stops,
+                rules=int(rare["len"].sum()),
+                example=rare["from"][0],
+            )
         )
     return bound.filter(usual)
 

@@ -5,6 +5,7 @@ import re
 
 from fleetline.errors import InputError
 from fleetline.inputs.findings import Findings
+from fleetline.model.notes import note
 
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -26,10 +27,7 @@ def to_utf8(data: bytes, name: str, findings: Findings) -> bytes:
     if encoding is None:
         _refuse_mixed(data, name)
         encoding = _guess_code_page(data)
-        findings.warn(
-            f"{name} is not UTF-8, and was read as {encoding}. If names look wrong, set "
-            "files.encoding."
-        )
+        findings.warn(note("encoding-guessed", file=name, encoding=encoding))
     try:
         return data.decode(encoding).lstrip("\ufeff").encode()
     except LookupError:

@@ -12,7 +12,8 @@ from fleetline.inputs.findings import Findings
 from fleetline.inputs.tables.grid import SUMMARY, TOTAL, Grid, Row, TableSource
 from fleetline.inputs.tables.sources import read_grid
 from fleetline.inputs.tables.table import Table
-from fleetline.model.text import counted, listed, suggest
+from fleetline.model.notes import note
+from fleetline.model.text import close_names, listed
 
 
 @lru_cache(4096)
@@ -161,8 +162,10 @@ def warn_of_unused(table: Table, layout: Layout) -> None:
     """Warn of columns that the layout does not know, except one called `note`."""
     absent = [column for column in layout.optional if column not in table.titles]
     if unused := [title for title in table.unused if normalised(title) != "note"]:
-        hints = "".join(dict.fromkeys(suggest(title, absent) for title in unused))
-        table.findings.warn(f"{table.name}: not used: column {listed(map(repr, unused))}.{hints}")
+        nearest = [close_names(title, absent) for title in unused]
+        table.findings.warn(
+            note("columns-unused", file=table.name, columns=unused, nearest=nearest)
+        )
 
 
 def table_from(grid: Grid, layout: Layout, findings: Findings, ids: Collection[str] = ()) -> Table:
@@ -200,11 +203,7 @@ def table_from(grid: Grid, layout: Layout, findings: Findings, ids: Collection[s
     if not grid.exact:
         not_data |= _totals_and_notes(body, filled, header, table, layout, ids)
     if not_data.any():
-        rows = listed(map(str, table.rows.filter(not_data)))
-        findings.warn(
-            f"{grid.name}: {counted(int(not_data.sum()), 'row')} of totals, notes or headers left "
-            f"out (row {rows})."
-        )
+        findings.warn(note("rows-not-data", file=grid.name, rows=table.rows.filter(not_data)))
     is_data = (filled > 0) & ~not_data
     width = max(i for i, title in enumerate(header) if title) + 1
     if grid.delimiter and body.width > width:
@@ -216,14 +215,12 @@ def table_from(grid: Grid, layout: Layout, findings: Findings, ids: Collection[s
             )
     if not grid.exact:
         titles = header[:width] if grid.delimiter else header
-        _warn_of_untitled(
-            body, is_data, titles, f"{grid.name}, row {at + grid.first_row}", findings
-        )
+        _warn_of_untitled(body, is_data, titles, grid.name, at + grid.first_row, findings)
     return table.filter(is_data)
 
 
 def _warn_of_untitled(
-    body: pl.DataFrame, data: pl.Series, header: Row, place: str, findings: Findings
+    body: pl.DataFrame, data: pl.Series, header: Row, file: str, row: int, findings: Findings
 ) -> None:
     """Warn of filled columns with no title, except the row numbers that pandas and R write."""
     for i, title in enumerate(header):
@@ -231,8 +228,7 @@ def _warn_of_untitled(
         numbered = not i and all(map(str.isdecimal, cells)) and len({*cells}) == len(cells)
         if cells and not numbered:
             findings.warn(
-                f"{place}: column {i + 1} has no title, so its cells, such as {cells[0]!r}, are "
-                "not used. Give it one in that row."
+                note("column-untitled", file=file, row=row, column=i + 1, example=cells[0])
             )
 
 

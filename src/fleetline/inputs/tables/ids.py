@@ -4,7 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping
 
-from fleetline.model.text import counted
+from fleetline.model.notes import Note, note
 
 
 def as_number(text: str) -> str | None:
@@ -30,9 +30,7 @@ def same_but_for_zeros(ids: Iterable[str], known: Collection[str]) -> dict[str, 
     return {label: fits[0] for label in unknown if len(fits := numbers[as_number(label)]) == 1}
 
 
-def zeros_warning(name: str, corrected: Mapping[str, str]) -> str:
+def zeros_note(name: str | None, corrected: Mapping[str, str]) -> Note:
+    """Note the ids that were corrected in a file, or with no `name` in the demand."""
     old, new = next(iter(corrected.items()))
-    return (
-        f"{name}: {counted(len(corrected), 'id')} matched in spite of leading zeros, as {old!r} "
-        f"for {new!r}. A spreadsheet drops them unless the column is formatted as text."
-    )
+    return note("leading-zeros", file=name, ids=len(corrected), given=old, matched=new)

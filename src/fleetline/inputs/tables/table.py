@@ -10,8 +10,10 @@ import polars as pl
 from fleetline.inputs.findings import Findings
 from fleetline.inputs.tables import dates, numbers, times
 from fleetline.inputs.tables.grid import Grid, Row
-from fleetline.inputs.tables.ids import same_but_for_zeros, zeros_warning
+from fleetline.inputs.tables.ids import same_but_for_zeros, zeros_note
 from fleetline.model.clock import DAY_MIN
+from fleetline.model.messages import message
+from fleetline.model.notes import note
 from fleetline.model.text import counted, suggest
 
 # Rows with the same fault are listed up to this many, and the rest are counted.
@@ -71,7 +73,7 @@ class Table:
         }
         if self.grid.exact or not corrected:
             return self
-        self.findings.warn(zeros_warning(self.name, corrected))
+        self.findings.warn(zeros_note(self.name, corrected))
         return replace(self, cells=self.cells.with_columns(self.raw(column).replace(corrected)))
 
     def with_cells(self, cells: pl.Series) -> Self:
@@ -189,8 +191,13 @@ class Table:
             )
             self.report(hidden & (hidden.cum_sum() == 1), column, remedy)
         self.findings.warn(
-            f"{self.name}: {counted(int(hidden.sum()), 'count')} suppressed, as in "
-            f"{cells.filter(hidden)[0]!r}, taken as {suppressed or 0:g} each."
+            note(
+                "counts-suppressed",
+                file=self.name,
+                counts=int(hidden.sum()),
+                example=cells.filter(hidden)[0],
+                taken_as=suppressed or 0,
+            )
         )
         shown = replace(self, cells=self.cells.with_columns(cells.set(hidden, "0")))
         return shown.number(column, required=required).set(hidden, suppressed or 0.0)
@@ -234,8 +241,16 @@ class Table:
         distinct_clocks = clocks.unique(maintain_order=True)
         reading = times.read_times(distinct_clocks.to_list(), guess=not self.grid.exact)
         if reading.guess:
+            cell, read_as_min = reading.guess
+            title = self.titles.get(column, column)
             self.findings.warn(
-                f"{self.name}, column {self.titles.get(column, column)}: {reading.guess}."
+                note(
+                    "times-without-colon",
+                    file=self.name,
+                    column=title,
+                    example=cell,
+                    read_as_min=read_as_min,
+                )
             )
         start, minutes = (
             _mapped(clocks, distinct_clocks, pl.Series(values, dtype=pl.Float64))
@@ -294,15 +309,19 @@ class Table:
         if self.findings.files.decimal:
             return self.findings.files.decimal
         first = ambiguous & (ambiguous.cum_sum() == 1)
-        remedy = 'Set files.decimal to "." or ",".'
         if grid.delimiter == ";" or (has_comma and grid.delimiter != ","):
+            remedy = message("decimal-mark-guessed").remedy
             self.report(
                 first, column, f"may have a decimal mark or a thousands separator. {remedy}"
             )
         elif first.any() and grid.delimiter != ",":
             self.findings.warn(
-                f"{self.name}, row {self.rows.filter(first)[0]}: the point in "
-                f"{cells.filter(first)[0]!r} was taken for a decimal mark. {remedy}"
+                note(
+                    "decimal-mark-guessed",
+                    file=self.name,
+                    row=self.rows.filter(first)[0],
+                    example=cells.filter(first)[0],
+                )
             )
         return "."
 

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from fleetline.model.clock import DAY_MIN, format_clock, parse_clock
+from fleetline.model.clock import DAY_MIN, parse_clock
 
 _BAND_SEPARATOR = re.compile(
     r"\s*(?:[-\u2010-\u2015\u2212~]|\.\.|\b(?:to|till?|until|bis|tot|\u00e0)\b)\s*", re.I
@@ -15,30 +15,37 @@ _NUMBER = re.compile(r"([0-9]+)(?:[.,]([0-9]+))?")
 TimeParser = Callable[[str], float | None]
 
 
+class Guess(NamedTuple):
+    """A cell that might have meant something else, and the time as which it was read."""
+
+    cell: str
+    minutes: float
+
+
 class Times(NamedTuple):
     """A column of times or time bands, with an entry for each cell."""
 
     starts: list[float | None]  # minutes after midnight; None where a cell is no time
     lengths: list[float | None]  # of the bands
-    guess: str  # how the cells were read, where they might have meant something else
+    guess: Guess | None
 
 
 def read_times(cells: Sequence[str], *, guess: bool = True) -> Times:
     """Read a column of times or bands. With `guess`, 830, 8.30 and 0.375 may be times too."""
     split = [_BAND_SEPARATOR.split(cell, maxsplit=1) for cell in cells]
     parse: TimeParser = parse_clock
-    warning = ""
+    unsure = None
     if guess:
-        parse, warning = _notation([end for ends in split for end in ends])
+        parse, unsure = _notation([end for ends in split for end in ends])
     bands = [
         (parse(ends[0]), None) if len(ends) == 1 else _band(ends[0], ends[1], parse)
         for ends in split
     ]
-    return Times([start for start, _ in bands], [length for _, length in bands], warning)
+    return Times([start for start, _ in bands], [length for _, length in bands], unsure)
 
 
-def _notation(cells: Sequence[str]) -> tuple[TimeParser, str]:
-    """Work out how a column writes its times. Returns a parser, and a warning if it is unsure.
+def _notation(cells: Sequence[str]) -> tuple[TimeParser, Guess | None]:
+    """Work out how a column writes its times. Returns a parser, and an example if it is unsure.
 
     The notations are fractions of a day (0.375), a point for the colon (8.30), no colon (0830), and
     those of `parse_clock`.
@@ -46,13 +53,13 @@ def _notation(cells: Sequence[str]) -> tuple[TimeParser, str]:
     numbers = [match for cell in cells if (match := _NUMBER.fullmatch(cell))]
     fractions = [match for match in numbers if int(match[2] or 0)]
     if fractions and all(int(match[1]) < 2 for match in numbers):
-        return _day_fraction, ""
+        return _day_fraction, None
     minutes = {match[2] for match in fractions}
     if all(len(text) == 2 for text in minutes) and minutes & {"10", "15", "20", "30", "40", "45"}:
-        return lambda cell: parse_clock(re.sub(r"^(\d+)\.(\d\d)\b", r"\1:\2", cell)), ""
+        return lambda cell: parse_clock(re.sub(r"^(\d+)\.(\d\d)\b", r"\1:\2", cell)), None
     digits = [match[1] for match in numbers if not int(match[2] or 0)]
     if (width := max(map(len, digits), default=0)) < 3:
-        return parse_clock, ""
+        return parse_clock, None
 
     def without_colons(cell: str) -> float | None:
         if not (match := re.fullmatch(r"([0-9]{1,6})(?:\.0+)?", cell)):
@@ -62,11 +69,7 @@ def _notation(cells: Sequence[str]) -> tuple[TimeParser, str]:
 
     example = max(digits, key=len)
     sure = any(text[0] == "0" and len(text) > 2 for text in digits) or not without_colons(example)
-    meaning = format_clock(without_colons(example) or 0)
-    return (
-        without_colons,
-        "" if sure else f"times have no colon, so {example} was read as {meaning}",
-    )
+    return without_colons, None if sure else Guess(example, without_colons(example) or 0)
 
 
 def _day_fraction(cell: str) -> float | None:

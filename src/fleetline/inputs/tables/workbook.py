@@ -19,7 +19,8 @@ from fleetline.inputs.findings import Findings
 from fleetline.inputs.tables.grid import HEADER_SEARCH_ROWS, TOTAL, Grid, HeaderScore, trimmed
 from fleetline.inputs.tables.sheet import Sheet, cell_name
 from fleetline.model.clock import format_clock
-from fleetline.model.text import counted, listed, suggest
+from fleetline.model.notes import note
+from fleetline.model.text import suggest
 
 
 def from_workbook(
@@ -39,25 +40,18 @@ def from_workbook(
         }
         title = max(scores, key=scores.__getitem__)
         if list(scores.values()).count(scores[title]) > 1:
-            findings.warn(
-                f"{name}, sheet {title} was read, and not the other sheets like it "
-                "(see demand.sheet)."
-            )
+            findings.warn(note("sheet-guessed", file=name, sheet=title))
     name = f"{name}, sheet {title}"
     sheet = sheets[title]
     rows, merged_numbers = _unmerged(sheet)
-    for cells, noun, what in (
-        (sheet.failed, "cell", "with a spreadsheet error, taken as empty ({}). Mend the formulas"),
-        (
-            sheet.never_computed,
-            "formula",
-            "never computed, taken as empty or 0 ({}). Open the file in a spreadsheet, and save it",
-        ),
-        (sheet.strays, "cell", "far from the rest, left out ({})"),
-        (merged_numbers, "merged number", "taken to hold for each of the cells covered ({})"),
-    ):
-        if cells:
-            findings.warn(f"{name}: {counted(len(cells), noun)} {what.format(listed(cells))}.")
+    if sheet.failed:
+        findings.warn(note("formulas-failed", file=name, cells=sheet.failed))
+    if sheet.never_computed:
+        findings.warn(note("formulas-not-computed", file=name, cells=sheet.never_computed))
+    if sheet.strays:
+        findings.warn(note("stray-cells", file=name, cells=sheet.strays))
+    if merged_numbers:
+        findings.warn(note("merged-numbers", file=name, cells=merged_numbers))
     return _grid(name, rows, has_merges=bool(sheet.merged))
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from fleetline.errors import InputError
-from fleetline.model.notes import ToDo
+from fleetline.model.notes import Note, note, texts
 from fleetline.model.scenario import Scenario
 from fleetline.model.schedule import Schedule
 from fleetline.model.source import Source
@@ -35,7 +35,7 @@ def check_exportable(periods: Sequence[Scenario], source: Source | None) -> None
     if source:
         _dates(periods, source)
     elif faults := periods[0].settings.export.faults:
-        raise InputError(*faults)
+        raise InputError(*texts(faults))
     known = {stop for feed in (source.feeds if source else ()) for stop in feed.stop_ids}
     for network in (period.network for period in periods):
         places = network.places
@@ -49,9 +49,8 @@ def check_exportable(periods: Sequence[Scenario], source: Source | None) -> None
 
 def write_feeds(
     periods: Sequence[Scenario], schedule: Schedule, source: Source | None, folder: Path
-) -> tuple[list[str | None], list[str]]:
-    """Write the timetable of one day's periods, and return each trip's block_id and any
-    warnings."""
+) -> tuple[list[str | None], list[Note]]:
+    """Write the timetable of one day's periods, and return each trip's block_id and any notes."""
     paths = [folder / name for name in feed_names(periods[0])]
     if source is None:
         blocks = BlockIds(schedule, None, ())
@@ -100,31 +99,16 @@ def _add_closure_walks(edit: EditedFeed, periods: Sequence[Scenario]) -> None:
             edit["closed_stop_walks"].added.append(row | ends | {"service_id": edit.service_on(0)})
 
 
-def _losses(unlinked: int, unseated: int, dropped: int) -> list[str]:
+def _losses(unlinked: int, unseated: int, dropped: int) -> list[Note]:
     """Warn of the rows of transfers.txt that could not be carried over."""
-    warnings: list[str] = []
+    notes = []
     if unlinked:
-        warnings.append(
-            ToDo(
-                f"In the exported feed, {counted(unlinked, 'trip')} that the plan keeps lost a "
-                "link in transfers.txt to one that it replaces. Link them to new trips if they "
-                "should go on."
-            )
-        )
+        notes.append(note("export-loses-links", trips=unlinked))
     if unseated:
-        warnings.append(
-            f"In the exported feed, {counted(unseated, 'trip')} lost the in-seat link that "
-            "today's has, since the vehicle does not go on as it does today."
-        )
+        notes.append(note("export-loses-in-seat-links", trips=unseated))
     if dropped:
-        warnings.append(
-            ToDo(
-                f"The exported transfers.txt lacks {counted(dropped, 'rule')} between two trips, "
-                "since those in their place do not meet. Give their lines headways that keep in "
-                "step."
-            )
-        )
-    return warnings
+        notes.append(note("export-loses-transfer-rules", rules=dropped))
+    return notes
 
 
 def _dates(
