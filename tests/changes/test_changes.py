@@ -230,8 +230,9 @@ def test_trips_that_lose_their_path_are_losers_and_never_make_it_cheaper(setting
     assert summary["unserved"] < summary["today"]["unserved"]
     assert (summary["lost_paths"], summary["losers"]) == pytest.approx((200, 200))
     assert summary["cost"] > summary["today"]["cost"]
-    assert "Trips that lose their path" in done.stdout
-    assert summary["verdict"].startswith("For 200 trips there is no path any more.")
+    assert "Journeys that lose their path" in done.stdout
+    assert "% of it is the charge for journeys that lose their path" in done.stdout
+    assert summary["verdict"].startswith("For 200 journeys there is no path any more.")
 
 
 def test_closing_one_platform_points_to_the_other():

@@ -20,7 +20,8 @@ DATE = dt.date(2025, 3, 4)
 TEXTS = """a_name an_id clock_of closed column current encoding end example feed file folder given
 kept_as known_in label lacking line matched name of original other problem sheet start station
 timezone url version"""
-LISTS = "blocks categories columns ids labels measured names periods places still_open zones"
+LISTS = """blocks categories columns figures ids labels measured names periods places results
+still_open versions zones"""
 SAMPLES = {
     **dict.fromkeys(TEXTS.split(), "text"),
     **dict.fromkeys(LISTS.split(), ("a", "b")),
@@ -30,6 +31,7 @@ SAMPLES = {
     **dict.fromkeys(("guesses", "limits", "shares"), (("a", 1),)),
     "fault": "unknown-id",
     "nearest": ("b",),
+    "what": "synthetic",
     "needs": (("a", 1, 2, 7.5),),
     "pairs": (("a", "b"),),
     "segments": ((("a", "b", "c"), "a", "b", "c", 1.0, 2.0, 3.0),),

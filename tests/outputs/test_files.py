@@ -122,6 +122,7 @@ def test_the_workbook_has_the_summary_and_runs_long_tables_over_several_sheets(m
         "cost",
         pytest.approx(result.summary["today"]["cost"]),
         pytest.approx(result.summary["cost"]),
+        "Objective",
     ]
     assert (
         sum(sheet.max_row - 1 for sheet in book if sheet.title.startswith("legs"))

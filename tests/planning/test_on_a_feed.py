@@ -250,7 +250,7 @@ def meeting(settings):
     return service(*lines, settings=roomy | settings, tables=demand("A,X,90"))
 
 
-def test_followed_journeys_say_who_gains_and_a_worse_service_says_so_first():
+def test_followed_journeys_say_who_gains_and_the_headline_gives_their_minutes():
     change = {"changes": [{"line": "R", "headway_min": 25}]}
     by_means = fleetline.evaluate(meeting(change)).summary
     assert (by_means["winners"], by_means["losers"]) == (90, 0)
@@ -260,8 +260,11 @@ def test_followed_journeys_say_who_gains_and_a_worse_service_says_so_first():
     assert summary["winners"] == 0
     longer = followed["journey_minutes"] - 90 * (15 + 12)
     assert summary["minutes_lost"] == pytest.approx(longer)
-    assert summary["verdict"].startswith("Followed through its timetable, this service is worse")
-    assert "Minutes a trip, followed" in run("evaluate", ".").stdout
+    assert (
+        f"The average journey takes {round(longer / 90, 1):g} minutes longer."
+        in summary["headline"]
+    )
+    assert "Minutes a journey, followed" in run("evaluate", ".").stdout
     assert Path("results/evaluate/calls.csv").exists()
 
 

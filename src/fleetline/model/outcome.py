@@ -112,15 +112,19 @@ class Outcome:
         return self.cost_of_refusals + an_hour * self.perceived_minutes / 60
 
     @property
+    def cost_of_changes(self) -> float:
+        lines = np.arange(len(self.plan.vehicles))
+        return float(change_costs(self.scenario, lines, self.plan).sum())
+
+    @property
+    def cost_of_lost_paths(self) -> float:
+        return sum(cost * hours for cost, hours in zip(self.lost_paths, self.hours, strict=False))
+
+    @property
     def cost(self) -> float:
         """The objective: running the service, changing it, refusals and passengers' time."""
-        lines = np.arange(len(self.plan.vehicles))
-        return float(
-            self.resources.running_cost
-            + change_costs(self.scenario, lines, self.plan).sum()
-            + sum(cost * hours for cost, hours in zip(self.lost_paths, self.hours, strict=False))
-            + self.cost_to_passengers
-        )
+        service = self.resources.running_cost + self.cost_of_changes
+        return float(service + self.cost_of_lost_paths + self.cost_to_passengers)
 
 
 class Reason(StrEnum):

@@ -313,6 +313,8 @@ def about_the_objective(solutions: Sequence[Solution]) -> str:
         "passengers' time": sum(outcome.cost_to_passengers for outcome in outcomes) - refusals,
         "the charge for refused boardings": refusals,
         "the cost of running": sum(outcome.resources.running_cost for outcome in outcomes),
+        "the charge for journeys that lose their path": sum(o.cost_of_lost_paths for o in outcomes),
+        "the charge for changing lines": sum(outcome.cost_of_changes for outcome in outcomes),
     }
     largest = max(parts, key=parts.__getitem__)
     share = amount(round(100 * parts[largest] / total)) if total else "0"
