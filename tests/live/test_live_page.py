@@ -79,7 +79,7 @@ def test_edit_undo_plan_save_and_reload_and_the_command_line_agrees():
         assert {"line": "62", "headway_min": 21} in tomllib.loads(text)["changes"]
         assert not re.search(r"\.\d{4}", text)
         expect(card(page, "Boardings refused")).to_have_text(f"{printed['unserved']:,.0f}")
-        expect(page.locator("#top")).to_contain_text(f"{printed['winners']:,.0f} trips")
+        expect(page.locator("#top")).to_contain_text(f"{printed['winners']:,.0f} journeys")
 
         with page.expect_download() as download:
             press(page, "Report ↓")

@@ -278,7 +278,7 @@ def test_names_stay_in_sight_on_a_phone(visit):
 
     fleetline.evaluate(fleetline.load(path, {"fleet.limit": 30})).write("other")
     assert run("compare", "out", "other", "--out", "both").exit_code == 0
-    assert_names_stay(visit("both/compare.html", width=390), ".tall table")
+    assert_names_stay(visit("both/compare.html", width=390), "table.lines")
 
     with served(path) as client:
         page = visit(client.address, width=390)

@@ -32,7 +32,7 @@ def test_the_report_gives_the_answer_and_its_table_switch_and_map_work(visit):
     scenario = fleetline.load(TWENTE)
     fleetline.plan(scenario).write("out")
     page = visit("out/report.html")
-    assert "Add 3 vehicles to line 62, to run every 21 minutes." in page.inner_text(".answer")
+    assert "adds 3 vehicles to line 62, to run every 21 minutes." in page.inner_text(".answer")
     assert "synthetic" in page.inner_text(".subtitle")
 
     page.get_by_role("button", name="Line", exact=True).first.dblclick()
@@ -88,7 +88,7 @@ def test_the_report_speaks_to_someone_who_never_saw_the_scenario(visit):
     assert page.locator(".findings h2").all_text_contents() == [
         *("Who gains", "Who loses", "Is everyone carried?", "What it takes")
     ]
-    assert page.inner_text(".answer") == (
+    assert page.inner_text(".answer").endswith(
         "Line Harbour runs more often, every 7.5 minutes in place of 20."
     )
     assert "4 come from the fleet, and 1 run fixed lines outside it" in words
@@ -157,10 +157,12 @@ def test_the_first_screen_has_the_name_the_change_the_figures_and_the_map(visit)
     fleetline.evaluate(two_lines([{"remove_line": "S"}], **settings)).write("out")
     page = visit("out/report.html", width=1400)
     assert page.inner_text("h1") == "Hill <Buses>"
-    assert page.inner_text(".answer") == "Line S no longer runs."
+    answer = page.inner_text(".answer")
+    assert answer.startswith("The changed service saves 1 hour from 08:00 to 09:00, a third.")
+    assert answer.endswith("Line S no longer runs.")
     assert page.locator(".card > :first-child").all_inner_texts() == [
-        *("Vehicle-hours", "Vehicles", "Running cost", "Waiting, minutes a trip"),
-        *("Trips that lose their path", "Riders, estimated"),
+        *("Vehicle-hours", "Vehicles", "Cost of the hours run", "Waiting, minutes a journey"),
+        *("Journeys that lose their path", "Riders, estimated"),
     ]
     assert page.locator(".card .figure").nth(2).inner_text().startswith("USD ")
     assert page.locator("#map").bounding_box()["y"] < 500
@@ -222,4 +224,4 @@ def test_the_frontier_and_a_sweep_draw_their_charts(visit):
     fleetline.sweep(write(), {"fleet.vehicles": [0, 2]}, out="out")
     page = visit("out/sweep.html")
     assert page.locator(".js-plotly-plot").count() == 3
-    assert "minimum service needs 1" in page.inner_text("table")
+    assert "minimum service needs 1" in page.inner_text("main")
