@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 import fleetline
-from fleetline.inputs.scenario_file import overridden, settings_from
+from fleetline.io.scenario.scenario_file import overridden, settings_from
 
 DATA = Path(__file__).parents[2] / "shared" / "data"
 

@@ -8,7 +8,7 @@ import polars as pl
 import fleetline
 from benchmarks.cities import DATA, city, feed_scenario
 from benchmarks.measure import in_own_process, row, seconds
-from fleetline.inputs.scenario_file import overridden
+from fleetline.io.scenario.scenario_file import overridden
 
 
 def totals_of(scenario):

@@ -3,11 +3,11 @@
 import numpy as np
 from scipy.optimize import brentq
 
-from fleetline.assignment.batches import cut_into_batches, locality_rank
-from fleetline.assignment.graph import build_graph
-from fleetline.assignment.router import Router
-from fleetline.assignment.strategies import Supply
-from fleetline.assignment.thread_pool import ThreadPool
+from fleetline.passengers.strategies.batches import cut_into_batches, locality_rank
+from fleetline.passengers.strategies.graph import build_graph
+from fleetline.passengers.strategies.router import Router
+from fleetline.passengers.strategies.strategies import Supply
+from fleetline.passengers.strategies.thread_pool import ThreadPool
 
 
 def frank_wolfe(scenario, target_gap, most_passes):

@@ -18,8 +18,8 @@ from benchmarks.printed_u2 import solve_printed
 from benchmarks.spread import spread_time
 from benchmarks.timetables import bart_timetables, bus_plans
 from benchmarks.whole_day import blocking_growth, whole_day
-from fleetline.assignment.assigner import Assigner
 from fleetline.model.progress import silent
+from fleetline.passengers.strategies.assigner import Assigner
 from fleetline.planning.estimates import estimate_costs
 from fleetline.planning.evaluator import Evaluator
 from fleetline.planning.joint_plan import JointPlan

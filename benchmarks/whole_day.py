@@ -13,8 +13,8 @@ import fleetline
 from benchmarks.cities import DATA, city, synthetic_demand
 from benchmarks.measure import in_own_process, row, seconds
 from fleetline.api.starting import start_from_feeds
-from fleetline.timetabling.scheduler import Scheduler
-from fleetline.vehicles.trip_table import concatenated, shifted_copies
+from fleetline.service.scheduler import Scheduler
+from fleetline.service.vehicles.trip_table import concatenated, shifted_copies
 
 
 def _plan_and_export(folder):

@@ -10,13 +10,13 @@ import typer
 import fleetline
 from fleetline.cli.commands import app
 from fleetline.examples import TWENTE
-from fleetline.inputs.demand.counts import COUNTS
-from fleetline.inputs.demand.pairs import PAIRS
-from fleetline.inputs.demand.totals import LINE_TOTALS, STOP_TOTALS
-from fleetline.inputs.network_tables import LINE_STOPS, LINES, STOPS, TRANSFERS, WALKS
-from fleetline.inputs.observed import OBSERVED
-from fleetline.inputs.scenario_file import overridden, periods_in, setting_keys
-from fleetline.inputs.zones import CONNECTORS, ZONES
+from fleetline.io.demand.counts import COUNTS
+from fleetline.io.demand.pairs import PAIRS
+from fleetline.io.demand.totals import LINE_TOTALS, STOP_TOTALS
+from fleetline.io.scenario.network_tables import LINE_STOPS, LINES, STOPS, TRANSFERS, WALKS
+from fleetline.io.scenario.observed import OBSERVED
+from fleetline.io.scenario.scenario_file import overridden, periods_in, setting_keys
+from fleetline.io.scenario.zones import CONNECTORS, ZONES
 from fleetline.model.outcome import Reason
 from fleetline.model.settings import NamedPeriod, Settings
 from tests.support.paths import ROOT

@@ -6,8 +6,8 @@ from scipy.optimize import brentq
 
 import fleetline
 from benchmarks.generated import tangle
-from fleetline.assignment import router
 from fleetline.model.plan import Plan, service
+from fleetline.passengers.strategies import router
 from fleetline.planning.evaluator import Evaluator
 from tests.support.program_l1 import solve_l1
 from tests.support.studies import flows, noted, study

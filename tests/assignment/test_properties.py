@@ -8,7 +8,7 @@ from polars.testing import assert_frame_equal
 
 import fleetline
 from benchmarks.generated import tangle
-from fleetline.assignment import thread_pool
+from fleetline.passengers.strategies import thread_pool
 
 SEEDS = st.integers(0, 10_000)
 CROWDING = st.sampled_from(["none", "bpr", "conical", "bpr-integral", "queue"])

@@ -22,7 +22,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import fleetline
-from fleetline.inputs.tables import delimited
+from fleetline.io.tables import delimited
 from tests.support.feeds import FILES, STOPS, every, headways, service
 from tests.support.studies import TABLES, noted, problems, run, study, trips, warned, write
 from tests.support.workbooks import write_ods, write_xlsx

@@ -13,9 +13,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import fleetline
-from fleetline.inputs import limits
-from fleetline.inputs.findings import Findings
-from fleetline.inputs.tables.header import Layout, read_table
+from fleetline.io import size_limits
+from fleetline.io.findings import Findings
+from fleetline.io.tables.header import Layout, read_table
 from fleetline.model.settings import FileSettings
 from tests.support.studies import SETTINGS, TABLES, noted, problems, study, trips, warned
 
@@ -255,5 +255,5 @@ def test_frames_give_what_files_give(library):
 
 
 def test_too_many_rows_are_refused_before_they_are_parsed(monkeypatch):
-    monkeypatch.setattr(limits, "MAX_ROWS", 3)
+    monkeypatch.setattr(size_limits, "MAX_ROWS", 3)
     assert "4 rows is past the limit of 3" in problems()

@@ -13,7 +13,7 @@ FILES = {
     "parts/__init__.py": "",
     "parts/constants.py": "SCALE = 2\n",
     "parts/steps.py": """
-from fleetline.jit.compiled import inlined
+from fleetline.passengers.jit.compiled import inlined
 from .constants import SCALE
 
 @inlined
@@ -23,7 +23,7 @@ def step(x):
     "tuples.py": "import collections\nPair = collections.namedtuple('Pair', 'a b')\n",
     "unrelated.py": "NAME = 1\n",
     "kernel.py": """
-from fleetline.jit.compiled import compiled
+from fleetline.passengers.jit.compiled import compiled
 from toy.parts import steps
 
 @compiled
@@ -93,7 +93,7 @@ attribute = "{name}".rpartition(".")[2]
 hook = vars(owner)[attribute]
 delattr(owner, attribute)
 import toy.kernel
-from fleetline.jit.compiled import awaits_storing, on_compiling
+from fleetline.passengers.jit.compiled import awaits_storing, on_compiling
 with on_compiling(print):
     print(awaits_storing(toy.kernel.kernel))
 setattr(owner, attribute, hook)
@@ -127,7 +127,7 @@ print(result.summary["perceived_minutes"], result.segments.write_csv(), result.l
 import pkgutil
 resolve = pkgutil.resolve_name
 pkgutil.resolve_name = lambda name: resolve(name + "_gone")
-from fleetline.jit import compiled
+from fleetline.passengers.jit import compiled
 pkgutil.resolve_name = resolve
 assert not (compiled._HAS_CACHE_HOOKS or compiled._HAS_EVENTS)
 """
@@ -151,7 +151,7 @@ def refuse(event, arguments):
             raise PermissionError(13, "Access is denied", path)
     assert not event.startswith("tempfile."), "On Windows this would all but hang."
 from numba.core import caching
-import fleetline.jit.cache
+import fleetline.passengers.jit.cache
 caching.AppDirs.user_cache_dir = os.path.abspath("user")
 sys.addaudithook(refuse)
 """

@@ -6,8 +6,8 @@ from pathlib import Path
 import pytest
 
 import fleetline
-from fleetline.assignment.assigner import Assigner
-from fleetline.outputs.toml_edit import rewritten
+from fleetline.io.scenario.toml_edit import rewritten
+from fleetline.passengers.strategies.assigner import Assigner
 from tests.support.feeds import feed_settings, in_blocks, service
 from tests.support.live import figures_agree_with_the_saved_scenario, saved, served
 from tests.support.studies import problems, write

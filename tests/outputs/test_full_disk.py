@@ -23,10 +23,10 @@ import sys
 from pathlib import Path
 import numpy as np, polars as pl
 from fleetline.errors import InputError
-from fleetline.outputs.folder import Destination
-from fleetline.outputs.gtfs.files import write_zip
-from fleetline.outputs.omx import write_omx
-from fleetline.outputs.plain_files import write_csv, write_json
+from fleetline.io.folders.folder import Destination
+from fleetline.io.gtfs.writing.files import write_zip
+from fleetline.io.omx import write_omx
+from fleetline.io.plain_files import write_csv, write_json
 from fleetline.report.workbook import write_workbook
 
 values = np.random.default_rng(0).random((600, 600))
@@ -79,7 +79,7 @@ def test_ctrl_c_while_skims_are_written_is_no_crash():
 import signal
 from pathlib import Path
 import numpy as np
-from fleetline.outputs import omx
+from fleetline.io import omx
 
 signal.signal(signal.SIGINT, signal.default_int_handler)
 write = omx._DeferredErrorFile.write

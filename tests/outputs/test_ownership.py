@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 import fleetline
-from fleetline.outputs.folder import Destination
+from fleetline.io.folders.folder import Destination
 from tests.support.paths import ROOT
 from tests.support.studies import TABLES, run, study, write
 

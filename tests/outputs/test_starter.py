@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import fleetline
-from fleetline.outputs.starter import starter_files
+from fleetline.io.scenario.starter import starter_files
 from tests.support.feeds import DATE, both_ways, trip_files, write_feed
 from tests.support.studies import run, run_json
 

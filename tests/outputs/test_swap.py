@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from fleetline.outputs.folder import Destination, prepare
+from fleetline.io.folders.folder import Destination, prepare
 
 pytestmark = pytest.mark.skipif(os.name == "nt", reason="forks, and sends SIGKILL")
 

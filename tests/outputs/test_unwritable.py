@@ -10,8 +10,8 @@ import pytest
 
 import fleetline
 from fleetline.api import calibration, starting, workers
-from fleetline.outputs import writable
-from fleetline.outputs.folder import Destination
+from fleetline.io.folders import writable
+from fleetline.io.folders.folder import Destination
 from tests.support.feeds import EVERY_20, timetable, write_feed
 from tests.support.studies import run, study, write
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from benchmarks.generated import tangle
-from fleetline.assignment import response
+from fleetline.passengers.strategies import response
 from fleetline.planning.evaluator import Evaluator
 
 STEP = 1e-4

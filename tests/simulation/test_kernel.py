@@ -7,7 +7,7 @@ import pytest
 
 from fleetline.model import followed as columns
 from fleetline.model.settings import Settings
-from fleetline.simulation.follow import follow
+from fleetline.passengers.timetable.follow import follow
 from tests.support.packets import Plain, packets, random_timetable
 
 

@@ -9,7 +9,7 @@ import pytest
 
 import fleetline
 from benchmarks.generated import separate_lines
-from fleetline.simulation import follow
+from fleetline.passengers.timetable import follow
 from tests.support.feeds import TRANSFERS, demand, every, service, trip, trip_files, write_feed
 from tests.support.studies import noted, run, run_json, study, write
 

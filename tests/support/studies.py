@@ -11,7 +11,7 @@ from typer.testing import CliRunner
 
 import fleetline
 from fleetline.cli.commands import app
-from fleetline.inputs.scenario_file import overridden
+from fleetline.io.scenario.scenario_file import overridden
 from fleetline.model.messages import catalogue
 
 SETTINGS = {

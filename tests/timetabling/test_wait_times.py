@@ -2,10 +2,10 @@
 
 import pytest
 
-from fleetline.timetabling.published_trips import PublishedTrips
-from fleetline.timetabling.wait_times import PassingTimes, WaitTimes
-from fleetline.timetabling.waits import LineRide, Wait
-from fleetline.vehicles.trip_table import shifted_copies
+from fleetline.service.published_trips import PublishedTrips
+from fleetline.service.vehicles.trip_table import shifted_copies
+from fleetline.service.wait_times import PassingTimes, WaitTimes
+from fleetline.service.waits import LineRide, Wait
 from tests.support.feeds import every, service
 
 

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from pyscipopt import Model, quicksum
 
-from fleetline.vehicles.chaining import chain
-from fleetline.vehicles.trip_table import TRIP_ROW
+from fleetline.service.vehicles.chaining import chain
+from fleetline.service.vehicles.trip_table import TRIP_ROW
 
 LAYOVER_S, DEADHEAD_S = 240, 600
 

@@ -9,14 +9,14 @@ import polars as pl
 
 from fleetline.errors import InputError
 from fleetline.estimation.calibration import calibrated
+from fleetline.io.folders.folder import Destination
+from fleetline.io.folders.keeping import write_or_keep
+from fleetline.io.scenario.scenario_copy import ScenarioCopy
 from fleetline.model.calibration import Calibrated
 from fleetline.model.notes import Note, as_written
 from fleetline.model.progress import Progress, silent
 from fleetline.model.scenario import Scenario
 from fleetline.model.study import Day
-from fleetline.outputs.folder import Destination
-from fleetline.outputs.keeping import write_or_keep
-from fleetline.outputs.scenario_copy import ScenarioCopy
 from fleetline.planning.evaluator import Evaluator
 from fleetline.report.calibration import calibration_summary, calibration_table
 from fleetline.report.html.studies import calibration_page

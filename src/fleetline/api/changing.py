@@ -2,14 +2,14 @@
 
 from collections.abc import Mapping, Sequence
 
-from fleetline.changes.apply import as_changed
-from fleetline.changes.periods import check_period_names, with_entries_made
-from fleetline.changes.spans import new_spans, with_spans_held
-from fleetline.inputs.lines.edited import on_edited_feed
 from fleetline.model.scenario import Scenario
 from fleetline.model.study import Study
-from fleetline.timetabling.baseline import with_slices_matched
-from fleetline.timetabling.span_trips import NewSpan, SpanEditor
+from fleetline.service.baseline import with_slices_matched
+from fleetline.service.changes.apply import as_changed
+from fleetline.service.changes.edited_lines import on_edited_feed
+from fleetline.service.changes.periods import check_period_names, with_entries_made
+from fleetline.service.changes.spans import new_spans, with_spans_held
+from fleetline.service.span_trips import NewSpan, SpanEditor
 
 
 def with_listed_changes(study: Study, file: str) -> Study:

@@ -11,13 +11,13 @@ import polars as pl
 from fleetline.api.loading import scenario_file
 from fleetline.errors import InfeasibleError, InputError, UnknownPlacesError
 from fleetline.frequencies.constraints import FLEET, pools, todays_need, with_one_fleet
+from fleetline.io.folders.folder import staged
+from fleetline.io.plain_files import write_csv
 from fleetline.model.notes import Note, as_written, note, over_the_day, texts
 from fleetline.model.plan import stand_in_plan
 from fleetline.model.progress import silent
 from fleetline.model.scenario import Scenario
 from fleetline.model.study import Day, Study
-from fleetline.outputs.folder import staged
-from fleetline.outputs.plain_files import write_csv
 from fleetline.planning.evaluator import Evaluator
 from fleetline.planning.joint_plan import JointPlan
 from fleetline.planning.planner import Planner

@@ -8,10 +8,10 @@ from typing import Any
 import polars as pl
 
 from fleetline.errors import InputError
-from fleetline.inputs.findings import Findings
-from fleetline.inputs.results import read_result
+from fleetline.io.findings import Findings
+from fleetline.io.folders.folder import Destination
+from fleetline.io.folders.saved_results import read_result
 from fleetline.model.stored import SavedResult
-from fleetline.outputs.folder import Destination
 from fleetline.report.comparison import SideBySide
 from fleetline.report.html.studies import comparison_page
 from fleetline.report.writing import write_files

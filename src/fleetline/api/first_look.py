@@ -8,12 +8,12 @@ import numpy as np
 
 from fleetline.api.loading import read_periods
 from fleetline.errors import InputError, UnknownPlacesError
-from fleetline.inputs.demand.doubts import days_of_months, is_a_mean_day
-from fleetline.inputs.demand.forms import demand_table
-from fleetline.inputs.demand.pairs import read_date_and_time
-from fleetline.inputs.demand.titles import kind_of_day
-from fleetline.inputs.findings import Findings
-from fleetline.inputs.scenario_file import overridden, read_document
+from fleetline.io.demand.doubts import days_of_months, is_a_mean_day
+from fleetline.io.demand.forms import demand_table
+from fleetline.io.demand.pairs import read_date_and_time
+from fleetline.io.demand.titles import kind_of_day
+from fleetline.io.findings import Findings
+from fleetline.io.scenario.scenario_file import overridden, read_document
 from fleetline.model.demand import DayTrips, Trips
 from fleetline.model.notes import Note, note
 from fleetline.model.progress import Progress

@@ -7,7 +7,6 @@ from itertools import count
 
 import numpy as np
 
-from fleetline.assignment.thread_pool import usable_threads
 from fleetline.errors import InputError
 from fleetline.model.demand import Slice, Trips
 from fleetline.model.followed import Followed
@@ -20,14 +19,15 @@ from fleetline.model.scenario import Scenario
 from fleetline.model.schedule import Schedule
 from fleetline.model.study import Study
 from fleetline.model.timetable import Timetable
+from fleetline.passengers.strategies.thread_pool import usable_threads
+from fleetline.passengers.timetable.follow import follow
 from fleetline.planning.explain import with_journeys
-from fleetline.simulation.follow import follow
-from fleetline.timetabling.given_rules import with_rules_of
-from fleetline.timetabling.limits import trip_limits
-from fleetline.timetabling.merged_network import merged_demand, merged_timetable, place_numbers
-from fleetline.timetabling.offsets import coordinate_offsets
-from fleetline.timetabling.schedule import make_schedule
-from fleetline.timetabling.scheduler import Scheduler
+from fleetline.service.given_rules import with_rules_of
+from fleetline.service.merged_network import merged_demand, merged_timetable, place_numbers
+from fleetline.service.offsets import coordinate_offsets
+from fleetline.service.schedule import make_schedule
+from fleetline.service.scheduler import Scheduler
+from fleetline.service.trip_limits import trip_limits
 
 
 def check_one_feed(study: Study) -> None:

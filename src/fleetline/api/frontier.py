@@ -8,10 +8,10 @@ from typing import Any
 import polars as pl
 
 from fleetline.errors import InputError
+from fleetline.io.folders.folder import Destination
 from fleetline.model.progress import Progress, silent
 from fleetline.model.scenario import Scenario
 from fleetline.model.study import Day, Study
-from fleetline.outputs.folder import Destination
 from fleetline.planning.frontier import trace_frontier
 from fleetline.planning.hours_frontier import trace_hours
 from fleetline.report.frontier import fleet_lines, fleet_summary, hours_lines, hours_summary

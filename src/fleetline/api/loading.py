@@ -8,15 +8,14 @@ from pathlib import Path
 from typing import Any
 
 from fleetline.api.changing import with_listed_changes
-from fleetline.changes.lookup import turn_back_stops
 from fleetline.estimation.demand import day_trips, with_estimates
-from fleetline.inputs.day import checked_day, periods_with_service
-from fleetline.inputs.demand.doubts import doubt_the_matches
-from fleetline.inputs.demand.whole_days import Estimator
-from fleetline.inputs.findings import Findings
-from fleetline.inputs.loader import load_scenario
-from fleetline.inputs.plan_file import read_plan
-from fleetline.inputs.scenario_file import (
+from fleetline.io.demand.doubts import doubt_the_matches
+from fleetline.io.demand.whole_days import Estimator
+from fleetline.io.findings import Findings
+from fleetline.io.scenario.day import checked_day, periods_with_service
+from fleetline.io.scenario.loader import load_scenario
+from fleetline.io.scenario.plan_file import read_plan
+from fleetline.io.scenario.scenario_file import (
     Document,
     overridden,
     periods_in,
@@ -26,7 +25,8 @@ from fleetline.model.plan import Plan
 from fleetline.model.progress import Progress, Step, silent
 from fleetline.model.scenario import Scenario
 from fleetline.model.study import Day, Study
-from fleetline.timetabling.baseline import with_slices_matched, with_todays_blocks
+from fleetline.service.baseline import with_slices_matched, with_todays_blocks
+from fleetline.service.changes.lookup import turn_back_stops
 
 
 def load(

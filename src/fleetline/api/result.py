@@ -12,8 +12,10 @@ from fleetline.api.following import check_one_feed, schedule_of, todays_schedule
 from fleetline.api.simulation import Simulation
 from fleetline.api.skims import check_skims, write_skims
 from fleetline.errors import InputError
-from fleetline.inputs.gtfs.shapes import read_drawings
-from fleetline.inputs.gtfs.source import read_source
+from fleetline.io.folders.folder import Destination
+from fleetline.io.gtfs.reading.shapes import read_drawings
+from fleetline.io.gtfs.reading.source import read_source
+from fleetline.io.gtfs.writing.export import check_exportable, feed_names, write_feeds
 from fleetline.model.notes import Note
 from fleetline.model.outcome import Solutions
 from fleetline.model.progress import Progress, silent
@@ -23,8 +25,6 @@ from fleetline.model.source import Source
 from fleetline.model.study import Study
 from fleetline.model.text import listed
 from fleetline.model.timetable import Timetable
-from fleetline.outputs.folder import Destination
-from fleetline.outputs.gtfs.export import check_exportable, feed_names, write_feeds
 from fleetline.report.following import FOLLOWED_TABLES
 from fleetline.report.geojson import GEOJSON, check_geojson, write_geojson
 from fleetline.report.html.profiles import Profiles

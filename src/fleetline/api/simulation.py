@@ -12,8 +12,9 @@ import polars as pl
 from fleetline.api.following import Follower
 from fleetline.api.loading import with_plans
 from fleetline.errors import InputError
-from fleetline.inputs.findings import Findings
-from fleetline.inputs.gtfs.source import read_other_feeds, read_own_feeds
+from fleetline.io.findings import Findings
+from fleetline.io.folders.folder import Destination
+from fleetline.io.gtfs.reading.source import read_other_feeds, read_own_feeds
 from fleetline.model.followed import Followed
 from fleetline.model.notes import Note, as_written
 from fleetline.model.outcome import Outcome
@@ -21,7 +22,6 @@ from fleetline.model.progress import Progress, silent
 from fleetline.model.scenario import Scenario
 from fleetline.model.study import Day, Study
 from fleetline.model.summary import FORMAT, SimulationSummary
-from fleetline.outputs.folder import Destination
 from fleetline.planning.evaluator import Evaluator
 from fleetline.planning.solve import evaluate_plans
 from fleetline.report.following import FOLLOWED_TABLES, FollowedTables, followed_summary

@@ -6,12 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
-from fleetline.assignment.skims import skim_columns
-from fleetline.inputs.limits import MAX_CELLS, check_size
+from fleetline.io.omx import h5py_module, write_omx
+from fleetline.io.size_limits import MAX_CELLS, check_size
 from fleetline.model.arrays import Floats
 from fleetline.model.outcome import Solutions
 from fleetline.model.scenario import Scenario
-from fleetline.outputs.omx import h5py_module, write_omx
+from fleetline.passengers.strategies.skims import skim_columns
 
 
 def check_skims(scenarios: Iterable[Scenario]) -> None:

@@ -11,13 +11,16 @@ import numpy as np
 from fleetline.api.first_look import remaining_problems, settings_for_days
 from fleetline.errors import InputError
 from fleetline.examples import TWENTE
-from fleetline.inputs.findings import Findings
-from fleetline.inputs.gtfs.matching import with_published
-from fleetline.inputs.gtfs.network import FeedNetwork, feed_network, feed_tables
-from fleetline.inputs.gtfs.periods import periods_of, service_span_min
-from fleetline.inputs.gtfs.service import FeedService, read_service
-from fleetline.inputs.network import build_network, two_way_advice
-from fleetline.inputs.scenario_file import Document, overridden, settings_from
+from fleetline.io.findings import Findings
+from fleetline.io.folders.folder import staged
+from fleetline.io.gtfs.reading.matching import with_published
+from fleetline.io.gtfs.reading.network import FeedNetwork, feed_network, feed_tables
+from fleetline.io.gtfs.reading.periods import periods_of, service_span_min
+from fleetline.io.gtfs.reading.service import FeedService, read_service
+from fleetline.io.scenario.network import build_network, two_way_advice
+from fleetline.io.scenario.scenario_copy import seen_from
+from fleetline.io.scenario.scenario_file import Document, overridden, settings_from
+from fleetline.io.scenario.starter import write_starter
 from fleetline.model.clock import DAY_S, format_clock, parse_clock
 from fleetline.model.demand import Demand
 from fleetline.model.modes import GUESSED_CAPACITY
@@ -26,11 +29,8 @@ from fleetline.model.progress import Progress, silent
 from fleetline.model.scenario import Scenario
 from fleetline.model.settings import Settings
 from fleetline.model.text import natural_order
-from fleetline.outputs.folder import staged
-from fleetline.outputs.scenario_copy import seen_from
-from fleetline.outputs.starter import write_starter
+from fleetline.passengers.timetable.follow import is_quick_to_follow
 from fleetline.planning.joint_plan import JointPlan
-from fleetline.simulation.follow import is_quick_to_follow
 from fleetline.version import __version__
 
 

@@ -16,8 +16,12 @@ from fleetline.api import workers
 from fleetline.api.cluster import on_cluster
 from fleetline.api.loading import load, scenario_file
 from fleetline.errors import ClusterLostError, FleetlineError, InputError
-from fleetline.inputs.findings import Findings
-from fleetline.inputs.scenario_file import (
+from fleetline.io.findings import Findings
+from fleetline.io.folders.folder import Destination
+from fleetline.io.folders.keeping import write_or_keep
+from fleetline.io.folders.saved_runs import SavedRuns
+from fleetline.io.folders.writable import FolderError
+from fleetline.io.scenario.scenario_file import (
     Document,
     overridden,
     periods_in,
@@ -28,10 +32,6 @@ from fleetline.model.notes import Note, note, texts
 from fleetline.model.progress import Progress, Step, silent
 from fleetline.model.settings import Settings
 from fleetline.model.study import Study
-from fleetline.outputs.folder import Destination
-from fleetline.outputs.keeping import write_or_keep
-from fleetline.outputs.saved_runs import SavedRuns
-from fleetline.outputs.writable import FolderError
 from fleetline.report.html.studies import sweep_page
 from fleetline.report.totals import TOTALS
 from fleetline.report.writing import write_files

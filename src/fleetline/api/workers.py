@@ -8,10 +8,10 @@ from functools import partial
 from typing import Any, TypeAlias
 
 from fleetline.api.solving import plan
-from fleetline.assignment.thread_pool import usable_threads
 from fleetline.errors import InfeasibleError, InputError
 from fleetline.model.scenario import Scenario
 from fleetline.model.study import Day, Study
+from fleetline.passengers.strategies.thread_pool import usable_threads
 
 Record: TypeAlias = dict[str, Any]
 Jobs: TypeAlias = Iterator[tuple[int, Scenario | Day]]

@@ -6,9 +6,9 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 
-from fleetline.assignment.strategies import find_strategies
-from fleetline.assignment.thread_pool import core_count
-from fleetline.jit.compiled import awaits_storing, on_compiling
+from fleetline.passengers.jit.compiled import awaits_storing, on_compiling
+from fleetline.passengers.strategies.strategies import find_strategies
+from fleetline.passengers.strategies.thread_pool import core_count
 
 _NOTICE = "Compiling the kernels. This takes up to a minute, on the first run only."
 

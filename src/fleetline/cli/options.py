@@ -40,7 +40,7 @@ _TOKEN = re.compile(r""""(?:\\.|[^"\\])*"|'[^']*'|.""", re.DOTALL)
 
 def read_overrides(texts: list[str] | None) -> dict[str, Any]:
     """Parse the `KEY=VALUE` texts of `--set` into settings by dotted key."""
-    from fleetline.inputs.scenario_file import parse_value
+    from fleetline.io.scenario.scenario_file import parse_value
 
     pairs = (_split(text, "--set", "fleet.vehicles=18") for text in texts or ())
     return {key: parse_value(value) for key, value in pairs}
@@ -48,7 +48,7 @@ def read_overrides(texts: list[str] | None) -> dict[str, Any]:
 
 def read_variations(texts: list[str]) -> dict[str, list[Any]]:
     """Parse the `KEY=a,b,c` texts of `--vary` into a list of values for each key."""
-    from fleetline.inputs.scenario_file import parse_value
+    from fleetline.io.scenario.scenario_file import parse_value
 
     varied: dict[str, list[Any]] = {}
     for key, values in (_split(text, "--vary", "fleet.vehicles=14,16,18") for text in texts):

@@ -42,8 +42,8 @@ def init(
     """Turn a GTFS feed into a scenario and tables to edit."""
     with terminal(as_json=as_json, quiet=quiet) as screen:
         from fleetline.api.starting import start_from_feeds
-        from fleetline.outputs.folder import prepare
-        from fleetline.outputs.starter import starter_files
+        from fleetline.io.folders.folder import prepare
+        from fleetline.io.scenario.starter import starter_files
 
         prepare(out, starter_files(whole_day=whole_day))
         screen.progress("Reading the feed")
@@ -100,7 +100,7 @@ def serve(
 ) -> None:
     """Try changes in a browser, until Ctrl-C."""
     with terminal(as_json=False, quiet=quiet) as screen:
-        from fleetline.outputs.folder import prepare
+        from fleetline.io.folders.folder import prepare
 
         if out:
             prepare(out)

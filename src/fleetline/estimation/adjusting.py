@@ -11,9 +11,6 @@ from dataclasses import replace
 import numpy as np
 from scipy.optimize import minimize
 
-from fleetline.assignment.assigner import Assigner, RouteChoice
-from fleetline.assignment.paths import Paths
-from fleetline.assignment.sums import prices
 from fleetline.estimation.tuning import (
     COUNT_FLOOR_SHARE,
     COUNT_TOLERANCE,
@@ -27,6 +24,9 @@ from fleetline.model.observed import Observed
 from fleetline.model.plan import stand_in_plan
 from fleetline.model.progress import Progress, Step
 from fleetline.model.scenario import Scenario
+from fleetline.passengers.strategies.assigner import Assigner, RouteChoice
+from fleetline.passengers.strategies.paths import Paths
+from fleetline.passengers.strategies.sums import prices
 
 
 def adjusted(

@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 from scipy.optimize import Bounds, differential_evolution
 
-from fleetline.assignment.assigner import Assigner
 from fleetline.estimation.adjusting import adjusted
 from fleetline.estimation.tuning import (
     ASSIGNMENTS_PER_MEMBER,
@@ -27,6 +26,7 @@ from fleetline.model.calibration import Calibrated, Stage
 from fleetline.model.observed import Observed
 from fleetline.model.progress import Progress, Step
 from fleetline.model.scenario import Scenario
+from fleetline.passengers.strategies.assigner import Assigner
 
 
 def calibrated(scenario: Scenario, progress: Progress) -> Calibrated:

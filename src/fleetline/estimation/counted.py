@@ -9,15 +9,15 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from fleetline.assignment.assigner import Assigner, RouteChoice
-from fleetline.assignment.paths import Paths
-from fleetline.assignment.sums import prices
 from fleetline.estimation.tuning import CAPTIVE_WARNING_SHARE
 from fleetline.model.demand import Trips
 from fleetline.model.flows import Flows
 from fleetline.model.network import ANY_LINE
 from fleetline.model.notes import note
 from fleetline.model.scenario import Scenario
+from fleetline.passengers.strategies.assigner import Assigner, RouteChoice
+from fleetline.passengers.strategies.paths import Paths
+from fleetline.passengers.strategies.sums import prices
 
 
 def with_choice_where_counts_allow(scenario: Scenario) -> Scenario:

@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fleetline.assignment.paths import Routing
-from fleetline.assignment.sums import prices
 from fleetline.estimation.tuning import UNIFORM_SAMPLE_SHARE
 from fleetline.model.arrays import Floats, Ints
 from fleetline.model.plan import stand_in_plan
 from fleetline.model.scenario import Scenario
+from fleetline.passengers.strategies.paths import Routing
+from fleetline.passengers.strategies.sums import prices
 
 
 class SampledPairs(NamedTuple):

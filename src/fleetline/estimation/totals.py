@@ -9,7 +9,6 @@ from typing import TypeAlias
 
 import numpy as np
 
-from fleetline.assignment.paths import Paths, Routing
 from fleetline.errors import InputError
 from fleetline.estimation.adjusting import adjusted
 from fleetline.estimation.gravity import Gravity
@@ -30,6 +29,7 @@ from fleetline.model.observed import Observed
 from fleetline.model.plan import stand_in_plan
 from fleetline.model.progress import Progress
 from fleetline.model.scenario import Scenario
+from fleetline.passengers.strategies.paths import Paths, Routing
 
 # Slices are alike if they have the same totals, and the same part of the period for their service.
 _Key: TypeAlias = tuple[Totals, int | None]

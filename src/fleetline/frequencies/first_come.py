@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from fleetline.jit.compiled import compiled, inlined
 from fleetline.model.arrays import Floats, Ints
+from fleetline.passengers.jit.compiled import compiled, inlined
 
 # A loop's through riders are found by repeating laps. This ends that if they never quite settle.
 _MAX_LAPS = 2_000

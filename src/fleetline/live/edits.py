@@ -11,13 +11,13 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Self
 
-from fleetline.changes.routes import short_turn
 from fleetline.model.change import Change
 from fleetline.model.network import NO_SERVICE, NOT_RUN, Line
 from fleetline.model.outcome import Outcome
 from fleetline.model.plan import headway_for, vehicles_for
 from fleetline.model.settings import Budget
 from fleetline.model.study import Study
+from fleetline.service.changes.routes import short_turn
 
 _ORDER = ("add_line", "close_stop", "scale_demand", "line")
 

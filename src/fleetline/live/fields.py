@@ -5,8 +5,6 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, TypeAdapter, ValidationError
 
-from fleetline.changes.lookup import NotRunningError, line_named, stops_named
-from fleetline.changes.routes import part_of_line, short_turn, short_turn_id
 from fleetline.errors import InputError
 from fleetline.live.edits import LinePeriod, PageEdits, cells_of, in_periods
 from fleetline.model.change import Change
@@ -14,6 +12,8 @@ from fleetline.model.network import NOT_RUN, Line
 from fleetline.model.settings import Budget
 from fleetline.model.study import Study
 from fleetline.model.values import Number, Positive, Section, Vehicles
+from fleetline.service.changes.lookup import NotRunningError, line_named, stops_named
+from fleetline.service.changes.routes import part_of_line, short_turn, short_turn_id
 
 _PERCENT: TypeAdapter[float] = TypeAdapter(Annotated[Number, Field(le=10_000)])
 _SETTINGS: dict[str, TypeAdapter[Any]] = {

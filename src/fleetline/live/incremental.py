@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fleetline.assignment.assigner import Assigner, WarmStart
 from fleetline.model.impacts import Impacts
 from fleetline.model.outcome import Outcome, ServiceKind, Solution, Solutions
 from fleetline.model.plan import Plan
@@ -17,6 +16,7 @@ from fleetline.model.progress import Progress, with_heading
 from fleetline.model.resources import Resources
 from fleetline.model.scenario import Scenario
 from fleetline.model.study import Study
+from fleetline.passengers.strategies.assigner import Assigner, WarmStart
 from fleetline.planning.evaluator import Evaluator
 from fleetline.planning.explain import explain
 from fleetline.planning.holds import NOTHING, Holds

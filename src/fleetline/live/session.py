@@ -13,7 +13,7 @@ from typing import Any
 from fleetline.api.result import Result
 from fleetline.api.solving import asks_to_follow, with_followed
 from fleetline.errors import ChangeError, FleetlineError, InputError
-from fleetline.inputs.gtfs.shapes import read_drawings
+from fleetline.io.gtfs.reading.shapes import read_drawings
 from fleetline.live.downloads import file_of
 from fleetline.live.edits import PageEdits
 from fleetline.live.fields import FieldInput, with_input

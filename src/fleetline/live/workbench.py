@@ -15,8 +15,9 @@ from typing import Any
 from fleetline.api.changing import with_changes_made, with_feeds_edited
 from fleetline.api.loading import build, scenario_file
 from fleetline.errors import InfeasibleError, InputError
-from fleetline.inputs.findings import Findings
-from fleetline.inputs.scenario_file import (
+from fleetline.io.findings import Findings
+from fleetline.io.scenario.scenario_copy import save_scenario
+from fleetline.io.scenario.scenario_file import (
     Document,
     overridden,
     periods_in,
@@ -33,7 +34,6 @@ from fleetline.model.progress import Progress, silent
 from fleetline.model.resources import Resources
 from fleetline.model.study import Study
 from fleetline.model.text import listed
-from fleetline.outputs.scenario_copy import save_scenario
 from fleetline.planning.solve import find_plans
 from fleetline.planning.stopping import StopCondition
 

@@ -25,7 +25,7 @@ from fleetline.planning import tuning
 from fleetline.planning.joint_plan import JointPlan
 from fleetline.planning.limits import Limits
 from fleetline.planning.menus import Menu
-from fleetline.vehicles.count import Usage
+from fleetline.service.vehicles.count import Usage
 
 _BUDGET_ROW = -1
 

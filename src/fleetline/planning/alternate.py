@@ -1,7 +1,7 @@
 """The paper's method: assign, set frequencies for those legs, and repeat. A heuristic."""
 
-from fleetline.assignment.equilibrium import ONE_STEP
 from fleetline.model.outcome import Reason
+from fleetline.passengers.strategies.equilibrium import ONE_STEP
 from fleetline.planning import tuning
 from fleetline.planning.candidates import Evaluation
 from fleetline.planning.planner import Planner

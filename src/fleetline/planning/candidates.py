@@ -7,13 +7,13 @@ from functools import cached_property
 
 import numpy as np
 
-from fleetline.assignment.assigner import Assigner, WarmStart
 from fleetline.frequencies.options import Options
 from fleetline.model.arrays import Floats, Ints
 from fleetline.model.outcome import Outcome
 from fleetline.model.plan import Plan
 from fleetline.model.progress import Progress
 from fleetline.model.resources import Resources
+from fleetline.passengers.strategies.assigner import Assigner, WarmStart
 from fleetline.planning.estimates import (
     estimate_costs,
     estimate_leaving,

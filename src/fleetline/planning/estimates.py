@@ -2,8 +2,6 @@
 
 import numpy as np
 
-from fleetline.assignment.assigner import Assigner, WarmStart
-from fleetline.assignment.crowding import crowding_curve, ride_minutes
 from fleetline.frequencies.boarding import BoardingRule
 from fleetline.frequencies.options import LineServices, Options
 from fleetline.model.arrays import Floats, hours_by, runs_from, sum_by
@@ -11,6 +9,8 @@ from fleetline.model.departures import divisors
 from fleetline.model.flows import Flows
 from fleetline.model.outcome import Outcome
 from fleetline.model.progress import Progress
+from fleetline.passengers.strategies.assigner import Assigner, WarmStart
+from fleetline.passengers.strategies.crowding import crowding_curve, ride_minutes
 from fleetline.planning import tuning
 
 _SERVICES_AT_ONCE = 10_000  # Each takes an array of its line's segments, so this bounds the memory.

@@ -4,13 +4,13 @@ import math
 from collections.abc import Callable
 from functools import partial
 
-from fleetline.assignment.assigner import Assigner, WarmStart
 from fleetline.frequencies.boarding import BoardingRule
 from fleetline.model.outcome import Outcome
 from fleetline.model.plan import Plan
 from fleetline.model.progress import Progress, Step, silent
 from fleetline.model.resources import Resources, by_round_trips
 from fleetline.model.scenario import Scenario
+from fleetline.passengers.strategies.assigner import Assigner, WarmStart
 
 
 class Evaluator:

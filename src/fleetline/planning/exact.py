@@ -10,9 +10,9 @@ import math
 
 import numpy as np
 
-from fleetline.assignment.assigner import Assigner
 from fleetline.errors import InputError
 from fleetline.model.arrays import Bools, Floats
+from fleetline.passengers.strategies.assigner import Assigner
 from fleetline.planning.candidates import Evaluation, rounding
 from fleetline.planning.limits import Limits
 from fleetline.planning.planner import Planner

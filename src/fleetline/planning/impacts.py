@@ -7,10 +7,6 @@ from functools import cached_property
 
 import numpy as np
 
-from fleetline.assignment.assigner import Assigner
-from fleetline.assignment.captives import Captives
-from fleetline.assignment.paths import Paths, Routing, routings
-from fleetline.assignment.sums import prices
 from fleetline.model.arrays import Floats, sum_by
 from fleetline.model.demand import Demand, Trips
 from fleetline.model.flows import Flows
@@ -25,6 +21,10 @@ from fleetline.model.impacts import (
 from fleetline.model.network import Network
 from fleetline.model.outcome import Outcome
 from fleetline.model.scenario import Scenario
+from fleetline.passengers.strategies.assigner import Assigner
+from fleetline.passengers.strategies.captives import Captives
+from fleetline.passengers.strategies.paths import Paths, Routing, routings
+from fleetline.passengers.strategies.sums import prices
 
 _FELT_MIN = 1.0  # A smaller change makes a trip neither a winner nor a loser.
 # A trip that loses its path costs this many times its minutes. Its absence can save others up to

@@ -10,7 +10,6 @@ from functools import partial
 
 import numpy as np
 
-from fleetline.assignment.assigner import Assigner
 from fleetline.errors import InputError
 from fleetline.model.outcome import Outcome, Timing
 from fleetline.model.plan import Plan
@@ -18,10 +17,11 @@ from fleetline.model.progress import Progress, silent
 from fleetline.model.resources import Resources, by_round_trips
 from fleetline.model.scenario import Scenario
 from fleetline.model.schedule import Retimings
+from fleetline.passengers.strategies.assigner import Assigner
 from fleetline.planning.evaluator import Evaluator
-from fleetline.timetabling.offsets import coordinate_offsets
-from fleetline.timetabling.scheduler import Scheduler
-from fleetline.timetabling.transitions import Transitions
+from fleetline.service.offsets import coordinate_offsets
+from fleetline.service.scheduler import Scheduler
+from fleetline.service.transitions import Transitions
 
 
 class JointPlan:

@@ -24,7 +24,7 @@ from fleetline.model.resources import minutes_in_service
 from fleetline.model.two_way import each_line_alone
 from fleetline.planning.joint_plan import JointPlan
 from fleetline.planning.menus import Menu
-from fleetline.vehicles.count import Usage
+from fleetline.service.vehicles.count import Usage
 
 TRACKS, SPAN = "room on the tracks", "its span"
 _HOURS_SLACK = 1e-6  # Hours are sums of many fractions.

@@ -12,7 +12,6 @@ from itertools import starmap
 
 import numpy as np
 
-from fleetline.assignment.assigner import WarmStart
 from fleetline.errors import InfeasibleError, InputError
 from fleetline.frequencies.constraints import fleet_size, todays_need
 from fleetline.model.arrays import Floats, Ints
@@ -21,6 +20,7 @@ from fleetline.model.plan import Plan
 from fleetline.model.progress import Progress, Step, silent, with_heading
 from fleetline.model.resources import Resources, change_costs
 from fleetline.model.scenario import Scenario
+from fleetline.passengers.strategies.assigner import WarmStart
 from fleetline.planning import tuning
 from fleetline.planning.allocator import Allocator
 from fleetline.planning.candidates import AssignedPeriod, Candidate, Evaluation

@@ -6,9 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fleetline.changes.apply import with_changes
-from fleetline.changes.lookup import turn_back_stops
-from fleetline.changes.routes import part_of_line, short_turn, short_turn_id
 from fleetline.model.arrays import Bools, Floats
 from fleetline.model.change import Change
 from fleetline.model.departures import divisors
@@ -17,6 +14,9 @@ from fleetline.model.notes import note
 from fleetline.model.outcome import Outcome
 from fleetline.model.scenario import Scenario
 from fleetline.planning import tuning
+from fleetline.service.changes.apply import with_changes
+from fleetline.service.changes.lookup import turn_back_stops
+from fleetline.service.changes.routes import part_of_line, short_turn, short_turn_id
 
 
 class _ShortTurn(NamedTuple):

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from fleetline.assignment.assigner import Assigner
 from fleetline.frequencies.options import Options
 from fleetline.model.arrays import Bools
 from fleetline.model.outcome import NOBODY
 from fleetline.model.scenario import Scenario
+from fleetline.passengers.strategies.assigner import Assigner
 
 
 def lines_needed(scenario: Scenario, options: Options) -> tuple[float, Bools]:

@@ -10,8 +10,8 @@ from typing import Any
 
 import polars as pl
 
+from fleetline.io.plain_files import write_csv, write_json
 from fleetline.model.study import Study
-from fleetline.outputs.plain_files import write_csv, write_json
 from fleetline.report.tables import with_names
 from fleetline.report.workbook import write_workbook
 

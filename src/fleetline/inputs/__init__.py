@@ -1,1 +1,0 @@
-"""Files and frames in, a scenario out."""

@@ -1,0 +1,172 @@
+"""Read boardings and alightings by stop, and estimate the trips along each line from them."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence, Set
+
+import polars as pl
+
+from fleetline.errors import InputError
+from fleetline.io.demand.doubts import warn_of_uncounted_lines
+from fleetline.io.demand.fitting import (
+    CountGroup,
+    RideTimes,
+    count_columns,
+    estimate_trips,
+)
+from fleetline.io.demand.names import line_numbers
+from fleetline.io.demand.pairs import read_date_and_time
+from fleetline.io.demand.places import Gazetteer
+from fleetline.io.demand.records import ON_LINE, Records
+from fleetline.io.demand.selection import warn_of_repeats
+from fleetline.io.demand.taps import are_moments, in_bands
+from fleetline.io.demand.terminus import at_their_termini, sequence_of
+from fleetline.io.demand.timing import refuse_days
+from fleetline.io.demand.titles import SYNONYMS
+from fleetline.io.demand.trip_counts import groups_by_trip
+from fleetline.io.tables.header import Layout
+from fleetline.io.tables.table import Table
+from fleetline.model.network import ANY_LINE, Pattern, Places
+from fleetline.model.notes import note
+from fleetline.model.settings import Period, Settings
+from fleetline.model.text import listed
+
+COUNTS = Layout(
+    "demand",
+    ("stop", "boardings"),
+    (
+        *("alightings", "line", "pattern", "direction", "time", "date"),
+        *("trip_id", "stop_sequence", "service_arrival_time"),
+        *("record_use", "schedule_relationship"),
+    ),
+    {
+        **SYNONYMS,
+        # These are the titles of TIDES.
+        "trip_id": ("trip_id_scheduled", "trip_id_performed"),
+        "stop_sequence": ("trip_stop_sequence",),
+        "service_arrival_time": ("actual_arrival_time",),
+    },
+)
+
+
+def read_counts(table: Table, places: Gazetteer, settings: Settings) -> Records:
+    """Estimate stop-to-stop trips from counts by vehicle trip, or by line and direction."""
+    # With no column of lines, only the feed can tell the line of a trip.
+    needs_feed = bool(settings.network.feeds) and not table.has("line")
+    by_trip = table.has("trip_id") and (table.has("stop_sequence") or needs_feed)
+    other_dates = 0.0
+    warn_of_repeats(table, ["boardings", "alightings"], "stops")
+    if by_trip:
+        refuse_days(settings, f"{table.name} has counts by trip, which give one day's riders")
+        groups, other_dates = groups_by_trip(table, places.network, settings)
+    else:
+        groups = list(_groups_by_line(table, places, settings))
+    frame = estimate_trips(at_their_termini(groups, places.network, table), places.network, table)
+    shows_loads = table.has("trip_id") and table.has("alightings")
+    return Records(
+        table.name,
+        frame,
+        instants=by_trip,
+        estimated=True,
+        titles=("stop", "stop"),
+        other_dates=other_dates,
+        counted_trips=table if shows_loads and (by_trip or table.has("time")) else None,
+    )
+
+
+def _groups_by_line(table: Table, places: Gazetteer, settings: Settings) -> Iterator[CountGroup]:
+    """Yield the counts of each line, direction or pattern, date and time, as one group."""
+    network = places.network
+    split_by = "pattern" if table.has("pattern") else "direction"
+    if not table.has("line") and len(network.lines) > 1:
+        raise InputError(
+            f"{table.name}: there is no column 'line'. Add it, or name it in [demand.columns]."
+        )
+    line = table.text("line", required=table.has("line")).fill_null(network.lines[0].id)
+    lines = line_numbers(
+        set(line), network, table.name, table.findings, table.titles.get("line", "id")
+    )
+    # A line that goes by its id on some rows and by its name on others is still fitted as one.
+    label_of = {number: label for label, number in sorted(lines.items())}
+    line = line.replace({label: label_of[number] for label, number in lines.items()})
+    columns = {
+        **count_columns(table, settings),
+        **_when_counted(table, settings.period),
+        "line": line,
+        "variant": table.text(split_by),
+    }
+    table.findings.stop_on_problems()
+    found = places.find(set(columns["stop"]))
+    two_way = []
+    for (name, chosen), rows in pl.DataFrame(columns).group_by(
+        "line", "variant", maintain_order=True
+    ):
+        patterns = [p for p in network.patterns if p.line == lines.get(name)]
+        picked = [p for p in patterns if chosen in (None, p.id, p.direction)]
+        stops = frozenset().union(*(found.get(label, ()) for label in rows["stop"]))
+        if not picked and split_by == "direction":
+            picked = _direction_serving(patterns, stops)
+        if patterns and not picked:
+            known = listed(
+                dict.fromkeys(p.id if split_by == "pattern" else p.direction for p in patterns)
+            )
+            first = table.rows == rows["row"][0]
+            table.report(first, split_by, f"is not a {split_by} of line {name}. Use {known}.")
+            continue
+        ids = network.places.id
+        served = {int(stop) for p in picked for stop in p.stops}
+        termini = {int(p.stops[end]) for p in patterns for end in (0, -1)}
+        on_line = {
+            label: ids[min(candidates)]
+            for label in set(rows["stop"])
+            if (
+                candidates := on_the_line(
+                    found.get(label, frozenset()), served, termini, network.places
+                )
+            )
+        }
+        stop = pl.col("stop").replace_strict(on_line, default=pl.col("stop") + f"{ON_LINE}{name}")
+        sequences = [sequence_of(pattern, network) for pattern in picked]
+        can_ride = RideTimes.along(sequences, [ids[stop] for stop in served]).direct
+        if chosen is None and (can_ride & can_ride.T).sum() > can_ride.sum() / 2:
+            two_way.append(network.lines[lines[name]].id)
+        for _, part in rows.with_columns(stop).group_by(
+            "date", "time", "minutes", maintain_order=True
+        ):
+            yield CountGroup(lines.get(name, ANY_LINE), sequences, part)
+    warn_of_uncounted_lines(table.name, "counts", network, lines.values(), table.findings)
+    if two_way:
+        table.findings.warn(
+            note("direction-guessed", lines=network.names_of(two_way), file=table.name)
+        )
+
+
+def _when_counted(table: Table, period: Period) -> dict[str, pl.Series]:
+    """Read each row's date and time. Where each stop has the vehicle's own time, put the rows into
+    bands, so that boardings are fitted together with the alightings further on."""
+    when = read_date_and_time(table)
+    if not are_moments(when):
+        return when
+    time = when["time"]
+    if table.has("trip_id"):
+        rows = pl.DataFrame({**when, "trip": table.raw("trip_id")})
+        time = rows.select(pl.col("time").first().over("date", "trip")).to_series()
+    return when | in_bands(time, period)
+
+
+def on_the_line(stops: Set[int], served: Set[int], termini: Set[int], places: Places) -> Set[int]:
+    """Return those of a label's `stops` that are `served`. A count at a terminus may be filed under
+    any of its bays, so failing those, return the line's own bays there."""
+    bays = {end for end in termini if any(places.together(end, stop) for stop in stops)}
+    return stops & served or bays & served or bays
+
+
+def _direction_serving(patterns: Sequence[Pattern], stops: frozenset[int]) -> list[Pattern]:
+    """Return the patterns of the direction that has most of some stops, or none if in doubt.
+
+    This tells what a report means by a direction such as "Inbound".
+    """
+    served: dict[str, set[int]] = defaultdict(set)
+    for pattern in patterns:
+        served[pattern.direction] |= stops.intersection(pattern.stops.tolist())
+    fitting = [way for way in served if 2 * len(served[way]) > len(set().union(*served.values()))]
+    return [p for p in patterns if [p.direction] == fitting]

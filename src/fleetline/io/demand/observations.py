@@ -1,0 +1,186 @@
+"""Read the rows of counts by vehicle trip, as in GTFS-ride's board_alight.txt.
+
+An observation is the rows of one departure on one day.
+"""
+
+import polars as pl
+
+from fleetline.io.gtfs.reading.calls import read_calls
+from fleetline.io.gtfs.reading.service import FeedService
+from fleetline.io.tables.table import Table
+from fleetline.model.clock import DAY_MIN
+from fleetline.model.notes import note
+from fleetline.model.settings import Settings
+
+_TRIP = ("date", "trip_id")
+_COUNTS = ("boardings", "alightings")
+# A service day ends in the small hours, so clock times before 03:00 belong to its end.
+_DAY_ENDS_MIN = 180
+# These are GTFS-ride's values of schedule_relationship.
+_CANCELLED_TRIP = (1, 2)
+_CANCELLED_STOP = (3, 4)
+_ADDED_TRIP = (5, 6)
+_ADDED_STOP = (7, 8)
+
+
+def read_observations(
+    table: Table, service: FeedService | None, settings: Settings
+) -> pl.DataFrame:
+    """Read the rows, and number their `observation`. `time` is when that trip was halfway.
+
+    Flags tell whether the trip was `counted`, `cancelled` or `added`, and mark an `added_stop`.
+    """
+    counts = _read_rows(table, settings)
+    counts = _in_their_feeds(counts, service, table) if service else counts
+    frequency_trips = service.runs.filter("by_frequency")["trip_id"].to_list() if service else []
+    by_frequency = pl.col("trip_id").is_in(frequency_trips)
+    counts = counts.with_columns(
+        departure=pl.when(by_frequency).then(_departure_numbers(counts)).otherwise(0)
+    )
+    counts = counts.sort(*_TRIP, "departure", "sequence", maintain_order=True)
+    counts = counts.with_columns(observation=pl.struct(*_TRIP, "departure").rle_id())
+    time = pl.col("time")
+    time += DAY_MIN * (time < time.drop_nulls().first() - DAY_MIN / 2)  # The clock passed midnight.
+    relationship = pl.col("relationship")
+    cancelled = relationship.is_in(_CANCELLED_TRIP).any() & (pl.sum("boardings") == 0)
+    counts = counts.with_columns(
+        ((time.min() + time.max()) / 2).over("observation"),
+        cancelled=cancelled.over("observation"),
+        counted=(pl.col("boardings").is_not_null().any() & ~cancelled).over("observation"),
+        added=relationship.is_in(_ADDED_TRIP).any().over("observation"),
+        added_stop=relationship.is_in(_ADDED_STOP),
+    )
+    if counts["time"].has_nulls():
+        scheduled = _scheduled_middles(table, service) if service else {}
+        counts = counts.with_columns(
+            pl.col("time").fill_null(pl.col("trip_id").replace_strict(scheduled, default=None))
+        )
+        needs_time = pl.col("counted") | (pl.col("cancelled") & by_frequency)
+        untimed = counts.filter(pl.col("time").is_null(), needs_time)["row"]
+        remedy = "Correct it, or add service_departure_time."
+        table.report(
+            table.rows.is_in(untimed.implode()), "trip_id", f"has no time in the feed. {remedy}"
+        )
+    table.findings.stop_on_problems()
+    return _with_blanks_filled(counts, table).drop_nulls("time")
+
+
+def _read_rows(table: Table, settings: Settings) -> pl.DataFrame:
+    """Read the columns. A count is null where it is blank, or where record_use is 1."""
+    suppressed = settings.demand.suppressed
+    has_sequence = table.has("stop_sequence")
+    relationship = table.number("schedule_relationship", high=8).fill_null(0).cast(pl.Int64)
+    has_no_counts = table.number("record_use", high=1).eq_missing(1)
+    # A row that only cancels a trip need not name a stop.
+    at_stop = table.filter(~has_no_counts)
+    at_stop.text("stop", required=True)
+    at_stop.number("stop_sequence", required=has_sequence)
+    counts = pl.DataFrame(
+        {
+            **{c: table.count(c, suppressed).set(has_no_counts, None) for c in _COUNTS},
+            "stop": table.text("stop"),
+            "row": table.rows,
+            "trip_id": table.text("trip_id", required=True),
+            "sequence": table.number("stop_sequence") if has_sequence else table.rows,
+            "date": table.date("date", required=table.has("date")),
+            "time": table.band("time")[1].fill_null(table.moment("service_arrival_time")[1]),
+            "relationship": relationship,
+        }
+    )
+    table.findings.stop_on_problems()
+    is_passed = pl.col("relationship").is_in(_CANCELLED_STOP) & (pl.sum_horizontal(_COUNTS) == 0)
+    return counts.filter(~is_passed & (~has_no_counts | relationship.is_in(_CANCELLED_TRIP)))
+
+
+def _with_blanks_filled(counts: pl.DataFrame, table: Table) -> pl.DataFrame:
+    """Give each blank count the mean of that stop on the trips most like its own.
+
+    On a counted trip, a blank is 0 if the trip balances without it or the file never writes a 0.
+    """
+    ran = counts.filter(~pl.col("cancelled"))
+    blanks = sum(ran.filter("counted")[c].null_count() for c in _COUNTS if table.has(c))
+    if uncounted := ran.filter(~pl.col("counted"))["observation"].n_unique():
+        table.findings.warn(note("blank-trips-uncounted", file=table.name, trips=uncounted))
+    if not blanks and not uncounted:
+        return counts.with_columns(pl.col(_COUNTS).fill_null(0))
+    is_zero = pl.col("counted")
+    if any((ran[column] == 0).any() for column in _COUNTS):
+        is_zero &= (pl.sum("boardings") == pl.sum("alightings")).over("observation")
+    ran = ran.with_columns(
+        *(pl.col(c).fill_null(pl.when(is_zero).then(0.0)) for c in _COUNTS),
+        pattern=pl.col("stop").str.join("\n").over("observation"),
+        call=pl.int_range(pl.len()).over("observation"),
+        hour=pl.col("time") // 60,
+    )
+    if blanks:
+        left = sum(ran.filter("counted")[c].null_count() for c in _COUNTS if table.has(c))
+        table.findings.warn(
+            note("counts-missing", file=table.name, counts=blanks, from_like_trips=left > 0)
+        )
+    strata = (("trip_id", "hour"), ("hour",), ())
+    ran = ran.with_columns(
+        pl.coalesce(c, *(pl.mean(c).over("pattern", "call", *like) for like in strata))
+        for c in _COUNTS
+    )
+    filled = pl.concat([ran.select(counts.columns), counts.filter("cancelled")])
+    return filled.with_columns(pl.col(_COUNTS).fill_null(0))
+
+
+def _departure_numbers(counts: pl.DataFrame) -> pl.Series:
+    """Number the departures of a trip in frequencies.txt, which share its trip_id.
+
+    They go by the clock if each stop was counted equally often, and otherwise by the order of rows.
+    """
+    call = (*_TRIP, "sequence")
+    time = pl.col("time")
+    late = time + DAY_MIN * (time < _DAY_ENDS_MIN)
+    counts = counts.with_columns(
+        by_clock=late.rank("dense").over(call),
+        by_rows=(pl.col("sequence").diff() <= 0).fill_null(False).cum_sum().over(_TRIP),
+        times=time.n_unique().over(call),
+    )
+    whole = (pl.col("times").n_unique() == 1) & ~time.has_nulls()
+    return counts.select(
+        pl.when(whole.over(_TRIP)).then("by_clock").otherwise("by_rows")
+    ).to_series()
+
+
+def _in_their_feeds(counts: pl.DataFrame, service: FeedService, table: Table) -> pl.DataFrame:
+    """Add the `feed` that each trip is in, and translate its stop ids to the network's.
+
+    A trip_id that is in several feeds goes to the one that has most of its stops.
+    """
+    named = [{**ids, **{stop: stop for stop in ids.values()}} for ids in service.stop_ids.values()]
+    candidates = pl.concat(
+        counts.join(service.feeds[number].table("trips").cells, "trip_id", "semi").select(
+            "row",
+            "trip_id",
+            feed=number,
+            network_stop=pl.col("stop").replace_strict(ids, default=None, return_dtype=pl.String),
+        )
+        for number, ids in zip(service.stop_ids, named, strict=True)
+    )
+    candidates = candidates.with_columns(
+        known=pl.col("network_stop").count().over("trip_id", "feed")
+    )
+    candidates = candidates.filter(pl.col("known") == pl.max("known").over("trip_id"))
+    twice = table.rows.is_in(candidates.filter(pl.col("row").is_duplicated())["row"].implode())
+    remedy = "Put its feed's name before each stop id, as in feed:stop."
+    table.report(twice, "trip_id", f"is in several feeds, with the same stops. {remedy}")
+    table.findings.stop_on_problems()
+    counts = counts.join(
+        candidates.select("row", "feed", "network_stop"), "row", "left", maintain_order="left"
+    )
+    return counts.with_columns(stop=pl.coalesce("network_stop", "stop"))
+
+
+def _scheduled_middles(table: Table, service: FeedService) -> dict[str, float]:
+    """Return the minute at which each counted trip is halfway, by the timetable."""
+    middles: dict[str, float] = {}
+    for feed in service.feeds:
+        times = feed.table("stop_times")
+        wanted = set(table.raw("trip_id")) - set(feed.table("frequencies").raw("trip_id"))
+        calls = read_calls(times.filter(times.raw("trip_id").is_in(list(wanted))))
+        middle = (pl.first("departure") + pl.last("arrival")) / 120
+        middles.update(calls.group_by("trip_id").agg(middle).iter_rows())
+    return middles

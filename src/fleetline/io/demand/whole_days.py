@@ -1,0 +1,157 @@
+"""Read what a period needs of the whole day, where its demand is given for whole days."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+
+from fleetline.errors import InputError
+from fleetline.io.demand.day_trips import part_of_the_day
+from fleetline.io.demand.doubts import check_against_capacity
+from fleetline.io.demand.margins import build_margins
+from fleetline.io.demand.places import Gazetteer
+from fleetline.io.demand.records import Records, TotalRecords
+from fleetline.io.demand.service_day import DayProfile, ServiceDay
+from fleetline.io.demand.timing import follows_service
+from fleetline.io.findings import Findings
+from fleetline.io.gtfs.reading.periods import service_span_min
+from fleetline.io.gtfs.reading.service import FeedService
+from fleetline.io.gtfs.reading.source import study_service
+from fleetline.io.scenario.network_tables import NetworkTables
+from fleetline.io.scenario.period_network import network_from, network_tables, table_sources
+from fleetline.io.tables.grid import TableSource
+from fleetline.model.clock import DAY_MIN, DAY_S, format_clock
+from fleetline.model.demand import DayTrips, Demand
+from fleetline.model.network import Network
+from fleetline.model.notes import note
+from fleetline.model.scenario import Scenario
+from fleetline.model.settings import Settings
+from fleetline.model.study import demand_source, span_of
+
+# A function that estimates the trips of a scenario whose one slice has a whole day's totals.
+Estimator = Callable[[Scenario], DayTrips]
+
+
+class WholeDays:
+    """One period's view of a demand that it may share with the study's other periods."""
+
+    def __init__(
+        self,
+        settings: Settings,
+        study: Sequence[Settings],
+        frames: Mapping[str, TableSource],
+        findings: Findings,
+    ) -> None:
+        self._settings = settings
+        self._study = study
+        self._frames = frames
+        self._findings = findings
+        self._source = demand_source(settings)
+        self._sharing = [other for other in study if demand_source(other) == self._source]
+        self._span_s = span_of(study)
+        self._day_s = 0, max(DAY_S, self._span_s[1])
+
+    def profile(self, records: Records) -> DayProfile | None:
+        """Return the profile of the day's service, or None if the records do not follow it."""
+        if not follows_service(records, self._settings):
+            return None
+        self._check_one_day(records.name)
+        day = self._findings.aside().cached(("service day", self._source), self._service_day)
+        return DayProfile(day, self._settings.period)
+
+    def are_estimated_once(self, totals: TotalRecords) -> bool:
+        """Whether one estimate serves all periods: the totals are one day's with no times, and one
+        network runs all through that day."""
+        settings = self._settings
+        network = settings.network
+        if totals.entries.is_timed or (len(settings.demand.dates) > 1 and not settings.demand.mean):
+            return False
+        if any((p.network, p.zones) != (network, settings.zones) for p in self._sharing):
+            return False
+        if follows_service(totals.entries, settings):
+            # Tables that `init` made from a feed describe one period, and not the whole day.
+            return not network.source_gtfs or bool(network.gtfs)
+        return len(self._sharing) > 1 and all(period.demand.shares for period in self._sharing)
+
+    def estimated_part(
+        self, totals: TotalRecords, places: Gazetteer, estimate: Estimator
+    ) -> tuple[Demand, Network]:
+        """Return the period's part of the day's estimated trips, and its network with a zone for
+        each station that the totals name."""
+        findings = self._findings
+        profile = self.profile(totals.entries)
+        whole = self._whole_day(totals, self._whole_settings(all_service=profile is not None))
+        day = findings.aside().cached(("day's trips", self._source), lambda _: estimate(whole))
+        findings.warn(*day.notes)
+        if profile:
+            findings.warn(note("spread-by-service", file=totals.entries.name))
+        network = places.network
+        if not totals.by_line:
+            labels = set(totals.entries.frame["origin"])
+            network, _ = places.merge_stops(places.find(labels))
+        return part_of_the_day(whole, day, profile, network, self._settings, findings), network
+
+    def _check_one_day(self, name: str) -> None:
+        """Refuse periods whose parts of the day would not add up."""
+        if any(period.demand.shares for period in self._sharing):
+            raise InputError(
+                f"Only some periods have demand.shares for {name}, so riders could be counted "
+                "twice. Give shares to all of them, or to none."
+            )
+        if len({period.network.feed_key for period in self._sharing}) > 1:
+            raise InputError(
+                f"The periods read different feeds, dates or routes, so no one day's service can "
+                f"spread {name}. Make those the same, or give each period demand.shares."
+            )
+        if not self._settings.network.feeds and len(self._study) == 1:
+            raise InputError(
+                f"demand.days says that {name} holds whole days, but it has no times, and tables "
+                "for one period do not tell when the rest of the service runs. Set demand.shares "
+                "to each slice's part of a day, or write [[periods]] for the whole day."
+            )
+
+    def _service_day(self, aside: Findings) -> ServiceDay:
+        if self._settings.network.feeds:
+            return ServiceDay.of_feed(self._service(), self._span_s)
+        periods = [
+            (self._network(period, self._span_s, aside)[0], period) for period in self._study
+        ]
+        return ServiceDay.of_tables(periods)
+
+    def _service(self) -> FeedService:
+        return study_service(self._settings, self._day_s, self._findings.aside())
+
+    def _network(
+        self, settings: Settings, span_s: tuple[int, int], aside: Findings
+    ) -> tuple[Network, NetworkTables]:
+        """Read the network of other settings. Each period gives its own warnings."""
+        aside = replace(aside, kept=self._findings.kept)
+        sources = table_sources(settings, self._frames)
+        settings, tables, feed = network_tables(settings, sources, span_s, aside)
+        aside.stop_on_problems()
+        network = network_from(tables, feed, sources, settings, aside)
+        aside.stop_on_problems()
+        return network, tables
+
+    def _whole_settings(self, *, all_service: bool) -> Settings:
+        """Return settings with one slice that covers the periods. With `all_service`, it also
+        covers the rest of a feed's day, up to 24 hours."""
+        start_min, end_min = (seconds / 60 for seconds in self._span_s)
+        if all_service and self._settings.network.gtfs:
+            first_min, last_min = service_span_min(self._service())
+            start_min = max(min(start_min, first_min), end_min - DAY_MIN)
+            end_min = min(max(end_min, last_min), start_min + DAY_MIN)
+        return self._settings.changing("demand", shares=()).changing(
+            "period", start=format_clock(start_min), end=format_clock(end_min), slice_min=DAY_MIN
+        )
+
+    def _whole_day(self, totals: TotalRecords, settings: Settings) -> Scenario:
+        """Build the scenario of the day's totals, on a network with the day's mean headways."""
+        findings = self._findings
+        network, tables = findings.aside().cached(
+            ("day's network", self._source),
+            lambda aside: self._network(settings, self._day_s, aside),
+        )
+        aliases = table_sources(settings, self._frames).get("aliases")
+        places = Gazetteer(network, tables.stops, settings.demand.places, aliases, findings)
+        demand, network = build_margins(totals, places, None, settings, findings)
+        check_against_capacity(totals.entries, demand, network, settings, findings)
+        return Scenario(settings, network, demand)

@@ -1,0 +1,1 @@
+"""Result folders, which are written all at once and can be read back."""

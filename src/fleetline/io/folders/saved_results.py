@@ -1,0 +1,56 @@
+"""Read a saved result back from its folder, for comparison with another."""
+
+import json
+from pathlib import Path
+
+import polars as pl
+
+from fleetline.errors import InputError
+from fleetline.io.findings import Findings, read_bytes
+from fleetline.io.tables.header import Layout, table_from
+from fleetline.io.tables.sources import read_grid
+from fleetline.model.stored import LINE_COLUMNS, SavedResult
+from fleetline.model.summary import FORMAT, SimulationSummary, Summary
+
+_LINES = Layout("lines", ("line",), tuple(name for name in LINE_COLUMNS if name != "line"))
+
+
+def read_result(path: Path, findings: Findings) -> SavedResult:
+    """Read a result's summary, and its table of lines if it has one.
+
+    `path` is a folder that `evaluate`, `plan` or `simulate` wrote, or the summary in it.
+    """
+    file = path / "summary.json" if path.is_dir() else path
+    if not file.is_file():
+        raise InputError(
+            f"{path} has no summary.json. Name a folder that evaluate, plan or simulate wrote."
+        )
+    try:
+        stored = json.loads(read_bytes(findings.locate(file)))
+        if stored["format"] != FORMAT:
+            raise InputError(f"{file} is from a later Fleetline. Upgrade to read it.")
+        is_simulation = "arrived" in stored
+        summary = SimulationSummary(**stored) if is_simulation else _as_of_now(Summary(**stored))
+    except (ValueError, KeyError, TypeError):
+        raise InputError(f"{file} is not a summary that Fleetline wrote. Name another.") from None
+    lines = None
+    table_file = file.with_name("lines.csv")
+    if "lines.csv" in (summary.files or ["lines.csv"]) and table_file.is_file():
+        table = table_from(read_grid(table_file, "lines", findings, _LINES.score), _LINES, findings)
+        read = {pl.String: table.text, pl.Float64: table.number}
+        lines = pl.DataFrame([read[kind](column) for column, kind in LINE_COLUMNS.items()])
+    findings.stop_on_problems()
+    return SavedResult(summary, lines)
+
+
+def _as_of_now(summary: Summary) -> Summary:
+    """Fill in what earlier releases did not say: which service it is, and how it was compared."""
+    if not summary.service:
+        summary = summary.with_fields(
+            service="plan" if summary.status or summary.today else "today"
+        )
+    if summary.compared_by or "winners" not in summary.model_fields_set:
+        return summary
+    # 0.3.0 was the first to compare followed journeys, and did so only on a feed.
+    is_followed = summary.version == "0.3.0" and summary.simulation and summary.is_on_a_feed
+    return summary.with_fields(compared_by="followed" if is_followed else "perceived")

@@ -1,0 +1,156 @@
+"""Turn a scenario's feeds into network tables, and apply the planner's overrides."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
+
+import polars as pl
+
+from fleetline.errors import InputError
+from fleetline.io.findings import Findings
+from fleetline.io.gtfs.reading.service import FeedService, no_service
+from fleetline.io.gtfs.reading.stops import walks_between
+from fleetline.io.gtfs.reading.transfers import BINDS_EVERYONE, transfers_table
+from fleetline.io.scenario.network_tables import (
+    LINES,
+    TRANSFERS,
+    WALKS,
+    NetworkTables,
+    read_lines,
+    read_network_tables,
+    read_transfers,
+    read_walks,
+)
+from fleetline.io.tables.frames import from_frame
+from fleetline.io.tables.grid import TableSource
+from fleetline.io.tables.header import read_table
+from fleetline.model.modes import GUESSED_CAPACITY
+from fleetline.model.notes import note, texts
+from fleetline.model.settings import Settings
+from fleetline.service.lines.tables import FeedLine, lines_of
+
+# The kinds of note that say that rows of a feed were skipped.
+_SKIPS = ("feed-rows-skipped", "untimed-trips-skipped", "untimed-calls-skipped")
+
+
+@dataclass(frozen=True, eq=False)
+class FeedNetwork:
+    """A feed's service in one period as network tables, which `init` writes and scenarios read."""
+
+    tables: dict[str, pl.DataFrame]  # lines, line_stops, stops, walks and transfers
+    lines: dict[str, FeedLine]
+    idle_lines: frozenset[str]  # routes that make no line here
+    idle_names: frozenset[str]
+
+
+def feed_network(service: FeedService, settings: Settings, findings: Findings) -> FeedNetwork:
+    """Summarise a feed's timetable in the period as lines, stops, walks and transfers."""
+    network, period = settings.network, settings.period
+    timetable = service.timetable
+    headways, line_stops, by_id = lines_of(timetable, period, network.layover_min)
+    _check_feeds_run(service, set(headways["line"]), settings, findings)
+    if "layover_min" in network.model_fields_set:
+        headways = headways.with_columns(layover_min=pl.lit(None, pl.Float64))
+    described = service.routes.group_by("line").agg(
+        pl.col("name").drop_nulls().unique(maintain_order=True).str.join(" / "),
+        pl.first("mode"),
+        pl.any("fixed"),
+    )
+    stops, rules = service.stops, service.rules
+    transfers = transfers_table(rules, stops, service.runs, timetable, period.span_s, findings)
+    running = pl.col("from_line", "to_line").is_in(headways["line"].implode()).fill_null(True)
+    return FeedNetwork(
+        {
+            "lines": described.join(headways, "line", maintain_order="right"),
+            "line_stops": line_stops,
+            "stops": stops,
+            "walks": walks_between(stops, rules.filter(BINDS_EVERYONE), network.walk_radius_m),
+            "transfers": transfers.filter(pl.all_horizontal(running)),
+        },
+        by_id,
+        frozenset({*service.route_ids, *timetable.lines} - set(headways["line"])),
+        frozenset(service.routes.join(headways, "line", "anti")["name"].drop_nulls()),
+    )
+
+
+def _check_feeds_run(
+    service: FeedService, lines: set[str], settings: Settings, findings: Findings
+) -> None:
+    """Raise an error if no line runs in the period, and warn of each feed that has none."""
+    period = settings.period
+    date = service.date
+    running = set(service.routes.filter(pl.col("line").is_in(lines))["feed"])
+    all_routes_kept = len(service.routes) == len(service.route_ids)
+    # Where nothing is left to run, rows that were skipped are the likelier cause.
+    if not lines and (skips := [each for each in findings.notes if each.kind in _SKIPS]):
+        findings.problems += texts(skips)
+    if not lines and not (all_routes_kept and len(service.stop_ids) == 1):
+        raise InputError(
+            *findings.problems,
+            f"No route that is kept runs from {period.start} to {period.end} on {date}. Change "
+            "network.date, the period or network.exclude.",
+        )
+    for number in sorted(set(service.routes["feed"]) - running):
+        idle = no_service(service.feeds[number], date, period)
+        if not lines:
+            raise InputError(*findings.problems, idle.text)
+        findings.warn(idle)
+
+
+def feed_tables(
+    feed: FeedNetwork,
+    sources: Mapping[str, TableSource],
+    settings: Settings,
+    findings: Findings,
+    study_lines: Collection[str] = (),
+) -> NetworkTables:
+    """Combine a feed's tables with the user's.
+
+    The user's `lines` replace the feed's values cell by cell. Their `walks` and `transfers` are
+    added. `study_lines` run at some time in the study, so their rows have a use in another period.
+    """
+    exact = {
+        role: replace(from_frame(frame, f"the feed's {role}"), exact=True)
+        for role, frame in feed.tables.items()
+    }
+    tables = read_network_tables(exact, settings, findings)
+    lines, walks, transfers = tables.lines, tables.walks, tables.transfers
+    if "lines" in sources:
+        routes = {*lines["line"], *feed.idle_lines}
+        table = read_table(sources["lines"], LINES, findings, routes).with_leading_zeros(
+            "line", routes
+        )
+        ids = table.reference("line", routes, "the feed's routes")
+        if idle := [line for line in ids if line in feed.idle_lines and line not in study_lines]:
+            findings.warn(
+                note(
+                    "line-rows-unused",
+                    lines={line: line for line in idle},
+                    file=table.name,
+                    ids=idle,
+                )
+            )
+        lines = lines.update(read_lines(table, settings).unique("line"), on="line")
+    if "walks" in sources:
+        added = read_walks(read_table(sources["walks"], WALKS, findings), set(tables.stops["stop"]))
+        walks = pl.concat([walks, added])
+        same_stop = pl.col("from") == pl.col("to")
+        transfers = transfers.join(added.filter(~same_stop), ["from", "to"], "anti")
+    if "transfers" in sources:
+        table = read_table(sources["transfers"], TRANSFERS, findings)
+        added = read_transfers(table, set(tables.stops["stop"]), {*lines["line"], *feed.idle_lines})
+        key = ["from", "to", "from_line", "to_line"]
+        transfers = pl.concat([transfers.join(added, key, "anti", nulls_equal=True), added])
+    if settings.fleet.capacity is None and not settings.vehicle_types:
+        modes = sorted(set(lines.filter(pl.col("capacity").is_null())["mode"]))
+        guess = pl.col("mode").replace_strict(GUESSED_CAPACITY, default=None)
+        lines = lines.with_columns(pl.col("capacity").fill_null(guess))
+        if guesses := [(m, GUESSED_CAPACITY[m]) for m in modes if m in GUESSED_CAPACITY]:
+            findings.warn(note("capacities-guessed", guesses=guesses, by_init=False))
+    return replace(
+        tables,
+        lines=lines,
+        walks=walks,
+        transfers=transfers,
+        idle_lines=feed.idle_lines,
+        idle_names=feed.idle_names,
+    )

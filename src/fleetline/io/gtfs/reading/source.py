@@ -1,0 +1,166 @@
+"""Read a scenario's feeds for a study's trips, or in full for an export to edit."""
+
+import datetime as dt
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from fleetline.errors import InputError
+from fleetline.io.findings import Findings
+from fleetline.io.gtfs.reading.calendar import Calendar
+from fleetline.io.gtfs.reading.closure_walks import closure_walks_within
+from fleetline.io.gtfs.reading.frequencies import departures
+from fleetline.io.gtfs.reading.service import FeedService, read_service
+from fleetline.io.gtfs.reading.stop_departures import stop_departures
+from fleetline.io.gtfs.reading.stops import walks_between
+from fleetline.io.gtfs.reading.transfers import BINDS_EVERYONE, transfers_table
+from fleetline.io.scenario.network import indices, sorted_walks, transfers_from
+from fleetline.io.tables.encoding import round_trip_encoding
+from fleetline.model.clock import DAY_S
+from fleetline.model.scenario import Scenario
+from fleetline.model.settings import NetworkSettings, Routes, Settings
+from fleetline.model.source import Source, SourceFeed
+from fleetline.model.study import span_of
+from fleetline.model.timetable import Timetable
+
+# An export looks for like days within two years of the scenario's date.
+_DAYS_AROUND = 731
+
+
+def study_service(settings: Settings, span_s: tuple[int, int], findings: Findings) -> FeedService:
+    """Read the service from before `span_s` to the end of the day, once for all periods."""
+    network = _feed_settings(settings)
+    return findings.cached(
+        (network.feed_key, span_s),
+        lambda feed_findings: read_service(
+            network.feeds, network, span_s, feed_findings, to_the_end=True
+        ),
+    )
+
+
+def read_source(scenario: Scenario) -> Source | None:
+    """Read the scenario's feeds with all their files, or return None if it has no feed."""
+    scenario = scenario.baseline
+    if not scenario.settings.network.feeds:
+        return None
+    findings = Findings(Path(scenario.folder), scenario.settings.files)
+    span_s = scenario.published.span_s if scenario.published else scenario.settings.period.span_s
+    service = study_service(scenario.settings, span_s, findings)
+    trips = service.timetable.trips
+    if not (scenario.published and np.array_equal(trips.id, scenario.published.timetable.trips.id)):
+        raise InputError(
+            f"{scenario.settings.network.feeds[0]} has changed since the scenario was read. Read "
+            "and plan it again."
+        )
+    feeds = tuple(_source_feed(service, number) for number in range(len(service.feeds)))
+    return Source(service.date, service.timetable, service.runs, feeds)
+
+
+def read_other_feeds(
+    names: Sequence[str], periods: Sequence[Scenario], findings: Findings
+) -> Timetable:
+    """Read feeds that the scenario does not name, on its date, with their walks and transfers."""
+    network = _feed_settings(periods[0].settings)
+    span_s = span_of([period.settings for period in periods])
+    others = network.feeds or names
+    service = read_service(names, network, span_s, findings, to_the_end=True, in_place_of=others)
+    timetable, stops, rules = service.timetable, service.stops, service.rules
+    if not (timetable.under_way(*span_s) & timetable.in_service).any():
+        raise InputError(
+            f"{names[0]} has no trips in the period on {service.date}. Name another feed, or "
+            "change network.date."
+        )
+    walks = walks_between(stops, rules.filter(BINDS_EVERYONE), network.walk_radius_m)
+    ends = (indices(walks[end], timetable.places.index) for end in ("from", "to"))
+    transfers = transfers_table(rules, stops, service.runs, timetable, span_s, findings)
+    transfers = transfers.with_columns(pl.col("minutes").fill_null(math.inf)).drop("forbidden")
+    return replace(
+        timetable,
+        walks=sorted_walks(walks.with_columns(ends)),
+        transfers=transfers_from(transfers, timetable.lines, timetable.places),
+        closure_walks=closure_walks_within(service.closure_walks, span_s, timetable.places),
+    )
+
+
+def read_own_feeds(periods: Sequence[Scenario]) -> Timetable | None:
+    """Read the scenario's feeds as `read_other_feeds` does, or return None if it has none."""
+    first = periods[0]
+    if not first.baseline.published:
+        return None
+    findings = Findings(Path(first.folder), first.settings.files)
+    return read_other_feeds(first.settings.network.feeds, periods, findings)
+
+
+def whole_day_service(settings: Settings, findings: Findings) -> FeedService | None:
+    """Read all that the scenario's feeds run on its date, or return None if it has no feed.
+
+    Warnings are dropped, since reading the network has given them already.
+    """
+    if not settings.network.feeds:
+        return None
+    return study_service(settings, (0, max(DAY_S, settings.period.span_s[1])), findings.aside())
+
+
+def lines_running(timetable: Timetable, span_s: tuple[int, int]) -> set[str]:
+    """Return the lines that depart from some stop between two times."""
+    departures = stop_departures(timetable)
+    lines = timetable.trips.line[departures.trip[departures.within(*span_s)]]
+    return {timetable.lines[line] for line in np.unique(lines)}
+
+
+def _feed_settings(settings: Settings) -> NetworkSettings:
+    """Return the network settings with which the feed was read, by the scenario or by `init`."""
+    network = settings.network
+    if network.gtfs:
+        return network
+    return network.model_copy(update={"exclude": Routes(routes=network.source_excluded)})
+
+
+def _source_feed(service: FeedService, number: int) -> SourceFeed:
+    """Gather what an export needs of one feed: its files, departures, ids and calendar."""
+    feed = service.feeds[number]
+    windows = feed.table("frequencies")
+    calendar = Calendar(feed)
+    window_numbers = pl.DataFrame({"row": windows.rows, "trip": windows.raw("trip_id")}).select(
+        "row", index=pl.int_range(pl.len()).over("trip")
+    )
+    files = {file: feed.read(file) for file in feed.members}
+    stated = feed.findings.files.encoding
+    first, last = calendar.span() or (service.date, service.date)
+    near = (service.date + dt.timedelta(n) for n in range(-_DAYS_AROUND, _DAYS_AROUND + 1))
+    return SourceFeed(
+        files=files,
+        encodings={
+            n: round_trip_encoding(data, stated) for n, data in files.items() if n.endswith(".txt")
+        },
+        repeats=departures(windows).join(window_numbers, "row", maintain_order="left"),
+        stop_ids={
+            network_id: feed_id for feed_id, network_id in service.stop_ids.get(number, {}).items()
+        },
+        day_starts_s=service.day_starts_s.get(number, {}),
+        services_on=cache(calendar.services_on),
+        route_services=_route_services(service, number),
+        days=[day for day in near if first <= day <= last],
+    )
+
+
+def _route_services(service: FeedService, number: int) -> dict[str, set[str]]:
+    """Return the service ids that each running route has on any date, by its id in the network."""
+    trips = service.feeds[number].table("trips")
+    table = pl.DataFrame([trips.raw(column) for column in ("trip_id", "route_id", "service_id")])
+    running = service.runs.filter(feed=number).select("trip_id", network_id="route_id")
+    route_trips = (
+        running.join(table, "trip_id")
+        .select("network_id", "route_id")
+        .unique()
+        .join(table, "route_id")
+    )
+    return {
+        route: set(ids)
+        for route, ids in route_trips.group_by("network_id").agg("service_id").iter_rows()
+    }

@@ -1,0 +1,276 @@
+"""Take departures out of a source feed on some dates, and leave all else as it was.
+
+A replaced trip still runs on its other dates, so it moves to a copy of its service that leaves out
+the plan's dates. Whatever of it does run on the plan's dates becomes a copy of the trip. That
+applies to the remaining departures of a trip in frequencies.txt, to a trip that is linked to a
+replaced one, and to a trip that changes its block.
+"""
+
+import datetime as dt
+import itertools
+import zlib
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from pathlib import Path
+
+import polars as pl
+
+from fleetline.io.gtfs.writing.files import (
+    Row,
+    TextFile,
+    code,
+    encoded_alike,
+    gtfs_date,
+    gtfs_time,
+    is_like_ascii,
+    key,
+    write_zip,
+)
+from fleetline.model.source import SourceFeed
+
+Dates = frozenset[dt.date]
+RemovedStarts = dict[dt.date, set[float]]  # the departures to remove from a trip, by date
+# The values of transfer_type that link two trips of one vehicle.
+LINKED = IN_SEAT, NOT_IN_SEAT = "4", "5"
+ENDS = ("from_trip_id", "to_trip_id")
+
+
+class EditedFeed:
+    """A source feed with the edits made so far. `feed["trips"]` is its trips.txt."""
+
+    def __init__(self, feed: SourceFeed, dates: Sequence[dt.date]) -> None:
+        self.feed = feed
+        self._dates = dates
+        self._files: dict[str, TextFile] = {}
+        self._services: dict[object, str] = {}
+        self._numbers: dict[str, itertools.count[int]] = defaultdict(lambda: itertools.count(1))
+        self._copies: dict[str, dict[Dates, str]] = {}
+        # The trips that stay but lose a link to one that does not, each with its end of that link.
+        self.unlinked: set[tuple[str, str]] = set()
+
+    def __getitem__(self, role: str) -> TextFile:
+        if role not in self._files:
+            name = f"{role}.txt"
+            encoding = self.feed.encodings.get(name, "utf-8")
+            self._files[role] = TextFile(self.feed.files.get(name, b""), encoding)
+        return self._files[role]
+
+    def write(self, path: Path) -> None:
+        """Write the feed as a zip, in one encoding, and under a new version if it was edited."""
+        roles = [name.removesuffix(".txt") for name in self.feed.encodings]
+        roles += [role for role, file in self._files.items() if file.added and role not in roles]
+        texts = {f"{role}.txt": self[role].text() for role in roles}
+        edited = sorted(role for role in roles if self[role].is_edited)
+        if edited and self["feed_info"].numbers("feed_version"):
+            self._give_new_version("".join(texts[f"{role}.txt"] for role in edited))
+            texts["feed_info.txt"] = self["feed_info"].text()
+        encodings = {
+            name: encoding
+            for name, encoding in self.feed.encodings.items()
+            if not (self.feed.files[name].isascii() and is_like_ascii(encoding))
+        }
+        write_zip({**self.feed.files, **encoded_alike(texts, encodings)}, path)
+
+    def _give_new_version(self, edited_text: str) -> None:
+        """Add a checksum of the edits to feed_version, by which apps tell that a feed is new."""
+        checksum = zlib.crc32(edited_text.encode(errors="replace"))
+        for version, numbers in self["feed_info"].numbers("feed_version").items():
+            self["feed_info"].change(numbers[0], {"feed_version": f"{version}-plan-{checksum:08x}"})
+
+    def free_id(self, wanted: str, column: str) -> str:
+        """Return `wanted`, with a number added if the feed has that id in `column` already."""
+        roles = ("trips", "calendar", "calendar_dates") if column == "service_id" else ("trips",)
+        if column == "route_id":
+            roles = ("routes",)
+        names = itertools.chain([wanted], (f"{wanted}-{n}" for n in itertools.count(2)))
+        return next(n for n in names if all(n not in self[r].numbers(column) for r in roles))
+
+    def _new_id(self, stem: str, column: str) -> str:
+        return self.free_id(f"{stem}-{next(self._numbers[stem])}", column)
+
+    def service_on(self, day: int) -> str:
+        """Return the service_id for new trips that run `day` days after the plan's dates."""
+        return self._service_of(frozenset(date + dt.timedelta(day) for date in self._dates))
+
+    def copy_mentions(self, trip: str, copied: Row, calls: Sequence[Row]) -> None:
+        """Give the copy of a trip the original's attributions, and the translations of those cells
+        that it has kept. `copied` and `calls` are its rows of trips.txt and stop_times.txt."""
+        self.copy_rows("attributions", "trip_id", trip, copied["trip_id"])
+        translations = self["translations"].rows("record_id", trip)
+        if not translations:
+            return
+        original = self["trips"].rows("trip_id", trip)[0]
+        was, now = _cells(original, self["stop_times"].rows("trip_id", trip)), _cells(copied, calls)
+        for row in translations:
+            table, field = key(row.get("table_name", "")), key(row.get("field_name", ""))
+            record = table, key(row.get("record_sub_id", "")) if table == "stop_times" else ""
+            if record in now and now[record].get(field) == was[record].get(field):
+                self["translations"].added.append(row | {"record_id": copied["trip_id"]})
+
+    def copy_rows(self, role: str, column: str, original: str, copy: str) -> None:
+        """Repeat, for the copy of a trip or a route, the rows of a file that name the original."""
+        for row in self[role].rows(column, original):
+            if row.get("attribution_id"):
+                row["attribution_id"] += f"-{copy}"
+            self[role].added.append(row | {column: copy})
+
+    def remove(self, runs: pl.DataFrame, new_blocks: Mapping[tuple[str, int], str]) -> None:
+        """Remove `runs`, given by trip_id, day and start_s, on the plan's dates.
+
+        `new_blocks` has the new block_id, by trip_id and day, of trips that stay but change
+        vehicle.
+        """
+        gone: dict[str, RemovedStarts] = defaultdict(lambda: defaultdict(set))
+        for trip, day, start_s in runs.select("trip_id", "day", "start_s").iter_rows():
+            for date in self._dates:
+                gone[trip][date + dt.timedelta(day)].add(start_s)
+        removed = set(gone)
+        blocks = {}
+        for (trip, day), block in new_blocks.items():
+            for date in self._dates:
+                gone[trip].setdefault(date + dt.timedelta(day), set())
+                blocks[trip, date + dt.timedelta(day)] = block
+        self._add_linked(gone, removed)
+        repeats = self.feed.repeats.partition_by("trip_id", as_dict=True)
+        copies = self._copies
+        for trip, by_date in gone.items():
+            number = self["trips"].numbers("trip_id")[trip][0]
+            service = self["trips"].row(number)["service_id"]
+            self["trips"].change(
+                number, {"service_id": self._service_without(service, frozenset(by_date))}
+            )
+            dates_by_starts: dict[frozenset[float], set[dt.date]] = defaultdict(set)
+            for date in by_date:
+                dates_by_starts[frozenset(by_date[date])].add(date)
+            copies[trip] = {}
+            for starts, dates in dates_by_starts.items():
+                windows = (
+                    self._remaining_windows(trip, repeats[trip,], starts)
+                    if (trip,) in repeats
+                    else []
+                )
+                if windows or not starts:
+                    copies[trip][frozenset(dates)] = self._copy_trip(
+                        trip, frozenset(dates), windows
+                    )
+                    if (trip, min(dates)) in blocks:
+                        self["trips"].added[-1]["block_id"] = blocks[trip, min(dates)]
+        self._copy_transfers(copies)
+
+    def names_of(self, trip: str) -> list[str]:
+        """Return the ids under which a trip that stays runs on the plan's dates."""
+        if trip in self._copies:
+            return list(self._copies[trip].values())
+        return [row["trip_id"] for row in self["trips"].rows("trip_id", trip)[:1]]
+
+    def _add_linked(self, gone: dict[str, RemovedStarts], removed: Collection[str]) -> None:
+        """Add the trips that are linked to those in `gone`, with no departures to remove.
+
+        Linked trips must run on the same dates, so these need a copy for the plan's dates too.
+        """
+        linked = defaultdict(list)  # by trip: the trips linked to it, each with its end of the link
+        for trip in self["transfers"].numbers(ENDS[0]):
+            for row in self["transfers"].rows(ENDS[0], trip):
+                if code(row, "transfer_type") in LINKED:
+                    other = key(row.get(ENDS[1], ""))
+                    linked[trip].append((other, ENDS[1]))
+                    linked[other].append((trip, ENDS[0]))
+        self.unlinked = {
+            (kept, end)
+            for trip in removed
+            for kept, end in linked[trip]
+            if kept not in removed and self._runs_on(kept, gone[trip])
+        }
+        reached = [(trip, date) for trip, by_date in gone.items() for date in by_date]
+        while reached:
+            trip, date = reached.pop()
+            for other, _ in linked[trip]:
+                if date not in gone.get(other, ()) and self._runs_on(other, [date]):
+                    gone[other][date] = set()
+                    reached.append((other, date))
+
+    def _runs_on(self, trip: str, dates: Iterable[dt.date]) -> bool:
+        services = {key(row["service_id"]) for row in self["trips"].rows("trip_id", trip)}
+        return any(services & self.feed.services_on(date) for date in dates)
+
+    def _remaining_windows(
+        self, trip: str, repeats: pl.DataFrame, gone: Collection[float]
+    ) -> list[Row]:
+        """Return a trip's rows of frequencies.txt, cut so as to leave out the `gone` starts."""
+        rows = self["frequencies"].rows("trip_id", trip)
+        windows = []
+        for (index,), departures in repeats.group_by("index", maintain_order=True):
+            row = rows[int(str(index))]
+            starts = departures["start_s"].to_list()
+            for is_gone, group in itertools.groupby(starts, gone.__contains__):
+                if is_gone:
+                    continue
+                kept = list(group)
+                window = dict(row)
+                if kept[0] > starts[0]:
+                    window["start_time"] = gtfs_time(kept[0])
+                if kept[-1] < starts[-1]:
+                    end_s = kept[-1] + departures["headway_s"][0]
+                    # An exact window must end within a headway of its last departure.
+                    if code(row, "exact_times") == "1":
+                        end_s -= 1
+                    window["end_time"] = gtfs_time(end_s)
+                windows.append(window)
+        return windows
+
+    def _copy_trip(self, trip: str, dates: Dates, windows: list[Row]) -> str:
+        """Add a copy of a trip that runs only on `dates`, and return its id."""
+        row = self["trips"].rows("trip_id", trip)[0]
+        copy = self._new_id(f"{key(row['trip_id'])}-kept", "trip_id")
+        named = {"trip_id": copy}
+        copied = row | named | {"service_id": self._service_of(dates)}
+        calls = [call | named for call in self["stop_times"].rows("trip_id", trip)]
+        self["trips"].added.append(copied)
+        self["stop_times"].added += calls
+        self["frequencies"].added += [window | named for window in windows]
+        self.copy_mentions(trip, copied, calls)
+        return copy
+
+    def _copy_transfers(self, copies: Mapping[str, Mapping[Dates, str]]) -> None:
+        """Repeat each rule that names a trip for its copies, unless the other trip is gone."""
+        transfers = self["transfers"]
+        numbers = {
+            n for end in ENDS for trip in copies for n in transfers.numbers(end).get(trip, ())
+        }
+        for row in map(transfers.row, sorted(numbers)):
+            cells = [row.get(end, "") for end in ENDS]
+            ends = (copies[key(c)].values() if key(c) in copies else [c] for c in cells)
+            for pair in itertools.product(*ends):
+                transfers.added.append(row | {e: c for e, c in zip(ENDS, pair, strict=True) if c})
+
+    def _service_of(self, dates: Dates) -> str:
+        """Return the id of a new service that runs on just these dates."""
+        if dates not in self._services:
+            self._services[dates] = self._new_id("plan", "service_id")
+            self._add_exceptions(self._services[dates], dates, "1")
+        return self._services[dates]
+
+    def _service_without(self, service: str, dates: Dates) -> str:
+        """Return the id of a copy of a service that does not run on these dates."""
+        if (key(service), dates) not in self._services:
+            copy = self._new_id(f"{key(service)}-other-days", "service_id")
+            self._services[key(service), dates] = copy
+            left_out = {*map(gtfs_date, dates)}
+            for role in ("calendar", "calendar_dates"):
+                for row in self[role].rows("service_id", key(service)):
+                    if key(row.get("date", "")).replace("-", "") not in left_out:
+                        self[role].added.append(row | {"service_id": copy})
+            self._add_exceptions(copy, dates, "2")
+        return self._services[key(service), dates]
+
+    def _add_exceptions(self, service: str, dates: Dates, kind: str) -> None:
+        self["calendar_dates"].added += [
+            {"service_id": service, "date": gtfs_date(date), "exception_type": kind}
+            for date in sorted(dates)
+        ]
+
+
+def _cells(trip: Row, calls: Sequence[Row]) -> dict[tuple[str, str], Row]:
+    """Return a trip's rows as translations.txt names them: by table, and by stop_sequence."""
+    by_sequence = {("stop_times", key(call.get("stop_sequence", ""))): call for call in calls}
+    return {("trips", ""): trip} | by_sequence

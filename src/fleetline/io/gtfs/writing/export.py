@@ -1,0 +1,120 @@
+"""Export a timetable as GTFS, by editing the source feeds or, without any, writing a new one."""
+
+import datetime as dt
+from collections.abc import Collection, Sequence
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from fleetline.errors import InputError
+from fleetline.io.gtfs.writing.block_ids import BlockIds
+from fleetline.io.gtfs.writing.closure_walks import closure_walk_rows
+from fleetline.io.gtfs.writing.dates import export_dates
+from fleetline.io.gtfs.writing.edited_feed import EditedFeed
+from fleetline.io.gtfs.writing.new_feed import write_new_feed
+from fleetline.io.gtfs.writing.new_trips import NewTrips
+from fleetline.io.gtfs.writing.scheduled_trips import ScheduledTrips
+from fleetline.io.gtfs.writing.transfer_rules import carry_over_links, carry_over_rules, trip_rules
+from fleetline.model.notes import Note, note, texts
+from fleetline.model.scenario import Scenario
+from fleetline.model.schedule import Schedule
+from fleetline.model.source import Source
+from fleetline.model.text import counted, listed
+
+
+def feed_names(scenario: Scenario) -> list[str]:
+    """Return the exported files' names, one for each source feed and in the same order."""
+    count = len(scenario.settings.network.feeds)
+    return ["gtfs.zip"] if count < 2 else [f"gtfs-{i + 1}.zip" for i in range(count)]
+
+
+def check_exportable(periods: Sequence[Scenario], source: Source | None) -> None:
+    """Raise `InputError` if the export's dates or settings are wrong, or a new stop has no
+    coordinates."""
+    if source:
+        _dates(periods, source)
+    elif faults := periods[0].settings.export.faults:
+        raise InputError(*texts(faults))
+    known = {stop for feed in (source.feeds if source else ()) for stop in feed.stop_ids}
+    for network in (period.network for period in periods):
+        places = network.places
+        unplaced = network.served_stops[np.isnan(places.lat + places.lon)[network.served_stops]]
+        if lacking := [places.id[i] for i in unplaced if places.id[i] not in known]:
+            raise InputError(
+                f"A GTFS feed needs coordinates, and has none for {counted(len(lacking), 'stop')} "
+                f"({listed(lacking)}). Give lat and lon in the table network.stops."
+            )
+
+
+def write_feeds(
+    periods: Sequence[Scenario], schedule: Schedule, source: Source | None, folder: Path
+) -> tuple[list[str | None], list[Note]]:
+    """Write the timetable of one day's periods, and return each trip's block_id and any notes."""
+    paths = [folder / name for name in feed_names(periods[0])]
+    if source is None:
+        blocks = BlockIds(schedule, None, ())
+        write_new_feed(periods, schedule, blocks, paths[0])
+        return blocks.by_trip, []
+    timetable, today = schedule.timetable, source.timetable
+    changed = {timetable.lines[line] for line in timetable.trips.line[schedule.reblocked]}
+    dates = _dates(
+        periods, source, changed | {today.lines[n] for n in today.trips.line[schedule.replaced]}
+    )
+    edits = [EditedFeed(feed, dates) for feed in source.feeds]
+    blocks = BlockIds(schedule, source, edits)
+    lines = {line.id: line for period in periods for line in period.network.lines}
+    names = NewTrips(schedule, source, edits, lines, blocks).write()
+    # The trip that the portions of a train share runs for as long as any of them does.
+    replaced = source.runs.filter(
+        pl.col("trips").list.eval(pl.element().is_in(schedule.replaced.tolist())).list.all()
+    )
+    rows = {
+        int(timetable.trips.published[i]): i for i in np.flatnonzero(schedule.reblocked).tolist()
+    }
+    reblocked = source.runs.filter("original", pl.col("trip").is_in(list(rows)))
+    dropped = unseated = 0
+    for number, (edit, path) in enumerate(zip(edits, paths, strict=True)):
+        moved = reblocked.filter(feed=number).select("trip", "trip_id", "day").iter_rows()
+        new_blocks = {
+            (name, day): blocks.name(rows[trip], number, day) for trip, name, day in moved
+        }
+        edit.remove(replaced.filter(feed=number), new_blocks)
+        if rules := trip_rules(edit):
+            scheduled = ScheduledTrips(edit, number, schedule, source, names)
+            dropped += carry_over_rules(edit, rules, scheduled)
+            unseated += carry_over_links(edit, rules, scheduled)
+        _add_closure_walks(edit, periods)
+        edit.write(path)
+    unlinked = sum(len({trip for trip, _ in edit.unlinked}) for edit in edits)
+    return blocks.by_trip, _losses(unlinked, unseated, dropped)
+
+
+def _add_closure_walks(edit: EditedFeed, periods: Sequence[Scenario]) -> None:
+    """State the walks from a feed's closed stops. Another feed's stop keeps the network's id."""
+    ids = edit.feed.stop_ids
+    for row in closure_walk_rows(periods):
+        if row["from_stop_id"] in ids:
+            ends = {end: ids.get(row[end], row[end]) for end in ("from_stop_id", "to_stop_id")}
+            edit["closed_stop_walks"].added.append(row | ends | {"service_id": edit.service_on(0)})
+
+
+def _losses(unlinked: int, unseated: int, dropped: int) -> list[Note]:
+    """Warn of the rows of transfers.txt that could not be carried over."""
+    notes = []
+    if unlinked:
+        notes.append(note("export-loses-links", trips=unlinked))
+    if unseated:
+        notes.append(note("export-loses-in-seat-links", trips=unseated))
+    if dropped:
+        notes.append(note("export-loses-transfer-rules", rules=dropped))
+    return notes
+
+
+def _dates(
+    periods: Sequence[Scenario], source: Source, changed: Collection[str] = ()
+) -> list[dt.date]:
+    """Return the dates on which the exported timetable replaces the published one."""
+    lines = {line.id for period in periods for line in period.network.lines if not line.fixed}
+    settings = periods[0].settings
+    return export_dates(source, settings.timetable, lines.union(changed), settings.period.span_s[0])

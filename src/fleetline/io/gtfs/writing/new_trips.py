@@ -1,0 +1,320 @@
+"""Write a plan's new trips into the source feeds.
+
+A new trip copies the rows of a published one that has its stops, so that headsigns, shapes and
+other columns survive. Only a trip that goes where none of those does is written from scratch.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cache
+from itertools import pairwise
+
+import numpy as np
+
+from fleetline.io.gtfs.writing.block_ids import BlockIds
+from fleetline.io.gtfs.writing.edited_feed import ENDS, EditedFeed
+from fleetline.io.gtfs.writing.files import Row, code, gtfs_time, key
+from fleetline.io.gtfs.writing.new_routes import add_route, add_short_turn_route
+from fleetline.io.gtfs.writing.rows import call_rows, on_its_day, stop_row
+from fleetline.io.gtfs.writing.templates import Stops, Template, Templates, nearest_in_time
+from fleetline.model.clock import parse_clock
+from fleetline.model.directions import agreement
+from fleetline.model.network import Line
+from fleetline.model.schedule import Schedule
+from fleetline.model.source import Source
+from fleetline.model.timetable import NEW, Calls
+
+_WINDOW = ("start_pickup_drop_off_window", "end_pickup_drop_off_window")
+_ROUTE_ENDS = ("from_route_id", "to_route_id")
+# These columns of trips.txt hold for any trip of a line, whatever its pattern.
+_LINE_COLUMNS = ("route_id", "wheelchair_accessible", "bikes_allowed", "cars_allowed")
+
+
+class NewTrips:
+    """Adds the schedule's new trips to `edits`, which has an edited feed for each source feed."""
+
+    def __init__(
+        self,
+        schedule: Schedule,
+        source: Source,
+        edits: Sequence[EditedFeed],
+        lines: Mapping[str, Line],
+        blocks: BlockIds,
+    ) -> None:
+        self._schedule = schedule
+        self._timetable = schedule.timetable
+        self._edits = edits
+        self._lines = lines
+        self._blocks = blocks
+        self._templates = Templates(source, schedule.timetable)
+        self._written: dict[object, str] = {}
+        self._links: set[tuple[int, tuple[str, str]]] = set()
+        self._rows = cache(self._read_rows)
+        self._route = cache(self._find_or_add_route)
+        self._stop = cache(self._find_or_add_stop)
+        self._new_pattern_row = cache(self._find_new_pattern_row)
+
+    def write(self) -> dict[int, list[str]]:
+        """Add all new trips. Returns the trip_ids of each whose template the schedule names."""
+        trips = self._timetable.trips
+        names = {}
+        for trip in np.flatnonzero(trips.published == NEW).tolist():
+            line = self._timetable.lines[trips.line[trip]]
+            calls = self._timetable.calls[trips.calls[trip]]
+            stops, start_s = tuple(calls.stops.tolist()), trips.start_s[trip]
+            if template := self._templates.by_trip.get(int(self._schedule.template[trip])):
+                names[trip] = self._copy(template, trip, calls)
+            elif template := self._templates.nearest(line, stops, start_s):
+                self._copy(template, trip, calls)
+            elif template := self._templates.nearest(self._parent(line), stops, start_s):
+                self._copy(template, trip, calls, self._route(line, template.feed))
+            else:
+                self._write_new_pattern(line, trip, calls)
+        return names
+
+    def _parent(self, line: str) -> str:
+        """Return the line that a short turn runs along, and "" for any other line."""
+        part_of = self._lines[line].part_of if line in self._lines else None
+        return part_of[0] if part_of else ""
+
+    def _add(
+        self, feed: int, trip: int, day: int, row: Row, calls: Sequence[Row], part: int = 0
+    ) -> Row:
+        """Add a row of trips.txt and its calls, with a new id, service and block; return it."""
+        trips = self._timetable.trips
+        edit = self._edits[feed]
+        name = edit.free_id(trips.id[trip] + (f".{part}" if part else ""), "trip_id")
+        block = self._blocks.name(trip, feed, day)
+        row = {title: cell for title, cell in row.items() if title != "trip_short_name"}
+        row |= {"trip_id": name, "service_id": edit.service_on(day), "block_id": block}
+        edit["trips"].added.append(row)
+        for call in calls:
+            call["trip_id"] = name
+        edit["stop_times"].added += calls
+        return row
+
+    def _copy(self, template: Template, trip: int, calls: Calls, route: str = "") -> list[str]:
+        """Write a trip as a retimed copy of each part of a template, and return the new ids.
+
+        The parts are linked as the template's are. Portions of a train share the part that they run
+        together. A short turn gives its own `route`. A part that is left with no ride is not
+        written, and its id is "".
+        """
+        edit = self._edits[template.feed]
+        names = []
+        day, start_s = on_its_day(
+            self._timetable.trips.start_s[trip], edit.feed.day_starts_s, template.day
+        )
+        stops = [
+            edit.feed.stop_ids[self._timetable.places.id[stop]] for stop in calls.stops.tolist()
+        ]
+        parts = _retimed(
+            [self._rows(template.feed, part) for part in template.parts], stops, calls, start_s
+        )
+        terminus = (calls.in_service or calls).stops[-1]
+        for number, (part, rows) in enumerate(zip(template.parts, parts, strict=True)):
+            if len({row.get("stop_id") for row in rows}) < 2:
+                names.append("")
+                continue
+            row = edit["trips"].rows("trip_id", part)[0]
+            if route:
+                row["route_id"] = route
+            if terminus != template.stops[-1]:
+                row = _signed_for(self._timetable.places.public_name[terminus], row, rows)
+            same = (
+                template.feed,
+                row["route_id"],
+                *((r.get("stop_id"), r.get("departure_time")) for r in rows[:-1]),
+            )
+            if len(template.parts) > 1 and same in self._written:
+                names.append(self._written[same])
+                continue
+            row = self._add(template.feed, trip, day, row, rows, number)
+            names.append(row["trip_id"])
+            edit.copy_mentions(part, row, rows)
+            if len(template.parts) > 1:
+                self._written[same] = names[-1]
+        self._link_parts(template, names, route)
+        return names
+
+    def _link_parts(self, template: Template, names: Sequence[str], route: str) -> None:
+        """Link the parts of a new trip as its template's are, unless another portion has."""
+        transfers = self._edits[template.feed]["transfers"]
+        for (part, next_part), link in zip(pairwise(template.parts), pairwise(names), strict=True):
+            if not all(link) or (template.feed, link) in self._links:
+                continue
+            self._links.add((template.feed, link))
+            for row in transfers.rows("from_trip_id", part):
+                if key(row.get("to_trip_id", "")) == next_part:
+                    routes = {end: route for end in _ROUTE_ENDS if route and row.get(end)}
+                    transfers.added.append(row | routes | dict(zip(ENDS, link, strict=True)))
+
+    def _write_new_pattern(self, line: str, trip: int, calls: Calls) -> None:
+        """Write a trip whose stops no published trip of its line has."""
+        stops = tuple(calls.stops.tolist())
+        start_s = self._timetable.trips.start_s[trip]
+        if line in self._templates.by_line:
+            feed, row = self._new_pattern_row(line, stops)
+        else:
+            feed = self._feed_for(line)
+            direction = str(self._timetable.trips.direction[trip])
+            row = {"route_id": self._route(line, feed), "direction_id": direction}
+        # A night trip stays on the service day of the line's other trips at that time.
+        others = self._templates.by_line.get(self._parent(line) or line, {}).values()
+        nearest = nearest_in_time([other for pattern in others for other in pattern], start_s)
+        day, start_s = on_its_day(
+            start_s, self._edits[feed].feed.day_starts_s, min(nearest.day, 0) if nearest else 0
+        )
+        self._add(
+            feed, trip, day, row, [*call_rows(calls, start_s, [self._stop(feed, s) for s in stops])]
+        )
+
+    def _find_new_pattern_row(self, line: str, stops: Stops) -> tuple[int, Row]:
+        """Return a feed, and a row of trips.txt, for a new pattern of a published line.
+
+        The row follows the trip that best agrees with these stops, or else most runs against them.
+        """
+        places = self._timetable.places
+        fits = {
+            pattern: agreement(places, np.array(stops), np.array(pattern))
+            for pattern in self._templates.by_line[line]
+        }
+        pattern = max(fits, key=lambda other: (fits[other] > 0, abs(fits[other])))
+        template = self._templates.by_line[line][pattern][0]
+        similar = self._edits[template.feed]["trips"].rows("trip_id", template.parts[0])[0]
+        row = {title: similar[title] for title in _LINE_COLUMNS if title in similar}
+        if (label := code(similar, "direction_id")) in ("0", "1"):
+            row["direction_id"] = label if fits[pattern] >= 0 else str(1 - int(label))
+        if "trip_headsign" in similar:
+            row["trip_headsign"] = (
+                similar["trip_headsign"] if pattern[-1] == stops[-1] else places.name[stops[-1]]
+            )
+        return template.feed, row
+
+    def _stops_of(self, line: str) -> set[int]:
+        timetable = self._timetable
+        of_line = timetable.trips.line == timetable.lines.index(line)
+        call_lists = np.unique(timetable.trips.calls[of_line])
+        return {stop for calls in call_lists for stop in timetable.calls[calls].stops.tolist()}
+
+    def _feed_for(self, line: str) -> int:
+        """Return the number of the feed that has most of a new line's stops."""
+        stops = {self._timetable.places.id[stop] for stop in self._stops_of(line)}
+        return int(np.argmax([len(stops & edit.feed.stop_ids.keys()) for edit in self._edits]))
+
+    def _find_or_add_route(self, line: str, feed: int) -> str:
+        """Return a new line's route_id, and add the route if the feed lacks it."""
+        edit = self._edits[feed]
+        if known := edit["routes"].rows("route_id", line):
+            return known[0]["route_id"]
+        if parent := self._route_along(line, [self._parent(line)], feed):
+            add_short_turn_route(edit, self._lines[line], parent)
+        else:
+            mode = self._lines[line].mode
+            alike = [other.id for other in self._lines.values() if other.mode == mode]
+            add_route(edit, self._lines[line], self._route_along(line, alike, feed))
+        return line
+
+    def _route_along(self, line: str, others: Sequence[str], feed: int) -> Row:
+        """Return the row of routes.txt of the pattern of `others` that shares most stops with a
+        line. It is empty if the feed has none of them."""
+        stops = self._stops_of(line)
+        patterns = [
+            templates[0]
+            for other in others
+            for templates in self._templates.by_line.get(other, {}).values()
+            if templates[0].feed == feed
+        ]
+        if not patterns:
+            return {}
+        template = max(patterns, key=lambda other: len(stops.intersection(other.stops)))
+        edit = self._edits[feed]
+        route = edit["trips"].rows("trip_id", template.parts[0])[0]["route_id"]
+        return edit["routes"].rows("route_id", key(route))[0]
+
+    def _find_or_add_stop(self, feed: int, stop: int) -> str:
+        """Return a stop's id as the feed spells it, and add the stop if the feed lacks it."""
+        edit = self._edits[feed]
+        network_id = self._timetable.places.id[stop]
+        if known := edit["stops"].rows("stop_id", edit.feed.stop_ids.get(network_id, "")):
+            return known[0]["stop_id"]
+        edit["stops"].added.append(stop_row(self._timetable.places, stop))
+        return network_id
+
+    def _read_rows(self, feed: int, trip: str) -> list[tuple[str, Row]]:
+        """Return a trip's rows of stop_times.txt in order, each with its stop; "" if on demand."""
+        rows = self._edits[feed]["stop_times"].rows("trip_id", trip)
+        rows.sort(key=lambda row: float(row.get("stop_sequence") or 0))
+        return [
+            ("" if key(row.get(_WINDOW[0], "")) else key(row.get("stop_id", "")), row)
+            for row in rows
+        ]
+
+
+def _signed_for(terminus: str, trip: Row, calls: Sequence[Row]) -> Row:
+    """Return the row of a trip that now ends at `terminus`, and clear the signs of its calls."""
+    is_signed = "trip_headsign" in trip or any(call.get("stop_headsign") for call in calls)
+    for call in calls:
+        call.pop("stop_headsign", None)
+    return trip | {"trip_headsign": terminus} if is_signed else trip
+
+
+def _retimed(
+    parts: Sequence[Sequence[tuple[str, Row]]], stops: Sequence[str], calls: Calls, start_s: float
+) -> Iterator[list[Row]]:
+    """Yield the rows of stop_times.txt of each part of a template, with a new trip's times.
+
+    Rows at stops that the new trip does not serve are left out.
+    """
+    arrivals, departures = (
+        [gtfs_time(time_s) for time_s in (start_s + offsets_s).tolist()]
+        for offsets_s in (calls.arrival_s, calls.departure_s)
+    )
+    rules = {"pickup_type": calls.pickup, "drop_off_type": calls.drop_off}
+    call = -1
+    # Once the template has left the stop of that call, a later row there is another visit.
+    has_left = True
+    for part in parts:
+        rows: list[Row] = []
+        for i, (stop, template) in enumerate(part):
+            if not stop:
+                rows.append(_moved_window(part, i, start_s + calls.departure_s[max(call, 0)]))
+                continue
+            # One call may have several rows: where a vehicle is held, or where two parts meet.
+            arrives = call + 1 < len(stops) and stop == stops[call + 1]
+            if arrives:
+                call += 1
+            elif has_left or stop != stops[call]:
+                has_left = True
+                continue
+            has_left = False
+            leaves = i + 1 < len(part) and part[i + 1][0] != stop
+            row = template | {"arrival_time": arrivals[call] if arrives else departures[call]}
+            row["departure_time"] = departures[call] if leaves else row["arrival_time"]
+            if 0 < call < len(stops) - 1:
+                for column, is_open in rules.items():
+                    if not is_open[call]:
+                        row[column] = "1"
+                    elif arrives and leaves and code(row, column) == "1":
+                        row[column] = "0"
+            rows.append(row)
+        yield rows
+
+
+def _moved_window(part: Sequence[tuple[str, Row]], index: int, departure_s: float) -> Row:
+    """Move an on-demand row's time window by as much as the timed call before it has moved.
+
+    That call, or the first if none comes before, now leaves at `departure_s`.
+    """
+    nearest_first = (*part[index::-1], *part)
+    timed = [row for stop, row in nearest_first if stop and key(row.get("departure_time", ""))]
+    shift_s = departure_s - _seconds(timed[0]["departure_time"])
+    row = part[index][1]
+    return row | {
+        column: gtfs_time(max(_seconds(row[column]) + shift_s, 0))
+        for column in _WINDOW
+        if key(row.get(column, ""))
+    }
+
+
+def _seconds(cell: str) -> float:
+    return round(60 * (parse_clock(cell) or 0))

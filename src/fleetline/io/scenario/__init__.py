@@ -1,0 +1,1 @@
+"""A scenario's file and its network, read and written."""

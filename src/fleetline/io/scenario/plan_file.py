@@ -1,0 +1,228 @@
+"""A plan from a `lines.csv`: one that Fleetline wrote, or one that a planner edited."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from fleetline.errors import InputError
+from fleetline.io.findings import Findings
+from fleetline.io.tables.grid import TableSource
+from fleetline.io.tables.header import Layout, table_from
+from fleetline.io.tables.sources import read_grid
+from fleetline.io.tables.table import Table
+from fleetline.model.network import NOT_RUN, SAME_HEADWAY, Line, Network
+from fleetline.model.notes import note
+from fleetline.model.plan import Plan, fleet_for, headway_for, service
+from fleetline.model.scenario import Scenario
+from fleetline.model.text import listed
+from fleetline.model.values import MAX_MINUTES, MAX_VEHICLES, MIN_HEADWAY_MIN
+from fleetline.service.changes.apply import with_changes
+from fleetline.service.changes.lookup import line_named, stops_named
+from fleetline.service.changes.routes import short_turn
+
+PLAN = Layout(
+    "plan",
+    ("line",),
+    (
+        *("vehicles", "headway_min", "vehicle_type", "period", "round_trip_min"),
+        *("along", "from", "to", "today_headway_min"),
+    ),
+)
+
+
+class _PlanRow(NamedTuple):
+    vehicles: float | None = None
+    headway_min: float | None = None
+    vehicle_type: str | None = None
+    is_as_today: bool = False  # by the table's own column for today
+
+
+def read_plan(source: TableSource, scenario: Scenario, findings: Findings) -> tuple[Scenario, Plan]:
+    """Read a period's plan, and return it with the scenario that has its short turns.
+
+    Lines that the table leaves out keep their service. A day's period takes its own rows.
+    """
+    ids = {line.id for line in scenario.network.lines} | scenario.network.idle_lines
+    table = table_from(read_grid(source, "plan", findings, PLAN.score), PLAN, findings, ids)
+    if scenario.name and table.has("period"):
+        table = table.filter(table.text("period") == scenario.name)
+    table = table.with_leading_zeros("line", ids)
+    scenario = _with_short_turns(scenario, table)
+    network, settings = scenario.network, scenario.settings
+    table = _without_idle_lines(table, network)
+    given = _read_rows(table, scenario)
+    _check_missing_lines(table, network, [line for line in network.lines if line.id not in given])
+    rows = [given.get(line.id, _PlanRow(headway_min=line.headway_min)) for line in network.lines]
+    headways = _headways(network.lines, rows)
+    needs = fleet_for(network, np.array(headways))
+    plan = Plan.of(
+        service(line, settings, h, row.vehicle_type or line.vehicle_type, int(row.vehicles or need))
+        for line, row, h, need in zip(network.lines, rows, headways, needs, strict=True)
+    )
+    if not scenario.published:
+        _check_vehicles(table, network, plan, needs)
+        return scenario, plan
+    # On a feed the blocks decide the vehicles, and the stated ones are only checked against them.
+    stated = tuple((line, int(row.vehicles)) for line, row in given.items() if row.vehicles)
+    return replace(scenario, stated_vehicles=stated), replace(plan, vehicles=np.array(needs))
+
+
+def _with_short_turns(scenario: Scenario, table: Table) -> Scenario:
+    """Add a line for each row that has `along`, unless the scenario has that line already."""
+    network = scenario.network
+    lines = {line.id: line for line in network.lines}
+    turns = table.filter(table.raw("along").is_not_null()).with_leading_zeros("along", lines)
+    for end in ("from", "to"):
+        turns = turns.with_leading_zeros(end, network.places.id)
+    columns = [turns.text(column, required=True) for column in ("line", "along", "from", "to")]
+    table.findings.stop_on_problems()
+    rows = list(zip(*columns, strict=True))
+    is_moved = [
+        name in lines and not _is_short_turn(network, lines[name], *route) for name, *route in rows
+    ]
+    turns.report(
+        pl.Series(is_moved, dtype=pl.Boolean),
+        "line",
+        "has another route in the scenario than along, from and to give it here. Empty those, or "
+        "give this short turn another id.",
+    )
+    table.findings.stop_on_problems()
+    changes = [short_turn(network, *row) for row in rows if row[0] not in lines]
+    return with_changes(scenario, changes, f"{table.name}: its short turns")
+
+
+def _is_short_turn(network: Network, line: Line, along: str, start: str, end: str) -> bool:
+    """Whether a line is the short turn along another between two stops, however those are named."""
+
+    def resolved(along: str, *ends: str) -> tuple[int, set[str]]:
+        stations = {network.places.station[s] for end in ends for s in stops_named(network, end)}
+        return line_named(network, along), stations
+
+    try:
+        return line.part_of is not None and resolved(*line.part_of) == resolved(along, start, end)
+    except InputError:  # A name that fits nothing is not the scenario's either.
+        return False
+
+
+def _check_missing_lines(table: Table, network: Network, missing: list[Line]) -> None:
+    if unknown := [line.id for line in missing if line.headway_min is None]:
+        table.findings.problem(
+            f"{table.name}: line {listed(unknown)} has no row and no headway. Add it."
+        )
+    table.findings.stop_on_problems()
+    if running := [line.id for line in missing if line.headway_min != NOT_RUN]:
+        table.findings.warn(
+            note("plan-omits-lines", lines=network.names_of(running), file=table.name, ids=running)
+        )
+
+
+def _without_idle_lines(table: Table, network: Network) -> Table:
+    idle = table.text("line").is_in(list(network.idle_lines)).fill_null(False)
+    if ids := table.text("line").filter(idle).to_list():
+        table.findings.warn(
+            note("plan-rows-unused", lines=network.names_of(ids), file=table.name, ids=ids)
+        )
+    return table.filter(~idle)
+
+
+def _read_rows(table: Table, scenario: Scenario) -> dict[str, _PlanRow]:
+    types = [kind.name for kind in scenario.settings.vehicle_types]
+    table.key("line")
+    # A line with no vehicles is cut, and a planner may well give that a headway of 0.
+    vehicles = table.number("vehicles", high=MAX_VEHICLES)
+    table.filter(vehicles.ne_missing(0)).number("headway_min", low=MIN_HEADWAY_MIN)
+    rows = pl.DataFrame(
+        [
+            table.reference("line", [n.id for n in scenario.network.lines], "the scenario's lines"),
+            vehicles,
+            table.number("headway_min", high=100 * MAX_MINUTES),
+            table.reference("vehicle_type", types, "[[vehicle_types]]", required=False),
+        ]
+    )
+    table.report(rows["vehicles"] % 1 != 0, "vehicles", "is not a whole number. Round it.")
+    table.findings.stop_on_problems()  # A cell that could not be read is not an empty one.
+    neither = rows["vehicles"].is_null() & rows["headway_min"].is_null()
+    table.report(neither, "headway_min", "is empty, and so is vehicles. Fill in one of them.")
+    cut = [line.id for line in scenario.network.lines if line.is_cut]
+    runs = rows["line"].is_in(cut) & rows["vehicles"].ne_missing(0)
+    table.report(runs, "line", "is cut by [[changes]]. Give it 0 vehicles, or drop the change.")
+    table.findings.stop_on_problems()
+    as_today = (table.raw("headway_min") == table.raw("today_headway_min")).fill_null(False)
+    return {
+        line: _PlanRow(*rest) for line, *rest in rows.with_columns(as_today=as_today).iter_rows()
+    }
+
+
+def _headways(lines: Sequence[Line], rows: Sequence[_PlanRow]) -> list[float]:
+    """Return each line's headway. A one-way line's depends on that of its return line, so it is
+    worked out a second time once that is known."""
+    alone = list(map(_headway, lines, rows))
+    return [
+        _headway(line, row, alone[line.return_line.line]) if line.return_line else headway_min
+        for line, row, headway_min in zip(lines, rows, alone, strict=True)
+    ]
+
+
+def _headway(line: Line, row: _PlanRow, return_headway_min: float = 0.0) -> float:
+    """Return a row's headway: as given, or as its vehicles run it. The vehicles for which the
+    return line has no trip come back empty, which takes longer."""
+    if line.published and row.headway_min and row.vehicles != 0:
+        # Up to 0.2.0, today's headway was the period over the line's departures.
+        is_counted = math.isclose(row.headway_min, line.published.counted_min, rel_tol=SAME_HEADWAY)
+        return line.published.headway_min if row.is_as_today and is_counted else row.headway_min
+    if not row.vehicles:
+        return NOT_RUN if row.vehicles == 0 else row.headway_min or 0.0
+    full_use = headway_for(line, int(row.vehicles))
+    if line.return_line and full_use < return_headway_min:
+        empty = line.return_line.empty_min
+        full_use = max(
+            full_use, (line.round_trip_min + empty) / (row.vehicles + empty / return_headway_min)
+        )
+    if row.headway_min is None or full_use * (1 - SAME_HEADWAY) <= row.headway_min < full_use:
+        return full_use
+    return row.headway_min
+
+
+def _check_vehicles(table: Table, network: Network, plan: Plan, needs: list[int]) -> None:
+    """Compare each row's vehicles with what its headway needs. Too few are refused, unless the
+    round trip may have been shorter when the plan was made.
+    """
+    index = {line.id: i for i, line in enumerate(network.lines)}
+    numbers = [index[line] for line in table.text("line")]
+    lines = [network.lines[number] for number in numbers]
+    vehicles, headways = plan.vehicles[numbers], plan.headway_min[numbers]
+    need = np.array(needs)[numbers]
+    stated = table.raw("round_trip_min").str.replace(",", ".")
+    stated_min = stated.cast(pl.Float64, strict=False).to_numpy()
+    is_given_whole = np.array([line.empty_min is None for line in lines], np.bool_)
+    never_enough = np.where(
+        np.isnan(stated_min), is_given_whole, vehicles < stated_min * (1 - SAME_HEADWAY) / headways
+    )
+    table.report(
+        pl.Series((vehicles < need) & never_enough),
+        "vehicles",
+        "is too few for the row's headway_min. Empty one of the two, and it follows the other.",
+    )
+    table.findings.stop_on_problems()
+    if short := np.flatnonzero(vehicles < need).tolist():
+        table.findings.warn(
+            note(
+                "plan-short-of-vehicles",
+                lines=network.names_of(lines[i].id for i in short),
+                file=table.name,
+                needs=[(lines[i].name, vehicles[i], need[i], headways[i]) for i in short],
+            )
+        )
+    if idle := [lines[i] for i in np.flatnonzero(vehicles > need)]:
+        table.findings.warn(
+            note(
+                "plan-has-idle-vehicles",
+                lines=network.names_of(line.id for line in idle),
+                file=table.name,
+                names=[line.name for line in idle],
+            )
+        )

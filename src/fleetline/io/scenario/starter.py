@@ -1,0 +1,90 @@
+"""Write the files of `fleetline init`: a commented scenario, and a feed's service as tables."""
+
+from collections.abc import Mapping, Sequence
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+import tomlkit
+
+from fleetline.io.plain_files import write_csv
+from fleetline.model.modes import GUESSED_CAPACITY
+
+GUESS = "a guess: replace it with what your vehicles hold"
+_GIVEN_SPREAD = "how loads vary from trip to trip (standard deviation over mean)"
+# The template's `load_cv` is usual on these modes. Nothing is assumed of the others.
+_BUSES_AND_TRAMS = ("bus", "trolleybus", "tram")
+_DAY_NETWORK = """\
+[network]
+gtfs = [] # the feed, which gives each period its headways and running times
+lines = "lines.csv"            # anything that differs by line, in all periods
+made_by = "" # the release that made this scenario
+date = 2000-01-01              # the day to plan
+# layover_min = 5              # at the end of each pattern, where the feed's blocks show none
+
+[period]
+slice_min = 60
+
+# The edges are where the feed's service changes. Move or rename them as you like.
+"""
+_DAYS = "days = 1                       # set this to the number of whole days that the file sums\n"
+
+
+def starter_files(*, whole_day: bool) -> list[str]:
+    """Name the files that `write_starter` replaces."""
+    tables = ["lines"] if whole_day else ["lines", "line_stops", "stops", "walks", "transfers"]
+    return ["scenario.toml", *(f"{name}.csv" for name in tables)]
+
+
+def write_starter(
+    tables: Mapping[str, pl.DataFrame], values: Mapping[str, Any], folder: Path
+) -> None:
+    """Write the tables and `scenario.toml`. The settings in `values` replace the template's.
+
+    With `periods` among them, the scenario reads its feed, and the only table is that of the lines.
+    If no capacity is given, one is guessed for each mode and marked as a guess. If no
+    `load_cv` is given, the template's holds for buses and trams, and other lines get 0.
+    """
+    template = files(__package__).joinpath("starter.toml").read_text(encoding="utf-8")
+    blank = ["min_headway_min", "max_headway_min", "capacity", "limit", "load_cv"]
+    if "periods" in values:
+        template = _for_a_day(template, values["periods"])
+        tables = {"lines": tables["lines"].select("line", "name", "mode")}
+    else:
+        blank.insert(0, "round_trip_min")
+    is_spread_given = "load_cv" in values.get("fleet", {})
+    varies = tables["lines"]["mode"].is_in(_BUSES_AND_TRAMS)
+    if not is_spread_given and not varies.any():
+        template = template.replace("load_cv = 0.35  ", "# load_cv = 0.35")
+    document: Any = tomlkit.parse(template)
+    for section, entries in values.items():
+        if section == "periods":
+            continue
+        if section in document and section != "budget":  # Its two keys exclude each other.
+            document[section].update(entries)
+        else:
+            document[section] = entries
+    lines = tables["lines"].with_columns(pl.lit(None, pl.Float64).alias(name) for name in blank)
+    if is_spread_given:
+        document["fleet"].item("load_cv").comment(_GIVEN_SPREAD)
+    elif varies.any():
+        lines = lines.with_columns(load_cv=pl.when(~varies).then(0))
+    if "capacity" not in values.get("fleet", {}):
+        usual = lines["mode"].mode().sort()[0]
+        document["fleet"]["capacity"] = tomlkit.integer(GUESSED_CAPACITY[usual]).comment(GUESS)
+        other = pl.when(pl.col("mode") != usual)
+        lines = lines.with_columns(
+            capacity=other.then(pl.col("mode").replace_strict(GUESSED_CAPACITY)),
+            note=other.then(pl.lit(f"capacity is {GUESS}")),
+        )
+    (folder / "scenario.toml").write_text(tomlkit.dumps(document), encoding="utf-8")
+    for name, frame in {**tables, "lines": lines}.items():
+        write_csv(frame, folder / f"{name}.csv", for_excel=True)
+
+
+def _for_a_day(template: str, periods: Sequence[Mapping[str, str]]) -> str:
+    """Replace the template's tables and its one period by a feed and the periods of a day."""
+    head = template[: template.index("[network]")]
+    rest = template[template.index("[demand]") :].replace("# scale =", f"{_DAYS}# scale =")
+    return f"{head}{_DAY_NETWORK}{tomlkit.dumps({'periods': periods})}\n{rest}"

@@ -1,1 +1,0 @@
-"""Result folders, and files for other tools."""

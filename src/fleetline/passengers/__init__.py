@@ -1,0 +1,1 @@
+"""What passengers do: on their optimal strategies, and followed through a timetable."""

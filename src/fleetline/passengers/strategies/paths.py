@@ -1,0 +1,174 @@
+"""Find the best strategies under one supply, then sum prices or load other trips along them."""
+
+from collections.abc import Callable, Iterable, Sequence
+from typing import TypeVar
+
+import numpy as np
+
+from fleetline.model.arrays import Bools, Floats, Ints, runs_from, starts_of, sum_by
+from fleetline.model.demand import Trips
+from fleetline.model.departures import divisors
+from fleetline.model.flows import Flows
+from fleetline.model.plan import Plan
+from fleetline.model.scenario import Scenario
+from fleetline.passengers.jit.lanes import BITS, WIDTH
+from fleetline.passengers.strategies import loading
+from fleetline.passengers.strategies.batches import cut_into_batches, locality_rank
+from fleetline.passengers.strategies.crowding import LONGEST_RIDE_MIN
+from fleetline.passengers.strategies.graph import build_graph
+from fleetline.passengers.strategies.strategies import Supply, choice_count, find_strategies
+from fleetline.passengers.strategies.sums import Prices, sum_along
+from fleetline.passengers.strategies.thread_pool import ThreadPool
+from fleetline.passengers.strategies.tuning import SUM_PARTS
+from fleetline.passengers.strategies.workspace import Workspace
+
+Summary = TypeVar("Summary")
+
+
+class Routing:
+    """A scenario's graph with only the `is_open` segments boardable, and threads to search it."""
+
+    def __init__(self, scenario: Scenario, is_open: Bools) -> None:
+        self._network = scenario.network
+        self._settings = scenario.settings.assignment
+        self.network = scenario.network.boarded_at(is_open)
+        self.graph = build_graph(
+            self.network, self._settings.walk_weight, self._settings.boarding_penalty_min
+        )
+        self.pool = ThreadPool(self.graph, scenario.settings.run.threads)
+        self.rank = locality_rank(scenario.network)
+
+    def empty(self, departures: Floats) -> Supply:
+        """Return the supply of these departures an hour, with nobody on board."""
+        return self._supply(divisors(departures) / 60, self._network.segments.minutes)
+
+    def loaded(self, flows: Flows) -> Supply:
+        """Return the supply that passengers find at an equilibrium."""
+        return self._supply(flows.frequency, np.minimum(flows.perceived_ride_min, LONGEST_RIDE_MIN))
+
+    def _supply(self, frequency: Floats, ride_min: Floats) -> Supply:
+        settings = self._settings
+        wait = float(settings.wait_factor * settings.wait_weight)
+        return Supply(frequency, ride_min, wait, float(settings.boarding_penalty_min))
+
+    def towards(
+        self,
+        destinations: Ints,
+        supply: Supply,
+        prices: Sequence[Prices],
+        summarise: Callable[[Ints, list[Floats]], Summary],
+    ) -> list[Summary]:
+        """Find strategies from every place to `destinations`, and summarise each batch of them.
+
+        `summarise` gets a batch's destinations and tables by `[place, destination]`. The first
+        holds perceived minutes, infinite for no path, and the others the sums of each of `prices`.
+        """
+        graph = self.graph
+        places = len(self._network.places)
+        found: dict[int, Summary] = {}
+
+        def job(batch: int, _thread: int, work: Workspace) -> None:
+            targets = destinations[batch * WIDTH :][:WIDTH]
+            choices = np.empty(choice_count(graph), BITS)
+            find_strategies(graph, supply, graph.end_node[targets], work, choices)
+            tables = [work.waiting[:places, : len(targets)].copy()]
+            for price in prices:
+                sum_along(graph, supply.frequency, price, choices, work)
+                tables.append(work.waiting[:places, : len(targets)].copy())
+            found[batch] = summarise(targets, tables)
+
+        self.pool.run(job, -(-len(destinations) // WIDTH))
+        return [found[batch] for batch in sorted(found)]
+
+
+def routings(
+    scenario: Scenario, plan: Plan, parts: Iterable[int | None]
+) -> dict[int | None, Routing]:
+    """Build a routing for each of some parts of the period, shared where the same lines run."""
+    shared: dict[bytes, Routing] = {}
+    by_part = {}
+    for part in dict.fromkeys(parts):
+        is_open = scenario.departures.boarded(plan, part) > 0
+        if is_open.tobytes() not in shared:
+            shared[is_open.tobytes()] = Routing(scenario, is_open)
+        by_part[part] = shared[is_open.tobytes()]
+    return by_part
+
+
+class Paths:
+    """The best strategies of some trips, held fixed.
+
+    `minutes` holds each row's perceived minutes, which are infinite where it has no path.
+    """
+
+    def __init__(self, routing: Routing, supply: Supply, trips: Trips) -> None:
+        self._graph, self._pool = routing.graph, routing.pool
+        self._frequency = supply.frequency
+        self._batches = cut_into_batches(trips, routing.graph, routing.rank)
+        self._choices = np.empty((len(self._batches), choice_count(routing.graph)), BITS)
+        self._rows = len(trips.origin)
+        self._starts = starts_of([len(batch.rows) for batch in self._batches])
+        self._position = np.empty(self._rows, np.intp)  # of each row, when laid out batch by batch
+        for batch, start in zip(self._batches, self._starts, strict=False):
+            self._position[batch.rows] = np.arange(start, start + len(batch.rows))
+        self.minutes = self._labels(
+            lambda batch, work: find_strategies(
+                self._graph, supply, self._batches[batch].destinations, work, self._choices[batch]
+            )
+        )
+
+    def sums(self, prices: Prices) -> Floats:
+        """Return the expected sum of `prices` on the journey of each row of trips."""
+        return self._labels(
+            lambda batch, work: sum_along(
+                self._graph, self._frequency, prices, self._choices[batch], work
+            )
+        )
+
+    def _labels(self, fill: Callable[[int, Workspace], None]) -> Floats:
+        """Let `fill` label the nodes for each batch, and return the label of each row's origin."""
+        values = np.empty(self._rows)
+
+        def job(batch: int, _thread: int, work: Workspace) -> None:
+            fill(batch, work)
+            start, end = self._starts[batch : batch + 2]
+            values[start:end] = self._batches[batch].at_origins(work.waiting)
+
+        self._pool.run(job, len(self._batches))
+        return values.take(self._position)
+
+    def load(self, per_hour: Floats) -> tuple[Floats, Floats]:
+        """Count the riders and the boarders of each segment, if the rows had `per_hour` trips."""
+        graph = self._graph
+        frequency = self._frequency
+        riding = np.zeros((SUM_PARTS, 1, len(frequency)))
+        boarding = np.zeros((SUM_PARTS, len(graph.segment)))
+
+        def job(part: int, _thread: int, work: Workspace) -> None:
+            by_lane = np.zeros((len(graph.segment), WIDTH))
+            for batch, choices in zip(
+                self._batches[part::SUM_PARTS], self._choices[part::SUM_PARTS], strict=True
+            ):
+                trips = per_hour.take(batch.rows)
+                loading.load(graph, frequency, choices, batch.origins, batch.lanes, trips, work)
+                loading.count_flows(graph, frequency, choices, work, riding[part])
+                loading.count_boardings(graph, frequency, choices, work, by_lane)
+            boarding[part] = np.einsum("dl->d", by_lane)
+
+        self._pool.run(job, SUM_PARTS)
+        return riding.sum(axis=(0, 1)), sum_by(graph.segment, boarding.sum(axis=0), len(frequency))
+
+    def first_boardings(self) -> tuple[Ints, Ints, Floats]:
+        """List what is boarded at the origins, as rows, segments and shares of each row's trips."""
+        graph = self._graph
+        found: list[tuple[Ints, Ints]] = []
+        starts = graph.departures_start.astype(np.int64)
+        for batch, choices in zip(self._batches, self._choices, strict=True):
+            counts = np.diff(starts)[batch.origins]
+            row = np.repeat(np.arange(len(counts)), counts)
+            at = runs_from(starts[batch.origins], counts)
+            taken = (choices[graph.departures[at]] >> batch.lanes[row]) & 1 > 0
+            found.append((batch.rows[row[taken]], graph.segment[graph.departures[at[taken]]]))
+        rows, segments = map(np.concatenate, zip(*found, strict=True))
+        frequency = self._frequency[segments]
+        return rows, segments, frequency / sum_by(rows, frequency, self._rows)[rows]

@@ -1,0 +1,145 @@
+"""The best journey from everywhere at every moment, found by one scan backward through the rides.
+
+This is the profile form of the connection scan (Dibbelt, Pajor, Strasser and Wagner, 2018), for a
+batch of destinations at once, one to a SIMD lane. A label is the time of arrival plus the penalty
+for each boarding still to come. An event is a boarding event, as `events.py` defines it.
+
+    aboard[ride]   = min(aboard[trip's next ride], walk to the end, waiting[a path's first event])
+    waiting[event] = min(penalty + aboard[its ride], waiting[the queue's next event])
+
+What is kept is the choices, as bits by `[word of 64 destinations, row]`. An event has one row:
+whether to board. A ride has a few, which spell a number: STAY, FINISH, or FIRST_PATH and up.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fleetline.model.arrays import Ints
+from fleetline.passengers.jit.compiled import compiled, inlined
+from fleetline.passengers.jit.lanes import WIDTH, Lanes, every, get, least, put, where
+from fleetline.passengers.timetable.events import Events
+from fleetline.passengers.timetable.footpaths import Footpaths
+from fleetline.passengers.timetable.labels import NO_EVENT, Labels
+
+STAY, FINISH, FIRST_PATH = range(3)  # For one who sets out, STAY means that there is no journey.
+WORD = 64  # destinations to a word of bits
+
+_TIE_S = 1e-6  # Labels that differ by less than this differ only by rounding.
+
+
+class DemandPairs(NamedTuple):
+    """The pairs of origin and destination that have trips, sorted by origin."""
+
+    start: Ints  # one run for each of the events' origins
+    origin: Ints  # each pair's index among those origins
+    column: Ints  # the number of each pair's destination
+    batch_start: Ints
+    batch_origin: Ints  # these two list the pairs again, in one run for each batch
+    batch_lane: Ints
+    batch_position: Ints  # each pair's index in that list
+
+
+@compiled
+def find_choices(
+    events: Events,
+    footpaths: Footpaths,
+    pairs: DemandPairs,
+    penalty_s: float,
+    batch: int,
+    labels: Labels,
+    bits: Ints,
+    part: int,
+    first_moves: Ints,
+) -> None:
+    """Fill `bits[row, part]` and `first_moves[moment, batch position]` for one batch.
+
+    A word of bits holds several batches, and `part` says which of them this is.
+    """
+    start_scan(footpaths, batch, labels)
+    ride = len(events.node) - 1
+    for moment in range(len(events.set_out_s) - 1, -1, -1):
+        while ride >= labels.rows.first_ride[moment]:
+            _scan_ride(events, footpaths, penalty_s, labels, bits, part, ride)
+            ride -= 1
+        for i in range(pairs.batch_start[batch], pairs.batch_start[batch + 1]):
+            origin, lane = pairs.batch_origin[i], pairs.batch_lane[i]
+            first_moves[moment, i] = _first_move(events, labels, moment, origin, lane)
+
+
+@inlined
+def start_scan(footpaths: Footpaths, batch: int, labels: Labels) -> None:
+    """Reset the labels to the walks to a batch's destinations, with no journey after the end."""
+    put(labels.waiting, NO_EVENT, np.inf)
+    for node in range(len(footpaths.at_stop)):
+        put(labels.egress_s, node, np.inf)
+        labels.is_near[node] = False
+        for egress in range(footpaths.egress_start[node], footpaths.egress_start[node + 1]):
+            if footpaths.column[egress] // WIDTH == batch:
+                lane = footpaths.column[egress] % WIDTH
+                labels.egress_s[node, lane] = footpaths.egress_walk_s[egress]
+                labels.is_near[node] = True
+
+
+@inlined
+def _scan_ride(
+    events: Events,
+    footpaths: Footpaths,
+    penalty_s: float,
+    labels: Labels,
+    bits: Ints,
+    part: int,
+    ride: int,
+) -> None:
+    """Label one ride and its boarding events, and record the choices made there.
+
+    On a tie, passengers stay on board, do not walk, and board the earlier vehicle.
+    """
+    vehicle, node = events.vehicle[ride], events.node[ride]
+    best = every(np.inf) if events.is_last[ride] else get(labels.aboard, vehicle)
+    if node >= 0:
+        move = every(STAY)
+        first = events.onward_start[ride]
+        for path in range(footpaths.at_stop[node]):
+            offer = get(labels.waiting, labels.rows.onward[first + path])
+            best, move = _better(best, move, offer, FIRST_PATH + path)
+        if labels.is_near[node]:
+            offer = get(labels.egress_s, node) + events.arrival_s[ride]
+            best, move = _better(best, move, offer, FINISH)
+        for path in range(footpaths.at_stop[node], events.onward_start[ride + 1] - first):
+            offer = get(labels.waiting, labels.rows.onward[first + path])
+            best, move = _better(best, move, offer, FIRST_PATH + path)
+        # Write the moves in binary, one row to a digit, from the highest digit down.
+        for row in range(events.move_row_start[ride + 1] - 1, events.move_row_start[ride] - 1, -1):
+            digit = 1 << (row - events.move_row_start[ride])
+            lanes = move > digit - 0.5
+            bits[row, part] = lanes
+            move = move - where(lanes, digit, 0.0)
+    put(labels.aboard, vehicle, best)
+    boarding = best + penalty_s
+    for event in range(events.event_start[ride], events.event_start[ride + 1]):
+        later = get(labels.waiting, labels.rows.later[event])
+        bits[event, part] = boarding < later + _TIE_S
+        put(labels.waiting, labels.rows.of_event[event], least(boarding, later))
+
+
+@inlined
+def _better(best: Lanes, move: Lanes, offer: Lanes, offered_move: int) -> tuple[Lanes, Lanes]:
+    """Keep the lower label, and take the offered move where it wins by more than rounding."""
+    lanes = offer + _TIE_S < best
+    return least(offer, best), where(lanes, offered_move, move)
+
+
+@inlined
+def _first_move(events: Events, labels: Labels, moment: int, origin: int, lane: int) -> int:
+    """Choose the move of someone who sets out: a footpath, a walk all the way, or no journey."""
+    node, first = events.origins[origin], events.first_start[origin]
+    best, move = np.inf, STAY
+    for path in range(events.first_start[origin + 1] - first):
+        offer = labels.waiting[labels.rows.first[moment, first + path], lane]
+        if offer + _TIE_S < best:
+            best, move = offer, FIRST_PATH + path
+    if not labels.is_near[node]:
+        return move
+    on_foot = events.set_out_s[moment] + labels.egress_s[node, lane]
+    return FINISH if on_foot + _TIE_S < best else move

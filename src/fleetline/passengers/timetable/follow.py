@@ -1,0 +1,338 @@
+"""Follow every passenger through a timetable: find their choices backward, then move forward."""
+
+import datetime as dt
+import math
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from queue import SimpleQueue
+
+import numpy as np
+
+from fleetline.errors import InputError
+from fleetline.model import followed
+from fleetline.model.arrays import Floats, Ints, starts_of
+from fleetline.model.clock import format_clock
+from fleetline.model.demand import Slice
+from fleetline.model.followed import DayCounts, Followed, PairJourneys, VehicleRides
+from fleetline.model.notes import Note, note
+from fleetline.model.progress import Progress, Step, silent
+from fleetline.model.settings import Settings
+from fleetline.model.timetable import Timetable
+from fleetline.passengers.jit.lanes import BITS, WIDTH
+from fleetline.passengers.timetable.choices import FIRST_PATH, WORD, find_choices
+from fleetline.passengers.timetable.crowds import (
+    FIELDS,
+    Inflow,
+    count_those_who_never_ride,
+    empty_crowds,
+    move_crowds,
+    with_room_for_walkers,
+)
+from fleetline.passengers.timetable.events import Events, build_events
+from fleetline.passengers.timetable.footpaths import Footpaths
+from fleetline.passengers.timetable.journeys import JourneySums, add_journeys
+from fleetline.passengers.timetable.labels import Labels, label_rows, new_labels
+from fleetline.passengers.timetable.rides import rides_between
+from fleetline.passengers.timetable.timed_demand import TimedDemand
+from fleetline.passengers.timetable.tuning import (
+    FIRST_OVERRUN_S,
+    MARGIN_PENALTIES,
+    MAX_BYTES,
+    MAX_CHOICES,
+    MIN_MARGIN_S,
+    MIN_OVERRUN_S,
+    QUICK_CHOICES,
+    RIDES_AT_ONCE,
+)
+
+
+def follow(
+    timetable: Timetable,
+    limit: Floats,
+    slices: Sequence[Slice],
+    cohorts: int,
+    settings: Settings,
+    threads: int,
+    progress: Progress = silent,
+    *,
+    by_pair: bool = False,
+) -> Followed:
+    """Follow the demand of `slices` through a timetable, on each of their dates.
+
+    `limit` is each trip's passenger limit, and the slices must number places as the timetable does.
+    With `by_pair`, the journeys between each pair of places are timed too.
+    """
+    demand = TimedDemand.of(slices, cohorts, _locality_rank(timetable))
+    start_s = 60 * min(time_slice.start_min for time_slice in slices)
+    end_s = 60 * max(time_slice.start_min + time_slice.minutes for time_slice in slices)
+    last_s = _furthest_s(timetable, demand, start_s, end_s)
+    penalty_s = 60 * settings.assignment.boarding_penalty_min
+    journeys = None
+    for until_s in _horizons_s(timetable, start_s, end_s + FIRST_OVERRUN_S, last_s):
+        rides, open_ends = rides_between(timetable, start_s, until_s)
+        events, footpaths = build_events(
+            timetable,
+            rides,
+            open_ends,
+            demand.origins,
+            demand.moments_s,
+            demand.column,
+            settings.simulation.walk_min,
+        )
+        _check_memory(events, footpaths, demand)
+        bits, first_moves = _find_all_choices(
+            events, footpaths, demand, penalty_s, threads, progress
+        )
+        days = {}
+        for date in demand.dates:
+            inflow = _inflow(events, footpaths, first_moves, *demand.on(date))
+            days[date] = _follow_day(
+                events, footpaths, demand, inflow, bits, limit[rides.trip], progress
+            )
+        # A later trip can only help someone who arrives near the end, or not at all.
+        latest_s = max(float(day.last_arrival_s[0]) for day in days.values())
+        margin_s = max(MARGIN_PENALTIES * penalty_s, MIN_MARGIN_S)
+        is_done = not _count_unfinished(days.values()) and latest_s + margin_s <= until_s
+        if is_done or until_s == last_s:
+            if by_pair:
+                journeys = _time_journeys(
+                    events, footpaths, demand, bits, first_moves, days, threads, progress
+                )
+            break
+        del bits, first_moves
+    notes = _assumed_connections(timetable, rides, days.values())
+    if (cut_off := _count_unfinished(days.values())) and (timetable.end_s > until_s + 1).any():
+        notes.append(note("following-cut-short", until_min=until_s / 60, trips=cut_off / len(days)))
+    return Followed(timetable, limit, rides, days, notes, journeys)
+
+
+def _assumed_connections(
+    timetable: Timetable, rides: VehicleRides, days: Collection[DayCounts]
+) -> list[Note]:
+    """Warn if passengers change vehicles, and ride lines that have no exact times in the feed."""
+    figures = np.sum([day.by_cohort.sum(axis=0) for day in days], axis=0)
+    riders = figures[followed.ARRIVED] + figures[followed.STRANDED] - figures[followed.WALKED_ONLY]
+    boarded = rides.trip[np.any([day.boardings > 0 for day in days], axis=0)]
+    inexact = np.unique(timetable.trips.line[boarded[~timetable.trips.is_exact[boarded]]])
+    if not len(inexact) or figures[followed.BOARDINGS] <= riders + 1e-6:
+        return []
+    lines = timetable.names_at(inexact)
+    return [note("connections-assumed", lines=lines, names=lines.values())]
+
+
+def is_quick_to_follow(timetable: Timetable, span_s: tuple[int, int]) -> bool:
+    """Tell whether following a period takes little time, even if passengers go to every stop."""
+    call_lists = timetable.trips.calls[timetable.under_way(span_s[0], span_s[1] + FIRST_OVERRUN_S)]
+    rides = np.array([len(calls) - 1 for calls in timetable.calls])[call_lists].sum()
+    return bool(rides * len(timetable.places) <= QUICK_CHOICES)
+
+
+def _count_unfinished(days: Iterable[DayCounts]) -> float:
+    """Count the passengers who are unreachable or stranded, ignoring mere rounding."""
+    people = sum(day.by_cohort[:, [followed.UNREACHABLE, followed.STRANDED]].sum() for day in days)
+    return float(people) if people > 1e-6 else 0.0
+
+
+def _locality_rank(timetable: Timetable) -> Ints:
+    """Rank places along the lines, so that a vehicle's destinations lie in few words of bits."""
+    stops = np.concatenate([np.zeros(0, np.int64), *(calls.stops for calls in timetable.calls)])
+    rank = np.full(len(timetable.places), len(stops))
+    np.minimum.at(rank, stops, np.arange(len(stops)))
+    np.minimum.at(rank, timetable.walks.end, rank[timetable.walks.start])
+    return rank
+
+
+def _furthest_s(timetable: Timetable, demand: TimedDemand, start_s: float, end_s: float) -> float:
+    """Find the latest time to which passengers can be followed, or refuse too large a study."""
+    later = timetable.end_s >= start_s
+    starts_s = timetable.trips.start_s[later]
+    rides = np.array([len(calls) - 1 for calls in timetable.calls])[timetable.trips.calls[later]]
+    choices = np.cumsum(rides) * max(demand.destinations, 1)
+    if (needed := int(choices[starts_s < end_s + MIN_OVERRUN_S].max(initial=0))) > MAX_CHOICES:
+        raise InputError(
+            f"Following passengers takes {needed:,} rides times destinations, past the limit of "
+            f"{MAX_CHOICES:,}. Take a shorter period, a smaller area, or zones."
+        )
+    beyond = starts_s[choices > QUICK_CHOICES]
+    if len(beyond):
+        return max(60 * math.floor(beyond[0] / 60), end_s + MIN_OVERRUN_S)
+    return float(timetable.end_s.max(initial=end_s)) + 1
+
+
+def _horizons_s(timetable: Timetable, start_s: float, first_s: float, last_s: float) -> list[float]:
+    """List the end times to try. The earlier is tried only where it saves most of the work."""
+    short, long = (timetable.under_way(start_s, until_s).sum() for until_s in (first_s, last_s))
+    return [first_s, last_s] if 2 * short < long else [last_s]
+
+
+def _check_memory(events: Events, footpaths: Footpaths, demand: TimedDemand) -> None:
+    """Refuse a study whose choices and crowds would not fit in `MAX_BYTES`."""
+    holders = int(footpaths.queue.max(initial=0)) + int(events.vehicle.max(initial=0))
+    tables = len({time_slice.trips for time_slice in demand.slices}) // len(demand.dates)
+    size = (
+        int(events.move_row_start[-1]) * demand.destinations // 8
+        + holders * demand.destinations * demand.cohorts * FIELDS * 8
+        + len(demand.moments_s) * len(demand.keys)
+        + tables * len(demand.keys) * demand.cohorts * 8
+    )
+    if size > MAX_BYTES:
+        raise InputError(
+            f"Following passengers takes {size:,} bytes, past the limit of {MAX_BYTES:,}. Take a "
+            "shorter period, a smaller area, fewer groups, or zones."
+        )
+
+
+def _find_all_choices(
+    events: Events,
+    footpaths: Footpaths,
+    demand: TimedDemand,
+    penalty_s: float,
+    threads: int,
+    progress: Progress,
+) -> tuple[Ints, Ints]:
+    """Scan backward for all destinations. Return the bits of choices, and the first moves."""
+    bits = np.zeros((-(-demand.destinations // WORD), events.move_row_start[-1]), np.int64)
+    moves = FIRST_PATH + np.diff(events.first_start).max(initial=0)
+    first_moves = np.zeros((len(demand.moments_s), len(demand.keys)), np.min_scalar_type(moves))
+
+    def choose(batch: int, labels: Labels, word_bits: Ints, part: int) -> None:
+        find_choices(
+            events, footpaths, demand.pairs, penalty_s, batch, labels, word_bits, part, first_moves
+        )
+
+    for done in _scan_batches(events, footpaths, demand, bits, threads, choose):
+        progress(Step("Finding journeys", f"{done:.0%}", done))
+    for moves_then in first_moves:
+        moves_then[:] = moves_then.take(demand.pairs.batch_position)
+    return bits, first_moves
+
+
+def _time_journeys(
+    events: Events,
+    footpaths: Footpaths,
+    demand: TimedDemand,
+    bits: Ints,
+    first_moves: Ints,
+    days: Mapping[dt.date | None, DayCounts],
+    threads: int,
+    progress: Progress,
+) -> PairJourneys:
+    """Find each pair's mean journey time in each slice, given who was refused on each day."""
+    seconds, journeys = np.zeros((2, len(demand.slices), len(demand.keys)))
+    moments = np.zeros(len(demand.slices))
+
+    def time(
+        share: Floats, sums: JourneySums, batch: int, labels: Labels, word_bits: Ints, part: int
+    ) -> None:
+        add_journeys(
+            events,
+            footpaths,
+            demand.pairs,
+            share,
+            batch,
+            labels,
+            word_bits,
+            part,
+            first_moves,
+            sums,
+        )
+
+    for date, day in days.items():
+        wanting = day.boardings + day.refused[:, :, followed.REFUSALS].sum(axis=1)
+        share = np.divide(day.boardings, wanting, out=np.ones(len(wanting)), where=wanting > 0)
+        sums = JourneySums(
+            seconds, journeys, demand.slices_on(date), np.argsort(demand.pairs.batch_position)
+        )
+        moments += np.bincount(sums.slice[sums.slice >= 0], minlength=len(moments))
+        for done in _scan_batches(
+            events, footpaths, demand, bits, threads, partial(time, share, sums)
+        ):
+            progress(Step("Timing journeys", f"{done:.0%}", done))
+    minutes = seconds / np.maximum(journeys, 1) / 60
+    return PairJourneys(demand.keys, minutes, journeys / moments[:, None])
+
+
+def _scan_batches(
+    events: Events,
+    footpaths: Footpaths,
+    demand: TimedDemand,
+    bits: Ints,
+    threads: int,
+    job: Callable[[int, Labels, Ints, int], None],
+) -> Iterator[float]:
+    """Run `job` on each batch of destinations, and yield the share of the work that is done.
+
+    A job gets the batch, its thread's labels, the bits of the batch's word, and its part of that
+    word. Each thread takes whole words, so none writes another's.
+    """
+    words, batches = len(bits), -(-demand.destinations // WIDTH)
+    rows = label_rows(events)
+    scratch = SimpleQueue[Labels]()
+    for _ in range(min(threads, words)):
+        scratch.put(new_labels(events, footpaths, rows))
+
+    def scan_word(word: int) -> None:
+        labels = scratch.get()
+        word_bits = bits[word].view(BITS).reshape(-1, WORD // WIDTH)
+        for part, batch in enumerate(range(word * WORD // WIDTH, batches)[: WORD // WIDTH]):
+            job(batch, labels, word_bits, part)
+        scratch.put(labels)
+
+    pool = ThreadPoolExecutor(threads)
+    try:
+        for word, _ in enumerate(pool.map(scan_word, range(words))):
+            yield word / words
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _inflow(
+    events: Events,
+    footpaths: Footpaths,
+    first_moves: Ints,
+    rates: Floats,
+    table: Ints,
+    hours: Floats,
+) -> Inflow:
+    """Group the footpaths from origins by the queue that they feed, for one day's demand."""
+    origin = np.repeat(np.arange(len(events.origins)), np.diff(events.first_start))
+    path = np.arange(len(origin)) - events.first_start[origin]
+    queue = footpaths.queue[footpaths.path_start[events.origins[origin]] + path]
+    order = np.argsort(queue, kind="stable")
+    start = starts_of(np.bincount(queue, minlength=footpaths.queue.max(initial=-1) + 1))
+    fed = np.zeros(len(order), np.int64)
+    chosen = np.zeros(first_moves.shape[1] + 1, np.uint32)
+    return Inflow(first_moves, rates, table, hours, start, origin[order], path[order], fed, chosen)
+
+
+def _follow_day(
+    events: Events,
+    footpaths: Footpaths,
+    demand: TimedDemand,
+    inflow: Inflow,
+    bits: Ints,
+    limit: Floats,
+    progress: Progress,
+) -> DayCounts:
+    """Scan forward through all rides, and return what became of one day's passengers."""
+    rides = len(events.node)
+    cohorts = demand.cohorts
+    boardings, load, alightings, queue = np.zeros((4, rides))
+    refused = np.zeros((rides, cohorts, 3))
+    day = DayCounts(
+        np.zeros((cohorts, 6)), boardings, load, alightings, queue, refused, np.zeros(1)
+    )
+    count_those_who_never_ride(events, footpaths, demand.pairs, inflow, day)
+    crowds = empty_crowds(events, footpaths, demand.places, demand.destinations, cohorts)
+    ride = 0
+    while ride < rides:
+        clock = format_clock(events.departure_s[ride] // 60)
+        progress(Step("Following passengers", clock, ride / rides))
+        end = min(ride + RIDES_AT_ONCE, rides)
+        ride = move_crowds(
+            events, footpaths, demand.pairs, inflow, bits, limit, crowds, day, ride, end
+        )
+        if ride < end:
+            crowds = with_room_for_walkers(crowds)
+    return day

@@ -1,0 +1,104 @@
+"""The demand as the simulation needs it: who sets out from where, for where, and when."""
+
+import datetime as dt
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from fleetline.model.arrays import Floats, Ints, starts_of
+from fleetline.model.demand import Slice, Trips
+from fleetline.passengers.jit.lanes import WIDTH
+from fleetline.passengers.timetable.choices import DemandPairs
+
+
+@dataclass(frozen=True, eq=False)
+class TimedDemand:
+    """Each slice's passengers set out in equal parts, one at the middle of each of its minutes."""
+
+    slices: Sequence[Slice]
+    cohorts: int
+    places: int
+    moments_s: Floats
+    origins: Ints
+    column: Ints  # each place's number as a destination, or -1
+    keys: Ints  # of the pairs: origin * places + destination
+    pairs: DemandPairs
+
+    @classmethod
+    def of(cls, slices: Sequence[Slice], cohorts: int, rank: Ints) -> "TimedDemand":
+        """Gather the slices' pairs and moments, numbering destinations by their places' `rank`."""
+        places = len(rank)
+        tables = dict.fromkeys(time_slice.trips for time_slice in slices)
+        keys = np.sort(np.concatenate([_keys(trips, places) for trips in tables]))
+        keys = keys[np.diff(keys, prepend=-1) > 0]
+        origins, origin = np.unique(keys // places, return_inverse=True)
+        destinations = np.unique(keys % places)
+        column = np.full(places, -1)
+        column[destinations[np.argsort(rank[destinations], kind="stable")]] = np.arange(
+            len(destinations)
+        )
+        batch, lane = np.divmod(column[keys % places], WIDTH)
+        order = np.argsort(batch, kind="stable")
+        pairs = DemandPairs(
+            starts_of(np.bincount(origin)),
+            origin.astype(np.int32),
+            column[keys % places].astype(np.int32),
+            starts_of(np.bincount(batch)),
+            origin[order].astype(np.int32),
+            lane[order].astype(np.int8),
+            np.argsort(order),
+        )
+        moments_s = np.unique(np.concatenate([_moments_s(time_slice) for time_slice in slices]))
+        return cls(slices, cohorts, places, moments_s, origins, column, keys, pairs)
+
+    @property
+    def destinations(self) -> int:
+        return int(self.column.max(initial=-1)) + 1
+
+    @property
+    def dates(self) -> list[dt.date | None]:
+        return list(dict.fromkeys(time_slice.date for time_slice in self.slices))
+
+    def on(self, date: dt.date | None) -> tuple[Floats, Ints, Floats]:
+        """Return a date's trips an hour by `[table, pair, cohort]`, and each moment's table and
+        hours.
+
+        A table is a distinct matrix of trips. A moment's hours are the time that it stands for.
+        """
+        slices = [time_slice for time_slice in self.slices if time_slice.date == date]
+        numbers = {
+            trips: i
+            for i, trips in enumerate(dict.fromkeys(time_slice.trips for time_slice in slices))
+        }
+        rates = np.zeros((len(numbers), len(self.keys), self.cohorts))
+        for trips, i in numbers.items():
+            pair = np.searchsorted(self.keys, _keys(trips, self.places))
+            # Counted trips have a row for each line that a pair's passengers keep to.
+            np.add.at(rates[i], (pair, trips.cohort), trips.per_hour)
+        table = np.zeros(len(self.moments_s), np.int64)
+        hours = np.zeros(len(self.moments_s))
+        for time_slice in slices:
+            moments = np.searchsorted(self.moments_s, _moments_s(time_slice))
+            table[moments] = numbers[time_slice.trips]
+            hours[moments] = time_slice.minutes / 60 / len(moments)
+        return rates, table, hours
+
+    def slices_on(self, date: dt.date | None) -> Ints:
+        """Return the slice that each moment belongs to on a date, or -1 for none."""
+        numbers = np.full(len(self.moments_s), -1)
+        for number, time_slice in enumerate(self.slices):
+            if time_slice.date == date:
+                numbers[np.searchsorted(self.moments_s, _moments_s(time_slice))] = number
+        return numbers
+
+
+def _keys(trips: Trips, places: int) -> Ints:
+    keys: Ints = trips.origin.astype(np.int64) * places + trips.destination
+    return keys
+
+
+def _moments_s(time_slice: Slice) -> Floats:
+    count = math.ceil(time_slice.minutes - 1e-9)
+    return 60 * (time_slice.start_min + (np.arange(count) + 0.5) * time_slice.minutes / count)

@@ -1,0 +1,1 @@
+"""The service: trips and blocks, and the edits that change them."""

@@ -1,0 +1,114 @@
+"""Read a period's lines again from a feed in which some have new spans.
+
+Those lines are summarised just as if the operator had published the edited trips.
+"""
+
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from fleetline.model.arrays import Ints
+from fleetline.model.change import LineValues
+from fleetline.model.directions import is_loop
+from fleetline.model.network import ANY_LINE, NOT_RUN, Line, Network, Pattern, Transfer
+from fleetline.model.scenario import Scenario
+from fleetline.model.schedule import Published
+from fleetline.model.timetable import NEW
+from fleetline.service.changes.line_values import with_values
+from fleetline.service.changes.lines import with_routes
+from fleetline.service.changes.spans import without_service
+from fleetline.service.lines.tables import FeedLines, lines_of
+
+
+def on_edited_feed(
+    period: Scenario, feed: Published, edited: Collection[str], others: Sequence[Scenario]
+) -> Scenario:
+    """Return a period as it runs on an edited feed. `edited` are the ids of the lines concerned.
+
+    A line that now runs in the period for the first time takes its vehicle, its bounds and its
+    rules for transfers from the nearest of the `others` that has it.
+    """
+    settings, network = period.settings, period.network
+    found = lines_of(feed.timetable, settings.period, settings.network.layover_min, edited)
+    start_min = settings.period.start_min
+    for other in sorted(others, key=lambda p: abs(p.settings.period.start_min - start_min)):
+        for line in other.network.lines:
+            if line.id in edited and line.id in found.by_id and line.id in network.idle_lines:
+                network = _with_line_of(network, line, other.network)
+    new_rows = _new_rows(feed)
+    lines, patterns = [], []
+    for number, line in enumerate(network.lines):
+        given = [pattern for pattern in network.patterns if pattern.line == number]
+        if line.id not in edited or not line.published:
+            patterns += [_renumbered(pattern, new_rows) for pattern in given]
+        elif line.id in found.by_id:
+            line = _as_now_run(line, found, period)
+            patterns += _patterns(found.by_id[line.id].patterns, number, network, feed)
+        else:
+            line = without_service(line)
+            patterns += [replace(pattern, published=None) for pattern in given]
+        lines.append(line)
+    return with_routes(replace(period, network=network, published=feed), lines, patterns)
+
+
+def _new_rows(feed: Published) -> Ints:
+    """Return the number in the edited timetable of each trip that was read; NEW if it is gone."""
+    assert feed.edit
+    rows = np.full(len(feed.edit.as_read.trips), NEW)
+    stays = np.flatnonzero(feed.edit.published != NEW)
+    rows[feed.edit.published[stays]] = stays
+    return rows
+
+
+def _renumbered(pattern: Pattern, new_rows: Ints) -> Pattern:
+    if not pattern.published:
+        return pattern
+    published = pattern.published._replace(trips=new_rows[pattern.published.trips])
+    return replace(pattern, published=published)
+
+
+def _as_now_run(line: Line, found: FeedLines, period: Scenario) -> Line:
+    """Update a line from the edited feed. It keeps its layover, and any headway from the tables."""
+    assert line.published
+    published = found.by_id[line.id].published._replace(layover_min=line.published.layover_min)
+    if published.counted_min != line.published.counted_min:
+        line = replace(line, given_empty_min=found.lines.filter(line=line.id)["empty_min"].item())
+    if line.keeps_trips(line.headway_min or NOT_RUN):
+        values = LineValues.model_construct(headway_min=published.headway_min)
+        line = with_values(line, values, period.settings)
+    return replace(line, published=published)
+
+
+def _patterns(
+    found: Sequence[Pattern], line: int, network: Network, feed: Published
+) -> list[Pattern]:
+    """Give a line's patterns the network's numbers in place of the timetable's."""
+    ids, index = feed.timetable.places.id, network.places.index
+    patterns = []
+    for pattern in sorted(found, key=lambda pattern: pattern.id):
+        stops = np.array([index[ids[stop]] for stop in pattern.stops.tolist()])
+        loop = is_loop(stops) and bool(pattern.minutes.any())
+        patterns.append(replace(pattern, line=line, stops=stops, loop=loop))
+    return patterns
+
+
+def _with_line_of(network: Network, line: Line, other: Network) -> Network:
+    """Add another period's line, as yet without patterns, and the rules for transfers that name
+    it."""
+    lines = (*network.lines, line)
+    numbers = {each.id: number for number, each in enumerate(lines)}
+    ids = {ANY_LINE: "", **{number: each.id for number, each in enumerate(other.lines)}}
+    numbers[""] = ANY_LINE
+    rules = []
+    for rule in other.transfers:
+        named = ids[rule.from_line], ids[rule.to_line]
+        if line.id in named and all(name in numbers for name in named):
+            start, end = (network.places.index[other.places.id[stop]] for stop in rule[:2])
+            rules.append(Transfer(start, end, numbers[named[0]], numbers[named[1]], rule.minutes))
+    return replace(
+        network,
+        lines=lines,
+        transfers=(*network.transfers, *rules),
+        idle_lines=network.idle_lines - {line.id},
+    )

@@ -1,0 +1,125 @@
+"""Read the spans that changes give lines with `first` and `last`, and hold the lines to them.
+
+A span concerns the whole day, so it is resolved against all the periods together. A feed's lines
+get theirs by an edit of the feed's trips, in `timetabling/span_trips.py`. A line that runs evenly
+carries its span along, for whatever counts or makes its departures.
+"""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
+
+from fleetline.errors import ChangeError
+from fleetline.model.change import Change
+from fleetline.model.clock import clock_minutes, format_clock
+from fleetline.model.network import ANY_TIME, NO_SERVICE, NOT_RUN, Line, Span, line_names
+from fleetline.model.notes import Note, note
+from fleetline.model.scenario import Scenario
+from fleetline.service.changes.lookup import NotRunningError, line_named
+from fleetline.service.changes.periods import entries_of, place_of
+from fleetline.service.span_trips import NewSpan
+
+
+def new_spans(periods: Sequence[Scenario], file: str) -> dict[str, NewSpan]:
+    """Return the spans that changes give the periods' lines, by each line's id.
+
+    A change whose line is unknown is passed over here, and refused when the changes are made.
+    """
+    found: dict[str, NewSpan] = {}
+    for k, period in enumerate(periods):
+        for number, change in entries_of(period).items():
+            ids = _both_ways(periods, change.line or change.add_line) if change.sets_span else ()
+            place = f"{place_of(period, file)}, entry {number}"
+            for line in ids:
+                earlier = found.get(line) or NewSpan(ids, (ANY_TIME,) * len(periods), None, place)
+                by_period = list(earlier.by_period)
+                by_period[k] = _with_times(by_period[k], change, place)
+                headway_min = change.headway_min or earlier.headway_min
+                found[line] = NewSpan(ids, tuple(by_period), headway_min, earlier.place)
+    return found
+
+
+def with_spans_held(
+    periods: Sequence[Scenario], spans: Mapping[str, NewSpan], file: str
+) -> list[Scenario]:
+    """Give the lines their spans. A line with no published trips is cut in the periods that its
+    span does not reach."""
+    held = []
+    for k, period in enumerate(periods):
+        lines = [
+            _with_span(line, spans[line.id].by_period[k], period) if line.id in spans else line
+            for line in period.network.lines
+        ]
+        if all(line.is_cut for line in lines):
+            raise ChangeError.at((place_of(period, file), "no line is left. Keep one."))
+        held.append(replace(period, network=period.network.with_lines(lines)))
+    notes = [each for line, span in spans.items() for each in _notes(line, span, held)]
+    return [period.with_notes(*notes) for period in held]
+
+
+def without_service(line: Line) -> Line:
+    """Return a line as it is in a period that its span leaves out."""
+    return replace(line, headway_min=NOT_RUN, optional=False, published=None, span=NO_SERVICE)
+
+
+def _with_span(line: Line, span: Span, period: Scenario) -> Line:
+    if line.span == NO_SERVICE:
+        return line
+    start_s, end_s = period.settings.period.span_s
+    if period.published:  # Trips are counted one by one, so a single moment is enough for one.
+        has_time = span.first_s < end_s and span.last_s >= start_s
+    else:
+        has_time = span.share_of(start_s, end_s) > 0
+    return replace(line, span=span) if has_time or line.published else without_service(line)
+
+
+def _notes(line_id: str, span: NewSpan, periods: Sequence[Scenario]) -> Iterator[Note]:
+    """Name what a span does that its author may not expect."""
+    names = line_names(period.network for period in periods)
+    lines = {line_id: names[line_id]}
+    if (other := span.both_ways[0]) != line_id:
+        yield note(
+            "span-shared",
+            lines=lines | {other: names[other]},
+            line=names[line_id],
+            other=names[other],
+        )
+    found = [(p, line) for p in periods for line in p.network.lines if line.id == line_id]
+    if all(line.span == NO_SERVICE for _, line in found):
+        yield note("span-leaves-no-service", lines=lines)
+    elif not any(line.published for _, line in found):
+        spans_s = [period.settings.period.span_s for period, _ in found]
+        for time_s in sorted({s for each in span.by_period for s in each if math.isfinite(s)}):
+            if not any(start_s <= time_s <= end_s for start_s, end_s in spans_s):
+                yield note("span-outside-periods", lines=lines, time_min=time_s / 60)
+
+
+def _both_ways(periods: Sequence[Scenario], name: str | None) -> tuple[str, ...]:
+    """Return the id of a line, and that of its return line if the two are a pair all day."""
+    for period in periods:
+        with suppress(NotRunningError):
+            line_id = period.network.lines[line_named(period.network, name or "")].id
+            break
+    else:
+        return ()
+    returns = [
+        {line.id: lines[line.return_line.line].id if line.return_line else None for line in lines}
+        for lines in (period.network.lines for period in periods)
+    ]
+    back = next((of[line_id] for of in returns if of.get(line_id)), None)
+    if back and all(of[line_id] == back for of in returns if line_id in of and back in of):
+        return line_id, back
+    return (line_id,)
+
+
+def _with_times(span: Span, change: Change, place: str) -> Span:
+    if change.first:
+        span = span._replace(first_s=round(60 * clock_minutes(change.first)))
+    if change.last:
+        span = span._replace(last_s=round(60 * clock_minutes(change.last)))
+    if span.first_s > span.last_s:
+        first, last = (format_clock(time_s / 60) for time_s in span)
+        reason = f"with an earlier change, first ({first}) is after last ({last}). Correct one."
+        raise ChangeError.at((place, reason))
+    return span

@@ -1,0 +1,109 @@
+"""Write out a plan's trips and blocks as a `Schedule`, to export and to follow passengers on."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from fleetline.model.arrays import Bools, Ints
+from fleetline.model.schedule import Blocks, Retimings, Schedule
+from fleetline.model.timetable import NEW, NO_BLOCK, Timetable, VehicleTrips
+from fleetline.service.links import parted_trips, with_links, with_stated_blocks
+from fleetline.service.merged_network import merged_timetable
+from fleetline.service.scheduler import Scheduler
+from fleetline.service.tuning import CONTINUATION_S
+from fleetline.service.vehicles.numbering import vehicle_numbers
+from fleetline.service.vehicles.trip_table import TripTable
+
+
+def make_schedule(scheduler: Scheduler, by_line: Sequence[Retimings]) -> Schedule:
+    """Build the whole timetable, with numbered vehicles, from each two-way line's retimings."""
+    revision, too_close = scheduler.combined_revision(by_line)
+    trips, blocks = scheduler.block_builder.whole_service(revision.withdrawn, revision.added)
+    published, trips, withdrawn = _against_the_feed(scheduler, trips, revision.withdrawn)
+    vehicle = vehicle_numbers(trips, blocks, published)
+    rows = _timetable_rows(published, trips, "plan", vehicle)
+    timetable = replace(published, calls=scheduler.published.calls, trips=rows)
+    networks = [period.network for period in scheduler.periods]
+    parted = parted_trips(timetable, published)
+    timetable = with_links(timetable, published, trips["template"], parted, networks)
+
+    is_linked = blocks.next_trip >= 0
+    deadhead_before_s = np.zeros(len(trips))
+    deadhead_before_s[blocks.next_trip[is_linked]] = blocks.deadhead_s[is_linked]
+    counted = scheduler.blocked_trips(by_line)
+    notes = []
+    if len(too_close):
+        in_service = trips[trips["in_service"]]
+        notes.append(scheduler.separation.note_on(in_service, too_close, published.places))
+    # A parted trip keeps its link on other days, so it too must be exported as a copy.
+    reblocked = _needs_new_block_id(published, trips, blocks, vehicle, withdrawn) | parted
+    return Schedule(
+        timetable=timetable,
+        deadhead_s=deadhead_before_s,
+        template=trips["template"],
+        reblocked=reblocked,
+        continued=_continued(
+            scheduler, by_line, with_stated_blocks(timetable, published, reblocked)
+        ),
+        replaced=np.setdiff1d(withdrawn, trips["published"]),
+        vehicles=max(scheduler.counter.peak(counted, i) for i in range(len(scheduler.periods))),
+        span_s=scheduler.span_s,
+        notes=notes,
+    )
+
+
+def _against_the_feed(
+    scheduler: Scheduler, trips: TripTable, withdrawn: Ints
+) -> tuple[Timetable, TripTable, Ints]:
+    """Return the feed as it was read, with `trips` and `withdrawn` in its numbers. They differ from
+    the scheduler's where changes have given lines new spans."""
+    feed = scheduler.periods[0].published
+    if not (feed and feed.edit):
+        return scheduler.published.timetable, trips, withdrawn
+    edit = feed.edit
+    trips = trips.copy()
+    # NEW indexes the last entry, and so stays NEW.
+    trips["published"] = np.append(edit.published, NEW)[trips["published"]]
+    trips["template"] = np.append(edit.template, NEW)[trips["template"]]
+    withdrawn = np.union1d(edit.withdrawn, edit.published[withdrawn])
+    networks = [period.network for period in scheduler.periods]
+    return merged_timetable(networks, edit.as_read), trips, withdrawn[withdrawn != NEW]
+
+
+def _continued(
+    scheduler: Scheduler, by_line: Sequence[Retimings], timetable: Timetable
+) -> Timetable:
+    """Continue the headways after each period, unless a feed says what runs then."""
+    if scheduler.periods[0].published:
+        return timetable
+    later = scheduler.reviser.continuation(by_line, CONTINUATION_S)
+    no_blocks = np.full(len(later), NO_BLOCK)
+    rows = _timetable_rows(scheduler.published.timetable, later, "later", no_blocks)
+    rows = timetable.trips.followed_by(rows)
+    return replace(timetable, trips=rows.take(np.argsort(rows.start_s, kind="stable")))
+
+
+def _needs_new_block_id(
+    published: Timetable, trips: TripTable, blocks: Blocks, vehicle: Ints, withdrawn: Ints
+) -> Bools:
+    """Whether each published trip must be exported with its `vehicle` as a new `block_id`."""
+    stated = np.append(published.trips.block, NO_BLOCK)[trips["published"]]
+    # A trip with no block needs one only where it would leave a hole in a block of new trips.
+    fills_hole = (blocks.next_trip >= 0) & np.isin(np.arange(len(trips)), blocks.next_trip)
+    fills_hole &= np.isin(trips["published"], withdrawn)
+    fills_hole &= np.isin(vehicle, vehicle[trips["published"] == NEW])
+    needs_id: Bools = ((stated != NO_BLOCK) | fills_hole) & (stated != vehicle)
+    return needs_id
+
+
+def _timetable_rows(
+    published: Timetable, trips: TripTable, prefix: str, vehicle: Ints
+) -> VehicleTrips:
+    """Convert `trips` to a timetable's rows. New ones get the ids `prefix-1`, `prefix-2`, etc."""
+    is_new = trips["published"] == NEW
+    ids = [f"{prefix}-{number}" for number in range(1, is_new.sum() + 1)]
+    columns = (trips[column][is_new] for column in ("line", "calls", "start_s", "direction"))
+    published_and_new = published.trips.followed_by(VehicleTrips.planned(ids, *columns))
+    rows = np.where(is_new, len(published.trips) + np.cumsum(is_new) - 1, trips["published"])
+    return replace(published_and_new.take(rows), block=vehicle)

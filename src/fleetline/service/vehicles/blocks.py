@@ -1,0 +1,163 @@
+"""The blocks of the published trips, and how they change when a plan replaces some of those trips.
+
+The operator's blocks stand wherever nothing changes. A trip that a plan withdraws is cut out of its
+block, and the loose ends on either side are chained with the trips that replace it.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from fleetline.model.arrays import Bools, Floats, Ints
+from fleetline.model.schedule import Blocks
+from fleetline.model.timetable import Timetable
+from fleetline.service.vehicles.chaining import DeadheadTimes, chain
+from fleetline.service.vehicles.deadheads import DETOUR
+from fleetline.service.vehicles.trip_table import TripTable, concatenated, operators_gaps_s
+
+
+@dataclass(frozen=True, eq=False)
+class BlockedTrips:
+    """A table of trips, each with the layover and deadhead that follow it in its block.
+
+    A row whose `sign` is -1 cancels an equal row. So a plan can be counted as the published trips
+    plus a small difference, and its whole timetable need not be built.
+    """
+
+    line: Ints
+    vehicle_type: Ints
+    in_service: Bools
+    start_s: Floats
+    end_s: Floats
+    until_s: Floats  # the start of its vehicle's next trip, or its own end if there is none
+    running_s: Floats
+    km: Floats
+    deadhead_km: Floats
+    sign: Floats
+
+    @classmethod
+    def concatenate(cls, parts: Sequence["BlockedTrips"]) -> "BlockedTrips":
+        return cls(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))
+
+
+def operators_blocks(timetable: Timetable) -> Blocks:
+    """Return the blocks that the feed states, cut wherever a vehicle visits its depot."""
+    next_trip = np.where(np.isnan(operators_gaps_s(timetable)), -1, timetable.next_in_block)
+    return Blocks(next_trip, np.zeros(len(next_trip)))
+
+
+class BlockBuilder:
+    """Holds the published trips' blocks, and relinks them around the trips that a plan changes.
+
+    In its methods, `withdrawn` are rows of the published trips, and `added` run in their place.
+    """
+
+    def __init__(
+        self,
+        timetable: Timetable,
+        published: TripTable,
+        group: Ints,
+        deadheads: DeadheadTimes,
+        known_blocks: Blocks | None,
+    ) -> None:
+        """`published` are the timetable's trips, and `group` is each line's interlining group."""
+        self._timetable = timetable
+        self._published = published
+        self._group = group
+        self._deadheads = deadheads
+        self.published_blocks = known_blocks or self._block_published_trips()
+        next_trip = self.published_blocks.next_trip
+        linked = np.flatnonzero(next_trip >= 0)
+        self._previous_trip = np.full(len(published), -1)
+        self._previous_trip[next_trip[linked]] = linked
+
+    def _block_published_trips(self) -> Blocks:
+        """Take the operator's blocks, and chain the trips for which it gives none.
+
+        Such a trip may follow one of the operator's blocks or lead into one, but two of those are
+        never joined directly.
+        """
+        blocks = operators_blocks(self._timetable)
+        has_block = self._published["has_block"]
+        if has_block.all():
+            return blocks
+        rows = np.arange(len(has_block))
+        for earlier, later in ((rows[~has_block], rows), (rows[has_block], rows[~has_block])):
+            ending = earlier[blocks.next_trip[earlier] < 0]
+            starting = np.setdiff1d(later, blocks.next_trip)
+            chained = chain(self._published, ending, starting, self._group, self._deadheads)
+            blocks.next_trip[ending] = chained.next_trip[ending]
+            blocks.deadhead_s[ending] = chained.deadhead_s[ending]
+        return blocks
+
+    @cached_property
+    def as_published(self) -> BlockedTrips:
+        """All the published trips in their blocks."""
+        rows = np.arange(len(self._published))
+        return self._blocked(self._published, self.published_blocks, rows, sign=1)
+
+    def difference(self, withdrawn: Ints, added: TripTable) -> BlockedTrips:
+        """Return the rows that turn `as_published` into the changed service."""
+        trips, ending, blocks = self._relink(withdrawn, added)
+        relinked_neighbours = trips["published"][ending[len(added) :]]
+        outdated = np.concatenate((withdrawn, relinked_neighbours))
+        cancelled = self._blocked(self._published, self.published_blocks, outdated, sign=-1)
+        return BlockedTrips.concatenate([cancelled, self._blocked(trips, blocks, ending, sign=1)])
+
+    def whole_service(self, withdrawn: Ints, added: TripTable) -> tuple[TripTable, Blocks]:
+        """Return all trips of the changed service in the order of their starts, and its blocks."""
+        affected, ending, relinked = self._relink(withdrawn, added)
+        trips = concatenated([self._published, added])
+        # Each affected trip's row in `trips`. The last entry maps -1, for the depot, to itself.
+        added_rows = len(self._published) + np.arange(len(added))
+        row = np.concatenate((added_rows, affected["published"][len(added) :], [-1]))
+        next_trip = np.concatenate((self.published_blocks.next_trip, np.full(len(added), -1)))
+        deadhead_s = np.concatenate((self.published_blocks.deadhead_s, np.zeros(len(added))))
+        next_trip[row[ending]] = row[relinked.next_trip[ending]]
+        deadhead_s[row[ending]] = relinked.deadhead_s[ending]
+
+        running = np.setdiff1d(np.arange(len(trips)), withdrawn)
+        running = running[np.argsort(trips["start_s"][running], kind="stable")]
+        sorted_row = np.full(len(trips) + 1, -1)
+        sorted_row[running] = np.arange(len(running))
+        return trips[running], Blocks(sorted_row[next_trip[running]], deadhead_s[running])
+
+    def _relink(self, withdrawn: Ints, added: TripTable) -> tuple[TripTable, Ints, Blocks]:
+        """Chain the added trips with the published ones on either side of the withdrawn.
+
+        Returns a table of the added trips followed by those neighbours, the rows in it that needed
+        a next trip, and the links that they got.
+        """
+        excluded = {*withdrawn.tolist(), -1}
+        before = set(self._previous_trip[withdrawn].tolist()) - excluded
+        after = set(self.published_blocks.next_trip[withdrawn].tolist()) - excluded
+        neighbours = sorted(before | after)
+        trips = concatenated([added, self._published[neighbours]])
+        all_added = [True] * len(added)
+        ending = np.flatnonzero(all_added + [trip in before for trip in neighbours])
+        starting = np.flatnonzero(all_added + [trip in after for trip in neighbours])
+        return trips, ending, chain(trips, ending, starting, self._group, self._deadheads)
+
+    def _blocked(self, table: TripTable, blocks: Blocks, rows: Ints, sign: int) -> BlockedTrips:
+        """Describe some rows of `table` with the time and the distance to their next trips."""
+        trips = table[rows]
+        following = blocks.next_trip[rows]
+        is_linked = following >= 0
+        points = self._timetable.places.points
+        metres = np.linalg.norm(
+            points[trips["destination"]] - points[table["origin"][following]], axis=1
+        )
+        return BlockedTrips(
+            line=trips["line"],
+            vehicle_type=trips["vehicle_type"],
+            in_service=trips["in_service"],
+            start_s=trips["start_s"],
+            end_s=trips["end_s"],
+            until_s=np.where(is_linked, table["start_s"][following], trips["end_s"]),
+            running_s=trips["end_s"] - trips["start_s"] - trips["idle_s"],
+            km=trips["km"],
+            deadhead_km=np.where(is_linked & (metres > 0), DETOUR * metres / 1_000, 0.0),
+            sign=np.full(len(rows), float(sign)),
+        )
