@@ -7,9 +7,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import fleetline
+from tests.support.exports import EXPORT, starts, trips_of
 from tests.support.feeds import (
     BUSES,
     CALENDAR,
+    DATE,
     FILES,
     FREQUENCIES,
     MORE_STOPS,
@@ -17,7 +19,9 @@ from tests.support.feeds import (
     clock,
     demand,
     every,
+    feed_settings,
     headways,
+    in_blocks,
     patterns,
     service,
     trip,
@@ -145,6 +149,63 @@ def test_identical_trips_count_once_with_a_warning(copy):
     scenario = service(*every(20, "ABC"), *every(20, "ABC", **copy), calendar=TWO_SERVICES)
     assert headways(scenario) == {"R": 20}
     assert noted(scenario, "feed-repeats-trips", trips=3)
+
+
+PLATFORMS = (
+    "stop_id,stop_name,stop_lat,stop_lon,location_type,parent_station\n"
+    "A,Ash,50.00,5,,\nB,Birch,50.01,5,1,\nC,Cedar,50.03,5,,\n"
+    "1,Birch 1,50.01,5,0,B\n2,Birch 2,50.01,5,0,B\n"
+)
+
+
+def test_a_copy_at_another_platform_counts_once_and_leaves_the_export_with_its_trip():
+    trips = [*every(20, "A1C"), *every(20, "A2C", route="S")]
+    files = {"stops": PLATFORMS, "tables": demand("A,C,10")}
+    scenario = service(*trips, **files)
+    assert headways(scenario) == {"R": 20}
+    assert noted(scenario, "feed-repeats-trips", trips=3)
+    scenario = service(*trips, **files, settings={"changes": [{"line": "R", "last": "08:20"}]})
+    fleetline.evaluate(scenario).write("out", gtfs=True)
+    exported = trips_of(EXPORT, DATE)
+    assert starts(exported, "A1C", 480) == starts(exported, "A2C", 480) == [480, 500]
+
+
+@pytest.mark.parametrize("days", ["week", "again"])
+@pytest.mark.parametrize("comes_back", [False, True])
+def test_a_relief_bus_in_its_own_block_is_a_second_trip(days, comes_back):
+    relief = [trip("ABC", 480, id="out", block="relief", service=days)]
+    relief += [trip("CBA", 492, id="back", block="relief", service=days)] * comes_back
+    scenario = service(*in_blocks(30, "ABC"), *relief, calendar=TWO_SERVICES)
+    summary = fleetline.evaluate(scenario).summary
+    # One bus makes four trips of ten minutes in the hour.
+    assert summary["running_hours"] == pytest.approx((5 + comes_back) / 6)
+    assert summary["vehicles"] == 2
+    assert not noted(scenario, "feed-repeats-trips")
+
+
+@pytest.mark.parametrize("is_blocked_anew", [False, True])
+def test_a_copy_of_the_timetable_in_other_blocks_is_no_relief(is_blocked_anew):
+    copies = [
+        trip(stops, at + later, id=f"{stops}{at}", block=f"copy{at}", service="again")
+        if is_blocked_anew
+        else trip(stops, at + later, id=f"{stops}{at}", block="copy")
+        for at in range(300, 781, 30)
+        for stops, later in (("ABC", 0), ("CBA", 15))
+    ]
+    scenario = service(*in_blocks(30, "ABC"), *copies, calendar=TWO_SERVICES)
+    assert headways(scenario) == {"R": 30}
+    assert noted(scenario, "feed-repeats-trips", trips=4)
+
+
+@pytest.mark.parametrize("headway", [10, 20, 30])
+def test_no_copy_reads_as_a_relief_bus_after_its_line_is_blocked_again(headway):
+    trips = [*in_blocks(15, "ABC"), *in_blocks(15, "ABC", service="again")]
+    change = {"changes": [{"line": "R", "headway_min": headway}]}
+    scenario = service(*trips, calendar=TWO_SERVICES, settings=change)
+    fleetline.evaluate(scenario).write("out", gtfs=True)
+    again = study(feed_settings({"network.gtfs": EXPORT})).published.timetable
+    departures = list(zip(again.first_stop, again.trips.start_s, strict=True))
+    assert len(set(departures)) == len(departures)
 
 
 def halves(*, second="R", kind=4, blocks=False, stand=4):

@@ -7,6 +7,7 @@ import polars as pl
 
 from fleetline.io.findings import Findings
 from fleetline.io.gtfs.reading.calls import distinct_calls
+from fleetline.io.gtfs.reading.duplicates import mark_duplicates
 from fleetline.io.gtfs.reading.through_running import Chain, join_calls, through_rides, with_links
 from fleetline.io.scenario.network import indices
 from fleetline.model.network import Places
@@ -58,7 +59,7 @@ def build_timetable(
         )
         .sort("at_s", "number", "service_id", "trip_id", "day")
     )
-    runs = _mark_duplicates(runs, call_lists, findings)
+    runs = mark_duplicates(runs, call_lists, places, findings)
     originals = _with_blocks(runs.filter("original"), findings)
     links = _without_mixed_links(links, runs, findings)
     rides = list(through_rides(originals, call_lists, places, links))
@@ -94,38 +95,6 @@ def build_timetable(
     parts = trips.select("trip", row="parts").explode("row")
     parts = parts.group_by("row").agg(pl.first("trip"), trips="trip")
     return timetable, runs.join(parts, "row", maintain_order="left")
-
-
-def _mark_duplicates(
-    runs: pl.DataFrame, call_lists: Sequence[Calls], findings: Findings
-) -> pl.DataFrame:
-    """Mark the first of the runs with the same stops and times as `original`.
-
-    Its duplicates get the same `row`.
-    """
-    seen: dict[object, int] = {}
-    alike = [
-        seen.setdefault(
-            (calls.stops.tobytes(), calls.departure_s.tobytes(), not calls.in_service), i
-        )
-        for i, calls in enumerate(call_lists)
-    ]
-    runs = runs.with_columns(alike=pl.Series(alike, dtype=pl.Int64).gather(runs["calls"]))
-    runs = runs.with_columns(original=pl.struct("alike", "at_s").is_first_distinct())
-    runs = runs.with_columns(row=pl.col("original").cum_sum().cast(pl.Int64) - 1).with_columns(
-        pl.first("row").over("alike", "at_s"), like=pl.first("trip_id").over("alike", "at_s")
-    )
-    if len(copies := runs.filter(~pl.col("original"), "in_period")):
-        findings.warn(
-            note(
-                "feed-repeats-trips",
-                lines=dict(copies.select("line", "line_name").iter_rows()),
-                trips=len(copies),
-                example=copies["trip_id"][0],
-                original=copies["like"][0],
-            )
-        )
-    return runs.drop("alike", "like")
 
 
 def _with_blocks(runs: pl.DataFrame, findings: Findings) -> pl.DataFrame:

@@ -66,13 +66,14 @@ def write_feeds(
     lines = {line.id: line for period in periods for line in period.network.lines}
     names = NewTrips(schedule, source, edits, lines, blocks).write()
     # The trip that the portions of a train share runs for as long as any of them does.
-    replaced = source.runs.filter(
-        pl.col("trips").list.eval(pl.element().is_in(schedule.replaced.tolist())).list.all()
-    )
+    is_replaced = pl.col("trips").list.eval(pl.element().is_in(schedule.replaced.tolist()))
     rows = {
         int(timetable.trips.published[i]): i for i in np.flatnonzero(schedule.reblocked).tolist()
     }
-    reblocked = source.runs.filter("original", pl.col("trip").is_in(list(rows)))
+    is_reblocked = pl.col("trip").is_in(list(rows))
+    reblocked = source.runs.filter("original", is_reblocked)
+    # A duplicate that stayed behind in the old block would read as a relief vehicle.
+    replaced = source.runs.filter(is_replaced.list.all() | (is_reblocked & ~pl.col("original")))
     dropped = unseated = 0
     for number, (edit, path) in enumerate(zip(edits, paths, strict=True)):
         moved = reblocked.filter(feed=number).select("trip", "trip_id", "day").iter_rows()
