@@ -54,8 +54,10 @@ def test_a_shorter_span_cuts_trips_both_ways_and_their_passengers_lose():
         (6, "07:30", "08:45", 1.5),
         (5, "09:00", "10:00", pytest.approx(70 / 60)),
     ]
-    # Nothing leaves A for those of the first hour and of the last two.
-    assert [p["lost_paths"] for p in result.summary["periods"].values()] == pytest.approx([10, 20])
+    # Those of the first hour wait for the 07:30, and nothing leaves A for those of the last two.
+    assert [p["lost_paths"] for p in result.summary["periods"].values()] == pytest.approx([0, 20])
+    first_hour = result.summary["losses_by_time"][0]
+    assert (first_hour["losers"], first_hour["minutes_lost"]) == pytest.approx((10, 10 * (60 - 15)))
     assert result.summary["today"]["unreachable"] == 0
     trips = exported(result)
     assert starts(trips, "ABC") == [*range(450, 601, 30)]
@@ -63,7 +65,7 @@ def test_a_shorter_span_cuts_trips_both_ways_and_their_passengers_lose():
     assert not any(trip.is_new for trip in trips)
     assert noted(result, "span-trips-uncounted", trips=1, are_added=False)
     followed = fleetline.evaluate(scenario, simulate=True).summary
-    assert followed["lost_paths"] == pytest.approx(30)
+    assert followed["lost_paths"] == pytest.approx(20)
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,7 @@
 """Seeded feeds that mix the traits of real ones, with a change or a plan for each."""
 
 import random
-from itertools import pairwise
+from itertools import accumulate, pairwise
 
 from tests.support.feeds import CALENDAR, TRANSFERS, clock, demand, trip, trip_files
 
@@ -46,6 +46,32 @@ def seeded_study(seed):
         "fleet.limit": dice.choice((15, 40)),
     }
     return files, tables, settings, _changes(dice, first)
+
+
+def ragged_runs(seed):
+    """Runs of (route, stops, minutes at each stop) with branches, breaks and lone trips, many of
+    them on the hour. Each pattern sets out at least once from 07:00 to 11:00."""
+    dice = random.Random(seed)
+    courses = [("R", "YABCD"), ("R", "YABX"), ("R", "DCBAY"), ("S", "XCE"), ("T", "EDA")]
+    runs = []
+    for route, stops in courses:
+        starts = set()
+        for edge in (dice.randrange(420, 660, 30), dice.randrange(300, 780, 30)):
+            gap = dice.choice((-60, -30, -20, 20, 30, 60, 120))
+            late = dice.choice((0, 0, 0, 7))
+            starts |= {edge + late + gap * i for i in range(dice.choice((1, 2, 4, 6)))}
+        step = dice.choice((5, 15, 30))
+        for start in sorted(starts - set(range(-999, 240))):
+            steps = [step + dice.choice((0, 0, seed % 2 * 3)) for _ in stops[1:]]
+            runs.append((route, stops, list(accumulate(steps, initial=start))))
+    return runs
+
+
+def trips_of_runs(runs):
+    return [
+        trip(stops, times[0], step=[b - a for a, b in pairwise(times)], route=route)
+        for route, stops, times in runs
+    ]
 
 
 def _bus(dice, starts):

@@ -1,9 +1,10 @@
 """How often each pattern departs under a plan, in each time slice of the period.
 
 A pattern from tables departs `share` times in each of its line's headways, all through the period.
-One from a feed departs as the feed has it in each slice, so a line serves only the slices in which
-it runs. A new headway scales those departures, and so keeps the line's span. A line that runs
-evenly, and to which a change gives a span, departs in each slice for the share that the span has.
+One from a feed departs as the feed has it in each slice. A new headway scales those departures, and
+so keeps the line's span. Where a slice has none, passengers wait for a later trip, and no headway
+shortens that wait. A line that runs evenly, and to which a change gives a span, departs in each
+slice for the share that the span has.
 """
 
 from itertools import pairwise
@@ -38,24 +39,39 @@ class Departures:
             if each.span != ANY_TIME:
                 self.within_span[:, i] = [each.span.share_of(*edges) for edges in pairwise(edges_s)]
         self.published = np.zeros((slices, len(segments)))  # the feed's departures an hour
+        self.awaited = np.zeros_like(self.published)  # as in `PublishedPattern.awaited_per_hour`
         for i, pattern in enumerate(network.patterns):
             if (line := network.lines[pattern.line].published) and pattern.published:
                 first, last = segments.pattern_start[i : i + 2]
                 self.published[:, first:last] = pattern.published.per_hour
+                self.awaited[:, first:last] = pattern.published.awaited_per_hour
                 self._published_min[i] = line.headway_min
                 self._scaled_from_min[i] = pattern.published.headway_min or np.nan
                 self._has_series[i] = line.has_series
         # Those who board in a slice stay on their vehicles, so the whole of a pattern has the
         # capacity of its most frequent segment.
         self._peak = np.maximum.reduceat(self.published, segments.pattern_start[:-1], axis=1)
+        # Those who wait for a later trip all board that one vehicle.
+        is_awaited = np.maximum.reduceat(self.awaited, segments.pattern_start[:-1], axis=1) > 0
+        self._awaited_vehicles = (is_awaited & (self._peak == 0)) * (
+            3_600 / np.diff(edges_s)[:slices, None]
+        )
 
-    def of_patterns(self, patterns: Ints, headway_min: Floats, part: int | None) -> Floats:
-        """Return the vehicles an hour on each of `patterns`, given its line's headway."""
+    def of_patterns(
+        self, patterns: Ints, headway_min: Floats, part: int | None, *, with_awaited: bool = True
+    ) -> Floats:
+        """Return the vehicles an hour on each of `patterns`, given its line's headway.
+
+        A slice that waits for a later trip has that vehicle's room, so it counts `with_awaited`.
+        """
         peak = _in_slice(self._peak, part)
         scale = self._scale(patterns, headway_min)
         within_span = _in_slice(self.within_span, part)[self._line[patterns]]
         evenly = 60 / headway_min * self._share[patterns] * within_span
-        return np.asarray(np.where(np.isnan(scale), evenly, peak[patterns] * scale))
+        published = peak[patterns] * scale
+        if part is not None and with_awaited:
+            published += _in_slice(self._awaited_vehicles, part)[patterns]
+        return np.asarray(np.where(np.isnan(scale), evenly, published))
 
     def along(self, segment: int, headway_min: Floats) -> Floats:
         """Return the vehicles an hour on one segment, by `[slice, headway]`."""
@@ -65,10 +81,11 @@ class Departures:
         evenly = 60 / headway_min * self._share[patterns] * runs
         return np.where(np.isnan(scale), evenly, self.published[:, [segment]] * scale)
 
-    def vehicles(self, plan: Plan, part: int | None) -> Floats:
+    def vehicles(self, plan: Plan, part: int | None, *, with_awaited: bool = True) -> Floats:
         """Return, by segment, the vehicles an hour that its passengers are spread over."""
         patterns = np.arange(len(self._line))
-        by_pattern = self.of_patterns(patterns, plan.headway_min[self._line], part)
+        headway_min = plan.headway_min[self._line]
+        by_pattern = self.of_patterns(patterns, headway_min, part, with_awaited=with_awaited)
         return by_pattern[self._segments.pattern]
 
     def boarded(self, plan: Plan, part: int | None) -> Floats:
@@ -78,7 +95,8 @@ class Departures:
             return vehicles
         scale = self._scale(np.arange(len(self._line)), plan.headway_min[self._line])
         scale = scale[self._segments.pattern]
-        return np.where(np.isnan(scale), vehicles, _in_slice(self.published, part) * scale)
+        published = _in_slice(self.published, part) * scale + _in_slice(self.awaited, part)
+        return np.where(np.isnan(scale), vehicles, published)
 
     def _scale(self, patterns: Ints, headway_min: Floats) -> Floats:
         """Return the factor on each pattern's published departures, or NaN if it runs evenly."""

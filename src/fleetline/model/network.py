@@ -162,6 +162,8 @@ class PublishedPattern(NamedTuple):
 
     trips: Ints  # of the feed's timetable, for some hours around the period too
     per_hour: Floats  # departures by [slice, segment]
+    # Where a slice has none but a trip leaves later, the frequency that gives the wait for it.
+    awaited_per_hour: Floats
     # The line's headway that would run it as often as the feed does. None for one-off trips, such
     # as a school run, which stay as they are under any headway.
     headway_min: float | None

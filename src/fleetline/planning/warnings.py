@@ -168,6 +168,7 @@ def _against_the_timetable(outcome: Outcome) -> Iterator[Note]:
     riders = sum_by(link.ravel(), outcome.total(lambda flows, _: flows.segment), len(first))
     # A pattern that runs in only part of the period has the timetable's departures in each slice.
     riders[link.ravel()[np.ptp(scenario.departures.published, axis=0) > 0]] = 0
+    riders[link.ravel()[scenario.departures.awaited.any(axis=0)]] = 0
     actual = timetabled[first] * hours
     off = np.flatnonzero(
         (riders > 0) & (abs(modelled - actual) > _DEPARTURES_AGREE * actual + 1e-4)

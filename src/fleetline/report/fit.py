@@ -59,7 +59,10 @@ def observed_loads(today: Outcome) -> dict[int, float]:
     """Return the period's mean observed load per vehicle, for each segment that was counted."""
     observed = today.scenario.observed
     assert observed
-    departures = divisors(today.total(lambda flows, _: flows.departures))
+    vehicles = today.scenario.departures.vehicles
+    departures = divisors(
+        today.total(lambda f, _: vehicles(today.plan, f.part, with_awaited=False))
+    )
     loads = (observed.passengers / observed.summed(departures, departures))[observed.count]
     riders = observed.is_load[observed.count]
     return dict(

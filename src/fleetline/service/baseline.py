@@ -41,8 +41,9 @@ def with_slices_matched(scenario: Scenario) -> Scenario:
     if not any(line.published or line.span != ANY_TIME for line in scenario.network.lines):
         return scenario
     now, today = scenario.departures, scenario.baseline.departures
-    todays = np.broadcast_to(today.published, (len(now.published), today.published.shape[1]))
-    departures = np.hstack((now.published, now.within_span, todays))
+    todays = np.hstack((today.published, today.awaited))
+    todays = np.broadcast_to(todays, (len(now.published), todays.shape[1]))
+    departures = np.hstack((now.published, now.awaited, now.within_span, todays))
     rows = [row.tobytes() for row in departures]
     starts_min = scenario.settings.period.edges_min[:-1]
     copies: dict[tuple[Trips, int], Trips] = {}

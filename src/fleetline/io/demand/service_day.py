@@ -4,21 +4,41 @@ Riders are spread in proportion to the departures that they could take. Every pe
 the same day's departures, so the periods' parts and what is left outside them add up to one.
 """
 
-from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Self
+import math
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple, Self
 
 import numpy as np
 import polars as pl
 
 from fleetline.io.gtfs.reading.service import FeedService
-from fleetline.io.gtfs.reading.stop_departures import stop_departures
+from fleetline.io.gtfs.reading.stop_departures import StopDepartures, stop_departures
 from fleetline.model.arrays import Bools, Floats, Ints, runs_from, sum_by
 from fleetline.model.clock import DAY_S
 from fleetline.model.departures import Departures
+from fleetline.model.directions import directions
 from fleetline.model.network import Network
 from fleetline.model.plan import stand_in_plan
 from fleetline.model.settings import Period, Settings
+from fleetline.model.timetable import Timetable
+from fleetline.service.tuning import LONGEST_USUAL_GAP_S
+
+# Riders who just miss a trip take the next if it leaves within this time, which is one band.
+_NEXT_TRIP_S = 3_600
+
+
+class _Course(NamedTuple):
+    """One of a line's stop sequences over the day."""
+
+    line: str
+    way: str  # its direction
+    first_call: Mapping[int, int]  # at each station
+    last_call: Mapping[int, int]
+
+    def joins(self, start: int, end: int) -> bool:
+        return self.first_call.get(start, math.inf) < self.last_call.get(end, -1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,18 +48,26 @@ class ServiceDay:
     A `band` is an hour of a feed's clock, or a period of a day that is given as tables.
     """
 
-    departures: pl.DataFrame  # stop, line, band, time in minutes, and count
+    departures: pl.DataFrame  # stop, line, band, time in minutes, count; a feed's station and way
     arrivals: pl.DataFrame  # stop and band, wherever a vehicle is on its way to set down there
     names: Mapping[str, str]  # of the lines, by id
+    # Only a feed has these: each stop's station, and each line's stop sequences.
+    stations: Mapping[str, int] = field(default_factory=dict)
+    courses: Mapping[str, Sequence[_Course]] = field(default_factory=dict)
 
     @classmethod
-    def of_feed(cls, service: FeedService, span_s: tuple[int, int]) -> Self:
+    def of_feed(cls, service: FeedService, periods_s: Sequence[tuple[int, int]]) -> Self:
         """Take all that runs in a study's span, and the date's own trips at other times of day."""
         timetable = service.timetable
         rides = stop_departures(timetable)
+        courses, course_of_trip = _courses(timetable)
+        course = course_of_trip[rides.trip]
+        rides = rides._replace(departure_s=_setting_out_s(rides, course, periods_s))
+        span_s = periods_s[0][0], periods_s[-1][1]
         is_other_time = (rides.departure_s - span_s[0]) % DAY_S >= span_s[1] - span_s[0]
         kept = rides.within(*span_s) | (service.is_of_the_date[rides.trip] & is_other_time)
         hour = (rides.departure_s // 3_600).astype(np.int64)
+        station = timetable.places.station_number
         stops = pl.Series(timetable.places.id)
         boarded = kept & rides.pickup
         departures = {
@@ -48,16 +76,28 @@ class ServiceDay:
             "band": hour[boarded],
             "time": rides.departure_s[boarded] / 60,
             "count": np.ones(boarded.sum()),
+            "station": station[rides.from_stop[boarded]],
+            "way": pl.Series([each.way for each in courses]).gather(course[boarded]),
         }
         left = kept & rides.drop_off
         first_hour = hour[np.searchsorted(rides.trip, rides.trip[left])]
+        first_hour = np.minimum(first_hour, hour[left])
         hours = hour[left] - first_hour + 1
         arrivals = {
             "stop": stops.gather(np.repeat(rides.to_stop[left], hours)),
             "band": runs_from(first_hour, hours),
         }
         names = service.routes.group_by("line").agg(pl.col("name").str.join(" / "))
-        return cls(pl.DataFrame(departures), pl.DataFrame(arrivals).unique(), dict(names.rows()))
+        by_line = defaultdict(list)
+        for each in courses:
+            by_line[each.line].append(each)
+        return cls(
+            pl.DataFrame(departures),
+            pl.DataFrame(arrivals).unique(),
+            dict(names.rows()),
+            dict(zip(timetable.places.id, station.tolist(), strict=True)),
+            dict(by_line),
+        )
 
     @classmethod
     def of_tables(cls, periods: Sequence[tuple[Network, Settings]]) -> Self:
@@ -86,6 +126,49 @@ class ServiceDay:
         return cls(pl.concat(departures), pl.concat(arrivals), names)
 
 
+def _courses(timetable: Timetable) -> tuple[list[_Course], Ints]:
+    """Return the lines' courses, and the number of each trip's; -1 if nobody can ride it."""
+    served = [calls.in_service for calls in timetable.calls]
+    sequences = [tuple(calls.stops.tolist()) if calls else () for calls in served]
+    trips_of: dict[int, dict[tuple[int, ...], list[int]]] = defaultdict(lambda: defaultdict(list))
+    for trip in np.flatnonzero(timetable.in_service).tolist():
+        trips_of[timetable.trips.line[trip]][sequences[timetable.trips.calls[trip]]].append(trip)
+    courses: list[_Course] = []
+    numbers = np.full(len(timetable.trips), -1)
+    for line, by_stops in trips_of.items():
+        ranked = sorted(by_stops.items(), key=lambda item: -len(item[0]) * len(item[1]))
+        stops = [np.array(sequence) for sequence, _ in ranked]
+        ways = directions(timetable.places, stops)
+        for along, way, (_, trips) in zip(stops, ways, ranked, strict=True):
+            numbers[trips] = len(courses)
+            calls = [(s, i) for i, s in enumerate(timetable.places.station_number[along].tolist())]
+            courses.append(_Course(timetable.lines[line], way, dict(calls[::-1]), dict(calls)))
+    return courses, numbers
+
+
+def _setting_out_s(
+    rides: StopDepartures, course: Ints, periods_s: Sequence[tuple[int, int]]
+) -> Floats:
+    """Return a time in the slice in which each departure's riders set out.
+
+    That is the departure's own time, unless it is the last for a while. If that one leaves just as
+    a slice starts, the slice has no trip for its riders, so they count in the one before. A lone
+    trip on a period's edge stays, since its pattern is no part of the period that ends there.
+    """
+    call = np.arange(len(rides.trip)) - np.searchsorted(rides.trip, rides.trip)
+    departures = pl.DataFrame({"course": course, "call": call, "at_s": rides.departure_s})
+    at_s = pl.col("at_s")
+    since_s, until_s = (
+        (at_s.shift(step) - at_s).abs().over("course", "call").fill_null(math.inf)
+        for step in (1, -1)
+    )
+    is_lone = at_s.is_in(np.ravel(periods_s).astype(float)) & (since_s > LONGEST_USUAL_GAP_S)
+    is_earlier = (until_s > _NEXT_TRIP_S) & ~is_lone
+    in_order = departures.with_row_index().sort("at_s", "index")
+    moved = in_order.with_columns(at_s - 1e-3 * is_earlier).sort("index")
+    return moved["at_s"].to_numpy()
+
+
 class DayProfile:
     """Finds the parts of a day's riders that fall in one period's slices.
 
@@ -93,6 +176,7 @@ class DayProfile:
     """
 
     def __init__(self, day: ServiceDay, period: Period) -> None:
+        self._day = day
         edges_min = np.array(period.edges_min)
         slices = np.searchsorted(edges_min, day.departures["time"].to_numpy(), "right") - 1
         departures = day.departures.with_columns(slice=slices)
@@ -110,6 +194,33 @@ class DayProfile:
         """Count the departures by `[row, interval]`, for rows of a `stop`, a `line` or both."""
         keys = pl.DataFrame(columns, dict.fromkeys(columns, pl.String)).with_row_index("row")
         return self._summed(self._departures, keys, len(keys))
+
+    def of_rides(self, rides: Iterable[tuple[str, str, str]]) -> Floats:
+        """Count the departures for rides of a line, an origin and a destination, by `[ride,
+        interval]`: the line's from the origin's station, in the direction of the destination.
+
+        All of a direction's patterns count, because each period fits its own destinations to a
+        stop's boardings, and their parts must still add up. A ride whose origin the line never
+        leaves follows all of the line's departures.
+        """
+        day = self._day
+        numbers: dict[tuple[str, int, frozenset[str]], int] = {}
+        rows = []
+        for line, origin, destination in rides:
+            start, end = day.stations.get(origin, -1), day.stations.get(destination, -1)
+            courses = day.courses.get(line, ())
+            ways = {c.way for c in courses if c.joins(start, end)} or {c.way for c in courses}
+            rows.append(numbers.setdefault((line, start, frozenset(ways)), len(numbers)))
+        found = self.departures(line=[line for line, _, _ in numbers])
+        if day.courses:
+            keys = pl.DataFrame(
+                [(row, *key[:2], way) for key, row in numbers.items() for way in sorted(key[2])],
+                {"row": pl.Int64, "line": pl.String, "station": pl.Int64, "way": pl.String},
+                orient="row",
+            )
+            at_origin = self._summed(self._departures, keys, len(numbers))
+            found = np.where(at_origin.any(axis=1, keepdims=True), at_origin, found)
+        return found.take(np.array(rows, np.int64), axis=0)
 
     def at_places(self, stops: Sequence[Collection[str]]) -> tuple[Floats, Bools]:
         """Count the departures from places that each have some stops, by `[place, interval]`, and

@@ -43,25 +43,34 @@ def parts_by_line(profile: DayProfile, network: Network, title: str, rows: pl.Da
     """
     numbers = line_numbers(set(rows["origin"]), network, "", Findings(), title)
     ids = {label: network.lines[line].id for label, line in numbers.items()}
-    return _parts_by_id(profile, network, rows["origin"].replace(ids))
+    lines = _day_ids(profile, network, rows["origin"].replace(ids))
+    distinct, row = np.unique(lines, return_inverse=True)
+    return profile.parts(profile.departures(line=distinct.tolist())).take(row, axis=0)
 
 
-def _parts_by_id(profile: DayProfile, network: Network, routes: pl.Series) -> Floats:
-    """Spread each row by the departures of its line.
+def _day_ids(profile: DayProfile, network: Network, routes: pl.Series) -> list[str]:
+    """Return the id of each row's line.
 
     The period's lines are given by id. Those that run only at other times are as the file has them.
     """
-    labels = natural_order(set(routes))
     running = {line.id for line in network.lines}
     others = {line: name for line, name in profile.lines.items() if line not in running}
-    ids = line_ids(set(labels) - running, others)
-    parts = profile.parts(profile.departures(line=[ids.get(label, label) for label in labels]))
-    index = {label: i for i, label in enumerate(labels)}
-    return parts.take(indices(routes, index).to_numpy(), axis=0)
+    ids = line_ids(set(routes) - running, others)
+    return [ids.get(label, label) for label in routes]
+
+
+def _stop_ids(places: Gazetteer, labels: pl.Series) -> list[str]:
+    """Return a stop id for each label. A count that is off the period's lines keeps the file's
+    label, with its line's name appended."""
+    known = places.network.places
+    labels = labels.str.split(ON_LINE).list.first()
+    found = places.find(set(labels) - known.index.keys())
+    return [known.id[min(found[label])] if label in found else label for label in labels]
 
 
 def parts_of_trips(profile: DayProfile, places: Gazetteer, rows: pl.DataFrame) -> Floats:
-    """Spread trips by their line's departures if they keep to one, and otherwise by place."""
+    """Spread trips by their line's departures from their origin if they keep to one, and
+    otherwise by place."""
     if "line" not in rows.columns:
         return parts_by_place(profile, places, rows)
     ids = dict(enumerate(line.id for line in places.network.lines))
@@ -72,7 +81,9 @@ def parts_of_trips(profile: DayProfile, places: Gazetteer, rows: pl.DataFrame) -
     )
     lines = rows.select(line).to_series()
     is_free = lines.is_null().to_numpy()
-    on_lines = _parts_by_id(profile, places.network, lines.drop_nulls())
+    line_of_row = _day_ids(profile, places.network, lines.drop_nulls())
+    ends = (_stop_ids(places, rows[end].filter(~is_free)) for end in ("origin", "destination"))
+    on_lines = profile.parts(profile.of_rides(zip(line_of_row, *ends, strict=True)))
     parts = np.empty((len(rows), on_lines.shape[1]))
     parts[~is_free] = on_lines
     parts[is_free] = parts_by_place(profile, places, rows.filter(is_free))

@@ -110,7 +110,7 @@ class WholeDays:
 
     def _service_day(self, aside: Findings) -> ServiceDay:
         if self._settings.network.feeds:
-            return ServiceDay.of_feed(self._service(), self._span_s)
+            return ServiceDay.of_feed(self._service(), [each.period.span_s for each in self._study])
         periods = [
             (self._network(period, self._span_s, aside)[0], period) for period in self._study
         ]

@@ -88,7 +88,9 @@ def _between(pattern: Pattern, first: int, last: int) -> Pattern:
     calls, rides = slice(first, last + 1), slice(first, last)
     if published := pattern.published:
         published = published._replace(
-            per_hour=published.per_hour[:, rides], first_call=published.first_call + first
+            per_hour=published.per_hour[:, rides],
+            awaited_per_hour=published.awaited_per_hour[:, rides],
+            first_call=published.first_call + first,
         )
     part = replace(
         pattern,

@@ -1,6 +1,7 @@
 """Describe how a feed runs a line in a period: when, how evenly, and with which one-off trips."""
 
 import math
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from itertools import pairwise
 from typing import NamedTuple
@@ -11,6 +12,7 @@ from fleetline.model.arrays import Floats
 from fleetline.model.network import SAME_HEADWAY, Pattern, PublishedLine, PublishedPattern
 from fleetline.model.settings import Period
 from fleetline.model.timetable import Timetable
+from fleetline.model.tracks import Segment
 from fleetline.service.departure_times import DepartureTimes, stands_in
 from fleetline.service.lines.patterns import PatternTrips
 from fleetline.service.series import TripSeries, passing_s, series_of
@@ -65,15 +67,23 @@ def as_published(
     headway_min = series_min if is_steady and differs else counted_min
 
     scaling = _scaling(gaps_min, series_min)
-    patterns = []
+    per_hour = {}
     for pattern, trips in trips_of.items():
         if pattern in all_period:
-            per_hour = np.full((1, len(pattern.minutes)), 60 * pattern.share / counted_min)
+            shape = period.slice_count, len(pattern.minutes)
+            per_hour[pattern] = np.broadcast_to(60 * pattern.share / counted_min, shape)
         else:
-            per_hour = _per_hour_by_slice(trips, period)
-        per_hour = np.broadcast_to(per_hour, (period.slice_count, len(pattern.minutes)))
-        numbers = timetable.trips.published[trips.trips]
-        patterns.append(PublishedPattern(numbers, per_hour, *scaling.get(pattern, (None, 1))))
+            per_hour[pattern] = _per_hour_by_slice(trips, period)
+    awaited = _awaited_per_hour(trips_of, per_hour, period)
+    patterns = [
+        PublishedPattern(
+            timetable.trips.published[trips.trips],
+            per_hour[pattern],
+            awaited[pattern],
+            *scaling.get(pattern, (None, 1)),
+        )
+        for pattern, trips in trips_of.items()
+    ]
     # A new headway could not improve a trip or two at the end of a line's day.
     is_steady &= not is_tail
     return PublishedLine(headway_min, counted_min, layover_min, has_series, is_steady), patterns
@@ -199,3 +209,35 @@ def _per_hour_by_slice(trips: PatternTrips, period: Period) -> Floats:
         counts = [(in_slice == number).sum(axis=0) for number in range(len(bounds_s) - 1)]
     per_hour: Floats = 3_600 * np.array(counts) / np.diff(bounds_s)[:, None]
     return per_hour.round(9)
+
+
+def _awaited_per_hour(
+    trips_of: Mapping[Pattern, PatternTrips], per_hour: Mapping[Pattern, Floats], period: Period
+) -> dict[Pattern, Floats]:
+    """Return each pattern's `awaited_per_hour`, by `[slice, segment]`.
+
+    Where a slice has no departure, its passengers wait for the next one. Half a headway of the
+    frequency returned is their mean wait. A trip is not awaited on a segment that the line serves
+    sooner, since it would shorten the wait there as if it ran in the slice. Passengers can take
+    the earlier vehicle and change further on.
+    """
+    edges_s = 60 * np.array(period.edges_min)
+    middles_s = (edges_s[:-1] + edges_s[1:]) / 2
+    waits_s = {}  # 0 where the slice has departures
+    soonest_s: dict[Segment, Floats] = defaultdict(lambda: np.full(len(middles_s), np.inf))
+    for pattern, trips in trips_of.items():
+        wait_s = waits_s[pattern] = np.zeros(per_hour[pattern].shape)
+        for column in np.flatnonzero(~per_hour[pattern].all(axis=0)):
+            times_s = np.append(np.sort(trips.departure_s[:, column]), np.inf)
+            next_s = times_s[np.searchsorted(times_s, edges_s[1:])]
+            wait_s[:, column] = np.where(per_hour[pattern][:, column] > 0, 0, next_s - middles_s)
+        for column in np.flatnonzero(pattern.pickup[:-1] & pattern.drop_off[1:]):
+            segment = trips.segments[column]
+            soonest_s[segment] = np.minimum(soonest_s[segment], wait_s[:, column])
+    awaited = {}
+    for pattern, wait_s in waits_s.items():
+        line_wait_s = np.column_stack([soonest_s[each] for each in trips_of[pattern].segments])
+        can_join_later = np.append(pattern.pickup[1:-1], True)
+        is_awaited = (wait_s > 0) & ((wait_s <= line_wait_s) | ~can_join_later)
+        awaited[pattern] = 3_600 / (2 * np.where(is_awaited, wait_s, np.inf))
+    return awaited
