@@ -20,9 +20,9 @@ from benchmarks.timetables import bart_timetables, bus_plans
 from benchmarks.whole_day import blocking_growth, whole_day
 from fleetline.model.progress import silent
 from fleetline.passengers.strategies.assigner import Assigner
+from fleetline.planning.counting import joint_plan_of
 from fleetline.planning.estimates import estimate_costs
 from fleetline.planning.evaluator import Evaluator
-from fleetline.planning.joint_plan import JointPlan
 from fleetline.planning.planner import Planner
 from fleetline.planning.stopping import StopCondition
 
@@ -113,7 +113,7 @@ def equilibrium():
     assert abs(minutes / cold.perceived_minutes - 1) < 1e-3
     row("Cold to 1e-6", f"{cold.passes} passes", f"Frank-Wolfe: {gap:.1e} after {count}")
 
-    options = Planner(JointPlan([scenario]), [0], silent, StopCondition()).options
+    options = Planner(joint_plan_of([scenario]), [0], silent, StopCondition()).options
     choice, rng = options.nearest(scenario.given_plan), np.random.default_rng(0)
     movable = np.flatnonzero(
         (choice > options.line_start[:-1]) & (choice < options.line_start[1:] - 1)
@@ -145,7 +145,7 @@ def upper_level():
         outcome = evaluate(evaluate.scenario.given_plan)[0]
 
         def ours(evaluate=evaluate, outcome=outcome):
-            planner = Planner(JointPlan([evaluate.scenario]), [0], silent, StopCondition())
+            planner = Planner(joint_plan_of([evaluate.scenario]), [0], silent, StopCondition())
             costs = estimate_costs(outcome, planner.options)
             return costs[planner.allocate(costs)].sum()
 

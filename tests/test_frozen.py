@@ -60,11 +60,17 @@ def test_each_plan_of_a_stored_frontier_gives_its_stored_figures(release):
     assert now["points"][0].keys() >= points[0].keys()
 
 
-def test_a_stored_day_and_its_plan_give_their_stored_figures(release):
-    stored = json.loads((release / "day" / "plan" / "summary.json").read_text())
-    result = fleetline.evaluate(fleetline.load(release / "day"), release / "day/plan/lines.csv")
+def test_a_stored_day_gives_its_stored_figures_and_runs_its_stored_plan(release):
+    """The plan's own figures have moved, since its trips left long gaps where periods meet."""
+    plan = release / "day" / "plan"
+    stored = json.loads((plan / "summary.json").read_text())
+    result = fleetline.evaluate(fleetline.load(release / "day"), plan / "lines.csv")
+    today = result.summary["today"]
     for key in ("cost", "vehicles", "vehicle_hours", "unserved", "trips", "perceived_minutes"):
-        assert result.summary[key] == pytest.approx(stored[key], rel=0.01)
+        assert today[key] == pytest.approx(stored.get("today", stored)[key], rel=0.01)
+    assert result.summary["vehicles"] == stored["vehicles"]
+    headways = pl.read_csv(plan / "lines.csv")["headway_min"].to_list()
+    assert result.lines["headway_min"].to_list() == pytest.approx(headways)
     result.write("out", gtfs=True)
 
 

@@ -118,8 +118,9 @@ def test_the_reference_has_every_result():
         "yearly",
     }
     assert all(f"`{reason}`" in text("results") for reason in Reason)
-    for table in ("lines", "segments", "legs"):
-        columns = section("results", f"{table}.csv").strip().split("\n\n")[0]
+    for table in ("lines", "bands", "segments", "legs"):
+        paragraphs = section("results", f"{table}.csv").strip().split("\n\n")
+        columns = next(each for each in paragraphs if each.startswith("|"))
         assert list(first_cells(columns)) == getattr(result, table).columns
 
 

@@ -6,7 +6,7 @@ import pytest
 from fleetline.frequencies.allocation import allocate
 from fleetline.frequencies.constraints import Constraints
 from fleetline.frequencies.options import LineServices
-from fleetline.model.plan import Plan, Service, vehicles_for
+from fleetline.model.plan import LineService, Plan, vehicles_for
 
 
 @pytest.mark.parametrize("seed", range(30))
@@ -14,7 +14,7 @@ def test_allocation_equals_enumeration_where_costs_are_not_convex(seed):
     """Odd seeds have the fleet alone, and even ones two more constraints."""
     rng = np.random.default_rng(seed)
     vehicles = np.concatenate([np.sort(rng.integers(1, 8, 5)) for _ in range(4)])
-    services = Plan.of(Service(n, 1, -1, 1, 1, 0) for n in vehicles)
+    services = Plan.of(LineService(n, 1, -1, 1, 1, 0) for n in vehicles)
     options = LineServices(np.arange(0, 21, 5), services)
     usage = np.array([vehicles, *rng.uniform(0, 5, (2, 20))], float)
     limits = np.array([rng.integers(6, 18), *([np.inf] * 2 if seed % 2 else rng.uniform(5, 11, 2))])

@@ -8,7 +8,14 @@ import pytest
 import fleetline
 from fleetline.io.scenario.toml_edit import rewritten
 from fleetline.passengers.strategies.assigner import Assigner
-from tests.support.feeds import feed_settings, in_blocks, service
+from tests.support.feeds import (
+    every,
+    feed_settings,
+    in_blocks,
+    service,
+    trip_files,
+    write_feed_study,
+)
 from tests.support.live import figures_agree_with_the_saved_scenario, saved, served
 from tests.support.studies import problems, write
 
@@ -176,6 +183,16 @@ def test_todays_figure_in_a_cell_takes_the_edit_back_and_a_cell_without_trips_sa
         assert not client.settled()["reset"]
         client.edit("last", "07:00", "R")
         assert "Move its first or last trip" in client.edit("headway_min", "20", "R", "late")
+
+
+def test_a_feeds_cell_has_the_headway_of_its_bands_and_typing_it_takes_the_edit_back():
+    """The line starts at 08:20, so its four trips are one in 15 minutes of the period."""
+    with served(write_feed_study(**trip_files(*every(10, "ABC", first=500)))) as client:
+        assert headways(client) == {"R": [10]}
+        client.edit("headway_min", "20", "R")
+        assert client.settled()["reset"]
+        client.edit("headway_min", "10", "R")
+        assert not client.settled()["reset"]
 
 
 def test_a_periods_own_files_fleet_and_changes_survive_saving_elsewhere():

@@ -43,9 +43,9 @@ def test_ids_and_untouched_rows_keep_their_bytes(name, encoding):
     export(service(**files, tables=demand("A,C,9")))
     assert raw("stops") == files["stops"]
     assert raw("stop_times").startswith(files["stop_times"])
-    added = raw("stop_times").decode(encoding).splitlines()[-2]
-    assert added.startswith("plan-")
-    assert f",{name}," in added
+    calls = raw("stop_times").decode(encoding).splitlines()
+    added = [row.split(",")[3] for row in calls if row.startswith("plan-")]
+    assert set(added) == {"A", name, "C"}
     assert (
         raw("trips").decode(encoding).splitlines()[1]
         == files["trips"].decode(encoding).splitlines()[1]

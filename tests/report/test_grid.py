@@ -91,6 +91,71 @@ def test_a_feed_has_spans_and_no_headway_where_service_is_not_steady():
     assert result.lines.filter(line="T")["boardings_per_hour"].is_null().all()
 
 
+EVENING = {"period": {"start": "18:00", "end": "23:00"}}
+
+
+def leaving(*starts, **options):
+    return [trip("ABC", start, **options) for start in starts]
+
+
+@pytest.mark.parametrize(
+    ("starts", "cell", "headway_min"),
+    [
+        (range(900, 1440, 15), "15", 15),
+        (range(900, 1300, 15), "15", 15),  # It ends at 21:30, which a mean would call every 20.
+        ([*range(900, 1246, 15), 1305, 1365, 1425], "15, then 60", None),
+        ([*range(900, 1081, 15), *range(1110, 1440, 30)], "30", 30),  # The 18:00 is an edge.
+        ([*range(1080, 1141, 10), *range(1160, 1241, 20), 1280, 1320, 1360], "10 to 40", None),
+        ([1080, 1140, 1197, 1257, 1315], "60", 60),
+        ([1090, 1110, 1300], "3 trips", None),
+        (range(900, 1081, 30), "1 trip", None),
+    ],
+)
+def test_a_feeds_cell_is_what_a_passenger_would_say(starts, cell, headway_min):
+    result = fleetline.evaluate(service(*leaving(*starts), settings=EVENING))
+    assert words(result)["R"][0] == cell
+    assert result.lines.select("service", "today_service").row(0) == (cell, cell)
+    assert result.grid["18:00-23:00 headway_min"].to_list() == [headway_min]
+    assert ("two in turn" in result.report.grid_cells.legend) == (
+        not headway_min and "trip" not in cell
+    )
+
+
+def test_one_trip_of_an_hourly_line_is_hourly_in_a_period_of_an_hour():
+    assert words(fleetline.evaluate(service(*leaving(410, 470, 530, 590))))["R"][0] == "60"
+
+
+def test_a_cell_with_todays_trips_shows_no_change():
+    """Without the trips after it, the 08:10 is in no even run."""
+    settings = {"periods": DAY, "changes": [{"line": "R", "last": "08:30"}]}
+    trips = *leaving(490, 550, 610, 670), *every(20, "ABC", route="S")
+    result = fleetline.evaluate(service(*trips, settings=settings, tables={"demand": HOURLY}))
+    assert result.bands.filter(line="R", service="changed")["headway_min"].to_list() == [None]
+    assert words(result)["R"][:2] == ["60", f"60 → {DASH}"]
+    assert result.report.headline[1].startswith("Line R runs less often in the late period. ")
+
+
+def test_the_headline_and_the_mark_have_the_cells_headways():
+    """The line starts at 18:30, so its 18 trips are one in 16.7 minutes of the period."""
+    plan = pl.DataFrame({"line": ["R"], "headway_min": [20]})
+    result = fleetline.evaluate(service(*leaving(*range(1110, 1440, 15)), settings=EVENING), plan)
+    assert result.report.grid_cells.table.rows[0].cells[0][:3] == ("20", "15", "less")
+    assert result.report.headline[1] == "Line R runs less often, every 20 minutes in place of 15."
+
+
+def test_a_cell_with_a_comma_survives_compare_and_a_plan_read_back():
+    scenario = service(*leaving(*range(900, 1246, 15), 1305, 1365, 1425), settings=EVENING)
+    fleetline.evaluate(scenario).write("today")
+    assert '"15, then 60"' in Path("today/lines.csv").read_text()
+    again = fleetline.evaluate(scenario, "today/lines.csv")
+    assert words(again)["R"][0] == "15, then 60"
+    assert again.report.headline[1] == "Every line runs as often as it does today."
+    fleetline.evaluate(scenario, pl.DataFrame({"line": ["R"], "headway_min": [10]})).write("more")
+    assert run("compare", "today", "more", "--out", "both").exit_code == 0
+    page = re.sub(r"<[^>]+>", " ", Path("both/compare.html").read_text(encoding="utf-8"))
+    assert re.search(r"R\s+15, then 60\s+15, then 60\s+10\s", page)
+
+
 def test_the_total_has_the_hours_of_lines_that_a_period_lacks():
     """A vehicle of line S waits from 08:45 until its next trip at 09:30, which is on line R."""
     block = trip("BA", 520, route="S", block="x"), trip("AB", 570, block="x")

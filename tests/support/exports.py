@@ -151,7 +151,9 @@ def runs_what_it_reports(source, folder, date, *, has_sound_times=True):
 
 def _line_runs_as_reported(row, was, now, start, end):
     headway = row["headway_min"]
-    if headway != row["today_headway_min"] and (gaps := usual_gaps(now, start, end)):
+    # A trip that sets out in an earlier period runs that period's headway all along the line.
+    own = [trip for trip in now if trip.times[0] >= start] if row.get("period") else now
+    if headway != row["today_headway_min"] and (gaps := usual_gaps(own, start, end)):
         assert min(abs(gap - headway) for gap in gaps) <= 0.04 * headway + 0.25, row["line"]
     if was:
         for end_of_day in (0, -1):  # Trains may move a little.

@@ -130,3 +130,36 @@ def _changes(dice, first):
         {"line": dice.choice("ROTF"), "last": clock(first + 170)[:5]},
     ]
     return dice.sample(changes, dice.randrange(4))
+
+
+def town(seed):
+    """The trips of a day from 06:00 to 20:00, out of a hub at A: a line R with two equal branches,
+    a plain line S, and a loop T. By the seed, each line has blocks of its own, all lines are
+    interlined, or the feed has no blocks."""
+    dice, runs = random.Random(seed), []
+    for route, courses in (("R", ["ABCD", "ABX"]), ("S", ["AY"]), ("T", ["AEDA"])):
+        headway, step, turn = (
+            dice.choice((10, 15, 20, 30)),
+            dice.randrange(5, 12),
+            dice.choice((3, 6)),
+        )
+        for number, at in enumerate(range(360 + dice.randrange(10), 1200, headway)):
+            stops = courses[number % len(courses)]
+            # The branches take equally long, so the way back is as even as the way out.
+            steps = [step, step, step] if len(stops) == 4 else [step, 2 * step][: len(stops) - 1]
+            runs.append((at, route, 0, stops, steps))
+            if route != "T":
+                runs.append((at + sum(steps) + turn, route, 1, stops[::-1], steps[::-1]))
+    buses, trips = [], []  # Each bus is when it is free, where, and its last route.
+    for at, route, way, stops, steps in sorted(runs):
+        free = (
+            i
+            for i, (since, where, line) in enumerate(buses)
+            if since + 3 <= at and where == stops[0] and (seed % 3 == 1 or line == route)
+        )
+        bus = next(free, len(buses))
+        buses[bus : bus + 1] = [(at + sum(steps), stops[-1], route)]
+        block = f"bus{bus}" if seed % 3 < 2 else ""
+        name = f"{route}{way}-{at}-{stops}"
+        trips.append(trip(stops, at, step=steps, route=route, way=way, block=block, id=name))
+    return trips

@@ -13,7 +13,7 @@ import polars as pl
 import pytest
 
 import fleetline
-from fleetline.api.following import schedule_of
+from fleetline.api.following import service_from_tables
 from tests.support.exports import (
     blocks_of,
     by_segment,
@@ -139,7 +139,7 @@ def test_timed_transfers_between_two_trips_hold_for_the_new_ones_that_meet():
         (f"08:{minute:02}:00", f"08:{minute + 2:02}:00") for minute in (5, 20, 35, 50)
     ]
     assert not noted(result, "export-loses-transfer-rules") + noted(result, "export-loses-links")
-    apart, _ = exported(service(*feeder, *onward, transfers=timed), R=23)
+    apart, _ = exported(service(*feeder, *onward, transfers=timed), R=20)  # None meets the 08:37.
     assert noted(apart, "export-loses-transfer-rules", rules=1)
 
 
@@ -228,8 +228,8 @@ def test_new_trips_join_the_old_with_no_hole_and_no_bunch(today, planned):
     _, trips = exported(service(*both_ways(today, "ABCD")), R=planned)
     for stops in ("ABCD", "DCBA"):
         gaps = np.diff(starts(trips, stops))
-        assert 0.5 * min(today, planned) <= gaps.min() <= gaps.max() <= 1.5 * max(today, planned)
-        assert np.isin(gaps, (today, planned), invert=True).sum() <= 2
+        assert 0.5 * min(today, planned) <= gaps.min() <= gaps.max() <= max(today, planned)
+        assert np.isin(gaps, (today, planned), invert=True).sum() <= 4  # two at a join
         assert planned in gaps
 
 
@@ -240,9 +240,9 @@ def test_periods_of_a_day_join_in_the_same_way(planned):
     day = service(*both_ways(20, "ABCD"), settings={"periods": periods}, tables=rows)
     plan = pl.DataFrame({"period": ["a", "b"], "line": "R", "headway_min": planned})
     fleetline.evaluate(day, plan).write("out", gtfs=True)
-    gaps = np.diff(starts(trips_of("out/gtfs.zip", DATE), "ABCD", 430, 650))
-    assert 0.5 * min(*planned, 20) <= gaps.min() <= gaps.max() <= 1.5 * max(planned)
-    assert np.isin(gaps, planned, invert=True).sum() <= 1
+    gaps = np.diff(starts(trips_of("out/gtfs.zip", DATE), "ABCD", 430, 630))
+    assert 0.5 * min(planned) <= gaps.min() <= gaps.max() <= max(planned)
+    assert np.isin(gaps, planned, invert=True).sum() <= 2
 
 
 def test_a_line_with_no_time_to_spare_runs_on_its_round_trip_over_its_headway():
@@ -309,7 +309,7 @@ def test_a_dense_line_is_blocked_in_memory_that_follows_its_trips():
     scenario = study(day, lines=lines, stops=STOPS)
     result = fleetline.evaluate(scenario)
     tracemalloc.start()
-    schedule = schedule_of([result.tables[0].services.solution], len)
+    schedule = service_from_tables([result.tables[0].services.solution], len)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert schedule.vehicles == (15 + 5 + 15) * 10

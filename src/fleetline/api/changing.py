@@ -4,16 +4,17 @@ from collections.abc import Mapping, Sequence
 
 from fleetline.model.scenario import Scenario
 from fleetline.model.study import Study
-from fleetline.service.baseline import with_slices_matched
 from fleetline.service.changes.apply import as_changed
 from fleetline.service.changes.edited_lines import on_edited_feed
 from fleetline.service.changes.periods import check_period_names, with_entries_made
 from fleetline.service.changes.spans import new_spans, with_spans_held
-from fleetline.service.span_trips import NewSpan, SpanEditor
+from fleetline.service.changes.trip_edits import trip_edits
+from fleetline.service.edits import edited_feed
+from fleetline.service.span_edits import NewSpan
 
 
 def with_listed_changes(study: Study, file: str) -> Study:
-    """Return the changed study. A feed's lines get their new spans first, so that every other
+    """Return the changed study. A feed's trips are edited first, so that every other
     change meets the trips that will run.
 
     All periods are then compared with today, even those that no change names, since vehicles and
@@ -26,13 +27,13 @@ def with_listed_changes(study: Study, file: str) -> Study:
 
 
 def with_feeds_edited(study: Study, file: str) -> Study:
-    """Take the first step, which depends only on the changes that set a span."""
+    """Take the first step, which depends only on the changes that edit a feed."""
     spans = new_spans(study.periods, file)
     periods: list[Scenario] = []
     for run in study.split_by_feed():
         part = slice(len(periods), len(periods) + len(run.periods))
         in_run = {line: s._replace(by_period=s.by_period[part]) for line, s in spans.items()}
-        periods += _on_edited_feed(run.periods, in_run)
+        periods += _on_edited_feed(run.periods, in_run, file)
     return study.with_periods(periods)
 
 
@@ -42,11 +43,13 @@ def with_changes_made(study: Study, file: str) -> Study:
     periods = with_entries_made(study.periods, file)
     # The lines that changes have added can be found only now.
     if spans := new_spans(periods, file) | spans:
-        periods = [with_slices_matched(period) for period in with_spans_held(periods, spans, file)]
+        periods = [period.with_slices_matched() for period in with_spans_held(periods, spans, file)]
     return study.with_periods(periods)
 
 
-def _on_edited_feed(periods: Sequence[Scenario], spans: Mapping[str, NewSpan]) -> list[Scenario]:
+def _on_edited_feed(
+    periods: Sequence[Scenario], spans: Mapping[str, NewSpan], file: str
+) -> list[Scenario]:
     """Mark periods that share a feed, or have none, as changed, and edit that feed's trips."""
     changed = [as_changed(period) for period in periods]
     published = periods[0].published
@@ -56,7 +59,8 @@ def _on_edited_feed(periods: Sequence[Scenario], spans: Mapping[str, NewSpan]) -
         for line, span in spans.items()
         if line in in_feed
     }
-    if not spans:
+    edits = list(trip_edits(periods, file))
+    if not spans and not edits:
         return changed
-    feed, notes = SpanEditor(periods).edited(spans)
-    return [on_edited_feed(p, feed, spans, periods).with_notes(*notes) for p in changed]
+    feed, lines, notes = edited_feed(periods, edits, spans)
+    return [on_edited_feed(p, feed, lines, periods).with_notes(*notes) for p in changed]

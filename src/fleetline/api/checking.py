@@ -18,8 +18,8 @@ from fleetline.model.plan import stand_in_plan
 from fleetline.model.progress import silent
 from fleetline.model.scenario import Scenario
 from fleetline.model.study import Day, Study
+from fleetline.planning.counting import joint_plan_of
 from fleetline.planning.evaluator import Evaluator
-from fleetline.planning.joint_plan import JointPlan
 from fleetline.planning.planner import Planner
 from fleetline.planning.stopping import StopCondition
 from fleetline.planning.warnings import outcome_notes
@@ -48,7 +48,7 @@ def _describe_period(scenario: Scenario) -> tuple[dict[str, Any], list[Note]]:
     fleet = minimum = None
     try:
         # A budget is for all periods together, and says nothing of one period's fleet.
-        joint = JointPlan([scenario.changing("budget", of_today=None, vehicle_hours=None)])
+        joint = joint_plan_of([scenario.changing("budget", of_today=None, vehicle_hours=None)])
         planner = Planner(joint, [0], silent, StopCondition())
         minimum = planner.limits.fleet_needed(planner.minimum)
         limit = pools(scenario)[FLEET]

@@ -16,7 +16,7 @@ from fleetline.model.outcome import Solution
 from fleetline.model.plan import Plan
 from fleetline.model.progress import Progress
 from fleetline.model.scenario import Scenario
-from fleetline.model.schedule import Schedule
+from fleetline.model.schedule import Service
 from fleetline.model.study import Study
 from fleetline.model.timetable import Timetable
 from fleetline.passengers.strategies.thread_pool import usable_threads
@@ -25,7 +25,7 @@ from fleetline.planning.explain import with_journeys
 from fleetline.service.given_rules import with_rules_of
 from fleetline.service.merged_network import merged_demand, merged_timetable, place_numbers
 from fleetline.service.offsets import coordinate_offsets
-from fleetline.service.schedule import make_schedule
+from fleetline.service.schedule import make_service
 from fleetline.service.scheduler import Scheduler
 from fleetline.service.trip_limits import trip_limits
 
@@ -36,29 +36,27 @@ def check_one_feed(study: Study) -> None:
         raise InputError("The periods use different feeds or dates. Take them one at a time.")
 
 
-def schedule_of(solutions: Sequence[Solution], progress: Progress) -> Schedule:
-    """Return the timetable of some periods' solutions.
+def service_from_tables(solutions: Sequence[Solution], progress: Progress) -> Service:
+    """Time the trips of some periods' solutions on a network from tables.
 
-    On a feed, it is the timetable from which their vehicles were counted. A network from tables
-    counts vehicles as round trip over headway, so its trips are timed only now.
+    Its vehicles are counted as round trip over headway, so it has no service until passengers are
+    followed or a feed is exported.
     """
     progress("Making the timetable")
-    if timing := solutions[0].timing:
-        return make_schedule(Scheduler(timing.periods), timing.changes)
     outcomes = [solution.outcome for solution in solutions]
     scheduler = Scheduler([outcome.scenario for outcome in outcomes])
     changes = scheduler.retimings([outcome.plan for outcome in outcomes])
     if outcomes[0].scenario.settings.timetable.coordinate:
         changes = coordinate_offsets(scheduler, changes, outcomes, progress)
-    schedule = make_schedule(scheduler, changes)
-    if schedule.vehicles <= (planned := max(outcome.resources.vehicles for outcome in outcomes)):
-        return schedule
-    more = note("timetable-takes-more-vehicles", vehicles=schedule.vehicles, planned=planned)
-    return replace(schedule, notes=[*schedule.notes, more])
+    service = make_service(scheduler, changes)
+    if service.vehicles <= (planned := max(outcome.resources.vehicles for outcome in outcomes)):
+        return service
+    more = note("timetable-takes-more-vehicles", vehicles=service.vehicles, planned=planned)
+    return replace(service, notes=[*service.notes, more])
 
 
-def todays_schedule(study: Study) -> Schedule | None:
-    """Return today's timetable, or None if some line has no headway.
+def _todays_service(study: Study, held: Service | None) -> Service | None:
+    """Return today's service, made now unless it is `held`; or None if some line has no headway.
 
     It is the published feed, with evenly spaced trips for lines that it lacks or that were edited.
     """
@@ -66,8 +64,10 @@ def todays_schedule(study: Study) -> Schedule | None:
     plans = [period.given_plan for period in baselines]
     if not all(plans):
         return None
+    if held:
+        return held
     scheduler = Scheduler(baselines)
-    return make_schedule(scheduler, scheduler.retimings(plans))
+    return make_service(scheduler, scheduler.retimings(plans))
 
 
 class Follower:
@@ -77,38 +77,48 @@ class Follower:
     the next.
     """
 
-    def __init__(self, study: Study, progress: Progress, *, compared: bool) -> None:
+    def __init__(
+        self,
+        study: Study,
+        progress: Progress,
+        *,
+        compared: bool,
+        todays_service: Service | None = None,
+    ) -> None:
         """Follow today's passengers at once, so that too large a job is refused before any search.
 
         If a feed is to be `compared` with another timetable, journey times are kept for each
-        origin-destination pair.
+        origin-destination pair. `todays_service` is made here unless a result already holds it.
         """
         check_one_feed(study)
         self._periods = study.periods
         self._progress = progress
         self._by_pair = compared and study.periods[0].published is not None
+        self.todays_service = _todays_service(study, todays_service)
         self.today = self._follow_today(study)
+        # Only a feed's vehicles are counted from these trips, so only its solutions hold them.
+        self.counted_today = self.todays_service if study.periods[0].published else None
 
     def _follow_today(self, study: Study) -> Followed | None:
         """Follow passengers through today's timetable, if there is one."""
-        if not (schedule := todays_schedule(study)):
+        if not (service := self.todays_service):
             return None
         baselines = study.baseline.periods
-        return self._through(baselines, schedule.continued, [p.given_plan for p in baselines])
+        return self._through(baselines, service.continued, [p.given_plan for p in baselines])
 
-    def follow_plan(self, solutions: Sequence[Solution]) -> tuple[Followed, Schedule]:
-        """Make the solutions' timetable, and return the followed passengers together with it."""
+    def follow_plan(self, solutions: Sequence[Solution]) -> tuple[Followed, Service]:
+        """Follow passengers through the solutions' service, and return both."""
         periods = [solution.outcome.scenario for solution in solutions]
-        schedule = schedule_of(solutions, self._progress)
+        service = solutions[0].service or service_from_tables(solutions, self._progress)
         if self.today and all(map(_runs_as_published, solutions)):
             followed = self.today
         else:
             plans = [solution.outcome.plan for solution in solutions]
-            followed = self._through(periods, schedule.continued, plans)
-        notes = [*schedule.notes, *followed.notes]
+            followed = self._through(periods, service.continued, plans)
+        notes = [*service.notes, *followed.notes]
         if not periods[0].published and periods[0].settings.timetable.coordinate and self.today:
             notes.append(note("today-not-coordinated"))
-        return replace(followed, notes=notes), schedule
+        return replace(followed, notes=notes), service
 
     def with_followed_impacts(
         self, solutions: Sequence[Solution], followed: Followed
@@ -175,7 +185,7 @@ def _runs_as_published(solution: Solution) -> bool:
     """Whether both today and a solution have the feed's own trips, with the same passengers and
     limits."""
     scenario, plan = solution.outcome.scenario, solution.outcome.plan
-    if not solution.timing or solution.timing.changes or scenario.is_changed:
+    if not (solution.service and solution.service.is_as_published) or scenario.is_changed:
         return False
     today = scenario.given_plan
     return (

@@ -25,7 +25,7 @@ from fleetline.model.plan import Plan
 from fleetline.model.progress import Progress, Step, silent
 from fleetline.model.scenario import Scenario
 from fleetline.model.study import Day, Study
-from fleetline.service.baseline import with_slices_matched, with_todays_blocks
+from fleetline.service.baseline import with_todays_blocks
 from fleetline.service.changes.lookup import turn_back_stops
 
 
@@ -105,8 +105,8 @@ def build(
     read = read_periods(document, file, frames, findings, estimate, progress)
     # Estimating needs each slice matched to its departures. It makes new slices, which need the
     # same again.
-    estimated = (with_estimates(with_slices_matched(period), progress) for period in read)
-    periods = map(with_slices_matched, estimated)
+    estimated = (with_estimates(period.with_slices_matched(), progress) for period in read)
+    periods = map(Scenario.with_slices_matched, estimated)
     study = Study(tuple(periods), is_day="periods" in document)
     if study.is_day:
         study = checked_day(study)

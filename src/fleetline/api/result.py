@@ -8,7 +8,7 @@ from typing import Any
 
 import polars as pl
 
-from fleetline.api.following import check_one_feed, schedule_of, todays_schedule
+from fleetline.api.following import check_one_feed, service_from_tables
 from fleetline.api.simulation import Simulation
 from fleetline.api.skims import check_skims, write_skims
 from fleetline.errors import InputError
@@ -16,15 +16,16 @@ from fleetline.io.folders.folder import Destination
 from fleetline.io.gtfs.reading.shapes import read_drawings
 from fleetline.io.gtfs.reading.source import read_source
 from fleetline.io.gtfs.writing.export import check_exportable, feed_names, write_feeds
+from fleetline.model.bands import Band
 from fleetline.model.notes import Note
-from fleetline.model.outcome import Solutions
+from fleetline.model.outcome import ServiceKind, Solutions
 from fleetline.model.progress import Progress, silent
 from fleetline.model.scenario import Scenario
-from fleetline.model.schedule import Schedule
+from fleetline.model.schedule import Service
 from fleetline.model.source import Source
 from fleetline.model.study import Study
 from fleetline.model.text import listed
-from fleetline.model.timetable import Timetable
+from fleetline.report.bands import bands_table
 from fleetline.report.following import FOLLOWED_TABLES
 from fleetline.report.geojson import GEOJSON, check_geojson, write_geojson
 from fleetline.report.html.profiles import Profiles
@@ -42,7 +43,7 @@ from fleetline.report.workbook import result_sheets
 from fleetline.report.writing import ExtraFiles, write_result, write_result_workbook
 
 _ALWAYS_WRITTEN = ("summary.json", "lines.csv", "segments.csv", "legs.csv", "report.html")
-_TABLES = ("lines", "segments", "legs", "days", "fit", "impacts")
+_TABLES = ("lines", "segments", "legs", "days", "fit", "impacts", "bands")
 
 
 class Result:
@@ -52,16 +53,26 @@ class Result:
         self,
         solutions: Solutions,
         simulation: Simulation | None = None,
-        schedule: Schedule | None = None,
+        service: Service | None = None,
         tables: Sequence[Tables] = (),
+        day: Solutions | None = None,
     ) -> None:
-        """`tables` are those of the periods, if they have been built."""
+        """`service` is the one that passengers were followed through. `tables` are those of the
+        periods, if they have been built. The result of one period of a day is given that `day`."""
         self.simulation = simulation
         self.report = Report(solutions, simulation.services if simulation else None, tables)
         self.tables = self.report.tables
-        self._schedule = schedule
         self._solutions = solutions
         self._study = solutions.study
+        self._day = day or solutions
+        # Periods on different feeds or dates have no one service.
+        first = solutions.by_period[0]
+        is_one = len(self._study.split_by_feed()) == 1
+        self._service = (first.service or service) if is_one else None
+        is_compared = any(s.today for s in solutions.by_period) and all(
+            s.todays_outcome for s in solutions.by_period
+        )
+        self._todays_service = first.todays_service if is_one and is_compared else None
 
     @cached_property
     def summary(self) -> dict[str, Any]:
@@ -107,12 +118,26 @@ class Result:
         """Today's modelled passengers beside each count of `observed.file`."""
         return stacked(self._study, [tables.fit for tables in self.tables])
 
+    @property
+    def bands(self) -> pl.DataFrame:
+        """Each line's bands through the whole service day, today's and then the result's. A network
+        from tables has none until its trips are timed, to be followed or exported."""
+        return bands_table({kind.lower(): bands for kind, bands in self._bands.items()})
+
+    @property
+    def _bands(self) -> dict[ServiceKind, Sequence[Band]]:
+        services = {ServiceKind.TODAY: self._todays_service, self._solutions.kind: self._service}
+        return {kind: service.bands for kind, service in services.items() if service}
+
     @cached_property
     def periods(self) -> dict[str, "Result"]:
         """A whole day's results by period. Empty for a single period."""
         if not self._study.is_day:
             return {}
-        results = (Result(Solutions([each.solution]), tables=[each]) for each in self.tables)
+        results = (
+            Result(Solutions([each.solution]), tables=[each], day=self._solutions)
+            for each in self.tables
+        )
         return dict(zip(self._study.names, results, strict=True))
 
     def load_profile(
@@ -149,7 +174,13 @@ class Result:
         simulation = self.simulation
         compared = any(solution.impacts for solution in self._solutions.by_period)
         out = check_outputs(
-            scenarios, folder, extras, simulate=bool(simulation), compared=compared, force=force
+            scenarios,
+            folder,
+            extras,
+            simulate=bool(simulation),
+            compared=compared,
+            timed=bool(self._service),
+            force=force,
         )
         tables: dict[str, pl.DataFrame] = {}
         sheets = {}
@@ -161,12 +192,14 @@ class Result:
         self._add(note for drawing in drawings for note in drawing.notes)
         with out.staged() as stage:
             if gtfs:
-                schedule, tables["blocks"] = self._export(stage, progress)
-                sheets["departures"] = departures_table(list(printed_timetables(schedule)))
+                service, tables["blocks"] = self._export(stage, progress)
+                sheets["departures"] = departures_table(list(printed_timetables(service)))
             progress("Writing the report and the tables")
             # The tables are built after the feed is written, since both can be large.
             tables = {n: getattr(self, n) for n in _TABLES if f"{n}.csv" in out.names} | tables
-            page = report_page(self.report, drawings, following, self._timetables())
+            page = report_page(
+                self.report, drawings, following, self._todays_service, self._service
+            )
             write_result(stage, out.names, self.summary, tables, page)
             if xlsx:
                 progress("Writing the workbook")
@@ -179,32 +212,18 @@ class Result:
                 write_skims(self._solutions, stage / "skims.omx")
         return out.warnings
 
-    def _timetables(self) -> tuple[Timetable | None, Timetable | None]:
-        """Return the timetables of today and of the result, as far as there is one of each.
-
-        Tables do not say when today's vehicles depart, and their trips are timed only on request.
-        """
-        solutions = self._solutions.by_period
-        if not self._study.periods[0].published or len(self._study.split_by_feed()) > 1:
-            return None, self._schedule.timetable if self._schedule else None
-        self._schedule = self._schedule or schedule_of(solutions, silent)
-        today = todays_schedule(self._study) if any(s.today for s in solutions) else None
-        return today.timetable if today else None, self._schedule.timetable
-
-    def _export(self, folder: Path, progress: Progress) -> tuple[Schedule, pl.DataFrame]:
+    def _export(self, folder: Path, progress: Progress) -> tuple[Service, pl.DataFrame]:
         """Write the GTFS feeds, add the timetable's figures to the summary, and return the
         timetable with its table of blocks."""
-        solutions = self._solutions.by_period
-        periods = self._study.periods
         source = source_of(self._study)
-        self._schedule = schedule = self._schedule or schedule_of(solutions, progress)
-        timing = solutions[0].timing
+        service = self._service or service_from_tables(self._solutions.by_period, progress)
+        self._service = service
+        # On a feed, one period's service is its whole day's, with the other periods' lines too.
+        sharing = [s.outcome.scenario for s in self._day.by_period if s.service is service]
         progress("Writing the feed")
-        block_ids, notes = write_feeds(
-            timing.periods if timing else periods, schedule, source, folder
-        )
-        self._add([*schedule.notes, *notes], timetable=schedule_summary(schedule, self.summary))
-        return schedule, blocks_table(schedule, block_ids)
+        block_ids, notes = write_feeds(sharing or self._study.periods, service, source, folder)
+        self._add([*service.notes, *notes], timetable=schedule_summary(service, self.summary))
+        return service, blocks_table(service, block_ids)
 
     def _add(self, notes: Iterable[Note], **fields: Any) -> None:
         """Add to the summary what only writing the result gives."""
@@ -227,11 +246,13 @@ def check_outputs(
     simulate: bool,
     force: bool,
     compared: bool = True,
+    timed: bool | None = None,
     other_inputs: Collection[str] = (),
 ) -> Destination:
     """Return the files that a result would write, or raise `InputError` if one cannot be written.
 
-    This needs no result, so a command can call it before a long search.
+    This needs no result, so a command can call it before a long search. `timed` says whether the
+    result has a timetable already. Without it, that is foreseen from the scenarios.
     """
     names = list(_ALWAYS_WRITTEN)
     if any(len(scenario.demand.dates) > 1 for scenario in scenarios):
@@ -240,6 +261,10 @@ def check_outputs(
         names.append("fit.csv")
     if compared:
         names.append("impacts.csv")
+    if timed is None:
+        timed = simulate or any(scenario.published for scenario in scenarios)
+    if timed or extras.gtfs:
+        names.append("bands.csv")
     if simulate:
         names += [f"{name}.csv" for name in FOLLOWED_TABLES]
     if extras.xlsx:

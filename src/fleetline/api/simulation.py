@@ -17,7 +17,7 @@ from fleetline.io.folders.folder import Destination
 from fleetline.io.gtfs.reading.source import read_other_feeds, read_own_feeds
 from fleetline.model.followed import Followed
 from fleetline.model.notes import Note, as_written
-from fleetline.model.outcome import Outcome
+from fleetline.model.outcome import Outcome, Solution
 from fleetline.model.progress import Progress, silent
 from fleetline.model.scenario import Scenario
 from fleetline.model.study import Day, Study
@@ -136,7 +136,10 @@ def simulate(
     today = follower.today
     name = "Plan" if plans else "Changed"
     is_changed = bool(today) and timetable is None and study.is_changed
-    solutions = evaluate_plans(study, plans, progress).by_period if plans or is_changed else []
+    solutions: Sequence[Solution] = []
+    if plans or is_changed:
+        evaluated = evaluate_plans(study, plans, progress, todays_service=follower.counted_today)
+        solutions = evaluated.by_period
     if timetable is not None:
         paths = [timetable] if isinstance(timetable, str | os.PathLike) else timetable
         feed = read_other_feeds([os.fspath(path) for path in paths], scenarios, findings)

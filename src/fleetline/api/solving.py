@@ -30,7 +30,8 @@ def evaluate(
     if not (simulate or asks_to_follow(study)):
         return Result(evaluate_plans(study, plans, progress))
     follower = Follower(study, progress, compared=bool(plans) or study.is_changed)
-    return _followed_result(evaluate_plans(study, plans, progress), follower)
+    solutions = evaluate_plans(study, plans, progress, todays_service=follower.counted_today)
+    return _followed_result(solutions, follower)
 
 
 def plan(
@@ -46,7 +47,8 @@ def plan(
     if not (simulate or asks_to_follow(study)):
         return Result(find_plans(study, progress))
     follower = Follower(study, progress, compared=True)
-    return _followed_result(find_plans(study, progress), follower)
+    solutions = find_plans(study, progress, todays_service=follower.counted_today)
+    return _followed_result(solutions, follower)
 
 
 def asks_to_follow(study: Study) -> bool:
@@ -58,23 +60,24 @@ def asks_to_follow(study: Study) -> bool:
 def with_followed(solutions: Solutions, progress: Progress) -> Result:
     """Follow the passengers of solutions that are already at hand."""
     compared = any(solution.today for solution in solutions.by_period)
-    return _followed_result(solutions, Follower(solutions.study, progress, compared=compared))
+    today = solutions.by_period[0].todays_service
+    follower = Follower(solutions.study, progress, compared=compared, todays_service=today)
+    return _followed_result(solutions, follower)
 
 
 def _followed_result(solutions: Solutions, follower: Follower) -> Result:
     """Put the followed passengers of today's timetable, and of the solutions', into a result."""
     by_period = solutions.by_period
     followed, refused = {}, {}
-    schedule = None
+    service = None
     if follower.today:
         followed[ServiceKind.TODAY.value] = follower.today
         todays = (solution.today or solution.outcome for solution in by_period)
         refused[ServiceKind.TODAY.value] = sum(float(today.unserved.sum()) for today in todays)
-    kinds = {solution.kind for solution in by_period}
-    if kinds != {ServiceKind.TODAY}:
-        name = (ServiceKind.PLAN if ServiceKind.PLAN in kinds else ServiceKind.CHANGED).value
-        followed[name], schedule = follower.follow_plan(by_period)
+    if solutions.kind is not ServiceKind.TODAY:
+        name = solutions.kind.value
+        followed[name], service = follower.follow_plan(by_period)
         refused[name] = sum(float(solution.outcome.unserved.sum()) for solution in by_period)
         compared = follower.with_followed_impacts(by_period, followed[name])
         solutions = replace(solutions, by_period=list(compared))
-    return Result(solutions, Simulation(solutions.study, followed, lambda: refused), schedule)
+    return Result(solutions, Simulation(solutions.study, followed, lambda: refused), service)

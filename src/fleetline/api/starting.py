@@ -13,11 +13,10 @@ from fleetline.errors import InputError
 from fleetline.examples import TWENTE
 from fleetline.io.findings import Findings
 from fleetline.io.folders.folder import staged
-from fleetline.io.gtfs.reading.matching import with_published
 from fleetline.io.gtfs.reading.network import FeedNetwork, feed_network, feed_tables
 from fleetline.io.gtfs.reading.periods import periods_of, service_span_min
 from fleetline.io.gtfs.reading.service import FeedService, read_service
-from fleetline.io.scenario.network import build_network, two_way_advice
+from fleetline.io.scenario.network import network_of_feed, two_way_advice
 from fleetline.io.scenario.scenario_copy import seen_from
 from fleetline.io.scenario.scenario_file import Document, overridden, settings_from
 from fleetline.io.scenario.starter import write_starter
@@ -30,7 +29,7 @@ from fleetline.model.scenario import Scenario
 from fleetline.model.settings import Settings
 from fleetline.model.text import natural_order
 from fleetline.passengers.timetable.follow import is_quick_to_follow
-from fleetline.planning.joint_plan import JointPlan
+from fleetline.planning.counting import joint_plan_of
 from fleetline.version import __version__
 
 
@@ -65,9 +64,7 @@ def start_from_feeds(
     feed = feed_network(service, settings, findings)
     today = _todays_service(service, feed, settings)
     # Now is the time to join the lines of a pair.
-    findings.warn(
-        *two_way_advice(today.network.lines, today.settings)
-    )  # Now is the time to join them.
+    findings.warn(*two_way_advice(today.network.lines, today.settings))
     found = _as_a_day(service, settings, paths) if whole_day else _as_tables(service, today, paths)
     found |= {
         "network.date": service.date,
@@ -82,7 +79,7 @@ def start_from_feeds(
         )
     document = overridden(document, found)
     with staged(folder, [str(source) for source in findings.sources]) as stage:
-        write_starter(feed.tables, document, stage)
+        write_starter(feed, document, stage)
         if not force:
             _refuse_to_replace_edits(
                 stage, folder, "Choose another folder, or add --force to replace it."
@@ -97,7 +94,7 @@ def start_from_feeds(
     return {
         "scenario": str(folder / "scenario.toml"),
         "date": service.date.isoformat(),
-        "lines": len(feed.tables["lines"]),
+        "lines": len(feed.lines),
         **({"periods": document["periods"]} if whole_day else {}),
         **as_written(findings.notes),
     }
@@ -144,7 +141,7 @@ def _as_tables(service: FeedService, today: Scenario, paths: list[str]) -> dict[
     return cleared | {
         "network.source_gtfs": paths,
         "network.source_excluded": natural_order(excluded) or None,
-        "network.feed_vehicles": JointPlan([today]).resources(0, today.given_plan).vehicles,
+        "network.feed_vehicles": joint_plan_of([today]).resources(0, today.given_plan).vehicles,
         "period.start": today.settings.period.start,
         "period.end": today.settings.period.end,
     }
@@ -153,13 +150,12 @@ def _as_tables(service: FeedService, today: Scenario, paths: list[str]) -> dict[
 def _todays_service(service: FeedService, feed: FeedNetwork, settings: Settings) -> Scenario:
     """Build the scenario that the written tables will give, but with no demand."""
     aside = Findings()  # Problems in the tables are left for `fleetline check` to report.
-    timetable = service.timetable
     paths = tuple(source.name for source in service.feeds)
     settings = settings.changing(
         "network", source_gtfs=paths, made_by=__version__, date=service.date
     )
-    network = build_network(feed_tables(feed, {}, settings, aside), settings, aside)
-    network = with_published(network, feed.lines, timetable.places, settings.network)
+    tables = feed_tables(feed, {}, settings, aside)
+    network = network_of_feed(tables, feed.places, feed.by_line, settings, aside)
     published = service.published(settings.period.span_s)
     return Scenario(settings, network, Demand((), np.ones((1, 1))), published=published)
 

@@ -12,7 +12,7 @@ from fleetline.errors import InfeasibleError, InputError
 from fleetline.frequencies.options import LineServices, Options
 from fleetline.model.arrays import starts_of
 from fleetline.model.network import NOT_RUN, SAME_HEADWAY
-from fleetline.model.plan import Plan, Service
+from fleetline.model.plan import LineService, Plan
 from fleetline.model.scenario import Scenario
 from fleetline.model.settings import Settings
 from fleetline.model.two_way import TwoWayLine, two_way_lines
@@ -34,7 +34,7 @@ def line_options(scenario: Scenario, fleet: float) -> Options:
     lines = two_way_lines(scenario.network)
     needed = (line for line in lines if not (line.is_held or line.is_optional))
     spare = max(fleet - sum(fewest_vehicles(line, settings) for line in needed), 0)
-    by_network_line: dict[int, list[Service]] = {}
+    by_network_line: dict[int, list[LineService]] = {}
     is_extra: list[bool] = []
     for line in lines:
         extra_min = None
@@ -115,7 +115,9 @@ def next_shorter_headway(
     return next(iter(_at_full_use(line, range(vehicles + 1, most + 1))), None)
 
 
-def _options(line: TwoWayLine, settings: Settings, headways: list[float]) -> list[list[Service]]:
+def _options(
+    line: TwoWayLine, settings: Settings, headways: list[float]
+) -> list[list[LineService]]:
     """Offer each headway with each vehicle type, after not running at all if that is allowed."""
     first = line.lines[0]
     options = [line.services(settings, NOT_RUN, first.vehicle_type)] if line.is_optional else []

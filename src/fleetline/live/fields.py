@@ -1,5 +1,6 @@
 """Read what a planner puts in one field of the live page, and take it into the page's edits."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Annotated, Any, Literal
 
@@ -43,14 +44,23 @@ class FieldInput(Section):
     value: bool | str | tuple[str, ...] | None = None
 
 
-def with_input(edits: PageEdits, given: FieldInput, base: Study, now: Study) -> PageEdits:
+def with_input(
+    edits: PageEdits,
+    given: FieldInput,
+    base: Study,
+    now: Study,
+    published: Mapping[LinePeriod, float],
+) -> PageEdits:
     """Take in one field. `now` is the study with the edits so far, and `base` is the same without
-    those of the grid's cells. Raises `InputError` for a value that cannot be."""
+    those of the grid's cells. `published` has the headways that cells show for a feed's own trips.
+
+    Raises `InputError` for a value that cannot be.
+    """
     value = None if given.value == "" else given.value
     try:
         if given.line is None:
             return _with_study_input(edits, given.key, value, base)
-        return _with_line_input(edits, given, value, base, now)
+        return _with_line_input(edits, given, value, base, now, published)
     except ValidationError as error:
         fault = error.errors()[0]
         wanted = _WANTED.get(fault["type"], "Give a number, with a point for decimals.")
@@ -77,7 +87,12 @@ def _with_study_input(edits: PageEdits, key: str, value: Any, base: Study) -> Pa
 
 
 def _with_line_input(
-    edits: PageEdits, given: FieldInput, value: Any, base: Study, now: Study
+    edits: PageEdits,
+    given: FieldInput,
+    value: Any,
+    base: Study,
+    now: Study,
+    published: Mapping[LinePeriod, float],
 ) -> PageEdits:
     key = given.key
     line = _line_id(given.line or "", base)
@@ -99,11 +114,11 @@ def _with_line_input(
     if key in ("cut", "headway_min", "vehicles"):
         edits = replace(edits, cut=edits.cut.difference(cells))
     for cell, unedited in cells.items():
-        edits = edits.with_values([cell], **_values(key, value, unedited))
+        edits = edits.with_values([cell], **_values(key, value, unedited, published.get(cell)))
     return edits
 
 
-def _values(key: str, value: Any, unedited: Line) -> dict[str, Any]:
+def _values(key: str, value: Any, unedited: Line, published_min: float | None) -> dict[str, Any]:
     """Return what a field sets in a cell, and with None for what it clears."""
     if key == "cut":
         return {}
@@ -113,8 +128,13 @@ def _values(key: str, value: Any, unedited: Line) -> dict[str, Any]:
         return {"vehicle_type": None, "limit": None, key: value}
     if key not in ("headway_min", "vehicles"):
         raise InputError("That is not set for one line.")
-    # The page shows a tenth of a minute, and typing that figure must bring back the feed's trips.
-    if key == "headway_min" and value == f"{round(unedited.headway_min or 0, 1):g}":
+    # Typing the headway that the page showed must bring back the feed's trips.
+    shown_min = (
+        published_min
+        if unedited.keeps_trips(unedited.headway_min or NOT_RUN)
+        else unedited.headway_min
+    )
+    if key == "headway_min" and shown_min and value == f"{round(shown_min, 1):g}":
         value = None
     # The planner has decided on this cell, so a plan is for the rest.
     locked = True if value is not None and not unedited.locked else None

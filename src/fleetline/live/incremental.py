@@ -3,8 +3,9 @@ the difference. Blocks run through the whole day, so they are always counted aga
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from hashlib import blake2b
+from itertools import starmap
 from typing import NamedTuple
 
 import numpy as np
@@ -15,13 +16,15 @@ from fleetline.model.plan import Plan
 from fleetline.model.progress import Progress, with_heading
 from fleetline.model.resources import Resources
 from fleetline.model.scenario import Scenario
+from fleetline.model.schedule import Service
 from fleetline.model.study import Study
 from fleetline.passengers.strategies.assigner import Assigner, WarmStart
+from fleetline.planning.counting import joint_plan_of
+from fleetline.planning.counting.joint_plan import JointPlan
 from fleetline.planning.evaluator import Evaluator
 from fleetline.planning.explain import explain
 from fleetline.planning.holds import NOTHING, Holds
 from fleetline.planning.impacts import against_today
-from fleetline.planning.joint_plan import JointPlan
 from fleetline.planning.solve import as_given, parts_of
 
 # A first answer at this gap takes a few passes, even if a cut line leaves no warm start.
@@ -56,9 +59,7 @@ class _Assigned:
         """Do as `against_today`, but only once."""
         if self.impacts is None or self.outcome is None:
             self.outcome, self.impacts = against_today(outcome, today)
-        return _relabelled(
-            self.outcome, outcome.scenario, outcome.plan, outcome.resources
-        ), self.impacts
+        return replace(outcome, lost_paths=self.outcome.lost_paths), self.impacts
 
 
 class _Period(NamedTuple):
@@ -70,6 +71,13 @@ class _Period(NamedTuple):
     plan: Plan
 
 
+class _Today(NamedTuple):
+    """Today in one period. It has no outcome if some line has no headway there."""
+
+    outcome: Outcome | None
+    service: Service | None
+
+
 class IncrementalEvaluator:
     """Evaluates studies that share a baseline. Only one thread at a time may use it."""
 
@@ -78,8 +86,9 @@ class IncrementalEvaluator:
         kept = _KEPT_A_PERIOD * len(baseline.periods)
         self._routes = lru_cache(kept)(lambda _key: _Routes())
         self._recent = lru_cache(kept)(lambda _key: _Assigned())
+        self._rough = lru_cache(kept)(lambda _key: _Assigned())
         self._of_today: dict[str, _Assigned] = {}  # These are never forgotten.
-        self._todays_outcomes: list[Outcome | None] = []
+        self._todays: list[_Today] = []
 
     def answers(self, study: Study, progress: Progress) -> Iterator[Answer]:
         """Yield the count of vehicles and hours, and then ever more accurate solutions."""
@@ -88,7 +97,7 @@ class IncrementalEvaluator:
         yield Answer(resources)
         todays = self._today(progress)
         if not study.is_changed:
-            todays = [None] * len(periods)
+            todays = [today._replace(outcome=None) for today in todays]
         assigned = [self._assigned(p.scenario, p.plan) for p in periods]
         if not all(each.outcome for each in assigned):
             rough = [
@@ -96,48 +105,53 @@ class IncrementalEvaluator:
                 for each, period, used in zip(assigned, periods, resources, strict=True)
             ]
             # Winners and losers take time to find, so the loads are shown without them first.
-            for compares in (False, True)[: 1 + any(todays)]:
+            for compares in (False, True)[: 1 + any(today.outcome for today in todays)]:
                 solutions = [
                     _rough_solution(*period, compares=compares)
                     for period in zip(periods, rough, resources, todays, strict=True)
                 ]
                 yield Answer(resources, Solutions(solutions, study.is_day))
-        resources = self._settled_count(periods, progress)
+        outcomes = self._settled(periods, progress)
         solutions = []
-        for period, each, used, today in zip(periods, assigned, resources, todays, strict=True):
+        for period, outcome, today in zip(periods, outcomes, todays, strict=True):
             progress("Comparing with today")
-            solutions.append(_solution(period, each, used, today))
+            assigned_as_run = self._assigned(outcome.scenario, outcome.plan)
+            solutions.append(_solution(period, outcome, assigned_as_run, today))
+        resources = [outcome.resources for outcome in outcomes]
         yield Answer(resources, Solutions(solutions, study.is_day), is_settled=True)
 
     def count(self, study: Study, progress: Progress) -> list[Resources]:
         """Return each period's vehicles and hours, as the settled answer has them."""
         self._today(progress)
-        return self._settled_count(_periods(study), progress)
+        return [outcome.resources for outcome in self._settled(_periods(study), progress)]
 
-    def _settled_count(self, periods: Sequence[_Period], progress: Progress) -> list[Resources]:
-        """Count the periods once their new trips have been timed to each other."""
-        outcomes: dict[JointPlan, list[Outcome]] = {}
-        for period in periods:
-            outcomes.setdefault(period.joint, []).append(self._settled(period, progress))
-        for joint, in_joint in outcomes.items():
-            if joint.periods[0].is_changed:
-                joint.coordinate(in_joint, progress)
-        return _counted(periods)
+    def _settled(self, periods: Sequence[_Period], progress: Progress) -> list[Outcome]:
+        """Return the periods' outcomes, once their new trips have been timed to each other."""
+        outcomes = []
+        for joint in dict.fromkeys(period.joint for period in periods):
+            assign = partial(self._from_cold_start, joint, progress)
+            found = list(starmap(assign, enumerate(joint.as_run({}))))
+            outcomes += (
+                joint.timed(found, assign, progress) if joint.periods[0].is_changed else found
+            )
+        counted = zip(outcomes, _counted(periods), strict=True)
+        return [replace(outcome, resources=resources) for outcome, resources in counted]
 
-    def _today(self, progress: Progress) -> list[Outcome | None]:
-        """Return today's outcome in each period in which every line has a headway."""
-        if not self._todays_outcomes:
-            found: list[Outcome | None] = []
+    def _today(self, progress: Progress) -> list[_Today]:
+        """Return today's outcome and service in each period."""
+        if not self._todays:
+            found = []
             for part in self._baseline.split_by_feed():
-                joint = JointPlan.of_today(part.periods)
-                for k, (scenario, plan) in enumerate(zip(joint.periods, joint.plans, strict=True)):
-                    if plan:
-                        self._of_today.setdefault(_service_key(scenario, plan), _Assigned())
-                    found.append(
-                        self._settled(_Period(joint, k, scenario, plan), progress) if plan else None
-                    )
-            self._todays_outcomes = found
-        return self._todays_outcomes
+                joint = joint_plan_of(part.periods, [period.given_plan for period in part.periods])
+                service = joint.service() if any(joint.plans) else None
+                for k, as_run in enumerate(joint.as_run({})):
+                    outcome = None
+                    if plan := joint.plans[k]:
+                        self._of_today.setdefault(_service_key(as_run, plan), _Assigned())
+                        outcome = self._from_cold_start(joint, progress, k, as_run)
+                    found.append(_Today(outcome, service))
+            self._todays = found
+        return self._todays
 
     def _assigned(self, scenario: Scenario, plan: Plan) -> _Assigned:
         key = _service_key(scenario, plan)
@@ -151,6 +165,9 @@ class IncrementalEvaluator:
         return evaluate, routes
 
     def _roughly(self, period: _Period, resources: Resources, progress: Progress) -> _Assigned:
+        assigned = self._rough(_service_key(period.scenario, period.plan))
+        if assigned.outcome:
+            return assigned
         progress("Assigning")
         evaluate, routes = self._evaluator(period, progress)
         gap = max(_ROUGH_GAP, period.scenario.settings.assignment.gap)
@@ -163,15 +180,22 @@ class IncrementalEvaluator:
             resources=resources,
         )
         # Only the settled answer can fall short of the gap that was asked for.
-        return _Assigned(replace(outcome, flows=[replace(f, gaps=()) for f in outcome.flows]))
+        assigned.outcome = replace(outcome, flows=[replace(f, gaps=()) for f in outcome.flows])
+        return assigned
 
-    def _settled(self, period: _Period, progress: Progress) -> Outcome:
-        assigned = self._assigned(period.scenario, period.plan)
+    def _from_cold_start(
+        self, joint: JointPlan, progress: Progress, number: int, as_run: Scenario
+    ) -> Outcome:
+        scenario, plan = joint.periods[number], joint.plans[number]
+        assert plan
+        assigned = self._assigned(as_run, plan)
         if assigned.outcome is None:
-            evaluate, routes = self._evaluator(period, progress)
-            assigned.outcome, routes.start = evaluate.from_cold_start(period.plan, "passengers")
-        outcome = assigned.outcome
-        return _relabelled(outcome, period.scenario, period.plan, outcome.resources)
+            evaluate, routes = self._evaluator(_Period(joint, number, scenario, plan), progress)
+            if routes_key(as_run) == routes_key(scenario):
+                assigned.outcome, routes.start = evaluate.from_cold_start(plan, "passengers")
+            else:
+                assigned.outcome, _ = evaluate.on(as_run).from_cold_start(plan, "passengers")
+        return replace(assigned.outcome, scenario=as_run, plan=plan)
 
 
 def count_as_given(study: Study) -> list[Resources]:
@@ -204,7 +228,7 @@ def _periods(study: Study) -> list[_Period]:
     periods = []
     for part in parts_of(study):
         plans = [as_given(scenario) for scenario in part.periods]
-        joint = JointPlan(part.periods, plans)
+        joint = joint_plan_of(part.periods, plans)
         periods += [_Period(joint, k, part.periods[k], plan) for k, plan in enumerate(plans)]
     return periods
 
@@ -219,34 +243,36 @@ def _counted(periods: Sequence[_Period]) -> list[Resources]:
     ]
 
 
-def _relabelled(outcome: Outcome, scenario: Scenario, plan: Plan, resources: Resources) -> Outcome:
-    """Give an outcome's passengers to another scenario, which offers them the same service."""
-    return replace(outcome, scenario=scenario, plan=plan, resources=resources)
-
-
 def _solution(
     period: _Period,
+    outcome: Outcome,
     assigned: _Assigned,
-    resources: Resources,
-    today: Outcome | None,
+    today: _Today,
     holds: Holds | None = None,
 ) -> Solution:
-    assert assigned.outcome
-    outcome = _relabelled(assigned.outcome, period.scenario, period.plan, resources)
     kind = ServiceKind.as_given(period.scenario)
-    return explain(period.joint, period.number, kind, outcome, today, None, holds, assigned.compare)
+    joint = period.joint
+    is_changed = any(scenario.is_changed for scenario in joint.periods)
+    services = joint.service() if is_changed else today.service, today.service
+    return explain(
+        joint, period.number, kind, outcome, today.outcome, services, None, holds, assigned.compare
+    )
 
 
 def _rough_solution(
     period: _Period,
     assigned: _Assigned,
     resources: Resources,
-    today: Outcome | None,
+    today: _Today,
     *,
     compares: bool,
 ) -> Solution:
     """What holds each line is slow to find, and is only written to files, so it is left out."""
     lines = len(period.plan.limit)
     holds = Holds([NOTHING] * lines, np.full(lines, np.nan))
-    solution = _solution(period, assigned, resources, today if compares else None, holds)
-    return replace(solution, today=today)
+    compared = today if compares else today._replace(outcome=None)
+    assert assigned.outcome
+    outcome = replace(
+        assigned.outcome, scenario=period.scenario, plan=period.plan, resources=resources
+    )
+    return replace(_solution(period, outcome, assigned, compared, holds), today=today.outcome)

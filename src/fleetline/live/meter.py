@@ -5,10 +5,9 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from fleetline.frequencies.constraints import fleet_size, todays_need, with_one_fleet
-from fleetline.model.resources import Resources
+from fleetline.model.resources import Resources, todays_hours
 from fleetline.model.settings import Budget
 from fleetline.model.study import Study
-from fleetline.planning.joint_plan import todays_hours
 
 _LEAST_SAVING_HOURS = 0.05  # Less than this would read as 0.
 
@@ -40,7 +39,7 @@ def read_meter(
     budget = study.settings.budget
     today = None
     if budget.of_today or all(period.todays_plan for period in study.periods):
-        today = sum(map(todays_hours, study.periods))
+        today = todays_hours(study.periods)
     budget_hours = budget.of_today * today if budget.of_today and today else budget.vehicle_hours
     saved = (hours_before or hours) - hours
     if saved < _LEAST_SAVING_HOURS:

@@ -1,6 +1,6 @@
 """Render the live page, and build the data that the server sends to it."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from fleetline.live.edits import LinePeriod, PageEdits, cells_of
@@ -9,8 +9,10 @@ from fleetline.model.drawing import Drawing
 from fleetline.model.network import NOT_RUN, Line
 from fleetline.model.notes import Note, texts, to_do
 from fleetline.model.scenario import Scenario
+from fleetline.model.schedule import whole_day
 from fleetline.model.study import Study
 from fleetline.model.text import natural_order
+from fleetline.report.bands import headways_in
 from fleetline.report.colours import line_colours
 from fleetline.report.figures import Display
 from fleetline.report.following import WHAT_EACH_COUNTS, followed_table
@@ -21,7 +23,8 @@ from fleetline.report.html.maps import Map
 from fleetline.report.html.render import render
 from fleetline.report.report import Report
 from fleetline.report.spread import spread_source
-from fleetline.report.tables import Tables, passes_a_limit, steady_headway_min
+from fleetline.report.tables import Tables, passes_a_limit
+from fleetline.service.read_bands import read_bands
 
 # A cell steps through these headways where the scenario has no menu. Each repeats every two hours.
 _CLOCK_FACE_MIN = (2, 3, 4, 5, 6, 7.5, 10, 12, 15, 20, 30, 40, 60, 120)
@@ -41,8 +44,27 @@ def live_page(study: Study, name: str) -> str:
     )
 
 
-def fields_data(study: Study, edits: PageEdits, drawings: Sequence[Drawing]) -> dict[str, Any]:
-    """Return the current values of the page's input fields."""
+def published_headways(study: Study) -> dict[LinePeriod, float]:
+    """Return the headway of each cell in which the feed's own trips have just one."""
+    headways: dict[LinePeriod, float] = {}
+    for part in study.baseline.split_by_feed():
+        if feed := part.periods[0].published:
+            bands = read_bands(whole_day(feed.timetable, feed))
+            for period in part.periods:
+                by_line = headways_in(bands, period.settings.period.span_s).items()
+                headways |= {
+                    LinePeriod(line, period.name): h[0] for line, h in by_line if len(h) == 1
+                }
+    return headways
+
+
+def fields_data(
+    study: Study,
+    edits: PageEdits,
+    drawings: Sequence[Drawing],
+    published: Mapping[LinePeriod, float],
+) -> dict[str, Any]:
+    """Return the current values of the page's input fields, given the `published_headways`."""
     budget = study.settings.budget
     share = budget.of_today and f"{100 * budget.of_today:g}%"
     settings = [period.settings.fleet for period in study.periods]
@@ -54,7 +76,7 @@ def fields_data(study: Study, edits: PageEdits, drawings: Sequence[Drawing]) -> 
         "demand_percent": round(100 * next(iter(edits.named_by("scale_demand")), 1), 9),
         "closed": edits.named_by("close_stop"),
         "steps": [sorted(fleet.headways_min or _CLOCK_FACE_MIN) for fleet in settings],
-        "lines": _rows(study, edits, drawings),
+        "lines": _rows(study, edits, drawings, published),
     }
 
 
@@ -62,7 +84,12 @@ def _if_all_alike(values: Sequence[float | None]) -> float | None:
     return values[0] if len(set(values)) == 1 else None
 
 
-def _rows(study: Study, edits: PageEdits, drawings: Sequence[Drawing]) -> list[dict[str, Any]]:
+def _rows(
+    study: Study,
+    edits: PageEdits,
+    drawings: Sequence[Drawing],
+    published: Mapping[LinePeriod, float],
+) -> list[dict[str, Any]]:
     """Return the grid's rows, in the natural order of their names."""
     rows: dict[str, dict[str, Any]] = {}
     for period, drawing in zip(study.periods, drawings, strict=True):
@@ -73,22 +100,26 @@ def _rows(study: Study, edits: PageEdits, drawings: Sequence[Drawing]) -> list[d
     now = cells_of(study)
     for line_id, row in rows.items():
         cells = [LinePeriod(line_id, period.name) for period in study.periods]
-        row["cells"] = [_service(now.get(cell)) | {"cut": cell in edits.cut} for cell in cells]
+        row["cells"] = [
+            _service(now.get(cell), published.get(cell)) | {"cut": cell in edits.cut}
+            for cell in cells
+        ]
         row |= {end: edits.span_of(line_id).get(end) for end in ("first", "last")}
     order = {name: i for i, name in enumerate(natural_order([r["name"] for r in rows.values()]))}
     return sorted(rows.values(), key=lambda row: order[row["name"]])
 
 
-def _service(line: Line | None) -> dict[str, Any]:
-    """Describe a cell. A few or uneven trips have no headway that it would be true to show."""
+def _service(line: Line | None, published_min: float | None) -> dict[str, Any]:
+    """Describe a cell. A feed's own trips have the headway of their bands, if that is just one."""
     if line is None:
         return {"exists": False, "runs": False, "headway_min": None}
     runs = line.headway_min != NOT_RUN
+    given_min = line.headway_min if runs else None
     return {
         "exists": True,
         "runs": runs,
-        "headway_min": steady_headway_min(line, line.headway_min or NOT_RUN),
-        "mean_headway_min": line.headway_min if runs else None,
+        "headway_min": published_min if line.keeps_trips(given_min or NOT_RUN) else given_min,
+        "mean_headway_min": given_min,
         "vehicle_type": line.vehicle_type,
         "limit": line.limit,
         "fixed": line.fixed,

@@ -20,7 +20,7 @@ from fleetline.live.fields import FieldInput, with_input
 from fleetline.live.incremental import routes_key
 from fleetline.live.jobs import Cancelled, Job, JobRunner
 from fleetline.live.meter import Meter
-from fleetline.live.page import PeriodView, answer_data, fields_data, meter_data
+from fleetline.live.page import PeriodView, answer_data, fields_data, meter_data, published_headways
 from fleetline.live.workbench import Draft, Workbench
 from fleetline.model.outcome import Solutions
 from fleetline.planning.solve import time_limit_s
@@ -54,6 +54,7 @@ class Session:
         self._note = self._fault = ""
         self._meter: Meter | None = None
         self._drawings = read_drawings(bench.given.study.periods)
+        self._published = published_headways(bench.given.study)
         self._views: dict[int, tuple[str, PeriodView]] = {}  # by period, with its routes' key
         self._download_step = ""
         self._lock = threading.RLock()
@@ -66,7 +67,9 @@ class Session:
         with self._lock:
             draft = self._draft
             try:
-                self._remember(with_input(draft.edits, edit, draft.base, draft.study))
+                self._remember(
+                    with_input(draft.edits, edit, draft.base, draft.study, self._published)
+                )
             except InputError as error:  # The page marks the field, so the location is dropped.
                 plain = (error.reasons if isinstance(error, ChangeError) else error.problems)[0]
                 raise InputError(plain[0].upper() + plain[1:]) from None
@@ -154,7 +157,7 @@ class Session:
             answer = self._answer
             return self.progress() | {
                 "version": self.version,
-                "fields": fields_data(draft.study, draft.edits, self._drawings),
+                "fields": fields_data(draft.study, draft.edits, self._drawings, self._published),
                 "meter": meter_data(self._meter) if self._meter else None,
                 "answer": answer.data if answer and answer.draft is draft else None,
                 "note": self._note,

@@ -49,18 +49,18 @@ class _LoadedScenario:
         self.baseline = study.baseline
         self.evaluator = IncrementalEvaluator(self.baseline)
         self._file = file
-        self._with_spans = lru_cache(_CACHE_SIZE)(self._edit_feeds)
+        self._edited = lru_cache(_CACHE_SIZE)(self._edit_feeds)
         self.changed = lru_cache(2 * _CACHE_SIZE)(self._change)
 
-    def _edit_feeds(self, spans: tuple[tuple[Change, ...], ...]) -> Study:
-        return with_feeds_edited(_with_changes_listed(self.baseline, spans), self._file)
+    def _edit_feeds(self, edits: tuple[tuple[Change, ...], ...]) -> Study:
+        return with_feeds_edited(_with_changes_listed(self.baseline, edits), self._file)
 
     def _change(self, changes: tuple[tuple[Change, ...], ...]) -> Study:
         """Make the changes that each period lists."""
         if not any(changes):
             return self.baseline
-        spans = tuple(tuple(change for change in each if change.sets_span) for each in changes)
-        return with_changes_made(_with_changes_listed(self._with_spans(spans), changes), self._file)
+        edits = tuple(tuple(change for change in each if change.edits_feed) for each in changes)
+        return with_changes_made(_with_changes_listed(self._edited(edits), changes), self._file)
 
 
 @dataclass(frozen=True, eq=False)

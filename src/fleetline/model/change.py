@@ -52,14 +52,17 @@ _OF_A_LINE = (*LineValues.model_fields, "first", "last", "locked")
 _KEYS_OF_CHANGE = {
     "remove_line": (),
     "close_stop": ("walk_m",),
-    "line": _OF_A_LINE,
+    "line": (*_OF_A_LINE, "between", "shift_min"),
     "add_line": (*_OF_A_LINE, "along", "from", "to", "stops", "minutes", "one_way"),
     "scale_demand": ("origins", "destinations", "near", "within_m"),
+    "remove_trips": (),
 }
+# A change that edits a line's trips may have only these keys.
+_OF_A_BAND = ("line", "between", "headway_min", "shift_min", "locked")
 
 
 class Change(LineValues):
-    """An entry of [[changes]]. It is of one of five kinds, each named by a key of its own."""
+    """An entry of [[changes]]. It is of one of six kinds, each named by a key of its own."""
 
     remove_line: LineId | None = None
     close_stop: str | None = None
@@ -79,12 +82,30 @@ class Change(LineValues):
     within_m: Number | None = None
     first: Clock | None = None
     last: Clock | None = None
+    between: tuple[Clock, Clock] | None = None
+    shift_min: Annotated[float, Field(ge=-720, le=720)] | None = None
+    remove_trips: Annotated[Texts, Field(min_length=1)] | None = None
     locked: bool | None = None
     periods: Texts | None = None
 
     @property
     def sets_span(self) -> bool:
         return bool(self.first or self.last)
+
+    @property
+    def edits_trips(self) -> bool:
+        return bool(self.between or self.remove_trips) or self.shift_min is not None
+
+    @property
+    def edits_feed(self) -> bool:
+        """Whether it is made on a feed's trips, before the changes that alter the network."""
+        return self.sets_span or self.edits_trips
+
+    @property
+    def between_s(self) -> tuple[int, int]:
+        """The seconds from which, and before which, it edits trips. By default that is all day."""
+        start, end = self.between or ("00:00", "48:00")
+        return round(60 * clock_minutes(start)), round(60 * clock_minutes(end))
 
     @property
     def longest_walk_m(self) -> float:
@@ -125,9 +146,27 @@ class Change(LineValues):
             raise ValueError("near and within_m go together")
         if self.periods == ():
             raise ValueError("periods is empty; name some, or leave it out to mean all")
+        if self.edits_trips:
+            self._check_edit_of_trips()
         if self.first and self.last and clock_minutes(self.first) > clock_minutes(self.last):
             raise ValueError(
                 f"first ({self.first}) is after last ({self.last}); write a time after midnight "
                 'like "25:00"'
             )
         return self
+
+    def _check_edit_of_trips(self) -> None:
+        edit = "remove_trips" if self.remove_trips else "between" if self.between else "shift_min"
+        if stray := sorted(self.given.keys() - {edit, *_OF_A_BAND}):
+            raise ValueError(
+                f"{listed(stray)} does not go with {edit}; give it a change of its own"
+            )
+        if self.between and not self.headway_min and self.shift_min is None:
+            raise ValueError("between needs headway_min, or shift_min, or both")
+        if self.headway_min and not self.between:
+            raise ValueError("headway_min goes with shift_min only in a band; add between")
+        if self.between and self.between_s[0] >= self.between_s[1]:
+            raise ValueError(
+                f"between ends at {self.between[1]}, which is not after its start; write a time "
+                'after midnight like "25:00"'
+            )

@@ -1,10 +1,10 @@
 """How often each pattern departs under a plan, in each time slice of the period.
 
 A pattern from tables departs `share` times in each of its line's headways, all through the period.
-One from a feed departs as the feed has it in each slice. A new headway scales those departures, and
-so keeps the line's span. Where a slice has none, passengers wait for a later trip, and no headway
-shortens that wait. A line that runs evenly, and to which a change gives a span, departs in each
-slice for the share that the span has.
+One from a feed departs as its trips do in each slice. Only the search scales those departures to a
+new headway, since a report has the new trips' own (`service/lines/as_run.py`). Where a slice has
+none, passengers wait for a later trip, and no headway shortens that wait. A line that runs evenly,
+and to which a change gives a span, departs in each slice for the share that the span has.
 """
 
 from itertools import pairwise
@@ -45,7 +45,8 @@ class Departures:
                 first, last = segments.pattern_start[i : i + 2]
                 self.published[:, first:last] = pattern.published.per_hour
                 self.awaited[:, first:last] = pattern.published.awaited_per_hour
-                self._published_min[i] = line.headway_min
+                published_min = np.nan if line.is_evened else line.headway_min
+                self._published_min[i] = line.as_run_min or published_min
                 self._scaled_from_min[i] = pattern.published.headway_min or np.nan
                 self._has_series[i] = line.has_series
         # Those who board in a slice stay on their vehicles, so the whole of a pattern has the

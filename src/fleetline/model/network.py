@@ -154,7 +154,12 @@ class PublishedLine(NamedTuple):
     layover_min: float
     has_series: bool  # whether it runs often enough to have a span and a usual gap
     is_steady: bool  # whether its gaps are also even enough for a plan to change them
+    is_even: bool  # whether they are all alike
     has_closed_stop: bool = False
+    is_evened: bool = False  # whether a change gives its uneven trips a headway
+    is_edited: bool = False  # whether changes have edited the feed's trips, which it now describes
+    # The headway of a plan whose own trips its patterns describe, in place of the feed's.
+    as_run_min: float | None = None
 
 
 class PublishedPattern(NamedTuple):
@@ -202,7 +207,7 @@ class Line:
 
     def keeps_trips(self, headway_min: float) -> bool:
         """Whether the line runs the feed's own trips at this headway."""
-        if self.published is None:
+        if self.published is None or self.published.is_evened:
             return False
         return abs(headway_min / self.published.headway_min - 1) <= SAME_HEADWAY
 

@@ -16,7 +16,7 @@ from fleetline.model.notes import Note
 from fleetline.model.plan import Plan
 from fleetline.model.resources import Resources, change_costs
 from fleetline.model.scenario import Scenario
-from fleetline.model.schedule import Retimings
+from fleetline.model.schedule import Service
 from fleetline.model.study import Study
 
 Quantity = TypeVar("Quantity", float, Floats)
@@ -50,6 +50,10 @@ class Outcome:
     hours: Sequence[float]  # the weight of each slice in a total
     # For each slice, the cost an hour of the trips that had a path today and have lost it.
     lost_paths: Sequence[float] = ()
+
+    def holds_for(self, scenario: Scenario, plan: Plan) -> bool:
+        """Whether a plan in a form of the same period offers passengers just what this one does."""
+        return scenario.supply_key(plan) == self.scenario.supply_key(self.plan)
 
     def total(self, quantity: Callable[[Flows, Refusals], Quantity]) -> Quantity:
         """Add up an hourly quantity over the slices."""
@@ -164,14 +168,6 @@ class Allowance:
     limit: float
 
 
-@dataclass(frozen=True, eq=False)
-class Timing:
-    """The periods and retimings behind a result on a feed, from which its timetable is built."""
-
-    periods: Sequence[Scenario]
-    changes: Sequence[Retimings]
-
-
 class ServiceKind(StrEnum):
     """Which service an outcome is of."""
 
@@ -207,7 +203,10 @@ class Solution:
     verdict: Verdict
     notes: Sequence[Note]
     impacts: Impacts | None  # against today
-    timing: Timing | None = None
+    # The trips and blocks that were counted, which the periods on one feed share. A network from
+    # tables has neither, since its vehicles are counted from round trips.
+    service: Service | None = None
+    todays_service: Service | None = None  # `service` itself, where that is today's
 
     @property
     def todays_outcome(self) -> Outcome | None:
@@ -223,6 +222,12 @@ class Solutions:
 
     by_period: Sequence[Solution]
     is_day: bool = False
+
+    @property
+    def kind(self) -> ServiceKind:
+        """What the periods are together: a plan if any is, or else changed if any is."""
+        kinds = {solution.kind for solution in self.by_period}
+        return next(kind for kind in reversed(ServiceKind) if kind in kinds)
 
     @property
     def study(self) -> Study:

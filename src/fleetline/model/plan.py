@@ -88,7 +88,7 @@ def line_faults(line: Line, settings: Settings) -> list[str]:
     return faults
 
 
-class Service(NamedTuple):
+class LineService(NamedTuple):
     """One way to run one line."""
 
     vehicles: int
@@ -101,7 +101,7 @@ class Service(NamedTuple):
 
 def service(
     line: Line, settings: Settings, headway_min: float, type_name: str, vehicles: int | None = None
-) -> Service:
+) -> LineService:
     """Run a line at a headway, on the fewest vehicles that can unless `vehicles` is given."""
     vehicles = vehicles or vehicles_for(line.round_trip_min, headway_min)
     cost = settings.costs.vehicle
@@ -109,8 +109,8 @@ def service(
         if kind.name == type_name:
             cost = cost if kind.cost is None else kind.cost
             limit = kind.limit or kind.capacity
-            return Service(vehicles, headway_min, i, kind.capacity, limit, cost)
-    return Service(vehicles, headway_min, NO_TYPE, line.capacity, line.limit, cost)
+            return LineService(vehicles, headway_min, i, kind.capacity, limit, cost)
+    return LineService(vehicles, headway_min, NO_TYPE, line.capacity, line.limit, cost)
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,7 +126,7 @@ class Plan:
     vehicle_cost: Floats
 
     @classmethod
-    def of(cls, services: Iterable[Service]) -> Self:
+    def of(cls, services: Iterable[LineService]) -> Self:
         return cls(*(np.array(column) for column in zip(*services, strict=True)))
 
     def take(self, rows: Ints) -> Self:

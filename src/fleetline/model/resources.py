@@ -1,9 +1,11 @@
 """The vehicles, hours and kilometres that a service takes in one period, and what they cost."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from fleetline.errors import InputError
 from fleetline.model.arrays import Floats, Ints, sum_by
 from fleetline.model.network import NOT_RUN, SAME_HEADWAY
 from fleetline.model.plan import NO_TYPE, Plan, round_trips_km
@@ -34,6 +36,32 @@ class Resources:
     running_hours: float
     running_cost: float
     lines: LineResources
+
+
+def todays_hours(periods: Sequence[Scenario]) -> float:
+    """Return the vehicle-hours of today's service in some periods."""
+    hours = 0.0
+    for period in periods:
+        if period.todays_use:
+            hours += period.todays_use.hours
+        elif period.todays_plan:
+            hours += (
+                float(np.sum(period.todays_plan.vehicles)) * period.settings.period.minutes / 60
+            )
+        else:
+            raise InputError(
+                "A share of today's hours, as in budget.of_today, needs every line's headway_min. "
+                "Fill them in, or give budget.vehicle_hours."
+            )
+    return hours
+
+
+def budget_hours(periods: Sequence[Scenario]) -> float:
+    """Return the vehicle-hours that some periods may take together; infinite with no budget."""
+    budget = periods[0].settings.budget
+    if budget.of_today:
+        return budget.of_today * todays_hours(periods)
+    return budget.vehicle_hours or np.inf
 
 
 def by_round_trips(scenario: Scenario, plan: Plan) -> Resources:

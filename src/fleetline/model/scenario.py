@@ -5,10 +5,13 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from hashlib import blake2b
 from typing import Any, NamedTuple, Self
 
+import numpy as np
+
 from fleetline.model.arrays import Ints
-from fleetline.model.demand import Demand
+from fleetline.model.demand import Demand, Trips
 from fleetline.model.departures import Departures
 from fleetline.model.messages import Weight
 from fleetline.model.network import ANY_TIME, Line, Network
@@ -43,7 +46,8 @@ class Scenario:
     measured_spread: MeasuredSpread | None = None
     aliases: tuple[tuple[str, str], ...] = ()  # the stop ids for each name that is not one
     name: str | None = None  # as given in [[periods]]
-    changed_from: "Scenario | None" = None  # the baseline, once a change has been made
+    changed_from: "Scenario | None" = None  # the baseline, once anything differs from it
+    is_changed: bool = False  # whether changes were made, and not only a plan's trips put in
     proposed: frozenset[str] = frozenset()  # the short turns that Fleetline itself added
     published: Published | None = None  # the feed that it came from, which a day's periods share
     dropped: frozenset[str] = frozenset()  # the feed's lines that the scenario's tables lack
@@ -68,10 +72,6 @@ class Scenario:
     def likely_mistakes(self) -> tuple[Note, ...]:
         return tuple(each for each in self.notes if each.weight is Weight.MISTAKE)
 
-    @property
-    def is_changed(self) -> bool:
-        return self.changed_from is not None
-
     def has_measured_spread(self, line: Line) -> bool:
         """Whether a line's `load_cv` is the one measured on it, or on the line it is part of."""
         full_line = line.part_of[0] if line.part_of else line.id
@@ -90,15 +90,45 @@ class Scenario:
     @cached_property
     def todays_plan(self) -> Plan | None:
         """The baseline's service. Lines that were added since are in it, and do not run. A feed's
-        line that has a new span runs the trips that this gives it."""
+        line whose trips were edited runs those trips."""
         if (plan := self.baseline.given_plan) is None:
             return None
         plan = plan.extended_to(self.network, self.settings)
         headway_min = plan.headway_min.copy()
         for i, line in enumerate(self.network.lines):
-            if line.published and line.span != ANY_TIME:
+            if line.published and line.published.is_edited:
                 headway_min[i] = line.published.headway_min
         return replace(plan, headway_min=headway_min)
+
+    def with_slices_matched(self) -> Self:
+        """Match each slice of the demand to the departures that run in it.
+
+        Slices with the same trips and the same departures, both today and now, still share one
+        `Trips`, so that they are assigned once.
+        """
+        if not any(line.published or line.span != ANY_TIME for line in self.network.lines):
+            return self
+        now, today = self.departures, self.baseline.departures
+        todays = np.hstack((today.published, today.awaited))
+        todays = np.broadcast_to(todays, (len(now.published), todays.shape[1]))
+        departures = np.hstack((now.published, now.awaited, now.within_span, todays))
+        rows = [row.tobytes() for row in departures]
+        starts_min = self.settings.period.edges_min[:-1]
+        copies: dict[tuple[Trips, int], Trips] = {}
+        slices = []
+        for demand_slice in self.demand.slices:
+            part = rows.index(rows[starts_min.index(demand_slice.start_min)])
+            trips = copies.setdefault((demand_slice.trips, part), replace(demand_slice.trips))
+            slices.append(replace(demand_slice, trips=trips, part=part))
+        return replace(self, demand=replace(self.demand, slices=tuple(slices)))
+
+    def supply_key(self, plan: Plan) -> bytes:
+        """Return a digest of all that a plan offers passengers, for reusing their assignment."""
+        departures, parts = self.departures, range(len(self.departures.published))
+        arrays = [*vars(self.network.segments).values(), plan.capacity, plan.limit]
+        arrays += [of(plan, n) for of in (departures.boarded, departures.vehicles) for n in parts]
+        arrays += [plan.headway_min, [each.part or 0 for each in self.demand.slices]]
+        return blake2b(b"".join(np.asarray(array).tobytes() for array in arrays)).digest()
 
     def uncrowded(self) -> Self:
         return self.changing("assignment", crowding="none")

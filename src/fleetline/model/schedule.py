@@ -1,12 +1,15 @@
 """A plan as trips: which lines get new trips, the trips themselves, and their vehicles' blocks."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple, TypeAlias
 
+import numpy as np
+
 from fleetline.model.arrays import Bools, Floats, Ints
+from fleetline.model.bands import Band
 from fleetline.model.notes import Note
-from fleetline.model.timetable import Timetable
+from fleetline.model.timetable import NEW, Timetable
 
 
 class Retiming(NamedTuple):
@@ -14,11 +17,11 @@ class Retiming(NamedTuple):
 
     period: int
     line: int  # its number in the timetable
-    headway_min: float
+    headway_min: float | None  # None where its trips keep their times
     vehicle_type: int
-    offset_choice: int = 0  # an index into the line's possible offsets; 0 is the anchored one
-    before_s: int = 0  # the margin for which the headway also holds before the period
-    after_s: int = 0  # and the margin after it
+    offset_choice: int = 0  # an index into its band's possible offsets; 0 is the anchored one
+    before_s: int = 0  # for how long its band also holds before the period, and after it
+    after_s: int = 0
 
 
 # All retimings of one two-way line, in the order of their periods.
@@ -35,19 +38,29 @@ class Blocks:
 
 @dataclass(frozen=True, eq=False)
 class FeedEdit:
-    """How a timetable in which lines have new spans comes from the feed as it was read."""
+    """How a timetable whose trips were edited comes from the feed as it was read."""
 
     as_read: Timetable
     withdrawn: Ints  # the trips of `as_read` that were taken out of their blocks
     template: Ints  # by trip of the edited timetable: the trip of `as_read` that it is or copies
     published: Ints  # the same, but NEW for a copy
 
+    def after(self, earlier: "FeedEdit") -> "FeedEdit":
+        """Return this edit and an earlier one as one. This one was made on the other's result."""
+        withdrawn = np.union1d(earlier.withdrawn, earlier.published[self.withdrawn])
+        return FeedEdit(
+            earlier.as_read,
+            withdrawn[withdrawn != NEW],
+            earlier.template[self.template],
+            np.append(earlier.published, NEW)[self.published],  # NEW indexes the last entry.
+        )
+
 
 @dataclass(frozen=True, eq=False)
 class Published:
     """A feed's trips, from some hours before a study's periods to the end of the day's service.
 
-    Where changes give lines new spans, these are the trips with those spans, and plans start from
+    Where changes edit those trips, these are the edited ones, and plans start from
     them as they would from the feed's own.
     """
 
@@ -56,12 +69,28 @@ class Published:
     day_starts_s: Mapping[int, int]  # of the service days around the date, as clocks may change
     blocks: Blocks | None = None  # set once the trips that have no block have been chained
     edit: FeedEdit | None = None
-    earlier: Timetable | None = None  # the day's trips before those, which only line pages show
+    earlier: Timetable | None = None  # the day's trips before those, for bands and line pages
+    # By line, as the blocks show them over all the periods, so that no period's edge matters.
+    layovers_min: Mapping[str, float] = field(default_factory=dict)
+
+
+def whole_day(timetable: Timetable, feed: Published | None) -> Timetable:
+    """Return the trips in service of the whole day, with those that the feed has before a study.
+
+    Trips of the service days before and after are included only if they run during the study.
+    """
+    if feed and feed.earlier:
+        timetable = timetable.followed_by(feed.earlier)
+    kept = timetable.in_service
+    if feed:
+        kept = kept & ((timetable.trips.day == 0) | timetable.under_way(*feed.span_s))
+    return replace(timetable, trips=timetable.trips.take(kept))
 
 
 @dataclass(frozen=True, eq=False)
-class Schedule:
-    """A plan's finished timetable and blocks, to export and to follow passengers through."""
+class Service:
+    """The trips and blocks of today, of some changes or of a plan. The report, the export and the
+    followed passengers all read the same one."""
 
     timetable: Timetable  # the trips that stay and the new ones, each with its vehicle as `block`
     deadhead_s: Floats  # by trip: the deadhead before it
@@ -73,4 +102,11 @@ class Schedule:
     replaced: Ints  # the `published` numbers of the trips that no longer run
     vehicles: int  # the most that are out at once in the periods
     span_s: tuple[int, int]  # from the start of the first period to the end of the last
+    bands: Sequence[Band]  # of the whole service day
     notes: Sequence[Note]
+
+    @property
+    def is_as_published(self) -> bool:
+        """Whether it has just the feed's trips, in the feed's blocks."""
+        has_new_trips = (self.timetable.trips.published == NEW).any()
+        return not (has_new_trips or len(self.replaced) or self.reblocked.any())

@@ -1,7 +1,7 @@
 """A timetable: individual trips with their times, where a network has only headways."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Self
 
@@ -162,6 +162,17 @@ class Timetable:
         linked = (block[order[1:]] == block[order[:-1]]) & (block[order[1:]] != NO_BLOCK)
         following[order[:-1][linked]] = order[1:][linked]
         return following
+
+    def followed_by(self, other: Self) -> Self:
+        """Append the trips of another timetable, whose stops and lines this one must have. The
+        trips are then no longer in the order of their starts."""
+        stops = np.array([self.places.index[stop] for stop in other.places.id])
+        lines = np.array([self.lines.index(line) for line in other.lines])
+        calls = [replace(calls, stops=stops[calls.stops]) for calls in other.calls]
+        trips = replace(
+            other.trips, line=lines[other.trips.line], calls=other.trips.calls + len(self.calls)
+        )
+        return replace(self, calls=[*self.calls, *calls], trips=self.trips.followed_by(trips))
 
     def under_way(self, start_s: float, end_s: float) -> Bools:
         """Whether each trip is running at some moment between two times."""

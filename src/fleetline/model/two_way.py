@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from fleetline.model.network import NOT_RUN, SAME_HEADWAY, Line, Network
-from fleetline.model.plan import Service, service, share_returning_empty, vehicles_for
+from fleetline.model.plan import LineService, service, share_returning_empty, vehicles_for
 from fleetline.model.settings import Settings
 
 
@@ -52,7 +52,8 @@ class TwoWayLine:
     @property
     def published_headway_min(self) -> float | None:
         """The headway at which it keeps a feed's trips, or None if it does not run a feed's."""
-        headways = [line.published.headway_min for line in self.lines if line.published]
+        published = (line.published for line in self.lines)
+        headways = [each.headway_min for each in published if each and not each.is_evened]
         return min(headways) if len(headways) == len(self.lines) else None
 
     def keeps_trips(self, headway_min: float) -> bool:
@@ -82,7 +83,7 @@ class TwoWayLine:
         shortest = min(max(out_min / out, back_min / (vehicles - out)) for out in splits)
         return max(shortest, self.min_headway_min)
 
-    def services(self, settings: Settings, headway_min: float, type_name: str) -> list[Service]:
+    def services(self, settings: Settings, headway_min: float, type_name: str) -> list[LineService]:
         """Run it at a headway, and return a service for each of its lines. Where that headway keeps
         a feed's trips, each direction keeps its own."""
         headways_min = [headway_min] * len(self.lines)
@@ -90,7 +91,7 @@ class TwoWayLine:
             headways_min = [line.published.headway_min for line in self.lines if line.published]
         return self._services(settings, headways_min, [type_name] * len(self.lines))
 
-    def services_as_given(self, settings: Settings) -> list[Service]:
+    def services_as_given(self, settings: Settings) -> list[LineService]:
         """A direction that is given no headway takes that of the other."""
         given = [line.headway_min for line in self.lines if line.headway_min]
         headways_min = [line.headway_min or given[0] for line in self.lines]
@@ -98,7 +99,7 @@ class TwoWayLine:
 
     def _services(
         self, settings: Settings, headways_min: Sequence[float], type_names: Sequence[str]
-    ) -> list[Service]:
+    ) -> list[LineService]:
         services = []
         rows = zip(self.lines, headways_min, headways_min[::-1], type_names, strict=True)
         for line, headway_min, return_headway_min, type_name in rows:

@@ -28,6 +28,12 @@ class Evaluator:
         self.assigner = assigner or Assigner(scenario)
         self._count = count or partial(by_round_trips, scenario)
 
+    def on(self, scenario: Scenario) -> "Evaluator":
+        """Return an evaluator for the same period as some plan runs it."""
+        if scenario is self.scenario:
+            return self
+        return Evaluator(scenario, self.progress, count=self._count)
+
     def __call__(
         self,
         plan: Plan,

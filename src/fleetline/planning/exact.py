@@ -14,7 +14,7 @@ from fleetline.errors import InputError
 from fleetline.model.arrays import Bools, Floats
 from fleetline.passengers.strategies.assigner import Assigner
 from fleetline.planning.candidates import Evaluation, rounding
-from fleetline.planning.limits import Limits
+from fleetline.planning.counting.limits import Limits
 from fleetline.planning.planner import Planner
 
 # Unless `planning.max_plans` says otherwise, these keep an enumeration to minutes.
@@ -30,7 +30,7 @@ def lines_to_enumerate(planner: Planner) -> list[Bools]:
         work = max(evaluate.assigner.work for evaluate in planner.evaluators)
         most = min(_MOST_PLANS, _MOST_WORK // (work + 1))
     log_most = math.log10(most + 0.5)
-    log_counts = [_log10_plans(Limits(planner.joint, [menu])) for menu in planner.menus]
+    log_counts = [_log10_plans(planner.joint.limits([menu])) for menu in planner.menus]
     if (log_count := max(log_counts)) > log_most:
         mantissa, exponent = 10 ** (log_count % 1), int(log_count)
         count = f"{10**log_count:,.0f}" if exponent < 12 else f"{mantissa:.1f}e+{exponent}"

@@ -18,15 +18,16 @@ from fleetline.model.outcome import (
     Status,
     Verdict,
 )
+from fleetline.model.schedule import Service
 from fleetline.model.spread import one_in
 from fleetline.model.text import amount, counted, listed, percent
 from fleetline.model.two_way import each_line_alone, two_way_lines
+from fleetline.planning.counting.joint_plan import JointPlan
+from fleetline.planning.counting.limits import SPAN, TRACKS
 from fleetline.planning.holds import FIXED, RESPONSE, SHORTEST, UNSTEADY, Holds, what_holds
 from fleetline.planning.impacts import against_today
-from fleetline.planning.joint_plan import JointPlan
-from fleetline.planning.limits import SPAN, TRACKS, limits_on
 from fleetline.planning.standard import lines_that_miss, standard_notes
-from fleetline.planning.warnings import margin_notes, outcome_notes, plan_notes
+from fleetline.planning.warnings import outcome_notes, plan_notes
 
 _SAME_COST = 1e-6  # Two costs within this share of each other differ only by rounding.
 _MOST_REFUSALS = 0.8
@@ -46,13 +47,15 @@ def explain(
     kind: ServiceKind,
     outcome: Outcome,
     today: Outcome | None,
+    services: tuple[Service | None, Service | None],
     status: Status | None = None,
     holds: Holds | None = None,
     compare: Callable[[Outcome, Outcome], tuple[Outcome, Impacts]] = against_today,
 ) -> Solution:
-    """Make a solution of the outcome of one period's plan in `joint`."""
+    """Make a solution of the outcome of one period's plan in `joint`. `services` are the result's
+    and today's."""
     held_by, gain = holds or holds_of_given(joint, period, outcome)
-    limits, choice = limits_on(joint, period, outcome.plan)
+    limits, choice = joint.limits_on(period, outcome.plan)
     allowances = limits.allowances(choice)
     impacts = None
     if today:
@@ -70,7 +73,7 @@ def explain(
     refusals = _refusals(outcome, held_by, allowances, planned=status is not None)
     notes = outcome_notes(outcome) + plan_notes(outcome, today, allowances, status)
     notes += standard_notes(outcome)
-    notes += limits.transition_notes(choice) + margin_notes(joint, period)
+    notes += limits.notes(choice)
     return Solution(
         kind=kind,
         outcome=outcome,
@@ -82,7 +85,8 @@ def explain(
         verdict=Verdict(refusals, why_refused, missed_standard, why_dearer),
         notes=distinct(notes),
         impacts=impacts,
-        timing=joint.timing,
+        service=services[0],
+        todays_service=services[1],
     )
 
 
@@ -110,13 +114,13 @@ def with_journeys(solution: Solution, followed: Mapping[Trips, Sequence[Journeys
 def why_any_fleet_refuses(joint: JointPlan, outcome: Outcome) -> str:
     """Say why a plan that had vehicles to spare still leaves passengers behind."""
     held_by, _ = holds_of_plan(joint, 0, outcome, np.inf)
-    limits, choice = limits_on(joint, 0, outcome.plan)
+    limits, choice = joint.limits_on(0, outcome.plan)
     return _refusals(outcome, held_by, limits.allowances(choice), planned=True)
 
 
 def _why_dearer(joint: JointPlan, period: int, outcome: Outcome, today: Outcome) -> str:
     """Say why a plan's objective is above today's. Most often today's service is not allowed."""
-    limits, choice = limits_on(JointPlan.of_today(joint.periods), period, today.plan)
+    limits, choice = joint.today().limits_on(period, today.plan)
     broken = [
         f"the {allowance.name} ({amount(allowance.used)} against {amount(allowance.limit)})"
         for allowance in limits.allowances(choice)
@@ -136,7 +140,7 @@ def _why_dearer(joint: JointPlan, period: int, outcome: Outcome, today: Outcome)
         return f"{worse}: today's service breaks {listed(broken)}."
     if len(joint.periods) > 1 and joint.budget_hours < np.inf:
         return f"{worse}, since its hours do more good in another period."
-    if len(joint.periods) > 1 and joint.scheduler and not outcome.scenario.is_changed:
+    if len(joint.periods) > 1 and joint.shares_vehicles and not outcome.scenario.is_changed:
         return f"{worse}, since it shares its blocks with a period that gains more."
     if outcome.scenario.settings.changes:
         return f"{worse}, with the changes."
@@ -162,7 +166,7 @@ def _rules_broken(today: Outcome) -> dict[str, list[int]]:
             broken["max_headway_min"].append(number)
         if scenario.settings.vehicle_types and line.vehicle_type not in line.vehicle_types:
             broken["vehicle_types"].append(number)
-        if scenario.published:
+        if line.published:
             continue  # Today's trips are an option whatever the menu and the return line.
         if menu and headway_min not in menu:
             broken["fleet.headways_min"].append(number)

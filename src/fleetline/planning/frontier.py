@@ -16,10 +16,10 @@ from fleetline.model.text import counted
 from fleetline.planning import tuning
 from fleetline.planning.alternate import alternate
 from fleetline.planning.candidates import Candidate
+from fleetline.planning.counting import joint_plan_of
 from fleetline.planning.evaluator import Evaluator
 from fleetline.planning.explain import why_any_fleet_refuses
 from fleetline.planning.impacts import against_today
-from fleetline.planning.joint_plan import JointPlan
 from fleetline.planning.optional import choose_lines
 from fleetline.planning.planner import Planner
 from fleetline.planning.search import Search
@@ -39,7 +39,7 @@ def trace_frontier(
         if scenario.settings.planning.short_turns and scenario.demand.trips:
             given = scenario.given_plan or stand_in_plan(scenario.network, scenario.settings)
             scenario = with_candidates(scenario, Evaluator(scenario)(given)[0])
-        planner = Planner(JointPlan([scenario]), [0], progress, stopping, fleet=np.inf)
+        planner = Planner(joint_plan_of([scenario]), [0], progress, stopping, fleet=np.inf)
         tracer = _FleetTracer(planner)
         try:
             verdict = tracer.trace(step) if scenario.demand.trips else NO_DEMAND
@@ -102,7 +102,7 @@ class _FleetTracer:
             widest_wanted = max(1, 2 * (last.fleet - self._least) / tuning.FRONTIER_POINTS)
             idle = last.fleet - self._fleet_needed(planner.options.nearest(last.plan))
             if not last.refuses_nobody and last.fleet >= most and idle >= stride:
-                outcome, _ = planner.evaluators[0].from_cold_start(last.plan, "the plan")
+                (outcome,) = planner.for_report([last.plan], "the plan").outcomes
                 why = why_any_fleet_refuses(planner.joint, outcome)
                 return f"No fleet was found that leaves nobody behind. {why}"
             if not last.refuses_nobody:
@@ -130,7 +130,7 @@ class _FleetTracer:
         return points
 
     def _point(self, fleet: int, plan: Plan) -> FrontierPoint:
-        outcome, _ = self._planner.evaluators[0].from_cold_start(plan, f"a fleet of {fleet:,}")
+        (outcome,) = self._planner.for_report([plan], f"a fleet of {fleet:,}").outcomes
         self.notes |= dict.fromkeys(outcome_notes(outcome))
         if self.today and outcome.scenario.settings.changes:
             outcome, _ = against_today(outcome, self.today)  # This prices any paths that are lost.

@@ -12,10 +12,9 @@ from fleetline.model.arrays import Floats, Ints
 from fleetline.model.outcome import Outcome
 from fleetline.model.plan import vehicles_for
 from fleetline.model.two_way import TwoWayLine
+from fleetline.planning.counting.joint_plan import JointPlan
+from fleetline.planning.counting.limits import Menu
 from fleetline.planning.estimates import estimate_costs
-from fleetline.planning.joint_plan import JointPlan
-from fleetline.planning.limits import Limits
-from fleetline.planning.menus import Menu
 from fleetline.planning.standard import lines_that_miss
 
 FIXED = "fixed"
@@ -55,7 +54,7 @@ def what_holds(
     costs = estimate_costs(outcome, options)
     extra = np.maximum(services.vehicles[now + 1] - services.vehicles[now], 1)
     gain: Floats = np.where(has_step, -np.diff(costs)[now] / extra, np.nan)
-    limits = Limits(joint, [Menu(period, options)], fleet)
+    limits = joint.limits([Menu(period, options, options.costs)], fleet)
     excess = limits.excess(now)
     misses = lines_that_miss(outcome)
 

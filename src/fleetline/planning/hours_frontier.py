@@ -5,6 +5,7 @@ budget never has a higher cost. The fleet and all other limits stay as the scena
 """
 
 import math
+from dataclasses import replace
 
 from fleetline.errors import InputError
 from fleetline.frequencies.constraints import with_one_fleet
@@ -12,11 +13,13 @@ from fleetline.model.arrays import Ints
 from fleetline.model.notes import Note
 from fleetline.model.outcome import NO_DEMAND, HoursCurve, HoursPoint, Outcome, Reason
 from fleetline.model.progress import Progress, silent
+from fleetline.model.resources import budget_hours, todays_hours
 from fleetline.model.study import Study
 from fleetline.planning import tuning
 from fleetline.planning.alternate import alternate
+from fleetline.planning.counting import joint_plan_of
+from fleetline.planning.counting.joint_plan import JointPlan
 from fleetline.planning.impacts import against_today
-from fleetline.planning.joint_plan import JointPlan
 from fleetline.planning.optional import choose_lines
 from fleetline.planning.planner import Planner
 from fleetline.planning.search import Search
@@ -34,7 +37,7 @@ def trace_hours(study: Study, step_percent: int | None, progress: Progress = sil
     top = _highest_share(study)
     # Every point has a budget, so the periods share one fleet as they do in a plan with one.
     budgeted = [p.changing("budget", of_today=top, vehicle_hours=None) for p in study.periods]
-    joint = JointPlan(with_one_fleet(budgeted))
+    joint = joint_plan_of(with_one_fleet(budgeted))
     joint.plans = [period.given_plan for period in joint.periods]
     stopping = StopCondition(time_limit_s(study.periods))
     with stopping.catching_ctrl_c():
@@ -56,9 +59,8 @@ def trace_hours(study: Study, step_percent: int | None, progress: Progress = sil
 
 def _highest_share(study: Study) -> float:
     """Return the largest budget to try, as a share of today's hours. It takes in the scenario's."""
-    joint = JointPlan(study.periods)
-    todays_hours = joint.todays_hours
-    asked = joint.budget_hours / todays_hours if study.settings.budget.is_set else 0.0
+    today = todays_hours(study.periods)
+    asked = budget_hours(study.periods) / today if study.settings.budget.is_set else 0.0
     return max(asked, tuning.HIGHEST_HOURS_SHARE)
 
 
@@ -74,15 +76,19 @@ class _BudgetTracer:
         self.points = [self._point(self._least_hours, self.planner.minimum)]
 
     def trace(self, step_percent: int, top: float) -> None:
-        planner, todays_hours = self.planner, self._joint.todays_hours
+        planner, today = self.planner, self._joint.todays_hours
         planner.keep_if_best(planner.candidate(planner.minimum, None, None))
         # The steps are counted from today's hours, so that one point is at just those.
-        first = math.floor((100 * self._least_hours / todays_hours - 100) / step_percent + 1e-9) + 1
+        first = math.floor((100 * self._least_hours / today - 100) / step_percent + 1e-9) + 1
         last = math.ceil((100 * top - 100) / step_percent - 1e-9)
         for step in range(first, last + 1):
             percent = 100 + step * step_percent
-            self._plan(todays_hours * percent / 100, f"{percent}% of today's hours")
-            self.points.append(self._point(todays_hours * percent / 100, planner.best.choice))
+            hours = today * percent / 100
+            self._plan(hours, f"{percent}% of today's hours")
+            # A plan's own departures may serve passengers worse than the search expected.
+            found = self._point(hours, planner.best.choice), self.points[-1]
+            best = min(found, key=lambda point: sum(outcome.cost for outcome in point.outcomes))
+            self.points.append(replace(best, budget=hours, share=found[0].share))
 
     def _plan(self, hours: float, stage: str) -> None:
         """Improve the incumbent, which is the plan for the last budget, within a larger one."""
@@ -108,12 +114,12 @@ class _BudgetTracer:
         """Evaluate a choice as a report would, and estimate the riders that it gains or loses."""
         planner, joint = self.planner, self._joint
         plans = {k: plan for k, plan in enumerate(planner.limits.plans(choice)) if plan}
-        resources = joint.count(plans)
+        resources, as_run = joint.count(plans), joint.as_run(plans)
         evaluators = dict(zip(planner.periods, planner.evaluators, strict=True))
         outcomes: list[Outcome] = []
         riders = revenue = 0.0
         for k, today in enumerate(self.today):
-            evaluate = evaluators.get(k) or joint.evaluator(k)
+            evaluate = (evaluators.get(k) or joint.evaluator(k)).on(as_run[k])
             outcome, _ = evaluate.from_cold_start(plans[k], f"{hours:,.0f} hours", resources[k])
             self.notes |= dict.fromkeys(outcome_notes(outcome))
             outcome, impacts = against_today(outcome, today)

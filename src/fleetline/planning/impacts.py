@@ -19,7 +19,7 @@ from fleetline.model.impacts import (
     Journeys,
 )
 from fleetline.model.network import Network
-from fleetline.model.outcome import Outcome
+from fleetline.model.outcome import NOBODY, Outcome
 from fleetline.model.scenario import Scenario
 from fleetline.passengers.strategies.assigner import Assigner
 from fleetline.passengers.strategies.captives import Captives
@@ -214,9 +214,11 @@ def _impacts_on_one_trip(was: Journeys, now: Journeys) -> Floats:
     """Return a row for each of `IMPACTS`, with a column for one trip of each pair."""
     made_in_both = np.minimum(was.made, now.made)
     saved = was.minutes - now.minutes
-    wins = np.where(saved > _FELT_MIN, made_in_both, 0.0)
-    loses = np.where(saved < -_FELT_MIN, made_in_both, 0.0)
     found, lost = now.made - made_in_both, was.made - made_in_both
+    # The journeys that come or go are those with the longest waits. They move the mean of a pair,
+    # although the other journeys gain or lose nothing by them.
+    wins = np.where((saved > _FELT_MIN) & (lost < NOBODY), made_in_both, 0.0)
+    loses = np.where((saved < -_FELT_MIN) & (found < NOBODY), made_in_both, 0.0)
     minutes = saved * wins, -saved * loses, _LOST_JOURNEYS * was.minutes * lost
     return np.array([np.ones(len(saved)), wins + found, loses + lost, lost, *minutes])
 

@@ -14,9 +14,8 @@ from fleetline.model.progress import Progress
 from fleetline.planning import tuning
 from fleetline.planning.alternate import alternate
 from fleetline.planning.candidates import Evaluation
+from fleetline.planning.counting.joint_plan import JointPlan
 from fleetline.planning.exact import BranchAndBound, lines_to_enumerate
-from fleetline.planning.joint_plan import JointPlan
-from fleetline.planning.limits import limits_on
 from fleetline.planning.optional import choose_lines
 from fleetline.planning.planner import Planner
 from fleetline.planning.restarts import search_from
@@ -45,6 +44,7 @@ class Planned(NamedTuple):
     outcomes: list[Outcome]
     status: Status
     given: Evaluation | None = None  # the service as the scenario gives it
+    joint: JointPlan | None = None  # with the short turns that were added, if any were
 
 
 class _Ending(NamedTuple):
@@ -63,10 +63,11 @@ def plan_lines(planner: Planner, start: Plan | None = None) -> Planned:
     given = planner.evaluate_as_given()
     first = planner.nearest([start]) if start else None
     to_beat = [] if first is None else [first]
-    if given and settings.keep_mean_wait:
+    # A plan's own departures may serve passengers worse than the search expected.
+    if given and (settings.keep_mean_wait or planner.joint.shares_vehicles):
         as_given = planner.nearest(given.plans)
         if planner.limits.allow(as_given):
-            planner.wait_to_keep = given
+            planner.wait_to_keep = given if settings.keep_mean_wait else None
             to_beat.append(as_given)
     (best, *others), reason, widest_gap = _run(planner, given, first, feasible, to_enumerate)
     planner.incumbent = None  # Its warm starts take much memory, and a report starts cold.
@@ -124,7 +125,7 @@ def with_short_turns(
         return plain
     candidates = with_candidates(scenario, outcome)
     if not candidates.proposed:
-        warned = scenario.with_notes(note("no-short-turn-helps"))
+        warned = outcome.scenario.with_notes(note("no-short-turn-helps"))
         return plain._replace(outcomes=[replace(outcome, scenario=warned)])
     start = outcome.plan.extended_to(candidates.network, scenario.settings)
     if scenario.settings.planning.method == "exact":  # The candidates are a guess in any case.
@@ -135,7 +136,8 @@ def with_short_turns(
     is_given_line = np.arange(len(plan.vehicles)) < len(scenario.network.lines)
     kept = plan.take(np.flatnonzero(plan.running | is_given_line))
     chosen = joint.with_period(period, with_only(scenario, candidates, plan.running))
-    with_turns, _ = chosen.evaluator(period, planner.progress).from_cold_start(kept, "the plan")
+    evaluate = chosen.evaluator(period, planner.progress).on(chosen.as_run({period: kept})[period])
+    with_turns, _ = evaluate.from_cold_start(kept, "the plan")
     costs = plain.status.costs
     # The record is of all the periods that were planned together, and this one is only a part.
     others = 0.0 if plain.status.periods == 1 else costs[-1] - outcome.cost
@@ -146,10 +148,10 @@ def with_short_turns(
         costs=tuple(np.minimum.accumulate(costs).tolist()),
         periods=plain.status.periods,
     )
-    limits, choice = limits_on(chosen, period, kept)
+    limits, choice = chosen.limits_on(period, kept)
     if with_turns.cost > outcome.cost or not limits.allow(choice):
         return plain._replace(status=status)
-    return Planned([with_turns], status)
+    return Planned([with_turns], status, joint=chosen)
 
 
 def _first_guess(planner: Planner, given: Evaluation | None) -> Ints:

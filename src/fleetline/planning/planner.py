@@ -7,6 +7,7 @@ line in each period. So every method moves hours between periods as it does betw
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property, reduce
 from itertools import starmap
 
@@ -18,14 +19,13 @@ from fleetline.model.arrays import Floats, Ints
 from fleetline.model.outcome import NOBODY, Outcome, Reason
 from fleetline.model.plan import Plan
 from fleetline.model.progress import Progress, Step, silent, with_heading
-from fleetline.model.resources import Resources, change_costs
+from fleetline.model.resources import Resources
 from fleetline.model.scenario import Scenario
 from fleetline.passengers.strategies.assigner import WarmStart
 from fleetline.planning import tuning
-from fleetline.planning.allocator import Allocator
 from fleetline.planning.candidates import AssignedPeriod, Candidate, Evaluation
-from fleetline.planning.joint_plan import JointPlan
-from fleetline.planning.menus import Menu, menu_of
+from fleetline.planning.counting.joint_plan import JointPlan
+from fleetline.planning.counting.limits import Menu
 from fleetline.planning.standard import Standard, dearest_plan
 from fleetline.planning.stopping import Stop, StopCondition
 from fleetline.planning.stranding import lines_needed
@@ -53,7 +53,7 @@ class Planner:
         ]
         self.progress = progress if len(periods) > 1 else self.evaluators[0].progress
         self.menus = [self._menu(i, fleet) for i in range(len(periods))]
-        self.limits = Allocator(joint, self.menus, fleet)
+        self.limits = joint.limits(self.menus, fleet)
         self.options = self.limits.options
         self.effort = tuning.combined(
             [tuning.effort_for(e.scenario.settings, e.assigner.work) for e in self.evaluators]
@@ -77,7 +77,7 @@ class Planner:
         scenario = self.scenarios[i]
         size = _known_fleet(scenario) if fleet is None else fleet
         try:
-            return menu_of(self.joint, self.periods[i], size, self.evaluators[i].progress)
+            return self.joint.menu(self.periods[i], size, self.evaluators[i].progress)
         except InfeasibleError as error:
             raise error.in_period(scenario.name) from None
 
@@ -100,7 +100,7 @@ class Planner:
         first_lines = np.cumsum([menu.options.line_count for menu in self.menus])[:-1]
         for menu, needed in zip(self.menus, np.split(self.needed, first_lines), strict=True):
             try:
-                Allocator(self.joint, [menu], hours=np.inf).minimum(needed)
+                self.joint.limits([menu], hours=np.inf).minimum(needed)
             except InfeasibleError as alone:
                 return alone.in_period(self.joint.periods[menu.period].name)
         return error
@@ -118,7 +118,7 @@ class Planner:
     @property
     def prefers_given(self) -> bool:
         """Whether a plan must be better than the given service, and not only as good."""
-        return bool(self.joint.scheduler) or len(self.joint.periods) > 1
+        return self.joint.shares_vehicles or len(self.joint.periods) > 1
 
     @cached_property
     def given_plans(self) -> list[Plan]:
@@ -128,14 +128,7 @@ class Planner:
 
     @cached_property
     def least_costs(self) -> Floats:
-        """What each option costs at least. On a feed, what its trips cost is only an estimate."""
-        if not self.joint.scheduler:
-            return self.options.costs
-        costs = []
-        for scenario, (_, options, _) in zip(self.scenarios, self.menus, strict=True):
-            parts = options.parts
-            costs.append(options.summed(change_costs(scenario, parts.line, parts.services)))
-        return np.concatenate(costs)
+        return np.concatenate([menu.least_costs for menu in self.menus])
 
     def plans(self, choice: Ints) -> list[Plan]:
         """Return a choice as a plan for each of the periods."""
@@ -148,7 +141,7 @@ class Planner:
 
     def set_limits(self, *, fleet: float | None = None, hours: float | None = None) -> None:
         """Plan for another fleet or another budget from now on."""
-        self.limits = Allocator(self.joint, self.menus, fleet, hours)
+        self.limits = self.joint.limits(self.menus, fleet, hours)
 
     def stop_after(self, evaluations: float) -> None:
         """Allow this many evaluations more."""
@@ -209,24 +202,32 @@ class Planner:
         return self.candidate(candidate.choice, gap, None, settle=True)
 
     def for_report(self, plans: Sequence[Plan], what: str) -> Evaluation:
-        """Evaluate plans from a cold start, as a report does. This is not one of the method's
-        evaluations, and so is never stopped. `what` names the plans in the progress."""
+        """Evaluate plans as a report does: on their own departures, and from a cold start. This is
+        not one of the method's evaluations, and so is never stopped. `what` names the plans."""
+        as_run = self.joint.as_run(dict(zip(self.periods, plans, strict=True)))
+        return self._from_cold_start([as_run[k] for k in self.periods], plans, what)
+
+    def evaluate_as_given(self) -> Evaluation | None:
+        """Evaluate the headways that the scenario gives, if it gives every line one."""
+        if plans := self.given_plans:
+            self._as_given = self._from_cold_start(self.scenarios, plans, "today's service")
+        return self._as_given
+
+    def _from_cold_start(
+        self, scenarios: Sequence[Scenario], plans: Sequence[Plan], what: str
+    ) -> Evaluation:
         resources = self._count(plans)
         periods = []
-        for i, (evaluate, plan) in enumerate(zip(self.evaluators, plans, strict=True)):
-            if self._as_given and self._as_given.periods[i].serves(plan, math.inf):
-                periods.append(self._as_given.periods[i])
+        for i, (scenario, plan) in enumerate(zip(scenarios, plans, strict=True)):
+            given = self._as_given.periods[i] if self._as_given else None
+            if given and given.outcome.holds_for(scenario, plan):
+                periods.append(replace(given, outcome=replace(given.outcome, scenario=scenario)))
             else:
+                evaluate = self.evaluators[i].on(scenario)
                 periods.append(
                     self._assigned(i, *evaluate.from_cold_start(plan, what, resources[i]))
                 )
         return Evaluation(periods, plans, resources)
-
-    def evaluate_as_given(self) -> Evaluation | None:
-        """Evaluate the headways that the scenario gives, if it gives every line one."""
-        if self.given_plans:
-            self._as_given = self.for_report(self.given_plans, "today's service")
-        return self._as_given
 
     def cost(self, evaluation: Evaluation) -> float:
         """Return the cost with its penalties. A plan that leaves trips without a path is ruled out,

@@ -136,7 +136,7 @@ class Search:
             gap = self._effort.screening_gap
             periods = self._planner.assign(choice, gap, self._best.evaluation)
             cost = least + sum(period.outcome.cost_to_passengers for period in periods)
-            if cost < enough or not self._planner.joint.scheduler:
+            if cost < enough or not self._planner.joint.shares_vehicles:
                 self._latest = self._planner.counted(choice, gap, periods)
                 cost = self._latest.cost
             self._screened[key] = cost

@@ -29,7 +29,7 @@ def with_candidates(scenario: Scenario, outcome: Outcome) -> Scenario:
     """Add the stretches that are most crowded under an outcome, as optional lines."""
     network = scenario.network
     scores: dict[_ShortTurn, float] = {}
-    for stretch, score in _scored_stretches(scenario, outcome):
+    for stretch, score in _scored_stretches(outcome):
         scores[stretch] = max(scores.get(stretch, 0.0), score)
     allowed = scenario.settings.planning.short_turns
     most = tuning.SHORT_TURN_CANDIDATES + tuning.CANDIDATES_FOR_EACH * allowed
@@ -73,9 +73,10 @@ def _proposing(scenario: Scenario, stretches: list[_ShortTurn]) -> Scenario:
     return replace(changed, proposed=frozenset(changes))
 
 
-def _scored_stretches(scenario: Scenario, outcome: Outcome) -> Iterator[tuple[_ShortTurn, float]]:
+def _scored_stretches(outcome: Outcome) -> Iterator[tuple[_ShortTurn, float]]:
     """Yield stretches around each pattern's peak load. A score is a rough measure of the crowding
     that a short turn there would relieve, for each minute that it runs."""
+    scenario = outcome.scenario
     network, segments = scenario.network, scenario.network.segments
     flow = np.max([flows.segment for flows in outcome.flows], axis=0)
     load = np.max([flows.segment / divisors(flows.departures) for flows in outcome.flows], axis=0)

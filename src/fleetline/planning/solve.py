@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import starmap
 from typing import NamedTuple
 
 import numpy as np
@@ -12,10 +13,13 @@ from fleetline.model.outcome import Outcome, Reason, ServiceKind, Solution, Solu
 from fleetline.model.plan import Plan
 from fleetline.model.progress import Progress, silent, with_heading
 from fleetline.model.scenario import Scenario
+from fleetline.model.schedule import Service
 from fleetline.model.study import Study
 from fleetline.model.text import listed
+from fleetline.planning.counting import joint_plan_of
+from fleetline.planning.counting.joint_plan import JointPlan
+from fleetline.planning.evaluator import Evaluator
 from fleetline.planning.explain import explain, holds_of_plan
-from fleetline.planning.joint_plan import JointPlan
 from fleetline.planning.methods import Planned, plan_lines, with_short_turns
 from fleetline.planning.planner import Planner
 from fleetline.planning.stopping import StopCondition
@@ -40,32 +44,44 @@ class _Found(NamedTuple):
         return self.status is not None and self.status.reason is not Reason.NO_DEMAND
 
 
-def evaluate_plans(study: Study, plans: Sequence[Plan], progress: Progress = silent) -> Solutions:
-    """Evaluate each period's plan, or with no plans the service as the scenario gives it."""
+def evaluate_plans(
+    study: Study,
+    plans: Sequence[Plan],
+    progress: Progress = silent,
+    *,
+    todays_service: Service | None = None,
+) -> Solutions:
+    """Evaluate each period's plan, or with no plans the service as the scenario gives it.
+
+    A caller that has already made `todays_service` passes it, so that it is not made again.
+    """
     solutions: list[Solution] = []
     for part in parts_of(study):
         first = len(solutions)
         chosen = plans[first : first + len(part.periods)] or list(map(as_given, part.periods))
-        joint = JointPlan(part.periods, chosen)
+        joint = joint_plan_of(part.periods, chosen)
         found = []
-        for k, (period, plan) in enumerate(zip(part.periods, chosen, strict=True)):
+        for k, period in enumerate(joint.as_run({})):
             kind = ServiceKind.PLAN if plans else ServiceKind.as_given(period)
-            evaluate = joint.evaluator(k, _named(period, progress))
-            found.append(_Found(kind, evaluate.from_cold_start(plan, _DESCRIBED[kind])[0]))
-        solutions += _explained(joint, found, progress)
+            found.append(_Found(kind, _assigned(joint, k, period, kind, progress)))
+        solutions += _explained(joint, found, todays_service, progress)
     return Solutions(solutions, study.is_day)
 
 
 def find_plans(
-    study: Study, progress: Progress = silent, stopping: StopCondition | None = None
+    study: Study,
+    progress: Progress = silent,
+    stopping: StopCondition | None = None,
+    *,
+    todays_service: Service | None = None,
 ) -> Solutions:
-    """Plan every period of a study by its method."""
+    """Plan every period of a study by its method. `todays_service` is as for `evaluate_plans`."""
     stopping = stopping or StopCondition(study.settings.planning.time_limit_s)
     solutions: list[Solution] = []
     with stopping.catching_ctrl_c():
         for part in parts_of(study):
             joint, found = _plan_together(part.periods, progress, stopping)
-            solutions += _explained(joint, found, progress)
+            solutions += _explained(joint, found, todays_service, progress)
     return Solutions(solutions, study.is_day)
 
 
@@ -76,15 +92,32 @@ def todays_outcome(scenario: Scenario, progress: Progress) -> Outcome | None:
 
 def todays_outcomes(periods: Sequence[Scenario], progress: Progress) -> list[Outcome]:
     """Evaluate the baseline of each period in which every line has a headway."""
-    today = JointPlan.of_today(periods)
-    found = (_todays_outcome(today, k, _named(p, progress)) for k, p in enumerate(periods))
-    return list(filter(None, found))
+    baselines = [period.baseline for period in periods]
+    today = joint_plan_of(baselines, [baseline.given_plan for baseline in baselines])
+    return [
+        _assigned(today, k, period, ServiceKind.TODAY, progress)
+        for k, period in enumerate(today.as_run({}))
+        if period.given_plan
+    ]
 
 
-def _todays_outcome(today: JointPlan, period: int, progress: Progress) -> Outcome | None:
-    if (plan := today.plans[period]) is None:
-        return None
-    return today.evaluator(period, progress).from_cold_start(plan, _DESCRIBED[ServiceKind.TODAY])[0]
+def _assigned(
+    joint: JointPlan,
+    period: int,
+    as_run: Scenario,
+    kind: ServiceKind,
+    progress: Progress,
+    known: Outcome | None = None,
+) -> Outcome:
+    """Return the outcome of one period's plan, as it is reported. It takes the passengers of one
+    that is `known` if they meet the same service."""
+    plan = joint.plans[period]
+    assert plan
+    resources = joint.resources(period, plan)
+    if known and known.holds_for(as_run, plan):
+        return replace(known, scenario=as_run, plan=plan, resources=resources)
+    evaluate = Evaluator(as_run, _named(as_run, progress))
+    return evaluate.from_cold_start(plan, _DESCRIBED[kind], resources)[0]
 
 
 def parts_of(study: Study) -> list[Study]:
@@ -110,7 +143,9 @@ def as_given(scenario: Scenario) -> Plan:
     return scenario.given_plan
 
 
-def _explained(joint: JointPlan, found: Sequence[_Found], progress: Progress) -> list[Solution]:
+def _explained(
+    joint: JointPlan, found: Sequence[_Found], todays_service: Service | None, progress: Progress
+) -> list[Solution]:
     """Once every period has its plan, time the new trips, count all, and compare with today."""
     is_today = all(period.kind is ServiceKind.TODAY and not period.status for period in found)
     baseline = joint
@@ -120,19 +155,28 @@ def _explained(joint: JointPlan, found: Sequence[_Found], progress: Progress) ->
         if period.is_planned:
             _named(joint.periods[k], progress)("Finding what holds each line")
             holds[k] = holds_of_plan(joint, k, period.outcome)
+    outcomes = [period.outcome for period in found]
+
+    def assign(k: int, as_run: Scenario) -> Outcome:
+        as_run = as_run.with_notes(*outcomes[k].scenario.notes)
+        return _assigned(joint, k, as_run, found[k].kind, progress, outcomes[k])
+
     if not is_today:
-        joint.coordinate([period.outcome for period in found], progress)
-        baseline = JointPlan.of_today(joint.periods)
+        if any(period.status for period in found):  # Some were assigned before all had plans.
+            outcomes = list(starmap(assign, enumerate(joint.as_run({}))))
+        outcomes = joint.timed(outcomes, assign, progress)
+        baseline = joint.today()
+    todays_service = todays_service or baseline.service() if any(baseline.plans) else None
+    services = todays_service if is_today else joint.service(), todays_service
     solutions = []
-    for k, (kind, outcome, today, status) in enumerate(found):
-        outcome = replace(outcome, resources=joint.resources(k, outcome.plan))
-        if today:
-            today = replace(today, resources=baseline.resources(k, today.plan))
-        elif not is_today:  # Its blocks may differ even if only a period beside it does.
-            today = _todays_outcome(baseline, k, _named(joint.periods[k], progress))
-        if today:
+    for k, todays_period in enumerate(baseline.as_run({})):
+        kind, _, today, status = found[k]
+        outcome = replace(outcomes[k], resources=joint.resources(k, outcomes[k].plan))
+        # A period's blocks may differ from today's even if only a period beside it does.
+        if baseline.plans[k] and not is_today:
+            today = _assigned(baseline, k, todays_period, ServiceKind.TODAY, progress, today)
             _named(joint.periods[k], progress)("Comparing with today")
-        solutions.append(explain(joint, k, kind, outcome, today, status, holds.get(k)))
+        solutions.append(explain(joint, k, kind, outcome, today, services, status, holds.get(k)))
     return solutions
 
 
@@ -140,25 +184,24 @@ def _plan_together(
     periods: Sequence[Scenario], progress: Progress, stopping: StopCondition
 ) -> tuple[JointPlan, list[_Found]]:
     """Plan periods that share a budget or blocks as one problem, and any others one by one."""
-    joint = JointPlan(periods)
+    joint = joint_plan_of(periods)
     found: dict[int, _Found] = {}
     for k, scenario in enumerate(periods):
         if not scenario.demand.trips:
             found[k] = _without_demand(joint, k, _named(scenario, progress))
             joint.plans[k] = found[k].outcome.plan
     to_plan = [k for k in range(len(periods)) if k not in found]
-    is_shared = joint.scheduler or joint.budget_hours < np.inf
+    is_shared = joint.shares_vehicles or joint.budget_hours < np.inf
     for group in [to_plan] if is_shared and to_plan else [[k] for k in to_plan]:
         if len(periods) > 1:
             stopping.allow(time_limit_s([periods[k] for k in group]))
-        outcomes, status, given = plan_lines(Planner(joint, group, progress, stopping))
+        outcomes, status, given, _ = plan_lines(Planner(joint, group, progress, stopping))
         for k, outcome in zip(group, outcomes, strict=True):
             joint.plans[k] = outcome.plan
         for i, k in enumerate(group):
             planned = with_short_turns(joint, k, Planned([outcomes[i]], status), progress, stopping)
-            (outcome,), status, _ = planned
-            if len(outcome.scenario.network.lines) > len(periods[k].network.lines):
-                joint = joint.with_period(k, outcome.scenario)
+            (outcome,), status, *_ = planned
+            joint = planned.joint or joint
             joint.plans[k] = outcome.plan
             today = given.outcomes[i] if given and not periods[k].is_changed else None
             found[k] = _Found(ServiceKind.PLAN, outcome, today)

@@ -1,18 +1,17 @@
 """Warnings that only an assignment can give: where its figures may not mean what they seem to."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from fleetline.frequencies.constraints import SLACK
 from fleetline.model.arrays import Bools, sum_by
-from fleetline.model.clock import DAY_MIN
 from fleetline.model.messages import Weight
 from fleetline.model.notes import MATERIAL_SHARE, Note, note
 from fleetline.model.outcome import Allowance, Outcome, Status
 from fleetline.model.scenario import Scenario
-from fleetline.planning.joint_plan import JointPlan
 
 # A segment's modelled departures may differ from the timetable's by this share without a warning.
 _DEPARTURES_AGREE = 0.25
@@ -161,9 +160,11 @@ def _against_the_timetable(outcome: Outcome) -> Iterator[Note]:
     _, first, link = np.unique(keys, axis=0, return_index=True, return_inverse=True)
     hours = scenario.settings.period.minutes / 60
     parts = range(len(scenario.departures.published))
-    departures = np.mean(
-        [scenario.departures.boarded(scenario.todays_plan, n) for n in parts], axis=0
-    )
+    # A feed's line has the departures of its own trips, and any other those of today's headway.
+    has_trips = [bool(line.published) for line in network.lines]
+    headway_min = np.where(has_trips, outcome.plan.headway_min, scenario.todays_plan.headway_min)
+    plan = replace(outcome.plan, headway_min=headway_min)
+    departures = np.mean([scenario.departures.boarded(plan, n) for n in parts], axis=0)
     modelled = sum_by(link.ravel(), departures, len(first)) * hours
     riders = sum_by(link.ravel(), outcome.total(lambda flows, _: flows.segment), len(first))
     # A pattern that runs in only part of the period has the timetable's departures in each slice.
@@ -210,30 +211,3 @@ def _stated_vehicles(outcome: Outcome) -> Iterator[Note]:
             lines=outcome.scenario.network.names_of(line.id for line, _ in differing),
             vehicles=[(line.name, stated[line.id], count) for line, count in differing],
         )
-
-
-def margin_notes(joint: JointPlan, period: int) -> list[Note]:
-    """Warn of new headways that also hold for a while outside the period."""
-    if not joint.scheduler:
-        return []
-    widened = [
-        retiming
-        for of_a_line in joint.retimings(joint.plans)
-        for retiming in of_a_line
-        if retiming.period == period and (retiming.before_s or retiming.after_s)
-    ]
-    if not widened:
-        return []
-    start_s, end_s = joint.periods[period].settings.period.span_s
-    first_min = (start_s - max(r.before_s for r in widened)) / 60 % DAY_MIN
-    last_min = (end_s + max(r.after_s for r in widened)) / 60 % DAY_MIN
-    lines = joint.scheduler.published.timetable.names_at(r.line for r in widened)
-    return [
-        note(
-            "headways-hold-outside-period",
-            lines=lines,
-            names=lines.values(),
-            first_min=first_min,
-            last_min=last_min,
-        )
-    ]

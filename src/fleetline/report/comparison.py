@@ -18,7 +18,7 @@ from fleetline.model.summary import FORMAT, Summary
 from fleetline.model.text import natural_order
 from fleetline.report.cells import DASH, Cell, Row, Table, Title
 from fleetline.report.figures import Display, over_periods
-from fleetline.report.tables import service_text
+from fleetline.report.tables import PeriodService
 from fleetline.version import __version__
 
 _FIGURES = (
@@ -264,7 +264,8 @@ def _service(line: Mapping[str, Any], prefix: str = "") -> str:
         return str(stored)
     headway_min, departures = line[f"{prefix}headway_min"], line[f"{prefix}departures"]
     is_uneven = line["held_by"] == "no steady service" and headway_min == line["headway_min"]
-    return service_text(None if is_uneven or departures == 0 else headway_min, departures) or DASH
+    has_headway = headway_min and not is_uneven and departures != 0
+    return PeriodService((headway_min,) if has_headway else (), departures).text or DASH
 
 
 def _with_defaults(settings: dict[str, Any]) -> dict[str, str]:

@@ -12,7 +12,7 @@ import polars as pl
 from fleetline.model.study import Study
 from fleetline.model.text import natural_order
 from fleetline.report.figures import over_periods
-from fleetline.report.tables import Tables, boardings_per_hour, steady_headways
+from fleetline.report.tables import Tables, boardings_per_hour
 
 _PREFIXES = ("today_", "")
 _SUMMED = ("vehicle_hours", "boardings", "hours_cost")
@@ -60,12 +60,19 @@ class ServiceGrid:
 
     @property
     def has_uneven_service(self) -> bool:
-        """Whether some line runs in a period with no steady headway, today or afterwards."""
-        is_uneven = (
-            pl.col(f"{prefix}headway_min").is_null() & (pl.col(f"{prefix}departures") > 0)
-            for prefix in _PREFIXES
+        """Whether some cell is a count of trips, today or afterwards."""
+        return any(self._by_period[name].any() for name in _with_today("is_uneven"))
+
+    @property
+    def has_several_headways(self) -> bool:
+        """Whether some cell has more than one headway, today or afterwards."""
+        has_several = (
+            pl.col(f"{p}service").is_not_null()
+            & pl.col(f"{p}headway_min").is_null()
+            & ~pl.col(f"{p}is_uneven")
+            for p in _PREFIXES
         )
-        return not self._by_period.filter(pl.any_horizontal(is_uneven)).is_empty()
+        return not self._by_period.filter(pl.any_horizontal(has_several)).is_empty()
 
     @cached_property
     def footer(self) -> pl.DataFrame:
@@ -121,17 +128,13 @@ def _with_today(*names: str) -> list[str]:
 
 
 def _lines_of(tables: Tables) -> pl.DataFrame:
-    """Return one period's lines, with the cost of their hours and only their steady headways."""
-    solution = tables.solution
-    price = solution.outcome.scenario.settings.costs.vehicle_hour
-    lines = tables.lines.with_columns(line_name=pl.Series(tables.services.network.public_names))
-    for prefix, outcome in zip(_PREFIXES, (solution.todays_outcome, solution.outcome), strict=True):
-        steady = pl.Series(steady_headways(outcome) if outcome else [], dtype=pl.Float64)
-        lines = lines.with_columns(
-            steady.extend_constant(None, len(lines) - len(steady)).alias(f"{prefix}headway_min"),
-            (pl.col(f"{prefix}vehicle_hours") * price).alias(f"{prefix}hours_cost"),
-        )
-    return lines
+    """Return one period's lines, with the cost of their hours and the headways of their cells."""
+    price = tables.solution.outcome.scenario.settings.costs.vehicle_hour
+    return tables.lines.with_columns(
+        *tables.cells,
+        *((pl.col(f"{p}vehicle_hours") * price).alias(f"{p}hours_cost") for p in _PREFIXES),
+        line_name=pl.Series(tables.services.network.public_names),
+    )
 
 
 def _other_hours(tables: Tables) -> dict[str, float]:

@@ -60,13 +60,15 @@ def service_cell(line: Mapping[str, Any], prefix: str = "") -> Cell:
     if todays_trips is None or today == now:
         return Cell(now)
     headway_min, todays_min = line[f"{prefix}headway_min"], line[f"{prefix}today_headway_min"]
-    is_more = headway_min < todays_min if headway_min and todays_min else trips >= todays_trips
-    return Cell(now, today, MORE if is_more else LESS)
+    gain = todays_min - headway_min if headway_min and todays_min else trips - todays_trips
+    return Cell(now, today, MORE if gain > 0 else LESS if gain < 0 else "")
 
 
 def _legend(grid: ServiceGrid, table: Table) -> str:
     """Explain the grid, with a sentence only for what it holds."""
     sentences = ["A period's column has the headway in minutes."]
+    if grid.has_several_headways:
+        sentences.append("Where it varies, a cell has two in turn, or the range of more.")
     if grid.has_uneven_service:
         sentences.append("A line with no steady service shows its trips, in both directions.")
     if any(cell.today for row in table.rows for cell in row.cells):

@@ -10,7 +10,7 @@ import polars as pl
 from fleetline.model.arrays import Ints
 from fleetline.model.clock import DAY_S, format_clock
 from fleetline.model.directions import positions_in_order
-from fleetline.model.schedule import Schedule
+from fleetline.model.schedule import Service
 from fleetline.model.timetable import NEW, Calls, Timetable
 from fleetline.report.geography import Stations
 
@@ -38,32 +38,32 @@ class Direction(NamedTuple):
     minutes: dict[int, list[int | None]]  # by trip, in running order; None where it does not call
 
 
-def schedule_summary(schedule: Schedule, summary: Mapping[str, Any]) -> dict[str, Any]:
+def schedule_summary(service: Service, summary: Mapping[str, Any]) -> dict[str, Any]:
     """Return the timetable's figures for `summary.json`, given the rest of that `summary`."""
-    start, end = map(_clock, schedule.span_s)
+    start, end = map(clock, service.span_s)
     today = summary.get("today") or (summary if summary["service"] == "today" else {})
     return {
-        "vehicles": schedule.vehicles,
+        "vehicles": service.vehicles,
         "today_vehicles": today.get("vehicles"),
         "start": start,
         "end": end,
-        "new_trips": int((schedule.timetable.trips.published == NEW).sum()),
-        "replaced_trips": len(schedule.replaced),
+        "new_trips": int((service.timetable.trips.published == NEW).sum()),
+        "replaced_trips": len(service.replaced),
     }
 
 
-def blocks_table(schedule: Schedule, block_ids: Sequence[str | None]) -> pl.DataFrame:
+def blocks_table(service: Service, block_ids: Sequence[str | None]) -> pl.DataFrame:
     """Return each vehicle's trips in order, with the deadhead and layover before each.
 
     The table covers the study's periods, widened to include every trip that is new or changes
     block.
     """
-    timetable = schedule.timetable
+    timetable = service.timetable
     block = timetable.trips.block
-    changed = (timetable.trips.published == NEW) | schedule.reblocked
-    from_s = timetable.trips.start_s[changed].min(initial=schedule.span_s[0])
+    changed = (timetable.trips.published == NEW) | service.reblocked
+    from_s = timetable.trips.start_s[changed].min(initial=service.span_s[0])
     rows = np.flatnonzero(
-        timetable.under_way(from_s, timetable.end_s[changed].max(initial=schedule.span_s[1]))
+        timetable.under_way(from_s, timetable.end_s[changed].max(initial=service.span_s[1]))
     )
     _, first, number = np.unique(block[rows], return_index=True, return_inverse=True)
     # Vehicles are numbered from 1, in the order of their first trips.
@@ -71,7 +71,7 @@ def blocks_table(schedule: Schedule, block_ids: Sequence[str | None]) -> pl.Data
     rows, vehicle = rows[np.argsort(vehicle, kind="stable")], np.sort(vehicle)
     trips = timetable.trips.take(rows)
     stops = pl.Series(timetable.places.id)
-    end_s, deadhead_s = timetable.end_s[rows], schedule.deadhead_s[rows]
+    end_s, deadhead_s = timetable.end_s[rows], service.deadhead_s[rows]
     layover_s = trips.start_s - np.roll(end_s, 1) - deadhead_s
     layover_s[np.diff(vehicle, prepend=0) > 0] = np.nan
     columns = {
@@ -79,9 +79,9 @@ def blocks_table(schedule: Schedule, block_ids: Sequence[str | None]) -> pl.Data
         "trip": trips.id.tolist(),
         "line": [timetable.lines[line] for line in trips.line],
         "from": stops.gather(timetable.first_stop[rows]),
-        "departure": [_clock(s, seconds=True) for s in trips.start_s.tolist()],
+        "departure": [clock(s, seconds=True) for s in trips.start_s.tolist()],
         "to": stops.gather(timetable.last_stop[rows]),
-        "arrival": [_clock(s, seconds=True) for s in end_s.tolist()],
+        "arrival": [clock(s, seconds=True) for s in end_s.tolist()],
     }
     return pl.DataFrame(columns, dict.fromkeys(columns, pl.String)).select(
         pl.Series("vehicle", vehicle),
@@ -91,9 +91,9 @@ def blocks_table(schedule: Schedule, block_ids: Sequence[str | None]) -> pl.Data
     )
 
 
-def printed_timetables(schedule: Schedule) -> Iterator[PrintedTimetable]:
+def printed_timetables(service: Service) -> Iterator[PrintedTimetable]:
     """Yield a printed timetable for each direction of each line that has new trips."""
-    timetable = schedule.timetable
+    timetable = service.timetable
     trips = timetable.trips
     directions = Directions(timetable)
     is_new = trips.published == NEW
@@ -220,14 +220,14 @@ def _print_direction(timetable: Timetable, line: int, direction: Direction) -> P
         (
             bool(trips.published[trip] == NEW),
             names[served_stops(timetable.calls[trips.calls[trip]])[-1]],
-            ["" if minute is None else _clock(60 * minute) for minute in at_stops],
+            ["" if minute is None else clock(60 * minute) for minute in at_stops],
         )
         for trip, at_stops in direction.minutes.items()
     ]
     return PrintedTimetable(timetable.lines[line], direction.stops, rows)
 
 
-def _clock(at_s: float, *, seconds: bool = False) -> str:
+def clock(at_s: float, *, seconds: bool = False) -> str:
     """Format a time of day. A negative time is shown on the clock of the day before."""
     if at_s < 0:
         at_s += DAY_S

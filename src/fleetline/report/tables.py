@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
@@ -11,14 +11,16 @@ import polars as pl
 from fleetline.model.arrays import Floats, Ints, sum_by
 from fleetline.model.clock import format_clock
 from fleetline.model.impacts import IMPACTS
-from fleetline.model.network import NOT_RUN, Line, Network
+from fleetline.model.network import NOT_RUN, Network
 from fleetline.model.outcome import Outcome, Solution
 from fleetline.model.plan import Plan, empty_returns, round_trips_min
 from fleetline.model.resources import Resources
 from fleetline.model.scenario import Scenario
+from fleetline.model.schedule import Service
 from fleetline.model.settings import Settings
 from fleetline.model.study import Study
 from fleetline.model.text import amount, counted
+from fleetline.report.bands import headways_in, starts_in
 from fleetline.report.fit import fit_of
 from fleetline.report.loads import Services, peaks
 from fleetline.report.totals import TRIP_TOTALS, totals_of
@@ -35,10 +37,31 @@ _TODAYS_COLUMNS = {
     "today_first": pl.String,
     "today_last": pl.String,
     "today_over_limit": pl.Float64,
-    "today_service": pl.String,
 }
 # These come in the middle of `lines.csv`, whose released columns keep their places.
 _FIRST_OF_TODAY = list(_TODAYS_COLUMNS)[:4]
+
+
+class PeriodService(NamedTuple):
+    """What a passenger would call a line's service in one period."""
+
+    headways_min: tuple[float, ...]  # in order of time; none if its trips are few or uneven
+    departures: float | None  # in both directions
+
+    @property
+    def headway_min(self) -> float | None:
+        """Its headway, if it has just one."""
+        return self.headways_min[0] if len(self.headways_min) == 1 else None
+
+    @property
+    def text(self) -> str | None:
+        """The grid's cell, or None if the line does not run."""
+        headways = self.headways_min
+        if len(headways) > 2:  # A longer list would not fit a cell. The line's page has it.
+            return f"{amount(min(headways))} to {amount(max(headways))}"
+        if headways:
+            return ", then ".join(map(amount, headways))
+        return counted(self.departures, "trip") if self.departures else None
 
 
 class Tables:
@@ -80,6 +103,41 @@ class Tables:
         return with_names(table, [self._network])
 
     @cached_property
+    def _period_services(self) -> tuple[list[PeriodService], list[PeriodService]]:
+        """Each line's service today and in the result, which is what the grid's cells say."""
+        solution, outcome = self.solution, self._outcome
+        now = _period_services(outcome, solution.service)
+        today = []
+        if solution.todays_outcome:
+            today = _period_services(solution.todays_outcome, solution.todays_service)
+        if solution.service and solution.todays_service:
+            # Changes in other periods can make the same trips part of another band.
+            span_s = outcome.scenario.settings.period.span_s
+            was, starts_s = (
+                starts_in(service.bands, span_s)
+                for service in (solution.todays_service, solution.service)
+            )
+            for i, (line, todays) in enumerate(zip(self._network.lines, today, strict=False)):
+                if was.get(line.id) == starts_s.get(line.id):
+                    now[i] = now[i]._replace(headways_min=todays.headways_min)
+        # Added lines come last, and have no service today.
+        return today + [PeriodService((), None)] * (len(now) - len(today)), now
+
+    @cached_property
+    def cells(self) -> pl.DataFrame:
+        """Each line's cell of the grid as `service`, with `headway_min` if the cell is one headway,
+        and `is_uneven` if it is a count of trips. Each has a twin that starts with `today_`."""
+        columns = []
+        for prefix, services in zip(("today_", ""), self._period_services, strict=True):
+            uneven = [bool(each.departures) and not each.headways_min for each in services]
+            columns += [
+                pl.Series(f"{prefix}service", [each.text for each in services], pl.String),
+                pl.Series(f"{prefix}headway_min", [s.headway_min for s in services], pl.Float64),
+                pl.Series(f"{prefix}is_uneven", uneven, pl.Boolean),
+            ]
+        return pl.DataFrame(columns)
+
+    @cached_property
     def lines(self) -> pl.DataFrame:
         """Each line's service, peak load and refusals, beside today's."""
         solution, outcome = self.solution, self._outcome
@@ -119,12 +177,12 @@ class Tables:
             pl.exclude(_SHORT_TURN_COLUMNS),
             *_SHORT_TURN_COLUMNS,
             boardings_per_hour(),
-            *todays.drop(*_FIRST_OF_TODAY, "today_over_limit", "today_service"),
+            *todays.drop(*_FIRST_OF_TODAY, "today_over_limit"),
             load_cv=pl.Series([line.load_cv for line in lines], dtype=pl.Float64),
             over_limit=pl.Series(outcome.over_limit, nan_to_null=True),
             today_over_limit=todays["today_over_limit"],
-            service=_services(outcome),
-            today_service=todays["today_service"],
+            service=self.cells["service"],
+            today_service=self.cells["today_service"],
         )
 
     @cached_property
@@ -269,29 +327,16 @@ def plan_columns(scenario: Scenario, plan: Plan, resources: Resources) -> dict[s
     }
 
 
-def steady_headway_min(line: Line, headway_min: float) -> float | None:
-    """Return a line's headway, unless it does not run or has only a few or uneven trips."""
-    is_uneven = line.published and line.keeps_trips(headway_min) and not line.published.is_steady
-    return None if is_uneven or headway_min == NOT_RUN else headway_min
-
-
-def steady_headways(outcome: Outcome) -> list[float | None]:
-    """Return each line's steady headway, or None if it has none or no trip of it departs."""
-    lines, departures = outcome.scenario.network.lines, outcome.resources.lines.departures
-    rows = zip(lines, outcome.plan.headway_min.tolist(), departures.tolist(), strict=True)
-    return [steady_headway_min(line, minutes) if trips else None for line, minutes, trips in rows]
-
-
-def service_text(headway_min: float | None, departures: float | None) -> str | None:
-    """Word a line's service in a period, as the grid's cell shows it. None if it does not run."""
-    if headway_min:
-        return amount(headway_min)
-    return counted(departures, "trip") if departures else None
-
-
-def _services(outcome: Outcome) -> pl.Series:
-    texts = map(service_text, steady_headways(outcome), outcome.resources.lines.departures.tolist())
-    return pl.Series(texts, dtype=pl.String)
+def _period_services(outcome: Outcome, service: Service | None) -> list[PeriodService]:
+    """Describe each line by the bands of a feed's service, or else by its headway in the tables."""
+    lines = outcome.scenario.network.lines
+    if service:
+        by_line = headways_in(service.bands, outcome.scenario.settings.period.span_s)
+        headways = [by_line.get(line.id, ()) for line in lines]
+    else:
+        headways = [(h,) if h < NOT_RUN else () for h in outcome.plan.headway_min.tolist()]
+    rows = zip(headways, outcome.resources.lines.departures.tolist(), strict=True)
+    return [PeriodService(minutes if trips else (), trips) for minutes, trips in rows]
 
 
 def _on_each_day(outcome: Outcome) -> Iterator[Outcome]:
@@ -359,12 +404,9 @@ def _todays_columns(today: Outcome | None, lines: int) -> pl.DataFrame:
         "today_first": _clocks(resources.first_s),
         "today_last": _clocks(resources.last_s),
         "today_over_limit": pl.Series(today.over_limit, nan_to_null=True),
-        "today_service": _services(today),
     }
     known = pl.DataFrame(columns, schema=_TODAYS_COLUMNS)
-    counts = pl.exclude(
-        "today_headway_min", "today_first", "today_last", "today_over_limit", "today_service"
-    )
+    counts = pl.exclude("today_headway_min", "today_first", "today_last", "today_over_limit")
     return pl.concat([known, known.clear(lines - len(known)).with_columns(counts.fill_null(0))])
 
 

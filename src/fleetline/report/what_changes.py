@@ -4,10 +4,12 @@ from collections.abc import Iterator, Sequence
 
 import polars as pl
 
-from fleetline.model.network import ANY_TIME, NOT_RUN, SAME_HEADWAY
+from fleetline.model.network import ANY_TIME, NOT_RUN, SAME_HEADWAY, line_names
 from fleetline.model.scenario import Scenario
 from fleetline.model.summary import Summary
 from fleetline.model.text import amount, counted, listed, natural_order
+from fleetline.report.cells import LESS, MORE
+from fleetline.report.grid_cells import service_cell
 from fleetline.report.tables import Tables
 
 _MOST_NAMED = 8
@@ -21,7 +23,7 @@ def what_changes(tables: Sequence[Tables], summary: Summary) -> str:
         return ""
     scenarios = [period.solution.outcome.scenario for period in tables]
     lines = pl.concat(map(_lines, tables), how="diagonal_relaxed")
-    is_cut, is_added = ((pl.col(name) == NOT_RUN).all().over("line") for name in ("now", "was"))
+    is_cut, is_added = ((~pl.col(name)).all().over("line") for name in ("runs", "ran"))
     kept = lines.filter(~is_cut, ~is_added)
     # On a feed, and over a day, lines share vehicles, so only headways describe a change.
     by_vehicles = len(tables) == 1 and not summary.is_on_a_feed
@@ -31,6 +33,7 @@ def what_changes(tables: Sequence[Tables], summary: Summary) -> str:
         _clause(lines.filter(is_cut, ~is_added), "no longer run{s}"),
         _clause(lines.filter(is_added, ~is_cut), "start{s} to run"),
         *(steps or _headway_changes(kept, cuts_first=saves_hours)),
+        *(_trip_changes(kept) if summary.is_on_a_feed else ()),
         _clause(kept.filter("has_new_span"), "get{s} new first or last trips"),
         _clause(kept.filter("has_new_vehicle"), "get{s} another vehicle or limit"),
         *_other_changes(scenarios),
@@ -40,8 +43,11 @@ def what_changes(tables: Sequence[Tables], summary: Summary) -> str:
 
 
 def _lines(tables: Tables) -> pl.DataFrame:
-    """Return a period's lines, with the headways that they had and have. A line whose trips only
-    start later or end earlier keeps its headway."""
+    """Return a period's lines, with the headways that they had and have, and their `trend`.
+
+    On a feed these are what the grid's cells say, so a headway is null where a cell has several or
+    none. A line whose trips only start later or end earlier keeps its headway.
+    """
     solution, network = tables.solution, tables.services.network
     plan = solution.outcome.plan
     today = (solution.todays_outcome or solution.outcome).plan
@@ -56,13 +62,43 @@ def _lines(tables: Tables) -> pl.DataFrame:
         pl.col(end).ne_missing(pl.col(f"today_{end}")) for end in ("first", "last", "departures")
     )
     is_other_vehicle = (plan.limit != today.limit) | (plan.vehicle_type != today.vehicle_type)
-    return tables.lines.with_columns(
+    keeps_headway = has_span & keeps_trips & (was < NOT_RUN)
+    lines = tables.lines.with_columns(
         name=pl.Series(network.short_names),
         period=pl.lit(solution.outcome.scenario.name, pl.String),
         was=was,
-        now=pl.when(has_span & keeps_trips & (was < NOT_RUN)).then(was).otherwise(now),
+        now=pl.when(keeps_headway).then(was).otherwise(now),
+        keeps_headway=keeps_headway,
+        ran=was < NOT_RUN,
+        runs=keeps_headway | (now < NOT_RUN),
         has_new_span=has_span & ends_differ,
         has_new_vehicle=pl.Series(is_other_vehicle & plan.running & today.running),
+    )
+    if solution.service:
+        return _as_in_the_grid(lines.with_columns(*tables.cells))
+    ratio = pl.col("now") / pl.col("was")
+    return lines.with_columns(
+        trend=pl.when(pl.col("now") == pl.col("was"))
+        .then(pl.lit(""))
+        .when(ratio < 1 - SAME_HEADWAY)
+        .then(pl.lit(MORE))
+        .when(ratio > 1 + SAME_HEADWAY)
+        .then(pl.lit(LESS))
+        .otherwise(pl.lit(""))
+    )
+
+
+def _as_in_the_grid(lines: pl.DataFrame) -> pl.DataFrame:
+    """Take the lines' headways and trends from their cells."""
+    was, now = (
+        pl.when(pl.col(f"{prefix}departures") == 0).then(NOT_RUN).otherwise(f"{prefix}headway_min")
+        for prefix in ("today_", "")
+    )
+    marks = pl.Series([service_cell(line).mark for line in lines.to_dicts()], dtype=pl.String)
+    return lines.with_columns(
+        was=was,
+        now=pl.when("keeps_headway").then(was).otherwise(now),
+        trend=pl.when("keeps_headway").then(pl.lit("")).otherwise(marks),
     )
 
 
@@ -84,28 +120,42 @@ def _clause(rows: pl.DataFrame, predicate: str) -> str:
 def _headway_changes(lines: pl.DataFrame, *, cuts_first: bool) -> Iterator[str]:
     """Say which lines run more or less often, starting with those that change most."""
     was, now = pl.col("was"), pl.col("now")
-    is_more, is_less = now < was * (1 - SAME_HEADWAY), now > was * (1 + SAME_HEADWAY)
+    is_more, is_less = pl.col("trend") == MORE, pl.col("trend") == LESS
     is_both = is_more.any().over("line") & is_less.any().over("line")
     running = lines.filter(pl.max_horizontal("departures", "today_departures") > 0)
-    ranked = running.sort((now / was).log().abs(), descending=True, maintain_order=True)
+    ratio = pl.coalesce(now / was, pl.col("today_departures") / pl.col("departures"))
+    ranked = running.sort(ratio.log().abs(), descending=True, maintain_order=True)
     ways = [
         (is_less, "less often", 2, "half as often"),
         (is_more, "more often", 0.5, "twice as often"),
     ]
     for changes, how, factor, by_that_factor in ways if cuts_first else ways[::-1]:
-        all_day = ((now / was / factor - 1).abs() <= SAME_HEADWAY).all().over("line")
+        all_day = (
+            ((now / was / factor - 1).abs() <= SAME_HEADWAY).fill_null(False).all().over("line")
+        )
         yield _clause(ranked.filter(all_day), "run{s} " + by_that_factor)
         if len(changed := ranked.filter(changes, ~is_both, ~all_day)):
             yield _clause(changed, "run{s} " + how) + _when_and_how_often(changed, lines)
     yield _clause(ranked.filter(is_both), "run{s} more often in some periods and less in others")
 
 
+def _trip_changes(lines: pl.DataFrame) -> Iterator[str]:
+    """Name the lines whose trips change, although no cell of theirs is marked as more or less."""
+    is_said = (pl.col("trend") != "") | pl.col("has_new_span")
+    unsaid = lines.filter(~is_said.any().over("line"))
+    gain = (pl.col("departures") - pl.col("today_departures")).sum().over("line")
+    yield _clause(unsaid.filter(gain < 0), "lose{s} some trips")
+    yield _clause(unsaid.filter(gain > 0), "gain{s} some trips")
+    is_respaced = pl.col("service").ne_missing(pl.col("today_service"))
+    yield _clause(unsaid.filter(gain == 0, is_respaced), "run{s} as many trips, at other times")
+
+
 def _when_and_how_often(changed: pl.DataFrame, lines: pl.DataFrame) -> str:
     """Give the periods and the headways that some changes share, or one line's largest change."""
     before, after = changed.select("was", "now").row(0)
-    alike = changed.filter(was=before, now=after)
+    alike = changed.filter(pl.col("was").eq_missing(before), pl.col("now").eq_missing(after))
     is_one_step, is_one_line = len(alike) == len(changed), changed["line"].n_unique() == 1
-    has_headways = (is_one_step or is_one_line) and max(before, after) < NOT_RUN
+    has_headways = (is_one_step or is_one_line) and not {before, after} & {None, NOT_RUN}
     every = lines["period"].unique(maintain_order=True).to_list()
     periods = [
         name for name in every if name in set((alike if has_headways else changed)["period"])
@@ -132,7 +182,7 @@ def _vehicle_moves(lines: pl.DataFrame) -> Iterator[str]:
 
 
 def _other_changes(scenarios: Sequence[Scenario]) -> list[str]:
-    """Describe closed stops and scaled demand, which no line's figures show."""
+    """Describe closed stops, shifts and scaled demand, which no line's figures show."""
     closed, steps = [], []
     for scenario in scenarios:
         places = scenario.network.places
@@ -140,6 +190,15 @@ def _other_changes(scenarios: Sequence[Scenario]) -> list[str]:
             if stop := change.close_stop:
                 closed.append(
                     places.public_name[places.index[stop]] if stop in places.index else stop
+                )
+            if change.shift_min and not change.headway_min:
+                line = line_names(each.network for each in scenarios).get(
+                    change.line or "", change.line
+                )
+                when = " from {} to {}".format(*change.between) if change.between else ""
+                way = "later" if change.shift_min > 0 else "earlier"
+                steps.append(
+                    f"line {line} leaves {counted(abs(change.shift_min), 'minute')} {way}{when}"
                 )
             if change.scale_demand is not None:
                 what = "some of the demand" if len(change.given) > 1 else "demand"

@@ -2,7 +2,7 @@
 
 A series is anchored on one of its published departures, so that a pulse survives. The anchor is the
 one that keeps most of the published connections. Only a series with no timed connection to keep may
-leave at other times, and it does so where that saves a vehicle.
+leave at other times, and it does so where that saves a vehicle, or a trip at the band's joins.
 """
 
 import math
@@ -13,7 +13,7 @@ import numpy as np
 
 from fleetline.model.arrays import Floats
 from fleetline.service import tuning
-from fleetline.service.even_series import EvenSeries, is_whole_minutes
+from fleetline.service.band_series import BandSeries, is_whole_minutes
 from fleetline.service.vehicles.chaining import DeadheadTimes
 
 # Multiples of the golden ratio spread evenly over a headway, however many of them there are.
@@ -33,7 +33,7 @@ class _Candidates(NamedTuple):
 
 
 def possible_offsets(
-    series: Sequence[EvenSeries],
+    series: Sequence[BandSeries],
     gaps_s: Sequence[float],
     connections: Floats,
     deadheads: DeadheadTimes,
@@ -59,6 +59,7 @@ def possible_offsets(
         chosen_s.append(offsets_s)
         score = score + added_score
         idle = idle + added_idle
+    idle += sum(map(BandSeries.extra_at_joins, series, gaps_s, chosen_s))
     order = np.lexsort((-score, _whole_vehicles(idle - idle.min())))
     if not first.is_free:
         order = order[score[order] >= score[order[0]]]
@@ -117,12 +118,12 @@ def _keeping_the_pulse(by_series: Sequence[_Candidates]) -> list[_Candidates]:
 
 
 def _candidates(
-    series: EvenSeries, gap_s: float, stagger: float, connections: Floats
+    series: BandSeries, gap_s: float, stagger: float, connections: Floats
 ) -> _Candidates:
     """List a series' anchors, best first. If it has no timed connection, add offsets between."""
     unit_s = 60 if is_whole_minutes(gap_s) else 1
-    published_s = series.published_s[series.is_in_window]
-    connected = connections[series.published_rows[series.is_in_window]]
+    published_s = series.published_s[series.is_in_band]
+    connected = connections[series.published_rows[series.is_in_band]]
     anchors_s = unit_s * np.round(published_s / unit_s)
     _, distinct = np.unique((anchors_s % gap_s).round(), return_index=True)
     anchors_s = anchors_s[np.sort(distinct)]
@@ -149,7 +150,7 @@ def _candidates(
     return _Candidates(offsets_s, np.append(score, np.zeros(len(free_s))), is_free=True)
 
 
-def _turn_times_s(series: Sequence[EvenSeries], deadheads: DeadheadTimes) -> _TurnTimes:
+def _turn_times_s(series: Sequence[BandSeries], deadheads: DeadheadTimes) -> _TurnTimes:
     """Pair each series with the one whose start its vehicles reach soonest, and time that turn."""
     turns_s = {}
     for this, trips in enumerate(each.sample_trips for each in series):

@@ -6,6 +6,7 @@ import numpy as np
 
 from fleetline.model.arrays import Bools, Floats
 from fleetline.service import tuning
+from fleetline.service.lines.steady import are_even
 
 
 class DepartureTimes(NamedTuple):
@@ -44,6 +45,13 @@ class DepartureTimes(NamedTuple):
         return float(self.gaps_s[self.gaps_s <= self.break_threshold_s].mean())
 
     @property
+    def is_even(self) -> bool:
+        """Whether the period's gaps differ only as whole minutes and running times make them."""
+        first, after = np.searchsorted(self.times_s, self.span_s).tolist()
+        gaps_s = np.diff(self.times_s[first:after]).tolist()
+        return self.has_series and (not gaps_s or are_even(gaps_s))
+
+    @property
     def is_steady(self) -> bool:
         """Whether no gap is twice the usual one, and the service is more than a short burst."""
         if not self.has_series or self.gaps_s.max() >= 2 * self.usual_gap_s:
@@ -60,27 +68,35 @@ class DepartureTimes(NamedTuple):
         return after - first < 3 and not self.covers_period
 
     @property
-    def breaks_s(self) -> Floats:
-        """A row for each break: the last departure before it, and the first one after.
-
-        The times before the service starts and after it ends are breaks too, and are infinite.
-        """
-        times_s = np.concatenate(([-np.inf], self.times_s, [np.inf]))
-        before = np.flatnonzero(np.diff(times_s) > self.break_threshold_s)
-        return np.column_stack((times_s[before], times_s[before + 1]))
+    def _between_s(self) -> Floats:
+        """A row for the ends of each gap. The times before the service starts and after it ends are
+        gaps too, and are infinite."""
+        return np.column_stack((np.append(-np.inf, self.times_s), np.append(self.times_s, np.inf)))
 
     @property
-    def covers_period(self) -> bool:
-        """Whether no break takes more out of the period than an ordinary gap would."""
-        if not self.has_series:
-            return False
+    def is_break(self) -> Bools:
+        """Whether each of those gaps is a break."""
+        return np.diff(self._between_s)[:, 0] > self.break_threshold_s
+
+    @property
+    def breaks_s(self) -> Floats:
+        """A row for each break: the last departure before it, and the first one after."""
+        return self._between_s[self.is_break]
+
+    @property
+    def interrupts(self) -> Bools:
+        """Whether each gap is a break that takes more out of the period than an ordinary gap."""
         start_s, end_s = self.span_s
-        stops_s, resumes_s = self.breaks_s.T
+        stops_s, resumes_s = self._between_s.T
         ordinary_s = float(self.gaps_s[self.gaps_s <= self.break_threshold_s].max())
         idle_s = np.minimum(resumes_s, end_s) - np.maximum(stops_s, start_s)
         # The period excludes its end, so a break that starts within it may last one whole gap.
         allowed_s = np.where(stops_s > start_s, ordinary_s + 1, ordinary_s)
-        return bool((idle_s < allowed_s).all())
+        return np.asarray(self.is_break & (idle_s >= allowed_s))
+
+    @property
+    def covers_period(self) -> bool:
+        return self.has_series and not self.interrupts.any()
 
 
 def stands_in(regular_s: Floats, one_offs_s: Floats, span_s: tuple[int, int]) -> Bools:

@@ -14,7 +14,9 @@ import numpy as np
 from fleetline.model.outcome import Outcome
 from fleetline.model.progress import Progress, Step, with_heading
 from fleetline.model.schedule import Retimings
+from fleetline.model.study import span_of
 from fleetline.service import tuning
+from fleetline.service.revisions import PlannedBand
 from fleetline.service.scheduler import Scheduler
 from fleetline.service.vehicles.trip_table import TripTable
 from fleetline.service.wait_times import PassingTimes, WaitTimes
@@ -31,17 +33,21 @@ def coordinate_offsets(
 
     `outcomes` are the assignments of the periods.
     """
-    search = _OffsetSearch(scheduler, by_line)
+    search = _OffsetSearch(scheduler, by_line, outcomes)
     for period, outcome in enumerate(outcomes):
-        search.improve_period(period, outcome, with_heading(outcome.scenario.name or "", progress))
+        search.improve_period(period, with_heading(outcome.scenario.name or "", progress))
     return search.by_line
 
 
 class _OffsetSearch:
     """Holds the retimings found so far as `by_line`, and caches their trips."""
 
-    def __init__(self, scheduler: Scheduler, by_line: Sequence[Retimings]) -> None:
+    def __init__(
+        self, scheduler: Scheduler, by_line: Sequence[Retimings], outcomes: Sequence[Outcome]
+    ) -> None:
         self.by_line = list(by_line)
+        self._outcomes = outcomes
+        self._waits_by_line = cache(self._find_waits)
         self._scheduler = scheduler
         initial = scheduler.usage(by_line)
         self._initial = initial
@@ -52,38 +58,46 @@ class _OffsetSearch:
         self._passing_times = PassingTimes(scheduler.published)
         self._trips = cache(self._trips_near_periods)
 
-    def improve_period(self, period: int, outcome: Outcome, progress: Progress) -> None:
-        """Move each line that has a choice of offsets in a period, and whose timing matters."""
-        choices = {}
-        for i, retimings in enumerate(self.by_line):
-            in_period = tuple(r for r in retimings if r.period == period)
-            if (count := len(self._scheduler.reviser.offsets(in_period))) > 1:
-                choices[i] = count
-        if not choices:
-            return
-        waits_by_line = defaultdict(list)
-        for wait in waits_of(outcome, self._scheduler.published.timetable):
-            for line in wait.lines:
-                waits_by_line[line].append(wait)
-        turns = list(choices) * tuning.OFFSET_SWEEPS
-        for turn, i in enumerate(turns):
+    def improve_period(self, period: int, progress: Progress) -> None:
+        """Move each band that starts in a period, has a choice of offsets, and whose timing
+        matters."""
+        movable = [
+            (i, planned)
+            for i, retimings in enumerate(self.by_line)
+            for planned in self._scheduler.reviser.bands(retimings)
+            if planned.periods[0] == period and len(planned.band.offsets) > 1
+        ]
+        turns = movable * tuning.OFFSET_SWEEPS
+        for turn, (i, planned) in enumerate(turns):
             done = turn / len(turns)
             progress(Step("Timing the new trips", f"{done:.0%}", done))
-            if waits := dict.fromkeys(w for r in self.by_line[i] for w in waits_by_line[r.line]):
-                self._improve_line(i, period, choices[i], list(waits))
+            self._improve_band(i, planned)
 
-    def _improve_line(self, i: int, period: int, choices: int, waits: Sequence[Wait]) -> None:
-        """Give the `i`th line the offsets that fit and make `waits` shortest."""
-        span_s = self._scheduler.periods[period].settings.period.span_s
+    def _find_waits(self, periods: range) -> dict[int, list[Wait]]:
+        waits_by_line = defaultdict(list)
+        outcomes = [self._outcomes[period] for period in periods]
+        for wait in waits_of(outcomes, self._scheduler.published.timetable):
+            for line in wait.lines:
+                waits_by_line[line].append(wait)
+        return waits_by_line
+
+    def _improve_band(self, i: int, planned: PlannedBand) -> None:
+        """Give a band of the `i`th line the offsets that fit and make its waits shortest."""
         present = self.by_line[i]
         lines = {retiming.line for retiming in present}
+        by_line = self._waits_by_line(planned.periods)
+        if not (waits := list(dict.fromkeys(w for r in present for w in by_line[r.line]))):
+            return
+        span_s = span_of([self._scheduler.periods[period].settings for period in planned.periods])
         waited = WaitTimes(waits, span_s, self._passing_times, self._present_trips, lines)
         minutes = {}
-        for choice in range(choices):
+        for choice in range(len(planned.band.offsets)):
             moved = tuple(
-                r._replace(offset_choice=choice) if r.period == period else r for r in present
+                r._replace(offset_choice=choice) if r.period in planned.periods else r
+                for r in present
             )
-            minutes[moved] = round(waited.minutes({n: self._trips(moved, n) for n in lines}), 3)
+            trips = {line: self._trips(moved, line) for line in lines}
+            minutes[moved] = round(waited.minutes(trips), 3)
         better = [moved for moved in minutes if minutes[moved] < minutes[present]]
         for moved in sorted(better, key=minutes.__getitem__)[: tuning.MAX_OFFSET_CHECKS]:
             if self._fits([*self.by_line[:i], moved, *self.by_line[i + 1 :]]):
@@ -104,7 +118,7 @@ class _OffsetSearch:
         """Return one line's trips near the periods, given its two-way line's retimings."""
         scheduler = self._scheduler
         if retimings:
-            withdrawn, added, _ = scheduler.reviser.unchecked_revision(retimings)
+            withdrawn, added, _ = scheduler.reviser.revision(retimings)
             trips = scheduler.reviser.trips_of(line, withdrawn, added)
         else:
             trips = scheduler.published.trips[scheduler.published.rows_of_line[line]]

@@ -1,7 +1,7 @@
 """A feed's trips, and the templates made from them, of which every new trip is a shifted copy."""
 
 from dataclasses import replace
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from fleetline.model.arrays import Floats, Ints, starts_of
 from fleetline.model.network import Pattern
 from fleetline.model.timetable import NEW, Calls, Timetable
 from fleetline.service.connections import count_connections
+from fleetline.service.lines.patterns import patterns_of
 from fleetline.service.series import mean_departures_s
 from fleetline.service.vehicles.deadheads import Termini
 from fleetline.service.vehicles.trip_table import TRIP_ROW, TripTable, trip_table_of
@@ -31,21 +32,23 @@ class PublishedTrips:
         counts = np.bincount(line, minlength=len(timetable.lines))
         by_line = in_service[np.argsort(line, kind="stable")]
         self.rows_of_line = np.split(by_line, starts_of(counts)[1:-1])
+        self.patterns_of = cache(lambda line: patterns_of(timetable, {line}))
 
     @cached_property
     def connections(self) -> Floats:
         """How many trips of other lines each trip connects with."""
         return count_connections(self.timetable, self.termini)
 
-    def templates(self, pattern: Pattern, stops: Ints, line: int, start_s: float) -> TripTable:
+    def templates(self, pattern: Pattern, line: int, start_s: float) -> TripTable:
         """Return the trips that a pattern's new trips may copy, in the order of their starts.
 
         They are its published trips, less any stops that are now closed. A pattern with none gets
-        one template with its mean running times, which leaves at `start_s`. `stops` and `line` are
-        the pattern's, as the timetable numbers them.
+        one template with its mean running times, which leaves at `start_s`. The pattern's stops and
+        its `line` are as the timetable numbers them.
         """
+        stops = pattern.stops
         if pattern.published is None:
-            return self._mean_template(pattern, stops, line, start_s)
+            return self._mean_template(pattern, line, start_s)
         templates = self.trips[pattern.published.trips]
         served = slice(pattern.published.first_call, pattern.published.first_call + len(stops))
         for i in np.unique(templates["calls"]).tolist():
@@ -60,7 +63,7 @@ class PublishedTrips:
             self._set_calls(templates, rows, shortened)
         return templates[np.argsort(templates["start_s"], kind="stable")]
 
-    def _mean_template(self, pattern: Pattern, stops: Ints, line: int, start_s: float) -> TripTable:
+    def _mean_template(self, pattern: Pattern, line: int, start_s: float) -> TripTable:
         template = np.zeros(1, TRIP_ROW)
         template["line"] = line
         template["start_s"] = start_s
@@ -71,7 +74,7 @@ class PublishedTrips:
         arrival_s = np.maximum(
             times_s - np.round(60 * np.append(0, pattern.dwell_min)), np.append(0, times_s[:-1])
         )
-        calls = Calls(stops, arrival_s, times_s, km, pattern.pickup, pattern.drop_off)
+        calls = Calls(pattern.stops, arrival_s, times_s, km, pattern.pickup, pattern.drop_off)
         self._set_calls(template, np.zeros(1, np.int64), calls)
         return template
 

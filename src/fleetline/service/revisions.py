@@ -1,26 +1,27 @@
-"""Turn the retimings of a two-way line into a revision: the trips to withdraw, and those to add.
+"""Turn the retimings of a two-way line into bands, and those into a revision of its trips.
 
-All of a retimed line's trips in the period are withdrawn from their blocks. Those that keep their
-times are then added again with the new ones, so that all can be blocked together.
+Neighbouring periods in which a line runs alike are one band. All of its trips in a band are
+withdrawn from their blocks. Those that keep their times are then added again with the new ones, so
+that all can be blocked together.
 """
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Hashable, Sequence
+from dataclasses import replace
 from functools import cache, cached_property, lru_cache
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
 
 from fleetline.model.arrays import Floats, Ints, is_among
-from fleetline.model.network import NOT_RUN, Pattern
 from fleetline.model.scenario import Scenario
 from fleetline.model.schedule import Retiming, Retimings
-from fleetline.service.anchoring import possible_offsets
-from fleetline.service.even_series import EvenSeries, RetimableLine
-from fleetline.service.headway_check import HeadwayCheck
-from fleetline.service.line_trips import PeriodLine, RetimingWindow
-from fleetline.service.merged_network import place_numbers
+from fleetline.model.timetable import NEW, NO_BLOCK, Timetable
+from fleetline.service.band_line import BandTimes
+from fleetline.service.bands import Band, BandedLine, Running
+from fleetline.service.period_lines import period_lines, set_todays_vehicles
 from fleetline.service.published_trips import PublishedTrips
 from fleetline.service.tuning import CACHED_PER_LINE
 from fleetline.service.vehicles.chaining import DeadheadTimes
@@ -29,19 +30,23 @@ from fleetline.service.vehicles.trip_table import TripTable, concatenated
 
 
 class Revision(NamedTuple):
-    """How a plan's trips differ from the published ones."""
+    """How a service's trips differ from the published ones."""
 
     withdrawn: Ints  # the rows of the published trips that are taken out of their blocks
     added: TripTable  # what runs in their place, which may include some of them again
-    hidden_headways: int = 0  # retimings whose trips do not show their headway, or miss a branch
+    hidden_headways: int = 0  # planned headways that a reader of those trips would not see
 
 
-class _SeriesGap(NamedTuple):
-    """A series that gets new trips, and the time between them."""
+class PlannedBand(NamedTuple):
+    """A band that some of a two-way line's retimings make."""
 
-    retiming: Retiming
-    series: EvenSeries
-    gap_s: float
+    band: Band
+    periods: range
+    offset_choice: int
+
+    @property
+    def offsets_s(self) -> tuple[float, ...]:
+        return self.band.offsets[self.offset_choice]
 
 
 class Reviser:
@@ -50,23 +55,13 @@ class Reviser:
     def __init__(self, periods: Sequence[Scenario], published: PublishedTrips) -> None:
         self._published = published
         self._spans_s = [period.settings.period.span_s for period in periods]
-        previous_ends_s = [-math.inf, *(end_s for _, end_s in self._spans_s[:-1])]
-        self._windows = [
-            RetimingWindow(earliest_s, *span_s, span_s)
-            for earliest_s, span_s in zip(previous_ends_s, self._spans_s, strict=True)
-        ]
-        # By the period and the timetable's number of the line, and without margins.
-        self.lines = {
-            (period, source.number): RetimableLine(published, source, self._windows[period])
-            for period, scenario in enumerate(periods)
-            for source in _period_lines(scenario, published)
-        }
-        self._headway_check = HeadwayCheck(published.calls)
+        # By the period and the timetable's number of the line.
+        self.lines = period_lines(periods, published)
+        set_todays_vehicles(published, periods, self.lines)
         cache_size = CACHED_PER_LINE * len(published.timetable.lines)
-        self.revision = lru_cache(cache_size)(self._check)
-        self.unchecked_revision = lru_cache(cache_size)(self._revise)
-        self._offsets = lru_cache(cache_size)(self._find_offsets)
-        self._widened_line = cache(self._widen_line)
+        self.revision = lru_cache(cache_size)(self._revise)
+        self._band = lru_cache(cache_size)(self._make_band)
+        self.banded_line = cache(self._banded_line)
 
     @cached_property
     def deadheads(self) -> DeadheadTimes:
@@ -74,7 +69,7 @@ class Reviser:
         patterns = defaultdict[int, list[tuple[Ints, Floats]]](list)
         factors = {}
         for line in self.lines.values():
-            patterns[line.number] += [(line.stops_of(p), p.minutes) for p in line.source.patterns]
+            patterns[line.number] += [(pattern.stops, pattern.minutes) for pattern in line.patterns]
             factors[line.number] = line.deadhead_factor
         published = self._published
         rules = DeadheadRules(
@@ -82,39 +77,120 @@ class Reviser:
         )
         return cache(rules.seconds_from)
 
-    def offsets(self, retimings: Retimings) -> list[tuple[float, ...]]:
-        """List the ways to time one period's retimings. An `offset_choice` indexes this list."""
-        plain = tuple(r._replace(offset_choice=0, before_s=0, after_s=0) for r in retimings)
-        return self._offsets(plain)
+    def bands(self, retimings: Retimings) -> list[PlannedBand]:
+        """Join the neighbouring periods in which a two-way line runs alike."""
+        runs: list[tuple[Retimings, range]] = []
+        after_s = {r.period: r.after_s for r in retimings}
+        of_lines = (r for r in retimings if (r.period, r.line) in self.lines)
+        for period, group in groupby(of_lines, lambda retiming: retiming.period):
+            in_period = tuple(group)
+            if runs and self._goes_on(*runs[-1], in_period):
+                runs[-1] = runs[-1][0], range(runs[-1][1].start, period + 1)
+            else:
+                runs.append((in_period, range(period, period + 1)))
+        return [
+            PlannedBand(
+                self._band(
+                    tuple(r._replace(offset_choice=0, after_s=after_s[periods[-1]]) for r in first),
+                    periods,
+                ),
+                periods,
+                first[0].offset_choice,
+            )
+            for first, periods in runs
+        ]
+
+    def _goes_on(self, first: Retimings, periods: range, following: Retimings) -> bool:
+        """Whether the `following` period belongs to the band that has these `periods` so far."""
+        if self._spans_s[periods[-1]][1] != self._spans_s[following[0].period][0]:
+            return False
+        return set(map(self._how_it_runs, first)) == set(map(self._how_it_runs, following))
+
+    def _how_it_runs(self, retiming: Retiming) -> Hashable:
+        """Return all that must be the same throughout a band."""
+        source = self.lines[retiming.period, retiming.line]
+        line = source.line
+        # Only a scenario's own patterns belong to a period. A feed's are read for the band.
+        own = [] if line.published else source.patterns
+        patterns = tuple((p.stops.tobytes(), p.minutes.tobytes(), p.share) for p in own)
+        layover_s = source.layover_s if source.is_altered or own else None
+        running = retiming.line, retiming.headway_min, retiming.vehicle_type
+        return running, source.closed_stops, patterns, layover_s, line.span
+
+    def _make_band(self, retimings: Retimings, periods: range) -> Band:
+        margins_s = retimings[0].before_s, retimings[0].after_s
+        lines = [
+            Running(self.banded_line(r.line, periods, *margins_s), r.headway_min, r.vehicle_type)
+            for r in retimings
+        ]
+        return Band(lines, self.deadheads)
+
+    def _banded_line(
+        self, line: int, periods: range, before_s: int = 0, after_s: int = 0
+    ) -> BandedLine:
+        sources = [self.lines[period, line] for period in periods]
+        source = sources[0]._replace(layover_s=min(each.layover_s for each in sources))
+        start_s, end_s, earliest_s, _ = self._times_of(periods)
+        times = BandTimes(max(start_s - before_s, 0), end_s + after_s, earliest_s)
+        return BandedLine(self._published, source, times)
+
+    def _times_of(self, periods: range) -> BandTimes:
+        earliest_s = self._spans_s[periods[0] - 1][1] if periods[0] else -math.inf
+        return BandTimes(self._spans_s[periods[0]][0], self._spans_s[periods[-1]][1], earliest_s)
+
+    def _revise(self, retimings: Retimings) -> Revision:
+        """Make the trips band by band, so that each one's can join those of the one before."""
+        bands = self.bands(retimings)
+        lines = [each for planned in bands for each in planned.band.lines]
+        dropped = [self._dropped(r) for r in retimings if (r.period, r.line) not in self.lines]
+        withdrawn = np.concatenate([*dropped, *(each.line.in_band for each in lines)])
+        replaced = np.concatenate([*dropped, *(each.replaced for each in lines)])
+        starts_s = {
+            planned.band.times.start_s
+            for planned in bands
+            if any(each.gets_new_trips for each in planned.band.lines)
+        }
+        tables: list[TripTable] = []
+        hidden = 0
+        for planned in bands:
+            band = planned.band
+            is_last = band.times.end_s not in starts_s
+            trips, series = band.trips(
+                planned.offsets_s, replaced, concatenated(tables), is_last=is_last
+            )
+            tables.append(trips)
+            hidden += sum(
+                not any(s.line == each.line.number and s.shows_between(*span_s) for s in series)
+                for each in filter(_is_planned, band.lines)
+                for span_s in self._spans_s[planned.periods.start : planned.periods.stop]
+            )
+        return Revision(withdrawn, concatenated(tables), hidden)
+
+    def is_planned(self, retiming: Retiming) -> bool:
+        """Whether it gives a published series a new headway that the scenario did not ask for."""
+        period, line = retiming.period, retiming.line
+        if (period, line) not in self.lines:
+            return False
+        banded = self.banded_line(line, range(period, period + 1))
+        return _is_planned(Running(banded, retiming.headway_min, retiming.vehicle_type))
+
+    def _dropped(self, retiming: Retiming) -> Ints:
+        """Return the rows of a period's trips on a line that the scenario's tables lack."""
+        times = self._times_of(range(retiming.period, retiming.period + 1))
+        return times.select(self._published.trips, self._published.rows_of_line[retiming.line])
 
     def continuation(self, by_line: Sequence[Retimings], after_last_s: float) -> TripTable:
-        """Return trips that carry each period's headways on to the next, and past the last one."""
+        """Return trips that carry each band's headway on to the next period, and past the last."""
         tables = []
-        for retimings in by_line:
-            for period, in_period in _by_period(retimings).items():
-                is_last = period + 1 == len(self._spans_s)
-                if is_last:
-                    until_s = self._spans_s[period][1] + after_last_s
-                else:
-                    until_s = self._spans_s[period + 1][0]
-                for (_, series, gap_s), offset_s in self._with_offsets(in_period):
-                    trips = series.continuation(gap_s, offset_s, until_s)
-                    if not is_last:  # A trip that is still out then belongs to the next period.
-                        trips = trips[trips["end_s"] + trips["layover_s"] <= until_s]
-                    tables.append(trips)
+        for planned in (planned for retimings in by_line for planned in self.bands(retimings)):
+            band, following = planned.band, planned.periods.stop
+            if following == len(self._spans_s):
+                tables.append(band.continuation(planned.offsets_s, band.times.end_s + after_last_s))
+            else:  # A trip that is still out when the next period starts belongs to that.
+                until_s = self._spans_s[following][0]
+                trips = band.continuation(planned.offsets_s, until_s)
+                tables.append(trips[trips["end_s"] + trips["layover_s"] <= until_s])
         return concatenated(tables)
-
-    def count_hidden_headways(
-        self, retimings: Iterable[Retiming], withdrawn: Ints, added: TripTable
-    ) -> int:
-        """Count the planned headways that the revised timetable does not show."""
-        count = 0
-        for retiming in filter(self.is_planned_headway, retimings):
-            trips = self.trips_of(retiming.line, withdrawn, added)
-            span_s = self._spans_s[retiming.period]
-            if not self._headway_check.shows(trips, span_s, retiming.headway_min):
-                count += 1
-        return count
 
     def trips_of(self, line: int, withdrawn: Ints, added: TripTable) -> TripTable:
         """Return all of one line's trips in a revised timetable."""
@@ -122,130 +198,29 @@ class Reviser:
         staying = self._published.trips[rows[~is_among(rows, withdrawn)]]
         return concatenated([staying, added[added["line"] == line]])
 
-    def is_planned_headway(self, retiming: Retiming) -> bool:
-        """Whether it gives a published series a new headway that the scenario did not ask for."""
-        if not self._needs_new_trips(retiming):
-            return False
-        line = self._line_of(retiming)
-        return line.keeps_span and retiming.headway_min != line.line.headway_min
 
-    def _check(self, retimings: Retimings) -> Revision:
-        withdrawn, added, missing_a_branch = self.unchecked_revision(retimings)
-        hidden = missing_a_branch + self.count_hidden_headways(retimings, withdrawn, added)
-        return Revision(withdrawn, added, hidden)
-
-    def _revise(self, retimings: Retimings) -> Revision:
-        """Make the trips period by period, so that each period's can join the previous one's.
-        Whether they show their headways is not checked yet."""
-        withdrawn, replaced = self._withdrawn_and_replaced(retimings)
-        tables: list[TripTable] = []
-        missing_a_branch = set()
-        for in_period in _by_period(retimings).values():
-            earlier = concatenated(tables)
-            new_by_line = defaultdict(list)
-            for (retiming, series, gap_s), offset_s in self._with_offsets(in_period):
-                line_earlier = earlier[earlier["line"] == retiming.line]
-                trips, serves_all = series.new_trips(gap_s, offset_s, replaced, line_earlier)
-                new_by_line[retiming.line].append(trips)
-                if not serves_all and self.is_planned_headway(retiming):
-                    missing_a_branch.add(retiming)
-            tables += [
-                self._line_trips(retiming, new_by_line[retiming.line])
-                for retiming in in_period
-                if retiming.headway_min != NOT_RUN
-            ]
-        return Revision(withdrawn, concatenated(tables), len(missing_a_branch))
-
-    def _withdrawn_and_replaced(self, retimings: Retimings) -> tuple[Ints, Ints]:
-        """Return the published trips that leave their blocks, and those that lose their times."""
-        withdrawn = []
-        replaced: list[Ints] = [np.zeros(0, np.int64)]
-        for retiming in retimings:
-            if (retiming.period, retiming.line) in self.lines:
-                rows = self._line_of(retiming).in_window
-            else:  # The scenario's tables have dropped the line, so it does not run.
-                all_day = self._published.rows_of_line[retiming.line]
-                rows = self._windows[retiming.period].select(self._published.trips, all_day)
-            withdrawn.append(rows)
-            if retiming.headway_min == NOT_RUN:
-                replaced.append(rows)
-            elif self._needs_new_trips(retiming):
-                replaced.append(self._line_of(retiming).replaced)
-        return np.concatenate(withdrawn), np.concatenate(replaced)
-
-    def _line_trips(self, retiming: Retiming, new_trips: Sequence[TripTable]) -> TripTable:
-        """Return a line's new trips with those that keep their times, all on its vehicle type."""
-        line = self._line_of(retiming)
-        staying = line.kept if self._needs_new_trips(retiming) else line.at_published_times
-        trips = concatenated([staying, *new_trips])
-        trips["vehicle_type"] = retiming.vehicle_type
-        return trips
-
-    def _needs_new_trips(self, retiming: Retiming) -> bool:
-        """Whether the line runs, and at another headway than the published one."""
-        if retiming.headway_min == NOT_RUN:
-            return False
-        return not self._line_of(retiming).line.keeps_trips(retiming.headway_min)
-
-    def _series_gaps(self, retimings: Retimings) -> list[_SeriesGap]:
-        return [
-            _SeriesGap(retiming, series, series.gap_s(retiming.headway_min))
-            for retiming in filter(self._needs_new_trips, retimings)
-            for series in self._line_of(retiming).series
-        ]
-
-    def _with_offsets(self, retimings: Retimings) -> list[tuple[_SeriesGap, float]]:
-        """Return each series that one period's retimings give new trips, with its chosen offset."""
-        offsets_s = self.offsets(retimings)[retimings[0].offset_choice]
-        return list(zip(self._series_gaps(retimings), offsets_s, strict=True))
-
-    def _find_offsets(self, retimings: Retimings) -> list[tuple[float, ...]]:
-        if not (series_gaps := self._series_gaps(retimings)):
-            return [()]
-        _, series, gaps_s = zip(*series_gaps, strict=True)
-        line = self._line_of(series_gaps[0].retiming)
-        stagger_key = line.number
-        if line.line.part_of:
-            # A short turn's number depends on which others are proposed, and its times must not.
-            stagger_key = int(line.stops_of(line.source.patterns[0]).sum())
-        connections = self._published.connections
-        offsets = possible_offsets(series, gaps_s, connections, self.deadheads, stagger_key)
-        # A line that runs evenly sets out at the very time that a change gives as first or last.
-        window = line.window
-        ends_s = [end_s for end_s in line.line.span if window.start_s <= end_s < window.end_s]
-        if ends_s and not line.keeps_span:
-            outbound = next((i for i, each in enumerate(series) if each.is_outbound), 0)
-            shift_s = ends_s[0] - offsets[0][outbound]
-            return [tuple(offset_s + shift_s for offset_s in offsets[0])]
-        return offsets
-
-    def _line_of(self, retiming: Retiming) -> RetimableLine:
-        """Return the retimed line, with a window that includes the retiming's margins."""
-        line = self.lines[retiming.period, retiming.line]
-        if retiming.before_s or retiming.after_s:
-            return self._widened_line(line, retiming.before_s, retiming.after_s)
-        return line
-
-    def _widen_line(self, line: RetimableLine, before_s: int, after_s: int) -> RetimableLine:
-        start_s, end_s = line.window.period_s
-        window = line.window._replace(start_s=start_s - before_s, end_s=end_s + after_s)
-        return RetimableLine(self._published, line.source, window)
+def revised(timetable: Timetable, trips: TripTable) -> Timetable:
+    """Return a timetable with other trips, each of which is one of its own or a copy of one."""
+    is_copy = trips["published"] == NEW
+    rows = timetable.trips.take(trips["template"])
+    rows = replace(
+        rows,
+        calls=trips["calls"].astype(np.int64),
+        start_s=trips["start_s"].copy(),
+        block=np.where(is_copy, NO_BLOCK, rows.block),
+        headway_s=np.where(is_copy, np.nan, rows.headway_s),
+        window_start_s=np.where(is_copy, np.nan, rows.window_start_s),
+        window_end_s=np.where(is_copy, np.nan, rows.window_end_s),
+        is_exact=is_copy | rows.is_exact,
+        published=np.arange(len(trips)),
+        day=np.where(is_copy, 0, rows.day),
+    )
+    return replace(timetable, trips=rows)
 
 
-def _period_lines(scenario: Scenario, published: PublishedTrips) -> list[PeriodLine]:
-    """Locate each of a period's lines, and its stops, in the timetable of the published trips."""
-    network, timetable = scenario.network, published.timetable
-    numbers = {line: number for number, line in enumerate(timetable.lines)}
-    stop_numbers = place_numbers(network.places, timetable.places)
-    patterns = defaultdict[int, list[Pattern]](list)
-    for pattern in network.patterns:
-        patterns[pattern.line].append(pattern)
-    return [
-        PeriodLine(line, patterns[i], network.places, numbers[line.id], stop_numbers)
-        for i, line in enumerate(network.lines)
-    ]
-
-
-def _by_period(retimings: Retimings) -> dict[int, Retimings]:
-    periods = dict.fromkeys(retiming.period for retiming in retimings)
-    return {period: tuple(r for r in retimings if r.period == period) for period in periods}
+def _is_planned(running: Running) -> bool:
+    """Whether it gives a published series a new headway that the scenario did not ask for."""
+    line = running.line
+    return (
+        running.gets_new_trips and line.keeps_span and running.headway_min != line.line.headway_min
+    )

@@ -1,4 +1,4 @@
-"""Write out a plan's trips and blocks as a `Schedule`, to export and to follow passengers on."""
+"""Write out a plan's trips and blocks as a `Service`, to export and to follow passengers on."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -6,17 +6,18 @@ from dataclasses import replace
 import numpy as np
 
 from fleetline.model.arrays import Bools, Ints
-from fleetline.model.schedule import Blocks, Retimings, Schedule
+from fleetline.model.schedule import Blocks, Retimings, Service, whole_day
 from fleetline.model.timetable import NEW, NO_BLOCK, Timetable, VehicleTrips
 from fleetline.service.links import parted_trips, with_links, with_stated_blocks
 from fleetline.service.merged_network import merged_timetable
+from fleetline.service.read_bands import read_bands
 from fleetline.service.scheduler import Scheduler
 from fleetline.service.tuning import CONTINUATION_S
 from fleetline.service.vehicles.numbering import vehicle_numbers
 from fleetline.service.vehicles.trip_table import TripTable
 
 
-def make_schedule(scheduler: Scheduler, by_line: Sequence[Retimings]) -> Schedule:
+def make_service(scheduler: Scheduler, by_line: Sequence[Retimings]) -> Service:
     """Build the whole timetable, with numbered vehicles, from each two-way line's retimings."""
     revision, too_close = scheduler.combined_revision(by_line)
     trips, blocks = scheduler.block_builder.whole_service(revision.withdrawn, revision.added)
@@ -37,8 +38,10 @@ def make_schedule(scheduler: Scheduler, by_line: Sequence[Retimings]) -> Schedul
         in_service = trips[trips["in_service"]]
         notes.append(scheduler.separation.note_on(in_service, too_close, published.places))
     # A parted trip keeps its link on other days, so it too must be exported as a copy.
-    reblocked = _needs_new_block_id(published, trips, blocks, vehicle, withdrawn) | parted
-    return Schedule(
+    reblocked = (
+        _needs_new_block_id(published, trips, blocks, vehicle, withdrawn, scheduler.span_s) | parted
+    )
+    return Service(
         timetable=timetable,
         deadhead_s=deadhead_before_s,
         template=trips["template"],
@@ -49,6 +52,7 @@ def make_schedule(scheduler: Scheduler, by_line: Sequence[Retimings]) -> Schedul
         replaced=np.setdiff1d(withdrawn, trips["published"]),
         vehicles=max(scheduler.counter.peak(counted, i) for i in range(len(scheduler.periods))),
         span_s=scheduler.span_s,
+        bands=read_bands(whole_day(timetable, scheduler.periods[0].baseline.published)),
         notes=notes,
     )
 
@@ -85,15 +89,27 @@ def _continued(
 
 
 def _needs_new_block_id(
-    published: Timetable, trips: TripTable, blocks: Blocks, vehicle: Ints, withdrawn: Ints
+    published: Timetable,
+    trips: TripTable,
+    blocks: Blocks,
+    vehicle: Ints,
+    withdrawn: Ints,
+    span_s: tuple[int, int],
 ) -> Bools:
     """Whether each published trip must be exported with its `vehicle` as a new `block_id`."""
     stated = np.append(published.trips.block, NO_BLOCK)[trips["published"]]
-    # A trip with no block needs one only where it would leave a hole in a block of new trips.
-    fills_hole = (blocks.next_trip >= 0) & np.isin(np.arange(len(trips)), blocks.next_trip)
-    fills_hole &= np.isin(trips["published"], withdrawn)
-    fills_hole &= np.isin(vehicle, vehicle[trips["published"] == NEW])
-    needs_id: Bools = ((stated != NO_BLOCK) | fills_hole) & (stated != vehicle)
+    # A trip with no block needs one where it would leave a hole in a block of new trips.
+    is_new, following = trips["published"] == NEW, blocks.next_trip
+    among_new = (following >= 0) & np.isin(np.arange(len(trips)), following)
+    among_new &= np.isin(trips["published"], withdrawn) & np.isin(vehicle, vehicle[is_new])
+    # So does any that is counted on a line with new trips, or a reader would chain it otherwise.
+    until_s = np.where(following >= 0, trips["start_s"][following], trips["end_s"])
+    is_counted = (trips["start_s"] < span_s[1]) & (until_s > span_s[0])
+    is_counted[following[is_counted & (following >= 0)]] = True
+    among_new |= is_counted & np.isin(trips["line"], trips["line"][is_new])
+    # A row of frequencies.txt cannot have one.
+    among_new &= np.append(np.isnan(published.trips.headway_s), False)[trips["published"]]
+    needs_id: Bools = ((stated != NO_BLOCK) | among_new) & (stated != vehicle)
     return needs_id
 
 

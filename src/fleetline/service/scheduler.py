@@ -7,6 +7,7 @@ Nothing here alters a headway. Planning asks what a plan uses, and keeps one tha
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from functools import cached_property, lru_cache
 from typing import NamedTuple
 
@@ -21,10 +22,10 @@ from fleetline.model.schedule import Retiming, Retimings
 from fleetline.model.study import span_of
 from fleetline.model.timetable import NEW
 from fleetline.service import tuning
+from fleetline.service.lines.as_run import PatternReader
 from fleetline.service.merged_network import line_numbers, merged_timetable
 from fleetline.service.published_trips import PublishedTrips
-from fleetline.service.published_vehicles import PublishedVehicles
-from fleetline.service.revisions import Reviser, Revision
+from fleetline.service.revisions import Reviser, Revision, revised
 from fleetline.service.separation import Separation
 from fleetline.service.vehicles.blocks import BlockBuilder, BlockedTrips
 from fleetline.service.vehicles.count import Usage, VehicleCounter
@@ -58,8 +59,6 @@ class Scheduler:
         ]
         self.published = PublishedTrips(timetable)
         self.reviser = Reviser(periods, self.published)
-        self._published_vehicles = PublishedVehicles(periods)
-        self._published_vehicles.fill_in(self.published, self.reviser.lines)
 
         interlining = Interlining(periods, self._line_numbers, timetable)
         self.block_builder = BlockBuilder(
@@ -108,11 +107,11 @@ class Scheduler:
         for line, headway_min, vehicle_type in zip(lines, *columns, strict=True):
             if network.lines[line].span == NO_SERVICE:
                 continue  # Its trips have left the timetable already.
-            keeps_trips = network.lines[line].keeps_trips(headway_min)
-            if not (
-                keeps_trips and self._published_vehicles.keeps_blocks(period, line, vehicle_type)
-            ):
-                yield Retiming(period, numbers[line], headway_min, vehicle_type)
+            source = self.reviser.lines[period, numbers[line]]
+            if not source.line.keeps_trips(headway_min):
+                yield Retiming(period, source.number, headway_min, vehicle_type)
+            elif source.is_altered or vehicle_type != source.todays_type:
+                yield Retiming(period, source.number, None, vehicle_type)
 
     @cached_property
     def published_usage(self) -> Usage:
@@ -126,8 +125,8 @@ class Scheduler:
     def with_and_without(
         self, change: Iterable[Retiming], by_line: Sequence[Retimings]
     ) -> tuple[Usage, Usage]:
-        """Return the usage with some of one line's retimings and without them, whatever their
-        margins. Only the lines that these can affect are retimed in either."""
+        """Return the usage with some of one line's retimings and without them. Only the lines
+        that these can affect are retimed in either."""
         undone = {(retiming.period, retiming.line) for retiming in change}
         (affected,) = {self._independent_set[line] for _, line in undone}
         near = [each for each in by_line if self._independent_set[each[0].line] == affected]
@@ -161,8 +160,27 @@ class Scheduler:
 
     def vehicles_added(self, retimings: Retimings) -> Ints:
         """Return the vehicles, by `[pool, minute]`, that one line's retimings add by themselves."""
-        withdrawn, added, _ = self.reviser.unchecked_revision(retimings)
-        return self.counter.usage(self.block_builder.difference(withdrawn, added)).vehicles
+        return self.counter.usage(self.difference(retimings)[0]).vehicles
+
+    def as_run(self, by_line: Sequence[Retimings]) -> list[Scenario]:
+        """Return the periods as passengers meet them: with the departures of the new trips."""
+        headways: dict[str, dict[int, float | None]] = defaultdict(dict)
+        before = replace(self.published.timetable, calls=self.published.calls)
+        for retiming in (r for retimings in by_line for r in retimings if r.headway_min):
+            headways[before.lines[retiming.line]][retiming.period] = retiming.headway_min
+        if not headways:
+            return list(self.periods)
+        (withdrawn, added, _), _ = self.combined_revision(by_line)
+        copies = added[added["template"] != NEW]  # Other new trips run just as their lines say.
+        trips = concatenated([np.delete(self.published.trips, withdrawn), copies])
+        trips = trips[np.argsort(trips["start_s"], kind="stable")]
+        after = revised(before, trips)
+        return [
+            PatternReader(period, before, after, trips["template"]).as_run(
+                {line: by_period.get(k) for line, by_period in headways.items()}
+            )
+            for k, period in enumerate(self.periods)
+        ]
 
     def combined_revision(self, by_line: Sequence[Retimings]) -> tuple[Revision, TripTable]:
         """Return all the retimings as one revision, and the trains that it cannot keep apart."""
@@ -170,13 +188,14 @@ class Scheduler:
         withdrawn = np.concatenate([np.zeros(0, np.int64), *(r.withdrawn for r in revisions)])
         added = concatenated([revision.added for revision in revisions])
         hidden = sum(revision.hidden_headways for revision in revisions)
-        has_new_trains = added["leeway_s"][self._on_rails[added["line"]]].any()
-        if not has_new_trains:
-            return Revision(withdrawn, added, hidden), added[:0]
+        return self.separated(Revision(withdrawn, added, hidden))
+
+    def separated(self, revision: Revision) -> tuple[Revision, TripTable]:
+        """Return a revision with its trains shifted apart, and those that are still too close."""
+        withdrawn, added, hidden = revision
+        if not added["leeway_s"][self._on_rails[added["line"]]].any():
+            return revision, added[:0]
         withdrawn, added, too_close = self._separate_trains(withdrawn, added)
-        # Shifting trains may have hidden a headway that was plain before.
-        retimings = [retiming for of_line in by_line for retiming in of_line]
-        hidden = max(hidden, self.reviser.count_hidden_headways(retimings, withdrawn, added))
         return Revision(withdrawn, added, hidden), too_close
 
     @cached_property
@@ -185,8 +204,9 @@ class Scheduler:
         trips = self.published.trips
         trains = trips[self._on_rails[trips["line"]] & trips["in_service"]]
         train_calls = set(trains["calls"].tolist())
-        for line in self.reviser.lines.values():
-            if self._on_rails[line.number]:
+        for period, number in self.reviser.lines:
+            if self._on_rails[number]:
+                line = self.reviser.banded_line(number, range(period, period + 1))
                 train_calls.update(int(series.sample_trips["calls"][0]) for series in line.series)
         min_gap_min = self.periods[0].settings.timetable.min_gap_min
         return Separation(self.published.calls, train_calls, trains, min_gap_min)

@@ -13,26 +13,19 @@ SHORTEST_STEADY_RUN_S = 1_800
 # extra trip is at most half a gap from one. This share of the gap lies between the two cases.
 STAND_IN_GAP_SHARE = 0.75
 
-# Lengthening a line's span (span_trips.py).
+# Lengthening a line's span (span_edits.py).
 
 # This many trips at an end of the day show each of up to three branches twice.
 NEAREST_TRIPS = 6
 # The single gap between two trips may be chance, so it takes this many to show a headway.
 MIN_TRIPS_FOR_A_GAP = 3
 
-# Joining new trips to those that stay (even_series.py).
+# Making a band's trips (band_series.py and joins.py).
 
-# The gap at a join is at least this share of the shorter headway, and at most this share of the
-# longer. They differ by 1, so one departure more or less can always bring a gap within them.
+# Two departures that are closer than this share of the shorter headway run as a bunch.
 SHORTEST_JOIN_SHARE = 0.5
-LONGEST_JOIN_SHARE = 1.5
-
-# Whether a timetable shows its headway (headway_check.py).
-
-# Running times change through the day, so gaps away from the terminus are a little uneven. The
-# median gap may miss the headway by this share of it, plus these seconds.
-HEADWAY_TOLERANCE_SHARE = 0.04
-HEADWAY_TOLERANCE_S = 10
+# Up to so many starts of the branches' turns are tried, which is a whole cycle for most lines.
+MAX_TURNS = 6
 
 # Finding the published connections (connections.py).
 
@@ -72,9 +65,9 @@ TRANSFER_MARGIN_S = 60
 # Past this wait at a change, passengers find another way, so a longer one counts no more.
 LONGEST_TRANSFER_WAIT_S = 1_800
 
-# Transitions into and out of a period.
+# Changing over into and out of a plan (changeovers.py).
 
-# The margins to try. Passengers are not counted outside the period, so an hour is the most.
+# The margins to try. Passengers are not counted outside the periods, so an hour is the most.
 MARGINS_S = (0, 900, 1_800, 3_600)
 # Two periods that are closer than this get no margins between them, as both could claim a trip.
 MIN_GAP_FOR_MARGINS_S = 6 * 3_600

@@ -4,6 +4,7 @@ Passengers wait either for the first of several lines that share a stretch, or t
 line to another. `offsets.py` times the lines so that these waits are short.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ import polars as pl
 
 from fleetline.model.arrays import Floats, Ints, hours_by, sum_by
 from fleetline.model.geometry import WALK_M_PER_MIN
+from fleetline.model.network import Places
 from fleetline.model.outcome import Outcome
 from fleetline.model.timetable import Timetable
 from fleetline.service import tuning
@@ -43,38 +45,54 @@ class _Ridership(NamedTuple):
 
     first: Ints  # by leg: the segment where it boards
     last: Ints  # by leg: the segment after which it alights
-    people: Floats  # by leg, in the whole period
-    line: Ints  # by segment, as are the rest
+    people: Floats  # by leg, in all the periods
+    pattern: Ints  # by segment, as are the rest
+    line: Ints
     start: Ints
     end: Ints
 
 
-def waits_of(outcome: Outcome, timetable: Timetable) -> list[Wait]:
-    """Return the busiest waits on shared stretches, and then the busiest at transfers."""
-    network = outcome.scenario.network
-    segments = network.segments
-    stop_numbers = place_numbers(network.places, timetable.places)
-    hours = hours_by(outcome.flows, outcome.hours)
-    ridership = _Ridership(
-        first=np.concatenate([flows.legs.first for flows in hours]),
-        last=np.concatenate([flows.legs.last for flows in hours]),
-        people=np.concatenate([flows.legs.per_hour.sum(axis=0) * h for flows, h in hours.items()]),
-        line=line_numbers([line.id for line in network.lines], timetable.lines)[segments.line],
-        start=stop_numbers[segments.from_stop],
-        end=stop_numbers[segments.to_stop],
-    )
-    shared = _shared_waits(ridership, segments.pattern)
-    return shared + _transfer_waits(_transfer_flows(outcome, ridership), timetable)
+def waits_of(outcomes: Sequence[Outcome], timetable: Timetable) -> list[Wait]:
+    """Return the busiest waits of some periods together: on shared stretches, then at transfers."""
+    parts: list[_Ridership] = []
+    setting_out = np.zeros(len(timetable.places))
+    routes: dict[tuple[int, bytes], int] = {}  # A pattern has one number in all the periods.
+    for outcome in outcomes:
+        network, demand = outcome.scenario.network, outcome.scenario.demand
+        segments, hours = network.segments, hours_by(outcome.flows, outcome.hours)
+        stops = place_numbers(network.places, timetable.places)
+        lines = line_numbers([line.id for line in network.lines], timetable.lines)
+        keys = ((lines[p.line], stops[p.stops].tobytes()) for p in network.patterns)
+        patterns = np.array([routes.setdefault(key, len(routes)) for key in keys])
+        earlier = sum(len(part.line) for part in parts)
+        parts.append(
+            _Ridership(
+                first=np.concatenate([flows.legs.first for flows in hours]) + earlier,
+                last=np.concatenate([flows.legs.last for flows in hours]) + earlier,
+                people=np.concatenate([f.legs.per_hour.sum(axis=0) * h for f, h in hours.items()]),
+                pattern=patterns[segments.pattern],
+                line=lines[segments.line],
+                start=stops[segments.from_stop],
+                end=stops[segments.to_stop],
+            )
+        )
+        for each, slice_hours in zip(demand.slices, outcome.hours, strict=True):
+            origins = stops[each.trips.origin]
+            setting_out += sum_by(origins, each.trips.per_hour * slice_hours, len(setting_out))
+    ridership = _Ridership(*map(np.concatenate, zip(*parts, strict=True)))
+    transfers = sum(o.total(lambda flows, _: flows.boardings - flows.riders) for o in outcomes)
+    flows = _transfer_flows(ridership, timetable.places, setting_out, transfers)
+    return _shared_waits(ridership) + _transfer_waits(flows, timetable)
 
 
-def _shared_waits(ridership: _Ridership, pattern_of_segment: Ints) -> list[Wait]:
+def _shared_waits(ridership: _Ridership) -> list[Wait]:
     """Return the waits of people who can take any of several lines.
 
     All who choose among the same patterns are counted as waiting where most of them do.
     """
     legs = pl.DataFrame(
         {
-            "pattern": pattern_of_segment[ridership.first],
+            "pattern": ridership.pattern[ridership.first],
             "line": ridership.line[ridership.first],
             "start": ridership.start[ridership.first],
             "end": ridership.end[ridership.last],
@@ -101,24 +119,26 @@ def _shared_waits(ridership: _Ridership, pattern_of_segment: Ints) -> list[Wait]
     ]
 
 
-def _transfer_flows(outcome: Outcome, ridership: _Ridership) -> pl.DataFrame:
+def _transfer_flows(
+    ridership: _Ridership, places: Places, setting_out: Floats, total: float
+) -> pl.DataFrame:
     """Estimate the people who transfer from each arriving segment to each one of another line.
 
     Legs do not record transfers, so a station's are split by the segments' shares of its alightings
     and boardings. The onward segment's columns end in `_on`.
     """
-    network = outcome.scenario.network
-    segments = network.segments
-    _, station = np.unique(network.places.station, return_inverse=True)
-    from_station, to_station = station[segments.from_stop], station[segments.to_stop]
-    boardings = sum_by(ridership.first, ridership.people, len(segments))
-    alightings = sum_by(ridership.last, ridership.people, len(segments))
-    by_station = _transfers_by_station(
-        outcome,
-        station,
-        sum_by(from_station, boardings, len(station)),
+    _, station = np.unique(places.station, return_inverse=True)
+    from_station, to_station = station[ridership.start], station[ridership.end]
+    boardings = sum_by(ridership.first, ridership.people, len(ridership.line))
+    alightings = sum_by(ridership.last, ridership.people, len(ridership.line))
+    # Those who board at a station but did not set out there have changed vehicles.
+    by_station = np.clip(
+        sum_by(from_station, boardings, len(station)) - sum_by(station, setting_out, len(station)),
+        0,
         sum_by(to_station, alightings, len(station)),
     )
+    # Those who walk to their first stop look like transfers, so the true total caps the estimate.
+    by_station *= min(total / (by_station.sum() or 1), 1)
     transferring = pl.lit(pl.Series(by_station)).gather("station")
     arriving = _station_shares(ridership, to_station, alightings)
     leaving = _station_shares(ridership, from_station, boardings)
@@ -146,20 +166,6 @@ def _transfer_waits(flows: pl.DataFrame, timetable: Timetable) -> list[Wait]:
             Wait(row["people"], (onward,), feeder, 60 * walk_min + tuning.TRANSFER_MARGIN_S)
         )
     return waits
-
-
-def _transfers_by_station(
-    outcome: Outcome, station: Ints, boardings: Floats, alightings: Floats
-) -> Floats:
-    """Estimate each station's transfers as those who board there but did not set out there."""
-    setting_out = np.zeros(len(station))
-    for demand_slice, hours in zip(outcome.scenario.demand.slices, outcome.hours, strict=True):
-        trips = demand_slice.trips
-        setting_out += sum_by(station[trips.origin], trips.per_hour * hours, len(station))
-    transfers: Floats = np.clip(boardings - setting_out, 0, alightings)
-    # Those who walk to their first stop look like transfers, so the true total caps the estimate.
-    total = outcome.total(lambda flows, _: flows.boardings - flows.riders)
-    return transfers * min(total / (transfers.sum() or 1), 1)
 
 
 def _station_shares(ridership: _Ridership, station: Ints, counts: Floats) -> pl.DataFrame:

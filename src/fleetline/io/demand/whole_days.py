@@ -16,7 +16,7 @@ from fleetline.io.gtfs.reading.periods import service_span_min
 from fleetline.io.gtfs.reading.service import FeedService
 from fleetline.io.gtfs.reading.source import study_service
 from fleetline.io.scenario.network_tables import NetworkTables
-from fleetline.io.scenario.period_network import network_from, network_tables, table_sources
+from fleetline.io.scenario.period_network import read_network, table_sources
 from fleetline.io.tables.grid import TableSource
 from fleetline.model.clock import DAY_MIN, DAY_S, format_clock
 from fleetline.model.demand import DayTrips, Demand
@@ -125,11 +125,9 @@ class WholeDays:
         """Read the network of other settings. Each period gives its own warnings."""
         aside = replace(aside, kept=self._findings.kept)
         sources = table_sources(settings, self._frames)
-        settings, tables, feed = network_tables(settings, sources, span_s, aside)
+        read = read_network(settings, sources, span_s, aside)
         aside.stop_on_problems()
-        network = network_from(tables, feed, sources, settings, aside)
-        aside.stop_on_problems()
-        return network, tables
+        return read.network, read.tables
 
     def _whole_settings(self, *, all_service: bool) -> Settings:
         """Return settings with one slice that covers the periods. With `all_service`, it also

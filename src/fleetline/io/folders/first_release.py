@@ -14,7 +14,7 @@ from pathlib import Path
 _FRONTIER = ("frontier.json", "frontier.csv", "frontier_lines.csv", "frontier.html")
 # Later versions' files are listed too, since a result may have been copied without its ledger.
 _EXTRAS = (
-    r"(days|fit|blocks|calls|left_behind|left_by_line)\.csv|(lines|segments|stops)\.geojson"
+    r"(days|fit|bands|blocks|calls|left_behind|left_by_line)\.csv|(lines|segments|stops)\.geojson"
     r"|results\.xlsx|skims\.omx|gtfs(-\d+)?\.zip"
 )
 _TABLES = r"summary\.json|(lines|segments|legs|impacts)\.csv|report\.html"

@@ -13,12 +13,7 @@ from fleetline.io.demand.records import TotalRecords
 from fleetline.io.demand.whole_days import Estimator, WholeDays
 from fleetline.io.findings import Findings
 from fleetline.io.scenario.observed import read_observed
-from fleetline.io.scenario.period_network import (
-    PeriodFeed,
-    network_from,
-    network_tables,
-    table_sources,
-)
+from fleetline.io.scenario.period_network import PeriodNetwork, read_network, table_sources
 from fleetline.io.scenario.same_counts import made_the_demand
 from fleetline.io.scenario.spread import read_counted_trips, with_measured_spread
 from fleetline.io.tables.grid import TableSource
@@ -44,8 +39,8 @@ def load_scenario(
     findings.files = settings.files
     sources = table_sources(settings, frames)
     span_s = span_of(study)
-    if any(change.sets_span for period in study for change in period.changes):
-        span_s = 0, span_s[1]  # A line's new span concerns all its trips, from midnight on.
+    if any(change.edits_feed for period in study for change in period.changes):
+        span_s = 0, span_s[1]  # An edit of trips may concern any time of the day.
     whole_days = WholeDays(settings, study, frames, findings)
     if settings.demand.synthetic:
         findings.warn(note("synthetic-demand"))
@@ -55,9 +50,8 @@ def load_scenario(
     places: Gazetteer | None = None
     observed = counted_trips = None
     with findings.gathering():
-        settings, tables, feed = network_tables(settings, sources, span_s, findings)
-        findings.stop_on_problems()
-        network = network_from(tables, feed, sources, settings, findings)
+        read = read_network(settings, sources, span_s, findings)
+        network, settings, tables = read.network, read.settings, read.tables
         aliases = sources.get("aliases")
         places = Gazetteer(network, tables.stops, settings.demand.places, aliases, findings)
         stops = places
@@ -102,18 +96,20 @@ def load_scenario(
                 observed=observed,
                 aliases=places.aliases,
             )
-            return _with_feed(scenario, feed) if feed else scenario
+            return _with_feed(scenario, read, span_s)
     raise findings.error()
 
 
-def _with_feed(scenario: Scenario, feed: PeriodFeed) -> Scenario:
-    """Attach the feed's trips. Its lines that the tables lack count as cut, except in tables from
+def _with_feed(scenario: Scenario, read: PeriodNetwork, span_s: tuple[int, int]) -> Scenario:
+    """Attach any feed's trips. Its lines that the tables lack count as cut, except in tables from
     0.1.0, where a line that was cut cannot be told from one that `init` left out."""
-    settings = scenario.settings.network
-    absent = feed.lines.keys() - {line.id for line in scenario.network.lines}
-    scenario = replace(scenario, published=feed.published, agencies=feed.agencies)
+    settings, feed = scenario.settings.network, read.feed
+    if not feed:
+        return scenario
+    absent = set(read.feed_lines) - {line.id for line in scenario.network.lines}
+    scenario = replace(scenario, published=feed.published(span_s), agencies=feed.agencies)
     if absent and settings.feed_vehicles is None and not settings.made_by:
-        lines = {line: feed.published.timetable.name_of(line) for line in absent}
+        lines = {line: feed.timetable.name_of(line) for line in absent}
         return scenario.with_notes(
             note("feed-lines-not-in-tables", lines=lines, ids=natural_order(absent))
         )

@@ -1,6 +1,7 @@
-"""Checked tables to a network, with the scenario's defaults filled in."""
+"""Make a network of checked tables or of a feed's lines, with the scenario's defaults."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from fleetline.model.network import (
     Network,
     Pattern,
     Places,
+    PublishedLine,
     Transfer,
     Walks,
 )
@@ -25,6 +27,7 @@ from fleetline.model.notes import Note, note
 from fleetline.model.plan import line_faults
 from fleetline.model.settings import DEFAULT_MAX_HEADWAY_MIN, Settings
 from fleetline.model.text import close_names, listed, natural_order, suggest
+from fleetline.service.lines.summary import FeedLine
 from fleetline.service.vehicles.round_trips import (
     fixed_both_ways,
     too_short_round_trips,
@@ -39,12 +42,48 @@ _MANY_WALKS = 100_000
 _MANY_WALKS_A_PLACE = 50
 
 
-def build_network(tables: NetworkTables, settings: Settings, findings: Findings) -> Network:
-    places = _places(tables, findings)
+def network_of_tables(
+    tables: NetworkTables, line_stops: pl.DataFrame, settings: Settings, findings: Findings
+) -> Network:
+    served = set(line_stops["stop"])
+    stops = served | (set(tables.stops["stop"]) - set(tables.stops["parent"]))
+    places = places_from(
+        natural_order({*stops, *_walk_ends(tables, stops, findings)}), tables.stops
+    )
+    numbers = {line: i for i, line in enumerate(natural_order(tables.lines["line"]))}
+    return _network(tables, places, _patterns(line_stops, numbers, places), {}, settings, findings)
+
+
+def network_of_feed(
+    tables: NetworkTables,
+    places: Places,
+    lines: Mapping[str, FeedLine],
+    settings: Settings,
+    findings: Findings,
+) -> Network:
+    """Make a network whose stops have the numbers that they have in the feed's timetable."""
+    if others := _walk_ends(tables, places.id, findings):
+        places = places_from([*places.id, *others], tables.stops)
+    patterns = tuple(
+        replace(pattern, line=number)
+        for number, line in enumerate(natural_order(lines))
+        for pattern in lines[line].patterns
+    )
+    published = {line: found.published for line, found in lines.items()}
+    return _network(tables, places, patterns, published, settings, findings)
+
+
+def _network(
+    tables: NetworkTables,
+    places: Places,
+    patterns: tuple[Pattern, ...],
+    published: Mapping[str, PublishedLine],
+    settings: Settings,
+    findings: Findings,
+) -> Network:
     rows = {row["line"]: row for row in tables.lines.iter_rows(named=True)}
     ids = natural_order(rows)
-    patterns = _patterns(tables.line_stops, {line: i for i, line in enumerate(ids)}, places)
-    given = [_line(rows[line], settings) for line in ids]
+    given = [replace(_line(rows[line], settings), published=published.get(line)) for line in ids]
     lines, notes = fixed_both_ways(with_round_trips(given, patterns, places))
     notes += too_short_round_trips(dict(enumerate(lines)), patterns)
     findings.warn(*notes, *two_way_advice(lines, settings), *_capacity_notes(lines, settings))
@@ -80,19 +119,14 @@ def sorted_walks(walks: pl.DataFrame) -> Walks:
     return Walks(*(column.to_numpy(writable=True) for column in quickest))
 
 
-def _places(tables: NetworkTables, findings: Findings) -> Places:
-    """List every stop and every end of a walk. A station is added only when the demand names it."""
-    served = set(tables.line_stops["stop"])
-    walked = set(tables.walks["from"]) | set(tables.walks["to"])
-    listed_stops = set(tables.stops["stop"]) - set(tables.stops["parent"])
-    ids = natural_order(served | walked | listed_stops)
-    unlisted = natural_order(walked - served - listed_stops)
+def _walk_ends(tables: NetworkTables, stops: Collection[str], findings: Findings) -> list[str]:
+    """List the ends of walks that are not among the stops."""
+    others = natural_order({*tables.walks["from"], *tables.walks["to"]}.difference(stops))
     # A real place may be reached only on foot, so without a list of stops no name is suspect.
-    if unlisted and listed_stops:
-        findings.warn(
-            note("walk-ends-unknown", places=unlisted, nearest=close_names(unlisted[0], served))
-        )
-    return places_from(ids, tables.stops)
+    if others and len(tables.stops):
+        nearest = close_names(others[0], stops)
+        findings.warn(note("walk-ends-unknown", places=others, nearest=nearest))
+    return others
 
 
 def places_from(ids: Sequence[str], stops: pl.DataFrame) -> Places:

@@ -56,7 +56,6 @@ class NetworkTables:
     """Typed frames that have every optional column."""
 
     lines: pl.DataFrame
-    line_stops: pl.DataFrame
     stops: pl.DataFrame
     walks: pl.DataFrame
     transfers: pl.DataFrame
@@ -64,19 +63,28 @@ class NetworkTables:
     idle_names: frozenset[str] = frozenset()
 
 
+def read_role(
+    sources: Mapping[str, TableSource],
+    layout: Layout,
+    findings: Findings,
+    ids: Collection[str] = (),
+) -> Table:
+    """Read the table of a layout's role. It has no rows if the scenario names none."""
+    nothing = pl.DataFrame(schema=dict.fromkeys(layout.required, pl.String))
+    return read_table(sources.get(layout.role, nothing), layout, findings, ids)
+
+
 def read_network_tables(
     sources: Mapping[str, TableSource], settings: Settings, findings: Findings
-) -> NetworkTables:
-    """Read and check the tables in `sources`, which has at least `lines` and `line_stops`."""
+) -> tuple[NetworkTables, pl.DataFrame]:
+    """Read and check the tables in `sources`, which has at least `lines` and `line_stops`. The
+    latter is returned by itself, since a feed has patterns in its place."""
     tables: dict[str, Table] = {}
     named: dict[str, set[str]] = {"line": set(), "stop": set()}  # by line_stops
     for layout in (LINE_STOPS, LINES, STOPS, WALKS, TRANSFERS):
-        nothing = pl.DataFrame(schema=dict.fromkeys(layout.required, pl.String))
         with findings.gathering():
             ids = named.get(layout.required[0], ())
-            tables[layout.role] = read_table(
-                sources.get(layout.role, nothing), layout, findings, ids
-            )
+            tables[layout.role] = read_role(sources, layout, findings, ids)
             if layout is LINE_STOPS:
                 named = {key: set(tables["line_stops"].text(key).drop_nulls()) for key in named}
     if len(tables) < 5:
@@ -103,7 +111,7 @@ def read_network_tables(
         findings.problem(f"{tables['lines'].name} has no rows. Add a line.")
     known = {*stops["stop"].drop_nulls(), *line_stops["stop"].drop_nulls()}
     transfers = read_transfers(tables["transfers"], known, set(lines["line"].drop_nulls()))
-    return NetworkTables(lines, line_stops, stops, read_walks(tables["walks"], known), transfers)
+    return NetworkTables(lines, stops, read_walks(tables["walks"], known), transfers), line_stops
 
 
 def read_lines(table: Table, settings: Settings) -> pl.DataFrame:

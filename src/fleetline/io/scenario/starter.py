@@ -8,6 +8,7 @@ from typing import Any
 import polars as pl
 import tomlkit
 
+from fleetline.io.gtfs.reading.network import FeedNetwork
 from fleetline.io.plain_files import write_csv
 from fleetline.model.modes import GUESSED_CAPACITY
 
@@ -37,9 +38,7 @@ def starter_files(*, whole_day: bool) -> list[str]:
     return ["scenario.toml", *(f"{name}.csv" for name in tables)]
 
 
-def write_starter(
-    tables: Mapping[str, pl.DataFrame], values: Mapping[str, Any], folder: Path
-) -> None:
+def write_starter(feed: FeedNetwork, values: Mapping[str, Any], folder: Path) -> None:
     """Write the tables and `scenario.toml`. The settings in `values` replace the template's.
 
     With `periods` among them, the scenario reads its feed, and the only table is that of the lines.
@@ -50,8 +49,10 @@ def write_starter(
     blank = ["min_headway_min", "max_headway_min", "capacity", "limit", "load_cv"]
     if "periods" in values:
         template = _for_a_day(template, values["periods"])
-        tables = {"lines": tables["lines"].select("line", "name", "mode")}
+        tables = {"lines": feed.lines.select("line", "name", "mode")}
     else:
+        tables = {"lines": feed.lines, "line_stops": _line_stops(feed), "stops": feed.stops}
+        tables |= {"walks": feed.walks, "transfers": feed.transfers}
         blank.insert(0, "round_trip_min")
     is_spread_given = "load_cv" in values.get("fleet", {})
     varies = tables["lines"]["mode"].is_in(_BUSES_AND_TRAMS)
@@ -81,6 +82,30 @@ def write_starter(
     (folder / "scenario.toml").write_text(tomlkit.dumps(document), encoding="utf-8")
     for name, frame in {**tables, "lines": lines}.items():
         write_csv(frame, folder / f"{name}.csv", for_excel=True)
+
+
+def _line_stops(feed: FeedNetwork) -> pl.DataFrame:
+    """Return the table `line_stops`, with a row for each stop of each pattern."""
+    return pl.concat(
+        pl.DataFrame(
+            {
+                "line": line,
+                "pattern": pattern.id,
+                "stop": [feed.places.id[stop] for stop in pattern.stops],
+                "minutes": [0.0, *pattern.minutes],
+                "km": [0.0, *pattern.km],
+                "share": pattern.share,
+                "direction": pattern.direction,
+                "pickup": pattern.pickup,
+                "drop_off": pattern.drop_off,
+                "coupled": pl.Series(["", *pattern.coupled]).replace("", None),
+                "timetabled_per_hour": [None, *pattern.timetabled.tolist()],
+                "dwell_min": pl.Series([0.0, *pattern.dwell_min]).replace(0, None),
+            }
+        )
+        for line, found in feed.by_line.items()
+        for pattern in sorted(found.patterns, key=lambda pattern: pattern.direction)
+    )
 
 
 def _for_a_day(template: str, periods: Sequence[Mapping[str, str]]) -> str:

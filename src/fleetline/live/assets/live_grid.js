@@ -59,12 +59,15 @@ function showService(box, { id, cells }, period) {
   }
   const { now = "", today = "", mark = "" } = box.shown ?? {};
   // A field holds only a headway. Other words, such as a count of trips, stand behind it.
-  const hasHeadway = state.answer ? Number(now) > 0 : Boolean(cell.headway_min);
-  fill(headway, hasHeadway ? cell.headway_min : "");
-  headway.placeholder = hasHeadway ? "" : cell.runs ? now : "–";
-  // Uneven trips step from their mean headway.
+  // A headway that was just given stands in the field until the answer says what runs.
+  const minutes = (!state.answer && cell.headway_min) || (cell.runs && Number(now));
+  fill(headway, minutes || "");
+  headway.placeholder = minutes ? "" : cell.runs ? now : "–";
+  // Words such as "15, then 60" need the room that today's figure has beside the field.
+  box.classList.toggle("wordy", [now, today].some((words) => /then| to /.test(words)));
+  // Trips with no single headway step from their mean one.
   box.dataset.mean = cell.mean_headway_min ?? "";
-  headway.title = !hasHeadway && cell.mean_headway_min ? `Too few or too uneven for a headway; every ${tenths(cell.mean_headway_min)} minutes on average` : "";
+  headway.title = !minutes && cell.mean_headway_min ? `No single headway; every ${tenths(cell.mean_headway_min)} minutes on average` : "";
   fill(lock, cell.locked || cell.fixed);
   lock.disabled = cell.fixed;
   box.querySelector(".was").textContent = today;

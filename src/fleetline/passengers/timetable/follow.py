@@ -97,7 +97,7 @@ def follow(
         if is_done or until_s == last_s:
             if by_pair:
                 journeys = _time_journeys(
-                    events, footpaths, demand, bits, first_moves, days, threads, progress
+                    events, footpaths, demand, bits, first_moves, days, penalty_s, threads, progress
                 )
             break
         del bits, first_moves
@@ -215,6 +215,7 @@ def _time_journeys(
     bits: Ints,
     first_moves: Ints,
     days: Mapping[dt.date | None, DayCounts],
+    penalty_s: float,
     threads: int,
     progress: Progress,
 ) -> PairJourneys:
@@ -242,7 +243,11 @@ def _time_journeys(
         wanting = day.boardings + day.refused[:, :, followed.REFUSALS].sum(axis=1)
         share = np.divide(day.boardings, wanting, out=np.ones(len(wanting)), where=wanting > 0)
         sums = JourneySums(
-            seconds, journeys, demand.slices_on(date), np.argsort(demand.pairs.batch_position)
+            seconds,
+            journeys,
+            demand.slices_on(date),
+            np.argsort(demand.pairs.batch_position),
+            penalty_s,
         )
         moments += np.bincount(sums.slice[sums.slice >= 0], minlength=len(moments))
         for done in _scan_batches(

@@ -4,8 +4,10 @@ The scan forward pools passengers by destination, and so forgets where they set 
 choices known, and the share who get on at each ride, the time at which they can expect to arrive is
 
     aboard[ride]   = aboard[trip's next ride], the walk to the end, or waiting[the chosen path]
-    waiting[event] = share * aboard[its ride] + (1 - share) * waiting[the queue's next event]
+    waiting[event] = share * (penalty + aboard[its ride]) + (1 - share) * waiting[the next event]
 
+Passengers choose with the boarding penalty, so it counts here too. Otherwise someone who loses a
+direct trip would seem to gain by a quicker change that they could make today, and do not.
 Those who are refused with no later journey left count as if they had got on.
 """
 
@@ -29,6 +31,7 @@ class JourneySums(NamedTuple):
     journeys: Floats
     slice: Ints  # of each moment; -1 for one that is not on this day
     pair: Ints  # the pair at each batch position
+    penalty_s: float  # for each boarding
 
 
 @compiled
@@ -52,7 +55,7 @@ def add_journeys(
     ride = len(events.node) - 1
     for moment in range(len(events.set_out_s) - 1, -1, -1):
         while ride >= labels.rows.first_ride[moment]:
-            _expect_arrival(events, share[ride], labels, bits, part, ride)
+            _expect_arrival(events, share[ride], sums.penalty_s, labels, bits, part, ride)
             ride -= 1
         in_slice = sums.slice[moment]
         if in_slice < 0:
@@ -71,7 +74,7 @@ def add_journeys(
 
 @inlined
 def _expect_arrival(
-    events: Events, share: float, labels: Labels, bits: Ints, part: int, ride: int
+    events: Events, share: float, penalty_s: float, labels: Labels, bits: Ints, part: int, ride: int
 ) -> None:
     """Label a ride and its boarding events with the expected time of arrival."""
     vehicle, node, first = events.vehicle[ride], events.node[ride], events.onward_start[ride]
@@ -85,6 +88,7 @@ def _expect_arrival(
                 onward_s = get(labels.waiting, labels.rows.onward[first + path])
                 arrival_s = where(lanes, onward_s, arrival_s)
     put(labels.aboard, vehicle, arrival_s)
+    arrival_s = arrival_s + penalty_s
     for event in range(events.event_start[ride], events.event_start[ride + 1]):
         later_s = get(labels.waiting, labels.rows.later[event])
         trying_s = arrival_s

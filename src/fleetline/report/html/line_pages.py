@@ -6,9 +6,11 @@ from typing import Any
 
 import polars as pl
 
+from fleetline.model.bands import Band
 from fleetline.model.drawing import Drawing
 from fleetline.model.impacts import IMPACTS
 from fleetline.model.text import counted
+from fleetline.report.bands import worded_bands
 from fleetline.report.cells import Cell, Row, Table
 from fleetline.report.colours import line_colours
 from fleetline.report.grid_cells import service_cell
@@ -74,8 +76,13 @@ class LinePages:
             table = table.with_words("Period", rows["period_name"])
         return table.with_words("Fullest between", map(_fullest, rows.to_dicts()))
 
-    def data(self, timetables: Mapping[str, Any]) -> dict[str, Any]:
-        """Return the titles that all pages share, and each line's cells and timetable."""
+    def data(
+        self, timetables: Mapping[str, Any], bands: Sequence[Sequence[Band]]
+    ) -> dict[str, Any]:
+        """Return the titles that all pages share, and each line's cells and timetable.
+
+        `bands` has the result's bands if it has a timetable, after today's if those are known.
+        """
         display, grid = self._display, self._report.grid
         keys = display.shown(
             *_SERVICE, "over_limit", *(["unserved"] if self.crowded().rows else [])
@@ -84,6 +91,8 @@ class LinePages:
         if self._lines["vehicle_type"].is_not_null().any():
             words.append("Vehicle")
         by_line = self._lines.partition_by("line", as_dict=True)
+        band_rows = worded_bands(bands)
+        services = ["Today", str(self._report.summary.service).capitalize()]
         pages = []
         for line in grid.lines.to_dicts():
             periods = by_line[line["line"],].to_dicts()
@@ -108,6 +117,7 @@ class LinePages:
                     or any(any(cell[1:2]) for row in service for cell in row[1:3]),
                     "service": service,
                     **self._impacts(periods),
+                    "bands": band_rows.get(line["line"], []),
                     "directions": directions,
                 }
             )
@@ -115,6 +125,7 @@ class LinePages:
             "titles": ["Period", "Every, min", *map(display.label, keys), *words],
             "first_words": 2 + len(keys),
             "impact_titles": ["Period", *map(display.label, _IMPACTS)],
+            "band_titles": ["Direction", *services[2 - len(bands) :]],
             "pages": pages,
         }
 

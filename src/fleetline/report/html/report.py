@@ -6,9 +6,9 @@ from typing import Any
 from fleetline.model.clock import format_clock
 from fleetline.model.drawing import Drawing
 from fleetline.model.notes import to_do
+from fleetline.model.schedule import Service
 from fleetline.model.study import Study
 from fleetline.model.summary import Summary
-from fleetline.model.timetable import Timetable
 from fleetline.report.assumptions import RIDERS_ASSUMED, assumptions
 from fleetline.report.cells import Table
 from fleetline.report.figures import Display, beside_today
@@ -40,10 +40,11 @@ def report_page(
     report: Report,
     drawings: Sequence[Drawing],
     following: Mapping[str, Any] | None,
-    timetables: tuple[Timetable | None, Timetable | None],
+    today: Service | None,
+    planned: Service | None,
 ) -> str:
-    """Render the report. `drawings` has one item for each period, and `timetables` are today's and
-    the result's."""
+    """Render the report. `drawings` has one item for each period, and `planned` is the result's
+    service."""
     study, summary, display = report.study, report.summary, report.display
     periods = [
         _period_section(*period, report)
@@ -51,8 +52,12 @@ def report_page(
     ]
     line_pages = LinePages(report, drawings)
     crowded = line_pages.crowded()
-    today, planned = timetables
     feed = study.periods[0].baseline.published
+    timetables = (
+        line_timetables(today.timetable if today else None, planned.timetable, feed)
+        if planned
+        else {}
+    )
     riders = riders_estimate(summary, display)
     assumed = dict.fromkeys(text for period in study.periods for text in assumptions(period))
     return render(
@@ -70,7 +75,7 @@ def report_page(
         crowded=crowded._replace(rows=crowded.rows[:AT_A_GLANCE]) if crowded.rows else None,
         crowded_count=len(crowded.rows),
         impacts=report.most_affected(report.tables),
-        line_pages=line_pages.data(line_timetables(today, planned, feed) if planned else {}),
+        line_pages=line_pages.data(timetables, [each.bands for each in (today, planned) if each]),
         timetable_note=_timetable_note(study, today, planned),
         following=following,
         assumptions=[*assumed, *([RIDERS_ASSUMED] if riders else ())],
@@ -94,7 +99,7 @@ def _first_screen(report: Report) -> dict[str, Any]:
     }
 
 
-def _timetable_note(study: Study, today: Timetable | None, planned: Timetable | None) -> str:
+def _timetable_note(study: Study, today: Service | None, planned: Service | None) -> str:
     """Explain the lines' timetables, or why there are none."""
     if len(study.split_by_feed()) > 1:
         return "The periods use different feeds or dates, so they have no one timetable."

@@ -8,7 +8,7 @@ import numpy as np
 
 from fleetline.model.arrays import Ints
 from fleetline.model.directions import direction_titles
-from fleetline.model.schedule import Published
+from fleetline.model.schedule import Published, whole_day
 from fleetline.model.timetable import Timetable
 from fleetline.report.schedule import Direction, Directions, served_stops
 
@@ -22,12 +22,12 @@ def line_timetables(
 
     Without `today`, no trip is marked as changed.
     """
-    timetable = _whole_day(planned, feed)
+    timetable = _as_ridden(planned, feed)
     # With `today`, trips count as added or withdrawn until they are paired within their direction.
     state = np.full(len(timetable.trips), ADDED if today else KEPT)
     if today:
-        todays = _whole_day(today, feed)
-        timetable = _appended(timetable, todays)
+        todays = _as_ridden(today, feed)
+        timetable = timetable.followed_by(todays)
         state = np.append(state, np.full(len(todays.trips), WITHDRAWN))
     directions = Directions(timetable)
     by_line = {}
@@ -41,31 +41,10 @@ def line_timetables(
     return by_line
 
 
-def _whole_day(timetable: Timetable, feed: Published | None) -> Timetable:
-    """Return the day's trips, each from its first pick-up to its last drop-off.
-
-    Trips of the service days before and after are included only if they run during the study.
-    """
-    if feed and feed.earlier:
-        timetable = _appended(timetable, feed.earlier)
-    shown = timetable.in_service
-    if feed:
-        shown = shown & ((timetable.trips.day == 0) | timetable.under_way(*feed.span_s))
-    calls = [calls.in_service or calls for calls in timetable.calls]
-    return replace(timetable, calls=calls, trips=timetable.trips.take(shown))
-
-
-def _appended(timetable: Timetable, other: Timetable) -> Timetable:
-    """Append the trips of another timetable, whose stops and lines this one must have."""
-    stops = np.array([timetable.places.index[stop] for stop in other.places.id])
-    lines = np.array([timetable.lines.index(line) for line in other.lines])
-    calls = [replace(calls, stops=stops[calls.stops]) for calls in other.calls]
-    trips = replace(
-        other.trips, line=lines[other.trips.line], calls=other.trips.calls + len(timetable.calls)
-    )
-    return replace(
-        timetable, calls=[*timetable.calls, *calls], trips=timetable.trips.followed_by(trips)
-    )
+def _as_ridden(timetable: Timetable, feed: Published | None) -> Timetable:
+    """Return the whole day's trips, each from its first pick-up to its last drop-off."""
+    timetable = whole_day(timetable, feed)
+    return replace(timetable, calls=[calls.in_service or calls for calls in timetable.calls])
 
 
 def _usual_stops(timetable: Timetable, direction: Direction) -> list[str]:

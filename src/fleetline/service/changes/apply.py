@@ -48,7 +48,7 @@ def with_changes(
 
 def as_changed(scenario: Scenario) -> Scenario:
     """Return a copy that results compare with its baseline."""
-    return replace(scenario, changed_from=scenario.baseline, observed=None)
+    return replace(scenario, changed_from=scenario.baseline, is_changed=True, observed=None)
 
 
 def try_changes(
@@ -58,6 +58,8 @@ def try_changes(
     number of the entry."""
     errors = {}
     for number, change in changes.items():
+        if change.remove_trips:
+            continue  # Those trips have left the feed already.
         try:
             scenario = _RESOLVERS[change.kind](change, scenario.network).apply(scenario)
         except InputError as error:

@@ -1,7 +1,4 @@
-"""Read a period's lines again from a feed in which some have new spans.
-
-Those lines are summarised just as if the operator had published the edited trips.
-"""
+"""Read a period's lines again from a feed whose trips were edited. Plans start from those."""
 
 from collections.abc import Collection, Sequence
 from dataclasses import replace
@@ -10,15 +7,15 @@ import numpy as np
 
 from fleetline.model.arrays import Ints
 from fleetline.model.change import LineValues
-from fleetline.model.directions import is_loop
 from fleetline.model.network import ANY_LINE, NOT_RUN, Line, Network, Pattern, Transfer
 from fleetline.model.scenario import Scenario
-from fleetline.model.schedule import Published
+from fleetline.model.schedule import FeedEdit, Published
 from fleetline.model.timetable import NEW
 from fleetline.service.changes.line_values import with_values
 from fleetline.service.changes.lines import with_routes
 from fleetline.service.changes.spans import without_service
-from fleetline.service.lines.tables import FeedLines, lines_of
+from fleetline.service.lines.as_run import PatternReader
+from fleetline.service.lines.summary import FeedLine, lines_of
 
 
 def on_edited_feed(
@@ -34,30 +31,32 @@ def on_edited_feed(
     start_min = settings.period.start_min
     for other in sorted(others, key=lambda p: abs(p.settings.period.start_min - start_min)):
         for line in other.network.lines:
-            if line.id in edited and line.id in found.by_id and line.id in network.idle_lines:
+            if line.id in edited and line.id in found and line.id in network.idle_lines:
                 network = _with_line_of(network, line, other.network)
-    new_rows = _new_rows(feed)
+    assert feed.edit
+    new_rows = _new_rows(feed.edit)
+    reader = PatternReader(period, feed.edit.as_read, feed.timetable, feed.edit.template)
     lines, patterns = [], []
     for number, line in enumerate(network.lines):
         given = [pattern for pattern in network.patterns if pattern.line == number]
         if line.id not in edited or not line.published:
             patterns += [_renumbered(pattern, new_rows) for pattern in given]
-        elif line.id in found.by_id:
-            line = _as_now_run(line, found, period)
-            patterns += _patterns(found.by_id[line.id].patterns, number, network, feed)
+        elif line.id in found and (running := reader.patterns(number, given, found[line.id])):
+            line = _as_now_run(line, found[line.id], period)
+            patterns += running
         else:
             line = without_service(line)
             patterns += [replace(pattern, published=None) for pattern in given]
         lines.append(line)
-    return with_routes(replace(period, network=network, published=feed), lines, patterns)
+    changed = with_routes(replace(period, network=network, published=feed), lines, patterns)
+    return changed.with_slices_matched()
 
 
-def _new_rows(feed: Published) -> Ints:
+def _new_rows(edit: FeedEdit) -> Ints:
     """Return the number in the edited timetable of each trip that was read; NEW if it is gone."""
-    assert feed.edit
-    rows = np.full(len(feed.edit.as_read.trips), NEW)
-    stays = np.flatnonzero(feed.edit.published != NEW)
-    rows[feed.edit.published[stays]] = stays
+    rows = np.full(len(edit.as_read.trips), NEW)
+    stays = np.flatnonzero(edit.published != NEW)
+    rows[edit.published[stays]] = stays
     return rows
 
 
@@ -68,29 +67,16 @@ def _renumbered(pattern: Pattern, new_rows: Ints) -> Pattern:
     return replace(pattern, published=published)
 
 
-def _as_now_run(line: Line, found: FeedLines, period: Scenario) -> Line:
+def _as_now_run(line: Line, found: FeedLine, period: Scenario) -> Line:
     """Update a line from the edited feed. It keeps its layover, and any headway from the tables."""
     assert line.published
-    published = found.by_id[line.id].published._replace(layover_min=line.published.layover_min)
+    published = found.published._replace(layover_min=line.published.layover_min, is_edited=True)
     if published.counted_min != line.published.counted_min:
-        line = replace(line, given_empty_min=found.lines.filter(line=line.id)["empty_min"].item())
+        line = replace(line, given_empty_min=found.empty_min)
     if line.keeps_trips(line.headway_min or NOT_RUN):
         values = LineValues.model_construct(headway_min=published.headway_min)
         line = with_values(line, values, period.settings)
     return replace(line, published=published)
-
-
-def _patterns(
-    found: Sequence[Pattern], line: int, network: Network, feed: Published
-) -> list[Pattern]:
-    """Give a line's patterns the network's numbers in place of the timetable's."""
-    ids, index = feed.timetable.places.id, network.places.index
-    patterns = []
-    for pattern in sorted(found, key=lambda pattern: pattern.id):
-        stops = np.array([index[ids[stop]] for stop in pattern.stops.tolist()])
-        loop = is_loop(stops) and bool(pattern.minutes.any())
-        patterns.append(replace(pattern, line=line, stops=stops, loop=loop))
-    return patterns
 
 
 def _with_line_of(network: Network, line: Line, other: Network) -> Network:

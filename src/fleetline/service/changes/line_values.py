@@ -36,6 +36,9 @@ def with_values(line: Line, values: LineValues, settings: Settings) -> Line:
     has_bound = settings.fleet.max_headway_min or line.max_headway_min < DEFAULT_MAX_HEADWAY_MIN
     if values.headway_min and not has_bound:
         new.setdefault("max_headway_min", max(line.max_headway_min, values.headway_min))
+    # An uneven line's headway is only a mean, so even that figure asks for new, even trips.
+    if isinstance(values, Change) and values.headway_min and line.published:
+        new["published"] = line.published._replace(is_evened=not line.published.is_even)
     return replace(line, **new)
 
 

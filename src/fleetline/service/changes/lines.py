@@ -4,7 +4,7 @@ A line that is cut stays in the network with no service, so that every line keep
 """
 
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -18,7 +18,7 @@ from fleetline.model.plan import headway_for, line_faults
 from fleetline.model.scenario import Scenario
 from fleetline.service.changes.line_values import new_line, with_values
 from fleetline.service.changes.lookup import NotRunningError, line_named, stops_named
-from fleetline.service.changes.routes import part_of_line, through_stops, without_stops
+from fleetline.service.changes.routes import part_of_line, through_stops, without_closed
 from fleetline.service.vehicles.round_trips import (
     fixed_both_ways,
     too_short_round_trips,
@@ -76,7 +76,7 @@ class CloseStop:
                 lines.append(line)
                 patterns += given
                 continue
-            left = _without_closed(closed, given)
+            left = without_closed(closed, given)
             if line.published and all(pattern.published for pattern in left):
                 line = replace(line, published=line.published._replace(has_closed_stop=True))
             else:
@@ -94,13 +94,13 @@ class AlterLine:
 
     @classmethod
     def resolve(cls, change: Change, network: Network) -> Self:
-        if change.sets_span and change.line in network.idle_lines:
+        if change.edits_feed and change.line in network.idle_lines:
             raise NotRunningError(
                 f"route {change.line!r} makes no line of its own in any period. To change its "
-                "span, widen a period so that it has one of the route's trips."
+                "trips, widen a period so that it has one of them."
             )
         line = line_named(network, change.line or "")
-        if network.lines[line].span == NO_SERVICE and not change.sets_span:
+        if network.lines[line].span == NO_SERVICE and not change.edits_feed:
             raise NotRunningError(
                 f"line {change.line} has no trip left in this period. Widen its first and last."
             )
@@ -111,7 +111,9 @@ class AlterLine:
         was = network.lines[self.line]
         if was.span == NO_SERVICE:
             return scenario
-        if was.is_cut and not _without_closed(
+        if self.values.edits_trips:
+            return self._locked_within_band(scenario)
+        if was.is_cut and not without_closed(
             network.closed_stops, _patterns_of(network, self.line)
         ):
             return scenario.with_notes(note("line-stays-cut", lines=network.names_at([self.line])))
@@ -127,6 +129,15 @@ class AlterLine:
                 note("line-brought-back", lines=network.names_at([self.line]))
             )
         return scenario
+
+    def _locked_within_band(self, scenario: Scenario) -> Scenario:
+        """The feed's trips have been edited already, so only a lock is left to set."""
+        (start_s, end_s), (from_s, until_s) = scenario.settings.period.span_s, self.values.between_s
+        if self.values.locked is None or until_s <= start_s or end_s <= from_s:
+            return scenario
+        lines = list(scenario.network.lines)
+        lines[self.line] = replace(lines[self.line], locked=self.values.locked)
+        return replace(scenario, network=scenario.network.with_lines(lines))
 
 
 @dataclass(frozen=True)
@@ -166,7 +177,7 @@ class AddLine:
     def apply(self, scenario: Scenario) -> Scenario:
         network = scenario.network
         number = len(network.lines)
-        patterns = _without_closed(network.closed_stops, self.patterns)
+        patterns = without_closed(network.closed_stops, self.patterns)
         if not patterns:
             raise InputError(f"line {self.name} has no ride between open stops. Name other stops.")
         patterns = [replace(pattern, line=number) for pattern in patterns]
@@ -210,13 +221,6 @@ def _cut(line: Line) -> Line:
 
 def _patterns_of(network: Network, line: int) -> list[Pattern]:
     return [pattern for pattern in network.patterns if pattern.line == line]
-
-
-def _without_closed(closed: Collection[int], patterns: Sequence[Pattern]) -> list[Pattern]:
-    """Take some stops out of patterns, and drop the patterns that are left with no ride."""
-    if not closed:
-        return list(patterns)
-    return [left for pattern in patterns if (left := without_stops(pattern, closed))]
 
 
 def _commonest_line(network: Network, stops: list[int]) -> int:

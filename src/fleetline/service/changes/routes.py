@@ -201,7 +201,16 @@ def _pattern(
     return _between(pattern, 0, len(km))
 
 
-def without_stops(pattern: Pattern, stops: Collection[int]) -> Pattern | None:
+def without_closed(closed: Collection[int], patterns: Sequence[Pattern]) -> list[Pattern]:
+    """Take some stops out of patterns, and drop the patterns that are left with no ride."""
+    left = (
+        p if set(closed).isdisjoint(p.stops.tolist()) else _without_stops(p, closed)
+        for p in patterns
+    )
+    return list(filter(None, left))
+
+
+def _without_stops(pattern: Pattern, stops: Collection[int]) -> Pattern | None:
     """Close some stops on a pattern. Its vehicles pass them without a dwell, and turn before any
     at its ends. A loop starts at its first open stop. Returns None if no ride is left."""
     is_open = ~np.isin(pattern.stops, list(stops))

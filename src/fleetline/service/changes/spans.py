@@ -1,7 +1,7 @@
 """Read the spans that changes give lines with `first` and `last`, and hold the lines to them.
 
 A span concerns the whole day, so it is resolved against all the periods together. A feed's lines
-get theirs by an edit of the feed's trips, in `timetabling/span_trips.py`. A line that runs evenly
+get theirs by an edit of the feed's trips, in `service/span_edits.py`. A line that runs evenly
 carries its span along, for whatever counts or makes its departures.
 """
 
@@ -18,7 +18,7 @@ from fleetline.model.notes import Note, note
 from fleetline.model.scenario import Scenario
 from fleetline.service.changes.lookup import NotRunningError, line_named
 from fleetline.service.changes.periods import entries_of, place_of
-from fleetline.service.span_trips import NewSpan
+from fleetline.service.span_edits import NewSpan
 
 
 def new_spans(periods: Sequence[Scenario], file: str) -> dict[str, NewSpan]:
@@ -29,7 +29,7 @@ def new_spans(periods: Sequence[Scenario], file: str) -> dict[str, NewSpan]:
     found: dict[str, NewSpan] = {}
     for k, period in enumerate(periods):
         for number, change in entries_of(period).items():
-            ids = _both_ways(periods, change.line or change.add_line) if change.sets_span else ()
+            ids = both_ways(periods, change.line or change.add_line) if change.sets_span else ()
             place = f"{place_of(period, file)}, entry {number}"
             for line in ids:
                 earlier = found.get(line) or NewSpan(ids, (ANY_TIME,) * len(periods), None, place)
@@ -95,7 +95,7 @@ def _notes(line_id: str, span: NewSpan, periods: Sequence[Scenario]) -> Iterator
                 yield note("span-outside-periods", lines=lines, time_min=time_s / 60)
 
 
-def _both_ways(periods: Sequence[Scenario], name: str | None) -> tuple[str, ...]:
+def both_ways(periods: Sequence[Scenario], name: str | None) -> tuple[str, ...]:
     """Return the id of a line, and that of its return line if the two are a pair all day."""
     for period in periods:
         with suppress(NotRunningError):

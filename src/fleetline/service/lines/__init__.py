@@ -1,1 +1,1 @@
-"""Summarises a timetable as lines, patterns and headways. Start at `tables.py`."""
+"""Summarises a timetable as lines, patterns and headways. Start at `summary.py`."""

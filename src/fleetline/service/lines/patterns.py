@@ -92,10 +92,12 @@ def patterns_of(timetable: Timetable, lines: Collection[int]) -> list[PatternTri
 
 def _rows_by_stops(timetable: Timetable, lines: Collection[int]) -> list[list[int]]:
     """Group the trips in service by their line, their stops, and their pick-ups and drop-offs."""
+    trips = timetable.trips
+    rows = np.flatnonzero(np.isin(trips.line, list(lines)))
     firsts: dict[tuple[bytes, ...], int] = {}
-    first_alike: dict[int, int] = {}  # for each of the timetable's calls that can be ridden
-    for i, calls in enumerate(timetable.calls):
-        if served := calls.in_service:
+    first_alike: dict[int, int] = {}  # for each of those trips' calls that can be ridden
+    for i in np.unique(trips.calls[rows]).tolist():
+        if served := timetable.calls[i].in_service:
             key = (
                 served.stops.tobytes(),
                 served.pickup[:-1].tobytes(),
@@ -103,9 +105,9 @@ def _rows_by_stops(timetable: Timetable, lines: Collection[int]) -> list[list[in
             )
             first_alike[i] = firsts.setdefault(key, i)
     groups = defaultdict(list)
-    trips = zip(timetable.trips.line.tolist(), timetable.trips.calls.tolist(), strict=True)
-    for row, (line, calls_index) in enumerate(trips):
-        if line in lines and calls_index in first_alike:
+    columns = rows.tolist(), trips.line[rows].tolist(), trips.calls[rows].tolist()
+    for row, line, calls_index in zip(*columns, strict=True):
+        if calls_index in first_alike:
             groups[line, first_alike[calls_index]].append(row)
     return [groups[key] for key in sorted(groups)]
 

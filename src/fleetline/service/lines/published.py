@@ -1,9 +1,6 @@
 """Describe how a feed runs a line in a period: when, how evenly, and with which one-off trips."""
 
-import math
-from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -12,8 +9,11 @@ from fleetline.model.arrays import Floats
 from fleetline.model.network import SAME_HEADWAY, Pattern, PublishedLine, PublishedPattern
 from fleetline.model.settings import Period
 from fleetline.model.timetable import Timetable
-from fleetline.model.tracks import Segment
 from fleetline.service.departure_times import DepartureTimes, stands_in
+from fleetline.service.lines.by_slice import (
+    awaited_per_hour,
+    per_hour_by_slice,
+)
 from fleetline.service.lines.patterns import PatternTrips
 from fleetline.service.series import TripSeries, passing_s, series_of
 from fleetline.service.tuning import LONGEST_USUAL_GAP_S
@@ -34,6 +34,7 @@ class _SeriesGaps(NamedTuple):
     has_series: bool  # whether every main series has a headway
     is_steady: bool  # whether every main series is steady
     is_tail: bool  # whether a main series has only its first or last trips in the period
+    even: set[Pattern]  # the patterns of the series whose gaps are even
 
 
 def as_published(
@@ -54,7 +55,7 @@ def as_published(
         for pattern, trips in trips_of.items()
         if pattern not in one_offs and DepartureTimes(trips.start_s, span_s).covers_period
     }
-    gaps_min, has_series, is_steady, is_tail = _series_gaps(
+    gaps_min, has_series, is_steady, is_tail, even = _series_gaps(
         timetable, trips_of, one_offs, counted_min, span_s
     )
     series_min = counted_min
@@ -69,12 +70,14 @@ def as_published(
     scaling = _scaling(gaps_min, series_min)
     per_hour = {}
     for pattern, trips in trips_of.items():
-        if pattern in all_period:
+        starts = DepartureTimes(trips.start_s, span_s)
+        if pattern in all_period and (period.slice_count == 1 or pattern in even or starts.is_even):
             shape = period.slice_count, len(pattern.minutes)
             per_hour[pattern] = np.broadcast_to(60 * pattern.share / counted_min, shape)
         else:
-            per_hour[pattern] = _per_hour_by_slice(trips, period)
-    awaited = _awaited_per_hour(trips_of, per_hour, period)
+            per_hour[pattern] = per_hour_by_slice(trips.departure_s, starts, period)
+    departure_s = {pattern: trips.departure_s for pattern, trips in trips_of.items()}
+    awaited = awaited_per_hour(timetable.places, departure_s, per_hour, period)
     patterns = [
         PublishedPattern(
             timetable.trips.published[trips.trips],
@@ -86,7 +89,9 @@ def as_published(
     ]
     # A new headway could not improve a trip or two at the end of a line's day.
     is_steady &= not is_tail
-    return PublishedLine(headway_min, counted_min, layover_min, has_series, is_steady), patterns
+    is_even = is_steady and even.issuperset(scaling)
+    line = PublishedLine(headway_min, counted_min, layover_min, has_series, is_steady, is_even)
+    return line, patterns
 
 
 def _series_gaps(
@@ -100,6 +105,7 @@ def _series_gaps(
     gaps_min: dict[TripSeries, float] = {}
     has_series = is_steady = True
     is_tail = False
+    even: set[Pattern] = set()
     for series in series_of(timetable.places, [p for p in trips_of if p not in one_offs]):
         times, share = _series_departures(timetable, series, trips_of, one_offs, span_s)
         is_main = all(earlier.direction != series.direction for earlier in gaps_min)
@@ -109,7 +115,9 @@ def _series_gaps(
             is_tail |= times.is_tail
         if times.has_series:
             gaps_min[series] = counted_min / share if times.covers_period else times.mean_gap_s / 60
-    return _SeriesGaps(gaps_min, has_series, is_steady, is_tail)
+        if times.is_even:
+            even.update(portion.pattern for variant in series.variants for portion in variant)
+    return _SeriesGaps(gaps_min, has_series, is_steady, is_tail, even)
 
 
 def _scaling(
@@ -181,63 +189,3 @@ def _series_departures(
         times_s.append(one_offs_s[in_series])
         share += pattern.share * float(in_series.mean())
     return DepartureTimes(np.sort(np.concatenate(times_s)), span_s), share
-
-
-def _per_hour_by_slice(trips: PatternTrips, period: Period) -> Floats:
-    """Return a pattern's departures an hour, by `[slice, segment]`.
-
-    A departure carries those who came since the one before, so it counts in each slice for the
-    share of that gap which lies there. The first after a break has a usual gap, within its own
-    slice. Single trips count whole, in the slice that they leave in or at the end of.
-    """
-    bounds_s = 60 * np.array(period.edges_min)
-    starts = DepartureTimes(trips.start_s, period.span_s)
-    times_s = np.sort(trips.departure_s, axis=0)
-    in_slice = np.searchsorted(bounds_s, np.where(times_s == bounds_s[0], times_s + 1, times_s)) - 1
-    if starts.has_series:
-        gaps_s = np.maximum(np.diff(times_s, axis=0, prepend=-math.inf), 1e-3)
-        follows_break = gaps_s > starts.break_threshold_s
-        gaps_s[follows_break] = starts.usual_gap_s
-        slice_start_s = bounds_s[np.clip(in_slice, 0, len(bounds_s) - 1)]
-        since_s = times_s - gaps_s
-        since_s = np.where(follows_break, np.maximum(since_s, slice_start_s), since_s)
-        counts = []
-        for start_s, end_s in pairwise(bounds_s):
-            overlap_s = np.maximum(np.minimum(times_s, end_s) - np.maximum(since_s, start_s), 0)
-            counts.append((overlap_s / gaps_s).sum(axis=0))
-    else:
-        counts = [(in_slice == number).sum(axis=0) for number in range(len(bounds_s) - 1)]
-    per_hour: Floats = 3_600 * np.array(counts) / np.diff(bounds_s)[:, None]
-    return per_hour.round(9)
-
-
-def _awaited_per_hour(
-    trips_of: Mapping[Pattern, PatternTrips], per_hour: Mapping[Pattern, Floats], period: Period
-) -> dict[Pattern, Floats]:
-    """Return each pattern's `awaited_per_hour`, by `[slice, segment]`.
-
-    Where a slice has no departure, its passengers wait for the next one. Half a headway of the
-    frequency returned is their mean wait. A trip is not awaited on a segment that the line serves
-    sooner, since it would shorten the wait there as if it ran in the slice. Passengers can take
-    the earlier vehicle and change further on.
-    """
-    edges_s = 60 * np.array(period.edges_min)
-    middles_s = (edges_s[:-1] + edges_s[1:]) / 2
-    waits_s = {}  # 0 where the slice has departures
-    soonest_s: dict[Segment, Floats] = defaultdict(lambda: np.full(len(middles_s), np.inf))
-    for pattern, trips in trips_of.items():
-        wait_s = waits_s[pattern] = np.zeros(per_hour[pattern].shape)
-        for column in np.flatnonzero(~per_hour[pattern].all(axis=0)):
-            times_s = np.append(np.sort(trips.departure_s[:, column]), np.inf)
-            next_s = times_s[np.searchsorted(times_s, edges_s[1:])]
-            wait_s[:, column] = np.where(per_hour[pattern][:, column] > 0, 0, next_s - middles_s)
-        for column in np.flatnonzero(pattern.pickup[:-1] & pattern.drop_off[1:]):
-            segment = trips.segments[column]
-            soonest_s[segment] = np.minimum(soonest_s[segment], wait_s[:, column])
-    awaited = {}
-    for pattern, wait_s in waits_s.items():
-        line_wait_s = np.column_stack([soonest_s[each] for each in trips_of[pattern].segments])
-        can_join_later = np.append(pattern.pickup[1:-1], True)
-        is_awaited = (wait_s > 0) & ((wait_s <= line_wait_s) | ~can_join_later)
-        awaited[pattern] = 3_600 / (2 * np.where(is_awaited, wait_s, np.inf))
-    return awaited

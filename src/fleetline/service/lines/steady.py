@@ -32,6 +32,11 @@ def steady_count(
     return min(frequent, key=lambda run: run.spread_s).departures
 
 
+def are_even(gaps_s: Sequence[float]) -> bool:
+    mean_s = sum(gaps_s) / len(gaps_s)
+    return max(gaps_s) - min(gaps_s) <= max(min(_ROUNDING_S, mean_s / 2), mean_s / 10) + 1e-6
+
+
 def _steady_run(times_s: Sequence[float], start_s: int, end_s: int) -> _SteadyRun | None:
     """Measure one stop's service, if its gaps are even and it runs all through the period.
 
@@ -48,9 +53,8 @@ def _steady_run(times_s: Sequence[float], start_s: int, end_s: int) -> _SteadyRu
         mean_s = (run_s[-1] - run_s[0]) / len(gaps_s)
         longest_s = max(gaps_s)
         spread_s = longest_s - min(gaps_s)
-        is_even = spread_s <= max(min(_ROUNDING_S, mean_s / 2), mean_s / 10) + 1e-6
         covers_period = run_s[0] - longest_s < start_s and end_s <= run_s[-1] + longest_s
-        if is_even and covers_period and 0 < mean_s <= _LONGEST_HEADWAY_S:
+        if are_even(gaps_s) and covers_period and 0 < mean_s <= _LONGEST_HEADWAY_S:
             period_s = end_s - start_s
             # Where rounding explains the difference, the count is the better measure.
             if count and abs(period_s / count - mean_s) * len(gaps_s) <= spread_s:

@@ -14,6 +14,7 @@ import numpy as np
 
 from fleetline.model.arrays import Floats, Ints
 from fleetline.model.schedule import Blocks
+from fleetline.model.timetable import NEW
 from fleetline.service.vehicles.trip_table import LONGEST_LAYOVER_S, TripTable
 
 # Given a line and a terminus, the seconds to each other terminus that a vehicle may deadhead to.
@@ -101,9 +102,10 @@ def _availability_s(trips: TripTable, arrivals: _Arrivals) -> tuple[Floats, Floa
     ready_s = end_s + trips["layover_s"][rows] + arrivals.deadhead_s
     # The second term stops a trip that takes no time from following itself.
     ready_s = np.maximum(ready_s - _TOLERANCE_S, trips["start_s"][rows] + _TOLERANCE_S)
-    # An operator's blocks show no deadheads, so there the hour before the depot runs from the end
-    # of the trip. New blocks among them must be counted by the same rule.
-    idle_from_s = np.where(trips["has_block"][rows], end_s, ready_s + _TOLERANCE_S)
+    # A feed's blocks show no layovers or deadheads, so the hour before the depot runs from the end
+    # of a trip. New blocks are counted by the same rule, as they will be once they are exported.
+    only_stands = (trips["template"][rows] != NEW) & (arrivals.deadhead_s == 0)
+    idle_from_s = np.where(trips["has_block"][rows] | only_stands, end_s, ready_s + _TOLERANCE_S)
     return ready_s, idle_from_s + LONGEST_LAYOVER_S
 
 

@@ -22,6 +22,8 @@ class _Run(NamedTuple):
     block_id: str | None
     service_id: str
     route_id: str
+    line_name: str
+    platforms: int  # the same for runs with the very same stops
 
     @property
     def block(self) -> Hashable:
@@ -44,8 +46,10 @@ def mark_duplicates(
         )
         for i, c in enumerate(call_lists)
     ]
+    platforms = [seen.setdefault(calls.stops.tobytes(), i) for i, calls in enumerate(call_lists)]
     described = runs.with_row_index("departure").with_columns(
         alike=pl.Series(alike, dtype=pl.Int64).gather(runs["calls"]),
+        platforms=pl.Series(platforms, dtype=pl.Int64).gather(runs["calls"]),
         # A row of frequencies.txt takes many vehicles, so its block names none.
         block_id=pl.when(~pl.col("by_frequency")).then("block_id"),
     )
@@ -86,6 +90,9 @@ def _originals(described: pl.DataFrame) -> Ints:
     def are_two_vehicles(one: _Run, other: _Run) -> bool:
         """A relief vehicle has its own block. But so does a copy whose blocks were renamed, and
         that gives itself away by repeating most of a block or of a route's timetable."""
+        if one.platforms != other.platforms and one.line_name != other.line_name:
+            # Two lines may leave a station together, but not on every one of their trips.
+            return departures[one.listing] != departures[other.listing]
         if not (one.block_id and other.block_id) or (one.feed, one.day) != (other.feed, other.day):
             return False
         if one.listing != other.listing and mostly_agree(one.listing, other.listing):

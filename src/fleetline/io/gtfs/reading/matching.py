@@ -1,4 +1,4 @@
-"""Find the lines of a network that are still as the feed has them, and so can run its trips."""
+"""Find the lines in `init`'s tables that are still as the feed has them, and so run its trips."""
 
 import math
 from collections import defaultdict
@@ -9,7 +9,7 @@ import numpy as np
 
 from fleetline.model.network import Line, Network, Pattern, Places, PublishedLine
 from fleetline.model.settings import NetworkSettings
-from fleetline.service.lines.tables import FeedLine
+from fleetline.service.lines.summary import FeedLine
 
 
 def with_published(
@@ -34,7 +34,7 @@ def with_published(
             line, feed[line.id], settings
         ):
             lines[i] = replace(line, published=feed[line.id].published)
-            if not settings.gtfs and not settings.made_by:
+            if not settings.made_by:
                 lines[i] = _with_steady_headway(lines[i])
             for key, row in in_network.items():
                 patterns[row] = replace(patterns[row], published=in_feed[key].published)
@@ -50,7 +50,7 @@ def _may_be_misread(line: Line, feed: FeedLine, settings: NetworkSettings) -> bo
     That release read feeds differently, so the difference may be no edit. Such a line runs as its
     tables say.
     """
-    is_first_release = not (settings.gtfs or settings.made_by or settings.feed_vehicles is not None)
+    is_first_release = not settings.made_by and settings.feed_vehicles is None
     return is_first_release and not _has_counted_headway(line, feed.published)
 
 

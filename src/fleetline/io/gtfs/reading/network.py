@@ -1,7 +1,8 @@
-"""Turn a scenario's feeds into network tables, and apply the planner's overrides."""
+"""Make a period's network of a scenario's feeds, and apply the planner's own tables to it."""
 
+import math
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import polars as pl
 
@@ -16,17 +17,16 @@ from fleetline.io.scenario.network_tables import (
     WALKS,
     NetworkTables,
     read_lines,
-    read_network_tables,
+    read_role,
     read_transfers,
     read_walks,
 )
-from fleetline.io.tables.frames import from_frame
 from fleetline.io.tables.grid import TableSource
-from fleetline.io.tables.header import read_table
 from fleetline.model.modes import GUESSED_CAPACITY
+from fleetline.model.network import Places
 from fleetline.model.notes import note, texts
 from fleetline.model.settings import Settings
-from fleetline.service.lines.tables import FeedLine, lines_of
+from fleetline.service.lines.summary import FeedLine, lines_of
 
 # The kinds of note that say that rows of a feed were skipped.
 _SKIPS = ("feed-rows-skipped", "untimed-trips-skipped", "untimed-calls-skipped")
@@ -34,10 +34,14 @@ _SKIPS = ("feed-rows-skipped", "untimed-trips-skipped", "untimed-calls-skipped")
 
 @dataclass(frozen=True, eq=False)
 class FeedNetwork:
-    """A feed's service in one period as network tables, which `init` writes and scenarios read."""
+    """A feed's service in one period. The frames have the columns of the network's tables."""
 
-    tables: dict[str, pl.DataFrame]  # lines, line_stops, stops, walks and transfers
-    lines: dict[str, FeedLine]
+    places: Places  # the timetable's own
+    by_line: dict[str, FeedLine]
+    lines: pl.DataFrame
+    stops: pl.DataFrame
+    walks: pl.DataFrame
+    transfers: pl.DataFrame
     idle_lines: frozenset[str]  # routes that make no line here
     idle_names: frozenset[str]
 
@@ -46,7 +50,12 @@ def feed_network(service: FeedService, settings: Settings, findings: Findings) -
     """Summarise a feed's timetable in the period as lines, stops, walks and transfers."""
     network, period = settings.network, settings.period
     timetable = service.timetable
-    headways, line_stops, by_id = lines_of(timetable, period, network.layover_min)
+    by_line = lines_of(timetable, period, network.layover_min)
+    headways = pl.DataFrame(
+        [(i, n.published.headway_min, n.layover_min, n.empty_min) for i, n in by_line.items()],
+        {"line": pl.String, **dict.fromkeys(("headway_min", "layover_min", "empty_min"), float)},
+        orient="row",
+    )
     _check_feeds_run(service, set(headways["line"]), settings, findings)
     if "layover_min" in network.model_fields_set:
         headways = headways.with_columns(layover_min=pl.lit(None, pl.Float64))
@@ -59,14 +68,12 @@ def feed_network(service: FeedService, settings: Settings, findings: Findings) -
     transfers = transfers_table(rules, stops, service.runs, timetable, period.span_s, findings)
     running = pl.col("from_line", "to_line").is_in(headways["line"].implode()).fill_null(True)
     return FeedNetwork(
-        {
-            "lines": described.join(headways, "line", maintain_order="right"),
-            "line_stops": line_stops,
-            "stops": stops,
-            "walks": walks_between(stops, rules.filter(BINDS_EVERYONE), network.walk_radius_m),
-            "transfers": transfers.filter(pl.all_horizontal(running)),
-        },
-        by_id,
+        timetable.places,
+        by_line,
+        described.join(headways, "line", maintain_order="right"),
+        stops,
+        walks_between(stops, rules.filter(BINDS_EVERYONE), network.walk_radius_m),
+        transfers.filter(pl.all_horizontal(running)),
         frozenset({*service.route_ids, *timetable.lines} - set(headways["line"])),
         frozenset(service.routes.join(headways, "line", "anti")["name"].drop_nulls()),
     )
@@ -108,49 +115,27 @@ def feed_tables(
     The user's `lines` replace the feed's values cell by cell. Their `walks` and `transfers` are
     added. `study_lines` run at some time in the study, so their rows have a use in another period.
     """
-    exact = {
-        role: replace(from_frame(frame, f"the feed's {role}"), exact=True)
-        for role, frame in feed.tables.items()
-    }
-    tables = read_network_tables(exact, settings, findings)
-    lines, walks, transfers = tables.lines, tables.walks, tables.transfers
-    if "lines" in sources:
-        routes = {*lines["line"], *feed.idle_lines}
-        table = read_table(sources["lines"], LINES, findings, routes).with_leading_zeros(
-            "line", routes
-        )
-        ids = table.reference("line", routes, "the feed's routes")
-        if idle := [line for line in ids if line in feed.idle_lines and line not in study_lines]:
-            findings.warn(
-                note(
-                    "line-rows-unused",
-                    lines={line: line for line in idle},
-                    file=table.name,
-                    ids=idle,
-                )
-            )
-        lines = lines.update(read_lines(table, settings).unique("line"), on="line")
-    if "walks" in sources:
-        added = read_walks(read_table(sources["walks"], WALKS, findings), set(tables.stops["stop"]))
-        walks = pl.concat([walks, added])
-        same_stop = pl.col("from") == pl.col("to")
-        transfers = transfers.join(added.filter(~same_stop), ["from", "to"], "anti")
-    if "transfers" in sources:
-        table = read_table(sources["transfers"], TRANSFERS, findings)
-        added = read_transfers(table, set(tables.stops["stop"]), {*lines["line"], *feed.idle_lines})
-        key = ["from", "to", "from_line", "to_line"]
-        transfers = pl.concat([transfers.join(added, key, "anti", nulls_equal=True), added])
+    routes, stops = {*feed.by_line, *feed.idle_lines}, set(feed.stops["stop"])
+    table = read_role(sources, LINES, findings, routes).with_leading_zeros("line", routes)
+    ids = table.reference("line", routes, "the feed's routes")
+    if idle := [line for line in ids if line in feed.idle_lines and line not in study_lines]:
+        names = {line: line for line in idle}
+        findings.warn(note("line-rows-unused", lines=names, file=table.name, ids=idle))
+    given = read_lines(table, settings).unique("line")
+    lines = pl.concat([given.clear(), feed.lines], how="diagonal").update(given, on="line")
+
+    added = read_walks(read_role(sources, WALKS, findings), stops)
+    transfers = feed.transfers.with_columns(pl.col("minutes").fill_null(math.inf)).drop("forbidden")
+    transfers = transfers.join(added.filter(pl.col("from") != pl.col("to")), ["from", "to"], "anti")
+    rules = read_transfers(read_role(sources, TRANSFERS, findings), stops, routes)
+    key = ["from", "to", "from_line", "to_line"]
+    transfers = pl.concat([transfers.join(rules, key, "anti", nulls_equal=True), rules])
     if settings.fleet.capacity is None and not settings.vehicle_types:
         modes = sorted(set(lines.filter(pl.col("capacity").is_null())["mode"]))
         guess = pl.col("mode").replace_strict(GUESSED_CAPACITY, default=None)
         lines = lines.with_columns(pl.col("capacity").fill_null(guess))
         if guesses := [(m, GUESSED_CAPACITY[m]) for m in modes if m in GUESSED_CAPACITY]:
             findings.warn(note("capacities-guessed", guesses=guesses, by_init=False))
-    return replace(
-        tables,
-        lines=lines,
-        walks=walks,
-        transfers=transfers,
-        idle_lines=feed.idle_lines,
-        idle_names=feed.idle_names,
-    )
+    weighted = feed.stops.with_columns(weight=pl.lit(None, pl.Float64))
+    walks = pl.concat([feed.walks, added])
+    return NetworkTables(lines, weighted, walks, transfers, feed.idle_lines, feed.idle_names)

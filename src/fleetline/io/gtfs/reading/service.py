@@ -27,7 +27,7 @@ from fleetline.model.schedule import Published
 from fleetline.model.settings import NetworkSettings, Period
 from fleetline.model.text import natural_order
 from fleetline.model.timetable import Timetable
-from fleetline.service.lines.tables import AROUND_S
+from fleetline.service.lines.summary import AROUND_S
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,7 +117,8 @@ def read_service(
     )
     kept = assign_lines(all_routes, settings, Findings() if in_place_of else findings)
     findings.stop_on_problems()
-    places = places_from(natural_order(all_stops["stop"]), all_stops)
+    stations = set(all_stops["parent"]).difference(calls["stop"].unique())
+    places = places_from(natural_order(set(all_stops["stop"]) - stations), all_stops)
 
     def build(runs: pl.DataFrame, findings: Findings) -> tuple[Timetable, pl.DataFrame]:
         of_runs = calls.join(runs, ["feed", "trip_id"], "semi", maintain_order="left")

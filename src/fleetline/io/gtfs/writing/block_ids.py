@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from fleetline.io.gtfs.writing.edited_feed import EditedFeed
-from fleetline.model.schedule import Schedule
+from fleetline.model.schedule import Service
 from fleetline.model.source import Source
 from fleetline.model.timetable import NEW, NO_BLOCK
 
@@ -18,9 +18,9 @@ class BlockIds:
     """
 
     def __init__(
-        self, schedule: Schedule, source: Source | None, edits: Sequence[EditedFeed]
+        self, service: Service, source: Source | None, edits: Sequence[EditedFeed]
     ) -> None:
-        trips = schedule.timetable.trips
+        trips = service.timetable.trips
         self._trips = trips
         self._published: dict[int, tuple[int, int, str]] = {}  # by vehicle: feed, day and block_id
         self._new: dict[int, str] = {}

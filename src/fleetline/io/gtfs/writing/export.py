@@ -18,7 +18,7 @@ from fleetline.io.gtfs.writing.scheduled_trips import ScheduledTrips
 from fleetline.io.gtfs.writing.transfer_rules import carry_over_links, carry_over_rules, trip_rules
 from fleetline.model.notes import Note, note, texts
 from fleetline.model.scenario import Scenario
-from fleetline.model.schedule import Schedule
+from fleetline.model.schedule import Service
 from fleetline.model.source import Source
 from fleetline.model.text import counted, listed
 
@@ -48,27 +48,27 @@ def check_exportable(periods: Sequence[Scenario], source: Source | None) -> None
 
 
 def write_feeds(
-    periods: Sequence[Scenario], schedule: Schedule, source: Source | None, folder: Path
+    periods: Sequence[Scenario], service: Service, source: Source | None, folder: Path
 ) -> tuple[list[str | None], list[Note]]:
     """Write the timetable of one day's periods, and return each trip's block_id and any notes."""
     paths = [folder / name for name in feed_names(periods[0])]
     if source is None:
-        blocks = BlockIds(schedule, None, ())
-        write_new_feed(periods, schedule, blocks, paths[0])
+        blocks = BlockIds(service, None, ())
+        write_new_feed(periods, service, blocks, paths[0])
         return blocks.by_trip, []
-    timetable, today = schedule.timetable, source.timetable
-    changed = {timetable.lines[line] for line in timetable.trips.line[schedule.reblocked]}
+    timetable, today = service.timetable, source.timetable
+    changed = {timetable.lines[line] for line in timetable.trips.line[service.reblocked]}
     dates = _dates(
-        periods, source, changed | {today.lines[n] for n in today.trips.line[schedule.replaced]}
+        periods, source, changed | {today.lines[n] for n in today.trips.line[service.replaced]}
     )
     edits = [EditedFeed(feed, dates) for feed in source.feeds]
-    blocks = BlockIds(schedule, source, edits)
+    blocks = BlockIds(service, source, edits)
     lines = {line.id: line for period in periods for line in period.network.lines}
-    names = NewTrips(schedule, source, edits, lines, blocks).write()
+    names = NewTrips(service, source, edits, lines, blocks).write()
     # The trip that the portions of a train share runs for as long as any of them does.
-    is_replaced = pl.col("trips").list.eval(pl.element().is_in(schedule.replaced.tolist()))
+    is_replaced = pl.col("trips").list.eval(pl.element().is_in(service.replaced.tolist()))
     rows = {
-        int(timetable.trips.published[i]): i for i in np.flatnonzero(schedule.reblocked).tolist()
+        int(timetable.trips.published[i]): i for i in np.flatnonzero(service.reblocked).tolist()
     }
     is_reblocked = pl.col("trip").is_in(list(rows))
     reblocked = source.runs.filter("original", is_reblocked)
@@ -82,7 +82,7 @@ def write_feeds(
         }
         edit.remove(replaced.filter(feed=number), new_blocks)
         if rules := trip_rules(edit):
-            scheduled = ScheduledTrips(edit, number, schedule, source, names)
+            scheduled = ScheduledTrips(edit, number, service, source, names)
             dropped += carry_over_rules(edit, rules, scheduled)
             unseated += carry_over_links(edit, rules, scheduled)
         _add_closure_walks(edit, periods)

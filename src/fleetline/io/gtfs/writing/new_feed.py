@@ -14,18 +14,18 @@ from fleetline.io.gtfs.writing.files import Row, TextFile, gtfs_date, write_zip
 from fleetline.io.gtfs.writing.rows import call_rows, on_its_day, route_row, stop_row
 from fleetline.model.clock import DAY_S, WEEKDAYS
 from fleetline.model.scenario import Scenario
-from fleetline.model.schedule import Schedule
+from fleetline.model.schedule import Service
 from fleetline.model.settings import Settings
 from fleetline.model.timetable import MUST_ALIGHT
 
 
 def write_new_feed(
-    periods: Sequence[Scenario], schedule: Schedule, blocks: BlockIds, path: Path
+    periods: Sequence[Scenario], service: Service, blocks: BlockIds, path: Path
 ) -> None:
-    """Write the schedule's trips, with the stops, routes and walks of all the periods."""
+    """Write the service's trips, with the stops, routes and walks of all the periods."""
     settings = periods[0].settings
     export = settings.export
-    timetable = schedule.timetable
+    timetable = service.timetable
     trips, places = timetable.trips, timetable.places
     files: dict[str, TextFile] = defaultdict(TextFile)
     agency = {"agency_id": "1", "agency_name": export.agency_name, "agency_url": export.agency_url}
@@ -56,9 +56,9 @@ def write_new_feed(
         files["closed_stop_walks"].added.append(
             row | {"service_id": services.setdefault(0, "plan")}
         )
-    for day, service in services.items():
+    for day, service_id in services.items():
         for role, row in _calendar_rows(settings, day):
-            files[role].added.append({"service_id": service} | row)
+            files[role].added.append({"service_id": service_id} | row)
     firsts: dict[tuple[str, str], Row] = {}
     for period in periods:
         for role, name, row in _network_rows(period):

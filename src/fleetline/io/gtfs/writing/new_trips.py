@@ -19,7 +19,7 @@ from fleetline.io.gtfs.writing.templates import Stops, Template, Templates, near
 from fleetline.model.clock import parse_clock
 from fleetline.model.directions import agreement
 from fleetline.model.network import Line
-from fleetline.model.schedule import Schedule
+from fleetline.model.schedule import Service
 from fleetline.model.source import Source
 from fleetline.model.timetable import NEW, Calls
 
@@ -30,22 +30,22 @@ _LINE_COLUMNS = ("route_id", "wheelchair_accessible", "bikes_allowed", "cars_all
 
 
 class NewTrips:
-    """Adds the schedule's new trips to `edits`, which has an edited feed for each source feed."""
+    """Adds the service's new trips to `edits`, which has an edited feed for each source feed."""
 
     def __init__(
         self,
-        schedule: Schedule,
+        service: Service,
         source: Source,
         edits: Sequence[EditedFeed],
         lines: Mapping[str, Line],
         blocks: BlockIds,
     ) -> None:
-        self._schedule = schedule
-        self._timetable = schedule.timetable
+        self._service = service
+        self._timetable = service.timetable
         self._edits = edits
         self._lines = lines
         self._blocks = blocks
-        self._templates = Templates(source, schedule.timetable)
+        self._templates = Templates(source, service.timetable)
         self._written: dict[object, str] = {}
         self._links: set[tuple[int, tuple[str, str]]] = set()
         self._rows = cache(self._read_rows)
@@ -54,14 +54,14 @@ class NewTrips:
         self._new_pattern_row = cache(self._find_new_pattern_row)
 
     def write(self) -> dict[int, list[str]]:
-        """Add all new trips. Returns the trip_ids of each whose template the schedule names."""
+        """Add all new trips. Returns the trip_ids of each whose template the service names."""
         trips = self._timetable.trips
         names = {}
         for trip in np.flatnonzero(trips.published == NEW).tolist():
             line = self._timetable.lines[trips.line[trip]]
             calls = self._timetable.calls[trips.calls[trip]]
             stops, start_s = tuple(calls.stops.tolist()), trips.start_s[trip]
-            if template := self._templates.by_trip.get(int(self._schedule.template[trip])):
+            if template := self._templates.by_trip.get(int(self._service.template[trip])):
                 names[trip] = self._copy(template, trip, calls)
             elif template := self._templates.nearest(line, stops, start_s):
                 self._copy(template, trip, calls)
@@ -124,6 +124,7 @@ class NewTrips:
                 template.feed,
                 row["route_id"],
                 *((r.get("stop_id"), r.get("departure_time")) for r in rows[:-1]),
+                rows[-1].get("stop_id"),
             )
             if len(template.parts) > 1 and same in self._written:
                 names.append(self._written[same])

@@ -1,4 +1,4 @@
-"""Match the trips of a schedule with the published trips that they are or copy."""
+"""Match the trips of a service with the published trips that they are or copy."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -10,32 +10,32 @@ import polars as pl
 from fleetline.io.gtfs.writing.edited_feed import ENDS, EditedFeed
 from fleetline.io.gtfs.writing.files import Row, key
 from fleetline.model.arrays import Floats
-from fleetline.model.schedule import Schedule
+from fleetline.model.schedule import Service
 from fleetline.model.source import Source
 from fleetline.model.timetable import Timetable
 
 
 class ScheduledTrips:
-    """Finds the schedule's trips by the published trips that they are or copy."""
+    """Finds the service's trips by the published trips that they are or copy."""
 
     def __init__(
         self,
         edit: EditedFeed,
         feed: int,
-        schedule: Schedule,
+        service: Service,
         source: Source,
         names: Mapping[int, Sequence[str]],
     ) -> None:
         self._edit = edit
-        self._planned = schedule.timetable
+        self._planned = service.timetable
         self._today = source.timetable
         self._names = names
-        self._template = schedule.template
-        self.replaced = set(schedule.replaced.tolist())
+        self._template = service.template
+        self.replaced = set(service.replaced.tolist())
         self._parts: dict[int, list[str]] = defaultdict(list)
         self.published: dict[str, tuple[int, int]] = {}  # by id, its ride and its part in that
         # A trip_id may run on two service days. It stands for the run that is nearer the periods.
-        away_s = (pl.min("at_s").over("trip") - sum(schedule.span_s) / 2).abs()
+        away_s = (pl.min("at_s").over("trip") - sum(service.span_s) / 2).abs()
         runs = source.parts.filter(feed=feed).sort(away_s, maintain_order=True)
         for trip, name in runs.select("trip", "trip_id").rows():
             self.published.setdefault(name, (trip, len(self._parts[trip])))
@@ -72,7 +72,7 @@ class ScheduledTrips:
 
     def are_parted(self, first: str, second: str) -> bool:
         """Whether two published trip_ids both stay, and one vehicle runs them in turn today but not
-        in the schedule."""
+        in the service."""
         rides = [self.published[name][0] for name in (first, second)]
         kept = [trip for ride in rides for trip in self._copies[ride] if not self.is_new(trip)]
         if len(kept) != 2 or self._today.next_in_block[rides[0]] != rides[1]:

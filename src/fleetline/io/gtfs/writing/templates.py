@@ -1,4 +1,9 @@
-"""Find the published trip whose rows a new trip should copy."""
+"""Find the rows of the source feeds that a new trip should copy.
+
+A service names the template of each trip that is a shifted copy of a published one. A short turn,
+or a pattern that a table has edited, is timed by mean running times and has no template. It takes
+its headsign and shape from the `nearest` published trip that serves its stops.
+"""
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence

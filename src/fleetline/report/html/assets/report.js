@@ -71,6 +71,9 @@ function fillPage(article, line, size) {
   article.querySelector(".line-name").append(line.name);
   article.querySelector(".swatch").style.background = line.colour;
   part("service").append(figuresTable(lines.titles, line.service, lines.first_words));
+  part("bands").hidden = !line.bands.length;
+  const bands = line.bands.map((row) => row.map((words) => [words]));
+  if (bands.length) part("bands").querySelector(".scroll").append(figuresTable(lines.band_titles, bands, 0));
   part("affected").hidden = !line.affected;
   part("affected").querySelector("p").append(line.affected);
   if (line.impacts.length) part("affected").querySelector(".scroll").append(figuresTable(lines.impact_titles, line.impacts));

@@ -1,21 +1,22 @@
-"""Summarise a timetable as the tables `lines` and `line_stops`, which a planner could write too.
+"""Summarise a timetable as lines, each with its patterns and its headway in a period.
 
 Trips are grouped into patterns (`patterns.py`) and counted (`headways.py`). The blocks give each
-line's layover (`turnarounds.py`), and `published.py` keeps what the tables cannot say.
+line's layover (`turnarounds.py`), and `published.py` says how evenly and when it runs.
 """
 
 from collections import Counter, defaultdict
 from collections.abc import Collection, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-import polars as pl
 
 from fleetline.model.arrays import Floats, Ints
-from fleetline.model.directions import directions
+from fleetline.model.clock import format_clock
+from fleetline.model.directions import directions, is_loop
 from fleetline.model.network import Pattern, PublishedLine
 from fleetline.model.settings import Period
+from fleetline.model.text import natural_order
 from fleetline.model.timetable import Timetable
 from fleetline.model.tracks import Segment
 from fleetline.service.lines.headways import count_departures
@@ -25,22 +26,6 @@ from fleetline.service.lines.turnarounds import Turnarounds
 
 # Trips are read for this long on either side of the period, to tell a sparse line's headway.
 AROUND_S = 6 * 3_600
-
-_LINES_SCHEMA = {
-    "line": pl.String,
-    "headway_min": pl.Float64,
-    "layover_min": pl.Float64,
-    "empty_min": pl.Float64,
-}
-_LINE_STOPS_SCHEMA = {
-    **dict.fromkeys(("line", "pattern", "stop"), pl.String),
-    **dict.fromkeys(("minutes", "km", "share"), pl.Float64),
-    "direction": pl.String,
-    **dict.fromkeys(("pickup", "drop_off"), pl.Boolean),
-    "coupled": pl.String,
-    "timetabled_per_hour": pl.Float64,
-    "dwell_min": pl.Float64,
-}
 
 
 class _MeanPattern(NamedTuple):
@@ -59,21 +44,15 @@ class FeedLine(NamedTuple):
     """A line as a feed runs it in one period."""
 
     published: PublishedLine
-    patterns: list[Pattern]  # with the timetable's numbers for their stops
-
-
-class FeedLines(NamedTuple):
-    """The lines that run in a period: as the tables `lines` and `line_stops`, and by their ids."""
-
-    lines: pl.DataFrame
-    line_stops: pl.DataFrame
-    by_id: dict[str, FeedLine]
+    patterns: list[Pattern]  # in the order of their ids, with the timetable's numbers
+    layover_min: float | None = None  # These two are None unless the operator's blocks show them.
+    empty_min: float | None = None
 
 
 def lines_of(
     timetable: Timetable, period: Period, layover_min: float, only: Collection[str] | None = None
-) -> FeedLines:
-    """Summarise the lines that run in a period, or `only` those with some ids. `layover_min`
+) -> dict[str, FeedLine]:
+    """Summarise, by id, the lines that run in a period, or `only` some of them. `layover_min`
     applies where no block shows one."""
     start_s, end_s = period.span_s
     around = (timetable.end_s >= start_s - AROUND_S) & (timetable.trips.start_s < end_s + AROUND_S)
@@ -83,28 +62,54 @@ def lines_of(
     for trips in patterns_of(timetable, lines):
         by_line[trips.line].append(trips)
     turnarounds = Turnarounds(timetable, period.span_s, layover_min)
-    line_rows = []
-    by_id = {}
-    for line, line_patterns in by_line.items():
-        departures, counts = count_departures(line_patterns, timetable, period.span_s)
-        if not departures:
-            continue
-        counted_min = round(period.minutes / departures, 12)
-        means = [_averaged(trips, count / departures, period) for trips, count in counts.items()]
-        seen_layover_min, deadhead_min = turnarounds.of(line, counted_min, means)
-        line_layover_min = layover_min if seen_layover_min is None else seen_layover_min
-        trips_of = _named_patterns(means, timetable, period)
-        published, details = as_published(
-            timetable, trips_of, counted_min, line_layover_min, period
-        )
-        patterns = [
-            replace(p, published=detail) for p, detail in zip(trips_of, details, strict=True)
-        ]
-        line_id = timetable.lines[line]
-        by_id[line_id] = FeedLine(published, patterns)
-        line_rows.append((line_id, published.headway_min, seen_layover_min, deadhead_min))
-    line_stops = _line_stops([p for line in by_id.values() for p in line.patterns], timetable)
-    return FeedLines(pl.DataFrame(line_rows, _LINES_SCHEMA, orient="row"), line_stops, by_id)
+    found = {}
+    for line, patterns in by_line.items():
+        if counted := _counted(timetable, patterns, period):
+            seen_min, empty_min = turnarounds.of(line, *counted)
+            used_min = layover_min if seen_min is None else seen_min
+            summary = _feed_line(timetable, *counted, used_min, period)
+            found[timetable.lines[line]] = FeedLine(*summary, seen_min, empty_min)
+    return found
+
+
+def line_between(
+    timetable: Timetable, patterns: Sequence[PatternTrips], start_s: int, end_s: int
+) -> FeedLine | None:
+    """Summarise one line between two times, or return None if it does not run then. Its layover is
+    not looked for."""
+    period = one_slice(start_s, end_s)
+    counted = _counted(timetable, patterns, period)
+    return FeedLine(*_feed_line(timetable, *counted, 0.0, period)) if counted else None
+
+
+def one_slice(start_s: int, end_s: int) -> Period:
+    start, end = (format_clock(time_s / 60) for time_s in (start_s, end_s))
+    return Period.model_construct(start=start, end=end, slice_min=(end_s - start_s) / 60)
+
+
+def _counted(
+    timetable: Timetable, patterns: Sequence[PatternTrips], period: Period
+) -> tuple[float, list[_MeanPattern]] | None:
+    """Return the period's length over a line's departures, and the patterns that run in it."""
+    departures, counts = count_departures(patterns, timetable, period.span_s)
+    if not departures:
+        return None
+    means = [_averaged(trips, count / departures, period) for trips, count in counts.items()]
+    return round(period.minutes / departures, 12), means
+
+
+def _feed_line(
+    timetable: Timetable,
+    counted_min: float,
+    means: Sequence[_MeanPattern],
+    layover_min: float,
+    period: Period,
+) -> tuple[PublishedLine, list[Pattern]]:
+    trips_of = _named_patterns(means, timetable, period)
+    published, details = as_published(timetable, trips_of, counted_min, layover_min, period)
+    pairs = zip(trips_of, details, strict=True)
+    by_id = {pattern.id: replace(pattern, published=detail) for pattern, detail in pairs}
+    return published, [by_id[name] for name in natural_order(by_id)]
 
 
 def _averaged(trips: PatternTrips, share: float, period: Period) -> _MeanPattern:
@@ -161,7 +166,7 @@ def _named_patterns(
             km=mean.km,
             pickup=trips.calls[0].pickup,
             drop_off=trips.calls[0].drop_off,
-            loop=False,  # Loops are recognised later, when the tables are read.
+            loop=is_loop(trips.stops) and bool(mean.minutes.any()),
             coupled=trips.train,
             timetabled=np.array([round(per_hour[segment], 6) for segment in trips.segments]),
         )
@@ -183,23 +188,3 @@ def _direction_label(trips: PatternTrips, timetable: Timetable) -> str | None:
     """Return the direction that the feed gives most of a pattern's trips, if it gives one."""
     label = Counter(timetable.trips.direction[trips.trips].tolist()).most_common(1)[0][0]
     return None if label < 0 else str(label)
-
-
-def _line_stops(patterns: Sequence[Pattern], timetable: Timetable) -> pl.DataFrame:
-    """Return the table `line_stops`, with a row for each stop of each pattern."""
-    columns: dict[str, list[Any]] = {name: [] for name in _LINE_STOPS_SCHEMA}
-    for pattern in patterns:
-        stop_count = len(pattern.stops)
-        columns["line"] += [timetable.lines[pattern.line]] * stop_count
-        columns["pattern"] += [pattern.id] * stop_count
-        columns["share"] += [pattern.share] * stop_count
-        columns["direction"] += [pattern.direction] * stop_count
-        columns["stop"] += [timetable.places.id[stop] for stop in pattern.stops]
-        columns["minutes"] += [0.0, *pattern.minutes.tolist()]
-        columns["km"] += [0.0, *pattern.km.tolist()]
-        columns["pickup"] += pattern.pickup.tolist()
-        columns["drop_off"] += pattern.drop_off.tolist()
-        columns["coupled"] += [None, *(name or None for name in pattern.coupled)]
-        columns["timetabled_per_hour"] += [None, *pattern.timetabled.tolist()]
-        columns["dwell_min"] += [None, *(dwell or None for dwell in pattern.dwell_min.tolist())]
-    return pl.DataFrame(columns, _LINE_STOPS_SCHEMA)
