@@ -4,13 +4,11 @@ from collections.abc import Mapping, Sequence
 
 from fleetline.model.scenario import Scenario
 from fleetline.model.study import Study
-from fleetline.service.changes.apply import as_changed
+from fleetline.service.changes.apply import as_changed, check_period_names, with_entries_made
 from fleetline.service.changes.edited_lines import on_edited_feed
-from fleetline.service.changes.periods import check_period_names, with_entries_made
-from fleetline.service.changes.spans import new_spans, with_spans_held
-from fleetline.service.changes.trip_edits import trip_edits
-from fleetline.service.edits import edited_feed
-from fleetline.service.span_edits import NewSpan
+from fleetline.service.changes.whole_day import new_spans, trip_edits, with_spans_held
+from fleetline.service.edits import Edited, TripEditor
+from fleetline.service.span_edits import NewSpan, SpanEditor
 
 
 def with_listed_changes(study: Study, file: str) -> Study:
@@ -59,8 +57,13 @@ def _on_edited_feed(
         for line, span in spans.items()
         if line in in_feed
     }
-    edits = list(trip_edits(periods, file))
-    if not spans and not edits:
+    steps = [Edited(published, frozenset(), [])] if published else []
+    for edit in trip_edits(periods, file):
+        steps.append(TripEditor(periods, steps[-1].feed).edited(edit))
+    if spans:
+        steps.append(SpanEditor(periods, steps[-1].feed).with_spans(spans))
+    if len(steps) < 2:
         return changed
-    feed, lines, notes = edited_feed(periods, edits, spans)
-    return [on_edited_feed(p, feed, lines, periods).with_notes(*notes) for p in changed]
+    lines = frozenset(line for step in steps for line in step.lines)
+    notes = [each for step in steps for each in step.notes]
+    return [on_edited_feed(p, steps[-1].feed, lines, periods).with_notes(*notes) for p in changed]

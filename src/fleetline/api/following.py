@@ -22,8 +22,12 @@ from fleetline.model.timetable import Timetable
 from fleetline.passengers.strategies.thread_pool import usable_threads
 from fleetline.passengers.timetable.follow import follow
 from fleetline.planning.explain import with_journeys
-from fleetline.service.given_rules import with_rules_of
-from fleetline.service.merged_network import merged_demand, merged_timetable, place_numbers
+from fleetline.service.merged_network import (
+    merged_demand,
+    merged_timetable,
+    place_numbers,
+    with_rules_of,
+)
 from fleetline.service.offsets import coordinate_offsets
 from fleetline.service.schedule import make_service
 from fleetline.service.scheduler import Scheduler

@@ -25,8 +25,8 @@ from fleetline.model.plan import Plan
 from fleetline.model.progress import Progress, Step, silent
 from fleetline.model.scenario import Scenario
 from fleetline.model.study import Day, Study
-from fleetline.service.baseline import with_todays_blocks
 from fleetline.service.changes.lookup import turn_back_stops
+from fleetline.service.scheduler import with_todays_blocks
 
 
 def load(

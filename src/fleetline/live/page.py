@@ -24,7 +24,7 @@ from fleetline.report.html.render import render
 from fleetline.report.report import Report
 from fleetline.report.spread import spread_source
 from fleetline.report.tables import Tables, passes_a_limit
-from fleetline.service.read_bands import read_bands
+from fleetline.service.bands.reading import read_bands
 
 # A cell steps through these headways where the scenario has no menu. Each repeats every two hours.
 _CLOCK_FACE_MIN = (2, 3, 4, 5, 6, 7.5, 10, 12, 15, 20, 30, 40, 60, 120)

@@ -18,7 +18,7 @@ from fleetline.planning.counting.joint_plan import JointPlan
 from fleetline.planning.exact import BranchAndBound, lines_to_enumerate
 from fleetline.planning.optional import choose_lines
 from fleetline.planning.planner import Planner
-from fleetline.planning.restarts import search_from
+from fleetline.planning.search import search_from
 from fleetline.planning.short_turns import with_candidates, with_only
 from fleetline.planning.stopping import Stop, StopCondition
 
@@ -73,7 +73,10 @@ def plan_lines(planner: Planner, start: Plan | None = None) -> Planned:
     planner.incumbent = None  # Its warm starts take much memory, and a report starts cold.
     distinct = {choice.tobytes(): planner.plans(choice) for choice in (best, *to_beat, *others)}
     final = min((planner.for_report(p, "the plan") for p in distinct.values()), key=planner.cost)
-    return Planned(final.outcomes, _status(planner, final, reason, widest_gap), given)
+    is_best = final.plans is distinct[best.tobytes()]
+    return Planned(
+        final.outcomes, _status(planner, final, reason, widest_gap, is_best=is_best), given
+    )
 
 
 def _run(
@@ -164,7 +167,10 @@ def _first_guess(planner: Planner, given: Evaluation | None) -> Ints:
     return planner.feasible if choice is None else choice
 
 
-def _status(planner: Planner, final: Evaluation, reason: Reason, widest_gap: float) -> Status:
+def _status(
+    planner: Planner, final: Evaluation, reason: Reason, widest_gap: float, *, is_best: bool
+) -> Status:
+    """`is_best` says whether the final plan is the one that the method ranked first."""
     assignments = [scenario.settings.assignment for scenario in planner.scenarios]
     crowding = {assignment.crowding for assignment in assignments}
     # A queue may have several equilibria, and enumeration sees one of them for each plan.
@@ -175,6 +181,11 @@ def _status(planner: Planner, final: Evaluation, reason: Reason, widest_gap: flo
         claim = "It is proven optimal."
     elif proven:
         claim = f"It is proven optimal, for equilibria within a gap of {widest_gap:.0e}."
+    if proven and planner.joint.shares_vehicles:
+        proven = is_best
+        claim = "It is not proven optimal."
+        if is_best:
+            claim = "It is proven optimal where today's departures are scaled to each headway."
     # Plans that leave trips with no path have no cost, so the record starts at the first that has.
     first = next(filter(math.isfinite, planner.costs), final.cost)
     costs = tuple(np.minimum.accumulate(np.minimum(planner.costs, first)).tolist())

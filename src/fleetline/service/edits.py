@@ -1,23 +1,102 @@
-"""Edit a feed's trips as a scenario's changes ask: with bands, shifts, removals and new spans."""
+"""Edit a feed's trips as changes ask. An edit is a function from one service to another.
 
-from collections.abc import Iterator, Mapping, Sequence
+Bands, shifts and removals are here, and new spans are in `span_edits.py`.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from fleetline.errors import ChangeError
-from fleetline.model.arrays import Ints
+from fleetline.model.arrays import Bools, Floats, Ints
 from fleetline.model.change import Change
 from fleetline.model.modes import ON_RAILS
 from fleetline.model.notes import Note, note
 from fleetline.model.scenario import Scenario
+from fleetline.model.schedule import FeedEdit, Published
 from fleetline.model.text import suggest
 from fleetline.model.timetable import NEW
-from fleetline.service.bands import Band, Running
-from fleetline.service.feed_editor import Edited, FeedEditor
-from fleetline.service.revisions import Revision
-from fleetline.service.span_edits import NewSpan, SpanEditor
-from fleetline.service.vehicles.trip_table import concatenated, shifted_copies
+from fleetline.service.bands.band import Band, BandedLine, Running
+from fleetline.service.bands.line import BandTimes
+from fleetline.service.revisions import Revision, revised
+from fleetline.service.scheduler import Scheduler
+from fleetline.service.vehicles.trip_table import (
+    LONGEST_LAYOVER_S,
+    TripTable,
+    concatenated,
+    shifted_copies,
+)
+
+
+class Edited(NamedTuple):
+    feed: Published
+    lines: frozenset[str]  # the ids of those whose trips were edited
+    notes: list[Note]
+
+
+class FeedEditor:
+    """Edits a feed that some periods share. It may have been edited before."""
+
+    def __init__(self, periods: Sequence[Scenario], feed: Published) -> None:
+        self._feed = feed
+        self._scheduler = Scheduler([replace(period, published=feed) for period in periods])
+        self._timetable = self._scheduler.published.timetable
+        self._trips = self._scheduler.published.trips
+        self._periods_s = np.array([period.settings.period.span_s for period in periods])
+
+    def _rows(self, line: str) -> Ints:
+        return self._scheduler.published.rows_of_line[self._timetable.lines.index(line)]
+
+    def _days_rows(self, line: str) -> Ints:
+        """Return the rows of a line's trips that belong to the scenario's own service day."""
+        rows = self._rows(line)
+        of_the_day: Ints = rows[self._timetable.trips.day[rows] == 0]
+        return of_the_day
+
+    def _in_a_period(self, trips: TripTable) -> Bools:
+        starts_s, ends_s = self._periods_s.T[:, :, None]
+        return np.asarray(((trips["start_s"] < ends_s) & (trips["end_s"] > starts_s)).any(axis=0))
+
+    def _line_between(self, line: str, start_s: float, end_s: float) -> BandedLine:
+        """Return a line that is to run all through some time, on the nearest period's vehicles."""
+        number, lines = self._timetable.lines.index(line), self._scheduler.reviser.lines
+        starts_s, ends_s = self._periods_s.T
+        away_s = np.maximum(starts_s - end_s, start_s - ends_s)
+        period = min((k for k, each in lines if each == number), key=lambda k: away_s[k])
+        times = BandTimes(round(start_s), round(end_s), earliest_s=round(start_s), fills=True)
+        return BandedLine(self._scheduler.published, lines[period, number], times)
+
+    def _rejoined(self, line: str, revision: Revision) -> Revision:
+        """Also withdraw the line's trips that end or start a block close to some added trip, and
+        add them again, so that their vehicles can run the added trips too. Trips with no block are
+        all chained afresh, as they will be when the exported feed is read."""
+        rows = np.setdiff1d(self._days_rows(line), revision.withdrawn)
+        trips, added = self._trips[rows], revision.added
+        next_trip = self._scheduler.block_builder.published_blocks.next_trip
+
+        def is_close(gaps_s: Floats) -> Bools:
+            return np.asarray(((gaps_s >= 0) & (gaps_s <= LONGEST_LAYOVER_S)).any(axis=0))
+
+        may_go_on = (next_trip[rows] < 0) & is_close(added["start_s"][:, None] - trips["end_s"])
+        may_follow = is_close(trips["start_s"] - added["end_s"][:, None])
+        is_end = may_go_on | (may_follow & ~np.isin(rows, next_trip))
+        # A row of frequencies.txt cannot be given a block, so its departures become new trips.
+        trips["published"][is_end & ~np.isnan(self._timetable.trips.headway_s[rows])] = NEW
+        is_loose = is_end | ~trips["has_block"]
+        loose, again = rows[is_loose], trips[is_loose]
+        return Revision(np.concatenate((revision.withdrawn, loose)), concatenated([added, again]))
+
+    def _revised(self, revision: Revision) -> Published:
+        """Return the feed with some trips in place of others, all numbered and blocked anew."""
+        before = self._feed.timetable
+        withdrawn, added, _ = revision
+        trips, blocks = self._scheduler.block_builder.whole_service(withdrawn, added)
+        edit = FeedEdit(before, withdrawn, trips["template"], trips["published"])
+        if self._feed.edit:
+            edit = edit.after(self._feed.edit)
+        return replace(self._feed, timetable=revised(before, trips), blocks=blocks, edit=edit)
 
 
 class TripEdit(NamedTuple):
@@ -28,21 +107,7 @@ class TripEdit(NamedTuple):
     place: str  # where the user wrote it
 
 
-def edited_feed(
-    periods: Sequence[Scenario], edits: Sequence[TripEdit], spans: Mapping[str, NewSpan]
-) -> Edited:
-    """Make the edits in turn on the feed that some periods share, and then set the spans."""
-    assert periods[0].published
-    steps = [Edited(periods[0].published, frozenset(), [])]
-    for edit in edits:
-        steps.append(_TripEditor(periods, steps[-1].feed).edited(edit))
-    if spans:
-        steps.append(SpanEditor(periods, steps[-1].feed).with_spans(spans))
-    lines = frozenset(line for step in steps for line in step.lines)
-    return Edited(steps[-1].feed, lines, [each for step in steps for each in step.notes])
-
-
-class _TripEditor(FeedEditor):
+class TripEditor(FeedEditor):
     def edited(self, edit: TripEdit) -> Edited:
         if edit.change.remove_trips:
             revision = Revision(self._rows_of_trips(edit), concatenated([]))

@@ -19,8 +19,8 @@ from fleetline.model.arrays import Floats, Ints, is_among
 from fleetline.model.scenario import Scenario
 from fleetline.model.schedule import Retiming, Retimings
 from fleetline.model.timetable import NEW, NO_BLOCK, Timetable
-from fleetline.service.band_line import BandTimes
-from fleetline.service.bands import Band, BandedLine, Running
+from fleetline.service.bands.band import Band, BandedLine, Running
+from fleetline.service.bands.line import BandTimes
 from fleetline.service.period_lines import period_lines, set_todays_vehicles
 from fleetline.service.published_trips import PublishedTrips
 from fleetline.service.tuning import CACHED_PER_LINE

@@ -6,11 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from fleetline.model.arrays import Bools, Ints
+from fleetline.model.directions import is_loop
+from fleetline.model.network import Network
 from fleetline.model.schedule import Blocks, Retimings, Service, whole_day
-from fleetline.model.timetable import NEW, NO_BLOCK, Timetable, VehicleTrips
-from fleetline.service.links import parted_trips, with_links, with_stated_blocks
+from fleetline.model.timetable import MUST_ALIGHT, NEW, NO_BLOCK, UNLINKED, Timetable, VehicleTrips
+from fleetline.service.bands.reading import read_bands
 from fleetline.service.merged_network import merged_timetable
-from fleetline.service.read_bands import read_bands
 from fleetline.service.scheduler import Scheduler
 from fleetline.service.tuning import CONTINUATION_S
 from fleetline.service.vehicles.numbering import vehicle_numbers
@@ -26,8 +27,8 @@ def make_service(scheduler: Scheduler, by_line: Sequence[Retimings]) -> Service:
     rows = _timetable_rows(published, trips, "plan", vehicle)
     timetable = replace(published, calls=scheduler.published.calls, trips=rows)
     networks = [period.network for period in scheduler.periods]
-    parted = parted_trips(timetable, published)
-    timetable = with_links(timetable, published, trips["template"], parted, networks)
+    parted = _parted_trips(timetable, published)
+    timetable = _with_links(timetable, published, trips["template"], parted, networks)
 
     is_linked = blocks.next_trip >= 0
     deadhead_before_s = np.zeros(len(trips))
@@ -47,7 +48,7 @@ def make_service(scheduler: Scheduler, by_line: Sequence[Retimings]) -> Service:
         template=trips["template"],
         reblocked=reblocked,
         continued=_continued(
-            scheduler, by_line, with_stated_blocks(timetable, published, reblocked)
+            scheduler, by_line, _with_stated_blocks(timetable, published, reblocked)
         ),
         replaced=np.setdiff1d(withdrawn, trips["published"]),
         vehicles=max(scheduler.counter.peak(counted, i) for i in range(len(scheduler.periods))),
@@ -123,3 +124,57 @@ def _timetable_rows(
     published_and_new = published.trips.followed_by(VehicleTrips.planned(ids, *columns))
     rows = np.where(is_new, len(published.trips) + np.cumsum(is_new) - 1, trips["published"])
     return replace(published_and_new.take(rows), block=vehicle)
+
+
+def _parted_trips(timetable: Timetable, published: Timetable) -> Bools:
+    """Mark each linked trip whose vehicle no longer goes on to the trip that follows it today,
+    although both still run."""
+    number = timetable.trips.published
+    todays_next = np.append(published.next_in_block, NEW)[number]
+    planned_next = np.append(number, NEW)[timetable.next_in_block]
+    both_stay = (todays_next >= 0) & np.isin(todays_next, number)
+    parted: Bools = (timetable.trips.link != UNLINKED) & both_stay & (planned_next != todays_next)
+    return parted
+
+
+def _with_links(
+    timetable: Timetable,
+    published: Timetable,
+    template: Ints,
+    parted: Bools,
+    networks: Sequence[Network],
+) -> Timetable:
+    """Give each trip its template's kind of link. The link is to its vehicle's next trip if either
+    of the two is new, or if the trip is `parted` from the one that follows it today.
+
+    The passengers of a ring that a table says is no loop must alight at its end.
+    """
+    trips = timetable.trips
+    is_new = trips.published == NEW
+    no_loops = [
+        timetable.lines.index(network.lines[pattern.line].id)
+        for network in networks
+        for pattern in network.patterns
+        if not pattern.loop and not pattern.published and is_loop(pattern.stops)
+    ]
+    link = np.append(published.trips.link, UNLINKED)[template]
+    link[is_new & np.isin(trips.line, no_loops)] = MUST_ALIGHT
+
+    following = timetable.next_in_block
+    is_relinked = (link != UNLINKED) & (following >= 0) & (is_new | is_new[following] | parted)
+    staying = set(zip(trips.line[~is_new].tolist(), trips.start_s[~is_new].tolist(), strict=True))
+    pairs = zip(trips.line.tolist(), trips.linked_s.tolist(), strict=True)
+    keeps_link = np.array([pair in staying for pair in pairs], np.bool_) & ~parted
+    linked_s = np.select(
+        [keeps_link, is_relinked], [trips.linked_s, trips.start_s[following]], np.nan
+    )
+    link[np.isnan(linked_s)] = UNLINKED
+    return replace(timetable, trips=replace(trips, link=link, linked_s=linked_s))
+
+
+def _with_stated_blocks(timetable: Timetable, published: Timetable, reblocked: Bools) -> Timetable:
+    """Keep only the blocks that the exported feed states, since passengers know of no others."""
+    trips = timetable.trips
+    was_stated = np.append(published.trips.block != NO_BLOCK, True)[trips.published]
+    block = np.where(was_stated | reblocked, trips.block, NO_BLOCK)
+    return replace(timetable, trips=replace(trips, block=block))

@@ -12,13 +12,14 @@ import numpy as np
 
 from fleetline.errors import ChangeError
 from fleetline.model.arrays import Bools, Floats, Ints, is_among
-from fleetline.model.clock import format_clock
+from fleetline.model.clock import DAY_S, format_clock
 from fleetline.model.modes import ON_RAILS
 from fleetline.model.network import Span
 from fleetline.model.notes import Note, note
 from fleetline.service import tuning
-from fleetline.service.band_series import BandSeries
-from fleetline.service.feed_editor import Edited, FeedEditor
+from fleetline.service.bands.departures import BandSeries
+from fleetline.service.edits import Edited, FeedEditor
+from fleetline.service.lines.departure_times import DepartureTimes
 from fleetline.service.revisions import Revision
 from fleetline.service.vehicles.trip_table import (
     TripTable,
@@ -106,19 +107,12 @@ class SpanEditor(FeedEditor):
         self, line: str, span: NewSpan, series: BandSeries, times_s: Floats, until_s: float
     ) -> float:
         """Return the gap at which a series runs on from the last of `times_s`: that of the change's
-        own headway, or else the usual gap in the period that is nearest to that trip."""
+        own headway, or else the usual gap of its nearest trips."""
         if span.headway_min:
             return round(series.gap_s(span.headway_min))
-        starts_s, ends_s = self._periods_s.T
-        nearest = np.maximum(starts_s - times_s[-1], times_s[-1] + 1 - ends_s).argmin()
-        is_sampled = (starts_s[nearest] <= times_s) & (times_s < ends_s[nearest])
-        if is_sampled.sum() < tuning.MIN_TRIPS_FOR_A_GAP:
-            is_sampled = np.arange(len(times_s)) >= len(times_s) - tuning.NEAREST_TRIPS
-        gaps_s = np.sort(np.abs(np.diff(times_s[is_sampled])))
-        if is_sampled.sum() >= tuning.MIN_TRIPS_FOR_A_GAP:
-            usual_s = float(gaps_s[(len(gaps_s) - 1) // 2])
-            if usual_s <= tuning.LONGEST_USUAL_GAP_S:
-                return usual_s
+        nearest = DepartureTimes(np.sort(times_s[-tuning.NEAREST_TRIPS :]), (-DAY_S, 3 * DAY_S))
+        if nearest.has_series:
+            return nearest.usual_gap_s
         reason = (
             f"line {self._timetable.name_of(line)} has too few trips to show a headway at which "
             f"it could run on to {format_clock(until_s / 60)}. Give headway_min in the same change."

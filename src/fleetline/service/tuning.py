@@ -17,10 +17,8 @@ STAND_IN_GAP_SHARE = 0.75
 
 # This many trips at an end of the day show each of up to three branches twice.
 NEAREST_TRIPS = 6
-# The single gap between two trips may be chance, so it takes this many to show a headway.
-MIN_TRIPS_FOR_A_GAP = 3
 
-# Making a band's trips (band_series.py and joins.py).
+# Making a band's trips (bands/departures.py and joins.py).
 
 # Two departures that are closer than this share of the shorter headway run as a bunch.
 SHORTEST_JOIN_SHARE = 0.5

@@ -13,7 +13,7 @@ from fleetline.model.schedule import FeedEdit, Published
 from fleetline.model.timetable import NEW
 from fleetline.service.changes.line_values import with_values
 from fleetline.service.changes.lines import with_routes
-from fleetline.service.changes.spans import without_service
+from fleetline.service.changes.whole_day import without_service
 from fleetline.service.lines.as_run import PatternReader
 from fleetline.service.lines.summary import FeedLine, lines_of
 

@@ -11,7 +11,7 @@ from fleetline.model.arrays import Floats
 from fleetline.model.network import Pattern, Places
 from fleetline.model.settings import Period
 from fleetline.model.tracks import Segment
-from fleetline.service.departure_times import DepartureTimes
+from fleetline.service.lines.departure_times import DepartureTimes
 
 
 def per_hour_by_slice(departure_s: Floats, starts: DepartureTimes, period: Period) -> Floats:

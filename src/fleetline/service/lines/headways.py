@@ -14,8 +14,8 @@ import numpy as np
 from fleetline.model.directions import directions
 from fleetline.model.timetable import Timetable, VehicleTrips
 from fleetline.model.tracks import Segment
+from fleetline.service.lines.departure_times import steady_count
 from fleetline.service.lines.patterns import PatternTrips
-from fleetline.service.lines.steady import steady_count
 
 _WINDOW_TOLERANCE_S = 60  # A window that ends at 08:59 covers a period that ends at 09:00.
 _MIN_FITTED_SHARE = 0.5  # Fitting leaves a pattern at least this share of its own count.

@@ -9,11 +9,11 @@ from fleetline.model.arrays import Floats
 from fleetline.model.network import SAME_HEADWAY, Pattern, PublishedLine, PublishedPattern
 from fleetline.model.settings import Period
 from fleetline.model.timetable import Timetable
-from fleetline.service.departure_times import DepartureTimes, stands_in
 from fleetline.service.lines.by_slice import (
     awaited_per_hour,
     per_hour_by_slice,
 )
+from fleetline.service.lines.departure_times import DepartureTimes, stands_in
 from fleetline.service.lines.patterns import PatternTrips
 from fleetline.service.series import TripSeries, passing_s, series_of
 from fleetline.service.tuning import LONGEST_USUAL_GAP_S

@@ -1,8 +1,7 @@
-"""Read the spans that changes give lines with `first` and `last`, and hold the lines to them.
+"""Read the changes that edit a feed's trips: spans, bands, shifts and removals.
 
-A span concerns the whole day, so it is resolved against all the periods together. A feed's lines
-get theirs by an edit of the feed's trips, in `service/span_edits.py`. A line that runs evenly
-carries its span along, for whatever counts or makes its departures.
+They concern the whole day, so they are resolved against all the periods together, and made before
+any other change. A line that runs evenly has no trips to edit, and carries its span along instead.
 """
 
 import math
@@ -16,8 +15,9 @@ from fleetline.model.clock import clock_minutes, format_clock
 from fleetline.model.network import ANY_TIME, NO_SERVICE, NOT_RUN, Line, Span, line_names
 from fleetline.model.notes import Note, note
 from fleetline.model.scenario import Scenario
+from fleetline.service.changes.apply import entries_of, place_of
 from fleetline.service.changes.lookup import NotRunningError, line_named
-from fleetline.service.changes.periods import entries_of, place_of
+from fleetline.service.edits import TripEdit
 from fleetline.service.span_edits import NewSpan
 
 
@@ -123,3 +123,27 @@ def _with_times(span: Span, change: Change, place: str) -> Span:
         reason = f"with an earlier change, first ({first}) is after last ({last}). Correct one."
         raise ChangeError.at((place, reason))
     return span
+
+
+def trip_edits(periods: Sequence[Scenario], file: str) -> Iterator[TripEdit]:
+    """Yield the edits of periods that share a feed, in the order in which they are listed.
+
+    A change whose line is unknown is passed over here, and refused when the changes are made.
+    """
+    listed: dict[tuple[int, Change], str] = {}
+    for period in periods:
+        for number, change in entries_of(period).items():
+            if change.edits_trips:
+                listed.setdefault((number, change), f"{place_of(period, file)}, entry {number}")
+    for (_, change), place in listed.items():
+        lines = both_ways(periods, change.line) if change.line else ()
+        own = [line for period in periods for line in period.network.lines if line.id in lines]
+        if not periods[0].published or not all(line.published for line in own):
+            reason = (
+                "between, shift_min and remove_trips edit a feed's trips, and "
+                f"{f'line {change.line}' if change.line else 'this network'} comes from tables. "
+                "Give headway_min with periods instead."
+            )
+            raise ChangeError.at((place, reason))
+        if lines or change.remove_trips:
+            yield TripEdit(change, lines, place)

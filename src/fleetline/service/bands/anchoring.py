@@ -13,7 +13,7 @@ import numpy as np
 
 from fleetline.model.arrays import Floats
 from fleetline.service import tuning
-from fleetline.service.band_series import BandSeries, is_whole_minutes
+from fleetline.service.bands.departures import BandSeries, is_whole_minutes
 from fleetline.service.vehicles.chaining import DeadheadTimes
 
 # Multiples of the golden ratio spread evenly over a headway, however many of them there are.

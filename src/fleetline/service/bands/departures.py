@@ -13,9 +13,9 @@ import numpy as np
 from fleetline.model.arrays import Bools, Floats, Ints, is_among
 from fleetline.model.timetable import NEW
 from fleetline.service import tuning
-from fleetline.service.band_line import BandLine
-from fleetline.service.departure_times import DepartureTimes, stands_in
-from fleetline.service.joins import Staying, joined_s
+from fleetline.service.bands.joins import Staying, joined_s
+from fleetline.service.bands.line import BandLine
+from fleetline.service.lines.departure_times import DepartureTimes, stands_in
 from fleetline.service.series import Portion, TripSeries, passing_s
 from fleetline.service.vehicles.trip_table import TripTable, concatenated, shifted_copies
 

@@ -11,9 +11,9 @@ import numpy as np
 
 from fleetline.model.arrays import Floats, Ints, is_among
 from fleetline.model.network import NOT_RUN
-from fleetline.service.anchoring import possible_offsets
-from fleetline.service.band_line import BandLine
-from fleetline.service.band_series import BandSeries
+from fleetline.service.bands.anchoring import possible_offsets
+from fleetline.service.bands.departures import BandSeries
+from fleetline.service.bands.line import BandLine
 from fleetline.service.tuning import SAME_DEPARTURE_S
 from fleetline.service.vehicles.chaining import DeadheadTimes
 from fleetline.service.vehicles.trip_table import TripTable, concatenated
