@@ -3,9 +3,8 @@
 import numpy as np
 from scipy.optimize import brentq
 
-from fleetline.passengers.strategies.batches import cut_into_batches, locality_rank
 from fleetline.passengers.strategies.graph import build_graph
-from fleetline.passengers.strategies.router import Router
+from fleetline.passengers.strategies.router import Router, cut_into_batches, locality_rank
 from fleetline.passengers.strategies.strategies import Supply
 from fleetline.passengers.strategies.thread_pool import ThreadPool
 

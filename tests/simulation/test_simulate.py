@@ -9,7 +9,7 @@ import pytest
 
 import fleetline
 from benchmarks.generated import separate_lines
-from fleetline.passengers.timetable import follow
+from fleetline.passengers.timetable import tuning
 from tests.support.feeds import TRANSFERS, demand, every, service, trip, trip_files, write_feed
 from tests.support.studies import noted, run, run_json, study, write
 
@@ -158,7 +158,7 @@ def test_with_no_demand_or_no_headways_it_says_so():
 
 
 def test_a_job_past_the_limit_is_refused_before_any_search(monkeypatch):
-    monkeypatch.setattr(follow, "MAX_CHOICES", 10)
+    monkeypatch.setattr(tuning, "MAX_CHOICES", 10)
     steps = []
     with pytest.raises(fleetline.InputError, match="past the limit of 10"):
         fleetline.plan(study(), simulate=True, progress=steps.append)

@@ -11,7 +11,7 @@ from fleetline.io.size_limits import MAX_CELLS, check_size
 from fleetline.model.arrays import Floats
 from fleetline.model.outcome import Solutions
 from fleetline.model.scenario import Scenario
-from fleetline.passengers.strategies.skims import skim_columns
+from fleetline.passengers.strategies.paths import skim_columns
 
 
 def check_skims(scenarios: Iterable[Scenario]) -> None:

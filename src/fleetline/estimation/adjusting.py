@@ -11,12 +11,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.optimize import minimize
 
-from fleetline.estimation.tuning import (
-    COUNT_FLOOR_SHARE,
-    COUNT_TOLERANCE,
-    MAX_DUAL_ITERATIONS,
-    OVERSHOOT_SHARE,
-)
+from fleetline.estimation import tuning
 from fleetline.model.arrays import Floats
 from fleetline.model.demand import Demand, Trips
 from fleetline.model.flows import Flows
@@ -38,7 +33,7 @@ def adjusted(
     In each round, a count whose multiplier is 1 may stay missed by the share `regularisation`.
     """
     plan = scenario.given_plan or stand_in_plan(scenario.network, scenario.settings)
-    size = counts.passengers + COUNT_FLOOR_SHARE * (counts.passengers.mean() or 1)
+    size = counts.passengers + tuning.COUNT_FLOOR_SHARE * (counts.passengers.mean() or 1)
     demand = scenario.demand
     tried = []
     step_size = 1.0
@@ -53,9 +48,9 @@ def adjusted(
         progress(Step("Fitting trips to the counts", off, (done + 1) / (rounds + 1), at_most=True))
         # Some counts cannot be met, so the fit also ends when a round has hardly moved any.
         largest = (float(np.abs(by / size).max()) for by in (residual, residual - last_residual))
-        if min(largest) <= COUNT_TOLERANCE or done == rounds:
+        if min(largest) <= tuning.COUNT_TOLERANCE or done == rounds:
             break
-        if residual @ (last_residual / size) < -OVERSHOOT_SHARE * last_residual @ (
+        if residual @ (last_residual / size) < -tuning.OVERSHOOT_SHARE * last_residual @ (
             last_residual / size
         ):
             step_size /= 2  # Passengers' response has carried the last step as far past the counts.
@@ -105,10 +100,10 @@ class _EntropyFit:
             return float(trips + (allowed / 2 - wanted) @ multipliers), gradient / scale
 
         def stop_when_met(_scaled: Floats) -> None:
-            if latest_miss <= COUNT_TOLERANCE / 4:
+            if latest_miss <= tuning.COUNT_TOLERANCE / 4:
                 raise StopIteration
 
-        options = {"maxiter": MAX_DUAL_ITERATIONS, "gtol": 0, "ftol": 1e-9}
+        options = {"maxiter": tuning.MAX_DUAL_ITERATIONS, "gtol": 0, "ftol": 1e-9}
         best = minimize(
             dual,
             guess * scale,

@@ -5,22 +5,8 @@ from dataclasses import replace
 import numpy as np
 from scipy.optimize import Bounds, differential_evolution
 
+from fleetline.estimation import tuning
 from fleetline.estimation.adjusting import adjusted
-from fleetline.estimation.tuning import (
-    ASSIGNMENTS_PER_MEMBER,
-    CALIBRATION_REGULARISATION,
-    CALIBRATION_ROUNDS,
-    CHEAP_GAP_DIVISOR,
-    CHEAP_WORK,
-    MAX_ASSIGNMENTS,
-    MIN_ASSIGNMENTS,
-    MIN_COUNTS_TO_HOLD_OUT,
-    MIN_ERROR_GAIN,
-    MIN_MEMBERS_PER_SETTING,
-    QUEUE_WORK_FACTOR,
-    SEARCH_WORK,
-    SETTING_RANGES,
-)
 from fleetline.model.arrays import Bools, Floats
 from fleetline.model.calibration import Calibrated, Stage
 from fleetline.model.observed import Observed
@@ -40,10 +26,12 @@ def calibrated(scenario: Scenario, progress: Progress) -> Calibrated:
     given = scenario.settings.assignment
     work = Assigner(scenario).work
     if given.crowding == "queue":
-        work *= QUEUE_WORK_FACTOR
-    search_gap = given.gap / CHEAP_GAP_DIVISOR if work < CHEAP_WORK else given.gap
+        work *= tuning.QUEUE_WORK_FACTOR
+    search_gap = given.gap / tuning.CHEAP_GAP_DIVISOR if work < tuning.CHEAP_WORK else given.gap
     precise = scenario.changing("assignment", gap=search_gap)
-    budget = int(np.clip(SEARCH_WORK // (work + 1), MIN_ASSIGNMENTS, MAX_ASSIGNMENTS))
+    budget = int(
+        np.clip(tuning.SEARCH_WORK // (work + 1), tuning.MIN_ASSIGNMENTS, tuning.MAX_ASSIGNMENTS)
+    )
 
     def fitted_to(counts: Observed) -> tuple[Scenario, Scenario]:
         """Return the scenario with its settings fitted, and with its trips fitted as well."""
@@ -52,8 +40,8 @@ def calibrated(scenario: Scenario, progress: Progress) -> Calibrated:
             tuned,
             counts,
             progress,
-            regularisation=CALIBRATION_REGULARISATION,
-            rounds=CALIBRATION_ROUNDS,
+            regularisation=tuning.CALIBRATION_REGULARISATION,
+            rounds=tuning.CALIBRATION_ROUNDS,
         )
         tuned = tuned.changing("assignment", gap=given.gap)
         return tuned, replace(tuned, demand=demand)
@@ -66,7 +54,7 @@ def calibrated(scenario: Scenario, progress: Progress) -> Calibrated:
 
 def _held_out(counts: int, share: float) -> Bools:
     """Pick a share of the counts to leave out of the fit, the same ones in every run."""
-    held = round(share * counts) if counts >= MIN_COUNTS_TO_HOLD_OUT else 0
+    held = round(share * counts) if counts >= tuning.MIN_COUNTS_TO_HOLD_OUT else 0
     return np.random.default_rng(0).permutation(counts) < min(held, counts - 1)
 
 
@@ -99,7 +87,7 @@ def _best_settings(
     """
     names = _fitted_settings(scenario)
     given = np.array([getattr(scenario.settings.assignment, name) for name in names], np.float64)
-    low, high = np.array([SETTING_RANGES[name] for name in names]).T
+    low, high = np.array([tuning.SETTING_RANGES[name] for name in names]).T
     low, high = np.minimum(low, given), np.maximum(high, given)
     errors: dict[tuple[float, ...], float] = {}
 
@@ -119,7 +107,7 @@ def _best_settings(
     def error_at(point: Floats) -> float:
         return error(values_at(point))
 
-    members = max(MIN_MEMBERS_PER_SETTING, budget // ASSIGNMENTS_PER_MEMBER)
+    members = max(tuning.MIN_MEMBERS_PER_SETTING, budget // tuning.ASSIGNMENTS_PER_MEMBER)
     result = differential_evolution(
         error_at,
         Bounds(np.zeros(len(names)), np.ones(len(names))),
@@ -131,7 +119,7 @@ def _best_settings(
         seed=np.random.default_rng(0),
     )
     best = values_at(result.x)
-    good_enough = error(best) * (1 + MIN_ERROR_GAIN)
+    good_enough = error(best) * (1 + tuning.MIN_ERROR_GAIN)
     for i in range(len(names)):
         with_one_as_given = np.where(np.arange(len(names)) == i, given, best)
         if error(with_one_as_given) <= good_enough + 1e-6:

@@ -10,17 +10,9 @@ from typing import TypeAlias
 import numpy as np
 
 from fleetline.errors import InputError
+from fleetline.estimation import tuning
 from fleetline.estimation.adjusting import adjusted
-from fleetline.estimation.gravity import Gravity
-from fleetline.estimation.pairs import SampledPairs, ridden_pairs
-from fleetline.estimation.tuning import (
-    MAX_PAIRS,
-    MAX_PAIRS_IN_ALL_SLICES,
-    MIN_PAIRS,
-    TOTALS_REGULARISATION,
-    TOTALS_ROUNDS,
-    WARNING_SHARE,
-)
+from fleetline.estimation.gravity import Gravity, SampledPairs, ridden_pairs
 from fleetline.model.arrays import Floats, Ints, hours_by, sum_by
 from fleetline.model.demand import Demand, Slice, Totals, Trips
 from fleetline.model.network import Network
@@ -47,7 +39,9 @@ def with_trips_from_totals(scenario: Scenario, progress: Progress) -> Scenario:
     if mean_km and not scenario.network.segments.km.any():
         raise InputError("demand.mean_trip_km needs distances. Give line_stops the column km.")
     progress("Estimating trips from the totals")
-    max_pairs = max(min(MAX_PAIRS, MAX_PAIRS_IN_ALL_SLICES // len(hours)), MIN_PAIRS)
+    max_pairs = max(
+        min(tuning.MAX_PAIRS, tuning.MAX_PAIRS_IN_ALL_SLICES // len(hours)), tuning.MIN_PAIRS
+    )
     pairs = ridden_pairs(scenario, entries, exits, max_pairs)
     if not len(pairs.origin):
         raise InputError(
@@ -100,12 +94,12 @@ def _as_trips(pairs: SampledPairs, per_hour: Floats, totals: Totals, exits: Floa
 def _exit_notes(pairs: SampledPairs, trips: Floats, exits: Floats) -> Iterator[Note]:
     reached = sum_by(pairs.destination, trips, len(exits))
     missed = np.abs(reached - exits * reached.sum() / exits.sum()).sum() / 2
-    if missed > WARNING_SHARE * trips.sum():
+    if missed > tuning.WARNING_SHARE * trips.sum():
         yield note("exits-unmet", trips=missed)
 
 
 def _mean_trip_notes(km: float, wanted_km: float | None) -> Iterator[Note]:
-    if wanted_km and abs(km / wanted_km - 1) > WARNING_SHARE:
+    if wanted_km and abs(km / wanted_km - 1) > tuning.WARNING_SHARE:
         yield note("mean-trip-unmet", km=km, wanted_km=wanted_km)
     elif km and not wanted_km:
         yield note("mean-trip-estimated", km=km)
@@ -129,7 +123,11 @@ def _adjusted_to_boardings(
         slices = (Slice(None, 0, 60 * hours[key] / all_hours, trips[key], key[1]) for key in keys)
         hour = replace(scenario, demand=replace(scenario.demand, slices=(*slices,)))
         demand, found = adjusted(
-            hour, counts, progress, regularisation=TOTALS_REGULARISATION, rounds=TOTALS_ROUNDS
+            hour,
+            counts,
+            progress,
+            regularisation=tuning.TOTALS_REGULARISATION,
+            rounds=tuning.TOTALS_ROUNDS,
         )
         met |= zip(keys, (time_slice.trips for time_slice in demand.slices), strict=True)
         modelled.append(found * all_hours)
@@ -159,7 +157,11 @@ def _fitted_together(demand: Demand, *, by_date: bool) -> list[list[_Key]]:
 
 def _boarding_notes(counts: Observed, modelled: Floats, network: Network) -> Iterator[Note]:
     missed = np.abs(modelled - counts.passengers)
-    off = [i for i in np.argsort(-missed) if missed[i] > WARNING_SHARE * counts.passengers[i] + 0.5]
+    off = [
+        i
+        for i in np.argsort(-missed)
+        if missed[i] > tuning.WARNING_SHARE * counts.passengers[i] + 0.5
+    ]
     if off:
         spots, index = [counts.spots[i] for i in off], network.places.index
         lines = network.names_of(spot.line for spot in spots if spot.line)

@@ -13,8 +13,7 @@ import polars as pl
 from fleetline.errors import InputError
 from fleetline.io.demand.places import Gazetteer
 from fleetline.io.demand.records import ON_LINE, Records
-from fleetline.io.demand.service_day import DayProfile
-from fleetline.io.demand.spreading import parts_of_trips
+from fleetline.io.demand.service_day import DayProfile, parts_of_trips
 from fleetline.io.demand.timing import EVERY_SLICE, SlicedRecords, sort_into_slices
 from fleetline.io.findings import Findings
 from fleetline.io.scenario.network import indices

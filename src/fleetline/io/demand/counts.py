@@ -1,7 +1,13 @@
-"""Read boardings and alightings by stop, and estimate the trips along each line from them."""
+"""Read boardings and alightings by stop, and estimate the trips along each line from them.
 
+A farebox's log, which has a row for each boarding, is first turned into such counts.
+"""
+
+import math
+import re
 from collections import defaultdict
-from collections.abc import Iterator, Sequence, Set
+from collections.abc import Iterator, Mapping, Sequence, Set
+from dataclasses import replace
 
 import polars as pl
 
@@ -10,21 +16,22 @@ from fleetline.io.demand.doubts import warn_of_uncounted_lines
 from fleetline.io.demand.fitting import (
     CountGroup,
     RideTimes,
+    at_their_termini,
     count_columns,
     estimate_trips,
+    sequence_of,
 )
 from fleetline.io.demand.names import line_numbers
 from fleetline.io.demand.pairs import read_date_and_time
 from fleetline.io.demand.places import Gazetteer
 from fleetline.io.demand.records import ON_LINE, Records
-from fleetline.io.demand.selection import warn_of_repeats
-from fleetline.io.demand.taps import are_moments, in_bands
-from fleetline.io.demand.terminus import at_their_termini, sequence_of
+from fleetline.io.demand.rows import warn_of_repeats
 from fleetline.io.demand.timing import refuse_days
 from fleetline.io.demand.titles import SYNONYMS
 from fleetline.io.demand.trip_counts import groups_by_trip
 from fleetline.io.tables.header import Layout
 from fleetline.io.tables.table import Table
+from fleetline.model.clock import format_clock
 from fleetline.model.network import ANY_LINE, Pattern, Places
 from fleetline.model.notes import note
 from fleetline.model.settings import Period, Settings
@@ -46,6 +53,11 @@ COUNTS = Layout(
         "service_arrival_time": ("actual_arrival_time",),
     },
 )
+TAPS = Layout("demand", ("stop",), ("line", "direction", "time", "date"), SYNONYMS)
+_NO_BOARDING = (
+    r"(?i)^(passenger )?(exit|alight(ed|ing)?|(tap|check|touch)[-_ ]?(off|out)|off|void(ed)?)$"
+)
+_ROUND_MIN = 5  # Intervals start at multiples of this.
 
 
 def read_counts(table: Table, places: Gazetteer, settings: Settings) -> Records:
@@ -170,3 +182,51 @@ def _direction_serving(patterns: Sequence[Pattern], stops: frozenset[int]) -> li
         served[pattern.direction] |= stops.intersection(pattern.stops.tolist())
     fitting = [way for way in served if 2 * len(served[way]) > len(set().union(*served.values()))]
     return [p for p in patterns if [p.direction] == fitting]
+
+
+def are_taps(table: Table) -> bool:
+    """Whether the rows are single boardings. Rows at round times are more likely counts by the hour
+    under a title that is not known."""
+    return are_moments(read_date_and_time(replace(table, findings=table.findings.aside())))
+
+
+def are_moments(when: Mapping[str, pl.Series]) -> bool:
+    """Whether some rows' times are the moments of events, and not the starts of intervals."""
+    return not when["minutes"].count() and bool((when["time"] % _ROUND_MIN != 0).any())
+
+
+def in_bands(time: pl.Series, period: Period) -> dict[str, pl.Series]:
+    """Return the `time` and the `minutes` of each moment's band, which lies within one slice."""
+    band_min = math.gcd(3_600, *(round(60 * edge_min) for edge_min in period.edges_min)) / 60
+    return {
+        "time": time // band_min * band_min,
+        "minutes": pl.repeat(band_min, len(time), eager=True),
+    }
+
+
+def counted_taps(table: Table, period: Period) -> Table:
+    """Turn each tap into a count of one boarding, in a band that lies within one slice."""
+    _refuse_other_events(table)
+    table.findings.warn(note("rows-as-boardings", file=table.name, rows=len(table)))
+    when = read_date_and_time(table)
+    table.findings.stop_on_problems()
+    starts, minutes = in_bands(when["time"], period).values()
+    bands = {s: f"{format_clock(s)}-{format_clock(s + minutes[0])}" for s in starts.unique()}
+    table = table.with_cells(starts.replace_strict(bands, return_dtype=pl.String).alias("time"))
+    table = table.with_cells(when["date"].cast(pl.String).alias("date"))
+    table = table.with_numbers("boardings", pl.repeat(1, len(table), eager=True))
+    return replace(table, unused=())  # Each tap has its own card and fare, and all are added up.
+
+
+def _refuse_other_events(table: Table) -> None:
+    """Refuse a log that also has rows for getting off, since those would count as boardings."""
+    for position, title in enumerate(table.header):
+        if title not in table.unused:
+            continue
+        kinds = table.as_titled(position).drop_nulls().unique(maintain_order=True)
+        if others := [kind for kind in kinds.head(100) if re.match(_NO_BOARDING, kind)]:
+            kept = next((kind for kind in kinds if kind not in others), "...")
+            raise InputError(
+                f"{table.name}, column {title}: rows with {listed(map(repr, others))} are no "
+                f'boardings. Keep the others, as in demand.where = {{ "{title}" = ["{kept}"] }}.'
+            )

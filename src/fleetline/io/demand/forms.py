@@ -6,15 +6,13 @@ from typing import NamedTuple
 
 from fleetline.errors import InputError
 from fleetline.io.demand import matrix, omx
-from fleetline.io.demand.counts import COUNTS, read_counts
+from fleetline.io.demand.counts import COUNTS, TAPS, are_taps, counted_taps, read_counts
 from fleetline.io.demand.doubts import check_days_covered
 from fleetline.io.demand.pairs import PAIRS, read_pairs
 from fleetline.io.demand.places import Gazetteer
 from fleetline.io.demand.records import Records, TotalRecords
-from fleetline.io.demand.reports import with_blanks_estimated, without_subtotals
 from fleetline.io.demand.ridership import RIDERSHIP, read_ridership
-from fleetline.io.demand.selection import select_rows
-from fleetline.io.demand.taps import TAPS, are_taps, counted_taps
+from fleetline.io.demand.rows import select_rows, with_blanks_estimated, without_subtotals
 from fleetline.io.demand.titles import table_of_counts, with_qualifiers
 from fleetline.io.demand.totals import LINE_TOTALS, STOP_BOARDINGS, STOP_TOTALS, read_totals
 from fleetline.io.findings import Findings

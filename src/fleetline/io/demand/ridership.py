@@ -8,7 +8,7 @@ from fleetline.io.demand.places import Gazetteer
 from fleetline.io.demand.records import Records, TotalRecords
 from fleetline.io.demand.ridership_days import Operations, like_days, likeness, read_spans
 from fleetline.io.demand.ridership_trips import RouteTotals
-from fleetline.io.demand.selection import warn_of_repeats
+from fleetline.io.demand.rows import warn_of_repeats
 from fleetline.io.demand.timing import refuse_days
 from fleetline.io.demand.trip_counts import warn_of_no_expansion, warn_of_trips_not_run
 from fleetline.io.gtfs.reading.service import FeedService

@@ -9,13 +9,18 @@ import polars as pl
 from fleetline.errors import InputError
 from fleetline.io.demand.counts import on_the_line
 from fleetline.io.demand.doubts import warn_of_uncounted_lines
-from fleetline.io.demand.fitting import CountGroup, StopSequence, estimate_trips
-from fleetline.io.demand.margins import report_unknown_lines, stop_weights
+from fleetline.io.demand.fitting import (
+    CountGroup,
+    StopSequence,
+    at_their_termini,
+    estimate_trips,
+    sequence_of,
+)
 from fleetline.io.demand.names import idle_labels, line_numbers
 from fleetline.io.demand.places import Directory, Gazetteer
 from fleetline.io.demand.records import ON_LINE, Records, records_frame
 from fleetline.io.demand.sample import Sample, ScheduledTrip
-from fleetline.io.demand.terminus import at_their_termini, sequence_of
+from fleetline.io.demand.totals import report_unknown_lines, stop_weights
 from fleetline.io.demand.trip_counts import scheduled_trips
 from fleetline.io.gtfs.reading.service import FeedService
 from fleetline.io.tables.table import Table

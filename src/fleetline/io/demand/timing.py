@@ -9,8 +9,7 @@ import polars as pl
 
 from fleetline.errors import InputError
 from fleetline.io.demand.records import Records
-from fleetline.io.demand.service_day import first_alike
-from fleetline.io.demand.spreading import RowParts
+from fleetline.io.demand.service_day import RowParts, first_alike
 from fleetline.io.findings import Findings
 from fleetline.model.arrays import Floats, Ints
 from fleetline.model.clock import DAY_MIN

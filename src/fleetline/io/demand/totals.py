@@ -1,22 +1,51 @@
-"""Read tables of totals: entries and exits by stop, or boardings by line."""
+"""Read totals by stop or by line, and turn them into the entries and exits of each slice.
 
+These are the margins of a trip matrix. The `estimation` package fills the matrix in.
+"""
+
+from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 
+import numpy as np
 import polars as pl
 
+from fleetline.io.demand.build import (
+    by_slice,
+    number_places,
+    warn_of_left_out,
+    with_bands,
+    with_cohorts,
+)
+from fleetline.io.demand.doubts import warn_of_uncounted_lines
+from fleetline.io.demand.names import idle_labels, line_numbers
 from fleetline.io.demand.pairs import read_date_and_time
+from fleetline.io.demand.places import Gazetteer
 from fleetline.io.demand.records import Records, TotalRecords, records_frame
-from fleetline.io.demand.reports import warn_of_unlabelled_subtotals
-from fleetline.io.demand.selection import warn_of_repeats
+from fleetline.io.demand.rows import warn_of_repeats, warn_of_unlabelled_subtotals
+from fleetline.io.demand.service_day import DayProfile, RowParts, parts_by_line, parts_by_place
+from fleetline.io.demand.timing import EVERY_SLICE, sort_into_slices
 from fleetline.io.demand.titles import SYNONYMS
+from fleetline.io.findings import Findings
+from fleetline.io.scenario.network import indices
+from fleetline.io.tables.grid import TOTAL
 from fleetline.io.tables.header import Layout, warn_of_unused
 from fleetline.io.tables.table import Table
+from fleetline.model.arrays import Floats, Ints, sum_by
+from fleetline.model.demand import Bands, Demand, LeftOut, Slice, Totals, Trips
+from fleetline.model.network import Network
 from fleetline.model.notes import note
+from fleetline.model.observed import Observed, Spot
 from fleetline.model.settings import Settings
+from fleetline.model.text import natural_order, suggest
 
 STOP_TOTALS = Layout("demand", ("stop", "entries"), ("exits", "time", "date"), SYNONYMS)
 STOP_BOARDINGS = Layout("demand", ("stop", "boardings"), ("alightings", "time", "date"), SYNONYMS)
 LINE_TOTALS = Layout("demand", ("line", "boardings"), ("direction", "time", "date"), SYNONYMS)
+# Stops within this walk of each other are taken to be the two sides of one street.
+_OPPOSITE_STOP_MIN = 3.0
+# A function that makes the totals of some rows, given the minutes that those rows cover.
+Margins = Callable[[pl.DataFrame, float], Totals]
 
 
 def read_totals(table: Table, layout: Layout, settings: Settings) -> TotalRecords:
@@ -55,3 +84,220 @@ def _counts_or_zero(table: Table, column: str, settings: Settings, *, required: 
             )
         )
     return values.fill_null(0)
+
+
+def build_margins(
+    totals: TotalRecords,
+    places: Gazetteer,
+    profile: DayProfile | None,
+    settings: Settings,
+    findings: Findings,
+) -> tuple[Demand, Network]:
+    """Build a demand that has totals for each slice, but no trips yet.
+
+    The network is returned too, with a zone added for each station that the totals name. With a
+    `profile`, they are whole days' totals that follow the service.
+    """
+    by_service: RowParts | None = None
+    if profile and totals.by_line:
+        by_service = partial(parts_by_line, profile, places.network, totals.entries.titles[0])
+    elif profile:
+        by_service = partial(parts_by_place, profile, places)
+    sliced = sort_into_slices(totals.entries, by_service, settings, findings)
+    frame = sliced.frame.with_columns(exit=False)
+    network = places.network
+    skipped = None
+    if totals.by_line:
+        frame, unknown, margins = _by_line(totals.entries, frame, places, settings, findings)
+    else:
+        entering = leaving = frame.filter(pl.col("trips") > 0)
+        if totals.exits:
+            leaving = sort_into_slices(totals.exits, by_service, settings, findings).frame
+            leaving = leaving.with_columns(exit=True)
+            frame = pl.concat([frame, leaving])
+        found = places.find(set(totals.entries.frame["origin"]))
+        network, index = places.merge_stops(found)
+        _, skipped = number_places(totals.entries, entering, index, places, settings, findings)
+        unknown = skipped.trips if skipped else 0.0
+        only_exits = leaving.filter(pl.col("trips") > 0).join(entering, "origin", "anti")
+        number_places(totals.entries, only_exits, index, places, settings, findings)
+        frame = frame.filter(pl.col("origin").is_in(list(index)))
+        frame = frame.with_columns(indices(frame["origin"], index))
+        stops = {index[label]: np.array(sorted(members)) for label, members in found.items()}
+        margins = _by_stop(totals, network, index, stops, findings)
+    shares = with_cohorts(frame.clear(), settings, findings)[1]
+    findings.stop_on_problems()
+    slices = list(by_slice(frame.sort("origin", "trips"), sliced, settings, margins))
+    none = np.zeros(0, np.int32)
+    empty = [
+        Slice(date, start, minutes, Trips(none, none, none, np.zeros(0)))
+        for date, start, minutes, _ in slices
+    ]
+    entering = frame.filter(~pl.col("exit"), pl.col("trips") > 0)
+    demand = Demand(
+        with_bands(empty, entering, settings, partial(_bands_by_origin, margins)),
+        shares,
+        LeftOut(0.0, sliced.outside_period, sliced.other_dates, unknown / len(sliced.dates)),
+        estimated=True,
+        timed=not (sliced.frame["slice"] == EVERY_SLICE).any(),
+        totals=tuple(slice_totals for *_, slice_totals in slices),
+        in_period=sliced.in_period,
+        skipped=skipped,
+    )
+    has_trips = [bool(slice_totals.entries.any()) for slice_totals in demand.totals]
+    warn_of_left_out(demand, has_trips, findings, follows_service=profile is not None)
+    return demand, network
+
+
+def _bands_by_origin(margins: Margins, rows: pl.DataFrame) -> Bands:
+    """Return when one slice's passengers enter at each place."""
+    rows = rows.sort("from_min", "to_min", "origin", "trips")
+    by_band = rows.partition_by("from_min", "to_min", as_dict=True)
+    entries = np.array([margins(of_band, 60).entries for of_band in by_band.values()])
+    band, origin = np.nonzero(entries)
+    start_min, end_min = np.array(list(by_band))[band].T
+    return Bands(start_min, end_min, entries[band, origin], origin)
+
+
+def _hourly_sums(rows: pl.DataFrame, minutes: float, size: int) -> Floats:
+    """Sum the rows' trips by `origin`, as a rate an hour."""
+    return sum_by(rows["origin"].to_numpy(), rows["trips"].to_numpy() * (60 / minutes), size)
+
+
+def _by_stop(
+    totals: TotalRecords,
+    network: Network,
+    index: Mapping[str, int],
+    stops: Mapping[int, Ints],
+    findings: Findings,
+) -> Margins:
+    """Return the function that makes a slice's totals from rows by stop.
+
+    Where a slice has no exits, they are spread like the entries of the whole file.
+    """
+    size = len(network.places)
+    name = totals.entries.name
+    findings.warn(note("estimated-from-stop-totals", file=name))
+    whole = totals.entries.frame.filter(pl.col("origin").is_in(list(index)))
+    all_day = _hourly_sums(whole.with_columns(indices(whole["origin"], index)), 60, size)
+    if not totals.exits:
+        findings.warn(note("no-exits", file=name))
+    counted_at = sorted(stops)
+    counts = None
+    if totals.are_boardings and not network.zoned:
+        leaving = [
+            np.flatnonzero(np.isin(network.segments.from_stop, stops[p])) for p in counted_at
+        ]
+        spots = [Spot(stop=network.places.id[place]) for place in counted_at]
+        counts = Observed.of(spots, np.zeros(len(spots)), leaving)
+
+    def margins(rows: pl.DataFrame, minutes: float) -> Totals:
+        entries, exits = (
+            _hourly_sums(rows.filter(exit=is_exit), minutes, size) for is_exit in (False, True)
+        )
+        if not exits.any():
+            exits = _shared_with_neighbours(all_day, network) * entries.sum() / (all_day.sum() or 1)
+        observed = replace(counts, passengers=entries[counted_at]) if counts else None
+        return Totals(entries, exits, observed)
+
+    return margins
+
+
+def _shared_with_neighbours(entries: Floats, network: Network) -> Floats:
+    """Share each stop's entries with the stops next to it, as an estimate of exits.
+
+    Those who board on one side of a street come back on the other.
+    """
+    walks = network.walks
+    is_stop = ~network.places.is_zone
+    near = (walks.minutes <= _OPPOSITE_STOP_MIN) & is_stop[walks.start] & is_stop[walks.end]
+    each = entries / (1 + np.bincount(walks.start[near], minlength=len(entries)))
+    shared: Floats = each + sum_by(walks.end[near], each[walks.start[near]], len(entries))
+    return shared
+
+
+def _by_line(
+    records: Records, frame: pl.DataFrame, places: Gazetteer, settings: Settings, findings: Findings
+) -> tuple[pl.DataFrame, float, Margins]:
+    """Spread each line's boardings over its stops, by their weights.
+
+    Returns the rows of known lines, the boardings of unknown lines, and the function that makes a
+    slice's totals.
+    """
+    network, segments = places.network, places.network.segments
+    lines = line_numbers(
+        set(records.frame["origin"]), network, records.name, findings, records.titles[0]
+    )
+    known = pl.col("origin").is_in(list(lines))
+    idle = idle_labels(set(records.frame["origin"]), network, records.titles[0])
+    unknown = report_unknown_lines(records, frame.filter(~known), idle, network, settings, findings)
+    given = sorted({lines[label] for label in set(frame["origin"]) if label in lines})
+    warn_of_uncounted_lines(records.name, "total", network, given, findings)
+    weight = stop_weights(places)
+    findings.warn(
+        note("estimated-from-line-totals", file=records.name, is_weighted=bool(np.ptp(weight)))
+    )
+    ends = (segments.from_stop, segments.pickup), (segments.to_stop, segments.drop_off)
+    parts = [(weight[stop] + 1e-9) * segments.share * is_open for stop, is_open in ends]
+    parts = [
+        part / (sum_by(segments.line, part, len(network.lines)) + 1e-300)[segments.line]
+        for part in parts
+    ]
+    spots = [Spot(network.lines[line].id) for line in given]
+    counts = Observed.of(
+        spots, np.zeros(len(given)), [np.flatnonzero(segments.line == n) for n in given]
+    )
+
+    def margins(rows: pl.DataFrame, minutes: float) -> Totals:
+        boardings = _hourly_sums(rows, minutes, len(network.lines))
+        entries, exits = (
+            sum_by(stop, boardings[segments.line] * part, len(network.places))
+            for (stop, _), part in zip(ends, parts, strict=True)
+        )
+        return Totals(entries, exits, replace(counts, passengers=boardings[given]))
+
+    frame = frame.filter(known)
+    return frame.with_columns(indices(frame["origin"], lines)), unknown, margins
+
+
+def stop_weights(places: Gazetteer) -> Floats:
+    """Return each place's `weight` from the stops table, or the mean where it has none."""
+    weights = dict(places.stops.select("stop", "weight").drop_nulls().iter_rows())
+    usual = np.mean([*weights.values()] or 1)
+    return np.array([weights.get(stop, usual) for stop in places.network.places.id], np.float64)
+
+
+def report_unknown_lines(
+    records: Records,
+    rows: pl.DataFrame,
+    idle: set[str],
+    network: Network,
+    settings: Settings,
+    findings: Findings,
+) -> float:
+    """Report the rows whose line is not in the period, and return their boardings."""
+    if len(sums := rows.filter(pl.col("origin").str.contains(TOTAL))):
+        findings.warn(
+            note("total-rows-left-out", file=records.name, count=sums["row"].n_unique(), rows=())
+        )
+    rows = rows.filter(~pl.col("origin").str.contains(TOTAL), pl.col("trips") > 0)
+    first_rows = dict(rows.group_by("origin").agg(pl.min("row")).iter_rows())
+    boardings = float(rows["trips"].sum())
+    ids = [line.id for line in network.lines]
+    for label in natural_order(first_rows):
+        if settings.demand.unknown != "skip" and label not in idle:
+            findings.problem(
+                f"{records.name}, row {first_rows[label]}, column {records.titles[0]}: {label!r} "
+                'is not a line of this period. Correct it, or set demand.unknown = "skip".'
+                + suggest(label, ids)
+            )
+    if first_rows:
+        findings.warn(
+            note(
+                "unknown-lines-skipped",
+                file=records.name,
+                boardings=boardings,
+                labels=natural_order(first_rows),
+            )
+        )
+    return boardings

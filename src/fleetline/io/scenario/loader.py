@@ -7,9 +7,9 @@ from fleetline.errors import InputError
 from fleetline.io.demand.build import build_demand
 from fleetline.io.demand.doubts import check_against_capacity
 from fleetline.io.demand.forms import read_records
-from fleetline.io.demand.margins import build_margins
 from fleetline.io.demand.places import Gazetteer
 from fleetline.io.demand.records import TotalRecords
+from fleetline.io.demand.totals import build_margins
 from fleetline.io.demand.whole_days import Estimator, WholeDays
 from fleetline.io.findings import Findings
 from fleetline.io.scenario.observed import read_observed

@@ -9,22 +9,72 @@ import ast
 import hashlib
 import inspect
 import sys
+import uuid
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache, cached_property
 from importlib.util import resolve_name
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numba
 import numpy as np
 from filelock import FileLock
-from numba.core import caching
+from numba.core import caching, config
 
-from fleetline.passengers.jit.cache_folder import Locator, short_name
-
+# No file of the cache has a longer name, even with the suffix that it has while Numba writes it.
+_LONGEST_NAME = 64
 # A process waits this long for another that is compiling the same kernel, then compiles it too.
 _LOCK_TIMEOUT_S = 60
+
+
+class _Locator:
+    """Tells Numba where a kernel's code is stored. The methods are those of Numba's locators.
+
+    Numba tries each folder with `tempfile`, which on Windows takes "access is denied" for a name
+    that is in use and tries two billion others (https://github.com/numba/numba/issues/8755). Here a
+    folder is tried once. Paths are kept short, since Windows by default allows only 259 characters.
+    """
+
+    def __init__(self, folder: Path, source: str) -> None:
+        self._folder = folder
+        self._py_file = source  # Numba names this file in its warnings.
+
+    @classmethod
+    def from_function(cls, _function: Callable[..., Any], source: str) -> Self | None:
+        folder = _writable_folder(Path(source).absolute().parent)
+        return cls(folder, source) if folder else None
+
+    def get_cache_path(self) -> str:
+        return str(self._folder)
+
+    def ensure_cache_path(self) -> None:
+        self._folder.mkdir(parents=True, exist_ok=True)
+
+    def get_source_stamp(self) -> None:
+        """Give no stamp, since the names of a kernel's files hold the digest of its sources."""
+
+
+def _short_name(text: str) -> str:
+    return hashlib.sha256(text.encode(errors="backslashreplace")).hexdigest()[:10]
+
+
+@cache
+def _writable_folder(sources: Path) -> Path | None:
+    """Return the first that takes a file: `NUMBA_CACHE_DIR`, `__pycache__`, the user's cache."""
+    subfolder = _short_name(str(sources))
+    users_cache = caching.AppDirs(appname="numba", appauthor=False).user_cache_dir
+    folders = [sources / "__pycache__", Path(users_cache, subfolder)]
+    if config.CACHE_DIR:
+        folders.insert(0, Path(config.CACHE_DIR, subfolder))
+    for folder in folders:
+        with suppress(OSError):
+            folder.mkdir(parents=True, exist_ok=True)
+            trial = folder / uuid.uuid4().hex.ljust(_LONGEST_NAME, "0")
+            trial.open("xb").close()
+            trial.unlink()
+            return folder
+    return None
 
 
 class _DigestNaming(caching.CompileResultCacheImpl):  # type: ignore[misc]
@@ -34,7 +84,7 @@ class _DigestNaming(caching.CompileResultCacheImpl):  # type: ignore[misc]
     would leave a new index that points at old code.
     """
 
-    _locator_classes = (Locator,)
+    _locator_classes = (_Locator,)
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self.digest = _source_digest(function)
@@ -42,7 +92,7 @@ class _DigestNaming(caching.CompileResultCacheImpl):  # type: ignore[misc]
 
     def get_filename_base(self, fullname: str, abiflags: str) -> str:
         python = f"py{sys.version_info.major}{sys.version_info.minor}{abiflags}"
-        return f"{short_name(fullname)}-{self.digest}.{python}"
+        return f"{_short_name(fullname)}-{self.digest}.{python}"
 
 
 class KernelCache(caching.FunctionCache):  # type: ignore[misc]

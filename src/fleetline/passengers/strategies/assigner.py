@@ -16,7 +16,6 @@ from fleetline.model.progress import Progress, Step, silent
 from fleetline.model.scenario import Scenario
 from fleetline.model.settings import AssignmentSettings
 from fleetline.passengers.jit.lanes import WIDTH
-from fleetline.passengers.strategies.batches import cut_into_batches
 from fleetline.passengers.strategies.captives import Captives
 from fleetline.passengers.strategies.crowding import CrowdingCurve, crowding_curve, ride_minutes
 from fleetline.passengers.strategies.equilibrium import LoadStability, equilibrate
@@ -29,7 +28,7 @@ from fleetline.passengers.strategies.queueing import (
     frequency_when_full,
 )
 from fleetline.passengers.strategies.response import headway_gradients
-from fleetline.passengers.strategies.router import Router, Tally
+from fleetline.passengers.strategies.router import Router, Tally, cut_into_batches
 from fleetline.passengers.strategies.strategies import Supply
 from fleetline.passengers.strategies.tuning import CACHED_GRAPHS, WARM_START_PASS_DIVISOR
 

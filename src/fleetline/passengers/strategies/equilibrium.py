@@ -10,20 +10,11 @@ import numpy as np
 
 from fleetline.model.arrays import Floats, sum_by
 from fleetline.model.network import Segments
+from fleetline.passengers.strategies import tuning
 from fleetline.passengers.strategies.crowding import LONGEST_RIDE_MIN, CrowdingCurve, ride_minutes
 from fleetline.passengers.strategies.mixture import Mixture, StoredMixture
 from fleetline.passengers.strategies.router import Router
 from fleetline.passengers.strategies.strategies import Supply
-from fleetline.passengers.strategies.tuning import (
-    BALANCE_SHARE_OF_GAP,
-    FINEST_GAP,
-    LINE_FLOW_ATOL,
-    LINE_FLOW_RTOL,
-    OVERLOAD_ATOL,
-    OVERLOAD_GAP_RATIO,
-    OVERLOAD_RTOL,
-    WARM_START_GAP,
-)
 
 # This target gap takes in one pass's strategies, and spends no second pass on measuring the result.
 ONE_STEP = 1.0
@@ -43,7 +34,9 @@ def equilibrate(
         ride_min, _ = ride_minutes(curve, mixture.flow, LONGEST_RIDE_MIN)
         mixture.rebalance(
             curve,
-            BALANCE_SHARE_OF_GAP * min(target_gap, WARM_START_GAP) * mixture.minutes(ride_min),
+            tuning.BALANCE_SHARE_OF_GAP
+            * min(target_gap, tuning.WARM_START_GAP)
+            * mixture.minutes(ride_min),
         )
     choices = router.new_choices()
     while True:
@@ -57,7 +50,7 @@ def equilibrate(
         if is_done and target_gap != ONE_STEP:
             return mixture
         mixture.admit(choices, flows, off_board, ride_min)
-        mixture.rebalance(curve, BALANCE_SHARE_OF_GAP * (current_min - best_min))
+        mixture.rebalance(curve, tuning.BALANCE_SHARE_OF_GAP * (current_min - best_min))
         if is_done:
             return mixture
 
@@ -87,19 +80,19 @@ class LoadStability:
     @property
     def is_stable(self) -> bool:
         gap, _ = self._overloads[-1]
-        return gap <= FINEST_GAP or (self._overload_held() and self._lines_held())
+        return gap <= tuning.FINEST_GAP or (self._overload_held() and self._lines_held())
 
     def _overload_held(self) -> bool:
         """Tell whether the overload has held since the gap was several times larger."""
         gap, overload = self._overloads[-1]
         for earlier_gap, earlier in reversed(self._overloads):
-            if abs(earlier - overload) > OVERLOAD_RTOL * overload + OVERLOAD_ATOL:
+            if abs(earlier - overload) > tuning.OVERLOAD_RTOL * overload + tuning.OVERLOAD_ATOL:
                 break
-            if earlier_gap >= OVERLOAD_GAP_RATIO * gap:
+            if earlier_gap >= tuning.OVERLOAD_GAP_RATIO * gap:
                 return True
         return False
 
     def _lines_held(self) -> bool:
         """Tell whether every line's mean flow held in the last pass."""
         before, now = self._by_line[0], self._by_line[-1]
-        return np.allclose(before, now, rtol=LINE_FLOW_RTOL, atol=LINE_FLOW_ATOL)
+        return np.allclose(before, now, rtol=tuning.LINE_FLOW_RTOL, atol=tuning.LINE_FLOW_ATOL)

@@ -14,16 +14,11 @@ from fleetline.model.flows import Legs
 from fleetline.model.network import Segments
 from fleetline.passengers.jit.compiled import compiled
 from fleetline.passengers.jit.lanes import WIDTH, every, get, total, where
+from fleetline.passengers.strategies import tuning
 from fleetline.passengers.strategies.captives import Captives
 from fleetline.passengers.strategies.graph import Graph, leg_ends
 from fleetline.passengers.strategies.router import Router, Tally
 from fleetline.passengers.strategies.strategies import Supply
-from fleetline.passengers.strategies.tuning import (
-    COLD_START_WEIGHT,
-    FREQUENT_HEADWAY_MIN,
-    FULL_HEADWAY_MIN,
-    WARM_START_WEIGHT,
-)
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +55,7 @@ def equilibrate_queues(
     Return the average, its tally, and the supply with the effective frequencies.
     """
     average = start or _best_response(router, segments, supply)[0]
-    count = WARM_START_WEIGHT if start else COLD_START_WEIGHT
+    count = tuning.WARM_START_WEIGHT if start else tuning.COLD_START_WEIGHT
     while True:
         boarding = average.boarding + captives.boarding
         flow = average.flow + captives.flow
@@ -83,7 +78,7 @@ def equilibrate_queues(
 
 def frequency_when_full(frequency: Floats) -> Floats:
     """Return the effective frequency of each segment when it has no room at all."""
-    return np.minimum(frequency * FREQUENT_HEADWAY_MIN, 1.0) / FULL_HEADWAY_MIN
+    return np.minimum(frequency * tuning.FREQUENT_HEADWAY_MIN, 1.0) / tuning.FULL_HEADWAY_MIN
 
 
 def _effective_frequency(

@@ -9,8 +9,7 @@ from fleetline.model.followed import VehicleRides
 from fleetline.model.timetable import Timetable
 from fleetline.passengers.jit.compiled import compiled
 from fleetline.passengers.timetable.footpaths import Footpaths, find_footpaths
-from fleetline.passengers.timetable.numbering import reused_rows
-from fleetline.passengers.timetable.rings import seated_runs
+from fleetline.passengers.timetable.rides import seated_runs
 
 # A connection is made in spite of this much, which is the rounding of a walk's minutes.
 _IN_TIME_S = 0.01
@@ -173,3 +172,32 @@ def _search_queues(
                     high = middle
             found[i] = queues.event[low] if low < end else len(queues.event)
             i += 1
+
+
+def reused_rows(users: Ints, is_last: Bools) -> Ints:
+    """Return a row for each of a sequence of uses, given who makes each, and if it is their last.
+
+    A user has one row from its first use to its last, and no other user has that row meanwhile.
+    Rows are reused afterwards, so that a table of short-lived things stays small.
+    """
+    of_user, free = np.full((2, users.max(initial=-1) + 1), -1, np.int32)
+    rows = np.empty(len(users), np.int32)
+    _fill_rows(users.astype(np.int64), is_last, of_user, free, rows)
+    return rows
+
+
+@compiled
+def _fill_rows(users: Ints, is_last: Bools, of_user: Ints, free: Ints, rows: Ints) -> None:
+    spare = used = 0
+    for use, user in enumerate(users):
+        if of_user[user] < 0:
+            if spare:
+                spare -= 1
+                of_user[user] = free[spare]
+            else:
+                of_user[user] = used
+                used += 1
+        rows[use] = of_user[user]
+        if is_last[use]:
+            free[spare] = of_user[user]
+            spare += 1

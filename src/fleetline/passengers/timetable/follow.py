@@ -20,6 +20,7 @@ from fleetline.model.progress import Progress, Step, silent
 from fleetline.model.settings import Settings
 from fleetline.model.timetable import Timetable
 from fleetline.passengers.jit.lanes import BITS, WIDTH
+from fleetline.passengers.timetable import tuning
 from fleetline.passengers.timetable.choices import FIRST_PATH, WORD, find_choices
 from fleetline.passengers.timetable.crowds import (
     FIELDS,
@@ -35,16 +36,6 @@ from fleetline.passengers.timetable.journeys import JourneySums, add_journeys
 from fleetline.passengers.timetable.labels import Labels, label_rows, new_labels
 from fleetline.passengers.timetable.rides import rides_between
 from fleetline.passengers.timetable.timed_demand import TimedDemand
-from fleetline.passengers.timetable.tuning import (
-    FIRST_OVERRUN_S,
-    MARGIN_PENALTIES,
-    MAX_BYTES,
-    MAX_CHOICES,
-    MIN_MARGIN_S,
-    MIN_OVERRUN_S,
-    QUICK_CHOICES,
-    RIDES_AT_ONCE,
-)
 
 
 def follow(
@@ -69,7 +60,7 @@ def follow(
     last_s = _furthest_s(timetable, demand, start_s, end_s)
     penalty_s = 60 * settings.assignment.boarding_penalty_min
     journeys = None
-    for until_s in _horizons_s(timetable, start_s, end_s + FIRST_OVERRUN_S, last_s):
+    for until_s in _horizons_s(timetable, start_s, end_s + tuning.FIRST_OVERRUN_S, last_s):
         rides, open_ends = rides_between(timetable, start_s, until_s)
         events, footpaths = build_events(
             timetable,
@@ -92,7 +83,7 @@ def follow(
             )
         # A later trip can only help someone who arrives near the end, or not at all.
         latest_s = max(float(day.last_arrival_s[0]) for day in days.values())
-        margin_s = max(MARGIN_PENALTIES * penalty_s, MIN_MARGIN_S)
+        margin_s = max(tuning.MARGIN_PENALTIES * penalty_s, tuning.MIN_MARGIN_S)
         is_done = not _count_unfinished(days.values()) and latest_s + margin_s <= until_s
         if is_done or until_s == last_s:
             if by_pair:
@@ -123,9 +114,11 @@ def _assumed_connections(
 
 def is_quick_to_follow(timetable: Timetable, span_s: tuple[int, int]) -> bool:
     """Tell whether following a period takes little time, even if passengers go to every stop."""
-    call_lists = timetable.trips.calls[timetable.under_way(span_s[0], span_s[1] + FIRST_OVERRUN_S)]
+    call_lists = timetable.trips.calls[
+        timetable.under_way(span_s[0], span_s[1] + tuning.FIRST_OVERRUN_S)
+    ]
     rides = np.array([len(calls) - 1 for calls in timetable.calls])[call_lists].sum()
-    return bool(rides * len(timetable.places) <= QUICK_CHOICES)
+    return bool(rides * len(timetable.places) <= tuning.QUICK_CHOICES)
 
 
 def _count_unfinished(days: Iterable[DayCounts]) -> float:
@@ -149,14 +142,15 @@ def _furthest_s(timetable: Timetable, demand: TimedDemand, start_s: float, end_s
     starts_s = timetable.trips.start_s[later]
     rides = np.array([len(calls) - 1 for calls in timetable.calls])[timetable.trips.calls[later]]
     choices = np.cumsum(rides) * max(demand.destinations, 1)
-    if (needed := int(choices[starts_s < end_s + MIN_OVERRUN_S].max(initial=0))) > MAX_CHOICES:
+    needed = int(choices[starts_s < end_s + tuning.MIN_OVERRUN_S].max(initial=0))
+    if needed > tuning.MAX_CHOICES:
         raise InputError(
             f"Following passengers takes {needed:,} rides times destinations, past the limit of "
-            f"{MAX_CHOICES:,}. Take a shorter period, a smaller area, or zones."
+            f"{tuning.MAX_CHOICES:,}. Take a shorter period, a smaller area, or zones."
         )
-    beyond = starts_s[choices > QUICK_CHOICES]
+    beyond = starts_s[choices > tuning.QUICK_CHOICES]
     if len(beyond):
-        return max(60 * math.floor(beyond[0] / 60), end_s + MIN_OVERRUN_S)
+        return max(60 * math.floor(beyond[0] / 60), end_s + tuning.MIN_OVERRUN_S)
     return float(timetable.end_s.max(initial=end_s)) + 1
 
 
@@ -176,10 +170,10 @@ def _check_memory(events: Events, footpaths: Footpaths, demand: TimedDemand) -> 
         + len(demand.moments_s) * len(demand.keys)
         + tables * len(demand.keys) * demand.cohorts * 8
     )
-    if size > MAX_BYTES:
+    if size > tuning.MAX_BYTES:
         raise InputError(
-            f"Following passengers takes {size:,} bytes, past the limit of {MAX_BYTES:,}. Take a "
-            "shorter period, a smaller area, fewer groups, or zones."
+            f"Following passengers takes {size:,} bytes, past the limit of {tuning.MAX_BYTES:,}. "
+            "Take a shorter period, a smaller area, fewer groups, or zones."
         )
 
 
@@ -334,7 +328,7 @@ def _follow_day(
     while ride < rides:
         clock = format_clock(events.departure_s[ride] // 60)
         progress(Step("Following passengers", clock, ride / rides))
-        end = min(ride + RIDES_AT_ONCE, rides)
+        end = min(ride + tuning.RIDES_AT_ONCE, rides)
         ride = move_crowds(
             events, footpaths, demand.pairs, inflow, bits, limit, crowds, day, ride, end
         )

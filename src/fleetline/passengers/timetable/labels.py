@@ -10,9 +10,8 @@ import numpy as np
 
 from fleetline.model.arrays import Bools, Floats, Ints
 from fleetline.passengers.jit.lanes import lane_table
-from fleetline.passengers.timetable.events import Events
+from fleetline.passengers.timetable.events import Events, reused_rows
 from fleetline.passengers.timetable.footpaths import Footpaths
-from fleetline.passengers.timetable.numbering import reused_rows
 
 NO_EVENT = 0  # This row is always infinite.
 
