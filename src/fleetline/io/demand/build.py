@@ -1,11 +1,7 @@
 """Turn demand records into the period's demand, and account for every trip that is left out."""
 
-import datetime as dt
-import itertools
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Mapping
 from functools import partial
-from typing import TypeVar
 
 import numpy as np
 import polars as pl
@@ -14,7 +10,7 @@ from fleetline.errors import InputError
 from fleetline.io.demand.places import Gazetteer
 from fleetline.io.demand.records import ON_LINE, Records
 from fleetline.io.demand.service_day import DayProfile, parts_of_trips
-from fleetline.io.demand.timing import EVERY_SLICE, SlicedRecords, sort_into_slices
+from fleetline.io.demand.timing import SlicedRecords, sort_into_slices
 from fleetline.io.findings import Findings
 from fleetline.io.scenario.network import indices
 from fleetline.io.tables.grid import TOTAL
@@ -28,8 +24,6 @@ from fleetline.model.text import counted, suggest
 _ENDS = ("origin", "destination")
 # The unknown places with the most trips are listed, up to this many.
 _UNKNOWN_SHOWN = 20
-
-Rates = TypeVar("Rates")
 
 
 def build_demand(
@@ -50,7 +44,8 @@ def build_demand(
     days = len(sliced.dates)
     labels = {label for end in _ENDS for label in frame[end].unique()}
     network, index = places.merge_stops(places.find(labels, are_ids=records.estimated))
-    frame, skipped = number_places(records, frame, index, places, settings, findings)
+    skipped = report_unknown_places(records, frame, index, places, settings, findings)
+    frame = numbered(frame, index, *_ENDS)
     same = pl.col("origin") == pl.col("destination")
     left_out = LeftOut(
         same_place=float(frame.filter(same)["trips"].sum()) / days,
@@ -61,39 +56,26 @@ def build_demand(
     frame, shares = with_cohorts(frame.filter(~same), settings, findings)
     findings.stop_on_problems()
     demand = Demand(
-        _slices(frame, sliced, settings),
+        _slices(frame, sliced),
         shares,
         left_out,
         records.estimated or settings.demand.adjusted,
-        timed=not (sliced.frame["slice"] == EVERY_SLICE).any(),
+        timed=sliced.is_timed,
         counted=records.estimated,
         in_period=sliced.in_period,
         skipped=skipped,
     )
-    has_trips = [len(time_slice.trips.origin) > 0 for time_slice in demand.slices]
-    warn_of_left_out(demand, has_trips, findings, follows_service=profile is not None)
+    warn_of_left_out(demand, findings, follows_service=profile is not None)
     return demand, network
 
 
-def number_places(
-    records: Records,
-    frame: pl.DataFrame,
-    index: Mapping[str, int],
-    places: Gazetteer,
-    settings: Settings,
-    findings: Findings,
-) -> tuple[pl.DataFrame, Skipped | None]:
-    """Replace the place names in `frame` by their numbers in `index`.
-
-    Returns the rows whose places are known, and what the others hold.
-    """
-    known = pl.all_horizontal(pl.col(_ENDS).is_in(list(index)))
-    unknown = _report_unknown(records, frame.filter(~known), index, places, settings, findings)
-    frame = frame.filter(known)
-    return frame.with_columns(indices(frame[end], index) for end in _ENDS), unknown
+def numbered(frame: pl.DataFrame, index: Mapping[str, int], *columns: str) -> pl.DataFrame:
+    """Replace the labels in some columns by their numbers, and leave out rows that have none."""
+    frame = frame.filter(pl.all_horizontal(pl.col(columns).is_in(list(index))))
+    return frame.with_columns(indices(frame[column], index) for column in columns)
 
 
-def _report_unknown(
+def report_unknown_places(
     records: Records,
     rows: pl.DataFrame,
     index: Mapping[str, int],
@@ -101,7 +83,9 @@ def _report_unknown(
     settings: Settings,
     findings: Findings,
 ) -> Skipped | None:
-    """Report rows with unknown places, as a warning or as problems, and return what they hold."""
+    """Report the rows with places that `index` lacks, as a warning or as problems, and return what
+    they hold."""
+    rows = rows.filter(~pl.all_horizontal(pl.col(_ENDS).is_in(list(index))))
     subtotal = pl.any_horizontal(pl.col(_ENDS).str.contains(TOTAL))
     if subtotals := rows.filter(subtotal)["row"].n_unique():
         findings.warn(note("total-rows-left-out", file=records.name, count=subtotals, rows=()))
@@ -133,11 +117,7 @@ def _report_unknown(
         f"{counted(len(skipped.places), 'unknown place')}. Correct them, map them in "
         'demand.aliases, or set demand.unknown = "skip". `fleetline check` drafts the aliases.'
     )
-    unknown = {
-        label.partition(ON_LINE)[0]: place_trips
-        for label, place_trips, *_ in places.iter_rows()
-        if label
-    }
+    unknown = {label.partition(ON_LINE)[0]: trips for label, trips, *_ in places.rows() if label}
     findings.alias_draft = findings.alias_draft or list(gazetteer.alias_draft(unknown))
     return skipped
 
@@ -169,16 +149,15 @@ def with_cohorts(
             "every row of the demand a group.",
         )
     mix = [
-        np.divide(shares, sum(shares)) if cohort_name is None else np.equal(names, cohort_name)
-        for cohort_name in used
+        np.divide(shares, sum(shares)) if name is None else np.equal(names, name) for name in used
     ]
     cohort = pl.col("group").replace_strict(
-        {cohort_name: i for i, cohort_name in enumerate(used)}, return_dtype=pl.Int64
+        {name: i for i, name in enumerate(used)}, return_dtype=pl.Int64
     )
     return frame.with_columns(cohort=cohort), np.array(mix, np.float64)
 
 
-def _slices(frame: pl.DataFrame, sliced: SlicedRecords, settings: Settings) -> tuple[Slice, ...]:
+def _slices(frame: pl.DataFrame, sliced: SlicedRecords) -> tuple[Slice, ...]:
     """Sum the rows into trips an hour for each day, slice, pair of places and cohort."""
     columns = [*_ENDS, "cohort"]
     if "line" in frame.columns:
@@ -195,55 +174,12 @@ def _slices(frame: pl.DataFrame, sliced: SlicedRecords, settings: Settings) -> t
         fields = ["from_min", "to_min", "trips", *_ENDS, "cohort"]
         return Bands(*(column.to_numpy() for column in rows.select(fields).sort(fields)))
 
-    slices = [Slice(*fields) for fields in by_slice(pairs, sliced, settings, trips)]
-    return with_bands(slices, frame, settings, bands)
+    slices = [Slice(*fields) for fields in sliced.by_slice(pairs, trips)]
+    return sliced.with_bands(slices, frame, bands)
 
 
-def with_bands(
-    slices: Sequence[Slice],
-    frame: pl.DataFrame,
-    settings: Settings,
-    bands: Callable[[pl.DataFrame], Bands],
-) -> tuple[Slice, ...]:
-    """Give `bands(rows)` to each slice that has a row which covers only a part of it."""
-    found = list(slices)
-    if "from_min" in frame.columns:
-        for (day, number), rows in frame.group_by("day", "slice"):
-            i = day * settings.period.slice_count + number
-            if (rows["to_min"] - rows["from_min"] < found[i].minutes - 1e-6).any():
-                found[i] = replace(found[i], bands=bands(rows))
-    return tuple(found)
-
-
-def by_slice(
-    frame: pl.DataFrame,
-    sliced: SlicedRecords,
-    settings: Settings,
-    rates: Callable[[pl.DataFrame, float], Rates],
-) -> Iterator[tuple[dt.date | None, float, float, Rates]]:
-    """Yield each slice's date, start, length in minutes, and `rates(rows, minutes)` of its rows.
-
-    Rows with no time hold for the whole period, so a day's slices share one result for them. So
-    do slices that the service fills alike.
-    """
-    parts = frame.partition_by("day", "slice", as_dict=True)
-    for day, date in enumerate(sliced.dates):
-        whole_period = rates(parts.get((day, EVERY_SLICE), frame.clear()), settings.period.minutes)
-        found: list[Rates] = []
-        for number, (start, end) in enumerate(itertools.pairwise(settings.period.edges_min)):
-            if (day, number) not in parts:
-                found.append(whole_period)
-            elif sliced.alike is not None and sliced.alike[number] < number:
-                found.append(found[sliced.alike[number]])
-            else:
-                found.append(rates(parts[day, number], end - start))
-            yield date, start, end - start, found[-1]
-
-
-def warn_of_left_out(
-    demand: Demand, has_trips: Sequence[bool], findings: Findings, *, follows_service: bool
-) -> None:
-    """Warn of trips that are left out, and of slices for which `has_trips` is false.
+def warn_of_left_out(demand: Demand, findings: Findings, *, follows_service: bool) -> None:
+    """Warn of trips that are left out, and of slices that have neither trips nor totals.
 
     Where the demand follows the service, an empty slice only shows that nothing runs.
     """
@@ -254,11 +190,11 @@ def warn_of_left_out(
         findings.warn(note("trips-outside-period", trips=left_out.outside_period))
     if left_out.other_dates:
         findings.warn(note("trips-on-other-dates", trips=left_out.other_dates))
-    empty = dict.fromkeys(
-        time_slice.start_min
-        for time_slice, is_used in zip(demand.slices, has_trips, strict=True)
-        if not is_used
-    )
+    has_trips = [len(time_slice.trips.origin) > 0 for time_slice in demand.slices]
+    if demand.totals:
+        has_trips = [bool(totals.entries.any()) for totals in demand.totals]
+    slices = zip(demand.slices, has_trips, strict=True)
+    empty = dict.fromkeys(time_slice.start_min for time_slice, is_used in slices if not is_used)
     if not any(has_trips):
         findings.warn(note("no-demand"))
     elif empty and not follows_service:

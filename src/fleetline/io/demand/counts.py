@@ -17,7 +17,6 @@ from fleetline.io.demand.fitting import (
     CountGroup,
     RideTimes,
     at_their_termini,
-    count_columns,
     estimate_trips,
     sequence_of,
 )
@@ -94,24 +93,16 @@ def _groups_by_line(table: Table, places: Gazetteer, settings: Settings) -> Iter
             f"{table.name}: there is no column 'line'. Add it, or name it in [demand.columns]."
         )
     line = table.text("line", required=table.has("line")).fill_null(network.lines[0].id)
-    lines = line_numbers(
-        set(line), network, table.name, table.findings, table.titles.get("line", "id")
-    )
+    title = table.titles.get("line", "id")
+    lines = line_numbers(set(line), network, table.name, table.findings, title)
     # A line that goes by its id on some rows and by its name on others is still fitted as one.
     label_of = {number: label for label, number in sorted(lines.items())}
     line = line.replace({label: label_of[number] for label, number in lines.items()})
-    columns = {
-        **count_columns(table, settings),
-        **_when_counted(table, settings.period),
-        "line": line,
-        "variant": table.text(split_by),
-    }
+    counts = _read_rows(table, settings).with_columns(line=line, variant=table.text(split_by))
     table.findings.stop_on_problems()
-    found = places.find(set(columns["stop"]))
+    found = places.find(set(counts["stop"]))
     two_way = []
-    for (name, chosen), rows in pl.DataFrame(columns).group_by(
-        "line", "variant", maintain_order=True
-    ):
+    for (name, chosen), rows in counts.group_by("line", "variant", maintain_order=True):
         patterns = [p for p in network.patterns if p.line == lines.get(name)]
         picked = [p for p in patterns if chosen in (None, p.id, p.direction)]
         stops = frozenset().union(*(found.get(label, ()) for label in rows["stop"]))
@@ -127,23 +118,17 @@ def _groups_by_line(table: Table, places: Gazetteer, settings: Settings) -> Iter
         ids = network.places.id
         served = {int(stop) for p in picked for stop in p.stops}
         termini = {int(p.stops[end]) for p in patterns for end in (0, -1)}
-        on_line = {
-            label: ids[min(candidates)]
-            for label in set(rows["stop"])
-            if (
-                candidates := on_the_line(
-                    found.get(label, frozenset()), served, termini, network.places
-                )
-            )
-        }
+        on_line = {}
+        for label in set(rows["stop"]):
+            if bays := on_the_line(found.get(label, frozenset()), served, termini, network.places):
+                on_line[label] = ids[min(bays)]
         stop = pl.col("stop").replace_strict(on_line, default=pl.col("stop") + f"{ON_LINE}{name}")
         sequences = [sequence_of(pattern, network) for pattern in picked]
         can_ride = RideTimes.along(sequences, [ids[stop] for stop in served]).direct
         if chosen is None and (can_ride & can_ride.T).sum() > can_ride.sum() / 2:
             two_way.append(network.lines[lines[name]].id)
-        for _, part in rows.with_columns(stop).group_by(
-            "date", "time", "minutes", maintain_order=True
-        ):
+        rows = rows.with_columns(stop)
+        for _, part in rows.group_by("date", "time", "minutes", maintain_order=True):
             yield CountGroup(lines.get(name, ANY_LINE), sequences, part)
     warn_of_uncounted_lines(table.name, "counts", network, lines.values(), table.findings)
     if two_way:
@@ -152,17 +137,26 @@ def _groups_by_line(table: Table, places: Gazetteer, settings: Settings) -> Iter
         )
 
 
-def _when_counted(table: Table, period: Period) -> dict[str, pl.Series]:
-    """Read each row's date and time. Where each stop has the vehicle's own time, put the rows into
-    bands, so that boardings are fitted together with the alightings further on."""
+def _read_rows(table: Table, settings: Settings) -> pl.DataFrame:
+    """Read each row's stop, counts, number, date and time. A missing count is 0.
+
+    Where each stop has the vehicle's own time, the rows are put into bands, so that boardings are
+    fitted together with the alightings further on.
+    """
+    counts = {c: table.count(c, settings.demand.suppressed) for c in ("boardings", "alightings")}
+    if blanks := sum(values.null_count() for column, values in counts.items() if table.has(column)):
+        missing = note("counts-missing", file=table.name, counts=blanks, from_like_trips=False)
+        table.findings.warn(missing)
+    filled = {column: values.fill_null(0) for column, values in counts.items()}
+    stop = table.text("stop", required=True)
     when = read_date_and_time(table)
-    if not are_moments(when):
-        return when
-    time = when["time"]
-    if table.has("trip_id"):
-        rows = pl.DataFrame({**when, "trip": table.raw("trip_id")})
-        time = rows.select(pl.col("time").first().over("date", "trip")).to_series()
-    return when | in_bands(time, period)
+    if _are_moments(when):
+        time = when["time"]
+        if table.has("trip_id"):
+            rows = pl.DataFrame({**when, "trip": table.raw("trip_id")})
+            time = rows.select(pl.col("time").first().over("date", "trip")).to_series()
+        when |= _in_bands(time, settings.period)
+    return pl.DataFrame({"stop": stop, **filled, "row": table.rows, **when})
 
 
 def on_the_line(stops: Set[int], served: Set[int], termini: Set[int], places: Places) -> Set[int]:
@@ -187,21 +181,19 @@ def _direction_serving(patterns: Sequence[Pattern], stops: frozenset[int]) -> li
 def are_taps(table: Table) -> bool:
     """Whether the rows are single boardings. Rows at round times are more likely counts by the hour
     under a title that is not known."""
-    return are_moments(read_date_and_time(replace(table, findings=table.findings.aside())))
+    return _are_moments(read_date_and_time(replace(table, findings=table.findings.aside())))
 
 
-def are_moments(when: Mapping[str, pl.Series]) -> bool:
+def _are_moments(when: Mapping[str, pl.Series]) -> bool:
     """Whether some rows' times are the moments of events, and not the starts of intervals."""
     return not when["minutes"].count() and bool((when["time"] % _ROUND_MIN != 0).any())
 
 
-def in_bands(time: pl.Series, period: Period) -> dict[str, pl.Series]:
+def _in_bands(time: pl.Series, period: Period) -> dict[str, pl.Series]:
     """Return the `time` and the `minutes` of each moment's band, which lies within one slice."""
     band_min = math.gcd(3_600, *(round(60 * edge_min) for edge_min in period.edges_min)) / 60
-    return {
-        "time": time // band_min * band_min,
-        "minutes": pl.repeat(band_min, len(time), eager=True),
-    }
+    minutes = pl.repeat(band_min, len(time), eager=True)
+    return {"time": time // band_min * band_min, "minutes": minutes}
 
 
 def counted_taps(table: Table, period: Period) -> Table:
@@ -210,7 +202,7 @@ def counted_taps(table: Table, period: Period) -> Table:
     table.findings.warn(note("rows-as-boardings", file=table.name, rows=len(table)))
     when = read_date_and_time(table)
     table.findings.stop_on_problems()
-    starts, minutes = in_bands(when["time"], period).values()
+    starts, minutes = _in_bands(when["time"], period).values()
     bands = {s: f"{format_clock(s)}-{format_clock(s + minutes[0])}" for s in starts.unique()}
     table = table.with_cells(starts.replace_strict(bands, return_dtype=pl.String).alias("time"))
     table = table.with_cells(when["date"].cast(pl.String).alias("date"))

@@ -33,15 +33,12 @@ _TOO_MUCH_SKIPPED = 0.25
 def days_of_months(table: Table) -> int | None:
     """Return the number of days in the months that a table's rows name, if they name any."""
     positions = {normalised(title): i for i, title in enumerate(table.header) if title}
-    month = next(
-        (positions[t] for t in ("month", "yearmonth", "monthyear") if t in positions), None
-    )
-    if month is None or table.has("date") or "day" in positions:
+    found = [positions[t] for t in ("month", "yearmonth", "monthyear") if t in positions]
+    if not found or table.has("date") or "day" in positions:
         return None
+    month = pl.lit(table.as_titled(found[0]))
     year = table.as_titled(positions["year"]) if "year" in positions else pl.lit("")
-    labels = pl.select(
-        pl.concat_str(pl.lit(table.as_titled(month)), year, separator=" ")
-    ).to_series()
+    labels = pl.select(pl.concat_str(month, year, separator=" ")).to_series()
     months = {_year_and_month(label) for label in labels.drop_nulls().unique()}
     return sum(calendar.monthrange(*month)[1] for month in months if month) or None
 
@@ -70,14 +67,9 @@ def check_days_covered(table: Table, settings: Settings) -> None:
         return
     if is_a_mean_day(table):
         if not (demand.days or demand.shares or table.has("time")):
-            table.findings.warn(
-                note(
-                    "whole-day-in-one-period",
-                    file=table.name,
-                    start=settings.period.start,
-                    end=settings.period.end,
-                )
-            )
+            start, end = settings.period.start, settings.period.end
+            doubt = note("whole-day-in-one-period", file=table.name, start=start, end=end)
+            table.findings.warn(doubt)
     elif not demand.days and (days := days_of_months(table)):
         raise InputError(
             f"{table.name} has a column of months, so it seems to sum {days} days. Set "

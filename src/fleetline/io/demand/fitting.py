@@ -4,10 +4,9 @@ With both counts, iterative proportional fitting finds the most even matrix that
 boardings alone, a gravity model guesses where people alight.
 """
 
-import itertools
 from collections import defaultdict
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
@@ -17,7 +16,6 @@ from fleetline.io.tables.table import Table
 from fleetline.model.arrays import Bools, Floats, sum_by
 from fleetline.model.network import Network, Pattern
 from fleetline.model.notes import note
-from fleetline.model.settings import Settings
 
 # Rides through a loop's terminus start this unlikely, so that they appear only if counts need them.
 _THROUGH_WEIGHT = 1e-3
@@ -51,9 +49,8 @@ class RideTimes(NamedTuple):
             minutes = sequence.minutes[later] - sequence.minutes[earlier]
             np.minimum.at(straight, (visits[earlier], visits[later]), minutes)
             if sequence.loop:
-                np.minimum.at(
-                    around, (visits[later], visits[earlier]), sequence.minutes[-1] - minutes
-                )
+                rest = sequence.minutes[-1] - minutes
+                np.minimum.at(around, (visits[later], visits[earlier]), rest)
         minutes = np.where(np.isinf(straight), around, straight)
         np.fill_diagonal(minutes, np.inf)
         return cls(minutes, np.isinf(straight) & np.isfinite(minutes))
@@ -65,7 +62,7 @@ class RideTimes(NamedTuple):
         return is_direct
 
 
-def fit_trips(boardings: Floats, alightings: Floats, rides: RideTimes) -> Floats:
+def _fit_trips(boardings: Floats, alightings: Floats, rides: RideTimes) -> Floats:
     """Find the most even trip matrix with these totals, by iterative proportional fitting.
 
     Counts seldom balance, so the boardings are matched exactly and the alightings scaled to them.
@@ -79,14 +76,12 @@ def fit_trips(boardings: Floats, alightings: Floats, rides: RideTimes) -> Floats
         fitted = (from_factor * seed.any(axis=1)) @ seed * to_factor
         if np.abs(fitted - wanted).max() <= 1e-10 * boardings.sum():
             break
-        to_factor = to_factor * np.divide(
-            wanted, fitted, out=np.zeros_like(to_factor), where=fitted > 0
-        )
+        to_factor *= np.divide(wanted, fitted, out=np.zeros_like(to_factor), where=fitted > 0)
         to_factor = np.maximum(to_factor / max(to_factor.max(), 1e-280), 1e-200)
     return _distribute(boardings, seed * to_factor)
 
 
-def guess_trips(boardings: Floats, attraction: Floats, rides: RideTimes) -> Floats:
+def _guess_trips(boardings: Floats, attraction: Floats, rides: RideTimes) -> Floats:
     """Guess a trip matrix from boardings alone, with a gravity model.
 
     Trips to a stop are in proportion to its `attraction`, and fall exponentially with ride time.
@@ -94,9 +89,8 @@ def guess_trips(boardings: Floats, attraction: Floats, rides: RideTimes) -> Floa
     reachable = np.isfinite(rides.minutes)
     minutes = np.where(reachable, rides.minutes, 0.0)
     mean = (_distribute(boardings, reachable * attraction) * minutes).sum() / (boardings.sum() or 1)
-    return _distribute(
-        boardings, reachable * attraction * np.exp(-np.minimum(minutes / (mean or 1), 50))
-    )
+    deterrence = np.exp(-np.minimum(minutes / (mean or 1), 50))
+    return _distribute(boardings, reachable * attraction * deterrence)
 
 
 def _distribute(boardings: Floats, weights: Floats) -> Floats:
@@ -117,17 +111,6 @@ class CountGroup(NamedTuple):
     counts: pl.DataFrame
 
 
-def count_columns(table: Table, settings: Settings) -> dict[str, Any]:
-    """Read the stop, boardings, alightings and number of each row. A missing count is 0."""
-    counts = {c: table.count(c, settings.demand.suppressed) for c in ("boardings", "alightings")}
-    if blanks := sum(values.null_count() for column, values in counts.items() if table.has(column)):
-        table.findings.warn(
-            note("counts-missing", file=table.name, counts=blanks, from_like_trips=False)
-        )
-    filled = {column: values.fill_null(0) for column, values in counts.items()}
-    return {"stop": table.text("stop", required=True), **filled, "row": table.rows}
-
-
 def estimate_trips(groups: Sequence[CountGroup], network: Network, table: Table) -> pl.DataFrame:
     """Estimate each group's trips, as demand records with a `line`, and say how well they fit."""
     parts = [pl.DataFrame(schema=SCHEMA | {"line": pl.Int64})]
@@ -137,24 +120,18 @@ def estimate_trips(groups: Sequence[CountGroup], network: Network, table: Table)
     boarded = guessed = misfit = 0.0
     for line, sequences, counts in groups:
         # A stop that is not on the line keeps its boardings, to be reported as an unknown place.
-        stops = list(
-            dict.fromkeys(
-                itertools.chain(*(sequence.stops for sequence in sequences), counts["stop"])
-            )
-        )
+        along = [stop for sequence in sequences for stop in sequence.stops]
+        stops = list(dict.fromkeys([*along, *counts["stop"]]))
         index = counts["stop"].replace_strict(stops, range(len(stops))).to_numpy()
         rides = RideTimes.along(sequences, stops)
-        ons, offs = (
-            sum_by(index, counts[c].to_numpy(), len(stops)) for c in ("boardings", "alightings")
-        )
+        ons = sum_by(index, counts["boardings"].to_numpy(), len(stops))
+        offs = sum_by(index, counts["alightings"].to_numpy(), len(stops))
         if offs.any():
-            trips = fit_trips(ons, offs, rides)
+            trips = _fit_trips(ons, offs, rides)
             misfit += np.abs(trips.sum(axis=0) - offs).sum()
         else:  # People mostly alight where they will board for the return trip.
-            attraction = np.array(
-                [mean / 4 + by_station.get(station.get(s, s), 0.0) for s in stops]
-            )
-            trips = guess_trips(ons, attraction, rides)
+            boarding_there = np.array([by_station.get(station.get(s, s), 0.0) for s in stops])
+            trips = _guess_trips(ons, mean / 4 + boarding_there, rides)
             guessed += ons.sum()
         boarded += ons.sum()
         origin, destination = np.nonzero(trips > 1e-9)
@@ -164,13 +141,9 @@ def estimate_trips(groups: Sequence[CountGroup], network: Network, table: Table)
         part = records_frame({**ends, "trips": pl.Series(trips[origin, destination])})
         when = (pl.lit(counts[c][0], SCHEMA[c]).alias(c) for c in _WHEN if c in counts)
         parts.append(part.with_columns(*when, line=pl.lit(line, pl.Int64)))
+    misfit = misfit if misfit > 1e-3 * boarded else 0.0
     table.findings.warn(
-        note(
-            "estimated-from-counts",
-            file=table.name,
-            boardings=boarded,
-            misfit=misfit if misfit > 1e-3 * boarded else 0.0,
-        )
+        note("estimated-from-counts", file=table.name, boardings=boarded, misfit=misfit)
     )
     if misfit > boarded / 2:
         table.findings.warn(note("alightings-do-not-fit", file=table.name))
@@ -217,9 +190,8 @@ def at_their_termini(
             sequence = sequence_of(leaving, network)
             rows = rows.with_columns(stop=pl.lit(sequence.stops[0]), alightings=0.0)
             emptied = pl.when(stop=stop).then(0.0).otherwise("boardings").alias("boardings")
-            groups[number] = groups[number]._replace(
-                counts=groups[number].counts.with_columns(emptied)
-            )
+            group = groups[number]
+            groups[number] = group._replace(counts=group.counts.with_columns(emptied))
             alike = (n for n in of_line[line] if _can_take(groups[n], rows))
             if (target := next(alike, None)) is None:
                 groups.append(CountGroup(line, [sequence], rows))
@@ -244,6 +216,6 @@ def _pattern_leaving(network: Network, line: int, stop_id: str) -> Pattern | Non
 
 def _can_take(group: CountGroup, rows: pl.DataFrame) -> bool:
     """Whether a group is of the same date and time as some rows, and leaves from their stop."""
-    when = [column for column in ("date", "time", "minutes") if column in rows.columns]
+    when = [column for column in _WHEN if column in rows.columns]
     leaves = any(sequence.stops[0] == rows["stop"][0] for sequence in group.sequences)
     return leaves and group.counts.select(when).row(0) == rows.select(when).row(0)

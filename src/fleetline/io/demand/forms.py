@@ -23,27 +23,17 @@ from fleetline.io.tables.table import Table
 from fleetline.model.settings import Settings
 from fleetline.model.text import suggest
 
-_LAYOUTS = {
-    "pairs": PAIRS,
-    "GTFS-ride's ridership.txt": RIDERSHIP,
-    "counts by line and stop": COUNTS,
-    "entries by stop": STOP_TOTALS,
-    "boardings by stop": STOP_BOARDINGS,
-    "totals by line": LINE_TOTALS,
-    "fare taps": TAPS,
-}
-
 
 class _Layouts(NamedTuple):
-    """The layouts of `_LAYOUTS`, in the same order, with one scenario's titles."""
+    """The layout of each form of table."""
 
-    pairs: Layout
-    ridership: Layout
-    counts: Layout
-    entries: Layout
-    boardings: Layout
-    by_line: Layout
-    taps: Layout
+    pairs: Layout = PAIRS
+    ridership: Layout = RIDERSHIP
+    counts: Layout = COUNTS
+    entries: Layout = STOP_TOTALS
+    boardings: Layout = STOP_BOARDINGS
+    by_line: Layout = LINE_TOTALS
+    taps: Layout = TAPS
 
 
 def read_records(
@@ -65,10 +55,8 @@ def read_records(
         return matrix.read_matrix(form, places.known if places else [], demand, findings)
     assert table is not None
     if places and form is not layouts.ridership:
-        lines = places.network.lines
-        table = without_subtotals(
-            table, {*places.known, *(n for x in lines for n in (x.id, x.name))}
-        )
+        lines = [name for line in places.network.lines for name in (line.id, line.name)]
+        table = without_subtotals(table, {*places.known, *lines})
     if form is layouts.pairs:
         return read_pairs(table, places.network if places else None, settings)
     if places is None:
@@ -94,12 +82,7 @@ def demand_table(source: TableSource, settings: Settings, findings: Findings) ->
 
 
 def _form_and_table(
-    source: TableSource,
-    layouts: _Layouts,
-    settings: Settings,
-    findings: Findings,
-    *,
-    one_line: bool,
+    source: TableSource, layouts: _Layouts, settings: Settings, findings: Findings, one_line: bool
 ) -> tuple[Layout | matrix.Corner, Table | None]:
     demand = settings.demand
 
@@ -108,9 +91,7 @@ def _form_and_table(
 
     titles = (*demand.columns.values(), *layouts.counts.qualifiers.values())
     grid = read_grid(source, "demand", findings, score, demand.sheet, titles)
-    form = _given_form(grid, layouts, settings) or _detect_form(
-        grid, layouts, settings, one_line=one_line
-    )
+    form = _form_of(grid, layouts, settings, one_line=one_line)
     if isinstance(form, matrix.Corner):
         return form, None
     table = select_rows(table_of_counts(grid, form, demand.suppressed, findings), demand.where)
@@ -119,8 +100,11 @@ def _form_and_table(
     return form, table
 
 
-def _given_form(grid: Grid, layouts: _Layouts, settings: Settings) -> Layout | matrix.Corner | None:
-    """Return the layout that `demand.form` asks for, or where its matrix starts."""
+def _form_of(
+    grid: Grid, layouts: _Layouts, settings: Settings, *, one_line: bool
+) -> Layout | matrix.Corner:
+    """Return the grid's layout, or where its matrix starts. Unless `demand.form` says, the titles
+    tell the form, and the grid's shape only where those do not."""
     match settings.demand.form:
         case "matrix":
             return matrix.assume_matrix(grid)
@@ -135,13 +119,6 @@ def _given_form(grid: Grid, layouts: _Layouts, settings: Settings) -> Layout | m
             return layouts.boardings if are_boardings else layouts.entries
         case "line-totals":
             return layouts.ridership if layouts.ridership.fits(grid) else layouts.by_line
-    return None
-
-
-def _detect_form(
-    grid: Grid, layouts: _Layouts, settings: Settings, *, one_line: bool
-) -> Layout | matrix.Corner:
-    """Tell the form by the grid's titles, and by its shape only where those do not."""
     if _is_long(grid, layouts.pairs):
         return layouts.pairs
     titled = _fitting_layout(grid, layouts, one_line=one_line)
@@ -175,8 +152,14 @@ def _fitting_layout(grid: Grid, layouts: _Layouts, *, one_line: bool) -> Layout 
 
 def _nearest_form(grid: Grid, layouts: _Layouts) -> InputError:
     """Return the error for a grid that has no form, which names the one that it comes nearest."""
-    forms = dict(zip(_LAYOUTS, layouts, strict=True))
-    del forms["fare taps"]
+    forms = {
+        "pairs": layouts.pairs,
+        "GTFS-ride's ridership.txt": layouts.ridership,
+        "counts by line and stop": layouts.counts,
+        "entries by stop": layouts.entries,
+        "boardings by stop": layouts.boardings,
+        "totals by line": layouts.by_line,
+    }
 
     def nearness(form: str) -> tuple[bool, float, int]:
         found = forms[form].positions(forms[form].header(grid)[1])
@@ -184,19 +167,14 @@ def _nearest_form(grid: Grid, layouts: _Layouts) -> InputError:
         return lacking < len(forms[form].required), len(found) - lacking, -len(forms[form].optional)
 
     form = max(forms, key=nearness)
+    kind = f"Its titles are nearest to those of {form}"
     if not nearness(form)[0]:
-        form = "pairs"
+        form, kind = "pairs", "No title is known"
     try:
         table_from(grid, forms[form], Findings())
     except InputError as error:
-        kind = (
-            f"Its titles are nearest to those of {form}"
-            if nearness(form)[0]
-            else "No title is known"
-        )
-        return InputError(
-            *error.problems, f"{grid.name}: {kind}. The manual's page on demand has each form."
-        )
+        advice = f"{grid.name}: {kind}. The manual's page on demand has each form."
+        return InputError(*error.problems, advice)
     return InputError(f"{grid.name}: its titles fit more than one form. Set demand.form.")
 
 
@@ -225,20 +203,17 @@ def _is_long(grid: Grid, pairs: Layout) -> bool:
 def _layouts_for(settings: Settings) -> _Layouts:
     """Return the demand's layouts, with the titles that the user gave in `demand.columns`."""
     columns = settings.demand.columns
-    known = [(*layout.required, *layout.optional) for layout in _LAYOUTS.values()]
+    known = [(*layout.required, *layout.optional) for layout in _Layouts()]
     names = list(dict.fromkeys(name for of_layout in known for name in of_layout))
     if unknown := [column for column in columns if column not in names]:
+        remedy = 'Write it as origin = "Your title".'
         raise InputError(
-            *(
-                f'demand.columns.{column} is not a setting. Write it as origin = "Your title".'
-                + suggest(column, names)
-                for column in unknown
-            )
+            *(f"demand.columns.{c} is not a setting. {remedy}{suggest(c, names)}" for c in unknown)
         )
     return _Layouts._make(
         replace(
             with_qualifiers(layout, settings.network.date),
             renamed={c: title for c, title in columns.items() if c in of_layout},
         )
-        for layout, of_layout in zip(_LAYOUTS.values(), known, strict=True)
+        for layout, of_layout in zip(_Layouts(), known, strict=True)
     )

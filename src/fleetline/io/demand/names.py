@@ -149,28 +149,21 @@ def _match_lines(
     if clashes and (mixed or not usual):
         are_names = _title_says_names(title, clashes[0], table, findings)
     elif clashes:
+        label, example = clashes[0], usual[0]
         findings.warn(
-            note(
-                "line-id-or-name", file=table, label=clashes[0], is_name=are_names, example=usual[0]
-            )
+            note("line-id-or-name", file=table, label=label, is_name=are_names, example=example)
         )
     elif mixed:
-        findings.warn(
-            note("line-ids-and-names", file=table, an_id=only_ids[0], a_name=only_names[0])
-        )
+        an_id, a_name = only_ids[0], only_names[0]
+        findings.warn(note("line-ids-and-names", file=table, an_id=an_id, a_name=a_name))
     if are_names:
         by_id = {label: line for label, line in by_id.items() if label not in named}
     for label in named:
         if label not in by_name and label not in by_id:
             fitting = [network.lines[line].id for line in sorted(named[label])]
+            lines = network.names_of(fitting)
             findings.warn(
-                note(
-                    "line-name-ambiguous",
-                    lines=network.names_of(fitting),
-                    file=table,
-                    label=label,
-                    ids=fitting,
-                )
+                note("line-name-ambiguous", lines=lines, file=table, label=label, ids=fitting)
             )
     found = {label: line for label, line in (by_name | by_id).items() if label not in strays}
     if corrected := {old: new for old, new in corrected.items() if old in by_id and old in found}:

@@ -117,11 +117,6 @@ def _nonzero(name: str, values: np.ndarray, ids: list[str], first_row: int) -> p
         )
     down, across = np.nonzero(values)
     labels = pl.Series(ids, dtype=pl.String)
-    return records_frame(
-        {
-            "origin": labels[down + first_row],
-            "destination": labels[across],
-            "trips": pl.Series(values[down, across].astype(np.float64)),
-            "row": pl.Series(down + first_row + 1),
-        }
-    )
+    ends = {"origin": labels[down + first_row], "destination": labels[across]}
+    trips = pl.Series(values[down, across].astype(np.float64))
+    return records_frame({**ends, "trips": trips, "row": pl.Series(down + first_row + 1)})

@@ -28,12 +28,8 @@ PAIRS = Layout(
     ("trips", "time", "date", "group", "keeps_to_line"),
     {
         "origin": (
-            "from",
-            "origin_stop",
-            "origin_id",
-            "origin_station",
-            "origin_zone",
-            "boarding_stop_id",
+            *("from", "origin_stop", "origin_id"),
+            *("origin_station", "origin_zone", "boarding_stop_id"),
         ),
         "destination": (
             *("to", "destination_stop", "destination_id"),
@@ -70,7 +66,7 @@ def read_date_and_time(table: Table) -> dict[str, pl.Series]:
 
 def read_pairs(table: Table, network: Network | None, settings: Settings) -> Records:
     """Read a long table into records. With no column of trips, each row is one journey."""
-    table = unpivot_times(table)
+    table = _unpivot_times(table)
     form = settings.demand.form
     when = read_date_and_time(table)
     has_trips = "trips" in table.titles
@@ -120,7 +116,7 @@ def _groups(table: Table, settings: Settings) -> pl.Series:
     return table.reference("group", names, "[[groups]]", required=False)
 
 
-def unpivot_times(table: Table) -> Table:
+def _unpivot_times(table: Table) -> Table:
     """Turn columns that are titled with times into rows. Any other table is returned as is."""
     times = {} if table.has("time") else _times(table)
     if not times:

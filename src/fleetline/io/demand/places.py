@@ -69,7 +69,7 @@ class Gazetteer:
             [name for _, _, name, members in rows if name and members - on_platform],
         ]
         self.known = list(dict.fromkeys(n for row in rows for n in row[:3] if n))
-        self._aliases = {} if aliases is None else read_aliases(aliases, self.known, findings)
+        self._aliases = {} if aliases is None else _read_aliases(aliases, self.known, findings)
         self.known += self._aliases
 
     def _stop_rows(self, stops: pl.DataFrame) -> list[tuple[str, None, str, frozenset[int]]]:
@@ -136,13 +136,8 @@ class Gazetteer:
             names = {label: spelled.get(name, name) for label, name in names.items()}
         targets = {label: aliases.get(name, [name]) for label, name in names.items()}
         # The table of aliases may have lost leading zeros too.
-        corrected = self._correct_zeros(
-            {n for target in targets.values() for n in target}, kind, {}
-        )
-        return {
-            label: [corrected.get(name, name) for name in target]
-            for label, target in targets.items()
-        }
+        corrected = self._correct_zeros(set().union(*targets.values()), kind, {})
+        return {label: [corrected.get(n, n) for n in target] for label, target in targets.items()}
 
     def _aliases_by_spelling(self, labels: Collection[str], kind: str) -> dict[str, str]:
         """Map labels to the aliases that they spell in another way.
@@ -183,14 +178,9 @@ class Gazetteer:
     def _warn_of_spelling(self, matched: Mapping[str, str]) -> None:
         labels = [label for label in matched if _folded(label) != _folded(matched[label])]
         if labels := natural_order(labels):
-            self._findings.warn(
-                note(
-                    "names-matched-loosely",
-                    names=len(labels),
-                    given=labels[0],
-                    matched=matched[labels[0]],
-                )
-            )
+            count, given = len(labels), labels[0]
+            loose = note("names-matched-loosely", names=count, given=given, matched=matched[given])
+            self._findings.warn(loose)
 
     def alias_draft(self, trips: Mapping[str, float]) -> Iterator[tuple[str, str | None, str]]:
         """Yield the rows of a draft table of aliases: alias, stop and note.
@@ -203,11 +193,8 @@ class Gazetteer:
         for (label, count), (names, is_clear) in zip(trips.items(), near, strict=True):
             advice = "Confirm" if is_clear else "Choose"
             offers = f" Nearest: {'; '.join(names)}" if names else ""
-            yield (
-                label,
-                names[0] if is_clear else None,
-                f"{advice}: {counted(count, 'trip')}.{offers}",
-            )
+            likeliest = names[0] if is_clear else None
+            yield label, likeliest, f"{advice}: {counted(count, 'trip')}.{offers}"
 
     def _correct_zeros(
         self, labels: Collection[str], kind: str, aliases: Collection[str]
@@ -286,7 +273,7 @@ class Gazetteer:
             )
 
 
-def read_aliases(
+def _read_aliases(
     source: TableSource, known: Collection[str], findings: Findings
 ) -> dict[str, list[str]]:
     """Read the places that each alias stands for, from a table of two columns.
@@ -298,11 +285,9 @@ def read_aliases(
     if header is None:
         raise InputError(f"{grid.name} needs two columns, alias and stop. Add them.")
     named = Layout("aliases", ("alias", "stop"), (), {"stop": ("stop_id", "zone")})
-    layout = (
-        named
-        if named.fits(grid)
-        else Layout("aliases", named.required, renamed={"alias": header[0], "stop": header[1]})
-    )
+    layout = named
+    if not named.fits(grid):
+        layout = Layout("aliases", named.required, renamed={"alias": header[0], "stop": header[1]})
     table = table_from(grid, layout, findings)
     alias, place = (table.text(column, required=True) for column in layout.required)
     if layout is not named:

@@ -9,8 +9,8 @@ from fleetline.io.demand.records import Records, TotalRecords
 from fleetline.io.demand.ridership_days import Operations, like_days, likeness, read_spans
 from fleetline.io.demand.ridership_trips import RouteTotals
 from fleetline.io.demand.rows import warn_of_repeats
+from fleetline.io.demand.sample import warn_of_no_expansion, warn_of_trips_not_run
 from fleetline.io.demand.timing import refuse_days
-from fleetline.io.demand.trip_counts import warn_of_no_expansion, warn_of_trips_not_run
 from fleetline.io.gtfs.reading.service import FeedService
 from fleetline.io.gtfs.reading.source import whole_day_service
 from fleetline.io.tables.header import Layout, warn_of_unused
@@ -105,13 +105,8 @@ def _read_counts(
     keys = {key: table.text(f"{key}_id") for key in ("route", "trip", "stop")}
     amounts = {column: table.count(column, settings.demand.suppressed) for column in _AMOUNTS}
     rows = pl.DataFrame(keys | amounts | {"direction": direction, "row": table.rows})
-    rows = rows.hstack(_read_bands(table)).join(
-        operations.trips.unique("trip_id", keep="first"),
-        left_on="trip",
-        right_on="trip_id",
-        how="left",
-        maintain_order="left",
-    )
+    trips = operations.trips.unique("trip_id", keep="first").rename({"trip_id": "trip"})
+    rows = rows.hstack(_read_bands(table)).join(trips, "trip", "left", maintain_order="left")
     lines = places.network.lines
     only_line = pl.when(pl.col("direction").is_not_null() & (len(lines) == 1))
     rows = rows.with_columns(

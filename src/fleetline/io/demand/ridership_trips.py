@@ -19,9 +19,8 @@ from fleetline.io.demand.fitting import (
 from fleetline.io.demand.names import idle_labels, line_numbers
 from fleetline.io.demand.places import Directory, Gazetteer
 from fleetline.io.demand.records import ON_LINE, Records, records_frame
-from fleetline.io.demand.sample import Sample, ScheduledTrip
+from fleetline.io.demand.sample import Run, Sample, scheduled_trips
 from fleetline.io.demand.totals import report_unknown_lines, stop_weights
-from fleetline.io.demand.trip_counts import scheduled_trips
 from fleetline.io.gtfs.reading.service import FeedService
 from fleetline.io.tables.table import Table
 from fleetline.model.clock import DAY_MIN
@@ -47,21 +46,6 @@ class Scope(NamedTuple):
     minutes: float | None
 
 
-class Run(NamedTuple):
-    """A departure on the scenario's date."""
-
-    number: int
-    trip_id: str
-    route_id: str
-    direction_id: str | None
-    calls: int
-    line: str
-    direction: str
-    pattern: bytes
-    middle: float
-    slice: int | None
-
-
 class RouteTotals:
     """A mean day's totals, in a frame with the columns of `Scope`, and the service of that day."""
 
@@ -85,12 +69,8 @@ class RouteTotals:
         frame = frame.with_columns(trip, band)
         scopes = frame.select(Scope._fields).unique(maintain_order=True)
         self._scopes = [Scope(*row) for row in scopes.iter_rows()]
-        self._frame = frame.join(
-            scopes.with_columns(scope=pl.int_range(pl.len())),
-            Scope._fields,
-            nulls_equal=True,
-            maintain_order="left",
-        )
+        scopes = scopes.with_columns(scope=pl.int_range(pl.len()))
+        self._frame = frame.join(scopes, Scope._fields, nulls_equal=True, maintain_order="left")
         routes = set(frame["route"].drop_nulls())
         self._lines = line_numbers(routes, places.network, table.name, table.findings, "route_id")
         self._of_route = {route: self._runs_of_route(route) for route in routes}
@@ -114,9 +94,8 @@ class RouteTotals:
         # Most runs lie outside the period, where only their boardings are needed and no fit.
         period = self._settings.period
         is_outside = (pl.col("time") + 1e-9 - period.start_min) % DAY_MIN >= period.minutes
-        outside = self._times.filter(
-            (pl.col("calls").is_not_null() & is_outside).all().over("scope")
-        )
+        is_outside = pl.col("calls").is_not_null() & is_outside
+        outside = self._times.filter(is_outside.all().over("scope"))
         fitted = self._frame.join(outside, "scope", "anti", maintain_order="left")
         # Estimated trips are joined to their scope by `row`. Boardings that were moved to another
         # group at a terminus must therefore take a row of that group.
@@ -126,10 +105,8 @@ class RouteTotals:
             group._replace(counts=group.counts.with_columns(row=row))
             for group in at_their_termini(list(self._groups(fitted)), network, table)
         ]
-        trips = estimate_trips(groups, network, table)
-        trips = trips.drop("time", "minutes").join(
-            self._frame.select("row", "scope"), "row", maintain_order="left"
-        )
+        trips = estimate_trips(groups, network, table).drop("time", "minutes")
+        trips = trips.join(self._frame.select("row", "scope"), "row", maintain_order="left")
         rows = trips.with_row_index("pair").join(self._times, "scope", maintain_order="left")
         served = pl.DataFrame(
             [(n, s) for n in set(self._times["calls"].drop_nulls()) for s in self._stops(n).stops],
@@ -137,9 +114,7 @@ class RouteTotals:
             orient="row",
         ).unique()
         for end in ("origin", "destination"):
-            at_end = served.select(
-                "calls", pl.col("stop").alias(end), pl.lit(True).alias(f"has {end}")
-            )
+            at_end = served.rename({"stop": end}).with_columns(pl.lit(True).alias(f"has {end}"))
             rows = rows.join(at_end, ["calls", end], "left", maintain_order="left")
         # Riders to a branch take only the trips that go there.
         serves = (pl.col("has origin") & pl.col("has destination")).fill_null(False)
@@ -215,13 +190,9 @@ class RouteTotals:
                 seen.setdefault(run.number, []).append(number)
         if not seen:
             return
-        runs = list(
-            {r.number: r for r in self._runs if r.number not in in_totals - seen.keys()}.values()
-        )
-        sample = Sample(
-            [ScheduledTrip(r.line, r.direction, r.pattern, r.middle, r.slice) for r in runs],
-            [seen.get(run.number, ()) for run in runs],
-        )
+        in_totals -= seen.keys()
+        runs = list({run.number: run for run in self._runs if run.number not in in_totals}.values())
+        sample = Sample(runs, [seen.get(run.number, ()) for run in runs])
         for run_number, number, weight in sample.weights():
             yield number, runs[run_number], weight / len(self._of_scope[number])
         self._table.findings.warn(*sample.coverage(self._places.network))
@@ -331,10 +302,8 @@ def _day_of_runs(service: FeedService, settings: Settings) -> list[Run]:
     period = settings.period
     after_min = (pl.col("middle") + 1e-9 - period.start_min) % DAY_MIN
     in_slice = pl.when(after_min < period.minutes).then(after_min // period.slice_min)
-    runs = (
-        scheduled_trips(service, period).filter(day=0).with_columns(slice=in_slice.cast(pl.Int64))
-    )
-    return [Run(*row) for row in runs.select(Run._fields).iter_rows()]
+    runs = scheduled_trips(service, period).filter(day=0)
+    return Run.of(runs.with_columns(slice=in_slice.cast(pl.Int64)))
 
 
 def _along(sequences: list[StopSequence], weights: dict[str, float]) -> pl.DataFrame:

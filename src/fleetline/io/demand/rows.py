@@ -62,16 +62,12 @@ def warn_of_repeats(table: Table, amounts: Collection[str], what: str) -> None:
     for title in table.unused:
         cells = _column(table, title).alias("unused")
         categories = cells.drop_nulls().unique(maintain_order=True)
-        is_measurement = (
-            categories.cast(pl.Float64, strict=False).count() == len(categories) > _MAX_CATEGORIES
-        )
+        numbers = categories.cast(pl.Float64, strict=False).count()
+        is_measurement = numbers == len(categories) > _MAX_CATEGORIES
         is_stop_name = normalised(title) in map(normalised, SYNONYMS["stop"])
         is_description = is_stop_name or not _DESCRIPTIONS.isdisjoint(words_of(title))
-        if (
-            not is_measurement
-            and not is_description
-            and keys.with_columns(cells).n_unique() > distinct
-        ):
+        is_category = not is_measurement and not is_description
+        if is_category and keys.with_columns(cells).n_unique() > distinct:
             table.findings.warn(
                 note("rows-repeat", file=table.name, of=what, column=title, categories=categories)
             )

@@ -3,31 +3,65 @@
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
+import polars as pl
+
+from fleetline.io.gtfs.reading.service import FeedService
+from fleetline.io.tables.table import Table
 from fleetline.model.network import Network
 from fleetline.model.notes import Note, note
+from fleetline.model.settings import Period
 from fleetline.model.text import natural_order
 
 # If no like trip was counted in the period, so many of the nearest outside it stand in.
 _NEAREST_TRIPS = 3
 
 
-class ScheduledTrip(NamedTuple):
-    """A trip of the timetable, with what decides which other trips are like it."""
+class Run(NamedTuple):
+    """A departure of the timetable, with what decides which others are like it."""
 
+    number: int
+    trip_id: str
+    route_id: str
+    direction_id: str | None
+    calls: int
     line: str
-    direction: Hashable
-    pattern: Hashable
-    middle_min: float
+    direction: str
+    pattern: bytes
+    middle: float  # the minute at which it is halfway
     slice: int | None  # None outside the period
+
+    @classmethod
+    def of(cls, scheduled: pl.DataFrame) -> list[Self]:
+        return [cls(*row) for row in scheduled.select(cls._fields).iter_rows()]
+
+
+def scheduled_trips(service: FeedService, period: Period) -> pl.DataFrame:
+    """Return the feed's departures that carry passengers. Duplicates share a `number`."""
+    ridden = pl.Series([calls.in_service is not None for calls in service.timetable.calls])
+    patterns = [calls.stops.tobytes() for calls in service.timetable.calls]
+    runs = service.runs.filter(ridden.gather(service.runs["calls"]))
+    runs = runs.with_columns(middle=(pl.col("at_s") + pl.col("duration_s") / 2) / 60)
+    edges = pl.Series(period.edges_min)
+    slices = edges.search_sorted(runs["middle"] + 1e-9, "right").cast(pl.Int64) - 1
+    return runs.select(
+        *("feed", "trip_id", "route_id", "direction_id", "line", "calls"),
+        *("by_frequency", "day", "middle"),
+        number=pl.col("row").rank("dense").cast(pl.Int64) - 1,
+        direction=pl.coalesce(
+            "direction_id", pl.Series([str(stops[:8]) for stops in patterns]).gather(runs["calls"])
+        ),
+        pattern=pl.Series(patterns).gather(runs["calls"]),
+        slice=pl.when(slices.is_between(0, period.slice_count - 1)).then(slices),
+    )
 
 
 @dataclass
 class Sample:
     """The trips that ran, and the numbers of the observations in which each was counted."""
 
-    trips: Sequence[ScheduledTrip]
+    trips: Sequence[Run]
     observations: Sequence[Sequence[int]]
     # By a trip's number, the share of the days on which it was cancelled.
     cancelled: Mapping[int, float] = field(default_factory=dict)
@@ -52,19 +86,17 @@ class Sample:
             stand_ins = [number] if seen else self._stand_ins(trip, by_stratum)
             for other in stand_ins:
                 observations = self.observations[other]
-                yield from (
-                    (number, observation, ran / len(stand_ins) / len(observations))
-                    for observation in observations
-                )
+                weight = ran / len(stand_ins) / len(observations)
+                yield from ((number, observation, weight) for observation in observations)
 
-    def _stand_ins(self, trip: ScheduledTrip, by_stratum: dict[Hashable, list[int]]) -> list[int]:
+    def _stand_ins(self, trip: Run, by_stratum: dict[Hashable, list[int]]) -> list[int]:
         """Return the counted trips in the narrowest stratum of an uncounted one that has any."""
         like = next((by_stratum[key] for key in _strata(trip) if key in by_stratum), [])
         if not like:
             self.uncovered[trip.line] += 1
         if any(self.trips[n].slice is None for n in like):
             self.from_outside += 1
-            like = sorted(like, key=lambda n: abs(self.trips[n].middle_min - trip.middle_min))
+            like = sorted(like, key=lambda n: abs(self.trips[n].middle - trip.middle))
             return like[:_NEAREST_TRIPS]
         return like
 
@@ -95,7 +127,7 @@ class Sample:
             )
 
 
-def _strata(trip: ScheduledTrip) -> Iterator[Hashable]:
+def _strata(trip: Run) -> Iterator[Hashable]:
     """Yield the keys of the groups of like trips that a trip is in, narrowest first.
 
     Trips are alike by pattern, or else by direction: in the slice, the period, or the whole day.
@@ -105,3 +137,15 @@ def _strata(trip: ScheduledTrip) -> Iterator[Hashable]:
         for kind in kinds:
             yield from ((kind, trip.slice), (kind, "period"))
     yield from kinds
+
+
+def warn_of_trips_not_run(table: Table, trip_ids: Sequence[str], service: FeedService) -> None:
+    trips, date, example = len(trip_ids), service.date, trip_ids[0]
+    table.findings.warn(
+        note("counted-trips-not-run", file=table.name, trips=trips, date=date, example=example)
+    )
+
+
+def warn_of_no_expansion(table: Table, service: FeedService | None) -> None:
+    date = service.date if service else None
+    table.findings.warn(note("counts-not-expanded", file=table.name, date=date))

@@ -113,9 +113,8 @@ class ServiceDay:
         departures, arrivals = [], []
         for number, (network, settings) in enumerate(periods):
             segments = network.segments
-            per_hour = Departures(network, settings.period).boarded(
-                stand_in_plan(network, settings), None
-            )
+            plan = stand_in_plan(network, settings)
+            per_hour = Departures(network, settings.period).boarded(plan, None)
             stops = pl.Series(network.places.id)
             band = pl.lit(number, pl.Int64)
             edges_min = np.array(settings.period.edges_min)
@@ -235,10 +234,8 @@ class DayProfile:
         tell when a vehicle goes to them."""
         rows = [(row, stop) for row, of_place in enumerate(stops) for stop in sorted(of_place)]
         keys = pl.DataFrame(rows, {"row": pl.Int64, "stop": pl.String}, orient="row")
-        return (
-            self._summed(self._departures, keys, len(stops)),
-            self._summed(self._arrivals, keys, len(stops)) > 0,
-        )
+        departures = self._summed(self._departures, keys, len(stops))
+        return departures, self._summed(self._arrivals, keys, len(stops)) > 0
 
     def parts(self, departures: Floats, is_reached: Bools | None = None) -> Floats:
         """Return the part of each row's riders by `[row, slice]`, given the row's departures.

@@ -2,7 +2,10 @@
 
 import datetime as dt
 import math
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import TypeVar
 
 import numpy as np
 import polars as pl
@@ -13,12 +16,15 @@ from fleetline.io.demand.service_day import RowParts, first_alike
 from fleetline.io.findings import Findings
 from fleetline.model.arrays import Floats, Ints
 from fleetline.model.clock import DAY_MIN
+from fleetline.model.demand import Bands, Slice
 from fleetline.model.notes import note
 from fleetline.model.settings import MAX_SLICES, Period, Settings
 from fleetline.model.text import listed
 
 # The slice of a row that has no time, and so is spread over the whole period.
 EVERY_SLICE = -1
+
+Rates = TypeVar("Rates")
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,22 +35,55 @@ class SlicedRecords:
     """
 
     frame: pl.DataFrame
+    period: Period
     dates: list[dt.date | None]
     outside_period: float  # trips on a mean day
     other_dates: float
     # Where rows follow the service, this gives for each slice the first that has the same rates.
-    alike: Ints | None = None
+    alike: Ints | None
 
     @property
     def in_period(self) -> float:
         """The trips that fall in the period, on a mean day."""
         return float(self.frame["trips"].sum()) / len(self.dates)
 
+    @property
+    def is_timed(self) -> bool:
+        return not (self.frame["slice"] == EVERY_SLICE).any()
 
-def follows_service(records: Records, settings: Settings) -> bool:
-    """Whether the records are whole days' totals that only the service can spread over the day."""
-    demand = settings.demand
-    return bool(demand.days and len(records.frame) and not records.is_timed and not demand.shares)
+    def by_slice(
+        self, frame: pl.DataFrame, rates: Callable[[pl.DataFrame, float], Rates]
+    ) -> Iterator[tuple[dt.date | None, float, float, Rates]]:
+        """Yield each slice's date, start, length in minutes, and `rates(rows, minutes)` of its rows
+        in `frame`.
+
+        Rows with no time hold for the whole period, so a day's slices share one result for them. So
+        do slices that the service fills alike.
+        """
+        parts = frame.partition_by("day", "slice", as_dict=True)
+        for day, date in enumerate(self.dates):
+            whole_period = rates(parts.get((day, EVERY_SLICE), frame.clear()), self.period.minutes)
+            found: list[Rates] = []
+            for number, (start, end) in enumerate(pairwise(self.period.edges_min)):
+                if (day, number) not in parts:
+                    found.append(whole_period)
+                elif self.alike is not None and self.alike[number] < number:
+                    found.append(found[self.alike[number]])
+                else:
+                    found.append(rates(parts[day, number], end - start))
+                yield date, start, end - start, found[-1]
+
+    def with_bands(
+        self, slices: list[Slice], frame: pl.DataFrame, bands: Callable[[pl.DataFrame], Bands]
+    ) -> tuple[Slice, ...]:
+        """Give `bands(rows)` to each slice that has a row which covers only a part of it."""
+        found = list(slices)
+        if "from_min" in frame.columns:
+            for (day, number), rows in frame.group_by("day", "slice"):
+                i = day * self.period.slice_count + number
+                if (rows["to_min"] - rows["from_min"] < found[i].minutes - 1e-6).any():
+                    found[i] = replace(found[i], bands=bands(rows))
+        return tuple(found)
 
 
 def sort_into_slices(
@@ -54,8 +93,7 @@ def sort_into_slices(
 
     Rows with no times are split `by_service` if that is given, and otherwise by any shares.
     """
-    demand = settings.demand
-    period = settings.period
+    demand, period = settings.demand, settings.period
     if records.frame["date"].count():
         refuse_days(settings, f"{records.name} has dates, so each of its rows is one day's")
     frame = records.frame.with_columns(pl.col("trips") * (demand.scale / (demand.days or 1)))
@@ -90,18 +128,17 @@ def sort_into_slices(
         alike = first_alike(parts, period)
         row, slices = np.nonzero(parts)
         placed = kept[row].with_columns(slice=slices, part=parts[row, slices])
+    elif demand.shares:
+        shares = {"slice": range(period.slice_count), "part": shares_by_slice(settings)}
+        placed = kept.join(pl.DataFrame(shares), how="cross")
     else:
-        placed = kept.join(_parts_by_share(settings), how="cross")
+        placed = kept.join(pl.DataFrame({"slice": [EVERY_SLICE], "part": [1.0]}), how="cross")
     placed = placed.with_columns(pl.col("trips") * pl.col("part"))
     outside = float(kept["trips"].sum()) - float(placed["trips"].sum())
     noise = 1e-9 * float(frame["trips"].sum())
-    return SlicedRecords(
-        placed,
-        dates,
-        outside / days if outside > noise else 0.0,
-        (other_dates if other_dates > noise else 0.0) + records.other_dates * demand.scale,
-        alike,
-    )
+    outside = outside / days if outside > noise else 0.0
+    other_dates = (other_dates if other_dates > noise else 0.0) + records.other_dates * demand.scale
+    return SlicedRecords(placed, period, dates, outside, other_dates, alike)
 
 
 def refuse_days(settings: Settings, why: str) -> None:
@@ -242,14 +279,6 @@ def _parts_by_time(frame: pl.DataFrame, period: Period) -> pl.DataFrame:
             )
         )
     return pl.concat(found)
-
-
-def _parts_by_share(settings: Settings) -> pl.DataFrame:
-    """For demand with no times, return the `part` that `demand.shares` gives each `slice`."""
-    if not settings.demand.shares:
-        return pl.DataFrame({"slice": [EVERY_SLICE], "part": [1.0]})
-    shares = shares_by_slice(settings)
-    return pl.DataFrame({"slice": range(len(shares)), "part": shares})
 
 
 def shares_by_slice(settings: Settings) -> Floats:

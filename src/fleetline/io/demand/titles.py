@@ -103,14 +103,8 @@ def table_of_counts(
 def _with_doors_added(table: Table, columns: list[str], suppressed: float | None) -> Table:
     """Put the sum of some columns in the first. It is blank only where all of them are."""
     first, *others = columns
-    table.findings.warn(
-        note(
-            "doors-added-up",
-            file=table.name,
-            of=first,
-            columns=[table.titles[column] for column in columns],
-        )
-    )
+    doors = [table.titles[column] for column in columns]
+    table.findings.warn(note("doors-added-up", file=table.name, of=first, columns=doors))
     counts = pl.DataFrame([table.count(column, suppressed) for column in columns])
     is_counted = pl.any_horizontal(pl.all().is_not_null())
     in_rows_counted = counts.filter(is_counted)

@@ -11,10 +11,9 @@ import numpy as np
 import polars as pl
 
 from fleetline.io.demand.build import (
-    by_slice,
-    number_places,
+    numbered,
+    report_unknown_places,
     warn_of_left_out,
-    with_bands,
     with_cohorts,
 )
 from fleetline.io.demand.doubts import warn_of_uncounted_lines
@@ -24,10 +23,9 @@ from fleetline.io.demand.places import Gazetteer
 from fleetline.io.demand.records import Records, TotalRecords, records_frame
 from fleetline.io.demand.rows import warn_of_repeats, warn_of_unlabelled_subtotals
 from fleetline.io.demand.service_day import DayProfile, RowParts, parts_by_line, parts_by_place
-from fleetline.io.demand.timing import EVERY_SLICE, sort_into_slices
+from fleetline.io.demand.timing import sort_into_slices
 from fleetline.io.demand.titles import SYNONYMS
 from fleetline.io.findings import Findings
-from fleetline.io.scenario.network import indices
 from fleetline.io.tables.grid import TOTAL
 from fleetline.io.tables.header import Layout, warn_of_unused
 from fleetline.io.tables.table import Table
@@ -59,7 +57,11 @@ def read_totals(table: Table, layout: Layout, settings: Settings) -> TotalRecord
     when = read_date_and_time(table)
 
     def records(column: str) -> Records:
-        values = _counts_or_zero(table, column, settings, required=key == "line")
+        values = table.count(column, settings.demand.suppressed, required=key == "line")
+        if values.has_nulls():  # Missing counts add no riders.
+            blank = table.rows.filter(values.is_null())
+            table.findings.warn(note("totals-missing", file=table.name, of=column, rows=blank))
+        values = values.fill_null(0)
         columns = {"origin": labels, "destination": labels, "trips": values, "row": table.rows}
         # A row that names no stop or line has been reported already.
         frame = records_frame(columns | when).drop_nulls("origin")
@@ -69,21 +71,6 @@ def read_totals(table: Table, layout: Layout, settings: Settings) -> TotalRecord
         records(entries), by_line=key == "line", are_boardings=entries == "boardings"
     )
     return replace(totals, exits=records(exits)) if table.has(exits) else totals
-
-
-def _counts_or_zero(table: Table, column: str, settings: Settings, *, required: bool) -> pl.Series:
-    """Read a column of counts, and say so if any are missing, since those add no riders."""
-    values = table.count(column, settings.demand.suppressed, required=required)
-    if values.has_nulls():
-        table.findings.warn(
-            note(
-                "totals-missing",
-                file=table.name,
-                of=column,
-                rows=table.rows.filter(values.is_null()),
-            )
-        )
-    return values.fill_null(0)
 
 
 def build_margins(
@@ -117,17 +104,16 @@ def build_margins(
             frame = pl.concat([frame, leaving])
         found = places.find(set(totals.entries.frame["origin"]))
         network, index = places.merge_stops(found)
-        _, skipped = number_places(totals.entries, entering, index, places, settings, findings)
+        skipped = report_unknown_places(totals.entries, entering, index, places, settings, findings)
         unknown = skipped.trips if skipped else 0.0
         only_exits = leaving.filter(pl.col("trips") > 0).join(entering, "origin", "anti")
-        number_places(totals.entries, only_exits, index, places, settings, findings)
-        frame = frame.filter(pl.col("origin").is_in(list(index)))
-        frame = frame.with_columns(indices(frame["origin"], index))
+        report_unknown_places(totals.entries, only_exits, index, places, settings, findings)
+        frame = numbered(frame, index, "origin")
         stops = {index[label]: np.array(sorted(members)) for label, members in found.items()}
         margins = _by_stop(totals, network, index, stops, findings)
     shares = with_cohorts(frame.clear(), settings, findings)[1]
     findings.stop_on_problems()
-    slices = list(by_slice(frame.sort("origin", "trips"), sliced, settings, margins))
+    slices = list(sliced.by_slice(frame.sort("origin", "trips"), margins))
     none = np.zeros(0, np.int32)
     empty = [
         Slice(date, start, minutes, Trips(none, none, none, np.zeros(0)))
@@ -135,17 +121,16 @@ def build_margins(
     ]
     entering = frame.filter(~pl.col("exit"), pl.col("trips") > 0)
     demand = Demand(
-        with_bands(empty, entering, settings, partial(_bands_by_origin, margins)),
+        sliced.with_bands(empty, entering, partial(_bands_by_origin, margins)),
         shares,
         LeftOut(0.0, sliced.outside_period, sliced.other_dates, unknown / len(sliced.dates)),
         estimated=True,
-        timed=not (sliced.frame["slice"] == EVERY_SLICE).any(),
+        timed=sliced.is_timed,
         totals=tuple(slice_totals for *_, slice_totals in slices),
         in_period=sliced.in_period,
         skipped=skipped,
     )
-    has_trips = [bool(slice_totals.entries.any()) for slice_totals in demand.totals]
-    warn_of_left_out(demand, has_trips, findings, follows_service=profile is not None)
+    warn_of_left_out(demand, findings, follows_service=profile is not None)
     return demand, network
 
 
@@ -178,16 +163,14 @@ def _by_stop(
     size = len(network.places)
     name = totals.entries.name
     findings.warn(note("estimated-from-stop-totals", file=name))
-    whole = totals.entries.frame.filter(pl.col("origin").is_in(list(index)))
-    all_day = _hourly_sums(whole.with_columns(indices(whole["origin"], index)), 60, size)
+    all_day = _hourly_sums(numbered(totals.entries.frame, index, "origin"), 60, size)
     if not totals.exits:
         findings.warn(note("no-exits", file=name))
     counted_at = sorted(stops)
     counts = None
     if totals.are_boardings and not network.zoned:
-        leaving = [
-            np.flatnonzero(np.isin(network.segments.from_stop, stops[p])) for p in counted_at
-        ]
+        from_stop = network.segments.from_stop
+        leaving = [np.flatnonzero(np.isin(from_stop, stops[place])) for place in counted_at]
         spots = [Spot(stop=network.places.id[place]) for place in counted_at]
         counts = Observed.of(spots, np.zeros(len(spots)), leaving)
 
@@ -225,18 +208,16 @@ def _by_line(
     slice's totals.
     """
     network, segments = places.network, places.network.segments
-    lines = line_numbers(
-        set(records.frame["origin"]), network, records.name, findings, records.titles[0]
-    )
-    known = pl.col("origin").is_in(list(lines))
-    idle = idle_labels(set(records.frame["origin"]), network, records.titles[0])
-    unknown = report_unknown_lines(records, frame.filter(~known), idle, network, settings, findings)
+    labels, title = set(records.frame["origin"]), records.titles[0]
+    lines = line_numbers(labels, network, records.name, findings, title)
+    idle = idle_labels(labels, network, title)
+    others = frame.filter(~pl.col("origin").is_in(list(lines)))
+    unknown = report_unknown_lines(records, others, idle, network, settings, findings)
     given = sorted({lines[label] for label in set(frame["origin"]) if label in lines})
     warn_of_uncounted_lines(records.name, "total", network, given, findings)
     weight = stop_weights(places)
-    findings.warn(
-        note("estimated-from-line-totals", file=records.name, is_weighted=bool(np.ptp(weight)))
-    )
+    is_weighted = bool(np.ptp(weight))
+    findings.warn(note("estimated-from-line-totals", file=records.name, is_weighted=is_weighted))
     ends = (segments.from_stop, segments.pickup), (segments.to_stop, segments.drop_off)
     parts = [(weight[stop] + 1e-9) * segments.share * is_open for stop, is_open in ends]
     parts = [
@@ -244,9 +225,8 @@ def _by_line(
         for part in parts
     ]
     spots = [Spot(network.lines[line].id) for line in given]
-    counts = Observed.of(
-        spots, np.zeros(len(given)), [np.flatnonzero(segments.line == n) for n in given]
-    )
+    on_line = [np.flatnonzero(segments.line == line) for line in given]
+    counts = Observed.of(spots, np.zeros(len(given)), on_line)
 
     def margins(rows: pl.DataFrame, minutes: float) -> Totals:
         boardings = _hourly_sums(rows, minutes, len(network.lines))
@@ -256,8 +236,7 @@ def _by_line(
         )
         return Totals(entries, exits, replace(counts, passengers=boardings[given]))
 
-    frame = frame.filter(known)
-    return frame.with_columns(indices(frame["origin"], lines)), unknown, margins
+    return numbered(frame, lines, "origin"), unknown, margins
 
 
 def stop_weights(places: Gazetteer) -> Floats:
@@ -276,28 +255,23 @@ def report_unknown_lines(
     findings: Findings,
 ) -> float:
     """Report the rows whose line is not in the period, and return their boardings."""
-    if len(sums := rows.filter(pl.col("origin").str.contains(TOTAL))):
-        findings.warn(
-            note("total-rows-left-out", file=records.name, count=sums["row"].n_unique(), rows=())
-        )
-    rows = rows.filter(~pl.col("origin").str.contains(TOTAL), pl.col("trips") > 0)
+    is_total = pl.col("origin").str.contains(TOTAL)
+    if subtotals := rows.filter(is_total)["row"].n_unique():
+        findings.warn(note("total-rows-left-out", file=records.name, count=subtotals, rows=()))
+    rows = rows.filter(~is_total, pl.col("trips") > 0)
     first_rows = dict(rows.group_by("origin").agg(pl.min("row")).iter_rows())
     boardings = float(rows["trips"].sum())
     ids = [line.id for line in network.lines]
-    for label in natural_order(first_rows):
+    labels = natural_order(first_rows)
+    for label in labels:
         if settings.demand.unknown != "skip" and label not in idle:
             findings.problem(
                 f"{records.name}, row {first_rows[label]}, column {records.titles[0]}: {label!r} "
                 'is not a line of this period. Correct it, or set demand.unknown = "skip".'
                 + suggest(label, ids)
             )
-    if first_rows:
+    if labels:
         findings.warn(
-            note(
-                "unknown-lines-skipped",
-                file=records.name,
-                boardings=boardings,
-                labels=natural_order(first_rows),
-            )
+            note("unknown-lines-skipped", file=records.name, boardings=boardings, labels=labels)
         )
     return boardings

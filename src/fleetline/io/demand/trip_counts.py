@@ -13,7 +13,13 @@ import polars as pl
 
 from fleetline.io.demand.fitting import CountGroup, StopSequence
 from fleetline.io.demand.observations import read_observations
-from fleetline.io.demand.sample import Sample, ScheduledTrip
+from fleetline.io.demand.sample import (
+    Run,
+    Sample,
+    scheduled_trips,
+    warn_of_no_expansion,
+    warn_of_trips_not_run,
+)
 from fleetline.io.gtfs.reading.service import FeedService
 from fleetline.io.gtfs.reading.source import whole_day_service
 from fleetline.io.tables.table import Table
@@ -48,13 +54,10 @@ def groups_by_trip(
             unmatched = unmatched.join(added, "observation", "anti")
             if not_running := unmatched["trip_id"].unique(maintain_order=True).to_list():
                 warn_of_trips_not_run(table, not_running, service)
-            weights = _weights(matched, added, scheduled, asked, settings, table, network)
+            weights = _weights(matched, added, scheduled, settings, table, network)
+            regular = matched.join(scheduled.unique("number", keep="first"), "number")
             lines = pl.concat(
-                part.select("observation", "line", "calls")
-                for part in (
-                    matched.join(scheduled.unique("number", keep="first"), "number"),
-                    added,
-                )
+                part.select("observation", "line", "calls") for part in (regular, added)
             )
             rows = counts.drop("date", "time").join(lines, "observation", maintain_order="left")
             expanded = weights.join(rows, "observation", maintain_order="left_right").with_columns(
@@ -66,24 +69,6 @@ def groups_by_trip(
     counts = _at_scheduled_stops(counts.filter(~pl.col("cancelled")), table)
     counts = counts.with_columns(line=pl.lit(None, pl.String), calls=pl.lit(None, pl.Int64))
     return list(_groups(counts, network, service, settings)), 0.0
-
-
-def warn_of_trips_not_run(table: Table, trip_ids: Sequence[str], service: FeedService) -> None:
-    table.findings.warn(
-        note(
-            "counted-trips-not-run",
-            file=table.name,
-            trips=len(trip_ids),
-            date=service.date,
-            example=trip_ids[0],
-        )
-    )
-
-
-def warn_of_no_expansion(table: Table, service: FeedService | None) -> None:
-    table.findings.warn(
-        note("counts-not-expanded", file=table.name, date=service.date if service else None)
-    )
 
 
 def _at_scheduled_stops(counts: pl.DataFrame, table: Table) -> pl.DataFrame:
@@ -100,44 +85,21 @@ def _at_scheduled_stops(counts: pl.DataFrame, table: Table) -> pl.DataFrame:
     ).filter(~pl.col("added_stop") | pl.col("on").is_null())
 
 
-def scheduled_trips(service: FeedService, period: Period) -> pl.DataFrame:
-    """Return the feed's departures that carry passengers. Duplicates share a `number`."""
-    ridden = pl.Series([calls.in_service is not None for calls in service.timetable.calls])
-    patterns = [calls.stops.tobytes() for calls in service.timetable.calls]
-    runs = service.runs.filter(ridden.gather(service.runs["calls"]))
-    runs = runs.with_columns(middle=(pl.col("at_s") + pl.col("duration_s") / 2) / 60)
-    slices = (
-        pl.Series(period.edges_min).search_sorted(runs["middle"] + 1e-9, "right").cast(pl.Int64) - 1
-    )
-    return runs.select(
-        *("feed", "trip_id", "route_id", "direction_id", "line", "calls"),
-        *("by_frequency", "day", "middle"),
-        number=pl.col("row").rank("dense").cast(pl.Int64) - 1,
-        direction=pl.coalesce(
-            "direction_id", pl.Series([str(stops[:8]) for stops in patterns]).gather(runs["calls"])
-        ),
-        pattern=pl.Series(patterns).gather(runs["calls"]),
-        slice=pl.when(slices.is_between(0, period.slice_count - 1)).then(slices),
-    )
-
-
 def _match_to_trips(counts: pl.DataFrame, scheduled: pl.DataFrame, period: Period) -> pl.DataFrame:
     """Give each observation the `number` of the departure that it counted.
 
     Of a trip in frequencies.txt, that is the departure nearest in time. Of a trip that runs on
     several service days, it is the one nearest to the period.
     """
-    observations = counts.unique("observation").select(
-        "observation", "feed", "trip_id", "date", "time", "cancelled"
-    )
+    columns = "observation", "feed", "trip_id", "date", "time", "cancelled"
+    observations = counts.unique("observation").select(columns)
     from_count = ((pl.col("time") - pl.col("middle") + DAY_MIN / 2) % DAY_MIN - DAY_MIN / 2).abs()
     from_period = (pl.col("middle") - (period.start_min + period.end_min) / 2).abs()
     pairs = observations.join(scheduled, ["feed", "trip_id"]).sort(
         "observation", pl.when("by_frequency").then(from_count.round(3)), from_period
     )
-    return pairs.unique("observation", keep="first", maintain_order=True).select(
-        "observation", "date", "number", "cancelled"
-    )
+    nearest = pairs.unique("observation", keep="first", maintain_order=True)
+    return nearest.select("observation", "date", "number", "cancelled")
 
 
 def _added_trips(
@@ -184,7 +146,6 @@ def _weights(
     matched: pl.DataFrame,
     added: pl.DataFrame,
     scheduled: pl.DataFrame,
-    asked: list[dt.date],
     settings: Settings,
     table: Table,
     network: Network,
@@ -195,22 +156,16 @@ def _weights(
     added then weighs as much as the share of the days on which it ran.
     """
     scheduled = scheduled.unique("number", keep="first").sort("number")
-    trips = [
-        ScheduledTrip(*row)
-        for row in scheduled.select("line", "direction", "pattern", "middle", "slice").rows()
-    ]
+    trips = Run.of(scheduled)
+    asked = settings.demand.chosen_dates
     dates = matched["date"].unique().sort().to_list()
     parts = []
     if len(dates) > 1 and not asked:
-        table.findings.warn(
-            note(
-                "counted-days-pooled",
-                file=table.name,
-                days=len(dates),
-                first=dates[0],
-                last=dates[-1],
-            )
+        first, last = dates[0], dates[-1]
+        pooled = note(
+            "counted-days-pooled", file=table.name, days=len(dates), first=first, last=last
         )
+        table.findings.warn(pooled)
     if cancellations := matched.filter("cancelled").height:
         table.findings.warn(note("counted-trips-cancelled", file=table.name, trips=cancellations))
     by_date = bool(asked) and not settings.demand.mean
@@ -248,9 +203,8 @@ def _groups(
     """Yield the counts of each line, stop sequence, date and slice as one group."""
     lines = {line.id: i for i, line in enumerate(network.lines)}
     loops = {tuple(network.places.id[s] for s in p.stops) for p in network.patterns if p.loop}
-    observations = counts.unique(["observation", "row"], maintain_order=True).group_by(
-        "observation", maintain_order=True
-    )
+    distinct = counts.unique(["observation", "row"], maintain_order=True)
+    observations = distinct.group_by("observation", maintain_order=True)
     sequences: dict[tuple[str, ...], tuple[int, StopSequence]] = {}
     numbers = {}
     for observation, calls, stops in observations.agg(pl.first("calls"), "stop").iter_rows():

@@ -12,7 +12,7 @@ from fleetline.io.demand.doubts import check_against_capacity
 from fleetline.io.demand.places import Gazetteer
 from fleetline.io.demand.records import Records, TotalRecords
 from fleetline.io.demand.service_day import DayProfile, ServiceDay, first_alike, stops_of_places
-from fleetline.io.demand.timing import follows_service, shares_by_slice
+from fleetline.io.demand.timing import shares_by_slice
 from fleetline.io.demand.totals import build_margins
 from fleetline.io.findings import Findings
 from fleetline.io.gtfs.reading.periods import service_span_min
@@ -55,7 +55,7 @@ class WholeDays:
 
     def profile(self, records: Records) -> DayProfile | None:
         """Return the profile of the day's service, or None if the records do not follow it."""
-        if not follows_service(records, self._settings):
+        if not self._follows_service(records):
             return None
         self._check_one_day(records.name)
         day = self._findings.aside().cached(("service day", self._source), self._service_day)
@@ -70,7 +70,7 @@ class WholeDays:
             return False
         if any((p.network, p.zones) != (network, settings.zones) for p in self._sharing):
             return False
-        if follows_service(totals.entries, settings):
+        if self._follows_service(totals.entries):
             # Tables that `init` made from a feed describe one period, and not the whole day.
             return not network.source_gtfs or bool(network.gtfs)
         return len(self._sharing) > 1 and all(period.demand.shares for period in self._sharing)
@@ -91,7 +91,54 @@ class WholeDays:
         if not totals.by_line:
             labels = set(totals.entries.frame["origin"])
             network, _ = places.merge_stops(places.find(labels))
-        return part_of_the_day(whole, day, profile, network, self._settings, findings), network
+        return self._part_of(whole, day, profile, network), network
+
+    def _follows_service(self, records: Records) -> bool:
+        """Whether the records are whole days' totals that only the service can spread."""
+        demand = self._settings.demand
+        is_untimed = not records.is_timed and not demand.shares
+        return bool(demand.days and len(records.frame) and is_untimed)
+
+    def _part_of(
+        self, whole: Scenario, day: DayTrips, profile: DayProfile | None, network: Network
+    ) -> Demand:
+        """Spread the trips of the scenario `whole` over the period's slices, on its `network`.
+
+        They follow the service if there is a `profile`, and otherwise `demand.shares`.
+        """
+        period = self._settings.period
+        if profile:
+            parts = _parts_by_service(day, whole.network, profile)
+        else:
+            parts = np.tile(shares_by_slice(self._settings), (len(day.trips.origin), 1))
+        in_day = day.trips.per_hour * whole.settings.period.minutes / 60
+        in_period = in_day * parts.sum(axis=1)
+        number = _numbers_in(network.places, whole.network.places)
+        origin, destination = number[day.trips.origin], number[day.trips.destination]
+        trips = replace(day.trips, origin=origin, destination=destination)
+        is_known = (origin >= 0) & (destination >= 0)
+        slices: list[Slice] = []
+        alike = first_alike(parts, period)
+        for i, (start, end) in enumerate(pairwise(period.edges_min)):
+            if alike[i] < i:
+                in_slice = slices[alike[i]].trips
+            else:
+                per_hour = in_day * parts[:, i] * (60 / (end - start))
+                in_slice = replace(trips, per_hour=per_hour).take(is_known & (per_hour > 0))
+            slices.append(Slice(whole.demand.dates[0], start, end - start, in_slice))
+        # The riders at unknown places are taken to travel when the others do.
+        unknown = whole.demand.left_out.unknown_place
+        share = float(in_period.sum() / in_day.sum()) if in_day.any() else 0.0
+        total = float(in_day.sum()) + unknown
+        left_out = LeftOut(
+            outside_period=total * (1 - share) if share < 1 - 1e-9 else 0.0,
+            other_dates=whole.demand.left_out.other_dates,
+            unknown_place=unknown * share + float(in_period[~is_known].sum()),
+        )
+        shares = whole.demand.group_shares
+        demand = Demand(tuple(slices), shares, left_out, estimated=True, in_period=total * share)
+        warn_of_left_out(demand, self._findings, follows_service=profile is not None)
+        return demand
 
     def _check_one_day(self, name: str) -> None:
         """Refuse periods whose parts of the day would not add up."""
@@ -115,10 +162,8 @@ class WholeDays:
     def _service_day(self, aside: Findings) -> ServiceDay:
         if self._settings.network.feeds:
             return ServiceDay.of_feed(self._service(), [each.period.span_s for each in self._study])
-        periods = [
-            (self._network(period, self._span_s, aside)[0], period) for period in self._study
-        ]
-        return ServiceDay.of_tables(periods)
+        networks = (self._network(period, self._span_s, aside)[0] for period in self._study)
+        return ServiceDay.of_tables(list(zip(networks, self._study, strict=True)))
 
     def _service(self) -> FeedService:
         return study_service(self._settings, self._day_s, self._findings.aside())
@@ -128,8 +173,7 @@ class WholeDays:
     ) -> tuple[Network, NetworkTables]:
         """Read the network of other settings. Each period gives its own warnings."""
         aside = replace(aside, kept=self._findings.kept)
-        sources = table_sources(settings, self._frames)
-        read = read_network(settings, sources, span_s, aside)
+        read = read_network(settings, table_sources(settings, self._frames), span_s, aside)
         aside.stop_on_problems()
         return read.network, read.tables
 
@@ -157,56 +201,6 @@ class WholeDays:
         demand, network = build_margins(totals, places, None, settings, findings)
         check_against_capacity(totals.entries, demand, network, settings, findings)
         return Scenario(settings, network, demand)
-
-
-def part_of_the_day(
-    whole: Scenario,
-    day: DayTrips,
-    profile: DayProfile | None,
-    network: Network,
-    settings: Settings,
-    findings: Findings,
-) -> Demand:
-    """Spread the trips of the scenario `whole` over the slices of a period with this network.
-
-    They follow the service if there is a `profile`, and otherwise `demand.shares`.
-    """
-    period = settings.period
-    if profile:
-        parts = _parts_by_service(day, whole.network, profile)
-    else:
-        parts = np.tile(shares_by_slice(settings), (len(day.trips.origin), 1))
-    in_day = day.trips.per_hour * whole.settings.period.minutes / 60
-    in_period = in_day * parts.sum(axis=1)
-    number = _numbers_in(network.places, whole.network.places)
-    trips = replace(
-        day.trips, origin=number[day.trips.origin], destination=number[day.trips.destination]
-    )
-    is_known = (trips.origin >= 0) & (trips.destination >= 0)
-    slices: list[Slice] = []
-    alike = first_alike(parts, period)
-    for i, (start, end) in enumerate(pairwise(period.edges_min)):
-        if alike[i] < i:
-            in_slice = slices[alike[i]].trips
-        else:
-            per_hour = in_day * parts[:, i] * (60 / (end - start))
-            in_slice = replace(trips, per_hour=per_hour).take(is_known & (per_hour > 0))
-        slices.append(Slice(whole.demand.dates[0], start, end - start, in_slice))
-    # The riders at unknown places are taken to travel when the others do.
-    unknown = whole.demand.left_out.unknown_place
-    share = float(in_period.sum() / in_day.sum()) if in_day.any() else 0.0
-    total = float(in_day.sum()) + unknown
-    left_out = LeftOut(
-        outside_period=total * (1 - share) if share < 1 - 1e-9 else 0.0,
-        other_dates=whole.demand.left_out.other_dates,
-        unknown_place=unknown * share + float(in_period[~is_known].sum()),
-    )
-    demand = Demand(
-        tuple(slices), whole.demand.group_shares, left_out, estimated=True, in_period=total * share
-    )
-    has_trips = [len(time_slice.trips.origin) > 0 for time_slice in slices]
-    warn_of_left_out(demand, has_trips, findings, follows_service=profile is not None)
-    return demand
 
 
 def _parts_by_service(day: DayTrips, network: Network, profile: DayProfile) -> Floats:
