@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from benchmarks.generated import tangle
-from fleetline.passengers.strategies import response
+from fleetline.passengers.strategies import tuning
 from fleetline.planning.evaluator import Evaluator
 
 STEP = 1e-4
@@ -39,7 +39,7 @@ def test_uncrowded_the_slopes_of_minutes_and_of_priced_flows_are_exact(seed):
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_crowded_the_slopes_hold_the_shift_of_the_equilibrium(seed, monkeypatch):
-    monkeypatch.setattr(response, "TOLL_SHARE", 1e-4)  # The search takes a wider view on purpose.
+    monkeypatch.setattr(tuning, "TOLL_SHARE", 1e-4)  # The search takes a wider view on purpose.
     settings = {"assignment.crowding": "bpr", "assignment.gap": 1e-13, "fleet.capacity": 8}
     scenario = tangle(seed).scenario(settings | {"fleet.limit": 8})
     evaluate, plan, segments = Evaluator(scenario), scenario.given_plan, scenario.network.segments

@@ -5,7 +5,6 @@ by the exponential of their sum along its strategy, as in Spiess (1990). The mul
 with the strategies held fixed. Passengers then respond, and that is repeated.
 """
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -50,9 +49,8 @@ def adjusted(
         largest = (float(np.abs(by / size).max()) for by in (residual, residual - last_residual))
         if min(largest) <= tuning.COUNT_TOLERANCE or done == rounds:
             break
-        if residual @ (last_residual / size) < -tuning.OVERSHOOT_SHARE * last_residual @ (
-            last_residual / size
-        ):
+        last_share = last_residual / size
+        if residual @ last_share < -tuning.OVERSHOOT_SHARE * last_residual @ last_share:
             step_size /= 2  # Passengers' response has carried the last step as far past the counts.
         last_residual = residual
         fit = _EntropyFit(assigner.routes(plan), demand, flows, counts)
@@ -64,17 +62,17 @@ class _EntropyFit:
     """One round of the adjustment, with strategies held fixed. Captive riders stay as they are."""
 
     def __init__(
-        self, routes: RouteChoice, demand: Demand, flows: Sequence[Flows], counts: Observed
+        self, routes: dict[Trips, RouteChoice], demand: Demand, flows: list[Flows], counts: Observed
     ) -> None:
-        self._routings = routes.routings
+        self._graphs = {trips: choice.routing.graph for trips, choice in routes.items()}
+        self._captive = {trips: choice.captives.rows for trips, choice in routes.items()}
         self._counts = counts
         self._hours = demand.hours_by_trips
         flows_of = dict(zip((time_slice.trips for time_slice in demand.slices), flows, strict=True))
         self._paths = {
-            trips: Paths(routing, routing.loaded(flows_of[trips]), trips)
-            for trips, routing in routes.routings.items()
+            trips: Paths(choice.routing, choice.routing.loaded(flows_of[trips]), trips)
+            for trips, choice in routes.items()
         }
-        self._captive = {trips: captives.rows for trips, captives in routes.captives.items()}
 
     def trips_adding(
         self, residual: Floats, size: Floats, regularisation: float
@@ -104,22 +102,16 @@ class _EntropyFit:
                 raise StopIteration
 
         options = {"maxiter": tuning.MAX_DUAL_ITERATIONS, "gtol": 0, "ftol": 1e-9}
-        best = minimize(
-            dual,
-            guess * scale,
-            jac=True,
-            method="L-BFGS-B",
-            callback=stop_when_met,
-            options=options,
-        )  # type: ignore[call-overload]
-        return {
-            old: replace(old, per_hour=self._scaled_trips(old, best.x / scale))
-            for old in self._paths
-        }
+        start = guess * scale
+        best = minimize(  # type: ignore[call-overload]
+            dual, start, jac=True, method="L-BFGS-B", callback=stop_when_met, options=options
+        )
+        found = best.x / scale
+        return {old: replace(old, per_hour=self._scaled_trips(old, found)) for old in self._paths}
 
     def _scaled_trips(self, trips: Trips, multipliers: Floats) -> Floats:
         """Scale each row's trips by the exponential of the multipliers along its strategy."""
-        graph = self._routings[trips].graph
+        graph = self._graphs[trips]
         ride, board = self._counts.spread(multipliers, len(graph.pattern))
         sums = self._paths[trips].sums(prices(graph, ride=ride, board=board))
         sums[self._captive[trips]] = 0.0

@@ -28,11 +28,10 @@ def with_choice_where_counts_allow(scenario: Scenario) -> Scenario:
         return replace(scenario, demand=demand.with_trips(free))
     assigner = Assigner(scenario)
     routes = assigner.routes(scenario.given_plan)
-    flows = dict(
-        zip((s.trips for s in demand.slices), assigner.assign(scenario.given_plan)[0], strict=True)
-    )
+    by_slice, _ = assigner.assign(scenario.given_plan)
+    flows = dict(zip((s.trips for s in demand.slices), by_slice, strict=True))
     demand = demand.with_trips(
-        {t: _split_free_from_captive(scenario, routes, t, f) for t, f in flows.items()}
+        {t: _split_free_from_captive(routes[t], f) for t, f in flows.items()}
     )
     captive = sum(
         hours * float(trips.per_hour[trips.line != ANY_LINE].sum())
@@ -45,21 +44,18 @@ def with_choice_where_counts_allow(scenario: Scenario) -> Scenario:
     return scenario.with_notes(note("counted-trips-captive", trips=demand.trips, captive=captive))
 
 
-def _split_free_from_captive(
-    scenario: Scenario, routes: RouteChoice, trips: Trips, flows: Flows
-) -> Trips:
+def _split_free_from_captive(choice: RouteChoice, flows: Flows) -> Trips:
     """Split one slice's trips into free rows, which have no line, and captive rows."""
-    routing = routes.routings[trips]
-    network = scenario.network
+    routing, trips = choice.routing, choice.trips
     pair = ["destination", "origin", "cohort"]
-    is_captive = np.isin(np.arange(len(trips.origin)), routes.captives[trips].rows)
+    is_captive = np.isin(np.arange(len(trips.origin)), choice.captives.rows)
     if trips.line is None or not is_captive.any():
         return replace(trips, line=None)
     paths = Paths(routing, routing.loaded(flows), trips)
     # A trip is direct if it boards once and never walks. The high price makes any walk show.
     direct = np.isclose(paths.sums(prices(routing.graph, board=1, walk=1e3)), 1)
     row, segment, share = paths.first_boardings()
-    on_its_line = network.segments.line[segment] == trips.line[row]
+    on_its_line = routing.network.segments.line[segment] == trips.line[row]
     rows = pl.DataFrame(vars(trips)).with_columns(
         line=np.where(is_captive, trips.line, ANY_LINE),
         share=np.bincount(row, share * on_its_line, len(direct)) * (direct & is_captive),

@@ -107,10 +107,8 @@ def ridden_pairs(
     routing = Routing(scenario, departures > 0)
     origins, destinations = np.flatnonzero(entries), np.flatnonzero(exits)
     destinations = destinations[np.argsort(routing.rank[destinations], kind="stable")]
-    origin_importance, destination_importance = (
-        _importance(entries)[origins, None],
-        _importance(exits),
-    )
+    origin_importance = _importance(entries)[origins, None]
+    destination_importance = _importance(exits)
     takes_all = len(origins) * len(destinations) <= max_pairs
 
     def sample(batch: Ints, tables: list[Floats]) -> tuple[SampledPairs, SampledPairs]:
@@ -125,13 +123,8 @@ def ridden_pairs(
         if not takes_all:
             mean = np.where(ridden, minutes, 0).sum(axis=0) / np.maximum(ridden.sum(axis=0), 1)
             probability = origin_importance * np.exp(-minutes / np.maximum(mean, 1))
-            probability *= (
-                max_pairs
-                / len(destinations)
-                * destination_importance[batch]
-                / (probability.sum(axis=0) + 1e-300)
-            )
-            probability = np.minimum(probability, 1)
+            quota = max_pairs / len(destinations) * destination_importance[batch]
+            probability = np.minimum(probability * (quota / (probability.sum(axis=0) + 1e-300)), 1)
         # In systematic sampling, a pair is taken whenever the running sum passes a whole number.
         start = np.random.default_rng(int(batch[0])).random((1, len(batch)))
         taken = np.diff(np.floor(np.cumsum(np.vstack((start, probability)), axis=0)), axis=0) > 0
@@ -157,10 +150,8 @@ def ridden_pairs(
 
 def _importance(totals: Floats) -> Floats:
     """Weigh each place for sampling: partly alike, and partly by its totals. The mean is 1."""
-    importance: Floats = (
-        tuning.UNIFORM_SAMPLE_SHARE
-        + (1 - tuning.UNIFORM_SAMPLE_SHARE) * totals / totals[totals > 0].mean()
-    )
+    uniform = tuning.UNIFORM_SAMPLE_SHARE
+    importance: Floats = uniform + (1 - uniform) * totals / totals[totals > 0].mean()
     return importance
 
 

@@ -58,7 +58,11 @@ def with_trips_from_totals(scenario: Scenario, progress: Progress) -> Scenario:
     by_part = {key: replace(trips[key[0]]) for key in keys}
     if demand.totals[0].counted:
         by_part, notes = _adjusted_to_boardings(scenario, demand, by_part, progress)
-    notes += _mean_trip_notes(float(np.average(pairs.km, weights=whole)), mean_km)
+    km = float(np.average(pairs.km, weights=whole))
+    if mean_km and abs(km / mean_km - 1) > tuning.WARNING_SHARE:
+        notes.append(note("mean-trip-unmet", km=km, wanted_km=mean_km))
+    elif km and not mean_km:
+        notes.append(note("mean-trip-estimated", km=km))
     slices = (replace(s, trips=by_part[key]) for s, key in zip(demand.slices, keys, strict=True))
     return replace(scenario, demand=replace(scenario.demand, slices=(*slices,))).with_notes(*notes)
 
@@ -96,13 +100,6 @@ def _exit_notes(pairs: SampledPairs, trips: Floats, exits: Floats) -> Iterator[N
     missed = np.abs(reached - exits * reached.sum() / exits.sum()).sum() / 2
     if missed > tuning.WARNING_SHARE * trips.sum():
         yield note("exits-unmet", trips=missed)
-
-
-def _mean_trip_notes(km: float, wanted_km: float | None) -> Iterator[Note]:
-    if wanted_km and abs(km / wanted_km - 1) > tuning.WARNING_SHARE:
-        yield note("mean-trip-unmet", km=km, wanted_km=wanted_km)
-    elif km and not wanted_km:
-        yield note("mean-trip-estimated", km=km)
 
 
 def _adjusted_to_boardings(
@@ -157,22 +154,14 @@ def _fitted_together(demand: Demand, *, by_date: bool) -> list[list[_Key]]:
 
 def _boarding_notes(counts: Observed, modelled: Floats, network: Network) -> Iterator[Note]:
     missed = np.abs(modelled - counts.passengers)
-    off = [
-        i
-        for i in np.argsort(-missed)
-        if missed[i] > tuning.WARNING_SHARE * counts.passengers[i] + 0.5
-    ]
+    allowed = tuning.WARNING_SHARE * counts.passengers + 0.5
+    off = [i for i in np.argsort(-missed) if missed[i] > allowed[i]]
     if off:
         spots, index = [counts.spots[i] for i in off], network.places.index
         lines = network.names_of(spot.line for spot in spots if spot.line)
         stops = network.places.names_at(index[spot.stop or ""] for spot in spots if not spot.line)
+        names = [(lines.get(spot.line or ""), stops.get(spot.stop or "")) for spot in spots]
         totals = [
-            (
-                lines.get(spot.line or ""),
-                stops.get(spot.stop or ""),
-                modelled[i],
-                counts.passengers[i],
-            )
-            for i, spot in zip(off, spots, strict=True)
+            (*name, modelled[i], counts.passengers[i]) for i, name in zip(off, names, strict=True)
         ]
         yield note("boardings-unmet", lines=lines, stops=stops, totals=totals)

@@ -24,12 +24,13 @@ from fleetline.model.spread import share_of_riders_above, share_of_trips_above
 # The price of a rider rises over about this share of the limit. A sharp step would make a line
 # that is nearly full look as free as an empty one.
 _SOFTNESS = 0.03
-# These are shares of the peak flow. They lie closest together just below the peak, since most trips
-# that pass the limit pass it by little. Twice as many move expected refusals by under 1%.
+# The fixed rooms are shares of the peak flow. They lie closest together just below the peak, since
+# most trips that pass the limit pass it by little. Twice as many move expected refusals by under
+# 1%.
 _STEPS = 16
 _ROOMS: Floats = 1 - np.linspace(0, 1, _STEPS + 1) ** 2
 # Where a smaller share of trips than this passes the limit, nobody is counted as refused.
-NEGLIGIBLE = 1e-6
+_NEGLIGIBLE = 1e-6
 
 
 class BoardingRule:
@@ -58,7 +59,7 @@ class BoardingRule:
         share = np.zeros((len(groups) if by_group else 1, len(self._flows.legs)))
         unserved, lost = np.zeros((2, len(groups), len(plan.vehicles)))
         over = self._share_over_limit(np.arange(len(rooms)), rooms)
-        tight = np.flatnonzero(over > NEGLIGIBLE)
+        tight = np.flatnonzero(over > _NEGLIGIBLE)
         weights = self._weights(tight, rooms[tight])
         for pattern, of_runs in zip(tight, weights, strict=True):
             riders, fares = self._riders_and_fares(pattern)
@@ -82,7 +83,7 @@ class BoardingRule:
         losses = np.zeros(len(services.limit))
         patterns, options, departures = self._of_options(line_start, services)
         rooms = services.limit[options] * departures
-        is_tight = self._share_over_limit(patterns, rooms) > NEGLIGIBLE
+        is_tight = self._share_over_limit(patterns, rooms) > _NEGLIGIBLE
         tight = np.flatnonzero(is_tight & services.running[options])
         weights = self._weights(patterns[tight], rooms[tight])
         crowded, starts = np.unique(patterns[tight], return_index=True)
@@ -121,7 +122,7 @@ class BoardingRule:
         full = np.where(peak > 1 - 5 * _SOFTNESS, (1 + np.tanh((peak - 1) / _SOFTNESS / 2)) / 2, 0)
         if (varies := (self._load_cv > 0) & (peak > 0)).any():
             at_risk = share_of_riders_above(1 / peak[varies], self._load_cv[varies])
-            full[varies] = np.where(at_risk > NEGLIGIBLE, at_risk, 0.0)
+            full[varies] = np.where(at_risk > _NEGLIGIBLE, at_risk, 0.0)
         for pattern in np.flatnonzero(full):
             riders, fares = self._riders_and_fares(pattern)
             full[pattern] *= (
@@ -145,11 +146,23 @@ class BoardingRule:
         return share_of_trips_above(factor, self._load_cv[patterns])
 
     def _runs(self, pattern: int | np.integer) -> Floats:
-        return rooms_to_run(self._room_needed[pattern])
+        """Return the rooms to run the rule for. At the peak flow itself it refuses nobody."""
+        return float(self._room_needed[pattern]) * _ROOMS[1:]
 
     def _weights(self, patterns: Ints, rooms: Floats) -> Floats:
-        """Return the weights of the rule's runs for some patterns that have riders."""
-        return weights_of_runs(rooms / self._room_needed[patterns], self._load_cv[patterns])
+        """Return the weight of each run, by `[room, run]`, for some patterns that have riders.
+
+        A rider's trip has in effect the room `room / factor`. The expected amount by which that
+        falls short of each fixed room is convex, and its second differences are the weights.
+        """
+        room = (rooms / self._room_needed[patterns])[:, None]  # as a share of the peak flow
+        load_cv = self._load_cv[patterns, None]
+        factor = room / _ROOMS[:-1]
+        shortfall = _ROOMS[:-1] * share_of_riders_above(factor, load_cv)
+        shortfall -= room * share_of_trips_above(factor, load_cv)
+        slopes = np.diff(shortfall, axis=1, append=0.0) / np.diff(_ROOMS)
+        weights: Floats = np.maximum(-np.diff(slopes, axis=1, append=0.0), 0.0)
+        return weights
 
     def _legs(self, pattern: int | np.integer) -> slice:
         return slice(self._leg_start[pattern], self._leg_start[pattern + 1])
@@ -209,23 +222,3 @@ class BoardingRule:
             refused_riders(first[leg], last[leg], wanted, loss[group, leg], flow, rooms) / wanted
         )
         return refused if weights is None else np.tensordot(weights, refused, 1)
-
-
-def rooms_to_run(peak_flow: float) -> Floats:
-    """Return the rooms to run the rule for. At the peak flow itself it refuses nobody."""
-    return peak_flow * _ROOMS[1:]
-
-
-def weights_of_runs(room_over_peak: Floats, load_cv: Floats) -> Floats:
-    """Return the weight of each run, by `[room, run]`, for rooms given as shares of the peak flow.
-
-    A rider's trip has in effect the room `room / factor`. The expected amount by which that falls
-    short of each of the fixed rooms is convex, and its second differences are the weights.
-    """
-    room, load_cv = room_over_peak[:, None], load_cv[:, None]
-    factor = room / _ROOMS[:-1]
-    shortfall = _ROOMS[:-1] * share_of_riders_above(factor, load_cv)
-    shortfall -= room * share_of_trips_above(factor, load_cv)
-    slopes = np.diff(shortfall, axis=1, append=0.0) / np.diff(_ROOMS)
-    weights: Floats = np.maximum(-np.diff(slopes, axis=1, append=0.0), 0.0)
-    return weights

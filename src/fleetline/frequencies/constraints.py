@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from fleetline.model.scenario import Scenario
 
 FLEET, BUDGET, SHORT_TURNS = "fleet", "budget", "number of short turns"
 SLACK = 1e-9  # Departures an hour are sums of fractions.
+_Row = tuple[str, str, float, Floats | Ints]  # a constraint's name, unit, limit and usage
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,13 +129,6 @@ def constraints_on(scenario: Scenario, options: Options) -> Constraints:
     return Constraints(names, units, np.array(limits, np.float64), by_option)
 
 
-class _Row(NamedTuple):
-    name: str
-    unit: str
-    limit: float
-    usage: Floats | Ints
-
-
 def _pool_rows(scenario: Scenario, parts: LineServices) -> Iterator[_Row]:
     """A fixed line brings its own vehicles, and so takes none from any pool."""
     settings, lines = scenario.settings, scenario.network.lines
@@ -145,7 +139,7 @@ def _pool_rows(scenario: Scenario, parts: LineServices) -> Iterator[_Row]:
         members.append(np.array([line.fleet == fleet.name for line in lines])[parts.line])
     members += [parts.services.vehicle_type == i for i in range(len(settings.vehicle_types))]
     for (name, size), is_member in zip(pools(scenario).items(), members, strict=True):
-        yield _Row(name, "vehicles", size, np.where(is_member, drawn, 0))
+        yield name, "vehicles", size, np.where(is_member, drawn, 0)
 
 
 def _short_turn_rows(scenario: Scenario, parts: LineServices) -> Iterator[_Row]:
@@ -153,7 +147,7 @@ def _short_turn_rows(scenario: Scenario, parts: LineServices) -> Iterator[_Row]:
     if most and scenario.proposed:
         is_proposed = np.array([line.id in scenario.proposed for line in scenario.network.lines])
         runs = is_proposed[parts.line] & parts.services.running
-        yield _Row(SHORT_TURNS, "lines", most, runs.astype(np.int64))
+        yield SHORT_TURNS, "lines", most, runs.astype(np.int64)
 
 
 def _ceiling_rows(scenario: Scenario, parts: LineServices) -> Iterator[_Row]:
@@ -168,4 +162,4 @@ def _ceiling_rows(scenario: Scenario, parts: LineServices) -> Iterator[_Row]:
             departures[:, rows] += scenario.departures.along(segment, headways_min)
         name = f"ceiling {ceiling.label}"
         for in_a_slice in np.unique(departures, axis=0):
-            yield _Row(name, "departures an hour", ceiling.departures_per_hour, in_a_slice)
+            yield name, "departures an hour", ceiling.departures_per_hour, in_a_slice

@@ -1,7 +1,8 @@
-"""Equilibrium under crowding (program L2), by disaggregate simplicial decomposition.
+"""Equilibrium under crowding (program L2), and its gradients by headway.
 
-Each pass finds the best strategies at the present riding times. That measures the gap, and gives
-each bundle of destinations one more strategy to mix with those it has.
+It is found by disaggregate simplicial decomposition. Each pass finds the best strategies at the
+present riding times. That measures the gap, and gives each bundle of destinations one more strategy
+to mix with those it has.
 """
 
 from collections.abc import Callable
@@ -32,11 +33,9 @@ def equilibrate(
     mixture = Mixture(router, supply, start)
     if start is not None:
         ride_min, _ = ride_minutes(curve, mixture.flow, LONGEST_RIDE_MIN)
+        assumed_gap = min(target_gap, tuning.WARM_START_GAP)
         mixture.rebalance(
-            curve,
-            tuning.BALANCE_SHARE_OF_GAP
-            * min(target_gap, tuning.WARM_START_GAP)
-            * mixture.minutes(ride_min),
+            curve, tuning.BALANCE_SHARE_OF_GAP * assumed_gap * mixture.minutes(ride_min)
         )
     choices = router.new_choices()
     while True:
@@ -44,9 +43,8 @@ def equilibrate(
         flows, off_board = router.flows(supply._replace(ride_min=ride_min), choices, find=True)
         current_min = mixture.minutes(ride_min)
         best_min = float(off_board.sum() + (flows.sum(axis=0) * ride_min).sum())
-        is_done = should_stop(
-            max(1 - best_min / current_min, 0.0) if current_min else 0.0, mixture.flow
-        )
+        gap = max(1 - best_min / current_min, 0.0) if current_min else 0.0
+        is_done = should_stop(gap, mixture.flow)
         if is_done and target_gap != ONE_STEP:
             return mixture
         mixture.admit(choices, flows, off_board, ride_min)
@@ -96,3 +94,43 @@ class LoadStability:
         """Tell whether every line's mean flow held in the last pass."""
         before, now = self._by_line[0], self._by_line[-1]
         return np.allclose(before, now, rtol=tuning.LINE_FLOW_RTOL, atol=tuning.LINE_FLOW_ATOL)
+
+
+def headway_gradients(
+    router: Router,
+    supply: Supply,
+    curve: CrowdingCurve,
+    start: StoredMixture | None,
+    minute: float,
+    price: Floats,
+) -> Floats:
+    """Differentiate a cost by the logarithm of each segment's headway, once passengers have
+    responded.
+
+    At equilibrium passengers minimise program L2, so the derivative of its optimum by a headway can
+    be taken with strategies held. Second derivatives commute: how a headway moves the flows, valued
+    at some prices, is how a small toll at those prices moves that derivative. One toll thus stands
+    in for a trial of every line.
+
+    The cost is `minute` for each perceived minute, plus `price` for each rider of a segment. The
+    caller must add the effect of less room on the passengers who stay.
+    """
+    if start is None:  # Without crowding, a small change keeps everyone on their strategy.
+        return router.savings(supply, router.best(supply), minute, price)
+    mixture = Mixture(router, supply, start)
+    flow = mixture.flow + curve.captive
+    delay = flow * ride_minutes(curve, mixture.flow, LONGEST_RIDE_MIN)[1]
+    price = price + minute * delay
+    if not (flow * price).any() or not delay.any():
+        return router.savings(supply, mixture.shares, minute, price)
+    toll_scale = tuning.TOLL_SHARE * (delay * price * flow).sum() / (price * price * flow).sum()
+    results = []
+    trial = toll_scale * price
+    for balanced, toll in ((mixture, 0 * price), (mixture.tolled(trial), trial)):
+        for _ in range(tuning.TOLL_BALANCINGS):
+            balanced.rebalance(curve, 0.0)
+        ride_min = ride_minutes(curve, balanced.flow, LONGEST_RIDE_MIN)[0] + toll
+        saved = router.savings(supply._replace(ride_min=ride_min), balanced.shares, 1.0, 0.0)
+        results.append((saved, saved + delay * balanced.flow))
+    (saved, before), (_, after) = results
+    return np.asarray(minute * saved + (after - before) / toll_scale)

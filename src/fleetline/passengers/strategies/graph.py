@@ -45,10 +45,6 @@ class Graph(NamedTuple):
     end_node: Ints  # of each place
 
 
-def node_count(graph: Graph) -> int:
-    return len(graph.walks_start) - 1
-
-
 def build_graph(network: Network, walk_weight: float = 1.0, penalty_min: float = 0.0) -> Graph:
     """Lay out a network for the kernels, with its walks' minutes multiplied by `walk_weight`.
     `penalty_min` is that of a boarding."""

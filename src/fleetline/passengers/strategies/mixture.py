@@ -98,9 +98,8 @@ class Mixture:
         self._row[self._idle > MAX_IDLE_PASSES] = _EMPTY
         riding = np.einsum("rs,s->r", self._pool[: self._row.max() + 1], ride_min)
         held_min = np.where(self._row == _EMPTY, np.inf, self._off_board + riding[self._row])
-        better = off_board + np.einsum("bs,s->b", flows, ride_min) < held_min.min(axis=0) * (
-            1 - 1e-13
-        )
+        new_min = off_board + np.einsum("bs,s->b", flows, ride_min)
+        better = new_min < held_min.min(axis=0) * (1 - 1e-13)
         if (better & (self._row != _EMPTY).all(axis=0)).any():
             self._add_slot()
         free = np.argmax(self._row == _EMPTY, axis=0)

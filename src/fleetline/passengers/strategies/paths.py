@@ -27,7 +27,7 @@ from fleetline.passengers.strategies.tuning import SKIM_BATCHES, SUM_PARTS
 from fleetline.passengers.strategies.workspace import Workspace
 
 Summary = TypeVar("Summary")
-_COLUMNS_AT_ONCE = SKIM_BATCHES * WIDTH
+_SKIM_COLUMNS = SKIM_BATCHES * WIDTH
 
 
 class Routing:
@@ -60,13 +60,13 @@ class Routing:
         self,
         destinations: Ints,
         supply: Supply,
-        prices: Sequence[Prices],
+        priced: Sequence[Prices],
         summarise: Callable[[Ints, list[Floats]], Summary],
     ) -> list[Summary]:
         """Find strategies from every place to `destinations`, and summarise each batch of them.
 
         `summarise` gets a batch's destinations and tables by `[place, destination]`. The first
-        holds perceived minutes, infinite for no path, and the others the sums of each of `prices`.
+        holds perceived minutes, infinite for no path, and the others the sums of each of `priced`.
         """
         graph = self.graph
         places = len(self._network.places)
@@ -77,7 +77,7 @@ class Routing:
             choices = np.empty(choice_count(graph), BITS)
             find_strategies(graph, supply, graph.end_node[targets], work, choices)
             tables = [work.waiting[:places, : len(targets)].copy()]
-            for price in prices:
+            for price in priced:
                 sum_along(graph, supply.frequency, price, choices, work)
                 tables.append(work.waiting[:places, : len(targets)].copy())
             found[batch] = summarise(targets, tables)
@@ -122,11 +122,11 @@ class Paths:
             )
         )
 
-    def sums(self, prices: Prices) -> Floats:
-        """Return the expected sum of `prices` on the journey of each row of trips."""
+    def sums(self, costs: Prices) -> Floats:
+        """Return the expected sum of `costs` on the journey of each row of trips."""
         return self._labels(
             lambda batch, work: sum_along(
-                self._graph, self._frequency, prices, self._choices[batch], work
+                self._graph, self._frequency, costs, self._choices[batch], work
             )
         )
 
@@ -193,8 +193,8 @@ def skim_columns(outcome: Outcome, places: Ints) -> Iterator[tuple[slice, dict[s
         values = np.where(np.isinf(minutes), np.nan, sums)
         return np.where(places[:, None] == destinations, 0.0, values)
 
-    for first in range(0, len(places), _COLUMNS_AT_ONCE):
-        columns = slice(first, min(first + _COLUMNS_AT_ONCE, len(places)))
+    for first in range(0, len(places), _SKIM_COLUMNS):
+        columns = slice(first, min(first + _SKIM_COLUMNS, len(places)))
         skims: dict[str, Floats] = {}
         for slice_flows, weight in weights.items():
             routing = by_part[slice_flows.part]

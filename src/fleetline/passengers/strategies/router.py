@@ -10,21 +10,13 @@ from fleetline.model.arrays import Bools, Floats, Ints, runs_from, starts_of
 from fleetline.model.demand import Trips
 from fleetline.model.network import Network
 from fleetline.passengers.jit.lanes import BITS, WIDTH
-from fleetline.passengers.strategies import loading
+from fleetline.passengers.strategies import loading, workspace
 from fleetline.passengers.strategies.graph import Graph
 from fleetline.passengers.strategies.strategies import Supply, choice_count, find_strategies
 from fleetline.passengers.strategies.sums import prices, sum_along
 from fleetline.passengers.strategies.thread_pool import ThreadPool
 from fleetline.passengers.strategies.tuning import MAX_BUNDLED_FLOWS, SUM_PARTS
-from fleetline.passengers.strategies.workspace import (
-    BOARDED,
-    FIRST_BOARDED,
-    SPARED,
-    TOTALS,
-    WAITED,
-    WALKED,
-    Workspace,
-)
+from fleetline.passengers.strategies.workspace import Workspace
 
 # This gives a batch's strategies, each with the share of every lane's trips that follow it.
 # A share of None means all of them.
@@ -148,7 +140,7 @@ class Router:
         the dwells that it is spared. If `only` is given, the other bundles are not loaded.
         """
         flows = np.zeros((self.tasks, self.bundles_per_task, len(supply.frequency)))
-        totals = np.zeros((self.tasks, len(TOTALS), WIDTH))
+        totals = np.zeros((self.tasks, len(workspace.TOTALS), WIDTH))
         needed = None if only is None else self.by_lane(only)
 
         def job(task: int, _thread: int, work: Workspace) -> None:
@@ -165,15 +157,13 @@ class Router:
 
         self.pool.run(job, self.tasks)
         off_board = (
-            totals[:, WALKED]
-            + totals[:, WAITED] * supply.wait_factor
-            + totals[:, BOARDED] * supply.penalty_min
-            - totals[:, SPARED]
+            totals[:, workspace.WALKED]
+            + totals[:, workspace.WAITED] * supply.wait_factor
+            + totals[:, workspace.BOARDED] * supply.penalty_min
+            - totals[:, workspace.SPARED]
         )
-        return (
-            flows.reshape(self.bundles, len(supply.frequency)),
-            off_board.reshape(self.bundles, WIDTH // self.bundles_per_task).sum(axis=1),
-        )
+        off_board = off_board.reshape(self.bundles, WIDTH // self.bundles_per_task).sum(axis=1)
+        return flows.reshape(self.bundles, len(supply.frequency)), off_board
 
     def savings(
         self, supply: Supply, shares: Shares, minute: float, price: Floats | float
@@ -221,7 +211,7 @@ class Router:
         unit = 2.0 ** (np.ceil(np.log2(self.trips + 1e-200)) - 60)
         legs = np.zeros((self.pool.size, self.cohorts, graph.leg_start[-1]), np.int64)
         waits = np.zeros((len(self.batches), len(graph.loop)))
-        totals = np.zeros((len(self.batches), len(TOTALS)))
+        totals = np.zeros((len(self.batches), len(workspace.TOTALS)))
 
         def job(batch: int, thread: int, work: Workspace) -> None:
             for choices, share in shares(batch, work):
@@ -242,7 +232,7 @@ class Router:
             legs[0] += other
         ridden = np.flatnonzero((legs[0] > 0).any(axis=0))
         per_hour = legs[0].take(ridden, axis=1) * unit
-        walked, riders = totals.sum(axis=0)[[WALKED, FIRST_BOARDED]].tolist()
+        walked, riders = totals.sum(axis=0)[[workspace.WALKED, workspace.FIRST_BOARDED]].tolist()
         return Tally(ridden, per_hour, waits.sum(axis=0), walked, riders)
 
     def _load(

@@ -17,6 +17,8 @@ SKIM_BATCHES = 8
 
 # A ban on a transfer holds for this many minutes of walking. Nobody goes further to get round one.
 TRANSFER_BAN_REACH_MIN = 15.0
+# Hardly any wait is shorter than this, so nobody would change vehicles to escape a shorter dwell.
+SHORTEST_WAIT_MIN = 1.0
 
 # Equilibrium under crowding
 
@@ -65,5 +67,3 @@ WARM_START_PASS_DIVISOR = 5
 TOLL_SHARE = 0.03
 # The toll's effect is a small difference, so both sides of it are balanced this many times.
 TOLL_BALANCINGS = 3
-# Hardly any wait is shorter than this, so nobody would change vehicles to escape a shorter dwell.
-SHORTEST_WAIT_MIN = 1.0

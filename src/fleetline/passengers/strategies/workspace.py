@@ -7,7 +7,7 @@ import numpy as np
 from fleetline.model.arrays import Bools, Floats, Ints
 from fleetline.passengers.jit.compiled import inlined
 from fleetline.passengers.jit.lanes import lane_table
-from fleetline.passengers.strategies.graph import Graph, node_count
+from fleetline.passengers.strategies.graph import Graph
 
 # These are the rows of `Workspace.totals`: minutes walked, headways waited, boardings, first
 # boardings, and the minutes of dwell that are spared to those who alight.
@@ -35,7 +35,7 @@ class Workspace(NamedTuple):
 
 
 def new_workspace(graph: Graph) -> Workspace:
-    nodes = node_count(graph)
+    nodes = len(graph.walks_start) - 1
     return Workspace(
         waiting=lane_table(nodes),
         aboard=lane_table(len(graph.pattern)),

@@ -2,7 +2,7 @@
 
 import datetime as dt
 import math
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from queue import SimpleQueue
@@ -21,7 +21,14 @@ from fleetline.model.settings import Settings
 from fleetline.model.timetable import Timetable
 from fleetline.passengers.jit.lanes import BITS, WIDTH
 from fleetline.passengers.timetable import tuning
-from fleetline.passengers.timetable.choices import FIRST_PATH, WORD, find_choices
+from fleetline.passengers.timetable.choices import (
+    FIRST_PATH,
+    WORD,
+    Labels,
+    find_choices,
+    label_rows,
+    new_labels,
+)
 from fleetline.passengers.timetable.crowds import (
     FIELDS,
     Inflow,
@@ -33,7 +40,6 @@ from fleetline.passengers.timetable.crowds import (
 from fleetline.passengers.timetable.events import Events, build_events
 from fleetline.passengers.timetable.footpaths import Footpaths
 from fleetline.passengers.timetable.journeys import JourneySums, add_journeys
-from fleetline.passengers.timetable.labels import Labels, label_rows, new_labels
 from fleetline.passengers.timetable.rides import rides_between
 from fleetline.passengers.timetable.timed_demand import TimedDemand
 
@@ -59,39 +65,24 @@ def follow(
     end_s = 60 * max(time_slice.start_min + time_slice.minutes for time_slice in slices)
     last_s = _furthest_s(timetable, demand, start_s, end_s)
     penalty_s = 60 * settings.assignment.boarding_penalty_min
-    journeys = None
+    reach_min = settings.simulation.walk_min
     for until_s in _horizons_s(timetable, start_s, end_s + tuning.FIRST_OVERRUN_S, last_s):
         rides, open_ends = rides_between(timetable, start_s, until_s)
         events, footpaths = build_events(
-            timetable,
-            rides,
-            open_ends,
-            demand.origins,
-            demand.moments_s,
-            demand.column,
-            settings.simulation.walk_min,
+            timetable, rides, open_ends, demand.origins, demand.moments_s, demand.column, reach_min
         )
         _check_memory(events, footpaths, demand)
-        bits, first_moves = _find_all_choices(
-            events, footpaths, demand, penalty_s, threads, progress
-        )
-        days = {}
-        for date in demand.dates:
-            inflow = _inflow(events, footpaths, first_moves, *demand.on(date))
-            days[date] = _follow_day(
-                events, footpaths, demand, inflow, bits, limit[rides.trip], progress
-            )
+        scans = _Scans(events, footpaths, demand, threads, progress)
+        scans.find_choices(penalty_s)
+        days = {date: scans.follow_day(date, limit[rides.trip]) for date in demand.dates}
         # A later trip can only help someone who arrives near the end, or not at all.
         latest_s = max(float(day.last_arrival_s[0]) for day in days.values())
         margin_s = max(tuning.MARGIN_PENALTIES * penalty_s, tuning.MIN_MARGIN_S)
         is_done = not _count_unfinished(days.values()) and latest_s + margin_s <= until_s
         if is_done or until_s == last_s:
-            if by_pair:
-                journeys = _time_journeys(
-                    events, footpaths, demand, bits, first_moves, days, penalty_s, threads, progress
-                )
+            journeys = scans.time_journeys(days, penalty_s) if by_pair else None
             break
-        del bits, first_moves
+        del scans
     notes = _assumed_connections(timetable, rides, days.values())
     if (cut_off := _count_unfinished(days.values())) and (timetable.end_s > until_s + 1).any():
         notes.append(note("following-cut-short", until_min=until_s / 60, trips=cut_off / len(days)))
@@ -177,161 +168,112 @@ def _check_memory(events: Events, footpaths: Footpaths, demand: TimedDemand) -> 
         )
 
 
-def _find_all_choices(
-    events: Events,
-    footpaths: Footpaths,
-    demand: TimedDemand,
-    penalty_s: float,
-    threads: int,
-    progress: Progress,
-) -> tuple[Ints, Ints]:
-    """Scan backward for all destinations. Return the bits of choices, and the first moves."""
-    bits = np.zeros((-(-demand.destinations // WORD), events.move_row_start[-1]), np.int64)
-    moves = FIRST_PATH + np.diff(events.first_start).max(initial=0)
-    first_moves = np.zeros((len(demand.moments_s), len(demand.keys)), np.min_scalar_type(moves))
+class _Scans:
+    """The scans through one set of rides, which share the choices that the first of them finds."""
 
-    def choose(batch: int, labels: Labels, word_bits: Ints, part: int) -> None:
-        find_choices(
-            events, footpaths, demand.pairs, penalty_s, batch, labels, word_bits, part, first_moves
-        )
-
-    for done in _scan_batches(events, footpaths, demand, bits, threads, choose):
-        progress(Step("Finding journeys", f"{done:.0%}", done))
-    for moves_then in first_moves:
-        moves_then[:] = moves_then.take(demand.pairs.batch_position)
-    return bits, first_moves
-
-
-def _time_journeys(
-    events: Events,
-    footpaths: Footpaths,
-    demand: TimedDemand,
-    bits: Ints,
-    first_moves: Ints,
-    days: Mapping[dt.date | None, DayCounts],
-    penalty_s: float,
-    threads: int,
-    progress: Progress,
-) -> PairJourneys:
-    """Find each pair's mean journey time in each slice, given who was refused on each day."""
-    seconds, journeys = np.zeros((2, len(demand.slices), len(demand.keys)))
-    moments = np.zeros(len(demand.slices))
-
-    def time(
-        share: Floats, sums: JourneySums, batch: int, labels: Labels, word_bits: Ints, part: int
+    def __init__(
+        self,
+        events: Events,
+        footpaths: Footpaths,
+        demand: TimedDemand,
+        threads: int,
+        progress: Progress,
     ) -> None:
-        add_journeys(
-            events,
-            footpaths,
-            demand.pairs,
-            share,
-            batch,
-            labels,
-            word_bits,
-            part,
-            first_moves,
-            sums,
-        )
+        self._events, self._footpaths, self._demand = events, footpaths, demand
+        self._threads, self._progress = threads, progress
+        self._tables = events, footpaths, demand.pairs  # the first arguments of each kernel
+        words = -(-demand.destinations // WORD)
+        self._bits = np.zeros((words, events.move_row_start[-1]), np.int64)
+        move_type = np.min_scalar_type(FIRST_PATH + np.diff(events.first_start).max(initial=0))
+        self._first_moves = np.zeros((len(demand.moments_s), len(demand.keys)), move_type)
 
-    for date, day in days.items():
-        wanting = day.boardings + day.refused[:, :, followed.REFUSALS].sum(axis=1)
-        share = np.divide(day.boardings, wanting, out=np.ones(len(wanting)), where=wanting > 0)
-        sums = JourneySums(
-            seconds,
-            journeys,
-            demand.slices_on(date),
-            np.argsort(demand.pairs.batch_position),
-            penalty_s,
-        )
-        moments += np.bincount(sums.slice[sums.slice >= 0], minlength=len(moments))
-        for done in _scan_batches(
-            events, footpaths, demand, bits, threads, partial(time, share, sums)
-        ):
-            progress(Step("Timing journeys", f"{done:.0%}", done))
-    minutes = seconds / np.maximum(journeys, 1) / 60
-    return PairJourneys(demand.keys, minutes, journeys / moments[:, None])
+    def find_choices(self, penalty_s: float) -> None:
+        """Scan backward for all destinations, and keep the bits of choices and the first moves."""
 
+        def choose(batch: int, labels: Labels, bits: Ints, part: int) -> None:
+            find_choices(*self._tables, penalty_s, batch, labels, bits, part, self._first_moves)
 
-def _scan_batches(
-    events: Events,
-    footpaths: Footpaths,
-    demand: TimedDemand,
-    bits: Ints,
-    threads: int,
-    job: Callable[[int, Labels, Ints, int], None],
-) -> Iterator[float]:
-    """Run `job` on each batch of destinations, and yield the share of the work that is done.
+        self._scan_batches("Finding journeys", choose)
+        for moves_then in self._first_moves:
+            moves_then[:] = moves_then.take(self._demand.pairs.batch_position)
 
-    A job gets the batch, its thread's labels, the bits of the batch's word, and its part of that
-    word. Each thread takes whole words, so none writes another's.
-    """
-    words, batches = len(bits), -(-demand.destinations // WIDTH)
-    rows = label_rows(events)
-    scratch = SimpleQueue[Labels]()
-    for _ in range(min(threads, words)):
-        scratch.put(new_labels(events, footpaths, rows))
+    def follow_day(self, date: dt.date | None, limit: Floats) -> DayCounts:
+        """Scan forward through all rides, and return what became of one day's passengers."""
+        events, demand = self._events, self._demand
+        inflow = self._inflow(date)
+        rides, cohorts = len(events.node), demand.cohorts
+        boardings, load, alightings, queue = np.zeros((4, rides))
+        by_cohort, refused = np.zeros((cohorts, 6)), np.zeros((rides, cohorts, 3))
+        day = DayCounts(by_cohort, boardings, load, alightings, queue, refused, np.zeros(1))
+        count_those_who_never_ride(*self._tables, inflow, day)
+        crowds = empty_crowds(events, self._footpaths, demand.places, demand.destinations, cohorts)
+        ride = 0
+        while ride < rides:
+            clock = format_clock(events.departure_s[ride] // 60)
+            self._progress(Step("Following passengers", clock, ride / rides))
+            end = min(ride + tuning.RIDES_AT_ONCE, rides)
+            ride = move_crowds(*self._tables, inflow, self._bits, limit, crowds, day, ride, end)
+            if ride < end:
+                crowds = with_room_for_walkers(crowds)
+        return day
 
-    def scan_word(word: int) -> None:
-        labels = scratch.get()
-        word_bits = bits[word].view(BITS).reshape(-1, WORD // WIDTH)
-        for part, batch in enumerate(range(word * WORD // WIDTH, batches)[: WORD // WIDTH]):
-            job(batch, labels, word_bits, part)
-        scratch.put(labels)
+    def time_journeys(
+        self, days: dict[dt.date | None, DayCounts], penalty_s: float
+    ) -> PairJourneys:
+        """Find each pair's mean journey time in each slice, given who was refused on each day."""
+        demand = self._demand
+        seconds, journeys = np.zeros((2, len(demand.slices), len(demand.keys)))
+        moments = np.zeros(len(demand.slices))
+        pair = np.argsort(demand.pairs.batch_position)
 
-    pool = ThreadPoolExecutor(threads)
-    try:
-        for word, _ in enumerate(pool.map(scan_word, range(words))):
-            yield word / words
-    finally:
-        pool.shutdown(cancel_futures=True)
+        def time(
+            share: Floats, sums: JourneySums, batch: int, labels: Labels, bits: Ints, part: int
+        ) -> None:
+            add_journeys(*self._tables, share, batch, labels, bits, part, self._first_moves, sums)
 
+        for date, day in days.items():
+            wanting = day.boardings + day.refused[:, :, followed.REFUSALS].sum(axis=1)
+            share = np.divide(day.boardings, wanting, out=np.ones(len(wanting)), where=wanting > 0)
+            sums = JourneySums(seconds, journeys, demand.slices_on(date), pair, penalty_s)
+            moments += np.bincount(sums.slice[sums.slice >= 0], minlength=len(moments))
+            self._scan_batches("Timing journeys", partial(time, share, sums))
+        minutes = seconds / np.maximum(journeys, 1) / 60
+        return PairJourneys(demand.keys, minutes, journeys / moments[:, None])
 
-def _inflow(
-    events: Events,
-    footpaths: Footpaths,
-    first_moves: Ints,
-    rates: Floats,
-    table: Ints,
-    hours: Floats,
-) -> Inflow:
-    """Group the footpaths from origins by the queue that they feed, for one day's demand."""
-    origin = np.repeat(np.arange(len(events.origins)), np.diff(events.first_start))
-    path = np.arange(len(origin)) - events.first_start[origin]
-    queue = footpaths.queue[footpaths.path_start[events.origins[origin]] + path]
-    order = np.argsort(queue, kind="stable")
-    start = starts_of(np.bincount(queue, minlength=footpaths.queue.max(initial=-1) + 1))
-    fed = np.zeros(len(order), np.int64)
-    chosen = np.zeros(first_moves.shape[1] + 1, np.uint32)
-    return Inflow(first_moves, rates, table, hours, start, origin[order], path[order], fed, chosen)
+    def _scan_batches(self, step: str, job: Callable[[int, Labels, Ints, int], None]) -> None:
+        """Run `job` on each batch of destinations, and report its progress as `step`.
 
+        A job gets the batch, its thread's labels, the bits of the batch's word, and its part of
+        that word. Each thread takes whole words, so none writes another's.
+        """
+        words, batches = len(self._bits), -(-self._demand.destinations // WIDTH)
+        rows = label_rows(self._events)
+        scratch = SimpleQueue[Labels]()
+        for _ in range(min(self._threads, words)):
+            scratch.put(new_labels(self._events, self._footpaths, rows))
 
-def _follow_day(
-    events: Events,
-    footpaths: Footpaths,
-    demand: TimedDemand,
-    inflow: Inflow,
-    bits: Ints,
-    limit: Floats,
-    progress: Progress,
-) -> DayCounts:
-    """Scan forward through all rides, and return what became of one day's passengers."""
-    rides = len(events.node)
-    cohorts = demand.cohorts
-    boardings, load, alightings, queue = np.zeros((4, rides))
-    refused = np.zeros((rides, cohorts, 3))
-    day = DayCounts(
-        np.zeros((cohorts, 6)), boardings, load, alightings, queue, refused, np.zeros(1)
-    )
-    count_those_who_never_ride(events, footpaths, demand.pairs, inflow, day)
-    crowds = empty_crowds(events, footpaths, demand.places, demand.destinations, cohorts)
-    ride = 0
-    while ride < rides:
-        clock = format_clock(events.departure_s[ride] // 60)
-        progress(Step("Following passengers", clock, ride / rides))
-        end = min(ride + tuning.RIDES_AT_ONCE, rides)
-        ride = move_crowds(
-            events, footpaths, demand.pairs, inflow, bits, limit, crowds, day, ride, end
-        )
-        if ride < end:
-            crowds = with_room_for_walkers(crowds)
-    return day
+        def scan_word(word: int) -> None:
+            labels = scratch.get()
+            word_bits = self._bits[word].view(BITS).reshape(-1, WORD // WIDTH)
+            for part, batch in enumerate(range(word * WORD // WIDTH, batches)[: WORD // WIDTH]):
+                job(batch, labels, word_bits, part)
+            scratch.put(labels)
+
+        pool = ThreadPoolExecutor(self._threads)
+        try:
+            for word, _ in enumerate(pool.map(scan_word, range(words))):
+                self._progress(Step(step, f"{word / words:.0%}", word / words))
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+    def _inflow(self, date: dt.date | None) -> Inflow:
+        """Group the footpaths from origins by the queue that they feed, for one day's demand."""
+        events, footpaths, moves = self._events, self._footpaths, self._first_moves
+        origin = np.repeat(np.arange(len(events.origins)), np.diff(events.first_start))
+        path = np.arange(len(origin)) - events.first_start[origin]
+        queue = footpaths.queue[footpaths.path_start[events.origins[origin]] + path]
+        order = np.argsort(queue, kind="stable")
+        start = starts_of(np.bincount(queue, minlength=footpaths.queue.max(initial=-1) + 1))
+        fed = np.zeros(len(order), np.int64)
+        chosen = np.zeros(moves.shape[1] + 1, np.uint32)
+        return Inflow(moves, *self._demand.on(date), start, origin[order], path[order], fed, chosen)

@@ -18,10 +18,16 @@ import numpy as np
 from fleetline.model.arrays import Floats, Ints
 from fleetline.passengers.jit.compiled import compiled, inlined
 from fleetline.passengers.jit.lanes import WIDTH, every, get, put, where
-from fleetline.passengers.timetable.choices import FINISH, FIRST_PATH, STAY, DemandPairs, start_scan
+from fleetline.passengers.timetable.choices import (
+    FINISH,
+    FIRST_PATH,
+    STAY,
+    DemandPairs,
+    Labels,
+    start_scan,
+)
 from fleetline.passengers.timetable.events import Events
 from fleetline.passengers.timetable.footpaths import Footpaths
-from fleetline.passengers.timetable.labels import Labels
 
 
 class JourneySums(NamedTuple):

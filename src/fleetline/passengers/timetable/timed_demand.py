@@ -36,9 +36,8 @@ class TimedDemand:
         origins, origin = np.unique(keys // places, return_inverse=True)
         destinations = np.unique(keys % places)
         column = np.full(places, -1)
-        column[destinations[np.argsort(rank[destinations], kind="stable")]] = np.arange(
-            len(destinations)
-        )
+        ranked = destinations[np.argsort(rank[destinations], kind="stable")]
+        column[ranked] = np.arange(len(ranked))
         batch, lane = np.divmod(column[keys % places], WIDTH)
         order = np.argsort(batch, kind="stable")
         pairs = DemandPairs(
@@ -68,10 +67,8 @@ class TimedDemand:
         A table is a distinct matrix of trips. A moment's hours are the time that it stands for.
         """
         slices = [time_slice for time_slice in self.slices if time_slice.date == date]
-        numbers = {
-            trips: i
-            for i, trips in enumerate(dict.fromkeys(time_slice.trips for time_slice in slices))
-        }
+        tables = dict.fromkeys(time_slice.trips for time_slice in slices)
+        numbers = {trips: i for i, trips in enumerate(tables)}
         rates = np.zeros((len(numbers), len(self.keys), self.cohorts))
         for trips, i in numbers.items():
             pair = np.searchsorted(self.keys, _keys(trips, self.places))
