@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 import fleetline
-from fleetline.io.scenario.toml_edit import rewritten
+from fleetline.io.scenario.scenario_copy import rewritten
 from fleetline.passengers.strategies.assigner import Assigner
 from tests.support.feeds import (
     every,

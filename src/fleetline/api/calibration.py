@@ -9,8 +9,7 @@ import polars as pl
 
 from fleetline.errors import InputError
 from fleetline.estimation.calibration import calibrated
-from fleetline.io.folders.folder import Destination
-from fleetline.io.folders.keeping import write_or_keep
+from fleetline.io.folders.folder import Destination, write_or_keep
 from fleetline.io.scenario.scenario_copy import ScenarioCopy
 from fleetline.model.calibration import Calibrated
 from fleetline.model.notes import Note, as_written

@@ -17,8 +17,7 @@ from fleetline.api.cluster import on_cluster
 from fleetline.api.loading import load, scenario_file
 from fleetline.errors import ClusterLostError, FleetlineError, InputError
 from fleetline.io.findings import Findings
-from fleetline.io.folders.folder import Destination
-from fleetline.io.folders.keeping import write_or_keep
+from fleetline.io.folders.folder import Destination, write_or_keep
 from fleetline.io.folders.saved_runs import SavedRuns
 from fleetline.io.folders.writable import FolderError
 from fleetline.io.scenario.scenario_file import (

@@ -130,7 +130,7 @@ def simulate(
     """Follow every passenger through today's timetable, a plan's, or a given one."""
     with terminal(as_json=as_json, quiet=quiet) as screen:
         from fleetline.api.simulation import destination
-        from fleetline.io.folders.keeping import write_or_keep
+        from fleetline.io.folders.folder import write_or_keep
         from fleetline.model.study import Study
         from fleetline.report.terminal.views import simulation_view
 
@@ -160,7 +160,7 @@ def _solve(
     """Plan a scenario, or evaluate it if `search` is false, and then write and show the result."""
     from fleetline.api.result import check_outputs, source_of
     from fleetline.api.solving import asks_to_follow
-    from fleetline.io.folders.keeping import write_or_keep
+    from fleetline.io.folders.folder import write_or_keep
     from fleetline.model.study import Study
     from fleetline.report.terminal.views import result_view
 

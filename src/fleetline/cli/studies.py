@@ -54,7 +54,7 @@ def compare(
     """Set results side by side, with the settings in which they differ."""
     with terminal(as_json=as_json, quiet=quiet) as screen:
         from fleetline.api.comparison import destination
-        from fleetline.io.folders.keeping import write_or_keep
+        from fleetline.io.folders.folder import write_or_keep
         from fleetline.report.terminal.views import comparison_view
 
         destination(out, force=force).check()
@@ -86,7 +86,7 @@ def frontier(
     """Chart what passengers get against the size of the fleet, or against the hours."""
     with terminal(as_json=as_json, quiet=quiet) as screen:
         from fleetline.api.frontier import destination
-        from fleetline.io.folders.keeping import write_or_keep
+        from fleetline.io.folders.folder import write_or_keep
         from fleetline.model.study import Study
         from fleetline.report.terminal.views import frontier_view
 

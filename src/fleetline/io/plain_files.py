@@ -1,6 +1,9 @@
-"""Write CSV and JSON files."""
+"""Write CSV, JSON and zip files, and number a name that is taken."""
 
+import itertools
 import json
+import zipfile
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -16,12 +19,12 @@ def write_csv(frame: pl.DataFrame, path: Path, *, for_excel: bool = False) -> No
     Text that a spreadsheet would run as a formula gets an apostrophe first, which Fleetline's
     reader takes off again.
     """
-    risky = [name for name, dtype in frame.schema.items() if dtype == pl.String]
     made_safe = [
         pl.when(pl.col(name).str.contains(r"^[+-]?\d+(\.\d+)?$"))
         .then(name)
         .otherwise(pl.col(name).str.replace(r"^('*[-=+@\t\r])", "'${1}"))
-        for name in risky
+        for name, dtype in frame.schema.items()
+        if dtype == pl.String
     ]
     # Python writes the file, since Polars drops the errno that says why a write failed.
     with path.open("w", encoding="utf-8-sig" if for_excel else "utf-8", newline="") as file:
@@ -32,3 +35,15 @@ def write_csv(frame: pl.DataFrame, path: Path, *, for_excel: bool = False) -> No
 
 def write_json(data: Any, path: Path) -> None:
     path.write_text(json.dumps(data, indent=2, allow_nan=False) + "\n", encoding="utf-8")
+
+
+def write_zip(files: Mapping[str, bytes], path: Path) -> None:
+    """Write a zip with no timestamps, so that the same feed always has the same bytes."""
+    with zipfile.ZipFile(path, "w") as archive:
+        for name, content in files.items():
+            archive.writestr(zipfile.ZipInfo(name), content, zipfile.ZIP_DEFLATED, 3)
+
+
+def numbered(name: str) -> Iterator[str]:
+    """Yield the names to try in turn until one is free: `plan`, `plan-2`, `plan-3` and so on."""
+    return itertools.chain([name], (f"{name}-{n}" for n in itertools.count(2)))

@@ -1,14 +1,20 @@
-"""Write a set of files to a folder: all or none, and never over the user's own files."""
+"""Write a set of files to a folder: all or none, and never over the user's own files.
+
+If the folder has ceased to take a result during the work, the result is kept in another.
+"""
 
 import os
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+import shutil
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from fleetline.io.folders.ledger import LEDGER, LedgerEntry, entry_for, read_ledger, write_ledger
+from fleetline.errors import InputError
+from fleetline.io.folders.ledger import LEDGER, Ledger, entry_for, read_ledger, write_ledger
 from fleetline.io.folders.swap import locked, new_files, spare_name, swap
 from fleetline.io.folders.writable import FolderError, check_folder, check_not_in_use, plain_errors
+from fleetline.io.plain_files import numbered
 from fleetline.model.notes import Note, note, texts
 from fleetline.model.text import listed
 
@@ -67,7 +73,7 @@ class Destination:
                 swap(new, [LEDGER, *names], leaving)
         self.notes = notes
 
-    def _check(self, names: Sequence[str], earlier: Mapping[str, LedgerEntry]) -> None:
+    def _check(self, names: Sequence[str], earlier: Ledger) -> None:
         """Refuse to replace an input, or without `force` a file that no earlier result wrote."""
         _check_targets(self.folder, names, self.inputs)
         others = [name for name in _present(self.folder, names) if name not in earlier]
@@ -79,7 +85,7 @@ class Destination:
             )
 
     def _leaving(
-        self, names: Sequence[str], earlier: Mapping[str, LedgerEntry]
+        self, names: Sequence[str], earlier: Ledger
     ) -> tuple[dict[str, str | None], list[Note]]:
         """Decide which existing files make way for `names`, and return them with any notes.
 
@@ -92,26 +98,17 @@ class Destination:
             leaving[name] = None
             if not self.force and not earlier[name].is_unedited(path):
                 leaving[name] = kept = spare_name(self.folder, name, "edited")
-                notes.append(
-                    note(
-                        "edited-file-kept",
-                        file=str(path),
-                        kept_as=kept,
-                        is_sure=bool(earlier[name].sha256),
-                    )
-                )
+                sure = bool(earlier[name].sha256)
+                notes.append(note("edited-file-kept", file=str(path), kept_as=kept, is_sure=sure))
         for name in self._earlier_extras(names, earlier):
-            path = self.folder / name
-            entry = earlier[name]
+            path, entry = self.folder / name, earlier[name]
             if entry.is_unedited(path):
                 leaving[name] = None
             else:
                 notes.append(note("edited-file-left", file=str(path), is_sure=bool(entry.sha256)))
         return leaving, notes
 
-    def _earlier_extras(
-        self, names: Sequence[str], earlier: Mapping[str, LedgerEntry]
-    ) -> list[str]:
+    def _earlier_extras(self, names: Sequence[str], earlier: Ledger) -> list[str]:
         """List the files of the superseded result that none of `names` replaces."""
         return [
             name
@@ -168,3 +165,41 @@ def _names_in(folder: Path) -> list[str]:
 
 def _present(folder: Path, names: Iterable[str]) -> list[str]:
     return [name for name in names if os.path.lexists(folder / name)]
+
+
+def write_or_keep(write: Callable[[Path], list[str]], folder: Path) -> list[str]:
+    """Write a result to `folder`, and return the warnings of `write`.
+
+    If it has to be kept elsewhere, `InputError` says where. That is still an error, because a
+    script that went on would read the earlier result in `folder` as this one.
+    """
+    try:
+        return write(folder)
+    except FolderError as error:
+        for spare in _spare_folders(folder):
+            try:
+                write(spare)
+            except FolderError:
+                shutil.rmtree(spare, ignore_errors=True)
+            else:
+                raise InputError(f"{error} The finished result is kept in {spare}") from None
+        raise
+
+
+def _spare_folders(folder: Path) -> Iterator[Path]:
+    """Make a new folder beside `folder`, and then one in the user's home, where each is allowed."""
+    with suppress(OSError):
+        path = folder.resolve()
+        yield _new_folder(path.parent, f"{path.name}-kept")
+    with suppress(OSError, RuntimeError):  # A service account may have no home.
+        yield _new_folder(Path.home(), "fleetline-kept")
+
+
+def _new_folder(parent: Path, name: str) -> Path:
+    """Make a folder such as `plan-kept`, or else `plan-kept-2`."""
+    folders = (parent / spare for spare in numbered(name))
+    while True:
+        with suppress(FileExistsError):
+            folder = next(folders)
+            folder.mkdir()
+            return folder

@@ -2,9 +2,10 @@
 
 import json
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
+from typing import TypeAlias
 
 from fleetline.io.folders import first_release
 from fleetline.io.folders.swap import digest, stays_inside
@@ -34,11 +35,14 @@ class LedgerEntry:
         return not self.columns or 2 * len({*self.columns} & {*_header(path)}) > len(self.columns)
 
 
+Ledger: TypeAlias = dict[str, LedgerEntry]  # by the name of the file
+
+
 def entry_for(path: Path, result: str) -> LedgerEntry:
     return LedgerEntry(result, digest(path), _header(path) if path.suffix == ".csv" else [])
 
 
-def read_ledger(folder: Path) -> dict[str, LedgerEntry]:
+def read_ledger(folder: Path) -> Ledger:
     """Return the entries of the results' files that are still in the folder, by name."""
     entries = _recorded(folder)
     # This also serves a result that was copied without its hidden ledger.
@@ -53,12 +57,12 @@ def read_ledger(folder: Path) -> dict[str, LedgerEntry]:
     }
 
 
-def write_ledger(entries: Mapping[str, LedgerEntry], folder: Path) -> None:
+def write_ledger(entries: Ledger, folder: Path) -> None:
     files = {name: asdict(entries[name]) for name in sorted(entries)}
     write_json({"format": FORMAT, "files": files}, folder / LEDGER)
 
 
-def _recorded(folder: Path) -> dict[str, LedgerEntry]:
+def _recorded(folder: Path) -> Ledger:
     """Read the ledger file. One that is missing or damaged has no entries."""
     try:
         files = json.loads((folder / LEDGER).read_bytes())["files"]

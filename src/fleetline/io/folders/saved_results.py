@@ -46,9 +46,8 @@ def read_result(path: Path, findings: Findings) -> SavedResult:
 def _as_of_now(summary: Summary) -> Summary:
     """Fill in what earlier releases did not say: which service it is, and how it was compared."""
     if not summary.service:
-        summary = summary.with_fields(
-            service="plan" if summary.status or summary.today else "today"
-        )
+        is_plan = summary.status or summary.today
+        summary = summary.with_fields(service="plan" if is_plan else "today")
     if summary.compared_by or "winners" not in summary.model_fields_set:
         return summary
     # 0.3.0 was the first to compare followed journeys, and did so only on a feed.

@@ -4,6 +4,7 @@ import hashlib
 import json
 import os
 from collections.abc import Iterable, Mapping
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -22,7 +23,7 @@ class SavedRuns:
         prepare(folder, [self.name({})])  # Every run's name has this length.
         self._folder = folder
         self._scenario_folder = scenario_folder.resolve()
-        self._digests: dict[str, str | None] = {}
+        self._digest = cache(lambda file: _digest(self._scenario_folder / file))
 
     @staticmethod
     def name(document: Mapping[str, Any]) -> str:
@@ -49,21 +50,15 @@ class SavedRuns:
         return {file: self._digest(file) for file in files}
 
     def save(self, name: str, inputs: Mapping[str, str | None], record: Mapping[str, Any]) -> None:
+        saved = {"format": FORMAT, "version": __version__, "inputs": inputs, **record}
         with staged(self._folder) as stage:
-            write_json(
-                {"format": FORMAT, "version": __version__, "inputs": inputs, **record}, stage / name
-            )
+            write_json(saved, stage / name)
 
     def _relative(self, source: str) -> str:
         try:
             return Path(os.path.relpath(source, self._scenario_folder)).as_posix()
         except ValueError:  # The file is on another drive.
             return source
-
-    def _digest(self, file: str) -> str | None:
-        if file not in self._digests:
-            self._digests[file] = _digest(self._scenario_folder / file)
-        return self._digests[file]
 
 
 def _digest(path: Path) -> str | None:

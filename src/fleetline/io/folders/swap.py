@@ -7,7 +7,6 @@ a live one's.
 """
 
 import hashlib
-import itertools
 import json
 import os
 import shutil
@@ -19,6 +18,7 @@ from pathlib import Path
 from filelock import FileLock
 
 from fleetline.io.folders.first_release import clear_stages
+from fleetline.io.plain_files import numbered
 
 _STAGE = ".fleetline-stage-"
 _JOURNAL = "journal.json"
@@ -96,8 +96,7 @@ def digest(path: Path) -> str | None:
 def spare_name(folder: Path, name: str, mark: str) -> str:
     """Return an unused name such as `lines.edited.csv`, or else `lines.edited-2.csv`."""
     path = Path(name)
-    marks = itertools.chain([mark], (f"{mark}-{n}" for n in itertools.count(2)))
-    names = (path.with_stem(f"{path.stem}.{suffix}").as_posix() for suffix in marks)
+    names = (path.with_stem(f"{path.stem}.{suffix}").as_posix() for suffix in numbered(mark))
     return next(spare for spare in names if not os.path.lexists(folder / spare))
 
 
@@ -130,8 +129,6 @@ def _undo(stage: Path) -> None:
             (folder / name).replace(source)
     for name, target in reversed(journal["leaving"].items()):
         if stays_inside(name) and stays_inside(target) and os.path.lexists(folder / target):
-            taken = os.path.lexists(folder / name)
-            (folder / target).replace(
-                folder / (spare_name(folder, name, "earlier") if taken else name)
-            )
+            back = spare_name(folder, name, "earlier") if os.path.lexists(folder / name) else name
+            (folder / target).replace(folder / back)
     (stage / _JOURNAL).unlink()

@@ -6,7 +6,8 @@ from dataclasses import replace
 from fleetline.errors import InputError
 from fleetline.io.demand.build import skipped_note
 from fleetline.io.findings import Findings
-from fleetline.io.gtfs.reading.source import lines_running, study_service
+from fleetline.io.gtfs.reading.source import study_service
+from fleetline.io.gtfs.reading.stop_departures import lines_running
 from fleetline.io.scenario.scenario_file import PeriodSettings
 from fleetline.model.demand import Skipped
 from fleetline.model.notes import Note, note

@@ -1,6 +1,6 @@
 """Read everything that a scenario's settings name."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 from fleetline.errors import InputError
@@ -15,8 +15,9 @@ from fleetline.io.findings import Findings
 from fleetline.io.scenario.observed import read_observed
 from fleetline.io.scenario.period_network import PeriodNetwork, read_network, table_sources
 from fleetline.io.scenario.same_counts import made_the_demand
-from fleetline.io.scenario.spread import read_counted_trips, with_measured_spread
-from fleetline.io.tables.grid import TableSource
+from fleetline.io.scenario.spread import COUNTED_TRIPS, with_measured_spread
+from fleetline.io.tables.grid import TableSources
+from fleetline.io.tables.header import read_table
 from fleetline.model.notes import distinct, note
 from fleetline.model.scenario import Scenario
 from fleetline.model.settings import Settings
@@ -26,7 +27,7 @@ from fleetline.model.text import natural_order
 
 def load_scenario(
     settings: Settings,
-    frames: Mapping[str, TableSource],
+    frames: TableSources,
     study: Sequence[Settings],
     estimate: Estimator,
     findings: Findings,
@@ -58,7 +59,7 @@ def load_scenario(
         if network.zoned:  # Passengers are counted at stops, whatever the demand runs between.
             stops = Gazetteer(replace(network, zoned=False), tables.stops, "auto", None, findings)
         if "counted_trips" in sources:
-            counted_trips = read_counted_trips(sources["counted_trips"], findings)
+            counted_trips = read_table(sources["counted_trips"], COUNTED_TRIPS, findings)
         if "observed" in sources:
             observed = read_observed(sources["observed"], stops, settings, findings)
     with findings.gathering():

@@ -9,7 +9,8 @@ import polars as pl
 
 from fleetline.io.findings import Findings
 from fleetline.io.scenario.network_tables import PATTERN, NetworkTables
-from fleetline.model.arrays import starts_of, sum_by
+from fleetline.io.size_limits import MAX_WALKS, check_size
+from fleetline.model.arrays import Floats, Ints, starts_of, sum_by
 from fleetline.model.directions import is_loop
 from fleetline.model.modes import GUESSED_CAPACITY
 from fleetline.model.network import (
@@ -47,9 +48,8 @@ def network_of_tables(
 ) -> Network:
     served = set(line_stops["stop"])
     stops = served | (set(tables.stops["stop"]) - set(tables.stops["parent"]))
-    places = places_from(
-        natural_order({*stops, *_walk_ends(tables, stops, findings)}), tables.stops
-    )
+    stops.update(_walk_ends(tables, stops, findings))
+    places = places_from(natural_order(stops), tables.stops)
     numbers = {line: i for i, line in enumerate(natural_order(tables.lines["line"]))}
     return _network(tables, places, _patterns(line_stops, numbers, places), {}, settings, findings)
 
@@ -87,16 +87,11 @@ def _network(
     lines, notes = fixed_both_ways(with_round_trips(given, patterns, places))
     notes += too_short_round_trips(dict(enumerate(lines)), patterns)
     findings.warn(*notes, *two_way_advice(lines, settings), *_capacity_notes(lines, settings))
-    walks = tables.walks.select(
-        indices(tables.walks["from"], places.index),
-        indices(tables.walks["to"], places.index),
-        "minutes",
-    )
     network = Network(
         places,
         lines,
         patterns,
-        sorted_walks(walks),
+        walks_from(tables.walks, places),
         transfers=transfers_from(tables.transfers, ids, places),
         idle_lines=tables.idle_lines,
         idle_names=tables.idle_names,
@@ -110,6 +105,12 @@ def _network(
 
 def indices(ids: pl.Series, index: Mapping[str, int]) -> pl.Series:
     return ids.replace_strict(index, return_dtype=pl.Int64).cast(pl.Int64)
+
+
+def walks_from(walks: pl.DataFrame, places: Places) -> Walks:
+    """As `sorted_walks`, for a frame whose ends are the ids of places."""
+    ends = (indices(walks[end], places.index) for end in ("from", "to"))
+    return sorted_walks(walks.with_columns(ends))
 
 
 def sorted_walks(walks: pl.DataFrame) -> Walks:
@@ -323,3 +324,18 @@ def _check_ceilings(network: Network, settings: Settings, findings: Findings) ->
                 f"to {ceiling.to_stop!r}. Give the ids of two stops that follow each other."
                 + "".join(suggest(stop, network.places.id) for stop in sorted(unknown))
             )
+
+
+def pairs_within(a: Floats, b: Floats, radius_m: float, setting: str) -> tuple[Ints, Ints]:
+    """Return the row in `a` and the row in `b` of each pair of points within `radius_m`.
+
+    A point with no coordinates is near nothing. If there are too many pairs, the error names
+    `setting`.
+    """
+    from scipy.spatial import KDTree
+
+    known_a, known_b = (np.flatnonzero(np.isfinite(side).all(axis=1)) for side in (a, b))
+    tree_a, tree_b = KDTree(a[known_a]), KDTree(b[known_b])
+    check_size(setting, int(tree_a.count_neighbors(tree_b, radius_m)), MAX_WALKS, "walks")
+    found = tree_a.sparse_distance_matrix(tree_b, radius_m, output_type="ndarray")
+    return known_a[found["i"]], known_b[found["j"]]

@@ -1,13 +1,13 @@
 """The tables of a network, read and checked against each other."""
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import polars as pl
 
 from fleetline.io.findings import Findings
-from fleetline.io.tables.grid import TableSource
+from fleetline.io.tables.grid import TableSources
 from fleetline.io.tables.header import Layout, read_table
 from fleetline.io.tables.table import Table
 from fleetline.model.settings import Settings
@@ -64,10 +64,7 @@ class NetworkTables:
 
 
 def read_role(
-    sources: Mapping[str, TableSource],
-    layout: Layout,
-    findings: Findings,
-    ids: Collection[str] = (),
+    sources: TableSources, layout: Layout, findings: Findings, ids: Collection[str] = ()
 ) -> Table:
     """Read the table of a layout's role. It has no rows if the scenario names none."""
     nothing = pl.DataFrame(schema=dict.fromkeys(layout.required, pl.String))
@@ -75,7 +72,7 @@ def read_role(
 
 
 def read_network_tables(
-    sources: Mapping[str, TableSource], settings: Settings, findings: Findings
+    sources: TableSources, settings: Settings, findings: Findings
 ) -> tuple[NetworkTables, pl.DataFrame]:
     """Read and check the tables in `sources`, which has at least `lines` and `line_stops`. The
     latter is returned by itself, since a feed has patterns in its place."""
@@ -97,18 +94,13 @@ def read_network_tables(
         tables["line_stops"] = tables["line_stops"].with_leading_zeros(key, listed_ids)
     lines, stops = read_lines(tables["lines"], settings), _read_stops(tables["stops"])
     line_stops = _read_line_stops(tables["line_stops"])
-    tables["line_stops"].reference(
-        "line", lines["line"].drop_nulls().to_list(), tables["lines"].name
-    )
-    tables["lines"].reference(
-        "line", set(line_stops["line"].drop_nulls()), tables["line_stops"].name
-    )
+    line_rows, call_rows = tables["lines"], tables["line_stops"]
+    call_rows.reference("line", lines["line"].drop_nulls().to_list(), line_rows.name)
+    line_rows.reference("line", set(line_stops["line"].drop_nulls()), call_rows.name)
     if "stops" in sources:
-        tables["line_stops"].reference(
-            "stop", set(stops["stop"].drop_nulls()), tables["stops"].name
-        )
+        call_rows.reference("stop", set(stops["stop"].drop_nulls()), tables["stops"].name)
     if lines.is_empty():
-        findings.problem(f"{tables['lines'].name} has no rows. Add a line.")
+        findings.problem(f"{line_rows.name} has no rows. Add a line.")
     known = {*stops["stop"].drop_nulls(), *line_stops["stop"].drop_nulls()}
     transfers = read_transfers(tables["transfers"], known, set(lines["line"].drop_nulls()))
     return NetworkTables(lines, stops, read_walks(tables["walks"], known), transfers), line_stops
@@ -215,10 +207,8 @@ def read_transfers(table: Table, stops: Collection[str], lines: Collection[str])
     return pl.DataFrame(
         [
             *(table.reference(end, stops, "the network's stops") for end in ("from", "to")),
-            *(
-                table.reference(end, lines, "the lines", required=False)
-                for end in ("from_line", "to_line")
-            ),
+            table.reference("from_line", lines, "the lines", required=False),
+            table.reference("to_line", lines, "the lines", required=False),
             table.number("minutes", high=MAX_MINUTES),
         ]
     ).with_columns(minutes=pl.when(forbidden).then(math.inf).otherwise("minutes"))

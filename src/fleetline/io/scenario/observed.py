@@ -60,9 +60,8 @@ def read_observed(
     for part, column in ((links, "passengers"), (others, "boardings")):
         part.count(column, settings.demand.suppressed, required=True)
     others.filter(others.raw("stop").is_null()).text("line", required=True)
-    riders, boarders = (
-        table.count(c, settings.demand.suppressed) for c in ("passengers", "boardings")
-    )
+    riders = table.count("passengers", settings.demand.suppressed)
+    boarders = table.count("boardings", settings.demand.suppressed)
     rows = pl.DataFrame(
         {
             "line": table.text("line"),
@@ -86,11 +85,8 @@ def read_observed(
     findings.stop_on_problems()
     if not rows["passengers"].sum():
         raise InputError(f"{table.name} counts nobody. Correct it, or remove observed.file.")
-    return Observed.of(
-        [spot for spot, _ in located],
-        rows["passengers"].to_numpy(),
-        [segments for _, segments in located],
-    )
+    spots, covers = [spot for spot, _ in located], [segments for _, segments in located]
+    return Observed.of(spots, rows["passengers"].to_numpy(), covers)
 
 
 def _parts_in_period(table: Table, period: Period) -> pl.Series:
@@ -106,13 +102,8 @@ def _located(rows: pl.DataFrame, table: Table, places: Gazetteer) -> Iterator[tu
     """Yield where each count was made and the segments that it covers, and report the others."""
     network = places.network
     segments, stop_ids = network.segments, network.places.id
-    lines = line_numbers(
-        set(rows["line"].drop_nulls()),
-        network,
-        table.name,
-        table.findings,
-        table.titles.get("line", ""),
-    )
+    labels, title = set(rows["line"].drop_nulls()), table.titles.get("line", "")
+    lines = line_numbers(labels, network, table.name, table.findings, title)
     stops = places.find({*rows["stop"].drop_nulls(), *rows["end"].drop_nulls()})
     leaving = defaultdict(list)
     for segment, stop in enumerate(segments.from_stop.tolist()):

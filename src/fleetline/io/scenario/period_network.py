@@ -1,24 +1,28 @@
 """Read one period's network, from its tables or from its feed."""
 
-from collections.abc import Collection, Mapping
+import math
+from collections import defaultdict
+from collections.abc import Collection, Hashable, Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
+
 from fleetline.errors import InputError
 from fleetline.io.findings import Findings
-from fleetline.io.gtfs.reading.closure_walks import closure_walks_within
-from fleetline.io.gtfs.reading.matching import with_published
 from fleetline.io.gtfs.reading.network import feed_network, feed_tables
 from fleetline.io.gtfs.reading.service import FeedService
-from fleetline.io.gtfs.reading.source import lines_running, study_service
+from fleetline.io.gtfs.reading.source import study_service
+from fleetline.io.gtfs.reading.stop_departures import lines_running
+from fleetline.io.gtfs.reading.stops import closure_walks_within
 from fleetline.io.scenario.network import network_of_feed, network_of_tables, warn_of_many_walks
 from fleetline.io.scenario.network_tables import NetworkTables, read_network_tables
 from fleetline.io.scenario.zones import read_zones
-from fleetline.io.tables.grid import TableSource
-from fleetline.model.network import Network
+from fleetline.io.tables.grid import TableSource, TableSources
+from fleetline.model.network import Network, Pattern, Places
 from fleetline.model.notes import note
-from fleetline.model.settings import Settings
-from fleetline.service.lines.summary import lines_of
+from fleetline.model.settings import NetworkSettings, Settings
+from fleetline.service.lines.summary import FeedLine, lines_of
 
 
 class PeriodNetwork(NamedTuple):
@@ -32,20 +36,14 @@ class PeriodNetwork(NamedTuple):
 
 
 def read_network(
-    settings: Settings,
-    sources: Mapping[str, TableSource],
-    span_s: tuple[int, int],
-    findings: Findings,
+    settings: Settings, sources: TableSources, span_s: tuple[int, int], findings: Findings
 ) -> PeriodNetwork:
     """Read the network, with any zones. `span_s` is the time for which a feed's trips are read."""
-    read = (_from_feed if settings.network.gtfs else _from_tables)(
-        settings, sources, span_s, findings
-    )
+    reader = _from_feed if settings.network.gtfs else _from_tables
+    read = reader(settings, sources, span_s, findings)
     network = read.network
-    if read.feed:
-        walks = closure_walks_within(
-            read.feed.closure_walks, settings.period.span_s, network.places
-        )
+    if feed := read.feed:
+        walks = closure_walks_within(feed.closure_walks, settings.period.span_s, network.places)
         network = replace(network, closure_walks=walks)
     if "zones" in sources or "connectors" in sources:
         network = read_zones(network, sources, settings.zones, findings)
@@ -53,7 +51,7 @@ def read_network(
     return read._replace(network=network)
 
 
-def table_sources(settings: Settings, frames: Mapping[str, TableSource]) -> dict[str, TableSource]:
+def table_sources(settings: Settings, frames: TableSources) -> dict[str, TableSource]:
     """Return the table for each role: the frame, if one is given, or else the named file."""
     roles = ("lines", "line_stops", "stops", "walks", "transfers")
     named = {role: getattr(settings.network, role) for role in roles} | {
@@ -69,10 +67,7 @@ def table_sources(settings: Settings, frames: Mapping[str, TableSource]) -> dict
 
 
 def _from_feed(
-    settings: Settings,
-    sources: Mapping[str, TableSource],
-    span_s: tuple[int, int],
-    findings: Findings,
+    settings: Settings, sources: TableSources, span_s: tuple[int, int], findings: Findings
 ) -> PeriodNetwork:
     if clash := [role for role in ("line_stops", "stops") if role in sources]:
         raise InputError(f"network.{clash[0]} and network.gtfs are both set. Keep one of them.")
@@ -87,10 +82,7 @@ def _from_feed(
 
 
 def _from_tables(
-    settings: Settings,
-    sources: Mapping[str, TableSource],
-    span_s: tuple[int, int],
-    findings: Findings,
+    settings: Settings, sources: TableSources, span_s: tuple[int, int], findings: Findings
 ) -> PeriodNetwork:
     """Read the tables. If `init` made them from a feed, link their lines to its trips."""
     given = settings.network
@@ -111,20 +103,63 @@ def _from_tables(
     findings.sources += [(findings.folder / name).resolve() for name in given.source_gtfs]
     findings.stop_on_problems()
     network = network_of_tables(tables, line_stops, settings, findings)
-    if not (given.source_gtfs and (service := _source_feed(settings, span_s, findings))):
+    if not given.source_gtfs:
+        return PeriodNetwork(network, settings, tables, None)
+    try:
+        # The feed's warnings were given when `init` made the tables, and are not repeated.
+        service = study_service(settings, span_s, findings.aside())
+    except InputError as error:
+        findings.warn(note("source-feed-unreadable", problem=error.problems[0]))
         return PeriodNetwork(network, settings, tables, None)
     lines = lines_of(service.timetable, settings.period, given.layover_min)
-    network = with_published(network, lines, service.timetable.places, given)
+    network = _with_published(network, lines, service.timetable.places, given)
     return PeriodNetwork(network, settings, tables, service, lines.keys())
 
 
-def _source_feed(
-    settings: Settings, span_s: tuple[int, int], findings: Findings
-) -> FeedService | None:
-    """Read the feed that `init` made the tables from. Its warnings were given then, and are not
-    repeated."""
-    try:
-        return study_service(settings, span_s, findings.aside())
-    except InputError as error:
-        findings.warn(note("source-feed-unreadable", problem=error.problems[0]))
-        return None
+def _with_published(
+    network: Network, feed: Mapping[str, FeedLine], places: Places, settings: NetworkSettings
+) -> Network:
+    """Link each line and pattern of `init`'s tables that matches the feed to its published trips.
+
+    A line whose patterns were edited gets no link, and runs as the tables say. `places` are the
+    feed's.
+    """
+    lines = list(network.lines)
+    patterns = list(network.patterns)
+    rows_of = defaultdict(list)
+    for row, pattern in enumerate(patterns):
+        rows_of[pattern.line].append(row)
+    for i, line in enumerate(lines):
+        if line.id not in feed:
+            continue
+        in_network = {_pattern_key(patterns[row], network.places): row for row in rows_of[i]}
+        in_feed = {_pattern_key(pattern, places): pattern for pattern in feed[line.id].patterns}
+        if in_network.keys() != in_feed.keys():
+            continue
+        published = feed[line.id].published
+        # Up to 0.2.0, `init` wrote the period's length over the departures as the headway, even for
+        # a line that runs in only part of the period.
+        is_counted = math.isclose(line.headway_min or 0, published.counted_min, rel_tol=1e-3)
+        if is_counted and not settings.made_by:
+            line = replace(line, headway_min=published.headway_min)
+        elif not settings.made_by and settings.feed_vehicles is None:
+            # 0.1.0 read feeds differently, so another headway than the feed's may be no edit. Such
+            # a line runs as its tables say.
+            continue
+        lines[i] = replace(line, published=published)
+        for key, row in in_network.items():
+            patterns[row] = replace(patterns[row], published=in_feed[key].published)
+            # Tables from releases up to 0.2.0 have no column for dwells.
+            if not patterns[row].dwell_min.any():
+                patterns[row] = replace(patterns[row], dwell_min=in_feed[key].dwell_min)
+    return replace(network, lines=tuple(lines), patterns=tuple(patterns))
+
+
+def _pattern_key(pattern: Pattern, places: Places) -> Hashable:
+    """Return what two patterns must share to be the same.
+
+    Numbers are rounded, since a spreadsheet may have saved them with fewer digits.
+    """
+    numbers = np.concatenate((pattern.minutes, pattern.pickup, pattern.drop_off, [pattern.share]))
+    stops = tuple(places.id[stop] for stop in pattern.stops.tolist())
+    return pattern.id, stops, np.round(numbers + 1e-7, 3).tobytes()

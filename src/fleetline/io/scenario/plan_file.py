@@ -115,17 +115,15 @@ def _check_missing_lines(table: Table, network: Network, missing: list[Line]) ->
         )
     table.findings.stop_on_problems()
     if running := [line.id for line in missing if line.headway_min != NOT_RUN]:
-        table.findings.warn(
-            note("plan-omits-lines", lines=network.names_of(running), file=table.name, ids=running)
-        )
+        lines = network.names_of(running)
+        table.findings.warn(note("plan-omits-lines", lines=lines, file=table.name, ids=running))
 
 
 def _without_idle_lines(table: Table, network: Network) -> Table:
     idle = table.text("line").is_in(list(network.idle_lines)).fill_null(False)
     if ids := table.text("line").filter(idle).to_list():
-        table.findings.warn(
-            note("plan-rows-unused", lines=network.names_of(ids), file=table.name, ids=ids)
-        )
+        lines = network.names_of(ids)
+        table.findings.warn(note("plan-rows-unused", lines=lines, file=table.name, ids=ids))
     return table.filter(~idle)
 
 
@@ -152,9 +150,8 @@ def _read_rows(table: Table, scenario: Scenario) -> dict[str, _PlanRow]:
     table.report(runs, "line", "is cut by [[changes]]. Give it 0 vehicles, or drop the change.")
     table.findings.stop_on_problems()
     as_today = (table.raw("headway_min") == table.raw("today_headway_min")).fill_null(False)
-    return {
-        line: _PlanRow(*rest) for line, *rest in rows.with_columns(as_today=as_today).iter_rows()
-    }
+    rows = rows.with_columns(as_today=as_today)
+    return {line: _PlanRow(*rest) for line, *rest in rows.iter_rows()}
 
 
 def _headways(lines: Sequence[Line], rows: Sequence[_PlanRow]) -> list[float]:
@@ -191,6 +188,7 @@ def _check_vehicles(table: Table, network: Network, plan: Plan, needs: list[int]
     """Compare each row's vehicles with what its headway needs. Too few are refused, unless the
     round trip may have been shorter when the plan was made.
     """
+    findings = table.findings
     index = {line.id: i for i, line in enumerate(network.lines)}
     numbers = [index[line] for line in table.text("line")]
     lines = [network.lines[number] for number in numbers]
@@ -207,22 +205,11 @@ def _check_vehicles(table: Table, network: Network, plan: Plan, needs: list[int]
         "vehicles",
         "is too few for the row's headway_min. Empty one of the two, and it follows the other.",
     )
-    table.findings.stop_on_problems()
+    findings.stop_on_problems()
     if short := np.flatnonzero(vehicles < need).tolist():
-        table.findings.warn(
-            note(
-                "plan-short-of-vehicles",
-                lines=network.names_of(lines[i].id for i in short),
-                file=table.name,
-                needs=[(lines[i].name, vehicles[i], need[i], headways[i]) for i in short],
-            )
-        )
+        named = network.names_of(lines[i].id for i in short)
+        lacks = [(lines[i].name, vehicles[i], need[i], headways[i]) for i in short]
+        findings.warn(note("plan-short-of-vehicles", lines=named, file=table.name, needs=lacks))
     if idle := [lines[i] for i in np.flatnonzero(vehicles > need)]:
-        table.findings.warn(
-            note(
-                "plan-has-idle-vehicles",
-                lines=network.names_of(line.id for line in idle),
-                file=table.name,
-                names=[line.name for line in idle],
-            )
-        )
+        named, names = network.names_of(line.id for line in idle), [line.name for line in idle]
+        findings.warn(note("plan-has-idle-vehicles", lines=named, file=table.name, names=names))

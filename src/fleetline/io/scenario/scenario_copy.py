@@ -5,17 +5,19 @@ import itertools
 import os
 import re
 import shutil
+import tomllib
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
 import polars as pl
 import tomlkit
+from tomlkit.items import AoT
 
 from fleetline.io.folders.folder import staged
-from fleetline.io.gtfs.writing.files import write_zip
-from fleetline.io.plain_files import write_csv
-from fleetline.io.scenario.toml_edit import rewritten
+from fleetline.io.gtfs.reading.feed import files_in
+from fleetline.io.plain_files import numbered, write_csv, write_zip
+from fleetline.io.scenario.scenario_file import Document
 from fleetline.model.clock import format_clock
 from fleetline.model.scenario import Scenario
 
@@ -27,11 +29,10 @@ _FILES = {
     "demand": ("file", "aliases"),
     "observed": ("file", "trips"),
 }
+_FIRST_KEYS = ("line", "remove_line", "add_line", "periods")  # They say what a change is about.
 
 
-def with_paths(
-    document: dict[str, Any], folder: Path, rename: Callable[[Path], str]
-) -> dict[str, Any]:
+def with_paths(document: Document, folder: Path, rename: Callable[[Path], str]) -> Document:
     """Return a copy of the settings in which `rename` has replaced each file's path.
 
     The paths in `document` are relative to `folder`.
@@ -49,20 +50,18 @@ def with_paths(
             places += [(settings, f"{section}.{key}") for key in keys]
             for table, key in places:
                 if named := table.get(key):
-                    table[key] = (
-                        renamed(named) if isinstance(named, str) else [*map(renamed, named)]
-                    )
+                    is_one = isinstance(named, str)
+                    table[key] = renamed(named) if is_one else [*map(renamed, named)]
     return document
 
 
-def save_scenario(document: dict[str, Any], source: Path, source_text: str, folder: Path) -> Path:
+def save_scenario(document: Document, source: Path, source_text: str, folder: Path) -> Path:
     """Write settings that started as those of `source`, under a name that no file in `folder` has.
     Whatever is the same as in `source_text` stays as it is written there, with its comments."""
     moved = with_paths(document, source.parent, lambda path: seen_from(folder, path))
     text = rewritten(source_text, moved)
     stem = re.sub(r"-what-if(-\d+)?$", "", source.stem)
-    numbered = (f"{stem}-what-if-{n}.toml" for n in itertools.count(2))
-    names = itertools.chain([f"{stem}-what-if.toml"], numbered)
+    names = (f"{name}.toml" for name in numbered(f"{stem}-what-if"))
     with staged(folder) as stage:
         name = next(candidate for candidate in names if not os.path.lexists(folder / candidate))
         (stage / name).write_text(text, encoding="utf-8")
@@ -83,23 +82,18 @@ class ScenarioCopy:
             mode="json", by_alias=True, exclude_unset=True, exclude_none=True
         )
         self._document = with_paths(given | {"demand": {}}, Path(scenario.folder), self._add_input)
-        demand = {
-            "file": DEMAND,
-            "form": "pairs",
-            "places": "id",
-            "aliases": _ALIASES,
-            "adjusted": True,
-        }
-        dates = [date.isoformat() for date in scenario.demand.dates if date]
         kept = {
-            "dates": dates,
+            "dates": [date.isoformat() for date in scenario.demand.dates if date],
             "synthetic": settings.demand.synthetic,
             "suppressed": settings.demand.suppressed,
         }
-        self._document["demand"] = demand | {key: value for key, value in kept.items() if value}
+        demand = self._document["demand"]
+        demand.update(file=DEMAND, form="pairs", places="id", aliases=_ALIASES, adjusted=True)
+        demand.update({key: value for key, value in kept.items() if value})
         if "elasticity" in settings.demand.model_fields_set:
-            self._document["demand"]["elasticity"] = settings.demand.elasticity
-        self._tables: dict[str, pl.DataFrame] = {}
+            demand["elasticity"] = settings.demand.elasticity
+        columns = {"alias": pl.String, "stop": pl.String}
+        self._tables = {_ALIASES: pl.DataFrame([*scenario.aliases], columns, orient="row")}
         if scenario.measured_spread and not settings.observed.trips:
             # The spread was measured on the demand, which as pairs no longer shows it.
             self._tables[_COUNTED_TRIPS] = scenario.measured_spread.counts
@@ -108,14 +102,14 @@ class ScenarioCopy:
     @property
     def names(self) -> list[str]:
         """The files that `write` creates."""
-        return [SCENARIO, DEMAND, _ALIASES, *self._tables, *self._copies]
+        return [SCENARIO, DEMAND, *self._tables, *self._copies]
 
     def _add_input(self, path: Path) -> str:
         """Register an input to copy, and return its path in the copy. Files of the same name go
         into numbered folders."""
         file = f"{path.stem}.zip" if path.is_dir() else path.name
-        numbered = (f"inputs/{n}/{file}" for n in itertools.count(2))
-        candidates = itertools.chain([f"inputs/{file}"], numbered)
+        in_folders = (f"inputs/{n}/{file}" for n in itertools.count(2))
+        candidates = itertools.chain([f"inputs/{file}"], in_folders)
         name = next(name for name in candidates if self._copies.get(name, path) == path)
         self._copies[name] = path
         return name
@@ -125,18 +119,14 @@ class ScenarioCopy:
         for name, path in self._copies.items():
             (folder / name).parent.mkdir(parents=True, exist_ok=True)
             if path.is_dir():
-                _pack(path, folder / name)
+                files = sorted(files_in(path).items(), key=lambda item: item[1])
+                write_zip({member: file.read_bytes() for member, file in files}, folder / name)
             else:
                 shutil.copyfile(path, folder / name)
         (folder / SCENARIO).write_text(tomlkit.dumps(self._document), encoding="utf-8")
         write_csv(pl.concat(self._pairs(), how="diagonal"), folder / DEMAND)
         for name, table in self._tables.items():
             write_csv(table, folder / name)
-        aliases = [*self._scenario.aliases]
-        write_csv(
-            pl.DataFrame(aliases, {"alias": pl.String, "stop": pl.String}, orient="row"),
-            folder / _ALIASES,
-        )
 
     def _pairs(self) -> Iterator[pl.DataFrame]:
         """Yield the demand, one time band at a time. A day whose slices are alike is a single
@@ -156,13 +146,12 @@ class ScenarioCopy:
             for time_slice in alike[:1] if whole_day else alike:
                 start_min = time_slice.start_min
                 minutes = scenario.settings.period.minutes if whole_day else time_slice.minutes
+                band = f"{format_clock(start_min)}-{format_clock(start_min + minutes)}"
                 columns: dict[str, Any] = {
                     "origin": place_ids.gather(trips.origin),
                     "destination": place_ids.gather(trips.destination),
                     "trips": pl.Series(trips.per_hour * minutes / 60).round_sig_figs(8),
-                    "time": pl.lit(
-                        f"{format_clock(start_min)}-{format_clock(start_min + minutes)}"
-                    ),
+                    "time": pl.lit(band),
                 }
                 if time_slice.date:
                     columns["date"] = pl.lit(time_slice.date)
@@ -173,16 +162,6 @@ class ScenarioCopy:
                 yield pl.select(**columns).head(len(trips.origin))
 
 
-def _pack(feed: Path, path: Path) -> None:
-    """Zip a feed that is a folder."""
-    files = {
-        file.relative_to(feed).as_posix(): file.read_bytes()
-        for file in sorted((*feed.glob("*"), *feed.glob("*/*")))
-        if file.is_file() and file.suffix.lower() in (".txt", ".geojson")
-    }
-    write_zip(files, path)
-
-
 def seen_from(folder: Path, path: Path) -> str:
     """Return a path relative to `folder` if the two are close enough to be moved together, and
     otherwise the absolute path."""
@@ -191,3 +170,53 @@ def seen_from(folder: Path, path: Path) -> str:
     except ValueError:  # On Windows, no relative path leads to another drive.
         return path.resolve().as_posix()
     return (relative if relative.parts.count("..") <= 2 else path.resolve()).as_posix()
+
+
+def rewritten(text: str, values: dict[str, Any]) -> str:
+    """Return TOML that holds `values`, and keeps the comments and the layout of `text`."""
+    document = tomlkit.parse(text if text.endswith("\n") else f"{text}\n")
+    _update(document, tomllib.loads(text), values)
+    return tomlkit.dumps(document)
+
+
+def _update(table: Any, old: dict[str, Any], new: dict[str, Any]) -> None:
+    for key, value in new.items():
+        was = old.get(key)
+        if was == value:
+            continue
+        if isinstance(was, dict) and isinstance(value, dict):
+            _update(table[key], was, value)
+        elif _has_the_same_entries(was, value):
+            for number, entry in enumerate(value):
+                if number < len(old[key]):
+                    _update(table[key][number], old[key][number], entry)
+                else:
+                    _append(table[key], _tidy(entry))
+        else:
+            table[key] = _tidy(value)
+    for key in old.keys() - new.keys():
+        del table[key]
+
+
+def _append(entries: Any, entry: dict[str, Any]) -> None:
+    """Add to a list of tables, after a blank line unless the list is written inline."""
+    if isinstance(entries, AoT) and not entries[-1].as_string().endswith("\n\n"):
+        entries[-1].add(tomlkit.nl())
+    entries.append(entry)
+
+
+def _has_the_same_entries(old: Any, new: Any) -> bool:
+    """Whether a list of tables has only had some edited, or else only been added to."""
+    if not (old and isinstance(old, list) and isinstance(new, list) and isinstance(old[0], dict)):
+        return False
+    return len(new) == len(old) or new[: len(old)] == old
+
+
+def _tidy(value: Any) -> Any:
+    """Write 60.0 as 60, and put a table's keys in the order in which people would."""
+    if isinstance(value, dict):
+        keys = dict.fromkeys([*filter(value.__contains__, _FIRST_KEYS), *value])
+        return {key: _tidy(value[key]) for key in keys}
+    if isinstance(value, list):
+        return [_tidy(item) for item in value]
+    return int(value) if isinstance(value, float) and value.is_integer() else value

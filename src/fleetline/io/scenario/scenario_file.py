@@ -60,11 +60,10 @@ def overridden(document: Mapping[str, Any], overrides: Mapping[str, Any]) -> Doc
         *sections, last = key.strip().split(".")
         place: Any = result
         for section in sections:
-            place = (
-                _entry(place, section, key)
-                if isinstance(place, list)
-                else place.setdefault(section, {})
-            )
+            if isinstance(place, list):
+                place = _entry(place, section, key)
+            else:
+                place = place.setdefault(section, {})
             if not isinstance(place, dict | list):
                 raise InputError(f"{key}: {section} is a value, not a section. Shorten the key.")
         if isinstance(place, list):

@@ -5,26 +5,32 @@ line's profile counts as spread. Only a line's busiest segments and slices count
 where passengers are refused.
 """
 
+from collections.abc import Mapping, Sequence, Set
 from dataclasses import replace
+from functools import cache, partial
 
 import numpy as np
 import polars as pl
 
 from fleetline.errors import InputError
 from fleetline.io.demand.counts import COUNTS
+from fleetline.io.demand.names import line_numbers
+from fleetline.io.demand.observations import read_observations
 from fleetline.io.demand.places import Gazetteer
-from fleetline.io.findings import Findings
-from fleetline.io.scenario.trip_loads import read_trip_loads
-from fleetline.io.tables.grid import TableSource
-from fleetline.io.tables.header import read_table
+from fleetline.io.gtfs.reading.service import FeedService
+from fleetline.io.gtfs.reading.source import whole_day_service
 from fleetline.io.tables.table import Table
-from fleetline.model.arrays import Floats
+from fleetline.model.arrays import Floats, Ints
+from fleetline.model.clock import DAY_MIN
+from fleetline.model.directions import positions_along
+from fleetline.model.network import Network
 from fleetline.model.notes import note
 from fleetline.model.scenario import Scenario
+from fleetline.model.settings import Settings
 from fleetline.model.spread import BAND, MeasuredSpread, share_of_trips_above
 from fleetline.model.values import MAX_LOAD_CV
 
-_TRIPS = replace(
+COUNTED_TRIPS = replace(
     COUNTS,
     role="counted trips",
     required=("trip_id", "stop", "boardings", "alightings"),
@@ -45,10 +51,9 @@ _OUTLIER_SHARE = 1e-6
 _LEAST_LOAD_CV = 0.25
 # Percentiles of fewer trips than this would only be their lowest and highest.
 _TRIPS_FOR_A_BAND = 5
-
-
-def read_counted_trips(source: TableSource, findings: Findings) -> Table:
-    return read_table(source, _TRIPS, findings)
+_LOADS = {**dict.fromkeys(("trip", "line", "slice", "segment"), pl.Int64), "load": pl.Float64}
+# A counter misses a rider now and then, and a few may be aboard as a trip starts.
+_UNCOUNTED_BOARDINGS = 5
 
 
 def with_measured_spread(
@@ -56,7 +61,7 @@ def with_measured_spread(
 ) -> Scenario:
     """Give each line the `load_cv` of its counted trips, unless it is among those for which one is
     `stated` in the lines table. Lines with few trips, or none, are drawn toward the others."""
-    loads, unmatched, incomplete = read_trip_loads(table, places, scenario.settings)
+    loads, unmatched, incomplete = _read_trip_loads(table, places, scenario.settings)
     if unmatched and loads.is_empty():
         raise InputError(
             f"{table.name}: none of its trips in the period fits a line of the network. Give the "
@@ -151,3 +156,77 @@ def _band(loads: pl.DataFrame, scenario: Scenario) -> Floats:
     band = np.full((2, slices, len(scenario.network.segments)), np.nan)
     band[:, cells["slice"].to_numpy(), cells["segment"].to_numpy()] = cells["low"], cells["high"]
     return band
+
+
+def _read_trip_loads(
+    table: Table, places: Gazetteer, settings: Settings
+) -> tuple[pl.DataFrame, int, int]:
+    """Read the period's counted trips. A trip belongs to the slice in which it is halfway.
+
+    Returns a row for each segment of each trip, the number of trips that fit no pattern, and the
+    number on which most who alight never boarded.
+    """
+    service = whole_day_service(settings, table.findings)
+    period, network = settings.period, places.network
+    counts = _with_lines(table, service, settings)
+    after_min = (pl.col("time") - period.start_min) % DAY_MIN
+    counts = counts.filter(after_min < period.minutes)
+    counts = counts.with_columns(slice=(after_min // period.slice_min).cast(pl.Int64))
+    labels, title = set(counts["line"].drop_nulls()), table.titles.get("line", "id")
+    lines = line_numbers(labels, network, table.name, table.findings, title)
+    if len(network.lines) == 1 and not table.has("line"):
+        lines[""] = 0
+    match = cache(partial(_match, network, places.find(set(counts["stop"]))))
+    trips = counts.group_by("observation", "line", maintain_order=True).agg(
+        pl.first("slice"), "stop", "boardings", "alightings"
+    )
+    # Such a trip has lost rows or a door's counter, and would pass for an empty one.
+    on, off = (pl.col(name).list.sum() for name in ("boardings", "alightings"))
+    counted = len(trips)
+    trips = trips.filter(off <= 2 * on + _UNCOUNTED_BOARDINGS)
+    parts = []
+    for trip, (_, label, time_slice, stops, boardings, alightings) in enumerate(trips.iter_rows()):
+        line = lines.get(label or "")
+        if line is not None and (matched := match(line, tuple(stops))):
+            segments, rows = matched
+            # The counts are taken as they are, since a trip may well end with people aboard.
+            loads = np.maximum(np.cumsum(np.subtract(boardings, alightings)), 0.0)[rows]
+            parts.append(np.broadcast_arrays(trip, line, time_slice, segments, loads))
+    columns = [np.concatenate(column) for column in zip(*parts, strict=True)]
+    frame = pl.DataFrame(columns or None, _LOADS, orient="col")
+    return frame, len(trips) - len(parts), counted - len(trips)
+
+
+def _with_lines(table: Table, service: FeedService | None, settings: Settings) -> pl.DataFrame:
+    """Read the rows in running order, each with its line: the table's, or else the feed's."""
+    counts = read_observations(table, service, settings).filter("counted")
+    labels = pl.DataFrame({"row": table.rows, "line": table.text("line")})
+    counts = counts.join(labels, "row", maintain_order="left")
+    if service is None:
+        return counts
+    of_trip = dict(service.runs.select("trip_id", "line").iter_rows())
+    in_feed = pl.col("trip_id").replace_strict(of_trip, default=None, return_dtype=pl.String)
+    return counts.with_columns(line=pl.coalesce("line", in_feed))
+
+
+def _match(
+    network: Network, stops_of: Mapping[str, Set[int]], line: int, labels: Sequence[str]
+) -> tuple[Ints, Ints] | None:
+    """Find the pattern that a counted trip ran. It may lack rows for stops where nobody moved.
+
+    Returns the segments between the trip's first and last rows, each with the row whose load it
+    carries. The pattern is the shortest that has most of the rows, and over half of them.
+    """
+    best, most = None, (len(labels) / 2, 0)
+    for number, pattern in enumerate(network.patterns):
+        if pattern.line != line:
+            continue
+        served = set(pattern.stops.tolist())
+        stops = [min(stops_of.get(label, set()) & served, default=-1) for label in labels]
+        calls = np.array(positions_along(pattern.stops.tolist(), np.array(stops)))
+        rows = np.flatnonzero(calls >= 0)
+        if len(rows) >= 2 and (fit := (len(rows), -len(pattern.stops))) > most:
+            ridden = np.arange(calls[rows[0]], calls[rows[-1]])
+            last_row = rows[np.searchsorted(calls[rows], ridden, "right") - 1]
+            best, most = (network.segments.pattern_start[number] + ridden, last_row), fit
+    return best

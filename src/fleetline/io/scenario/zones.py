@@ -1,16 +1,14 @@
 """Zones: places where trips start and end, tied to stops by connectors."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 import polars as pl
 
 from fleetline.io.findings import Findings
-from fleetline.io.scenario.neighbours import pairs_within
-from fleetline.io.scenario.network import indices, sorted_walks
-from fleetline.io.scenario.network_tables import read_coordinates
-from fleetline.io.tables.grid import TableSource
+from fleetline.io.scenario.network import indices, pairs_within, sorted_walks
+from fleetline.io.scenario.network_tables import read_coordinates, read_role
+from fleetline.io.tables.grid import TableSources
 from fleetline.io.tables.header import Layout, read_table
 from fleetline.model import geometry
 from fleetline.model.network import Network, Places
@@ -30,14 +28,13 @@ CONNECTORS = Layout("connectors", ("zone", "stop", "minutes"), (), _ZONE | {"sto
 
 
 def read_zones(
-    network: Network, sources: Mapping[str, TableSource], settings: ZoneSettings, findings: Findings
+    network: Network, sources: TableSources, settings: ZoneSettings, findings: Findings
 ) -> Network:
     """Add the scenario's zones to the network.
 
     A zone for which no connector is given is connected to the stops near it.
     """
-    no_connectors = pl.DataFrame(schema=dict.fromkeys(CONNECTORS.required, pl.String))
-    given = read_table(sources.get("connectors", no_connectors), CONNECTORS, findings)
+    given = read_role(sources, CONNECTORS, findings)
     named = pl.DataFrame({"zone": given.text("zone").drop_nulls().unique()})
     table = read_table(sources.get("zones", named), ZONES, findings)
     zones = pl.DataFrame([table.key("zone"), table.text("name"), *read_coordinates(table)])
@@ -51,9 +48,8 @@ def read_zones(
     findings.stop_on_problems()
     connectors = connectors.with_columns(indices(connectors["stop"], network.places.index))
     unconnected = zones.filter(~pl.col("zone").is_in(connectors["zone"].implode()))
-    connectors = pl.concat(
-        [connectors, _connectors_within(network, unconnected, settings.radius_m)]
-    )
+    nearby = _connectors_within(network, unconnected, settings.radius_m)
+    connectors = pl.concat([connectors, nearby])
     if cut_off := natural_order(set(zones["zone"]) - set(connectors["zone"])):
         findings.warn(note("zones-unconnected", zones=cut_off))
     return replace(with_zones(network, zones, connectors), zoned=True)

@@ -1,12 +1,13 @@
 """A table as a grid of text cells, before its header is known."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 import polars as pl
 
 TableSource: TypeAlias = Any  # a path, a Polars or pandas frame, or a grid
+TableSources: TypeAlias = Mapping[str, TableSource]  # by role, such as "lines"
 Row: TypeAlias = Sequence[str | None]
 HeaderScore: TypeAlias = Callable[[Row], float]
 

@@ -49,7 +49,7 @@ class Layout:
     # For some columns, a pattern of the words that may stand around the name, such as "total".
     qualifiers: Mapping[str, str] = field(default_factory=dict)
 
-    def positions(self, row: Sequence[str | None]) -> dict[str, int]:
+    def positions(self, row: Row) -> dict[str, int]:
         """Return the position of each known column, if `row` is taken as the header."""
         names = [normalised(cell) for cell in row]
         found: dict[str, int] = {}
@@ -65,14 +65,13 @@ class Layout:
                 found[column] = qualified[0]
         return found
 
-    def qualified(self, column: str, row: Sequence[str | None]) -> list[int]:
+    def qualified(self, column: str, row: Row) -> list[int]:
         """Return the positions of the titles that name a column, with or without qualifiers."""
         spellings = set(map(normalised, (column, *self.synonyms.get(column, ()))))
-        return [
-            i for i, cell in enumerate(row) if _without(self.qualifiers[column], cell) in spellings
-        ]
+        qualifiers = self.qualifiers[column]
+        return [i for i, cell in enumerate(row) if _without(qualifiers, cell) in spellings]
 
-    def score(self, row: Sequence[str | None]) -> float:
+    def score(self, row: Row) -> float:
         """Rate a row as the header: 1 for each required column, and a little for each known one."""
         found = self.positions(row)
         return sum(column in found for column in self.required) + len(found) / 100
@@ -86,9 +85,9 @@ class Layout:
 
         The titles may be written over two rows.
         """
-        head = [
-            _without_merged_repeats(row) if grid.has_merges else row for row in grid.head()
-        ] or [()]
+        head: Sequence[Row] = grid.head() or [()]
+        if grid.has_merges:
+            head = [_without_merged_repeats(row) for row in head]
         at = max(range(len(head)), key=lambda i: (self.score(head[i]), any(head[i])))
         found = at, head[at]
         if grid.exact:
@@ -151,9 +150,8 @@ def read_table(
     source: TableSource, layout: Layout, findings: Findings, ids: Collection[str] = ()
 ) -> Table:
     """Read one of the user's tables, and warn of any column that goes unused."""
-    table = table_from(
-        read_grid(source, layout.role, findings, layout.score), layout, findings, ids
-    )
+    grid = read_grid(source, layout.role, findings, layout.score)
+    table = table_from(grid, layout, findings, ids)
     warn_of_unused(table, layout)
     return table
 
@@ -174,10 +172,8 @@ def table_from(grid: Grid, layout: Layout, findings: Findings, ids: Collection[s
     A row that starts with one of `ids` is data, however much it looks like a total or a note.
     """
     if not any(any(row) for row in grid.head()):
-        raise InputError(
-            f"{grid.name} is empty. It needs the columns "
-            f"{listed(layout.required or layout.optional[:4])}."
-        )
+        needed = listed(layout.required or layout.optional[:4])
+        raise InputError(f"{grid.name} is empty. It needs the columns {needed}.")
     at, header = layout.header(grid)
     found = layout.positions(header)
     _check_header(f"{grid.name}, row {at + grid.first_row}", header, found, layout)
@@ -201,7 +197,7 @@ def table_from(grid: Grid, layout: Layout, findings: Findings, ids: Collection[s
         pl.all_horizontal(pl.nth(i).eq_missing(title) for i, title in enumerate(header) if title)
     ).to_series()
     if not grid.exact:
-        not_data |= _totals_and_notes(body, filled, header, table, layout, ids)
+        not_data |= _totals_and_notes(body, filled, table, layout, ids)
     if not_data.any():
         findings.warn(note("rows-not-data", file=grid.name, rows=table.rows.filter(not_data)))
     is_data = (filled > 0) & ~not_data
@@ -232,9 +228,7 @@ def _warn_of_untitled(
             )
 
 
-def _check_header(
-    place: str, header: Sequence[str | None], found: Mapping[str, int], layout: Layout
-) -> None:
+def _check_header(place: str, header: Row, found: Mapping[str, int], layout: Layout) -> None:
     """Raise an error if a required column is missing, or a known one stands twice."""
     titles = [title for title in header if title]
     names = [normalised(title) for title in titles]
@@ -254,12 +248,7 @@ def _check_header(
 
 
 def _totals_and_notes(
-    body: pl.DataFrame,
-    filled: pl.Series,
-    header: Sequence[str | None],
-    table: Table,
-    layout: Layout,
-    ids: Collection[str],
+    body: pl.DataFrame, filled: pl.Series, table: Table, layout: Layout, ids: Collection[str]
 ) -> pl.Series:
     """Mark the rows of `body` that are totals, footnotes or comments.
 
@@ -272,11 +261,11 @@ def _totals_and_notes(
     # With one required column a total row lacks nothing, and only its place gives it away.
     last = (filled > 0).cum_sum(reverse=True) == 1
     last &= table.raw("name").is_null() & (required.width == 1)
-    totals = (first_cell.str.contains(TOTAL) & last) | (
-        first_cell.str.contains(SUMMARY) & incomplete
-    )
+    totals = first_cell.str.contains(TOTAL) & last
+    totals |= first_cell.str.contains(SUMMARY) & incomplete
     below_data = (filled > 1).cum_sum(reverse=True) == 0
     after_blank_row = ((filled == 0) & below_data).cum_sum() > 0
     prose = first_cell.str.contains(r"\s") & (after_blank_row | incomplete) & below_data
-    notes = (filled == 1) & (prose | first_cell.str.starts_with("#")) & (sum(map(bool, header)) > 1)
+    has_columns = sum(map(bool, table.header)) > 1
+    notes = (filled == 1) & (prose | first_cell.str.starts_with("#")) & has_columns
     return ((totals | notes) & ~first_cell.is_in(list(ids))).fill_null(False)

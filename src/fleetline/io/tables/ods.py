@@ -7,7 +7,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from fleetline.io import size_limits
+from fleetline.io.size_limits import MAX_ROWS, check_size
 from fleetline.io.tables.sheet import Cell, Sheet, cell_name, find_strays
 
 _DURATION = re.compile(r"P(?:(\d+)D)?T?(?:(\d+)H)?(?:(\d+)M)?(?:([\d.]+)S)?")
@@ -27,9 +27,7 @@ def read_sheets(book: zipfile.ZipFile, name: str) -> dict[str, Sheet]:
             elif element.tag.endswith("}table"):
                 title = _attributes(element).get("name", "")
                 sheets[title] = _with_rows(sheet, values, f"{name}, sheet {title}")
-                sheet = Sheet()
-                values = {}
-                row = 0
+                sheet, values, row = Sheet(), {}, 0
     return sheets
 
 
@@ -49,15 +47,12 @@ def _read_row(
         if "error" in (kind for key, kind in cell.items() if key.endswith("}value-type")):
             sheet.failed.append(cell_name(row, column))
         elif value != "":
-            size_limits.check_size(
-                name, len(values) + height * width, size_limits.MAX_ROWS // 10, "cells"
-            )
+            check_size(name, len(values) + height * width, MAX_ROWS // 10, "cells")
             values |= {(row + i, column + j): value for i in range(height) for j in range(width)}
         elif "formula" in attributes and not len(cell):
             sheet.never_computed.append(cell_name(row, column))
-        down, across = (
-            int(attributes.get(f"number-{way}-spanned", 1)) - 1 for way in ("rows", "columns")
-        )
+        down = int(attributes.get("number-rows-spanned", 1)) - 1
+        across = int(attributes.get("number-columns-spanned", 1)) - 1
         if down or across:
             sheet.merged.append(((row, column), (row + down, column + across)))
         column += width
@@ -77,11 +72,8 @@ def _value(cell: ElementTree.Element, attributes: dict[str, str]) -> object:
 
 def _text(element: ElementTree.Element) -> str:
     """Return an element's text. Runs of spaces, tabs and line breaks are child elements."""
-    blank = {
-        "s": " " * min(int(_attributes(element).get("c", 1)), 100),
-        "tab": "\t",
-        "line-break": "\n",
-    }
+    spaces = " " * min(int(_attributes(element).get("c", 1)), 100)
+    blank = {"s": spaces, "tab": "\t", "line-break": "\n"}
     inner = "".join(_text(child) + (child.tail or "") for child in element)
     return blank.get(element.tag.rpartition("}")[2], "") + (element.text or "") + inner
 

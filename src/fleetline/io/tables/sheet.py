@@ -7,7 +7,7 @@ from typing import TypeAlias
 import numpy as np
 
 from fleetline.errors import InputError
-from fleetline.io import size_limits
+from fleetline.io.size_limits import MAX_CELLS, check_size
 from fleetline.model.arrays import Bools, Ints
 
 Cell: TypeAlias = tuple[int, int]  # row and column, from 0
@@ -55,9 +55,7 @@ def find_strays(name: str, rows: Ints, columns: Ints) -> Bools:
             f"{name}: {strays.sum():,} cells from {cell_name(rows[first], columns[first])} on lie "
             "far from the rest. Move them up to the table, or delete them."
         )
-    size_limits.check_size(
-        name, _area(rows[~strays], columns[~strays]), size_limits.MAX_CELLS, "cells"
-    )
+    check_size(name, _area(rows[~strays], columns[~strays]), MAX_CELLS, "cells")
     return strays
 
 

@@ -8,9 +8,10 @@ from typing import Self
 import polars as pl
 
 from fleetline.io.findings import Findings
-from fleetline.io.tables import dates, numbers, times
+from fleetline.io.tables import dates, numbers
 from fleetline.io.tables.grid import Grid, Row
 from fleetline.io.tables.ids import same_but_for_zeros, zeros_note
+from fleetline.io.tables.times import read_times
 from fleetline.model.clock import DAY_MIN
 from fleetline.model.messages import message
 from fleetline.model.notes import note
@@ -18,6 +19,7 @@ from fleetline.model.text import counted, suggest
 
 # Rows with the same fault are listed up to this many, and the rest are counted.
 _FAULTS_SHOWN = 5
+_IS_EMPTY = "is empty. Fill it in, or remove the row."
 _SUPPRESSED = r"^(?:[<\u2264]=?\s*\d+|\*+)$"
 _YES = r"(?i)^(y|yes|t|true|1|1\.0|x|on|ja|wahr|waar|oui|vrai|si|sí)$"
 _NO = r"(?i)^(n|no|f|false|0|0\.0|-|off|nein|falsch|nee|onwaar|non|faux)$"
@@ -54,10 +56,9 @@ class Table:
     def filter(self, keep: pl.Series) -> Self:
         if keep.all(ignore_nulls=False):
             return self
+        cells, rows = self.cells.filter(keep), self.rows.filter(keep)
         stored = None if self.stored is None else self.stored.filter(keep)
-        return replace(
-            self, cells=self.cells.filter(keep), rows=self.rows.filter(keep), stored=stored
-        )
+        return replace(self, cells=cells, rows=rows, stored=stored)
 
     def with_leading_zeros(
         self, column: str, known: Collection[str], *, only_padding: bool = False
@@ -68,13 +69,12 @@ class Table:
         """
         ids = self.text(column)
         corrected = same_but_for_zeros(ids.drop_nulls().unique(maintain_order=True), known)
-        corrected = {
-            old: new for old, new in corrected.items() if not only_padding or len(new) > len(old)
-        }
+        if only_padding:
+            corrected = {old: new for old, new in corrected.items() if len(new) > len(old)}
         if self.grid.exact or not corrected:
             return self
         self.findings.warn(zeros_note(self.name, corrected))
-        return replace(self, cells=self.cells.with_columns(self.raw(column).replace(corrected)))
+        return self.with_cells(self.raw(column).replace(corrected))
 
     def with_cells(self, cells: pl.Series) -> Self:
         """Return the table with `cells` in the column of their name."""
@@ -83,22 +83,23 @@ class Table:
     def with_numbers(self, column: str, values: pl.Series) -> Self:
         """Return the table with a column set to some numbers, which `number` reads back exactly."""
         cells = self.cells.with_columns(values.cast(pl.String).alias(column))
-        is_stored = pl.repeat(True, len(self), eager=True).alias(column)
-        stored = (
-            pl.DataFrame(is_stored) if self.stored is None else self.stored.with_columns(is_stored)
-        )
-        titles = {column: column, **self.titles}
-        return replace(self, cells=cells, stored=stored, titles=titles)
+        flags = pl.repeat(True, len(self), eager=True).alias(column)
+        stored = flags.to_frame() if self.stored is None else self.stored.with_columns(flags)
+        return replace(self, cells=cells, stored=stored, titles={column: column, **self.titles})
 
     def as_titled(self, position: int) -> pl.Series:
         """Return the cells under the header's title at a position, whether or not it is used."""
         return self.grid.cells.to_series(position).gather(self.rows - self.grid.first_row)
 
-    def raw(self, column: str) -> pl.Series:
-        """Return a column's cells as they are written."""
+    def raw(self, column: str, *, required: bool = False) -> pl.Series:
+        """Return a column's cells as they are written, and report empty ones if it is required."""
         if column in self.cells.columns:
-            return self.cells[column]
-        return pl.repeat(None, len(self), dtype=pl.String, eager=True).alias(column)
+            cells = self.cells[column]
+        else:
+            cells = pl.repeat(None, len(self), dtype=pl.String, eager=True).alias(column)
+        if required:
+            self.report(cells.is_null(), column, _IS_EMPTY)
+        return cells
 
     def report(self, wrong: pl.Series, column: str, fault: str | Callable[[str], str]) -> None:
         """Report the `wrong` rows as problems.
@@ -122,9 +123,7 @@ class Table:
 
     def text(self, column: str, *, required: bool = False) -> pl.Series:
         """Read text, without the marks that stop a spreadsheet from taking it for a formula."""
-        cells = self.raw(column)
-        if required:
-            self._require(cells, column)
+        cells = self.raw(column, required=required)
         if self.grid.exact or not (cells.str.starts_with("=") | cells.str.starts_with("'")).any():
             return cells
         return cells.str.replace(r'^="(.*)"$', "${1}").str.replace(r"^'('*[-=+@])", "${1}")
@@ -160,16 +159,15 @@ class Table:
         cells = self.raw(column)
         values = cells.cast(pl.Float64, strict=False)
         plain = values.null_count() == cells.null_count() and values.is_finite().all()
-        if not plain or self._may_separate_thousands(column):
+        # A cell such as 1.234 may mean 1234, though never in a plain CSV file.
+        is_csv = self.grid.delimiter == ","
+        if not plain or (not is_csv and numbers.ambiguous(self._typed(column, cells)).any()):
             cells = cells.set(cells.str.to_lowercase().is_in(numbers.BLANKS).fill_null(False), None)
             values = self._formatted_numbers(column, numbers.tidy(cells), high)
-            self.report(
-                values.is_null() & cells.is_not_null(),
-                column,
-                "is not a number. Write it like 12.5.",
-            )
+            unread = values.is_null() & cells.is_not_null()
+            self.report(unread, column, "is not a number. Write it like 12.5.")
         if required:
-            self._require(cells, column)
+            self.report(cells.is_null(), column, _IS_EMPTY)
         if positive:
             self.report(values <= 0, column, "is not above 0. Give a positive number.")
         elif low == 0:
@@ -186,10 +184,8 @@ class Table:
         if not hidden.any():
             return self.number(column, required=required)
         if suppressed is None:
-            remedy = (
-                "is a suppressed count. Set demand.suppressed to the value that each should have."
-            )
-            self.report(hidden & (hidden.cum_sum() == 1), column, remedy)
+            remedy = "Set demand.suppressed to the value that each should have."
+            self.report(_first(hidden), column, f"is a suppressed count. {remedy}")
         self.findings.warn(
             note(
                 "counts-suppressed",
@@ -199,7 +195,7 @@ class Table:
                 taken_as=suppressed or 0,
             )
         )
-        shown = replace(self, cells=self.cells.with_columns(cells.set(hidden, "0")))
+        shown = self.with_cells(cells.set(hidden, "0"))
         return shown.number(column, required=required).set(hidden, suppressed or 0.0)
 
     def flag(self, column: str) -> pl.Series:
@@ -210,9 +206,7 @@ class Table:
 
     def date(self, column: str, *, required: bool = False) -> pl.Series:
         """Read dates, and ignore any time of day after them."""
-        cells = self.raw(column)
-        if required:
-            self._require(cells, column)
+        cells = self.raw(column, required=required)
         distinct = cells.drop_nulls().unique(maintain_order=True)
         written = dates.split_date_and_time(distinct)[0].fill_null(distinct)
         return _mapped(cells, distinct, self._dates(column, distinct, written))
@@ -231,56 +225,39 @@ class Table:
         Returns each cell's date, its start in minutes after midnight, and its length in minutes.
         The date and the length are null where the cell has none.
         """
-        cells = self.raw(column)
-        if required:
-            self._require(cells, column)
+        cells = self.raw(column, required=required)
         distinct = cells.drop_nulls().unique(maintain_order=True)
         written, clocks = dates.split_date_and_time(distinct)
         days = self._dates(column, distinct, written)
         clocks = clocks.fill_null("0:00")
         distinct_clocks = clocks.unique(maintain_order=True)
-        reading = times.read_times(distinct_clocks.to_list(), guess=not self.grid.exact)
-        if reading.guess:
-            cell, read_as_min = reading.guess
-            title = self.titles.get(column, column)
+        starts, lengths, guess = read_times(distinct_clocks.to_list(), guess=not self.grid.exact)
+        if guess:
             self.findings.warn(
                 note(
                     "times-without-colon",
                     file=self.name,
-                    column=title,
-                    example=cell,
-                    read_as_min=read_as_min,
+                    column=self.titles.get(column, column),
+                    example=guess[0],
+                    read_as_min=guess[1],
                 )
             )
-        start, minutes = (
-            _mapped(clocks, distinct_clocks, pl.Series(values, dtype=pl.Float64))
-            for values in (reading.starts, reading.lengths)
-        )
+        start = _mapped(clocks, distinct_clocks, pl.Series(starts, dtype=pl.Float64))
+        minutes = _mapped(clocks, distinct_clocks, pl.Series(lengths, dtype=pl.Float64))
         unread = cells.is_in(distinct.filter(start.is_null()).implode())
         self.report(unread, column, "is not a time of day. Write it like 08:00, or 06:00-09:00.")
         extra_days = _parse_distinct(days, dates.days_past_midnight, pl.Int64)
         later = extra_days.fill_null(0)
         start += (later - (later.min() or 0)) * DAY_MIN
         days = days.set(extra_days.is_not_null(), None) if len(days) else days
-        date, start, minutes = (
-            _mapped(cells, distinct, values) for values in (days, start, minutes)
-        )
+        date, start, minutes = (_mapped(cells, distinct, part) for part in (days, start, minutes))
         return date, start, minutes
-
-    def _require(self, cells: pl.Series, column: str) -> None:
-        self.report(cells.is_null(), column, "is empty. Fill it in, or remove the row.")
 
     def _typed(self, column: str, cells: pl.Series) -> pl.Series:
         """Blank the cells that were stored as numbers, whose decimal mark is always a point."""
         if self.stored is None or column not in self.stored.columns:
             return cells
         return cells.set(self.stored[column], None)
-
-    def _may_separate_thousands(self, column: str) -> bool:
-        """Whether a cell such as 1.234 may mean 1234, which it never does in a plain CSV file."""
-        if self.grid.delimiter == ",":
-            return False
-        return numbers.ambiguous(self._typed(column, self.raw(column))).any()
 
     def _formatted_numbers(self, column: str, cells: pl.Series, high: float) -> pl.Series:
         """Parse numbers that may have a decimal comma or thousands separators."""
@@ -308,21 +285,13 @@ class Table:
             return "."
         if self.findings.files.decimal:
             return self.findings.files.decimal
-        first = ambiguous & (ambiguous.cum_sum() == 1)
+        first = _first(ambiguous)
         if grid.delimiter == ";" or (has_comma and grid.delimiter != ","):
-            remedy = message("decimal-mark-guessed").remedy
-            self.report(
-                first, column, f"may have a decimal mark or a thousands separator. {remedy}"
-            )
+            fault = "may have a decimal mark or a thousands separator."
+            self.report(first, column, f"{fault} {message('decimal-mark-guessed').remedy}")
         elif first.any() and grid.delimiter != ",":
-            self.findings.warn(
-                note(
-                    "decimal-mark-guessed",
-                    file=self.name,
-                    row=self.rows.filter(first)[0],
-                    example=cells.filter(first)[0],
-                )
-            )
+            row, cell = self.rows.filter(first)[0], cells.filter(first)[0]
+            self.findings.warn(note("decimal-mark-guessed", file=self.name, row=row, example=cell))
         return "."
 
     def _dates(self, column: str, distinct: pl.Series, written: pl.Series) -> pl.Series:
@@ -339,18 +308,17 @@ class Table:
         cells = self.raw(column)
         if differing and not order and failures[0] == failures[1]:
             ambiguous = cells.is_in(distinct.filter(written == differing[0]).implode())
-            self.report(
-                ambiguous & (ambiguous.cum_sum() == 1),
-                column,
-                'may have the day or the month first. Set files.date_order to "day-first" or '
-                '"month-first".',
-            )
+            remedy = 'Set files.date_order to "day-first" or "month-first".'
+            self.report(_first(ambiguous), column, f"may have the day or the month first. {remedy}")
         days = _parse_distinct(written, lambda text: readings[text][month_first], pl.Date)
-        unread = distinct.filter(days.is_null() & written.is_not_null())
-        self.report(
-            cells.is_in(unread.implode()), column, "is not a date. Write it like 2025-08-13."
-        )
+        unread = cells.is_in(distinct.filter(days.is_null() & written.is_not_null()).implode())
+        self.report(unread, column, "is not a date. Write it like 2025-08-13.")
         return days
+
+
+def _first(marked: pl.Series) -> pl.Series:
+    """Keep only the first of the marked rows."""
+    return marked & (marked.cum_sum() == 1)
 
 
 def _parse_distinct(

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
 
 from fleetline.model.clock import DAY_MIN, parse_clock
 
@@ -13,35 +12,25 @@ _AM_PM = re.compile(r"\s*([ap])\.?\s?m?\.?$", re.IGNORECASE)
 _NUMBER = re.compile(r"([0-9]+)(?:[.,]([0-9]+))?")
 
 TimeParser = Callable[[str], float | None]
+Guess = tuple[str, float]  # a cell that might have meant something else, and its minutes as read
 
 
-class Guess(NamedTuple):
-    """A cell that might have meant something else, and the time as which it was read."""
+def read_times(
+    cells: Sequence[str], *, guess: bool = True
+) -> tuple[list[float | None], list[float | None], Guess | None]:
+    """Read a column of times or bands. With `guess`, 830, 8.30 and 0.375 may be times too.
 
-    cell: str
-    minutes: float
-
-
-class Times(NamedTuple):
-    """A column of times or time bands, with an entry for each cell."""
-
-    starts: list[float | None]  # minutes after midnight; None where a cell is no time
-    lengths: list[float | None]  # of the bands
-    guess: Guess | None
-
-
-def read_times(cells: Sequence[str], *, guess: bool = True) -> Times:
-    """Read a column of times or bands. With `guess`, 830, 8.30 and 0.375 may be times too."""
+    Returns each cell's start in minutes after midnight, or None if it is no time; the length of
+    each band; and an example if the notation is unsure.
+    """
     split = [_BAND_SEPARATOR.split(cell, maxsplit=1) for cell in cells]
-    parse: TimeParser = parse_clock
-    unsure = None
-    if guess:
-        parse, unsure = _notation([end for ends in split for end in ends])
+    all_ends = [end for ends in split for end in ends]
+    parse, unsure = _notation(all_ends) if guess else (parse_clock, None)
     bands = [
         (parse(ends[0]), None) if len(ends) == 1 else _band(ends[0], ends[1], parse)
         for ends in split
     ]
-    return Times([start for start, _ in bands], [length for _, length in bands], unsure)
+    return [start for start, _ in bands], [length for _, length in bands], unsure
 
 
 def _notation(cells: Sequence[str]) -> tuple[TimeParser, Guess | None]:
@@ -69,7 +58,7 @@ def _notation(cells: Sequence[str]) -> tuple[TimeParser, Guess | None]:
 
     example = max(digits, key=len)
     sure = any(text[0] == "0" and len(text) > 2 for text in digits) or not without_colons(example)
-    return without_colons, None if sure else Guess(example, without_colons(example) or 0)
+    return without_colons, None if sure else (example, without_colons(example) or 0)
 
 
 def _day_fraction(cell: str) -> float | None:

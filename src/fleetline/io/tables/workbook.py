@@ -69,7 +69,7 @@ def _read_sheets(data: bytes, name: str) -> dict[str, Sheet]:
         if book and "content.xml" in book.namelist():
             sheets = ods.read_sheets(book, name)
         else:
-            sheets = xlsx.read_sheets(data, name)
+            sheets = xlsx.read_sheets(data, book, name)
         if sheets:
             return sheets
     raise InputError(f"{name} is not a workbook that opens. Save it again as xlsx.")
@@ -103,9 +103,8 @@ def _grid(name: str, rows: Sequence[Sequence[object]], *, has_merges: bool = Fal
     for i, column in enumerate(zip(*rows, strict=True)):
         cells[f"cell {i}"] = pl.Series(list(map(_text, column)), dtype=pl.String)
         stored[f"cell {i}"] = pl.Series([type(cell) is float for cell in column], dtype=pl.Boolean)
-    return Grid(
-        name, trimmed(pl.DataFrame(cells)), stored=pl.DataFrame(stored), has_merges=has_merges
-    )
+    text = trimmed(pl.DataFrame(cells))
+    return Grid(name, text, stored=pl.DataFrame(stored), has_merges=has_merges)
 
 
 def _text(cell: object) -> str:

@@ -24,13 +24,10 @@ _FAILED = re.compile(rb'<(?:\w+:)?c\s(?=[^>]*\bt="e")[^>]*?\br="(\w+)"')
 _NO_VALUE = r"(?:<(?:\w+:)?v\s*/>|<(?:\w+:)?v></[^>]*>)?\s*</(?:\w+:)?c>"
 
 
-def read_sheets(data: bytes, name: str) -> dict[str, Sheet]:
-    """Read every sheet of a workbook, by its title."""
+def read_sheets(data: bytes, book: zipfile.ZipFile | None, name: str) -> dict[str, Sheet]:
+    """Read every sheet of a workbook, by its title. `book` is `data` opened, if that is a zip."""
     sheets: dict[str, Sheet] = {}
-    if (
-        data.startswith(b"PK")
-        and _RELATIONS in (book := zipfile.ZipFile(io.BytesIO(data))).namelist()
-    ):
+    if book and _RELATIONS in book.namelist():
         data = _inspect(book, name, sheets) or data
     workbook = CalamineWorkbook.from_filelike(io.BytesIO(data))
     for title in workbook.sheet_names:
@@ -62,9 +59,7 @@ def _inspect(book: zipfile.ZipFile, name: str, sheets: dict[str, Sheet]) -> byte
             sheet.never_computed = [match[1].decode() for match in found]
         rows, columns = _filled_cells(xml)
         strays = find_strays(f"{name}, sheet {title}", rows, columns)
-        sheet.strays = [
-            cell_name(*cell) for cell in zip(rows[strays], columns[strays], strict=True)
-        ]
+        sheet.strays = list(map(cell_name, rows[strays], columns[strays]))
         if sheet.strays:
             changed[part] = _without_cells(xml, {cell.encode() for cell in sheet.strays})
     if not changed:

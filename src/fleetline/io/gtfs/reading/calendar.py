@@ -33,13 +33,8 @@ class Calendar:
             ]
         )
         kinds = dated.number("exception_type", required=True, low=1, high=2)
-        self._dated = pl.DataFrame(
-            [
-                dated.raw("service_id"),
-                dated.date("date", required=True),
-                (kinds == 1).alias("added"),
-            ]
-        )
+        dates = dated.date("date", required=True)
+        self._dated = pl.DataFrame([dated.raw("service_id"), dates, (kinds == 1).alias("added")])
         feed.findings.stop_on_problems()
         trips = feed.table("trips")
         self._trips: dict[str, Counter[str]] = defaultdict(Counter)
@@ -70,11 +65,8 @@ class Calendar:
 
     def span(self) -> tuple[dt.date, dt.date] | None:
         """Return the first and the last date of any service, or None if there is none."""
-        days = [
-            *self._weekly["start_date"],
-            *self._weekly["end_date"],
-            *self._dated.filter("added")["date"],
-        ]
+        weekly, added = self._weekly, self._dated.filter("added")
+        days = [*weekly["start_date"], *weekly["end_date"], *added["date"]]
         return (min(days), max(days)) if days else None
 
     def days(self) -> list[dt.date]:
@@ -125,9 +117,8 @@ def _most_typical(trips: Mapping[dt.date, Counter[tuple[int, str]]]) -> dt.date:
     full = fullest[min(_FULL_SERVICE_DAYS - 1, len(fullest) // 2)]
     kinds: dict[frozenset[object], list[dt.date]] = defaultdict(list)
     for day, by_route in trips.items():
-        if by_route.total() >= full.total() * (
-            _MIN_SHARE_IF_SUBSET if by_route <= full else _MIN_SHARE
-        ):
+        min_share = _MIN_SHARE_IF_SUBSET if by_route <= full else _MIN_SHARE
+        if by_route.total() >= full.total() * min_share:
             kinds[frozenset(by_route.items())].append(day)
     most = max(map(len, kinds.values()))
     firsts = [days[0] for days in kinds.values() if len(days) == most]

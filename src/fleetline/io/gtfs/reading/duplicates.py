@@ -40,12 +40,11 @@ def mark_duplicates(
 ) -> pl.DataFrame:
     """Mark each run as `original` unless it repeats an earlier one, whose `row` it then shares."""
     seen: dict[object, int] = {}
-    alike = [
-        seen.setdefault(
-            (places.station_number[c.stops].tobytes(), c.departure_s.tobytes(), not c.in_service), i
-        )
-        for i, c in enumerate(call_lists)
-    ]
+    alike = []
+    for i, calls in enumerate(call_lists):
+        stations = places.station_number[calls.stops].tobytes()
+        key = stations, calls.departure_s.tobytes(), not calls.in_service
+        alike.append(seen.setdefault(key, i))
     platforms = [seen.setdefault(calls.stops.tobytes(), i) for i, calls in enumerate(call_lists)]
     described = runs.with_row_index("departure").with_columns(
         alike=pl.Series(alike, dtype=pl.Int64).gather(runs["calls"]),

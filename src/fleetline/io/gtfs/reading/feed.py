@@ -2,7 +2,6 @@
 
 import zipfile
 import zlib
-from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property, partial
 from pathlib import Path, PurePosixPath
@@ -120,18 +119,13 @@ class Feed:
         folder = min(folders, key=lambda path: len(path.parts), default=PurePosixPath())
         return {path.name.lower(): str(path) for path in paths if path.parent == folder}
 
-    def _paths(self) -> Iterator[str]:
-        """Yield the paths of the files in the zip, or in the folder and one level below."""
+    def _paths(self) -> list[str]:
+        """Return the paths of the files in the folder or the zip."""
         if self.path.is_dir():
-            for path in (*self.path.glob("*"), *self.path.glob("*/*")):
-                if path.is_file() and path.suffix.lower() in (".txt", ".geojson"):
-                    yield path.relative_to(self.path).as_posix()
-        else:
-            with self._archive() as archive:
-                size_limits.check_archive(self.name, archive)
-                yield from (
-                    m.filename.replace("\\", "/") for m in archive.infolist() if not m.is_dir()
-                )
+            return list(files_in(self.path))
+        with self._archive() as archive:
+            size_limits.check_archive(self.name, archive)
+            return [m.filename.replace("\\", "/") for m in archive.infolist() if not m.is_dir()]
 
     def _archive(self) -> zipfile.ZipFile:
         try:
@@ -176,6 +170,15 @@ class Feed:
                 table = table.with_cells(table.raw(column).str.replace(r"\.0+$", ""))
             self._tables[role] = table
         return self._tables[role]
+
+
+def files_in(folder: Path) -> dict[str, Path]:
+    """Return the files of a feed's folder and of those one level below, by their relative paths."""
+    return {
+        path.relative_to(folder).as_posix(): path
+        for path in (*folder.glob("*"), *folder.glob("*/*"))
+        if path.is_file() and path.suffix.lower() in (".txt", ".geojson")
+    }
 
 
 def known_references(

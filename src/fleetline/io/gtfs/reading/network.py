@@ -1,16 +1,17 @@
 """Make a period's network of a scenario's feeds, and apply the planner's own tables to it."""
 
+import datetime as dt
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import polars as pl
 
 from fleetline.errors import InputError
 from fleetline.io.findings import Findings
-from fleetline.io.gtfs.reading.service import FeedService, no_service
-from fleetline.io.gtfs.reading.stops import walks_between
-from fleetline.io.gtfs.reading.transfers import BINDS_EVERYONE, transfers_table
+from fleetline.io.gtfs.reading.calendar import Calendar, typical_weekday
+from fleetline.io.gtfs.reading.feed import Feed
+from fleetline.io.gtfs.reading.service import FeedService
 from fleetline.io.scenario.network_tables import (
     LINES,
     TRANSFERS,
@@ -21,11 +22,11 @@ from fleetline.io.scenario.network_tables import (
     read_transfers,
     read_walks,
 )
-from fleetline.io.tables.grid import TableSource
+from fleetline.io.tables.grid import TableSources
 from fleetline.model.modes import GUESSED_CAPACITY
 from fleetline.model.network import Places
-from fleetline.model.notes import note, texts
-from fleetline.model.settings import Settings
+from fleetline.model.notes import Note, note, texts
+from fleetline.model.settings import Period, Settings
 from fleetline.service.lines.summary import FeedLine, lines_of
 
 # The kinds of note that say that rows of a feed were skipped.
@@ -64,15 +65,14 @@ def feed_network(service: FeedService, settings: Settings, findings: Findings) -
         pl.first("mode"),
         pl.any("fixed"),
     )
-    stops, rules = service.stops, service.rules
-    transfers = transfers_table(rules, stops, service.runs, timetable, period.span_s, findings)
+    transfers = service.transfers(period.span_s, findings)
     running = pl.col("from_line", "to_line").is_in(headways["line"].implode()).fill_null(True)
     return FeedNetwork(
         timetable.places,
         by_line,
         described.join(headways, "line", maintain_order="right"),
-        stops,
-        walks_between(stops, rules.filter(BINDS_EVERYONE), network.walk_radius_m),
+        service.stops,
+        service.walks(network.walk_radius_m),
         transfers.filter(pl.all_horizontal(running)),
         frozenset({*service.route_ids, *timetable.lines} - set(headways["line"])),
         frozenset(service.routes.join(headways, "line", "anti")["name"].drop_nulls()),
@@ -83,8 +83,7 @@ def _check_feeds_run(
     service: FeedService, lines: set[str], settings: Settings, findings: Findings
 ) -> None:
     """Raise an error if no line runs in the period, and warn of each feed that has none."""
-    period = settings.period
-    date = service.date
+    period, date = settings.period, service.date
     running = set(service.routes.filter(pl.col("line").is_in(lines))["feed"])
     all_routes_kept = len(service.routes) == len(service.route_ids)
     # Where nothing is left to run, rows that were skipped are the likelier cause.
@@ -97,15 +96,28 @@ def _check_feeds_run(
             "network.date, the period or network.exclude.",
         )
     for number in sorted(set(service.routes["feed"]) - running):
-        idle = no_service(service.feeds[number], date, period)
+        idle = _no_service(service.feeds[number], date, period)
         if not lines:
             raise InputError(*findings.problems, idle.text)
         findings.warn(idle)
 
 
+def _no_service(feed: Feed, date: dt.date, period: Period) -> Note:
+    """Return the note on a feed that runs nothing in the period, with what to change."""
+    calendar = Calendar(feed)
+    if calendar.trips_on(date):
+        return note(
+            "feed-idle-in-period", feed=feed.name, start=period.start, end=period.end, date=date
+        )
+    typical = typical_weekday([calendar])
+    return note(
+        "feed-idle-on-date", feed=feed.name, date=date, span=calendar.span(), typical=typical
+    )
+
+
 def feed_tables(
     feed: FeedNetwork,
-    sources: Mapping[str, TableSource],
+    sources: TableSources,
     settings: Settings,
     findings: Findings,
     study_lines: Collection[str] = (),

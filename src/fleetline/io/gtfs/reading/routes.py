@@ -17,13 +17,11 @@ def read_routes(feed: Feed) -> pl.DataFrame:
     only = next(iter(names)) if len(names) == 1 else None
     agencies = [agency_id or only for agency_id in table.raw("agency_id")]
     short, long = table.raw("route_short_name"), table.raw("route_long_name")
+    name = (short + " " + long).zip_with(short != long, short).fill_null(short).fill_null(long)
     return pl.DataFrame(
         {
             "route_id": table.raw("route_id"),
-            "name": (short + " " + long)
-            .zip_with(short != long, short)
-            .fill_null(short)
-            .fill_null(long),
+            "name": name,
             "route_type": table.raw("route_type"),
             "mode": [mode_of(route_type) for route_type in table.raw("route_type")],
             "agency_id": agencies,

@@ -10,9 +10,10 @@ from zoneinfo import ZoneInfo
 import polars as pl
 
 from fleetline.io.gtfs.reading.calendar import Calendar
-from fleetline.io.gtfs.reading.calls import timed_calls
-from fleetline.io.gtfs.reading.feed import Feed, first_of_each_id, known_references
-from fleetline.io.gtfs.reading.frequencies import departures
+from fleetline.io.gtfs.reading.calls import seconds, timed_calls
+from fleetline.io.gtfs.reading.feed import Feed, first_of_each_id, known_references, warn_of_skipped
+from fleetline.io.size_limits import MAX_ROWS, check_size
+from fleetline.io.tables.table import Table
 from fleetline.model.clock import DAY_S
 from fleetline.model.notes import note
 
@@ -20,6 +21,11 @@ from fleetline.model.notes import note
 # day before, and a long-distance trip may be on its third day.
 _SERVICE_DAYS = (-2, -1, 0, 1)
 _TRIP_COLUMNS = ("trip_id", "route_id", "service_id", "direction_id", "block_id", "shape_id")
+# A window of frequencies.txt that ends before it starts, and before 05:00, ends after midnight.
+_SMALL_HOURS_S = 5 * 3_600
+# Windows this close together are continuous, since feeds end one at 07:59 and start the next at
+# 08:00.
+_SEAM_S = 60
 
 
 def read_runs(
@@ -39,9 +45,8 @@ def read_runs(
     """
     calendar = Calendar(feed)
     table = first_of_each_id(feed.table("trips"), "trip_id")
-    windows = known_references(
-        feed.table("frequencies"), "trip_id", table.raw("trip_id"), "trips.txt", needed=False
-    )
+    windows = feed.table("frequencies")
+    windows = known_references(windows, "trip_id", table.raw("trip_id"), "trips.txt", needed=False)
     table = known_references(table, "route_id", feed.table("routes").raw("route_id"), "routes.txt")
     table = known_references(table, "service_id", calendar.service_ids, "a calendar")
     active = [
@@ -78,12 +83,8 @@ def service_day_starts_s(feeds: list[Feed], date: dt.date) -> list[dict[int, int
     """
     starts = []
     for feed, ahead_s in zip(feeds, _clocks_ahead_s(feeds, date), strict=True):
-        offsets_s = {
-            day: _noon_offset_s(feed, date + dt.timedelta(day)) or 0 for day in _SERVICE_DAYS
-        }
-        starts.append(
-            {day: day * DAY_S - ahead_s + offsets_s[0] - offsets_s[day] for day in _SERVICE_DAYS}
-        )
+        utc_s = {day: _noon_offset_s(feed, date + dt.timedelta(day)) or 0 for day in _SERVICE_DAYS}
+        starts.append({day: day * DAY_S - ahead_s + utc_s[0] - utc_s[day] for day in _SERVICE_DAYS})
     return starts
 
 
@@ -112,12 +113,62 @@ def _clocks_ahead_s(feeds: list[Feed], date: dt.date) -> list[int]:
     ahead = [0 if offset is None else offset - base for offset in offsets]
     for feed, ahead_s in zip(feeds, ahead, strict=True):
         if ahead_s:
+            hours = -ahead_s / 3600
             feed.findings.warn(
-                note(
-                    "feed-times-moved",
-                    feed=feed.name,
-                    clock_of=feeds[0].name,
-                    hours=-ahead_s / 3600,
-                )
+                note("feed-times-moved", feed=feed.name, clock_of=feeds[0].name, hours=hours)
             )
     return ahead
+
+
+def departures(windows: Table) -> pl.DataFrame:
+    """Expand frequencies.txt into a row for each departure, with its trip_id, start_s and `row`.
+
+    Each also has its headway_s, and the window_start_s and window_end_s between which that holds.
+    If it `is_exact`, the operator promises its time, and otherwise only the headway.
+    """
+    frame = pl.DataFrame(
+        {
+            "trip_id": windows.raw("trip_id"),
+            "row": windows.rows,
+            "start": seconds(windows, "start_time", required=True),
+            "end": seconds(windows, "end_time", required=True),
+            "headway": windows.number("headway_secs"),
+            "is_exact": windows.raw("exact_times").eq_missing("1"),
+        }
+    )
+    windows.findings.stop_on_problems()
+    unusable = frame["headway"].fill_null(0) < 1
+    warn_of_skipped(windows, unusable, "not-positive", "headway_secs")
+    wraps = pl.col("end") < pl.min_horizontal("start", _SMALL_HOURS_S)
+    end = pl.col("end") + DAY_S * wraps
+    backward = frame.select(end < pl.col("start")).to_series()
+    warn_of_skipped(windows, backward, "before-start", "end_time")
+    count = ((end - pl.col("start")) / pl.col("headway")).ceil().cast(pl.Int64)
+    frame = frame.filter(~unusable).with_columns(end=end, count=count)
+    check_size(windows.name, int(frame["count"].sum()), MAX_ROWS // 10, "departures")
+    return (
+        _with_spans(frame.filter(pl.col("count") > 0))
+        .with_columns(step=pl.int_ranges("count"))
+        .explode("step")
+        .select(
+            *("trip_id", "row", "window_start_s", "window_end_s", "is_exact"),
+            start_s=pl.col("start") + pl.col("step") * pl.col("headway"),
+            headway_s="headway",
+        )
+        .unique(["trip_id", "start_s"], keep="first", maintain_order=True)
+    )
+
+
+def _with_spans(windows: pl.DataFrame) -> pl.DataFrame:
+    """Add the start and end of each unbroken run of a trip's windows with the same headway."""
+    goes_on = (pl.col("start") <= pl.col("end").shift() + _SEAM_S) & pl.all_horizontal(
+        pl.col("trip_id", "headway") == pl.col("trip_id", "headway").shift()
+    )
+    return (
+        windows.sort("trip_id", "start", maintain_order=True)
+        .with_columns(span=(~goes_on.fill_null(False)).cum_sum())
+        .with_columns(
+            window_start_s=pl.min("start").over("span"), window_end_s=pl.max("end").over("span")
+        )
+        .sort("row")
+    )

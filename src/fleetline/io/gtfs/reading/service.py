@@ -12,19 +12,23 @@ import polars as pl
 from fleetline.errors import InputError
 from fleetline.io.findings import Findings
 from fleetline.io.gtfs.reading.calendar import Calendar, typical_weekday
-from fleetline.io.gtfs.reading.closure_walks import read_closure_walks
 from fleetline.io.gtfs.reading.feed import Feed
 from fleetline.io.gtfs.reading.routes import assign_lines, read_routes
 from fleetline.io.gtfs.reading.runs import read_runs, service_day_starts_s
-from fleetline.io.gtfs.reading.stops import read_stops
+from fleetline.io.gtfs.reading.stops import read_closure_walks, read_stops, walks_between
 from fleetline.io.gtfs.reading.timetable import build_timetable
-from fleetline.io.gtfs.reading.transfers import read_links, read_rules
+from fleetline.io.gtfs.reading.transfers import (
+    BINDS_EVERYONE,
+    read_links,
+    read_rules,
+    transfers_table,
+)
 from fleetline.io.scenario.network import places_from
 from fleetline.model.arrays import Bools
 from fleetline.model.clock import DAY_S
-from fleetline.model.notes import Note, note
+from fleetline.model.notes import note
 from fleetline.model.schedule import Published
-from fleetline.model.settings import NetworkSettings, Period
+from fleetline.model.settings import NetworkSettings
 from fleetline.model.text import natural_order
 from fleetline.model.timetable import Timetable
 from fleetline.service.lines.summary import AROUND_S
@@ -54,6 +58,13 @@ class FeedService:
         """Return the trips, which were read for `span_s`. Days start as the first feed has it."""
         day_starts_s = next(iter(self.day_starts_s.values()))
         return Published(self.timetable, span_s, day_starts_s, earlier=self.earlier)
+
+    def walks(self, radius_m: float) -> pl.DataFrame:
+        """Return the walks between near stops, within stations, and by rules that bind everyone."""
+        return walks_between(self.stops, self.rules.filter(BINDS_EVERYONE), radius_m)
+
+    def transfers(self, span_s: tuple[int, int], findings: Findings) -> pl.DataFrame:
+        return transfers_table(self.rules, self.stops, self.runs, self.timetable, span_s, findings)
 
     @property
     def agencies(self) -> tuple[str, ...]:
@@ -92,12 +103,9 @@ def read_service(
     labels = [feed.label for feed in timetabled]
     if len(in_place_of) == len(feeds):
         labels = [Path(in_place_of[number]).stem for number in used]
-    stop_ids = _unique_ids(
-        timetabled, labels, [[*s["stop"], *s["parent"].drop_nulls()] for s in stops], "stop"
-    )
-    route_ids = _unique_ids(
-        timetabled, labels, [frame["route_id"].to_list() for frame in routes], "route"
-    )
+    own_stops = [[*frame["stop"], *frame["parent"].drop_nulls()] for frame in stops]
+    stop_ids = _unique_ids(labels, own_stops, "stop", findings)
+    route_ids = _unique_ids(labels, [[*frame["route_id"]] for frame in routes], "route", findings)
     day_starts_s = service_day_starts_s(timetabled, date)
     parts = []
     around_s = span_s[0] - AROUND_S, span_s[1] + (3 * DAY_S if to_the_end else AROUND_S)
@@ -164,28 +172,15 @@ def _pick_date(feeds: list[Feed], findings: Findings) -> dt.date:
     return date
 
 
-def no_service(feed: Feed, date: dt.date, period: Period) -> Note:
-    """Return the note on a feed that runs nothing in the period, with what to change."""
-    calendar = Calendar(feed)
-    if calendar.trips_on(date):
-        return note(
-            "feed-idle-in-period", feed=feed.name, start=period.start, end=period.end, date=date
-        )
-    typical = typical_weekday([calendar])
-    return note(
-        "feed-idle-on-date", feed=feed.name, date=date, span=calendar.span(), typical=typical
-    )
-
-
 def _unique_ids(
-    feeds: list[Feed], labels: list[str], ids: list[list[str]], noun: str
+    labels: list[str], ids: list[list[str]], noun: str, findings: Findings
 ) -> list[dict[str, str]]:
     """Map each feed's ids to unique ones: an id that feeds share gets its feed's label first."""
     uses = Counter(name for feed_ids in ids for name in set(feed_ids))
     if len(set(labels)) < len(labels):
         labels = [f"{label}{i}" for i, label in enumerate(labels, 1)]
     if shared := natural_order(name for name, count in uses.items() if count > 1):
-        feeds[0].findings.warn(
+        findings.warn(
             note("feeds-share-ids", ids=len(shared), of=noun, label=labels[0], example=shared[0])
         )
     return [

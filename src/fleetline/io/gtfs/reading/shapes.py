@@ -75,9 +75,8 @@ def _drawing(scenario: Scenario, drawn: _DrawnRoutes) -> Drawing:
     for pattern in network.patterns:
         ends = list(pairwise(pattern.stops.tolist()))
         if not ways.keys() >= {*ends} and np.isfinite(where[pattern.stops]).all():
-            parts = drawn.cut(
-                routes[pattern.line], tuple(map(tuple, where[pattern.stops].tolist()))
-            )
+            stops = tuple(map(tuple, where[pattern.stops].tolist()))
+            parts = drawn.cut(routes[pattern.line], stops)
             ways = {ends[i]: way for i, way in parts.items()} | ways
     colours = drawn.colours
     by_line = {ids[0]: colours[r] for ids in routes for r in ids[::-1] if r in colours}

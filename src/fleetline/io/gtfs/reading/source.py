@@ -4,7 +4,7 @@ import datetime as dt
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -13,13 +13,10 @@ import polars as pl
 from fleetline.errors import InputError
 from fleetline.io.findings import Findings
 from fleetline.io.gtfs.reading.calendar import Calendar
-from fleetline.io.gtfs.reading.closure_walks import closure_walks_within
-from fleetline.io.gtfs.reading.frequencies import departures
+from fleetline.io.gtfs.reading.runs import departures
 from fleetline.io.gtfs.reading.service import FeedService, read_service
-from fleetline.io.gtfs.reading.stop_departures import stop_departures
-from fleetline.io.gtfs.reading.stops import walks_between
-from fleetline.io.gtfs.reading.transfers import BINDS_EVERYONE, transfers_table
-from fleetline.io.scenario.network import indices, sorted_walks, transfers_from
+from fleetline.io.gtfs.reading.stops import closure_walks_within
+from fleetline.io.scenario.network import transfers_from, walks_from
 from fleetline.io.tables.encoding import round_trip_encoding
 from fleetline.model.clock import DAY_S
 from fleetline.model.scenario import Scenario
@@ -35,12 +32,8 @@ _DAYS_AROUND = 731
 def study_service(settings: Settings, span_s: tuple[int, int], findings: Findings) -> FeedService:
     """Read the service from before `span_s` to the end of the day, once for all periods."""
     network = _feed_settings(settings)
-    return findings.cached(
-        (network.feed_key, span_s),
-        lambda feed_findings: read_service(
-            network.feeds, network, span_s, feed_findings, to_the_end=True
-        ),
-    )
+    read = partial(read_service, network.feeds, network, span_s, to_the_end=True)
+    return findings.cached((network.feed_key, span_s), read)
 
 
 def read_source(scenario: Scenario) -> Source | None:
@@ -69,19 +62,18 @@ def read_other_feeds(
     span_s = span_of([period.settings for period in periods])
     others = network.feeds or names
     service = read_service(names, network, span_s, findings, to_the_end=True, in_place_of=others)
-    timetable, stops, rules = service.timetable, service.stops, service.rules
+    timetable = service.timetable
     if not (timetable.under_way(*span_s) & timetable.in_service).any():
         raise InputError(
             f"{names[0]} has no trips in the period on {service.date}. Name another feed, or "
             "change network.date."
         )
-    walks = walks_between(stops, rules.filter(BINDS_EVERYONE), network.walk_radius_m)
-    ends = (indices(walks[end], timetable.places.index) for end in ("from", "to"))
-    transfers = transfers_table(rules, stops, service.runs, timetable, span_s, findings)
+    walks = walks_from(service.walks(network.walk_radius_m), timetable.places)
+    transfers = service.transfers(span_s, findings)
     transfers = transfers.with_columns(pl.col("minutes").fill_null(math.inf)).drop("forbidden")
     return replace(
         timetable,
-        walks=sorted_walks(walks.with_columns(ends)),
+        walks=walks,
         transfers=transfers_from(transfers, timetable.lines, timetable.places),
         closure_walks=closure_walks_within(service.closure_walks, span_s, timetable.places),
     )
@@ -106,13 +98,6 @@ def whole_day_service(settings: Settings, findings: Findings) -> FeedService | N
     return study_service(settings, (0, max(DAY_S, settings.period.span_s[1])), findings.aside())
 
 
-def lines_running(timetable: Timetable, span_s: tuple[int, int]) -> set[str]:
-    """Return the lines that depart from some stop between two times."""
-    departures = stop_departures(timetable)
-    lines = timetable.trips.line[departures.trip[departures.within(*span_s)]]
-    return {timetable.lines[line] for line in np.unique(lines)}
-
-
 def _feed_settings(settings: Settings) -> NetworkSettings:
     """Return the network settings with which the feed was read, by the scenario or by `init`."""
     network = settings.network
@@ -126,22 +111,17 @@ def _source_feed(service: FeedService, number: int) -> SourceFeed:
     feed = service.feeds[number]
     windows = feed.table("frequencies")
     calendar = Calendar(feed)
-    window_numbers = pl.DataFrame({"row": windows.rows, "trip": windows.raw("trip_id")}).select(
-        "row", index=pl.int_range(pl.len()).over("trip")
-    )
+    numbers = pl.DataFrame({"row": windows.rows, "trip": windows.raw("trip_id")})
+    numbers = numbers.select("row", index=pl.int_range(pl.len()).over("trip"))
     files = {file: feed.read(file) for file in feed.members}
     stated = feed.findings.files.encoding
     first, last = calendar.span() or (service.date, service.date)
     near = (service.date + dt.timedelta(n) for n in range(-_DAYS_AROUND, _DAYS_AROUND + 1))
     return SourceFeed(
         files=files,
-        encodings={
-            n: round_trip_encoding(data, stated) for n, data in files.items() if n.endswith(".txt")
-        },
-        repeats=departures(windows).join(window_numbers, "row", maintain_order="left"),
-        stop_ids={
-            network_id: feed_id for feed_id, network_id in service.stop_ids.get(number, {}).items()
-        },
+        encodings={n: round_trip_encoding(files[n], stated) for n in files if n.endswith(".txt")},
+        repeats=departures(windows).join(numbers, "row", maintain_order="left"),
+        stop_ids={ours: theirs for theirs, ours in service.stop_ids.get(number, {}).items()},
         day_starts_s=service.day_starts_s.get(number, {}),
         services_on=cache(calendar.services_on),
         route_services=_route_services(service, number),
@@ -154,13 +134,6 @@ def _route_services(service: FeedService, number: int) -> dict[str, set[str]]:
     trips = service.feeds[number].table("trips")
     table = pl.DataFrame([trips.raw(column) for column in ("trip_id", "route_id", "service_id")])
     running = service.runs.filter(feed=number).select("trip_id", network_id="route_id")
-    route_trips = (
-        running.join(table, "trip_id")
-        .select("network_id", "route_id")
-        .unique()
-        .join(table, "route_id")
-    )
-    return {
-        route: set(ids)
-        for route, ids in route_trips.group_by("network_id").agg("service_id").iter_rows()
-    }
+    routes = running.join(table, "trip_id").select("network_id", "route_id").unique()
+    by_route = routes.join(table, "route_id").group_by("network_id").agg("service_id")
+    return {route: set(ids) for route, ids in by_route.iter_rows()}

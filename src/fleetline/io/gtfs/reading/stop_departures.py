@@ -46,3 +46,10 @@ def stop_departures(timetable: Timetable) -> StopDepartures:
         pickup=pickup[call],
         drop_off=drop_off[call + 1],
     )
+
+
+def lines_running(timetable: Timetable, span_s: tuple[int, int]) -> set[str]:
+    """Return the lines that depart from some stop between two times."""
+    departures = stop_departures(timetable)
+    lines = timetable.trips.line[departures.trip[departures.within(*span_s)]]
+    return {timetable.lines[line] for line in np.unique(lines)}

@@ -1,12 +1,18 @@
 """A feed's stops, and the walks between them."""
 
+import datetime as dt
+from collections.abc import Sequence
+
 import numpy as np
 import polars as pl
 
-from fleetline.io.gtfs.reading.feed import Feed, first_of_each_id
-from fleetline.io.scenario.neighbours import pairs_within
+from fleetline.io.gtfs.reading.calendar import Calendar
+from fleetline.io.gtfs.reading.feed import Feed, first_of_each_id, warn_of_skipped
+from fleetline.io.scenario.network import pairs_within
 from fleetline.model import geometry
 from fleetline.model.arrays import Floats
+from fleetline.model.clock import DAY_S
+from fleetline.model.network import Places, Walks
 from fleetline.model.notes import note
 
 # A walk between platforms that have no coordinates is taken to last this long.
@@ -53,9 +59,8 @@ def walks_between(stops: pl.DataFrame, rules: pl.DataFrame, radius_m: float) -> 
     pairs = (
         pl.concat([near, within, rules.select("from", "to")])
         .unique()
-        .filter(
-            pl.col("from") != pl.col("to"), *(pl.col(e).is_in(ids.implode()) for e in near.columns)
-        )
+        .filter(pl.col("from") != pl.col("to"))
+        .filter(pl.col(end).is_in(ids.implode()) for end in ("from", "to"))
         .join(rules, ["from", "to"], "left")
         .filter(~pl.col("forbidden").fill_null(False))
         .sort("from", "to")
@@ -73,3 +78,38 @@ def minutes_on_foot(stops: pl.DataFrame, pairs: pl.DataFrame) -> pl.Series:
     )
     minutes = geometry.metres(where[start], where[end]) / geometry.WALK_M_PER_MIN
     return pl.Series(np.nan_to_num(minutes, nan=_PLATFORM_CHANGE_MIN) * (start != end))
+
+
+def read_closure_walks(
+    feed: Feed, date: dt.date, stop_ids: dict[str, str], known: Sequence[str]
+) -> pl.DataFrame:
+    """Return the walks from closed stops that an exported feed states for a date. `stop_ids` maps
+    its ids to those `known` in all the feeds, since a walk may lead to another feed's stop."""
+    table = feed.table("closed_stop_walks")
+    walks = pl.DataFrame(
+        {
+            **{end: table.raw(f"{end}_stop_id").replace(stop_ids) for end in ("from", "to")},
+            "minutes": table.number("walk_secs", required=True, high=DAY_S) / 60,
+            "start_s": table.number("start_secs", required=True),
+            "end_s": table.number("end_secs", required=True),
+            "service": table.raw("service_id"),
+        }
+    )
+    if walks.is_empty():
+        return walks
+    is_known = (walks["from"].is_in(known) & walks["to"].is_in(known)).fill_null(False)
+    warn_of_skipped(table, ~is_known, "unknown-id", "stop", "stops.txt")
+    return walks.filter(is_known, pl.col("service").is_in(list(Calendar(feed).services_on(date))))
+
+
+def closure_walks_within(walks: pl.DataFrame, span_s: tuple[int, int], places: Places) -> Walks:
+    """Number the walks from the stops that are closed at some time in a span."""
+    held = walks.filter(pl.col("start_s") < span_s[1], pl.col("end_s") > span_s[0])
+    index = places.index
+    return Walks.of(
+        {
+            (index[start], index[end]): minutes
+            for start, end, minutes in held.select("from", "to", "minutes").iter_rows()
+            if start in index and end in index
+        }
+    )

@@ -40,17 +40,14 @@ def through_rides(
     """
     calls_of_run = runs["calls"].to_list()
     # A part on which people only board, or only alight, is of use once it is joined to another.
-    ridden = [
-        i for i, part in enumerate(calls) if part.pickup[:-1].any() or part.drop_off[1:].any()
-    ]
-    runs = runs.filter(pl.col("calls").is_in(ridden))
+    is_ridden = [part.pickup[:-1].any() or part.drop_off[1:].any() for part in calls]
+    runs = runs.filter(pl.col("calls").is_in(np.flatnonzero(is_ridden).tolist()))
     onward: dict[int, list[int]] = defaultdict(list)
     for run, next_run in _stated_links(runs, links.filter("in_seat")).iter_rows():
         onward[run].append(next_run)
     reached = set(itertools.chain(*onward.values()))
-    for run, next_run in _implied_links(
-        runs, calls, places, links.filter(~pl.col("in_seat"))
-    ).iter_rows():
+    banned = links.filter(~pl.col("in_seat"))
+    for run, next_run in _implied_links(runs, calls, places, banned).iter_rows():
         if run not in onward and next_run not in reached:
             onward[run].append(next_run)
             reached.add(next_run)
@@ -117,9 +114,8 @@ def _leads_further(places: Places, so_far: Sequence[Calls], following: Calls) ->
 def _stated_links(runs: pl.DataFrame, links: pl.DataFrame) -> pl.DataFrame:
     """Return the `row` and the `next` row of runs that `links` join."""
     ending = runs.join(links, left_on=["feed", "trip_id"], right_on=["feed", "from_trip"])
-    pairs = _next_start(
-        ending, runs.with_columns(to_trip="trip_id"), ["feed", "to_trip"], MAX_LINKED_DWELL_S
-    )
+    starting = runs.with_columns(to_trip="trip_id")
+    pairs = _next_start(ending, starting, ["feed", "to_trip"], MAX_LINKED_DWELL_S)
     return pairs.select("row", "next").sort("row", "next")  # A join gives no fixed order.
 
 
@@ -147,12 +143,10 @@ def _implied_links(
         orient="row",
     )
     runs = runs.with_columns(pl.col("block").fill_null(-1))
-    pairs = _next_start(
-        runs.join(meeting, ["line", "pattern"]),
-        runs.with_columns(next_pattern="pattern"),
-        ["line", "block", "next_pattern"],
-        MAX_BLOCK_DWELL_S,
-    )
+    ending = runs.join(meeting, ["line", "pattern"])
+    starting = runs.with_columns(next_pattern="pattern")
+    pairs = _next_start(ending, starting, ["line", "block", "next_pattern"], MAX_BLOCK_DWELL_S)
+    banned = banned.select("feed", trip_id="from_trip", next_trip="to_trip")
     successor = runs.select("row", successor=pl.col("row").shift(-1).over("block"))
     return (
         pairs.join(successor, "row")
@@ -161,12 +155,7 @@ def _implied_links(
             .then(pl.col("next") == pl.col("successor"))
             .otherwise(pl.col("same_stop") & (pl.col("dwell_s") <= _MAX_UNBLOCKED_DWELL_S))
         )
-        .join(
-            banned,
-            how="anti",
-            left_on=["feed", "trip_id", "next_trip"],
-            right_on=["feed", "from_trip", "to_trip"],
-        )
+        .join(banned, ["feed", "trip_id", "next_trip"], "anti")
         .sort("dwell_s", "row", "next")
         .select("row", "next")
     )
@@ -177,16 +166,7 @@ def _next_start(
 ) -> pl.DataFrame:
     """Pair each of `ending` with the first of `starting` that matches `by` and leaves after it."""
     ends = ending.with_columns(end_s=pl.col("at_s") + pl.col("duration_s") - 1e-3).sort("end_s")
-    starts = starting.select(*by, next="row", next_s="at_s", next_trip="trip_id")
-    return (
-        ends.join_asof(
-            starts,
-            left_on="end_s",
-            right_on="next_s",
-            by=by,
-            strategy="forward",
-            check_sortedness=False,
-        )
-        .with_columns(dwell_s=(pl.col("next_s") - pl.col("end_s")).round())
-        .filter(pl.col("dwell_s") <= longest_s, pl.col("next") > pl.col("row"))
-    )
+    starts = starting.select(*by, next="row", next_s="at_s", end_s="at_s", next_trip="trip_id")
+    pairs = ends.join_asof(starts, on="end_s", by=by, strategy="forward", check_sortedness=False)
+    pairs = pairs.with_columns(dwell_s=(pl.col("next_s") - pl.col("end_s")).round())
+    return pairs.filter(pl.col("dwell_s") <= longest_s, pl.col("next") > pl.col("row"))

@@ -13,12 +13,7 @@ from fleetline.io.scenario.network import indices
 from fleetline.model.network import Places
 from fleetline.model.notes import note
 from fleetline.model.text import natural_order
-from fleetline.model.timetable import (
-    NO_BLOCK,
-    Calls,
-    Timetable,
-    VehicleTrips,
-)
+from fleetline.model.timetable import NO_BLOCK, Calls, Timetable, VehicleTrips
 
 # Feeds round their times, so two trips of one vehicle may seem to overlap by this much.
 _ROUNDING_S = 60
@@ -41,33 +36,20 @@ def build_timetable(
     number = pl.col("line").replace_strict(lines, range(len(lines)), return_dtype=pl.Int64)
     names = dict(routes.select("line", pl.coalesce("name", "line")).reverse().iter_rows())
     call_lists, numbers = distinct_calls(calls.with_columns(indices(calls["stop"], places.index)))
+    line_name, fixed = pl.col("line").replace(names), pl.col("fixed").any().over("line")
+    in_period = (pl.col("at_s") < span_s[1]) & (pl.col("at_s") + pl.col("duration_s") > span_s[0])
     runs = (
         runs.join(numbers, ["feed", "trip_id"])
-        .join(
-            routes.select(
-                "route_id",
-                "line",
-                line_name=pl.col("line").replace(names),
-                fixed=pl.col("fixed").any().over("line"),
-            ),
-            "route_id",
-        )
-        .with_columns(
-            number=number,
-            in_period=(pl.col("at_s") < span_s[1])
-            & (pl.col("at_s") + pl.col("duration_s") > span_s[0]),
-        )
+        .join(routes.select("route_id", "line", line_name=line_name, fixed=fixed), "route_id")
+        .with_columns(number=number, in_period=in_period)
         .sort("at_s", "number", "service_id", "trip_id", "day")
     )
     runs = mark_duplicates(runs, call_lists, places, findings)
     originals = _with_blocks(runs.filter("original"), findings)
     links = _without_mixed_links(links, runs, findings)
     rides = list(through_rides(originals, call_lists, places, links))
-    trips = (
-        _join_rides(with_links(originals, links), rides, call_lists, findings)
-        .sort("at_s", "row")
-        .with_row_index("trip")
-    )
+    trips = _join_rides(with_links(originals, links), rides, call_lists, findings)
+    trips = trips.sort("at_s", "row").with_row_index("trip")
     labels = {"0": 0, "1": 1}
     timetable = Timetable(
         places,
@@ -154,9 +136,8 @@ def _join_rides(
         key = tuple((calls[row], at_s[row] - at_s[ride[0]]) for row in ride)
         if key not in known:
             known[key] = len(call_lists)
-            call_lists.append(
-                join_calls([call_lists[i] for i, _ in key], [start for _, start in key])
-            )
+            parts = [call_lists[i] for i, _ in key]
+            call_lists.append(join_calls(parts, [start_s for _, start_s in key]))
         numbers.append(known[key])
     names = dict(runs.select("line", "line_name").iter_rows())
     owners = [min(ride, key=number.__getitem__) for ride in rides]
@@ -174,13 +155,9 @@ def _join_rides(
         number=runs["number"].gather(owners),
         parts=pl.Series([list(ride) for ride in rides]),
     )
-    linked = np.concatenate(rides)
-    return pl.concat([runs.filter(~pl.col("row").is_in(linked)), _one_to_a_block(whole)])
-
-
-def _one_to_a_block(rides: pl.DataFrame) -> pl.DataFrame:
-    """Where a train splits, leave the block of the shared first trip to only one portion."""
-    return rides.with_columns(block=pl.when(pl.col("row").is_first_distinct()).then("block"))
+    # Where a train splits, only one portion keeps the block of the shared first trip.
+    whole = whole.with_columns(block=pl.when(pl.col("row").is_first_distinct()).then("block"))
+    return pl.concat([runs.filter(~pl.col("row").is_in(np.concatenate(rides))), whole])
 
 
 def _line_pairs(

@@ -2,7 +2,6 @@
 
 from collections import Counter
 
-import numpy as np
 import polars as pl
 
 from fleetline.io.findings import Findings
@@ -129,14 +128,8 @@ def _line_rules_from_trips(
     if len(rare := bound.filter(~usual).sort(_KEY)):
         places = timetable.places
         stops = places.names_at(places.index[stop] for stop in rare["from"] if stop in places.index)
-        findings.warn(
-            note(
-                "trip-transfer-rules-unused",
-                stops=stops,
-                rules=int(rare["len"].sum()),
-                example=rare["from"][0],
-            )
-        )
+        count, example = int(rare["len"].sum()), rare["from"][0]
+        findings.warn(note("trip-transfer-rules-unused", stops=stops, rules=count, example=example))
     return bound.filter(usual)
 
 
@@ -145,10 +138,8 @@ def _trips_calling(timetable: Timetable, span_s: tuple[int, int]) -> Counter[tup
     trips = timetable.trips.take(timetable.under_way(*span_s))
     ids = timetable.places.id
     calling: Counter[tuple[str, str, str]] = Counter()
-    distinct, counts = np.unique(
-        np.column_stack((trips.line, trips.calls)), axis=0, return_counts=True
-    )
-    for (line, calls), count in zip(distinct.tolist(), counts.tolist(), strict=True):
+    alike = Counter(zip(trips.line.tolist(), trips.calls.tolist(), strict=True))
+    for (line, calls), count in alike.items():
         stops = timetable.calls[calls].stops.tolist()
         for end, open_stops in zip(_ENDS, (stops[1:], stops[:-1]), strict=True):
             calling.update({(end, ids[stop], timetable.lines[line]): count for stop in open_stops})

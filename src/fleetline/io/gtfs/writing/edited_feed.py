@@ -24,8 +24,8 @@ from fleetline.io.gtfs.writing.files import (
     gtfs_time,
     is_like_ascii,
     key,
-    write_zip,
 )
+from fleetline.io.plain_files import numbered, write_zip
 from fleetline.model.source import SourceFeed
 
 Dates = frozenset[dt.date]
@@ -44,7 +44,7 @@ class EditedFeed:
         self._files: dict[str, TextFile] = {}
         self._services: dict[object, str] = {}
         self._numbers: dict[str, itertools.count[int]] = defaultdict(lambda: itertools.count(1))
-        self._copies: dict[str, dict[Dates, str]] = {}
+        self._copies: dict[str, list[str]] = {}  # by trip: the ids of its copies
         # The trips that stay but lose a link to one that does not, each with its end of that link.
         self.unlinked: set[tuple[str, str]] = set()
 
@@ -55,14 +55,22 @@ class EditedFeed:
             self._files[role] = TextFile(self.feed.files.get(name, b""), encoding)
         return self._files[role]
 
+    def trip(self, trip_id: str) -> Row:
+        """Return a published trip's row of trips.txt."""
+        return self["trips"].rows("trip_id", trip_id)[0]
+
     def write(self, path: Path) -> None:
         """Write the feed as a zip, in one encoding, and under a new version if it was edited."""
         roles = [name.removesuffix(".txt") for name in self.feed.encodings]
         roles += [role for role, file in self._files.items() if file.added and role not in roles]
         texts = {f"{role}.txt": self[role].text() for role in roles}
         edited = sorted(role for role in roles if self[role].is_edited)
-        if edited and self["feed_info"].numbers("feed_version"):
-            self._give_new_version("".join(texts[f"{role}.txt"] for role in edited))
+        if edited and (versions := self["feed_info"].numbers("feed_version")):
+            # Apps tell that a feed is new by its feed_version, which gets a checksum of the edits.
+            edits = "".join(texts[f"{role}.txt"] for role in edited).encode(errors="replace")
+            suffix = f"-plan-{zlib.crc32(edits):08x}"
+            for version, numbers in versions.items():
+                self["feed_info"].change(numbers[0], {"feed_version": version + suffix})
             texts["feed_info.txt"] = self["feed_info"].text()
         encodings = {
             name: encoding
@@ -71,19 +79,11 @@ class EditedFeed:
         }
         write_zip({**self.feed.files, **encoded_alike(texts, encodings)}, path)
 
-    def _give_new_version(self, edited_text: str) -> None:
-        """Add a checksum of the edits to feed_version, by which apps tell that a feed is new."""
-        checksum = zlib.crc32(edited_text.encode(errors="replace"))
-        for version, numbers in self["feed_info"].numbers("feed_version").items():
-            self["feed_info"].change(numbers[0], {"feed_version": f"{version}-plan-{checksum:08x}"})
-
     def free_id(self, wanted: str, column: str) -> str:
         """Return `wanted`, with a number added if the feed has that id in `column` already."""
         roles = ("trips", "calendar", "calendar_dates") if column == "service_id" else ("trips",)
-        if column == "route_id":
-            roles = ("routes",)
-        names = itertools.chain([wanted], (f"{wanted}-{n}" for n in itertools.count(2)))
-        return next(n for n in names if all(n not in self[r].numbers(column) for r in roles))
+        taken = [self[role].numbers(column) for role in roles]
+        return next(name for name in numbered(wanted) if all(name not in ids for ids in taken))
 
     def _new_id(self, stem: str, column: str) -> str:
         return self.free_id(f"{stem}-{next(self._numbers[stem])}", column)
@@ -99,8 +99,8 @@ class EditedFeed:
         translations = self["translations"].rows("record_id", trip)
         if not translations:
             return
-        original = self["trips"].rows("trip_id", trip)[0]
-        was, now = _cells(original, self["stop_times"].rows("trip_id", trip)), _cells(copied, calls)
+        was = _cells(self.trip(trip), self["stop_times"].rows("trip_id", trip))
+        now = _cells(copied, calls)
         for row in translations:
             table, field = key(row.get("table_name", "")), key(row.get("field_name", ""))
             record = table, key(row.get("record_sub_id", "")) if table == "stop_times" else ""
@@ -132,35 +132,27 @@ class EditedFeed:
                 blocks[trip, date + dt.timedelta(day)] = block
         self._add_linked(gone, removed)
         repeats = self.feed.repeats.partition_by("trip_id", as_dict=True)
-        copies = self._copies
         for trip, by_date in gone.items():
-            number = self["trips"].numbers("trip_id")[trip][0]
-            service = self["trips"].row(number)["service_id"]
-            self["trips"].change(
-                number, {"service_id": self._service_without(service, frozenset(by_date))}
-            )
+            service = self._service_without(self.trip(trip)["service_id"], frozenset(by_date))
+            self["trips"].change(self["trips"].numbers("trip_id")[trip][0], {"service_id": service})
             dates_by_starts: dict[frozenset[float], set[dt.date]] = defaultdict(set)
             for date in by_date:
                 dates_by_starts[frozenset(by_date[date])].add(date)
-            copies[trip] = {}
+            self._copies[trip] = []
             for starts, dates in dates_by_starts.items():
-                windows = (
-                    self._remaining_windows(trip, repeats[trip,], starts)
-                    if (trip,) in repeats
-                    else []
-                )
+                windows = []
+                if (trip,) in repeats:
+                    windows = self._remaining_windows(trip, repeats[trip,], starts)
                 if windows or not starts:
-                    copies[trip][frozenset(dates)] = self._copy_trip(
-                        trip, frozenset(dates), windows
-                    )
+                    self._copies[trip].append(self._copy_trip(trip, frozenset(dates), windows))
                     if (trip, min(dates)) in blocks:
                         self["trips"].added[-1]["block_id"] = blocks[trip, min(dates)]
-        self._copy_transfers(copies)
+        self._copy_transfers()
 
     def names_of(self, trip: str) -> list[str]:
         """Return the ids under which a trip that stays runs on the plan's dates."""
         if trip in self._copies:
-            return list(self._copies[trip].values())
+            return self._copies[trip]
         return [row["trip_id"] for row in self["trips"].rows("trip_id", trip)[:1]]
 
     def _add_linked(self, gone: dict[str, RemovedStarts], removed: Collection[str]) -> None:
@@ -220,7 +212,7 @@ class EditedFeed:
 
     def _copy_trip(self, trip: str, dates: Dates, windows: list[Row]) -> str:
         """Add a copy of a trip that runs only on `dates`, and return its id."""
-        row = self["trips"].rows("trip_id", trip)[0]
+        row = self.trip(trip)
         copy = self._new_id(f"{key(row['trip_id'])}-kept", "trip_id")
         named = {"trip_id": copy}
         copied = row | named | {"service_id": self._service_of(dates)}
@@ -231,17 +223,20 @@ class EditedFeed:
         self.copy_mentions(trip, copied, calls)
         return copy
 
-    def _copy_transfers(self, copies: Mapping[str, Mapping[Dates, str]]) -> None:
+    def _copy_transfers(self) -> None:
         """Repeat each rule that names a trip for its copies, unless the other trip is gone."""
-        transfers = self["transfers"]
-        numbers = {
-            n for end in ENDS for trip in copies for n in transfers.numbers(end).get(trip, ())
-        }
-        for row in map(transfers.row, sorted(numbers)):
+        for row in self.trip_rules(self._copies):
             cells = [row.get(end, "") for end in ENDS]
-            ends = (copies[key(c)].values() if key(c) in copies else [c] for c in cells)
-            for pair in itertools.product(*ends):
-                transfers.added.append(row | {e: c for e, c in zip(ENDS, pair, strict=True) if c})
+            for pair in itertools.product(*(self._copies.get(key(c), [c]) for c in cells)):
+                named = {end: trip for end, trip in zip(ENDS, pair, strict=True) if trip}
+                self["transfers"].added.append(row | named)
+
+    def trip_rules(self, trips: Collection[str] | None = None) -> list[Row]:
+        """Return the published rows of transfers.txt that name one of `trips`, or else any trip."""
+        numbers: set[int] = set()
+        for by_trip in map(self["transfers"].numbers, ENDS):
+            numbers.update(*(by_trip[trip] for trip in by_trip if trips is None or trip in trips))
+        return [self["transfers"].row(number) for number in sorted(numbers)]
 
     def _service_of(self, dates: Dates) -> str:
         """Return the id of a new service that runs on just these dates."""

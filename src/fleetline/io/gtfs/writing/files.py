@@ -5,12 +5,10 @@ import datetime as dt
 import io
 import re
 import unicodedata
-import zipfile
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from functools import cache, cached_property
-from pathlib import Path
 from typing import Any, TypeAlias
 
 from fleetline.model.clock import format_clock
@@ -87,9 +85,7 @@ class TextFile:
     def titles(self) -> list[str]:
         """The column names, spelled as in the GTFS reference."""
         header = self._lines[0].lstrip("\ufeff").splitlines()[-1:]
-        words = (
-            re.sub(r"([a-z])([A-Z])", r"\1 \2", t) for row in self._reader(header) for t in row
-        )
+        words = (re.sub(r"([a-z])([A-Z])", r"\1 \2", t) for t in next(self._reader(header), ()))
         return [re.sub(r"[\W_]+", "_", title.lower()).strip("_") for title in words]
 
     def row(self, number: int) -> Row:
@@ -125,19 +121,16 @@ class TextFile:
         return bool(self.added or self._changed)
 
     def text(self) -> str:
-        """Return the file with its edits."""
+        """Return the file with its changed and added rows, and any columns that those add."""
         if not self.is_edited:
             return self._data.decode(self._encoding, "surrogateescape")
         used = dict.fromkeys(title for row in self.added for title in row)
-        return "".join(self._written([title for title in used if title not in self.titles]))
-
-    def _written(self, new_columns: Collection[str]) -> Iterator[str]:
-        """Yield the file's text with its changed and added rows, and any `new_columns`."""
+        new_columns = [title for title in used if title not in self.titles]
         head = self._lines[0].rstrip("\r\n")
         end = self._lines[0][len(head) :] or "\n"
         titles = [*self.titles, *new_columns]
-        yield self._delimiter.join([*filter(None, [head]), *new_columns]) + end
         text = io.StringIO()
+        text.write(self._delimiter.join([*filter(None, [head]), *new_columns]) + end)
         writer = csv.writer(text, delimiter=self._delimiter, lineterminator=end)
         for number, line in enumerate(self._lines[1:], 1):
             if number in self._changed:
@@ -149,7 +142,7 @@ class TextFile:
                 text.write(line if line.endswith(("\r", "\n")) else line + end)
         for row in self.added:
             writer.writerow([_LINE_BREAKS_AND_TABS.sub(" ", row.get(t, "")) for t in titles])
-        yield text.getvalue()
+        return text.getvalue()
 
 
 def encoded_alike(texts: Mapping[str, str], encodings: Mapping[str, str]) -> dict[str, bytes]:
@@ -170,10 +163,3 @@ def encoded_alike(texts: Mapping[str, str], encodings: Mapping[str, str]) -> dic
 def is_like_ascii(encoding: str) -> bool:
     """Whether plain letters have their ASCII bytes. If not, a file needs a byte-order mark."""
     return "id".encode(encoding) == b"id"
-
-
-def write_zip(files: Mapping[str, bytes], path: Path) -> None:
-    """Write a zip with no timestamps, so that the same feed always has the same bytes."""
-    with zipfile.ZipFile(path, "w") as archive:
-        for name, content in files.items():
-            archive.writestr(zipfile.ZipInfo(name), content, zipfile.ZIP_DEFLATED, 3)

@@ -8,10 +8,16 @@ from pathlib import Path
 import numpy as np
 
 from fleetline.io.gtfs.writing.block_ids import BlockIds
-from fleetline.io.gtfs.writing.closure_walks import closure_walk_rows
-from fleetline.io.gtfs.writing.edited_feed import NOT_IN_SEAT
-from fleetline.io.gtfs.writing.files import Row, TextFile, gtfs_date, write_zip
-from fleetline.io.gtfs.writing.rows import call_rows, on_its_day, route_row, stop_row
+from fleetline.io.gtfs.writing.edited_feed import ENDS, NOT_IN_SEAT
+from fleetline.io.gtfs.writing.files import Row, TextFile, gtfs_date
+from fleetline.io.gtfs.writing.rows import (
+    call_rows,
+    closure_walk_rows,
+    on_its_day,
+    route_row,
+    stop_row,
+)
+from fleetline.io.plain_files import write_zip
 from fleetline.model.clock import DAY_S, WEEKDAYS
 from fleetline.model.scenario import Scenario
 from fleetline.model.schedule import Service
@@ -47,15 +53,12 @@ def write_new_feed(
         rows = call_rows(calls, start_s, [places.id[stop] for stop in calls.stops])
         files["stop_times"].added += [{"trip_id": name} | row for row in rows]
     for trip in np.flatnonzero(trips.link == MUST_ALIGHT).tolist():
-        ends = {
-            "from_trip_id": trips.id[trip],
-            "to_trip_id": trips.id[timetable.next_in_block[trip]],
-        }
+        pair = trips.id[trip], trips.id[timetable.next_in_block[trip]]
+        ends = dict(zip(ENDS, pair, strict=True))
         files["transfers"].added.append(ends | {"transfer_type": NOT_IN_SEAT})
     for row in closure_walk_rows(periods):
-        files["closed_stop_walks"].added.append(
-            row | {"service_id": services.setdefault(0, "plan")}
-        )
+        service_id = services.setdefault(0, "plan")
+        files["closed_stop_walks"].added.append(row | {"service_id": service_id})
     for day, service_id in services.items():
         for role, row in _calendar_rows(settings, day):
             files[role].added.append({"service_id": service_id} | row)

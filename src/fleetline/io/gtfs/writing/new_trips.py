@@ -13,8 +13,7 @@ import numpy as np
 from fleetline.io.gtfs.writing.block_ids import BlockIds
 from fleetline.io.gtfs.writing.edited_feed import ENDS, EditedFeed
 from fleetline.io.gtfs.writing.files import Row, code, gtfs_time, key
-from fleetline.io.gtfs.writing.new_routes import add_route, add_short_turn_route
-from fleetline.io.gtfs.writing.rows import call_rows, on_its_day, stop_row
+from fleetline.io.gtfs.writing.rows import call_rows, on_its_day, route_row, stop_row
 from fleetline.io.gtfs.writing.templates import Stops, Template, Templates, nearest_in_time
 from fleetline.model.clock import parse_clock
 from fleetline.model.directions import agreement
@@ -27,6 +26,10 @@ _WINDOW = ("start_pickup_drop_off_window", "end_pickup_drop_off_window")
 _ROUTE_ENDS = ("from_route_id", "to_route_id")
 # These columns of trips.txt hold for any trip of a line, whatever its pattern.
 _LINE_COLUMNS = ("route_id", "wheelchair_accessible", "bikes_allowed", "cars_allowed")
+# These columns of routes.txt tell one route from another, so a short turn does not inherit them.
+_OWN_COLUMNS = ("route_id", "route_short_name", "route_long_name", "route_desc")
+# These files put a route in a fare or a network, or credit its operator.
+_MEMBERSHIPS = ("fare_rules", "route_networks", "attributions")
 
 
 class NewTrips:
@@ -100,32 +103,24 @@ class NewTrips:
         written, and its id is "".
         """
         edit = self._edits[template.feed]
+        trips, places = self._timetable.trips, self._timetable.places
         names = []
-        day, start_s = on_its_day(
-            self._timetable.trips.start_s[trip], edit.feed.day_starts_s, template.day
-        )
-        stops = [
-            edit.feed.stop_ids[self._timetable.places.id[stop]] for stop in calls.stops.tolist()
-        ]
-        parts = _retimed(
-            [self._rows(template.feed, part) for part in template.parts], stops, calls, start_s
-        )
+        day, start_s = on_its_day(trips.start_s[trip], edit.feed.day_starts_s, template.day)
+        stops = [edit.feed.stop_ids[places.id[stop]] for stop in calls.stops.tolist()]
+        published = [self._rows(template.feed, part) for part in template.parts]
+        parts = _retimed(published, stops, calls, start_s)
         terminus = (calls.in_service or calls).stops[-1]
         for number, (part, rows) in enumerate(zip(template.parts, parts, strict=True)):
             if len({row.get("stop_id") for row in rows}) < 2:
                 names.append("")
                 continue
-            row = edit["trips"].rows("trip_id", part)[0]
+            row = edit.trip(part)
             if route:
                 row["route_id"] = route
             if terminus != template.stops[-1]:
-                row = _signed_for(self._timetable.places.public_name[terminus], row, rows)
-            same = (
-                template.feed,
-                row["route_id"],
-                *((r.get("stop_id"), r.get("departure_time")) for r in rows[:-1]),
-                rows[-1].get("stop_id"),
-            )
+                row = _signed_for(places.public_name[terminus], row, rows)
+            departures = [(call.get("stop_id"), call.get("departure_time")) for call in rows[:-1]]
+            same = template.feed, row["route_id"], *departures, rows[-1].get("stop_id")
             if len(template.parts) > 1 and same in self._written:
                 names.append(self._written[same])
                 continue
@@ -162,12 +157,10 @@ class NewTrips:
         # A night trip stays on the service day of the line's other trips at that time.
         others = self._templates.by_line.get(self._parent(line) or line, {}).values()
         nearest = nearest_in_time([other for pattern in others for other in pattern], start_s)
-        day, start_s = on_its_day(
-            start_s, self._edits[feed].feed.day_starts_s, min(nearest.day, 0) if nearest else 0
-        )
-        self._add(
-            feed, trip, day, row, [*call_rows(calls, start_s, [self._stop(feed, s) for s in stops])]
-        )
+        day = min(nearest.day, 0) if nearest else 0
+        day, start_s = on_its_day(start_s, self._edits[feed].feed.day_starts_s, day)
+        rows = call_rows(calls, start_s, [self._stop(feed, stop) for stop in stops])
+        self._add(feed, trip, day, row, list(rows))
 
     def _find_new_pattern_row(self, line: str, stops: Stops) -> tuple[int, Row]:
         """Return a feed, and a row of trips.txt, for a new pattern of a published line.
@@ -181,14 +174,13 @@ class NewTrips:
         }
         pattern = max(fits, key=lambda other: (fits[other] > 0, abs(fits[other])))
         template = self._templates.by_line[line][pattern][0]
-        similar = self._edits[template.feed]["trips"].rows("trip_id", template.parts[0])[0]
+        similar = self._edits[template.feed].trip(template.parts[0])
         row = {title: similar[title] for title in _LINE_COLUMNS if title in similar}
         if (label := code(similar, "direction_id")) in ("0", "1"):
             row["direction_id"] = label if fits[pattern] >= 0 else str(1 - int(label))
         if "trip_headsign" in similar:
-            row["trip_headsign"] = (
-                similar["trip_headsign"] if pattern[-1] == stops[-1] else places.name[stops[-1]]
-            )
+            same_end = pattern[-1] == stops[-1]
+            row["trip_headsign"] = similar["trip_headsign"] if same_end else places.name[stops[-1]]
         return template.feed, row
 
     def _stops_of(self, line: str) -> set[int]:
@@ -208,11 +200,11 @@ class NewTrips:
         if known := edit["routes"].rows("route_id", line):
             return known[0]["route_id"]
         if parent := self._route_along(line, [self._parent(line)], feed):
-            add_short_turn_route(edit, self._lines[line], parent)
+            _add_short_turn_route(edit, self._lines[line], parent)
         else:
             mode = self._lines[line].mode
             alike = [other.id for other in self._lines.values() if other.mode == mode]
-            add_route(edit, self._lines[line], self._route_along(line, alike, feed))
+            _add_route(edit, self._lines[line], self._route_along(line, alike, feed))
         return line
 
     def _route_along(self, line: str, others: Sequence[str], feed: int) -> Row:
@@ -229,8 +221,7 @@ class NewTrips:
             return {}
         template = max(patterns, key=lambda other: len(stops.intersection(other.stops)))
         edit = self._edits[feed]
-        route = edit["trips"].rows("trip_id", template.parts[0])[0]["route_id"]
-        return edit["routes"].rows("route_id", key(route))[0]
+        return edit["routes"].rows("route_id", key(edit.trip(template.parts[0])["route_id"]))[0]
 
     def _find_or_add_stop(self, feed: int, stop: int) -> str:
         """Return a stop's id as the feed spells it, and add the stop if the feed lacks it."""
@@ -319,3 +310,22 @@ def _moved_window(part: Sequence[tuple[str, Row]], index: int, departure_s: floa
 
 def _seconds(cell: str) -> float:
     return round(60 * (parse_clock(cell) or 0))
+
+
+def _add_short_turn_route(edit: EditedFeed, line: Line, parent: Row) -> None:
+    """Add a route with the agency, type, colours, network and fares of the `parent` route."""
+    row = route_row(line)
+    own = {title: row.get(title, "") for title in _OWN_COLUMNS if title in row or title in parent}
+    edit["routes"].added.append(parent | own)
+    for role in _MEMBERSHIPS:
+        edit.copy_rows(role, "route_id", key(parent["route_id"]), line.id)
+
+
+def _add_route(edit: EditedFeed, line: Line, neighbour: Row) -> None:
+    """Add a route with the agency of the `neighbour` route, or else with the feed's first."""
+    row = route_row(line)
+    if agency := neighbour.get("agency_id"):
+        row["agency_id"] = agency
+    elif numbers := next(iter(edit["agency"].numbers("agency_id").values()), None):
+        row["agency_id"] = edit["agency"].row(numbers[0])["agency_id"]
+    edit["routes"].added.append(row)

@@ -1,10 +1,11 @@
-"""Build GTFS rows for stops, routes and calls that no source feed has."""
+"""Build GTFS rows for stops, routes, calls and walks that no source feed has."""
 
 from collections.abc import Iterator, Mapping, Sequence
 
 from fleetline.io.gtfs.writing.files import Row, gtfs_time
 from fleetline.model.modes import route_type_of
 from fleetline.model.network import Line, Places
+from fleetline.model.scenario import Scenario
 from fleetline.model.timetable import Calls
 
 
@@ -46,3 +47,24 @@ def call_rows(calls: Calls, start_s: float, stop_ids: Sequence[str]) -> Iterator
         if not calls.drop_off[i]:
             row["drop_off_type"] = "1"
         yield row
+
+
+def closure_walk_rows(periods: Sequence[Scenario]) -> Iterator[Row]:
+    """Yield a row for each walk that a period's changes add, with the network's stop ids.
+
+    They go in closed_stop_walks.txt, a file of Fleetline's own. A row of transfers.txt would hold
+    on every date, and open the walk to everyone who passes by.
+    """
+    for period in periods:
+        ids = period.network.places.id
+        stated = period.baseline.network.closure_walks.by_ends()
+        start_s, end_s = period.settings.period.span_s
+        for (start, end), minutes in period.network.closure_walks.by_ends().items():
+            if (start, end) not in stated:
+                yield {
+                    "from_stop_id": ids[start],
+                    "to_stop_id": ids[end],
+                    "walk_secs": f"{60 * minutes:.0f}",
+                    "start_secs": str(start_s),
+                    "end_secs": str(end_s),
+                }

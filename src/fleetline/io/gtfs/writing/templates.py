@@ -38,17 +38,14 @@ class Templates:
         today = source.timetable
         number = [timetable.places.index[stop] for stop in today.places.id]
         patterns = [
-            tuple(number[stop] for stop in calls.in_service.stops.tolist())
-            if calls.in_service
-            else ()
-            for calls in today.calls
+            tuple(number[stop] for stop in ridden.stops.tolist()) if ridden else ()
+            for ridden in (calls.in_service for calls in today.calls)
         ]
         rides = source.parts.group_by("trip", maintain_order=True)
         for trip, feeds, parts, days in rides.agg("feed", "trip_id", "day").iter_rows():
             if stops := patterns[today.trips.calls[trip]]:
-                template = Template(
-                    feeds[0], tuple(parts), stops, today.trips.start_s[trip], days[0]
-                )
+                start_s = today.trips.start_s[trip]
+                template = Template(feeds[0], tuple(parts), stops, start_s, days[0])
                 self.by_trip[trip] = template
                 by_line[today.lines[today.trips.line[trip]]].setdefault(stops, []).append(template)
         self.by_line: Mapping[str, Mapping[Stops, Sequence[Template]]] = dict(by_line)
