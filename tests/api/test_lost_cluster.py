@@ -13,7 +13,7 @@ import pytest
 from distributed import Client
 
 import fleetline
-from fleetline.api import cluster as cluster_module
+from fleetline.api import workers as cluster_module
 from tests.support.studies import write
 
 pytestmark = [pytest.mark.slow, pytest.mark.skipif(os.name == "nt", reason="uses POSIX signals")]

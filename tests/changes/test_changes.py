@@ -6,7 +6,7 @@ import polars as pl
 import pytest
 
 import fleetline
-from fleetline.report.totals import TOTALS
+from fleetline.report.figures import TOTALS
 from tests.support.exports import trips_of
 from tests.support.feeds import DATE, demand, every, service
 from tests.support.studies import noted, problems, run, run_json, study, write

@@ -7,7 +7,7 @@ from rich.text import Text
 
 import fleetline
 from benchmarks.generated import corridor
-from fleetline.cli import progress
+from fleetline.cli import terminal as progress
 from fleetline.model.progress import Step, with_heading
 
 

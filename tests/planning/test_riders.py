@@ -7,8 +7,7 @@ import fleetline
 from fleetline.model.impacts import REVENUE_CHANGES, RIDERS_CHANGES
 from fleetline.model.summary import Summary
 from fleetline.report.figures import Display
-from fleetline.report.headline import who_loses
-from fleetline.report.riders import riders_estimate
+from fleetline.report.impacts import riders_estimate, who_loses
 from tests.support.feeds import demand, every, service
 from tests.support.studies import study
 

@@ -8,8 +8,7 @@ import pytest
 
 import fleetline
 from fleetline.model.units import Units
-from fleetline.report.headline import who_loses
-from fleetline.report.riders import riders_estimate
+from fleetline.report.impacts import riders_estimate, who_loses
 from tests.support.feeds import both_ways, demand, every, service
 from tests.support.studies import run, study, write
 

@@ -105,10 +105,8 @@ def _checked_for_calibration(scenario: Scenario | Day) -> Scenario:
 
 def _destination(scenario: Scenario, folder: Path, *, force: bool) -> Destination:
     """Return the files that a calibration writes. A scenario without input files is refused."""
-    if not (
-        scenario.settings.observed.file
-        and (scenario.settings.network.gtfs or scenario.settings.network.line_stops)
-    ):
+    observed, network = scenario.settings.observed, scenario.settings.network
+    if not (observed.file and (network.gtfs or network.line_stops)):
         raise InputError(
             "A scenario from frames has no files to copy. Use the result's `scenario`."
         )

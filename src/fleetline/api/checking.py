@@ -91,12 +91,9 @@ def write_alias_draft(error: UnknownPlacesError, path: Path) -> str:
     with staged(folder) as stage:
         new = stage / "aliases_draft.csv"
         write_csv(pl.DataFrame(error.draft, schema, orient="row"), new, for_excel=True)
-        names = itertools.chain([new.name], (f"{new.stem}_{n}.csv" for n in itertools.count(2)))
-        name = next(
-            n
-            for n in names
-            if not (folder / n).exists() or filecmp.cmp(folder / n, new, shallow=False)
-        )
+        name, numbers = new.name, itertools.count(2)
+        while (folder / name).exists() and not filecmp.cmp(folder / name, new, shallow=False):
+            name = f"{new.stem}_{next(numbers)}.csv"
         new.rename(stage / name)
     return (
         f"A draft of the aliases is in {folder / name}. Confirm or choose each stop there, and set "

@@ -44,14 +44,10 @@ def destination(folder: Path, sources: Sequence[str] = (), *, force: bool) -> De
 
 
 def compare(*results: Folder | Iterable[Folder]) -> Comparison:
-    """Compare two or more folders that `evaluate`, `plan` or `simulate` wrote, or a list of
-    them."""
-    paths = []
+    """Compare two or more folders of `evaluate`, `plan` or `simulate`, or a list of them."""
+    paths: list[Path] = []
     for given in results:
-        if isinstance(given, str | os.PathLike):
-            paths.append(Path(given))
-        else:
-            paths.extend(map(Path, given))
+        paths += map(Path, [given] if isinstance(given, str | os.PathLike) else given)
     if len(paths) < 2:
         raise InputError("Name two or more result folders to compare.")
     findings = Findings()

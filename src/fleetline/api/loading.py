@@ -15,12 +15,7 @@ from fleetline.io.findings import Findings
 from fleetline.io.scenario.day import checked_day, periods_with_service
 from fleetline.io.scenario.loader import load_scenario
 from fleetline.io.scenario.plan_file import read_plan
-from fleetline.io.scenario.scenario_file import (
-    Document,
-    overridden,
-    periods_in,
-    read_document,
-)
+from fleetline.io.scenario.scenario_file import Document, overridden, periods_in, read_document
 from fleetline.model.plan import Plan
 from fleetline.model.progress import Progress, Step, silent
 from fleetline.model.scenario import Scenario
@@ -110,9 +105,7 @@ def build(
     study = Study(tuple(periods), is_day="periods" in document)
     if study.is_day:
         study = checked_day(study)
-    counted = (
-        period for run in study.split_by_feed() for period in with_todays_blocks(run.periods)
-    )
+    counted = (each for run in study.split_by_feed() for each in with_todays_blocks(run.periods))
     study = with_listed_changes(study.with_periods(counted), file)
     for period in study.periods:
         turn_back_stops(period)  # A name that fits no stop is refused now, and not after planning.

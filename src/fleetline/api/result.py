@@ -1,7 +1,7 @@
 """The result that `evaluate` and `plan` return, and the files that it writes."""
 
 import os
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -16,11 +16,9 @@ from fleetline.io.folders.folder import Destination
 from fleetline.io.gtfs.reading.shapes import read_drawings
 from fleetline.io.gtfs.reading.source import read_source
 from fleetline.io.gtfs.writing.export import check_exportable, feed_names, write_feeds
-from fleetline.model.bands import Band
 from fleetline.model.notes import Note
 from fleetline.model.outcome import ServiceKind, Solutions
 from fleetline.model.progress import Progress, silent
-from fleetline.model.scenario import Scenario
 from fleetline.model.schedule import Service
 from fleetline.model.source import Source
 from fleetline.model.study import Study
@@ -32,15 +30,10 @@ from fleetline.report.html.profiles import Profiles
 from fleetline.report.html.render import render
 from fleetline.report.html.report import report_page
 from fleetline.report.report import Report
-from fleetline.report.schedule import (
-    blocks_table,
-    departures_table,
-    printed_timetables,
-    schedule_summary,
-)
+from fleetline.report.schedule import blocks_table, departures_table, schedule_summary
 from fleetline.report.tables import Tables, stacked
 from fleetline.report.workbook import result_sheets
-from fleetline.report.writing import ExtraFiles, write_result, write_result_workbook
+from fleetline.report.writing import write_result, write_result_workbook
 
 _ALWAYS_WRITTEN = ("summary.json", "lines.csv", "segments.csv", "legs.csv", "report.html")
 _TABLES = ("lines", "segments", "legs", "days", "fit", "impacts", "bands")
@@ -66,13 +59,11 @@ class Result:
         self._study = solutions.study
         self._day = day or solutions
         # Periods on different feeds or dates have no one service.
-        first = solutions.by_period[0]
         is_one = len(self._study.split_by_feed()) == 1
-        self._service = (first.service or service) if is_one else None
-        is_compared = any(s.today for s in solutions.by_period) and all(
-            s.todays_outcome for s in solutions.by_period
-        )
-        self._todays_service = first.todays_service if is_one and is_compared else None
+        periods = solutions.by_period
+        self._service = (periods[0].service or service) if is_one else None
+        is_compared = any(s.today for s in periods) and all(s.todays_outcome for s in periods)
+        self._todays_service = periods[0].todays_service if is_one and is_compared else None
 
     @cached_property
     def summary(self) -> dict[str, Any]:
@@ -122,12 +113,8 @@ class Result:
     def bands(self) -> pl.DataFrame:
         """Each line's bands through the whole service day, today's and then the result's. A network
         from tables has none until its trips are timed, to be followed or exported."""
-        return bands_table({kind.lower(): bands for kind, bands in self._bands.items()})
-
-    @property
-    def _bands(self) -> dict[ServiceKind, Sequence[Band]]:
         services = {ServiceKind.TODAY: self._todays_service, self._solutions.kind: self._service}
-        return {kind: service.bands for kind, service in services.items() if service}
+        return bands_table({kind.lower(): each.bands for kind, each in services.items() if each})
 
     @cached_property
     def periods(self) -> dict[str, "Result"]:
@@ -168,44 +155,35 @@ class Result:
         warning for each file that was kept because it had been edited. With `gtfs`, `summary`
         gains the timetable's figures and warnings.
         """
-        folder = Path(folder)
-        scenarios = self._study.periods
-        extras = ExtraFiles(gtfs=gtfs, xlsx=xlsx, skims=skims, geojson=geojson)
         simulation = self.simulation
-        compared = any(solution.impacts for solution in self._solutions.by_period)
         out = check_outputs(
-            scenarios,
-            folder,
-            extras,
+            self._study,
+            Path(folder),
+            {"gtfs": gtfs, "xlsx": xlsx, "skims": skims, "geojson": geojson},
             simulate=bool(simulation),
-            compared=compared,
+            compared=any(solution.impacts for solution in self._solutions.by_period),
             timed=bool(self._service),
             force=force,
         )
-        tables: dict[str, pl.DataFrame] = {}
-        sheets = {}
-        following = None
-        if simulation:
-            tables |= {name: getattr(simulation, name) for name in FOLLOWED_TABLES}
-            following = simulation.report_section()
-        drawings = list(read_drawings(scenarios))
+        tables = {name: getattr(simulation, name) for name in FOLLOWED_TABLES} if simulation else {}
+        sheets: dict[str, pl.DataFrame] = {}
+        following = simulation.report_section() if simulation else None
+        drawings = read_drawings(self._study.periods)
         self._add(note for drawing in drawings for note in drawing.notes)
         with out.staged() as stage:
             if gtfs:
                 service, tables["blocks"] = self._export(stage, progress)
-                sheets["departures"] = departures_table(list(printed_timetables(service)))
+                sheets["departures"] = departures_table(service)
             progress("Writing the report and the tables")
             # The tables are built after the feed is written, since both can be large.
             tables = {n: getattr(self, n) for n in _TABLES if f"{n}.csv" in out.names} | tables
-            page = report_page(
-                self.report, drawings, following, self._todays_service, self._service
-            )
+            services = self._todays_service, self._service
+            page = report_page(self.report, drawings, following, *services)
             write_result(stage, out.names, self.summary, tables, page)
             if xlsx:
                 progress("Writing the workbook")
-                write_result_workbook(
-                    stage, self._study, result_sheets(self.report) | tables | sheets
-                )
+                sheets = result_sheets(self.report) | tables | sheets
+                write_result_workbook(stage, self._study, sheets)
             if geojson:
                 write_geojson(self._study, self.tables, drawings, stage)
             if skims:
@@ -239,9 +217,9 @@ class Result:
 
 
 def check_outputs(
-    scenarios: Sequence[Scenario],
+    study: Study,
     folder: Path,
-    extras: ExtraFiles,
+    extras: Mapping[str, bool],
     *,
     simulate: bool,
     force: bool,
@@ -251,37 +229,32 @@ def check_outputs(
 ) -> Destination:
     """Return the files that a result would write, or raise `InputError` if one cannot be written.
 
-    This needs no result, so a command can call it before a long search. `timed` says whether the
-    result has a timetable already. Without it, that is foreseen from the scenarios.
+    This needs no result, so a command can call it before a long search. `extras` has the options
+    of `Result.write` that add files. `timed` says whether the result has a timetable already.
+    Without it, that is foreseen from the study.
     """
-    names = list(_ALWAYS_WRITTEN)
-    if any(len(scenario.demand.dates) > 1 for scenario in scenarios):
-        names.append("days.csv")
-    if any(scenario.baseline.observed and scenario.todays_plan for scenario in scenarios):
-        names.append("fit.csv")
-    if compared:
-        names.append("impacts.csv")
+    periods = study.periods
     if timed is None:
-        timed = simulate or any(scenario.published for scenario in scenarios)
-    if timed or extras.gtfs:
-        names.append("bands.csv")
-    if simulate:
-        names += [f"{name}.csv" for name in FOLLOWED_TABLES]
-    if extras.xlsx:
-        names.append("results.xlsx")
-    if extras.skims:
-        names.append("skims.omx")
-    if extras.geojson:
-        names += GEOJSON
-    if extras.gtfs:
-        names += [*feed_names(scenarios[0]), "blocks.csv"]
-    inputs = [source for scenario in scenarios for source in scenario.sources]
-    out = Destination(folder, names, [*inputs, *other_inputs], force)
+        timed = simulate or any(period.published for period in periods)
+    is_written = {
+        "days.csv": any(len(period.demand.dates) > 1 for period in periods),
+        "fit.csv": any(period.baseline.observed and period.todays_plan for period in periods),
+        "impacts.csv": compared,
+        "bands.csv": timed or extras["gtfs"],
+        **{f"{name}.csv": simulate for name in FOLLOWED_TABLES},
+        "results.xlsx": extras["xlsx"],
+        "skims.omx": extras["skims"],
+        **dict.fromkeys(GEOJSON, extras["geojson"]),
+    }
+    names = [*_ALWAYS_WRITTEN, *filter(is_written.get, is_written)]
+    if extras["gtfs"]:
+        names += [*feed_names(periods[0]), "blocks.csv"]
+    out = Destination(folder, names, [*study.sources, *other_inputs], force)
     out.check()
-    if extras.skims:
-        check_skims(scenarios)
-    if extras.geojson:
-        check_geojson(scenarios)
+    if extras["skims"]:
+        check_skims(periods)
+    if extras["geojson"]:
+        check_geojson(periods)
     return out
 
 

@@ -1,7 +1,7 @@
 """Follow every passenger through a timetable."""
 
 import os
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import asdict
 from functools import cached_property
 from pathlib import Path
@@ -48,9 +48,7 @@ class Simulation:
         self._study = study
         self._mean_load = mean_load
         self._inputs = inputs or Findings()
-        self.services = {
-            name: FollowedTables(passengers, study) for name, passengers in followed.items()
-        }
+        self.services = {name: FollowedTables(each, study) for name, each in followed.items()}
         self.name = list(followed)[-1]
         self._tables = self.services[self.name]
 
@@ -132,8 +130,8 @@ def simulate(
     scenarios = study.periods
     follower = Follower(study, progress, compared=False)
     findings = Findings(files=scenarios[0].settings.files)
-    asked: dict[str, Followed] = {}
     today = follower.today
+    followed = {"Today": today} if today else {}
     name = "Plan" if plans else "Changed"
     is_changed = bool(today) and timetable is None and study.is_changed
     solutions: Sequence[Solution] = []
@@ -143,10 +141,10 @@ def simulate(
     if timetable is not None:
         paths = [timetable] if isinstance(timetable, str | os.PathLike) else timetable
         feed = read_other_feeds([os.fspath(path) for path in paths], scenarios, findings)
-        asked["Given"] = follower.follow_feed(feed, read_own_feeds(scenarios))
+        followed["Given"] = follower.follow_feed(feed, read_own_feeds(scenarios))
     elif solutions:
-        asked[name], _ = follower.follow_plan(solutions)
-    if not today and not asked:
+        followed[name], _ = follower.follow_plan(solutions)
+    if not followed:
         raise InputError(
             "Not every line has a headway_min, so there is no timetable today. Fill them in, or "
             "give a plan."
@@ -158,13 +156,9 @@ def simulate(
         if today and not todays:
             todays = [_todays_flows(period.baseline, progress) for period in scenarios]
         services = {"Today": todays, name: [solution.outcome for solution in solutions]}
-        return {
-            service: sum(float(o.unserved.sum()) for o in outcomes)
-            for service, outcomes in services.items()
-            if outcomes
-        }
+        return {key: refused_in(outcomes) for key, outcomes in services.items() if outcomes}
 
-    return Simulation(study, ({"Today": today} if today else {}) | asked, mean_load, findings)
+    return Simulation(study, followed, mean_load, findings)
 
 
 def destination(
@@ -175,6 +169,10 @@ def destination(
     if xlsx:
         names.append("results.xlsx")
     return Destination(folder, names, [*study.sources, *inputs], force)
+
+
+def refused_in(outcomes: Iterable[Outcome]) -> float:
+    return sum(float(outcome.unserved.sum()) for outcome in outcomes)
 
 
 def _todays_flows(period: Scenario, progress: Progress) -> Outcome:

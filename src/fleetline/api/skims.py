@@ -40,8 +40,7 @@ def write_skims(solutions: Solutions, path: Path) -> None:
 
 
 def _places(scenario: Scenario) -> dict[str, int]:
-    """Map the ids that skims cover to their indices: the zones, or every place if there are
-    none."""
+    """Map the ids that skims cover to their indices: the zones, or else every place."""
     places = scenario.network.places
     if not scenario.network.zoned:
         return dict(sorted(places.index.items(), key=lambda item: item[1]))

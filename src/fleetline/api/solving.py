@@ -6,7 +6,7 @@ from typing import Any
 from fleetline.api.following import Follower
 from fleetline.api.loading import with_plans
 from fleetline.api.result import Result
-from fleetline.api.simulation import Simulation
+from fleetline.api.simulation import Simulation, refused_in
 from fleetline.model.outcome import ServiceKind, Solutions
 from fleetline.model.progress import Progress, silent
 from fleetline.model.scenario import Scenario
@@ -73,11 +73,11 @@ def _followed_result(solutions: Solutions, follower: Follower) -> Result:
     if follower.today:
         followed[ServiceKind.TODAY.value] = follower.today
         todays = (solution.today or solution.outcome for solution in by_period)
-        refused[ServiceKind.TODAY.value] = sum(float(today.unserved.sum()) for today in todays)
+        refused[ServiceKind.TODAY.value] = refused_in(todays)
     if solutions.kind is not ServiceKind.TODAY:
         name = solutions.kind.value
         followed[name], service = follower.follow_plan(by_period)
-        refused[name] = sum(float(solution.outcome.unserved.sum()) for solution in by_period)
+        refused[name] = refused_in(solution.outcome for solution in by_period)
         compared = follower.with_followed_impacts(by_period, followed[name])
         solutions = replace(solutions, by_period=list(compared))
     return Result(solutions, Simulation(solutions.study, followed, lambda: refused), service)

@@ -8,9 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from fleetline.api.first_look import remaining_problems, settings_for_days
-from fleetline.errors import InputError
+from fleetline.api.loading import read_periods
+from fleetline.errors import InputError, UnknownPlacesError
 from fleetline.examples import TWENTE
+from fleetline.io.demand.doubts import days_of_months, is_a_mean_day
+from fleetline.io.demand.forms import demand_table
+from fleetline.io.demand.pairs import read_date_and_time
+from fleetline.io.demand.titles import kind_of_day
 from fleetline.io.findings import Findings
 from fleetline.io.folders.folder import staged
 from fleetline.io.gtfs.reading.network import FeedNetwork, feed_network, feed_tables
@@ -18,12 +22,12 @@ from fleetline.io.gtfs.reading.periods import periods_of, service_span_min
 from fleetline.io.gtfs.reading.service import FeedService, read_service
 from fleetline.io.scenario.network import network_of_feed, two_way_advice
 from fleetline.io.scenario.scenario_copy import seen_from
-from fleetline.io.scenario.scenario_file import Document, overridden, settings_from
+from fleetline.io.scenario.scenario_file import Document, overridden, read_document, settings_from
 from fleetline.io.scenario.starter import write_starter
 from fleetline.model.clock import DAY_S, format_clock, parse_clock
-from fleetline.model.demand import Demand
+from fleetline.model.demand import DayTrips, Demand, Trips
 from fleetline.model.modes import GUESSED_CAPACITY
-from fleetline.model.notes import as_written, note
+from fleetline.model.notes import Note, as_written, note
 from fleetline.model.progress import Progress, silent
 from fleetline.model.scenario import Scenario
 from fleetline.model.settings import Settings
@@ -31,6 +35,8 @@ from fleetline.model.text import natural_order
 from fleetline.passengers.timetable.follow import is_quick_to_follow
 from fleetline.planning.counting import joint_plan_of
 from fleetline.version import __version__
+
+_ABOUT_DAYS = frozenset({"days", "scale", "date", "dates", "mean"})
 
 
 def start_from_feeds(
@@ -74,21 +80,19 @@ def start_from_feeds(
     if "follow" not in document.get("simulation", {}):
         found["simulation.follow"] = is_quick_to_follow(service.timetable, settings.period.span_s)
     if demand:
-        found |= settings_for_days(
-            demand, settings.changing("network", date=service.date), findings
-        )
+        dated = settings.changing("network", date=service.date)
+        found |= _settings_for_days(demand, dated, findings)
     document = overridden(document, found)
     with staged(folder, [str(source) for source in findings.sources]) as stage:
         write_starter(feed, document, stage)
         if not force:
-            _refuse_to_replace_edits(
-                stage, folder, "Choose another folder, or add --force to replace it."
-            )
+            remedy = "Choose another folder, or add --force to replace it."
+            _refuse_to_replace_edits(stage, folder, remedy)
         if "file" not in document.get("demand", {}) and not (folder / "demand.csv").exists():
             (stage / "demand.csv").write_text("origin,destination,trips\n", encoding="utf-8-sig")
     if demand:
         progress("Looking at the demand")
-        findings.warn(*remaining_problems(folder, progress))
+        findings.warn(*_remaining_problems(folder, progress))
     if settings.fleet.capacity is None:
         findings.warn(note("capacity-not-given"))
     return {
@@ -158,6 +162,54 @@ def _todays_service(service: FeedService, feed: FeedNetwork, settings: Settings)
     network = network_of_feed(tables, feed.places, feed.by_line, settings, aside)
     published = service.published(settings.period.span_s)
     return Scenario(settings, network, Demand((), np.ones((1, 1))), published=published)
+
+
+def _settings_for_days(demand: Path, settings: Settings, findings: Findings) -> dict[str, Any]:
+    """Return the settings that say which days a demand file holds, unless the user gave any."""
+    if _ABOUT_DAYS & settings.demand.model_fields_set:
+        return {}
+    try:
+        table = demand_table(demand, settings, findings.aside())
+    except InputError:
+        return {}  # `_remaining_problems` says what is wrong.
+    if table is None or "ridership_start_date" in table.titles or table.has("trip_id"):
+        return {}
+    if is_a_mean_day(table):
+        return {"demand.days": 1}
+    if days := days_of_months(table):
+        findings.warn(note("days-from-months", file=demand.name, days=days))
+        return {"demand.days": days}
+    dates = read_date_and_time(table)["date"].drop_nulls().unique().sort().to_list()
+    alike = [date for date in dates if kind_of_day(date) == kind_of_day(settings.network.date)]
+    if len(dates) < 2 or not alike:
+        return {}
+    findings.warn(
+        note("mean-of-like-days", file=demand.name, days=len(dates), like_days=len(alike))
+    )
+    return {"demand.mean": True, **({"demand.dates": alike} if alike != dates else {})}
+
+
+def _remaining_problems(
+    folder: Path, progress: Progress, overrides: Mapping[str, Any] | None = None
+) -> list[Note]:
+    """Read a new scenario, short of estimating its trips, and return its problems and doubts."""
+    findings = Findings(folder)
+    try:
+        document = overridden(read_document(folder / "scenario.toml", findings), overrides or {})
+        periods = read_periods(document, "scenario.toml", {}, findings, _no_trips, progress)
+    except UnknownPlacesError as error:
+        # The last problem sums the unknown places up. Others may show once those are skipped.
+        skipping = {"demand.unknown": "skip"}
+        others = [] if overrides else _remaining_problems(folder, progress, skipping)
+        return [note("fix-before-planning", problem=error.problems[-1]), *others]
+    except InputError as error:
+        return [note("fix-before-planning", problem=problem) for problem in error.problems]
+    return list(dict.fromkeys(doubt for period in periods for doubt in period.likely_mistakes))
+
+
+def _no_trips(_whole_day: Scenario) -> DayTrips:
+    none = np.zeros(0, np.int32)
+    return DayTrips(Trips(none, none, none, np.zeros(0)), none, none, np.zeros(0), ())
 
 
 def copy_example(folder: Path, *, force: bool = False) -> Path:

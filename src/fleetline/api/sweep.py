@@ -13,7 +13,6 @@ from typing import Any
 import polars as pl
 
 from fleetline.api import workers
-from fleetline.api.cluster import on_cluster
 from fleetline.api.loading import load, scenario_file
 from fleetline.errors import ClusterLostError, FleetlineError, InputError
 from fleetline.io.findings import Findings
@@ -32,8 +31,8 @@ from fleetline.model.notes import Note, note, texts
 from fleetline.model.progress import Progress, Step, silent
 from fleetline.model.settings import Settings
 from fleetline.model.study import Study
+from fleetline.report.figures import TOTALS
 from fleetline.report.html.studies import sweep_page
-from fleetline.report.totals import TOTALS
 from fleetline.report.writing import write_files
 from fleetline.version import __version__
 
@@ -99,13 +98,12 @@ def sweep(
             yield i, scenario
 
     def report() -> None:
-        progress(
-            Step("Sweeping", f"{len(records):,} of {len(names):,} done", len(records) / len(names))
-        )
+        done, count = len(records), len(names)
+        progress(Step("Sweeping", f"{done:,} of {count:,} done", done / count))
 
     report()
     if scheduler and missing:
-        results = on_cluster(jobs(), scheduler, progress)
+        results = workers.on_cluster(jobs(), scheduler, progress)
     else:
         results = workers.on_this_machine(jobs(), len(missing), threads)
     lost = None
@@ -125,12 +123,11 @@ def sweep(
     except ClusterLostError as error:
         lost = error
 
-    ordered = [records.get(i) or workers.not_planned(lost) for i in range(len(names))]
+    not_planned = {"status": workers.FAILED, "reason": f"Not planned. {lost}"}
+    ordered = [records.get(i, not_planned) for i in range(len(names))]
     rows = _rows(combinations, ordered, [None if name in unsaved else name for name in names])
-    warnings = tuple(
-        dict.fromkeys(w for r in ordered for w in r.get("summary", {}).get("warnings", ()))
-    )
-    warnings = (*texts([*_from_other_versions(rows), *unsaved.values()]), *warnings)
+    planned = dict.fromkeys(w for r in ordered for w in r.get("summary", {}).get("warnings", ()))
+    warnings = (*texts([*_from_other_versions(rows), *unsaved.values()]), *planned)
     read = {str(file.parent / name) for files in inputs.values() for name in files}
 
     def write(target: Path) -> list[str]:
@@ -157,9 +154,7 @@ def _combinations(vary: Mapping[str, Iterable[Any]]) -> list[dict[str, Any]]:
         raise InputError(
             f"The sweep has {count:,} combinations. Give from 1 to {MAX_COMBINATIONS:,}."
         )
-    return [
-        dict(zip(values, chosen, strict=True)) for chosen in itertools.product(*values.values())
-    ]
+    return [dict(zip(values, each, strict=True)) for each in itertools.product(*values.values())]
 
 
 def _first_valid(documents: list[Document], name: str) -> Settings:
@@ -181,9 +176,7 @@ def _rows(
     combinations: list[dict[str, Any]], records: list[workers.Record], names: list[str | None]
 ) -> pl.DataFrame:
     """Return the table of `sweep.csv`. `names` are the files in which the records are saved."""
-    columns = {
-        key: _column([combination[key] for combination in combinations]) for key in combinations[0]
-    }
+    columns = {key: _column([each[key] for each in combinations]) for key in combinations[0]}
     for figure in TOTALS:
         values = [record.get("summary", {}).get(figure) for record in records]
         columns[figure] = pl.Series(values, dtype=pl.Int64 if figure == "vehicles" else pl.Float64)
@@ -218,9 +211,6 @@ def _column(values: list[Any]) -> pl.Series:
     """Return a varied setting's values as numbers if all of them are, and otherwise as text."""
     if all(type(value) in (int, float) and abs(value) < 1e15 for value in values):
         return pl.Series(values, strict=False)
-    return pl.Series(
-        [
-            json.dumps(v, default=str) if isinstance(v, list | dict | bool) else str(v)
-            for v in values
-        ]
-    )
+    as_json = (list, dict, bool)
+    words = [json.dumps(v, default=str) if isinstance(v, as_json) else str(v) for v in values]
+    return pl.Series(words)

@@ -2,6 +2,7 @@
 
 import asyncio
 from collections.abc import Callable
+from functools import partial
 
 from pydantic import ValidationError
 from starlette.applications import Starlette
@@ -11,10 +12,9 @@ from starlette.responses import HTMLResponse, JSONResponse, PlainTextResponse, R
 from starlette.routing import Route
 
 from fleetline.errors import FleetlineError, InputError
-from fleetline.live.downloads import DOWNLOADS
 from fleetline.live.fields import FieldInput
 from fleetline.live.page import live_page
-from fleetline.live.session import Session
+from fleetline.live.session import DOWNLOADS, Session
 
 _POLL_TIMEOUT_S = 0.5  # A waiting page hears of a job's progress this often.
 
@@ -58,20 +58,14 @@ def application(session: Session) -> Starlette:
         await run_in_threadpool(session.edit, FieldInput.model_validate_json(await request.body()))
         return Response(status_code=204)
 
-    def action_handler(action: Callable[[], None]) -> Callable[[Request], Response]:
-        def act(_: Request) -> Response:
-            action()
-            return Response(status_code=204)
+    def act(action: Callable[[], None], _: Request) -> Response:
+        action()
+        return Response(status_code=204)
 
-        return act
-
-    def download_handler(kind: str) -> Callable[[Request], Response]:
-        def download(_: Request) -> Response:
-            name, content = session.download(kind)
-            headers = {"Content-Disposition": f'attachment; filename="{name}"'}
-            return Response(content, headers=headers, media_type="application/octet-stream")
-
-        return download
+    def download(kind: str, _: Request) -> Response:
+        name, content = session.download(kind)
+        headers = {"Content-Disposition": f'attachment; filename="{name}"'}
+        return Response(content, headers=headers, media_type="application/octet-stream")
 
     def period_number(request: Request) -> int:
         numbers = {str(number): number for number in range(len(study.periods))}
@@ -94,11 +88,8 @@ def application(session: Session) -> Starlette:
             Route("/period", period),
             Route("/profile", profile),
             Route("/edit", edit, methods=["POST"]),
-            *(
-                Route(f"/{name}", action_handler(action), methods=["POST"])
-                for name, action in actions.items()
-            ),
-            *(Route(f"/{kind}", download_handler(kind), methods=["POST"]) for kind in DOWNLOADS),
+            *(Route(f"/{name}", partial(act, actions[name]), methods=["POST"]) for name in actions),
+            *(Route(f"/{kind}", partial(download, kind), methods=["POST"]) for kind in DOWNLOADS),
         ],
         exception_handlers={
             FleetlineError: lambda _, error: PlainTextResponse(str(error), 422),

@@ -105,14 +105,12 @@ class PageEdits:
                         dropped.append(cell)
                     continue
                 if headway_min != line.headway_min:
-                    edits = edits.with_values([cell], headway_min=None, vehicles=None)
+                    edits = edits.with_values(cell, headway_min=None, vehicles=None)
                     if cell not in unedited or headway_min != unedited[cell].headway_min:
-                        edits = edits.with_values(
-                            [cell], **_as_cell_values(line, headway_min, decimals)
-                        )
+                        edits = edits.with_values(cell, **_as_values(line, headway_min, decimals))
                 type_name = types.get(int(plan.vehicle_type[i]), line.vehicle_type)
                 if type_name != line.vehicle_type:
-                    edits = edits.with_values([cell], vehicle_type=type_name, limit=None)
+                    edits = edits.with_values(cell, vehicle_type=type_name, limit=None)
         return edits.cutting(dropped, base)
 
     def cutting(self, cells: Iterable[LinePeriod], base: Study) -> Self:
@@ -128,15 +126,14 @@ class PageEdits:
             proposed=frozenset(cell for cell in self.proposed if cell.line not in gone),
         )
 
-    def with_values(self, cells: Iterable[LinePeriod], **values: Any) -> Self:
-        """Merge some values into those of each cell, and check them. None clears a value."""
-        merged = dict(self.cells)
-        for cell in cells:
-            both = {**merged.pop(cell, {}), **values}
-            if given := {key: value for key, value in both.items() if value is not None}:
-                change = Change(line=cell.line, **given)
-                merged[cell] = {key: getattr(change, key) for key in given}
-        return replace(self, cells=merged)
+    def with_values(self, cell: LinePeriod, **values: Any) -> Self:
+        """Merge some values into those of a cell, and check them. None clears a value."""
+        cells = dict(self.cells)
+        both = {**cells.pop(cell, {}), **values}
+        if given := {key: value for key, value in both.items() if value is not None}:
+            change = Change(line=cell.line, **given)
+            cells[cell] = {key: getattr(change, key) for key in given}
+        return replace(self, cells=cells)
 
     def adding(self, *changes: Change) -> Self:
         distinct = dict.fromkeys((*self.network, *changes))
@@ -155,7 +152,7 @@ def in_periods(
     return change.model_copy(update={"periods": tuple(periods)})
 
 
-def _as_cell_values(line: Line, headway_min: float, decimals: int) -> dict[str, float]:
+def _as_values(line: Line, headway_min: float, decimals: int) -> dict[str, float]:
     """Give a planned headway as a planner would write it: as a number of vehicles, or rounded.
 
     It is rounded up, since a shorter headway could need another vehicle.

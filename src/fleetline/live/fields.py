@@ -8,6 +8,7 @@ from pydantic import Field, TypeAdapter, ValidationError
 
 from fleetline.errors import InputError
 from fleetline.live.edits import LinePeriod, PageEdits, cells_of, in_periods
+from fleetline.live.workbench import Draft
 from fleetline.model.change import Change
 from fleetline.model.network import NOT_RUN, Line
 from fleetline.model.settings import Budget
@@ -44,23 +45,17 @@ class FieldInput(Section):
     value: bool | str | tuple[str, ...] | None = None
 
 
-def with_input(
-    edits: PageEdits,
-    given: FieldInput,
-    base: Study,
-    now: Study,
-    published: Mapping[LinePeriod, float],
-) -> PageEdits:
-    """Take in one field. `now` is the study with the edits so far, and `base` is the same without
-    those of the grid's cells. `published` has the headways that cells show for a feed's own trips.
+def with_input(draft: Draft, given: FieldInput, published: Mapping[LinePeriod, float]) -> PageEdits:
+    """Return a draft's edits with one more field taken in. `published` has the headways that cells
+    show for a feed's own trips.
 
     Raises `InputError` for a value that cannot be.
     """
     value = None if given.value == "" else given.value
     try:
         if given.line is None:
-            return _with_study_input(edits, given.key, value, base)
-        return _with_line_input(edits, given, value, base, now, published)
+            return _with_study_input(draft.edits, given.key, value, draft.base)
+        return _with_line_input(draft, given, value, published)
     except ValidationError as error:
         fault = error.errors()[0]
         wanted = _WANTED.get(fault["type"], "Give a number, with a point for decimals.")
@@ -87,14 +82,9 @@ def _with_study_input(edits: PageEdits, key: str, value: Any, base: Study) -> Pa
 
 
 def _with_line_input(
-    edits: PageEdits,
-    given: FieldInput,
-    value: Any,
-    base: Study,
-    now: Study,
-    published: Mapping[LinePeriod, float],
+    draft: Draft, given: FieldInput, value: Any, published: Mapping[LinePeriod, float]
 ) -> PageEdits:
-    key = given.key
+    edits, base, key = draft.edits, draft.base, given.key
     line = _line_id(given.line or "", base)
     if key in ("first", "last"):
         span = {name: v for name, v in (edits.span_of(line) | {key: value}).items() if v}
@@ -108,13 +98,13 @@ def _with_line_input(
     if not cells:
         raise InputError("The line has no trips then. Move its first or last trip to give it some.")
     if key == "short_turn":
-        return _with_short_turn(edits, line, _stops(value), now)
+        return _with_short_turn(edits, line, _stops(value), draft.study)
     if (key == "cut" and value) or (key == "headway_min" and value in _NO_SERVICE):
         return edits.cutting(cells, base)
     if key in ("cut", "headway_min", "vehicles"):
         edits = replace(edits, cut=edits.cut.difference(cells))
     for cell, unedited in cells.items():
-        edits = edits.with_values([cell], **_values(key, value, unedited, published.get(cell)))
+        edits = edits.with_values(cell, **_values(key, value, unedited, published.get(cell)))
     return edits
 
 
@@ -129,11 +119,8 @@ def _values(key: str, value: Any, unedited: Line, published_min: float | None) -
     if key not in ("headway_min", "vehicles"):
         raise InputError("That is not set for one line.")
     # Typing the headway that the page showed must bring back the feed's trips.
-    shown_min = (
-        published_min
-        if unedited.keeps_trips(unedited.headway_min or NOT_RUN)
-        else unedited.headway_min
-    )
+    given_min = unedited.headway_min
+    shown_min = published_min if unedited.keeps_trips(given_min or NOT_RUN) else given_min
     if key == "headway_min" and shown_min and value == f"{round(shown_min, 1):g}":
         value = None
     # The planner has decided on this cell, so a plan is for the rest.
@@ -192,9 +179,8 @@ def _with_short_turn(edits: PageEdits, line: str, ends: tuple[str, ...], now: St
         network = networks[cell.period]
         if cell.line != line or not all(end in network.places.index for end in ends):
             continue
-        if part_of_line(
-            network, line_named(network, line), *([network.places.index[e]] for e in ends)
-        ):
+        stops = ([network.places.index[end]] for end in ends)
+        if part_of_line(network, line_named(network, line), *stops):
             runs = full.headway_min not in (None, NOT_RUN)
             headways_min[cell.period] = full.headway_min if runs else full.max_headway_min
     if not headways_min:
@@ -203,7 +189,5 @@ def _with_short_turn(edits: PageEdits, line: str, ends: tuple[str, ...], now: St
     turn = short_turn(networks[periods[0]], name, line, *ends)
     edits = edits.adding(in_periods(turn, periods, [*networks]))
     for period, headway_min in headways_min.items():
-        edits = edits.with_values(
-            [LinePeriod(name, period)], headway_min=round(headway_min or 0, 1)
-        )
+        edits = edits.with_values(LinePeriod(name, period), headway_min=round(headway_min or 0, 1))
     return edits

@@ -12,17 +12,18 @@ from fleetline.model.scenario import Scenario
 from fleetline.model.schedule import whole_day
 from fleetline.model.study import Study
 from fleetline.model.text import natural_order
+from fleetline.report.assumptions import spread_source
 from fleetline.report.bands import headways_in
+from fleetline.report.cells import Cell
 from fleetline.report.colours import line_colours
 from fleetline.report.figures import Display
 from fleetline.report.following import WHAT_EACH_COUNTS, followed_table
-from fleetline.report.geography import Stations
-from fleetline.report.headline import who_is_affected
-from fleetline.report.html.heading import Card, cards, heading
+from fleetline.report.grid import GridCells
 from fleetline.report.html.maps import Map
+from fleetline.report.html.parts import Card, cards, heading
 from fleetline.report.html.render import render
+from fleetline.report.impacts import who_is_affected
 from fleetline.report.report import Report
-from fleetline.report.spread import spread_source
 from fleetline.report.tables import Tables, passes_a_limit
 from fleetline.service.read_bands import read_bands
 
@@ -30,6 +31,8 @@ from fleetline.service.read_bands import read_bands
 _CLOCK_FACE_MIN = (2, 3, 4, 5, 6, 7.5, 10, 12, 15, 20, 30, 40, 60, 120)
 _IN_ONE_PERIOD = ("vehicles", "peak_load", "over_limit", "unserved")
 _ON_THE_METER = ("vehicle_hours", "vehicles")
+_METERED_HOURS = ("hours", "todays_hours", "budget_hours", "saved_hours", "plan_hours")
+_METERED_VEHICLES = ("vehicles", "todays_vehicles", "fixed_vehicles", "fleet")
 
 
 def live_page(study: Study, name: str) -> str:
@@ -51,10 +54,9 @@ def published_headways(study: Study) -> dict[LinePeriod, float]:
         if feed := part.periods[0].published:
             bands = read_bands(whole_day(feed.timetable, feed))
             for period in part.periods:
-                by_line = headways_in(bands, period.settings.period.span_s).items()
-                headways |= {
-                    LinePeriod(line, period.name): h[0] for line, h in by_line if len(h) == 1
-                }
+                for line, minutes in headways_in(bands, period.settings.period.span_s).items():
+                    if len(minutes) == 1:
+                        headways[LinePeriod(line, period.name)] = minutes[0]
     return headways
 
 
@@ -64,33 +66,8 @@ def fields_data(
     drawings: Sequence[Drawing],
     published: Mapping[LinePeriod, float],
 ) -> dict[str, Any]:
-    """Return the current values of the page's input fields, given the `published_headways`."""
-    budget = study.settings.budget
-    share = budget.of_today and f"{100 * budget.of_today:g}%"
-    settings = [period.settings.fleet for period in study.periods]
-    return {
-        "budget": share or budget.vehicle_hours,
-        "may_spend": edits.may_spend,
-        "fleet": _if_all_alike([fleet.vehicles for fleet in settings]),
-        "limit": _if_all_alike([fleet.limit for fleet in settings]),
-        "demand_percent": round(100 * next(iter(edits.named_by("scale_demand")), 1), 9),
-        "closed": edits.named_by("close_stop"),
-        "steps": [sorted(fleet.headways_min or _CLOCK_FACE_MIN) for fleet in settings],
-        "lines": _rows(study, edits, drawings, published),
-    }
-
-
-def _if_all_alike(values: Sequence[float | None]) -> float | None:
-    return values[0] if len(set(values)) == 1 else None
-
-
-def _rows(
-    study: Study,
-    edits: PageEdits,
-    drawings: Sequence[Drawing],
-    published: Mapping[LinePeriod, float],
-) -> list[dict[str, Any]]:
-    """Return the grid's rows, in the natural order of their names."""
+    """Return the current values of the page's input fields, given the `published_headways`.
+    The grid's rows are in the natural order of their names."""
     rows: dict[str, dict[str, Any]] = {}
     for period, drawing in zip(study.periods, drawings, strict=True):
         network = period.network
@@ -106,7 +83,23 @@ def _rows(
         ]
         row |= {end: edits.span_of(line_id).get(end) for end in ("first", "last")}
     order = {name: i for i, name in enumerate(natural_order([r["name"] for r in rows.values()]))}
-    return sorted(rows.values(), key=lambda row: order[row["name"]])
+    budget = study.settings.budget
+    share = budget.of_today and f"{100 * budget.of_today:g}%"
+    settings = [period.settings.fleet for period in study.periods]
+    return {
+        "budget": share or budget.vehicle_hours,
+        "may_spend": edits.may_spend,
+        "fleet": _if_all_alike([fleet.vehicles for fleet in settings]),
+        "limit": _if_all_alike([fleet.limit for fleet in settings]),
+        "demand_percent": round(100 * next(iter(edits.named_by("scale_demand")), 1), 9),
+        "closed": edits.named_by("close_stop"),
+        "steps": [sorted(fleet.headways_min or _CLOCK_FACE_MIN) for fleet in settings],
+        "lines": sorted(rows.values(), key=lambda row: order[row["name"]]),
+    }
+
+
+def _if_all_alike(values: Sequence[float | None]) -> float | None:
+    return values[0] if len(set(values)) == 1 else None
 
 
 def _service(line: Line | None, published_min: float | None) -> dict[str, Any]:
@@ -131,24 +124,17 @@ def meter_data(meter: Meter) -> dict[str, Any]:
     """Return the meter's figures, and under `text` the same as they are shown."""
     display = Display()
     over_hours = meter.hours - meter.budget_hours if meter.budget_hours is not None else 0.0
-    hours = {
-        "hours": meter.hours,
-        "todays_hours": meter.todays_hours,
-        "budget_hours": meter.budget_hours,
-        "saved_hours": meter.saved_hours,
-        "plan_hours": meter.plan_hours,
-        # An excess is never shown as 0.
-        "margin_hours": max(over_hours, 0.1) if over_hours > 1e-6 else round(abs(over_hours), 1),
-    }
-    vehicles = ("vehicles", "todays_vehicles", "fixed_vehicles", "fleet")
-    text = {name: display.text("vehicle_hours", value) for name, value in hours.items()}
-    text |= {name: display.text("vehicles", getattr(meter, name)) for name in vehicles}
-    return meter._asdict() | {"text": text}
+    figures = meter._asdict()
+    text = {name: display.text("vehicle_hours", figures[name]) for name in _METERED_HOURS}
+    # An excess is never shown as 0.
+    margin_hours = max(over_hours, 0.1) if over_hours > 1e-6 else round(abs(over_hours), 1)
+    text["margin_hours"] = display.text("vehicle_hours", margin_hours)
+    text |= {name: display.text("vehicles", figures[name]) for name in _METERED_VEHICLES}
+    return figures | {"text": text}
 
 
 def answer_data(report: Report, *, settled: bool) -> dict[str, Any]:
-    """Return a result's figures and HTML. The HTML comes from templates, which escape users'
-    text."""
+    """Return a result's figures, and its HTML from templates, which escape users' text."""
     summary, display, grid = report.summary, report.display, report.grid_cells
     notes = [note for note in report.notes if not _is_on_the_meter(note)]
     first = to_do(notes)
@@ -156,9 +142,7 @@ def answer_data(report: Report, *, settled: bool) -> dict[str, Any]:
     journeys = Card(display.label("trips"), display.text("trips", summary.trips), "")
     return {
         "settled": settled,
-        "summary": {
-            key: value for key, value in summary.values.items() if key in summary.model_fields_set
-        },
+        "summary": {k: v for k, v in summary.values.items() if k in summary.model_fields_set},
         "top": render(
             "live_top.html",
             __package__,
@@ -171,18 +155,15 @@ def answer_data(report: Report, *, settled: bool) -> dict[str, Any]:
         ),
         "warnings": texts(note for note in notes if note not in first),
         # Each line's row of the service grid, as the report has it.
-        "lines": {
-            row.line: {
-                "periods": [cell._asdict() for cell in row.cells[: grid.periods]],
-                **{
-                    k: c._asdict()
-                    for k, c in zip(grid.keys, row.cells[grid.periods :], strict=True)
-                },
-            }
-            for row in grid.table.rows
-        },
+        "lines": {row.line: _by_column(row.cells, grid) for row in grid.table.rows},
         "cells": [_cells(tables, display) for tables in report.tables],
     }
+
+
+def _by_column(row: Sequence[Cell], grid: GridCells) -> dict[str, Any]:
+    cells = [cell._asdict() for cell in row]
+    totals = zip(grid.keys, cells[grid.periods :], strict=True)
+    return {"periods": cells[: grid.periods], **dict(totals)}
 
 
 def _is_on_the_meter(note: Note) -> bool:
@@ -192,7 +173,7 @@ def _is_on_the_meter(note: Note) -> bool:
 def _cells(tables: Tables, display: Display) -> list[dict[str, Any]]:
     """Return each line's figures in one period, with its busiest pattern."""
     lines = tables.lines.with_columns(
-        *passes_a_limit(tables.solution.outcome.scenario.settings),
+        *passes_a_limit(tables.scenario.settings),
         tables.segment_ids["pattern"].gather(tables.peaks[2]),
     )
     return [
@@ -210,12 +191,11 @@ class PeriodView:
 
     def __init__(self, scenario: Scenario, drawing: Drawing) -> None:
         self._scenario = scenario
-        self._stations = Stations(scenario.network.places)
-        self._map = Map(scenario, drawing, self._stations)
+        self._map = Map(scenario, drawing)
 
     def routes(self) -> dict[str, Any]:
         """Return what changes only when the routes do."""
-        network, stations = self._scenario.network, self._stations
+        network, stations = self._scenario.network, self._map.stations
         served = {*self._scenario.baseline.network.served_stops, *network.served_stops}
         ids = network.places.id
         patterns: list[list[dict[str, Any]]] = [[] for _ in network.lines]

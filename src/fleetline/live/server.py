@@ -1,6 +1,10 @@
-"""The public function `serve`, which serves a scenario's live page to this machine only."""
+"""The public function `serve`, which serves a scenario's live page to this machine only.
+
+It admits only requests from the page that was opened at the printed address.
+"""
 
 import os
+import re
 import secrets
 import socket
 import threading
@@ -11,13 +15,30 @@ from pathlib import Path
 from typing import Any
 
 import uvicorn
+from starlette.datastructures import MutableHeaders
+from starlette.requests import Request
+from starlette.responses import PlainTextResponse
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from fleetline.errors import InputError
 from fleetline.live.app import application
-from fleetline.live.guard import LOOPBACK, Guard
 from fleetline.live.session import Session
 from fleetline.live.workbench import Workbench
 from fleetline.model.progress import Progress, silent
+
+_LOOPBACK = "127.0.0.1"
+_MOST_BYTES = 64_000
+# No other site can point one of these names here. The port may be any, since a forward changes it.
+_THIS_MACHINE = re.compile(r"(127\.0\.0\.1|localhost|\[::1\])(:[0-9]{1,5})?")
+_HOW_TO_FORWARD = (
+    "From another computer, forward the port that `fleetline serve` printed, as in "
+    "`ssh -L 8000:127.0.0.1:PORT SERVER`, and open the printed address with 8000 for its port."
+)
+_HEADERS = {
+    "Cache-Control": "no-store",
+    "X-Content-Type-Options": "nosniff",
+    "X-Frame-Options": "DENY",
+}
 
 
 def serve(
@@ -53,7 +74,7 @@ def serving(bench: Workbench, listener: socket.socket, out: Path | None = None) 
     session = Session(bench, out)
     token = secrets.token_urlsafe(24)
     port = listener.getsockname()[1]
-    app = Guard(application(session), token)
+    app = _Guard(application(session), token)
     # The access log is off, since addresses hold the token.
     config = uvicorn.Config(
         app, log_config=None, access_log=False, lifespan="off", ws="none", proxy_headers=False
@@ -62,7 +83,7 @@ def serving(bench: Workbench, listener: socket.socket, out: Path | None = None) 
     thread = threading.Thread(target=server.run, args=([listener],), daemon=True)
     thread.start()
     try:
-        yield f"http://{LOOPBACK}:{port}/?token={token}"
+        yield f"http://{_LOOPBACK}:{port}/?token={token}"
     finally:
         session.cancel()
         server.should_exit = True
@@ -72,7 +93,7 @@ def serving(bench: Workbench, listener: socket.socket, out: Path | None = None) 
 def listening(port: int = 0) -> socket.socket:
     """Return a socket that listens on the loopback address. Port 0 takes any that is free."""
     try:
-        listener = socket.create_server((LOOPBACK, port))
+        listener = socket.create_server((_LOOPBACK, port))
     except (OSError, OverflowError) as error:
         raise InputError(
             f"Port {port} cannot be used ({error}). Give another, or leave out --port."
@@ -80,3 +101,42 @@ def listening(port: int = 0) -> socket.socket:
     # Without this option, each answer would be delayed by 40 ms.
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     return listener
+
+
+class _Guard:
+    """Middleware that checks each request's host, origin, token and size.
+
+    Any site in the browser can send to this port, or point its own name at this machine. A cookie
+    would go to every port here, so the token travels in the address or in a header.
+    """
+
+    def __init__(self, app: ASGIApp, token: str) -> None:
+        self._app = app
+        self._token = token.encode()
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        async def with_headers(message: Message) -> None:
+            if message["type"] == "http.response.start":
+                MutableHeaders(scope=message).update(_HEADERS)
+            await send(message)
+
+        refusal = self._refusal(Request(scope))
+        await (PlainTextResponse(*refusal) if refusal else self._app)(scope, receive, with_headers)
+
+    def _refusal(self, request: Request) -> tuple[str, int] | None:
+        """Return the message and status with which to refuse a request, or None to admit it."""
+        headers = request.headers
+        host = headers.get("host", "")
+        if not _THIS_MACHINE.fullmatch(host):
+            return f"This server answers only at {_LOOPBACK} or localhost. {_HOW_TO_FORWARD}", 403
+        if headers.get("origin", f"http://{host}") != f"http://{host}":
+            return f"This server answers only its own page, with no proxy. {_HOW_TO_FORWARD}", 403
+        token = headers.get("authorization", "").removeprefix("Bearer ")
+        if not secrets.compare_digest(
+            (token or request.query_params.get("token", "")).encode(), self._token
+        ):
+            return "Open the whole address that `fleetline serve` printed.", 403
+        # The length that a request states is all that the server will read of it.
+        if "transfer-encoding" in headers or int(headers.get("content-length", 0)) > _MOST_BYTES:
+            return f"A request must state its length, of {_MOST_BYTES:,} bytes at most.", 413
+        return None

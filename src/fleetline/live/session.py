@@ -6,36 +6,58 @@ It lives here and not in the browser, so that a reload loses nothing.
 import logging
 import threading
 from collections.abc import Callable
-from dataclasses import dataclass
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
+from zipfile import ZipFile
 
 from fleetline.api.result import Result
 from fleetline.api.solving import asks_to_follow, with_followed
 from fleetline.errors import ChangeError, FleetlineError, InputError
 from fleetline.io.gtfs.reading.shapes import read_drawings
-from fleetline.live.downloads import file_of
 from fleetline.live.edits import PageEdits
 from fleetline.live.fields import FieldInput, with_input
 from fleetline.live.incremental import routes_key
-from fleetline.live.jobs import Cancelled, Job, JobRunner
 from fleetline.live.meter import Meter
 from fleetline.live.page import PeriodView, answer_data, fields_data, meter_data, published_headways
 from fleetline.live.workbench import Draft, Workbench
 from fleetline.model.outcome import Solutions
+from fleetline.model.progress import Progress
 from fleetline.planning.solve import time_limit_s
 from fleetline.planning.stopping import StopCondition
 from fleetline.report.html.profiles import Profiles
 
+DOWNLOADS = {"report": "report.html", "workbook": "results.xlsx", "feed": "gtfs*.zip"}
 
-@dataclass(frozen=True, eq=False)
+
+class _Cancelled(Exception):
+    """Unwinds a job that nobody waits for any more."""
+
+
+@dataclass(eq=False)
+class Job:
+    """An evaluation, plan or simulation that is under way, with its latest progress message."""
+
+    kind: str
+    stopping: StopCondition = field(default_factory=StopCondition)
+    message: str = ""
+    cancelled: bool = False
+
+    def progress(self, message: str) -> None:
+        """Record a progress message, or raise `_Cancelled` if the job is no longer wanted."""
+        if self.cancelled:
+            raise _Cancelled
+        self.message = message
+
+
 class _Answer:
     """The latest solutions of a draft, and the data that the page is sent for them."""
 
-    draft: Draft
-    solutions: Solutions
-    result: Result
-    data: dict[str, Any]
+    def __init__(self, draft: Draft, solutions: Solutions, result: Result, settled: bool) -> None:
+        self.draft, self.solutions, self.result = draft, solutions, result
+        self.data = answer_data(result.report, settled=settled)
 
 
 class Session:
@@ -44,7 +66,8 @@ class Session:
     def __init__(self, bench: Workbench, out: Path | None) -> None:
         self.bench = bench
         self._out = out
-        self._jobs = JobRunner()
+        self._thread = ThreadPoolExecutor(1, "fleetline-job")  # Jobs run one at a time.
+        self._job: Job | None = None  # This is the one that is still wanted.
         self.version = 0  # This grows with every change except a job's progress.
         self.on_change: Callable[[], object] = lambda: None
         self._history = [PageEdits()]
@@ -65,11 +88,8 @@ class Session:
     def edit(self, edit: FieldInput) -> None:
         """Apply the change of one field, or raise `InputError` with a message for that field."""
         with self._lock:
-            draft = self._draft
             try:
-                self._remember(
-                    with_input(draft.edits, edit, draft.base, draft.study, self._published)
-                )
+                self._remember(with_input(self._draft, edit, self._published))
             except InputError as error:  # The page marks the field, so the location is dropped.
                 plain = (error.reasons if isinstance(error, ChangeError) else error.problems)[0]
                 raise InputError(plain[0].upper() + plain[1:]) from None
@@ -103,25 +123,22 @@ class Session:
 
     def simulate(self) -> None:
         """Start following passengers through the timetable of the settled answer."""
-
-        def work(job: Job) -> None:
-            self._follow(job, answer.draft, answer.solutions)
-
         with self._lock:
             answer = self._settled()
-            self._start(Job("simulate"), work)
+            draft, solutions = answer.draft, answer.solutions
+            self._start(Job("simulate"), lambda job: self._follow(job, draft, solutions))
 
     def stop(self) -> None:
         """Stop planning and keep the best plan so far, or abandon a simulation."""
         with self._lock:
-            job = self._jobs.current
+            job = self._job
             if job and job.kind == "plan":
                 job.stopping.interrupted = True
             elif job and job.kind == "simulate":
                 self.cancel()
 
     def cancel(self) -> None:
-        self._jobs.cancel()
+        self._replace_job(None)
         self._notify()
 
     def save(self) -> None:
@@ -138,13 +155,13 @@ class Session:
         result = self._settled().result
         with self._writing:
             try:
-                return file_of(result, kind, progress)
+                return _file_of(result, kind, progress)
             finally:
                 progress("")
 
     def progress(self) -> dict[str, Any]:
         """Return what is at work, which changes without a new `version`."""
-        job = self._jobs.current
+        job = self._job
         return {
             "job": {"kind": job.kind, "message": job.message} if job else None,
             "download": self._download_step,
@@ -216,14 +233,14 @@ class Session:
         for meter, (_, solutions, is_settled) in self.bench.answers(draft, job.progress):
             answer = None
             if solutions:
-                answer = _answer(draft, solutions, Result(solutions), settled=is_settled)
+                answer = _Answer(draft, solutions, Result(solutions), settled=is_settled)
             self._publish(job, meter, answer)
         if solutions and asks_to_follow(draft.study):
             self._follow(job, draft, solutions)
 
     def _follow(self, job: Job, draft: Draft, solutions: Solutions) -> None:
         followed = with_followed(solutions, job.progress)
-        self._publish(job, self._meter, _answer(draft, solutions, followed, settled=True))
+        self._publish(job, self._meter, _Answer(draft, solutions, followed, settled=True))
 
     def _publish(self, job: Job, meter: Meter | None, answer: _Answer | None) -> None:
         """Send figures to the page, unless their job has been cancelled in the meantime."""
@@ -241,7 +258,7 @@ class Session:
             try:
                 job.progress("")
                 work(job)
-            except Cancelled:
+            except _Cancelled:
                 return
             except FleetlineError as error:
                 fault = str(error)
@@ -249,22 +266,38 @@ class Session:
                 logging.exception("A job failed")
                 fault = f"Fleetline failed ({type(error).__name__}). The terminal has the details."
             with self._lock:
-                if self._jobs.current is job:
-                    self._jobs.current = None
+                if self._job is job:
+                    self._job = None
                     if job.kind == "plan" and not self._is_settled:
                         self._show(self._draft)  # Planning failed, and had cut the answer short.
                     self._fault = fault or self._fault
                     self._notify()
 
         self._note = self._fault = ""
-        self._jobs.start(job, run)
+        self._replace_job(job)
+        self._thread.submit(run)
         self._notify()
+
+    def _replace_job(self, job: Job | None) -> None:
+        """Cancel any job that is under way. It ends at its next progress report."""
+        if old := self._job:
+            old.cancelled = old.stopping.interrupted = True
+        self._job = job
 
     def _notify(self) -> None:
         self.version += 1
         self.on_change()
 
 
-def _answer(draft: Draft, solutions: Solutions, result: Result, *, settled: bool) -> _Answer:
-    data = answer_data(result.report, settled=settled)
-    return _Answer(draft, solutions, result, data)
+def _file_of(result: Result, kind: str, progress: Progress) -> tuple[str, bytes]:
+    """Return a download's file name and content. Several feeds are packed into one zip."""
+    with TemporaryDirectory() as scratch:
+        out = Path(scratch)
+        result.write(out, xlsx=kind == "workbook", gtfs=kind == "feed", progress=progress)
+        file, *others = sorted(out.glob(DOWNLOADS[kind]))
+        if others:
+            with ZipFile(out / "feeds.zip", "w") as archive:
+                for feed in (file, *others):
+                    archive.write(feed, feed.name)
+            file = out / "feeds.zip"
+        return file.name, file.read_bytes()

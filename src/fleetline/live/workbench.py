@@ -183,8 +183,7 @@ class Workbench:
     def plan(
         self, draft: Draft, progress: Progress, stopping: StopCondition
     ) -> tuple[PageEdits, str]:
-        """Plan the draft. Return the edits that give the best plan found, and how planning
-        ended."""
+        """Plan the draft. Return the edits that give the best plan found, and how it ended."""
         study, edits = draft.study, draft.edits
         kept_hours, most_hours = 0.0, math.inf
         if _has_service(study):
@@ -221,8 +220,7 @@ class Workbench:
         return tried[_DECIMALS[0]]  # Rounding is not the cause, and the meter shows any excess.
 
     def save(self, draft: Draft, folder: Path | None) -> Path:
-        """Save the draft as a new scenario file, by default beside the original, and return its
-        path."""
+        """Save the draft as a new file, by default beside the original, and return its path."""
         return save_scenario(draft.document, self.file, self._text, folder or self.file.parent)
 
 

@@ -10,8 +10,8 @@ from fleetline.model.arrays import Bools
 from fleetline.model.calibration import Calibrated
 from fleetline.model.notes import Note, as_written, note, texts
 from fleetline.model.summary import FORMAT
+from fleetline.report.assumptions import spread_source
 from fleetline.report.fit import fit_figures, fit_table
-from fleetline.report.spread import spread_source
 from fleetline.version import __version__
 
 _NOTABLE_TRIP_CHANGE = 0.1  # A change in total trips above this share earns a warning.
@@ -23,19 +23,15 @@ def calibration_summary(calibrated: Calibrated, unserved: tuple[float, float]) -
     """Return the content of `calibration.json`. `unserved` holds the refused boardings before and
     after calibration."""
     before, after = calibrated.given.scenario, calibrated.final.scenario
-    old_and_new = zip(
-        before.demand.hours_by_trips.items(), after.demand.hours_by_trips, strict=True
-    )
-    moved = sum(
-        hours * np.abs(new.per_hour - old.per_hour).sum() for (old, hours), new in old_and_new
-    )
+    hours, adjusted = before.demand.hours_by_trips, after.demand.hours_by_trips
+    pairs = zip(hours, adjusted, strict=True)
+    moved = sum(hours[old] * np.abs(new.per_hour - old.per_hour).sum() for old, new in pairs)
+    was, now = before.settings.assignment, after.settings.assignment
     summary = {
         "format": FORMAT,
         "version": __version__,
         "settings": {
-            f"assignment.{name}": _change(
-                *(getattr(s.settings.assignment, name) for s in (before, after))
-            )
+            f"assignment.{name}": _change(getattr(was, name), getattr(now, name))
             for name in calibrated.settings
         },
         "trips": _change(before.demand.trips, after.demand.trips),
@@ -104,11 +100,9 @@ def _notes(summary: dict[str, Any]) -> Iterator[Note]:
     """Warn of large changes in trips or refusals, and of a worse fit to the held-out counts."""
     trips, held_out, unserved = summary["trips"], summary["errors"]["held_out"], summary["unserved"]
     if abs(trips["after"] - trips["before"]) > _NOTABLE_TRIP_CHANGE * trips["before"]:
-        yield note("calibration-changes-trips", before=trips["before"], after=trips["after"])
+        yield note("calibration-changes-trips", **trips)
     if held_out and held_out["trips"] > held_out["given"] + 0.005:
         yield note("held-out-counts-fit-worse")
     most = max(unserved.values())
     if most > _FEW_REFUSALS and abs(unserved["after"] - unserved["before"]) > most / 4:
-        yield note(
-            "calibration-changes-refusals", before=unserved["before"], after=unserved["after"]
-        )
+        yield note("calibration-changes-refusals", **unserved)

@@ -63,6 +63,9 @@ class SideBySide:
         self._results = results
         self._summaries = [result.summary for result in results.values()]
         self._displays = [Display.of(summary) for summary in self._summaries]
+        # These are the results of `evaluate` and `plan`, and not those of `simulate`.
+        named = zip(results, self._summaries, strict=True)
+        self._evaluated = {name: summary for name, summary in named if isinstance(summary, Summary)}
         self._titles = [Title("Today"), *map(Title, results)]
 
     def summary(self) -> dict[str, Any]:
@@ -163,10 +166,8 @@ class SideBySide:
             todays = [_service(row, "today_") for row in found.values() if _has_today(row)]
             cells = [Cell(_service(found[n]) if n in found else DASH) for n in self._results]
             if len({*todays, *(_service(row) for row in found.values())}) > 1:
-                name = self._line_names[str(line)]
-                rows.append(
-                    Row(f"{name}, {period}" if period else name, [_todays_cell(todays), *cells])
-                )
+                name = self._line_names[str(line)] + (f", {period}" if period else "")
+                rows.append(Row(name, [_todays_cell(todays), *cells]))
         return Table("Line", self._titles, rows)
 
     @cached_property
@@ -198,23 +199,14 @@ class SideBySide:
     @property
     def _differ_in_objective(self) -> bool:
         """Whether the objectives weigh things differently, so that they cannot be compared."""
-        sections = {key.rpartition(": ")[2].partition(".")[0] for key in self._weighing_settings}
-        is_mixed = len({d.loads_vary for d, _ in self._evaluated.values()}) > 1
+        weighing = (key for key in self._settings if not key.endswith(("days_a_year", "currency")))
+        sections = {key.rpartition(": ")[2].partition(".")[0] for key in weighing}
+        is_mixed = len({bool(summary.spread) for summary in self._evaluated.values()}) > 1
         return is_mixed or bool(sections & {"costs", "groups", "assignment"})
-
-    @property
-    def _weighing_settings(self) -> list[str]:
-        return [key for key in self._settings if not key.endswith(("days_a_year", "currency"))]
-
-    @cached_property
-    def _evaluated(self) -> dict[str, tuple[Display, Summary]]:
-        """The results of `evaluate` and `plan`, by name."""
-        columns = zip(self._results, self._displays, self._summaries, strict=True)
-        return {name: (d, s) for name, d, s in columns if isinstance(s, Summary)}
 
     def _notes(self) -> Iterator[Note]:
         """Say what cannot be compared, and what makes a result doubtful."""
-        summaries = {name: summary for name, (_, summary) in self._evaluated.items()}
+        summaries = self._evaluated
         if len({round(s.trips - s.unreachable) for s in self._summaries}) > 1:
             yield note("compared-journeys-differ")
         if unlike := [row.name for row in self.figures().rows if row.cells[0].now == _UNLIKE]:

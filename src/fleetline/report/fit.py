@@ -21,19 +21,10 @@ def counted_service(solution: Solution) -> Outcome | None:
 
 def fit_table(observed: Observed, modelled: Floats) -> pl.DataFrame:
     """Return a row for each count, with its location and the observed and modelled passengers."""
-    spots = pl.DataFrame(
-        observed.spots, dict.fromkeys(("line", "from", "to"), pl.String), orient="row"
-    )
-    return spots.with_columns(
+    schema = dict.fromkeys(("line", "from", "to"), pl.String)
+    return pl.DataFrame(observed.spots, schema, orient="row").with_columns(
         observed=observed.passengers, modelled=modelled, difference=modelled - observed.passengers
     )
-
-
-def fit_of(solution: Solution) -> pl.DataFrame:
-    """Return the fit table of today's service. It has no rows if nothing was observed."""
-    if (today := counted_service(solution)) and (observed := today.scenario.observed):
-        return fit_table(observed, observed.modelled(today.flows, today.hours))
-    return fit_table(Observed.of([], np.zeros(0), []), np.zeros(0))
 
 
 def fit_figures(tables: Sequence[pl.DataFrame]) -> Fit:
@@ -60,11 +51,8 @@ def observed_loads(today: Outcome) -> dict[int, float]:
     observed = today.scenario.observed
     assert observed
     vehicles = today.scenario.departures.vehicles
-    departures = divisors(
-        today.total(lambda f, _: vehicles(today.plan, f.part, with_awaited=False))
-    )
-    loads = (observed.passengers / observed.summed(departures, departures))[observed.count]
+    run = today.total(lambda flows, _: vehicles(today.plan, flows.part, with_awaited=False))
+    departures = divisors(run)
+    loads = (observed.passengers / observed.summed(departures, departures))[observed.count].round(1)
     riders = observed.is_load[observed.count]
-    return dict(
-        zip(observed.segment[riders].tolist(), loads[riders].round(1).tolist(), strict=True)
-    )
+    return dict(zip(observed.segment[riders].tolist(), loads[riders].tolist(), strict=True))

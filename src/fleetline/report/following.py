@@ -15,9 +15,9 @@ from fleetline.model.notes import Note, note
 from fleetline.model.outcome import NOBODY
 from fleetline.model.study import Study
 from fleetline.model.summary import FollowedSummary, FollowedTotals
+from fleetline.report.assumptions import spread_source
 from fleetline.report.cells import Table
 from fleetline.report.figures import Display
-from fleetline.report.spread import spread_source
 from fleetline.report.verdict import followed_verdict
 
 FOLLOWED_TABLES = ("calls", "left_behind", "left_by_line", "left_by_group")
@@ -41,15 +41,12 @@ class FollowedTables:
         self._timetable = followed.timetable
         names = [[group.name for group in period.settings.fare_groups] for period in study.periods]
         self._groups = list(dict.fromkeys(name for in_period in names for name in in_period))
-        self._shares = np.concatenate(
-            [
-                period.demand.group_shares @ np.equal.outer(in_period, self._groups)
-                for period, in_period in zip(study.periods, names, strict=True)
-            ]
-        )
-        self._period = np.repeat(
-            np.arange(len(study.periods)), [len(p.demand.group_shares) for p in study.periods]
-        )
+        shares = [
+            period.demand.group_shares @ np.equal.outer(in_period, self._groups)
+            for period, in_period in zip(study.periods, names, strict=True)
+        ]
+        self._shares = np.concatenate(shares)  # by cohort and group
+        self._period = np.repeat(np.arange(len(shares)), [len(cohorts) for cohorts in shares])
 
     @property
     def loads_vary(self) -> bool:
@@ -84,8 +81,7 @@ class FollowedTables:
         return FollowedSummary(**fields)
 
     def notes(self) -> list[Note]:
-        """Return the simulation's warnings, with those about trips that have no journey or only
-        walk."""
+        """Return the simulation's warnings, with those on people who have no path or only walk."""
         figures = self.mean_day.by_cohort.sum(axis=0)
         notes = list(self.followed.notes)
         if (unreachable := figures[columns.UNREACHABLE]) > NOBODY:
@@ -104,13 +100,11 @@ class FollowedTables:
         trip = rides.trip[order]
         first, last = np.diff(trip, prepend=-1) != 0, np.diff(trip, append=-1) != 0
         ends = order[last]
-        call_order = np.argsort(
-            np.concatenate((2 * np.arange(len(order)), 2 * np.flatnonzero(last) + 1))
-        )
+        after_last = np.flatnonzero(last) + 1
 
         def by_call(leaving: np.ndarray, ending: np.ndarray | float) -> np.ndarray:
             """Merge the values at each departure with those at each trip's last stop, in order."""
-            return np.concatenate((leaving, np.broadcast_to(ending, len(ends))))[call_order]
+            return np.insert(leaving, after_last, ending)
 
         where = self._where(
             by_call(trip, trip[last]),
@@ -172,10 +166,8 @@ class FollowedTables:
 
     def left_by_group(self) -> pl.DataFrame:
         """Return each fare group's figures on the mean day."""
-        rows = zip(self._groups, self._shares.T, strict=True)
-        return pl.DataFrame(
-            [{"group": name} | _figures(self.mean_day, shares) for name, shares in rows]
-        )
+        rows = [_figures(self.mean_day, shares) for shares in self._shares.T]
+        return pl.DataFrame({"group": self._groups}).hstack(pl.DataFrame(rows))
 
     @cached_property
     def shown_trips(self) -> Bools:
@@ -192,27 +184,19 @@ class FollowedTables:
         timetable = self._timetable
         moments, moment = np.unique(seconds.round(), return_inverse=True)
         clocks = [format_clock(at_s / 60, seconds=True) for at_s in moments.tolist()]
-        texts = {
-            "line": (timetable.lines, timetable.trips.line[trip]),
-            "trip": (self._trip_ids, trip),
-            "stop": (timetable.places.id, stop),
-            "time": (clocks, moment),
-        }
-        return pl.DataFrame(
-            {
-                name: pl.Series(labels, dtype=pl.String).gather(at)
-                for name, (labels, at) in texts.items()
-            }
+        return pl.select(
+            line=pl.Series(timetable.lines, dtype=pl.String).gather(timetable.trips.line[trip]),
+            trip=pl.Series(self._trip_ids, dtype=pl.String).gather(trip),
+            stop=pl.Series(timetable.places.id, dtype=pl.String).gather(stop),
+            time=pl.Series(clocks, dtype=pl.String).gather(moment),
         )
 
     @cached_property
     def _trip_ids(self) -> list[str]:
-        """A label for each trip. Trips from frequencies.txt share an id, so their start is
-        added."""
+        """A label for each trip. Those from frequencies.txt share an id, so they add a start."""
         trips = self._timetable.trips
-        rows = zip(
-            trips.id.tolist(), trips.start_s.tolist(), np.isnan(trips.headway_s), strict=True
-        )
+        is_single = np.isnan(trips.headway_s)
+        rows = zip(trips.id.tolist(), trips.start_s.tolist(), is_single, strict=True)
         return [
             trip_id if single else f"{trip_id} {format_clock(at_s / 60)}"
             for trip_id, at_s, single in rows

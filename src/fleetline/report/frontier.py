@@ -11,9 +11,9 @@ from fleetline.model.notes import as_written
 from fleetline.model.outcome import FleetCurve, FrontierPoint, HoursCurve, HoursPoint
 from fleetline.model.summary import FORMAT
 from fleetline.model.text import amount
-from fleetline.report.spread import spread_source
+from fleetline.report.assumptions import spread_source
+from fleetline.report.figures import day_totals, totals_of
 from fleetline.report.tables import plan_columns, stacked
-from fleetline.report.totals import day_totals, totals_of
 from fleetline.version import __version__
 
 
@@ -35,17 +35,13 @@ def fleet_summary(curve: FleetCurve) -> dict[str, Any]:
 
 
 def fleet_lines(curve: FleetCurve) -> pl.DataFrame:
-    """Return a row for each line at each fleet size. A proposed short turn has one only if it
-    runs."""
+    """Return a row for each line at each fleet size, but for proposed short turns that are idle."""
+    scenario = curve.scenario
     plans = pl.concat(
-        pl.DataFrame(
-            {"fleet": point.fleet, **plan_columns(curve.scenario, point.plan, point.resources)}
-        )
+        pl.DataFrame({"fleet": point.fleet, **plan_columns(scenario, point.plan, point.resources)})
         for point in curve.points
     )
-    return plans.filter(
-        ~pl.col("line").is_in([*curve.scenario.proposed, ""]) | (pl.col("vehicles") > 0)
-    )
+    return plans.filter(~pl.col("line").is_in([*scenario.proposed, ""]) | (pl.col("vehicles") > 0))
 
 
 def _fleet_figures(point: FrontierPoint) -> dict[str, Any]:
@@ -58,20 +54,17 @@ def _fleet_figures(point: FrontierPoint) -> dict[str, Any]:
 
 def hours_summary(curve: HoursCurve) -> dict[str, Any]:
     """Return the content of `frontier.json` for a frontier of budgets."""
-    today = _hours_figures(curve.today, curve.today)
     points = [_hours_figures(point, curve.today) for point in curve.points]
-    verdict = _what_hours_buy(points)
-    if curve.ending:
-        verdict = f"The frontier is incomplete ({curve.ending})."
+    incomplete = f"The frontier is incomplete ({curve.ending})."
     return {
         "format": FORMAT,
         "version": __version__,
         "against": "hours",
         "enough": None,
-        "verdict": verdict,
+        "verdict": incomplete if curve.ending else _what_hours_buy(points),
         "evaluations": curve.evaluations,
         "points": points,
-        "today": today,
+        "today": _hours_figures(curve.today, curve.today),
         "spread": spread_source(curve.study.periods),
         **as_written(curve.notes),
         "settings": curve.study.settings.as_written(),

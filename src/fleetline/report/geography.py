@@ -9,7 +9,6 @@ from fleetline.model.arrays import Floats, Ints, sum_by
 from fleetline.model.drawing import Drawing
 from fleetline.model.impacts import IMPACTS, Impacts
 from fleetline.model.network import Network, Places
-from fleetline.model.outcome import Outcome
 from fleetline.report.loads import Loads
 
 
@@ -41,10 +40,10 @@ class Stations:
     def sums(self, by_place: Floats) -> Floats:
         return sum_by(self.of_place, by_place, len(self))
 
-    def figures(self, outcome: Outcome, loads: Loads) -> dict[str, Floats]:
+    def figures(self, loads: Loads) -> dict[str, Floats]:
         """Return each station's boardings and unserved passengers."""
-        station = self.of_place[outcome.scenario.network.segments.from_stop]
-        boardings = outcome.total(lambda flows, _: flows.boarding)
+        station = self.of_place[loads.network.segments.from_stop]
+        boardings = loads.outcome.total(lambda flows, _: flows.boarding)
         return {
             "boardings": sum_by(station, boardings, len(self)),
             "unserved": sum_by(station, loads.unserved_a_day, len(self)),
@@ -87,10 +86,8 @@ class Links:
         """The coordinates of each link: the shape of one of its segments, or a straight line."""
         shaped: dict[int, Floats] = {}
         for network in self._networks:
-            segments = network.segments
-            rows = np.column_stack(
-                (self.of_segments(network), segments.from_stop, segments.to_stop)
-            )
+            segments, links = network.segments, self.of_segments(network)
+            rows = np.column_stack((links, segments.from_stop, segments.to_stop))
             for link, start, end in rows.tolist() if self._drawing.ways else ():
                 if (way := self._drawing.ways.get((start, end))) is not None:
                     shaped.setdefault(link, way)

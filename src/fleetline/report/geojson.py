@@ -16,9 +16,10 @@ from fleetline.model.drawing import Drawing
 from fleetline.model.scenario import Scenario
 from fleetline.model.study import Study
 from fleetline.report.colours import line_colours
+from fleetline.report.figures import beside_today
 from fleetline.report.geography import Stations
-from fleetline.report.loads import LoadedService, Services
-from fleetline.report.tables import Tables, stacked
+from fleetline.report.loads import Loads, Services
+from fleetline.report.tables import Tables, stacked, with_names
 
 GEOJSON = ("lines.geojson", "segments.geojson", "stops.geojson")
 Geometry: TypeAlias = dict[str, Any] | None  # None where a stop has no coordinates
@@ -76,45 +77,34 @@ def _layers(tables: Tables, drawing: Drawing) -> Iterator[Layer]:
 def _segments(tables: Tables) -> pl.DataFrame:
     """Return each segment's passengers, peak load and refusals, beside today's."""
 
-    def figures(service: LoadedService) -> dict[str, Floats]:
-        peak = service.fullness * service.outcome.plan.limit[service.network.segments.line]
-        return {
-            "passengers": service.passengers,
-            "peak_load": peak,
-            "unserved": service.loads.unserved_a_day,
-        }
+    def figures(loads: Loads) -> dict[str, Floats]:
+        peak = loads.fullness * loads.limit
+        return {"passengers": loads.passengers, "peak_load": peak, "unserved": loads.unserved_a_day}
 
     services = tables.services
-    limit = services.now.outcome.plan.limit[services.network.segments.line]
-    columns = figures(services.now) | {"limit": limit}
+    columns = figures(services.now) | {"limit": services.now.limit}
     if today := services.today:
         same = services.segments_in(today.network)
-        columns |= {
-            f"today_{k}": np.where(same < 0, np.nan, v[same]) for k, v in figures(today).items()
-        }
-    return tables.with_names(tables.segment_ids).hstack(pl.DataFrame(columns, nan_to_null=True))
+        todays = {key: np.where(same < 0, np.nan, v[same]) for key, v in figures(today).items()}
+        columns = beside_today(columns, todays)
+    named = with_names(tables.segment_ids, [services.network])
+    return named.hstack(pl.DataFrame(columns, nan_to_null=True))
 
 
 def _stops(services: Services) -> Layer:
     """Return a point for each station, with its figures beside today's."""
     places = services.network.places
-    impacts = services.solution.impacts
     stations = Stations(places)
-    columns = stations.figures(*services.now)
-    if services.today:
-        columns |= {
-            f"today_{key}": values for key, values in stations.figures(*services.today).items()
-        }
-    if impacts:
+    todays = stations.figures(services.today) if services.today else {}
+    columns = beside_today(stations.figures(services.now), todays)
+    if impacts := services.solution.impacts:
         columns |= stations.impacts(impacts)
     ids = [", ".join(dict.fromkeys(places.id[i] for i in members)) for members in stations.members]
-    frame = pl.DataFrame({"name": stations.names, "stops": ids, **columns})
-    where = np.where(stations.located[:, None], stations.where, np.nan)
-    return frame, [_point(point) for point in where]
-
-
-def _point(point: Floats) -> Geometry:
-    return {"type": "Point", "coordinates": _lon_lat(point)} if np.isfinite(point).all() else None
+    points = [
+        {"type": "Point", "coordinates": point} if is_located else None
+        for point, is_located in zip(_lon_lat(stations.where), stations.located, strict=True)
+    ]
+    return pl.DataFrame({"name": stations.names, "stops": ids, **columns}), points
 
 
 def _way(points: Floats) -> Geometry:

@@ -6,11 +6,11 @@ None of them names a file or a setting, and none tells as the plan's doing what 
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from fleetline.model.outcome import NOBODY, Solution
+from fleetline.model.outcome import Solution
 from fleetline.model.settings import Budget
 from fleetline.model.study import Study
-from fleetline.model.summary import Summary, TimeLosses
-from fleetline.model.text import amount, counted, listed, people, percent, sentences
+from fleetline.model.summary import Summary
+from fleetline.model.text import amount, counted, listed, percent, sentences
 from fleetline.report.figures import Display
 from fleetline.report.verdict import nobody_is_refused, who_is_left_behind, who_is_refused
 
@@ -36,7 +36,7 @@ def key_figures(summary: Summary, display: Display) -> list[KeyFigure]:
     today = summary.todays_values if summary.today else {}
     crowding = crowding_key(summary)
     is_crowded = max(now[crowding], today.get(crowding, 0)) >= 0.5
-    on_top = dict.fromkeys(["vehicle_hours"] if _hours_matter(summary) else [], True)
+    on_top = {"vehicle_hours": True} if _hours_matter(summary) else {}
     on_top["vehicles"] = True
     if summary.vehicle_km:
         on_top |= {"vehicle_km": False, "vehicle_miles": False}
@@ -82,9 +82,8 @@ def _hours_matter(summary: Summary) -> bool:
 
 def what_it_takes(summary: Summary, study: Study) -> str:
     """Open the headline with the hours and the vehicles, against today's and the budget."""
-    subject = {"today": "Today's service", "plan": "This plan"}.get(
-        summary.service or "", "The changed service"
-    )
+    subjects = {"today": "Today's service", "plan": "This plan"}
+    subject = subjects.get(summary.service or "", "The changed service")
     period = study.settings.period
     when = "a day" if study.is_day else f"from {period.start} to {period.end}"
     vehicles = counted(summary.vehicles, "vehicle")
@@ -93,9 +92,9 @@ def what_it_takes(summary: Summary, study: Study) -> str:
         hours = f" and {_hours(summary.vehicle_hours)} {when}" if hours_matter else ""
         return f"{subject} takes {vehicles}{hours}."
     more_vehicles = summary.vehicles - today.vehicles
-    fleet = f"{vehicles}, {abs(more_vehicles):,} {_more(more_vehicles, 'fewer')} than today"
+    fleet = f"{vehicles}, {_against_today(more_vehicles)}"
     if not hours_matter:
-        return f"{subject} takes {fleet if more_vehicles else f'{vehicles}, as today'}."
+        return f"{subject} takes {fleet}."
     more_hours = summary.vehicle_hours - today.vehicle_hours
     share = more_hours / (today.vehicle_hours or 1)
     if abs(more_hours) < 0.05:
@@ -104,19 +103,17 @@ def what_it_takes(summary: Summary, study: Study) -> str:
         verb = "adds" if more_hours > 0 else "saves"
         opening = f"{subject} {verb} {_hours(abs(more_hours))} {when}, {_in_words(abs(share))}."
     asked = _budget_asked(study.settings.budget, today.vehicle_hours, share)
-    return sentences(
-        opening,
-        asked if summary.service == "plan" else "",
-        f"It takes {fleet}." if more_vehicles else "",
-    )
+    other_fleet = f"It takes {fleet}." if more_vehicles else ""
+    return sentences(opening, asked if summary.service == "plan" else "", other_fleet)
 
 
 def _hours(hours: float) -> str:
     return counted(round(hours) if hours >= 10 else hours, "hour")
 
 
-def _more(change: float, less: str) -> str:
-    return "more" if change > 0 else less
+def _against_today(change: int) -> str:
+    way = "more" if change > 0 else "fewer"
+    return f"{abs(change):,} {way} than today" if change else "as today"
 
 
 def _in_words(share: float) -> str:
@@ -190,96 +187,14 @@ def _without_path_today(summary: Summary) -> str:
     journeys = summary.values[key] if today is None else min(today, summary.values[key])
     if journeys < 0.5:
         return ""
+    have = "has" if journeys < 1.5 else "have"
     where = "" if key == "unreachable" else " through the timetable"
     also = "" if today is None or not summary.today else " today either"
-    return f"{counted(journeys, 'journey')} {_have(journeys)} no path{where}{also}."
-
-
-def _have(journeys: float) -> str:
-    return "has" if journeys < 1.5 else "have"
-
-
-def who_gains(summary: Summary) -> str:
-    """Say how many journeys are better off than today, and by how much."""
-    if (winners := summary.winners) <= 0.5:
-        return _next_to_nobody(winners)
-    return f"{counted(winners, 'journey')}{by_how_much(summary.minutes_gained, winners)}."
-
-
-def who_loses(summary: Summary) -> str:
-    """Say how many journeys are worse off than today, how, and where and when they start."""
-    losers, lost = summary.losers, summary.lost_paths
-    if losers <= 0.5:
-        return _next_to_nobody(losers)
-    if lost >= 0.5:
-        how = f", of which {people(lost)} {'loses its' if lost < 1.5 else 'lose their'} path"
-    else:
-        how = by_how_much(summary.minutes_lost, losers - lost)
-    worst = listed(origin.name for origin in summary.worst_hit[:3])
-    return sentences(
-        f"{counted(losers, 'journey')}{how}.",
-        f"Worst hit are those from {worst}.",
-        _when_they_lose(summary),
-    )
-
-
-def who_is_affected(summary: Summary, display: Display) -> str:
-    """Say both who gains and who loses. The text is empty if nothing was compared."""
-    if not summary.compared_by:
-        return ""
-    if max(summary.winners, summary.losers) < 0.5:
-        return "No journey is a minute better or worse off than today."
-    return (
-        f"{display.label('winners')}: {who_gains(summary)} "
-        f"{display.label('losers')}: {who_loses(summary)}"
-    )
-
-
-def _next_to_nobody(journeys: float) -> str:
-    return "Nobody." if journeys <= NOBODY else "Hardly anybody."
-
-
-def _when_they_lose(summary: Summary) -> str:
-    """Say when journeys lose their path if that is most of the loss, or else in which slice the
-    most is lost."""
-    times = summary.losses_by_time
-    if summary.lost_paths >= 0.5 and summary.lost_path_minutes >= summary.minutes_lost:
-        spans = sorted(_spans_of_lost_paths(times), key=lambda span: -span.lost_paths)
-        if len(spans) == 1:
-            return f"Paths are lost {_from_to(spans[0])}."
-        named = (f"{_from_to(span)} ({counted(span.lost_paths, 'journey')})" for span in spans[:3])
-        return f"Paths are lost {'most ' if len(spans) > 3 else ''}{listed(named)}."
-    if len(times) > 1:
-        worst = max(times, key=lambda time: time.minutes_lost + time.lost_path_minutes)
-        return f"The most time is lost {_from_to(worst)}."
-    return ""
-
-
-def _spans_of_lost_paths(times: Sequence[TimeLosses]) -> list[TimeLosses]:
-    """Join the slices in which paths are lost, wherever one follows straight on another."""
-    spans: list[TimeLosses] = []
-    for time in (time for time in times if time.lost_paths > NOBODY):
-        if spans and spans[-1].end == time.start:
-            lost_paths = spans[-1].lost_paths + time.lost_paths
-            spans[-1] = spans[-1].model_copy(update={"end": time.end, "lost_paths": lost_paths})
-        else:
-            spans.append(time)
-    return spans
-
-
-def _from_to(span: TimeLosses) -> str:
-    return f"from {span.start} to {span.end}"
-
-
-def by_how_much(minutes: float, journeys: float) -> str:
-    if not minutes or journeys < 0.5:
-        return ""
-    return f", by {counted(minutes / journeys, 'minute')} on average"
+    return f"{counted(journeys, 'journey')} {have} no path{where}{also}."
 
 
 def what_else_it_takes(summary: Summary, display: Display) -> str:
-    """Say what the service takes besides its key figures: fixed vehicles, distance, and the cost of
-    a year."""
+    """Say what the key figures leave out: fixed vehicles, distance, and the cost of a year."""
     now = summary.values
     today = summary.todays_values if summary.today else {}
     parts = []
@@ -290,17 +205,13 @@ def what_else_it_takes(summary: Summary, display: Display) -> str:
         )
     if summary.vehicle_km:
         (key,) = display.shown("vehicle_km", "vehicle_miles")
-        against = ""
-        if key in today:
-            more = round(now[key]) - round(today[key])
-            against = f", {abs(more):,} {_more(more, 'fewer')} than today" if more else ", as today"
+        against = f", {_against_today(round(now[key]) - round(today[key]))}" if key in today else ""
         distance = f"{display.text(key, now[key])} {display.units.distance}"
         parts.append(f"Vehicles run {distance}{against}.")
     for key in display.shown("yearly.running_cost") if summary.yearly else ():
         was = f", against {display.text(key, today[key])} today" if key in today else ""
-        parts.append(
-            f"In a year, the {listed(display.priced)} cost {display.text(key, now[key])}{was}."
-        )
+        cost = display.text(key, now[key])
+        parts.append(f"In a year, the {listed(display.priced)} cost {cost}{was}.")
     return sentences(*parts)
 
 

@@ -13,10 +13,9 @@ from fleetline.model.text import sentences
 from fleetline.report.cells import Table
 from fleetline.report.figures import Display
 from fleetline.report.following import FollowedTables, followed_summary
-from fleetline.report.grid import ServiceGrid
-from fleetline.report.grid_cells import GridCells, grid_cells
+from fleetline.report.grid import GridCells, ServiceGrid, grid_cells
 from fleetline.report.headline import KeyFigure, key_figures, what_it_means, what_it_takes
-from fleetline.report.losses import most_affected
+from fleetline.report.impacts import most_affected
 from fleetline.report.summary import summarise
 from fleetline.report.tables import Tables
 from fleetline.report.what_changes import what_changes

@@ -1,7 +1,7 @@
 """Present a plan's timetable as summary figures, a table of blocks, and printed departures."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -18,17 +18,6 @@ _Stations: TypeAlias = tuple[int, ...]
 
 _MAIN_STOPS = 8
 _AROUND_S = 1_800  # Unchanged trips this close to the new ones are printed too, for context.
-
-
-class PrintedTimetable(NamedTuple):
-    """The departures of one line in one direction, at its main stops.
-
-    Each trip holds whether it is new, the name of its last stop, and its time at each main stop.
-    """
-
-    line: str
-    stops: list[str]
-    trips: list[tuple[bool, str, list[str]]]
 
 
 class Direction(NamedTuple):
@@ -91,30 +80,30 @@ def blocks_table(service: Service, block_ids: Sequence[str | None]) -> pl.DataFr
     )
 
 
-def printed_timetables(service: Service) -> Iterator[PrintedTimetable]:
-    """Yield a printed timetable for each direction of each line that has new trips."""
+def departures_table(service: Service) -> pl.DataFrame:
+    """Return the departures at the main stops of each direction of each line that has new trips.
+    They share one sheet, so each direction starts with a row that names its stops."""
     timetable = service.timetable
-    trips = timetable.trips
+    trips, names = timetable.trips, timetable.places.public_name
     directions = Directions(timetable)
     is_new = trips.published == NEW
-    for line in np.unique(trips.line[is_new]).tolist():
-        shown = (trips.line == line) & timetable.in_service
+    rows: list[list[str | None]] = []
+    for number in np.unique(trips.line[is_new]).tolist():
+        line = timetable.lines[number]
+        shown = (trips.line == number) & timetable.in_service
         new_starts_s = trips.start_s[shown & is_new]
         shown &= trips.start_s > new_starts_s.min() - _AROUND_S
         shown &= trips.start_s < new_starts_s.max() + _AROUND_S
         for direction in directions.of(np.flatnonzero(shown)):
-            yield _print_direction(timetable, line, direction)
-
-
-def departures_table(sheets: Sequence[PrintedTimetable]) -> pl.DataFrame:
-    """Stack printed timetables into one sheet, each under a row that names its stops."""
-    rows: list[list[str | None]] = []
-    for line, stops, trips in sheets:
-        rows += [[line, "Trip", "To", *stops]]
-        rows += [[line, "new" if new else "as today", end, *times] for new, end, times in trips]
-        rows += [[]]
-    width = max([_MAIN_STOPS, *(len(sheet.stops) for sheet in sheets)])
-    titles = ["line", "trip", "to", *(f"stop {i + 1}" for i in range(width))]
+            rows.append([line, "Trip", "To", *direction.stops])
+            for trip, minutes in direction.minutes.items():
+                end = names[served_stops(timetable.calls[trips.calls[trip]])[-1]]
+                times = [None if minute is None else clock(60 * minute) for minute in minutes]
+                rows.append([line, "new" if is_new[trip] else "as today", end, *times])
+            rows.append([])
+    titles = ["line", "trip", "to"]
+    width = max([_MAIN_STOPS, *(len(row) - len(titles) for row in rows)])
+    titles += [f"stop {i + 1}" for i in range(width)]
     padded = [[cell or None for cell in row] + [None] * (len(titles) - len(row)) for row in rows]
     return pl.DataFrame(padded, dict.fromkeys(titles, pl.String), orient="row")
 
@@ -172,18 +161,14 @@ class Directions:
             times_s = zip(along, _served_times_s(timetable.calls[pattern]), strict=True)
             offsets_s[pattern] = {i: at_s for i, at_s in times_s if i >= 0}
         main = self._main_stops(way, [list(calls) for calls in offsets_s.values()])
-        pattern_of = dict(zip(trips, timetable.trips.calls[trips].tolist(), strict=True))
         start_s = timetable.trips.start_s
+        at_s = {trip: offsets_s[timetable.trips.calls[trip]] for trip in trips}
         # Trips start at different stops, so they are ordered at the stop that most patterns serve.
         common = max(range(len(way)), key=lambda i: sum(i in each for each in offsets_s.values()))
-        minutes = {}
-        for trip in sorted(
-            trips, key=lambda t: start_s[t] + offsets_s[pattern_of[t]].get(common, 0)
-        ):
-            at_s = offsets_s[pattern_of[trip]]
-            minutes[trip] = [
-                int((start_s[trip] + at_s[i]) // 60) if i in at_s else None for i in main
-            ]
+        minutes = {
+            t: [int((start_s[t] + at_s[t][i]) // 60) if i in at_s[t] else None for i in main]
+            for t in sorted(trips, key=lambda t: start_s[t] + at_s[t].get(common, 0))
+        }
         return Direction([self._stations.names[way[i]] for i in main], minutes)
 
     def _main_stops(self, way: _Stations, patterns: Iterable[list[int]]) -> list[int]:
@@ -212,19 +197,6 @@ def _served_times_s(calls: Calls) -> list[float]:
     """Return the departure from each of the `served_stops`, but the arrival at the last."""
     served = calls.pickup | calls.drop_off
     return [*calls.departure_s[served][:-1].tolist(), float(calls.arrival_s[served][-1])]
-
-
-def _print_direction(timetable: Timetable, line: int, direction: Direction) -> PrintedTimetable:
-    trips, names = timetable.trips, timetable.places.public_name
-    rows = [
-        (
-            bool(trips.published[trip] == NEW),
-            names[served_stops(timetable.calls[trips.calls[trip]])[-1]],
-            ["" if minute is None else clock(60 * minute) for minute in at_stops],
-        )
-        for trip, at_stops in direction.minutes.items()
-    ]
-    return PrintedTimetable(timetable.lines[line], direction.stops, rows)
 
 
 def clock(at_s: float, *, seconds: bool = False) -> str:

@@ -9,16 +9,11 @@ from fleetline.model.text import counted
 from fleetline.report.cells import Cell, Row, Table, Title
 from fleetline.report.figures import Display
 
-_AGAINST_FLEET = ("vehicles", "unserved", "lost_revenue", "cost")
-_AGAINST_HOURS = (
-    "vehicle_hours",
-    "vehicles",
-    "minutes_change",
-    "riders_change",
-    "unserved",
-    "cost",
-)
-_SWEPT = ("vehicles", "over_limit", "unserved", "lost_revenue", "mean_wait_min")
+_AGAINST = {
+    "fleet": ("vehicles", "unserved", "lost_revenue", "cost"),
+    "hours": ("vehicle_hours", "vehicles", "minutes_change", "riders_change", "unserved", "cost"),
+}
+_SWEPT = ("vehicles", "over_limit", "unserved", "lost_revenue", "mean_wait_min", "cost")
 _STAGES = {"given": "As given", "settings": "With the settings", "trips": "With the demand too"}
 
 
@@ -30,8 +25,7 @@ def frontier_table(summary: Mapping[str, Any]) -> Table:
     display = frontier_display(summary)
     across = "of_today" if summary["against"] == "hours" else "fleet"
     named = ((display.text(across, point[across]), point) for point in summary["points"])
-    keys = _AGAINST_FLEET if across == "fleet" else _AGAINST_HOURS
-    return display.table(display.label(across), named, keys)
+    return display.table(display.label(across), named, _AGAINST[summary["against"]])
 
 
 def sweep_display(rows: pl.DataFrame) -> Display:
@@ -44,7 +38,7 @@ def sweep_table(rows: pl.DataFrame, keys: Sequence[str]) -> Table:
     travelling = pl.col("trips") - pl.col("unreachable")
     rows = rows.with_columns(mean_wait_min=(pl.col("wait_minutes") / travelling).fill_nan(0))
     named = zip(combination_names(rows, keys), rows.to_dicts(), strict=True)
-    table = sweep_display(rows).table(" / ".join(keys), named, (*_SWEPT, "cost"))
+    table = sweep_display(rows).table(" / ".join(keys), named, _SWEPT)
     return table.with_words("Status", rows["status"])
 
 

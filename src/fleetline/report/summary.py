@@ -1,6 +1,6 @@
 """Build the summary of one period or of a whole day."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Any
 
@@ -10,12 +10,12 @@ from fleetline.model.impacts import IMPACTS, REVENUE_CHANGES, RIDERS_CHANGES
 from fleetline.model.notes import as_written
 from fleetline.model.outcome import Outcome
 from fleetline.model.study import Study
-from fleetline.model.summary import Ending, Summary, Totals
+from fleetline.model.summary import Ending, Summary
+from fleetline.report.assumptions import spread_source
+from fleetline.report.figures import day_totals, totals_of
 from fleetline.report.fit import counted_service, fit_figures
-from fleetline.report.losses import losses_by_time, worst_hit
-from fleetline.report.spread import spread_source
+from fleetline.report.impacts import losses_by_time, worst_hit
 from fleetline.report.tables import Tables
-from fleetline.report.totals import day_totals, totals_of
 from fleetline.report.verdict import whole_verdict
 
 _ESTIMATES = (*RIDERS_CHANGES, *REVENUE_CHANGES)
@@ -86,10 +86,8 @@ def _against_today(tables: Sequence[Tables]) -> dict[str, Any]:
     return {
         "compared_by": impacts[0].compared_by,
         **{name: sum(each.totals[name] for each in impacts) for name in IMPACTS[1:]},
-        **{
-            name: sum(getattr(each, name) for each in impacts)
-            for name in (*_ESTIMATES, "new_paths")
-        },
+        **{name: sum(getattr(each, name) for each in impacts) for name in _ESTIMATES},
+        "new_paths": sum(each.new_paths for each in impacts),
         "worst_hit": worst_hit(rows, with_periods=len(tables) > 1),
         "losses_by_time": losses_by_time(rows),
     }
@@ -106,7 +104,7 @@ def _finished(fields: dict[str, Any], tables: Sequence[Tables], days: float | No
 
 def _day_summary(study: Study, periods: Sequence[Summary], tables: Sequence[Tables]) -> Summary:
     needs = [period.feed_vehicles for period in periods if period.feed_vehicles is not None]
-    fields: dict[str, Any] = _summed(periods) | {
+    fields: dict[str, Any] = day_totals([period.values for period in periods]) | {
         "feed_vehicles": max(needs) if len(needs) == len(periods) else None,
         "spread": spread_source(study.periods),
         "left_out": asdict(study.left_out),
@@ -121,12 +119,8 @@ def _day_summary(study: Study, periods: Sequence[Summary], tables: Sequence[Tabl
     # A period that runs as it does today is its own today, and has no winners or losers.
     todays = [p.today or p for p in periods if p.today or p.service == "today"]
     if any(period.today for period in periods) and len(todays) == len(periods):
-        fields |= {"today": _summed(todays)} | _against_today(tables)
+        fields |= {"today": day_totals([each.values for each in todays])} | _against_today(tables)
     return _finished(fields, tables, study.settings.costs.days_a_year)
-
-
-def _summed(periods: Iterable[Totals]) -> dict[str, float]:
-    return day_totals([period.values for period in periods])
 
 
 def _day_ending(endings: Sequence[Ending]) -> Ending:

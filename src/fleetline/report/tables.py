@@ -12,6 +12,7 @@ from fleetline.model.arrays import Floats, Ints, sum_by
 from fleetline.model.clock import format_clock
 from fleetline.model.impacts import IMPACTS
 from fleetline.model.network import NOT_RUN, Network
+from fleetline.model.observed import Observed
 from fleetline.model.outcome import Outcome, Solution
 from fleetline.model.plan import Plan, empty_returns, round_trips_min
 from fleetline.model.resources import Resources
@@ -21,25 +22,28 @@ from fleetline.model.settings import Settings
 from fleetline.model.study import Study
 from fleetline.model.text import amount, counted
 from fleetline.report.bands import headways_in, starts_in
-from fleetline.report.fit import fit_of
+from fleetline.report.figures import TRIP_TOTALS, totals_of
+from fleetline.report.fit import counted_service, fit_table
 from fleetline.report.loads import Services, peaks
-from fleetline.report.totals import TRIP_TOTALS, totals_of
 
 _SHORT_TURN_COLUMNS = ("along", "from", "to")
-_TODAYS_COLUMNS = {
-    "today_vehicles": pl.Int64,
-    "today_headway_min": pl.Float64,
-    "today_peak_load": pl.Float64,
-    "today_unserved": pl.Float64,
-    "today_vehicle_hours": pl.Float64,
-    "today_boardings": pl.Float64,
-    "today_departures": pl.Float64,
-    "today_first": pl.String,
-    "today_last": pl.String,
-    "today_over_limit": pl.Float64,
+# These figures of a line have a twin that starts with `today_`.
+_COMPARED = {
+    "vehicles": pl.Int64,
+    **dict.fromkeys(("headway_min", "peak_load", "unserved", "vehicle_hours"), pl.Float64),
+    **dict.fromkeys(("boardings", "departures", "over_limit"), pl.Float64),
+    **dict.fromkeys(("first", "last"), pl.String),
 }
-# These come in the middle of `lines.csv`, whose released columns keep their places.
-_FIRST_OF_TODAY = list(_TODAYS_COLUMNS)[:4]
+# The released columns of `lines.csv` keep their places.
+_LINE_COLUMNS = (
+    *("line", "name", "vehicles", "headway_min", "vehicle_type", "round_trip_min", "empty_min"),
+    *("capacity", "limit", "peak_load", "busiest_from", "busiest_to", "busiest_time", "boardings"),
+    *("unserved", "lost_revenue", "held_by", "gain_per_vehicle", "today_vehicles"),
+    *("today_headway_min", "today_peak_load", "today_unserved", "vehicle_km", "vehicle_hours"),
+    *("running_hours", "departures", "first", "last", *_SHORT_TURN_COLUMNS, "boardings_per_hour"),
+    *("today_vehicle_hours", "today_boardings", "today_departures", "today_first", "today_last"),
+    *("load_cv", "over_limit", "today_over_limit", "service", "today_service"),
+)
 
 
 class PeriodService(NamedTuple):
@@ -69,14 +73,12 @@ class Tables:
 
     def __init__(self, solution: Solution) -> None:
         self.solution = solution
+        self.scenario = solution.outcome.scenario
         self._outcome = solution.outcome
-        self._network = solution.outcome.scenario.network
-        self._demand = solution.outcome.scenario.demand
+        self._network = self.scenario.network
+        self._demand = self.scenario.demand
+        self._stops = pl.Series(self._network.places.id, dtype=pl.String)
         self.services = Services(solution)
-
-    @cached_property
-    def _stops(self) -> pl.Series:
-        return pl.Series(self._network.places.id, dtype=pl.String)
 
     @cached_property
     def segment_ids(self) -> pl.DataFrame:
@@ -98,9 +100,6 @@ class Tables:
         if len(self._demand.dates) > 1:
             columns = {"date": pl.Series([time_slice.date for time_slice in every]), **columns}
         return {name: values.gather(slices) for name, values in columns.items()}
-
-    def with_names(self, table: pl.DataFrame) -> pl.DataFrame:
-        return with_names(table, [self._network])
 
     @cached_property
     def _period_services(self) -> tuple[list[PeriodService], list[PeriodService]]:
@@ -143,47 +142,28 @@ class Tables:
         solution, outcome = self.solution, self._outcome
         lines, segments = self._network.lines, self._network.segments
         plan = outcome.plan
-        resources = outcome.resources.lines
         peak, busiest_slice, busiest = self.peaks
-        today = solution.todays_outcome
-        todays = _todays_columns(today, len(lines))
-        table = pl.DataFrame(
-            {
-                **plan_columns(outcome.scenario, plan, outcome.resources),
-                "round_trip_min": round_trips_min(self._network, plan.headway_min),
-                "empty_min": pl.Series([line.empty_min for line in lines], dtype=pl.Float64)
-                + pl.Series(empty_returns(self._network, plan.headway_min)[0]),
-                "capacity": plan.capacity,
-                "limit": plan.limit,
-                "peak_load": peak,
-                "busiest_from": self._stops.gather(segments.from_stop[busiest]),
-                "busiest_to": self._stops.gather(segments.to_stop[busiest]),
-                "busiest_time": self._when(busiest_slice)["time"],
-                "boardings": _boardings(outcome),
-                "unserved": outcome.unserved.sum(axis=0),
-                "lost_revenue": outcome.lost_revenue.sum(axis=0),
-                "held_by": solution.held_by,
-                "gain_per_vehicle": pl.Series(solution.gain, nan_to_null=True),
-                **todays.select(_FIRST_OF_TODAY).to_dict(),
-                "vehicle_km": resources.vehicle_km,
-                "vehicle_hours": resources.vehicle_hours,
-                "running_hours": resources.running_hours,
-                "departures": resources.departures,
-                "first": _clocks(resources.first_s),
-                "last": _clocks(resources.last_s),
-            }
-        )
-        return table.select(
-            pl.exclude(_SHORT_TURN_COLUMNS),
-            *_SHORT_TURN_COLUMNS,
-            boardings_per_hour(),
-            *todays.drop(*_FIRST_OF_TODAY, "today_over_limit"),
-            load_cv=pl.Series([line.load_cv for line in lines], dtype=pl.Float64),
-            over_limit=pl.Series(outcome.over_limit, nan_to_null=True),
-            today_over_limit=todays["today_over_limit"],
-            service=self.cells["service"],
-            today_service=self.cells["today_service"],
-        )
+        columns = {
+            **_compared_columns(outcome, peak),
+            **plan_columns(outcome.scenario, plan, outcome.resources),
+            **_todays_columns(solution.todays_outcome, len(lines)).to_dict(),
+            **self.cells.select("service", "today_service").to_dict(),
+            "round_trip_min": round_trips_min(self._network, plan.headway_min),
+            "empty_min": pl.Series([line.empty_min for line in lines], dtype=pl.Float64)
+            + pl.Series(empty_returns(self._network, plan.headway_min)[0]),
+            "capacity": plan.capacity,
+            "limit": plan.limit,
+            "busiest_from": self._stops.gather(segments.from_stop[busiest]),
+            "busiest_to": self._stops.gather(segments.to_stop[busiest]),
+            "busiest_time": self._when(busiest_slice)["time"],
+            "lost_revenue": outcome.lost_revenue.sum(axis=0),
+            "held_by": solution.held_by,
+            "gain_per_vehicle": pl.Series(solution.gain, nan_to_null=True),
+            "vehicle_km": outcome.resources.lines.vehicle_km,
+            "running_hours": outcome.resources.lines.running_hours,
+            "load_cv": pl.Series([line.load_cv for line in lines], dtype=pl.Float64),
+        }
+        return pl.DataFrame(columns).with_columns(boardings_per_hour()).select(_LINE_COLUMNS)
 
     @cached_property
     def impacts(self) -> pl.DataFrame:
@@ -194,22 +174,22 @@ class Tables:
     def impacts_with_times(self) -> pl.DataFrame:
         """The same with the `period`, and with rows for the slices in which journeys start, whose
         `id` and `end` are their times."""
-        impacts = self.solution.impacts
-        network = self._network
+        impacts, network = self.solution.impacts, self._network
         if not impacts:
             return pl.DataFrame(
                 schema=dict.fromkeys(("by", "id", "name"), pl.String)
                 | dict.fromkeys(IMPACTS, pl.Float64)
                 | dict.fromkeys(("period", "end"), pl.String)
             )
-        groups = [group.name for group in self._outcome.scenario.settings.fare_groups]
-        times = _slice_times(self._outcome.scenario)
-        starts = [start for start, _ in times]
+        groups = [group.name for group in self.scenario.settings.fare_groups]
+        slices = self._demand.slices
+        one_day = slices[: len(slices) // len(self._demand.dates)]
+        ends = {format_clock(s.start_min): format_clock(s.start_min + s.minutes) for s in one_day}
         kinds = {
             "origin": (network.places.id, network.places.public_name, impacts.by_origin),
             "line": ([line.id for line in network.lines], network.public_names, impacts.by_line),
             "group": (groups, groups, impacts.by_group),
-            "time": (starts, [" to ".join(ends) for ends in times], impacts.by_time),
+            "time": (list(ends), [" to ".join(times) for times in ends.items()], impacts.by_time),
         }
         frames = (
             pl.DataFrame(
@@ -219,24 +199,23 @@ class Tables:
         )
         rows = pl.concat(frames).filter((pl.col("by") != "origin") | (pl.col("trips") > 0))
         return rows.with_columns(
-            period=pl.lit(self._outcome.scenario.name, pl.String),
-            end=pl.when(by="time").then(pl.col("id").replace(dict(times))),
+            period=pl.lit(self.scenario.name, pl.String),
+            end=pl.when(by="time").then(pl.col("id").replace(ends)),
         )
 
     @cached_property
     def segments(self) -> pl.DataFrame:
         """The flow, loads and refusals on each segment, in each slice."""
-        loads = self.services.now.loads
-        outcome = self._outcome
+        loads = self.services.now
         slices, count = loads.wanted.shape
         return pl.DataFrame(
             {
                 **self._when(np.repeat(np.arange(slices), count)),
                 **pl.concat([self.segment_ids] * slices).to_dict(),
-                "flow_per_hour": np.concatenate([flows.segment for flows in outcome.flows]),
+                "flow_per_hour": np.concatenate([flows.segment for flows in self._outcome.flows]),
                 "load_wanted": loads.wanted.ravel(),
                 "load_carried": loads.carried.ravel(),
-                "limit": np.tile(outcome.plan.limit[self._network.segments.line], slices),
+                "limit": np.tile(loads.limit, slices),
                 "unserved": loads.unserved.ravel(),
             }
         )
@@ -244,22 +223,17 @@ class Tables:
     @cached_property
     def legs(self) -> pl.DataFrame:
         """Trips and refusals by slice, pattern, boarding stop, alighting stop and group."""
-        outcome = self._outcome
-        ids = self.segment_ids
-        groups = pl.Series([group.name for group in outcome.scenario.settings.fare_groups])
+        outcome, demand, ids = self._outcome, self._demand, self.segment_ids
+        groups = pl.Series([group.name for group in self.scenario.settings.fare_groups])
         parts = []
         for i, (flows, refusals) in enumerate(zip(outcome.flows, outcome.refusals, strict=True)):
-            trips = self._demand.by_group(flows.legs.per_hour) * (
-                self._demand.slices[i].minutes / 60
-            )
+            trips = demand.by_group(flows.legs.per_hour) * (demand.slices[i].minutes / 60)
             cells = np.flatnonzero(trips.T > 0)
             leg, group = np.divmod(cells.astype(np.uint32), np.uint32(len(groups)))
             first, last = pl.Series(flows.legs.first[leg]), flows.legs.last[leg]
+            when = self._when(np.array([i]))
             columns: dict[str, Any] = {
-                **{
-                    name: at.new_from_index(0, len(leg))
-                    for name, at in self._when(np.array([i])).items()
-                },
+                **{name: at.new_from_index(0, len(leg)) for name, at in when.items()},
                 **{name: ids[name].gather(first) for name in ("line", "pattern", "from")},
                 "to": ids["to"].gather(last),
                 "group": groups.gather(group),
@@ -271,7 +245,10 @@ class Tables:
 
     @cached_property
     def fit(self) -> pl.DataFrame:
-        return fit_of(self.solution)
+        """Today's modelled passengers beside each count. It has no rows if nothing was observed."""
+        if (today := counted_service(self.solution)) and (observed := today.scenario.observed):
+            return fit_table(observed, observed.modelled(today.flows, today.hours))
+        return fit_table(Observed.of([], np.zeros(0), []), np.zeros(0))
 
     @cached_property
     def peaks(self) -> tuple[Floats, Ints, Ints]:
@@ -280,9 +257,8 @@ class Tables:
     @cached_property
     def days(self) -> pl.DataFrame:
         """The summary's figures on each day of demand, beside today's."""
-        outcomes: dict[str, Outcome | None] = {"": self._outcome, "today_": self.solution.today}
         columns = {"date": pl.Series(self._demand.dates, dtype=pl.Date)}
-        for prefix, outcome in outcomes.items():
+        for prefix, outcome in (("", self._outcome), ("today_", self.solution.today)):
             if outcome:
                 rows = pl.DataFrame([totals_of(day) for day in _on_each_day(outcome)])
                 columns |= {prefix + series.name: series for series in rows}
@@ -308,22 +284,18 @@ def with_names(table: pl.DataFrame, networks: Sequence[Network]) -> pl.DataFrame
 
 def plan_columns(scenario: Scenario, plan: Plan, resources: Resources) -> dict[str, Any]:
     """Return the columns of `lines.csv` from which a plan can be read back."""
+    lines = scenario.network.lines
     types = {i: kind.name for i, kind in enumerate(scenario.settings.vehicle_types)}
+    type_names = [types.get(i) for i in plan.vehicle_type.tolist()]
+    turns = [line.part_of or (None, None, None) for line in lines]
+    turn_schema = dict.fromkeys(_SHORT_TURN_COLUMNS, pl.String)
     return {
-        "line": [line.id for line in scenario.network.lines],
-        "name": [line.name for line in scenario.network.lines],
+        "line": [line.id for line in lines],
+        "name": [line.name for line in lines],
         "vehicles": resources.lines.vehicles.astype(np.int64),
         "headway_min": _headways(plan),
-        "vehicle_type": pl.Series(
-            [types.get(i) for i in plan.vehicle_type.tolist()], dtype=pl.String
-        ),
-        **{
-            column: pl.Series(
-                [line.part_of[i] if line.part_of else None for line in scenario.network.lines],
-                dtype=pl.String,
-            )
-            for i, column in enumerate(_SHORT_TURN_COLUMNS)
-        },
+        "vehicle_type": pl.Series(type_names, dtype=pl.String),
+        **pl.DataFrame(turns, turn_schema, orient="row").to_dict(),
     }
 
 
@@ -345,13 +317,6 @@ def _on_each_day(outcome: Outcome) -> Iterator[Outcome]:
     for date in demand.dates:
         hours = [s.minutes / 60 if s.date == date else 0.0 for s in demand.slices]
         yield replace(outcome, hours=hours)
-
-
-def _slice_times(scenario: Scenario) -> list[tuple[str, str]]:
-    """Return the start and the end, on the clock, of each slice of one day."""
-    slices = scenario.demand.slices
-    one_day = slices[: len(slices) // len(scenario.demand.dates)]
-    return [(format_clock(s.start_min), format_clock(s.start_min + s.minutes)) for s in one_day]
 
 
 def _clocks(times_s: Floats) -> pl.Series:
@@ -382,32 +347,29 @@ def passes_a_limit(settings: Settings) -> list[pl.Expr]:
     return [is_high.alias(f"{key}_is_high") for key, is_high in marks.items()]
 
 
-def _boardings(outcome: Outcome) -> Floats:
-    network = outcome.scenario.network
-    by_segment = outcome.total(lambda flows, _: flows.boarding)
-    return sum_by(network.segments.line, by_segment, len(network.lines))
+def _compared_columns(outcome: Outcome, peak_load: Floats) -> dict[str, Any]:
+    network, resources = outcome.scenario.network, outcome.resources.lines
+    boardings = outcome.total(lambda flows, _: flows.boarding)
+    return {
+        "vehicles": resources.vehicles,
+        "headway_min": _headways(outcome.plan),
+        "peak_load": peak_load,
+        "unserved": outcome.unserved.sum(axis=0),
+        "vehicle_hours": resources.vehicle_hours,
+        "boardings": sum_by(network.segments.line, boardings, len(network.lines)),
+        "departures": resources.departures,
+        "over_limit": pl.Series(outcome.over_limit, nan_to_null=True),
+        "first": _clocks(resources.first_s),
+        "last": _clocks(resources.last_s),
+    }
 
 
 def _todays_columns(today: Outcome | None, lines: int) -> pl.DataFrame:
     """Return today's figures for each line. Added lines come last, and have no service today."""
-    if not today:
-        return pl.DataFrame(schema=_TODAYS_COLUMNS).clear(lines)
-    resources = today.resources.lines
-    columns = {
-        "today_vehicles": resources.vehicles,
-        "today_headway_min": _headways(today.plan),
-        "today_peak_load": peaks(today)[0],
-        "today_unserved": today.unserved.sum(axis=0),
-        "today_vehicle_hours": resources.vehicle_hours,
-        "today_boardings": _boardings(today),
-        "today_departures": resources.departures,
-        "today_first": _clocks(resources.first_s),
-        "today_last": _clocks(resources.last_s),
-        "today_over_limit": pl.Series(today.over_limit, nan_to_null=True),
-    }
-    known = pl.DataFrame(columns, schema=_TODAYS_COLUMNS)
-    counts = pl.exclude("today_headway_min", "today_first", "today_last", "today_over_limit")
-    return pl.concat([known, known.clear(lines - len(known)).with_columns(counts.fill_null(0))])
+    table = pl.DataFrame(_compared_columns(today, peaks(today)[0]) if today else None, _COMPARED)
+    counts = pl.exclude("headway_min", "first", "last", "over_limit")
+    others = table.clear(lines - len(table)).with_columns(counts.fill_null(0) if today else [])
+    return pl.concat([table, others]).select(pl.all().name.prefix("today_"))
 
 
 def stacked(study: Study, frames: Sequence[pl.DataFrame]) -> pl.DataFrame:

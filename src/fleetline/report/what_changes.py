@@ -4,12 +4,12 @@ from collections.abc import Iterator, Sequence
 
 import polars as pl
 
-from fleetline.model.network import ANY_TIME, NOT_RUN, SAME_HEADWAY, line_names
+from fleetline.model.network import ANY_TIME, NOT_RUN, SAME_HEADWAY, Line, line_names
 from fleetline.model.scenario import Scenario
 from fleetline.model.summary import Summary
 from fleetline.model.text import amount, counted, listed, natural_order
 from fleetline.report.cells import LESS, MORE
-from fleetline.report.grid_cells import service_cell
+from fleetline.report.grid import service_cell
 from fleetline.report.tables import Tables
 
 _MOST_NAMED = 8
@@ -21,7 +21,6 @@ def what_changes(tables: Sequence[Tables], summary: Summary) -> str:
     """Return the sentences. They are empty unless there is demand, and a today to compare with."""
     if not summary.today or not summary.trips:
         return ""
-    scenarios = [period.solution.outcome.scenario for period in tables]
     lines = pl.concat(map(_lines, tables), how="diagonal_relaxed")
     is_cut, is_added = ((~pl.col(name)).all().over("line") for name in ("runs", "ran"))
     kept = lines.filter(~is_cut, ~is_added)
@@ -36,7 +35,7 @@ def what_changes(tables: Sequence[Tables], summary: Summary) -> str:
         *(_trip_changes(kept) if summary.is_on_a_feed else ()),
         _clause(kept.filter("has_new_span"), "get{s} new first or last trips"),
         _clause(kept.filter("has_new_vehicle"), "get{s} another vehicle or limit"),
-        *_other_changes(scenarios),
+        *_other_changes([period.scenario for period in tables]),
     ]
     said = " ".join(f"{step[0].upper()}{step[1:]}." for step in steps if step)
     return said or "Every line runs as often as it does today."
@@ -51,12 +50,9 @@ def _lines(tables: Tables) -> pl.DataFrame:
     solution, network = tables.solution, tables.services.network
     plan = solution.outcome.plan
     today = (solution.todays_outcome or solution.outcome).plan
-    today = today.extended_to(network, solution.outcome.scenario.settings)
+    today = today.extended_to(network, tables.scenario.settings)
     has_span = pl.Series([line.span != ANY_TIME for line in network.lines])
-    keeps_trips = pl.Series(
-        line.keeps_trips(headway_min)
-        for line, headway_min in zip(network.lines, plan.headway_min.tolist(), strict=True)
-    )
+    keeps_trips = pl.Series(list(map(Line.keeps_trips, network.lines, plan.headway_min.tolist())))
     was, now = (pl.col(name).fill_null(NOT_RUN) for name in ("today_headway_min", "headway_min"))
     ends_differ = pl.any_horizontal(
         pl.col(end).ne_missing(pl.col(f"today_{end}")) for end in ("first", "last", "departures")
@@ -65,7 +61,7 @@ def _lines(tables: Tables) -> pl.DataFrame:
     keeps_headway = has_span & keeps_trips & (was < NOT_RUN)
     lines = tables.lines.with_columns(
         name=pl.Series(network.short_names),
-        period=pl.lit(solution.outcome.scenario.name, pl.String),
+        period=pl.lit(tables.scenario.name, pl.String),
         was=was,
         now=pl.when(keeps_headway).then(was).otherwise(now),
         keeps_headway=keeps_headway,
@@ -130,9 +126,8 @@ def _headway_changes(lines: pl.DataFrame, *, cuts_first: bool) -> Iterator[str]:
         (is_more, "more often", 0.5, "twice as often"),
     ]
     for changes, how, factor, by_that_factor in ways if cuts_first else ways[::-1]:
-        all_day = (
-            ((now / was / factor - 1).abs() <= SAME_HEADWAY).fill_null(False).all().over("line")
-        )
+        is_by_factor = (now / was / factor - 1).abs() <= SAME_HEADWAY
+        all_day = is_by_factor.fill_null(False).all().over("line")
         yield _clause(ranked.filter(all_day), "run{s} " + by_that_factor)
         if len(changed := ranked.filter(changes, ~is_both, ~all_day)):
             yield _clause(changed, "run{s} " + how) + _when_and_how_often(changed, lines)
@@ -157,9 +152,8 @@ def _when_and_how_often(changed: pl.DataFrame, lines: pl.DataFrame) -> str:
     is_one_step, is_one_line = len(alike) == len(changed), changed["line"].n_unique() == 1
     has_headways = (is_one_step or is_one_line) and not {before, after} & {None, NOT_RUN}
     every = lines["period"].unique(maintain_order=True).to_list()
-    periods = [
-        name for name in every if name in set((alike if has_headways else changed)["period"])
-    ]
+    concerned = set((alike if has_headways else changed)["period"])
+    periods = [name for name in every if name in concerned]
     when = ""
     if len(periods) < len(every) and (is_one_line or len(periods) == 1):
         when = f" in the {listed(periods)} period{'s' if periods[1:] else ''}"
@@ -183,28 +177,24 @@ def _vehicle_moves(lines: pl.DataFrame) -> Iterator[str]:
 
 def _other_changes(scenarios: Sequence[Scenario]) -> list[str]:
     """Describe closed stops, shifts and scaled demand, which no line's figures show."""
-    closed, steps = [], []
+    names = line_names(scenario.network for scenario in scenarios)
+    closed, steps = set(), []
     for scenario in scenarios:
         places = scenario.network.places
         for change in scenario.settings.changes:
             if stop := change.close_stop:
-                closed.append(
-                    places.public_name[places.index[stop]] if stop in places.index else stop
-                )
+                closed.add(places.public_name[places.index[stop]] if stop in places.index else stop)
             if change.shift_min and not change.headway_min:
-                line = line_names(each.network for each in scenarios).get(
-                    change.line or "", change.line
-                )
-                when = " from {} to {}".format(*change.between) if change.between else ""
+                line = names.get(change.line or "", change.line)
+                shift = counted(abs(change.shift_min), "minute")
                 way = "later" if change.shift_min > 0 else "earlier"
-                steps.append(
-                    f"line {line} leaves {counted(abs(change.shift_min), 'minute')} {way}{when}"
-                )
+                when = " from {} to {}".format(*change.between) if change.between else ""
+                steps.append(f"line {line} leaves {shift} {way}{when}")
             if change.scale_demand is not None:
                 what = "some of the demand" if len(change.given) > 1 else "demand"
                 steps.append(f"{what} changes by {change.scale_demand - 1:+.0%}")
-    if names := list(dict.fromkeys(closed)):
-        steps.insert(
-            0, f"{len(names):,} stops close" if names[1:] else f"the stop at {names[0]} closes"
-        )
+    if len(closed) > 1:
+        steps.insert(0, f"{len(closed):,} stops close")
+    elif closed:
+        steps.insert(0, f"the stop at {closed.pop()} closes")
     return list(dict.fromkeys(steps))

@@ -13,12 +13,11 @@ from xlsxwriter.exceptions import FileCreateError
 
 from fleetline.model.summary import FollowedSummary, SimulationSummary, Values
 from fleetline.report.cells import Table
-from fleetline.report.figures import FIGURES, Display, Form
+from fleetline.report.figures import FIGURES, TOTALS, TRIP_TOTALS, Display, Form
 from fleetline.report.following import FOLLOWED_FIGURES
 from fleetline.report.headline import about_the_objective
+from fleetline.report.impacts import riders_estimate, riders_table
 from fleetline.report.report import Report
-from fleetline.report.riders import riders_estimate, riders_table
-from fleetline.report.totals import TOTALS, TRIP_TOTALS
 
 _ROWS_A_SHEET = 1_048_575  # Excel's limit, less the header
 _STYLES = {
@@ -52,7 +51,7 @@ def result_sheets(report: Report) -> dict[str, pl.DataFrame]:
     sheets = {
         "summary": _figures(keys, summary.values, today, display),
         "notes": pl.DataFrame({"note": [*filter(None, said), *summary.warnings]}),
-        "grid": report.grid.with_footer,
+        "grid": pl.concat([report.grid.lines, report.grid.footer], how="diagonal_relaxed"),
     }
     if riders:
         sheets["riders"] = riders_table(summary, display)
@@ -141,9 +140,8 @@ def _write_sheet(book: Any, title: str, frame: pl.DataFrame) -> None:
             style = "@"
             write = sheet.write_string
             width = max([width, *series.head(1_000).str.len_chars().drop_nulls()])
-        sheet.set_column(
-            column, column, min(width + 3, 120), book.add_format({"num_format": style})
-        )
+        column_format = book.add_format({"num_format": style})
+        sheet.set_column(column, column, min(width + 3, 120), column_format)
         sheet.write_string(0, column, series.name, header)
         writers.append(write)
     has_figure_rows = frame.columns[0] == "figure"

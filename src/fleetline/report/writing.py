@@ -4,7 +4,6 @@ They go into the stage of a `Destination`, which then moves them into place all 
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -14,16 +13,6 @@ from fleetline.io.plain_files import write_csv, write_json
 from fleetline.model.study import Study
 from fleetline.report.tables import with_names
 from fleetline.report.workbook import write_workbook
-
-
-@dataclass(frozen=True, kw_only=True)
-class ExtraFiles:
-    """Which optional files a result writes, besides its summary, tables and report."""
-
-    gtfs: bool
-    xlsx: bool
-    skims: bool
-    geojson: bool
 
 
 def write_files(stage: Path, contents: Mapping[str, object]) -> None:
@@ -46,9 +35,8 @@ def write_result(
 ) -> None:
     """Write `summary.json`, which lists `file_names`, a CSV for each table, and `report.html`."""
     csvs = {f"{name}.csv": table for name, table in tables.items()}
-    write_files(
-        stage, {"summary.json": {**summary, "files": file_names}, **csvs, "report.html": page}
-    )
+    summary = {**summary, "files": file_names}
+    write_files(stage, {"summary.json": summary, **csvs, "report.html": page})
 
 
 def write_result_workbook(stage: Path, study: Study, sheets: Mapping[str, pl.DataFrame]) -> None:

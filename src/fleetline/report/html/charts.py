@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from fleetline.model.arrays import Floats
+from fleetline.report.figures import Display
 
 Chart: TypeAlias = dict[str, Any]
 
@@ -36,6 +37,11 @@ _COUNTED_BAND = {
 def as_text(label: object) -> str:
     """Escape a label, since Plotly would interpret some HTML tags in a user's text."""
     return html.escape(str(label), quote=False)
+
+
+def whole(values: Floats) -> Any:
+    """Return an array as lists of whole numbers, which keep a page small."""
+    return np.round(values).astype(np.int64).tolist()
 
 
 def _axis(title: str, **more: Any) -> dict[str, Any]:
@@ -70,27 +76,14 @@ def blank_profile(services: Sequence[str], *, loads_vary: bool) -> Chart:
             fill = {"fill": "tozeroy", "fillcolor": "rgba(0,114,178,0.12)"}
         common = {"name": name, "legendgroup": name, "yhoverformat": ",.1f"}
         bars = {"color": colour, "pattern": {"shape": "" if latest else "/"}}
-        traces += [
-            {
-                "type": "scatter",
-                "meta": f"{name} load",
-                "mode": "lines",
-                "line": line,
-                **fill,
-                **common,
-            },
-            {"type": "bar", "meta": f"{name} refused", "yaxis": "y2", "marker": bars, **common}
-            | {"name": f"{name}, refused", "showlegend": False},
-        ]
-    for name, colour, dash in (
-        ("Limit", INK, "dash"),
-        ("Capacity", GREY, "dot"),
-        ("Limit today", ORANGE, "dash"),
-    ):
-        line = {"color": colour, "dash": dash, "width": 1.3}
-        traces.append(
-            {"type": "scatter", "meta": name, "name": name, "mode": "lines", "line": line}
-        )
+        load = {"type": "scatter", "meta": f"{name} load", "mode": "lines", "line": line}
+        refused = {"type": "bar", "meta": f"{name} refused", "yaxis": "y2", "marker": bars}
+        traces.append(load | fill | common)
+        traces.append(refused | common | {"name": f"{name}, refused", "showlegend": False})
+    rules = ("Limit", INK, "dash"), ("Capacity", GREY, "dot"), ("Limit today", ORANGE, "dash")
+    for name, colour, dash in rules:
+        rule = {"mode": "lines", "line": {"color": colour, "dash": dash, "width": 1.3}}
+        traces.append({"type": "scatter", "meta": name, "name": name, **rule})
     marker = {"color": INK, "symbol": "circle-open", "size": 8, "line": {"width": 2}}
     counted = {"meta": "Observed", "name": "Observed, mean of the period", "marker": marker}
     traces.append({"type": "scatter", "mode": "markers", **counted})
@@ -126,18 +119,8 @@ def _band(service: str, *, is_shaded: bool) -> list[dict[str, Any]]:
     ]
 
 
-def profile(
-    blank: Chart, stops: Sequence[str], series: Mapping[str, Mapping[str, Sequence[float | None]]]
-) -> Chart:
-    """Fill a blank profile for one pattern. `series` has each trace's arrays, under its `meta`."""
-    labels = [f"{i} {as_text(stop)}" for i, stop in enumerate(stops, 1)]
-    traces = [t | {"x": labels, **series[t["meta"]]} for t in blank["data"] if t["meta"] in series]
-    return blank | {"data": traces}
-
-
 def _clock_axis(**more: Any) -> dict[str, Any]:
-    """Return a time axis. It takes dates as text, as numbers would be read in the browser's
-    zone."""
+    """Return a time axis. It takes dates as text, as a browser reads numbers in its own zone."""
     return _axis("Time", type="date", tickformat="%H:%M", hoverformat="%H:%M", **more)
 
 
@@ -152,13 +135,9 @@ def blank_diagram() -> Chart:
     ]
     ring = {"color": "rgba(255,255,255,0.6)", "line": {"color": INK, "width": 1.5}}
     traces.append({"name": "People left behind", "mode": "markers", "marker": ring})
-    return _chart(
-        [trace | {"hoverinfo": "text"} for trace in traces],
-        560,
-        showlegend=True,
-        xaxis=_clock_axis(),
-        yaxis=_axis("", zeroline=False),
-    )
+    traces = [trace | {"hoverinfo": "text"} for trace in traces]
+    yaxis = _axis("", zeroline=False)
+    return _chart(traces, 560, showlegend=True, xaxis=_clock_axis(), yaxis=yaxis)
 
 
 class Queue(NamedTuple):
@@ -179,6 +158,9 @@ def queues(
         return {}
     seconds, people = (np.concatenate(column) for column in zip(*drawn, strict=True))
     span = _moments(np.array([seconds.min() - 60, seconds.max() + 60]))
+    xaxis = _clock_axis(range=span)
+    yaxis = _axis("Refused, and still waiting", range=[0, 1.05 * float(people.max())])
+    height = 300 + 15 * len(stops)
     by_service = {}
     for service, by_stop in services.items():
         traces = [
@@ -191,13 +173,7 @@ def queues(
             }
             for stop, queue, colour, dash in zip(stops, by_stop, cycle(_COLOURS), cycle(_DASHES))
         ]
-        by_service[service] = _chart(
-            traces,
-            300 + 15 * len(stops),
-            showlegend=True,
-            xaxis=_clock_axis(range=span),
-            yaxis=_axis("Refused, and still waiting", range=[0, 1.05 * float(people.max())]),
-        )
+        by_service[service] = _chart(traces, height, showlegend=True, xaxis=xaxis, yaxis=yaxis)
     return by_service
 
 
@@ -215,51 +191,25 @@ def curves(
         | {"mode": "lines+markers" if len(y) < 40 else "lines"}
         for name, y in series.items()
     ]
-    longest = max(map(len, series.values()))
-    return _chart(
-        traces,
-        260,
-        colorway=_COLOURS,
-        showlegend=1 < len(traces) <= 7,
-        xaxis=_axis(x_title, **({"dtick": 1} if longest < 12 else {})),
-        yaxis=_axis(
-            y_title, **({"type": "log", "exponentformat": "power", "dtick": 1} if log else {})
-        ),
-    )
+    ticks = {"dtick": 1} if max(map(len, series.values())) < 12 else {}
+    scale = {"type": "log", "exponentformat": "power", "dtick": 1} if log else {}
+    axes = {"xaxis": _axis(x_title, **ticks), "yaxis": _axis(y_title, **scale)}
+    return _chart(traces, 260, colorway=_COLOURS, showlegend=1 < len(traces) <= 7, **axes)
 
 
-def frontier(
-    across: Sequence[float],
-    values: Sequence[float],
-    titles: tuple[str, str],
-    today: tuple[float, float] | None,
-    *,
-    from_zero: bool,
-) -> Chart:
-    """Chart a figure against the fleet or the hours, with a marker for today. `titles` are those of
-    the two axes."""
-    traces = [
-        {
-            "name": "Best plan found",
-            "x": list(across),
-            "y": list(values),
-            "mode": "lines+markers",
-            "line": {"color": BLUE},
-        }
-    ]
-    if today:
-        marker = {
-            "color": ORANGE,
-            "symbol": "diamond",
-            "size": 11,
-            "line": {"color": INK, "width": 1},
-        }
-        traces.append(
-            {"name": "Today", "x": [today[0]], "y": [today[1]], "mode": "markers", "marker": marker}
-        )
-    ticks = {"dtick": 1} if across and across[-1] - across[0] < 15 else {}
-    yaxis = _axis(titles[1], rangemode="tozero" if from_zero else "normal")
-    return _chart(traces, 340, xaxis=_axis(titles[0], **ticks), yaxis=yaxis)
+def frontier(summary: Mapping[str, Any], display: Display, across: str, key: str) -> Chart:
+    """Chart one of a frontier's figures against another, with a marker for today."""
+    x, y = ([point[name] for point in summary["points"]] for name in (across, key))
+    curve = {"x": x, "y": y, "mode": "lines+markers", "line": {"color": BLUE}}
+    traces = [{"name": "Best plan found", **curve}]
+    if today := summary["today"]:
+        outline = {"color": INK, "width": 1}
+        marker = {"color": ORANGE, "symbol": "diamond", "size": 11, "line": outline}
+        point = {"x": [today[across]], "y": [today[key]], "mode": "markers", "marker": marker}
+        traces.append({"name": "Today", **point})
+    xaxis = _axis(display.label(across), **({"dtick": 1} if x and x[-1] - x[0] < 15 else {}))
+    rangemode = "normal" if key == "perceived_minutes" else "tozero"
+    return _chart(traces, 340, xaxis=xaxis, yaxis=_axis(display.label(key), rangemode=rangemode))
 
 
 def scatter(labels: Sequence[str], observed: Sequence[float], modelled: Sequence[float]) -> Chart:
@@ -284,15 +234,7 @@ def scatter(labels: Sequence[str], observed: Sequence[float], modelled: Sequence
 
 def bars(labels: Sequence[str], values: Sequence[float | None], title: str) -> Chart:
     """Return a horizontal bar chart with one bar for each label."""
-    trace = {
-        "type": "bar",
-        "orientation": "h",
-        "y": [as_text(label) for label in labels],
-        "x": list(values),
-    }
-    return _chart(
-        [trace | {"marker": {"color": BLUE}}],
-        min(110 + 24 * len(labels), 1_200),
-        xaxis=_axis(title),
-        yaxis=_axis("", type="category", autorange="reversed"),
-    )
+    trace = {"type": "bar", "orientation": "h", "y": list(map(as_text, labels)), "x": list(values)}
+    height = min(110 + 24 * len(labels), 1_200)
+    yaxis = _axis("", type="category", autorange="reversed")
+    return _chart([trace | {"marker": {"color": BLUE}}], height, xaxis=_axis(title), yaxis=yaxis)

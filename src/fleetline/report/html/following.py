@@ -1,18 +1,20 @@
 """Build the report's section on passengers who were followed through a timetable."""
 
-from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import polars as pl
 
-from fleetline.model.arrays import sum_by
+from fleetline.model.arrays import Ints, sum_by
+from fleetline.model.directions import direction_titles, positions_in_order
 from fleetline.model.followed import REFUSALS
 from fleetline.model.outcome import NOBODY
 from fleetline.model.study import Study
 from fleetline.model.summary import SimulationSummary
 from fleetline.model.text import counted
+from fleetline.model.timetable import Calls
 from fleetline.report.cells import Row, Table
 from fleetline.report.figures import Display
 from fleetline.report.following import (
@@ -22,12 +24,12 @@ from fleetline.report.following import (
     followed_table,
 )
 from fleetline.report.html import charts
-from fleetline.report.html.diagrams import diagrams
-from fleetline.report.html.heading import heading
+from fleetline.report.html.parts import heading
 from fleetline.report.html.render import render
 from fleetline.report.tables import with_names
 
 _WORST_STOPS = 5
+_MOST_RIDES = 400_000  # More would make the page slow to open.
 
 
 def following_page(study: Study, summary: SimulationSummary, section: Mapping[str, Any]) -> str:
@@ -44,7 +46,7 @@ def following_section(
     refused = [display.cell("unserved", {"unserved": mean_load.get(name)}) for name in services]
     table = followed_table(followed_summary(services), name)
     known = [name for name in services if name in mean_load]
-    drawn = {name: diagrams(tables) for name, tables in services.items()}
+    drawn = {name: _diagrams(tables) for name, tables in services.items()}
     why = ""
     if known and latest.loads_vary:
         why = f"{latest.summary.verdict} {WHAT_EACH_COUNTS}"
@@ -68,17 +70,13 @@ def _refusers(tables: FollowedTables) -> Iterator[Table]:
     if lines.is_empty():
         return
     lines = with_names(lines, [period.network for period in tables.study.periods])
-    frames = {
-        "Line": lines.sort("lost_minutes", descending=True, maintain_order=True).rename(
-            {"line_name": "name"}
-        ),
-        "Group": tables.left_by_group().rename({"group": "name"}),
-    }
+    lines = lines.sort("lost_minutes", descending=True, maintain_order=True)
+    frames = {"Line": (lines, "line_name"), "Group": (tables.left_by_group(), "group")}
     keys = [f"simulation.{key}" for key in ("boardings", "left_behind", "refusals", "lost_minutes")]
-    for title, frame in frames.items():
+    for title, (frame, names) in frames.items():
         if title == "Line" or len(frame) > 1:
             rows = frame.select(pl.all().name.prefix("simulation.")).to_dicts()
-            yield Display().table(title, zip(frame["name"], rows, strict=True), keys)
+            yield Display().table(title, zip(frame[names], rows, strict=True), keys)
 
 
 def _explain_difference(by_mean: float, left: float) -> str:
@@ -128,3 +126,68 @@ def _queue_at(tables: FollowedTables, stop: str) -> charts.Queue | None:
         return None
     departures = departures[max(waiting[0] - 1, 0) : waiting[-1] + 2]
     return charts.Queue(rides.departure_s[departures], queue[departures])
+
+
+def _diagrams(tables: FollowedTables) -> dict[str, Any]:
+    """Return a time-distance diagram for each direction of each line, by falling refusals.
+
+    `undrawn` counts the lines that were left out to keep the page small.
+    """
+    followed = tables.followed
+    day = tables.mean_day
+    timetable, rides = followed.timetable, followed.rides
+    refusals = day.refused[:, :, REFUSALS].sum(axis=1)
+    shown = np.flatnonzero(tables.shown_trips[rides.trip])
+    shown = shown[np.lexsort((rides.call[shown], rides.trip[shown]))]
+    line = timetable.trips.line[rides.trip]
+    of_line: dict[int, list[Ints]] = defaultdict(list)
+    for trip_rides in np.split(shown, np.flatnonzero(np.diff(rides.trip[shown])) + 1):
+        if len(trip_rides):
+            of_line[int(line[trip_rides[0]])].append(trip_rides)
+    size = len(timetable.lines)
+    refused, boardings = (sum_by(line, each, size).tolist() for each in (refusals, day.boardings))
+    lines: list[dict[str, Any]] = []
+    room = _MOST_RIDES
+    for number in sorted(of_line, key=lambda i: (-round(refused[i], 6), -boardings[i], i)):
+        if lines and room <= 0:
+            break
+        patterns: dict[int, int] = {}  # The page numbers each line's patterns from 0.
+        trips = []
+        for its_rides in of_line[number]:
+            trip = rides.trip[its_rides[0]]
+            by_call = enumerate(refusals[its_rides].tolist())
+            trips.append(
+                {
+                    "kind": patterns.setdefault(int(timetable.trips.calls[trip]), len(patterns)),
+                    "start": round(timetable.trips.start_s[trip]),
+                    "limit": float(followed.limit[trip]),
+                    "first": int(rides.call[its_rides[0]]),
+                    "load": charts.whole(day.load[its_rides]),
+                    "refused": {i: round(people, 1) for i, people in by_call if people > 0.05},
+                }
+            )
+        calls = [timetable.calls[pattern] for pattern in patterns]
+        kinds = [charts.whole(np.array([each.arrival_s, each.departure_s])) for each in calls]
+        ways = _directions(calls, timetable.places.public_name)
+        lines.append({"id": timetable.lines[number], "kinds": kinds, "ways": ways, "trips": trips})
+        room -= sum(map(len, of_line[number]))
+    return {"lines": lines, "undrawn": len(of_line) - len(lines)}
+
+
+def _directions(patterns: Sequence[Calls], names: Sequence[str]) -> list[dict[str, Any]]:
+    """Return the distance axis of each diagram, with every pattern's positions along it.
+
+    A pattern gets an axis of its own unless a longer pattern contains all its stops in order. It is
+    not drawn on an axis whose stops it serves in another order.
+    """
+    directions: list[dict[str, Any]] = []
+    for i, calls in sorted(enumerate(patterns), key=lambda item: -len(item[1])):
+        if all(-1 in direction["at"][i] for direction in directions):
+            by_km = bool((calls.km[1:] > 0).any())
+            along = np.cumsum(calls.km) - calls.km[0] if by_km else calls.arrival_s / 60
+            stops = calls.stops.tolist()
+            at = [positions_in_order(stops, p.stops.tolist()) or [-1] * len(p) for p in patterns]
+            named = [names[stop] for stop in stops]
+            directions.append({"stops": named, "along": along.round(3).tolist(), "at": at})
+    titles = direction_titles([direction["stops"] for direction in directions])
+    return [each | {"title": title} for each, title in zip(directions, titles, strict=True)]

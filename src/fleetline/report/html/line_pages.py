@@ -13,11 +13,11 @@ from fleetline.model.text import counted
 from fleetline.report.bands import worded_bands
 from fleetline.report.cells import Cell, Row, Table
 from fleetline.report.colours import line_colours
-from fleetline.report.grid_cells import service_cell
-from fleetline.report.headline import by_how_much
+from fleetline.report.grid import service_cell
 from fleetline.report.html.timetables import KEPT
+from fleetline.report.impacts import by_how_much
 from fleetline.report.report import Report
-from fleetline.report.tables import Tables, passes_a_limit
+from fleetline.report.tables import Tables, passes_a_limit, with_names
 
 _WHY_NOT_MORE = {
     "fleet": "no vehicle is spare",
@@ -31,8 +31,8 @@ _WHY_NOT_MORE = {
     "nothing": "more could be added",
     "not run": "it does not run",
 }
-_SERVICE = ("departures", "vehicles", "vehicle_hours", "boardings", "peak_load", "limit")
-_CROWDING = ("peak_load", "limit", "over_limit", "unserved")
+_SERVICE = ("departures", "vehicles", "vehicle_hours", "boardings")
+_LOADS = ("peak_load", "limit", "over_limit")
 _IMPACTS = ("winners", "minutes_gained", "losers", "minutes_lost", "lost_paths")
 
 
@@ -48,8 +48,8 @@ class LinePages:
 
     def _lines_of(self, period: int, name: str, tables: Tables, drawing: Drawing) -> pl.DataFrame:
         """Return a period's lines, with their names, colours, winners and losers."""
-        scenario = tables.solution.outcome.scenario
-        lines = tables.with_names(tables.lines).with_row_index()
+        scenario = tables.scenario
+        lines = with_names(tables.lines, [scenario.network]).with_row_index()
         lines = lines.with_columns(
             passes_a_limit(scenario.settings),
             period=period,
@@ -66,7 +66,7 @@ class LinePages:
         rows = rows.sort(
             "over_limit_is_high", "unserved", refused, descending=True, maintain_order=True
         )
-        keys = self._display.shown(*_CROWDING)
+        keys = self._display.shown(*_LOADS, "unserved")
         lines = [
             Row(row["line_name"], [self._display.cell(key, row) for key in keys], row["line"])
             for row in rows.to_dicts()
@@ -84,9 +84,7 @@ class LinePages:
         `bands` has the result's bands if it has a timetable, after today's if those are known.
         """
         display, grid = self._display, self._report.grid
-        keys = display.shown(
-            *_SERVICE, "over_limit", *(["unserved"] if self.crowded().rows else [])
-        )
+        keys = display.shown(*_SERVICE, *_LOADS, *(["unserved"] if self.crowded().rows else []))
         words = ["Fullest between", *(["Why not more"] if self._report.summary.status else [])]
         if self._lines["vehicle_type"].is_not_null().any():
             words.append("Vehicle")

@@ -13,7 +13,8 @@ from fleetline.model.scenario import Scenario
 from fleetline.report.colours import line_colours
 from fleetline.report.following import FollowedTables
 from fleetline.report.geography import Links, Stations
-from fleetline.report.loads import LoadedService, Services
+from fleetline.report.html.charts import whole
+from fleetline.report.loads import Loads, Services
 
 # How a line's service changes. They are bits, since in a day it may get both more and less.
 _MORE, _LESS = 1, 2
@@ -22,11 +23,11 @@ _MORE, _LESS = 1, 2
 class Map:
     """The map of a scenario's routes, together with those that it had before any changes."""
 
-    def __init__(self, scenario: Scenario, drawing: Drawing, stations: Stations) -> None:
+    def __init__(self, scenario: Scenario, drawing: Drawing) -> None:
         self._scenario = scenario
-        self._stations = stations
+        self.stations = Stations(scenario.network.places)
         self._networks = scenario.baseline.network, scenario.network
-        self._links = Links(stations, self._networks, drawing)
+        self._links = Links(self.stations, self._networks, drawing)
         self._colours = line_colours(scenario.network, drawing)
         # A stripe is one line on one link.
         stripes = np.unique(np.concatenate([self._stripe(network) for network in self._networks]))
@@ -41,13 +42,14 @@ class Map:
         """Return where the stations and links lie, or None if nothing has coordinates."""
         if not len(self._links):
             return None
-        stations = self._stations
+        stations = self.stations
         network = self._scenario.network
         settings = self._scenario.settings.map
         served = np.unique(stations.of_place[self._networks[0].served_stops])
         ends = [stations.of_place[p.stops[[0, -1]]] for p in network.patterns]
         link, line = np.divmod(self._stripes, len(self._colours))
         where = zip(stations.where.round(5).tolist(), stations.located, strict=True)
+        labels = zip(network.public_names, network.short_names, self._colours, strict=True)
         return {
             "names": stations.names,
             "where": [point if known else None for point, known in where],
@@ -58,13 +60,7 @@ class Map:
             "stripes": {"link": link.tolist(), "line": line.tolist()},
             "lines": [
                 {"id": each.id, "name": name, "number": number, "colour": colour}
-                for each, name, number, colour in zip(
-                    network.lines,
-                    network.public_names,
-                    network.short_names,
-                    self._colours,
-                    strict=True,
-                )
+                for each, (name, number, colour) in zip(network.lines, labels, strict=True)
             ],
             "closed": np.unique(stations.of_place[list(network.closed_stops)]).tolist(),
             "tiles": settings.tiles,
@@ -72,7 +68,7 @@ class Map:
         }
 
     def figures(
-        self, services: Services, followed: Sequence[FollowedTables] = ()
+        self, services: Services, followed: Sequence[FollowedTables]
     ) -> dict[str, Any] | None:
         """Return each service's figures and the winners and losers, or None if there is no map.
 
@@ -81,7 +77,6 @@ class Map:
         """
         if not len(self._links):
             return None
-        impacts = services.solution.impacts
         figures: dict[str, Any] = {
             "changes": _service_changes(services),
             "loads_vary": any(network.loads_vary for network in self._networks),
@@ -91,19 +86,17 @@ class Map:
             ],
             "left_behind": self._left_behind(services, followed),
         }
-        if impacts:
-            by_station = self._stations.impacts(impacts)
-            figures |= {
-                key: _fractions(by_station[key]) for key in ("winners", "losers", "lost_paths")
-            }
+        if impacts := services.solution.impacts:
+            by_station = self.stations.impacts(impacts)
+            for key in ("winners", "losers", "lost_paths"):
+                figures[key] = _fractions(by_station[key])
         return figures
 
-    def _service_figures(self, service: LoadedService) -> dict[str, Any]:
+    def _service_figures(self, service: Loads) -> dict[str, Any]:
         """Return one service's passengers and fullness by link, and its figures by station."""
         network = service.network
         count = len(self._links)
         link = self._links.of_segments(network)
-        passengers = service.passengers
         stripe = np.searchsorted(self._stripes, self._stripe(network))
         line = network.segments.line
         # A negative value keeps the page from drawing a line that does not run.
@@ -113,11 +106,11 @@ class Map:
         fullest[link[order]], highest[link[order]] = line[order], fullness[order]
         departures = sum_by(stripe, _departures(service), len(self._stripes) + 1)[:-1]
         return {
-            "passengers": _rounded(sum_by(link, passengers, count + 1)[:-1]),
-            "percent": _rounded(100 * highest[:-1]),
+            "passengers": whole(sum_by(link, service.passengers, count + 1)[:-1]),
+            "percent": whole(100 * highest[:-1]),
             "fullest": fullest[:-1].tolist(),
             "departures": np.ceil(departures.round(6)).astype(np.int64).tolist(),
-            "boardings": _fractions(self._stations.figures(*service)["boardings"]),
+            "boardings": _fractions(self.stations.figures(service)["boardings"]),
         }
 
     def _left_behind(
@@ -131,17 +124,12 @@ class Map:
         if not followed or followed[-1].loads_vary:
             today, now = map(self._refused, (services.today or services.now, services.now))
             return {"is_followed": False, "today": today, "now": now}
-        return {
-            "is_followed": True,
-            "today": self._followed(followed[0]) if len(followed) > 1 else None,
-            "now": self._followed(followed[-1]),
-        }
+        todays = self._followed(followed[0]) if len(followed) > 1 else None
+        return {"is_followed": True, "today": todays, "now": self._followed(followed[-1])}
 
-    def _refused(self, service: LoadedService) -> dict[str, Any]:
-        return {
-            "stations": _fractions(self._stations.figures(*service)["unserved"]),
-            "total": float(service.outcome.unserved.sum()),
-        }
+    def _refused(self, service: Loads) -> dict[str, Any]:
+        by_station = self.stations.figures(service)["unserved"]
+        return {"stations": _fractions(by_station), "total": float(service.outcome.unserved.sum())}
 
     def _followed(self, tables: FollowedTables) -> dict[str, Any]:
         """Count this period's passengers who are left behind, by where they are first refused."""
@@ -154,13 +142,10 @@ class Map:
         theirs, ours = followed.timetable.places, self._scenario.network.places
         by_stop = sum_by(followed.rides.from_stop, by_ride, len(theirs))
         by_place = np.where(ours.is_zone, 0.0, by_stop[[theirs.index[stop] for stop in ours.id]])
-        return {
-            "stations": _fractions(self._stations.sums(by_place)),
-            "total": float(by_ride.sum()),
-        }
+        return {"stations": _fractions(self.stations.sums(by_place)), "total": float(by_ride.sum())}
 
 
-def _departures(service: LoadedService) -> Floats:
+def _departures(service: Loads) -> Floats:
     """Return the vehicles that run each segment in the period."""
     scenario = service.outcome.scenario
     start_s, end_s = scenario.settings.period.span_s
@@ -189,8 +174,3 @@ def _service_changes(services: Services) -> list[int]:
 def _fractions(people: Floats) -> list[float]:
     """Keep fractions of people, as the page adds up periods. A bare 0 keeps the page small."""
     return [value or 0 for value in people.round(3).tolist()]
-
-
-def _rounded(values: Floats) -> list[int]:
-    whole: list[int] = np.round(values).astype(np.int64).tolist()
-    return whole

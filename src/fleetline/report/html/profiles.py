@@ -13,10 +13,10 @@ from fleetline.model.clock import format_clock, parse_clock
 from fleetline.model.directions import direction_titles
 from fleetline.model.spread import load_band
 from fleetline.model.text import listed, suggest
+from fleetline.report.assumptions import spread_source
 from fleetline.report.fit import counted_service, observed_loads
 from fleetline.report.html import charts
 from fleetline.report.loads import Services
-from fleetline.report.spread import spread_source
 
 
 class Profiles:
@@ -30,21 +30,18 @@ class Profiles:
         self._observed: dict[int, float] = {}
         if today := counted_service(services.solution):
             loads = observed_loads(today)
-            todays_segments = services.segments_in(today.scenario.network).tolist()
-            self._observed = {
-                i: loads[old] for i, old in enumerate(todays_segments) if old in loads
-            }
+            same = services.segments_in(today.scenario.network).tolist()
+            self._observed = {i: loads[old] for i, old in enumerate(same) if old in loads}
 
     @cached_property
     def _loads(self) -> dict[str, dict[str, Floats]]:
         """Each service's loads and refusals, indexed by slice and by the solution's segments."""
-        shape = (len(self._scenario.demand.dates), len(self._edges) - 1, -1)
         loads = {}
         for name, service in self._services.by_name.items():
             same = self._services.segments_in(service.network)
-            by_key = {"load": service.loads.wanted, "refused": service.loads.unserved}
+            by_key = {"load": service.wanted, "refused": service.unserved}
             loads[name] = {
-                key: np.where(same < 0, 0.0, values.reshape(shape).mean(axis=0)[:, same])
+                key: np.where(same < 0, 0.0, service.on_a_mean_day(values)[:, same])
                 for key, values in by_key.items()
             }
         return loads
@@ -85,13 +82,9 @@ class Profiles:
         }
         clocks = [format_clock(edge) for edge in self._edges]
         counted = self._counted_band
-        titles = [
-            title
-            for _, of_line in groupby(network.patterns, lambda pattern: pattern.line)
-            for title in direction_titles(
-                [[places.public_name[s] for s in p.stops] for p in of_line]
-            )
-        ]
+        titles: list[str] = []
+        for _, of_line in groupby(network.patterns, lambda pattern: pattern.line):
+            titles += direction_titles([[places.public_name[s] for s in p.stops] for p in of_line])
         return {
             "slices": [f"{start} to {end}" for start, end in pairwise(clocks)],
             "stops": places.public_name,
@@ -107,7 +100,8 @@ class Profiles:
                     "limit": plan.limit.tolist(),
                     "capacity": plan.capacity.tolist(),
                     "band": [self._band(name, line) for line in range(len(network.lines))],
-                    **{key: _tenths(values) for key, values in self._loads[name].items()},
+                    # The page takes loads in tenths.
+                    **{key: charts.whole(values * 10) for key, values in self._loads[name].items()},
                 }
                 for name, plan in plans.items()
             ],
@@ -128,25 +122,23 @@ class Profiles:
         patterns = {p.id: i for i, p in enumerate(network.patterns) if p.line == index}
         if pattern is not None and pattern not in patterns:
             raise InputError(f"Line {line} has no pattern {pattern!r}. Use {listed(patterns)}.")
-        slices = [
-            i
-            for i, edge in enumerate(self._edges[:-1])
-            if time is None or parse_clock(time) == edge
-        ]
+        edges = self._edges[:-1]
+        slices = [i for i, edge in enumerate(edges) if time is None or parse_clock(time) == edge]
         if not slices:
-            raise InputError(
-                f"No slice starts at {time}. Use {listed(map(format_clock, self._edges[:-1]))}."
-            )
+            raise InputError(f"No slice starts at {time}. Use {listed(map(format_clock, edges))}.")
         load = self._loads[latest]["load"]
         time_slice, chosen = max(
             ((s, i) for s in slices for name, i in patterns.items() if pattern in (None, name)),
             key=lambda at: load[at[0], starts[at[1]] : starts[at[1] + 1]].max(),
         )
         stops = [network.places.public_name[s] for s in network.patterns[chosen].stops]
-        return charts.profile(self._blank(), stops, self._series(chosen, time_slice))
+        x = [f"{i} {charts.as_text(stop)}" for i, stop in enumerate(stops, 1)]
+        blank, series = self._blank(), self._series(chosen, time_slice)
+        traces = [t | {"x": x, **series[t["meta"]]} for t in blank["data"] if t["meta"] in series]
+        return blank | {"data": traces}
 
     def _series(self, pattern: int, time_slice: int) -> dict[str, dict[str, list[float | None]]]:
-        """Return the arrays of each trace that one pattern's profile has in one slice."""
+        """Return the arrays of one pattern's traces in one slice, each under its `meta`."""
         network = self._scenario.network
         line = network.patterns[pattern].line
         stops = network.patterns[pattern].stops
@@ -175,9 +167,3 @@ class Profiles:
 def _with_gaps(values: Floats) -> list[float | None]:
     """Round values to tenths, with None for each NaN, which JSON lacks."""
     return [None if math.isnan(value) else value for value in values.round(1).tolist()]
-
-
-def _tenths(values: Floats) -> list[list[int]]:
-    """Return the values in whole tenths, which keeps the page small."""
-    tenths: list[list[int]] = np.round(values * 10).astype(np.int64).tolist()
-    return tenths

@@ -13,26 +13,22 @@ from fleetline.report.assumptions import RIDERS_ASSUMED, assumptions
 from fleetline.report.cells import Table
 from fleetline.report.figures import Display, beside_today
 from fleetline.report.fit import fit_sentence
-from fleetline.report.geography import Stations
-from fleetline.report.grid_cells import ROWS_AT_ONCE
+from fleetline.report.grid import ROWS_AT_ONCE
 from fleetline.report.headline import (
     AT_A_GLANCE,
     about_the_objective,
     what_else_it_takes,
-    who_gains,
     who_is_carried,
-    who_loses,
 )
 from fleetline.report.html import charts
-from fleetline.report.html.fit import fit_section
-from fleetline.report.html.heading import cards, heading
 from fleetline.report.html.line_pages import LinePages
 from fleetline.report.html.maps import Map
+from fleetline.report.html.parts import cards, fit_section, heading
 from fleetline.report.html.profiles import Profiles
 from fleetline.report.html.render import render
 from fleetline.report.html.timetables import line_timetables
+from fleetline.report.impacts import riders_estimate, who_gains, who_loses
 from fleetline.report.report import Report
-from fleetline.report.riders import riders_estimate
 from fleetline.report.tables import Tables
 
 
@@ -52,18 +48,22 @@ def report_page(
     ]
     line_pages = LinePages(report, drawings)
     crowded = line_pages.crowded()
-    feed = study.periods[0].baseline.published
-    timetables = (
-        line_timetables(today.timetable if today else None, planned.timetable, feed)
-        if planned
-        else {}
-    )
+    timetables = {}
+    if planned:
+        feed = study.periods[0].baseline.published
+        timetables = line_timetables(today.timetable if today else None, planned.timetable, feed)
     riders = riders_estimate(summary, display)
     assumed = dict.fromkeys(text for period in study.periods for text in assumptions(period))
     return render(
         "report.html",
         **heading(study.periods),
-        **_first_screen(report),
+        headline=report.headline,
+        cards=cards(report).values(),
+        gains=who_gains(summary) if summary.compared_by else "",
+        loses=who_loses(summary) if summary.compared_by else "",
+        carried=who_is_carried(summary, report.solutions),
+        costs=what_else_it_takes(summary, display),
+        briefs=list(dict.fromkeys(note.brief for note in to_do(report.notes))),
         summary=summary,
         display=display,
         is_today=summary.service == "today",
@@ -84,19 +84,6 @@ def report_page(
         has_map=any(period["data"]["layout"] for period in periods),
         data=[period["data"] for period in periods],
     )
-
-
-def _first_screen(report: Report) -> dict[str, Any]:
-    summary = report.summary
-    return {
-        **dict(zip(("takes", "changes", "means"), report.headline, strict=True)),
-        "cards": cards(report).values(),
-        "gains": who_gains(summary) if summary.compared_by else "",
-        "loses": who_loses(summary) if summary.compared_by else "",
-        "carried": who_is_carried(summary, report.solutions),
-        "costs": what_else_it_takes(summary, report.display),
-        "briefs": list(dict.fromkeys(note.brief for note in to_do(report.notes))),
-    }
 
 
 def _timetable_note(study: Study, today: Service | None, planned: Service | None) -> str:
@@ -120,7 +107,7 @@ def _period_section(
     services, solution, display = tables.services, tables.solution, report.display
     scenario = solution.outcome.scenario
     followed = list(report.followed.values())
-    route_map = Map(scenario, drawing, Stations(scenario.network.places))
+    route_map = Map(scenario, drawing)
     gaps = {}
     for time_slice, flows in zip(scenario.demand.slices, solution.outcome.flows, strict=True):
         if len(flows.gaps) > 1:
@@ -157,11 +144,8 @@ def _by_group(summary: Summary, display: Display) -> Table | None:
     if len(summary.groups) < 2 or max(service.unserved for service in services) < 0.5:
         return None
     now, *today = (
-        [
-            dict(group, refused_share=group.unserved / (group.boardings or 1))
-            for group in each.groups
-        ]
-        for each in services
+        [dict(g, refused_share=g.unserved / (g.boardings or 1)) for g in service.groups]
+        for service in services
     )
     rows = map(beside_today, now, *today) if today else now
     keys = ("boardings", "unserved", "refused_share", "lost_revenue")

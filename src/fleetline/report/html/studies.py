@@ -6,20 +6,13 @@ from typing import Any
 import polars as pl
 
 from fleetline.model.scenario import Scenario
+from fleetline.report import studies
 from fleetline.report.assumptions import assumptions
 from fleetline.report.comparison import SideBySide
 from fleetline.report.figures import ABOUT_THE_OBJECTIVE, Display
 from fleetline.report.html import charts
-from fleetline.report.html.fit import fit_section
+from fleetline.report.html.parts import fit_section
 from fleetline.report.html.render import render
-from fleetline.report.studies import (
-    calibration_tables,
-    combination_names,
-    frontier_display,
-    frontier_table,
-    sweep_display,
-    sweep_table,
-)
 
 # The figure along each kind of frontier, and those that are charted against it.
 _CHARTED = {
@@ -33,17 +26,8 @@ _IN_THE_VERDICT = ("counts-made-the-demand", "demand-fitted-to-counts")
 def frontier_charts(summary: Mapping[str, Any]) -> list[charts.Chart]:
     """Chart a frontier's figures against the fleet or the hours, with the main one first."""
     across, keys = _CHARTED[summary["against"]]
-    points, today, display = summary["points"], summary["today"], frontier_display(summary)
-    return [
-        charts.frontier(
-            [point[across] for point in points],
-            [point[key] for point in points],
-            (display.label(across), display.label(key)),
-            (today[across], today[key]) if today else None,
-            from_zero=key != "perceived_minutes",
-        )
-        for key in keys
-    ]
+    display = studies.frontier_display(summary)
+    return [charts.frontier(summary, display, across, key) for key in keys]
 
 
 def frontier_page(scenario: Scenario, summary: Mapping[str, Any]) -> str:
@@ -52,7 +36,7 @@ def frontier_page(scenario: Scenario, summary: Mapping[str, Any]) -> str:
         summary=summary,
         assumptions=assumptions(scenario),
         charts=frontier_charts(summary),
-        table=frontier_table(summary),
+        table=studies.frontier_table(summary),
         about_the_objective=ABOUT_THE_OBJECTIVE,
     )
 
@@ -60,13 +44,13 @@ def frontier_page(scenario: Scenario, summary: Mapping[str, Any]) -> str:
 def sweep_page(rows: pl.DataFrame, keys: Sequence[str], warnings: Sequence[str]) -> str:
     """Render a sweep's rows. `keys` are the settings that were varied."""
     planned = rows.filter(pl.col("cost").is_not_null())
-    names, display = combination_names(planned, keys), sweep_display(rows)
+    names, display = studies.combination_names(planned, keys), studies.sweep_display(rows)
     failed = rows.filter(pl.col("cost").is_null())
-    reasons = zip(combination_names(failed, keys), failed["reason"], strict=True)
+    reasons = zip(studies.combination_names(failed, keys), failed["reason"], strict=True)
     return render(
         "sweep.html",
         keys=keys,
-        table=sweep_table(rows, keys),
+        table=studies.sweep_table(rows, keys),
         planned=len(planned),
         reasons=[f"{name}: {reason}" for name, reason in reasons],
         warnings=warnings,
@@ -97,7 +81,7 @@ def calibration_page(scenario: Scenario, summary: Mapping[str, Any], table: pl.D
         "calibration.html",
         when=f"{period.start} to {period.end}",
         summary=summary,
-        tables=calibration_tables(summary),
+        tables=studies.calibration_tables(summary),
         warnings=[note["text"] for note in summary["notes"] if note["kind"] not in _IN_THE_VERDICT],
         fit=fit_section(table, scenario.network),
     )

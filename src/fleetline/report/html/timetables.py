@@ -75,16 +75,12 @@ def _direction(timetable: Timetable, direction: Direction, state: Ints) -> dict[
         Counter(departure for trip, departure in departures.items() if state[trip] == wanted)
         for wanted in (ADDED, WITHDRAWN)
     )
-    to_pair = {
-        KEPT: Counter[tuple[int, int]](),
-        ADDED: added & withdrawn,
-        WITHDRAWN: added & withdrawn,
-    }
+    to_pair = {ADDED: added & withdrawn, WITHDRAWN: added & withdrawn}
     runs: dict[tuple[int | None, ...], int] = {}
     rows = []
     for trip, (start, pair) in departures.items():
         mark = int(state[trip])
-        if to_pair[mark][start, pair]:
+        if mark != KEPT and to_pair[mark][start, pair]:
             to_pair[mark][start, pair] -= 1
             if mark == WITHDRAWN:
                 continue

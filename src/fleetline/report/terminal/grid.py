@@ -7,9 +7,8 @@ from rich.cells import cell_len
 from rich.console import Console, ConsoleOptions, RenderableType
 from rich.table import Table
 
-from fleetline.report.grid_cells import ROWS_AT_ONCE, SPAN, GridCells
-from fleetline.report.terminal.tables import cell_text, title_text
-from fleetline.report.terminal.text import text
+from fleetline.report.grid import ROWS_AT_ONCE, SPAN, GridCells
+from fleetline.report.terminal.tables import cell_text, text, title_text
 
 _WIDEST = 100  # The eye loses its row on a longer line.
 _LEAST_NAME_WIDTH = 16  # A long name is cut to make room, but to no fewer characters than these.

@@ -1,5 +1,6 @@
-"""Lay out a table of worded cells in the terminal."""
+"""Lay out text and tables of worded cells in the terminal. `--help` loads this, so it is light."""
 
+import re
 from collections.abc import Iterator
 
 from rich import box
@@ -8,9 +9,13 @@ from rich.table import Table as RichTable
 from rich.text import Text
 
 from fleetline.report.cells import DASH, LESS, MORE, Cell, Table, Title
-from fleetline.report.terminal.text import text
 
 _STYLES = {MORE: "bold blue", LESS: "bold yellow"}
+
+
+def text(words: object, style: str = "") -> Text:
+    """Make a user's text safe to print: not markup, and with no control characters."""
+    return Text(re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", "\ufffd", str(words)), style)
 
 
 class TableView:

@@ -15,14 +15,9 @@ from fleetline.report.comparison import SideBySide
 from fleetline.report.figures import ABOUT_THE_OBJECTIVE, Display, beside_today
 from fleetline.report.fit import fit_sentence
 from fleetline.report.following import ON_TIME_AND_EVEN, WHAT_EACH_COUNTS, followed_table
-from fleetline.report.headline import (
-    AT_A_GLANCE,
-    about_the_objective,
-    who_is_affected,
-    who_is_carried,
-)
+from fleetline.report.headline import AT_A_GLANCE, about_the_objective, who_is_carried
+from fleetline.report.impacts import riders_estimate, who_is_affected
 from fleetline.report.report import Report
-from fleetline.report.riders import riders_estimate
 from fleetline.report.studies import calibration_tables, frontier_table, sweep_table
 from fleetline.report.terminal.grid import GridView
 from fleetline.report.terminal.tables import TableView
