@@ -11,7 +11,7 @@ from rich.console import Console
 
 import fleetline
 from fleetline.report.cells import DASH
-from fleetline.report.terminal.grid import GridView
+from fleetline.report.terminal.views import GridView
 from tests.support.feeds import both_ways, demand, every, service, trip
 from tests.support.studies import run, study, write
 

@@ -12,7 +12,7 @@ from playwright.sync_api import expect
 import fleetline
 from fleetline.model.directions import direction_titles, positions_in_order
 from fleetline.model.text import people
-from fleetline.report.html.timetables import ADDED, KEPT, WITHDRAWN
+from fleetline.report.html.line_pages import ADDED, KEPT, WITHDRAWN
 from tests.support.browser import browsing, needs_browser
 from tests.support.feeds import MORE_STOPS, both_ways, demand, every, service, trip
 from tests.support.live import served

@@ -37,7 +37,7 @@ class _Cancelled(Exception):
 
 
 @dataclass(eq=False)
-class Job:
+class _Job:
     """An evaluation, plan or simulation that is under way, with its latest progress message."""
 
     kind: str
@@ -67,7 +67,7 @@ class Session:
         self.bench = bench
         self._out = out
         self._thread = ThreadPoolExecutor(1, "fleetline-job")  # Jobs run one at a time.
-        self._job: Job | None = None  # This is the one that is still wanted.
+        self._job: _Job | None = None  # This is the one that is still wanted.
         self.version = 0  # This grows with every change except a job's progress.
         self.on_change: Callable[[], object] = lambda: None
         self._history = [PageEdits()]
@@ -109,7 +109,7 @@ class Session:
     def plan(self) -> None:
         """Start planning the current draft. The plan that is found becomes a new edit."""
 
-        def work(job: Job) -> None:
+        def work(job: _Job) -> None:
             edits, ending = self.bench.plan(draft, job.progress, job.stopping)
             with self._lock:
                 job.progress("")
@@ -119,14 +119,14 @@ class Session:
 
         with self._lock:
             draft = self._draft
-            self._start(Job("plan", StopCondition(time_limit_s(draft.study.periods))), work)
+            self._start(_Job("plan", StopCondition(time_limit_s(draft.study.periods))), work)
 
     def simulate(self) -> None:
         """Start following passengers through the timetable of the settled answer."""
         with self._lock:
             answer = self._settled()
             draft, solutions = answer.draft, answer.solutions
-            self._start(Job("simulate"), lambda job: self._follow(job, draft, solutions))
+            self._start(_Job("simulate"), lambda job: self._follow(job, draft, solutions))
 
     def stop(self) -> None:
         """Stop planning and keep the best plan so far, or abandon a simulation."""
@@ -226,9 +226,9 @@ class Session:
         """Make a draft the current one, and evaluate it."""
         self._draft = draft
         self._meter = None
-        self._start(Job("evaluate"), lambda job: self._evaluate(job, draft))
+        self._start(_Job("evaluate"), lambda job: self._evaluate(job, draft))
 
-    def _evaluate(self, job: Job, draft: Draft) -> None:
+    def _evaluate(self, job: _Job, draft: Draft) -> None:
         """Publish each better answer for a draft, then follow passengers if the settings ask."""
         for meter, (_, solutions, is_settled) in self.bench.answers(draft, job.progress):
             answer = None
@@ -238,11 +238,11 @@ class Session:
         if solutions and asks_to_follow(draft.study):
             self._follow(job, draft, solutions)
 
-    def _follow(self, job: Job, draft: Draft, solutions: Solutions) -> None:
+    def _follow(self, job: _Job, draft: Draft, solutions: Solutions) -> None:
         followed = with_followed(solutions, job.progress)
         self._publish(job, self._meter, _Answer(draft, solutions, followed, settled=True))
 
-    def _publish(self, job: Job, meter: Meter | None, answer: _Answer | None) -> None:
+    def _publish(self, job: _Job, meter: Meter | None, answer: _Answer | None) -> None:
         """Send figures to the page, unless their job has been cancelled in the meantime."""
         with self._lock:
             job.progress(job.message)
@@ -250,7 +250,7 @@ class Session:
             self._answer = answer or self._answer
             self._notify()
 
-    def _start(self, job: Job, work: Callable[[Job], None]) -> None:
+    def _start(self, job: _Job, work: Callable[[_Job], None]) -> None:
         """Run `work` in place of the current job, and show any failure on the page."""
 
         def run() -> None:
@@ -278,7 +278,7 @@ class Session:
         self._thread.submit(run)
         self._notify()
 
-    def _replace_job(self, job: Job | None) -> None:
+    def _replace_job(self, job: _Job | None) -> None:
         """Cancel any job that is under way. It ends at its next progress report."""
         if old := self._job:
             old.cancelled = old.stopping.interrupted = True

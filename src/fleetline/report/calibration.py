@@ -20,8 +20,7 @@ _MET_ERROR = 0.02  # Estimated trips that miss the counts by less may well have 
 
 
 def calibration_summary(calibrated: Calibrated, unserved: tuple[float, float]) -> dict[str, Any]:
-    """Return the content of `calibration.json`. `unserved` holds the refused boardings before and
-    after calibration."""
+    """Return the content of `calibration.json`. `unserved` has the refusals before and after."""
     before, after = calibrated.given.scenario, calibrated.final.scenario
     hours, adjusted = before.demand.hours_by_trips, after.demand.hours_by_trips
     pairs = zip(hours, adjusted, strict=True)

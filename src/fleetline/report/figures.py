@@ -257,14 +257,6 @@ class Display:
         named = [Row(name, [self.cell(key, row) for key in keys]) for name, row in rows]
         return Table(heading, self.titles(keys), named)
 
-    def services(self, services: Mapping[str, Mapping[str, float]], keys: Sequence[str]) -> Table:
-        """Return a table with a row for each figure, and a column for each named service."""
-        rows = [
-            Row(self.label(key), [self.cell(key, values) for values in services.values()])
-            for key in self.shown(*keys)
-        ]
-        return Table("", [Title(name) for name in services], rows)
-
 
 def beside_today(now: Mapping[str, Any], today: Mapping[str, Any]) -> dict[str, Any]:
     """Return a row in which today's figures are the `today_` twins of the others."""

@@ -16,9 +16,9 @@ from fleetline.model.outcome import NOBODY
 from fleetline.model.study import Study
 from fleetline.model.summary import FollowedSummary, FollowedTotals
 from fleetline.report.assumptions import spread_source
-from fleetline.report.cells import Table
+from fleetline.report.cells import Row, Table, Title
 from fleetline.report.figures import Display
-from fleetline.report.verdict import followed_verdict
+from fleetline.report.headline import followed_verdict
 
 FOLLOWED_TABLES = ("calls", "left_behind", "left_by_line", "left_by_group")
 FOLLOWED_FIGURES = tuple(FollowedTotals.model_fields)
@@ -233,4 +233,9 @@ def followed_table(summary: FollowedSummary, name: str) -> Table:
     others = ("refusals", "lost_minutes", "stranded", "unreachable", "mean_journey_min")
     keys = [f"simulation.{key}" for key in others]
     keys = [key for key in keys if any(values.get(key) for values in services.values())]
-    return Display().services(services, ["simulation.left_behind", *keys])
+    display = Display()
+    rows = [
+        Row(display.label(key), [display.cell(key, values) for values in services.values()])
+        for key in ("simulation.left_behind", *keys)
+    ]
+    return Table("", list(map(Title, services)), rows)

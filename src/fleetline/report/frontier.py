@@ -1,5 +1,4 @@
-"""The summary and tables of a frontier: the best plan found for each fleet size, or for each budget
-of vehicle-hours."""
+"""The summary and tables of a frontier: the best plan found for each fleet size or budget."""
 
 import math
 from collections.abc import Mapping, Sequence

@@ -14,9 +14,9 @@ from fleetline.model.summary import Ending, Summary
 from fleetline.report.assumptions import spread_source
 from fleetline.report.figures import day_totals, totals_of
 from fleetline.report.fit import counted_service, fit_figures
+from fleetline.report.headline import whole_verdict
 from fleetline.report.impacts import losses_by_time, worst_hit
 from fleetline.report.tables import Tables
-from fleetline.report.verdict import whole_verdict
 
 _ESTIMATES = (*RIDERS_CHANGES, *REVENUE_CHANGES)
 _YEARLY = ("vehicle_km", "vehicle_hours", "running_cost", *_ESTIMATES)

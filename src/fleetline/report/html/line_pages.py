@@ -1,22 +1,28 @@
-"""Build the data of the report's page for each line. The browser lays out only the pages that are
-read or printed, which keeps a city's report small."""
+"""Build the data of the report's page for each line, with its departures today and as planned. The
+browser lays out only the pages that are read or printed, which keeps a city's report small."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import polars as pl
 
-from fleetline.model.bands import Band
+from fleetline.model.arrays import Ints
+from fleetline.model.directions import direction_titles
 from fleetline.model.drawing import Drawing
 from fleetline.model.impacts import IMPACTS
+from fleetline.model.schedule import Published, Service, whole_day
 from fleetline.model.text import counted
+from fleetline.model.timetable import Timetable
 from fleetline.report.bands import worded_bands
 from fleetline.report.cells import Cell, Row, Table
 from fleetline.report.colours import line_colours
 from fleetline.report.grid import service_cell
-from fleetline.report.html.timetables import KEPT
 from fleetline.report.impacts import by_how_much
 from fleetline.report.report import Report
+from fleetline.report.schedule import Direction, Directions, served_stops
 from fleetline.report.tables import Tables, passes_a_limit, with_names
 
 _WHY_NOT_MORE = {
@@ -34,6 +40,7 @@ _WHY_NOT_MORE = {
 _SERVICE = ("departures", "vehicles", "vehicle_hours", "boardings")
 _LOADS = ("peak_load", "limit", "over_limit")
 _IMPACTS = ("winners", "minutes_gained", "losers", "minutes_lost", "lost_paths")
+KEPT, WITHDRAWN, ADDED = range(3)
 
 
 class LinePages:
@@ -76,13 +83,11 @@ class LinePages:
             table = table.with_words("Period", rows["period_name"])
         return table.with_words("Fullest between", map(_fullest, rows.to_dicts()))
 
-    def data(
-        self, timetables: Mapping[str, Any], bands: Sequence[Sequence[Band]]
-    ) -> dict[str, Any]:
-        """Return the titles that all pages share, and each line's cells and timetable.
-
-        `bands` has the result's bands if it has a timetable, after today's if those are known.
-        """
+    def data(self, today: Service | None, planned: Service | None) -> dict[str, Any]:
+        """Return the titles that all pages share, and each line's cells, bands and timetable."""
+        bands = [service.bands for service in (today, planned) if service]
+        feed = self._report.study.periods[0].baseline.published
+        timetables = _line_timetables(today, planned, feed) if planned else {}
         display, grid = self._display, self._report.grid
         keys = display.shown(*_SERVICE, *_LOADS, *(["unserved"] if self.crowded().rows else []))
         words = ["Fullest between", *(["Why not more"] if self._report.summary.status else [])]
@@ -170,3 +175,84 @@ def _words(line: Mapping[str, Any]) -> dict[str, str]:
 
 def _by_minutes(how: str, boardings: float, minutes: float) -> str:
     return f"{how}: {counted(boardings, 'boarding')}{by_how_much(minutes, boardings)}."
+
+
+def _line_timetables(
+    today: Service | None, planned: Service, feed: Published | None
+) -> dict[str, list[dict[str, Any]]]:
+    """Return each line's directions, by its id, with all the trips of the service day.
+
+    Without `today`, no trip is marked as changed.
+    """
+    timetable = _as_ridden(planned, feed)
+    # With `today`, trips count as added or withdrawn until they are paired within their direction.
+    state = np.full(len(timetable.trips), ADDED if today else KEPT)
+    if today:
+        todays = _as_ridden(today, feed)
+        timetable = timetable.followed_by(todays)
+        state = np.append(state, np.full(len(todays.trips), WITHDRAWN))
+    directions = Directions(timetable)
+    by_line = {}
+    for number, line in enumerate(timetable.lines):
+        of_line = directions.of(np.flatnonzero(timetable.trips.line == number))
+        titles = direction_titles([_usual_stops(timetable, each) for each in of_line])
+        by_line[line] = [
+            {"title": title, **_direction(timetable, each, state)}
+            for title, each in zip(titles, of_line, strict=True)
+        ]
+    return by_line
+
+
+def _as_ridden(service: Service, feed: Published | None) -> Timetable:
+    """Return the whole day's trips, each from its first pick-up to its last drop-off."""
+    timetable = whole_day(service.timetable, feed)
+    return replace(timetable, calls=[calls.in_service or calls for calls in timetable.calls])
+
+
+def _usual_stops(timetable: Timetable, direction: Direction) -> list[str]:
+    """Return the names of the stops that most of a direction's trips make."""
+    uses = Counter[tuple[int, ...]]()
+    for pattern, count in Counter(timetable.trips.calls[list(direction.minutes)].tolist()).items():
+        uses[tuple(served_stops(timetable.calls[pattern]).tolist())] += count
+    return [timetable.places.public_name[stop] for stop in max(uses, key=uses.__getitem__)]
+
+
+def _direction(timetable: Timetable, direction: Direction, state: Ints) -> dict[str, Any]:
+    """Return one direction's main stops and trips.
+
+    A trip is its minute of departure, its state and the number of its run. Many trips share a run,
+    which is the number of a pair of `ends` and then the minutes to each main stop. The first pair
+    is that of the title. A trip is kept if today has one with the same ends and minute.
+    """
+    names = timetable.places.public_name
+    usual = _usual_stops(timetable, direction)
+    ends = {(usual[0], usual[-1]): 0}
+    departures = {}
+    for trip in direction.minutes:
+        calls = timetable.calls[timetable.trips.calls[trip]]
+        start = int(timetable.trips.start_s[trip] + calls.departure_s[0]) // 60
+        pair = ends.setdefault((names[calls.stops[0]], names[calls.stops[-1]]), len(ends))
+        departures[trip] = start, pair
+    added, withdrawn = (
+        Counter(departure for trip, departure in departures.items() if state[trip] == wanted)
+        for wanted in (ADDED, WITHDRAWN)
+    )
+    to_pair = {ADDED: added & withdrawn, WITHDRAWN: added & withdrawn}
+    runs: dict[tuple[int | None, ...], int] = {}
+    rows = []
+    for trip, (start, pair) in departures.items():
+        mark = int(state[trip])
+        if mark != KEPT and to_pair[mark][start, pair]:
+            to_pair[mark][start, pair] -= 1
+            if mark == WITHDRAWN:
+                continue
+            mark = KEPT
+        run = (pair, *(None if at is None else at - start for at in direction.minutes[trip]))
+        rows.append((start, mark, runs.setdefault(run, len(runs))))
+    return {
+        "stops": direction.stops,
+        "ends": list(ends),
+        "runs": list(runs),
+        "trips": rows,
+        "is_exact": bool(timetable.trips.is_exact[list(departures)].all()),
+    }

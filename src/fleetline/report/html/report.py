@@ -26,7 +26,6 @@ from fleetline.report.html.maps import Map
 from fleetline.report.html.parts import cards, fit_section, heading
 from fleetline.report.html.profiles import Profiles
 from fleetline.report.html.render import render
-from fleetline.report.html.timetables import line_timetables
 from fleetline.report.impacts import riders_estimate, who_gains, who_loses
 from fleetline.report.report import Report
 from fleetline.report.tables import Tables
@@ -39,8 +38,7 @@ def report_page(
     today: Service | None,
     planned: Service | None,
 ) -> str:
-    """Render the report. `drawings` has one item for each period, and `planned` is the result's
-    service."""
+    """Render the report. `drawings` are by period, and `planned` is the result's service."""
     study, summary, display = report.study, report.summary, report.display
     periods = [
         _period_section(*period, report)
@@ -48,10 +46,6 @@ def report_page(
     ]
     line_pages = LinePages(report, drawings)
     crowded = line_pages.crowded()
-    timetables = {}
-    if planned:
-        feed = study.periods[0].baseline.published
-        timetables = line_timetables(today.timetable if today else None, planned.timetable, feed)
     riders = riders_estimate(summary, display)
     assumed = dict.fromkeys(text for period in study.periods for text in assumptions(period))
     return render(
@@ -75,7 +69,7 @@ def report_page(
         crowded=crowded._replace(rows=crowded.rows[:AT_A_GLANCE]) if crowded.rows else None,
         crowded_count=len(crowded.rows),
         impacts=report.most_affected(report.tables),
-        line_pages=line_pages.data(timetables, [each.bands for each in (today, planned) if each]),
+        line_pages=line_pages.data(today, planned),
         timetable_note=_timetable_note(study, today, planned),
         following=following,
         assumptions=[*assumed, *([RIDERS_ASSUMED] if riders else ())],
