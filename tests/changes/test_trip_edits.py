@@ -98,6 +98,16 @@ def test_removed_trips_leave_the_feed_the_hours_and_the_waits():
     assert summary["wait_minutes"] == pytest.approx(240 * 15 + 60 * 30)
 
 
+def test_a_cut_that_takes_away_the_longest_journeys_is_not_told_as_a_quicker_service():
+    trips = [*every(10, "ABC", last=590), trip("ABC", 715)]
+    settings = MORNING | {"changes": [{"line": "R", "last": "10:00"}]}
+    scenario = service(*trips, settings=settings, tables={"demand": HOURLY})
+    summary = fleetline.evaluate(scenario, simulate=True).summary
+    assert (summary["winners"], summary["lost_paths"]) == (0, pytest.approx(125))
+    assert "125 journeys can no longer be made" in summary["headline"]
+    assert "The average journey" not in summary["headline"]
+
+
 @pytest.mark.parametrize(
     ("change", "words"),
     [

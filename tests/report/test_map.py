@@ -6,7 +6,7 @@ import math
 import pytest
 
 import fleetline
-from fleetline.model.drawing import Drawing
+from fleetline.model.source import Drawing
 from fleetline.report.colours import line_colours
 from tests.support.browser import browsing, needs_browser
 from tests.support.feeds import both_ways, demand, every, service

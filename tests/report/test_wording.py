@@ -7,7 +7,7 @@ import polars as pl
 import pytest
 
 import fleetline
-from fleetline.model.units import Units
+from fleetline.model.text import Units
 from fleetline.report.impacts import riders_estimate, who_loses
 from tests.support.feeds import both_ways, demand, every, service
 from tests.support.studies import run, study, write

@@ -11,7 +11,7 @@ from fleetline.errors import InputError
 from fleetline.io.findings import Findings
 from fleetline.io.folders.folder import Destination
 from fleetline.io.folders.saved_results import read_result
-from fleetline.model.stored import SavedResult
+from fleetline.model.summary import SavedResult
 from fleetline.report.comparison import SideBySide
 from fleetline.report.html.studies import comparison_page
 from fleetline.report.writing import write_files

@@ -16,12 +16,13 @@ from fleetline.model.outcome import Solution
 from fleetline.model.plan import Plan
 from fleetline.model.progress import Progress
 from fleetline.model.scenario import Scenario
-from fleetline.model.schedule import Service
+from fleetline.model.service import Service
 from fleetline.model.study import Study
 from fleetline.model.timetable import Timetable
 from fleetline.passengers.strategies.thread_pool import usable_threads
 from fleetline.passengers.timetable.follow import follow
 from fleetline.planning.explain import with_journeys
+from fleetline.service.finishing import make_service
 from fleetline.service.merged_network import (
     merged_demand,
     merged_timetable,
@@ -29,7 +30,6 @@ from fleetline.service.merged_network import (
     with_rules_of,
 )
 from fleetline.service.offsets import coordinate_offsets
-from fleetline.service.schedule import make_service
 from fleetline.service.scheduler import Scheduler
 from fleetline.service.trip_limits import trip_limits
 

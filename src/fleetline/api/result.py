@@ -19,7 +19,7 @@ from fleetline.io.gtfs.writing.export import check_exportable, feed_names, write
 from fleetline.model.notes import Note
 from fleetline.model.outcome import ServiceKind, Solutions
 from fleetline.model.progress import Progress, silent
-from fleetline.model.schedule import Service
+from fleetline.model.service import Service
 from fleetline.model.source import Source
 from fleetline.model.study import Study
 from fleetline.model.text import listed

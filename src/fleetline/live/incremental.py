@@ -16,7 +16,7 @@ from fleetline.model.plan import Plan
 from fleetline.model.progress import Progress, with_heading
 from fleetline.model.resources import Resources
 from fleetline.model.scenario import Scenario
-from fleetline.model.schedule import Service
+from fleetline.model.service import Service
 from fleetline.model.study import Study
 from fleetline.passengers.strategies.assigner import Assigner, WarmStart
 from fleetline.planning.counting import joint_plan_of

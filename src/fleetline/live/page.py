@@ -5,11 +5,11 @@ from typing import Any
 
 from fleetline.live.edits import LinePeriod, PageEdits, cells_of
 from fleetline.live.meter import Meter
-from fleetline.model.drawing import Drawing
 from fleetline.model.network import NOT_RUN, Line
 from fleetline.model.notes import Note, texts, to_do
 from fleetline.model.scenario import Scenario
-from fleetline.model.schedule import whole_day
+from fleetline.model.service import whole_day
+from fleetline.model.source import Drawing
 from fleetline.model.study import Study
 from fleetline.model.text import natural_order
 from fleetline.report.assumptions import spread_source

@@ -55,7 +55,7 @@ class DayTrips(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Bands:
+class Intervals:
     """When a slice's passengers set out, where the input's rows are finer than the slice.
 
     They go by places, and only their proportions count, so they hold after trips are scaled.
@@ -71,19 +71,19 @@ class Bands:
 
     def shares(self, trips: Trips, edges_min: Floats) -> Floats:
         """Return the share of each row of `trips` that sets out between the edges, by `[piece,
-        row]`. A row that has no band sets out evenly."""
+        row]`. A row that has no interval sets out evenly."""
         ends = [(self.origin, trips.origin)]
         if self.destination is not None and self.cohort is not None:
             ends += [(self.destination, trips.destination), (self.cohort, trips.cohort)]
         columns = [np.concatenate(both) for both in ends]
         sizes = [int(column.max(initial=0)) + 1 for column in columns]
         keys, key = np.unique(np.ravel_multi_index(columns, sizes), return_inverse=True)
-        of_band, of_row = np.split(key, [len(self.origin)])
+        of_interval, of_row = np.split(key, [len(self.origin)])
         per_min = self.trips / (self.end_min - self.start_min)
         leaving = np.empty((len(edges_min) - 1, len(of_row)))
         for piece, (start, end) in enumerate(pairwise(edges_min)):
             minutes = self.end_min.clip(start, end) - self.start_min.clip(start, end)
-            leaving[piece] = sum_by(of_band, per_min * minutes, len(keys))[of_row]
+            leaving[piece] = sum_by(of_interval, per_min * minutes, len(keys))[of_row]
         leaving[:, ~leaving.any(axis=0)] = np.diff(edges_min)[:, None]
         shares: Floats = leaving / leaving.sum(axis=0)
         return shares
@@ -100,19 +100,19 @@ class Slice:
     # Where lines run a feed's trips, the number of the period's first slice that has the same
     # service as this one. Slices share their `Trips` only if they share their service too.
     part: int | None = None
-    bands: Bands | None = None
+    intervals: Intervals | None = None
 
     @cached_property
     def pieces(self) -> tuple["Slice", ...]:
-        """The slice, cut at the minutes in which its bands start and end, so that passengers set
-        out evenly in each piece. Every piece has all the rows of the slice's trips."""
-        if self.bands is None:
+        """The slice, cut at the minutes in which its intervals start and end, so that passengers
+        set out evenly in each piece. Every piece has all the rows of the slice's trips."""
+        if self.intervals is None:
             return (self,)
-        after_min = np.append(self.bands.start_min, self.bands.end_min) - self.start_min
+        after_min = np.append(self.intervals.start_min, self.intervals.end_min) - self.start_min
         after_min = np.unique(after_min.round(6))
         cuts = np.concatenate([[0, self.minutes], np.floor(after_min), np.ceil(after_min)])
         edges_min = self.start_min + np.unique(cuts.clip(0, self.minutes))
-        shares = self.bands.shares(self.trips, edges_min)
+        shares = self.intervals.shares(self.trips, edges_min)
         pieces = []
         for (start, end), share in zip(pairwise(edges_min.tolist()), shares, strict=True):
             per_hour = self.trips.per_hour * share * (self.minutes / (end - start))

@@ -16,7 +16,7 @@ from fleetline.model.notes import Note
 from fleetline.model.plan import Plan
 from fleetline.model.resources import Resources, change_costs
 from fleetline.model.scenario import Scenario
-from fleetline.model.schedule import Service
+from fleetline.model.service import Service
 from fleetline.model.study import Study
 
 Quantity = TypeVar("Quantity", float, Floats)

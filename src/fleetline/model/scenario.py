@@ -18,7 +18,7 @@ from fleetline.model.network import ANY_TIME, Line, Network
 from fleetline.model.notes import Note, distinct, note, texts
 from fleetline.model.observed import Observed
 from fleetline.model.plan import Plan, plan_as_given
-from fleetline.model.schedule import Published
+from fleetline.model.service import Published
 from fleetline.model.settings import Settings
 from fleetline.model.spread import MeasuredSpread
 

@@ -12,8 +12,7 @@ from pydantic import Field, model_validator
 from fleetline.model.change import Change
 from fleetline.model.clock import DAY_MIN, clock_minutes
 from fleetline.model.notes import Note, note
-from fleetline.model.text import close_names
-from fleetline.model.units import Units
+from fleetline.model.text import Units, close_names
 from fleetline.model.values import (
     Cells,
     Clock,

@@ -1,11 +1,13 @@
-"""The GTFS feeds that a network came from, kept so that an export can edit a copy of them."""
+"""The GTFS feeds that a network came from: their files, for an export to edit, and their shapes."""
 
 import datetime as dt
 from collections.abc import Callable, Mapping, Sequence, Set
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import polars as pl
 
+from fleetline.model.arrays import Floats
+from fleetline.model.notes import Note
 from fleetline.model.timetable import Timetable
 
 
@@ -45,3 +47,13 @@ class Source:
     def parts(self) -> pl.DataFrame:
         """The `runs` that make up each `trip` of the timetable, in order of time."""
         return self.runs.filter("original").with_columns(trip="trips").explode("trip")
+
+
+@dataclass(frozen=True, eq=False)
+class Drawing:
+    """The colours of lines and the shapes of segments, where a feed gives them."""
+
+    colours: Mapping[str, str] = field(default_factory=dict)  # "#rrggbb" by line id
+    # Each segment's shape as rows of latitude and longitude, by the numbers of its two stops.
+    ways: Mapping[tuple[int, int], Floats] = field(default_factory=dict)
+    notes: tuple[Note, ...] = ()

@@ -4,17 +4,28 @@ A field that was never set is left out of the file. A figure that is optional he
 result, or an earlier release, does not have.
 """
 
-from typing import Any, Literal, Self, TypeAlias
+from typing import Any, Literal, NamedTuple, Self, TypeAlias
 
+import polars as pl
 from pydantic import BaseModel
 
-from fleetline.model.units import KM_IN_A_MILE
+from fleetline.model.text import KM_IN_A_MILE
 
 FORMAT = 1
 # What says who is better and worse off: each journey's perceived minutes on its best strategy, or
 # its minutes on the clock when it is followed through the timetable.
 ComparedBy: TypeAlias = Literal["perceived", "followed"]
 Values: TypeAlias = dict[str, float]  # by the keys of `report/figures.py`
+
+_NUMBERS = ("vehicles", "headway_min", "peak_load", "unserved")
+_MORE_NUMBERS = ("vehicle_hours", "boardings", "departures")
+# The columns of lines.csv that are read. One that an earlier release lacks is empty.
+LINE_COLUMNS = {
+    **dict.fromkeys(("period", "line", "name"), pl.String),
+    **dict.fromkeys((*_NUMBERS, *_MORE_NUMBERS), pl.Float64),
+    **dict.fromkeys((f"today_{name}" for name in (*_NUMBERS, *_MORE_NUMBERS)), pl.Float64),
+    **dict.fromkeys(("service", "today_service", "held_by"), pl.String),
+}
 
 
 class Record(BaseModel, frozen=True):
@@ -258,3 +269,10 @@ class Summary(Totals, Stored, frozen=True):
     def is_on_a_feed(self) -> bool:
         network = self.by_period[0].settings["network"]
         return bool(network["gtfs"] or network.get("source_gtfs"))
+
+
+class SavedResult(NamedTuple):
+    """The contents of a result's summary.json, and of its lines.csv if it has one."""
+
+    summary: Summary | SimulationSummary
+    lines: pl.DataFrame | None

@@ -1,13 +1,16 @@
-"""How ids are ordered, and how messages count things and suggest names."""
+"""How ids are ordered, and how messages and pages write numbers, money and lists."""
 
 import re
 from collections.abc import Collection, Iterable
+from typing import NamedTuple
 
 from rapidfuzz import fuzz, process
 
 _DIGITS = re.compile(r"([0-9]{1,18})")
 # These nouns count people, so messages show them as whole numbers.
 _PEOPLE = ("trip", "journey", "boarding", "passenger")
+
+KM_IN_A_MILE = 1.609344
 
 
 def natural_order(ids: Iterable[str]) -> list[str]:
@@ -87,3 +90,27 @@ def suggest(name: str, known: Collection[str]) -> str:
             "the column is formatted as text."
         )
     return f" Nearest: {listed(map(repr, close))}." if close else ""
+
+
+class Units(NamedTuple):
+    """A scenario's `costs.currency` and `report.distance`."""
+
+    currency: str = ""
+    distance: str = "km"
+
+    def money(self, number: float) -> str:
+        """Write a sum as in `USD 1,200` or `$1,200`. Only small sums have a decimal."""
+        size = amount(round(abs(number), 0 if abs(number) >= 100 else 1))
+        return f"{'-' if number < 0 and size != '0' else ''}{self._prefix}{size}"
+
+    def price(self, number: float) -> str:
+        """Write a price from the settings, with all the decimals that it was given."""
+        return f"{self._prefix}{number:,.10g}"
+
+    @property
+    def _prefix(self) -> str:
+        return f"{self.currency} " if self.currency[-1:].isalpha() else self.currency
+
+    def length(self, km: float) -> float:
+        """Convert km to the unit that is shown."""
+        return km / KM_IN_A_MILE if self.distance == "miles" else km

@@ -18,7 +18,7 @@ from fleetline.model.outcome import (
     Status,
     Verdict,
 )
-from fleetline.model.schedule import Service
+from fleetline.model.service import Service
 from fleetline.model.spread import one_in
 from fleetline.model.text import amount, counted, listed, percent
 from fleetline.model.two_way import each_line_alone, two_way_lines

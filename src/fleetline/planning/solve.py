@@ -13,7 +13,7 @@ from fleetline.model.outcome import Outcome, Reason, ServiceKind, Solution, Solu
 from fleetline.model.plan import Plan
 from fleetline.model.progress import Progress, silent, with_heading
 from fleetline.model.scenario import Scenario
-from fleetline.model.schedule import Service
+from fleetline.model.service import Service
 from fleetline.model.study import Study
 from fleetline.model.text import listed
 from fleetline.planning.counting import joint_plan_of

@@ -7,7 +7,7 @@ from itertools import groupby, zip_longest
 
 import polars as pl
 
-from fleetline.model.bands import Band
+from fleetline.model.service import Band
 from fleetline.model.text import counted
 from fleetline.report.schedule import clock
 

@@ -3,8 +3,8 @@
 import math
 from collections.abc import Mapping
 
-from fleetline.model.drawing import Drawing
 from fleetline.model.network import Network
+from fleetline.model.source import Drawing
 from fleetline.model.text import natural_order
 
 # Neighbours in this list differ most, since lines with neighbouring numbers often share a street.

@@ -13,8 +13,7 @@ import polars as pl
 
 from fleetline.model.notes import Note, as_written, note
 from fleetline.model.settings import Settings
-from fleetline.model.stored import LINE_COLUMNS, SavedResult
-from fleetline.model.summary import FORMAT, Summary
+from fleetline.model.summary import FORMAT, LINE_COLUMNS, SavedResult, Summary
 from fleetline.model.text import natural_order
 from fleetline.report.cells import DASH, Cell, Row, Table, Title
 from fleetline.report.figures import Display, over_periods

@@ -14,8 +14,7 @@ import polars as pl
 from fleetline.model.outcome import Outcome
 from fleetline.model.settings import Costs, ReportSettings
 from fleetline.model.summary import ComparedBy, SimulationSummary, Summary
-from fleetline.model.text import amount, listed, people, percent
-from fleetline.model.units import Units
+from fleetline.model.text import Units, amount, listed, people, percent
 from fleetline.report.cells import DASH, OVER, Cell, Row, Table, Title
 
 TOTALS = (

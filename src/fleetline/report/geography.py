@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from fleetline.model.arrays import Floats, Ints, sum_by
-from fleetline.model.drawing import Drawing
 from fleetline.model.impacts import IMPACTS, Impacts
 from fleetline.model.network import Network, Places
+from fleetline.model.source import Drawing
 from fleetline.report.loads import Loads
 
 

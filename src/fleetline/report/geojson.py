@@ -12,8 +12,8 @@ import polars as pl
 
 from fleetline.errors import InputError
 from fleetline.model.arrays import Floats
-from fleetline.model.drawing import Drawing
 from fleetline.model.scenario import Scenario
+from fleetline.model.source import Drawing
 from fleetline.model.study import Study
 from fleetline.report.colours import line_colours
 from fleetline.report.figures import beside_today

@@ -10,7 +10,7 @@ import polars as pl
 from fleetline.model.arrays import Ints
 from fleetline.model.clock import DAY_S, format_clock
 from fleetline.model.directions import positions_in_order
-from fleetline.model.schedule import Service
+from fleetline.model.service import Service
 from fleetline.model.timetable import NEW, Calls, Timetable
 from fleetline.report.geography import Stations
 

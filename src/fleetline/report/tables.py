@@ -17,7 +17,7 @@ from fleetline.model.outcome import Outcome, Solution
 from fleetline.model.plan import Plan, empty_returns, round_trips_min
 from fleetline.model.resources import Resources
 from fleetline.model.scenario import Scenario
-from fleetline.model.schedule import Service
+from fleetline.model.service import Service
 from fleetline.model.settings import Settings
 from fleetline.model.study import Study
 from fleetline.model.text import amount, counted

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fleetline.model.arrays import Ints
-from fleetline.model.schedule import Retimings
+from fleetline.model.service import Retimings
 from fleetline.service.scheduler import Scheduler
 from fleetline.service.tuning import CACHED_PER_LINE, MARGINS_S, MIN_GAP_FOR_MARGINS_S
 

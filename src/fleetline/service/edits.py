@@ -15,7 +15,7 @@ from fleetline.model.change import Change
 from fleetline.model.modes import ON_RAILS
 from fleetline.model.notes import Note, note
 from fleetline.model.scenario import Scenario
-from fleetline.model.schedule import FeedEdit, Published
+from fleetline.model.service import FeedEdit, Published
 from fleetline.model.text import suggest
 from fleetline.model.timetable import NEW
 from fleetline.service.bands.band import Band, BandedLine, Running

@@ -13,7 +13,7 @@ import numpy as np
 
 from fleetline.model.outcome import Outcome
 from fleetline.model.progress import Progress, Step, with_heading
-from fleetline.model.schedule import Retimings
+from fleetline.model.service import Retimings
 from fleetline.model.study import span_of
 from fleetline.service import tuning
 from fleetline.service.revisions import PlannedBand

@@ -17,7 +17,7 @@ import numpy as np
 
 from fleetline.model.arrays import Floats, Ints, is_among
 from fleetline.model.scenario import Scenario
-from fleetline.model.schedule import Retiming, Retimings
+from fleetline.model.service import Retiming, Retimings
 from fleetline.model.timetable import NEW, NO_BLOCK, Timetable
 from fleetline.service.bands.band import Band, BandedLine, Running
 from fleetline.service.bands.line import BandTimes

@@ -18,7 +18,7 @@ from fleetline.model.modes import ON_RAILS
 from fleetline.model.network import NO_SERVICE, NOT_RUN
 from fleetline.model.plan import NO_TYPE, Plan
 from fleetline.model.scenario import Scenario
-from fleetline.model.schedule import Retiming, Retimings
+from fleetline.model.service import Retiming, Retimings
 from fleetline.model.study import span_of
 from fleetline.model.timetable import NEW
 from fleetline.service import tuning
@@ -171,7 +171,8 @@ class Scheduler:
             headways[before.lines[retiming.line]][retiming.period] = retiming.headway_min
         if not headways:
             return list(self.periods)
-        (withdrawn, added, _), _ = self.combined_revision(by_line)
+        # Trains count at their even times, since keeping them apart changes no frequency.
+        withdrawn, added, _ = self._unseparated(by_line)
         copies = added[added["template"] != NEW]  # Other new trips run just as their lines say.
         trips = concatenated([np.delete(self.published.trips, withdrawn), copies])
         trips = trips[np.argsort(trips["start_s"], kind="stable")]
@@ -185,11 +186,14 @@ class Scheduler:
 
     def combined_revision(self, by_line: Sequence[Retimings]) -> tuple[Revision, TripTable]:
         """Return all the retimings as one revision, and the trains that it cannot keep apart."""
+        return self.separated(self._unseparated(by_line))
+
+    def _unseparated(self, by_line: Sequence[Retimings]) -> Revision:
         revisions = [self.reviser.revision(retimings) for retimings in by_line]
         withdrawn = np.concatenate([np.zeros(0, np.int64), *(r.withdrawn for r in revisions)])
         added = concatenated([revision.added for revision in revisions])
         hidden = sum(revision.hidden_headways for revision in revisions)
-        return self.separated(Revision(withdrawn, added, hidden))
+        return Revision(withdrawn, added, hidden)
 
     def separated(self, revision: Revision) -> tuple[Revision, TripTable]:
         """Return a revision with its trains shifted apart, and those that are still too close."""

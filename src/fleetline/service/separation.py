@@ -17,7 +17,7 @@ import numpy as np
 from fleetline.model.arrays import Bools, Floats, Ints, runs_from
 from fleetline.model.network import Places
 from fleetline.model.notes import Note, note
-from fleetline.model.schedule import Blocks
+from fleetline.model.service import Blocks
 from fleetline.model.timetable import Calls
 from fleetline.model.tracks import Segment, passed_stops
 from fleetline.service.least_shifts import Clashes, Precedences, least_shifts_s, order_trains

@@ -15,7 +15,7 @@ from fleetline.io.findings import Findings
 from fleetline.io.scenario.network import indices
 from fleetline.io.tables.grid import TOTAL
 from fleetline.model.arrays import Floats
-from fleetline.model.demand import Bands, Demand, LeftOut, Skipped, Slice, Trips
+from fleetline.model.demand import Demand, Intervals, LeftOut, Skipped, Slice, Trips
 from fleetline.model.network import Network
 from fleetline.model.notes import Note, note
 from fleetline.model.settings import Settings
@@ -170,12 +170,12 @@ def _slices(frame: pl.DataFrame, sliced: SlicedRecords) -> tuple[Slice, ...]:
         arrays = {name: rows[name].cast(pl.Int32).to_numpy(writable=True) for name in columns}
         return Trips(**arrays, per_hour=rows["trips"].to_numpy() * (60 / minutes))
 
-    def bands(rows: pl.DataFrame) -> Bands:
+    def intervals(rows: pl.DataFrame) -> Intervals:
         fields = ["from_min", "to_min", "trips", *_ENDS, "cohort"]
-        return Bands(*(column.to_numpy() for column in rows.select(fields).sort(fields)))
+        return Intervals(*(column.to_numpy() for column in rows.select(fields).sort(fields)))
 
     slices = [Slice(*fields) for fields in sliced.by_slice(pairs, trips)]
-    return sliced.with_bands(slices, frame, bands)
+    return sliced.with_intervals(slices, frame, intervals)
 
 
 def warn_of_left_out(demand: Demand, findings: Findings, *, follows_service: bool) -> None:

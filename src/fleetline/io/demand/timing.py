@@ -16,7 +16,7 @@ from fleetline.io.demand.service_day import RowParts, first_alike
 from fleetline.io.findings import Findings
 from fleetline.model.arrays import Floats, Ints
 from fleetline.model.clock import DAY_MIN
-from fleetline.model.demand import Bands, Slice
+from fleetline.model.demand import Intervals, Slice
 from fleetline.model.notes import note
 from fleetline.model.settings import MAX_SLICES, Period, Settings
 from fleetline.model.text import listed
@@ -73,16 +73,19 @@ class SlicedRecords:
                     found.append(rates(parts[day, number], end - start))
                 yield date, start, end - start, found[-1]
 
-    def with_bands(
-        self, slices: list[Slice], frame: pl.DataFrame, bands: Callable[[pl.DataFrame], Bands]
+    def with_intervals(
+        self,
+        slices: list[Slice],
+        frame: pl.DataFrame,
+        intervals: Callable[[pl.DataFrame], Intervals],
     ) -> tuple[Slice, ...]:
-        """Give `bands(rows)` to each slice that has a row which covers only a part of it."""
+        """Give `intervals(rows)` to each slice that has a row which covers only a part of it."""
         found = list(slices)
         if "from_min" in frame.columns:
             for (day, number), rows in frame.group_by("day", "slice"):
                 i = day * self.period.slice_count + number
                 if (rows["to_min"] - rows["from_min"] < found[i].minutes - 1e-6).any():
-                    found[i] = replace(found[i], bands=bands(rows))
+                    found[i] = replace(found[i], intervals=intervals(rows))
         return tuple(found)
 
 

@@ -30,7 +30,7 @@ from fleetline.io.tables.grid import TOTAL
 from fleetline.io.tables.header import Layout, warn_of_unused
 from fleetline.io.tables.table import Table
 from fleetline.model.arrays import Floats, Ints, sum_by
-from fleetline.model.demand import Bands, Demand, LeftOut, Slice, Totals, Trips
+from fleetline.model.demand import Demand, Intervals, LeftOut, Slice, Totals, Trips
 from fleetline.model.network import Network
 from fleetline.model.notes import note
 from fleetline.model.observed import Observed, Spot
@@ -121,7 +121,7 @@ def build_margins(
     ]
     entering = frame.filter(~pl.col("exit"), pl.col("trips") > 0)
     demand = Demand(
-        sliced.with_bands(empty, entering, partial(_bands_by_origin, margins)),
+        sliced.with_intervals(empty, entering, partial(_intervals_by_origin, margins)),
         shares,
         LeftOut(0.0, sliced.outside_period, sliced.other_dates, unknown / len(sliced.dates)),
         estimated=True,
@@ -134,14 +134,14 @@ def build_margins(
     return demand, network
 
 
-def _bands_by_origin(margins: Margins, rows: pl.DataFrame) -> Bands:
+def _intervals_by_origin(margins: Margins, rows: pl.DataFrame) -> Intervals:
     """Return when one slice's passengers enter at each place."""
     rows = rows.sort("from_min", "to_min", "origin", "trips")
     by_band = rows.partition_by("from_min", "to_min", as_dict=True)
     entries = np.array([margins(of_band, 60).entries for of_band in by_band.values()])
     band, origin = np.nonzero(entries)
     start_min, end_min = np.array(list(by_band))[band].T
-    return Bands(start_min, end_min, entries[band, origin], origin)
+    return Intervals(start_min, end_min, entries[band, origin], origin)
 
 
 def _hourly_sums(rows: pl.DataFrame, minutes: float, size: int) -> Floats:

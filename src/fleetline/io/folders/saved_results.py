@@ -9,8 +9,7 @@ from fleetline.errors import InputError
 from fleetline.io.findings import Findings, read_bytes
 from fleetline.io.tables.header import Layout, table_from
 from fleetline.io.tables.sources import read_grid
-from fleetline.model.stored import LINE_COLUMNS, SavedResult
-from fleetline.model.summary import FORMAT, SimulationSummary, Summary
+from fleetline.model.summary import FORMAT, LINE_COLUMNS, SavedResult, SimulationSummary, Summary
 
 _LINES = Layout("lines", ("line",), tuple(name for name in LINE_COLUMNS if name != "line"))
 

@@ -31,7 +31,7 @@ def read_sheets(data: bytes, book: zipfile.ZipFile | None, name: str) -> dict[st
         data = _inspect(book, name, sheets) or data
     workbook = CalamineWorkbook.from_filelike(io.BytesIO(data))
     for title in workbook.sheet_names:
-        page = workbook.get_sheet_by_name(title)
+        page = workbook.get_sheet_by_name(title, load_merged_cells=True)
         sheet = sheets.setdefault(title, Sheet())
         sheet.rows = page.to_python(skip_empty_area=False)
         sheet.merged = page.merged_cell_ranges or []

@@ -255,9 +255,11 @@ class _Scans:
         def scan_word(word: int) -> None:
             labels = scratch.get()
             word_bits = self._bits[word].view(BITS).reshape(-1, WORD // WIDTH)
-            for part, batch in enumerate(range(word * WORD // WIDTH, batches)[: WORD // WIDTH]):
-                job(batch, labels, word_bits, part)
-            scratch.put(labels)
+            try:
+                for part, batch in enumerate(range(word * WORD // WIDTH, batches)[: WORD // WIDTH]):
+                    job(batch, labels, word_bits, part)
+            finally:  # Otherwise the next job would wait for these labels for ever.
+                scratch.put(labels)
 
         pool = ThreadPoolExecutor(self._threads)
         try:

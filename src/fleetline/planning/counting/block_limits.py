@@ -21,7 +21,7 @@ from fleetline.model.notes import Note, note
 from fleetline.model.outcome import Allowance
 from fleetline.model.plan import Plan
 from fleetline.model.progress import Progress, silent
-from fleetline.model.schedule import Retiming, Retimings
+from fleetline.model.service import Retiming, Retimings
 from fleetline.model.text import amount
 from fleetline.planning import tuning
 from fleetline.planning.counting.limits import HOURS_SLACK, SPAN, TRACKS, Limits, Menu

@@ -15,14 +15,14 @@ from fleetline.model.plan import Plan
 from fleetline.model.progress import Progress, Step
 from fleetline.model.resources import Resources, change_costs
 from fleetline.model.scenario import Scenario
-from fleetline.model.schedule import Retimings, Service
+from fleetline.model.service import Retimings, Service
 from fleetline.model.two_way import two_way_lines
 from fleetline.planning.counting.block_limits import BlockedMenu, BlockLimits
 from fleetline.planning.counting.joint_plan import JointPlan
 from fleetline.planning.counting.limits import Limits, Menu
 from fleetline.service.changeovers import Changeovers
+from fleetline.service.finishing import make_service
 from fleetline.service.offsets import coordinate_offsets
-from fleetline.service.schedule import make_service
 from fleetline.service.scheduler import Scheduler
 
 

@@ -14,7 +14,7 @@ from fleetline.model.plan import Plan
 from fleetline.model.progress import Progress, silent
 from fleetline.model.resources import Resources, budget_hours, todays_hours
 from fleetline.model.scenario import Scenario
-from fleetline.model.schedule import Service
+from fleetline.model.service import Service
 from fleetline.model.two_way import each_line_alone
 from fleetline.passengers.strategies.assigner import Assigner
 from fleetline.planning.counting.limits import Limits, Menu

@@ -11,9 +11,9 @@ import polars as pl
 
 from fleetline.model.arrays import Ints
 from fleetline.model.directions import direction_titles
-from fleetline.model.drawing import Drawing
 from fleetline.model.impacts import IMPACTS
-from fleetline.model.schedule import Published, Service, whole_day
+from fleetline.model.service import Published, Service, whole_day
+from fleetline.model.source import Drawing
 from fleetline.model.text import counted
 from fleetline.model.timetable import Timetable
 from fleetline.report.bands import worded_bands

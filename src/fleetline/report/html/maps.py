@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from fleetline.model.arrays import Floats, Ints, sum_by
-from fleetline.model.drawing import Drawing
 from fleetline.model.followed import LEFT_BEHIND
 from fleetline.model.network import SAME_HEADWAY, Network
 from fleetline.model.scenario import Scenario
+from fleetline.model.source import Drawing
 from fleetline.report.colours import line_colours
 from fleetline.report.following import FollowedTables
 from fleetline.report.geography import Links, Stations

@@ -4,9 +4,9 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from fleetline.model.clock import format_clock
-from fleetline.model.drawing import Drawing
 from fleetline.model.notes import to_do
-from fleetline.model.schedule import Service
+from fleetline.model.service import Service
+from fleetline.model.source import Drawing
 from fleetline.model.study import Study
 from fleetline.model.summary import Summary
 from fleetline.report.assumptions import RIDERS_ASSUMED, assumptions

@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fleetline.model.arrays import Floats, Ints
-from fleetline.model.bands import Band
 from fleetline.model.directions import directions
+from fleetline.model.service import Band
 from fleetline.model.timetable import Timetable
 from fleetline.model.tracks import Segment
 

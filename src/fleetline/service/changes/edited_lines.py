@@ -9,7 +9,7 @@ from fleetline.model.arrays import Ints
 from fleetline.model.change import LineValues
 from fleetline.model.network import ANY_LINE, NOT_RUN, Line, Network, Pattern, Transfer
 from fleetline.model.scenario import Scenario
-from fleetline.model.schedule import FeedEdit, Published
+from fleetline.model.service import FeedEdit, Published
 from fleetline.model.timetable import NEW
 from fleetline.service.changes.line_values import with_values
 from fleetline.service.changes.lines import with_routes

@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from fleetline.model.arrays import Bools, Floats, Ints
-from fleetline.model.schedule import Blocks
+from fleetline.model.service import Blocks
 from fleetline.model.timetable import Timetable
 from fleetline.service.vehicles.chaining import DeadheadTimes, chain
 from fleetline.service.vehicles.deadheads import DETOUR

@@ -13,7 +13,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from fleetline.model.arrays import Floats, Ints
-from fleetline.model.schedule import Blocks
+from fleetline.model.service import Blocks
 from fleetline.model.timetable import NEW
 from fleetline.service.vehicles.trip_table import LONGEST_LAYOVER_S, TripTable
 

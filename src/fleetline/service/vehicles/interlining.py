@@ -7,7 +7,7 @@ import numpy as np
 from fleetline.model.arrays import Ints, components
 from fleetline.model.modes import ON_RAILS
 from fleetline.model.scenario import Scenario
-from fleetline.model.schedule import Blocks
+from fleetline.model.service import Blocks
 from fleetline.model.timetable import Timetable
 from fleetline.service.vehicles.blocks import operators_blocks
 

@@ -5,7 +5,7 @@ from collections import defaultdict
 import numpy as np
 
 from fleetline.model.arrays import Ints
-from fleetline.model.schedule import Blocks
+from fleetline.model.service import Blocks
 from fleetline.model.timetable import NEW, NO_BLOCK, Timetable
 from fleetline.service.vehicles.trip_table import LONGEST_LAYOVER_S, TripTable
 

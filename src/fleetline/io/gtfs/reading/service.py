@@ -27,7 +27,7 @@ from fleetline.io.scenario.network import places_from
 from fleetline.model.arrays import Bools
 from fleetline.model.clock import DAY_S
 from fleetline.model.notes import note
-from fleetline.model.schedule import Published
+from fleetline.model.service import Published
 from fleetline.model.settings import NetworkSettings
 from fleetline.model.text import natural_order
 from fleetline.model.timetable import Timetable

@@ -14,10 +14,10 @@ from fleetline.io.findings import Findings
 from fleetline.io.gtfs.reading.feed import Feed
 from fleetline.model import geometry
 from fleetline.model.arrays import Floats
-from fleetline.model.drawing import Drawing
 from fleetline.model.network import routes_in
 from fleetline.model.notes import Note, note
 from fleetline.model.scenario import Scenario
+from fleetline.model.source import Drawing
 
 _OFF_SHAPE_M = 300  # A stop that lies further from a shape is not on it.
 _STEP_M = 20  # Points closer than this along a shape add nothing to a map.

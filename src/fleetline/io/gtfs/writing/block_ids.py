@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from fleetline.io.gtfs.writing.edited_feed import EditedFeed
-from fleetline.model.schedule import Service
+from fleetline.model.service import Service
 from fleetline.model.source import Source
 from fleetline.model.timetable import NEW, NO_BLOCK
 

@@ -21,7 +21,7 @@ from fleetline.io.gtfs.writing.transfer_rules import (
 from fleetline.model.clock import DAY_S
 from fleetline.model.notes import Note, note, texts
 from fleetline.model.scenario import Scenario
-from fleetline.model.schedule import Service
+from fleetline.model.service import Service
 from fleetline.model.source import Source
 from fleetline.model.text import counted, listed
 

@@ -20,7 +20,7 @@ from fleetline.io.gtfs.writing.rows import (
 from fleetline.io.plain_files import write_zip
 from fleetline.model.clock import DAY_S, WEEKDAYS
 from fleetline.model.scenario import Scenario
-from fleetline.model.schedule import Service
+from fleetline.model.service import Service
 from fleetline.model.settings import Settings
 from fleetline.model.timetable import MUST_ALIGHT
 

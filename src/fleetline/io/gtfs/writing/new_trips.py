@@ -18,7 +18,7 @@ from fleetline.io.gtfs.writing.templates import Stops, Template, Templates, near
 from fleetline.model.clock import parse_clock
 from fleetline.model.directions import agreement
 from fleetline.model.network import Line
-from fleetline.model.schedule import Service
+from fleetline.model.service import Service
 from fleetline.model.source import Source
 from fleetline.model.timetable import NEW, Calls
 

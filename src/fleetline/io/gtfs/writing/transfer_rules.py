@@ -16,7 +16,7 @@ import polars as pl
 from fleetline.io.gtfs.writing.edited_feed import ENDS, IN_SEAT, LINKED, EditedFeed
 from fleetline.io.gtfs.writing.files import Row, code, key
 from fleetline.model.arrays import Floats
-from fleetline.model.schedule import Service
+from fleetline.model.service import Service
 from fleetline.model.source import Source
 from fleetline.model.timetable import Timetable
 

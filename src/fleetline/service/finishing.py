@@ -1,4 +1,4 @@
-"""Write out a plan's trips and blocks as a `Service`, to export and to follow passengers on."""
+"""Finish a plan's trips and blocks as a `Service`, to export and to follow passengers on."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -8,7 +8,7 @@ import numpy as np
 from fleetline.model.arrays import Bools, Ints
 from fleetline.model.directions import is_loop
 from fleetline.model.network import Network
-from fleetline.model.schedule import Blocks, Retimings, Service, whole_day
+from fleetline.model.service import Blocks, Retimings, Service, whole_day
 from fleetline.model.timetable import MUST_ALIGHT, NEW, NO_BLOCK, UNLINKED, Timetable, VehicleTrips
 from fleetline.service.bands.reading import read_bands
 from fleetline.service.merged_network import merged_timetable

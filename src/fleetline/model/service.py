@@ -1,4 +1,4 @@
-"""A plan as trips: which lines get new trips, the trips themselves, and their vehicles' blocks."""
+"""A service as trips: a feed's own, the bands that replace some, and their vehicles' blocks."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -7,9 +7,22 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from fleetline.model.arrays import Bools, Floats, Ints
-from fleetline.model.bands import Band
 from fleetline.model.notes import Note
 from fleetline.model.timetable import NEW, Timetable
+
+
+class Band(NamedTuple):
+    """Trips that follow each other at one headway in one direction, such as "every 15 from 06:00 to
+    20:45"; or a run of uneven trips between such bands."""
+
+    line: str
+    direction: int  # 0 or 1
+    # Series 0 passes the direction's busiest segment. The trips that do not pass it are series 1,
+    # 2 and so on, whose bands may run at the same time as its own.
+    series: int
+    termini: tuple[str, str]  # by name, of the series' commonest pattern
+    headway_min: float | None  # None for uneven trips
+    starts_s: tuple[float, ...]  # when each trip leaves its first stop, in ascending order
 
 
 class Retiming(NamedTuple):
