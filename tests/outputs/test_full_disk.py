@@ -24,9 +24,8 @@ from pathlib import Path
 import numpy as np, polars as pl
 from fleetline.errors import InputError
 from fleetline.io.folders.folder import Destination
-from fleetline.io.gtfs.writing.files import write_zip
 from fleetline.io.omx import write_omx
-from fleetline.io.plain_files import write_csv, write_json
+from fleetline.io.plain_files import write_csv, write_json, write_zip
 from fleetline.report.workbook import write_workbook
 
 values = np.random.default_rng(0).random((600, 600))

@@ -71,7 +71,7 @@ class FeedEdit:
 
 @dataclass(frozen=True, eq=False)
 class Published:
-    """A feed's trips, from some hours before a study's periods to the end of the day's service.
+    """A feed's trips on a study's day, and those of the days around it that run near its periods.
 
     Where changes edit those trips, these are the edited ones, and plans start from
     them as they would from the feed's own.
@@ -82,18 +82,15 @@ class Published:
     day_starts_s: Mapping[int, int]  # of the service days around the date, as clocks may change
     blocks: Blocks | None = None  # set once the trips that have no block have been chained
     edit: FeedEdit | None = None
-    earlier: Timetable | None = None  # the day's trips before those, for bands and line pages
     # By line, as the blocks show them over all the periods, so that no period's edge matters.
     layovers_min: Mapping[str, float] = field(default_factory=dict)
 
 
 def whole_day(timetable: Timetable, feed: Published | None) -> Timetable:
-    """Return the trips in service of the whole day, with those that the feed has before a study.
+    """Return the trips in service of the whole day.
 
     Trips of the service days before and after are included only if they run during the study.
     """
-    if feed and feed.earlier:
-        timetable = timetable.followed_by(feed.earlier)
     kept = timetable.in_service
     if feed:
         kept = kept & ((timetable.trips.day == 0) | timetable.under_way(*feed.span_s))

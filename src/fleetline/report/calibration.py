@@ -99,9 +99,11 @@ def _notes(summary: dict[str, Any]) -> Iterator[Note]:
     """Warn of large changes in trips or refusals, and of a worse fit to the held-out counts."""
     trips, held_out, unserved = summary["trips"], summary["errors"]["held_out"], summary["unserved"]
     if abs(trips["after"] - trips["before"]) > _NOTABLE_TRIP_CHANGE * trips["before"]:
-        yield note("calibration-changes-trips", **trips)
+        yield note("calibration-changes-trips", before=trips["before"], after=trips["after"])
     if held_out and held_out["trips"] > held_out["given"] + 0.005:
         yield note("held-out-counts-fit-worse")
     most = max(unserved.values())
     if most > _FEW_REFUSALS and abs(unserved["after"] - unserved["before"]) > most / 4:
-        yield note("calibration-changes-refusals", **unserved)
+        yield note(
+            "calibration-changes-refusals", before=unserved["before"], after=unserved["after"]
+        )

@@ -154,8 +154,8 @@ def what_it_means(summary: Summary, display: Display) -> str:
         how = "longer" if longer > 0 else "shorter" if key == "mean_wait_min" else "less"
         time = f"The average {what} {counted(abs(longer), 'minute')} {how}."
     # The journeys that come or go are the longest, so they can move the mean the other way.
-    is_other_way = longer * (summary.minutes_lost - summary.minutes_gained) < 0
-    if is_other_way and max(summary.lost_paths, summary.new_paths) >= 0.5:
+    is_borne_out = longer * (summary.minutes_lost - summary.minutes_gained) > 0
+    if not is_borne_out and max(summary.lost_paths, summary.new_paths) >= 0.5:
         time = ""
     lost = refused = ""
     if summary.lost_paths >= 0.5:

@@ -39,6 +39,9 @@ def joined_s(
     times_s = np.setdiff1d(even_s[is_used], staying_s)
     if not len(staying_s):
         return times_s
+    # Two departures that stay, and are no more than a headway apart, need none between them.
+    around_s = np.concatenate(([-np.inf], staying_s, [np.inf]))
+    times_s = times_s[np.diff(around_s)[np.searchsorted(staying_s, times_s)] > gap_s]
     apart_s = np.abs(times_s[:, None] - staying_s)
     for i in np.flatnonzero(apart_s.min(axis=1) < SHORTEST_JOIN_SHARE * gap_s).tolist():
         near = int(apart_s[i].argmin())

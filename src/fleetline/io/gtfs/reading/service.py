@@ -43,7 +43,6 @@ class FeedService:
 
     date: dt.date
     timetable: Timetable
-    earlier: Timetable | None  # the day's trips that end too early to be in `timetable`
     stops: pl.DataFrame
     routes: pl.DataFrame  # those that are kept, each with its line
     route_ids: frozenset[str]  # of all routes
@@ -57,7 +56,7 @@ class FeedService:
     def published(self, span_s: tuple[int, int]) -> Published:
         """Return the trips, which were read for `span_s`. Days start as the first feed has it."""
         day_starts_s = next(iter(self.day_starts_s.values()))
-        return Published(self.timetable, span_s, day_starts_s, earlier=self.earlier)
+        return Published(self.timetable, span_s, day_starts_s)
 
     def walks(self, radius_m: float) -> pl.DataFrame:
         """Return the walks between near stops, within stations, and by rules that bind everyone."""
@@ -89,7 +88,7 @@ def read_service(
     to_the_end: bool = False,
     in_place_of: Sequence[str] = (),
 ) -> FeedService:
-    """Read the trips around `span_s`, or with `to_the_end` on to the end of the day's service.
+    """Read the day's trips until some hours after `span_s`, or with `to_the_end` all of them.
 
     To compare other feeds with a scenario's, pass the scenario's as `in_place_of`. Shared ids then
     get the same prefixes, and the settings may name routes that these feeds lack.
@@ -127,18 +126,15 @@ def read_service(
     findings.stop_on_problems()
     stations = set(all_stops["parent"]).difference(calls["stop"].unique())
     places = places_from(natural_order(set(all_stops["stop"]) - stations), all_stops)
-
-    def build(runs: pl.DataFrame, findings: Findings) -> tuple[Timetable, pl.DataFrame]:
-        of_runs = calls.join(runs, ["feed", "trip_id"], "semi", maintain_order="left")
-        return build_timetable(runs, of_runs, links, kept, places, span_s, findings)
-
-    is_earlier = pl.col("at_s") + pl.col("duration_s") < around_s[0]
-    early_runs = runs.filter(is_earlier, day=0).join(kept, "route_id", "semi")
-    timetable, runs = build(runs.filter(~is_earlier), findings)
+    # Trips of the days before matter only if they are still running near the periods.
+    runs = runs.filter(
+        (pl.col("day") >= 0) | (pl.col("at_s") + pl.col("duration_s") >= around_s[0])
+    )
+    calls = calls.join(runs, ["feed", "trip_id"], "semi", maintain_order="left")
+    timetable, runs = build_timetable(runs, calls, links, kept, places, span_s, findings)
     return FeedService(
         date=date,
         timetable=timetable,
-        earlier=build(early_runs, Findings())[0] if len(early_runs) else None,
         stops=all_stops.drop("feed"),
         routes=kept,
         route_ids=frozenset(all_routes["route_id"]),

@@ -30,7 +30,7 @@ _DAYS_AROUND = 731
 
 
 def study_service(settings: Settings, span_s: tuple[int, int], findings: Findings) -> FeedService:
-    """Read the service from before `span_s` to the end of the day, once for all periods."""
+    """Read the whole day's service, once for all periods."""
     network = _feed_settings(settings)
     read = partial(read_service, network.feeds, network, span_s, to_the_end=True)
     return findings.cached((network.feed_key, span_s), read)
