@@ -11,8 +11,8 @@ from benchmarks.generated import corridor, tangle
 from benchmarks.quality import excess_over_exact
 from fleetline.model.study import Study
 from fleetline.planning import tuning
+from fleetline.planning.find import find_plans
 from fleetline.planning.planner import Planner
-from fleetline.planning.solve import find_plans
 from tests.support.studies import study
 
 TIME = {"costs.passenger_hour": 8, "costs.vehicle": 60}

@@ -7,20 +7,20 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from fleetline.api.changing import with_listed_changes
 from fleetline.estimation.demand import day_trips, with_estimates
 from fleetline.io.demand.doubts import doubt_the_matches
 from fleetline.io.demand.whole_days import Estimator
 from fleetline.io.findings import Findings
 from fleetline.io.scenario.day import checked_day, periods_with_service
 from fleetline.io.scenario.loader import load_scenario
-from fleetline.io.scenario.plan_file import read_plan
+from fleetline.io.scenario.plan_file import read_plan, read_plan_edits
 from fleetline.io.scenario.scenario_file import Document, overridden, periods_in, read_document
 from fleetline.model.plan import Plan
 from fleetline.model.progress import Progress, Step, silent
 from fleetline.model.scenario import Scenario
 from fleetline.model.study import Day, Study
 from fleetline.service.changes.lookup import turn_back_stops
+from fleetline.service.changing import with_listed_changes, with_plan_edits
 from fleetline.service.scheduler import with_todays_blocks
 
 
@@ -74,7 +74,8 @@ def scenario_file(path: str | os.PathLike[str]) -> Path:
 def with_plans(study: Study, plan: Any) -> tuple[Study, list[Plan]]:
     """Read each period's plan from a result, a frame or a file.
 
-    The study comes back with any short turns that the plan adds, and with the reader's warnings.
+    The study comes back with any short turns that the plan adds, with its edits of trips made, and
+    with the reader's warnings.
     """
     if plan is None:
         return study, []
@@ -83,6 +84,8 @@ def with_plans(study: Study, plan: Any) -> tuple[Study, list[Plan]]:
         source = os.fspath(source)
     periods, plans = [], []
     shared = Findings(kept={})
+    edits = read_plan_edits(source, study, replace(shared.fork(), files=study.settings.files))
+    study = with_plan_edits(study, edits, source if isinstance(source, str) else "The plan")
     for given in study.periods:
         findings = replace(shared.fork(), files=given.settings.files)
         period, period_plan = read_plan(source, given, findings)

@@ -36,7 +36,7 @@ from fleetline.report.workbook import result_sheets
 from fleetline.report.writing import write_result, write_result_workbook
 
 _ALWAYS_WRITTEN = ("summary.json", "lines.csv", "segments.csv", "legs.csv", "report.html")
-_TABLES = ("lines", "segments", "legs", "days", "fit", "impacts", "bands")
+_TABLES = ("lines", "segments", "legs", "days", "fit", "impacts", "bands", "moves")
 
 
 class Result:
@@ -116,6 +116,11 @@ class Result:
         services = {ServiceKind.TODAY: self._todays_service, self._solutions.kind: self._service}
         return bands_table({kind.lower(): each.bands for kind, each in services.items() if each})
 
+    @property
+    def moves(self) -> pl.DataFrame:
+        """The moves that planning on the timetable took, and the best that it left."""
+        return self.report.moves
+
     @cached_property
     def periods(self) -> dict[str, "Result"]:
         """A whole day's results by period. Empty for a single period."""
@@ -163,6 +168,7 @@ class Result:
             simulate=bool(simulation),
             compared=any(solution.impacts for solution in self._solutions.by_period),
             timed=bool(self._service),
+            has_moves=self._solutions.moves is not None,
             force=force,
         )
         tables = {name: getattr(simulation, name) for name in FOLLOWED_TABLES} if simulation else {}
@@ -225,6 +231,7 @@ def check_outputs(
     force: bool,
     compared: bool = True,
     timed: bool | None = None,
+    has_moves: bool = False,
     other_inputs: Collection[str] = (),
 ) -> Destination:
     """Return the files that a result would write, or raise `InputError` if one cannot be written.
@@ -241,6 +248,7 @@ def check_outputs(
         "fit.csv": any(period.baseline.observed and period.todays_plan for period in periods),
         "impacts.csv": compared,
         "bands.csv": timed or extras["gtfs"],
+        "moves.csv": has_moves,
         **{f"{name}.csv": simulate for name in FOLLOWED_TABLES},
         "results.xlsx": extras["xlsx"],
         "skims.omx": extras["skims"],

@@ -90,6 +90,11 @@ class Simulation:
         """Each fare group's trips, refusals and minutes."""
         return self._tables.left_by_group()
 
+    @cached_property
+    def by_trip(self) -> pl.DataFrame:
+        """Today's trips with their boardings and peak loads, from the least used up."""
+        return next(iter(self.services.values())).by_trip()
+
     def write(
         self, folder: str | os.PathLike[str], *, xlsx: bool = False, force: bool = False
     ) -> list[str]:

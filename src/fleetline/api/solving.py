@@ -11,7 +11,8 @@ from fleetline.model.outcome import ServiceKind, Solutions
 from fleetline.model.progress import Progress, silent
 from fleetline.model.scenario import Scenario
 from fleetline.model.study import Day, Study
-from fleetline.planning.solve import evaluate_plans, find_plans
+from fleetline.planning.find import find_plans
+from fleetline.planning.solve import evaluate_plans
 
 
 def evaluate(
@@ -52,8 +53,14 @@ def plan(
 
 
 def asks_to_follow(study: Study) -> bool:
-    """Whether the settings ask for passengers to be followed, and there is anybody to follow."""
-    is_asked = any(period.settings.simulation.follow for period in study.periods)
+    """Whether the settings ask for passengers to be followed, and there is anybody to follow.
+
+    A plan that is made on the timetable is judged on it too, unless the settings say otherwise.
+    """
+    settings = [period.settings.simulation for period in study.periods]
+    is_stated = any("follow" in each.model_fields_set for each in settings)
+    is_implied = study.is_planned_on_timetable and bool(study.periods[0].published)
+    is_asked = any(each.follow for each in settings) or (is_implied and not is_stated)
     return is_asked and any(period.demand.trips for period in study.periods)
 
 

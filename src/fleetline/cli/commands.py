@@ -413,7 +413,9 @@ def _solve(
     study = Study.of(scenario)
     simulate = simulate or asks_to_follow(study)
     plan_files = [str(plan)] if plan else []
-    check_outputs(study, out, extras, simulate=simulate, force=force, other_inputs=plan_files)
+    has_moves = search and study.is_planned_on_timetable
+    foreseen = {"simulate": simulate, "has_moves": has_moves, "force": force}
+    check_outputs(study, out, extras, other_inputs=plan_files, **foreseen)
     # A network read straight from a feed can always be exported on its own date.
     settings = (period.settings for period in study.periods)
     if extras["gtfs"] and any(each.timetable.dates or not each.network.gtfs for each in settings):

@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Self
 
-from fleetline.model.change import Change
+from fleetline.model.change import Change, PlanEdit
 from fleetline.model.network import NO_SERVICE, NOT_RUN, Line
 from fleetline.model.outcome import Outcome
 from fleetline.model.plan import headway_for, vehicles_for
@@ -41,9 +41,12 @@ def cells_of(study: Study) -> dict[LinePeriod, Line]:
 
 @dataclass(frozen=True)
 class PageEdits:
-    """In its methods, `base` is the study with the `network` changes made, and no cell's."""
+    """In its methods, `base` is the study with the changes `before_cells` made, and no cell's."""
 
     network: tuple[Change, ...] = ()  # new lines, closed stops, scaled demand and spans
+    planned: tuple[
+        PlanEdit, ...
+    ] = ()  # the edits of trips of a plan that was made on the timetable
     cells: Mapping[LinePeriod, Mapping[str, Any]] = field(default_factory=dict)  # keys of a change
     cut: frozenset[LinePeriod] = frozenset()
     fleet: int | None = None
@@ -54,6 +57,11 @@ class PageEdits:
     # Those savings are counted from these hours. They are the scenario's at first, and later the
     # last plan's plus any savings that it did not spend.
     hours_before_savings: float | None = None
+
+    @property
+    def before_cells(self) -> tuple[Change, ...]:
+        """The changes that are made before those of the grid's cells."""
+        return *self.network, *(edit.change for edit in self.planned)
 
     def named_by(self, kind: str) -> list[Any]:
         """List what the network's changes of one kind name, such as the stops that are closed."""
@@ -87,7 +95,8 @@ class PageEdits:
     def as_planned(self, outcomes: Sequence[Outcome], base: Study, decimals: int) -> Self:
         """Take in a plan that was made from these edits. A headway that a number of vehicles cannot
         stand for is rounded up to some `decimals`."""
-        edits = self
+        planned = tuple(edit for outcome in outcomes for edit in outcome.scenario.plan_edits)
+        edits = replace(self, planned=planned)
         unedited = cells_of(base)
         dropped = []
         for outcome in outcomes:

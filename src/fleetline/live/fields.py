@@ -16,6 +16,7 @@ from fleetline.model.study import Study
 from fleetline.model.values import Number, Positive, Section, Vehicles
 from fleetline.service.changes.lookup import NotRunningError, line_named, stops_named
 from fleetline.service.changes.routes import part_of_line, short_turn, short_turn_id
+from fleetline.service.changes.whole_day import both_ways
 
 _PERCENT: TypeAdapter[float] = TypeAdapter(Annotated[Number, Field(le=10_000)])
 _SETTINGS: dict[str, TypeAdapter[Any]] = {
@@ -89,6 +90,9 @@ def _with_line_input(
     if key in ("first", "last"):
         span = {name: v for name, v in (edits.span_of(line) | {key: value}).items() if v}
         edits = edits.without(lambda change: change.line == line)
+        # A plan's bands were made for the old span, and may have no trips left to copy.
+        ids = both_ways(base.periods, line)
+        edits = replace(edits, planned=tuple(e for e in edits.planned if e.line not in ids))
         return edits.adding(Change(line=line, **span)) if span else edits
     cells = {
         cell: unedited

@@ -12,7 +12,6 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
-from fleetline.api.changing import with_changes_made, with_feeds_edited
 from fleetline.api.loading import build, scenario_file
 from fleetline.errors import InfeasibleError, InputError
 from fleetline.io.findings import Findings
@@ -32,10 +31,12 @@ from fleetline.model.change import Change
 from fleetline.model.outcome import Solutions
 from fleetline.model.progress import Progress, silent
 from fleetline.model.resources import Resources
+from fleetline.model.scenario import Scenario
 from fleetline.model.study import Study
 from fleetline.model.text import listed
-from fleetline.planning.solve import find_plans
+from fleetline.planning.find import find_plans
 from fleetline.planning.stopping import StopCondition
+from fleetline.service.changing import with_changes_made, with_feeds_edited
 
 _CACHE_SIZE = 2  # The previous state is kept too, so that an undo is quick.
 # A plan's headways are saved with the first of these that keeps it within its vehicles and hours.
@@ -127,8 +128,8 @@ class Workbench:
         loaded = self._loaded(edits.limit)
         if edits.limit and all(n.limit != edits.limit for n in cells_of(loaded.baseline).values()):
             raise InputError("Every line has a limit of its own, or its vehicle's. Change that.")
-        base = self._study(loaded, self._edited(edits, edits.network))
-        document = self._edited(edits, (*edits.network, *edits.cell_changes(base)))
+        base = self._study(loaded, self._edited(edits, edits.before_cells))
+        document = self._edited(edits, (*edits.before_cells, *edits.cell_changes(base)))
         return Draft(edits, document, self._study(loaded, document), base, loaded)
 
     def _edited(self, edits: PageEdits, changes: Sequence[Change]) -> Document:
@@ -192,6 +193,10 @@ class Workbench:
             most_hours = meter.plan_hours or math.inf
             if kept_hours:
                 study = within_hours(study, most_hours)
+        if edits.planned:  # A new plan takes the place of the last one, within the same limits.
+            draft = self.draft(replace(edits, planned=()))
+            pairs = zip(draft.study.periods, study.periods, strict=True)
+            study = study.with_periods(_with_limits_of(old, new) for new, old in pairs)
         try:
             solutions = find_plans(_with_turns_left(study, edits), progress, stopping)
         except InfeasibleError as error:
@@ -226,6 +231,11 @@ class Workbench:
 
 def _has_service(study: Study) -> bool:
     return all(period.given_plan for period in study.periods)
+
+
+def _with_limits_of(other: Scenario, period: Scenario) -> Scenario:
+    limits = {name: getattr(other.settings, name) for name in ("budget", "fleet", "fleets")}
+    return period.with_settings(**limits)
 
 
 def _with_changes_listed(study: Study, changes: Sequence[tuple[Change, ...]]) -> Study:

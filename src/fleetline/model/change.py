@@ -1,6 +1,6 @@
 """The keys of a change to a scenario, and which of them go together."""
 
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, NamedTuple, Self
 
 from pydantic import Field, model_validator
 
@@ -50,15 +50,15 @@ class LineValues(Section):
 
 _OF_A_LINE = (*LineValues.model_fields, "first", "last", "locked")
 _KEYS_OF_CHANGE = {
-    "remove_line": (),
+    "remove_line": ("between",),
     "close_stop": ("walk_m",),
-    "line": (*_OF_A_LINE, "between", "shift_min"),
+    "line": (*_OF_A_LINE, "between", "shift_min", "keep_span"),
     "add_line": (*_OF_A_LINE, "along", "from", "to", "stops", "minutes", "one_way"),
     "scale_demand": ("origins", "destinations", "near", "within_m"),
     "remove_trips": (),
 }
 # A change that edits a line's trips may have only these keys.
-_OF_A_BAND = ("line", "between", "headway_min", "shift_min", "locked")
+_OF_A_BAND = ("line", "remove_line", "between", "headway_min", "shift_min", "keep_span", "locked")
 
 
 class Change(LineValues):
@@ -84,6 +84,7 @@ class Change(LineValues):
     last: Clock | None = None
     between: tuple[Clock, Clock] | None = None
     shift_min: Annotated[float, Field(ge=-720, le=720)] | None = None
+    keep_span: bool | None = None
     remove_trips: Annotated[Texts, Field(min_length=1)] | None = None
     locked: bool | None = None
     periods: Texts | None = None
@@ -146,6 +147,8 @@ class Change(LineValues):
             raise ValueError("near and within_m go together")
         if self.periods == ():
             raise ValueError("periods is empty; name some, or leave it out to mean all")
+        if self.keep_span is not None and not self.edits_trips:
+            raise ValueError("keep_span goes with between or shift_min; remove it")
         if self.edits_trips:
             self._check_edit_of_trips()
         if self.first and self.last and clock_minutes(self.first) > clock_minutes(self.last):
@@ -161,7 +164,7 @@ class Change(LineValues):
             raise ValueError(
                 f"{listed(stray)} does not go with {edit}; give it a change of its own"
             )
-        if self.between and not self.headway_min and self.shift_min is None:
+        if self.line and self.between and not self.headway_min and self.shift_min is None:
             raise ValueError("between needs headway_min, or shift_min, or both")
         if self.headway_min and not self.between:
             raise ValueError("headway_min goes with shift_min only in a band; add between")
@@ -170,3 +173,10 @@ class Change(LineValues):
                 f"between ends at {self.between[1]}, which is not after its start; write a time "
                 'after midnight like "25:00"'
             )
+
+
+class PlanEdit(NamedTuple):
+    """A change of trips that a plan makes, with the id of the line in whose row it is stored."""
+
+    line: str
+    change: Change

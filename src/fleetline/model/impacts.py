@@ -1,5 +1,6 @@
 """Who is better off than today, who is worse off, and how many riders that gains or loses."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -40,6 +41,10 @@ class Impacts:
     revenue_change: float  # the fares of those trips
     revenue_change_at_half: float
     revenue_change_at_one_and_a_half: float
+    riders_gained: float  # These two are the parts of `riders_change`, and both are positive.
+    riders_lost: float
+    # The parts of `riders_change`, in the order of the tables' columns. By line they are boardings.
+    riders_by: Mapping[str, Floats]
     new_paths: float  # the trips that have no path today and gain one, which the estimates omit
 
     @property

@@ -12,6 +12,7 @@ import numpy as np
 from fleetline.model.arrays import Floats
 from fleetline.model.flows import Flows
 from fleetline.model.impacts import Impacts
+from fleetline.model.moves import RankedMove
 from fleetline.model.notes import Note
 from fleetline.model.plan import Plan
 from fleetline.model.resources import Resources, change_costs
@@ -157,6 +158,7 @@ class Status:
     message: str
     costs: tuple[float, ...]  # of the best plan so far, after each evaluation
     periods: int = 1  # that were planned as one, and whose costs those are
+    judged: int = 0  # the moves that were judged on the timetable, which have no such costs
 
 
 @dataclass(frozen=True, eq=False)
@@ -222,6 +224,7 @@ class Solutions:
 
     by_period: Sequence[Solution]
     is_day: bool = False
+    moves: Sequence[RankedMove] | None = None  # of a plan that was made on the timetable
 
     @property
     def kind(self) -> ServiceKind:

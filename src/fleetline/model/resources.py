@@ -36,6 +36,9 @@ class Resources:
     running_hours: float
     running_cost: float
     lines: LineResources
+    # These two are known only where there are blocks.
+    platform_hours: float | None = None
+    pull_outs: int | None = None
 
 
 def todays_hours(periods: Sequence[Scenario]) -> float:

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from fleetline.model.arrays import Ints
+from fleetline.model.change import PlanEdit
 from fleetline.model.demand import Demand, Trips
 from fleetline.model.departures import Departures
 from fleetline.model.messages import Weight
@@ -53,6 +54,7 @@ class Scenario:
     dropped: frozenset[str] = frozenset()  # the feed's lines that the scenario's tables lack
     todays_use: TodaysUse | None = None  # where there is a feed
     stated_vehicles: tuple[tuple[str, int], ...] = ()  # by line, in a plan that was given
+    plan_edits: tuple[PlanEdit, ...] = ()  # those that start in this period, or nearest to it
     agencies: tuple[str, ...] = ()  # the feed's, by name, with that of the most trips first
 
     @cached_property

@@ -2,11 +2,14 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple, Self, TypeAlias
 
 import numpy as np
 
 from fleetline.model.arrays import Bools, Floats, Ints
+from fleetline.model.change import Change, PlanEdit
+from fleetline.model.clock import format_clock
+from fleetline.model.network import NOT_RUN
 from fleetline.model.notes import Note
 from fleetline.model.timetable import NEW, Timetable
 
@@ -23,6 +26,61 @@ class Band(NamedTuple):
     termini: tuple[str, str]  # by name, of the series' commonest pattern
     headway_min: float | None  # None for uneven trips
     starts_s: tuple[float, ...]  # when each trip leaves its first stop, in ascending order
+
+
+class TripEdit(NamedTuple):
+    """What a change with `between`, `shift_min` or `remove_trips` does to a two-way line's trips.
+    Planning on the timetable makes its plans of these too."""
+
+    lines: tuple[str, ...]  # the ids of a line and of any return line
+    start_s: int  # It concerns the trips that start from this time, and before `end_s`.
+    end_s: int
+    headway_min: float | None = None  # None keeps the trips, and NOT_RUN removes them.
+    shift_min: float = 0
+    keep_span: bool = False
+    trips: tuple[str, ...] = ()  # the ids of the only trips that it removes, if it names any
+    place: str = ""  # where the user wrote it
+
+    @classmethod
+    def of(cls, change: Change, lines: tuple[str, ...], place: str) -> Self:
+        headway_min = change.headway_min if change.line else NOT_RUN
+        shift_min, keep_span = change.shift_min or 0, bool(change.keep_span)
+        start_s, end_s = change.between_s
+        trips = change.remove_trips or ()
+        return cls(lines, start_s, end_s, headway_min, shift_min, keep_span, trips, place)
+
+    def as_planned(self) -> PlanEdit:
+        return PlanEdit(self.lines[0], self._as_change())
+
+    def _as_change(self) -> Change:
+        if self.trips:
+            return Change(remove_trips=self.trips)
+        between = format_clock(self.start_s / 60), format_clock(self.end_s / 60)
+        if self.removes:
+            return Change(remove_line=self.lines[0], between=between)
+        return Change(
+            line=self.lines[0],
+            between=between,
+            headway_min=self.headway_min,
+            shift_min=self.shift_min or None,
+            keep_span=self.keep_span or None,
+        )
+
+    @property
+    def removes(self) -> bool:
+        return self.headway_min == NOT_RUN
+
+    def includes(self, start_s: Floats) -> Bools:
+        return (self.start_s <= start_s) & (start_s < self.end_s)
+
+    def overlaps(self, start_s: float, end_s: float) -> bool:
+        return self.start_s < end_s and start_s < self.end_s
+
+    def clashes_with(self, other: "TripEdit") -> bool:
+        """Whether one of the two must be made on the trips that the other leaves."""
+        if set(self.lines) == set(other.lines):
+            return self.overlaps(other.start_s, other.end_s)
+        return not set(self.lines).isdisjoint(other.lines)
 
 
 class Retiming(NamedTuple):

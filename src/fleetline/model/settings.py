@@ -199,6 +199,7 @@ class FleetSettings(Section):
     load_cv: LoadCv = 0
     max_over_limit: Annotated[Number, Field(le=1)] | None = None
     capacity_confirmed: bool = False
+    depot_min: Minutes = 0
 
 
 class NamedFleet(Section):
@@ -273,7 +274,12 @@ class AssignmentSettings(Section):
 
 
 class PlanningSettings(Section):
-    method: Literal["search", "alternate", "exact"] = "search"
+    method: Literal["search", "alternate", "exact", "timetable"] = "search"
+    may: tuple[Literal["thin", "add", "shift", "shorten_span", "remove_line"], ...] = (
+        "thin",
+        "add",
+        "shift",
+    )
     boarding: Literal["first-come", "proportional", "revenue"] = "first-come"
     max_rounds: Annotated[Count, Field(ge=1)] = 25
     max_evaluations: Count | None = None

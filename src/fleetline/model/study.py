@@ -57,6 +57,12 @@ class Study:
         return any(period.is_changed for period in self.periods)
 
     @property
+    def is_planned_on_timetable(self) -> bool:
+        """That method plans all periods as one. With no demand there is nothing for it to judge."""
+        methods = {period.settings.planning.method for period in self.periods}
+        return "timetable" in methods and any(period.demand.trips for period in self.periods)
+
+    @property
     def names(self) -> list[str]:
         """The names of a day's periods."""
         return [period.name for period in self.periods if period.name]

@@ -25,6 +25,7 @@ from fleetline.planning.planner import Planner
 from fleetline.planning.search import Search
 from fleetline.planning.solve import time_limit_s, todays_outcomes
 from fleetline.planning.stopping import Stop, StopCondition
+from fleetline.planning.timetable.frontier import trace_on_timetable
 from fleetline.planning.warnings import outcome_notes
 
 
@@ -37,14 +38,20 @@ def trace_hours(study: Study, step_percent: int | None, progress: Progress = sil
     top = _highest_share(study)
     # Every point has a budget, so the periods share one fleet as they do in a plan with one.
     budgeted = [p.changing("budget", of_today=top, vehicle_hours=None) for p in study.periods]
-    joint = joint_plan_of(with_one_fleet(budgeted))
-    joint.plans = [period.given_plan for period in joint.periods]
     stopping = StopCondition(time_limit_s(study.periods))
+    step_percent = step_percent or tuning.HOURS_STEP_PERCENT
     with stopping.catching_ctrl_c():
+        if study.is_planned_on_timetable:
+            curve = trace_on_timetable(
+                study.with_periods(budgeted), step_percent, top, progress, stopping
+            )
+            return replace(curve, study=study)
+        joint = joint_plan_of(with_one_fleet(budgeted))
+        joint.plans = [period.given_plan for period in joint.periods]
         tracer = _BudgetTracer(joint, progress, stopping)
         ending = None
         try:
-            tracer.trace(step_percent or tuning.HOURS_STEP_PERCENT, top)
+            tracer.trace(step_percent, top)
         except Stop as stop:
             ending = stop.reason
     return HoursCurve(

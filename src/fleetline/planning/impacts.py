@@ -29,7 +29,7 @@ from fleetline.passengers.strategies.sums import prices
 _FELT_MIN = 1.0  # A smaller change makes a trip neither a winner nor a loser.
 # A trip that loses its path costs this many times its minutes. Its absence can save others up to
 # twice its own minutes in crowding, and cutting a line must not pay for that reason.
-_LOST_JOURNEYS = 3
+LOST_JOURNEYS = 3
 _SHORTEST_MIN = 1.0  # No journey counts as shorter, so that a ratio of minutes stays finite.
 _OF_LOSERS = ("losers", "lost_paths", "minutes_lost", "lost_path_minutes")
 
@@ -80,7 +80,7 @@ def against_today(
     """Compare an outcome with today's. It comes back with the cost of trips that lose their path.
 
     Where passengers were `followed`, through today's timetable and through the outcome's, those
-    journeys say who gains and who loses. Riders gained and lost always come from the strategies.
+    journeys say who gains and who loses, and how many riders come and go.
     """
     network, demand = outcome.scenario.network, outcome.scenario.demand
     places, lines = len(network.places), len(network.lines)
@@ -97,7 +97,10 @@ def against_today(
     lost_paths, totals_per_hour = {}, {}
     unchanged_flows = _todays_flows_under(demand, today)
     riders, revenue = np.zeros((2, len(ELASTICITY_FACTORS)))
-    new_paths = 0.0
+    new_paths = riders_gained = 0.0
+    sizes = {"origin": places, "group": cohorts, "line": lines}
+    riders_by = {by: np.zeros(size) for by, size in sizes.items()}
+    riders_per_hour = {}
     for trips, hours in demand.hours_by_trips.items():
         part, number = demand.parts[trips], slice_of[trips]
         was = _Strategies(todays_routings[part], today.flows[number], trips, cohorts)
@@ -114,9 +117,10 @@ def against_today(
         unchanged = was
         if unchanged_flows is not today.flows:
             unchanged = _Strategies(todays_routings[part], unchanged_flows[number], trips, cohorts)
-        gained, fares = _riders_gained(outcome.scenario, trips, unchanged, now, short_cut_min)
-        riders += hours * gained
-        revenue += hours * fares
+        compared = (
+            unchanged.journeys,
+            _without_short_cuts(unchanged.journeys, now.journeys, short_cut_min),
+        )
         new_paths += hours * float(trips.per_hour[journeys.made > was.journeys.made].sum())
         if followed:
             # Those whose line is cut could wait for it until the period ends, which is no journey.
@@ -124,6 +128,17 @@ def against_today(
             made = np.where(now.journeys.made >= was.journeys.made, planned.made, 0.0)
             planned = _without_short_cuts(todays, planned._replace(made=made), short_cut_min)
             rows = _impacts_on_one_trip(todays, planned) * trips.per_hour
+            compared = todays, planned
+        gained = _riders_gained(outcome.scenario, *compared) * trips.per_hour
+        riders += hours * gained.sum(axis=1)
+        revenue += hours * _fares_of(gained, outcome.scenario, trips, unchanged, now)
+        coming, leaving = np.maximum(gained[0], 0), np.maximum(-gained[0], 0)
+        riders_gained += hours * float(coming.sum())
+        riders_per_hour[trips] = gained[0].sum()
+        riders_by["origin"] += hours * sum_by(trips.origin, gained[0], places)
+        riders_by["group"] += hours * sum_by(trips.cohort, gained[0], cohorts)
+        riders_by["line"] += hours * now.boardings_by_line(coming, lines)
+        riders_by["line"] -= hours * was.boardings_by_line(leaving, lines)
         totals_per_hour[trips] = rows.sum(axis=1)
         for i, (name, per_hour) in enumerate(zip(IMPACTS, rows, strict=True)):
             by_origin[i] += hours * sum_by(trips.origin, per_hour, places)
@@ -135,6 +150,9 @@ def against_today(
     by_line[IMPACTS.index("trips")] = sum_by(network.segments.line, boardings, lines)
     priced = replace(outcome, lost_paths=[lost_paths[s.trips] for s in demand.slices])
     by_slice = np.array([totals_per_hour[s.trips] for s in demand.slices]).T * demand.hours
+    riders_by["group"] = riders_by["group"] @ demand.group_shares
+    riders_by_slice = np.array([riders_per_hour[s.trips] for s in demand.slices]) * demand.hours
+    riders_by["time"] = riders_by_slice.reshape(len(demand.dates), -1).sum(axis=0)
     return priced, Impacts(
         compared_by="followed" if followed else "perceived",
         by_origin=by_origin,
@@ -143,6 +161,9 @@ def against_today(
         by_time=by_slice.reshape(len(IMPACTS), len(demand.dates), -1).sum(axis=1),
         **dict(zip(RIDERS_CHANGES, riders.tolist(), strict=True)),
         **dict(zip(REVENUE_CHANGES, revenue.tolist(), strict=True)),
+        riders_gained=riders_gained,
+        riders_lost=max(riders_gained - float(riders[0]), 0.0),
+        riders_by=riders_by,
         new_paths=new_paths,
     )
 
@@ -182,25 +203,31 @@ def _todays_flows_under(demand: Demand, today: Outcome) -> Sequence[Flows]:
     return Assigner(replace(today.scenario, demand=demand)).assign(today.plan, settle=True)[0]
 
 
-def _riders_gained(
-    scenario: Scenario, trips: Trips, was: _Strategies, now: _Strategies, short_cut_min: Floats
-) -> tuple[Floats, Floats]:
-    """Estimate the trips gained in an hour and their fares, at each of `ELASTICITY_FACTORS`.
+def _riders_gained(scenario: Scenario, was: Journeys, now: Journeys) -> Floats:
+    """Estimate the trips gained for one trip of each pair, at each of `ELASTICITY_FACTORS`.
 
     A trip that loses its path is lost at any elasticity, since it cannot be made. One that gains a
     path adds nothing, since it has no minutes today from which to measure a response.
     """
-    had_path, has_path = was.journeys.made > 0, now.journeys.made > 0
-    compared = was.journeys, _without_short_cuts(was.journeys, now.journeys, short_cut_min)
-    was_min, now_min = (np.maximum(journeys.minutes, _SHORTEST_MIN) for journeys in compared)
+    made_in_both = np.minimum(was.made, now.made)
+    was_min, now_min = (np.maximum(journeys.minutes, _SHORTEST_MIN) for journeys in (was, now))
+    # As with winners and losers, the journeys that come or go must not move the others' mean.
+    now_min = np.where(was.made - made_in_both > NOBODY, np.maximum(now_min, was_min), now_min)
+    now_min = np.where(now.made - made_in_both > NOBODY, np.minimum(now_min, was_min), now_min)
     elasticities = scenario.settings.demand.elasticity * np.array(ELASTICITY_FACTORS)
-    growth = np.where(has_path, (now_min / was_min) ** elasticities[:, None] - 1, -1.0)
-    gained = np.where(had_path, growth, 0.0) * trips.per_hour
-    # Those who leave take today's fare with them, and those who come pay for the new journey.
+    growth: Floats = made_in_both * (now_min / was_min) ** elasticities[:, None] - was.made
+    return growth
+
+
+def _fares_of(
+    gained: Floats, scenario: Scenario, trips: Trips, was: _Strategies, now: _Strategies
+) -> Floats:
+    """Sum the fares of each row of trips that are `gained`. Those who leave take today's fare with
+    them, and those who come pay for the new journey."""
     base, per_km = _tariff(scenario, trips)
     was_fare, now_fare = (s.boardings * base + s.distance_fares(per_km) for s in (was, now))
-    fares = gained * np.where(gained < 0, was_fare, now_fare)
-    return gained.sum(axis=1), fares.sum(axis=1)
+    fares: Floats = (gained * np.where(gained < 0, was_fare, now_fare)).sum(axis=1)
+    return fares
 
 
 def _tariff(scenario: Scenario, trips: Trips) -> Floats:
@@ -219,7 +246,7 @@ def _impacts_on_one_trip(was: Journeys, now: Journeys) -> Floats:
     # although the other journeys gain or lose nothing by them.
     wins = np.where((saved > _FELT_MIN) & (lost < NOBODY), made_in_both, 0.0)
     loses = np.where((saved < -_FELT_MIN) & (found < NOBODY), made_in_both, 0.0)
-    minutes = saved * wins, -saved * loses, _LOST_JOURNEYS * was.minutes * lost
+    minutes = saved * wins, -saved * loses, LOST_JOURNEYS * was.minutes * lost
     return np.array([np.ones(len(saved)), wins + found, loses + lost, lost, *minutes])
 
 
@@ -231,5 +258,5 @@ def _cost_of_lost(today: Outcome, was: _Strategies, trips: Trips, lost: Floats) 
     costs = today.scenario.settings.costs
     base, per_km = _tariff(today.scenario, trips)
     refused = np.maximum(was.boardings, 1) * (base + costs.refusal) + was.distance_fares(per_km)
-    minutes = _LOST_JOURNEYS * np.where(lost > 0, was.minutes, 0.0)
+    minutes = LOST_JOURNEYS * np.where(lost > 0, was.minutes, 0.0)
     return float(lost @ (refused + costs.passenger_hour * minutes / 60))

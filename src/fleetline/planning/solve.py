@@ -23,6 +23,7 @@ from fleetline.planning.explain import explain, holds_of_plan
 from fleetline.planning.methods import Planned, plan_lines, with_short_turns
 from fleetline.planning.planner import Planner
 from fleetline.planning.stopping import StopCondition
+from fleetline.planning.warnings import unused_budget
 
 _DESCRIBED = {
     ServiceKind.TODAY: "today's service",
@@ -68,20 +69,16 @@ def evaluate_plans(
     return Solutions(solutions, study.is_day)
 
 
-def find_plans(
-    study: Study,
-    progress: Progress = silent,
-    stopping: StopCondition | None = None,
-    *,
-    todays_service: Service | None = None,
+def find_headways(
+    study: Study, progress: Progress, stopping: StopCondition, todays_service: Service | None = None
 ) -> Solutions:
-    """Plan every period of a study by its method. `todays_service` is as for `evaluate_plans`."""
-    stopping = stopping or StopCondition(study.settings.planning.time_limit_s)
+    """Give every line a headway in each period, by one of the paper's methods."""
     solutions: list[Solution] = []
-    with stopping.catching_ctrl_c():
-        for part in parts_of(study):
-            joint, found = _plan_together(part.periods, progress, stopping)
-            solutions += _explained(joint, found, todays_service, progress)
+    for part in parts_of(study):
+        joint, found = _plan_together(part.periods, progress, stopping)
+        explained = _explained(joint, found, todays_service, progress)
+        unused = tuple(unused_budget(explained, joint.budget_hours))
+        solutions += [replace(each, notes=(*each.notes, *unused)) for each in explained]
     return Solutions(solutions, study.is_day)
 
 

@@ -6,18 +6,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fleetline.frequencies.constraints import SLACK
+from fleetline.frequencies.constraints import BUDGET, SLACK
 from fleetline.model.arrays import Bools, sum_by
 from fleetline.model.messages import Weight
 from fleetline.model.notes import MATERIAL_SHARE, Note, note
-from fleetline.model.outcome import Allowance, Outcome, Status
+from fleetline.model.outcome import Allowance, Outcome, Reason, Solution, Status
 from fleetline.model.scenario import Scenario
+from fleetline.model.settings import Costs
 
 # A segment's modelled departures may differ from the timetable's by this share without a warning.
 _DEPARTURES_AGREE = 0.25
 # A line's end is suspect if it has no demand for so many minutes, or for this share of the pattern.
 _FAR_MIN = 10.0
 _FAR_PART = 0.25
+# Steps between headways may leave this share of a budget unspent, and that needs no word.
+_UNUSED_SHARE = 0.02
 
 
 def outcome_notes(outcome: Outcome) -> list[Note]:
@@ -63,6 +66,30 @@ def plan_notes(
         longer = outcome.wait_minutes / today.wait_minutes - 1
         notes.append(note("waits-have-no-cost", longer=longer))
     return notes
+
+
+def unused_budget(solutions: Sequence[Solution], budget: float) -> Iterator[Note]:
+    """Say so if some periods' plans leave much of their budget unspent, and give the reason."""
+    hours = sum(solution.outcome.resources.vehicle_hours for solution in solutions)
+    is_planned = any(s.status and s.status.reason is not Reason.NO_DEMAND for s in solutions)
+    if not is_planned or not hours < (1 - _UNUSED_SHARE) * budget < np.inf:
+        return
+    costs = [solution.outcome.scenario.settings.costs for solution in solutions]
+    priced = [
+        f"costs.{name}"
+        for name in ("vehicle_hour", "vehicle_km", "vehicle", "change")
+        if any(getattr(each, name) > getattr(Costs(), name) for each in costs)
+    ]
+    holding = {cause for solution in solutions for cause in solution.held_by}
+    limits = [each.name for solution in solutions for each in solution.allowances]
+    yield note(
+        "budget-unused",
+        hours=hours,
+        budget=budget,
+        labels=priced,
+        names=[name for name in dict.fromkeys(limits) if name in holding - {BUDGET}],
+        has_no_value=not any(each.passenger_hour for each in costs),
+    )
 
 
 def _assumed_spread(outcome: Outcome) -> Iterator[Note]:

@@ -18,7 +18,8 @@ _CROWDING = {
     "queue": "Where vehicles are full, they wait for a later one or go another way.",
 }
 RIDERS_ASSUMED = (
-    "Riders gained and lost are an estimate, from the change in each journey's perceived minutes. "
+    "Riders gained and lost are an estimate, from the change in each journey's minutes: as it is "
+    "followed through the two timetables if passengers were followed, and otherwise as perceived. "
     "A journey that loses its path is lost whole, and one that gains a path is not counted. The "
     "estimate does not feed back into the loads, the boardings or the plan."
 )

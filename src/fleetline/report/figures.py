@@ -24,6 +24,7 @@ TOTALS = (
 )
 # These come after all other columns in a table, whose released columns keep their places.
 TRIP_TOTALS = ("vehicle_trips", "over_limit")
+BLOCK_TOTALS = ("platform_hours", "pull_outs")  # Only a study on a feed has these.
 
 
 class Form(Enum):
@@ -58,6 +59,8 @@ FIGURES = {
     "vehicles": Figure("Vehicles", Form.WHOLE, pl.max),
     "vehicle_hours": Figure("Vehicle-hours"),
     "running_hours": Figure("Running hours"),
+    "platform_hours": Figure("Platform hours, with the depot's"),
+    "pull_outs": Figure("Pull-outs", Form.WHOLE),
     "vehicle_km": Figure("Vehicle-km", Form.WHOLE),
     "vehicle_miles": Figure("Vehicle-miles", Form.WHOLE),
     "running_cost": Figure("Cost of the {priced} run", Form.MONEY),
@@ -94,6 +97,8 @@ FIGURES = {
     "lost_path_minutes": Figure("Hours charged for those", Form.MINUTES_AS_HOURS),
     "new_paths": Figure("Journeys that gain a path", Form.PEOPLE),
     "riders_change": Figure("Riders, estimated", Form.GAIN),
+    "riders_gained": Figure("Riders gained, estimated", Form.WHOLE),
+    "riders_lost": Figure("Riders lost, estimated", Form.WHOLE),
     "revenue_change": Figure("Fares, estimated", Form.GAIN),
     # Passengers who are followed through the timetable
     "simulation.trips": Figure("Journeys, followed", Form.PEOPLE),
@@ -291,6 +296,6 @@ def totals_of(outcome: Outcome) -> dict[str, float]:
 
 
 def day_totals(periods: Sequence[Mapping[str, float]]) -> dict[str, float]:
-    keys = (*TOTALS, *TRIP_TOTALS)
+    keys = (*TOTALS, *TRIP_TOTALS, *(k for k in BLOCK_TOTALS if all(k in p for p in periods)))
     rows = pl.DataFrame({key: [period[key] for period in periods] for key in keys}, strict=False)
     return rows.select(over_periods(*keys)).row(0, named=True)

@@ -20,7 +20,7 @@ from fleetline.report.cells import Row, Table, Title
 from fleetline.report.figures import Display
 from fleetline.report.headline import followed_verdict
 
-FOLLOWED_TABLES = ("calls", "left_behind", "left_by_line", "left_by_group")
+FOLLOWED_TABLES = ("calls", "left_behind", "left_by_line", "left_by_group", "by_trip")
 FOLLOWED_FIGURES = tuple(FollowedTotals.model_fields)
 ON_TIME_AND_EVEN = (
     "Vehicles run on time here and passengers come evenly, so real trips vary more in their loads."
@@ -168,6 +168,39 @@ class FollowedTables:
         """Return each fare group's figures on the mean day."""
         rows = [_figures(self.mean_day, shares) for shares in self._shares.T]
         return pl.DataFrame({"group": self._groups}).hstack(pl.DataFrame(rows))
+
+    def by_trip(self) -> pl.DataFrame:
+        """Return a row for each trip on the mean day, from the fewest boardings an hour up."""
+        return self.trips.drop("from", "hours", "is_within")
+
+    @cached_property
+    def trips(self) -> pl.DataFrame:
+        """The same, with each one's first stop and hours, and whether it is within the periods."""
+        timetable, day, trip = self._timetable, self.mean_day, self.followed.rides.trip
+        starts_s = timetable.trips.start_s
+        peak = np.zeros(len(starts_s))
+        np.maximum.at(peak, trip, day.load)
+        hours = (timetable.end_s - starts_s) / 3_600
+        spans_s = np.array([period.settings.period.span_s for period in self.study.periods]).T
+        within_s = np.minimum(timetable.end_s[:, None], spans_s[1])
+        within_s = np.maximum(within_s - np.maximum(starts_s[:, None], spans_s[0]), 0).sum(axis=1)
+        boardings = sum_by(trip, day.boardings, len(starts_s))
+        return (
+            self._where(np.arange(len(starts_s)), timetable.first_stop, starts_s)
+            .select("line", "trip", departure="time")
+            .with_columns(
+                boardings=boardings,
+                peak_load=peak,
+                boardings_per_hour=pl.Series(boardings / np.where(hours, hours, np.nan)).fill_nan(
+                    None
+                ),
+                hours=hours,
+                is_within=(within_s > 3_600 * hours - 1) & (hours > 0),
+                **{"from": pl.Series(timetable.places.public_name).gather(timetable.first_stop)},
+            )
+            .filter(self.shown_trips)
+            .sort(~pl.col("is_within"), "boardings_per_hour", maintain_order=True)
+        )
 
     @cached_property
     def shown_trips(self) -> Bools:

@@ -6,6 +6,7 @@ from typing import Any
 
 import polars as pl
 
+from fleetline.model.network import line_names
 from fleetline.model.notes import Note, as_written, distinct, over_the_day
 from fleetline.model.outcome import Solutions
 from fleetline.model.summary import Summary
@@ -16,6 +17,7 @@ from fleetline.report.following import FollowedTables, followed_summary
 from fleetline.report.grid import GridCells, ServiceGrid, grid_cells
 from fleetline.report.headline import KeyFigure, key_figures, what_it_means, what_it_takes
 from fleetline.report.impacts import most_affected
+from fleetline.report.moves import moves_table
 from fleetline.report.summary import summarise
 from fleetline.report.tables import Tables
 from fleetline.report.what_changes import what_changes
@@ -35,6 +37,7 @@ class Report:
         with the result's last. `tables` are those of the periods, if they have been built."""
         self.solutions = solutions.by_period
         self.study = solutions.study
+        self._moves = solutions.moves
         self.followed = followed or {}
         self.tables = tables or [Tables(solution) for solution in self.solutions]
         notes = [solution.notes for solution in self.solutions]
@@ -85,6 +88,12 @@ class Report:
     @cached_property
     def grid_cells(self) -> GridCells:
         return grid_cells(self.grid, self.display)
+
+    @cached_property
+    def moves(self) -> pl.DataFrame:
+        """The moves of a plan that was made on the timetable. Any other has none."""
+        names = line_names(period.network for period in self.study.periods)
+        return moves_table(self._moves or (), names)
 
     def most_affected(self, tables: Sequence[Tables]) -> list[Table]:
         """Return the tables of winners and losers, over some of the periods."""

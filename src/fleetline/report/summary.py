@@ -12,13 +12,14 @@ from fleetline.model.outcome import Outcome
 from fleetline.model.study import Study
 from fleetline.model.summary import Ending, Summary
 from fleetline.report.assumptions import spread_source
-from fleetline.report.figures import day_totals, totals_of
+from fleetline.report.figures import BLOCK_TOTALS, day_totals, totals_of
 from fleetline.report.fit import counted_service, fit_figures
 from fleetline.report.headline import whole_verdict
 from fleetline.report.impacts import losses_by_time, worst_hit
 from fleetline.report.tables import Tables
 
 _ESTIMATES = (*RIDERS_CHANGES, *REVENUE_CHANGES)
+_RIDERS_APART = ("new_paths", "riders_gained", "riders_lost")
 _YEARLY = ("vehicle_km", "vehicle_hours", "running_cost", *_ESTIMATES)
 
 
@@ -32,7 +33,7 @@ def _period_summary(tables: Tables) -> Summary:
     solution = tables.solution
     outcome, status, today = solution.outcome, solution.status, solution.today
     scenario = outcome.scenario
-    fields: dict[str, Any] = totals_of(outcome) | {
+    fields: dict[str, Any] = _totals(outcome) | {
         "fixed_vehicles": outcome.resources.fixed_vehicles,
         "feed_vehicles": (today or outcome).resources.vehicles
         if scenario.published
@@ -54,13 +55,21 @@ def _period_summary(tables: Tables) -> Summary:
             method=status.method,
             reason=status.reason.value,
             proven=status.proven,
-            evaluations=len(status.costs),
+            evaluations=status.judged or len(status.costs),
             message=status.message,
             periods=status.periods,
         )
     if today or status:
-        fields["today"] = today and totals_of(today) | {"groups": _groups(today)}
+        fields["today"] = today and _totals(today) | {"groups": _groups(today)}
     return _finished(fields, [tables], scenario.settings.costs.days_a_year)
+
+
+def _totals(outcome: Outcome) -> dict[str, Any]:
+    """Return an outcome's figures, with those that only blocks can give."""
+    by_blocks = {key: getattr(outcome.resources, key) for key in BLOCK_TOTALS}
+    return totals_of(outcome) | {
+        key: value for key, value in by_blocks.items() if value is not None
+    }
 
 
 def _groups(outcome: Outcome) -> list[dict[str, Any]]:
@@ -87,7 +96,7 @@ def _against_today(tables: Sequence[Tables]) -> dict[str, Any]:
         "compared_by": impacts[0].compared_by,
         **{name: sum(each.totals[name] for each in impacts) for name in IMPACTS[1:]},
         **{name: sum(getattr(each, name) for each in impacts) for name in _ESTIMATES},
-        "new_paths": sum(each.new_paths for each in impacts),
+        **{name: sum(getattr(each, name) for each in impacts) for name in _RIDERS_APART},
         "worst_hit": worst_hit(rows, with_periods=len(tables) > 1),
         "losses_by_time": losses_by_time(rows),
     }

@@ -1,5 +1,6 @@
 """Build a result's tables of lines, segments, legs, days, impacts and fit."""
 
+import json
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -42,7 +43,7 @@ _LINE_COLUMNS = (
     *("today_headway_min", "today_peak_load", "today_unserved", "vehicle_km", "vehicle_hours"),
     *("running_hours", "departures", "first", "last", *_SHORT_TURN_COLUMNS, "boardings_per_hour"),
     *("today_vehicle_hours", "today_boardings", "today_departures", "today_first", "today_last"),
-    *("load_cv", "over_limit", "today_over_limit", "service", "today_service"),
+    *("load_cv", "over_limit", "today_over_limit", "service", "today_service", "changes"),
 )
 
 
@@ -178,7 +179,7 @@ class Tables:
         if not impacts:
             return pl.DataFrame(
                 schema=dict.fromkeys(("by", "id", "name"), pl.String)
-                | dict.fromkeys(IMPACTS, pl.Float64)
+                | dict.fromkeys((*IMPACTS, "riders_change"), pl.Float64)
                 | dict.fromkeys(("period", "end"), pl.String)
             )
         groups = [group.name for group in self.scenario.settings.fare_groups]
@@ -194,7 +195,7 @@ class Tables:
         frames = (
             pl.DataFrame(
                 {"by": by, "id": ids, "name": names, **dict(zip(IMPACTS, rows, strict=True))}
-            )
+            ).with_columns(riders_change=impacts.riders_by[by])
             for by, (ids, names, rows) in kinds.items()
         )
         rows = pl.concat(frames).filter((pl.col("by") != "origin") | (pl.col("trips") > 0))
@@ -296,7 +297,14 @@ def plan_columns(scenario: Scenario, plan: Plan, resources: Resources) -> dict[s
         "headway_min": _headways(plan),
         "vehicle_type": pl.Series(type_names, dtype=pl.String),
         **pl.DataFrame(turns, turn_schema, orient="row").to_dict(),
+        "changes": pl.Series([_edits_of(line.id, scenario) for line in lines], dtype=pl.String),
     }
+
+
+def _edits_of(line: str, scenario: Scenario) -> str | None:
+    """Write the edits of a line's trips that belong in a period's row, as a JSON list."""
+    given = [change.given for of_line, change in scenario.plan_edits if of_line == line]
+    return json.dumps(given, ensure_ascii=False) if given else None
 
 
 def _period_services(outcome: Outcome, service: Service | None) -> list[PeriodService]:

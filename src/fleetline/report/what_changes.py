@@ -67,6 +67,7 @@ def _lines(tables: Tables) -> pl.DataFrame:
         keeps_headway=keeps_headway,
         ran=was < NOT_RUN,
         runs=keeps_headway | (now < NOT_RUN),
+        has_plan_edits=pl.col("changes").is_not_null(),
         has_new_span=has_span & ends_differ,
         has_new_vehicle=pl.Series(is_other_vehicle & plan.running & today.running),
     )
@@ -142,6 +143,7 @@ def _trip_changes(lines: pl.DataFrame) -> Iterator[str]:
     yield _clause(unsaid.filter(gain < 0), "lose{s} some trips")
     yield _clause(unsaid.filter(gain > 0), "gain{s} some trips")
     is_respaced = pl.col("service").ne_missing(pl.col("today_service"))
+    is_respaced |= pl.col("has_plan_edits")
     yield _clause(unsaid.filter(gain == 0, is_respaced), "run{s} as many trips, at other times")
 
 

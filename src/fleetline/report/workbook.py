@@ -13,7 +13,7 @@ from xlsxwriter.exceptions import FileCreateError
 
 from fleetline.model.summary import FollowedSummary, SimulationSummary, Values
 from fleetline.report.cells import Table
-from fleetline.report.figures import FIGURES, TOTALS, TRIP_TOTALS, Display, Form
+from fleetline.report.figures import BLOCK_TOTALS, FIGURES, TOTALS, TRIP_TOTALS, Display, Form
 from fleetline.report.following import FOLLOWED_FIGURES
 from fleetline.report.headline import about_the_objective
 from fleetline.report.impacts import riders_estimate, riders_table
@@ -40,6 +40,9 @@ def result_sheets(report: Report) -> dict[str, pl.DataFrame]:
     keys = [*TOTALS, *TRIP_TOTALS, "mean_wait_min", "mean_perceived_min"]
     keys += display.shown("vehicle_miles", *(["yearly.running_cost"] if summary.yearly else []))
     keys += ["winners", "losers", "lost_paths", "riders_change"] if summary.compared_by else []
+    keys += [
+        key for key in (*BLOCK_TOTALS, "riders_gained", "riders_lost") if key in summary.values
+    ]
     said = [
         summary.verdict,
         summary.headline,

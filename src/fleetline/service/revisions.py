@@ -37,6 +37,13 @@ class Revision(NamedTuple):
     hidden_headways: int = 0  # planned headways that a reader of those trips would not see
 
 
+def combined(revisions: Sequence[Revision]) -> Revision:
+    """Return the revisions of different lines as one."""
+    withdrawn = np.concatenate([np.zeros(0, np.int64), *(r.withdrawn for r in revisions)])
+    added = concatenated([revision.added for revision in revisions])
+    return Revision(withdrawn, added, sum(revision.hidden_headways for revision in revisions))
+
+
 class PlannedBand(NamedTuple):
     """A band that some of a two-way line's retimings make."""
 

@@ -26,7 +26,7 @@ from fleetline.service.lines.as_run import PatternReader
 from fleetline.service.lines.summary import lines_of, one_slice
 from fleetline.service.merged_network import line_numbers, merged_timetable
 from fleetline.service.published_trips import PublishedTrips
-from fleetline.service.revisions import Reviser, Revision, revised
+from fleetline.service.revisions import Reviser, Revision, combined, revised
 from fleetline.service.separation import Separation
 from fleetline.service.vehicles.blocks import BlockBuilder, BlockedTrips
 from fleetline.service.vehicles.count import Usage, VehicleCounter
@@ -71,13 +71,18 @@ class Scheduler:
         )
         self.counter = VehicleCounter(periods, self._line_numbers, line_count)
         self._two_way_line = interlining.two_way_line
-        self._independent_set = interlining.independent_sets(self.block_builder.published_blocks)
+        self.independent_set = interlining.independent_sets(self.block_builder.published_blocks)
         self._on_rails = np.isin(timetable.modes, ON_RAILS)
         self._is_fixed = np.ones(line_count, np.bool_)
         for line in self.reviser.lines.values():
             if not line.line.fixed:
                 self._is_fixed[line.number] = False
         self._effect = lru_cache(tuning.CACHED_PER_LINE * line_count)(self._find_effect)
+
+    def both_ways(self, line: int) -> tuple[str, ...]:
+        """Return the ids of a line and of any return line."""
+        numbers = np.flatnonzero(self._two_way_line == self._two_way_line[line])
+        return tuple(self.published.timetable.lines[number] for number in numbers.tolist())
 
     def retimings(self, plans: Sequence[Plan | None]) -> list[Retimings]:
         """Return each two-way line's retimings under a plan for each period.
@@ -129,8 +134,8 @@ class Scheduler:
         """Return the usage with some of one line's retimings and without them. Only the lines
         that these can affect are retimed in either."""
         undone = {(retiming.period, retiming.line) for retiming in change}
-        (affected,) = {self._independent_set[line] for _, line in undone}
-        near = [each for each in by_line if self._independent_set[each[0].line] == affected]
+        (affected,) = {self.independent_set[line] for _, line in undone}
+        near = [each for each in by_line if self.independent_set[each[0].line] == affected]
         others = (tuple(r for r in each if (r.period, r.line) not in undone) for each in near)
         return self.usage(near), self.usage(list(filter(None, others)))
 
@@ -189,11 +194,7 @@ class Scheduler:
         return self.separated(self._unseparated(by_line))
 
     def _unseparated(self, by_line: Sequence[Retimings]) -> Revision:
-        revisions = [self.reviser.revision(retimings) for retimings in by_line]
-        withdrawn = np.concatenate([np.zeros(0, np.int64), *(r.withdrawn for r in revisions)])
-        added = concatenated([revision.added for revision in revisions])
-        hidden = sum(revision.hidden_headways for revision in revisions)
-        return Revision(withdrawn, added, hidden)
+        return combined([self.reviser.revision(retimings) for retimings in by_line])
 
     def separated(self, revision: Revision) -> tuple[Revision, TripTable]:
         """Return a revision with its trains shifted apart, and those that are still too close."""
@@ -246,7 +247,7 @@ class Scheduler:
         """Return the effect of each independent set of lines, which is often already cached."""
         by_set = defaultdict(list)
         for retimings in by_line:
-            by_set[self._independent_set[retimings[0].line]].append(retimings)
+            by_set[self.independent_set[retimings[0].line]].append(retimings)
         return [self._effect(tuple(in_set)) for in_set in by_set.values()]
 
     def _find_effect(self, by_line: tuple[Retimings, ...]) -> _Effect:

@@ -37,6 +37,7 @@ class NewSpan(NamedTuple):
     by_period: tuple[Span, ...]
     headway_min: float | None  # if a change gives one along with the span
     place: str  # where the user wrote it
+    entry: int  # the number of the last change that gives it
 
 
 class SpanEditor(FeedEditor):
@@ -58,13 +59,13 @@ class SpanEditor(FeedEditor):
     def _cut(self, line: str, span: NewSpan) -> Ints:
         """Return the rows of the trips that start outside the span. A trip of another service day
         counts by that day's clock, and only if it runs in a period."""
-        rows = self._rows(line)
+        rows = self.rows(line)
         trips, day = self._trips[rows], self._timetable.trips.day[rows]
-        day_starts_s = [self._feed.day_starts_s[each] for each in day.tolist()]
+        day_starts_s = [self.feed.day_starts_s[each] for each in day.tolist()]
         on_its_day_s = trips["start_s"] - day_starts_s
         is_outside = np.array([~each.includes(on_its_day_s) for each in span.by_period])
         is_cut = self._is_agreed(is_outside, trips["start_s"])
-        cut: Ints = rows[is_cut & ((day == 0) | self._in_a_period(trips))]
+        cut: Ints = rows[is_cut & ((day == 0) | self.in_a_period(trips))]
         return cut
 
     def _is_agreed(self, by_period: Bools, times_s: Floats) -> Bools:
@@ -89,7 +90,8 @@ class SpanEditor(FeedEditor):
         longest_trip_s = (both_ways["end_s"] - both_ways["start_s"]).max(initial=0)
         # The line's branches are read from the trips at that end of the day, in both directions.
         nearest_s = self._trips["start_s"][rows][::sign][-2 * tuning.NEAREST_TRIPS :]
-        for series in self._line_between(line, nearest_s.min(), nearest_s.max() + 1).series:
+        at_that_end = self._line_between(line, nearest_s.min(), nearest_s.max() + 1, fills=True)
+        for series in at_that_end.series:
             times_s = np.unique(series.published_s[is_among(series.published_rows, rows)])[::sign]
             # A direction that ends long before the other, as on a peak service, does not run on.
             ended_s = todays_end_s - longest_trip_s - tuning.LONGEST_USUAL_GAP_S
@@ -125,7 +127,7 @@ class SpanEditor(FeedEditor):
         if not len(cut) and not len(copies):
             yield note("span-changes-nothing", lines=lines)
         for are_added, trips in ((False, cut), (True, copies)):
-            if outside := int((~self._in_a_period(trips)).sum()):
+            if outside := int((~self.in_a_period(trips)).sum()):
                 yield note("span-trips-uncounted", lines=lines, trips=outside, are_added=are_added)
         if len(copies) and self._timetable.modes[copies["line"][0]] in ON_RAILS:
             yield note("span-trains-not-separated", lines=lines)

@@ -96,5 +96,7 @@ USABLE_PATH_SHARE = 0.85
 NEAR_PERIODS_S = 4 * 3_600
 # A search returns to a line's last few options. Caches keep that many, which bounds their memory.
 CACHED_PER_LINE = 4
+# Planning on the timetable returns to a band with other shifts and other neighbours.
+CACHED_BANDS = 4_000
 # Without a feed, the last period's headways continue for long enough that any journey can end.
 CONTINUATION_S = 12 * 3_600

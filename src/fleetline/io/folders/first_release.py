@@ -14,8 +14,8 @@ from pathlib import Path
 _FRONTIER = ("frontier.json", "frontier.csv", "frontier_lines.csv", "frontier.html")
 # Later versions' files are listed too, since a result may have been copied without its ledger.
 _EXTRAS = (
-    r"(days|fit|bands|blocks|calls|left_behind|left_by_line)\.csv|(lines|segments|stops)\.geojson"
-    r"|results\.xlsx|skims\.omx|gtfs(-\d+)?\.zip"
+    r"(days|fit|bands|blocks|calls|left_behind|left_by_line|moves|by_trip)\.csv"
+    r"|(lines|segments|stops)\.geojson|results\.xlsx|skims\.omx|gtfs(-\d+)?\.zip"
 )
 _TABLES = r"summary\.json|(lines|segments|legs|impacts)\.csv|report\.html"
 # These columns distinguish a result's table from an input table of the same name.

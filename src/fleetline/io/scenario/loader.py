@@ -40,8 +40,6 @@ def load_scenario(
     findings.files = settings.files
     sources = table_sources(settings, frames)
     span_s = span_of(study)
-    if any(change.edits_feed for period in study for change in period.changes):
-        span_s = 0, span_s[1]  # An edit of trips may concern any time of the day.
     whole_days = WholeDays(settings, study, frames, findings)
     if settings.demand.synthetic:
         findings.warn(note("synthetic-demand"))

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 import polars as pl
+from pydantic import TypeAdapter, ValidationError
 
 from fleetline.errors import InputError
 from fleetline.io.findings import Findings
@@ -14,10 +15,12 @@ from fleetline.io.tables.grid import TableSource
 from fleetline.io.tables.header import Layout, table_from
 from fleetline.io.tables.sources import read_grid
 from fleetline.io.tables.table import Table
+from fleetline.model.change import Change, PlanEdit
 from fleetline.model.network import NOT_RUN, SAME_HEADWAY, Line, Network
 from fleetline.model.notes import note
 from fleetline.model.plan import Plan, fleet_for, headway_for, service
 from fleetline.model.scenario import Scenario
+from fleetline.model.study import Study
 from fleetline.model.text import listed
 from fleetline.model.values import MAX_MINUTES, MAX_VEHICLES, MIN_HEADWAY_MIN
 from fleetline.service.changes.apply import with_changes
@@ -29,9 +32,12 @@ PLAN = Layout(
     ("line",),
     (
         *("vehicles", "headway_min", "vehicle_type", "period", "round_trip_min"),
-        *("along", "from", "to", "today_headway_min"),
+        *("along", "from", "to", "today_headway_min", "changes"),
     ),
 )
+
+
+_CHANGES = TypeAdapter(list[Change])
 
 
 class _PlanRow(NamedTuple):
@@ -39,6 +45,33 @@ class _PlanRow(NamedTuple):
     headway_min: float | None = None
     vehicle_type: str | None = None
     is_as_today: bool = False  # by the table's own column for today
+
+
+def read_plan_edits(source: TableSource, study: Study, findings: Findings) -> list[PlanEdit]:
+    """Read the edits of trips in a plan's column `changes`, in the rows of the study's periods."""
+    ids = {line.id for period in study.periods for line in period.network.lines}
+    table = table_from(read_grid(source, "plan", findings, PLAN.score), PLAN, findings, ids)
+    if study.is_day and table.has("period"):
+        table = table.filter(table.text("period").is_in(study.names).fill_null(False))
+    table = table.filter(table.raw("changes").is_not_null()).with_leading_zeros("line", ids)
+    cells = [_edits_in(cell) for cell in table.text("changes")]
+    table.report(
+        pl.Series([changes is None for changes in cells], dtype=pl.Boolean),
+        "changes",
+        "is no list of edits of trips. Empty it, or write it like "
+        '[{"line": "5", "between": ["09:00", "15:00"], "headway_min": 30}].',
+    )
+    findings.stop_on_problems()
+    rows = zip(table.text("line"), cells, strict=True)
+    return [PlanEdit(line, change) for line, changes in rows for change in changes or ()]
+
+
+def _edits_in(cell: str) -> list[Change] | None:
+    try:
+        changes = _CHANGES.validate_json(cell)
+    except ValidationError:
+        return None
+    return changes if all(change.edits_trips for change in changes) else None
 
 
 def read_plan(source: TableSource, scenario: Scenario, findings: Findings) -> tuple[Scenario, Plan]:

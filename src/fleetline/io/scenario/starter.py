@@ -16,6 +16,11 @@ GUESS = "a guess: replace it with what your vehicles hold"
 _GIVEN_SPREAD = "how loads vary from trip to trip (standard deviation over mean)"
 # The template's `load_cv` is usual on these modes. Nothing is assumed of the others.
 _BUSES_AND_TRAMS = ("bus", "trolleybus", "tram")
+# Trains are seldom planned by shifting a few trips, and are more often full.
+_ON_THE_TIMETABLE = (
+    'method = "search"              # or "timetable" to edit a feed\'s trips,',
+    'method = "timetable"           # edits the feed\'s trips; or "search",',
+)
 _DAY_NETWORK = """\
 [network]
 gtfs = [] # the feed, which gives each period its headways and running times
@@ -58,6 +63,8 @@ def write_starter(feed: FeedNetwork, values: Mapping[str, Any], folder: Path) ->
     varies = tables["lines"]["mode"].is_in(_BUSES_AND_TRAMS)
     if not is_spread_given and not varies.any():
         template = template.replace("load_cv = 0.35  ", "# load_cv = 0.35")
+    if 2 * varies.sum() > len(varies):
+        template = template.replace(*_ON_THE_TIMETABLE)
     document: Any = tomlkit.parse(template)
     for section, entries in values.items():
         if section == "periods":

@@ -16,7 +16,7 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 WIDTH = 16
 BITS = np.uint16  # holds one bit for each lane
@@ -25,6 +25,7 @@ Lanes: TypeAlias = Any
 
 _CACHE_LINE = 64
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
+_SINGLES = ir.VectorType(ir.FloatType(), WIDTH)
 _FLAGS = ir.VectorType(ir.IntType(1), WIDTH)
 _BITS = ir.IntType(WIDTH)
 _INDICES = ir.VectorType(ir.IntType(32), WIDTH)
@@ -34,10 +35,14 @@ _LANES = _LanesType("Lanes")
 register_model(_LanesType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
 
 
-def lane_table(rows: int) -> NDArray[np.float64]:
-    """Make zeros by `[row, lane]`, aligned so that every row starts on a cache line."""
-    memory = np.zeros(rows * WIDTH + _CACHE_LINE // 8)
-    skip = -memory.ctypes.data % _CACHE_LINE // 8
+def lane_table(rows: int, dtype: DTypeLike = np.float64) -> NDArray[Any]:
+    """Make zeros by `[row, lane]`, aligned so that every row starts on a cache line.
+
+    A table of `np.float32` takes half the memory. Its rows are still worked on as doubles.
+    """
+    size = np.dtype(dtype).itemsize
+    memory = np.zeros(rows * WIDTH + _CACHE_LINE // size, dtype)
+    skip = -memory.ctypes.data % _CACHE_LINE // size
     return memory[skip : skip + rows * WIDTH].reshape(rows, WIDTH)
 
 
@@ -69,7 +74,11 @@ def _broadcast(context: Any, builder: Any, kind: Any, value: Any) -> Any:
 def _row_pointer(context: Any, builder: Any, kinds: Any, table: Any, row: Any) -> Any:
     data = context.make_array(kinds[0])(context, builder, table).data
     index = context.cast(builder, row, kinds[1], types.intp)
-    return builder.gep(builder.bitcast(data, _VECTOR.as_pointer()), [index])
+    return builder.gep(builder.bitcast(data, _stored_as(kinds[0]).as_pointer()), [index])
+
+
+def _stored_as(table: Any) -> Any:
+    return _SINGLES if table.dtype == types.float32 else _VECTOR
 
 
 @_primitive(_LANES)
@@ -81,14 +90,16 @@ def every(context: Any, builder: Any, kinds: Any, number: Any) -> Any:
 @_primitive(_LANES)
 def get(context: Any, builder: Any, kinds: Any, table: Any, row: Any) -> Any:
     """Read one row of a contiguous array, taken as `[row, lane]`."""
-    return builder.load(_row_pointer(context, builder, kinds, table, row), align=8)
+    stored = builder.load(_row_pointer(context, builder, kinds, table, row), align=4)
+    return builder.fpext(stored, _VECTOR)
 
 
 @_primitive(types.none)
 def put(context: Any, builder: Any, kinds: Any, table: Any, row: Any, value: Any) -> Any:
     """Replace one row of a contiguous array, taken as `[row, lane]`."""
     lanes = _broadcast(context, builder, kinds[2], value)
-    builder.store(lanes, _row_pointer(context, builder, kinds, table, row), align=8)
+    stored = builder.fptrunc(lanes, _stored_as(kinds[0]))
+    builder.store(stored, _row_pointer(context, builder, kinds, table, row), align=4)
     return context.get_dummy_value()
 
 

@@ -8,11 +8,11 @@ from fleetline.model.arrays import Bools, Floats, Ints, runs_from, starts_of
 from fleetline.model.followed import VehicleRides
 from fleetline.model.timetable import Timetable
 from fleetline.passengers.jit.compiled import compiled
-from fleetline.passengers.timetable.footpaths import Footpaths, find_footpaths
+from fleetline.passengers.timetable.footpaths import Footpaths, find_footpaths, queues_boarding
 from fleetline.passengers.timetable.rides import seated_runs
 
 # A connection is made in spite of this much, which is the rounding of a walk's minutes.
-_IN_TIME_S = 0.01
+IN_TIME_S = 0.01
 
 
 class Events(NamedTuple):
@@ -72,13 +72,7 @@ def build_events(
     node[drop_off] = nodes[left]
 
     # A ride has one event for each queue at its stop that may board its line.
-    by_stop: dict[int, list[int]] = {}
-    for number, (stop, _) in enumerate(queues):
-        by_stop.setdefault(stop, []).append(number)
-    open_to = [
-        [q for q in by_stop.get(stop, ()) if of_line not in queues[q][1]]
-        for stop, of_line in departures
-    ]
+    open_to = queues_boarding(queues, departures)
     sizes = np.array([len(numbers) for numbers in open_to], np.int64)
     event_count = np.zeros(count, np.int64)
     event_count[pickup] = sizes[boarded]
@@ -94,7 +88,7 @@ def build_events(
         starts_of(np.bincount(queue, minlength=len(queues))),
         in_queue,
         ride[in_queue],
-        rides.departure_s[ride[in_queue]] + _IN_TIME_S,
+        rides.departure_s[ride[in_queue]] + IN_TIME_S,
     )
     path_count = np.where(node >= 0, np.diff(footpaths.path_start)[node], 0)
     first_start = starts_of(np.diff(footpaths.path_start)[origins])

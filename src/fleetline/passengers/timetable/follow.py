@@ -60,7 +60,7 @@ def follow(
     `limit` is each trip's passenger limit, and the slices must number places as the timetable does.
     With `by_pair`, the journeys between each pair of places are timed too.
     """
-    demand = TimedDemand.of(slices, cohorts, _locality_rank(timetable))
+    demand = TimedDemand.of(slices, cohorts, locality_rank(timetable))
     start_s = 60 * min(time_slice.start_min for time_slice in slices)
     end_s = 60 * max(time_slice.start_min + time_slice.minutes for time_slice in slices)
     last_s = _furthest_s(timetable, demand, start_s, end_s)
@@ -118,7 +118,7 @@ def _count_unfinished(days: Iterable[DayCounts]) -> float:
     return float(people) if people > 1e-6 else 0.0
 
 
-def _locality_rank(timetable: Timetable) -> Ints:
+def locality_rank(timetable: Timetable) -> Ints:
     """Rank places along the lines, so that a vehicle's destinations lie in few words of bits."""
     stops = np.concatenate([np.zeros(0, np.int64), *(calls.stops for calls in timetable.calls)])
     rank = np.full(len(timetable.places), len(stops))

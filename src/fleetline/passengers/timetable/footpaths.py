@@ -113,6 +113,17 @@ def find_footpaths(
     return footpaths, list(queues), np.array(node_of, np.int32)
 
 
+def queues_boarding(queues: Sequence[Queue], leaving: Iterable[tuple[int, int]]) -> list[list[int]]:
+    """List the queues that may board a line at a stop, for each stop and line in `leaving`."""
+    by_stop: dict[int, list[int]] = {}
+    for number, (stop, _) in enumerate(queues):
+        by_stop.setdefault(stop, []).append(number)
+    return [
+        [queue for queue in by_stop.get(stop, ()) if line not in queues[queue][1]]
+        for stop, line in leaving
+    ]
+
+
 def _by_start(walks: Mapping[tuple[int, int], float]) -> dict[int, dict[int, float]]:
     by_start: dict[int, dict[int, float]] = {}
     for (start, end), minutes in walks.items():

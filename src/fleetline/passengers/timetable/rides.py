@@ -37,13 +37,13 @@ def rides_between(
         trip, call, column("stops", row), column("stops", row + 1), departure_s, arrival_s
     )
     order = np.lexsort(
-        (trip, call, *_instant_depths(rides, timetable)[::-1], arrival_s, departure_s)
+        (trip, call, *instant_depths(rides, timetable)[::-1], arrival_s, departure_s)
     )
     open_ends = column("pickup", row[order]), column("drop_off", row[order] + 1)
     return VehicleRides._make(field[order] for field in rides), open_ends
 
 
-def _instant_depths(rides: VehicleRides, timetable: Timetable) -> Ints:
+def instant_depths(rides: VehicleRides, timetable: Timetable) -> Ints:
     """Order the rides that take no time, which their clock times cannot do.
 
     Return a depth for each ride's start and end: the longest chain of such rides and walks that
@@ -86,8 +86,8 @@ def seated_runs(timetable: Timetable) -> Ints:
     """Number the trips, alike for those through which a passenger can keep their seat."""
     run = np.arange(len(timetable.trips))
     is_continued = np.zeros(len(run), np.bool_)
-    is_ring = np.array([_is_ring(timetable, calls.stops) for calls in timetable.calls], np.bool_)
-    for trip in np.flatnonzero(is_ring[timetable.trips.calls]).tolist():
+    rings = np.array([is_ring(timetable, calls.stops) for calls in timetable.calls], np.bool_)
+    for trip in np.flatnonzero(rings[timetable.trips.calls]).tolist():
         following = _next_lap(timetable, trip)
         if following is not None and not is_continued[following]:
             run[following] = run[trip]
@@ -95,7 +95,7 @@ def seated_runs(timetable: Timetable) -> Ints:
     return run
 
 
-def _is_ring(timetable: Timetable, stops: Ints) -> bool:
+def is_ring(timetable: Timetable, stops: Ints) -> bool:
     """Whether a trip ends where it starts, and not by coming back the way that it went."""
     stations = timetable.places.station_number[stops]
     returns = timetable.places.together(int(stops[0]), int(stops[-1]))

@@ -26,6 +26,7 @@ from fleetline.report.following import (
 from fleetline.report.html import charts
 from fleetline.report.html.parts import heading
 from fleetline.report.html.render import render
+from fleetline.report.least_used import least_used
 from fleetline.report.tables import with_names
 
 _WORST_STOPS = 5
@@ -58,6 +59,7 @@ def following_section(
         "why": why,
         "refusers": list(_refusers(latest)),
         "queues": _queues(services),
+        "least_used": list(least_used(services["Today"])) if "Today" in services else [],
         "undrawn": max(diagram["undrawn"] for diagram in drawn.values()),
         "data": {"services": [{"name": n} | diagram for n, diagram in drawn.items()]}
         | charts.blank_diagram(),

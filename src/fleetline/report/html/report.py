@@ -27,6 +27,7 @@ from fleetline.report.html.parts import cards, fit_section, heading
 from fleetline.report.html.profiles import Profiles
 from fleetline.report.html.render import render
 from fleetline.report.impacts import riders_estimate, who_gains, who_loses
+from fleetline.report.moves import shown_moves
 from fleetline.report.report import Report
 from fleetline.report.tables import Tables
 
@@ -64,6 +65,7 @@ def report_page(
         has_days=len(study.periods[0].demand.dates) > 1,
         periods=periods,
         riders=riders,
+        moves=list(shown_moves(report.moves)),
         grid=report.grid_cells,
         grid_rows=ROWS_AT_ONCE,
         crowded=crowded._replace(rows=crowded.rows[:AT_A_GLANCE]) if crowded.rows else None,

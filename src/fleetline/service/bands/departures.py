@@ -12,6 +12,7 @@ import numpy as np
 
 from fleetline.model.arrays import Bools, Floats, Ints, is_among
 from fleetline.model.timetable import NEW
+from fleetline.model.tracks import Segment
 from fleetline.service import tuning
 from fleetline.service.bands.joins import Staying, joined_s
 from fleetline.service.bands.line import BandLine
@@ -44,7 +45,7 @@ class BandSeries:
         """A series `is_main` if it is the commonest in its direction."""
         self.line = line
         self._series = series
-        self._is_main = is_main
+        self.is_main = is_main
         self._variants = []
         for variant in series.variants:
             portions = [(p, line.templates(p.pattern, -p.lead_s)) for p in variant]
@@ -91,6 +92,11 @@ class BandSeries:
         after_s = passing_s(places, published.calls, trips["calls"], segment)
         times_s: Floats = trips["start_s"] + after_s - self._series.to_segment_s
         return times_s
+
+    @property
+    def segment(self) -> Segment:
+        """The ride between two stations that all of its trips make."""
+        return self._series.segment
 
     @property
     def is_outbound(self) -> bool:
@@ -144,7 +150,7 @@ class BandSeries:
         """
         line, published = self.line, self._series.main.published
         multiple = 1 / float(self._series.shares.sum())
-        if published and self._is_main and (line.times.fills or not line.is_steady):
+        if published and self.is_main and (line.times.fills or not line.is_steady):
             multiple = 1
         elif published and line.has_series:
             multiple = published.multiple

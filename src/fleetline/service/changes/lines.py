@@ -35,12 +35,15 @@ _SERVICE_KEYS = {
 @dataclass(frozen=True)
 class RemoveLine:
     line: int
+    is_done: bool  # With `between`, its trips have left the feed already.
 
     @classmethod
     def resolve(cls, change: Change, network: Network) -> Self:
-        return cls(line_named(network, change.remove_line or ""))
+        return cls(line_named(network, change.remove_line or ""), change.edits_trips)
 
     def apply(self, scenario: Scenario) -> Scenario:
+        if self.is_done:
+            return scenario
         lines = list(scenario.network.lines)
         lines[self.line] = _cut(lines[self.line])
         return with_routes(scenario, lines, scenario.network.patterns)

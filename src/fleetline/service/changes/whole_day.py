@@ -5,6 +5,7 @@ any other change. A line that runs evenly has no trips to edit, and carries its 
 """
 
 import math
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -15,9 +16,9 @@ from fleetline.model.clock import clock_minutes, format_clock
 from fleetline.model.network import ANY_TIME, NO_SERVICE, NOT_RUN, Line, Span, line_names
 from fleetline.model.notes import Note, note
 from fleetline.model.scenario import Scenario
+from fleetline.model.service import TripEdit
 from fleetline.service.changes.apply import entries_of, place_of
 from fleetline.service.changes.lookup import NotRunningError, line_named
-from fleetline.service.edits import TripEdit
 from fleetline.service.span_edits import NewSpan
 
 
@@ -32,11 +33,14 @@ def new_spans(periods: Sequence[Scenario], file: str) -> dict[str, NewSpan]:
             ids = both_ways(periods, change.line or change.add_line) if change.sets_span else ()
             place = f"{place_of(period, file)}, entry {number}"
             for line in ids:
-                earlier = found.get(line) or NewSpan(ids, (ANY_TIME,) * len(periods), None, place)
+                earlier = found.get(line) or NewSpan(
+                    ids, (ANY_TIME,) * len(periods), None, place, 0
+                )
                 by_period = list(earlier.by_period)
                 by_period[k] = _with_times(by_period[k], change, place)
                 headway_min = change.headway_min or earlier.headway_min
-                found[line] = NewSpan(ids, tuple(by_period), headway_min, earlier.place)
+                entry = max(number, earlier.entry)
+                found[line] = NewSpan(ids, tuple(by_period), headway_min, earlier.place, entry)
     return found
 
 
@@ -125,25 +129,33 @@ def _with_times(span: Span, change: Change, place: str) -> Span:
     return span
 
 
-def trip_edits(periods: Sequence[Scenario], file: str) -> Iterator[TripEdit]:
-    """Yield the edits of periods that share a feed, in the order in which they are listed.
+def trip_edits(periods: Sequence[Scenario], file: str) -> Iterator[tuple[int, TripEdit]]:
+    """Yield the edits of periods that share a feed, in order and with their entries' numbers.
 
     A change whose line is unknown is passed over here, and refused when the changes are made.
     """
-    listed: dict[tuple[int, Change], str] = {}
+    # Periods may have lists of their own, in which the same edit has another number.
+    places: dict[tuple[Change, int], str] = {}
+    numbers = Counter[tuple[Change, int]]()
     for period in periods:
+        repeats = Counter[Change]()
         for number, change in entries_of(period).items():
+            repeats[change] += 1
             if change.edits_trips:
-                listed.setdefault((number, change), f"{place_of(period, file)}, entry {number}")
-    for (_, change), place in listed.items():
-        lines = both_ways(periods, change.line) if change.line else ()
+                key = change, repeats[change]
+                places.setdefault(key, f"{place_of(period, file)}, entry {number}")
+                numbers[key] = max(numbers[key], number)
+    for key in sorted(numbers, key=numbers.__getitem__):
+        (change, _), number, place = key, numbers[key], places[key]
+        name = change.line or change.remove_line
+        lines = both_ways(periods, name) if name else ()
         own = [line for period in periods for line in period.network.lines if line.id in lines]
         if not periods[0].published or not all(line.published for line in own):
             reason = (
                 "between, shift_min and remove_trips edit a feed's trips, and "
-                f"{f'line {change.line}' if change.line else 'this network'} comes from tables. "
+                f"{f'line {name}' if name else 'this network'} comes from tables. "
                 "Give headway_min with periods instead."
             )
             raise ChangeError.at((place, reason))
         if lines or change.remove_trips:
-            yield TripEdit(change, lines, place)
+            yield number, TripEdit.of(change, lines, place)

@@ -32,6 +32,7 @@ class BlockedTrips:
     start_s: Floats
     end_s: Floats
     until_s: Floats  # the start of its vehicle's next trip, or its own end if there is none
+    is_linked: Bools  # whether there is such a trip. Otherwise the vehicle pulls in.
     running_s: Floats
     km: Floats
     deadhead_km: Floats
@@ -156,6 +157,7 @@ class BlockBuilder:
             start_s=trips["start_s"],
             end_s=trips["end_s"],
             until_s=np.where(is_linked, table["start_s"][following], trips["end_s"]),
+            is_linked=is_linked,
             running_s=trips["end_s"] - trips["start_s"] - trips["idle_s"],
             km=trips["km"],
             deadhead_km=np.where(is_linked & (metres > 0), DETOUR * metres / 1_000, 0.0),

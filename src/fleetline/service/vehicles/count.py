@@ -6,6 +6,7 @@ between them. That time belongs to the first trip's line. Only what falls in a p
 
 import math
 from collections.abc import Sequence
+from enum import IntEnum
 from functools import reduce
 from typing import NamedTuple
 
@@ -18,6 +19,15 @@ from fleetline.model.scenario import Scenario, TodaysUse
 from fleetline.service.vehicles.blocks import BlockedTrips
 
 _AROUND_MIN = 240  # No trip that a plan changes is under way further than this from the periods.
+
+
+class Hours(IntEnum):
+    """The ways to count a service's hours."""
+
+    VEHICLE = 0  # in blocks, within the periods
+    PLATFORM = 1  # and from and to the depot
+    RUNNING = 2  # on trips, within the periods
+    RUNNING_ALL_DAY = 3
 
 
 class Usage(NamedTuple):
@@ -116,7 +126,26 @@ class VehicleCounter:
             running_hours=float(running_hours.sum()),
             running_cost=self._vehicle_cost(out, period, plan) + use_cost,
             lines=lines,
+            platform_hours=float(hours.sum()) + self._depot_hours(trips, period),
+            pull_outs=_pull_outs(trips, span_s),
         )
+
+    def hours(self, trips: BlockedTrips) -> Floats:
+        """Count the hours of all periods in each of the ways that `Hours` names."""
+        spans_s = self._spans_s.T[:, :, None]
+        out_s = _overlap_s(trips.start_s, trips.until_s, spans_s).sum(axis=0)
+        running_s = trips.running_s * _share_within(trips.start_s, trips.end_s, spans_s).sum(axis=0)
+        hours: Floats = np.array([out_s, out_s, running_s, trips.running_s]) @ trips.sign / 3_600
+        hours[Hours.PLATFORM] += sum(self._depot_hours(trips, k) for k in range(len(self._periods)))
+        return hours
+
+    def _depot_hours(self, trips: BlockedTrips, period: int) -> float:
+        """Return the time of the runs from and to the depot that meet a period's trips."""
+        if not (depot_min := self._periods[period].settings.fleet.depot_min):
+            return 0.0
+        start_s, end_s = span_s = self._spans_s[period]
+        pulls_in = ~trips.is_linked & (start_s < trips.end_s) & (trips.end_s <= end_s)
+        return (_pull_outs(trips, span_s) + float(pulls_in @ trips.sign)) * depot_min / 60
 
     def _vehicle_cost(self, out: Ints, period: int, plan: Plan) -> float:
         """Price the vehicles that are `out` by `[line, minute]`, at the peak of each price."""
@@ -186,6 +215,12 @@ class VehicleCounter:
         np.fmin.at(first_s, starts.real.astype(np.int64), starts.imag)
         np.fmax.at(last_s, starts.real.astype(np.int64), starts.imag)
         return first_s, last_s
+
+
+def _pull_outs(trips: BlockedTrips, span_s: Ints) -> int:
+    """Count the trips that start within a span, less those whose vehicle comes from another."""
+    starts, links = ((span_s[0] <= at) & (at < span_s[1]) for at in (trips.start_s, trips.until_s))
+    return round(float(starts @ trips.sign - (links & trips.is_linked) @ trips.sign))
 
 
 def _km_within(trips: BlockedTrips, span_s: Ints) -> Floats:

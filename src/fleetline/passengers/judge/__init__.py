@@ -1,0 +1,1 @@
+"""Judge small changes to a timetable quickly, by the minutes of all passengers' journeys."""

@@ -1,0 +1,90 @@
+"""The timetable that the search has reached, and what another variant of a line would change."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from fleetline.passengers.judge.judge import Judge, Judgement
+from fleetline.planning.timetable.lines import PlannedLine, Variant
+from fleetline.planning.timetable.supply import Supply, Use
+
+
+class Prices(NamedTuple):
+    """What things count as in passengers' minutes, which are what the search minimises."""
+
+    edit_min: float
+    blemish_min: float
+    refusal_min: float  # besides the wait for the next vehicle
+    journey_min: float  # the mean today
+    lost_min: float  # for a journey that the judge does not keep
+
+
+class Effect(NamedTuple):
+    """What a variant would change, against the one that its line has."""
+
+    minutes: float  # of passengers, with the charges for lost journeys and for refusals
+    upkeep_min: float  # the charges for edits and for blemishes
+    lost: float
+    relative: float  # as in a `Judgement`
+
+    @property
+    def cost(self) -> float:
+        return self.minutes + self.upkeep_min
+
+
+class Incumbent:
+    """Has a variant for each line. `cost` and `lost` are counted from the service as given."""
+
+    def __init__(
+        self, lines: Sequence[PlannedLine], judge: Judge, supply: Supply, prices: Prices
+    ) -> None:
+        self.lines, self.supply, self.prices = lines, supply, prices
+        self._judge = judge
+        self.variants = [line.start for line in lines]
+        self.use = supply.at_first
+        self.cost = self.lost = 0.0
+        self.judged = 0
+
+    def effect(self, number: int, new: Variant) -> Effect:
+        """Judge another variant of one line."""
+        old = self.variants[number]
+        self.judged += 1
+        return self._effect(old, new, self._judge.attempt(old.runs - new.runs, new.runs - old.runs))
+
+    def rough_effect(self, number: int, new: Variant) -> Effect:
+        """Estimate the same without the judge, as if all riders kept to their lines."""
+        was, now = self.variants[number].riders, new.riders
+        judged_min = now.wait_min - now.unjudged_wait_min - (was.wait_min - was.unjudged_wait_min)
+        return self._effect(self.variants[number], new, Judgement(judged_min, 0, 0))
+
+    def use_with(self, number: int, new: Variant) -> Use:
+        return self.supply.after(self.use, self.variants, number, new)
+
+    def take(self, number: int, new: Variant) -> None:
+        old = self.variants[number]
+        if new.edits != old.edits:
+            judged = self._judge.keep(old.runs - new.runs, new.runs - old.runs)
+            effect = self._effect(old, new, judged)
+            self.use = self.use_with(number, new)
+            self.cost += effect.cost
+            self.lost += effect.lost
+            self.variants[number] = new
+
+    def go_to(self, variants: Sequence[Variant]) -> None:
+        for number, variant in enumerate(variants):
+            self.take(number, variant)
+
+    def _effect(self, old: Variant, new: Variant, judged: Judgement) -> Effect:
+        prices = self.prices
+        was, now = old.riders, new.riders
+        waits_min = now.unjudged_wait_min - was.unjudged_wait_min
+        lost = now.unjudged_lost - was.unjudged_lost
+        refused_min = prices.refusal_min * (now.refusals - was.refusals)
+        refused_min += now.refused_wait_min - was.refused_wait_min
+        upkeep_min = prices.edit_min * (len(new.edits) - len(old.edits))
+        upkeep_min += prices.blemish_min * (new.blemishes - old.blemishes)
+        return Effect(
+            judged.minutes + waits_min + prices.lost_min * lost + refused_min,
+            upkeep_min,
+            judged.lost + lost,
+            judged.relative + waits_min / prices.journey_min,
+        )

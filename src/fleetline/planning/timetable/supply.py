@@ -1,0 +1,120 @@
+"""Hold the vehicles and hours of some lines' variants against the fleet and the budget.
+
+The budget is in vehicle-hours, but a plan could save those by cutting blocks into short pieces, or
+by running more just outside the periods. So every other count of hours must change by as much.
+"""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from fleetline.frequencies.constraints import pools
+from fleetline.model.arrays import Floats, Ints
+from fleetline.model.resources import budget_hours, todays_hours
+from fleetline.model.scenario import Scenario
+from fleetline.model.text import amount
+from fleetline.planning.counting.limits import HOURS_SLACK
+from fleetline.planning.timetable import tuning
+from fleetline.planning.timetable.lines import PlannedLine, Variant
+from fleetline.service.revisions import combined
+from fleetline.service.scheduler import Scheduler
+from fleetline.service.vehicles.count import Hours
+
+
+class Use(NamedTuple):
+    vehicles: Ints  # by [pool, minute]
+    hours: Floats  # in each of the ways that `Hours` names
+    conflicts: int  # trains that could not be kept apart from others
+
+    def plus(self, other: "Use", sign: int = 1) -> "Use":
+        return Use(
+            self.vehicles + sign * other.vehicles,
+            self.hours + sign * other.hours,
+            self.conflicts + sign * other.conflicts,
+        )
+
+
+def use_of(periods: Sequence[Scenario]) -> Use:
+    """Count the service that some periods give, just as their result would."""
+    scheduler = Scheduler(periods)
+    retimings = scheduler.retimings([period.given_plan for period in periods])
+    usage = scheduler.usage(retimings)
+    return Use(usage.vehicles, scheduler.counter.hours(scheduler.blocked_trips(retimings)), 0)
+
+
+class Supply:
+    """`at_first` is the use of the service as given. With no budget, a plan has today's hours."""
+
+    def __init__(self, periods: Sequence[Scenario], lines: Sequence[PlannedLine]) -> None:
+        today = use_of([period.baseline for period in periods])
+        self.at_first = use_of(periods)
+        self.todays_hours = todays_hours(periods)
+        is_set = periods[0].settings.budget.is_set
+        self.budget = budget_hours(periods) if is_set else self.todays_hours
+        self._todays = today.hours
+        self._whole = np.maximum(today.hours, 1e-9)
+        self._whole[Hours.RUNNING_ALL_DAY] = self._whole[Hours.RUNNING]
+        self._pools = list(pools(periods[0]))
+        sizes = np.array([[pools(period)[name] for name in self._pools] for period in periods])
+        self._available = Scheduler(periods).counter.limit_by_minute(sizes.T, today.vehicles)
+        self._lines = lines
+        self._sharing: dict[int, list[int]] = defaultdict(list)
+        for number, line in enumerate(lines):
+            self._sharing[line.independent_set].append(number)
+        self._effect = lru_cache(2 * len(self._sharing) + tuning.CACHED_VARIANTS)(self._find_effect)
+
+    def after(self, use: Use, variants: Sequence[Variant], number: int, new: Variant) -> Use:
+        """Return the `use` of some variants once one line has a `new` one."""
+        sharing = self._sharing[self._lines[number].independent_set]
+        was = self._effect(tuple(variants[i] for i in sharing))
+        now = self._effect(tuple(new if i == number else variants[i] for i in sharing))
+        return use.plus(now).plus(was, -1)
+
+    def _find_effect(self, variants: tuple[Variant, ...]) -> Use:
+        """Block the new trips of lines that share vehicles or tracks."""
+        scheduler = self._lines[0].editor.scheduler
+        revision, too_close = scheduler.separated(combined([each.revision for each in variants]))
+        trips = scheduler.block_builder.difference(revision.withdrawn, revision.added)
+        counter = scheduler.counter
+        return Use(counter.usage(trips).vehicles, counter.hours(trips), len(too_close))
+
+    def _above_budget(self, hours: Floats) -> Floats:
+        """Return by how much each count is above the budget, as a share of today's."""
+        above: Floats = (hours - self._todays) / self._whole + 1 - self.budget / self.todays_hours
+        return above
+
+    def spare_hours(self, use: Use) -> float:
+        """Return what is left of the budget by the tightest count, which may be less than none."""
+        return float(-self._above_budget(use.hours).max() * self.todays_hours + HOURS_SLACK / 2)
+
+    def hours_added(self, before: Floats, after: Floats) -> float:
+        """Put a change in all the counts as one number of hours. The tightest weigh most."""
+        within = tuning.TIGHTEST_WITHIN
+        was, now = (np.logaddexp.reduce(self._above_budget(h) / within) for h in (before, after))
+        return float((now - was) * within * self.todays_hours)
+
+    def shortage(self, use: Use) -> float:
+        """Return the vehicle-minutes above the fleets, with the trains that are too close."""
+        return float(np.maximum(use.vehicles - self._available, 0).sum() + max(use.conflicts, 0))
+
+    def fits(self, use: Use) -> bool:
+        return self.spare_hours(use) >= 0 and not self.shortage(use)
+
+    def shortfall(self, use: Use) -> str:
+        """Say which limit the least service that was found still passes."""
+        if self.spare_hours(use) < 0:
+            least = self.budget - self.spare_hours(use)
+            return (
+                f"the budget allows {amount(self.budget)} vehicle-hours, but the least service "
+                f"that was found needs a budget of {np.ceil(10 * least) / 10:,g}, or "
+                f"{np.ceil(1_000 * least / self.todays_hours) / 1_000:g} of today's"
+            )
+        over = use.vehicles - self._available
+        pool, minute = np.unravel_index(over.argmax(), over.shape)
+        return (
+            f"the {self._pools[pool]} allows {amount(self._available[pool, minute])} vehicles, but "
+            f"the least service that was found needs {use.vehicles[pool, minute]:,}"
+        )

@@ -1,0 +1,63 @@
+"""The values that steer planning on the timetable, each with its reason. Effort follows from the
+size of the job and never from a clock."""
+
+# The menu where the scenario gives none. Each divides the hour, so departures repeat on the clock.
+CLOCK_FACE_MIN = (2, 3, 4, 5, 6, 10, 12, 15, 20, 30, 60)
+
+# What counts besides passengers' minutes.
+
+# A gain below this share of an average line's minutes is within what the demand can tell. Each edit
+# must gain as much, and so must each further change of gap and each vehicle left at the wrong end.
+NOISE_SHARE = 0.0015
+# Two gaps are alike if they differ by no more than a minute's rounding, or by this share.
+ROUNDING_S = 60
+SAME_GAP_SHARE = 0.1
+# Where passengers' time has no price, a refusal counts as this long, besides the wait that follows.
+UNPRICED_REFUSAL_MIN = 60
+# Estimated demand has slivers of a journey between all stops at all times, and nearly any change
+# of the evening's trips loses some. Unless spans may change, all together must round to nobody.
+MOST_LOST = 0.4
+# Where the times of journeys are only assumed, a line gets at most this many times today's trips.
+MOST_GROWTH_ON_A_GUESS = 2
+# A move is charged for each count of hours that is within about this share of being the tightest.
+TIGHTEST_WITHIN = 0.01
+
+# Which moves are tried.
+
+# Bands are proposed at these multiples of the present price of an hour. The lower ones give the
+# shortest cuts and the longest additions, and the higher ones the reverse.
+PRICE_FACTORS = (0.25, 0.5, 1, 2, 4)
+DESPERATE_PRICE_FACTOR = 1_000  # It proposes the deepest cuts, while the plan is over its limits.
+# An end of a band moves by these minutes. Bands are proposed on the hour.
+EDGE_STEPS_MIN = (30, 60)
+SHIFTS_MIN = (2, 5, 10)
+SHORTEST_EDIT_S = 3_600  # Passengers would not know a shorter band as a headway.
+# A span is shortened by up to this many departures of the line's at a time.
+MOST_SPAN_TRIPS = 8
+
+# How long the search goes on.
+
+# Hours move from one line to another only if they do this much more good there, since the last cut
+# that pays for them is seldom of just the right size.
+EXCHANGE_MARGIN = 1.1
+# A round that gains less than this share of the minutes is the last, as is the last of so many.
+LEAST_ROUND_GAIN = 1e-3
+MOST_ROUNDS = 4
+# A judgement takes time in proportion to the timetable's rides. The search judges this many rides
+# in all, which is some minutes' work, but always goes on until its plan fits.
+JUDGED_RIDES = 4 * 10**8
+# The judge keeps eight bytes for each ride and destination. Past this many of those, it keeps only
+# the busiest destinations, and the other passengers are taken to wait for their own lines.
+MOST_LABELS = 6 * 10**7
+LEAST_DESTINATIONS = 16  # Fewer would take as long, since so many share each instruction.
+# Shifts are tried, and proposals judged at once, only if it keeps this share of the journeys.
+LEAST_JUDGED_SHARE = 0.5
+# With more refusals than this share of the journeys, the search starts from the two-level plan.
+CROWDED_SHARE = 0.01
+
+CACHED_VARIANTS = 128  # for each line
+# So many cuts and so many additions that were not taken are listed, if they change the hours by
+# more than blocking the trips again may.
+LEFT_MOVES = 10
+LEAST_RANKED_HOURS = 0.25
+UNEVEN = 2

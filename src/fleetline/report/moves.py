@@ -1,0 +1,93 @@
+"""Word and rank the moves of a plan that was made on the timetable."""
+
+from collections.abc import Iterator, Mapping, Sequence
+
+import polars as pl
+
+from fleetline.model.clock import format_clock
+from fleetline.model.moves import MoveKind, RankedMove
+from fleetline.model.text import amount, counted
+from fleetline.report.cells import Cell, Row, Table, Title
+
+_FIGURES = ("vehicle_hours", "passenger_minutes", "riders", "lost_paths")
+_SCHEMA = {
+    "line": pl.String,
+    "move": pl.String,
+    "taken": pl.Boolean,
+    **dict.fromkeys(_FIGURES, pl.Float64),
+    "trips": pl.Int64,
+}
+_LEAST_HOURS = 0.05  # A smaller change reads as none, and would make any ratio.
+
+
+def moves_table(moves: Sequence[RankedMove], names: Mapping[str, str]) -> pl.DataFrame:
+    """Return `moves.csv`. Among the moves taken and among those left, cuts come first, from the
+    least harm for an hour saved, and then additions, from the most good for an hour spent."""
+    rows = [
+        (
+            move.edit.lines[0],
+            in_words(move, names[move.edit.lines[0]]),
+            move.taken,
+            *(getattr(move, name) for name in _FIGURES),
+            move.trips,
+        )
+        for move in moves
+    ]
+    hours, minutes = pl.col("vehicle_hours"), pl.col("passenger_minutes")
+    has_hours = hours.abs() >= _LEAST_HOURS
+    table = pl.DataFrame(rows, _SCHEMA, orient="row").with_columns(
+        minutes_per_hour=pl.when(has_hours).then(minutes / -hours)
+    )
+    way = pl.when(has_hours).then(hours.sign()).otherwise(2)
+    rank = pl.when(has_hours).then(minutes / hours.abs()).otherwise(minutes)
+    return table.sort(~pl.col("taken"), way, rank, maintain_order=True)
+
+
+def in_words(move: RankedMove, line: str) -> str:
+    edit = move.edit
+    when = f"from {_clock(edit.start_s)} to {_clock(edit.end_s)}"
+    first_s, last_s = move.span_s or (0, 0)
+    match move.kind:
+        case MoveKind.BAND:
+            return f"Run line {line} every {counted(edit.headway_min or 0, 'minute')} {when}"
+        case MoveKind.SHIFT:
+            way = "later" if edit.shift_min > 0 else "earlier"
+            return f"Run line {line} {counted(abs(edit.shift_min), 'minute')} {way} {when}"
+        case MoveKind.LATER_START:
+            return f"Start line {line} at {_clock(first_s)}"
+        case MoveKind.EARLIER_END:
+            return f"End line {line} at {_clock(last_s)}"
+        case MoveKind.NO_LINE:
+            return f"Remove line {line}"
+        case MoveKind.NO_BRANCH:
+            return f"Remove the trips of line {line} to and from {move.branch}"
+
+
+def _clock(time_s: float) -> str:
+    return format_clock(time_s // 60)
+
+
+def shown_moves(table: pl.DataFrame) -> Iterator[Table]:
+    """Yield the moves that were taken, and then the best of those that were not."""
+    labels = ("Trips", "Vehicle-hours", "Passengers' minutes", "Minutes for each hour", "Riders")
+    loses = bool((table["lost_paths"] >= 0.5).any())
+    titles = [*map(Title, labels), *([Title("Journeys lost")] if loses else [])]
+    for heading, taken in (("Taken", True), ("The best that were not taken", False)):
+        rows = []
+        for move in table.filter(taken=taken).to_dicts():
+            ratio = move["minutes_per_hour"]
+            cells = [
+                _signed(move["trips"]),
+                _signed(round(move["vehicle_hours"], 1)),
+                _signed(round(move["passenger_minutes"])),
+                "" if ratio is None else amount(round(ratio)),
+                _signed(round(move["riders"])),
+                amount(round(move["lost_paths"])),
+            ]
+            rows.append(Row(move["move"], [*map(Cell, cells[: len(titles)])], move["line"]))
+        if rows:
+            yield Table(heading, titles, rows)
+
+
+def _signed(value: float) -> str:
+    return f"{'+' if value > 0 else '-'}{amount(abs(value))}" if value else "0"
