@@ -48,9 +48,9 @@ class JudgedDemand:
         counts: Ints = np.ceil(np.diff(self.blocks_min)[:, 0] - 1e-9).astype(np.int64)
         return counts
 
-    def fill_rates(self, rates: Floats, first: int) -> None:
-        """Fill `rates[block, origin, column]` with the journeys that set out at each moment, for
-        the destinations from the `first` on."""
+    def fill_rates(self, rates: Floats, own: Ints) -> None:
+        """Fill `rates[block, origin, column]` with the journeys that set out at each moment.
+        `own` has each destination's column there, or -1 if it has none."""
         days = len({piece.date for piece in self.slices})
         starts_min, ends_min = self.blocks_min.T
         hours: dict[Trips, Floats] = {}
@@ -59,8 +59,8 @@ class JudgedDemand:
             shared_min = ends_min.clip(*ends) - starts_min.clip(*ends)
             hours[piece.trips] = hours.get(piece.trips, 0) + shared_min / 60 / days / self.moments
         for trips, by_block in hours.items():
-            column = self.column[trips.destination] - first
-            is_own = (column >= 0) & (column < rates.shape[2])
+            column = own[self.column[trips.destination]]
+            is_own = column >= 0
             origin = np.searchsorted(self.origins, trips.origin[is_own])
             cells = origin * rates.shape[2] + column[is_own]
             per_hour = sum_by(cells, trips.per_hour[is_own], rates[0].size).reshape(rates[0].shape)

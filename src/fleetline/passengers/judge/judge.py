@@ -8,12 +8,11 @@ nothing, and a lost one is charged.
 import math
 from collections.abc import Collection, Iterable, Sequence
 from concurrent.futures import Executor
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from fleetline.model.arrays import Floats, starts_of
+from fleetline.model.arrays import Floats, Ints, starts_of
 from fleetline.model.demand import Slice
 from fleetline.model.settings import Settings
 from fleetline.model.timetable import Timetable
@@ -76,8 +75,12 @@ class Judge:
 
         batches = math.ceil(demand.destinations / WIDTH)
         shards = max(min(threads, batches), math.ceil(batches / kernel.MOST_BATCHES))
-        edges = [batches * number // shards for number in range(shards + 1)]
-        self._shards = [_shard(demand, steps.footpaths, *run, charge) for run in pairwise(edges)]
+        # A change mostly concerns destinations that lie together, so the shards take those in turn.
+        batch, lane = np.divmod(np.arange(demand.destinations), WIDTH)
+        columns = (
+            np.where(batch % shards == i, batch // shards * WIDTH + lane, -1) for i in range(shards)
+        )
+        self._shards = [_shard(demand, steps.footpaths, own, charge) for own in columns]
         self._scratch: list[Scratch] = []
         trial = self._slots.begin([], runs)
         self._scan(trial, kernel.MEASURE)
@@ -112,7 +115,8 @@ class Judge:
         rescan(*first)
         for job in running:
             job.result()
-        change = np.concatenate([shard.change for shard in self._shards]).sum(axis=0).tolist()
+        by_batch = np.concatenate([shard.change for shard in self._shards])
+        change = [math.fsum(figure) for figure in by_batch.T.tolist()]  # It is exact in any order.
         return Judgement(change[kernel.SECONDS] / 60, change[kernel.LOST], change[kernel.RELATIVE])
 
     def _make_room(self, slots: int) -> None:
@@ -133,6 +137,7 @@ class Judge:
                 clean_until_s=np.zeros(nodes),
                 found=np.zeros(most_found, np.int64),
                 caught_by=np.zeros(most_found, np.int64),
+                new=lane_table(shard.batches, np.float32),
                 log_row=np.zeros(rows, np.int64),
                 log=lane_table(rows, np.float32),
                 logged=np.zeros(1, np.int64),
@@ -155,11 +160,10 @@ def _paths(steps: StepTemplates, penalty_s: float) -> Paths:
     )
 
 
-def _shard(
-    demand: JudgedDemand, footpaths: Footpaths, first: int, end: int, charge: LostCharge
-) -> Shard:
-    """Make the tables of the batches from `first` to before `end`, as yet with no steps."""
-    batches, nodes = end - first, len(footpaths.at_stop)
+def _shard(demand: JudgedDemand, footpaths: Footpaths, own: Ints, charge: LostCharge) -> Shard:
+    """Make a shard's tables, as yet with no steps. `own` has each destination's column in them, or
+    -1 if it is another shard's."""
+    batches, nodes = int(own.max()) // WIDTH + 1, len(footpaths.at_stop)
     blocks, origins = len(demand.blocks_min), len(demand.origins)
     bits = 1 << np.arange(batches)
 
@@ -170,10 +174,10 @@ def _shard(
 
     egress_s, rates = table(nodes, np.inf), table(blocks * origins)
     node = np.repeat(np.arange(nodes), np.diff(footpaths.egress_start))
-    column = footpaths.column - first * WIDTH
-    is_own = (column >= 0) & (column < batches * WIDTH)
+    column = own[footpaths.column]
+    is_own = column >= 0
     egress_s.reshape(nodes, -1)[node[is_own], column[is_own]] = footpaths.egress_walk_s[is_own]
-    demand.fill_rates(rates.reshape(blocks, origins, -1), first * WIDTH)
+    demand.fill_rates(rates.reshape(blocks, origins, -1), own)
     return Shard(
         batches=batches,
         labels=table(2, np.inf),

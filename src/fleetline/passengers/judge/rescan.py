@@ -87,6 +87,7 @@ class Scratch(NamedTuple):
     clean_until_s: Floats
     found: Ints  # the steps that one node or origin can catch
     caught_by: Ints  # for each of those, how many of a block's moments are in time
+    new: Floats  # by batch: one step's labels, before they are stored
     log_row: Ints
     log: Floats
     logged: Ints  # a single number
@@ -148,19 +149,23 @@ def _ride(steps: Steps, paths: Paths, shard: Shard, work: Scratch, mode: int, sl
             work.found[count] = _row(shard, caught, _WAITING)
             count += caught != NOWHERE
             mask |= work.changed[caught, _WAITING]
+    if not mask:
+        return
+    row, onward_row = _row(shard, slot, _ABOARD), _row(shard, onward, _ABOARD)
+    is_near = shard.is_near[node] if node >= 0 else 0
+    changed = mask if is_new else 0
     while mask:
         batch = first_lane(mask)
-        best = get(shard.labels, _row(shard, onward, _ABOARD) + batch)
+        best = get(shard.labels, onward_row + batch)
         for i in range(count):
-            best = least(best, get(shard.labels, work.found[i] + batch))
-        if node >= 0 and shard.is_near[node] >> batch & 1:
+            best = least(best, get(shard.labels, work.found[np.uint64(i)] + batch))
+        if is_near >> batch & 1:
             best = least(best, get(shard.egress_s, node * shard.batches + batch) + arrival_s)
-        row = _row(shard, slot, _ABOARD) + batch
-        if is_new:
-            put(shard.labels, row, best)
-        else:
-            work.changed[slot, _ABOARD] |= _update(shard, work, mode, row, best) << batch
+        put(work.new, batch, best)
+        changed |= _differs(best, get(shard.labels, row + batch)) << batch
         mask &= mask - 1
+    work.changed[slot, _ABOARD] = changed
+    _store(shard, work, row, changed, mode == TRY and not is_new)
 
 
 @inlined
@@ -178,20 +183,18 @@ def _board(steps: Steps, paths: Paths, shard: Shard, work: Scratch, mode: int, s
         work.changed[slot, _ABOARD] | later_changed if state == KEPT else (1 << shard.batches) - 1
     )
     changed = later_changed if state == ADDED else 0
-    while mask:
-        batch = first_lane(mask)
-        later_s = get(shard.labels, _row(shard, later, _WAITING) + batch)
-        best = later_s
-        if state != REMOVED:
-            aboard_s = get(shard.labels, _row(shard, slot, _ABOARD) + batch)
-            best = least(aboard_s + paths.penalty_s, later_s)
-        row = _row(shard, slot, _WAITING) + batch
-        if state == ADDED:
-            put(shard.labels, row, best)
-            changed |= _differs(best, later_s) << batch
-        else:
-            changed |= _update(shard, work, mode, row, best) << batch
-        mask &= mask - 1
+    row, later_row = _row(shard, slot, _WAITING), _row(shard, later, _WAITING)
+    aboard_row = _row(shard, NOWHERE if state == REMOVED else slot, _ABOARD)
+    old_row = later_row if state == ADDED else row
+    left = mask
+    while left:
+        batch = first_lane(left)
+        boarding = get(shard.labels, aboard_row + batch) + paths.penalty_s
+        best = least(boarding, get(shard.labels, later_row + batch))
+        put(work.new, batch, best)
+        changed |= _differs(best, get(shard.labels, old_row + batch)) << batch
+        left &= left - 1
+    _store(shard, work, row, mask if state == ADDED else changed, mode == TRY and state != ADDED)
     work.changed[slot, _WAITING] = changed
     if (changed == 0) != (later_changed == 0):
         for i in range(paths.feeder_start[queue], paths.feeder_start[queue + 1]):
@@ -204,21 +207,23 @@ def _board(steps: Steps, paths: Paths, shard: Shard, work: Scratch, mode: int, s
 
 @inlined
 def _differs(one: Lanes, other: Lanes) -> int:
-    return 1 if (one + _SAME_S < other) | (other + _SAME_S < one) else 0
+    return int(((one + _SAME_S < other) | (other + _SAME_S < one)) != 0)
 
 
 @inlined
-def _update(shard: Shard, work: Scratch, mode: int, row: int, label: Lanes) -> int:
-    """Store a label, and return 1 if that has changed it."""
-    old = get(shard.labels, row)
-    if not _differs(label, old):
-        return 0
-    if mode == TRY:
-        work.log_row[work.logged[0]] = row
-        put(work.log, work.logged[0], old)
-        work.logged[0] += 1
-    put(shard.labels, row, label)
-    return 1
+def _store(shard: Shard, work: Scratch, row: int, mask: int, is_logged: bool) -> None:
+    """Store some batches' new labels. This is a loop of its own, so that the one that finds them
+    has no `if` that hangs on their values."""
+    logged = work.logged[0]
+    while mask:
+        batch = first_lane(mask)
+        if is_logged:
+            work.log_row[np.uint64(logged)] = row + batch
+            put(work.log, logged, get(shard.labels, row + batch))
+            logged += 1
+        put(shard.labels, row + batch, get(work.new, batch))
+        mask &= mask - 1
+    work.logged[0] = logged
 
 
 @inlined

@@ -17,6 +17,9 @@ class Prices(NamedTuple):
     journey_min: float  # the mean today
     lost_min: float  # for a journey that the judge does not keep
 
+    def of_refusals(self, variant: Variant) -> float:
+        return self.refusal_min * variant.riders.refusals + variant.riders.refused_wait_min
+
 
 class Effect(NamedTuple):
     """What a variant would change, against the one that its line has."""
@@ -43,18 +46,13 @@ class Incumbent:
         self.use = supply.at_first
         self.cost = self.lost = 0.0
         self.judged = 0
+        self.version = 0  # It grows with every change.
 
     def effect(self, number: int, new: Variant) -> Effect:
         """Judge another variant of one line."""
         old = self.variants[number]
         self.judged += 1
         return self._effect(old, new, self._judge.attempt(old.runs - new.runs, new.runs - old.runs))
-
-    def rough_effect(self, number: int, new: Variant) -> Effect:
-        """Estimate the same without the judge, as if all riders kept to their lines."""
-        was, now = self.variants[number].riders, new.riders
-        judged_min = now.wait_min - now.unjudged_wait_min - (was.wait_min - was.unjudged_wait_min)
-        return self._effect(self.variants[number], new, Judgement(judged_min, 0, 0))
 
     def use_with(self, number: int, new: Variant) -> Use:
         return self.supply.after(self.use, self.variants, number, new)
@@ -68,6 +66,7 @@ class Incumbent:
             self.cost += effect.cost
             self.lost += effect.lost
             self.variants[number] = new
+            self.version += 1
 
     def go_to(self, variants: Sequence[Variant]) -> None:
         for number, variant in enumerate(variants):
@@ -78,8 +77,7 @@ class Incumbent:
         was, now = old.riders, new.riders
         waits_min = now.unjudged_wait_min - was.unjudged_wait_min
         lost = now.unjudged_lost - was.unjudged_lost
-        refused_min = prices.refusal_min * (now.refusals - was.refusals)
-        refused_min += now.refused_wait_min - was.refused_wait_min
+        refused_min = prices.of_refusals(new) - prices.of_refusals(old)
         upkeep_min = prices.edit_min * (len(new.edits) - len(old.edits))
         upkeep_min += prices.blemish_min * (new.blemishes - old.blemishes)
         return Effect(

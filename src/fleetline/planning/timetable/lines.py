@@ -8,7 +8,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from fleetline.errors import ChangeError
-from fleetline.model.arrays import Bools, Floats, Ints, components, is_among
+from fleetline.model.arrays import Bools, Ints, components, is_among
 from fleetline.model.network import Line
 from fleetline.model.scenario import Scenario
 from fleetline.model.service import TripEdit
@@ -33,8 +33,8 @@ class Variant:
     revision: Revision  # with any edits that the scenario makes in the same round
     trips: TripTable
     runs: frozenset[Run]
-    hours: Floats  # that it adds by itself, in each of the ways that `Hours` names
-    blemishes: int
+    blemishes: int  # These two are counted from today's.
+    uneven_gaps: int
     riders: Estimate
 
 
@@ -61,11 +61,9 @@ class PlannedLine:
         loads: Loads,
         *,
         may_shift: bool,
-        noise_min: float,
     ) -> None:
-        """`judged_line` turns the editor's numbers of the lines into the judge's. A gain of less
-        than `noise_min` is none."""
-        self.may_shift, self.noise_min = may_shift, noise_min
+        """`judged_line` turns the editor's numbers of the lines into the judge's."""
+        self.may_shift = may_shift
         self.ids, self.free_s, self._given = setting.ids, setting.free_s, setting.given
         self.is_held = setting.is_held
         self.editor, self._judged_line = editor, judged_line
@@ -137,16 +135,14 @@ class PlannedLine:
         )
 
     def _described(self, edits: Edits, revision: Revision, trips: TripTable) -> Variant:
-        scheduler = self.editor.scheduler
-        difference = scheduler.block_builder.difference(revision.withdrawn, revision.added)
         period = np.maximum(self._limit_from_s.searchsorted(trips["start_s"], "right") - 1, 0)
         return Variant(
             edits,
             revision,
             trips,
             frozenset(self._runs(revision, trips)),
-            scheduler.counter.hours(difference),
             self.standards.blemishes(trips),
+            self.standards.uneven_gaps(trips),
             self.riders.estimate(trips, self._limits[period], self._load_cv),
         )
 

@@ -31,8 +31,7 @@ from fleetline.service.changes.whole_day import both_ways
 from fleetline.service.changing import open_round, with_plan_edits
 
 _ENDINGS = {
-    Reason.LOCAL_OPTIMUM: "None of the moves that were tried on the timetable is better.",
-    Reason.DIMINISHING_RETURNS: "The search on the timetable stopped when it was gaining little.",
+    Reason.ROUND_LIMIT: "This is the best plan that the search on the timetable found.",
     Reason.EVALUATION_LIMIT: "The search judged as many moves as it may; with more in "
     "planning.max_evaluations it may do better.",
     Reason.TIME_LIMIT: "The time limit was reached; this is the best plan so far.",
@@ -60,7 +59,7 @@ class TimetablePlanner:
         self._given = with_plan_edits(self._study, self._required, _PLACE)
         self.start = start_on(self._given, self._pool, progress)
         self.now = self.start.now
-        self.search = Search(self.now, self.start.effort, progress, stopping)
+        self.search = Search(self.now, self.start.scope, progress, stopping)
 
     def __enter__(self) -> "TimetablePlanner":
         return self
@@ -81,7 +80,7 @@ class TimetablePlanner:
         notes = cautions(self._given, self.start)
         self._progress("Ranking the moves")
         elasticity = self._study.settings.demand.elasticity
-        moves = ranked_moves(now, self.search.options.values(), elasticity)
+        moves = ranked_moves(now, self.search.options, elasticity)
         message = f"{_ENDINGS[reason]} It is not proven optimal."
         status = Status("timetable", reason, False, message, (), len(planned.periods), judged)
         noted = planned.with_periods(period.with_notes(*notes) for period in planned.periods)
@@ -129,8 +128,7 @@ class TimetablePlanner:
         )
 
     def _refusals_min(self, variants: Sequence[Variant]) -> float:
-        price = self.now.prices.refusal_min
-        return sum(price * v.riders.refusals + v.riders.refused_wait_min for v in variants)
+        return sum(map(self.now.prices.of_refusals, variants))
 
     def _two_level_start(self) -> list[Variant]:
         """Where vehicles are full, let the paper's two levels say how often each line runs."""

@@ -1,10 +1,9 @@
-"""List the moves that are worth judging on a line, and lay a move over the edits that it has.
+"""List the moves that lie near a line's edits, and lay a move over the edits that it has.
 
-There are far too many bands to judge them all. So they are first screened by a rule of thumb: each
-rider waits half a gap, and each trip takes the line's mean hours.
+New bands are proposed by `screening.py`.
 """
 
-from collections.abc import Collection, Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -15,8 +14,6 @@ from fleetline.model.network import NOT_RUN
 from fleetline.model.service import TripEdit
 from fleetline.planning.timetable import tuning
 from fleetline.planning.timetable.lines import Edits, PlannedLine, Variant
-
-_HOUR_S = 3_600
 
 
 class Move(NamedTuple):
@@ -83,58 +80,8 @@ def _shifted(edit: TripEdit, by_min: float) -> TripEdit:
     return edit._replace(shift_min=shift_min)
 
 
-def new_bands(line: PlannedLine, now: Variant, prices: Collection[float]) -> Iterator[Move]:
-    """Yield the band that would pay best for each headway and each price of an hour."""
-    standards = line.standards
-    departures_s = standards.departures_s(now.trips)
-    if not sum(len(times_s[1:]) for times_s in departures_s):
-        return
-    from_s = np.concatenate([times_s[:-1] for times_s in departures_s])
-    until_s = np.concatenate([times_s[1:] for times_s in departures_s])
-    gaps_s, at_s = until_s - from_s, (from_s + until_s) / 2
-    todays_s = np.concatenate(
-        [standards.todays_gaps_s(i, (t[1:] + t[:-1]) / 2) for i, t in enumerate(departures_s)]
-    )
-    riders = (line.riders.boarded_by(until_s) - line.riders.boarded_by(from_s)) / len(departures_s)
-    trip_hours = float(np.mean(now.trips["end_s"] - now.trips["start_s"])) / _HOUR_S
-    is_break = gaps_s > 2 * _HOUR_S  # A band leaves those as they are.
-    for free_s in line.free_s:
-        edges_s = _edges_s(line, *free_s)
-
-        def by_band(values: Floats, edges_s: Floats = edges_s) -> Floats:
-            """Sum the gaps' values by `[start, end]` of a band."""
-            before = np.asarray(
-                (at_s < edges_s[:, None]) @ np.where(is_break, 0, values), np.float64
-            )
-            return before - before[:, None]
-
-        lengths_s = edges_s - edges_s[:, None]
-        for headway_min in sorted({h for bounds in standards.bounds for h in bounds.menu_min}):
-            gap_s = 60 * headway_min
-            is_barred = standards.are_too_long(gap_s, at_s, todays_s)
-            is_barred |= ~standards.may_have(headway_min, at_s, todays_s)
-            is_offered = lengths_s >= max(tuning.SHORTEST_EDIT_S, 2 * gap_s)
-            is_offered &= by_band(is_barred.astype(np.float64)) == 0
-            minutes = by_band(riders * (gap_s - gaps_s) / 120)
-            hours = by_band(trip_hours * (gaps_s / gap_s - 1))
-            for price in prices:
-                # The last term gives a tie to the shortest band.
-                value = np.where(is_offered, minutes + price * hours + lengths_s / 1e6, 0)
-                start, end = np.unravel_index(value.argmin(), value.shape)
-                if value[start, end] < -line.noise_min:
-                    times_s = int(edges_s[start]), int(edges_s[end])
-                    yield Move.making(TripEdit(line.ids, *times_s, headway_min, keep_span=True))
-
-
-def _edges_s(line: PlannedLine, start_s: int, end_s: int) -> Floats:
-    """Return the whole hours and the periods' edges from one time to another."""
-    periods_s = [time_s for bounds in line.standards.bounds for time_s in bounds.span_s]
-    edges_s = np.union1d(np.arange(0, end_s, _HOUR_S), [start_s, end_s, *periods_s])
-    return edges_s[(start_s <= edges_s) & (edges_s <= end_s)].astype(np.float64)
-
-
 def nearby(line: PlannedLine, edit: TripEdit) -> Iterator[Move]:
-    """Yield the moves that undo an edit, or give it other ends, another headway or a shift."""
+    """Yield the moves that undo an edit, or give it other ends or another headway."""
     start_s, end_s = edit.start_s, edit.end_s
     yield Move(start_s, end_s)
     if edit.removes:
@@ -143,28 +90,55 @@ def nearby(line: PlannedLine, edit: TripEdit) -> Iterator[Move]:
         for times_s in ((start_s + step_s, end_s), (start_s, end_s + step_s)):
             if resized := _resized(line, edit, *times_s):
                 yield Move(min(start_s, times_s[0]), max(end_s, times_s[1]), resized)
-    shifts_min = {way * step for step in tuning.SHIFTS_MIN for way in (-1, 1)}
     if edit.headway_min:
         menu = line.standards.menu_min(start_s, end_s)
         shorter = [h for h in menu if h < edit.headway_min]
         for headway_min in (*shorter[-1:], *[h for h in menu if h > edit.headway_min][:1]):
             yield Move.making(edit._replace(headway_min=headway_min, shift_min=0))
-        shifts_min |= {int(edit.headway_min * quarters // 4) for quarters in (1, 2, 3)}
-    for shift_min in sorted(shifts_min) if line.may_shift else ():
-        shifted = _shifted(edit, shift_min)
-        if shifted.headway_min or shifted.shift_min:
-            yield Move.making(shifted)
 
 
-def shifts(line: PlannedLine, now: Variant) -> Iterator[Move]:
-    """Yield shifts of the trips that no edit has touched, stretch by stretch."""
-    for start_s, end_s in line.free_s if line.may_shift else ():
+def narrower(move: Move) -> Iterator[Move]:
+    """Yield a band that starts a step later, ends a step earlier, or both."""
+    edit, step_s = move.edit, 60 * max(tuning.EDGE_STEPS_MIN)
+    for later_s, earlier_s in ((step_s, 0), (0, step_s), (step_s, step_s)):
+        start_s, end_s = move.start_s + later_s, move.end_s - earlier_s
+        is_band = edit and edit.headway_min and not edit.removes and move == Move.making(edit)
+        if edit and is_band and end_s - start_s >= tuning.SHORTEST_EDIT_S:
+            yield Move.making(edit._replace(start_s=start_s, end_s=end_s))
+
+
+def shifts(line: PlannedLine, now: Variant, even: Iterable[TripEdit]) -> Iterator[Move]:
+    """Yield shifts of each edit, of each stretch of trips that no edit has touched, and of the
+    bands that repeat the `even` ones. Only a band can shift far, since it mends its ends."""
+    stretches = [*now.edits, *even]
+    for start_s, end_s in line.free_s:
         edits = [edit for edit in now.edits if edit.overlaps(start_s, end_s)]
         edges_s = [start_s, *(s for edit in edits for s in (edit.start_s, edit.end_s)), end_s]
-        for from_s, until_s in zip(edges_s[::2], edges_s[1::2], strict=True):
-            for step in tuning.SHIFTS_MIN if until_s - from_s >= tuning.SHORTEST_EDIT_S else ():
-                for shift_min in (-step, step):
-                    yield Move.making(TripEdit(line.ids, from_s, until_s, None, shift_min, True))
+        stretches += [
+            TripEdit(line.ids, from_s, until_s, keep_span=True)
+            for from_s, until_s in zip(edges_s[::2], edges_s[1::2], strict=True)
+            if until_s - from_s >= tuning.SHORTEST_EDIT_S
+        ]
+    for edit in stretches:
+        steps_min: list[float] = [-tuning.SHIFT_MIN, tuning.SHIFT_MIN]
+        if edit.headway_min and not edit.removes:
+            parts = int(min(tuning.MOST_PHASES, edit.headway_min // tuning.SHIFT_MIN))
+            steps_min += [edit.headway_min * part // parts for part in range(1, parts)]
+        yield from _shifts_by(line, edit, steps_min)
+
+
+def finer_shifts(line: PlannedLine, edit: TripEdit) -> Iterator[Move]:
+    """Yield the shifts that are worth trying once one has been taken."""
+    yield from _shifts_by(
+        line, edit, [way * step for step in tuning.FINER_SHIFTS_MIN for way in (-1, 1)]
+    )
+
+
+def _shifts_by(line: PlannedLine, edit: TripEdit, steps_min: Iterable[float]) -> Iterator[Move]:
+    for step_min in steps_min if line.may_shift and not edit.removes else ():
+        shifted = _shifted(edit, step_min)
+        if shifted != edit and (shifted.headway_min or shifted.shift_min):
+            yield Move.making(shifted)
 
 
 def shorter_spans(line: PlannedLine, now: Variant) -> Iterator[Move]:

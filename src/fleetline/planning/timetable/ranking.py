@@ -10,7 +10,7 @@ from fleetline.model.service import TripEdit
 from fleetline.planning.timetable import tuning
 from fleetline.planning.timetable.incumbent import Incumbent
 from fleetline.planning.timetable.lines import PlannedLine, Variant
-from fleetline.planning.timetable.search import Option
+from fleetline.planning.timetable.options import Option
 from fleetline.service.vehicles.count import Hours
 
 

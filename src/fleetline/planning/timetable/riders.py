@@ -38,7 +38,6 @@ class Estimate(NamedTuple):
 
     refusals: float
     refused_wait_min: float
-    wait_min: float  # of all riders
     unjudged_wait_min: float
     unjudged_lost: float  # who come after the last departure
 
@@ -57,8 +56,8 @@ class Riders:
         at_s = np.append(segment * _APART_S + rides.departure_s, opens_s)
         order = np.argsort(at_s, kind="stable")
         self._at_s = at_s[order]
-        counts = np.pad([loads.load, loads.boardings, loads.unjudged], ((0, 0), (0, len(opens_s))))
-        self._gathered = counts[:, order].cumsum(axis=1)
+        counts = np.pad([loads.load, loads.unjudged], ((0, 0), (0, len(opens_s))))
+        self._load, self._unjudged = counts[:, order].cumsum(axis=1)
         self._opens_s = opens_s
         self._closes_s = self._at_s[self._at_s.searchsorted(opens_s[1:]) - 1]
 
@@ -90,27 +89,24 @@ class Riders:
         trip, segment, time_s = trip[order], segment[order], time_s[order]
         at_s = segment * _APART_S + time_s
         since_s = np.where(np.diff(segment, prepend=-1), self._opens_s[segment], np.roll(at_s, 1))
-        load, *boardings = (self._between(row, since_s, at_s) for row in range(3))
+        load, boardings = (
+            self._between(each, since_s, at_s) for each in (self._load, self._unjudged)
+        )
 
         # Those who come after a segment's last departure count as if they had today's.
         last_s = self._opens_s[:-1].copy()
         last_s[segment] = at_s
-        late = [self._between(row, last_s, self._opens_s[1:]) for row in (1, 2)]
-        waits_min = (
-            float(served @ time_s + unserved @ (self._closes_s % _APART_S)) / 60
-            for served, unserved in zip(boardings, late, strict=True)
-        )
+        late = self._between(self._unjudged, last_s, self._opens_s[1:])
+        wait_s = boardings @ time_s + late @ (self._closes_s % _APART_S)
+
         peak, gap_s = np.zeros((2, len(trips)))
         np.maximum.at(peak, trip, load)
         is_peak = load == peak[trip]
         gap_s[trip[is_peak]] = (at_s - since_s)[is_peak]
         refused = _expected_above(limit, peak, load_cv)
-        refused_wait_min = float(refused @ gap_s) / 60
-        wait_min, unjudged_min = waits_min
-        return Estimate(refused.sum(), refused_wait_min, wait_min, unjudged_min, late[1].sum())
+        return Estimate(refused.sum(), float(refused @ gap_s) / 60, float(wait_s) / 60, late.sum())
 
-    def _between(self, row: int, from_s: Floats, until_s: Floats) -> Floats:
-        gathered = self._gathered[row]
+    def _between(self, gathered: Floats, from_s: Floats, until_s: Floats) -> Floats:
         before, after = (np.interp(at_s, self._at_s, gathered) for at_s in (from_s, until_s))
         return np.asarray(after - before)
 

@@ -53,6 +53,12 @@ class Bounds(NamedTuple):
         )
 
 
+class _Unevenness(NamedTuple):
+    changes: int  # from one gap to the next
+    uneven: int  # the gaps that are unlike both of their neighbours
+    bunches: int  # the gaps that are under half of every neighbour
+
+
 class Standards:
     """Measures one two-way line's trips against those that it starts with, which are today's."""
 
@@ -64,7 +70,7 @@ class Standards:
         self._todays_s = self.departures_s(today)
         self._spans_s = np.array([each.span_s for each in bounds])
         self._todays_trips = self.trips_by_period(today)
-        self._todays_changes, self._todays_uneven = _unevenness(self._todays_s)
+        self._todays_unevenness = _unevenness(self._todays_s)
         self._todays_unbalanced = _unbalanced(today)
 
     def departures_s(self, trips: TripTable) -> list[Floats]:
@@ -96,14 +102,17 @@ class Standards:
         departures_s = self.departures_s(trips)
         if any(edit.trips for edit in removals):
             return True  # The trunk's gaps grow when a branch goes, and it has no other edit.
-        shortest_s = 60 * min((edit.headway_min or np.inf for edit in edits), default=np.inf)
         for direction, times_s in enumerate(departures_s):
-            middles_s, gaps_s = (times_s[1:] + times_s[:-1]) / 2, np.diff(times_s)
+            middles_s = (times_s[1:] + times_s[:-1]) / 2
             todays_s = self.todays_gaps_s(direction, middles_s)
-            is_bunched = gaps_s < np.minimum(todays_s, shortest_s) / 2 - tuning.ROUNDING_S
-            if (self.are_too_long(gaps_s, middles_s, todays_s) | is_bunched).any():
+            if self.are_too_long(np.diff(times_s), middles_s, todays_s).any():
                 return False
-        return _unevenness(departures_s)[1] <= self._todays_uneven + tuning.UNEVEN
+        more = self._beyond_today(departures_s)
+        return more.bunches <= 0 and more.uneven <= tuning.MORE_UNEVEN_ON_A_LINE
+
+    def _beyond_today(self, departures_s: Sequence[Floats]) -> _Unevenness:
+        pairs = zip(_unevenness(departures_s), self._todays_unevenness, strict=True)
+        return _Unevenness._make(now - today for now, today in pairs)
 
     def todays_gaps_s(self, direction: int, at_s: Floats) -> Floats:
         """Return today's gap at each of some times. It is 0 outside the direction's span."""
@@ -129,9 +138,13 @@ class Standards:
     def _period(self, at_s: Floats) -> Ints:
         return np.maximum(self._spans_s[:, 0].searchsorted(at_s, "right") - 1, 0)
 
+    def uneven_gaps(self, trips: TripTable) -> int:
+        """Count the uneven gaps beyond today's. It is negative if there are fewer."""
+        return self._beyond_today(self.departures_s(trips)).uneven
+
     def blemishes(self, trips: TripTable) -> int:
         """Count the changes of gap, and the vehicles left at the wrong end, beyond today's."""
-        changes = _unevenness(self.departures_s(trips))[0] - self._todays_changes
+        changes = self._beyond_today(self.departures_s(trips)).changes
         return max(changes, 0) + max(_unbalanced(trips) - self._todays_unbalanced, 0)
 
 
@@ -156,15 +169,16 @@ def _leads_s(editor: TripEditor, lines: Sequence[str], today: TripTable) -> list
     return found
 
 
-def _unevenness(departures_s: Sequence[Floats]) -> tuple[int, int]:
-    """Count the changes of gap, and the uneven gaps, which are unlike both of their neighbours."""
-    changes = uneven = 0
-    for gaps_s in map(np.diff, departures_s):
+def _unevenness(departures_s: Sequence[Floats]) -> _Unevenness:
+    changes = uneven = bunches = 0
+    for gaps_s in (np.diff(times_s) for times_s in departures_s if len(times_s) > 2):
         within_s = np.maximum(tuning.ROUNDING_S, tuning.SAME_GAP_SHARE * gaps_s[1:])
         differs = np.abs(np.diff(gaps_s)) > within_s
         changes += int(differs.sum())
         uneven += int((differs[1:] & differs[:-1]).sum())
-    return changes, uneven
+        beside_s = np.minimum(np.append(gaps_s[1:], np.inf), np.append(np.inf, gaps_s[:-1]))
+        bunches += int((gaps_s < beside_s / 2 - tuning.ROUNDING_S).sum())
+    return _Unevenness(changes, uneven, bunches)
 
 
 def _unbalanced(trips: TripTable) -> int:

@@ -26,8 +26,8 @@ from fleetline.planning.impacts import LOST_JOURNEYS
 from fleetline.planning.timetable import tuning
 from fleetline.planning.timetable.incumbent import Incumbent, Prices
 from fleetline.planning.timetable.lines import LineSetting, PlannedLine
+from fleetline.planning.timetable.options import Scope
 from fleetline.planning.timetable.riders import Loads
-from fleetline.planning.timetable.search import Effort
 from fleetline.planning.timetable.standards import Bounds
 from fleetline.planning.timetable.supply import Supply
 from fleetline.service.changes.whole_day import both_ways
@@ -38,7 +38,7 @@ from fleetline.service.scheduler import Scheduler
 
 class Start(NamedTuple):
     now: Incumbent
-    effort: Effort
+    scope: Scope
     judged_share: float  # of the journeys, which the judge keeps
     minutes: float  # of all journeys, as `minutes_of` counts them
     journeys: float
@@ -78,7 +78,6 @@ def start_on(study: Study, pool: Executor, progress: Progress) -> Start:
                 np.flatnonzero(np.isin(line_of_ride, line_numbers(setting.ids, timetable.lines)))
             ),
             may_shift="shift" in settings.planning.may and judges_most,
-            noise_min=noise_min,
         )
         for setting in _line_settings(periods, given)
         if all(len(editor.rows(line)) for line in setting.ids)
@@ -102,14 +101,12 @@ def start_on(study: Study, pool: Executor, progress: Progress) -> Start:
     )
     now = Incumbent(lines, judge, Supply(periods, lines), prices)
     limit = settings.planning.max_evaluations
-    effort = Effort(
+    scope = Scope(
         may=settings.planning.may,
         judgements=tuning.JUDGED_RIDES / max(len(rides.trip), 1) if limit is None else limit,
-        judges_proposals=judges_most,
-        least_gain_min=tuning.LEAST_ROUND_GAIN * minutes,
-        price=_waiting_min(lines) / now.supply.todays_hours,
+        judges_most=judges_most,
     )
-    return Start(now, effort, judged_share, minutes, journeys)
+    return Start(now, scope, judged_share, minutes, journeys)
 
 
 def followed_freely(
@@ -164,17 +161,6 @@ def _prices(period: Scenario, noise_min: float, journey_min: float) -> Prices:
         edit_min = 60 * costs.change / costs.passenger_hour
     lost_min = (LOST_JOURNEYS - 1) * journey_min + refusal_min
     return Prices(max(edit_min, noise_min), noise_min, refusal_min, max(journey_min, 1), lost_min)
-
-
-def _waiting_min(lines: Sequence[PlannedLine]) -> float:
-    """Return the minutes that riders wait, if each waits half the gap of their own line."""
-    minutes = 0.0
-    for line in lines:
-        departures_s = line.standards.departures_s(line.start.trips)
-        for times_s in departures_s:
-            riders = np.diff(line.riders.boarded_by(times_s)) / len(departures_s)
-            minutes += float(riders @ np.diff(times_s).clip(max=3_600)) / 120
-    return minutes
 
 
 def _line_settings(periods: Sequence[Scenario], given: Sequence[TripEdit]) -> Iterator[LineSetting]:

@@ -57,9 +57,11 @@ class Supply:
         self._todays = today.hours
         self._whole = np.maximum(today.hours, 1e-9)
         self._whole[Hours.RUNNING_ALL_DAY] = self._whole[Hours.RUNNING]
+        self.per_running_hour = self.todays_hours / float(self._whole[Hours.RUNNING])
         self._pools = list(pools(periods[0]))
         sizes = np.array([[pools(period)[name] for name in self._pools] for period in periods])
-        self._available = Scheduler(periods).counter.limit_by_minute(sizes.T, today.vehicles)
+        self._counter = Scheduler(periods).counter
+        self._available = self._counter.limit_by_minute(sizes.T, today.vehicles)
         self._lines = lines
         self._sharing: dict[int, list[int]] = defaultdict(list)
         for number, line in enumerate(lines):
@@ -99,6 +101,15 @@ class Supply:
     def shortage(self, use: Use) -> float:
         """Return the vehicle-minutes above the fleets, with the trains that are too close."""
         return float(np.maximum(use.vehicles - self._available, 0).sum() + max(use.conflicts, 0))
+
+    def short_between_s(self, use: Use) -> tuple[float, float]:
+        """Return when a shortage starts and ends. Trains may be too close at any time."""
+        minutes = np.flatnonzero((use.vehicles > self._available).any(axis=0)).tolist()
+        if not minutes:
+            return -np.inf, np.inf
+        return 60 * self._counter.clock_min(minutes[0]), 60 * self._counter.clock_min(
+            minutes[-1] + 1
+        )
 
     def fits(self, use: Use) -> bool:
         return self.spare_hours(use) >= 0 and not self.shortage(use)

@@ -12,6 +12,9 @@ NOISE_SHARE = 0.0015
 # Two gaps are alike if they differ by no more than a minute's rounding, or by this share.
 ROUNDING_S = 60
 SAME_GAP_SHARE = 0.1
+# The network gets no more uneven gaps than today, but one line may have so many more if others have
+# fewer: one in each direction at each end of a band.
+MORE_UNEVEN_ON_A_LINE = 4
 # Where passengers' time has no price, a refusal counts as this long, besides the wait that follows.
 UNPRICED_REFUSAL_MIN = 60
 # Estimated demand has slivers of a journey between all stops at all times, and nearly any change
@@ -27,31 +30,42 @@ TIGHTEST_WITHIN = 0.01
 # Bands are proposed at these multiples of the present price of an hour. The lower ones give the
 # shortest cuts and the longest additions, and the higher ones the reverse.
 PRICE_FACTORS = (0.25, 0.5, 1, 2, 4)
-DESPERATE_PRICE_FACTOR = 1_000  # It proposes the deepest cuts, while the plan is over its limits.
+DESPERATE_PRICE_FACTOR = 1_000  # It proposes the deepest cuts, when no other makes the plan fit.
+# Riders can take other lines, so a cut may do as little as this share of the harm that the rule of
+# thumb gives it. An addition seldom does more good than that rule says.
+LEAST_HARM_SHARE = 0.5
 # An end of a band moves by these minutes. Bands are proposed on the hour.
 EDGE_STEPS_MIN = (30, 60)
-SHIFTS_MIN = (2, 5, 10)
 SHORTEST_EDIT_S = 3_600  # Passengers would not know a shorter band as a headway.
-# A span is shortened by up to this many departures of the line's at a time.
+# Trips are shifted by this step either way, and a band also to up to so many points of its headway.
+SHIFT_MIN = 5
+MOST_PHASES = 6
+FINER_SHIFTS_MIN = (2, 5)  # These are tried from each shift that is taken.
+LEAST_RETIMED_HOURS = (
+    2  # Mending the ends of a shorter stretch costs more than its timing can gain.
+)
+# A span is shortened by up to this many of the line's departures at a time.
 MOST_SPAN_TRIPS = 8
+TRIP_S = 3_600  # A move may free a vehicle for about so long after its own time.
 
-# How long the search goes on.
+# How the search goes.
 
-# Hours move from one line to another only if they do this much more good there, since the last cut
-# that pays for them is seldom of just the right size.
-EXCHANGE_MARGIN = 1.1
-# A round that gains less than this share of the minutes is the last, as is the last of so many.
-LEAST_ROUND_GAIN = 1e-3
-MOST_ROUNDS = 4
-# A judgement takes time in proportion to the timetable's rides. The search judges this many rides
-# in all, which is some minutes' work, but always goes on until its plan fits.
-JUDGED_RIDES = 4 * 10**8
+# Each round starts at one of these multiples of the price of an hour. Further rounds gain little.
+SWINGS = (1, 0.6, 1.6, 0.75)
+# The price grows by a factor of e for each such share of today's hours over the budget,
+PRICE_SCALE = 0.1
+STEEPEST = 5  # but by no more than so many such factors at once.
+# The last cut is seldom of just the right size. What it leaves over is worth this share of its
+# price, since another move may or may not fit into that.
+SPARE_WORTH = 0.5
+# A judgement takes time in proportion to the timetable's rides. The search judges at most this many
+# rides in all, which is some minutes' work, but always goes on until its plan fits.
+JUDGED_RIDES = 2 * 10**8
 # The judge keeps eight bytes for each ride and destination. Past this many of those, it keeps only
 # the busiest destinations, and the other passengers are taken to wait for their own lines.
 MOST_LABELS = 6 * 10**7
 LEAST_DESTINATIONS = 16  # Fewer would take as long, since so many share each instruction.
-# Shifts are tried, and proposals judged at once, only if it keeps this share of the journeys.
-LEAST_JUDGED_SHARE = 0.5
+LEAST_JUDGED_SHARE = 0.5  # Shifts are tried only if it keeps this share of the journeys.
 # With more refusals than this share of the journeys, the search starts from the two-level plan.
 CROWDED_SHARE = 0.01
 
@@ -60,4 +74,3 @@ CACHED_VARIANTS = 128  # for each line
 # more than blocking the trips again may.
 LEFT_MOVES = 10
 LEAST_RANKED_HOURS = 0.25
-UNEVEN = 2

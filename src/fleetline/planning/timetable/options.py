@@ -1,0 +1,143 @@
+"""The moves that the search has in hand, each with what it was last thought to change."""
+
+import heapq
+import math
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
+from itertools import count
+from typing import NamedTuple
+
+from fleetline.planning.timetable import proposals, tuning
+from fleetline.planning.timetable.incumbent import Incumbent
+from fleetline.planning.timetable.lines import Variant
+from fleetline.planning.timetable.proposals import Move, with_move
+from fleetline.planning.timetable.screening import Screen
+
+
+@dataclass(eq=False)
+class Option:
+    """A move on one line. Until it is judged, its figures are hopeful estimates."""
+
+    line: int
+    move: Move
+    cost: float
+    hours: float
+    is_shift: bool
+    may_narrow: bool = False  # whether to try it with other ends, should it break a standard
+    judged_at: int = -1  # the `version` of the incumbent against which it was last judged
+
+
+class Scope(NamedTuple):
+    """What a study lets the search do."""
+
+    may: tuple[str, ...]
+    judges_most: bool  # whether the judge keeps most of the journeys
+    judgements: float  # after which it only finishes fitting its plan
+
+
+class Options:
+    def __init__(self, now: Incumbent, scope: Scope, check_effort: Callable[[], None]) -> None:
+        self._now, self._scope, self._check_effort = now, scope, check_effort
+        may_lose = {"shorten_span", "remove_line"}.intersection(scope.may)
+        self._most_lost = math.inf if may_lose else tuning.MOST_LOST
+        self._by_line: list[dict[Move, Option]] = [{} for _ in now.lines]
+
+    def __iter__(self) -> Iterator[Option]:
+        return (option for options in self._by_line for option in options.values())
+
+    def propose(self, number: int, prices: Iterable[float]) -> None:
+        """Add a line's moves that change its hours. `prices` are of an hour, in minutes."""
+        now = self._now
+        line, variant = now.lines[number], now.variants[number]
+        screen, per_running_hour = Screen(line, variant), now.supply.per_running_hour
+        prices = [price * per_running_hour for price in prices]
+        moves = list(map(Move.making, screen.best_bands(prices, now.prices.blemish_min)))
+        moves += [move for edit in variant.edits for move in proposals.nearby(line, edit)]
+        if "shorten_span" in self._scope.may:
+            moves += proposals.shorter_spans(line, variant)
+        if "remove_line" in self._scope.may:
+            moves += proposals.removals(line)
+        harm_share = tuning.LEAST_HARM_SHARE if self._scope.judges_most else 1
+        for move in moves:
+            minutes, hours = screen.estimate(move, now.prices.journey_min)
+            cost = min(minutes, harm_share * minutes)
+            cost -= now.prices.of_refusals(variant) if hours > 0 else 0
+            self._add(Option(number, move, cost, hours * per_running_hour, False, may_narrow=True))
+
+    def propose_shifts(self, number: int, moves: Iterable[Move]) -> None:
+        """Nothing but the judge can value a shift, so each comes first until it is judged."""
+        for move in moves:
+            self._add(Option(number, move, -math.inf, 0.0, is_shift=True))
+
+    def _add(self, option: Option) -> None:
+        self._by_line[option.line].setdefault(option.move, option)
+
+    def _narrower(self, option: Option) -> Iterator[Option]:
+        """Add and yield a band's narrower forms. Where one breaks a standard, that is mostly at an
+        end, where it joins other trips."""
+        options = self._by_line[option.line]
+        for move in proposals.narrower(option.move) if option.may_narrow else ():
+            if move not in options:
+                options[move] = replace(option, move=move, may_narrow=False, judged_at=-1)
+                yield options[move]
+
+    def clear(self) -> None:
+        for options in self._by_line:
+            options.clear()
+
+    def variant(self, option: Option) -> Variant | None:
+        line, old = self._now.lines[option.line], self._now.variants[option.line]
+        edits = with_move(line, old.edits, option.move)
+        return line.variant(edits) if edits != old.edits else None
+
+    def take(self, option: Option) -> None:
+        """Make a move, and drop the options on its line that it meets."""
+        new, move, options = self.variant(option), option.move, self._by_line[option.line]
+        assert new
+        self._now.take(option.line, new)
+        for other in [m for m in options if m.start_s < move.end_s and move.start_s < m.end_s]:
+            del options[other]
+
+    def best(
+        self,
+        rank: Callable[[Option], float],
+        least_freed: float = 0,
+        *,
+        may_be_uneven: bool = False,
+    ) -> Option | None:
+        """Return the option of the lowest rank below infinity, once that holds when it is judged.
+
+        It must lessen any shortage of vehicles by `least_freed`, and so by default not add to it.
+        Unless it `may_be_uneven`, it must leave the network no more uneven gaps than today.
+        """
+        now, supply = self._now, self._now.supply
+        numbers = count()  # They decide ties.
+        ranked = [(rank(option), next(numbers), option) for option in self]
+        heapq.heapify(ranked)
+        while ranked and ranked[0][0] < math.inf:
+            _, i, option = heapq.heappop(ranked)
+            self._check_effort()
+            if not (new := self.variant(option)):
+                del self._by_line[option.line][option.move]
+                for other in self._narrower(option):
+                    heapq.heappush(ranked, (rank(other), next(numbers), other))
+                continue
+            more_uneven = new.uneven_gaps - now.variants[option.line].uneven_gaps
+            uneven = more_uneven + sum(each.uneven_gaps for each in now.variants)
+            if min(more_uneven, uneven) > 0 and not may_be_uneven:
+                continue
+            use = now.use_with(option.line, new)
+            if supply.shortage(now.use) - supply.shortage(use) < least_freed:
+                continue
+            if option.judged_at == now.version:
+                return option
+            option.hours = supply.hours_added(now.use.hours, use.hours)
+            if rank(option) == math.inf:
+                continue
+            effect = now.effect(option.line, new)
+            option.cost, option.judged_at = effect.cost, now.version
+            if effect.lost > 0 and now.lost + effect.lost > self._most_lost:
+                del self._by_line[option.line][option.move]
+            else:
+                heapq.heappush(ranked, (rank(option), i, option))
+        return None
