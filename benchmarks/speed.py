@@ -16,7 +16,7 @@ from benchmarks.live import large_map, live_edits
 from benchmarks.measure import in_own_process, row, run, seconds
 from benchmarks.printed_u2 import solve_printed
 from benchmarks.spread import spread_time
-from benchmarks.timetables import bart_timetables, bus_plans
+from benchmarks.timetables import bart_timetables, bus_plans, large_timetable_plans, timetable_plans
 from benchmarks.whole_day import blocking_growth, whole_day
 from fleetline.model.progress import silent
 from fleetline.passengers.strategies.assigner import Assigner
@@ -240,4 +240,5 @@ def growth():
 if __name__ == "__main__":
     assigning = [passes, equilibrium, upper_level, whole_city, growth, city_from_totals]
     timetables = [following, following_growth, against_sumo, bart_timetables, bus_plans]
+    timetables += [timetable_plans, large_timetable_plans]
     run([*assigning, *timetables, blocking_growth, whole_day, spread_time, live_edits, large_map])

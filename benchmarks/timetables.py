@@ -1,10 +1,15 @@
 """The parts of `make bench` that make timetables."""
 
+import tempfile
+import time
+from functools import cache
+from pathlib import Path
+
 import polars as pl
 
 import fleetline
 from benchmarks.cities import DATA, city, lopsided_demand
-from benchmarks.measure import row
+from benchmarks.measure import in_own_process, row
 
 
 def bart_timetables():
@@ -28,6 +33,68 @@ def bus_plans():
     for name, share in studies:
         _bus_plan(name, share, city(name, {"budget.of_today": share}))
     _bus_plan("hart-tampa", 1, _tampa())
+
+
+def timetable_plans():
+    """Plans on the timetable, each followed through its exported feed"""
+    row("Study", "Vehicles", "Vehicle-hours", "Running hours", "Minutes", "Other demand", "Lost")
+    cut, cuts_only = {"budget.of_today": 0.9}, {"planning.may": ["thin", "shift"]}
+    spans = {"planning.may": ["thin", "add", "shift", "shorten_span", "remove_line"]}
+    for name, file, settings in (
+        ("Santa Cruz, 90%, by `search`", "santa-cruz", cut | {"planning.method": "search"}),
+        ("Santa Cruz, 90%", "santa-cruz", cut),
+        ("The same, cuts only", "santa-cruz", cut | cuts_only),
+        ("The same, with spans and lines", "santa-cruz", cut | spans),
+        ("Santa Cruz, today's hours", "santa-cruz", {}),
+        ("Burlington, today's hours", "burlington/whole_day.toml", {}),
+    ):
+        asked = {"planning.method": "timetable", "budget.of_today": 1} | settings
+        scenario = fleetline.load(DATA / file, asked)
+        result = fleetline.plan(scenario, simulate=True)
+        plan, today = result.summary, result.summary["today"]
+        judges = [scenario, *([_other_demand()] if file == "santa-cruz" else [])]
+        with tempfile.TemporaryDirectory() as folder:
+            result.write(folder, gtfs=True)
+            feed = Path(folder, "gtfs.zip")
+            followed = [fleetline.simulate(each, timetable=feed).summary for each in judges]
+        longer = [f"{_minutes(each) / _minutes(each['today']) - 1:+.2%}" for each in followed]
+        hours = (f"{plan[key] / today[key] - 1:+.1%}" for key in ("vehicle_hours", "running_hours"))
+        vehicles = f"{plan['vehicles']} of {today['vehicles']}"
+        row(name, vehicles, *hours, *[*longer, ""][:2], f"{plan['lost_paths']:.2f}")
+
+
+@cache
+def _other_demand():
+    """Santa Cruz's day with trips estimated again from its totals, at a mean of 5 km."""
+    totals = {"file": "stop_totals.csv", "form": "stop-totals", "unknown": "skip"}
+    demand = totals | {"scale": 0.0153, "mean_trip_km": 5, "places": "auto"}
+    return fleetline.load(DATA / "santa-cruz", {f"demand.{key}": demand[key] for key in demand})
+
+
+def large_timetable_plans():
+    """A cut on the timetable where the judge keeps only some destinations; synthetic demand"""
+    row("Study", "Lines", "Judged", "Time", "Memory", "Vehicle-hours", "Minutes", "Lost")
+    for method in ("timetable", "search"):
+        figures, memory = in_own_process(_singapores_cut, method)
+        row(f"Singapore, 95%, `{method}`", *figures[:3], f"{memory:.1f} GB", *figures[3:])
+
+
+def _singapores_cut(method):
+    menu = {"fleet.headways_min": [4, 5, 6, 10, 12, 15, 20, 30, 60], "costs.passenger_hour": 10}
+    scenario = city("singapore", menu | {"planning.method": method, "budget.of_today": 0.95})
+    start = time.perf_counter()
+    result = fleetline.plan(scenario, simulate=True)
+    plan, taken = result.summary, time.perf_counter() - start
+    shares = [dict(n.values)["share"] for n in result.notes if n.kind == "moves-judged-in-part"]
+    followed = plan["simulation"]
+    return (
+        len(result.lines),
+        f"{shares[0]:.0%}" if shares else "",
+        f"{taken:.0f} s",
+        f"{plan['vehicle_hours'] / plan['today']['vehicle_hours'] - 1:+.1%}",
+        f"{_minutes(followed) / _minutes(followed['today']) - 1:+.2%}",
+        f"{plan['lost_paths']:.1f}",
+    )
 
 
 def _tampa():

@@ -4,6 +4,7 @@ releases, which are taken from this clone's history."""
 import io
 import json
 import os
+import resource
 import subprocess
 import sys
 import tarfile
@@ -22,7 +23,7 @@ from benchmarks.cities import DATA, synthetic_demand
 from benchmarks.measure import row, run, seconds
 
 ROOT = Path(__file__).parents[1]
-RELEASES = {"0.1.0": "354cf5e", "0.2.0": "dd680c4"}
+RELEASES = {"0.1.0": "354cf5e", "0.2.0": "dd680c4", "0.3.0": "639d955"}
 TIME_COSTS = {"costs.passenger_hour": 10}
 
 
@@ -88,6 +89,18 @@ def small_cities():
             flags = "--gtfs", "--simulate"
             plans = (partial(release.plan, DATA / name, {}, *flags) for release in both.values())
             _ratio_row(name, *seconds(*plans, repeats=2))
+
+
+def timetable_plan():
+    """Santa Cruz's cut of a tenth on the timetable, beside 0.3.0's `plan`; the best of three"""
+    cut, scenario = {"budget.of_today": 0.9}, DATA / "santa-cruz"
+    with versions("0.3.0") as (both, _):
+        old = partial(both["0.3.0"].plan, scenario, cut)
+        new = partial(both["now"].plan, scenario, cut | {"planning.method": "timetable"})
+        times = seconds(old, partial(old, "--simulate"), new, repeats=3)
+    peak_gb = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * 1024 / 1e9
+    _ratio_row("santa-cruz", times[0], times[2], f"at most {peak_gb:.1f} GB")
+    _ratio_row("against 0.3.0 with --simulate", times[1], times[2])
 
 
 def from_totals():
@@ -182,4 +195,5 @@ def winnipeg_budgets():
 
 
 if __name__ == "__main__":
-    run([first_demo, small_cities, from_totals, shenzhen_plan, singapore_plan, winnipeg_budgets])
+    commands = [timetable_plan, first_demo, small_cities, from_totals]
+    run([*commands, shenzhen_plan, singapore_plan, winnipeg_budgets])

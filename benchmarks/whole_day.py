@@ -37,12 +37,13 @@ def write_singapores_day(folder):
     synthetic_demand(city("singapore").network, 1_000_000, 2_000_000).write_csv(demand)
     feed = DATA / "feeds" / "singapore-bus.zip"
     settings = {"demand.days": 1, "demand.synthetic": True, "demand.unknown": "skip"}
+    settings["planning.method"] = "search"
     start_from_feeds([feed], demand, settings, folder / "day", force=False, whole_day=True)
     return folder / "day"
 
 
 def whole_day():
-    """`init --whole-day` on Singapore, a million synthetic pairs, planned and exported"""
+    """`init --whole-day` on Singapore, a million synthetic pairs, planned by `search`, exported"""
     with tempfile.TemporaryDirectory() as name:
         day = write_singapores_day(Path(name))
         (summary, taken, (silence, after)), memory = in_own_process(_plan_and_export, day)

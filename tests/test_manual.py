@@ -116,6 +116,8 @@ def test_the_reference_has_every_result():
         "files",
         "fit",
         "yearly",
+        "platform_hours",
+        "pull_outs",
     }
     assert all(f"`{reason}`" in text("results") for reason in Reason)
     for table in ("lines", "bands", "segments", "legs"):

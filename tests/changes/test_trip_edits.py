@@ -128,3 +128,27 @@ def test_an_edit_that_cannot_be_made_is_refused_with_its_remedy(change, words):
 def test_a_network_from_tables_has_no_trips_to_edit():
     with pytest.raises(fleetline.InputError, match="Give headway_min with periods instead"):
         study({"changes": [{"remove_trips": ["t1"]}]})
+
+
+def test_a_band_that_keeps_the_span_leaves_the_first_and_last_trips_and_adds_none_beyond():
+    band = {"line": "R", "between": ["04:00", "15:00"], "headway_min": 50}
+    _, trips = changed(in_blocks(10, "ABC"), band | {"keep_span": True})
+    today = starts(trips_of("feed.zip", DATE), "ABC")
+    assert [starts(trips, "ABC")[i] for i in (0, -1)] == [today[0], today[-1]]
+    assert starts(changed(in_blocks(10, "ABC"), band)[1], "ABC")[-1] > today[-1]
+
+
+def test_remove_line_with_between_takes_away_only_the_trips_that_start_then():
+    _, trips = changed(in_blocks(10, "ABC"), {"remove_line": "R", "between": ["09:00", "10:00"]})
+    assert starts(trips, "ABC", 520, 620) == [520, 530, 600, 610]
+    assert starts(trips, "CBA", 530, 610) == [535, 605]
+
+
+def test_edits_that_do_not_overlap_give_the_same_trips_in_any_order():
+    one = {"line": "R", "between": ["08:00", "09:30"], "headway_min": 20}
+    other = {"line": "R", "between": ["09:30", "11:00"], "headway_min": 15, "shift_min": 4}
+    first, second = (
+        changed(in_blocks(10, "ABC"), *order)[1] for order in ((one, other), (other, one))
+    )
+    assert starts(first, "ABC") == starts(second, "ABC")
+    assert np.diff(starts(first, "ABC")).max() == 20

@@ -22,6 +22,7 @@ class Move(NamedTuple):
     start_s: int
     end_s: int
     edit: TripEdit | None = None
+    timed_as: TripEdit | None = None  # an edit for other times, whose departures it is to keep
 
     @classmethod
     def making(cls, edit: TripEdit) -> "Move":
@@ -31,7 +32,14 @@ class Move(NamedTuple):
 def with_move(line: PlannedLine, edits: Edits, move: Move) -> Edits:
     """Return a line's edits after a move. What is left of a band keeps its departures, and a band
     that now goes on into its neighbour becomes one with it."""
-    after = [move.edit] if move.edit else []
+    made = move.edit
+    if (
+        made
+        and move.timed_as
+        and not (made := _resized(line, move.timed_as, made.start_s, made.end_s))
+    ):
+        return edits
+    after = [made] if made else []
     for edit in edits:
         if not edit.overlaps(move.start_s, move.end_s):
             after.append(edit)
@@ -88,8 +96,9 @@ def nearby(line: PlannedLine, edit: TripEdit) -> Iterator[Move]:
         return
     for step_s in (way * 60 * step for step in tuning.EDGE_STEPS_MIN for way in (-1, 1)):
         for times_s in ((start_s + step_s, end_s), (start_s, end_s + step_s)):
-            if resized := _resized(line, edit, *times_s):
-                yield Move(min(start_s, times_s[0]), max(end_s, times_s[1]), resized)
+            if line.is_free(*times_s) and times_s[1] - times_s[0] >= tuning.SHORTEST_EDIT_S:
+                resized = edit._replace(start_s=times_s[0], end_s=times_s[1])
+                yield Move(min(start_s, times_s[0]), max(end_s, times_s[1]), resized, edit)
     if edit.headway_min:
         menu = line.standards.menu_min(start_s, end_s)
         shorter = [h for h in menu if h < edit.headway_min]

@@ -54,6 +54,7 @@ def _best_left(
         (option.cost / abs(option.hours), option.hours < 0, option.line, edit)
         for option in options
         if (edit := option.move.edit)
+        and option.judged_at >= 0
         and abs(option.hours) > tuning.LEAST_RANKED_HOURS
         and (option.hours < 0 or option.cost < 0)
         and not any(each.overlaps(edit.start_s, edit.end_s) for each in planned[option.line].edits)
