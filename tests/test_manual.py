@@ -79,7 +79,9 @@ def test_the_reference_has_every_setting_with_its_default():
         key for key in keys if not any(k.startswith(f"{key}.") for k in keys)
     }
 
-    defaults = Settings(period={"start": 8, "end": 9}, groups=[{"name": "a"}]).model_dump()
+    defaults = Settings(period={"start": 8, "end": 9}, groups=[{"name": "a"}]).model_dump(
+        mode="json"
+    )
     defaults["groups"] = defaults["groups"][0]
     for key, cell in documented.items():
         group, name = key.split(".")[:2]

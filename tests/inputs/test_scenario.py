@@ -22,7 +22,7 @@ LINE_STOPS = TABLES["line_stops"]
         ({"fleet.limit": True}, "needs a number"),
         ({"costs.vehicle": float("nan")}, "costs.vehicle is nan"),
         ({"fleet.vehicles": 10**7}, "less than or equal to 1000000"),
-        ({"planning.method": "best"}, "'search', 'alternate' or 'exact'"),
+        ({"planning.method": "best"}, "'search', 'alternate', 'exact' or 'timetable'"),
         ({"period.end": "07:00"}, "must come after start"),
         ({"period.start": "soon"}, "period.start: 'soon' is not a time of day"),
         ({"period": None}, "period is missing"),

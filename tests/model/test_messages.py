@@ -29,6 +29,7 @@ SAMPLES = {
     **dict.fromkeys(("combinations", "load_cvs", "starts_min"), (1, 2)),
     **dict.fromkeys(("by_line", "minutes"), (("a", 1, 2),)),
     **dict.fromkeys(("guesses", "limits", "shares"), (("a", 1),)),
+    "bands": (("a", 1, 60, 120),),
     "fault": "unknown-id",
     "nearest": ("b",),
     "what": "synthetic",

@@ -29,7 +29,7 @@ def test_init_assumes_a_spread_for_buses_and_trams(period, types, given, for_the
     run_json("init", "feed.zip", "--date", DATE, *period, "--out", "study", *given)
     written = Path("study/scenario.toml").read_text()
     assert tomllib.loads(written)["fleet"].get("load_cv") == for_the_fleet
-    assert ("assumed" in written) == (not given)
+    assert ("assumed, as is usual" in written) == (not given)
     lines = fleetline.evaluate(fleetline.load("study")).lines
     assert lines["load_cv"].to_list()[:2] == by_line
 

@@ -78,13 +78,15 @@ def test_a_lone_half_hourly_line_responds_as_studies_of_routes_find(weight, ride
     assert 0.003 <= result.summary["riders_change"] / 20 <= 0.008
 
 
-def test_followed_passengers_leave_the_estimate_as_it_is():
+def test_followed_passengers_give_the_estimate_their_own_minutes():
+    """Buses take 10 minutes. They leave at 08:20 and 08:50, and then as today at 09:00."""
     changes = [{"line": "R", "headway_min": 30}]
     trips = *every(10, "ABC"), *every(10, "CBA")
     scenario = service(*trips, settings={"changes": changes}, tables=demand("A,C,40"))
-    for simulate in (False, True):
+    followed_min = 10 + (20 * 10 + 30 * 15 + 10 * 5) / 60
+    for simulate, minutes in ((False, 25), (True, followed_min)):
         summary = fleetline.evaluate(scenario, simulate=simulate).summary
-        assert summary["riders_change"] == pytest.approx(40 * (15 / 25 - 1))
+        assert summary["riders_change"] == pytest.approx(40 * (15 / minutes - 1))
 
 
 def estimate_in_words(written):

@@ -21,7 +21,8 @@ DAY = ROOMY | {"period": {"start": "07:00", "end": "17:00"}}
 def followed(scenario):
     """The minutes of all journeys with their boarding penalties, and those with no path."""
     summary = fleetline.simulate(scenario).summary
-    return summary["journey_minutes"] + 3 * summary["boardings"], summary["unreachable"]
+    penalty_min = scenario.settings.assignment.boarding_penalty_min
+    return summary["journey_minutes"] + penalty_min * summary["boardings"], summary["unreachable"]
 
 
 def incumbent(scenario):
@@ -44,14 +45,16 @@ def test_todays_minutes_are_those_of_following_with_rings_rules_and_coupled_trai
 @pytest.mark.parametrize("seed", range(6))
 def test_each_move_in_turn_changes_the_minutes_as_following_does(seed):
     dice = random.Random(seed)
+    # Where a feed has no blocks, new ones seat passengers through a ring's terminus by mere chance.
+    day = DAY | ({"assignment.boarding_penalty_min": 0} if seed % 3 == 2 else {})
     tables = journeys(dice, "ABDEXY", range(7, 17))
-    now = incumbent(service(*town(seed), settings=DAY, tables=tables))
-    before, changes = followed(service(*town(seed), settings=DAY, tables=tables))[0], []
+    now = incumbent(service(*town(seed), settings=day, tables=tables))
+    before, changes = followed(service(*town(seed), settings=day, tables=tables))[0], []
     for number, line in enumerate(now.lines):
         times_s = [3_600 * hour for hour in sorted(dice.sample(range(8, 17, 2), 2))]
         edit = TripEdit(line.ids, *times_s, dice.choice((None, 12, 40)), dice.choice((-4, 3)), True)
         changes.append(edit.as_planned().change.given)
-        after = followed(service(*town(seed), settings=DAY | {"changes": changes}, tables=tables))[
+        after = followed(service(*town(seed), settings=day | {"changes": changes}, tables=tables))[
             0
         ]
         variant = line.alone(edit)

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from fleetline.passengers.judge.judge import Judge, Judgement
+from fleetline.planning.timetable import tuning
 from fleetline.planning.timetable.lines import PlannedLine, Variant
 from fleetline.planning.timetable.supply import Supply, Use
 
@@ -53,6 +54,17 @@ class Incumbent:
         old = self.variants[number]
         self.judged += 1
         return self._effect(old, new, self._judge.attempt(old.runs - new.runs, new.runs - old.runs))
+
+    @property
+    def spare_uneven_gaps(self) -> int:
+        """How many more the network may have: as many as today, or else a few for each line."""
+        todays = sum(line.standards.todays_uneven_gaps for line in self.lines)
+        most = max(tuning.UNEVEN_FOR_EACH_LINE * len(self.lines) - todays, 0)
+        return most - sum(variant.uneven_gaps for variant in self.variants)
+
+    def stays_tidy(self, number: int, new: Variant) -> bool:
+        more = new.uneven_gaps - self.variants[number].uneven_gaps
+        return more <= 0 or more <= self.spare_uneven_gaps
 
     def use_with(self, number: int, new: Variant) -> Use:
         return self.supply.after(self.use, self.variants, number, new)

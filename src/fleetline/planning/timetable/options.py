@@ -23,7 +23,7 @@ class Option:
     cost: float
     hours: float
     is_shift: bool
-    may_narrow: bool = False  # whether to try it with other ends, should it break a standard
+    may_narrow: bool = False  # whether to try it with other ends, should it not be allowed
     judged_at: int = -1  # the `version` of the incumbent against which it was last judged
 
 
@@ -39,7 +39,7 @@ class Options:
     def __init__(self, now: Incumbent, scope: Scope, check_effort: Callable[[], None]) -> None:
         self._now, self._scope, self._check_effort = now, scope, check_effort
         may_lose = {"shorten_span", "remove_line"}.intersection(scope.may)
-        self._most_lost = math.inf if may_lose else tuning.MOST_LOST
+        self.most_lost = math.inf if may_lose else tuning.MOST_LOST
         self._by_line: list[dict[Move, Option]] = [{} for _ in now.lines]
 
     def __iter__(self) -> Iterator[Option]:
@@ -62,6 +62,7 @@ class Options:
             minutes, hours = screen.estimate(move, now.prices.journey_min)
             cost = min(minutes, harm_share * minutes)
             cost -= now.prices.of_refusals(variant) if hours > 0 else 0
+            cost -= 0 if move.edit else now.prices.edit_min
             self._add(Option(number, move, cost, hours * per_running_hour, False, may_narrow=True))
 
     def propose_shifts(self, number: int, moves: Iterable[Move]) -> None:
@@ -73,8 +74,8 @@ class Options:
         self._by_line[option.line].setdefault(option.move, option)
 
     def _narrower(self, option: Option) -> Iterator[Option]:
-        """Add and yield a band's narrower forms. Where one breaks a standard, that is mostly at an
-        end, where it joins other trips."""
+        """Add and yield a band's narrower forms. Where one breaks a standard or is briefly short of a
+        vehicle, that is mostly at an end, where it joins other trips."""
         options = self._by_line[option.line]
         for move in proposals.narrower(option.move) if option.may_narrow else ():
             if move not in options:
@@ -108,7 +109,6 @@ class Options:
         """Return the option of the lowest rank below infinity, once that holds when it is judged.
 
         It must lessen any shortage of vehicles by `least_freed`, and so by default not add to it.
-        Unless it `may_be_uneven`, it must leave the network no more uneven gaps than today.
         """
         now, supply = self._now, self._now.supply
         numbers = count()  # They decide ties.
@@ -117,17 +117,15 @@ class Options:
         while ranked and ranked[0][0] < math.inf:
             _, i, option = heapq.heappop(ranked)
             self._check_effort()
-            if not (new := self.variant(option)):
+            if not (new := self.variant(option)) or not now.stays_tidy(option.line, new):
                 del self._by_line[option.line][option.move]
                 for other in self._narrower(option):
                     heapq.heappush(ranked, (rank(other), next(numbers), other))
                 continue
-            more_uneven = new.uneven_gaps - now.variants[option.line].uneven_gaps
-            uneven = more_uneven + sum(each.uneven_gaps for each in now.variants)
-            if min(more_uneven, uneven) > 0 and not may_be_uneven:
-                continue
             use = now.use_with(option.line, new)
-            if supply.shortage(now.use) - supply.shortage(use) < least_freed:
+            if (freed := supply.shortage(now.use) - supply.shortage(use)) < least_freed:
+                for other in self._narrower(option) if 0 < -freed <= tuning.TRIP_S / 60 else ():
+                    heapq.heappush(ranked, (rank(other), next(numbers), other))
                 continue
             if option.judged_at == now.version:
                 return option
@@ -136,7 +134,7 @@ class Options:
                 continue
             effect = now.effect(option.line, new)
             option.cost, option.judged_at = effect.cost, now.version
-            if effect.lost > 0 and now.lost + effect.lost > self._most_lost:
+            if effect.lost > 0 and now.lost + effect.lost > self.most_lost:
                 del self._by_line[option.line][option.move]
             else:
                 heapq.heappush(ranked, (rank(option), i, option))

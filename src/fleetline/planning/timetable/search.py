@@ -14,6 +14,7 @@ from fleetline.model.outcome import Reason
 from fleetline.model.progress import Progress
 from fleetline.planning.stopping import Stop, StopCondition
 from fleetline.planning.timetable import proposals, tuning
+from fleetline.planning.timetable.enumeration import best_combination
 from fleetline.planning.timetable.incumbent import Incumbent
 from fleetline.planning.timetable.lines import Edits, Variant
 from fleetline.planning.timetable.options import Option, Options, Scope
@@ -50,6 +51,9 @@ class Search:
         now.go_to(list(start))
         reason = Reason.ROUND_LIMIT
         try:
+            if combined := best_combination(now, self.options.most_lost, self._check_effort):
+                now.go_to(combined)
+                self._keep_if_best()
             for swing in tuning.SWINGS:
                 self._round(swing)
                 if not self._best:
@@ -115,18 +119,16 @@ class Search:
         """Take the cheapest cuts until the plan is within its limits. Return whether it is."""
         now, version = self._now, -1
         while not self._supply.fits(now.use):
-            if cut := self._next_cut(may_be_uneven=False):
+            if cut := self._next_cut():
                 self._take(cut)
             elif version != now.version:
                 version = now.version
                 self._propose(range(len(now.lines)), tuning.DESPERATE_PRICE_FACTOR)
-            elif not self._best and (cut := self._next_cut(may_be_uneven=True)):
-                self._take(cut)
             else:
                 return False
         return True
 
-    def _next_cut(self, *, may_be_uneven: bool) -> Option | None:
+    def _next_cut(self) -> Option | None:
         """Choose a move that frees a vehicle where one is short, or else one that saves hours."""
         now, supply = self._now, self._supply
         if supply.shortage(now.use):
@@ -137,7 +139,7 @@ class Search:
                 is_near = move.start_s < end_s and start_s - tuning.TRIP_S < move.end_s
                 return _price_of_cut(option) if is_near else math.inf
 
-            return self.options.best(frees, least_freed=1, may_be_uneven=may_be_uneven)
+            return self.options.best(frees, least_freed=1)
         needed = -supply.spare_hours(now.use)
 
         def harm(option: Option) -> float:
@@ -148,7 +150,7 @@ class Search:
             cost = option.cost - tuning.SPARE_WORTH * self._price * extra
             return cost / min(-option.hours, needed)
 
-        return self.options.best(harm, may_be_uneven=may_be_uneven)
+        return self.options.best(harm)
 
     def _spend_the_rest(self) -> None:
         least_gain = self._now.prices.blemish_min / 2

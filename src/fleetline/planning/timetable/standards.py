@@ -71,6 +71,7 @@ class Standards:
         self._spans_s = np.array([each.span_s for each in bounds])
         self._todays_trips = self.trips_by_period(today)
         self._todays_unevenness = _unevenness(self._todays_s)
+        self.todays_uneven_gaps = self._todays_unevenness.uneven
         self._todays_unbalanced = _unbalanced(today)
 
     def departures_s(self, trips: TripTable) -> list[Floats]:

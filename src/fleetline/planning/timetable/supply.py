@@ -16,6 +16,7 @@ from fleetline.model.arrays import Floats, Ints
 from fleetline.model.resources import budget_hours, todays_hours
 from fleetline.model.scenario import Scenario
 from fleetline.model.text import amount
+from fleetline.model.values import MAX_VEHICLES
 from fleetline.planning.counting.limits import HOURS_SLACK
 from fleetline.planning.timetable import tuning
 from fleetline.planning.timetable.lines import PlannedLine, Variant
@@ -110,6 +111,12 @@ class Supply:
         return 60 * self._counter.clock_min(minutes[0]), 60 * self._counter.clock_min(
             minutes[-1] + 1
         )
+
+    def excess(self, use: Use) -> Floats:
+        """Return by how much each limit on hours and vehicles is passed, or less than 0 if not."""
+        hours = self._above_budget(use.hours) * self.todays_hours
+        vehicles = use.vehicles - np.minimum(self._available, MAX_VEHICLES)
+        return np.concatenate((hours, vehicles.ravel()))
 
     def fits(self, use: Use) -> bool:
         return self.spare_hours(use) >= 0 and not self.shortage(use)

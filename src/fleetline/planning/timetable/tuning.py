@@ -15,6 +15,9 @@ SAME_GAP_SHARE = 0.1
 # The network gets no more uneven gaps than today, but one line may have so many more if others have
 # fewer: one in each direction at each end of a band.
 MORE_UNEVEN_ON_A_LINE = 4
+# A band must join a line's first or last trip somewhere, so a network that is perfectly even today
+# may get so many for each line.
+UNEVEN_FOR_EACH_LINE = 2
 # Where passengers' time has no price, a refusal counts as this long, besides the wait that follows.
 UNPRICED_REFUSAL_MIN = 60
 # Estimated demand has slivers of a journey between all stops at all times, and nearly any change
@@ -50,6 +53,8 @@ TRIP_S = 3_600  # A move may free a vehicle for about so long after its own time
 
 # How the search goes.
 
+# If the lines have no more ways than this to run bands, all are judged first. It takes seconds.
+MOST_ENUMERATED = 500
 # Each round starts at one of these multiples of the price of an hour. Further rounds gain little.
 SWINGS = (1, 0.6, 1.6, 0.75)
 # The price grows by a factor of e for each such share of today's hours over the budget,
