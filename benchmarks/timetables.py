@@ -40,6 +40,8 @@ def timetable_plans():
     row("Study", "Vehicles", "Vehicle-hours", "Running hours", "Minutes", "Other demand", "Lost")
     cut, cuts_only = {"budget.of_today": 0.9}, {"planning.may": ["thin", "shift"]}
     spans = {"planning.may": ["thin", "add", "shift", "shorten_span", "remove_line"]}
+    old = DATA / "santa-cruz" / "proposal.zip"  # release 0.3.0's export of the same cut
+    row("Santa Cruz, 90%, release 0.3.0", "", "", "", *_longer(old, city("santa-cruz"), True), "")
     for name, file, settings in (
         ("Santa Cruz, 90%, by `search`", "santa-cruz", cut | {"planning.method": "search"}),
         ("Santa Cruz, 90%", "santa-cruz", cut),
@@ -52,15 +54,19 @@ def timetable_plans():
         scenario = fleetline.load(DATA / file, asked)
         result = fleetline.plan(scenario, simulate=True)
         plan, today = result.summary, result.summary["today"]
-        judges = [scenario, *([_other_demand()] if file == "santa-cruz" else [])]
         with tempfile.TemporaryDirectory() as folder:
             result.write(folder, gtfs=True)
-            feed = Path(folder, "gtfs.zip")
-            followed = [fleetline.simulate(each, timetable=feed).summary for each in judges]
-        longer = [f"{_minutes(each) / _minutes(each['today']) - 1:+.2%}" for each in followed]
+            longer = list(_longer(Path(folder, "gtfs.zip"), scenario, file == "santa-cruz"))
         hours = (f"{plan[key] / today[key] - 1:+.1%}" for key in ("vehicle_hours", "running_hours"))
         vehicles = f"{plan['vehicles']} of {today['vehicles']}"
-        row(name, vehicles, *hours, *[*longer, ""][:2], f"{plan['lost_paths']:.2f}")
+        row(name, vehicles, *hours, *longer, f"{plan['lost_paths']:.2f}")
+
+
+def _longer(feed, scenario, has_other_demand):
+    """The change in minutes a journey on a feed, for the scenario's demand and for the other."""
+    for judge in (scenario, _other_demand() if has_other_demand else None):
+        followed = judge and fleetline.simulate(judge, timetable=feed).summary
+        yield f"{_minutes(followed) / _minutes(followed['today']) - 1:+.2%}" if judge else ""
 
 
 @cache

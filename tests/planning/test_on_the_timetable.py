@@ -205,6 +205,8 @@ def test_a_span_is_shortened_and_a_line_removed_only_where_that_is_allowed():
     assert 660 <= last < 855
     assert {"Remove line S", f"End line R at {last // 60:02.0f}:{last % 60:02.0f}"} <= set(taken)
     assert result.summary["lost_paths"] == 0
+    assert "Line S no longer runs." in result.summary["headline"]
+    assert "Line R gets new first or last trips." in result.summary["headline"]
 
 
 def test_a_branch_that_nobody_rides_is_removed():
@@ -245,9 +247,10 @@ def test_each_listed_move_has_the_figures_of_that_change_alone():
     assert len(pl.read_csv("out/moves.csv")) == len(result.moves)
 
 
-def test_trips_that_are_added_on_assumed_times_are_named():
+@pytest.mark.parametrize("spread", [{}, {"demand.shares": [1 / 9] * 9}])
+def test_trips_that_are_added_on_assumed_times_are_named(spread):
     untimed = {"demand": "origin,destination,trips\nA,B,900\nC,D,30\n"}
-    result, today, now = exported(two_lines(untimed))
+    result, today, now = exported(two_lines(untimed, **spread))
     (caution,) = noted(result, "service-added-on-a-guess", lines=("R",))
     added = sum(len(starts(now, stops)) - len(starts(today, stops)) for stops in ("AB", "BA"))
     assert sum(band[1] for band in dict(caution.values)["bands"]) == added > 0

@@ -49,7 +49,8 @@ def in_words(move: RankedMove, line: str) -> str:
     first_s, last_s = move.span_s or (0, 0)
     match move.kind:
         case MoveKind.BAND:
-            return f"Run line {line} every {counted(edit.headway_min or 0, 'minute')} {when}"
+            how = ", at other times," if edit.shift_min and not move.trips else ""
+            return f"Run line {line} every {counted(edit.headway_min or 0, 'minute')}{how} {when}"
         case MoveKind.SHIFT:
             way = "later" if edit.shift_min > 0 else "earlier"
             return f"Run line {line} {counted(abs(edit.shift_min), 'minute')} {way} {when}"

@@ -58,6 +58,7 @@ def _lines(tables: Tables) -> pl.DataFrame:
         pl.col(end).ne_missing(pl.col(f"today_{end}")) for end in ("first", "last", "departures")
     )
     is_other_vehicle = (plan.limit != today.limit) | (plan.vehicle_type != today.vehicle_type)
+    shortened = [edit.line for edit in tables.scenario.plan_edits if edit.change.remove_line]
     keeps_headway = has_span & keeps_trips & (was < NOT_RUN)
     lines = tables.lines.with_columns(
         name=pl.Series(network.short_names),
@@ -68,7 +69,7 @@ def _lines(tables: Tables) -> pl.DataFrame:
         ran=was < NOT_RUN,
         runs=keeps_headway | (now < NOT_RUN),
         has_plan_edits=pl.col("changes").is_not_null(),
-        has_new_span=has_span & ends_differ,
+        has_new_span=(has_span | pl.col("line").is_in(shortened)) & ends_differ,
         has_new_vehicle=pl.Series(is_other_vehicle & plan.running & today.running),
     )
     if solution.service:

@@ -74,8 +74,8 @@ class Options:
         self._by_line[option.line].setdefault(option.move, option)
 
     def _narrower(self, option: Option) -> Iterator[Option]:
-        """Add and yield a band's narrower forms. Where one breaks a standard or is briefly short of a
-        vehicle, that is mostly at an end, where it joins other trips."""
+        """Add and yield a band's narrower forms. Where one breaks a standard or is briefly short of
+        a vehicle, that is mostly at an end, where it joins other trips."""
         options = self._by_line[option.line]
         for move in proposals.narrower(option.move) if option.may_narrow else ():
             if move not in options:

@@ -136,8 +136,10 @@ class TimetablePlanner:
         if refusals <= tuning.CROWDED_SHARE * self.start.journeys:
             return self._as_given
         budget = {"vehicle_hours": self.now.supply.budget, "of_today": None}
+        # It is only a start, so a large network does without the long search.
+        method = "search" if self.start.scope.judges_most else "alternate"
         periods = [
-            period.changing("planning", method="search", short_turns=0).changing("budget", **budget)
+            period.changing("planning", method=method, short_turns=0).changing("budget", **budget)
             for period in self._given.periods
         ]
         progress = with_heading("By headways", self._progress)

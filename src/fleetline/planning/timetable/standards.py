@@ -20,7 +20,8 @@ _SPREAD_BY_ASSUMPTION = ("spread-by-service", "ridership-spread-over-trips")
 
 def has_assumed_times(period: Scenario) -> bool:
     """Whether a period's riders were only spread over the day, and not counted by the hour."""
-    return not period.demand.timed or any(n.kind in _SPREAD_BY_ASSUMPTION for n in period.notes)
+    is_spread = any(note.kind in _SPREAD_BY_ASSUMPTION for note in period.notes)
+    return is_spread or bool(period.settings.demand.shares) or not period.demand.timed
 
 
 class Bounds(NamedTuple):
@@ -56,7 +57,7 @@ class Bounds(NamedTuple):
 class _Unevenness(NamedTuple):
     changes: int  # from one gap to the next
     uneven: int  # the gaps that are unlike both of their neighbours
-    bunches: int  # the gaps that are under half of every neighbour
+    bunches: int  # the gaps that are much shorter than every neighbour
 
 
 class Standards:
@@ -69,6 +70,7 @@ class Standards:
         self._leads_s = _leads_s(editor, lines, today)
         self._todays_s = self.departures_s(today)
         self._spans_s = np.array([each.span_s for each in bounds])
+        self._todays_span_s = float(np.ptp(today["start_s"])) if len(today) else 0.0
         self._todays_trips = self.trips_by_period(today)
         self._todays_unevenness = _unevenness(self._todays_s)
         self.todays_uneven_gaps = self._todays_unevenness.uneven
@@ -100,6 +102,8 @@ class Standards:
                 now < bounds.least_trips * today and not is_cut
             ):
                 return False
+        if len(trips) and np.ptp(trips["start_s"]) < tuning.LEAST_SPAN_SHARE * self._todays_span_s:
+            return False
         departures_s = self.departures_s(trips)
         if any(edit.trips for edit in removals):
             return True  # The trunk's gaps grow when a branch goes, and it has no other edit.
@@ -178,7 +182,7 @@ def _unevenness(departures_s: Sequence[Floats]) -> _Unevenness:
         changes += int(differs.sum())
         uneven += int((differs[1:] & differs[:-1]).sum())
         beside_s = np.minimum(np.append(gaps_s[1:], np.inf), np.append(np.inf, gaps_s[:-1]))
-        bunches += int((gaps_s < beside_s / 2 - tuning.ROUNDING_S).sum())
+        bunches += int((gaps_s < tuning.BUNCH_SHARE * beside_s - tuning.ROUNDING_S).sum())
     return _Unevenness(changes, uneven, bunches)
 
 

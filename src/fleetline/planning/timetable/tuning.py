@@ -12,6 +12,10 @@ NOISE_SHARE = 0.0015
 # Two gaps are alike if they differ by no more than a minute's rounding, or by this share.
 ROUNDING_S = 60
 SAME_GAP_SHARE = 0.1
+# A gap below this share of its neighbours reads as a mistake in the timetable.
+BUNCH_SHARE = 0.5
+# A line with less than this share of its span left is a stub, and should go whole.
+LEAST_SPAN_SHARE = 0.5
 # The network gets no more uneven gaps than today, but one line may have so many more if others have
 # fewer: one in each direction at each end of a band.
 MORE_UNEVEN_ON_A_LINE = 4
@@ -44,9 +48,8 @@ SHORTEST_EDIT_S = 3_600  # Passengers would not know a shorter band as a headway
 SHIFT_MIN = 5
 MOST_PHASES = 6
 FINER_SHIFTS_MIN = (2, 5)  # These are tried from each shift that is taken.
-LEAST_RETIMED_HOURS = (
-    2  # Mending the ends of a shorter stretch costs more than its timing can gain.
-)
+# Mending the ends of a stretch that is shorter than this costs more than its timing can gain.
+LEAST_RETIMED_HOURS = 2
 # A span is shortened by up to this many of the line's departures at a time.
 MOST_SPAN_TRIPS = 8
 TRIP_S = 3_600  # A move may free a vehicle for about so long after its own time.
