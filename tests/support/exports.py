@@ -116,7 +116,7 @@ def runs_what_it_reports(source, folder, date, *, has_sound_times=True):
     summary = json.loads(Path(folder, "summary.json").read_text())
     lines = pl.read_csv(Path(folder, "lines.csv"), schema_overrides={"line": pl.String})
     periods = {
-        name: [60 * int(clock[:2]) + int(clock[3:]) for clock in (period["start"], period["end"])]
+        name: [_minutes(period["start"]), _minutes(period["end"])]
         for name, part in summary.get("periods", {"": summary}).items()
         for period in [part["settings"]["period"]]
     }
@@ -149,12 +149,21 @@ def runs_what_it_reports(source, folder, date, *, has_sound_times=True):
     return before, after
 
 
+def _minutes(clock):
+    return 60 * int(clock[:2]) + int(clock[3:5])
+
+
 def _line_runs_as_reported(row, was, now, start, end):
     headway = row["headway_min"]
     # A trip that sets out in an earlier period runs that period's headway all along the line.
     own = [trip for trip in now if trip.times[0] >= start] if row.get("period") else now
-    if headway != row["today_headway_min"] and (gaps := usual_gaps(own, start, end)):
-        assert min(abs(gap - headway) for gap in gaps) <= 0.04 * headway + 0.25, row["line"]
+    stated = [(headway, start, end)] * (headway != row["today_headway_min"])
+    if row["changes"]:  # Each band has its own headway, and the row has only their mean.
+        bands = (change for change in json.loads(row["changes"]) if "headway_min" in change)
+        stated = [(band["headway_min"], *map(_minutes, band["between"])) for band in bands]
+    for every, *between in stated:
+        if gaps := usual_gaps(own, *between):
+            assert min(abs(gap - every) for gap in gaps) <= 0.04 * every + 0.25, row["line"]
     if was:
         for end_of_day in (0, -1):  # Trains may move a little.
             assert abs(was[end_of_day].times[0] - now[end_of_day].times[0]) <= 2, row["line"]

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from fleetline.planning.timetable import proposals, tuning
 from fleetline.planning.timetable.incumbent import Incumbent
-from fleetline.planning.timetable.lines import Variant
+from fleetline.planning.timetable.lines import Edits, Variant
 from fleetline.planning.timetable.proposals import Move, with_move
 from fleetline.planning.timetable.screening import Screen
 
@@ -41,6 +41,8 @@ class Options:
         may_lose = {"shorten_span", "remove_line"}.intersection(scope.may)
         self.most_lost = math.inf if may_lose else tuning.MOST_LOST
         self._by_line: list[dict[Move, Option]] = [{} for _ in now.lines]
+        # Each move's cost when it was last judged, by its line and the edits that this had then.
+        self._judged: dict[tuple[int, Edits, Move], float] = {}
 
     def __iter__(self) -> Iterator[Option]:
         return (option for options in self._by_line for option in options.values())
@@ -70,7 +72,12 @@ class Options:
         for move in moves:
             self._add(Option(number, move, -math.inf, 0.0, is_shift=True))
 
+    def _key(self, option: Option) -> tuple[int, Edits, Move]:
+        return option.line, self._now.variants[option.line].edits, option.move
+
     def _add(self, option: Option) -> None:
+        """A move that was judged on the line as it is now needs no hopeful estimate."""
+        option.cost = self._judged.get(self._key(option), option.cost)
         self._by_line[option.line].setdefault(option.move, option)
 
     def _narrower(self, option: Option) -> Iterator[Option]:
@@ -134,6 +141,7 @@ class Options:
                 continue
             effect = now.effect(option.line, new)
             option.cost, option.judged_at = effect.cost, now.version
+            self._judged[self._key(option)] = effect.cost
             if effect.lost > 0 and now.lost + effect.lost > self.most_lost:
                 del self._by_line[option.line][option.move]
             else:
