@@ -9,12 +9,12 @@ import typer
 
 import fleetline
 from fleetline.cli.commands import app
+from fleetline.demand.counts.by_line import COUNTS
+from fleetline.demand.counts.totals import LINE_TOTALS, STOP_TOTALS
+from fleetline.demand.files.pairs import PAIRS
+from fleetline.demand.observed.loads import OBSERVED
 from fleetline.examples import TWENTE
-from fleetline.io.demand.counts import COUNTS
-from fleetline.io.demand.pairs import PAIRS
-from fleetline.io.demand.totals import LINE_TOTALS, STOP_TOTALS
 from fleetline.io.scenario.network_tables import LINE_STOPS, LINES, STOPS, TRANSFERS, WALKS
-from fleetline.io.scenario.observed import OBSERVED
 from fleetline.io.scenario.scenario_file import overridden, periods_in, setting_keys
 from fleetline.io.scenario.zones import CONNECTORS, ZONES
 from fleetline.model.outcome import Reason

@@ -71,8 +71,8 @@ def test_a_sample_of_the_pairs_loads_the_lines_as_all_of_them_do(monkeypatch):
     generated = tangle(0, stops=150, lines=25)
     generated = generated.with_tables(demand=totals_of(generated.scenario()))
     whole = generated.scenario()
-    monkeypatch.setattr("fleetline.estimation.tuning.MAX_PAIRS", 4_000)
-    monkeypatch.setattr("fleetline.estimation.tuning.MIN_PAIRS", 1)
+    monkeypatch.setattr("fleetline.demand.estimation.tuning.MAX_PAIRS", 4_000)
+    monkeypatch.setattr("fleetline.demand.estimation.tuning.MIN_PAIRS", 1)
     sampled = generated.scenario()
     sizes = [len(scenario.demand.slices[0].trips.origin) for scenario in (sampled, whole)]
     assert sizes[0] < 4_400 < sizes[1] / 3

@@ -3,7 +3,7 @@
 import pytest
 
 import fleetline
-from fleetline.estimation import totals
+from fleetline.demand.estimation import totals
 from tests.support.feeds import every, service
 from tests.support.studies import kinds, noted, problems, study, trips
 

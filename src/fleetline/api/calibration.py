@@ -7,8 +7,8 @@ from typing import Any
 
 import polars as pl
 
+from fleetline.demand.estimation.calibration import calibrated
 from fleetline.errors import InputError
-from fleetline.estimation.calibration import calibrated
 from fleetline.io.folders.folder import Destination, write_or_keep
 from fleetline.io.scenario.scenario_copy import ScenarioCopy
 from fleetline.model.calibration import Calibrated

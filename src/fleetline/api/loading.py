@@ -7,12 +7,12 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from fleetline.estimation.demand import day_trips, with_estimates
-from fleetline.io.demand.doubts import doubt_the_matches
-from fleetline.io.demand.whole_days import Estimator
+from fleetline.api.period_loading import load_scenario
+from fleetline.demand.day.whole_days import Estimator
+from fleetline.demand.doubts import doubt_the_matches
+from fleetline.demand.estimation.demand import day_trips, with_estimates
 from fleetline.io.findings import Findings
 from fleetline.io.scenario.day import checked_day, periods_with_service
-from fleetline.io.scenario.loader import load_scenario
 from fleetline.io.scenario.plan_file import read_plan, read_plan_edits
 from fleetline.io.scenario.scenario_file import Document, overridden, periods_in, read_document
 from fleetline.model.plan import Plan

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from fleetline.api.loading import read_periods
+from fleetline.demand.doubts import days_of_months, is_a_mean_day
+from fleetline.demand.files.forms import demand_table
+from fleetline.demand.files.pairs import read_date_and_time
+from fleetline.demand.files.titles import kind_of_day
 from fleetline.errors import InputError, UnknownPlacesError
 from fleetline.examples import TWENTE
-from fleetline.io.demand.doubts import days_of_months, is_a_mean_day
-from fleetline.io.demand.forms import demand_table
-from fleetline.io.demand.pairs import read_date_and_time
-from fleetline.io.demand.titles import kind_of_day
 from fleetline.io.findings import Findings
 from fleetline.io.folders.folder import staged
 from fleetline.io.gtfs.reading.network import FeedNetwork, feed_network, feed_tables

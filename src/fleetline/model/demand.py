@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fleetline.model.arrays import Bools, Floats, Ints, hours_by, sum_by
-from fleetline.model.notes import Note
+from fleetline.model.notes import Note, note
 from fleetline.model.observed import Observed
 
 
@@ -137,6 +137,10 @@ class Skipped(NamedTuple):
     file: str
     places: tuple[str, ...]
     trips: float
+
+    @property
+    def note(self) -> Note:
+        return note("unknown-places-skipped", file=self.file, trips=self.trips, places=self.places)
 
 
 @dataclass(frozen=True, eq=False)

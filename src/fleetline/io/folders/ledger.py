@@ -7,7 +7,7 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import TypeAlias
 
-from fleetline.io.folders import first_release
+from fleetline.io.compat import first_release
 from fleetline.io.folders.swap import digest, stays_inside
 from fleetline.io.plain_files import write_json
 

@@ -17,7 +17,7 @@ from pathlib import Path
 
 from filelock import FileLock
 
-from fleetline.io.folders.first_release import clear_stages
+from fleetline.io.compat.first_release import clear_stages
 from fleetline.io.plain_files import numbered
 
 _STAGE = ".fleetline-stage-"

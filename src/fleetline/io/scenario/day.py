@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from fleetline.errors import InputError
-from fleetline.io.demand.build import skipped_note
 from fleetline.io.findings import Findings
 from fleetline.io.gtfs.reading.source import study_service
 from fleetline.io.gtfs.reading.stop_departures import lines_running
@@ -90,7 +89,7 @@ def _demand_notes(day: Study) -> Iterator[Note]:
     for file in dict.fromkeys(skipped.file for skipped in skips):
         of_file = [skipped for skipped in skips if skipped.file == file]
         places = dict.fromkeys(place for skipped in of_file for place in skipped.places)
-        yield skipped_note(Skipped(file, tuple(places), sum(s.trips for s in of_file)))
+        yield Skipped(file, tuple(places), sum(s.trips for s in of_file)).note
     empty = [str(p.name) for p in day.periods if any(n.kind == "no-demand" for n in p.notes)]
     if len(empty) == len(day.periods):
         yield note("no-demand-all-day")
@@ -101,6 +100,6 @@ def _demand_notes(day: Study) -> Iterator[Note]:
 def _without_demand_notes(period: Scenario) -> Scenario:
     """Drop the notes of one period that `_demand_notes` gives for the day."""
     # Other notes of skipped places stay, since the total for the day does not include them.
-    skipped = skipped_note(period.demand.skipped) if period.demand.skipped else None
+    skipped = period.demand.skipped.note if period.demand.skipped else None
     kept = (n for n in period.notes if n.kind not in _SAID_FOR_THE_DAY and n != skipped)
     return replace(period, notes=tuple(kept))

@@ -1,0 +1,1 @@
+"""Turn what was counted into the trips of each slice, between the network's places."""

@@ -1,0 +1,1 @@
+"""Turn counts by trip, line or stop into trips, or into totals to estimate from."""

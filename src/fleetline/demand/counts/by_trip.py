@@ -1,0 +1,231 @@
+"""Group counts by vehicle trip for fitting, as those of all the trips that ran.
+
+Usually only some trips are counted. Each observation is matched to its trip in the feed, and
+weighted to stand for the uncounted trips like it.
+"""
+
+import datetime as dt
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+
+from fleetline.demand.counts.fitting import CountGroup, StopSequence
+from fleetline.demand.counts.observations import read_observations
+from fleetline.demand.counts.sample import (
+    Run,
+    Sample,
+    scheduled_trips,
+    warn_of_no_expansion,
+    warn_of_trips_not_run,
+)
+from fleetline.io.gtfs.reading.service import FeedService
+from fleetline.io.gtfs.reading.source import whole_day_service
+from fleetline.io.tables.table import Table
+from fleetline.model.clock import DAY_MIN
+from fleetline.model.network import ANY_LINE, Network
+from fleetline.model.notes import note
+from fleetline.model.settings import Period, Settings
+
+_WEIGHTS = {"number": pl.Int64, "observation": pl.UInt32, "weight": pl.Float64}
+
+
+def groups_by_trip(
+    table: Table, network: Network, settings: Settings
+) -> tuple[list[CountGroup], float]:
+    """Group the counts for fitting, and return the boardings that are left out too.
+
+    Trips with the same stops are fitted together, in the slice in which they are halfway. Counts of
+    other dates are left out, as are trips that neither the feed runs nor the file marks as added.
+    """
+    service = whole_day_service(settings, table.findings)
+    counts = read_observations(table, service, settings)
+    asked = settings.demand.chosen_dates
+    wanted = counts.filter(pl.col("date").is_in(asked)) if asked else counts
+    if service and wanted["date"].n_unique() >= len(asked):
+        scheduled = scheduled_trips(service, settings.period)
+        known = wanted.filter(pl.col("counted") | pl.col("cancelled"))
+        matched = _match_to_trips(known, scheduled, settings.period)
+        if not matched["cancelled"].all():
+            counts = _at_scheduled_stops(counts.filter("counted"), table)
+            unmatched = wanted.filter("counted").join(matched, "observation", "anti")
+            added = _added_trips(unmatched, matched["date"], scheduled, service, table)
+            unmatched = unmatched.join(added, "observation", "anti")
+            if not_running := unmatched["trip_id"].unique(maintain_order=True).to_list():
+                warn_of_trips_not_run(table, not_running, service)
+            weights = _weights(matched, added, scheduled, settings, table, network)
+            regular = matched.join(scheduled.unique("number", keep="first"), "number")
+            lines = pl.concat(
+                part.select("observation", "line", "calls") for part in (regular, added)
+            )
+            rows = counts.drop("date", "time").join(lines, "observation", maintain_order="left")
+            expanded = weights.join(rows, "observation", maintain_order="left_right").with_columns(
+                pl.col("boardings", "alightings") * pl.col("weight")
+            )
+            left_out = float(counts.join(lines, "observation", "anti")["boardings"].sum())
+            return list(_groups(expanded, network, service, settings)), left_out
+    warn_of_no_expansion(table, service)
+    counts = _at_scheduled_stops(counts.filter(~pl.col("cancelled")), table)
+    counts = counts.with_columns(line=pl.lit(None, pl.String), calls=pl.lit(None, pl.Int64))
+    return list(_groups(counts, network, service, settings)), 0.0
+
+
+def _at_scheduled_stops(counts: pl.DataFrame, table: Table) -> pl.DataFrame:
+    """Move the counts of stops that were added to a trip, since its line does not call there."""
+    if not (added := counts.filter("added_stop").height):
+        return counts
+    table.findings.warn(note("counts-at-added-stops", file=table.name, count=added))
+    row = pl.when(~pl.col("added_stop")).then("row")
+    before, after = (fill.over("observation") for fill in (row.forward_fill(), row.backward_fill()))
+    counts = counts.with_columns(on=pl.coalesce(before, after), off=pl.coalesce(after, before))
+    return counts.with_columns(
+        pl.sum("boardings").over(pl.coalesce("on", "row")),
+        pl.sum("alightings").over(pl.coalesce("off", "row")),
+    ).filter(~pl.col("added_stop") | pl.col("on").is_null())
+
+
+def _match_to_trips(counts: pl.DataFrame, scheduled: pl.DataFrame, period: Period) -> pl.DataFrame:
+    """Give each observation the `number` of the departure that it counted.
+
+    Of a trip in frequencies.txt, that is the departure nearest in time. Of a trip that runs on
+    several service days, it is the one nearest to the period.
+    """
+    columns = "observation", "feed", "trip_id", "date", "time", "cancelled"
+    observations = counts.unique("observation").select(columns)
+    from_count = ((pl.col("time") - pl.col("middle") + DAY_MIN / 2) % DAY_MIN - DAY_MIN / 2).abs()
+    from_period = (pl.col("middle") - (period.start_min + period.end_min) / 2).abs()
+    pairs = observations.join(scheduled, ["feed", "trip_id"]).sort(
+        "observation", pl.when("by_frequency").then(from_count.round(3)), from_period
+    )
+    nearest = pairs.unique("observation", keep="first", maintain_order=True)
+    return nearest.select("observation", "date", "number", "cancelled")
+
+
+def _added_trips(
+    unmatched: pl.DataFrame,
+    dates: pl.Series,
+    scheduled: pl.DataFrame,
+    service: FeedService,
+    table: Table,
+) -> pl.DataFrame:
+    """Return the trips that were added on the `dates`, each with its `line` and `calls`.
+
+    Those are of the scheduled trip nearest in time that has its stops in the same order, on its own
+    route if the file names one. With no such trip, its riders choose their lines.
+    """
+    routes = pl.DataFrame({"row": table.rows, "route_id": table.text("line")})
+    added = (
+        unmatched.filter("added")
+        .join(dates.to_frame(), "date", "semi", nulls_equal=True)
+        .join(routes, "row", maintain_order="left")
+        .group_by("observation", maintain_order=True)
+        .agg(pl.first("date", "time", "route_id"), "stop")
+    )
+    ids, call_lists = service.timetable.places.id, service.timetable.calls
+    patterns = {n: [ids[s] for s in call_lists[n].stops] for n in set(scheduled["calls"])}
+    found = []
+    for time, route, stops in added.select("time", "route_id", "stop").iter_rows():
+        fitting = [calls for calls, pattern in patterns.items() if _is_along(stops, pattern)]
+        like = scheduled.filter(pl.col("calls").is_in(fitting)).sort(
+            pl.col("route_id") != (route or ""), (pl.col("middle") - time).abs(), "number"
+        )
+        found.append(like.select("line", "calls").row(0) if len(like) else (None, None))
+    if found:
+        table.findings.warn(note("counts-on-added-trips", file=table.name, trips=len(found)))
+    return added.hstack(pl.DataFrame(found, scheduled.select("line", "calls").schema, orient="row"))
+
+
+def _is_along(stops: Sequence[str], pattern: Sequence[str]) -> bool:
+    """Whether a pattern calls at these stops in this order."""
+    ahead = iter(pattern)
+    return all(stop in ahead for stop in stops)
+
+
+def _weights(
+    matched: pl.DataFrame,
+    added: pl.DataFrame,
+    scheduled: pl.DataFrame,
+    settings: Settings,
+    table: Table,
+    network: Network,
+) -> pl.DataFrame:
+    """Give the observations the `weight`, `time` and `date` with which they stand for all trips.
+
+    Days are pooled, unless the scenario asks for each date separately. A trip that was cancelled or
+    added then weighs as much as the share of the days on which it ran.
+    """
+    scheduled = scheduled.unique("number", keep="first").sort("number")
+    trips = Run.of(scheduled)
+    asked = settings.demand.chosen_dates
+    dates = matched["date"].unique().sort().to_list()
+    parts = []
+    if len(dates) > 1 and not asked:
+        first, last = dates[0], dates[-1]
+        pooled = note(
+            "counted-days-pooled", file=table.name, days=len(dates), first=first, last=last
+        )
+        table.findings.warn(pooled)
+    if cancellations := matched.filter("cancelled").height:
+        table.findings.warn(note("counted-trips-cancelled", file=table.name, trips=cancellations))
+    by_date = bool(asked) and not settings.demand.mean
+    pooled_days = 1 if by_date else len(dates)
+    days: Sequence[dt.date | None] = asked or (dates if len(dates) == 1 else [None])
+    for date in days:
+        of_date = matched.filter(date=date) if by_date else matched
+        seen = of_date.filter(~pl.col("cancelled")).group_by("number").agg("observation")
+        observations = dict(seen.iter_rows())
+        cancelled = of_date.filter("cancelled").group_by("number").agg(pl.n_unique("date"))
+        sample = Sample(
+            trips,
+            [observations.get(number, ()) for number in range(len(trips))],
+            {number: times / pooled_days for number, times in cancelled.iter_rows()},
+        )
+        weights = pl.DataFrame(list(sample.weights()), _WEIGHTS, orient="row")
+        when = (str(date),) if by_date and len(asked) > 1 else ()
+        table.findings.warn(*(replace(each, when=when) for each in sample.coverage(network)))
+        regular = (
+            weights.join(scheduled, "number", maintain_order="left")
+            .group_by("observation", "slice", maintain_order=True)
+            .agg(pl.sum("weight"), time=pl.first("middle"))
+        )
+        extra = (added.filter(date=date) if by_date else added).with_columns(weight=1 / pooled_days)
+        parts += [
+            part.select("observation", "weight", "time", date=pl.lit(date, pl.Date))
+            for part in (regular, extra)
+        ]
+    return pl.concat(parts)
+
+
+def _groups(
+    counts: pl.DataFrame, network: Network, service: FeedService | None, settings: Settings
+) -> Iterator[CountGroup]:
+    """Yield the counts of each line, stop sequence, date and slice as one group."""
+    lines = {line.id: i for i, line in enumerate(network.lines)}
+    loops = {tuple(network.places.id[s] for s in p.stops) for p in network.patterns if p.loop}
+    distinct = counts.unique(["observation", "row"], maintain_order=True)
+    observations = distinct.group_by("observation", maintain_order=True)
+    sequences: dict[tuple[str, ...], tuple[int, StopSequence]] = {}
+    numbers = {}
+    for observation, calls, stops in observations.agg(pl.first("calls"), "stop").iter_rows():
+        minutes = np.arange(len(stops), dtype=np.float64)
+        if service and calls is not None:  # Stops where nothing was counted may have no row.
+            trip_calls = service.timetable.calls[calls]
+            scheduled = [service.timetable.places.id[s] for s in trip_calls.stops]
+            if {*stops} <= {*scheduled}:
+                stops = scheduled
+                minutes = trip_calls.arrival_s / 60
+        pattern = StopSequence(stops, minutes, tuple(stops) in loops)
+        numbers[observation] = sequences.setdefault(tuple(stops), (len(sequences), pattern))[0]
+    edges = pl.Series(settings.period.edges_min)
+    slices = edges.search_sorted(counts["time"] + 1e-9, "right")
+    counts = counts.with_columns(
+        pattern=pl.col("observation").replace_strict(numbers, return_dtype=pl.Int64), slice=slices
+    )
+    # A time before the period may be in it by the next day's clock, so those are kept apart.
+    next_day = edges.search_sorted(counts["time"] + DAY_MIN + 1e-9, "right").alias("next day")
+    in_order = [pattern for _, pattern in sequences.values()]
+    for (line, pattern, *_), part in counts.with_columns(next_day).group_by(
+        "line", "pattern", "date", "slice", "next day", maintain_order=True
+    ):
+        yield CountGroup(lines.get(line, ANY_LINE), [in_order[pattern]], part)

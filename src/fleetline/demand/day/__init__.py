@@ -1,0 +1,1 @@
+"""Put riders into the days and slices in which they travel."""

@@ -1,0 +1,1 @@
+"""Read the counts that a model is held against, and those that show how loads vary."""

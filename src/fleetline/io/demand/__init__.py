@@ -1,1 +1,0 @@
-"""Demand in its several forms, turned into trips by slice."""
