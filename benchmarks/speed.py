@@ -16,7 +16,7 @@ from benchmarks.live import large_map, live_edits
 from benchmarks.measure import in_own_process, row, run, seconds
 from benchmarks.printed_u2 import solve_printed
 from benchmarks.spread import spread_time
-from benchmarks.timetables import bart_timetables, bus_plans, large_timetable_plans, timetable_plans
+from benchmarks.timetables import bart_timetables, large_timetable_plans, timetable_plans
 from benchmarks.whole_day import blocking_growth, whole_day
 from fleetline.model.progress import silent
 from fleetline.passengers.strategies.assigner import Assigner

@@ -5,10 +5,8 @@ import time
 from functools import cache
 from pathlib import Path
 
-import polars as pl
-
 import fleetline
-from benchmarks.cities import DATA, city, lopsided_demand
+from benchmarks.cities import DATA, city
 from benchmarks.measure import in_own_process, row
 
 
@@ -24,15 +22,6 @@ def bart_timetables():
         for title, (figures, followed) in services.items():
             left_behind = f"{followed['left_behind']:,.0f}"
             row(title, str(figures["vehicles"]), left_behind, f"{_minutes(followed):.2f}")
-
-
-def bus_plans():
-    """Plans on a budget of hours, followed passenger by passenger; Tampa's demand is synthetic"""
-    row("Study", "Budget", "Vehicles", "Vehicle-hours", "Minutes a trip")
-    studies = [("burlington", 1), *(("santa-cruz", share) for share in (0.9, 1, 1.05))]
-    for name, share in studies:
-        _bus_plan(name, share, city(name, {"budget.of_today": share}))
-    _bus_plan("hart-tampa", 1, _tampa())
 
 
 def timetable_plans():
@@ -87,7 +76,8 @@ def large_timetable_plans():
 
 def _singapores_cut(method):
     menu = {"fleet.headways_min": [4, 5, 6, 10, 12, 15, 20, 30, 60], "costs.passenger_hour": 10}
-    scenario = city("singapore", menu | {"planning.method": method, "budget.of_today": 0.95})
+    room = {"fleet.capacity": 999, "fleet.limit": 999}  # so that it needs no two-level start
+    scenario = city("singapore", menu | room | {"planning.method": method, "budget.of_today": 0.95})
     start = time.perf_counter()
     result = fleetline.plan(scenario, simulate=True)
     plan, taken = result.summary, time.perf_counter() - start
@@ -100,36 +90,6 @@ def _singapores_cut(method):
         f"{plan['vehicle_hours'] / plan['today']['vehicle_hours'] - 1:+.1%}",
         f"{_minutes(followed) / _minutes(followed['today']) - 1:+.2%}",
         f"{plan['lost_paths']:.1f}",
-    )
-
-
-def _tampa():
-    settings = {
-        "network.gtfs": str(DATA / "feeds" / "hart-tampa.zip"),
-        "period": {"start": "10:00", "end": "15:00"},
-        "fleet": {
-            "capacity": 60,
-            "headways_min": [10, 12, 15, 20, 30, 60],
-            "max_headway_growth": 2,
-        },
-        "budget.of_today": 1,
-        "costs.passenger_hour": 10,
-        "demand.synthetic": True,
-    }
-    nobody = pl.DataFrame(schema=["origin", "destination", "trips"])
-    network = fleetline.from_frames(settings, demand=nobody).network
-    return fleetline.from_frames(settings, demand=lopsided_demand(network, 10_000))
-
-
-def _bus_plan(name, share, scenario):
-    plan = fleetline.plan(scenario, simulate=True).summary
-    today, followed = plan["today"], plan["simulation"]
-    row(
-        name,
-        f"{share:.0%}",
-        f"{plan['vehicles']} of {today['vehicles']}",
-        f"{plan['vehicle_hours'] / today['vehicle_hours'] - 1:+.1%}",
-        f"{_minutes(followed) / _minutes(followed['today']) - 1:+.1%}",
     )
 
 

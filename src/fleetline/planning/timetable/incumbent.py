@@ -18,6 +18,10 @@ class Prices(NamedTuple):
     journey_min: float  # the mean today
     lost_min: float  # for a journey that the judge does not keep
 
+    def of_upkeep(self, old: Variant, new: Variant) -> float:
+        edits, blemishes = len(new.edits) - len(old.edits), new.blemishes - old.blemishes
+        return self.edit_min * edits + self.blemish_min * blemishes
+
     def of_refusals(self, variant: Variant) -> float:
         return self.refusal_min * variant.riders.refusals + variant.riders.refused_wait_min
 
@@ -90,11 +94,9 @@ class Incumbent:
         waits_min = now.unjudged_wait_min - was.unjudged_wait_min
         lost = now.unjudged_lost - was.unjudged_lost
         refused_min = prices.of_refusals(new) - prices.of_refusals(old)
-        upkeep_min = prices.edit_min * (len(new.edits) - len(old.edits))
-        upkeep_min += prices.blemish_min * (new.blemishes - old.blemishes)
         return Effect(
             judged.minutes + waits_min + prices.lost_min * lost + refused_min,
-            upkeep_min,
+            prices.of_upkeep(old, new),
             judged.lost + lost,
             judged.relative + waits_min / prices.journey_min,
         )

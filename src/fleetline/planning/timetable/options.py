@@ -24,6 +24,7 @@ class Option:
     hours: float
     is_shift: bool
     may_narrow: bool = False  # whether to try it with other ends, should it not be allowed
+    lacks_upkeep: bool = False  # whether its cost is an estimate of passengers' minutes alone
     judged_at: int = -1  # the `version` of the incumbent against which it was last judged
 
 
@@ -65,7 +66,8 @@ class Options:
             cost = min(minutes, harm_share * minutes)
             cost -= now.prices.of_refusals(variant) if hours > 0 else 0
             cost -= 0 if move.edit else now.prices.edit_min
-            self._add(Option(number, move, cost, hours * per_running_hour, False, may_narrow=True))
+            hours *= per_running_hour
+            self._add(Option(number, move, cost, hours, False, True, lacks_upkeep=bool(move.edit)))
 
     def propose_shifts(self, number: int, moves: Iterable[Move]) -> None:
         """Nothing but the judge can value a shift, so each comes first until it is judged."""
@@ -77,7 +79,8 @@ class Options:
 
     def _add(self, option: Option) -> None:
         """A move that was judged on the line as it is now needs no hopeful estimate."""
-        option.cost = self._judged.get(self._key(option), option.cost)
+        if (cost := self._judged.get(self._key(option))) is not None:
+            option.cost, option.lacks_upkeep = cost, False
         self._by_line[option.line].setdefault(option.move, option)
 
     def _narrower(self, option: Option) -> Iterator[Option]:
@@ -128,6 +131,11 @@ class Options:
                 del self._by_line[option.line][option.move]
                 for other in self._narrower(option):
                     heapq.heappush(ranked, (rank(other), next(numbers), other))
+                continue
+            if option.lacks_upkeep:  # The trips show it, and it often spares the judge.
+                option.cost += now.prices.of_upkeep(now.variants[option.line], new)
+                option.lacks_upkeep = False
+                heapq.heappush(ranked, (rank(option), i, option))
                 continue
             use = now.use_with(option.line, new)
             if (freed := supply.shortage(now.use) - supply.shortage(use)) < least_freed:

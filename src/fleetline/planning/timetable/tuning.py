@@ -58,8 +58,9 @@ TRIP_S = 3_600  # A move may free a vehicle for about so long after its own time
 
 # If the lines have no more ways than this to run bands, all are judged first. It takes seconds.
 MOST_ENUMERATED = 500
-# Each round starts at one of these multiples of the price of an hour. Further rounds gain little.
-SWINGS = (1, 0.6, 1.6)
+# Each round starts at one of these multiples of the price of an hour. A third takes a quarter
+# more time, and gains a few tenths of a percent at most.
+SWINGS = (1, 0.6)
 # The price grows by a factor of e for each such share of today's hours over the budget,
 PRICE_SCALE = 0.1
 STEEPEST = 5  # but by no more than so many such factors at once.
