@@ -9,9 +9,8 @@ import typer
 
 import fleetline
 from fleetline.cli.commands import app
-from fleetline.demand.counts.by_line import COUNTS
-from fleetline.demand.counts.totals import LINE_TOTALS, STOP_TOTALS
 from fleetline.demand.files.pairs import PAIRS
+from fleetline.demand.files.titles import COUNTS, EVENTS, LINE_TOTALS, STOP_TOTALS
 from fleetline.demand.observed.loads import OBSERVED
 from fleetline.examples import TWENTE
 from fleetline.io.scenario.network_tables import LINE_STOPS, LINES, STOPS, TRANSFERS, WALKS
@@ -19,6 +18,7 @@ from fleetline.io.scenario.scenario_file import overridden, periods_in, setting_
 from fleetline.io.scenario.zones import CONNECTORS, ZONES
 from fleetline.model.outcome import Reason
 from fleetline.model.settings import NamedPeriod, Settings
+from tests.support.feeds import both_ways, service
 from tests.support.paths import ROOT
 from tests.support.studies import run, run_json
 
@@ -101,6 +101,7 @@ def test_the_reference_has_every_setting_with_its_default():
         ),
         ("demand", "Pairs", PAIRS),
         ("demand", "Counts", COUNTS),
+        ("demand", "Taps and events", EVENTS),
         ("demand", "Totals by stop", STOP_TOTALS),
         ("demand", "Totals by line", LINE_TOTALS),
         ("calibration", "Observed passengers", OBSERVED),
@@ -168,3 +169,15 @@ def test_every_link_leads_somewhere(page):
             assert anchor in [
                 re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles
             ]
+
+
+@pytest.mark.parametrize(
+    "rows", re.findall(r"```csv\n(.*?)```", text("demand"), re.DOTALL), ids=lambda rows: rows[:30]
+)
+def test_each_sample_of_demand_has_riders(rows):
+    assert (
+        service(
+            *both_ways(20, "ABC"), tables={"demand": rows.replace("t480", "RABC480week")}
+        ).demand.trips
+        > 1
+    )

@@ -9,6 +9,7 @@ import polars as pl
 import pytest
 
 import fleetline
+from fleetline.api.starting import copy_example
 from fleetline.examples import TWENTE, make_twente
 from tests.support.feeds import (
     DATE,
@@ -52,6 +53,15 @@ def test_the_demo_does_not_overwrite_a_scenario_that_was_edited():
     Path("results/demo/scenario.toml").write_text("mine")
     assert run("demo").exit_code == 2
     assert Path("results/demo/scenario.toml").read_text() == "mine"
+
+
+def test_the_demo_runs_again_where_an_earlier_release_ran_it():
+    text = (TWENTE / "scenario.toml").read_text()
+    for added in ('currency = "EUR"\n', '[report]\ntitle = "Twente"\n\n'):  # after 0.2.0
+        text = text.replace(added, "")
+    copy_example(Path("out")).write_text(text)
+    assert run("demo", "--out", "out", "--quiet").exit_code == 0
+    assert Path("out/scenario.toml").read_text() == (TWENTE / "scenario.toml").read_text()
 
 
 def test_evaluating_a_written_plan_gives_its_figures():

@@ -288,3 +288,46 @@ def test_counts_at_each_stops_own_time_are_fitted_together(key):
     counts = f"{key},stop,time,ons,offs\n" + "".join(f"{name},{row}\n" for row in rows)
     scenario = service(*every(60, "ABC", first=370), tables={"demand": counts})
     assert trips(scenario) == {(0, "A", "B"): 8, (0, "A", "C"): 1}
+
+
+@pytest.mark.parametrize(
+    ("counts", "expected"),
+    [
+        ("ons,offs\nR,Out,A,9,0\nR,Out,C,0,9\nR,In,A,0,4\nR,In,C,4,0\n", {"AC": 9, "CA": 4}),
+        ("ons\nR,NORTHBOUND,B,9\nR,SB,B,4\n", {"BC": 9, "BA": 4}),
+    ],
+)
+def test_a_direction_on_a_two_way_street_is_told_by_its_counts_or_the_compass(counts, expected):
+    demand = f"route,DIRECTION_NAME,stop,{counts}"
+    scenario = service(*both_ways(20, "ABC"), tables={"demand": demand})
+    assert trips(scenario) == {(0, *pair): riders for pair, riders in expected.items()}
+
+
+@pytest.mark.parametrize(
+    "starts", [("0740", "0800", "0820"), ("740", "800", "820"), ("7:40 AM", "8:00 AM", "8:20 AM")]
+)
+def test_a_trip_that_is_named_by_its_start_rides_then(starts):
+    rows = "".join(f"R,{start},{n}\n" for start, n in zip(starts, (99, 10, 20), strict=True))
+    scenario = service(*every(20, "AB"), tables={"demand": f"Route,Trip,Ons\n{rows}"})
+    assert trips(scenario) == {(0, "A", "B"): 30}
+
+
+def test_a_trips_number_is_no_time():
+    scenario = service(*every(20, "AB"), tables={"demand": "Route,Trip,Ons\nR,1001,9\nR,1002,3\n"})
+    assert trips(scenario) == {(0, "A", "B"): 12}
+
+
+def test_a_trip_with_no_row_on_a_date_has_its_mean_on_the_others():
+    rows = "Route,Trip,Date,Ons\nR,0800,2025-03-04,10\nR,0800,2025-03-05,20\nR,0820,2025-03-05,8\n"
+    scenario = service(*every(20, "AB"), settings={"demand.mean": True}, tables={"demand": rows})
+    assert trips(scenario) == {(0, "A", "B"): 15 + 8}
+
+
+@pytest.mark.parametrize("last_row", ["", "Weekday,0,1,6,7\n"])
+def test_a_matrixs_totals_are_known_by_their_sums_under_any_title(last_row):
+    matrix = f",A,B,C,Weekday\nA,0,1,2,3\nB,0,0,4,4\nC,0,0,0,0\n{last_row}"
+    assert trips(study(demand=matrix)) == {(0, "A", "B"): 1, (0, "A", "C"): 2, (0, "B", "C"): 4}
+
+
+def test_an_unknown_place_in_a_matrix_is_not_taken_for_its_totals():
+    assert "'Q' is not a known place" in problems(demand=",A,B,Q\nA,0,1,9\nB,2,0,4\n")

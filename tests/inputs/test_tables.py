@@ -91,9 +91,8 @@ def test_a_windows_code_page_is_read_and_the_guess_is_told(name, encoding):
     assert noted(parsed.findings, "encoding-guessed")
 
 
-def test_one_stray_byte_does_not_garble_a_file():
-    with pytest.raises(fleetline.InputError, match="row 3: the file is UTF-8, but"):
-        table("id,value\néöü,1\n".encode() + b"\xe9,2\n")
+def test_a_file_that_mixes_two_encodings_is_not_read_in_silence():
+    assert noted(table("id,value\néöü,1\n".encode() + b"\xe9,2\n").findings, "encoding-guessed")
 
 
 def test_an_accent_is_the_same_whether_composed_or_not():

@@ -224,7 +224,7 @@ def test_a_lock_needs_a_headway():
 def test_a_file_keeps_its_comments_however_it_is_laid_out(text):
     values = tomllib.loads(text)
     values["budget"] = {"vehicle_hours": 750.0}
-    values["fleet"] |= {"limit": 3, "vehicles": 4}
+    values["fleet"] |= {"limit": 3, "vehicles": 4, "exclude": {"routes": ["Q"]}}
     values["changes"] = [*values.get("changes", ()), {"line": "c", "periods": ["late"]}]
     written = rewritten(text, values)
     assert tomllib.loads(written) == values

@@ -8,12 +8,14 @@ from fleetline.demand.counts.totals import build_margins
 from fleetline.demand.day.whole_days import Estimator, WholeDays
 from fleetline.demand.doubts import check_against_capacity
 from fleetline.demand.files.forms import read_records
+from fleetline.demand.files.tides import from_tides
 from fleetline.demand.observed.loads import read_observed
 from fleetline.demand.observed.same_counts import made_the_demand
 from fleetline.demand.observed.spread import COUNTED_TRIPS, with_measured_spread
 from fleetline.demand.places import Gazetteer
 from fleetline.demand.records import TotalRecords
 from fleetline.errors import InputError
+from fleetline.io.compat.tables import is_from_first_release
 from fleetline.io.findings import Findings
 from fleetline.io.scenario.period_network import PeriodNetwork, read_network, table_sources
 from fleetline.io.tables.grid import TableSources
@@ -45,19 +47,22 @@ def load_scenario(
         findings.warn(note("synthetic-demand"))
     if settings.demand.adjusted:
         findings.warn(note("demand-adjusted"))
-    findings.warn(*settings.export.faults)
+    findings.warn(*settings.export.faults, *settings.budget.doubts)
     places: Gazetteer | None = None
     observed = counted_trips = None
     with findings.gathering():
         read = read_network(settings, sources, span_s, findings)
         network, settings, tables = read.network, read.settings, read.tables
+        findings.timezone = (read.feed and read.feed.timezone) or settings.export.stated_timezone
         aliases = sources.get("aliases")
         places = Gazetteer(network, tables.stops, settings.demand.places, aliases, findings)
         stops = places
         if network.zoned:  # Passengers are counted at stops, whatever the demand runs between.
             stops = Gazetteer(replace(network, zoned=False), tables.stops, "auto", None, findings)
         if "counted_trips" in sources:
-            counted_trips = read_table(sources["counted_trips"], COUNTED_TRIPS, findings)
+            counted_trips = from_tides(
+                read_table(sources["counted_trips"], COUNTED_TRIPS, findings)
+            )
         if "observed" in sources:
             observed = read_observed(sources["observed"], stops, settings, findings)
     with findings.gathering():
@@ -107,7 +112,7 @@ def _with_feed(scenario: Scenario, read: PeriodNetwork, span_s: tuple[int, int])
         return scenario
     absent = set(read.feed_lines) - {line.id for line in scenario.network.lines}
     scenario = replace(scenario, published=feed.published(span_s), agencies=feed.agencies)
-    if absent and settings.feed_vehicles is None and not settings.made_by:
+    if absent and is_from_first_release(settings):
         lines = {line: feed.timetable.name_of(line) for line in absent}
         return scenario.with_notes(
             note("feed-lines-not-in-tables", lines=lines, ids=natural_order(absent))

@@ -9,12 +9,14 @@ from typing import Any
 import numpy as np
 
 from fleetline.api.loading import read_periods
-from fleetline.demand.doubts import days_of_months, is_a_mean_day
+from fleetline.demand.doubts import is_a_mean_day
 from fleetline.demand.files.forms import demand_table
-from fleetline.demand.files.pairs import read_date_and_time
+from fleetline.demand.files.reports import days_of_months
 from fleetline.demand.files.titles import kind_of_day
+from fleetline.demand.files.when import read_date_and_time
 from fleetline.errors import InputError, UnknownPlacesError
 from fleetline.examples import TWENTE
+from fleetline.io.compat.examples import is_released_example
 from fleetline.io.findings import Findings
 from fleetline.io.folders.folder import staged
 from fleetline.io.gtfs.reading.network import FeedNetwork, feed_network, feed_tables
@@ -80,6 +82,7 @@ def start_from_feeds(
     if "follow" not in document.get("simulation", {}):
         found["simulation.follow"] = is_quick_to_follow(service.timetable, settings.period.span_s)
     if demand:
+        findings.timezone = service.timezone
         dated = settings.changing("network", date=service.date)
         found |= _settings_for_days(demand, dated, findings)
     document = overridden(document, found)
@@ -229,7 +232,11 @@ def _refuse_to_replace_edits(stage: Path, folder: Path, remedy: str) -> None:
     """Raise `InputError` if a staged file would replace one with different content."""
     for new in sorted(stage.rglob("*.*")):
         old = folder / new.relative_to(stage)
-        if old.is_file() and _content(old) != _content(new):
+        if (
+            old.is_file()
+            and _content(old) != _content(new)
+            and not is_released_example(_content(old))
+        ):
             raise InputError(f"{old} exists and differs, so it may hold your edits. {remedy}")
 
 

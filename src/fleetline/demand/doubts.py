@@ -1,17 +1,16 @@
 """Refuse demand that cannot be true, before any long work is done on it."""
 
-import calendar
 import datetime as dt
-import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 
 import polars as pl
 
-from fleetline.demand.files.titles import AMOUNTS, names_a_day
+from fleetline.demand.files.reports import days_of_months
+from fleetline.demand.files.titles import AMOUNTS, kind_of_day, names_a_day
+from fleetline.demand.places import Gazetteer
 from fleetline.demand.records import Records
 from fleetline.errors import InputError
 from fleetline.io.findings import Findings
-from fleetline.io.tables.dates import MONTHS
 from fleetline.io.tables.header import normalised
 from fleetline.io.tables.table import Table
 from fleetline.model.demand import Demand
@@ -20,7 +19,7 @@ from fleetline.model.network import Network
 from fleetline.model.notes import Note, note
 from fleetline.model.scenario import Scenario
 from fleetline.model.settings import Settings
-from fleetline.model.text import listed
+from fleetline.model.text import as_toml, listed
 
 # A long and busy line may fill and empty several times in a trip. A whole network does not.
 _MAX_LOADS_A_TRIP = 5
@@ -28,30 +27,8 @@ _MAX_LOADS_A_TRIP = 5
 _MUCH_SKIPPED = 0.05
 # Past this share, the file is more likely for another network.
 _TOO_MUCH_SKIPPED = 0.25
-
-
-def days_of_months(table: Table) -> int | None:
-    """Return the number of days in the months that a table's rows name, if they name any."""
-    positions = {normalised(title): i for i, title in enumerate(table.header) if title}
-    found = [positions[t] for t in ("month", "yearmonth", "monthyear") if t in positions]
-    if not found or table.has("date") or "day" in positions:
-        return None
-    month = pl.lit(table.as_titled(found[0]))
-    year = table.as_titled(positions["year"]) if "year" in positions else pl.lit("")
-    labels = pl.select(pl.concat_str(month, year, separator=" ")).to_series()
-    months = {_year_and_month(label) for label in labels.drop_nulls().unique()}
-    return sum(calendar.monthrange(*month)[1] for month in months if month) or None
-
-
-def _year_and_month(label: str) -> tuple[int, int] | None:
-    """Read a month such as `October 2025`, `2025-10` or `202510`. The year may be missing."""
-    year = re.search(r"(19|20)\d\d", label)
-    rest = label.replace(year[0], " ", 1) if year else label
-    named = [number for number, name in enumerate(MONTHS, 1) if name in rest.lower()]
-    numbers = [*named, *map(int, re.findall(r"\d+", rest))]
-    if not numbers or not 1 <= numbers[0] <= len(MONTHS):
-        return None
-    return int(year[0]) if year else dt.MINYEAR, numbers[0]
+# No month has a larger share of weekdays, so more days than this take in weekends.
+_WEEKDAYS_SHARE = 23 / 30
 
 
 def is_a_mean_day(table: Table) -> bool:
@@ -70,11 +47,50 @@ def check_days_covered(table: Table, settings: Settings) -> None:
             start, end = settings.period.start, settings.period.end
             doubt = note("whole-day-in-one-period", file=table.name, start=start, end=end)
             table.findings.warn(doubt)
-    elif not demand.days and (days := days_of_months(table)):
+    elif (days := days_of_months(table)) and not demand.days:
         raise InputError(
-            f"{table.name} has a column of months, so it seems to sum {days} days. Set "
-            f"demand.days = {days}, or 1 if its counts are those of a mean day."
+            f"{table.name} has counts by the month, so it seems to sum {days} days. Set "
+            f"demand.days = {days}, or the number of months if each count is a mean day's."
         )
+    elif days and (demand.days or 0) > _WEEKDAYS_SHARE * days and settings.network.date:
+        date = settings.network.date
+        table.findings.warn(note("days-of-several-kinds", file=table.name, date=date, alike=()))
+
+
+def warn_of_mixed_days(
+    file: str, dates: Iterable[dt.date | None], settings: Settings, findings: Findings
+) -> None:
+    """Warn if the mean of some dates stands for the scenario's, though they are not all like it."""
+    date, days = settings.network.date, sorted(filter(None, dates))
+    if date and not settings.demand.chosen_dates and len(set(map(kind_of_day, days))) > 1:
+        alike = [day for day in days if kind_of_day(day) == kind_of_day(date)]
+        findings.warn(note("days-of-several-kinds", file=file, date=date, alike=alike))
+
+
+def check_stop_names(table: Table, places: Gazetteer, settings: Settings) -> None:
+    """Refuse a file most of whose stops' ids and names are those of different stops, as when it
+    numbers them along the route. Warn if only some are, or if the user said which to go by."""
+    titles = [t for t in table.unused if normalised(t) in ("stopname", "stationname", "name")]
+    if not titles:
+        return
+    names = table.as_titled(table.header.index(titles[0])).alias("name")
+    pairs = pl.DataFrame([table.text("stop"), names]).drop_nulls().unique(maintain_order=True)
+    agree = {pair: places.are_one_place(*pair) for pair in pairs.iter_rows()}
+    if not (others := [pair for pair, is_one in agree.items() if is_one is False]):
+        return
+    demand = settings.demand
+    doubt = note(
+        "stop-names-contradict-ids",
+        file=table.name,
+        count=len(others),
+        label=others[0][0],
+        name=others[0][1],
+        columns=as_toml(demand.columns | {"stop": titles[0]}),
+    )
+    is_settled = "stop" in demand.columns or demand.places != "auto"
+    if len(others) > sum(map(bool, agree.values())) and not is_settled:
+        raise InputError(f'{doubt.text} To keep the ids, set demand.places = "id".')
+    table.findings.warn(doubt)
 
 
 def check_against_capacity(

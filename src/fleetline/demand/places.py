@@ -218,6 +218,14 @@ class Gazetteer:
                     )
         return corrected
 
+    def are_one_place(self, label: str, name: str) -> bool | None:
+        """Whether an id or a code stands for the place of a name; None if either is unknown."""
+        labelled = {stop for by in ("id", "code") for stop in self._look_up(by, label) or ()}
+        named = self._look_up("name", name)
+        if not labelled or not named or label in self._aliases:
+            return None
+        return any(self.network.places.together(one, other) for one in labelled for other in named)
+
     def _look_up(self, kind: str, name: str) -> frozenset[int] | None:
         return self._directories[kind].get(_folded(name) if kind == "name" else name)
 

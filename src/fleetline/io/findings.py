@@ -20,8 +20,8 @@ Read = TypeVar("Read")
 class Findings:
     """The problems and notes of one read, gathered so that a run reports all that it can.
 
-    It also holds what every reader needs: the folder that paths are relative to, and the settings
-    for files.
+    It also holds what every reader needs: the folder that paths are relative to, the settings for
+    files, and the zone of the network's clock once that is known.
     """
 
     folder: Path = Path()
@@ -32,6 +32,7 @@ class Findings:
     # Rows of alias, stop and note, which `fleetline check` offers for places that are unknown.
     alias_draft: list[tuple[str, str | None, str]] = field(default_factory=list)
     kept: dict[Hashable, tuple[object, "Findings"]] | None = None  # what `cached` has read
+    timezone: str | None = None
 
     def fork(self) -> "Findings":
         """Return a copy that gathers its findings separately, but shares the cache of reads."""
@@ -39,7 +40,7 @@ class Findings:
 
     def aside(self) -> "Findings":
         """Return empty findings that share the cache, for a read that is not to be reported."""
-        return Findings(self.folder, self.files, kept=self.kept)
+        return Findings(self.folder, self.files, kept=self.kept, timezone=self.timezone)
 
     def cached(self, key: Hashable, read: Callable[["Findings"], Read]) -> Read:
         """Call `read`, or reuse its cached result for `key` and repeat its notes.

@@ -227,6 +227,10 @@ class Ceiling(Section):
         return self.name or f"{self.from_stop} to {self.to_stop}"
 
 
+# Nobody plans for so many times today's hours, so such a share was meant as a percentage.
+_LEAST_PERCENT = 10
+
+
 class Budget(Section):
     """The vehicle-hours that a plan may use, over all periods together."""
 
@@ -236,6 +240,11 @@ class Budget(Section):
     @property
     def is_set(self) -> bool:
         return bool(self.of_today or self.vehicle_hours)
+
+    @property
+    def doubts(self) -> list[Note]:
+        is_percent = (self.of_today or 0) >= _LEAST_PERCENT
+        return [note("budget-as-percent", of_today=self.of_today)] if is_percent else []
 
     @model_validator(mode="after")
     def _one_way_to_give_it(self) -> Self:
@@ -319,6 +328,13 @@ class ExportSettings(Section):
     agency_name: str = "Fleetline plan"
     agency_url: str = "https://example.com"
     timezone: str = "Etc/UTC"
+
+    @property
+    def stated_timezone(self) -> str | None:
+        is_stated = "timezone" in self.model_fields_set
+        return (
+            self.timezone if is_stated and self.timezone in zoneinfo.available_timezones() else None
+        )
 
     @property
     def faults(self) -> list[Note]:

@@ -1,7 +1,8 @@
 """How ids are ordered, and how messages and pages write numbers, money and lists."""
 
+import json
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 from typing import NamedTuple
 
 from rapidfuzz import fuzz, process
@@ -114,3 +115,12 @@ class Units(NamedTuple):
     def length(self, km: float) -> float:
         """Convert km to the unit that is shown."""
         return km / KM_IN_A_MILE if self.distance == "miles" else km
+
+
+def as_toml(value: object) -> str:
+    """Write text, or lists and tables of it, so that it can be pasted into a scenario file."""
+    if isinstance(value, Mapping):
+        keys = (key if re.fullmatch("[a-z_]+", key) else as_toml(key) for key in value)
+        pairs = (f"{key} = {as_toml(item)}" for key, item in zip(keys, value.values(), strict=True))
+        return f"{{ {', '.join(pairs)} }}"
+    return json.dumps(value, ensure_ascii=False)

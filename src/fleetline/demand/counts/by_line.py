@@ -3,15 +3,12 @@
 A farebox's log, which has a row for each boarding, is first turned into such counts.
 """
 
-import math
-import re
-from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence, Set
-from dataclasses import replace
+from collections.abc import Iterator, Set
 
 import polars as pl
 
 from fleetline.demand.counts.by_trip import groups_by_trip
+from fleetline.demand.counts.directions import direction_meant
 from fleetline.demand.counts.fitting import (
     CountGroup,
     RideTimes,
@@ -21,42 +18,17 @@ from fleetline.demand.counts.fitting import (
 )
 from fleetline.demand.day.timing import refuse_days
 from fleetline.demand.doubts import warn_of_uncounted_lines
-from fleetline.demand.files.pairs import read_date_and_time
 from fleetline.demand.files.rows import warn_of_repeats
-from fleetline.demand.files.titles import SYNONYMS
+from fleetline.demand.files.when import are_moments, in_bands, read_date_and_time
 from fleetline.demand.names import line_numbers
 from fleetline.demand.places import Gazetteer
 from fleetline.demand.records import ON_LINE, Records
 from fleetline.errors import InputError
-from fleetline.io.tables.header import Layout
 from fleetline.io.tables.table import Table
-from fleetline.model.clock import format_clock
-from fleetline.model.network import ANY_LINE, Pattern, Places
+from fleetline.model.network import ANY_LINE, Places
 from fleetline.model.notes import note
-from fleetline.model.settings import Period, Settings
+from fleetline.model.settings import Settings
 from fleetline.model.text import listed
-
-COUNTS = Layout(
-    "demand",
-    ("stop", "boardings"),
-    (
-        *("alightings", "line", "pattern", "direction", "time", "date"),
-        *("trip_id", "stop_sequence", "service_arrival_time"),
-        *("record_use", "schedule_relationship"),
-    ),
-    {
-        **SYNONYMS,
-        # These are the titles of TIDES.
-        "trip_id": ("trip_id_scheduled", "trip_id_performed"),
-        "stop_sequence": ("trip_stop_sequence",),
-        "service_arrival_time": ("actual_arrival_time",),
-    },
-)
-TAPS = Layout("demand", ("stop",), ("line", "direction", "time", "date"), SYNONYMS)
-_NO_BOARDING = (
-    r"(?i)^(passenger )?(exit|alight(ed|ing)?|(tap|check|touch)[-_ ]?(off|out)|off|void(ed)?)$"
-)
-_ROUND_MIN = 5  # Intervals start at multiples of this.
 
 
 def read_counts(table: Table, places: Gazetteer, settings: Settings) -> Records:
@@ -65,7 +37,7 @@ def read_counts(table: Table, places: Gazetteer, settings: Settings) -> Records:
     needs_feed = bool(settings.network.feeds) and not table.has("line")
     by_trip = table.has("trip_id") and (table.has("stop_sequence") or needs_feed)
     other_dates = 0.0
-    warn_of_repeats(table, ["boardings", "alightings"], "stops")
+    warn_of_repeats(table, ["boardings", "alightings"], "stops", settings)
     if by_trip:
         refuse_days(settings, f"{table.name} has counts by trip, which give one day's riders")
         groups, other_dates = groups_by_trip(table, places.network, settings)
@@ -105,9 +77,11 @@ def _groups_by_line(table: Table, places: Gazetteer, settings: Settings) -> Iter
     for (name, chosen), rows in counts.group_by("line", "variant", maintain_order=True):
         patterns = [p for p in network.patterns if p.line == lines.get(name)]
         picked = [p for p in patterns if chosen in (None, p.id, p.direction)]
-        stops = frozenset().union(*(found.get(label, ()) for label in rows["stop"]))
-        if not picked and split_by == "direction":
-            picked = _direction_serving(patterns, stops)
+        is_guessed = chosen is None
+        if patterns and not picked and split_by == "direction":
+            picked = direction_meant(chosen, patterns, rows, found, network.places)
+            if is_guessed := not picked and not chosen.isdecimal():
+                picked = patterns
         if patterns and not picked:
             known = listed(
                 dict.fromkeys(p.id if split_by == "pattern" else p.direction for p in patterns)
@@ -125,7 +99,7 @@ def _groups_by_line(table: Table, places: Gazetteer, settings: Settings) -> Iter
         stop = pl.col("stop").replace_strict(on_line, default=pl.col("stop") + f"{ON_LINE}{name}")
         sequences = [sequence_of(pattern, network) for pattern in picked]
         can_ride = RideTimes.along(sequences, [ids[stop] for stop in served]).direct
-        if chosen is None and (can_ride & can_ride.T).sum() > can_ride.sum() / 2:
+        if is_guessed and (can_ride & can_ride.T).sum() > can_ride.sum() / 2:
             two_way.append(network.lines[lines[name]].id)
         rows = rows.with_columns(stop)
         for _, part in rows.group_by("date", "time", "minutes", maintain_order=True):
@@ -150,12 +124,12 @@ def _read_rows(table: Table, settings: Settings) -> pl.DataFrame:
     filled = {column: values.fill_null(0) for column, values in counts.items()}
     stop = table.text("stop", required=True)
     when = read_date_and_time(table)
-    if _are_moments(when):
+    if are_moments(when):
         time = when["time"]
         if table.has("trip_id"):
             rows = pl.DataFrame({**when, "trip": table.raw("trip_id")})
             time = rows.select(pl.col("time").first().over("date", "trip")).to_series()
-        when |= _in_bands(time, settings.period)
+        when |= in_bands(time, settings.period)
     return pl.DataFrame({"stop": stop, **filled, "row": table.rows, **when})
 
 
@@ -164,61 +138,3 @@ def on_the_line(stops: Set[int], served: Set[int], termini: Set[int], places: Pl
     any of its bays, so failing those, return the line's own bays there."""
     bays = {end for end in termini if any(places.together(end, stop) for stop in stops)}
     return stops & served or bays & served or bays
-
-
-def _direction_serving(patterns: Sequence[Pattern], stops: frozenset[int]) -> list[Pattern]:
-    """Return the patterns of the direction that has most of some stops, or none if in doubt.
-
-    This tells what a report means by a direction such as "Inbound".
-    """
-    served: dict[str, set[int]] = defaultdict(set)
-    for pattern in patterns:
-        served[pattern.direction] |= stops.intersection(pattern.stops.tolist())
-    fitting = [way for way in served if 2 * len(served[way]) > len(set().union(*served.values()))]
-    return [p for p in patterns if [p.direction] == fitting]
-
-
-def are_taps(table: Table) -> bool:
-    """Whether the rows are single boardings. Rows at round times are more likely counts by the hour
-    under a title that is not known."""
-    return _are_moments(read_date_and_time(replace(table, findings=table.findings.aside())))
-
-
-def _are_moments(when: Mapping[str, pl.Series]) -> bool:
-    """Whether some rows' times are the moments of events, and not the starts of intervals."""
-    return not when["minutes"].count() and bool((when["time"] % _ROUND_MIN != 0).any())
-
-
-def _in_bands(time: pl.Series, period: Period) -> dict[str, pl.Series]:
-    """Return the `time` and the `minutes` of each moment's band, which lies within one slice."""
-    band_min = math.gcd(3_600, *(round(60 * edge_min) for edge_min in period.edges_min)) / 60
-    minutes = pl.repeat(band_min, len(time), eager=True)
-    return {"time": time // band_min * band_min, "minutes": minutes}
-
-
-def counted_taps(table: Table, period: Period) -> Table:
-    """Turn each tap into a count of one boarding, in a band that lies within one slice."""
-    _refuse_other_events(table)
-    table.findings.warn(note("rows-as-boardings", file=table.name, rows=len(table)))
-    when = read_date_and_time(table)
-    table.findings.stop_on_problems()
-    starts, minutes = _in_bands(when["time"], period).values()
-    bands = {s: f"{format_clock(s)}-{format_clock(s + minutes[0])}" for s in starts.unique()}
-    table = table.with_cells(starts.replace_strict(bands, return_dtype=pl.String).alias("time"))
-    table = table.with_cells(when["date"].cast(pl.String).alias("date"))
-    table = table.with_numbers("boardings", pl.repeat(1, len(table), eager=True))
-    return replace(table, unused=())  # Each tap has its own card and fare, and all are added up.
-
-
-def _refuse_other_events(table: Table) -> None:
-    """Refuse a log that also has rows for getting off, since those would count as boardings."""
-    for position, title in enumerate(table.header):
-        if title not in table.unused:
-            continue
-        kinds = table.as_titled(position).drop_nulls().unique(maintain_order=True)
-        if others := [kind for kind in kinds.head(100) if re.match(_NO_BOARDING, kind)]:
-            kept = next((kind for kind in kinds if kind not in others), "...")
-            raise InputError(
-                f"{table.name}, column {title}: rows with {listed(map(repr, others))} are no "
-                f'boardings. Keep the others, as in demand.where = {{ "{title}" = ["{kept}"] }}.'
-            )

@@ -20,6 +20,7 @@ from fleetline.demand.counts.sample import (
     warn_of_no_expansion,
     warn_of_trips_not_run,
 )
+from fleetline.demand.doubts import warn_of_mixed_days
 from fleetline.io.gtfs.reading.service import FeedService
 from fleetline.io.gtfs.reading.source import whole_day_service
 from fleetline.io.tables.table import Table
@@ -166,6 +167,7 @@ def _weights(
             "counted-days-pooled", file=table.name, days=len(dates), first=first, last=last
         )
         table.findings.warn(pooled)
+        warn_of_mixed_days(table.name, dates, settings, table.findings)
     if cancellations := matched.filter("cancelled").height:
         table.findings.warn(note("counted-trips-cancelled", file=table.name, trips=cancellations))
     by_date = bool(asked) and not settings.demand.mean
@@ -180,6 +182,7 @@ def _weights(
             trips,
             [observations.get(number, ()) for number in range(len(trips))],
             {number: times / pooled_days for number, times in cancelled.iter_rows()},
+            is_all=table.has("event_type"),  # A log has no row where nothing happened.
         )
         weights = pl.DataFrame(list(sample.weights()), _WEIGHTS, orient="row")
         when = (str(date),) if by_date and len(asked) > 1 else ()

@@ -3,12 +3,15 @@
 An observation is the rows of one departure on one day.
 """
 
+from enum import IntEnum
+
 import polars as pl
 
+from fleetline.demand.files.when import on_service_day
 from fleetline.io.gtfs.reading.calls import read_calls
 from fleetline.io.gtfs.reading.service import FeedService
 from fleetline.io.tables.table import Table
-from fleetline.model.clock import DAY_MIN
+from fleetline.model.clock import DAY_MIN, DAY_S
 from fleetline.model.notes import note
 from fleetline.model.settings import Settings
 
@@ -16,11 +19,22 @@ _TRIP = ("date", "trip_id")
 _COUNTS = ("boardings", "alightings")
 # A service day ends in the small hours, so clock times before 03:00 belong to its end.
 _DAY_ENDS_MIN = 180
-# These are GTFS-ride's values of schedule_relationship.
-_CANCELLED_TRIP = (1, 2)
-_CANCELLED_STOP = (3, 4)
-_ADDED_TRIP = (5, 6)
-_ADDED_STOP = (7, 8)
+# A trip that is due to end within this time of midnight may well run past it.
+_LATE_S = 3_600
+
+
+class Relationship(IntEnum):
+    """GTFS-ride's values of schedule_relationship. The one after each means the same here."""
+
+    SCHEDULED = 0
+    CANCELLED_TRIP = 1
+    CANCELLED_STOP = 3
+    ADDED_TRIP = 5
+    ADDED_STOP = 7
+
+    @property
+    def holds(self) -> pl.Expr:
+        return pl.col("relationship").is_in((self.value, self.value + 1))
 
 
 def read_observations(
@@ -30,7 +44,7 @@ def read_observations(
 
     Flags tell whether the trip was `counted`, `cancelled` or `added`, and mark an `added_stop`.
     """
-    counts = _read_rows(table, settings)
+    counts = _dated_by_their_start(_read_rows(table, settings), service)
     counts = _in_their_feeds(counts, service, table) if service else counts
     frequency_trips = service.runs.filter("by_frequency")["trip_id"].to_list() if service else []
     by_frequency = pl.col("trip_id").is_in(frequency_trips)
@@ -41,14 +55,13 @@ def read_observations(
     counts = counts.with_columns(observation=pl.struct(*_TRIP, "departure").rle_id())
     time = pl.col("time")
     time += DAY_MIN * (time < time.drop_nulls().first() - DAY_MIN / 2)  # The clock passed midnight.
-    relationship = pl.col("relationship")
-    cancelled = relationship.is_in(_CANCELLED_TRIP).any() & (pl.sum("boardings") == 0)
+    cancelled = Relationship.CANCELLED_TRIP.holds.any() & (pl.sum("boardings") == 0)
     counts = counts.with_columns(
         ((time.min() + time.max()) / 2).over("observation"),
         cancelled=cancelled.over("observation"),
         counted=(pl.col("boardings").is_not_null().any() & ~cancelled).over("observation"),
-        added=relationship.is_in(_ADDED_TRIP).any().over("observation"),
-        added_stop=relationship.is_in(_ADDED_STOP),
+        added=Relationship.ADDED_TRIP.holds.any().over("observation"),
+        added_stop=Relationship.ADDED_STOP.holds,
     )
     if counts["time"].has_nulls():
         scheduled = _scheduled_middles(table, service) if service else {}
@@ -75,6 +88,13 @@ def _read_rows(table: Table, settings: Settings) -> pl.DataFrame:
     at_stop = table.filter(~has_no_counts)
     at_stop.text("stop", required=True)
     at_stop.number("stop_sequence", required=has_sequence)
+    stamped, time, _ = table.band("time")
+    arrival_stamped, arrival = table.moment("service_arrival_time")
+    date, time = on_service_day(
+        table.date("date", required=table.has("date")),
+        stamped.fill_null(arrival_stamped),
+        time.fill_null(arrival),
+    )
     counts = pl.DataFrame(
         {
             **{c: table.count(c, suppressed).set(has_no_counts, None) for c in _COUNTS},
@@ -82,14 +102,40 @@ def _read_rows(table: Table, settings: Settings) -> pl.DataFrame:
             "row": table.rows,
             "trip_id": table.text("trip_id", required=True),
             "sequence": table.number("stop_sequence") if has_sequence else table.rows,
-            "date": table.date("date", required=table.has("date")),
-            "time": table.band("time")[1].fill_null(table.moment("service_arrival_time")[1]),
+            "date": date,
+            "time": time,
             "relationship": relationship,
         }
     )
     table.findings.stop_on_problems()
-    is_passed = pl.col("relationship").is_in(_CANCELLED_STOP) & (pl.sum_horizontal(_COUNTS) == 0)
-    return counts.filter(~is_passed & (~has_no_counts | relationship.is_in(_CANCELLED_TRIP)))
+    is_passed = Relationship.CANCELLED_STOP.holds & (pl.sum_horizontal(_COUNTS) == 0)
+    return counts.filter(~is_passed & (Relationship.CANCELLED_TRIP.holds | ~has_no_counts))
+
+
+def _dated_by_their_start(counts: pl.DataFrame, service: FeedService | None) -> pl.DataFrame:
+    """Give the stops after midnight the date of their trip's first stop.
+
+    GTFS-ride dates each stop by the calendar, but many files keep the service date throughout. A
+    stop's rows are moved a day back if more of them then have a start to belong to.
+    """
+    late = pl.col("at_s") + pl.col("duration_s") >= DAY_S - _LATE_S
+    overnight = service.runs.filter(late, day=0)["trip_id"].to_list() if service else []
+    trips = counts.sort("sequence", maintain_order=True).group_by("trip_id")
+    starts = trips.agg(
+        start=pl.col("time").drop_nulls().first(),
+        dates=pl.col("date").filter(pl.col("sequence") == pl.min("sequence")),
+    )
+    time, date = pl.col("time"), pl.col("date")
+    is_past_midnight = (time < pl.col("start") - DAY_MIN / 2) | (time >= DAY_MIN)
+    before = date - pl.duration(days=1)
+    moved, kept = (pl.col("dates").list.contains(day).sum() for day in (before, date))
+    rows = counts.join(starts, "trip_id").filter(
+        is_past_midnight.fill_null(pl.col("trip_id").is_in(overnight))
+    )
+    next_day = rows.filter((moved > kept).over("trip_id", "sequence"))["row"]
+    return counts.with_columns(
+        date=pl.when(pl.col("row").is_in(next_day.implode())).then(before).otherwise(date)
+    )
 
 
 def _with_blanks_filled(counts: pl.DataFrame, table: Table) -> pl.DataFrame:

@@ -15,7 +15,7 @@ from fleetline.demand.counts.fitting import (
     sequence_of,
 )
 from fleetline.demand.counts.sample import Run, Sample, scheduled_trips
-from fleetline.demand.counts.totals import report_unknown_lines, stop_weights
+from fleetline.demand.counts.totals import SERVICE_DAY_MIN, report_unknown_lines, stop_weights
 from fleetline.demand.doubts import warn_of_uncounted_lines
 from fleetline.demand.names import idle_labels, line_numbers
 from fleetline.demand.places import Directory, Gazetteer
@@ -28,8 +28,6 @@ from fleetline.model.network import ANY_LINE
 from fleetline.model.notes import note
 from fleetline.model.settings import Settings
 
-# A band this long is a day of service, whose riders do not come evenly by the clock.
-_SERVICE_DAY_MIN = 12 * 60
 _TIMES = {
     **dict.fromkeys(("scope", "calls"), pl.Int64),
     **dict.fromkeys(("time", "minutes", "part"), pl.Float64),
@@ -158,7 +156,7 @@ class RouteTotals:
                 continue
             if self._is_untimed:
                 rows.append((number, None, None, None, 1.0))
-            elif runs and (scope.minutes or DAY_MIN) >= _SERVICE_DAY_MIN:
+            elif runs and (scope.minutes or DAY_MIN) >= SERVICE_DAY_MIN:
                 findings.warn(note("ridership-spread-over-trips", file=name))
                 on_runs += [(number, run, 1 / len(runs)) for run in runs]
             elif scope.minutes:

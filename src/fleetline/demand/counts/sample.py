@@ -65,6 +65,7 @@ class Sample:
     observations: Sequence[Sequence[int]]
     # By a trip's number, the share of the days on which it was cancelled.
     cancelled: Mapping[int, float] = field(default_factory=dict)
+    is_all: bool = False  # whether the trips that were not seen are taken to be empty
     # `weights` tallies the trips with stand-ins from outside the period, and those with none.
     from_outside: int = 0
     uncovered: Counter[str] = field(default_factory=Counter)
@@ -81,7 +82,7 @@ class Sample:
                     by_stratum[key].append(number)
         for number, (trip, seen) in enumerate(zip(self.trips, self.observations, strict=True)):
             ran = 1 - self.cancelled.get(number, 0)
-            if not seen and (trip.slice is None or not ran):
+            if not seen and (trip.slice is None or not ran or self.is_all):
                 continue
             stand_ins = [number] if seen else self._stand_ins(trip, by_stratum)
             for other in stand_ins:
@@ -109,7 +110,9 @@ class Sample:
         ]
         ran = Counter(line for line, _ in rows)
         seen = Counter(line for line, was_counted in rows if was_counted)
-        if seen.total() < ran.total():
+        if seen.total() < ran.total() and self.is_all:
+            yield note("trips-without-events", seen=seen.total(), ran=ran.total())
+        elif seen.total() < ran.total():
             least = sorted(natural_order(ran), key=lambda line: seen[line] / ran[line])
             lines = network.names_of(line for line in least if seen[line] < ran[line])
             yield note(

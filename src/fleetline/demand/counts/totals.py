@@ -19,12 +19,12 @@ from fleetline.demand.build import (
 from fleetline.demand.day.service_day import DayProfile, RowParts, parts_by_line, parts_by_place
 from fleetline.demand.day.timing import sort_into_slices
 from fleetline.demand.doubts import warn_of_uncounted_lines
-from fleetline.demand.files.pairs import read_date_and_time
 from fleetline.demand.files.rows import warn_of_repeats, warn_of_unlabelled_subtotals
-from fleetline.demand.files.titles import SYNONYMS
+from fleetline.demand.files.when import read_date_and_time
 from fleetline.demand.names import idle_labels, line_numbers
 from fleetline.demand.places import Gazetteer
 from fleetline.demand.records import Records, TotalRecords, records_frame
+from fleetline.errors import InputError
 from fleetline.io.findings import Findings
 from fleetline.io.tables.grid import TOTAL
 from fleetline.io.tables.header import Layout, warn_of_unused
@@ -37,9 +37,8 @@ from fleetline.model.observed import Observed, Spot
 from fleetline.model.settings import Settings
 from fleetline.model.text import natural_order, suggest
 
-STOP_TOTALS = Layout("demand", ("stop", "entries"), ("exits", "time", "date"), SYNONYMS)
-STOP_BOARDINGS = Layout("demand", ("stop", "boardings"), ("alightings", "time", "date"), SYNONYMS)
-LINE_TOTALS = Layout("demand", ("line", "boardings"), ("direction", "time", "date"), SYNONYMS)
+# A band this long is a day of service, whose riders do not come evenly by the clock.
+SERVICE_DAY_MIN = 12 * 60
 # Stops within this walk of each other are taken to be the two sides of one street.
 _OPPOSITE_STOP_MIN = 3.0
 # A function that makes the totals of some rows, given the minutes that those rows cover.
@@ -51,10 +50,17 @@ def read_totals(table: Table, layout: Layout, settings: Settings) -> TotalRecord
     key, entries = layout.required
     exits = "exits" if entries == "entries" else "alightings"
     warn_of_unused(table, layout)
-    warn_of_repeats(table, [entries, exits], f"{key}s")
+    warn_of_repeats(table, [entries, exits], f"{key}s", settings)
     warn_of_unlabelled_subtotals(table, entries)
     labels = table.text(key, required=True)
     when = read_date_and_time(table)
+    if table.has("end_time") and (when["minutes"] >= SERVICE_DAY_MIN).all():
+        if not (settings.demand.days or settings.demand.shares):
+            raise InputError(
+                f"{table.name} has totals for whole days. Set demand.days = 1 to spread them by "
+                "the service, or give demand.shares."
+            )
+        when = {"date": when["date"]}
 
     def records(column: str) -> Records:
         values = table.count(column, settings.demand.suppressed, required=key == "line")

@@ -11,6 +11,7 @@ import numpy as np
 import polars as pl
 
 from fleetline.demand.day.service_day import RowParts, first_alike
+from fleetline.demand.doubts import warn_of_mixed_days
 from fleetline.demand.records import Records
 from fleetline.errors import InputError
 from fleetline.io.findings import Findings
@@ -112,6 +113,7 @@ def sort_into_slices(
     other_dates = float(frame["trips"].sum()) - float(kept["trips"].sum())
     days = len(dates)
     if demand.mean:
+        warn_of_mixed_days(records.name, dates, settings, findings)
         kept = kept.with_columns(pl.col("trips") / days)
         dates = [None]
         days = 1

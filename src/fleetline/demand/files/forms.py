@@ -4,14 +4,25 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
-from fleetline.demand.counts.by_line import COUNTS, TAPS, are_taps, counted_taps, read_counts
-from fleetline.demand.counts.totals import LINE_TOTALS, STOP_BOARDINGS, STOP_TOTALS, read_totals
-from fleetline.demand.doubts import check_days_covered
-from fleetline.demand.files import matrix, omx
+from fleetline.demand.counts.by_line import read_counts
+from fleetline.demand.counts.totals import read_totals
+from fleetline.demand.doubts import check_days_covered, check_stop_names
+from fleetline.demand.files import matrix, omx, reports
+from fleetline.demand.files.events import are_events, counted_events
 from fleetline.demand.files.pairs import PAIRS, read_pairs
 from fleetline.demand.files.ridership import RIDERSHIP, read_ridership
 from fleetline.demand.files.rows import select_rows, with_blanks_estimated, without_subtotals
-from fleetline.demand.files.titles import table_of_counts, with_qualifiers
+from fleetline.demand.files.tides import from_tides
+from fleetline.demand.files.titles import (
+    COUNTS,
+    EVENTS,
+    LINE_TOTALS,
+    STOP_BOARDINGS,
+    STOP_TOTALS,
+    choice_of_columns,
+    table_of_counts,
+    with_qualifiers,
+)
 from fleetline.demand.places import Gazetteer
 from fleetline.demand.records import Records, TotalRecords
 from fleetline.errors import InputError
@@ -33,7 +44,7 @@ class _Layouts(NamedTuple):
     entries: Layout = STOP_TOTALS
     boardings: Layout = STOP_BOARDINGS
     by_line: Layout = LINE_TOTALS
-    taps: Layout = TAPS
+    events: Layout = EVENTS
 
 
 def read_records(
@@ -47,13 +58,13 @@ def read_records(
     if isinstance(source, str | Path) and omx.is_omx(path := findings.locate(source)):
         _refuse_where(str(source), settings)
         return omx.read_omx(path, str(source), demand, findings)
-    layouts = _layouts_for(settings)
+    grid, layouts = _grid_and_layouts(source, settings, findings)
     one_line = not places or len(places.network.lines) <= 1
-    form, table = _form_and_table(source, layouts, settings, findings, one_line=one_line)
+    form = _form_of(grid, layouts, settings, one_line=one_line)
     if isinstance(form, matrix.Corner):
         _refuse_where(form.grid.name, settings)
         return matrix.read_matrix(form, places.known if places else [], demand, findings)
-    assert table is not None
+    table = _table_of(grid, form, layouts, settings, findings)
     if places and form is not layouts.ridership:
         lines = [name for line in places.network.lines for name in (line.id, line.name)]
         table = without_subtotals(table, {*places.known, *lines})
@@ -63,9 +74,11 @@ def read_records(
         raise InputError(*findings.problems)
     if form is layouts.ridership:
         return read_ridership(table, places, settings)
-    if form is layouts.taps:
-        table = counted_taps(table, settings.period)
-        form = layouts.counts if table.has("line") else layouts.boardings
+    check_stop_names(table, places, settings)
+    if form is layouts.events:
+        table = counted_events(table, settings)
+        form = layouts.counts if table.has("line") or table.has("trip_id") else layouts.boardings
+    table = reports.with_trips_pooled(reports.timed_by_trip(table, settings), settings)
     check_days_covered(table, settings)
     if not table.has("trip_id"):  # Blank counts by trip are filled in later, from like trips.
         table = with_blanks_estimated(table, demand.suppressed)
@@ -78,26 +91,32 @@ def demand_table(source: TableSource, settings: Settings, findings: Findings) ->
     """Read the demand's rows under the names of their columns, or return None for a matrix."""
     if isinstance(source, str | Path) and omx.is_omx(findings.locate(source)):
         return None
-    return _form_and_table(source, _layouts_for(settings), settings, findings, one_line=False)[1]
+    grid, layouts = _grid_and_layouts(source, settings, findings)
+    form = _form_of(grid, layouts, settings, one_line=False)
+    return _table_of(grid, form, layouts, settings, findings) if isinstance(form, Layout) else None
 
 
-def _form_and_table(
-    source: TableSource, layouts: _Layouts, settings: Settings, findings: Findings, one_line: bool
-) -> tuple[Layout | matrix.Corner, Table | None]:
-    demand = settings.demand
+def _grid_and_layouts(
+    source: TableSource, settings: Settings, findings: Findings
+) -> tuple[Grid, _Layouts]:
+    demand, layouts = settings.demand, _layouts_for(settings)
 
     def score(row: Row) -> float:
         return max(*(layout.score(row) for layout in layouts), matrix.header_score(row))
 
     titles = (*demand.columns.values(), *layouts.counts.qualifiers.values())
     grid = read_grid(source, "demand", findings, score, demand.sheet, titles)
-    form = _form_of(grid, layouts, settings, one_line=one_line)
-    if isinstance(form, matrix.Corner):
-        return form, None
-    table = select_rows(table_of_counts(grid, form, demand.suppressed, findings), demand.where)
-    if form is layouts.taps and demand.form == "auto" and not are_taps(table):
-        raise _nearest_form(grid, layouts)
-    return form, table
+    return grid, _Layouts._make(reports.with_months(layout, grid) for layout in layouts)
+
+
+def _table_of(
+    grid: Grid, form: Layout, layouts: _Layouts, settings: Settings, findings: Findings
+) -> Table:
+    demand = settings.demand
+    table = from_tides(select_rows(table_of_counts(grid, form, demand, findings), demand.where))
+    if form is layouts.events and demand.form == "auto" and not are_events(table):
+        raise _nearest_form(grid, layouts, settings)
+    return table
 
 
 def _form_of(
@@ -113,7 +132,7 @@ def _form_of(
         case "counts":
             return layouts.counts
         case "taps":
-            return layouts.taps
+            return layouts.events
         case "stop-totals":
             are_boardings = layouts.boardings.fits(grid) and not layouts.entries.fits(grid)
             return layouts.boardings if are_boardings else layouts.entries
@@ -129,7 +148,7 @@ def _form_of(
     if corner and (titled is None or corner.row <= titled.header(grid)[0]):
         return corner
     if titled is None:
-        raise _nearest_form(grid, layouts)
+        raise _nearest_form(grid, layouts, settings)
     return titled
 
 
@@ -146,11 +165,11 @@ def _fitting_layout(grid: Grid, layouts: _Layouts, *, one_line: bool) -> Layout 
         if "stop" not in found:
             candidates.append(layouts.by_line)
         if found & {"time", "date"} and "alightings" not in found:
-            candidates.append(layouts.taps)
+            candidates.append(layouts.events)
     return next((layout for layout in candidates if layout.fits(grid)), None)
 
 
-def _nearest_form(grid: Grid, layouts: _Layouts) -> InputError:
+def _nearest_form(grid: Grid, layouts: _Layouts, settings: Settings) -> InputError:
     """Return the error for a grid that has no form, which names the one that it comes nearest."""
     forms = {
         "pairs": layouts.pairs,
@@ -168,8 +187,12 @@ def _nearest_form(grid: Grid, layouts: _Layouts) -> InputError:
 
     form = max(forms, key=nearness)
     kind = f"Its titles are nearest to those of {form}"
+    header = forms[form].header(grid)[1]
+    years = [title for title in header if title and reports.YEAR_TITLE.fullmatch(title)]
     if not nearness(form)[0]:
         form, kind = "pairs", "No title is known"
+    elif len(years) > 1 and form != "pairs":
+        return choice_of_columns(grid.name, {"boardings": sorted(years)[::-1]}, settings.demand)
     try:
         table_from(grid, forms[form], Findings())
     except InputError as error:

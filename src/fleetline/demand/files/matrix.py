@@ -17,6 +17,7 @@ from fleetline.model.notes import note
 from fleetline.model.settings import DemandSettings
 
 _MARGIN = rf"{TOTAL}|^(entries|exits|boardings|alightings|all)$"
+_TOTALS_AGREE = 0.02  # Totals may differ from the sum of their cells by this share, for rounding.
 _AXIS_TITLES = {
     "destinations": r"(?i)^(exit|dest|to\b|alight)",
     "origins": r"(?i)^(entr|orig|from\b|board|o\s?[/\\]\s?d)",
@@ -61,6 +62,9 @@ def _corner(grid: Grid) -> Corner | None:
             top = [cell for cell in row[side + 1 :] if cell and not re.match(_MARGIN, cell)]
             below = set(labels[at + 1 :].drop_nulls())
             shared = sum(cell.lower() in below for cell in top)
+            # Below the first row, one that starts with a number is a quiet stop's counts.
+            if at and (row[0] or "").isdecimal():
+                continue
             if len(set(top)) == len(top) and shared >= max(2, len(top) / 2) and shared > most:
                 best = Corner(grid, at, side)
                 most = shared
@@ -91,6 +95,7 @@ def read_matrix(
         findings.warn(note("cells-missing", file=grid.name, cells=blanks, is_omx=False))
     ends = {"origin": table.text("down"), "destination": table.text("across")}
     frame = records_frame({**ends, "trips": trips, "row": table.rows}).drop_nulls("trips")
+    frame = _without_untitled_totals(frame, places, grid.name, findings)
     return oriented(Records(grid.name, frame), settings.rows or _guess_rows(start, findings))
 
 
@@ -146,6 +151,23 @@ def _without_margins(
         if twice := cells.filter(pl.col(line).n_unique().over(end) > 1).select(end).rows():
             raise InputError(f"{name}: {twice[0][0]!r} stands twice along the {edge}. Keep one.")
     return cells
+
+
+def _without_untitled_totals(
+    frame: pl.DataFrame, places: Collection[str], name: str, findings: Findings
+) -> pl.DataFrame:
+    """Leave out a row or a column that sums the others, under a label that is no place."""
+    for end, other in (("origin", "destination"), ("destination", "origin")):
+        label = frame.group_by(end).agg(pl.sum("trips")).top_k(1, by="trips")[end].first()
+        if label is None or label in places:
+            continue
+        is_total = pl.col(end) == label
+        signed = pl.col("trips") * (1 - 2 * is_total.cast(pl.Int64))
+        misfit = frame.group_by(other).agg(signed.sum().abs())["trips"].sum()
+        if misfit < _TOTALS_AGREE * float(frame.filter(is_total)["trips"].sum()):
+            findings.warn(note("matrix-totals-left-out", file=name, label=label))
+            frame = frame.filter(~is_total)
+    return frame
 
 
 def oriented(records: Records, rows: str) -> Records:

@@ -10,9 +10,10 @@ import polars as pl
 
 from fleetline.demand.files.rows import warn_of_repeats
 from fleetline.demand.files.titles import SYNONYMS
+from fleetline.demand.files.when import read_date_and_time
 from fleetline.demand.records import Records, records_frame
 from fleetline.errors import InputError
-from fleetline.io.tables.dates import split_date_and_time
+from fleetline.io.tables.dates import split_stamps
 from fleetline.io.tables.header import Layout, warn_of_unused
 from fleetline.io.tables.table import Table
 from fleetline.io.tables.times import read_times
@@ -44,26 +45,6 @@ PAIRS = Layout(
 _BEFORE_A_TIME = r"(?i)^(trips|passengers|hour|hr|h|t|x)[\s_.]*(?=\d)"
 
 
-def read_date_and_time(table: Table) -> dict[str, pl.Series]:
-    """Read each row's `date`, `time`, and the `minutes` of its time band if it has one.
-
-    The time column may hold the date too, and the date column the time.
-    """
-    stamped, time, minutes = table.band("time", required=table.has("time"))
-    if "time" in table.titles and len(table) and not table.has("time"):
-        table.findings.warn(note("time-column-empty", file=table.name, column=table.titles["time"]))
-    if not table.has("time") and table.raw("date").str.contains(":").any():
-        _, clock, lengths = table.band("date")
-        if (clock > 0).any():
-            time, minutes = clock, lengths
-    date = table.date("date").fill_null(stamped)
-    if date.null_count() < len(date):
-        column = "date" if table.has("date") else "time"
-        undated = date.is_null() & table.raw("date").is_null()
-        table.report(undated, column, "has no date, unlike other rows. Add it.")
-    return {"date": date, "time": time, "minutes": minutes}
-
-
 def read_pairs(table: Table, network: Network | None, settings: Settings) -> Records:
     """Read a long table into records. With no column of trips, each row is one journey."""
     table = _unpivot_times(table)
@@ -82,7 +63,7 @@ def read_pairs(table: Table, network: Network | None, settings: Settings) -> Rec
         table.findings.warn(note("rows-as-journeys", file=table.name, rows=len(table)))
     if not journeys:
         warn_of_unused(table, PAIRS)
-        warn_of_repeats(table, ["trips"], "pairs")
+        warn_of_repeats(table, ["trips"], "pairs", settings)
     # Fare gates miss some exits. Those are unknown places, which a setting can skip.
     ends = {end: table.text(end, required=not journeys).fill_null("") for end in PAIRS.required}
     trips = table.count("trips", settings.demand.suppressed, required=has_trips).fill_null(1)
@@ -151,7 +132,7 @@ def _times(table: Table) -> dict[int, str]:
     unused = {i: title for i, title in enumerate(table.header) if title and title in table.unused}
     bare = {i: re.sub(_BEFORE_A_TIME, "", title) for i, title in unused.items()}
     titles = {i: title for i, title in bare.items() if title[:1].isdigit()}
-    clocks = split_date_and_time(pl.Series(titles.values(), dtype=pl.String))[1].fill_null("")
+    clocks = split_stamps(pl.Series(titles.values(), dtype=pl.String)).clock.fill_null("")
     starts, lengths, _ = read_times(clocks.to_list())
     return {
         i: format_clock(start) + (f"-{format_clock(start + length)}" if length else "")

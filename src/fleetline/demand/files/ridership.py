@@ -53,7 +53,7 @@ def read_ridership(table: Table, places: Gazetteer, settings: Settings) -> Recor
             f"{table.name} has no boardings. Fill in total_boardings or avg_boardings."
         )
     warn_of_unused(table, RIDERSHIP)
-    warn_of_repeats(table, [*_AMOUNTS, "stdev_boardings", "stdev_alightings"], "totals")
+    warn_of_repeats(table, [*_AMOUNTS, "stdev_boardings", "stdev_alightings"], "totals", settings)
     service = whole_day_service(settings, table.findings)
     counts = _of_running_trips(_read_counts(table, places, service, settings), service, table)
     by_route = any(count.route for count in counts)
@@ -73,6 +73,7 @@ def read_ridership(table: Table, places: Gazetteer, settings: Settings) -> Recor
         note(
             "ridership-divided-by-days",
             file=table.name,
+            has_totals=table.has("total_boardings"),
             least=min(days),
             most=max(days),
             rows_left_out=is_part,

@@ -1,27 +1,36 @@
 """Clean the rows of a demand table: apply `demand.where`, leave out subtotals, fill in blank
 counts, and warn of repeated rows."""
 
+import re
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
 import polars as pl
 
-from fleetline.demand.files.titles import AMOUNTS, SYNONYMS
+from fleetline.demand.files.titles import AMOUNTS, KINDS_OF_DAY, kind_of_day
 from fleetline.errors import InputError
 from fleetline.io.tables.grid import SUMMARY
 from fleetline.io.tables.header import normalised, words_of
 from fleetline.io.tables.table import Table
+from fleetline.model.clock import WEEKDAYS
 from fleetline.model.notes import note
-from fleetline.model.text import listed, suggest
+from fleetline.model.settings import Settings
+from fleetline.model.text import as_toml, listed, suggest
 
-# A column with more distinct numbers than this is a measurement, and not a category.
-_MAX_CATEGORIES = 100
-# A title with one of these words describes a row, and sorts it into no category.
-_DESCRIPTIONS = frozenset(
-    {"note", "load", "trips", "avg", "max", "sequence", "seq"}
-    | {"lat", "latitude", "lon", "longitude"}
+_MOST_ALTERNATIVES = 100  # A column with more values than this measures or names something.
+# The words for a weekday, a Saturday and a Sunday, in English, Dutch, German, French and Spanish.
+_WORDS_FOR_DAYS = (
+    rf"{KINDS_OF_DAY[0]}|wk|wd|w|(mon|tues?|wed(nes)?|thu(rs)?|fri)(day)?|werk[dt]ag|semaine|laborable",
+    rf"{KINDS_OF_DAY[1]}|sa|s|zaterdag|samstag|samedi|s[aá]bado",
+    rf"{KINDS_OF_DAY[2]}|su|u|holiday|zondag|sonntag|dimanche|domingo|festivo",
 )
+# A title with one of these words heads alternatives.
+_VERSIONS = frozenset({"daytype", "scenario", "survey", "version", "source", "forecast"})
+_OF_THE_CALENDAR = frozenset(
+    {"day", "week", "month", "quarter", "season", "year", "fy", "signup", "booking", "calendar"}
+)
+_OF_THE_CLOCK = frozenset({"period", "peak", "time", "band", "daypart"})
 # These columns say what a row counts.
 _KEYS = ("origin", "destination", "stop", "line", "direction", "pattern", "time", "date", "group")
 _PARTS_AGREE = 0.01  # A subtotal may differ from the sum of its parts by this share, for rounding.
@@ -48,29 +57,63 @@ def select_rows(table: Table, where: Mapping[str, Sequence[str]]) -> Table:
     return replace(table, unused=tuple(t for t in table.unused if normalised(t) not in used))
 
 
-def warn_of_repeats(table: Table, amounts: Collection[str], what: str) -> None:
-    """Warn if rows differ only in an unused column, since they will be added up.
+def warn_of_repeats(table: Table, amounts: Collection[str], what: str, settings: Settings) -> None:
+    """Say if rows differ only in an unused column, since they will be added up.
 
-    That is often a mistake, such as weekdays added to weekends. `amounts` are the columns to be
-    summed, and `what` is the message's word for a row.
+    That is right for parts of one day's riders, such as trips or fares, and a mistake for
+    alternatives, such as kinds of day. `amounts` are the columns to be summed, and `what` is the
+    message's word for a row.
     """
     keys = table.cells.select(
         name for name in table.titles if name not in amounts and table.has(name)
     )
     if not table.unused or not keys.width or (distinct := keys.n_unique()) == len(keys):
         return
+    parts = []
     for title in table.unused:
         cells = _column(table, title).alias("unused")
-        categories = cells.drop_nulls().unique(maintain_order=True)
-        numbers = categories.cast(pl.Float64, strict=False).count()
-        is_measurement = numbers == len(categories) > _MAX_CATEGORIES
-        is_stop_name = normalised(title) in map(normalised, SYNONYMS["stop"])
-        is_description = is_stop_name or not _DESCRIPTIONS.isdisjoint(words_of(title))
-        is_category = not is_measurement and not is_description
-        if is_category and keys.with_columns(cells).n_unique() > distinct:
+        if keys.with_columns(cells).n_unique() == distinct:
+            continue
+        values = cells.drop_nulls().unique(maintain_order=True).head(_MOST_ALTERNATIVES + 1)
+        if kept := _alternatives_to_keep(title, values.to_list(), settings):
+            where = as_toml(settings.demand.where | {title: kept})
             table.findings.warn(
-                note("rows-repeat", file=table.name, of=what, column=title, categories=categories)
+                note(
+                    "rows-repeat",
+                    file=table.name,
+                    of=what,
+                    column=title,
+                    categories=values,
+                    where=where,
+                )
             )
+            return
+        parts.append(title)
+    if parts:
+        table.findings.warn(note("rows-added-up", file=table.name, of=what, columns=parts))
+
+
+def _alternatives_to_keep(title: str, values: list[str], settings: Settings) -> str | None:
+    """Return the value that suits the scenario best, or None if the values are no alternatives."""
+    if not 1 < len(values) <= _MOST_ALTERNATIVES:
+        return None
+    kinds = {
+        value: kind
+        for value in values
+        for kind, words in enumerate(_WORDS_FOR_DAYS)
+        if any(re.fullmatch(words, word) for word in words_of(value))
+    }
+    date, demand, words = settings.network.date, settings.demand, set(words_of(title))
+    if 2 * len(kinds) > len(values):
+        alike = [value for value, kind in kinds.items() if kind == kind_of_day(date)] or values
+        return next(
+            (v for v in alike if date and v[:3].lower() == WEEKDAYS[date.weekday()][:3]), alike[0]
+        )
+    # With `days` or `shares`, the file is meant to add up over the calendar or over the clock.
+    is_summed = (demand.days or 1) > 1 or "scale" in demand.model_fields_set
+    if words & _OF_THE_CLOCK:
+        return None if demand.days or demand.shares or is_summed else values[0]
+    return values[0] if words & _VERSIONS or (words & _OF_THE_CALENDAR and not is_summed) else None
 
 
 def _column(table: Table, title: str) -> pl.Series:

@@ -12,8 +12,8 @@ from functools import cache, partial
 import numpy as np
 import polars as pl
 
-from fleetline.demand.counts.by_line import COUNTS
 from fleetline.demand.counts.observations import read_observations
+from fleetline.demand.files.titles import COUNTS
 from fleetline.demand.names import line_numbers
 from fleetline.demand.places import Gazetteer
 from fleetline.errors import InputError

@@ -6,6 +6,7 @@ from pathlib import Path
 import polars as pl
 
 from fleetline.errors import InputError
+from fleetline.io.compat.summaries import as_of_now
 from fleetline.io.findings import Findings, read_bytes
 from fleetline.io.tables.header import Layout, table_from
 from fleetline.io.tables.sources import read_grid
@@ -29,7 +30,7 @@ def read_result(path: Path, findings: Findings) -> SavedResult:
         if stored["format"] != FORMAT:
             raise InputError(f"{file} is from a later Fleetline. Upgrade to read it.")
         is_simulation = "arrived" in stored
-        summary = SimulationSummary(**stored) if is_simulation else _as_of_now(Summary(**stored))
+        summary = SimulationSummary(**stored) if is_simulation else as_of_now(Summary(**stored))
     except (ValueError, KeyError, TypeError):
         raise InputError(f"{file} is not a summary that Fleetline wrote. Name another.") from None
     lines = None
@@ -40,15 +41,3 @@ def read_result(path: Path, findings: Findings) -> SavedResult:
         lines = pl.DataFrame([read[kind](column) for column, kind in LINE_COLUMNS.items()])
     findings.stop_on_problems()
     return SavedResult(summary, lines)
-
-
-def _as_of_now(summary: Summary) -> Summary:
-    """Fill in what earlier releases did not say: which service it is, and how it was compared."""
-    if not summary.service:
-        is_plan = summary.status or summary.today
-        summary = summary.with_fields(service="plan" if is_plan else "today")
-    if summary.compared_by or "winners" not in summary.model_fields_set:
-        return summary
-    # 0.3.0 was the first to compare followed journeys, and did so only on a feed.
-    is_followed = summary.version == "0.3.0" and summary.simulation and summary.is_on_a_feed
-    return summary.with_fields(compared_by="followed" if is_followed else "perceived")

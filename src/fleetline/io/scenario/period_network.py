@@ -1,6 +1,5 @@
 """Read one period's network, from its tables or from its feed."""
 
-import math
 from collections import defaultdict
 from collections.abc import Collection, Hashable, Mapping
 from dataclasses import replace
@@ -9,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fleetline.errors import InputError
+from fleetline.io.compat.tables import as_init_writes_now, is_from_first_release
 from fleetline.io.findings import Findings
 from fleetline.io.gtfs.reading.network import feed_network, feed_tables
 from fleetline.io.gtfs.reading.service import FeedService
@@ -98,7 +98,7 @@ def _from_tables(
                 f"network.{key} applies to a feed, and these are tables. Edit them, or make "
                 f"them again with `fleetline init --set network.{key}...`."
             )
-    if given.source_gtfs and given.feed_vehicles is None and not given.made_by:
+    if given.source_gtfs and is_from_first_release(given):
         findings.warn(note("tables-from-first-release"))
     findings.sources += [(findings.folder / name).resolve() for name in given.source_gtfs]
     findings.stop_on_problems()
@@ -136,17 +136,9 @@ def _with_published(
         in_feed = {_pattern_key(pattern, places): pattern for pattern in feed[line.id].patterns}
         if in_network.keys() != in_feed.keys():
             continue
-        published = feed[line.id].published
-        # Up to 0.2.0, `init` wrote the period's length over the departures as the headway, even for
-        # a line that runs in only part of the period.
-        is_counted = math.isclose(line.headway_min or 0, published.counted_min, rel_tol=1e-3)
-        if is_counted and not settings.made_by:
-            line = replace(line, headway_min=published.headway_min)
-        elif not settings.made_by and settings.feed_vehicles is None:
-            # 0.1.0 read feeds differently, so another headway than the feed's may be no edit. Such
-            # a line runs as its tables say.
+        if not (current := as_init_writes_now(line, feed[line.id], settings)):
             continue
-        lines[i] = replace(line, published=published)
+        lines[i] = replace(current, published=feed[line.id].published)
         for key, row in in_network.items():
             patterns[row] = replace(patterns[row], published=in_feed[key].published)
             # Tables from releases up to 0.2.0 have no column for dwells.

@@ -12,8 +12,10 @@ from typing import Any
 
 import polars as pl
 import tomlkit
+from tomlkit import TOMLDocument
 from tomlkit.items import AoT
 
+from fleetline.errors import InputError
 from fleetline.io.folders.folder import staged
 from fleetline.io.gtfs.reading.feed import files_in
 from fleetline.io.plain_files import numbered, write_csv, write_zip
@@ -60,6 +62,11 @@ def save_scenario(document: Document, source: Path, source_text: str, folder: Pa
     Whatever is the same as in `source_text` stays as it is written there, with its comments."""
     moved = with_paths(document, source.parent, lambda path: seen_from(folder, path))
     text = rewritten(source_text, moved)
+    if not _holds(text, moved):
+        raise InputError(
+            f"The changes cannot be saved in the layout of {source.name}. Write its settings under "
+            "[sections], and open it again."
+        )
     stem = re.sub(r"-what-if(-\d+)?$", "", source.stem)
     names = (f"{name}.toml" for name in numbered(f"{stem}-what-if"))
     with staged(folder) as stage:
@@ -179,6 +186,13 @@ def rewritten(text: str, values: dict[str, Any]) -> str:
     return tomlkit.dumps(document)
 
 
+def _holds(text: str, values: dict[str, Any]) -> bool:
+    try:
+        return tomllib.loads(text) == values
+    except tomllib.TOMLDecodeError:
+        return False
+
+
 def _update(table: Any, old: dict[str, Any], new: dict[str, Any]) -> None:
     for key, value in new.items():
         was = old.get(key)
@@ -192,6 +206,11 @@ def _update(table: Any, old: dict[str, Any], new: dict[str, Any]) -> None:
                     _update(table[key][number], old[key][number], entry)
                 else:
                     _append(table[key], _tidy(entry))
+        elif isinstance(value, dict) and not isinstance(table, TOMLDocument):
+            # Among dotted keys, a new [section] would take in the settings that follow it.
+            inline = tomlkit.inline_table()
+            inline.update(_tidy(value))
+            table[key] = inline
         else:
             table[key] = _tidy(value)
     for key in old.keys() - new.keys():

@@ -2,6 +2,7 @@
 
 import datetime as dt
 import re
+from typing import NamedTuple
 
 import polars as pl
 
@@ -17,8 +18,15 @@ _DATE = (
 _SPREADSHEET_EPOCH = dt.date(1899, 12, 30)
 
 
-def split_date_and_time(cells: pl.Series) -> tuple[pl.Series, pl.Series]:
-    """Split each cell into the text of its date and of its time. Time zones are dropped."""
+class Stamps(NamedTuple):
+    """The parts of some cells that hold a date, a time or both. Each is null where absent."""
+
+    date: pl.Series  # as text
+    clock: pl.Series  # as text
+    utc_offset_min: pl.Series
+
+
+def split_stamps(cells: pl.Series) -> Stamps:
     serial = cells.str.extract(r"^([2-6]\d{4}(?:[.,]\d+)?)$").str.replace(",", ".").cast(pl.Float64)
     # A spreadsheet saves a date that has lost its format as a count of days.
     if serial.null_count() < len(serial):
@@ -31,12 +39,23 @@ def split_date_and_time(cells: pl.Series) -> tuple[pl.Series, pl.Series]:
         .str.extract_groups(rf"(?is)^(?:(?<date>{_DATE})(?:[T,]|\s|$)\s*)?(?<clock>.+)?$")
         .struct.unnest()
     )
-    clock = parts["clock"].str.replace(r"(:\d\d)(?:[.,]\d+)?\s?(Z|UTC|\+\d\d(:?\d\d)?)?$", "${1}")
-    return parts["date"], _without_negative_utc_offsets(clock, cells)
+    ahead = parts["clock"].str.extract_groups(
+        r"^([^+]*:\d\d)(?:[.,]\d+)?\s?(Z|UTC|\+\d\d(?::?\d\d)?)?$"
+    )
+    clock, zone = ahead.struct.unnest()
+    clock, behind = _without_negative_utc_offsets(clock.fill_null(parts["clock"]), cells)
+    return Stamps(parts["date"], clock, _offsets_min(zone).fill_null(-_offsets_min(behind)))
 
 
-def _without_negative_utc_offsets(clocks: pl.Series, cells: pl.Series) -> pl.Series:
-    """Drop UTC offsets such as -05:00 from times.
+def _offsets_min(zones: pl.Series) -> pl.Series:
+    digits = zones.str.replace_all(r"\D", "").str.pad_end(4, "0").cast(pl.Int64)
+    return digits // 100 * 60 + digits % 100
+
+
+def _without_negative_utc_offsets(
+    clocks: pl.Series, cells: pl.Series
+) -> tuple[pl.Series, pl.Series]:
+    """Split UTC offsets such as -05:00 from times.
 
     08:30-05:00 may be a time in New York or a time band. It is taken for an offset if it follows
     seconds or an ISO `T`, or if many different times end in the same one or two.
@@ -46,7 +65,19 @@ def _without_negative_utc_offsets(clocks: pl.Series, cells: pl.Series) -> pl.Ser
     shared = zone.drop_nulls().n_unique() <= 2 < time.drop_nulls().n_unique()
     shared = shared and not zone.has_nulls()
     zoned = zone.is_not_null() & (seconds.is_not_null() | cells.str.contains(r"\dT\d") | shared)
-    return (time + seconds.fill_null("")).zip_with(zoned, clocks)
+    return (time + seconds.fill_null("")).zip_with(zoned, clocks), zone.set(~zoned, None)
+
+
+def in_zone(
+    days: pl.Series, minutes: pl.Series, utc_offset_min: pl.Series, timezone: str
+) -> tuple[pl.Series, pl.Series]:
+    """Return dates and minutes after midnight by a zone's clock. Those with no offset stay."""
+    after = pl.duration(seconds=pl.lit(60 * (minutes - utc_offset_min)).round())
+    utc = pl.lit(days).cast(pl.Datetime) + after
+    local = utc.dt.replace_time_zone("UTC").dt.convert_time_zone(timezone)
+    clock = local.dt.time().cast(pl.Int64) / 60e9
+    moved = pl.select(day=local.dt.date().fill_null(days), time=clock.fill_null(minutes))
+    return moved["day"], moved["time"]
 
 
 def parse_date(text: str) -> tuple[dt.date | None, dt.date | None]:

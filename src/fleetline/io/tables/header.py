@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 
 import polars as pl
@@ -49,6 +49,16 @@ class Layout:
     # For some columns, a pattern of the words that may stand around the name, such as "total".
     qualifiers: Mapping[str, str] = field(default_factory=dict)
 
+    def summing(self, column: str, titles: Sequence[str]) -> "Layout":
+        """Return a layout in which a column stands under several titles. The reader adds up its
+        `parts`."""
+        others = {f"{column} {n}": title for n, title in enumerate(titles[1:], 2)}
+        renamed = {**self.renamed, column: titles[0], **others}
+        return replace(self, optional=(*self.optional, *others), renamed=renamed)
+
+    def parts(self, column: str) -> list[str]:
+        return [column, *(other for other in self.optional if other.startswith(f"{column} "))]
+
     def positions(self, row: Row) -> dict[str, int]:
         """Return the position of each known column, if `row` is taken as the header."""
         names = [normalised(cell) for cell in row]
@@ -83,7 +93,8 @@ class Layout:
     def header(self, grid: Grid) -> tuple[int, Row]:
         """Find the header, and return the index of its last row and its titles.
 
-        The titles may be written over two rows.
+        The titles may be written over two rows. A third may stand between those, where the upper
+        one tells repeated titles apart.
         """
         head: Sequence[Row] = grid.head() or [()]
         if grid.has_merges:
@@ -92,18 +103,19 @@ class Layout:
         found = at, head[at]
         if grid.exact:
             return found
-        for upper in range(len(head) - 1):
-            titles = self._two_row_titles(head[upper], head[upper + 1])
-            is_second_row = upper == at and self._is_continued(head[at], head[at + 1], grid)
-            # The upper row may be what tells two titles of the lower apart.
+        pairs = [(upper, upper + 1) for upper in range(len(head) - 1)]
+        repeats = any(cell and head[at].count(cell) > 1 for cell in head[at])
+        for upper, lower in pairs + [(at - 2, at)] * (at > 1 and repeats):
+            titles = self._two_row_titles(head[upper], head[lower])
+            is_second_row = upper == at and self._is_continued(head[at], head[lower], grid)
             tells_apart = (
-                upper + 1 == at
-                and self._has_repeats(head[at])
+                lower == at
+                and self._has_repeats(found[1])
                 and not self._has_repeats(titles)
                 and self.score(titles) == self.score(head[at])
             )
             if self.score(titles) > self.score(found[1]) or tells_apart or is_second_row:
-                found = upper + 1, titles
+                found = lower, titles
         return found
 
     def _is_continued(self, header: Row, below: Row, grid: Grid) -> bool:

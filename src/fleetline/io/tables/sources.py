@@ -152,7 +152,8 @@ def _as_text(series: pl.Series) -> pl.Series:
     if series.dtype.is_float():  # A column of ids turns to floats when one is missing.
         return series.fill_nan(None).cast(pl.String).str.strip_suffix(".0")
     if series.dtype == pl.Datetime:
-        return series.dt.to_string("%Y-%m-%d %H:%M:%S")
+        offset = "%:z" if getattr(series.dtype, "time_zone", None) else ""
+        return series.dt.to_string(f"%Y-%m-%d %H:%M:%S{offset}")
     if series.dtype == pl.Duration:
         seconds = series.dt.total_seconds()
         minutes, rest = (n.cast(pl.String).str.zfill(2) for n in (seconds // 60 % 60, seconds % 60))

@@ -208,7 +208,7 @@ class Table:
         """Read dates, and ignore any time of day after them."""
         cells = self.raw(column, required=required)
         distinct = cells.drop_nulls().unique(maintain_order=True)
-        written = dates.split_date_and_time(distinct)[0].fill_null(distinct)
+        written = dates.split_stamps(distinct).date.fill_null(distinct)
         return _mapped(cells, distinct, self._dates(column, distinct, written))
 
     def moment(self, column: str, *, required: bool = False) -> tuple[pl.Series, pl.Series]:
@@ -223,11 +223,12 @@ class Table:
         """Read times of day, or time bands such as 06:00-09:00.
 
         Returns each cell's date, its start in minutes after midnight, and its length in minutes.
-        The date and the length are null where the cell has none.
+        The date and the length are null where the cell has none. A date and time with an offset
+        from UTC is converted to the network's zone.
         """
         cells = self.raw(column, required=required)
         distinct = cells.drop_nulls().unique(maintain_order=True)
-        written, clocks = dates.split_date_and_time(distinct)
+        written, clocks, utc_offset_min = dates.split_stamps(distinct)
         days = self._dates(column, distinct, written)
         clocks = clocks.fill_null("0:00")
         distinct_clocks = clocks.unique(maintain_order=True)
@@ -250,6 +251,12 @@ class Table:
         later = extra_days.fill_null(0)
         start += (later - (later.min() or 0)) * DAY_MIN
         days = days.set(extra_days.is_not_null(), None) if len(days) else days
+        timezone = self.findings.timezone
+        if timezone and utc_offset_min.count():
+            days, start = dates.in_zone(days, start, utc_offset_min, timezone)
+        if ((utc_offset_min == 0) & (days.is_null() | (not timezone))).any():
+            title = self.titles.get(column, column)
+            self.findings.warn(note("utc-times", file=self.name, column=title, timezone=timezone))
         date, start, minutes = (_mapped(cells, distinct, part) for part in (days, start, minutes))
         return date, start, minutes
 

@@ -21,6 +21,9 @@ from fleetline.service.changes.apply import entries_of, place_of
 from fleetline.service.changes.lookup import NotRunningError, line_named
 from fleetline.service.span_edits import NewSpan
 
+# A last trip before this time, and before the periods, was more likely meant for the night after.
+_NIGHT_ENDS_S = 5 * 3_600
+
 
 def new_spans(periods: Sequence[Scenario], file: str) -> dict[str, NewSpan]:
     """Return the spans that changes give the periods' lines, by each line's id.
@@ -90,6 +93,9 @@ def _notes(line_id: str, span: NewSpan, periods: Sequence[Scenario]) -> Iterator
             other=names[other],
         )
     found = [(p, line) for p in periods for line in p.network.lines if line.id == line_id]
+    last_s = min(each.last_s for each in span.by_period)
+    if last_s < min(_NIGHT_ENDS_S, periods[0].settings.period.span_s[0] or math.inf):
+        yield note("last-before-the-day", lines=lines, last_min=last_s / 60)
     if all(line.span == NO_SERVICE for _, line in found):
         yield note("span-leaves-no-service", lines=lines)
     elif not any(line.published for _, line in found):

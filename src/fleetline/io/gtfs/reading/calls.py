@@ -5,7 +5,7 @@ import math
 import numpy as np
 import polars as pl
 
-from fleetline.io.gtfs.reading.feed import Feed, known_references
+from fleetline.io.gtfs.reading.feed import Feed, known_references, weight_of_skipping
 from fleetline.io.gtfs.reading.stops import stop_points
 from fleetline.io.tables.table import Table
 from fleetline.model import geometry
@@ -38,7 +38,10 @@ def timed_calls(feed: Feed, trips: pl.DataFrame, stops: pl.DataFrame) -> pl.Data
     calls = _once_at_a_stop(read_calls(times))
     calls = calls.filter(pl.len().over("trip_id") > 1)
     if unusable := len(set(wanted["trip_id"]) - set(calls["trip_id"].unique()) - set(on_demand)):
-        feed.findings.warn(note("untimed-trips-skipped", file=times.name, trips=unusable))
+        weight = weight_of_skipping(unusable, len(wanted))
+        feed.findings.warn(
+            note("untimed-trips-skipped", weight=weight, file=times.name, trips=unusable)
+        )
     shapes = wanted.select("trip_id", shape=pl.coalesce("shape_id", "trip_id"))
     return _running_times(feed, calls.join(shapes, "trip_id", maintain_order="left"), stops)
 
@@ -95,7 +98,10 @@ def read_calls(times: Table) -> pl.DataFrame:
     within = timed.cum_max() & timed.cum_max(reverse=True)
     kept = calls.filter(within.over("trip_id"))
     if untimed := len(calls) - len(kept):
-        times.findings.warn(note("untimed-calls-skipped", file=times.name, rows=untimed))
+        weight = weight_of_skipping(untimed, len(calls))
+        times.findings.warn(
+            note("untimed-calls-skipped", weight=weight, file=times.name, rows=untimed)
+        )
     clocks = pl.col("arrival", "departure")
     start, end = pl.col("arrival").first().over("trip_id"), pl.col("arrival").last().over("trip_id")
     kept = kept.with_columns(clocks + DAY_S * (clocks < start - DAY_S / 2))

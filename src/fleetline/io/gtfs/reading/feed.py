@@ -17,8 +17,12 @@ from fleetline.io.tables.grid import Grid
 from fleetline.io.tables.header import Layout, table_from
 from fleetline.io.tables.table import Table
 from fleetline.model.clock import WEEKDAYS
+from fleetline.model.messages import Weight
 from fleetline.model.notes import note
 from fleetline.model.text import listed, suggest
+
+# Where more than this share of the trips or calls is skipped, the service is not the operator's.
+_MUCH_SKIPPED = 0.05
 
 ON_DEMAND = ("location_group_id", "location_id", "start_pickup_drop_off_window")
 # These columns hold whole numbers that stand for a choice, and are compared as text.
@@ -207,6 +211,10 @@ def first_of_each_id(table: Table, column: str) -> Table:
     return table.filter(first)
 
 
+def weight_of_skipping(skipped: int, of: int) -> Weight:
+    return Weight.TO_DO if skipped > _MUCH_SKIPPED * of else Weight.CAVEAT
+
+
 def warn_of_skipped(
     table: Table,
     rows: pl.Series,
@@ -216,10 +224,12 @@ def warn_of_skipped(
 ) -> None:
     """Warn that the marked rows, if any, are skipped for a `fault` in a column. An unknown id is
     one that the file `known_in` lacks."""
+    is_service = "trip_id" in table.titles
     if rows.any():
         table.findings.warn(
             note(
                 "feed-rows-skipped",
+                weight=weight_of_skipping(int(rows.sum()), len(table)) if is_service else None,
                 file=table.name,
                 rows=int(rows.sum()),
                 first_row=table.rows.filter(rows)[0],

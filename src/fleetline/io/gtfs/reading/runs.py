@@ -88,6 +88,11 @@ def service_day_starts_s(feeds: list[Feed], date: dt.date) -> list[dict[int, int
     return starts
 
 
+def known_zone(feeds: list[Feed], date: dt.date) -> str | None:
+    """Return the time zone of the periods' clock: that of the first feed which has a valid one."""
+    return next((_zone(feed) for feed in feeds if _noon_offset_s(feed, date) is not None), None)
+
+
 def _zone(feed: Feed) -> str:
     return next(iter(feed.table("agency").raw("agency_timezone").drop_nulls()), "")
 

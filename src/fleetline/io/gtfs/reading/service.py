@@ -14,7 +14,7 @@ from fleetline.io.findings import Findings
 from fleetline.io.gtfs.reading.calendar import Calendar, typical_weekday
 from fleetline.io.gtfs.reading.feed import Feed
 from fleetline.io.gtfs.reading.routes import assign_lines, read_routes
-from fleetline.io.gtfs.reading.runs import read_runs, service_day_starts_s
+from fleetline.io.gtfs.reading.runs import known_zone, read_runs, service_day_starts_s
 from fleetline.io.gtfs.reading.stops import read_closure_walks, read_stops, walks_between
 from fleetline.io.gtfs.reading.timetable import build_timetable
 from fleetline.io.gtfs.reading.transfers import (
@@ -71,6 +71,10 @@ class FeedService:
         names = dict(self.routes.select("line", "agency_name").rows())
         trips = Counter(names[self.timetable.lines[i]] for i in self.timetable.trips.line.tolist())
         return tuple(sorted(filter(None, trips), key=lambda n: (-trips[n], n)))
+
+    @property
+    def timezone(self) -> str | None:
+        return known_zone([self.feeds[number] for number in self.stop_ids], self.date)
 
     @property
     def is_of_the_date(self) -> Bools:

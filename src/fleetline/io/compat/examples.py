@@ -1,0 +1,15 @@
+"""Recognise the example's files as earlier releases wrote them."""
+
+import hashlib
+
+# The SHA-256 of each released file that today's example no longer has.
+_RELEASED = frozenset(
+    {
+        # scenario.toml of 0.1.0 and 0.2.0
+        "f352b08af30c934600602764579eed5cdf25457d12596d509fc69b6a8ca65de1",
+    }
+)
+
+
+def is_released_example(content: bytes) -> bool:
+    return hashlib.sha256(content.replace(b"\r\n", b"\n")).hexdigest() in _RELEASED
