@@ -239,6 +239,6 @@ def growth():
 
 if __name__ == "__main__":
     assigning = [passes, equilibrium, upper_level, whole_city, growth, city_from_totals]
-    timetables = [following, following_growth, against_sumo, bart_timetables, bus_plans]
+    timetables = [following, following_growth, against_sumo, bart_timetables]
     timetables += [timetable_plans, large_timetable_plans]
     run([*assigning, *timetables, blocking_growth, whole_day, spread_time, live_edits, large_map])
