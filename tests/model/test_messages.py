@@ -30,6 +30,7 @@ SAMPLES = {
     **dict.fromkeys(("by_line", "minutes"), (("a", 1, 2),)),
     **dict.fromkeys(("guesses", "limits", "shares"), (("a", 1),)),
     "bands": (("a", 1, 60, 120),),
+    "alike": (DATE,),
     "fault": "unknown-id",
     "nearest": ("b",),
     "what": "synthetic",
@@ -55,6 +56,7 @@ SAMPLES_BY_KIND = {
         )
     },
     "columns-unused": {"nearest": (("b",), ())},
+    "events-counted": {"others": ("a", "b")},
     "feeds-share-ids": {"ids": 2},
     "leading-zeros": {"ids": 2},
     "many-walks": {"places": 2},

@@ -223,7 +223,7 @@ def test_a_branch_that_nobody_rides_is_removed():
 
 
 def test_each_listed_move_has_the_figures_of_that_change_alone():
-    scenario = a_town(0, **{"assignment.boarding_penalty_min": 0})
+    scenario = a_town(0, **{"assignment.boarding_penalty_min": 0, "budget.of_today": 0.8})
     result = fleetline.plan(scenario)
     changes = [c for cell in result.lines["changes"].drop_nulls() for c in json.loads(cell)]
     taken = result.moves.filter("taken")
