@@ -3,7 +3,6 @@
 import io
 
 from rich.console import Console
-from rich.text import Text
 
 import fleetline
 from benchmarks.generated import corridor
@@ -11,38 +10,32 @@ from fleetline.cli import terminal as progress
 from fleetline.model.progress import Step, with_heading
 
 
-def shown(monkeypatch, steps, *, terminal):
+def shown(steps, *, terminal):
     clock, screen = [0], io.StringIO()
-    monkeypatch.setattr(progress.time, "monotonic", lambda: clock[0])
-    display = progress.ProgressDisplay(Console(file=screen, force_terminal=terminal, width=100))
+    console = Console(file=screen, force_terminal=terminal, width=100, get_time=lambda: clock[0])
+    display = progress.ProgressDisplay(console)
     for clock[0], step in steps:
-        display.show(step, Text(step))
+        display.show(step, step)
     display.stop()
     return screen.getvalue()
 
 
-def test_a_log_has_the_time_left_at_the_pace_of_the_present_task(monkeypatch):
+def test_a_log_says_now_and_then_how_far_the_task_has_come():
     steps = [
         (0, "Reading"),
         (60, Step("Sweeping", "2 of 10", 0.2)),
-        (70, Step("Sweeping", "6 of 10", 0.6)),
-        (80, Step("Searching", "", 0, at_most=True)),
-        (140, Step("Searching", "", 0.25, at_most=True)),
+        (61, Step("Sweeping", "3 of 10", 0.3)),
+        (80, Step("Searching [bold]")),
     ]
-    assert shown(monkeypatch, steps, terminal=False).splitlines() == [
-        "Sweeping: 2 of 10",
-        "Sweeping: 6 of 10 (about 10 s left)",
-        "Searching",
-        "Searching (at most about 3 min left)",
-    ]
+    assert shown(steps, terminal=False) == "Sweeping: 2 of 10 (20%)\nSearching [bold]\n"
 
 
 def test_a_terminal_has_a_bar(monkeypatch):
     monkeypatch.setenv("TERM", "xterm")
-    steps = [(0, Step("Sweeping")), (10, Step("Sweeping", "5 of 10", 0.5))]
-    screen = shown(monkeypatch, steps, terminal=True)
+    steps = [(10 * n, Step("Sweeping", f"{n} of 4", n / 4)) for n in range(3)]
+    screen = shown(steps, terminal=True)
     assert "━" * 8 in screen
-    assert "about 10 s left" in screen
+    assert "Sweeping: 2 of 4" in screen
 
 
 def test_a_search_counts_against_its_budget_in_lines_that_are_still_text():

@@ -79,7 +79,8 @@ def test_totals_by_trip_ride_when_their_trips_run_and_stand_for_the_others():
 def test_totals_by_trip_and_stop_give_the_loads():
     rows = [*ride(9, "AB", trip="RABC480week"), *ride(4, "BC", trip="RABC500week")]
     rows += ride(0, trip="RABC520week")
-    assert trips(read(*rows)) == {(0, "A", "B"): 9, (0, "B", "C"): 4}
+    loads = flows(fleetline.evaluate(read(*rows)))
+    assert (loads["R A B"], loads["R B C"]) == pytest.approx((9, 4), abs=0.01)
 
 
 def test_the_total_of_a_repeated_trip_is_that_of_all_its_departures():
@@ -176,13 +177,10 @@ def test_totals_by_stop_need_no_feed():
 def test_a_route_or_direction_that_does_not_run_is_refused_or_told():
     rows = *ride(30, **HOUR), *ride(5, route="Z", **HOUR), *ride(7, "CA", direction=1, **HOUR)
     runs = every(20, "ABC", way=0)
-    with pytest.raises(fleetline.InputError, match=r"(?s)not a direction.*'Z' is not a line"):
+    with pytest.raises(fleetline.InputError, match=r"(?s)line R, direction 1.*A on line Z"):
         read(*rows, runs=runs)
-    assert noted(
-        read(*rows, runs=runs, settings={"demand.unknown": "skip"}),
-        "unknown-lines-skipped",
-        boardings=12,
-    )
+    skipping = read(*rows, runs=runs, settings={"demand.unknown": "skip"})
+    assert noted(skipping, "unknown-places-skipped", trips=12)
 
 
 def test_boardings_where_one_direction_ends_ride_the_other():
@@ -202,3 +200,24 @@ def test_a_stop_may_have_one_count_only_and_a_blank_is_told():
 def test_a_period_may_have_none_of_the_counted_trips():
     scenario = read({"on": 9, "trip": "RABC360week"}, runs=[trip("ABC", 360), *every(20, "CBA")])
     assert (scenario.demand.trips, scenario.demand.left_out.outside_period) == (0, 9)
+
+
+def test_a_long_band_follows_the_service_within_its_hours():
+    runs = every(60, "ABC", first=360, last=1320, way=0)  # Twelve of them leave in the band.
+    rows = ride(120, start="06:00:00", end="18:00:00")
+    assert trips(read(*rows, runs=runs)) == {(0, "A", "C"): 10}
+
+
+def test_a_direction_that_runs_only_at_other_times_is_no_fault():
+    runs = *every(20, "ABC", way=0), trip("CBA", 1020, way=1)
+    evening = {"start": "17:00:00", "end": "18:00:00"}
+    for when in (evening, {}):
+        scenario = read(*ride(30, **HOUR), *ride(7, "CA", direction=1, **when), runs=runs)
+        assert scenario.demand.trips == pytest.approx(30)
+        assert scenario.demand.left_out.outside_period == pytest.approx(7)
+
+
+def test_a_trips_stops_may_go_by_an_alias():
+    rows = table(*ride(9, ["first", "C"], trip="RABC480week"))
+    tables = {"demand": rows, "aliases": "alias,stop\nfirst,A\n"}
+    assert trips(service(*BOTH_WAYS, tables=tables)) == {(0, "A", "C"): 27}  # three such trips

@@ -9,7 +9,7 @@ import pytest
 import fleetline
 from fleetline.io.scenario.scenario_file import overridden, setting_keys, settings_from
 from tests.support.feeds import both_ways, every, service, trip
-from tests.support.studies import SETTINGS, noted, study, trips
+from tests.support.studies import SETTINGS, noted, problems, study, trips
 from tests.support.workbooks import write_xlsx
 
 SECTIONS = "|".join(key for key in setting_keys() if "." not in key)
@@ -160,3 +160,19 @@ def test_a_feed_of_which_much_is_skipped_is_doubted(broken, is_to_do):
     stubs = [trip("A", 400 + start) for start in range(broken)]
     (skipped,) = noted(service(*every(10, "ABC"), *stubs), "untimed-trips-skipped", trips=broken)
     assert bool(skipped.weight) == is_to_do
+
+
+def test_more_vehicles_than_a_line_can_use_are_refused():
+    # A round trip of 60 minutes and a headway of at least 1.
+    assert study({"changes": [{"line": "1", "vehicles": 60}]}).network.lines[0].headway_min == 1
+    assert "60 vehicles at most" in problems({"changes": [{"line": "1", "vehicles": 61}]})
+
+
+@pytest.mark.parametrize(("key", "value", "planned"), [("headway_min", 45, 20), ("vehicles", 1, 3)])
+def test_a_plan_says_which_typed_value_it_replaced(key, value, planned):
+    change = {"line": "1", key: value}  # 42.5 riders an hour need three buses of 20.
+    scenario = study({"changes": [change]})
+    assert not noted(fleetline.evaluate(scenario), "change-replaced")
+    assert noted(fleetline.plan(scenario), "change-replaced", asked=value, runs_with=planned)
+    locked = study({"changes": [change | {"locked": True}]})
+    assert not noted(fleetline.plan(locked), "change-replaced")

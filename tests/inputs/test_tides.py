@@ -169,6 +169,5 @@ def test_a_stations_activities_last_from_their_start_to_their_end():
 def test_a_whole_days_activities_follow_the_service_and_not_the_clock():
     day = f"{DATE}T00:00:00,{NEXT_DATE}T00:00:00"
     rows = ACTIVITIES + f"{DATE},A,{day},160,0\n{DATE},C,{day},0,160\n"
-    with pytest.raises(fleetline.InputError, match=r"Set demand\.days = 1"):
-        read(rows)
-    assert trips(read(rows, {"demand.days": 1})) == {(0, "A", "C"): 30}  # 3 of 16 buses
+    for settings in ({}, {"demand.days": 1}):
+        assert trips(read(rows, settings)) == {(0, "A", "C"): 30}  # 3 of 16 buses

@@ -199,3 +199,10 @@ def test_counts_follow_their_own_line_however_it_is_named(ids, names, labels):
     )
     assert by_period(loaded) == pytest.approx([86, 18])
     assert loaded.left_out.outside_period == pytest.approx(8)
+
+
+def test_counted_riders_to_a_branch_ride_only_while_it_is_served():
+    # Both trips to the branch at D run in the peak. Of the 34 trips to C, 8 run then and 18 later.
+    runs = [*TRIPS, *every(60, "ABCD", first=430, last=490)]
+    counts = "line,stop,boardings,alightings\nR,Ash,460,0\nR,Cedar,0,340\nR,Dune,0,120\n"
+    assert by_period(day(counts, runs=runs)) == pytest.approx([12 + 8, 18])

@@ -2,18 +2,21 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 from fleetline.demand.build import build_demand
-from fleetline.demand.counts.totals import build_margins
+from fleetline.demand.counts.table import Counts, read_rows
+from fleetline.demand.counts.totals import build_margins, total_records
+from fleetline.demand.counts.trips import records_along_lines
 from fleetline.demand.day.whole_days import Estimator, WholeDays
 from fleetline.demand.doubts import check_against_capacity
-from fleetline.demand.files.forms import read_records
+from fleetline.demand.files.forms import read_demand
 from fleetline.demand.files.tides import from_tides
 from fleetline.demand.observed.loads import read_observed
 from fleetline.demand.observed.same_counts import made_the_demand
 from fleetline.demand.observed.spread import COUNTED_TRIPS, with_measured_spread
 from fleetline.demand.places import Gazetteer
-from fleetline.demand.records import TotalRecords
+from fleetline.demand.records import Records, TotalRecords
 from fleetline.errors import InputError
 from fleetline.io.compat.tables import is_from_first_release
 from fleetline.io.findings import Findings
@@ -60,17 +63,17 @@ def load_scenario(
         if network.zoned:  # Passengers are counted at stops, whatever the demand runs between.
             stops = Gazetteer(replace(network, zoned=False), tables.stops, "auto", None, findings)
         if "counted_trips" in sources:
-            counted_trips = from_tides(
-                read_table(sources["counted_trips"], COUNTED_TRIPS, findings)
-            )
+            table = from_tides(read_table(sources["counted_trips"], COUNTED_TRIPS, findings))
+            counted_trips = read_rows(table, None, settings, by_trip=True)
         if "observed" in sources:
             observed = read_observed(sources["observed"], stops, settings, findings)
     with findings.gathering():
         if "demand" not in sources:
             raise InputError("demand.file is missing. Set it to your table of trips.")
         # Faults in the demand's cells can be listed even where the network cannot be built.
-        records = read_records(sources["demand"], places, settings, findings)
+        read_file = read_demand(sources["demand"], places, settings, findings)
         if places:
+            records = _records_of(read_file, places, whole_days, settings)
             if isinstance(records, TotalRecords) and whole_days.are_estimated_once(records):
                 demand, network = whole_days.estimated_part(records, places, estimate)
             elif isinstance(records, TotalRecords):
@@ -81,9 +84,9 @@ def load_scenario(
                 demand, network = build_demand(records, places, profile, settings, findings)
                 if settings.demand.mean_trip_km:
                     findings.warn(note("mean-trip-unused"))
-                # A scenario that asks for no spread keeps the paper's model, whatever its demand.
-                if counted_trips is None and settings.fleet.load_cv:
-                    counted_trips = records.counted_trips
+            # A scenario that asks for no spread keeps the paper's model, whatever its demand.
+            if isinstance(read_file, Counts) and read_file.shows_loads and settings.fleet.load_cv:
+                counted_trips = counted_trips or read_file
             given = records.entries if isinstance(records, TotalRecords) else records
             check_against_capacity(given, demand, network, settings, findings)
             if observed and made_the_demand(observed, records, places, settings, findings):
@@ -102,6 +105,16 @@ def load_scenario(
             )
             return _with_feed(scenario, read, span_s)
     raise findings.error()
+
+
+def _records_of(
+    read: Records | Counts, places: Gazetteer, whole_days: WholeDays, settings: Settings
+) -> Records | TotalRecords:
+    if isinstance(read, Records):
+        return read
+    if read.totals_by:
+        return total_records(read)
+    return records_along_lines(read, places, partial(whole_days.places_of_day, places), settings)
 
 
 def _with_feed(scenario: Scenario, read: PeriodNetwork, span_s: tuple[int, int]) -> Scenario:

@@ -11,7 +11,7 @@ import numpy as np
 from fleetline.api.loading import read_periods
 from fleetline.demand.doubts import is_a_mean_day
 from fleetline.demand.files.forms import demand_table
-from fleetline.demand.files.reports import days_of_months
+from fleetline.demand.files.months import days_of_months
 from fleetline.demand.files.titles import kind_of_day
 from fleetline.demand.files.when import read_date_and_time
 from fleetline.errors import InputError, UnknownPlacesError

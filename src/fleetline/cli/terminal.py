@@ -3,17 +3,13 @@
 import io
 import json
 import sys
-import time
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
 import typer
 from rich.console import Console, RenderableType
-from rich.live import Live
-from rich.progress_bar import ProgressBar
-from rich.spinner import Spinner
-from rich.table import Table
+from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeRemainingColumn
 from rich.text import Text
 
 from fleetline.errors import FleetlineError, InfeasibleError
@@ -22,7 +18,6 @@ from fleetline.report.terminal.tables import text
 
 INPUT_AT_FAULT, INFEASIBLE, INTERRUPTED = 2, 3, 130
 _LOG_EVERY_S = 5
-_SAMPLE_S = 2  # The pace of a shorter run is too uneven to estimate the time left.
 
 
 class Terminal:
@@ -41,7 +36,7 @@ class Terminal:
 
     def progress(self, message: str) -> None:
         if not self._quiet:
-            self._display.show(message, text(message))
+            self._display.show(message, text(message).plain)
 
     def note(self, message: str, style: str = "") -> None:
         """Print a message to standard error, unless it has been printed before."""
@@ -104,37 +99,33 @@ class ProgressDisplay:
     """Shows progress as a bar in a terminal, and as an occasional line in a log."""
 
     def __init__(self, console: Console) -> None:
-        self._console = console
-        self._spinner = Spinner("dots")
-        self._live = Live(console=console, transient=True)
-        self._logged = time.monotonic()
-        self._first: tuple[Step, float] | None = None  # the current task's first step, and its time
+        columns = SpinnerColumn(), TextColumn("{task.description}", markup=False), BarColumn(16)
+        self._bar = Progress(
+            *columns,
+            TimeRemainingColumn(compact=True),
+            console=console,
+            transient=True,
+            disable=not console.is_terminal,
+        )
+        self._task = self._bar.add_task("")
+        self._last = Step("")
+        self._logged_s = console.get_time()
 
-    def show(self, message: str, line: Text) -> None:
+    def show(self, message: str, line: str) -> None:
         """Show a progress message. `line` is the same message, made safe for a terminal."""
         step = message if isinstance(message, Step) else Step(message)
-        now = time.monotonic()
-        if not self._first or self._first[0].task != step.task or step.done < self._first[0].done:
-            self._first = step, now
-        left = time_left(*self._first, step, now)
-        if self._console.is_terminal:
-            row = Table.grid(padding=(0, 1))
-            bar = ProgressBar(1, step.done, width=16) if step.done else self._spinner
-            row.add_row(bar, line, Text(left, "dim"))
-            self._live.update(row)
-            self._live.start()
-        elif now > self._logged + _LOG_EVERY_S:
-            self._console.print(line + (f" ({left})" if left else ""))
-            self._logged = now
+        bar, console = self._bar, self._bar.console
+        if step.task != self._last.task or step.done < self._last.done:
+            bar.remove_task(self._task)
+            self._task = bar.add_task(line, total=None)
+        self._last = step
+        total = 1 if step.done else None
+        bar.update(self._task, description=line, completed=step.done, total=total)
+        bar.start()
+        if bar.disable and console.get_time() > self._logged_s + _LOG_EVERY_S:
+            console.print(Text(f"{line} ({step.done:.0%})" if step.done else line))
+            self._logged_s = console.get_time()
 
     def stop(self) -> None:
-        self._live.stop()
-
-
-def time_left(first: Step, began: float, step: Step, now: float) -> str:
-    """Estimate the time left from the pace since `first`. The text is empty if that is unknown."""
-    if step.done <= first.done or step.done == 1 or now < began + _SAMPLE_S:
-        return ""
-    seconds = (now - began) * (1 - step.done) / (step.done - first.done)
-    span = f"{max(seconds, 1):.0f} s" if seconds < 90 else f"{seconds / 60:.0f} min"
-    return f"{'at most about' if step.at_most else 'about'} {span} left"
+        if not self._bar.disable:
+            self._bar.stop()

@@ -8,6 +8,7 @@ import polars as pl
 
 from fleetline.demand.day.service_day import DayProfile, parts_of_trips
 from fleetline.demand.day.timing import SlicedRecords, sort_into_slices
+from fleetline.demand.names import idle_labels
 from fleetline.demand.places import Gazetteer
 from fleetline.demand.records import ON_LINE, Records
 from fleetline.errors import InputError
@@ -16,7 +17,7 @@ from fleetline.io.scenario.network import indices
 from fleetline.io.tables.grid import TOTAL
 from fleetline.model.arrays import Floats
 from fleetline.model.demand import Demand, Intervals, LeftOut, Skipped, Slice, Trips
-from fleetline.model.network import Network
+from fleetline.model.network import ANY_LINE, Network
 from fleetline.model.notes import note
 from fleetline.model.settings import Settings
 from fleetline.model.text import counted, suggest
@@ -46,6 +47,9 @@ def build_demand(
     network, index = places.merge_stops(places.find(labels, are_ids=records.estimated))
     skipped = report_unknown_places(records, frame, index, places, settings, findings)
     frame = numbered(frame, index, *_ENDS)
+    if "line" in frame:
+        lines = {line.id: i for i, line in enumerate(network.lines)}
+        frame = frame.with_columns(frame["line"].replace_strict(lines, default=ANY_LINE))
     same = pl.col("origin") == pl.col("destination")
     left_out = LeftOut(
         same_place=float(frame.filter(same)["trips"].sum()) / days,
@@ -104,7 +108,10 @@ def report_unknown_places(
         .sort(-pl.col("trips"), "label")
     )
     skipped = Skipped(records.name, tuple(places["label"]), float(rows["trips"].sum()))
-    if settings.demand.unknown == "skip":
+    # A route that the feed has, but does not run then, is no fault in the file.
+    lines = [label.partition(ON_LINE)[2] for label in skipped.places]
+    is_idle = set(lines) <= idle_labels(set(lines) - {""}, gazetteer.network, "")
+    if settings.demand.unknown == "skip" or is_idle:
         findings.warn(skipped.note)
         return skipped
     for label, place_trips, row, end in places.head(_UNKNOWN_SHOWN).iter_rows():

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterable, Sequence
 
 import polars as pl
 
-from fleetline.demand.files.reports import days_of_months
+from fleetline.demand.files.months import days_of_months
 from fleetline.demand.files.titles import AMOUNTS, kind_of_day, names_a_day
 from fleetline.demand.places import Gazetteer
 from fleetline.demand.records import Records
@@ -140,10 +140,10 @@ def doubt_the_matches(periods: Sequence[Scenario]) -> Note | None:
 
 
 def warn_of_uncounted_lines(
-    file: str, lacking: str, network: Network, counted: Collection[int], findings: Findings
+    file: str, lacking: str, network: Network, counted: Collection[str | None], findings: Findings
 ) -> None:
-    """Warn of the lines of which a file has no figures. `counted` numbers those that it has."""
-    if others := [line.id for i, line in enumerate(network.lines) if i not in counted]:
+    """Warn of the lines of which a file has no figures. `counted` has the ids of the others."""
+    if others := [line.id for line in network.lines if line.id not in counted]:
         findings.warn(
             note("lines-uncounted", lines=network.names_of(others), file=file, lacking=lacking)
         )

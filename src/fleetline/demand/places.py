@@ -16,6 +16,7 @@ from fleetline.io.tables.header import Layout, table_from
 from fleetline.io.tables.ids import as_number, by_number, same_but_for_zeros, zeros_note
 from fleetline.io.tables.sources import read_grid
 from fleetline.model import geometry
+from fleetline.model.arrays import Floats
 from fleetline.model.network import ONE_STATION_M, Network
 from fleetline.model.notes import note
 from fleetline.model.text import counted, listed, natural_order
@@ -260,6 +261,13 @@ class Gazetteer:
             label: index[hubs[members][0]] if members in hubs else min(members)
             for label, members in found.items()
         }
+
+    @property
+    def stop_weights(self) -> Floats:
+        """Each place's `weight` from the stops table, or the mean where it has none."""
+        weights = dict(self.stops.select("stop", "weight").drop_nulls().iter_rows())
+        usual = np.mean([*weights.values()] or 1)
+        return np.array([weights.get(stop, usual) for stop in self.network.places.id], np.float64)
 
     @property
     def aliases(self) -> tuple[tuple[str, str], ...]:

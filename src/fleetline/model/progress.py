@@ -9,18 +9,16 @@ Progress: TypeAlias = Callable[[str], None]
 class Step(str):
     """A progress message that also says how far its `task` has come. It can be used as text.
 
-    `done` runs from 0 to 1. With `at_most`, the task may well end before 1.
+    `done` runs from 0 to 1.
     """
 
     task: str
     done: float
-    at_most: bool
 
-    def __new__(cls, task: str, detail: str = "", done: float = 0.0, at_most: bool = False) -> Self:
+    def __new__(cls, task: str, detail: str = "", done: float = 0.0) -> Self:
         step = super().__new__(cls, f"{task}: {detail}" if detail else task)
         step.task = task
         step.done = min(max(done, 0.0), 1.0)
-        step.at_most = at_most
         return step
 
 
@@ -34,7 +32,7 @@ def with_heading(heading: str, progress: Progress) -> Progress:
     def report(message: str) -> None:
         if isinstance(message, Step):
             detail = message[len(message.task) + 2 :]
-            progress(Step(f"{heading}: {message.task}", detail, message.done, message.at_most))
+            progress(Step(f"{heading}: {message.task}", detail, message.done))
         else:
             progress(f"{heading}: {message}")
 

@@ -54,6 +54,8 @@ class Scenario:
     dropped: frozenset[str] = frozenset()  # the feed's lines that the scenario's tables lack
     todays_use: TodaysUse | None = None  # where there is a feed
     stated_vehicles: tuple[tuple[str, int], ...] = ()  # by line, in a plan that was given
+    # What changes ask of lines: a line's id, "vehicles" or "headway_min", and the value.
+    asked: tuple[tuple[str, str, float], ...] = ()
     plan_edits: tuple[PlanEdit, ...] = ()  # those that start in this period, or nearest to it
     agencies: tuple[str, ...] = ()  # the feed's, by name, with that of the most trips first
 

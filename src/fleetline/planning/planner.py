@@ -278,7 +278,7 @@ class Planner:
             detail += f", best objective {self.incumbent.cost:,.6g}"
         allowed = self._last_evaluation - self._first_evaluation
         spent = (len(self.costs) - self._first_evaluation) / allowed
-        self.progress(Step(self.stage, ", ".join((detail, *steps)), spent, at_most=True))
+        self.progress(Step(self.stage, ", ".join((detail, *steps)), spent))
 
 
 def _known_fleet(scenario: Scenario) -> float:

@@ -45,6 +45,7 @@ def outcome_notes(outcome: Outcome) -> list[Note]:
         _ends_without_demand,
         _against_the_timetable,
         _stated_vehicles,
+        _replaced_values,
     )
     return notes + [each for check in checks for each in check(outcome)]
 
@@ -238,3 +239,14 @@ def _stated_vehicles(outcome: Outcome) -> Iterator[Note]:
             lines=outcome.scenario.network.names_of(line.id for line, _ in differing),
             vehicles=[(line.name, stated[line.id], count) for line, count in differing],
         )
+
+
+def _replaced_values(outcome: Outcome) -> Iterator[Note]:
+    """Warn where a line does not run with the vehicles or the headway that a change gave it."""
+    network = outcome.scenario.network
+    running = {line.id: i for i, line in enumerate(network.lines) if not line.is_cut}
+    runs = {"vehicles": outcome.resources.lines.vehicles, "headway_min": outcome.plan.headway_min}
+    for line, key, asked in outcome.scenario.asked:
+        if line in running and not np.isclose(has := runs[key][running[line]], asked):
+            lines, runs_with = network.names_of([line]), float(has) if has < np.inf else None
+            yield note("change-replaced", lines=lines, name=key, asked=asked, runs_with=runs_with)

@@ -12,7 +12,7 @@ import numpy as np
 import polars as pl
 
 from fleetline.demand.counts.fitting import CountGroup, StopSequence
-from fleetline.demand.counts.observations import read_observations
+from fleetline.demand.counts.observations import observations_of
 from fleetline.demand.counts.sample import (
     Run,
     Sample,
@@ -20,12 +20,14 @@ from fleetline.demand.counts.sample import (
     warn_of_no_expansion,
     warn_of_trips_not_run,
 )
+from fleetline.demand.counts.table import Counts
 from fleetline.demand.doubts import warn_of_mixed_days
+from fleetline.demand.places import Gazetteer
 from fleetline.io.gtfs.reading.service import FeedService
 from fleetline.io.gtfs.reading.source import whole_day_service
 from fleetline.io.tables.table import Table
 from fleetline.model.clock import DAY_MIN
-from fleetline.model.network import ANY_LINE, Network
+from fleetline.model.network import Network
 from fleetline.model.notes import note
 from fleetline.model.settings import Period, Settings
 
@@ -33,15 +35,17 @@ _WEIGHTS = {"number": pl.Int64, "observation": pl.UInt32, "weight": pl.Float64}
 
 
 def groups_by_trip(
-    table: Table, network: Network, settings: Settings
+    given: Counts, totals: pl.DataFrame, places: Gazetteer, settings: Settings
 ) -> tuple[list[CountGroup], float]:
     """Group the counts for fitting, and return the boardings that are left out too.
 
     Trips with the same stops are fitted together, in the slice in which they are halfway. Counts of
     other dates are left out, as are trips that neither the feed runs nor the file marks as added.
+    `totals` are the file's counts by line, whose trips need no stand-ins.
     """
+    table, network = given.table, places.network
     service = whole_day_service(settings, table.findings)
-    counts = read_observations(table, service, settings)
+    counts = observations_of(given, service)
     asked = settings.demand.chosen_dates
     wanted = counts.filter(pl.col("date").is_in(asked)) if asked else counts
     if service and wanted["date"].n_unique() >= len(asked):
@@ -55,12 +59,16 @@ def groups_by_trip(
             unmatched = unmatched.join(added, "observation", "anti")
             if not_running := unmatched["trip_id"].unique(maintain_order=True).to_list():
                 warn_of_trips_not_run(table, not_running, service)
+            scheduled = scheduled.with_columns(is_in_a_total=_in_totals(scheduled, totals))
             weights = _weights(matched, added, scheduled, settings, table, network)
             regular = matched.join(scheduled.unique("number", keep="first"), "number")
             lines = pl.concat(
                 part.select("observation", "line", "calls") for part in (regular, added)
             )
-            rows = counts.drop("date", "time").join(lines, "observation", maintain_order="left")
+            rows = counts.drop("date", "time", "line").join(
+                lines, "observation", maintain_order="left"
+            )
+            rows = _with_stop_ids(rows, places, service)
             expanded = weights.join(rows, "observation", maintain_order="left_right").with_columns(
                 pl.col("boardings", "alightings") * pl.col("weight")
             )
@@ -70,6 +78,31 @@ def groups_by_trip(
     counts = _at_scheduled_stops(counts.filter(~pl.col("cancelled")), table)
     counts = counts.with_columns(line=pl.lit(None, pl.String), calls=pl.lit(None, pl.Int64))
     return list(_groups(counts, network, service, settings)), 0.0
+
+
+def _in_totals(scheduled: pl.DataFrame, totals: pl.DataFrame) -> pl.Expr:
+    """Mark the scheduled trips whose riders are among those of some counts by line."""
+    scopes = totals.select("time", "minutes", route_id="line", of_direction="direction").unique()
+    counted = scheduled.join(scopes, "route_id").filter(
+        (pl.col("direction_id") == pl.col("of_direction")).fill_null(True),
+        ((pl.col("middle") - pl.col("time")) % DAY_MIN < pl.col("minutes")).fill_null(True),
+    )
+    return pl.col("number").is_in(counted["number"].implode())
+
+
+def _with_stop_ids(counts: pl.DataFrame, places: Gazetteer, service: FeedService) -> pl.DataFrame:
+    """Replace a stop's code, name or alias by the id of that stop on its trip."""
+    stops, ids = service.timetable.places, places.network.places.id
+    found = places.find(set(counts["stop"].drop_nulls()) - stops.index.keys())
+    named = counts.filter(pl.col("stop").is_in(list(found))).select("calls", "stop")
+    named = named.drop_nulls().unique()
+    on_trip = []
+    for calls, label in named.iter_rows():
+        served = {stops.id[stop] for stop in service.timetable.calls[calls].stops}
+        on_trip.append(min(served & {ids[stop] for stop in found[label]}, default=None))
+    named = named.with_columns(id=pl.Series(on_trip, dtype=pl.String))
+    counts = counts.join(named, ["calls", "stop"], "left", maintain_order="left")
+    return counts.with_columns(stop=pl.coalesce("id", "stop"))
 
 
 def _at_scheduled_stops(counts: pl.DataFrame, table: Table) -> pl.DataFrame:
@@ -115,13 +148,11 @@ def _added_trips(
     Those are of the scheduled trip nearest in time that has its stops in the same order, on its own
     route if the file names one. With no such trip, its riders choose their lines.
     """
-    routes = pl.DataFrame({"row": table.rows, "route_id": table.text("line")})
     added = (
         unmatched.filter("added")
         .join(dates.to_frame(), "date", "semi", nulls_equal=True)
-        .join(routes, "row", maintain_order="left")
         .group_by("observation", maintain_order=True)
-        .agg(pl.first("date", "time", "route_id"), "stop")
+        .agg(pl.first("date", "time"), "stop", route_id=pl.first("line"))
     )
     ids, call_lists = service.timetable.places.id, service.timetable.calls
     patterns = {n: [ids[s] for s in call_lists[n].stops] for n in set(scheduled["calls"])}
@@ -204,8 +235,9 @@ def _groups(
     counts: pl.DataFrame, network: Network, service: FeedService | None, settings: Settings
 ) -> Iterator[CountGroup]:
     """Yield the counts of each line, stop sequence, date and slice as one group."""
-    lines = {line.id: i for i, line in enumerate(network.lines)}
+    lines = {line.id for line in network.lines}
     loops = {tuple(network.places.id[s] for s in p.stops) for p in network.patterns if p.loop}
+    counts = counts.with_columns(minutes=pl.lit(None, pl.Float64))
     distinct = counts.unique(["observation", "row"], maintain_order=True)
     observations = distinct.group_by("observation", maintain_order=True)
     sequences: dict[tuple[str, ...], tuple[int, StopSequence]] = {}
@@ -215,7 +247,7 @@ def _groups(
         if service and calls is not None:  # Stops where nothing was counted may have no row.
             trip_calls = service.timetable.calls[calls]
             scheduled = [service.timetable.places.id[s] for s in trip_calls.stops]
-            if {*stops} <= {*scheduled}:
+            if {*stops} <= {None, *scheduled}:
                 stops = scheduled
                 minutes = trip_calls.arrival_s / 60
         pattern = StopSequence(stops, minutes, tuple(stops) in loops)
@@ -231,4 +263,4 @@ def _groups(
     for (line, pattern, *_), part in counts.with_columns(next_day).group_by(
         "line", "pattern", "date", "slice", "next day", maintain_order=True
     ):
-        yield CountGroup(lines.get(line, ANY_LINE), [in_order[pattern]], part)
+        yield CountGroup(line if line in lines else None, [in_order[pattern]], part)

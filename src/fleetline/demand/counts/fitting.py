@@ -5,12 +5,13 @@ boardings alone, a gravity model guesses where people alight.
 """
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
+from fleetline.demand.places import Gazetteer
 from fleetline.demand.records import SCHEMA, records_frame
 from fleetline.io.tables.table import Table
 from fleetline.model.arrays import Bools, Floats, sum_by
@@ -106,15 +107,25 @@ def _distribute(boardings: Floats, weights: Floats) -> Floats:
 class CountGroup(NamedTuple):
     """Counts of one line, date and time that are fitted together, and the stops they lie along."""
 
-    line: int  # or ANY_LINE
+    line: str | None  # its id, if the network has it
     sequences: Sequence[StopSequence]
     counts: pl.DataFrame
 
 
-def estimate_trips(groups: Sequence[CountGroup], network: Network, table: Table) -> pl.DataFrame:
-    """Estimate each group's trips, as demand records with a `line`, and say how well they fit."""
-    parts = [pl.DataFrame(schema=SCHEMA | {"line": pl.Int64})]
-    station = dict(zip(network.places.id, network.places.station, strict=True))
+def estimate_trips(
+    fits: Sequence[tuple[Sequence[CountGroup], Gazetteer]], table: Table
+) -> pl.DataFrame:
+    """Estimate the trips of groups that each lie on the network of some places, as demand records
+    with a `line`, and say how well they fit."""
+    groups: list[CountGroup] = []
+    station: dict[str, str] = {}
+    for on_network, places in fits:
+        network = places.network
+        weights = dict(zip(network.places.id, places.stop_weights, strict=True))
+        at_stops = [_at_stops(group, weights, table) for group in on_network]
+        groups += _at_their_termini(at_stops, network, table)
+        station |= dict(zip(network.places.id, network.places.station, strict=True))
+    parts = [pl.DataFrame(schema=SCHEMA | {"line": pl.String})]
     by_station = _boardings_by_station(groups, station)
     mean = np.mean([*by_station.values()] or 1) or 1
     boarded = guessed = misfit = 0.0
@@ -139,8 +150,8 @@ def estimate_trips(groups: Sequence[CountGroup], network: Network, table: Table)
         rows = pl.Series(np.full(len(stops), counts["row"][0])).scatter(index, counts["row"])
         ends = {"origin": names[origin], "destination": names[destination], "row": rows[origin]}
         part = records_frame({**ends, "trips": pl.Series(trips[origin, destination])})
-        when = (pl.lit(counts[c][0], SCHEMA[c]).alias(c) for c in _WHEN if c in counts)
-        parts.append(part.with_columns(*when, line=pl.lit(line, pl.Int64)))
+        when = (pl.lit(counts[c][0], SCHEMA[c]).alias(c) for c in _WHEN)
+        parts.append(part.with_columns(*when, line=pl.lit(line, pl.String)))
     misfit = misfit if misfit > 1e-3 * boarded else 0.0
     table.findings.warn(
         note("estimated-from-counts", file=table.name, boardings=boarded, misfit=misfit)
@@ -168,7 +179,25 @@ def sequence_of(pattern: Pattern, network: Network) -> StopSequence:
     return StopSequence(stops, np.cumsum([0, *pattern.minutes]), pattern.loop)
 
 
-def at_their_termini(
+def _at_stops(group: CountGroup, weights: Mapping[str, float], table: Table) -> CountGroup:
+    """Spread the boardings that name no stop evenly over the group's sequences, and along each by
+    the weights of its stops."""
+    counts, has_stop = group.counts, pl.col("stop").is_not_null()
+    if not counts["stop"].has_nulls():
+        return group
+    table.findings.warn(note("ridership-without-stops", file=table.name))
+    parts = []
+    for sequence in group.sequences:
+        stops = sequence.stops[:-1]
+        weight = np.array([weights.get(stop, 1.0) + 1e-9 for stop in stops])
+        parts.append(pl.DataFrame({"stop": stops, "part": weight / weight.sum()}))
+    spread = counts.filter(~has_stop).drop("stop").join(pl.concat(parts), how="cross")
+    boardings = pl.col("boardings") * pl.col("part") / len(parts)
+    spread = spread.with_columns(boardings, alightings=0.0).select(counts.columns)
+    return group._replace(counts=pl.concat([counts.filter(has_stop), spread]))
+
+
+def _at_their_termini(
     groups: Sequence[CountGroup], network: Network, table: Table
 ) -> list[CountGroup]:
     """Move the boardings that were counted where a trip ends to the trip that leaves from there.
@@ -176,7 +205,7 @@ def at_their_termini(
     A counter often files them under the bay at which the vehicle arrived, or under its last trip.
     """
     groups = list(groups)
-    of_line: dict[int, list[int]] = defaultdict(list)
+    of_line: dict[str | None, list[int]] = defaultdict(list)
     for number, group in enumerate(groups):
         of_line[group.line].append(number)
     moved = 0.0
@@ -205,17 +234,17 @@ def at_their_termini(
     return groups
 
 
-def _pattern_leaving(network: Network, line: int, stop_id: str) -> Pattern | None:
+def _pattern_leaving(network: Network, line: str | None, stop_id: str) -> Pattern | None:
     """Return the line's commonest pattern that starts at a stop, or at another bay there."""
     places = network.places
     if (stop := places.index.get(stop_id)) is None:
         return None
-    leaving = (p for p in network.patterns if p.line == line and places.together(stop, p.stops[0]))
+    of_line = (p for p in network.patterns if network.lines[p.line].id == line)
+    leaving = (p for p in of_line if places.together(stop, p.stops[0]))
     return max(leaving, key=lambda pattern: pattern.share, default=None)
 
 
 def _can_take(group: CountGroup, rows: pl.DataFrame) -> bool:
     """Whether a group is of the same date and time as some rows, and leaves from their stop."""
-    when = [column for column in _WHEN if column in rows.columns]
     leaves = any(sequence.stops[0] == rows["stop"][0] for sequence in group.sequences)
-    return leaves and group.counts.select(when).row(0) == rows.select(when).row(0)
+    return leaves and group.counts.select(_WHEN).row(0) == rows.select(_WHEN).row(0)

@@ -1,51 +1,33 @@
-"""Read the rows of counts by vehicle trip, as in GTFS-ride's board_alight.txt.
+"""Sort counts by vehicle trip into observations.
 
 An observation is the rows of one departure on one day.
 """
 
-from enum import IntEnum
-
 import polars as pl
 
-from fleetline.demand.files.when import on_service_day
+from fleetline.demand.counts.table import COUNTS, Counts, Relationship
 from fleetline.io.gtfs.reading.calls import read_calls
 from fleetline.io.gtfs.reading.service import FeedService
 from fleetline.io.tables.table import Table
 from fleetline.model.clock import DAY_MIN, DAY_S
 from fleetline.model.notes import note
-from fleetline.model.settings import Settings
 
 _TRIP = ("date", "trip_id")
-_COUNTS = ("boardings", "alightings")
 # A service day ends in the small hours, so clock times before 03:00 belong to its end.
 _DAY_ENDS_MIN = 180
 # A trip that is due to end within this time of midnight may well run past it.
 _LATE_S = 3_600
 
 
-class Relationship(IntEnum):
-    """GTFS-ride's values of schedule_relationship. The one after each means the same here."""
-
-    SCHEDULED = 0
-    CANCELLED_TRIP = 1
-    CANCELLED_STOP = 3
-    ADDED_TRIP = 5
-    ADDED_STOP = 7
-
-    @property
-    def holds(self) -> pl.Expr:
-        return pl.col("relationship").is_in((self.value, self.value + 1))
-
-
-def read_observations(
-    table: Table, service: FeedService | None, settings: Settings
-) -> pl.DataFrame:
-    """Read the rows, and number their `observation`. `time` is when that trip was halfway.
+def observations_of(given: Counts, service: FeedService | None) -> pl.DataFrame:
+    """Number the `observation` of each row. `time` is when that trip was halfway.
 
     Flags tell whether the trip was `counted`, `cancelled` or `added`, and mark an `added_stop`.
     """
-    counts = _dated_by_their_start(_read_rows(table, settings), service)
-    counts = _in_their_feeds(counts, service, table) if service else counts
+    table = given.table
+    is_passed = Relationship.CANCELLED_STOP.holds & (pl.sum_horizontal(COUNTS) == 0)
+    counts = _dated_by_their_start(given.frame.filter(~is_passed), service)
+    counts = _in_their_feeds(given.with_rows(counts), service) if service else counts
     frequency_trips = service.runs.filter("by_frequency")["trip_id"].to_list() if service else []
     by_frequency = pl.col("trip_id").is_in(frequency_trips)
     counts = counts.with_columns(
@@ -69,47 +51,10 @@ def read_observations(
             pl.col("time").fill_null(pl.col("trip_id").replace_strict(scheduled, default=None))
         )
         needs_time = pl.col("counted") | (pl.col("cancelled") & by_frequency)
-        untimed = counts.filter(pl.col("time").is_null(), needs_time)["row"]
-        remedy = "Correct it, or add service_departure_time."
-        table.report(
-            table.rows.is_in(untimed.implode()), "trip_id", f"has no time in the feed. {remedy}"
-        )
+        fault = "has no time in the feed. Correct it, or add service_departure_time."
+        given.report(counts.filter(pl.col("time").is_null(), needs_time), "trip_id", fault)
     table.findings.stop_on_problems()
     return _with_blanks_filled(counts, table).drop_nulls("time")
-
-
-def _read_rows(table: Table, settings: Settings) -> pl.DataFrame:
-    """Read the columns. A count is null where it is blank, or where record_use is 1."""
-    suppressed = settings.demand.suppressed
-    has_sequence = table.has("stop_sequence")
-    relationship = table.number("schedule_relationship", high=8).fill_null(0).cast(pl.Int64)
-    has_no_counts = table.number("record_use", high=1).eq_missing(1)
-    # A row that only cancels a trip need not name a stop.
-    at_stop = table.filter(~has_no_counts)
-    at_stop.text("stop", required=True)
-    at_stop.number("stop_sequence", required=has_sequence)
-    stamped, time, _ = table.band("time")
-    arrival_stamped, arrival = table.moment("service_arrival_time")
-    date, time = on_service_day(
-        table.date("date", required=table.has("date")),
-        stamped.fill_null(arrival_stamped),
-        time.fill_null(arrival),
-    )
-    counts = pl.DataFrame(
-        {
-            **{c: table.count(c, suppressed).set(has_no_counts, None) for c in _COUNTS},
-            "stop": table.text("stop"),
-            "row": table.rows,
-            "trip_id": table.text("trip_id", required=True),
-            "sequence": table.number("stop_sequence") if has_sequence else table.rows,
-            "date": date,
-            "time": time,
-            "relationship": relationship,
-        }
-    )
-    table.findings.stop_on_problems()
-    is_passed = Relationship.CANCELLED_STOP.holds & (pl.sum_horizontal(_COUNTS) == 0)
-    return counts.filter(~is_passed & (Relationship.CANCELLED_TRIP.holds | ~has_no_counts))
 
 
 def _dated_by_their_start(counts: pl.DataFrame, service: FeedService | None) -> pl.DataFrame:
@@ -144,32 +89,32 @@ def _with_blanks_filled(counts: pl.DataFrame, table: Table) -> pl.DataFrame:
     On a counted trip, a blank is 0 if the trip balances without it or the file never writes a 0.
     """
     ran = counts.filter(~pl.col("cancelled"))
-    blanks = sum(ran.filter("counted")[c].null_count() for c in _COUNTS if table.has(c))
+    blanks = sum(ran.filter("counted")[c].null_count() for c in COUNTS if table.has(c))
     if uncounted := ran.filter(~pl.col("counted"))["observation"].n_unique():
         table.findings.warn(note("blank-trips-uncounted", file=table.name, trips=uncounted))
     if not blanks and not uncounted:
-        return counts.with_columns(pl.col(_COUNTS).fill_null(0))
+        return counts.with_columns(pl.col(COUNTS).fill_null(0))
     is_zero = pl.col("counted")
-    if any((ran[column] == 0).any() for column in _COUNTS):
+    if any((ran[column] == 0).any() for column in COUNTS):
         is_zero &= (pl.sum("boardings") == pl.sum("alightings")).over("observation")
     ran = ran.with_columns(
-        *(pl.col(c).fill_null(pl.when(is_zero).then(0.0)) for c in _COUNTS),
+        *(pl.col(c).fill_null(pl.when(is_zero).then(0.0)) for c in COUNTS),
         pattern=pl.col("stop").str.join("\n").over("observation"),
         call=pl.int_range(pl.len()).over("observation"),
         hour=pl.col("time") // 60,
     )
     if blanks:
-        left = sum(ran.filter("counted")[c].null_count() for c in _COUNTS if table.has(c))
+        left = sum(ran.filter("counted")[c].null_count() for c in COUNTS if table.has(c))
         table.findings.warn(
             note("counts-missing", file=table.name, counts=blanks, from_like_trips=left > 0)
         )
     strata = (("trip_id", "hour"), ("hour",), ())
     ran = ran.with_columns(
         pl.coalesce(c, *(pl.mean(c).over("pattern", "call", *like) for like in strata))
-        for c in _COUNTS
+        for c in COUNTS
     )
     filled = pl.concat([ran.select(counts.columns), counts.filter("cancelled")])
-    return filled.with_columns(pl.col(_COUNTS).fill_null(0))
+    return filled.with_columns(pl.col(COUNTS).fill_null(0))
 
 
 def _departure_numbers(counts: pl.DataFrame) -> pl.Series:
@@ -191,16 +136,16 @@ def _departure_numbers(counts: pl.DataFrame) -> pl.Series:
     ).to_series()
 
 
-def _in_their_feeds(counts: pl.DataFrame, service: FeedService, table: Table) -> pl.DataFrame:
+def _in_their_feeds(given: Counts, service: FeedService) -> pl.DataFrame:
     """Add the `feed` that each trip is in, and translate its stop ids to the network's.
 
     A trip_id that is in several feeds goes to the one that has most of its stops.
     """
+    counts = given.frame.with_row_index()
     named = [{**ids, **{stop: stop for stop in ids.values()}} for ids in service.stop_ids.values()]
     candidates = pl.concat(
         counts.join(service.feeds[number].table("trips").cells, "trip_id", "semi").select(
-            "row",
-            "trip_id",
+            *("index", "row", "trip_id"),
             feed=number,
             network_stop=pl.col("stop").replace_strict(ids, default=None, return_dtype=pl.String),
         )
@@ -210,12 +155,12 @@ def _in_their_feeds(counts: pl.DataFrame, service: FeedService, table: Table) ->
         known=pl.col("network_stop").count().over("trip_id", "feed")
     )
     candidates = candidates.filter(pl.col("known") == pl.max("known").over("trip_id"))
-    twice = table.rows.is_in(candidates.filter(pl.col("row").is_duplicated())["row"].implode())
+    twice = candidates.filter(pl.col("index").is_duplicated())
     remedy = "Put its feed's name before each stop id, as in feed:stop."
-    table.report(twice, "trip_id", f"is in several feeds, with the same stops. {remedy}")
-    table.findings.stop_on_problems()
+    given.report(twice, "trip_id", f"is in several feeds, with the same stops. {remedy}")
+    given.table.findings.stop_on_problems()
     counts = counts.join(
-        candidates.select("row", "feed", "network_stop"), "row", "left", maintain_order="left"
+        candidates.select("index", "feed", "network_stop"), "index", "left", maintain_order="left"
     )
     return counts.with_columns(stop=pl.coalesce("network_stop", "stop"))
 

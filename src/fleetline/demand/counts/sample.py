@@ -21,16 +21,12 @@ _NEAREST_TRIPS = 3
 class Run(NamedTuple):
     """A departure of the timetable, with what decides which others are like it."""
 
-    number: int
-    trip_id: str
-    route_id: str
-    direction_id: str | None
-    calls: int
     line: str
     direction: str
     pattern: bytes
     middle: float  # the minute at which it is halfway
     slice: int | None  # None outside the period
+    is_in_a_total: bool  # if so, its riders are counted even though it is not
 
     @classmethod
     def of(cls, scheduled: pl.DataFrame) -> list[Self]:
@@ -82,7 +78,7 @@ class Sample:
                     by_stratum[key].append(number)
         for number, (trip, seen) in enumerate(zip(self.trips, self.observations, strict=True)):
             ran = 1 - self.cancelled.get(number, 0)
-            if not seen and (trip.slice is None or not ran or self.is_all):
+            if not seen and (trip.slice is None or not ran or self.is_all or trip.is_in_a_total):
                 continue
             stand_ins = [number] if seen else self._stand_ins(trip, by_stratum)
             for other in stand_ins:
@@ -106,7 +102,9 @@ class Sample:
         rows = [
             (trip.line, bool(self.observations[number]))
             for number, trip in enumerate(self.trips)
-            if trip.slice is not None and self.cancelled.get(number, 0) < 1
+            if trip.slice is not None
+            and self.cancelled.get(number, 0) < 1
+            and not trip.is_in_a_total
         ]
         ran = Counter(line for line, _ in rows)
         seen = Counter(line for line, was_counted in rows if was_counted)

@@ -1,4 +1,4 @@
-"""Read totals by stop or by line, and turn them into the entries and exits of each slice.
+"""Turn totals by stop or by line into the entries and exits of each slice.
 
 These are the margins of a trip matrix. `demand/estimation` fills the matrix in.
 """
@@ -16,19 +16,15 @@ from fleetline.demand.build import (
     warn_of_left_out,
     with_cohorts,
 )
+from fleetline.demand.counts.table import Counts, names_of_counts
 from fleetline.demand.day.service_day import DayProfile, RowParts, parts_by_line, parts_by_place
 from fleetline.demand.day.timing import sort_into_slices
 from fleetline.demand.doubts import warn_of_uncounted_lines
-from fleetline.demand.files.rows import warn_of_repeats, warn_of_unlabelled_subtotals
-from fleetline.demand.files.when import read_date_and_time
 from fleetline.demand.names import idle_labels, line_numbers
 from fleetline.demand.places import Gazetteer
-from fleetline.demand.records import Records, TotalRecords, records_frame
-from fleetline.errors import InputError
+from fleetline.demand.records import SCHEMA, Records, TotalRecords, with_schema
 from fleetline.io.findings import Findings
 from fleetline.io.tables.grid import TOTAL
-from fleetline.io.tables.header import Layout, warn_of_unused
-from fleetline.io.tables.table import Table
 from fleetline.model.arrays import Floats, Ints, sum_by
 from fleetline.model.demand import Demand, Intervals, LeftOut, Slice, Totals, Trips
 from fleetline.model.network import Network
@@ -37,46 +33,33 @@ from fleetline.model.observed import Observed, Spot
 from fleetline.model.settings import Settings
 from fleetline.model.text import natural_order, suggest
 
-# A band this long is a day of service, whose riders do not come evenly by the clock.
-SERVICE_DAY_MIN = 12 * 60
 # Stops within this walk of each other are taken to be the two sides of one street.
 _OPPOSITE_STOP_MIN = 3.0
 # A function that makes the totals of some rows, given the minutes that those rows cover.
 Margins = Callable[[pl.DataFrame, float], Totals]
 
 
-def read_totals(table: Table, layout: Layout, settings: Settings) -> TotalRecords:
-    """Read a table with one of this module's layouts."""
-    key, entries = layout.required
-    exits = "exits" if entries == "entries" else "alightings"
-    warn_of_unused(table, layout)
-    warn_of_repeats(table, [entries, exits], f"{key}s", settings)
-    warn_of_unlabelled_subtotals(table, entries)
-    labels = table.text(key, required=True)
-    when = read_date_and_time(table)
-    if table.has("end_time") and (when["minutes"] >= SERVICE_DAY_MIN).all():
-        if not (settings.demand.days or settings.demand.shares):
-            raise InputError(
-                f"{table.name} has totals for whole days. Set demand.days = 1 to spread them by "
-                "the service, or give demand.shares."
-            )
-        when = {"date": when["date"]}
+def total_records(counts: Counts) -> TotalRecords:
+    """Return counts that are totals by stop or by line."""
+    table, names, key = counts.table, names_of_counts(counts.table), str(counts.totals_by)
+    frame = counts.frame.with_columns(origin=key, destination=key)
 
     def records(column: str) -> Records:
-        values = table.count(column, settings.demand.suppressed, required=key == "line")
-        if values.has_nulls():  # Missing counts add no riders.
-            blank = table.rows.filter(values.is_null())
-            table.findings.warn(note("totals-missing", file=table.name, of=column, rows=blank))
-        values = values.fill_null(0)
-        columns = {"origin": labels, "destination": labels, "trips": values, "row": table.rows}
-        # A row that names no stop or line has been reported already.
-        frame = records_frame(columns | when).drop_nulls("origin")
-        return Records(table.name, frame, titles=(table.titles[key],) * 2)
+        blank = frame.filter(pl.col(column).is_null())
+        if key == "line":
+            counts.report(blank, column, "is empty. Fill it in, or remove the row.")
+        elif len(blank):  # Missing counts add no riders.
+            missing = note("totals-missing", file=table.name, of=names[column], rows=blank["row"])
+            table.findings.warn(missing)
+        rows = with_schema(frame.with_columns(trips=pl.col(column).fill_null(0)), SCHEMA)
+        titles = (counts.title(key),) * 2
+        return Records(
+            table.name, rows, instants=counts.by_trip, titles=titles, whole_days=counts.whole_days
+        )
 
-    totals = TotalRecords(
-        records(entries), by_line=key == "line", are_boardings=entries == "boardings"
-    )
-    return replace(totals, exits=records(exits)) if table.has(exits) else totals
+    exits = records("alightings") if key == "stop" and counts.has("alightings") else None
+    are_boardings = names["boardings"] == "boardings"
+    return TotalRecords(records("boardings"), exits, key == "line", are_boardings)
 
 
 def build_margins(
@@ -218,10 +201,11 @@ def _by_line(
     lines = line_numbers(labels, network, records.name, findings, title)
     idle = idle_labels(labels, network, title)
     others = frame.filter(~pl.col("origin").is_in(list(lines)))
-    unknown = report_unknown_lines(records, others, idle, network, settings, findings)
+    unknown = _report_unknown_lines(records, others, idle, network, settings, findings)
     given = sorted({lines[label] for label in set(frame["origin"]) if label in lines})
-    warn_of_uncounted_lines(records.name, "total", network, given, findings)
-    weight = stop_weights(places)
+    ids = [network.lines[line].id for line in given]
+    warn_of_uncounted_lines(records.name, "total", network, ids, findings)
+    weight = places.stop_weights
     is_weighted = bool(np.ptp(weight))
     findings.warn(note("estimated-from-line-totals", file=records.name, is_weighted=is_weighted))
     ends = (segments.from_stop, segments.pickup), (segments.to_stop, segments.drop_off)
@@ -230,7 +214,7 @@ def _by_line(
         part / (sum_by(segments.line, part, len(network.lines)) + 1e-300)[segments.line]
         for part in parts
     ]
-    spots = [Spot(network.lines[line].id) for line in given]
+    spots = [Spot(line) for line in ids]
     on_line = [np.flatnonzero(segments.line == line) for line in given]
     counts = Observed.of(spots, np.zeros(len(given)), on_line)
 
@@ -245,14 +229,7 @@ def _by_line(
     return numbered(frame, lines, "origin"), unknown, margins
 
 
-def stop_weights(places: Gazetteer) -> Floats:
-    """Return each place's `weight` from the stops table, or the mean where it has none."""
-    weights = dict(places.stops.select("stop", "weight").drop_nulls().iter_rows())
-    usual = np.mean([*weights.values()] or 1)
-    return np.array([weights.get(stop, usual) for stop in places.network.places.id], np.float64)
-
-
-def report_unknown_lines(
+def _report_unknown_lines(
     records: Records,
     rows: pl.DataFrame,
     idle: set[str],

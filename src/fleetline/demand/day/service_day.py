@@ -15,15 +15,14 @@ import polars as pl
 
 from fleetline.demand.names import line_ids, line_numbers
 from fleetline.demand.places import Gazetteer
-from fleetline.demand.records import ON_LINE
+from fleetline.demand.records import ON_LINE, DaySpan
 from fleetline.io.findings import Findings
 from fleetline.io.gtfs.reading.service import FeedService
 from fleetline.io.gtfs.reading.stop_departures import StopDepartures, stop_departures
 from fleetline.io.scenario.network import indices
 from fleetline.model.arrays import Bools, Floats, Ints, runs_from, sum_by
-from fleetline.model.clock import DAY_S
+from fleetline.model.clock import DAY_MIN, DAY_S
 from fleetline.model.departures import Departures
-from fleetline.model.directions import directions
 from fleetline.model.network import Network
 from fleetline.model.plan import stand_in_plan
 from fleetline.model.settings import Period, Settings
@@ -41,7 +40,7 @@ class _Course(NamedTuple):
     """One of a line's stop sequences over the day."""
 
     line: str
-    way: str  # its direction
+    number: int
     first_call: Mapping[int, int]  # at each station
     last_call: Mapping[int, int]
 
@@ -56,7 +55,7 @@ class ServiceDay:
     A `band` is an hour of a feed's clock, or a period of a day that is given as tables.
     """
 
-    departures: pl.DataFrame  # stop, line, band, time in minutes, count; a feed's station and way
+    departures: pl.DataFrame  # stop, line, band, time in minutes, count; a feed's station, course
     arrivals: pl.DataFrame  # stop and band, wherever a vehicle is on its way to set down there
     names: Mapping[str, str]  # of the lines, by id
     # Only a feed has these: each stop's station, and each line's stop sequences.
@@ -85,7 +84,7 @@ class ServiceDay:
             "time": rides.departure_s[boarded] / 60,
             "count": np.ones(boarded.sum()),
             "station": station[rides.from_stop[boarded]],
-            "way": pl.Series([each.way for each in courses]).gather(course[boarded]),
+            "course": course[boarded],
         }
         left = kept & rides.drop_off
         first_hour = hour[np.searchsorted(rides.trip, rides.trip[left])]
@@ -135,22 +134,17 @@ class ServiceDay:
 
 def _courses(timetable: Timetable) -> tuple[list[_Course], Ints]:
     """Return the lines' courses, and the number of each trip's; -1 if nobody can ride it."""
-    served = [calls.in_service for calls in timetable.calls]
-    sequences = [tuple(calls.stops.tolist()) if calls else () for calls in served]
-    trips_of: dict[int, dict[tuple[int, ...], list[int]]] = defaultdict(lambda: defaultdict(list))
-    for trip in np.flatnonzero(timetable.in_service).tolist():
-        trips_of[timetable.trips.line[trip]][sequences[timetable.trips.calls[trip]]].append(trip)
-    courses: list[_Course] = []
     numbers = np.full(len(timetable.trips), -1)
-    for line, by_stops in trips_of.items():
-        ranked = sorted(by_stops.items(), key=lambda item: -len(item[0]) * len(item[1]))
-        stops = [np.array(sequence) for sequence, _ in ranked]
-        ways = directions(timetable.places, stops)
-        for along, way, (_, trips) in zip(stops, ways, ranked, strict=True):
-            numbers[trips] = len(courses)
-            calls = [(s, i) for i, s in enumerate(timetable.places.station_number[along].tolist())]
-            courses.append(_Course(timetable.lines[line], way, dict(calls[::-1]), dict(calls)))
-    return courses, numbers
+    courses: dict[tuple[int, bytes], _Course] = {}
+    for trip in np.flatnonzero(timetable.in_service).tolist():
+        line, served = timetable.trips.line[trip], timetable.calls[timetable.trips.calls[trip]]
+        stops = (served.in_service or served).stops
+        if (key := (line, stops.tobytes())) not in courses:
+            calls = [(s, i) for i, s in enumerate(timetable.places.station_number[stops].tolist())]
+            line_id = timetable.lines[line]
+            courses[key] = _Course(line_id, len(courses), dict(calls[::-1]), dict(calls))
+        numbers[trip] = courses[key].number
+    return list(courses.values()), numbers
 
 
 def _setting_out_s(
@@ -182,11 +176,13 @@ class DayProfile:
     Its tables have a column for each interval, which is a band or the part of one in a slice.
     """
 
-    def __init__(self, day: ServiceDay, period: Period) -> None:
+    def __init__(self, day: ServiceDay, period: Period, counted: DaySpan) -> None:
         self._day = day
         edges_min = np.array(period.edges_min)
-        slices = np.searchsorted(edges_min, day.departures["time"].to_numpy(), "right") - 1
-        departures = day.departures.with_columns(slice=slices)
+        is_counted = (pl.col("time") - counted.start_min) % DAY_MIN < counted.minutes
+        departures = day.departures.filter(is_counted | ~is_counted.any())
+        slices = np.searchsorted(edges_min, departures["time"].to_numpy(), "right") - 1
+        departures = departures.with_columns(slice=slices)
         intervals = departures.select("band", "slice").unique().sort("band", "slice")
         intervals = intervals.with_row_index("interval")
         self._departures = departures.join(intervals, ["band", "slice"], maintain_order="left")
@@ -204,25 +200,29 @@ class DayProfile:
 
     def of_rides(self, rides: Iterable[tuple[str, str, str]]) -> Floats:
         """Count the departures for rides of a line, an origin and a destination, by `[ride,
-        interval]`: the line's from the origin's station, in the direction of the destination.
+        interval]`: those of the line from the origin's station that go on to the destination's.
 
-        All of a direction's patterns count, because each period fits its own destinations to a
-        stop's boardings, and their parts must still add up. A ride whose origin the line never
-        leaves follows all of the line's departures.
+        A ride that no one trip makes, as through a loop's terminus, follows all of the line's
+        departures from its origin, and failing those, from anywhere.
         """
         day = self._day
-        numbers: dict[tuple[str, int, frozenset[str]], int] = {}
+        numbers: dict[tuple[str, int, frozenset[int]], int] = {}
         rows = []
         for line, origin, destination in rides:
             start, end = day.stations.get(origin, -1), day.stations.get(destination, -1)
             courses = day.courses.get(line, ())
-            ways = {c.way for c in courses if c.joins(start, end)} or {c.way for c in courses}
-            rows.append(numbers.setdefault((line, start, frozenset(ways)), len(numbers)))
+            taken = [course for course in courses if course.joins(start, end)] or courses
+            key = line, start, frozenset(course.number for course in taken)
+            rows.append(numbers.setdefault(key, len(numbers)))
         found = self.departures(line=[line for line, _, _ in numbers])
         if day.courses:
             keys = pl.DataFrame(
-                [(row, *key[:2], way) for key, row in numbers.items() for way in sorted(key[2])],
-                {"row": pl.Int64, "line": pl.String, "station": pl.Int64, "way": pl.String},
+                [
+                    (row, key[1], course)
+                    for key, row in numbers.items()
+                    for course in sorted(key[2])
+                ],
+                dict.fromkeys(("row", "station", "course"), pl.Int64),
                 orient="row",
             )
             at_origin = self._summed(self._departures, keys, len(numbers))
@@ -331,12 +331,8 @@ def parts_of_trips(profile: DayProfile, places: Gazetteer, rows: pl.DataFrame) -
     otherwise by place."""
     if "line" not in rows.columns:
         return parts_by_place(profile, places, rows)
-    ids = dict(enumerate(line.id for line in places.network.lines))
     # A count on a line that this period lacks has the line's name in that of its stop.
-    line = pl.coalesce(
-        pl.col("line").replace_strict(ids, default=None, return_dtype=pl.String),
-        pl.col("origin").str.split(ON_LINE).list.get(1, null_on_oob=True),
-    )
+    line = pl.coalesce("line", pl.col("origin").str.split(ON_LINE).list.get(1, null_on_oob=True))
     lines = rows.select(line).to_series()
     is_free = lines.is_null().to_numpy()
     line_of_row = _day_ids(profile, places.network, lines.drop_nulls())

@@ -12,7 +12,7 @@ import polars as pl
 
 from fleetline.demand.day.service_day import RowParts, first_alike
 from fleetline.demand.doubts import warn_of_mixed_days
-from fleetline.demand.records import Records
+from fleetline.demand.records import DaySpan, Records
 from fleetline.errors import InputError
 from fleetline.io.findings import Findings
 from fleetline.model.arrays import Floats, Ints
@@ -124,26 +124,36 @@ def sort_into_slices(
         )
     day = pl.col("date").replace_strict(dates, range(days)) if days > 1 else pl.lit(0)
     kept = kept.with_columns(day=day.cast(pl.Int64))
+    untimed = kept.filter(pl.col("time").is_null())
     alike = None
-    if timed:
-        placed = kept.join(_parts_by_time(kept, period), ["time", "minutes"])
-    elif by_service:
+    if by_service:
         findings.warn(note("spread-by-service", file=records.name))
-        parts = by_service(kept)
-        alike = first_alike(parts, period)
+        parts = by_service(untimed)
+        alike = None if timed else first_alike(parts, period)
         row, slices = np.nonzero(parts)
-        placed = kept[row].with_columns(slice=slices, part=parts[row, slices])
-    elif demand.shares:
-        shares = {"slice": range(period.slice_count), "part": shares_by_slice(settings)}
-        placed = kept.join(pl.DataFrame(shares), how="cross")
+        placed = untimed[row].with_columns(slice=slices, part=parts[row, slices])
     else:
-        placed = kept.join(pl.DataFrame({"slice": [EVERY_SLICE], "part": [1.0]}), how="cross")
+        shares = {"slice": [EVERY_SLICE], "part": [1.0]}
+        if demand.shares:
+            shares = {"slice": [*range(period.slice_count)], "part": [*shares_by_slice(settings)]}
+        placed = untimed.join(pl.DataFrame(shares), how="cross")
+    if timed:
+        by_time = kept.join(_parts_by_time(kept, period), ["time", "minutes"])
+        edges = pl.Series(period.edges_min, dtype=pl.Float64)
+        starts, ends = (edges.gather(placed["slice"] + step) for step in (0, 1))
+        placed = pl.concat([by_time, placed.with_columns(from_min=starts, to_min=ends)])
     placed = placed.with_columns(pl.col("trips") * pl.col("part"))
     outside = float(kept["trips"].sum()) - float(placed["trips"].sum())
     noise = 1e-9 * float(frame["trips"].sum())
     outside = outside / days if outside > noise else 0.0
     other_dates = (other_dates if other_dates > noise else 0.0) + records.other_dates * demand.scale
     return SlicedRecords(placed, period, dates, outside, other_dates, alike)
+
+
+def are_whole_days(span: DaySpan | None, settings: Settings) -> bool:
+    """Whether rows with no time are whole days' totals that only the service can spread. `span` is
+    what their file says of them."""
+    return bool(settings.demand.days or span) and not settings.demand.shares
 
 
 def refuse_days(settings: Settings, why: str) -> None:

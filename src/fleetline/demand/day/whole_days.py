@@ -9,10 +9,10 @@ import numpy as np
 from fleetline.demand.build import warn_of_left_out
 from fleetline.demand.counts.totals import build_margins
 from fleetline.demand.day.service_day import DayProfile, ServiceDay, first_alike, stops_of_places
-from fleetline.demand.day.timing import shares_by_slice
+from fleetline.demand.day.timing import are_whole_days, shares_by_slice
 from fleetline.demand.doubts import check_against_capacity
 from fleetline.demand.places import Gazetteer
-from fleetline.demand.records import Records, TotalRecords
+from fleetline.demand.records import WHOLE_DAY, Records, TotalRecords
 from fleetline.errors import InputError
 from fleetline.io.findings import Findings
 from fleetline.io.gtfs.reading.periods import service_span_min
@@ -59,21 +59,35 @@ class WholeDays:
             return None
         self._check_one_day(records.name)
         day = self._findings.aside().cached(("service day", self._source), self._service_day)
-        return DayProfile(day, self._settings.period)
+        return DayProfile(day, self._settings.period, records.whole_days or WHOLE_DAY)
 
     def are_estimated_once(self, totals: TotalRecords) -> bool:
         """Whether one estimate serves all periods: the totals are one day's with no times, and one
         network runs all through that day."""
         settings = self._settings
-        network = settings.network
         if totals.entries.is_timed or (len(settings.demand.dates) > 1 and not settings.demand.mean):
             return False
-        if any((p.network, p.zones) != (network, settings.zones) for p in self._sharing):
-            return False
         if self._follows_service(totals.entries):
-            # Tables that `init` made from a feed describe one period, and not the whole day.
-            return not network.source_gtfs or bool(network.gtfs)
-        return len(self._sharing) > 1 and all(period.demand.shares for period in self._sharing)
+            return self._has_one_network
+        has_shares = all(period.demand.shares for period in self._sharing)
+        return self._shares_its_network and len(self._sharing) > 1 and has_shares
+
+    def places_of_day(self, of_period: Gazetteer) -> Gazetteer:
+        """Return the places of the network that runs all day, if there is one."""
+        if not self._has_one_network:
+            return of_period
+        return self._places(self._whole_settings(all_service=True))
+
+    @property
+    def _shares_its_network(self) -> bool:
+        own = self._settings.network, self._settings.zones
+        return all((period.network, period.zones) == own for period in self._sharing)
+
+    @property
+    def _has_one_network(self) -> bool:
+        # Tables that `init` made from a feed describe one period, and not the whole day.
+        network = self._settings.network
+        return self._shares_its_network and (not network.source_gtfs or bool(network.gtfs))
 
     def estimated_part(
         self, totals: TotalRecords, places: Gazetteer, estimate: Estimator
@@ -94,10 +108,10 @@ class WholeDays:
         return self._part_of(whole, day, profile, network), network
 
     def _follows_service(self, records: Records) -> bool:
-        """Whether the records are whole days' totals that only the service can spread."""
-        demand = self._settings.demand
-        is_untimed = not records.is_timed and not demand.shares
-        return bool(demand.days and len(records.frame) and is_untimed)
+        """Whether some records are whole days' totals that only the service can spread."""
+        return records.frame["time"].has_nulls() and are_whole_days(
+            records.whole_days, self._settings
+        )
 
     def _part_of(
         self, whole: Scenario, day: DayTrips, profile: DayProfile | None, network: Network
@@ -154,7 +168,7 @@ class WholeDays:
             )
         if not self._settings.network.feeds and len(self._study) == 1:
             raise InputError(
-                f"demand.days says that {name} holds whole days, but it has no times, and tables "
+                f"{name} holds whole days, but it has no times, and tables "
                 "for one period do not tell when the rest of the service runs. Set demand.shares "
                 "to each slice's part of a day, or write [[periods]] for the whole day."
             )
@@ -189,15 +203,19 @@ class WholeDays:
             "period", start=format_clock(start_min), end=format_clock(end_min), slice_min=DAY_MIN
         )
 
-    def _whole_day(self, totals: TotalRecords, settings: Settings) -> Scenario:
-        """Build the scenario of the day's totals, on a network with the day's mean headways."""
+    def _places(self, settings: Settings) -> Gazetteer:
+        """Return the places of a network with the day's mean headways."""
         findings = self._findings
         network, tables = findings.aside().cached(
             ("day's network", self._source),
             lambda aside: self._network(settings, self._day_s, aside),
         )
         aliases = table_sources(settings, self._frames).get("aliases")
-        places = Gazetteer(network, tables.stops, settings.demand.places, aliases, findings)
+        return Gazetteer(network, tables.stops, settings.demand.places, aliases, findings)
+
+    def _whole_day(self, totals: TotalRecords, settings: Settings) -> Scenario:
+        """Build the scenario of the day's totals."""
+        places, findings = self._places(settings), self._findings
         demand, network = build_margins(totals, places, None, settings, findings)
         check_against_capacity(totals.entries, demand, network, settings, findings)
         return Scenario(settings, network, demand)

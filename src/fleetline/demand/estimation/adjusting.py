@@ -44,7 +44,7 @@ def adjusted(
         residual = counts.passengers - modelled
         tried.append((float(residual**2 @ (1 / size)), demand, modelled))
         off = f"{counts.error(modelled):.1%} off"
-        progress(Step("Fitting trips to the counts", off, (done + 1) / (rounds + 1), at_most=True))
+        progress(Step("Fitting trips to the counts", off, (done + 1) / (rounds + 1)))
         # Some counts cannot be met, so the fit also ends when a round has hardly moved any.
         largest = (float(np.abs(by / size).max()) for by in (residual, residual - last_residual))
         if min(largest) <= tuning.COUNT_TOLERANCE or done == rounds:

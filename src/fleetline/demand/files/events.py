@@ -6,10 +6,9 @@ from dataclasses import replace
 import polars as pl
 
 from fleetline.demand.files import tides
-from fleetline.demand.files.when import are_moments, in_bands, read_date_and_time
+from fleetline.demand.files.when import are_moments, read_date_and_time
 from fleetline.errors import InputError
 from fleetline.io.tables.table import Table
-from fleetline.model.clock import format_clock
 from fleetline.model.notes import note
 from fleetline.model.settings import Settings
 from fleetline.model.text import as_toml, listed
@@ -27,12 +26,12 @@ def are_events(table: Table) -> bool:
     """Whether the rows are single events. Rows at round times that name no kind of event are more
     likely counts by the hour, under a title that is not known."""
     aside = replace(table, findings=table.findings.aside())
-    return _has_kinds(table) or are_moments(read_date_and_time(aside))
+    return _has_kinds(table) or are_moments(pl.DataFrame(read_date_and_time(aside)))
 
 
 def counted_events(table: Table, settings: Settings) -> Table:
     """Give each event its boardings and alightings. A vehicle's own events are summed by stop of
-    its trip, and others are put in a band of time that lies within one slice."""
+    its trip."""
     riders = table.number("event_count").fill_null(1)
     kind = table.raw("event_type").str.to_lowercase()
     if _has_kinds(table):
@@ -60,7 +59,7 @@ def counted_events(table: Table, settings: Settings) -> Table:
         is_kept = pl.DataFrame(visit).select(pl.struct(pl.all()).is_first_distinct()).to_series()
         is_kept &= table.raw("stop").is_not_null() | (counts.sum_horizontal() > 0)
     else:
-        table = _in_bands(table, settings)
+        table = replace(table, cells=table.cells.drop("trip_id", "stop_sequence", strict=False))
     for column in counts:
         table = table.with_numbers(column.name, column)
     # Each event has its own card, fare or device, and all are added up.
@@ -70,17 +69,6 @@ def counted_events(table: Table, settings: Settings) -> Table:
 def _has_kinds(table: Table) -> bool:
     """Whether the rows say what happened in the words of TIDES."""
     return table.raw("event_type").str.to_lowercase().is_in(_KINDS).any()
-
-
-def _in_bands(table: Table, settings: Settings) -> Table:
-    when = read_date_and_time(table)
-    table.findings.stop_on_problems()
-    starts, minutes = in_bands(when["time"], settings.period).values()
-    bands = {s: f"{format_clock(s)}-{format_clock(s + minutes[0])}" for s in starts.unique()}
-    cells = table.cells.drop("trip_id", "stop_sequence", strict=False).with_columns(
-        time=starts.replace_strict(bands, return_dtype=pl.String), date=when["date"].cast(pl.String)
-    )
-    return replace(table, cells=cells)
 
 
 def _refuse_other_events(table: Table, settings: Settings) -> None:

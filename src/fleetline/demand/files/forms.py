@@ -4,14 +4,13 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
-from fleetline.demand.counts.by_line import read_counts
-from fleetline.demand.counts.totals import read_totals
+from fleetline.demand.counts.table import Counts, read_counts
 from fleetline.demand.doubts import check_days_covered, check_stop_names
-from fleetline.demand.files import matrix, omx, reports
+from fleetline.demand.files import matrix, months, omx
 from fleetline.demand.files.events import are_events, counted_events
 from fleetline.demand.files.pairs import PAIRS, read_pairs
 from fleetline.demand.files.ridership import RIDERSHIP, read_ridership
-from fleetline.demand.files.rows import select_rows, with_blanks_estimated, without_subtotals
+from fleetline.demand.files.rows import select_rows, warn_of_unlabelled_subtotals, without_subtotals
 from fleetline.demand.files.tides import from_tides
 from fleetline.demand.files.titles import (
     COUNTS,
@@ -23,12 +22,13 @@ from fleetline.demand.files.titles import (
     table_of_counts,
     with_qualifiers,
 )
+from fleetline.demand.files.when import timed_by_trip
 from fleetline.demand.places import Gazetteer
-from fleetline.demand.records import Records, TotalRecords
+from fleetline.demand.records import Records
 from fleetline.errors import InputError
 from fleetline.io.findings import Findings
 from fleetline.io.tables.grid import Grid, Row, TableSource
-from fleetline.io.tables.header import Layout, table_from
+from fleetline.io.tables.header import Layout, table_from, warn_of_unused
 from fleetline.io.tables.sources import read_grid
 from fleetline.io.tables.table import Table
 from fleetline.model.settings import Settings
@@ -47,10 +47,10 @@ class _Layouts(NamedTuple):
     events: Layout = EVENTS
 
 
-def read_records(
+def read_demand(
     source: TableSource, places: Gazetteer | None, settings: Settings, findings: Findings
-) -> Records | TotalRecords:
-    """Read the demand in whichever form it has: pairs, a matrix, OMX, counts or totals.
+) -> Records | Counts:
+    """Read the demand in whichever form it has: the trips of pairs or a matrix, or counts.
 
     `places` is None if the network could not be read. Only pairs and matrices can be checked then.
     """
@@ -77,14 +77,15 @@ def read_records(
     check_stop_names(table, places, settings)
     if form is layouts.events:
         table = counted_events(table, settings)
-        form = layouts.counts if table.has("line") or table.has("trip_id") else layouts.boardings
-    table = reports.with_trips_pooled(reports.timed_by_trip(table, settings), settings)
+        is_on_lines = table.has("line") or table.has("trip_id")
+        return read_counts(table, None if is_on_lines else "stop", settings, are_events=True)
+    table = timed_by_trip(table, settings)
     check_days_covered(table, settings)
-    if not table.has("trip_id"):  # Blank counts by trip are filled in later, from like trips.
-        table = with_blanks_estimated(table, demand.suppressed)
     if form is layouts.counts:
-        return read_counts(table, places, settings)
-    return read_totals(table, form, settings)
+        return read_counts(table, None, settings)
+    warn_of_unused(table, form)
+    warn_of_unlabelled_subtotals(table, form.required[1])
+    return read_counts(table, "line" if form is layouts.by_line else "stop", settings)
 
 
 def demand_table(source: TableSource, settings: Settings, findings: Findings) -> Table | None:
@@ -106,7 +107,7 @@ def _grid_and_layouts(
 
     titles = (*demand.columns.values(), *layouts.counts.qualifiers.values())
     grid = read_grid(source, "demand", findings, score, demand.sheet, titles)
-    return grid, _Layouts._make(reports.with_months(layout, grid) for layout in layouts)
+    return grid, _Layouts._make(months.with_months(layout, grid) for layout in layouts)
 
 
 def _table_of(
@@ -188,7 +189,7 @@ def _nearest_form(grid: Grid, layouts: _Layouts, settings: Settings) -> InputErr
     form = max(forms, key=nearness)
     kind = f"Its titles are nearest to those of {form}"
     header = forms[form].header(grid)[1]
-    years = [title for title in header if title and reports.YEAR_TITLE.fullmatch(title)]
+    years = [title for title in header if title and months.YEAR_TITLE.fullmatch(title)]
     if not nearness(form)[0]:
         form, kind = "pairs", "No title is known"
     elif len(years) > 1 and form != "pairs":

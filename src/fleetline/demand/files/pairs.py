@@ -18,7 +18,7 @@ from fleetline.io.tables.header import Layout, warn_of_unused
 from fleetline.io.tables.table import Table
 from fleetline.io.tables.times import read_times
 from fleetline.model.clock import format_clock
-from fleetline.model.network import ANY_LINE, Network
+from fleetline.model.network import Network
 from fleetline.model.notes import note
 from fleetline.model.settings import Settings
 from fleetline.model.text import listed
@@ -71,9 +71,9 @@ def read_pairs(table: Table, network: Network | None, settings: Settings) -> Rec
         {**ends, **when, "trips": trips, "group": _groups(table, settings), "row": table.rows}
     )
     if network and table.has("keeps_to_line"):
-        numbers = {line.id: i for i, line in enumerate(network.lines)}
-        lines = table.reference("keeps_to_line", numbers, "the lines", required=False)
-        frame = frame.with_columns(line=lines.replace_strict(numbers, default=ANY_LINE))
+        ids = [line.id for line in network.lines]
+        lines = table.reference("keeps_to_line", ids, "the lines", required=False)
+        frame = frame.with_columns(line=lines)
     titles = table.titles["origin"], table.titles["destination"]
     return Records(table.name, frame, instants=journeys, titles=titles)
 

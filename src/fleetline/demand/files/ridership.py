@@ -2,14 +2,13 @@
 
 import polars as pl
 
-from fleetline.demand.counts.route_totals import RouteTotals
 from fleetline.demand.counts.sample import warn_of_no_expansion, warn_of_trips_not_run
+from fleetline.demand.counts.table import COUNTS, SCHEMA, Counts, TotalsBy
 from fleetline.demand.day.timing import refuse_days
 from fleetline.demand.files.mean_day import Count, mean_day, one_level
 from fleetline.demand.files.ridership_days import Operations, like_days, likeness, read_spans
 from fleetline.demand.files.rows import warn_of_repeats
 from fleetline.demand.places import Gazetteer
-from fleetline.demand.records import Records, TotalRecords
 from fleetline.errors import InputError
 from fleetline.io.gtfs.reading.service import FeedService
 from fleetline.io.gtfs.reading.source import whole_day_service
@@ -36,16 +35,11 @@ RIDERSHIP = Layout(
         "ridership_end_time": ("service_end_time",),
     },
 )
-_SCHEMA = {
-    **dict.fromkeys(("route", "direction", "trip"), pl.String),
-    **dict.fromkeys(("time", "minutes"), pl.Float64),
-    "stop": pl.String,
-    **dict.fromkeys(("boardings", "alightings"), pl.Float64),
-    "row": pl.Int64,
-}
+# The first fields of a `Count`, by their names in the table of counts.
+_COLUMNS = ("line", "direction", "trip_id", "time", "minutes", "stop", *COUNTS, "row")
 
 
-def read_ridership(table: Table, places: Gazetteer, settings: Settings) -> Records | TotalRecords:
+def read_ridership(table: Table, places: Gazetteer, settings: Settings) -> Counts:
     """Read the riders of a mean day like the scenario's, in as much detail as the file has."""
     refuse_days(settings, f"{table.name} says itself how many days each total covers")
     if not table.has("total_boardings") and not table.has("avg_boardings"):
@@ -81,17 +75,34 @@ def read_ridership(table: Table, places: Gazetteer, settings: Settings) -> Recor
     )
     if any(0 < likeness(count.days, settings.network.date) < 1 for count in kept):
         table.findings.warn(note("ridership-mixes-days", file=table.name))
-    frame = pl.DataFrame([count[: len(_SCHEMA)] for count in kept], _SCHEMA, orient="row")
-    totals = RouteTotals(frame, table, places, service, settings)
-    if not by_route:
-        exits = totals.summed("stop", "alightings") if frame["alightings"].sum() else None
-        return TotalRecords(totals.summed("stop", "boardings"), exits, are_boardings=True)
-    has_detail = any(frame[key].count() for key in ("direction", "trip", "stop"))
-    if has_detail and not places.network.zoned:
-        return totals.along_routes()
-    if has_detail:
-        table.findings.warn(note("ridership-detail-unused", file=table.name))
-    return TotalRecords(totals.summed("route", "boardings"), by_line=True, are_boardings=True)
+    schema = {column: SCHEMA[column] for column in _COLUMNS}
+    frame = pl.DataFrame([count[: len(schema)] for count in kept], schema, orient="row")
+    if not frame["alightings"].sum():
+        frame = frame.with_columns(alightings=None)
+    totals_by: TotalsBy = "line" if by_route else "stop"
+    if by_route and any(frame[key].count() for key in ("direction", "trip_id", "stop")):
+        if places.network.zoned:
+            table.findings.warn(note("ridership-detail-unused", file=table.name))
+        else:
+            totals_by = None
+    return Counts.of(table, _by_departure(frame, service), totals_by, by_trip=True).as_whole_days()
+
+
+def _by_departure(frame: pl.DataFrame, service: FeedService | None) -> pl.DataFrame:
+    """Give each row of a trip the time at which that is halfway. A trip in frequencies.txt has many
+    departures, and those in the row's band get equal parts."""
+    is_of_trip = pl.col("trip_id").fill_null("") != ""
+    others = frame.filter(~is_of_trip).with_columns(trip_id=pl.lit(None, pl.String))
+    if not service:
+        return others
+    middle = (pl.col("at_s") + pl.col("duration_s") / 2) / 60
+    runs = service.runs.filter(day=0).select("trip_id", middle=middle).unique(maintain_order=True)
+    is_in_band = ((pl.col("middle") - pl.col("time")) % DAY_MIN < pl.col("minutes")).fill_null(True)
+    rows = frame.join(runs, "trip_id", maintain_order="left_right")
+    rows = rows.filter(is_in_band | ~is_in_band.any().over("row")).with_columns(
+        pl.col(COUNTS) / pl.len().over("row"), time="middle", minutes=pl.lit(None, pl.Float64)
+    )
+    return pl.concat([rows.drop("middle"), others])
 
 
 def _read_counts(
@@ -134,7 +145,9 @@ def _read_counts(
     rows = rows.with_columns(boardings=pl.coalesce(on, implied), alightings=off.fill_null(0))
     return [
         Count._make((*row, span.service, days[span]))
-        for row, span in zip(rows.select(*_SCHEMA).iter_rows(), spans, strict=True)
+        for row, span in zip(
+            rows.select(Count._fields[: len(_COLUMNS)]).iter_rows(), spans, strict=True
+        )
         if span in days
     ]
 

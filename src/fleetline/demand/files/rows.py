@@ -1,5 +1,5 @@
-"""Clean the rows of a demand table: apply `demand.where`, leave out subtotals, fill in blank
-counts, and warn of repeated rows."""
+"""Clean the rows of a demand table: apply `demand.where`, leave out subtotals, and warn of
+repeated rows."""
 
 import re
 from collections.abc import Collection, Mapping, Sequence
@@ -221,18 +221,3 @@ def warn_of_unlabelled_subtotals(table: Table, amount: str) -> None:
     adds_up = (groups["total"] - 2 * groups["most"]).abs() <= _PARTS_AGREE * groups["most"]
     if len(groups) and adds_up.all():
         table.findings.warn(note("possible-subtotal", file=table.name, rows=groups["row"]))
-
-
-def with_blanks_estimated(table: Table, suppressed: float | None) -> Table:
-    """Give a blank count the mean of its row on the dates on which that was counted."""
-    like = [key for key in _KEYS if table.has(key) and key != "date"]
-    for column in (c for c in AMOUNTS if table.has(c) and table.has("date")):
-        counts = table.count(column, suppressed)
-        rows = table.cells.select(like).with_columns(count=counts)
-        filled = rows.select(pl.col("count").fill_null(pl.mean("count").over(like))).to_series()
-        if estimated := filled.count() - counts.count():
-            table.findings.warn(
-                note("counts-from-other-dates", file=table.name, counts=estimated, of=column)
-            )
-            table = table.with_numbers(column, filled)
-    return table

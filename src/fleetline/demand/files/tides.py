@@ -4,9 +4,10 @@ from dataclasses import replace
 
 import polars as pl
 
-from fleetline.demand.counts.observations import Relationship
+from fleetline.demand.counts.table import Relationship
 from fleetline.io.tables.header import normalised
 from fleetline.io.tables.table import Table
+from fleetline.model.text import listed
 
 _OWN_TITLES = {"tripidperformed", "eventtimestamp", "timeperiodstart"}
 _MISSING = ("NA", "NaN")
@@ -42,6 +43,10 @@ def from_tides(table: Table) -> Table:
     if not table.has("schedule_relationship"):
         return table
     said = pl.col("schedule_relationship").str.to_lowercase()
+    is_known = table.raw("schedule_relationship").str.to_lowercase().is_in(list(_RELATIONSHIPS))
+    known = listed(map(str.capitalize, _RELATIONSHIPS), len(_RELATIONSHIPS))
+    table.report(~is_known, "schedule_relationship", f"is not one of {known}. Correct it.")
+    table.findings.stop_on_problems()
     trip = [column for column in ("date", "trip_id") if table.has(column)]
     of_trip = pl.when((said.n_unique() == 1) & (pl.len() > 1)).then(said.replace(_OF_ALL_STOPS))
     codes = {word: str(code.value) for word, code in _RELATIONSHIPS.items()}

@@ -146,7 +146,7 @@ def _with_parts_added(table: Table, columns: list[str], suppressed: float | None
     """Put the sum of some columns in the first. It is blank only where all of them are."""
     first, *others = columns
     parts = [table.titles[column] for column in columns]
-    table.findings.warn(note("doors-added-up", file=table.name, of=first, columns=parts))
+    table.findings.warn(note("columns-added-up", file=table.name, of=first, columns=parts))
     counts = pl.DataFrame([table.count(column, suppressed) for column in columns])
     is_counted = pl.any_horizontal(pl.all().is_not_null())
     in_rows_counted = counts.filter(is_counted)

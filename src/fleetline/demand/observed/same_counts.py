@@ -82,6 +82,7 @@ def _boardings_by_cover(
         numbers = {label: frozenset([line]) for label, line in lines.items()}
     else:
         numbers = places.find(labels, are_ids=records.estimated)
+    line_ids = [network.lines[line].id for line in segments.line]
     leaving = defaultdict(list)
     for segment, number in enumerate((segments.line if by_line else segments.from_stop).tolist()):
         leaving[number].append(segment)
@@ -90,7 +91,7 @@ def _boardings_by_cover(
     boardings: dict[Cover, float] = defaultdict(float)
     for label, line, trips in rows.group_by("origin", "line").agg(pl.sum("trips")).iter_rows():
         from_there = [segment for number in numbers.get(label, ()) for segment in leaving[number]]
-        on_line = [segment for segment in from_there if segments.line[segment] == line]
+        on_line = [segment for segment in from_there if line_ids[segment] == line]
         if from_there:
             boardings[frozenset(on_line or from_there)] += trips
     return boardings

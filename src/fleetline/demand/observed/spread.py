@@ -12,14 +12,13 @@ from functools import cache, partial
 import numpy as np
 import polars as pl
 
-from fleetline.demand.counts.observations import read_observations
+from fleetline.demand.counts.observations import observations_of
+from fleetline.demand.counts.table import Counts
 from fleetline.demand.files.titles import COUNTS
 from fleetline.demand.names import line_numbers
 from fleetline.demand.places import Gazetteer
 from fleetline.errors import InputError
-from fleetline.io.gtfs.reading.service import FeedService
 from fleetline.io.gtfs.reading.source import whole_day_service
-from fleetline.io.tables.table import Table
 from fleetline.model.arrays import Floats, Ints
 from fleetline.model.clock import DAY_MIN
 from fleetline.model.directions import positions_along
@@ -57,11 +56,12 @@ _UNCOUNTED_BOARDINGS = 5
 
 
 def with_measured_spread(
-    scenario: Scenario, table: Table, places: Gazetteer, stated: frozenset[str]
+    scenario: Scenario, counts: Counts, places: Gazetteer, stated: frozenset[str]
 ) -> Scenario:
     """Give each line the `load_cv` of its counted trips, unless it is among those for which one is
     `stated` in the lines table. Lines with few trips, or none, are drawn toward the others."""
-    loads, unmatched, incomplete = _read_trip_loads(table, places, scenario.settings)
+    table = counts.table
+    loads, unmatched, incomplete = _trip_loads(counts, places, scenario.settings)
     if unmatched and loads.is_empty():
         raise InputError(
             f"{table.name}: none of its trips in the period fits a line of the network. Give the "
@@ -158,21 +158,25 @@ def _band(loads: pl.DataFrame, scenario: Scenario) -> Floats:
     return band
 
 
-def _read_trip_loads(
-    table: Table, places: Gazetteer, settings: Settings
+def _trip_loads(
+    given: Counts, places: Gazetteer, settings: Settings
 ) -> tuple[pl.DataFrame, int, int]:
-    """Read the period's counted trips. A trip belongs to the slice in which it is halfway.
+    """Find the loads of the period's counted trips, each in the slice in which it is halfway.
 
     Returns a row for each segment of each trip, the number of trips that fit no pattern, and the
     number on which most who alight never boarded.
     """
+    table, period, network = given.table, settings.period, places.network
     service = whole_day_service(settings, table.findings)
-    period, network = settings.period, places.network
-    counts = _with_lines(table, service, settings)
+    counts = observations_of(given, service).filter("counted")
+    if service:
+        of_trip = dict(service.runs.select("trip_id", "line").iter_rows())
+        in_feed = pl.col("trip_id").replace_strict(of_trip, default=None, return_dtype=pl.String)
+        counts = counts.with_columns(line=pl.coalesce("line", in_feed))
     after_min = (pl.col("time") - period.start_min) % DAY_MIN
     counts = counts.filter(after_min < period.minutes)
     counts = counts.with_columns(slice=(after_min // period.slice_min).cast(pl.Int64))
-    labels, title = set(counts["line"].drop_nulls()), table.titles.get("line", "id")
+    labels, title = set(counts["line"].drop_nulls()), given.title("line")
     lines = line_numbers(labels, network, table.name, table.findings, title)
     if len(network.lines) == 1 and not table.has("line"):
         lines[""] = 0
@@ -195,18 +199,6 @@ def _read_trip_loads(
     columns = [np.concatenate(column) for column in zip(*parts, strict=True)]
     frame = pl.DataFrame(columns or None, _LOADS, orient="col")
     return frame, len(trips) - len(parts), counted - len(trips)
-
-
-def _with_lines(table: Table, service: FeedService | None, settings: Settings) -> pl.DataFrame:
-    """Read the rows in running order, each with its line: the table's, or else the feed's."""
-    counts = read_observations(table, service, settings).filter("counted")
-    labels = pl.DataFrame({"row": table.rows, "line": table.text("line")})
-    counts = counts.join(labels, "row", maintain_order="left")
-    if service is None:
-        return counts
-    of_trip = dict(service.runs.select("trip_id", "line").iter_rows())
-    in_feed = pl.col("trip_id").replace_strict(of_trip, default=None, return_dtype=pl.String)
-    return counts.with_columns(line=pl.coalesce("line", in_feed))
 
 
 def _match(

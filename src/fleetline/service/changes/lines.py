@@ -3,6 +3,7 @@
 A line that is cut stays in the network with no service, so that every line keeps its number.
 """
 
+import math
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -245,9 +246,18 @@ def _completed(scenario: Scenario, number: int, values: Change) -> Scenario:
     """Once a line's round trip is known, turn its `vehicles` into a headway, and check it."""
     network = scenario.network
     lines = list(network.lines)
+    line = lines[number]
     if values.vehicles:
-        headway_min = headway_for(lines[number], values.vehicles)
-        lines[number] = replace(lines[number], headway_min=headway_min)
+        most = math.ceil(line.round_trip_min / line.min_headway_min)
+        if values.vehicles > most:
+            raise InputError(
+                f"line {line.id} can use {most:,} vehicles at most, since its min_headway_min is "
+                f"{line.min_headway_min:g}. Give fewer, or lower that."
+            )
+        lines[number] = replace(line, headway_min=headway_for(line, values.vehicles))
+    for key in values.given.keys() & {"vehicles", "headway_min"}:
+        others = (each for each in scenario.asked if each[0] != line.id)
+        scenario = replace(scenario, asked=(*others, (line.id, key, values.given[key])))
     if faults := line_faults(lines[number], scenario.settings):
         raise InputError(f"line {lines[number].id}: {faults[0]}")
     scenario = replace(scenario, network=network.with_lines(lines))
