@@ -10,6 +10,7 @@ from benchmarks.cities import DATA, city
 from benchmarks.estimation import calibration, from_totals
 from benchmarks.generated import corridor
 from benchmarks.measure import row, run
+from benchmarks.people import bart_riders
 from benchmarks.spread import geneva
 
 RULES = ("first-come", "proportional", "revenue")
@@ -198,4 +199,14 @@ def bengaluru_weekday():
 
 if __name__ == "__main__":
     planning = [small_networks, optional_lines, winnipeg_refusals, winnipeg_time, short_turns]
-    run([*planning, from_totals, calibration, geneva, bengaluru_days, bengaluru_weekday])
+    run(
+        [
+            *planning,
+            from_totals,
+            calibration,
+            geneva,
+            bengaluru_days,
+            bengaluru_weekday,
+            bart_riders,
+        ]
+    )

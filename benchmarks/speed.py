@@ -14,6 +14,7 @@ from benchmarks.frank_wolfe import frank_wolfe
 from benchmarks.generated import separate_lines
 from benchmarks.live import large_map, live_edits
 from benchmarks.measure import in_own_process, row, run, seconds
+from benchmarks.people import people_memory, people_time
 from benchmarks.printed_u2 import solve_printed
 from benchmarks.spread import spread_time
 from benchmarks.timetables import bart_timetables, large_timetable_plans, timetable_plans
@@ -241,4 +242,5 @@ if __name__ == "__main__":
     assigning = [passes, equilibrium, upper_level, whole_city, growth, city_from_totals]
     timetables = [following, following_growth, against_sumo, bart_timetables]
     timetables += [timetable_plans, large_timetable_plans]
+    timetables += [people_time, people_memory]
     run([*assigning, *timetables, blocking_growth, whole_day, spread_time, live_edits, large_map])

@@ -121,6 +121,7 @@ def test_the_reference_has_every_result():
         "yearly",
         "platform_hours",
         "pull_outs",
+        "threshold_minutes",
     }
     assert all(f"`{reason}`" in text("results") for reason in Reason)
     for table in ("lines", "bands", "segments", "legs"):

@@ -1,5 +1,6 @@
 import json
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -55,9 +56,15 @@ def test_the_demo_does_not_overwrite_a_scenario_that_was_edited():
     assert Path("results/demo/scenario.toml").read_text() == "mine"
 
 
-def test_the_demo_runs_again_where_an_earlier_release_ran_it():
-    text = (TWENTE / "scenario.toml").read_text()
-    for added in ('currency = "EUR"\n', '[report]\ntitle = "Twente"\n\n'):  # after 0.2.0
+@pytest.mark.parametrize(
+    "later", [(), ('currency = "EUR"\n', '[report]\ntitle = "Twente"\n\n')], ids=["0.3.0", "0.2.0"]
+)
+def test_the_demo_runs_again_where_an_earlier_release_ran_it(later):
+    text = re.sub(r"(?s)\[people\].*?\n\n", "", (TWENTE / "scenario.toml").read_text())
+    text = text.replace(
+        "residents, the jobs, and\n# the stops' spacing and ", "stops' spacing and\n# "
+    )
+    for added in later:
         text = text.replace(added, "")
     copy_example(Path("out")).write_text(text)
     assert run("demo", "--out", "out", "--quiet").exit_code == 0

@@ -97,6 +97,9 @@ def test_the_export_read_back_as_today_has_the_results_figures(seed, kind):
     }
     solve = fleetline.plan if kind == "plan" else fleetline.evaluate
     reported = exported(seed, settings | asked[kind], solve, simulate=True)[0].summary
+    proposed = fleetline.evaluate(fleetline.load("scenario.toml"), timetable=EXPORT, simulate=True)
+    for key in ("vehicles", "vehicle_hours", "vehicle_km", "winners", "losers", "riders_change"):
+        assert proposed.summary[key] == pytest.approx(reported[key])
     network = {"network.lines": None, "network.line_stops": None, "network.gtfs": EXPORT}
     again = study(settings | network | {"network.date": DATE}, demand=JOURNEYS)
     found = fleetline.evaluate(again, simulate=True).summary

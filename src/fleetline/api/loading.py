@@ -1,7 +1,8 @@
 """Scenarios from files and from frames."""
 
+import datetime as dt
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -11,17 +12,30 @@ from fleetline.api.period_loading import load_scenario
 from fleetline.demand.day.whole_days import Estimator
 from fleetline.demand.doubts import doubt_the_matches
 from fleetline.demand.estimation.demand import day_trips, with_estimates
+from fleetline.errors import InputError
 from fleetline.io.findings import Findings
+from fleetline.io.gtfs.reading.source import day_to_read, read_other_feeds, read_own_feeds
 from fleetline.io.scenario.day import checked_day, periods_with_service
 from fleetline.io.scenario.plan_file import read_plan, read_plan_edits
-from fleetline.io.scenario.scenario_file import Document, overridden, periods_in, read_document
+from fleetline.io.scenario.scenario_file import (
+    Document,
+    date_from,
+    overridden,
+    periods_in,
+    read_document,
+)
+from fleetline.model.notes import note
 from fleetline.model.plan import Plan
 from fleetline.model.progress import Progress, Step, silent
 from fleetline.model.scenario import Scenario
 from fleetline.model.study import Day, Study
+from fleetline.model.text import listed
 from fleetline.service.changes.lookup import turn_back_stops
 from fleetline.service.changing import with_listed_changes, with_plan_edits
+from fleetline.service.proposal.study import with_proposal
 from fleetline.service.scheduler import with_todays_blocks
+
+Feeds = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
 
 
 def load(
@@ -55,6 +69,7 @@ def from_frames(
     transfers: Any = None,
     observed: Any = None,
     counted_trips: Any = None,
+    people: Any = None,
 ) -> Scenario | Day:
     """Build a scenario from pandas or Polars frames, which have the columns of the files.
 
@@ -63,6 +78,7 @@ def from_frames(
     frames = {"lines": lines, "line_stops": line_stops, "stops": stops, "walks": walks}
     frames |= {"demand": demand, "aliases": aliases, "zones": zones, "connectors": connectors}
     frames |= {"transfers": transfers, "observed": observed, "counted_trips": counted_trips}
+    frames["people"] = people
     return build(overridden({}, settings), "settings", frames, Findings(), silent).for_users()
 
 
@@ -93,6 +109,32 @@ def with_plans(study: Study, plan: Any) -> tuple[Study, list[Plan]]:
         periods.append(replace(period, sources=sources).with_notes(*findings.notes))
         plans.append(period_plan)
     return study.with_periods(periods), plans
+
+
+def with_timetable(study: Study, timetable: Feeds, on: dt.date | str | None) -> Study:
+    """Return the study in which a proposed feed runs in place of today's."""
+    periods = study.baseline.periods
+    if len(study.split_by_feed()) > 1 or not (todays := read_own_feeds(periods)):
+        raise InputError(
+            "A proposed timetable is compared with today's, which must be one feed on one date. "
+            "Name that in network.gtfs, or follow passengers through it with `fleetline simulate`."
+        )
+    feeds = feed_paths(timetable)
+    findings = Findings(files=study.settings.files)
+    date = date_from(on, "--on") or day_to_read(feeds, study.settings.network.date, findings)
+    proposed = read_other_feeds(feeds, periods, findings, date)
+    findings.warn(note("proposal-read", file=listed(Path(feed).name for feed in feeds), date=date))
+    sources = tuple(map(str, findings.sources))
+    study = with_proposal(study, proposed, todays, [str(Path(feed).resolve()) for feed in feeds])
+    return study.with_periods(
+        replace(period, sources=period.sources + sources).with_notes(*findings.notes)
+        for period in study.periods
+    )
+
+
+def feed_paths(feeds: Feeds) -> list[str]:
+    paths = [feeds] if isinstance(feeds, str | os.PathLike) else feeds
+    return [os.fspath(path) for path in paths]
 
 
 def build(

@@ -20,6 +20,7 @@ from fleetline.demand.records import Records, TotalRecords
 from fleetline.errors import InputError
 from fleetline.io.compat.tables import is_from_first_release
 from fleetline.io.findings import Findings
+from fleetline.io.people import doubts_about, read_areas
 from fleetline.io.scenario.period_network import PeriodNetwork, read_network, table_sources
 from fleetline.io.tables.grid import TableSources
 from fleetline.io.tables.header import read_table
@@ -52,7 +53,7 @@ def load_scenario(
         findings.warn(note("demand-adjusted"))
     findings.warn(*settings.export.faults, *settings.budget.doubts)
     places: Gazetteer | None = None
-    observed = counted_trips = None
+    observed = counted_trips = areas = None
     with findings.gathering():
         read = read_network(settings, sources, span_s, findings)
         network, settings, tables = read.network, read.settings, read.tables
@@ -67,6 +68,15 @@ def load_scenario(
             counted_trips = read_rows(table, None, settings, by_trip=True)
         if "observed" in sources:
             observed = read_observed(sources["observed"], stops, settings, findings)
+        if "people" in sources:
+            read_people = partial(read_areas, sources["people"], settings.people)
+            areas = findings.cached(("people", repr(settings.people)), read_people)
+            file = settings.people.file or "the people frame"
+            findings.warn(*doubts_about(areas, network.places, file))
+            if settings.people.synthetic:
+                findings.warn(note("synthetic-people"))
+        elif settings.people.model_fields_set:
+            raise InputError("people.file is missing. Set it to your table of residents.")
     with findings.gathering():
         if "demand" not in sources:
             raise InputError("demand.file is missing. Set it to your table of trips.")
@@ -101,6 +111,7 @@ def load_scenario(
                 folder=str(findings.folder.resolve()),
                 sources=tuple(dict.fromkeys(map(str, findings.sources))),
                 observed=observed,
+                areas=areas,
                 aliases=places.aliases,
             )
             return _with_feed(scenario, read, span_s)

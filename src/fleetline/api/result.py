@@ -9,6 +9,7 @@ from typing import Any
 import polars as pl
 
 from fleetline.api.following import check_one_feed, service_from_tables
+from fleetline.api.people import people_of
 from fleetline.api.simulation import Simulation
 from fleetline.api.skims import check_skims, write_skims
 from fleetline.errors import InputError
@@ -25,10 +26,17 @@ from fleetline.model.study import Study
 from fleetline.model.text import listed
 from fleetline.report.bands import bands_table
 from fleetline.report.following import FOLLOWED_TABLES
-from fleetline.report.geojson import GEOJSON, check_geojson, write_geojson
+from fleetline.report.geojson import (
+    AREAS_GEOJSON,
+    GEOJSON,
+    check_geojson,
+    write_areas,
+    write_geojson,
+)
 from fleetline.report.html.profiles import Profiles
 from fleetline.report.html.render import render
 from fleetline.report.html.report import report_page
+from fleetline.report.people import areas_table
 from fleetline.report.report import Report
 from fleetline.report.schedule import blocks_table, departures_table, schedule_summary
 from fleetline.report.tables import Tables, stacked
@@ -36,7 +44,7 @@ from fleetline.report.workbook import result_sheets
 from fleetline.report.writing import write_result, write_result_workbook
 
 _ALWAYS_WRITTEN = ("summary.json", "lines.csv", "segments.csv", "legs.csv", "report.html")
-_TABLES = ("lines", "segments", "legs", "days", "fit", "impacts", "bands", "moves")
+_TABLES = ("lines", "segments", "legs", "days", "fit", "impacts", "bands", "moves", "by_area")
 
 
 class Result:
@@ -49,11 +57,15 @@ class Result:
         service: Service | None = None,
         tables: Sequence[Tables] = (),
         day: Solutions | None = None,
+        *,
+        is_rough: bool = False,
     ) -> None:
         """`service` is the one that passengers were followed through. `tables` are those of the
-        periods, if they have been built. The result of one period of a day is given that `day`."""
+        periods, if they have been built. The result of one period of a day is given that `day`.
+        Neither that nor one that `is_rough` counts residents."""
         self.simulation = simulation
-        self.report = Report(solutions, simulation.services if simulation else None, tables)
+        people = None if day or is_rough else people_of(solutions)
+        self.report = Report(solutions, simulation.services if simulation else None, tables, people)
         self.tables = self.report.tables
         self._solutions = solutions
         self._study = solutions.study
@@ -122,6 +134,11 @@ class Result:
         return self.report.moves
 
     @cached_property
+    def by_area(self) -> pl.DataFrame:
+        """Each area's residents, and its service beside today's. Empty with no `[people]`."""
+        return areas_table(self.report.people) if self.report.people else pl.DataFrame()
+
+    @cached_property
     def periods(self) -> dict[str, "Result"]:
         """A whole day's results by period. Empty for a single period."""
         if not self._study.is_day:
@@ -169,6 +186,7 @@ class Result:
             compared=any(solution.impacts for solution in self._solutions.by_period),
             timed=bool(self._service),
             has_moves=self._solutions.moves is not None,
+            has_people=bool(self.report.people),
             force=force,
         )
         tables = {name: getattr(simulation, name) for name in FOLLOWED_TABLES} if simulation else {}
@@ -192,6 +210,8 @@ class Result:
                 write_result_workbook(stage, self._study, sheets)
             if geojson:
                 write_geojson(self._study, self.tables, drawings, stage)
+            if geojson and self.report.people:
+                write_areas(self.by_area, self.report.people.areas.shapes, stage)
             if skims:
                 write_skims(self._solutions, stage / "skims.omx")
         return out.warnings
@@ -232,6 +252,8 @@ def check_outputs(
     compared: bool = True,
     timed: bool | None = None,
     has_moves: bool = False,
+    has_people: bool = True,
+    has_proposal: bool = False,
     other_inputs: Collection[str] = (),
 ) -> Destination:
     """Return the files that a result would write, or raise `InputError` if one cannot be written.
@@ -243,17 +265,22 @@ def check_outputs(
     periods = study.periods
     if timed is None:
         timed = simulate or any(period.published for period in periods)
+    has_people = has_people and bool(periods[0].areas)
     is_written = {
         "days.csv": any(len(period.demand.dates) > 1 for period in periods),
         "fit.csv": any(period.baseline.observed and period.todays_plan for period in periods),
         "impacts.csv": compared,
         "bands.csv": timed or extras["gtfs"],
         "moves.csv": has_moves,
+        "by_area.csv": has_people,
         **{f"{name}.csv": simulate for name in FOLLOWED_TABLES},
         "results.xlsx": extras["xlsx"],
         "skims.omx": extras["skims"],
         **dict.fromkeys(GEOJSON, extras["geojson"]),
+        AREAS_GEOJSON: extras["geojson"] and has_people,
     }
+    if extras["gtfs"] and (periods[0].proposal or has_proposal):
+        raise InputError("A proposed timetable is a feed already. Leave out --gtfs.")
     names = [*_ALWAYS_WRITTEN, *filter(is_written.get, is_written)]
     if extras["gtfs"]:
         names += [*feed_names(periods[0]), "blocks.csv"]

@@ -10,7 +10,7 @@ from typing import Any
 import polars as pl
 
 from fleetline.api.following import Follower
-from fleetline.api.loading import with_plans
+from fleetline.api.loading import Feeds, feed_paths, with_plans
 from fleetline.errors import InputError
 from fleetline.io.findings import Findings
 from fleetline.io.folders.folder import Destination
@@ -29,8 +29,6 @@ from fleetline.report.html.following import following_page, following_section
 from fleetline.report.workbook import simulation_sheets
 from fleetline.report.writing import write_result, write_result_workbook
 from fleetline.version import __version__
-
-Feeds = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
 
 
 class Simulation:
@@ -144,8 +142,7 @@ def simulate(
         evaluated = evaluate_plans(study, plans, progress, todays_service=follower.counted_today)
         solutions = evaluated.by_period
     if timetable is not None:
-        paths = [timetable] if isinstance(timetable, str | os.PathLike) else timetable
-        feed = read_other_feeds([os.fspath(path) for path in paths], scenarios, findings)
+        feed = read_other_feeds(feed_paths(timetable), scenarios, findings)
         followed["Given"] = follower.follow_feed(feed, read_own_feeds(scenarios))
     elif solutions:
         followed[name], _ = follower.follow_plan(solutions)

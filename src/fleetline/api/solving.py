@@ -1,12 +1,14 @@
 """The public functions `evaluate` and `plan`."""
 
+import datetime as dt
 from dataclasses import replace
 from typing import Any
 
 from fleetline.api.following import Follower
-from fleetline.api.loading import with_plans
+from fleetline.api.loading import Feeds, with_plans, with_timetable
 from fleetline.api.result import Result
 from fleetline.api.simulation import Simulation, refused_in
+from fleetline.errors import InputError
 from fleetline.model.outcome import ServiceKind, Solutions
 from fleetline.model.progress import Progress, silent
 from fleetline.model.scenario import Scenario
@@ -19,15 +21,25 @@ def evaluate(
     scenario: Scenario | Day,
     plan: Any = None,
     *,
+    timetable: Feeds | None = None,
+    on: dt.date | str | None = None,
     simulate: bool = False,
     progress: Progress = silent,
 ) -> Result:
-    """Return loads and refusals under today's headways, or under a given plan beside today's.
+    """Return loads and refusals today, or under a given plan or timetable beside today's.
 
-    `plan` is a `Result`, or a frame or file with the columns of `lines.csv`. With `simulate`, or
+    `plan` is a `Result`, or a frame or file with the columns of `lines.csv`. `timetable` is the
+    path of a proposed GTFS feed, or a list of several, to be read `on` a date. With `simulate`, or
     the setting `simulation.follow`, passengers are also followed through the timetable.
     """
+    if plan is not None and timetable is not None:
+        raise InputError("Give a plan or a timetable, not both.")
+    if on is not None and timetable is None:
+        raise InputError("--on is the date of a proposed timetable. Add that, or set network.date.")
     study, plans = with_plans(Study.of(scenario), plan)
+    if timetable is not None:
+        progress("Reading the proposed timetable")
+        study = with_timetable(study, timetable, on)
     if not (simulate or asks_to_follow(study)):
         return Result(evaluate_plans(study, plans, progress))
     follower = Follower(study, progress, compared=bool(plans) or study.is_changed)

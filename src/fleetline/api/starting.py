@@ -12,7 +12,6 @@ from fleetline.api.loading import read_periods
 from fleetline.demand.doubts import is_a_mean_day
 from fleetline.demand.files.forms import demand_table
 from fleetline.demand.files.months import days_of_months
-from fleetline.demand.files.titles import kind_of_day
 from fleetline.demand.files.when import read_date_and_time
 from fleetline.errors import InputError, UnknownPlacesError
 from fleetline.examples import TWENTE
@@ -22,11 +21,12 @@ from fleetline.io.folders.folder import staged
 from fleetline.io.gtfs.reading.network import FeedNetwork, feed_network, feed_tables
 from fleetline.io.gtfs.reading.periods import periods_of, service_span_min
 from fleetline.io.gtfs.reading.service import FeedService, read_service
+from fleetline.io.people import doubts_about, groups_in, read_areas
 from fleetline.io.scenario.network import network_of_feed, two_way_advice
 from fleetline.io.scenario.scenario_copy import seen_from
 from fleetline.io.scenario.scenario_file import Document, overridden, read_document, settings_from
 from fleetline.io.scenario.starter import write_starter
-from fleetline.model.clock import DAY_S, format_clock, parse_clock
+from fleetline.model.clock import DAY_S, format_clock, kind_of_day, parse_clock
 from fleetline.model.demand import DayTrips, Demand, Trips
 from fleetline.model.modes import GUESSED_CAPACITY
 from fleetline.model.notes import Note, as_written, note
@@ -48,6 +48,7 @@ def start_from_feeds(
     folder: Path,
     *,
     force: bool,
+    people: Path | None = None,
     whole_day: bool = False,
     progress: Progress = silent,
 ) -> dict[str, Any]:
@@ -85,6 +86,12 @@ def start_from_feeds(
         findings.timezone = service.timezone
         dated = settings.changing("network", date=service.date)
         found |= _settings_for_days(demand, dated, findings)
+    if people:
+        groups = settings.people.groups or groups_in(str(people), settings.people, findings)
+        given = settings.people.model_copy(update={"groups": tuple(groups)})
+        areas = read_areas(str(people), given, findings)
+        findings.warn(*doubts_about(areas, feed.places, people.name))
+        found |= {"people.file": seen_from(folder, people), "people.groups": groups}
     document = overridden(document, found)
     with staged(folder, [str(source) for source in findings.sources]) as stage:
         write_starter(feed, document, stage)

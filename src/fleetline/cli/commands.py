@@ -21,6 +21,7 @@ from fleetline.cli.options import (
     ScenarioFile,
     Simulate,
     Skims,
+    Timetable,
     Xlsx,
     read_overrides,
     read_variations,
@@ -95,6 +96,9 @@ def init(
         bool, Option("--whole-day", help="Write periods that cover the day's service.")
     ] = False,
     demand: Annotated[Path | None, Option(metavar="FILE", help="The demand, in any form.")] = None,
+    people: Annotated[
+        Path | None, Option(metavar="FILE", help="Residents by area: a table, or GeoJSON.")
+    ] = None,
     force: Annotated[bool, Option("--force", help="Replace a scenario that is there.")] = False,
     overrides: Overrides = None,
     as_json: Json = False,
@@ -114,7 +118,14 @@ def init(
         when = {"network.date": date, "period.start": start, "period.end": end}
         settings = when | read_overrides(overrides)
         summary = start_from_feeds(
-            feeds, demand, settings, out, force=force, whole_day=whole_day, progress=screen.progress
+            feeds,
+            demand,
+            settings,
+            out,
+            people=people,
+            force=force,
+            whole_day=whole_day,
+            progress=screen.progress,
         )
         screen.warn(summary["warnings"])
         first = "" if demand else f"Put your trips in {out / 'demand.csv'}. "
@@ -151,6 +162,10 @@ def check(
 def evaluate(
     scenario: ScenarioFile,
     plan: PlanFile = None,
+    timetable: Timetable = None,
+    on: Annotated[
+        str | None, Option(metavar="YYYY-MM-DD", help="The day on which to read --timetable.")
+    ] = None,
     simulate: Simulate = False,
     overrides: Overrides = None,
     out: Out = Path("results/evaluate"),
@@ -162,11 +177,12 @@ def evaluate(
     as_json: Json = False,
     quiet: Quiet = False,
 ) -> None:
-    """Show loads and refusals, today or under a given plan."""
+    """Show loads and refusals, today or under a given plan or timetable."""
     with terminal(as_json=as_json, quiet=quiet, follows=simulate) as screen:
         extras = {"gtfs": gtfs, "xlsx": xlsx, "skims": skims, "geojson": geojson}
         loaded = _load(screen, scenario, overrides)
-        _solve(screen, loaded, out, extras, simulate=simulate, force=force, search=False, plan=plan)
+        given = {"plan": plan, "timetable": timetable or None, "on": on}
+        _solve(screen, loaded, out, extras, simulate=simulate, force=force, given=given)
 
 
 @app.command()
@@ -197,10 +213,7 @@ def plan(
 def simulate(
     scenario: ScenarioFile,
     plan: PlanFile = None,
-    timetable: Annotated[
-        list[Path] | None,
-        Option(metavar="FEED", help="A GTFS feed to use in place of today's. Repeatable."),
-    ] = None,
+    timetable: Timetable = None,
     overrides: Overrides = None,
     out: Out = Path("results/simulate"),
     force: Force = False,
@@ -400,10 +413,10 @@ def _solve(
     *,
     simulate: bool,
     force: bool,
-    search: bool = True,
-    plan: Path | None = None,
+    given: dict[str, Any] | None = None,
 ) -> None:
-    """Plan a scenario, or evaluate it if `search` is false, and then write and show the result."""
+    """Plan a scenario, or evaluate it with the arguments `given`. Then write and show the
+    result."""
     from fleetline.api.result import check_outputs, source_of
     from fleetline.api.solving import asks_to_follow
     from fleetline.model.study import Study
@@ -412,18 +425,25 @@ def _solve(
     # Outputs that cannot be written are reported now, and not after a long search.
     study = Study.of(scenario)
     simulate = simulate or asks_to_follow(study)
-    plan_files = [str(plan)] if plan else []
-    has_moves = search and study.is_planned_on_timetable
-    foreseen = {"simulate": simulate, "has_moves": has_moves, "force": force}
-    check_outputs(study, out, extras, other_inputs=plan_files, **foreseen)
+    plan, feeds = (given["plan"], given["timetable"] or ()) if given else (None, ())
+    check_outputs(
+        study,
+        out,
+        extras,
+        simulate=simulate,
+        force=force,
+        has_moves=not given and study.is_planned_on_timetable,
+        has_proposal=bool(feeds),
+        other_inputs=[str(path) for path in (plan, *feeds) if path],
+    )
     # A network read straight from a feed can always be exported on its own date.
     settings = (period.settings for period in study.periods)
     if extras["gtfs"] and any(each.timetable.dates or not each.network.gtfs for each in settings):
         source_of(study)
-    if search:
-        result = fleetline.plan(scenario, simulate=simulate, progress=screen.progress)
+    if given:
+        result = fleetline.evaluate(scenario, **given, simulate=simulate, progress=screen.progress)
     else:
-        result = fleetline.evaluate(scenario, plan, simulate=simulate, progress=screen.progress)
+        result = fleetline.plan(scenario, simulate=simulate, progress=screen.progress)
     screen.progress("Writing the results")
     _write(screen, result.write, out, force=force, progress=screen.progress, **extras)
     screen.warn(result.summary["warnings"], result.summary["to_do"])

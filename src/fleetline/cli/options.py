@@ -24,11 +24,13 @@ Quiet = Annotated[bool, Option("--quiet", help="Print no progress, warnings or t
 Gtfs = Annotated[bool, Option("--gtfs", help="Also write the plan's timetable, as gtfs.zip.")]
 Xlsx = Annotated[bool, Option("--xlsx", help="Also write the tables as a workbook, results.xlsx.")]
 Skims = Annotated[bool, Option("--skims", help="Also write times between places, as skims.omx.")]
-GeoJson = Annotated[
-    bool, Option("--geojson", help="Also write lines, segments and stops as GeoJSON.")
-]
+GeoJson = Annotated[bool, Option("--geojson", help="Also write lines, stops and areas as GeoJSON.")]
 Simulate = Annotated[
     bool, Option("--simulate", help="Also follow every passenger through the timetable.")
+]
+Timetable = Annotated[
+    list[Path] | None,
+    Option(metavar="FEED", help="A GTFS feed to use in place of today's. Repeatable."),
 ]
 PlanFile = Annotated[
     Path | None, Option(metavar="FILE", help="A lines.csv to use in place of today's headways.")

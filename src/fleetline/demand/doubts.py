@@ -6,13 +6,14 @@ from collections.abc import Collection, Iterable, Sequence
 import polars as pl
 
 from fleetline.demand.files.months import days_of_months
-from fleetline.demand.files.titles import AMOUNTS, kind_of_day, names_a_day
+from fleetline.demand.files.titles import AMOUNTS, names_a_day
 from fleetline.demand.places import Gazetteer
 from fleetline.demand.records import Records
 from fleetline.errors import InputError
 from fleetline.io.findings import Findings
 from fleetline.io.tables.header import normalised
 from fleetline.io.tables.table import Table
+from fleetline.model.clock import kind_of_day
 from fleetline.model.demand import Demand
 from fleetline.model.messages import Weight, message
 from fleetline.model.network import Network

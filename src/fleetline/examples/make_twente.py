@@ -71,6 +71,8 @@ LINES = (
 TRANSFER_SHARE = 0.08
 # The share of rides that the door counters miss.
 MISSED_AT_DOORS = 0.1
+# An area lies within this of its stop, so that a few are beyond a walk.
+AREA_DEGREES = 0.0035
 # The survey counts the load after every fifth stop.
 SURVEY_EVERY_STOPS = 5
 MORNINGS_A_DAY = 4  # A whole day has so many times the passengers of the two hours.
@@ -206,8 +208,36 @@ def synthetic_stop_totals() -> pl.DataFrame:
     return counts.with_columns(pl.col("boardings", "alightings") * MORNINGS_A_DAY * WEEKDAYS)
 
 
+def synthetic_people() -> pl.DataFrame:
+    """Return an area beside every other stop. Jobs gather in the centre, and homes and low incomes
+    where morning trips start."""
+    rng = random.Random(SEED)
+    where = {stop: (lat, lon) for stop, lat, lon in network()["stops"]["stop", "lat", "lon"].rows()}
+    rows: list[tuple[str | float, ...]] = []
+    for line in LINES:
+        for number in range(1, line.stops + 1, 2):
+            lat, lon = (
+                at + rng.uniform(-AREA_DEGREES, AREA_DEGREES) for at in where[stop_id(line, number)]
+            )
+            is_home = number in line.homes
+            is_centre = 0 <= number - line.first_shared < SHARED_STOPS
+            residents = rng.randrange(300, 900) * (1 + is_home)
+            low_income = round(residents * rng.uniform(0.05, 0.2) * (1 + is_home))
+            jobs = rng.randrange(50, 300) * (8 if is_centre else 1)
+            area = f"area-{len(rows) + 1}"
+            rows.append((area, round(lat, 5), round(lon, 5), residents, low_income, jobs))
+    columns = ["id", "lat", "lon", "population", "low_income", "jobs"]
+    return pl.DataFrame(rows, columns, orient="row")
+
+
 def write(folder: Path) -> None:
-    makers = (synthetic_demand, synthetic_counts, synthetic_observed, synthetic_stop_totals)
+    makers = (
+        synthetic_demand,
+        synthetic_counts,
+        synthetic_observed,
+        synthetic_stop_totals,
+        synthetic_people,
+    )
     for name, frame in (network() | {make.__name__: make() for make in makers}).items():
         frame.write_csv(folder / f"{name}.csv")
 

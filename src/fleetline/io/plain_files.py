@@ -1,9 +1,8 @@
 """Write CSV, JSON and zip files, and number a name that is taken."""
 
-import itertools
 import json
 import zipfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -42,8 +41,3 @@ def write_zip(files: Mapping[str, bytes], path: Path) -> None:
     with zipfile.ZipFile(path, "w") as archive:
         for name, content in files.items():
             archive.writestr(zipfile.ZipInfo(name), content, zipfile.ZIP_DEFLATED, 3)
-
-
-def numbered(name: str) -> Iterator[str]:
-    """Yield the names to try in turn until one is free: `plan`, `plan-2`, `plan-3` and so on."""
-    return itertools.chain([name], (f"{name}-{n}" for n in itertools.count(2)))

@@ -21,6 +21,7 @@ from fleetline.report.following import WHAT_EACH_COUNTS, followed_table
 from fleetline.report.grid import GridCells
 from fleetline.report.html.maps import Map
 from fleetline.report.html.parts import Card, cards, heading
+from fleetline.report.html.people import areas_data, people_section
 from fleetline.report.html.render import render
 from fleetline.report.impacts import who_is_affected
 from fleetline.report.report import Report
@@ -216,8 +217,11 @@ class PeriodView:
         """Return the figures to draw on the map, and the HTML of the winners and losers."""
         tables = report.tables[period]
         impacts = report.most_affected([tables])
+        people = people_section(report)
         values = {"impacts": impacts, "period_name": self._scenario.name, "display": report.display}
         return {
             "map": self._map.figures(tables.services, list(report.followed.values())),
-            "below": render("impacts.html", **values) if impacts else "",
+            "areas": areas_data(report.people),
+            "below": (render("impacts.html", **values) if impacts else "")
+            + (render("people.html", people=people) if people else ""),
         }

@@ -233,7 +233,8 @@ class Session:
         for meter, (_, solutions, is_settled) in self.bench.answers(draft, job.progress):
             answer = None
             if solutions:
-                answer = _Answer(draft, solutions, Result(solutions), settled=is_settled)
+                result = Result(solutions, is_rough=not is_settled)
+                answer = _Answer(draft, solutions, result, settled=is_settled)
             self._publish(job, meter, answer)
         if solutions and asks_to_follow(draft.study):
             self._follow(job, draft, solutions)

@@ -1,5 +1,6 @@
 """Times of day, as minutes after the midnight that starts the service day."""
 
+import datetime as dt
 import re
 from functools import lru_cache
 
@@ -43,3 +44,8 @@ def format_clock(minutes: float, *, seconds: bool = False) -> str:
     hours, rest = divmod(round(minutes * 60), 3600)
     text = f"{hours:02}:{rest // 60:02}"
     return f"{text}:{rest % 60:02}" if seconds or rest % 60 else text
+
+
+def kind_of_day(date: dt.date | None) -> int:
+    """Return 0 for a weekday or for no date, 1 for a Saturday, and 2 for a Sunday."""
+    return max(date.weekday() - 4, 0) if date else 0

@@ -4,10 +4,10 @@ import math
 import re
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from itertools import pairwise
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -46,6 +46,18 @@ class Places:
     def index(self) -> dict[str, int]:
         """Each place's number by its id. Where a stop and a zone have one id, it is the stop's."""
         return {place: i for i, place in reversed(list(enumerate(self.id)))}
+
+    def take(self, numbers: Ints) -> Self:
+        columns = [getattr(self, column.name) for column in fields(self)]
+        taken: list[Any] = [
+            tuple(c[i] for i in numbers) if type(c) is tuple else c[numbers] for c in columns
+        ]
+        return type(self)(*taken)
+
+    def followed_by(self, other: Self) -> Self:
+        pairs = [(getattr(self, c.name), getattr(other, c.name)) for c in fields(self)]
+        joined: list[Any] = [a + b if type(a) is tuple else np.append(a, b) for a, b in pairs]
+        return type(self)(*joined)
 
     def names_at(self, numbers: Iterable[int]) -> dict[str, str]:
         """Return the public names of the places with these numbers, by id."""

@@ -159,6 +159,7 @@ class Status:
     costs: tuple[float, ...]  # of the best plan so far, after each evaluation
     periods: int = 1  # that were planned as one, and whose costs those are
     judged: int = 0  # the moves that were judged on the timetable, which have no such costs
+    threshold_minutes: float | None = None  # what keeping within `people.threshold` cost
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,9 +15,10 @@ from fleetline.model.change import PlanEdit
 from fleetline.model.demand import Demand, Trips
 from fleetline.model.departures import Departures
 from fleetline.model.messages import Weight
-from fleetline.model.network import ANY_TIME, Line, Network
+from fleetline.model.network import ANY_TIME, Line, Network, Places
 from fleetline.model.notes import Note, distinct, note, texts
 from fleetline.model.observed import Observed
+from fleetline.model.people import Areas
 from fleetline.model.plan import Plan, plan_as_given
 from fleetline.model.service import Published
 from fleetline.model.settings import Settings
@@ -45,6 +46,7 @@ class Scenario:
     sources: tuple[str, ...] = ()  # the files that were read, which results never replace
     observed: Observed | None = None
     measured_spread: MeasuredSpread | None = None
+    areas: Areas | None = None  # of `people.file`
     aliases: tuple[tuple[str, str], ...] = ()  # the stop ids for each name that is not one
     name: str | None = None  # as given in [[periods]]
     changed_from: "Scenario | None" = None  # the baseline, once anything differs from it
@@ -57,6 +59,7 @@ class Scenario:
     # What changes ask of lines: a line's id, "vehicles" or "headway_min", and the value.
     asked: tuple[tuple[str, str, float], ...] = ()
     plan_edits: tuple[PlanEdit, ...] = ()  # those that start in this period, or nearest to it
+    proposal: tuple[str, ...] = ()  # the feeds whose trips run in place of today's, if any do
     agencies: tuple[str, ...] = ()  # the feed's, by name, with that of the most trips first
 
     @cached_property
@@ -133,6 +136,13 @@ class Scenario:
         arrays += [of(plan, n) for of in (departures.boarded, departures.vehicles) for n in parts]
         arrays += [plan.headway_min, [each.part or 0 for each in self.demand.slices]]
         return blake2b(b"".join(np.asarray(array).tobytes() for array in arrays)).digest()
+
+    def with_stops(self, new: Places) -> Self:
+        """Return a copy with more stops. The baseline gets them too, with no service and no walks,
+        so that a result's figures by place line up with today's."""
+        baseline = self.changed_from.with_stops(new) if self.changed_from else None
+        network = replace(self.network, places=self.network.places.followed_by(new))
+        return replace(self, network=network, changed_from=baseline)
 
     def uncrowded(self) -> Self:
         return self.changing("assignment", crowding="none")

@@ -372,6 +372,30 @@ class ReportSettings(Section):
     distance: Literal["km", "miles"] = "km"
 
 
+class PeopleSettings(Section):
+    """Who lives and works where, and the agency's own policy on equity."""
+
+    file: str | None = None
+    columns: dict[str, Texts] = Field(default_factory=dict)
+    groups: Texts = ()
+    walk_m: Annotated[Positive, Field(le=5_000)] = 400
+    frequent_min: Headway = 15
+    reach_min: Annotated[Positive, Field(le=240)] = 45
+    threshold: Annotated[Number, Field(le=1)] = 0.1
+    major_change: Annotated[Positive, Field(le=1)] = 0.25
+    keep_within_threshold: bool = False
+    synthetic: bool = False
+
+    @model_validator(mode="after")
+    def _groups_can_be_told_apart(self) -> Self:
+        names = [*self.groups, "id", "lat", "lon", "population", "jobs", "major_changes"]
+        if twice := [name for name in self.groups if names.count(name) > 1]:
+            raise ValueError(f"the name {twice[0]!r} is taken; give that group another")
+        if self.keep_within_threshold and not self.groups:
+            raise ValueError("keep_within_threshold needs groups; name them")
+        return self
+
+
 class Group(Section):
     name: str
     base_fare: Number = 0
@@ -390,6 +414,7 @@ class Settings(Section):
     period: Period
     demand: DemandSettings = DemandSettings()
     observed: ObservedSettings = ObservedSettings()
+    people: PeopleSettings = PeopleSettings()
     files: FileSettings = FileSettings()
     fleet: FleetSettings = FleetSettings()
     budget: Budget = Budget()

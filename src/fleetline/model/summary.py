@@ -138,6 +138,7 @@ class Totals(Record, frozen=True):
     over_limit: float | None = None
     groups: list[Group] = []
     yearly: Values = {}
+    people: dict[str, Values] = {}  # for "population", and for each group of residents
 
     @property
     def values(self) -> Values:
@@ -148,6 +149,7 @@ class Totals(Record, frozen=True):
         values["mean_perceived_min"] = self.perceived_minutes / travelling
         if self.vehicle_km is not None:
             values["vehicle_miles"] = self.vehicle_km / KM_IN_A_MILE
+        values |= {f"people.{key}": n for key, n in self.people.get("population", {}).items()}
         return values | {f"yearly.{key}": value for key, value in self.yearly.items()}
 
 
@@ -240,6 +242,8 @@ class Summary(Totals, Stored, frozen=True):
     revenue_change_at_half: float | None = None
     revenue_change_at_one_and_a_half: float | None = None
     new_paths: float = 0.0
+    equity: dict[str, Any] = {}  # each group's shares by its name, and then `major_changes`
+    threshold_minutes: float | None = None  # what passengers give up for a plan to be within it
     simulation: FollowedSummary | None = None
     timetable: Export | None = None
     periods: dict[str, "Summary"] = {}

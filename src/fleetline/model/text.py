@@ -1,8 +1,9 @@
 """How ids are ordered, and how messages and pages write numbers, money and lists."""
 
+import itertools
 import json
 import re
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from typing import NamedTuple
 
 from rapidfuzz import fuzz, process
@@ -124,3 +125,8 @@ def as_toml(value: object) -> str:
         pairs = (f"{key} = {as_toml(item)}" for key, item in zip(keys, value.values(), strict=True))
         return f"{{ {', '.join(pairs)} }}"
     return json.dumps(value, ensure_ascii=False)
+
+
+def numbered(name: str) -> Iterator[str]:
+    """Yield the names to try in turn until one is free: `plan`, `plan-2`, `plan-3` and so on."""
+    return itertools.chain([name], (f"{name}-{n}" for n in itertools.count(2)))

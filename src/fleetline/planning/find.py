@@ -1,5 +1,6 @@
 """Plan a study by the method that it names."""
 
+from fleetline.errors import InputError
 from fleetline.model.outcome import Solutions
 from fleetline.model.progress import Progress, silent
 from fleetline.model.service import Service
@@ -20,6 +21,14 @@ def find_plans(
     stopping = stopping or StopCondition(study.settings.planning.time_limit_s)
     with stopping.catching_ctrl_c():
         if not study.is_planned_on_timetable:
+            if (
+                study.settings.people.keep_within_threshold
+                and study.settings.planning.method != "timetable"
+            ):
+                raise InputError(
+                    "Only the search on the timetable can keep to people.threshold. Set "
+                    'planning.method = "timetable", or remove people.keep_within_threshold.'
+                )
             return find_headways(study, progress, stopping, todays_service)
         stopping.allow(time_limit_s(study.periods))
         with TimetablePlanner(study, progress, stopping) as planner:

@@ -24,7 +24,8 @@ _FIGURES = (
     *("vehicle_hours", "vehicles", "vehicle_km", "vehicle_miles", "running_cost"),
     *("yearly.running_cost", "trips", "unreachable", "boardings", "mean_wait_min"),
     *("mean_perceived_min", "simulation.mean_journey_min", "unserved", "over_limit"),
-    *("simulation.left_behind", "winners", "losers", "lost_paths", "riders_change", "cost"),
+    *("simulation.left_behind", "winners", "losers", "lost_paths", "riders_change"),
+    *("people.served", "people.frequent", "people.people_trips", "people.jobs_reached", "cost"),
 )
 # `figures` in compare.json is keyed by the labels that 0.2.0 and 0.3.0 showed.
 _RELEASED_FIGURES = {

@@ -111,6 +111,14 @@ FIGURES = {
     "simulation.refusals": Figure("Times that they are refused", Form.PEOPLE),
     "simulation.lost_minutes": Figure("Minutes that they wait longer", Form.WHOLE),
     "simulation.stranded": Figure("Stranded, with no journey left", Form.PEOPLE),
+    # Residents
+    "people.served": Figure("Residents near service", Form.WHOLE, None),
+    "people.frequent": Figure("Residents near frequent service", Form.WHOLE, None),
+    "people.people_trips": Figure("People-trips", Form.WHOLE, None),
+    "people.jobs_reached": Figure("Jobs in reach of the mean resident", Form.WHOLE, None),
+    "share_of_served": Figure("Share of those served today", Form.SHARE, None),
+    "share_of_loss": Figure("Share of the loss", Form.SHARE, None),
+    "share_of_gain": Figure("Share of the gain", Form.SHARE, None),
     # Planning
     "cost": Figure("Objective"),
     "gap": Figure("Equilibrium gap", over_periods=pl.max),

@@ -9,6 +9,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 import polars as pl
+import shapely
 
 from fleetline.errors import InputError
 from fleetline.model.arrays import Floats
@@ -22,6 +23,7 @@ from fleetline.report.loads import Loads, Services
 from fleetline.report.tables import Tables, stacked, with_names
 
 GEOJSON = ("lines.geojson", "segments.geojson", "stops.geojson")
+AREAS_GEOJSON = "areas.geojson"
 Geometry: TypeAlias = dict[str, Any] | None  # None where a stop has no coordinates
 Layer: TypeAlias = tuple[pl.DataFrame, Sequence[Geometry]]
 
@@ -41,14 +43,24 @@ def write_geojson(
     """Write lines, segments and stops. `tables` and `drawings` are by period."""
     layers = [_layers(*period) for period in zip(tables, drawings, strict=True)]
     for file, by_period in zip(GEOJSON, zip(*layers, strict=True), strict=True):
-        rows = stacked(study, [frame for frame, _ in by_period]).iter_rows(named=True)
+        rows = stacked(study, [frame for frame, _ in by_period])
         shapes = [shape for _, shapes in by_period for shape in shapes]
-        features = [
-            {"type": "Feature", "geometry": shape, "properties": row}
-            for row, shape in zip(rows, shapes, strict=True)
-        ]
-        collection = {"type": "FeatureCollection", "features": features}
-        (folder / file).write_text(json.dumps(collection, allow_nan=False), encoding="utf-8")
+        _write_features(rows, shapes, folder / file)
+
+
+def write_areas(table: pl.DataFrame, shapes: np.ndarray, folder: Path) -> None:
+    """Write each area's own geometry, with its row of `by_area.csv`."""
+    geometries = [json.loads(text) for text in shapely.to_geojson(shapes)]
+    _write_features(table, geometries, folder / AREAS_GEOJSON)
+
+
+def _write_features(table: pl.DataFrame, shapes: Sequence[Geometry], path: Path) -> None:
+    features = [
+        {"type": "Feature", "geometry": shape, "properties": row}
+        for row, shape in zip(table.iter_rows(named=True), shapes, strict=True)
+    ]
+    collection = {"type": "FeatureCollection", "features": features}
+    path.write_text(json.dumps(collection, allow_nan=False), encoding="utf-8")
 
 
 def _layers(tables: Tables, drawing: Drawing) -> Iterator[Layer]:

@@ -47,6 +47,7 @@ def key_figures(summary: Summary, display: Display) -> list[KeyFigure]:
     on_top[_time_key(summary)] = True
     if summary.lost_paths >= 0.5:
         on_top["lost_paths"] = True
+    on_top |= {"people.frequent": True, "people.served": False, "people.jobs_reached": False}
     on_top |= {"over_limit": is_crowded, "unserved": False, crowding: is_crowded}
     on_top |= {"lost_revenue": is_crowded and crowding == "unserved", "cost": False}
     return [
@@ -85,7 +86,8 @@ def _hours_matter(summary: Summary) -> bool:
 def what_it_takes(summary: Summary, study: Study) -> str:
     """Open the headline with the hours and the vehicles, against today's and the budget."""
     subjects = {"today": "Today's service", "plan": "This plan"}
-    subject = subjects.get(summary.service or "", "The changed service")
+    changed = "The proposed timetable" if study.periods[0].proposal else "The changed service"
+    subject = subjects.get(summary.service or "", changed)
     period = study.settings.period
     when = "a day" if study.is_day else f"from {period.start} to {period.end}"
     vehicles = counted(summary.vehicles, "vehicle")

@@ -9,6 +9,7 @@ import polars as pl
 from fleetline.model.network import line_names
 from fleetline.model.notes import Note, as_written, distinct, over_the_day
 from fleetline.model.outcome import Solutions
+from fleetline.model.people import People
 from fleetline.model.summary import Summary
 from fleetline.model.text import sentences
 from fleetline.report.cells import Table
@@ -18,6 +19,7 @@ from fleetline.report.grid import GridCells, ServiceGrid, grid_cells
 from fleetline.report.headline import KeyFigure, key_figures, what_it_means, what_it_takes
 from fleetline.report.impacts import most_affected
 from fleetline.report.moves import moves_table
+from fleetline.report.people import line_totals, with_people
 from fleetline.report.summary import summarise
 from fleetline.report.tables import Tables
 from fleetline.report.what_changes import what_changes
@@ -32,6 +34,7 @@ class Report:
         solutions: Solutions,
         followed: Mapping[str, FollowedTables] | None = None,
         tables: Sequence[Tables] = (),
+        people: People | None = None,
     ) -> None:
         """`followed` has the passengers who were followed through each timetable, by its name and
         with the result's last. `tables` are those of the periods, if they have been built."""
@@ -39,6 +42,7 @@ class Report:
         self.study = solutions.study
         self._moves = solutions.moves
         self.followed = followed or {}
+        self.people = people
         self.tables = tables or [Tables(solution) for solution in self.solutions]
         notes = [solution.notes for solution in self.solutions]
         if self.study.is_day:
@@ -51,6 +55,8 @@ class Report:
         summary = summarise(self.study, self.tables)
         if self.followed:
             summary = summary.with_fields(simulation=followed_summary(self.followed))
+        if self.people:
+            summary = with_people(summary, self.people, self.line_totals, self.solutions[0].status)
         headline = sentences(*self._headline(summary))
         return summary.with_fields(
             format=summary.format, version=__version__, headline=headline, **as_written(self.notes)
@@ -84,6 +90,11 @@ class Report:
     @cached_property
     def grid(self) -> ServiceGrid:
         return ServiceGrid(self.study, self.tables)
+
+    @cached_property
+    def line_totals(self) -> pl.DataFrame:
+        """Each line's trips, hours and km over all periods, beside today's."""
+        return line_totals(self.tables)
 
     @cached_property
     def grid_cells(self) -> GridCells:

@@ -17,6 +17,7 @@ from fleetline.report.figures import BLOCK_TOTALS, FIGURES, TOTALS, TRIP_TOTALS,
 from fleetline.report.following import FOLLOWED_FIGURES
 from fleetline.report.headline import about_the_objective
 from fleetline.report.impacts import riders_estimate, riders_table
+from fleetline.report.people import residents_table, shares_table
 from fleetline.report.report import Report
 
 _ROWS_A_SHEET = 1_048_575  # Excel's limit, less the header
@@ -43,6 +44,7 @@ def result_sheets(report: Report) -> dict[str, pl.DataFrame]:
     keys += [
         key for key in (*BLOCK_TOTALS, "riders_gained", "riders_lost") if key in summary.values
     ]
+    keys += [key for key in summary.values if key.startswith("people.")]
     said = [
         summary.verdict,
         summary.headline,
@@ -59,6 +61,10 @@ def result_sheets(report: Report) -> dict[str, pl.DataFrame]:
     if riders:
         sheets["riders"] = riders_table(summary, display)
     sheets["grid as shown"] = _as_shown(report.grid_cells.table)
+    if people := report.people:
+        sheets["residents"] = _as_shown(residents_table(summary, display))
+        if shares := shares_table(people, display):
+            sheets["equity"] = _as_shown(shares)
     if summary.simulation:
         sheets["followed"] = _followed(summary.simulation)
     return sheets

@@ -146,4 +146,6 @@ def _on_edited_feed(
         return changed
     lines = frozenset(line for step in steps for line in step.lines)
     notes = [each for step in steps for each in step.notes]
-    return [on_edited_feed(p, steps[-1].feed, lines, periods).with_notes(*notes) for p in changed]
+    feed = steps[-1].feed
+    assert feed.edit
+    return [on_edited_feed(p, feed, feed.edit, lines, periods).with_notes(*notes) for p in changed]

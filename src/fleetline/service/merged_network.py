@@ -6,7 +6,7 @@ and added lines of its own, and vehicles and passengers cross from one period in
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import lru_cache
+from functools import lru_cache, reduce
 
 import numpy as np
 
@@ -105,21 +105,9 @@ def _place_keys(places: Places) -> list[tuple[str, bool]]:
 def _merged_places(parts: tuple[Places, ...]) -> Places:
     """Return every place once, in the order in which they first appear. Changes and plans leave
     the places as they are, so all of a study's schedulers share the result."""
-    firsts: dict[tuple[str, bool], tuple[Places, int]] = {}
-    for part in parts:
-        for i, key in enumerate(_place_keys(part)):
-            firsts.setdefault(key, (part, i))
-    rows = firsts.values()
-    return Places(
-        id=tuple(part.id[i] for part, i in rows),
-        name=tuple(part.name[i] for part, i in rows),
-        lat=np.array([part.lat[i] for part, i in rows]),
-        lon=np.array([part.lon[i] for part, i in rows]),
-        is_zone=np.array([part.is_zone[i] for part, i in rows], np.bool_),
-        station=tuple(part.station[i] for part, i in rows),
-        public_name=tuple(part.public_name[i] for part, i in rows),
-        has_parent=np.array([part.has_parent[i] for part, i in rows], np.bool_),
-    )
+    every = reduce(Places.followed_by, parts)
+    firsts = {key: i for i, key in reversed(list(enumerate(_place_keys(every))))}
+    return every.take(np.sort([*firsts.values()]))
 
 
 def _renumbered(walks: Walks, places: Places, among: Places) -> dict[tuple[int, int], float]:

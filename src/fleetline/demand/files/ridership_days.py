@@ -7,12 +7,11 @@ from typing import NamedTuple
 
 import polars as pl
 
-from fleetline.demand.files.titles import kind_of_day
 from fleetline.errors import InputError
 from fleetline.io.gtfs.reading.calendar import Calendar
 from fleetline.io.gtfs.reading.service import FeedService
 from fleetline.io.tables.table import Table
-from fleetline.model.clock import WEEKDAYS
+from fleetline.model.clock import WEEKDAYS, kind_of_day
 from fleetline.model.notes import note
 
 Days = frozenset[dt.date]

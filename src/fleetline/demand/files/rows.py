@@ -8,12 +8,12 @@ from dataclasses import replace
 
 import polars as pl
 
-from fleetline.demand.files.titles import AMOUNTS, KINDS_OF_DAY, kind_of_day
+from fleetline.demand.files.titles import AMOUNTS, KINDS_OF_DAY
 from fleetline.errors import InputError
 from fleetline.io.tables.grid import SUMMARY
 from fleetline.io.tables.header import normalised, words_of
 from fleetline.io.tables.table import Table
-from fleetline.model.clock import WEEKDAYS
+from fleetline.model.clock import WEEKDAYS, kind_of_day
 from fleetline.model.notes import note
 from fleetline.model.settings import Settings
 from fleetline.model.text import as_toml, listed, suggest

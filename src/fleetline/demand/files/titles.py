@@ -12,6 +12,7 @@ from fleetline.io.findings import Findings
 from fleetline.io.tables.grid import Grid
 from fleetline.io.tables.header import Layout, normalised, table_from, words_of
 from fleetline.io.tables.table import Table
+from fleetline.model.clock import kind_of_day
 from fleetline.model.notes import note
 from fleetline.model.settings import DemandSettings
 from fleetline.model.text import as_toml, listed
@@ -80,11 +81,6 @@ _MEASURE = (
     r"|day|daily|month|monthly|annual|fy|(19|20)\d\d"
 )
 KINDS_OF_DAY = ("weekday|weekdays|wkdy|wkday", "saturday|sat|weekend", "sunday|sun|weekend")
-
-
-def kind_of_day(date: dt.date | None) -> int:
-    """Return 0 for a weekday or for no date, 1 for a Saturday, and 2 for a Sunday."""
-    return max(date.weekday() - 4, 0) if date else 0
 
 
 def with_qualifiers(layout: Layout, date: dt.date | None) -> Layout:

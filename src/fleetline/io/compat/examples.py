@@ -7,6 +7,8 @@ _RELEASED = frozenset(
     {
         # scenario.toml of 0.1.0 and 0.2.0
         "f352b08af30c934600602764579eed5cdf25457d12596d509fc69b6a8ca65de1",
+        # and of 0.3.0
+        "db63656412b4e68e3e36fc70b50282658bfb8c1761425556204148ee05f59c20",
     }
 )
 

@@ -14,9 +14,8 @@ from fleetline.errors import InputError
 from fleetline.io.folders.ledger import LEDGER, Ledger, entry_for, read_ledger, write_ledger
 from fleetline.io.folders.swap import locked, new_files, spare_name, swap
 from fleetline.io.folders.writable import FolderError, check_folder, check_not_in_use, plain_errors
-from fleetline.io.plain_files import numbered
 from fleetline.model.notes import Note, note, texts
-from fleetline.model.text import listed
+from fleetline.model.text import listed, numbered
 
 
 @dataclass

@@ -18,7 +18,7 @@ from pathlib import Path
 from filelock import FileLock
 
 from fleetline.io.compat.first_release import clear_stages
-from fleetline.io.plain_files import numbered
+from fleetline.model.text import numbered
 
 _STAGE = ".fleetline-stage-"
 _JOURNAL = "journal.json"

@@ -50,6 +50,13 @@ def checked_day(day: Study) -> Study:
             "The periods have different budgets, but [budget] is for all of them together. Take it "
             "out of each period's set."
         )
+    if any(period.settings.people != day.settings.people for period in day.periods) or (
+        day.periods[0].areas and len(day.split_by_feed()) > 1
+    ):
+        raise InputError(
+            "[people] is for all periods together, on one timetable. Take it out of each period's "
+            "set, and give them all the same feed and date."
+        )
     notes = list(_demand_notes(day))
     return day.with_periods(_without_demand_notes(p).with_notes(*notes) for p in day.periods)
 

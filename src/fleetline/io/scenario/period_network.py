@@ -61,6 +61,7 @@ def table_sources(settings: Settings, frames: TableSources) -> dict[str, TableSo
         "aliases": settings.demand.aliases,
         "observed": settings.observed.file,
         "counted_trips": settings.observed.trips,
+        "people": settings.people.file,
     }
     files: dict[str, TableSource] = {role: name for role, name in named.items() if name}
     return files | {role: frame for role, frame in frames.items() if frame is not None}

@@ -18,10 +18,11 @@ from tomlkit.items import AoT
 from fleetline.errors import InputError
 from fleetline.io.folders.folder import staged
 from fleetline.io.gtfs.reading.feed import files_in
-from fleetline.io.plain_files import numbered, write_csv, write_zip
+from fleetline.io.plain_files import write_csv, write_zip
 from fleetline.io.scenario.scenario_file import Document
 from fleetline.model.clock import format_clock
 from fleetline.model.scenario import Scenario
+from fleetline.model.text import numbered
 
 SCENARIO, DEMAND, _ALIASES = "scenario.toml", "demand.csv", "aliases.csv"
 _COUNTED_TRIPS = "counted_trips.csv"
@@ -30,6 +31,7 @@ _FILES = {
     "zones": ("file", "connectors"),
     "demand": ("file", "aliases"),
     "observed": ("file", "trips"),
+    "people": ("file",),
 }
 _FIRST_KEYS = ("line", "remove_line", "add_line", "periods")  # They say what a change is about.
 

@@ -1,5 +1,6 @@
 """The scenario file and its overrides, to checked settings."""
 
+import datetime as dt
 import os
 import re
 import tomllib
@@ -16,7 +17,7 @@ from fleetline.errors import InputError
 from fleetline.io.findings import Findings, read_bytes
 from fleetline.io.tables.encoding import to_utf8
 from fleetline.model.clock import DAY_MIN
-from fleetline.model.settings import NamedPeriod, Settings
+from fleetline.model.settings import NamedPeriod, NetworkSettings, Settings
 from fleetline.model.text import suggest
 from fleetline.model.values import Section
 
@@ -101,6 +102,10 @@ def plain(value: Any) -> Any:
 
 def settings_from(document: Document, name: str) -> Settings:
     return _validated(Settings, document, name)
+
+
+def date_from(given: dt.date | str | None, place: str) -> dt.date | None:
+    return _validated(NetworkSettings, {"date": given}, place).date
 
 
 class PeriodSettings(NamedTuple):

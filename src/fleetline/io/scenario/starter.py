@@ -34,6 +34,17 @@ slice_min = 60
 
 # The edges are where the feed's service changes. Move or rename them as you like.
 """
+_PEOPLE = """\
+[people]
+file = "" # residents and jobs, by point or by polygon
+groups = [] # further columns, each a count of residents
+# walk_m = 400                 # to a stop, in a straight line
+# frequent_min = 15
+# reach_min = 45               # for the jobs in reach
+# threshold = 0.1              # your own policy: a group's share of a loss, less that of those
+# served major_change = 0.25          # your own policy: the share of a line's trips, hours or km
+# keep_within_threshold = true # makes the method "timetable" keep to the threshold
+"""
 _DAYS = "days = 1                       # set this to the number of whole days that the file sums\n"
 
 
@@ -65,6 +76,8 @@ def write_starter(feed: FeedNetwork, values: Mapping[str, Any], folder: Path) ->
         template = template.replace("load_cv = 0.35  ", "# load_cv = 0.35")
     if 2 * varies.sum() > len(varies):
         template = template.replace(*_ON_THE_TIMETABLE)
+    if "people" in values:
+        template = template.replace("[report]", f"{_PEOPLE}\n[report]")
     document: Any = tomlkit.parse(template)
     for section, entries in values.items():
         if section == "periods":

@@ -57,7 +57,8 @@ class Layout:
         return replace(self, optional=(*self.optional, *others), renamed=renamed)
 
     def parts(self, column: str) -> list[str]:
-        return [column, *(other for other in self.optional if other.startswith(f"{column} "))]
+        is_part = re.compile(rf"{re.escape(column)} \d+").fullmatch
+        return [column, *filter(is_part, self.optional)]
 
     def positions(self, row: Row) -> dict[str, int]:
         """Return the position of each known column, if `row` is taken as the header."""

@@ -56,6 +56,7 @@ function showPeriod(data) {
   byId("below").innerHTML = data.below;
   if (routes.layout) {
     networkMap ??= new NetworkMap({ onLine: (i) => showLine(routes.lines[i]), onStation: offerStation });
+    networkMap.areas = data.areas ?? networkMap.areas;
     networkMap.show(routes.layout, data.map);
   }
   if (lineMenu.value && lineMenu.value === sessionStorage.line) return drawProfile();

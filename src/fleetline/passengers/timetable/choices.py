@@ -111,7 +111,7 @@ def find_choices(
     ride = len(events.node) - 1
     for moment in range(len(events.set_out_s) - 1, -1, -1):
         while ride >= labels.rows.first_ride[moment]:
-            _scan_ride(events, footpaths, penalty_s, labels, bits, part, ride)
+            scan_ride(events, footpaths, penalty_s, labels, bits, part, ride)
             ride -= 1
         for i in range(pairs.batch_start[batch], pairs.batch_start[batch + 1]):
             origin, lane = pairs.batch_origin[i], pairs.batch_lane[i]
@@ -133,7 +133,7 @@ def start_scan(footpaths: Footpaths, batch: int, labels: Labels) -> None:
 
 
 @inlined
-def _scan_ride(
+def scan_ride(
     events: Events,
     footpaths: Footpaths,
     penalty_s: float,

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from fleetline.passengers.judge.judge import Judge, Judgement
 from fleetline.planning.timetable import tuning
+from fleetline.planning.timetable.fairness import Fairness
 from fleetline.planning.timetable.lines import PlannedLine, Variant
 from fleetline.planning.timetable.supply import Supply, Use
 
@@ -33,6 +34,9 @@ class Effect(NamedTuple):
     upkeep_min: float  # the charges for edits and for blemishes
     lost: float
     relative: float  # as in a `Judgement`
+    unfair_min: float = (
+        0.0  # the charge for passing `people.threshold`, which is no part of the cost
+    )
 
     @property
     def cost(self) -> float:
@@ -40,16 +44,21 @@ class Effect(NamedTuple):
 
 
 class Incumbent:
-    """Has a variant for each line. `cost` and `lost` are counted from the service as given."""
+    """Has a variant for each line. `cost`, `minutes` and `lost` count from the service as given."""
 
     def __init__(
-        self, lines: Sequence[PlannedLine], judge: Judge, supply: Supply, prices: Prices
+        self,
+        lines: Sequence[PlannedLine],
+        judge: Judge,
+        supply: Supply,
+        prices: Prices,
+        fairness: Fairness | None = None,
     ) -> None:
         self.lines, self.supply, self.prices = lines, supply, prices
-        self._judge = judge
+        self._judge, self.fairness = judge, fairness
         self.variants = [line.start for line in lines]
         self.use = supply.at_first
-        self.cost = self.lost = 0.0
+        self.cost = self.minutes = self.lost = 0.0
         self.judged = 0
         self.version = 0  # It grows with every change.
 
@@ -80,7 +89,10 @@ class Incumbent:
             effect = self._effect(old, new, judged)
             self.use = self.use_with(number, new)
             self.cost += effect.cost
+            self.minutes += effect.minutes
             self.lost += effect.lost
+            if self.fairness:
+                self.fairness.take(old, new)
             self.variants[number] = new
             self.version += 1
 
@@ -99,4 +111,5 @@ class Incumbent:
             prices.of_upkeep(old, new),
             judged.lost + lost,
             judged.relative + waits_min / prices.journey_min,
+            self.fairness.charge_min(old, new) if self.fairness else 0.0,
         )

@@ -22,7 +22,7 @@ class Option:
     move: Move
     cost: float
     hours: float
-    is_shift: bool
+    is_shift: bool = False
     may_narrow: bool = False  # whether to try it with other ends, should it not be allowed
     lacks_upkeep: bool = False  # whether its cost is an estimate of passengers' minutes alone
     judged_at: int = -1  # the `version` of the incumbent against which it was last judged
@@ -54,6 +54,9 @@ class Options:
         line, variant = now.lines[number], now.variants[number]
         screen, per_running_hour = Screen(line, variant), now.supply.per_running_hour
         prices = [price * per_running_hour for price in prices]
+        # Where a cut of this line is unfair, an hour saved on it is worth so much less.
+        if tilt := now.fairness.charge_an_hour(variant) if now.fairness else 0.0:
+            prices += [max(price - tilt, 0) for price in prices]
         moves = list(map(Move.making, screen.best_bands(prices, now.prices.blemish_min)))
         moves += [move for edit in variant.edits for move in proposals.nearby(line, edit)]
         if "shorten_span" in self._scope.may:
@@ -66,8 +69,15 @@ class Options:
             cost = min(minutes, harm_share * minutes)
             cost -= now.prices.of_refusals(variant) if hours > 0 else 0
             cost -= 0 if move.edit else now.prices.edit_min
-            hours *= per_running_hour
-            self._add(Option(number, move, cost, hours, False, True, lacks_upkeep=bool(move.edit)))
+            option = Option(
+                number,
+                move,
+                cost,
+                hours * per_running_hour,
+                may_narrow=True,
+                lacks_upkeep=bool(move.edit),
+            )
+            self._add(option, hope_min=min(-tilt * hours, 0))
 
     def propose_shifts(self, number: int, moves: Iterable[Move]) -> None:
         """Nothing but the judge can value a shift, so each comes first until it is judged."""
@@ -77,10 +87,12 @@ class Options:
     def _key(self, option: Option) -> tuple[int, Edits, Move]:
         return option.line, self._now.variants[option.line].edits, option.move
 
-    def _add(self, option: Option) -> None:
-        """A move that was judged on the line as it is now needs no hopeful estimate."""
+    def _add(self, option: Option, hope_min: float = 0) -> None:
+        """A move that was judged on the line as it is now needs no hopeful estimate, except of what
+        it may earn by making the plan fairer."""
         if (cost := self._judged.get(self._key(option))) is not None:
             option.cost, option.lacks_upkeep = cost, False
+        option.cost += hope_min
         self._by_line[option.line].setdefault(option.move, option)
 
     def _narrower(self, option: Option) -> Iterator[Option]:
@@ -148,7 +160,7 @@ class Options:
             if rank(option) == math.inf:
                 continue
             effect = now.effect(option.line, new)
-            option.cost, option.judged_at = effect.cost, now.version
+            option.cost, option.judged_at = effect.cost + effect.unfair_min, now.version
             self._judged[self._key(option)] = effect.cost
             if effect.lost > 0 and now.lost + effect.lost > self.most_lost:
                 del self._by_line[option.line][option.move]

@@ -59,6 +59,7 @@ class TimetablePlanner:
         self._given = with_plan_edits(self._study, self._required, _PLACE)
         self.start = start_on(self._given, self._pool, progress)
         self.now = self.start.now
+        self._threshold_minutes: float | None = None
         self.search = Search(self.now, self.start.scope, progress, stopping)
 
     def __enter__(self) -> "TimetablePlanner":
@@ -82,7 +83,16 @@ class TimetablePlanner:
         elasticity = self._study.settings.demand.elasticity
         moves = ranked_moves(now, self.search.options, elasticity)
         message = f"{_ENDINGS[reason]} It is not proven optimal."
-        status = Status("timetable", reason, False, message, (), len(planned.periods), judged)
+        status = Status(
+            "timetable",
+            reason,
+            False,
+            message,
+            (),
+            len(planned.periods),
+            judged,
+            self._threshold_minutes,
+        )
         noted = planned.with_periods(period.with_notes(*notes) for period in planned.periods)
         return _as_planned(evaluated(noted, self._progress, todays_service), status, moves)
 
@@ -91,9 +101,21 @@ class TimetablePlanner:
         reason = self.search.run(start)
         while reason and not self._fits_when_made():
             reason = self.search.run()
+        if not (reason and (fairness := self.now.fairness)):
+            return reason
+        minutes = self.now.minutes
+        while reason and not (fairness.is_within and self._fits_when_made()):
+            reason = self.search.make_fair(fairness)
+        self._threshold_minutes = self.now.minutes - minutes
         return reason
 
     def no_plan(self) -> InfeasibleError:
+        if self._threshold_minutes is not None and self.now.fairness:
+            return InfeasibleError(
+                f"No plan was found within people.threshold: {self.now.fairness.shortfall}. Raise "
+                "the budget, allow more by planning.may, or plan without "
+                "people.keep_within_threshold."
+            )
         return InfeasibleError(
             f"No plan was found: {self.now.supply.shortfall(self.now.use)}. Raise that, or allow "
             "more by max_headway_min, fleet.max_headway_growth, fleet.headways_min or planning.may."
@@ -119,7 +141,11 @@ class TimetablePlanner:
         """Whether a plan that was judged for only some passengers loses to the service as given
         when all are followed, although that service is within the limits."""
         supply = self.now.supply
-        if self.start.judged_share == 1 or not supply.fits(supply.at_first):
+        if (
+            self.start.judged_share == 1
+            or not supply.fits(supply.at_first)
+            or self._threshold_minutes
+        ):
             return False
         periods = self.study_with(self.now.variants).periods
         minutes = minutes_of(followed_freely(periods, self._progress)[2], periods)

@@ -15,6 +15,7 @@ from fleetline.model.progress import Progress
 from fleetline.planning.stopping import Stop, StopCondition
 from fleetline.planning.timetable import proposals, tuning
 from fleetline.planning.timetable.enumeration import best_combination
+from fleetline.planning.timetable.fairness import Fairness
 from fleetline.planning.timetable.incumbent import Incumbent
 from fleetline.planning.timetable.lines import Edits, Variant
 from fleetline.planning.timetable.options import Option, Options, Scope
@@ -62,6 +63,30 @@ class Search:
         except Stop as stop:
             reason = stop.reason
         assert self._best
+        now.go_to(self._best.variants)
+        return reason
+
+    def make_fair(self, fairness: Fairness) -> Reason | None:
+        """Bring the incumbent within `people.threshold`, and return as `run` does.
+
+        Its excess gets a price, which rises from round to round until a plan fits.
+        """
+        now = self._now
+        self._best, self._most_judged = None, now.judged + self._scope.judgements
+        all_hours_min = self._price * self._supply.todays_hours
+        reason = Reason.ROUND_LIMIT
+        try:
+            for share in tuning.FAIRNESS_PRICES:
+                fairness.price_min = share * all_hours_min / fairness.todays_people_trips
+                self._round(1)
+                if self._best:
+                    break
+                self._stopping.check()
+        except Stop as stop:
+            reason = stop.reason
+        fairness.price_min = 0.0
+        if not self._best:
+            return None
         now.go_to(self._best.variants)
         return reason
 
@@ -178,7 +203,8 @@ class Search:
 
     def _keep_if_best(self) -> None:
         now = self._now
-        if now.cost < self._best_cost and self._supply.fits(now.use):
+        is_unfair = now.fairness and now.fairness.price_min and not now.fairness.is_within
+        if now.cost < self._best_cost and self._supply.fits(now.use) and not is_unfair:
             self._best = _Best(now.cost, list(now.variants))
 
     def _check_effort(self) -> None:

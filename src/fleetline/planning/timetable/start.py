@@ -24,6 +24,7 @@ from fleetline.passengers.timetable.follow import follow
 from fleetline.planning.counting import joint_plan_of
 from fleetline.planning.impacts import LOST_JOURNEYS
 from fleetline.planning.timetable import tuning
+from fleetline.planning.timetable.fairness import Fairness
 from fleetline.planning.timetable.incumbent import Incumbent, Prices
 from fleetline.planning.timetable.lines import LineSetting, PlannedLine
 from fleetline.planning.timetable.options import Scope
@@ -99,7 +100,10 @@ def start_on(study: Study, pool: Executor, progress: Progress) -> Start:
         pool,
         usable_threads(settings.run.threads),
     )
-    now = Incumbent(lines, judge, Supply(periods, lines), prices)
+    fairness = (
+        Fairness(periods, timetable, lines) if settings.people.keep_within_threshold else None
+    )
+    now = Incumbent(lines, judge, Supply(periods, lines), prices, fairness)
     limit = settings.planning.max_evaluations
     scope = Scope(
         may=settings.planning.may,

@@ -83,3 +83,8 @@ CACHED_VARIANTS = 128  # for each line
 # more than blocking the trips again may.
 LEFT_MOVES = 10
 LEAST_RANKED_HOURS = 0.25
+
+# The prices of a people-trip in excess of `people.threshold`, round by round, as multiples of what
+# one is worth at the price of an hour. A low price finds the cheapest way within, so it comes
+# first.
+FAIRNESS_PRICES = (1, 3, 10, 30, 100, 1_000)

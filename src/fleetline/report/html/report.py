@@ -24,6 +24,7 @@ from fleetline.report.html import charts
 from fleetline.report.html.line_pages import LinePages
 from fleetline.report.html.maps import Map
 from fleetline.report.html.parts import cards, fit_section, heading
+from fleetline.report.html.people import areas_data, people_section
 from fleetline.report.html.profiles import Profiles
 from fleetline.report.html.render import render
 from fleetline.report.impacts import riders_estimate, who_gains, who_loses
@@ -61,10 +62,13 @@ def report_page(
         briefs=list(dict.fromkeys(note.brief for note in to_do(report.notes))),
         summary=summary,
         display=display,
+        is_proposal=bool(study.periods[0].proposal),
         is_today=summary.service == "today",
         has_days=len(study.periods[0].demand.dates) > 1,
         periods=periods,
         riders=riders,
+        people=people_section(report),
+        areas=areas_data(report.people),
         moves=list(shown_moves(report.moves)),
         grid=report.grid_cells,
         grid_rows=ROWS_AT_ONCE,

@@ -21,6 +21,7 @@ from fleetline.report.following import ON_TIME_AND_EVEN, WHAT_EACH_COUNTS, follo
 from fleetline.report.grid import ROWS_AT_ONCE, SPAN, GridCells
 from fleetline.report.headline import AT_A_GLANCE, about_the_objective, who_is_carried
 from fleetline.report.impacts import riders_estimate, who_is_affected
+from fleetline.report.people import about_equity
 from fleetline.report.report import Report
 from fleetline.report.studies import calibration_tables, frontier_table, sweep_table
 from fleetline.report.terminal.tables import TableView, cell_text, text, title_text
@@ -63,6 +64,7 @@ def result_view(report: Report) -> Iterator[RenderableType]:
         who_is_carried(summary, report.solutions),
         f"{followed.verdict} {WHAT_EACH_COUNTS}" if followed and summary.spread else "",
         who_is_affected(summary, display),
+        about_equity(report.people, summary, display) if report.people else "",
         riders and f"Riders: {riders}",
         sentences(about_the_objective(report.solutions), why_dearer),
         summary.status.message if summary.status else "",

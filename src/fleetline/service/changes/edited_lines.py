@@ -19,12 +19,19 @@ from fleetline.service.lines.summary import FeedLine, lines_of
 
 
 def on_edited_feed(
-    period: Scenario, feed: Published, edited: Collection[str], others: Sequence[Scenario]
+    period: Scenario,
+    feed: Published,
+    edit: FeedEdit,
+    edited: Collection[str],
+    others: Sequence[Scenario],
+    *,
+    is_proposal: bool = False,
 ) -> Scenario:
     """Return a period as it runs on an edited feed. `edited` are the ids of the lines concerned.
 
     A line that now runs in the period for the first time takes its vehicle, its bounds and its
-    rules for transfers from the nearest of the `others` that has it.
+    rules for transfers from the nearest of the `others` that has it. A proposal's trips also take
+    the place of whatever the tables say of their lines.
     """
     settings, network = period.settings, period.network
     found = lines_of(feed.timetable, settings.period, settings.network.layover_min, edited)
@@ -33,13 +40,15 @@ def on_edited_feed(
         for line in other.network.lines:
             if line.id in edited and line.id in found and line.id in network.idle_lines:
                 network = _with_line_of(network, line, other.network)
-    assert feed.edit
-    new_rows = _new_rows(feed.edit)
-    reader = PatternReader(period, feed.edit.as_read, feed.timetable, feed.edit.template)
+    new_rows = _new_rows(edit)
+    reader = PatternReader(period, edit.as_read, feed.timetable, edit.template)
     lines, patterns = [], []
     for number, line in enumerate(network.lines):
         given = [pattern for pattern in network.patterns if pattern.line == number]
-        if line.id not in edited or not line.published:
+        if is_proposal and line.id in edited and line.id in found:
+            line = _as_if_published(line, found[line.id])
+            given = [pattern for pattern in given if pattern.published]
+        if line.id not in edited or not (line.published or is_proposal):
             patterns += [_renumbered(pattern, new_rows) for pattern in given]
         elif line.id in found and (running := reader.patterns(number, given, found[line.id])):
             line = _as_now_run(line, found[line.id], period)
@@ -65,6 +74,11 @@ def _renumbered(pattern: Pattern, new_rows: Ints) -> Pattern:
         return pattern
     published = pattern.published._replace(trips=new_rows[pattern.published.trips])
     return replace(pattern, published=published)
+
+
+def _as_if_published(line: Line, found: FeedLine) -> Line:
+    published = line.published or found.published
+    return replace(line, published=published, headway_min=published.headway_min)
 
 
 def _as_now_run(line: Line, found: FeedLine, period: Scenario) -> Line:

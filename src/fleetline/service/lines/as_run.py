@@ -14,7 +14,7 @@ import numpy as np
 from fleetline.model.arrays import Floats, Ints
 from fleetline.model.network import NOT_RUN, Pattern, PublishedPattern
 from fleetline.model.scenario import Scenario
-from fleetline.model.timetable import Timetable
+from fleetline.model.timetable import NEW, Timetable
 from fleetline.service.changes.routes import without_closed
 from fleetline.service.lines.by_slice import awaited_per_hour
 from fleetline.service.lines.summary import FeedLine, lines_of
@@ -27,7 +27,7 @@ class PatternReader:
     period: Scenario
     before: Timetable
     after: Timetable
-    template: Ints  # by trip of `after`: the trip of `before` that it is or copies
+    template: Ints  # by trip of `after`: the trip of `before` that it is or copies, or NEW
 
     def as_run(self, headways_min: Mapping[str, float | None]) -> Scenario:
         """Return the period with the departures that a plan's trips give some lines.
@@ -53,7 +53,7 @@ class PatternReader:
 
     def patterns(self, line: int, given: Sequence[Pattern], found: FeedLine) -> list[Pattern]:
         """Return the patterns that were `found` for a line, in the numbers of the network. One that
-        the line was `given` keeps its id, its running times and its distances."""
+        the line was `given` keeps its id, and if it has only copies of its trips, its means too."""
         network = self.period.network
         ids, index = self.after.places.id, network.places.index
         numbered = [
@@ -67,7 +67,7 @@ class PatternReader:
             same = self._same_among(given, pattern)
             name = same.id if same and same not in earlier.values() else next(free_names)
             pattern = replace(pattern, id=name if given else pattern.id)
-            if same:
+            if same and NEW not in self.template[_published(pattern).trips]:
                 means = {key: getattr(same, key) for key in ("minutes", "dwell_min", "km", "loop")}
                 pattern = replace(pattern, **means)
             earlier[pattern] = same
@@ -85,13 +85,21 @@ class PatternReader:
             if np.array_equal(other.stops, pattern.stops)
         }
         same = max(in_common, key=in_common.__getitem__, default=None)
-        return same if same and in_common[same] else None
+        return same if same and (in_common[same] or NEW in templates) else None
 
     def _gains_trips(self, line: int) -> bool:
         """Whether a line has a new trip that the period's passengers could take."""
         trips = self.after.trips
-        is_new = (trips.start_s != self.before.trips.start_s[self.template]) & (trips.line == line)
-        return bool((is_new & (self.after.end_s > self.period.settings.period.span_s[0])).any())
+        is_new = (trips.start_s != self.before.trips.start_s[self.template]) | (
+            self.template == NEW
+        )
+        return bool(
+            (
+                is_new
+                & (trips.line == line)
+                & (self.after.end_s > self.period.settings.period.span_s[0])
+            ).any()
+        )
 
     def _no_more_often(self, earlier: Mapping[Pattern, Pattern]) -> list[Pattern]:
         """Give each pattern no more departures in any slice than it had `earlier`."""

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 import polars as pl
 
 from fleetline.io.gtfs.reading.feed import Feed
-from fleetline.model.clock import WEEKDAYS
+from fleetline.model.clock import WEEKDAYS, kind_of_day
 
 # Some calendars run for decades, so only the latest years are searched for a typical day.
 _YEARS_SEARCHED = 2
@@ -80,13 +80,14 @@ class Calendar:
         return sorted(days | {*self._dated.filter("added")["date"]})[-366 * _YEARS_SEARCHED :]
 
 
-def typical_weekday(calendars: list[Calendar]) -> dt.date | None:
+def typical_day(calendars: list[Calendar], like: dt.date | None = None) -> dt.date | None:
     """Return the first date with the most common service, or None if nothing ever runs.
 
-    Tuesday to Thursday are preferred, then Monday and Friday, then the weekend. Of several feeds,
-    as many as possible must run on the date.
+    Tuesday to Thursday are preferred, then Monday and Friday, then the weekend. With `like`, only
+    days of that kind count. Of several feeds, as many as possible must run on the date.
     """
     days = sorted({day for calendar in calendars for day in calendar.days()})
+    days = [day for day in days if not like or kind_of_day(day) == kind_of_day(like)]
     for weekdays in ((1, 2, 3), (0, 4), (5, 6)):
         trips = {day: _trips_by_route(calendars, day) for day in days if day.weekday() in weekdays}
         feeds_running = {day: len({feed for feed, _ in trips[day]}) for day in trips}

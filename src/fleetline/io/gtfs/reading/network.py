@@ -9,7 +9,7 @@ import polars as pl
 
 from fleetline.errors import InputError
 from fleetline.io.findings import Findings
-from fleetline.io.gtfs.reading.calendar import Calendar, typical_weekday
+from fleetline.io.gtfs.reading.calendar import Calendar, typical_day
 from fleetline.io.gtfs.reading.feed import Feed
 from fleetline.io.gtfs.reading.service import FeedService
 from fleetline.io.scenario.network_tables import (
@@ -109,7 +109,7 @@ def _no_service(feed: Feed, date: dt.date, period: Period) -> Note:
         return note(
             "feed-idle-in-period", feed=feed.name, start=period.start, end=period.end, date=date
         )
-    typical = typical_weekday([calendar])
+    typical = typical_day([calendar])
     return note(
         "feed-idle-on-date", feed=feed.name, date=date, span=calendar.span(), typical=typical
     )

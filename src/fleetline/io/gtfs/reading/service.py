@@ -11,7 +11,7 @@ import polars as pl
 
 from fleetline.errors import InputError
 from fleetline.io.findings import Findings
-from fleetline.io.gtfs.reading.calendar import Calendar, typical_weekday
+from fleetline.io.gtfs.reading.calendar import Calendar, typical_day
 from fleetline.io.gtfs.reading.feed import Feed
 from fleetline.io.gtfs.reading.routes import assign_lines, read_routes
 from fleetline.io.gtfs.reading.runs import known_zone, read_runs, service_day_starts_s
@@ -165,7 +165,7 @@ def _feeds_with_timetables(feeds: list[Feed], findings: Findings) -> dict[int, F
 
 
 def _pick_date(feeds: list[Feed], findings: Findings) -> dt.date:
-    date = typical_weekday([Calendar(feed) for feed in feeds])
+    date = typical_day([Calendar(feed) for feed in feeds])
     if date is None:
         raise InputError(f"{feeds[0].name}: its calendars run no trip on any day. Get a new copy.")
     findings.warn(note("date-guessed", date=date))

@@ -14,7 +14,7 @@ from fleetline.io.findings import Findings
 from fleetline.io.gtfs.reading.feed import Feed
 from fleetline.model import geometry
 from fleetline.model.arrays import Floats
-from fleetline.model.network import routes_in
+from fleetline.model.network import Network, routes_in
 from fleetline.model.notes import Note, note
 from fleetline.model.scenario import Scenario
 from fleetline.model.source import Drawing
@@ -32,7 +32,15 @@ def read_drawings(periods: Sequence[Scenario]) -> list[Drawing]:
     """
     shared = Findings(Path(periods[0].folder), periods[0].settings.files, kept={})
     routes_of = cache(lambda feeds: _DrawnRoutes(feeds, shared.fork()))
-    return [_drawing(period, routes_of(tuple(period.settings.network.feeds))) for period in periods]
+    drawings = []
+    for period in periods:
+        drawing = _drawing(period.baseline.network, routes_of(period.settings.network.feeds))
+        if period.proposal:
+            new = _drawing(period.network, routes_of(period.proposal))
+            colours, ways = {**new.colours, **drawing.colours}, {**new.ways, **drawing.ways}
+            drawing = Drawing(colours, ways, drawing.notes + new.notes)
+        drawings.append(drawing)
+    return drawings
 
 
 class _DrawnRoutes:
@@ -66,9 +74,8 @@ class _DrawnRoutes:
         return dict(_cut_at_stops(shapes, np.array(stops))) if shapes else {}
 
 
-def _drawing(scenario: Scenario, drawn: _DrawnRoutes) -> Drawing:
+def _drawing(network: Network, drawn: _DrawnRoutes) -> Drawing:
     """Give each line its route's colour, and each segment its part of the best-fitting shape."""
-    network = scenario.baseline.network
     ways: dict[tuple[int, int], Floats] = {}
     routes = [tuple(dict.fromkeys((line.id, *routes_in(line.id)))) for line in network.lines]
     where = np.column_stack((network.places.lat, network.places.lon))

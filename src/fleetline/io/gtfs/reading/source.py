@@ -12,7 +12,8 @@ import polars as pl
 
 from fleetline.errors import InputError
 from fleetline.io.findings import Findings
-from fleetline.io.gtfs.reading.calendar import Calendar
+from fleetline.io.gtfs.reading.calendar import Calendar, typical_day
+from fleetline.io.gtfs.reading.feed import Feed
 from fleetline.io.gtfs.reading.runs import departures
 from fleetline.io.gtfs.reading.service import FeedService, read_service
 from fleetline.io.gtfs.reading.stops import closure_walks_within
@@ -55,10 +56,12 @@ def read_source(scenario: Scenario) -> Source | None:
 
 
 def read_other_feeds(
-    names: Sequence[str], periods: Sequence[Scenario], findings: Findings
+    names: Sequence[str], periods: Sequence[Scenario], findings: Findings, on: dt.date | None = None
 ) -> Timetable:
-    """Read feeds that the scenario does not name, on its date, with their walks and transfers."""
+    """Read feeds that the scenario does not name, with their walks and transfers. By default they
+    are read on its own date."""
     network = _feed_settings(periods[0].settings)
+    network = network.model_copy(update={"date": on or network.date})
     span_s = span_of([period.settings for period in periods])
     others = network.feeds or names
     service = read_service(names, network, span_s, findings, to_the_end=True, in_place_of=others)
@@ -66,7 +69,7 @@ def read_other_feeds(
     if not (timetable.under_way(*span_s) & timetable.in_service).any():
         raise InputError(
             f"{names[0]} has no trips in the period on {service.date}. Name another feed, or "
-            "change network.date."
+            f"change {'--on' if on else 'network.date'}."
         )
     walks = walks_from(service.walks(network.walk_radius_m), timetable.places)
     transfers = service.transfers(span_s, findings)
@@ -77,6 +80,16 @@ def read_other_feeds(
         transfers=transfers_from(transfers, timetable.lines, timetable.places),
         closure_walks=closure_walks_within(service.closure_walks, span_s, timetable.places),
     )
+
+
+def day_to_read(names: Sequence[str], date: dt.date | None, findings: Findings) -> dt.date:
+    """Return the date if some feeds run on it, or else their typical day of its kind."""
+    calendars = [Calendar(Feed(name, findings.aside())) for name in names]
+    if date and all(calendar.trips_on(date) for calendar in calendars):
+        return date
+    if typical := typical_day(calendars, date):
+        return typical
+    raise InputError(f"{names[0]} runs on no day like {date}. Name one of its dates with --on.")
 
 
 def read_own_feeds(periods: Sequence[Scenario]) -> Timetable | None:

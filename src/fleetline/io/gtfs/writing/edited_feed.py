@@ -25,8 +25,9 @@ from fleetline.io.gtfs.writing.files import (
     is_like_ascii,
     key,
 )
-from fleetline.io.plain_files import numbered, write_zip
+from fleetline.io.plain_files import write_zip
 from fleetline.model.source import SourceFeed
+from fleetline.model.text import numbered
 
 Dates = frozenset[dt.date]
 RemovedStarts = dict[dt.date, set[float]]  # the departures to remove from a trip, by date

@@ -18,6 +18,7 @@ const ExactPolyline = L.Polyline.extend({
 
 class NetworkMap {
   view;
+  areas; // Where people live, if the study says.
   #pickedView; // Until the reader picks one, the map shows what changes, or else the lines.
   #service = -1; // The latest, until the reader picks.
   #showsAll = false;
@@ -142,16 +143,18 @@ class NetworkMap {
 
   #draw() {
     const { layout, figures } = this;
-    const views = Object.keys(MAP_VIEWS).filter((name) => figures.services.length > 1 || !MAP_VIEWS[name].compares);
+    const applies = ({ figure, compares }) => (figure ? this.areas?.[figure] : figures.services.length > 1 || !compares);
+    const views = Object.keys(MAP_VIEWS).filter((name) => applies(MAP_VIEWS[name]));
     const isChanged = layout.closed.length || stripeChanges(layout, figures).some((change) => change > 0);
     this.view = [this.#pickedView, isChanged && "Service change", "Lines"].find((name) => views.includes(name));
-    this.#drawing = MAP_VIEWS[this.view].draw({ layout, figures, service: this.#shown });
+    this.#drawing = MAP_VIEWS[this.view].draw({ layout, figures, service: this.#shown, areas: this.areas });
     this.#switch("map-views", views, this.view, (name) => (this.#pickedView = name));
-    const names = MAP_VIEWS[this.view].compares || figures.services.length < 2 ? [] : figures.services.map(({ name }) => name);
+    const { compares, figure } = MAP_VIEWS[this.view];
+    const names = compares || figure || figures.services.length < 2 ? [] : figures.services.map(({ name }) => name);
     this.#switch("map-services", names, this.#shown.name, (name) => (this.#service = name === "Today" ? 0 : -1));
     const { keys = [], note } = this.#drawing;
     const swatches = keys.map(([colour, text]) => element("span", { className: "key" }, element("i", { className: "swatch", style: `background: ${colour}` }), text));
-    const when = this.#periodMenu.hidden ? "" : ` Shown: ${this.#periodMenu.selectedOptions[0].text}.`;
+    const when = this.#periodMenu.hidden || figure ? "" : ` Shown: ${this.#periodMenu.selectedOptions[0].text}.`;
     const unplaced = layout.unplaced ? ` Not shown, for want of coordinates: ${whole(layout.unplaced)} of the stops.` : "";
     document.getElementById("map-legend").replaceChildren(...swatches, note + when + unplaced);
     this.#paint();
@@ -161,7 +164,7 @@ class NetworkMap {
   #paint() {
     if (!this.#drawing) return;
     const { layout, map } = this;
-    const { lanes = [], strokes = [], dots = [] } = this.#drawing;
+    const { lanes = [], strokes = [], dots = [], areaColours } = this.#drawing;
     const size = map.getSize();
     const [scale, corner] = [map.getZoomScale(map.getZoom(), 0), map.getPixelBounds().min];
     const ways = this.#points.map((way) => way.map(({ x, y }) => L.point(x * scale - corner.x, y * scale - corner.y)));
@@ -181,6 +184,7 @@ class NetworkMap {
     circles.sort((a, b) => b.radius - a.radius);
     this.#drawn.clearLayers();
     this.#addPaths(paths);
+    for (const layer of areaColours ? areaLayers(this.areas, areaColours, this.#renderer) : []) layer.addTo(this.#drawn);
     for (const { station, colour, radius } of circles) {
       const style = { fillColor: colour, fillOpacity: 0.75, color: "white", weight: 1, interactive: false };
       L.circleMarker(layout.where[station], { radius, renderer: this.#renderer, ...style }).addTo(this.#drawn);
@@ -343,7 +347,9 @@ class NetworkMap {
     const beside = (text, todays = text) => (text === todays ? text : `${text} (today ${todays})`);
     const both = (key, i) => beside(whole(now[key][i]), whole(Math.max(today[key][i], 0)));
     const rows = [];
-    if (station !== undefined) {
+    if (this.#drawing.areaColours) {
+      rows.push(...aboutArea(this.areas, this.map, latlng));
+    } else if (station !== undefined) {
       rows.push(layout.names[station], `Boardings: ${both("boardings", station)}`);
       const left = [now, today].map((service) => leftBehindIn(figures, service)).map((count) => (count ? peopleText(count.stations[station]) : undefined));
       if (left[0]) rows.push(`${figures.left_behind.is_followed ? "Left behind" : "Refused"}: ${beside(...left)}`);

@@ -139,4 +139,5 @@ const MAP_VIEWS = {
       return { strokes: backdrop(figures.services.at(-1)), dots, keys: kinds.map(([, ...key]) => key), note: "By where they set out. Area shows journeys." };
     },
   },
+  ...AREA_VIEWS,
 };

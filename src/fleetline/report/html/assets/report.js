@@ -140,5 +140,6 @@ printMenu.value = ["all", "changed", "shown"].find((which) => PRINTED[which]().l
 addEventListener("beforeprint", preparePrint);
 if (networkMap) {
   const { layout, map } = periods.find((period) => period.layout);
+  networkMap.areas = JSON.parse(document.getElementById("areas").textContent);
   networkMap.show(layout, map, periods);
 }
