@@ -19,9 +19,10 @@ if TYPE_CHECKING:
     from fleetline.api.simulation import Simulation, simulate
     from fleetline.api.solving import evaluate, plan
     from fleetline.api.sweep import Sweep, sweep
+    from fleetline.api.week import WeekResult
     from fleetline.live.server import serve
     from fleetline.model.scenario import Scenario
-    from fleetline.model.study import Day
+    from fleetline.model.study import Day, Week
 
 __all__ = [
     "Calibration",
@@ -36,6 +37,8 @@ __all__ = [
     "Scenario",
     "Simulation",
     "Sweep",
+    "Week",
+    "WeekResult",
     "__version__",
     "calibrate",
     "compare",
@@ -59,7 +62,8 @@ _HOMES = {
     "api.solving": ("evaluate", "plan"),
     "api.sweep": ("Sweep", "sweep"),
     "model.scenario": ("Scenario",),
-    "model.study": ("Day",),
+    "model.study": ("Day", "Week"),
+    "api.week": ("WeekResult",),
     "live.server": ("serve",),
 }
 

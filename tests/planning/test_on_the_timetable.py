@@ -17,6 +17,7 @@ from fleetline.model.progress import silent
 from fleetline.model.service import TripEdit
 from fleetline.model.study import Study
 from fleetline.planning.timetable import tuning
+from fleetline.planning.timetable.budget import HoursBudget
 from fleetline.planning.timetable.start import start_on
 from tests.support.exports import EXPORT, starts, trips_of
 from tests.support.feeds import DATE, feed_settings, in_blocks, service, trip, write_feed
@@ -323,7 +324,8 @@ def test_the_search_matches_an_enumeration_of_its_bands(seed):
         for chosen in product(*ways)
         if sum(variant.uneven_gaps for *_, variant in chosen) <= 0
         for cost in [sum(cost for cost, *_ in chosen)]
-        if now.supply.fits(sum_of(now.use, [use for _, use, _ in chosen]))
+        for use in [sum_of(now.use, [use for _, use, _ in chosen])]
+        if HoursBudget({now: 1}).excess(use.hours).max() < 1e-6 and not now.supply.shortage(use)
     )
     result = fleetline.plan(scenario)
     for cell in result.lines.filter(pl.col("changes").is_not_null()).to_dicts():

@@ -35,7 +35,7 @@ def fewest(count, can_follow):
 
 
 @pytest.mark.parametrize("seed", range(20))
-def test_blocks_can_be_run_and_without_deadheads_are_the_fewest(seed):
+def test_blocks_can_be_run_and_are_the_fewest(seed):
     (trips, group), every = random_trips(seed), np.arange(26)
 
     def can_follow(a, b, deadhead_s=np.inf):
@@ -50,8 +50,16 @@ def test_blocks_can_be_run_and_without_deadheads_are_the_fewest(seed):
     standing = chain(trips, every, every, group, lambda *_: {}).next_trip
     moving = chain(trips, every, every, group, anywhere).next_trip
     assert (standing < 0).sum() == fewest(26, can_follow)
-    assert fewest(26, lambda a, b: can_follow(a, b, DEADHEAD_S)) <= (moving < 0).sum()
-    assert (moving < 0).sum() <= (standing < 0).sum()
+    assert (moving < 0).sum() == fewest(26, lambda a, b: can_follow(a, b, DEADHEAD_S))
     links = [(a, b) for a, b in enumerate(moving) if b >= 0]
     assert all(can_follow(a, b, DEADHEAD_S) for a, b in links)
     assert len({b for _, b in links}) == len(links)
+
+
+def test_a_long_day_is_chained_across_the_solvers_windows():
+    # A trip leaves each end every minute, and takes 14 minutes with its layover: 28 vehicles.
+    trips, every = np.zeros(2_000, TRIP_ROW), np.arange(2_000)
+    trips["origin"], trips["destination"], trips["layover_s"] = every % 2, 1 - every % 2, LAYOVER_S
+    trips["start_s"] = 60 * (every // 2)
+    trips["end_s"] = trips["start_s"] + 600
+    assert (chain(trips, every, every, np.zeros(1, int), lambda *_: {}).next_trip < 0).sum() == 28

@@ -15,7 +15,7 @@ from fleetline.model.calibration import Calibrated
 from fleetline.model.notes import Note, as_written
 from fleetline.model.progress import Progress, silent
 from fleetline.model.scenario import Scenario
-from fleetline.model.study import Day
+from fleetline.model.study import Day, Week
 from fleetline.planning.evaluator import Evaluator
 from fleetline.report.calibration import calibration_summary, calibration_table
 from fleetline.report.html.studies import calibration_page
@@ -60,7 +60,7 @@ class Calibration:
 
 
 def calibrate(
-    scenario: Scenario | Day,
+    scenario: Scenario | Day | Week,
     *,
     out: str | os.PathLike[str] | None = None,
     force: bool = False,
@@ -81,11 +81,12 @@ def calibrate(
     return calibration
 
 
-def _checked_for_calibration(scenario: Scenario | Day) -> Scenario:
+def _checked_for_calibration(scenario: Scenario | Day | Week) -> Scenario:
     """Return the scenario, or raise `InputError` with the reason that it cannot be calibrated."""
-    if isinstance(scenario, Day):
+    if isinstance(scenario, Day | Week):
         raise InputError(
-            "Calibrate one period at a time. Give one [period] in place of [[periods]]."
+            "Calibrate one period at a time. Give one [period] in place of [[periods]] or "
+            "[[day_types]]."
         )
     if scenario.is_changed:
         raise InputError(

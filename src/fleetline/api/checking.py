@@ -17,7 +17,7 @@ from fleetline.model.notes import Note, as_written, note, over_the_day, texts
 from fleetline.model.plan import stand_in_plan
 from fleetline.model.progress import silent
 from fleetline.model.scenario import Scenario
-from fleetline.model.study import Day, Study
+from fleetline.model.study import Day, Study, Week
 from fleetline.planning.counting import joint_plan_of
 from fleetline.planning.evaluator import Evaluator
 from fleetline.planning.planner import Planner
@@ -25,18 +25,29 @@ from fleetline.planning.stopping import StopCondition
 from fleetline.planning.warnings import outcome_notes
 
 
-def describe(scenario: Scenario | Day) -> dict[str, Any]:
+def describe(scenario: Scenario | Day | Week) -> dict[str, Any]:
     """Return the sizes, fleet needs and warnings of a scenario, or of each period of a day."""
-    study = Study.of(scenario)
+    if not isinstance(scenario, Week):
+        return _describe_day(Study.of(scenario))[0]
+    days = {name: _describe_day(study) for name, study in scenario.studies.items()}
+    return {
+        "day_types": {name: day for name, (day, _) in days.items()},
+        **as_written(over_the_day({name: notes for name, (_, notes) in days.items()})),
+        "doubts": list(dict.fromkeys(doubt for day, _ in days.values() for doubt in day["doubts"])),
+    }
+
+
+def _describe_day(study: Study) -> tuple[dict[str, Any], list[Note]]:
     periods, notes = zip(*map(_describe_period, with_one_fleet(study.periods)), strict=True)
     if not study.is_day:
-        return dict(periods[0])
+        return dict(periods[0]), notes[0]
     by_name = dict(zip(study.names, periods, strict=True))
+    merged = over_the_day(dict(zip(study.names, notes, strict=True)))
     return {
         "periods": by_name,
-        **as_written(over_the_day(dict(zip(study.names, notes, strict=True)))),
+        **as_written(merged),
         "doubts": list(dict.fromkeys(w for period in periods for w in period["doubts"])),
-    }
+    }, merged
 
 
 def _describe_period(scenario: Scenario) -> tuple[dict[str, Any], list[Note]]:

@@ -11,7 +11,7 @@ from fleetline.errors import InputError
 from fleetline.io.folders.folder import Destination
 from fleetline.model.progress import Progress, silent
 from fleetline.model.scenario import Scenario
-from fleetline.model.study import Day, Study
+from fleetline.model.study import Day, Study, Week
 from fleetline.planning.frontier import trace_frontier
 from fleetline.planning.hours_frontier import trace_hours
 from fleetline.report.frontier import fleet_lines, fleet_summary, hours_lines, hours_summary
@@ -54,7 +54,7 @@ def destination(study: Study, folder: Path, *, force: bool) -> Destination:
 
 
 def frontier(
-    scenario: Scenario | Day,
+    scenario: Scenario | Day | Week,
     *,
     step: int | None = None,
     hours: bool = False,

@@ -23,13 +23,17 @@ from fleetline.io.scenario.scenario_file import (
     overridden,
     periods_in,
     read_document,
+    validated,
 )
+from fleetline.io.scenario.week import documents_by_day, hours_a_year, is_a_week, one_day
 from fleetline.model.notes import note
 from fleetline.model.plan import Plan
-from fleetline.model.progress import Progress, Step, silent
+from fleetline.model.progress import Progress, Step, silent, with_heading
 from fleetline.model.scenario import Scenario
-from fleetline.model.study import Day, Study
+from fleetline.model.settings import Budget
+from fleetline.model.study import Day, Study, Week
 from fleetline.model.text import listed
+from fleetline.model.year import with_a_years_budget
 from fleetline.service.changes.lookup import turn_back_stops
 from fleetline.service.changing import with_listed_changes, with_plan_edits
 from fleetline.service.proposal.study import with_proposal
@@ -43,8 +47,9 @@ def load(
     overrides: Mapping[str, Any] | None = None,
     *,
     progress: Progress = silent,
-) -> Scenario | Day:
-    """Read a scenario file and all that it names. One with `[[periods]]` gives a `Day`.
+) -> Scenario | Day | Week:
+    """Read a scenario file and all that it names. One with `[[periods]]` gives a `Day`, and one
+    with `[[day_types]]` a `Week`.
 
     `overrides` replace settings by dotted key, as in `{"fleet.vehicles": 18}`.
     Raises `InputError` with every problem found.
@@ -52,7 +57,7 @@ def load(
     file = scenario_file(path)
     findings = Findings(file.parent)
     document = overridden(read_document(file, findings), overrides or {})
-    return build(document, file.name, {}, findings, progress).for_users()
+    return _for_users(document, file.name, {}, findings, progress)
 
 
 def from_frames(
@@ -70,7 +75,7 @@ def from_frames(
     observed: Any = None,
     counted_trips: Any = None,
     people: Any = None,
-) -> Scenario | Day:
+) -> Scenario | Day | Week:
     """Build a scenario from pandas or Polars frames, which have the columns of the files.
 
     `settings` are those of a scenario file, by section or by dotted key.
@@ -79,7 +84,22 @@ def from_frames(
     frames |= {"demand": demand, "aliases": aliases, "zones": zones, "connectors": connectors}
     frames |= {"transfers": transfers, "observed": observed, "counted_trips": counted_trips}
     frames["people"] = people
-    return build(overridden({}, settings), "settings", frames, Findings(), silent).for_users()
+    return _for_users(overridden({}, settings), "settings", frames, Findings(), silent)
+
+
+def _for_users(
+    document: Document, file: str, frames: Mapping[str, Any], findings: Findings, progress: Progress
+) -> Scenario | Day | Week:
+    if not is_a_week(document):
+        return build(one_day(document, file), file, frames, findings, progress).for_users()
+    days = {
+        name: build(day, f"{file}, {name}", frames, findings.fork(), with_heading(name, progress))
+        for name, day in documents_by_day(document, file).items()
+    }
+    if hours_a_year(document):
+        hours = validated(Budget, document["budget"], f"{file}, budget").vehicle_hours
+        days = with_a_years_budget(days, hours or 0)
+    return Week({name: study.for_users() for name, study in days.items()})
 
 
 def scenario_file(path: str | os.PathLike[str]) -> Path:

@@ -8,43 +8,43 @@ from typing import Any
 
 import polars as pl
 
-from fleetline.api.following import check_one_feed, service_from_tables
+from fleetline.api.following import service_from_tables
+from fleetline.api.outputs import NOTICE, destination, file_names, source_of
 from fleetline.api.people import people_of
 from fleetline.api.simulation import Simulation
-from fleetline.api.skims import check_skims, write_skims
+from fleetline.api.skims import write_skims
 from fleetline.errors import InputError
-from fleetline.io.folders.folder import Destination
 from fleetline.io.gtfs.reading.shapes import read_drawings
-from fleetline.io.gtfs.reading.source import read_source
-from fleetline.io.gtfs.writing.export import check_exportable, feed_names, write_feeds
+from fleetline.io.gtfs.writing.export import DayToExport, ExportedDay, write_feeds
 from fleetline.model.notes import Note
 from fleetline.model.outcome import ServiceKind, Solutions
 from fleetline.model.progress import Progress, silent
 from fleetline.model.service import Service
-from fleetline.model.source import Source
-from fleetline.model.study import Study
+from fleetline.model.source import Drawing
 from fleetline.model.text import listed
 from fleetline.report.bands import bands_table
 from fleetline.report.following import FOLLOWED_TABLES
 from fleetline.report.geojson import (
-    AREAS_GEOJSON,
-    GEOJSON,
-    check_geojson,
     write_areas,
     write_geojson,
 )
+from fleetline.report.html.notice import DayNotice, notice_page
 from fleetline.report.html.profiles import Profiles
 from fleetline.report.html.render import render
 from fleetline.report.html.report import report_page
+from fleetline.report.notice import line_notices
 from fleetline.report.people import areas_table
 from fleetline.report.report import Report
 from fleetline.report.schedule import blocks_table, departures_table, schedule_summary
 from fleetline.report.tables import Tables, stacked
+from fleetline.report.trip_changes import TripChange, trip_changes, trip_changes_table
 from fleetline.report.workbook import result_sheets
-from fleetline.report.writing import write_result, write_result_workbook
+from fleetline.report.writing import write_files, write_result, write_result_workbook
 
-_ALWAYS_WRITTEN = ("summary.json", "lines.csv", "segments.csv", "legs.csv", "report.html")
-_TABLES = ("lines", "segments", "legs", "days", "fit", "impacts", "bands", "moves", "by_area")
+_TABLES = (
+    *("lines", "segments", "legs", "days", "fit", "impacts", "bands", "moves", "by_area"),
+    "trip_changes",
+)
 
 
 class Result:
@@ -129,6 +129,23 @@ class Result:
         return bands_table({kind.lower(): each.bands for kind, each in services.items() if each})
 
     @property
+    def trip_changes(self) -> pl.DataFrame:
+        """Every trip that is added, removed, retimed or rerouted. Empty with no feed."""
+        return self._trip_changes_with(
+            self._service.timetable.trips.id.tolist() if self._service else ()
+        )
+
+    def _trip_changes_with(self, new_ids: Sequence[str]) -> pl.DataFrame:
+        today = self._todays_service
+        old_ids = today.timetable.trips.id.tolist() if today else ()
+        return trip_changes_table(self._changes, old_ids, new_ids)
+
+    @cached_property
+    def _changes(self) -> list[TripChange]:
+        today, service = self._todays_service, self._service
+        return trip_changes(today.timetable, service.timetable) if today and service else []
+
+    @property
     def moves(self) -> pl.DataFrame:
         """The moves that planning on the timetable took, and the best that it left."""
         return self.report.moves
@@ -177,37 +194,21 @@ class Result:
         warning for each file that was kept because it had been edited. With `gtfs`, `summary`
         gains the timetable's figures and warnings.
         """
-        simulation = self.simulation
-        out = check_outputs(
-            self._study,
-            Path(folder),
-            {"gtfs": gtfs, "xlsx": xlsx, "skims": skims, "geojson": geojson},
-            simulate=bool(simulation),
-            compared=any(solution.impacts for solution in self._solutions.by_period),
-            timed=bool(self._service),
-            has_moves=self._solutions.moves is not None,
-            has_people=bool(self.report.people),
-            force=force,
-        )
-        tables = {name: getattr(simulation, name) for name in FOLLOWED_TABLES} if simulation else {}
-        sheets: dict[str, pl.DataFrame] = {}
-        following = simulation.report_section() if simulation else None
-        drawings = read_drawings(self._study.periods)
-        self._add(note for drawing in drawings for note in drawing.notes)
+        extras = {"gtfs": gtfs, "xlsx": xlsx, "skims": skims, "geojson": geojson}
+        names = self._file_names(extras)
+        out = destination({"": self._study}, {"": names}, Path(folder), force=force)
+        drawings = self._read_drawings()
         with out.staged() as stage:
-            if gtfs:
-                service, tables["blocks"] = self._export(stage, progress)
-                sheets["departures"] = departures_table(service)
+            exported = write_feeds({"": self._to_export(progress)}, stage)[""] if gtfs else None
             progress("Writing the report and the tables")
             # The tables are built after the feed is written, since both can be large.
-            tables = {n: getattr(self, n) for n in _TABLES if f"{n}.csv" in out.names} | tables
-            services = self._todays_service, self._service
-            page = report_page(self.report, drawings, following, *services)
+            tables, page, notice = self._contents(names, drawings, exported)
             write_result(stage, out.names, self.summary, tables, page)
+            if notice:
+                write_files(stage, {NOTICE: notice_page([notice])})
             if xlsx:
                 progress("Writing the workbook")
-                sheets = result_sheets(self.report) | tables | sheets
-                write_result_workbook(stage, self._study, sheets)
+                write_result_workbook(stage, self._study, self._sheets(tables))
             if geojson:
                 write_geojson(self._study, self.tables, drawings, stage)
             if geojson and self.report.people:
@@ -216,18 +217,60 @@ class Result:
                 write_skims(self._solutions, stage / "skims.omx")
         return out.warnings
 
-    def _export(self, folder: Path, progress: Progress) -> tuple[Service, pl.DataFrame]:
-        """Write the GTFS feeds, add the timetable's figures to the summary, and return the
-        timetable with its table of blocks."""
+    # A week's result writes its days by these steps too.
+
+    def _file_names(self, extras: Mapping[str, bool]) -> list[str]:
+        return file_names(
+            self._study,
+            extras,
+            simulate=bool(self.simulation),
+            compared=any(solution.impacts for solution in self._solutions.by_period),
+            timed=bool(self._service),
+            has_moves=self._solutions.moves is not None,
+            has_people=bool(self.report.people),
+        )
+
+    def _read_drawings(self) -> Sequence[Drawing]:
+        drawings = read_drawings(self._study.periods)
+        self._add(note for drawing in drawings for note in drawing.notes)
+        return drawings
+
+    def _to_export(self, progress: Progress) -> DayToExport:
         source = source_of(self._study)
         service = self._service or service_from_tables(self._solutions.by_period, progress)
         self._service = service
         # On a feed, one period's service is its whole day's, with the other periods' lines too.
         sharing = [s.outcome.scenario for s in self._day.by_period if s.service is service]
         progress("Writing the feed")
-        block_ids, notes = write_feeds(sharing or self._study.periods, service, source, folder)
-        self._add([*service.notes, *notes], timetable=schedule_summary(service, self.summary))
-        return service, blocks_table(service, block_ids)
+        return DayToExport(sharing or self._study.periods, service, source)
+
+    def _contents(
+        self, names: Collection[str], drawings: Sequence[Drawing], exported: ExportedDay | None
+    ) -> tuple[dict[str, pl.DataFrame], str, DayNotice | None]:
+        """Return the tables among the files' `names`, the report, and any notice. The summary gains
+        the figures of a timetable that was `exported`."""
+        simulation, today, service = self.simulation, self._todays_service, self._service
+        tables = {name: getattr(self, name) for name in _TABLES if f"{name}.csv" in names}
+        if simulation:
+            tables |= {name: getattr(simulation, name) for name in FOLLOWED_TABLES}
+        if exported and service:
+            timetable = schedule_summary(service, self.summary, exported.dates)
+            self._add([*service.notes, *exported.notes], timetable=timetable)
+            tables["blocks"] = blocks_table(service, exported.trip_ids, exported.block_ids)
+            if "trip_changes" in tables:
+                tables["trip_changes"] = self._trip_changes_with(exported.trip_ids)
+        notice = None
+        if NOTICE in names:
+            lines = line_notices(today, service, self._changes) if today and service else {}
+            notice = DayNotice(self._study.periods, lines, exported.dates if exported else ())
+        following = simulation.report_section() if simulation else None
+        return tables, report_page(self.report, drawings, following, today, service), notice
+
+    def _sheets(self, tables: Mapping[str, pl.DataFrame]) -> dict[str, pl.DataFrame]:
+        sheets = {**result_sheets(self.report), **tables}
+        if "blocks" in tables and self._service:
+            sheets["departures"] = departures_table(self._service)
+        return sheets
 
     def _add(self, notes: Iterable[Note], **fields: Any) -> None:
         """Add to the summary what only writing the result gives."""
@@ -240,65 +283,3 @@ class Result:
 
     def _repr_html_(self) -> str:
         return render("notebook.html", summary=self.report.summary, figures=self.report.key_figures)
-
-
-def check_outputs(
-    study: Study,
-    folder: Path,
-    extras: Mapping[str, bool],
-    *,
-    simulate: bool,
-    force: bool,
-    compared: bool = True,
-    timed: bool | None = None,
-    has_moves: bool = False,
-    has_people: bool = True,
-    has_proposal: bool = False,
-    other_inputs: Collection[str] = (),
-) -> Destination:
-    """Return the files that a result would write, or raise `InputError` if one cannot be written.
-
-    This needs no result, so a command can call it before a long search. `extras` has the options
-    of `Result.write` that add files. `timed` says whether the result has a timetable already.
-    Without it, that is foreseen from the study.
-    """
-    periods = study.periods
-    if timed is None:
-        timed = simulate or any(period.published for period in periods)
-    has_people = has_people and bool(periods[0].areas)
-    is_written = {
-        "days.csv": any(len(period.demand.dates) > 1 for period in periods),
-        "fit.csv": any(period.baseline.observed and period.todays_plan for period in periods),
-        "impacts.csv": compared,
-        "bands.csv": timed or extras["gtfs"],
-        "moves.csv": has_moves,
-        "by_area.csv": has_people,
-        **{f"{name}.csv": simulate for name in FOLLOWED_TABLES},
-        "results.xlsx": extras["xlsx"],
-        "skims.omx": extras["skims"],
-        **dict.fromkeys(GEOJSON, extras["geojson"]),
-        AREAS_GEOJSON: extras["geojson"] and has_people,
-    }
-    if extras["gtfs"] and (periods[0].proposal or has_proposal):
-        raise InputError("A proposed timetable is a feed already. Leave out --gtfs.")
-    names = [*_ALWAYS_WRITTEN, *filter(is_written.get, is_written)]
-    if extras["gtfs"]:
-        names += [*feed_names(periods[0]), "blocks.csv"]
-    out = Destination(folder, names, [*study.sources, *other_inputs], force)
-    out.check()
-    if extras["skims"]:
-        check_skims(periods)
-    if extras["geojson"]:
-        check_geojson(periods)
-    return out
-
-
-def source_of(study: Study) -> Source | None:
-    """Return the feeds that a GTFS export edits, or None if it writes a new one.
-
-    Raises `InputError` if the study cannot be exported.
-    """
-    check_one_feed(study)
-    source = read_source(study.periods[0])
-    check_exportable(study.periods, source)
-    return source

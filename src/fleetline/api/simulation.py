@@ -20,7 +20,7 @@ from fleetline.model.notes import Note, as_written
 from fleetline.model.outcome import Outcome, Solution
 from fleetline.model.progress import Progress, silent
 from fleetline.model.scenario import Scenario
-from fleetline.model.study import Day, Study
+from fleetline.model.study import Day, Study, Week
 from fleetline.model.summary import FORMAT, SimulationSummary
 from fleetline.planning.evaluator import Evaluator
 from fleetline.planning.solve import evaluate_plans
@@ -117,7 +117,7 @@ class Simulation:
 
 
 def simulate(
-    scenario: Scenario | Day,
+    scenario: Scenario | Day | Week,
     plan: Any = None,
     *,
     timetable: Feeds | None = None,

@@ -8,24 +8,26 @@ from fleetline.api.following import Follower
 from fleetline.api.loading import Feeds, with_plans, with_timetable
 from fleetline.api.result import Result
 from fleetline.api.simulation import Simulation, refused_in
+from fleetline.api.week import WeekResult
 from fleetline.errors import InputError
 from fleetline.model.outcome import ServiceKind, Solutions
-from fleetline.model.progress import Progress, silent
+from fleetline.model.progress import Progress, silent, with_heading
 from fleetline.model.scenario import Scenario
-from fleetline.model.study import Day, Study
-from fleetline.planning.find import find_plans
+from fleetline.model.settings import Budget
+from fleetline.model.study import Day, Study, Week
+from fleetline.planning.find import find_plans, find_plans_for_a_year
 from fleetline.planning.solve import evaluate_plans
 
 
 def evaluate(
-    scenario: Scenario | Day,
+    scenario: Scenario | Day | Week,
     plan: Any = None,
     *,
     timetable: Feeds | None = None,
     on: dt.date | str | None = None,
     simulate: bool = False,
     progress: Progress = silent,
-) -> Result:
+) -> Result | WeekResult:
     """Return loads and refusals today, or under a given plan or timetable beside today's.
 
     `plan` is a `Result`, or a frame or file with the columns of `lines.csv`. `timetable` is the
@@ -36,7 +38,26 @@ def evaluate(
         raise InputError("Give a plan or a timetable, not both.")
     if on is not None and timetable is None:
         raise InputError("--on is the date of a proposed timetable. Add that, or set network.date.")
-    study, plans = with_plans(Study.of(scenario), plan)
+    if not isinstance(scenario, Week):
+        return _evaluate(Study.of(scenario), plan, timetable, on, simulate, progress)
+    if on is not None:
+        raise InputError("--on is one date. Leave it out, or pick a day with --set day_type=NAME.")
+    days = {}
+    for name, study in scenario.studies.items():
+        alone = study.with_budget(Budget())  # The budget binds the year, and none of its days.
+        days[name] = _evaluate(alone, plan, timetable, on, simulate, with_heading(name, progress))
+    return WeekResult(scenario, days)
+
+
+def _evaluate(
+    study: Study,
+    plan: Any,
+    timetable: Feeds | None,
+    on: dt.date | str | None,
+    simulate: bool,
+    progress: Progress,
+) -> Result:
+    study, plans = with_plans(study, plan)
     if timetable is not None:
         progress("Reading the proposed timetable")
         study = with_timetable(study, timetable, on)
@@ -48,20 +69,42 @@ def evaluate(
 
 
 def plan(
-    scenario: Scenario | Day, *, simulate: bool = False, progress: Progress = silent
-) -> Result:
+    scenario: Scenario | Day | Week, *, simulate: bool = False, progress: Progress = silent
+) -> Result | WeekResult:
     """Set vehicles and headways by the scenario's method, and compare them with today's.
 
     Ctrl-C ends the search and returns the best plan so far. Raises `InfeasibleError` if no plan
     meets the constraints. With `simulate`, or the setting `simulation.follow`, passengers are also
     followed through the timetable.
     """
-    study = Study.of(scenario)
+    if isinstance(scenario, Week):
+        return _plan_a_week(scenario, simulate, progress)
+    return plan_a_day(Study.of(scenario), simulate=simulate, progress=progress)
+
+
+def plan_a_day(study: Study, *, simulate: bool = False, progress: Progress = silent) -> Result:
     if not (simulate or asks_to_follow(study)):
         return Result(find_plans(study, progress))
     follower = Follower(study, progress, compared=True)
     solutions = find_plans(study, progress, todays_service=follower.counted_today)
     return _followed_result(solutions, follower)
+
+
+def _plan_a_week(week: Week, simulate: bool, progress: Progress) -> WeekResult:
+    studies = week.studies
+    followers = {
+        name: Follower(study, with_heading(name, progress), compared=True)
+        for name, study in studies.items()
+        if simulate or asks_to_follow(study)
+    }
+    todays = {
+        name: followers[name].counted_today if name in followers else None for name in studies
+    }
+    days = {
+        name: _followed_result(found, followers[name]) if name in followers else Result(found)
+        for name, found in find_plans_for_a_year(studies, progress, todays).items()
+    }
+    return WeekResult(week, days)
 
 
 def asks_to_follow(study: Study) -> bool:

@@ -3,30 +3,33 @@
 import math
 from codecs import BOM_UTF8
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import polars as pl
+from pydantic_core import to_jsonable_python
 
 from fleetline.api.loading import read_periods
-from fleetline.demand.doubts import is_a_mean_day
-from fleetline.demand.files.forms import demand_table
-from fleetline.demand.files.months import days_of_months
-from fleetline.demand.files.when import read_date_and_time
+from fleetline.api.starting_demand import DayOfService, settings_for_a_week, settings_for_days
 from fleetline.errors import InputError, UnknownPlacesError
 from fleetline.examples import TWENTE
 from fleetline.io.compat.examples import is_released_example
 from fleetline.io.findings import Findings
 from fleetline.io.folders.folder import staged
+from fleetline.io.gtfs.reading.dated import DatedDepartures
 from fleetline.io.gtfs.reading.network import FeedNetwork, feed_network, feed_tables
 from fleetline.io.gtfs.reading.periods import periods_of, service_span_min
 from fleetline.io.gtfs.reading.service import FeedService, read_service
+from fleetline.io.gtfs.reading.year import days_a_year, typical_days
 from fleetline.io.people import doubts_about, groups_in, read_areas
 from fleetline.io.scenario.network import network_of_feed, two_way_advice
 from fleetline.io.scenario.scenario_copy import seen_from
 from fleetline.io.scenario.scenario_file import Document, overridden, read_document, settings_from
 from fleetline.io.scenario.starter import write_starter
-from fleetline.model.clock import DAY_S, format_clock, kind_of_day, parse_clock
+from fleetline.io.scenario.week import documents_by_day, is_a_week
+from fleetline.model.clock import DAY_MIN, DAY_S, format_clock, parse_clock
 from fleetline.model.demand import DayTrips, Demand, Trips
 from fleetline.model.modes import GUESSED_CAPACITY
 from fleetline.model.notes import Note, as_written, note
@@ -38,8 +41,6 @@ from fleetline.passengers.timetable.follow import is_quick_to_follow
 from fleetline.planning.counting import joint_plan_of
 from fleetline.version import __version__
 
-_ABOUT_DAYS = frozenset({"days", "scale", "date", "dates", "mean"})
-
 
 def start_from_feeds(
     feeds: Sequence[Path],
@@ -50,12 +51,13 @@ def start_from_feeds(
     force: bool,
     people: Path | None = None,
     whole_day: bool = False,
+    whole_week: bool = False,
     progress: Progress = silent,
 ) -> dict[str, Any]:
     """Write `scenario.toml` and its tables to `folder`, and say what was written.
 
     With `whole_day`, it has periods that cover the day's service, within any `period.start` and
-    `period.end` in `overrides`.
+    `period.end` in `overrides`. With `whole_week` too, it has such periods for each kind of day.
     """
     document = overridden({}, overrides)
     settings = settings_from(_with_a_period(document) if whole_day else document, "init")
@@ -82,10 +84,20 @@ def start_from_feeds(
     }
     if "follow" not in document.get("simulation", {}):
         found["simulation.follow"] = is_quick_to_follow(service.timetable, settings.period.span_s)
-    if demand:
-        findings.timezone = service.timezone
-        dated = settings.changing("network", date=service.date)
-        found |= _settings_for_days(demand, dated, findings)
+    if not document.get("timetable", {}).keys() & {"dates", "days_alike"}:
+        found["timetable.days_alike"] = True
+    findings.timezone = service.timezone
+    if whole_week:
+        week = _week_of_service(service, settings, document.get("period", {}), findings)
+        found |= _as_a_week(week, demand, findings)
+        lines = (feed_network(*day, findings.aside()).lines for day in week.values())
+        feed = replace(
+            feed, lines=pl.concat(lines).unique("line", keep="first", maintain_order=True)
+        )
+    elif demand:
+        found |= settings_for_days(
+            demand, settings.changing("network", date=service.date), findings
+        )
     if people:
         groups = settings.people.groups or groups_in(str(people), settings.people, findings)
         given = settings.people.model_copy(update={"groups": tuple(groups)})
@@ -109,7 +121,8 @@ def start_from_feeds(
         "scenario": str(folder / "scenario.toml"),
         "date": service.date.isoformat(),
         "lines": len(feed.lines),
-        **({"periods": document["periods"]} if whole_day else {}),
+        **({"periods": document["periods"]} if "periods" in document else {}),
+        **({"day_types": to_jsonable_python(document["day_types"])} if whole_week else {}),
         **as_written(findings.notes),
     }
 
@@ -174,29 +187,54 @@ def _todays_service(service: FeedService, feed: FeedNetwork, settings: Settings)
     return Scenario(settings, network, Demand((), np.ones((1, 1))), published=published)
 
 
-def _settings_for_days(demand: Path, settings: Settings, findings: Findings) -> dict[str, Any]:
-    """Return the settings that say which days a demand file holds, unless the user gave any."""
-    if _ABOUT_DAYS & settings.demand.model_fields_set:
-        return {}
-    try:
-        table = demand_table(demand, settings, findings.aside())
-    except InputError:
-        return {}  # `_remaining_problems` says what is wrong.
-    if table is None or "ridership_start_date" in table.titles or table.has("trip_id"):
-        return {}
-    if is_a_mean_day(table):
-        return {"demand.days": 1}
-    if days := days_of_months(table):
-        findings.warn(note("days-from-months", file=demand.name, days=days))
-        return {"demand.days": days}
-    dates = read_date_and_time(table)["date"].drop_nulls().unique().sort().to_list()
-    alike = [date for date in dates if kind_of_day(date) == kind_of_day(settings.network.date)]
-    if len(dates) < 2 or not alike:
-        return {}
-    findings.warn(
-        note("mean-of-like-days", file=demand.name, days=len(dates), like_days=len(alike))
-    )
-    return {"demand.mean": True, **({"demand.dates": alike} if alike != dates else {})}
+def _week_of_service(
+    first: FeedService, settings: Settings, given: Mapping[str, Any], findings: Findings
+) -> dict[str, tuple[FeedService, Settings]]:
+    """Read a whole day of each kind that the feeds run, with settings whose period covers it."""
+    names = [feed.name for feed in first.feeds]
+    days = {}
+    for name, date in typical_days(_calendars(first), first.date).items():
+        dated = settings.changing("network", date=date)
+        service = first
+        if date != first.date:
+            service = read_service(names, dated.network, (0, DAY_S), findings, to_the_end=True)
+        if service.timetable.in_service[service.is_of_the_date].any():
+            days[name] = service, _over_the_day(service, dated, given)
+    periods = [dated.period for _, dated in days.values()]
+    if max(p.end_min for p in periods) - min(p.start_min for p in periods) <= DAY_MIN:
+        return days
+    # One day would run on into the next, so all of them turn at the same time of night.
+    start, end = format_clock(periods[0].start_min), format_clock(periods[0].start_min + DAY_MIN)
+    return {
+        n: (s, dated.changing("period", start=start, end=end)) for n, (s, dated) in days.items()
+    }
+
+
+def _calendars(service: FeedService) -> list[DatedDepartures]:
+    return [DatedDepartures(service.feeds[number]) for number in service.stop_ids]
+
+
+def _as_a_week(
+    week: Mapping[str, tuple[FeedService, Settings]], demand: Path | None, findings: Findings
+) -> dict[str, Any]:
+    """Return the settings that give a scenario of one whole day its other types of day."""
+    services = {name: service for name, (service, _) in week.items()}
+    first, settings = next(iter(week.values()))
+    counts = days_a_year(_calendars(first), {n: s.date for n, s in services.items()}, findings)
+    days = {
+        name: DayOfService(
+            s.date, counts[name], int(s.timetable.in_service[s.is_of_the_date].sum())
+        )
+        for name, s in services.items()
+    }
+    shared, own = settings_for_a_week(demand, settings, days, findings) if demand else ({}, {})
+    types = [
+        {"name": name, "date": service.date, "days_a_year": counts[name]}
+        | ({"set": own[name]} if own.get(name) else {})
+        | {"periods": _as_a_day(service, dated, [])["periods"]}
+        for name, (service, dated) in week.items()
+    ]
+    return shared | {"day_types": types, "periods": None, "network.date": None}
 
 
 def _remaining_problems(
@@ -206,7 +244,16 @@ def _remaining_problems(
     findings = Findings(folder)
     try:
         document = overridden(read_document(folder / "scenario.toml", findings), overrides or {})
-        periods = read_periods(document, "scenario.toml", {}, findings, _no_trips, progress)
+        days = (
+            documents_by_day(document, "scenario.toml") if is_a_week(document) else {"": document}
+        )
+        periods = [
+            period
+            for day in days.values()
+            for period in read_periods(
+                day, "scenario.toml", {}, findings.fork(), _no_trips, progress
+            )
+        ]
     except UnknownPlacesError as error:
         # The last problem sums the unknown places up. Others may show once those are skipped.
         skipping = {"demand.unknown": "skip"}

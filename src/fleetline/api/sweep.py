@@ -26,6 +26,7 @@ from fleetline.io.scenario.scenario_file import (
     plain,
     read_document,
 )
+from fleetline.io.scenario.week import one_day
 from fleetline.model.notes import Note, note, texts
 from fleetline.model.progress import Progress, Step, silent
 from fleetline.model.settings import Settings
@@ -71,6 +72,7 @@ def sweep(
     file = scenario_file(path)
     folder = Path(out)
     base = overridden(read_document(file, Findings(file.parent)), overrides or {})
+    one_day(base, file.name)  # A week is refused before any work is done.
     combinations = _combinations(vary)
     documents = [overridden(base, combination) for combination in combinations]
     threads = _first_valid(documents, file.name).run.threads
@@ -86,7 +88,9 @@ def sweep(
         """Load each missing combination only when a worker is ready for it."""
         for i in missing:
             try:
-                scenario = load(file, {**(overrides or {}), **combinations[i]})
+                scenario = Study.of(
+                    load(file, {**(overrides or {}), **combinations[i]})
+                ).for_users()
             except FleetlineError as error:
                 records[i] = workers.failure(error)
                 continue
@@ -165,7 +169,7 @@ def _first_valid(documents: list[Document], name: str) -> Settings:
     errors = []
     for document in documents:
         try:
-            return periods_in(document, name)[0].settings
+            return periods_in(one_day(document, name), name)[0].settings
         except InputError as error:
             errors.append(error)
     raise errors[0]

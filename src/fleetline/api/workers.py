@@ -11,7 +11,7 @@ from contextlib import contextmanager, suppress
 from functools import partial
 from typing import Any, TypeAlias
 
-from fleetline.api.solving import plan
+from fleetline.api.solving import plan_a_day
 from fleetline.errors import ClusterLostError, InfeasibleError, InputError
 from fleetline.extras import import_extra
 from fleetline.model.progress import Progress
@@ -40,7 +40,7 @@ def solve(scenario: Scenario | Day, threads: int) -> Record:
     study = Study.of(scenario)
     periods = (period.changing("run", threads=threads) for period in study.periods)
     try:
-        result = plan(study.with_periods(periods).for_users())
+        result = plan_a_day(study.with_periods(periods))
     except InfeasibleError as error:
         return {"status": INFEASIBLE, "reason": str(error)}
     except InputError as error:

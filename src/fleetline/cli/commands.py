@@ -66,14 +66,15 @@ def demo(
 ) -> None:
     """Plan the built-in Twente example, on synthetic demand."""
     with terminal(as_json=as_json, quiet=quiet, follows=True) as screen:
-        from fleetline.api.result import check_outputs
+        from fleetline.api.outputs import destination, file_names
         from fleetline.api.starting import copy_example
         from fleetline.examples import TWENTE
         from fleetline.model.study import Study
 
         extras = {"gtfs": gtfs, "xlsx": xlsx, "skims": skims, "geojson": geojson}
         # A folder that is refused must not be left with the example in it.
-        check_outputs(Study.of(fleetline.load(TWENTE)), out, extras, simulate=True, force=force)
+        study = Study.of(fleetline.load(TWENTE))
+        destination({"": study}, {"": file_names(study, extras, simulate=True)}, out, force=force)
         loaded = _load(screen, copy_example(out, force=force), overrides)
         _solve(screen, loaded, out, extras, simulate=True, force=force)
         screen.note(f"Its scenario is {out / 'scenario.toml'}, to copy from.")
@@ -95,6 +96,9 @@ def init(
     whole_day: Annotated[
         bool, Option("--whole-day", help="Write periods that cover the day's service.")
     ] = False,
+    whole_week: Annotated[
+        bool, Option("--whole-week", help="Write a whole weekday, Saturday and Sunday, for a year.")
+    ] = False,
     demand: Annotated[Path | None, Option(metavar="FILE", help="The demand, in any form.")] = None,
     people: Annotated[
         Path | None, Option(metavar="FILE", help="Residents by area: a table, or GeoJSON.")
@@ -110,6 +114,7 @@ def init(
         from fleetline.io.folders.folder import prepare
         from fleetline.io.scenario.starter import starter_files
 
+        whole_day = whole_day or whole_week
         prepare(out, starter_files(whole_day=whole_day))
         screen.progress("Reading the feed")
         if not whole_day:
@@ -125,13 +130,17 @@ def init(
             people=people,
             force=force,
             whole_day=whole_day,
+            whole_week=whole_week,
             progress=screen.progress,
         )
         screen.warn(summary["warnings"])
         first = "" if demand else f"Put your trips in {out / 'demand.csv'}. "
+        days = summary.get("day_types", ())
+        when_read = "" if days else f" on {summary['date']}"
         screen.show(
             summary,
-            f"Wrote {summary['scenario']}, with {summary['lines']:,} lines on {summary['date']}.",
+            f"Wrote {summary['scenario']}, with {summary['lines']:,} lines{when_read}.",
+            *(f"  {d['name']}: {d['days_a_year']} days a year, as on {d['date']}" for d in days),
             *(f"  {p['start']} to {p['end']}  {p['name']}" for p in summary.get("periods", ())),
             f"{first}Look over the fleet and the costs, then run: fleetline check {out}",
         )
@@ -393,7 +402,7 @@ def sweep(
 
 def _load(
     screen: Terminal, path: Path, overrides: list[str] | None
-) -> "fleetline.Scenario | fleetline.Day":
+) -> "fleetline.Scenario | fleetline.Day | fleetline.Week":
     """Load a scenario file with its `--set` overrides, and show a single period's warnings."""
     from fleetline.model.notes import texts, to_do
 
@@ -407,7 +416,7 @@ def _load(
 
 def _solve(
     screen: Terminal,
-    scenario: "fleetline.Scenario | fleetline.Day",
+    scenario: "fleetline.Scenario | fleetline.Day | fleetline.Week",
     out: Path,
     extras: dict[str, bool],
     *,
@@ -417,29 +426,30 @@ def _solve(
 ) -> None:
     """Plan a scenario, or evaluate it with the arguments `given`. Then write and show the
     result."""
-    from fleetline.api.result import check_outputs, source_of
+    from fleetline.api.outputs import destination, file_names, source_of
     from fleetline.api.solving import asks_to_follow
     from fleetline.model.study import Study
-    from fleetline.report.terminal.views import result_view
+    from fleetline.report.terminal.views import result_view, week_view
 
     # Outputs that cannot be written are reported now, and not after a long search.
-    study = Study.of(scenario)
-    simulate = simulate or asks_to_follow(study)
+    days = scenario.studies if isinstance(scenario, fleetline.Week) else {"": Study.of(scenario)}
     plan, feeds = (given["plan"], given["timetable"] or ()) if given else (None, ())
-    check_outputs(
-        study,
-        out,
-        extras,
-        simulate=simulate,
-        force=force,
-        has_moves=not given and study.is_planned_on_timetable,
-        has_proposal=bool(feeds),
-        other_inputs=[str(path) for path in (plan, *feeds) if path],
-    )
-    # A network read straight from a feed can always be exported on its own date.
-    settings = (period.settings for period in study.periods)
-    if extras["gtfs"] and any(each.timetable.dates or not each.network.gtfs for each in settings):
-        source_of(study)
+    names = {
+        name: file_names(
+            study,
+            extras,
+            simulate=simulate or asks_to_follow(study),
+            has_moves=not given and study.is_planned_on_timetable,
+            has_proposal=bool(feeds),
+        )
+        for name, study in days.items()
+    }
+    others = [str(path) for path in (plan, *feeds) if path]
+    destination(days, names, out, force=force, other_inputs=others)
+    for study in days.values() if extras["gtfs"] else ():
+        # A network read straight from a feed can always be exported on its own date.
+        if any(p.settings.timetable.dates or not p.settings.network.gtfs for p in study.periods):
+            source_of(study)
     if given:
         result = fleetline.evaluate(scenario, **given, simulate=simulate, progress=screen.progress)
     else:
@@ -447,7 +457,12 @@ def _solve(
     screen.progress("Writing the results")
     _write(screen, result.write, out, force=force, progress=screen.progress, **extras)
     screen.warn(result.summary["warnings"], result.summary["to_do"])
-    screen.show(result.summary, *result_view(result.report), f"Open {out / 'report.html'}")
+    view = (
+        week_view(result.report)
+        if isinstance(result, fleetline.WeekResult)
+        else result_view(result.report)
+    )
+    screen.show(result.summary, *view, f"Open {out / 'report.html'}")
 
 
 def _write(screen: Terminal, write: Callable[..., list[str]], out: Path, **options: Any) -> None:

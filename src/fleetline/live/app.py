@@ -10,6 +10,7 @@ from starlette.concurrency import run_in_threadpool
 from starlette.requests import Request
 from starlette.responses import HTMLResponse, JSONResponse, PlainTextResponse, Response
 from starlette.routing import Route
+from starlette.types import ASGIApp, Receive, Scope, Send
 
 from fleetline.errors import FleetlineError, InputError
 from fleetline.live.fields import FieldInput
@@ -19,10 +20,20 @@ from fleetline.live.session import DOWNLOADS, Session
 _POLL_TIMEOUT_S = 0.5  # A waiting page hears of a job's progress this often.
 
 
-def application(session: Session) -> Starlette:
-    """Return the web application that serves one session."""
+def application(first: Session) -> ASGIApp:
+    """Return the web application. Where there are types of day, the query's `day` picks one."""
+    apps = {name: _for_one_day(session) for name, session in (first.days or {"": first}).items()}
+
+    async def app(scope: Scope, receive: Receive, send: Send) -> None:
+        name = Request(scope).query_params.get("day", next(iter(apps)))
+        await apps.get(name, PlainTextResponse("There is no such day.", 404))(scope, receive, send)
+
+    return app
+
+
+def _for_one_day(session: Session) -> ASGIApp:
     study = session.bench.given.study
-    page = live_page(study, session.bench.file.name)
+    page = live_page(study, session.bench.file.name, list(session.days))
     actions: dict[str, Callable[[], None]] = {
         "undo": lambda: session.step(-1),
         "redo": lambda: session.step(1),

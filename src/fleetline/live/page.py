@@ -36,11 +36,13 @@ _METERED_HOURS = ("hours", "todays_hours", "budget_hours", "saved_hours", "plan_
 _METERED_VEHICLES = ("vehicles", "todays_vehicles", "fixed_vehicles", "fleet")
 
 
-def live_page(study: Study, name: str) -> str:
+def live_page(study: Study, name: str, day_types: Sequence[str] = ()) -> str:
     return render(
         "live.html",
         __package__,
         name=name,
+        day_types=day_types,
+        day_type=study.settings.day_type,
         display=Display(loads_vary=spread_source(study.periods) is not None),
         types=[kind.name for kind in study.settings.vehicle_types],
         periods=[(period.name, period.settings.period) for period in study.periods],

@@ -9,7 +9,7 @@ import secrets
 import socket
 import threading
 import webbrowser
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -23,7 +23,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from fleetline.errors import InputError
 from fleetline.live.app import application
 from fleetline.live.session import Session
-from fleetline.live.workbench import Workbench
+from fleetline.live.workbench import Workbench, workbenches
 from fleetline.model.progress import Progress, silent
 
 _LOOPBACK = "127.0.0.1"
@@ -58,8 +58,8 @@ def serve(
     one of a whole day's, to edit it alone. Scenarios are saved in `out`, or else beside this one.
     """
     with listening(port) as listener:
-        bench = Workbench(scenario, overrides or {}, period, progress)
-        with serving(bench, listener, Path(out) if out else None) as address:
+        bench, *other_days = workbenches(scenario, overrides or {}, period, progress)
+        with serving(bench, listener, Path(out) if out else None, other_days) as address:
             on_ready(address)
             if browser:
                 webbrowser.open(address)
@@ -69,9 +69,15 @@ def serve(
 
 
 @contextmanager
-def serving(bench: Workbench, listener: socket.socket, out: Path | None = None) -> Iterator[str]:
+def serving(
+    bench: Workbench,
+    listener: socket.socket,
+    out: Path | None = None,
+    other_days: Sequence[Workbench] = (),
+) -> Iterator[str]:
     """Run the server in a thread while the context lasts, and yield the page's address."""
-    session = Session(bench, out)
+    days: dict[str, Session] | None = {} if other_days else None
+    session, *others = (Session(each, out, days) for each in (bench, *other_days))
     token = secrets.token_urlsafe(24)
     port = listener.getsockname()[1]
     app = _Guard(application(session), token)
@@ -85,7 +91,8 @@ def serving(bench: Workbench, listener: socket.socket, out: Path | None = None) 
     try:
         yield f"http://{_LOOPBACK}:{port}/?token={token}"
     finally:
-        session.cancel()
+        for each in (session, *others):
+            each.cancel()
         server.should_exit = True
         thread.join()
 

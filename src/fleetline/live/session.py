@@ -6,7 +6,7 @@ It lives here and not in the browser, so that a reload loses nothing.
 import logging
 import threading
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Executor, ThreadPoolExecutor
 from dataclasses import dataclass, field
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -15,6 +15,7 @@ from zipfile import ZipFile
 
 from fleetline.api.result import Result
 from fleetline.api.solving import asks_to_follow, with_followed
+from fleetline.api.week import WeekResult
 from fleetline.errors import ChangeError, FleetlineError, InputError
 from fleetline.io.gtfs.reading.shapes import read_drawings
 from fleetline.live.edits import PageEdits
@@ -25,6 +26,7 @@ from fleetline.live.page import PeriodView, answer_data, fields_data, meter_data
 from fleetline.live.workbench import Draft, Workbench
 from fleetline.model.outcome import Solutions
 from fleetline.model.progress import Progress
+from fleetline.model.study import Week
 from fleetline.planning.solve import time_limit_s
 from fleetline.planning.stopping import StopCondition
 from fleetline.report.html.profiles import Profiles
@@ -63,10 +65,18 @@ class _Answer:
 class Session:
     """The state of one live page. Each action changes it under a lock, and wakes the page."""
 
-    def __init__(self, bench: Workbench, out: Path | None) -> None:
+    def __init__(
+        self, bench: Workbench, out: Path | None, days: "dict[str, Session] | None" = None
+    ) -> None:
+        """`days` are the sessions of a scenario's other types of day, which this one joins."""
         self.bench = bench
         self._out = out
-        self._thread = ThreadPoolExecutor(1, "fleetline-job")  # Jobs run one at a time.
+        self.days = {} if days is None else days
+        # Jobs run one at a time, whichever day they are of.
+        threads = (other._thread for other in self.days.values())
+        self._thread: Executor = next(threads, None) or ThreadPoolExecutor(1, "fleetline-job")
+        if days is not None:
+            days[bench.given.study.settings.day_type or ""] = self
         self._job: _Job | None = None  # This is the one that is still wanted.
         self.version = 0  # This grows with every change except a job's progress.
         self.on_change: Callable[[], object] = lambda: None
@@ -143,7 +153,12 @@ class Session:
 
     def save(self) -> None:
         with self._lock:
-            self._note = f"Saved as {self.bench.save(self._draft, self._out).resolve()}"
+            if self.days:
+                drafts = {name: day._draft for name, day in self.days.items()}
+                path = self.bench.save_week(drafts, self._out)
+            else:
+                path = self.bench.save(self._draft, self._out)
+            self._note = f"Saved as {path.resolve()}"
             self._notify()
 
     def download(self, kind: str) -> tuple[str, bytes]:
@@ -152,7 +167,13 @@ class Session:
         def progress(step: str) -> None:
             self._download_step = step
 
-        result = self._settled().result
+        result: Result | WeekResult
+        if self.days and kind != "report":  # A day's report is a page by itself.
+            self._thread.submit(lambda: None).result()  # The other days may still be at work.
+            week = Week({name: day._draft.study.for_users() for name, day in self.days.items()})
+            result = WeekResult(week, {n: day._settled().result for n, day in self.days.items()})
+        else:
+            result = self._settled().result
         with self._writing:
             try:
                 return _file_of(result, kind, progress)
@@ -290,7 +311,7 @@ class Session:
         self.on_change()
 
 
-def _file_of(result: Result, kind: str, progress: Progress) -> tuple[str, bytes]:
+def _file_of(result: Result | WeekResult, kind: str, progress: Progress) -> tuple[str, bytes]:
     """Return a download's file name and content. Several feeds are packed into one zip."""
     with TemporaryDirectory() as scratch:
         out = Path(scratch)

@@ -24,6 +24,7 @@ from fleetline.io.scenario.scenario_file import (
     read_document,
     read_text,
 )
+from fleetline.io.scenario.week import documents_by_day, is_a_week, one_day, with_days_edited
 from fleetline.live.edits import PageEdits, cells_of
 from fleetline.live.incremental import Answer, IncrementalEvaluator, count_as_given
 from fleetline.live.meter import Meter, hours_of, read_meter, within_hours
@@ -85,12 +86,18 @@ class Workbench:
         overrides: Mapping[str, Any],
         period: str | None,
         progress: Progress = silent,
+        day_type: str | None = None,
     ) -> None:
+        """With a `day_type`, it is one of several that edit a scenario's types of day."""
         self.file = scenario_file(path)
         self._progress = progress
         findings = Findings(self.file.parent)
         self._text = read_text(self.file, findings)
-        self._document = overridden(read_document(self.file, findings), overrides)
+        self._whole = overridden(read_document(self.file, findings), overrides)
+        if day_type:
+            self._document = documents_by_day(self._whole, self.file.name)[day_type]
+        else:
+            self._document = one_day(self._whole, self.file.name)
         if period:
             self._document = self._single_period(period)
         self._loaded = lru_cache(_CACHE_SIZE)(self._read)
@@ -227,6 +234,25 @@ class Workbench:
     def save(self, draft: Draft, folder: Path | None) -> Path:
         """Save the draft as a new file, by default beside the original, and return its path."""
         return save_scenario(draft.document, self.file, self._text, folder or self.file.parent)
+
+    def save_week(self, drafts: Mapping[str, Draft], folder: Path | None) -> Path:
+        """Save the drafts of all types of day in one file, as `save` does."""
+        documents = {name: draft.document for name, draft in drafts.items()}
+        whole = with_days_edited(self._whole, documents, self.file.name)
+        return save_scenario(whole, self.file, self._text, folder or self.file.parent)
+
+
+def workbenches(
+    path: str | os.PathLike[str],
+    overrides: Mapping[str, Any],
+    period: str | None,
+    progress: Progress,
+) -> list[Workbench]:
+    """Return one for each of a scenario's types of day, or else just one."""
+    file = scenario_file(path)
+    document = overridden(read_document(file, Findings(file.parent)), overrides)
+    days = documents_by_day(document, file.name) if is_a_week(document) and not period else [None]
+    return [Workbench(path, overrides, period, progress, name) for name in days]
 
 
 def _has_service(study: Study) -> bool:

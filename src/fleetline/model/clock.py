@@ -2,6 +2,7 @@
 
 import datetime as dt
 import re
+from collections.abc import Iterator
 from functools import lru_cache
 
 DAY_MIN = 1440
@@ -49,3 +50,8 @@ def format_clock(minutes: float, *, seconds: bool = False) -> str:
 def kind_of_day(date: dt.date | None) -> int:
     """Return 0 for a weekday or for no date, 1 for a Saturday, and 2 for a Sunday."""
     return max(date.weekday() - 4, 0) if date else 0
+
+
+def dates_between(first: dt.date, last: dt.date) -> Iterator[dt.date]:
+    """Yield every date from one to another, with both."""
+    return map(dt.date.fromordinal, range(first.toordinal(), last.toordinal() + 1))

@@ -6,7 +6,7 @@ from typing import NamedTuple, Self, TypeAlias
 
 import numpy as np
 
-from fleetline.model.arrays import Bools, Floats, Ints
+from fleetline.model.arrays import Bools, Floats, Ints, sum_by
 from fleetline.model.change import Change, PlanEdit
 from fleetline.model.clock import format_clock
 from fleetline.model.network import NOT_RUN
@@ -161,7 +161,8 @@ class Service:
     followed passengers all read the same one."""
 
     timetable: Timetable  # the trips that stay and the new ones, each with its vehicle as `block`
-    deadhead_s: Floats  # by trip: the deadhead before it
+    next_trip: Ints  # by trip: the one that its vehicle runs next, or -1 if it goes to the depot
+    deadhead_s: Floats  # by trip: the deadhead that follows it at once, as estimated
     template: Ints  # by trip: the `published` number of its template trip, or NEW if it has none
     reblocked: Bools  # the published trips that no longer run in the operator's block
     # The timetable again. Where no feed says what runs after the periods, their headways continue
@@ -174,7 +175,37 @@ class Service:
     notes: Sequence[Note]
 
     @property
+    def until_s(self) -> Floats:
+        """The start of each trip's next, or its own end if its vehicle goes to the depot."""
+        timetable = self.timetable
+        return np.where(
+            self.next_trip >= 0, timetable.trips.start_s[self.next_trip], timetable.end_s
+        )
+
+    def revenue_service(self, span_s: tuple[int, int]) -> tuple[Floats, Floats]:
+        """Return the revenue hours and km within a span, by the timetable's line. They are those
+        of the trips that passengers may ride, and of the layovers after them."""
+        timetable = self.timetable
+        trips, end_s = timetable.trips, timetable.end_s
+
+        def within_s(from_s: Floats, until_s: Floats) -> Floats:
+            seconds: Floats = (np.clip(until_s, *span_s) - np.clip(from_s, *span_s)).clip(0)
+            return seconds * timetable.in_service
+
+        on_trip_s = within_s(trips.start_s, np.minimum(end_s, self.until_s))
+        hours = (on_trip_s + within_s(end_s + self.deadhead_s, self.until_s)) / 3_600
+        km = np.array([calls.km[1:].sum() for calls in timetable.calls])[trips.calls]
+        km *= within_s(trips.start_s, end_s) / np.maximum(end_s - trips.start_s, 1e-9)
+        count = len(timetable.lines)
+        return sum_by(trips.line, hours, count), sum_by(trips.line, km, count)
+
+    @property
+    def is_changed(self) -> Bools:
+        """Whether each trip is new, or has another block than the operator's."""
+        changed: Bools = (self.timetable.trips.published == NEW) | self.reblocked
+        return changed
+
+    @property
     def is_as_published(self) -> bool:
         """Whether it has just the feed's trips, in the feed's blocks."""
-        has_new_trips = (self.timetable.trips.published == NEW).any()
-        return not (has_new_trips or len(self.replaced) or self.reblocked.any())
+        return not (len(self.replaced) or self.is_changed.any())

@@ -135,6 +135,17 @@ class NamedPeriod(Section):
     set: dict[str, Any] = Field(default_factory=dict)
 
 
+class DayType(Section):
+    """One type of day in a year. `set` holds any other settings that differ on it."""
+
+    # It is part of file names and of trip_ids.
+    name: Annotated[str, Field(pattern=r"^\w[\w -]*$", max_length=40)]
+    date: Date
+    days_a_year: Annotated[Positive, Field(le=366)]
+    periods: tuple[NamedPeriod, ...] | None = None
+    set: dict[str, Any] = Field(default_factory=dict)
+
+
 class DemandSettings(Section):
     file: str | None = None
     form: Literal[
@@ -432,10 +443,13 @@ class Settings(Section):
     vehicle_types: tuple[VehicleType, ...] = ()
     ceilings: tuple[Ceiling, ...] = ()
     changes: tuple[Change, ...] = ()
+    day_type: str | None = None  # which of the scenario's [[day_types]] these settings are of
 
     def as_written(self) -> dict[str, Any]:
         """Every setting as used, in the types of JSON."""
         every = self.model_dump(mode="json", by_alias=True)
+        if not self.day_type:
+            del every["day_type"]
         return every | {"changes": [change.given for change in self.changes]}
 
     def changing(self, section: str, **values: Any) -> Self:

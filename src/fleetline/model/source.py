@@ -1,14 +1,42 @@
 """The GTFS feeds that a network came from: their files, for an export to edit, and their shapes."""
 
 import datetime as dt
-from collections.abc import Callable, Mapping, Sequence, Set
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from typing import NamedTuple, Protocol, TypeAlias
 
 import polars as pl
 
 from fleetline.model.arrays import Floats
 from fleetline.model.notes import Note
 from fleetline.model.timetable import Timetable
+
+# Says which departure one is, whatever its trip_id: a digest of its route, stops and times, and its
+# number among the departures of a date that have that digest.
+Likeness: TypeAlias = tuple[int, int]
+
+
+class Departure(NamedTuple):
+    """One run of a trip, in the feed's own ids and on the clock of its service day."""
+
+    trip_id: str
+    route_id: str
+    block_id: str | None
+    start_s: float
+    end_s: float
+    by_frequency: bool
+
+
+class FeedCalendar(Protocol):
+    """What a feed runs on each of its dates, on all its routes."""
+
+    def services_on(self, date: dt.date) -> frozenset[str]: ...
+
+    def departures_on(self, date: dt.date) -> Mapping[Likeness, Departure]: ...
+
+    def dates_of(self, service: str) -> Iterator[dt.date]: ...
+
+    def span(self) -> tuple[dt.date, dt.date] | None: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,9 +50,7 @@ class SourceFeed:
     repeats: pl.DataFrame
     stop_ids: Mapping[str, str]  # from a stop's id in the network to its id in the feed
     day_starts_s: Mapping[int, int]  # of the service days around the date, on the scenario's clock
-    services_on: Callable[[dt.date], Set[str]]  # the service_ids that run on a date
-    route_services: Mapping[str, Set[str]]  # the service_ids of each route, by its network id
-    days: Sequence[dt.date]  # the dates that its calendars cover
+    calendar: FeedCalendar
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,9 +8,11 @@ from dataclasses import dataclass, replace
 from itertools import groupby
 from typing import Self
 
+from fleetline.errors import InputError
 from fleetline.model.demand import LeftOut
 from fleetline.model.scenario import Scenario
-from fleetline.model.settings import Settings
+from fleetline.model.settings import Budget, Settings
+from fleetline.model.text import listed
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +27,18 @@ class Day:
 
 
 @dataclass(frozen=True, eq=False)
+class Week:
+    """The types of day in a year, by name. Each has its `costs.days_a_year`, and its part of the
+    year's budget."""
+
+    day_types: Mapping[str, Scenario | Day]
+
+    @property
+    def studies(self) -> dict[str, "Study"]:
+        return {name: Study.of(day) for name, day in self.day_types.items()}
+
+
+@dataclass(frozen=True, eq=False)
 class Study:
     """The periods are in the order of the clock, and do not overlap."""
 
@@ -32,7 +46,12 @@ class Study:
     is_day: bool = False  # whether they came from [[periods]], so that results name them
 
     @classmethod
-    def of(cls, given: Scenario | Day) -> Self:
+    def of(cls, given: Scenario | Day | Week) -> Self:
+        if isinstance(given, Week):
+            raise InputError(
+                f"This works on one type of day, and the scenario has {listed(given.day_types)}. "
+                f"Pick one, as in --set day_type={next(iter(given.day_types))}."
+            )
         if isinstance(given, Day):
             named = (replace(period, name=name) for name, period in given.periods.items())
             return cls(tuple(named), is_day=True)
@@ -71,6 +90,14 @@ class Study:
     def settings(self) -> Settings:
         """The first period's settings, for those that hold for the whole study."""
         return self.periods[0].settings
+
+    @property
+    def days_a_year(self) -> float:
+        """Its weight among the types of day. A study by itself has no need of one."""
+        return self.settings.costs.days_a_year or 1
+
+    def with_budget(self, budget: Budget) -> Self:
+        return self.with_periods(period.with_settings(budget=budget) for period in self.periods)
 
     @property
     def sources(self) -> list[str]:

@@ -134,6 +134,9 @@ class Totals(Record, frozen=True):
     running_hours: float | None = None
     platform_hours: float | None = None
     pull_outs: int | None = None
+    revenue_hours: float | None = None
+    revenue_km: float | None = None
+    cost_per_boarding: float | None = None
     vehicle_trips: float | None = None
     over_limit: float | None = None
     groups: list[Group] = []
@@ -149,6 +152,8 @@ class Totals(Record, frozen=True):
         values["mean_perceived_min"] = self.perceived_minutes / travelling
         if self.vehicle_km is not None:
             values["vehicle_miles"] = self.vehicle_km / KM_IN_A_MILE
+        if self.revenue_km is not None:
+            values["revenue_miles"] = self.revenue_km / KM_IN_A_MILE
         values |= {f"people.{key}": n for key, n in self.people.get("population", {}).items()}
         return values | {f"yearly.{key}": value for key, value in self.yearly.items()}
 
@@ -199,6 +204,14 @@ class TimeLosses(Losses, frozen=True):
     end: str
 
 
+class ExportDates(Record, frozen=True):
+    """The dates on which an exported timetable runs."""
+
+    first: str
+    last: str
+    count: int
+
+
 class Export(Record, frozen=True):
     """The timetable that was exported."""
 
@@ -208,10 +221,12 @@ class Export(Record, frozen=True):
     end: str
     new_trips: int
     replaced_trips: int
+    dates: ExportDates | None = None
 
 
 class Summary(Totals, Stored, frozen=True):
-    """The summary that `evaluate` and `plan` write. A day's has one for each of its `periods`."""
+    """The summary that `evaluate` and `plan` write. A day's has one for each of its `periods`. A
+    week's has one for each of its `day_types`, and is itself of the year's mean day."""
 
     headline: str = ""
     verdict: str = ""
@@ -247,6 +262,7 @@ class Summary(Totals, Stored, frozen=True):
     simulation: FollowedSummary | None = None
     timetable: Export | None = None
     periods: dict[str, "Summary"] = {}
+    day_types: dict[str, "Summary"] = {}
 
     @property
     def values(self) -> Values:
@@ -266,11 +282,14 @@ class Summary(Totals, Stored, frozen=True):
     @property
     def by_period(self) -> list["Summary"]:
         """The summaries of a day's periods, or that of the only period."""
-        return list(self.periods.values()) or [self]
+        days = self.day_types.values() or [self]
+        return [period for day in days for period in day.periods.values() or [day]]
 
     @property
     def settings_by_period(self) -> dict[str, dict[str, Any]]:
         by_name = {name: period.settings for name, period in self.periods.items()}
+        for kind, day in self.day_types.items():
+            by_name |= {f"{kind} {n}".strip(): each for n, each in day.settings_by_period.items()}
         return by_name or {"": self.settings}
 
     @property

@@ -105,9 +105,9 @@ class Units(NamedTuple):
         size = amount(round(abs(number), 0 if abs(number) >= 100 else 1))
         return f"{'-' if number < 0 and size != '0' else ''}{self._prefix}{size}"
 
-    def price(self, number: float) -> str:
-        """Write a price from the settings, with all the decimals that it was given."""
-        return f"{self._prefix}{number:,.10g}"
+    def price(self, number: float, style: str = ",.10g") -> str:
+        """Write a price, by default with all the decimals that the settings give it."""
+        return f"{self._prefix}{number:{style}}"
 
     @property
     def _prefix(self) -> str:

@@ -1,8 +1,10 @@
 """Plan a study by the method that it names."""
 
+from collections.abc import Mapping
+
 from fleetline.errors import InputError
 from fleetline.model.outcome import Solutions
-from fleetline.model.progress import Progress, silent
+from fleetline.model.progress import Progress, silent, with_heading
 from fleetline.model.service import Service
 from fleetline.model.study import Study
 from fleetline.planning.solve import find_headways, time_limit_s
@@ -31,5 +33,28 @@ def find_plans(
                 )
             return find_headways(study, progress, stopping, todays_service)
         stopping.allow(time_limit_s(study.periods))
-        with TimetablePlanner(study, progress, stopping) as planner:
-            return planner.plan(todays_service)
+        with TimetablePlanner([study], progress, stopping) as planner:
+            (solutions,) = planner.plan([todays_service])
+            return solutions
+
+
+def find_plans_for_a_year(
+    days: Mapping[str, Study], progress: Progress, todays_services: Mapping[str, Service | None]
+) -> dict[str, Solutions]:
+    """Plan some types of day. Those that are planned on the timetable share their budgets, and any
+    other keeps to its own."""
+    stopping = StopCondition(next(iter(days.values())).settings.planning.time_limit_s)
+    together = {name: study for name, study in days.items() if study.is_planned_on_timetable}
+    found = {}
+    with stopping.catching_ctrl_c():
+        if together:
+            stopping.allow(time_limit_s([p for study in together.values() for p in study.periods]))
+            with TimetablePlanner([*together.values()], progress, stopping) as planner:
+                planned = planner.plan([todays_services[name] for name in together])
+                found = dict(zip(together, planned, strict=True))
+        for name, study in days.items():
+            if name not in together:
+                of_the_day, today = with_heading(name, progress), todays_services[name]
+                stopping.allow(study.settings.planning.time_limit_s)
+                found[name] = find_plans(study, of_the_day, stopping, todays_service=today)
+    return {name: found[name] for name in days}

@@ -24,7 +24,9 @@ TOTALS = (
 )
 # These come after all other columns in a table, whose released columns keep their places.
 TRIP_TOTALS = ("vehicle_trips", "over_limit")
-BLOCK_TOTALS = ("platform_hours", "pull_outs")  # Only a study on a feed has these.
+# Only a study on a feed has these.
+REVENUE_TOTALS = ("revenue_hours", "revenue_km")
+BLOCK_TOTALS = ("platform_hours", "pull_outs", *REVENUE_TOTALS)
 
 
 class Form(Enum):
@@ -36,6 +38,7 @@ class Form(Enum):
     GAIN = auto()  # whole, with its sign
     SHARE = auto()
     MONEY = auto()
+    PRICE = auto()  # money, with two decimals
     MINUTES_AS_HOURS = auto()
     CLOCK = auto()
 
@@ -61,10 +64,14 @@ FIGURES = {
     "running_hours": Figure("Running hours"),
     "platform_hours": Figure("Platform hours, with the depot's"),
     "pull_outs": Figure("Pull-outs", Form.WHOLE),
+    "revenue_hours": Figure("Revenue hours"),
+    "revenue_km": Figure("Revenue km", Form.WHOLE),
+    "revenue_miles": Figure("Revenue miles", Form.WHOLE),
     "vehicle_km": Figure("Vehicle-km", Form.WHOLE),
     "vehicle_miles": Figure("Vehicle-miles", Form.WHOLE),
     "running_cost": Figure("Cost of the {priced} run", Form.MONEY),
     "yearly.running_cost": Figure("Cost of the {priced} run, a year", Form.MONEY),
+    "cost_per_boarding": Figure("Cost for each boarding", Form.PRICE, None),
     "hours_cost": Figure("Cost of the hours run", Form.MONEY),
     "departures": Figure("Departures", Form.WHOLE),
     "vehicle_trips": Figure("Vehicle trips"),
@@ -191,6 +198,9 @@ class Display:
         applies = {
             "vehicle_km": self.units.distance == "km",
             "vehicle_miles": self.units.distance == "miles",
+            "revenue_km": self.units.distance == "km",
+            "revenue_miles": self.units.distance == "miles",
+            "cost_per_boarding": "hours" in self.priced,
             "running_cost": bool(self.priced),
             "hours_cost": "hours" in self.priced,
             # Most of a year's cost is the drivers' hours, so any sum without them is far too low.
@@ -223,6 +233,7 @@ class Display:
             Form.GAIN: lambda number: f"{round(number):+,}" if round(number) else "0",
             Form.SHARE: percent,
             Form.MONEY: self.units.money,
+            Form.PRICE: lambda number: self.units.price(number, ",.2f"),
             Form.MINUTES_AS_HOURS: lambda minutes: amount(round(minutes / 60, 1)),
             Form.CLOCK: str,
         }
@@ -233,6 +244,7 @@ class Display:
         decimals = {
             Form.AMOUNT: 1 if abs(value) < 1000 else 0,
             Form.MONEY: 1 if abs(value) < 100 else 0,
+            Form.PRICE: 2,
             Form.SHARE: 3,
         }
         return round(value, decimals.get(FIGURES[key].form, 0)) or value

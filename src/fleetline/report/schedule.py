@@ -1,5 +1,6 @@
 """Present a plan's timetable as summary figures, a table of blocks, and printed departures."""
 
+import datetime as dt
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple, TypeAlias
@@ -11,6 +12,7 @@ from fleetline.model.arrays import Ints
 from fleetline.model.clock import DAY_S, format_clock
 from fleetline.model.directions import positions_in_order
 from fleetline.model.service import Service
+from fleetline.model.summary import ExportDates
 from fleetline.model.timetable import NEW, Calls, Timetable
 from fleetline.report.geography import Stations
 
@@ -27,7 +29,9 @@ class Direction(NamedTuple):
     minutes: dict[int, list[int | None]]  # by trip, in running order; None where it does not call
 
 
-def schedule_summary(service: Service, summary: Mapping[str, Any]) -> dict[str, Any]:
+def schedule_summary(
+    service: Service, summary: Mapping[str, Any], dates: Sequence[dt.date]
+) -> dict[str, Any]:
     """Return the timetable's figures for `summary.json`, given the rest of that `summary`."""
     start, end = map(clock, service.span_s)
     today = summary.get("today") or (summary if summary["service"] == "today" else {})
@@ -38,10 +42,20 @@ def schedule_summary(service: Service, summary: Mapping[str, Any]) -> dict[str, 
         "end": end,
         "new_trips": int((service.timetable.trips.published == NEW).sum()),
         "replaced_trips": len(service.replaced),
+        "dates": {"first": str(min(dates)), "last": str(max(dates)), "count": len(dates)},
     }
 
 
-def blocks_table(service: Service, block_ids: Sequence[str | None]) -> pl.DataFrame:
+def when_it_runs(dates: ExportDates) -> str:
+    """Finish a sentence such as "The timetable runs"."""
+    if dates.count == 1:
+        return f"on {dates.first} only"
+    return f"on {dates.count:,} days from {dates.first} to {dates.last}"
+
+
+def blocks_table(
+    service: Service, trip_ids: Sequence[str], block_ids: Sequence[str | None]
+) -> pl.DataFrame:
     """Return each vehicle's trips in order, with the deadhead and layover before each.
 
     The table covers the study's periods, widened to include every trip that is new or changes
@@ -49,7 +63,7 @@ def blocks_table(service: Service, block_ids: Sequence[str | None]) -> pl.DataFr
     """
     timetable = service.timetable
     block = timetable.trips.block
-    changed = (timetable.trips.published == NEW) | service.reblocked
+    changed = service.is_changed
     from_s = timetable.trips.start_s[changed].min(initial=service.span_s[0])
     rows = np.flatnonzero(
         timetable.under_way(from_s, timetable.end_s[changed].max(initial=service.span_s[1]))
@@ -60,12 +74,15 @@ def blocks_table(service: Service, block_ids: Sequence[str | None]) -> pl.DataFr
     rows, vehicle = rows[np.argsort(vehicle, kind="stable")], np.sort(vehicle)
     trips = timetable.trips.take(rows)
     stops = pl.Series(timetable.places.id)
-    end_s, deadhead_s = timetable.end_s[rows], service.deadhead_s[rows]
+    is_linked = service.next_trip >= 0
+    before_s = np.zeros(len(is_linked))
+    before_s[service.next_trip[is_linked]] = service.deadhead_s[is_linked]
+    end_s, deadhead_s = timetable.end_s[rows], before_s[rows]
     layover_s = trips.start_s - np.roll(end_s, 1) - deadhead_s
     layover_s[np.diff(vehicle, prepend=0) > 0] = np.nan
     columns = {
         "block_id": [block_ids[trip] for trip in rows.tolist()],
-        "trip": trips.id.tolist(),
+        "trip": [trip_ids[trip] for trip in rows.tolist()],
         "line": [timetable.lines[line] for line in trips.line],
         "from": stops.gather(timetable.first_stop[rows]),
         "departure": [clock(s, seconds=True) for s in trips.start_s.tolist()],
@@ -158,7 +175,7 @@ class Directions:
         timetable = self._timetable
         offsets_s = {}  # by pattern, then by position along `way`
         for pattern, along in positions.items():
-            times_s = zip(along, _served_times_s(timetable.calls[pattern]), strict=True)
+            times_s = zip(along, served_times_s(timetable.calls[pattern]), strict=True)
             offsets_s[pattern] = {i: at_s for i, at_s in times_s if i >= 0}
         main = self._main_stops(way, [list(calls) for calls in offsets_s.values()])
         start_s = timetable.trips.start_s
@@ -193,7 +210,7 @@ def served_stops(calls: Calls) -> Ints:
     return stops
 
 
-def _served_times_s(calls: Calls) -> list[float]:
+def served_times_s(calls: Calls) -> list[float]:
     """Return the departure from each of the `served_stops`, but the arrival at the last."""
     served = calls.pickup | calls.drop_off
     return [*calls.departure_s[served][:-1].tolist(), float(calls.arrival_s[served][-1])]

@@ -9,10 +9,11 @@ import polars as pl
 from fleetline.model.impacts import IMPACTS, REVENUE_CHANGES, RIDERS_CHANGES
 from fleetline.model.notes import as_written
 from fleetline.model.outcome import Outcome
+from fleetline.model.service import Service
 from fleetline.model.study import Study
 from fleetline.model.summary import Ending, Summary
 from fleetline.report.assumptions import spread_source
-from fleetline.report.figures import BLOCK_TOTALS, day_totals, totals_of
+from fleetline.report.figures import BLOCK_TOTALS, REVENUE_TOTALS, day_totals, totals_of
 from fleetline.report.fit import counted_service, fit_figures
 from fleetline.report.headline import whole_verdict
 from fleetline.report.impacts import losses_by_time, worst_hit
@@ -20,7 +21,7 @@ from fleetline.report.tables import Tables
 
 _ESTIMATES = (*RIDERS_CHANGES, *REVENUE_CHANGES)
 _RIDERS_APART = ("new_paths", "riders_gained", "riders_lost")
-_YEARLY = ("vehicle_km", "vehicle_hours", "running_cost", *_ESTIMATES)
+_YEARLY = ("vehicle_km", "vehicle_hours", "running_cost", *_ESTIMATES, *BLOCK_TOTALS, "boardings")
 
 
 def summarise(study: Study, tables: Sequence[Tables]) -> Summary:
@@ -33,7 +34,7 @@ def _period_summary(tables: Tables) -> Summary:
     solution = tables.solution
     outcome, status, today = solution.outcome, solution.status, solution.today
     scenario = outcome.scenario
-    fields: dict[str, Any] = _totals(outcome) | {
+    fields: dict[str, Any] = _totals(outcome, solution.service) | {
         "fixed_vehicles": outcome.resources.fixed_vehicles,
         "feed_vehicles": (today or outcome).resources.vehicles
         if scenario.published
@@ -60,13 +61,19 @@ def _period_summary(tables: Tables) -> Summary:
             periods=status.periods,
         )
     if today or status:
-        fields["today"] = today and _totals(today) | {"groups": _groups(today)}
+        fields["today"] = today and _totals(today, solution.todays_service)
+    if today:
+        fields["today"]["groups"] = _groups(today)
     return _finished(fields, [tables], scenario.settings.costs.days_a_year)
 
 
-def _totals(outcome: Outcome) -> dict[str, Any]:
+def _totals(outcome: Outcome, service: Service | None) -> dict[str, Any]:
     """Return an outcome's figures, with those that only blocks can give."""
-    by_blocks = {key: getattr(outcome.resources, key) for key in BLOCK_TOTALS}
+    resources = outcome.resources
+    by_blocks = {"platform_hours": resources.platform_hours, "pull_outs": resources.pull_outs}
+    if service:
+        counted = service.revenue_service(outcome.scenario.settings.period.span_s)
+        by_blocks |= {k: float(each.sum()) for k, each in zip(REVENUE_TOTALS, counted, strict=True)}
     return totals_of(outcome) | {
         key: value for key, value in by_blocks.items() if value is not None
     }
@@ -104,11 +111,21 @@ def _against_today(tables: Sequence[Tables]) -> dict[str, Any]:
 
 def _finished(fields: dict[str, Any], tables: Sequence[Tables], days: float | None) -> Summary:
     """Add the verdict and, if the days a year are known, the yearly totals."""
-    for totals in filter(None, (fields, fields.get("today")) if days else ()):
-        totals["yearly"] = {name: totals[name] * days for name in _YEARLY if name in totals}
+    for totals in filter(None, (fields, fields.get("today"))):
+        if days:
+            totals["yearly"] = {name: totals[name] * days for name in _YEARLY if name in totals}
+        # Any cost without the drivers' hours is far too low.
+        if tables[0].scenario.settings.costs.vehicle_hour:
+            add_cost_per_boarding(totals)
     summary = Summary(**fields)
     verdicts = [period.solution.verdict for period in tables]
     return summary.with_fields(verdict=whole_verdict(summary, verdicts))
+
+
+def add_cost_per_boarding(totals: dict[str, Any]) -> None:
+    for each in (totals, totals.get("yearly", {})):
+        if each.get("boardings"):
+            each["cost_per_boarding"] = each["running_cost"] / each["boardings"]
 
 
 def _day_summary(study: Study, periods: Sequence[Summary], tables: Sequence[Tables]) -> Summary:

@@ -23,7 +23,7 @@ from fleetline.model.settings import Settings
 from fleetline.model.study import Study
 from fleetline.model.text import amount, counted
 from fleetline.report.bands import headways_in, starts_in
-from fleetline.report.figures import TRIP_TOTALS, totals_of
+from fleetline.report.figures import REVENUE_TOTALS, TRIP_TOTALS, totals_of
 from fleetline.report.fit import counted_service, fit_table
 from fleetline.report.loads import Services, peaks
 
@@ -44,6 +44,7 @@ _LINE_COLUMNS = (
     *("running_hours", "departures", "first", "last", *_SHORT_TURN_COLUMNS, "boardings_per_hour"),
     *("today_vehicle_hours", "today_boardings", "today_departures", "today_first", "today_last"),
     *("load_cv", "over_limit", "today_over_limit", "service", "today_service", "changes"),
+    *REVENUE_TOTALS,
 )
 
 
@@ -163,7 +164,14 @@ class Tables:
             "vehicle_km": outcome.resources.lines.vehicle_km,
             "running_hours": outcome.resources.lines.running_hours,
             "load_cv": pl.Series([line.load_cv for line in lines], dtype=pl.Float64),
+            **dict.fromkeys(REVENUE_TOTALS, pl.Series([None] * len(lines), dtype=pl.Float64)),
         }
+        if service := solution.service:
+            numbers = [service.timetable.lines.index(line.id) for line in lines]
+            counted = service.revenue_service(self.scenario.settings.period.span_s)
+            columns |= {
+                key: each[numbers] for key, each in zip(REVENUE_TOTALS, counted, strict=True)
+            }
         return pl.DataFrame(columns).with_columns(boardings_per_hour()).select(_LINE_COLUMNS)
 
     @cached_property

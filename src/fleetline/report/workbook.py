@@ -42,7 +42,9 @@ def result_sheets(report: Report) -> dict[str, pl.DataFrame]:
     keys += display.shown("vehicle_miles", *(["yearly.running_cost"] if summary.yearly else []))
     keys += ["winners", "losers", "lost_paths", "riders_change"] if summary.compared_by else []
     keys += [
-        key for key in (*BLOCK_TOTALS, "riders_gained", "riders_lost") if key in summary.values
+        key
+        for key in (*BLOCK_TOTALS, "cost_per_boarding", "riders_gained", "riders_lost")
+        if key in summary.values
     ]
     keys += [key for key in summary.values if key.startswith("people.")]
     said = [
@@ -60,11 +62,11 @@ def result_sheets(report: Report) -> dict[str, pl.DataFrame]:
     }
     if riders:
         sheets["riders"] = riders_table(summary, display)
-    sheets["grid as shown"] = _as_shown(report.grid_cells.table)
+    sheets["grid as shown"] = as_shown(report.grid_cells.table)
     if people := report.people:
-        sheets["residents"] = _as_shown(residents_table(summary, display))
+        sheets["residents"] = as_shown(residents_table(summary, display))
         if shares := shares_table(people, display):
-            sheets["equity"] = _as_shown(shares)
+            sheets["equity"] = as_shown(shares)
     if summary.simulation:
         sheets["followed"] = _followed(summary.simulation)
     return sheets
@@ -92,7 +94,7 @@ def _figures(keys: Sequence[str], now: Values, today: Values, display: Display) 
     return pl.DataFrame({"figure": keys, **columns, "label": labels})
 
 
-def _as_shown(table: Table) -> pl.DataFrame:
+def as_shown(table: Table) -> pl.DataFrame:
     """Return a table of worded cells as text."""
     titles = [f"{title.label} {title.aside}".strip() for title in table.titles]
     rows = [[row.name, *map(str, row.cells)] for row in (*table.rows, *table.footer)]

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from fleetline.model.arrays import Bools, Ints
+from fleetline.model.arrays import Bools, Floats, Ints
 from fleetline.model.directions import is_loop
 from fleetline.model.network import Network
 from fleetline.model.service import Blocks, Retimings, Service, whole_day
@@ -30,9 +30,6 @@ def make_service(scheduler: Scheduler, by_line: Sequence[Retimings]) -> Service:
     parted = _parted_trips(timetable, published)
     timetable = _with_links(timetable, published, trips["template"], parted, networks)
 
-    is_linked = blocks.next_trip >= 0
-    deadhead_before_s = np.zeros(len(trips))
-    deadhead_before_s[blocks.next_trip[is_linked]] = blocks.deadhead_s[is_linked]
     counted = scheduler.blocked_trips(by_line)
     notes = []
     if len(too_close):
@@ -44,7 +41,8 @@ def make_service(scheduler: Scheduler, by_line: Sequence[Retimings]) -> Service:
     )
     return Service(
         timetable=timetable,
-        deadhead_s=deadhead_before_s,
+        next_trip=blocks.next_trip,
+        deadhead_s=_deadheads_s(scheduler, timetable, trips, blocks.next_trip),
         template=trips["template"],
         reblocked=reblocked,
         continued=_continued(
@@ -56,6 +54,21 @@ def make_service(scheduler: Scheduler, by_line: Sequence[Retimings]) -> Service:
         bands=read_bands(whole_day(timetable, scheduler.periods[0].baseline.published)),
         notes=notes,
     )
+
+
+def _deadheads_s(
+    scheduler: Scheduler, timetable: Timetable, trips: TripTable, next_trip: Ints
+) -> Floats:
+    """Estimate the deadhead after each trip. A feed's blocks do not say how much of a gap is one,
+    so the operator's and the new ones are estimated alike, and take at most their gap."""
+    deadhead_s = np.zeros(len(trips))
+    moves = (next_trip >= 0) & (trips["destination"] != trips["origin"][next_trip])
+    for trip, following in zip(np.flatnonzero(moves), next_trip[moves], strict=True):
+        stops = int(timetable.last_stop[trip]), int(timetable.first_stop[following])
+        estimate_s = scheduler.reviser.deadhead_rules.estimate_s(int(trips["line"][trip]), *stops)
+        gap_s = trips["start_s"][following] - trips["end_s"][trip]
+        deadhead_s[trip] = min(estimate_s, max(gap_s, 0))
+    return deadhead_s
 
 
 def _against_the_feed(

@@ -72,6 +72,10 @@ class Reviser:
 
     @cached_property
     def deadheads(self) -> DeadheadTimes:
+        return cache(self.deadhead_rules.seconds_from)
+
+    @cached_property
+    def deadhead_rules(self) -> DeadheadRules:
         """Where vehicles may deadhead, given the patterns that each line has in any period."""
         patterns = defaultdict[int, list[tuple[Ints, Floats]]](list)
         factors = {}
@@ -79,10 +83,9 @@ class Reviser:
             patterns[line.number] += [(pattern.stops, pattern.minutes) for pattern in line.patterns]
             factors[line.number] = line.deadhead_factor
         published = self._published
-        rules = DeadheadRules(
+        return DeadheadRules(
             published.timetable, published.termini, published.trips, patterns, factors
         )
-        return cache(rules.seconds_from)
 
     def bands(self, retimings: Retimings) -> list[PlannedBand]:
         """Join the neighbouring periods in which a two-way line runs alike."""

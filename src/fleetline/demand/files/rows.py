@@ -1,6 +1,7 @@
 """Clean the rows of a demand table: apply `demand.where`, leave out subtotals, and warn of
 repeated rows."""
 
+import datetime as dt
 import re
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
@@ -93,22 +94,40 @@ def warn_of_repeats(table: Table, amounts: Collection[str], what: str, settings:
         table.findings.warn(note("rows-added-up", file=table.name, of=what, columns=parts))
 
 
-def _alternatives_to_keep(title: str, values: list[str], settings: Settings) -> str | None:
-    """Return the value that suits the scenario best, or None if the values are no alternatives."""
-    if not 1 < len(values) <= _MOST_ALTERNATIVES:
-        return None
+def rows_of_the_day(table: Table, date: dt.date) -> dict[str, str | None]:
+    """If an unused column names kinds of day, return its title, and the value that suits a date.
+    That is None if the column has no day of the date's kind."""
+    for title in table.unused:
+        values = _column(table, title).drop_nulls().unique(maintain_order=True)
+        if len(values) <= _MOST_ALTERNATIVES and (kinds := _kinds_of_day(values.to_list())):
+            return {title: _suiting(kinds, date)}
+    return {}
+
+
+def _kinds_of_day(values: Sequence[str]) -> dict[str, int]:
+    """Return the kind of day that each value names, unless most of them name none."""
     kinds = {
         value: kind
         for value in values
         for kind, words in enumerate(_WORDS_FOR_DAYS)
         if any(re.fullmatch(words, word) for word in words_of(value))
     }
-    date, demand, words = settings.network.date, settings.demand, set(words_of(title))
-    if 2 * len(kinds) > len(values):
-        alike = [value for value, kind in kinds.items() if kind == kind_of_day(date)] or values
-        return next(
-            (v for v in alike if date and v[:3].lower() == WEEKDAYS[date.weekday()][:3]), alike[0]
-        )
+    return kinds if 2 * len(kinds) > len(values) > 1 else {}
+
+
+def _suiting(kinds: Mapping[str, int], date: dt.date | None) -> str | None:
+    alike = [value for value, kind in kinds.items() if kind == kind_of_day(date)]
+    same = [value for value in alike if date and value[:3].lower() == WEEKDAYS[date.weekday()][:3]]
+    return next(iter(same or alike), None)
+
+
+def _alternatives_to_keep(title: str, values: list[str], settings: Settings) -> str | None:
+    """Return the value that suits the scenario best, or None if the values are no alternatives."""
+    if not 1 < len(values) <= _MOST_ALTERNATIVES:
+        return None
+    demand, words = settings.demand, set(words_of(title))
+    if kinds := _kinds_of_day(values):
+        return _suiting(kinds, settings.network.date) or values[0]
     # With `days` or `shares`, the file is meant to add up over the calendar or over the clock.
     is_summed = (demand.days or 1) > 1 or "scale" in demand.model_fields_set
     if words & _OF_THE_CLOCK:

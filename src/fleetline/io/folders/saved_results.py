@@ -35,7 +35,9 @@ def read_result(path: Path, findings: Findings) -> SavedResult:
         raise InputError(f"{file} is not a summary that Fleetline wrote. Name another.") from None
     lines = None
     table_file = file.with_name("lines.csv")
-    if "lines.csv" in (summary.files or ["lines.csv"]) and table_file.is_file():
+    # The lines of a week would add up to no day and to no year.
+    is_a_week = isinstance(summary, Summary) and summary.day_types
+    if "lines.csv" in (summary.files or ["lines.csv"]) and table_file.is_file() and not is_a_week:
         table = table_from(read_grid(table_file, "lines", findings, _LINES.score), _LINES, findings)
         read = {pl.String: table.text, pl.Float64: table.number}
         lines = pl.DataFrame([read[kind](column) for column, kind in LINE_COLUMNS.items()])

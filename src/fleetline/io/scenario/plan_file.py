@@ -32,7 +32,7 @@ PLAN = Layout(
     ("line",),
     (
         *("vehicles", "headway_min", "vehicle_type", "period", "round_trip_min"),
-        *("along", "from", "to", "today_headway_min", "changes"),
+        *("along", "from", "to", "today_headway_min", "changes", "day_type"),
     ),
 )
 
@@ -51,6 +51,7 @@ def read_plan_edits(source: TableSource, study: Study, findings: Findings) -> li
     """Read the edits of trips in a plan's column `changes`, in the rows of the study's periods."""
     ids = {line.id for period in study.periods for line in period.network.lines}
     table = table_from(read_grid(source, "plan", findings, PLAN.score), PLAN, findings, ids)
+    table = _of_the_day(table, study.settings.day_type)
     if study.is_day and table.has("period"):
         table = table.filter(table.text("period").is_in(study.names).fill_null(False))
     table = table.filter(table.raw("changes").is_not_null()).with_leading_zeros("line", ids)
@@ -64,6 +65,12 @@ def read_plan_edits(source: TableSource, study: Study, findings: Findings) -> li
     findings.stop_on_problems()
     rows = zip(table.text("line"), cells, strict=True)
     return [PlanEdit(line, change) for line, changes in rows for change in changes or ()]
+
+
+def _of_the_day(table: Table, day_type: str | None) -> Table:
+    if not (day_type and table.has("day_type")):
+        return table
+    return table.filter(table.text("day_type").eq_missing(day_type))
 
 
 def _edits_in(cell: str) -> list[Change] | None:
@@ -81,6 +88,7 @@ def read_plan(source: TableSource, scenario: Scenario, findings: Findings) -> tu
     """
     ids = {line.id for line in scenario.network.lines} | scenario.network.idle_lines
     table = table_from(read_grid(source, "plan", findings, PLAN.score), PLAN, findings, ids)
+    table = _of_the_day(table, scenario.settings.day_type)
     if scenario.name and table.has("period"):
         table = table.filter(table.text("period") == scenario.name)
     table = table.with_leading_zeros("line", ids)

@@ -47,7 +47,9 @@ def with_paths(document: Document, folder: Path, rename: Callable[[Path], str]) 
         return rename((path if path.exists() else folder / name.replace("\\", "/")).resolve())
 
     document = copy.deepcopy(document)
-    for settings in (document, *(period.get("set", {}) for period in document.get("periods", ()))):
+    days = document.get("day_types", ())
+    periods = (period for day in (document, *days) for period in day.get("periods", ()))
+    for settings in (document, *(each.get("set", {}) for each in (*days, *periods))):
         for section, keys in _FILES.items():
             # A period's `set` may have dotted keys as well as sections.
             places = [(settings.get(section, {}), key) for key in keys]

@@ -101,11 +101,11 @@ def plain(value: Any) -> Any:
 
 
 def settings_from(document: Document, name: str) -> Settings:
-    return _validated(Settings, document, name)
+    return validated(Settings, document, name)
 
 
 def date_from(given: dt.date | str | None, place: str) -> dt.date | None:
-    return _validated(NetworkSettings, {"date": given}, place).date
+    return validated(NetworkSettings, {"date": given}, place).date
 
 
 class PeriodSettings(NamedTuple):
@@ -139,7 +139,7 @@ def periods_in(document: Document, file: str) -> list[PeriodSettings]:
 def _documents_by_period(document: Document, file: str) -> dict[str, Document]:
     """Lay each of a day's [[periods]] over the settings that all of them share."""
     shared = {key: value for key, value in document.items() if key != "periods"}
-    periods = _validated(_Periods, {"periods": document["periods"]}, file).periods
+    periods = validated(_Periods, {"periods": document["periods"]}, file).periods
     if not periods:
         raise InputError(f"{file} has an empty list of periods. Add some, or give one [period].")
     day: dict[str, Document] = {}
@@ -154,7 +154,7 @@ def _documents_by_period(document: Document, file: str) -> dict[str, Document]:
     return day
 
 
-def _validated(model: type[Model], document: Document, name: str) -> Model:
+def validated(model: type[Model], document: Document, name: str) -> Model:
     try:
         return model.model_validate(_composed(document))
     except ValidationError as error:

@@ -1,6 +1,7 @@
 """Write the files of `fleetline init`: a commented scenario, and a feed's service as tables."""
 
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Mapping
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
@@ -57,14 +58,14 @@ def starter_files(*, whole_day: bool) -> list[str]:
 def write_starter(feed: FeedNetwork, values: Mapping[str, Any], folder: Path) -> None:
     """Write the tables and `scenario.toml`. The settings in `values` replace the template's.
 
-    With `periods` among them, the scenario reads its feed, and the only table is that of the lines.
-    If no capacity is given, one is guessed for each mode and marked as a guess. If no
-    `load_cv` is given, the template's holds for buses and trams, and other lines get 0.
+    With `periods` or `day_types` among them, the scenario reads its feed, and the only table is
+    that of the lines. If no capacity is given, one is guessed for each mode and marked as a guess.
+    If no `load_cv` is given, the template's holds for buses and trams, and other lines get 0.
     """
     template = files(__package__).joinpath("starter.toml").read_text(encoding="utf-8")
     blank = ["min_headway_min", "max_headway_min", "capacity", "limit", "load_cv"]
-    if "periods" in values:
-        template = _for_a_day(template, values["periods"])
+    if values.keys() & {"periods", "day_types"}:
+        template = _for_a_day(template, values)
         tables = {"lines": feed.lines.select("line", "name", "mode")}
     else:
         tables = {"lines": feed.lines, "line_stops": _line_stops(feed), "stops": feed.stops}
@@ -76,11 +77,13 @@ def write_starter(feed: FeedNetwork, values: Mapping[str, Any], folder: Path) ->
         template = template.replace("load_cv = 0.35  ", "# load_cv = 0.35")
     if 2 * varies.sum() > len(varies):
         template = template.replace(*_ON_THE_TIMETABLE)
+    if "dates" in values.get("timetable", {}):
+        template = template.replace("days_alike = true  ", "# days_alike = true")
     if "people" in values:
         template = template.replace("[report]", f"{_PEOPLE}\n[report]")
     document: Any = tomlkit.parse(template)
     for section, entries in values.items():
-        if section == "periods":
+        if section in ("periods", "day_types"):
             continue
         if section in document and section != "budget":  # Its two keys exclude each other.
             document[section].update(entries)
@@ -128,8 +131,21 @@ def _line_stops(feed: FeedNetwork) -> pl.DataFrame:
     )
 
 
-def _for_a_day(template: str, periods: Sequence[Mapping[str, str]]) -> str:
+def _for_a_day(template: str, values: Mapping[str, Any]) -> str:
     """Replace the template's tables and its one period by a feed and the periods of a day."""
     head = template[: template.index("[network]")]
     rest = template[template.index("[demand]") :].replace("# scale =", f"{_DAYS}# scale =")
-    return f"{head}{_DAY_NETWORK}{tomlkit.dumps({'periods': periods})}\n{rest}"
+    if "periods" in values:
+        return f"{head}{_DAY_NETWORK}{tomlkit.dumps({'periods': values['periods']})}\n{rest}"
+    network = re.sub("(?m)^date = .*\n", "", _DAY_NETWORK)
+    rest = re.sub("(?m)^# days_a_year = .*\n", "", rest).replace(
+        "'s vehicle-hours;", "'s hours a year;"
+    )
+    days = tomlkit.dumps({"day_types": list(map(_with_set_inline, values["day_types"]))})
+    return f"{head}{network}{days}\n{rest}"
+
+
+def _with_set_inline(day: Mapping[str, Any]) -> dict[str, Any]:
+    inline = tomlkit.inline_table()
+    inline.update(day.get("set", {}))
+    return {key: inline if key == "set" else value for key, value in day.items()}

@@ -4,9 +4,16 @@
 const byId = (id) => document.getElementById(id);
 const GONE = "Fleetline does not answer. If its port is forwarded, check the connection. If it was ended, start it again and open the new address.";
 
+const QUERY = new URLSearchParams(location.search);
+for (const tab of document.querySelectorAll(".days a")) {
+  tab.href = `?${new URLSearchParams({ token: QUERY.get("token"), day: tab.dataset.day })}`;
+}
+
 async function call(path, options = {}) {
-  const headers = { Authorization: `Bearer ${new URLSearchParams(location.search).get("token")}` };
-  const response = await fetch(path, { headers, ...options }).catch(() => Promise.reject(new Error(GONE)));
+  const headers = { Authorization: `Bearer ${QUERY.get("token")}` };
+  const url = new URL(path, location);
+  if (QUERY.has("day")) url.searchParams.set("day", QUERY.get("day"));
+  const response = await fetch(url, { headers, ...options }).catch(() => Promise.reject(new Error(GONE)));
   if (!response.ok) throw new Error(await response.text());
   return response;
 }

@@ -10,14 +10,17 @@ from itertools import islice
 import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, milp
 
+from fleetline.model.arrays import Floats
 from fleetline.model.service import TripEdit
 from fleetline.planning.timetable import tuning
+from fleetline.planning.timetable.budget import HoursBudget
 from fleetline.planning.timetable.incumbent import Incumbent
 from fleetline.planning.timetable.lines import Edits, PlannedLine, Variant
+from fleetline.planning.timetable.supply import Use
 
 
 def best_combination(
-    now: Incumbent, most_lost: float, check_effort: Callable[[], None]
+    now: Incumbent, budget: HoursBudget, most_lost: float, check_effort: Callable[[], None]
 ) -> list[Variant] | None:
     """Return a variant for each line, or None if there are too many or none fit. Their effects are
     taken to add up, which is exact for lines that share no riders and no vehicles."""
@@ -25,13 +28,17 @@ def best_combination(
     ways = list(islice(every, tuning.MOST_ENUMERATED + 1))
     if not 0 < len(ways) <= tuning.MOST_ENUMERATED:
         return None
-    excess = np.append(now.supply.excess(now.use), [now.lost - most_lost, -now.spare_uneven_gaps])
+
+    def above_limits(use: Use) -> Floats:
+        return np.append(budget.excess(use.hours), now.supply.excess(use))
+
+    excess = np.append(above_limits(now.use), [now.lost - most_lost, -now.spare_uneven_gaps])
     found, costs, takes = [], [], []
     for number, edits in ways:
         check_effort()
         if variant := now.lines[number].variant(edits):
             effect = now.effect(number, variant)
-            used = now.supply.excess(now.use_with(number, variant)) - excess[:-2]
+            used = above_limits(now.use_with(number, variant)) - excess[:-2]
             uneven = variant.uneven_gaps - now.variants[number].uneven_gaps
             found.append((number, variant))
             costs.append(effect.cost)

@@ -8,6 +8,7 @@ from itertools import count
 from typing import NamedTuple
 
 from fleetline.planning.timetable import proposals, tuning
+from fleetline.planning.timetable.budget import HoursBudget
 from fleetline.planning.timetable.incumbent import Incumbent
 from fleetline.planning.timetable.lines import Edits, Variant
 from fleetline.planning.timetable.proposals import Move, with_move
@@ -37,8 +38,13 @@ class Scope(NamedTuple):
 
 
 class Options:
-    def __init__(self, now: Incumbent, scope: Scope, check_effort: Callable[[], None]) -> None:
+    """Those of one day. Their minutes and hours are that day's."""
+
+    def __init__(
+        self, now: Incumbent, scope: Scope, budget: HoursBudget, check_effort: Callable[[], None]
+    ) -> None:
         self._now, self._scope, self._check_effort = now, scope, check_effort
+        self._budget = budget
         may_lose = {"shorten_span", "remove_line"}.intersection(scope.may)
         self.most_lost = math.inf if may_lose else tuning.MOST_LOST
         self._by_line: list[dict[Move, Option]] = [{} for _ in now.lines]
@@ -125,8 +131,6 @@ class Options:
         self,
         rank: Callable[[Option], float],
         least_freed: float = 0,
-        *,
-        may_be_uneven: bool = False,
     ) -> Option | None:
         """Return the option of the lowest rank below infinity, once that holds when it is judged.
 
@@ -156,7 +160,7 @@ class Options:
                 continue
             if option.judged_at == now.version:
                 return option
-            option.hours = supply.hours_added(now.use.hours, use.hours)
+            option.hours = self._budget.hours_added(now, use)
             if rank(option) == math.inf:
                 continue
             effect = now.effect(option.line, new)

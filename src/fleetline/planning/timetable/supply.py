@@ -1,8 +1,4 @@
-"""Hold the vehicles and hours of some lines' variants against the fleet and the budget.
-
-The budget is in vehicle-hours, but a plan could save those by cutting blocks into short pieces, or
-by running more just outside the periods. So every other count of hours must change by as much.
-"""
+"""Count the vehicles and hours of some lines' variants, and hold the vehicles against the fleet."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -17,7 +13,6 @@ from fleetline.model.resources import budget_hours, todays_hours
 from fleetline.model.scenario import Scenario
 from fleetline.model.text import amount
 from fleetline.model.values import MAX_VEHICLES
-from fleetline.planning.counting.limits import HOURS_SLACK
 from fleetline.planning.timetable import tuning
 from fleetline.planning.timetable.lines import PlannedLine, Variant
 from fleetline.service.revisions import combined
@@ -55,10 +50,8 @@ class Supply:
         self.todays_hours = todays_hours(periods)
         is_set = periods[0].settings.budget.is_set
         self.budget = budget_hours(periods) if is_set else self.todays_hours
-        self._todays = today.hours
-        self._whole = np.maximum(today.hours, 1e-9)
-        self._whole[Hours.RUNNING_ALL_DAY] = self._whole[Hours.RUNNING]
-        self.per_running_hour = self.todays_hours / float(self._whole[Hours.RUNNING])
+        self.todays = today.hours
+        self.per_running_hour = self.todays_hours / max(float(today.hours[Hours.RUNNING]), 1e-9)
         self._pools = list(pools(periods[0]))
         sizes = np.array([[pools(period)[name] for name in self._pools] for period in periods])
         self._counter = Scheduler(periods).counter
@@ -84,21 +77,6 @@ class Supply:
         counter = scheduler.counter
         return Use(counter.usage(trips).vehicles, counter.hours(trips), len(too_close))
 
-    def _above_budget(self, hours: Floats) -> Floats:
-        """Return by how much each count is above the budget, as a share of today's."""
-        above: Floats = (hours - self._todays) / self._whole + 1 - self.budget / self.todays_hours
-        return above
-
-    def spare_hours(self, use: Use) -> float:
-        """Return what is left of the budget by the tightest count, which may be less than none."""
-        return float(-self._above_budget(use.hours).max() * self.todays_hours + HOURS_SLACK / 2)
-
-    def hours_added(self, before: Floats, after: Floats) -> float:
-        """Put a change in all the counts as one number of hours. The tightest weigh most."""
-        within = tuning.TIGHTEST_WITHIN
-        was, now = (np.logaddexp.reduce(self._above_budget(h) / within) for h in (before, after))
-        return float((now - was) * within * self.todays_hours)
-
     def shortage(self, use: Use) -> float:
         """Return the vehicle-minutes above the fleets, with the trains that are too close."""
         return float(np.maximum(use.vehicles - self._available, 0).sum() + max(use.conflicts, 0))
@@ -113,23 +91,11 @@ class Supply:
         )
 
     def excess(self, use: Use) -> Floats:
-        """Return by how much each limit on hours and vehicles is passed, or less than 0 if not."""
-        hours = self._above_budget(use.hours) * self.todays_hours
-        vehicles = use.vehicles - np.minimum(self._available, MAX_VEHICLES)
-        return np.concatenate((hours, vehicles.ravel()))
-
-    def fits(self, use: Use) -> bool:
-        return self.spare_hours(use) >= 0 and not self.shortage(use)
+        """Return by how much each limit on vehicles is passed, or less than 0 if it is not."""
+        return np.asarray(use.vehicles - np.minimum(self._available, MAX_VEHICLES), float).ravel()
 
     def shortfall(self, use: Use) -> str:
-        """Say which limit the least service that was found still passes."""
-        if self.spare_hours(use) < 0:
-            least = self.budget - self.spare_hours(use)
-            return (
-                f"the budget allows {amount(self.budget)} vehicle-hours, but the least service "
-                f"that was found needs a budget of {np.ceil(10 * least) / 10:,g}, or "
-                f"{np.ceil(1_000 * least / self.todays_hours) / 1_000:g} of today's"
-            )
+        """Say which fleet is too small for the least service that was found."""
         over = use.vehicles - self._available
         pool, minute = np.unravel_index(over.argmax(), over.shape)
         return (

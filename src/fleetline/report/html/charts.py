@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from fleetline.model.arrays import Floats
+from fleetline.model.arrays import Floats, Ints
 from fleetline.report.figures import Display
 
 Chart: TypeAlias = dict[str, Any]
@@ -175,6 +175,35 @@ def queues(
         ]
         by_service[service] = _chart(traces, height, showlegend=True, xaxis=xaxis, yaxis=yaxis)
     return by_service
+
+
+def through_the_day(at_s: Floats, counts: Mapping[str, Ints], title: str) -> Chart:
+    """Chart a count of each service against the clock. The last service stands out."""
+    traces = []
+    for name, count in counts.items():
+        steps = np.union1d(np.flatnonzero(np.diff(count)) + 1, [0, len(count) - 1])
+        style = {"color": BLUE} if name == [*counts][-1] else {"color": ORANGE, "dash": "dot"}
+        points = {"x": _moments(at_s[steps]), "y": count[steps].tolist()}
+        traces.append({"name": name, "mode": "lines", "line": style | {"shape": "hv"}, **points})
+    yaxis = _axis(title, rangemode="tozero")
+    return _chart(traces, 360, showlegend=True, xaxis=_clock_axis(), yaxis=yaxis)
+
+
+def blocks(
+    starts_s: Floats, ends_s: Floats, span_s: tuple[int, int], rows: int, *, is_latest: bool
+) -> Chart:
+    """Chart each block as a bar, the earliest on top, with room for so many `rows`."""
+    bars = zip(_moments(starts_s), _moments(ends_s), strict=True)
+    trace = {
+        "x": [at for bar in bars for at in (*bar, None)],
+        "y": [at for row in range(1, len(starts_s) + 1) for at in (row, row, None)],
+        "mode": "lines",
+        "line": {"color": BLUE if is_latest else ORANGE, "width": min(max(200 / rows, 0.5), 8)},
+        "hovertemplate": "Block %{y}: %{x}<extra></extra>",
+    }
+    xaxis = _clock_axis(range=_moments(np.array(span_s, np.float64)))
+    yaxis = _axis("Block", range=[rows + 1, 0], showgrid=False, zeroline=False, tickformat="d")
+    return _chart([trace], 360, xaxis=xaxis, yaxis=yaxis | ({"dtick": 1} if rows < 12 else {}))
 
 
 def _moments(seconds: Floats) -> list[str]:

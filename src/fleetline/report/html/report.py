@@ -10,7 +10,7 @@ from fleetline.model.source import Drawing
 from fleetline.model.study import Study
 from fleetline.model.summary import Summary
 from fleetline.report.assumptions import RIDERS_ASSUMED, assumptions
-from fleetline.report.cells import Table
+from fleetline.report.cells import Table, Title
 from fleetline.report.figures import Display, beside_today
 from fleetline.report.fit import fit_sentence
 from fleetline.report.grid import ROWS_AT_ONCE
@@ -20,7 +20,9 @@ from fleetline.report.headline import (
     what_else_it_takes,
     who_is_carried,
 )
+from fleetline.report.hours import hours_table
 from fleetline.report.html import charts
+from fleetline.report.html.blocks import block_charts
 from fleetline.report.html.line_pages import LinePages
 from fleetline.report.html.maps import Map
 from fleetline.report.html.parts import cards, fit_section, heading
@@ -30,6 +32,7 @@ from fleetline.report.html.render import render
 from fleetline.report.impacts import riders_estimate, who_gains, who_loses
 from fleetline.report.moves import shown_moves
 from fleetline.report.report import Report
+from fleetline.report.schedule import when_it_runs
 from fleetline.report.tables import Tables
 
 
@@ -46,6 +49,8 @@ def report_page(
         _period_section(*period, report)
         for period in zip(report.tables, drawings, summary.by_period, strict=True)
     ]
+    named = ("Today", today), (str(summary.service).capitalize(), planned)
+    services = {name: service for name, service in named if service}
     line_pages = LinePages(report, drawings)
     crowded = line_pages.crowded()
     riders = riders_estimate(summary, display)
@@ -78,6 +83,11 @@ def report_page(
         line_pages=line_pages.data(today, planned),
         timetable_note=_timetable_note(study, today, planned),
         following=following,
+        hours=hours_table(
+            {Title("A day" if study.is_day else "The period"): summary}, summary, display
+        ),
+        blocks=block_charts(services) if planned and summary.is_on_a_feed else {},
+        when_it_runs=when_it_runs,
         assumptions=[*assumed, *([RIDERS_ASSUMED] if riders else ())],
         about_the_objective=about_the_objective(report.solutions),
         fit_sentence=fit_sentence,

@@ -11,7 +11,7 @@ from rich.console import Console, ConsoleOptions, RenderableType
 from rich.table import Table as RichTable
 
 from fleetline.model.network import SAME_HEADWAY
-from fleetline.model.summary import FollowedSummary
+from fleetline.model.summary import FollowedSummary, Summary
 from fleetline.model.text import amount, counted, sentences
 from fleetline.report.cells import Cell, Row, Table, Title
 from fleetline.report.comparison import SideBySide
@@ -23,8 +23,10 @@ from fleetline.report.headline import AT_A_GLANCE, about_the_objective, who_is_c
 from fleetline.report.impacts import riders_estimate, who_is_affected
 from fleetline.report.people import about_equity
 from fleetline.report.report import Report
+from fleetline.report.schedule import when_it_runs
 from fleetline.report.studies import calibration_tables, frontier_table, sweep_table
 from fleetline.report.terminal.tables import TableView, cell_text, text, title_text
+from fleetline.report.week import WeekReport
 
 _NAME_WIDTH = 26
 _BY_PERIOD = ("trips", "vehicles", "over_limit", "unserved", "lost_revenue")
@@ -71,11 +73,28 @@ def result_view(report: Report) -> Iterator[RenderableType]:
         fit_sentence(summary.fit) if summary.fit else "",
     ]
     yield from filter(None, said)
-    if made := summary.timetable:
+    yield from _export(summary)
+
+
+def _export(summary: Summary, name: str = "") -> Iterator[str]:
+    if (made := summary.timetable) and made.dates:
         yield (
-            f"The timetable has {counted(made.new_trips, 'new trip')}, and takes "
-            f"{counted(made.vehicles, 'vehicle')}."
+            f"The {name}timetable has {counted(made.new_trips, 'new trip')}, and takes "
+            f"{counted(made.vehicles, 'vehicle')}. It runs {when_it_runs(made.dates)}."
         )
+
+
+def week_view(week: WeekReport) -> Iterator[RenderableType]:
+    """Yield each day's grid, and then the days and the year side by side."""
+    for name, report in week.days.items():
+        yield f"{name}: {report.summary.headline}"
+        yield GridView(report.grid_cells)
+    yield TableView(week.figures)
+    yield week.summary.headline
+    if week.summary.status:
+        yield week.summary.status.message
+    for name, report in week.days.items():
+        yield from _export(report.summary, f"{name} ")
 
 
 def _key_figures(report: Report) -> Table:
@@ -120,7 +139,9 @@ def simulation_view(summary: FollowedSummary, name: str) -> Iterator[RenderableT
 
 def check_view(summary: Mapping[str, Any]) -> Iterator[RenderableType]:
     """Yield what was understood of each period, and then any doubts about the input."""
-    by_name = summary.get("periods", {})
+    by_name = dict(summary.get("periods", {}))
+    for kind, day in summary.get("day_types", {}).items():
+        by_name |= {f"{kind} {n}".strip(): p for n, p in day.get("periods", {"": day}).items()}
     for period, name in zip_longest(by_name.values() or [summary], by_name):
         yield (
             f"{f'{name}, ' if name else ''}{period['start']} to {period['end']} in "

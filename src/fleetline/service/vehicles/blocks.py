@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from fleetline.model.arrays import Bools, Floats, Ints
+from fleetline.model.arrays import Bools, Floats, Ints, is_among
 from fleetline.model.service import Blocks
 from fleetline.model.timetable import Timetable
 from fleetline.service.vehicles.chaining import DeadheadTimes, chain
@@ -73,6 +73,8 @@ class BlockBuilder:
         linked = np.flatnonzero(next_trip >= 0)
         self._previous_trip = np.full(len(published), -1)
         self._previous_trip[next_trip[linked]] = linked
+        self._outer_trips = np.flatnonzero((next_trip < 0) | (self._previous_trip < 0))
+        self._outer_groups = group[published["line"][self._outer_trips]]
 
     def _block_published_trips(self) -> Blocks:
         """Take the operator's blocks, and chain the trips for which it gives none.
@@ -84,13 +86,12 @@ class BlockBuilder:
         has_block = self._published["has_block"]
         if has_block.all():
             return blocks
-        rows = np.arange(len(has_block))
-        for earlier, later in ((rows[~has_block], rows), (rows[has_block], rows[~has_block])):
-            ending = earlier[blocks.next_trip[earlier] < 0]
-            starting = np.setdiff1d(later, blocks.next_trip)
-            chained = chain(self._published, ending, starting, self._group, self._deadheads)
-            blocks.next_trip[ending] = chained.next_trip[ending]
-            blocks.deadhead_s[ending] = chained.deadhead_s[ending]
+        ending = np.flatnonzero(blocks.next_trip < 0)
+        starting = np.setdiff1d(np.arange(len(has_block)), blocks.next_trip)
+        settled = has_block, has_block
+        chained = chain(self._published, ending, starting, self._group, self._deadheads, settled)
+        blocks.next_trip[ending] = chained.next_trip[ending]
+        blocks.deadhead_s[ending] = chained.deadhead_s[ending]
         return blocks
 
     @cached_property
@@ -126,20 +127,28 @@ class BlockBuilder:
         return trips[running], Blocks(sorted_row[next_trip[running]], deadhead_s[running])
 
     def _relink(self, withdrawn: Ints, added: TripTable) -> tuple[TripTable, Ints, Blocks]:
-        """Chain the added trips with the published ones on either side of the withdrawn.
+        """Chain the added trips with the published ones on either side of the withdrawn. The loose
+        ends may also go on from the end of another block, or lead into the start of one.
 
-        Returns a table of the added trips followed by those neighbours, the rows in it that needed
-        a next trip, and the links that they got.
+        Returns a table of the added trips followed by those published ones, the rows in it that
+        needed a next trip, and the links that they got.
         """
-        excluded = {*withdrawn.tolist(), -1}
-        before = set(self._previous_trip[withdrawn].tolist()) - excluded
-        after = set(self.published_blocks.next_trip[withdrawn].tolist()) - excluded
-        neighbours = sorted(before | after)
-        trips = concatenated([added, self._published[neighbours]])
-        all_added = [True] * len(added)
-        ending = np.flatnonzero(all_added + [trip in before for trip in neighbours])
-        starting = np.flatnonzero(all_added + [trip in after for trip in neighbours])
-        return trips, ending, chain(trips, ending, starting, self._group, self._deadheads)
+        next_trip, previous_trip = self.published_blocks.next_trip, self._previous_trip
+        lines = np.concatenate((added["line"], self._published["line"][withdrawn]))
+        outer = self._outer_trips[is_among(self._outer_groups, self._group[lines])]
+        beside = np.concatenate((previous_trip[withdrawn], next_trip[withdrawn], outer))
+        rows = np.setdiff1d(beside, np.append(withdrawn, -1))
+        trips = concatenated([added, self._published[rows]])
+        is_added = np.ones(len(added), np.bool_)
+        links = next_trip[rows], previous_trip[rows]
+        ending, starting = (
+            np.flatnonzero(np.append(is_added, (link < 0) | is_among(link, withdrawn)))
+            for link in links
+        )
+        pulls_in, pulls_out = (np.append(~is_added, link < 0) for link in links)
+        blocks = chain(trips, ending, starting, self._group, self._deadheads, (pulls_in, pulls_out))
+        is_settled = pulls_in[ending] & (blocks.next_trip[ending] < 0)
+        return trips, ending[~is_settled], blocks
 
     def _blocked(self, table: TripTable, blocks: Blocks, rows: Ints, sign: int) -> BlockedTrips:
         """Describe some rows of `table` with the time and the distance to their next trips."""

@@ -1,114 +1,113 @@
-"""Chain trips into blocks, as a dispatcher would.
+"""Chain trips into blocks, as an assignment of arriving vehicles to departures.
 
-Each departure takes a vehicle that stands at its terminus. The last one in goes first, so that one
-which is not needed goes back to its depot. Departures that are still without a vehicle then take
-one that can deadhead there in time. Without deadheads this needs the fewest vehicles; with them it
-is a heuristic. Its time and memory grow with the number of trips, and no faster.
+As many trips as possible get a vehicle that is already out, which takes the fewest vehicles and
+pull-outs. Of those blocks, the ones with the least time between trips are chosen.
 """
 
-from collections import defaultdict
 from collections.abc import Callable, Mapping
-from typing import NamedTuple, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
-from fleetline.model.arrays import Floats, Ints
+from fleetline.model.arrays import Bools, Floats, Ints
 from fleetline.model.service import Blocks
 from fleetline.model.timetable import NEW
 from fleetline.service.vehicles.trip_table import LONGEST_LAYOVER_S, TripTable
 
 # Given a line and a terminus, the seconds to each other terminus that a vehicle may deadhead to.
 DeadheadTimes: TypeAlias = Callable[[int, int], Mapping[int, float]]
-# Vehicles are interchangeable if they have the same interlining group, type and terminus.
-_Stand: TypeAlias = tuple[int, int, int]
 
 _TOLERANCE_S = 1e-3  # Rounding must not make a vehicle late for a departure that it just meets.
-
-
-class _Arrivals(NamedTuple):
-    """Where vehicles could be after their trips. A trip has a row for each terminus in reach."""
-
-    trip: Ints
-    terminus: Ints
-    deadhead_s: Floats
+# The solver's time grows with the cube of the departures. So more than these are assigned window by
+# window, each of which is seen again from its middle on. The blocks are then not proven the fewest.
+_WINDOW = 400
+_LINK_WORTH_S = _WINDOW * 4.0 * LONGEST_LAYOVER_S  # more than any order of a window's links saves
+# Of links that are equally long in sum, the last vehicle in goes out first, so that one which is
+# not needed goes back to its depot. This weighs the square of each gap, too lightly to outweigh a
+# second.
+_LAST_IN_FIRST = 1e-9
 
 
 def chain(
-    trips: TripTable, ending: Ints, starting: Ints, group: Ints, deadheads: DeadheadTimes
+    trips: TripTable,
+    ending: Ints,
+    starting: Ints,
+    group: Ints,
+    deadheads: DeadheadTimes,
+    settled: tuple[Bools, Bools] | None = None,
 ) -> Blocks:
     """Give the vehicles that the `ending` trips free to the `starting` trips that need one.
 
     Both are rows of `trips`. `group` is each line's interlining group. A vehicle stays within its
-    group, and on trips of its vehicle type.
+    group, and on trips of its vehicle type. `settled` says, by row, where the operator itself ends
+    a block and where it starts one. Two such are never joined, as it has its reasons not to.
     """
+    pulls_in, pulls_out = settled or np.zeros((2, len(trips)), np.bool_)
     blocks = Blocks(np.full(len(trips), -1), np.zeros(len(trips)))
-    standing = _Arrivals(ending, trips["destination"][ending], np.zeros(len(ending)))
-    starting = starting[np.argsort(trips["start_s"][starting], kind="stable")]
-    unserved = _dispatch(trips, standing, starting, group, blocks)
-    spare = ending[blocks.next_trip[ending] < 0]
-    lines, termini = trips["line"][spare].tolist(), trips["destination"][spare].tolist()
-    possible_deadheads = [
-        (trip, other_terminus, seconds)
-        for trip, line, terminus in zip(spare.tolist(), lines, termini, strict=True)
-        for other_terminus, seconds in deadheads(line, terminus).items()
-    ]
-    if possible_deadheads and len(unserved):
-        deadheading = _Arrivals._make(map(np.array, zip(*possible_deadheads, strict=True)))
-        _dispatch(trips, deadheading, unserved, group, blocks)
+    pool = group[trips["line"]] * (trips["vehicle_type"].max(initial=0) + 2) + trips["vehicle_type"]
+    starting = starting[np.lexsort((trips["start_s"][starting], pool[starting]))]
+    ending = ending[np.lexsort((trips["end_s"][ending], pool[ending]))]
+    pools, firsts = np.unique(pool[starting], return_index=True)
+    bounds = (np.searchsorted(pool[ending], pools, side) for side in ("left", "right"))
+    for departures, low, high in zip(np.split(starting, firsts[1:]), *bounds, strict=False):
+        free = ending[low:high]
+        while len(departures) and len(free):
+            window, departures = departures[:_WINDOW], departures[_WINDOW // 2 :]
+            is_last = len(departures) <= _WINDOW // 2
+            arrived = free[
+                : np.searchsorted(trips["end_s"][free], trips["start_s"][window[-1]], "right")
+            ]
+            is_open = ~(pulls_in[arrived, None] & pulls_out[window])
+            rows, columns, deadhead_s = _assigned(trips[arrived], trips[window], is_open, deadheads)
+            is_kept = is_last | (columns < _WINDOW // 2)
+            linked = arrived[rows[is_kept]]
+            blocks.next_trip[linked] = window[columns[is_kept]]
+            blocks.deadhead_s[linked] = deadhead_s[is_kept]
+            if is_last:
+                break
+            since_s = trips["start_s"][departures[0]] - trips["end_s"][free]
+            free = free[(blocks.next_trip[free] < 0) & (since_s < 4 * LONGEST_LAYOVER_S)]
     return blocks
 
 
-def _dispatch(
-    trips: TripTable, arrivals: _Arrivals, starting: Ints, group: Ints, blocks: Blocks
-) -> Ints:
-    """Give each `starting` trip in turn the last vehicle to be ready, and link them in `blocks`.
+def _assigned(
+    arrivals: TripTable, departures: TripTable, is_open: Bools, deadheads: DeadheadTimes
+) -> tuple[Ints, Ints, Floats]:
+    """Return the arrivals that get a departure, those departures, and the deadheads between."""
+    from scipy.optimize import linear_sum_assignment
 
-    Returns the trips that found no vehicle.
-    """
-    ready_s, expiry_s = _availability_s(trips, arrivals)
-    coming = np.argsort(ready_s, kind="stable")[::-1].tolist()
-    ready, expiry, trip_of = ready_s.tolist(), expiry_s.tolist(), arrivals.trip.tolist()
-    arrives_at = _stands(trips, arrivals.trip, arrivals.terminus, group)
-    leaves_from = _stands(trips, starting, trips["origin"][starting], group)
-    parked: dict[_Stand, list[int]] = defaultdict(list)
-    links: dict[int, tuple[int, int]] = {}  # by ending trip: its next trip, and the arrival used
-    unserved = []
-    departures = zip(
-        starting.tolist(), trips["start_s"][starting].tolist(), leaves_from, strict=True
-    )
-    for trip, now_s, stand in departures:
-        while coming and ready[coming[-1]] <= now_s:
-            arrival = coming.pop()
-            parked[arrives_at[arrival]].append(arrival)
-        here = parked[stand]
-        while here and (expiry[here[-1]] < now_s or trip_of[here[-1]] in links):
-            here.pop()
-        if here:
-            arrival = here.pop()
-            links[trip_of[arrival]] = trip, arrival
-        else:
-            unserved.append(trip)
-    if links:
-        following, used = np.array(list(links.values())).T
-        blocks.next_trip[arrivals.trip[used]] = following
-        blocks.deadhead_s[arrivals.trip[used]] = arrivals.deadhead_s[used]
-    return np.array(unserved, np.int64)
-
-
-def _availability_s(trips: TripTable, arrivals: _Arrivals) -> tuple[Floats, Floats]:
-    """Return when each vehicle is ready to leave, and when it would have gone to its depot."""
-    rows = arrivals.trip
-    end_s = trips["end_s"][rows]
-    ready_s = end_s + trips["layover_s"][rows] + arrivals.deadhead_s
-    # The second term stops a trip that takes no time from following itself.
-    ready_s = np.maximum(ready_s - _TOLERANCE_S, trips["start_s"][rows] + _TOLERANCE_S)
+    deadhead_s = _deadheads_s(arrivals, departures, deadheads)
+    end_s, start_s = arrivals["end_s"][:, None], departures["start_s"]
+    ready_s = end_s + arrivals["layover_s"][:, None] + deadhead_s
     # A feed's blocks show no layovers or deadheads, so the hour before the depot runs from the end
     # of a trip. New blocks are counted by the same rule, as they will be once they are exported.
-    only_stands = (trips["template"][rows] != NEW) & (arrivals.deadhead_s == 0)
-    idle_from_s = np.where(trips["has_block"][rows] | only_stands, end_s, ready_s + _TOLERANCE_S)
-    return ready_s, idle_from_s + LONGEST_LAYOVER_S
+    only_stands = (arrivals["template"] != NEW)[:, None] & (deadhead_s == 0)
+    idle_from_s = np.where(arrivals["has_block"][:, None] | only_stands, end_s, ready_s)
+    can_follow = (ready_s <= start_s + _TOLERANCE_S) & (start_s <= idle_from_s + LONGEST_LAYOVER_S)
+    can_follow &= arrivals["start_s"][:, None] < start_s  # A trip that takes no time could loop.
+    row, column = np.nonzero(can_follow & is_open)
+    gap_s = start_s[column] - end_s[row, 0]
+    rows, row_number = np.unique(row, return_inverse=True)
+    columns, column_number = np.unique(column, return_inverse=True)
+    costs = np.zeros((len(rows), len(columns)))
+    # A deadhead counts twice, so that no vehicle runs empty to save a moment of standing.
+    costs[row_number, column_number] = (
+        gap_s + deadhead_s[row, column] - _LAST_IN_FIRST * gap_s**2 - _LINK_WORTH_S
+    )
+    chosen = linear_sum_assignment(costs)
+    is_link = costs[chosen] < 0
+    row, column = rows[chosen[0][is_link]], columns[chosen[1][is_link]]
+    return row, column, deadhead_s[row, column]
 
 
-def _stands(trips: TripTable, rows: Ints, terminus: Ints, group: Ints) -> list[_Stand]:
-    columns = group[trips["line"][rows]], trips["vehicle_type"][rows], terminus
-    return list(zip(*(column.tolist() for column in columns), strict=True))
+def _deadheads_s(arrivals: TripTable, departures: TripTable, deadheads: DeadheadTimes) -> Floats:
+    """Return the deadhead by `[arrival, departure]`, which is infinite where none may be made."""
+    origins, origin = np.unique(departures["origin"], return_inverse=True)
+    # A complex number holds a line and a terminus, so that one call finds the distinct pairs.
+    ends, end = np.unique(arrivals["line"] + 1j * arrivals["destination"], return_inverse=True)
+    table = np.empty((len(ends), len(origins)))
+    for row, each in zip(table, ends.tolist(), strict=True):
+        onward_s = {**deadheads(int(each.real), int(each.imag)), int(each.imag): 0.0}
+        row[:] = [onward_s.get(terminus, np.inf) for terminus in origins.tolist()]
+    by_pair: Floats = table[end][:, origin]
+    return by_pair

@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from functools import cache
 
 import numpy as np
 
@@ -38,25 +39,33 @@ class DeadheadRules:
         self._patterns = patterns
         self._time_factors = time_factors
         self._operators_s = _operators_deadheads_s(timetable, published)
+        self._estimates = cache(self._find_estimates)
 
     def seconds_from(self, line: int, terminus: int) -> Mapping[int, float]:
         """Return the seconds to each other terminus that a vehicle of `line` may deadhead to."""
-        patterns = self._patterns.get(line) or self._published_patterns(line)
-        runs = DeadheadEstimates(self._timetable.places, self._timetable.modes[line], patterns)
-        factor = self._time_factors.get(line, 1)
+        patterns = self._patterns_of(line)
         last_stops = {self._termini.of(int(stops[-1])): int(stops[-1]) for stops, _ in patterns}
         first_stops = {self._termini.of(int(stops[0])): int(stops[0]) for stops, _ in patterns}
         from_stop = last_stops.get(terminus, terminus)
         seconds: dict[int, float] = {
-            other: math.floor(60 * runs.minutes(from_stop, to_stop) * factor + 1e-6)
+            other: self.estimate_s(line, from_stop, to_stop)
             for other, to_stop in first_stops.items()
             if other != terminus
         }
         return seconds | self._operators_s.get((line, terminus), {})
 
-    def _published_patterns(self, line: int) -> list[tuple[Ints, Floats]]:
+    def estimate_s(self, line: int, from_stop: int, to_stop: int) -> float:
+        """Return how long a vehicle of `line` takes to run empty from one stop to another."""
+        minutes = self._estimates(line).minutes(from_stop, to_stop)
+        return math.floor(60 * minutes * self._time_factors.get(line, 1) + 1e-6)
+
+    def _find_estimates(self, line: int) -> DeadheadEstimates:
+        timetable = self._timetable
+        return DeadheadEstimates(timetable.places, timetable.modes[line], self._patterns_of(line))
+
+    def _patterns_of(self, line: int) -> Sequence[tuple[Ints, Floats]]:
         trips, calls = self._timetable.trips, self._timetable.calls
-        return [
+        return self._patterns.get(line) or [
             (calls[i].stops, calls[i].minutes) for i in np.unique(trips.calls[trips.line == line])
         ]
 

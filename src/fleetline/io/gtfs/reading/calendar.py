@@ -2,12 +2,12 @@
 
 import datetime as dt
 from collections import Counter, defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 import polars as pl
 
 from fleetline.io.gtfs.reading.feed import Feed
-from fleetline.model.clock import WEEKDAYS, kind_of_day
+from fleetline.model.clock import WEEKDAYS, dates_between, kind_of_day
 
 # Some calendars run for decades, so only the latest years are searched for a typical day.
 _YEARS_SEARCHED = 2
@@ -45,7 +45,7 @@ class Calendar:
     def service_ids(self) -> pl.Series:
         return pl.concat([self._weekly["service_id"], self._dated["service_id"]])
 
-    def services_on(self, date: dt.date) -> set[str]:
+    def services_on(self, date: dt.date) -> frozenset[str]:
         """Return the ids of the services that run on a date."""
         weekly = self._weekly.filter(
             pl.col(WEEKDAYS[date.weekday()]),
@@ -54,7 +54,16 @@ class Calendar:
         )
         dated = self._dated.filter(pl.col("date") == date)
         added, removed = (set(dated.filter(added=flag)["service_id"]) for flag in (True, False))
-        return set(weekly["service_id"]) - removed | added
+        return frozenset(weekly["service_id"]) - removed | added
+
+    def dates_of(self, service: str) -> Iterator[dt.date]:
+        """Yield the dates on which a service runs, in no order. There may be decades of them."""
+        dated = self._dated.filter(service_id=service)
+        yield from dated.filter("added")["date"]
+        stated = set(dated["date"])
+        for row in self._weekly.filter(service_id=service).iter_rows(named=True):
+            dates = dates_between(row["start_date"], row["end_date"])
+            yield from (d for d in dates if row[WEEKDAYS[d.weekday()]] and d not in stated)
 
     def trips_on(self, date: dt.date) -> Counter[str]:
         """How many trips each route runs on a date."""

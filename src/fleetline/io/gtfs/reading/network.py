@@ -130,7 +130,8 @@ def feed_tables(
     routes, stops = {*feed.by_line, *feed.idle_lines}, set(feed.stops["stop"])
     table = read_role(sources, LINES, findings, routes).with_leading_zeros("line", routes)
     ids = table.reference("line", routes, "the feed's routes")
-    if idle := [line for line in ids if line in feed.idle_lines and line not in study_lines]:
+    idle = [line for line in ids if line in feed.idle_lines and line not in study_lines]
+    if idle and not settings.day_type:  # The rows may be for another type of day.
         names = {line: line for line in idle}
         findings.warn(note("line-rows-unused", lines=names, file=table.name, ids=idle))
     given = read_lines(table, settings).unique("line")

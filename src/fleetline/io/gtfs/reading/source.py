@@ -4,7 +4,7 @@ import datetime as dt
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cache, partial
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +13,7 @@ import polars as pl
 from fleetline.errors import InputError
 from fleetline.io.findings import Findings
 from fleetline.io.gtfs.reading.calendar import Calendar, typical_day
+from fleetline.io.gtfs.reading.dated import DatedDepartures
 from fleetline.io.gtfs.reading.feed import Feed
 from fleetline.io.gtfs.reading.runs import departures
 from fleetline.io.gtfs.reading.service import FeedService, read_service
@@ -25,9 +26,6 @@ from fleetline.model.settings import NetworkSettings, Routes, Settings
 from fleetline.model.source import Source, SourceFeed
 from fleetline.model.study import span_of
 from fleetline.model.timetable import Timetable
-
-# An export looks for like days within two years of the scenario's date.
-_DAYS_AROUND = 731
 
 
 def study_service(settings: Settings, span_s: tuple[int, int], findings: Findings) -> FeedService:
@@ -123,30 +121,15 @@ def _source_feed(service: FeedService, number: int) -> SourceFeed:
     """Gather what an export needs of one feed: its files, departures, ids and calendar."""
     feed = service.feeds[number]
     windows = feed.table("frequencies")
-    calendar = Calendar(feed)
     numbers = pl.DataFrame({"row": windows.rows, "trip": windows.raw("trip_id")})
     numbers = numbers.select("row", index=pl.int_range(pl.len()).over("trip"))
     files = {file: feed.read(file) for file in feed.members}
     stated = feed.findings.files.encoding
-    first, last = calendar.span() or (service.date, service.date)
-    near = (service.date + dt.timedelta(n) for n in range(-_DAYS_AROUND, _DAYS_AROUND + 1))
     return SourceFeed(
         files=files,
         encodings={n: round_trip_encoding(files[n], stated) for n in files if n.endswith(".txt")},
         repeats=departures(windows).join(numbers, "row", maintain_order="left"),
         stop_ids={ours: theirs for theirs, ours in service.stop_ids.get(number, {}).items()},
         day_starts_s=service.day_starts_s.get(number, {}),
-        services_on=cache(calendar.services_on),
-        route_services=_route_services(service, number),
-        days=[day for day in near if first <= day <= last],
+        calendar=DatedDepartures(feed),
     )
-
-
-def _route_services(service: FeedService, number: int) -> dict[str, set[str]]:
-    """Return the service ids that each running route has on any date, by its id in the network."""
-    trips = service.feeds[number].table("trips")
-    table = pl.DataFrame([trips.raw(column) for column in ("trip_id", "route_id", "service_id")])
-    running = service.runs.filter(feed=number).select("trip_id", network_id="route_id")
-    routes = running.join(table, "trip_id").select("network_id", "route_id").unique()
-    by_route = routes.join(table, "route_id").group_by("network_id").agg("service_id")
-    return {route: set(ids) for route, ids in by_route.iter_rows()}

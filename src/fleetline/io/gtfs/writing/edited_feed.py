@@ -3,14 +3,15 @@
 A replaced trip still runs on its other dates, so it moves to a copy of its service that leaves out
 the plan's dates. Whatever of it does run on the plan's dates becomes a copy of the trip. That
 applies to the remaining departures of a trip in frequencies.txt, to a trip that is linked to a
-replaced one, and to a trip that changes its block.
+replaced one, and to a trip that changes its block. A trip that is left with no date is deleted,
+or else keeps its id for what still runs of it.
 """
 
 import datetime as dt
 import itertools
 import zlib
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from pathlib import Path
 
 import polars as pl
@@ -26,7 +27,7 @@ from fleetline.io.gtfs.writing.files import (
     key,
 )
 from fleetline.io.plain_files import write_zip
-from fleetline.model.source import SourceFeed
+from fleetline.model.source import Departure, SourceFeed
 from fleetline.model.text import numbered
 
 Dates = frozenset[dt.date]
@@ -34,18 +35,27 @@ RemovedStarts = dict[dt.date, set[float]]  # the departures to remove from a tri
 # The values of transfer_type that link two trips of one vehicle.
 LINKED = IN_SEAT, NOT_IN_SEAT = "4", "5"
 ENDS = ("from_trip_id", "to_trip_id")
+_OF_TRIPS = ("trips", "stop_times")
+_NAMING_TRIPS = {
+    **dict.fromkeys((*_OF_TRIPS, "frequencies", "attributions"), ("trip_id",)),
+    "transfers": ENDS,
+    "translations": ("record_id",),
+}
 
 
 class EditedFeed:
     """A source feed with the edits made so far. `feed["trips"]` is its trips.txt."""
 
-    def __init__(self, feed: SourceFeed, dates: Sequence[dt.date]) -> None:
+    def __init__(self, feed: SourceFeed) -> None:
         self.feed = feed
-        self._dates = dates
+        self._gone: dict[str, RemovedStarts] = defaultdict(lambda: defaultdict(set))
+        self._blocks: dict[tuple[str, dt.date], str] = {}  # the new block_id, by trip and date
+        self._given_ids: set[tuple[str, str]] = set()
+        self._deleted: set[str] = set()
         self._files: dict[str, TextFile] = {}
         self._services: dict[object, str] = {}
         self._numbers: dict[str, itertools.count[int]] = defaultdict(lambda: itertools.count(1))
-        self._copies: dict[str, list[str]] = {}  # by trip: the ids of its copies
+        self._copies: dict[str, dict[str, Dates]] = {}  # by trip: its copies, with their dates
         # The trips that stay but lose a link to one that does not, each with its end of that link.
         self.unlinked: set[tuple[str, str]] = set()
 
@@ -62,6 +72,7 @@ class EditedFeed:
 
     def write(self, path: Path) -> None:
         """Write the feed as a zip, in one encoding, and under a new version if it was edited."""
+        self._delete_mentions()
         roles = [name.removesuffix(".txt") for name in self.feed.encodings]
         roles += [role for role, file in self._files.items() if file.added and role not in roles]
         texts = {f"{role}.txt": self[role].text() for role in roles}
@@ -84,14 +95,17 @@ class EditedFeed:
         """Return `wanted`, with a number added if the feed has that id in `column` already."""
         roles = ("trips", "calendar", "calendar_dates") if column == "service_id" else ("trips",)
         taken = [self[role].numbers(column) for role in roles]
-        return next(name for name in numbered(wanted) if all(name not in ids for ids in taken))
+        names = (name for name in numbered(wanted) if all(name not in ids for ids in taken))
+        name = next(name for name in names if (column, name) not in self._given_ids)
+        self._given_ids.add((column, name))
+        return name
 
     def _new_id(self, stem: str, column: str) -> str:
         return self.free_id(f"{stem}-{next(self._numbers[stem])}", column)
 
-    def service_on(self, day: int) -> str:
-        """Return the service_id for new trips that run `day` days after the plan's dates."""
-        return self._service_of(frozenset(date + dt.timedelta(day) for date in self._dates))
+    def service_on(self, dates: Iterable[dt.date], day: int = 0) -> str:
+        """Return the service_id for new trips that run `day` days after a plan's dates."""
+        return self._service_of(frozenset(date + dt.timedelta(day) for date in dates))
 
     def copy_mentions(self, trip: str, copied: Row, calls: Sequence[Row]) -> None:
         """Give the copy of a trip the original's attributions, and the translations of those cells
@@ -115,46 +129,73 @@ class EditedFeed:
                 row["attribution_id"] += f"-{copy}"
             self[role].added.append(row | {column: copy})
 
-    def remove(self, runs: pl.DataFrame, new_blocks: Mapping[tuple[str, int], str]) -> None:
-        """Remove `runs`, given by trip_id, day and start_s, on the plan's dates.
+    def withdraw(self, departure: Departure, dates: Iterable[dt.date]) -> None:
+        for date in dates:
+            self._gone[departure.trip_id][date].add(departure.start_s)
 
-        `new_blocks` has the new block_id, by trip_id and day, of trips that stay but change
-        vehicle.
-        """
-        gone: dict[str, RemovedStarts] = defaultdict(lambda: defaultdict(set))
-        for trip, day, start_s in runs.select("trip_id", "day", "start_s").iter_rows():
-            for date in self._dates:
-                gone[trip][date + dt.timedelta(day)].add(start_s)
-        removed = set(gone)
-        blocks = {}
-        for (trip, day), block in new_blocks.items():
-            for date in self._dates:
-                gone[trip].setdefault(date + dt.timedelta(day), set())
-                blocks[trip, date + dt.timedelta(day)] = block
-        self._add_linked(gone, removed)
+    def reblock(self, departure: Departure, dates: Iterable[dt.date], block_id: str) -> None:
+        for date in dates:
+            self._gone[departure.trip_id].setdefault(date, set())
+            self._blocks[departure.trip_id, date] = block_id
+
+    def split_trips(self) -> None:
+        """Make all that `withdraw` and `reblock` were told, of every type of day."""
+        gone = self._gone
+        self._add_linked(gone, {trip for trip in gone if any(gone[trip].values())})
         repeats = self.feed.repeats.partition_by("trip_id", as_dict=True)
         for trip, by_date in gone.items():
-            service = self._service_without(self.trip(trip)["service_id"], frozenset(by_date))
-            self["trips"].change(self["trips"].numbers("trip_id")[trip][0], {"service_id": service})
-            dates_by_starts: dict[frozenset[float], set[dt.date]] = defaultdict(set)
+            forms: dict[tuple[frozenset[float], str | None], set[dt.date]] = defaultdict(set)
             for date in by_date:
-                dates_by_starts[frozenset(by_date[date])].add(date)
-            self._copies[trip] = []
-            for starts, dates in dates_by_starts.items():
+                forms[frozenset(by_date[date]), self._blocks.get((trip, date))].add(date)
+            numbers = self["trips"].numbers("trip_id")[trip]
+            service = key(self.trip(trip)["service_id"])
+            has_days_left = any(d not in by_date for d in self.feed.calendar.dates_of(service))
+            if has_days_left:
+                others = self._service_without(service, frozenset(by_date))
+                self["trips"].change(numbers[0], {"service_id": others})
+            self._copies[trip] = {}
+            for (starts, block), dates in forms.items():
+                cells = {"block_id": block} if block else {}
+                if not (has_days_left or starts or trip in self._copies[trip]):
+                    if len(forms) > 1:
+                        cells["service_id"] = self._service_of(frozenset(dates))
+                    self["trips"].change(numbers[0], cells)
+                    self._copies[trip][trip] = frozenset(dates)
+                    continue
                 windows = []
                 if (trip,) in repeats:
                     windows = self._remaining_windows(trip, repeats[trip,], starts)
                 if windows or not starts:
-                    self._copies[trip].append(self._copy_trip(trip, frozenset(dates), windows))
-                    if (trip, min(dates)) in blocks:
-                        self["trips"].added[-1]["block_id"] = blocks[trip, min(dates)]
+                    copy = self._copy_trip(trip, frozenset(dates), windows, cells)
+                    self._copies[trip][copy] = frozenset(dates)
+            if not has_days_left and trip not in self._copies[trip]:
+                self._deleted.add(trip)
         self._copy_transfers()
 
-    def names_of(self, trip: str) -> list[str]:
-        """Return the ids under which a trip that stays runs on the plan's dates."""
-        if trip in self._copies:
-            return self._copies[trip]
-        return [row["trip_id"] for row in self["trips"].rows("trip_id", trip)[:1]]
+    def names_of(self, trip: str, dates: Collection[dt.date]) -> list[str]:
+        """Return the ids under which a trip that stays runs on some of its service days."""
+        names = [name for name, own in self._copies.get(trip, {}).items() if own & {*dates}]
+        as_it_was = [date for date in dates if date not in self._gone.get(trip, ())]
+        return [*names, self.trip(trip)["trip_id"]] if self._runs_on(trip, as_it_was) else names
+
+    def _all_names(self, cell: str) -> list[str]:
+        """Return every id of the trip that a cell names, the published one first."""
+        return [cell, *(name for name in self._copies.get(key(cell), ()) if name != key(cell))]
+
+    def _delete_mentions(self) -> None:
+        """Delete the trips that never run, with every row that names one."""
+        for role, columns in _NAMING_TRIPS.items() if self._deleted else ():
+            file = self[role]
+            for column in columns:
+                by_trip = file.numbers(column)
+                numbers = [number for trip in self._deleted for number in by_trip.get(trip, ())]
+                if role == "translations":  # Its ids may be those of any file.
+                    numbers = [n for n in numbers if key(file.row(n)["table_name"]) in _OF_TRIPS]
+                else:
+                    file.added = [
+                        r for r in file.added if key(r.get(column, "")) not in self._deleted
+                    ]
+                file.delete(numbers)
 
     def _add_linked(self, gone: dict[str, RemovedStarts], removed: Collection[str]) -> None:
         """Add the trips that are linked to those in `gone`, with no departures to remove.
@@ -184,7 +225,7 @@ class EditedFeed:
 
     def _runs_on(self, trip: str, dates: Iterable[dt.date]) -> bool:
         services = {key(row["service_id"]) for row in self["trips"].rows("trip_id", trip)}
-        return any(services & self.feed.services_on(date) for date in dates)
+        return any(services & self.feed.calendar.services_on(date) for date in dates)
 
     def _remaining_windows(
         self, trip: str, repeats: pl.DataFrame, gone: Collection[float]
@@ -211,12 +252,12 @@ class EditedFeed:
                 windows.append(window)
         return windows
 
-    def _copy_trip(self, trip: str, dates: Dates, windows: list[Row]) -> str:
+    def _copy_trip(self, trip: str, dates: Dates, windows: list[Row], cells: Row) -> str:
         """Add a copy of a trip that runs only on `dates`, and return its id."""
         row = self.trip(trip)
         copy = self._new_id(f"{key(row['trip_id'])}-kept", "trip_id")
         named = {"trip_id": copy}
-        copied = row | named | {"service_id": self._service_of(dates)}
+        copied = row | named | cells | {"service_id": self._service_of(dates)}
         calls = [call | named for call in self["stop_times"].rows("trip_id", trip)]
         self["trips"].added.append(copied)
         self["stop_times"].added += calls
@@ -225,12 +266,22 @@ class EditedFeed:
         return copy
 
     def _copy_transfers(self) -> None:
-        """Repeat each rule that names a trip for its copies, unless the other trip is gone."""
+        """Repeat each rule that names a trip for its copies, where both trips run on some date."""
         for row in self.trip_rules(self._copies):
             cells = [row.get(end, "") for end in ENDS]
-            for pair in itertools.product(*(self._copies.get(key(c), [c]) for c in cells)):
-                named = {end: trip for end, trip in zip(ENDS, pair, strict=True) if trip}
-                self["transfers"].added.append(row | named)
+            for pair in list(itertools.product(*map(self._all_names, cells)))[1:]:
+                if self._may_meet(cells, pair):
+                    named = {end: trip for end, trip in zip(ENDS, pair, strict=True) if trip}
+                    self["transfers"].added.append(row | named)
+
+    def _may_meet(self, trips: Sequence[str], names: Sequence[str]) -> bool:
+        """Whether two trips, each itself or a copy, have a date in common. One is a copy."""
+        copies = [self._copies.get(key(t), {}).get(n) for t, n in zip(trips, names, strict=True)]
+        dates = frozenset.intersection(*filter(None, copies))
+        for trip, own in zip(trips, copies, strict=True):
+            if own is None:
+                dates -= self._gone.get(key(trip), {}).keys()
+        return bool(dates)
 
     def trip_rules(self, trips: Collection[str] | None = None) -> list[Row]:
         """Return the published rows of transfers.txt that name one of `trips`, or else any trip."""

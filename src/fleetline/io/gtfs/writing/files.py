@@ -43,7 +43,7 @@ def gtfs_date(date: dt.date) -> str:
 
 
 class TextFile:
-    """One file of a feed, in which rows can be looked up, changed, and `added`.
+    """One file of a feed, in which rows can be looked up, changed, deleted and `added`.
 
     A row maps each column's name, in lower case, to its cell as written.
     """
@@ -53,6 +53,7 @@ class TextFile:
         self._encoding = encoding
         self._delimiter = ","
         self._changed: dict[int, Row] = {}
+        self._deleted: set[int] = set()
         self._indices: dict[str, dict[str, list[int]]] = {}
         self.added: list[Row] = []
 
@@ -116,15 +117,21 @@ class TextFile:
     def change(self, number: int, cells: Row) -> None:
         self._changed[number] = self.row(number) | cells
 
+    def delete(self, numbers: Iterable[int]) -> None:
+        """Leave rows out of the text. They can still be looked up."""
+        self._deleted.update(numbers)
+
     @property
     def is_edited(self) -> bool:
-        return bool(self.added or self._changed)
+        return bool(self.added or self._changed or self._deleted)
 
     def text(self) -> str:
         """Return the file with its changed and added rows, and any columns that those add."""
         if not self.is_edited:
             return self._data.decode(self._encoding, "surrogateescape")
-        used = dict.fromkeys(title for row in self.added for title in row)
+        used = dict.fromkeys(
+            title for row in (*self.added, *self._changed.values()) for title in row
+        )
         new_columns = [title for title in used if title not in self.titles]
         head = self._lines[0].rstrip("\r\n")
         end = self._lines[0][len(head) :] or "\n"
@@ -133,6 +140,8 @@ class TextFile:
         text.write(self._delimiter.join([*filter(None, [head]), *new_columns]) + end)
         writer = csv.writer(text, delimiter=self._delimiter, lineterminator=end)
         for number, line in enumerate(self._lines[1:], 1):
+            if number in self._deleted:
+                continue
             if number in self._changed:
                 writer.writerow([self._changed[number].get(title, "") for title in titles])
             elif new_columns and line.strip():

@@ -18,11 +18,13 @@ from fleetline.io.gtfs.writing.rows import (
     stop_row,
 )
 from fleetline.io.plain_files import write_zip
-from fleetline.model.clock import DAY_S, WEEKDAYS
+from fleetline.model.clock import DAY_S, WEEKDAYS, dates_between
 from fleetline.model.scenario import Scenario
 from fleetline.model.service import Service
 from fleetline.model.settings import Settings
 from fleetline.model.timetable import MUST_ALIGHT
+
+_CENTURY = dt.date(2000, 1, 1), dt.date(2099, 12, 31)  # for a feed that runs every week
 
 
 def write_new_feed(
@@ -71,25 +73,41 @@ def write_new_feed(
     write_zip({f"{role}.txt": file.text().encode() for role, file in files.items()}, path)
 
 
-def _calendar_rows(settings: Settings, day: int) -> Iterator[tuple[str, Row]]:
-    """Yield the file and the row of each entry for a service `day` days after the scenario's.
+def new_feed_dates(settings: Settings) -> list[dt.date]:
+    """Return the dates on which a new feed runs."""
+    weekdays = _weekdays(settings)
+    if weekdays is None:
+        return _stated_dates(settings)
+    return [date for date in dates_between(*_CENTURY) if date.weekday() in weekdays]
 
-    With `timetable.days_alike` it runs Monday to Friday, unless the date is in a weekend. Otherwise
-    it runs on the given dates, or daily if there are none.
-    """
+
+def _stated_dates(settings: Settings) -> list[dt.date]:
     date = settings.network.date or settings.demand.date
-    dates = settings.timetable.dates or ([date] if date else [])
-    if dates and not settings.timetable.days_alike:
-        for service_date in sorted(set(dates)):
-            text = gtfs_date(service_date + dt.timedelta(day))
+    return sorted(set(settings.timetable.dates or ([date] if date else [])))
+
+
+def _weekdays(settings: Settings) -> Sequence[int] | None:
+    """With `timetable.days_alike` a feed runs Monday to Friday, unless the date is in a weekend.
+    Otherwise it runs on the stated dates, for which this returns None, or daily if there are none.
+    """
+    dates = _stated_dates(settings)
+    if settings.timetable.days_alike:
+        return [dates[0].weekday()] if dates and dates[0].weekday() > 4 else range(5)
+    return None if dates else range(7)
+
+
+def _calendar_rows(settings: Settings, day: int) -> Iterator[tuple[str, Row]]:
+    """Yield the file and the row of each entry for a service `day` days after the scenario's."""
+    weekdays = _weekdays(settings)
+    if weekdays is None:
+        for date in _stated_dates(settings):
+            text = gtfs_date(date + dt.timedelta(day))
             yield "calendar_dates", {"date": text, "exception_type": "1"}
         return
-    weekdays: Sequence[int] = range(7)
-    if settings.timetable.days_alike:
-        weekdays = [date.weekday()] if date and date.weekday() > 4 else range(5)
     running = {(weekday + day) % 7 for weekday in weekdays}
     weekly = {name: str(int(i in running)) for i, name in enumerate(WEEKDAYS)}
-    yield "calendar", weekly | {"start_date": "20000101", "end_date": "20991231"}
+    first, last = map(gtfs_date, _CENTURY)
+    yield "calendar", weekly | {"start_date": first, "end_date": last}
 
 
 def _network_rows(scenario: Scenario) -> Iterator[tuple[str, str, Row]]:

@@ -4,6 +4,7 @@ A new trip copies the rows of a published one that has its stops, so that headsi
 other columns survive. Only a trip that goes where none of those does is written from scratch.
 """
 
+import datetime as dt
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cache
 from itertools import pairwise
@@ -13,23 +14,22 @@ import numpy as np
 from fleetline.io.gtfs.writing.block_ids import BlockIds
 from fleetline.io.gtfs.writing.edited_feed import ENDS, EditedFeed
 from fleetline.io.gtfs.writing.files import Row, code, gtfs_time, key
-from fleetline.io.gtfs.writing.rows import call_rows, on_its_day, route_row, stop_row
+from fleetline.io.gtfs.writing.new_routes import add_route, add_short_turn_route
+from fleetline.io.gtfs.writing.rows import call_rows, on_its_day, stop_row
 from fleetline.io.gtfs.writing.templates import Stops, Template, Templates, nearest_in_time
 from fleetline.model.clock import parse_clock
 from fleetline.model.directions import agreement
 from fleetline.model.network import Line
+from fleetline.model.notes import Note, note
 from fleetline.model.service import Service
 from fleetline.model.source import Source
 from fleetline.model.timetable import NEW, Calls
 
 _WINDOW = ("start_pickup_drop_off_window", "end_pickup_drop_off_window")
+_TIMES = ("arrival_time", "departure_time")
 _ROUTE_ENDS = ("from_route_id", "to_route_id")
 # These columns of trips.txt hold for any trip of a line, whatever its pattern.
 _LINE_COLUMNS = ("route_id", "wheelchair_accessible", "bikes_allowed", "cars_allowed")
-# These columns of routes.txt tell one route from another, so a short turn does not inherit them.
-_OWN_COLUMNS = ("route_id", "route_short_name", "route_long_name", "route_desc")
-# These files put a route in a fare or a network, or credit its operator.
-_MEMBERSHIPS = ("fare_rules", "route_networks", "attributions")
 
 
 class NewTrips:
@@ -42,7 +42,14 @@ class NewTrips:
         edits: Sequence[EditedFeed],
         lines: Mapping[str, Line],
         blocks: BlockIds,
+        dates: Sequence[dt.date],
+        prefix: str,
     ) -> None:
+        """The ids of the trips start with `prefix`, which names their day where there are
+        several."""
+        self._dates, self._prefix = dates, prefix
+        self.ids: list[str] = service.timetable.trips.id.tolist()  # as they are written
+        self.notes: list[Note] = []
         self._service = service
         self._timetable = service.timetable
         self._edits = edits
@@ -53,6 +60,7 @@ class NewTrips:
         self._links: set[tuple[int, tuple[str, str]]] = set()
         self._rows = cache(self._read_rows)
         self._route = cache(self._find_or_add_route)
+        self._most_like = cache(self._find_most_like)
         self._stop = cache(self._find_or_add_stop)
         self._new_pattern_row = cache(self._find_new_pattern_row)
 
@@ -85,10 +93,12 @@ class NewTrips:
         """Add a row of trips.txt and its calls, with a new id, service and block; return it."""
         trips = self._timetable.trips
         edit = self._edits[feed]
-        name = edit.free_id(trips.id[trip] + (f".{part}" if part else ""), "trip_id")
+        name = edit.free_id(self._prefix + trips.id[trip] + (f".{part}" if part else ""), "trip_id")
+        if not part:
+            self.ids[trip] = name
         block = self._blocks.name(trip, feed, day)
         row = {title: cell for title, cell in row.items() if title != "trip_short_name"}
-        row |= {"trip_id": name, "service_id": edit.service_on(day), "block_id": block}
+        row |= {"trip_id": name, "service_id": edit.service_on(self._dates, day), "block_id": block}
         edit["trips"].added.append(row)
         for call in calls:
             call["trip_id"] = name
@@ -108,7 +118,8 @@ class NewTrips:
         day, start_s = on_its_day(trips.start_s[trip], edit.feed.day_starts_s, template.day)
         stops = [edit.feed.stop_ids[places.id[stop]] for stop in calls.stops.tolist()]
         published = [self._rows(template.feed, part) for part in template.parts]
-        parts = _retimed(published, stops, calls, start_s)
+        is_exact = np.array_equal(calls.departure_s, template.calls.departure_s)
+        parts = _retimed(published, stops, calls, start_s, is_exact=is_exact)
         terminus = (calls.in_service or calls).stops[-1]
         for number, (part, rows) in enumerate(zip(template.parts, parts, strict=True)):
             if len({row.get("stop_id") for row in rows}) < 2:
@@ -152,8 +163,11 @@ class NewTrips:
             feed, row = self._new_pattern_row(line, stops)
         else:
             feed = self._feed_for(line)
-            direction = str(self._timetable.trips.direction[trip])
-            row = {"route_id": self._route(line, feed), "direction_id": direction}
+            similar = self._most_like(line, feed)
+            row = {title: similar[title] for title in _LINE_COLUMNS if title in similar}
+            row["route_id"] = self._route(line, feed)
+            row["direction_id"] = str(self._timetable.trips.direction[trip])
+            row["trip_headsign"] = self._timetable.places.public_name[stops[-1]]
         # A night trip stays on the service day of the line's other trips at that time.
         others = self._templates.by_line.get(self._parent(line) or line, {}).values()
         nearest = nearest_in_time([other for pattern in others for other in pattern], start_s)
@@ -199,29 +213,35 @@ class NewTrips:
         edit = self._edits[feed]
         if known := edit["routes"].rows("route_id", line):
             return known[0]["route_id"]
-        if parent := self._route_along(line, [self._parent(line)], feed):
-            _add_short_turn_route(edit, self._lines[line], parent)
+        if any(row["route_id"] == line for row in edit["routes"].added):
+            return line
+        similar = self._most_like(line, feed)
+        route = edit["routes"].rows("route_id", key(similar["route_id"]))[0] if similar else {}
+        names = {line: self._lines[line].name}
+        if route and self._parent(line):
+            add_short_turn_route(edit, self._lines[line], route)
         else:
-            mode = self._lines[line].mode
-            alike = [other.id for other in self._lines.values() if other.mode == mode]
-            _add_route(edit, self._lines[line], self._route_along(line, alike, feed))
+            add_route(edit, self._lines[line], route)
+            like = route.get("route_short_name") or route.get("route_long_name", "")
+            kind = "export-new-line-like" if route else "export-new-line-bare"
+            self.notes.append(note(kind, lines=names, name=like))
         return line
 
-    def _route_along(self, line: str, others: Sequence[str], feed: int) -> Row:
-        """Return the row of routes.txt of the pattern of `others` that shares most stops with a
-        line. It is empty if the feed has none of them."""
-        stops = self._stops_of(line)
+    def _find_most_like(self, line: str, feed: int) -> Row:
+        """Return a row of trips.txt of the pattern that shares most stops with a new line: among
+        its parent's, or else among those of its mode. It is empty if the feed has none."""
+        stops, mode = self._stops_of(line), self._lines[line].mode
+        others = [other.id for other in self._lines.values() if other.mode == mode]
         patterns = [
-            templates[0]
-            for other in others
-            for templates in self._templates.by_line.get(other, {}).values()
+            (other == self._parent(line), len(stops.intersection(pattern)), templates[0])
+            for other in (self._parent(line), *others)
+            for pattern, templates in self._templates.by_line.get(other, {}).items()
             if templates[0].feed == feed
         ]
         if not patterns:
             return {}
-        template = max(patterns, key=lambda other: len(stops.intersection(other.stops)))
-        edit = self._edits[feed]
-        return edit["routes"].rows("route_id", key(edit.trip(template.parts[0])["route_id"]))[0]
+        *_, template = max(patterns, key=lambda each: each[:2])
+        return self._edits[feed].trip(template.parts[0])
 
     def _find_or_add_stop(self, feed: int, stop: int) -> str:
         """Return a stop's id as the feed spells it, and add the stop if the feed lacks it."""
@@ -229,7 +249,8 @@ class NewTrips:
         network_id = self._timetable.places.id[stop]
         if known := edit["stops"].rows("stop_id", edit.feed.stop_ids.get(network_id, "")):
             return known[0]["stop_id"]
-        edit["stops"].added.append(stop_row(self._timetable.places, stop))
+        if all(row["stop_id"] != network_id for row in edit["stops"].added):
+            edit["stops"].added.append(stop_row(self._timetable.places, stop))
         return network_id
 
     def _read_rows(self, feed: int, trip: str) -> list[tuple[str, Row]]:
@@ -251,11 +272,18 @@ def _signed_for(terminus: str, trip: Row, calls: Sequence[Row]) -> Row:
 
 
 def _retimed(
-    parts: Sequence[Sequence[tuple[str, Row]]], stops: Sequence[str], calls: Calls, start_s: float
+    parts: Sequence[Sequence[tuple[str, Row]]],
+    stops: Sequence[str],
+    calls: Calls,
+    start_s: float,
+    *,
+    is_exact: bool,
 ) -> Iterator[list[Row]]:
     """Yield the rows of stop_times.txt of each part of a template, with a new trip's times.
 
-    Rows at stops that the new trip does not serve are left out.
+    Rows at stops that the new trip does not serve are left out. A row with no times stays so if the
+    trip `is_exact` as a copy. Otherwise a reader would interpolate other times than the plan's, so
+    it gets those, marked as approximate.
     """
     arrivals, departures = (
         [gtfs_time(time_s) for time_s in (start_s + offsets_s).tolist()]
@@ -282,6 +310,8 @@ def _retimed(
             leaves = i + 1 < len(part) and part[i + 1][0] != stop
             row = template | {"arrival_time": arrivals[call] if arrives else departures[call]}
             row["departure_time"] = departures[call] if leaves else row["arrival_time"]
+            if not any(key(template.get(column, "")) for column in _TIMES):
+                row |= dict.fromkeys(_TIMES, "") if is_exact else {"timepoint": "0"}
             if 0 < call < len(stops) - 1:
                 for column, is_open in rules.items():
                     if not is_open[call]:
@@ -310,22 +340,3 @@ def _moved_window(part: Sequence[tuple[str, Row]], index: int, departure_s: floa
 
 def _seconds(cell: str) -> float:
     return round(60 * (parse_clock(cell) or 0))
-
-
-def _add_short_turn_route(edit: EditedFeed, line: Line, parent: Row) -> None:
-    """Add a route with the agency, type, colours, network and fares of the `parent` route."""
-    row = route_row(line)
-    own = {title: row.get(title, "") for title in _OWN_COLUMNS if title in row or title in parent}
-    edit["routes"].added.append(parent | own)
-    for role in _MEMBERSHIPS:
-        edit.copy_rows(role, "route_id", key(parent["route_id"]), line.id)
-
-
-def _add_route(edit: EditedFeed, line: Line, neighbour: Row) -> None:
-    """Add a route with the agency of the `neighbour` route, or else with the feed's first."""
-    row = route_row(line)
-    if agency := neighbour.get("agency_id"):
-        row["agency_id"] = agency
-    elif numbers := next(iter(edit["agency"].numbers("agency_id").values()), None):
-        row["agency_id"] = edit["agency"].row(numbers[0])["agency_id"]
-    edit["routes"].added.append(row)

@@ -14,7 +14,7 @@ import numpy as np
 
 from fleetline.model.directions import positions_along
 from fleetline.model.source import Source
-from fleetline.model.timetable import Timetable
+from fleetline.model.timetable import Calls, Timetable
 
 Stops: TypeAlias = tuple[int, ...]  # as the plan's timetable numbers them
 
@@ -27,6 +27,7 @@ class Template(NamedTuple):
     stops: Stops
     start_s: float
     day: int  # of its service, after the scenario's
+    calls: Calls
 
 
 class Templates:
@@ -45,7 +46,14 @@ class Templates:
         for trip, feeds, parts, days in rides.agg("feed", "trip_id", "day").iter_rows():
             if stops := patterns[today.trips.calls[trip]]:
                 start_s = today.trips.start_s[trip]
-                template = Template(feeds[0], tuple(parts), stops, start_s, days[0])
+                template = Template(
+                    feeds[0],
+                    tuple(parts),
+                    stops,
+                    start_s,
+                    days[0],
+                    today.calls[today.trips.calls[trip]],
+                )
                 self.by_trip[trip] = template
                 by_line[today.lines[today.trips.line[trip]]].setdefault(stops, []).append(template)
         self.by_line: Mapping[str, Mapping[Stops, Sequence[Template]]] = dict(by_line)

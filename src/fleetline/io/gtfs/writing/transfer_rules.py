@@ -5,6 +5,7 @@ either, with any trip of the other's pattern that it meets at least as closely a
 which says whether passengers may stay aboard, holds where one vehicle runs the two in turn.
 """
 
+import datetime as dt
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cache
@@ -20,7 +21,8 @@ from fleetline.model.service import Service
 from fleetline.model.source import Source
 from fleetline.model.timetable import Timetable
 
-_KEY = (*ENDS, "from_stop_id", "to_stop_id", "from_route_id", "to_route_id")
+_STOPS = ("from_stop_id", "to_stop_id")
+_KEY = (*ENDS, *_STOPS, "from_route_id", "to_route_id")
 
 
 class ScheduledTrips:
@@ -33,6 +35,7 @@ class ScheduledTrips:
         service: Service,
         source: Source,
         names: Mapping[int, Sequence[str]],
+        dates: Sequence[dt.date],
     ) -> None:
         self._edit = edit
         self._planned = service.timetable
@@ -45,7 +48,10 @@ class ScheduledTrips:
         # A trip_id may run on two service days. It stands for the run that is nearer the periods.
         away_s = (pl.min("at_s").over("trip") - sum(service.span_s) / 2).abs()
         runs = source.parts.filter(feed=feed).sort(away_s, maintain_order=True)
-        for trip, name in runs.select("trip", "trip_id").rows():
+        days = {day: [date + dt.timedelta(day) for date in dates] for day in set(runs["day"])}
+        self._dates: dict[str, list[dt.date]] = {}  # by id, its service days
+        for trip, name, day in runs.select("trip", "trip_id", "day").rows():
+            self._dates.setdefault(name, days[day])
             self.published.setdefault(name, (trip, len(self._parts[trip])))
             self._parts[trip].append(name)
         self._times_s = cache(self._find_times_s)
@@ -63,8 +69,12 @@ class ScheduledTrips:
         return [
             name
             for published in self._parts[self._template[trip]][part : part + 1]
-            for name in self._edit.names_of(published)
+            for name in self.kept_names(published)
         ]
+
+    def kept_names(self, published: str) -> list[str]:
+        """Return the ids under which a published trip_id runs on the timetable's dates."""
+        return self._edit.names_of(published, self._dates[published])
 
     def is_new(self, trip: int) -> bool:
         return trip in self._names
@@ -187,7 +197,7 @@ def carry_over_links(edit: EditedFeed, rules: Sequence[Row], scheduled: Schedule
         if not scheduled.is_between_rides(first, second):
             continue
         if are_parted := scheduled.are_parted(first, second):
-            outdated.update(product(edit.names_of(first), edit.names_of(second)))
+            outdated.update(product(scheduled.kept_names(first), scheduled.kept_names(second)))
         if code(rule, "transfer_type") == IN_SEAT:
             seated_today |= {
                 t for t in scheduled.copies(first) if are_parted or scheduled.is_new(t)
@@ -207,6 +217,35 @@ def carry_over_links(edit: EditedFeed, rules: Sequence[Row], scheduled: Schedule
     ]
     edit["transfers"].added = [*still_true, *links.values()]
     return len(seated_today - linked)
+
+
+def follow_shortened_trips(edit: EditedFeed) -> set[str]:
+    """Mend the added rules that name a stop at which their new trip does not call. A link moves to
+    where the trip now ends or starts. Any other rule is dropped, and its stop_id is returned."""
+    stops: dict[str, list[str]] = defaultdict(list)
+    for call in edit["stop_times"].added if edit["transfers"].added else ():
+        stops[call["trip_id"]].append(call.get("stop_id", ""))
+
+    @cache
+    def with_station(stop: str) -> set[str]:
+        stations = (row.get("parent_station", "") for row in edit["stops"].rows("stop_id", stop))
+        return {stop, *map(key, stations)}
+
+    kept, lost = [], set()
+    for rule in edit["transfers"].added:
+        missed = {
+            column: served[at]
+            for end, column, at in zip(ENDS, _STOPS, (-1, 0), strict=True)
+            if (stop := key(rule.get(column, "")))
+            and (served := stops.get(rule.get(end, "")))
+            and not any(stop in with_station(key(each)) for each in served)
+        }
+        if _is_link(rule) or not missed:
+            kept.append(rule | missed)
+        else:
+            lost |= {key(rule[column]) for column in missed}
+    edit["transfers"].added = kept
+    return lost
 
 
 def _is_link(rule: Row) -> bool:
