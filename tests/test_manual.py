@@ -15,9 +15,10 @@ from fleetline.demand.observed.loads import OBSERVED
 from fleetline.examples import TWENTE
 from fleetline.io.scenario.network_tables import LINE_STOPS, LINES, STOPS, TRANSFERS, WALKS
 from fleetline.io.scenario.scenario_file import overridden, periods_in, setting_keys
+from fleetline.io.scenario.week import documents_by_day, is_a_week
 from fleetline.io.scenario.zones import CONNECTORS, ZONES
 from fleetline.model.outcome import Reason
-from fleetline.model.settings import NamedPeriod, Settings
+from fleetline.model.settings import DayType, NamedPeriod, Settings
 from tests.support.feeds import both_ways, service
 from tests.support.paths import ROOT
 from tests.support.studies import run, run_json
@@ -69,11 +70,13 @@ def test_every_example_of_settings_is_valid(page, code):
     document = overridden(
         tomllib.loads((TWENTE / "scenario.toml").read_text()), tomllib.loads(code)
     )
-    assert periods_in(document, page)
+    days = documents_by_day(document, page) if is_a_week(document) else {"": document}
+    assert all(periods_in(day, page) for day in days.values())
 
 
 def test_the_reference_has_every_setting_with_its_default():
-    keys = setting_keys() + setting_keys(NamedPeriod, "periods.")
+    keys = setting_keys() + setting_keys(NamedPeriod, "periods.") + ["changes.day_types"]
+    keys += [key for key in setting_keys(DayType, "day_types.") if key.count(".") == 1]
     documented = first_cells(text("scenario"))
     assert documented.keys() == {
         key for key in keys if not any(k.startswith(f"{key}.") for k in keys)
@@ -84,7 +87,7 @@ def test_the_reference_has_every_setting_with_its_default():
     )
     defaults["groups"] = defaults["groups"][0]
     for key, cell in documented.items():
-        group, name = key.split(".")[:2]
+        group, name = f"{key}.".split(".")[:2]
         actual = (defaults.get(group) or {}).get(name)
         if cell:
             assert tomllib.loads(f"x = {cell.strip('`')}")["x"] == actual, key
@@ -121,6 +124,10 @@ def test_the_reference_has_every_result():
         "yearly",
         "platform_hours",
         "pull_outs",
+        "revenue_hours",
+        "revenue_km",
+        "cost_per_boarding",
+        "day_types",
         "threshold_minutes",
     }
     assert all(f"`{reason}`" in text("results") for reason in Reason)

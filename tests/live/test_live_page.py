@@ -1,5 +1,6 @@
 """The live page, in a real browser."""
 
+import datetime as dt
 import re
 import shutil
 import time
@@ -12,9 +13,11 @@ from playwright.sync_api import expect
 from fleetline.examples import TWENTE
 from fleetline.planning.planner import Planner
 from tests.live.test_day import write_day
+from tests.planning.test_year import start_a_week
 from tests.support.browser import browsing, needs_browser, overflows, point_on_map
+from tests.support.dated import all_runs, vehicle_hours
 from tests.support.feeds import demand, in_blocks, service
-from tests.support.live import figures_agree_with_the_saved_scenario, served
+from tests.support.live import figures_agree_with_the_saved_scenario, saved, served
 from tests.support.paths import DATA
 from tests.support.studies import run_json, write
 
@@ -228,3 +231,31 @@ def test_santa_cruz_loses_evening_trips_on_two_lines_and_the_rest_is_planned_to_
         figures_agree_with_the_saved_scenario(client)
     assert printed["vehicle_hours"] <= 0.95 * printed["today"]["vehicle_hours"] < after_both
     assert printed["vehicles"] <= 68
+
+
+def test_each_type_of_day_has_a_tab_and_one_feed_and_one_file_have_the_edits_of_all():
+    start_a_week()
+    with served("year") as client, browsing() as visit:
+        page = visit(client.address)
+        for day in ("Saturday", "Sunday"):
+            page.get_by_role("link", name=day).click()
+            expect(page.locator("[aria-current=page]")).to_have_text(day)
+            expect(page.locator("#status")).to_have_text("Settled.")
+            page.locator('input[data-key="last"]').first.fill(
+                "11:00" if day == "Sunday" else "12:00"
+            )
+            page.keyboard.press("Enter")
+            expect(page.get_by_role("button", name="Undo")).to_be_enabled()
+        Path("export.zip").write_bytes(client.press("feed"))
+        days = run_json("evaluate", saved(client))["day_types"]
+    runs = all_runs("export.zip")
+    for weekday, day in ((2, days["weekday"]), (5, days["saturday"]), (6, days["sunday"])):
+        date = dt.date(2025, 3, 3 + weekday)
+        assert vehicle_hours([r for r in runs if r.date == date]) == pytest.approx(
+            day["vehicle_hours"]
+        )
+    assert (
+        days["sunday"]["vehicle_hours"]
+        < days["saturday"]["vehicle_hours"]
+        < days["saturday"]["today"]["vehicle_hours"]
+    )

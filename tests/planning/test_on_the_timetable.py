@@ -90,14 +90,15 @@ def running_hours(trips, start, end):
 
 def test_a_cut_falls_on_the_quiet_line_and_its_hours_go_to_the_busy_one():
     result, today, now = exported(two_lines(**{"budget.of_today": 0.95}))
-    assert set(np.diff(starts(now, "AB", 330, 750))) == {10}
+    assert set(np.diff(starts(now, "AB", 330, 720))) == {10}
     assert set(np.diff(starts(now, "CD", 330, 720))) <= {30, 60}
     summary = result.summary
     assert summary["vehicle_hours"] <= 0.95 * summary["today"]["vehicle_hours"]
-    # R's 800 riders wait 5 minutes in place of 7.5, and S's 32 wait 15 or 30.
+    assert summary["pull_outs"] == summary["today"]["pull_outs"]
+    # R's 700 riders until noon wait 5 minutes in place of 7.5, and S's 32 wait 15 or 30.
     change = summary["simulation"]["journey_minutes"]
     change -= summary["simulation"]["today"]["journey_minutes"]
-    assert 32 * 7.5 - 1 <= change + 800 * 2.5 <= 32 * 22.5
+    assert 32 * 7.5 - 1 <= change + 700 * 2.5 <= 32 * 22.5
     assert [starts(now, stops)[-1] for stops in ("AB", "CD")] == [starts(today, "AB")[-1]] * 2
 
 
@@ -319,20 +320,21 @@ def test_the_search_matches_an_enumeration_of_its_bands(seed):
         variants = filter(None, map(line.variant, [(), *((band,) for band in bands), *pairs]))
         ways.append([(now.effect(number, v).cost, now.use_with(number, v), v) for v in variants])
     # The lines share no stop and no bus, so their effects add up.
+    budget = HoursBudget({now: 1})
     best = min(
-        cost
+        cost + budget.pull_outs_min(now, use)
         for chosen in product(*ways)
         if sum(variant.uneven_gaps for *_, variant in chosen) <= 0
         for cost in [sum(cost for cost, *_ in chosen)]
         for use in [sum_of(now.use, [use for _, use, _ in chosen])]
-        if HoursBudget({now: 1}).excess(use.hours).max() < 1e-6 and not now.supply.shortage(use)
+        if budget.excess(use.hours).max() < 1e-6 and not now.supply.shortage(use)
     )
     result = fleetline.plan(scenario)
     for cell in result.lines.filter(pl.col("changes").is_not_null()).to_dicts():
         number = "RST".index(cell["line"])
         edits = [TripEdit.of(Change(**c), (cell["line"],), "") for c in json.loads(cell["changes"])]
         now.take(number, now.lines[number].variant(tuple(edits)))
-    assert now.cost <= best + 0.01
+    assert now.cost + budget.pull_outs_min(now, now.use) <= best + 0.01
 
 
 def sum_of(start, uses):

@@ -120,6 +120,7 @@ def test_vehicle_km_include_empty_runs_and_are_priced_and_yearly():
     result = fleetline.evaluate(study(settings, lines="line,headway_min\n1,10\n"))
     assert result.lines.select("vehicle_km", "vehicle_hours").row(0) == pytest.approx((72, 4))
     assert result.summary["cost"] == pytest.approx(144)
+    assert result.summary["yearly"].pop("boardings") == pytest.approx(250 * 42.5)
     assert result.summary["yearly"] == pytest.approx(
         {"vehicle_km": 18_000, "vehicle_hours": 1_000, "running_cost": 36_000}
     )

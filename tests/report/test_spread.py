@@ -55,7 +55,7 @@ def with_counts(scenario, lines):
 
 def test_the_share_over_the_limit_is_of_all_trips():
     result = fleetline.evaluate(study(VARIES | HALVED, **TABLES))
-    assert result.lines.columns[-6:-3] == ["load_cv", "over_limit", "today_over_limit"]
+    assert result.lines.columns[-8:-5] == ["load_cv", "over_limit", "today_over_limit"]
     assert result.lines["over_limit"].to_list() == pytest.approx([exp(-1), exp(-4)])
     assert result.lines["today_over_limit"].to_list() == pytest.approx([exp(-2), exp(-4)])
     assert result.summary["over_limit"] == pytest.approx((3 * exp(-1) + 2 * exp(-4)) / 5)

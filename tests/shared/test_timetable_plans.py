@@ -25,6 +25,8 @@ def test_a_real_plan_meets_its_budget_and_its_mark(file, budget, may, most_minut
     result.write("out", gtfs=True)
     plan, today = result.summary, result.summary["today"]
     assert plan["vehicles"] <= today["vehicles"]
+    assert plan["pull_outs"] <= today["pull_outs"] or budget == 1
+    assert plan["pull_outs"] <= today["pull_outs"] or budget == 1
     for key in ("vehicle_hours", "platform_hours", "running_hours"):
         assert plan[key] <= budget * today[key] + 1e-6
     followed = fleetline.simulate(scenario, timetable=EXPORT).summary

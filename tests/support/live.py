@@ -6,7 +6,8 @@ from contextlib import contextmanager
 from urllib.parse import urlsplit
 
 from fleetline.live.server import listening, serving
-from fleetline.live.workbench import Workbench
+from fleetline.live.workbench import workbenches
+from fleetline.model.progress import silent
 from tests.support.studies import run_json
 
 
@@ -50,10 +51,8 @@ class Client:
 
 @contextmanager
 def served(path, overrides=None, period=None, out=None):
-    with (
-        listening() as listener,
-        serving(Workbench(path, overrides or {}, period), listener, out) as address,
-    ):
+    bench, *other_days = workbenches(path, overrides or {}, period, silent)
+    with listening() as listener, serving(bench, listener, out, other_days) as address:
         yield Client(address)
 
 

@@ -56,6 +56,16 @@ def test_blocks_can_be_run_and_are_the_fewest(seed):
     assert len({b for _, b in links}) == len(links)
 
 
+def test_a_spare_vehicle_goes_to_the_depot_and_does_not_take_turns_with_the_other():
+    # Round trips of 25 minutes need two vehicles until 07:15, one until noon, and then two again.
+    starts_min = [420, 435, *range(450, 721, 30), 735]
+    trips, every = np.zeros(len(starts_min), TRIP_ROW), np.arange(len(starts_min))
+    trips["start_s"] = 60 * np.array(starts_min)
+    trips["end_s"] = trips["start_s"] + 1_500
+    next_trip = chain(trips, every, every, np.zeros(1, int), lambda *_: {}).next_trip
+    assert (next_trip < 0).sum() == 3
+
+
 def test_a_long_day_is_chained_across_the_solvers_windows():
     # A trip leaves each end every minute, and takes 14 minutes with its layover: 28 vehicles.
     trips, every = np.zeros(2_000, TRIP_ROW), np.arange(2_000)

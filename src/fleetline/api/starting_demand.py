@@ -74,8 +74,15 @@ def settings_for_a_week(
     usual_trips = mean_trips if is_mean else days[lender].trips
     borrowers = [name for name in days if name not in own and (is_mean or name != lender)]
     if borrowers:
-        values: dict[str, Any] = {"days_apart": borrowers, "is_mean": is_mean, "name": lender}
-        findings.warn(note("demand-split-by-trips", file=demand.name, **values))
+        findings.warn(
+            note(
+                "demand-split-by-trips",
+                file=demand.name,
+                names=borrowers,
+                is_mean=is_mean,
+                name=lender,
+            )
+        )
     for name in borrowers:
         scale = round(given.scale * days[name].trips / usual_trips, 4)
         own[name] = own.get(lender, {}) | {"demand.scale": scale}

@@ -6,6 +6,8 @@ from collections.abc import Iterable, Mapping, Sequence, Set
 from fleetline.model.clock import kind_of_day
 from fleetline.model.source import FeedCalendar
 
+_LEAST_SERVICE = 0.5  # A date with less than this share of a type's departures is not of that type.
+
 
 def likeness(one: Set[object], other: Set[object]) -> float:
     """Return the share of two days' departures that both have."""
@@ -19,8 +21,8 @@ def dates_by_type(
     """Give each date with service to the type whose `typical` date is most like it.
 
     So a holiday with Sunday's trips is a Sunday. Where that does not decide, as between a Saturday
-    and a Sunday with one timetable, the day of the week does. A date that has no trip in common
-    with any type, and is of no type's kind of day, is left out.
+    and a Sunday with one timetable, the day of the week does. A date is left out if it has only a
+    skeleton service, or has no trip in common with any type and is of no type's kind of day.
     """
 
     def departures(date: dt.date) -> set[object]:
@@ -35,7 +37,11 @@ def dates_by_type(
         services = tuple(calendar.services_on(date) for calendar in calendars)
         if services not in shares:
             own = departures(date)
-            shares[services] = {name: likeness(own, usual[name]) for name in usual if own}
+            shares[services] = {
+                name: likeness(own, usual[name])
+                for name in usual
+                if len(own) >= _LEAST_SERVICE * len(usual[name])
+            }
         ranks = {
             name: (
                 date == typical[name],

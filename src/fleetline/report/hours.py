@@ -25,7 +25,7 @@ def hours_table(days: Mapping[Title, Summary], year: Summary, display: Display) 
     if "hours" not in display.priced:
         keys = [key for key in keys if key != "running_cost"]
     rows = [Row(display.label(k), [display.cell(k, row) for row in columns.values()]) for k in keys]
-    return Table("", list(columns), rows)
+    return Table("Figure", list(columns), rows)
 
 
 def _yearly(totals: Totals | None) -> Values:

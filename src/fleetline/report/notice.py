@@ -1,19 +1,24 @@
 """Say what changes for passengers, line by line, in their words and with no figure of the model."""
 
+from bisect import bisect_left, bisect_right
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fleetline.model.clock import DAY_S, format_clock
-from fleetline.model.service import Band, Service
-from fleetline.model.text import amount, counted, listed
+from fleetline.model.service import Service
+from fleetline.model.text import counted, listed
 from fleetline.report.trip_changes import Ride, TripChange, rides_of
 
 _LEAST_TRIPS = 3  # Fewer changed trips are told one by one, and not as a headway.
 _MOST_TIMES = 4  # A sentence names no more times than these. The lists below it have all.
-_EVEN_WITHIN_S = 60
+_EVEN_WITHIN_S = 60  # Timetables are in whole minutes.
+_ABOUT = 0.15  # A gap within this share of a headway is "about" that.
+_ROUNDED = 0.05  # So 58 minutes are 60, but 12 are not 10.
+_MOST_GAPS = 0.8  # Today has a headway if this share of its gaps are about it.
+_APART_S = 5_400  # Changes that are further apart than this get a sentence each.
 
 
 class Way(NamedTuple):
@@ -55,8 +60,7 @@ def line_notices(
         for side, of_side in enumerate((old, new)):
             for ride in of_side:
                 by_way[names[ride.stops[0]], names[ride.stops[-1]]][side].append(ride)
-        bands = [[band for band in each.bands if band.line == line] for each in (today, planned)]
-        ways = [_way(ends, *of_way, *bands) for ends, of_way in by_way.items()]
+        ways = [_way(ends, *of_way) for ends, of_way in by_way.items()]
         served = [[names[stop] for ride in each for stop in ride.stops] for each in (old, new)]
         said = list(_about_stops(*served)) if old else ["This line is new."]
         notices[line] = LineNotice(name, said, [way for way in ways if way.sentences])
@@ -72,29 +76,16 @@ def _about_stops(was: Sequence[str], now: Sequence[str]) -> Iterator[str]:
             yield f"It {verb} at {listed(only, len(only))}."
 
 
-def _way(
-    ends: tuple[str, str],
-    old: Sequence[Ride],
-    new: Sequence[Ride],
-    old_bands: Sequence[Band],
-    new_bands: Sequence[Band],
-) -> Way:
+def _way(ends: tuple[str, str], old: Sequence[Ride], new: Sequence[Ride]) -> Way:
     was, now = (sorted(ride.times_s[0] // 60 * 60 for ride in each) for each in (old, new))
     gone = sorted((Counter(was) - Counter(now)).elements())
     added = sorted((Counter(now) - Counter(was)).elements())
     title = (
         f"From {ends[0]} and back there" if ends[0] == ends[1] else "From {} to {}".format(*ends)
     )
-    said: list[str] = []
     if not now:
         return Way(title, ["These trips no longer run."], list(map(_clock, gone)), [])
-    untold = {*gone, *added}
-    for band in new_bands:
-        starts_s = sorted({start_s // 60 * 60 for start_s in band.starts_s}.intersection(now))
-        if band.headway_min and (told := _headway(band, starts_s, was, now, untold, old_bands)):
-            said.append(told[0])
-            untold -= told[1]
-    said += _single_trips(*([s for s in each if s in untold] for each in (gone, added)))
+    said = [sentence for _, sentence in sorted(_in_sentences(was, now, gone, added))]
     for word, at in (("first", 0), ("last", -1)):
         if was and was[at] != now[at]:
             said.append(
@@ -105,71 +96,87 @@ def _way(
     return Way(title, said, list(map(_clock, gone)), list(map(_clock, added)))
 
 
-def _headway(
-    band: Band,
-    starts_s: Sequence[float],
-    was: Sequence[int],
-    now: Sequence[int],
-    changed: set[int],
-    old_bands: Sequence[Band],
-) -> tuple[str, set[int]] | None:
-    """Word the part of a band in which trips change, and return the times that this covers."""
-    inside = [at_s for at_s in changed if starts_s and starts_s[0] <= at_s <= starts_s[-1]]
-    if len(inside) < 2 or len(starts_s) < len(band.starts_s):  # Other ways have trips in it.
-        return None
-    from_s = max(at_s for at_s in starts_s if at_s <= min(inside))
-    until_s = min(at_s for at_s in starts_s if at_s >= max(inside))
-    new, old = ([s for s in each if from_s <= s <= until_s] for each in (now, was))
-    if len(new) < _LEAST_TRIPS or not set(new) <= set(starts_s):
-        return None
-    assert band.headway_min
-    is_even = np.abs(np.diff(new) - 60 * band.headway_min).max() <= _EVEN_WITHIN_S
-    every = f"{'Every' if is_even else 'About every'} {counted(band.headway_min, 'minute')}"
-    when = f"from {_clock(from_s)} to {_clock(until_s)}"
-    before = next((b.headway_min for b in old_bands if _is_all_of(b, old, from_s, until_s)), None)
-    if before == band.headway_min:
-        text = f"{every} as now, but at other times, {when}."
-    elif before:
-        text = f"{every} instead of every {amount(before)}, {when}."
-    elif old:
+def _in_sentences(
+    was: Sequence[int], now: Sequence[int], gone: Sequence[int], added: Sequence[int]
+) -> Iterator[tuple[int, str]]:
+    """Yield each sentence with the time that it is about: headways first, and then what is left."""
+    untold = {*gone, *added}
+    for run in _even_runs(now):
+        inside = sorted(at_s for at_s in untold if run[0] <= at_s <= run[-1])
+        if len(inside) < 2:
+            continue
+        first, last = bisect_right(run, inside[0]) - 1, bisect_left(run, inside[-1])
+        if len(new := run[first : last + 1]) >= _LEAST_TRIPS:
+            yield new[0], _headway(new, [at_s for at_s in was if new[0] <= at_s <= new[-1]])
+            # A trip that goes just before or after makes way for the headway too.
+            near_s = (new[1] - new[0]) / 2
+            untold -= {*new, *(s for s in gone if new[0] - near_s <= s <= new[-1] + near_s)}
+    left = np.array(sorted(untold), np.int64)
+    for times_s in np.split(left, np.flatnonzero(np.diff(left) > _APART_S) + 1) if untold else ():
+        near = ([at_s for at_s in each if at_s in times_s] for each in (gone, added))
+        yield int(times_s[0]), _single_trips(*near)
+
+
+def _even_runs(times_s: Sequence[int]) -> Iterator[Sequence[int]]:
+    """Split one way's departures where their gap changes. Two runs share the trip between them.
+
+    Bands would not do: they are read on the busiest segment, where branches count together, and a
+    notice must hold for the times that it lists.
+    """
+    first = 0
+    for last in range(2, len(times_s) + 1):
+        gap_s = times_s[last] - times_s[last - 1] if last < len(times_s) else np.inf
+        if not _is_like(gap_s, np.median(np.diff(times_s[first:last]))):
+            yield times_s[first:last]
+            first = last - 1
+
+
+def _is_like(gaps_s: Any, usual_s: float) -> Any:
+    return np.abs(gaps_s - usual_s) <= max(_EVEN_WITHIN_S, _ABOUT * usual_s)
+
+
+def _headway(new: Sequence[int], old: Sequence[int]) -> str:
+    minutes = _usual_gap_min(new)
+    is_even = np.abs(np.diff(new) - 60 * minutes).max() <= _EVEN_WITHIN_S
+    every = f"{'Every' if is_even else 'About every'} {counted(minutes, 'minute')}"
+    when = f"from {_clock(new[0])} to {_clock(new[-1])}"
+    if not old:
+        return f"{every} {when}."
+    before = _usual_gap_min(old) if len(old) > 1 else 0
+    # It must have held all through, and not only in a part of that time.
+    held = before and len(old) + 1 >= _MOST_GAPS * (new[-1] - new[0]) / 60 / before
+    if not held or _is_like(np.diff(old), 60 * before).mean() < _MOST_GAPS:
         count = f"instead of {len(old):,}" if len(old) != len(new) else "as now"
-        text = f"{every} {when}. That is {counted(len(new), 'trip')}, {count}."
-    else:
-        text = f"{every} {when}."
-    return text, {at_s for at_s in changed if from_s <= at_s <= until_s}
+        return f"{every} {when}. That is {counted(len(new), 'trip')}, {count}."
+    if before == minutes:
+        return f"{every} as now, but at other times, {when}."
+    return f"{every} instead of every {before}, {when}."
 
 
-def _is_all_of(band: Band, starts_s: Sequence[int], from_s: float, until_s: float) -> bool:
-    """Whether a band runs all through some time, with just these departures in it."""
-    own = [start_s // 60 * 60 for start_s in band.starts_s]
-    gap_s = 60 * (band.headway_min or 0)
-    is_throughout = own[0] - gap_s < from_s and until_s < own[-1] + gap_s
-    return (
-        bool(starts_s) and is_throughout and [s for s in own if from_s <= s <= until_s] == starts_s
-    )
+def _usual_gap_min(times_s: Sequence[int]) -> int:
+    """Return the median gap, as the nearest five minutes if no passenger would tell those apart."""
+    minutes = float(np.median(np.diff(times_s))) / 60
+    by_five = 5 * round(minutes / 5)
+    return by_five if abs(by_five - minutes) <= _ROUNDED * minutes else round(minutes)
 
 
-def _single_trips(gone: Sequence[int], added: Sequence[int]) -> Iterator[str]:
-    """Word the changes that no headway describes."""
+def _single_trips(gone: Sequence[int], added: Sequence[int]) -> str:
+    """Word some changes, near each other in time, that no headway describes."""
     if max(len(gone), len(added)) > _MOST_TIMES:
-        first_s, last_s = min(*gone, *added), max(*gone, *added)
-        when = f"Between {_clock(first_s)} and {_clock(last_s)}"
+        when = f"Between {_clock(min(*gone, *added))} and {_clock(max(*gone, *added))}"
         if len(gone) == len(added):
-            yield f"{when}, {len(gone):,} trips leave at other times."
-        else:
-            way = "more" if len(added) > len(gone) else "fewer"
-            count = abs(len(added) - len(gone))
-            trips = f"is 1 {way} trip" if count == 1 else f"are {count:,} {way} trips"
-            moved = ", and some leave at other times" if gone and added else ""
-            yield f"{when}, there {trips}{moved}."
-        return
+            return f"{when}, {len(gone):,} trips leave at other times."
+        way, count = "more" if len(added) > len(gone) else "fewer", abs(len(added) - len(gone))
+        trips = f"is 1 {way} trip" if count == 1 else f"are {count:,} {way} trips"
+        return (
+            f"{when}, there {trips}{', and some leave at other times' if gone and added else ''}."
+        )
     went, came = (listed(map(_clock, each)) for each in (gone, added))
     if gone and added:
-        yield f"{'Trips leave' if added[1:] else 'A trip leaves'} at {came}, instead of at {went}."
-    elif gone:
-        yield f"The {went} {'trips no longer run' if gone[1:] else 'trip no longer runs'}."
-    elif added:
-        yield f"{'New trips leave' if added[1:] else 'A new trip leaves'} at {came}."
+        return f"{'Trips leave' if added[1:] else 'A trip leaves'} at {came}, instead of at {went}."
+    if gone:
+        return f"The {went} {'trips no longer run' if gone[1:] else 'trip no longer runs'}."
+    return f"{'New trips leave' if added[1:] else 'A new trip leaves'} at {came}."
 
 
 def _clock(at_s: float) -> str:

@@ -124,7 +124,7 @@ class WeekReport:
             yield note("year-over-budget", hours=hours, budget=self._budget)
         apart = [name for name, study in self._studies.items() if not study.is_planned_on_timetable]
         if summary.status and apart and self._budget < math.inf and len(self.days) > 1:
-            yield note("days-planned-apart", days_apart=apart)
+            yield note("days-planned-apart", names=apart)
 
     @property
     def figures(self) -> Table:

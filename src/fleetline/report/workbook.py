@@ -144,6 +144,8 @@ def _write_sheet(book: Any, title: str, frame: pl.DataFrame) -> None:
             style = "#,##0" if series.dtype.is_integer() else _number_style(series.name)
             write = sheet.write_number
             width = max(width, 13)
+        elif series.dtype == pl.Boolean:
+            style, write = "General", sheet.write_boolean
         elif series.dtype == pl.Date:
             style = "yyyy-mm-dd"
             write = sheet.write_datetime

@@ -13,6 +13,7 @@ from fleetline.model.text import amount
 from fleetline.planning.counting.limits import HOURS_SLACK
 from fleetline.planning.timetable import tuning
 from fleetline.planning.timetable.incumbent import Incumbent
+from fleetline.planning.timetable.screening import Screen
 from fleetline.planning.timetable.supply import Use
 from fleetline.service.vehicles.count import Hours
 
@@ -30,6 +31,25 @@ class HoursBudget:
         self._at_first = np.sum([weight * s.at_first.hours for s, weight in supplies], axis=0)
         self._whole = np.maximum(self._todays, 1e-9)
         self._whole[Hours.RUNNING_ALL_DAY] = self._whole[Hours.RUNNING]
+        # If every line ran a hundredth more, its riders would wait a hundredth less.
+        waiting_min = sum(
+            weight * Screen(line, line.start).waiting_min
+            for now, weight in self.weight.items()
+            for line in now.lines
+        )
+        self.hour_min = waiting_min / self.todays_hours  # what an hour is worth to passengers
+
+    @property
+    def pull_out_hour_min(self) -> float:
+        """What an hour counts as in the charge for pull-outs. Only a cut is charged, since service
+        that is added needs pull-outs of its own."""
+        return self.hour_min if self.hours < self.todays_hours else 0.0
+
+    def pull_outs_min(self, now: Incumbent, use: Use) -> float:
+        """Return the charge for a day's pull-outs beyond today's."""
+        further = now.supply.further_pull_outs(use)
+        hours = tuning.MORE_PULL_OUTS_HOURS + tuning.PULL_OUT_HOURS * further
+        return self.pull_out_hour_min * hours if further > 0 else 0.0
 
     @property
     def used(self) -> Floats:

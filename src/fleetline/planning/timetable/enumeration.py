@@ -18,6 +18,8 @@ from fleetline.planning.timetable.incumbent import Incumbent
 from fleetline.planning.timetable.lines import Edits, PlannedLine, Variant
 from fleetline.planning.timetable.supply import Use
 
+_MOST_PULL_OUTS = 1_000  # more than any study that is small enough for this has
+
 
 def best_combination(
     now: Incumbent, budget: HoursBudget, most_lost: float, check_effort: Callable[[], None]
@@ -30,7 +32,8 @@ def best_combination(
         return None
 
     def above_limits(use: Use) -> Floats:
-        return np.append(budget.excess(use.hours), now.supply.excess(use))
+        pull_outs = [now.supply.further_pull_outs(use)]
+        return np.concatenate((pull_outs, budget.excess(use.hours), now.supply.excess(use)))
 
     excess = np.append(above_limits(now.use), [now.lost - most_lost, -now.spare_uneven_gaps])
     found, costs, takes = [], [], []
@@ -44,14 +47,22 @@ def best_combination(
             costs.append(effect.cost)
             takes.append(np.append(used, [effect.lost, uneven]))
     of_line = np.arange(len(now.lines))[:, None] == [number for number, _ in found]
-    rules = [
-        LinearConstraint(of_line.astype(np.float64), 1, 1),
-        LinearConstraint(np.transpose(takes), ub=-excess),
+    # Two more variables allow further pull-outs: their number, and whether there are any.
+    allowed = np.zeros((len(excess), 2))
+    allowed[0, 0] = -1
+    costs += [
+        budget.pull_out_hour_min * h for h in (tuning.PULL_OUT_HOURS, tuning.MORE_PULL_OUTS_HOURS)
     ]
+    rules = [
+        LinearConstraint(np.pad(of_line.astype(np.float64), ((0, 0), (0, 2))), 1, 1),
+        LinearConstraint(np.hstack((np.transpose(takes), allowed)), ub=-excess),
+        LinearConstraint(np.append(np.zeros(len(found)), [1, -_MOST_PULL_OUTS]), ub=0),
+    ]
+    bounds = Bounds(0, np.append(np.ones(len(found)), [_MOST_PULL_OUTS, 1]))
     chosen = milp(
-        costs, integrality=np.ones(len(costs), np.int64), bounds=Bounds(0, 1), constraints=rules
+        costs, integrality=np.ones(len(costs), np.int64), bounds=bounds, constraints=rules
     ).x
-    return None if chosen is None else [found[i][1] for i in np.flatnonzero(chosen > 0.5)]
+    return None if chosen is None else [found[i][1] for i in np.flatnonzero(chosen[:-2] > 0.5)]
 
 
 def _ways(line: PlannedLine, from_s: int) -> Iterator[Edits]:

@@ -164,7 +164,9 @@ class Options:
             if rank(option) == math.inf:
                 continue
             effect = now.effect(option.line, new)
-            option.cost, option.judged_at = effect.cost + effect.unfair_min, now.version
+            was_min, then_min = (self._budget.pull_outs_min(now, each) for each in (now.use, use))
+            option.cost = effect.cost + effect.unfair_min + then_min - was_min
+            option.judged_at = now.version
             self._judged[self._key(option)] = effect.cost
             if effect.lost > 0 and now.lost + effect.lost > self.most_lost:
                 del self._by_line[option.line][option.move]

@@ -51,19 +51,13 @@ class Search:
         stopping: StopCondition,
     ) -> None:
         self._budget, self._progress, self._stopping = budget, progress, stopping
+        self._best: _Best | None = None
+        self._most_judged = self._judgements = sum(scope.judgements for scope in scopes.values())
+        self._price = budget.hour_min
         self.options = {
             now: Options(now, scope, budget, self._check_effort) for now, scope in scopes.items()
         }
         self._days = [_Day(now, budget.weight[now], self.options[now], {}) for now in scopes]
-        self._best: _Best | None = None
-        self._most_judged = self._judgements = sum(scope.judgements for scope in scopes.values())
-        # If every line ran a hundredth more, its riders would wait a hundredth less.
-        waiting_min = sum(
-            day.weight * Screen(line, line.start).waiting_min
-            for day in self._days
-            for line in day.now.lines
-        )
-        self._price = waiting_min / budget.todays_hours
 
     @property
     def judged(self) -> int:
@@ -241,7 +235,10 @@ class Search:
                 day.options.propose_shifts(option.line, proposals.finer_shifts(line, edit))
 
     def _keep_if_best(self) -> None:
-        cost = sum(day.weight * day.now.cost for day in self._days)
+        cost = sum(
+            weight * (now.cost + self._budget.pull_outs_min(now, now.use))
+            for now, weight, *_ in self._days
+        )
         held = (day.now.fairness for day in self._days)
         is_unfair = any(each and each.price_min and not each.is_within for each in held)
         if (not self._best or cost < self._best.cost) and self._budget.fits and not is_unfair:

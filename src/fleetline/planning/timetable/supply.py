@@ -23,12 +23,14 @@ from fleetline.service.vehicles.count import Hours
 class Use(NamedTuple):
     vehicles: Ints  # by [pool, minute]
     hours: Floats  # in each of the ways that `Hours` names
+    pull_outs: int
     conflicts: int  # trains that could not be kept apart from others
 
     def plus(self, other: "Use", sign: int = 1) -> "Use":
         return Use(
             self.vehicles + sign * other.vehicles,
             self.hours + sign * other.hours,
+            self.pull_outs + sign * other.pull_outs,
             self.conflicts + sign * other.conflicts,
         )
 
@@ -37,8 +39,10 @@ def use_of(periods: Sequence[Scenario]) -> Use:
     """Count the service that some periods give, just as their result would."""
     scheduler = Scheduler(periods)
     retimings = scheduler.retimings([period.given_plan for period in periods])
-    usage = scheduler.usage(retimings)
-    return Use(usage.vehicles, scheduler.counter.hours(scheduler.blocked_trips(retimings)), 0)
+    trips, counter = scheduler.blocked_trips(retimings), scheduler.counter
+    return Use(
+        scheduler.usage(retimings).vehicles, counter.hours(trips), counter.pull_outs(trips), 0
+    )
 
 
 class Supply:
@@ -51,6 +55,7 @@ class Supply:
         is_set = periods[0].settings.budget.is_set
         self.budget = budget_hours(periods) if is_set else self.todays_hours
         self.todays = today.hours
+        self._usual_pull_outs = max(today.pull_outs, self.at_first.pull_outs)
         self.per_running_hour = self.todays_hours / max(float(today.hours[Hours.RUNNING]), 1e-9)
         self._pools = list(pools(periods[0]))
         sizes = np.array([[pools(period)[name] for name in self._pools] for period in periods])
@@ -75,7 +80,16 @@ class Supply:
         revision, too_close = scheduler.separated(combined([each.revision for each in variants]))
         trips = scheduler.block_builder.difference(revision.withdrawn, revision.added)
         counter = scheduler.counter
-        return Use(counter.usage(trips).vehicles, counter.hours(trips), len(too_close))
+        return Use(
+            counter.usage(trips).vehicles,
+            counter.hours(trips),
+            counter.pull_outs(trips),
+            len(too_close),
+        )
+
+    def further_pull_outs(self, use: Use) -> int:
+        """Return how many more pull-outs there are than today, or in the service as given."""
+        return use.pull_outs - self._usual_pull_outs
 
     def shortage(self, use: Use) -> float:
         """Return the vehicle-minutes above the fleets, with the trains that are too close."""

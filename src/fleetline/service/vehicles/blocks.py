@@ -73,7 +73,8 @@ class BlockBuilder:
         linked = np.flatnonzero(next_trip >= 0)
         self._previous_trip = np.full(len(published), -1)
         self._previous_trip[next_trip[linked]] = linked
-        self._outer_trips = np.flatnonzero((next_trip < 0) | (self._previous_trip < 0))
+        is_outer = (next_trip < 0) | (self._previous_trip < 0)
+        self._outer_trips = np.flatnonzero(is_outer & published["has_block"])
         self._outer_groups = group[published["line"][self._outer_trips]]
 
     def _block_published_trips(self) -> Blocks:
@@ -128,7 +129,8 @@ class BlockBuilder:
 
     def _relink(self, withdrawn: Ints, added: TripTable) -> tuple[TripTable, Ints, Blocks]:
         """Chain the added trips with the published ones on either side of the withdrawn. The loose
-        ends may also go on from the end of another block, or lead into the start of one.
+        ends may also go on from the end of one of the operator's blocks, or lead into the start of
+        one.
 
         Returns a table of the added trips followed by those published ones, the rows in it that
         needed a next trip, and the links that they got.

@@ -1,7 +1,7 @@
 """Chain trips into blocks, as an assignment of arriving vehicles to departures.
 
-As many trips as possible get a vehicle that is already out, which takes the fewest vehicles and
-pull-outs. Of those blocks, the ones with the least time between trips are chosen.
+No vehicle pulls out while another that could run its trip goes to the depot. Beyond that, the time
+between trips is weighed against the pull-outs, each of which counts as an hour.
 """
 
 from collections.abc import Callable, Mapping
@@ -21,10 +21,12 @@ _TOLERANCE_S = 1e-3  # Rounding must not make a vehicle late for a departure tha
 # The solver's time grows with the cube of the departures. So more than these are assigned window by
 # window, each of which is seen again from its middle on. The blocks are then not proven the fewest.
 _WINDOW = 400
-_LINK_WORTH_S = _WINDOW * 4.0 * LONGEST_LAYOVER_S  # more than any order of a window's links saves
-# Of links that are equally long in sum, the last vehicle in goes out first, so that one which is
-# not needed goes back to its depot. This weighs the square of each gap, too lightly to outweigh a
-# second.
+# A visit to the depot counts as the longest layover, and a little more so that this is still taken.
+# Any more would keep a spare vehicle out for hours, taking turns with the others.
+_LINK_WORTH_S = LONGEST_LAYOVER_S + 30
+# Of links that are equally long in sum, those with less deadhead are chosen. Then the last vehicle
+# in goes out first. Both weigh too little to outweigh a few seconds.
+_LESS_DEADHEAD = 1e-3
 _LAST_IN_FIRST = 1e-9
 
 
@@ -90,10 +92,9 @@ def _assigned(
     rows, row_number = np.unique(row, return_inverse=True)
     columns, column_number = np.unique(column, return_inverse=True)
     costs = np.zeros((len(rows), len(columns)))
-    # A deadhead counts twice, so that no vehicle runs empty to save a moment of standing.
-    costs[row_number, column_number] = (
-        gap_s + deadhead_s[row, column] - _LAST_IN_FIRST * gap_s**2 - _LINK_WORTH_S
-    )
+    ties = _LESS_DEADHEAD * deadhead_s[row, column] - _LAST_IN_FIRST * gap_s**2
+    # A link that only its deadhead makes longer than an hour is still taken, but last of all.
+    costs[row_number, column_number] = np.minimum(gap_s + ties, _LINK_WORTH_S - 1) - _LINK_WORTH_S
     chosen = linear_sum_assignment(costs)
     is_link = costs[chosen] < 0
     row, column = rows[chosen[0][is_link]], columns[chosen[1][is_link]]

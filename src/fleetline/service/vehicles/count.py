@@ -139,6 +139,10 @@ class VehicleCounter:
         hours[Hours.PLATFORM] += sum(self._depot_hours(trips, k) for k in range(len(self._periods)))
         return hours
 
+    def pull_outs(self, trips: BlockedTrips) -> int:
+        """Count the blocks that start in all the periods."""
+        return sum(_pull_outs(trips, span_s) for span_s in self._spans_s)
+
     def _depot_hours(self, trips: BlockedTrips, period: int) -> float:
         """Return the time of the runs from and to the depot that meet a period's trips."""
         if not (depot_min := self._periods[period].settings.fleet.depot_min):

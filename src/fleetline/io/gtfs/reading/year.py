@@ -50,6 +50,9 @@ def days_a_year(
     for date in unknown:
         usual = seen[date.weekday()].most_common(1)
         counts[usual[0][0] if usual else _NAMES[kind_of_day(date)]] += 1
+    others = (date for date in year if date not in type_of and date not in unknown)
+    if thin := [date for date in others if any(each.departures_on(date) for each in calendars)]:
+        findings.warn(note("days-of-no-type", days=len(thin), date=thin[0]))
     if unknown:
         findings.warn(note("days-a-year-assumed", days=_YEAR - len(unknown), date=first))
     return {name: max(counts[name], 1) for name in typical}

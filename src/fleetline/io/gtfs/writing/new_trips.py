@@ -222,9 +222,10 @@ class NewTrips:
             add_short_turn_route(edit, self._lines[line], route)
         else:
             add_route(edit, self._lines[line], route)
-            like = route.get("route_short_name") or route.get("route_long_name", "")
-            kind = "export-new-line-like" if route else "export-new-line-bare"
-            self.notes.append(note(kind, lines=names, name=like))
+            if like := route.get("route_short_name") or route.get("route_long_name"):
+                self.notes.append(note("export-new-line-like", lines=names, name=like))
+            else:
+                self.notes.append(note("export-new-line-bare", lines=names))
         return line
 
     def _find_most_like(self, line: str, feed: int) -> Row:
