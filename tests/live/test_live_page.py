@@ -241,10 +241,7 @@ def test_each_type_of_day_has_a_tab_and_one_feed_and_one_file_have_the_edits_of_
             page.get_by_role("link", name=day).click()
             expect(page.locator("[aria-current=page]")).to_have_text(day)
             expect(page.locator("#status")).to_have_text("Settled.")
-            page.locator('input[data-key="last"]').first.fill(
-                "11:00" if day == "Sunday" else "12:00"
-            )
-            page.keyboard.press("Enter")
+            put(page, "Last trip of R", "12:00" if day == "Sunday" else "12:30")
             expect(page.get_by_role("button", name="Undo")).to_be_enabled()
         Path("export.zip").write_bytes(client.press("feed"))
         days = run_json("evaluate", saved(client))["day_types"]

@@ -6,9 +6,9 @@ import re
 from collections import Counter
 from pathlib import Path
 
+import openpyxl
 import polars as pl
 import pytest
-from python_calamine import CalamineWorkbook
 
 import fleetline
 from tests.support.dated import all_runs, in_turn, midnight_s, seconds, service_dates, table
@@ -235,12 +235,10 @@ def test_a_cut_that_only_removes_trips_is_in_the_workbook_and_the_notice():
     trips = *both_ways(30, "ABC", first=310), *every(30, "CD", route="S", last=780)
     result = changed(*trips, changes=changes, settings=ALIKE)
     result.write("out", xlsx=True)
-    sheet = (
-        CalamineWorkbook.from_path("out/results.xlsx", load_merged_cells=False)
-        .get_sheet_by_name("trip_changes")
-        .to_python()
-    )
-    assert [row[:5] for row in sheet if row[1] == "S"] == [["removed", "S", "C", "D", "13:00:00"]]
+    sheet = openpyxl.load_workbook("out/results.xlsx")["trip_changes"].values
+    assert [list(row[:5]) for row in sheet if row[1] == "S"] == [
+        ["removed", "S", "C", "D", "13:00:00"]
+    ]
     words = " ".join(
         re.sub(
             r"<style.*?</style>|<.*?>",
@@ -255,3 +253,15 @@ def test_a_cut_that_only_removes_trips_is_in_the_workbook_and_the_notice():
     )
     assert "The 13:00 trip no longer runs. The last trip leaves at 12:30 instead of 13:00." in words
     assert not re.search("hours|boarding|vehicle", words)
+
+
+def test_a_closed_stop_on_the_way_leaves_the_operators_blocks_as_they_are():
+    """Each bus stands 35 minutes at the far end, where it could take the other's trip back."""
+    result = changed(*in_blocks(30, "ABC", turn=35), changes=[{"close_stop": "B"}])
+    day = dt.date(2025, 3, 4)
+    was, now = (
+        {(r.start_s, r.stops[0], r.block) for r in all_runs(feed) if r.date == day}
+        for feed in ("feed.zip", EXPORT)
+    )
+    assert result.summary["timetable"]["new_trips"]
+    assert now == was

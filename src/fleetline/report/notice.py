@@ -2,7 +2,7 @@
 
 from bisect import bisect_left, bisect_right
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -61,18 +61,22 @@ def line_notices(
             for ride in of_side:
                 by_way[names[ride.stops[0]], names[ride.stops[-1]]][side].append(ride)
         ways = [_way(ends, *of_way) for ends, of_way in by_way.items()]
-        served = [[names[stop] for ride in each for stop in ride.stops] for each in (old, new)]
-        said = list(_about_stops(*served)) if old else ["This line is new."]
+        served = [[stop for ride in each for stop in ride.stops] for each in (old, new)]
+        said = list(_about_stops(served[0], served[1], names)) if old else ["This line is new."]
         notices[line] = LineNotice(name, said, [way for way in ways if way.sentences])
     return notices
 
 
-def _about_stops(was: Sequence[str], now: Sequence[str]) -> Iterator[str]:
-    for verb, stops, others in (
-        ("no longer stops", was, set(now)),
-        ("now also stops", now, set(was)),
-    ):
-        if only := [stop for stop in dict.fromkeys(stops) if stop not in others]:
+def _about_stops(was: Sequence[str], now: Sequence[str], names: Mapping[str, str]) -> Iterator[str]:
+    for verb, stops, others in (("no longer stops", was, {*now}), ("now also stops", now, {*was})):
+        # The stops on the two sides of a street often have one name.
+        same_name = {names[stop] for stop in others}
+        only = dict.fromkeys(
+            names[stop] + (f" (stop {stop})" if names[stop] in same_name else "")
+            for stop in stops
+            if stop not in others
+        )
+        if only:
             yield f"It {verb} at {listed(only, len(only))}."
 
 

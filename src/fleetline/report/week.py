@@ -8,7 +8,7 @@ from fleetline.model.impacts import IMPACTS, REVENUE_CHANGES, RIDERS_CHANGES
 from fleetline.model.notes import Note, as_written, note, over_the_day
 from fleetline.model.study import Study
 from fleetline.model.summary import Constraint, Export, ExportDates, Summary, Totals
-from fleetline.model.text import counted, percent, sentences
+from fleetline.model.text import counted, listed, percent, sentences
 from fleetline.model.year import years_budget
 from fleetline.report.cells import Row, Table, Title
 from fleetline.report.figures import (
@@ -109,13 +109,13 @@ class WeekReport:
             return f"{subject} takes {counted(round(hours), 'hour')} a year, as today."
         verb, change = "adds" if hours > today else "saves", abs(hours - today)
         by_day = (
-            f"{name} {day.vehicle_hours / day.today.vehicle_hours - 1:+.1%}"
+            f"{day.vehicle_hours / day.today.vehicle_hours - 1:+.1%} on a {name}"
             for name, day in summary.day_types.items()
             if day.today and day.today.vehicle_hours
         )
         return (
             f"{subject} {verb} {counted(round(change), 'hour')} a year, {percent(change / today)}. "
-            f"By type of day, the hours change so: {', '.join(by_day)}."
+            f"The change is {listed(by_day)}."
         )
 
     def _notes(self, summary: Summary) -> Iterator[Note]:

@@ -12,7 +12,7 @@ import numpy as np
 
 from fleetline.model.arrays import Bools, Floats, Ints, is_among
 from fleetline.model.service import Blocks
-from fleetline.model.timetable import Timetable
+from fleetline.model.timetable import NEW, Timetable
 from fleetline.service.vehicles.chaining import DeadheadTimes, chain
 from fleetline.service.vehicles.deadheads import DETOUR
 from fleetline.service.vehicles.trip_table import TripTable, concatenated, operators_gaps_s
@@ -141,16 +141,36 @@ class BlockBuilder:
         beside = np.concatenate((previous_trip[withdrawn], next_trip[withdrawn], outer))
         rows = np.setdiff1d(beside, np.append(withdrawn, -1))
         trips = concatenated([added, self._published[rows]])
-        is_added = np.ones(len(added), np.bool_)
-        links = next_trip[rows], previous_trip[rows]
+        # The published trip whose links each row keeps, where those lead to trips that still run.
+        own = np.append(self._stood_in_for(added, withdrawn), rows)
+        row_of = np.full(len(self._published) + 1, -1)  # The last entry is for the depot.
+        row_of[own[own >= 0]] = np.flatnonzero(own >= 0)
+        gone = withdrawn[row_of[withdrawn] < 0]
+        links = next_trip[own], previous_trip[own]
+        pulls_in, pulls_out = ((own >= 0) & (link < 0) for link in links)
         ending, starting = (
-            np.flatnonzero(np.append(is_added, (link < 0) | is_among(link, withdrawn)))
-            for link in links
+            np.flatnonzero((own < 0) | (link < 0) | is_among(link, gone)) for link in links
         )
-        pulls_in, pulls_out = (np.append(~is_added, link < 0) for link in links)
         blocks = chain(trips, ending, starting, self._group, self._deadheads, (pulls_in, pulls_out))
-        is_settled = pulls_in[ending] & (blocks.next_trip[ending] < 0)
-        return trips, ending[~is_settled], blocks
+        is_new = np.arange(len(trips)) < len(added)
+        keeps = (own >= 0) & (row_of[links[0]] >= 0) & (is_new | is_new[row_of[links[0]]])
+        blocks.next_trip[keeps] = row_of[links[0][keeps]]
+        blocks.deadhead_s[keeps] = self.published_blocks.deadhead_s[own[keeps]]
+        is_relinked = is_new | (blocks.next_trip >= 0) | is_among(links[0], gone)
+        return trips, np.flatnonzero(is_relinked), blocks
+
+    def _stood_in_for(self, added: TripTable, withdrawn: Ints) -> Ints:
+        """Return the withdrawn trip in whose place each new one fits as it is, or else -1. Such a
+        trip only leaves out a stop on its way, so the operator's block still works."""
+        template = added["template"]
+        fits = (added["published"] == NEW) & is_among(template, withdrawn) & added["has_block"]
+        if not fits.any():
+            return np.full(len(added), -1)
+        was = self._published[template]
+        for column in ("line", "start_s", "origin", "destination", "layover_s", "vehicle_type"):
+            fits &= added[column] == was[column]
+        fits &= (added["end_s"] <= was["end_s"]) & (added["calls"] != was["calls"])
+        return np.where(fits, template, -1)
 
     def _blocked(self, table: TripTable, blocks: Blocks, rows: Ints, sign: int) -> BlockedTrips:
         """Describe some rows of `table` with the time and the distance to their next trips."""
