@@ -146,7 +146,7 @@ class BlockBuilder:
         row_of = np.full(len(self._published) + 1, -1)  # The last entry is for the depot.
         row_of[own[own >= 0]] = np.flatnonzero(own >= 0)
         gone = withdrawn[row_of[withdrawn] < 0]
-        links = next_trip[own], previous_trip[own]
+        links = [np.append(link, -1)[own] for link in (next_trip, previous_trip)]
         pulls_in, pulls_out = ((own >= 0) & (link < 0) for link in links)
         ending, starting = (
             np.flatnonzero((own < 0) | (link < 0) | is_among(link, gone)) for link in links
