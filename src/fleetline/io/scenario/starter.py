@@ -148,4 +148,6 @@ def _for_a_day(template: str, values: Mapping[str, Any]) -> str:
 def _with_set_inline(day: Mapping[str, Any]) -> dict[str, Any]:
     inline = tomlkit.inline_table()
     inline.update(day.get("set", {}))
+    if "demand.scale" in inline:
+        inline.comment("assumed: riders in proportion to the day's scheduled trips")
     return {key: inline if key == "set" else value for key, value in day.items()}
