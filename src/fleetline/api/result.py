@@ -208,7 +208,7 @@ class Result:
                 write_files(stage, {NOTICE: notice_page([notice])})
             if xlsx:
                 progress("Writing the workbook")
-                write_result_workbook(stage, self._study, self._sheets(tables))
+                write_result_workbook(stage, [self._study], self._sheets(tables))
             if geojson:
                 write_geojson(self._study, self.tables, drawings, stage)
             if geojson and self.report.people:

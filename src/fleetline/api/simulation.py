@@ -105,7 +105,7 @@ class Simulation:
         with out.staged() as stage:
             write_result(stage, out.names, self.summary, tables, page)
             if xlsx:
-                write_result_workbook(stage, self._study, simulation_sheets(self.totals) | tables)
+                write_result_workbook(stage, [self._study], simulation_sheets(self.totals) | tables)
         return out.warnings
 
     def report_section(self) -> dict[str, Any]:

@@ -14,10 +14,10 @@ from fleetline.model.progress import Progress, silent, with_heading
 from fleetline.model.study import Week
 from fleetline.report.html.notice import notice_page
 from fleetline.report.html.week import week_page
-from fleetline.report.tables import with_names
+from fleetline.report.tables import stacked_by
 from fleetline.report.week import WeekReport
-from fleetline.report.workbook import as_shown, write_workbook
-from fleetline.report.writing import write_files, write_result
+from fleetline.report.workbook import as_shown
+from fleetline.report.writing import write_files, write_result, write_result_workbook
 
 
 class WeekResult:
@@ -35,11 +35,13 @@ class WeekResult:
     @property
     def lines(self) -> pl.DataFrame:
         """The `lines` of all days, with a first column `day_type`."""
-        return _stacked({name: day.lines for name, day in self.day_types.items()})
+        return stacked_by("day_type", {name: day.lines for name, day in self.day_types.items()})
 
     @property
     def trip_changes(self) -> pl.DataFrame:
-        return _stacked({name: day.trip_changes for name, day in self.day_types.items()})
+        return stacked_by(
+            "day_type", {name: day.trip_changes for name, day in self.day_types.items()}
+        )
 
     def write(
         self,
@@ -73,20 +75,18 @@ class WeekResult:
                 write_files(stage, {day_page(name): page})
                 notices += [notice] if notice else []
             page = week_page(self.report, {name: day_page(name) for name in days})
-            write_result(stage, out.names, self.summary, _by_title(tables), page)
+            summary = self.summary
+            write_result(stage, out.names, summary, _by_title(tables), page)
             if notices:
                 write_files(stage, {NOTICE: notice_page(notices)})
             if xlsx:
                 progress("Writing the workbook")
-                networks = [p.network for study in studies.values() for p in study.periods]
                 sheets = _by_title({name: day._sheets(tables[name]) for name, day in days.items()})
                 sheets["notes"] = pl.DataFrame(
-                    {"note": [self.report.summary.headline, *self.summary["warnings"]]}
+                    {"note": [summary["headline"], *summary["warnings"]]}
                 )
-                named = {title: with_names(sheet, networks) for title, sheet in sheets.items()}
-                write_workbook(
-                    {"year": as_shown(self.report.figures), **named}, stage / "results.xlsx"
-                )
+                year = {"year": as_shown(self.report.figures)}
+                write_result_workbook(stage, studies.values(), year | sheets)
         return out.warnings
 
     def __repr__(self) -> str:
@@ -96,14 +96,8 @@ class WeekResult:
 def _by_title(by_day: Mapping[str, Mapping[str, pl.DataFrame]]) -> dict[str, pl.DataFrame]:
     titles = dict.fromkeys(title for tables in by_day.values() for title in tables)
     return {
-        title: _stacked({name: each[title] for name, each in by_day.items() if title in each})
+        title: stacked_by(
+            "day_type", {name: each[title] for name, each in by_day.items() if title in each}
+        )
         for title in titles
     }
-
-
-def _stacked(by_day: Mapping[str, pl.DataFrame]) -> pl.DataFrame:
-    frames = (
-        frame.select(pl.Series("day_type", [name] * len(frame), pl.String), pl.all())
-        for name, frame in by_day.items()
-    )
-    return pl.concat(frames, how="diagonal_relaxed")

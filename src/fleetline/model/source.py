@@ -27,6 +27,14 @@ class Departure(NamedTuple):
     by_frequency: bool
 
 
+class Run(NamedTuple):
+    """Names a departure in a way that is the same on all dates that have it."""
+
+    feed: int
+    day: int  # its service day, counted from the date
+    which: Likeness
+
+
 class FeedCalendar(Protocol):
     """What a feed runs on each of its dates, on all its routes."""
 
@@ -68,6 +76,14 @@ class Source:
     # splits or joins, a departure is part of several `trips`, and `trip` is the first of them.
     runs: pl.DataFrame
     feeds: tuple[SourceFeed, ...]
+
+    def departures_around(self, date: dt.date) -> Iterator[tuple[Run, Departure, int]]:
+        """Yield all that the feeds run on a date and on the service days around it. The last value
+        is when the departure's service day starts, on the date's clock."""
+        for number, feed in enumerate(self.feeds):
+            for day, day_s in feed.day_starts_s.items():
+                for which, each in feed.calendar.departures_on(date + dt.timedelta(day)).items():
+                    yield Run(number, day, which), each, day_s
 
     @property
     def parts(self) -> pl.DataFrame:

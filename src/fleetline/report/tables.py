@@ -1,7 +1,7 @@
 """Build a result's tables of lines, segments, legs, days, impacts and fit."""
 
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -391,8 +391,14 @@ def _todays_columns(today: Outcome | None, lines: int) -> pl.DataFrame:
 def stacked(study: Study, frames: Sequence[pl.DataFrame]) -> pl.DataFrame:
     """Put the periods' tables one below the other. A day's get a first column, `period`."""
     if study.is_day:
-        frames = [
-            frame.select(pl.lit(name).alias("period"), pl.all())
-            for name, frame in zip(study.names, frames, strict=True)
-        ]
+        return stacked_by("period", dict(zip(study.names, frames, strict=True)))
     return pl.concat(frames, how="diagonal_relaxed")
+
+
+def stacked_by(column: str, frames: Mapping[str, pl.DataFrame]) -> pl.DataFrame:
+    """Put tables one below the other, with their names in a first column."""
+    named = (
+        frame.select(pl.Series(column, [name] * len(frame), pl.String), pl.all())
+        for name, frame in frames.items()
+    )
+    return pl.concat(named, how="diagonal_relaxed")

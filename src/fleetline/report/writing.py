@@ -3,7 +3,7 @@
 They go into the stage of a `Destination`, which then moves them into place all at once.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -39,8 +39,10 @@ def write_result(
     write_files(stage, {"summary.json": summary, **csvs, "report.html": page})
 
 
-def write_result_workbook(stage: Path, study: Study, sheets: Mapping[str, pl.DataFrame]) -> None:
+def write_result_workbook(
+    stage: Path, studies: Iterable[Study], sheets: Mapping[str, pl.DataFrame]
+) -> None:
     """Write `results.xlsx`. Each column of line or stop ids gains one of public names."""
-    networks = [period.network for period in study.periods]
+    networks = [period.network for study in studies for period in study.periods]
     named = {name: with_names(table, networks) for name, table in sheets.items()}
     write_workbook(named, stage / "results.xlsx")

@@ -3,6 +3,7 @@
 import datetime as dt
 from collections import defaultdict
 from functools import cache, lru_cache
+from itertools import islice
 from typing import NamedTuple
 
 import polars as pl
@@ -11,7 +12,7 @@ from fleetline.errors import InputError
 from fleetline.io.gtfs.reading.calendar import Calendar
 from fleetline.io.gtfs.reading.service import FeedService
 from fleetline.io.tables.table import Table
-from fleetline.model.clock import WEEKDAYS, kind_of_day
+from fleetline.model.clock import WEEKDAYS, dates_between, kind_of_day
 from fleetline.model.notes import note
 
 Days = frozenset[dt.date]
@@ -78,7 +79,7 @@ class Operations:
 
 
 def _dates(first: dt.date, last: dt.date) -> list[dt.date]:
-    return [first + dt.timedelta(n) for n in range(min((last - first).days + 1, _MAX_SPAN_DAYS))]
+    return list(islice(dates_between(first, last), _MAX_SPAN_DAYS))
 
 
 def read_spans(table: Table, rows: pl.DataFrame, operations: Operations) -> list[DateSpan]:

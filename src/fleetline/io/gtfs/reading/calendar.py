@@ -3,6 +3,7 @@
 import datetime as dt
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
+from itertools import islice
 
 import polars as pl
 
@@ -81,11 +82,7 @@ class Calendar:
     def days(self) -> list[dt.date]:
         """Return the dates on which to look for typical service: up to a year of each calendar."""
         spans = self._weekly.select("start_date", "end_date").unique().iter_rows()
-        days = {
-            first + dt.timedelta(n)
-            for first, last in spans
-            for n in range(min((last - first).days + 1, 366))
-        }
+        days = {day for span in spans for day in islice(dates_between(*span), 366)}
         return sorted(days | {*self._dated.filter("added")["date"]})[-366 * _YEARS_SEARCHED :]
 
 

@@ -39,13 +39,13 @@ class DateFinder:
         self._source, self._settings = source, periods[0].settings.timetable
         self._span_s = span_of([period.settings for period in periods])
         self._routes: dict[str, set[Route]] = defaultdict(set)  # by line
-        for number, feed in enumerate(source.feeds):
-            for day in feed.day_starts_s:
-                departures = feed.calendar.departures_on(source.date + dt.timedelta(day))
-                route = {each.trip_id: each.route_id for each in departures.values()}
-                runs = source.runs.filter(pl.col("line").is_not_null(), feed=number, day=day)
-                for line, trip in runs.select("line", "trip_id").iter_rows():
-                    self._routes[line].add((number, route[trip]))
+        route = {
+            (run.feed, run.day, each.trip_id): each.route_id
+            for run, each, _ in source.departures_around(source.date)
+        }
+        runs = source.runs.filter(pl.col("line").is_not_null())
+        for line, feed, day, trip in runs.select("line", "feed", "day", "trip_id").iter_rows():
+            self._routes[line].add((feed, route[feed, day, trip]))
         lines = {line.id for period in periods for line in period.network.lines if not line.fixed}
         self._planned = {route: self._span_s for line in lines for route in self._routes[line]}
         self._found: dict[object, frozenset[object]] = {}
@@ -110,11 +110,9 @@ class DateFinder:
         key = services_around(self._source, date), tuple(windows.items())
         if key not in self._found:
             self._found[key] = frozenset(
-                (number, day, which)
-                for number, feed in enumerate(self._source.feeds)
-                for day, day_s in feed.day_starts_s.items()
-                for which, each in feed.calendar.departures_on(date + dt.timedelta(day)).items()
-                if (window_s := windows.get((number, each.route_id)))
+                run
+                for run, each, day_s in self._source.departures_around(date)
+                if (window_s := windows.get((run.feed, each.route_id)))
                 and window_s[0] <= day_s + each.start_s < window_s[1]
             )
         return self._found[key]

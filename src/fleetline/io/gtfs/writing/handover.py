@@ -13,20 +13,12 @@ from fleetline.io.gtfs.writing.block_ids import BlockIds
 from fleetline.io.gtfs.writing.dates import services_around
 from fleetline.io.gtfs.writing.edited_feed import EditedFeed
 from fleetline.model.service import Service
-from fleetline.model.source import Departure, Likeness, Source
+from fleetline.model.source import Departure, Run, Source
 from fleetline.model.timetable import NEW
 
 
-class _Run(NamedTuple):
-    """A departure of the scenario's date."""
-
-    feed: int
-    day: int
-    which: Likeness
-
-
 class _Kept(NamedTuple):
-    run: _Run
+    run: Run
     trip: int  # of the service
     block_id: str | None  # as published
 
@@ -37,15 +29,12 @@ class Handover:
         self._groups = defaultdict(list)  # of dates with the same trips
         for date in dates:
             self._groups[services_around(source, date)].append(date)
-        self._which = {
-            (number, day, each.trip_id, each.start_s if each.by_frequency else None): which
-            for number, feed in enumerate(source.feeds)
-            for day in feed.day_starts_s
-            for which, each in feed.calendar.departures_on(source.date + dt.timedelta(day)).items()
+        self._run_of = {
+            (run.feed, run.day, each.trip_id, each.start_s if each.by_frequency else None): run
+            for run, each, _ in source.departures_around(source.date)
         }
         trips = service.timetable.trips
-        self._is_changed = service.is_changed
-        staying = np.isin(trips.block, trips.block[self._is_changed]) & (trips.published != NEW)
+        staying = np.isin(trips.block, trips.block[service.is_changed]) & (trips.published != NEW)
         rows = {int(trips.published[i]): int(i) for i in np.flatnonzero(staying)}
         kept = source.runs.filter("original", pl.col("trip").is_in(list(rows)))
         self._kept = [
@@ -62,12 +51,12 @@ class Handover:
         replaced = is_replaced.list.all() | (is_reblocked & ~pl.col("original"))
         self._replaced = list(self._runs(source.runs.filter(replaced)))
 
-    def _runs(self, rows: pl.DataFrame) -> Iterator[_Run]:
+    def _runs(self, rows: pl.DataFrame) -> Iterator[Run]:
         start_s = pl.when("by_frequency").then("start_s")
-        for key in rows.select("feed", "day", "trip_id", start_s).iter_rows():
-            yield _Run(key[0], key[1], self._which[key])
+        keys = rows.select("feed", "day", "trip_id", start_s).iter_rows()
+        return (self._run_of[key] for key in keys)
 
-    def _on(self, date: dt.date, run: _Run) -> Departure | None:
+    def _on(self, date: dt.date, run: Run) -> Departure | None:
         calendar = self._source.feeds[run.feed].calendar
         return calendar.departures_on(date + dt.timedelta(run.day)).get(run.which)
 
@@ -80,20 +69,16 @@ class Handover:
         clashing = set()
         for date, *_ in self._groups.values():
             others_s = defaultdict(list)
-            for number, feed in enumerate(self._source.feeds):
-                for day, day_s in feed.day_starts_s.items():
-                    for which, each in feed.calendar.departures_on(
-                        date + dt.timedelta(day)
-                    ).items():
-                        if not each.by_frequency and (number, day, which) not in own:
-                            times_s = day_s + each.start_s, day_s + each.end_s
-                            others_s[number, each.block_id].append(times_s)
+            for run, each, day_s in self._source.departures_around(date):
+                if not each.by_frequency and run not in own:
+                    times_s = day_s + each.start_s, day_s + each.end_s
+                    others_s[run.feed, each.block_id].append(times_s)
             moved = [
                 k.trip
                 for k in self._kept
                 if (t := self._on(date, k.run)) and t.block_id != k.block_id
             ]
-            for trip in (*np.flatnonzero(self._is_changed).tolist(), *moved):
+            for trip in (*np.flatnonzero(self._service.is_changed).tolist(), *moved):
                 vehicle, start_s = int(trips.block[trip]), trips.start_s[trip]
                 for from_s, until_s in others_s.get(blocks.operators_id(vehicle), ()):
                     if from_s < timetable.end_s[trip] and start_s < until_s:
