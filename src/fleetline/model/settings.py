@@ -300,6 +300,7 @@ class PlanningSettings(Section):
         "add",
         "shift",
     )
+    keep_pull_outs: bool = True
     boarding: Literal["first-come", "proportional", "revenue"] = "first-come"
     max_rounds: Annotated[Count, Field(ge=1)] = 25
     max_evaluations: Count | None = None

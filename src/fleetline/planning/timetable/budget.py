@@ -16,12 +16,16 @@ from fleetline.planning.timetable.incumbent import Incumbent
 from fleetline.planning.timetable.screening import Screen
 from fleetline.planning.timetable.supply import Use
 from fleetline.service.vehicles.count import Hours
+from fleetline.service.vehicles.trip_table import LONGEST_LAYOVER_S
 
 
 class HoursBudget:
     """Hours are those of the mean day, in which each day counts by its `weight`."""
 
-    def __init__(self, days_a_year: Mapping[Incumbent, float]) -> None:
+    def __init__(
+        self, days_a_year: Mapping[Incumbent, float], *, keeps_pull_outs: bool = True
+    ) -> None:
+        self._keeps_pull_outs = keeps_pull_outs
         self._days = sum(days_a_year.values())
         self.weight = {now: days / self._days for now, days in days_a_year.items()}
         supplies = [(now.supply, weight) for now, weight in self.weight.items()]
@@ -40,16 +44,14 @@ class HoursBudget:
         self.hour_min = waiting_min / self.todays_hours  # what an hour is worth to passengers
 
     @property
-    def pull_out_hour_min(self) -> float:
-        """What an hour counts as in the charge for pull-outs. Only a cut is charged, since service
-        that is added needs pull-outs of its own."""
-        return self.hour_min if self.hours < self.todays_hours else 0.0
+    def pull_out_min(self) -> float:
+        """The charge for each pull-out above today's, in a plan that is to have no more. It is that
+        of the longest layover, which the pull-out takes the place of."""
+        is_limited = self._keeps_pull_outs and self.hours < self.todays_hours
+        return self.hour_min * LONGEST_LAYOVER_S / 3_600 if is_limited else 0.0
 
     def pull_outs_min(self, now: Incumbent, use: Use) -> float:
-        """Return the charge for a day's pull-outs beyond today's."""
-        further = now.supply.further_pull_outs(use)
-        hours = tuning.MORE_PULL_OUTS_HOURS + tuning.PULL_OUT_HOURS * further
-        return self.pull_out_hour_min * hours if further > 0 else 0.0
+        return self.pull_out_min * max(now.supply.further_pull_outs(use), 0)
 
     @property
     def used(self) -> Floats:

@@ -18,8 +18,6 @@ from fleetline.planning.timetable.incumbent import Incumbent
 from fleetline.planning.timetable.lines import Edits, PlannedLine, Variant
 from fleetline.planning.timetable.supply import Use
 
-_MOST_PULL_OUTS = 1_000  # more than any study that is small enough for this has
-
 
 def best_combination(
     now: Incumbent, budget: HoursBudget, most_lost: float, check_effort: Callable[[], None]
@@ -47,22 +45,18 @@ def best_combination(
             costs.append(effect.cost)
             takes.append(np.append(used, [effect.lost, uneven]))
     of_line = np.arange(len(now.lines))[:, None] == [number for number, _ in found]
-    # Two more variables allow further pull-outs: their number, and whether there are any.
-    allowed = np.zeros((len(excess), 2))
-    allowed[0, 0] = -1
-    costs += [
-        budget.pull_out_hour_min * h for h in (tuning.PULL_OUT_HOURS, tuning.MORE_PULL_OUTS_HOURS)
-    ]
+    # One more variable is the number of further pull-outs.
+    allowed = np.zeros((len(excess), 1))
+    allowed[0] = -1
+    costs.append(budget.pull_out_min)
     rules = [
-        LinearConstraint(np.pad(of_line.astype(np.float64), ((0, 0), (0, 2))), 1, 1),
+        LinearConstraint(np.pad(of_line.astype(np.float64), ((0, 0), (0, 1))), 1, 1),
         LinearConstraint(np.hstack((np.transpose(takes), allowed)), ub=-excess),
-        LinearConstraint(np.append(np.zeros(len(found)), [1, -_MOST_PULL_OUTS]), ub=0),
     ]
-    bounds = Bounds(0, np.append(np.ones(len(found)), [_MOST_PULL_OUTS, 1]))
-    chosen = milp(
-        costs, integrality=np.ones(len(costs), np.int64), bounds=bounds, constraints=rules
-    ).x
-    return None if chosen is None else [found[i][1] for i in np.flatnonzero(chosen[:-2] > 0.5)]
+    bounds = Bounds(0, np.append(np.ones(len(found)), np.inf))
+    whole = np.ones(len(costs), np.int64)
+    chosen = milp(costs, integrality=whole, bounds=bounds, constraints=rules).x
+    return None if chosen is None else [found[i][1] for i in np.flatnonzero(chosen[:-1] > 0.5)]
 
 
 def _ways(line: PlannedLine, from_s: int) -> Iterator[Edits]:

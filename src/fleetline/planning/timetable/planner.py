@@ -42,7 +42,10 @@ class TimetablePlanner:
             name = study.settings.day_type
             of_the_day = with_heading(name, progress) if name else progress
             self.days.append(PlannedDay(study, self._pool, of_the_day))
-        self.budget = HoursBudget({day.now: day.study.days_a_year for day in self.days})
+        days_a_year = {day.now: day.study.days_a_year for day in self.days}
+        self.budget = HoursBudget(
+            days_a_year, keeps_pull_outs=studies[0].settings.planning.keep_pull_outs
+        )
         scopes = {day.now: day.start.scope for day in self.days}
         self.search = Search(scopes, self.budget, progress, stopping)
         self._minutes_if_unfair: dict[PlannedDay, float] = {}

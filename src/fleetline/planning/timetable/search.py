@@ -76,16 +76,32 @@ class Search:
         reason = Reason.ROUND_LIMIT
         try:
             self._enumerate()
-            for swing in tuning.SWINGS:
-                self._round(swing)
-                if not self._best:
-                    return None
-                self.go_to(self._best.variants)
+            self._round(1)
+            if not self._best:
+                return None
+            self.go_to(self._best.variants)
+            self._round_within_pull_outs(tuning.SWING)
         except Stop as stop:
             reason = stop.reason
         assert self._best
         self.go_to(self._best.variants)
         return reason
+
+    def _round_within_pull_outs(self, swing: float) -> None:
+        """Make a round in which a cut may have no more pull-outs than today. Earlier rounds only
+        charge for them, since a limit would bar the first step of many a good exchange. If no plan
+        is found within the limit, the best one so far stays."""
+        best = self._best
+        if any(self._budget.pull_outs_min(now, now.use) for now, *_ in self._days):
+            self._best = None
+        try:
+            for day in self._days:
+                day.now.supply.limits_pull_outs = self._budget.pull_out_min > 0
+            self._round(swing)
+        finally:
+            for day in self._days:
+                day.now.supply.limits_pull_outs = False
+            self._best = self._best or best
 
     def _enumerate(self) -> None:
         (now, _, options, _), *other_days = self._days

@@ -55,6 +55,7 @@ class Supply:
         is_set = periods[0].settings.budget.is_set
         self.budget = budget_hours(periods) if is_set else self.todays_hours
         self.todays = today.hours
+        self.limits_pull_outs = False  # whether further ones count as a shortage
         self._usual_pull_outs = max(today.pull_outs, self.at_first.pull_outs)
         self.per_running_hour = self.todays_hours / max(float(today.hours[Hours.RUNNING]), 1e-9)
         self._pools = list(pools(periods[0]))
@@ -92,11 +93,13 @@ class Supply:
         return use.pull_outs - self._usual_pull_outs
 
     def shortage(self, use: Use) -> float:
-        """Return the vehicle-minutes above the fleets, with the trains that are too close."""
-        return float(np.maximum(use.vehicles - self._available, 0).sum() + max(use.conflicts, 0))
+        """Return the vehicle-minutes above the fleets, with the trains that are too close and any
+        pull-outs above their limit."""
+        others = max(use.conflicts, 0) + self.limits_pull_outs * max(self.further_pull_outs(use), 0)
+        return float(np.maximum(use.vehicles - self._available, 0).sum() + others)
 
     def short_between_s(self, use: Use) -> tuple[float, float]:
-        """Return when a shortage starts and ends. Trains may be too close at any time."""
+        """Return when a shortage starts and ends. One of another kind than vehicles has no time."""
         minutes = np.flatnonzero((use.vehicles > self._available).any(axis=0)).tolist()
         if not minutes:
             return -np.inf, np.inf

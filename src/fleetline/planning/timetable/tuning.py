@@ -29,10 +29,6 @@ UNPRICED_REFUSAL_MIN = 60
 MOST_LOST = 0.4
 # Where the times of journeys are only assumed, a line gets at most this many times today's trips.
 MOST_GROWTH_ON_A_GUESS = 2
-# Each pull-out more than today's counts as the hour of standing that it saves. To have any more at
-# all counts as so many hours besides, since a scheduler must then find further duties.
-PULL_OUT_HOURS = 1
-MORE_PULL_OUTS_HOURS = 2
 # A move is charged for each count of hours that is within about this share of being the tightest.
 TIGHTEST_WITHIN = 0.01
 
@@ -62,9 +58,9 @@ TRIP_S = 3_600  # A move may free a vehicle for about so long after its own time
 
 # If the lines have no more ways than this to run bands, all are judged first. It takes seconds.
 MOST_ENUMERATED = 500
-# Each round starts at one of these multiples of the price of an hour. A third takes half as much
-# time again, and seldom gains.
-SWINGS = (1, 0.6)
+# The second round starts at this multiple of the price of an hour. A third takes half as much time
+# again, and seldom gains.
+SWING = 0.6
 # The price grows by a factor of e for each such share of today's hours over the budget,
 PRICE_SCALE = 0.1
 STEEPEST = 5  # but by no more than so many such factors at once.
