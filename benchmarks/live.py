@@ -10,7 +10,7 @@ import fleetline
 from benchmarks.cities import DATA, city
 from benchmarks.measure import row
 from tests.support.browser import browsing
-from tests.support.live import served
+from tests.support.live import saved, served
 
 # Drags by a few pixels a frame, as a hand would, then lets go. Gives each frame's milliseconds.
 PAN = """async () => {
@@ -103,6 +103,38 @@ def live_edits():
         for kind, runs in found.items():
             cold, *shares, error = map(statistics.median, zip(*runs, strict=True))
             row(name, kind, f"{cold:.2f} s", *(f"{share:.2f}" for share in shares), f"{error:.2%}")
+
+
+def live_clicks():
+    """a click on Santa Cruz's map until the meter moves, as a share of a cold `evaluate`"""
+    scenario = fleetline.load(DATA / "santa-cruz")
+    network = scenario.periods["midday"].network
+    places = network.places
+    found = defaultdict(list)
+    with tempfile.TemporaryDirectory() as out, served(DATA / "santa-cruz", out=Path(out)) as client:
+        client.settled()
+        for line in ("1", "2", "35", "73", "75"):
+            stops = next(p.stops for p in network.patterns if network.lines[p.line].id == line)
+            beside = [(places.lat[s] + 0.005, places.lon[s]) for s in stops[[-1, len(stops) // 2]]]
+            clicks = {"extend": beside[0], "divert": beside[1], "cut_back": places.id[stops[-6]]}
+            for tool, place in clicks.items():
+                start = time.perf_counter()
+                assert not client.click(tool, line, place)
+                client.until(lambda state: state["meter"])
+                taken = time.perf_counter() - start
+                hours, path = client.settled()["meter"]["hours"], saved(client)
+                start = time.perf_counter()
+                changed = fleetline.load(path)
+                loaded = time.perf_counter()
+                assert fleetline.evaluate(changed).summary["vehicle_hours"] == hours
+                end = time.perf_counter()
+                found[tool].append((taken, taken / (end - start), taken / (end - loaded)))
+                client.press("undo")
+                client.settled()
+    row("Tool", "Meter", "Of evaluate", "With the files loaded", "Slowest click")
+    for tool, runs in found.items():
+        taken, *shares = map(statistics.median, zip(*runs, strict=True))
+        row(tool, f"{taken:.2f} s", *(f"{share:.2f}" for share in shares), f"{max(runs)[0]:.2f} s")
 
 
 def large_map():

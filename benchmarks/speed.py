@@ -12,10 +12,11 @@ from benchmarks.estimation import city_from_totals
 from benchmarks.following import against_sumo, following, following_growth
 from benchmarks.frank_wolfe import frank_wolfe
 from benchmarks.generated import separate_lines
-from benchmarks.live import large_map, live_edits
+from benchmarks.live import large_map, live_clicks, live_edits
 from benchmarks.measure import in_own_process, row, run, seconds
 from benchmarks.people import people_memory, people_time
 from benchmarks.printed_u2 import solve_printed
+from benchmarks.routes import hidden_stretches
 from benchmarks.spread import spread_time
 from benchmarks.timetables import bart_timetables, large_timetable_plans, timetable_plans
 from benchmarks.whole_day import blocking_growth, whole_day
@@ -242,5 +243,16 @@ if __name__ == "__main__":
     assigning = [passes, equilibrium, upper_level, whole_city, growth, city_from_totals]
     timetables = [following, following_growth, against_sumo, bart_timetables]
     timetables += [timetable_plans, large_timetable_plans]
-    timetables += [people_time, people_memory]
-    run([*assigning, *timetables, blocking_growth, whole_day, spread_time, live_edits, large_map])
+    timetables += [people_time, people_memory, hidden_stretches]
+    run(
+        [
+            *assigning,
+            *timetables,
+            blocking_growth,
+            whole_day,
+            spread_time,
+            live_edits,
+            live_clicks,
+            large_map,
+        ]
+    )

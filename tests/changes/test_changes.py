@@ -121,7 +121,9 @@ def test_vehicles_pass_a_closed_stop_as_if_it_were_not_in_the_tables():
 
 def test_a_ride_that_no_line_runs_takes_the_given_minutes():
     new = {"add_line": "X", "stops": ["A", "E", "C"], "headway_min": 10}
-    assert "no line runs from Ash to Elm" in problems({"changes": [new]}, **TABLES)
+    assert "no line runs from Ash to Elm" in problems(
+        {"changes": [new | {"minutes": [1, 2, 3]}]}, **TABLES
+    )
     lines = fleetline.evaluate(changed(new | {"minutes": [7]})).lines
     assert lines.filter(line="X")["round_trip_min"].item() == 2 * (7 + 5 + 5)
 

@@ -101,7 +101,7 @@ def test_every_step_of_a_long_edit_gives_what_the_saved_scenario_gives(on_a_feed
             assert client.edit(*edit) == ""
             figures_agree_with_the_saved_scenario(client)
         assert headways(client) == {"R": [15, 30], "S": [None, 15]}
-        assert meter(client)["short_periods"] == ["late"]
+        assert meter(client)["over_fleet"] == meter(client)["vehicles"] - 5 > 0
 
 
 def test_only_the_period_that_an_edit_touches_is_assigned_again(monkeypatch):
@@ -180,6 +180,7 @@ def test_todays_figure_in_a_cell_takes_the_edit_back_and_a_cell_without_trips_sa
     with served(write_day()) as client:
         for headway in ("20", "15"):
             client.edit("headway_min", headway, "R", "late")
+        client.edit("locked", False, "R", "late")
         assert not client.settled()["reset"]
         client.edit("last", "07:00", "R")
         assert "Move its first or last trip" in client.edit("headway_min", "20", "R", "late")
@@ -192,6 +193,7 @@ def test_a_feeds_cell_has_the_headway_of_its_bands_and_typing_it_takes_the_edit_
         client.edit("headway_min", "20", "R")
         assert client.settled()["reset"]
         client.edit("headway_min", "10", "R")
+        client.edit("locked", False, "R")
         assert not client.settled()["reset"]
 
 
@@ -203,7 +205,7 @@ def test_a_periods_own_files_fleet_and_changes_survive_saving_elsewhere():
         client.edit("headway_min", "30", "R", "late")
         client.edit("fleet", "5")
         printed = figures_agree_with_the_saved_scenario(client)
-        assert meter(client)["short_periods"] == ["early", "late"]
+        assert meter(client)["over_fleet"] == printed["vehicles"] - 5 > 0
     assert (printed["trips"], printed["vehicle_hours"]) == (134, 28)
 
 

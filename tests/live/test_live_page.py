@@ -13,9 +13,12 @@ from playwright.sync_api import expect
 from fleetline.examples import TWENTE
 from fleetline.planning.planner import Planner
 from tests.live.test_day import write_day
+from tests.live.test_drawing import town
 from tests.planning.test_year import start_a_week
+from tests.support import validation
 from tests.support.browser import browsing, needs_browser, overflows, point_on_map
 from tests.support.dated import all_runs, vehicle_hours
+from tests.support.exports import trips_of
 from tests.support.feeds import demand, in_blocks, service
 from tests.support.live import figures_agree_with_the_saved_scenario, saved, served
 from tests.support.paths import DATA
@@ -256,3 +259,94 @@ def test_each_type_of_day_has_a_tab_and_one_feed_and_one_file_have_the_edits_of_
         < days["saturday"]["vehicle_hours"]
         < days["saturday"]["today"]["vehicle_hours"]
     )
+
+
+@pytest.mark.shared
+def test_santa_cruz_is_redrawn_on_the_map_and_its_feed_has_that_at_once():
+    source = DATA / "santa-cruz/gtfs.zip"
+    with served(DATA / "santa-cruz", out=Path("saved")) as client, browsing() as visit:
+        page = visit(client.address, width=1280)
+        settles_at(page, 68)
+        assert not overflows(page)
+        page.select_option("#route-line", "79")
+        press(page, "Extend")
+        page.evaluate("void networkMap.map.setView([36.93, -121.76], 15, { animate: false })")
+        page.mouse.click(*point_on_map(page, 36.934, -121.752))
+        put(page, "Journeys at New stop 1", "200")
+
+        page.select_option("#route-line", "75")
+        press(page, "Cut back")
+        put(page, "Or find a stop", "Green Valley Rd & Devon Ln")
+        page.get_by_label("Last trip of 90X").fill("16:00")
+        with page.expect_download(timeout=120_000) as download:
+            press(page, "Feed ↓")
+        download.value.save_as("page.zip")
+
+        trips = trips_of("page.zip", "2024-07-17")
+        by_line = {line: [t for t in trips if t.route == line] for line in ("79", "75", "90X")}
+        assert {(t.stops[0], t.stops[-1]) for t in by_line["79"]} == {("new-1", "new-1")}
+        assert not any("1432" in t.stops for t in by_line["75"])
+        assert len(by_line["75"]) == sum(t.route == "75" for t in trips_of(source, "2024-07-17"))
+        assert max(t.times[0] for t in by_line["90X"]) <= 16 * 60
+        assert validation.errors("page.zip") <= validation.errors(source)
+
+        printed = figures_agree_with_the_saved_scenario(client)
+        assert printed["trips"] - printed["today"]["trips"] == pytest.approx(200)
+        expect(page.locator("#hours .figure")).to_have_text(
+            f"{round(printed['vehicle_hours'], 1):g}"
+        )
+
+
+def test_bands_locks_and_a_new_line_by_keyboard_and_a_click_on_a_stops_name():
+    with served(town()) as client, browsing() as visit:
+        page = visit(client.address, width=1280)
+        settles_at(page, 3)
+        put(page, "Headway of R, late", "20")
+        expect(page.get_by_label("Lock R, late")).to_be_checked()
+
+        page.get_by_label("Bands of R").press("Enter")
+        expect(page.get_by_label("Band: from").first).to_have_value("05:00")
+        put(page, "Band: headway", "10")
+        settles_at(page, 5)
+        press(page, "Remove")
+        settles_at(page, 3)
+
+        page.get_by_role("button", name="New line").press("Enter")
+        for stop in ("Ash", "49.97, 5.0"):
+            put(page, "Or find a stop", stop)
+        expect(page.locator("#lines a")).to_have_text(["N1", "R", "S"])
+        press(page, "Undo")
+        expect(page.locator("#lines a")).to_have_text(["R", "S"])
+        page.keyboard.press("Escape")
+        settles_at(page, 3)
+
+        name = page.locator("#map .place", has_text="Cedar")
+        name.scroll_into_view_if_needed()
+        box = name.bounding_box()
+        page.mouse.click(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2)
+        expect(page.locator(".leaflet-popup strong")).to_have_text("Cedar")
+
+
+def test_a_long_grid_keeps_its_headings_in_sight_and_hides_no_focus():
+    lines = "".join(f"L{i},10\n" for i in range(60))
+    stops = "".join(f"L{i},o,A,0\nL{i},o,C,5\n" for i in range(60))
+    path = write(
+        lines=f"line,headway_min\n{lines}",
+        line_stops=f"line,pattern,stop,minutes\n{stops}",
+        demand="origin,destination,trips\nA,C,9\n",
+    )
+    is_on_top = """(shown) => {
+      const { x, y, width, height } = shown.getBoundingClientRect();
+      return shown.contains(document.elementFromPoint(x + width / 2, y + height / 2));
+    }"""
+    with served(path) as client, browsing() as visit:
+        page = visit(client.address, width=1280)
+        expect(page.locator("#status")).to_have_text("Settled.")
+        page.get_by_label("Headway of L59").focus()
+        page.wait_for_function(
+            is_on_top, arg=page.locator("#lines thead th").nth(1).element_handle(), timeout=5_000
+        )
+        page.locator("#short-turn button").focus()
+        for _ in range(250):
+            page.keyboard.press("Shift+Tab")
+            assert page.locator(":focus").evaluate(is_on_top)

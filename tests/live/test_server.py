@@ -183,7 +183,6 @@ def test_a_newer_edit_cancels_the_older_and_a_first_answer_is_rough(monkeypatch)
         client.settled()
         client.edit("vehicles", "4", "2")
         assert not client.until(lambda state: state["answer"])["answer"]["settled"]
-        assert client.ask("POST", "/report")[0] == 422
         client.edit("vehicles", "5", "2")
         held.set()
         assert client.settled()["answer"]["settled"]

@@ -33,10 +33,17 @@ class Client:
         assert status < 300, content
         return content
 
-    def edit(self, key, value, line=None, period=None):
+    def edit(self, key, value, line=None, period=None, **others):
         """The message, if the edit is refused."""
-        body = json.dumps({"key": key, "value": value, "line": line, "period": period})
+        body = json.dumps({"key": key, "value": value, "line": line, "period": period, **others})
         return self.ask("POST", "/edit", body)[1].decode()
+
+    def click(self, tool, line, *places):
+        """Each place is a stop's id, or a latitude and a longitude."""
+        clicks = [
+            {"stops": [p]} if isinstance(p, str) else {"lat": p[0], "lon": p[1]} for p in places
+        ]
+        return self.edit(tool, None, line, clicks=clicks)
 
     def until(self, holds):
         state = {"version": -1}

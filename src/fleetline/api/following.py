@@ -99,16 +99,24 @@ class Follower:
         self._progress = progress
         self._by_pair = compared and study.periods[0].published is not None
         self.todays_service = _todays_service(study, todays_service)
-        self.today = self._follow_today(study)
+        self.today = self._follow_today()
         # Only a feed's vehicles are counted from these trips, so only its solutions hold them.
         self.counted_today = self.todays_service if study.periods[0].published else None
 
-    def _follow_today(self, study: Study) -> Followed | None:
-        """Follow passengers through today's timetable, if there is one."""
+    def _follow_today(self, *, with_changed_demand: bool = False) -> Followed | None:
+        """Follow passengers through today's timetable, if there is one. It gets any stops that
+        changes add, so that its figures by stop line up with theirs."""
         if not (service := self.todays_service):
             return None
-        baselines = study.baseline.periods
-        return self._through(baselines, service.continued, [p.given_plan for p in baselines])
+        periods = [period.baseline.with_places_of(period) for period in self._periods]
+        if with_changed_demand:
+            periods = [
+                replace(p, demand=new.demand) for p, new in zip(periods, self._periods, strict=True)
+            ]
+        timetable = service.continued
+        for places in (period.network.places for period in periods):
+            timetable = timetable.with_stops_of(places)
+        return self._through(periods, timetable, [period.given_plan for period in periods])
 
     def follow_plan(self, solutions: Sequence[Solution]) -> tuple[Followed, Service]:
         """Follow passengers through the solutions' service, and return both."""
@@ -129,12 +137,15 @@ class Follower:
     ) -> Iterator[Solution]:
         """Yield the solutions. On a feed, their winners and losers now come from followed
         journeys."""
-        first_piece = 0
+        first_piece, today = 0, self.today
+        if self._by_pair and any(period.demand.has_assumed_trips for period in self._periods):
+            # Journeys that changes add need a time today too, to be compared with.
+            today = self._follow_today(with_changed_demand=True)
         for solution in solutions:
             scenario = solution.outcome.scenario
-            if solution.today and self.today and self._by_pair:
+            if solution.today and today and self._by_pair:
                 was, now = (
-                    _journeys(service, scenario, first_piece) for service in (self.today, followed)
+                    _journeys(service, scenario, first_piece) for service in (today, followed)
                 )
                 solution = with_journeys(
                     solution, {trips: (was[trips], now[trips]) for trips in now}

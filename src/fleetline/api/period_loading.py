@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 
 from fleetline.demand.build import build_demand
 from fleetline.demand.counts.table import Counts, read_rows
@@ -20,6 +21,7 @@ from fleetline.demand.records import Records, TotalRecords
 from fleetline.errors import InputError
 from fleetline.io.compat.tables import is_from_first_release
 from fleetline.io.findings import Findings
+from fleetline.io.gtfs.reading.shapes import FeedShapes
 from fleetline.io.people import doubts_about, read_areas
 from fleetline.io.scenario.period_network import PeriodNetwork, read_network, table_sources
 from fleetline.io.tables.grid import TableSources
@@ -135,7 +137,9 @@ def _with_feed(scenario: Scenario, read: PeriodNetwork, span_s: tuple[int, int])
     if not feed:
         return scenario
     absent = set(read.feed_lines) - {line.id for line in scenario.network.lines}
-    scenario = replace(scenario, published=feed.published(span_s), agencies=feed.agencies)
+    shapes = FeedShapes(tuple(settings.feeds), Path(scenario.folder), scenario.settings.files)
+    published = replace(feed.published(span_s), shapes=shapes)
+    scenario = replace(scenario, published=published, agencies=feed.agencies)
     if absent and is_from_first_release(settings):
         lines = {line: feed.timetable.name_of(line) for line in absent}
         return scenario.with_notes(

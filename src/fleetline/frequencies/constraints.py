@@ -83,10 +83,13 @@ def todays_need(scenario: Scenario, fleet: str | None = None) -> int | None:
 
 
 def with_one_fleet(periods: Sequence[Scenario]) -> list[Scenario]:
-    """Let periods that share a budget share a fleet too. Where a period's fleet would be what it
-    needs today, it becomes what the busiest period needs."""
-    if len(periods) == 1 or not periods[0].settings.budget.is_set:
-        return list(periods)
+    """Let periods that share a budget share a fleet too."""
+    is_shared = len(periods) > 1 and periods[0].settings.budget.is_set
+    return with_peak_fleet(periods) if is_shared else list(periods)
+
+
+def with_peak_fleet(periods: Sequence[Scenario]) -> list[Scenario]:
+    """Where a period's fleet would be what it needs today, make it what the busiest one needs."""
 
     def peak(fleet: str | None) -> int | None:
         needs = [todays_need(period, fleet) for period in periods]

@@ -39,6 +39,7 @@ def _for_one_day(session: Session) -> ASGIApp:
         "redo": lambda: session.step(1),
         "reset": session.reset,
         "plan": session.plan,
+        "suggest": session.suggest,
         "stop": session.stop,
         "simulate": session.simulate,
         "save": session.save,
@@ -67,6 +68,10 @@ def _for_one_day(session: Session) -> ASGIApp:
 
     async def edit(request: Request) -> Response:
         await run_in_threadpool(session.edit, FieldInput.model_validate_json(await request.body()))
+        return Response(status_code=204)
+
+    def take_move(request: Request) -> Response:
+        session.take_move(request.path_params["number"])
         return Response(status_code=204)
 
     def act(action: Callable[[], None], _: Request) -> Response:
@@ -99,6 +104,7 @@ def _for_one_day(session: Session) -> ASGIApp:
             Route("/period", period),
             Route("/profile", profile),
             Route("/edit", edit, methods=["POST"]),
+            Route("/move/{number:int}", take_move, methods=["POST"]),
             *(Route(f"/{name}", partial(act, actions[name]), methods=["POST"]) for name in actions),
             *(Route(f"/{kind}", partial(download, kind), methods=["POST"]) for kind in DOWNLOADS),
         ],

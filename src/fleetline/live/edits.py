@@ -1,8 +1,8 @@
 """What a planner has done on the live page, and the changes that a scenario file would have for it.
 
 The page has one field for each thing, so a new value in a field replaces the one before. The
-changes come in an order in which they can be made: new lines, closed stops, demand and spans first,
-then the values of the grid's cells, and last the cuts.
+changes come in an order in which they can be made: what was drawn on the map, then short turns,
+closed stops, demand and spans, then bands and a plan's edits, the grid's cells, and last the cuts.
 """
 
 import math
@@ -17,7 +17,7 @@ from fleetline.model.outcome import Outcome
 from fleetline.model.plan import headway_for, vehicles_for
 from fleetline.model.settings import Budget
 from fleetline.model.study import Study
-from fleetline.service.changes.routes import short_turn
+from fleetline.service.changes.patterns import short_turn
 
 _ORDER = ("add_line", "close_stop", "scale_demand", "line")
 
@@ -43,10 +43,10 @@ def cells_of(study: Study) -> dict[LinePeriod, Line]:
 class PageEdits:
     """In its methods, `base` is the study with the changes `before_cells` made, and no cell's."""
 
-    network: tuple[Change, ...] = ()  # new lines, closed stops, scaled demand and spans
-    planned: tuple[
-        PlanEdit, ...
-    ] = ()  # the edits of trips of a plan that was made on the timetable
+    drawn: tuple[Change, ...] = ()  # new stops, routes and lines, and journeys, in their order
+    network: tuple[Change, ...] = ()  # short turns, closed stops, scaled demand and spans
+    bands: tuple[Change, ...] = ()  # the planner's own edits of trips
+    planned: tuple[PlanEdit, ...] = ()  # the edits of a plan that was made on the timetable
     cells: Mapping[LinePeriod, Mapping[str, Any]] = field(default_factory=dict)  # keys of a change
     cut: frozenset[LinePeriod] = frozenset()
     fleet: int | None = None
@@ -61,7 +61,7 @@ class PageEdits:
     @property
     def before_cells(self) -> tuple[Change, ...]:
         """The changes that are made before those of the grid's cells."""
-        return *self.network, *(edit.change for edit in self.planned)
+        return *self.drawn, *self.network, *self.bands, *(edit.change for edit in self.planned)
 
     def named_by(self, kind: str) -> list[Any]:
         """List what the network's changes of one kind name, such as the stops that are closed."""
@@ -123,13 +123,15 @@ class PageEdits:
         return edits.cutting(dropped, base)
 
     def cutting(self, cells: Iterable[LinePeriod], base: Study) -> Self:
-        """Cut some cells. A short turn that was added on the page and is now cut in all of its
+        """Cut some cells. A line that was added on the page and is now cut in all of its
         periods is removed from the edits, unless another short turn runs along it."""
         cut = self.cut | {*cells}
         kept = {cell.line for cell in (*cells_of(base), *self.proposed) if cell not in cut}
-        gone = {*self.named_by("add_line")} - kept - {change.along for change in self.network}
+        added = {change.add_line for change in (*self.drawn, *self.network) if change.add_line}
+        gone = added - kept - {change.along for change in self.network}
         return replace(
             self.without(lambda change: bool({change.add_line, change.line} & gone)),
+            drawn=tuple(c for c in self.drawn if not {c.add_line, c.line} & gone),
             cells={cell: values for cell, values in self.cells.items() if cell.line not in gone},
             cut=frozenset(cell for cell in cut if cell.line not in gone),
             proposed=frozenset(cell for cell in self.proposed if cell.line not in gone),

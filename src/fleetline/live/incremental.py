@@ -205,10 +205,10 @@ def count_as_given(study: Study) -> list[Resources]:
 
 def routes_key(scenario: Scenario) -> str:
     """Return a digest of all that changes can alter in a period's assignment, its plan apart."""
-    kinds = ("add_line", "close_stop", "scale_demand")
+    kinds = ("add_line", "close_stop", "scale_demand", "add_stop", "add_demand")
     # A baseline's settings list the changes too, although it is from before they were made.
     made = scenario.settings.changes if scenario.is_changed else ()
-    changes = [change.given for change in made if change.kind in kinds]
+    changes = [change.given for change in made if change.kind in kinds or change.edits_route]
     lines = [(line.id, line.load_cv) for line in scenario.network.lines]
     parts = [time_slice.part for time_slice in scenario.demand.slices]
     digest = blake2b(repr((scenario.name, changes, lines, parts)).encode(), digest_size=16)

@@ -4,7 +4,12 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from fleetline.frequencies.constraints import fleet_size, todays_need, with_one_fleet
+from fleetline.frequencies.constraints import (
+    fleet_size,
+    todays_need,
+    with_one_fleet,
+    with_peak_fleet,
+)
 from fleetline.model.resources import Resources, todays_hours
 from fleetline.model.settings import Budget
 from fleetline.model.study import Study
@@ -23,8 +28,10 @@ class Meter(NamedTuple):
     vehicles: int  # at the peak
     todays_vehicles: int | None
     fixed_vehicles: int  # those of them that come from outside the fleet
-    fleet: float | None  # at the peak
-    short_periods: list[str | None]  # those that need more vehicles than their fleet has
+    fleet: float | None
+    # Where periods have fleets of different sizes, that is the fleet of this one, the tightest.
+    fleet_period: str | None
+    over_fleet: int  # the vehicles that this fleet lacks
 
 
 def hours_of(resources: Sequence[Resources]) -> float:
@@ -48,8 +55,11 @@ def read_meter(
     if saved and not may_spend:
         # Savings count towards a budget that cuts, and come off one that has hours to spare.
         plan_hours = min(budget_hours, max(budget_hours - saved, hours)) if budget_hours else hours
-    sizes = map(fleet_size, with_one_fleet(study.periods))
-    fleets = [math.inf if size is None else size for size in sizes]
+    fleets = fleets_of(study)
+    over = [
+        used.vehicles - used.fixed_vehicles - n for used, n in zip(resources, fleets, strict=True)
+    ]
+    tightest = over.index(max(over))
     peak = max(range(len(resources)), key=lambda k: resources[k].vehicles)
     return Meter(
         hours=hours,
@@ -60,13 +70,28 @@ def read_meter(
         vehicles=resources[peak].vehicles,
         todays_vehicles=_todays_peak(study),
         fixed_vehicles=resources[peak].fixed_vehicles,
-        fleet=fleets[peak] if fleets[peak] < math.inf else None,
-        short_periods=[
-            period.name
-            for period, used, fleet in zip(study.periods, resources, fleets, strict=True)
-            if used.vehicles - used.fixed_vehicles > fleet
-        ],
+        fleet=fleets[tightest] if fleets[tightest] < math.inf else None,
+        fleet_period=study.periods[tightest].name if len(set(fleets)) > 1 else None,
+        over_fleet=int(max(over[tightest], 0)),
     )
+
+
+def fleets_of(study: Study) -> list[float]:
+    """Return each period's fleet. One that states none has what the busiest needs today."""
+    sizes = (fleet_size(period) for period in with_peak_fleet(study.periods))
+    return [math.inf if size is None else size for size in sizes]
+
+
+def with_room_for(study: Study, resources: Sequence[Resources]) -> Study:
+    """Let a plan keep the vehicles that the planner's edits take, as far as the meter allows."""
+    periods = []
+    for period, used, most in zip(
+        with_one_fleet(study.periods), resources, fleets_of(study), strict=True
+    ):
+        needed = min(used.vehicles - used.fixed_vehicles, most)
+        is_short = needed > (fleet_size(period) or math.inf)
+        periods.append(period.changing("fleet", vehicles=int(needed)) if is_short else period)
+    return study.with_periods(periods)
 
 
 def _todays_peak(study: Study) -> int | None:

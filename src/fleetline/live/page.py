@@ -3,10 +3,15 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
+from fleetline.live.bands import bands_data
+from fleetline.live.drawing import new_stops
 from fleetline.live.edits import LinePeriod, PageEdits, cells_of
 from fleetline.live.meter import Meter
+from fleetline.model.clock import format_clock
 from fleetline.model.network import NOT_RUN, Line
-from fleetline.model.notes import Note, texts, to_do
+from fleetline.model.notes import Note, distinct, texts, to_do
 from fleetline.model.scenario import Scenario
 from fleetline.model.service import whole_day
 from fleetline.model.source import Drawing
@@ -31,6 +36,7 @@ from fleetline.service.bands.reading import read_bands
 # A cell steps through these headways where the scenario has no menu. Each repeats every two hours.
 _CLOCK_FACE_MIN = (2, 3, 4, 5, 6, 7.5, 10, 12, 15, 20, 30, 40, 60, 120)
 _IN_ONE_PERIOD = ("vehicles", "peak_load", "over_limit", "unserved")
+_UNCOUNTED = ("span-trips-uncounted", "edited-trips-uncounted")
 _ON_THE_METER = ("vehicle_hours", "vehicles")
 _METERED_HOURS = ("hours", "todays_hours", "budget_hours", "saved_hours", "plan_hours")
 _METERED_VEHICLES = ("vehicles", "todays_vehicles", "fixed_vehicles", "fleet")
@@ -44,6 +50,7 @@ def live_page(study: Study, name: str, day_types: Sequence[str] = ()) -> str:
         day_types=day_types,
         day_type=study.settings.day_type,
         display=Display(loads_vary=spread_source(study.periods) is not None),
+        is_on_a_feed=all(period.published for period in study.periods),
         types=[kind.name for kind in study.settings.vehicle_types],
         periods=[(period.name, period.settings.period) for period in study.periods],
         **heading(study.periods),
@@ -78,6 +85,7 @@ def fields_data(
         for line, (name, colour) in zip(network.lines, labels, strict=True):
             rows.setdefault(line.id, {"id": line.id, "name": name, "colour": colour})
     now = cells_of(study)
+    spans, todays_spans = _spans(study), _spans(study.baseline)
     for line_id, row in rows.items():
         cells = [LinePeriod(line_id, period.name) for period in study.periods]
         row["cells"] = [
@@ -85,6 +93,7 @@ def fields_data(
             for cell in cells
         ]
         row |= {end: edits.span_of(line_id).get(end) for end in ("first", "last")}
+        row |= {"span": spans.get(line_id), "todays_span": todays_spans.get(line_id)}
     order = {name: i for i, name in enumerate(natural_order([r["name"] for r in rows.values()]))}
     budget = study.settings.budget
     share = budget.of_today and f"{100 * budget.of_today:g}%"
@@ -95,9 +104,29 @@ def fields_data(
         "fleet": _if_all_alike([fleet.vehicles for fleet in settings]),
         "limit": _if_all_alike([fleet.limit for fleet in settings]),
         "demand_percent": round(100 * next(iter(edits.named_by("scale_demand")), 1), 9),
+        "new_stops": new_stops(edits),
+        "uncounted": texts(
+            distinct(n for p in study.periods for n in p.notes if n.kind in _UNCOUNTED)
+        ),
         "closed": edits.named_by("close_stop"),
         "steps": [sorted(fleet.headways_min or _CLOCK_FACE_MIN) for fleet in settings],
         "lines": sorted(rows.values(), key=lambda row: order[row["name"]]),
+    }
+
+
+def _spans(study: Study) -> dict[str, dict[str, str]]:
+    """Return when each of a feed's lines has its first and last trip, in the periods or not."""
+    if not (feed := study.periods[0].published) or len(study.split_by_feed()) > 1:
+        return {}
+    timetable = feed.timetable
+    trips = timetable.trips.take(timetable.in_service & (timetable.trips.day == 0))
+    starts_s = {timetable.lines[i]: trips.start_s[trips.line == i] for i in np.unique(trips.line)}
+    return {
+        line: {
+            "first": format_clock(times_s.min() // 60),
+            "last": format_clock(times_s.max() // 60),
+        }
+        for line, times_s in starts_s.items()
     }
 
 
@@ -136,11 +165,12 @@ def meter_data(meter: Meter) -> dict[str, Any]:
     return figures | {"text": text}
 
 
-def answer_data(report: Report, *, settled: bool) -> dict[str, Any]:
+def answer_data(report: Report, edits: PageEdits, *, settled: bool) -> dict[str, Any]:
     """Return a result's figures, and its HTML from templates, which escape users' text."""
     summary, display, grid = report.summary, report.display, report.grid_cells
     notes = [note for note in report.notes if not _is_on_the_meter(note)]
     first = to_do(notes)
+    service = report.tables[0].solution.service
     shown = [card for key, card in cards(report).items() if key not in _ON_THE_METER]
     journeys = Card(display.label("trips"), display.text("trips", summary.trips), "")
     return {
@@ -159,6 +189,7 @@ def answer_data(report: Report, *, settled: bool) -> dict[str, Any]:
         "warnings": texts(note for note in notes if note not in first),
         # Each line's row of the service grid, as the report has it.
         "lines": {row.line: _by_column(row.cells, grid) for row in grid.table.rows},
+        "bands": bands_data(service.bands, edits) if service else {},
         "cells": [_cells(tables, display) for tables in report.tables],
     }
 
@@ -170,7 +201,8 @@ def _by_column(row: Sequence[Cell], grid: GridCells) -> dict[str, Any]:
 
 
 def _is_on_the_meter(note: Note) -> bool:
-    return note.kind == "over-limit" and dict(note.values)["name"] in ("budget", "fleet")
+    is_limit = note.kind == "over-limit" and dict(note.values)["name"] in ("budget", "fleet")
+    return is_limit or note.kind in _UNCOUNTED
 
 
 def _cells(tables: Tables, display: Display) -> list[dict[str, Any]]:
@@ -199,7 +231,11 @@ class PeriodView:
     def routes(self) -> dict[str, Any]:
         """Return what changes only when the routes do."""
         network, stations = self._scenario.network, self._map.stations
-        served = {*self._scenario.baseline.network.served_stops, *network.served_stops}
+        served = {
+            *self._scenario.baseline.network.served_stops,
+            *network.served_stops,
+            *network.added_stops,
+        }
         ids = network.places.id
         patterns: list[list[dict[str, Any]]] = [[] for _ in network.lines]
         for pattern in sorted(network.patterns, key=lambda p: -p.share * len(p.stops)):
@@ -208,7 +244,11 @@ class PeriodView:
         return {
             "layout": self._map.layout(),
             "stations": [
-                {"name": name, "stops": [ids[place] for place in members if place in served]}
+                {
+                    "id": ids[members[0]],
+                    "name": name,
+                    "stops": [ids[place] for place in members if place in served],
+                }
                 for name, members in zip(stations.names, stations.members, strict=True)
             ],
             "lines": [line.id for line in network.lines],

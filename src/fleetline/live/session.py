@@ -5,7 +5,7 @@ It lives here and not in the browser, so that a reload loses nothing.
 
 import logging
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -18,12 +18,15 @@ from fleetline.api.solving import asks_to_follow, with_followed
 from fleetline.api.week import WeekResult
 from fleetline.errors import ChangeError, FleetlineError, InputError
 from fleetline.io.gtfs.reading.shapes import read_drawings
+from fleetline.live.bands import moves_data, with_band
 from fleetline.live.edits import PageEdits
 from fleetline.live.fields import FieldInput, with_input
 from fleetline.live.incremental import routes_key
 from fleetline.live.meter import Meter
 from fleetline.live.page import PeriodView, answer_data, fields_data, meter_data, published_headways
 from fleetline.live.workbench import Draft, Workbench
+from fleetline.model.moves import RankedMove
+from fleetline.model.network import line_names
 from fleetline.model.outcome import Solutions
 from fleetline.model.progress import Progress
 from fleetline.model.study import Week
@@ -59,7 +62,7 @@ class _Answer:
 
     def __init__(self, draft: Draft, solutions: Solutions, result: Result, settled: bool) -> None:
         self.draft, self.solutions, self.result = draft, solutions, result
-        self.data = answer_data(result.report, settled=settled)
+        self.data = answer_data(result.report, draft.edits, settled=settled)
 
 
 class Session:
@@ -90,6 +93,7 @@ class Session:
         self._published = published_headways(bench.given.study)
         self._views: dict[int, tuple[str, PeriodView]] = {}  # by period, with its routes' key
         self._download_step = ""
+        self._moves: Sequence[RankedMove] = ()
         self._lock = threading.RLock()
         self._writing = threading.Lock()
         with self._lock:
@@ -120,16 +124,38 @@ class Session:
         """Start planning the current draft. The plan that is found becomes a new edit."""
 
         def work(job: _Job) -> None:
-            edits, ending = self.bench.plan(draft, job.progress, job.stopping)
+            edits, ending, moves = self.bench.plan(draft, job.progress, job.stopping)
             with self._lock:
                 job.progress("")
                 self._remember(edits)
-                self._note = ending
+                self._note, self._moves = ending, moves
                 self._notify()
 
         with self._lock:
             draft = self._draft
             self._start(_Job("plan", StopCondition(time_limit_s(draft.study.periods))), work)
+
+    def suggest(self) -> None:
+        """Start ranking the moves that would improve the current draft, and take none of them."""
+
+        def work(job: _Job) -> None:
+            moves = self.bench.suggest(draft, job.progress, job.stopping)
+            with self._lock:
+                job.progress("")
+                self._moves = moves
+                self._note = "" if moves else "No move was found that is worth making."
+
+        with self._lock:
+            draft = self._draft
+            self._start(_Job("plan", StopCondition(time_limit_s(draft.study.periods))), work)
+
+    def take_move(self, number: int) -> None:
+        """Make one of the suggested moves, as an edit of the planner's own."""
+        with self._lock:
+            if not 0 <= number < len(self._moves):
+                raise InputError("That move is no longer suggested.")
+            change = self._moves[number].edit.as_planned().change
+            self._remember(with_band(self._draft.edits, change, self._draft.base))
 
     def simulate(self) -> None:
         """Start following passengers through the timetable of the settled answer."""
@@ -168,8 +194,13 @@ class Session:
             self._download_step = step
 
         result: Result | WeekResult
+        sessions = self.days.values() if self.days and kind != "report" else [self]
+        # The file must have every edit that was made before it was asked for.
+        while any(
+            each._job and not (each._job.kind == "plan" and each._is_settled) for each in sessions
+        ):
+            self._thread.submit(lambda: None).result()
         if self.days and kind != "report":  # A day's report is a page by itself.
-            self._thread.submit(lambda: None).result()  # The other days may still be at work.
             week = Week({name: day._draft.study.for_users() for name, day in self.days.items()})
             result = WeekResult(week, {n: day._settled().result for n, day in self.days.items()})
         else:
@@ -198,6 +229,9 @@ class Session:
                 "fields": fields_data(draft.study, draft.edits, self._drawings, self._published),
                 "meter": meter_data(self._meter) if self._meter else None,
                 "answer": answer.data if answer and answer.draft is draft else None,
+                "moves": moves_data(
+                    self._moves, draft.edits, line_names(p.network for p in draft.study.periods)
+                ),
                 "note": self._note,
                 "fault": self._fault,
                 "undo": self._at > 0,
@@ -213,7 +247,10 @@ class Session:
         key = routes_key(scenario)
         view_key, view = self._views.get(number, ("", None))
         if view is None or view_key != key:
-            view = PeriodView(scenario, self._drawings[number])
+            view = PeriodView(
+                scenario,
+                self._drawings[number].with_new(scenario.new_segments, scenario.network.places),
+            )
             self._views[number] = key, view
         data = {"routes": None if known_routes == key else view.routes() | {"key": key}}
         if not (answer and answer.draft is draft):
@@ -232,7 +269,7 @@ class Session:
 
     def _settled(self) -> _Answer:
         if not (self._answer and self._is_settled):
-            raise InputError("The answer has not settled. Wait for it.")
+            raise InputError(self._fault or "The answer has not settled. Wait for it.")
         return self._answer
 
     def _remember(self, edits: PageEdits) -> None:

@@ -27,8 +27,9 @@ from fleetline.io.scenario.scenario_file import (
 from fleetline.io.scenario.week import documents_by_day, is_a_week, one_day, with_days_edited
 from fleetline.live.edits import PageEdits, cells_of
 from fleetline.live.incremental import Answer, IncrementalEvaluator, count_as_given
-from fleetline.live.meter import Meter, hours_of, read_meter, within_hours
+from fleetline.live.meter import Meter, hours_of, read_meter, with_room_for, within_hours
 from fleetline.model.change import Change
+from fleetline.model.moves import RankedMove
 from fleetline.model.outcome import Solutions
 from fleetline.model.progress import Progress, silent
 from fleetline.model.resources import Resources
@@ -190,12 +191,14 @@ class Workbench:
 
     def plan(
         self, draft: Draft, progress: Progress, stopping: StopCondition
-    ) -> tuple[PageEdits, str]:
-        """Plan the draft. Return the edits that give the best plan found, and how it ended."""
+    ) -> tuple[PageEdits, str, Sequence[RankedMove]]:
+        """Plan the draft. Return the edits that give the best plan found, how it ended, and any
+        moves that it ranked."""
         study, edits = draft.study, draft.edits
         kept_hours, most_hours = 0.0, math.inf
         if _has_service(study):
-            meter = self._meter(draft, draft.loaded.evaluator.count(study, progress), progress)
+            resources = draft.loaded.evaluator.count(study, progress)
+            meter, study = self._meter(draft, resources, progress), with_room_for(study, resources)
             kept_hours = 0.0 if edits.may_spend else meter.saved_hours
             most_hours = meter.plan_hours or math.inf
             if kept_hours:
@@ -217,7 +220,19 @@ class Workbench:
         before = self._hours(planned, progress) + kept_hours
         statuses = [solution.status for solution in solutions.by_period if solution.status]
         ending = min(statuses, key=lambda status: status.proven).message
-        return replace(planned.edits, hours_before_savings=before, may_spend=False), ending
+        edits = replace(planned.edits, hours_before_savings=before, may_spend=False)
+        return edits, ending, solutions.moves or ()
+
+    def suggest(
+        self, draft: Draft, progress: Progress, stopping: StopCondition
+    ) -> Sequence[RankedMove]:
+        """Return the moves that a plan on the timetable would take, and the best of the others."""
+        resources = draft.loaded.evaluator.count(draft.study, progress)
+        periods = with_room_for(draft.study, resources).periods
+        study = draft.study.with_periods(
+            p.changing("planning", method="timetable") for p in periods
+        )
+        return find_plans(study, progress, stopping).moves or ()
 
     def _as_planned(self, draft: Draft, solutions: Solutions, most_hours: float) -> Draft:
         outcomes = [solution.outcome for solution in solutions.by_period]

@@ -17,6 +17,7 @@ from fleetline.model.values import (
     Number,
     Positive,
     Section,
+    StopId,
     Texts,
     Vehicles,
 )
@@ -49,20 +50,29 @@ class LineValues(Section):
 
 
 _OF_A_LINE = (*LineValues.model_fields, "first", "last", "locked")
+# Each way to change a route, with the other keys that it takes.
+_KEYS_OF_ROUTE = {
+    "extend_to": ("from", "minutes"),
+    "cut_back_to": ("instead_of", "walk_m"),
+    "via": ("from", "to", "minutes", "walk_m"),
+}
+_OF_A_ROUTE = {key for edit, keys in _KEYS_OF_ROUTE.items() for key in (edit, *keys)}
 _KEYS_OF_CHANGE = {
     "remove_line": ("between",),
     "close_stop": ("walk_m",),
-    "line": (*_OF_A_LINE, "between", "shift_min", "keep_span"),
+    "line": (*_OF_A_LINE, "between", "shift_min", "keep_span", *_OF_A_ROUTE),
     "add_line": (*_OF_A_LINE, "along", "from", "to", "stops", "minutes", "one_way"),
     "scale_demand": ("origins", "destinations", "near", "within_m"),
     "remove_trips": (),
+    "add_stop": ("name", "lat", "lon"),
+    "add_demand": ("at", "like"),
 }
 # A change that edits a line's trips may have only these keys.
 _OF_A_BAND = ("line", "remove_line", "between", "headway_min", "shift_min", "keep_span", "locked")
 
 
 class Change(LineValues):
-    """An entry of [[changes]]. It is of one of six kinds, each named by a key of its own."""
+    """An entry of [[changes]]. It is of one kind, which is named by a key of its own."""
 
     remove_line: LineId | None = None
     close_stop: str | None = None
@@ -75,6 +85,16 @@ class Change(LineValues):
     stops: Texts | None = None
     minutes: ListOfMinutes | None = None
     one_way: bool | None = None
+    extend_to: Annotated[Texts, Field(min_length=1)] | None = None
+    cut_back_to: str | None = None
+    instead_of: str | None = None
+    via: Texts | None = None
+    add_stop: StopId | None = None
+    lat: Annotated[float, Field(ge=-90, le=90)] | None = None
+    lon: Annotated[float, Field(ge=-180, le=180)] | None = None
+    add_demand: Number | None = None
+    at: str | None = None
+    like: str | None = None
     scale_demand: Number | None = None
     origins: Texts | None = None
     destinations: Texts | None = None
@@ -98,9 +118,13 @@ class Change(LineValues):
         return bool(self.between or self.remove_trips) or self.shift_min is not None
 
     @property
+    def edits_route(self) -> bool:
+        return bool(self.extend_to or self.cut_back_to) or self.via is not None
+
+    @property
     def edits_feed(self) -> bool:
         """Whether it is made on a feed's trips, before the changes that alter the network."""
-        return self.sets_span or self.edits_trips
+        return self.sets_span or self.edits_trips or self.edits_route or bool(self.add_stop)
 
     @property
     def between_s(self) -> tuple[int, int]:
@@ -143,6 +167,14 @@ class Change(LineValues):
             {"stops", "minutes"},
         ):
             raise ValueError("give add_line either along, from and to, or stops")
+        if kind == "line" and keys & _OF_A_ROUTE:
+            self._check_edit_of_route()
+        if ("lat" in keys) != ("lon" in keys):
+            raise ValueError("lat and lon go together")
+        if kind == "add_stop" and self.periods:
+            raise ValueError("a stop is added for the whole day; remove periods")
+        if kind == "add_demand" and not self.at:
+            raise ValueError('say where the journeys start and end, as in at = "HOSP"')
         if ("near" in keys) != ("within_m" in keys):
             raise ValueError("near and within_m go together")
         if self.periods == ():
@@ -157,6 +189,18 @@ class Change(LineValues):
                 'like "25:00"'
             )
         return self
+
+    def _check_edit_of_route(self) -> None:
+        keys = self.given.keys() & _OF_A_ROUTE
+        if len(edits := keys & _KEYS_OF_ROUTE.keys()) != 1:
+            raise ValueError(f"give a change of route just one of {listed(_KEYS_OF_ROUTE)}")
+        (edit,) = edits
+        if stray := sorted(keys - {edit, *_KEYS_OF_ROUTE[edit]}):
+            raise ValueError(f"{listed(stray)} does not go with {edit}; remove it")
+        if edit == "via" and not {"from", "to"} <= keys:
+            raise ValueError(
+                "via needs from and to: the stops where the line leaves its route and rejoins it"
+            )
 
     def _check_edit_of_trips(self) -> None:
         edit = "remove_trips" if self.remove_trips else "between" if self.between else "shift_min"

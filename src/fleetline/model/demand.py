@@ -27,11 +27,13 @@ class Trips:
     cohort: Ints
     per_hour: Floats
     line: Ints | None = None  # the line that a row's passengers keep to, or ANY_LINE
+    assumed: Floats | None = None  # the share of each row that `add_demand` gave it
 
     def take(self, rows: Ints | Bools) -> "Trips":
         line = None if self.line is None else self.line[rows]
         ends = self.origin[rows], self.destination[rows]
-        return Trips(*ends, self.cohort[rows], self.per_hour[rows], line)
+        assumed = None if self.assumed is None else self.assumed[rows]
+        return Trips(*ends, self.cohort[rows], self.per_hour[rows], line, assumed)
 
 
 @dataclass(frozen=True, eq=False)
@@ -172,6 +174,16 @@ class Demand:
     def hours_by_trips(self) -> dict[Trips, float]:
         """Each different set of trips, with the hours for which it holds on a mean day."""
         return hours_by((time_slice.trips for time_slice in self.slices), self.hours)
+
+    @cached_property
+    def places(self) -> Ints:
+        """The places at which some trip starts or ends."""
+        ends = (np.unique(end) for trips in self.parts for end in (trips.origin, trips.destination))
+        return np.unique(np.concatenate([*ends]))
+
+    @property
+    def has_assumed_trips(self) -> bool:
+        return any(time_slice.trips.assumed is not None for time_slice in self.slices)
 
     @property
     def parts(self) -> dict[Trips, int | None]:

@@ -45,7 +45,8 @@ class Impacts:
     riders_lost: float
     # The parts of `riders_change`, in the order of the tables' columns. By line they are boardings.
     riders_by: Mapping[str, Floats]
-    new_paths: float  # the trips that have no path today and gain one, which the estimates omit
+    new_paths: float  # the trips that have no path today and gain one
+    riders_assumed: float  # those of them that a change adds. The estimates count only these.
 
     @property
     def totals(self) -> dict[str, float]:

@@ -216,6 +216,8 @@ class Line:
     locked: bool = False  # A plan leaves it as it runs, and yet it draws on the fleet.
     published: PublishedLine | None = None  # where all of its patterns are a feed's
     span: Span = ANY_TIME
+    has_parents_span: bool = False  # for a short turn that was given no span of its own
+    has_own_shapes: bool = False  # whether a change gives it a route that no feed has a shape for
 
     def keeps_trips(self, headway_min: float) -> bool:
         """Whether the line runs the feed's own trips at this headway."""
@@ -308,6 +310,7 @@ class Network:
     closed_stops: Mapping[int, float] = field(default_factory=dict)
     # From closed stops to the next. They hold both ways, but only at the ends of a trip.
     closure_walks: Walks = NO_WALKS
+    added_stops: frozenset[int] = frozenset()  # those that changes add
 
     @cached_property
     def segments(self) -> Segments:

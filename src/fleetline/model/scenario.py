@@ -3,7 +3,8 @@
 "Today" always means the baseline: the period as it was read, before any change was made to it.
 """
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from hashlib import blake2b
 from typing import Any, NamedTuple, Self
@@ -20,6 +21,7 @@ from fleetline.model.notes import Note, distinct, note, texts
 from fleetline.model.observed import Observed
 from fleetline.model.people import Areas
 from fleetline.model.plan import Plan, plan_as_given
+from fleetline.model.routes import NewSegment, StopPair
 from fleetline.model.service import Published
 from fleetline.model.settings import Settings
 from fleetline.model.spread import MeasuredSpread
@@ -60,6 +62,7 @@ class Scenario:
     asked: tuple[tuple[str, str, float], ...] = ()
     plan_edits: tuple[PlanEdit, ...] = ()  # those that start in this period, or nearest to it
     proposal: tuple[str, ...] = ()  # the feeds whose trips run in place of today's, if any do
+    new_segments: Mapping[StopPair, NewSegment] = field(default_factory=dict)  # that changes add
     agencies: tuple[str, ...] = ()  # the feed's, by name, with that of the most trips first
 
     @cached_property
@@ -138,11 +141,15 @@ class Scenario:
         return blake2b(b"".join(np.asarray(array).tobytes() for array in arrays)).digest()
 
     def with_stops(self, new: Places) -> Self:
-        """Return a copy with more stops. The baseline gets them too, with no service and no walks,
-        so that a result's figures by place line up with today's."""
-        baseline = self.changed_from.with_stops(new) if self.changed_from else None
+        """Return a copy with more stops. They come last, so today's places keep their numbers."""
         network = replace(self.network, places=self.network.places.followed_by(new))
-        return replace(self, network=network, changed_from=baseline)
+        return replace(self, network=network)
+
+    def with_places_of(self, changed: "Scenario") -> Self:
+        """Return today's period with the stops that changes add, which have no service in it."""
+        if len(changed.network.places) == len(self.network.places):
+            return self
+        return replace(self, network=replace(self.network, places=changed.network.places))
 
     def uncrowded(self) -> Self:
         return self.changing("assignment", crowding="none")

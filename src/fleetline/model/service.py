@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import NamedTuple, Self, TypeAlias
 
 import numpy as np
@@ -11,6 +12,7 @@ from fleetline.model.change import Change, PlanEdit
 from fleetline.model.clock import format_clock
 from fleetline.model.network import NOT_RUN
 from fleetline.model.notes import Note
+from fleetline.model.routes import Shapes, Ways
 from fleetline.model.timetable import NEW, Timetable
 
 
@@ -142,6 +144,14 @@ class Published:
     edit: FeedEdit | None = None
     # By line, as the blocks show them over all the periods, so that no period's edge matters.
     layovers_min: Mapping[str, float] = field(default_factory=dict)
+    # The lines whose routes were changed, each with the numbers of its new `calls`.
+    new_routes: Mapping[str, tuple[int, ...]] = field(default_factory=dict)
+    shapes: Shapes | None = None
+
+    @cached_property
+    def ways(self) -> Ways:
+        """The shape of each segment that has one."""
+        return self.shapes.ways(self.timetable) if self.shapes else {}
 
 
 def whole_day(timetable: Timetable, feed: Published | None) -> Timetable:

@@ -2,13 +2,16 @@
 
 import datetime as dt
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple, Protocol, TypeAlias
 
+import numpy as np
 import polars as pl
 
 from fleetline.model.arrays import Floats
+from fleetline.model.network import Places
 from fleetline.model.notes import Note
+from fleetline.model.routes import NewSegment, StopPair
 from fleetline.model.timetable import Timetable
 
 # Says which departure one is, whatever its trip_id: a digest of its route, stops and times, and its
@@ -99,3 +102,13 @@ class Drawing:
     # Each segment's shape as rows of latitude and longitude, by the numbers of its two stops.
     ways: Mapping[tuple[int, int], Floats] = field(default_factory=dict)
     notes: tuple[Note, ...] = ()
+
+    def with_new(self, segments: Mapping[StopPair, NewSegment], places: Places) -> "Drawing":
+        """Return a copy that also has the ways of the segments that changes add."""
+        index = places.index
+        new = {
+            (index[start], index[end]): segment.way
+            for (start, end), segment in segments.items()
+            if start in index and end in index and np.isfinite(segment.way).all()
+        }
+        return replace(self, ways={**new, **self.ways})

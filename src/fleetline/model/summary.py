@@ -257,6 +257,7 @@ class Summary(Totals, Stored, frozen=True):
     revenue_change_at_half: float | None = None
     revenue_change_at_one_and_a_half: float | None = None
     new_paths: float = 0.0
+    riders_assumed: float = 0.0
     equity: dict[str, Any] = {}  # each group's shares by its name, and then `major_changes`
     threshold_minutes: float | None = None  # what passengers give up for a plan to be within it
     simulation: FollowedSummary | None = None

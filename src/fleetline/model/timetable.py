@@ -174,6 +174,13 @@ class Timetable:
         )
         return replace(self, calls=[*self.calls, *calls], trips=self.trips.followed_by(trips))
 
+    def with_stops_of(self, places: Places) -> Self:
+        """Return the timetable with those stops of some places that it lacks, after its own."""
+        is_new = ~places.is_zone & [stop not in self.places.index for stop in places.id]
+        if not is_new.any():
+            return self
+        return replace(self, places=self.places.followed_by(places.take(np.flatnonzero(is_new))))
+
     def under_way(self, start_s: float, end_s: float) -> Bools:
         """Whether each trip is running at some moment between two times."""
         return (self.trips.start_s < end_s) & (self.end_s > start_s)

@@ -36,10 +36,10 @@ def _cells(value: object) -> object:
     return [str(item) for item in _listed(value)]
 
 
-def _line_id(text: str) -> str:
+def _id(text: str) -> str:
     """Trim an id as the cells of tables are trimmed, so that a plan for it can be read back."""
     if not text.strip():
-        raise ValueError("is empty; give the line's id")
+        raise ValueError("is empty; give an id")
     return text.strip()
 
 
@@ -52,7 +52,8 @@ def _not_boolean(value: object) -> object:
 Clock = Annotated[str, BeforeValidator(_clock_text)]
 Date = Annotated[dt.date, BeforeValidator(_date)]
 Texts = Annotated[tuple[str, ...], BeforeValidator(_listed)]
-LineId = Annotated[str, AfterValidator(_line_id)]
+LineId = Annotated[str, AfterValidator(_id)]
+StopId = Annotated[str, AfterValidator(_id)]
 Number = Annotated[float, BeforeValidator(_not_boolean), Field(ge=0, le=1e12)]
 Positive = Annotated[Number, Field(gt=0)]
 # No real line comes near this spread. A larger number is more likely a percentage.

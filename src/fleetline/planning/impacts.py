@@ -83,6 +83,7 @@ def against_today(
     journeys say who gains and who loses, and how many riders come and go.
     """
     network, demand = outcome.scenario.network, outcome.scenario.demand
+    today = replace(today, scenario=today.scenario.with_places_of(outcome.scenario))
     places, lines = len(network.places), len(network.lines)
     cohorts = len(demand.group_shares)
     todays_routings = routings(today.scenario, today.plan, demand.parts.values())
@@ -97,7 +98,7 @@ def against_today(
     lost_paths, totals_per_hour = {}, {}
     unchanged_flows = _todays_flows_under(demand, today)
     riders, revenue = np.zeros((2, len(ELASTICITY_FACTORS)))
-    new_paths = riders_gained = 0.0
+    new_paths = riders_gained = riders_assumed = 0.0
     sizes = {"origin": places, "group": cohorts, "line": lines}
     riders_by = {by: np.zeros(size) for by, size in sizes.items()}
     riders_per_hour = {}
@@ -130,6 +131,12 @@ def against_today(
             rows = _impacts_on_one_trip(todays, planned) * trips.per_hour
             compared = todays, planned
         gained = _riders_gained(outcome.scenario, *compared) * trips.per_hour
+        if trips.assumed is not None:
+            assumed = (
+                np.maximum(compared[1].made - compared[0].made, 0) * trips.assumed * trips.per_hour
+            )
+            gained += assumed
+            riders_assumed += hours * float(assumed.sum())
         riders += hours * gained.sum(axis=1)
         revenue += hours * _fares_of(gained, outcome.scenario, trips, unchanged, now)
         coming, leaving = np.maximum(gained[0], 0), np.maximum(-gained[0], 0)
@@ -165,6 +172,7 @@ def against_today(
         riders_lost=max(riders_gained - float(riders[0]), 0.0),
         riders_by=riders_by,
         new_paths=new_paths,
+        riders_assumed=riders_assumed,
     )
 
 

@@ -16,7 +16,7 @@ from fleetline.model.scenario import Scenario
 from fleetline.planning import tuning
 from fleetline.service.changes.apply import with_changes
 from fleetline.service.changes.lookup import turn_back_stops
-from fleetline.service.changes.routes import part_of_line, short_turn, short_turn_id
+from fleetline.service.changes.patterns import part_of_line, short_turn, short_turn_id
 
 
 class _ShortTurn(NamedTuple):

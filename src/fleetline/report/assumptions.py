@@ -20,8 +20,8 @@ _CROWDING = {
 RIDERS_ASSUMED = (
     "Riders gained and lost are an estimate, from the change in each journey's minutes: as it is "
     "followed through the two timetables if passengers were followed, and otherwise as perceived. "
-    "A journey that loses its path is lost whole, and one that gains a path is not counted. The "
-    "estimate does not feed back into the loads, the boardings or the plan."
+    "A journey that loses its path is lost whole, and one that gains a path is counted only if a "
+    "change adds it. The estimate does not feed back into the loads, the boardings or the plan."
 )
 MEASURED, ASSUMED, PARTLY_MEASURED = "measured", "assumed", "partly measured"
 

@@ -104,6 +104,7 @@ FIGURES = {
     "lost_path_minutes": Figure("Hours charged for those", Form.MINUTES_AS_HOURS),
     "new_paths": Figure("Journeys that gain a path", Form.PEOPLE),
     "riders_change": Figure("Riders, estimated", Form.GAIN),
+    "riders_assumed": Figure("New riders, assumed", Form.WHOLE),
     "riders_gained": Figure("Riders gained, estimated", Form.WHOLE),
     "riders_lost": Figure("Riders lost, estimated", Form.WHOLE),
     "revenue_change": Figure("Fares, estimated", Form.GAIN),

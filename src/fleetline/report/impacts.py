@@ -173,12 +173,16 @@ def riders_estimate(summary: Summary, display: Display) -> str:
         "The range is for half to one and a half times the elasticity of "
         f"{listed(f'{each:g}' for each in dict.fromkeys(elasticities))}."
     )
-    gaining = counted(summary.new_paths, "journey") if summary.new_paths >= 0.5 else ""
+    gaining, assumed = (
+        counted(journeys, "journey") if journeys >= 0.5 else ""
+        for journeys in (summary.new_paths - summary.riders_assumed, summary.riders_assumed)
+    )
     gained, lost = (round(part or 0) for part in (summary.riders_gained, summary.riders_lost))
     both_ways = f"That is {gained:,} gained and {lost:,} lost." if gained and lost else ""
     return sentences(
         f"An estimated {daily} against today." if daily else "Next to no change is expected.",
         both_ways,
+        assumed and f"It includes {assumed} that a change adds, which are assumed.",
         yearly and f"In a year, {yearly}.",
         about_range if daily or yearly else "",
         gaining and f"It leaves out {gaining} with a path now and none today.",

@@ -21,8 +21,7 @@ _LEAST_HOURS = 0.05  # A smaller change reads as none, and would make any ratio.
 
 
 def moves_table(moves: Sequence[RankedMove], names: Mapping[str, str]) -> pl.DataFrame:
-    """Return `moves.csv`. Among the moves taken and among those left, cuts come first, from the
-    least harm for an hour saved, and then additions, from the most good for an hour spent."""
+    """Return `moves.csv`."""
     rows = [
         (
             move.edit.lines[0],
@@ -31,16 +30,25 @@ def moves_table(moves: Sequence[RankedMove], names: Mapping[str, str]) -> pl.Dat
             *(getattr(move, name) for name in _FIGURES),
             move.trips,
         )
-        for move in moves
+        for _, move in in_order(moves)
     ]
     hours, minutes = pl.col("vehicle_hours"), pl.col("passenger_minutes")
     has_hours = hours.abs() >= _LEAST_HOURS
-    table = pl.DataFrame(rows, _SCHEMA, orient="row").with_columns(
-        minutes_per_hour=pl.when(has_hours).then(minutes / -hours)
-    )
-    way = pl.when(has_hours).then(hours.sign()).otherwise(2)
-    rank = pl.when(has_hours).then(minutes / hours.abs()).otherwise(minutes)
-    return table.sort(~pl.col("taken"), way, rank, maintain_order=True)
+    table = pl.DataFrame(rows, _SCHEMA, orient="row")
+    return table.with_columns(minutes_per_hour=pl.when(has_hours).then(minutes / -hours))
+
+
+def in_order(moves: Sequence[RankedMove]) -> list[tuple[int, RankedMove]]:
+    """Number the moves, and rank them. Among those taken and among those left, cuts come first,
+    from the least harm for an hour saved, and then additions, from the most good for an hour."""
+
+    def rank(move: RankedMove) -> tuple[bool, int, float]:
+        hours, minutes = move.vehicle_hours, move.passenger_minutes
+        if abs(hours) < _LEAST_HOURS:
+            return not move.taken, 2, minutes
+        return not move.taken, hours > 0, minutes / abs(hours)
+
+    return sorted(enumerate(moves), key=lambda each: rank(each[1]))
 
 
 def in_words(move: RankedMove, line: str) -> str:
@@ -78,11 +86,11 @@ def shown_moves(table: pl.DataFrame) -> Iterator[Table]:
         for move in table.filter(taken=taken).to_dicts():
             ratio = move["minutes_per_hour"]
             cells = [
-                _signed(move["trips"]),
-                _signed(round(move["vehicle_hours"], 1)),
-                _signed(round(move["passenger_minutes"])),
+                signed(move["trips"]),
+                signed(round(move["vehicle_hours"], 1)),
+                signed(round(move["passenger_minutes"])),
                 "" if ratio is None else amount(round(ratio)),
-                _signed(round(move["riders"])),
+                signed(round(move["riders"])),
                 amount(round(move["lost_paths"])),
             ]
             rows.append(Row(move["move"], [*map(Cell, cells[: len(titles)])], move["line"]))
@@ -90,5 +98,5 @@ def shown_moves(table: pl.DataFrame) -> Iterator[Table]:
             yield Table(heading, titles, rows)
 
 
-def _signed(value: float) -> str:
+def signed(value: float) -> str:
     return f"{'+' if value > 0 else '-'}{amount(abs(value))}" if value else "0"

@@ -2,7 +2,7 @@
 
 from bisect import bisect_left, bisect_right
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -37,12 +37,17 @@ class LineNotice(NamedTuple):
 
 
 def line_notices(
-    today: Service, planned: Service, changes: Iterable[TripChange]
+    today: Service, planned: Service, changes: Sequence[TripChange]
 ) -> dict[str, LineNotice]:
     """Return a notice for each line that changes, by its id."""
     changed = {change.ride.line for change in changes}
     places = planned.timetable.places
     names = dict(zip(places.id, places.public_name, strict=True))
+    on_time = {old.trip: new for old, new in changes if old and new and _keep_their_times(old, new)}
+
+    def ends_of(ride: Ride) -> tuple[str, str]:
+        return names[ride.stops[0]], names[ride.stops[-1]]
+
     rides: dict[str, tuple[list[Ride], list[Ride]]] = defaultdict(lambda: ([], []))
     for side, service in enumerate((today, planned)):
         trips = service.timetable.trips
@@ -57,14 +62,36 @@ def line_notices(
             notices[line] = LineNotice(name, ["The line no longer runs."], [])
             continue
         by_way: dict[tuple[str, str], tuple[list[Ride], list[Ride]]] = defaultdict(lambda: ([], []))
-        for side, of_side in enumerate((old, new)):
-            for ride in of_side:
-                by_way[names[ride.stops[0]], names[ride.stops[-1]]][side].append(ride)
-        ways = [_way(ends, *of_way) for ends, of_way in by_way.items()]
+        were: dict[tuple[str, str], set[tuple[str, str]]] = defaultdict(set)
+        for ride in new:
+            by_way[ends_of(ride)][1].append(ride)
+        for ride in old:
+            if (now := on_time.get(ride.trip)) and ends_of(now) != ends_of(ride):
+                were[ends_of(now)].add(ends_of(ride))
+                ride = now  # Only its termini are news.
+            by_way[ends_of(ride)][0].append(ride)
+        ways = [_way(ends, *of_way, were[ends]) for ends, of_way in by_way.items()]
         served = [[stop for ride in each for stop in ride.stops] for each in (old, new)]
         said = list(_about_stops(served[0], served[1], names)) if old else ["This line is new."]
         notices[line] = LineNotice(name, said, [way for way in ways if way.sentences])
     return notices
+
+
+def _keep_their_times(old: Ride, new: Ride) -> bool:
+    """Whether a trip with other termini has today's times at the stops that it still serves."""
+    shorter, longer = sorted(
+        (set(zip(r.stops, r.times_s, strict=True)) for r in (old, new)), key=len
+    )
+    # A terminus has an arrival where another stop has a departure.
+    return len(shorter - longer) <= min(1, len(shorter) - 1)
+
+
+def _about_termini(ends: tuple[str, str], were: Collection[tuple[str, str]]) -> Iterator[str]:
+    for verb, now, was in zip(
+        ("start", "end"), ends, zip(*sorted(were), strict=True), strict=False
+    ):
+        if others := [name for name in dict.fromkeys(was) if name != now]:
+            yield f"Trips {verb} at {now} instead of at {listed(others)}."
 
 
 def _about_stops(was: Sequence[str], now: Sequence[str], names: Mapping[str, str]) -> Iterator[str]:
@@ -80,7 +107,12 @@ def _about_stops(was: Sequence[str], now: Sequence[str], names: Mapping[str, str
             yield f"It {verb} at {listed(only, len(only))}."
 
 
-def _way(ends: tuple[str, str], old: Sequence[Ride], new: Sequence[Ride]) -> Way:
+def _way(
+    ends: tuple[str, str],
+    old: Sequence[Ride],
+    new: Sequence[Ride],
+    were: Collection[tuple[str, str]],
+) -> Way:
     was, now = (sorted(ride.times_s[0] // 60 * 60 for ride in each) for each in (old, new))
     gone = sorted((Counter(was) - Counter(now)).elements())
     added = sorted((Counter(now) - Counter(was)).elements())
@@ -89,7 +121,10 @@ def _way(ends: tuple[str, str], old: Sequence[Ride], new: Sequence[Ride]) -> Way
     )
     if not now:
         return Way(title, ["These trips no longer run."], list(map(_clock, gone)), [])
-    said = [sentence for _, sentence in sorted(_in_sentences(was, now, gone, added))]
+    said = list(_about_termini(ends, were))
+    said += [sentence for _, sentence in sorted(_in_sentences(was, now, gone, added))]
+    if were and not (gone or added):
+        said.append("Their times at the other stops stay the same.")
     for word, at in (("first", 0), ("last", -1)):
         if was and was[at] != now[at]:
             said.append(

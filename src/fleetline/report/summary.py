@@ -20,7 +20,7 @@ from fleetline.report.impacts import losses_by_time, worst_hit
 from fleetline.report.tables import Tables
 
 _ESTIMATES = (*RIDERS_CHANGES, *REVENUE_CHANGES)
-_RIDERS_APART = ("new_paths", "riders_gained", "riders_lost")
+_RIDERS_APART = ("new_paths", "riders_assumed", "riders_gained", "riders_lost")
 _YEARLY = ("vehicle_km", "vehicle_hours", "running_cost", *_ESTIMATES, *BLOCK_TOTALS, "boardings")
 
 

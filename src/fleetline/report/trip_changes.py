@@ -100,6 +100,8 @@ def _apart_s(old: Ride, new: Ride) -> float:
         each.times_s[-1] - each.times_s[0] for each in (old, new)
     ):
         return np.inf
+    if (old.stops[0], old.times_s[0]) == (new.stops[0], new.times_s[0]):
+        return _if_rerouted(0)
     at_s = dict(zip(zip(old.stops, old.stops[1:], strict=False), old.times_s, strict=False))
     for segment, time_s in zip(
         zip(new.stops, new.stops[1:], strict=False), new.times_s, strict=False

@@ -22,7 +22,14 @@ from fleetline.report.report import Report
 from fleetline.report.summary import add_cost_per_boarding
 from fleetline.version import __version__
 
-_AGAINST_TODAY = (*IMPACTS[1:], *RIDERS_CHANGES, *REVENUE_CHANGES, "riders_gained", "riders_lost")
+_AGAINST_TODAY = (
+    *IMPACTS[1:],
+    *RIDERS_CHANGES,
+    *REVENUE_CHANGES,
+    "riders_gained",
+    "riders_lost",
+    "riders_assumed",
+)
 _FOR_PASSENGERS = ("simulation.mean_journey_min", "mean_wait_min", "unserved", "lost_paths")
 _ROUNDING = 1e-6  # of the budget
 

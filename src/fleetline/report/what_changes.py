@@ -4,13 +4,15 @@ from collections.abc import Iterator, Sequence
 
 import polars as pl
 
-from fleetline.model.network import ANY_TIME, NOT_RUN, SAME_HEADWAY, Line, line_names
+from fleetline.model.change import Change
+from fleetline.model.network import ANY_TIME, NOT_RUN, SAME_HEADWAY, Line, Places, line_names
 from fleetline.model.scenario import Scenario
 from fleetline.model.summary import Summary
 from fleetline.model.text import amount, counted, listed, natural_order
 from fleetline.report.cells import LESS, MORE
 from fleetline.report.grid import service_cell
 from fleetline.report.tables import Tables
+from fleetline.service.changes.whole_day import both_ways
 
 _MOST_NAMED = 8
 _EXAMPLES = 3
@@ -23,7 +25,8 @@ def what_changes(tables: Sequence[Tables], summary: Summary) -> str:
         return ""
     lines = pl.concat(map(_lines, tables), how="diagonal_relaxed")
     is_cut, is_added = ((~pl.col(name)).all().over("line") for name in ("runs", "ran"))
-    kept = lines.filter(~is_cut, ~is_added)
+    # A new route moves a trip's start, and so may move it into another period, with no new headway.
+    kept = lines.filter(~is_cut, ~is_added, ~pl.col("is_only_rerouted").all().over("line"))
     # On a feed, and over a day, lines share vehicles, so only headways describe a change.
     by_vehicles = len(tables) == 1 and not summary.is_on_a_feed
     steps = list(_vehicle_moves(kept)) if by_vehicles else []
@@ -68,6 +71,9 @@ def _lines(tables: Tables) -> pl.DataFrame:
         keeps_headway=keeps_headway,
         ran=was < NOT_RUN,
         runs=keeps_headway | (now < NOT_RUN),
+        is_only_rerouted=keeps_trips
+        & tables.lines["line"].is_in(_only_rerouted(tables.scenario))
+        & pl.col("changes").is_null(),
         has_plan_edits=pl.col("changes").is_not_null(),
         has_new_span=(has_span | pl.col("line").is_in(shortened)) & ends_differ,
         has_new_vehicle=pl.Series(is_other_vehicle & plan.running & today.running),
@@ -84,6 +90,16 @@ def _lines(tables: Tables) -> pl.DataFrame:
         .then(pl.lit(LESS))
         .otherwise(pl.lit(""))
     )
+
+
+def _only_rerouted(scenario: Scenario) -> list[str]:
+    """List the feed's lines that get a new route, and whose trips no other change edits."""
+    feed, changes = scenario.published, scenario.settings.changes
+    if not feed or any(change.remove_trips for change in changes):
+        return []
+    edits = (change for change in changes if change.sets_span or change.edits_trips)
+    edited = {line for c in edits for line in both_ways([scenario], c.line or c.remove_line)}
+    return [line for line in feed.new_routes if line not in edited]
 
 
 def _as_in_the_grid(lines: pl.DataFrame) -> pl.DataFrame:
@@ -179,20 +195,27 @@ def _vehicle_moves(lines: pl.DataFrame) -> Iterator[str]:
 
 
 def _other_changes(scenarios: Sequence[Scenario]) -> list[str]:
-    """Describe closed stops, shifts and scaled demand, which no line's figures show."""
+    """Describe closed stops, shifts, routes and changes of demand, which no line's figures show."""
     names = line_names(scenario.network for scenario in scenarios)
     closed, steps = set(), []
     for scenario in scenarios:
         places = scenario.network.places
         for change in scenario.settings.changes:
             if stop := change.close_stop:
-                closed.add(places.public_name[places.index[stop]] if stop in places.index else stop)
+                closed.add(_stop(stop, places))
             if change.shift_min and not change.headway_min:
                 line = names.get(change.line or "", change.line)
                 shift = counted(abs(change.shift_min), "minute")
                 way = "later" if change.shift_min > 0 else "earlier"
                 when = " from {} to {}".format(*change.between) if change.between else ""
                 steps.append(f"line {line} leaves {shift} {way}{when}")
+            if change.edits_route:
+                steps.append(
+                    f"line {names.get(change.line or '', change.line)} {_new_route(change, places)}"
+                )
+            if change.add_demand:
+                journeys = counted(change.add_demand, "journey")
+                steps.append(f"{journeys} to and from {_stop(change.at or '', places)} are assumed")
             if change.scale_demand is not None:
                 what = "some of the demand" if len(change.given) > 1 else "demand"
                 steps.append(f"{what} changes by {change.scale_demand - 1:+.0%}")
@@ -201,3 +224,18 @@ def _other_changes(scenarios: Sequence[Scenario]) -> list[str]:
     elif closed:
         steps.insert(0, f"the stop at {closed.pop()} closes")
     return list(dict.fromkeys(steps))
+
+
+def _new_route(change: Change, places: Places) -> str:
+    if change.extend_to:
+        return f"is extended to {_stop(change.extend_to[-1], places)}"
+    if change.cut_back_to:
+        return f"is cut back to {_stop(change.cut_back_to, places)}"
+    if change.via:
+        return f"runs by way of {listed((_stop(stop, places) for stop in change.via), _EXAMPLES)}"
+    start, end = (_stop(stop or "", places) for stop in (change.from_stop, change.to_stop))
+    return f"runs without a stop between {start} and {end}"
+
+
+def _stop(stop: str, places: Places) -> str:
+    return places.public_name[places.index[stop]] if stop in places.index else stop

@@ -10,8 +10,10 @@ from fleetline.model.service import Published, TripEdit
 from fleetline.model.study import Study
 from fleetline.service.changes.apply import as_changed, check_period_names, with_entries_made
 from fleetline.service.changes.edited_lines import on_edited_feed
-from fleetline.service.changes.whole_day import new_spans, trip_edits, with_spans_held
-from fleetline.service.edits import Edited, FeedEditor
+from fleetline.service.changes.stops import with_new_stops
+from fleetline.service.changes.whole_day import new_spans, route_edits, trip_edits, with_spans_held
+from fleetline.service.edits import Edited
+from fleetline.service.routes.trips import with_new_routes
 from fleetline.service.span_edits import NewSpan, SpanEditor
 from fleetline.service.trip_edits import TripEditor
 
@@ -32,6 +34,7 @@ def with_listed_changes(study: Study, file: str) -> Study:
 def with_feeds_edited(study: Study, file: str) -> Study:
     """Take the first step, which depends only on the changes that edit a feed."""
     spans = new_spans(study.periods, file)
+    study = study.with_periods(with_new_stops(as_changed(period), file) for period in study.periods)
     periods: list[Scenario] = []
     for run in study.split_by_feed():
         part = slice(len(periods), len(periods) + len(run.periods))
@@ -80,11 +83,11 @@ def _home_of(edit: PlanEdit, periods: Sequence[Scenario]) -> Scenario:
 def open_round(study: Study) -> tuple[TripEditor, Sequence[TripEdit]]:
     """Return the editor that would make further edits of a study's trips, with the study's own
     edits that it would make in the same round. The periods must share a feed."""
-    periods = _listing(study, [edit for each in study.periods for edit in each.plan_edits])
+    listing = _listing(study, [edit for each in study.periods for edit in each.plan_edits])
+    periods = [with_new_stops(as_changed(period), "") for period in listing]
     assert periods[0].published
     steps = list(_steps(periods, new_spans(periods, ""), ""))
-    if steps and isinstance(steps[-1].editor, TripEditor):
-        editor = steps[-1].editor
+    if steps and (editor := steps[-1].editor):
         return editor, [part for edit in steps[-1].edits for part in editor.by_line(edit)]
     return TripEditor(periods, steps[-1].edited.feed if steps else periods[0].published), []
 
@@ -96,19 +99,27 @@ def _listing(study: Study, edits: Sequence[PlanEdit]) -> list[Scenario]:
 
 
 class _Step(NamedTuple):
-    """One round of edits, or the making of all new spans."""
+    """One round of edits, or the making of all new routes or of all new spans."""
 
-    editor: FeedEditor
+    editor: TripEditor | None  # that of a round
     edits: Sequence[TripEdit]
     edited: Edited
 
 
 def _steps(periods: Sequence[Scenario], spans: Mapping[str, NewSpan], file: str) -> Iterator[_Step]:
     """Edit the feed that some periods share, in the order of the changes. Spans are made together,
-    where the last of them is listed."""
+    where the last of them is listed. Routes change first, so that all new trips follow them."""
     numbered = list(trip_edits(periods, file))
     if not (feed := periods[0].published):
         return
+    if routes := list(route_edits(periods, file)):
+        # A rerouted trip is a new one, so the trips that are named by their ids must go before.
+        for step in _rounds(periods, feed, [edit for _, edit in numbered if edit.trips]):
+            yield step
+            feed = step.edited.feed
+        numbered = [(number, edit) for number, edit in numbered if not edit.trips]
+        yield (step := _Step(None, [], with_new_routes(periods, feed, routes)))
+        feed = step.edited.feed
     in_feed = feed.timetable.lines
     spans = {
         line: span._replace(both_ways=tuple(each for each in span.both_ways if each in in_feed))
@@ -121,8 +132,7 @@ def _steps(periods: Sequence[Scenario], spans: Mapping[str, NewSpan], file: str)
         yield step
         feed = step.edited.feed
     if spans:
-        editor = SpanEditor(periods, feed)
-        yield (step := _Step(editor, [], editor.with_spans(spans)))
+        yield (step := _Step(None, [], SpanEditor(periods, feed).with_spans(spans)))
         feed = step.edited.feed
     yield from _rounds(periods, feed, [edit for _, edit in numbered[len(edits) :]])
 
@@ -140,12 +150,13 @@ def _rounds(
 def _on_edited_feed(
     periods: Sequence[Scenario], spans: Mapping[str, NewSpan], file: str
 ) -> list[Scenario]:
-    """Mark periods that share a feed, or have none, as changed, and edit that feed's trips."""
-    changed = [as_changed(period) for period in periods]
+    """Edit the trips of the feed that some periods share, if they have one."""
     if not (steps := [step.edited for step in _steps(periods, spans, file)]):
-        return changed
+        return list(periods)
     lines = frozenset(line for step in steps for line in step.lines)
     notes = [each for step in steps for each in step.notes]
     feed = steps[-1].feed
     assert feed.edit
-    return [on_edited_feed(p, feed, feed.edit, lines, periods).with_notes(*notes) for p in changed]
+    segments = {ends: each for step in steps for ends, each in step.new_segments.items()}
+    edited = (on_edited_feed(period, feed, feed.edit, lines, periods) for period in periods)
+    return [replace(period, new_segments=segments).with_notes(*notes) for period in edited]

@@ -1,10 +1,10 @@
 """Edit a feed's trips as changes ask. An edit is a function from one service to another.
 
-This has what all edits share. Bands, shifts and removals are in `trip_edits.py`, and new spans in
-`span_edits.py`.
+This has what all edits share. Bands, shifts and removals are in `trip_edits.py`, new spans in
+`span_edits.py`, and new routes in `routes/trips.py`.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -12,6 +12,7 @@ import numpy as np
 
 from fleetline.model.arrays import Bools, Floats, Ints
 from fleetline.model.notes import Note
+from fleetline.model.routes import NewSegment, StopPair
 from fleetline.model.scenario import Scenario
 from fleetline.model.service import FeedEdit, Published
 from fleetline.model.timetable import NEW
@@ -30,6 +31,7 @@ class Edited(NamedTuple):
     feed: Published
     lines: frozenset[str]  # the ids of those whose trips were edited
     notes: list[Note]
+    new_segments: Mapping[StopPair, NewSegment] = {}
 
 
 class FeedEditor:

@@ -91,5 +91,8 @@ def set_todays_vehicles(
         seen.add(number)
         trips["layover_s"][rows] = line.layover_s
         trips["vehicle_type"][rows] = line.todays_type
-    gaps_s = np.maximum(operators_gaps_s(published.timetable), 0)
-    trips["layover_s"] = np.fmin(trips["layover_s"], gaps_s)
+    gaps_s = operators_gaps_s(published.timetable)
+    if (feed := periods[0].published) and feed.new_routes and feed.edit and feed.blocks:
+        following = feed.blocks.next_trip  # A new route's trips have their blocks only here.
+        gaps_s = np.where(following >= 0, trips["start_s"][following] - trips["end_s"], np.nan)
+    trips["layover_s"] = np.fmin(trips["layover_s"], np.maximum(gaps_s, 0))

@@ -10,7 +10,7 @@ from fleetline.model.network import Pattern
 from fleetline.model.timetable import NEW, Calls, Timetable
 from fleetline.service.connections import count_connections
 from fleetline.service.lines.patterns import patterns_of
-from fleetline.service.series import mean_departures_s
+from fleetline.service.series import mean_calls
 from fleetline.service.vehicles.deadheads import Termini
 from fleetline.service.vehicles.trip_table import TRIP_ROW, TripTable, trip_table_of
 
@@ -60,7 +60,7 @@ class PublishedTrips:
             rows = np.flatnonzero(templates["calls"] == i)
             templates["start_s"][rows] += original.departure_s[served.start]
             templates["published"][rows] = NEW
-            self._set_calls(templates, rows, shortened)
+            self._set_new_calls(templates, rows, shortened)
         return templates[np.argsort(templates["start_s"], kind="stable")]
 
     def _mean_template(self, pattern: Pattern, line: int, start_s: float) -> TripTable:
@@ -69,23 +69,21 @@ class PublishedTrips:
         template["start_s"] = start_s
         template["in_service"] = True
         template["published"] = template["template"] = NEW
-        times_s = mean_departures_s(pattern)
-        km = np.concatenate(([0], pattern.km))
-        arrival_s = np.maximum(
-            times_s - np.round(60 * np.append(0, pattern.dwell_min)), np.append(0, times_s[:-1])
-        )
-        calls = Calls(pattern.stops, arrival_s, times_s, km, pattern.pickup, pattern.drop_off)
-        self._set_calls(template, np.zeros(1, np.int64), calls)
+        self._set_new_calls(template, np.zeros(1, np.int64), mean_calls(pattern))
         return template
 
-    def _set_calls(self, trips: TripTable, rows: Ints, calls: Calls) -> None:
-        """Give some rows of `trips` new calls, and update the columns that follow from those."""
-        trips["calls"][rows] = len(self.calls)
+    def _set_new_calls(self, trips: TripTable, rows: Ints, calls: Calls) -> None:
+        self.calls.append(calls)
+        self.set_calls(trips, rows, len(self.calls) - 1)
+
+    def set_calls(self, trips: TripTable, rows: Ints, number: int) -> None:
+        """Give some rows of `trips` other calls, and update the columns that follow from those."""
+        calls = self.calls[number]
+        trips["calls"][rows] = number
         trips["km"][rows] = calls.km[1:].sum()
         trips["end_s"][rows] = trips["start_s"][rows] + calls.arrival_s[-1]
         trips["origin"][rows] = self.termini.of(int(calls.stops[0]))
         trips["destination"][rows] = self.termini.of(int(calls.stops[-1]))
-        self.calls.append(calls)
 
 
 def _with_stops_of(pattern: Pattern, calls: Calls, served: slice) -> Calls:

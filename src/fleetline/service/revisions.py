@@ -61,6 +61,7 @@ class Reviser:
 
     def __init__(self, periods: Sequence[Scenario], published: PublishedTrips) -> None:
         self._published = published
+        self._new_routes = periods[0].published.new_routes if periods[0].published else {}
         self._spans_s = [period.settings.period.span_s for period in periods]
         # By the period and the timetable's number of the line.
         self.lines = period_lines(periods, published)
@@ -83,6 +84,11 @@ class Reviser:
             patterns[line.number] += [(pattern.stops, pattern.minutes) for pattern in line.patterns]
             factors[line.number] = line.deadhead_factor
         published = self._published
+        for line_id, numbers in self._new_routes.items():
+            new = (published.calls[number] for number in numbers)
+            patterns[published.timetable.lines.index(line_id)] += [
+                (c.stops, c.minutes) for c in new
+            ]
         return DeadheadRules(
             published.timetable, published.termini, published.trips, patterns, factors
         )

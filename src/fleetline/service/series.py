@@ -126,6 +126,15 @@ def mean_departures_s(pattern: Pattern) -> Floats:
     return times_s
 
 
+def mean_calls(pattern: Pattern) -> Calls:
+    """Return the calls of a trip that takes a pattern's mean times."""
+    times_s = mean_departures_s(pattern)
+    dwell_s = np.round(60 * np.append(0, pattern.dwell_min))
+    arrival_s = np.maximum(times_s - dwell_s, np.append(0, times_s[:-1]))
+    km = np.concatenate(([0], pattern.km))
+    return Calls(pattern.stops, arrival_s, times_s, km, pattern.pickup, pattern.drop_off)
+
+
 def passing_s(
     places: Places,
     calls: Sequence[Calls],

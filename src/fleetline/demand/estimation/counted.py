@@ -56,7 +56,8 @@ def _split_free_from_captive(choice: RouteChoice, flows: Flows) -> Trips:
     direct = np.isclose(paths.sums(prices(routing.graph, board=1, walk=1e3)), 1)
     row, segment, share = paths.first_boardings()
     on_its_line = routing.network.segments.line[segment] == trips.line[row]
-    rows = pl.DataFrame(vars(trips)).with_columns(
+    columns = [*pair, "per_hour", "line"]
+    rows = pl.DataFrame({name: getattr(trips, name) for name in columns}).with_columns(
         line=np.where(is_captive, trips.line, ANY_LINE),
         share=np.bincount(row, share * on_its_line, len(direct)) * (direct & is_captive),
     )
@@ -73,5 +74,5 @@ def _split_free_from_captive(choice: RouteChoice, flows: Flows) -> Trips:
     free = rows.filter(pl.col("free") > 0).with_columns(per_hour="free", line=ANY_LINE)
     both = pl.concat([captive, free], how="vertical_relaxed").sort(*pair, "line", "per_hour")
     both = both.group_by(*pair, "line", maintain_order=True).agg(pl.sum("per_hour"))
-    new = Trips(**{name: both[name].to_numpy(writable=True) for name in vars(trips)})
+    new = Trips(**{name: both[name].to_numpy(writable=True) for name in columns})
     return new if (both["line"] != ANY_LINE).any() else replace(new, line=None)

@@ -25,7 +25,7 @@ from fleetline.model.text import listed
 from fleetline.model.values import MAX_MINUTES, MAX_VEHICLES, MIN_HEADWAY_MIN
 from fleetline.service.changes.apply import with_changes
 from fleetline.service.changes.lookup import line_named, stops_named
-from fleetline.service.changes.routes import short_turn
+from fleetline.service.changes.patterns import short_turn
 
 PLAN = Layout(
     "plan",
@@ -140,7 +140,9 @@ def _is_short_turn(network: Network, line: Line, along: str, start: str, end: st
     """Whether a line is the short turn along another between two stops, however those are named."""
 
     def resolved(along: str, *ends: str) -> tuple[int, set[str]]:
-        stations = {network.places.station[s] for end in ends for s in stops_named(network, end)}
+        stations = {
+            network.places.station[s] for end in ends for s in stops_named(network.places, end)
+        }
         return line_named(network, along), stations
 
     try:

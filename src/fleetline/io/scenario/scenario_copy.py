@@ -33,7 +33,13 @@ _FILES = {
     "observed": ("file", "trips"),
     "people": ("file",),
 }
-_FIRST_KEYS = ("line", "remove_line", "add_line", "periods")  # They say what a change is about.
+_FIRST_KEYS = (
+    "line",
+    "remove_line",
+    "add_line",
+    "add_stop",
+    "periods",
+)  # They say what a change is about.
 
 
 def with_paths(document: Document, folder: Path, rename: Callable[[Path], str]) -> Document:

@@ -7,10 +7,17 @@ let writing = null; // the download that is under way, and when it started
 
 const tellFault = (error) => (byId("fault").textContent = error.message);
 
+// Whatever a button does, it does after every edit that was made before it.
+const editsSent = () => lastClick.done.then(() => lastPost);
+
 function showFields() {
   for (const control of document.querySelectorAll(".study [data-key]")) fill(control, state.fields[control.dataset.key]);
   showGrid(state.fields.lines);
+  showBands();
   showPeriodFields();
+  showRouteFields(state.fields);
+  showMoves(state.moves);
+  byId("uncounted").textContent = state.fields.uncounted.join(" ");
 }
 
 function showAnswer({ top, warnings }) {
@@ -38,7 +45,8 @@ function showStatus() {
     byId("writing").lastElementChild.textContent = `${state.download || `Preparing the ${writing.kind}`}, ${seconds} s`;
   }
   const enabled = { plan: !isLong, stop: isLong, undo: state.undo, redo: state.redo, reset: state.reset, simulate: !isLong && answer?.settled };
-  for (const id of DOWNLOADS) enabled[id] = answer?.settled && !writing;
+  for (const id of DOWNLOADS) enabled[id] = !writing;
+  if (byId("suggest")) enabled.suggest = enabled.simulate;
   for (const [id, on] of Object.entries(enabled)) byId(id).disabled = !on;
 }
 
@@ -76,6 +84,7 @@ async function download({ target }) {
   writing = { kind: target.id, since: Date.now() };
   showStatus();
   try {
+    await editsSent();
     const response = await call(`/${target.id}`, { method: "POST" });
     const [, download] = response.headers.get("Content-Disposition").match(/"(.+)"/);
     const href = URL.createObjectURL(await response.blob());
@@ -89,10 +98,14 @@ async function download({ target }) {
 }
 
 for (const id of DOWNLOADS) byId(id).addEventListener("click", download);
-for (const id of ["plan", "simulate", "stop", "undo", "redo", "reset", "save"]) {
-  byId(id).addEventListener("click", () => {
+for (const id of ["plan", "simulate", "stop", "undo", "redo", "reset", "save", "suggest"]) {
+  byId(id)?.addEventListener("click", async () => {
     clearFaults();
+    await editsSent();
     post(`/${id}`).catch(tellFault);
   });
 }
+// What the keyboard moves to must not lie under the meter.
+const dashboard = document.querySelector(".dashboard");
+new ResizeObserver(() => document.documentElement.style.setProperty("--dashboard", `${dashboard.offsetHeight || byId("hours").offsetHeight}px`)).observe(document.body);
 follow();

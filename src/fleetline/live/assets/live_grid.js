@@ -8,12 +8,13 @@ const lineField = (row, key) => row.querySelector(`[data-column=${key}] input`);
 const figuresOf = (line, period) => state.answer?.cells[period].find((cell) => cell.line === line);
 
 function newRow({ id, name, colour }) {
-  const row = byId("row").content.firstElementChild.cloneNode(true);
+  const row = fromTemplate("row");
   row.dataset.line = id;
   row.querySelector(".swatch").style.background = colour;
   // A long name may break after a slash.
   const parts = name.split("/").flatMap((part, i) => (i ? ["/", element("wbr"), part] : [part]));
   Object.assign(row.querySelector("a"), { onclick: () => pickLine(id) }).append(...parts);
+  Object.assign(row.querySelector(".open") ?? {}, { ariaLabel: `Bands of ${name}`, onclick: () => toggleBands(id) });
   for (const control of row.querySelectorAll("[data-key]")) {
     const period = control.closest("[data-period]")?.dataset.period;
     control.setAttribute("aria-label", `${LABELS[control.dataset.key]} ${name}${period ? `, ${period}` : ""}`);
@@ -28,7 +29,7 @@ function showGrid(lines) {
     if (names.get(id) !== row.querySelector("a").textContent && rows.delete(id)) row.remove();
   }
   lines.forEach((line, i) => {
-    if (!rows.has(line.id)) rows.set(line.id, body.insertBefore(newRow(line), body.rows[i] ?? null));
+    if (!rows.has(line.id)) rows.set(line.id, body.insertBefore(newRow(line), body.querySelectorAll(":scope > [data-line]")[i] ?? null));
     const row = rows.get(line.id);
     row.querySelectorAll(".service").forEach((box, period) => showService(box, line, period));
     const cells = line.cells.filter(({ exists }) => exists);
@@ -38,9 +39,26 @@ function showGrid(lines) {
     if (state.answer) showTotals(row, line);
   });
   byId("finder").hidden = lines.length <= ROWS_AT_ONCE;
-  byId("lines").parentElement.classList.toggle("long", lines.length > ROWS_AT_ONCE);
   byId("crowded-key").hidden = !body.querySelector(".crowded");
+  fitGrid();
 }
+
+// A grid that does not fit beside the answers takes the page's whole width, below them.
+function fitGrid() {
+  const box = byId("lines").parentElement;
+  if (box.scrollWidth > box.clientWidth) box.closest(".desk").classList.add("wide");
+}
+
+// The grid's top may be scrolled under the meter, and its headings then stop just below that.
+addEventListener("scroll", () => {
+  const box = byId("lines").parentElement;
+  const hidden = byId("hours").getBoundingClientRect().bottom + 6 - box.getBoundingClientRect().top;
+  box.style.setProperty("--hidden", `${Math.max(hidden, 0)}px`);
+});
+addEventListener("resize", () => {
+  document.querySelector(".desk").classList.remove("wide");
+  fitGrid();
+});
 
 // A row's box stands for all of its cells.
 function showTicked(box, ticks) {
@@ -84,8 +102,9 @@ function showTotals(row, line) {
   for (const key of ["vehicles", "first", "last"]) {
     const control = lineField(row, key);
     if (!control) continue;
-    // Tables have no trips to show, but only the time that was given.
-    const { now = "–", today = "", value } = cells[key] ?? {};
+    // A feed's line shows its whole day's. Tables have no trips, but only the time that was given.
+    const [ofDay, todays] = [line.span?.[key], line.todays_span?.[key]];
+    const { now = "–", today = "", value } = ofDay ? { now: ofDay, today: todays === ofDay ? "" : todays } : (cells[key] ?? {});
     fill(control, value ?? (now === "–" ? line[key] : now));
     control.previousSibling.textContent = today;
   }

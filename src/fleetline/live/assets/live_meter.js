@@ -27,12 +27,11 @@ function showHours({ hours, todays_hours, budget_hours, saved_hours, plan_hours,
   byId("plan").title = plan_hours === null ? "Plan the unlocked cells" : `Plan the unlocked cells, within ${text.plan_hours} hours in all`;
 }
 
-function showVehicles({ vehicles, fixed_vehicles, fleet, short_periods, todays_vehicles, text }) {
-  const isOver = short_periods.length > 0;
-  const when = short_periods.filter(Boolean).join(", ");
-  const size = fleet === null ? "" : when ? `over the fleet in ${when}` : `${isOver ? "over the " : ""}fleet of ${text.fleet}`;
+function showVehicles({ vehicles, fixed_vehicles, fleet, fleet_period, over_fleet, todays_vehicles, text }) {
+  const isOver = over_fleet > 0;
+  const size = fleet === null ? "" : `${isOver ? `${whole(over_fleet)} over the ` : ""}fleet of ${text.fleet}${fleet_period ? ` in ${fleet_period}` : ""}`;
   const fixed = fixed_vehicles ? `${text.fixed_vehicles} on fixed lines outside it` : "";
   const today = todays_vehicles === null ? "" : todays_vehicles === vehicles ? "as today" : `today ${text.todays_vehicles}`;
-  const mark = fleet === null ? todays_vehicles : fleet + fixed_vehicles;
+  const mark = fleet === null || fleet_period ? todays_vehicles : fleet + fixed_vehicles;
   showGauge("vehicles", { text: text.vehicles, used: vehicles, mark, against: [size, fixed, today], isOver });
 }

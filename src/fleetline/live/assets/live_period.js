@@ -55,7 +55,7 @@ function showPeriod(data) {
   // The server made this markup from its templates, which escape users' text.
   byId("below").innerHTML = data.below;
   if (routes.layout) {
-    networkMap ??= new NetworkMap({ onLine: (i) => showLine(routes.lines[i]), onStation: offerStation });
+    networkMap ??= new NetworkMap({ onLine: (i) => pickLine(routes.lines[i]), onStation: offerStation, onPlace: (at) => drawAt({ lat: at.lat, lon: at.wrap().lng }, at) });
     networkMap.areas = data.areas ?? networkMap.areas;
     networkMap.show(routes.layout, data.map);
   }
@@ -89,6 +89,7 @@ function pickLine(line, pattern = figuresOf(line, periodMenu.selectedIndex)?.pat
     return;
   }
   sessionStorage.line = lineMenu.value = line;
+  if (!drawing.tool) routeLine.value = line;
   const label = ({ id, stops }) => [id, `${stops[0][1]} to ${stops.at(-1)[1]}, ${stops.length} stops`];
   fillMenu(patternMenu, patterns.map(label), (patterns.find(({ id }) => id === pattern) ?? patterns[0]).id);
   sessionStorage.pattern = patternMenu.value;
@@ -113,13 +114,9 @@ async function drawProfile() {
   Plotly.react(byId("profile"), chart.data, { ...chart.layout, height: 400 }, STILL);
 }
 
-function showLine(line) {
-  pickLine(line);
-  byId("loads").scrollIntoView({ block: "nearest" });
-}
-
 function offerStation(station, latlng) {
-  const { name, stops } = routes.stations[station];
+  const { id, name, stops } = routes.stations[station];
+  if (drawAt({ stops: stops.length ? stops : [id] }, latlng)) return;
   if (!stops.length) return;
   const isClosed = stops.some((stop) => state.fields.closed.includes(stop));
   const onclick = async ({ target }) => {

@@ -2,6 +2,7 @@
 "use strict";
 
 const byId = (id) => document.getElementById(id);
+const fromTemplate = (id) => byId(id).content.firstElementChild.cloneNode(true);
 const GONE = "Fleetline does not answer. If its port is forwarded, check the connection. If it was ended, start it again and open the new address.";
 
 const QUERY = new URLSearchParams(location.search);
@@ -58,12 +59,12 @@ async function sendEdit(control, edit) {
   }
 }
 
-// A control is for the line and the period that the elements around it name.
+// A control is for the line, the period or the new stop that the elements around it name.
 function sendField(control) {
   delete control.dataset.typing;
   const value = control.type === "checkbox" ? control.checked : control.value.trim();
-  const [line, period] = ["line", "period"].map((name) => control.closest(`[data-${name}]`)?.dataset[name] || null);
-  return sendEdit(control, { key: control.dataset.key, line, period, value });
+  const [line, period, stop] = ["line", "period", "stop"].map((name) => control.closest(`[data-${name}]`)?.dataset[name] || null);
+  return sendEdit(control, { key: control.dataset.key, line, period, stop, value });
 }
 
 const tenths = (number) => +number.toFixed(1);
@@ -79,5 +80,11 @@ function fill(control, value) {
 }
 
 addEventListener("input", ({ target }) => target.inputMode && (target.dataset.typing = "yes"));
-addEventListener("focusout", ({ target }) => delete target.dataset?.typing);
+// The browser reports no change if today's headway is typed over itself, but that too locks a cell.
+const sendIfRetyped = (control) => control.dataset?.typing && control.dataset.key === "headway_min" && sendField(control);
+addEventListener("keyup", ({ key, target }) => key === "Enter" && sendIfRetyped(target));
+addEventListener("focusout", ({ target }) => {
+  sendIfRetyped(target);
+  delete target.dataset?.typing;
+});
 addEventListener("change", ({ target }) => target.dataset.key && sendField(target));

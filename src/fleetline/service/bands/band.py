@@ -111,7 +111,7 @@ class Band:
         offsets = possible_offsets(series, gaps_s, connections, self._deadheads, stagger_key)
         # A line that runs evenly sets out at the very time that a change gives as first or last.
         ends_s = [s for s in line.line.span if self.times.start_s <= s < self.times.end_s]
-        if ends_s and not line.keeps_span:
+        if ends_s and not (line.keeps_span or line.line.has_parents_span):
             outbound = next((i for i, each in enumerate(series) if each.is_outbound), 0)
             shift_s = ends_s[0] - offsets[0][outbound]
             return [tuple(offset_s + shift_s for offset_s in offsets[0])]

@@ -176,6 +176,8 @@ class BandSeries:
         line = self.line
         staying, turns = self._staying(replaced, earlier[earlier["line"] == line.number])
         even_s = _even_times_s(gap_s, offset_s, self._from_s - gap_s, line.times.end_s + gap_s)
+        if self._is_on_whole_minutes and gap_s >= 60:
+            even_s -= even_s % 60
         breaks_s = self._published.breaks_s if line.keeps_span else np.zeros((0, 2))
         times_s = joined_s(even_s, gap_s, staying, breaks_s, joins_end=is_last)
         trips = self._in_best_turns(times_s, gap_s, staying.times_s, turns, made)
@@ -185,6 +187,15 @@ class BandSeries:
                 (starts_s.min() <= trips["start_s"]) & (trips["start_s"] <= starts_s.max())
             ]
         return trips, np.union1d(times_s, staying.times_s)
+
+    @cached_property
+    def _is_on_whole_minutes(self) -> bool:
+        """Whether it is a line that was added to a feed, with running times and a layover in whole
+        minutes. Rounding its departures down then keeps every layover."""
+        trips = self.sample_trips
+        busy_s = trips["end_s"] - trips["start_s"] + trips["layover_s"]
+        is_added = len(self.line.published.trips) and not len(self.line.all_day)
+        return bool(is_added) and all(map(is_whole_minutes, busy_s.tolist()))
 
     def continuation(self, gap_s: float, offset_s: float, until_s: float) -> TripTable:
         """Return the trips that continue the series from the end of the band to `until_s`."""

@@ -13,7 +13,7 @@ from fleetline.model.arrays import Ints
 from fleetline.model.clock import DAY_S
 from fleetline.model.network import Pattern
 from fleetline.model.timetable import NEW
-from fleetline.service.changes.routes import without_closed
+from fleetline.service.changes.patterns import without_closed
 from fleetline.service.lines.summary import FeedLine, line_between
 from fleetline.service.period_lines import PeriodLine
 from fleetline.service.published_trips import PublishedTrips

@@ -20,9 +20,15 @@ from fleetline.model.scenario import Scenario
 from fleetline.model.study import Study
 from fleetline.model.text import listed
 from fleetline.service.changes.closure_walks import with_closure_walks
-from fleetline.service.changes.demand import ScaleDemand
-from fleetline.service.changes.lines import AddLine, AlterLine, CloseStop, RemoveLine
-from fleetline.service.changes.lookup import NotRunningError
+from fleetline.service.changes.demand import AddDemand, ScaleDemand
+from fleetline.service.changes.lines import AlterLine, CloseStop, RemoveLine
+from fleetline.service.changes.lookup import NotRunningError, entries_of, place_of
+from fleetline.service.changes.new_lines import AddLine
+from fleetline.service.changes.stops import (
+    unserved_new_stops,
+    with_left_stops_closed,
+    with_walks_to_new_stops,
+)
 
 
 class Modification(Protocol):
@@ -58,20 +64,29 @@ def as_changed(scenario: Scenario) -> Scenario:
 
 
 def try_changes(
-    scenario: Scenario, changes: Mapping[int, Change]
+    scenario: Scenario, changes: Mapping[int, Change], periods: Sequence[Scenario] = ()
 ) -> tuple[Scenario, dict[int, InputError]]:
     """Make the changes that can be made, and return the errors of the others. Both are by the
-    number of the entry."""
+    number of the entry. `periods` are all of the study's, which share the journeys that are
+    added."""
     errors = {}
     for number, change in changes.items():
-        if change.remove_trips:
-            continue  # Those trips have left the feed already.
+        if change.remove_trips or change.add_stop:
+            continue  # These were made before all others.
         try:
-            scenario = _RESOLVERS[change.kind](change, scenario.network).apply(scenario)
+            if change.kind == "add_demand":
+                scenario = AddDemand.resolve(change, periods or [scenario]).apply(scenario)
+            else:
+                scenario = _RESOLVERS[change.kind](change, scenario.network).apply(scenario)
         except InputError as error:
             errors[number] = error
     if any(change.kind == "close_stop" for change in changes.values()):
         scenario = scenario.with_notes(*_half_closed_stations(scenario.network))
+    made = (change for number, change in changes.items() if number not in errors)
+    if leaving := [change for change in made if change.edits_route and not change.extend_to]:
+        scenario = with_left_stops_closed(scenario, leaving)
+    if scenario.network.added_stops:
+        scenario = with_walks_to_new_stops(scenario)
     if scenario.network.closed_stops:
         scenario = with_closure_walks(scenario)
     return scenario, errors
@@ -124,15 +139,9 @@ def check_period_names(study: Study, file: str) -> None:
         raise ChangeError.at(*dict.fromkeys(faults))
 
 
-def entries_of(period: Scenario) -> dict[int, Change]:
-    """Return the changes that are meant for a period, by their numbers in the scenario file."""
-    numbered = enumerate(period.baseline.settings.changes, 1)
-    return {number: change for number, change in numbered if change.holds_in(period.name)}
-
-
 def with_entries_made(periods: Sequence[Scenario], file: str) -> list[Scenario]:
     """Make each period's changes. Its settings then list just those, with no `periods`."""
-    tried = [try_changes(period, entries_of(period)) for period in periods]
+    tried = [try_changes(period, entries_of(period), periods) for period in periods]
     fitting = {
         (number, change)
         for period, errors in tried
@@ -150,12 +159,8 @@ def with_entries_made(periods: Sequence[Scenario], file: str) -> list[Scenario]:
         check_changed(period, faults, place_of(period, file))
         made = [change for number, change in entries.items() if number not in errors]
         changed.append(_with_changes_listed(period, made))
-    return changed
-
-
-def place_of(period: Scenario, file: str) -> str:
-    """Say where a period's changes were written, for messages."""
-    return f"{file}, period {period.name}: [[changes]]" if period.name else f"{file}: [[changes]]"
+    notes = list(unserved_new_stops(period.network for period in changed))
+    return [period.with_notes(*notes) for period in changed]
 
 
 def _may_pass_over(change: Change, error: InputError) -> bool:

@@ -11,7 +11,7 @@ from fleetline.model.network import ANY_LINE, NOT_RUN, Line, Network, Pattern, T
 from fleetline.model.scenario import Scenario
 from fleetline.model.service import FeedEdit, Published
 from fleetline.model.timetable import NEW
-from fleetline.service.changes.line_values import with_values
+from fleetline.service.changes.line_values import on_new_route, with_values
 from fleetline.service.changes.lines import with_routes
 from fleetline.service.changes.whole_day import without_service
 from fleetline.service.lines.as_run import PatternReader
@@ -48,10 +48,14 @@ def on_edited_feed(
         if is_proposal and line.id in edited and line.id in found:
             line = _as_if_published(line, found[line.id])
             given = [pattern for pattern in given if pattern.published]
+        is_rerouted = line.id in feed.new_routes
         if line.id not in edited or not (line.published or is_proposal):
             patterns += [_renumbered(pattern, new_rows) for pattern in given]
-        elif line.id in found and (running := reader.patterns(number, given, found[line.id])):
+        elif line.id in found and (
+            running := reader.patterns(number, [] if is_rerouted else given, found[line.id])
+        ):
             line = _as_now_run(line, found[line.id], period)
+            line = on_new_route(line, given, running) if is_rerouted else line
             patterns += running
         else:
             line = without_service(line)

@@ -1,13 +1,15 @@
 """Give a line other values, by the same rules as the lines table."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 from fleetline.errors import InputError
 from fleetline.model.change import Change, LineValues
-from fleetline.model.network import NOT_RUN, Line
+from fleetline.model.network import NOT_RUN, Line, Pattern
 from fleetline.model.settings import DEFAULT_MAX_HEADWAY_MIN, Settings
 from fleetline.model.text import listed
+from fleetline.service.vehicles.round_trips import running_min
 
 
 def with_values(line: Line, values: LineValues, settings: Settings) -> Line:
@@ -40,6 +42,12 @@ def with_values(line: Line, values: LineValues, settings: Settings) -> Line:
     if isinstance(values, Change) and values.headway_min and line.published:
         new["published"] = line.published._replace(is_evened=not line.published.is_even)
     return replace(line, **new)
+
+
+def on_new_route(line: Line, old: Sequence[Pattern], new: Sequence[Pattern]) -> Line:
+    """Mark a line as rerouted. If its cycle time was given, that changes by its running time."""
+    longer_min = running_min(new) - running_min(old) if line.empty_min is None else 0.0
+    return replace(line, has_own_shapes=True, round_trip_min=line.round_trip_min + longer_min)
 
 
 def new_line(name: str, like: Line, settings: Settings) -> Line:

@@ -1,12 +1,14 @@
-"""The changes to lines and stops. Each is resolved against a network, and then applied.
+"""The changes to a network's own lines and stops. Each is resolved against a network, and then
+applied.
 
 A line that is cut stays in the network with no service, so that every line keeps its number.
 """
 
 import math
-from collections import Counter
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from itertools import chain
 from typing import Self
 
 import numpy as np
@@ -15,11 +17,14 @@ from fleetline.errors import InputError
 from fleetline.model.change import Change
 from fleetline.model.network import NO_SERVICE, NOT_RUN, Line, Network, Pattern
 from fleetline.model.notes import note
-from fleetline.model.plan import headway_for, line_faults
+from fleetline.model.plan import headway_for, line_faults, vehicles_for
 from fleetline.model.scenario import Scenario
-from fleetline.service.changes.line_values import new_line, with_values
+from fleetline.service.changes.line_values import on_new_route, with_values
 from fleetline.service.changes.lookup import NotRunningError, line_named, stops_named
-from fleetline.service.changes.routes import part_of_line, through_stops, without_closed
+from fleetline.service.changes.patterns import without_closed
+from fleetline.service.routes.rerouting import Rerouting, RunningTimes, ridden_stops
+from fleetline.service.routes.splices import Stops
+from fleetline.service.series import mean_calls
 from fleetline.service.vehicles.round_trips import (
     fixed_both_ways,
     too_short_round_trips,
@@ -61,7 +66,7 @@ class CloseStop:
     @classmethod
     def resolve(cls, change: Change, network: Network) -> Self:
         try:
-            stops = stops_named(network, change.close_stop or "")
+            stops = stops_named(network.places, change.close_stop or "")
         except InputError as error:
             raise NotRunningError(*error.problems) from None
         if not np.isin(stops, network.served_stops).any():
@@ -75,7 +80,7 @@ class CloseStop:
         closed = {**network.closed_stops, **dict.fromkeys(self.stops, self.walk_m)}
         lines, patterns = [], []
         for number, line in enumerate(network.lines):
-            given = _patterns_of(network, number)
+            given = patterns_of(network, number)
             if all(self.stops.isdisjoint(pattern.stops.tolist()) for pattern in given):
                 lines.append(line)
                 patterns += given
@@ -117,17 +122,18 @@ class AlterLine:
             return scenario
         if self.values.edits_trips:
             return self._locked_within_band(scenario)
-        if was.is_cut and not without_closed(
-            network.closed_stops, _patterns_of(network, self.line)
-        ):
+        if was.is_cut and not without_closed(network.closed_stops, patterns_of(network, self.line)):
             return scenario.with_notes(note("line-stays-cut", lines=network.names_at([self.line])))
+        if self.values.edits_route and not _has_trips(scenario, self.line):
+            scenario = _with_new_route(scenario, self.line, self.values)
+            network = scenario.network
         lines = list(network.lines)
-        lines[self.line] = with_values(was, self.values, scenario.settings)
+        lines[self.line] = with_values(lines[self.line], self.values, scenario.settings)
         if self.values.given.keys() <= _SERVICE_KEYS and was.headway_min != NOT_RUN:
             scenario = replace(scenario, network=network.with_lines(lines))
         else:
             scenario = with_routes(scenario, lines, network.patterns)
-        scenario = _completed(scenario, self.line, self.values)
+        scenario = completed(scenario, self.line, self.values)
         if was.is_cut and not scenario.network.lines[self.line].is_cut:
             return scenario.with_notes(
                 note("line-brought-back", lines=network.names_at([self.line]))
@@ -144,94 +150,54 @@ class AlterLine:
         return replace(scenario, network=scenario.network.with_lines(lines))
 
 
-@dataclass(frozen=True)
-class AddLine:
-    name: str
-    values: Change
-    patterns: Sequence[Pattern]
-    like: int  # the line whose kind of vehicle it takes
-    part_of: tuple[str, str, str] | None = None
+def _has_trips(scenario: Scenario, line: int) -> bool:
+    """Whether a line runs a feed's trips, so that its route was changed on those."""
+    line_id = scenario.network.lines[line].id
+    is_rerouted = scenario.published and line_id in scenario.published.new_routes
+    return bool(is_rerouted or scenario.network.lines[line].published)
 
-    @classmethod
-    def resolve(cls, change: Change, network: Network) -> Self:
-        name = change.add_line or ""
-        if name in {line.id for line in network.lines}:
-            raise InputError(f"there is a line {name!r} already. Give the new one another id.")
-        if change.along is None:
-            stops = [stops_named(network, stop) for stop in change.stops or ()]
-            if len(stops) < 2:
-                raise InputError("a line needs two stops or more. Add some.")
-            one_way = bool(change.one_way)
-            patterns = through_stops(network, stops, change.minutes or (), one_way=one_way)
-            return cls(
-                name, change, patterns, _commonest_line(network, np.concatenate(stops).tolist())
-            )
-        parent = line_named(network, change.along)
-        ends = change.from_stop or "", change.to_stop or ""
-        patterns = part_of_line(network, parent, *(stops_named(network, end) for end in ends))
-        if not patterns:
-            raise NotRunningError(
-                f"line {change.along} does not run between {ends[0]!r} and {ends[1]!r}. Name two "
-                "of its stops."
-            )
-        if change.one_way:
-            patterns = patterns[:1]
-        return cls(name, change, patterns, parent, (network.lines[parent].id, *ends))
 
-    def apply(self, scenario: Scenario) -> Scenario:
-        network = scenario.network
-        number = len(network.lines)
-        patterns = without_closed(network.closed_stops, self.patterns)
-        if not patterns:
-            raise InputError(f"line {self.name} has no ride between open stops. Name other stops.")
-        patterns = [replace(pattern, line=number) for pattern in patterns]
-        patterns.sort(key=lambda pattern: pattern.id)
-        scenario = with_routes(
-            scenario, [*network.lines, self._line(scenario)], [*network.patterns, *patterns]
-        )
-        scenario = _completed(scenario, number, self.values)
-        if closed := self._closed_stops_named(network):
-            stops = [stop for name in closed for stop in stops_named(network, name)]
-            return scenario.with_notes(
-                note(
-                    "new-line-skips-closed-stops",
-                    lines=scenario.network.names_at([number]),
-                    stops=network.places.names_at(stops),
-                    line=self.name,
-                    closed=closed,
-                )
-            )
-        return scenario
+def _with_new_route(scenario: Scenario, number: int, change: Change) -> Scenario:
+    """Change the route of a line that has patterns but no trips, and of any return line."""
+    network, lines = scenario.network, list(scenario.network.lines)
+    back = lines[number].return_line
+    old = {line: patterns_of(network, line) for line in (number, back.line if back else number)}
+    trips: dict[Stops, float] = defaultdict(float)
+    for pattern in chain(*old.values()):
+        trips[ridden_stops(mean_calls(pattern))] += pattern.share
+    times = RunningTimes(network.places, scenario, lines[number].mode)
+    rerouting = Rerouting(change, times, trips)
+    midway_s = sum(scenario.settings.period.span_s) / 2
+    patterns = [pattern for pattern in network.patterns if pattern.line not in old]
+    for line, given in old.items():
+        new = list(filter(None, (rerouting.of_pattern(each, midway_s) for each in given)))
+        new = without_closed(network.closed_stops, new)
+        lines[line] = on_new_route(lines[line], given, new) if new else _cut(lines[line])
+        patterns += new or given
+    patterns.sort(key=lambda pattern: pattern.line)
+    changed = with_routes(scenario, lines, patterns)
+    names = network.names_at([number])
+    notes = list(times.notes(names))
+    if (more := _vehicles(changed.network, old) - _vehicles(network, old)) > 0:
+        notes.append(note("route-takes-vehicles", lines=names, vehicles=more))
+    segments = {**scenario.new_segments, **times.segments}
+    return replace(changed, new_segments=segments).with_notes(*notes)
 
-    def _line(self, scenario: Scenario) -> Line:
-        settings, like = scenario.settings, scenario.network.lines[self.like]
-        if not self.part_of and (capacity := settings.fleet.capacity):
-            limit = settings.fleet.limit or capacity
-            like = replace(like, capacity=capacity, limit=limit, vehicle_type="")
-        runs = bool(self.values.headway_min or self.values.vehicles)
-        line = replace(new_line(self.name, like, settings), optional=not runs, part_of=self.part_of)
-        return with_values(line, self.values, settings)
 
-    def _closed_stops_named(self, network: Network) -> list[str]:
-        named = self.part_of[1:] if self.part_of else self.values.stops or ()
-        return [
-            name for name in named if network.closed_stops.keys() >= set(stops_named(network, name))
-        ]
+def _vehicles(network: Network, numbers: Iterable[int]) -> int:
+    lines = (network.lines[number] for number in numbers)
+    running = ((line, line.headway_min or NOT_RUN) for line in lines)
+    return sum(
+        vehicles_for(line.round_trip_min, every) for line, every in running if every < NOT_RUN
+    )
 
 
 def _cut(line: Line) -> Line:
     return replace(line, headway_min=NOT_RUN, optional=False)
 
 
-def _patterns_of(network: Network, line: int) -> list[Pattern]:
+def patterns_of(network: Network, line: int) -> list[Pattern]:
     return [pattern for pattern in network.patterns if pattern.line == line]
-
-
-def _commonest_line(network: Network, stops: list[int]) -> int:
-    """Return the line that leaves some stops most often, or the first line if none does."""
-    segments = network.segments
-    calls = Counter(segments.line[np.isin(segments.from_stop, stops)].tolist() or [0])
-    return int(calls.most_common(1)[0][0])
 
 
 def with_routes(scenario: Scenario, lines: Sequence[Line], patterns: Sequence[Pattern]) -> Scenario:
@@ -242,7 +208,7 @@ def with_routes(scenario: Scenario, lines: Sequence[Line], patterns: Sequence[Pa
     return replace(scenario, network=network).with_notes(*notes)
 
 
-def _completed(scenario: Scenario, number: int, values: Change) -> Scenario:
+def completed(scenario: Scenario, number: int, values: Change) -> Scenario:
     """Once a line's round trip is known, turn its `vehicles` into a headway, and check it."""
     network = scenario.network
     lines = list(network.lines)

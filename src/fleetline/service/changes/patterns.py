@@ -1,8 +1,9 @@
 """The patterns of a line that is added, and of one that loses a stop."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 from itertools import count, pairwise
+from typing import TypeAlias
 
 import numpy as np
 
@@ -10,9 +11,13 @@ from fleetline.errors import InputError
 from fleetline.model.arrays import Bools
 from fleetline.model.change import Change
 from fleetline.model.network import Network, Pattern, Places
+from fleetline.service.routes.splices import OTHER_STREET_M
 
-_OTHER_STREET_M = 600  # The way back may use another street, with stops up to this far away.
 _BY_SEGMENT = ("minutes", "dwell_min", "km", "timetabled")  # fields of a pattern
+
+
+# Gives the minutes and the km between two stops that no line joins.
+Estimate: TypeAlias = Callable[[int, int], tuple[float, float]]
 
 
 def short_turn_id(line: str, taken: Collection[str]) -> str:
@@ -44,7 +49,7 @@ def part_of_line(
         return []
     first, last = out.stops[[0, -1]].tolist()
     home = _stretch(network, patterns, [last], [first])
-    home = home or _stretch(network, patterns, [last], [first], _OTHER_STREET_M)
+    home = home or _stretch(network, patterns, [last], [first], OTHER_STREET_M)
     if not home:
         return [replace(out, id="out")]
     return [replace(out, id="out"), replace(home, id="back")]
@@ -111,18 +116,23 @@ def _without_dwells(pattern: Pattern, is_saved: Bools) -> Pattern:
 
 
 def through_stops(
-    network: Network, stops: Sequence[Collection[int]], minutes: Sequence[float], *, one_way: bool
+    network: Network,
+    stops: Sequence[Collection[int]],
+    minutes: Sequence[float],
+    estimate: Estimate,
+    *,
+    one_way: bool,
 ) -> list[Pattern]:
     """Make the patterns of a new line through some stations, each given by its stops.
 
     A ride takes as long as on a line that already runs it. `minutes` has a number for every ride,
-    or for just those that no line runs.
+    or for just those that no line runs. With no `minutes`, those take their `estimate`.
     """
     rides = [_ride(network, a, b) for a, b in pairwise(stops)]
     if len(minutes) == len(stops) and not minutes[0]:  # As in the table line_stops.
         minutes = minutes[1:]
     unknown = [i for i, ride in enumerate(rides) if ride is None]
-    if len(minutes) not in (len(rides), len(unknown)):
+    if minutes and len(minutes) not in (len(rides), len(unknown)):
         names = [network.places.name[min(station)] for station in stops]
         lack = (
             f"no line runs from {names[unknown[0]]} to {names[unknown[0] + 1]}. " if unknown else ""
@@ -132,18 +142,18 @@ def through_stops(
             "that no line runs."
         )
     given = dict(
-        zip(range(len(rides)) if len(minutes) == len(rides) else unknown, minutes, strict=True)
+        zip(range(len(rides)) if len(minutes) == len(rides) else unknown, minutes, strict=False)
     )
-    out = _pattern(network, "out", stops, given)
+    out = _pattern(network, "out", stops, given, estimate)
     if one_way or stops[0] == stops[-1]:
         return [replace(out, loop=stops[0] == stops[-1])]
     known_back = [_ride(network, b, a) for a, b in pairwise(stops)]
     same = {
         len(rides) - 1 - i: ride_min
         for i, ride_min in enumerate(out.minutes.tolist())
-        if i in given or known_back[i] is None
+        if i in given or (known_back[i] is None and (given or rides[i]))
     }
-    return [out, _pattern(network, "back", stops[::-1], same)]
+    return [out, _pattern(network, "back", stops[::-1], same, estimate)]
 
 
 def _ride(network: Network, start: Collection[int], end: Collection[int]) -> tuple[int, int] | None:
@@ -165,7 +175,11 @@ def _ride(network: Network, start: Collection[int], end: Collection[int]) -> tup
 
 
 def _pattern(
-    network: Network, name: str, stations: Sequence[Collection[int]], given: dict[int, float]
+    network: Network,
+    name: str,
+    stations: Sequence[Collection[int]],
+    given: dict[int, float],
+    estimate: Estimate,
 ) -> Pattern:
     """Make one direction of a new line. `given` has the minutes of some rides, by their number."""
     segments = network.segments
@@ -174,8 +188,12 @@ def _pattern(
     dwell_min = np.zeros(len(stations) - 1)
     for i, (start, end) in enumerate(pairwise(stations)):
         if (ride := _ride(network, start, end)) is None:
-            minutes.append(given[i])
-            km.append(float(np.nan_to_num(network.places.metres(stops[i], stops[i + 1]))) / 1_000)
+            straight_km = float(np.nan_to_num(network.places.metres(*stops[i : i + 2]))) / 1_000
+            ride_min, ride_km = (
+                (given[i], straight_km) if i in given else estimate(*stops[i : i + 2])
+            )
+            minutes.append(ride_min)
+            km.append(ride_km)
             continue
         ridden = slice(ride[0], ride[1] + 1)
         stops[i : i + 2] = int(segments.from_stop[ride[0]]), int(segments.to_stop[ride[1]])
@@ -199,6 +217,16 @@ def _pattern(
         timetabled=np.full(len(km), np.nan),
     )
     return _between(pattern, 0, len(km))
+
+
+def on_whole_minutes(pattern: Pattern) -> Pattern:
+    """Round a pattern's mean times, so that its trips leave every stop on a whole minute."""
+    leaves_min = np.round(np.cumsum([0, *pattern.minutes]))
+    leaves_min[-1] = max(leaves_min[-1], 1)
+    minutes = np.diff(leaves_min)
+    return replace(
+        pattern, minutes=minutes, dwell_min=np.minimum(pattern.dwell_min.round(), minutes)
+    )
 
 
 def without_closed(closed: Collection[int], patterns: Sequence[Pattern]) -> list[Pattern]:

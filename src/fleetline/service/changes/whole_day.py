@@ -1,4 +1,4 @@
-"""Read the changes that edit a feed's trips: spans, bands, shifts and removals.
+"""Read the changes that edit a feed's trips: routes, spans, bands, shifts and removals.
 
 They concern the whole day, so they are resolved against all the periods together, and made before
 any other change. A line that runs evenly has no trips to edit, and carries its span along instead.
@@ -6,7 +6,7 @@ any other change. A line that runs evenly has no trips to edit, and carries its 
 
 import math
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
@@ -17,8 +17,8 @@ from fleetline.model.network import ANY_TIME, NO_SERVICE, NOT_RUN, Line, Span, l
 from fleetline.model.notes import Note, note
 from fleetline.model.scenario import Scenario
 from fleetline.model.service import TripEdit
-from fleetline.service.changes.apply import entries_of, place_of
-from fleetline.service.changes.lookup import NotRunningError, line_named
+from fleetline.service.changes.lookup import NotRunningError, entries_of, line_named, place_of
+from fleetline.service.routes.trips import RouteEdit
 from fleetline.service.span_edits import NewSpan
 
 # A last trip before this time, and before the periods, was more likely meant for the night after.
@@ -73,12 +73,18 @@ def without_service(line: Line) -> Line:
 def _with_span(line: Line, span: Span, period: Scenario) -> Line:
     if line.span == NO_SERVICE:
         return line
+    # A short turn keeps its parent's first or last trip where it is given only the other.
+    span = Span(
+        *(own if math.isfinite(own) else its for own, its in zip(span, line.span, strict=True))
+    )
     start_s, end_s = period.settings.period.span_s
     if period.published:  # Trips are counted one by one, so a single moment is enough for one.
         has_time = span.first_s < end_s and span.last_s >= start_s
     else:
         has_time = span.share_of(start_s, end_s) > 0
-    return replace(line, span=span) if has_time or line.published else without_service(line)
+    if not (has_time or line.published):
+        return without_service(line)
+    return replace(line, span=span, has_parents_span=False)
 
 
 def _notes(line_id: str, span: NewSpan, periods: Sequence[Scenario]) -> Iterator[Note]:
@@ -140,19 +146,7 @@ def trip_edits(periods: Sequence[Scenario], file: str) -> Iterator[tuple[int, Tr
 
     A change whose line is unknown is passed over here, and refused when the changes are made.
     """
-    # Periods may have lists of their own, in which the same edit has another number.
-    places: dict[tuple[Change, int], str] = {}
-    numbers = Counter[tuple[Change, int]]()
-    for period in periods:
-        repeats = Counter[Change]()
-        for number, change in entries_of(period).items():
-            repeats[change] += 1
-            if change.edits_trips:
-                key = change, repeats[change]
-                places.setdefault(key, f"{place_of(period, file)}, entry {number}")
-                numbers[key] = max(numbers[key], number)
-    for key in sorted(numbers, key=numbers.__getitem__):
-        (change, _), number, place = key, numbers[key], places[key]
+    for number, change, place in _listed(periods, file, lambda change: change.edits_trips):
         name = change.line or change.remove_line
         lines = both_ways(periods, name) if name else ()
         own = [line for period in periods for line in period.network.lines if line.id in lines]
@@ -165,3 +159,32 @@ def trip_edits(periods: Sequence[Scenario], file: str) -> Iterator[tuple[int, Tr
             raise ChangeError.at((place, reason))
         if lines or change.remove_trips:
             yield number, TripEdit.of(change, lines, place)
+
+
+def route_edits(periods: Sequence[Scenario], file: str) -> Iterator[RouteEdit]:
+    """Yield the changes of route that are made on a feed's trips. A line that has none is rerouted
+    with the other changes, pattern by pattern."""
+    for _, change, place in _listed(periods, file, lambda change: change.edits_route):
+        lines = both_ways(periods, change.line)
+        own = [line for period in periods for line in period.network.lines if line.id in lines]
+        if own and all(line.published for line in own):
+            yield RouteEdit(change, lines, place)
+
+
+def _listed(
+    periods: Sequence[Scenario], file: str, is_wanted: Callable[[Change], bool]
+) -> Iterator[tuple[int, Change, str]]:
+    """Yield some changes once each and in order, with their numbers and where they were written."""
+    # Periods may have lists of their own, in which the same change has another number.
+    places: dict[tuple[Change, int], str] = {}
+    numbers = Counter[tuple[Change, int]]()
+    for period in periods:
+        repeats = Counter[Change]()
+        for number, change in entries_of(period).items():
+            repeats[change] += 1
+            if is_wanted(change):
+                key = change, repeats[change]
+                places.setdefault(key, f"{place_of(period, file)}, entry {number}")
+                numbers[key] = max(numbers[key], number)
+    for key in sorted(numbers, key=numbers.__getitem__):
+        yield numbers[key], key[0], places[key]

@@ -15,7 +15,7 @@ from fleetline.model.arrays import Floats, Ints
 from fleetline.model.network import NOT_RUN, Pattern, PublishedPattern
 from fleetline.model.scenario import Scenario
 from fleetline.model.timetable import NEW, Timetable
-from fleetline.service.changes.routes import without_closed
+from fleetline.service.changes.patterns import without_closed
 from fleetline.service.lines.by_slice import awaited_per_hour
 from fleetline.service.lines.summary import FeedLine, lines_of
 

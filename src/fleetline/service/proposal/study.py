@@ -20,6 +20,7 @@ from fleetline.model.timetable import NEW, Timetable
 from fleetline.service.changes.apply import as_changed, with_entries_made
 from fleetline.service.changes.edited_lines import on_edited_feed
 from fleetline.service.changes.line_values import new_line
+from fleetline.service.changes.stops import with_new_stops
 from fleetline.service.lines.summary import lines_of
 from fleetline.service.merged_network import with_rules_of
 from fleetline.service.proposal.matching import in_todays_ids, served_stops
@@ -58,9 +59,8 @@ def with_proposal(
         period = on_edited_feed(period, feed, edit, lines, baselines, is_proposal=True)
         network = _with_closed(_with_rules(period.network, timetable, todays), closed, timetable)
         period = replace(period, network=network, proposal=tuple(feeds))
-        periods.append(
-            _with_changes_that_hold(period).with_notes(*notes, *_gone(period, timetable))
-        )
+        period = with_new_stops(_with_changes_that_hold(period), "The scenario")
+        periods.append(period.with_notes(*notes, *_gone(period, timetable)))
     return study.with_periods(with_entries_made(periods, "The scenario"))
 
 
@@ -202,16 +202,20 @@ def _gone(period: Scenario, proposed: Timetable) -> Iterator[Note]:
 
 def _with_changes_that_hold(period: Scenario) -> Scenario:
     """List only the changes to the demand and to the vehicles, since the proposal is the
-    service."""
+    service. An added stop stays unless the proposal has it."""
+
+    def is_missing_stop(change: Change) -> bool:
+        return bool(change.add_stop) and change.add_stop not in period.network.places.index
+
     changes, replaced = [], 0
     for change in period.baseline.settings.changes:
         given = change.given
         vehicles = {key: given[key] for key in _OF_VEHICLES if key in given and change.line}
-        if change.scale_demand is not None:
+        if change.kind in ("scale_demand", "add_demand") or is_missing_stop(change):
             changes.append(change)
             continue
         if vehicles:
             changes.append(Change(line=change.line, periods=change.periods, **vehicles))
-        replaced += bool(given.keys() - {"line", "periods", *vehicles})
+        replaced += not change.add_stop and bool(given.keys() - {"line", "periods", *vehicles})
     notes = [note("proposal-replaces-changes", count=replaced)] if replaced else []
     return period.with_settings(changes=tuple(changes)).with_notes(*notes)

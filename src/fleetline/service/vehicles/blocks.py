@@ -161,16 +161,20 @@ class BlockBuilder:
 
     def _stood_in_for(self, added: TripTable, withdrawn: Ints) -> Ints:
         """Return the withdrawn trip in whose place each new one fits as it is, or else -1. Such a
-        trip only leaves out a stop on its way, so the operator's block still works."""
+        trip only has other stops on its way, so the operator's block still works."""
         template = added["template"]
         fits = (added["published"] == NEW) & is_among(template, withdrawn) & added["has_block"]
         if not fits.any():
             return np.full(len(added), -1)
         was = self._published[template]
-        for column in ("line", "start_s", "origin", "destination", "layover_s", "vehicle_type"):
+        for column in ("line", "start_s", "origin", "destination", "vehicle_type"):
             fits &= added[column] == was[column]
-        fits &= (added["end_s"] <= was["end_s"]) & (added["calls"] != was["calls"])
-        return np.where(fits, template, -1)
+        following = self.published_blocks.next_trip[template]
+        ready_s = added["end_s"] + added["layover_s"] + self.published_blocks.deadhead_s[template]
+        is_in_time = (following < 0) | (ready_s <= self._published["start_s"][following])
+        is_no_later = added["end_s"] <= was["end_s"]
+        fits &= np.where(is_no_later, added["layover_s"] == was["layover_s"], is_in_time)
+        return np.where(fits & (added["calls"] != was["calls"]), template, -1)
 
     def _blocked(self, table: TripTable, blocks: Blocks, rows: Ints, sign: int) -> BlockedTrips:
         """Describe some rows of `table` with the time and the distance to their next trips."""

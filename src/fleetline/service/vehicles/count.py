@@ -90,6 +90,18 @@ class VehicleCounter:
         hours = (_overlap_s(trips.start_s, trips.until_s, spans_s) * trips.sign).sum() / 3_600
         return Usage(np.array(vehicles), float(hours))
 
+    def more_vehicles(
+        self, trips: BlockedTrips, difference: BlockedTrips, lines: Sequence[int]
+    ) -> int:
+        """Return how many more vehicles a `difference` takes than `trips` do. That is at the peak,
+        or else for at least half of the time for which some `lines` run."""
+        today, added = (self._vehicles_by_line(each) for each in (trips, difference))
+        out, more = today.sum(axis=0), added.sum(axis=0)
+        while_running = np.sort(more[today[lines].any(axis=0)])
+        return int(
+            max((out + more).max() - out.max(), *while_running[len(while_running) // 2 :][:1])
+        )
+
     def resources(self, trips: BlockedTrips, period: int, plan: Plan) -> Resources:
         """Count what a plan's trips take in one period, in all and for each of its lines."""
         span_s = self._spans_s[period]

@@ -17,7 +17,7 @@ def with_round_trips(
 ) -> tuple[Line, ...]:
     """Work out each line's round trip with its deadheads, and find its return line.
 
-    A round trip whose `empty_min` is None was given whole, and stands.
+    If the user gave the cycle time, `empty_min` is None and the time is not recomputed.
     """
     patterns_of: dict[int, list[Pattern]] = defaultdict(list)
     for pattern in patterns:
@@ -26,7 +26,7 @@ def with_round_trips(
     empty_min = list(alone_min)
     return_lines = {}
     for a, b in _two_way_pairs(lines, patterns_of, places):
-        # What deadhead the two still need together is shared as they would need it alone.
+        # Split the pair's remaining deadhead in proportion to each line's own deadhead.
         together_min = deadhead_minutes(places, lines[a].mode, patterns_of[a] + patterns_of[b])
         for one, other in ((a, b), (b, a)):
             empty_min[one] = together_min * alone_min[one] / (alone_min[a] + alone_min[b] or 1)
@@ -40,7 +40,7 @@ def with_round_trips(
 def between_trips(places: Places, line: Line, patterns: Sequence[Pattern]) -> tuple[float, float]:
     """Return the seconds of layover that a line's round trip leaves after each trip, and the time
     that its deadheads take as a share of the same run in service."""
-    standing_min = max(line.round_trip_min - _running_min(patterns), 0.0)
+    standing_min = max(line.round_trip_min - running_min(patterns), 0.0)
     empty_min = line.empty_min
     deadhead_factor = 1.0
     if empty_min is None or line.given_empty_min is not None:
@@ -75,16 +75,16 @@ def too_short_round_trips(lines: Mapping[int, Line], patterns: Sequence[Pattern]
     names, short = {}, []
     for number, line in lines.items():
         if line.empty_min is None:
-            running_min = _running_min([p for p in patterns if p.line == number])
-            if line.round_trip_min < running_min * (1 - 1e-3):
+            in_service_min = running_min([p for p in patterns if p.line == number])
+            if line.round_trip_min < in_service_min * (1 - 1e-3):
                 names[line.id] = line.name
-                short.append((line.name, line.round_trip_min, running_min))
+                short.append((line.name, line.round_trip_min, in_service_min))
     if not short:
         return []
     return [note("round-trip-too-short", lines=names, minutes=short)]
 
 
-def _running_min(patterns: Sequence[Pattern]) -> float:
+def running_min(patterns: Sequence[Pattern]) -> float:
     return sum(pattern.share * float(pattern.minutes.sum()) for pattern in patterns)
 
 
@@ -102,8 +102,8 @@ def _with_round_trip(
 ) -> Line:
     """Fill in a line's round trip. Its deadheads' km follow from its mean speed in service."""
     km = sum(pattern.share * float(pattern.km.sum()) for pattern in patterns)
-    running_min = _running_min(patterns)
-    speed = km / running_min if running_min else 0.0
+    in_service_min = running_min(patterns)
+    speed = km / in_service_min if in_service_min else 0.0
     if return_line:
         return_line = return_line._replace(empty_km=return_line.empty_min * speed)
     line = replace(line, round_trip_km=km + empty_min * speed, return_line=return_line)

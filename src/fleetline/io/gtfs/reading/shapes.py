@@ -1,7 +1,9 @@
-"""Read a feed's route colours, and cut its shapes at the stops. These serve only the maps."""
+"""Read a feed's route colours, and cut its shapes at the stops. They serve the maps and new
+routes."""
 
-from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
 from functools import cache
 from itertools import pairwise
 from pathlib import Path
@@ -13,11 +15,14 @@ from fleetline.errors import InputError
 from fleetline.io.findings import Findings
 from fleetline.io.gtfs.reading.feed import Feed
 from fleetline.model import geometry
-from fleetline.model.arrays import Floats
-from fleetline.model.network import Network, routes_in
+from fleetline.model.arrays import Floats, Ints
+from fleetline.model.network import Network, Places, routes_in
 from fleetline.model.notes import Note, note
+from fleetline.model.routes import Ways
 from fleetline.model.scenario import Scenario
+from fleetline.model.settings import FileSettings
 from fleetline.model.source import Drawing
+from fleetline.model.timetable import Timetable
 
 _OFF_SHAPE_M = 300  # A stop that lies further from a shape is not on it.
 _STEP_M = 20  # Points closer than this along a shape add nothing to a map.
@@ -39,8 +44,28 @@ def read_drawings(periods: Sequence[Scenario]) -> list[Drawing]:
             new = _drawing(period.network, routes_of(period.proposal))
             colours, ways = {**new.colours, **drawing.colours}, {**new.ways, **drawing.ways}
             drawing = Drawing(colours, ways, drawing.notes + new.notes)
-        drawings.append(drawing)
+        drawings.append(drawing.with_new(period.new_segments, period.network.places))
     return drawings
+
+
+@dataclass(frozen=True)
+class FeedShapes:
+    """Says where a scenario's shapes are, so that they can be read when a route changes."""
+
+    feeds: tuple[str, ...]
+    folder: Path
+    files: FileSettings
+
+    def ways(self, timetable: Timetable) -> Ways:
+        drawn = _DrawnRoutes(self.feeds, Findings(self.folder, self.files))
+        trips, ids = timetable.trips, timetable.places.id
+        runs = Counter(zip(trips.line.tolist(), trips.calls.tolist(), strict=True))
+        patterns = [
+            (timetable.lines[line], timetable.calls[calls].stops)
+            for (line, calls), _ in runs.most_common()
+        ]
+        ways = drawn.ways(timetable.places, patterns)
+        return {(ids[start], ids[end]): way for (start, end), way in ways.items()}
 
 
 class _DrawnRoutes:
@@ -66,6 +91,20 @@ class _DrawnRoutes:
             for prefix in prefixes:
                 self._shapes[prefix + route].append(shape)
 
+    def ways(
+        self, places: Places, patterns: Iterable[tuple[str, Ints]]
+    ) -> dict[tuple[int, int], Floats]:
+        """Give each segment its part of a shape of the first line that runs it. `patterns` are a
+        line's id and some stops."""
+        ways: dict[tuple[int, int], Floats] = {}
+        where = np.column_stack((places.lat, places.lon))
+        for line, stops in patterns:
+            ends = list(pairwise(stops.tolist()))
+            if not ways.keys() >= {*ends} and np.isfinite(where[stops]).all():
+                parts = self.cut(_routes_of(line), tuple(map(tuple, where[stops].tolist())))
+                ways = {ends[i]: way for i, way in parts.items()} | ways
+        return ways
+
     def _cut(
         self, routes: tuple[str, ...], stops: tuple[tuple[float, float], ...]
     ) -> dict[int, Floats]:
@@ -76,18 +115,15 @@ class _DrawnRoutes:
 
 def _drawing(network: Network, drawn: _DrawnRoutes) -> Drawing:
     """Give each line its route's colour, and each segment its part of the best-fitting shape."""
-    ways: dict[tuple[int, int], Floats] = {}
-    routes = [tuple(dict.fromkeys((line.id, *routes_in(line.id)))) for line in network.lines]
-    where = np.column_stack((network.places.lat, network.places.lon))
-    for pattern in network.patterns:
-        ends = list(pairwise(pattern.stops.tolist()))
-        if not ways.keys() >= {*ends} and np.isfinite(where[pattern.stops]).all():
-            stops = tuple(map(tuple, where[pattern.stops].tolist()))
-            parts = drawn.cut(routes[pattern.line], stops)
-            ways = {ends[i]: way for i, way in parts.items()} | ways
+    ids = [line.id for line in network.lines]
+    ways = drawn.ways(network.places, [(ids[p.line], p.stops) for p in network.patterns])
     colours = drawn.colours
-    by_line = {ids[0]: colours[r] for ids in routes for r in ids[::-1] if r in colours}
+    by_line = {line: colours[r] for line in ids for r in _routes_of(line)[::-1] if r in colours}
     return Drawing(by_line, ways, tuple(drawn.notes))
+
+
+def _routes_of(line: str) -> tuple[str, ...]:
+    return tuple(dict.fromkeys((line, *routes_in(line))))
 
 
 def _colours(feed: Feed) -> Iterator[tuple[str, str]]:

@@ -35,6 +35,7 @@ RemovedStarts = dict[dt.date, set[float]]  # the departures to remove from a tri
 # The values of transfer_type that link two trips of one vehicle.
 LINKED = IN_SEAT, NOT_IN_SEAT = "4", "5"
 ENDS = ("from_trip_id", "to_trip_id")
+_DEFINED_IN = {"service_id": ("calendar", "calendar_dates"), "shape_id": ("shapes",)}
 _OF_TRIPS = ("trips", "stop_times")
 _NAMING_TRIPS = {
     **dict.fromkeys((*_OF_TRIPS, "frequencies", "attributions"), ("trip_id",)),
@@ -93,14 +94,14 @@ class EditedFeed:
 
     def free_id(self, wanted: str, column: str) -> str:
         """Return `wanted`, with a number added if the feed has that id in `column` already."""
-        roles = ("trips", "calendar", "calendar_dates") if column == "service_id" else ("trips",)
+        roles = ("trips", *_DEFINED_IN.get(column, ()))
         taken = [self[role].numbers(column) for role in roles]
         names = (name for name in numbered(wanted) if all(name not in ids for ids in taken))
         name = next(name for name in names if (column, name) not in self._given_ids)
         self._given_ids.add((column, name))
         return name
 
-    def _new_id(self, stem: str, column: str) -> str:
+    def new_id(self, stem: str, column: str) -> str:
         return self.free_id(f"{stem}-{next(self._numbers[stem])}", column)
 
     def service_on(self, dates: Iterable[dt.date], day: int = 0) -> str:
@@ -255,7 +256,7 @@ class EditedFeed:
     def _copy_trip(self, trip: str, dates: Dates, windows: list[Row], cells: Row) -> str:
         """Add a copy of a trip that runs only on `dates`, and return its id."""
         row = self.trip(trip)
-        copy = self._new_id(f"{key(row['trip_id'])}-kept", "trip_id")
+        copy = self.new_id(f"{key(row['trip_id'])}-kept", "trip_id")
         named = {"trip_id": copy}
         copied = row | named | cells | {"service_id": self._service_of(dates)}
         calls = [call | named for call in self["stop_times"].rows("trip_id", trip)]
@@ -293,14 +294,14 @@ class EditedFeed:
     def _service_of(self, dates: Dates) -> str:
         """Return the id of a new service that runs on just these dates."""
         if dates not in self._services:
-            self._services[dates] = self._new_id("plan", "service_id")
+            self._services[dates] = self.new_id("plan", "service_id")
             self._add_exceptions(self._services[dates], dates, "1")
         return self._services[dates]
 
     def _service_without(self, service: str, dates: Dates) -> str:
         """Return the id of a copy of a service that does not run on these dates."""
         if (key(service), dates) not in self._services:
-            copy = self._new_id(f"{key(service)}-other-days", "service_id")
+            copy = self.new_id(f"{key(service)}-other-days", "service_id")
             self._services[key(service), dates] = copy
             left_out = {*map(gtfs_date, dates)}
             for role in ("calendar", "calendar_dates"):

@@ -116,9 +116,8 @@ class _Export:
         handover = Handover(service, source, dates)
         clashing = handover.clashing_vehicles(blocks)
         blocks.rename(clashing | self._out_overnight(service, blocks))
-        lines = {line.id: line for period in periods for line in period.network.lines}
         prefix = f"{name}-" if name else ""
-        trips = NewTrips(service, source, self.edits, lines, blocks, dates, prefix)
+        trips = NewTrips(service, source, self.edits, periods, blocks, dates, prefix)
         self._scheduled.append((service, source, trips.write(), dates))
         handover.make(self.edits, blocks)
         for edit in self.edits:

@@ -17,7 +17,7 @@ Row: TypeAlias = dict[str, str]
 
 # A header is the first line that has the title of one of these columns.
 _TITLES = re.compile(
-    r"(?i)(trip|stop|route|service|agency|record)[\W_]*id|table[\W_]*name|feed[\W_]*version"
+    r"(?i)(trip|stop|route|service|shape|agency|record)[\W_]*id|table[\W_]*name|feed[\W_]*version"
 )
 # The GTFS reference allows none of these in a field, even in quotes.
 _LINE_BREAKS_AND_TABS = re.compile(r"[\t\r\n]+")

@@ -5,7 +5,7 @@ other columns survive. Only a trip that goes where none of those does is written
 """
 
 import datetime as dt
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from functools import cache
 from itertools import pairwise
 
@@ -15,12 +15,13 @@ from fleetline.io.gtfs.writing.block_ids import BlockIds
 from fleetline.io.gtfs.writing.edited_feed import ENDS, EditedFeed
 from fleetline.io.gtfs.writing.files import Row, code, gtfs_time, key
 from fleetline.io.gtfs.writing.new_routes import add_route, add_short_turn_route
+from fleetline.io.gtfs.writing.new_shapes import NewShapes, Part, on_new_route, units_per_metre
 from fleetline.io.gtfs.writing.rows import call_rows, on_its_day, stop_row
 from fleetline.io.gtfs.writing.templates import Stops, Template, Templates, nearest_in_time
 from fleetline.model.clock import parse_clock
 from fleetline.model.directions import agreement
-from fleetline.model.network import Line
 from fleetline.model.notes import Note, note
+from fleetline.model.scenario import Scenario
 from fleetline.model.service import Service
 from fleetline.model.source import Source
 from fleetline.model.timetable import NEW, Calls
@@ -40,7 +41,7 @@ class NewTrips:
         service: Service,
         source: Source,
         edits: Sequence[EditedFeed],
-        lines: Mapping[str, Line],
+        periods: Sequence[Scenario],
         blocks: BlockIds,
         dates: Sequence[dt.date],
         prefix: str,
@@ -53,7 +54,10 @@ class NewTrips:
         self._service = service
         self._timetable = service.timetable
         self._edits = edits
-        self._lines = lines
+        every = [line for period in periods for line in period.network.lines]
+        self._lines = {line.id: line for line in every}
+        self._with_own_shapes = {line.id for line in every if line.has_own_shapes}
+        self._shapes = NewShapes(periods, service.timetable.places)
         self._blocks = blocks
         self._templates = Templates(source, service.timetable)
         self._written: dict[object, str] = {}
@@ -116,9 +120,17 @@ class NewTrips:
         trips, places = self._timetable.trips, self._timetable.places
         names = []
         day, start_s = on_its_day(trips.start_s[trip], edit.feed.day_starts_s, template.day)
-        stops = [edit.feed.stop_ids[places.id[stop]] for stop in calls.stops.tolist()]
-        published = [self._rows(template.feed, part) for part in template.parts]
-        is_exact = np.array_equal(calls.departure_s, template.calls.departure_s)
+        numbers = {key(self._stop(template.feed, stop)): stop for stop in calls.stops.tolist()}
+        stops = [key(self._stop(template.feed, stop)) for stop in calls.stops.tolist()]
+        published: Sequence[Part] = [self._rows(template.feed, part) for part in template.parts]
+        per_m = units_per_metre(published[0], template.calls.km[1 : len(published[0])].sum())
+        is_rerouted = self._timetable.lines[trips.line[trip]] in self._with_own_shapes
+        if (
+            is_rerouted := is_rerouted
+            and tuple((calls.in_service or calls).stops.tolist()) != template.stops
+        ):
+            published = on_new_route(published, stops)
+        is_exact = not is_rerouted and np.array_equal(calls.departure_s, template.calls.departure_s)
         parts = _retimed(published, stops, calls, start_s, is_exact=is_exact)
         terminus = (calls.in_service or calls).stops[-1]
         for number, (part, rows) in enumerate(zip(template.parts, parts, strict=True)):
@@ -135,6 +147,11 @@ class NewTrips:
             if len(template.parts) > 1 and same in self._written:
                 names.append(self._written[same])
                 continue
+            if is_rerouted:
+                fixed = [call for call in rows if key(call.get("stop_id", "")) in numbers]
+                self._shapes.give(
+                    edit, row, fixed, [numbers[key(c["stop_id"])] for c in fixed], per_m
+                )
             row = self._add(template.feed, trip, day, row, rows, number)
             names.append(row["trip_id"])
             edit.copy_mentions(part, row, rows)
@@ -173,8 +190,10 @@ class NewTrips:
         nearest = nearest_in_time([other for pattern in others for other in pattern], start_s)
         day = min(nearest.day, 0) if nearest else 0
         day, start_s = on_its_day(start_s, self._edits[feed].feed.day_starts_s, day)
-        rows = call_rows(calls, start_s, [self._stop(feed, stop) for stop in stops])
-        self._add(feed, trip, day, row, list(rows))
+        rows = list(call_rows(calls, start_s, [self._stop(feed, stop) for stop in stops]))
+        if line in self._with_own_shapes:
+            self._shapes.give(self._edits[feed], row := dict(row), rows, stops, 0)
+        self._add(feed, trip, day, row, rows)
 
     def _find_new_pattern_row(self, line: str, stops: Stops) -> tuple[int, Row]:
         """Return a feed, and a row of trips.txt, for a new pattern of a published line.
@@ -273,7 +292,7 @@ def _signed_for(terminus: str, trip: Row, calls: Sequence[Row]) -> Row:
 
 
 def _retimed(
-    parts: Sequence[Sequence[tuple[str, Row]]],
+    parts: Sequence[Part],
     stops: Sequence[str],
     calls: Calls,
     start_s: float,
@@ -323,7 +342,7 @@ def _retimed(
         yield rows
 
 
-def _moved_window(part: Sequence[tuple[str, Row]], index: int, departure_s: float) -> Row:
+def _moved_window(part: Part, index: int, departure_s: float) -> Row:
     """Move an on-demand row's time window by as much as the timed call before it has moved.
 
     That call, or the first if none comes before, now leaves at `departure_s`.

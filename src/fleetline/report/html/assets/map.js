@@ -27,6 +27,7 @@ class NetworkMap {
   #given; // The layout by whose numbers the page knows lines and stations.
   #day = [];
   #points = [];
+  #named = []; // Each label that names a station, with that station.
   #drawing;
   #painted;
   #onLine;
@@ -38,7 +39,8 @@ class NetworkMap {
 
   // The handlers get a line's number and id, or a station's number and where it is. Numbers are
   // those of the layout that `show` was given, and -1 for a line that runs only in other periods.
-  constructor({ onLine, onStation }) {
+  // `onPlace` is asked first about a click beside every station, and says whether it takes it.
+  constructor({ onLine, onStation, onPlace }) {
     this.map = L.map("map", { zoomSnap: 0, maxZoom: 19, scrollWheelZoom: false, trackResize: false });
     this.map.attributionControl.setPrefix(false);
     this.map.createPane("labels").style.zIndex = 450;
@@ -67,7 +69,7 @@ class NetworkMap {
       const key = station === undefined ? "" : stationKey(this.layout, station);
       const number = this.#given.names.findIndex((_, i) => stationKey(this.#given, i) === key);
       if (number >= 0 && onStation) onStation(number, latlng);
-      else if (link !== undefined) this.#onLine(this.#shown.fullest[link]);
+      else if (!onPlace?.(latlng) && link !== undefined) this.#onLine(this.#shown.fullest[link]);
     });
     new ResizeObserver(() => this.#resize()).observe(this.map.getContainer());
     matchMedia("print").addEventListener("change", () => this.#resize());
@@ -110,6 +112,11 @@ class NetworkMap {
     if (this.#isMoved) return void this.map.invalidateSize();
     this.#fit();
     this.#paint();
+  }
+
+  // While a route is drawn, the map must not move under the pointer.
+  holdStill() {
+    this.#isMoved = true;
   }
 
   #toggleFrame() {
@@ -282,11 +289,15 @@ class NetworkMap {
     const weight = (station) => (boardings[station] + 1) * (ends.has(station) ? 4 : 1);
     const stations = [...where.keys()].filter((i) => where[i] && bounds.contains(where[i]));
     stations.sort((a, b) => (radius.get(b) ?? 0) - (radius.get(a) ?? 0) || weight(b) - weight(a));
+    this.#named = [];
     let room = Math.min(MOST_NAMES, area / (stations.length > 150 ? 24000 : 9000));
     const name = (some, furthest) => {
       for (const station of some) {
         const at = this.map.latLngToContainerPoint(where[station]);
-        if (room > 0 && labels.name(shortened(names[station], longest), at, furthest + (radius.get(station) ?? 0), radius.has(station))) room--;
+        const label = room > 0 && labels.name(shortened(names[station], longest), at, furthest + (radius.get(station) ?? 0), radius.has(station));
+        if (!label) continue;
+        room--;
+        this.#named.push([label, station]);
       }
     };
     // Where there are too many lines to number, the most frequent get a number and leave the rest clear.
@@ -325,11 +336,19 @@ class NetworkMap {
   #at(latlng) {
     const [at, reach] = [this.map.project(latlng, 0), NEAR_PX / 2 ** this.map.getZoom()];
     const [found, { percent }] = [{}, this.#shown];
+    // A station that is named counts as nearer, since it is the one that the reader sees.
+    const named = new Set(this.#named.map(([, station]) => station));
     let least = reach;
     this.layout.where.forEach((point, station) => {
-      const far = point ? this.map.project(point, 0).distanceTo(at) : Infinity;
+      const far = point ? this.map.project(point, 0).distanceTo(at) - (named.has(station) ? reach / 2 : 0) : Infinity;
       if (far < least) [least, found.station] = [far, station];
     });
+    const { left, top } = this.map.getContainer().getBoundingClientRect();
+    const { x, y } = this.map.latLngToContainerPoint(latlng).add([left, top]);
+    for (const [label, station] of this.#named) {
+      const box = label.getBoundingClientRect();
+      if (box.left <= x && x <= box.right && box.top <= y && y <= box.bottom) found.station = station;
+    }
     least = reach;
     this.#points.forEach((way, link) => {
       for (let i = 1; i < way.length && percent[link] >= 0; i++) {

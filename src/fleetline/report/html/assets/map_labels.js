@@ -84,7 +84,7 @@ class Labels {
   // A name takes the nearest free place around its station. Further out, a leader points to it.
   name(text, { x, y }, furthest, hasDot) {
     const dot = [x - 3, y - 3, 6, 6];
-    if (!this.#isFree(dot, TEXT) || this.#named.some((other) => other.distanceTo([x, y]) < NAMES_APART_PX)) return false;
+    if (!this.#isFree(dot, TEXT) || this.#named.some((other) => other.distanceTo([x, y]) < NAMES_APART_PX)) return undefined;
     const width = this.#widthOf(text);
     for (let far = 7; far <= furthest; far += 7) {
       for (const [across, down] of [[1, 0], [-1, 0], [0, -1], [0, 1], [1, -1], [1, 1], [-1, -1], [-1, 1]]) {
@@ -95,11 +95,10 @@ class Labels {
         for (const taken of [[box[0] - 5, box[1] - 2, width + 10, LABEL_PX + 4], dot, leader]) this.take(taken);
         if (far > 14) this.#add("leader", "", x, y, { width: `${far}px`, transform: `rotate(${Math.atan2(dy, dx)}rad)` });
         if (!hasDot) this.#add("station", "", x, y);
-        this.#add("place", text, box[0], box[1]);
         this.#named.push(L.point(x, y));
-        return true;
+        return this.#add("place", text, box[0], box[1]);
       }
     }
-    return false;
+    return undefined;
   }
 }

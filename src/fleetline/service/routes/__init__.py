@@ -1,0 +1,1 @@
+"""Changes of route: where a line goes instead, and how long that takes."""
