@@ -35,18 +35,18 @@ def stretches(timetable):
     of_day = (trips.day == 0) & timetable.in_service
     lines = []
     for line in np.argsort(-np.bincount(trips.line[of_day]), kind="stable"):
-        ends = []
-        for direction in (0, 1):
-            by_stops = defaultdict(list)
-            for trip in np.flatnonzero(
-                of_day & (trips.line == line) & (trips.direction == direction)
-            ):
-                by_stops[tuple(timetable.calls[trips.calls[trip]].stops)].append(trip)
-            stops = max(by_stops, key=lambda stops: len(by_stops[stops]), default=())
-            if len(stops) * HIDDEN_SHARE >= 1 and not places.together(stops[0], stops[-1]):
-                ends.append((timetable.lines[line], list(stops), by_stops[stops]))
-        if timetable.modes[line] == "bus" and len(ends) == 2:
-            lines.append(ends)
+        by_stops = defaultdict(list)
+        for trip in np.flatnonzero(of_day & (trips.line == line)):
+            by_stops[tuple(timetable.calls[trips.calls[trip]].stops)].append(trip)
+        ranked = sorted(by_stops, key=lambda stops: -len(by_stops[stops]))
+        ranked = [
+            s for s in ranked if len(s) * HIDDEN_SHARE >= 1 and not places.together(s[0], s[-1])
+        ]
+        back = [stops for stops in ranked if places.together(stops[-1], ranked[0][0])]
+        if timetable.modes[line] == "bus" and back:
+            lines.append(
+                [(timetable.lines[line], list(s), by_stops[s]) for s in (ranked[0], back[0])]
+            )
     return [end for ends in lines[:LINES] for end in ends]
 
 

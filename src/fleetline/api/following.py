@@ -225,7 +225,7 @@ def _journeys(followed: Followed, period: Scenario, first_piece: int) -> dict[Tr
         pieces[time_slice.trips] += [(next(numbers), piece) for piece in time_slice.pieces]
     found = {}
     for trips, numbered in pieces.items():
-        pairs = np.searchsorted(keys, at[trips.origin] * len(places) + at[trips.destination])
+        pairs = np.searchsorted(keys, at[trips.destination] * len(places) + at[trips.origin])
         cells = np.ix_(np.array([number for number, _ in numbered]), pairs)
         leaving = np.array([piece.trips.per_hour * piece.minutes for _, piece in numbered])
         shares = made[cells] * leaving

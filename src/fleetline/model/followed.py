@@ -40,7 +40,7 @@ class DayCounts(NamedTuple):
 class PairJourneys(NamedTuple):
     """Journey times by `[slice, pair of places]`, for the slices of all periods in turn."""
 
-    keys: Ints  # of the pairs, in order: origin * places + destination
+    keys: Ints  # of the pairs, in order: destination * places + origin
     minutes: Floats  # the mean journey time of those who have a journey
     made: Floats  # the share of the passengers who have one
 

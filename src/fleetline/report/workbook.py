@@ -1,16 +1,14 @@
 """Write a result's summary and tables as one formatted Excel workbook."""
 
 import io
-import traceback
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
 import polars as pl
 import xlsxwriter
-from xlsxwriter.exceptions import FileCreateError
 
+from fleetline.io.sheet_rows import fill_workbook
 from fleetline.model.summary import FollowedSummary, SimulationSummary, Values
 from fleetline.report.cells import Table
 from fleetline.report.figures import BLOCK_TOTALS, FIGURES, TOTALS, TRIP_TOTALS, Display, Form
@@ -103,22 +101,15 @@ def as_shown(table: Table) -> pl.DataFrame:
 
 def write_workbook(sheets: Mapping[str, pl.DataFrame], path: Path) -> None:
     """Write each frame as a sheet. A long one takes several."""
-    packed = io.BytesIO()
-    # Rows wait in temporary files. Beside the workbook, they go when a failed write is cleared up.
-    with TemporaryDirectory(dir=path.parent, ignore_cleanup_errors=True) as scratch:
-        book = xlsxwriter.Workbook(packed, {"constant_memory": True, "tmpdir": scratch})
-        for name, frame in sheets.items():
-            for part, start in enumerate(range(0, max(len(frame), 1), _ROWS_A_SHEET)):
-                title = f"{name} {part + 1}" if part else name
-                _write_sheet(book, title, frame.slice(start, _ROWS_A_SHEET))
-        try:
-            book.close()
-        except FileCreateError as error:
-            cause = error.args[0]
-            # Its zip is left open, and would complain aloud if it were freed after `packed`.
-            traceback.clear_frames(cause.__traceback__)
-            raise cause from None
-    path.write_bytes(packed.getvalue())
+    parts = {
+        f"{name} {part + 1}" if part else name: frame.slice(start, _ROWS_A_SHEET)
+        for name, frame in sheets.items()
+        for part, start in enumerate(range(0, max(len(frame), 1), _ROWS_A_SHEET))
+    }
+    empty = io.BytesIO()
+    with xlsxwriter.Workbook(empty, {"in_memory": True}) as book:
+        styles = [_add_sheet(book, title, frame) for title, frame in parts.items()]
+    fill_workbook(empty.getvalue(), list(zip(parts.values(), styles, strict=True)), path)
 
 
 def _number_style(name: str) -> str:
@@ -129,44 +120,42 @@ def _number_style(name: str) -> str:
     return _STYLES.get(FIGURES[key].form if key in FIGURES else Form.AMOUNT, "#,##0.00")
 
 
-def _write_sheet(book: Any, title: str, frame: pl.DataFrame) -> None:
-    """Write a frame as a sheet, each cell by its type so that no text becomes a formula."""
+def _add_sheet(book: Any, title: str, frame: pl.DataFrame) -> list[pl.Series]:
+    """Add a sheet with a frame's titles and columns, but not its rows. Returns each column's
+    styles, by their numbers: one for all of its cells, or one for each."""
     sheet = book.add_worksheet(title)
     header = book.add_format({"bold": True, "font_color": "white", "bg_color": "#1c3a52"})
     is_grid = title == "grid"
     if is_grid:  # Its many titles wrap, so that more of the day is in view.
         header.set_text_wrap()
         sheet.set_row(0, 32)
-    writers = []
+
+    def style_number(number_format: str) -> int:
+        # XlsxWriter numbers a style when a cell first has it, and has no public way to ask.
+        return int(book.add_format({"num_format": number_format})._get_xf_index())
+
+    styles = []
     for column, series in enumerate(frame):
         width = max(9, *map(len, series.name.split()))
         if series.dtype.is_numeric():
             style = "#,##0" if series.dtype.is_integer() else _number_style(series.name)
-            write = sheet.write_number
             width = max(width, 13)
         elif series.dtype == pl.Boolean:
-            style, write = "General", sheet.write_boolean
+            style = "General"
         elif series.dtype == pl.Date:
             style = "yyyy-mm-dd"
-            write = sheet.write_datetime
         else:
             style = "@"
-            write = sheet.write_string
             width = max([width, *series.head(1_000).str.len_chars().drop_nulls()])
         column_format = book.add_format({"num_format": style})
         sheet.set_column(column, column, min(width + 3, 120), column_format)
         sheet.write_string(0, column, series.name, header)
-        writers.append(write)
-    has_figure_rows = frame.columns[0] == "figure"
-    for row, values in enumerate(frame.iter_rows(), 1):
-        row_format = None
-        if has_figure_rows:
-            row_format = book.add_format({"num_format": _number_style(values[0])})
-        for column, (write, value) in enumerate(zip(writers, values, strict=True)):
-            if value is not None:
-                write(row, column, value, row_format)
+        styles.append(pl.Series([style_number(style)]))
+    if frame.columns[0] == "figure":
+        styles = [pl.Series(map(style_number, map(_number_style, frame["figure"])))] * frame.width
     if is_grid:  # It has no filter, which would sort the total in among the lines.
         sheet.freeze_panes(1, 2)
     else:
         sheet.freeze_panes(1, 0)
         sheet.autofilter(0, 0, len(frame), frame.width - 1)
+    return styles

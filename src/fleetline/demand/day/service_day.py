@@ -250,6 +250,16 @@ class DayProfile:
         parts: Floats = by_slice / weights.sum(axis=1, keepdims=True)
         return parts
 
+    def parts_towards(
+        self, departures: Floats, start: Ints, is_reached: Bools, end: Ints
+    ) -> Floats:
+        """Return `parts(departures[start], is_reached[end])`. The rows are many, but few of their
+        destinations are served at different times, so each such time is worked out once."""
+        times, when = np.unique(is_reached, axis=0, return_inverse=True)
+        by_time = np.stack([self.parts(departures, each[None, :]) for each in times])
+        parts: Floats = by_time[when.ravel()[end], start]
+        return parts
+
     def _summed(self, events: pl.DataFrame, keys: pl.DataFrame, rows: int) -> Floats:
         found = keys.join(events, keys.drop("row").columns, maintain_order="left_right")
         intervals = len(self._everywhere)

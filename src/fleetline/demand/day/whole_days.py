@@ -233,8 +233,8 @@ def _parts_by_service(day: DayTrips, network: Network, profile: DayProfile) -> F
         stop=[network.places.id[stop] for stop in segments.from_stop],
         line=[network.lines[line].id for line in segments.line],
     )
-    parts = profile.parts(at_place[trips.origin], is_reached[trips.destination])
-    boarded = profile.parts(on_segment[day.segment], is_reached[trips.destination[day.row]])
+    parts = profile.parts_towards(at_place, trips.origin, is_reached, trips.destination)
+    boarded = profile.parts_towards(on_segment, day.segment, is_reached, trips.destination[day.row])
     for of_pair, of_boarding in zip(parts.T, boarded.T, strict=True):
         of_pair[day.row] = sum_by(day.row, of_boarding * day.share, len(parts))[day.row]
     return parts

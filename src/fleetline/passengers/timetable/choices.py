@@ -20,6 +20,7 @@ from fleetline.passengers.jit.compiled import compiled, inlined
 from fleetline.passengers.jit.lanes import WIDTH, Lanes, every, get, lane_table, least, put, where
 from fleetline.passengers.timetable.events import Events, reused_rows
 from fleetline.passengers.timetable.footpaths import Footpaths
+from fleetline.passengers.timetable.setting_out import NO_WINDOW, SettingOut
 
 NO_EVENT = 0  # This row of the labels is always infinite.
 STAY, FINISH, FIRST_PATH = range(3)  # For one who sets out, STAY means that there is no journey.
@@ -46,6 +47,7 @@ class Labels(NamedTuple):
     aboard: Floats  # by vehicle
     egress_s: Floats  # by node: the walk to each lane's destination
     is_near: Bools  # whether any of those is finite
+    scratch: Floats  # one row, through which single lanes are read
 
 
 def new_labels(events: Events, footpaths: Footpaths, rows: LabelRows) -> Labels:
@@ -56,6 +58,7 @@ def new_labels(events: Events, footpaths: Footpaths, rows: LabelRows) -> Labels:
         aboard=lane_table(int(events.vehicle.max(initial=0)) + 1),
         egress_s=lane_table(nodes),
         is_near=np.zeros(nodes, np.bool_),
+        scratch=lane_table(1),
     )
 
 
@@ -79,23 +82,11 @@ def label_rows(events: Events) -> LabelRows:
     return LabelRows(row, row[events.later], row[events.onward], row[events.first], first_ride)
 
 
-class DemandPairs(NamedTuple):
-    """The pairs of origin and destination that have trips, sorted by origin."""
-
-    start: Ints  # one run for each of the events' origins
-    origin: Ints  # each pair's index among those origins
-    column: Ints  # the number of each pair's destination
-    batch_start: Ints
-    batch_origin: Ints  # these two list the pairs again, in one run for each batch
-    batch_lane: Ints
-    batch_position: Ints  # each pair's index in that list
-
-
 @compiled
 def find_choices(
     events: Events,
     footpaths: Footpaths,
-    pairs: DemandPairs,
+    groups: SettingOut,
     penalty_s: float,
     batch: int,
     labels: Labels,
@@ -103,7 +94,7 @@ def find_choices(
     part: int,
     first_moves: Ints,
 ) -> None:
-    """Fill `bits[row, part]` and `first_moves[moment, batch position]` for one batch.
+    """Fill `bits[row, part]` and the first moves for one batch.
 
     A word of bits holds several batches, and `part` says which of them this is.
     """
@@ -113,9 +104,14 @@ def find_choices(
         while ride >= labels.rows.first_ride[moment]:
             scan_ride(events, footpaths, penalty_s, labels, bits, part, ride)
             ride -= 1
-        for i in range(pairs.batch_start[batch], pairs.batch_start[batch + 1]):
-            origin, lane = pairs.batch_origin[i], pairs.batch_lane[i]
-            first_moves[moment, i] = _first_move(events, labels, moment, origin, lane)
+        for stretch in range(groups.stretch_start[batch], groups.stretch_start[batch + 1]):
+            group = groups.stretch_group[stretch]
+            window = groups.opening[moment, group]
+            if window != NO_WINDOW:
+                put(labels.scratch, 0, _first_moves(events, labels, moment, groups.origin[group]))
+                row = groups.moves_start[window] - groups.pair_start[group]
+                for pair in range(groups.stretch_first[stretch], groups.stretch_end[stretch]):
+                    first_moves[row + pair] = labels.scratch[0, groups.column[pair] % WIDTH]
 
 
 @inlined
@@ -182,15 +178,14 @@ def _better(best: Lanes, move: Lanes, offer: Lanes, offered_move: int) -> tuple[
 
 
 @inlined
-def _first_move(events: Events, labels: Labels, moment: int, origin: int, lane: int) -> int:
-    """Choose the move of someone who sets out: a footpath, a walk all the way, or no journey."""
+def _first_moves(events: Events, labels: Labels, moment: int, origin: int) -> Lanes:
+    """Choose the moves of those who set out: a footpath, a walk all the way, or no journey."""
     node, first = events.origins[origin], events.first_start[origin]
-    best, move = np.inf, STAY
+    best, move = every(np.inf), every(STAY)
     for path in range(events.first_start[origin + 1] - first):
-        offer = labels.waiting[labels.rows.first[moment, first + path], lane]
-        if offer + _TIE_S < best:
-            best, move = offer, FIRST_PATH + path
-    if not labels.is_near[node]:
-        return move
-    on_foot = events.set_out_s[moment] + labels.egress_s[node, lane]
-    return FINISH if on_foot + _TIE_S < best else move
+        offer = get(labels.waiting, labels.rows.first[moment, first + path])
+        best, move = _better(best, move, offer, FIRST_PATH + path)
+    if labels.is_near[node]:
+        on_foot = get(labels.egress_s, node) + events.set_out_s[moment]
+        best, move = _better(best, move, on_foot, FINISH)
+    return move

@@ -15,9 +15,10 @@ from fleetline.model.arrays import Floats, Ints
 from fleetline.model.followed import DayCounts
 from fleetline.passengers.jit.compiled import compiled, inlined
 from fleetline.passengers.jit.lanes import first_lane
-from fleetline.passengers.timetable.choices import FINISH, FIRST_PATH, STAY, WORD, DemandPairs
+from fleetline.passengers.timetable.choices import FINISH, FIRST_PATH, STAY, WORD
 from fleetline.passengers.timetable.events import Events
 from fleetline.passengers.timetable.footpaths import Footpaths
+from fleetline.passengers.timetable.setting_out import SettingOut
 
 # These are the three fields that are kept for each destination and cohort.
 UNREFUSED, REFUSED, SET_OUT = range(3)
@@ -28,14 +29,14 @@ NOBODY = -1
 class Inflow(NamedTuple):
     """One day's demand, and how it reaches the queues."""
 
-    first_moves: Ints  # [moment, pair]
+    first_moves: Ints  # of each window's pairs
     rates: Floats  # [table, pair, cohort]
     table: Ints  # of each moment
     hours: Floats  # that each moment stands for
-    feeder_start: Ints  # a feeder is a footpath from an origin; one run for each queue
-    feeder_origin: Ints
+    feeder_start: Ints  # a feeder is a group's footpath; one run for each queue
+    feeder_group: Ints
     feeder_path: Ints
-    fed: Ints  # of each feeder, the first moment that it has yet to bring
+    fed: Ints  # of each feeder, the first window that it has yet to bring
     chosen: Ints  # room to list the pairs that take one feeder
 
 
@@ -101,7 +102,7 @@ def with_room_for_walkers(crowds: Crowds) -> Crowds:
 def move_crowds(
     events: Events,
     footpaths: Footpaths,
-    pairs: DemandPairs,
+    groups: SettingOut,
     inflow: Inflow,
     bits: Ints,
     limit: Floats,
@@ -121,7 +122,7 @@ def move_crowds(
         vehicle = events.vehicle[ride]
         wanting = 0.0
         for event in range(events.event_start[ride], events.event_start[ride + 1]):
-            _join_queue(events, pairs, inflow, crowds, event)
+            _join_queue(events, groups, inflow, crowds, event)
             wanting += _count_wanting(events, bits, crowds, event)
         room = max(limit[ride] - crowds.load[vehicle], 0.0)
         share = 1.0 if wanting <= room + 1e-9 else room / wanting
@@ -140,27 +141,37 @@ def move_crowds(
 
 @compiled
 def count_those_who_never_ride(
-    events: Events, footpaths: Footpaths, pairs: DemandPairs, inflow: Inflow, day: DayCounts
+    events: Events, footpaths: Footpaths, groups: SettingOut, inflow: Inflow, day: DayCounts
 ) -> None:
     """Record in `day` the passengers who have no journey, and those who walk all the way."""
-    for moment, table in enumerate(inflow.table):
-        for pair, move in enumerate(inflow.first_moves[moment]):
-            if move >= FIRST_PATH:
-                continue
-            node = events.origins[pairs.origin[pair]]
-            walk_s = 0.0
-            if move == FINISH:
-                for egress in range(footpaths.egress_start[node], footpaths.egress_start[node + 1]):
-                    if footpaths.column[egress] == pairs.column[pair]:
-                        walk_s += footpaths.egress_walk_s[egress]
-            for cohort, figures in enumerate(day.by_cohort):
-                people = inflow.rates[table, pair, cohort] * inflow.hours[moment]
-                if move == STAY:
-                    figures[followed.UNREACHABLE] += people
-                else:
-                    figures[followed.ARRIVED] += people
-                    figures[followed.WALKED_ONLY] += people
-                    figures[followed.JOURNEY_MINUTES] += people * walk_s / 60
+    for group, origin in enumerate(groups.origin):
+        for window in range(groups.window_start[group], groups.window_start[group + 1]):
+            table = inflow.table[groups.moment[window]]
+            hours = inflow.hours[groups.moment[window]] * groups.moments[window]
+            row = groups.moves_start[window] - groups.pair_start[group]
+            for pair in range(groups.pair_start[group], groups.pair_start[group + 1]):
+                move = inflow.first_moves[row + pair]
+                if move >= FIRST_PATH:
+                    continue
+                for cohort in range(len(day.by_cohort)):
+                    people = inflow.rates[table, pair, cohort] * hours
+                    if move == STAY:
+                        day.by_cohort[cohort, followed.UNREACHABLE] += people
+                    else:
+                        walk_s = _egress_s(footpaths, events.origins[origin], groups.column[pair])
+                        day.by_cohort[cohort, followed.ARRIVED] += people
+                        day.by_cohort[cohort, followed.WALKED_ONLY] += people
+                        day.by_cohort[cohort, followed.JOURNEY_MINUTES] += people * walk_s / 60
+
+
+@inlined
+def _egress_s(footpaths: Footpaths, node: int, column: int) -> float:
+    """Return the walk from a node to a destination that is within its reach."""
+    egress = footpaths.egress_start[node]
+    while footpaths.column[egress] != column:
+        egress += 1
+    walk_s: float = footpaths.egress_walk_s[egress]
+    return walk_s
 
 
 @inlined
@@ -170,28 +181,30 @@ def _mark(masks: Ints, row: int, column: int) -> None:
 
 @inlined
 def _join_queue(
-    events: Events, pairs: DemandPairs, inflow: Inflow, crowds: Crowds, event: int
+    events: Events, groups: SettingOut, inflow: Inflow, crowds: Crowds, event: int
 ) -> None:
     """Queue those who are in time for a boarding event, and were too late for the one before."""
     queue = events.queue[event]
     waiting = crowds.waiting
     for feeder in range(inflow.feeder_start[queue], inflow.feeder_start[queue + 1]):
-        origin, path = inflow.feeder_origin[feeder], inflow.feeder_path[feeder]
-        moment = inflow.fed[feeder]
-        origin_path = events.first_start[origin] + path
-        while moment < len(events.set_out_s) and events.first[moment, origin_path] <= event:
-            table, hours = inflow.table[moment], inflow.hours[moment]
-            count = _list_choosing(pairs, inflow, origin, moment, FIRST_PATH + path)
+        group, path = inflow.feeder_group[feeder], inflow.feeder_path[feeder]
+        window, end = inflow.fed[feeder], groups.window_start[group + 1]
+        origin_path = events.first_start[groups.origin[group]] + path
+        while window < end and events.first[groups.moment[window], origin_path] <= event:
+            table, mean_s = inflow.table[groups.moment[window]], groups.mean_s[window]
+            hours = inflow.hours[groups.moment[window]] * groups.moments[window]
+            count = _list_choosing(groups, inflow, group, window, FIRST_PATH + path)
             for pair in inflow.chosen[:count]:
-                column = pairs.column[pair]
+                column = groups.column[pair]
                 for cohort in range(inflow.rates.shape[2]):
                     people = inflow.rates[table, pair, cohort] * hours
                     at = cohort * FIELDS
                     waiting[queue, column, at + UNREFUSED] += people
-                    waiting[queue, column, at + SET_OUT] += people * events.set_out_s[moment]
+                    waiting[queue, column, at + SET_OUT] += people * mean_s
                 _mark(crowds.waiting_mask, queue, column)
-            moment += 1
-        inflow.fed[feeder] = moment
+            window += 1
+        inflow.fed[feeder] = window
+
     walker = crowds.first_walker[event]
     while walker != NOBODY:
         column, following = crowds.walker_column[walker], crowds.next_walker[walker]
@@ -204,15 +217,16 @@ def _join_queue(
 
 
 @inlined
-def _list_choosing(pairs: DemandPairs, inflow: Inflow, origin: int, moment: int, move: int) -> int:
-    """List in `inflow.chosen` an origin's pairs that set out by a move, and return their number.
+def _list_choosing(groups: SettingOut, inflow: Inflow, group: int, window: int, move: int) -> int:
+    """List in `inflow.chosen` a group's pairs that set out by a move, and return their number.
 
     There is no `if`, since it could not be predicted.
     """
     count = 0
-    for pair in range(pairs.start[origin], pairs.start[origin + 1]):
+    row = groups.moves_start[window] - groups.pair_start[group]
+    for pair in range(groups.pair_start[group], groups.pair_start[group + 1]):
         inflow.chosen[count] = pair
-        count += inflow.first_moves[moment, pair] == move
+        count += inflow.first_moves[row + pair] == move
     return count
 
 
@@ -346,10 +360,7 @@ def _finish(
 ) -> None:
     """Record the arrival of those who walk from the end of a ride to their destination."""
     vehicle = events.vehicle[ride]
-    egress = footpaths.egress_start[events.node[ride]]
-    while footpaths.column[egress] != column:
-        egress += 1
-    arrival_s = events.arrival_s[ride] + footpaths.egress_walk_s[egress]
+    arrival_s = events.arrival_s[ride] + _egress_s(footpaths, events.node[ride], column)
     for cohort in range(len(day.by_cohort)):
         at = cohort * FIELDS
         people = (

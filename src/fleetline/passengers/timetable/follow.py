@@ -11,7 +11,7 @@ import numpy as np
 
 from fleetline.errors import InputError
 from fleetline.model import followed
-from fleetline.model.arrays import Floats, Ints, starts_of
+from fleetline.model.arrays import Floats, Ints, runs_from, starts_of
 from fleetline.model.clock import format_clock
 from fleetline.model.demand import Slice
 from fleetline.model.followed import DayCounts, Followed, PairJourneys, VehicleRides
@@ -41,6 +41,7 @@ from fleetline.passengers.timetable.events import Events, build_events
 from fleetline.passengers.timetable.footpaths import Footpaths
 from fleetline.passengers.timetable.journeys import JourneySums, add_journeys
 from fleetline.passengers.timetable.rides import rides_between
+from fleetline.passengers.timetable.setting_out import SettingOut
 from fleetline.passengers.timetable.timed_demand import TimedDemand
 
 
@@ -71,8 +72,9 @@ def follow(
         events, footpaths = build_events(
             timetable, rides, open_ends, demand.origins, demand.moments_s, demand.column, reach_min
         )
-        _check_memory(events, footpaths, demand)
-        scans = _Scans(events, footpaths, demand, threads, progress)
+        groups = SettingOut.of(demand, events, footpaths)
+        _check_memory(events, footpaths, demand, groups)
+        scans = _Scans(events, footpaths, demand, groups, threads, progress)
         scans.find_choices(penalty_s)
         days = {date: scans.follow_day(date, limit[rides.trip]) for date in demand.dates}
         # A later trip can only help someone who arrives near the end, or not at all.
@@ -151,14 +153,16 @@ def _horizons_s(timetable: Timetable, start_s: float, first_s: float, last_s: fl
     return [first_s, last_s] if 2 * short < long else [last_s]
 
 
-def _check_memory(events: Events, footpaths: Footpaths, demand: TimedDemand) -> None:
+def _check_memory(
+    events: Events, footpaths: Footpaths, demand: TimedDemand, groups: SettingOut
+) -> None:
     """Refuse a study whose choices and crowds would not fit in `MAX_BYTES`."""
     holders = int(footpaths.queue.max(initial=0)) + int(events.vehicle.max(initial=0))
     tables = len({time_slice.trips for time_slice in demand.slices}) // len(demand.dates)
     size = (
         int(events.move_row_start[-1]) * demand.destinations // 8
         + holders * demand.destinations * demand.cohorts * FIELDS * 8
-        + len(demand.moments_s) * len(demand.keys)
+        + int(groups.moves_start[-1])
         + tables * len(demand.keys) * demand.cohorts * 8
     )
     if size > tuning.MAX_BYTES:
@@ -176,16 +180,18 @@ class _Scans:
         events: Events,
         footpaths: Footpaths,
         demand: TimedDemand,
+        groups: SettingOut,
         threads: int,
         progress: Progress,
     ) -> None:
         self._events, self._footpaths, self._demand = events, footpaths, demand
         self._threads, self._progress = threads, progress
-        self._tables = events, footpaths, demand.pairs  # the first arguments of each kernel
+        self._groups = groups
+        self._tables = events, footpaths, groups  # the first arguments of each kernel
         words = -(-demand.destinations // WORD)
         self._bits = np.zeros((words, events.move_row_start[-1]), np.int64)
         move_type = np.min_scalar_type(FIRST_PATH + np.diff(events.first_start).max(initial=0))
-        self._first_moves = np.zeros((len(demand.moments_s), len(demand.keys)), move_type)
+        self._first_moves = np.zeros(groups.moves_start[-1], move_type)
 
     def find_choices(self, penalty_s: float) -> None:
         """Scan backward for all destinations, and keep the bits of choices and the first moves."""
@@ -194,8 +200,6 @@ class _Scans:
             find_choices(*self._tables, penalty_s, batch, labels, bits, part, self._first_moves)
 
         self._scan_batches("Finding journeys", choose)
-        for moves_then in self._first_moves:
-            moves_then[:] = moves_then.take(self._demand.pairs.batch_position)
 
     def follow_day(self, date: dt.date | None, limit: Floats) -> DayCounts:
         """Scan forward through all rides, and return what became of one day's passengers."""
@@ -224,7 +228,6 @@ class _Scans:
         demand = self._demand
         seconds, journeys = np.zeros((2, len(demand.slices), len(demand.keys)))
         moments = np.zeros(len(demand.slices))
-        pair = np.argsort(demand.pairs.batch_position)
 
         def time(
             share: Floats, sums: JourneySums, batch: int, labels: Labels, bits: Ints, part: int
@@ -234,11 +237,13 @@ class _Scans:
         for date, day in days.items():
             wanting = day.boardings + day.refused[:, :, followed.REFUSALS].sum(axis=1)
             share = np.divide(day.boardings, wanting, out=np.ones(len(wanting)), where=wanting > 0)
-            sums = JourneySums(seconds, journeys, demand.slices_on(date), pair, penalty_s)
+            sums = JourneySums(seconds, journeys, demand.slices_on(date), penalty_s)
             moments += np.bincount(sums.slice[sums.slice >= 0], minlength=len(moments))
             self._scan_batches("Timing journeys", partial(time, share, sums))
-        minutes = seconds / np.maximum(journeys, 1) / 60
-        return PairJourneys(demand.keys, minutes, journeys / moments[:, None])
+        pair = self._groups.pair_of_key
+        for row_s, row, count in zip(seconds, journeys, moments, strict=True):
+            row_s[:], row[:] = (row_s / np.maximum(row, 1) / 60)[pair], (row / count)[pair]
+        return PairJourneys(demand.keys, seconds, journeys)
 
     def _scan_batches(self, step: str, job: Callable[[int, Labels, Ints, int], None]) -> None:
         """Run `job` on each batch of destinations, and report its progress as `step`.
@@ -270,12 +275,16 @@ class _Scans:
 
     def _inflow(self, date: dt.date | None) -> Inflow:
         """Group the footpaths from origins by the queue that they feed, for one day's demand."""
-        events, footpaths, moves = self._events, self._footpaths, self._first_moves
-        origin = np.repeat(np.arange(len(events.origins)), np.diff(events.first_start))
-        path = np.arange(len(origin)) - events.first_start[origin]
-        queue = footpaths.queue[footpaths.path_start[events.origins[origin]] + path]
+        events, footpaths, groups = self._events, self._footpaths, self._groups
+        paths = np.diff(events.first_start)[groups.origin]
+        group = np.repeat(np.arange(len(paths)), paths)
+        path = runs_from(np.zeros_like(paths), paths)
+        queue = footpaths.queue[footpaths.path_start[events.origins[groups.origin[group]]] + path]
         order = np.argsort(queue, kind="stable")
         start = starts_of(np.bincount(queue, minlength=footpaths.queue.max(initial=-1) + 1))
-        fed = np.zeros(len(order), np.int64)
-        chosen = np.zeros(moves.shape[1] + 1, np.uint32)
-        return Inflow(moves, *self._demand.on(date), start, origin[order], path[order], fed, chosen)
+        group, path = group[order], path[order]
+        chosen = np.zeros(np.diff(groups.pair_start).max(initial=0) + 1, np.uint32)
+        rates = self._demand.on(date, groups.pair_of_key)
+        return Inflow(
+            self._first_moves, *rates, start, group, path, groups.window_start[group], chosen
+        )

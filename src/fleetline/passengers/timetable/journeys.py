@@ -22,12 +22,12 @@ from fleetline.passengers.timetable.choices import (
     FINISH,
     FIRST_PATH,
     STAY,
-    DemandPairs,
     Labels,
     start_scan,
 )
 from fleetline.passengers.timetable.events import Events
 from fleetline.passengers.timetable.footpaths import Footpaths
+from fleetline.passengers.timetable.setting_out import NO_WINDOW, SettingOut
 
 
 class JourneySums(NamedTuple):
@@ -36,7 +36,6 @@ class JourneySums(NamedTuple):
     seconds: Floats
     journeys: Floats
     slice: Ints  # of each moment; -1 for one that is not on this day
-    pair: Ints  # the pair at each batch position
     penalty_s: float  # for each boarding
 
 
@@ -44,7 +43,7 @@ class JourneySums(NamedTuple):
 def add_journeys(
     events: Events,
     footpaths: Footpaths,
-    pairs: DemandPairs,
+    groups: SettingOut,
     share: Floats,
     batch: int,
     labels: Labels,
@@ -66,16 +65,24 @@ def add_journeys(
         in_slice = sums.slice[moment]
         if in_slice < 0:
             continue
-        for i in range(pairs.batch_start[batch], pairs.batch_start[batch + 1]):
-            pair, origin, lane = sums.pair[i], pairs.batch_origin[i], pairs.batch_lane[i]
-            move = np.int64(first_moves[moment, pair])
-            if move == FINISH:
-                sums.seconds[in_slice, pair] += labels.egress_s[events.origins[origin], lane]
-            elif move != STAY:
-                row = labels.rows.first[moment, events.first_start[origin] + move - FIRST_PATH]
-                sums.seconds[in_slice, pair] += labels.waiting[row, lane] - events.set_out_s[moment]
-            if move != STAY:
-                sums.journeys[in_slice, pair] += 1
+        for stretch in range(groups.stretch_start[batch], groups.stretch_start[batch + 1]):
+            group = groups.stretch_group[stretch]
+            window = groups.opening[moment, group]
+            if window == NO_WINDOW:
+                continue
+            origin, moments = groups.origin[group], groups.moments[window]
+            moves = groups.moves_start[window] - groups.pair_start[group]
+            for pair in range(groups.stretch_first[stretch], groups.stretch_end[stretch]):
+                move, lane = np.int64(first_moves[moves + pair]), groups.column[pair] % WIDTH
+                if move == STAY:
+                    continue
+                if move == FINISH:
+                    seconds = labels.egress_s[events.origins[origin], lane]
+                else:
+                    row = labels.rows.first[moment, events.first_start[origin] + move - FIRST_PATH]
+                    seconds = labels.waiting[row, lane] - groups.mean_s[window]
+                sums.seconds[in_slice, pair] += moments * seconds
+                sums.journeys[in_slice, pair] += moments
 
 
 @inlined

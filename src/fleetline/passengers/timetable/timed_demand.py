@@ -7,10 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fleetline.model.arrays import Floats, Ints, starts_of
+from fleetline.model.arrays import Floats, Ints, sum_by
 from fleetline.model.demand import Slice, Trips
-from fleetline.passengers.jit.lanes import WIDTH
-from fleetline.passengers.timetable.choices import DemandPairs
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,34 +21,24 @@ class TimedDemand:
     moments_s: Floats
     origins: Ints
     column: Ints  # each place's number as a destination, or -1
-    keys: Ints  # of the pairs: origin * places + destination
-    pairs: DemandPairs
+    keys: Ints  # of the pairs, in order: destination * places + origin
 
     @classmethod
     def of(cls, slices: Sequence[Slice], cohorts: int, rank: Ints) -> "TimedDemand":
         """Gather the slices' pairs and moments, numbering destinations by their places' `rank`."""
         places = len(rank)
         tables = dict.fromkeys(time_slice.trips for time_slice in slices)
-        keys = np.sort(np.concatenate([_keys(trips, places) for trips in tables]))
+        # Each table is in this order already, which a stable sort makes use of.
+        keys = np.sort(np.concatenate([_keys(trips, places) for trips in tables]), kind="stable")
         keys = keys[np.diff(keys, prepend=-1) > 0]
-        origins, origin = np.unique(keys // places, return_inverse=True)
-        destinations = np.unique(keys % places)
+        destinations, origins = (
+            np.flatnonzero(np.bincount(end)) for end in np.divmod(keys, places)
+        )
         column = np.full(places, -1)
         ranked = destinations[np.argsort(rank[destinations], kind="stable")]
         column[ranked] = np.arange(len(ranked))
-        batch, lane = np.divmod(column[keys % places], WIDTH)
-        order = np.argsort(batch, kind="stable")
-        pairs = DemandPairs(
-            starts_of(np.bincount(origin)),
-            origin.astype(np.int32),
-            column[keys % places].astype(np.int32),
-            starts_of(np.bincount(batch)),
-            origin[order].astype(np.int32),
-            lane[order].astype(np.int8),
-            np.argsort(order),
-        )
         moments_s = np.unique(np.concatenate([_moments_s(time_slice) for time_slice in slices]))
-        return cls(slices, cohorts, places, moments_s, origins, column, keys, pairs)
+        return cls(slices, cohorts, places, moments_s, origins, column, keys)
 
     @property
     def destinations(self) -> int:
@@ -60,20 +48,22 @@ class TimedDemand:
     def dates(self) -> list[dt.date | None]:
         return list(dict.fromkeys(time_slice.date for time_slice in self.slices))
 
-    def on(self, date: dt.date | None) -> tuple[Floats, Ints, Floats]:
+    def on(self, date: dt.date | None, pair_of_key: Ints) -> tuple[Floats, Ints, Floats]:
         """Return a date's trips an hour by `[table, pair, cohort]`, and each moment's table and
         hours.
 
-        A table is a distinct matrix of trips. A moment's hours are the time that it stands for.
+        A table is a distinct matrix of trips. A moment's
+        hours are the time that it stands for.
         """
         slices = [time_slice for time_slice in self.slices if time_slice.date == date]
         tables = dict.fromkeys(time_slice.trips for time_slice in slices)
         numbers = {trips: i for i, trips in enumerate(tables)}
         rates = np.zeros((len(numbers), len(self.keys), self.cohorts))
         for trips, i in numbers.items():
-            pair = np.searchsorted(self.keys, _keys(trips, self.places))
+            pair = pair_of_key[np.searchsorted(self.keys, _keys(trips, self.places))]
             # Counted trips have a row for each line that a pair's passengers keep to.
-            np.add.at(rates[i], (pair, trips.cohort), trips.per_hour)
+            cells = pair * self.cohorts + trips.cohort
+            rates[i] = sum_by(cells, trips.per_hour, rates[i].size).reshape(rates[i].shape)
         table = np.zeros(len(self.moments_s), np.int64)
         hours = np.zeros(len(self.moments_s))
         for time_slice in slices:
@@ -92,7 +82,7 @@ class TimedDemand:
 
 
 def _keys(trips: Trips, places: int) -> Ints:
-    keys: Ints = trips.origin.astype(np.int64) * places + trips.destination
+    keys: Ints = trips.destination.astype(np.int64) * places + trips.origin
     return keys
 
 
