@@ -16,6 +16,7 @@ from benchmarks.live import large_map, live_clicks, live_edits
 from benchmarks.measure import in_own_process, row, run, seconds
 from benchmarks.people import people_memory, people_time
 from benchmarks.printed_u2 import solve_printed
+from benchmarks.router import against_cafein
 from benchmarks.routes import hidden_stretches
 from benchmarks.spread import spread_time
 from benchmarks.timetables import bart_timetables, large_timetable_plans, timetable_plans
@@ -241,7 +242,7 @@ def growth():
 
 if __name__ == "__main__":
     assigning = [passes, equilibrium, upper_level, whole_city, growth, city_from_totals]
-    timetables = [following, following_growth, against_sumo, bart_timetables]
+    timetables = [following, following_growth, against_sumo, against_cafein, bart_timetables]
     timetables += [timetable_plans, large_timetable_plans]
     timetables += [people_time, people_memory, hidden_stretches]
     run(

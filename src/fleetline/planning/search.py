@@ -53,10 +53,16 @@ def _search_while_it_pays(
     # Where evaluations are dear and only minutes are at stake, alternating leaves too little.
     if effort.inexact and first.evaluation.cost_of_refusals < tuning.LEAST_GAIN * first.cost:
         return Reason.DIMINISHING_RETURNS
-    reason = search.run(effort.patience)
+    patience = effort.patience
+    if effort.is_rugged:
+        # Slopes then say little of where a gain lies, so the search may give up only once it has
+        # tried every line at every stride.
+        steps = (moves.steps(planner.options, first.choice, stride) for stride in tuning.STRIDES)
+        patience = max(patience, sum(map(len, steps)))
+    reason = search.run(patience)
     for start in starts[1:]:
         with _starting_from(planner, start):
-            Search(planner).run(effort.patience)
+            Search(planner).run(patience)
     return reason
 
 

@@ -81,6 +81,7 @@ class Effort(NamedTuple):
     screening_gap: float  # of the equilibrium at which a move is first tried
     confirming_gap: float  # of the one at which its gain is confirmed
     inexact: bool  # whether alternating makes a single pass for each plan, to save time
+    is_rugged: bool  # whether refusals are the only cost, on a network that is not large
 
     @property
     def probes(self) -> int:
@@ -111,6 +112,7 @@ def effort_for(settings: Settings, work: int) -> Effort:
         screening_gap=screening_gap,
         confirming_gap=confirming_gap,
         inexact=is_smooth and is_large,
+        is_rugged=not (is_smooth or is_large),
     )
 
 
@@ -123,6 +125,7 @@ def combined(efforts: Sequence[Effort]) -> Effort:
         screening_gap=max(effort.screening_gap for effort in efforts),
         confirming_gap=max(effort.confirming_gap for effort in efforts),
         inexact=any(effort.inexact for effort in efforts),
+        is_rugged=all(effort.is_rugged for effort in efforts),
     )
 
 
