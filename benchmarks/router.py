@@ -36,28 +36,36 @@ class Routers:
         walks = [pair for stops in by_name.values() for pair in itertools.permutations(stops, 2)]
         # cafein lets nobody stay seated from one trip into the next.
         trips = replace(timetable.trips, block=np.full(len(timetable.trips), NO_BLOCK))
-        self._timetable = replace(timetable, trips=trips, walks=Walks.of(dict.fromkeys(walks, WALK_MIN)))
+        self._timetable = replace(
+            timetable, trips=trips, walks=Walks.of(dict.fromkeys(walks, WALK_MIN))
+        )
         self._walks = walks
         destination, origin = np.nonzero(~np.eye(len(self.ids), dtype=bool))
         self._pairs = Trips(origin, destination, np.zeros_like(origin), np.full(len(origin), 1e-3))
 
         feed = DATA / "santa-cruz" / "gtfs.zip"
         self._peer = cafein.TransportNetwork.from_gtfs(feed, trip_distances=False)
-        self._peer.set_transfers([(self.ids[a], self.ids[b], 60 * WALK_MIN, 100.0) for a, b in walks])
+        self._peer.set_transfers(
+            [(self.ids[a], self.ids[b], 60 * WALK_MIN, 100.0) for a, b in walks]
+        )
         theirs = [stop for stop, *_ in self._peer.stops]
         self._column = np.array([theirs.index(stop) for stop in self.ids])
 
     def ours(self, starts_min, minutes):
-        """The mean minutes by [start, pair] of those who set out in the middle of each minute. It is
-        NaN unless all of them have a journey."""
+        """The mean minutes by [start, pair] of those who set out in the middle of each minute. It
+        is NaN unless all of them have a journey."""
         slices = [Slice(None, start, minutes, self._pairs) for start in starts_min]
         limit = np.full(len(self._timetable.trips), np.inf)
-        _, mean_min, made = follow(self._timetable, limit, slices, 1, self._settings, 1, by_pair=True).journeys
+        _, mean_min, made = follow(
+            self._timetable, limit, slices, 1, self._settings, 1, by_pair=True
+        ).journeys
         return np.where(made == 1, mean_min, np.nan)
 
     def peers_seconds(self, start_min, **window):
         departure = f"{DATE} {start_min // 60:02}:{start_min % 60:02}:30"
-        return self._peer.travel_time_matrix(list(self.ids), departure, MOST_RIDES, workers=1, **window)
+        return self._peer.travel_time_matrix(
+            list(self.ids), departure, MOST_RIDES, workers=1, **window
+        )
 
     def theirs(self, start_min):
         """The same for one minute. It starts no journey with a walk, so those are added here."""

@@ -48,7 +48,7 @@ def first_cells(markdown):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "page", ["README", "walkthrough", "studies", "python", "simulation", "changes"]
+    "page", ["README", "hours", "crowding", "studies", "python", "simulation", "changes"]
 )
 def test_a_pages_commands_and_code_run(page):
     ran = 0

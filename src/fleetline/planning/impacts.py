@@ -122,7 +122,8 @@ def against_today(
             unchanged.journeys,
             _without_short_cuts(unchanged.journeys, now.journeys, short_cut_min),
         )
-        new_paths += hours * float(trips.per_hour[journeys.made > was.journeys.made].sum())
+        given = trips.per_hour if trips.assumed is None else trips.per_hour * (1 - trips.assumed)
+        new_paths += hours * float(given[journeys.made > was.journeys.made].sum())
         if followed:
             # Those whose line is cut could wait for it until the period ends, which is no journey.
             todays, planned = followed[trips]
@@ -171,7 +172,7 @@ def against_today(
         riders_gained=riders_gained,
         riders_lost=max(riders_gained - float(riders[0]), 0.0),
         riders_by=riders_by,
-        new_paths=new_paths,
+        new_paths=new_paths + riders_assumed,
         riders_assumed=riders_assumed,
     )
 
