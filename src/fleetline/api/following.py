@@ -60,9 +60,10 @@ def service_from_tables(solutions: Sequence[Solution], progress: Progress) -> Se
 
 
 def _todays_service(study: Study, held: Service | None) -> Service | None:
-    """Return today's service, made now unless it is `held`; or None if some line has no headway.
+    """Return today's service, or None if some line has no headway. `held` is reused if given.
 
-    It is the published feed, with evenly spaced trips for lines that it lacks or that were edited.
+    The service is the published feed, with evenly spaced trips for lines that the feed lacks or
+    that were edited.
     """
     baselines = study.baseline.periods
     plans = [period.given_plan for period in baselines]
@@ -104,8 +105,11 @@ class Follower:
         self.counted_today = self.todays_service if study.periods[0].published else None
 
     def _follow_today(self, *, with_changed_demand: bool = False) -> Followed | None:
-        """Follow passengers through today's timetable, if there is one. It gets any stops that
-        changes add, so that its figures by stop line up with theirs."""
+        """Follow passengers through today's timetable, if there is one.
+
+        Stops that changes add are added to it too, so that its figures by stop line up with the
+        changed service's.
+        """
         if not (service := self.todays_service):
             return None
         periods = [period.baseline.with_places_of(period) for period in self._periods]

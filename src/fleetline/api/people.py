@@ -24,8 +24,11 @@ def people_of(solutions: Solutions) -> People | None:
 
 
 def _timetable(service: Service | None, outcomes: Sequence[Outcome]) -> Timetable:
-    """Tables give no times. Their trips are timed by one rule, today and after, so that neither
-    gains by connections that the other was not given."""
+    """Return the timetable on which residents are measured: a feed's service, or else a new one.
+
+    Tables give no departure times. Today's trips and the result's are then both timed without
+    coordinating offsets, so that neither has better connections than the other by design.
+    """
     if service and outcomes[0].scenario.published:
         return service.continued
     scheduler = Scheduler([outcome.scenario for outcome in outcomes])

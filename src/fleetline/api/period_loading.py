@@ -131,8 +131,11 @@ def _records_of(
 
 
 def _with_feed(scenario: Scenario, read: PeriodNetwork, span_s: tuple[int, int]) -> Scenario:
-    """Attach any feed's trips. Its lines that the tables lack count as cut, except in tables from
-    0.1.0, where a line that was cut cannot be told from one that `init` left out."""
+    """Attach the feed's trips to a scenario, if it has a feed.
+
+    A line that is in the feed but not in the tables counts as cut. Tables from 0.1.0 only get a
+    warning, since there a cut line cannot be told from one that `init` left out.
+    """
     settings, feed = scenario.settings.network, read.feed
     if not feed:
         return scenario

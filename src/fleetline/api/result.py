@@ -61,8 +61,11 @@ class Result:
         is_rough: bool = False,
     ) -> None:
         """`service` is the one that passengers were followed through. `tables` are those of the
-        periods, if they have been built. The result of one period of a day is given that `day`.
-        Neither that nor one that `is_rough` counts residents."""
+        periods, if they have been built.
+
+        For the result of one period of a day, `day` has the whole day's solutions. Residents are
+        not measured for such a result, nor if `is_rough`.
+        """
         self.simulation = simulation
         people = None if day or is_rough else people_of(solutions)
         self.report = Report(solutions, simulation.services if simulation else None, tables, people)

@@ -74,7 +74,8 @@ def start_from_feeds(
         service = read_service(names, settings.network, settings.period.span_s, findings)
     feed = feed_network(service, settings, findings)
     today = _todays_service(service, feed, settings)
-    # Now is the time to join the lines of a pair.
+    # Point out pairs of one-way lines now, while the user can still join them before editing the
+    # tables.
     findings.warn(*two_way_advice(today.network.lines, today.settings))
     found = _as_a_day(service, settings, paths) if whole_day else _as_tables(service, today, paths)
     found |= {
@@ -203,7 +204,7 @@ def _week_of_service(
     periods = [dated.period for _, dated in days.values()]
     if max(p.end_min for p in periods) - min(p.start_min for p in periods) <= DAY_MIN:
         return days
-    # One day would run on into the next, so all of them turn at the same time of night.
+    # The days' spans would overlap, so give every day the same 24 hours.
     start, end = format_clock(periods[0].start_min), format_clock(periods[0].start_min + DAY_MIN)
     return {
         n: (s, dated.changing("period", start=start, end=end)) for n, (s, dated) in days.items()

@@ -48,9 +48,10 @@ def settings_for_days(demand: Path, settings: Settings, findings: Findings) -> d
 def settings_for_a_week(
     demand: Path, settings: Settings, days: Mapping[str, DayOfService], findings: Findings
 ) -> tuple[dict[str, Any], dict[str, dict[str, Any]]]:
-    """Return the settings that all types of day share, and each one's own.
+    """Return the demand settings that all day types share, and each day type's own.
 
-    A day takes the file's rows of its own kind. Any other borrows, in proportion to its trips.
+    A day type takes the file's rows for its kind of day. One that has no such rows borrows another
+    day's demand, scaled by the ratio of their scheduled trips.
     """
     given, table = settings.demand, _table(demand, settings, findings)
     if table is not None and _is_ridership(table):
@@ -92,7 +93,8 @@ def settings_for_a_week(
 def _own_rows(
     table: Table, settings: Settings, days: Mapping[str, DayOfService]
 ) -> dict[str, dict[str, Any]]:
-    """Return what picks each day's rows, by a column of kinds of day or by their dates."""
+    """Return the settings that select each day type's rows: by date, or by a column of day
+    types."""
     dates = [] if {"date", "dates"} & settings.demand.model_fields_set else _dates(table)
     own: dict[str, dict[str, Any]] = {}
     for name, day in days.items():

@@ -18,7 +18,8 @@ def compiling(note: Callable[[str], None], *, in_parallel: bool) -> Iterator[Non
     """Pass a notice to `note` if any kernel has to be compiled within this context.
 
     With `in_parallel`, a second process plans the demo meanwhile, which compiles and stores the
-    assignment's kernels. That pays for work that follows passengers before it assigns them.
+    assignment's kernels. That saves time for a command that first follows passengers, since it
+    compiles other kernels until it needs those.
     """
     with ExitStack() as stack:
         if in_parallel and core_count() > 1 and awaits_storing(find_strategies):

@@ -87,8 +87,10 @@ def report_unknown_places(
     settings: Settings,
     findings: Findings,
 ) -> Skipped | None:
-    """Report the rows with places that `index` lacks, as a warning or as problems, and return what
-    they hold."""
+    """Report the rows whose origin or destination is not in `index`, as a warning or as problems.
+
+    Returns the unknown places and their trips, or None if there are none.
+    """
     rows = rows.filter(~pl.all_horizontal(pl.col(_ENDS).is_in(list(index))))
     subtotal = pl.any_horizontal(pl.col(_ENDS).str.contains(TOTAL))
     if subtotals := rows.filter(subtotal)["row"].n_unique():
@@ -182,7 +184,8 @@ def _slices(frame: pl.DataFrame, sliced: SlicedRecords) -> tuple[Slice, ...]:
 def warn_of_left_out(demand: Demand, findings: Findings, *, follows_service: bool) -> None:
     """Warn of trips that are left out, and of slices that have neither trips nor totals.
 
-    Where the demand follows the service, an empty slice only shows that nothing runs.
+    If the demand was spread by the departures (`follows_service`), an empty slice only means that
+    no vehicle runs in it, so it gets no warning.
     """
     left_out = demand.left_out
     if left_out.same_place:

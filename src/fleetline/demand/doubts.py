@@ -38,8 +38,11 @@ def is_a_mean_day(table: Table) -> bool:
 
 
 def check_days_covered(table: Table, settings: Settings) -> None:
-    """Refuse counts for whole months that the settings would take for those of one period or day,
-    and warn of a day's that they would take for a period's."""
+    """Check that the settings agree with the number of days that the counts cover.
+
+    Monthly counts without `demand.days` are refused. A daily total that would all fall in one
+    period gets a warning, and so does a `demand.days` that takes in weekends.
+    """
     demand = settings.demand
     if "scale" in demand.model_fields_set:
         return
@@ -61,7 +64,7 @@ def check_days_covered(table: Table, settings: Settings) -> None:
 def warn_of_mixed_days(
     file: str, dates: Iterable[dt.date | None], settings: Settings, findings: Findings
 ) -> None:
-    """Warn if the mean of some dates stands for the scenario's, though they are not all like it."""
+    """Warn if the demand is a mean over dates that mix weekdays, Saturdays or Sundays."""
     date, days = settings.network.date, sorted(filter(None, dates))
     if date and not settings.demand.chosen_dates and len(set(map(kind_of_day, days))) > 1:
         alike = [day for day in days if kind_of_day(day) == kind_of_day(date)]
@@ -69,8 +72,11 @@ def warn_of_mixed_days(
 
 
 def check_stop_names(table: Table, places: Gazetteer, settings: Settings) -> None:
-    """Refuse a file most of whose stops' ids and names are those of different stops, as when it
-    numbers them along the route. Warn if only some are, or if the user said which to go by."""
+    """Refuse a file in which most stop ids belong to other stops than the names beside them.
+
+    That happens when a report numbers its stops along the route. It is only a warning if few ids
+    disagree, or if the settings say which column to use.
+    """
     titles = [t for t in table.unused if normalised(t) in ("stopname", "stationname", "name")]
     if not titles:
         return
@@ -123,7 +129,7 @@ def check_against_capacity(
 
 
 def doubt_the_matches(periods: Sequence[Scenario]) -> Note | None:
-    """Refuse a study whose demand was all skipped. Return a warning if much of it was."""
+    """Refuse a study if all its demand is at unknown places, and return a warning if much is."""
     skipped = sum(period.demand.left_out.unknown_place for period in periods)
     given = sum(period.demand.in_period for period in periods)
     if skipped <= _MUCH_SKIPPED * given:

@@ -134,8 +134,9 @@ def _match_lines(
     usual, others, reading = (
         (only_names, only_ids, by_name) if are_names else (only_ids, only_names, by_id)
     )
-    # Among route numbers, one that happens to be the id of a line that has its row already is
-    # more likely a route that the network lacks. The same goes for a name among ids.
+    # Suppose that most labels are route numbers, and one matches only a line's id. If another label
+    # already names that line, this one is more likely a route that the network lacks, and is left
+    # unmatched. The same holds for one name among ids.
     taken = {_IDLE, *reading.values()}
     strays = {
         label

@@ -141,9 +141,10 @@ class Gazetteer:
         return {label: [corrected.get(n, n) for n in target] for label, target in targets.items()}
 
     def _aliases_by_spelling(self, labels: Collection[str], kind: str) -> dict[str, str]:
-        """Map labels to the aliases that they spell in another way.
+        """Map labels to the aliases from which they differ only in spelling.
 
-        An id or a code is never taken for one. Nor is a stop's name, unless it is the whole alias.
+        A label that is a stop's id or code is never matched to an alias. A label that is a stop's
+        name is matched only if it fits the alias with no suffix dropped.
         """
         kinds = [by for by in self._directories if kind in ("auto", by)]
         exact = {name for by in kinds if by != "name" for name in self._directories[by]}
@@ -220,7 +221,10 @@ class Gazetteer:
         return corrected
 
     def are_one_place(self, label: str, name: str) -> bool | None:
-        """Whether an id or a code stands for the place of a name; None if either is unknown."""
+        """Whether `label`, an id or a code, is at the same place as the stop called `name`.
+
+        Returns None if either is unknown, or if the label is an alias.
+        """
         labelled = {stop for by in ("id", "code") for stop in self._look_up(by, label) or ()}
         named = self._look_up("name", name)
         if not labelled or not named or label in self._aliases:

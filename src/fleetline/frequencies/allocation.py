@@ -71,7 +71,8 @@ def minimum_service(options: LineServices, constraints: Constraints, needed: Boo
 
 
 def _undominated(rows: Ints, costs: Floats, usage: Floats) -> Ints:
-    """Those of a line's options that no cheaper one matches on every constraint."""
+    """Return a line's options, less those for which a cheaper one uses no more of any
+    constraint."""
     rows = rows[np.argsort(costs[rows], kind="stable")]
     rows = rows[np.isfinite(costs[rows])]
     if len(usage) == 1:  # The usual case, and many times quicker.

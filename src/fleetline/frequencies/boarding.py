@@ -150,10 +150,12 @@ class BoardingRule:
         return float(self._room_needed[pattern]) * _ROOMS[1:]
 
     def _weights(self, patterns: Ints, rooms: Floats) -> Floats:
-        """Return the weight of each run, by `[room, run]`, for some patterns that have riders.
+        """Return the weight of each run of the rule, by `[room, run]`, for patterns that have
+        riders.
 
-        A rider's trip has in effect the room `room / factor`. The expected amount by which that
-        falls short of each fixed room is convex, and its second differences are the weights.
+        A trip with `factor` times the mean load refuses the same share as a mean trip with
+        `room / factor`. The expected shortfall of that effective room below a fixed room is convex
+        in the fixed room, and its second differences are the weights.
         """
         room = (rooms / self._room_needed[patterns])[:, None]  # as a share of the peak flow
         load_cv = self._load_cv[patterns, None]
@@ -190,10 +192,10 @@ class BoardingRule:
         rooms: Floats,
         weights: Floats | None = None,
     ) -> Floats:
-        """Return a pattern's refused shares by `[room, group, leg]`, or with `weights` by `[sum,
-        room]`, those sums in place of the rooms.
+        """Return a pattern's refused shares by `[room, group, leg]`.
 
-        Where the rule treats all groups alike, there is one row for all of them.
+        With `weights`, which are by `[sum, room]`, the first axis has those weighted sums in place
+        of the rooms. If the rule treats all groups alike, the second axis has length 1.
         """
         settings = self._scenario.settings
         legs = self._legs(pattern)

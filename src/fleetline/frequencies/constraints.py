@@ -89,7 +89,7 @@ def with_one_fleet(periods: Sequence[Scenario]) -> list[Scenario]:
 
 
 def with_peak_fleet(periods: Sequence[Scenario]) -> list[Scenario]:
-    """Where a period's fleet would be what it needs today, make it what the busiest one needs."""
+    """Give each period whose fleet is not set the vehicles that the busiest period needs today."""
 
     def peak(fleet: str | None) -> int | None:
         needs = [todays_need(period, fleet) for period in periods]
@@ -133,7 +133,7 @@ def constraints_on(scenario: Scenario, options: Options) -> Constraints:
 
 
 def _pool_rows(scenario: Scenario, parts: LineServices) -> Iterator[_Row]:
-    """A fixed line brings its own vehicles, and so takes none from any pool."""
+    """Yield a constraint for each pool of vehicles. A fixed line has its own, and uses no pool."""
     settings, lines = scenario.settings, scenario.network.lines
     is_fixed = np.array([line.fixed for line in lines])[parts.line]
     drawn = np.where(is_fixed, 0, parts.services.vehicles)

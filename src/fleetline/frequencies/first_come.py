@@ -28,7 +28,8 @@ def _run_laps(
     through, leaving = scratch[:segments], scratch[segments:]
     for i, room in enumerate(rooms):
         through[:] = 0.0
-        # On a loop, each lap starts with the last one's riders. Averaging stops a see-saw.
+        # On a loop, each lap starts with the riders who stayed aboard from the last. Moving only
+        # halfway to their new number keeps it from oscillating.
         for _ in range(_MAX_LAPS):
             for segment in range(segments):
                 leaving[segment] = through[segment]

@@ -143,7 +143,10 @@ def _usual_headways(line: TwoWayLine, settings: Settings, spare: float) -> list[
 
 
 def _extra_headway(line: TwoWayLine, settings: Settings, usual: list[float]) -> float | None:
-    """Return the line's given headway, if it may keep that and the usual ones lack it."""
+    """Return the line's given headway as an extra option, if it is within the line's bounds.
+
+    Returns None if `usual` already has it, or if there is a menu.
+    """
     given = line.headway_min or NOT_RUN
     if settings.fleet.headways_min or any(math.isclose(given, h, rel_tol=1e-9) for h in usual):
         return None
@@ -184,8 +187,11 @@ def _menu(line: TwoWayLine, settings: Settings, longest_min: float) -> list[floa
 
 
 def _at_full_use(line: TwoWayLine, counts: range) -> list[float]:
-    """List the shortest headway of each number of vehicles. Two directions that have whole vehicles
-    each may gain nothing from one more, and such a number is skipped."""
+    """List the shortest headway that each number of vehicles can run.
+
+    A pair of one-way lines needs whole vehicles in each direction, so one more vehicle may not
+    shorten the headway. Such a number is skipped.
+    """
     headways = [line.shortest_headway_min(count) for count in counts]
     if len(line.lines) == 1:
         return headways

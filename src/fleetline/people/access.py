@@ -17,7 +17,8 @@ def jobs_reached(
 ) -> Floats:
     """Return each area's jobs in reach, as a mean over setting out at each minute of `spans_s`.
 
-    `stops` place the sites within polygons, and so must be alike for services that are compared.
+    `stops` decide where the sites lie within each polygon. So pass the same stops for all services
+    that are compared.
     """
     from scipy.spatial import KDTree
 

@@ -17,7 +17,8 @@ _WIDER = np.sqrt(2 * np.pi / _SIDES / np.sin(2 * np.pi / _SIDES))
 
 
 class Catchments:
-    """Lays areas and stops on a plane that touches the earth amid the stops, in metres."""
+    """Projects areas and stops onto a plane, in metres, that is tangent to the earth at the
+    stops."""
 
     def __init__(self, areas: Areas, places: Places, walk_m: float) -> None:
         self.areas = areas
@@ -35,7 +36,11 @@ class Catchments:
         self._known: dict[bytes, tuple[Ints, Floats]] = {}
 
     def _on_the_plane(self, lon_lat: Floats) -> Floats:
-        """The far side of the earth would fold back onto the plane, so it is put far out."""
+        """Project longitudes and latitudes onto the plane.
+
+        A point on the far side of the earth would land among the near ones, so it is moved far
+        away.
+        """
         points = geometry.points(lon_lat[:, 1], lon_lat[:, 0])
         is_behind = points @ self._up < 0
         flat: Floats = points @ self._axes + is_behind[:, None] * 2 * np.linalg.norm(self._up)
@@ -69,8 +74,11 @@ class Catchments:
         return polygons, shapely.intersection(self._shapes[polygons], catchment)
 
     def sites(self, stops: Ints) -> tuple[Ints, Floats, Floats]:
-        """Return the points from which and to which people travel: each one's area, its share of
-        that, and where it lies. A polygon has one in its part near `stops`, and one in the rest."""
+        """Return the sites where journeys start and end: each one's area, share of it, and
+        position.
+
+        A point area has one site. A polygon has one in its part near `stops`, and one in the rest.
+        """
         polygons, near = self._parts_near(stops[self._is_stop[stops]])
         rest = self._shapes.copy()
         rest[polygons] = shapely.difference(rest[polygons], near)

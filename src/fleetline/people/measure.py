@@ -13,7 +13,10 @@ from fleetline.people.coverage import MIDDAY_S, Spans, coverage, departures_by_s
 
 
 def measure(periods: Sequence[Scenario], now: Timetable, today: Timetable | None) -> People:
-    """The two timetables must number their stops alike."""
+    """Measure coverage and access to jobs, under the timetable `now` and under `today`'s.
+
+    The two timetables must number their stops alike.
+    """
     areas, settings = periods[0].areas, periods[0].settings
     assert areas
     catchments = Catchments(areas, now.places, settings.people.walk_m)
@@ -35,6 +38,10 @@ def measure(periods: Sequence[Scenario], now: Timetable, today: Timetable | None
 
 
 def _midday_of_tables(spans_s: Spans) -> Spans:
-    """Tables give only their periods' service. If none is at midday, all of them stand in."""
+    """Return the spans in which frequent service is measured on a network from tables.
+
+    Tables have service only within their periods, so midday is cut to those. If no period reaches
+    midday, all the periods are used.
+    """
     within = [(max(start_s, MIDDAY_S[0]), min(end_s, MIDDAY_S[1])) for start_s, end_s in spans_s]
     return [(start_s, end_s) for start_s, end_s in within if start_s < end_s] or spans_s

@@ -21,8 +21,9 @@ _COLUMNS = {
     "service": pl.String,
 }
 
-# Beside the headway that holds longest, a cell names any that has two of these: this share of the
-# period's service, this much time, and a second trip. Others are only the edge of the next period.
+# A cell always names the headway that holds longest. It names another only if that passes two of
+# three tests: it covers this share of the period's service, it lasts `_NAMED_S`, and it has a
+# second trip. Any other headway is just the edge of a neighbouring period's band.
 _NAMED_SHARE = 0.25
 _NAMED_S = 3_600
 _LEAST_TRIPS = 3  # Fewer show no headway, unless they serve at least half of the period.
@@ -57,8 +58,9 @@ def worded_bands(services: Iterable[Sequence[Band]]) -> dict[str, list[list[str]
 def headways_in(bands: Iterable[Band], span_s: tuple[int, int]) -> dict[str, tuple[float, ...]]:
     """Return the headways that a passenger would name in a period, in order of time, by line.
 
-    They are those of the direction with most even trips then, and of equals the one that says more.
-    A line is left out unless those are over half as many as its busiest direction's trips.
+    They come from the line's series with the most evenly spaced trips in the period. A tie goes to
+    the series with more headways. A line is left out unless those trips are more than half as many
+    as all the trips of its busiest series.
     """
     by_line = defaultdict(list)
     for (line, *_), series in _by_series(band for band in bands if _cut(band, span_s)).items():
@@ -102,7 +104,7 @@ def _named(series: Sequence[Band], span_s: tuple[int, int]) -> tuple[int, tuple[
     total_s = sum(held_s.values())
     if len(by_trip) < _LEAST_TRIPS and 2 * total_s < end_s - start_s:
         return 0, ()
-    # Headways that are alike go by the name of the one that holds longest.
+    # Headways within `_ALIKE` of each other are all shown as the one that holds longest.
     ranked = sorted(held_s, key=held_s.__getitem__, reverse=True)
     name = {
         h: next(other for other in ranked if abs(h - other) <= _ALIKE * max(h, other))

@@ -175,7 +175,8 @@ class FollowedTables:
 
     @cached_property
     def trips(self) -> pl.DataFrame:
-        """The same, with each one's first stop and hours, and whether it is within the periods."""
+        """The rows of `by_trip`, with each trip's first stop, its hours, and whether it runs wholly
+        within the periods."""
         timetable, day, trip = self._timetable, self.mean_day, self.followed.rides.trip
         starts_s = timetable.trips.start_s
         peak = np.zeros(len(starts_s))

@@ -1,6 +1,6 @@
 """Put a result into the few figures and sentences that a manager reads first, and into its verdict.
 
-The headline names no file or setting, and never tells as the plan's doing what is so today too. The
+The headline names no file or setting, and never attributes to the plan what is also true today. The
 verdict says who is left behind, and who has no path.
 """
 
@@ -71,7 +71,11 @@ def crowding_key(summary: Summary) -> str:
 
 
 def _time_key(summary: Summary) -> str:
-    """Without a feed, today's timetable is unknown, so followed minutes would prove nothing."""
+    """Choose the figure for passengers' time: the followed journey on a feed, or else the mean
+    wait.
+
+    Without a feed, today's departure times are assumed, so followed minutes would prove nothing.
+    """
     followed = "simulation.mean_journey_min"
     return followed if followed in summary.values and summary.is_on_a_feed else "mean_wait_min"
 
@@ -155,7 +159,8 @@ def what_it_means(summary: Summary, display: Display) -> str:
     else:
         how = "longer" if longer > 0 else "shorter" if key == "mean_wait_min" else "less"
         time = f"The average {what} {counted(abs(longer), 'minute')} {how}."
-    # The journeys that come or go are the longest, so they can move the mean the other way.
+    # Journeys that gain or lose their path change the mean, even if nobody else's time changes. So
+    # the mean is left out if it disagrees with the minutes gained and lost.
     is_borne_out = longer * (summary.minutes_lost - summary.minutes_gained) > 0
     if not is_borne_out and max(summary.lost_paths, summary.new_paths) >= 0.5:
         time = ""
@@ -286,7 +291,7 @@ def _no_refusals(summary: Summary) -> str:
 
 
 def _without_path(summary: Summary) -> str:
-    """Count the journeys that have no path beside today's, which are not the service's doing."""
+    """Word the number of journeys with no path, beside today's number if that is known."""
     journeys = counted(summary.unreachable, "journey")
     if not summary.today:
         return journeys

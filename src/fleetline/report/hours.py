@@ -14,7 +14,10 @@ _KEYS = (
 
 
 def hours_table(days: Mapping[Title, Summary], year: Summary, display: Display) -> Table:
-    """Return a column for each of some days, and one for any `yearly` figures of `year`."""
+    """Return a table of hours and costs, with a column for each of `days`.
+
+    If `year` has `yearly` figures, a last column shows them.
+    """
     columns = {
         title: beside_today(day.values, day.today.values if day.today else {})
         for title, day in days.items()

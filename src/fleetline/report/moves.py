@@ -39,8 +39,12 @@ def moves_table(moves: Sequence[RankedMove], names: Mapping[str, str]) -> pl.Dat
 
 
 def in_order(moves: Sequence[RankedMove]) -> list[tuple[int, RankedMove]]:
-    """Number the moves, and rank them. Among those taken and among those left, cuts come first,
-    from the least harm for an hour saved, and then additions, from the most good for an hour."""
+    """Return the moves in ranked order, each with its index in `moves`.
+
+    Moves that were taken come before those that were not. Within each group, cuts come first, from
+    the fewest passenger minutes lost per hour saved. Then come additions, from the most minutes
+    gained per hour, and last the moves that hardly change the hours.
+    """
 
     def rank(move: RankedMove) -> tuple[bool, int, float]:
         hours, minutes = move.vehicle_hours, move.passenger_minutes

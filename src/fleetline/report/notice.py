@@ -1,4 +1,5 @@
-"""Say what changes for passengers, line by line, in their words and with no figure of the model."""
+"""Write the public notice: what changes on each line, in passengers' terms and with no modelled
+figure."""
 
 from bisect import bisect_left, bisect_right
 from collections import Counter, defaultdict
@@ -182,7 +183,7 @@ def _headway(new: Sequence[int], old: Sequence[int]) -> str:
     if not old:
         return f"{every} {when}."
     before = _usual_gap_min(old) if len(old) > 1 else 0
-    # It must have held all through, and not only in a part of that time.
+    # Today's headway is named only if today's trips ran at it through most of this time.
     held = before and len(old) + 1 >= _MOST_GAPS * (new[-1] - new[0]) / 60 / before
     if not held or _is_like(np.diff(old), 60 * before).mean() < _MOST_GAPS:
         count = f"instead of {len(old):,}" if len(old) != len(new) else "as now"

@@ -142,7 +142,8 @@ def _day_summary(study: Study, periods: Sequence[Summary], tables: Sequence[Tabl
         fields["fit"] = fit_figures([period.fit for period in tables])
     if endings := [period.status for period in periods if period.status]:
         fields |= {"status": _day_ending(endings), "today": None}
-    # A period that runs as it does today is its own today, and has no winners or losers.
+    # A period that is unchanged has no separate figures for today, so its own figures stand for
+    # today's.
     todays = [p.today or p for p in periods if p.today or p.service == "today"]
     if any(period.today for period in periods) and len(todays) == len(periods):
         fields |= {"today": day_totals([each.values for each in todays])} | _against_today(tables)
@@ -150,7 +151,10 @@ def _day_summary(study: Study, periods: Sequence[Summary], tables: Sequence[Tabl
 
 
 def _day_ending(endings: Sequence[Ending]) -> Ending:
-    """Return how the planning of a day ended, which is as its least certain part did."""
+    """Return how the planning of a day ended, by its least certain period.
+
+    An interrupted period counts first, and then one that is not proven optimal.
+    """
     weakest = min(endings, key=lambda ending: (ending.reason != "interrupted", ending.proven))
     # Periods that were planned as one each report the evaluations of all.
     evaluations = round(sum(ending.evaluations / ending.periods for ending in endings))

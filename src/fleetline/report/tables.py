@@ -181,8 +181,10 @@ class Tables:
 
     @cached_property
     def impacts_with_times(self) -> pl.DataFrame:
-        """The same with the `period`, and with rows for the slices in which journeys start, whose
-        `id` and `end` are their times."""
+        """`impacts` with a `period` column, and with a row for each slice in which journeys start.
+
+        In such a row, `id` is the slice's start time and `end` its end time.
+        """
         impacts, network = self.solution.impacts, self._network
         if not impacts:
             return pl.DataFrame(

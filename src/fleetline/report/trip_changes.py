@@ -81,7 +81,8 @@ def _paired(old: Sequence[Ride], new: Sequence[Ride]) -> Iterator[TripChange]:
     from scipy.optimize import linear_sum_assignment
 
     apart_s = np.array([[_apart_s(a, b) for b in new] for a in old]).reshape(len(old), len(new))
-    # Squares keep trips in their order. A pair that is too far apart gains nothing.
+    # Squaring the gaps makes the pairing keep trips in their order. A pair that is too far apart
+    # has no gain, and is dropped below.
     gain = np.where(apart_s <= _SAME_TRIP_S, 2 * _SAME_TRIP_S**2 - apart_s**2, 0)
     pairs = {
         int(i): int(j) for i, j in zip(*linear_sum_assignment(-gain), strict=True) if gain[i, j]
@@ -114,7 +115,8 @@ def _apart_s(old: Ride, new: Ride) -> float:
 
 
 def _if_rerouted(apart_s: float) -> float:
-    """Only a trip at nearly the same time is the same trip on another route."""
+    """Scale up the gap between two trips on different routes, so that they are paired only within
+    `_SAME_IF_REROUTED_S`. The extra second lets a trip on the same route win a tie."""
     return 1 + abs(apart_s) * _SAME_TRIP_S / _SAME_IF_REROUTED_S
 
 

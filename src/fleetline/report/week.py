@@ -35,7 +35,10 @@ _ROUNDING = 1e-6  # of the budget
 
 
 class WeekReport:
-    """`studies` are the days as they were given, with their parts of the year's budget."""
+    """The summary and the table of a year.
+
+    `studies` are the day types as they were given, each with its part of the year's budget.
+    """
 
     def __init__(self, studies: Mapping[str, Study], days: Mapping[str, Report]) -> None:
         self.days = days
@@ -49,7 +52,11 @@ class WeekReport:
 
     @property
     def summary(self) -> Summary:
-        """Its own figures are the mean day's, but the most `vehicles` of any, and `yearly` sums."""
+        """The year's summary. Its figures are means over the days of the year.
+
+        The exceptions are `vehicles` and `gap`, which are the highest of any day type, and
+        `yearly`, which has the sums.
+        """
         days = [report.summary for report in self.days.values()]
         fields: dict[str, Any] = self._mean(days) | {
             "service": next((day.service for day in days if day.service != "today"), "today"),

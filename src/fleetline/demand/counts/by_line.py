@@ -34,7 +34,8 @@ def groups_by_line(counts: Counts, places: Gazetteer, settings: Settings) -> lis
         picked = [p for p in patterns if chosen in (None, p.id, p.direction)]
         is_guessed = chosen is None
         if not picked and patterns and {chosen, patterns[0].direction} == _FEEDS_DIRECTIONS:
-            # That direction may run at other times. Its riders in the period are reported.
+            # The line runs only the other direction in this period. With no pattern, any riders of
+            # this direction in the period are reported as being at unknown places.
             label, patterns = f"{label}, direction {chosen}", []
         if not picked and patterns and split_by == "direction":
             picked = direction_meant(chosen, patterns, rows, found, network.places)
@@ -69,8 +70,11 @@ def groups_by_line(counts: Counts, places: Gazetteer, settings: Settings) -> lis
 
 
 def _ready_to_fit(counts: Counts, settings: Settings) -> pl.DataFrame:
-    """Take a missing count as 0. Where each stop has the vehicle's own time, put the rows into
-    bands, so that boardings are fitted together with the alightings further on."""
+    """Take blank counts as 0, and put rows with exact times into time bands.
+
+    A vehicle reaches each stop at another time. Without bands, its boardings would not be fitted
+    together with its alightings further on.
+    """
     table, frame = counts.table, counts.frame
     if blanks := sum(frame[column].null_count() for column in COUNTS if counts.has(column)):
         missing = note("counts-missing", file=table.name, counts=blanks, from_like_trips=False)
@@ -103,7 +107,10 @@ def _with_one_label_a_line(
 
 
 def _on_the_line(stops: Set[int], served: Set[int], termini: Set[int], places: Places) -> Set[int]:
-    """Return those of a label's `stops` that are `served`. A count at a terminus may be filed under
-    any of its bays, so failing those, return the line's own bays there."""
+    """Return the stops of a label that the line's patterns serve.
+
+    A count at a terminus may be filed under any bay there. So if none of the label's `stops` is
+    `served`, return the line's own bays at that terminus.
+    """
     bays = {end for end in termini if any(places.together(end, stop) for stop in stops)}
     return stops & served or bays & served or bays

@@ -1,4 +1,4 @@
-"""Group counts by vehicle trip for fitting, as those of all the trips that ran.
+"""Group counts by vehicle trip for fitting, and expand them to all the trips that ran.
 
 Usually only some trips are counted. Each observation is matched to its trip in the feed, and
 weighted to stand for the uncounted trips like it.
@@ -81,7 +81,8 @@ def groups_by_trip(
 
 
 def _in_totals(scheduled: pl.DataFrame, totals: pl.DataFrame) -> pl.Expr:
-    """Mark the scheduled trips whose riders are among those of some counts by line."""
+    """Mark the scheduled trips that a total by line already covers, by route, direction and
+    time."""
     scopes = totals.select("time", "minutes", route_id="line", of_direction="direction").unique()
     counted = scheduled.join(scopes, "route_id").filter(
         (pl.col("direction_id") == pl.col("of_direction")).fill_null(True),
@@ -106,7 +107,10 @@ def _with_stop_ids(counts: pl.DataFrame, places: Gazetteer, service: FeedService
 
 
 def _at_scheduled_stops(counts: pl.DataFrame, table: Table) -> pl.DataFrame:
-    """Move the counts of stops that were added to a trip, since its line does not call there."""
+    """Move the counts at unscheduled stops to scheduled ones, since no pattern calls at the former.
+
+    Boardings go to the scheduled stop before, and alightings to the one after.
+    """
     if not (added := counts.filter("added_stop").height):
         return counts
     table.findings.warn(note("counts-at-added-stops", file=table.name, count=added))
@@ -143,10 +147,11 @@ def _added_trips(
     service: FeedService,
     table: Table,
 ) -> pl.DataFrame:
-    """Return the trips that were added on the `dates`, each with its `line` and `calls`.
+    """Return the unscheduled trips that ran on the `dates`, each with a `line` and `calls`.
 
-    Those are of the scheduled trip nearest in time that has its stops in the same order, on its own
-    route if the file names one. With no such trip, its riders choose their lines.
+    A trip copies both from the scheduled trip nearest in time that serves its stops in the same
+    order, on its own route if the file names one. If there is no such trip, both are null, and its
+    riders may choose any line.
     """
     added = (
         unmatched.filter("added")
@@ -182,10 +187,10 @@ def _weights(
     table: Table,
     network: Network,
 ) -> pl.DataFrame:
-    """Give the observations the `weight`, `time` and `date` with which they stand for all trips.
+    """Give each observation the `weight`, `time` and `date` that expand the sample to all trips.
 
-    Days are pooled, unless the scenario asks for each date separately. A trip that was cancelled or
-    added then weighs as much as the share of the days on which it ran.
+    Days are pooled, unless the scenario asks for each date separately. When they are pooled, a
+    cancelled or added trip is weighted by the share of the days on which it ran.
     """
     scheduled = scheduled.unique("number", keep="first").sort("number")
     trips = Run.of(scheduled)
@@ -257,7 +262,8 @@ def _groups(
     counts = counts.with_columns(
         pattern=pl.col("observation").replace_strict(numbers, return_dtype=pl.Int64), slice=slices
     )
-    # A time before the period may be in it by the next day's clock, so those are kept apart.
+    # A time such as 00:30 may fall in the period as 24:30. So rows are also grouped by the slice
+    # that they would have a day later.
     next_day = edges.search_sorted(counts["time"] + DAY_MIN + 1e-9, "right").alias("next day")
     in_order = [pattern for _, pattern in sequences.values()]
     for (line, pattern, *_), part in counts.with_columns(next_day).group_by(

@@ -16,10 +16,10 @@ _COMPASS = {"n(orth)?": (1, 0), "s(outh)?": (-1, 0), "e(ast)?": (0, 1), "w(est)?
 def direction_meant(
     word: str, patterns: Sequence[Pattern], rows: pl.DataFrame, found: Directory, places: Places
 ) -> list[Pattern]:
-    """Return the patterns of the direction that some counts are of, or none if that is in doubt.
+    """Return the patterns of the direction that the counts in `rows` belong to, or none if unsure.
 
-    It is the only one that has most of their stops, or else the only one along which riders board
-    before they alight, or else the only one that heads the way that the word says.
+    Three tests are tried in turn, until exactly one direction passes: it serves most of the counted
+    stops; along it, riders board before they alight; it heads in the compass direction of `word`.
     """
     longest = {p.direction: p for p in sorted(patterns, key=lambda p: len(p.stops))}
     stops = [found.get(label, frozenset()) for label in rows["stop"]]

@@ -115,8 +115,10 @@ class CountGroup(NamedTuple):
 def estimate_trips(
     fits: Sequence[tuple[Sequence[CountGroup], Gazetteer]], table: Table
 ) -> pl.DataFrame:
-    """Estimate the trips of groups that each lie on the network of some places, as demand records
-    with a `line`, and say how well they fit."""
+    """Estimate each group's trips, as demand records with a `line`, and warn of how well they fit.
+
+    Each item of `fits` is some groups, and the gazetteer of the network that they were matched to.
+    """
     groups: list[CountGroup] = []
     station: dict[str, str] = {}
     for on_network, places in fits:

@@ -60,8 +60,9 @@ def observations_of(given: Counts, service: FeedService | None) -> pl.DataFrame:
 def _dated_by_their_start(counts: pl.DataFrame, service: FeedService | None) -> pl.DataFrame:
     """Give the stops after midnight the date of their trip's first stop.
 
-    GTFS-ride dates each stop by the calendar, but many files keep the service date throughout. A
-    stop's rows are moved a day back if more of them then have a start to belong to.
+    GTFS-ride dates each stop by the calendar, but many files keep the service date throughout. So a
+    stop's rows are moved back a day only if more of them then match a date on which the trip
+    started.
     """
     late = pl.col("at_s") + pl.col("duration_s") >= DAY_S - _LATE_S
     overnight = service.runs.filter(late, day=0)["trip_id"].to_list() if service else []
@@ -120,7 +121,8 @@ def _with_blanks_filled(counts: pl.DataFrame, table: Table) -> pl.DataFrame:
 def _departure_numbers(counts: pl.DataFrame) -> pl.Series:
     """Number the departures of a trip in frequencies.txt, which share its trip_id.
 
-    They go by the clock if each stop was counted equally often, and otherwise by the order of rows.
+    If each stop was counted equally often, its nth time belongs to the nth departure. Otherwise a
+    new departure starts at each row where the stop sequence does not rise.
     """
     call = (*_TRIP, "sequence")
     time = pl.col("time")

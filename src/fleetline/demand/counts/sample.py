@@ -19,14 +19,15 @@ _NEAREST_TRIPS = 3
 
 
 class Run(NamedTuple):
-    """A departure of the timetable, with what decides which others are like it."""
+    """A scheduled departure, with the fields that put it in a stratum of similar departures."""
 
     line: str
     direction: str
     pattern: bytes
     middle: float  # the minute at which it is halfway
     slice: int | None  # None outside the period
-    is_in_a_total: bool  # if so, its riders are counted even though it is not
+    # If so, a total by line already has its riders, and it needs no stand-in.
+    is_in_a_total: bool
 
     @classmethod
     def of(cls, scheduled: pl.DataFrame) -> list[Self]:
@@ -87,7 +88,10 @@ class Sample:
                 yield from ((number, observation, weight) for observation in observations)
 
     def _stand_ins(self, trip: Run, by_stratum: dict[Hashable, list[int]]) -> list[int]:
-        """Return the counted trips in the narrowest stratum of an uncounted one that has any."""
+        """Return the counted trips that stand in for an uncounted one.
+
+        They come from its narrowest stratum that has any counted trip.
+        """
         like = next((by_stratum[key] for key in _strata(trip) if key in by_stratum), [])
         if not like:
             self.uncovered[trip.line] += 1
@@ -129,9 +133,10 @@ class Sample:
 
 
 def _strata(trip: Run) -> Iterator[Hashable]:
-    """Yield the keys of the groups of like trips that a trip is in, narrowest first.
+    """Yield the keys of a trip's strata, which are groups of similar trips, narrowest first.
 
-    Trips are alike by pattern, or else by direction: in the slice, the period, or the whole day.
+    The order is: the same pattern in the slice, then in the period; the same direction in the
+    slice, then in the period; and then the same pattern or direction at any time of day.
     """
     kinds = ("pattern", trip.line, trip.pattern), ("direction", trip.line, trip.direction)
     if trip.slice is not None:

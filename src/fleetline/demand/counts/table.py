@@ -37,7 +37,10 @@ _SAME_COUNT = ("line", "direction", "stop", "time", "minutes")
 
 
 class Relationship(IntEnum):
-    """GTFS-ride's values of schedule_relationship. The one after each means the same here."""
+    """GTFS-ride's values of schedule_relationship.
+
+    Each member also stands for the next value up, which is treated the same here.
+    """
 
     SCHEDULED = 0
     CANCELLED_TRIP = 1
@@ -92,8 +95,11 @@ class Counts:
         self.table.report(self.table.rows.is_in(rows["row"].implode()), column, fault)
 
     def as_whole_days(self) -> Self:
-        """Take each row with no time, or with a band as long as a day of service, as a whole day's.
-        Its riders then follow the service, within the hours that those bands cover."""
+        """Treat each row with no time, or with a band as long as a service day, as a daily total.
+
+        Such totals are later spread in proportion to the departures, within the hours that the
+        bands cover.
+        """
         is_whole = pl.col("time").is_null() | (pl.col("minutes") >= _SERVICE_DAY_MIN)
         rows = self.frame.filter(is_whole)
         if rows.is_empty():
@@ -176,8 +182,11 @@ def _with_blanks_estimated(counts: Counts) -> Counts:
 
 
 def _with_trips_pooled(counts: Counts, settings: Settings) -> Counts:
-    """Where the mean day is asked of trips that are named by their start, a trip with no row on a
-    date was not counted then. Weigh its other rows so that it gets their mean."""
+    """Weight the counts of trips that were counted on only some dates, for `demand.mean`.
+
+    This applies where the time column names each trip by its start. A trip with no row on a date
+    was not counted then, so its mean must be over the dates on which it has rows.
+    """
     table, date = counts.table, pl.col("date")
     if not (settings.demand.mean and normalised(table.titles.get("time")).startswith("trip")):
         return counts

@@ -150,11 +150,12 @@ def _courses(timetable: Timetable) -> tuple[list[_Course], Ints]:
 def _setting_out_s(
     rides: StopDepartures, course: Ints, periods_s: Sequence[tuple[int, int]]
 ) -> Floats:
-    """Return a time in the slice in which each departure's riders set out.
+    """Return the time that decides which slice gets each departure's riders.
 
-    That is the departure's own time, unless it is the last for a while. If that one leaves just as
-    a slice starts, the slice has no trip for its riders, so they count in the one before. A lone
-    trip on a period's edge stays, since its pattern is no part of the period that ends there.
+    It is usually the departure time. But if a departure is on a slice's edge and no other follows
+    within `_NEXT_TRIP_S`, riders who set out in that slice would have no trip. So the last
+    departure before such a gap is moved a millisecond earlier. An isolated trip on a period's edge
+    is not moved, since the earlier period's network lacks its pattern.
     """
     call = np.arange(len(rides.trip)) - np.searchsorted(rides.trip, rides.trip)
     departures = pl.DataFrame({"course": course, "call": call, "at_s": rides.departure_s})
@@ -253,8 +254,11 @@ class DayProfile:
     def parts_towards(
         self, departures: Floats, start: Ints, is_reached: Bools, end: Ints
     ) -> Floats:
-        """Return `parts(departures[start], is_reached[end])`. The rows are many, but few of their
-        destinations are served at different times, so each such time is worked out once."""
+        """Return `parts(departures[start], is_reached[end])`, without computing it for every row.
+
+        Most destinations are served in the same intervals, so `parts` runs once for each distinct
+        row of `is_reached`.
+        """
         times, when = np.unique(is_reached, axis=0, return_inverse=True)
         by_time = np.stack([self.parts(departures, each[None, :]) for each in times])
         parts: Floats = by_time[when.ravel()[end], start]
@@ -278,9 +282,9 @@ def stops_of_places(network: Network) -> list[set[str]]:
 
 
 def first_alike(parts: Floats, period: Period) -> Ints:
-    """For each slice, return the first that has the same parts for its length.
+    """For each slice, return the first slice whose column of `parts` has the same hourly rates.
 
-    Such slices can share their trips, and are then assigned once.
+    Such slices can share one table of trips, which is then assigned only once.
     """
     rates = (parts * (60 / np.diff(period.edges_min))).round(12)
     seen: dict[bytes, int] = {}
@@ -319,7 +323,8 @@ def parts_by_line(profile: DayProfile, network: Network, title: str, rows: pl.Da
 def _day_ids(profile: DayProfile, network: Network, routes: pl.Series) -> list[str]:
     """Return the id of each row's line.
 
-    The period's lines are given by id. Those that run only at other times are as the file has them.
+    In `routes`, the period's own lines are ids already. Lines that run only at other times still
+    have the file's labels, which are matched here.
     """
     running = {line.id for line in network.lines}
     others = {line: name for line, name in profile.lines.items() if line not in running}
@@ -337,8 +342,8 @@ def _stop_ids(places: Gazetteer, labels: pl.Series) -> list[str]:
 
 
 def parts_of_trips(profile: DayProfile, places: Gazetteer, rows: pl.DataFrame) -> Floats:
-    """Spread trips by their line's departures from their origin if they keep to one, and
-    otherwise by place."""
+    """Spread each row over the slices. A row with a `line` follows that line's departures from its
+    origin, and any other row follows all departures from its origin."""
     if "line" not in rows.columns:
         return parts_by_place(profile, places, rows)
     # A count on a line that this period lacks has the line's name in that of its stop.

@@ -58,8 +58,8 @@ class SlicedRecords:
         """Yield each slice's date, start, length in minutes, and `rates(rows, minutes)` of its rows
         in `frame`.
 
-        Rows with no time hold for the whole period, so a day's slices share one result for them. So
-        do slices that the service fills alike.
+        Rows with no time hold for the whole period, so a day's slices share one result for them.
+        Slices with the same entry in `alike` share a result too.
         """
         parts = frame.partition_by("day", "slice", as_dict=True)
         for day, date in enumerate(self.dates):
@@ -151,13 +151,16 @@ def sort_into_slices(
 
 
 def are_whole_days(span: DaySpan | None, settings: Settings) -> bool:
-    """Whether rows with no time are whole days' totals that only the service can spread. `span` is
-    what their file says of them."""
+    """Whether rows with no time are daily totals, to be spread in proportion to the departures.
+
+    They are daily totals if `demand.days` is set, or if their file says so by a `span`. With
+    `demand.shares`, the shares spread them instead.
+    """
     return bool(settings.demand.days or span) and not settings.demand.shares
 
 
 def refuse_days(settings: Settings, why: str) -> None:
-    """Refuse to divide by `demand.days` what is one day's demand already."""
+    """Raise `InputError` if `demand.days` would divide a demand that is already for one day."""
     if settings.demand.days not in (None, 1):
         raise InputError(
             f"demand.days is {settings.demand.days:g}, but {why}. Set demand.days = 1, and use "
@@ -213,6 +216,7 @@ def _spacing(times: Floats, period: Period) -> float:
 
 
 def _cuts_across(times: Floats, interval: float, period: Period) -> bool:
+    """Whether rows that each cover `interval` minutes straddle the slices or the period's edges."""
     return interval > 0 and bool(
         interval > period.slice_min
         or (times[0] - period.start_min) % interval

@@ -1,4 +1,5 @@
-"""Read what a period needs of the whole day, where its demand is given for whole days."""
+"""Give a period its share of a demand that is in daily totals, which needs the whole day's
+service."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
@@ -62,8 +63,10 @@ class WholeDays:
         return DayProfile(day, self._settings.period, records.whole_days or WHOLE_DAY)
 
     def are_estimated_once(self, totals: TotalRecords) -> bool:
-        """Whether one estimate serves all periods: the totals are one day's with no times, and one
-        network runs all through that day."""
+        """Whether trips can be estimated once for the whole day, and then split over the periods.
+
+        That needs totals for a single day with no times, and one network for all periods.
+        """
         settings = self._settings
         if totals.entries.is_timed or (len(settings.demand.dates) > 1 and not settings.demand.mean):
             return False
@@ -108,7 +111,7 @@ class WholeDays:
         return self._part_of(whole, day, profile, network), network
 
     def _follows_service(self, records: Records) -> bool:
-        """Whether some records are whole days' totals that only the service can spread."""
+        """Whether any records are daily totals, to be spread in proportion to the departures."""
         return records.frame["time"].has_nulls() and are_whole_days(
             records.whole_days, self._settings
         )
@@ -185,7 +188,10 @@ class WholeDays:
     def _network(
         self, settings: Settings, span_s: tuple[int, int], aside: Findings
     ) -> tuple[Network, NetworkTables]:
-        """Read the network of other settings. Each period gives its own warnings."""
+        """Read the network for another period, or for the whole day.
+
+        Its warnings go to `aside` and are dropped, since each period reports its own.
+        """
         aside = replace(aside, kept=self._findings.kept)
         read = read_network(settings, table_sources(settings, self._frames), span_s, aside)
         aside.stop_on_problems()

@@ -51,7 +51,8 @@ def adjusted(
             break
         last_share = last_residual / size
         if residual @ last_share < -tuning.OVERSHOOT_SHARE * last_residual @ last_share:
-            step_size /= 2  # Passengers' response has carried the last step as far past the counts.
+            # Passengers changed routes, and the last step overshot the counts.
+            step_size /= 2
         last_residual = residual
         fit = _EntropyFit(assigner.routes(plan), demand, flows, counts)
         demand = demand.with_trips(fit.trips_adding(step_size * residual, size, regularisation))
@@ -84,7 +85,8 @@ class _EntropyFit:
         # The first guess shares each count's ratio among the counts that a mean trip passes.
         counts_a_trip = max(counted.sum() / (trips or 1), 1)
         guess = np.log((wanted + floor) / (counted + floor)) / counts_a_trip
-        # In these units the dual curves about equally along every multiplier, near its least.
+        # This preconditions the dual: near its minimum, the curvature is then about the same along
+        # every multiplier.
         scale = np.sqrt(wanted * (counted > 0) + floor)
         latest_miss = np.inf
 

@@ -1,7 +1,8 @@
 """Give route choice to as many counted trips as possible, while each line keeps its counted load.
 
-Between two stops, the free trips split over the lines as the model has it. So there can be only as
-many as leave no line with more than was counted, and the rest stay captive to their lines.
+A captive trip stays on the line on which it was counted. Free trips between two stops split over
+the lines by the optimal strategy. So trips are freed only until one line's share reaches its count,
+and the rest stay captive.
 """
 
 from dataclasses import replace
@@ -61,7 +62,8 @@ def _split_free_from_captive(choice: RouteChoice, flows: Flows) -> Trips:
         line=np.where(is_captive, trips.line, ANY_LINE),
         share=np.bincount(row, share * on_its_line, len(direct)) * (direct & is_captive),
     )
-    # Where the model sends some on a line with no count between these stops, nobody is free.
+    # If the strategy uses a line that has no count for this pair, none of the pair's trips is
+    # freed.
     is_all_counted = pl.sum("share").over(pair) > 1 - 1e-9
     max_free = (
         pl.when(pl.col("share") > 0).then(pl.col("per_hour") / pl.col("share")).min().over(pair)

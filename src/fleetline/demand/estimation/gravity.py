@@ -38,7 +38,8 @@ class Gravity:
         self._starts = starts_of(np.bincount(pairs.destination, minlength=places))
         nearest = np.full(places, np.inf)
         np.minimum.at(nearest, pairs.origin, pairs.minutes)
-        # The factors absorb a constant for each origin, and without it a far one would underflow.
+        # Minutes count from each origin's nearest destination, or the exponential would underflow
+        # for a remote origin. The balancing factors absorb the difference.
         self._beyond_min = pairs.minutes - nearest[pairs.origin]
 
     def trips(self, entries: Floats, exits: Floats, decay: float) -> Floats:

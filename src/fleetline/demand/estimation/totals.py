@@ -23,7 +23,8 @@ from fleetline.model.progress import Progress
 from fleetline.model.scenario import Scenario
 from fleetline.passengers.strategies.paths import Paths, Routing
 
-# Slices are alike if they have the same totals, and the same part of the period for their service.
+# Slices share one estimate if they have the same totals and the same `Slice.part`, which selects
+# their departures.
 _Key: TypeAlias = tuple[Totals, int | None]
 
 
@@ -105,10 +106,9 @@ def _exit_notes(pairs: SampledPairs, trips: Floats, exits: Floats) -> Iterator[N
 def _adjusted_to_boardings(
     scenario: Scenario, given: Demand, trips: Mapping[_Key, Trips], progress: Progress
 ) -> tuple[dict[_Key, Trips], list[Note]]:
-    """Adjust trips to the totals of boardings, and warn of any that stay unmet.
+    """Adjust trips to the totals of boardings, and warn of any total that stays unmet.
 
-    Totals that do not say in which slice riders board are met by those slices together, each with
-    the lines that run in it.
+    If a total covers several slices, those slices are fitted together, each on its own departures.
     """
     met: dict[_Key, Trips] = {}
     wanted, modelled = [], []
@@ -144,8 +144,11 @@ def _counts(key: _Key) -> Observed:
 
 
 def _fitted_together(demand: Demand, *, by_date: bool) -> list[list[_Key]]:
-    """Group the slices that have the same totals, or else all of a date's, whose totals are then
-    mere shares of one."""
+    """Group the slices that must be fitted together, because they share one set of totals.
+
+    With `by_date`, a date's slices form one group, since `demand.shares` made their totals from
+    one.
+    """
     groups = defaultdict[object, list[_Key]](list)
     for key, time_slice in dict(zip(_keys(demand), demand.slices, strict=True)).items():
         groups[time_slice.date if by_date else key[0]].append(key)

@@ -171,7 +171,7 @@ def _fitting_layout(grid: Grid, layouts: _Layouts, *, one_line: bool) -> Layout 
 
 
 def _nearest_form(grid: Grid, layouts: _Layouts, settings: Settings) -> InputError:
-    """Return the error for a grid that has no form, which names the one that it comes nearest."""
+    """Return the error for a grid that fits no layout. It names the layout that fits best."""
     forms = {
         "pairs": layouts.pairs,
         "GTFS-ride's ridership.txt": layouts.ridership,
@@ -210,9 +210,9 @@ def _refuse_where(name: str, settings: Settings) -> None:
 
 
 def _is_long(grid: Grid, pairs: Layout) -> bool:
-    """Whether the grid has a row for each pair, and is no matrix with its axes so titled.
+    """Whether the grid is a long table, with a row for each origin-destination pair.
 
-    A matrix may have the words origin and destination too, beside its edges.
+    The titles alone do not tell, since a matrix may label its axes "origin" and "destination" too.
     """
     at, header = pairs.header(grid)
     found = pairs.positions(header)

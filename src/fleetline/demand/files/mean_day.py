@@ -45,7 +45,8 @@ def mean_day(counts: Iterable[Count], date: dt.date | None) -> Iterator[Count]:
     for of_band in _grouped(counts, lambda count: (_BUT_STOP(count), count.stop is None)):
         stops = [_without_overlaps(rows, date) for rows in _grouped(of_band, attrgetter("stop"))]
         spans = {row.days for rows in stops for row in rows}
-        # If one stop has every span, the route was counted in all, and a stop with no row had none.
+        # If one stop has a row for every span of days, the route was counted in all of them. A stop
+        # with no row for a span then had no riders in it.
         is_complete = of_band[0].route and any({r.days for r in rows} == spans for rows in stops)
         for rows in stops:
             filled = [row for row in rows if row.boardings is not None]
@@ -121,7 +122,8 @@ def _best_level(counts: list[Count], period: Period) -> list[Count]:
     ]
     if len(levels) == 1:
         return counts
-    # A count of just the period's hours says more of it than its share of a whole day's total does.
+    # Prefer time bands that cover the period, since they say more about it than a share of a daily
+    # total does.
     wanted = _minutes_of_day(period.start_min, period.minutes)
     timed = [
         level

@@ -89,8 +89,11 @@ def read_ridership(table: Table, places: Gazetteer, settings: Settings) -> Count
 
 
 def _by_departure(frame: pl.DataFrame, service: FeedService | None) -> pl.DataFrame:
-    """Give each row of a trip the time at which that is halfway. A trip in frequencies.txt has many
-    departures, and those in the row's band get equal parts."""
+    """Set each trip's `time` to the minute at which it is halfway.
+
+    A trip in frequencies.txt has many departures, so its count is split equally over those in the
+    row's time band.
+    """
     is_of_trip = pl.col("trip_id").fill_null("") != ""
     others = frame.filter(~is_of_trip).with_columns(trip_id=pl.lit(None, pl.String))
     if not service:
@@ -171,7 +174,10 @@ def _read_bands(table: Table) -> pl.DataFrame:
 def _of_running_trips(
     counts: list[Count], service: FeedService | None, table: Table
 ) -> list[Count]:
-    """Leave out the trips that do not run on the date. If none does, they only add up to routes."""
+    """Leave out the counts of trips that do not run on the scenario's date.
+
+    If none of the trips runs, all counts are kept without their trip ids, and are summed by route.
+    """
     trips = dict.fromkeys(count.trip for count in counts if count.trip)
     running = set(service.runs.filter(day=0)["trip_id"]) if service else set()
     others = [trip for trip in trips if trip not in running]

@@ -100,8 +100,9 @@ def read_spans(table: Table, rows: pl.DataFrame, operations: Operations) -> list
         "is in no calendar of the scenario's feed. Mark its days in the columns monday to sunday.",
     )
     table.findings.stop_on_problems()
-    # A count that ends at an earlier hour than it starts only reaches into the end date. But where
-    # the day's other bands have the same dates, those are service days.
+    # A band that ends at an earlier hour than it starts runs past midnight, so its end date is not
+    # another day of counts. But if daytime bands have the same two dates, both dates are service
+    # days.
     is_overnight = pl.col("ends_next_day").all().over("first", "last") & (first < last)
     rows = rows.with_columns(pl.col("last") - pl.duration(days=is_overnight.cast(pl.Int64)))
     return [DateSpan(*row) for row in rows.select(DateSpan._fields).iter_rows()]

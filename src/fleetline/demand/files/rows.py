@@ -26,7 +26,7 @@ _WORDS_FOR_DAYS = (
     rf"{KINDS_OF_DAY[1]}|sa|s|zaterdag|samstag|samedi|s[aá]bado",
     rf"{KINDS_OF_DAY[2]}|su|u|holiday|zondag|sonntag|dimanche|domingo|festivo",
 )
-# A title with one of these words heads alternatives.
+# A column whose title has one of these words holds alternatives, which must not be added up.
 _VERSIONS = frozenset({"daytype", "scenario", "survey", "version", "source", "forecast"})
 _OF_THE_CALENDAR = frozenset(
     {"day", "week", "month", "quarter", "season", "year", "fy", "signup", "booking", "calendar"}
@@ -95,8 +95,11 @@ def warn_of_repeats(table: Table, amounts: Collection[str], what: str, settings:
 
 
 def rows_of_the_day(table: Table, date: dt.date) -> dict[str, str | None]:
-    """If an unused column names kinds of day, return its title, and the value that suits a date.
-    That is None if the column has no day of the date's kind."""
+    """Find an unused column that names kinds of day, and map its title to the value for `date`.
+
+    The value is None if the column lacks that kind of day. With no such column, the result is
+    empty.
+    """
     for title in table.unused:
         values = _column(table, title).drop_nulls().unique(maintain_order=True)
         if len(values) <= _MOST_ALTERNATIVES and (kinds := _kinds_of_day(values.to_list())):
@@ -122,7 +125,10 @@ def _suiting(kinds: Mapping[str, int], date: dt.date | None) -> str | None:
 
 
 def _alternatives_to_keep(title: str, values: list[str], settings: Settings) -> str | None:
-    """Return the value that suits the scenario best, or None if the values are no alternatives."""
+    """If a column's values are alternatives, such as day types, return the one to keep.
+
+    Returns None if they are parts of one total, such as fare types, which are rightly added up.
+    """
     if not 1 < len(values) <= _MOST_ALTERNATIVES:
         return None
     demand, words = settings.demand, set(words_of(title))
@@ -208,7 +214,7 @@ def _amounts(table: Table, column: str) -> pl.Series:
 
 
 def _is_unlabelled_total(table: Table, keys: list[str]) -> pl.Series:
-    """Mark the rows that have no direction, and the sum of the like rows that have one."""
+    """Mark the rows with no direction whose count is the sum of the matching rows by direction."""
     amount = next((column for column in AMOUNTS if table.has(column)), None)
     has_none = table.raw("direction").is_null()
     if amount is None or "direction" not in keys or not has_none.any():
@@ -222,10 +228,11 @@ def _is_unlabelled_total(table: Table, keys: list[str]) -> pl.Series:
 
 
 def warn_of_unlabelled_subtotals(table: Table, amount: str) -> None:
-    """Warn if, wherever three or more rows count the same thing, one is the sum of the others.
+    """Warn of likely subtotals: in every group of three or more rows with the same keys, one row is
+    the sum of the others.
 
-    Nothing says that those rows are totals, so they stay. Directions count as the same thing, since
-    a word for "total" that is not known passes for one.
+    The rows stay, since no label proves that they are totals. The direction is not a key here,
+    because an unknown word for "total" would be read as a direction.
     """
     keys = [key for key in _KEYS if table.has(key) and key != "direction"]
     value = _amounts(table, amount)

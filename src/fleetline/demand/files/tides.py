@@ -30,7 +30,7 @@ _RELATIONSHIPS = {
     "skipped": Relationship.CANCELLED_STOP,
     "added": Relationship.ADDED_STOP,
 }
-# What holds for every stop of a trip is said of the trip.
+# A trip whose stops are all skipped is cancelled, and one whose stops are all added is unscheduled.
 _OF_ALL_STOPS = {"skipped": "canceled", "added": "unscheduled"}
 
 

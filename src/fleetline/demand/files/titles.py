@@ -129,7 +129,7 @@ def table_of_counts(
 def choice_of_columns(
     file: str, titles: Mapping[str, Sequence[str]], settings: DemandSettings
 ) -> InputError:
-    """Return the error for columns each of which may stand under any of several titles."""
+    """Return the error that asks the user to choose, where several titles fit one column."""
     column, of_first = next(iter(titles.items()))
     chosen = settings.columns | {column: of_column[0] for column, of_column in titles.items()}
     return InputError(

@@ -32,9 +32,10 @@ def made_the_demand(
     settings: Settings,
     findings: Findings,
 ) -> bool:
-    """Whether both are one table, or most observed boardings stand in the demand's own counts.
+    """Whether the demand was estimated from the observed counts.
 
-    Names alone do not tell, since one survey may be saved in two layouts.
+    It was if both settings name one file, or if most observed boardings equal the demand's own
+    counts. File names alone do not tell, since one survey may be saved in two layouts.
     """
     if _is_one_table(settings, findings.folder):
         return True

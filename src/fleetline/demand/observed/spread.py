@@ -58,8 +58,11 @@ _UNCOUNTED_BOARDINGS = 5
 def with_measured_spread(
     scenario: Scenario, counts: Counts, places: Gazetteer, stated: frozenset[str]
 ) -> Scenario:
-    """Give each line the `load_cv` of its counted trips, unless it is among those for which one is
-    `stated` in the lines table. Lines with few trips, or none, are drawn toward the others."""
+    """Give each line the `load_cv` that its counted trips show.
+
+    Lines in `stated` keep the value from the lines table. The value of a line with few counted
+    trips, or none, is shrunk toward the mean of all lines.
+    """
     table = counts.table
     loads, unmatched, incomplete = _trip_loads(counts, places, scenario.settings)
     if unmatched and loads.is_empty():
@@ -128,7 +131,8 @@ def _spread_by_line(loads: pl.DataFrame) -> pl.DataFrame:
     cells = loads.group_by(_CELL, maintain_order=True).agg(
         trips=pl.len() - 1, mean=pl.mean("load"), variance=pl.var("load")
     )
-    # A mean of few trips may be the highest by chance, so the well counted ones set the mark.
+    # A mean of few trips may be the highest by chance. So the line's peak is taken from the cells
+    # that have at least half as many trips as its best counted cell.
     cells = cells.filter(trips > 0, pl.col("mean") > 0)
     highest = pl.col("mean").filter(2 * trips >= trips.max()).max().over("line")
     busiest = cells.filter(pl.col("mean") >= _BUSY_SHARE * highest)
@@ -184,7 +188,8 @@ def _trip_loads(
     trips = counts.group_by("observation", "line", maintain_order=True).agg(
         pl.first("slice"), "stop", "boardings", "alightings"
     )
-    # Such a trip has lost rows or a door's counter, and would pass for an empty one.
+    # A trip with far more alightings than boardings has lost rows or a door's counter. It is left
+    # out, since its loads would look close to zero.
     on, off = (pl.col(name).list.sum() for name in ("boardings", "alightings"))
     counted = len(trips)
     trips = trips.filter(off <= 2 * on + _UNCOUNTED_BOARDINGS)

@@ -13,11 +13,12 @@ def is_from_first_release(settings: NetworkSettings) -> bool:
 
 
 def as_init_writes_now(line: Line, in_feed: FeedLine, settings: NetworkSettings) -> Line | None:
-    """Return a line with the headway that `init` would give it today, unless that was edited.
+    """Return a line with the headway that `init` would write now, unless the user edited that.
 
-    Up to 0.2.0 it wrote the period's length over the departures, even for a line that runs in only
-    part of the period. 0.1.0 read feeds differently, so there another headway than the feed's may
-    be no edit. Such a line is not the feed's, and gives None.
+    Up to 0.2.0, `init` wrote the period's length divided by the departures, even for a line that
+    runs in only part of the period. 0.1.0 also read feeds differently, so in its tables a headway
+    that differs from the feed's need not be an edit. Such a line cannot be linked to the feed's
+    trips, and gives None.
     """
     published = in_feed.published
     is_counted = math.isclose(line.headway_min or 0, published.counted_min, rel_tol=1e-3)

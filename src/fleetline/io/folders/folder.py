@@ -50,7 +50,11 @@ class Destination:
                     check_not_in_use(self.folder, [*self.names, *deleted])
 
     def check_inputs(self) -> None:
-        """Refuse only to replace an input, since an open file need not end work under way."""
+        """Check only that no input would be replaced.
+
+        Unlike `check`, this ignores files that are open in another program, which is no reason to
+        stop work that is under way.
+        """
         _check_targets(self.folder, _present(self.folder, self.names), self.inputs)
 
     @contextmanager
@@ -60,7 +64,8 @@ class Destination:
         main = self.names[0]
         with plain_errors(self.folder), new_files(self.folder) as new:
             yield new
-            # The main file leaves first and arrives last, so it is only ever beside a whole set.
+            # The main file is removed first and moved in last, so a folder that has it always has
+            # the whole result.
             names = sorted(_names_in(new), key=lambda name: name == main)
             entries = {name: entry_for(new / name, main) for name in names}
             with locked(self.folder):

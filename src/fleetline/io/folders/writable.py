@@ -109,7 +109,8 @@ def _check_windows_path(folder: PureWindowsPath) -> None:
 
 @contextmanager
 def _trial_stage(folder: Path) -> Iterator[Path]:
-    """Yield a place with a path as long as that of the real stage, without making `folder`."""
+    """Yield a temporary folder whose path is as long as the real stage's, without creating
+    `folder`."""
     if os.path.isdir(folder):  # noqa: PTH112 (`Path.is_dir` raises if the name is too long.)
         with new_files(folder) as stage:
             yield stage

@@ -1,4 +1,4 @@
-"""Make a day of periods that are read one by one."""
+"""Check a day's periods against each other, and merge their warnings about the demand."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -41,7 +41,11 @@ def _is_idle(settings: Settings, span_s: tuple[int, int], findings: Findings) ->
 
 
 def checked_day(day: Study) -> Study:
-    """Refuse what the periods would count twice, and warn only of trips that none of them holds."""
+    """Refuse periods that share the same trips or counts, or differ in `[budget]` or `[people]`.
+
+    The periods' warnings about left-out trips are replaced by warnings for the whole day, since a
+    trip outside one period may lie in another.
+    """
     for period in day.periods:
         _refuse_shared_trips(day, period)
         _refuse_shared_counts(day, period)

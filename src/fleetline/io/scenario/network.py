@@ -149,8 +149,11 @@ def places_from(ids: Sequence[str], stops: pl.DataFrame) -> Places:
 
 
 def transfers_from(rules: pl.DataFrame, ids: Sequence[str], places: Places) -> tuple[Transfer, ...]:
-    """Number the rules for transfers. One for a line that does not run, or for a station that is no
-    place, binds nobody and is left out."""
+    """Turn the ids in transfer rules into numbers.
+
+    A rule is left out if it names a line that does not run, or a station that is not among
+    `places`, since it could never apply.
+    """
     lines = {None: ANY_LINE} | {line: i for i, line in enumerate(ids)}
     index = places.index
     found = (

@@ -44,7 +44,8 @@ class _PlanRow(NamedTuple):
     vehicles: float | None = None
     headway_min: float | None = None
     vehicle_type: str | None = None
-    is_as_today: bool = False  # by the table's own column for today
+    # This is true if the row's headway_min equals its today_headway_min.
+    is_as_today: bool = False
 
 
 def read_plan_edits(source: TableSource, study: Study, findings: Findings) -> list[PlanEdit]:
@@ -208,8 +209,11 @@ def _headways(lines: Sequence[Line], rows: Sequence[_PlanRow]) -> list[float]:
 
 
 def _headway(line: Line, row: _PlanRow, return_headway_min: float = 0.0) -> float:
-    """Return a row's headway: as given, or as its vehicles run it. The vehicles for which the
-    return line has no trip come back empty, which takes longer."""
+    """Return a row's headway: the stated one, or else the shortest that its vehicles can run.
+
+    If a one-way line runs more often than its return line, its extra vehicles deadhead back, which
+    lengthens their cycle.
+    """
     if line.published and row.headway_min and row.vehicles != 0:
         # Up to 0.2.0, today's headway was the period over the line's departures.
         is_counted = math.isclose(row.headway_min, line.published.counted_min, rel_tol=SAME_HEADWAY)

@@ -235,7 +235,10 @@ def _append(entries: Any, entry: dict[str, Any]) -> None:
 
 
 def _has_the_same_entries(old: Any, new: Any) -> bool:
-    """Whether a list of tables has only had some edited, or else only been added to."""
+    """Whether a TOML list of tables can be updated in place, which keeps its comments.
+
+    It can if its length is unchanged, or if entries were only appended.
+    """
     if not (old and isinstance(old, list) and isinstance(new, list) and isinstance(old[0], dict)):
         return False
     return len(new) == len(old) or new[: len(old)] == old

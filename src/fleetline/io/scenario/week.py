@@ -68,8 +68,11 @@ def one_day(document: Document, file: str) -> Document:
 
 
 def with_days_edited(document: Document, days: Mapping[str, Document], file: str) -> Document:
-    """Return a scenario whose types of day come out as `days`, which are those that it has now with
-    another fleet, budget or periods, or with more changes."""
+    """Return the scenario's document, edited so that `documents_by_day` gives `days`.
+
+    Each of `days` may differ from the present day type only in its fleet, budget or periods, or by
+    further changes.
+    """
     whole, before = plain(document), documents_by_day(document, file)
     for entry, (name, was) in zip(whole["day_types"], before.items(), strict=True):
         now = days[name]

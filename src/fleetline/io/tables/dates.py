@@ -57,8 +57,8 @@ def _without_negative_utc_offsets(
 ) -> tuple[pl.Series, pl.Series]:
     """Split UTC offsets such as -05:00 from times.
 
-    08:30-05:00 may be a time in New York or a time band. It is taken for an offset if it follows
-    seconds or an ISO `T`, or if many different times end in the same one or two.
+    08:30-05:00 may be a time in New York or a time band. The ending is taken for an offset if it
+    follows seconds or an ISO `T`, or if many different times share just one or two endings.
     """
     parts = clocks.str.extract_groups(r"^(\d+:\d\d)(:\d\d)?(?:[.,]\d+)?\s?-([01]\d(?::?\d\d)?)$")
     time, seconds, zone = parts.struct.unnest()

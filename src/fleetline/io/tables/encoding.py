@@ -42,7 +42,11 @@ def round_trip_encoding(data: bytes, stated: str | None) -> str:
 
 
 def _encoding(data: bytes, stated: str | None) -> str:
-    """`stated` is for the files that are not Unicode, since a study may have both kinds."""
+    """Detect a file's encoding.
+
+    The user's `stated` encoding applies only if the file is not Unicode, since one study may have
+    both kinds of file.
+    """
     detected = chardet.detect(
         data,
         max_bytes=len(data) + 1,

@@ -120,8 +120,11 @@ class Layout:
         return found
 
     def _is_continued(self, header: Row, below: Row, grid: Grid) -> bool:
-        """Whether the row below a header holds more titles. Under the known ones it is then empty,
-        or repeats those that are merged down."""
+        """Whether the row below a header is a second row of titles, and not data.
+
+        Such a row is empty under the known columns, or repeats their titles where cells are merged
+        down.
+        """
         known = self.positions(header).values()
         if grid.has_merges and any(header[i] == below[i] for i in known):
             return True
@@ -271,7 +274,8 @@ def _totals_and_notes(
     named = required.drop("minutes", strict=False)  # A pattern's first stop may have none.
     incomplete = named.select(pl.any_horizontal(pl.all().is_null())).to_series()
     first_cell = body.select(pl.coalesce(pl.all())).to_series()
-    # With one required column a total row lacks nothing, and only its place gives it away.
+    # With only one required column, a total row has no empty required cell. It is then recognised
+    # by being the last row.
     last = (filled > 0).cum_sum(reverse=True) == 1
     last &= table.raw("name").is_null() & (required.width == 1)
     totals = first_cell.str.contains(TOTAL) & last

@@ -218,11 +218,12 @@ def _usual_stops(timetable: Timetable, direction: Direction) -> list[str]:
 
 
 def _direction(timetable: Timetable, direction: Direction, state: Ints) -> dict[str, Any]:
-    """Return one direction's main stops and trips.
+    """Return one direction's main stops and trips, in the compact form that the page reads.
 
-    A trip is its minute of departure, its state and the number of its run. Many trips share a run,
-    which is the number of a pair of `ends` and then the minutes to each main stop. The first pair
-    is that of the title. A trip is kept if today has one with the same ends and minute.
+    Each trip is a tuple of its departure minute, its state and an index into `runs`. A run is an
+    index into `ends`, followed by the minutes to each main stop, so many trips share one. The first
+    pair in `ends` is the termini in the title. A trip is `KEPT` if today has one with the same ends
+    and departure minute.
     """
     names = timetable.places.public_name
     usual = _usual_stops(timetable, direction)

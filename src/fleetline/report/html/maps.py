@@ -116,10 +116,11 @@ class Map:
     def _left_behind(
         self, services: Services, followed: Sequence[FollowedTables]
     ) -> dict[str, Any]:
-        """Return the count that the text beside the map gives, today and in the result.
+        """Return the passengers left behind by station, today and in the result.
 
-        That is the followed passengers who are left behind. It is the refused boardings if nobody
-        was followed, or if loads vary, which following ignores.
+        The map uses the same count as the text beside it. That is the followed passengers who are
+        left behind. It is the refused boardings if nobody was followed, or if loads vary, which
+        following ignores.
         """
         if not followed or followed[-1].loads_vary:
             today, now = map(self._refused, (services.today or services.now, services.now))

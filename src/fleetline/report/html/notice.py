@@ -50,7 +50,8 @@ def _days(day: DayNotice) -> str:
 
 
 def _other_days(day: DayNotice) -> str:
-    """List the dates, such as holidays, that run as a type of day which they are not."""
+    """List the dates that run this day type's service but are another kind of day, such as
+    holidays."""
     settings = day.periods[0].settings
     others = [d for d in day.dates if kind_of_day(d) != kind_of_day(settings.network.date)]
     return listed(map(_date, others), len(others)) if settings.day_type in _USUAL_NAMES else ""

@@ -9,7 +9,7 @@ from fleetline.report.week import WeekReport
 
 
 def week_page(week: WeekReport, pages: Mapping[str, str]) -> str:
-    """`pages` has the file name of each day's own report."""
+    """Render the report of a year. `pages` has the file name of each day type's own report."""
     periods = [period for day in week.days.values() for period in day.study.periods]
     return render(
         "week.html",

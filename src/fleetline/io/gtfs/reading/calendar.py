@@ -15,8 +15,9 @@ _YEARS_SEARCHED = 2
 # Full service is that of the sixth busiest day, a fortnight of Tuesdays to Thursdays, so that a few
 # days with special events do not set the standard.
 _FULL_SERVICE_DAYS = 6
-# A day with less than this share of the full service's trips is not typical. The bar is higher for
-# a day that runs only a part of the full service than for one with a timetable of its own.
+# A day with less than this share of the full service's trips is not typical. The first share
+# applies if no route runs more trips than in the full service, and the second if the day has a
+# timetable of its own.
 _MIN_SHARE_IF_SUBSET = 0.45
 _MIN_SHARE = 0.2
 

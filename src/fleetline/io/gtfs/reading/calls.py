@@ -155,7 +155,8 @@ def _with_km(calls: pl.DataFrame, stops: pl.DataFrame) -> pl.DataFrame:
     )
     ratio = (pl.col("stated") / pl.col("straight")).filter(pl.col("straight") > 0).median()
     calls = calls.with_columns(ratio=ratio.over("shape").fill_null(ratio))
-    # No route is shorter than the straight line, so the right unit is the least that is not.
+    # No route is shorter than the straight line. So take the smallest unit that gives a plausible
+    # detour.
     unit = pl.coalesce(
         pl.when((pl.col("ratio") * unit).is_between(*_DETOUR_RANGE)).then(unit)
         for unit in _KM_PER_UNIT

@@ -15,8 +15,10 @@ from fleetline.model.source import Departure, Likeness
 
 
 class DatedDepartures(Calendar):
-    """A calendar that knows each date's departures by what they are, and not by their ids. Many
-    feeds give Friday, or the next season, the same trips under other ids."""
+    """A calendar that identifies each date's departures by route, stops and times, not by trip_id.
+
+    Many feeds give Friday, or the next season, the same trips under other ids.
+    """
 
     def __init__(self, feed: Feed) -> None:
         super().__init__(feed)

@@ -49,7 +49,7 @@ def mark_duplicates(
     described = runs.with_row_index("departure").with_columns(
         alike=pl.Series(alike, dtype=pl.Int64).gather(runs["calls"]),
         platforms=pl.Series(platforms, dtype=pl.Int64).gather(runs["calls"]),
-        # A row of frequencies.txt takes many vehicles, so its block names none.
+        # A row of frequencies.txt is run by many vehicles, so its block_id identifies none of them.
         block_id=pl.when(~pl.col("by_frequency")).then("block_id"),
     )
     first = _originals(described.with_columns(pl.first("departure").over("alike", "at_s")))
@@ -87,8 +87,11 @@ def _originals(described: pl.DataFrame) -> Ints:
         return 2 * len(set.intersection(*both)) > max(map(len, both))
 
     def are_two_vehicles(one: _Run, other: _Run) -> bool:
-        """A relief vehicle has its own block. But so does a copy whose blocks were renamed, and
-        that gives itself away by repeating most of a block or of a route's timetable."""
+        """Whether two runs with the same stations and times are separate vehicles, and not copies.
+
+        A relief vehicle has its own block_id, but so does a copy whose blocks were renamed. The
+        copy is recognised because it repeats most of a block, or most of a route's timetable.
+        """
         if one.platforms != other.platforms and one.line_name != other.line_name:
             # Two lines may leave a station together, but not on every one of their trips.
             return departures[one.listing] != departures[other.listing]

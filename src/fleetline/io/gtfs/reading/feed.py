@@ -21,7 +21,8 @@ from fleetline.model.messages import Weight
 from fleetline.model.notes import note
 from fleetline.model.text import listed, suggest
 
-# Where more than this share of the trips or calls is skipped, the service is not the operator's.
+# If more than this share of the trips or calls is skipped, what is read no longer represents the
+# operator's service, so the warning asks for action.
 _MUCH_SKIPPED = 0.05
 
 ON_DEMAND = ("location_group_id", "location_id", "start_pickup_drop_off_window")

@@ -27,8 +27,8 @@ _MAX_PERIODS = 6
 _MIN_GAIN = 0.01
 # A period is a peak if it has this many times the trips an hour of the periods beside it.
 _PEAK_RATIO = 1.05
-# A period is named for the hour of its middle, from each of these hours on. No name lasts as long
-# as two of the shortest periods, so at most two periods share one.
+# A period is named for the hour of its middle. Each entry has the hour from which its name applies.
+# No name covers twice `_MIN_PERIOD_MIN`, so at most two periods share a name.
 _NAMES = (
     (0, "overnight"),
     (3.5, "early"),

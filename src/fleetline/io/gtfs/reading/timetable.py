@@ -80,9 +80,10 @@ def build_timetable(
 
 
 def _with_blocks(runs: pl.DataFrame, findings: Findings) -> pl.DataFrame:
-    """Give each run the number of its `block`, if that shows which vehicle runs it.
+    """Give each run the number of its `block`, or null if its block_id does not identify a vehicle.
 
-    A block whose trips overlap does not. Nor do those of a feed in which no block has two trips.
+    A block is ignored if its trips overlap. All of a feed's blocks are ignored if none has two
+    trips.
     """
     block = ["feed", "day", "block_id"]
     named = pl.col("block_id").is_not_null() & ~pl.col("by_frequency")

@@ -68,7 +68,11 @@ def transfers_table(
     span_s: tuple[int, int],
     findings: Findings,
 ) -> pl.DataFrame:
-    """Return the rules that say more than the walks do, with lines in place of routes and trips."""
+    """Return the transfer rules by line, in place of by route or trip.
+
+    A rule for all lines is left out unless it forbids the transfer or takes longer than the walk,
+    since the walks already cover it.
+    """
     on_foot = minutes_on_foot(stops, rules)
     rules = rules.with_columns(pl.col("minutes").fill_null(on_foot)).filter(
         ~BINDS_EVERYONE | pl.col("forbidden") | (pl.col("minutes") > on_foot)

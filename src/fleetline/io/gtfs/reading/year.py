@@ -15,7 +15,8 @@ from fleetline.model.notes import note
 _NAMES = ("weekday", "saturday", "sunday")
 _A_DAY_OF_EACH_KIND = dt.date(2000, 1, 7), dt.date(2000, 1, 8), dt.date(2000, 1, 9)
 _YEAR = 365
-_WEEK = 7  # So many days on end with no service are a gap in the calendar, and no holidays.
+# This many days in a row with no service are a gap in the calendar, and not holidays.
+_WEEK = 7
 
 
 def typical_days(calendars: Sequence[DatedDepartures], date: dt.date) -> dict[str, dt.date]:
@@ -31,8 +32,11 @@ def typical_days(calendars: Sequence[DatedDepartures], date: dt.date) -> dict[st
 def days_a_year(
     calendars: Sequence[DatedDepartures], typical: Mapping[str, dt.date], findings: Findings
 ) -> dict[str, int]:
-    """Count each type's days in the year from the calendars' start, or else from the first typical
-    date if that is later still. Where the calendars end, each day of the week is as it mostly was.
+    """Count the days of each day type in one year.
+
+    The year starts with the calendars, or on the first typical date if a typical date would
+    otherwise lie beyond it. A date that the calendars do not cover gets the type that its weekday
+    most often has.
     """
     first = min(span[0] for calendar in calendars if (span := calendar.span()))
     if (max(typical.values()) - first).days >= _YEAR:
