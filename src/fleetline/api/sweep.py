@@ -212,6 +212,7 @@ def _from_other_versions(rows: pl.DataFrame) -> list[Note]:
 
 def _column(values: list[Any]) -> pl.Series:
     """Return a varied setting's values as numbers if all of them are, and otherwise as text."""
+    # Whole numbers below 1e15 are exact as floats, which a column of mixed numbers becomes.
     if all(type(value) in (int, float) and abs(value) < 1e15 for value in values):
         return pl.Series(values, strict=False)
     as_json = (list, dict, bool)

@@ -25,6 +25,7 @@ Jobs: TypeAlias = Iterator[tuple[int, Scenario | Day]]
 Results: TypeAlias = Generator[tuple[int, Record], None, None]
 
 PLANNED, INFEASIBLE, FAILED = "planned", "infeasible", "failed"
+# Dask runs a job that fails again, up to this many times.
 _RETRIES = 2
 _CONNECT_S = 15
 _ANSWER_S = 60  # A scheduler that is silent for so long has gone with its machine.

@@ -16,7 +16,9 @@ from fleetline.errors import FleetlineError, InfeasibleError
 from fleetline.model.progress import Step
 from fleetline.report.terminal.tables import text
 
+# These are exit statuses. Shells report Ctrl-C as 130, which is 128 plus the number of SIGINT.
 INPUT_AT_FAULT, INFEASIBLE, INTERRUPTED = 2, 3, 130
+# Where standard error is no terminal, progress is printed as a line at most this often.
 _LOG_EVERY_S = 5
 
 

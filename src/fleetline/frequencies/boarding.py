@@ -46,6 +46,8 @@ class BoardingRule:
         self._segments = segments = scenario.network.segments
         starts = segments.pattern_start
         self._line = segments.line[starts[:-1]]
+        # The tiny margin keeps rounding error from refusing anybody on a pattern that is exactly
+        # full.
         self._room_needed = np.maximum.reduceat(flows.segment, starts[:-1]) / (1 + 1e-12)
         self._load_cv = np.array([line.load_cv for line in scenario.network.lines])[self._line]
         self._leg_start = np.searchsorted(flows.legs.first, starts)

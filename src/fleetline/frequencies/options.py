@@ -127,6 +127,8 @@ class Options(LineServices):
         their vehicles, then in the number of those, and last in their headways."""
         offered = self.services
         wanted = _combined(plan, self.two_way).take(self.line)
+        # The factors are far enough apart to rank the differences in that order. Of two options
+        # equally near in vehicles, the 0.1 picks the one with fewer.
         return self.cheapest(
             (offered.running != wanted.running) * 1e12
             + (offered.vehicle_type != wanted.vehicle_type) * 1e9

@@ -28,7 +28,8 @@ def write_omx(ids: Sequence[str], parts: Iterable[tuple[str, slice, Floats]], pa
     with _DeferredErrorFile(path, "w+") as disk, h5py_module().File(disk, "w") as file:
         file.attrs["OMX_VERSION"] = np.bytes_("0.2")
         file.attrs["SHAPE"] = np.array([size, size], np.int32)
-        # Most modelling packages want whole numbers, but 01 must not become 1.
+        # Most modelling packages want whole numbers, but 01 must not become 1. Nine digits always
+        # fit in a 32-bit integer.
         numeric = all(re.fullmatch(r"0|[1-9][0-9]{0,8}", place) for place in ids)
         lookup = np.array(ids, np.int32) if numeric else np.array([place.encode() for place in ids])
         file.create_group("lookup").create_dataset("place", data=lookup)

@@ -41,6 +41,7 @@ def read_unpacking(name: str, stream: io.BufferedIOBase, packed: int) -> bytes:
 
 def _check_unpacked(name: str, unpacked: int, packed: int) -> None:
     check_size(name, unpacked, MAX_BYTES, "bytes unpacked")
+    # Up to 100 MB fits in memory, however well it was packed.
     if unpacked > max(10**8, _MAX_PACKING * packed):
         raise InputError(
             f"{name}: it unpacks to {unpacked:,} bytes, past the limit of {_MAX_PACKING} times its "

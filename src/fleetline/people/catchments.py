@@ -25,6 +25,7 @@ class Catchments:
         self._walk_m = walk_m
         self._is_stop = np.isfinite(places.lat + places.lon) & ~places.is_zone
         self._up = places.points[self._is_stop].mean(axis=0)
+        # The last two singular vectors are at right angles to `_up`, and so span the plane.
         self._axes = np.linalg.svd(self._up[None])[2][1:].T
         self._stops = shapely.points(np.nan_to_num(places.points @ self._axes))
         self._shapes = shapely.transform(areas.shapes, self._on_the_plane)

@@ -71,4 +71,5 @@ def _departures(
         if ridden := call_lists[number].in_service:
             boarded = np.flatnonzero(ridden.pickup[:-1])
             at_s = starts_s[:, None] + ridden.departure_s[boarded]
+            # A time is within a span if an odd number of the spans' edges lie at or before it.
             yield ridden.stops[boarded], np.searchsorted(np.ravel(spans_s), at_s, "right") % 2 == 1

@@ -20,6 +20,7 @@ from fleetline.report.figures import Display, over_periods
 from fleetline.report.tables import PeriodService
 from fleetline.version import __version__
 
+# These are the rows of a comparison, in the order in which they are shown.
 _FIGURES = (
     *("vehicle_hours", "vehicles", "vehicle_km", "vehicle_miles", "running_cost"),
     *("yearly.running_cost", "trips", "unreachable", "boardings", "mean_wait_min"),

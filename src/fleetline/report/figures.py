@@ -27,6 +27,10 @@ TRIP_TOTALS = ("vehicle_trips", "over_limit")
 # Only a study on a feed has these.
 REVENUE_TOTALS = ("revenue_hours", "revenue_km")
 BLOCK_TOTALS = ("platform_hours", "pull_outs", *REVENUE_TOTALS)
+# Modelled passengers come in fractions. Fewer than this round to nobody, and are not worth a word.
+HALF_A_PERSON = 0.5
+# Hours are shown to one decimal, so fewer than these count as none.
+LEAST_HOURS = 0.05
 
 
 class Form(Enum):

@@ -196,6 +196,7 @@ class FollowedTables:
                     None
                 ),
                 hours=hours,
+                # One second is allowed for rounding.
                 is_within=(within_s > 3_600 * hours - 1) & (hours > 0),
                 **{"from": pl.Series(timetable.places.public_name).gather(timetable.first_stop)},
             )

@@ -85,6 +85,7 @@ def hours_lines(curve: HoursCurve) -> pl.DataFrame:
 
 def _share(point: HoursPoint) -> float:
     """Round a budget's share of today up, so that it can be given as `budget.of_today`."""
+    # The tiny term keeps rounding error from raising a share that is already exact.
     return math.ceil(1_000 * point.share - 1e-6) / 1_000
 
 

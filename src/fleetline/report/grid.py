@@ -13,12 +13,11 @@ import polars as pl
 from fleetline.model.study import Study
 from fleetline.model.text import natural_order
 from fleetline.report.cells import DASH, LESS, MORE, Cell, Row, Table, Title
-from fleetline.report.figures import Display, over_periods
+from fleetline.report.figures import LEAST_HOURS, Display, over_periods
 from fleetline.report.tables import Tables, boardings_per_hour
 
 _PREFIXES = ("today_", "")
 _SUMMED = ("vehicle_hours", "boardings", "hours_cost")
-_LEAST_HOURS = 0.05  # Fewer than these would read as 0.
 ROWS_AT_ONCE = 40  # The terminal shows no more lines than these, and the report scrolls.
 SPAN = ("first", "last")
 _TOTALS = ("vehicle_hours", "boardings", "boardings_per_hour", "hours_cost")
@@ -95,7 +94,7 @@ class ServiceGrid:
         every = pl.concat([self._by_period, other], how="diagonal_relaxed")
         rows = [every.select(*self._sums, line_name=pl.lit("Total"))]
         hours = other.select(_with_today("vehicle_hours")).sum().row(0)
-        if any(abs(value or 0) >= _LEAST_HOURS for value in hours):
+        if any(abs(value or 0) >= LEAST_HOURS for value in hours):
             rows.insert(0, every.tail(len(other)).select(*self._sums, line_name=pl.lit("Other")))
         return self._finished(pl.concat(rows))
 

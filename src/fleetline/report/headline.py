@@ -13,7 +13,7 @@ from fleetline.model.spread import one_in
 from fleetline.model.study import Study
 from fleetline.model.summary import FollowedTotals, Summary
 from fleetline.model.text import amount, counted, listed, people, percent, sentences
-from fleetline.report.figures import Display
+from fleetline.report.figures import HALF_A_PERSON, LEAST_HOURS, Display
 
 AT_A_GLANCE = 15  # A reader can take in this many lines at once.
 _FRACTIONS = {2: "half", 3: "a third", 4: "a quarter", 5: "a fifth", 10: "a tenth"}
@@ -37,7 +37,7 @@ def key_figures(summary: Summary, display: Display) -> list[KeyFigure]:
     now = summary.values
     today = summary.todays_values if summary.today else {}
     crowding = crowding_key(summary)
-    is_crowded = max(now[crowding], today.get(crowding, 0)) >= 0.5
+    is_crowded = max(now[crowding], today.get(crowding, 0)) >= HALF_A_PERSON
     on_top = {"vehicle_hours": True} if _hours_matter(summary) else {}
     on_top["vehicles"] = True
     if summary.vehicle_km:
@@ -45,7 +45,7 @@ def key_figures(summary: Summary, display: Display) -> list[KeyFigure]:
     if summary.running_cost:
         on_top |= {"running_cost": True, "yearly.running_cost": False}
     on_top[_time_key(summary)] = True
-    if summary.lost_paths >= 0.5:
+    if summary.lost_paths >= HALF_A_PERSON:
         on_top["lost_paths"] = True
     on_top |= {"people.frequent": True, "people.served": False, "people.jobs_reached": False}
     on_top |= {"over_limit": is_crowded, "unserved": False, crowding: is_crowded}
@@ -105,7 +105,7 @@ def what_it_takes(summary: Summary, study: Study) -> str:
         return f"{subject} takes {fleet}."
     more_hours = summary.vehicle_hours - today.vehicle_hours
     share = more_hours / (today.vehicle_hours or 1)
-    if abs(more_hours) < 0.05:
+    if abs(more_hours) < LEAST_HOURS:
         opening = f"{subject} takes {_hours(summary.vehicle_hours)} {when}, as today."
     else:
         verb = "adds" if more_hours > 0 else "saves"
@@ -129,6 +129,7 @@ def _in_words(share: float) -> str:
     for parts, words in _FRACTIONS.items():
         if abs(share * parts - 1) <= 0.05:
             return words
+    # From 9.5% on, a share rounds to two digits, and needs no decimal.
     return f"{share:.0%}" if share >= 0.095 else percent(share)
 
 
@@ -162,12 +163,12 @@ def what_it_means(summary: Summary, display: Display) -> str:
     # Journeys that gain or lose their path change the mean, even if nobody else's time changes. So
     # the mean is left out if it disagrees with the minutes gained and lost.
     is_borne_out = longer * (summary.minutes_lost - summary.minutes_gained) > 0
-    if not is_borne_out and max(summary.lost_paths, summary.new_paths) >= 0.5:
+    if not is_borne_out and max(summary.lost_paths, summary.new_paths) >= HALF_A_PERSON:
         time = ""
     lost = refused = ""
-    if summary.lost_paths >= 0.5:
+    if summary.lost_paths >= HALF_A_PERSON:
         lost = f"{counted(summary.lost_paths, 'journey')} can no longer be made.".capitalize()
-    if abs((after := now[crowding]) - (before := today.get(crowding, after))) >= 0.5:
+    if abs((after := now[crowding]) - (before := today.get(crowding, after))) >= HALF_A_PERSON:
         who = "Boardings refused" if crowding == "unserved" else "People left behind"
         refused = (
             f"{who} {'are expected to ' if summary.spread else ''}"
@@ -187,7 +188,7 @@ def who_is_carried(summary: Summary, solutions: Sequence[Solution]) -> str:
         carried = _who_is_left_behind(summary.simulation)
         if carried and not summary.periods:
             carried = sentences(carried, verdicts[0].why_refused)
-        elif not carried and summary.unserved >= 0.5:
+        elif not carried and summary.unserved >= HALF_A_PERSON:
             carried = "Followed through the timetable, nobody is left behind."
     else:
         carried = _who_is_refused(summary, verdicts)
@@ -198,7 +199,7 @@ def _without_path_today(summary: Summary) -> str:
     key = "unreachable" if _time_key(summary) == "mean_wait_min" else "simulation.unreachable"
     today = summary.todays_values.get(key)
     journeys = summary.values[key] if today is None else min(today, summary.values[key])
-    if journeys < 0.5:
+    if journeys < HALF_A_PERSON:
         return ""
     have = "has" if journeys < 1.5 else "have"
     where = "" if key == "unreachable" else " through the timetable"
@@ -269,7 +270,7 @@ def _who_is_refused(summary: Summary, verdicts: Sequence[Verdict]) -> str:
     refused = counted(summary.unserved, "boarding")
     if not summary.spread:
         return f"There are {refused} refused, in {listed(crowded)}." if crowded else ""
-    if summary.unserved <= 0.5:
+    if summary.unserved <= HALF_A_PERSON:
         return ""
     return (
         f"Passengers are left behind on {one_in(summary.over_limit or 0)}, with {refused} expected "

@@ -14,7 +14,7 @@ from fleetline.model.outcome import NOBODY
 from fleetline.model.summary import Summary, TimeLosses
 from fleetline.model.text import counted, listed, people, sentences
 from fleetline.report.cells import Table
-from fleetline.report.figures import Display, over_periods
+from fleetline.report.figures import HALF_A_PERSON, Display, over_periods
 
 # A journey that loses its path counts as the time that planning charges for it.
 _LOSS_MIN = pl.col("minutes_lost") + pl.col("lost_path_minutes")
@@ -53,10 +53,10 @@ def most_affected(impacts: pl.DataFrame, display: Display) -> list[Table]:
         "losers": ("losers", "minutes_lost"),
         "lost_paths": ("lost_paths", "lost_path_minutes"),
     }
-    keys = [key for count, pair in columns.items() if total[count] >= 0.5 for key in pair]
+    keys = [key for count, pair in columns.items() if total[count] >= HALF_A_PERSON for key in pair]
     losing = rows.filter(pl.col("losers") > NOBODY) if "losers" in keys else rows.clear()
-    gaining = rows.filter(pl.col("winners") >= 0.5).sort(-pl.col("minutes_gained"))
-    changing = rows.filter(pl.col("winners") + pl.col("losers") >= 0.5).sort(
+    gaining = rows.filter(pl.col("winners") >= HALF_A_PERSON).sort(-pl.col("minutes_gained"))
+    changing = rows.filter(pl.col("winners") + pl.col("losers") >= HALF_A_PERSON).sort(
         -_LOSS_MIN - pl.col("minutes_gained"), maintain_order=True
     )
     ranked = {
@@ -77,7 +77,7 @@ def most_affected(impacts: pl.DataFrame, display: Display) -> list[Table]:
 
 def who_gains(summary: Summary) -> str:
     """Say how many journeys are better off than today, and by how much."""
-    if (winners := summary.winners) <= 0.5:
+    if (winners := summary.winners) <= HALF_A_PERSON:
         return _next_to_nobody(winners)
     return f"{counted(winners, 'journey')}{by_how_much(summary.minutes_gained, winners)}."
 
@@ -85,9 +85,9 @@ def who_gains(summary: Summary) -> str:
 def who_loses(summary: Summary) -> str:
     """Say how many journeys are worse off than today, how, and where and when they start."""
     losers, lost = summary.losers, summary.lost_paths
-    if losers <= 0.5:
+    if losers <= HALF_A_PERSON:
         return _next_to_nobody(losers)
-    if lost >= 0.5:
+    if lost >= HALF_A_PERSON:
         how = f", of which {people(lost)} {'loses its' if lost < 1.5 else 'lose their'} path"
     else:
         how = by_how_much(summary.minutes_lost, losers - lost)
@@ -103,7 +103,7 @@ def who_is_affected(summary: Summary, display: Display) -> str:
     """Say both who gains and who loses. The text is empty if nothing was compared."""
     if not summary.compared_by:
         return ""
-    if max(summary.winners, summary.losers) < 0.5:
+    if max(summary.winners, summary.losers) < HALF_A_PERSON:
         return "No journey is a minute better or worse off than today."
     return (
         f"{display.label('winners')}: {who_gains(summary)} "
@@ -119,7 +119,7 @@ def _when_they_lose(summary: Summary) -> str:
     """Say when journeys lose their path if that is most of the loss, or else in which slice the
     most is lost."""
     times = summary.losses_by_time
-    if summary.lost_paths >= 0.5 and summary.lost_path_minutes >= summary.minutes_lost:
+    if summary.lost_paths >= HALF_A_PERSON and summary.lost_path_minutes >= summary.minutes_lost:
         spans = sorted(_spans_of_lost_paths(times), key=lambda span: -span.lost_paths)
         if len(spans) == 1:
             return f"Paths are lost {_from_to(spans[0])}."
@@ -148,7 +148,7 @@ def _from_to(span: TimeLosses) -> str:
 
 
 def by_how_much(minutes: float, journeys: float) -> str:
-    if not minutes or journeys < 0.5:
+    if not minutes or journeys < HALF_A_PERSON:
         return ""
     return f", by {counted(minutes / journeys, 'minute')} on average"
 
@@ -174,7 +174,7 @@ def riders_estimate(summary: Summary, display: Display) -> str:
         f"{listed(f'{each:g}' for each in dict.fromkeys(elasticities))}."
     )
     gaining, assumed = (
-        counted(journeys, "journey") if journeys >= 0.5 else ""
+        counted(journeys, "journey") if journeys >= HALF_A_PERSON else ""
         for journeys in (summary.new_paths - summary.riders_assumed, summary.riders_assumed)
     )
     gained, lost = (round(part or 0) for part in (summary.riders_gained, summary.riders_lost))

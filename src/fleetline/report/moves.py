@@ -8,6 +8,7 @@ from fleetline.model.clock import format_clock
 from fleetline.model.moves import MoveKind, RankedMove
 from fleetline.model.text import amount, counted
 from fleetline.report.cells import Cell, Row, Table, Title
+from fleetline.report.figures import HALF_A_PERSON, LEAST_HOURS
 
 _FIGURES = ("vehicle_hours", "passenger_minutes", "riders", "lost_paths")
 _SCHEMA = {
@@ -17,7 +18,6 @@ _SCHEMA = {
     **dict.fromkeys(_FIGURES, pl.Float64),
     "trips": pl.Int64,
 }
-_LEAST_HOURS = 0.05  # A smaller change reads as none, and would make any ratio.
 
 
 def moves_table(moves: Sequence[RankedMove], names: Mapping[str, str]) -> pl.DataFrame:
@@ -33,7 +33,8 @@ def moves_table(moves: Sequence[RankedMove], names: Mapping[str, str]) -> pl.Dat
         for _, move in in_order(moves)
     ]
     hours, minutes = pl.col("vehicle_hours"), pl.col("passenger_minutes")
-    has_hours = hours.abs() >= _LEAST_HOURS
+    # Dividing by next to no hours would give a huge ratio that means nothing.
+    has_hours = hours.abs() >= LEAST_HOURS
     table = pl.DataFrame(rows, _SCHEMA, orient="row")
     return table.with_columns(minutes_per_hour=pl.when(has_hours).then(minutes / -hours))
 
@@ -48,7 +49,7 @@ def in_order(moves: Sequence[RankedMove]) -> list[tuple[int, RankedMove]]:
 
     def rank(move: RankedMove) -> tuple[bool, int, float]:
         hours, minutes = move.vehicle_hours, move.passenger_minutes
-        if abs(hours) < _LEAST_HOURS:
+        if abs(hours) < LEAST_HOURS:
             return not move.taken, 2, minutes
         return not move.taken, hours > 0, minutes / abs(hours)
 
@@ -83,7 +84,7 @@ def _clock(time_s: float) -> str:
 def shown_moves(table: pl.DataFrame) -> Iterator[Table]:
     """Yield the moves that were taken, and then the best of those that were not."""
     labels = ("Trips", "Vehicle-hours", "Passengers' minutes", "Minutes for each hour", "Riders")
-    loses = bool((table["lost_paths"] >= 0.5).any())
+    loses = bool((table["lost_paths"] >= HALF_A_PERSON).any())
     titles = [*map(Title, labels), *([Title("Journeys lost")] if loses else [])]
     for heading, taken in (("Taken", True), ("The best that were not taken", False)):
         rows = []

@@ -213,12 +213,11 @@ def method(people: People, summary: Summary) -> list[str]:
         lost, gained = (f"{round(trips):,}" for trips in _lost_and_gained(people))
         parts += [
             f"The loss is the {lost} people-trips of the areas that lose, and the gain the "
-            f"{gained} "
-            "of those that gain. A group bears an area's change by its share of the residents.",
+            f"{gained} of those that gain. A group bears an area's change by its share of the "
+            "residents.",
             f"A line's change is major from {percent(settings.major_change)} of its trips, hours "
-            "or "
-            f"distance. A group is flagged if its share of the loss is more than {_points(people)} "
-            "above its share of those served today. " + _whose_policy(people),
+            "or distance. A group is flagged if its share of the loss is more than "
+            f"{_points(people)} above its share of those served today. " + _whose_policy(people),
             "A flag calls for a closer look. Neither a flag nor its absence says whether the "
             "change complies with any law.",
         ]

@@ -23,7 +23,7 @@ from fleetline.model.settings import Settings
 from fleetline.model.study import Study
 from fleetline.model.text import amount, counted
 from fleetline.report.bands import headways_in, starts_in
-from fleetline.report.figures import REVENUE_TOTALS, TRIP_TOTALS, totals_of
+from fleetline.report.figures import HALF_A_PERSON, REVENUE_TOTALS, TRIP_TOTALS, totals_of
 from fleetline.report.fit import counted_service, fit_table
 from fleetline.report.loads import Services, peaks
 
@@ -360,7 +360,7 @@ def passes_a_limit(settings: Settings) -> list[pl.Expr]:
     marks = {
         "peak_load": pl.col("peak_load") > pl.col("limit") + 1e-6,
         "over_limit": (pl.col("over_limit") > standard + 1e-9).fill_null(False),
-        "unserved": pl.col("unserved") >= 0.5,
+        "unserved": pl.col("unserved") >= HALF_A_PERSON,
     }
     return [is_high.alias(f"{key}_is_high") for key, is_high in marks.items()]
 

@@ -13,6 +13,7 @@ from fleetline.report.schedule import clock, served_stops, served_times_s
 ADDED, REMOVED, RETIMED, REROUTED = "added", "removed", "retimed", "rerouted"
 # A new trip that is further than this from the one that went is of no use to the same passengers.
 _SAME_TRIP_S = 1_800
+# A trip on another route counts as the same trip only if it is this close in time.
 _SAME_IF_REROUTED_S = 300
 _COLUMNS = (
     *("change", "line", "from", "to", "old_departure", "new_departure", "old_arrival"),

@@ -31,7 +31,8 @@ _AGAINST_TODAY = (
     "riders_assumed",
 )
 _FOR_PASSENGERS = ("simulation.mean_journey_min", "mean_wait_min", "unserved", "lost_paths")
-_ROUNDING = 1e-6  # of the budget
+# A year may pass its budget by this share without a warning, to allow for rounding error.
+_ROUNDING = 1e-6
 
 
 class WeekReport:

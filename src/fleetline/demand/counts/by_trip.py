@@ -258,6 +258,7 @@ def _groups(
         pattern = StopSequence(stops, minutes, tuple(stops) in loops)
         numbers[observation] = sequences.setdefault(tuple(stops), (len(sequences), pattern))[0]
     edges = pl.Series(settings.period.edges_min)
+    # The tiny term keeps a time on an edge in the later slice, despite rounding error.
     slices = edges.search_sorted(counts["time"] + 1e-9, "right")
     counts = counts.with_columns(
         pattern=pl.col("observation").replace_strict(numbers, return_dtype=pl.Int64), slice=slices

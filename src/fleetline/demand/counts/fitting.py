@@ -70,6 +70,8 @@ def _fit_trips(boardings: Floats, alightings: Floats, rides: RideTimes) -> Float
     """
     seed = rides.direct + _THROUGH_WEIGHT * rides.through
     to_factor = np.ones(len(boardings))
+    # The tiny terms here and below keep every divisor above 0, even at a stop or on a line with no
+    # counts.
     wanted = alightings + 1e-12 * (1 + boardings.sum())
     wanted *= max(boardings.sum(), 1e-300) / wanted.sum()
     for _ in range(_MAX_ITERATIONS):
@@ -90,6 +92,7 @@ def _guess_trips(boardings: Floats, attraction: Floats, rides: RideTimes) -> Flo
     reachable = np.isfinite(rides.minutes)
     minutes = np.where(reachable, rides.minutes, 0.0)
     mean = (_distribute(boardings, reachable * attraction) * minutes).sum() / (boardings.sum() or 1)
+    # The exponent is capped, so that a very long ride keeps a weight above 0.
     deterrence = np.exp(-np.minimum(minutes / (mean or 1), 50))
     return _distribute(boardings, reachable * attraction * deterrence)
 
@@ -144,6 +147,7 @@ def estimate_trips(
             misfit += np.abs(trips.sum(axis=0) - offs).sum()
         else:  # People mostly alight where they will board for the return trip.
             boarding_there = np.array([by_station.get(station.get(s, s), 0.0) for s in stops])
+            # The constant term lets riders alight at a stop where nobody boards.
             trips = _guess_trips(ons, mean / 4 + boarding_there, rides)
             guessed += ons.sum()
         boarded += ons.sum()
@@ -191,6 +195,7 @@ def _at_stops(group: CountGroup, weights: Mapping[str, float], table: Table) -> 
     parts = []
     for sequence in group.sequences:
         stops = sequence.stops[:-1]
+        # The tiny term spreads the boardings evenly if every stop's weight is 0.
         weight = np.array([weights.get(stop, 1.0) + 1e-9 for stop in stops])
         parts.append(pl.DataFrame({"stop": stops, "part": weight / weight.sum()}))
     spread = counts.filter(~has_stop).drop("stop").join(pl.concat(parts), how="cross")

@@ -174,6 +174,7 @@ def _scheduled_middles(table: Table, service: FeedService) -> dict[str, float]:
         times = feed.table("stop_times")
         wanted = set(table.raw("trip_id")) - set(feed.table("frequencies").raw("trip_id"))
         calls = read_calls(times.filter(times.raw("trip_id").is_in(list(wanted))))
+        # This is the mean of two times, turned from seconds into minutes.
         middle = (pl.first("departure") + pl.last("arrival")) / 120
         middles.update(calls.group_by("trip_id").agg(middle).iter_rows())
     return middles

@@ -46,6 +46,8 @@ def scheduled_trips(service: FeedService, period: Period) -> pl.DataFrame:
         *("feed", "trip_id", "route_id", "direction_id", "line", "calls"),
         *("by_frequency", "day", "middle"),
         number=pl.col("row").rank("dense").cast(pl.Int64) - 1,
+        # With no direction_id, the first stop stands for the direction. Its number is the pattern's
+        # first 8 bytes.
         direction=pl.coalesce(
             "direction_id", pl.Series([str(stops[:8]) for stops in patterns]).gather(runs["calls"])
         ),

@@ -209,6 +209,7 @@ def _by_line(
     is_weighted = bool(np.ptp(weight))
     findings.warn(note("estimated-from-line-totals", file=records.name, is_weighted=is_weighted))
     ends = (segments.from_stop, segments.pickup), (segments.to_stop, segments.drop_off)
+    # The tiny terms allow for stops whose weights are all 0, and for a line with no open stop.
     parts = [(weight[stop] + 1e-9) * segments.share * is_open for stop, is_open in ends]
     parts = [
         part / (sum_by(segments.line, part, len(network.lines)) + 1e-300)[segments.line]

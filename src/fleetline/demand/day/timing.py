@@ -193,6 +193,8 @@ def parts_in_period(when: pl.DataFrame, period: Period, name: str, findings: Fin
     """
     times = _bandless_times(when)
     interval = _spacing(times, period)
+    # Times that are off both their own spacing and the quarter hours are vehicles' own times, and
+    # not the starts of intervals.
     if interval and (times % interval).any() and (times % 15).any():
         interval = 0.0
     if _cuts_across(times, interval, period):

@@ -117,6 +117,7 @@ class _EntropyFit:
         ride, board = self._counts.spread(multipliers, len(graph.pattern))
         sums = self._paths[trips].sums(prices(graph, ride=ride, board=board))
         sums[self._captive[trips]] = 0.0
+        # The exponent is clipped, so that a wild step of the optimiser cannot overflow.
         grown: Floats = trips.per_hour * np.exp(np.clip(sums, -30, 30))
         return grown
 

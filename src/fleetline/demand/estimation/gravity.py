@@ -49,6 +49,7 @@ class Gravity:
         """
         pairs = self._pairs
         shape = (self._places, self._places)
+        # The clip here and the floors below keep the factors from overflowing or reaching 0.
         deterrence = pairs.weight * np.exp(np.clip(-decay * self._beyond_min, -100, 100))
         matrix = csr_array((deterrence, pairs.origin, self._starts), shape)
         wanted = (exits + 1e-9 * (exits.sum() or 1)) * (np.diff(self._starts) > 0)

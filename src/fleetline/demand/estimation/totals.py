@@ -157,6 +157,7 @@ def _fitted_together(demand: Demand, *, by_date: bool) -> list[list[_Key]]:
 
 def _boarding_notes(counts: Observed, modelled: Floats, network: Network) -> Iterator[Note]:
     missed = np.abs(modelled - counts.passengers)
+    # Half a passenger more is allowed, since totals are rounded to whole passengers.
     allowed = tuning.WARNING_SHARE * counts.passengers + 0.5
     off = [i for i in np.argsort(-missed) if missed[i] > allowed[i]]
     if off:

@@ -29,6 +29,7 @@ def header_score(row: Sequence[str | None]) -> float:
 
     The score stays below that of any named column, so it decides only where there is none.
     """
+    # `Layout.score` gives at least 0.01 for a known column, and this stays below 0.001.
     return 1e-3 * (1 - 1 / (1 + sum(map(bool, row))))
 
 

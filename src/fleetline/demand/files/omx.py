@@ -96,6 +96,7 @@ def _absent(values: np.ndarray, marker: Any) -> np.ndarray:
         (number,) = np.asarray(marker if marker is not None else [], np.float64).ravel()
     except ValueError:  # There is none, or it is no number.
         return np.zeros(values.shape, np.bool_)
+    # The tolerance lets a marker match cells that are stored as 32-bit floats.
     same: np.ndarray = np.isclose(values, number, rtol=1e-7, atol=0, equal_nan=True)
     return same
 

@@ -28,6 +28,8 @@ _WORDS_FOR_DAYS = (
 )
 # A column whose title has one of these words holds alternatives, which must not be added up.
 _VERSIONS = frozenset({"daytype", "scenario", "survey", "version", "source", "forecast"})
+# Columns with these words hold alternatives too, unless the settings say that the file is a sum
+# over several days, or over the times of one day.
 _OF_THE_CALENDAR = frozenset(
     {"day", "week", "month", "quarter", "season", "year", "fy", "signup", "booking", "calendar"}
 )

@@ -116,8 +116,8 @@ def _outliers(loads: pl.DataFrame) -> pl.DataFrame:
     in_slice = pl.when(pl.len().over(alike) > 2).then(peak.median().over(alike))
     usual = in_slice.otherwise(peak.median().over("line")).clip(1)
     peaks = peaks.with_columns(factor=peak / usual)
-    # The median deviation is a measure of spread that outliers hardly move. The factor turns
-    # it into a standard deviation.
+    # Outliers hardly move the median absolute deviation. For a normal distribution, 1.4826 times it
+    # is the standard deviation.
     robust = 1.4826 * (pl.col("factor") - 1).abs().median().over("line")
     load_cv = peaks.select(robust.clip(_LEAST_LOAD_CV)).to_series().to_numpy()
     is_outlier = share_of_trips_above(peaks["factor"].to_numpy(), load_cv) < _OUTLIER_SHARE

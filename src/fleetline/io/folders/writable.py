@@ -33,6 +33,7 @@ _READ_ONLY = "Choose a folder in which you may write."
 _BAD_NAME = "Choose a name of letters, digits and hyphens."
 _TOO_LONG = "The path is too long. Choose a folder with a shorter one."
 _NO_DRIVE = "Check that its drive is connected, or choose another folder."
+# The keys are Windows system error codes, as in `OSError.winerror`.
 _BY_WINDOWS_ERROR = {
     **dict.fromkeys((32, 33), _IN_USE),
     **dict.fromkeys((123, 161, 267), _BAD_NAME),

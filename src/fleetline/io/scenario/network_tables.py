@@ -143,6 +143,7 @@ def _read_line_stops(table: Table) -> pl.DataFrame:
         [
             *(table.text(column, required=True) for column in ("line", "pattern", "stop")),
             table.number("minutes", high=MAX_MINUTES),
+            # No two places on earth are much more than 20,000 km apart.
             table.number("km", high=20_000),
             table.number("share", positive=True, high=100),
             table.text("direction"),

@@ -155,4 +155,5 @@ def _pattern_key(pattern: Pattern, places: Places) -> Hashable:
     """
     numbers = np.concatenate((pattern.minutes, pattern.pickup, pattern.drop_off, [pattern.share]))
     stops = tuple(places.id[stop] for stop in pattern.stops.tolist())
+    # The tiny term makes a value that lies just on a half round the same way from both sources.
     return pattern.id, stops, np.round(numbers + 1e-7, 3).tobytes()

@@ -26,6 +26,7 @@ from fleetline.model.text import numbered
 
 SCENARIO, DEMAND, _ALIASES = "scenario.toml", "demand.csv", "aliases.csv"
 _COUNTED_TRIPS = "counted_trips.csv"
+# These are the settings that name files, by section.
 _FILES = {
     "network": ("lines", "line_stops", "stops", "walks", "transfers", "gtfs", "source_gtfs"),
     "zones": ("file", "connectors"),
@@ -33,13 +34,8 @@ _FILES = {
     "observed": ("file", "trips"),
     "people": ("file",),
 }
-_FIRST_KEYS = (
-    "line",
-    "remove_line",
-    "add_line",
-    "add_stop",
-    "periods",
-)  # They say what a change is about.
+# These keys say what a change is about, so they are written first.
+_FIRST_KEYS = ("line", "remove_line", "add_line", "add_stop", "periods")
 
 
 def with_paths(document: Document, folder: Path, rename: Callable[[Path], str]) -> Document:

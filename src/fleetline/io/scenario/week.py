@@ -9,6 +9,7 @@ from fleetline.model.settings import DayType
 from fleetline.model.text import listed
 from fleetline.model.values import Section
 
+# A leap year has this many days, so the day types may not add up to more.
 _DAYS_A_YEAR = 366
 
 

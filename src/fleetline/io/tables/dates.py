@@ -27,6 +27,7 @@ class Stamps(NamedTuple):
 
 
 def split_stamps(cells: pl.Series) -> Stamps:
+    # Counts of days from 20000 to 69999 are the years 1954 to 2091.
     serial = cells.str.extract(r"^([2-6]\d{4}(?:[.,]\d+)?)$").str.replace(",", ".").cast(pl.Float64)
     # A spreadsheet saves a date that has lost its format as a count of days.
     if serial.null_count() < len(serial):
@@ -75,6 +76,7 @@ def in_zone(
     after = pl.duration(seconds=pl.lit(60 * (minutes - utc_offset_min)).round())
     utc = pl.lit(days).cast(pl.Datetime) + after
     local = utc.dt.replace_time_zone("UTC").dt.convert_time_zone(timezone)
+    # Polars counts a time of day in nanoseconds.
     clock = local.dt.time().cast(pl.Int64) / 60e9
     moved = pl.select(day=local.dt.date().fill_null(days), time=clock.fill_null(minutes))
     return moved["day"], moved["time"]

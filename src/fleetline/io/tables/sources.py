@@ -21,6 +21,7 @@ from fleetline.io.tables.grid import Grid, HeaderScore, TableSource, trimmed
 from fleetline.io.tables.workbook import from_workbook
 from fleetline.model.text import listed
 
+# A file's format is known by its first bytes, whatever its name.
 _DECOMPRESSORS: dict[bytes, Callable[[io.BytesIO], io.BufferedIOBase]] = {
     b"\x1f\x8b": gzip.open,
     b"BZh91AY": bz2.open,

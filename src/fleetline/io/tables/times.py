@@ -66,6 +66,7 @@ def _day_fraction(cell: str) -> float | None:
     if not (match := _NUMBER.fullmatch(cell)):
         return parse_clock(cell)
     minutes = float(cell.replace(",", ".")) * DAY_MIN
+    # The cell is off by up to half of its last decimal place, and by at least half a second.
     slack = max(0.5 * 10 ** -max(len(match[2] or ""), 2) * DAY_MIN, 1 / 120) + 1e-9
     steps = (round(minutes / step) * step for step in (60, 30, 15, 5, 1, 1 / 60))
     return next(time for time in steps if abs(time - minutes) <= slack)

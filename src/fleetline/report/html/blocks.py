@@ -14,6 +14,7 @@ def block_charts(services: Mapping[str, Service]) -> dict[str, charts.Chart]:
     pieces = {name: _pieces_s(service) for name, service in services.items()}
     span_s = next(iter(services.values())).span_s
     minutes_s = np.arange(*span_s, 60.0)
+    # Vehicles are counted at the middle of each minute.
     out = {
         name: np.searchsorted(np.sort(starts_s), minutes_s + 30, "right")
         - np.searchsorted(np.sort(ends_s), minutes_s + 30, "right")

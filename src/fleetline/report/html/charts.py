@@ -16,6 +16,7 @@ INK, GREY, BLUE, ORANGE, VERMILION = "#1b2733", "#7b8794", "#0072b2", "#e69f00",
 _COLOURS = [BLUE, ORANGE, "#009e73", "#cc79a7", VERMILION, "#56b4e9", INK]
 _DASHES = ("solid", "solid", "dash", "dash", "dot")
 # Each band has its upper bound as a share of the limit, its name, and its line's colour and width.
+# A load is full from 0.995, where it rounds to 100%.
 _LOAD_BANDS = (
     (0.5, "Under half", "#a9b4be", 1.2),
     (0.8, "Half to 80%", "#56b4e9", 1.8),

@@ -19,6 +19,7 @@ from fleetline.model.timetable import Timetable
 from fleetline.report.bands import worded_bands
 from fleetline.report.cells import Cell, Row, Table
 from fleetline.report.colours import line_colours
+from fleetline.report.figures import HALF_A_PERSON
 from fleetline.report.grid import service_cell
 from fleetline.report.impacts import by_how_much
 from fleetline.report.report import Report
@@ -69,7 +70,7 @@ class LinePages:
     def crowded(self) -> Table:
         """Return each line and period that refuses boardings now or today, with the worst first."""
         refused = pl.max_horizontal("unserved", "today_unserved")
-        rows = self._lines.filter((refused >= 0.5) | pl.col("over_limit_is_high"))
+        rows = self._lines.filter((refused >= HALF_A_PERSON) | pl.col("over_limit_is_high"))
         rows = rows.sort(
             "over_limit_is_high", "unserved", refused, descending=True, maintain_order=True
         )
@@ -139,11 +140,11 @@ class LinePages:
             return {"affected": "", "impacts": []}
         total = {key: sum(row[key] for row in compared) for key in _IMPACTS}
         sentences = []
-        if total["winners"] >= 0.5:
+        if total["winners"] >= HALF_A_PERSON:
             sentences.append(_by_minutes("Better off", total["winners"], total["minutes_gained"]))
-        if (slower := total["losers"] - total["lost_paths"]) >= 0.5:
+        if (slower := total["losers"] - total["lost_paths"]) >= HALF_A_PERSON:
             sentences.append(_by_minutes("Worse off", slower, total["minutes_lost"]))
-        if total["lost_paths"] >= 0.5:
+        if total["lost_paths"] >= HALF_A_PERSON:
             sentences.append(f"Left with no path: {counted(total['lost_paths'], 'boarding')}.")
         rows = [
             [[row["period_name"]], *([self._display.text(key, row[key])] for key in _IMPACTS)]

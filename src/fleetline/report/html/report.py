@@ -11,7 +11,7 @@ from fleetline.model.study import Study
 from fleetline.model.summary import Summary
 from fleetline.report.assumptions import RIDERS_ASSUMED, assumptions
 from fleetline.report.cells import Table, Title
-from fleetline.report.figures import Display, beside_today
+from fleetline.report.figures import HALF_A_PERSON, Display, beside_today
 from fleetline.report.fit import fit_sentence
 from fleetline.report.grid import ROWS_AT_ONCE
 from fleetline.report.headline import (
@@ -151,7 +151,7 @@ def _period_section(
 def _by_group(summary: Summary, display: Display) -> Table | None:
     """Return each fare group's refusals, if there are several groups and anybody is refused."""
     services = [summary, *([summary.today] if summary.today else ())]
-    if len(summary.groups) < 2 or max(service.unserved for service in services) < 0.5:
+    if len(summary.groups) < 2 or max(service.unserved for service in services) < HALF_A_PERSON:
         return None
     now, *today = (
         [dict(g, refused_share=g.unserved / (g.boardings or 1)) for g in service.groups]

@@ -177,6 +177,7 @@ def _with_minutes(calls: pl.DataFrame) -> pl.DataFrame:
 
     Blank times are interpolated by distance.
     """
+    # The extra millimetre lets times be interpolated between stops that are no distance apart.
     along = (pl.col("km") + 1e-6).cum_sum().over("trip_id")
     known = pl.when(pl.col("arrival").is_not_null()).then(along)
     calls = calls.with_columns(along=along, known=known)

@@ -111,6 +111,7 @@ def read_service(
     route_ids = _unique_ids(labels, [[*frame["route_id"]] for frame in routes], "route", findings)
     day_starts_s = service_day_starts_s(timetabled, date)
     parts = []
+    # Three more days reach past the end of every service day that `read_runs` reads.
     around_s = span_s[0] - AROUND_S, span_s[1] + (3 * DAY_S if to_the_end else AROUND_S)
     for i, (number, feed) in enumerate(used.items()):
         read_s = min(around_s[0], day_starts_s[i][0]), around_s[1]

@@ -203,7 +203,8 @@ def _snap_stops(metres: Floats, share: Floats) -> tuple[Floats, Floats]:
     Dynamic programming finds the nearest positions that keep the stops in order, so that a shape
     which passes a place twice is not cut short.
     """
-    # least[i, piece] is the least total distance of the stops up to i, with i on that piece.
+    # least[i, piece] is the least total distance of the stops up to i, with i on that piece. Each
+    # distance is capped, so that a stop far off the shape cannot drag the others along.
     least = np.minimum(metres, 2 * _OFF_SHAPE_M)
     # Two stops may share a piece of the shape, but are penalised if they lie in the wrong order.
     order_penalty = np.where(share[1:] >= share[:-1], 0.0, 4 * _OFF_SHAPE_M)

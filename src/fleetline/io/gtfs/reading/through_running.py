@@ -165,6 +165,7 @@ def _next_start(
     ending: pl.DataFrame, starting: pl.DataFrame, by: list[str], longest_s: int
 ) -> pl.DataFrame:
     """Pair each of `ending` with the first of `starting` that matches `by` and leaves after it."""
+    # The millisecond keeps rounding error from hiding a trip that leaves just as this one ends.
     ends = ending.with_columns(end_s=pl.col("at_s") + pl.col("duration_s") - 1e-3).sort("end_s")
     starts = starting.select(*by, next="row", next_s="at_s", end_s="at_s", next_trip="trip_id")
     pairs = ends.join_asof(starts, on="end_s", by=by, strategy="forward", check_sortedness=False)

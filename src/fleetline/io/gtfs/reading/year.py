@@ -13,6 +13,7 @@ from fleetline.model.day_types import dates_by_type
 from fleetline.model.notes import note
 
 _NAMES = ("weekday", "saturday", "sunday")
+# These are a Friday, a Saturday and a Sunday. Only their kind of day matters.
 _A_DAY_OF_EACH_KIND = dt.date(2000, 1, 7), dt.date(2000, 1, 8), dt.date(2000, 1, 9)
 _YEAR = 365
 # This many days in a row with no service are a gap in the calendar, and not holidays.
