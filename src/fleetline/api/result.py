@@ -10,18 +10,20 @@ import polars as pl
 
 from fleetline.api.following import service_from_tables
 from fleetline.api.outputs import NOTICE, destination, file_names, source_of
-from fleetline.api.people import people_of
 from fleetline.api.simulation import Simulation
 from fleetline.api.skims import write_skims
 from fleetline.errors import InputError
 from fleetline.io.gtfs.reading.shapes import read_drawings
 from fleetline.io.gtfs.writing.export import DayToExport, ExportedDay, write_feeds
 from fleetline.model.notes import Note
-from fleetline.model.outcome import ServiceKind, Solutions
+from fleetline.model.outcome import Outcome, ServiceKind, Solutions
+from fleetline.model.people import People
 from fleetline.model.progress import Progress, silent
 from fleetline.model.service import Service
 from fleetline.model.source import Drawing
 from fleetline.model.text import listed
+from fleetline.model.timetable import Timetable
+from fleetline.people.measure import measure
 from fleetline.report.bands import bands_table
 from fleetline.report.following import FOLLOWED_TABLES
 from fleetline.report.geojson import (
@@ -40,6 +42,8 @@ from fleetline.report.tables import Tables, stacked
 from fleetline.report.trip_changes import TripChange, trip_changes, trip_changes_table
 from fleetline.report.workbook import result_sheets
 from fleetline.report.writing import write_files, write_result, write_result_workbook
+from fleetline.service.finishing import make_service
+from fleetline.service.scheduler import Scheduler
 
 _TABLES = (
     *("lines", "segments", "legs", "days", "fit", "impacts", "bands", "moves", "by_area"),
@@ -67,7 +71,7 @@ class Result:
         not measured for such a result, nor if `is_rough`.
         """
         self.simulation = simulation
-        people = None if day or is_rough else people_of(solutions)
+        people = None if day or is_rough else _people_of(solutions)
         self.report = Report(solutions, simulation.services if simulation else None, tables, people)
         self.tables = self.report.tables
         self._solutions = solutions
@@ -286,3 +290,28 @@ class Result:
 
     def _repr_html_(self) -> str:
         return render("notebook.html", summary=self.report.summary, figures=self.report.key_figures)
+
+
+def _people_of(solutions: Solutions) -> People | None:
+    """Return what the service gives each area, or None if the study has no [people]."""
+    by_period, periods = solutions.by_period, solutions.study.periods
+    if not periods[0].areas:
+        return None
+    now = _timetable_for_people(by_period[0].service, [solution.outcome for solution in by_period])
+    todays = [each.todays_outcome for each in by_period if each.todays_outcome]
+    is_compared = any(each.today for each in by_period) and len(todays) == len(periods)
+    today = _timetable_for_people(by_period[0].todays_service, todays) if is_compared else None
+    return measure(periods, now, today)
+
+
+def _timetable_for_people(service: Service | None, outcomes: Sequence[Outcome]) -> Timetable:
+    """Return the timetable on which residents are measured: a feed's service, or else a new one.
+
+    Tables give no departure times. Today's trips and the result's are then both timed without
+    coordinating offsets, so that neither has better connections than the other by design.
+    """
+    if service and outcomes[0].scenario.published:
+        return service.continued
+    scheduler = Scheduler([outcome.scenario for outcome in outcomes])
+    retimings = scheduler.retimings([outcome.plan for outcome in outcomes])
+    return make_service(scheduler, retimings).continued

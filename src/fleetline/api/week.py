@@ -13,7 +13,7 @@ from fleetline.io.gtfs.writing.export import write_feeds
 from fleetline.model.progress import Progress, silent, with_heading
 from fleetline.model.study import Week
 from fleetline.report.html.notice import notice_page
-from fleetline.report.html.week import week_page
+from fleetline.report.html.report import week_page
 from fleetline.report.tables import stacked_by
 from fleetline.report.week import WeekReport
 from fleetline.report.workbook import as_shown

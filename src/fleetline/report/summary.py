@@ -150,12 +150,14 @@ def _day_summary(study: Study, periods: Sequence[Summary], tables: Sequence[Tabl
     return _finished(fields, tables, study.settings.costs.days_a_year)
 
 
-def _day_ending(endings: Sequence[Ending]) -> Ending:
-    """Return how the planning of a day ended, by its least certain period.
+def least_certain(endings: Sequence[Ending]) -> Ending:
+    """Return an ending that was interrupted, or else one that is not proven, or else the first."""
+    return min(endings, key=lambda ending: (ending.reason != "interrupted", ending.proven))
 
-    An interrupted period counts first, and then one that is not proven optimal.
-    """
-    weakest = min(endings, key=lambda ending: (ending.reason != "interrupted", ending.proven))
+
+def _day_ending(endings: Sequence[Ending]) -> Ending:
+    """Return how the planning of a day ended, by its least certain period."""
+    weakest = least_certain(endings)
     # Periods that were planned as one each report the evaluations of all.
     evaluations = round(sum(ending.evaluations / ending.periods for ending in endings))
     if weakest.periods > 1:

@@ -19,7 +19,7 @@ from fleetline.report.figures import (
 )
 from fleetline.report.hours import hours_table
 from fleetline.report.report import Report
-from fleetline.report.summary import add_cost_per_boarding
+from fleetline.report.summary import add_cost_per_boarding, least_certain
 from fleetline.version import __version__
 
 _AGAINST_TODAY = (
@@ -71,9 +71,10 @@ class WeekReport:
             fields["compared_by"] = next((day.compared_by for day in days if day.compared_by), None)
             fields |= {key: self._sum(days, key) / sum(self._days_a_year) for key in _AGAINST_TODAY}
         if endings := [day.status for day in days if day.status]:
-            weakest = min(endings, key=lambda each: (each.reason != "interrupted", each.proven))
             evaluations = sum(ending.evaluations for ending in endings)
-            fields["status"] = weakest.model_copy(update={"evaluations": evaluations})
+            fields["status"] = least_certain(endings).model_copy(
+                update={"evaluations": evaluations}
+            )
         hours = fields["yearly"]["vehicle_hours"]
         if self._budget < math.inf:
             limit = Constraint(name="vehicle-hours a year", used=hours, limit=self._budget)

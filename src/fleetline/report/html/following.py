@@ -10,12 +10,13 @@ import polars as pl
 from fleetline.model.arrays import Ints, sum_by
 from fleetline.model.directions import direction_titles, positions_in_order
 from fleetline.model.followed import REFUSALS
+from fleetline.model.network import line_names
 from fleetline.model.outcome import NOBODY
 from fleetline.model.study import Study
 from fleetline.model.summary import SimulationSummary
-from fleetline.model.text import counted
+from fleetline.model.text import amount, counted
 from fleetline.model.timetable import Calls
-from fleetline.report.cells import Row, Table
+from fleetline.report.cells import Cell, Row, Table, Title
 from fleetline.report.figures import Display
 from fleetline.report.following import (
     WHAT_EACH_COUNTS,
@@ -26,10 +27,10 @@ from fleetline.report.following import (
 from fleetline.report.html import charts
 from fleetline.report.html.parts import heading
 from fleetline.report.html.render import render
-from fleetline.report.least_used import least_used
 from fleetline.report.tables import with_names
 
 _WORST_STOPS = 5
+_LEAST_USED = 10  # rows in each table of the emptiest lines and trips
 _MOST_RIDES = 400_000  # More would make the page slow to open.
 
 
@@ -59,7 +60,7 @@ def following_section(
         "why": why,
         "refusers": list(_refusers(latest)),
         "queues": _queues(services),
-        "least_used": list(least_used(services["Today"])) if "Today" in services else [],
+        "least_used": list(_least_used(services["Today"])) if "Today" in services else [],
         "undrawn": max(diagram["undrawn"] for diagram in drawn.values()),
         "data": {"services": [{"name": n} | diagram for n, diagram in drawn.items()]}
         | charts.blank_diagram(),
@@ -193,3 +194,32 @@ def _directions(patterns: Sequence[Calls], names: Sequence[str]) -> list[dict[st
             directions.append({"stops": named, "along": along.round(3).tolist(), "at": at})
     titles = direction_titles([direction["stops"] for direction in directions])
     return [each | {"title": title} for each, title in zip(directions, titles, strict=True)]
+
+
+def _least_used(today: FollowedTables) -> Iterator[Table]:
+    """Yield the emptiest lines and trips. Only trips that run wholly within the periods count,
+    since the others also carry passengers whom the demand does not have."""
+    names = line_names(period.network for period in today.study.periods)
+    trips = today.trips.filter("is_within")
+    lines = (
+        trips.group_by("line", maintain_order=True)
+        .agg(pl.sum("boardings", "hours"), trips=pl.len())
+        .with_columns(boardings_per_hour=pl.col("boardings") / pl.col("hours"))
+        .sort("boardings_per_hour", maintain_order=True)
+    )
+    if len(trips) < 2:
+        return
+    kinds = (
+        ("Line", lines, {"trips": "Trips", "boardings": "Boardings"}),
+        ("Trip", trips, {"boardings": "Boardings", "peak_load": "Peak load"}),
+    )
+    for kind, frame, columns in kinds:
+        columns |= {"boardings_per_hour": "Boardings a running hour"}
+        rows = []
+        for row in frame.head(_LEAST_USED).to_dicts():
+            name = names.get(row["line"], row["line"])
+            if kind == "Trip":
+                name = f"{name} at {row['departure'][:-3]} from {row['from']}"
+            cells = [Cell(amount(round(row[key], 1))) for key in columns]
+            rows.append(Row(name, cells, row["line"] if row["line"] in names else None))
+        yield Table(kind, [*map(Title, columns.values())], rows)

@@ -34,6 +34,7 @@ from fleetline.report.moves import shown_moves
 from fleetline.report.report import Report
 from fleetline.report.schedule import when_it_runs
 from fleetline.report.tables import Tables
+from fleetline.report.week import WeekReport
 
 
 def report_page(
@@ -93,6 +94,20 @@ def report_page(
         fit_sentence=fit_sentence,
         has_map=any(period["data"]["layout"] for period in periods),
         data=[period["data"] for period in periods],
+    )
+
+
+def week_page(week: WeekReport, pages: Mapping[str, str]) -> str:
+    """Render the report of a year. `pages` has the file name of each day type's own report."""
+    periods = [period for day in week.days.values() for period in day.study.periods]
+    return render(
+        "week.html",
+        **heading(periods),
+        summary=week.summary,
+        figures=week.figures,
+        days=week.days,
+        pages=pages,
+        when_it_runs=when_it_runs,
     )
 
 
