@@ -133,6 +133,18 @@ def test_a_column_for_each_month_is_summed_and_doubted_as_a_weekday(months):
     assert noted(scenario, "days-of-several-kinds")[0].weight
 
 
+@pytest.mark.parametrize(
+    "counts",
+    [
+        "Route,Feb-24,Feb-25\nR,4000,5120\n",
+        "Route,February '24,February '25\nR,4000,5120\n",
+        "Route,Month,Boardings\nR,Feb-24,4000\nR,Feb-25,5120\n",
+    ],
+)
+def test_the_same_month_of_two_years_in_two_digits_is_two_months(counts):
+    assert as_advised(counts).demand.trips == pytest.approx(9120 / (29 + 28) * 3 / 16, rel=0.01)
+
+
 def test_a_mean_of_weekdays_and_weekends_is_doubted():
     rows = "origin,destination,trips,date\nA,C,30,2025-03-06\nA,C,20,2025-03-07\nA,C,1,2025-03-08\n"
     assert as_advised(rows, {"demand.mean": True}).demand.trips == pytest.approx(25)

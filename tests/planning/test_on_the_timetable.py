@@ -349,7 +349,8 @@ def test_a_frontier_of_hours_has_plans_that_fit_and_can_be_evaluated():
     curve = fleetline.frontier(scenario, hours=True, step=20)
     points = curve.points
     assert points["of_today"].to_list()[-4:] == [0.6, 0.8, 1, 1.2]
-    assert (points["vehicle_hours"] <= points["budget"]).all()
+    # Each period's hours are written to nine decimals, so a budget spent in full may read as over.
+    assert (points["vehicle_hours"] <= points["budget"] + 1e-8).all()
     for point in points.to_dicts()[::2]:
         again = fleetline.evaluate(scenario, curve.lines.filter(of_today=point["of_today"])).summary
         assert (again["cost"], again["vehicle_hours"]) == (point["cost"], point["vehicle_hours"])

@@ -73,6 +73,21 @@ def test_a_total_over_all_days_is_split_by_scheduled_trips_and_still_adds_up():
     assert "demand-split-by-trips" in kinds(said)
 
 
+@pytest.mark.parametrize(
+    ("rows", "expected"),
+    [
+        ({"Weekday": 260 * 900, "Weekend": 105 * 40}, [900, 40, 40]),
+        ({"Mon-Fri": 260 * 900, "Sat/Sun": 105 * 40}, [900, 40, 40]),
+        ({"Weekday": 260 * 900, "Weekend, Sunday": 53 * 7, "Weekend, Saturday": 52}, [900, 1, 7]),
+        ({"Weekday": 260 * 900, "Weekend": 423, "Saturday": 52, "Sunday": 53 * 7}, [900, 1, 7]),
+    ],
+)
+def test_a_weekends_total_is_shared_by_both_days_unless_they_have_their_own(rows, expected):
+    riders = "".join(f'A,C,{trips},"{day}"\n' for day, trips in rows.items())
+    start_a_week("origin,destination,trips,day\n" + riders, "--set", "demand.days=365")
+    assert riders_by_day() == pytest.approx(expected)
+
+
 def test_riders_with_dates_go_to_the_mean_of_their_kind_of_day():
     rows = [("03-04", 100), ("03-05", 300), ("03-08", 50)]
     riders = "origin,destination,trips,time,date\n" + "".join(

@@ -66,9 +66,11 @@ def settings_for_a_week(
     summed = shared.get("demand.days", given.days or 1)
     year = sum(day.days_a_year for day in days.values())
     if summed > 1 and any("demand.where" in each for each in own.values()):
-        # The sum of a kind of day is over just the days of that kind.
-        for name, each in own.items():
-            each["demand.days"] = round(summed * days[name].days_a_year / year, 2)
+        # Rows are a sum over just the days that they are for. A weekend's are for two day types.
+        for each in own.values():
+            sharing = [name for name in own if own[name]["demand.where"] == each["demand.where"]]
+            their_days = sum(days[name].days_a_year for name in sharing)
+            each["demand.days"] = round(summed * their_days / year, 2)
     is_mean = summed > 1 and not own
     lender = next(iter(own or days))
     mean_trips = sum(day.days_a_year * day.trips for day in days.values()) / year

@@ -49,6 +49,12 @@ def counted(number: float, noun: str) -> str:
     return f"{text} {noun}es" if noun.endswith("ss") else f"{text} {noun}s"
 
 
+def there_are(things: str, still: bool = False) -> str:
+    """Open a sentence with what `counted` wrote, as in `There is 1 row`."""
+    verb = "is" if things.startswith(("1 ", "under 1 ")) else "are"
+    return f"There {verb} {'still ' if still else ''}{things}"
+
+
 def listed(items: Iterable[str], most: int = 6) -> str:
     """Join items as `a, b and c`, or as `a, b and 12 more` if there are two or more past `most`."""
     names = list(items)

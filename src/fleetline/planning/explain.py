@@ -20,7 +20,7 @@ from fleetline.model.outcome import (
 )
 from fleetline.model.service import Service
 from fleetline.model.spread import one_in
-from fleetline.model.text import amount, counted, listed, percent
+from fleetline.model.text import amount, counted, listed, percent, there_are
 from fleetline.model.two_way import each_line_alone, two_way_lines
 from fleetline.planning.counting.joint_plan import JointPlan
 from fleetline.planning.counting.limits import SPAN, TRACKS
@@ -194,7 +194,7 @@ def _refusals(
         return ""
     network, refusing = outcome.scenario.network, _refusing(outcome)
     refused = counted(float(outcome.unserved.sum()), "boarding")
-    opening = f"There are {'still ' if planned else ''}{refused} refused"
+    opening = f"{there_are(refused, still=planned)} refused"
     if network.loads_vary:
         how_often = one_in(outcome.trips_over_limit.sum() / outcome.vehicle_trips.sum())
         opening = (

@@ -11,7 +11,7 @@ from fleetline.model.outcome import FleetCurve, FrontierPoint, HoursCurve, Hours
 from fleetline.model.summary import FORMAT
 from fleetline.model.text import amount
 from fleetline.report.assumptions import spread_source
-from fleetline.report.figures import day_totals, totals_of
+from fleetline.report.figures import LEAST_HOURS, day_totals, totals_of
 from fleetline.report.tables import plan_columns, stacked
 from fleetline.version import __version__
 
@@ -111,7 +111,7 @@ def _what_hours_buy(points: Sequence[Mapping[str, Any]]) -> str:
         f"time by {least['minutes_change']:+.1%}. A budget of {most['of_today']:.0%} changes it by "
         f"{most['minutes_change']:+.1%}."
     )
-    if len(points) > 1 and most["vehicle_hours"] <= points[-2]["budget"]:
+    if len(points) > 1 and most["vehicle_hours"] <= points[-2]["budget"] + LEAST_HOURS:
         verdict += (
             f" No use was found for more than {amount(most['vehicle_hours'])} hours, within the "
             "fleet and the bounds on headways and at these costs."

@@ -12,7 +12,7 @@ from fleetline.model.settings import Budget
 from fleetline.model.spread import one_in
 from fleetline.model.study import Study
 from fleetline.model.summary import FollowedTotals, Summary
-from fleetline.model.text import amount, counted, listed, people, percent, sentences
+from fleetline.model.text import amount, counted, listed, people, percent, sentences, there_are
 from fleetline.report.figures import HALF_A_PERSON, LEAST_HOURS, Display
 
 AT_A_GLANCE = 15  # A reader can take in this many lines at once.
@@ -269,7 +269,7 @@ def _who_is_refused(summary: Summary, verdicts: Sequence[Verdict]) -> str:
     crowded = {name: p.unserved for name, p in summary.periods.items() if p.unserved > NOBODY}
     refused = counted(summary.unserved, "boarding")
     if not summary.spread:
-        return f"There are {refused} refused, in {listed(crowded)}." if crowded else ""
+        return f"{there_are(refused)} refused, in {listed(crowded)}." if crowded else ""
     if summary.unserved <= HALF_A_PERSON:
         return ""
     return (

@@ -12,6 +12,7 @@ from fleetline.io.tables.header import Layout, normalised
 from fleetline.io.tables.table import Table
 
 _YEAR = r"(?:19|20)\d\d"
+_SHORT_YEAR = r"^([A-Za-z]+)\W*(\d\d)\s*$"  # Spreadsheets show a month as `Oct-25`.
 _MONTH_TITLE = re.compile(
     rf"(?:{'|'.join(MONTHS)})(?:[a-z]*ber|r?uary|ch|il|[ety]|ust)?\.?(?:[-\s',]*(?:\d\d){{1,2}})?"
     rf"|{_YEAR}[-/]\d\d?(?:[-/]0?1(?: 00:00:00)?)?|\d\d?[-/]{_YEAR}|\d\d?/0?1/{_YEAR}",
@@ -47,7 +48,8 @@ def days_of_months(table: Table) -> int | None:
 
 
 def _year_and_month(label: str) -> tuple[int, int] | None:
-    """Read a month such as `October 2025`, `2025-10` or `202510`. The year may be missing."""
+    """Read a month such as `October 2025`, `Oct-25`, `2025-10` or `202510`, or one with no year."""
+    label = re.sub(_SHORT_YEAR, r"\1 20\2", label)
     year = re.search(_YEAR, label)
     rest = label.replace(year[0], " ", 1) if year else label
     named = [number for number, name in enumerate(MONTHS, 1) if name in rest.lower()]

@@ -109,19 +109,26 @@ def rows_of_the_day(table: Table, date: dt.date) -> dict[str, str | None]:
     return {}
 
 
-def _kinds_of_day(values: Sequence[str]) -> dict[str, int]:
-    """Return the kind of day that each value names, unless most of them name none."""
-    kinds = {
-        value: kind
-        for value in values
-        for kind, words in enumerate(_WORDS_FOR_DAYS)
-        if any(re.fullmatch(words, word) for word in words_of(value))
-    }
+def _kinds_of_day(values: Sequence[str]) -> dict[str, set[int]]:
+    """Return the kinds of day that each value names, unless most of them name none."""
+    kinds = {value: named for value in values if (named := _kinds_named(value))}
     return kinds if 2 * len(kinds) > len(values) > 1 else {}
 
 
-def _suiting(kinds: Mapping[str, int], date: dt.date | None) -> str | None:
-    alike = [value for value, kind in kinds.items() if kind == kind_of_day(date)]
+def _kinds_named(value: str) -> set[int]:
+    """`Weekend` and `Sat/Sun` name two kinds of day, and `Weekend, Saturday` names one."""
+    by_word = [
+        {kind for kind, words in enumerate(_WORDS_FOR_DAYS) if re.fullmatch(words, word)}
+        for word in words_of(value)
+    ]
+    named = [kinds for kinds in by_word if kinds] or [set()]
+    return set.intersection(*named) or set.union(*named)
+
+
+def _suiting(kinds: Mapping[str, set[int]], date: dt.date | None) -> str | None:
+    """Return the value that names the kind of day of `date` most closely."""
+    alike = [value for value, named in kinds.items() if kind_of_day(date) in named]
+    alike.sort(key=lambda value: len(kinds[value]))
     same = [value for value in alike if date and value[:3].lower() == WEEKDAYS[date.weekday()][:3]]
     return next(iter(same or alike), None)
 

@@ -42,8 +42,8 @@ groups = [] # further columns, each a count of residents
 # walk_m = 400                 # to a stop, in a straight line
 # frequent_min = 15
 # reach_min = 45               # for the jobs in reach
-# threshold = 0.1              # your own policy: a group's share of a loss, less that of those
-# served major_change = 0.25          # your own policy: the share of a line's trips, hours or km
+# threshold = 0.1              # your own policy: a group's share of a loss, less its share served
+# major_change = 0.25          # your own policy: the share of a line's trips, hours or km
 # keep_within_threshold = true # makes the method "timetable" keep to the threshold
 """
 _DAYS = "days = 1                       # set this to the number of whole days that the file sums\n"
