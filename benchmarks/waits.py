@@ -1,10 +1,11 @@
 """`make bench-waits`, or `python -m benchmarks.waits PART...`: what users wait for, beside earlier
 releases, which are taken from this clone's history."""
 
+import atexit
 import io
 import json
 import os
-import resource
+import shutil
 import subprocess
 import sys
 import tarfile
@@ -12,8 +13,7 @@ import tempfile
 import time
 import tomllib
 import zipfile
-from contextlib import contextmanager
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 
 import polars as pl
@@ -32,48 +32,62 @@ class Version:
 
     def __init__(self, source, folder):
         self.out = folder / "results"
+        self.peak_gb = None  # of the last command
         self._env = os.environ | {"PYTHONPATH": str(source), "NUMBA_CACHE_DIR": str(folder)}
 
     def run(self, *arguments):
         """Returns the seconds taken."""
         command = [sys.executable, "-m", "fleetline", *map(str, arguments), "--quiet"]
         start = time.perf_counter()
-        subprocess.run(command, env=self._env, check=True)
+        _, status, usage = os.wait4(os.posix_spawn(sys.executable, command, self._env), 0)
+        assert status == 0, command
+        self.peak_gb = usage.ru_maxrss * 1024 / 1e9
         return time.perf_counter() - start
 
+    def evaluate(self, scenario, *flags):
+        return self.run("evaluate", scenario, *flags, "--out", self.out)
+
     def plan(self, scenario, settings, *flags):
-        sets = [f"--set={key}={value}" for key, value in settings.items()]
-        return self.run("plan", scenario, *sets, *flags, "--out", self.out)
+        return self.run("plan", scenario, *_as_flags(settings), *flags, "--out", self.out)
 
     def evaluations(self):
         return json.loads((self.out / "summary.json").read_text())["status"]["evaluations"]
 
 
-@contextmanager
-def versions(release, warm=True):
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        archive = subprocess.check_output(["git", "archive", RELEASES[release], "src"], cwd=ROOT)
-        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
-            files.extractall(folder, filter="data")
-        both = {
-            release: Version(folder / "src", folder / "old"),
-            "now": Version(ROOT / "src", folder / "new"),
-        }
-        for version in both.values() if warm else ():
-            version.run("demo", "--out", version.out)
-            version.plan(DATA / "bart", TIME_COSTS | {"planning.method": "alternate"}, "--simulate")
-        yield both, folder
+def _as_flags(settings):
+    return [f"--set={key}={value}" for key, value in settings.items()]
+
+
+def uncompiled(release):
+    """A release and the present version, by name, and a folder that lasts as long as the run."""
+    folder = Path(tempfile.mkdtemp())
+    atexit.register(shutil.rmtree, folder)
+    archive = subprocess.check_output(["git", "archive", RELEASES[release], "src"], cwd=ROOT)
+    with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+        files.extractall(folder, filter="data")
+    both = {
+        release: Version(folder / "src", folder / "old"),
+        "now": Version(ROOT / "src", folder / "new"),
+    }
+    return both, folder
+
+
+@cache
+def versions(release):
+    both, folder = uncompiled(release)
+    for version in both.values():
+        version.run("demo", "--out", version.out)
+        version.plan(DATA / "bart", TIME_COSTS | {"planning.method": "alternate"}, "--simulate")
+    return both, folder
 
 
 def first_demo():
-    """`fleetline demo` with nothing compiled, and then again; the best of three, in turns"""
+    """`fleetline demo` with nothing compiled, and then again, beside 0.3.0; the best of two"""
     times = {}
-    for _ in range(3):
-        with versions("0.2.0", warm=False) as (both, _):
-            for name, release in both.items():
-                twice = [release.run("demo", "--out", release.out) for _ in range(2)]
-                times[name] = list(map(min, zip(twice, times.get(name, twice), strict=True)))
+    for _ in range(2):
+        for name, release in uncompiled("0.3.0")[0].items():
+            twice = [release.run("demo", "--out", release.out) for _ in range(2)]
+            times[name] = list(map(min, zip(twice, times.get(name, twice), strict=True)))
     for work, old, new in zip(("The first demo", "The next"), *times.values(), strict=True):
         _ratio_row(work, old, new)
 
@@ -82,37 +96,60 @@ def _ratio_row(work, old, new, *more):
     row(work, f"{old:.1f} s", f"{new:.1f} s", f"{new / old:.3f}", *more)
 
 
+def _peaks(both):
+    return " to ".join(f"{release.peak_gb:.1f}" for release in both.values()) + " GB"
+
+
 def small_cities():
-    """`plan --gtfs --simulate` from start to end, beside 0.2.0; the best of two, in turns"""
-    with versions("0.2.0") as (both, _):
-        for name in ("burlington", "bart", "santa-cruz"):
-            flags = "--gtfs", "--simulate"
-            plans = (partial(release.plan, DATA / name, {}, *flags) for release in both.values())
-            _ratio_row(name, *seconds(*plans, repeats=2))
+    """`plan --gtfs --simulate` from start to end, beside 0.3.0; the best of two, in turns"""
+    both, _ = versions("0.3.0")
+    for name in ("burlington", "bart", "santa-cruz"):
+        flags = "--gtfs", "--simulate"
+        plans = (partial(release.plan, DATA / name, {}, *flags) for release in both.values())
+        _ratio_row(name, *seconds(*plans, repeats=2))
 
 
 def timetable_plan():
-    """Santa Cruz's cut of a tenth on the timetable, beside 0.3.0's `plan`; the best of three"""
+    """Santa Cruz's cut of a tenth on the timetable, beside 0.3.0's `plan`; the best of two"""
     cut, scenario = {"budget.of_today": 0.9}, DATA / "santa-cruz"
-    with versions("0.3.0") as (both, _):
-        old = partial(both["0.3.0"].plan, scenario, cut)
-        new = partial(both["now"].plan, scenario, cut | {"planning.method": "timetable"})
-        times = seconds(old, partial(old, "--simulate"), new, repeats=3)
-    peak_gb = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * 1024 / 1e9
-    _ratio_row("santa-cruz", times[0], times[2], f"at most {peak_gb:.1f} GB")
-    _ratio_row("against 0.3.0 with --simulate", times[1], times[2])
+    both, _ = versions("0.3.0")
+    old = partial(both["0.3.0"].plan, scenario, cut)
+    new = partial(both["now"].plan, scenario, cut | {"planning.method": "timetable"})
+    _ratio_row("santa-cruz", *seconds(old, new, repeats=2), _peaks(both))
+
+
+def first_run():
+    """each release's own `init --whole-day` on Santa Cruz's workbook; the best of two"""
+    both, folder = versions("0.3.0")
+    feed, riders = (DATA / "santa-cruz" / name for name in ("gtfs.zip", "ridership_by_stop.xlsx"))
+    flags = _as_flags({"demand.days": 73, "demand.unknown": "skip"})
+    for name, release in both.items():
+        release.run("init", feed, "--whole-day", "--demand", riders, *flags, "--out", folder / name)
+    for command in ("evaluate", "plan"):
+        runs = (
+            partial(release.run, command, folder / name, "--out", release.out)
+            for name, release in both.items()
+        )
+        _ratio_row(command, *seconds(*runs, repeats=2), _peaks(both))
+
+
+def workbook():
+    """what `--xlsx` adds to Santa Cruz's `evaluate`, beside 0.3.0; the best of two"""
+    added = []
+    for release in versions("0.3.0")[0].values():
+        plain = partial(release.evaluate, DATA / "santa-cruz")
+        without, with_it = seconds(plain, partial(plain, "--xlsx"), repeats=2)
+        added.append(with_it - without)
+    _ratio_row("santa-cruz", *added)
 
 
 def from_totals():
-    """`evaluate` on Santa Cruz's totals by stop, on one thread, beside 0.2.0; the best of two"""
+    """`evaluate` on Santa Cruz's totals by stop, on one thread, beside 0.3.0; the best of two"""
     scenario = DATA / "santa-cruz" / "from_totals.toml"
-    with versions("0.2.0") as (both, _):
-        evaluations = (
-            partial(release.run, "evaluate", scenario, "--set=run.threads=1", "--out", release.out)
-            for release in both.values()
-        )
-        times = seconds(*evaluations, repeats=2)
-        _ratio_row("santa-cruz", *times, *(_misses(release.out) for release in both.values()))
+    both, _ = versions("0.3.0")
+    runs = (partial(release.evaluate, scenario, "--set=run.threads=1") for release in both.values())
+    times = seconds(*runs, repeats=2)
+    _ratio_row("santa-cruz", *times, *(_misses(release.out) for release in both.values()))
 
 
 def _misses(results):
@@ -149,14 +186,13 @@ def _race(both, scenario, settings, gap):
 
 def shenzhen_plan():
     """Shenzhen's default plan with passenger_hour = 10"""
-    with versions("0.1.0") as (both, _):
-        _race(both, DATA / "shenzhen", TIME_COSTS, 1e-6)
+    _race(versions("0.1.0")[0], DATA / "shenzhen", TIME_COSTS, 1e-6)
 
 
 def singapore_plan():
     """Singapore's likewise, on the tables that 0.1.0 makes of its feed; synthetic demand"""
-    with versions("0.1.0") as (both, folder):
-        _race(both, singapore_tables(both["0.1.0"], folder / "singapore"), TIME_COSTS, 1e-5)
+    both, folder = versions("0.1.0")
+    _race(both, singapore_tables(both["0.1.0"], folder / "singapore"), TIME_COSTS, 1e-5)
 
 
 def singapore_tables(old, folder):
@@ -178,22 +214,14 @@ def singapore_tables(old, folder):
 def winnipeg_budgets():
     """Winnipeg's boardings refused at a gap of 1e-6, by planning.max_evaluations"""
     judged = fleetline.load(DATA / "winnipeg", {"assignment.gap": 1e-6})
-    with versions("0.1.0") as (both, _):
-        for name, release in both.items():
-            for budget in (None, 15_000):
-                taken = release.plan(
-                    DATA / "winnipeg", {"planning.max_evaluations": budget} if budget else {}
-                )
-                refused = fleetline.evaluate(judged, release.out / "lines.csv").summary["unserved"]
-                row(
-                    name,
-                    budget or "default",
-                    f"{refused:.0f}",
-                    release.evaluations(),
-                    f"{taken:.0f} s",
-                )
+    for name, release in versions("0.1.0")[0].items():
+        for budget in (None, 15_000):
+            settings = {"planning.max_evaluations": budget} if budget else {}
+            taken = release.plan(DATA / "winnipeg", settings)
+            left = fleetline.evaluate(judged, release.out / "lines.csv").summary["unserved"]
+            row(name, budget or "default", f"{left:.0f}", release.evaluations(), f"{taken:.0f} s")
 
 
 if __name__ == "__main__":
-    commands = [timetable_plan, first_demo, small_cities, from_totals]
+    commands = [first_run, workbook, timetable_plan, first_demo, small_cities, from_totals]
     run([*commands, shenzhen_plan, singapore_plan, winnipeg_budgets])
