@@ -70,6 +70,7 @@ def _best_with(planner: Planner, near: Candidate, running: Bools) -> Candidate |
     options = planner.options
     is_allowed = options.services.running == running[options.line]
     ruled_out = np.where(is_allowed, 0.0, np.inf)
+    planner.limits.forget_charges()
     if planner.allocate(ruled_out + options.services.vehicles) is None:
         return None
     candidate = planner.candidate(_first_choice(near, is_allowed), None, None)

@@ -188,6 +188,12 @@ class BlockLimits(Limits):
             lowered[row] = rules.limits[row] - rules.used(choice)[row] + over
         return None
 
+    def forget_charges(self) -> None:
+        """Charges only grow, so far from the choices that earned them they rule out ones that fit.
+        Each option counts again for the vehicles that it takes by itself."""
+        known = [menu.vehicles for menu in self.menus if isinstance(menu, BlockedMenu)]
+        self._vehicles = np.concatenate(known)
+
     def _least_service(self, needed: Bools) -> Ints:
         minimum_service(self.options, self.constraints, needed)  # It raises if a sum is too much.
         ruled_out = np.where(needed[self.options.line] & ~self.options.services.running, np.inf, 0)

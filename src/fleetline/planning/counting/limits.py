@@ -76,6 +76,9 @@ class Limits(ABC):
     def _least_service(self, needed: Bools) -> Ints:
         """As `minimum`, where there is no budget."""
 
+    def forget_charges(self) -> None:  # noqa: B027
+        """Drop what was learned from the choices so far, before turning to quite different ones."""
+
     def notes(self, choice: Ints) -> list[Note]:
         """Say what it takes to change over to a choice from one menu, and back."""
         return []
