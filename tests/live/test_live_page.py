@@ -320,9 +320,13 @@ def test_bands_locks_and_a_new_line_by_keyboard_and_a_click_on_a_stops_name():
         page.keyboard.press("Escape")
         settles_at(page, 3)
 
-        name = page.locator("#map .place", has_text="Cedar")
-        name.scroll_into_view_if_needed()
-        box = name.bounding_box()
+        # The map may replace its labels at any moment, so one is found and measured in one step.
+        page.locator("#map").scroll_into_view_if_needed()
+        box = page.wait_for_function(
+            """() => [...document.querySelectorAll("#map .place")]
+              .find((name) => name.textContent.includes("Cedar"))
+              ?.getBoundingClientRect().toJSON()"""
+        ).json_value()
         page.mouse.click(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2)
         expect(page.locator(".leaflet-popup strong")).to_have_text("Cedar")
 
