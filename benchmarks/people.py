@@ -17,8 +17,8 @@ from fleetline.api.loading import with_timetable
 from fleetline.model.progress import silent
 from fleetline.model.study import Study
 from fleetline.passengers.strategies.paths import routings
-from fleetline.planning.impacts import _Strategies
 from fleetline.planning.solve import evaluate_plans
+from fleetline.planning.strategies_compared import Strategies
 
 GROUPS = ["minority", "low_income"]
 LEAST_JOURNEYS = 10  # The growth of a pair with fewer in a day is mostly noise.
@@ -83,7 +83,7 @@ def _predicted_growth(settings):
     today = Study.of(fleetline.load(folder, settings))
     study = with_timetable(today, folder / "after.zip", "2026-04-15")
     follower = Follower(study, silent, compared=True)
-    (solution,) = evaluate_plans(study, [], todays_service=follower.counted_today).by_period
+    (solution,) = evaluate_plans(study, [], followed_today=follower.counted_today).by_period
     scenario, places = solution.outcome.scenario, solution.outcome.scenario.network.places
     ids = np.where(places.has_parent, places.station, places.id).tolist()
     followed = follower.today, follower.follow_plan([solution])[0]
@@ -95,7 +95,7 @@ def _predicted_growth(settings):
         services = zip(("was", "now"), (solution.today, solution.outcome), journeys, strict=True)
         for when, outcome, timed in services:
             routing = routings(outcome.scenario, outcome.plan, [part])[part]
-            columns[f"perceived {when}"] = _Strategies(
+            columns[f"perceived {when}"] = Strategies(
                 routing, outcome.flows[number], trips, 1
             ).minutes
             columns[f"followed {when}"] = timed[trips].minutes

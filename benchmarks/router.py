@@ -51,15 +51,16 @@ class Routers:
         theirs = [stop for stop, *_ in self._peer.stops]
         self._column = np.array([theirs.index(stop) for stop in self.ids])
 
+    def followed(self, starts_min, minutes):
+        slices = [Slice(None, start, minutes, self._pairs) for start in starts_min]
+        limit = np.full(len(self._timetable.trips), np.inf)
+        return follow(self._timetable, limit, slices, 1, self._settings, 1, by_pair=True).journeys
+
     def ours(self, starts_min, minutes):
         """The mean minutes by [start, pair] of those who set out in the middle of each minute. It
         is NaN unless all of them have a journey."""
-        slices = [Slice(None, start, minutes, self._pairs) for start in starts_min]
-        limit = np.full(len(self._timetable.trips), np.inf)
-        _, mean_min, made = follow(
-            self._timetable, limit, slices, 1, self._settings, 1, by_pair=True
-        ).journeys
-        return np.where(made == 1, mean_min, np.nan)
+        pairs_of, mean_min, made = self.followed(starts_min, minutes)
+        return np.where(made == 1, mean_min, np.nan)[:, pairs_of(self._pairs)]
 
     def peers_seconds(self, start_min, **window):
         departure = f"{DATE} {start_min // 60:02}:{start_min % 60:02}:30"
@@ -87,7 +88,7 @@ def against_cafein():
     hours = range(360, 1_380, 60)
     # It gives each hour's median, where we give the mean.
     ours, peers = seconds(
-        lambda: routers.ours(hours, 60),
+        lambda: routers.followed(hours, 60),
         lambda: [routers.peers_seconds(start, departure_time_window=60) for start in hours],
         repeats=1,
     )

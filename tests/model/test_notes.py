@@ -9,7 +9,7 @@ import fleetline
 from fleetline.errors import ChangeError
 from fleetline.model.messages import Weight
 from fleetline.model.notes import as_written, note, over_the_day, texts, to_do
-from fleetline.model.text import counted, there_are
+from fleetline.model.text import there_are
 from tests.support.feeds import demand, every, service
 from tests.support.studies import kinds, noted, run_json, study, warned, write
 
@@ -147,4 +147,4 @@ def test_a_change_that_cannot_be_made_has_its_reason_apart_from_its_location():
     [(0.3, "is under 1 boarding"), (1.2, "is 1 boarding"), (11, "are 11 boardings")],
 )
 def test_a_verb_agrees_with_its_number(boardings, said):
-    assert there_are(counted(boardings, "boarding")) == f"There {said}"
+    assert there_are(boardings, "boarding") == f"There {said}"

@@ -220,22 +220,22 @@ def _journeys(followed: Followed, period: Scenario, first_piece: int) -> dict[Tr
     `first_piece` is the index of the period's first piece of a slice among all that were followed.
     """
     assert followed.journeys
-    keys, minutes, made = followed.journeys
-    places = followed.timetable.places
-    at = place_numbers(period.network.places, places)
+    pairs_of, minutes, made = followed.journeys
+    at = place_numbers(period.network.places, followed.timetable.places)
     pieces: dict[Trips, list[tuple[int, Slice]]] = defaultdict(list)
     numbers = count(first_piece)
     for time_slice in period.demand.slices:
         pieces[time_slice.trips] += [(next(numbers), piece) for piece in time_slice.pieces]
     found = {}
     for trips, numbered in pieces.items():
-        pairs = np.searchsorted(keys, at[trips.destination] * len(places) + at[trips.origin])
-        cells = np.ix_(np.array([number for number, _ in numbered]), pairs)
+        pairs = pairs_of(replace(trips, origin=at[trips.origin], destination=at[trips.destination]))
+        rows = [number for number, _ in numbered]
         leaving = np.array([piece.trips.per_hour * piece.minutes for _, piece in numbered])
-        shares = made[cells] * leaving
+        shares = made[rows].take(pairs, axis=1) * leaving
         with_journey = shares.sum(axis=0)
         found[trips] = Journeys(
-            (minutes[cells] * shares).sum(axis=0) / np.where(with_journey > 0, with_journey, 1),
+            (minutes[rows].take(pairs, axis=1) * shares).sum(axis=0)
+            / np.where(with_journey > 0, with_journey, 1),
             with_journey / np.where(leaving.any(axis=0), leaving.sum(axis=0), 1),
         )
     return found

@@ -139,7 +139,7 @@ def simulate(
     is_changed = bool(today) and timetable is None and study.is_changed
     solutions: Sequence[Solution] = []
     if plans or is_changed:
-        evaluated = evaluate_plans(study, plans, progress, todays_service=follower.counted_today)
+        evaluated = evaluate_plans(study, plans, progress, followed_today=follower.counted_today)
         solutions = evaluated.by_period
     if timetable is not None:
         feed = read_other_feeds(feed_paths(timetable), scenarios, findings)

@@ -64,7 +64,7 @@ def _evaluate(
     if not (simulate or asks_to_follow(study)):
         return Result(evaluate_plans(study, plans, progress))
     follower = Follower(study, progress, compared=bool(plans) or study.is_changed)
-    solutions = evaluate_plans(study, plans, progress, todays_service=follower.counted_today)
+    solutions = evaluate_plans(study, plans, progress, followed_today=follower.counted_today)
     return _followed_result(solutions, follower)
 
 
@@ -86,7 +86,7 @@ def plan_a_day(study: Study, *, simulate: bool = False, progress: Progress = sil
     if not (simulate or asks_to_follow(study)):
         return Result(find_plans(study, progress))
     follower = Follower(study, progress, compared=True)
-    solutions = find_plans(study, progress, todays_service=follower.counted_today)
+    solutions = find_plans(study, progress, followed_today=follower.counted_today)
     return _followed_result(solutions, follower)
 
 

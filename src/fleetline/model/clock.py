@@ -7,6 +7,9 @@ from functools import lru_cache
 
 DAY_MIN = 1440
 DAY_S = 86_400
+# Timetables are in whole minutes, so every 7.5 is 7 and 8 in turn, and two trips of one vehicle may
+# seem to overlap.
+ROUNDING_S = 60
 WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 
 _CLOCK = re.compile(

@@ -1,11 +1,12 @@
 """What becomes of passengers who are followed through a timetable."""
 
 import datetime as dt
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from fleetline.model.arrays import Floats, Ints
+from fleetline.model.demand import Trips
 from fleetline.model.notes import Note
 from fleetline.model.timetable import Timetable
 
@@ -40,7 +41,7 @@ class DayCounts(NamedTuple):
 class PairJourneys(NamedTuple):
     """Journey times by `[slice, pair of places]`, for the slices of all periods in turn."""
 
-    keys: Ints  # of the pairs, in order: destination * places + origin
+    pairs_of: Callable[[Trips], Ints]  # gives the pair of each row of trips that were followed
     minutes: Floats  # the mean journey time of those who have a journey
     made: Floats  # the share of the passengers who have one
 

@@ -49,10 +49,10 @@ def counted(number: float, noun: str) -> str:
     return f"{text} {noun}es" if noun.endswith("ss") else f"{text} {noun}s"
 
 
-def there_are(things: str, still: bool = False) -> str:
-    """Open a sentence with what `counted` wrote, as in `There is 1 row`."""
-    verb = "is" if things.startswith(("1 ", "under 1 ")) else "are"
-    return f"There {verb} {'still ' if still else ''}{things}"
+def there_are(number: float, noun: str, *, still: bool = False) -> str:
+    """Open a sentence with a number of people, as in `There is 1 boarding`."""
+    verb = "is" if 1e-6 < number < 1.5 else "are"
+    return f"There {verb} {'still ' if still else ''}{counted(number, noun)}"
 
 
 def listed(items: Iterable[str], most: int = 6) -> str:

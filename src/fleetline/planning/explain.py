@@ -50,7 +50,7 @@ def explain(
     services: tuple[Service | None, Service | None],
     status: Status | None = None,
     holds: Holds | None = None,
-    compare: Callable[[Outcome, Outcome], tuple[Outcome, Impacts]] = against_today,
+    compare: Callable[[Outcome, Outcome], tuple[Outcome, Impacts | None]] = against_today,
 ) -> Solution:
     """Make a solution of the outcome of one period's plan in `joint`. `services` are the result's
     and today's."""
@@ -193,9 +193,10 @@ def _refusals(
     if outcome.refuses_nobody:
         return ""
     network, refusing = outcome.scenario.network, _refusing(outcome)
-    refused = counted(float(outcome.unserved.sum()), "boarding")
-    opening = f"{there_are(refused, still=planned)} refused"
+    unserved = float(outcome.unserved.sum())
+    opening = f"{there_are(unserved, 'boarding', still=planned)} refused"
     if network.loads_vary:
+        refused = counted(unserved, "boarding")
         how_often = one_in(outcome.trips_over_limit.sum() / outcome.vehicle_trips.sum())
         opening = (
             f"Passengers are left behind on {how_often}, with {refused} expected to be refused"

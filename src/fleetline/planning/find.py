@@ -17,9 +17,9 @@ def find_plans(
     progress: Progress = silent,
     stopping: StopCondition | None = None,
     *,
-    todays_service: Service | None = None,
+    followed_today: Service | None = None,
 ) -> Solutions:
-    """Plan every period. A caller that has made `todays_service` passes it, to save the work."""
+    """Plan every period. `followed_today` is as for `evaluate_plans`."""
     stopping = stopping or StopCondition(study.settings.planning.time_limit_s)
     with stopping.catching_ctrl_c():
         if not study.is_planned_on_timetable:
@@ -31,15 +31,15 @@ def find_plans(
                     "Only the search on the timetable can keep to people.threshold. Set "
                     'planning.method = "timetable", or remove people.keep_within_threshold.'
                 )
-            return find_headways(study, progress, stopping, todays_service)
+            return find_headways(study, progress, stopping, followed_today)
         stopping.allow(time_limit_s(study.periods))
         with TimetablePlanner([study], progress, stopping) as planner:
-            (solutions,) = planner.plan([todays_service])
+            (solutions,) = planner.plan([followed_today])
             return solutions
 
 
 def find_plans_for_a_year(
-    days: Mapping[str, Study], progress: Progress, todays_services: Mapping[str, Service | None]
+    days: Mapping[str, Study], progress: Progress, followed_todays: Mapping[str, Service | None]
 ) -> dict[str, Solutions]:
     """Plan some types of day. Those that are planned on the timetable share their budgets, and any
     other keeps to its own."""
@@ -50,11 +50,11 @@ def find_plans_for_a_year(
         if together:
             stopping.allow(time_limit_s([p for study in together.values() for p in study.periods]))
             with TimetablePlanner([*together.values()], progress, stopping) as planner:
-                planned = planner.plan([todays_services[name] for name in together])
+                planned = planner.plan([followed_todays[name] for name in together])
                 found = dict(zip(together, planned, strict=True))
         for name, study in days.items():
             if name not in together:
-                of_the_day, today = with_heading(name, progress), todays_services[name]
+                of_the_day, today = with_heading(name, progress), followed_todays[name]
                 stopping.allow(study.settings.planning.time_limit_s)
-                found[name] = find_plans(study, of_the_day, stopping, todays_service=today)
+                found[name] = find_plans(study, of_the_day, stopping, followed_today=today)
     return {name: found[name] for name in days}

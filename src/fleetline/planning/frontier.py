@@ -19,13 +19,13 @@ from fleetline.planning.candidates import Candidate
 from fleetline.planning.counting import joint_plan_of
 from fleetline.planning.evaluator import Evaluator
 from fleetline.planning.explain import why_any_fleet_refuses
-from fleetline.planning.impacts import against_today
 from fleetline.planning.optional import choose_lines
 from fleetline.planning.planner import Planner
 from fleetline.planning.search import Search
 from fleetline.planning.short_turns import with_candidates
 from fleetline.planning.solve import todays_outcome
 from fleetline.planning.stopping import Stop, StopCondition
+from fleetline.planning.strategies_compared import with_lost_paths
 from fleetline.planning.warnings import outcome_notes
 
 
@@ -133,7 +133,7 @@ class _FleetTracer:
         (outcome,) = self._planner.for_report([plan], f"a fleet of {fleet:,}").outcomes
         self.notes |= dict.fromkeys(outcome_notes(outcome))
         if self.today and outcome.scenario.settings.changes:
-            outcome, _ = against_today(outcome, self.today)  # This prices any paths that are lost.
+            outcome = with_lost_paths(outcome, self.today)
         return _point_of(fleet, outcome)
 
     def _fleet_needed(self, choice: Ints) -> int:

@@ -3,13 +3,11 @@ under another service, and estimate the riders that this gains or loses."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 
 from fleetline.model.arrays import Floats, sum_by
-from fleetline.model.demand import Demand, Trips
-from fleetline.model.flows import Flows
+from fleetline.model.demand import Trips
 from fleetline.model.impacts import (
     ELASTICITY_FACTORS,
     IMPACTS,
@@ -18,60 +16,13 @@ from fleetline.model.impacts import (
     Impacts,
     Journeys,
 )
-from fleetline.model.network import Network
 from fleetline.model.outcome import NOBODY, Outcome
 from fleetline.model.scenario import Scenario
-from fleetline.passengers.strategies.assigner import Assigner
-from fleetline.passengers.strategies.captives import Captives
-from fleetline.passengers.strategies.paths import Paths, Routing, routings
-from fleetline.passengers.strategies.sums import prices
+from fleetline.planning.strategies_compared import LOST_JOURNEYS, Comparison, Strategies, tariff
 
 _FELT_MIN = 1.0  # A smaller change makes a trip neither a winner nor a loser.
-# A trip that loses its path costs this many times its minutes. Its absence can save others up to
-# twice its own minutes in crowding, and cutting a line must not pay for that reason.
-LOST_JOURNEYS = 3
 _SHORTEST_MIN = 1.0  # No journey counts as shorter, so that a ratio of minutes stays finite.
 _OF_LOSERS = ("losers", "lost_paths", "minutes_lost", "lost_path_minutes")
-
-
-class _Strategies:
-    """How some trips go under one slice's flows."""
-
-    def __init__(self, routing: Routing, flows: Flows, trips: Trips, cohorts: int) -> None:
-        supply = routing.loaded(flows)
-        self.routing = routing
-        self.paths = Paths(routing, supply, trips)
-        self._captives = Captives(routing.network, routing.graph, trips, cohorts)
-        self._is_free = np.bincount(self._captives.rows, minlength=len(trips.origin)) == 0
-        on_their_line = self._captives.minutes(supply, len(trips.origin))
-        self.minutes = np.where(self._is_free, self.paths.minutes, on_their_line)
-        has_path = np.isfinite(self.minutes)
-        self.journeys = Journeys(np.where(has_path, self.minutes, 0.0), has_path.astype(np.float64))
-
-    @cached_property
-    def boardings(self) -> Floats:
-        """The expected boardings of one trip of each pair."""
-        free = self.paths.sums(prices(self.routing.graph, board=1))
-        return np.where(self._is_free, free, 1.0)
-
-    @cached_property
-    def km(self) -> Floats:
-        """The expected km that one trip of each pair rides."""
-        km = self.routing.network.segments.km
-        free = self.paths.sums(prices(self.routing.graph, ride=km))
-        return np.where(self._is_free, free, self._captives.km(len(free)))
-
-    def distance_fares(self, per_km: Floats) -> Floats:
-        """Return what one trip of each pair pays for its km. A flat fare needs no km summed."""
-        return self.km * per_km if per_km.any() else per_km
-
-    def boardings_by_line(self, per_hour: Floats, lines: int) -> Floats:
-        """Load some of the trips, and return their boardings on each line."""
-        if not per_hour.any():
-            return np.zeros(lines)
-        boarding = self.paths.load(per_hour * self._is_free)[1]
-        boarding = boarding + self._captives.boarding_of(per_hour)
-        return sum_by(self.routing.network.segments.line, boarding, lines)
 
 
 def against_today(
@@ -83,54 +34,33 @@ def against_today(
     journeys say who gains and who loses, and how many riders come and go.
     """
     network, demand = outcome.scenario.network, outcome.scenario.demand
-    today = replace(today, scenario=today.scenario.with_places_of(outcome.scenario))
-    places, lines = len(network.places), len(network.lines)
-    cohorts = len(demand.group_shares)
-    todays_routings = routings(today.scenario, today.plan, demand.parts.values())
-    new_routings = routings(outcome.scenario, outcome.plan, demand.parts.values())
-    walkable = {}
-    if network.closed_stops:
-        with_walks = replace(today.scenario.network, closure_walks=network.closure_walks)
-        scenario = replace(today.scenario, network=with_walks)
-        walkable = routings(scenario, today.plan, demand.parts.values())
-    slice_of = {time_slice.trips: i for i, time_slice in enumerate(demand.slices)}
+    comparison = Comparison(outcome, today)
+    places, lines, cohorts = len(network.places), len(network.lines), len(demand.group_shares)
     by_origin, by_cohort, by_line = (np.zeros((len(IMPACTS), n)) for n in (places, cohorts, lines))
     lost_paths, totals_per_hour = {}, {}
-    unchanged_flows = _todays_flows_under(demand, today)
     riders, revenue = np.zeros((2, len(ELASTICITY_FACTORS)))
     new_paths = riders_gained = riders_assumed = 0.0
     sizes = {"origin": places, "group": cohorts, "line": lines}
     riders_by = {by: np.zeros(size) for by, size in sizes.items()}
     riders_per_hour = {}
     for trips, hours in demand.hours_by_trips.items():
-        part, number = demand.parts[trips], slice_of[trips]
-        was = _Strategies(todays_routings[part], today.flows[number], trips, cohorts)
-        now = was
-        if outcome.flows[number] is not today.flows[number]:
-            now = _Strategies(new_routings[part], outcome.flows[number], trips, cohorts)
-        short_cut_min = np.zeros(len(trips.origin))
-        if walkable:
-            walking = _Strategies(walkable[part], today.flows[number], trips, cohorts)
-            short_cut_min = _short_cut_minutes(network, trips, was, walking)
-        journeys = _without_short_cuts(was.journeys, now.journeys, short_cut_min)
-        rows = _impacts_on_one_trip(was.journeys, journeys) * trips.per_hour
-        lost_paths[trips] = _cost_of_lost(today, was, trips, rows[IMPACTS.index("lost_paths")])
-        unchanged = was
-        if unchanged_flows is not today.flows:
-            unchanged = _Strategies(todays_routings[part], unchanged_flows[number], trips, cohorts)
-        compared = (
-            unchanged.journeys,
-            _without_short_cuts(unchanged.journeys, now.journeys, short_cut_min),
-        )
+        was, now, _ = of_slice = comparison.of(trips)
+        lost_paths[trips] = comparison.cost_of_lost(trips, of_slice)
+        unchanged = comparison.unchanged(trips, was)
+        # Winners are counted against today, and riders against today's service under new demand.
+        todays, for_riders, planned = was.journeys, unchanged.journeys, now.journeys
+        has_new_path = of_slice.without_short_cuts(todays, planned).made > todays.made
         given = trips.per_hour if trips.assumed is None else trips.per_hour * (1 - trips.assumed)
-        new_paths += hours * float(given[journeys.made > was.journeys.made].sum())
+        new_paths += hours * float(given[has_new_path].sum())
         if followed:
             # Those whose line is cut could wait for it until the period ends, which is no journey.
+            keeps_path = planned.made >= todays.made
             todays, planned = followed[trips]
-            made = np.where(now.journeys.made >= was.journeys.made, planned.made, 0.0)
-            planned = _without_short_cuts(todays, planned._replace(made=made), short_cut_min)
-            rows = _impacts_on_one_trip(todays, planned) * trips.per_hour
-            compared = todays, planned
+            for_riders = todays
+            planned = planned._replace(made=np.where(keeps_path, planned.made, 0.0))
+        rows = _impacts_on_one_trip(todays, of_slice.without_short_cuts(todays, planned))
+        rows *= trips.per_hour
+        compared = for_riders, of_slice.without_short_cuts(for_riders, planned)
         gained = _riders_gained(outcome.scenario, *compared) * trips.per_hour
         if trips.assumed is not None:
             assumed = (
@@ -177,41 +107,6 @@ def against_today(
     )
 
 
-def _short_cut_minutes(
-    network: Network, trips: Trips, was: _Strategies, walking: _Strategies
-) -> Floats:
-    """Return the minutes that each trip would save today by `walking` as if its stop were closed.
-
-    Riders who keep to a line are set free when their stop is closed, so that counts too.
-    """
-    closed = list(network.closed_stops)
-    is_at_closed = np.isin(trips.origin, closed) | np.isin(trips.destination, closed)
-    least_min = np.where(is_at_closed, walking.paths.minutes, walking.minutes)
-    return np.subtract(
-        was.minutes, least_min, out=np.zeros(len(least_min)), where=least_min < was.minutes
-    )
-
-
-def _without_short_cuts(was: Journeys, now: Journeys, short_cut_min: Floats) -> Journeys:
-    """Take back what trips gain by a closed stop's walk. They could take that walk today, and only
-    the model keeps them from it, so it is no gain from closing the stop."""
-    minutes = np.maximum(now.minutes, np.minimum(now.minutes + short_cut_min, was.minutes))
-    return Journeys(minutes, np.where(np.isinf(short_cut_min), was.made, now.made))
-
-
-def _todays_flows_under(demand: Demand, today: Outcome) -> Sequence[Flows]:
-    """Return the flows of today's service if it had to carry `demand`.
-
-    A change that scales the demand alters the crowding. Measured from these flows, that is not
-    mistaken for a better or a worse service.
-    """
-    slices = zip(demand.slices, today.scenario.demand.slices, strict=True)
-    is_same = all(np.array_equal(new.trips.per_hour, old.trips.per_hour) for new, old in slices)
-    if is_same or today.scenario.settings.assignment.crowding == "none":
-        return today.flows
-    return Assigner(replace(today.scenario, demand=demand)).assign(today.plan, settle=True)[0]
-
-
 def _riders_gained(scenario: Scenario, was: Journeys, now: Journeys) -> Floats:
     """Estimate the trips gained for one trip of each pair, at each of `ELASTICITY_FACTORS`.
 
@@ -229,21 +124,14 @@ def _riders_gained(scenario: Scenario, was: Journeys, now: Journeys) -> Floats:
 
 
 def _fares_of(
-    gained: Floats, scenario: Scenario, trips: Trips, was: _Strategies, now: _Strategies
+    gained: Floats, scenario: Scenario, trips: Trips, was: Strategies, now: Strategies
 ) -> Floats:
     """Sum the fares of each row of trips that are `gained`. Those who leave take today's fare with
     them, and those who come pay for the new journey."""
-    base, per_km = _tariff(scenario, trips)
+    base, per_km = tariff(scenario, trips)
     was_fare, now_fare = (s.boardings * base + s.distance_fares(per_km) for s in (was, now))
     fares: Floats = (gained * np.where(gained < 0, was_fare, now_fare)).sum(axis=1)
     return fares
-
-
-def _tariff(scenario: Scenario, trips: Trips) -> Floats:
-    """Return two rows, with each pair's mean fare for a boarding and for a km."""
-    by_group = np.array([(g.base_fare, g.fare_per_km) for g in scenario.settings.fare_groups])
-    by_pair: Floats = (scenario.demand.group_shares @ by_group)[trips.cohort].T
-    return by_pair
 
 
 def _impacts_on_one_trip(was: Journeys, now: Journeys) -> Floats:
@@ -257,15 +145,3 @@ def _impacts_on_one_trip(was: Journeys, now: Journeys) -> Floats:
     loses = np.where((saved < -_FELT_MIN) & (found < NOBODY), made_in_both, 0.0)
     minutes = saved * wins, -saved * loses, LOST_JOURNEYS * was.minutes * lost
     return np.array([np.ones(len(saved)), wins + found, loses + lost, lost, *minutes])
-
-
-def _cost_of_lost(today: Outcome, was: _Strategies, trips: Trips, lost: Floats) -> float:
-    """Price the trips that lose their path as if they were refused at every boarding, and spent
-    their journey several times over."""
-    if not lost.any():
-        return 0.0
-    costs = today.scenario.settings.costs
-    base, per_km = _tariff(today.scenario, trips)
-    refused = np.maximum(was.boardings, 1) * (base + costs.refusal) + was.distance_fares(per_km)
-    minutes = LOST_JOURNEYS * np.where(lost > 0, was.minutes, 0.0)
-    return float(lost @ (refused + costs.passenger_hour * minutes / 60))

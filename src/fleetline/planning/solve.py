@@ -9,6 +9,7 @@ import numpy as np
 
 from fleetline.errors import InputError
 from fleetline.frequencies.constraints import with_one_fleet
+from fleetline.model.impacts import Impacts
 from fleetline.model.outcome import Outcome, Reason, ServiceKind, Solution, Solutions, Status
 from fleetline.model.plan import Plan
 from fleetline.model.progress import Progress, silent, with_heading
@@ -20,9 +21,11 @@ from fleetline.planning.counting import joint_plan_of
 from fleetline.planning.counting.joint_plan import JointPlan
 from fleetline.planning.evaluator import Evaluator
 from fleetline.planning.explain import explain, holds_of_plan
+from fleetline.planning.impacts import against_today
 from fleetline.planning.methods import Planned, plan_lines, with_short_turns
 from fleetline.planning.planner import Planner
 from fleetline.planning.stopping import StopCondition
+from fleetline.planning.strategies_compared import with_lost_paths
 from fleetline.planning.warnings import unused_budget
 
 _DESCRIBED = {
@@ -50,11 +53,12 @@ def evaluate_plans(
     plans: Sequence[Plan],
     progress: Progress = silent,
     *,
-    todays_service: Service | None = None,
+    followed_today: Service | None = None,
 ) -> Solutions:
     """Evaluate each period's plan, or with no plans the service as the scenario gives it.
 
-    A caller that has already made `todays_service` passes it, so that it is not made again.
+    A caller that follows passengers through a feed passes today's service as `followed_today`, so
+    that it is not made again. Its journeys will tell the winners and losers, so those are left out.
     """
     solutions: list[Solution] = []
     for part in parts_of(study):
@@ -65,18 +69,18 @@ def evaluate_plans(
         for k, period in enumerate(joint.as_run({})):
             kind = ServiceKind.PLAN if plans else ServiceKind.as_given(period)
             found.append(_Found(kind, _assigned(joint, k, period, kind, progress)))
-        solutions += _explained(joint, found, todays_service, progress)
+        solutions += _explained(joint, found, followed_today, progress)
     return Solutions(solutions, study.is_day)
 
 
 def find_headways(
-    study: Study, progress: Progress, stopping: StopCondition, todays_service: Service | None = None
+    study: Study, progress: Progress, stopping: StopCondition, followed_today: Service | None = None
 ) -> Solutions:
     """Give every line a headway in each period, by one of the paper's methods."""
     solutions: list[Solution] = []
     for part in parts_of(study):
         joint, found = _plan_together(part.periods, progress, stopping)
-        explained = _explained(joint, found, todays_service, progress)
+        explained = _explained(joint, found, followed_today, progress)
         unused = tuple(unused_budget(explained, joint.budget_hours))
         solutions += [replace(each, notes=(*each.notes, *unused)) for each in explained]
     return Solutions(solutions, study.is_day)
@@ -141,7 +145,7 @@ def as_given(scenario: Scenario) -> Plan:
 
 
 def _explained(
-    joint: JointPlan, found: Sequence[_Found], todays_service: Service | None, progress: Progress
+    joint: JointPlan, found: Sequence[_Found], followed_today: Service | None, progress: Progress
 ) -> list[Solution]:
     """Once every period has its plan, time the new trips, count all, and compare with today."""
     is_today = all(period.kind is ServiceKind.TODAY and not period.status for period in found)
@@ -163,8 +167,14 @@ def _explained(
             outcomes = list(starmap(assign, enumerate(joint.as_run({}))))
         outcomes = joint.timed(outcomes, assign, progress)
         baseline = joint.today()
-    todays_service = todays_service or baseline.service() if any(baseline.plans) else None
+    todays_service = followed_today or baseline.service() if any(baseline.plans) else None
     services = todays_service if is_today else joint.service(), todays_service
+
+    def compare(outcome: Outcome, today: Outcome) -> tuple[Outcome, Impacts | None]:
+        if followed_today and outcome.scenario.demand.trips:
+            return with_lost_paths(outcome, today), None
+        return against_today(outcome, today)
+
     solutions = []
     for k, todays_period in enumerate(baseline.as_run({})):
         kind, _, today, status = found[k]
@@ -173,7 +183,9 @@ def _explained(
         if baseline.plans[k] and not is_today:
             today = _assigned(baseline, k, todays_period, ServiceKind.TODAY, progress, today)
             _named(joint.periods[k], progress)("Comparing with today")
-        solutions.append(explain(joint, k, kind, outcome, today, services, status, holds.get(k)))
+        solutions.append(
+            explain(joint, k, kind, outcome, today, services, status, holds.get(k), compare)
+        )
     return solutions
 
 

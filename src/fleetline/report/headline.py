@@ -267,9 +267,10 @@ def _who_is_refused(summary: Summary, verdicts: Sequence[Verdict]) -> str:
     if not summary.periods:
         return verdicts[0].refusals
     crowded = {name: p.unserved for name, p in summary.periods.items() if p.unserved > NOBODY}
-    refused = counted(summary.unserved, "boarding")
     if not summary.spread:
-        return f"{there_are(refused)} refused, in {listed(crowded)}." if crowded else ""
+        opening = there_are(summary.unserved, "boarding")
+        return f"{opening} refused, in {listed(crowded)}." if crowded else ""
+    refused = counted(summary.unserved, "boarding")
     if summary.unserved <= HALF_A_PERSON:
         return ""
     return (

@@ -1,9 +1,9 @@
 """Find a grid's header, name its columns, and set aside the rows that hold no data."""
 
 import re
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import lru_cache
+from functools import cache, cached_property, lru_cache
 
 import polars as pl
 
@@ -64,21 +64,31 @@ class Layout:
         """Return the position of each known column, if `row` is taken as the header."""
         names = [normalised(cell) for cell in row]
         found: dict[str, int] = {}
-        columns = sorted((*self.required, *self.optional), key=lambda c: c not in self.renamed)
-        for column in columns:
-            spellings = (column, *self.synonyms.get(column, ()))
-            for spelling in [self.renamed[column]] if column in self.renamed else spellings:
-                name = normalised(spelling)
-                if name in names and names.index(name) not in found.values():
-                    found.setdefault(column, names.index(name))
+        for column, name in self._spellings:
+            if name in names and names.index(name) not in found.values():
+                found.setdefault(column, names.index(name))
         for column in (c for c in self.qualifiers if c not in found and c not in self.renamed):
             if qualified := [i for i in self.qualified(column, row) if i not in found.values()]:
                 found[column] = qualified[0]
         return found
 
+    @cached_property
+    def _spellings(self) -> list[tuple[str, str]]:
+        """Each column with each of its normalised titles. The user's own titles come first."""
+        columns = (*self.required, *self.optional)
+        titles = [(column, self.renamed[column]) for column in columns if column in self.renamed]
+        for column in (column for column in columns if column not in self.renamed):
+            titles += [(column, title) for title in (column, *self.synonyms.get(column, ()))]
+        return [(column, normalised(title)) for column, title in titles]
+
+    @cached_property
+    def _knows(self) -> Callable[[str], bool]:
+        """Tell whether a title names any column. A search for the header asks it of every cell."""
+        return cache(lambda title: bool(self.positions([title])))
+
     def qualified(self, column: str, row: Row) -> list[int]:
         """Return the positions of the titles that name a column, with or without qualifiers."""
-        spellings = set(map(normalised, (column, *self.synonyms.get(column, ()))))
+        spellings = _normalised_set(column, *self.synonyms.get(column, ()))
         qualifiers = self.qualifiers[column]
         return [i for i, cell in enumerate(row) if _without(qualifiers, cell) in spellings]
 
@@ -147,9 +157,14 @@ class Layout:
             alone = top if following or not below else None
             both = f"{above} {below}" if above and below else None
             name = both if both and lower.count(below) > 1 else below
-            known = (title for title in (name, both, alone) if title and self.positions([title]))
+            known = (title for title in (name, both, alone) if title and self._knows(title))
             titles.append(next(known, name or top))
         return titles
+
+
+@cache
+def _normalised_set(*titles: str) -> frozenset[str]:
+    return frozenset(map(normalised, titles))
 
 
 @lru_cache(4096)

@@ -9,6 +9,7 @@ import numpy as np
 
 from fleetline.model.arrays import Bools, Floats, Ints, sum_by
 from fleetline.model.demand import Slice, Trips
+from fleetline.passengers.timetable.timed_demand import number_the_ends
 
 # A change is judged again only in the blocks that it reaches, so none is longer than this.
 _LONGEST_BLOCK_MIN = 60
@@ -29,13 +30,8 @@ class JudgedDemand:
     @classmethod
     def of(cls, slices: Sequence[Slice], rank: Ints) -> "JudgedDemand":
         """Number the destinations by their places' `rank`."""
-        tables = dict.fromkeys(piece.trips for piece in slices)
-        origins = np.unique(np.concatenate([trips.origin for trips in tables]))
-        destinations = np.unique(np.concatenate([trips.destination for trips in tables]))
-        column = np.full(len(rank), -1)
-        ranked = destinations[np.argsort(rank[destinations], kind="stable")]
-        column[ranked] = np.arange(len(ranked))
-        most = _MOST_RATES // max(len(origins) * len(destinations), 1)
+        origins, column = number_the_ends({piece.trips for piece in slices}, rank)
+        most = _MOST_RATES // max(len(origins) * (int(column.max()) + 1), 1)
         return cls(slices, origins, column, _blocks_min(slices, max(most, 1)))
 
     @property
@@ -61,7 +57,7 @@ class JudgedDemand:
         for trips, by_block in hours.items():
             column = own[self.column[trips.destination]]
             is_own = column >= 0
-            origin = np.searchsorted(self.origins, trips.origin[is_own])
+            origin = self.origins.searchsorted(np.arange(len(self.column)))[trips.origin[is_own]]
             cells = origin * rates.shape[2] + column[is_own]
             per_hour = sum_by(cells, trips.per_hour[is_own], rates[0].size).reshape(rates[0].shape)
             for block in np.flatnonzero(by_block).tolist():

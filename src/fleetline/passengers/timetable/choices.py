@@ -20,12 +20,13 @@ from fleetline.passengers.jit.compiled import compiled, inlined
 from fleetline.passengers.jit.lanes import WIDTH, Lanes, every, get, lane_table, least, put, where
 from fleetline.passengers.timetable.events import Events, reused_rows
 from fleetline.passengers.timetable.footpaths import Footpaths
-from fleetline.passengers.timetable.setting_out import NO_WINDOW, SettingOut
+from fleetline.passengers.timetable.setting_out import SettingOut, pairs_of
 
 NO_EVENT = 0  # This row of the labels is always infinite.
 STAY, FINISH, FIRST_PATH = range(3)  # For one who sets out, STAY means that there is no journey.
 WORD = 64  # destinations to a word of bits
 
+LANE = np.uint32(WIDTH - 1)  # These bits of a destination's number are its lane.
 _TIE_S = 1e-6  # Labels that differ by less than this differ only by rounding.
 
 
@@ -47,7 +48,7 @@ class Labels(NamedTuple):
     aboard: Floats  # by vehicle
     egress_s: Floats  # by node: the walk to each lane's destination
     is_near: Bools  # whether any of those is finite
-    scratch: Floats  # one row, through which single lanes are read
+    scratch: Floats  # a row for each first move, through which single lanes are read
 
 
 def new_labels(events: Events, footpaths: Footpaths, rows: LabelRows) -> Labels:
@@ -58,7 +59,7 @@ def new_labels(events: Events, footpaths: Footpaths, rows: LabelRows) -> Labels:
         aboard=lane_table(int(events.vehicle.max(initial=0)) + 1),
         egress_s=lane_table(nodes),
         is_near=np.zeros(nodes, np.bool_),
-        scratch=lane_table(1),
+        scratch=lane_table(FIRST_PATH + int(np.diff(events.first_start).max(initial=0))),
     )
 
 
@@ -104,14 +105,13 @@ def find_choices(
         while ride >= labels.rows.first_ride[moment]:
             scan_ride(events, footpaths, penalty_s, labels, bits, part, ride)
             ride -= 1
-        for stretch in range(groups.stretch_start[batch], groups.stretch_start[batch + 1]):
-            group = groups.stretch_group[stretch]
-            window = groups.opening[moment, group]
-            if window != NO_WINDOW:
-                put(labels.scratch, 0, _first_moves(events, labels, moment, groups.origin[group]))
-                row = groups.moves_start[window] - groups.pair_start[group]
-                for pair in range(groups.stretch_first[stretch], groups.stretch_end[stretch]):
-                    first_moves[row + pair] = labels.scratch[0, groups.column[pair] % WIDTH]
+        for window in range(groups.window_start[moment], groups.window_start[moment + 1]):
+            first, count, moves = pairs_of(groups, window, batch, batch + 1)
+            if count:
+                origin = groups.origin[groups.group[window]]
+                put(labels.scratch, 0, _first_moves(events, labels, moment, origin))
+                for i in range(count):
+                    first_moves[moves + i] = labels.scratch[0, groups.column[first + i] & LANE]
 
 
 @inlined

@@ -18,7 +18,7 @@ from fleetline.passengers.jit.lanes import first_lane
 from fleetline.passengers.timetable.choices import FINISH, FIRST_PATH, STAY, WORD
 from fleetline.passengers.timetable.events import Events
 from fleetline.passengers.timetable.footpaths import Footpaths
-from fleetline.passengers.timetable.setting_out import SettingOut
+from fleetline.passengers.timetable.setting_out import NO_WINDOW, SettingOut, pairs_of
 
 # These are the three fields that are kept for each destination and cohort.
 UNREFUSED, REFUSED, SET_OUT = range(3)
@@ -144,24 +144,23 @@ def count_those_who_never_ride(
     events: Events, footpaths: Footpaths, groups: SettingOut, inflow: Inflow, day: DayCounts
 ) -> None:
     """Record in `day` the passengers who have no journey, and those who walk all the way."""
-    for group, origin in enumerate(groups.origin):
-        for window in range(groups.window_start[group], groups.window_start[group + 1]):
-            table = inflow.table[groups.moment[window]]
-            hours = inflow.hours[groups.moment[window]] * groups.moments[window]
-            row = groups.moves_start[window] - groups.pair_start[group]
-            for pair in range(groups.pair_start[group], groups.pair_start[group + 1]):
-                move = inflow.first_moves[row + pair]
-                if move >= FIRST_PATH:
-                    continue
-                for cohort in range(len(day.by_cohort)):
-                    people = inflow.rates[table, pair, cohort] * hours
-                    if move == STAY:
-                        day.by_cohort[cohort, followed.UNREACHABLE] += people
-                    else:
-                        walk_s = _egress_s(footpaths, events.origins[origin], groups.column[pair])
-                        day.by_cohort[cohort, followed.ARRIVED] += people
-                        day.by_cohort[cohort, followed.WALKED_ONLY] += people
-                        day.by_cohort[cohort, followed.JOURNEY_MINUTES] += people * walk_s / 60
+    for window, group in enumerate(groups.group):
+        table, node = inflow.table[groups.moment[window]], events.origins[groups.origin[group]]
+        hours = inflow.hours[groups.moment[window]] * groups.moments[window]
+        first, count, moves = pairs_of(groups, window, 0, -1)
+        for i in range(count):
+            move = inflow.first_moves[moves + i]
+            if move >= FIRST_PATH:
+                continue
+            for cohort in range(len(day.by_cohort)):
+                people = inflow.rates[table, first + i, cohort] * hours
+                if move == STAY:
+                    day.by_cohort[cohort, followed.UNREACHABLE] += people
+                else:
+                    walk_s = _egress_s(footpaths, node, groups.column[first + i])
+                    day.by_cohort[cohort, followed.ARRIVED] += people
+                    day.by_cohort[cohort, followed.WALKED_ONLY] += people
+                    day.by_cohort[cohort, followed.JOURNEY_MINUTES] += people * walk_s / 60
 
 
 @inlined
@@ -188,12 +187,12 @@ def _join_queue(
     waiting = crowds.waiting
     for feeder in range(inflow.feeder_start[queue], inflow.feeder_start[queue + 1]):
         group, path = inflow.feeder_group[feeder], inflow.feeder_path[feeder]
-        window, end = inflow.fed[feeder], groups.window_start[group + 1]
+        window = inflow.fed[feeder]
         origin_path = events.first_start[groups.origin[group]] + path
-        while window < end and events.first[groups.moment[window], origin_path] <= event:
+        while window != NO_WINDOW and events.first[groups.moment[window], origin_path] <= event:
             table, mean_s = inflow.table[groups.moment[window]], groups.mean_s[window]
             hours = inflow.hours[groups.moment[window]] * groups.moments[window]
-            count = _list_choosing(groups, inflow, group, window, FIRST_PATH + path)
+            count = _list_choosing(groups, inflow, window, FIRST_PATH + path)
             for pair in inflow.chosen[:count]:
                 column = groups.column[pair]
                 for cohort in range(inflow.rates.shape[2]):
@@ -202,7 +201,7 @@ def _join_queue(
                     waiting[queue, column, at + UNREFUSED] += people
                     waiting[queue, column, at + SET_OUT] += people * mean_s
                 _mark(crowds.waiting_mask, queue, column)
-            window += 1
+            window = groups.later[window]
         inflow.fed[feeder] = window
 
     walker = crowds.first_walker[event]
@@ -217,17 +216,17 @@ def _join_queue(
 
 
 @inlined
-def _list_choosing(groups: SettingOut, inflow: Inflow, group: int, window: int, move: int) -> int:
-    """List in `inflow.chosen` a group's pairs that set out by a move, and return their number.
+def _list_choosing(groups: SettingOut, inflow: Inflow, window: int, move: int) -> int:
+    """List in `inflow.chosen` a window's pairs that set out by a move, and return their number.
 
     There is no `if`, since it could not be predicted.
     """
-    count = 0
-    row = groups.moves_start[window] - groups.pair_start[group]
-    for pair in range(groups.pair_start[group], groups.pair_start[group + 1]):
-        inflow.chosen[count] = pair
-        count += inflow.first_moves[row + pair] == move
-    return count
+    first, count, moves = pairs_of(groups, window, 0, -1)
+    listed = 0
+    for i in range(count):
+        inflow.chosen[np.uint64(listed)] = first + i
+        listed += inflow.first_moves[moves + i] == move
+    return listed
 
 
 @inlined

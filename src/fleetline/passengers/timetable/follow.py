@@ -39,7 +39,7 @@ from fleetline.passengers.timetable.crowds import (
 )
 from fleetline.passengers.timetable.events import Events, build_events
 from fleetline.passengers.timetable.footpaths import Footpaths
-from fleetline.passengers.timetable.journeys import JourneySums, add_journeys
+from fleetline.passengers.timetable.journeys import JOURNEYS, SECONDS, JourneySums, add_journeys
 from fleetline.passengers.timetable.rides import rides_between
 from fleetline.passengers.timetable.setting_out import SettingOut
 from fleetline.passengers.timetable.timed_demand import TimedDemand
@@ -163,7 +163,7 @@ def _check_memory(
         int(events.move_row_start[-1]) * demand.destinations // 8
         + holders * demand.destinations * demand.cohorts * FIELDS * 8
         + int(groups.moves_start[-1])
-        + tables * len(demand.keys) * demand.cohorts * 8
+        + tables * demand.pairs * demand.cohorts * 8
     )
     if size > tuning.MAX_BYTES:
         raise InputError(
@@ -226,7 +226,7 @@ class _Scans:
     ) -> PairJourneys:
         """Find each pair's mean journey time in each slice, given who was refused on each day."""
         demand = self._demand
-        seconds, journeys = np.zeros((2, len(demand.slices), len(demand.keys)))
+        totals = np.zeros((len(demand.slices), demand.pairs, 2))
         moments = np.zeros(len(demand.slices))
 
         def time(
@@ -237,13 +237,14 @@ class _Scans:
         for date, day in days.items():
             wanting = day.boardings + day.refused[:, :, followed.REFUSALS].sum(axis=1)
             share = np.divide(day.boardings, wanting, out=np.ones(len(wanting)), where=wanting > 0)
-            sums = JourneySums(seconds, journeys, demand.slices_on(date), penalty_s)
+            sums = JourneySums(totals, demand.slices_on(date), penalty_s)
             moments += np.bincount(sums.slice[sums.slice >= 0], minlength=len(moments))
             self._scan_batches("Timing journeys", partial(time, share, sums))
-        pair = self._groups.pair_of_key
-        for row_s, row, count in zip(seconds, journeys, moments, strict=True):
-            row_s[:], row[:] = (row_s / np.maximum(row, 1) / 60)[pair], (row / count)[pair]
-        return PairJourneys(demand.keys, seconds, journeys)
+        for of_slice, count in zip(totals, moments, strict=True):
+            of_slice[:, SECONDS] /= 60 * np.maximum(of_slice[:, JOURNEYS], 1)
+            of_slice[:, JOURNEYS] /= count
+        pairs_of = partial(demand.rows_of, pair=self._groups.pair)
+        return PairJourneys(pairs_of, totals[..., SECONDS], totals[..., JOURNEYS])
 
     def _scan_batches(self, step: str, job: Callable[[int, Labels, Ints, int], None]) -> None:
         """Run `job` on each batch of destinations, and report its progress as `step`.
@@ -283,8 +284,6 @@ class _Scans:
         order = np.argsort(queue, kind="stable")
         start = starts_of(np.bincount(queue, minlength=footpaths.queue.max(initial=-1) + 1))
         group, path = group[order], path[order]
-        chosen = np.zeros(np.diff(groups.pair_start).max(initial=0) + 1, np.uint32)
-        rates = self._demand.on(date, groups.pair_of_key)
-        return Inflow(
-            self._first_moves, *rates, start, group, path, groups.window_start[group], chosen
-        )
+        chosen = np.zeros(self._demand.destinations + 1, np.uint32)
+        rates = self._demand.on(date, groups.pair)
+        return Inflow(self._first_moves, *rates, start, group, path, group.copy(), chosen)

@@ -21,20 +21,22 @@ from fleetline.passengers.jit.lanes import WIDTH, every, get, put, where
 from fleetline.passengers.timetable.choices import (
     FINISH,
     FIRST_PATH,
+    LANE,
     STAY,
     Labels,
     start_scan,
 )
 from fleetline.passengers.timetable.events import Events
 from fleetline.passengers.timetable.footpaths import Footpaths
-from fleetline.passengers.timetable.setting_out import NO_WINDOW, SettingOut
+from fleetline.passengers.timetable.setting_out import SettingOut, pairs_of
+
+SECONDS, JOURNEYS = range(2)
 
 
 class JourneySums(NamedTuple):
-    """Journeys and their seconds, by `[slice, pair]`, summed over the moments of setting out."""
+    """Journeys and their seconds, summed over the moments of setting out."""
 
-    seconds: Floats
-    journeys: Floats
+    totals: Floats  # by [slice, pair, SECONDS or JOURNEYS]
     slice: Ints  # of each moment; -1 for one that is not on this day
     penalty_s: float  # for each boarding
 
@@ -65,24 +67,29 @@ def add_journeys(
         in_slice = sums.slice[moment]
         if in_slice < 0:
             continue
-        for stretch in range(groups.stretch_start[batch], groups.stretch_start[batch + 1]):
-            group = groups.stretch_group[stretch]
-            window = groups.opening[moment, group]
-            if window == NO_WINDOW:
+        for window in range(groups.window_start[moment], groups.window_start[moment + 1]):
+            first, count, moves = pairs_of(groups, window, batch, batch + 1)
+            if not count:
                 continue
-            origin, moments = groups.origin[group], groups.moments[window]
-            moves = groups.moves_start[window] - groups.pair_start[group]
-            for pair in range(groups.stretch_first[stretch], groups.stretch_end[stretch]):
-                move, lane = np.int64(first_moves[moves + pair]), groups.column[pair] % WIDTH
-                if move == STAY:
-                    continue
-                if move == FINISH:
-                    seconds = labels.egress_s[events.origins[origin], lane]
-                else:
-                    row = labels.rows.first[moment, events.first_start[origin] + move - FIRST_PATH]
-                    seconds = labels.waiting[row, lane] - groups.mean_s[window]
-                sums.seconds[in_slice, pair] += moments * seconds
-                sums.journeys[in_slice, pair] += moments
+            origin, moments = groups.origin[groups.group[window]], float(groups.moments[window])
+            _time_moves(events, labels, moment, origin, groups.mean_s[window])
+            of_slice = sums.totals[in_slice]
+            for i in range(count):
+                move, lane = first_moves[moves + i], groups.column[first + i] & LANE
+                if move != STAY:
+                    of_slice[first + i, SECONDS] += moments * labels.scratch[move, lane]
+                    of_slice[first + i, JOURNEYS] += moments
+
+
+@inlined
+def _time_moves(events: Events, labels: Labels, moment: int, origin: int, set_out_s: float) -> None:
+    """Put the seconds of a journey by each of an origin's first moves in that row of the
+    scratch."""
+    first = events.first_start[origin]
+    put(labels.scratch, FINISH, get(labels.egress_s, events.origins[origin]))
+    for path in range(events.first_start[origin + 1] - first):
+        arrival_s = get(labels.waiting, labels.rows.first[moment, first + path])
+        put(labels.scratch, FIRST_PATH + path, arrival_s - set_out_s)
 
 
 @inlined

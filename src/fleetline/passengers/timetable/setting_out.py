@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fleetline.model.arrays import Bools, Floats, Ints, runs_from, starts_of
+from fleetline.passengers.jit.compiled import inlined
 from fleetline.passengers.jit.lanes import WIDTH
 from fleetline.passengers.timetable.events import Events
 from fleetline.passengers.timetable.footpaths import Footpaths
@@ -22,69 +23,76 @@ NO_WINDOW = -1
 class SettingOut(NamedTuple):
     """Pairs are in groups. A group is an origin's pairs that can be walked, or its others.
 
-    Each `x_start` cuts the arrays after it into one run for each group, unless it says otherwise.
+    Windows are numbered in the order of time. Every group has one at the first moment, so a group's
+    first window has the group's own number.
     """
 
     origin: Ints  # of each group: its index among the events' origins
-    pair_start: Ints
-    column: Ints  # the number of each pair's destination, in ascending order
-    pair_of_key: Ints  # the pair that each of the demand's keys is
-    window_start: Ints
-    moment: Ints  # each window's first
+    pair_start: Ints  # by [batch of destinations, group]; the last row has the groups' ends
+    column: Ints  # the number of each pair's destination, in ascending order within a group
+    pair: Ints  # by [destination's number, origin's index]
+    window_start: Ints  # of each moment, and then the number of windows
+    group: Ints  # these are by window
+    moment: Ints  # its first
     moments: Ints  # how many it has
     mean_s: Floats  # when they are
-    moves_start: Ints  # for each window, where the first moves of its group's pairs begin
-    opening: Ints  # [moment, group]: the window that starts then, or NO_WINDOW
-    # A stretch is those of a group's pairs that one batch of destinations has.
-    stretch_start: Ints  # one run for each batch
-    stretch_group: Ints
-    stretch_first: Ints  # its first pair, and the one after its last
-    stretch_end: Ints
+    later: Ints  # its group's next, or NO_WINDOW
+    moves_start: Ints  # where the first moves of its group's pairs begin
 
     @classmethod
     def of(cls, demand: TimedDemand, events: Events, footpaths: Footpaths) -> "SettingOut":
-        destination, place = np.divmod(demand.keys, demand.places)
-        origin, column = np.searchsorted(events.origins, place), demand.column[destination]
-        kind = 2 * origin + _can_walk(events, footpaths, demand.destinations)[origin, column]
-        order = np.argsort(kind * demand.destinations + column)
-        kinds, counts = np.unique(kind, return_counts=True)
-        pair_start, column = starts_of(counts), column[order]
+        can_walk = _can_walk(events, footpaths, demand.destinations)
+        is_wanted = demand.is_wanted.T
+        by_kind = np.stack((is_wanted & ~can_walk, is_wanted & can_walk), axis=1)
+        origin, are_walked = np.nonzero(by_kind.any(axis=2))
+        is_in_group = by_kind[origin, are_walked]
+        group_of_pair, column = np.nonzero(is_in_group)
+        pair = np.zeros(demand.is_wanted.shape, np.int32)
+        pair[column, origin[group_of_pair]] = np.arange(len(column))
+        batches = -(-demand.destinations // WIDTH)
+        counts = np.bincount(group_of_pair * batches + column // WIDTH, None, len(origin) * batches)
+        cells = np.arange(batches + 1)[:, None] + batches * np.arange(len(origin))
+        pair_start = starts_of(counts).astype(np.uint32)[cells]
 
-        is_new = _has_other_choices(demand, events)[:, kinds // 2] | (kinds % 2 == 1)
-        group, moment = np.nonzero(is_new.T)
-        all_moments = len(events.set_out_s)
-        moments = np.diff(group * all_moments + moment, append=len(kinds) * all_moments)
+        is_new = _has_other_choices(demand, events)[:, origin] | (are_walked == 1)
+        moment, group = np.nonzero(is_new)
+        by_group = (is_new.cumsum().reshape(is_new.shape) - 1).T[is_new.T]
+        later = np.empty(len(group), np.int64)
+        later[by_group] = np.append(by_group[1:], 0)[: len(group)]
+        later[later < len(origin)] = NO_WINDOW
+        until = np.where(later == NO_WINDOW, len(events.set_out_s), moment[later])
         sums_s = np.cumsum([0, *events.set_out_s])
-        opening = np.full(is_new.shape, NO_WINDOW, np.int32)
-        opening[moment, group] = np.arange(len(group))
-
-        batch = column // WIDTH
-        first = np.union1d(pair_start[:-1], np.flatnonzero(np.diff(batch)) + 1)
-        by_batch = np.argsort(batch[first], kind="stable")
         return cls(
-            origin=kinds // 2,
+            origin=origin.copy(),
             pair_start=pair_start,
-            column=column.astype(np.int32),
-            pair_of_key=np.argsort(order),
-            window_start=starts_of(is_new.sum(axis=0)),
-            moment=moment,
-            moments=moments,
-            mean_s=(sums_s[moment + moments] - sums_s[moment]) / moments,
-            moves_start=starts_of(counts[group]),
-            opening=opening,
-            stretch_start=starts_of(np.bincount(batch[first])),
-            stretch_group=np.searchsorted(pair_start, first[by_batch], "right") - 1,
-            stretch_first=first[by_batch],
-            stretch_end=np.append(first[1:], len(column))[by_batch],
+            column=column.astype(np.uint32),
+            pair=pair,
+            window_start=starts_of(is_new.sum(axis=1)),
+            group=group.astype(np.uint32),
+            moment=moment.copy(),
+            moments=until - moment,
+            mean_s=(sums_s[until] - sums_s[moment]) / (until - moment),
+            later=later,
+            moves_start=starts_of((pair_start[-1] - pair_start[0])[group]),
         )
 
 
-def _can_walk(events: Events, footpaths: Footpaths, destinations: int) -> Ints:
+@inlined
+def pairs_of(groups: SettingOut, window: int, batch: int, end_batch: int) -> tuple[int, int, int]:
+    """Return the first of a window's pairs to some batches of destinations, how many there are,
+    and where their first moves begin."""
+    group = groups.group[window]
+    first = groups.pair_start[batch, group]
+    count = groups.pair_start[end_batch, group] - first
+    return first, count, np.uint64(groups.moves_start[window]) + first - groups.pair_start[0, group]
+
+
+def _can_walk(events: Events, footpaths: Footpaths, destinations: int) -> Bools:
     """Mark, by `[origin, destination's number]`, the pairs that can be walked all the way."""
     counts = np.diff(footpaths.egress_start)[events.origins]
     walks = runs_from(footpaths.egress_start[events.origins], counts)
-    can_walk = np.zeros((len(counts), destinations), np.int8)
-    can_walk[np.repeat(np.arange(len(counts)), counts), footpaths.column[walks]] = 1
+    can_walk = np.zeros((len(counts), destinations), np.bool_)
+    can_walk[np.repeat(np.arange(len(counts)), counts), footpaths.column[walks]] = True
     return can_walk
 
 

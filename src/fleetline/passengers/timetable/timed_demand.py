@@ -2,12 +2,12 @@
 
 import datetime as dt
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from fleetline.model.arrays import Floats, Ints, sum_by
+from fleetline.model.arrays import Bools, Floats, Ints, sum_by
 from fleetline.model.demand import Slice, Trips
 
 
@@ -21,48 +21,45 @@ class TimedDemand:
     moments_s: Floats
     origins: Ints
     column: Ints  # each place's number as a destination, or -1
-    keys: Ints  # of the pairs, in order: destination * places + origin
+    is_wanted: Bools  # by [destination's number, origin's index], as trips are sorted
 
     @classmethod
     def of(cls, slices: Sequence[Slice], cohorts: int, rank: Ints) -> "TimedDemand":
         """Gather the slices' pairs and moments, numbering destinations by their places' `rank`."""
-        places = len(rank)
         tables = dict.fromkeys(time_slice.trips for time_slice in slices)
-        # Each table is in this order already, which a stable sort makes use of.
-        keys = np.sort(np.concatenate([_keys(trips, places) for trips in tables]), kind="stable")
-        keys = keys[np.diff(keys, prepend=-1) > 0]
-        destinations, origins = (
-            np.flatnonzero(np.bincount(end)) for end in np.divmod(keys, places)
-        )
-        column = np.full(places, -1)
-        ranked = destinations[np.argsort(rank[destinations], kind="stable")]
-        column[ranked] = np.arange(len(ranked))
+        origins, column = number_the_ends(tables, rank)
+        is_wanted = np.zeros((column.max(initial=-1) + 1, len(origins)), np.bool_)
+        for trips in tables:
+            is_wanted.put(_cells(trips, origins, column), True)
         moments_s = np.unique(np.concatenate([_moments_s(time_slice) for time_slice in slices]))
-        return cls(slices, cohorts, places, moments_s, origins, column, keys)
+        return cls(slices, cohorts, len(rank), moments_s, origins, column, is_wanted)
 
     @property
     def destinations(self) -> int:
-        return int(self.column.max(initial=-1)) + 1
+        return len(self.is_wanted)
+
+    @property
+    def pairs(self) -> int:
+        return int(self.is_wanted.sum())
+
+    def rows_of(self, trips: Trips, pair: Ints) -> Ints:
+        """Return the number that each row of some trips has in `pair`, a table like `is_wanted`."""
+        return pair.take(_cells(trips, self.origins, self.column))
 
     @property
     def dates(self) -> list[dt.date | None]:
         return list(dict.fromkeys(time_slice.date for time_slice in self.slices))
 
-    def on(self, date: dt.date | None, pair_of_key: Ints) -> tuple[Floats, Ints, Floats]:
-        """Return a date's trips an hour by `[table, pair, cohort]`, and each moment's table and
-        hours.
-
-        A table is a distinct matrix of trips. A moment's
-        hours are the time that it stands for.
-        """
+    def on(self, date: dt.date | None, pair: Ints) -> tuple[Floats, Ints, Floats]:
+        """Return a date's trips an hour by `[table, pair, cohort]`, and for each moment its table
+        and the hours that it stands for. A table is a distinct matrix of trips."""
         slices = [time_slice for time_slice in self.slices if time_slice.date == date]
         tables = dict.fromkeys(time_slice.trips for time_slice in slices)
         numbers = {trips: i for i, trips in enumerate(tables)}
-        rates = np.zeros((len(numbers), len(self.keys), self.cohorts))
+        rates = np.zeros((len(numbers), self.pairs, self.cohorts))
         for trips, i in numbers.items():
-            pair = pair_of_key[np.searchsorted(self.keys, _keys(trips, self.places))]
             # Counted trips have a row for each line that a pair's passengers keep to.
-            cells = pair * self.cohorts + trips.cohort
+            cells = self.rows_of(trips, pair) * self.cohorts + trips.cohort
             rates[i] = sum_by(cells, trips.per_hour, rates[i].size).reshape(rates[i].shape)
         table = np.zeros(len(self.moments_s), np.int64)
         hours = np.zeros(len(self.moments_s))
@@ -81,9 +78,22 @@ class TimedDemand:
         return numbers
 
 
-def _keys(trips: Trips, places: int) -> Ints:
-    keys: Ints = trips.destination.astype(np.int64) * places + trips.origin
-    return keys
+def number_the_ends(tables: Collection[Trips], rank: Ints) -> tuple[Ints, Ints]:
+    """Return the places where some trips start, and each place's number as a destination, or -1.
+    Destinations are numbered by their places' `rank`."""
+    is_origin, is_destination = np.zeros((2, len(rank)), np.bool_)
+    for trips in tables:
+        is_origin[trips.origin] = is_destination[trips.destination] = True
+    ranked = np.argsort(rank, kind="stable")
+    column = np.full(len(rank), -1)
+    column[ranked[is_destination[ranked]]] = np.arange(is_destination.sum())
+    return np.flatnonzero(is_origin), column
+
+
+def _cells(trips: Trips, origins: Ints, column: Ints) -> Ints:
+    index = origins.searchsorted(np.arange(len(column)))
+    cells: Ints = (column * len(origins)).take(trips.destination) + index.take(trips.origin)
+    return cells
 
 
 def _moments_s(time_slice: Slice) -> Floats:

@@ -7,6 +7,7 @@ from itertools import groupby
 import numpy as np
 
 from fleetline.errors import InfeasibleError, InputError
+from fleetline.model.clock import ROUNDING_S
 from fleetline.model.network import NOT_RUN
 from fleetline.model.outcome import Solutions
 from fleetline.model.progress import Progress, with_heading
@@ -133,6 +134,6 @@ def _nearest_allowed_min(period: Scenario) -> Iterator[tuple[str, float]]:
         given, least, most = line.headway_min or NOT_RUN, line.min_headway_min, line.max_headway_min
         if line.is_held or line.is_unsteady or not line.keeps_trips(given):
             continue
-        if not least - tuning.ROUNDING_S / 60 <= given <= most + tuning.ROUNDING_S / 60:
+        if not least - ROUNDING_S / 60 <= given <= most + ROUNDING_S / 60:
             menu = [h for h in period.settings.fleet.headways_min if least <= h <= most]
             yield line.lines[0].id, min(menu or (least, most), key=lambda h: abs(h - given))

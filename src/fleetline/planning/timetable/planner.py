@@ -56,7 +56,7 @@ class TimetablePlanner:
     def __exit__(self, *_error: object) -> None:
         self._pool.shutdown()
 
-    def plan(self, todays_services: Sequence[Service | None]) -> Iterator[Solutions]:
+    def plan(self, followed_todays: Sequence[Service | None]) -> Iterator[Solutions]:
         """Search within the studies' own budget, and explain each day's plan."""
         given = [day.as_given for day in self.days]
         start = [day.two_level_start(self._stopping) for day in self.days]
@@ -65,8 +65,8 @@ class TimetablePlanner:
             raise self.no_plan()
         if self._is_worse_for_everyone():
             self.search.go_to(given)
-        for day, todays_service in zip(self.days, todays_services, strict=True):
-            yield self._explained(day, reason, todays_service)
+        for day, followed_today in zip(self.days, followed_todays, strict=True):
+            yield self._explained(day, reason, followed_today)
 
     def _explained(self, day: PlannedDay, reason: Reason, today: Service | None) -> Solutions:
         now = day.now
@@ -127,7 +127,7 @@ class TimetablePlanner:
         return sum(self.budget.weight[day.now] * day.minutes_added() for day in self.days) > 0
 
 
-def evaluated(study: Study, progress: Progress, todays_service: Service | None = None) -> Solutions:
+def evaluated(study: Study, progress: Progress, followed_today: Service | None = None) -> Solutions:
     """Evaluate a study in which a plan's edits have been made."""
     plans = [as_given(period) for period in study.periods]
-    return evaluate_plans(study, plans, progress, todays_service=todays_service)
+    return evaluate_plans(study, plans, progress, followed_today=followed_today)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fleetline.model.arrays import Bools, Floats, Ints
+from fleetline.model.clock import ROUNDING_S
 from fleetline.model.network import Line
 from fleetline.model.scenario import Scenario
 from fleetline.model.service import TripEdit
@@ -130,7 +131,7 @@ class Standards:
         bounds = np.array([(each.most_min, each.growth) for each in self.bounds])
         most_min, growth = bounds[self._period(at_s)].T
         allowed_s = np.minimum(60 * most_min, growth * np.maximum(todays_s, 1))
-        return np.asarray(gaps_s > np.maximum(todays_s, allowed_s) + tuning.ROUNDING_S)
+        return np.asarray(gaps_s > np.maximum(todays_s, allowed_s) + ROUNDING_S)
 
     def may_have(self, headway_min: float, at_s: Floats, todays_s: Floats) -> Bools:
         """Whether a headway is on the menu at each of some times, and about within what the line
@@ -177,12 +178,12 @@ def _leads_s(editor: TripEditor, lines: Sequence[str], today: TripTable) -> list
 def _unevenness(departures_s: Sequence[Floats]) -> _Unevenness:
     changes = uneven = bunches = 0
     for gaps_s in (np.diff(times_s) for times_s in departures_s if len(times_s) > 2):
-        within_s = np.maximum(tuning.ROUNDING_S, tuning.SAME_GAP_SHARE * gaps_s[1:])
+        within_s = np.maximum(ROUNDING_S, tuning.SAME_GAP_SHARE * gaps_s[1:])
         differs = np.abs(np.diff(gaps_s)) > within_s
         changes += int(differs.sum())
         uneven += int((differs[1:] & differs[:-1]).sum())
         beside_s = np.minimum(np.append(gaps_s[1:], np.inf), np.append(np.inf, gaps_s[:-1]))
-        bunches += int((gaps_s < tuning.BUNCH_SHARE * beside_s - tuning.ROUNDING_S).sum())
+        bunches += int((gaps_s < tuning.BUNCH_SHARE * beside_s - ROUNDING_S).sum())
     return _Unevenness(changes, uneven, bunches)
 
 

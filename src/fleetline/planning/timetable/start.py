@@ -22,7 +22,7 @@ from fleetline.passengers.judge.steps import runs_of
 from fleetline.passengers.strategies.thread_pool import usable_threads
 from fleetline.passengers.timetable.follow import follow
 from fleetline.planning.counting import joint_plan_of
-from fleetline.planning.impacts import LOST_JOURNEYS
+from fleetline.planning.strategies_compared import LOST_JOURNEYS
 from fleetline.planning.timetable import tuning
 from fleetline.planning.timetable.fairness import Fairness
 from fleetline.planning.timetable.incumbent import Incumbent, Prices

@@ -10,7 +10,6 @@ CLOCK_FACE_MIN = (2, 3, 4, 5, 6, 10, 12, 15, 20, 30, 60)
 # must gain as much, and so must each further change of gap and each vehicle left at the wrong end.
 NOISE_SHARE = 0.0015
 # Two gaps are alike if they differ by no more than a minute's rounding, or by this share.
-ROUNDING_S = 60
 SAME_GAP_SHARE = 0.1
 # A gap below this share of its neighbours reads as a mistake in the timetable.
 BUNCH_SHARE = 0.5

@@ -13,12 +13,12 @@ from typing import NamedTuple
 import numpy as np
 
 from fleetline.model.arrays import Floats, Ints
+from fleetline.model.clock import ROUNDING_S
 from fleetline.model.directions import directions
 from fleetline.model.service import Band
 from fleetline.model.timetable import Timetable
 from fleetline.model.tracks import Segment
 
-_ROUNDING_S = 60  # Timetables are in whole minutes, so every 7.5 is 7 and 8 in turn.
 # One gap may differ from its headway by this share. It is just under the smallest step between two
 # clock-face headways, such as from 12 minutes to 10.
 _DRIFT = 0.15
@@ -189,7 +189,7 @@ def _even_parts(times_s: Sequence[float], first: int, last: int) -> Iterator[tup
 
 def _rounding_s(headway_s: float) -> float:
     """Return how much two gaps may differ by rounding. Every minute and every two never do."""
-    return min(_ROUNDING_S, headway_s / 2)
+    return min(ROUNDING_S, headway_s / 2)
 
 
 def _headway_s(gaps_s: Sequence[float]) -> float:
@@ -199,7 +199,7 @@ def _headway_s(gaps_s: Sequence[float]) -> float:
     """
     mean_s, least_s, most_s = sum(gaps_s) / len(gaps_s), min(gaps_s), max(gaps_s)
     # A half minute explains gaps that differ by rounding, but is false precision where they drift.
-    step_s = 30 if most_s - least_s <= _ROUNDING_S else 60
+    step_s = 30 if most_s - least_s <= ROUNDING_S else 60
     five_minutes_s = 300 * round(mean_s / 300)
     whole_s = 60 * max(round(mean_s / 60), 1)
     divides_hour = [whole_s] if 3_600 % whole_s == 0 else []

@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from fleetline.model.arrays import Bools, Floats
+from fleetline.model.clock import ROUNDING_S
 from fleetline.service import tuning
 
-_ROUNDING_S = 60  # Timetables are in whole minutes, so every 7.5 is 7 and 8 in turn.
 _LONGEST_HEADWAY_S = 3 * 3_600  # Three trips further apart than this are evenly spaced by chance.
 
 
@@ -138,7 +138,7 @@ def steady_count(
 
 def are_even(gaps_s: Sequence[float]) -> bool:
     mean_s = sum(gaps_s) / len(gaps_s)
-    return max(gaps_s) - min(gaps_s) <= max(min(_ROUNDING_S, mean_s / 2), mean_s / 10) + 1e-6
+    return max(gaps_s) - min(gaps_s) <= max(min(ROUNDING_S, mean_s / 2), mean_s / 10) + 1e-6
 
 
 def _steady_run(times_s: Sequence[float], start_s: int, end_s: int) -> _SteadyRun | None:

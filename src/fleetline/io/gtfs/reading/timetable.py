@@ -10,13 +10,11 @@ from fleetline.io.gtfs.reading.calls import distinct_calls
 from fleetline.io.gtfs.reading.duplicates import mark_duplicates
 from fleetline.io.gtfs.reading.through_running import Chain, join_calls, through_rides, with_links
 from fleetline.io.scenario.network import indices
+from fleetline.model.clock import ROUNDING_S
 from fleetline.model.network import Places
 from fleetline.model.notes import note
 from fleetline.model.text import natural_order
 from fleetline.model.timetable import NO_BLOCK, Calls, Timetable, VehicleTrips
-
-# Feeds round their times, so two trips of one vehicle may seem to overlap by this much.
-_ROUNDING_S = 60
 
 
 def build_timetable(
@@ -89,7 +87,7 @@ def _with_blocks(runs: pl.DataFrame, findings: Findings) -> pl.DataFrame:
     named = pl.col("block_id").is_not_null() & ~pl.col("by_frequency")
     free_s = (pl.col("at_s") + pl.col("duration_s")).shift()
     runs = runs.with_columns(
-        overlaps=(named & (pl.col("at_s") < free_s - _ROUNDING_S)).any().over(block)
+        overlaps=(named & (pl.col("at_s") < free_s - ROUNDING_S)).any().over(block)
     )
     if len(broken := runs.filter("overlaps", "in_period")["block_id"].unique(maintain_order=True)):
         findings.warn(note("blocks-overlap", blocks=broken))
