@@ -15,8 +15,9 @@ from fleetline.people.coverage import MIDDAY_S, Spans, coverage, departures_by_s
 def measure(periods: Sequence[Scenario], now: Timetable, today: Timetable | None) -> People:
     """Measure coverage and access to jobs, under the timetable `now` and under `today`'s.
 
-    The two timetables must number their stops alike.
+    Today's stops have the same numbers in both timetables, and any new ones come after them.
     """
+    today = today and today.with_stops_of(now.places)
     areas, settings = periods[0].areas, periods[0].settings
     assert areas
     catchments = Catchments(areas, now.places, settings.people.walk_m)
