@@ -10,7 +10,7 @@ import fleetline
 from benchmarks.cities import DATA
 from benchmarks.measure import row, seconds
 from fleetline.model.demand import Slice, Trips
-from fleetline.model.network import Walks
+from fleetline.model.places import Walks
 from fleetline.model.timetable import NO_BLOCK
 from fleetline.passengers.timetable.follow import follow
 

@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 
 import fleetline
+from benchmarks.blocking import blocking_growth
 from benchmarks.cities import DATA, city, feed_scenario, with_settings
 from benchmarks.estimation import city_from_totals
 from benchmarks.following import against_sumo, following, following_growth
@@ -20,7 +21,6 @@ from benchmarks.router import against_cafein
 from benchmarks.routes import hidden_stretches
 from benchmarks.spread import spread_time
 from benchmarks.timetables import bart_timetables, large_timetable_plans, timetable_plans
-from benchmarks.whole_day import blocking_growth, whole_day
 from fleetline.model.progress import silent
 from fleetline.passengers.strategies.assigner import Assigner
 from fleetline.planning.counting import joint_plan_of
@@ -250,7 +250,6 @@ if __name__ == "__main__":
             *assigning,
             *timetables,
             blocking_growth,
-            whole_day,
             spread_time,
             live_edits,
             live_clicks,

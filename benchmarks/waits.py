@@ -19,7 +19,7 @@ from pathlib import Path
 import polars as pl
 
 import fleetline
-from benchmarks.cities import DATA, synthetic_demand
+from benchmarks.cities import DATA, city, synthetic_demand
 from benchmarks.measure import row, run, seconds
 
 ROOT = Path(__file__).parents[1]
@@ -133,6 +133,21 @@ def first_run():
         _ratio_row(command, *seconds(*runs, repeats=2), _peaks(both))
 
 
+def singapore_day():
+    """Singapore's whole day, a million synthetic pairs, planned by `search` and exported; once"""
+    both, folder = versions("0.3.0")
+    feed, demand = DATA / "feeds" / "singapore-bus.zip", folder / "synthetic_demand.csv"
+    synthetic_demand(city("singapore").network, 1_000_000, 2_000_000).write_csv(demand)
+    settings = {"demand.days": 1, "demand.synthetic": "true", "demand.unknown": "skip"}
+    flags = _as_flags(settings | {"planning.method": "search"})
+    times = []
+    for name, release in both.items():
+        day = folder / f"singapore-{name}"
+        release.run("init", feed, "--whole-day", "--demand", demand, *flags, "--out", day)
+        times.append(release.plan(day, {}, "--gtfs"))
+    _ratio_row("singapore", *times, _peaks(both))
+
+
 def workbook():
     """what `--xlsx` adds to Santa Cruz's `evaluate`, beside 0.3.0; the best of two"""
     added = []
@@ -224,4 +239,4 @@ def winnipeg_budgets():
 
 if __name__ == "__main__":
     commands = [first_run, workbook, timetable_plan, first_demo, small_cities, from_totals]
-    run([*commands, shenzhen_plan, singapore_plan, winnipeg_budgets])
+    run([*commands, singapore_day, shenzhen_plan, singapore_plan, winnipeg_budgets])
