@@ -10,7 +10,7 @@ import numpy as np
 
 from fleetline.model.demand import Slice
 from fleetline.model.demand import Trips as Rates
-from fleetline.model.network import ANY_LINE, Places, Transfer, Walks
+from fleetline.model.places import ANY_LINE, Places, Transfer, Walks
 from fleetline.model.timetable import Calls, Timetable, VehicleTrips
 
 NEVER = (math.inf, None)

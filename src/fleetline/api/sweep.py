@@ -36,6 +36,7 @@ from fleetline.report.html.studies import sweep_page
 from fleetline.report.writing import write_files
 from fleetline.version import __version__
 
+# Each combination is a whole plan, so more than this is a slip in the values to vary.
 MAX_COMBINATIONS = 100_000
 _PAGE, _TABLE = "sweep.html", "sweep.csv"
 _FILES = (_PAGE, _TABLE)

@@ -1,9 +1,7 @@
 """The `fleetline` application. Its commands are in the order that `--help` shows."""
 
-from collections.abc import Callable
-from functools import partial
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 from typer import Argument, Option
@@ -26,7 +24,8 @@ from fleetline.cli.options import (
     read_overrides,
     read_variations,
 )
-from fleetline.cli.terminal import Terminal, terminal
+from fleetline.cli.steps import load_and_warn, solve_and_show, write_and_warn
+from fleetline.cli.terminal import terminal
 from fleetline.errors import InputError, UnknownPlacesError
 
 app = typer.Typer(
@@ -75,8 +74,8 @@ def demo(
         # A folder that is refused must not be left with the example in it.
         study = Study.of(fleetline.load(TWENTE))
         destination({"": study}, {"": file_names(study, extras, simulate=True)}, out, force=force)
-        loaded = _load(screen, copy_example(out, force=force), overrides)
-        _solve(screen, loaded, out, extras, simulate=True, force=force)
+        loaded = load_and_warn(screen, copy_example(out, force=force), overrides)
+        solve_and_show(screen, loaded, out, extras, simulate=True, force=force)
         screen.note(f"Its scenario is {out / 'scenario.toml'}, to copy from.")
 
 
@@ -156,7 +155,7 @@ def check(
         from fleetline.report.terminal.views import check_view
 
         try:
-            summary = describe(_load(screen, scenario, overrides))
+            summary = describe(load_and_warn(screen, scenario, overrides))
         except UnknownPlacesError as error:
             try:
                 advice = write_alias_draft(error, scenario)
@@ -189,9 +188,9 @@ def evaluate(
     """Show loads and refusals, today or under a given plan or timetable."""
     with terminal(as_json=as_json, quiet=quiet, follows=simulate) as screen:
         extras = {"gtfs": gtfs, "xlsx": xlsx, "skims": skims, "geojson": geojson}
-        loaded = _load(screen, scenario, overrides)
+        loaded = load_and_warn(screen, scenario, overrides)
         given = {"plan": plan, "timetable": timetable or None, "on": on}
-        _solve(screen, loaded, out, extras, simulate=simulate, force=force, given=given)
+        solve_and_show(screen, loaded, out, extras, simulate=simulate, force=force, given=given)
 
 
 @app.command()
@@ -214,8 +213,8 @@ def plan(
     """
     with terminal(as_json=as_json, quiet=quiet, follows=simulate) as screen:
         extras = {"gtfs": gtfs, "xlsx": xlsx, "skims": skims, "geojson": geojson}
-        loaded = _load(screen, scenario, overrides)
-        _solve(screen, loaded, out, extras, simulate=simulate, force=force)
+        loaded = load_and_warn(screen, scenario, overrides)
+        solve_and_show(screen, loaded, out, extras, simulate=simulate, force=force)
 
 
 @app.command()
@@ -236,12 +235,12 @@ def simulate(
         from fleetline.model.study import Study
         from fleetline.report.terminal.views import simulation_view
 
-        loaded = _load(screen, scenario, overrides)
+        loaded = load_and_warn(screen, scenario, overrides)
         given = [str(path) for path in (plan, *(timetable or ())) if path]
         destination(Study.of(loaded), out, given, xlsx=xlsx, force=force).check()
         simulation = fleetline.simulate(loaded, plan, timetable=timetable, progress=screen.progress)
         screen.progress("Writing the results")
-        _write(screen, simulation.write, out, xlsx=xlsx, force=force)
+        write_and_warn(screen, simulation.write, out, xlsx=xlsx, force=force)
         screen.warn(simulation.summary["warnings"], simulation.summary["to_do"])
         view = simulation_view(simulation.totals, simulation.name)
         screen.show(simulation.summary, *view, f"Open {out / 'report.html'}")
@@ -260,7 +259,7 @@ def calibrate(
     with terminal(as_json=as_json, quiet=quiet) as screen:
         from fleetline.report.terminal.views import calibration_view
 
-        loaded = _load(screen, scenario, overrides)
+        loaded = load_and_warn(screen, scenario, overrides)
         calibration = fleetline.calibrate(loaded, out=out, force=force, progress=screen.progress)
         summary = calibration.summary
         screen.warn(summary["warnings"])
@@ -285,7 +284,7 @@ def compare(
 
         destination(out, force=force).check()
         comparison = fleetline.compare(*results)
-        _write(screen, comparison.write, out, force=force)
+        write_and_warn(screen, comparison.write, out, force=force)
         screen.warn(comparison.summary["warnings"])
         view = comparison_view(comparison.side_by_side)
         screen.show(comparison.summary, *view, f"Open {out / 'compare.html'}")
@@ -352,10 +351,10 @@ def frontier(
         from fleetline.model.study import Study
         from fleetline.report.terminal.views import frontier_view
 
-        loaded = _load(screen, scenario, overrides)
+        loaded = load_and_warn(screen, scenario, overrides)
         destination(Study.of(loaded), out, force=force).check()
         curve = fleetline.frontier(loaded, step=step, hours=hours, progress=screen.progress)
-        _write(screen, curve.write, out, force=force)
+        write_and_warn(screen, curve.write, out, force=force)
         screen.warn(curve.summary["warnings"], curve.summary["to_do"])
         screen.show(curve.summary, *frontier_view(curve.summary), f"Open {out / 'frontier.html'}")
 
@@ -398,75 +397,3 @@ def sweep(
             screen.note(f"{reused:,} of {len(rows):,} results were already saved.")
         summary = {"rows": rows.to_dicts(), "reused": reused, "warnings": result.warnings}
         screen.show(summary, *sweep_view(rows, list(varied)), f"Open {out / 'sweep.html'}")
-
-
-def _load(
-    screen: Terminal, path: Path, overrides: list[str] | None
-) -> "fleetline.Scenario | fleetline.Day | fleetline.Week":
-    """Load a scenario file with its `--set` overrides, and show a single period's warnings."""
-    from fleetline.model.notes import texts, to_do
-
-    screen.progress("Reading the scenario")
-    scenario = fleetline.load(path, read_overrides(overrides), progress=screen.progress)
-    # A day's warnings are shown later, once those of its periods have been merged.
-    if isinstance(scenario, fleetline.Scenario):
-        screen.warn(scenario.warnings, texts(to_do(scenario.notes)))
-    return scenario
-
-
-def _solve(
-    screen: Terminal,
-    scenario: "fleetline.Scenario | fleetline.Day | fleetline.Week",
-    out: Path,
-    extras: dict[str, bool],
-    *,
-    simulate: bool,
-    force: bool,
-    given: dict[str, Any] | None = None,
-) -> None:
-    """Plan a scenario, or evaluate it with the arguments `given`. Then write and show the
-    result."""
-    from fleetline.api.outputs import destination, file_names, source_of
-    from fleetline.api.solving import asks_to_follow
-    from fleetline.model.study import Study
-    from fleetline.report.terminal.views import result_view, week_view
-
-    # Outputs that cannot be written are reported now, and not after a long search.
-    days = scenario.studies if isinstance(scenario, fleetline.Week) else {"": Study.of(scenario)}
-    plan, feeds = (given["plan"], given["timetable"] or ()) if given else (None, ())
-    names = {
-        name: file_names(
-            study,
-            extras,
-            simulate=simulate or asks_to_follow(study),
-            has_moves=not given and study.is_planned_on_timetable,
-            has_proposal=bool(feeds),
-        )
-        for name, study in days.items()
-    }
-    others = [str(path) for path in (plan, *feeds) if path]
-    destination(days, names, out, force=force, other_inputs=others)
-    for study in days.values() if extras["gtfs"] else ():
-        # A network read straight from a feed can always be exported on its own date.
-        if any(p.settings.timetable.dates or not p.settings.network.gtfs for p in study.periods):
-            source_of(study)
-    if given:
-        result = fleetline.evaluate(scenario, **given, simulate=simulate, progress=screen.progress)
-    else:
-        result = fleetline.plan(scenario, simulate=simulate, progress=screen.progress)
-    screen.progress("Writing the results")
-    _write(screen, result.write, out, force=force, progress=screen.progress, **extras)
-    screen.warn(result.summary["warnings"], result.summary["to_do"])
-    view = (
-        week_view(result.report)
-        if isinstance(result, fleetline.WeekResult)
-        else result_view(result.report)
-    )
-    screen.show(result.summary, *view, f"Open {out / 'report.html'}")
-
-
-def _write(screen: Terminal, write: Callable[..., list[str]], out: Path, **options: Any) -> None:
-    """Write a result to `out`, or else keep it in another folder, and show any warnings."""
-    from fleetline.io.folders.folder import write_or_keep
-
-    screen.warn(write_or_keep(partial(write, **options), out))

@@ -17,8 +17,9 @@ from fleetline.io.scenario.network import indices
 from fleetline.io.tables.grid import TOTAL
 from fleetline.model.arrays import Floats
 from fleetline.model.demand import Demand, Intervals, LeftOut, Skipped, Slice, Trips
-from fleetline.model.network import ANY_LINE, Network
+from fleetline.model.network import Network
 from fleetline.model.notes import note
+from fleetline.model.places import ANY_LINE
 from fleetline.model.settings import Settings
 from fleetline.model.text import counted, suggest
 

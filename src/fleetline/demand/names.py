@@ -89,7 +89,7 @@ def _shared_suffix(names: Collection[str]) -> list[str]:
         suffix = list(shared[0])
 
 
-def line_numbers(
+def lines_by_label(
     labels: Collection[str], network: Network, table: str, findings: Findings, title: str = ""
 ) -> dict[str, int]:
     """Map a table's labels for lines to the lines' numbers. Unknown labels are left out.

@@ -17,8 +17,9 @@ from fleetline.io.tables.ids import as_number, by_number, same_but_for_zeros, ze
 from fleetline.io.tables.sources import read_grid
 from fleetline.model import geometry
 from fleetline.model.arrays import Floats
-from fleetline.model.network import ONE_STATION_M, Network
+from fleetline.model.network import Network
 from fleetline.model.notes import note
+from fleetline.model.places import ONE_STATION_M
 from fleetline.model.text import counted, listed, natural_order
 
 # The numbers of the stops, or of the one zone, that each label stands for.

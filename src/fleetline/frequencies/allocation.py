@@ -45,9 +45,8 @@ def minimum_service(options: LineServices, constraints: Constraints, needed: Boo
     vehicles = options.services.vehicles.astype(np.float64) + ruled_out
     if (choice := allocate(options, constraints, vehicles)) is not None:
         return choice
-    needs = np.minimum.reduceat(constraints.usage + ruled_out, options.line_start[:-1], axis=1).sum(
-        axis=1
-    )
+    least = np.minimum.reduceat(constraints.usage + ruled_out, options.line_start[:-1], axis=1)
+    needs = least.sum(axis=1)
     if short := [
         f"{constraints.names[i]} allows {amount(constraints.limits[i])} {constraints.units[i]}, "
         f"but minimum service needs {amount(needs[i])}"

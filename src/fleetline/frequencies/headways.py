@@ -17,6 +17,7 @@ from fleetline.model.scenario import Scenario
 from fleetline.model.settings import Settings
 from fleetline.model.two_way import TwoWayLine, two_way_lines
 
+# Every option is priced in each round, so more than this would take too much time and memory.
 MAX_OPTIONS = 1_000_000
 # On a feed each option is made into trips and blocked, which takes time. So without a menu, a line
 # gets its share of this many options,

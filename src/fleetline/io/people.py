@@ -18,9 +18,9 @@ from fleetline.io.tables.sources import read_grid
 from fleetline.io.tables.table import Table
 from fleetline.model import geometry
 from fleetline.model.arrays import Floats
-from fleetline.model.network import Places
 from fleetline.model.notes import Note, note
 from fleetline.model.people import EVERYONE, Areas
+from fleetline.model.places import Places
 from fleetline.model.settings import PeopleSettings
 from fleetline.model.text import suggest
 

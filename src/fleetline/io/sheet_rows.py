@@ -13,6 +13,7 @@ from pathlib import Path
 import polars as pl
 from xlsxwriter.utility import xl_col_to_name, xl_rowcol_to_cell
 
+# Rows are written in batches, so that a large sheet's whole XML is never in memory.
 _ROWS_A_WRITE = 50_000
 _LONGEST_TEXT = 32_767  # Excel's limit
 _DAYS_TO_1970 = 25_569  # from the day that Excel counts as 0

@@ -5,6 +5,7 @@ import zipfile
 
 from fleetline.errors import InputError
 
+# Each is many times what a nation's feed or demand needs, and about what a large machine can hold.
 MAX_BYTES = 16 * 10**9
 MAX_ROWS = 200_000_000
 MAX_CELLS = 400_000_000  # of a sheet or a matrix

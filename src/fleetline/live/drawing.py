@@ -16,9 +16,8 @@ from fleetline.model.values import Section
 from fleetline.service.changes.lookup import stops_named
 
 TOOLS = ("extend", "extend_on", "divert", "cut_back", "draw")
-_FIRST_HEADWAY_MIN = (
-    30  # A line that is drawn must have some service, and its cells then change it.
-)
+# A line that is drawn must have some service, and its cells then change it.
+_FIRST_HEADWAY_MIN = 30
 
 
 class Click(Section):

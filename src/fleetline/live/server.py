@@ -27,6 +27,7 @@ from fleetline.live.workbench import Workbench, workbenches
 from fleetline.model.progress import Progress, silent
 
 _LOOPBACK = "127.0.0.1"
+# A request holds one field of the page, which is far smaller.
 _MOST_BYTES = 64_000
 # No other site can point one of these names here. The port may be any, since a forward changes it.
 _THIS_MACHINE = re.compile(r"(127\.0\.0\.1|localhost|\[::1\])(:[0-9]{1,5})?")

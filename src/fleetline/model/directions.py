@@ -2,12 +2,12 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from fleetline.model.arrays import Ints
-from fleetline.model.network import Places
+from fleetline.model.places import Places
 
 # The score of a comparison that leaves no doubt. It outvotes several weak ones, of 1 at most.
 _CERTAIN = 10.0
@@ -46,6 +46,12 @@ def agreement(places: Places, stops: Ints, other: Ints) -> int:
 def is_loop(stops: Ints) -> bool:
     """Whether a pattern ends where it starts, and not by coming back the way that it went."""
     return bool(stops[0] == stops[-1] and (stops != stops[::-1]).any())
+
+
+def is_along(way: Iterable[object], stops: Iterable[object]) -> bool:
+    """Whether `way` calls at all of some stops, in their order."""
+    ahead = iter(way)
+    return all(stop in ahead for stop in stops)
 
 
 def positions_along(way: list[int], stops: Ints) -> list[int]:

@@ -1,135 +1,26 @@
-"""Places, lines, their patterns, and walks."""
+"""Lines and their patterns, and the network that they make."""
 
 import math
 import re
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 
-from fleetline.model import geometry
 from fleetline.model.arrays import Bools, Floats, Ints, pair_keys, starts_of
 from fleetline.model.modes import ON_RAILS
+from fleetline.model.places import NO_WALKS, Places, Transfer, Walks
 from fleetline.model.tracks import Segment, passed_stops
 
-ANY_LINE = -1
 NOT_RUN = math.inf  # as a headway
 # Headways that differ by no more than this share are the same: a spreadsheet saves 86 / 6 as 14.33.
 SAME_HEADWAY = 4e-3
 
-_ACROSS_THE_STREET_M = 250
-ONE_STATION_M = 1_000  # Stops of one name that lie further apart are different places.
 _LINE_NUMBER = re.compile(r"\d{1,4}[A-Za-z]?")
-
-
-@dataclass(frozen=True, eq=False)
-class Places:
-    """Stops, and other places where trips start and end. Nobody walks through a zone."""
-
-    id: tuple[str, ...]
-    name: tuple[str, ...]
-    lat: Floats  # NaN where unknown
-    lon: Floats
-    is_zone: Bools
-    station: tuple[str, ...]  # its parent, or else its name
-    public_name: tuple[str, ...]  # its parent's name, or else its own
-    has_parent: Bools
-
-    def __len__(self) -> int:
-        return len(self.id)
-
-    @cached_property
-    def index(self) -> dict[str, int]:
-        """Each place's number by its id. Where a stop and a zone have one id, it is the stop's."""
-        return {place: i for i, place in reversed(list(enumerate(self.id)))}
-
-    def take(self, numbers: Ints) -> Self:
-        columns = [getattr(self, column.name) for column in fields(self)]
-        taken: list[Any] = [
-            tuple(c[i] for i in numbers) if type(c) is tuple else c[numbers] for c in columns
-        ]
-        return type(self)(*taken)
-
-    def followed_by(self, other: Self) -> Self:
-        pairs = [(getattr(self, c.name), getattr(other, c.name)) for c in fields(self)]
-        joined: list[Any] = [a + b if type(a) is tuple else np.append(a, b) for a, b in pairs]
-        return type(self)(*joined)
-
-    def names_at(self, numbers: Iterable[int]) -> dict[str, str]:
-        """Return the public names of the places with these numbers, by id."""
-        return {self.id[place]: self.public_name[place] for place in numbers}
-
-    @cached_property
-    def points(self) -> Floats:
-        return geometry.points(self.lat, self.lon)
-
-    @cached_property
-    def station_number(self) -> Ints:
-        """For each place, the number of the first place of its station."""
-        numbers = np.arange(len(self))
-        sites: dict[str, list[int]] = {}
-        for stop in np.flatnonzero(~self.is_zone).tolist():
-            firsts = sites.setdefault(self.station[stop], [])
-            numbers[stop] = next((first for first in firsts if self.one_site(first, stop)), stop)
-            if numbers[stop] == stop:
-                firsts.append(stop)
-        return numbers
-
-    def station_segments(self, stops: Ints) -> list[Segment]:
-        """Return the rides along some stops from station to station, whatever their platforms."""
-        return list(pairwise(self.station_number[stops].tolist()))
-
-    def metres(self, a: int, b: int) -> float:
-        """Return the straight distance between two places, or NaN where that is unknown."""
-        return math.dist(self.points[a], self.points[b])
-
-    def together(self, a: int, b: int) -> bool:
-        """Whether a vehicle that ends at one stop can start at the other with no run between."""
-        if self.station[a] == self.station[b]:
-            return self.one_site(a, b)
-        return self.metres(a, b) <= _ACROSS_THE_STREET_M
-
-    def one_site(self, a: int, b: int) -> bool:
-        """Whether two places of one name may be the same."""
-        return not self.metres(a, b) > ONE_STATION_M
-
-
-@dataclass(frozen=True, eq=False)
-class Walks:
-    """One-way walks between places, sorted by their start."""
-
-    start: Ints
-    end: Ints
-    minutes: Floats
-
-    @classmethod
-    def of(cls, minutes: Mapping[tuple[int, int], float]) -> Self:
-        """Make walks from their minutes, by start and end."""
-        in_order = sorted(minutes)
-        start, end = np.array(in_order, np.int64).reshape(-1, 2).T
-        return cls(start.copy(), end.copy(), np.array([minutes[ends] for ends in in_order]))
-
-    def by_ends(self) -> dict[tuple[int, int], float]:
-        """Return the walks' minutes, by start and end."""
-        ends = zip(self.start.tolist(), self.end.tolist(), strict=True)
-        return dict(zip(ends, self.minutes.tolist(), strict=True))
-
-
-NO_WALKS = Walks.of({})
-
-
-class Transfer(NamedTuple):
-    """A rule for those who leave one vehicle and board another."""
-
-    from_stop: int
-    to_stop: int
-    from_line: int  # or ANY_LINE
-    to_line: int
-    minutes: float  # infinite where it is forbidden
 
 
 class ReturnLine(NamedTuple):
@@ -379,6 +270,9 @@ class Network:
         runs = np.array([not line.is_cut for line in self.lines])[segments.line]
         boarded = segments.from_stop[runs & segments.pickup]
         return frozenset(np.union1d(boarded, segments.to_stop[runs & segments.drop_off]).tolist())
+
+    def patterns_of(self, line: int) -> list[Pattern]:
+        return [pattern for pattern in self.patterns if pattern.line == line]
 
     def with_lines(self, lines: Sequence[Line]) -> "Network":
         """Return a copy with other lines on the same patterns, and so with the same segments."""

@@ -16,10 +16,11 @@ from fleetline.model.change import PlanEdit
 from fleetline.model.demand import Demand, Trips
 from fleetline.model.departures import Departures
 from fleetline.model.messages import Weight
-from fleetline.model.network import ANY_TIME, Line, Network, Places
+from fleetline.model.network import ANY_TIME, Line, Network
 from fleetline.model.notes import Note, distinct, note, texts
 from fleetline.model.observed import Observed
 from fleetline.model.people import Areas
+from fleetline.model.places import Places
 from fleetline.model.plan import Plan, plan_as_given
 from fleetline.model.routes import NewSegment, StopPair
 from fleetline.model.service import Published

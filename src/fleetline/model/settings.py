@@ -32,7 +32,9 @@ from fleetline.model.values import (
     Weight,
 )
 
+# Each slice is assigned by itself. This many hold a month of hours, with room to spare.
 MAX_SLICES = 2_000
+# Most agencies take hourly as the least service that is still a line.
 DEFAULT_MAX_HEADWAY_MIN = 60.0
 _TILES = re.compile(r"(https?://(?:\{s\}\.)?[A-Za-z0-9.-]+(?::\d+)?)/(?:[^\s{}]|\{[zxyr]\})*")
 

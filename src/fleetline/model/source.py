@@ -9,8 +9,8 @@ import numpy as np
 import polars as pl
 
 from fleetline.model.arrays import Floats
-from fleetline.model.network import Places
 from fleetline.model.notes import Note
+from fleetline.model.places import Places
 from fleetline.model.routes import NewSegment, StopPair
 from fleetline.model.timetable import Timetable
 

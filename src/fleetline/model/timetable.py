@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 
 from fleetline.model.arrays import Bools, Floats, Ints
-from fleetline.model.network import NO_WALKS, Places, Transfer, Walks
+from fleetline.model.places import NO_WALKS, Places, Transfer, Walks
 
 NO_BLOCK = -1
 NEW = -1  # in place of a published trip's number, for a trip that a plan made

@@ -7,7 +7,7 @@ from collections.abc import Collection, Sequence
 import numpy as np
 
 from fleetline.model.arrays import Ints
-from fleetline.model.network import ANY_LINE, Places, Transfer, Walks
+from fleetline.model.places import ANY_LINE, Places, Transfer, Walks
 
 
 def on_foot(places: Places, walks: Walks, start: int, reach_min: float) -> dict[int, float]:

@@ -8,6 +8,7 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 
 from fleetline.model.clock import DAY_MIN, format_clock, parse_clock
 
+# These bounds are far beyond any real service. They catch a slip of units before it takes memory.
 MAX_VEHICLES = 1_000_000
 MAX_MINUTES = 10_000
 MIN_HEADWAY_MIN = 0.1

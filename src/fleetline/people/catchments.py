@@ -7,8 +7,8 @@ import shapely
 
 from fleetline.model import geometry
 from fleetline.model.arrays import Floats, Ints
-from fleetline.model.network import Places
 from fleetline.model.people import Areas
+from fleetline.model.places import Places
 
 # A stop's catchment is drawn with this many sides, and a little wider, so that it has the circle's
 # area. No point of its edge is then off by more than a thousandth of the walk.

@@ -44,8 +44,8 @@ def estimate_leaving(outcome: Outcome, options: Options) -> Floats:
     """
     parts = options.parts
     stretch = _stretch(outcome, parts)
-    bent = stretch**tuning.WAITING_POWER / tuning.WAITING_POWER
-    return options.summed(_cost_of_waiting(outcome)[parts.line] * (bent - stretch))
+    damped = stretch**tuning.WAITING_POWER / tuning.WAITING_POWER
+    return options.summed(_cost_of_waiting(outcome)[parts.line] * (damped - stretch))
 
 
 def estimate_responses(
@@ -60,8 +60,8 @@ def estimate_responses(
     )
     slope = np.average(slopes, axis=0, weights=[*hours.values()]) * sum(hours.values())
     # The estimate already holds the waiting of those who keep their legs.
-    missed = slope - _cost_of_waiting(outcome)
-    along_slopes = options.summed(missed[parts.line] * np.log(_stretch(outcome, parts)))
+    further_slope = slope - _cost_of_waiting(outcome)
+    along_slopes = options.summed(further_slope[parts.line] * np.log(_stretch(outcome, parts)))
     return along_slopes + estimate_leaving(outcome, options)
 
 

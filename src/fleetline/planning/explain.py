@@ -30,6 +30,7 @@ from fleetline.planning.standard import lines_that_miss, standard_notes
 from fleetline.planning.warnings import outcome_notes, plan_notes
 
 _SAME_COST = 1e-6  # Two costs within this share of each other differ only by rounding.
+# Where loads vary, the lines that make up this share of the refusals are named.
 _MOST_REFUSALS = 0.8
 _CAUSES = {
     FIXED: "today's headway is fixed",

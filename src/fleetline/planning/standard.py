@@ -14,6 +14,7 @@ from fleetline.model.notes import Note, note
 from fleetline.model.outcome import Outcome
 from fleetline.model.scenario import Scenario
 
+# A line that meets the standard exactly must not miss it by rounding.
 _SLACK = 1e-9
 
 

@@ -7,7 +7,8 @@ import numpy as np
 
 from fleetline.model.arrays import Floats, Ints, sum_by
 from fleetline.model.impacts import IMPACTS, Impacts
-from fleetline.model.network import Network, Places
+from fleetline.model.network import Network
+from fleetline.model.places import Places
 from fleetline.model.source import Drawing
 from fleetline.report.loads import Loads
 

@@ -19,6 +19,7 @@ from fleetline.report.figures import HALF_A_PERSON, Display, over_periods
 # A journey that loses its path counts as the time that planning charges for it.
 _LOSS_MIN = pl.col("minutes_lost") + pl.col("lost_path_minutes")
 _LOSSES = ("losers", "lost_paths", "minutes_lost", "lost_path_minutes")
+# The summary and the pages list this many. `impacts.csv` has all of them.
 _WORST_HIT = 5
 _MOST_AFFECTED = 8
 # Each estimate's key, with the keys of itself and of the two ends of its range.

@@ -18,6 +18,7 @@ from fleetline.report.geography import Stations
 
 _Stations: TypeAlias = tuple[int, ...]
 
+# A printed timetable has room for this many columns of stops.
 _MAIN_STOPS = 8
 _AROUND_S = 1_800  # Unchanged trips this close to the new ones are printed too, for context.
 

@@ -5,7 +5,8 @@ from collections.abc import Iterator, Sequence
 import polars as pl
 
 from fleetline.model.change import Change
-from fleetline.model.network import ANY_TIME, NOT_RUN, SAME_HEADWAY, Line, Places, line_names
+from fleetline.model.network import ANY_TIME, NOT_RUN, SAME_HEADWAY, Line, line_names
+from fleetline.model.places import Places
 from fleetline.model.scenario import Scenario
 from fleetline.model.summary import Summary
 from fleetline.model.text import amount, counted, listed, natural_order
@@ -14,6 +15,7 @@ from fleetline.report.grid import service_cell
 from fleetline.report.tables import Tables
 from fleetline.service.changes.whole_day import both_ways
 
+# A sentence that names more lines, or more stops, than these cannot be read at a glance.
 _MOST_NAMED = 8
 _EXAMPLES = 3
 _MOST_LETTERS = 60  # Lines that have names and no numbers soon fill the sentence.

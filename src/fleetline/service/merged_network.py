@@ -4,7 +4,7 @@ A feed's stops have the same numbers in every period already. But a period may h
 and added lines of its own, and vehicles and passengers cross from one period into the next.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import lru_cache, reduce
 
@@ -13,10 +13,14 @@ import numpy as np
 from fleetline.errors import InputError
 from fleetline.model import demand
 from fleetline.model.arrays import Ints
-from fleetline.model.network import ANY_LINE, Network, Places, Transfer, Walks, line_names
+from fleetline.model.network import Network, line_names
+from fleetline.model.places import ANY_LINE, Places, Transfer, Walks
 from fleetline.model.scenario import Scenario
 from fleetline.model.text import natural_order
 from fleetline.model.timetable import Timetable, VehicleTrips
+
+# The ids of a rule's two stops and two lines. "" stands for any line.
+RuleKey = tuple[str, str, str, str]
 
 
 def merged_timetable(networks: Sequence[Network], feed: Timetable | None) -> Timetable:
@@ -38,7 +42,9 @@ def merged_timetable(networks: Sequence[Network], feed: Timetable | None) -> Tim
         all_calls = []
         trips = VehicleTrips.planned([], empty, empty, np.zeros(0), empty)
     closure_walks: dict[tuple[int, int], float] = {}
+    rules: dict[RuleKey, float] = {}
     for source in sources:
+        rules |= named_rules(source)
         closure_walks |= _renumbered(source.closure_walks, source.places, places)
     return Timetable(
         places=places,
@@ -47,7 +53,7 @@ def merged_timetable(networks: Sequence[Network], feed: Timetable | None) -> Tim
         calls=all_calls,
         trips=trips,
         walks=_merged_walks(networks, feed, places),
-        transfers=_merged_transfers(sources, places, lines),
+        transfers=tuple(sorted(numbered_rules(rules, places, lines))),
         names={**(feed.names if feed else {}), **line_names(networks)},
         closure_walks=Walks.of(closure_walks),
     )
@@ -86,8 +92,8 @@ def merged_demand(periods: Sequence[Scenario], places: Places) -> tuple[list[dem
 @lru_cache(32)
 def place_numbers(places: Places, among: Places) -> Ints:
     """Return the number that each of `places` has in `among`."""
-    numbers = {key: i for i, key in enumerate(_place_keys(among))}
-    return np.array([numbers[key] for key in _place_keys(places)], np.int64)
+    numbers = {key: i for i, key in enumerate(among.keys)}
+    return np.array([numbers[key] for key in places.keys], np.int64)
 
 
 def line_numbers(ids: Sequence[str], among: Sequence[str]) -> Ints:
@@ -96,17 +102,12 @@ def line_numbers(ids: Sequence[str], among: Sequence[str]) -> Ints:
     return np.array([numbers[line] for line in ids], np.int64)
 
 
-def _place_keys(places: Places) -> list[tuple[str, bool]]:
-    """Return a key for each place. Its id is not enough, since a zone may have that of a stop."""
-    return list(zip(places.id, places.is_zone.tolist(), strict=True))
-
-
 @lru_cache(4)
 def _merged_places(parts: tuple[Places, ...]) -> Places:
     """Return every place once, in the order in which they first appear. Changes and plans leave
     the places as they are, so all of a study's schedulers share the result."""
     every = reduce(Places.followed_by, parts)
-    firsts = {key: i for i, key in reversed(list(enumerate(_place_keys(every))))}
+    firsts = {key: i for i, key in reversed(list(enumerate(every.keys)))}
     return every.take(np.sort([*firsts.values()]))
 
 
@@ -122,45 +123,47 @@ def _merged_walks(networks: Sequence[Network], feed: Timetable | None, places: P
         minutes |= _renumbered(network.walks, network.places, places)
     if feed:
         # The places that only the feed has are numbered last.
-        first_new = len({key for network in networks for key in _place_keys(network.places)})
+        first_new = len({key for network in networks for key in network.places.keys})
         feed_walks = _renumbered(feed.walks, feed.places, places)
         minutes |= {ends: m for ends, m in feed_walks.items() if max(ends) >= first_new}
     return Walks.of(minutes)
 
 
-def _merged_transfers(
-    sources: Sequence[Network | Timetable], places: Places, lines: Sequence[str]
+def named_rules(source: Network | Timetable) -> dict[RuleKey, float]:
+    """Return the minutes of each rule for transfers, by the ids of its stops and lines."""
+    ids = source.lines if isinstance(source, Timetable) else [line.id for line in source.lines]
+    stop, line = source.places.id, dict(enumerate(ids)) | {ANY_LINE: ""}
+    return {
+        (stop[start], stop[end], line[from_line], line[to_line]): minutes
+        for start, end, from_line, to_line, minutes in source.transfers
+    }
+
+
+def numbered_rules(
+    rules: Mapping[RuleKey, float], places: Places, lines: Sequence[str]
 ) -> tuple[Transfer, ...]:
-    """Return all the transfer rules. Where two sources have the same rule, the later one wins."""
-    minutes: dict[tuple[int, int, int, int], float] = {}
-    for source in sources:
-        ids = source.lines if isinstance(source, Timetable) else [line.id for line in source.lines]
-        stop = place_numbers(source.places, places).tolist()
-        line = [*line_numbers(ids, lines).tolist(), ANY_LINE]  # ANY_LINE indexes the last entry.
-        for rule in source.transfers:
-            key = stop[rule.from_stop], stop[rule.to_stop], line[rule.from_line], line[rule.to_line]
-            minutes[key] = rule.minutes
-    return tuple(Transfer(*key, minutes[key]) for key in sorted(minutes))
+    """Return named rules in the numbers of some places and lines, less those that name others."""
+    stop = {place: i for i, (place, is_zone) in enumerate(places.keys) if not is_zone}
+    line = {name: i for i, name in enumerate(lines)} | {"": ANY_LINE}
+    return tuple(
+        Transfer(stop[start], stop[end], line[from_line], line[to_line], minutes)
+        for (start, end, from_line, to_line), minutes in rules.items()
+        if start in stop and end in stop and from_line in line and to_line in line
+    )
+
+
+def with_rules(network: Network, rules: Mapping[RuleKey, float]) -> Network:
+    ids = [line.id for line in network.lines]
+    return replace(network, transfers=numbered_rules(rules, network.places, ids))
 
 
 def with_rules_of(given: Timetable, network: Network, todays: Timetable) -> Network:
-    """Return the network with the `given` feed's walks, and without the rules that it has dropped
-    from `todays`. Its other rules take over when the two are merged. Only what differs between the
-    two feeds is changed, so that the scenario's own tables still hold."""
-    dropped = set(_rule_keys(todays)) - set(_rule_keys(given))
-    rules = zip(network.transfers, _rule_keys(network), strict=True)
-    transfers = tuple(rule for rule, key in rules if key not in dropped)
-    return replace(network, transfers=transfers, walks=_changed_walks(network, todays, given))
-
-
-def _rule_keys(source: Network | Timetable) -> list[tuple[str, str, str, str]]:
-    """Name each transfer rule by the ids of its stops and lines."""
-    ids = source.lines if isinstance(source, Timetable) else [line.id for line in source.lines]
-    stop, line = source.places.id, dict(enumerate(ids)) | {ANY_LINE: ""}
-    return [
-        (stop[rule.from_stop], stop[rule.to_stop], line[rule.from_line], line[rule.to_line])
-        for rule in source.transfers
-    ]
+    """Return the network with the `given` feed's walks and rules for transfers. Only what differs
+    from `todays` feed is changed, so that the scenario's own tables still hold."""
+    was, now = named_rules(todays), named_rules(given)
+    rules = {key: m for key, m in named_rules(network).items() if key in now or key not in was}
+    rules |= {key: minutes for key, minutes in now.items() if was.get(key) != minutes}
+    return replace(with_rules(network, rules), walks=_changed_walks(network, todays, given))
 
 
 def _changed_walks(network: Network, todays: Timetable, given: Timetable) -> Walks:

@@ -15,8 +15,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fleetline.model.arrays import Bools, Floats, Ints, runs_from
-from fleetline.model.network import Places
 from fleetline.model.notes import Note, note
+from fleetline.model.places import Places
 from fleetline.model.service import Blocks
 from fleetline.model.timetable import Calls
 from fleetline.model.tracks import Segment, passed_stops

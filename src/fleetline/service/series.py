@@ -14,7 +14,8 @@ import numpy as np
 
 from fleetline.model.arrays import Floats, Ints
 from fleetline.model.directions import directions
-from fleetline.model.network import Pattern, Places
+from fleetline.model.network import Pattern
+from fleetline.model.places import Places
 from fleetline.model.timetable import Calls
 from fleetline.model.tracks import Segment
 

@@ -12,8 +12,8 @@ import polars as pl
 
 from fleetline.model.arrays import Floats, Ints, hours_by, sum_by
 from fleetline.model.geometry import WALK_M_PER_MIN
-from fleetline.model.network import Places
 from fleetline.model.outcome import Outcome
+from fleetline.model.places import Places
 from fleetline.model.timetable import Timetable
 from fleetline.service import tuning
 from fleetline.service.merged_network import line_numbers, place_numbers

@@ -8,12 +8,12 @@ from fleetline.demand.counts.directions import direction_meant
 from fleetline.demand.counts.fitting import CountGroup, RideTimes, sequence_of
 from fleetline.demand.counts.table import COUNTS, Counts
 from fleetline.demand.files.when import are_moments, in_bands
-from fleetline.demand.names import line_numbers
+from fleetline.demand.names import lines_by_label
 from fleetline.demand.places import Gazetteer
 from fleetline.demand.records import ON_LINE
 from fleetline.errors import InputError
-from fleetline.model.network import Places
 from fleetline.model.notes import note
+from fleetline.model.places import Places
 from fleetline.model.settings import Settings
 from fleetline.model.text import listed
 
@@ -100,7 +100,7 @@ def _with_one_label_a_line(
             f"{table.name}: there is no column 'line'. Add it, or name it in [demand.columns]."
         )
     labels = frame["line"].fill_null(network.lines[0].id)
-    lines = line_numbers(set(labels), network, table.name, table.findings, counts.title("line"))
+    lines = lines_by_label(set(labels), network, table.name, table.findings, counts.title("line"))
     label_of = {number: label for label, number in sorted(lines.items())}
     labels = labels.replace({label: label_of[number] for label, number in lines.items()})
     return frame.with_columns(labels), lines

@@ -14,8 +14,8 @@ import polars as pl
 from fleetline.demand.counts.fitting import CountGroup, StopSequence
 from fleetline.demand.counts.observations import observations_of
 from fleetline.demand.counts.sample import (
-    Run,
     Sample,
+    ScheduledTrip,
     scheduled_trips,
     warn_of_no_expansion,
     warn_of_trips_not_run,
@@ -27,6 +27,7 @@ from fleetline.io.gtfs.reading.service import FeedService
 from fleetline.io.gtfs.reading.source import whole_day_service
 from fleetline.io.tables.table import Table
 from fleetline.model.clock import DAY_MIN
+from fleetline.model.directions import is_along
 from fleetline.model.network import Network
 from fleetline.model.notes import note
 from fleetline.model.settings import Period, Settings
@@ -163,7 +164,7 @@ def _added_trips(
     patterns = {n: [ids[s] for s in call_lists[n].stops] for n in set(scheduled["calls"])}
     found = []
     for time, route, stops in added.select("time", "route_id", "stop").iter_rows():
-        fitting = [calls for calls, pattern in patterns.items() if _is_along(stops, pattern)]
+        fitting = [calls for calls, way in patterns.items() if is_along(way, stops)]
         like = scheduled.filter(pl.col("calls").is_in(fitting)).sort(
             pl.col("route_id") != (route or ""), (pl.col("middle") - time).abs(), "number"
         )
@@ -171,12 +172,6 @@ def _added_trips(
     if found:
         table.findings.warn(note("counts-on-added-trips", file=table.name, trips=len(found)))
     return added.hstack(pl.DataFrame(found, scheduled.select("line", "calls").schema, orient="row"))
-
-
-def _is_along(stops: Sequence[str], pattern: Sequence[str]) -> bool:
-    """Whether a pattern calls at these stops in this order."""
-    ahead = iter(pattern)
-    return all(stop in ahead for stop in stops)
 
 
 def _weights(
@@ -193,7 +188,7 @@ def _weights(
     cancelled or added trip is weighted by the share of the days on which it ran.
     """
     scheduled = scheduled.unique("number", keep="first").sort("number")
-    trips = Run.of(scheduled)
+    trips = ScheduledTrip.of(scheduled)
     asked = settings.demand.chosen_dates
     dates = matched["date"].unique().sort().to_list()
     parts = []

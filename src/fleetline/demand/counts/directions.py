@@ -7,7 +7,8 @@ import numpy as np
 import polars as pl
 
 from fleetline.demand.places import Directory
-from fleetline.model.network import Pattern, Places
+from fleetline.model.network import Pattern
+from fleetline.model.places import Places
 
 # The step in latitude and longitude for each point of the compass.
 _COMPASS = {"n(orth)?": (1, 0), "s(outh)?": (-1, 0), "e(ast)?": (0, 1), "w(est)?": (0, -1)}
@@ -52,9 +53,9 @@ def _boards_first(pattern: Pattern, stops: Sequence[frozenset[int]], rows: pl.Da
         dtype=pl.Float64,
     )
     ons, offs = (rows[c] * calls.is_not_null() for c in ("boardings", "alightings"))
-    return float((ons * calls).sum()) * float(offs.sum()) < float((offs * calls).sum()) * float(
-        ons.sum()
-    )
+    # The two means are compared without dividing, since either count may be 0.
+    on_calls, off_calls = float((ons * calls).sum()), float((offs * calls).sum())
+    return on_calls * float(offs.sum()) < off_calls * float(ons.sum())
 
 
 def _heads(pattern: Pattern, word: str, places: Places) -> bool:

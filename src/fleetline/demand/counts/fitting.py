@@ -22,6 +22,11 @@ from fleetline.model.notes import note
 _THROUGH_WEIGHT = 1e-3
 # Counts that no matrix can match never converge, so the fit stops after this many iterations.
 _MAX_ITERATIONS = 2_000
+# Where alightings are guessed, each stop attracts this share of the mean boardings besides its own,
+# so that riders can alight where nobody boards.
+_LEAST_ATTRACTION = 0.25
+# Counts that the fit misses by less than this share of the boardings are taken to be met.
+_MET_SHARE = 1e-3
 _WHEN = ("date", "time", "minutes")
 
 
@@ -147,8 +152,7 @@ def estimate_trips(
             misfit += np.abs(trips.sum(axis=0) - offs).sum()
         else:  # People mostly alight where they will board for the return trip.
             boarding_there = np.array([by_station.get(station.get(s, s), 0.0) for s in stops])
-            # The constant term lets riders alight at a stop where nobody boards.
-            trips = _guess_trips(ons, mean / 4 + boarding_there, rides)
+            trips = _guess_trips(ons, _LEAST_ATTRACTION * mean + boarding_there, rides)
             guessed += ons.sum()
         boarded += ons.sum()
         origin, destination = np.nonzero(trips > 1e-9)
@@ -158,7 +162,7 @@ def estimate_trips(
         part = records_frame({**ends, "trips": pl.Series(trips[origin, destination])})
         when = (pl.lit(counts[c][0], SCHEMA[c]).alias(c) for c in _WHEN)
         parts.append(part.with_columns(*when, line=pl.lit(line, pl.String)))
-    misfit = misfit if misfit > 1e-3 * boarded else 0.0
+    misfit = misfit if misfit > _MET_SHARE * boarded else 0.0
     table.findings.warn(
         note("estimated-from-counts", file=table.name, boardings=boarded, misfit=misfit)
     )

@@ -18,7 +18,7 @@ from fleetline.model.text import natural_order
 _NEAREST_TRIPS = 3
 
 
-class Run(NamedTuple):
+class ScheduledTrip(NamedTuple):
     """A scheduled departure, with the fields that put it in a stratum of similar departures."""
 
     line: str
@@ -60,7 +60,7 @@ def scheduled_trips(service: FeedService, period: Period) -> pl.DataFrame:
 class Sample:
     """The trips that ran, and the numbers of the observations in which each was counted."""
 
-    trips: Sequence[Run]
+    trips: Sequence[ScheduledTrip]
     observations: Sequence[Sequence[int]]
     # By a trip's number, the share of the days on which it was cancelled.
     cancelled: Mapping[int, float] = field(default_factory=dict)
@@ -89,7 +89,7 @@ class Sample:
                 weight = ran / len(stand_ins) / len(observations)
                 yield from ((number, observation, weight) for observation in observations)
 
-    def _stand_ins(self, trip: Run, by_stratum: dict[Hashable, list[int]]) -> list[int]:
+    def _stand_ins(self, trip: ScheduledTrip, by_stratum: dict[Hashable, list[int]]) -> list[int]:
         """Return the counted trips that stand in for an uncounted one.
 
         They come from its narrowest stratum that has any counted trip.
@@ -134,7 +134,7 @@ class Sample:
             )
 
 
-def _strata(trip: Run) -> Iterator[Hashable]:
+def _strata(trip: ScheduledTrip) -> Iterator[Hashable]:
     """Yield the keys of a trip's strata, which are groups of similar trips, narrowest first.
 
     The order is: the same pattern in the slice, then in the period; the same direction in the

@@ -20,7 +20,7 @@ from fleetline.demand.counts.table import Counts, names_of_counts
 from fleetline.demand.day.service_day import DayProfile, RowParts, parts_by_line, parts_by_place
 from fleetline.demand.day.timing import sort_into_slices
 from fleetline.demand.doubts import warn_of_uncounted_lines
-from fleetline.demand.names import idle_labels, line_numbers
+from fleetline.demand.names import idle_labels, lines_by_label
 from fleetline.demand.places import Gazetteer
 from fleetline.demand.records import SCHEMA, Records, TotalRecords, with_schema
 from fleetline.io.findings import Findings
@@ -198,7 +198,7 @@ def _by_line(
     """
     network, segments = places.network, places.network.segments
     labels, title = set(records.frame["origin"]), records.titles[0]
-    lines = line_numbers(labels, network, records.name, findings, title)
+    lines = lines_by_label(labels, network, records.name, findings, title)
     idle = idle_labels(labels, network, title)
     others = frame.filter(~pl.col("origin").is_in(list(lines)))
     unknown = _report_unknown_lines(records, others, idle, network, settings, findings)

@@ -13,7 +13,7 @@ from typing import NamedTuple, Self
 import numpy as np
 import polars as pl
 
-from fleetline.demand.names import line_ids, line_numbers
+from fleetline.demand.names import line_ids, lines_by_label
 from fleetline.demand.places import Gazetteer
 from fleetline.demand.records import ON_LINE, DaySpan
 from fleetline.io.findings import Findings
@@ -313,7 +313,7 @@ def parts_by_line(profile: DayProfile, network: Network, title: str, rows: pl.Da
 
     `title` is that of the file's column of lines.
     """
-    numbers = line_numbers(set(rows["origin"]), network, "", Findings(), title)
+    numbers = lines_by_label(set(rows["origin"]), network, "", Findings(), title)
     ids = {label: network.lines[line].id for label, line in numbers.items()}
     lines = _day_ids(profile, network, rows["origin"].replace(ids))
     distinct, row = np.unique(lines, return_inverse=True)

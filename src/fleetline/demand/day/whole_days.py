@@ -25,8 +25,9 @@ from fleetline.io.tables.grid import TableSource
 from fleetline.model.arrays import Floats, Ints, sum_by
 from fleetline.model.clock import DAY_MIN, DAY_S, format_clock
 from fleetline.model.demand import DayTrips, Demand, LeftOut, Slice
-from fleetline.model.network import Network, Places
+from fleetline.model.network import Network
 from fleetline.model.notes import note
+from fleetline.model.places import Places
 from fleetline.model.scenario import Scenario
 from fleetline.model.settings import Settings
 from fleetline.model.study import demand_source, span_of
@@ -248,6 +249,5 @@ def _parts_by_service(day: DayTrips, network: Network, profile: DayProfile) -> F
 
 def _numbers_in(places: Places, others: Places) -> Ints:
     """Return the number among `places` of each of the `others`, or -1 where it has none."""
-    index = {key: i for i, key in enumerate(zip(places.id, places.is_zone, strict=True))}
-    keys = zip(others.id, others.is_zone, strict=True)
-    return np.array([index.get(key, -1) for key in keys], np.int32)
+    index = {key: i for i, key in enumerate(places.keys)}
+    return np.array([index.get(key, -1) for key in others.keys], np.int32)

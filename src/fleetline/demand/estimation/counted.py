@@ -13,8 +13,8 @@ import polars as pl
 from fleetline.demand.estimation.tuning import CAPTIVE_WARNING_SHARE
 from fleetline.model.demand import Trips
 from fleetline.model.flows import Flows
-from fleetline.model.network import ANY_LINE
 from fleetline.model.notes import note
+from fleetline.model.places import ANY_LINE
 from fleetline.model.scenario import Scenario
 from fleetline.passengers.strategies.assigner import Assigner, RouteChoice
 from fleetline.passengers.strategies.paths import Paths

@@ -8,7 +8,7 @@ import polars as pl
 
 from fleetline.demand.day.timing import parts_in_period
 from fleetline.demand.files.titles import SYNONYMS
-from fleetline.demand.names import line_numbers
+from fleetline.demand.names import lines_by_label
 from fleetline.demand.places import Gazetteer
 from fleetline.errors import InputError
 from fleetline.io.findings import Findings
@@ -103,7 +103,7 @@ def _located(rows: pl.DataFrame, table: Table, places: Gazetteer) -> Iterator[tu
     network = places.network
     segments, stop_ids = network.segments, network.places.id
     labels, title = set(rows["line"].drop_nulls()), table.titles.get("line", "")
-    lines = line_numbers(labels, network, table.name, table.findings, title)
+    lines = lines_by_label(labels, network, table.name, table.findings, title)
     stops = places.find({*rows["stop"].drop_nulls(), *rows["end"].drop_nulls()})
     leaving = defaultdict(list)
     for segment, stop in enumerate(segments.from_stop.tolist()):

@@ -11,7 +11,7 @@ import numpy as np
 import polars as pl
 
 from fleetline.demand.day.timing import sort_into_slices
-from fleetline.demand.names import line_numbers
+from fleetline.demand.names import lines_by_label
 from fleetline.demand.places import Gazetteer
 from fleetline.demand.records import Records, TotalRecords
 from fleetline.io.findings import Findings
@@ -79,7 +79,7 @@ def _boardings_by_cover(
     network, segments = places.network, places.network.segments
     labels = set(records.frame["origin"])
     if by_line:
-        lines = line_numbers(labels, network, "", Findings(), records.titles[0])
+        lines = lines_by_label(labels, network, "", Findings(), records.titles[0])
         numbers = {label: frozenset([line]) for label, line in lines.items()}
     else:
         numbers = places.find(labels, are_ids=records.estimated)

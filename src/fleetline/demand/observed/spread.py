@@ -15,7 +15,7 @@ import polars as pl
 from fleetline.demand.counts.observations import observations_of
 from fleetline.demand.counts.table import Counts
 from fleetline.demand.files.titles import COUNTS
-from fleetline.demand.names import line_numbers
+from fleetline.demand.names import lines_by_label
 from fleetline.demand.places import Gazetteer
 from fleetline.errors import InputError
 from fleetline.io.gtfs.reading.source import whole_day_service
@@ -181,7 +181,7 @@ def _trip_loads(
     counts = counts.filter(after_min < period.minutes)
     counts = counts.with_columns(slice=(after_min // period.slice_min).cast(pl.Int64))
     labels, title = set(counts["line"].drop_nulls()), given.title("line")
-    lines = line_numbers(labels, network, table.name, table.findings, title)
+    lines = lines_by_label(labels, network, table.name, table.findings, title)
     if len(network.lines) == 1 and not table.has("line"):
         lines[""] = 0
     match = cache(partial(_match, network, places.find(set(counts["stop"]))))

@@ -9,6 +9,8 @@ _RELEASED = frozenset(
         "f352b08af30c934600602764579eed5cdf25457d12596d509fc69b6a8ca65de1",
         # and of 0.3.0
         "db63656412b4e68e3e36fc70b50282658bfb8c1761425556204148ee05f59c20",
+        # weekday.toml of 0.3.0
+        "ff35e98d8cd3429c6415e6fe5359cae3481ec5232a505ffe355e5b1afa8b5063",
     }
 )
 

@@ -20,6 +20,7 @@ _EXTRAS = (
 _TABLES = r"summary\.json|(lines|segments|legs|impacts)\.csv|report\.html"
 # These columns distinguish a result's table from an input table of the same name.
 COLUMNS = {"lines.csv": ("peak_load", "boardings", "unserved")}
+# The files of one result were written within this time, so a later one has been edited.
 _LONGEST_WRITE_S = 600
 _TICK_S = 2  # The coarsest file systems record times to this precision.
 

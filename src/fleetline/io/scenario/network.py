@@ -13,18 +13,9 @@ from fleetline.io.size_limits import MAX_WALKS, check_size
 from fleetline.model.arrays import Floats, Ints, starts_of, sum_by
 from fleetline.model.directions import is_loop
 from fleetline.model.modes import GUESSED_CAPACITY
-from fleetline.model.network import (
-    ANY_LINE,
-    NOT_RUN,
-    Line,
-    Network,
-    Pattern,
-    Places,
-    PublishedLine,
-    Transfer,
-    Walks,
-)
+from fleetline.model.network import NOT_RUN, Line, Network, Pattern, PublishedLine
 from fleetline.model.notes import Note, note
+from fleetline.model.places import ANY_LINE, Places, Transfer, Walks
 from fleetline.model.plan import line_faults
 from fleetline.model.settings import DEFAULT_MAX_HEADWAY_MIN, Settings
 from fleetline.model.text import close_names, listed, natural_order, suggest

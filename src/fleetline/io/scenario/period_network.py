@@ -19,8 +19,9 @@ from fleetline.io.scenario.network import network_of_feed, network_of_tables, wa
 from fleetline.io.scenario.network_tables import NetworkTables, read_network_tables
 from fleetline.io.scenario.zones import read_zones
 from fleetline.io.tables.grid import TableSource, TableSources
-from fleetline.model.network import Network, Pattern, Places
+from fleetline.model.network import Network, Pattern
 from fleetline.model.notes import note
+from fleetline.model.places import Places
 from fleetline.model.settings import NetworkSettings, Settings
 from fleetline.service.lines.summary import FeedLine, lines_of
 

@@ -11,8 +11,9 @@ from fleetline.io.scenario.network_tables import read_coordinates, read_role
 from fleetline.io.tables.grid import TableSources
 from fleetline.io.tables.header import Layout, read_table
 from fleetline.model import geometry
-from fleetline.model.network import Network, Places
+from fleetline.model.network import Network
 from fleetline.model.notes import note
+from fleetline.model.places import Places
 from fleetline.model.settings import ZoneSettings
 from fleetline.model.text import natural_order
 from fleetline.model.values import MAX_MINUTES

@@ -18,6 +18,7 @@ from numba import types
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 from numpy.typing import DTypeLike, NDArray
 
+# This fills a few vector registers on common processors, and a bit for each lane fits `BITS`.
 WIDTH = 16
 BITS = np.uint16  # holds one bit for each lane
 

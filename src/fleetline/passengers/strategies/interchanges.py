@@ -20,7 +20,8 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from fleetline.model.arrays import Ints, components, runs_from
-from fleetline.model.network import ANY_LINE, Network, Transfer
+from fleetline.model.network import Network
+from fleetline.model.places import ANY_LINE, Transfer
 from fleetline.model.transfers import change_minutes, end_walks, on_foot
 from fleetline.passengers.strategies.tuning import SHORTEST_WAIT_MIN, TRANSFER_BAN_REACH_MIN
 

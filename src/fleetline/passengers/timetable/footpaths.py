@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fleetline.model.arrays import Floats, Ints, starts_of
-from fleetline.model.network import ANY_LINE, Transfer
+from fleetline.model.places import ANY_LINE, Transfer
 from fleetline.model.timetable import Timetable
 from fleetline.model.transfers import change_minutes, end_walks, on_foot
 

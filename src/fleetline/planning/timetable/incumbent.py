@@ -34,9 +34,8 @@ class Effect(NamedTuple):
     upkeep_min: float  # the charges for edits and for blemishes
     lost: float
     relative: float  # as in a `Judgement`
-    unfair_min: float = (
-        0.0  # the charge for passing `people.threshold`, which is no part of the cost
-    )
+    # The charge for passing `people.threshold`. It is no part of the cost.
+    unfair_min: float = 0.0
 
     @property
     def cost(self) -> float:

@@ -15,13 +15,10 @@ from fleetline.service.series import passing_s
 from fleetline.service.trip_edits import TripEditor
 from fleetline.service.vehicles.trip_table import TripTable
 
-# Notes of these kinds say that a day's riders were given times by assumption.
-_SPREAD_BY_ASSUMPTION = ("spread-by-service", "ridership-spread-over-trips")
-
 
 def has_assumed_times(period: Scenario) -> bool:
     """Whether a period's riders were only spread over the day, and not counted by the hour."""
-    is_spread = any(note.kind in _SPREAD_BY_ASSUMPTION for note in period.notes)
+    is_spread = any(note.kind == "spread-by-service" for note in period.notes)
     return is_spread or bool(period.settings.demand.shares) or not period.demand.timed
 
 

@@ -103,9 +103,8 @@ class Supply:
         minutes = np.flatnonzero((use.vehicles > self._available).any(axis=0)).tolist()
         if not minutes:
             return -np.inf, np.inf
-        return 60 * self._counter.clock_min(minutes[0]), 60 * self._counter.clock_min(
-            minutes[-1] + 1
-        )
+        first, last = (self._counter.clock_min(minutes[i]) for i in (0, -1))
+        return 60 * first, 60 * (last + 1)
 
     def excess(self, use: Use) -> Floats:
         """Return by how much each limit on vehicles is passed, or less than 0 if it is not."""

@@ -29,6 +29,7 @@ from fleetline.report.html.parts import heading
 from fleetline.report.html.render import render
 from fleetline.report.tables import with_names
 
+# A page shows only the top of each list, since the files have all of it.
 _WORST_STOPS = 5
 _LEAST_USED = 10  # rows in each table of the emptiest lines and trips
 _MOST_RIDES = 400_000  # More would make the page slow to open.

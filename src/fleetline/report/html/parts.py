@@ -16,6 +16,7 @@ from fleetline.report.html import charts
 from fleetline.report.impacts import estimate_and_range
 from fleetline.report.report import Report
 
+# A title has room for this many agencies, and a table of counts for so many misfits.
 _MOST_AGENCIES = 2
 _WORST_FITS = 10
 

@@ -28,6 +28,7 @@ from fleetline.report.studies import calibration_tables, frontier_table, sweep_t
 from fleetline.report.terminal.tables import TableView, cell_text, text, title_text
 from fleetline.report.week import WeekReport
 
+# A longer name would leave too little of an 80-column terminal for the figures.
 _NAME_WIDTH = 26
 _BY_PERIOD = ("trips", "vehicles", "over_limit", "unserved", "lost_revenue")
 _BY_LINE = ("vehicles", "peak_load", "over_limit", "unserved")

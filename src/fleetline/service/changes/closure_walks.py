@@ -13,8 +13,9 @@ from dataclasses import replace
 import numpy as np
 
 from fleetline.model import geometry
-from fleetline.model.network import NOT_RUN, Network, Pattern, Walks
+from fleetline.model.network import NOT_RUN, Network, Pattern
 from fleetline.model.notes import Note, note
+from fleetline.model.places import Walks
 from fleetline.model.scenario import Scenario
 
 

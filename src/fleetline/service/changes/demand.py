@@ -11,8 +11,9 @@ from fleetline.model import geometry
 from fleetline.model.arrays import Bools, Ints, sum_by
 from fleetline.model.change import Change
 from fleetline.model.demand import Intervals, Slice, Trips
-from fleetline.model.network import ANY_LINE, Network
+from fleetline.model.network import Network
 from fleetline.model.notes import note
+from fleetline.model.places import ANY_LINE
 from fleetline.model.scenario import Scenario
 from fleetline.service.changes.lookup import places_named, stops_named
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from fleetline.model.arrays import Ints
 from fleetline.model.change import LineValues
-from fleetline.model.network import ANY_LINE, NOT_RUN, Line, Network, Pattern, Transfer
+from fleetline.model.network import NOT_RUN, Line, Network, Pattern
 from fleetline.model.scenario import Scenario
 from fleetline.model.service import FeedEdit, Published
 from fleetline.model.timetable import NEW
@@ -16,6 +16,7 @@ from fleetline.service.changes.lines import with_routes
 from fleetline.service.changes.whole_day import without_service
 from fleetline.service.lines.as_run import PatternReader
 from fleetline.service.lines.summary import FeedLine, lines_of
+from fleetline.service.merged_network import named_rules, with_rules
 
 
 def on_edited_feed(
@@ -44,7 +45,7 @@ def on_edited_feed(
     reader = PatternReader(period, edit.as_read, feed.timetable, edit.template)
     lines, patterns = [], []
     for number, line in enumerate(network.lines):
-        given = [pattern for pattern in network.patterns if pattern.line == number]
+        given = network.patterns_of(number)
         if is_proposal and line.id in edited and line.id in found:
             line = _as_if_published(line, found[line.id])
             given = [pattern for pattern in given if pattern.published]
@@ -100,19 +101,7 @@ def _as_now_run(line: Line, found: FeedLine, period: Scenario) -> Line:
 def _with_line_of(network: Network, line: Line, other: Network) -> Network:
     """Add another period's line, as yet without patterns, and the rules for transfers that name
     it."""
-    lines = (*network.lines, line)
-    numbers = {each.id: number for number, each in enumerate(lines)}
-    ids = {ANY_LINE: "", **{number: each.id for number, each in enumerate(other.lines)}}
-    numbers[""] = ANY_LINE
-    rules = []
-    for rule in other.transfers:
-        named = ids[rule.from_line], ids[rule.to_line]
-        if line.id in named and all(name in numbers for name in named):
-            start, end = (network.places.index[other.places.id[stop]] for stop in rule[:2])
-            rules.append(Transfer(start, end, numbers[named[0]], numbers[named[1]], rule.minutes))
-    return replace(
-        network,
-        lines=lines,
-        transfers=(*network.transfers, *rules),
-        idle_lines=network.idle_lines - {line.id},
-    )
+    rules = {key: minutes for key, minutes in named_rules(other).items() if line.id in key[2:]}
+    lines, idle_lines = (*network.lines, line), network.idle_lines - {line.id}
+    with_line = replace(network, lines=lines, idle_lines=idle_lines)
+    return with_rules(with_line, named_rules(network) | rules)

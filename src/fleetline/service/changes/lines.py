@@ -80,7 +80,7 @@ class CloseStop:
         closed = {**network.closed_stops, **dict.fromkeys(self.stops, self.walk_m)}
         lines, patterns = [], []
         for number, line in enumerate(network.lines):
-            given = patterns_of(network, number)
+            given = network.patterns_of(number)
             if all(self.stops.isdisjoint(pattern.stops.tolist()) for pattern in given):
                 lines.append(line)
                 patterns += given
@@ -122,7 +122,7 @@ class AlterLine:
             return scenario
         if self.values.edits_trips:
             return self._locked_within_band(scenario)
-        if was.is_cut and not without_closed(network.closed_stops, patterns_of(network, self.line)):
+        if was.is_cut and not without_closed(network.closed_stops, network.patterns_of(self.line)):
             return scenario.with_notes(note("line-stays-cut", lines=network.names_at([self.line])))
         if self.values.edits_route and not _has_trips(scenario, self.line):
             scenario = _with_new_route(scenario, self.line, self.values)
@@ -133,7 +133,7 @@ class AlterLine:
             scenario = replace(scenario, network=network.with_lines(lines))
         else:
             scenario = with_routes(scenario, lines, network.patterns)
-        scenario = completed(scenario, self.line, self.values)
+        scenario = with_headway_checked(scenario, self.line, self.values)
         if was.is_cut and not scenario.network.lines[self.line].is_cut:
             return scenario.with_notes(
                 note("line-brought-back", lines=network.names_at([self.line]))
@@ -161,7 +161,7 @@ def _with_new_route(scenario: Scenario, number: int, change: Change) -> Scenario
     """Change the route of a line that has patterns but no trips, and of any return line."""
     network, lines = scenario.network, list(scenario.network.lines)
     back = lines[number].return_line
-    old = {line: patterns_of(network, line) for line in (number, back.line if back else number)}
+    old = {line: network.patterns_of(line) for line in (number, back.line if back else number)}
     trips: dict[Stops, float] = defaultdict(float)
     for pattern in chain(*old.values()):
         trips[ridden_stops(mean_calls(pattern))] += pattern.share
@@ -196,19 +196,15 @@ def _cut(line: Line) -> Line:
     return replace(line, headway_min=NOT_RUN, optional=False)
 
 
-def patterns_of(network: Network, line: int) -> list[Pattern]:
-    return [pattern for pattern in network.patterns if pattern.line == line]
-
-
 def with_routes(scenario: Scenario, lines: Sequence[Line], patterns: Sequence[Pattern]) -> Scenario:
     """Put in new lines and patterns, and work out every round trip again."""
     network = scenario.network
-    worked_out, notes = fixed_both_ways(with_round_trips(lines, patterns, network.places))
-    network = replace(network, lines=worked_out, patterns=tuple(patterns))
+    with_cycles, notes = fixed_both_ways(with_round_trips(lines, patterns, network.places))
+    network = replace(network, lines=with_cycles, patterns=tuple(patterns))
     return replace(scenario, network=network).with_notes(*notes)
 
 
-def completed(scenario: Scenario, number: int, values: Change) -> Scenario:
+def with_headway_checked(scenario: Scenario, number: int, values: Change) -> Scenario:
     """Once a line's round trip is known, turn its `vehicles` into a headway, and check it."""
     network = scenario.network
     lines = list(network.lines)

@@ -4,7 +4,8 @@ import numpy as np
 
 from fleetline.errors import InputError
 from fleetline.model.change import Change
-from fleetline.model.network import Network, Places
+from fleetline.model.network import Network
+from fleetline.model.places import Places
 from fleetline.model.scenario import Scenario
 from fleetline.model.text import listed, suggest
 

@@ -14,7 +14,7 @@ from fleetline.model.notes import note
 from fleetline.model.scenario import Scenario
 from fleetline.model.service import whole_day
 from fleetline.service.changes.line_values import new_line, with_values
-from fleetline.service.changes.lines import completed, patterns_of, with_routes
+from fleetline.service.changes.lines import with_headway_checked, with_routes
 from fleetline.service.changes.lookup import NotRunningError, line_named, stops_named
 from fleetline.service.changes.patterns import (
     on_whole_minutes,
@@ -72,7 +72,7 @@ class AddLine:
             [*network.lines, self._line(scenario, patterns)],
             [*network.patterns, *patterns],
         )
-        scenario = completed(scenario, number, self.values)
+        scenario = with_headway_checked(scenario, number, self.values)
         if scenario.network.lines[number].span != ANY_TIME:
             scenario = scenario.with_slices_matched()
         if closed := self._closed_stops_named(network):
@@ -94,7 +94,7 @@ class AddLine:
         if self.part_of:
             patterns = part_of_line(network, self.like, *self.stations)
             return scenario, patterns[:1] if values.one_way else patterns
-        like = mean_calls(max(patterns_of(network, self.like), key=lambda pattern: pattern.share))
+        like = mean_calls(max(network.patterns_of(self.like), key=lambda pattern: pattern.share))
         hour = sum(scenario.settings.period.span_s) // 2 // 3_600 % len(HOURS)
         times = RunningTimes(network.places, scenario, values.mode or network.lines[self.like].mode)
 

@@ -10,7 +10,8 @@ import numpy as np
 from fleetline.errors import InputError
 from fleetline.model.arrays import Bools
 from fleetline.model.change import Change
-from fleetline.model.network import Network, Pattern, Places
+from fleetline.model.network import Network, Pattern
+from fleetline.model.places import Places
 from fleetline.service.routes.splices import OTHER_STREET_M
 
 _BY_SEGMENT = ("minutes", "dwell_min", "km", "timetabled")  # fields of a pattern

@@ -8,8 +8,9 @@ import numpy as np
 from fleetline.errors import ChangeError
 from fleetline.model import geometry
 from fleetline.model.change import Change
-from fleetline.model.network import Network, Places, Walks
+from fleetline.model.network import Network
 from fleetline.model.notes import Note, note
+from fleetline.model.places import Places, Walks
 from fleetline.model.scenario import Scenario
 from fleetline.service.changes.lookup import entries_of, line_named, place_of
 

@@ -39,7 +39,7 @@ class PatternReader:
         found = lines_of(self.after, settings.period, 0.0, headways_min.keys())
         lines, patterns = [], []
         for number, line in enumerate(network.lines):
-            given = [pattern for pattern in network.patterns if pattern.line == number]
+            given = network.patterns_of(number)
             if line.published and headways_min.get(line.id, NOT_RUN) != NOT_RUN:
                 published = line.published._replace(as_run_min=headways_min[line.id])
                 line = replace(line, published=published)

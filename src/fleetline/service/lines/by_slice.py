@@ -8,7 +8,8 @@ from itertools import pairwise
 import numpy as np
 
 from fleetline.model.arrays import Floats
-from fleetline.model.network import Pattern, Places
+from fleetline.model.network import Pattern
+from fleetline.model.places import Places
 from fleetline.model.settings import Period
 from fleetline.model.tracks import Segment
 from fleetline.service.lines.departure_times import DepartureTimes

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fleetline.model.arrays import Ints
-from fleetline.model.network import Places, Walks
 from fleetline.model.notes import Note, note
+from fleetline.model.places import Places, Walks
 from fleetline.model.text import numbered
 from fleetline.model.timetable import NEW, Timetable
 

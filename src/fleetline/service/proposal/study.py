@@ -11,8 +11,9 @@ from fleetline.errors import InputError
 from fleetline.model import geometry
 from fleetline.model.change import DEFAULT_WALK_M, Change
 from fleetline.model.modes import GUESSED_CAPACITY
-from fleetline.model.network import ANY_LINE, NO_WALKS, Line, Network, Transfer
+from fleetline.model.network import Line, Network
 from fleetline.model.notes import Note, note
+from fleetline.model.places import NO_WALKS
 from fleetline.model.scenario import Scenario
 from fleetline.model.service import FeedEdit
 from fleetline.model.study import Study
@@ -57,7 +58,7 @@ def with_proposal(
         # A line that today's tables have edited runs as the proposal says all the same.
         lines = edited | {line.id for line in period.network.lines if _is_edited(line)}
         period = on_edited_feed(period, feed, edit, lines, baselines, is_proposal=True)
-        network = _with_closed(_with_rules(period.network, timetable, todays), closed, timetable)
+        network = _with_closed(with_rules_of(timetable, period.network, todays), closed, timetable)
         period = replace(period, network=network, proposal=tuple(feeds))
         period = with_new_stops(_with_changes_that_hold(period), "The scenario")
         periods.append(period.with_notes(*notes, *_gone(period, timetable)))
@@ -123,26 +124,6 @@ def _with_new_lines(period: Scenario, proposed: Timetable, today: Sequence[Scena
     network = replace(network, lines=(*network.lines, *lines), idle_lines=network.idle_lines - new)
     added = note("proposal-lines-new", lines=network.names_of(found))
     return replace(period, network=network).with_notes(added)
-
-
-def _with_rules(network: Network, proposed: Timetable, todays: Timetable) -> Network:
-    """Take over the walks and the rules for transfers in which the proposal differs from today."""
-    network = with_rules_of(proposed, network, todays)
-    unchanged = set(_in_network(todays, network))
-    new = [rule for rule in _in_network(proposed, network) if rule not in unchanged]
-    by_ends = {rule[:4]: rule for rule in (*network.transfers, *new)}
-    return replace(network, transfers=tuple(by_ends.values()))
-
-
-def _in_network(feed: Timetable, network: Network) -> Iterator[Transfer]:
-    """Yield a feed's rules in a network's numbers, except those for lines that it lacks."""
-    numbers = {line.id: number for number, line in enumerate(network.lines)}
-    line = {i: numbers[each] for i, each in enumerate(feed.lines) if each in numbers}
-    line[ANY_LINE] = ANY_LINE
-    stop = [network.places.index.get(place, NEW) for place in feed.places.id]
-    for start, end, from_line, to_line, minutes in feed.transfers:
-        if {from_line, to_line} <= line.keys() and NEW not in (stop[start], stop[end]):
-            yield Transfer(stop[start], stop[end], line[from_line], line[to_line], minutes)
 
 
 def _stops_gone(proposed: Timetable, today: Timetable) -> set[str]:

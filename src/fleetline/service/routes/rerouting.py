@@ -16,8 +16,9 @@ from fleetline.model import geometry
 from fleetline.model.arrays import Floats, Ints
 from fleetline.model.change import Change
 from fleetline.model.directions import is_loop
-from fleetline.model.network import Pattern, Places
+from fleetline.model.network import Pattern
 from fleetline.model.notes import Note, note
+from fleetline.model.places import Places
 from fleetline.model.routes import NewSegment, StopPair
 from fleetline.model.scenario import Scenario
 from fleetline.model.text import counted

@@ -14,7 +14,7 @@ import numpy as np
 
 from fleetline.errors import InputError
 from fleetline.model.change import Change
-from fleetline.model.network import Places
+from fleetline.model.places import Places
 from fleetline.model.text import listed
 from fleetline.service.changes.lookup import stops_named
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from fleetline.model import geometry
 from fleetline.model.arrays import Floats, Ints, pair_keys, starts_of, sum_by
-from fleetline.model.network import Places
+from fleetline.model.places import Places
 from fleetline.model.routes import Ways
 from fleetline.model.scenario import Scenario
 from fleetline.model.service import Published

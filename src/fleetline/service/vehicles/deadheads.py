@@ -12,7 +12,7 @@ import numpy as np
 
 from fleetline.model.arrays import Floats, Ints
 from fleetline.model.modes import ON_RAILS
-from fleetline.model.network import Places
+from fleetline.model.places import Places
 
 # Streets are not known, so a road is taken to be this many times as long as the straight line.
 DETOUR = 1.3

@@ -7,8 +7,9 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 from fleetline.model.directions import agreement
-from fleetline.model.network import NOT_RUN, Line, Pattern, Places, ReturnLine
+from fleetline.model.network import NOT_RUN, Line, Pattern, ReturnLine
 from fleetline.model.notes import Note, note
+from fleetline.model.places import Places
 from fleetline.service.vehicles.deadheads import deadhead_minutes
 
 
@@ -129,10 +130,10 @@ def _two_way_pairs(
             for p in patterns_of[i]
         )
     ]
-    worked_out = [i for i in one_way if lines[i].empty_min is not None]
+    computed = [i for i in one_way if lines[i].empty_min is not None]
     fits = {
         (agreement(places, main[a], main[b]), min(a, b), max(a, b))
-        for a in worked_out
+        for a in computed
         for b in one_way
         if places.together(ends[a][1], ends[b][0])
         and places.together(ends[a][0], ends[b][1])

@@ -10,8 +10,8 @@ import polars as pl
 
 from fleetline.io.findings import Findings
 from fleetline.model.arrays import Ints
-from fleetline.model.network import Places
 from fleetline.model.notes import note
+from fleetline.model.places import Places
 from fleetline.model.timetable import Calls
 
 

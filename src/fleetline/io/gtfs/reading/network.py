@@ -24,8 +24,8 @@ from fleetline.io.scenario.network_tables import (
 )
 from fleetline.io.tables.grid import TableSources
 from fleetline.model.modes import GUESSED_CAPACITY
-from fleetline.model.network import Places
 from fleetline.model.notes import Note, note, texts
+from fleetline.model.places import Places
 from fleetline.model.settings import Period, Settings
 from fleetline.service.lines.summary import FeedLine, lines_of
 

@@ -16,8 +16,9 @@ from fleetline.io.findings import Findings
 from fleetline.io.gtfs.reading.feed import Feed
 from fleetline.model import geometry
 from fleetline.model.arrays import Floats, Ints
-from fleetline.model.network import Network, Places, routes_in
+from fleetline.model.network import Network, routes_in
 from fleetline.model.notes import Note, note
+from fleetline.model.places import Places
 from fleetline.model.routes import Ways
 from fleetline.model.scenario import Scenario
 from fleetline.model.settings import FileSettings

@@ -12,8 +12,8 @@ from fleetline.io.scenario.network import pairs_within
 from fleetline.model import geometry
 from fleetline.model.arrays import Floats
 from fleetline.model.clock import DAY_S
-from fleetline.model.network import Places, Walks
 from fleetline.model.notes import note
+from fleetline.model.places import Places, Walks
 
 # A walk between platforms that have no coordinates is taken to last this long.
 _PLATFORM_CHANGE_MIN = 2.0

@@ -13,7 +13,7 @@ import numpy as np
 import polars as pl
 
 from fleetline.model.directions import goes_on
-from fleetline.model.network import Places
+from fleetline.model.places import Places
 from fleetline.model.timetable import (
     BY_CALL,
     MAX_BLOCK_DWELL_S,

@@ -11,8 +11,8 @@ from fleetline.io.gtfs.reading.duplicates import mark_duplicates
 from fleetline.io.gtfs.reading.through_running import Chain, join_calls, through_rides, with_links
 from fleetline.io.scenario.network import indices
 from fleetline.model.clock import ROUNDING_S
-from fleetline.model.network import Places
 from fleetline.model.notes import note
+from fleetline.model.places import Places
 from fleetline.model.text import natural_order
 from fleetline.model.timetable import NO_BLOCK, Calls, Timetable, VehicleTrips
 

@@ -15,7 +15,7 @@ from fleetline.model.notes import note
 _NAMES = ("weekday", "saturday", "sunday")
 # These are a Friday, a Saturday and a Sunday. Only their kind of day matters.
 _A_DAY_OF_EACH_KIND = dt.date(2000, 1, 7), dt.date(2000, 1, 8), dt.date(2000, 1, 9)
-_YEAR = 365
+_DAYS_A_YEAR = 365
 # This many days in a row with no service are a gap in the calendar, and not holidays.
 _WEEK = 7
 
@@ -40,9 +40,9 @@ def days_a_year(
     most often has.
     """
     first = min(span[0] for calendar in calendars if (span := calendar.span()))
-    if (max(typical.values()) - first).days >= _YEAR:
+    if (max(typical.values()) - first).days >= _DAYS_A_YEAR:
         first = min(typical.values())
-    year = list(dates_between(first, first + dt.timedelta(_YEAR - 1)))
+    year = list(dates_between(first, first + dt.timedelta(_DAYS_A_YEAR - 1)))
     by_type = dates_by_type(calendars, typical, year)
     type_of = {date: name for name, dates in by_type.items() for date in dates}
     runs = ((runs, list(dates)) for runs, dates in groupby(year, type_of.__contains__))
@@ -59,5 +59,5 @@ def days_a_year(
     if thin := [date for date in others if any(each.departures_on(date) for each in calendars)]:
         findings.warn(note("days-of-no-type", days=len(thin), date=thin[0]))
     if unknown:
-        findings.warn(note("days-a-year-assumed", days=_YEAR - len(unknown), date=first))
+        findings.warn(note("days-a-year-assumed", days=_DAYS_A_YEAR - len(unknown), date=first))
     return {name: max(counts[name], 1) for name in typical}

@@ -11,7 +11,7 @@ from fleetline.io.gtfs.writing.edited_feed import EditedFeed
 from fleetline.io.gtfs.writing.files import Row, code, key
 from fleetline.model import geometry
 from fleetline.model.arrays import Floats, starts_of
-from fleetline.model.network import Places
+from fleetline.model.places import Places
 from fleetline.model.routes import NewSegment, StopPair, Ways
 from fleetline.model.scenario import Scenario
 

@@ -120,19 +120,17 @@ class NewTrips:
         trips, places = self._timetable.trips, self._timetable.places
         names = []
         day, start_s = on_its_day(trips.start_s[trip], edit.feed.day_starts_s, template.day)
-        numbers = {key(self._stop(template.feed, stop)): stop for stop in calls.stops.tolist()}
         stops = [key(self._stop(template.feed, stop)) for stop in calls.stops.tolist()]
+        numbers = dict(zip(stops, calls.stops.tolist(), strict=True))
         published: Sequence[Part] = [self._rows(template.feed, part) for part in template.parts]
         per_m = units_per_metre(published[0], template.calls.km[1 : len(published[0])].sum())
-        is_rerouted = self._timetable.lines[trips.line[trip]] in self._with_own_shapes
-        if (
-            is_rerouted := is_rerouted
-            and tuple((calls.in_service or calls).stops.tolist()) != template.stops
-        ):
+        has_own_shapes = self._timetable.lines[trips.line[trip]] in self._with_own_shapes
+        ridden = tuple((calls.in_service or calls).stops.tolist())
+        if is_rerouted := has_own_shapes and ridden != template.stops:
             published = on_new_route(published, stops)
         is_exact = not is_rerouted and np.array_equal(calls.departure_s, template.calls.departure_s)
         parts = _retimed(published, stops, calls, start_s, is_exact=is_exact)
-        terminus = (calls.in_service or calls).stops[-1]
+        terminus = ridden[-1]
         for number, (part, rows) in enumerate(zip(template.parts, parts, strict=True)):
             if len({row.get("stop_id") for row in rows}) < 2:
                 names.append("")

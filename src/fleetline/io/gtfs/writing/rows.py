@@ -4,7 +4,8 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from fleetline.io.gtfs.writing.files import Row, gtfs_time
 from fleetline.model.modes import route_type_of
-from fleetline.model.network import Line, Places
+from fleetline.model.network import Line
+from fleetline.model.places import Places
 from fleetline.model.scenario import Scenario
 from fleetline.model.timetable import Calls
 

@@ -10,9 +10,7 @@ from collections.abc import Mapping, Sequence
 from functools import cache
 from typing import NamedTuple, TypeAlias
 
-import numpy as np
-
-from fleetline.model.directions import positions_along
+from fleetline.model.directions import is_along
 from fleetline.model.source import Source
 from fleetline.model.timetable import Calls, Timetable
 
@@ -70,7 +68,7 @@ class Templates:
         return [
             template
             for pattern, templates in by_stops.items()
-            if min(positions_along(list(pattern), np.array(stops))) >= 0
+            if is_along(pattern, stops)
             for template in templates
         ]
 

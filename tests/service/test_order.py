@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 import fleetline
-from tests.changes.test_changes import SETTINGS, TABLES, changed
+from tests.service.test_changes import SETTINGS, TABLES, changed
 from tests.support.live import served
 from tests.support.studies import flows, noted, problems, run, study, write
 
