@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+from fleetline.model.clock import WEEKDAYS
 from fleetline.model.impacts import IMPACTS, REVENUE_CHANGES, RIDERS_CHANGES
 from fleetline.model.notes import Note, as_written, note, over_the_day
 from fleetline.model.study import Study
@@ -125,7 +126,8 @@ class WeekReport:
             return f"{subject} takes {counted(round(hours), 'hour')} a year, as today."
         verb, change = "adds" if hours > today else "saves", abs(hours - today)
         by_day = (
-            f"{day.vehicle_hours / day.today.vehicle_hours - 1:+.1%} on a {name}"
+            f"{day.vehicle_hours / day.today.vehicle_hours - 1:+.1%} on a "
+            f"{name.capitalize() if name in WEEKDAYS else name}"
             for name, day in summary.day_types.items()
             if day.today and day.today.vehicle_hours
         )
