@@ -16,6 +16,17 @@ settings.load_profile("seeded")
 collect_garbage_seldom()
 
 
+@pytest.hookimpl(tryfirst=True)  # before `-m` chooses among the tests
+def pytest_collection_modifyitems(items):
+    """Keep the first case of a test with `many_cases` quick, and make the others slow."""
+    begun = set()
+    for item in items:
+        if item.get_closest_marker("many_cases"):
+            if item.function in begun:
+                item.add_marker(pytest.mark.slow)
+            begun.add(item.function)
+
+
 def pytest_runtest_setup(item):
     if item.get_closest_marker("shared") and not SHARED.is_dir():
         pytest.skip("the folder ../shared, with other people's data, is not beside this clone")

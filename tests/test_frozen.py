@@ -38,6 +38,7 @@ def test_a_stored_sweep_is_resumed_whole(release):
     assert done.rows.select(stored.columns).equals(stored)
 
 
+@pytest.mark.slow
 def test_a_folder_that_init_made_gives_its_stored_figures_and_a_timetable(release):
     stored = json.loads((release / "init" / "plan" / "summary.json").read_text())
     scenario = fleetline.load(release / "init")
@@ -48,6 +49,7 @@ def test_a_folder_that_init_made_gives_its_stored_figures_and_a_timetable(releas
     assert 0 < result.summary["timetable"]["vehicles"] <= stored["vehicles"]
 
 
+@pytest.mark.slow
 def test_each_plan_of_a_stored_frontier_gives_its_stored_figures(release):
     points = json.loads((release / "frontier" / "frontier.json").read_text())["points"]
     plans = pl.read_csv(release / "frontier" / "frontier_lines.csv", infer_schema=False)
@@ -60,6 +62,7 @@ def test_each_plan_of_a_stored_frontier_gives_its_stored_figures(release):
     assert now["points"][0].keys() >= points[0].keys()
 
 
+@pytest.mark.many_cases
 def test_a_stored_day_gives_its_stored_figures_and_runs_its_stored_plan(release):
     """The plan's own figures have moved, since its trips left long gaps where periods meet."""
     plan = release / "day" / "plan"
@@ -87,6 +90,7 @@ def test_a_program_written_for_the_release_prints_what_it_did_then(release, caps
     assert printed == json.loads((release / "program.json").read_text())
 
 
+@pytest.mark.slow
 def test_each_further_scenario_that_it_wrote_gives_its_stored_figures(release):
     """Those that the live page saved, and that `calibrate` made."""
     summaries = sorted(release.glob("written/*/summary.json"))

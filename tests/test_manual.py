@@ -158,6 +158,7 @@ def test_the_reference_has_every_command_option_and_python_name():
     assert all(hasattr(fleetline, name) for name in names)
 
 
+@pytest.mark.slow
 def test_the_demos_frontier_is_as_printed():
     summary = run_json("frontier", TWENTE)
     rows = re.findall(r"^\| (Fleet|Refused) \| (.*) \|$", text("studies"), re.MULTILINE)
@@ -179,6 +180,7 @@ def test_every_link_leads_somewhere(page):
             ]
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize(
     "rows", re.findall(r"```csv\n(.*?)```", text("demand"), re.DOTALL), ids=lambda rows: rows[:30]
 )

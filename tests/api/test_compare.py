@@ -19,6 +19,7 @@ DAY = [
 HOURLY = "time,origin,destination,trips\n7:00,A,C,30\n8:00,A,C,60\n"
 
 
+@pytest.mark.slow
 def test_results_stand_side_by_side_with_the_settings_that_differ():
     lines = "line,name,headway_min,round_trip_min\n1,<b>One</b>,10,60\n"
     first = run_json("evaluate", write(lines=lines), "--out", "a/now")
@@ -32,6 +33,7 @@ def test_results_stand_side_by_side_with_the_settings_that_differ():
     assert "<b>One" not in page
 
 
+@pytest.mark.slow
 def test_a_result_of_the_first_release_differs_only_in_what_was_set():
     shutil.copytree(ROOT / "tests" / "frozen" / "0.1.0", "study")
     fleetline.plan(fleetline.load("study", {"fleet.vehicles": 18})).write("new")
@@ -42,6 +44,7 @@ def test_a_result_of_the_first_release_differs_only_in_what_was_set():
     assert any("0.1.0" in warning for warning in done.summary["warnings"])
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize(
     ("folders", "words"), [(["a"], "two or more"), (["a", "b"], "b has no summary.json")]
 )
@@ -92,6 +95,7 @@ def test_today_has_a_column_and_each_result_its_difference():
     assert not comparison.summary["notes"]
 
 
+@pytest.mark.slow
 def test_winners_that_are_counted_in_two_ways_never_share_a_row():
     halved = {"changes": [{"line": "R", "headway_min": 40}]}
     results, kinds = compared(felt=halved, timed=halved | {"simulation.follow": True})
@@ -101,6 +105,7 @@ def test_winners_that_are_counted_in_two_ways_never_share_a_row():
     assert kinds == {"compared-winners-differ"}
 
 
+@pytest.mark.slow
 def test_results_with_other_prices_or_demand_say_what_does_not_compare():
     results, kinds = compared(plain={}, other={"costs.passenger_hour": 9, "demand.scale": 2})
     rows = rows_of(results.figures())
@@ -109,6 +114,7 @@ def test_results_with_other_prices_or_demand_say_what_does_not_compare():
     assert kinds >= {"compared-objectives-differ", "compared-todays-differ"}
 
 
+@pytest.mark.slow
 def test_an_earlier_releases_line_with_no_trips_has_no_headway():
     compared(old={"changes": [{"line": "R", "last": "07:55"}]}, new={})
     lines = pl.read_csv("old/lines.csv").drop("service", "today_service")

@@ -12,6 +12,8 @@ from fleetline.api import workers
 from fleetline.api.starting import copy_example
 from tests.support.studies import run, run_json, start, write
 
+pytestmark = pytest.mark.slow
+
 BUSY = "origin,destination,trips\nA,C,190\n"
 
 
@@ -33,7 +35,6 @@ def test_every_combination_is_a_row_and_a_bad_one_has_its_reason():
     assert pl.read_csv("out/sweep.csv").equals(rows)
 
 
-@pytest.mark.slow
 def test_only_what_is_missing_damaged_or_changed_is_planned_again():
     def again(*fleets):
         return fleetline.sweep("scenario.toml", {"fleet.vehicles": fleets}, out="out")
@@ -99,7 +100,6 @@ def cluster(tmp_path, monkeypatch):
         yield started
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("kill_a_worker", [False, True])
 def test_a_cluster_gives_the_rows_of_a_local_run(cluster, local_rows, kill_a_worker):
     with Client(cluster) as client:
@@ -117,7 +117,6 @@ def test_a_cluster_gives_the_rows_of_a_local_run(cluster, local_rows, kill_a_wor
     assert len(pids) == 2 - kill_a_worker
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("on_cluster", [False, True])
 def test_a_sweep_that_is_killed_resumes(request, local_rows, on_cluster):
     address = request.getfixturevalue("cluster").scheduler_address if on_cluster else None

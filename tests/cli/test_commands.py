@@ -24,6 +24,7 @@ from tests.support.feeds import (
 from tests.support.studies import TABLES, first_choices, run, run_json, start, study, write
 
 
+@pytest.mark.slow
 def test_the_demo_has_the_papers_vehicles_and_says_that_its_demand_is_synthetic():
     done = run("demo", "--out", "out")
     assert (done.exit_code, "synthetic" in done.stderr) == (0, True)
@@ -56,6 +57,7 @@ def test_the_demo_does_not_overwrite_a_scenario_that_was_edited():
     assert Path("results/demo/scenario.toml").read_text() == "mine"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "later", [(), ('currency = "EUR"\n', '[report]\ntitle = "Twente"\n\n')], ids=["0.3.0", "0.2.0"]
 )
@@ -71,6 +73,7 @@ def test_the_demo_runs_again_where_an_earlier_release_ran_it(later):
     assert Path("out/scenario.toml").read_text() == (TWENTE / "scenario.toml").read_text()
 
 
+@pytest.mark.slow
 def test_evaluating_a_written_plan_gives_its_figures():
     planned = run_json(
         "plan", TWENTE, "--set", "fleet.vehicles=18", "--set", "planning.method=alternate"
@@ -83,6 +86,7 @@ def test_evaluating_a_written_plan_gives_its_figures():
     )
 
 
+@pytest.mark.slow
 def test_quiet_prints_nothing_and_json_prints_the_summary_alone():
     write(demand=TABLES["demand"] + "A,A,1\n")
     assert run("plan", ".", "--quiet").output == ""
@@ -91,6 +95,7 @@ def test_quiet_prints_nothing_and_json_prints_the_summary_alone():
     assert "ending where they start" in done.stderr
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize(
     ("words", "status", "message"),
     [
@@ -148,6 +153,7 @@ def test_users_text_cannot_steer_the_terminal():
 PERIOD = ("--start", "08:00", "--end", "09:00")
 
 
+@pytest.mark.slow
 def test_init_writes_tables_that_give_what_the_feed_gives_and_marks_its_guesses():
     stops = STOPS.replace("Ash", "=Ash") + "C2,Cedar,50.0305,5\n"
     write_feed(
@@ -181,6 +187,7 @@ def test_init_writes_tables_that_give_what_the_feed_gives_and_marks_its_guesses(
     ) == {"R": 20}
 
 
+@pytest.mark.slow
 def test_init_picks_a_day_keeps_settings_and_spares_edits():
     write_feed(**timetable(("R", 0, "ABC", 480), ("S", 0, "CBA", 480)))
     words = (

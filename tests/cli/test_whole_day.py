@@ -33,6 +33,7 @@ def init(trips, *words):
     return [tuple(period.values()) for period in summary["periods"]]
 
 
+@pytest.mark.slow
 def test_the_periods_change_where_the_service_does():
     assert init(PEAKED) == [
         ("morning peak", "06:00", "09:00"),
@@ -42,21 +43,25 @@ def test_the_periods_change_where_the_service_does():
     ]
 
 
+@pytest.mark.slow
 def test_a_flat_service_is_one_period_and_a_stray_trip_adds_none():
     assert init([*both(20, 6, 22), trip("ABC", 725)]) == [("all day", "06:00", "22:00")]
 
 
+@pytest.mark.slow
 def test_a_service_of_over_a_day_gets_24_hours():
     ((_, start, end),) = init(both(30, 4, 30))
     assert int(end[:2]) - int(start[:2]) == 24
 
 
+@pytest.mark.slow
 def test_hours_with_no_service_join_a_period_that_has_some():
     periods = init([*both(15, 6, 9), *both(15, 16, 19)])
     assert [period[1] for period in periods[1:]] == [period[2] for period in periods[:-1]]
     assert list(fleetline.load("day").periods) == [period[0] for period in periods]
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize(
     ("words", "span"),
     [
@@ -70,6 +75,7 @@ def test_start_and_end_bound_the_day(words, span):
     assert (periods[0][1], periods[-1][2]) == span
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize(("end", "words"), [("04:00", "No route that"), ("soon", "period.end is")])
 def test_a_bound_that_leaves_no_day_is_refused(end, words):
     write_feed(**trip_files(*PEAKED))
@@ -77,6 +83,7 @@ def test_a_bound_that_leaves_no_day_is_refused(end, words):
     assert (done.exit_code, words in done.stderr) == (2, True)
 
 
+@pytest.mark.slow
 def test_the_day_plans_with_no_edits_and_warns_once():
     init(PEAKED)
     assert run("plan", "day", "--out", "empty").exit_code == 0
@@ -91,6 +98,7 @@ def test_the_day_plans_with_no_edits_and_warns_once():
     assert "headway_min" not in pl.read_csv("day/lines.csv").columns
 
 
+@pytest.mark.slow
 def test_settings_carry_over():
     init(PEAKED, "--set", "network.exclude.routes=['S']", "--set", "network.fixed.routes=['R']")
     for period in fleetline.load("day").periods.values():

@@ -50,6 +50,7 @@ def test_each_setting_that_a_message_spells_out_loads():
         settings_from(overridden(SETTINGS, proposed(each)), each)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("title", "values"),
     [
@@ -73,6 +74,7 @@ def test_advice_keeps_the_rows_that_were_picked_already():
     }
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize(
     ("title", "values", "settings"),
     [
@@ -91,6 +93,7 @@ def test_parts_of_one_days_riders_are_added_up_with_no_advice(title, values, set
     assert not any("demand.where" in warning for warning in scenario.warnings)
 
 
+@pytest.mark.slow
 def test_a_log_keeps_every_kind_of_boarding():
     kinds = ("Cash", "Pass", "Tap off", "Card")
     log = "route,stop,time,Type\n" + "".join(
@@ -99,6 +102,7 @@ def test_a_log_keeps_every_kind_of_boarding():
     assert as_advised(log).demand.trips == pytest.approx(3, rel=0.01)
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize(
     ("rows", "riders"),
     [
@@ -124,6 +128,7 @@ def test_the_same_titles_under_each_year_are_told_apart_by_it():
     assert trips(as_advised("", {"demand.file": "years.xlsx"})) == {(0, "A", "C"): 20}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "months", ["Jul 2025,Aug 2025", "July,August", "2025-07,2025-08", "7/1/2025,8/1/2025"]
 )
@@ -133,6 +138,7 @@ def test_a_column_for_each_month_is_summed_and_doubted_as_a_weekday(months):
     assert noted(scenario, "days-of-several-kinds")[0].weight
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "counts",
     [

@@ -28,11 +28,13 @@ def counted(*rows, settings=None):
     return service(*every(20, "ABC"), settings=settings, tables={"demand": HEADER + "".join(rows)})
 
 
+@pytest.mark.slow
 def test_a_trip_with_blank_counts_is_expanded_to_and_one_with_zeros_is_empty():
     assert trips(counted(run(480, 30), run(500, BLANK), run(520, 10))) == {(0, "A", "C"): 60}
     assert trips(counted(run(480, 30), run(500, 0), run(520, 10))) == {(0, "A", "C"): 40}
 
 
+@pytest.mark.slow
 def test_a_blank_day_does_not_lower_a_trips_mean():
     assert counted(run(480, 30), run(480, BLANK, day=5)).demand.trips == pytest.approx(90)
 
@@ -42,6 +44,7 @@ def test_blank_trips_take_the_others_mean_without_a_feed_too():
     assert trips(scenario) == {(0, "A", "C"): 60}
 
 
+@pytest.mark.slow
 def test_a_blank_stop_takes_the_mean_of_like_trips_unless_the_trip_balances():
     whole = run(480, ("10,0", "6,0", "0,16")), run(500, ("10,0", "2,0", "0,12"))
     failed = counted(*whole, run(520, ("10,0", ",", "0,14")))
@@ -50,11 +53,13 @@ def test_a_blank_stop_takes_the_mean_of_like_trips_unless_the_trip_balances():
     assert trips(balanced) == {(0, "A", "C"): 30, (0, "B", "C"): 8}
 
 
+@pytest.mark.slow
 def test_blanks_are_zeros_in_a_file_that_writes_none():
     rows = run(480, ("10,", "6,", ",15")), run(500, ("10,", ",", ",9")), run(520, ("4,", ",", ",3"))
     assert counted(*rows).demand.trips == pytest.approx(30)
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize(
     "cancelled",
     [
@@ -69,6 +74,7 @@ def test_a_cancelled_trip_has_no_riders_and_stands_for_no_other(cancelled):
     assert noted(scenario, "counts-expanded", seen=1, ran=2)
 
 
+@pytest.mark.slow
 def test_cancelled_and_added_trips_weigh_by_the_days_on_which_they_ran():
     usual = [run(start, 30, day=day) for start in (480, 520) for day in (4, 5)]
     changed = run(500, BLANK, relationship=2, use=1), run(503, 50, relationship=6, name="spare")
@@ -77,6 +83,7 @@ def test_cancelled_and_added_trips_weigh_by_the_days_on_which_they_ran():
     assert trips(each) == {(0, "A", "C"): 110, (1, "A", "C"): 90}
 
 
+@pytest.mark.slow
 def test_an_added_trip_keeps_its_riders_and_stands_for_no_other():
     relief = run(490, ("70,0", "0,70"), relationship=5, name="relief", stops="BC")
     saturday = run(490, 99, relationship=5, name="match", day=8)

@@ -38,6 +38,7 @@ def test_counts_by_time_are_taken_for_the_period():
     assert fleetline.evaluate(study(OBSERVED, observed=observed)).summary["fit"]["observed"] == 40
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize(
     ("observed", "words"),
     [
@@ -109,6 +110,7 @@ def test_only_the_trips_that_a_count_sees_are_changed():
     assert fleetline.evaluate(done.scenario).summary["demand_estimated"]
 
 
+@pytest.mark.slow
 def test_the_new_folder_stands_by_itself_and_the_inputs_are_as_they_were():
     stops = MORE_STOPS.replace("Spur,50.01,5.01", "Birch,50.01,5.001")
     tables = {
@@ -142,6 +144,7 @@ def test_the_new_folder_stands_by_itself_and_the_inputs_are_as_they_were():
     assert noted(fleetline.load("moved"), "demand-adjusted")
 
 
+@pytest.mark.slow
 def test_riders_who_keep_to_their_line_still_do_in_the_new_folder():
     lines = [*every(10, "ABC"), *every(10, "ABC", route="S", first=365)]
     tables = {
@@ -157,6 +160,7 @@ def test_calibrating_needs_counts():
     assert (done.exit_code, "observed.file is missing" in done.stderr) == (2, True)
 
 
+@pytest.mark.slow
 def test_the_fitted_scenario_keeps_the_elasticity():
     scenario = study(OBSERVED | {"demand.elasticity": -0.4}, observed=MIXED)
     fleetline.calibrate(scenario, out="fitted")

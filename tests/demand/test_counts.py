@@ -34,12 +34,14 @@ def sampled(*rows, settings=None, more=()):
     )
 
 
+@pytest.mark.slow
 def test_a_sample_is_expanded_slice_by_slice_and_its_coverage_is_told():
     scenario = sampled(counts(420, 10), counts(480, 30), counts(500, 50), settings=TWO_HOURS)
     assert trips(scenario) == {(0, "A", "C"): 30, (1, "A", "C"): 120}
     assert noted(scenario, "counts-expanded", seen=3, ran=6)
 
 
+@pytest.mark.slow
 def test_trips_that_were_counted_on_different_days_make_one_day():
     rows = counts(480, 10), counts(480, 20, "20250305"), counts(500, 45, "20250306")
     for settings in ({}, {"demand.mean": True}):
@@ -50,6 +52,7 @@ def test_trips_that_were_counted_on_different_days_make_one_day():
     assert trips(each) == {(0, "A", "C"): 30, (1, "A", "C"): 135}
 
 
+@pytest.mark.slow
 def test_counts_on_a_trip_of_another_days_service_are_left_out_and_told():
     scenario = sampled(counts(480, 10), counts(485, 99, name="saturday"))
     assert (scenario.demand.trips, scenario.demand.left_out.other_dates) == pytest.approx((30, 99))
@@ -61,12 +64,14 @@ def test_a_direction_with_no_counts_is_named():
     assert noted(scenario, "directions-uncounted", lines=("R",))
 
 
+@pytest.mark.slow
 def test_counts_from_outside_the_period_stand_in_only_with_a_warning():
     scenario = sampled(counts(360, 4))
     assert scenario.demand.trips == pytest.approx(12)
     assert noted(scenario, "counts-from-outside-period")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shuffled", [False, True])
 def test_each_departure_of_a_repeated_trip_is_its_own(shuffled):
     rows = "".join(counts(start, n, name="t") for start, n in ((420, 1), (480, 10), (486, 30)))
@@ -78,6 +83,7 @@ def test_each_departure_of_a_repeated_trip_is_its_own(shuffled):
     assert scenario.demand.trips == pytest.approx(10 * 20)
 
 
+@pytest.mark.slow
 def test_a_trip_that_passes_midnight_is_counted_then():
     late = {"period.start": "23:30", "period.end": "24:30"}
     rows = RIDE + counts(1435, 8)
@@ -107,6 +113,7 @@ def test_no_more_ride_through_a_loops_terminus_than_the_counts_ask_for(rows, thr
     ] == pytest.approx(9 + through, abs=0.05)
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("crowding", ["none", "bpr", "queue"])
 def test_counts_load_their_own_line_beside_a_parallel_one(crowding):
     demand = "line,stop,boardings,alightings\n1,A,90,0\n1,C,0,90\n2,A,10,0\n2,C,0,10\n"
@@ -127,6 +134,7 @@ def test_those_whom_the_model_would_send_as_they_were_counted_respond_to_a_plan(
     ] == pytest.approx(80)
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("crowding", ["none", "bpr"])
 @pytest.mark.parametrize("seed", range(4))
 def test_every_count_that_went_in_comes_out(seed, crowding):
@@ -149,6 +157,7 @@ def test_every_count_that_went_in_comes_out(seed, crowding):
     assert both["trips"].to_numpy() == pytest.approx(both["boardings"].to_numpy(), rel=0.01)
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize(("direction", "doubts"), [("out", 0), ("back", 1)])
 def test_counts_whose_direction_is_the_wrong_way_round_are_doubted(direction, doubts):
     rows = [f"1,{direction},{row}" for row in ("A,30,0", "B,10,5", "C,0,35")]

@@ -155,6 +155,7 @@ STOPS = (
 )
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize(
     ("origin", "destination"),
     [("A", "C"), ("11", "14"), ("ash  road", "CHURCH"), ("M", "C"), ("Market Hall", "Church")],

@@ -51,6 +51,7 @@ def three_lines(names, labels, title="line"):
     }
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize(
     ("names", "labels", "title", "boardings"),
     [

@@ -9,6 +9,7 @@ OBSERVED = {"observed.file": "observed.csv"}
 ON_AND_OFF = "line,stop,boardings,alightings\n1,A,30,0\n1,B,12,10\n1,C,0,32\n"
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize(
     ("rows", "passengers"),
     [
@@ -24,6 +25,7 @@ def test_counts_are_spread_over_their_intervals(rows, passengers):
     assert scenario.observed.passengers.tolist() == pytest.approx([passengers])
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize(
     ("demand", "observed", "is_same"),
     [
@@ -47,12 +49,14 @@ def test_calibrating_to_the_demands_own_counts_is_said_to_prove_nothing():
     assert "counts-made-the-demand" in kinds(result.summary)
 
 
+@pytest.mark.slow
 def test_loads_worked_out_from_the_demands_counts_are_doubted():
     loads = "line,from,to,passengers\n1,A,B,30\n1,B,C,32\n"
     result = fleetline.calibrate(study(OBSERVED, demand=ON_AND_OFF, observed=loads))
     assert "demand-fitted-to-counts" in kinds(result.summary)
 
 
+@pytest.mark.slow
 def test_a_calibrated_scenario_keeps_its_bands():
     demand = "origin,destination,trips,time\nA,C,30,08:15-08:30\n"
     scenario = study(OBSERVED, demand=demand, observed="line,boardings\n1,30\n")

@@ -56,6 +56,7 @@ def test_the_usual_titles_are_known(titles):
     assert trips(scenario) == {(0, "A", "B"): 10, (0, "A", "C"): 20}
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize(("date", "riders"), [(DATE, 30), ("2025-03-08", 7)])
 @pytest.mark.parametrize(
     "titles",
@@ -91,6 +92,7 @@ def test_a_file_of_no_form_is_told_the_nearest_and_what_it_lacks(titles, lacking
     assert ("'origin'" in message) == (form == "pairs")
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize(
     "summary",
     [
@@ -204,6 +206,7 @@ BAYS = MORE_STOPS + "G,Ash bay 2,50.0002,5\nH,Ash bay 3,50.0003,5\n"
 OUT_AND_BACK = [*every(20, "GB", way=0), *every(20, "BA", way=1)]
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize(
     "counts",
     [
@@ -252,6 +255,7 @@ def test_demand_of_which_nothing_matches_is_refused_even_if_unknown_places_are_s
     assert noted(half, "demand-unmatched", share=0.5) == [half.likely_mistakes[0]]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("demand", "settings"),
     [
@@ -273,6 +277,7 @@ def test_init_writes_the_settings_that_the_demand_shows(demand, settings):
     assert run("check", "new").exit_code == 0
 
 
+@pytest.mark.slow
 def test_init_names_all_that_is_still_to_settle():
     Path("riders.csv").write_text("stop,ons\nA,90000\nQ,1\n")
     done = run_json("init", write_feed(), "--demand", "riders.csv", "--date", DATE, "--out", "new")
@@ -303,6 +308,7 @@ def test_a_direction_on_a_two_way_street_is_told_by_its_counts_or_the_compass(co
     assert trips(scenario) == {(0, *pair): riders for pair, riders in expected.items()}
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize(
     "starts", [("0740", "0800", "0820"), ("740", "800", "820"), ("7:40 AM", "8:00 AM", "8:20 AM")]
 )

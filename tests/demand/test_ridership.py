@@ -60,12 +60,14 @@ def test_riders_keep_to_the_direction_of_their_total():
     assert (loads["R A B"], loads["R B C"], loads["R C B"]) == pytest.approx((0, 0, 30))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("title", ["avg_boardings", "average_boardings"])
 def test_an_average_is_not_divided_and_weighs_by_its_days(title):
     rows = {title: 10, **WEEK, **HOUR}, {title: 70, "first": 20250311, "last": 20250311, **HOUR}
     assert read(*rows).demand.trips == pytest.approx((5 * 10 + 70) / 6)
 
 
+@pytest.mark.slow
 def test_totals_by_trip_ride_when_their_trips_run_and_stand_for_the_others():
     rows = [
         {"on": riders, "trip": f"RABC{start}week", "route": "", **WEEK}
@@ -76,6 +78,7 @@ def test_totals_by_trip_ride_when_their_trips_run_and_stand_for_the_others():
     assert scenario.demand.left_out.outside_period == pytest.approx(100)
 
 
+@pytest.mark.slow
 def test_totals_by_trip_and_stop_give_the_loads():
     rows = [*ride(9, "AB", trip="RABC480week"), *ride(4, "BC", trip="RABC500week")]
     rows += ride(0, trip="RABC520week")
@@ -83,12 +86,14 @@ def test_totals_by_trip_and_stop_give_the_loads():
     assert (loads["R A B"], loads["R B C"]) == pytest.approx((9, 4), abs=0.01)
 
 
+@pytest.mark.slow
 def test_the_total_of_a_repeated_trip_is_that_of_all_its_departures():
     windows = FREQUENCIES + "t,06:00:00,12:00:00,600\n"
     scenario = read({"on": 360, "trip": "t"}, runs=[trip("ABC", 360, id="t")], frequencies=windows)
     assert scenario.demand.trips == pytest.approx(60)
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize(
     ("rows", "expected"),
     [
@@ -109,11 +114,13 @@ def test_counts_older_than_the_feed_go_by_the_days_of_the_week():
     assert read(row).demand.trips == pytest.approx(10)
 
 
+@pytest.mark.slow
 def test_a_service_whose_days_are_unknown_is_refused():
     with pytest.raises(fleetline.InputError, match="row 2, column service_id: 'x' is in no"):
         read({"on": 100, "service": "x", **WEEK})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("last", "riders"), [(20250305, 320), (20250306, 640)])
 def test_a_span_that_ends_in_the_small_hours_does_not_count_its_last_date(last, riders):
     row = {"on": riders, "last": last, "start": "03:00:00", "end": "03:00:00"}
@@ -127,6 +134,7 @@ def test_a_band_over_midnight_is_one_night():
     assert read(row, runs=runs, settings=night).demand.trips == pytest.approx(20)
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize(
     "total",
     [
@@ -144,6 +152,7 @@ def test_parts_that_fall_short_give_way_to_their_total():
     assert read({"on": 50, **HOUR}, *ride(30, **HOUR)).demand.trips == pytest.approx(50)
 
 
+@pytest.mark.slow
 def test_a_band_or_a_span_is_not_added_to_those_within_it():
     earlier = {"on": 10, "start": "07:00:00", "end": "07:59:59"}
     both = {"on": 50, "start": "07:00:00", "end": "09:00:00"}
@@ -151,11 +160,13 @@ def test_a_band_or_a_span_is_not_added_to_those_within_it():
     assert read({"on": 200, **WEEK, **HOUR}, {"on": 70, **HOUR}).demand.trips == pytest.approx(40)
 
 
+@pytest.mark.slow
 def test_each_direction_may_have_a_level_of_its_own():
     scenario = read(*ride(30, **HOUR), {"on": 160, "direction": 1})
     assert scenario.demand.trips == pytest.approx(30 + 30)
 
 
+@pytest.mark.slow
 def test_a_stop_with_no_row_had_no_riders_and_a_blank_was_not_counted():
     wednesday = {"first": 20250305, "last": 20250305, **HOUR}
     rows = *ride(10, **HOUR), *ride(8, "BC", **HOUR), *ride(10, **wednesday)
@@ -164,6 +175,7 @@ def test_a_stop_with_no_row_had_no_riders_and_a_blank_was_not_counted():
     assert trips(read(*rows, blank)) == {(0, "A", "C"): 10, (0, "B", "C"): 8}
 
 
+@pytest.mark.slow
 def test_a_whole_days_riders_to_a_branch_take_the_trips_that_go_there():
     runs = *every(20, "ABC", way=0), trip("ABCD", 490, way=0)
     assert trips(read(*ride(12, "AD"), runs=runs)) == {(0, "A", "D"): 12}
@@ -174,6 +186,7 @@ def test_totals_by_stop_need_no_feed():
     assert trips(study(demand=rows)) == {(0, "A", "C"): 30}
 
 
+@pytest.mark.slow
 def test_a_route_or_direction_that_does_not_run_is_refused_or_told():
     rows = *ride(30, **HOUR), *ride(5, route="Z", **HOUR), *ride(7, "CA", direction=1, **HOUR)
     runs = every(20, "ABC", way=0)
@@ -202,12 +215,14 @@ def test_a_period_may_have_none_of_the_counted_trips():
     assert (scenario.demand.trips, scenario.demand.left_out.outside_period) == (0, 9)
 
 
+@pytest.mark.slow
 def test_a_long_band_follows_the_service_within_its_hours():
     runs = every(60, "ABC", first=360, last=1320, way=0)  # Twelve of them leave in the band.
     rows = ride(120, start="06:00:00", end="18:00:00")
     assert trips(read(*rows, runs=runs)) == {(0, "A", "C"): 10}
 
 
+@pytest.mark.slow
 def test_a_direction_that_runs_only_at_other_times_is_no_fault():
     runs = *every(20, "ABC", way=0), trip("CBA", 1020, way=1)
     evening = {"start": "17:00:00", "end": "18:00:00"}

@@ -113,6 +113,7 @@ def test_counts_that_fit_no_line_are_refused_and_too_few_are_named():
     assert noted(scenario, "spread-not-measurable")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("asked", "expected"), [(0, 0), (0.35, 0.5)])
 def test_demand_that_is_counts_by_trip_is_measured_if_a_spread_is_asked_for(asked, expected):
     """Three trips carry 10, 20 and 30, with no row for the stop between and no line or time."""

@@ -54,6 +54,7 @@ def test_an_action_that_the_standard_lacks_is_refused_by_row():
         read(fares(f"{DATE}T08:10:07,Enter,A,1", f"{DATE}T08:10:09,Tap,A,1"))
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize(
     "stamp",
     [
@@ -85,6 +86,7 @@ def test_tables_take_their_zone_from_the_settings_and_say_if_they_have_none():
     assert study(demand=journeys).likely_mistakes[0].kind == "utc-times"
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("settings", [{}, {"demand.date": DATE}, {"demand.mean": True}])
 def test_taps_after_midnight_belong_to_their_service_date(settings):
     rows = f"{DATE}T23:10:07+01:00,Enter,A,2", f"{NEXT_DATE}T00:10:07+01:00,Enter,C,3"
@@ -92,6 +94,7 @@ def test_taps_after_midnight_belong_to_their_service_date(settings):
     assert scenario.demand.trips == pytest.approx(5, rel=0.01)
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize(
     ("titles", "cells"),
     [
@@ -125,6 +128,7 @@ def visits(start, riders, said="Scheduled"):
     )
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize(
     ("said", "riders"), [("Scheduled", 40), ("Missing", 60), ("Skipped", 40), ("Canceled", 40)]
 )
@@ -166,6 +170,7 @@ def test_a_stations_activities_last_from_their_start_to_their_end():
     assert trips(scenario) == {(0, "A", "C"): 30}
 
 
+@pytest.mark.slow
 def test_a_whole_days_activities_follow_the_service_and_not_the_clock():
     day = f"{DATE}T00:00:00,{NEXT_DATE}T00:00:00"
     rows = ACTIVITIES + f"{DATE},A,{day},160,0\n{DATE},C,{day},0,160\n"

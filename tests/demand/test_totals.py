@@ -45,6 +45,7 @@ def test_the_matrix_is_that_of_a_gravity_model_worked_out_densely():
     assert matrix == pytest.approx(expected, rel=1e-4)
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("seed", range(4))
 def test_each_slice_keeps_its_entries_and_its_exits(seed):
     generated = corridor(seed)
@@ -54,6 +55,7 @@ def test_each_slice_keeps_its_entries_and_its_exits(seed):
     assert again["exits"].to_numpy() == pytest.approx(totals["exits"].to_numpy(), rel=1e-3)
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("km", [5.5, 8])
 def test_a_known_mean_trip_sets_the_scale(km):
     generated = corridor(1)
@@ -67,6 +69,7 @@ def test_a_known_mean_trip_sets_the_scale(km):
     assert noted(generated.scenario({"demand.mean_trip_km": 500}), "mean-trip-unmet", wanted_km=500)
 
 
+@pytest.mark.slow
 def test_a_sample_of_the_pairs_loads_the_lines_as_all_of_them_do(monkeypatch):
     generated = tangle(0, stops=150, lines=25)
     generated = generated.with_tables(demand=totals_of(generated.scenario()))
@@ -112,6 +115,7 @@ def test_an_unknown_stop_among_totals_is_placed():
     assert "row 3, column stop: 'Ce' is not a known place" in message
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("crowding", ["none", "bpr"])
 @pytest.mark.parametrize("seed", range(3))
 def test_each_lines_boardings_meet_its_total(seed, crowding):
@@ -148,6 +152,7 @@ RIDERSHIP = (
 WEEK, SATURDAY = "1,1,1,1,1,0,0", "0,0,0,0,0,1,0"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("rows", "expected"),
     [

@@ -33,6 +33,7 @@ def accounted(loaded):
     return sum(by_period(loaded)) + left.outside_period + left.same_place + left.unknown_place
 
 
+@pytest.mark.slow
 def test_a_pair_follows_the_departures_from_its_origin():
     loaded = day(PAIRS + "A,C,400\n", {"demand.scale": 2})
     assert by_period(loaded) == pytest.approx([80 * 14 / 40, 80 * 18 / 40])
@@ -42,12 +43,14 @@ def test_a_pair_follows_the_departures_from_its_origin():
     assert len(noted(fleetline.evaluate(loaded), "spread-by-service")) == 1
 
 
+@pytest.mark.slow
 def test_a_pair_goes_only_while_its_destination_is_served():
     loaded = day(PAIRS + "A,E,400\n")
     assert by_period(loaded) == pytest.approx([40, 0])
     assert fleetline.evaluate(loaded).summary["unreachable"] == 0
 
 
+@pytest.mark.slow
 def test_slices_with_the_same_service_share_their_trips():
     assert len(day(PAIRS + "A,C,400\n").periods["base"].demand.hours_by_trips) == 1
 
@@ -57,6 +60,7 @@ def test_a_single_period_gets_the_same_part_as_in_a_day():
     assert (alone.demand.trips, alone.demand.left_out.outside_period) == pytest.approx((14, 26))
 
 
+@pytest.mark.slow
 def test_trips_past_midnight_are_part_of_the_day_and_count_once():
     night = [{"name": "day", "start": 0, "end": 12}, {"name": "late", "start": 12, "end": 24}]
     runs = every(60, "ABC", first=360, last=1500)  # Two of the 20 leave at 24:00 and 25:00.
@@ -64,12 +68,14 @@ def test_trips_past_midnight_are_part_of_the_day_and_count_once():
     assert day(PAIRS + "A,C,200\n", None, runs).left_out.outside_period == pytest.approx(8)
 
 
+@pytest.mark.slow
 def test_a_zone_follows_its_stops():
     connectors = "zone,stop,minutes\nnorth,B,1\nsouth,C,1\n"
     loaded = day(PAIRS + "north,south,320\n", connectors=connectors)
     assert by_period(loaded) == pytest.approx([6, 18])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "demand",
     [
@@ -90,6 +96,7 @@ def test_every_rider_is_in_one_period_or_is_left_out(demand):
     )
 
 
+@pytest.mark.slow
 def test_a_line_that_runs_only_in_the_peak_keeps_its_riders():
     back = every(30, "EA", first=360, last=1290, route="T")
     to_e = every(60, "XE", first=360, last=1260, route="T")  # So E is served all day.
@@ -100,6 +107,7 @@ def test_a_line_that_runs_only_in_the_peak_keeps_its_riders():
     assert result.summary["unreachable"] == pytest.approx(0, abs=0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shares", [None, ([0.1] * 3, [0.05] * 9)])
 def test_trips_from_totals_are_estimated_once(monkeypatch, shares):
     calls = []
@@ -120,6 +128,7 @@ def test_transfers_in_totals_of_boardings_are_not_taken_for_trips_outside_the_pe
     assert day(rows, {"periods": periods}).left_out.outside_period == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "demand",
     [PAIRS + "A,C,450\n", "stop,entries,exits\nA,450,0\nC,0,450\n", "line,boardings\n1,450\n"],
@@ -141,6 +150,7 @@ def test_shares_and_times_are_divided_by_the_days_and_not_spread():
     assert (timed.demand.trips, bool(noted(timed, "spread-by-service"))) == (10, False)
 
 
+@pytest.mark.slow
 def test_dated_totals_are_single_days():
     dated = "origin,destination,trips,date\nA,C,30,2025-03-04\nA,C,50,2025-03-05\n"
     mean = day(dated, {"demand.days": 1, "demand.mean": True})
@@ -148,6 +158,7 @@ def test_dated_totals_are_single_days():
     assert "Set demand.days = 1" in problems({"demand.days": 2, "demand.shares": [1]}, demand=dated)
 
 
+@pytest.mark.slow
 def test_days_that_cannot_be_spread_are_refused_with_the_remedy():
     assert "Set demand.shares" in problems({"demand.days": 1})
     assert "Set demand.days if" in problems({"periods": PERIODS})
@@ -158,6 +169,7 @@ def test_days_that_cannot_be_spread_are_refused_with_the_remedy():
         day(PAIRS + "A,C,1\n", {"periods": dates})
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize(
     "demand",
     [
@@ -172,6 +184,7 @@ def test_faults_in_the_file_are_reported_by_row(demand):
         day(demand)
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize(
     ("ids", "names", "labels"),
     [

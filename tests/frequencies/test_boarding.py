@@ -66,6 +66,7 @@ def test_the_cost_adds_vehicles_revenue_refusals_and_time():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(6))
 def test_the_upper_level_finds_scips_optimum_of_u2_as_printed(seed):
     generated = separate_lines(seed, lines=2 + seed % 2, stops=10, spare=2 + seed // 2, trips=20)

@@ -43,6 +43,7 @@ def first_come(riders, limit):
         yield riders[:, here] - aboard[:, here]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(8))
 def test_first_come_agrees_with_a_monte_carlo_of_single_trips(seed):
     rng = np.random.default_rng(seed)
@@ -61,6 +62,7 @@ def test_first_come_agrees_with_a_monte_carlo_of_single_trips(seed):
     assert result.legs["unserved"].sum() == pytest.approx(result.summary["unserved"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rule", ["revenue", "proportional"])
 def test_least_loss_agrees_with_a_linear_program_for_each_trip(rule):
     riders = np.random.default_rng(1).uniform(0.5, 9, len(LEGS))
@@ -85,6 +87,7 @@ def test_one_leg_has_the_gamma_distributions_own_excess():
     assert noted(result, "spread-assumed", load_cvs=(1,), measured=())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("network", "rule"),
     [
@@ -115,6 +118,7 @@ def fewest_vehicles(share):
     return 1 + next(i for i, trips in enumerate(over) if trips <= share)
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("method", ["alternate", "search", "exact"])
 @pytest.mark.parametrize("share", [0.1, 0.01])
 def test_a_standard_gets_a_line_the_fewest_vehicles_that_meet_it(share, method):

@@ -9,6 +9,8 @@ from tests.support.seeded_feeds import seeded_study
 from tests.support.studies import study
 from tests.support.validation import errors
 
+pytestmark = pytest.mark.slow
+
 FIGURES = ("arrived", "unreachable", "stranded", "boardings", "refusals", "journey_minutes")
 
 

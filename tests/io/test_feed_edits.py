@@ -31,6 +31,7 @@ def export(scenario, headway=10):
     return result
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "encoding"),
     [(unicodedata.normalize("NFD", "Zürich"), "utf-8-sig"), ("Zürich", "cp1252"), ("Zü", "utf-16")],
@@ -52,6 +53,7 @@ def test_ids_and_untouched_rows_keep_their_bytes(name, encoding):
     )
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("header", ["Route ID;Service ID;Trip ID", "routeId,serviceId,tripId"])
 def test_a_header_keeps_its_spelling_and_its_delimiter(header):
     mark = ";" if ";" in header else ","
@@ -63,6 +65,7 @@ def test_a_header_keeps_its_spelling_and_its_delimiter(header):
     assert len(others) > 6
 
 
+@pytest.mark.slow
 def test_the_other_windows_of_a_trip_keep_their_rows_names_block_and_translations():
     files = trip_files(trip("ABC", 360, id="t", block="b1"))
     files["trips"] = (
@@ -81,6 +84,7 @@ def test_the_other_windows_of_a_trip_keep_their_rows_names_block_and_translation
     assert departures(EXPORT, "2025-03-05") == departures("feed.zip", "2025-03-05")
 
 
+@pytest.mark.slow
 def test_linked_trips_keep_their_links_and_share_their_days():
     parts = [
         trip("ABC", 485, id="r"),
@@ -99,6 +103,7 @@ def test_linked_trips_keep_their_links_and_share_their_days():
     assert errors(EXPORT) <= errors("feed.zip")
 
 
+@pytest.mark.slow
 def test_new_trips_take_signs_access_shapes_and_on_demand_rows_from_those_they_replace():
     trips = "route_id,service_id,trip_id,trip_headsign,wheelchair_accessible,shape_id\n"
     trips += "R,week,t,North,1,s\n"
@@ -123,6 +128,7 @@ def test_new_trips_take_signs_access_shapes_and_on_demand_rows_from_those_they_r
         )
 
 
+@pytest.mark.slow
 def test_lines_and_patterns_that_the_tables_cut_add_or_change_are_so_in_the_feed():
     lines = [*every(20, "ABC", way=1), *every(20, "CBA", way=0), *every(30, "CD", route="S", way=0)]
     write_feed(**trip_files(*lines), stops=MORE_STOPS, routes=BUSES)
@@ -147,6 +153,7 @@ def test_lines_and_patterns_that_the_tables_cut_add_or_change_are_so_in_the_feed
     assert errors(EXPORT) == set()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("setting", "changed"),
     [({"days_alike": True}, [4, 5, 7]), ({"dates": ["2025-03-05", "2025-03-07"]}, [5, 7])],

@@ -34,6 +34,7 @@ def outside_period(trips):
     return [trip for trip in trips if trip[3] <= 470 or trip[2] >= 550]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "files",
     [
@@ -63,6 +64,7 @@ def test_only_the_periods_trips_on_planned_lines_and_on_the_date_change(files):
     assert errors(EXPORT) == errors("feed.zip") == set()
 
 
+@pytest.mark.slow
 def test_trips_run_at_exactly_the_planned_headway():
     export(feed_study(), R=7)
     starts = pl.Series(
@@ -86,6 +88,7 @@ def test_short_turns_and_branches_keep_their_shares():
     assert patterns(read_back()) == pytest.approx(patterns(scenario), abs=1 / 12)  # one departure
 
 
+@pytest.mark.slow
 def test_a_period_after_midnight_replaces_the_previous_days_night_trips():
     night = {"period": {"start": "00:00", "end": "01:00"}}
     export(feed_study(night, **timetable(("R", 0, "ABC", 1450), ("R", 0, "ABC", 1480))), R=5)
@@ -93,6 +96,7 @@ def test_a_period_after_midnight_replaces_the_previous_days_night_trips():
     assert headways(read_back(night | {"network.date": "2025-03-05"})) == {"R": 30}
 
 
+@pytest.mark.slow
 def test_joined_routes_keep_their_own_trips():
     export(
         feed_study(
@@ -103,6 +107,7 @@ def test_joined_routes_keep_their_own_trips():
     assert headways(read_back()) == {"R": 10, "S": 10}
 
 
+@pytest.mark.slow
 def test_each_of_several_feeds_is_exported_with_its_own_ids():
     write_feed("other.zip", **timetable(("R", 0, "CD", 480)))
     demand = {"demand": "origin,destination,trips\nfeed:A,feed:C,1\n"}
@@ -116,6 +121,7 @@ def test_each_of_several_feeds_is_exported_with_its_own_ids():
     ]
 
 
+@pytest.mark.slow
 def test_a_whole_day_gives_one_feed_with_each_periods_running_times():
     periods = [
         {"name": "early", "start": "07:00", "end": "08:00"},
@@ -135,6 +141,7 @@ def test_a_whole_day_gives_one_feed_with_each_periods_running_times():
     assert [taken for start, taken in minutes.items() if 480 <= start < 540] == [25] * 4
 
 
+@pytest.mark.slow
 def test_tables_with_coordinates_get_a_new_feed():
     stops = "stop,name,lat,lon\nA,Ash,50,5\nB,Birch,50.01,5\nC,Cedar,50.03,5\n"
     export(study(stops=stops, walks="from,to,minutes\nB,A,15\n"), **{"1": 12})

@@ -70,6 +70,7 @@ def detailed():
     }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("change", [{"close_stop": "D"}, SHORT_TURN])
 def test_a_shortened_trip_keeps_its_shape_timepoints_and_booking_and_gets_a_new_sign(change):
     export(change, **detailed())
@@ -85,6 +86,7 @@ def test_a_shortened_trip_keeps_its_shape_timepoints_and_booking_and_gets_a_new_
     assert not errors(EXPORT)
 
 
+@pytest.mark.slow
 def test_a_trip_that_ends_at_its_first_visit_to_a_stop_does_not_call_there_again():
     export(SHORT_TURN | {"to": "B"}, running=[*every(20, "ABXBC", way=0), *every(20, "CBA", way=1)])
     for new in new_trips():
@@ -92,6 +94,7 @@ def test_a_trip_that_ends_at_its_first_visit_to_a_stop_does_not_call_there_again
         assert stops in ("AB", "BA", "ABXB")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("change", "translated"),
     [
@@ -113,6 +116,7 @@ def test_a_translation_is_copied_only_with_its_text(change, translated):
     assert not errors(EXPORT)
 
 
+@pytest.mark.slow
 def test_each_plan_has_a_version_of_its_own_and_an_unchanged_feed_keeps_its():
     versions = []
     for changes in ([], [FASTER], [FASTER | {"headway_min": 15}], [FASTER]):
@@ -138,6 +142,7 @@ TWO_AGENCIES = {
 WITH_FERRIES = [*TRIPS, *every(30, "ACE", route="S"), *every(30, "ECA", route="S", way=1)]
 
 
+@pytest.mark.slow
 def test_a_short_turn_has_its_parents_agency_colour_network_and_fares():
     export(SHORT_TURN, running=WITH_FERRIES, **TWO_AGENCIES)
     (route,) = rows("routes", route_id="RS")
@@ -154,6 +159,7 @@ def test_a_new_bus_line_goes_to_the_agency_that_runs_buses():
     assert [row["agency_id"] for row in rows("routes", route_id="N")] == ["op"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("calendar", "others", "written"),
     [("cp1252", "cp1252", "cp1252"), ("utf-8", "cp1252", "utf-8"), ("utf-16", "cp1252", "utf-8")],
@@ -167,6 +173,7 @@ def test_all_files_have_one_encoding(calendar, others, written):
         assert "Früh-other-days-1".encode(written) in raw(role)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("change", [FASTER, {"close_stop": "D"}, SHORT_TURN])
 def test_a_new_night_trip_stays_on_the_service_day_of_those_around_it(change):
     night = [
@@ -178,6 +185,7 @@ def test_a_new_night_trip_stays_on_the_service_day_of_those_around_it(change):
     assert min(starts) >= "23:00:00"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("sunday", "first_hour"), [("2025-03-23", 29), ("2025-03-30", 28), ("2025-10-26", 30)]
 )
@@ -193,6 +201,7 @@ def test_saturdays_night_trips_move_by_an_hour_when_the_clocks_change(sunday, fi
     assert {start[:3] for start in starts} == {f"{first_hour}:"}
 
 
+@pytest.mark.slow
 def test_a_trip_that_runs_on_empty_to_its_depot_keeps_its_sign():
     files = detailed()
     files["stop_times"] = re.sub(r"(,D,3),0,0", r"\1,1,1", files["stop_times"])
@@ -226,6 +235,7 @@ def new_links():
     return [(row["from_trip_id"], row["to_trip_id"], row["transfer_type"]) for row in ends]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("legs", "links"),
     [
@@ -246,6 +256,7 @@ def test_each_new_train_has_every_portion_and_link_once(legs, links):
     assert not errors(EXPORT)
 
 
+@pytest.mark.slow
 def test_trips_of_one_vehicle_on_which_all_must_alight_are_not_read_back_as_one_ride():
     export(FASTER, **linked({"ABC": 0, "CDE": 12}, [("ABC", "CDE")], kind=5, block=True))
     assert {kind for *_, kind in new_links()} == {"5"}
@@ -254,6 +265,7 @@ def test_trips_of_one_vehicle_on_which_all_must_alight_are_not_read_back_as_one_
     assert set(patterns(read_back)) == {("R", "ABC"), ("R", "CDE")}
 
 
+@pytest.mark.slow
 def test_a_short_turn_over_linked_trips_has_their_shapes_and_links_on_its_own_route():
     feed = linked({"YABC": 0, "CDE": 16}, [("YABC", "CDE")])
     feed["transfers"] = feed["transfers"].replace(",4,,,,", ",4,,R,R,")
@@ -293,6 +305,7 @@ def run_in_turn():
     return {pair for block in in_turn.values() for pair in pairwise(block)}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("step", "headway_min"), [(2, 10), (3, 4)], ids=["a new trip between", "other vehicles"]
 )
@@ -305,6 +318,7 @@ def test_trips_that_stay_are_linked_only_if_one_vehicle_still_runs_them_in_turn(
     assert not errors(EXPORT)
 
 
+@pytest.mark.slow
 def test_followed_passengers_stay_aboard_for_the_vehicles_next_lap():
     """Laps take 8 minutes and leave every 10. From E to B is 2 minutes to A, 2 there, and 2 on.
     The last four passengers catch the lap of 09:00, which stands 10 minutes longer at A."""
@@ -317,6 +331,7 @@ def test_followed_passengers_stay_aboard_for_the_vehicles_next_lap():
     assert followed["boardings"] == pytest.approx(60)
 
 
+@pytest.mark.slow
 def test_a_circle_lines_new_trips_are_linked_to_their_vehicles_next():
     result = export(FASTER, **circle_line(4))
     pairs = {pair for pair in run_in_turn() if pair[0].startswith("plan-")}
@@ -326,6 +341,7 @@ def test_a_circle_lines_new_trips_are_linked_to_their_vehicles_next():
     assert not errors(EXPORT)
 
 
+@pytest.mark.slow
 def test_links_whose_type_pandas_wrote_with_a_decimal_point_carry_over_too():
     feed = circle_line(4)
     export(FASTER, **feed | {"transfers": feed["transfers"].replace(",4,", ",4.0,")})
@@ -335,6 +351,7 @@ def test_links_whose_type_pandas_wrote_with_a_decimal_point_carry_over_too():
     assert {link for link in links if link[0].startswith("plan-")} == new
 
 
+@pytest.mark.slow
 def test_no_field_has_a_line_break():
     stops = 'stop,name,lat,lon\nA,"Ash\nGrove",50,5\nB,"Birch\tLane",50.01,5\nC,Cedar,50.03,5\n'
     fleetline.evaluate(study(EXPORT_KEYS, stops=stops)).write("out", gtfs=True)
@@ -362,6 +379,7 @@ def test_a_line_is_cut_where_it_crosses_180_degrees():
     assert line["coordinates"][1] == east
 
 
+@pytest.mark.slow
 def test_a_train_that_loses_its_first_part_keeps_the_others_whole():
     legs = {"AB": 0, "BCD": 6, "BXE": 7}
     export({"close_stop": "A"}, **linked(legs, [("AB", "BCD"), ("AB", "BXE")]))

@@ -118,6 +118,7 @@ def test_blank_times_are_filled_in_by_distance_and_rows_may_come_in_any_order():
     assert pattern.minutes == pytest.approx([3, 6], abs=1e-4)
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("stray", ["23:55:00", "00:01:00"])
 def test_a_time_out_of_order_is_worked_out_again(stray):
     calls = f"t,00:20:00,00:20:00,A,1\nt,{stray},{stray},B,2\nt,00:29:00,00:29:00,C,3\n"
@@ -150,6 +151,7 @@ def test_dwell_counts_and_a_clock_that_wraps_at_midnight_goes_on():
     assert scenario.network.patterns[0].minutes.tolist() == [6, 3]
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("per_km", [1, 1000, 1 / 1.609344, 1 / 0.0003048, None])
 def test_distances_come_in_any_unit_or_none(per_km):
     along = [f"{km * per_km:.6f}" if per_km else "" for km in (0, 1.3, 4)]
@@ -225,6 +227,7 @@ def test_a_feed_may_be_a_folder_or_lie_in_one(feed):
     assert headways(study(feed_settings({"network.gtfs": feed}))) == {"R": 20}
 
 
+@pytest.mark.slow
 def test_an_archive_is_never_unpacked_by_its_own_paths(tmp_path):
     with zipfile.ZipFile(write_feed(), "a") as archive:
         archive.writestr("../escaped.txt", "x")
@@ -266,6 +269,7 @@ def test_several_feeds_make_one_network_with_walks_between_them():
 WITH_TRAM = timetable(*EVERY_20, ("S", 0, "CD", 490))
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize(
     "picks", [{"routes": "S"}, {"modes": ["tram"]}, {"modes": [0]}, {"agencies": "Trams"}]
 )
@@ -311,6 +315,7 @@ def test_two_routes_that_mirror_each_other_are_pointed_out_and_can_share_vehicle
     assert (apart.given_plan.vehicles.sum(), joined.given_plan.vehicles.sum()) == (2, 1)
 
 
+@pytest.mark.slow
 def test_a_second_feeds_clock_is_brought_to_the_first_ones_and_back_in_an_export():
     agency = FILES["agency"].replace("Europe/Paris", "Europe/Helsinki")
     stops = "stop_id,stop_name,stop_lat,stop_lon\nP,Pier,51,5\nQ,Quay,51.1,5\n"

@@ -46,6 +46,7 @@ def test_the_tables_hold_what_the_interface_promises():
     )
 
 
+@pytest.mark.slow
 def test_a_result_never_replaces_an_input():
     result = fleetline.plan(study())
     before = contents(".")
@@ -57,6 +58,7 @@ def test_a_result_never_replaces_an_input():
         fleetline.evaluate(study(), "out/lines.csv").write("out")
 
 
+@pytest.mark.slow
 def test_an_interrupted_write_leaves_earlier_results_whole(monkeypatch):
     fleetline.evaluate(study()).write("out")
     before = contents("out")
@@ -70,6 +72,7 @@ def test_an_interrupted_write_leaves_earlier_results_whole(monkeypatch):
     assert contents("out") == before
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("failing_move", range(1, 11, 3))
 def test_a_file_that_cannot_be_moved_leaves_earlier_results_whole(monkeypatch, failing_move):
     fleetline.evaluate(study()).write("out")
@@ -94,6 +97,7 @@ def test_an_earlier_runs_extras_do_not_pass_for_the_new_runs():
     assert {"results.xlsx", "notes.txt"} & contents("out").keys() == {"notes.txt"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name", ["=1+1", "@SUM(A1)", "+x", "-x", "'=x", "{=1}", "01", "http://example.com"]
 )
@@ -113,6 +117,7 @@ def test_text_stays_text_in_a_spreadsheet_and_the_plan_still_reads_back(name):
     assert again.lines.drop("held_by").equals(result.lines.drop("held_by"))
 
 
+@pytest.mark.slow
 def test_the_workbook_has_the_summary_and_runs_long_tables_over_several_sheets(monkeypatch):
     monkeypatch.setattr(workbook, "_ROWS_A_SHEET", 100)
     result = fleetline.plan(tangle(0).scenario({"planning.method": "alternate"}))
@@ -164,6 +169,7 @@ def test_skims_are_between_zones_where_there_are_zones():
     np.testing.assert_array_equal(matrices["walk_minutes"], [[0, 3], [np.nan, 0]])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_skims_weighted_by_demand_give_the_summarys_totals(seed):
     generated = tangle(seed, stops=40, lines=14, loops=True)

@@ -66,6 +66,7 @@ def contents():
     return {path: path.is_file() and path.read_bytes() for path in Path("out").rglob("*")}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["csv", "json", "zip", "xlsx", "omx"])
 def test_every_format_fails_with_the_one_message_and_leaves_nothing(kind):
     done = python(WRITERS, kind)
@@ -91,6 +92,7 @@ except KeyboardInterrupt:
     assert (done.returncode, done.stderr, done.stdout) == (0, "", "True\n")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("words", "again", "room"),
     [

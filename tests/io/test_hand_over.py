@@ -77,6 +77,7 @@ def seeded_year(dice):
     }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(12))
 def test_every_date_of_an_export_is_todays_with_the_trip_changes_applied(seed):
     dice = random.Random(seed)
@@ -120,6 +121,7 @@ def test_every_date_of_an_export_is_todays_with_the_trip_changes_applied(seed):
     assert errors(EXPORT) <= errors("feed.zip")
 
 
+@pytest.mark.slow
 def test_a_line_that_does_not_change_never_narrows_the_dates():
     calendar = (
         CALENDAR + "week,1,1,1,1,1,0,0,20250303,20250328\nschool,1,1,1,1,1,0,0,20250303,20250307\n"
@@ -159,6 +161,7 @@ def test_days_on_which_a_changed_line_runs_other_trips_keep_them_and_a_note_says
     assert noted(result, "export-dates-left-out", days=2, date=dt.date(2025, 3, 7))
 
 
+@pytest.mark.slow
 def test_times_that_the_feed_leaves_blank_are_not_exported_as_exact():
     files = trip_files(*both_ways(20, "ABCD"))
     files["stop_times"] = re.sub(r",[\d:]+,[\d:]+,([BC]),", r",,,\1,", files["stop_times"])
@@ -227,6 +230,7 @@ def test_revenue_hours_have_the_layovers_and_not_the_deadheads():
     assert blocks.select("empty_min", "standing_min").unique().rows() == [(15, 10)]
 
 
+@pytest.mark.slow
 def test_a_cut_that_only_removes_trips_is_in_the_workbook_and_the_notice():
     changes = [
         {"line": "R", "between": ["07:00", "11:00"], "headway_min": 60},

@@ -34,6 +34,7 @@ def edit(name):
     return path.read_bytes()
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize(
     ("words", "name"),
     [
@@ -82,6 +83,7 @@ def test_an_input_that_was_put_in_place_of_a_results_table_is_refused(has_ledger
     assert result.write("out", force=True) == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("has_ledger", [True, False])
 def test_edited_files_are_kept_and_the_user_is_told(has_ledger):
     fleetline.evaluate(study()).write("out", xlsx=True)
@@ -103,6 +105,7 @@ def test_edited_files_are_kept_and_the_user_is_told(has_ledger):
     }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("has_ledger", [True, False])
 def test_commands_share_a_folder_and_each_replaces_only_its_own_result(has_ledger):
     write()

@@ -34,6 +34,7 @@ def test_where_names_what_it_cannot_find():
     assert "is a matrix" in problems({"demand.where": {"A": 1}}, demand=",A,C\nA,0,1\nC,0,0\n")
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize(
     "demand",
     [

@@ -122,6 +122,7 @@ def by_slice(rows, period=MORNING):
     return [float(s.trips.per_hour.sum()) * s.minutes / 60 for s in scenario.demand.slices]
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize(
     ("rows", "expected"),
     [
@@ -147,6 +148,7 @@ def test_a_band_through_the_night_reaches_a_day_from_both_ends():
     assert by_slice([("22:00-06:00", 80)], whole_day) == pytest.approx([60, 20])
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("time", ["11-1", "7-7", "780", "7-", "7.5"])
 def test_what_could_be_two_times_or_none_is_refused(time):
     assert "column time" in problems(demand=f"{HEADER}{time},A,C,1\n")
@@ -245,6 +247,7 @@ def test_a_merged_number_holds_for_each_row_but_a_merged_note_is_no_data(save):
     assert noted(scenario, "merged-numbers", cells=(ANY,))
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("save", [write_xlsx, write_ods])
 @pytest.mark.parametrize(
     ("side", "top"), [("Origin", "Destination"), ("Destination", "Origin"), ("", "Origin")]
@@ -284,6 +287,7 @@ def peak_bytes(work):
         tracemalloc.stop()
 
 
+@pytest.mark.slow
 def test_a_far_cell_costs_nothing_and_is_told():
     rows = [["origin", "destination", "trips"], ["A", "C", 4]]
     book = write_xlsx("far.xlsx", rows)
@@ -305,6 +309,7 @@ def test_a_title_does_not_send_a_table_to_the_slow_reader(monkeypatch):
     assert problems(demand=demand).startswith("demand.csv, row 5, column trips: '-1' is negative")
 
 
+@pytest.mark.slow
 def test_a_zip_of_several_tables_and_a_damaged_one_are_refused():
     with zipfile.ZipFile("two.zip", "w") as archive:
         for name in ("a.csv", "b.csv"):
@@ -370,6 +375,7 @@ def test_what_a_new_feed_must_say_is_checked(key, value, words):
     assert (done.exit_code, f"Error: export.{key}" in done.stderr) == (2, True)
 
 
+@pytest.mark.slow
 def test_check_points_out_a_walk_radius_that_makes_everything_slow():
     many = "".join(f"s{i},,{50 + i % 20 / 1000},{5 + i // 20 / 1000}\n" for i in range(400))
     assert not service(*every(20, "ABC"), stops=STOPS + many).warnings

@@ -48,6 +48,7 @@ def test_a_wrong_setting_is_named_with_its_remedy(settings, message):
     assert message in problems(settings)
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize(
     ("tables", "message"),
     [

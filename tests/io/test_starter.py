@@ -12,6 +12,7 @@ from tests.support.feeds import DATE, both_ways, trip_files, write_feed
 from tests.support.studies import run, run_json
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("period", [["--whole-day"], ["--start", "07:00", "--end", "09:00"]])
 @pytest.mark.parametrize(
     ("types", "given", "for_the_fleet", "by_line"),
@@ -46,6 +47,7 @@ def test_the_examples_can_be_switched_on_beside_settings_that_were_given():
     assert document["fleet"]["max_over_limit"] == 0.1
 
 
+@pytest.mark.slow
 def test_inits_tables_have_a_byte_order_mark_and_a_results_have_none():
     routes = "route_id,agency_id,route_short_name,route_type\nR,op,Gare Célestins,3\n"
     write_feed(routes=routes, **trip_files(*both_ways(20, "ABC")))

@@ -38,6 +38,7 @@ def figures(result, *names):
     return pytest.approx([result.summary[name] for name in names])
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("stops", [PLATFORMS, NO_PARENTS], ids=["parents", "names"])
 @pytest.mark.parametrize("crowding", ["none", "bpr", "queue"])
 def test_platforms_used_in_turn_are_one_service_with_one_headway(stops, crowding):
@@ -56,6 +57,7 @@ def test_two_lines_from_two_platforms_are_waited_for_together():
     assert result.lines["boardings"].to_list() == pytest.approx([30, 60])
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize(
     ("rule", "walk_min", "wait_min"), [("B,B,2,180,,,,", 3, 5), ("B1,B2,3,,,,,", 0, 10)]
 )
@@ -66,6 +68,7 @@ def test_those_who_change_there_keep_to_the_stations_rules(rule, walk_min, wait_
     assert figures(result, "walk_minutes", "wait_minutes") == [walk_min, 5 + wait_min]
 
 
+@pytest.mark.slow
 def test_a_new_headway_is_even_across_the_platforms():
     change = {"changes": [{"line": "R", "headway_min": 6}]}
     scenario = service(*IN_TURN, stops=PLATFORMS, tables=demand("B,C,60"), settings=change)
@@ -80,6 +83,7 @@ def test_a_new_headway_is_even_across_the_platforms():
 HELD = every(10, "ABCD", held={"B": 8, "C": 2})
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize(("pair", "minutes"), [("A,B", 5), ("A,C", 18), ("B,D", 12), ("A,D", 25)])
 @pytest.mark.parametrize("crowding", ["none", "bpr", "queue"])
 def test_only_those_who_stay_aboard_sit_through_a_dwell(pair, minutes, crowding):
@@ -96,6 +100,7 @@ def test_a_dwell_at_the_destination_does_not_put_passengers_off_a_line():
     assert result.lines["boardings"].to_list() == pytest.approx([30, 30])
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize(("closed", "pair", "minutes"), [("B", "A,D", 17), ("D", "A,C", 18)])
 def test_a_closed_stop_saves_its_dwell_in_the_result_and_in_the_feed(closed, pair, minutes):
     change = {"changes": [{"close_stop": closed}]}
@@ -116,6 +121,7 @@ def test_a_table_gives_dwells_as_part_of_its_minutes():
     assert "is more than the row's minutes" in problems(line_stops=calls.format(11))
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize(
     ("block", "link", "seated"),
     [("b", None, True), ("", 4, True), ("b", 5, False), ("", None, False)],
@@ -131,6 +137,7 @@ def test_passengers_stay_seated_through_a_rings_terminus(block, link, seated):
     assert figures(done, "boardings", "journey_minutes") == expected
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize(
     ("exact", "pair", "is_said"),
     [("0", "A,D", True), ("", "A,D", True), ("1", "A,D", False), ("0", "A,B", False)],

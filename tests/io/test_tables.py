@@ -38,6 +38,7 @@ def column(kind, cells, delimiter=",", **files):
 IDS = st.text("abcé01 ,;\"'ß", min_size=1, max_size=6).map(lambda text: f"k{text}z")
 
 
+@pytest.mark.slow
 @settings(max_examples=150)
 @given(
     rows=st.lists(st.tuples(IDS, st.integers(0, 10**9)), min_size=1, max_size=6),
@@ -69,6 +70,7 @@ def test_however_a_table_is_saved_it_reads_the_same(
     assert not parsed.findings.problems
 
 
+@pytest.mark.slow
 @settings(max_examples=100)
 @given(st.binary(max_size=40) | st.text('idvalue,;"\n\r\t 1.', max_size=40).map(str.encode))
 def test_no_file_ends_in_a_traceback(content):
@@ -181,6 +183,7 @@ def test_an_error_gives_the_row_as_a_spreadsheet_numbers_it():
     ]
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize(
     ("demand", "message"),
     [

@@ -24,6 +24,7 @@ def journey(rules, ends="A,D", trips=TRIPS, settings=None):
     return pytest.approx((summary["walk_minutes"], summary["wait_minutes"]), abs=1e-3)
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("crowding", ["none", "bpr", "queue"])
 def test_a_change_time_within_a_stop_counts_and_no_stroll_gets_round_it(crowding):
     assert journey(
@@ -32,6 +33,7 @@ def test_a_change_time_within_a_stop_counts_and_no_stroll_gets_round_it(crowding
     ) == (6, 10)
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize(
     ("ends", "expected"), [("A,C", (0, 5)), ("C,D", (0, 5)), ("A,N", (0.3475, 5))]
 )
@@ -39,6 +41,7 @@ def test_it_binds_nobody_who_starts_or_ends_there(ends, expected):
     assert journey("C,C,2,360\nC,C,2,60,R,S\n", ends) == expected
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize(
     ("rules", "expected"),
     [
@@ -54,11 +57,13 @@ def test_a_rule_for_certain_routes_binds_only_those(rules, expected):
     assert journey(rules) == expected
 
 
+@pytest.mark.slow
 def test_a_ban_within_a_stop_leaves_no_path():
     scenario = service(*TRIPS, tables=demand("A,D,7"), transfers=TRANSFERS + "C,C,3\n")
     assert fleetline.evaluate(scenario).summary["unreachable"] == 7
 
 
+@pytest.mark.slow
 def test_a_rule_between_two_stops_holds_although_a_third_is_near_both():
     stops = STOPS + "M,Far side,50.0305,5\n"
     trips = [*every(10, "ABC"), *every(20, "MD", route="S")]
@@ -72,6 +77,7 @@ def for_trips(starts):
     return "C,C,2,300\n" + "".join(f"C,C,2,30,,,RABC{start}week\n" for start in starts)
 
 
+@pytest.mark.slow
 def test_a_rule_for_certain_trips_counts_only_where_most_of_the_periods_have_it():
     assert journey(for_trips([620])) == (5, 10)
     assert journey(for_trips([490])) == (5, 10)

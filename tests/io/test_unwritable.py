@@ -85,6 +85,7 @@ def contents(folder="."):
     return {path: path.is_file() and path.read_bytes() for path in Path(folder).rglob("*")}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", COMMANDS)
 def test_every_command_refuses_before_its_work(name, refuse, monkeypatch):
     words = command(name)
@@ -144,6 +145,7 @@ def during_the_work(monkeypatch, name, happen):
     monkeypatch.setattr(*work, lambda *args, **options: happen() or real(*args, **options))
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("name", [name for name in COMMANDS if name not in ("init", "demo")])
 def test_a_file_opened_during_the_work_sends_the_result_next_door(name, refuse, monkeypatch):
     words = command(name)
@@ -160,6 +162,7 @@ def test_a_file_opened_during_the_work_sends_the_result_next_door(name, refuse, 
     assert Path("out-kept-2", file).read_bytes() == before[Path("out", file)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["evaluate", "sweep"])
 def test_a_drive_lost_during_the_work_sends_the_result_home(name, refuse, monkeypatch):
     words = command(name)

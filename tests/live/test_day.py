@@ -54,6 +54,7 @@ def headways(client):
     return {line["id"]: [cell["headway_min"] for cell in line["cells"]] for line in lines}
 
 
+@pytest.mark.slow
 def test_cells_spans_and_locks_are_saved_as_the_changes_that_a_planner_would_write():
     with served(write(DAY, **TABLES)) as client:
         client.edit("headway_min", "30", "R", "late")
@@ -104,6 +105,7 @@ def test_every_step_of_a_long_edit_gives_what_the_saved_scenario_gives(on_a_feed
         assert meter(client)["over_fleet"] == meter(client)["vehicles"] - 5 > 0
 
 
+@pytest.mark.slow
 def test_only_the_period_that_an_edit_touches_is_assigned_again(monkeypatch):
     assign, assigned = Assigner.assign, set()
 
@@ -126,6 +128,7 @@ def test_only_the_period_that_an_edit_touches_is_assigned_again(monkeypatch):
             assert assigned == periods
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("budget", "kept", "spent"), [("", 28, 32), ("100%", 28, 32), ("34", 30, 34), ("24", 24, 24)]
 )
@@ -155,6 +158,7 @@ def test_a_planned_headway_on_a_feed_is_saved_short():
     assert all(change["headway_min"] == round(change["headway_min"], 2) for change in changes)
 
 
+@pytest.mark.slow
 def test_a_plans_short_turns_are_saved_for_the_periods_that_have_them():
     calls = "".join(
         f"1,{way},{stop},{10 * bool(i)}\n"
@@ -176,6 +180,7 @@ def test_a_plans_short_turns_are_saved_for_the_periods_that_have_them():
     assert printed["unserved"] < printed["today"]["unserved"] / 2
 
 
+@pytest.mark.slow
 def test_todays_figure_in_a_cell_takes_the_edit_back_and_a_cell_without_trips_says_why():
     with served(write_day()) as client:
         for headway in ("20", "15"):
@@ -197,6 +202,7 @@ def test_a_feeds_cell_has_the_headway_of_its_bands_and_typing_it_takes_the_edit_
         assert not client.settled()["reset"]
 
 
+@pytest.mark.slow
 def test_a_periods_own_files_fleet_and_changes_survive_saving_elsewhere():
     Path("late.csv").write_text("origin,destination,trips\nA,B,7\n")
     differing = {"demand.file": "late.csv", "changes": [{"scale_demand": 2}]}

@@ -50,6 +50,7 @@ def routes(client):
     return {"-".join(each.stops) for each in downloaded(client)}
 
 
+@pytest.mark.slow
 def test_clicks_extend_a_line_stop_by_stop_and_undo_takes_back_one():
     with served(town()) as client:
         assert client.click("extend", "R", (50.05, 5)) == ""
@@ -67,6 +68,7 @@ def test_clicks_extend_a_line_stop_by_stop_and_undo_takes_back_one():
         ]
 
 
+@pytest.mark.slow
 def test_clicks_divert_a_line_cut_it_back_and_draw_another():
     with served(town()) as client:
         assert client.click("divert", "R", (50.02, 5.005)) == ""
@@ -82,6 +84,7 @@ def test_clicks_divert_a_line_cut_it_back_and_draw_another():
         assert "Give 90 at most" in client.click("extend", "R", (95, 5))
 
 
+@pytest.mark.slow
 def test_a_line_shows_its_bands_and_takes_a_new_one_in_their_midst():
     def bands():
         rows = client.settled()["answer"]["bands"]["R"]
@@ -107,6 +110,7 @@ def test_a_line_shows_its_bands_and_takes_a_new_one_in_their_midst():
         assert bands() == [("05:00", "13:01", 20, False)]
 
 
+@pytest.mark.slow
 def test_a_suggested_move_is_made_by_one_click_and_takes_the_hours_that_it_says():
     trips = [*in_blocks(20, "ABCD"), *in_blocks(10, "BX", route="S")]
     with served(town(trips, **{"budget.of_today": 0.9, "costs.passenger_hour": 10})) as client:
@@ -123,12 +127,14 @@ def test_a_suggested_move_is_made_by_one_click_and_takes_the_hours_that_it_says(
         figures_agree_with_the_saved_scenario(client)
 
 
+@pytest.mark.slow
 def test_a_download_has_the_edit_that_was_made_just_before_it():
     with served(town()) as client:
         client.edit("last", "10:00", "R")
         assert starts(downloaded(client), "ABCD")[-1] == 600
 
 
+@pytest.mark.slow
 def test_typing_todays_headway_locks_the_cell_and_keeps_its_trips():
     with served(town()) as client:
         for typed in ("20", "20.0"):
@@ -136,6 +142,7 @@ def test_typing_todays_headway_locks_the_cell_and_keeps_its_trips():
             assert changes(client) == [{"line": "R", "periods": ["late"], "locked": True}]
 
 
+@pytest.mark.slow
 def test_the_same_short_turn_is_added_once():
     with served(town()) as client:
         for _ in range(2):
@@ -143,6 +150,7 @@ def test_the_same_short_turn_is_added_once():
         assert [line["id"] for line in client.settled()["fields"]["lines"]] == ["R", "RS", "S"]
 
 
+@pytest.mark.slow
 def test_a_quiet_period_may_use_the_whole_fleet_and_a_plan_lets_it_keep_that():
     """Today takes 4 buses early, and 2 late."""
     trips = [
@@ -169,6 +177,7 @@ def test_a_first_trip_before_the_periods_shows_and_is_said_not_to_count():
         assert "do not count it" in fields["uncounted"][0]
 
 
+@pytest.mark.slow
 def test_fields_take_numbers_as_the_page_prints_them():
     with served(town()) as client:
         for key, typed in (("budget", "1,000"), ("fleet", "1,200"), ("demand_percent", "120%")):

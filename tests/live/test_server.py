@@ -53,6 +53,7 @@ def test_a_wrong_token_host_or_origin_is_refused_at_every_address():
         assert client.ask("GET", f"/?token={client.token}", Authorization="")[0] == 200
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("host", ["localhost:8000", "127.0.0.1:9", "[::1]:8000", "localhost"])
 def test_a_forwarded_port_is_admitted_with_the_token_and_any_other_name_is_told_how(host):
     with served(write()) as client:
@@ -77,6 +78,7 @@ def test_it_listens_on_loopback_and_says_when_the_port_is_taken():
     assert f"Port {port} cannot be used" in done.stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("edits", "expected"),
     [
@@ -100,6 +102,7 @@ def test_each_edit_gives_what_the_saved_scenario_gives(edits, expected):
     assert {key: printed[key] for key in expected} == pytest.approx(expected)
 
 
+@pytest.mark.slow
 def test_a_vehicle_type_brings_its_limit():
     lines = TWO_LINES["lines"].replace("60,", "60,mini")
     with served(write(TYPES, **TWO_LINES | {"lines": lines})) as client:
@@ -108,6 +111,7 @@ def test_a_vehicle_type_brings_its_limit():
         assert "Every line has a limit of its own" in client.edit("limit", "33")
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize(
     ("edit", "message"),
     [
@@ -130,6 +134,7 @@ def test_a_bad_value_is_told_and_changes_nothing(edit, message):
         assert not client.settled()["undo"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fleet", [None, 9])
 def test_a_locked_line_stays_and_its_vehicles_come_from_the_fleet(fleet):
     with served(write({"fleet.vehicles": fleet}, **TWO_LINES)) as client:
@@ -149,6 +154,7 @@ def test_a_locked_line_stays_and_its_vehicles_come_from_the_fleet(fleet):
         assert state["answer"]["settled"]
 
 
+@pytest.mark.slow
 def test_a_plans_own_short_turns_become_edits():
     stops = "line,pattern,stop,minutes\n" + "".join(
         f"1,{way},{stop},{10 * bool(i)}\n"
@@ -189,6 +195,7 @@ def test_a_newer_edit_cancels_the_older_and_a_first_answer_is_rough(monkeypatch)
     assert finished == [3, 5]
 
 
+@pytest.mark.slow
 def test_save_keeps_the_scenarios_own_changes_and_replaces_no_file():
     path = write({"changes": [{"scale_demand": 2}]}, **TWO_LINES)
     Path("scenario-what-if.toml").write_text("mine")
@@ -210,6 +217,7 @@ def test_one_period_of_a_day_is_served_and_saved():
         assert figures_agree_with_the_saved_scenario(client)["trips"] == 30
 
 
+@pytest.mark.slow
 def test_lines_with_no_headway_can_be_planned():
     path = write({"fleet.vehicles": 4}, lines="line,round_trip_min\n1,60\n")
     with served(path) as client:
@@ -218,6 +226,7 @@ def test_lines_with_no_headway_can_be_planned():
         assert figures_agree_with_the_saved_scenario(client)["unserved"] == 0
 
 
+@pytest.mark.slow
 def test_a_download_tells_the_page_what_it_is_writing(monkeypatch):
     seen = threading.Event()
     write_now = writing.write_workbook
@@ -231,6 +240,7 @@ def test_a_download_tells_the_page_what_it_is_writing(monkeypatch):
         assert client.settled()["download"] == ""
 
 
+@pytest.mark.slow
 def test_the_downloads_and_the_followed_figures_are_of_the_edited_service():
     with served(write_feed_study(None, demand("A,C,90"))) as client:
         client.edit("headway_min", "10", "R")
@@ -243,6 +253,7 @@ def test_the_downloads_and_the_followed_figures_are_of_the_edited_service():
     assert len(trips.splitlines()) - 1 > 18 + 3
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(os.name == "nt", reason="Windows cannot send Ctrl-C to one process")
 def test_the_command_prints_its_address_and_ends_on_ctrl_c():
     def hear_ctrl_c():

@@ -92,6 +92,7 @@ def variables(kind):
     return meta.find_undeclared_variables(parsed(kind)) - {"is_to_do"}
 
 
+@pytest.mark.slow
 def test_the_source_makes_notes_of_every_kind_in_the_catalogue_and_of_no_other():
     assert calls().keys() == catalogue().keys()
 

@@ -96,6 +96,7 @@ def test_a_plain_caveat_is_nothing_to_do_and_a_service_over_its_fleet_is():
     ]
 
 
+@pytest.mark.slow
 def test_a_line_is_called_by_its_number_in_warnings_and_may_be_so_in_changes():
     routes = "route_id,agency_id,route_short_name,route_long_name,route_type\n"
     routes += "R,op,7,Hill,3\nS,op,12,Lake,3\n"
@@ -109,6 +110,7 @@ def test_a_line_is_called_by_its_number_in_warnings_and_may_be_so_in_changes():
     assert warned(changed, "The new span of line 12 adds")
 
 
+@pytest.mark.slow
 def test_a_day_counts_its_trips_with_no_path_and_those_left_out_once():
     pairs = "origin,destination,trips,time\nC,A,2,10:00\nC,A,3,11:00\nA,C,9,10:00\nA,C,9,11:00\n"
     result = fleetline.evaluate(study(TWO_HOURS, demand=pairs + "A,A,1,10:00\nB,B,3,11:00\n"))

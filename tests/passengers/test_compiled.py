@@ -8,6 +8,8 @@ from pathlib import Path
 
 import pytest
 
+pytestmark = pytest.mark.slow
+
 FILES = {
     "__init__.py": "",
     "parts/__init__.py": "",
@@ -56,7 +58,6 @@ def edit(name, old, new):
     Path("toy", name).write_text(FILES[name].replace(old, new))
 
 
-@pytest.mark.slow
 def test_a_kernel_is_compiled_again_only_when_what_it_is_built_from_changes():
     assert answer() == "21 compiled"
     edit("unrelated.py", "1", "2")
@@ -79,7 +80,6 @@ def test_code_that_finds_no_room_on_disk_runs_and_leaves_no_old_code_in_its_plac
     assert answer() == "31 compiled"
 
 
-@pytest.mark.slow
 def test_of_two_processes_that_need_a_kernel_one_compiles_it_and_the_other_waits():
     with ThreadPoolExecutor(2) as pool:
         assert sorted(pool.map(answer, ["", ""])) == ["21 compiled", "21 stored"]
@@ -115,7 +115,6 @@ def test_a_kernel_gives_the_same_answer_without_a_private_hook(module, name, can
     assert any(Path("toy").rglob("*.nbc")) == can_store
 
 
-@pytest.mark.slow
 def test_the_demo_gives_the_same_figures_without_any_private_hook():
     program = """
 import fleetline

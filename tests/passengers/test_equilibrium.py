@@ -18,6 +18,7 @@ def conical(load, beta):
     return 2 + math.hypot(beta * (1 - load), bend) - beta * (1 - load) - bend
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize(
     ("crowding", "beta", "extra"),
     [
@@ -41,6 +42,7 @@ def test_riders_leave_a_crowded_line_until_walking_is_no_quicker(crowding, beta,
     assert result.summary["perceived_minutes"] == pytest.approx(900 * walk)
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize("bundled_flows", [4_000_000, 300, 10])
 def test_the_stated_gap_is_the_one_that_a_linear_program_finds(seed, bundled_flows, monkeypatch):
@@ -65,6 +67,7 @@ def test_the_stated_gap_is_the_one_that_a_linear_program_finds(seed, bundled_flo
     assert result.summary["gap"] <= 1e-5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize(("capacity", "takes_one_pass"), [(400, True), (12, False)])
 def test_a_rough_answer_is_within_its_gap_by_a_linear_program(seed, capacity, takes_one_pass):
@@ -144,6 +147,7 @@ def test_queues_stay_finite_and_say_so_when_demand_exceeds_all_capacity():
     assert noted(result, "demand-exceeds-capacity")
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize(("headway", "riders"), [(999, 100), (5_000, 118), (120, 125)])
 def test_queues_do_not_overload_a_line_that_hardly_runs_while_another_has_room(headway, riders):
     scenario = study(

@@ -34,6 +34,7 @@ def journeys(dice, stops, hours):
     return {"demand": "time,origin,destination,trips\n" + "".join(rows)}
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("seed", range(12))
 def test_todays_minutes_are_those_of_following_with_rings_rules_and_coupled_trains(seed):
     files, tables, settings, _ = seeded_study(seed)
@@ -42,6 +43,7 @@ def test_todays_minutes_are_those_of_following_with_rings_rules_and_coupled_trai
     assert (judged.minutes, judged.lost) == (pytest.approx(followed(scenario)[0], rel=1e-6), 0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(6))
 def test_each_move_in_turn_changes_the_minutes_as_following_does(seed):
     dice = random.Random(seed)

@@ -44,6 +44,7 @@ def test_every_figure_and_every_ride_is_as_with_one_packet_at_a_time(seed):
         assert total == pytest.approx(figures[name], abs=1e-6), name
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("seed", range(20))
 def test_with_room_for_all_nobody_is_left_and_each_arrives_as_early_as_can_be(seed):
     timetable, slices, limit = random_timetable(seed, circles=False)
@@ -56,6 +57,7 @@ def test_with_room_for_all_nobody_is_left_and_each_arrives_as_early_as_can_be(se
     assert not day.by_cohort[0, columns.STRANDED]
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("seed", range(8))
 def test_everyone_is_accounted_for_within_the_limits_on_any_number_of_threads(seed):
     timetable, slices, limit = random_timetable(seed, stops=150, trips=600, pairs=2_000)

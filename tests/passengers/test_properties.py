@@ -10,6 +10,8 @@ import fleetline
 from benchmarks.generated import tangle
 from fleetline.passengers.strategies import thread_pool
 
+pytestmark = pytest.mark.slow
+
 SEEDS = st.integers(0, 10_000)
 CROWDING = st.sampled_from(["none", "bpr", "conical", "bpr-integral", "queue"])
 RULES = st.sampled_from(["first-come", "proportional", "revenue"])

@@ -96,6 +96,7 @@ def test_a_plan_stands_beside_today_with_its_own_vehicles_and_the_fixed_lines_tr
     assert done.calls.filter(line="S").select("trip", "time").row(0) == ("kept", "08:23:00")
 
 
+@pytest.mark.slow
 def test_a_given_feed_stands_beside_today():
     scenario = queue()
     write_feed("new.zip", **trip_files(*every(5, "AB", first=485, step=20)))
@@ -109,6 +110,7 @@ def test_a_given_feed_stands_beside_today():
         fleetline.simulate(scenario, timetable="far.zip")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("todays", "given", "minutes"),
     [
@@ -126,6 +128,7 @@ def test_a_given_feed_is_followed_by_its_own_transfer_rules(todays, given, minut
     assert figures(done, "journey_minutes") == [60 * minutes]
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize(("todays", "given", "minutes"), [(600, 60, 22), (60, 600, 42)])
 def test_a_given_feed_has_its_own_walks(todays, given, minutes):
     trips = [*every(20, "AB"), *every(20, "CD", first=367, route="S")]
@@ -137,6 +140,7 @@ def test_a_given_feed_has_its_own_walks(todays, given, minutes):
     assert figures(done, "journey_minutes") == [60 * minutes]
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("seed", range(3))
 def test_on_separate_even_lines_with_room_for_all_the_minutes_are_the_frequency_models(seed):
     generated = separate_lines(seed, lines=3, stops=8, spare=0, trips=0.01)
@@ -165,6 +169,7 @@ def test_a_job_past_the_limit_is_refused_before_any_search(monkeypatch):
     assert steps == []
 
 
+@pytest.mark.slow
 def test_the_command_writes_its_tables_by_the_folders_rules():
     write(**demand("A,C,150"))
     Path("out").mkdir()

@@ -9,6 +9,7 @@ from tests.support.studies import flows, noted, study
 HEADER = "line,pattern,stop,minutes\n"
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("seed", range(16))
 def test_the_kernel_solves_program_l1(seed):
     generated = tangle(seed, stops=8 + 2 * seed, lines=3 + seed // 2, loops=seed % 2)

@@ -16,6 +16,7 @@ def followed(table, trips=HALF_HOURLY, settings=None):
     return fleetline.simulate(scenario).summary
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize(
     ("table", "minutes"),
     [
@@ -42,18 +43,21 @@ def test_bands_hold_in_each_period_of_a_day():
     assert summary["journey_minutes"] == pytest.approx(10 * (25 + 5) + 4 * (2 + 5))
 
 
+@pytest.mark.slow
 def test_pupils_all_catch_their_one_bus():
     trips = [*HALF_HOURLY, trip("AC", 520, route="S")]
     summary = followed(PAIRS + "A,C,40,08:25-08:40\n", trips)
     assert (summary["unreachable"], summary["journey_minutes"]) == pytest.approx((0, 40 * 12.5))
 
 
+@pytest.mark.slow
 def test_riders_counted_on_two_lines_between_the_same_stops_are_all_followed():
     trips = [*HALF_HOURLY, *every(30, "AB", route="S", first=375)]
     table = "line,stop,ons,offs\nR,A,90,0\nR,B,0,90\nS,A,10,0\nS,B,0,10\n"
     assert followed(table, trips)["trips"] == pytest.approx(100)
 
 
+@pytest.mark.slow
 def test_only_those_whose_band_has_the_withdrawn_bus_lose():
     """Without the 08:30, pupils wait half an hour more. Adults come after it has left."""
     table = (

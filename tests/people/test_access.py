@@ -47,6 +47,7 @@ def plain_jobs(home, areas, stops, runs, minutes):
     return total / len(minutes)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(5))
 def test_jobs_in_reach_agree_with_a_plain_search(seed):
     dice = random.Random(seed)

@@ -80,6 +80,7 @@ def test_one_trip_fewer_at_midday_ends_frequent_service():
     assert result.summary["people"]["population"]["frequent"] == 0
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize(
     ("rings", "share"),
     [
@@ -106,6 +107,7 @@ def test_where_two_catchments_overlap_a_trip_counts_once():
     assert result.by_area["id", "trips"].row(0) == ("00", pytest.approx(48 * share, rel=2e-3))
 
 
+@pytest.mark.slow
 def test_a_loss_falls_on_each_group_by_its_share_of_the_areas_that_lose():
     people = "id,lat,lon,population,minority\na,50,5,100,80\nc,50.03,5,300,20\n"
     changes = [
@@ -131,6 +133,7 @@ def test_a_loss_falls_on_each_group_by_its_share_of_the_areas_that_lose():
     assert "complies with any law" in page
 
 
+@pytest.mark.slow
 def test_compare_has_the_residents_near_frequent_service():
     fleetline.evaluate(town()).write("a")
     fleetline.evaluate(town(settings={"changes": [{"line": "R", "headway_min": 30}]})).write("b")
@@ -168,6 +171,7 @@ def test_a_group_may_be_the_sum_of_columns_under_a_row_of_labels():
     assert result.by_area["id", "population", "minority"].rows() == [("1500000US06", 100, 18)]
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize(
     ("row", "words"),
     [
@@ -200,6 +204,7 @@ def test_projected_coordinates_are_refused():
         polygons([box(0, 0, 2e7, 2e7)])
 
 
+@pytest.mark.slow
 def test_init_writes_the_section_and_the_groups_that_it_knows():
     town(runs=[*RUNS, trip("AB", 400)])
     assert (

@@ -21,6 +21,7 @@ def town(**settings):
     return service(*runs, settings=given, tables=demand("A,B,20", "D,E,120"))
 
 
+@pytest.mark.slow
 def test_the_fairer_plan_shares_the_cut_and_says_what_that_costs():
     free = fleetline.plan(town()).summary
     assert free["equity"]["minority"]["share_of_loss"] == pytest.approx(0.9)

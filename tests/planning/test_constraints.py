@@ -66,6 +66,7 @@ TYPES = [
 ]
 
 
+@pytest.mark.many_cases
 def test_scarce_large_vehicles_go_where_they_are_needed(plan):
     result = plan({"vehicle_types": TYPES})
     assert result.lines.select("vehicles", "vehicle_type", "limit").rows() == [
@@ -90,6 +91,7 @@ def test_a_ceiling_caps_the_departures_of_all_lines_on_a_segment(plan):
     assert "ceiling tunnel" in result.lines["held_by"]
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize(
     ("settings", "message"),
     [

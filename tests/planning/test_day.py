@@ -76,6 +76,7 @@ def vehicles(round_trip, headway):
     return math.ceil(round_trip / headway)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["alternate", "search"])
 @pytest.mark.parametrize(("seed", "share"), list(enumerate([0.7, 0.8, 0.9, 1, 1.05, 1.2])))
 def test_the_choice_across_periods_is_that_of_an_integer_program(seed, share, method):
@@ -87,6 +88,7 @@ def test_the_choice_across_periods_is_that_of_an_integer_program(seed, share, me
     assert summary["today"]["vehicle_hours"] == day.todays_hours
 
 
+@pytest.mark.slow
 def test_exact_proves_a_small_day_whole_and_a_larger_one_only_period_by_period():
     day = Day(3, lines=1)
     settings = day.settings(budget__of_today=0.9, planning__method="exact")
@@ -112,6 +114,7 @@ def test_periods_with_a_budget_share_the_fleet_of_the_busiest():
     assert run_json("check", path)["periods"]["late"]["fleet"] == 6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("bounds", "longest", "to_lift"),
     [
@@ -132,6 +135,7 @@ def test_a_budget_that_is_too_small_names_the_least_and_the_bound(bounds, longes
     assert fleetline.plan(just_enough).summary["vehicle_hours"] == least
 
 
+@pytest.mark.slow
 def test_the_frontier_of_hours_is_the_integer_programs_at_every_budget():
     day = Day(2)
     curve = fleetline.frontier(study(day.settings(), **day.tables()), hours=True, step=10)

@@ -22,6 +22,7 @@ def find_plan(scenario):
     return find_plans(Study.of(scenario)).by_period[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [0, 1, 2, 3, 4, 5, 7, 11, 18, 19, 21, 22])
 def test_search_finds_the_optimum_of_small_networks_and_never_trails_alternate(seed):
     (search, _), (alternate, _), _ = excess_over_exact(seed)
@@ -29,6 +30,7 @@ def test_search_finds_the_optimum_of_small_networks_and_never_trails_alternate(s
     assert search <= alternate + 1e-12
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "terms", [{}, TIME, TIME | {"assignment.crowding": "bpr", "assignment.gap": 1e-9}]
 )
@@ -69,6 +71,7 @@ def test_nothing_is_called_proven_that_was_not(terms):
     assert "not proven" in status["message"]
 
 
+@pytest.mark.slow
 def test_alternate_notices_a_cycle_and_returns_the_best_plan_that_it_visited():
     generated, terms = (
         tangle(53, stops=10, lines=7),
@@ -103,6 +106,7 @@ def test_with_no_binding_limit_vehicles_follow_the_square_root_rule():
 CROWDED = TIME | {"assignment.crowding": "bpr", "fleet.capacity": 12, "fleet.vehicles": 90}
 
 
+@pytest.mark.slow
 def test_the_budget_is_in_evaluations_so_the_same_input_gives_the_same_plan():
     scenario = tangle(2, stops=30, lines=14).scenario(CROWDED | {"planning.max_evaluations": 30})
     first, second = fleetline.plan(scenario), fleetline.plan(scenario)
@@ -111,6 +115,7 @@ def test_the_budget_is_in_evaluations_so_the_same_input_gives_the_same_plan():
     assert fleetline.evaluate(scenario, first).summary["cost"] == first.summary["cost"]
 
 
+@pytest.mark.slow
 def test_a_larger_budget_goes_further_along_the_same_path():
     def costs(budget):
         settings = CROWDED | {"planning.max_evaluations": budget}
@@ -126,6 +131,7 @@ def limit_effort(monkeypatch, **limits):
     monkeypatch.setattr(tuning, "effort_for", lambda *job: usual(*job)._replace(**limits))
 
 
+@pytest.mark.slow
 def test_the_search_stops_when_it_no_longer_pays_unless_it_is_given_a_budget(monkeypatch):
     limit_effort(monkeypatch, patience=5)
     network = tangle(2, stops=30, lines=14)
@@ -138,6 +144,7 @@ def test_the_search_stops_when_it_no_longer_pays_unless_it_is_given_a_budget(mon
     assert long.costs[-1] < brief.costs[-1]
 
 
+@pytest.mark.slow
 def test_past_its_default_end_the_search_keeps_no_gain_that_only_a_warm_start_shows(monkeypatch):
     limit_effort(monkeypatch, evaluations=20)
     network, honest = tangle(2, stops=30, lines=14), Planner.candidate
@@ -155,6 +162,7 @@ def test_past_its_default_end_the_search_keeps_no_gain_that_only_a_warm_start_sh
     assert costs == sorted(costs, reverse=True)
 
 
+@pytest.mark.slow
 def test_the_inexact_start_for_large_networks_comes_close_to_a_whole_search(monkeypatch):
     network, roomy = tangle(2, stops=30, lines=14), CROWDED | {"fleet.capacity": 200}
     whole = find_plan(network.scenario(roomy | {"fleet.limit": 200}))
@@ -164,6 +172,7 @@ def test_the_inexact_start_for_large_networks_comes_close_to_a_whole_search(monk
     assert inexact.outcome.cost == pytest.approx(whole.outcome.cost, rel=0.01)
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("method", ["search", "alternate", "exact"])
 def test_a_time_limit_still_gives_a_feasible_plan(method):
     scenario = corridor(0).scenario({"planning.time_limit_s": 1e-9, "planning.method": method})

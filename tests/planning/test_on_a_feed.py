@@ -68,6 +68,7 @@ def random_feed(seed):
     return trips, [f"{pair},{rng.choice([3, 40, 400])}" for pair in pairs]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(24))
 def test_the_export_runs_the_reported_plan_within_the_reported_vehicles_and_hours(seed):
     trips, riders = random_feed(seed)
@@ -140,6 +141,7 @@ def test_a_ceiling_counts_the_departures_of_the_busiest_slice():
     assert result.summary["constraints"][-1]["used"] == pytest.approx(7)
 
 
+@pytest.mark.slow
 def test_todays_trips_are_an_option_whatever_the_menu():
     scenario = service(*in_blocks(25, "AB", step=20), settings=PRICED, tables=demand("A,B,100"))
     (result := fleetline.plan(scenario)).write("out", gtfs=True)
@@ -147,6 +149,7 @@ def test_todays_trips_are_an_option_whatever_the_menu():
     assert result.summary["timetable"]["new_trips"] == 0
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("times", [(490, 560), (490, 492, 494), (485, 500, 515, 600, 615, 630)])
 def test_a_line_with_no_steady_service_stays_as_published(times):
     trips = [trip("AB", at) for at in times]
@@ -156,6 +159,7 @@ def test_a_line_with_no_steady_service_stays_as_published(times):
     assert starts(trips_of("out/gtfs.zip", DATE), "AB") == list(times)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize(
     ("settings", "expected", "vehicles"),
@@ -175,6 +179,7 @@ def test_every_method_keeps_to_the_fleet_and_the_budget(method, settings, expect
     assert all(limit["used"] <= limit["limit"] for limit in result.summary["constraints"])
 
 
+@pytest.mark.slow
 def test_new_headways_hold_outside_the_period_only_to_change_over_on_the_same_vehicles():
     """R needs its third bus at 07:20, so S must have given one up by then."""
     (result := fleetline.plan(two_lines())).write("out", gtfs=True)
@@ -185,6 +190,7 @@ def test_new_headways_hold_outside_the_period_only_to_change_over_on_the_same_ve
     assert noted(result, "headways-hold-outside-period", lines=("R", "S"), first_min=420)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("settings", "words"),
     [
@@ -198,6 +204,7 @@ def test_a_plan_speaks_of_lines_as_passengers_know_them(settings, words):
     assert words in " ".join([summary["verdict"], *summary["warnings"]])
 
 
+@pytest.mark.slow
 def test_a_budget_that_holds_a_line_is_named_and_one_that_cannot_be_met_says_what_can():
     result = fleetline.plan(two_lines({"fleet.vehicles": 9, "budget.of_today": 1}))
     assert result.lines["held_by"][0] == "budget"
@@ -207,6 +214,7 @@ def test_a_budget_that_holds_a_line_is_named_and_one_that_cannot_be_met_says_wha
         fleetline.plan(two_lines({"fleet.vehicles": 1}))
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("method", METHODS)
 def test_a_budget_holds_on_tables_too(method):
     settings = {"fleet.vehicles": 20, "budget.of_today": 1.5, "planning.method": method}
@@ -225,6 +233,7 @@ def test_a_days_budget_goes_to_the_periods_in_which_it_does_most_good():
     assert fleetline.plan(day).lines["vehicles"].to_list() == list(best)
 
 
+@pytest.mark.slow
 def test_either_way_to_give_a_budget_replaces_the_other():
     two_lines({"budget.of_today": 1})
     assert fleetline.load(".", {"budget.vehicle_hours": 7}).settings.budget.of_today is None
@@ -235,6 +244,7 @@ def test_either_way_to_give_a_budget_replaces_the_other():
         fleetline.load(".")
 
 
+@pytest.mark.slow
 def test_a_frontier_counts_its_fleets_from_blocks():
     points = fleetline.frontier(two_lines({"costs.passenger_hour": 0})).points
     assert points["fleet"][0] == 2
@@ -250,6 +260,7 @@ def meeting(settings):
     return service(*lines, settings=roomy | settings, tables=demand("A,X,90"))
 
 
+@pytest.mark.slow
 def test_followed_journeys_say_who_gains_and_the_headline_gives_their_minutes():
     change = {"changes": [{"line": "R", "headway_min": 25}]}
     by_means = fleetline.evaluate(meeting(change)).summary
@@ -268,6 +279,7 @@ def test_followed_journeys_say_who_gains_and_the_headline_gives_their_minutes():
     assert Path("results/evaluate/calls.csv").exists()
 
 
+@pytest.mark.slow
 def test_those_who_are_left_behind_lose_the_minutes_that_they_wait():
     """Two lines of which only one is thinned, so that its buses are full."""
     lines = [*every(10, "AB", last=900), *every(10, "AY", route="S", last=900)]
@@ -290,6 +302,7 @@ def started(*trips):
     return Path("study")
 
 
+@pytest.mark.slow
 def test_init_writes_todays_budget_a_clock_face_menu_and_follows_passengers():
     settings = fleetline.load(started(*in_blocks(20, "AB"))).settings
     assert (settings.budget.of_today, settings.fleet.max_headway_growth) == (1, 2)
@@ -297,6 +310,7 @@ def test_init_writes_todays_budget_a_clock_face_menu_and_follows_passengers():
     assert "simulation" in run_json("plan", "study")
 
 
+@pytest.mark.slow
 def test_a_headway_that_is_edited_in_inits_tables_keeps_the_lines_span():
     folder = started(*every(15, "AB", first=435, last=495))
     lines = pl.read_csv(folder / "lines.csv")
@@ -306,6 +320,7 @@ def test_a_headway_that_is_edited_in_inits_tables_keeps_the_lines_span():
     assert starts(trips_of("out/gtfs.zip", DATE), "AB") == [435, 465, 495]
 
 
+@pytest.mark.slow
 def test_tables_and_plans_from_before_spans_counted_still_mean_todays_trips():
     """Five trips in two hours were written as every 24 minutes."""
     folder = started(*every(15, "AB", first=435, last=495))

@@ -88,6 +88,7 @@ def running_hours(trips, start, end):
     return sum(np.diff(t.times[[0, -1]].clip(start, end))[0] for t in trips) / 60
 
 
+@pytest.mark.slow
 def test_a_cut_falls_on_the_quiet_line_and_its_hours_go_to_the_busy_one():
     result, today, now = exported(two_lines(**{"budget.of_today": 0.95}))
     assert set(np.diff(starts(now, "AB", 330, 720))) == {10}
@@ -102,6 +103,7 @@ def test_a_cut_falls_on_the_quiet_line_and_its_hours_go_to_the_busy_one():
     assert [starts(now, stops)[-1] for stops in ("AB", "CD")] == [starts(today, "AB")[-1]] * 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(6))
 def test_a_plan_keeps_its_limits_and_the_standards_in_its_export(seed):
     may = ["thin", "shift", "add"][: 2 + seed % 2]
@@ -122,6 +124,7 @@ def test_a_plan_keeps_its_limits_and_the_standards_in_its_export(seed):
     assert "add" in may or (lines["departures"] <= lines["today_departures"]).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_a_plan_is_repeated_exactly_from_its_result_its_file_and_its_export(seed):
     scenario = a_town(
@@ -139,6 +142,7 @@ def test_a_plan_is_repeated_exactly_from_its_result_its_file_and_its_export(seed
     assert minutes == pytest.approx(result.summary["simulation"]["journey_minutes"])
 
 
+@pytest.mark.slow
 def test_the_prices_of_hours_and_the_threads_do_not_alter_the_plan():
     plain = fleetline.plan(a_town(1))
     priced = fleetline.plan(a_town(1, **{"costs.vehicle_hour": 150, "run.threads": 1}))
@@ -146,6 +150,7 @@ def test_the_prices_of_hours_and_the_threads_do_not_alter_the_plan():
     assert priced.summary["running_cost"] > 150 * priced.summary["vehicle_hours"]
 
 
+@pytest.mark.slow
 def test_the_other_methods_say_why_they_leave_a_budget_unspent():
     settings = {"planning.method": "search", "budget.of_today": 1}
     result = fleetline.plan(two_lines(**settings, **{"costs.vehicle_hour": 150}))
@@ -153,6 +158,7 @@ def test_the_other_methods_say_why_they_leave_a_budget_unspent():
     assert noted(result, "budget-unused")[0].text in result.summary["to_do"]
 
 
+@pytest.mark.slow
 def test_locks_and_a_given_headway_hold():
     locked = [{"line": "S", "locked": True}]
     _, today, now = exported(two_lines(changes=locked, **{"budget.of_today": 0.9}))
@@ -164,6 +170,7 @@ def test_locks_and_a_given_headway_hold():
     assert result.summary["vehicle_hours"] <= result.summary["today"]["vehicle_hours"]
 
 
+@pytest.mark.slow
 def test_a_line_outside_its_bounds_is_brought_within_them():
     bound = [{"line": "S", "max_headway_min": 10}]
     result, _, now = exported(two_lines(changes=bound, **{"fleet.vehicles": 10}))
@@ -171,12 +178,14 @@ def test_a_line_outside_its_bounds_is_brought_within_them():
     assert result.summary["vehicle_hours"] <= result.summary["today"]["vehicle_hours"]
 
 
+@pytest.mark.slow
 def test_a_smaller_fleet_is_met():
     result = fleetline.plan(two_lines(**{"fleet.vehicles": 6}))
     assert result.summary["vehicles"] <= 6
     assert "over-limit" not in kinds(result.summary)
 
 
+@pytest.mark.slow
 def test_a_budget_that_cannot_be_met_names_one_that_can():
     with pytest.raises(fleetline.InfeasibleError, match="budget allows") as caught:
         fleetline.plan(two_lines(**{"budget.of_today": 0.1}))
@@ -191,6 +200,7 @@ def test_tables_alone_cannot_be_planned_on_a_timetable():
         fleetline.plan(study({"planning.method": "timetable"}))
 
 
+@pytest.mark.slow
 def test_a_span_is_shortened_and_a_line_removed_only_where_that_is_allowed():
     tables = hourly(AB=(100, 5, 11))
     cut = {"budget.of_today": 0.5}
@@ -211,6 +221,7 @@ def test_a_span_is_shortened_and_a_line_removed_only_where_that_is_allowed():
     assert "Line R gets new first or last trips." in result.summary["headline"]
 
 
+@pytest.mark.slow
 def test_a_branch_that_nobody_rides_is_removed():
     ways = [("ABC", 0), ("CBA", 15), ("ABX", 30), ("XBA", 45)]
     trips = [
@@ -224,6 +235,7 @@ def test_a_branch_that_nobody_rides_is_removed():
     assert (starts(now, "ABX"), starts(now, "ABC")) == ([], starts(today, "ABC"))
 
 
+@pytest.mark.slow
 def test_each_listed_move_has_the_figures_of_that_change_alone():
     scenario = a_town(0, **{"assignment.boarding_penalty_min": 0, "budget.of_today": 0.8})
     result = fleetline.plan(scenario)
@@ -249,6 +261,7 @@ def test_each_listed_move_has_the_figures_of_that_change_alone():
     assert len(pl.read_csv("out/moves.csv")) == len(result.moves)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("spread", [{}, {"demand.shares": [1 / 9] * 9}])
 def test_trips_that_are_added_on_assumed_times_are_named(spread):
     untimed = {"demand": "origin,destination,trips\nA,B,900\nC,D,30\n"}
@@ -260,6 +273,7 @@ def test_trips_that_are_added_on_assumed_times_are_named(spread):
     assert not noted(fleetline.plan(two_lines()), "service-added-on-a-guess")
 
 
+@pytest.mark.slow
 def test_a_full_line_is_not_thinned_and_gets_the_trips_that_it_needs():
     """R's buses hold 20, so its 110 riders an hour need one every 10 minutes."""
     tables = hourly(AB=(110, 5, 13), CD=(30, 5, 13))
@@ -269,6 +283,7 @@ def test_a_full_line_is_not_thinned_and_gets_the_trips_that_it_needs():
     assert followed["left_behind"] < 0.05 * followed["today"]["left_behind"]
 
 
+@pytest.mark.slow
 def test_a_shift_mends_a_missed_connection():
     """R reaches B at :10 and :40, and S leaves there at :08 and :38."""
     trips = [*in_blocks(30, "AB", step=10), *in_blocks(30, "BD", step=10, first=308, route="S")]
@@ -279,6 +294,7 @@ def test_a_shift_mends_a_missed_connection():
     assert followed["journey_minutes"] / 360 <= 15 + 10 + 3 + 10
 
 
+@pytest.mark.slow
 def test_on_a_large_network_the_other_passengers_wait_for_their_own_lines(monkeypatch):
     monkeypatch.setattr(tuning, "MOST_LABELS", 0)
     monkeypatch.setattr(tuning, "LEAST_DESTINATIONS", 1)
@@ -289,12 +305,14 @@ def test_on_a_large_network_the_other_passengers_wait_for_their_own_lines(monkey
     assert len(starts(now, "AB")) < len(starts(now, "CD")) <= len(starts(today, "CD"))
 
 
+@pytest.mark.slow
 def test_a_search_that_may_judge_nothing_more_still_fits():
     summary = fleetline.plan(a_town(0, **{"planning.max_evaluations": 0})).summary
     assert summary["status"]["reason"] == "evaluation-limit"
     assert summary["vehicle_hours"] <= 0.9 * summary["today"]["vehicle_hours"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(8))
 def test_the_search_matches_an_enumeration_of_its_bands(seed):
     """Each line may have a band for either hour of the period, for both, or none."""
@@ -344,6 +362,7 @@ def sum_of(start, uses):
     return total
 
 
+@pytest.mark.slow
 def test_a_frontier_of_hours_has_plans_that_fit_and_can_be_evaluated():
     scenario = two_lines()
     curve = fleetline.frontier(scenario, hours=True, step=20)
@@ -356,6 +375,7 @@ def test_a_frontier_of_hours_has_plans_that_fit_and_can_be_evaluated():
         assert (again["cost"], again["vehicle_hours"]) == (point["cost"], point["vehicle_hours"])
 
 
+@pytest.mark.slow
 def test_the_live_pages_plan_is_the_commands_and_can_be_saved_and_made_again():
     a_town(0)
     path = write(feed_settings(TOWN), **towns_demand(0))
@@ -378,6 +398,7 @@ def test_a_broken_cell_of_changes_is_refused_with_its_place():
         fleetline.evaluate(scenario, plan)
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize(
     ("route_type", "method"), [(3, "timetable"), (0, "timetable"), (2, "search")]
 )

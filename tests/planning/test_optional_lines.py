@@ -56,6 +56,7 @@ def test_a_fleet_too_small_for_every_line_drops_one():
     ) == {"1": 1, "2": 0}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [0, 1, 3])
 def test_exact_equals_evaluating_every_plan_that_strands_nobody(seed):
     generated, settings = with_optional_lines(seed)
@@ -76,12 +77,14 @@ def test_exact_equals_evaluating_every_plan_that_strands_nobody(seed):
     assert fleetline.plan(scenario).summary["cost"] == pytest.approx(min(found)[1])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(8))
 def test_the_search_finds_the_optimum_among_optional_lines(seed):
     (search, _), *_ = excess_over_exact(seed, with_optional_lines)
     assert search == pytest.approx(0, abs=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 def test_a_short_turn_runs_along_the_full_stretch_and_reads_back(method):
     scenario = study({"planning.short_turns": 1, "planning.method": method}, **PEAKED)
@@ -105,6 +108,7 @@ def test_short_turns_end_where_vehicles_can_turn():
     assert noted(fleetline.plan(study({"planning.short_turns": 1}, **rail)), "turn-backs-assumed")
 
 
+@pytest.mark.slow
 def test_a_frontier_with_short_turns_needs_fewer_vehicles():
     plain, short = (
         fleetline.frontier(study({"planning.short_turns": n}, **PEAKED)) for n in (0, 1)
@@ -161,6 +165,7 @@ def test_the_mean_wait_and_each_headway_can_be_kept_from_growing():
     assert vehicles(fleetline.plan(study({"fleet.max_headway_growth": 1.5}))) == {"1": 4}
 
 
+@pytest.mark.slow
 def test_inits_scenario_keeps_the_wait_and_flags_its_guess_until_that_is_replaced():
     lines = [
         *every(10, "ABC"),

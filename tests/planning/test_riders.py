@@ -53,6 +53,7 @@ def test_a_trip_that_gains_a_path_is_counted_apart():
     assert (found["riders_change"], found["new_paths"]) == pytest.approx((0, 7))
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("crowding", ["none", "bpr", "queue"])
 @pytest.mark.parametrize("factor", [0.5, 2.5])
 def test_scaled_demand_is_not_riders_gained_by_service(crowding, factor):
@@ -65,6 +66,7 @@ def test_scaled_demand_is_not_riders_gained_by_service(crowding, factor):
     )
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("weight", [1, 2], ids=["default", "init"])
 @pytest.mark.parametrize("ride_min", [10, 15, 25])
 def test_a_lone_half_hourly_line_responds_as_studies_of_routes_find(weight, ride_min):

@@ -25,6 +25,7 @@ def test_the_frontier_runs_from_minimum_service_to_the_smallest_fleet_that_refus
     )
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize(
     ("settings", "reason"),
     [
@@ -42,6 +43,7 @@ def test_a_frontier_says_why_no_fleet_is_enough(settings, reason):
     assert reason in summary["verdict"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("crowding", ["none", "bpr"])
 def test_more_vehicles_never_cost_more_and_each_point_is_a_real_plan(crowding):
     scenario = corridor(3).scenario({"assignment.crowding": crowding})
@@ -76,6 +78,7 @@ PERIODS = [
 HOURLY = "time,origin,destination,trips\n8,A,C,190\n9,A,C,100\n10,A,C,40\n"
 
 
+@pytest.mark.slow
 def test_a_day_plans_each_period_with_its_own_fleet_and_headways():
     day = study({"periods": PERIODS}, demand=HOURLY)
     result = fleetline.plan(day)

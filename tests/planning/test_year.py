@@ -12,6 +12,8 @@ from tests.support.exports import EXPORT
 from tests.support.feeds import BUSES, CALENDAR, MORE_STOPS, in_blocks, trip_files, write_feed
 from tests.support.studies import kinds, run, run_json
 
+pytestmark = pytest.mark.slow
+
 # A whole year, which starts on a Wednesday. Christmas, on a Thursday, is a Sunday.
 CALENDARS = {
     "calendar": CALENDAR

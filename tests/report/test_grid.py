@@ -53,6 +53,7 @@ def test_a_day_is_as_worked_out_by_hand(halved):
     assert halved.grid.select("late today_departures", "late departures").row(0) == (12, 6)
 
 
+@pytest.mark.slow
 def test_the_workbook_has_numbers_and_keeps_text_as_text(halved):
     halved.write("out", xlsx=True)
     book = openpyxl.load_workbook("out/results.xlsx")
@@ -78,6 +79,7 @@ def test_the_report_marks_changes_and_calls_riders_an_estimate(halved):
     assert "does not feed back into the loads" in page
 
 
+@pytest.mark.slow
 def test_a_feed_has_spans_and_no_headway_where_service_is_not_steady():
     school = [trip("BX", 490, route="S"), trip("XB", 500, route="S")]
     trips = *both_ways(20, "ABC"), *school, *both_ways(30, "YA", route="T")
@@ -98,6 +100,7 @@ def leaving(*starts, **options):
     return [trip("ABC", start, **options) for start in starts]
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize(
     ("starts", "cell", "headway_min"),
     [
@@ -125,6 +128,7 @@ def test_one_trip_of_an_hourly_line_is_hourly_in_a_period_of_an_hour():
     assert words(fleetline.evaluate(service(*leaving(410, 470, 530, 590))))["R"][0] == "60"
 
 
+@pytest.mark.slow
 def test_a_cell_with_todays_trips_shows_no_change():
     """Without the trips after it, the 08:10 is in no even run."""
     settings = {"periods": DAY, "changes": [{"line": "R", "last": "08:30"}]}
@@ -143,6 +147,7 @@ def test_the_headline_and_the_mark_have_the_cells_headways():
     assert result.report.headline[1] == "Line R runs less often, every 20 minutes in place of 15."
 
 
+@pytest.mark.slow
 def test_a_cell_with_a_comma_survives_compare_and_a_plan_read_back():
     scenario = service(*leaving(*range(900, 1246, 15), 1305, 1365, 1425), settings=EVENING)
     fleetline.evaluate(scenario).write("today")
@@ -181,6 +186,7 @@ def test_a_single_period_is_a_grid_of_one_column():
     assert re.search(rf"\n 2 .*{DASH} → 15 +0 → 1 ", shown)
 
 
+@pytest.mark.slow
 def test_five_periods_of_thirty_lines_fit_the_terminal():
     names = ["early", "morning", "midday", "afternoon", "evening"]
     periods = [{"name": n, "start": 6 + i, "end": 7 + i} for i, n in enumerate(names)]

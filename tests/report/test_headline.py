@@ -49,12 +49,14 @@ def test_a_plan_that_cuts_more_than_was_asked_says_what_was_asked():
     assert "than today's" not in planned.summary["verdict"]
 
 
+@pytest.mark.slow
 def test_journeys_with_no_path_today_are_not_the_changes_doing():
     cut = result("8:00,A,C,10", "8:00,C,A,7")
     assert cut.summary["verdict"].endswith("no path for 7 journeys, as today.")
     assert "No boarding is refused. 7 journeys have no path today either." in first_screen(cut)
 
 
+@pytest.mark.slow
 def test_no_file_or_setting_is_named_on_the_first_screen():
     doubted = result("8:00,A,C,10", "8:00,A,Q,10", demand__unknown="skip", fleet__vehicles=2)
     assert len(doubted.summary["to_do"]) >= 2
@@ -73,6 +75,7 @@ def test_the_worst_hit_origin_is_the_one_that_loses_most_over_the_whole_day():
     ]
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize(("lost", "first"), [(0.03, "A"), (4, "D")])
 def test_a_lost_journey_counts_as_three_times_its_minutes(lost, first):
     """From D, it took 1.875 minutes of waiting and 5 of riding. A loses 75 minutes."""
@@ -82,6 +85,7 @@ def test_a_lost_journey_counts_as_three_times_its_minutes(lost, first):
     assert f"Worst hit are those from {first}" in first_screen(cut)
 
 
+@pytest.mark.slow
 def test_a_yearly_cost_needs_a_price_for_hours():
     year = {"costs__days_a_year": 100, "costs__vehicle": 50}
     assert "year" not in first_screen(result("8:00,A,C,10", **year))

@@ -75,6 +75,7 @@ def test_only_directions_with_the_same_termini_say_which_way_they_go():
     assert direction_titles(["ABCA", "ACBA", "ABC"]) == ["A to A via B", "A to A via C", "A to C"]
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("start", [5, 8, 17])
 def test_a_page_has_the_whole_service_day_and_no_other(start):
     starts = range(20, 1500, 50)
@@ -102,6 +103,7 @@ def test_a_loop_in_another_order_has_its_own_table_with_every_call():
     }
 
 
+@pytest.mark.slow
 def test_the_workbook_has_every_call_of_both_loops():
     changes = [{"line": "R", "headway_min": 10}]
     tables(service(*LOOPS, settings={"changes": changes}), gtfs=True, xlsx=True)

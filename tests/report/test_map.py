@@ -59,6 +59,7 @@ def is_in_view(page, lat, lon):
     return page.evaluate(f"networkMap.map.getBounds().contains([{lat}, {lon}])")
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize(
     ("given", "kept"),
     [

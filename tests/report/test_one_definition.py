@@ -5,10 +5,13 @@ import re
 from pathlib import Path
 
 import openpyxl
+import pytest
 
 from tests.support.feeds import feed_settings, in_blocks, service
 from tests.support.live import served
 from tests.support.studies import run, write
+
+pytestmark = pytest.mark.slow
 
 SETTINGS = {
     "period": None,

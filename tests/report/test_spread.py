@@ -68,6 +68,7 @@ def test_a_line_with_no_trips_has_no_share():
     result.write("out", xlsx=True)
 
 
+@pytest.mark.slow
 def test_a_day_weights_its_periods_by_their_trips():
     periods = [
         {"name": "peak", "start": "08:00", "end": "09:00"},
@@ -88,6 +89,7 @@ def test_a_day_weights_its_periods_by_their_trips():
     assert roomy["verdict"].startswith("Hardly anybody")
 
 
+@pytest.mark.slow
 def test_the_headline_gives_the_share_and_says_what_following_counts():
     shown = words("evaluate", write(VARIES, **TABLES), "--simulate", "--out", "out")
     for text in (shown, page_words("out")):
@@ -107,6 +109,7 @@ def test_without_a_spread_nothing_speaks_of_one():
         assert not re.search(r"expected|over (the )?limit|spread", text, re.IGNORECASE)
 
 
+@pytest.mark.slow
 def test_slivers_of_a_passenger_are_kept_in_files_and_off_pages():
     settings = VARIES | {
         "fleet": {"capacity": 100, "limit": 100},
@@ -154,6 +157,7 @@ def test_a_comparison_opens_a_result_that_has_no_share():
     assert any("vary from trip to trip only in new" in text for text in summary["warnings"])
 
 
+@pytest.mark.slow
 def test_every_table_of_refusals_calls_them_expected():
     folder = write(VARIES, **TABLES)
     assert "Trips over the limit Boardings refused, expected" in words(
@@ -168,6 +172,7 @@ def test_every_table_of_refusals_calls_them_expected():
         assert "efused, expected" in Path(page).read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 @needs_browser
 def test_the_report_draws_the_bands():
     fleetline.evaluate(with_counts(study(VARIES | HALVED, **TABLES), "12")).write("out")
@@ -181,6 +186,7 @@ def test_the_report_draws_the_bands():
         assert not overflows(page)
 
 
+@pytest.mark.slow
 @needs_browser
 def test_the_live_page_shows_the_share_and_the_band():
     with served(write(VARIES | HALVED, **TABLES)) as client, browsing() as visit:

@@ -30,6 +30,7 @@ def sentence(result):
     return result.report.headline[1]
 
 
+@pytest.mark.slow
 def test_the_agencies_that_run_trips_name_the_report_unless_it_has_a_title():
     files = {
         "agency": "agency_id,agency_name,agency_url,agency_timezone\n"
@@ -82,6 +83,7 @@ def test_a_page_with_a_map_has_leaflets_licence():
     assert "Redistributions of source code" in Path("out/report.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("changes", "expected"),
     [

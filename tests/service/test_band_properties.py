@@ -44,6 +44,7 @@ def new_bands(seed):
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("changes", [new_headways, new_bands])
 @pytest.mark.parametrize("seed", SEEDS)
 def test_the_same_headways_give_the_same_trips_however_the_day_is_divided(seed, changes):
@@ -59,6 +60,7 @@ def minutes(text):
     return 60 * int(text[:2]) + int(text[3:5])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", SEEDS)
 def test_each_direction_and_branch_has_the_gaps_that_the_result_says(seed):
     changes = new_bands(seed)
@@ -85,6 +87,7 @@ def test_each_direction_and_branch_has_the_gaps_that_the_result_says(seed):
             assert set(was[is_outside]) <= set(now)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["headways", "bands", "plan"])
 @pytest.mark.parametrize("seed", SEEDS)
 def test_the_export_read_back_as_today_has_the_results_figures(seed, kind):
@@ -109,6 +112,7 @@ def test_the_export_read_back_as_today_has_the_results_figures(seed, kind):
         assert found["simulation"][key] == pytest.approx(reported["simulation"][key]), key
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("simulate", [False, True])
 @pytest.mark.parametrize("seed", SEEDS)
 def test_removing_trips_makes_nobody_better_off(seed, simulate):

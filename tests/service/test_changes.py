@@ -50,6 +50,7 @@ def changed(*changes, settings=None, **tables):
     return study(SETTINGS | {"changes": list(changes)} | (settings or {}), **TABLES | tables)
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize(
     ("change", "tables"),
     [
@@ -128,6 +129,7 @@ def test_a_ride_that_no_line_runs_takes_the_given_minutes():
     assert lines.filter(line="X")["round_trip_min"].item() == 2 * (7 + 5 + 5)
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize(
     ("change", "words"),
     [
@@ -155,6 +157,7 @@ def test_a_plan_may_use_the_vehicles_of_a_line_that_is_cut_and_reads_back():
     assert fleetline.evaluate(scenario, "out/lines.csv").summary["cost"] == result.summary["cost"]
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("command", ["check", "evaluate", "plan", "simulate", "frontier"])
 def test_every_command_takes_changes(command):
     changes = [
@@ -175,6 +178,7 @@ def test_a_changed_result_is_not_called_today():
     assert "Service with changes" in Path("out/report.html").read_text()
 
 
+@pytest.mark.slow
 def test_changes_reach_the_exported_feed_and_the_followed_passengers():
     lines = [
         *every(20, "ABCD"),
@@ -224,6 +228,7 @@ def test_winners_and_losers_are_as_worked_out_by_hand():
     assert result.impacts.filter(by="group")["losers"].item() == pytest.approx(120)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("settings", [{}, SETTINGS])
 def test_trips_that_lose_their_path_are_losers_and_never_make_it_cheaper(settings):
     tables = TABLES | {"walks": "from,to,minutes\n"}

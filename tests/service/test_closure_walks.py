@@ -64,6 +64,7 @@ def test_walk_m_goes_only_with_a_closed_stop():
     assert "walk_m does not go with" in problems({"changes": [{"remove_line": "1", "walk_m": 9}]})
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("order", ["BCD", "DCB"])
 def test_the_middle_of_a_row_of_closed_stops_is_out_of_reach(order):
     rows = "B,F,1", "C,F,10", "D,F,100"
@@ -125,6 +126,7 @@ def test_riders_who_were_counted_on_the_line_walk_too():
     assert (summary["losers"], summary["lost_paths"]) == pytest.approx((10, 0))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("closed", ["A", "BC", "S"])
 @pytest.mark.parametrize("from_feed", [True, False])
 def test_the_exported_feed_has_the_walks(closed, from_feed):

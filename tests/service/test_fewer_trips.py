@@ -25,6 +25,7 @@ def test_cutting_the_slow_trips_makes_the_others_no_faster():
     assert ended_early(trips, "08:30") == pytest.approx((10 * 15, 10 * (10 + 30) / 2))
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize(
     ("starts", "wait"), [((420, 440, 460, 480, 510, 540), 10), ((420, 450, 480, 500, 520, 540), 15)]
 )
@@ -39,6 +40,7 @@ def assert_nobody_gains(scenario):
     assert summary["unreachable"] >= summary["today"]["unreachable"] - 1e-9
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("seed", range(12))
 def test_nobody_gains_from_a_shorter_span_on_a_ragged_timetable(seed):
     dice = random.Random(seed)
@@ -54,6 +56,7 @@ def test_nobody_gains_from_a_shorter_span_on_a_ragged_timetable(seed):
     assert_nobody_gains(service(*trips_of_runs(runs), settings=settings, tables=tables))
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("seed", range(6))
 def test_nor_on_rings_coupled_trains_and_frequencies(seed):
     files, tables, settings, _ = seeded_study(seed)

@@ -28,6 +28,7 @@ def day(runs, demand, *edges):
     return service(*runs, settings=settings, tables={"demand": demand})
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize(("first", "wait"), [(490, 40), (540, 90), (550, 100)])
 def test_those_who_come_before_the_first_bus_wait_for_it(first, wait):
     result = evaluated(every(20, "ABC", first=first, last=800), "A,C,30,07:00-08:00\n")
@@ -50,6 +51,7 @@ def test_the_bus_that_is_awaited_may_leave_after_the_period():
     assert not noted(result, "departures-differ")
 
 
+@pytest.mark.slow
 def test_a_later_branch_does_not_shorten_the_wait_on_the_trunk():
     runs = [*every(20, "ABC", last=800), trip("ABX", 615)]
     assert evaluated(runs, "A,B,10,07:00-08:00\n").summary["wait_minutes"] == pytest.approx(100)
@@ -58,6 +60,7 @@ def test_a_later_branch_does_not_shorten_the_wait_on_the_trunk():
     assert (summary["boardings"], summary["wait_minutes"]) == pytest.approx((20, 10 * (10 + 170)))
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("edges", [(15, 19), (15, 18), (15, 18, 21), (12, 15, 16, 18, 21)])
 def test_the_riders_of_a_last_bus_on_the_hour_come_before_it(edges):
     other = every(60, "DE", first=600, last=1400, route="S")
@@ -67,6 +70,7 @@ def test_the_riders_of_a_last_bus_on_the_hour_come_before_it(edges):
     assert summary["simulation"]["unreachable"] == 0
 
 
+@pytest.mark.slow
 def test_counts_follow_their_own_stop_and_direction():
     """Buses leave B for C at 07:50 and 08:50, and for A at 09:50 and 10:50."""
     out = every(60, "ABC", first=410, last=470, step=60, way=0)
@@ -88,6 +92,7 @@ def reached(runs, origin, minute):
     return sorted(at.keys() - {origin})
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("seed", range(12))
 def test_whoever_is_followed_to_a_journey_has_a_path(seed):
     runs = ragged_runs(seed)
@@ -105,6 +110,7 @@ def test_whoever_is_followed_to_a_journey_has_a_path(seed):
     assert (summary["simulation"]["unreachable"], summary["unreachable"]) == (0, 0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(8))
 def test_a_days_counts_all_have_a_path_and_each_is_in_one_period(seed):
     runs = [run for run in ragged_runs(seed) if run[0] == "S"]

@@ -40,6 +40,7 @@ def waits(scenario):
     return summary["wait_minutes"] / summary["trips"], summary["boardings"] / summary["trips"]
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("headway", [7.5, 21, 45, 90])
 @pytest.mark.parametrize(("start", "minutes"), [(480, 120), (487, 50), (500, 15)])
 @pytest.mark.parametrize("step", [2, 70])
@@ -64,6 +65,7 @@ def test_an_uneven_service_reads_as_its_count():
     assert headways(service(*(trip("ABC", start) for start in (485, 490, 520, 900)))) == {"R": 20}
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize(("seconds", "end"), [(600, "09:00"), (1260, "08:59"), (2700, "09:00")])
 def test_a_window_that_covers_the_period_reads_as_its_own_headway(seconds, end):
     windows = f"{FREQUENCIES}t,06:00,08:00,120\nt,08:00,{end},{seconds}\n"
@@ -120,6 +122,7 @@ def test_a_vehicle_that_comes_by_twice_does_not_halve_the_headway():
     assert headways(service(*every(30, "ABXABC"))) == {"R": 30}
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("other", ["R", "S"])
 @pytest.mark.parametrize("journey", ["A,C,10", "A,D,10", "B,E,10"])
 def test_two_portions_that_run_coupled_are_one_departure(other, journey):
@@ -158,6 +161,7 @@ PLATFORMS = (
 )
 
 
+@pytest.mark.slow
 def test_a_copy_at_another_platform_counts_once_and_leaves_the_export_with_its_trip():
     trips = [*every(20, "A1C"), *every(20, "A2C", route="S")]
     files = {"stops": PLATFORMS, "tables": demand("A,C,10")}
@@ -170,6 +174,7 @@ def test_a_copy_at_another_platform_counts_once_and_leaves_the_export_with_its_t
     assert starts(exported, "A1C", 480) == starts(exported, "A2C", 480) == [480, 500]
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("days", ["week", "again"])
 @pytest.mark.parametrize("comes_back", [False, True])
 def test_a_relief_bus_in_its_own_block_is_a_second_trip(days, comes_back):
@@ -197,6 +202,7 @@ def test_a_copy_of_the_timetable_in_other_blocks_is_no_relief(is_blocked_anew):
     assert noted(scenario, "feed-repeats-trips", trips=4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("headway", [10, 20, 30])
 def test_no_copy_reads_as_a_relief_bus_after_its_line_is_blocked_again(headway):
     trips = [*in_blocks(15, "ABC"), *in_blocks(15, "ABC", service="again")]
@@ -222,6 +228,7 @@ def halves(*, second="R", kind=4, blocks=False, stand=4):
     return trips, {"transfers": TRANSFERS + links, "tables": demand("A,D,10")}
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize(
     ("how", "boardings"),
     [

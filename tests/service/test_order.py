@@ -27,6 +27,7 @@ def test_a_line_with_no_open_ride_stays_cut(values):
     assert noted(scenario, "line-stays-cut", lines=("2",))
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("order", [1, -1])
 def test_the_live_page_serves_no_closed_stop_in_either_order(order):
     with served(write(SETTINGS, **TABLES | NO_WALKS)) as client:
@@ -56,6 +57,7 @@ def test_a_removed_line_comes_back_only_with_a_warning():
     )
 
 
+@pytest.mark.slow
 def test_a_new_line_to_an_unserved_stop_is_planned_and_written():
     tables = {"stops": TABLES["stops"] + "H,Hill,50.1,5\n", "demand": TABLES["demand"] + "D,H,9\n"}
     changes = [{"add_line": "X", "stops": ["D", "H"], "minutes": [6]}]

@@ -32,6 +32,7 @@ def headways(result):
     return {row[:2]: row[2] for row in result.lines["period", "line", "headway_min"].iter_rows()}
 
 
+@pytest.mark.slow
 def test_a_change_holds_only_in_the_periods_that_it_names():
     result = fleetline.evaluate(
         day({"line": "R", "headway_min": 15, "periods": ["late"]}), simulate=True
@@ -48,12 +49,14 @@ def test_a_change_holds_only_in_the_periods_that_it_names():
     assert exported == [*range(360, 480, 30), *range(480, 600, 15)]
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("change", [{"remove_line": "S"}, {"close_stop": "D"}])
 def test_a_change_that_names_no_period_holds_where_its_line_or_stop_runs(change):
     lines = fleetline.evaluate(day(change)).lines
     assert lines.filter(pl.col("vehicles") > 0)["line"].to_list() == ["R", "R"]
 
 
+@pytest.mark.slow
 def test_a_line_is_added_in_some_periods():
     added = {"add_line": "N", "stops": ["C", "E"], "minutes": [7], "one_way": True}
     scenario = day(added | {"periods": "late"}, {"line": "N", "headway_min": 60})
@@ -64,6 +67,7 @@ def test_a_line_is_added_in_some_periods():
     assert len(starts(exported, "CE")) == len(starts(exported, "CE", 480, 600)) == 2
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize(
     ("change", "words"),
     [
@@ -83,6 +87,7 @@ def test_periods_need_a_day():
     assert "periods is empty" in problems({"changes": [{"scale_demand": 2, "periods": []}]})
 
 
+@pytest.mark.slow
 def test_the_live_page_takes_its_periods_changes_and_saves_a_scenario_that_opens():
     day(
         {"line": "R", "headway_min": 10, "periods": ["early"]},

@@ -38,17 +38,20 @@ def test_a_proposal_has_its_own_hours_vehicles_and_waits():
     assert (summary["losers"], summary["minutes_lost"]) == pytest.approx((60, 60 * 10))
 
 
+@pytest.mark.slow
 def test_todays_own_feed_changes_nothing():
     summary = judged(TODAY).summary
     assert (summary["winners"], summary["losers"]) == (0, 0)
     assert summary["cost"] == summary["today"]["cost"]
 
 
+@pytest.mark.slow
 def test_new_running_times_are_those_of_the_proposal():
     summary = judged(in_blocks(10, "ABC", step=3)).summary
     assert (summary["ride_minutes"], summary["today"]["ride_minutes"]) == pytest.approx((360, 600))
 
 
+@pytest.mark.slow
 def test_renumbered_stops_are_matched_by_position_even_where_ids_were_handed_on():
     stops = re.sub(
         r"(?m)^[ABC](?=,)", lambda old: {"A": "B", "B": "C", "C": "Z"}[old[0]], MORE_STOPS
@@ -58,12 +61,14 @@ def test_renumbered_stops_are_matched_by_position_even_where_ids_were_handed_on(
     assert noted(result, "proposal-stops-by-position", count=3)
 
 
+@pytest.mark.slow
 def test_a_line_is_matched_by_its_name_before_an_id_that_was_handed_on():
     routes = "route_id,agency_id,route_short_name,route_type\nS,op,R,3\nR,op,S,3\n"
     result = judged(in_blocks(30, "ABC", route="S"), routes=routes)
     assert result.lines["line", "headway_min", "today_headway_min"].rows() == [("R", 30, 10)]
 
 
+@pytest.mark.slow
 def test_what_has_no_match_is_named():
     stops = MORE_STOPS + "H,Hospital,50.05,5\n"
     routes = BUSES + "N,op,N,3\n"
@@ -78,6 +83,7 @@ def test_what_has_no_match_is_named():
     result.write("out", geojson=True, xlsx=True)
 
 
+@pytest.mark.slow
 def test_passengers_at_a_stop_that_is_gone_walk_to_the_next():
     near = MORE_STOPS + "N,Near,50.0036,5\n"  # 400 m from A, which is five minutes
     scenario = service(*in_blocks(10, "ANC"), tables=demand("N,C,60"), stops=near)
@@ -89,6 +95,7 @@ def test_passengers_at_a_stop_that_is_gone_walk_to_the_next():
     assert summary["walk_minutes"] == pytest.approx(60 * 5, rel=0.01)
 
 
+@pytest.mark.slow
 def test_a_feed_for_another_season_is_read_on_its_typical_day_of_that_kind():
     calendar = (
         CALENDAR + "week,1,1,1,1,1,0,0,20260105,20260630\nsat,0,0,0,0,0,1,0,20260105,20260630\n"
@@ -100,12 +107,14 @@ def test_a_feed_for_another_season_is_read_on_its_typical_day_of_that_kind():
         judged(runs, calendar=calendar, on="2026-01-11")
 
 
+@pytest.mark.slow
 def test_changes_to_the_demand_hold_and_those_to_the_service_give_way():
     result = judged(HALVED, {"changes": [{"scale_demand": 2}, {"line": "R", "headway_min": 5}]})
     assert (result.summary["trips"], result.lines["headway_min"][0]) == (120, 30)
     assert noted(result, "proposal-replaces-changes", count=1)
 
 
+@pytest.mark.slow
 def test_the_command_writes_the_whole_report_and_refuses_to_export():
     judged(HALVED)
     summary = run_json("evaluate", "scenario.toml", "--timetable", "new.zip", "--simulate")
@@ -116,6 +125,7 @@ def test_the_command_writes_the_whole_report_and_refuses_to_export():
     assert (refused.exit_code, "is a feed already" in refused.stderr) == (2, True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(12))
 def test_an_export_given_back_carries_passengers_as_its_result_does(seed):
     files, tables, settings, changes = seeded_study(seed)

@@ -24,6 +24,7 @@ def with_gaps(*gaps, first=480):
     return [trip("ABC", start) for start in accumulate(gaps, initial=first)]
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize(
     ("gaps", "expected"),
     [
@@ -69,6 +70,7 @@ def test_every_trip_in_service_is_in_one_band():
     ]
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("start", [6, 13, 21])
 def test_the_periods_do_not_matter(start):
     trips = *every(15, "ABC", first=360, last=1245), *every(60, "ABC", first=1305, last=1425)
@@ -98,6 +100,7 @@ def test_a_results_bands_are_written_after_todays():
     assert [row[:7] for row in sheet.values][1:] == expected
 
 
+@pytest.mark.slow
 @needs_browser
 def test_a_lines_page_has_todays_bands_beside_the_results():
     shortened().write("out")
@@ -123,6 +126,7 @@ def test_tables_have_bands_only_once_their_trips_are_timed(tmp_path):
     assert set(pl.read_csv("out/bands.csv")["headway_min"]) == {10}
 
 
+@pytest.mark.slow
 def test_a_service_is_made_once_and_writing_schedules_nothing(monkeypatch):
     made = []
     make = blocks.make_service

@@ -58,6 +58,7 @@ def runs(trips, route="R"):
     }
 
 
+@pytest.mark.slow
 def test_an_extension_keeps_the_times_at_todays_stops_in_both_directions():
     extension = {"line": "R", "extend_to": ["D", "H"], "minutes": [2, 4]}
     _, trips = changed(in_blocks(30, "ABC"), HOSPITAL, extension)
@@ -71,6 +72,7 @@ def test_an_extension_keeps_the_times_at_todays_stops_in_both_directions():
     assert "no longer" not in notice
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("minutes", "vehicles"), [(5, 1), (6, 2)])
 def test_an_extension_uses_up_spare_layover_and_then_says_that_it_takes_a_bus(minutes, vehicles):
     """The bus stands 15 minutes at each end, of which it needs 5."""
@@ -83,6 +85,7 @@ def test_an_extension_uses_up_spare_layover_and_then_says_that_it_takes_a_bus(mi
     assert result.lines["round_trip_min"].item() == 50 + 2 * minutes
 
 
+@pytest.mark.slow
 def test_a_slight_diversion_keeps_the_operators_blocks_and_so_saves_no_bus():
     """Two buses stand 20 minutes at each end. With less layover, one could run the line."""
     via = {"line": "R", "from": "A", "to": "B", "via": ["X"], "minutes": [3, 3]}
@@ -91,6 +94,7 @@ def test_a_slight_diversion_keeps_the_operators_blocks_and_so_saves_no_bus():
     assert result.summary["vehicle_hours"] == result.summary["today"]["vehicle_hours"] == 10
 
 
+@pytest.mark.slow
 def test_a_cut_frees_a_bus_once_the_rest_can_keep_their_layover():
     result, trips = changed(
         in_blocks(20, "ABCD"), {"line": "R", "cut_back_to": "B", "instead_of": "D"}
@@ -99,6 +103,7 @@ def test_a_cut_frees_a_bus_once_the_rest_can_keep_their_layover():
     assert shortest_turn(trips) == 5
 
 
+@pytest.mark.slow
 def test_a_later_edit_takes_no_bus_for_the_layover_that_an_extension_has_used_up():
     extension = {"line": "R", "extend_to": "D", "minutes": 5}
     shift = {"line": "R", "shift_min": 3}
@@ -106,6 +111,7 @@ def test_a_later_edit_takes_no_bus_for_the_layover_that_an_extension_has_used_up
     assert (result.summary["vehicles"], starts(trips, "ABCD")[0]) == (1, 303)
 
 
+@pytest.mark.slow
 def test_the_nearer_end_is_extended_unless_the_change_names_one():
     _, trips = changed(in_blocks(30, "ABC"), {"line": "R", "extend_to": "Y", "minutes": 3})
     assert {stops for stops, _ in runs(trips)} == {"YABC", "CBAY"}
@@ -113,12 +119,14 @@ def test_the_nearer_end_is_extended_unless_the_change_names_one():
     assert {stops for stops, _ in runs(trips)} == {"ABCY", "YCBA"}
 
 
+@pytest.mark.slow
 def test_a_short_trips_end_is_not_taken_for_the_lines():
     today = [*both_ways(30, "ABC"), trip("AB", 433)]
     _, trips = changed(today, {"line": "R", "extend_to": "X"})
     assert {stops for stops, _ in runs(trips)} == {"XABC", "CBAX", "XAB"}
 
 
+@pytest.mark.slow
 def test_a_loop_is_extended_at_both_of_its_ends():
     _, trips = changed(
         every(30, "ABXA"),
@@ -128,6 +136,7 @@ def test_a_loop_is_extended_at_both_of_its_ends():
     assert runs(trips) == {("YABXAY", (0, 4, 9, 14, 19, 23))}
 
 
+@pytest.mark.slow
 def test_away_from_other_lines_a_bus_keeps_its_own_speed_over_a_detour():
     """It takes 10 minutes for three hundredths of a degree, and the hospital is two further."""
     result, trips = changed(in_blocks(30, "ABC"), HOSPITAL, {"line": "R", "extend_to": "H"})
@@ -138,6 +147,7 @@ def test_away_from_other_lines_a_bus_keeps_its_own_speed_over_a_detour():
     assert {row["timepoint"] for row in rows("stop_times", stop_id="H")} == {"0"}
 
 
+@pytest.mark.slow
 def test_along_another_line_a_bus_takes_that_lines_time_at_that_hour():
     other = [
         *every(30, "CD", route="S", last=530, step=3),
@@ -169,6 +179,7 @@ def with_shapes(trips):
     }
 
 
+@pytest.mark.slow
 def test_a_new_stop_on_another_lines_street_is_reached_along_its_shape():
     """The stop is half way along line S, which takes 12 minutes."""
     today = [*in_blocks(30, "ABC"), *every(30, "CD", route="S", step=12)]
@@ -198,6 +209,7 @@ def test_a_new_stop_on_another_lines_street_is_reached_along_its_shape():
     assert all(a[0] == b[0] or a[1] == b[1] for a, b in pairwise(way))
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize(
     ("cut", "left", "first_back"),
     [
@@ -212,17 +224,20 @@ def test_a_cut_keeps_the_times_at_the_stops_that_are_left(cut, left, first_back)
     assert starts(trips, left[::-1])[0] == first_back
 
 
+@pytest.mark.slow
 def test_a_cut_leaves_other_branches_alone_and_takes_the_trips_that_run_only_beyond_it():
     today = [*both_ways(60, "ABCD"), *both_ways(60, "ABX", first=330), trip("CD", 500)]
     _, trips = changed(today, {"line": "R", "cut_back_to": "B", "instead_of": "D"})
     assert {stops for stops, _ in runs(trips)} == {"AB", "BA", "ABX", "XBA"}
 
 
+@pytest.mark.slow
 def test_a_trip_that_runs_out_and_back_is_cut_in_its_middle():
     _, trips = changed(every(30, "ABCDCBA"), {"line": "R", "cut_back_to": "C", "instead_of": "D"})
     assert runs(trips) == {("ABCBA", (0, 5, 10, 15, 20))}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("walk_m", "lost"), [(1_200, 0), (1_000, 40)])
 def test_the_passengers_of_a_stop_that_is_cut_off_walk_to_the_next_if_it_is_near(walk_m, lost):
     cut = {"line": "R", "cut_back_to": "C", "walk_m": walk_m}
@@ -232,6 +247,7 @@ def test_the_passengers_of_a_stop_that_is_cut_off_walk_to_the_next_if_it_is_near
     assert result.summary["walk_minutes"] == pytest.approx((40 - lost) * walk_min, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_a_diversion_holds_both_ways_and_delays_only_the_rest_of_a_trip():
     via = {"line": "R", "from": "A", "to": "C", "via": ["X"], "minutes": [6, 7]}
     result, trips = changed(in_blocks(20, "ABCD"), via)
@@ -241,12 +257,14 @@ def test_a_diversion_holds_both_ways_and_delays_only_the_rest_of_a_trip():
     assert set(result.trip_changes["change"]) == {"rerouted"}
 
 
+@pytest.mark.slow
 def test_the_rest_of_a_loop_is_not_taken_for_the_way_back():
     via = {"line": "R", "from": "A", "to": "C", "via": ["Y"]}
     _, trips = changed(every(30, "ABCEXA"), via)
     assert {stops for stops, _ in runs(trips)} == {"AYCEXA"}
 
 
+@pytest.mark.slow
 def test_each_direction_takes_the_stop_on_its_own_side_of_the_street():
     stops = "stop_id,stop_name,stop_lat,stop_lon\n" + "".join(
         f"{stop},{stop},{lat},{lon}\n"
@@ -265,6 +283,7 @@ def test_each_direction_takes_the_stop_on_its_own_side_of_the_street():
         assert {stops for stops, _ in runs(trips)} == {"ABCND", "DSCBA"}
 
 
+@pytest.mark.slow
 def test_bands_and_spans_follow_the_new_route_wherever_they_are_listed():
     band = {"line": "R", "between": ["09:00", "11:00"], "headway_min": 15}
     named = {"remove_trips": ["RABC330week"]}
@@ -284,6 +303,7 @@ def test_bands_and_spans_follow_the_new_route_wherever_they_are_listed():
     ]
 
 
+@pytest.mark.slow
 def test_a_route_can_change_in_some_periods_only():
     periods = [
         {"name": "early", "start": "07:00", "end": "09:00"},
@@ -299,6 +319,7 @@ def test_a_route_can_change_in_some_periods_only():
     assert starts(trips, "ABCD") == [540, 570, 600, 630]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("follow", [False, True])
 def test_added_journeys_are_new_riders_once_a_line_reaches_them(follow):
     """C is the nearest stop with demand. Of its arrivals, three in four come from A."""
@@ -321,6 +342,7 @@ def test_added_journeys_are_new_riders_once_a_line_reaches_them(follow):
     assert "new-stops-unserved" in kinds(alone.summary)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("follow", [False, True])
 def test_added_journeys_that_have_a_path_today_are_no_new_riders(follow):
     journeys = {"add_demand": 50, "at": "B", "like": "A"}
@@ -332,6 +354,7 @@ def test_added_journeys_that_have_a_path_today_are_no_new_riders(follow):
     )
 
 
+@pytest.mark.slow
 def test_added_journeys_are_shared_by_the_periods_and_go_both_ways():
     periods = [
         {"name": "early", "start": "07:00", "end": "08:00"},
@@ -354,6 +377,7 @@ def test_added_journeys_are_shared_by_the_periods_and_go_both_ways():
     )
 
 
+@pytest.mark.slow
 def test_a_new_stop_that_no_line_serves_changes_nothing():
     between = HOSPITAL | {"lat": 50.02}
     result, _ = changed(in_blocks(30, "ABC"), between, settings={"network.walk_radius_m": 1_200})
@@ -361,6 +385,7 @@ def test_a_new_stop_that_no_line_serves_changes_nothing():
     assert summary["perceived_minutes"] == summary["today"]["perceived_minutes"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["search", "timetable"])
 def test_a_plan_runs_the_new_route_and_reads_back(method):
     changes = (
@@ -383,6 +408,7 @@ def test_a_plan_runs_the_new_route_and_reads_back(method):
     assert again["perceived_minutes"] == pytest.approx(result.summary["perceived_minutes"])
 
 
+@pytest.mark.slow
 def test_the_export_read_as_a_proposal_gives_the_same_figures():
     changes = HOSPITAL, {"line": "R", "extend_to": "H"}, {"add_demand": 200, "at": "H"}
     given = scenario(in_blocks(30, "ABC"), *changes, settings={"simulation.follow": True})
@@ -410,6 +436,7 @@ def test_a_line_from_tables_takes_a_new_route_and_a_longer_cycle():
     assert noted(result, "route-takes-vehicles", vehicles=1)
 
 
+@pytest.mark.slow
 def test_a_new_line_needs_no_minutes_and_runs_on_whole_ones():
     line = {"add_line": "N", "stops": ["B", "X", "E"], "headway_min": 7.5}
     _, trips = changed(in_blocks(30, "ABC"), line)
@@ -420,6 +447,7 @@ def test_a_new_line_needs_no_minutes_and_runs_on_whole_ones():
     assert {b - a for a, b in pairwise(starts(trips, "BXE"))} == {7, 8}
 
 
+@pytest.mark.slow
 def test_a_short_turn_runs_only_while_its_parent_does():
     today = [
         *every(20, "ABC", first=480, last=600, step=4.3),
@@ -435,6 +463,7 @@ def test_a_short_turn_runs_only_while_its_parent_does():
     assert (starts(trips, "AB")[0], starts(trips, "AB")[-1]) == (480, 660)
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize(
     ("change", "words"),
     [

@@ -68,12 +68,14 @@ def test_a_changed_line_keeps_its_span_and_the_trips_that_begin_and_end_it():
     assert result.lines.select(columns).row(0) == (15, 20, 5, "08:10", "09:25")
 
 
+@pytest.mark.slow
 def test_a_break_in_the_service_stays_one():
     peaks = [*every(20, "ABC", first=420, last=500), *every(20, "ABC", first=640, last=720)]
     _, trips = exported(service(*peaks, settings={"period": {"start": 7, "end": 12}}), R=10)
     assert starts(trips, "ABC") == [*range(420, 501, 10), *range(640, 721, 10)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("headway", [10, 30])
 def test_a_one_off_trip_stays_as_it_is_and_carries_no_more(headway):
     trips = [*every(20, "ABC"), trip("ABX", 500)]
@@ -112,6 +114,7 @@ def pulse(**headways):
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("headway", [10, 15, 20, 60])
 def test_new_trips_stay_in_the_pulse(headway):
     """The hourly lines meet at half past."""
@@ -122,6 +125,7 @@ def test_new_trips_stay_in_the_pulse(headway):
     assert set(np.diff(starts(trips, "AB", 480, 600))) == {headway}
 
 
+@pytest.mark.slow
 def test_timed_transfers_between_two_trips_hold_for_the_new_ones_that_meet():
     times = range(360, 720, 30)
     feeder = [trip("AB", at, id=f"in{at}") for at in times]
@@ -143,6 +147,7 @@ def test_timed_transfers_between_two_trips_hold_for_the_new_ones_that_meet():
     assert noted(apart, "export-loses-transfer-rules", rules=1)
 
 
+@pytest.mark.slow
 def test_lines_that_share_a_stretch_take_turns_on_it_on_whole_minutes():
     lines = [*both_ways(60, "ABC"), *both_ways(60, "ABD", route="S")]
     _, trips = exported(service(*lines, settings=ROOMY, tables=demand("A,B,100")), R=10, S=10)
@@ -150,6 +155,7 @@ def test_lines_that_share_a_stretch_take_turns_on_it_on_whole_minutes():
     assert {trip.times[0] % 1 for trip in trips} == {0}
 
 
+@pytest.mark.slow
 def test_a_busy_change_is_short():
     lines = [*both_ways(60, "AB"), *both_ways(60, "BX", route="S")]
     _, trips = exported(service(*lines, settings=ROOMY, tables=demand("A,X,100")), R=20, S=20)
@@ -159,6 +165,7 @@ def test_a_busy_change_is_short():
     assert waits.max() <= 1
 
 
+@pytest.mark.slow
 def test_the_same_input_gives_the_same_bytes():
     lines = [*both_ways(15, "ABC"), *both_ways(20, "ABD", route="S")]
     scenario = service(*lines, routes=RAIL, tables=demand("A,B,300", "D,C,40"))
@@ -168,6 +175,7 @@ def test_the_same_input_gives_the_same_bytes():
     assert Path("out/gtfs.zip").read_bytes() == first
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("settings", "least"), [({}, 1.5), ({"timetable.min_gap_min": 2}, 2)])
 def test_trains_keep_apart_and_those_of_a_fixed_line_do_not_move(settings, least):
     lines = [
@@ -182,12 +190,14 @@ def test_trains_keep_apart_and_those_of_a_fixed_line_do_not_move(settings, least
     assert not noted(result, "trains-too-close")
 
 
+@pytest.mark.slow
 def test_two_trains_at_one_time_today_are_no_licence_for_more():
     lines = [*both_ways(30, "ABC"), *both_ways(30, "ABX", route="S")]
     scenario = service(*lines, routes=RAIL, settings={"timetable.coordinate": False})
     assert min(smallest_gaps(exported(scenario, R=15, S=15)[1]).values()) >= 1.5 - 1e-3
 
 
+@pytest.mark.slow
 def test_an_express_does_not_overtake_a_stopping_train():
     express = every(30, "AD", first=320, last=780, step=9, route="S")
     result, trips = exported(service(*both_ways(30, "ABCD"), *express, routes=RAIL), R=15, S=20)
@@ -196,6 +206,7 @@ def test_an_express_does_not_overtake_a_stopping_train():
     assert not noted(result, "trains-too-close")
 
 
+@pytest.mark.slow
 def test_where_trains_cannot_keep_apart_the_segment_is_named_with_a_ceiling():
     lines = [*both_ways(30, "ABC"), *both_ways(30, "XBC", route="S", first=310)]
     result, _ = exported(
@@ -205,6 +216,7 @@ def test_where_trains_cannot_keep_apart_the_segment_is_named_with_a_ceiling():
     assert noted(result, "trains-too-close", ceiling=12)
 
 
+@pytest.mark.slow
 def test_a_plan_runs_no_more_trains_than_can_be_kept_apart():
     lines = [*both_ways(30, "ABC"), *both_ways(30, "XBC", route="S", first=310)]
     settings = {"timetable.min_gap_min": 4, "fleet.vehicles": 40, "fleet.headways_min": [5, 10, 30]}
@@ -223,6 +235,7 @@ def test_a_ceiling_counts_a_train_that_passes_without_stopping():
     assert used[-1]["used"] == pytest.approx(3 + 2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("today", "planned"), [(20, 7), (7, 20), (12, 11), (20, 30), (30, 23)])
 def test_new_trips_join_the_old_with_no_hole_and_no_bunch(today, planned):
     _, trips = exported(service(*both_ways(today, "ABCD")), R=planned)
@@ -233,6 +246,7 @@ def test_new_trips_join_the_old_with_no_hole_and_no_bunch(today, planned):
         assert planned in gaps
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("planned", [(8, 13), (30, 9), (27, 29)])
 def test_periods_of_a_day_join_in_the_same_way(planned):
     periods = [{"name": "a", "start": 7, "end": 9}, {"name": "b", "start": 9, "end": 11}]
@@ -245,6 +259,7 @@ def test_periods_of_a_day_join_in_the_same_way(planned):
     assert np.isin(gaps, planned, invert=True).sum() <= 2
 
 
+@pytest.mark.slow
 def test_a_line_with_no_time_to_spare_runs_on_its_round_trip_over_its_headway():
     result, trips = exported(service(*in_blocks(20, "ABCD")), R=40 / 7)
     assert result.summary["vehicles"] == vehicles_out(trips, np.arange(480, 540)).max() == 7
@@ -252,6 +267,7 @@ def test_a_line_with_no_time_to_spare_runs_on_its_round_trip_over_its_headway():
     assert [result.summary["timetable"][key] for key in ("vehicles", "today_vehicles")] == [7, 2]
 
 
+@pytest.mark.slow
 def test_a_given_plan_is_run_as_given_and_says_how_many_vehicles_it_needs():
     scenario = service(*in_blocks(20, "ABCD"))
     plan = pl.DataFrame({"line": ["R"], "headway_min": [10], "vehicles": [3]})
@@ -261,6 +277,7 @@ def test_a_given_plan_is_run_as_given_and_says_how_many_vehicles_it_needs():
     assert noted(result, "plan-vehicles-differ", vehicles=(("R", 3, 4),))
 
 
+@pytest.mark.slow
 def test_one_block_is_one_vehicle_all_day_where_it_has_old_trips_and_new():
     _, trips = exported(service(*in_blocks(20, "ABCD")), R=13)
     blocks = blocks_of(trips).values()
@@ -281,6 +298,7 @@ def test_lines_share_vehicles_only_where_that_is_allowed(interlining, vehicles):
     assert fleetline.evaluate(scenario).summary["vehicles"] == vehicles
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize(("interlining", "vehicles"), [(None, 1), (False, 2)])
 def test_new_trips_share_vehicles_where_todays_blocks_do(interlining, vehicles):
     lines = [*both_ways(80, "AB", block="b"), *both_ways(80, "AY", route="S", first=320, block="b")]
@@ -303,6 +321,7 @@ def test_tables_keep_the_papers_count_and_say_so_where_their_timetable_takes_mor
     assert noted(result, "timetable-takes-more-vehicles", vehicles=4, planned=3)
 
 
+@pytest.mark.slow
 def test_a_dense_line_is_blocked_in_memory_that_follows_its_trips():
     """A table of its 14,400 trips by themselves would take 1.6 GB."""
     lines, day = "line,headway_min\n1,0.1\n", {"period": {"start": 0, "end": 24}}
@@ -316,6 +335,7 @@ def test_a_dense_line_is_blocked_in_memory_that_follows_its_trips():
     assert peak < 50e6
 
 
+@pytest.mark.slow
 def test_departures_are_printed_in_the_workbook():
     _, trips = exported(service(*both_ways(20, "ABCD")), xlsx=True, R=10)
     rows = list(openpyxl.load_workbook("out/results.xlsx")["departures"].values)
@@ -325,6 +345,7 @@ def test_departures_are_printed_in_the_workbook():
     assert next(row for row in rows if row[1] == "new")[2:7] == ("Dune", *clocks)
 
 
+@pytest.mark.slow
 def test_simulate_follows_the_timetable_that_is_exported():
     lines = [*both_ways(15, "ABC"), *both_ways(20, "ABD", route="S")]
     scenario = service(*lines, tables=demand("A,B,300", "D,C,40"))

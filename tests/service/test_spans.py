@@ -47,6 +47,7 @@ def of_line(result, line, *columns):
     return result.lines.filter(line=line).select(columns).rows()
 
 
+@pytest.mark.slow
 def test_a_shorter_span_cuts_trips_both_ways_and_their_passengers_lose():
     scenario = day(shuttle(360, 720), {"line": "R", "first": "07:30", "last": "10:00"})
     result = fleetline.evaluate(scenario)
@@ -68,6 +69,7 @@ def test_a_shorter_span_cuts_trips_both_ways_and_their_passengers_lose():
     assert followed["lost_paths"] == pytest.approx(20)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("today", "span"),
     [
@@ -96,12 +98,14 @@ def test_a_new_span_gives_the_figures_of_a_feed_that_has_it(today, span):
     assert {trip.block for trip in trips if trip.route == "R"} == {"R"}
 
 
+@pytest.mark.slow
 def test_a_span_that_names_periods_leaves_the_others_alone():
     scenario = day(shuttle(360, 720), {"line": "R", "last": "07:00", "periods": ["early"]})
     trips = exported(fleetline.evaluate(scenario))
     assert starts(trips, "ABC") == [360, 390, 420, *range(540, 721, 30)]
 
 
+@pytest.mark.slow
 def test_trips_long_before_the_period_are_cut_too():
     settings = {"changes": [{"line": "R", "first": "06:00"}], "period.start": "16:00"}
     scenario = service(*shuttle(240, 1200), settings=settings | {"period.end": "17:00"})
@@ -109,6 +113,7 @@ def test_trips_long_before_the_period_are_cut_too():
     assert starts(trips_of("out/gtfs.zip", DATE), "ABC") == [*range(360, 1201, 30)]
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("sunday", ["2025-03-23", "2025-03-30", "2025-10-26"])
 def test_saturdays_night_trips_are_cut_by_saturdays_clock_when_the_clocks_change(sunday):
     trips = every(20, "ABC", first=27 * 60, last=31 * 60, service="sat")
@@ -120,18 +125,21 @@ def test_saturdays_night_trips_are_cut_by_saturdays_clock_when_the_clocks_change
     assert of_line(result, "R", "today_departures", "departures") == [(13, 7)]
 
 
+@pytest.mark.slow
 def test_a_headway_holds_within_the_new_span():
     change = {"line": "R", "first": "07:00", "last": "11:00", "headway_min": 60}
     trips = exported(fleetline.evaluate(day(shuttle(360, 600), change)))
     assert starts(trips, "ABC") == [420, 480, 540, 600, 660]
 
 
+@pytest.mark.slow
 def test_a_headway_does_not_bring_a_line_back_outside_its_span():
     changes = {"line": "R", "last": "08:00"}, {"line": "R", "headway_min": 15}
     trips = exported(fleetline.evaluate(day(shuttle(360, 720), *changes)))
     assert starts(trips, "ABC") == [*range(360, 481, 15)]
 
 
+@pytest.mark.slow
 def test_a_plan_keeps_the_span_and_spends_the_hours_that_it_saves():
     settings = {
         "budget.of_today": 1,
@@ -145,6 +153,7 @@ def test_a_plan_keeps_the_span_and_spends_the_hours_that_it_saves():
     assert starts(exported(result), "ABC") == [*range(360, 511, 15)]
 
 
+@pytest.mark.slow
 def test_an_added_line_leaves_at_its_first_time():
     added = {"add_line": "N", "stops": ["A", "Y"], "minutes": [10], "headway_min": 30}
     result = fleetline.evaluate(day(shuttle(360, 720), added | {"first": "07:10", "last": "08:40"}))
@@ -154,6 +163,7 @@ def test_an_added_line_leaves_at_its_first_time():
     assert of_line(result, "N", "departures") == [(7,), (0,)]
 
 
+@pytest.mark.slow
 def test_both_one_way_lines_of_a_two_way_line_get_the_span():
     trips = every(30, "ABC", block="R") + every(30, "CBA", first=375, route="T", block="R")
     result = fleetline.evaluate(day(trips, {"line": "R", "last": "10:00"}))
@@ -161,6 +171,7 @@ def test_both_one_way_lines_of_a_two_way_line_get_the_span():
     assert noted(result, "span-shared", line="T", other="R")
 
 
+@pytest.mark.slow
 def test_branches_take_turns_in_a_longer_span():
     trips = every(60, "ABC", last=480) + every(60, "ABX", first=390, last=510)
     fleetline.evaluate(day(trips, {"line": "R", "last": "10:30"})).write("out", gtfs=True)
@@ -168,6 +179,7 @@ def test_branches_take_turns_in_a_longer_span():
     assert (starts(trips, "ABC", 520), starts(trips, "ABX", 520)) == ([540, 600], [570, 630])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("last", [450, 660])
 def test_departures_of_frequencies_are_cut_and_copied(last):
     frequencies = FREQUENCIES + "f,06:00:00,09:01:00,1800\n"
@@ -194,6 +206,7 @@ def test_first_may_not_be_after_last():
     assert "entry 2: with an earlier change" in problems({"changes": changes})
 
 
+@pytest.mark.slow
 def test_on_tables_a_line_runs_for_the_part_of_the_period_in_its_span():
     settings = {"period.end": "12:00", "changes": [{"line": "1", "last": "09:30"}]}
     scenario = study(settings, demand="origin,destination,trips\nA,C,40\n")
@@ -208,6 +221,7 @@ def test_on_tables_a_line_runs_for_the_part_of_the_period_in_its_span():
     assert of_line(planned, "1", "vehicles", "vehicle_hours") == [(8, 12)]
 
 
+@pytest.mark.slow
 def test_trips_that_lose_their_service_say_when():
     result = fleetline.evaluate(day(shuttle(360, 720), {"line": "R", "last": "10:00"}))
     lost_paths = [at["lost_paths"] for at in result.summary["losses_by_time"]]

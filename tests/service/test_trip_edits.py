@@ -21,6 +21,7 @@ def changed(trips, *changes):
     return result, trips_of(EXPORT, DATE)
 
 
+@pytest.mark.slow
 def test_a_band_runs_both_ways_and_leaves_the_rest_of_the_day_alone():
     band = {"line": "R", "between": ["09:00", "11:00"], "headway_min": 30}
     _, trips = changed(in_blocks(10, "ABC"), band)
@@ -29,6 +30,7 @@ def test_a_band_runs_both_ways_and_leaves_the_rest_of_the_day_alone():
     assert starts(trips, "CBA", 0, 540) == list(range(315, 540, 10))
 
 
+@pytest.mark.slow
 def test_only_those_who_travel_in_a_band_wait_longer_and_fill_its_buses():
     band = {"line": "R", "between": ["09:00", "11:00"], "headway_min": 30}
     result, _ = changed(in_blocks(10, "ABC"), band)
@@ -38,6 +40,7 @@ def test_only_those_who_travel_in_a_band_wait_longer_and_fill_its_buses():
     assert result.lines["peak_load"].item() == pytest.approx(30)
 
 
+@pytest.mark.slow
 def test_a_new_headway_is_reported_with_its_own_departures_and_not_todays_scaled():
     """Today's buses come every 10 minutes, and from 09:00 every 15."""
     trips = [*every(10, "ABC", last=530), *every(15, "ABC", first=540, last=840)]
@@ -46,6 +49,7 @@ def test_a_new_headway_is_reported_with_its_own_departures_and_not_todays_scaled
     assert result.summary["wait_minutes"] == pytest.approx(300 * 10)
 
 
+@pytest.mark.slow
 def test_an_uneven_line_takes_a_band_even_when_it_does_not_run_today():
     _, trips = changed(UNEVEN, {"line": "R", "between": ["10:00", "15:00"], "headway_min": 20})
     for stops in ("ABC", "CBA"):
@@ -53,6 +57,7 @@ def test_an_uneven_line_takes_a_band_even_when_it_does_not_run_today():
     assert starts(trips, "ABC", 0, 580) == [425, 431, 500]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("headway", [30, 60])
 def test_a_headway_on_an_uneven_line_is_run_even_if_it_is_todays_mean(headway):
     _, trips = changed(UNEVEN, {"line": "R", "headway_min": headway})
@@ -62,6 +67,7 @@ def test_a_headway_on_an_uneven_line_is_run_even_if_it_is_todays_mean(headway):
         assert set(np.diff(times)[2:-2]) == {headway} == {np.diff(times).max()}
 
 
+@pytest.mark.slow
 def test_a_shift_moves_both_directions_and_keeps_the_hours():
     result, trips = changed(
         in_blocks(30, "ABC"), {"line": "R", "between": ["08:00", "10:00"], "shift_min": 4}
@@ -71,6 +77,7 @@ def test_a_shift_moves_both_directions_and_keeps_the_hours():
     assert result.summary["running_hours"] == pytest.approx(20 * 10 / 60)
 
 
+@pytest.mark.slow
 def test_a_shift_without_times_moves_the_whole_day_and_says_what_is_not_counted():
     result, trips = changed(both_ways(60, "ABC"), {"line": "R", "shift_min": -7})
     assert starts(trips, "ABC") == list(range(293, 774, 60))
@@ -78,6 +85,7 @@ def test_a_shift_without_times_moves_the_whole_day_and_says_what_is_not_counted(
     assert "Line R leaves 7 minutes earlier." in result.summary["headline"]
 
 
+@pytest.mark.slow
 def test_edits_are_made_in_turn():
     band = {"line": "R", "between": ["08:00", "10:00"], "headway_min": 60}
     _, trips = changed(
@@ -89,6 +97,7 @@ def test_edits_are_made_in_turn():
     assert starts(trips, "ABC", 450, 670) == [450, 480, 535, 600, 660]
 
 
+@pytest.mark.slow
 def test_removed_trips_leave_the_feed_the_hours_and_the_waits():
     result, trips = changed(in_blocks(30, "ABC"), {"remove_trips": ["RABC510week", "RCBA525week"]})
     assert starts(trips, "ABC", 470, 550) == [480, 540]
@@ -108,6 +117,7 @@ def test_a_cut_that_takes_away_the_longest_journeys_is_not_told_as_a_quicker_ser
     assert "The average journey" not in summary["headline"]
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize(
     ("change", "words"),
     [
@@ -130,6 +140,7 @@ def test_a_network_from_tables_has_no_trips_to_edit():
         study({"changes": [{"remove_trips": ["t1"]}]})
 
 
+@pytest.mark.slow
 def test_a_band_that_keeps_the_span_leaves_the_first_and_last_trips_and_adds_none_beyond():
     band = {"line": "R", "between": ["04:00", "15:00"], "headway_min": 50}
     _, trips = changed(in_blocks(10, "ABC"), band | {"keep_span": True})
@@ -138,12 +149,14 @@ def test_a_band_that_keeps_the_span_leaves_the_first_and_last_trips_and_adds_non
     assert starts(changed(in_blocks(10, "ABC"), band)[1], "ABC")[-1] > today[-1]
 
 
+@pytest.mark.slow
 def test_remove_line_with_between_takes_away_only_the_trips_that_start_then():
     _, trips = changed(in_blocks(10, "ABC"), {"remove_line": "R", "between": ["09:00", "10:00"]})
     assert starts(trips, "ABC", 520, 620) == [520, 530, 600, 610]
     assert starts(trips, "CBA", 530, 610) == [535, 605]
 
 
+@pytest.mark.slow
 def test_edits_that_do_not_overlap_give_the_same_trips_in_any_order():
     one = {"line": "R", "between": ["08:00", "09:30"], "headway_min": 20}
     other = {"line": "R", "between": ["09:30", "11:00"], "headway_min": 15, "shift_min": 4}

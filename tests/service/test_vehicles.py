@@ -83,6 +83,7 @@ def test_vehicles_that_the_mirror_has_no_trip_for_return_empty():
     assert 45 / out + 40 * (1 / out - 1 / back) == pytest.approx(9)
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("method", ["alternate", "search", "exact"])
 @pytest.mark.parametrize("menu", [[], [2, 3, 10, 60]])
 def test_a_plan_gives_mirrors_one_headway(method, menu):
@@ -122,6 +123,7 @@ def shuttling(block, first, layover, routes="R"):
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("layover", [1, 10])
 def test_layovers_come_from_the_blocks(layover):
     trips = [*shuttling("one", 360, layover), *shuttling("two", 380 + layover, layover)]
@@ -132,6 +134,7 @@ def test_layovers_come_from_the_blocks(layover):
     assert shown(told, "round_trip_min") == [(46,)]
 
 
+@pytest.mark.slow
 def test_without_blocks_the_feeds_vehicles_come_from_chaining_its_trips():
     both_ways = service(*every(10, "ABC", step=20), *every(10, "CBA", first=365, step=20))
     one_way = service(*every(10, "ABC", step=20), settings={"period.end": "11:00"})
@@ -156,11 +159,13 @@ def test_lines_that_share_vehicles_are_counted_by_their_blocks():
     assert result.lines["vehicles"].to_list() == [1, 1, 1]
 
 
+@pytest.mark.slow
 def test_a_plan_does_not_spend_vehicles_that_the_operator_lacks():
     summary = fleetline.plan(interlined("A,C,500")).summary
     assert summary["vehicles"] == summary["constraints"][0]["limit"] == 2
 
 
+@pytest.mark.slow
 def test_inits_tables_give_what_the_feed_gives():
     trips = [*shuttling("one", 360, 1), *every(21, "CD", route="S"), *every(21, "CDE", route="S")]
     rules = TRANSFERS + "C,C,2,240\nC,C,2,60,R,S\n"

@@ -9,6 +9,7 @@ from fleetline.service.waits import LineRide, Wait
 from tests.support.feeds import every, service
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize(("later_min", "transfer_min"), [(5, 3), (10, 8), (1, 19), (2, 0)])
 def test_each_wait_follows_the_line_that_moves(later_min, transfer_min):
     scenario = service(*every(20, "ABC"), *every(20, "BCD", route="S", first=365, last=665))

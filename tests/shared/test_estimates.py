@@ -11,7 +11,7 @@ from benchmarks.estimation import error_from_totals, london_on_half
 from tests.support.paths import DATA
 from tests.support.studies import run_json
 
-pytestmark = pytest.mark.shared
+pytestmark = [pytest.mark.shared, pytest.mark.slow]
 
 
 @pytest.mark.parametrize(
@@ -26,14 +26,12 @@ def test_london_misses_its_observed_loads_as_the_reference_does():
     assert (fit["counts"], round(fit["error"], 3), round(fit["r2"], 3)) == (742, 0.085, 0.983)
 
 
-@pytest.mark.slow
 def test_london_calibrated_on_half_of_its_links_meets_the_other_half():
     _, error, more_trips = london_on_half(0)
     assert error <= 0.05
     assert abs(more_trips) <= 0.05
 
 
-@pytest.mark.slow
 def test_tampa_goes_from_totals_by_line_to_a_plan():
     run_json("init", DATA / "feeds" / "hart-tampa.zip", "--out", "study")
     lines = fleetline.evaluate(fleetline.load("study")).lines
