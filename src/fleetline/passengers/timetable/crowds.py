@@ -30,7 +30,8 @@ class Inflow(NamedTuple):
     """One day's demand, and how it reaches the queues."""
 
     first_moves: Ints  # of each window's pairs
-    rates: Floats  # [table, pair, cohort]
+    rates: Floats  # [table, pair, cohort after the table's first]
+    first_cohort: Ints  # of each table
     table: Ints  # of each moment
     hours: Floats  # that each moment stands for
     feeder_start: Ints  # a feeder is a group's footpath; one run for each queue
@@ -152,8 +153,9 @@ def count_those_who_never_ride(
             move = inflow.first_moves[moves + i]
             if move >= FIRST_PATH:
                 continue
-            for cohort in range(len(day.by_cohort)):
-                people = inflow.rates[table, first + i, cohort] * hours
+            for own in range(inflow.rates.shape[2]):
+                people = inflow.rates[table, first + i, own] * hours
+                cohort = inflow.first_cohort[table] + own
                 if move == STAY:
                     day.by_cohort[cohort, followed.UNREACHABLE] += people
                 else:
@@ -195,9 +197,9 @@ def _join_queue(
             count = _list_choosing(groups, inflow, window, FIRST_PATH + path)
             for pair in inflow.chosen[:count]:
                 column = groups.column[pair]
-                for cohort in range(inflow.rates.shape[2]):
-                    people = inflow.rates[table, pair, cohort] * hours
-                    at = cohort * FIELDS
+                for own in range(inflow.rates.shape[2]):
+                    people = inflow.rates[table, pair, own] * hours
+                    at = (inflow.first_cohort[table] + own) * FIELDS
                     waiting[queue, column, at + UNREFUSED] += people
                     waiting[queue, column, at + SET_OUT] += people * mean_s
                 _mark(crowds.waiting_mask, queue, column)

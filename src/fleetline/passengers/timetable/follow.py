@@ -163,7 +163,7 @@ def _check_memory(
         int(events.move_row_start[-1]) * demand.destinations // 8
         + holders * demand.destinations * demand.cohorts * FIELDS * 8
         + int(groups.moves_start[-1])
-        + tables * demand.pairs * demand.cohorts * 8
+        + tables * demand.pairs * demand.cohorts_in_a_table * 8
     )
     if size > tuning.MAX_BYTES:
         raise InputError(

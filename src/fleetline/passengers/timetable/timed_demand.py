@@ -4,6 +4,7 @@ import datetime as dt
 import math
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -50,16 +51,25 @@ class TimedDemand:
     def dates(self) -> list[dt.date | None]:
         return list(dict.fromkeys(time_slice.date for time_slice in self.slices))
 
-    def on(self, date: dt.date | None, pair: Ints) -> tuple[Floats, Ints, Floats]:
-        """Return a date's trips an hour by `[table, pair, cohort]`, and for each moment its table
-        and the hours that it stands for. A table is a distinct matrix of trips."""
+    @cached_property
+    def cohorts_in_a_table(self) -> int:
+        """The most cohorts that any table spans. A day has more, since each period has its own."""
+        tables = {time_slice.trips for time_slice in self.slices if len(time_slice.trips.cohort)}
+        return 1 + max((int(np.ptp(trips.cohort)) for trips in tables), default=0)
+
+    def on(self, date: dt.date | None, pair: Ints) -> tuple[Floats, Ints, Ints, Floats]:
+        """Return a date's trips an hour by `[table, pair, cohort]`, the cohort that comes first in
+        each table, and for each moment its table and the hours that it stands for. A table is a
+        distinct matrix of trips."""
         slices = [time_slice for time_slice in self.slices if time_slice.date == date]
         tables = dict.fromkeys(time_slice.trips for time_slice in slices)
         numbers = {trips: i for i, trips in enumerate(tables)}
-        rates = np.zeros((len(numbers), self.pairs, self.cohorts))
+        cohorts = self.cohorts_in_a_table
+        rates = np.zeros((len(numbers), self.pairs, cohorts))
+        first = np.array([trips.cohort.min(initial=self.cohorts - cohorts) for trips in tables])
         for trips, i in numbers.items():
             # Counted trips have a row for each line that a pair's passengers keep to.
-            cells = self.rows_of(trips, pair) * self.cohorts + trips.cohort
+            cells = self.rows_of(trips, pair) * cohorts + (trips.cohort - first[i])
             rates[i] = sum_by(cells, trips.per_hour, rates[i].size).reshape(rates[i].shape)
         table = np.zeros(len(self.moments_s), np.int64)
         hours = np.zeros(len(self.moments_s))
@@ -67,7 +77,7 @@ class TimedDemand:
             moments = np.searchsorted(self.moments_s, _moments_s(time_slice))
             table[moments] = numbers[time_slice.trips]
             hours[moments] = time_slice.minutes / 60 / len(moments)
-        return rates, table, hours
+        return rates, first, table, hours
 
     def slices_on(self, date: dt.date | None) -> Ints:
         """Return the slice that each moment belongs to on a date, or -1 for none."""
